@@ -1,0 +1,45 @@
+"""The compiled kernels on the host's cores."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from .. import _native
+from ..errors import BackendError
+from .base import Binding, Buffer, kernel_time
+from .records import Records, as_bytes
+
+LEVEL_VARIABLE = "CMST_GPU_VECTOR_LEVEL"
+SCRATCH_BYTES = 1 << 30  # for all threads together; fewer run where each needs much
+
+
+class CpuBackend:
+    name = "cpu"
+    node_batch = 8
+
+    def __init__(self, threads: int, reason: str) -> None:
+        self.threads, self.reason = threads, reason
+        levels = _native.vector_levels()
+        self.level = os.environ.get(LEVEL_VARIABLE) or levels[0]
+        if self.level not in levels:
+            raise BackendError(f"{LEVEL_VARIABLE} is {self.level!r}, but this processor runs only {', '.join(levels)}")
+
+    def describe(self) -> dict[str, Any]:
+        return {"vector_level": self.level}
+
+    def memory_budget(self) -> int:
+        return 256 << 20
+
+    def first_block(self, work: float, problems: int) -> int:
+        return max(1, int(5e8 / work / -(-problems // self.threads)))
+
+    def bind(self, buffers: Sequence[Buffer]) -> Binding:
+        return Binding([_native.address(array) for array, _ in buffers], lambda: None, buffers)
+
+    def launch(self, kernel: str, tasks: Records, work: float) -> None:
+        # Starting a thread takes about as long as a million operations.
+        threads = self.threads if work * len(tasks) > 1e6 else 1
+        with kernel_time:
+            _native.run(self.level, kernel, as_bytes(tasks), threads, SCRATCH_BYTES)

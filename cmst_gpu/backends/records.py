@@ -1,0 +1,29 @@
+"""The kernels' sources, and the NumPy layouts of the records that they take."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+# Inside the package once installed, beside it in a checkout.
+KERNEL_DIR = next(path for path in (_PACKAGE / "kernels", _PACKAGE.parent / "kernels") if (path / "tasks.hpp").exists())
+
+Records = NDArray[Any]
+
+
+def _layout(struct: str) -> np.dtype[Any]:
+    """Pointers become uint64, and nothing else does."""
+    body = (KERNEL_DIR / "tasks.hpp").read_text(encoding="utf-8").split(f"struct {struct} {{")[1].split("};")[0]
+    fields = re.findall(r"^\s*(?:const )?(\w+)(\*?) (\w+);", body, re.MULTILINE)
+    return np.dtype([(name, "u8" if star else {"int64": "i8", "double": "f8"}[kind]) for kind, star, name in fields])
+
+
+TREE_TASK = _layout("TreeTask")
+PROBLEM = _layout("Problem")
+
+
+def as_bytes(tasks: Records) -> NDArray[np.uint8]:
+    return tasks.view(np.uint8).reshape(len(tasks), tasks.itemsize)

@@ -1,0 +1,1 @@
+"""Families of valid inequalities, their separation and the pool."""

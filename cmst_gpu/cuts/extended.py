@@ -1,0 +1,36 @@
+"""Extended capacity cuts (Uchoa et al., 2008): a set's load conservation times a/b, rounded."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+
+import numpy as np
+
+from ..instance import Ints
+from ..network import Loads, Network
+from .family import Candidate, Family, Kind, Row
+
+MOST_RATIOS = 127
+
+
+@cache
+def ratios(capacity: int) -> Ints:
+    """The (a, b) to try, led by the plain cut's (0, 1). A large capacity has too many, so small a come first."""
+    pairs = [(0, 1)]
+    if capacity <= 20:
+        pairs += [(a, b) for b in range(2, capacity + 1) for a in range(1, b) if math.gcd(a, b) == 1]
+    else:
+        for a in range(1, 9):
+            choices = np.unique(np.linspace(capacity * a / (a + 1), capacity, MOST_RATIOS // 8).round().astype(int))
+            pairs += [(a // math.gcd(a, b), b // math.gcd(a, b)) for b in choices.tolist()]
+    return np.array(list(dict.fromkeys(pairs)), dtype=np.int64)
+
+
+def _row(_: Network, loads: Loads, cut: Candidate) -> Row | None:
+    if not 0 < cut.first < cut.second <= loads.capacity:
+        return None
+    return Row(1, -cut.first * int(loads.demands[cut.members].sum()) % cut.second, cut.second)
+
+
+EXTENDED = Family("extended", Kind.SET, _row, needs_loads=True)

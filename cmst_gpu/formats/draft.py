@@ -1,0 +1,82 @@
+"""What a reader gets and gives: options in, and instances that may still lack a capacity out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import CmstError, FormatError
+from ..instance import Floats, Instance, MergedRoots
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    format: str | None = None
+    root: str | int | Sequence[str | int] | None = None
+    rounding: bool = True
+    directed: bool = False
+    encoding: str | None = None
+    decimal: str | None = None
+
+
+@dataclass(frozen=True)
+class Draft:
+    name: str
+    costs: Callable[[], Floats]  # built on demand, since most of a bundle is never asked for
+    roots: Sequence[int]
+    capacity: int | None = None
+    demands: Floats | None = None
+    points: Floats | None = None
+    ids: Sequence[str] | None = None
+    merged: MergedRoots | None = None
+
+    def finish(self, capacity: int | None, options: ReadOptions) -> Instance:
+        capacity = self.capacity if capacity is None else capacity
+        if capacity is None:
+            raise FormatError(f"{self.name} has no capacity; give one with --capacity (in Python, capacity=)")
+        costs = self.costs()
+        roots = list(self.roots) if options.root is None else self._named_roots(options.root, len(costs))
+        if not roots:
+            raise FormatError("no node is marked as the root; mark it in a column `kind`, or name it with --root")
+        if len(roots) > 1:
+            return self._with_merged_roots(costs, capacity, roots)
+        merged = self.merged if roots == list(self.roots) else None
+        return Instance(
+            costs, capacity, self.demands, roots[0], name=self.name, points=self.points, ids=self.ids, roots=merged
+        )
+
+    def _labels(self, size: int) -> list[str]:
+        return list(self.ids or map(str, range(size)))
+
+    def _named_roots(self, given: str | int | Sequence[str | int], size: int) -> list[int]:
+        labels = self._labels(size)
+        names = [str(name) for name in np.atleast_1d(np.array(given, object))]
+        for name in names:
+            if name not in labels:
+                raise CmstError(f"the root {name!r} is not a node; the ids start {', '.join(labels[:4])}")
+        return sorted({labels.index(name) for name in names})
+
+    def _with_merged_roots(self, costs: Floats, capacity: int, roots: list[int]) -> Instance:
+        """Exact, since a root has no limit of its own: each branch hangs on whichever is cheapest."""
+        labels, root = self._labels(len(costs)), roots[0]
+        keep = np.delete(np.arange(len(costs)), roots[1:])
+        merged_costs = costs[np.ix_(keep, keep)]
+        merged_costs[root] = costs[roots][:, keep].min(axis=0)
+        merged_costs[:, root] = costs[:, roots][keep].min(axis=1)
+        merged = MergedRoots(
+            tuple(labels[node] for node in roots),
+            tuple(costs[roots][:, keep].argmin(axis=0).tolist()),
+            None if self.points is None else tuple((x, y) for x, y in self.points[roots, :2].tolist()),
+        )
+        return Instance(
+            merged_costs,
+            capacity,
+            None if self.demands is None else self.demands[keep],
+            root,
+            name=self.name,
+            points=None if self.points is None else self.points[keep],
+            ids=["+".join(merged.ids) if node == root else labels[node] for node in keep],
+            roots=merged,
+        )

@@ -1,0 +1,161 @@
+"""Our own instance files, JSON and .npz, and what all our versioned files share."""
+
+from __future__ import annotations
+
+import io
+import json
+import math
+import os
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import CmstError, FormatError
+from ..instance import MAX_NODES, Instance, MergedRoots, real_array, whole_number
+from .draft import Draft, ReadOptions
+
+FORMAT, VERSION = "cmst-gpu/instance", 1
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise FormatError(f"line {error.lineno}: not valid JSON ({error.msg}); is the file truncated?") from None
+    except (RecursionError, ValueError) as error:
+        raise FormatError(f"not usable JSON: {error}") from None
+
+
+def check_header(document: Any, kind: str, newest: int) -> None:
+    if not isinstance(document, dict) or document.get("format") != kind:
+        found = document.get("format") if isinstance(document, dict) else None
+        raise FormatError(f"expected a file whose `format` is {kind!r}, not {found!r}")
+    version = document.get("version")
+    if type(version) is not int or not 1 <= version <= newest:
+        raise FormatError(f"{kind} version {version!r} is unknown; this release reads up to {newest}, so upgrade it")
+
+
+def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
+    """A failed write leaves the file that was there."""
+    target = Path(path)
+    if target.exists() and not target.is_file():
+        target.write_bytes(data)
+        return
+    target = target.resolve()
+    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    try:
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise CmstError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        if draft.parent.is_dir():
+            draft.unlink(missing_ok=True)
+
+
+def _header(instance: Instance) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": instance.name,
+        "capacity": instance.capacity,
+        "root": instance.root,
+        "ids": instance.ids,
+        "roots": None if instance.roots is None else asdict(instance.roots),
+    }
+
+
+def to_json(instance: Instance) -> str:
+    def plain(cost: float) -> float | None:
+        return None if math.isinf(cost) else int(cost) if cost.is_integer() and abs(cost) < 2**53 else cost
+
+    arrays = {
+        "demands": instance.demands.tolist(),
+        "points": None if instance.points is None else instance.points.tolist(),
+        "costs": [list(map(plain, row)) for row in instance.costs.tolist()],
+    }
+    return json.dumps(_header(instance) | arrays) + "\n"
+
+
+def to_npz(instance: Instance) -> bytes:
+    arrays: dict[str, Any] = {"costs": instance.costs, "demands": instance.demands}
+    if instance.points is not None:
+        arrays["points"] = instance.points
+    file = io.BytesIO()
+    np.savez_compressed(file, header=np.array(json.dumps(_header(instance))), **arrays)
+    return file.getvalue()
+
+
+def read_json(text: str, stem: str, _: ReadOptions) -> list[Draft]:
+    document = parse_json(text)
+    check_header(document, FORMAT, VERSION)
+    rows = document.get("costs")
+    if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
+        raise FormatError("`costs` must be a list of rows")
+    document["costs"] = [[math.inf if cost is None else cost for cost in row] for row in rows]
+    return [_draft(document, stem)]
+
+
+def read_npz(data: bytes, stem: str) -> list[Draft]:
+    """Also reads a plain archive of `costs`, with `demands`, `capacity` and `root` if it has them."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            names = {"header", "costs", "demands", "points", "capacity", "root"}
+            members = [info for info in archive.infolist() if info.filename.removesuffix(".npy") in names]
+            arrays = {info.filename.removesuffix(".npy"): _load_member(archive, info) for info in members}
+    except (FormatError, MemoryError):
+        raise
+    except Exception as error:  # a damaged archive surfaces as any of a dozen types
+        raise FormatError(f"not a readable .npz archive ({error}); is the file truncated?") from None
+    if "costs" not in arrays:
+        raise FormatError("the archive has no array `costs`; save a spreadsheet as CSV")
+    document = {name: array.item() if array.ndim == 0 else array for name, array in arrays.items()}
+    if "header" in document:
+        header = parse_json(str(document["header"]))
+        check_header(header, FORMAT, VERSION)
+        document = header | document
+    return [_draft(document, stem)]
+
+
+def _load_member(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Any:
+    with archive.open(info) as file:
+        first = np.lib.format.read_magic(file) == (1, 0)
+        shape, _, dtype = (np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0)(file)
+    if max(shape, default=0) > MAX_NODES or math.prod(shape) * dtype.itemsize > min(info.file_size, 8 * MAX_NODES**2):
+        raise FormatError(f"{info.filename} has shape {shape}: beyond its data, or the limit of {MAX_NODES:,} nodes")
+    with archive.open(info) as file:
+        return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def _draft(document: dict[str, Any], stem: str) -> Draft:
+    costs = real_array("costs", document["costs"])
+    if costs.ndim != 2 or costs.shape[0] != costs.shape[1]:
+        raise FormatError(f"costs must be a square matrix, not shape {costs.shape}")
+    ids, roots = document.get("ids"), document.get("roots")
+    if ids is not None and not (isinstance(ids, list) and len(ids) == len(costs)):
+        raise FormatError(f"`ids` must be a list of {len(costs)} names")
+    try:
+        points = roots and roots["points"] and tuple((float(x), float(y)) for x, y in roots["points"])
+        merged = MergedRoots(tuple(map(str, roots["ids"])), tuple(map(int, roots["nearest"])), points) if roots else None
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise FormatError("`roots` must hold `ids`, `nearest` and `points`") from None
+    arrays = {key: real_array(key, document[key]) for key in ("demands", "points") if document.get(key) is not None}
+    for key, array in arrays.items():
+        if array.shape[:1] != costs.shape[:1]:
+            raise FormatError(f"`{key}` must have one entry for each of the {len(costs)} nodes")
+    return Draft(
+        str(document.get("name", stem)),
+        lambda: costs,
+        [whole_number("root", document.get("root", 0), 0, len(costs) - 1)],
+        document.get("capacity"),
+        arrays.get("demands"),
+        arrays.get("points"),
+        ids and list(map(str, ids)),
+        merged,
+    )

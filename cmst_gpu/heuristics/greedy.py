@@ -1,0 +1,67 @@
+"""The first-order greedy methods, as cases of Kershenbaum and Chou's (1974) unified algorithm."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import _native
+from ..cuts.family import Primal
+from ..instance import Floats, Ints
+from ..network import Network
+from .parts import compiled, penalty
+
+
+def greedy_runs(
+    network: Network,
+    weights: Floats,
+    *,
+    from_root: bool = False,
+    guide: Floats | None = None,
+    required: Ints | None = None,
+    forbidden: Ints | None = None,
+    inhibited: Ints | None = None,
+) -> Ints:
+    """One tree per run. `required` and `forbidden` are [run, arc, (tail, head)], padded with -1."""
+    runs = max(len(fixings) for fixings in (required, forbidden, inhibited, [0]) if fixings is not None)
+    none = np.empty((runs, 0, 2))
+    arcs = [np.ascontiguousarray(none if given is None else given, np.int32) for given in (required, forbidden)]
+    steps = np.ascontiguousarray(np.full(runs, -1) if inhibited is None else inhibited, np.int32)
+    trees = _native.greedy_trees(compiled(network, guide), compiled(network), weights, from_root, arcs[0], arcs[1], steps)
+    return trees.reshape(runs, network.size).astype(np.int64)
+
+
+def root_costs(network: Network) -> Floats:
+    return np.minimum(network.costs[:, 0], penalty(network))
+
+
+def kruskal(network: Network) -> Ints:
+    return greedy_runs(network, np.zeros(network.size))[0]
+
+
+def prim(network: Network) -> Ints:
+    return greedy_runs(network, np.zeros(network.size), from_root=True)[0]
+
+
+def esau_williams(network: Network) -> Ints:
+    return greedy_runs(network, root_costs(network))[0]
+
+
+def unified(network: Network, alpha: float = 1.0, beta: float = 0.8) -> Ints:
+    """A node weighs alpha * (beta * its root arc + (1 - beta) * its cheapest arc)."""
+    nearest = np.minimum(network.costs.min(axis=1), penalty(network))
+    return greedy_runs(network, alpha * (beta * root_costs(network) + (1 - beta) * nearest))[0]
+
+
+def rounded(network: Network, primal: Primal) -> Ints:
+    """Repairs a relaxed solution: its arcs go in first, heaviest first, and Esau-Williams does the rest."""
+    size = network.size
+    tails, heads = primal.tails, primal.heads
+    inner = tails > 0
+    tails, heads = tails[inner], heads[inner]
+    if network.symmetric:
+        tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
+    pairs, index = np.unique(tails * size + heads, return_inverse=True)
+    use = np.bincount(index, primal.weights[inner], len(pairs))
+    order = np.argsort(-use, kind="stable")[: int((use > 0.3).sum())]
+    arcs = np.stack(np.divmod(pairs[order], size), axis=1)
+    return greedy_runs(network, root_costs(network), required=arcs[None])[0]

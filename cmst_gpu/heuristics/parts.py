@@ -1,0 +1,61 @@
+"""Trees as partitions: each part takes its own cheapest tree with the root."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .. import _native
+from ..instance import Floats, Ints
+from ..network import Network, is_feasible
+
+
+def penalty(network: Network) -> float:
+    """What the heuristics pay for a forbidden arc: more than any tree of allowed arcs can save."""
+    return network.largest_cost + 2 * (network.beyond_any_tree - network.floor)
+
+
+def compiled(network: Network, costs: Floats | None = None) -> _native.Network:
+    matrix = network.padded_costs if costs is None else np.ascontiguousarray(costs)
+    return _native.Network(matrix, network.demands, network.capacity, network.symmetric, penalty(network))
+
+
+def span(network: Network, labels: Ints) -> Ints:
+    return _native.span_parts(compiled(network), np.maximum(labels, 0).astype(np.int32)).astype(np.int64)
+
+
+def penalised_cost(network: Network, parent: Ints) -> float:
+    return float(np.minimum(network.costs[np.arange(1, network.size), parent[1:]], penalty(network)).sum())
+
+
+def cheapest(network: Network, trees: Iterable[Ints]) -> Ints:
+    return min(trees, key=lambda parent: penalised_cost(network, parent))
+
+
+class Incumbent:
+    """The best feasible tree so far. Everything offered is checked, whatever made it."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.best: tuple[float, Ints | None] = (np.inf, None)  # one value, so that Ctrl-C cannot split it
+
+    @property
+    def cost(self) -> float:
+        return self.best[0]
+
+    @property
+    def parent(self) -> Ints | None:
+        return self.best[1]
+
+    def offer(self, parent: Ints | None) -> bool:
+        if parent is None or parent[1:].min() < 0:
+            return False
+        cost = self.network.tree_cost(parent)
+        better = cost < self.cost and is_feasible(self.network, parent)
+        if better:
+            self.best = cost, parent
+        return better
+
+    def original_parent(self) -> Ints | None:
+        return None if self.parent is None else self.network.to_original(self.parent)

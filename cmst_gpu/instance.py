@@ -1,0 +1,231 @@
+"""The problem and its validation."""
+
+from __future__ import annotations
+
+import hashlib
+import numbers
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import CmstError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+MAX_NODES = 20_000
+MAX_COST = 1e100
+MAX_DEMAND = 10**11  # so that any total of demands is exact in float64
+
+
+@dataclass(frozen=True, eq=False)
+class MergedRoots:
+    """The roots that an instance's single root stands for. `nearest[node]` is the one that serves the node."""
+
+    ids: tuple[str, ...]
+    nearest: tuple[int, ...]
+    points: tuple[tuple[float, float], ...] | None = None
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Instance:
+    """A capacitated minimum spanning tree problem, validated and immutable.
+
+    `costs[i, j]` is the arc from parent i to child j, and `inf` forbids it. The diagonal and the
+    root's demand mean nothing and are stored as 0. `demands=None` gives every terminal a demand of 1.
+    """
+
+    costs: Floats
+    capacity: int
+    demands: Ints
+    root: int
+    _: KW_ONLY
+    name: str = ""
+    points: Floats | None = None
+    ids: tuple[str, ...] | None = None
+    roots: MergedRoots | None = field(default=None)
+
+    def __init__(
+        self,
+        costs: ArrayLike,
+        capacity: int,
+        demands: ArrayLike | None = None,
+        root: int = 0,
+        *,
+        name: str = "",
+        points: ArrayLike | None = None,
+        ids: Sequence[object] | None = None,
+        roots: MergedRoots | None = None,
+    ) -> None:
+        matrix = _checked_costs(costs)
+        size = len(matrix)
+        capacity = whole_number("capacity", capacity, 1, 2**62)
+        root = whole_number("root", root, 0, size - 1)
+        labels = None if ids is None else _checked_ids(ids, size)
+        if roots is not None and (len(roots.nearest) != size or not set(roots.nearest) <= set(range(len(roots.ids)))):
+            raise CmstError(f"roots.nearest must name one of the {len(roots.ids)} roots for each of the {size} nodes")
+        values = {
+            "costs": matrix,
+            "capacity": capacity,
+            "demands": _checked_demands(demands, size, root, capacity, labels),
+            "root": root,
+            "name": str(name),
+            "points": None if points is None else checked_points(points, size),
+            "ids": labels,
+            "roots": roots,
+        }
+        self.__setstate__(values)
+
+    def __setstate__(self, values: dict[str, Any]) -> None:
+        for key, value in values.items():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+            object.__setattr__(self, key, value)
+
+    def __repr__(self) -> str:
+        return f"Instance(name={self.name!r}, nodes={self.size}, capacity={self.capacity}, root={self.root})"
+
+    @classmethod
+    def from_points(
+        cls,
+        xy: ArrayLike,
+        capacity: int,
+        demands: ArrayLike | None = None,
+        root: int = 0,
+        *,
+        name: str = "",
+        ids: Sequence[object] | None = None,
+    ) -> Instance:
+        """Uses the Euclidean distances, unrounded, as costs."""
+        points = checked_points(xy)
+        return cls(distances(points), capacity, demands, root, name=name, points=points, ids=ids)
+
+    @property
+    def size(self) -> int:
+        """The number of nodes, the root included."""
+        return len(self.costs)
+
+    def fingerprint(self) -> str:
+        """A SHA-256 digest of all that the optimum depends on."""
+        digest = hashlib.sha256(f"{self.size} {self.capacity} {self.root}".encode())
+        digest.update(self.demands.astype("<i8").data)
+        digest.update(self.costs.astype("<f8", copy=False).data)
+        return digest.hexdigest()
+
+    def restrict(self, *, required: Iterable[Sequence[int]] = (), forbidden: Iterable[Sequence[int]] = ()) -> Instance:
+        """A copy whose trees hold every `required` (parent, child) arc and no `forbidden` one."""
+        costs = self.costs.copy()
+        for parent, child in self._checked_arcs("forbidden", forbidden):
+            costs[parent, child] = np.inf
+        for parent, child in self._checked_arcs("required", required):
+            cost = costs[parent, child]
+            if child == self.root:
+                raise CmstError(f"required arc ({parent}, {child}) enters the root; arcs are (parent, child)")
+            if cost == np.inf:
+                raise CmstError(f"required arc ({parent}, {child}) is forbidden, or {child} has another required parent")
+            costs[:, child] = np.inf
+            costs[parent, child] = cost
+        return replace(self, costs=costs)
+
+    def _checked_arcs(self, role: str, arcs: Iterable[Sequence[int]]) -> Iterable[tuple[int, int]]:
+        for arc in arcs:
+            if np.shape(arc) != (2,) or arc[0] == arc[1]:
+                raise CmstError(f"{role} arc {arc!r} must be a pair of two different nodes")
+            parent, child = (whole_number(f"a node of {role} arc {tuple(arc)}", end, 0, self.size - 1) for end in arc)
+            yield parent, child
+
+
+def whole_number(name: str, value: object, least: int, most: float = np.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or float(value) % 1 != 0:
+        raise CmstError(f"{name} must be a whole number, not {value!r}")
+    number = int(value)  # type: ignore[call-overload]
+    if not least <= number <= most:
+        allowed = f"at least {least}" if number < least and most > 2**60 else f"between {least} and {most}"
+        raise CmstError(f"{name} must be {allowed}, not {number}")
+    return number
+
+
+def check_size(nodes: int) -> None:
+    if nodes > MAX_NODES:
+        raise CmstError(f"{nodes:,} nodes are more than the limit of {MAX_NODES:,}")
+
+
+def real_array(name: str, values: object, dtype: type = np.float64) -> NDArray[Any]:
+    """A C-ordered array of real numbers. It may share memory with `values`."""
+    try:
+        if np.ma.is_masked(values):
+            raise ValueError("some entries are masked")
+        array = np.asarray(values)
+        if array.dtype.kind not in "biufO":
+            raise ValueError(f"found {array.dtype}")
+        return np.asarray(array, dtype=dtype, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise CmstError(f"{name} must be a regular array of real numbers: {str(error).splitlines()[0]}") from None
+
+
+def distances(points: Floats) -> Floats:
+    matrix = np.empty((len(points), len(points)))
+    for start in range(0, len(points), 256):
+        offsets = points[start : start + 256, None, :] - points
+        np.sqrt(np.einsum("ijk,ijk->ij", offsets, offsets), out=matrix[start : start + 256])
+    return matrix
+
+
+def checked_points(xy: ArrayLike, size: int | None = None) -> Floats:
+    points = real_array("points", xy).copy()
+    if points.ndim != 2 or points.shape[1] not in (2, 3) or size not in (None, len(points)):
+        raise CmstError(f"points must have shape ({size or 'n'}, 2) or ({size or 'n'}, 3), not {points.shape}")
+    check_size(len(points))
+    if not (np.abs(points) <= MAX_COST).all():
+        node, axis = np.argwhere(~(np.abs(points) <= MAX_COST))[0]
+        raise CmstError(f"points[{node}, {axis}] is {points[node, axis]}; coordinates must be finite")
+    return points
+
+
+def _checked_costs(costs: ArrayLike) -> Floats:
+    check_size(max(getattr(costs, "shape", ())[:1], default=0))
+    matrix = real_array("costs", costs)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or len(matrix) < 2:
+        raise CmstError(f"costs must be a square matrix of a root and at least one terminal, not shape {matrix.shape}")
+    check_size(len(matrix))
+    matrix = matrix + 0.0  # a copy, with no negative zeros
+    np.fill_diagonal(matrix, 0)
+    if not (matrix.min() >= -MAX_COST and matrix.max() <= MAX_COST):
+        bad = ~(matrix >= -MAX_COST) | ((matrix > MAX_COST) & (matrix < np.inf))
+        if bad.any():
+            tail, head = np.unravel_index(bad.argmax(), bad.shape)
+            value = "NaN" if np.isnan(matrix[tail, head]) else matrix[tail, head]
+            raise CmstError(
+                f"costs[{tail}, {head}] is {value}; use a number within ±{MAX_COST:g}, or inf to forbid the arc"
+            )
+    return matrix
+
+
+def _checked_ids(ids: Sequence[object], size: int) -> tuple[str, ...]:
+    labels = tuple(map(str, ids))
+    if len(labels) != size or len(set(labels)) != size:
+        raise CmstError(f"ids must be {size} different names, but there are {len(set(labels))}")
+    return labels
+
+
+def _checked_demands(demands: ArrayLike | None, size: int, root: int, capacity: int, ids: Sequence[str] | None) -> Ints:
+    values = np.ones(size) if demands is None else real_array("demands", demands).copy()
+    if values.shape != (size,):
+        raise CmstError(f"demands must have shape ({size},), one for each node with the root, not {values.shape}")
+    terminal = np.arange(size) != root
+    for bad, cause in (
+        (~np.isfinite(values) | (values != np.floor(values)), "demands must be whole numbers"),
+        (values < 0, "demands cannot be negative"),
+        (terminal & (values > capacity), f"that exceeds the capacity of {capacity}"),
+        (terminal & (values > MAX_DEMAND), f"the limit is {MAX_DEMAND:.0e}"),
+    ):
+        if bad.any():
+            node = int(bad.argmax())
+            label = f" (id {ids[node]})" if ids else ""
+            raise CmstError(f"demands[{node}]{label} is {values[node]:.15g}; {cause}")
+    values[root] = 0
+    return values.astype(np.int64)

@@ -1,0 +1,180 @@
+"""An instance as the algorithms see it: the root is node 0, and a row holds the arcs into one node."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import CmstError
+from .instance import Flags, Floats, Instance, Ints
+
+PADDING = 16  # as in kernels/common.hpp
+REAL_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Loads:
+    """Demands and capacity in the unit that a relaxation counts in. Every feasible tree stays feasible."""
+
+    demands: Ints
+    capacity: int
+    unit: int = 1
+    lifted: bool = False
+
+
+class Network:
+    def __init__(self, instance: Instance) -> None:
+        if not isinstance(instance, Instance):
+            raise CmstError(f"expected an Instance, not {type(instance).__name__}")
+        self.instance = instance
+        self.size = size = instance.size
+        self.original = np.concatenate(([instance.root], np.delete(np.arange(size), instance.root)))
+        self.demands: Ints = instance.demands[self.original]
+        self.total_demand = int(self.demands.sum())
+        self.capacity = max(1, min(instance.capacity, self.total_demand))
+        self.min_gates = max(1, -(-self.total_demand // self.capacity))
+
+        self.padded_costs = aligned((size, -(-size // PADDING) * PADDING), np.float64)
+        self.padded_costs[:, size:] = np.inf
+        self.costs: Floats = self.padded_costs[:, :size]  # [head, tail]
+        self._cheapest, self._dearest = np.full(size, np.inf), np.full(size, -np.inf)
+        self.integral = True
+        for start in range(0, size, 256):
+            self._fill_rows(start, min(start + 256, size))
+        self._cheapest, self._dearest = self._cheapest[1:], self._dearest[1:]
+        self.reachable = bool(self._cheapest.max() < np.inf)
+        if not self.reachable:
+            self._cheapest = self._dearest = np.zeros(1)
+        self.negative_cost = max(0.0, -float(self._cheapest.min()))
+        self.largest_cost = max(float(self._dearest.max()), self.negative_cost)
+        self.integral &= self.largest_cost * size < 2**52
+        self.floor = math.fsum(self._cheapest)
+        self.ceiling = math.fsum(self._dearest)  # no tree costs more
+
+    def _fill_rows(self, start: int, stop: int) -> None:
+        """A block at a time, which keeps the temporaries of a large instance small."""
+        block = self.costs[start:stop]
+        block[:] = self.instance.costs.take(self.original[start:stop], axis=1).take(self.original, axis=0).T
+        block[np.arange(stop - start), np.arange(start, stop)] = np.inf
+        if start == 0:
+            block[0] = np.inf
+        self._cheapest[start:stop] = block.min(axis=1)
+        self._dearest[start:stop] = np.where(block < np.inf, block, -np.inf).max(axis=1)
+        self.integral = self.integral and bool((block == np.floor(block)).all())
+
+    @cached_property
+    def symmetric(self) -> bool:
+        return all(
+            np.array_equal(self.costs[start : start + 256, start:], self.costs[start:, start : start + 256].T)
+            for start in range(1, self.size, 256)
+        )
+
+    @cached_property
+    def unit_demands(self) -> bool:
+        return bool((self.demands[1:] == 1).all())
+
+    @cached_property
+    def cost_scale(self) -> float:
+        """How much a node's cheap arcs differ: the size of the decisions that matter."""
+        rows = self.costs[1 :: max(1, self.size // 64)]
+        near = np.sort(rows, axis=1)[:, :6]
+        with np.errstate(invalid="ignore"):
+            spreads = np.where(near < np.inf, near, near[:, :1]).max(axis=1) - near[:, 0]
+        spreads = np.sort(spreads[spreads > 0])
+        if len(spreads):
+            return float(spreads[len(spreads) // 2])
+        return (self.ceiling - self.floor) / self.size or self.largest_cost or 1.0
+
+    @cached_property
+    def precision(self) -> str:
+        """Iterations run in float32 unless that would blur the differences between arcs."""
+        typical = float(np.abs(self._cheapest).max())
+        in_range = self.cost_scale > 1e-15 and self.largest_cost < 1e15
+        return "float32" if in_range and typical < 1e3 * self.cost_scale else "float64"
+
+    @cached_property
+    def single_costs(self) -> NDArray[np.float32]:
+        costs = aligned(self.padded_costs.shape, np.float32)
+        costs[:] = self.padded_costs
+        return costs
+
+    @cached_property
+    def beyond_any_tree(self) -> float:
+        """A cost that no tree reaches: the incumbent's place until there is one."""
+        return self.ceiling + max(self.cost_scale, 1e-3 * abs(self.ceiling), self.integral)
+
+    def cutoff(self, upper_bound: float) -> float:
+        """The most that a tree can cost and still count as better than `upper_bound`."""
+        if upper_bound == np.inf:
+            return (self.ceiling + self.beyond_any_tree) / 2
+        if self.integral:
+            return upper_bound - 1
+        room = min(abs(upper_bound), upper_bound - self.floor)
+        return upper_bound - max(REAL_TOLERANCE * room, 1e-13 * self.size * abs(upper_bound), 1e-300)
+
+    def useful_arcs(self, *, reduced: bool) -> Flags:
+        """With `reduced`, drops arcs no cheaper than the root's arc to the same node.
+
+        Hanging that node on the root instead costs no more and lightens a branch, so an optimum survives.
+        """
+        useful = self.costs < (self.costs[:, :1] if reduced else np.inf)
+        useful[:, 0] = self.costs[:, 0] < np.inf
+        return useful
+
+    def tree_cost(self, parent: Ints) -> float:
+        return math.fsum(self.costs[np.arange(1, self.size), parent[1:]].tolist())
+
+    def to_original(self, parent: Ints) -> Ints:
+        result = np.full(self.size, -1, dtype=np.int64)
+        result[self.original[1:]] = self.original[parent[1:]]
+        return result
+
+    def to_internal(self, nodes: Ints) -> Ints:
+        root = self.instance.root
+        return np.where(nodes == root, 0, nodes + (nodes < root))
+
+    def tree_to_internal(self, parent: Ints) -> Ints:
+        result = self.to_internal(parent[self.original])
+        result[0] = -1
+        return result
+
+
+def aligned(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
+    """An empty array that starts on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def pack_bits(flags: Flags) -> NDArray[np.uint64]:
+    """Packs the last axis into 64-bit words, lowest bit first."""
+    size = flags.shape[-1]
+    packed = np.zeros((*flags.shape[:-1], -(-size // 64) * 8), np.uint8)
+    packed[..., : -(-size // 8)] = np.packbits(flags, axis=-1, bitorder="little")
+    return packed.view(np.uint64)
+
+
+def unpack_bits(words: NDArray[Any], size: int) -> Flags:
+    packed = np.ascontiguousarray(words).view(np.uint8)
+    return np.unpackbits(packed, axis=-1, count=size, bitorder="little").view(np.bool_)
+
+
+def gates_of(parent: Ints) -> Ints:
+    """The root's child above each node, or -1 for a node that does not lead to the root."""
+    above = np.where(parent > 0, parent, np.arange(len(parent)))
+    for _ in range(len(parent).bit_length()):
+        above = above[above]
+    return np.where(parent[above] == 0, above, -1)
+
+
+def is_feasible(network: Network, parent: Ints) -> bool:
+    gates = gates_of(parent)[1:]
+    if gates.min() < 0 or network.tree_cost(parent) == np.inf:
+        return False
+    return bool(np.bincount(gates, network.demands[1:]).max() <= network.capacity)

@@ -1,0 +1,36 @@
+"""The Lagrangian relaxations, by name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from ..cuts.family import Kind
+from ..cuts.table import family_named
+from ..errors import CmstError, NotApplicableError
+from ..network import Network
+from . import lg2, lg3, lg4, lg4_cuts, mst, qarb
+from .model import Model
+
+NAMES = ("mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb")
+
+
+def build_model(network: Network, name: str, *, connected: bool = False, cuts: Iterable[str] | None = None) -> Model:
+    """`connected` asks for an arborescence as the subproblem. `cuts` replaces the families to separate."""
+    if name not in NAMES:
+        raise CmstError(f"unknown relaxation {name!r}; choose from {', '.join(NAMES)}")
+    families = None if cuts is None else tuple(map(family_named, [cuts] if isinstance(cuts, str) else cuts))
+    if name in ("lg1", "lg2"):
+        model = lg2.build(network, name, connected=connected)
+    elif name == "lg3":
+        model = lg3.build(network, directed=connected or any(f.kind is Kind.WEIGHTED for f in families or ()))
+    else:
+        model = {"mst": mst.build, "lg4": lg4.build, "lg4-cuts": lg4_cuts.build, "qarb": qarb.build}[name](network)
+    if families is None:
+        return model
+    for family in families:
+        if family.needs_loads and not model.layered:
+            raise CmstError(f"{family.name} cuts depend on loads, so they need the relaxation lg4-cuts or qarb")
+        if family.needs_unit_demands and not (network.unit_demands and model.loads.unit == 1):
+            raise NotApplicableError(f"{family.name} cuts need unit demands, counted one by one")
+    return replace(model, families=families)

@@ -1,0 +1,15 @@
+"""LG_1 and LG_2 (Gavish, 1983): flow conservation priced, with one multiplier per terminal.
+
+An arc's best flow is one end of its range, so both come to choosing the cheapest arc into each
+node. LG_1 is the same problem read with its flows, which `Evaluation.load` holds.
+"""
+
+from ..network import Network
+from .lg3 import root_degree_cut
+from .model import Model, Subproblem, exact_loads
+
+
+def build(network: Network, name: str = "lg2", *, connected: bool = False) -> Model:
+    if connected:
+        return Model(name, network, exact_loads(network), own_cuts=root_degree_cut(network))
+    return Model(name, network, exact_loads(network), subproblem=Subproblem.CHEAPEST_ARCS)

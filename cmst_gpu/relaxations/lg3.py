@@ -1,0 +1,28 @@
+"""LG_3 (Gavish, 1985): bin-packing cuts priced on a spanning tree with the root-degree bound."""
+
+import numpy as np
+
+from ..cuts.bin_packing import BIN_PACKING
+from ..cuts.family import Candidate
+from ..cuts.table import valid_rows
+from ..instance import Ints
+from ..network import Network
+from .model import Model, Subproblem, exact_loads
+
+
+def root_degree_cut(network: Network) -> Ints:
+    """The bound on the root's degree as the cut of all terminals, for subproblems that cannot hold it."""
+    return valid_rows(network, exact_loads(network), BIN_PACKING, [Candidate(np.arange(network.size) > 0)])
+
+
+def build(network: Network, *, directed: bool = False) -> Model:
+    undirected = network.symmetric and not directed
+    return Model(
+        "lg3",
+        network,
+        exact_loads(network),
+        subproblem=Subproblem.SPANNING_TREE if undirected else Subproblem.ARBORESCENCE,
+        prices_nodes=False,
+        own_cuts=None if undirected else root_degree_cut(network),
+        families=(BIN_PACKING,),
+    )

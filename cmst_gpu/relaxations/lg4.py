@@ -1,0 +1,19 @@
+"""LG_4 (Gouveia, 1995): load conservation priced on an arborescence, and with unit demands inequality (25)."""
+
+from ..cuts.family import Primal
+from ..cuts.gouveia import GOUVEIA_25
+from ..cuts.table import valid_rows
+from ..instance import Ints
+from ..network import Loads, Network
+from .model import Model, exact_loads
+
+
+def load_cuts(network: Network, loads: Loads) -> Ints:
+    assert GOUVEIA_25.candidates is not None
+    candidates = GOUVEIA_25.candidates(network, Primal.empty(network.size)) if network.unit_demands else ()
+    return valid_rows(network, loads, GOUVEIA_25, candidates)
+
+
+def build(network: Network) -> Model:
+    loads = exact_loads(network)
+    return Model("lg4", network, loads, own_cuts=load_cuts(network, loads))

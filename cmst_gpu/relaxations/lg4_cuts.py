@@ -1,0 +1,14 @@
+"""LG_4 with extended capacity cuts, which price each load of an arc separately."""
+
+from ..cuts.bin_packing import BIN_PACKING
+from ..cuts.extended import EXTENDED
+from ..network import Network
+from .lg4 import load_cuts
+from .loads import affordable_unit, in_unit
+from .model import Model
+
+
+def build(network: Network) -> Model:
+    loads = in_unit(network, affordable_unit(network))
+    families = (BIN_PACKING, EXTENDED)
+    return Model("lg4-cuts", network, loads, "load", own_cuts=load_cuts(network, loads), families=families, reduced=True)

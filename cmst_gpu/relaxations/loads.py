@@ -1,0 +1,31 @@
+"""The unit in which a relaxation counts loads, chosen so that no capacity makes its tables large."""
+
+import numpy as np
+
+from ..network import Loads, Network
+
+MOST_LAYERS = 1024  # keeps a·q exact in the kernels' float32
+MOST_PAIRS = 16_000_000
+
+
+def in_unit(network: Network, unit: int, *, lifted: bool = False) -> Loads:
+    """Rounding demands and capacity down keeps every feasible branch feasible.
+
+    Lifting makes all demands positive: each zero becomes 1, and the unit splits finely enough
+    for all of those together to weigh less than it.
+    """
+    demands, capacity = network.demands // unit, network.capacity // unit
+    if lifted:
+        zeros = int((demands[1:] == 0).sum())
+        demands, capacity = np.maximum(demands * (zeros + 1), 1), capacity * (zeros + 1) + zeros
+        demands[0] = 0
+    return Loads(demands, capacity, unit, lifted)
+
+
+def most_layers(network: Network) -> int:
+    return int(np.clip(MOST_PAIRS // network.size**2, 4, MOST_LAYERS))
+
+
+def affordable_unit(network: Network) -> int:
+    exact = max(1, int(np.gcd.reduce(network.demands)))
+    return exact * max(1, -(-(network.capacity // exact) // most_layers(network)))

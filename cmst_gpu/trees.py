@@ -1,0 +1,87 @@
+"""Batches of minimum spanning trees and arborescences."""
+
+from __future__ import annotations
+
+from typing import Any, NoReturn
+
+import numpy as np
+
+from . import backends
+from .backends.arrays import contiguous, device_of, empty_beside, to_host
+from .backends.base import Access, in_chunks
+from .backends.records import TREE_TASK
+from .errors import CmstError
+from .instance import check_size, whole_number
+from .results import Trees
+
+MOST_TASKS = 16_384  # in one table, which bounds the working memory of any batch
+
+
+def spanning_trees(
+    weights: Any,
+    root: int = 0,
+    *,
+    min_root_degree: int = 0,
+    check: bool = True,
+    backend: str = "auto",
+    threads: int | None = None,
+) -> Trees:
+    """Minimum spanning trees of symmetric matrices [B, n, n], where inf is no edge.
+
+    float32 input is solved in float32, and any other in float64. CuPy arrays give CuPy arrays.
+    `check=False` skips the search for NaN and asymmetry, whose results then mean nothing.
+    """
+    degree = whole_number("min_root_degree", min_root_degree, 0, 2**31 - 1)
+    return _solve("spanning_trees", weights, root, degree, check, backend, threads)
+
+
+def arborescences(weights: Any, root: int = 0, *, backend: str = "auto", threads: int | None = None) -> Trees:
+    """Minimum arborescences of matrices [B, n, n], where `weights[b, i, j]` is the arc from parent i to child j."""
+    return _solve("arborescences", weights, root, 0, True, backend, threads)
+
+
+def _solve(kernel: str, weights: Any, root: int, degree: int, check: bool, name: str, threads: int | None) -> Trees:
+    backend = backends.select(name, threads, weights)
+    dtype = np.float32 if getattr(weights, "dtype", None) == np.float32 else np.float64
+    if device_of(weights) is None and type(weights) is not np.ndarray:
+        weights = contiguous("weights", weights, dtype)
+    if weights.ndim == 2:
+        weights = weights[None]
+    if weights.ndim != 3 or weights.shape[1] != weights.shape[2] or weights.shape[1] == 0:
+        raise CmstError(f"weights must have shape (B, n, n) with n at least 1, not {weights.shape}")
+    count, size = weights.shape[:2]
+    check_size(size)
+    root = whole_number("root", root, 0, size - 1)
+    cost, parent = empty_beside(weights, (count,), np.float64), empty_beside(weights, (count, size), np.int32)
+    matrix_bytes = size * size * np.dtype(dtype).itemsize
+
+    def run(start: int, stop: int) -> None:
+        matrices = contiguous("weights", weights[start:stop], dtype)
+        faults = np.zeros(stop - start, np.int32)
+        outputs = [(cost[start:stop], Access.WRITE), (parent[start:stop], Access.WRITE), (faults, Access.UPDATE)]
+        binding = backend.bind([(matrices, Access.READ), *outputs])
+        tasks = np.zeros(stop - start, TREE_TASK)
+        tasks["size"], tasks["root"], tasks["min_root_degree"], tasks["check"] = size, root, degree, check
+        steps = {"weights": matrix_bytes, "cost": 8, "parent": 4 * size, "fault": 4}
+        for (field, step), address in zip(steps.items(), binding.addresses, strict=True):
+            tasks[field] = address + step * np.arange(stop - start)
+        backend.launch(f"{kernel}_{np.dtype(dtype).name}", tasks, 4.0 * size * size)
+        binding.fetch()
+        if faults.any():
+            index = int(faults.argmax())
+            _reject(to_host(matrices[index]), start + index)
+
+    in_chunks(count, min(MOST_TASKS, backend.memory_budget() // matrix_bytes), run)
+    return Trees(cost, parent)
+
+
+def _reject(matrix: Any, index: int) -> NoReturn:
+    off_diagonal = ~np.eye(len(matrix), dtype=bool)
+    for i, j in np.argwhere(~(matrix > -np.inf) & off_diagonal)[:1]:
+        value = "NaN" if np.isnan(matrix[i, j]) else "-inf"
+        raise CmstError(f"weights[{index}, {i}, {j}] is {value}; use a number, or inf for a missing arc")
+    i, j = np.argwhere((matrix != matrix.T) & off_diagonal)[0]
+    raise CmstError(
+        f"weights[{index}, {i}, {j}] is {matrix[i, j]} but weights[{index}, {j}, {i}] is {matrix[j, i]}; "
+        "spanning trees need symmetric matrices, arborescences do not"
+    )

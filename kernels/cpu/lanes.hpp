@@ -1,0 +1,128 @@
+// K hardware vectors that behave like one number, so that an algorithm reads as a CUDA thread's would.
+#pragma once
+#include "simd.hpp"
+
+#define CMST_EACH_VECTOR _Pragma("GCC unroll 8") for (int k = 0; k < K; ++k)
+
+namespace CMST_TARGET {
+
+template <class T> CMST_FN T infinity() { return T(__builtin_inf()); }
+template <class T> CMST_FN T not_a_number() { return T(__builtin_nan("")); }
+CMST_FN int lowest_bit(Bits bits) { return __builtin_ctzll(bits); }
+CMST_FN double square_root(double x) { return __builtin_sqrt(x); }
+
+template <class T, int K> struct Mask {
+    using M = typename Simd<T>::M;
+    M m[K];
+
+    friend CMST_FN Mask operator&(Mask a, const Mask& b) {
+        CMST_EACH_VECTOR a.m[k] = M(a.m[k] & b.m[k]);
+        return a;
+    }
+    friend CMST_FN Mask operator!=(Mask a, const Mask& b) {
+        CMST_EACH_VECTOR a.m[k] = M(a.m[k] ^ b.m[k]);
+        return a;
+    }
+    friend CMST_FN Mask operator!(Mask a) {
+        CMST_EACH_VECTOR a.m[k] = M(~a.m[k]);
+        return a;
+    }
+};
+
+template <class T, int K> struct Lanes {
+    using S = Simd<T>;
+    typename S::V v[K];
+
+    Lanes() = default;
+    CMST_FN Lanes(T x) { CMST_EACH_VECTOR v[k] = S::fill(x); }
+
+#define CMST_LANEWISE(Result, name, field, expression)            \
+    friend CMST_FN Result name(const Lanes& a, const Lanes& b) { \
+        Result result;                                            \
+        CMST_EACH_VECTOR result.field[k] = expression;            \
+        return result;                                            \
+    }
+    using Flags = Mask<T, K>;
+    CMST_LANEWISE(Lanes, operator+, v, a.v[k] + b.v[k])
+    CMST_LANEWISE(Lanes, operator-, v, a.v[k] - b.v[k])
+    CMST_LANEWISE(Lanes, operator*, v, a.v[k] * b.v[k])
+    CMST_LANEWISE(Lanes, smaller, v, S::min(a.v[k], b.v[k]))
+    CMST_LANEWISE(Flags, operator<, m, S::less(a.v[k], b.v[k]))
+    CMST_LANEWISE(Flags, operator==, m, S::equal(a.v[k], b.v[k]))
+#undef CMST_LANEWISE
+
+    friend CMST_FN Lanes truncated(Lanes x) {
+        CMST_EACH_VECTOR x.v[k] = S::truncate(x.v[k]);
+        return x;
+    }
+    friend CMST_FN Lanes choose(const Flags& mask, Lanes yes, const Lanes& no) {
+        CMST_EACH_VECTOR yes.v[k] = S::select(mask.m[k], yes.v[k], no.v[k]);
+        return yes;
+    }
+    friend CMST_FN Lanes add_where(const Flags& mask, Lanes sum, const Lanes& term) {
+        CMST_EACH_VECTOR sum.v[k] = S::add_where(mask.m[k], sum.v[k], term.v[k]);
+        return sum;
+    }
+};
+
+// The stretch of a padded row that one call of a loop body covers.
+template <class T, int K> struct Span {
+    using S = Simd<T>;
+    using Values = Lanes<T, K>;
+    static constexpr int length = K * S::width;
+    int first;
+
+    CMST_FN Values fill(T x) const { return Values(x); }
+    CMST_FN Values index() const {
+        Values x;
+        const auto numbers = __builtin_convertvector(S::lane_numbers(), typename S::V);
+        CMST_EACH_VECTOR x.v[k] = numbers + T(k * S::width) + T(first);
+        return x;
+    }
+    CMST_FN Values load(const T* row) const {
+        Values x;
+        CMST_EACH_VECTOR x.v[k] = S::load(row + first + k * S::width);
+        return x;
+    }
+    // Of a row of `count` entries with no padding; the padding reads as inf.
+    CMST_FN Values load_unpadded(const T* row, int count) const {
+        Values x;
+        CMST_EACH_VECTOR {
+            const int start = first + k * S::width;
+            const bool surely_whole = (k + 1) * S::width + PADDING <= length;
+            x.v[k] = surely_whole ? S::load(row + start) : S::load_prefix(row + start, count - start, infinity<T>());
+        }
+        return x;
+    }
+    CMST_FN Values load_column(const T* column, int step, int count) const {
+        Values x;
+        CMST_EACH_VECTOR {
+            const int start = first + k * S::width;
+            x.v[k] = S::load_strided(column + int64(start) * step, step, count - start, infinity<T>());
+        }
+        return x;
+    }
+    CMST_FN void store(T* row, const Values& x) const { CMST_EACH_VECTOR S::store(row + first + k * S::width, x.v[k]); }
+    // Keeps entry 0 of the row alone: the root's.
+    CMST_FN void store_first(T* place, const Values& x) const {
+        if (first == 0) *place = x.v[0][0];
+    }
+    CMST_FN Mask<T, K> test(const Bits* bits) const {
+        Mask<T, K> mask;
+        CMST_EACH_VECTOR mask.m[k] = S::test(bits, first, k);
+        return mask;
+    }
+    CMST_FN void clear(Bits* bits, const Mask<T, K>& mask) const {
+        CMST_EACH_VECTOR {
+            const int start = first + k * S::width;
+            bits[start >> 6] &= ~(Bits(S::to_bits(mask.m[k])) << (start & 63));
+        }
+    }
+    CMST_FN void raise(int* flag, const Mask<T, K>& mask) const {
+        unsigned any = 0;
+        CMST_EACH_VECTOR any |= S::to_bits(mask.m[k]);
+        if (any) __atomic_store_n(flag, 1, __ATOMIC_RELAXED);
+    }
+};
+
+}  // namespace CMST_TARGET

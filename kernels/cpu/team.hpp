@@ -1,0 +1,91 @@
+// The team on a CPU: one thread's vector lanes. cuda/team.hpp documents the operations.
+#pragma once
+#include "lanes.hpp"
+
+#define CMST_LAMBDA __attribute__((always_inline))
+// Keeping the large stages out of line lets each have the registers to itself.
+#define CMST_STAGE __attribute__((noinline))
+
+namespace CMST_TARGET {
+
+struct Team {
+    template <class F> CMST_FN void once(F&& body) const { body(); }
+
+    template <class F> CMST_FN void each(int count, F&& body) const {
+        for (int i = 0; i < count; ++i) body(i);
+    }
+
+    template <class F> CMST_FN void rows(int count, F&& body) const {
+        for (int row = 0; row < count; ++row) body(*this, row);
+    }
+
+    template <class T, class F> CMST_FN void across(int stride, F&& body) const {
+        constexpr int unit = PADDING / Simd<T>::width;
+        constexpr int widest = unit > 6 ? unit : 6 / unit * unit;
+        int first = 0;
+        for (; first + Span<T, widest>::length <= stride; first += Span<T, widest>::length) body(Span<T, widest>{first});
+        if (first < stride) remainder<T, widest - unit>(first, stride - first, body);
+    }
+
+    template <class T, class F> CMST_FN void grid(int count, int stride, F&& body) const {
+        // Rows run innermost while they are short, so that the choice of span is made once.
+        const int block = stride <= 256 ? count : 1;
+        for (int start = 0; start < count; start += block)
+            across<T>(stride, [&](auto at) CMST_LAMBDA {
+                for (int row = start; row < start + block; ++row) body(row, at);
+            });
+    }
+
+    template <class T, class F> CMST_FN Minimum<T> argmin(int stride, F&& body) const {
+        using S = Simd<T>;
+        typename S::Int best = S::all_but_sign;
+        int where = 0;
+        across<T>(stride, [&](auto at) CMST_LAMBDA {
+            constexpr int K = decltype(at)::length / S::width;
+            const auto values = body(at);
+            typename S::I keys[K];
+            CMST_EACH_VECTOR keys[k] = S::ordered(values.v[k]);
+            auto least = keys[0];
+            CMST_EACH_VECTOR least = S::least(least, keys[k]);
+            least = S::least_everywhere(least);
+            Bits found[2] = {0, 0};
+            CMST_EACH_VECTOR found[k * S::width / 64] |= Bits(S::matches(keys[k], least)) << (k * S::width % 64);
+            const int low = lowest_bit(found[0] | Bits(1) << 63), high = 64 + lowest_bit(found[1] | Bits(1) << 63);
+            const int lane = low + (-int(found[0] == 0) & (high - low));
+            where += -int(least[0] < best) & (at.first + lane - where);
+            best = lesser<typename S::Int>(least[0], best);
+        });
+        return {S::unordered(best), where};
+    }
+
+    template <class F> CMST_FN double sum(int count, F&& term) const {
+        // The order of a warp's sum, which makes the two targets agree to the last bit.
+        double partial[32] = {};
+        int start = 0;
+        for (; start + 32 <= count; start += 32)
+            for (int lane = 0; lane < 32; ++lane) partial[lane] += term(start + lane);
+        for (int lane = 0; lane < count - start; ++lane) partial[lane] += term(start + lane);
+        _Pragma("GCC unroll 5") for (int half = 16; half > 0; half /= 2)
+            for (int lane = 0; lane < half; ++lane) partial[lane] += partial[lane + half];
+        return partial[0];
+    }
+
+    template <class F> CMST_FN double largest(int count, F&& term) const {
+        double most = 0;
+        for (int i = 0; i < count; ++i) most = greater<double>(term(i), most);
+        return most;
+    }
+
+    static CMST_FN void add(double* total, double term) { *total += term; }
+    static CMST_FN void raise(int* flag) { __atomic_store_n(flag, 1, __ATOMIC_RELAXED); }
+
+  private:
+    template <class T, int K, class F> static CMST_FN void remainder(int first, int length, F& body) {
+        if constexpr (K > 0) {
+            if (length == Span<T, K>::length) body(Span<T, K>{first});
+            else remainder<T, K - PADDING / Simd<T>::width>(first, length, body);
+        }
+    }
+};
+
+}  // namespace CMST_TARGET

@@ -1,0 +1,154 @@
+// The team on a GPU: a thread block, or one warp of it.
+//
+// All threads run an algorithm's scalar code alike, and write memory only inside the operations
+// below. Each operation starts and ends with a barrier, so the algorithms hold none of their own.
+#pragma once
+#include "../common.hpp"
+
+#define CMST_LAMBDA
+#define CMST_STAGE CMST_FN
+
+namespace CMST_TARGET {
+
+constexpr int WARP = 32;
+constexpr int MAX_THREADS = 256;
+constexpr unsigned ALL_LANES = 0xffffffffu;
+
+template <class T> CMST_FN T infinity() { return T(__int_as_float(0x7f800000)); }
+template <class T> CMST_FN T not_a_number();
+template <> CMST_FN float not_a_number<float>() { return __int_as_float(0x7fc00000); }
+template <> CMST_FN double not_a_number<double>() { return __longlong_as_double(0x7ff8000000000000LL); }
+CMST_FN int lowest_bit(Bits bits) { return __ffsll(int64(bits)) - 1; }
+CMST_FN double square_root(double x) { return __dsqrt_rn(x); }
+
+template <class T> CMST_FN T smaller(T a, T b) { return lesser(a, b); }
+template <class T> CMST_FN T truncated(T x) { return T(int(x)); }
+template <class T> CMST_FN T choose(bool mask, T yes, T no) { return mask ? yes : no; }
+template <class T> CMST_FN T add_where(bool mask, T sum, T term) { return mask ? sum + term : sum; }
+
+// Integers that sort as the floats do, NaN last. The map is its own inverse.
+CMST_FN int flipped(int bits) { return bits ^ ((bits >> 31) & 0x7fffffff); }
+CMST_FN int64 flipped(int64 bits) { return bits ^ ((bits >> 63) & 0x7fffffffffffffffLL); }
+CMST_FN int ordered(float x) { return flipped(__float_as_int(x)); }
+CMST_FN int64 ordered(double x) { return flipped(__double_as_longlong(x)); }
+CMST_FN float unordered(int key) { return __int_as_float(flipped(key)); }
+CMST_FN double unordered(int64 key) { return __longlong_as_double(flipped(key)); }
+
+// One entry of a padded row. Neighbouring threads hold neighbouring entries, so reads coalesce.
+template <class T> struct Span {
+    int first;
+
+    CMST_FN T fill(T x) const { return x; }
+    CMST_FN T index() const { return T(first); }
+    CMST_FN T load(const T* row) const { return row[first]; }
+    CMST_FN T load_unpadded(const T* row, int count) const { return first < count ? row[first] : infinity<T>(); }
+    CMST_FN T load_column(const T* column, int step, int count) const {
+        return first < count ? column[int64(first) * step] : infinity<T>();
+    }
+    CMST_FN void store(T* row, T x) const { row[first] = x; }
+    CMST_FN void store_first(T* place, T x) const {
+        if (first == 0) *place = x;
+    }
+    CMST_FN bool test(const Bits* bits) const { return has_bit(bits, first); }
+    CMST_FN void clear(Bits* bits, bool mask) const {
+        if (mask) atomicAnd(bits + (first >> 6), ~(Bits(1) << (first & 63)));
+    }
+    CMST_FN void raise(int* flag, bool mask) const {
+        if (mask) atomicOr(flag, 1);
+    }
+};
+
+template <bool whole_block> struct Threads {
+    CMST_FN int rank() const { return whole_block ? int(threadIdx.x) : lane(); }
+    CMST_FN int size() const { return whole_block ? int(blockDim.x) : WARP; }
+
+    // Runs the body on one thread.
+    template <class F> CMST_FN void once(F&& body) const {
+        sync();
+        if (rank() == 0) body();
+        sync();
+    }
+
+    // Runs body(i) for each i below count, in any order.
+    template <class F> CMST_FN void each(int count, F&& body) const {
+        sync();
+        for (int i = rank(); i < count; i += size()) body(i);
+        sync();
+    }
+
+    // Runs body(warp, row) for each row, for work that needs a reduction per row.
+    template <class F> CMST_FN void rows(int count, F&& body) const {
+        sync();
+        for (int row = rank() / WARP; row < count; row += size() / WARP) body(Threads<false>{}, row);
+        sync();
+    }
+
+    // Runs body(span) over one padded row.
+    template <class T, class F> CMST_FN void across(int stride, F&& body) const {
+        each(stride, [&](int i) { body(Span<T>{i}); });
+    }
+
+    // Runs body(row, span) over a table of padded rows.
+    template <class T, class F> CMST_FN void grid(int count, int stride, F&& body) const {
+        each(count * stride, [&](int cell) { body(cell / stride, Span<T>{cell % stride}); });
+    }
+
+    // The least body(span) of a padded row and its lowest index. NaN counts as above inf.
+    template <class T, class F> CMST_FN Minimum<T> argmin(int stride, F&& body) const {
+        auto best = ordered(not_a_number<T>());
+        int where = 0;
+        const auto offer = [&](decltype(best) key, int index) {
+            if (key < best || (key == best && index < where)) best = key, where = index;
+        };
+        sync();
+        for (int i = rank(); i < stride; i += size()) offer(ordered(T(body(Span<T>{i}))), i);
+        for (int half = WARP / 2; half > 0; half /= 2) {
+            const auto key = __shfl_xor_sync(ALL_LANES, best, half);
+            offer(key, __shfl_xor_sync(ALL_LANES, where, half));
+        }
+        if (size() == WARP) {
+            sync();
+            return {unordered(best), where};
+        }
+        __shared__ int64 warp_key[MAX_THREADS / WARP];
+        __shared__ int warp_index[MAX_THREADS / WARP];
+        if (lane() == 0) warp_key[rank() / WARP] = best, warp_index[rank() / WARP] = where;
+        sync();
+        for (int warp = 0; warp < size() / WARP; ++warp) offer(decltype(best)(warp_key[warp]), warp_index[warp]);
+        return {unordered(best), where};
+    }
+
+    // Every warp adds all terms in one fixed order, so the block's size does not change the sum.
+    template <class F> CMST_FN double sum(int count, F&& term) const {
+        return reduce(count, term, [](double a, double b) { return a + b; });
+    }
+
+    // The largest term, or 0.
+    template <class F> CMST_FN double largest(int count, F&& term) const {
+        return reduce(count, term, [](double a, double b) { return greater(b, a); });
+    }
+
+    // For terms whose sums are exact, so that the order of arrival does not matter.
+    static CMST_FN void add(double* total, double term) { atomicAdd(total, term); }
+    static CMST_FN void raise(int* flag) { atomicOr(flag, 1); }
+
+  private:
+    static CMST_FN int lane() { return int(threadIdx.x) % WARP; }
+
+    static CMST_FN void sync() {
+        if (whole_block) __syncthreads();
+        else __syncwarp();
+    }
+
+    template <class F, class Combine> CMST_FN double reduce(int count, F& term, Combine combine) const {
+        double total = 0;
+        sync();
+        for (int i = lane(); i < count; i += WARP) total = combine(total, term(i));
+        for (int half = WARP / 2; half > 0; half /= 2) total = combine(total, __shfl_xor_sync(ALL_LANES, total, half));
+        return total;
+    }
+};
+
+using Team = Threads<true>;
+
+}  // namespace CMST_TARGET

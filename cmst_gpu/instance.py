@@ -149,6 +149,10 @@ def whole_number(name: str, value: object, least: int, most: float = np.inf) -> 
     return number
 
 
+def checked_seed(seed: object) -> int:
+    return whole_number("seed", seed, 0, 2**64 - 1) % (2**32 - 5)
+
+
 def check_size(nodes: int) -> None:
     if nodes > MAX_NODES:
         raise CmstError(f"{nodes:,} nodes are more than the limit of {MAX_NODES:,}")

@@ -42,18 +42,18 @@ class Network:
         self.padded_costs = aligned((size, -(-size // PADDING) * PADDING), np.float64)
         self.padded_costs[:, size:] = np.inf
         self.costs: Floats = self.padded_costs[:, :size]  # [head, tail]
-        self._cheapest, self._dearest = np.full(size, np.inf), np.full(size, -np.inf)
+        self.cheapest_arcs, self._dearest = np.full(size, np.inf), np.full(size, -np.inf)
         self.integral = True
         for start in range(0, size, 256):
             self._fill_rows(start, min(start + 256, size))
-        self._cheapest, self._dearest = self._cheapest[1:], self._dearest[1:]
-        self.reachable = bool(self._cheapest.max() < np.inf)
+        self.cheapest_arcs, self._dearest = self.cheapest_arcs[1:], self._dearest[1:]
+        self.reachable = bool(self.cheapest_arcs.max() < np.inf)
         if not self.reachable:
-            self._cheapest = self._dearest = np.zeros(1)
-        self.negative_cost = max(0.0, -float(self._cheapest.min()))
+            self.cheapest_arcs = self._dearest = np.zeros(1)
+        self.negative_cost = max(0.0, -float(self.cheapest_arcs.min()))
         self.largest_cost = max(float(self._dearest.max()), self.negative_cost)
         self.integral &= self.largest_cost * size < 2**52
-        self.floor = math.fsum(self._cheapest)
+        self.floor = math.fsum(self.cheapest_arcs)
         self.ceiling = math.fsum(self._dearest)  # no tree costs more
 
     def _fill_rows(self, start: int, stop: int) -> None:
@@ -63,7 +63,7 @@ class Network:
         block[np.arange(stop - start), np.arange(start, stop)] = np.inf
         if start == 0:
             block[0] = np.inf
-        self._cheapest[start:stop] = block.min(axis=1)
+        self.cheapest_arcs[start:stop] = block.min(axis=1)
         self._dearest[start:stop] = np.where(block < np.inf, block, -np.inf).max(axis=1)
         self.integral = self.integral and bool((block == np.floor(block)).all())
 
@@ -93,7 +93,7 @@ class Network:
     @cached_property
     def precision(self) -> str:
         """Iterations run in float32 unless that would blur the differences between arcs."""
-        typical = float(np.abs(self._cheapest).max())
+        typical = float(np.abs(self.cheapest_arcs).max())
         in_range = self.cost_scale > 1e-15 and self.largest_cost < 1e15
         return "float32" if in_range and typical < 1e3 * self.cost_scale else "float64"
 

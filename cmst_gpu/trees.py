@@ -8,13 +8,11 @@ import numpy as np
 
 from . import backends
 from .backends.arrays import contiguous, device_of, empty_beside, to_host
-from .backends.base import Access, in_chunks
+from .backends.base import MOST_TASKS, Access, in_chunks
 from .backends.records import TREE_TASK
 from .errors import CmstError
 from .instance import check_size, whole_number
 from .results import Trees
-
-MOST_TASKS = 16_384  # in one table, which bounds the working memory of any batch
 
 
 def spanning_trees(

@@ -22,7 +22,7 @@ template <class T> struct ArcRelaxation {
           room(arena.vector<T>(stride)), extra(arena.vector<T>(stride)) {}
 
     CMST_FN void prepare(const Team& team, const Problem& problem) const {
-        cuts.prepare(team, problem);
+        cuts.prepare(team, problem, problem.live);
         team.each(stride, [&](int node) { room[node] = node < size ? T(unpriced_room(problem, node)) : T(0); });
     }
 
@@ -76,7 +76,7 @@ template <class T> struct ArcRelaxation {
         if (symmetric)
             team.each(size, [&](int head) {
                 T total = 0;
-                cuts.for_sets(head, cuts.priced, [&](int cut) { total += cuts.price[cut]; });
+                cuts.for_sets(cuts.containing, head, [&](int cut) { total += cuts.price[cut]; });
                 extra[head] = total;
             });
         team.grid<T>(size, stride, [&](int head, auto at) CMST_LAMBDA {

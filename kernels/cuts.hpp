@@ -14,9 +14,10 @@ template <class T> struct Cuts {
     int size, stride, record, sets, loads, weighted, set_stride, set_words;
     const int64* records;
     T* price;  // per unit of each cut's left side
-    T *numerator, *denominator, *inverse, *entering_sum;
+    T *numerator, *denominator, *inverse, *entering_price, *entering_sum;
     Bits* priced;      // the set cuts with a multiplier
     Bits* containing;  // [node] the set cuts that hold it
+    Bits* entered;     // [node] those of them that a live arc into it enters
     Bits* outside;     // [set cut] the nodes that it does not hold
     T* weights;
 
@@ -25,9 +26,9 @@ template <class T> struct Cuts {
           loads(int(problem.load_cuts)), weighted(int(problem.weighted_cuts)), set_stride(padded(sets)),
           set_words(words_for(sets)), records(problem.cuts), price(arena.vector<T>(count())),
           numerator(arena.vector<T>(set_stride)), denominator(arena.vector<T>(set_stride)),
-          inverse(arena.vector<T>(set_stride)), entering_sum(arena.vector<T>(set_stride)),
+          inverse(arena.vector<T>(set_stride)), entering_price(arena.vector<T>(set_stride)), entering_sum(arena.vector<T>(set_stride)),
           priced(arena.vector<Bits>(set_words)), containing(arena.table<Bits>(size, set_words)),
-          outside(arena.table<Bits>(sets, record - MEMBERS)), weights(arena.table<T>(2 * weighted, stride)) {}
+          entered(arena.table<Bits>(size, set_words)), outside(arena.table<Bits>(sets, record - MEMBERS)), weights(arena.table<T>(2 * weighted, stride)) {}
 
     CMST_FN int count() const { return sets + loads + weighted; }
     CMST_FN int64 field(int cut, CutColumn column) const { return records[int64(cut) * record + column]; }
@@ -46,7 +47,8 @@ template <class T> struct Cuts {
         return bits;
     }
 
-    CMST_STAGE void prepare(const Team& team, const Problem& problem) const {
+    // `live_arcs` is [head][tail] bits, or null for all arcs.
+    CMST_STAGE void prepare(const Team& team, const Problem& problem, const Bits* live_arcs) const {
         if (count() == loads) return;
         const int words = record - MEMBERS;
         team.each(set_stride, [&](int cut) {
@@ -58,6 +60,7 @@ template <class T> struct Cuts {
         team.each(size * set_words, [&](int i) {
             const int node = i / set_words;
             containing[i] = sets_where(i % set_words, [&](int cut) { return has_bit(members(cut), node); });
+            entered[i] = live_arcs ? entered_from(live_arcs + node * words, i % set_words, containing[i]) : containing[i];
         });
         team.each(2 * weighted * stride, [&](int i) {
             weights[i] = i % stride < size ? T(problem.cut_weights[i / stride * size + i % stride]) : T(0);
@@ -68,21 +71,34 @@ template <class T> struct Cuts {
     CMST_STAGE double set_multipliers(const Team& team, const double* multipliers) const {
         if (!count()) return 0;
         team.each(count(), [&](int cut) { price[cut] = T(multipliers[cut] * unit(cut)); });
+        team.each(sets, [&](int cut) { entering_price[cut] = -price[cut] * denominator[cut]; });
         team.each(set_words, [&](int word) { priced[word] = sets_where(word, [&](int cut) { return price[cut] != 0; }); });
         return team.sum(count(), [&](int cut) { return double(price[cut]) * double(field(cut, RHS)); });
     }
 
-    // Visits the priced set cuts that hold the node and are among the given ones.
-    template <class F> CMST_FN void for_sets(int node, const Bits* among, F&& visit) const {
+    // Of the set cuts in one word, those that an arc from one of the tails would enter.
+    CMST_FN Bits entered_from(const Bits* tails, int word, Bits candidates) const {
+        Bits result = 0;
+        for (; candidates; candidates &= candidates - 1) {
+            const int bit = lowest_bit(candidates);
+            Bits crossing = 0;
+            for (int i = 0; i < record - MEMBERS; ++i) crossing |= tails[i] & outsiders(64 * word + bit)[i];
+            result |= Bits(crossing != 0) << bit;
+        }
+        return result;
+    }
+
+    // Visits those of the set cuts in row `row` of the table that have a price.
+    template <class F> CMST_FN void for_sets(const Bits* table, int row, F&& visit) const {
         for (int word = 0; word < set_words; ++word)
-            for (Bits bits = containing[node * set_words + word] & among[word] & priced[word]; bits; bits &= bits - 1)
+            for (Bits bits = table[int64(row) * set_words + word] & priced[word]; bits; bits &= bits - 1)
                 visit(64 * word + lowest_bit(bits));
     }
 
     // Adds to the arcs into `head` the part of their price that does not depend on the load.
     template <class At, class Values> CMST_FN Values add_arc_prices(At at, int head, Values cost) const {
-        for_sets(head, priced, [&](int cut) CMST_LAMBDA {
-            cost = add_where(at.test(outsiders(cut)), cost, at.fill(-price[cut] * denominator[cut]));
+        for_sets(entered, head, [&](int cut) CMST_LAMBDA {
+            cost = add_where(at.test(outsiders(cut)), cost, at.fill(entering_price[cut]));
         });
         for (int slot = 0; slot < weighted; ++slot) {
             const int cut = sets + loads + slot;

@@ -37,51 +37,53 @@ template <class Relaxation> struct DualLoopKernel {
   private:
     CMST_STAGE void take_step(const Team& team, const Problem& problem) const {
         const bool volume = problem.rule == VOLUME;
+        const int count = this->count, free = this->free;
         double* const point = problem.state + POINT * count;
-        const double* const origin = volume ? problem.multipliers : point;
+        const double* const centre = problem.multipliers;
         const double* const direction = problem.state + DIRECTION * count;
         const double* const spread = problem.state + SPREAD * count;
         // Rows whose subgradients swing widely take short steps.
+        const double node_floor = SPREAD_FLOOR + 0.3 * team.sum(free, [&](int i) { return spread[i]; }) / greater(free, 1);
         team.each(count, [&](int i) {
-            const bool blocked = (i >= free) & (origin[i] <= 0) & (direction[i] < 0);
-            move[i] = (blocked ? 0 : direction[i]) / (spread[i] + SPREAD_FLOOR);
+            const bool blocked = (i >= free) & (point[i] <= 0) & (centre[i] * volume <= 0) & (direction[i] < 0);
+            move[i] = (blocked ? 0 : direction[i]) / (spread[i] + (i < free ? node_floor : SPREAD_FLOOR));
         });
-        const double norm = team.sum(count, [&](int i) { return move[i] * direction[i]; });
-        const double distance = problem.target - (volume ? problem.best : problem.current);
-        const double length = problem.step * distance / greater(norm, 1e-6);
+        // The averaged direction vanishes at the optimum, so Polyak's division by its norm would blow up.
+        const double norm = volume ? double(problem.size) : team.sum(count, [&](int i) { return move[i] * direction[i]; });
+        const double length = problem.step * (problem.target - (volume ? problem.best : problem.current)) / greater(norm, 1e-6);
+        // Stepping from part of the way back to the best point lets a run cross a kink that one step cannot.
+        const double pull = volume ? PULL : 0;
         team.each(count, [&](int i) {
-            const double moved = origin[i] + length * move[i];
+            const double moved = point[i] + pull * (centre[i] - point[i]) + length * move[i];
             point[i] = (i >= free) & (moved < 0) ? 0 : moved;
         });
     }
 
     CMST_STAGE void learn(const Team& team, Problem& problem, double value) const {
-        const bool volume = problem.rule == VOLUME, stepped = problem.restart == CONTINUE;
-        const bool improved = !stepped || value > problem.best, fresh = problem.restart == FRESH;
+        const bool volume = problem.rule == VOLUME, stepped = !problem.restart;
+        const bool improved = !stepped || value > problem.best;
+        const int count = this->count;
+        double* const centre = problem.multipliers;
         const double* const point = problem.state + POINT * count;
         double* const direction = problem.state + DIRECTION * count;
         double* const spread = problem.state + SPREAD * count;
         const bool still_rising = stepped && improved && team.sum(count, [&](int i) { return move[i] * subgradient[i]; }) >= 0;
-        const double weight = volume ? blend(problem, fresh) : 1, memory = fresh ? 1 : greater(weight, 0.01);
-        if (improved) team.each(count, [&](int i) { problem.multipliers[i] = point[i]; });
+        // A plain mean of the first subgradients, then an exponential one.
+        const double memory = greater(problem.averaging, 1 / double(problem.completed + 1)), weight = volume ? memory : 1;
+        if (improved) team.each(count, [&](int i) { centre[i] = point[i]; });
         team.each(count, [&](int i) {
             direction[i] += weight * (subgradient[i] - direction[i]);
-            spread[i] += lesser(memory, volume || fresh ? 1 : 0.01) * (subgradient[i] * subgradient[i] - spread[i]);
+            spread[i] += memory * (subgradient[i] * subgradient[i] - spread[i]);
         });
         team.once([&] {
             if (improved) problem.best = value, problem.failures = 0;
             else if (++problem.failures >= problem.patience) problem.step *= volume ? SHRINK : 0.5, problem.failures = 0;
-            if (volume && still_rising) problem.step = lesser(problem.step * GROW, 2.0);
+            if (volume && still_rising) problem.step = lesser(problem.step * GROW, LONGEST_STEP);
             problem.current = value;
-            problem.restart = CONTINUE;
+            problem.restart = 0;
             problem.completed += 1;
             problem.finished = problem.best >= problem.good_enough || problem.step < problem.min_step;
         });
-    }
-
-    // A plain mean of the first subgradients, then an exponential one.
-    static CMST_FN double blend(const Problem& problem, bool fresh) {
-        return fresh ? 1 : greater(problem.averaging, 1 / double(problem.completed + 1));
     }
 
     CMST_STAGE void record_solution(const Team& team, Problem& problem) const {
@@ -95,7 +97,7 @@ template <class Relaxation> struct DualLoopKernel {
         team.once([&] { problem.trail_length += 1; });
     }
 
-    static constexpr double SPREAD_FLOOR = 0.05, SHRINK = 0.66, GROW = 1.1;
+    static constexpr double SPREAD_FLOOR = 0.05, PULL = 0.15, SHRINK = 0.66, GROW = 1.1, LONGEST_STEP = 100;
 };
 
 }  // namespace CMST_TARGET

@@ -6,17 +6,22 @@
 namespace CMST_TARGET {
 
 template <class T> struct LoadPrices {
+    enum Usage { UNUSED, ALL_PAY, SOME_EXEMPT };
+
     int size, stride, layers, load_stride;
     Cuts<T> cuts;
     const Bits* live;
     Bits* whole;          // [load] the set cuts whose ratio makes it a whole number
-    unsigned char* used;  // [load][head] whether any such pair is live
+    Bits* exempt;         // [load][head] those of them that a live pair enters: it pays them nothing
+    Bits* live_arcs;      // [head] the tails that are live at some load
+    unsigned char* used;  // [load][head] a Usage
     T* by_load;           // [root or not][load] from the load cuts
     T *base, *by_cut, *by_node, *by_tail;
 
     CMST_FN LoadPrices(const Problem& problem, Arena& arena)
         : size(int(problem.size)), stride(padded(size)), layers(int(problem.capacity) + 1), load_stride(padded(layers)),
           cuts(problem, arena), live(problem.live), whole(arena.table<Bits>(layers, cuts.set_words)),
+          exempt(arena.table<Bits>(layers * size, cuts.set_words)), live_arcs(arena.table<Bits>(size, words_for(size))),
           used(arena.table<unsigned char>(layers, size)), by_load(arena.vector<T>(2 * layers)),
           base(arena.table<T>(size, stride)), by_cut(arena.table<T>(cuts.sets, load_stride)),
           by_node(arena.table<T>(size, load_stride)), by_tail(arena.table<T>(layers, stride)) {}
@@ -27,7 +32,12 @@ template <class T> struct LoadPrices {
     CMST_FN const T* tail_prices(int load) const { return by_tail + load * stride; }
 
     CMST_STAGE void prepare(const Team& team, const Problem& problem) const {
-        cuts.prepare(team, problem);
+        team.each(size * words_for(size), [&](int word) {
+            Bits any = 0;
+            for (int load = 0; load < layers; ++load) any |= live[live_offset(0, load) + word];
+            live_arcs[word] = any;
+        });
+        cuts.prepare(team, problem, live_arcs);
         team.each(layers * cuts.set_words, [&](int i) {
             const int load = i / cuts.set_words;
             whole[i] = cuts.sets_where(i % cuts.set_words, [&](int cut) {
@@ -35,9 +45,14 @@ template <class T> struct LoadPrices {
             });
         });
         team.each(layers * size, [&](int row) {
-            Bits any = 0;
-            for (int word = 0; word < words_for(size); ++word) any |= live[int64(row) * words_for(size) + word];
-            used[row] = any != 0;
+            const Bits* tails = live + int64(row) * words_for(size);
+            Bits any = 0, any_exempt = 0;
+            for (int word = 0; word < words_for(size); ++word) any |= tails[word];
+            for (int word = 0; any && word < cuts.set_words; ++word) {
+                const Bits candidates = cuts.entered[row % size * cuts.set_words + word] & whole[row / size * cuts.set_words + word];
+                any_exempt |= exempt[int64(row) * cuts.set_words + word] = cuts.entered_from(tails, word, candidates);
+            }
+            used[row] = any_exempt ? SOME_EXEMPT : any ? ALL_PAY : UNUSED;
         });
     }
 
@@ -57,7 +72,7 @@ template <class T> struct LoadPrices {
         });
         team.grid<T>(size, load_stride, [&](int node, auto at) CMST_LAMBDA {
             auto total = node_price(node, at.index());
-            self.cuts.for_sets(node, self.cuts.priced,
+            self.cuts.for_sets(self.cuts.containing, node,
                                [&](int cut) CMST_LAMBDA { total = total - at.load(self.by_cut + cut * self.load_stride); });
             at.store(self.by_node + node * self.load_stride, total);
         });
@@ -78,9 +93,10 @@ template <class T> struct LoadPrices {
     // Dead pairs are not masked here: see is_live.
     template <class At> CMST_FN auto arc(At at, int head, int load) const {
         auto cost = at.load(base + head * stride);
-        cuts.for_sets(head, whole + load * cuts.set_words, [&](int cut) CMST_LAMBDA {
-            cost = add_where(at.test(cuts.outsiders(cut)), cost, at.fill(cuts.price[cut] * cuts.denominator[cut]));
-        });
+        if (used[load * size + head] == SOME_EXEMPT)
+            cuts.for_sets(exempt, load * size + head, [&](int cut) CMST_LAMBDA {
+                cost = add_where(at.test(cuts.outsiders(cut)), cost, at.fill(-cuts.entering_price[cut]));
+            });
         return cost;
     }
 

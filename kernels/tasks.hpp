@@ -54,7 +54,7 @@ struct Problem {
     int64 rule;
     int64 iterations;  // to run in this launch
     int64 completed;
-    int64 restart;
+    int64 restart;  // the best multipliers have no value yet, or the problem has changed
     int64 finished;
     int64 failures;
     int64 patience;
@@ -69,7 +69,6 @@ struct Problem {
 
 enum Subproblem { ARBORESCENCE, SPANNING_TREE, CHEAPEST_ARCS };
 enum Rule { VOLUME, SUBGRADIENT };
-enum Restart { CONTINUE, REVALUE, FRESH };
 enum StateRow { POINT, DIRECTION, SPREAD };
 // A cut reads sense * (left side - rhs) / scale >= 0. Its node set follows as bits.
 enum CutColumn { FAMILY, FIRST, SECOND, SENSE, RHS, SCALE, MEMBERS };

@@ -35,7 +35,7 @@ template <class T> struct SpanningTreeKernel {
                 const int node = band + offset;
                 const auto edge = at.load_unpadded(weights + int64(node) * size, size);
                 const auto sound = (edge == at.load_column(weights + node, size, size)) & (at.fill(-infinity<T>()) < edge);
-                at.raise(fault, (!sound) & (!(at.index() == T(node))));
+                at.raise(fault, !(sound | (at.index() == T(node))));
             });
     }
 };
@@ -63,7 +63,7 @@ template <class T> struct ArborescenceKernel {
             team.grid<T>(tree.size, padded(lesser(STRIP, tree.size - strip)), [&](int head, auto at) CMST_LAMBDA {
                 const auto column = at.load_column(weights + int64(strip) * tree.size + head, tree.size, tree.size - strip);
                 const auto usable = at.fill(-infinity<T>()) < column, loop = at.index() == T(head - strip);
-                at.raise(fault, (!usable) & (!loop));
+                at.raise(fault, !(usable | loop));
                 at.store(tree.row(head) + strip, choose(usable & !loop, column, at.fill(infinity<T>())));
             });
     }

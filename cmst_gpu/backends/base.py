@@ -10,6 +10,8 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from .records import Records
 
+MOST_TASKS = 16_384  # in one table, which bounds the working memory of any batch
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 

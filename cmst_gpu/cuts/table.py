@@ -66,8 +66,13 @@ def valid_rows(network: Network, loads: Loads, family: Family, candidates: Itera
 
 
 def kind_counts(table: Ints) -> tuple[int, int, int]:
+    """The table must have its kinds in order."""
     loads, weighted = table[:, FAMILY].searchsorted(_FIRST_OF_KIND).tolist()
     return loads, weighted - loads, len(table) - weighted
+
+
+def kinds_in_order(table: Ints) -> bool:
+    return bool((np.diff(_FIRST_OF_KIND.searchsorted(table[:, FAMILY], "right")) >= 0).all())
 
 
 def row_of(network: Network, loads: Loads, record: Ints) -> Row:

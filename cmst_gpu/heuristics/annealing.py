@@ -11,6 +11,8 @@ from ..network import Network, gates_of
 from .parts import compiled, penalty, span
 
 NEIGHBOURS = 12
+HOT, WARM, COLD = 0.35, 0.15, 0.02  # in units of the network's cost scale
+WORK_RATE = 1e8
 SLICE_WORK = 2e7  # of one compiled call, so that Ctrl-C is soon heard
 
 
@@ -19,7 +21,7 @@ class Annealer:
         self.network = network
         self._compiled = compiled(network)
         count = min(NEIGHBOURS, network.size)
-        self._neighbours = np.empty((network.size, count), np.int32)
+        self._neighbours = np.zeros((network.size, count), np.int32)
         for start in range(0, network.size, 256):
             rows = network.costs[start : start + 256]
             if not network.symmetric:
@@ -30,11 +32,10 @@ class Annealer:
             order = np.lexsort((tails, rows[heads, tails], heads))
             rank = np.arange(len(heads)) - heads.searchsorted(heads)
             block = self._neighbours[start : start + 256]
-            block[:] = 0
             block[heads[rank < count], rank[rank < count]] = tails[order][rank < count]
 
     def improve(self, parent: Ints, work: float, heat: float, seed: int, clock: Clock) -> Ints:
-        """Anneals from a tree. `heat` is the first temperature, in units of the network's cost scale."""
+        """Anneals from a tree, starting at the temperature `heat`. A core does about WORK_RATE of work a second."""
         search = _native.Annealer(self._compiled, self._neighbours, seed)
         search.start(np.maximum(gates_of(parent), 0).astype(np.int32))
         slices = int(np.ceil(work / SLICE_WORK))
@@ -44,6 +45,3 @@ class Annealer:
                 break
             search.cool(work / slices, hot, cold, clock.remaining())
         return span(self.network, search.best())
-
-
-COLD = 0.02

@@ -3,65 +3,34 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from .. import _native
-from ..backends.base import Access, Backend, thread_map
+from ..backends.base import Access, Backend, kernel_time, thread_map
 from ..clock import Clock
 from ..cuts.family import Primal
 from ..cuts.separation import separate
 from ..instance import Ints
-from .dual import Dual
+from .dual import RULES, Dual
 from .staging import Task, for_batches, stage, task_for
 
-RULES = ("volume", "subgradient")  # in the order of kernels/tasks.hpp
 LAUNCH_SECONDS = 0.1
 _CARRIED = ("restart", "finished", "failures", "completed", "best", "current", "step")
 
 
-@dataclass(frozen=True)
-class Schedule:
-    round_length: int = 100  # iterations between two visits of the host
-    patience: int = 20  # failures before the step shrinks
-    min_step: float = 1e-4
-    averaging: float = 0.02
-    rule: str = "volume"
-    separating: bool = True
-    tracking: bool = False  # keep the averaged primal even with nothing to separate
-    new_cuts: float = 0.5  # per round, as a share of the nodes
-    idle_rounds: int = 2
-
-
-def run_round(
-    backend: Backend, duals: Sequence[Dual], schedule: Schedule, clock: Clock, pool: Ints | None = None
-) -> None:
+def run_round(backend: Backend, duals: Sequence[Dual], clock: Clock, pool: Ints | None = None) -> None:
+    """One round of each problem's own schedule."""
     trails: list[tuple[Dual, Task]] = []
-    for_batches(backend, duals, lambda batch: trails.extend(_iterate(backend, batch, schedule, clock)))
+    for_batches(backend, duals, lambda batch: trails.extend(_iterate(backend, batch, clock)))
     if trails:
-        thread_map(lambda pair: _digest(*pair, schedule, clock, pool), trails, backend.threads)
+        with kernel_time:
+            thread_map(lambda pair: _digest(*pair, clock, pool), trails, backend.threads)
 
 
-def ascend(
-    backend: Backend,
-    duals: Sequence[Dual],
-    schedule: Schedule,
-    rounds: int,
-    clock: Clock,
-    pool: Ints | None = None,
-    worthwhile: Callable[[Dual], bool] = lambda _: True,
-) -> None:
-    for _ in range(rounds):
-        duals = [dual for dual in duals if not dual.finished and worthwhile(dual)]
-        if not duals or clock.expired():
-            return
-        run_round(backend, duals, schedule, clock, pool)
-
-
-def _task(dual: Dual, schedule: Schedule) -> Task:
-    task = task_for(dual, dual.model.network.precision)
+def _task(dual: Dual) -> Task:
+    task, schedule = task_for(dual, dual.model.network.precision), dual.schedule
     task.fields.update({name: getattr(dual, name) for name in _CARRIED})
     task.fields.update(
         rule=RULES.index(schedule.rule),
@@ -79,18 +48,18 @@ def _task(dual: Dual, schedule: Schedule) -> Task:
     return task
 
 
-def _iterate(backend: Backend, duals: Sequence[Dual], schedule: Schedule, clock: Clock) -> list[tuple[Dual, Task]]:
+def _iterate(backend: Backend, duals: Sequence[Dual], clock: Clock) -> list[tuple[Dual, Task]]:
     """The state stays with the backend for the whole round, however many launches that takes."""
-    tasks = [_task(dual, schedule) for dual in duals]
+    tasks = [_task(dual) for dual in duals]
     records, binding = stage(backend, tasks)
     model = duals[0].model
     kernel = f"ascend_{model.kernel}_{model.network.precision}"
-    left, block = schedule.round_length, backend.first_block(model.work, len(duals))
-    while left and not records["finished"].all():
-        records["iterations"] = count = min(left, block)
+    left, block = np.array([dual.schedule.round_length for dual in duals]), backend.first_block(model.work, len(duals))
+    while count := min(block, int((left * (records["finished"] == 0)).max())):
+        records["iterations"] = np.minimum(left, count)
         start = time.perf_counter()
         backend.launch(kernel, records, model.work * count)
-        left -= count
+        left -= records["iterations"]
         if clock.expired():
             break
         block = max(1, int(count * min(LAUNCH_SECONDS, clock.remaining()) / (time.perf_counter() - start)))
@@ -103,8 +72,8 @@ def _iterate(backend: Backend, duals: Sequence[Dual], schedule: Schedule, clock:
     return [(dual, task) for dual, task in zip(duals, tasks, strict=True) if "trail" in task.buffers]
 
 
-def _digest(dual: Dual, task: Task, schedule: Schedule, clock: Clock, pool: Ints | None) -> None:
-    model, old, length = dual.model, dual.primal, task.fields["trail_length"]
+def _digest(dual: Dual, task: Task, clock: Clock, pool: Ints | None) -> None:
+    model, schedule, old, length = dual.model, dual.schedule, dual.primal, task.fields["trail_length"]
     trail, shares = task.buffers["trail"][0][:length], task.buffers["trail_share"][0][:length]
     keys, weights = _native.blend_primal(old.keys, old.weights, trail, shares, schedule.averaging, old.solutions)
     dual.primal = Primal(old.size, keys, weights, old.solutions + length)

@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 import copy
-from enum import IntEnum
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..cuts.family import FAMILY, Primal
 from ..cuts.table import BRANCHING, NUMBER, kind_counts
-from ..instance import Floats, Ints
+from ..instance import Flags, Floats, Ints
+from ..network import unpack_bits
 from .model import Mask, Model
 
 POINT, DIRECTION, SPREAD = range(3)  # the rows of `state`, as in kernels/tasks.hpp
+RULES = ("volume", "subgradient")  # likewise
 NEW_CUT_SPREAD = 0.5
 
 
-class Restart(IntEnum):
-    CONTINUE = 0
-    REVALUE = 1  # the problem has changed, so the best multipliers need a new value
-    FRESH = 2  # and there is no direction yet
+@dataclass(frozen=True)
+class Schedule:
+    round_length: int = 100  # iterations between two visits of the host
+    patience: int = 20  # failures before the step shrinks
+    min_step: float = 1e-3
+    averaging: float = 0.01
+    rule: str = "volume"
+    separating: bool = True
+    tracking: bool = False  # keep the averaged primal even with nothing to separate
+    new_cuts: float = 0.5  # per round, as a share of the nodes
+    idle_rounds: int = 2
 
 
 class Dual:
@@ -33,13 +42,14 @@ class Dual:
         self.live: Mask | None = model.live
         self.primal = Primal.empty(model.network.size)
         # The kernel updates these.
-        self.restart: int = Restart.FRESH
+        self.restart = 1
         self.finished = self.failures = self.completed = 0
         self.best = self.current = -np.inf  # as the iterations saw them, so not to be reported
         self.step = 0.0
         # The caller sets these.
         self.target = self.good_enough = np.inf
-        self.seed = 0
+        self.schedule = Schedule()
+        self.seed = self.depth = 0
         # Certification sets these.
         self.bound = -np.inf
         self.load_price = 0.0
@@ -51,13 +61,18 @@ class Dual:
         twin.multipliers, twin.state = self.multipliers.copy(), self.state.copy()
         return twin
 
-    def resume(self, step: float) -> None:
-        self.step, self.finished, self.failures = step, 0, 0
-        self.restart = max(self.restart, Restart.REVALUE)
+    def resume(self, schedule: Schedule, step: float) -> None:
+        self.schedule = schedule
+        self.step, self.finished, self.failures, self.restart = step, 0, 0, 1
 
     @property
     def cut_multipliers(self) -> Floats:
         return self.multipliers[self.model.node_rows :]
+
+    def live_arcs(self) -> Flags:
+        """[head, tail]"""
+        live = self.model.new_mask() if self.live is None else self.live
+        return unpack_bits(np.bitwise_or.reduce(live, axis=0), self.model.network.size)
 
     def update_cuts(self, added: Ints, violations: Floats, idle_limit: int | None = None) -> None:
         """Adds cuts at a price of 0 and drops those idle for too long, so that the bound stays as it is."""

@@ -1,9 +1,11 @@
 """LG_4 (Gouveia, 1995): load conservation priced on an arborescence, and with unit demands inequality (25)."""
 
+import numpy as np
+
 from ..cuts.family import Primal
 from ..cuts.gouveia import GOUVEIA_25
 from ..cuts.table import valid_rows
-from ..instance import Ints
+from ..instance import Floats, Ints
 from ..network import Loads, Network
 from .model import Model, exact_loads
 
@@ -12,6 +14,14 @@ def load_cuts(network: Network, loads: Loads) -> Ints:
     assert GOUVEIA_25.candidates is not None
     candidates = GOUVEIA_25.candidates(network, Primal.empty(network.size)) if network.unit_demands else ()
     return valid_rows(network, loads, GOUVEIA_25, candidates)
+
+
+def radial_prices(network: Network) -> Floats:
+    """A start for the flow multipliers. At zero every arc's load is tied, and steps can stall on that kink."""
+    with np.errstate(invalid="ignore"):
+        detour = network.costs[1:, 0] - network.cheapest_arcs
+    known = detour[np.isfinite(detour)]
+    return np.where(np.isfinite(detour), detour, known.max(initial=0)) * (0.75 / network.capacity)
 
 
 def build(network: Network) -> Model:

@@ -26,6 +26,6 @@ def from_flow_prices(network: Network, loads: Loads, flow_prices: Floats) -> Flo
     potential = np.concatenate(([0.0], flow_prices * loads.unit))
     demands = network.demands / loads.unit
     slope, room = potential - potential[:, None], network.capacity / loads.unit - demands
-    priced = network.costs + np.minimum(slope * demands[:, None], slope * np.maximum(room, demands[:, None]))
+    priced = network.costs + slope * np.where(slope < 0, np.maximum(room, demands[:, None]), demands[:, None])
     cheapest = priced[1:].min(axis=1)
     return np.where(cheapest < np.inf, cheapest, 0) + (potential * demands)[1:]

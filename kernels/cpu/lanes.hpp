@@ -19,6 +19,10 @@ template <class T, int K> struct Mask {
         CMST_EACH_VECTOR a.m[k] = M(a.m[k] & b.m[k]);
         return a;
     }
+    friend CMST_FN Mask operator|(Mask a, const Mask& b) {
+        CMST_EACH_VECTOR a.m[k] = M(a.m[k] | b.m[k]);
+        return a;
+    }
     friend CMST_FN Mask operator!=(Mask a, const Mask& b) {
         CMST_EACH_VECTOR a.m[k] = M(a.m[k] ^ b.m[k]);
         return a;
@@ -72,6 +76,12 @@ template <class T, int K> struct Span {
     static constexpr int length = K * S::width;
     int first;
 
+    // Hidden from the optimiser, which would keep each vector's offset in a register of its own.
+    template <class Pointer> static CMST_FN Pointer opaque(Pointer pointer) {
+        asm("" : "+r"(pointer));
+        return pointer;
+    }
+
     CMST_FN Values fill(T x) const { return Values(x); }
     CMST_FN Values index() const {
         Values x;
@@ -81,14 +91,16 @@ template <class T, int K> struct Span {
     }
     CMST_FN Values load(const T* row) const {
         Values x;
-        CMST_EACH_VECTOR x.v[k] = S::load(row + first + k * S::width);
+        row = opaque(row + first);
+        CMST_EACH_VECTOR x.v[k] = S::load(row + k * S::width);
         return x;
     }
     // Of a row of `count` entries with no padding; the padding reads as inf.
     CMST_FN Values load_unpadded(const T* row, int count) const {
         Values x;
+        row = opaque(row + first), count -= first;
         CMST_EACH_VECTOR {
-            const int start = first + k * S::width;
+            const int start = k * S::width;
             const bool surely_whole = (k + 1) * S::width + PADDING <= length;
             x.v[k] = surely_whole ? S::load(row + start) : S::load_prefix(row + start, count - start, infinity<T>());
         }
@@ -102,14 +114,18 @@ template <class T, int K> struct Span {
         }
         return x;
     }
-    CMST_FN void store(T* row, const Values& x) const { CMST_EACH_VECTOR S::store(row + first + k * S::width, x.v[k]); }
+    CMST_FN void store(T* row, const Values& x) const {
+        row = opaque(row + first);
+        CMST_EACH_VECTOR S::store(row + k * S::width, x.v[k]);
+    }
     // Keeps entry 0 of the row alone: the root's.
     CMST_FN void store_first(T* place, const Values& x) const {
         if (first == 0) *place = x.v[0][0];
     }
     CMST_FN Mask<T, K> test(const Bits* bits) const {
         Mask<T, K> mask;
-        CMST_EACH_VECTOR mask.m[k] = S::test(bits, first, k);
+        const unsigned char* bytes = opaque(reinterpret_cast<const unsigned char*>(bits) + (first >> 3));
+        CMST_EACH_VECTOR mask.m[k] = S::test(bytes, k);
         return mask;
     }
     CMST_FN void clear(Bits* bits, const Mask<T, K>& mask) const {

@@ -69,9 +69,13 @@ template <class T> struct Simd {
         if constexpr (single) return _mm512_maskz_min_ps(M(~0), a, b);
         else return _mm512_maskz_min_pd(M(~0), a, b);
     }
-    static CMST_FN M test(const Bits* bits, int first, int vector) {
+    static CMST_FN M test(const unsigned char* bits, int vector) {
+        typedef M __attribute__((may_alias)) Stored;
+        const Stored* stored = reinterpret_cast<const Stored*>(bits) + vector;
+        // Compilers take a detour through a general register, which costs a vector port.
         M mask;
-        std::memcpy(&mask, reinterpret_cast<const char*>(bits) + (first >> 3) + vector * int(sizeof(M)), sizeof mask);
+        if constexpr (single) asm("kmovw %1, %0" : "=k"(mask) : "m"(*stored));
+        else asm("kmovb %1, %0" : "=k"(mask) : "m"(*stored));
         return mask;
     }
     static CMST_FN unsigned to_bits(M mask) { return mask; }
@@ -105,10 +109,9 @@ template <class T> struct Simd {
     static CMST_FN V select(M mask, V yes, V no) { return V((mask & I(yes)) | (~mask & I(no))); }
     static CMST_FN V add_where(M mask, V sum, V term) { return sum + V(mask & I(term)); }
     static CMST_FN V min(V a, V b) { return a < b ? a : b; }
-    static CMST_FN M test(const Bits* bits, int first, int vector) {
-        const int lane = first + vector * width;
-        const I own = (I{} + 1) << lane_numbers();
-        return M((own & Int((bits[lane >> 6] >> (lane & 63)) & 0xff)) == own);
+    static CMST_FN M test(const unsigned char* bits, int vector) {
+        const I own = (I{} + 1) << (lane_numbers() + vector * width % 8);
+        return M((own & Int(bits[vector * width / 8])) == own);
     }
     static CMST_FN unsigned to_bits(M mask) {
 #if defined(__AVX2__)

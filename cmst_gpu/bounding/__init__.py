@@ -1,0 +1,1 @@
+"""Bounds for whole instances: relaxations, cuts and heuristics put together."""

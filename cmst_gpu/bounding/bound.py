@@ -1,0 +1,155 @@
+"""`bound`: optimises the multipliers of one instance, or of many as one batch."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, overload
+
+import numpy as np
+
+from .. import backends
+from ..backends.base import Backend
+from ..clock import Clock
+from ..cuts.table import kind_counts, to_cuts
+from ..errors import CmstError, NotApplicableError
+from ..instance import Instance, checked_seed, real_array, whole_number
+from ..network import Network
+from ..relaxations import NAMES, build_model
+from ..relaxations.dual import RULES, Dual
+from ..relaxations.evaluation import inadmissible, reject, with_cuts
+from ..relaxations.model import Model, Subproblem
+from ..results import Bound, Progress, relative_gap
+from .plans import execute
+from .policy import choose_models
+from .run import Effort, Run
+
+METHODS = (*RULES, "ascent")
+Callback = Callable[[Progress], object]
+
+
+@overload
+def bound(instances: Instance, relaxation: str = ..., **options: Any) -> Bound: ...
+@overload
+def bound(instances: Sequence[Instance], relaxation: str = ..., **options: Any) -> list[Bound]: ...
+
+
+def bound(  # type: ignore[misc]
+    instances: Instance | Sequence[Instance],
+    relaxation: str = "auto",
+    *,
+    method: str = "volume",
+    cuts: Sequence[str] | None = None,
+    connected: bool = False,
+    start: Any = None,
+    iterations: int | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    callback: Callback | None = None,
+    backend: str = "auto",
+    threads: int | None = None,
+) -> Bound | list[Bound]:
+    """A lower bound for an instance, or a list of bounds for a list, which shares the time limit.
+
+    `method` is `volume`, `subgradient`, or Gavish's `ascent` for lg3. `cuts` names the families to
+    separate. `start` is an earlier `Bound` or a multiplier vector, and for a list one of those for
+    each instance. A callback that returns true ends that instance's run.
+    """
+    clock, engine = Clock(time_limit), backends.select(backend, threads)
+    if relaxation not in ("auto", *NAMES):
+        raise CmstError(f"unknown relaxation {relaxation!r}; choose from auto, {', '.join(NAMES)}")
+    if method not in METHODS:
+        raise CmstError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    if iterations is not None:
+        iterations = whole_number("iterations", iterations, 1)
+    effort = Effort(method, iterations, checked_seed(seed), persistent=clock.limited or iterations is not None)
+    single = isinstance(instances, Instance)
+    if not single and (isinstance(instances, str) or not np.iterable(instances)):
+        raise CmstError(f"expected an Instance or a list of them, not {type(instances).__name__}")
+    listed = [instances] if isinstance(instances, Instance) else list(instances)
+    starts = [start] * len(listed) if single or start is None else list(start)
+    if len(starts) != len(listed):
+        raise CmstError(f"start has {len(starts)} entries for {len(listed)} instances")
+
+    results: list[Bound] = []
+    for group in _groups(listed, engine):
+        share, runs, plans = clock.share(len(group) / (len(listed) - group.start)), [], []
+        seconds = share.remaining() / max(1, len(group) / engine.threads)
+        for index in group:
+            network, given = Network(listed[index]), starts[index]
+            name = given.relaxation if relaxation == "auto" and isinstance(given, Bound) else relaxation
+            if name == "auto":
+                models = choose_models(network, seconds, cuts, connected)
+            else:
+                models = [build_model(network, name, connected=connected, cuts=cuts)]
+            if method == "ascent" and models[0].subproblem is not Subproblem.SPANNING_TREE:
+                raise NotApplicableError("the method ascent needs the relaxation lg3 and symmetric costs")
+            runs.append(Run(network, effort, share, _reporter(callback, index)))
+            plans.append(runs[-1].plan(models, None if given is None else _warm(models[0], given)))
+        execute(engine, plans, share)
+        results += [_result(run, engine, clock) for run in runs]
+    return results[0] if single else results
+
+
+def _groups(instances: Sequence[Instance], backend: Backend) -> Iterator[range]:
+    """Consecutive instances whose working copies fit in memory together."""
+    start, used, budget = 0, 0, backend.memory_budget()
+    for index, instance in enumerate(instances):
+        size = instance.size if isinstance(instance, Instance) else 0
+        needed = 16 * size * size + 8192 * size
+        if used + needed > budget and index > start:
+            yield range(start, index)
+            start, used = index, 0
+        used += needed
+    if instances:
+        yield range(start, len(instances))
+
+
+def _reporter(callback: Callback | None, index: int) -> Callback:
+    return lambda progress: callback is not None and callback(replace(progress, index=index))
+
+
+def _warm(model: Model, start: Any) -> Dual:
+    if isinstance(start, Bound) and start.relaxation != model.name:
+        if start.relaxation not in ("mst", "lg4"):
+            raise CmstError(f"a start from {start.relaxation} does not fit the relaxation {model.name}")
+        return Dual(model)  # that run ended in its warm-up
+    dual = with_cuts(model, start.cuts) if isinstance(start, Bound) else Dual(model)
+    multipliers = real_array("start", start.multipliers if isinstance(start, Bound) else start)
+    if multipliers.shape != dual.multipliers.shape:
+        raise CmstError(f"start must have shape {dual.multipliers.shape} for {model.name} here, not {multipliers.shape}")
+    if inadmissible(multipliers, model.node_rows).any():
+        reject(multipliers, model.node_rows, "start[")
+    dual.multipliers[:] = multipliers
+    dual.update_cuts(dual.cuts[:0], np.zeros(0))
+    return dual
+
+
+def _result(run: Run, backend: Backend, clock: Clock) -> Bound:
+    dual = run.best
+    assert dual is not None
+    model, network = dual.model, run.network
+    keep = dual.cut_multipliers > 0
+    if not model.families:
+        keep[:] = True
+    elif not model.layered:
+        sets, loads, _ = kind_counts(dual.cuts)
+        keep[sets : sets + loads] = True
+    return Bound(
+        lower_bound=run.lower_bound,
+        upper_bound=run.incumbent.cost,
+        gap=relative_gap(run.lower_bound, run.incumbent.cost),
+        relaxation=model.name,
+        iterations=run.iterations,
+        stop_reason=run.reason_to_stop() or "converged",
+        seconds=clock.elapsed(),
+        backend=backend.name,
+        multipliers=np.concatenate((dual.multipliers[: model.node_rows], dual.cut_multipliers[keep])),
+        cuts=to_cuts(network, dual.cuts[keep]),
+        parent=run.incumbent.original_parent(),
+        history=tuple(run.history),
+        connected=model.subproblem is Subproblem.ARBORESCENCE,
+        reduced=model.reduced,
+        load_unit=model.loads.unit,
+        load_price=dual.load_price,
+    )

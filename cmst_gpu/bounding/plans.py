@@ -1,0 +1,52 @@
+"""Runs many plans in lockstep. A plan is a generator that yields the work it needs done next."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backends.base import Backend, kernel_time, thread_map
+from ..clock import Clock
+from ..relaxations.ascent import run_round
+from ..relaxations.certify import certify
+from ..relaxations.dual import Dual
+
+
+class Iterate(NamedTuple):
+    dual: Dual
+
+
+class Certify(NamedTuple):
+    dual: Dual
+    cutoff: float = np.inf
+
+
+class OnHost(NamedTuple):
+    """Compiled work that releases the GIL."""
+
+    run: Callable[[], object]
+
+
+Request = Iterate | Certify | OnHost
+Plan = Generator[Request, None, None]
+
+
+def execute(backend: Backend, plans: Sequence[Plan], clock: Clock) -> None:
+    """Iterations wait until no plan wants anything else, so that their batches are as full as can be."""
+    waiting: list[tuple[Plan, Iterate]] = []
+    ready = list(plans)
+    while ready:
+        requests = [(plan, request) for plan in ready if (request := next(plan, None)) is not None]
+        if jobs := [request.run for _, request in requests if isinstance(request, OnHost)]:
+            with kernel_time:
+                thread_map(lambda run: run(), jobs, backend.threads)
+        to_certify = [request for _, request in requests if isinstance(request, Certify)]
+        for cutoff in {request.cutoff for request in to_certify}:
+            certify(backend, [request.dual for request in to_certify if request.cutoff == cutoff], cutoff=cutoff)
+        waiting += [(plan, request) for plan, request in requests if isinstance(request, Iterate)]
+        ready = [plan for plan, request in requests if not isinstance(request, Iterate)]
+        if not ready and waiting:
+            run_round(backend, [request.dual for _, request in waiting], clock)
+            ready, waiting = [plan for plan, _ in waiting], []

@@ -1,0 +1,196 @@
+"""The plan that bounds one instance: a tree to aim at, then relaxations in a chain."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..clock import Clock
+from ..heuristics import annealing
+from ..heuristics.greedy import esau_williams, rounded
+from ..heuristics.parts import Incumbent
+from ..instance import Ints
+from ..network import Network
+from ..relaxations import gavish_step, lg4, mst, qarb
+from ..relaxations.dual import Dual, Schedule
+from ..relaxations.model import Model
+from ..results import Progress
+from .plans import Certify, Iterate, OnHost, Plan
+from .policy import DEFAULT_SECONDS, WORK_RATE
+
+FIRST_STEP = 1.5
+PLAIN = Schedule(round_length=500)
+CUTTING = Schedule(min_step=0.02)
+
+
+@dataclass(frozen=True)
+class Effort:
+    method: str = "volume"
+    iterations: int | None = None
+    seed: int = 0
+    persistent: bool = False  # keep on, ever more patiently, while the bound still moves
+    closing: bool = False  # stop once no better tree can exist, rather than at the tree's own cost
+
+
+class Run:
+    def __init__(self, network: Network, effort: Effort, clock: Clock, report: Callable[[Progress], object]) -> None:
+        self.network, self.effort, self.clock, self.report = network, effort, clock, report
+        self.incumbent = Incumbent(network)
+        self.best: Dual | None = None  # a snapshot of the problem with the highest certified bound
+        self.dual: Dual | None = None  # the problem at hand
+        self.iterations = self.anneals = 0
+        self.history: list[Progress] = []
+        self.interrupted = False
+        self.start_tree: Ints | None = None
+
+    @property
+    def lower_bound(self) -> float:
+        bound = -np.inf if self.best is None else self.best.bound
+        return np.inf if bound > self.network.cutoff(np.inf) else bound
+
+    @cached_property
+    def annealer(self) -> annealing.Annealer:
+        return annealing.Annealer(self.network)
+
+    def plan(self, models: Sequence[Model], start: Dual | None = None) -> Plan:
+        model = models[0]
+        # With no multipliers the bound is a spanning tree's: all that the shortest time limit allows.
+        yield from self.certify(start or Dual(mst.build(self.network) if model.layered else model))
+        if not self.clock.expired():
+            yield OnHost(self.construct)
+        if self.effort.method == "ascent":
+            yield from self._gavish_ascent(start or Dual(model))
+        elif model.families:
+            yield from self._chain(models, start)
+        elif model.node_rows or len(model.initial_cuts):
+            yield from self.optimise(start or self._cold(model), self._schedule(PLAIN), 20_000)
+
+    def construct(self) -> None:
+        self.start_tree = esau_williams(self.network)
+        self.incumbent.offer(self.start_tree)
+
+    def anneal(self, work: float, guide: Dual | None = None) -> None:
+        """From the relaxed solution if there is one, and otherwise from the best tree."""
+        parent = self.incumbent.parent if self.incumbent.parent is not None else self.start_tree
+        if guide is not None and guide.primal.solutions:
+            parent = rounded(self.network, guide.primal)
+        if parent is not None:
+            self.anneals += 1
+            heat, seed = annealing.HOT if guide is None else annealing.WARM, (self.effort.seed << 32) + self.anneals
+            self.incumbent.offer(self.annealer.improve(parent, work, heat, seed, self.clock))
+
+    def certify(self, dual: Dual, cutoff: float = np.inf) -> Plan:
+        yield Certify(dual, cutoff)
+        if self.best is None or dual.bound > self.best.bound:
+            self.best = dual.copy()
+        self.incumbent.offer(dual.parent)
+        self.history.append(Progress(self.clock.elapsed(), self.lower_bound, self.incumbent.cost, self.iterations))
+        if self.report(self.history[-1]):
+            self.interrupted = True
+
+    def optimise(self, dual: Dual, schedule: Schedule, iterations: int, step: float = FIRST_STEP) -> Plan:
+        """Until the step has shrunk to nothing, or the iterations are spent."""
+        self.dual, dual.seed = dual, self.effort.seed
+        dual.resume(schedule, step)
+        stop = min(self.iterations + iterations, self.effort.iterations or np.inf)
+        certified_at = self.iterations
+        while not dual.finished and self.iterations < stop and not self.reason_to_stop():
+            self._aim(dual)
+            dual.schedule = replace(schedule, round_length=int(min(schedule.round_length, stop - self.iterations)))
+            before = dual.completed
+            yield Iterate(dual)
+            self.iterations += dual.completed - before
+            if self.iterations >= certified_at + 500 and not dual.finished:
+                certified_at = self.iterations
+                yield from self.certify(dual)
+        if self.iterations > certified_at:
+            yield from self.certify(dual)
+
+    def _aim(self, dual: Dual) -> None:
+        network, cost = self.network, min(self.incumbent.cost, self.network.beyond_any_tree)
+        # A little past the tree's cost, so that the steps do not die away where the bound is tight.
+        dual.target = cost + 0.05 * network.cost_scale
+        dual.good_enough = cost
+        if self.effort.closing and network.integral and self.incumbent.parent is not None:
+            dual.good_enough = cost - 0.98
+
+    def reason_to_stop(self) -> str:
+        network, cost = self.network, self.incumbent.cost
+        closed = network.cutoff(cost) if self.effort.closing else cost - 1e-9 * abs(cost)
+        if self.lower_bound == np.inf:
+            return "infeasible"
+        if self.lower_bound > closed if self.effort.closing else cost < np.inf and self.lower_bound >= closed:
+            return "optimal"
+        if self.interrupted:
+            return "interrupted"
+        if self.clock.expired():
+            return "time_limit"
+        return "iteration_limit" if self.iterations >= (self.effort.iterations or np.inf) else ""
+
+    def _schedule(self, schedule: Schedule) -> Schedule:
+        if self.effort.method == "subgradient":
+            return replace(schedule, rule="subgradient", patience=5 * schedule.patience, min_step=1e-4)
+        return schedule
+
+    def _cold(self, model: Model) -> Dual:
+        dual = Dual(model)
+        if model.prices_nodes:
+            dual.multipliers[: model.node_rows] = lg4.radial_prices(self.network)
+        return dual
+
+    def _chain(self, models: Sequence[Model], start: Dual | None) -> Plan:
+        network, model = self.network, models[0]
+        seconds = self.clock.remaining() if self.clock.limited else DEFAULT_SECONDS
+        affordable = int(seconds * WORK_RATE / model.work)
+        if not self.reason_to_stop():
+            yield OnHost(lambda: self.anneal(min(20.0 * network.size**3, 0.05 * seconds * annealing.WORK_RATE)))
+        flows = None
+        if start is None and model.prices_nodes:
+            flows = self._cold(lg4.build(network))
+            warm_up = min(400, int(0.15 * seconds * WORK_RATE / flows.model.work) + 1, (self.effort.iterations or 2000) // 4)
+            yield from self.optimise(flows, replace(PLAIN, patience=10, min_step=0.02), warm_up)
+        for model in models if self.effort.persistent else models[:1]:
+            dual = start if start is not None and start.model.name == model.name else self._after(flows, model)
+            yield from self._cycles(dual, int(np.clip(affordable, 500, 5000)))
+
+    def _after(self, flows: Dual | None, model: Model) -> Dual:
+        dual = Dual(model)
+        if model.prices_nodes:
+            prices = lg4.radial_prices(self.network) if flows is None else flows.multipliers[: model.node_rows]
+            if model.kernel == "qarb":
+                dual.multipliers[: model.node_rows] = qarb.from_flow_prices(self.network, model.loads, prices)
+            elif flows is not None and len(flows.multipliers) == len(dual.multipliers):
+                dual.multipliers[:] = flows.multipliers * model.loads.unit
+            else:
+                dual.multipliers[: model.node_rows] = prices * model.loads.unit
+        return dual
+
+    def _cycles(self, dual: Dual, iterations: int) -> Plan:
+        schedule, step = self._schedule(CUTTING), FIRST_STEP
+        while not self.reason_to_stop():
+            before = dual.bound
+            yield from self.optimise(dual, schedule, iterations, step)
+            if not self.reason_to_stop():
+                work = min(20.0 * self.network.size**3, 0.002 * dual.completed * dual.model.work)
+                yield OnHost(lambda work=work: self.anneal(work, dual))  # type: ignore[misc]
+            gap = min(self.incumbent.cost, self.network.beyond_any_tree) - dual.bound
+            if not self.effort.persistent or not dual.bound - before > 0.002 * gap:
+                break
+            if dual.finished:
+                schedule, step = replace(schedule, patience=schedule.patience * 3 // 2), FIRST_STEP / 2
+            else:
+                step = dual.step
+        if not self.effort.closing:
+            # The last cuts have no price yet.
+            polish = replace(self._schedule(PLAIN), round_length=100, separating=False)
+            yield from self.optimise(dual, polish, iterations // 4, max(dual.step, 0.1))
+
+    def _gavish_ascent(self, dual: Dual) -> Plan:
+        yield from self.certify(dual)
+        while not self.reason_to_stop() and (step := gavish_step.best_step(dual)):
+            gavish_step.apply(dual, step)
+            self.iterations += 1
+            yield from self.certify(dual)

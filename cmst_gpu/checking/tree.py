@@ -1,0 +1,54 @@
+"""Whether a list of parents is a feasible tree."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import Any
+
+from ..instance import Instance
+
+
+def tree_violations(instance: Instance, parent: Any, cost: float | None = None) -> list[str]:
+    """All that is wrong with the tree, and with its stated cost if one is given. Empty if nothing is."""
+    size, root = instance.size, instance.root
+    try:
+        parents = [int(node) for node in parent]
+        whole = len(parents) == size and all(a == b for a, b in zip(parents, parent, strict=True))
+    except (TypeError, ValueError, OverflowError):
+        whole = False
+    if not whole:
+        return [f"parent must list a whole number for each of the {size} nodes"]
+    terminals = [node for node in range(size) if node != root]
+    problems = [] if parents[root] == -1 else [f"the root {root} has parent {parents[root]}, not -1"]
+    problems += [f"node {node} has parent {parents[node]}, which is no node" for node in terminals if not 0 <= parents[node] < size]
+    if problems:
+        return problems
+
+    costs = [float(instance.costs[parents[node], node]) for node in terminals]
+    problems += [f"arc ({parents[node]}, {node}) is forbidden" for node, arc in zip(terminals, costs, strict=True) if arc == math.inf]
+    gates = _gates(parents, root)
+    problems += [f"node {node} is not connected to the root" for node in terminals if gates[node] is None]
+    loads: Counter[int | None] = Counter()
+    for node in terminals:
+        loads[gates[node]] += int(instance.demands[node])
+    problems += [
+        f"the subtree of node {gate} carries {load}, above the capacity of {instance.capacity}"
+        for gate, load in loads.items()
+        if gate is not None and load > instance.capacity
+    ]
+    if cost is not None and not math.isclose(math.fsum(costs), cost, rel_tol=1e-12):
+        problems.append(f"the tree costs {math.fsum(costs)!r}, not the stated {cost!r}")
+    return problems
+
+
+def _gates(parents: list[int], root: int) -> dict[int, int | None]:
+    gates: dict[int, int | None] = {node: node for node, above in enumerate(parents) if above == root}
+    for start in range(len(parents)):
+        path, node = [], start
+        while node != root and node not in gates:
+            gates[node] = None  # and so it stays if the path runs into itself
+            path.append(node)
+            node = parents[node]
+        gates.update(dict.fromkeys(path, gates.get(node)))
+    return gates

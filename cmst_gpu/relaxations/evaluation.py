@@ -1,0 +1,102 @@
+"""One relaxation at many multiplier vectors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .. import backends
+from ..backends.arrays import contiguous, empty_beside, to_host
+from ..backends.base import MOST_TASKS, Access, in_chunks
+from ..backends.records import PROBLEM
+from ..cuts.table import from_cuts, kind_counts, kinds_in_order
+from ..errors import CmstError
+from ..instance import Instance, Ints
+from ..network import Network
+from ..results import Cut, Evaluation
+from . import build_model
+from .dual import Dual
+from .model import Model, Subproblem
+from .staging import task_for
+
+MAX_MULTIPLIER = 1e150  # as in kernels/evaluation.hpp
+
+
+def evaluate(
+    instance: Instance,
+    relaxation: str,
+    multipliers: Any = None,
+    *,
+    cuts: Sequence[Cut] | None = None,
+    connected: bool = False,
+    backend: str = "auto",
+    threads: int | None = None,
+) -> Evaluation:
+    """Evaluates a relaxation at each row of `multipliers` [B, m]; None stands for one row of zeros.
+
+    docs/relaxations.md gives each row's layout and signs. `cuts` replaces the relaxation's own,
+    usually by a `Bound`'s. CuPy arrays give CuPy arrays.
+    """
+    engine = backends.select(backend, threads, multipliers)
+    model = build_model(Network(instance), relaxation, connected=connected)
+    dual = Dual(model) if cuts is None else with_cuts(model, cuts)
+    width, size = len(dual.multipliers), instance.size
+    rows = contiguous("multipliers", dual.multipliers if multipliers is None else multipliers, np.float64)
+    if rows.ndim not in (1, 2) or rows.shape[-1] != width:
+        raise CmstError(f"multipliers for {relaxation} must have shape (B, {width}) here, not {rows.shape}")
+    rows = rows[None] if rows.ndim == 1 else rows
+    shapes = {"value": (2, np.float64), "subgradient": (width, np.float64), "parent": (size, np.int32), "load": (size, np.float64)}
+    outputs = {name: empty_beside(rows, (len(rows), length), dtype) for name, (length, dtype) in shapes.items()}
+    task = task_for(dual, "float64")
+
+    def run(start: int, stop: int) -> None:
+        faults = np.zeros((stop - start, 1), np.int32)
+        by_row = {name: (array[start:stop], Access.WRITE) for name, array in outputs.items()}
+        by_row |= {"multipliers": (rows[start:stop], Access.READ), "fault": (faults, Access.UPDATE)}
+        buffers = task.buffers | by_row
+        binding = engine.bind(list(buffers.values()))
+        fields = task.fields | dict(zip(buffers, binding.addresses, strict=True))
+        records = np.array([tuple(fields.values())], PROBLEM).view(np.uint64)[None].repeat(stop - start, axis=0).view(PROBLEM)[:, 0]
+        for name, (array, _) in by_row.items():
+            records[name] += np.arange(stop - start, dtype=np.uint64) * np.uint64(array.shape[1] * array.itemsize)
+        engine.launch(f"evaluate_{model.kernel}", records, 3 * model.work)
+        binding.fetch()
+        if faults.any():
+            index = start + int(faults.argmax())
+            reject(to_host(rows[index]), model.node_rows, f"multipliers[{index}, ")
+
+    in_chunks(len(rows), min(MOST_TASKS, engine.memory_budget() // (16 * width + 12 * size + 512)), run)
+    return Evaluation(outputs["value"][:, 0], outputs["subgradient"], outputs["parent"], outputs["load"])
+
+
+def with_cuts(model: Model, cuts: Sequence[Cut]) -> Dual:
+    """A problem that prices the caller's cuts, in the caller's order."""
+    table = from_cuts(model.network, model.loads, cuts)
+    if not kinds_in_order(table):
+        raise CmstError("cuts must keep the order of a Bound's: set cuts, then Gouveia's, then the others")
+    if not model.layered and (any(cut.family == "extended" for cut in cuts) or not _has_own_load_cuts(model, table)):
+        raise CmstError(f"{model.name} cannot price these cuts on loads; use lg4-cuts or qarb")
+    if model.subproblem is Subproblem.SPANNING_TREE and kind_counts(table)[2]:
+        model = replace(model, subproblem=Subproblem.ARBORESCENCE)
+    return Dual(model, cuts=table)
+
+
+def _has_own_load_cuts(model: Model, table: Ints) -> bool:
+    def load_cuts(records: Ints) -> Ints:
+        sets, loads, _ = kind_counts(records)
+        return records[sets : sets + loads]
+
+    return not len(load_cuts(table)) or np.array_equal(load_cuts(table), load_cuts(model.initial_cuts))
+
+
+def inadmissible(row: Any, free: int) -> Any:
+    return ~(np.abs(row) <= MAX_MULTIPLIER) | ((np.arange(len(row)) >= free) & (row < 0))
+
+
+def reject(row: Any, free: int, prefix: str) -> NoReturn:
+    place = int(inadmissible(row, free).argmax())
+    cause = "an inequality's multiplier cannot be negative" if abs(row[place]) <= MAX_MULTIPLIER else "it must be finite"
+    raise CmstError(f"{prefix}{place}] is {str(row[place]).replace('nan', 'NaN')}; {cause}")

@@ -1,0 +1,68 @@
+"""Gavish's (1985) closed-form ascent step for LG_3."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..cuts.bin_packing import BIN_PACKING
+from ..cuts.family import MEMBERS, RHS, Candidate
+from ..cuts.table import valid_rows
+from ..instance import Flags, Floats, Ints
+from ..network import gates_of, unpack_bits
+from .dual import Dual
+
+
+class Step(NamedTuple):
+    gain: float  # what the bound rises by
+    price: float
+    cut: Ints
+
+
+def best_step(dual: Dual) -> Step | None:
+    """The violated set whose price can rise the furthest while the certified tree stays optimal."""
+    return max(_steps(dual), key=lambda step: step.gain, default=None)
+
+
+def apply(dual: Dual, step: Step) -> None:
+    if not (dual.cuts == step.cut).all(axis=1).any():
+        dual.update_cuts(step.cut[None], np.zeros(1))
+    dual.multipliers[(dual.cuts == step.cut).all(axis=1).argmax()] += step.price
+
+
+def _steps(dual: Dual) -> Iterator[Step]:
+    network, parent = dual.model.network, dual.parent
+    assert parent is not None
+    costs = _priced_costs(dual, parent)
+    tree_costs = costs[np.arange(network.size), parent]
+    for members in _clusters(parent, tree_costs):
+        cut = valid_rows(network, dual.model.loads, BIN_PACKING, [Candidate(members)])[0]
+        inner = members & members[parent]
+        violation = int(cut[RHS]) - int(members.sum() - inner.sum())
+        if violation > 0:
+            # An edge to the outside can stand in for any inner one, so the cheapest caps the price.
+            price = float(costs[members][:, ~members].min() - tree_costs[inner].max())
+            if 1e-9 * network.cost_scale < price < np.inf:
+                yield Step(violation * price, price, cut)
+
+
+def _priced_costs(dual: Dual, parent: Ints) -> Floats:
+    """With the root's edges lowered by the least price at which the degree bound holds by itself."""
+    members = unpack_bits(dual.cuts[:, MEMBERS:], dual.model.network.size)
+    costs = dual.model.network.costs + (members.T * dual.multipliers) @ members
+    gates = gates_of(parent)[1:]
+    gate_costs = costs[gates, 0]
+    savings = np.maximum.outer(gate_costs, gate_costs) - costs[1:, 1:]
+    costs[:, 0] -= savings[gates[:, None] != gates].max(initial=0)
+    return costs
+
+
+def _clusters(parent: Ints, tree_costs: Floats) -> Iterator[Flags]:
+    """The sets that Kruskal's algorithm forms among the terminals: no other has a positive step."""
+    label = np.arange(len(parent))
+    for node in np.argsort(tree_costs, kind="stable"):
+        if parent[node] > 0:
+            label[label == label[node]] = label[parent[node]]
+            yield label == label[node]

@@ -1,1 +1,31 @@
+"""Batched Lagrangian bounds and proven optima for the capacitated minimum spanning tree problem."""
 
+from ._version import __version__
+from .batch.runner import BatchSummary, run_batch
+from .bounding.bound import bound
+from .bounding.elimination import eliminated_arcs
+from .checking.check import Verdict, check
+from .classical.chandy_lo import chandy_lo
+from .classical.toth_vigo import toth_vigo_bound
+from .errors import BackendError, CmstError, FormatError, NotApplicableError
+from .formats import read, write
+from .formats.documents import certificate, named_edges
+from .formats.graphs import from_networkx, from_sparse
+from .generator import generate
+from .heuristics.methods import heuristic
+from .instance import Instance
+from .mip.exact import solve_mip
+from .mip.export import export
+from .plotting import plot_history, plot_tree
+from .relaxations.evaluation import evaluate
+from .results import Bound, Cut, Evaluation, HeuristicResult, Progress, Solution, Status, Trees
+from .search.solve import solve
+from .trees import arborescences, spanning_trees
+
+__all__ = [
+    "BackendError", "BatchSummary", "Bound", "CmstError", "Cut", "Evaluation", "FormatError", "HeuristicResult",
+    "Instance", "NotApplicableError", "Progress", "Solution", "Status", "Trees", "Verdict", "__version__",
+    "arborescences", "bound", "certificate", "chandy_lo", "check", "eliminated_arcs", "evaluate", "export",
+    "from_networkx", "from_sparse", "generate", "heuristic", "named_edges", "plot_history", "plot_tree", "read",
+    "run_batch", "solve", "solve_mip", "spanning_trees", "toth_vigo_bound", "write",
+]  # fmt: skip

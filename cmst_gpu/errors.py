@@ -14,4 +14,4 @@ class BackendError(CmstError):
 
 
 class NotApplicableError(CmstError):
-    """The method needs something that this instance lacks, such as coordinates."""
+    """The method needs something that is missing, such as coordinates or an optional package."""

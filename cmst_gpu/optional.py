@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-from .errors import CmstError
+from .errors import NotApplicableError
 
 
 def require(module: str, extra: str) -> Any:
@@ -11,6 +11,6 @@ def require(module: str, extra: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
-        raise CmstError(
+        raise NotApplicableError(
             f"this needs {package} ({error}); run `pip install {package}`, or install cmst-gpu with its [{extra}] extra"
         ) from None

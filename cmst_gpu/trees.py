@@ -8,7 +8,7 @@ import numpy as np
 
 from . import backends
 from .backends.arrays import contiguous, device_of, empty_beside, to_host
-from .backends.base import MOST_TASKS, Access, in_chunks
+from .backends.base import MOST_TASKS, Access, Backend, in_chunks
 from .backends.records import TREE_TASK
 from .errors import CmstError
 from .instance import check_size, whole_number
@@ -30,16 +30,15 @@ def spanning_trees(
     `check=False` skips the search for NaN and asymmetry, whose results then mean nothing.
     """
     degree = whole_number("min_root_degree", min_root_degree, 0, 2**31 - 1)
-    return _solve("spanning_trees", weights, root, degree, check, backend, threads)
+    return solve_trees(backends.select(backend, threads, weights), "spanning_trees", weights, root, degree, bool(check))
 
 
 def arborescences(weights: Any, root: int = 0, *, backend: str = "auto", threads: int | None = None) -> Trees:
     """Minimum arborescences of matrices [B, n, n], where `weights[b, i, j]` is the arc from parent i to child j."""
-    return _solve("arborescences", weights, root, 0, True, backend, threads)
+    return solve_trees(backends.select(backend, threads, weights), "arborescences", weights, root, 0, True)
 
 
-def _solve(kernel: str, weights: Any, root: int, degree: int, check: bool, name: str, threads: int | None) -> Trees:
-    backend = backends.select(name, threads, weights)
+def solve_trees(backend: Backend, kernel: str, weights: Any, root: int, degree: int, check: bool) -> Trees:
     dtype = np.float32 if getattr(weights, "dtype", None) == np.float32 else np.float64
     if device_of(weights) is None and type(weights) is not np.ndarray:
         weights = contiguous("weights", weights, dtype)

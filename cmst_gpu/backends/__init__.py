@@ -21,6 +21,16 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def device_count() -> int:
+    """Without loading anything onto a device."""
+    try:
+        import cupy
+
+        return cupy.cuda.runtime.getDeviceCount()
+    except Exception:  # no CuPy or no driver: `select` reports which
+        return 0
+
+
 def _gpu(index: int | None) -> Gpu | str:
     if index is None and any(isinstance(gpu, Gpu) for gpu in _gpus.values()):
         index = sys.modules["cupy"].cuda.runtime.getDevice()

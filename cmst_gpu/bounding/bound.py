@@ -13,12 +13,12 @@ from ..backends.base import Backend
 from ..clock import Clock
 from ..cuts.table import kind_counts, to_cuts
 from ..errors import CmstError, NotApplicableError
-from ..instance import Instance, checked_seed, real_array, whole_number
+from ..instance import Instance, checked_seed, whole_number
 from ..network import Network
 from ..relaxations import NAMES, build_model
 from ..relaxations.dual import RULES, Dual
-from ..relaxations.evaluation import inadmissible, reject, with_cuts
 from ..relaxations.model import Model, Subproblem
+from ..relaxations.warm import started_from
 from ..results import Bound, Progress, relative_gap
 from .plans import execute
 from .policy import choose_models
@@ -77,15 +77,14 @@ def bound(  # type: ignore[misc]
         seconds = share.remaining() / max(1, len(group) / engine.threads)
         for index in group:
             network, given = Network(listed[index]), starts[index]
-            name = given.relaxation if relaxation == "auto" and isinstance(given, Bound) else relaxation
-            if name == "auto":
+            if relaxation == "auto":
                 models = choose_models(network, seconds, cuts, connected)
             else:
-                models = [build_model(network, name, connected=connected, cuts=cuts)]
+                models = [build_model(network, relaxation, connected=connected, cuts=cuts)]
             if method == "ascent" and models[0].subproblem is not Subproblem.SPANNING_TREE:
                 raise NotApplicableError("the method ascent needs the relaxation lg3 and symmetric costs")
             runs.append(Run(network, effort, share, _reporter(callback, index)))
-            plans.append(runs[-1].plan(models, None if given is None else _warm(models[0], given)))
+            plans.append(runs[-1].plan(models, None if given is None else _start(models, given)))
         execute(engine, plans, share)
         results += [_result(run, engine, clock) for run in runs]
     return results[0] if single else results
@@ -109,20 +108,12 @@ def _reporter(callback: Callback | None, index: int) -> Callback:
     return lambda progress: callback is not None and callback(replace(progress, index=index))
 
 
-def _warm(model: Model, start: Any) -> Dual:
-    if isinstance(start, Bound) and start.relaxation != model.name:
-        if start.relaxation not in ("mst", "lg4"):
-            raise CmstError(f"a start from {start.relaxation} does not fit the relaxation {model.name}")
-        return Dual(model)  # that run ended in its warm-up
-    dual = with_cuts(model, start.cuts) if isinstance(start, Bound) else Dual(model)
-    multipliers = real_array("start", start.multipliers if isinstance(start, Bound) else start)
-    if multipliers.shape != dual.multipliers.shape:
-        raise CmstError(f"start must have shape {dual.multipliers.shape} for {model.name} here, not {multipliers.shape}")
-    if inadmissible(multipliers, model.node_rows).any():
-        reject(multipliers, model.node_rows, "start[")
-    dual.multipliers[:] = multipliers
-    dual.update_cuts(dual.cuts[:0], np.zeros(0))
-    return dual
+def _start(models: list[Model], given: Any) -> Dual:
+    """A chain can end in one of its earlier links, so a start may come from any of them."""
+    if isinstance(given, Bound) and given.relaxation in ("mst", "lg4") and models[0].families:
+        models = [*models, build_model(models[0].network, given.relaxation)]
+    name = given.relaxation if isinstance(given, Bound) else models[0].name
+    return started_from(next((model for model in models if model.name == name), models[0]), given)
 
 
 def _result(run: Run, backend: Backend, clock: Clock) -> Bound:

@@ -148,11 +148,12 @@ class Run:
         if not self.reason_to_stop():
             yield OnHost(lambda: self.anneal(min(20.0 * network.size**3, 0.05 * seconds * annealing.WORK_RATE)))
         flows = None
-        if start is None and model.prices_nodes:
-            flows = self._cold(lg4.build(network))
+        if model.prices_nodes and (start is None or start.model.name not in (model.name for model in models)):
+            flows = start if start is not None and start.model.name == "lg4" else self._cold(lg4.build(network))
             warm_up = min(400, int(0.15 * seconds * WORK_RATE / flows.model.work) + 1, (self.effort.iterations or 2000) // 4)
             yield from self.optimise(flows, replace(PLAIN, patience=10, min_step=0.02), warm_up)
-        for model in models if self.effort.persistent else models[:1]:
+        ranked = sorted(models, key=lambda model: start is None or model.name != start.model.name)
+        for model in ranked if self.effort.persistent else ranked[:1]:
             dual = start if start is not None and start.model.name == model.name else self._after(flows, model)
             yield from self._cycles(dual, int(np.clip(affordable, 500, 5000)))
 

@@ -6,7 +6,10 @@ import math
 from collections import Counter
 from typing import Any
 
-from ..instance import Instance
+import numpy as np
+
+from ..errors import CmstError
+from ..instance import Instance, Ints
 
 
 def tree_violations(instance: Instance, parent: Any, cost: float | None = None) -> list[str]:
@@ -40,6 +43,12 @@ def tree_violations(instance: Instance, parent: Any, cost: float | None = None) 
     if cost is not None and not math.isclose(math.fsum(costs), cost, rel_tol=1e-12):
         problems.append(f"the tree costs {math.fsum(costs)!r}, not the stated {cost!r}")
     return problems
+
+
+def feasible_start(instance: Instance, parent: Any) -> Ints:
+    if violations := tree_violations(instance, parent):
+        raise CmstError(f"start is not a feasible tree: {violations[0]}")
+    return np.asarray(parent).astype(np.int64)
 
 
 def _gates(parents: list[int], root: int) -> dict[int, int | None]:

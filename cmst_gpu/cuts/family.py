@@ -36,6 +36,11 @@ class Row(NamedTuple):
     root_arcs: bool = False  # which arcs a load cut counts
     inner_arcs: bool = False
 
+    def on_arcs(self, members: Flags, tails: Ints, heads: Ints) -> Ints:
+        """A weighted cut's coefficients."""
+        assert self.by_tail is not None and self.by_head is not None
+        return self.by_tail[tails] * members[heads] + self.by_head[heads] * members[tails]
+
 
 class Candidate(NamedTuple):
     members: Flags

@@ -98,6 +98,5 @@ def violation(family: Family, cut: Candidate, row: Row, primal: Primal) -> float
         in_range = (cut.first <= primal.loads) & (primal.loads <= cut.second)
         coefficients = in_range * np.where(tails == 0, row.root_arcs, row.inner_arcs)
     else:
-        assert row.by_tail is not None and row.by_head is not None
-        coefficients = row.by_tail[tails] * cut.members[heads] + row.by_head[heads] * cut.members[tails]
+        coefficients = row.on_arcs(cut.members, tails, heads)
     return row.sense * (row.rhs - float((coefficients * primal.weights).sum())) / row.scale

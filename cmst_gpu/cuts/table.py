@@ -47,6 +47,10 @@ def family_named(name: str) -> Family:
     return FAMILIES[name]
 
 
+def family_of(number: int) -> Family:
+    return _ORDER[number]
+
+
 def table_of(size: int, records: Sequence[Ints] = ()) -> Ints:
     return np.array(records, np.int64).reshape(len(records), MEMBERS + -(-size // 64))
 

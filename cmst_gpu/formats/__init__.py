@@ -7,10 +7,11 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from ..errors import CmstError, FormatError
 from ..instance import Instance
-from . import orlib, stored, tables, tsplib
+from . import documents, orlib, stored, tables, tsplib
 from .draft import Draft, ReadOptions
 from .text import decode
 
@@ -50,6 +51,14 @@ def write(instance: Instance, path: str | os.PathLike[str]) -> None:
     """Stores an instance whole: as .npz if the name ends so, and otherwise as JSON."""
     binary = Path(path).suffix.lower() == ".npz"
     stored.write_atomically(path, stored.to_npz(instance) if binary else stored.to_json(instance).encode())
+
+
+def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """A stored result or certificate."""
+    with naming(path):
+        document = stored.parse_json(decode(file_bytes(path)))
+        documents.check_kind(document)
+    return document
 
 
 @contextmanager

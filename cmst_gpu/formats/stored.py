@@ -7,6 +7,7 @@ import json
 import math
 import os
 import zipfile
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -38,15 +39,21 @@ def check_header(document: Any, kind: str, newest: int) -> None:
         raise FormatError(f"{kind} version {version!r} is unknown; this release reads up to {newest}, so upgrade it")
 
 
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """For use before long work, which a mistyped path would throw away."""
+    target = Path(path)
+    if target.is_dir() or not os.access(target if target.exists() else target.parent, os.W_OK):
+        raise CmstError(f"cannot write {path}: it is a folder, or its folder is missing or read-only")
+
+
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
     """A failed write leaves the file that was there."""
-    target = Path(path)
-    if target.exists() and not target.is_file():
-        target.write_bytes(data)
-        return
-    target = target.resolve()
-    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    target = Path(path).resolve()
+    draft = target.parent / f".{target.name}.{os.getpid()}.tmp"
     try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            Path(path).write_bytes(data)  # a pipe or a device
+            return
         with draft.open("wb") as file:
             file.write(data)
             file.flush()
@@ -55,8 +62,8 @@ def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
     except OSError as error:
         raise CmstError(f"cannot write {path}: {error.strerror}") from None
     finally:
-        if draft.parent.is_dir():
-            draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def _header(instance: Instance) -> dict[str, Any]:

@@ -1,1 +1,1 @@
-
+"""Trees, for upper bounds."""

@@ -46,7 +46,7 @@ def esau_williams(network: Network) -> Ints:
     return greedy_runs(network, root_costs(network))[0]
 
 
-def unified(network: Network, alpha: float = 1.0, beta: float = 0.8) -> Ints:
+def unified(network: Network, alpha: float, beta: float) -> Ints:
     """A node weighs alpha * (beta * its root arc + (1 - beta) * its cheapest arc)."""
     nearest = np.minimum(network.costs.min(axis=1), penalty(network))
     return greedy_runs(network, alpha * (beta * root_costs(network) + (1 - beta) * nearest))[0]

@@ -25,6 +25,26 @@ def span(network: Network, labels: Ints) -> Ints:
     return _native.span_parts(compiled(network), np.maximum(labels, 0).astype(np.int32)).astype(np.int64)
 
 
+def spanning_tree(network: Network) -> Ints:
+    """The cheapest tree with the capacity dropped."""
+    return span(network, np.zeros(network.size, np.int64))
+
+
+def preorder(parent: Ints) -> tuple[Ints, Ints]:
+    """The terminals with each subtree in one run, and where each run ends."""
+    children: list[list[int]] = [[] for _ in parent]
+    above = parent.tolist()
+    for node in range(1, len(above)):
+        children[above[node]].append(node)
+    order, stack, extent = [], children[0], [1] * len(above)
+    while stack:
+        order.append(stack.pop())
+        stack += children[order[-1]]
+    for node in reversed(order):
+        extent[above[node]] += extent[node]
+    return np.array(order), np.arange(len(order)) + np.array(extent)[order]
+
+
 def penalised_cost(network: Network, parent: Ints) -> float:
     return float(np.minimum(network.costs[np.arange(1, network.size), parent[1:]], penalty(network)).sum())
 

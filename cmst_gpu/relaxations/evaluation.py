@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +11,14 @@ from .. import backends
 from ..backends.arrays import contiguous, empty_beside, to_host
 from ..backends.base import MOST_TASKS, Access, in_chunks
 from ..backends.records import PROBLEM
-from ..cuts.table import from_cuts, kind_counts, kinds_in_order
 from ..errors import CmstError
-from ..instance import Instance, Ints
+from ..instance import Instance
 from ..network import Network
 from ..results import Cut, Evaluation
 from . import build_model
 from .dual import Dual
-from .model import Model, Subproblem
 from .staging import task_for
-
-MAX_MULTIPLIER = 1e150  # as in kernels/evaluation.hpp
+from .warm import reject, with_cuts
 
 
 def evaluate(
@@ -70,33 +66,3 @@ def evaluate(
 
     in_chunks(len(rows), min(MOST_TASKS, engine.memory_budget() // (16 * width + 12 * size + 512)), run)
     return Evaluation(outputs["value"][:, 0], outputs["subgradient"], outputs["parent"], outputs["load"])
-
-
-def with_cuts(model: Model, cuts: Sequence[Cut]) -> Dual:
-    """A problem that prices the caller's cuts, in the caller's order."""
-    table = from_cuts(model.network, model.loads, cuts)
-    if not kinds_in_order(table):
-        raise CmstError("cuts must keep the order of a Bound's: set cuts, then Gouveia's, then the others")
-    if not model.layered and (any(cut.family == "extended" for cut in cuts) or not _has_own_load_cuts(model, table)):
-        raise CmstError(f"{model.name} cannot price these cuts on loads; use lg4-cuts or qarb")
-    if model.subproblem is Subproblem.SPANNING_TREE and kind_counts(table)[2]:
-        model = replace(model, subproblem=Subproblem.ARBORESCENCE)
-    return Dual(model, cuts=table)
-
-
-def _has_own_load_cuts(model: Model, table: Ints) -> bool:
-    def load_cuts(records: Ints) -> Ints:
-        sets, loads, _ = kind_counts(records)
-        return records[sets : sets + loads]
-
-    return not len(load_cuts(table)) or np.array_equal(load_cuts(table), load_cuts(model.initial_cuts))
-
-
-def inadmissible(row: Any, free: int) -> Any:
-    return ~(np.abs(row) <= MAX_MULTIPLIER) | ((np.arange(len(row)) >= free) & (row < 0))
-
-
-def reject(row: Any, free: int, prefix: str) -> NoReturn:
-    place = int(inadmissible(row, free).argmax())
-    cause = "an inequality's multiplier cannot be negative" if abs(row[place]) <= MAX_MULTIPLIER else "it must be finite"
-    raise CmstError(f"{prefix}{place}] is {str(row[place]).replace('nan', 'NaN')}; {cause}")

@@ -15,7 +15,7 @@ from ..backends.base import Backend
 from ..bounding.plans import OnHost, Plan, execute
 from ..bounding.policy import choose_models
 from ..bounding.run import CUTTING, Effort, Run
-from ..checking.tree import tree_violations
+from ..checking.tree import feasible_start
 from ..clock import Clock
 from ..errors import CmstError
 from ..instance import Instance, checked_seed, whole_number
@@ -75,9 +75,7 @@ def solve(
     table = ProgressTable() if display else None
     search = Search(engine, network, clock, limits, checked_seed(seed), [f for f in (table, callback) if f is not None])
     if start is not None:
-        if violations := tree_violations(instance, start):
-            raise CmstError(f"start is not a feasible tree: {violations[0]}")
-        search.incumbent.offer(network.tree_to_internal(np.asarray(start).astype(np.int64)))
+        search.incumbent.offer(network.tree_to_internal(feasible_start(instance, start)))
     try:
         search.run(replace(model, reduced=True), rules)
     except KeyboardInterrupt:

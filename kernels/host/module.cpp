@@ -140,6 +140,7 @@ NB_MODULE(_native, module) {
             },
             nb::arg().noconvert(), nb::arg().noconvert(), nb::arg(), nb::arg(), nb::arg(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>());
     module.def("span_parts", [](const Network& network, Input<int, 1> labels) { return to_array(span_parts(network, labels.data())); });
+    module.def("part_cost", [](const Network& network, const std::vector<int>& nodes) { return PartSpanner(network).span(nodes); });
     module.def("greedy_trees", greedy_trees);
     nb::class_<Annealer>(module, "Annealer")
         .def(

@@ -1,0 +1,132 @@
+"""Turns paths into jobs, one for each instance and capacity, and jobs into rows."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Container, Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ..bounding.bound import bound
+from ..errors import CmstError
+from ..formats import drafts_in, file_bytes, pick
+from ..formats.documents import RESULT, document_of, header
+from ..formats.draft import ReadOptions
+from ..instance import Instance
+from ..results import Bound, Solution
+from ..search.solve import solve
+
+Row = dict[str, Any]
+TASKS = ("bound", "solve")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that a row depends on, beside its input."""
+
+    task: str
+    relaxation: str
+    time_limit: float | None
+    iterations: int | None
+    gap_limit: float
+    node_limit: int | None
+    seed: int
+    reading: ReadOptions
+
+    @cached_property
+    def stored(self) -> dict[str, Any]:
+        fields = asdict(self)
+        return fields | fields.pop("reading")
+
+    @cached_property
+    def text(self) -> str:
+        return json.dumps(self.stored, sort_keys=True)
+
+
+@dataclass(frozen=True)
+class Job:
+    """Holds an instance, or an error, or neither if its row is already there."""
+
+    key: str
+    source: str
+    name: str
+    capacity: int | None
+    instance: Instance | None = None
+    error: str | None = None
+
+
+def files_under(paths: Iterable[str | os.PathLike[str]], skipped: Path) -> list[str]:
+    """Each file once. Within folders, hidden files, licences and READMEs are passed over."""
+    found: dict[str, str] = {}
+    for path in map(os.fspath, paths):
+        if not os.path.isdir(path):
+            found.setdefault(os.path.abspath(path), path)
+        for folder, folders, names in os.walk(path, onerror=lambda error: _note_unreadable(error, found)):
+            folders[:] = sorted(name for name in folders if not name.startswith("."))
+            for name in sorted(names):
+                if not name.upper().startswith((".", "README", "LICENSE", "LICENCE")):
+                    found.setdefault(os.path.abspath(os.path.join(folder, name)), os.path.join(folder, name))
+    found.pop(os.path.abspath(skipped), None)
+    return list(found.values())
+
+
+def _note_unreadable(error: OSError, found: dict[str, str]) -> None:
+    found.setdefault(os.path.abspath(error.filename), error.filename)  # so that it gets a row with its error
+
+
+def jobs_in(source: str, name: str | None, capacities: Sequence[int | None], settings: Settings, done: Container[str]) -> Iterator[Job]:
+    digest, stem = "", Path(source).stem
+
+    def key(*parts: object) -> str:
+        return hashlib.sha256(repr((os.path.abspath(source), digest, settings.text, parts)).encode()).hexdigest()[:32]
+
+    try:
+        data = file_bytes(source)
+        digest = hashlib.sha256(data).hexdigest()
+        drafts = drafts_in(data, stem, settings.reading)
+        chosen = None if name is None else pick(drafts, name)
+    except CmstError as error:
+        yield Job(key(str(error)), source, stem, None, error=str(error))
+        return
+    for place, draft in enumerate(drafts):
+        for capacity in capacities if chosen is None or chosen is draft else ():
+            identity = (key(place, draft.capacity if capacity is None else capacity), source, draft.name, capacity)
+            try:
+                yield Job(*identity) if identity[0] in done else Job(*identity, draft.finish(capacity, settings.reading))
+            except CmstError as error:
+                yield Job(*identity, error=str(error))
+
+
+def run_jobs(jobs: Sequence[Job], settings: Settings, backend: str, threads: int | None) -> list[Row]:
+    """One kernel batch. If it fails, each job runs alone, so that only the culprit gets the error."""
+    instances = [job.instance for job in jobs if job.instance is not None]
+    shared: dict[str, Any] = {"time_limit": settings.time_limit, "seed": settings.seed, "backend": backend, "threads": threads}
+    results: Sequence[Bound | Solution]
+    try:
+        if settings.task == "bound":
+            results = bound(instances, settings.relaxation, iterations=settings.iterations, **shared)
+        else:
+            limits: dict[str, Any] = {"gap_limit": settings.gap_limit, "node_limit": settings.node_limit}
+            results = [solve(instance, relaxation=settings.relaxation, **limits, **shared) for instance in instances]
+    except MemoryError:
+        if len(jobs) > 1:
+            return [row for job in jobs for row in run_jobs([job], settings, backend, threads)]
+        return [error_row(jobs[0], settings, "out of memory")]
+    if any(isinstance(result, Solution) and result.status == "interrupted" for result in results):
+        raise KeyboardInterrupt  # such a row is not finished
+    return [
+        _row(job, settings, document_of(instance, result, history=False))
+        for job, instance, result in zip(jobs, instances, results, strict=True)
+    ]
+
+
+def error_row(job: Job, settings: Settings, error: str) -> Row:
+    return _row(job, settings, header(RESULT) | {"instance": job.name, "capacity": job.capacity, "error": error})
+
+
+def _row(job: Job, settings: Settings, fields: Row) -> Row:
+    return fields | {"source": job.source, "settings": settings.stored, "key": job.key}

@@ -1,0 +1,130 @@
+"""`run_batch`: every instance under some paths, with rows that survive any interruption."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from .. import backends
+from ..backends.base import Backend, kernel_time
+from ..clock import Clock
+from ..errors import CmstError
+from ..formats.draft import ReadOptions
+from ..generator import generate
+from ..instance import whole_number
+from .cluster import run_on_cluster
+from .jobs import TASKS, Job, Settings, error_row, files_under, jobs_in, run_jobs
+from .store import Store
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class BatchSummary:
+    """`errors` counts skipped rows too. `kernel_seconds` is this process's, so 0 on a cluster."""
+
+    files: int = 0
+    files_read: int = 0
+    written: int = 0
+    skipped: int = 0
+    errors: int = 0
+    seconds: float = 0.0
+    kernel_seconds: float = 0.0
+
+
+def run_batch(
+    paths: PathLike | Iterable[PathLike],
+    out: PathLike,
+    *,
+    capacities: Sequence[int] = (),
+    task: str = "bound",
+    name: str | None = None,
+    relaxation: str = "auto",
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    gap_limit: float = 0.0,
+    node_limit: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    callback: Callable[[BatchSummary], object] | None = None,
+    backend: str = "auto",
+    threads: int | None = None,
+    **reading: Any,
+) -> BatchSummary:
+    """Appends a row to `out` (JSON lines, or CSV by its suffix) for each instance and capacity not yet there.
+
+    With no `capacities` each file's own is used. `time_limit` is for each instance. `workers` starts
+    a local Dask cluster and `scheduler` joins one. Further keywords are those of `read`.
+    """
+    clock, kernel_start = Clock(), kernel_time.seconds
+    if task not in TASKS:
+        raise CmstError(f"task must be one of {', '.join(TASKS)}, not {task!r}")
+    if workers is not None and scheduler is not None:
+        raise CmstError("give workers or scheduler, not both")
+    workers = None if workers is None else whole_number("workers", workers, 1, 1024)
+    wanted = list(dict.fromkeys(whole_number("capacity", capacity, 1) for capacity in capacities))
+    limit = Clock(time_limit).limit if Clock(time_limit).limited else None
+    settings = Settings(task, relaxation, limit, iterations, float(gap_limit), node_limit, seed, ReadOptions(**reading))
+    engine = backends.select("cpu" if scheduler else backend, threads)
+    # A bad setting should stop the run before it touches the output.
+    run_jobs([Job("", "", "", 1, generate(1, 1))], settings, "cpu", 1)
+    files = files_under([paths] if isinstance(paths, str | os.PathLike) else paths, Path(out))
+    if not files:
+        raise CmstError("found no files to run")
+
+    with closing(Store(Path(out))) as store:
+        summary = BatchSummary(len(files))
+
+        def count(**more: int) -> None:
+            nonlocal summary
+            totals = {field: getattr(summary, field) + amount for field, amount in more.items()}
+            summary = replace(summary, **totals, seconds=clock.elapsed(), kernel_seconds=kernel_time.seconds - kernel_start)
+            if callback is not None:
+                callback(summary)
+
+        def record(rows: list[dict[str, Any]]) -> None:
+            store.append(rows)
+            count(written=len(rows), errors=sum("error" in row for row in rows))
+
+        def open_jobs() -> Iterator[Job]:
+            for source in files:
+                for job in jobs_in(source, name, wanted or [None], settings, store.failed):
+                    if job.key in store.failed:
+                        count(skipped=1, errors=store.failed[job.key])
+                    elif job.error is not None:
+                        record([error_row(job, settings, job.error)])
+                    else:
+                        yield job
+                count(files_read=1)
+
+        packs = _packs(open_jobs(), settings, engine, workers or 1)
+        if workers is None and scheduler is None:
+            results = (run_jobs(pack, settings, backend, threads) for pack in packs)
+        else:
+            results = run_on_cluster(packs, settings, backend, threads, workers, scheduler)  # type: ignore[assignment]
+        with closing(results):
+            for rows in results:
+                record(rows)
+    return summary
+
+
+def _packs(jobs: Iterable[Job], settings: Settings, backend: Backend, workers: int) -> Iterator[list[Job]]:
+    """Enough to fill the backend, and little enough that a kill loses only seconds."""
+    lanes = max(1, backend.threads // workers) if backend.name == "cpu" else 4 * backend.node_batch
+    # A pack shares one clock, so under a time limit each job needs a lane of its own.
+    most = 1 if settings.task == "solve" else lanes if settings.time_limit is not None else 32 * lanes
+    pack, cells = [], 0
+    for job in jobs:
+        assert job.instance is not None
+        pack.append(job)
+        cells += job.instance.size**2
+        if len(pack) >= most or (len(pack) >= lanes and cells >= 50_000 * lanes) or 24 * cells >= backend.memory_budget():
+            yield pack
+            pack, cells = [], 0
+    if pack:
+        yield pack

@@ -1,0 +1,125 @@
+"""The output of a batch: rows are only ever appended, and a row counts once its line has ended."""
+
+from __future__ import annotations
+
+import csv
+import fcntl
+import io
+import json
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import CmstError
+from ..formats.documents import RESULT, VERSION
+from .jobs import Row
+
+COLUMNS = [
+    *("instance", "capacity", "status", "lower_bound", "upper_bound", "gap", "nodes", "relaxation", "iterations"),
+    *("stop_reason", "seconds", "backend", "parent", "edges", "error", "source", "settings", "fingerprint"),
+    *("cmst_gpu", "format", "version", "key"),
+]
+_CSV_HEADER = (",".join(COLUMNS) + "\n").encode()
+_JSON_START = json.dumps({"format": RESULT})[:-1].encode()
+
+
+class Store:
+    def __init__(self, path: Path) -> None:
+        self.path, self.is_csv = path, path.suffix.lower() == ".csv"
+        self.failed: dict[str, bool] = {}  # by key, for every row in the file
+        try:
+            self._file = open(path, "a+b", buffering=0)  # noqa: SIM115
+        except OSError as error:
+            raise CmstError(f"cannot open {path}: {error.strerror}") from None
+        try:
+            self._lock()
+            self._recover()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _lock(self) -> None:
+        if not self.path.is_file():
+            raise CmstError(f"{self.path} is not a regular file, so a run could not resume from it")
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise CmstError(f"another batch is writing to {self.path}") from None
+
+    def _recover(self) -> None:
+        """Reads the finished rows and cuts off a torn last line. A file that is not ours is left alone."""
+        size, ended = 0, True
+        with open(self.path, "rb") as file:
+            for number, line in enumerate(file, 1):
+                ended = line.endswith(b"\n")
+                if not self._take(line, number):
+                    start = (_CSV_HEADER if number == 1 else b"") if self.is_csv else _JSON_START
+                    if ended or not (line.startswith(start) or start.startswith(line.rstrip(b"\0")) or size):
+                        raise CmstError(f"{self.path}, line {number}: not a row of a batch; choose another --out")
+                    self._file.truncate(size)
+                    ended = True
+                    break
+                size += len(line)
+        self._write((b"" if ended else b"\n") + (_CSV_HEADER if self.is_csv and not size else b""))
+
+    def _take(self, line: bytes, number: int) -> bool:
+        if self.is_csv and number == 1:
+            return line.rstrip() == _CSV_HEADER.rstrip()
+        if not line.strip():
+            return True
+        try:
+            row = dict(zip(COLUMNS, next(csv.reader([_short(line.decode())])), strict=True)) if self.is_csv else json.loads(line)
+            if row["format"] != RESULT or len(row["key"]) != 32:
+                return False
+            newer = int(row["version"]) > VERSION
+        except (ValueError, KeyError, TypeError, csv.Error):
+            return False
+        if newer:
+            raise CmstError(f"{self.path}, line {number}: written by a newer release; upgrade, or choose another --out")
+        self.failed[row["key"]] = bool(row.get("error"))
+        return True
+
+    def append(self, rows: Sequence[Row]) -> None:
+        rows = [row for row in rows if row["key"] not in self.failed]
+        self._write("".join(map(_csv_line if self.is_csv else _json_line, rows)).encode(errors="backslashreplace"))
+        self.failed.update((row["key"], "error" in row) for row in rows)
+
+    def _write(self, data: bytes) -> None:
+        try:
+            rest = memoryview(data)
+            while rest:
+                rest = rest[self._file.write(rest) :]
+            if data:
+                os.fsync(self._file.fileno())
+        except OSError as error:
+            raise CmstError(f"cannot write {self.path}: {error.strerror}; finished rows are kept, so run again to resume") from None
+
+
+def _short(line: str) -> str:
+    """A large tree's cells exceed the csv module's field limit, and resuming does not need them."""
+    return re.sub(r'"(?:[^"]|""){1000,}"|[^,"]{1000,}', "long", line) if len(line) > 100_000 else line
+
+
+def _json_line(row: Row) -> str:
+    return json.dumps(row) + "\n"
+
+
+def _csv_line(row: Row) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(_cell(row.get(column)) for column in COLUMNS)
+    return line.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list | dict):
+        return json.dumps(value)
+    if not isinstance(value, str):
+        return value
+    text = re.sub(r"[\x00-\x1f]", " ", value)
+    # A spreadsheet would run such text as a formula, also where it splits the line at semicolons.
+    return re.sub(r"""(^|;)(?=[\s"]*[=+\-@])""", r"\1'", text)

@@ -1,0 +1,1 @@
+"""Classical bounds and reductions that are no Lagrangian relaxations."""

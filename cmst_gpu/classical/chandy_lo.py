@@ -1,0 +1,29 @@
+"""Chandy and Lo's (1973) two theorems. They need symmetric costs, and hold for one optimum, not for all."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..errors import NotApplicableError
+from ..heuristics.parts import spanning_tree
+from ..instance import Instance
+from ..network import Network
+
+Edge = tuple[int, int]
+
+
+class Reductions(NamedTuple):
+    """Some optimum has every `required` arc, and each `tied` edge whose two ends share a branch."""
+
+    required: list[Edge]
+    tied: list[Edge]
+
+
+def chandy_lo(instance: Instance) -> Reductions:
+    """Both come from one minimum spanning tree: its root arcs, and its other edges."""
+    network = Network(instance)
+    if not network.symmetric:
+        raise NotApplicableError("Chandy and Lo's theorems need symmetric costs")
+    parent = network.to_original(spanning_tree(network)).tolist()
+    edges = [(above, node) for node, above in enumerate(parent) if above >= 0 and instance.costs[above, node] < float("inf")]
+    return Reductions([edge for edge in edges if edge[0] == instance.root], [edge for edge in edges if edge[0] != instance.root])

@@ -1,0 +1,83 @@
+"""The min-cost-flow bound of Toth and Vigo (1995), in exact integers."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ..checking.check import round_down
+from ..checking.prices import Exact, Prices
+from ..checking.subproblems import arborescence
+from ..cuts.bin_packing import bins_needed
+from ..errors import NotApplicableError
+from ..formats.documents import certificate
+from ..instance import Instance, Ints
+from ..optional import require
+from ..results import Bound
+
+_NO_PRICES = {"relaxation": "mst", "multipliers": [], "cuts": [], "reduced": False, "load_unit": 1, "load_price": 0}
+
+
+def toth_vigo_bound(instance: Instance, on: Bound | None = None) -> float:
+    """Each set of a partition needs its bin-packing number of entering arcs, and the root its least degree.
+
+    Alone, that is priced at what arcs cost over each node's cheapest. With `on`, it is added to
+    that Lagrangian bound, at its arborescence's reduced costs.
+    """
+    if on is not None and on.relaxation == "qarb":
+        raise NotApplicableError("the flow bound needs the reduced costs of a tree; use a relaxation other than qarb")
+    prices = Prices(instance, _NO_PRICES if on is None else certificate(instance, on))
+    costs = prices.cheapest()
+    tree_value, tree_reduced = arborescence(costs, instance.root)
+    cheapest = np.where(np.arange(instance.size) == instance.root, 0, costs.min(axis=0))
+    value, reduced = (sum(cheapest), costs - cheapest) if on is None else (tree_value, tree_reduced)
+    partitions = [_components(links, instance.root) for links in (np.eye(instance.size), tree_reduced == 0, reduced == 0)]
+    partitions.append(_branches(tree_reduced == 0, instance.root))
+    total = prices.constant + value + max(_flow_cost(prices, reduced, labels) for labels in partitions)
+    bound = math.inf if 2 * total > prices.missing else round_down(Fraction(total, prices.scale))
+    return bound if on is None else max(bound, on.lower_bound)
+
+
+def _components(links: Exact, root: int) -> Ints:
+    labels = np.arange(len(links))
+    for a, b in np.argwhere(links):
+        if root not in (a, b):
+            labels[labels == labels[a]] = labels[b]
+    return labels
+
+
+def _branches(free: Exact, root: int) -> Ints:
+    """Those of a tree of free arcs."""
+    labels, queue = np.where(np.arange(len(free)) == root, root, -1), [root]
+    for tail in queue:
+        heads = np.flatnonzero(free[tail] & (labels < 0))
+        labels[heads] = heads if tail == root else labels[tail]
+        queue += heads.tolist()
+    return labels
+
+
+def _flow_cost(prices: Prices, reduced: Exact, labels: Ints) -> int:
+    """One unit reaches each terminal: from the root, from another set, or for nothing from its own."""
+    networkx, problem = require("networkx", "graphs"), prices.problem
+    gates = max(1, -(-sum(problem.demands) // problem.capacity))
+    graph = networkx.DiGraph([("source", "root")])
+    graph.add_node("root", demand=-gates)
+    graph.add_node("source", demand=gates - len(problem.terminals))
+    for label in set(labels[problem.terminals].tolist()):
+        members = np.flatnonzero(labels == label).tolist()
+        outside = [node for node in problem.terminals if labels[node] != label]
+        bins = bins_needed(tuple(sorted(filter(None, (problem.demands[node] for node in members)))), problem.capacity)
+        graph.add_edge("source", ("set", label), capacity=len(members) - bins)
+        for node in members:
+            graph.add_node(node, demand=1)
+            graph.add_edge(("set", label), node)
+            graph.add_edge("root", node, weight=reduced[problem.root, node])
+            if outside:
+                graph.add_edge("source", node, weight=reduced[outside, node].min())
+    # networkx compares weights with float infinity, so they go in as whole multiples of a coarser unit.
+    unit = max(1, prices.scale >> 200)
+    for *_, edge in graph.edges(data=True):
+        edge["weight"] = edge.get("weight", 0) // unit
+    return unit * networkx.network_simplex(graph)[0]

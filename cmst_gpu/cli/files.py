@@ -1,0 +1,131 @@
+"""The commands that check or make files: check, export, plot and generate."""
+
+from __future__ import annotations
+
+import io
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..checking.check import check
+from ..errors import CmstError
+from ..formats import naming, read_document, write
+from ..formats.documents import document_of, history_in, plain
+from ..formats.stored import check_writable, to_json, write_atomically
+from ..generator import LAYOUTS, generate
+from ..instance import Instance
+from ..mip.export import export
+from ..mip.formulations import COMPACT
+from ..optional import require
+from ..plotting import plot_history, plot_tree
+from ..search.solve import solve
+from . import options
+from .output import print_fields
+
+
+def _instance_of(document: dict[str, Any], given: dict[str, Any]) -> Instance:
+    """A stored result says which instance of a bundle it is for, and at which capacity."""
+    if given["capacity"] is None:
+        given["capacity"] = document.get("capacity")
+    if given["name"] is None and isinstance(document.get("instance"), str):
+        try:
+            return options.take_instance(given | {"name": document["instance"]})
+        except CmstError:
+            pass  # the file may have been renamed
+    return options.take_instance(dict(given))
+
+
+@click.command("check")
+@options.instance
+@click.argument("file")
+@options.as_json
+def check_command(file: str, as_json: bool, **given: Any) -> None:
+    """Check a certificate or a result exactly. Exits with 1 if it does not hold."""
+    document = read_document(file)
+    instance = _instance_of(document, given)
+    with naming(file):
+        verdict = check(instance, document)
+    if as_json:
+        print_fields({"valid": bool(verdict), "violations": verdict.violations, "lower_bound": plain(verdict.lower_bound)}, True)
+    else:
+        findings = [f"the tree is feasible and costs {document['upper_bound']!r}"] if document.get("parent") else []
+        findings += [f"the multipliers give {verdict.lower_bound!r}"] * (verdict.lower_bound is not None)
+        click.echo("valid: " + "; ".join(findings) if verdict else "\n".join(f"violation: {v}" for v in verdict.violations))
+    sys.exit(0 if verdict else 1)
+
+
+@click.command("export")
+@options.instance
+@click.option("--out", required=True, metavar="FILE", help="Ends in .mps or .lp.")
+@click.option("--formulation", type=click.Choice(list(COMPACT)), default="cmst5")
+@click.option("--cuts", is_flag=True, help="Add the engine's cuts.")
+@click.option("--eliminate", is_flag=True, help="Drop the arcs that no tree as cheap as the heuristic's can use.")
+@click.option("--reductions", is_flag=True, help="Apply Chandy and Lo's theorems.")
+@options.together(options.time_limit, options.backend)
+def export_command(out: str, **given: Any) -> None:
+    """Write a MIP formulation."""
+    instance = options.take_instance(given)
+    check_writable(out)
+    export(instance, out, **given)
+    click.echo(f"wrote {out}", err=True)
+
+
+@click.command("plot")
+@options.instance
+@click.argument("result", required=False)
+@click.option("--out", required=True, metavar="FILE", help="An image: .png, .svg or .pdf.")
+@options.running
+def plot_command(result: str | None, out: str, **given: Any) -> None:
+    """Draw a result's tree and bounds. With no RESULT, solve first, for 10 s by default."""
+    figure = require("matplotlib.figure", "plot").Figure(figsize=(11, 6), layout="constrained")
+    kind = Path(out).suffix.lower().lstrip(".")
+    if kind not in figure.canvas.get_supported_filetypes():
+        raise CmstError(f"{out} must end in an image suffix, such as .png, .svg or .pdf")
+    check_writable(out)
+    running = {key: given.pop(key) for key in ("time_limit", "seed", "backend", "threads")}
+    document = read_document(result) if result else {}
+    instance = _instance_of(document, given)
+    if not result:
+        running["time_limit"] = 10 if running["time_limit"] is None else running["time_limit"]
+        document = document_of(instance, solve(instance, **running))
+    if document.get("parent") is None:
+        raise CmstError("there is no tree to draw")
+    history = history_in(document)
+    axes = figure.subplots(1, 2, width_ratios=(3, 2)) if history else [figure.subplots()]
+    plot_tree(instance, document["parent"], axes[0])
+    if history:
+        plot_history(history, axes[1])
+    image = io.BytesIO()
+    figure.savefig(image, format=kind, dpi=110)
+    write_atomically(out, image.getvalue())
+    click.echo(f"wrote {out}", err=True)
+
+
+@click.command("generate")
+@click.option("--terminals", type=int, default=40, help="The nodes beside the root.")
+@click.option("--capacity", type=int, default=5)
+@click.option("--layout", type=click.Choice(LAYOUTS), default="center", help="Where the root stands.")
+@click.option("--max-demand", type=int, default=1, help="Demands are uniform from 1 to this.")
+@options.seed
+@click.option("--count", type=click.IntRange(1), help="Write this many, with rising seeds, into the folder --out.")
+@click.option("--out", metavar="PATH", help="A .json or .npz file.  [default: JSON on stdout]")
+def generate_command(count: int | None, out: str | None, seed: int, **given: Any) -> None:
+    """Make random instances."""
+    if count is None:
+        instance = generate(seed=seed, **given)
+        write(instance, out) if out else click.echo(to_json(instance), nl=False)
+        return
+    if out is None:
+        raise CmstError("--count needs a folder as --out")
+    try:
+        Path(out).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise CmstError(f"cannot make the folder {out}: {error.strerror}") from None
+    for offset in range(count):
+        instance = generate(seed=seed + offset, **given)
+        write(instance, Path(out, f"{instance.name}.json"))
+
+
+COMMANDS = (check_command, export_command, plot_command, generate_command)

@@ -1,0 +1,157 @@
+"""The commands that compute: bound, solve, heuristic and batch."""
+
+from __future__ import annotations
+
+import json
+import sys
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from ..batch.jobs import TASKS
+from ..batch.runner import BatchSummary, run_batch
+from ..bounding.bound import METHODS as DUAL_METHODS
+from ..bounding.bound import bound
+from ..bounding.elimination import eliminated_arcs
+from ..classical.toth_vigo import toth_vigo_bound
+from ..errors import CmstError, NotApplicableError
+from ..formats import read_document
+from ..formats.documents import RESULT, certificate, document_of, header, plain
+from ..formats.stored import check_writable, write_atomically
+from ..heuristics.methods import METHODS as HEURISTICS
+from ..heuristics.methods import heuristic
+from ..instance import Instance
+from ..mip.exact import METHODS as MIP_METHODS
+from ..mip.exact import solve_mip
+from ..progress import ProgressTable
+from ..search.expansion import DEFAULT_RULES
+from ..search.solve import solve
+from . import options
+from .output import print_fields, print_result, print_table
+
+
+@click.command("bound")
+@options.instance
+@options.relaxation
+@click.option("--method", type=click.Choice(DUAL_METHODS), default="volume", help="How multipliers move.")
+@click.option("--cuts", callback=options.comma_list, metavar="FAMILY,...", help="The families of cuts to separate.")
+@click.option("--connected", is_flag=True, help="Make the subproblem of lg1, lg2 or lg3 an arborescence.")
+@options.iterations
+@click.option("--certificate", "certificate_path", metavar="FILE", help="Store what the bound rests on, for `check`.")
+@click.option("--toth-vigo", is_flag=True, help="Also add the min-cost-flow bound on the reduced costs.")
+@click.option("--cheaper-than", type=float, metavar="COST", help="Also list the arcs that no cheaper tree can use.")
+@options.running
+@options.together(options.as_json, options.quiet)
+def bound_command(
+    certificate_path: str | None, toth_vigo: bool, cheaper_than: float | None, as_json: bool, quiet: bool, **given: Any
+) -> None:
+    """Compute a lower bound."""
+    instance = options.take_instance(given)
+    if certificate_path:
+        check_writable(certificate_path)
+    if toth_vigo and given["relaxation"] == "auto":
+        given["relaxation"] = "lg4-cuts"
+    result = bound(instance, callback=None if quiet else ProgressTable(), **given)
+    document = document_of(instance, result)
+    if certificate_path:
+        write_atomically(certificate_path, (json.dumps(certificate(instance, result)) + "\n").encode())
+    if toth_vigo:
+        document["toth_vigo_bound"] = plain(toth_vigo_bound(instance, result))
+    if cheaper_than is not None:
+        shared = {key: given[key] for key in ("time_limit", "seed", "backend", "threads")}
+        mask = eliminated_arcs(instance, cheaper_than, **shared) & (instance.costs < float("inf"))
+        arcs = zip(*(ends.tolist() for ends in mask.nonzero()), strict=True)
+        document["eliminated_arcs"] = [arc for arc in arcs if arc[0] != arc[1] != instance.root]
+        click.echo(f"{len(document['eliminated_arcs'])} arcs eliminated; --json lists them", err=True)
+    print_result(document, as_json)
+
+
+@click.command("solve")
+@options.instance
+@options.relaxation
+@click.option("--method", type=click.Choice(["search", *MIP_METHODS]), default="search", help="All but search use HiGHS.")
+@click.option("--branching", default=",".join(DEFAULT_RULES), callback=options.comma_list, help="Of edges, sets, loads, arcs.")
+@click.option("--start", metavar="FILE", help="The JSON result whose tree to start from.")
+@options.search_limits
+@click.option("--absolute-gap-limit", type=float, default=0.0, help="Stop at this gap, in units of cost.")
+@options.running
+@options.together(options.as_json, options.quiet)
+def solve_command(method: str, start: str | None, as_json: bool, quiet: bool, **given: Any) -> None:
+    """Search for a proven optimum."""
+    instance = options.take_instance(given)
+    if method == "search":
+        result = solve(instance, start=_stored_tree(start), display=not quiet, **given)
+    elif start or given["gap_limit"] or given["absolute_gap_limit"] or given["node_limit"]:
+        raise CmstError(f"--method {method} takes a time limit, but no start and no other limit")
+    else:
+        result = solve_mip(instance, method, time_limit=given["time_limit"])
+    print_result(document_of(instance, result), as_json)
+
+
+def _stored_tree(path: str | None) -> Any:
+    if path is not None and (parent := read_document(path).get("parent")) is None:
+        raise CmstError(f"{path} holds no tree")
+    return parent if path else None
+
+
+@click.command("heuristic")
+@options.instance
+@click.option("--method", type=click.Choice([*HEURISTICS, "all"]), default="auto", help="`all` compares them.")
+@click.option("--alpha", type=float, default=1.0, help="For the method unified.")
+@click.option("--beta", type=float, default=0.8, help="For the method unified.")
+@click.option("--start", metavar="FILE", help="The JSON result whose tree to start from.")
+@options.running
+@options.as_json
+def heuristic_command(method: str, start: str | None, as_json: bool, **given: Any) -> None:
+    """Find a good tree."""
+    instance = options.take_instance(given)
+    given["start"] = _stored_tree(start)
+    if method != "all":
+        print_result(document_of(instance, heuristic(instance, method, **given)), as_json)
+        return
+    rows = [_attempt(instance, name, given) for name in HEURISTICS]
+    best = min((row["upper_bound"] for row in rows if row.get("upper_bound") is not None), default=0)
+    for row in rows:
+        if best and row.get("upper_bound") is not None:
+            row["excess"] = (row["upper_bound"] - best) / abs(best)
+    if as_json:
+        print_fields(header(RESULT) | {"instance": instance.name, "capacity": instance.capacity, "methods": rows}, True)
+    else:
+        print_table(rows, ("method", "upper_bound", "excess", "seconds", "note"))
+
+
+def _attempt(instance: Instance, method: str, given: dict[str, Any]) -> dict[str, Any]:
+    try:
+        return {key: plain(value) for key, value in vars(heuristic(instance, method, **given)).items()}
+    except NotApplicableError as error:
+        return {"method": method, "note": str(error)}
+
+
+@click.command("batch")
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True)
+@click.option("--out", required=True, metavar="FILE", help="JSON lines, or CSV if it ends in .csv. Running again resumes.")
+@click.option("--capacity", callback=options.comma_list, metavar="C,...", help="[default: each file's own]")
+@click.option("--task", type=click.Choice(TASKS), default="bound")
+@options.together(options.reading, options.relaxation, options.iterations, options.search_limits, options.running)
+@click.option("--workers", type=int, help="Start a local Dask cluster with this many workers.")
+@click.option("--scheduler", metavar="ADDRESS", help="Join a Dask cluster.")
+@options.together(options.as_json, options.quiet)
+def batch_command(capacity: list[str] | None, as_json: bool, quiet: bool, **given: Any) -> None:
+    """Run every instance in files, folders and bundles. Exits with 1 if any row has an error."""
+    capacities = [click.INT.convert(word, None, None) for word in capacity or ()]
+    reading = options.take_reading(given)
+    with click.progressbar(length=1000, label="files", file=sys.stderr, hidden=quiet or not sys.stderr.isatty()) as bar:
+
+        def show(now: BatchSummary) -> None:
+            bar.label = f"{now.written + now.skipped} rows"
+            bar.update(1000 * now.files_read // now.files - bar.pos)
+
+        summary = run_batch(capacities=capacities, callback=show, **given, **reading)
+    print_fields(asdict(summary), as_json)
+    if summary.errors:
+        click.echo(f"{summary.errors} row(s) of {given['out']} have an `error`", err=True)
+        sys.exit(1)
+
+
+COMMANDS = (bound_command, solve_command, heuristic_command, batch_command)

@@ -1,0 +1,76 @@
+"""Results and certificates as versioned JSON objects. JSON has no infinity, so that is stored as null."""
+
+from __future__ import annotations
+
+import math
+from enum import Enum
+from typing import Any
+
+import numpy as np
+
+from .._version import __version__
+from ..errors import FormatError
+from ..instance import Instance, Ints
+from ..results import Bound, Cut, HeuristicResult, Progress, Solution
+from .stored import check_header
+
+RESULT, CERTIFICATE, VERSION = "cmst-gpu/result", "cmst-gpu/certificate", 1
+_PROOF = ("lower_bound", "relaxation", "connected", "reduced", "load_unit", "load_price", "multipliers", "cuts")
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    if isinstance(value, Cut):
+        return {"family": value.family, "nodes": list(value.nodes), "parameters": list(value.parameters), "rhs": value.rhs}
+    if isinstance(value, Progress):
+        return {key: plain(field) for key, field in vars(value).items()}
+    if isinstance(value, tuple):
+        return [plain(item) for item in value]
+    return value.value if isinstance(value, Enum) else value
+
+
+def header(kind: str) -> dict[str, Any]:
+    return {"format": kind, "version": VERSION, "cmst_gpu": __version__}
+
+
+def check_kind(document: Any) -> None:
+    is_certificate = isinstance(document, dict) and document.get("format") == CERTIFICATE
+    check_header(document, CERTIFICATE if is_certificate else RESULT, VERSION)
+
+
+def history_in(document: dict[str, Any]) -> list[Progress]:
+    try:
+        rows = [[row[key] for key in ("seconds", "lower_bound", "upper_bound")] for row in document.get("history", ())]
+        return [Progress(*(math.inf if value is None else float(value) for value in row)) for row in rows]  # type: ignore[arg-type]
+    except (KeyError, TypeError, ValueError):
+        raise FormatError("`history` must list objects with seconds, lower_bound and upper_bound") from None
+
+
+def _about(instance: Instance) -> dict[str, Any]:
+    return {"instance": instance.name, "capacity": instance.capacity, "fingerprint": instance.fingerprint()}
+
+
+def document_of(instance: Instance, result: Bound | Solution | HeuristicResult, *, history: bool = True) -> dict[str, Any]:
+    fields = {key: plain(value) for key, value in vars(result).items() if history or key != "history"}
+    if instance.ids is not None:
+        fields["ids"] = list(instance.ids)
+        fields["edges"] = None if result.parent is None else [list(edge) for edge in named_edges(instance, result.parent)]
+    return header(RESULT) | _about(instance) | fields
+
+
+def certificate(instance: Instance, bound: Bound) -> dict[str, Any]:
+    """All that the bound rests on, ready for `json.dump` and for `check`."""
+    return header(CERTIFICATE) | _about(instance) | {key: plain(getattr(bound, key)) for key in _PROOF}
+
+
+def named_edges(instance: Instance, parent: Ints) -> list[tuple[str, str]]:
+    """A tree's (parent, child) pairs by id. Where roots were merged, each branch names its own."""
+    ids, roots = instance.ids or tuple(map(str, range(instance.size))), instance.roots
+    return [
+        (roots.ids[roots.nearest[node]] if roots and above == instance.root else ids[above], ids[node])
+        for node, above in enumerate(map(int, parent))
+        if above >= 0
+    ]

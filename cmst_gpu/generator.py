@@ -1,0 +1,24 @@
+"""Random instances in the style of the OR-Library's."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .errors import CmstError
+from .instance import MAX_DEMAND, MAX_NODES, Instance, distances, whole_number
+
+LAYOUTS = ("center", "corner")
+
+
+def generate(terminals: int, capacity: int, *, layout: str = "center", max_demand: int = 1, seed: int = 0) -> Instance:
+    """Points in a 1000 by 1000 square with rounded distances. The root is node 0, and demands are uniform from 1."""
+    terminals = whole_number("terminals", terminals, 1, MAX_NODES - 1)
+    max_demand = whole_number("max_demand", max_demand, 1, min(MAX_DEMAND, whole_number("capacity", capacity, 1)))
+    if layout not in LAYOUTS:
+        raise CmstError(f"layout must be one of {', '.join(LAYOUTS)}, not {layout!r}")
+    random = np.random.default_rng(whole_number("seed", seed, 0))
+    points = random.integers(0, 1001, (terminals + 1, 2)).astype(np.float64)
+    points[0] = 500 if layout == "center" else 0
+    demands = random.integers(1, max_demand + 1, terminals + 1)
+    costs = distances(points)
+    return Instance(np.round(costs, out=costs), capacity, demands, name=f"{layout}{terminals}-{seed}", points=points)

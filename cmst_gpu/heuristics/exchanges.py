@@ -1,0 +1,66 @@
+"""Arc exchanges: a subtree is cut off and hung on another branch, or on the root."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..clock import Clock
+from ..instance import Floats, Ints
+from ..network import Network
+from .context import Context
+from .parts import penalty, preorder, span, spanning_tree
+
+
+class Exchanges:
+    """All exchanges of one tree. Row s is the subtree at place s of `order`; the last column is the root."""
+
+    def __init__(self, network: Network, costs: Floats, parent: Ints) -> None:
+        self.network = network
+        self.order, self.ends = order, ends = preorder(parent)
+        places = np.arange(len(order))
+        is_gate = parent[order] == 0
+        self.branch = is_gate.cumsum() - 1
+        totals = np.concatenate(([0], network.demands[order].cumsum()))
+        self.loads = totals[ends] - totals[:-1]
+        self.branch_loads = np.append(self.loads[is_gate], 0)
+
+        links = np.minimum.reduceat(costs.take(order, 0).take(np.append(order, 0), 1), np.append(places[is_gate], len(order)), axis=1)
+        if network.symmetric:  # the subtree may turn around and hang by any of its nodes
+            links = np.minimum.reduceat(np.vstack((links, links[:1])), np.stack((places, ends), axis=1).ravel())[::2]
+        self.extra_cost = links - costs[order, parent[order]][:, None]
+        self.extra_cost[places, self.branch] = np.inf
+        self.extra_cost[is_gate, -1] = np.inf
+
+    def overload(self, loads: Ints) -> Ints:
+        return np.maximum(loads - self.network.capacity, 0)
+
+    def apply(self, place: int, target: int) -> Ints:
+        """The tree after the exchange, with each branch's own arcs chosen anew."""
+        labels = np.zeros(self.network.size, np.int64)
+        labels[self.order] = self.branch
+        labels[self.order[place : self.ends[place]]] = target
+        return span(self.network, labels)
+
+
+def finite_costs(network: Network) -> Floats:
+    return np.minimum(network.costs, penalty(network))
+
+
+def repair(network: Network, costs: Floats, parent: Ints, clock: Clock) -> Ints:
+    """Makes the cheapest exchange that takes load off an overloaded branch and overloads no other, until none is left."""
+    while True:
+        moves = Exchanges(network, costs, parent)
+        helps = (moves.branch_loads[moves.branch] > network.capacity) & (moves.loads > 0)
+        if not helps.any():
+            return parent
+        if clock.expired():
+            return np.append(-1, np.zeros(network.size - 1, np.int64))
+        fits = moves.loads[:, None] + moves.branch_loads <= network.capacity
+        extra = np.where(helps[:, None] & fits, moves.extra_cost, np.inf)
+        parent = moves.apply(*divmod(int(extra.argmin()), extra.shape[1]))
+
+
+def exchange(context: Context) -> Ints:
+    """Elias and Ferguson (1974): repairs the minimum spanning tree."""
+    network = context.network
+    return repair(network, finite_costs(network), spanning_tree(network), context.clock)

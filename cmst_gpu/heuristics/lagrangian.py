@@ -1,0 +1,28 @@
+"""Gavish's (1985) Lagrangian heuristic: repairs the trees that LG_3 yields as its multipliers improve."""
+
+from __future__ import annotations
+
+from ..instance import Ints
+from ..relaxations import lg3
+from ..relaxations.ascent import run_round
+from ..relaxations.certify import certify
+from ..relaxations.dual import Dual, Schedule
+from .context import Context
+from .exchanges import finite_costs, repair
+from .parts import cheapest, penalised_cost, spanning_tree
+
+
+def lagrangian(context: Context) -> Ints:
+    network, clock = context.network, context.clock
+    costs, dual = finite_costs(network), Dual(lg3.build(network))
+    best = repair(network, costs, spanning_tree(network), clock)
+    dual.resume(Schedule(round_length=25), 1.5)
+    for _ in range(min(80, max(2, 4_000_000 // network.size**2))):
+        if dual.finished or clock.expired():
+            break
+        dual.target = dual.good_enough = min(penalised_cost(network, best), network.beyond_any_tree)
+        run_round(context.backend, [dual], clock)
+        certify(context.backend, [dual])
+        if dual.parent is not None and dual.parent[1:].min() >= 0:
+            best = cheapest(network, [best, repair(network, costs, dual.parent, clock)])
+    return best

@@ -1,0 +1,68 @@
+"""`heuristic`: feasible trees, for upper bounds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import backends
+from ..checking.tree import feasible_start
+from ..clock import Clock
+from ..errors import CmstError
+from ..instance import Instance, Ints, checked_seed
+from ..network import Network
+from ..results import Bound, HeuristicResult
+from . import auto, exchanges, greedy, lagrangian, savings, second_order, sequences, tabu
+from .context import Context
+from .parts import Incumbent
+
+METHODS: dict[str, Callable[[Context], Ints]] = {
+    "auto": auto.auto,
+    "kruskal": lambda context: greedy.kruskal(context.network),
+    "prim": lambda context: greedy.prim(context.network),
+    "esau-williams": lambda context: greedy.esau_williams(context.network),
+    "unified": lambda context: greedy.unified(context.network, context.alpha, context.beta),
+    "sweep": sequences.sweep,
+    "inhibit": second_order.inhibit,
+    "join": second_order.join,
+    "second-order": second_order.second_order,
+    "exchange": exchanges.exchange,
+    "parallel-savings": savings.parallel_savings,
+    "tour-iterated": sequences.tour_iterated,
+    "tour-optimal": sequences.tour_optimal,
+    "lagrangian": lagrangian.lagrangian,
+    "tabu": tabu.tabu,
+}
+
+
+def heuristic(
+    instance: Instance,
+    method: str = "auto",
+    *,
+    alpha: float = 1.0,
+    beta: float = 0.8,
+    start: Bound | ArrayLike | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    backend: str = "auto",
+    threads: int | None = None,
+) -> HeuristicResult:
+    """A feasible tree by the named method; docs/methods.md lists them.
+
+    `alpha` and `beta` are the weights of `unified`. `start` is a feasible tree's parents, or a
+    `Bound`, whose duals then guide `auto`. The result is never worse than the start.
+    """
+    clock, engine, network = Clock(time_limit), backends.select(backend, threads), Network(instance)
+    if method not in METHODS:
+        raise CmstError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    if not (0 <= alpha < np.inf and 0 <= beta <= 1):
+        raise CmstError(f"alpha must be at least 0 and beta between 0 and 1, not {alpha} and {beta}")
+    incumbent, duals = Incumbent(network), start if isinstance(start, Bound) else None
+    tree = start.parent if isinstance(start, Bound) else start
+    if tree is not None:
+        incumbent.offer(network.tree_to_internal(feasible_start(instance, tree)))
+    context = Context(network, engine, clock, checked_seed(seed), alpha, beta, incumbent.parent, duals)
+    incumbent.offer(METHODS[method](context))
+    return HeuristicResult(incumbent.cost, method, clock.elapsed(), incumbent.original_parent())

@@ -1,0 +1,1 @@
+"""The survey's formulations and exact methods, on HiGHS."""

@@ -1,0 +1,138 @@
+"""Exact solution on HiGHS: the compact models, row generation, Benders and Hall's cutting planes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..clock import Clock
+from ..cuts.bin_packing import BIN_PACKING
+from ..cuts.family import Candidate, Primal
+from ..cuts.hall import HALL_MULTISTAR, HALL_ROOT_CUTSET, HALL_STAR
+from ..cuts.separation import separate
+from ..cuts.table import table_of
+from ..errors import CmstError
+from ..heuristics.greedy import esau_williams
+from ..heuristics.parts import Incumbent
+from ..instance import Flags, Floats, Instance, Ints
+from ..network import Network, gates_of
+from ..relaxations.model import exact_loads
+from ..results import Progress, Solution, Status, relative_gap
+from .formulations import COMPACT, arc_program, usable_arcs
+from .program import Program
+
+METHODS = ("cmst1", "cmst2", "cmst3", "cmst4", "cmst5", "cmst6", "benders", "hall")
+
+
+def solve_mip(instance: Instance, method: str = "cmst5", *, time_limit: float | None = None) -> Solution:
+    """Solves by one of the survey's exact methods. The bound is HiGHS's, and holds within its tolerances."""
+    if method not in METHODS:
+        raise CmstError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    clock, network = Clock(time_limit), Network(instance)
+    incumbent, usable = Incumbent(network), usable_arcs(network)
+    incumbent.offer(esau_williams(network))
+    status, lower, nodes = Status.INFEASIBLE, math.inf, 0
+    if usable[1:].any(axis=1).all():
+        program = COMPACT[method](network, usable) if method in COMPACT else arc_program(network, usable, root_degree=method != "cmst2")
+        status, lower, nodes = _solve(program, method, incumbent, clock)
+    lower = incumbent.cost if status is Status.OPTIMAL else min(lower, incumbent.cost)
+    history = (Progress(clock.elapsed(), lower, incumbent.cost, nodes=nodes),)
+    gap = relative_gap(lower, incumbent.cost)
+    return Solution(status, lower, incumbent.cost, gap, nodes, clock.elapsed(), "highs", incumbent.original_parent(), history)
+
+
+def _solve(program: Program, method: str, incumbent: Incumbent, clock: Clock) -> tuple[Status, float, int]:
+    network, highs, statuses = program.network, program.highs, program.highspy.HighsModelStatus
+    # HiGHS's tolerances are absolute, so it gets costs near 1.
+    scaled = (network.costs[program.heads, program.tails] - network.cheapest_arcs[program.heads - 1]) / network.cost_scale
+    highs.changeColsCost(len(scaled), program.arcs, scaled)
+    highs.setOptionValue("mip_rel_gap", 0.0)
+    highs.setOptionValue("mip_abs_gap", 0.0)
+    if method == "hall":
+        _cutting_planes(program, clock)
+    lower, nodes = network.floor, 0
+    while True:
+        values = _run(program, clock)
+        nodes += max(0, highs.getInfo().mip_node_count)
+        if highs.getModelStatus() == statuses.kInfeasible:
+            return Status.INFEASIBLE, math.inf, nodes
+        if math.isfinite(bound := highs.getInfo().mip_dual_bound):
+            lower = max(lower, network.floor + (bound - 1e-6 * abs(bound)) * network.cost_scale)
+        parent = np.full(network.size, -1)
+        parent[program.heads[values > 0.5]] = program.tails[values > 0.5]
+        incumbent.offer(parent)
+        if highs.getModelStatus() != statuses.kOptimal:
+            return Status.TIME_LIMIT, lower, nodes
+        broken = list(_benders_sets(network, parent) if method == "benders" else _broken_sets(network, parent))
+        if not broken:
+            return Status.OPTIMAL, lower, nodes
+        for members in broken:
+            _add_set_row(program, method, members)
+
+
+def _run(program: Program, clock: Clock) -> Floats:
+    program.highs.setOptionValue("time_limit", clock.remaining())
+    program.highs.run()
+    solution = program.highs.getSolution()
+    return np.array(solution.col_value[: len(program.arcs)]) if solution.value_valid else np.zeros(len(program.arcs))
+
+
+def _broken_sets(network: Network, parent: Ints) -> Iterator[Flags]:
+    """Each overloaded branch, and each cycle."""
+    gates = gates_of(parent)
+    for gate in np.flatnonzero(parent == 0):
+        if network.demands[gates == gate].sum() > network.capacity:
+            yield gates == gate
+    seen = gates >= 0
+    for node in range(1, network.size):
+        path = []
+        while not seen[node]:
+            seen[node] = True
+            path.append(node)
+            node = parent[node]
+        if node in path:
+            yield np.isin(np.arange(network.size), path[path.index(node) :])
+
+
+def _benders_sets(network: Network, parent: Ints) -> Iterator[Flags]:
+    """Gavish's (1982) two cuts: the nodes that no flow reaches, and those behind overloaded root arcs.
+
+    The flow subproblem falls apart by component, so each component's own cut goes in as well.
+    """
+    parts, gates = list(_broken_sets(network, parent)), gates_of(parent)
+    unreached = (gates < 0) & (np.arange(network.size) > 0)
+    overloaded = np.any([np.zeros_like(unreached), *parts], axis=0) & ~unreached
+    yield from (members for members in (unreached, overloaded, *parts) if members.any())
+
+
+def _add_set_row(program: Program, method: str, members: Flags) -> None:
+    network = program.network
+    row = BIN_PACKING.row(network, exact_loads(network), Candidate(members))
+    assert row is not None
+    by_volume = max(1, -(-int(network.demands[members].sum()) // network.capacity))
+    branches = by_volume if method in ("cmst2", "benders") else row.rhs
+    if method in ("cmst2", "cmst4"):
+        program.add_arc_row(members[program.heads] & members[program.tails], -1, int(members.sum()) - branches)
+    else:
+        program.add_arc_row(program.entering(members), 1, branches)
+
+
+def _cutting_planes(program: Program, clock: Clock) -> None:
+    """Hall (1996): tightens the linear relaxation until no cut is found, before any branching."""
+    network, loads = program.network, exact_loads(program.network)
+    families, none = (BIN_PACKING, HALL_MULTISTAR, HALL_STAR, HALL_ROOT_CUTSET), table_of(network.size)
+    program.set_integral(False)
+    for turn in range(100):
+        values = _run(program, clock)
+        if program.highs.getModelStatus() != program.highspy.HighsModelStatus.kOptimal:
+            break
+        used = values > 1e-6
+        primal = Primal(network.size, (program.heads << 40 | program.tails << 20)[used], values[used], 1)
+        cuts, _ = separate(network, loads, families, primal, none, network.size, turn)
+        for record in cuts:
+            program.add_cut(record, loads)
+        if not len(cuts):
+            break
+    program.set_integral(True)

@@ -1,0 +1,85 @@
+"""A HiGHS model whose first columns choose arcs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..cuts.family import FAMILY, FIRST, MEMBERS, RHS, SECOND, SENSE, Kind
+from ..cuts.table import family_of, row_of
+from ..errors import CmstError
+from ..instance import Flags, Floats, Ints
+from ..network import Loads, Network, unpack_bits
+from ..optional import require
+
+MOST_COLUMNS = 3_000_000
+
+
+def check_columns(count: int) -> None:
+    if count > MOST_COLUMNS:
+        raise CmstError(f"this model would have {count:,} columns, above the limit of {MOST_COLUMNS:,}")
+
+
+class Program:
+    """Column k stands for the arc tails[k] -> heads[k], at loads[k] if the model has loads."""
+
+    def __init__(self, network: Network, heads: Ints, tails: Ints, loads: Ints | None = None) -> None:
+        check_columns(len(heads))
+        self.network, self.heads, self.tails, self.loads = network, heads, tails, loads
+        self.highspy = require("highspy", "highs")
+        self.highs = self.highspy.Highs()
+        self.highs.setOptionValue("output_flag", False)
+        self.arcs = self.add_columns(len(heads), 1)
+        self.highs.changeColsCost(len(heads), self.arcs, network.costs[heads, tails])
+        self.set_integral(True)
+        self.add_rows(heads - 1, self.arcs, 1, np.ones(network.size - 1), 1)
+        self.flow_names: Iterable[str] = ()
+
+    def set_integral(self, integral: bool) -> None:
+        self.highs.changeColsIntegrality(len(self.arcs), self.arcs, np.full(len(self.arcs), integral, np.uint8))
+
+    def add_columns(self, count: int, upper: float) -> Any:
+        first = self.highs.getNumCol()
+        check_columns(first + count)
+        self.highs.addVars(count, np.zeros(count), np.full(count, float(upper)))
+        return np.arange(first, first + count, dtype=np.int32)
+
+    def add_rows(self, rows: Ints, columns: Ints, values: Any, lower: Floats, upper: Any) -> None:
+        """From (row, column, value) entries, where those with a negative row are skipped."""
+        values = np.broadcast_to(values, rows.shape).astype(np.float64)
+        order = np.flatnonzero((rows >= 0) & (values != 0))
+        order = order[np.argsort(rows[order], kind="stable")]
+        starts = rows[order].searchsorted(np.arange(len(lower))).astype(np.int32)
+        upper = np.broadcast_to(upper, lower.shape).astype(np.float64)
+        self.highs.addRows(len(lower), lower, upper, len(order), starts, columns[order].astype(np.int32), values[order])
+
+    def add_arc_row(self, coefficients: Any, sense: int, rhs: float) -> None:
+        lower, upper = (rhs, np.inf) if sense > 0 else (-np.inf, rhs)
+        self.add_rows(np.zeros(len(self.arcs), np.int64), self.arcs, coefficients, np.array([lower], np.float64), upper)
+
+    def entering(self, members: Flags) -> Flags:
+        return members[self.heads] & ~members[self.tails]
+
+    def add_cut(self, record: Ints, loads: Loads) -> None:
+        """One of the engine's records. A cut on loads needs a model with loads in that unit."""
+        members, kind = unpack_bits(record[MEMBERS:], self.network.size), family_of(record[FAMILY]).kind
+        first, second, heads, tails = record[FIRST], record[SECOND], self.heads, self.tails
+        coefficients: Any = self.entering(members)
+        if kind is Kind.WEIGHTED:
+            coefficients = row_of(self.network, loads, record).on_arcs(members, tails, heads)
+        elif kind is Kind.LOAD:
+            coefficients = (first <= self.loads) * (self.loads <= second) * members[(tails > 0).astype(np.int64)]
+        elif first:
+            leaving = members[tails] & ~members[heads]
+            coefficients = coefficients * (-first * self.loads % second) + leaving * (first * self.loads % second)
+        self.add_arc_row(coefficients, int(record[SENSE]), int(record[RHS]))
+
+    def name_columns(self) -> None:
+        """By the caller's node numbers: y_parent_child, or z_parent_child_load."""
+        ends = [self.network.original[nodes].tolist() for nodes in (self.tails, self.heads)]
+        letter, indices = ("y", ends) if self.loads is None else ("z", [*ends, self.loads.tolist()])
+        names = ["_".join([letter, *map(str, index)]) for index in zip(*indices, strict=True)]
+        for column, name in enumerate([*names, *self.flow_names]):
+            self.highs.passColName(column, name)

@@ -73,11 +73,10 @@ def solve_trees(backend: Backend, kernel: str, weights: Any, root: int, degree: 
 
 
 def _reject(matrix: Any, index: int) -> NoReturn:
-    off_diagonal = ~np.eye(len(matrix), dtype=bool)
-    for i, j in np.argwhere(~(matrix > -np.inf) & off_diagonal)[:1]:
+    for i, j in np.argwhere(~(matrix > -np.inf))[:1]:
         value = "NaN" if np.isnan(matrix[i, j]) else "-inf"
         raise CmstError(f"weights[{index}, {i}, {j}] is {value}; use a number, or inf for a missing arc")
-    i, j = np.argwhere((matrix != matrix.T) & off_diagonal)[0]
+    i, j = np.argwhere(matrix != matrix.T)[0]
     raise CmstError(
         f"weights[{index}, {i}, {j}] is {matrix[i, j]} but weights[{index}, {j}, {i}] is {matrix[j, i]}; "
         "spanning trees need symmetric matrices, arborescences do not"

@@ -22,6 +22,7 @@ template <class T> struct Arborescence {
     Group* groups;
     T* outermost;  // each node's group, as T to share the vector lanes of the rows
     T* rows;
+    const T* upcoming = nullptr;  // a matrix to prefetch, a row at each contraction
 
     CMST_FN Arborescence(int nodes, Arena& arena)
         : size(nodes), stride(padded(nodes)), groups(arena.vector<Group>(2 * nodes)),
@@ -50,6 +51,7 @@ template <class T> struct Arborescence {
                 const int source = int(self.outermost[self.groups[group].tail]);
                 const int seen = self.groups[source].walk;
                 if (seen == walk) {
+                    team.prefetch_row(self.upcoming, count - self.size, self.size);
                     self.contract(team, source, group, count);
                     group = count++;
                 } else if (seen == 0) {
@@ -61,6 +63,7 @@ template <class T> struct Arborescence {
             }
         }
         group_count = count;
+        for (int row = count - self.size; upcoming && row < self.size; ++row) team.prefetch_row(upcoming, row, self.size);
         team.once([&] { self.expand(count); });
         return team.sum(count, [&](int group) { return double(self.groups[group].dual); });
     }
@@ -109,7 +112,7 @@ template <class T> struct Arborescence {
             groups[first].outer = cycle;
             for (int member = groups[cycle].last; member != first; member = groups[member].previous) {
                 const T reduced = row(member)[tail] - groups[member].dual;
-                entered += -int(reduced < least) & (member - entered);
+                entered += opaque(-int(reduced < least)) & (member - entered);
                 least = lesser(reduced, least);
                 groups[member].outer = cycle;
             }

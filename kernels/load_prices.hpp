@@ -82,10 +82,9 @@ template <class T> struct LoadPrices {
                 if (cuts.counts(cut, i / layers, i % layers)) total -= cuts.price[cut];
             by_load[i] = total;
         });
-        team.grid<T>(layers, stride, [&](int load, auto at) CMST_LAMBDA {
+        team.columns(by_node, load_stride, size, layers, false, [&](int load, auto at, auto own) CMST_LAMBDA {
             const auto counted = choose(at.index() == T(0), at.fill(self.by_load[load]), at.fill(self.by_load[self.layers + load]));
-            const auto total = at.load_column(self.by_node + load, self.load_stride, self.size) + counted;
-            at.store(self.by_tail + load * self.stride, total);
+            at.store(self.by_tail + load * self.stride, own + counted);
         });
         return constant;
     }

@@ -10,6 +10,7 @@ template <class T> struct Prim {
     T* parent;  // as T, to share the vector lanes of the keys
     T* joined_cost;
     int* joined_node;
+    const T* upcoming = nullptr;  // a matrix to prefetch, a row at each step
 
     CMST_FN Prim(int nodes, Arena& arena)
         : size(nodes), stride(padded(nodes)), key(arena.vector<T>(stride)), parent(arena.vector<T>(stride)),
@@ -28,11 +29,15 @@ template <class T> struct Prim {
         const Prim self = *this;
         Minimum<T> next = team.argmin<T>(stride, [&](auto at) CMST_LAMBDA { return at.load(self.key); });
         for (int position = 0; position < self.size - 1; ++position) {
-            team.once([&] { self.joined_node[position] = next.index, self.joined_cost[position] = next.value; });
+            team.once([&] {
+                self.key[next.index] = not_a_number<T>();
+                self.joined_node[position] = next.index, self.joined_cost[position] = next.value;
+            });
+            team.prefetch_row(self.upcoming, position, self.size);
             const T* row = weights + next.index * row_step;
             const T node = T(next.index);
             next = team.argmin<T>(self.stride, [&](auto at) CMST_LAMBDA {
-                const auto old = choose(at.index() == node, at.fill(not_a_number<T>()), at.load(self.key));
+                const auto old = at.load(self.key);
                 const auto edge = at.load_unpadded(row, self.size);
                 const auto closer = edge < old;
                 const auto cheapest = choose(closer, edge, old);

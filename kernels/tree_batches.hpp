@@ -6,6 +6,11 @@
 
 namespace CMST_TARGET {
 
+// The batch's next matrix, which is worth fetching ahead while two of them fit in a core's cache.
+template <class T> CMST_FN const T* upcoming(const T* weights, int size) {
+    return size * int64(size) * int64(sizeof(T)) <= 256 * 1024 ? weights + size * size : nullptr;
+}
+
 template <class Tree> CMST_FN void report_tree(const Team& team, const TreeTask& task, const Tree& tree, double cost) {
     const bool found = cost < infinity<double>();
     const int root = int(task.root);
@@ -23,20 +28,19 @@ template <class T> struct SpanningTreeKernel {
     CMST_FN void run(const Team& team, const Task& task) {
         const T* weights = static_cast<const T*>(task.weights);
         const int size = int(task.size);
+        tree.prim.upcoming = upcoming(weights, size);
         if (task.check) check_symmetry(team, weights, size, task.fault);
         report_tree(team, task, tree, tree.solve(team, weights, size, int(task.root), int(task.min_root_degree)));
     }
 
   private:
-    // Each band of rows is compared with its mirror image only up to the diagonal.
     static CMST_STAGE void check_symmetry(const Team& team, const T* weights, int size, int* fault) {
-        for (int band = 0; band < size; band += PADDING)
-            team.grid<T>(lesser(PADDING, size - band), band + PADDING, [&](int offset, auto at) CMST_LAMBDA {
-                const int node = band + offset;
-                const auto edge = at.load_unpadded(weights + int64(node) * size, size);
-                const auto sound = (edge == at.load_column(weights + node, size, size)) & (at.fill(-infinity<T>()) < edge);
-                at.raise(fault, !(sound | (at.index() == T(node))));
-            });
+        Always<T> sound;
+        team.columns(weights, size, size, size, true, [&](int node, auto at, auto mirrored) CMST_LAMBDA {
+            const auto edge = at.load_unpadded(weights + int64(node) * size, size);
+            sound.note((edge == mirrored) & (at.fill(-infinity<T>()) < edge));
+        });
+        if (sound.failed()) Team::raise(fault);
     }
 };
 
@@ -49,6 +53,7 @@ template <class T> struct ArborescenceKernel {
     CMST_FN void run(const Team& team, const Task& task) {
         const T* weights = static_cast<const T*>(task.weights);
         const int size = int(task.size), root = int(task.root);
+        tree.upcoming = upcoming(weights, size);
         transpose(team, tree, weights, task.fault);
         double cost = tree.solve(team, root);
         if (cost < infinity<double>())
@@ -58,17 +63,14 @@ template <class T> struct ArborescenceKernel {
 
   private:
     static CMST_STAGE void transpose(const Team& team, const Arborescence<T> tree, const T* weights, int* fault) {
-        // Strips of a few rows keep the strided reads within the cache lines already fetched.
-        for (int strip = 0; strip < tree.size; strip += STRIP)
-            team.grid<T>(tree.size, padded(lesser(STRIP, tree.size - strip)), [&](int head, auto at) CMST_LAMBDA {
-                const auto column = at.load_column(weights + int64(strip) * tree.size + head, tree.size, tree.size - strip);
-                const auto usable = at.fill(-infinity<T>()) < column, loop = at.index() == T(head - strip);
-                at.raise(fault, !(usable | loop));
-                at.store(tree.row(head) + strip, choose(usable & !loop, column, at.fill(infinity<T>())));
-            });
+        Always<T> sound;
+        team.columns(weights, tree.size, tree.size, tree.size, false, [&](int head, auto at, auto arcs) CMST_LAMBDA {
+            sound.note(at.fill(-infinity<T>()) < arcs);
+            at.store(tree.row(head), arcs);
+        });
+        team.each(tree.size, [&](int node) { tree.row(node)[node] = infinity<T>(); });
+        if (sound.failed()) Team::raise(fault);
     }
-
-    static constexpr int STRIP = 96;
 };
 
 }  // namespace CMST_TARGET

@@ -11,16 +11,18 @@ template <class T> CMST_FN T not_a_number() { return T(__builtin_nan("")); }
 CMST_FN int lowest_bit(Bits bits) { return __builtin_ctzll(bits); }
 CMST_FN double square_root(double x) { return __builtin_sqrt(x); }
 
+// Hides a value from the optimiser. Of a row's address, that stops it keeping each vector's offset in a register.
+template <class T> CMST_FN T opaque(T value) {
+    asm("" : "+r"(value));
+    return value;
+}
+
 template <class T, int K> struct Mask {
     using M = typename Simd<T>::M;
     M m[K];
 
     friend CMST_FN Mask operator&(Mask a, const Mask& b) {
         CMST_EACH_VECTOR a.m[k] = M(a.m[k] & b.m[k]);
-        return a;
-    }
-    friend CMST_FN Mask operator|(Mask a, const Mask& b) {
-        CMST_EACH_VECTOR a.m[k] = M(a.m[k] | b.m[k]);
         return a;
     }
     friend CMST_FN Mask operator!=(Mask a, const Mask& b) {
@@ -76,12 +78,6 @@ template <class T, int K> struct Span {
     static constexpr int length = K * S::width;
     int first;
 
-    // Hidden from the optimiser, which would keep each vector's offset in a register of its own.
-    template <class Pointer> static CMST_FN Pointer opaque(Pointer pointer) {
-        asm("" : "+r"(pointer));
-        return pointer;
-    }
-
     CMST_FN Values fill(T x) const { return Values(x); }
     CMST_FN Values index() const {
         Values x;
@@ -106,14 +102,6 @@ template <class T, int K> struct Span {
         }
         return x;
     }
-    CMST_FN Values load_column(const T* column, int step, int count) const {
-        Values x;
-        CMST_EACH_VECTOR {
-            const int start = first + k * S::width;
-            x.v[k] = S::load_strided(column + int64(start) * step, step, count - start, infinity<T>());
-        }
-        return x;
-    }
     CMST_FN void store(T* row, const Values& x) const {
         row = opaque(row + first);
         CMST_EACH_VECTOR S::store(row + k * S::width, x.v[k]);
@@ -134,11 +122,14 @@ template <class T, int K> struct Span {
             bits[start >> 6] &= ~(Bits(S::to_bits(mask.m[k])) << (start & 63));
         }
     }
-    CMST_FN void raise(int* flag, const Mask<T, K>& mask) const {
-        unsigned any = 0;
-        CMST_EACH_VECTOR any |= S::to_bits(mask.m[k]);
-        if (any) __atomic_store_n(flag, 1, __ATOMIC_RELAXED);
-    }
+};
+
+// Whether a condition held in every lane that it was tried on.
+template <class T> struct Always {
+    typename Simd<T>::M held = typename Simd<T>::M(~typename Simd<T>::M{});
+
+    template <int K> CMST_FN void note(const Mask<T, K>& mask) { CMST_EACH_VECTOR held &= mask.m[k]; }
+    CMST_FN bool failed() const { return Simd<T>::to_bits(held) != (1u << Simd<T>::width) - 1; }
 };
 
 }  // namespace CMST_TARGET

@@ -38,6 +38,25 @@ template <class T> struct Simd {
     }
     static CMST_FN V truncate(V x) { return __builtin_convertvector(__builtin_convertvector(x, Narrow), V); }
 
+    // Each pass of interleaving the two halves moves one bit of the row number into the column number.
+    static CMST_FN void transpose(V (&rows)[width]) {
+        _Pragma("GCC unroll 4") for (int pass = 1; pass < width; pass *= 2) {
+            V mixed[width];
+            _Pragma("GCC unroll 16") for (int row = 0; row < width; ++row)
+                mixed[row] = interleave(rows[row / 2], rows[row / 2 + width / 2], row % 2 * width / 2);
+            _Pragma("GCC unroll 16") for (int row = 0; row < width; ++row) rows[row] = mixed[row];
+        }
+    }
+    static CMST_FN V interleave(V a, V b, int first) {
+#ifdef __clang__
+        V mixed;
+        for (int lane = 0; lane < width; ++lane) mixed[lane] = (lane % 2 ? b : a)[first + lane / 2];
+        return mixed;
+#else
+        return __builtin_shuffle(a, b, first + (lane_numbers() >> 1) + (lane_numbers() & 1) * width);
+#endif
+    }
+
     // Integers that sort as the floats do, NaN last: their minimum has a quarter of the latency.
     static CMST_FN I ordered(V x) { return I(x) ^ ((I(x) >> (8 * sizeof(T) - 1)) & all_but_sign); }
     static CMST_FN T unordered(Int key) {
@@ -88,11 +107,6 @@ template <class T> struct Simd {
         if constexpr (single) return _mm512_mask_loadu_ps(fill(rest), prefix(count), p);
         else return _mm512_mask_loadu_pd(fill(rest), prefix(count), p);
     }
-    static CMST_FN V load_strided(const T* p, int step, int count, T rest) {
-        const Narrow offsets = __builtin_convertvector(lane_numbers(), Narrow) * step;
-        if constexpr (single) return _mm512_mask_i32gather_ps(fill(rest), prefix(count), __m512i(offsets), p, 4);
-        else return _mm512_mask_i32gather_pd(fill(rest), prefix(count), __m256i(offsets), p, 8);
-    }
     static CMST_FN I least_everywhere(I x) {
         const __m512i halves = __m512i(x);
         x = least(x, I(_mm512_maskz_shuffle_i64x2(0xff, halves, halves, 0x4e)));
@@ -125,14 +139,11 @@ template <class T> struct Simd {
 #endif
     }
     static CMST_FN unsigned matches(I a, I b) { return to_bits(M(a == b)); }
-    static CMST_FN V load_strided(const T* p, int step, int count, T rest) {
-        V x = fill(rest);
-        for (int lane = 0; lane < width; ++lane)
-            if (lane < count) x[lane] = p[lane * step];
-        return x;
-    }
     static CMST_FN V load_prefix(const T* p, int count, T rest) {
-        return count >= width ? load(p) : load_strided(p, 1, count, rest);
+        if (count >= width) return load(p);
+        V x = fill(rest);
+        for (int lane = 0; lane < count; ++lane) x[lane] = p[lane];
+        return x;
     }
     static CMST_FN I least_everywhere(I x) {
         Int best = x[0];

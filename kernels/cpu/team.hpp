@@ -36,6 +36,37 @@ struct Team {
             });
     }
 
+    template <class T, class F>
+    CMST_FN void columns(const T* matrix, int64 step, int count, int width, bool upper_only, F&& body) const {
+        using S = Simd<T>;
+        // Blocks keep the far-apart rows on both sides of the diagonal within the cache.
+        constexpr int BLOCK = 128;
+        for (int top = 0; top < padded(count); top += BLOCK)
+            for (int left = upper_only ? top : 0; left < width; left += S::width)
+                for (int first = top; first < lesser(top + BLOCK, upper_only ? left + 1 : padded(count)); first += S::width) {
+                    typename S::V tile[S::width];
+                    const T* corner = matrix + lesser(first, count) * step + left;
+                    if (first + S::width <= count && left + S::width <= width) {
+                        _Pragma("GCC unroll 16") for (int i = 0; i < S::width; ++i) tile[i] = S::load(corner + i * step);
+                    } else {
+                        _Pragma("GCC unroll 16") for (int i = 0; i < S::width; ++i)
+                            tile[i] = first + i < count ? S::load_prefix(corner + i * step, width - left, infinity<T>()) : S::fill(infinity<T>());
+                    }
+                    S::transpose(tile);
+                    _Pragma("GCC unroll 16") for (int i = 0; i < S::width; ++i) {
+                        Lanes<T, 1> values;
+                        values.v[0] = tile[i];
+                        if (left + i < width) body(left + i, Span<T, 1>{first}, values);
+                    }
+                }
+    }
+
+    // Only a hint, so the matrix may lie past the end of the caller's array.
+    template <class T> static CMST_FN void prefetch_row(const T* matrix, int row, int size) {
+        const Bits bytes = Bits(size) * sizeof(T), start = reinterpret_cast<Bits>(matrix) + Bits(row) * bytes;
+        for (Bits byte = 0; matrix && byte < bytes; byte += 64) __builtin_prefetch(reinterpret_cast<const void*>(start + byte), 0, 2);
+    }
+
     template <class T, class F> CMST_FN Minimum<T> argmin(int stride, F&& body) const {
         using S = Simd<T>;
         typename S::Int best = S::all_but_sign;
@@ -50,9 +81,10 @@ struct Team {
             least = S::least_everywhere(least);
             Bits found[2] = {0, 0};
             CMST_EACH_VECTOR found[k * S::width / 64] |= Bits(S::matches(keys[k], least)) << (k * S::width % 64);
-            const int low = lowest_bit(found[0] | Bits(1) << 63), high = 64 + lowest_bit(found[1] | Bits(1) << 63);
-            const int lane = low + (-int(found[0] == 0) & (high - low));
-            where += -int(least[0] < best) & (at.first + lane - where);
+            // Which lane wins cannot be predicted, so the choices are masks that the compiler cannot turn into jumps.
+            const Bits use_high = opaque(-Bits(found[0] == 0));
+            const int lane = at.length <= 64 ? lowest_bit(found[0]) : lowest_bit(found[0] | (found[1] & use_high)) + int(use_high & 64);
+            where += opaque(-int(least[0] < best)) & (at.first + lane - where);
             best = lesser<typename S::Int>(least[0], best);
         });
         return {S::unordered(best), where};

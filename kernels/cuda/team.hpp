@@ -7,6 +7,12 @@
 
 #define CMST_LAMBDA
 #define CMST_STAGE CMST_FN
+// These loops mostly run once a thread, so unrolling them would only slow the compiler.
+#ifdef __CUDACC_RTC__
+#define CMST_ROLLED _Pragma("unroll 1")
+#else
+#define CMST_ROLLED
+#endif
 
 namespace CMST_TARGET {
 
@@ -21,6 +27,7 @@ template <> CMST_FN double not_a_number<double>() { return __longlong_as_double(
 CMST_FN int lowest_bit(Bits bits) { return __ffsll(int64(bits)) - 1; }
 CMST_FN double square_root(double x) { return __dsqrt_rn(x); }
 
+template <class T> CMST_FN T opaque(T value) { return value; }
 template <class T> CMST_FN T smaller(T a, T b) { return lesser(a, b); }
 template <class T> CMST_FN T truncated(T x) { return T(int(x)); }
 template <class T> CMST_FN T choose(bool mask, T yes, T no) { return mask ? yes : no; }
@@ -42,9 +49,6 @@ template <class T> struct Span {
     CMST_FN T index() const { return T(first); }
     CMST_FN T load(const T* row) const { return row[first]; }
     CMST_FN T load_unpadded(const T* row, int count) const { return first < count ? row[first] : infinity<T>(); }
-    CMST_FN T load_column(const T* column, int step, int count) const {
-        return first < count ? column[int64(first) * step] : infinity<T>();
-    }
     CMST_FN void store(T* row, T x) const { row[first] = x; }
     CMST_FN void store_first(T* place, T x) const {
         if (first == 0) *place = x;
@@ -53,9 +57,14 @@ template <class T> struct Span {
     CMST_FN void clear(Bits* bits, bool mask) const {
         if (mask) atomicAnd(bits + (first >> 6), ~(Bits(1) << (first & 63)));
     }
-    CMST_FN void raise(int* flag, bool mask) const {
-        if (mask) atomicOr(flag, 1);
-    }
+};
+
+// Whether a condition held each time that this thread tried it.
+template <class T> struct Always {
+    bool held = true;
+
+    CMST_FN void note(bool condition) { held &= condition; }
+    CMST_FN bool failed() const { return !held; }
 };
 
 template <bool whole_block> struct Threads {
@@ -72,14 +81,14 @@ template <bool whole_block> struct Threads {
     // Runs body(i) for each i below count, in any order.
     template <class F> CMST_FN void each(int count, F&& body) const {
         sync();
-        for (int i = rank(); i < count; i += size()) body(i);
+        CMST_ROLLED for (int i = rank(); i < count; i += size()) body(i);
         sync();
     }
 
     // Runs body(warp, row) for each row, for work that needs a reduction per row.
     template <class F> CMST_FN void rows(int count, F&& body) const {
         sync();
-        for (int row = rank() / WARP; row < count; row += size() / WARP) body(Threads<false>{}, row);
+        CMST_ROLLED for (int row = rank() / WARP; row < count; row += size() / WARP) body(Threads<false>{}, row);
         sync();
     }
 
@@ -93,6 +102,26 @@ template <bool whole_block> struct Threads {
         each(count * stride, [&](int cell) { body(cell / stride, Span<T>{cell % stride}); });
     }
 
+    // Runs body(column, span, entries) down each of `width` columns of `count` rows, padded with inf.
+    // `upper_only` may skip what lies below the diagonal. Tiles pass through shared memory, so reads coalesce.
+    template <class T, class F>
+    CMST_FN void columns(const T* matrix, int64 step, int count, int width, bool upper_only, F&& body) const {
+        __shared__ T tile[PADDING][PADDING + 1];
+        CMST_ROLLED for (int top = 0; top < count; top += PADDING)
+            CMST_ROLLED for (int left = upper_only ? top : 0; left < width; left += PADDING) {
+                each(PADDING * PADDING, [&](int cell) {
+                    const int row = top + cell / PADDING, column = left + cell % PADDING;
+                    tile[cell / PADDING][cell % PADDING] = row < count && column < width ? matrix[row * step + column] : infinity<T>();
+                });
+                each(PADDING * lesser(PADDING, width - left), [&](int cell) {
+                    body(left + cell / PADDING, Span<T>{top + cell % PADDING}, tile[cell % PADDING][cell / PADDING]);
+                });
+            }
+    }
+
+    // Other blocks hide a GPU's latency, so this hint is for the CPU.
+    static CMST_FN void prefetch_row(const void*, int, int) {}
+
     // The least body(span) of a padded row and its lowest index. NaN counts as above inf.
     template <class T, class F> CMST_FN Minimum<T> argmin(int stride, F&& body) const {
         auto best = ordered(not_a_number<T>());
@@ -101,7 +130,7 @@ template <bool whole_block> struct Threads {
             if (key < best || (key == best && index < where)) best = key, where = index;
         };
         sync();
-        for (int i = rank(); i < stride; i += size()) offer(ordered(T(body(Span<T>{i}))), i);
+        CMST_ROLLED for (int i = rank(); i < stride; i += size()) offer(ordered(T(body(Span<T>{i}))), i);
         for (int half = WARP / 2; half > 0; half /= 2) {
             const auto key = __shfl_xor_sync(ALL_LANES, best, half);
             offer(key, __shfl_xor_sync(ALL_LANES, where, half));
@@ -114,7 +143,7 @@ template <bool whole_block> struct Threads {
         __shared__ int warp_index[MAX_THREADS / WARP];
         if (lane() == 0) warp_key[rank() / WARP] = best, warp_index[rank() / WARP] = where;
         sync();
-        for (int warp = 0; warp < size() / WARP; ++warp) offer(decltype(best)(warp_key[warp]), warp_index[warp]);
+        CMST_ROLLED for (int warp = 0; warp < size() / WARP; ++warp) offer(decltype(best)(warp_key[warp]), warp_index[warp]);
         return {unordered(best), where};
     }
 
@@ -143,7 +172,7 @@ template <bool whole_block> struct Threads {
     template <class F, class Combine> CMST_FN double reduce(int count, F& term, Combine combine) const {
         double total = 0;
         sync();
-        for (int i = lane(); i < count; i += WARP) total = combine(total, term(i));
+        CMST_ROLLED for (int i = lane(); i < count; i += WARP) total = combine(total, term(i));
         for (int half = WARP / 2; half > 0; half /= 2) total = combine(total, __shfl_xor_sync(ALL_LANES, total, half));
         return total;
     }

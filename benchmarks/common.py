@@ -1,0 +1,81 @@
+"""What the benchmarks share: the public data, timing, and printing tables."""
+
+from __future__ import annotations
+
+import csv
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import cmst_gpu as cmst
+
+
+@dataclass(frozen=True)
+class Setup:
+    data: Path
+    quick: bool
+    backends: tuple[str, ...]  # the CPU, then the GPU if there is one
+
+    def instance(self, name: str, capacity: int) -> cmst.Instance:
+        return cmst.read(self.data / "orlib" / ("capmst2.txt" if name.startswith("cm") else "capmst1.txt"), name, capacity)
+
+    def table(self, name: str) -> dict[tuple[str, int], dict[str, str]]:
+        return _table(self.data / name)
+
+    def optimum(self, name: str, capacity: int) -> float:
+        return float(self.table("reference.csv")[name, capacity]["value"])
+
+    def sample(self, cases: Sequence[tuple[str, int]], count: int) -> Sequence[tuple[str, int]]:
+        """All cases, or in quick mode a few spread over them."""
+        return [cases[place] for place in np.linspace(0, len(cases) - 1, count).astype(int)] if self.quick else cases
+
+
+@cache
+def _table(path: Path) -> dict[tuple[str, int], dict[str, str]]:
+    with path.open(encoding="utf-8") as file:
+        return {(row["instance"], int(row["capacity"])): row for row in csv.DictReader(file)}
+
+
+def cases(prefixes: Iterable[str], capacities: Iterable[int]) -> list[tuple[str, int]]:
+    return [(f"{prefix}{number}", capacity) for capacity in capacities for prefix in prefixes for number in range(1, 6)]
+
+
+CASES_40 = cases(("tc40-", "te40-"), (3, 5, 10))
+CASES_80 = cases(("tc80-", "te80-"), (5, 10, 20))
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The best of some runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def geometric_mean(values: Sequence[float]) -> float:
+    return float(np.exp(np.log(values).mean()))
+
+
+def heading(title: str, *columns: str) -> None:
+    print(f"\n### {title}\n")
+    row(*columns)
+    row(*["---"] * len(columns))
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def verdict(met: object) -> str:
+    return "met" if met else "MISSED"
+
+
+def require(condition: object, claim: str) -> None:
+    if not condition:
+        raise SystemExit(f"wrong answer: {claim}")

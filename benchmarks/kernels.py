@@ -1,0 +1,114 @@
+"""The tree kernels against LEMON and SciPy, and `evaluate` against the bare kernel."""
+
+from __future__ import annotations
+
+import ctypes
+import subprocess
+import tempfile
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import Setup, heading, require, row, seconds, verdict
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+import cmst_gpu as cmst
+
+BATCHES = {81: 512, 201: 96, 1001: 6}
+
+
+@cache
+def _lemon() -> Any:
+    with tempfile.TemporaryDirectory() as folder:
+        library, source = Path(folder, "peer.so"), Path(__file__).with_name("lemon_peer.cpp")
+        flags = ["-std=c++17", "-O3", "-march=native", "-DNDEBUG", "-shared", "-fPIC"]
+        if subprocess.run(["c++", *flags, source, "-o", library], check=False).returncode:
+            raise SystemExit("LEMON did not compile; on Debian, apt-get install liblemon-dev")
+        return ctypes.CDLL(str(library))
+
+
+def lemon(kernel: str, weights: Any) -> tuple[float, Any]:
+    function, costs = getattr(_lemon(), kernel), np.empty(len(weights))
+    function.restype, function.argtypes = ctypes.c_double, [ctypes.c_void_p, ctypes.c_int, ctypes.c_int, ctypes.c_void_p]
+    return min(function(weights.ctypes.data, len(weights), weights.shape[1], costs.ctypes.data) for _ in range(3)), costs
+
+
+def scipy_trees(weights: Any) -> tuple[float, Any]:
+    graphs, costs = [csr_array(np.triu(matrix, 1).astype(np.float64)) for matrix in weights], []
+    return seconds(lambda: costs.extend(minimum_spanning_tree(graph).sum() for graph in graphs)), np.array(costs)
+
+
+def euclidean_matrices(size: int, count: int) -> Any:
+    points = np.random.default_rng(size).random((count, size, 2))
+    return np.array([cmst.Instance.from_points(xy, 1).costs for xy in points], np.float32)
+
+
+def lg4_run(instance: cmst.Instance, count: int) -> Any:
+    """The best multipliers of one run, at stages spread over its first 300 iterations."""
+    stages = np.linspace(5, 300, min(count, 16)).astype(int)
+    rows = np.array([cmst.bound(instance, "lg4", iterations=int(stage), backend="cpu").multipliers for stage in stages])
+    return rows[np.arange(count) % len(rows)]
+
+
+def lg4_matrices(instance: cmst.Instance, multipliers: Any, dtype: type) -> Any:
+    """What LG_4 hands its arborescence, with the root moved to node 0."""
+    size, capacity = instance.size, instance.capacity
+    order = np.append(instance.root, np.delete(np.arange(size), instance.root))
+    matrices = np.empty((len(multipliers), size, size), dtype)
+    for matrix, vector in zip(matrices, multipliers, strict=True):
+        potential = np.append(0, vector[: size - 1])
+        slope, prices = potential[:, None] - potential, np.append(np.zeros((capacity + 1) // 2 - 1), vector[size - 1 :])
+        flow = np.min([slope * (load + 1) + price for load, price in enumerate(prices)], axis=0)
+        flow[0] = np.minimum(slope[0], slope[0] * capacity)
+        matrix[:] = instance.costs[np.ix_(order, order)] + flow
+    return matrices
+
+
+def _resident(array: Any, backend: str) -> Any:
+    return array if backend == "cpu" else __import__("cupy").asarray(array)
+
+
+def _compare(setup: Setup, kernel: str, weights: Any, peers: dict[str, tuple[float, Any]], target: int) -> None:
+    count, size = weights.shape[:2]
+    fastest = min(time for time, _ in peers.values())
+    times = ", ".join(f"{name} {1e6 * time / count:,.0f}" for name, (time, _) in peers.items())
+    read = seconds(weights.view(np.int32).max, 9)
+    variants = {"": {}} | ({", check=False": {"check": False}} if kernel == "spanning_trees" else {})
+    for backend in setup.backends:
+        copies = 1 if backend == "cpu" else 16
+        batch = _resident(np.tile(weights, (copies, 1, 1)) if copies > 1 else weights, backend)
+        for label, options in variants.items():
+            run = partial(getattr(cmst, kernel), batch, backend=backend, threads=1, **options)
+            for name, (_, costs) in peers.items():
+                require(np.allclose(run().cost[:count].tolist(), costs, rtol=1e-4), f"{name} finds other {kernel}")
+            ours = seconds(run, 15) / copies
+            ratio = f"{fastest / ours:.0f}× ({target}: {verdict(fastest / ours >= target)})"
+            row(kernel + label, backend, size, f"{1e6 * ours / count:,.1f}", f"{1e6 * read / count:,.1f}", times, ratio)
+
+
+def run(setup: Setup) -> None:
+    heading("Trees, float32, µs each, one core", "kernel", "backend", "n", "ours", "one read", "peers", "ratio (target)")
+    for size, count in BATCHES.items():
+        weights = euclidean_matrices(size, count)
+        _compare(setup, "spanning_trees", weights, {"LEMON": lemon("spanning_trees", weights), "SciPy": scipy_trees(weights)}, 60)
+    te80 = setup.instance("te80-1", 5)
+    for size, count in BATCHES.items():
+        instance = te80 if size == 81 else cmst.generate(size - 1, 10, layout="corner")
+        weights = lg4_matrices(instance, lg4_run(instance, count), np.float32)
+        _compare(setup, "arborescences", weights, {"LEMON": lemon("arborescences", weights)}, 30)
+
+    heading("`evaluate` of lg4 on te80-1, 4,096 vectors, float64", "backend", "C", "evaluate, ms", "bare kernel, ms", "ratio (at most 1.5)", "two threads (1.8)")
+    for capacity in (5, 10, 20):
+        instance = setup.instance("te80-1", capacity)
+        multipliers = lg4_run(instance, 4096)
+        weights = lg4_matrices(instance, multipliers, np.float64)
+        for backend in setup.backends:
+            evaluate = partial(cmst.evaluate, instance, "lg4", _resident(multipliers, backend), backend=backend)
+            bare = partial(cmst.arborescences, _resident(weights, backend), backend=backend, threads=1)
+            limits = np.append(np.ones(80), [-(80 // (load + 1)) for load in range((capacity + 1) // 2, capacity)])
+            require(np.allclose(evaluate().value.tolist(), bare().cost.tolist() + multipliers @ limits), "evaluate differs")
+            one, two, kernel = (seconds(work, 7) for work in (partial(evaluate, threads=1), partial(evaluate, threads=2), bare))
+            scaling = f"{one / two:.2f}× {verdict(one / two >= 1.8)}" if backend == "cpu" else ""
+            row(backend, capacity, f"{1e3 * one:.0f}", f"{1e3 * kernel:.0f}", f"{one / kernel:.2f} {verdict(one <= 1.5 * kernel)}", scaling)

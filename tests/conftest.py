@@ -1,0 +1,34 @@
+import csv
+from pathlib import Path
+
+import pytest
+
+import cmst_gpu as cmst
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not DATA.is_dir():
+        pytest.skip("the public instances are not in ../shared/data")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def orlib(data):
+    def load(name, capacity):
+        if name == "te16":
+            return cmst.read(data / "orlib" / "TE16.txt", capacity=capacity)
+        return cmst.read(data / "orlib" / ("capmst2.txt" if name.startswith("cm") else "capmst1.txt"), name, capacity)
+
+    return load
+
+
+@pytest.fixture(scope="session")
+def published(data):
+    def table(name):
+        with open(data / name) as file:
+            return {(row["instance"], int(row["capacity"])): row for row in csv.DictReader(file)}
+
+    return table

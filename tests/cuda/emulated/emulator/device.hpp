@@ -1,0 +1,46 @@
+// The CUDA vocabulary that the kernels use, for a host compiler. scheduler.cpp runs the threads.
+#pragma once
+
+#define __CUDACC__
+#define __device__
+#define __global__
+#define __forceinline__ inline
+#define __launch_bounds__(...)
+#define __align__(bytes) __attribute__((aligned(bytes)))
+// All threads of a block are fibers of one host thread, and the scheduler poisons this storage between blocks.
+#define __shared__ thread_local
+
+struct Index {
+    unsigned x;
+};
+extern Index blockIdx, blockDim, gridDim;
+Index thread_index();
+#define threadIdx thread_index()
+
+void __syncthreads();
+void __syncwarp();
+unsigned long long shuffle_bits(unsigned mask, unsigned long long bits, int lane_mask);
+
+template <class To, class From> To same_bits(From value) {
+    To result{};
+    __builtin_memcpy(&result, &value, sizeof(To) < sizeof(From) ? sizeof(To) : sizeof(From));
+    return result;
+}
+template <class T> T __shfl_xor_sync(unsigned mask, T value, int lane_mask) {
+    return same_bits<T>(shuffle_bits(mask, same_bits<unsigned long long>(value), lane_mask));
+}
+inline float __int_as_float(int bits) { return same_bits<float>(bits); }
+inline int __float_as_int(float value) { return same_bits<int>(value); }
+inline double __longlong_as_double(long long bits) { return same_bits<double>(bits); }
+inline long long __double_as_longlong(double value) { return same_bits<long long>(value); }
+inline int __ffsll(long long bits) { return __builtin_ffsll(bits); }
+inline double __dsqrt_rn(double value) { return __builtin_sqrt(value); }
+
+inline void atomicOr(int* word, int bits) { __atomic_fetch_or(word, bits, __ATOMIC_RELAXED); }
+inline void atomicAnd(unsigned long long* word, unsigned long long bits) { __atomic_fetch_and(word, bits, __ATOMIC_RELAXED); }
+inline void atomicAdd(double* total, double term) {
+    double seen, sum;
+    __atomic_load(total, &seen, __ATOMIC_RELAXED);
+    do sum = seen + term;
+    while (!__atomic_compare_exchange(total, &seen, &sum, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
+}

@@ -1,0 +1,45 @@
+"""Compiles the backend's source as CuPy would, with no device. Run this file to print the kernels' resources."""
+
+import re
+import sys
+from functools import cache
+
+from cmst_gpu.backends import cuda_source
+
+ARCHITECTURES = ("sm_75", "sm_80", "sm_89", "sm_90", "sm_120")
+
+
+def compile_source(source, architecture):
+    """Returns the PTX and the compiler's log. These calls are private to CuPy, so only tests make them."""
+    import cupy
+    from cupy_backends.cuda.libs import nvrtc
+
+    options = cupy._core.core.assemble_cupy_compiler_options(cuda_source.OPTIONS)
+    options += ("-ftz=true", f"-arch={architecture}", "--device-as-default-execution-space", "--ptxas-options=-v")
+    program = cupy.cuda.compiler._NVRTCProgram(source, "kernels.cu", method="cubin")
+    program.compile(options)
+    return nvrtc.getPTX(program.ptr).decode(), nvrtc.getProgramLog(program.ptr)
+
+
+@cache
+def compiled(architecture):
+    return compile_source(cuda_source.source(), architecture)
+
+
+def resources(log):
+    found = {}
+    for report in log.split("Compiling entry function '")[1:]:
+        patterns = {"registers": r"(\d+) registers", "spills": r"(\d+) bytes spill stores", "stack": r"(\d+) bytes stack", "shared": r"(\d+) bytes smem"}
+        found[report.split("'")[0]] = {key: int((re.search(pattern, report) or [0, 0])[1]) for key, pattern in patterns.items()}
+    return found
+
+
+def parameter_bits(ptx):
+    entries = re.findall(r"\.entry (\w+)\((.*?)\)", ptx, re.DOTALL)
+    return {name: re.findall(r"\.param \.([a-z]\d+)", parameters) for name, parameters in entries}
+
+
+if __name__ == "__main__":
+    for architecture in sys.argv[1:] or ARCHITECTURES:
+        for kernel, figures in sorted(resources(compiled(architecture)[1]).items()):
+            print(architecture, kernel, figures)

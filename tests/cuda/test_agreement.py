@@ -1,0 +1,87 @@
+"""The CUDA backend against the CPU, bit for bit. The fixture `cuda` is the emulator, and a GPU where there is one."""
+
+import sys
+
+import numpy as np
+import pytest
+from oracles import random_instance
+
+import cmst_gpu as cmst
+from cmst_gpu import backends, selftest
+from cmst_gpu.relaxations import NAMES
+from emulated import stand_in
+
+SIZES = [2, 31, 32, 33, 81]
+CASES = dict(selftest.cases(SIZES, 3))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_mixed_sizes_agree(cuda, name):
+    assert selftest.agree(CASES[name](cuda), CASES[name](selftest.reference()))
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if "32" in name])
+def test_more_nodes_than_a_block_has_threads(cuda, name):
+    case = dict(selftest.cases([270], 1))[name]
+    assert selftest.agree(case(cuda), case(selftest.reference()))
+
+
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize(("path", "order"), [("shared", "forward"), ("global", "backward")])
+def test_each_size_agrees_on_both_memory_paths(emulate, size, path, order):
+    machine = emulate(order=order, **({"shared_limit": stand_in.STATIC_SHARED} if path == "global" else {}))
+    for name, case in selftest.cases([size], 2):
+        assert selftest.agree(case(backends.select("cuda")), case(selftest.reference())), name
+    wholly_shared = [launch.shared == sum(launch.scratch) for launch in machine.launches]
+    assert np.mean(wholly_shared) > 0.9 if path == "shared" else not any(launch.shared for launch in machine.launches)
+
+
+def test_tables_go_to_global_memory_while_vectors_stay_shared(emulate):
+    machine = emulate(shared_limit=24 * 1024)
+    case = dict(selftest.cases([65], 2))["lg4-cuts float32"]
+    assert selftest.agree(case(backends.select("cuda")), case(selftest.reference()))
+    assert all(launch.shared == launch.scratch[0] for launch in machine.launches)
+
+
+@pytest.mark.parametrize("relaxation", NAMES)
+@pytest.mark.parametrize("count", [0, 1, 5])
+def test_evaluate(cuda, relaxation, count):
+    instance = random_instance(3, size=12, feasible=True)
+    width = cmst.evaluate(instance, relaxation, backend="cpu").subgradient.shape[1]
+    multipliers = np.random.default_rng(count).random((count, width))
+    found, expected = (cmst.evaluate(instance, relaxation, multipliers, backend=name) for name in ("cuda", "cpu"))
+    assert found.value.shape == (count,)
+    assert selftest.agree(list(vars(found).values()), list(vars(expected).values()))
+
+
+@pytest.mark.parametrize("relaxation", NAMES)
+def test_bound(cuda, relaxation):
+    instances = [random_instance(seed) for seed in range(6)] + [cmst.generate(20, 4)]
+    found, expected = (cmst.bound(instances, relaxation, iterations=120, backend=name) for name in ("cuda", "cpu"))
+    assert [(one.lower_bound, one.cuts) for one in found] == [(one.lower_bound, one.cuts) for one in expected]
+    assert {one.backend for one in found} == {cuda.name}
+    assert cmst.bound([], relaxation, backend="cuda") == []
+
+
+@pytest.mark.parametrize(("relaxation", "least_nodes"), [("auto", 1), ("lg2", 2)])
+def test_solve(cuda, relaxation, least_nodes):
+    instance = cmst.generate(9, 4, layout="corner", seed=2)
+    found = cmst.solve(instance, relaxation=relaxation, backend="cuda")
+    assert (found.status, found.upper_bound) == ("optimal", cmst.solve(instance, backend="cpu").upper_bound)
+    assert found.nodes >= least_nodes
+
+
+def test_device_arrays_give_device_arrays(cuda):
+    cupy = sys.modules["cupy"]
+    weights = np.asfortranarray(np.random.default_rng(0).random((3, 9, 9)))
+    trees = cmst.arborescences(cupy.asarray(weights))
+    assert isinstance(trees.parent, cupy.ndarray)
+    assert np.array_equal(trees.parent.get(), cmst.arborescences(weights, backend="cpu").parent)
+    instance, multipliers = cmst.generate(8, 3), np.random.default_rng(0).random((4, 9)).astype(np.float32)
+    values = cmst.evaluate(instance, "lg4", cupy.asarray(multipliers)).value
+    assert np.array_equal(values.get(), cmst.evaluate(instance, "lg4", multipliers, backend="cpu").value)
+    multipliers[2, 8] = -1
+    with pytest.raises(ValueError, match=r"multipliers\[2, 8\]"):
+        cmst.evaluate(instance, "lg4", cupy.asarray(multipliers))
+    with pytest.raises(ValueError, match="is on cuda"):
+        cmst.arborescences(cupy.asarray(weights), backend="cpu")

@@ -1,0 +1,115 @@
+"""The backend's own behaviour: choosing, falling back, memory and launches."""
+
+import json
+import sys
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import cmst_gpu as cmst
+from cmst_gpu import backends
+from cmst_gpu.backends import cuda as cuda_backend
+from cmst_gpu.backends import cuda_source
+from cmst_gpu.backends.cuda_shape import choose_shape
+from cmst_gpu.cli import main
+from emulated import stand_in
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause", "fix"),
+    [("no cupy", "CuPy cannot be imported", "pip install"), ("no driver", "InsufficientDriver", "NVIDIA driver"), ("bad source", "did not compile", "pip install")],
+)
+def test_auto_falls_back_and_cuda_explains(emulate, monkeypatch, fault, cause, fix):
+    emulate(devices=0 if fault == "no driver" else 1)
+    if fault == "no cupy":
+        monkeypatch.setitem(sys.modules, "cupy", None)
+    if fault == "bad source":
+        monkeypatch.setattr(cuda_source, "source", lambda: "#error broken\n X(kernel, Kernel)")
+    info = json.loads(CliRunner().invoke(main, ["info", "--json"]).stdout)
+    assert info["backend"] == "cpu"
+    assert cause in info["reason"]
+    refused = CliRunner().invoke(main, ["info", "--backend", "cuda"])
+    assert refused.exit_code == 2
+    assert cause in refused.stderr and fix in refused.stderr
+    assert len(refused.stderr.splitlines()) == 1
+
+
+def test_auto_takes_a_gpu_that_works(emulate):
+    emulate(devices=2)
+    info = json.loads(CliRunner().invoke(main, ["info", "--json"]).stdout)
+    assert (info["backend"], info["device"]) == ("cuda:0", "emulator")
+    assert backends.select("cuda:1").name == "cuda:1"
+    with pytest.raises(cmst.BackendError, match="no CUDA device 2"):
+        backends.select("cuda:2")
+
+
+def test_device_arrays_stay_on_their_device_and_stream(emulate):
+    machine = emulate(devices=2)
+    cupy = sys.modules["cupy"]
+    with cupy.cuda.Device(1):
+        weights = cupy.asarray(np.random.default_rng(0).random((4, 40, 40)))
+    machine.uploads.clear()
+    with cupy.cuda.Stream() as stream:
+        trees = cmst.arborescences(weights)
+    assert trees.cost.device.id == 1
+    assert {(launch.device, launch.stream) for launch in machine.launches} == {(1, id(stream))}
+    assert sum(machine.uploads + machine.downloads) < 500  # task records and fault flags
+
+
+def test_out_of_memory_halves_the_batch(emulate):
+    machine = emulate(largest_allocation=20_000)
+    weights = np.random.default_rng(0).random((21, 20, 20))
+    assert np.array_equal(cmst.arborescences(weights).cost, cmst.arborescences(weights, backend="cpu").cost)
+    assert machine.refusals == 2
+    instances = [cmst.generate(8, 3, seed=seed) for seed in range(6)]
+    found, expected = (cmst.bound(instances, "qarb", iterations=100, backend=name) for name in ("cuda", "cpu"))
+    assert [one.lower_bound for one in found] == [one.lower_bound for one in expected]
+    assert machine.refusals > 2
+    machine.largest_allocation = 100
+    with pytest.raises(MemoryError):
+        cmst.arborescences(weights)
+
+
+def test_long_work_is_split_into_launches_with_its_state_resident(emulate, monkeypatch):
+    machine = emulate()
+    monkeypatch.setattr(cuda_backend, "LAUNCH_WORK", 1.0)
+    monkeypatch.setattr("cmst_gpu.relaxations.ascent.LAUNCH_SECONDS", 0.0)
+    cmst.arborescences(np.ones((7, 5, 5)))
+    assert [launch.tasks for launch in machine.launches] == [2, 2, 2, 1]
+    machine.launches.clear(), machine.downloads.clear()
+    instance = cmst.generate(12, 3)
+    found = cmst.bound(instance, "lg4", iterations=30)
+    assert found.lower_bound == cmst.bound(instance, "lg4", iterations=30, backend="cpu").lower_bound
+    assert sum(launch.kernel.startswith("ascend") for launch in machine.launches) == 30
+    assert len(machine.downloads) == 30 + 3  # each launch's record, the state once, and two evaluations
+
+
+def test_device_memory_is_released(emulate):
+    machine = emulate()
+    cmst.bound(cmst.generate(8, 3), iterations=20)
+    __import__("gc").collect()
+    assert machine.launches and machine.used() == 0
+
+
+@pytest.mark.parametrize("nodes", [2, 81, 1001, 20_000])
+@pytest.mark.parametrize(("optin", "per_processor"), [(64, 64), (99, 100), (163, 164), (227, 228)])
+def test_shapes_fit_real_devices(nodes, optin, per_processor):
+    device = stand_in.ATTRIBUTES | {"MaxSharedMemoryPerBlockOptin": optin << 10, "MaxSharedMemoryPerMultiprocessor": per_processor << 10, "MaxBlocksPerMultiprocessor": 16}
+    kernel = {"max_threads_per_block": 256, "num_regs": 200, "shared_size_bytes": 2688}
+    shape = choose_shape(device, kernel, 1000, nodes, (100 * nodes, 8 * nodes * nodes))
+    assert shape.threads % 32 == 0 and 32 <= shape.threads <= 256
+    assert shape.shared_bytes + 2688 <= optin << 10
+    assert shape.shared_bytes + shape.global_bytes == 100 * nodes + 8 * nodes * nodes
+    assert shape.blocks_per_multiprocessor * shape.threads * 200 <= 65536
+
+
+def test_selftest_reports_a_kernel_that_differs(emulate, monkeypatch):
+    emulate()
+    monkeypatch.setattr(cmst.selftest, "_throughput", lambda *_: 1.0)
+    monkeypatch.setattr(cmst.selftest.run_selftest, "__defaults__", ((3, 6), 2))
+    passed = CliRunner().invoke(main, ["selftest", "--backend", "cuda"])
+    assert passed.exit_code == 0 and "emulator" in passed.stdout and "DIFFERS" not in passed.stdout
+    monkeypatch.setattr(cuda_backend.CudaBackend, "launch", lambda *_: None)
+    monkeypatch.setattr(cmst.selftest, "cases", lambda *_: [("idle", lambda backend: [backend.name])])
+    assert CliRunner().invoke(main, ["selftest", "--backend", "cuda"]).exit_code == 1

@@ -1,0 +1,78 @@
+"""The sanitizers pass the real kernels, and each check catches a fault put in on purpose."""
+
+import sys
+
+import numpy as np
+import pytest
+
+import cmst_gpu as cmst
+from cmst_gpu.backends import base, cuda_source
+from cmst_gpu.backends.cuda import CudaBackend
+from emulated import sanitized, stand_in
+
+TREES = {"sizes": [40], "case": "arborescences float32"}
+pytestmark = pytest.mark.usefixtures("emulate")
+
+
+@pytest.mark.parametrize("sanitizer", ["address", "thread"])
+@pytest.mark.parametrize(
+    ("order", "hardware"), [("forward", {"sizes": [2, 5, 17]}), ("backward", {"sizes": [3, 66], "max_threads": 64, "shared_limit": stand_in.STATIC_SHARED})]
+)
+def test_every_kernel_is_clean(sanitizer, order, hardware):
+    done = sanitized.run(sanitizer, order=order, **hardware)
+    assert done.returncode == 0, done.stderr[-4000:]
+    assert done.stdout.split() == sorted(cuda_source.kernel_names())
+
+
+def test_a_removed_barrier_is_caught():
+    barrier = "warp_index[rank() / WARP] = where;\n        sync();"
+    done = sanitized.run("thread", mutation=("arborescences_float32", barrier, barrier.replace("sync();", "")), **TREES)
+    assert "ThreadSanitizer: data race" in done.stderr
+
+
+@pytest.mark.parametrize("hardware", [{}, {"shared_limit": stand_in.STATIC_SHARED}], ids=["shared", "global"])
+def test_an_index_out_of_range_is_caught(hardware):
+    mutation = ("arborescences_float32", "return rows + int64(group) * stride;", "return rows + int64(group + size + 1) * stride;")
+    assert "AddressSanitizer" in sanitized.run("address", mutation=mutation, **TREES, **hardware).stderr
+
+
+def test_a_divergent_barrier_is_caught():
+    mutation = ("arborescences_float32", "if (rank() == 0) body();", "if (rank() == 0) body(), sync();")
+    assert "different barriers" in sanitized.run("address", mutation=mutation, **TREES).stderr
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda launch: launch["args"].__setitem__(1, int(launch["args"][1])), "arguments"),
+        (lambda launch: launch["args"].__setitem__(3, np.int32(launch["args"][3])), "arguments"),
+        (lambda launch: launch["args"].pop(), "arguments"),
+        (lambda launch: launch["args"].__setitem__(2, np.zeros(64, np.uint8)), "arguments"),
+        (lambda launch: launch["args"].__setitem__(2, launch["args"][2][::2]), "strided"),
+        (lambda launch: launch.update(grid=(0,)), "grid"),
+        (lambda launch: launch.update(block=(512,)), "block"),
+        (lambda launch: launch.update(shared_mem=1 << 20), "shared memory"),
+        (lambda launch: launch.update(shared_mem=64), "overrun"),
+    ],
+)
+def test_a_wrong_launch_is_caught(emulate, monkeypatch, spoil, message):
+    emulate()
+    honest = stand_in.RawKernel.__call__
+
+    def spoiled(kernel, grid, block, args, *, shared_mem):
+        launch = {"grid": grid, "block": block, "args": list(args), "shared_mem": shared_mem}
+        spoil(launch)
+        honest(kernel, **launch)
+
+    monkeypatch.setattr(stand_in.RawKernel, "__call__", spoiled)
+    with pytest.raises(stand_in.LaunchError, match=message):
+        cmst.arborescences(np.ones((2, 4, 4)), backend="cuda")
+
+
+def test_a_host_pointer_in_a_record_is_caught(emulate, monkeypatch):
+    emulate()
+    monkeypatch.setattr(CudaBackend, "bind", lambda _, buffers: base.Binding([a.ctypes.data for a, _ in buffers], None, None))
+    with pytest.raises(stand_in.LaunchError, match="does not point into"):
+        cmst.arborescences(np.ones((2, 4, 4)), backend="cuda")
+    with pytest.raises(TypeError):
+        np.asarray(sys.modules["cupy"].empty(3))

@@ -1,26 +1,31 @@
 """Batched Lagrangian bounds and proven optima for the capacitated minimum spanning tree problem."""
 
+import importlib
+from typing import TYPE_CHECKING
+
 from ._version import __version__
-from .batch.runner import BatchSummary, run_batch
-from .bounding.bound import bound
-from .bounding.elimination import eliminated_arcs
-from .checking.check import Verdict, check
-from .classical.chandy_lo import chandy_lo
-from .classical.toth_vigo import toth_vigo_bound
-from .errors import BackendError, CmstError, FormatError, NotApplicableError
-from .formats import read, write
-from .formats.documents import certificate, named_edges
-from .formats.graphs import from_networkx, from_sparse
-from .generator import generate
-from .heuristics.methods import heuristic
-from .instance import Instance
-from .mip.exact import solve_mip
-from .mip.export import export
-from .plotting import plot_history, plot_tree
-from .relaxations.evaluation import evaluate
-from .results import Bound, Cut, Evaluation, HeuristicResult, Progress, Solution, Status, Trees
-from .search.solve import solve
-from .trees import arborescences, spanning_trees
+
+if TYPE_CHECKING:
+    from .batch.runner import BatchSummary, run_batch
+    from .bounding.bound import bound
+    from .bounding.elimination import eliminated_arcs
+    from .checking.check import Verdict, check
+    from .classical.chandy_lo import chandy_lo
+    from .classical.toth_vigo import toth_vigo_bound
+    from .errors import BackendError, CmstError, FormatError, NotApplicableError
+    from .formats import read, write
+    from .formats.documents import certificate, named_edges
+    from .formats.graphs import from_networkx, from_sparse
+    from .generator import generate
+    from .heuristics.methods import heuristic
+    from .instance import Instance
+    from .mip.exact import solve_mip
+    from .mip.export import export
+    from .plotting import plot_history, plot_tree
+    from .relaxations.evaluation import evaluate
+    from .results import Bound, Cut, Evaluation, HeuristicResult, Progress, Solution, Status, Trees
+    from .search.solve import solve
+    from .trees import arborescences, spanning_trees
 
 __all__ = [
     "BackendError", "BatchSummary", "Bound", "CmstError", "Cut", "Evaluation", "FormatError", "HeuristicResult",
@@ -29,3 +34,39 @@ __all__ = [
     "from_networkx", "from_sparse", "generate", "heuristic", "named_edges", "plot_history", "plot_tree", "read",
     "run_batch", "solve", "solve_mip", "spanning_trees", "toth_vigo_bound", "write",
 ]  # fmt: skip
+
+# Each is imported on first use, so that `cmst-gpu --help` does not wait for NumPy.
+_HOMES = {
+    ".batch.runner": ("BatchSummary", "run_batch"),
+    ".bounding.bound": ("bound",),
+    ".bounding.elimination": ("eliminated_arcs",),
+    ".checking.check": ("Verdict", "check"),
+    ".classical.chandy_lo": ("chandy_lo",),
+    ".classical.toth_vigo": ("toth_vigo_bound",),
+    ".errors": ("BackendError", "CmstError", "FormatError", "NotApplicableError"),
+    ".formats": ("read", "write"),
+    ".formats.documents": ("certificate", "named_edges"),
+    ".formats.graphs": ("from_networkx", "from_sparse"),
+    ".generator": ("generate",),
+    ".heuristics.methods": ("heuristic",),
+    ".instance": ("Instance",),
+    ".mip.exact": ("solve_mip",),
+    ".mip.export": ("export",),
+    ".plotting": ("plot_history", "plot_tree"),
+    ".relaxations.evaluation": ("evaluate",),
+    ".results": ("Bound", "Cut", "Evaluation", "HeuristicResult", "Progress", "Solution", "Status", "Trees"),
+    ".search.solve": ("solve",),
+    ".trees": ("arborescences", "spanning_trees"),
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(module, __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

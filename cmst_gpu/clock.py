@@ -29,6 +29,10 @@ class Clock:
     def expired(self) -> bool:
         return self.elapsed() >= self.limit
 
+    def reserve(self, seconds: float) -> None:
+        """Runs out this much earlier, to leave time for winding up."""
+        self.limit -= seconds
+
     def share(self, fraction: float) -> Clock:
         """A clock that runs out after this fraction of the time that is left."""
         return Clock(self.remaining() * fraction if self.limited else None)

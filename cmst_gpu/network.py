@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _native
 from .errors import CmstError
 from .instance import Flags, Floats, Instance, Ints
 
@@ -33,46 +34,27 @@ class Network:
             raise CmstError(f"expected an Instance, not {type(instance).__name__}")
         self.instance = instance
         self.size = size = instance.size
-        self.original = np.concatenate(([instance.root], np.delete(np.arange(size), instance.root)))
+        self.original = np.arange(size)  # the caller's number for each node
+        self.original[: instance.root + 1] -= 1
+        self.original[0] = instance.root
         self.demands: Ints = instance.demands[self.original]
         self.total_demand = int(self.demands.sum())
         self.capacity = max(1, min(instance.capacity, self.total_demand))
         self.min_gates = max(1, -(-self.total_demand // self.capacity))
 
         self.padded_costs = aligned((size, -(-size // PADDING) * PADDING), np.float64)
-        self.padded_costs[:, size:] = np.inf
         self.costs: Floats = self.padded_costs[:, :size]  # [head, tail]
-        self.cheapest_arcs, self._dearest = np.full(size, np.inf), np.full(size, -np.inf)
-        self.integral = True
-        for start in range(0, size, 256):
-            self._fill_rows(start, min(start + 256, size))
-        self.cheapest_arcs, self._dearest = self.cheapest_arcs[1:], self._dearest[1:]
-        self.reachable = bool(self.cheapest_arcs.max() < np.inf)
+        extremes = np.empty((2, size))
+        self.integral, self.symmetric = _native.lay_out(instance.costs, instance.root, self.padded_costs, extremes)
+        self.reachable = bool(extremes[0, 1:].max() < np.inf)
         if not self.reachable:
-            self.cheapest_arcs = self._dearest = np.zeros(1)
-        self.negative_cost = max(0.0, -float(self.cheapest_arcs.min()))
-        self.largest_cost = max(float(self._dearest.max()), self.negative_cost)
+            extremes[:, extremes[0] == np.inf] = 0
+        self.cheapest_arcs: Floats = extremes[0, 1:]  # into each terminal
+        cheapest, dearest = extremes[:, 1:].tolist()
+        self.negative_cost = max(0.0, -min(cheapest))
+        self.largest_cost = max(max(dearest), self.negative_cost)
         self.integral &= self.largest_cost * size < 2**52
-        self.floor = math.fsum(self.cheapest_arcs)
-        self.ceiling = math.fsum(self._dearest)  # no tree costs more
-
-    def _fill_rows(self, start: int, stop: int) -> None:
-        """A block at a time, which keeps the temporaries of a large instance small."""
-        block = self.costs[start:stop]
-        block[:] = self.instance.costs.take(self.original[start:stop], axis=1).take(self.original, axis=0).T
-        block[np.arange(stop - start), np.arange(start, stop)] = np.inf
-        if start == 0:
-            block[0] = np.inf
-        self.cheapest_arcs[start:stop] = block.min(axis=1)
-        self._dearest[start:stop] = np.where(block < np.inf, block, -np.inf).max(axis=1)
-        self.integral = self.integral and bool((block == np.floor(block)).all())
-
-    @cached_property
-    def symmetric(self) -> bool:
-        return all(
-            np.array_equal(self.costs[start : start + 256, start:], self.costs[start:, start : start + 256].T)
-            for start in range(1, self.size, 256)
-        )
+        self.floor, self.ceiling = math.fsum(cheapest), math.fsum(dearest)  # every tree costs something between
 
     @cached_property
     def unit_demands(self) -> bool:
@@ -84,18 +66,22 @@ class Network:
         rows = self.costs[1 :: max(1, self.size // 64)]
         near = np.sort(rows, axis=1)[:, :6]
         with np.errstate(invalid="ignore"):
-            spreads = np.where(near < np.inf, near, near[:, :1]).max(axis=1) - near[:, 0]
-        spreads = np.sort(spreads[spreads > 0])
-        if len(spreads):
-            return float(spreads[len(spreads) // 2])
+            steps = np.where(near[:, 1:] < np.inf, near[:, 1:] - near[:, :-1], 0)
+        if steps.any():
+            # A jump to a penalty cost is no such difference.
+            positive = np.sort(steps[steps > 0])
+            spreads = np.minimum(steps, 100 * positive[len(positive) // 4]).sum(axis=1)
+            return float(np.sort(spreads[spreads > 0])[(spreads > 0).sum() // 2])
         return (self.ceiling - self.floor) / self.size or self.largest_cost or 1.0
 
     @cached_property
     def precision(self) -> str:
         """Iterations run in float32 unless that would blur the differences between arcs."""
-        typical = float(np.abs(self.cheapest_arcs).max())
+        gates = np.abs(self.costs[1:, 0])
+        price_size = max(np.abs(self.cheapest_arcs).max(), gates[gates < np.inf].max(initial=0))  # of the multipliers
         in_range = self.cost_scale > 1e-15 and self.largest_cost < 1e15
-        return "float32" if in_range and typical < 1e3 * self.cost_scale else "float64"
+        blurred = price_size > 2e3 * self.cost_scale or (self.integral and price_size > 1e6)
+        return "float32" if in_range and not blurred else "float64"
 
     @cached_property
     def single_costs(self) -> NDArray[np.float32]:
@@ -116,6 +102,10 @@ class Network:
             return upper_bound - 1
         room = min(abs(upper_bound), upper_bound - self.floor)
         return upper_bound - max(REAL_TOLERANCE * room, 1e-13 * self.size * abs(upper_bound), 1e-300)
+
+    def overshoot(self, lower: float, upper: float) -> float:
+        """How far past `upper` the steps aim, so that they do not die away where the bound is tight."""
+        return min(0.05 * self.cost_scale, max(0, upper - lower) + 10 * (upper - self.cutoff(upper)))
 
     def useful_arcs(self, *, reduced: bool) -> Flags:
         """With `reduced`, drops arcs no cheaper than the root's arc to the same node.
@@ -148,7 +138,7 @@ def aligned(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
     """An empty array that starts on a cache line, so that no vector load straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
+    start = -_native.address(raw) % 64
     return raw[start : start + size].view(dtype).reshape(shape)
 
 

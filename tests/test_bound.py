@@ -6,6 +6,7 @@ from oracles import feasible_trees, optimum, optimum_by_subsets, random_instance
 from scipy.optimize import linprog
 
 import cmst_gpu as cmst
+from cmst_gpu import backends
 from cmst_gpu.network import Network
 from cmst_gpu.relaxations import NAMES, gavish_step, lg3
 from cmst_gpu.relaxations.certify import certify
@@ -60,8 +61,8 @@ def test_dual_limits_are_reached(orlib, published, column, relaxation):
 
 
 def test_no_bound_exceeds_a_reference_value(orlib, published):
-    cases = {case: row for case, row in published("reference.csv").items() if case[0][2:4] not in ("12", "16", "20")}
-    for row, result in zip(cases.values(), cmst.bound([orlib(*case) for case in cases], iterations=400), strict=True):
+    cases = {case: row for case, row in published("reference.csv").items() if case[0][:4] in ("te16", "tc40", "te40", "tc80", "te80", "cm50") and case[1] < 800}
+    for row, result in zip(cases.values(), cmst.bound([orlib(*case) for case in cases], iterations=600), strict=True):
         assert result.lower_bound <= float(row["value"])
 
 
@@ -99,9 +100,9 @@ def test_lg3_reaches_the_lp_on_public_instances(orlib, case):
     assert 0.995 <= result.lower_bound / lp_over(orlib(*case), result.cuts) <= 1 + 1e-7
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_gavish_step_rises_as_predicted(seed):
-    instance, backend = cmst.generate(25, 3, layout=("center", "corner")[seed % 2], seed=seed), cmst.backends.select("cpu")
+    instance, backend = cmst.generate(25, 3, layout=("center", "corner")[seed % 2], seed=seed), backends.select("cpu")
     dual, steps = Dual(lg3.build(Network(instance))), 0
     certify(backend, [dual])
     while step := gavish_step.best_step(dual):

@@ -7,6 +7,7 @@ import pytest
 from oracles import feasible_trees, optimum, random_instance
 
 import cmst_gpu as cmst
+from cmst_gpu.cuts.table import FAMILIES
 from cmst_gpu.relaxations import NAMES
 
 INSTANCE = cmst.generate(24, 5, layout="corner", seed=3)
@@ -58,7 +59,7 @@ def test_no_certificate_supports_more_than_the_optimum(seed):
     derived = []
     for _ in range(60):
         name = str(random.choice(NAMES))
-        family = str(random.choice(list(cmst.cuts.table.FAMILIES)))
+        family = str(random.choice(list(FAMILIES)))
         nodes = np.flatnonzero(random.random(6) < 0.4).tolist()
         for rhs in range(-1, 6):
             cut = {"family": family, "nodes": nodes, "parameters": random.integers(0, 4, 2).tolist(), "rhs": rhs}
@@ -96,5 +97,5 @@ def test_the_tree_check_matches_enumeration(seed):
 
 
 def test_the_checker_imports_nothing_of_the_engine():
-    for path in Path(cmst.checking.__file__).parent.glob("*.py"):
+    for path in (Path(cmst.__file__).parent / "checking").glob("*.py"):
         assert not any(word in path.read_text() for word in ("_native", "..backends", "..relaxations", "..cuts", "..network"))

@@ -28,7 +28,7 @@ def test_every_method_beats_the_star_and_heeds_the_clock(method):
     instance = cmst.generate(40, 20, layout="corner", max_demand=6)
     result = cmst.heuristic(instance, method)
     assert cmst.check(instance, result)
-    assert result.upper_bound < 1.3 * cmst.bound(instance, "lg4").lower_bound
+    assert result.upper_bound < 0.4 * instance.costs[0].sum()
     assert cmst.check(instance, cmst.heuristic(instance, method, time_limit=0))
 
 

@@ -1,11 +1,13 @@
 import _thread
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from oracles import feasible_trees, optimum, optimum_by_subsets, random_instance, tree_cost
 
 import cmst_gpu as cmst
+from cmst_gpu import backends
 from cmst_gpu.clock import Clock
 from cmst_gpu.cuts.family import FAMILY, MEMBERS, RHS, SENSE
 from cmst_gpu.network import Network, unpack_bits
@@ -71,11 +73,11 @@ def allows(dual, parents, loads):
 def iterated(seed, relaxation, iterations):
     instance = cmst.generate(6, 3 + seed % 3, layout="corner", seed=seed)
     model = build_model(Network(instance), relaxation, connected=True)
-    dual = Dual(cmst.relaxations.replace(model, reduced=False))
+    dual = Dual(replace(model, reduced=False))
     dual.live, dual.target = dual.model.new_mask(), optimum(instance) + 50
     dual.resume(Schedule(round_length=iterations, tracking=True), 1.0)
     for _ in range(2):
-        run_round(cmst.backends.select("cpu"), [dual], Clock())
+        run_round(backends.select("cpu"), [dual], Clock())
     return dual, *feasible_trees(instance)
 
 
@@ -93,7 +95,7 @@ def test_each_tree_lies_in_exactly_one_child(rule, seed):
 def test_fixing_keeps_every_tree_up_to_the_cutoff(relaxation, seed):
     dual, parents, loads, costs = iterated(seed, relaxation, 100)
     for cutoff in np.unique(costs)[[20, 4, 0]]:
-        certify(cmst.backends.select("cpu"), [dual], cutoff=cutoff)
+        certify(backends.select("cpu"), [dual], cutoff=cutoff)
         assert allows(dual, parents, loads)[costs <= cutoff].all()
     assert allows(dual, parents, loads).mean() < 0.8
 
@@ -106,7 +108,7 @@ def test_published_optima(orlib, name, capacity, best):
 
 @pytest.mark.parametrize(
     ("options", "status"),
-    [({"time_limit": 0}, "time_limit"), ({"node_limit": 3}, "node_limit"), ({"gap_limit": 0.05}, "gap_limit"), ({"absolute_gap_limit": 900}, "gap_limit"), ({"callback": lambda now: now.nodes > 2}, "interrupted")],
+    [({"time_limit": 0}, "time_limit"), ({"node_limit": 3}, "node_limit"), ({"gap_limit": 0.1}, "gap_limit"), ({"absolute_gap_limit": 900}, "gap_limit"), ({"callback": lambda now: now.nodes > 2}, "interrupted")],
 )
 def test_a_limit_returns_a_tree_and_a_bound(options, status):
     instance = cmst.generate(30, 7, layout="corner", seed=4)

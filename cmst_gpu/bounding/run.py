@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from ..backends.base import thread_map
 from ..clock import Clock
 from ..heuristics import annealing
 from ..heuristics.greedy import esau_williams, rounded
-from ..heuristics.parts import Incumbent
+from ..heuristics.parts import Incumbent, star
 from ..instance import Ints
 from ..network import Network
 from ..relaxations import gavish_step, lg4, mst, qarb
@@ -22,7 +23,8 @@ from .plans import Certify, Iterate, OnHost, Plan
 from .policy import DEFAULT_SECONDS, WORK_RATE
 
 FIRST_STEP = 1.5
-PLAIN = Schedule(round_length=500)
+LARGE = 2000  # nodes, from which one pass over the matrix counts against a time limit
+PLAIN = Schedule(round_length=1000)
 CUTTING = Schedule(min_step=0.02)
 
 
@@ -58,9 +60,11 @@ class Run:
     def plan(self, models: Sequence[Model], start: Dual | None = None) -> Plan:
         model = models[0]
         # With no multipliers the bound is a spanning tree's: all that the shortest time limit allows.
+        began = self.clock.elapsed()
         yield from self.certify(start or Dual(mst.build(self.network) if model.layered else model))
-        if not self.clock.expired():
-            yield OnHost(self.construct)
+        if self.network.size > LARGE:  # the last iteration and its certification each take about as long as that did
+            self.clock.reserve(min(2 * (self.clock.elapsed() - began), 0.2 * self.clock.remaining() + 0.5))
+        yield OnHost(self.construct)
         if self.effort.method == "ascent":
             yield from self._gavish_ascent(start or Dual(model))
         elif model.families:
@@ -69,18 +73,22 @@ class Run:
             yield from self.optimise(start or self._cold(model), self._schedule(PLAIN), 20_000)
 
     def construct(self) -> None:
-        self.start_tree = esau_williams(self.network)
+        """Even past the time limit there should be a tree, if only the star."""
+        late = self.clock.expired() and self.network.size > LARGE
+        self.start_tree = star(self.network) if late else esau_williams(self.network)
         self.incumbent.offer(self.start_tree)
 
-    def anneal(self, work: float, guide: Dual | None = None) -> None:
+    def anneal(self, work: float, guide: Dual | None = None, threads: int = 1) -> None:
         """From the relaxed solution if there is one, and otherwise from the best tree."""
         parent = self.incumbent.parent if self.incumbent.parent is not None else self.start_tree
         if guide is not None and guide.primal.solutions:
             parent = rounded(self.network, guide.primal)
         if parent is not None:
-            self.anneals += 1
-            heat, seed = annealing.HOT if guide is None else annealing.WARM, (self.effort.seed << 32) + self.anneals
-            self.incumbent.offer(self.annealer.improve(parent, work, heat, seed, self.clock))
+            heat, first = annealing.HOT if guide is None else annealing.WARM, (self.effort.seed << 32) + self.anneals
+            self.anneals += threads
+            improve = partial(self.annealer.improve, parent, work, heat, clock=self.clock)
+            for tree in thread_map(improve, range(first, first + threads), threads):
+                self.incumbent.offer(tree)
 
     def certify(self, dual: Dual, cutoff: float = np.inf) -> Plan:
         yield Certify(dual, cutoff)
@@ -99,7 +107,8 @@ class Run:
         certified_at = self.iterations
         while not dual.finished and self.iterations < stop and not self.reason_to_stop():
             self._aim(dual)
-            dual.schedule = replace(schedule, round_length=int(min(schedule.round_length, stop - self.iterations)))
+            if stop - self.iterations < schedule.round_length:
+                dual.schedule = replace(schedule, round_length=int(stop - self.iterations))
             before = dual.completed
             yield Iterate(dual)
             self.iterations += dual.completed - before
@@ -111,8 +120,7 @@ class Run:
 
     def _aim(self, dual: Dual) -> None:
         network, cost = self.network, min(self.incumbent.cost, self.network.beyond_any_tree)
-        # A little past the tree's cost, so that the steps do not die away where the bound is tight.
-        dual.target = cost + 0.05 * network.cost_scale
+        dual.target = cost + network.overshoot(self.lower_bound, cost)
         dual.good_enough = cost
         if self.effort.closing and network.integral and self.incumbent.parent is not None:
             dual.good_enough = cost - 0.98
@@ -138,7 +146,7 @@ class Run:
     def _cold(self, model: Model) -> Dual:
         dual = Dual(model)
         if model.prices_nodes:
-            dual.multipliers[: model.node_rows] = lg4.radial_prices(self.network)
+            dual.multipliers[: model.node_rows] = lg4.radial_prices(self.network, self.incumbent.cost)
         return dual
 
     def _chain(self, models: Sequence[Model], start: Dual | None) -> Plan:
@@ -160,7 +168,7 @@ class Run:
     def _after(self, flows: Dual | None, model: Model) -> Dual:
         dual = Dual(model)
         if model.prices_nodes:
-            prices = lg4.radial_prices(self.network) if flows is None else flows.multipliers[: model.node_rows]
+            prices = lg4.radial_prices(self.network, self.incumbent.cost) if flows is None else flows.multipliers[: model.node_rows]
             if model.kernel == "qarb":
                 dual.multipliers[: model.node_rows] = qarb.from_flow_prices(self.network, model.loads, prices)
             elif flows is not None and len(flows.multipliers) == len(dual.multipliers):
@@ -176,7 +184,7 @@ class Run:
             yield from self.optimise(dual, schedule, iterations, step)
             if not self.reason_to_stop():
                 work = min(20.0 * self.network.size**3, 0.002 * dual.completed * dual.model.work)
-                yield OnHost(lambda work=work: self.anneal(work, dual))  # type: ignore[misc]
+                yield OnHost(partial(self.anneal, work, dual))
             gap = min(self.incumbent.cost, self.network.beyond_any_tree) - dual.bound
             if not self.effort.persistent or not dual.bound - before > 0.002 * gap:
                 break

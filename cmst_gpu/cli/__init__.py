@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import warnings
 from typing import Any
 
@@ -9,10 +10,35 @@ import click
 
 from .._version import __version__
 from ..errors import CmstError
-from . import files, machine, solving
+
+# Each command's module and summary, so that listing them imports none.
+_COMMANDS = {
+    "bound": ("solving", "Compute a lower bound."),
+    "solve": ("solving", "Search for a proven optimum."),
+    "heuristic": ("solving", "Find a good tree."),
+    "batch": ("solving", "Run every instance in files, folders and bundles."),
+    "check": ("files", "Check a certificate or a result exactly."),
+    "export": ("files", "Write a MIP formulation."),
+    "plot": ("files", "Draw a tree and its bounds."),
+    "generate": ("files", "Make random instances."),
+    "info": ("machine", "Say which backend runs, and why."),
+    "selftest": ("machine", "Compare every kernel with the CPU's."),
+}
 
 
 class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        return getattr(importlib.import_module(f".{_COMMANDS[cmd_name][0]}", __name__), f"{cmd_name}_command")
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, summary) for name, (_, summary) in _COMMANDS.items()])
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with warnings.catch_warnings():
@@ -31,7 +57,3 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="cmst-gpu")
 def main() -> None:
     """Bounds and proven optima for the capacitated minimum spanning tree problem."""
-
-
-for _command in (*solving.COMMANDS, *files.COMMANDS, *machine.COMMANDS):
-    main.add_command(_command)

@@ -126,6 +126,3 @@ def generate_command(count: int | None, out: str | None, seed: int, **given: Any
     for offset in range(count):
         instance = generate(seed=seed + offset, **given)
         write(instance, Path(out, f"{instance.name}.json"))
-
-
-COMMANDS = (check_command, export_command, plot_command, generate_command)

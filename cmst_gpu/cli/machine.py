@@ -40,6 +40,3 @@ def selftest_command(backend: str, threads: int | None, as_json: bool) -> None:
         print_table(rows, ("case", "result", "per_second"))
         click.echo(f"\n{'passed' if passed else 'FAILED'}; rates are trees or dual iterations at 81 nodes")
     sys.exit(0 if passed else 1)
-
-
-COMMANDS = (info_command, selftest_command)

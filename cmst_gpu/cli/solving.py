@@ -152,6 +152,3 @@ def batch_command(capacity: list[str] | None, as_json: bool, quiet: bool, **give
     if summary.errors:
         click.echo(f"{summary.errors} row(s) of {given['out']} have an `error`", err=True)
         sys.exit(1)
-
-
-COMMANDS = (bound_command, solve_command, heuristic_command, batch_command)

@@ -105,7 +105,7 @@ def read_json(text: str, stem: str, _: ReadOptions) -> list[Draft]:
     rows = document.get("costs")
     if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
         raise FormatError("`costs` must be a list of rows")
-    document["costs"] = [[math.inf if cost is None else cost for cost in row] for row in rows]
+    document["costs"] = [[math.inf if cost is None else cost for cost in row] if None in row else row for row in rows]
     return [_draft(document, stem)]
 
 

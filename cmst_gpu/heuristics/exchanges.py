@@ -8,7 +8,7 @@ from ..clock import Clock
 from ..instance import Floats, Ints
 from ..network import Network
 from .context import Context
-from .parts import penalty, preorder, span, spanning_tree
+from .parts import penalty, preorder, span, spanning_tree, star
 
 
 class Exchanges:
@@ -54,7 +54,7 @@ def repair(network: Network, costs: Floats, parent: Ints, clock: Clock) -> Ints:
         if not helps.any():
             return parent
         if clock.expired():
-            return np.append(-1, np.zeros(network.size - 1, np.int64))
+            return star(network)
         fits = moves.loads[:, None] + moves.branch_loads <= network.capacity
         extra = np.where(helps[:, None] & fits, moves.extra_cost, np.inf)
         parent = moves.apply(*divmod(int(extra.argmin()), extra.shape[1]))

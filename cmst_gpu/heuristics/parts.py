@@ -25,6 +25,10 @@ def span(network: Network, labels: Ints) -> Ints:
     return _native.span_parts(compiled(network), np.maximum(labels, 0).astype(np.int32)).astype(np.int64)
 
 
+def star(network: Network) -> Ints:
+    return np.append(-1, np.zeros(network.size - 1, np.int64))
+
+
 def spanning_tree(network: Network) -> Ints:
     """The cheapest tree with the capacity dropped."""
     return span(network, np.zeros(network.size, np.int64))

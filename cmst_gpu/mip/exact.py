@@ -45,8 +45,9 @@ def solve_mip(instance: Instance, method: str = "cmst5", *, time_limit: float | 
 
 def _solve(program: Program, method: str, incumbent: Incumbent, clock: Clock) -> tuple[Status, float, int]:
     network, highs, statuses = program.network, program.highs, program.highspy.HighsModelStatus
-    # HiGHS's tolerances are absolute, so it gets costs near 1.
-    scaled = (network.costs[program.heads, program.tails] - network.cheapest_arcs[program.heads - 1]) / network.cost_scale
+    # HiGHS's tolerances are absolute, so real costs are scaled to differ by about 1.
+    unit = 1.0 if network.integral else network.cost_scale
+    scaled = (network.costs[program.heads, program.tails] - network.cheapest_arcs[program.heads - 1]) / unit
     highs.changeColsCost(len(scaled), program.arcs, scaled)
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("mip_abs_gap", 0.0)
@@ -59,7 +60,7 @@ def _solve(program: Program, method: str, incumbent: Incumbent, clock: Clock) ->
         if highs.getModelStatus() == statuses.kInfeasible:
             return Status.INFEASIBLE, math.inf, nodes
         if math.isfinite(bound := highs.getInfo().mip_dual_bound):
-            lower = max(lower, network.floor + (bound - 1e-6 * abs(bound)) * network.cost_scale)
+            lower = max(lower, network.floor + (bound - 1e-6 * abs(bound)) * unit)
         parent = np.full(network.size, -1)
         parent[program.heads[values > 0.5]] = program.tails[values > 0.5]
         incumbent.offer(parent)

@@ -6,13 +6,13 @@ import numpy as np
 
 from ..instance import Flags
 from ..network import Loads, Network
-from ..relaxations.loads import in_unit
+from ..relaxations.loads import exact_unit, in_unit
 from .program import Program, check_columns
 
 
 def positive_loads(network: Network) -> Loads:
     """An exact restatement with no zero demands, on which a single flow could not force connection."""
-    return in_unit(network, max(1, int(np.gcd.reduce(network.demands))), lifted=True)
+    return in_unit(network, exact_unit(network), lifted=True)
 
 
 def usable_arcs(network: Network) -> Flags:

@@ -16,12 +16,12 @@ def load_cuts(network: Network, loads: Loads) -> Ints:
     return valid_rows(network, loads, GOUVEIA_25, candidates)
 
 
-def radial_prices(network: Network) -> Floats:
+def radial_prices(network: Network, upper_bound: float) -> Floats:
     """A start for the flow multipliers. At zero every arc's load is tied, and steps can stall on that kink."""
     with np.errstate(invalid="ignore"):
         detour = network.costs[1:, 0] - network.cheapest_arcs
-    known = detour[np.isfinite(detour)]
-    return np.where(np.isfinite(detour), detour, known.max(initial=0)) * (0.75 / network.capacity)
+    usable = detour < upper_bound - network.floor  # a root arc that no better tree can afford says nothing
+    return np.where(usable, detour, detour[usable].max(initial=0)) * (0.75 / network.capacity)
 
 
 def build(network: Network) -> Model:

@@ -6,6 +6,7 @@ from ..network import Loads, Network
 
 MOST_LAYERS = 1024  # keeps a·q exact in the kernels' float32
 MOST_PAIRS = 16_000_000
+STEPS_PER_DEMAND = 48
 
 
 def in_unit(network: Network, unit: int, *, lifted: bool = False) -> Loads:
@@ -26,6 +27,12 @@ def most_layers(network: Network) -> int:
     return int(np.clip(MOST_PAIRS // network.size**2, 4, MOST_LAYERS))
 
 
+def exact_unit(network: Network) -> int:
+    return max(1, int(np.gcd.reduce(network.demands)))
+
+
 def affordable_unit(network: Network) -> int:
-    exact = max(1, int(np.gcd.reduce(network.demands)))
-    return exact * max(1, -(-(network.capacity // exact) // most_layers(network)))
+    """Exact if that fits. If not, finer than a fraction of the mean demand gains too little."""
+    exact = exact_unit(network)
+    fitting = exact * max(1, -(-(network.capacity // exact) // most_layers(network)))
+    return exact if fitting == exact else max(fitting, network.total_demand // (STEPS_PER_DEMAND * network.size))

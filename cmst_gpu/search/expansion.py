@@ -55,8 +55,8 @@ class Expansion:
         for node in nodes:
             node.resume(schedule, step)
             # Aiming well past the cutoff keeps the steps of a nearly closed node from dying away.
-            node.target = cutoff + 0.5 * (cutoff - root_bound) + 0.05 * self.network.cost_scale
-            node.good_enough = cutoff + (0.02 if self.network.integral else 1e-5 * self.network.cost_scale)
+            node.target = cutoff + 0.5 * (cutoff - root_bound) + self.network.overshoot(root_bound, cutoff)
+            node.good_enough = cutoff + (0.02 if self.network.integral else 1e-3 * (node.target - cutoff))
         for left in reversed(range(rounds)):
             if not nodes or self.clock.expired():
                 return

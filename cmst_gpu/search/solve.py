@@ -6,6 +6,7 @@ import math
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,7 @@ from ..bounding.run import CUTTING, Effort, Run
 from ..checking.tree import feasible_start
 from ..clock import Clock
 from ..errors import CmstError
+from ..heuristics import annealing
 from ..instance import Instance, checked_seed, whole_number
 from ..network import Network
 from ..progress import ProgressTable
@@ -135,9 +137,14 @@ class Search:
             yield from root.optimise(dual, CUTTING, 1500, 0.7)
             if not self._status():
                 work = min(30.0 * self.network.size**3, 5e6 * self.clock.remaining(), 3e8)
-                yield OnHost(lambda work=work: root.anneal(work, dual))  # type: ignore[misc]
+                yield OnHost(partial(root.anneal, work, dual))
             if self._cutoff() - self.open_bound > 0.9 * gap:
-                return
+                break
+        # Branching will not close a wide gap on a large instance in time, so a better tree is worth more.
+        if self.clock.limited and self._progress().gap > 0.02 and self.network.size > 100 and not self._status():
+            work = min(300.0 * self.network.size**3, 0.6 * self.clock.remaining() * annealing.WORK_RATE)
+            yield OnHost(partial(root.anneal, work, None, self.backend.threads))
+            self._announce()
 
     def _cutoff(self) -> float:
         return self.network.cutoff(self.incumbent.cost)

@@ -1,5 +1,7 @@
 // Picks the vector level and shares a batch of tasks among threads.
 #pragma once
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <atomic>
 #include <memory>
@@ -23,6 +25,17 @@ inline std::vector<std::pair<std::string, const CpuKernel*>> vector_levels() {
 #endif
     levels.emplace_back("baseline", cmst_baseline::kernels);
     return levels;
+}
+
+inline std::unique_ptr<char[]> allocate(size_t bytes) {
+    std::unique_ptr<char[]> memory(new char[bytes]);
+#ifdef MADV_HUGEPAGE
+    // First touching a large table in small pages costs more than solving on it.
+    constexpr size_t HUGE_PAGE = 2 << 20;
+    const size_t skip = HUGE_PAGE - reinterpret_cast<size_t>(memory.get()) % HUGE_PAGE;
+    if (bytes > 2 * HUGE_PAGE) madvise(memory.get() + skip, (bytes - skip) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
+#endif
+    return memory;
 }
 
 struct TaskTable {
@@ -53,7 +66,7 @@ struct TaskTable {
         const long long bytes = size.vector_bytes + size.table_bytes + ALIGNMENT;
         threads = std::max(1LL, std::min({threads, count, memory_limit / bytes}));
         std::vector<std::unique_ptr<char[]>> scratch;
-        for (long long thread = 0; thread < threads; ++thread) scratch.emplace_back(new char[size_t(bytes)]);
+        for (long long thread = 0; thread < threads; ++thread) scratch.push_back(allocate(size_t(bytes)));
 
         const long long share = std::max(1LL, count / (64 * threads));
         std::atomic<long long> next{0};

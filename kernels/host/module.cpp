@@ -11,6 +11,7 @@
 #include "../tasks.hpp"
 #include "annealing.hpp"
 #include "greedy.hpp"
+#include "layout.hpp"
 #include "separation.hpp"
 
 namespace nb = nanobind;
@@ -19,6 +20,7 @@ using namespace CMST_TARGET;
 namespace {
 
 template <class T, int dimensions> using Input = nb::ndarray<const T, nb::ndim<dimensions>, nb::c_contig, nb::device::cpu>;
+using Table = nb::ndarray<double, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
 using Records = nb::ndarray<uint8_t, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
 using Unlocked = nb::gil_scoped_release;
 
@@ -129,6 +131,11 @@ NB_MODULE(_native, module) {
     module.def(
         "address", [](nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu> array) { return reinterpret_cast<uintptr_t>(array.data()); },
         nb::arg().noconvert());
+    module.def("lay_out", [](Input<double, 2> costs, int root, Table padded, Table extremes) {
+        const int size = int(costs.shape(0));
+        const Survey survey = lay_out(costs.data(), size, root, padded.data(), int64_t(padded.shape(1)), extremes.data(), extremes.data() + size);
+        return std::pair(survey.integral, survey.symmetric);
+    });
     module.def("blend_primal", blend_primal);
     module.def("separate_sets", separate_sets);
 

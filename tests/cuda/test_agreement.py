@@ -65,7 +65,7 @@ def test_bound(cuda, relaxation):
 
 @pytest.mark.parametrize(("relaxation", "least_nodes"), [("auto", 1), ("lg2", 2)])
 def test_solve(cuda, relaxation, least_nodes):
-    instance = cmst.generate(9, 4, layout="corner", seed=2)
+    instance = cmst.generate(10, 4, layout="corner", seed=1)
     found = cmst.solve(instance, relaxation=relaxation, backend="cuda")
     assert (found.status, found.upper_bound) == ("optimal", cmst.solve(instance, backend="cpu").upper_bound)
     assert found.nodes >= least_nodes

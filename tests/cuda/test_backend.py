@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 import cmst_gpu as cmst
-from cmst_gpu import backends
+from cmst_gpu import backends, selftest
 from cmst_gpu.backends import cuda as cuda_backend
 from cmst_gpu.backends import cuda_source
 from cmst_gpu.backends.cuda_shape import choose_shape
@@ -106,10 +106,10 @@ def test_shapes_fit_real_devices(nodes, optin, per_processor):
 
 def test_selftest_reports_a_kernel_that_differs(emulate, monkeypatch):
     emulate()
-    monkeypatch.setattr(cmst.selftest, "_throughput", lambda *_: 1.0)
-    monkeypatch.setattr(cmst.selftest.run_selftest, "__defaults__", ((3, 6), 2))
+    monkeypatch.setattr(selftest, "_throughput", lambda *_: 1.0)
+    monkeypatch.setattr(selftest.run_selftest, "__defaults__", ((3, 6), 2))
     passed = CliRunner().invoke(main, ["selftest", "--backend", "cuda"])
     assert passed.exit_code == 0 and "emulator" in passed.stdout and "DIFFERS" not in passed.stdout
     monkeypatch.setattr(cuda_backend.CudaBackend, "launch", lambda *_: None)
-    monkeypatch.setattr(cmst.selftest, "cases", lambda *_: [("idle", lambda backend: [backend.name])])
+    monkeypatch.setattr(selftest, "cases", lambda *_: [("idle", lambda backend: [backend.name])])
     assert CliRunner().invoke(main, ["selftest", "--backend", "cuda"]).exit_code == 1

@@ -3,7 +3,7 @@ import inspect
 import numpy as np
 import pytest
 
-import cmst_gpu as cmst
+from cmst_gpu import backends, selftest
 from cmst_gpu.backends import cuda_source
 from emulated import nvrtc, stand_in
 
@@ -31,8 +31,8 @@ def test_nvrtc_refuses_what_only_a_host_compiler_knows():
 def test_launch_arguments_match_the_ptx(emulate):
     declared = nvrtc.parameter_bits(nvrtc.compiled("sm_80")[0])
     machine = emulate()
-    for _, case in cmst.selftest.cases([3], 1):
-        case(cmst.backends.select("cuda"))
+    for _, case in selftest.cases([3], 1):
+        case(backends.select("cuda"))
     assert {launch.kernel for launch in machine.launches} == set(declared)
     in_ptx = {"pointer": "u64", "int64": "u64", "int32": "u32"}
     for launch in machine.launches:
@@ -64,7 +64,7 @@ def test_stand_in_offers_nothing_that_cupy_lacks():
     for ours, real in pairs:
         assert [name for name in dir(ours) if not name.startswith("_") and not hasattr(real, name)] == []
     assert all(hasattr(cupy.cuda.runtime, f"cudaDevAttr{key}") for key in stand_in.ATTRIBUTES)
-    assert all(key in cupy.RawKernel.attributes.__doc__ for key in stand_in.RawKernel.attributes.fget(None))
+    assert all(hasattr(cupy.RawKernel, key) for key in stand_in.RawKernel.attributes.fget(None))
     assert hasattr(cupy.cuda.MemoryPool, "free_bytes")
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
     assert "shared_mem" in cupy.RawKernel.__call__.__doc__ or "shared_mem" in cupy.RawKernel.__doc__

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import csv
+import multiprocessing
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +59,22 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def in_turns(*timers: Callable[[], float], turns: int = 9) -> list[float]:
+    """The best time of each, taken in turns so that a busy machine slows all alike."""
+    return np.min([[timer() for timer in timers] for _ in range(turns)], axis=0).tolist()
+
+
+def in_new_process(function: Callable[..., Any], *arguments: object) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def two_at_a_time(function: Callable[..., Any], jobs: Iterable[tuple[Any, ...]]) -> list[Any]:
+    """For work that uses one thread."""
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        return pool.starmap(function, jobs, chunksize=1)
 
 
 def geometric_mean(values: Sequence[float]) -> float:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import ctypes
 import subprocess
 import tempfile
+from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import Setup, heading, require, row, seconds, verdict
+from common import Setup, heading, in_turns, require, row, seconds, verdict
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 
@@ -29,15 +30,18 @@ def _lemon() -> Any:
         return ctypes.CDLL(str(library))
 
 
-def lemon(kernel: str, weights: Any) -> tuple[float, Any]:
-    function, costs = getattr(_lemon(), kernel), np.empty(len(weights))
+Peer = Callable[[Any], float]  # fills in the costs, and returns its seconds
+
+
+def lemon(kernel: str, weights: Any) -> Peer:
+    function = getattr(_lemon(), kernel)
     function.restype, function.argtypes = ctypes.c_double, [ctypes.c_void_p, ctypes.c_int, ctypes.c_int, ctypes.c_void_p]
-    return min(function(weights.ctypes.data, len(weights), weights.shape[1], costs.ctypes.data) for _ in range(3)), costs
+    return lambda costs: function(weights.ctypes.data, len(weights), weights.shape[1], costs.ctypes.data)
 
 
-def scipy_trees(weights: Any) -> tuple[float, Any]:
-    graphs, costs = [csr_array(np.triu(matrix, 1).astype(np.float64)) for matrix in weights], []
-    return seconds(lambda: costs.extend(minimum_spanning_tree(graph).sum() for graph in graphs)), np.array(costs)
+def scipy_trees(weights: Any) -> Peer:
+    graphs = [csr_array(np.triu(matrix, 1).astype(np.float64)) for matrix in weights]
+    return lambda costs: seconds(lambda: np.copyto(costs, [minimum_spanning_tree(graph).sum() for graph in graphs]))
 
 
 def euclidean_matrices(size: int, count: int) -> Any:
@@ -70,22 +74,23 @@ def _resident(array: Any, backend: str) -> Any:
     return array if backend == "cpu" else __import__("cupy").asarray(array)
 
 
-def _compare(setup: Setup, kernel: str, weights: Any, peers: dict[str, tuple[float, Any]], target: int) -> None:
+def _compare(setup: Setup, kernel: str, weights: Any, peers: dict[str, Peer], target: int) -> None:
     count, size = weights.shape[:2]
-    fastest = min(time for time, _ in peers.values())
-    times = ", ".join(f"{name} {1e6 * time / count:,.0f}" for name, (time, _) in peers.items())
-    read = seconds(weights.view(np.int32).max, 9)
+    costs = np.empty((len(peers), count))
     variants = {"": {}} | ({", check=False": {"check": False}} if kernel == "spanning_trees" else {})
     for backend in setup.backends:
         copies = 1 if backend == "cpu" else 16
-        batch = _resident(np.tile(weights, (copies, 1, 1)) if copies > 1 else weights, backend)
-        for label, options in variants.items():
-            run = partial(getattr(cmst, kernel), batch, backend=backend, threads=1, **options)
-            for name, (_, costs) in peers.items():
-                require(np.allclose(run().cost[:count].tolist(), costs, rtol=1e-4), f"{name} finds other {kernel}")
-            ours = seconds(run, 15) / copies
-            ratio = f"{fastest / ours:.0f}× ({target}: {verdict(fastest / ours >= target)})"
-            row(kernel + label, backend, size, f"{1e6 * ours / count:,.1f}", f"{1e6 * read / count:,.1f}", times, ratio)
+        batch = _resident(np.tile(weights, (copies, 1, 1)), backend)
+        runs = [partial(getattr(cmst, kernel), batch, backend=backend, threads=1, **options) for options in variants.values()]
+        timers = [partial(peer, found) for peer, found in zip(peers.values(), costs, strict=True)]
+        timers += [partial(seconds, work, 3) for work in (weights.view(np.int32).max, *runs)]
+        times = 1e6 * np.array(in_turns(*timers, turns=3 if setup.quick else 9)) / count
+        theirs, (read, *ours) = times[: len(peers)], times[len(peers) :]
+        named = ", ".join(f"{name} {time:,.0f}" for name, time in zip(peers, theirs, strict=True))
+        for label, run, time in zip(variants, runs, np.divide(ours, copies), strict=True):
+            require(np.allclose(run().cost[:count].tolist(), costs, rtol=1e-4), f"a peer finds other {kernel}")
+            ratio = theirs.min() / time
+            row(kernel + label, backend, size, f"{time:,.1f}", f"{read:,.1f}", named, f"{ratio:.0f}× ({target}: {verdict(ratio >= target)})")
 
 
 def run(setup: Setup) -> None:
@@ -109,6 +114,7 @@ def run(setup: Setup) -> None:
             bare = partial(cmst.arborescences, _resident(weights, backend), backend=backend, threads=1)
             limits = np.append(np.ones(80), [-(80 // (load + 1)) for load in range((capacity + 1) // 2, capacity)])
             require(np.allclose(evaluate().value.tolist(), bare().cost.tolist() + multipliers @ limits), "evaluate differs")
-            one, two, kernel = (seconds(work, 7) for work in (partial(evaluate, threads=1), partial(evaluate, threads=2), bare))
+            works = partial(evaluate, threads=1), partial(evaluate, threads=2), bare
+            one, two, kernel = in_turns(*(partial(seconds, work) for work in works), turns=15)
             scaling = f"{one / two:.2f}× {verdict(one / two >= 1.8)}" if backend == "cpu" else ""
             row(backend, capacity, f"{1e3 * one:.0f}", f"{1e3 * kernel:.0f}", f"{one / kernel:.2f} {verdict(one <= 1.5 * kernel)}", scaling)

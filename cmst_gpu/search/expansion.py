@@ -21,7 +21,7 @@ NODE_ROUNDS = 5
 NODE_STEP = 1.0
 TRIAL = Schedule(round_length=30, patience=12, averaging=0.04, separating=False, tracking=True)
 TRIAL_STEP = 1.0
-CANDIDATES = 6
+CANDIDATES = 4
 DEFAULT_RULES = ("edges", "sets")
 
 

@@ -1,0 +1,55 @@
+"""Runs the benchmarks and prints Markdown tables. CUDA rows appear wherever a GPU works."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+import kernels
+import quality
+import scale
+import solvers
+import survey
+from common import Setup
+
+from cmst_gpu import backends
+from cmst_gpu.selftest import environment
+
+SECTIONS = {
+    "kernels": kernels.run,
+    "duals": solvers.run_duals,
+    "proofs": solvers.run_proofs,
+    "bounds": quality.run_bounds,
+    "search": quality.run_search,
+    "trees": quality.run_trees,
+    "scale": scale.run_scale,
+    "large": scale.run_large,
+    "batch": scale.run_batch,
+    "heuristics": survey.run_heuristics,
+    "relaxations": survey.run_relaxations,
+    "cuts": survey.run_cuts,
+    "exact": survey.run_exact,
+    "branching": survey.run_branching,
+}
+
+
+@click.command()
+@click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
+@click.option("--quick", is_flag=True, help="Fewer cases and shorter limits: a few minutes in all.")
+@click.option(
+    "--data",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    default=Path(__file__).resolve().parents[2] / "shared" / "data",
+    help="The public instances; docs/benchmarks.md gives the layout.",
+)
+def main(sections: tuple[str, ...], quick: bool, data: Path) -> None:
+    """Runs the named sections, or all."""
+    engine = backends.select()
+    print(", ".join(f"{key} {value}" for key, value in environment(engine).items() if key != "reason"))
+    setup = Setup(data, quick, tuple(dict.fromkeys(("cpu", engine.name))))
+    for name in sections or SECTIONS:
+        SECTIONS[name](setup)
+
+
+if __name__ == "__main__":
+    main()

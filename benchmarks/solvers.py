@@ -1,0 +1,112 @@
+"""`bound` against HiGHS on LG_4's linear programme, and `solve` against HiGHS and CP-SAT."""
+
+from __future__ import annotations
+
+import time
+from collections import defaultdict
+from functools import partial
+
+import networkx as nx
+import numpy as np
+from common import CASES_40, Setup, geometric_mean, heading, in_new_process, require, row, seconds, verdict
+
+import cmst_gpu as cmst
+from cmst_gpu.mip.formulations import COMPACT, usable_arcs
+from cmst_gpu.network import Network
+
+CAP = 60.0
+
+
+def highs_lg4(instance: cmst.Instance, enough: float) -> tuple[float, float]:
+    """Warm-started simplex with subtour rows added as needed. Only HiGHS's own time counts."""
+    network = Network(instance)
+    program, spent = COMPACT["cmst5"](network, usable_arcs(network)), 0.0
+    program.set_integral(False)
+    for load in range((instance.capacity + 1) // 2, instance.capacity):
+        program.add_arc_row((program.loads == load) & (program.tails > 0), -1, (instance.size - 1) // (load + 1))
+    while True:
+        spent += seconds(program.highs.run)
+        value, flow = program.highs.getObjectiveValue(), np.array(program.highs.getSolution().col_value)
+        use = np.zeros((instance.size, instance.size), np.int64)
+        np.add.at(use, (program.tails, program.heads), np.round(1e6 * flow).astype(np.int64))
+        graph = nx.from_numpy_array(use, create_using=nx.DiGraph, edge_attr="capacity")
+        cuts = (nx.minimum_cut(graph.reverse(copy=False), node, 0) for node in range(1, instance.size))
+        subtours = {frozenset(side) for flow, (side, _) in cuts if flow < 0.999e6}
+        if value >= enough or not subtours:
+            return spent, value
+        for nodes in subtours:
+            program.add_arc_row(program.entering(np.isin(np.arange(instance.size), list(nodes))), 1, 1)
+
+
+def highs_proof(instance: cmst.Instance, formulation: str, cap: float) -> tuple[float, float | None]:
+    network = Network(instance)
+    highs = COMPACT[formulation](network, usable_arcs(network) & network.useful_arcs(reduced=True)).highs
+    for option in {"mip_rel_gap": 0.0, "mip_abs_gap": 0.999, "time_limit": cap}.items():
+        highs.setOptionValue(*option)
+    spent = seconds(highs.run)
+    return spent, highs.getObjectiveValue() if highs.modelStatusToString(highs.getModelStatus()) == "Optimal" else None
+
+
+def cp_sat_proof(instance: cmst.Instance, formulation: str, cap: float) -> tuple[float, float | None]:
+    from ortools.sat.python import cp_model  # its own copy of HiGHS clashes with highspy's, hence a new process
+
+    network, model = Network(instance), cp_model.CpModel()
+    entering, balance, objective = defaultdict(list), defaultdict(list), []
+    for head, tail in np.argwhere(network.useful_arcs(reduced=True)).tolist():
+        most = instance.capacity - (tail > 0)
+        for load in range(1, most + 1) if formulation == "cmst5" else [None]:
+            chosen = model.new_bool_var("")
+            flow = load * chosen if load else model.new_int_var(0, most, "")
+            if not load:
+                model.add(flow >= chosen)
+                model.add(flow <= most * chosen)
+            entering[head].append(chosen)
+            entering[0] += [chosen] * (tail == 0)
+            balance[head].append(flow)
+            balance[tail].append(-flow)
+            objective.append(int(network.costs[head, tail]) * chosen)
+    for node in range(1, instance.size):
+        model.add_exactly_one(entering[node])
+        model.add(sum(balance[node]) == 1)
+    model.add(sum(entering[0]) >= network.min_gates)
+    model.minimize(sum(objective))
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = cap, 2
+    solver.parameters.subsolvers.append("max_lp")  # with two workers the default leaves out its strongest LP
+    start = time.perf_counter()
+    proven = solver.solve(model) == cp_model.OPTIMAL
+    return time.perf_counter() - start, solver.objective_value if proven else None
+
+
+def run_duals(setup: Setup) -> None:
+    heading("lg4 to within 0.2% of its limit, one core", "instance", "C", "backend", "ours, ms", "HiGHS, ms", "ratio")
+    ratios, limits = [], setup.table("dual_limits.csv")
+    for case in [case for case in limits if not setup.quick or "40" in case[0]]:
+        instance, limit = setup.instance(*case), float(limits[case]["lg4"])
+        theirs, value = highs_lg4(instance, 0.998 * limit)
+        for backend in setup.backends:
+            ours = partial(cmst.bound, instance, "lg4", threads=1, backend=backend)
+            require(all(0.998 * limit <= found <= limit + 5e-4 for found in (value, ours().lower_bound)), f"lg4 on {case}")
+            spent = seconds(ours, 3)
+            ratios += [theirs / spent] * (backend == "cpu")
+            row(*case, backend, f"{1e3 * spent:.0f}", f"{1e3 * theirs:,.0f}", f"{theirs / spent:.0f}×")
+    row("geometric mean", "", "cpu", "", "", f"{geometric_mean(ratios):.0f}× (20: {verdict(geometric_mean(ratios) >= 20)})")
+
+
+def run_proofs(setup: Setup) -> None:
+    """Each peer is stopped once another has finished, since only the fastest counts."""
+    heading("Proofs at 40 nodes, two threads", "instance", "C", "backend", "ours, s", "fastest peer", "its time, s", "ratio")
+    ratios, peers = [], {"HiGHS": highs_proof, "CP-SAT": cp_sat_proof}
+    for case in setup.sample(CASES_40, 2):
+        instance, fastest, winner = setup.instance(*case), CAP, "none within the cap"
+        for name, formulation in ((name, formulation) for name in peers for formulation in ("cmst5", "cmst3")):
+            spent, value = in_new_process(peers[name], instance, formulation, fastest)
+            require(value is None or round(value) == setup.optimum(*case), f"{name} on {case}")
+            if value is not None and spent < fastest:
+                fastest, winner = spent, f"{name}, {formulation}"
+        for backend in setup.backends:
+            result = cmst.solve(instance, time_limit=CAP, threads=2, backend=backend)
+            require(result.lower_bound == result.upper_bound == setup.optimum(*case), f"solve on {case}")
+            ratios += [fastest / result.seconds] * (backend == "cpu")
+            row(*case, backend, f"{result.seconds:.2f}", winner, f"{fastest:.2f}", f"{fastest / result.seconds:.0f}×")
+    row("geometric mean", "", "cpu", "", "", "", f"{geometric_mean(ratios):.0f}× (30: {verdict(geometric_mean(ratios) >= 30)})")

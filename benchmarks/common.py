@@ -24,7 +24,9 @@ class Setup:
     backends: tuple[str, ...]  # the CPU, then the GPU if there is one
 
     def instance(self, name: str, capacity: int) -> cmst.Instance:
-        return cmst.read(self.data / "orlib" / ("capmst2.txt" if name.startswith("cm") else "capmst1.txt"), name, capacity)
+        return cmst.read(
+            self.data / "orlib" / ("capmst2.txt" if name.startswith("cm") else "capmst1.txt"), name, capacity
+        )
 
     def table(self, name: str) -> dict[tuple[str, int], dict[str, str]]:
         return _table(self.data / name)

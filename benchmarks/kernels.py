@@ -35,7 +35,10 @@ Peer = Callable[[Any], float]  # fills in the costs, and returns its seconds
 
 def lemon(kernel: str, weights: Any) -> Peer:
     function = getattr(_lemon(), kernel)
-    function.restype, function.argtypes = ctypes.c_double, [ctypes.c_void_p, ctypes.c_int, ctypes.c_int, ctypes.c_void_p]
+    function.restype, function.argtypes = (
+        ctypes.c_double,
+        [ctypes.c_void_p, ctypes.c_int, ctypes.c_int, ctypes.c_void_p],
+    )
     return lambda costs: function(weights.ctypes.data, len(weights), weights.shape[1], costs.ctypes.data)
 
 
@@ -81,7 +84,10 @@ def _compare(setup: Setup, kernel: str, weights: Any, peers: dict[str, Peer], ta
     for backend in setup.backends:
         copies = 1 if backend == "cpu" else 16
         batch = _resident(np.tile(weights, (copies, 1, 1)), backend)
-        runs = [partial(getattr(cmst, kernel), batch, backend=backend, threads=1, **options) for options in variants.values()]
+        runs = [
+            partial(getattr(cmst, kernel), batch, backend=backend, threads=1, **options)
+            for options in variants.values()
+        ]
         timers = [partial(peer, found) for peer, found in zip(peers.values(), costs, strict=True)]
         timers += [partial(seconds, work, 3) for work in (weights.view(np.int32).max, *runs)]
         times = 1e6 * np.array(in_turns(*timers, turns=3 if setup.quick else 9)) / count
@@ -90,21 +96,45 @@ def _compare(setup: Setup, kernel: str, weights: Any, peers: dict[str, Peer], ta
         for label, run, time in zip(variants, runs, np.divide(ours, copies), strict=True):
             require(np.allclose(run().cost[:count].tolist(), costs, rtol=1e-4), f"a peer finds other {kernel}")
             ratio = theirs.min() / time
-            row(kernel + label, backend, size, f"{time:,.1f}", f"{read:,.1f}", named, f"{ratio:.0f}× ({target}: {verdict(ratio >= target)})")
+            row(
+                kernel + label,
+                backend,
+                size,
+                f"{time:,.1f}",
+                f"{read:,.1f}",
+                named,
+                f"{ratio:.0f}× ({target}: {verdict(ratio >= target)})",
+            )
 
 
 def run(setup: Setup) -> None:
-    heading("Trees, float32, µs each, one core", "kernel", "backend", "n", "ours", "one read", "peers", "ratio (target)")
+    heading(
+        "Trees, float32, µs each, one core", "kernel", "backend", "n", "ours", "one read", "peers", "ratio (target)"
+    )
     for size, count in BATCHES.items():
         weights = euclidean_matrices(size, count)
-        _compare(setup, "spanning_trees", weights, {"LEMON": lemon("spanning_trees", weights), "SciPy": scipy_trees(weights)}, 60)
+        _compare(
+            setup,
+            "spanning_trees",
+            weights,
+            {"LEMON": lemon("spanning_trees", weights), "SciPy": scipy_trees(weights)},
+            60,
+        )
     te80 = setup.instance("te80-1", 5)
     for size, count in BATCHES.items():
         instance = te80 if size == 81 else cmst.generate(size - 1, 10, layout="corner")
         weights = lg4_matrices(instance, lg4_run(instance, count), np.float32)
         _compare(setup, "arborescences", weights, {"LEMON": lemon("arborescences", weights)}, 30)
 
-    heading("`evaluate` of lg4 on te80-1, 4,096 vectors, float64", "backend", "C", "evaluate, ms", "bare kernel, ms", "ratio (at most 1.5)", "two threads (1.8)")
+    heading(
+        "`evaluate` of lg4 on te80-1, 4,096 vectors, float64",
+        "backend",
+        "C",
+        "evaluate, ms",
+        "bare kernel, ms",
+        "ratio (at most 1.5)",
+        "two threads (1.8)",
+    )
     for capacity in (5, 10, 20):
         instance = setup.instance("te80-1", capacity)
         multipliers = lg4_run(instance, 4096)
@@ -113,8 +143,17 @@ def run(setup: Setup) -> None:
             evaluate = partial(cmst.evaluate, instance, "lg4", _resident(multipliers, backend), backend=backend)
             bare = partial(cmst.arborescences, _resident(weights, backend), backend=backend, threads=1)
             limits = np.append(np.ones(80), [-(80 // (load + 1)) for load in range((capacity + 1) // 2, capacity)])
-            require(np.allclose(evaluate().value.tolist(), bare().cost.tolist() + multipliers @ limits), "evaluate differs")
+            require(
+                np.allclose(evaluate().value.tolist(), bare().cost.tolist() + multipliers @ limits), "evaluate differs"
+            )
             works = partial(evaluate, threads=1), partial(evaluate, threads=2), bare
             one, two, kernel = in_turns(*(partial(seconds, work) for work in works), turns=15)
             scaling = f"{one / two:.2f}× {verdict(one / two >= 1.8)}" if backend == "cpu" else ""
-            row(backend, capacity, f"{1e3 * one:.0f}", f"{1e3 * kernel:.0f}", f"{one / kernel:.2f} {verdict(one <= 1.5 * kernel)}", scaling)
+            row(
+                backend,
+                capacity,
+                f"{1e3 * one:.0f}",
+                f"{1e3 * kernel:.0f}",
+                f"{one / kernel:.2f} {verdict(one <= 1.5 * kernel)}",
+                scaling,
+            )

@@ -17,7 +17,17 @@ def _bound(instance: cmst.Instance, limit: float, backend: str) -> tuple[float, 
 
 
 def run_bounds(setup: Setup) -> None:
-    heading("`bound`, gap to the reference in %", "set", "backend", "cases", "limit, s", "mean", "worst", "longest, s", "target")
+    heading(
+        "`bound`, gap to the reference in %",
+        "set",
+        "backend",
+        "cases",
+        "limit, s",
+        "mean",
+        "worst",
+        "longest, s",
+        "target",
+    )
     for name, listed, limit, mean, worst in (
         ("tc80, te80", CASES_80, 10, 0.3, 1.2),
         ("cm50", cases(["cm50r"], (200, 400, 800)), 30, 2, np.inf),
@@ -25,12 +35,31 @@ def run_bounds(setup: Setup) -> None:
     ):
         listed, limit = setup.sample(listed, 2), limit / (5 if setup.quick else 1)
         for backend in setup.backends:
-            bounds, times, valid = np.array(two_at_a_time(_bound, [(setup.instance(*case), limit, backend) for case in listed])).T
+            bounds, times, valid = np.array(
+                two_at_a_time(_bound, [(setup.instance(*case), limit, backend) for case in listed])
+            ).T
             gaps = 100 * (1 - bounds / [setup.optimum(*case) for case in listed])
             require(gaps.min() >= 0 and valid.all(), f"a bound on {name}")
-            print(*(f"{case} {value:.2f} {gap:.2f}%" for case, value, gap in zip(listed, bounds, gaps, strict=True)), sep="\n", file=sys.stderr)
-            target = f"mean {mean}" + f", worst {worst}" * (worst < np.inf) + f": {verdict(gaps.mean() <= mean and gaps.max() <= worst)}"
-            row(name, backend, len(listed), limit, f"{gaps.mean():.2f}", f"{gaps.max():.2f}", f"{times.max():.2f}", target)
+            print(
+                *(f"{case} {value:.2f} {gap:.2f}%" for case, value, gap in zip(listed, bounds, gaps, strict=True)),
+                sep="\n",
+                file=sys.stderr,
+            )
+            target = (
+                f"mean {mean}"
+                + f", worst {worst}" * (worst < np.inf)
+                + f": {verdict(gaps.mean() <= mean and gaps.max() <= worst)}"
+            )
+            row(
+                name,
+                backend,
+                len(listed),
+                limit,
+                f"{gaps.mean():.2f}",
+                f"{gaps.max():.2f}",
+                f"{times.max():.2f}",
+                target,
+            )
 
 
 def run_search(setup: Setup) -> None:
@@ -39,24 +68,55 @@ def run_search(setup: Setup) -> None:
         for name, listed in (("tc40, te40", CASES_40), ("tc80, te80", setup.sample(CASES_80, 4))):
             results = {}
             for case in listed:
-                results[case] = result = cmst.solve(setup.instance(*case), time_limit=20 if setup.quick else 120, threads=2, backend=backend)
+                results[case] = result = cmst.solve(
+                    setup.instance(*case), time_limit=20 if setup.quick else 120, threads=2, backend=backend
+                )
                 require(result.lower_bound <= setup.optimum(*case) <= result.upper_bound, f"solve on {case}")
                 print(case, result, file=sys.stderr)
-            times, left = [one.seconds for one in results.values()], {case: one for case, one in results.items() if one.status != "optimal"}
+            times, left = (
+                [one.seconds for one in results.values()],
+                {case: one for case, one in results.items() if one.status != "optimal"},
+            )
             if listed is CASES_40:
-                target = f"all, median 1 s, worst 20 s: {verdict(not left and np.median(times) <= 1 and max(times) <= 20)}"
+                target = (
+                    f"all, median 1 s, worst 20 s: {verdict(not left and np.median(times) <= 1 and max(times) <= 20)}"
+                )
             else:
-                target = f"22 of 30, all at C = 5: {verdict(len(left) <= 8 / 30 * len(listed) and all(case[1] > 5 for case in left))}"
+                met = len(left) <= 8 / 30 * len(listed) and all(case[1] > 5 for case in left)
+                target = f"22 of 30, all at C = 5: {verdict(met)}"
             still_open = ", ".join(f"{case[0]} at {case[1]} ({one.gap:.2%})" for case, one in left.items())
-            row(name, backend, f"{len(listed) - len(left)} of {len(listed)}", f"{np.median(times):.2f}", f"{max(times):.1f}", still_open, target)
+            row(
+                name,
+                backend,
+                f"{len(listed) - len(left)} of {len(listed)}",
+                f"{np.median(times):.2f}",
+                f"{max(times):.1f}",
+                still_open,
+                target,
+            )
 
 
 def run_trees(setup: Setup) -> None:
-    heading("`heuristic` on tc80 and te80, 5 s on one thread", "method", "cases", "optimal", "mean excess, %", "worst, %", "target")
+    heading(
+        "`heuristic` on tc80 and te80, 5 s on one thread",
+        "method",
+        "cases",
+        "optimal",
+        "mean excess, %",
+        "worst, %",
+        "target",
+    )
     listed = setup.sample(CASES_80, 2)
     for method, target in (("auto", 0.2), ("tabu", 2)):
         search = partial(cmst.heuristic, method=method, time_limit=5, threads=1, backend="cpu")
         costs = [result.upper_bound for result in two_at_a_time(search, [(setup.instance(*case),) for case in listed])]
         excess = 100 * (np.array(costs) / [setup.optimum(*case) for case in listed] - 1)
         require(excess.min() >= 0, f"{method} beat a proven optimum")
-        row(method, len(listed), (excess == 0).sum(), f"{excess.mean():.3f}", f"{excess.max():.2f}", f"{target}: {verdict(excess.mean() <= target)}")
+        row(
+            method,
+            len(listed),
+            (excess == 0).sum(),
+            f"{excess.mean():.3f}",
+            f"{excess.max():.2f}",
+            f"{target}: {verdict(excess.mean() <= target)}",
+        )

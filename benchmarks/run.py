@@ -5,13 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 
 import click
-import kernels
 import quality
 import scale
 import solvers
 import survey
 from common import Setup
 
+import kernels
 from cmst_gpu import backends
 from cmst_gpu.selftest import environment
 

@@ -37,7 +37,10 @@ def _by_batch(count: int, backend: str) -> tuple[float, float]:
 
 def _overrun(size: int, limit: float) -> list[float]:
     instance = cmst.generate(size - 1, 10, layout="corner")
-    return [seconds(lambda run=run: run(instance, time_limit=limit, backend="cpu")) for run in (cmst.bound, cmst.solve, cmst.heuristic)]
+    return [
+        seconds(lambda run=run: run(instance, time_limit=limit, backend="cpu"))
+        for run in (cmst.bound, cmst.solve, cmst.heuristic)
+    ]
 
 
 def _batch(folder: str, relaxation: str) -> tuple[cmst.BatchSummary, list[float]]:
@@ -47,7 +50,9 @@ def _batch(folder: str, relaxation: str) -> tuple[cmst.BatchSummary, list[float]
         if not peaks and now.written >= now.files // 10:
             peaks.append(_peak_megabytes())
 
-    summary = cmst.run_batch(Path(folder, "in"), Path(folder, f"{relaxation}.jsonl"), relaxation=relaxation, callback=watch, backend="cpu")
+    summary = cmst.run_batch(
+        Path(folder, "in"), Path(folder, f"{relaxation}.jsonl"), relaxation=relaxation, callback=watch, backend="cpu"
+    )
     return summary, [*peaks, _peak_megabytes()]
 
 
@@ -57,7 +62,14 @@ def run_scale(setup: Setup) -> None:
     for backend, size in ((backend, size) for backend in setup.backends for size in sizes):
         spent, peak = in_new_process(_by_size, size, backend)
         row(backend, size, f"{1e3 * spent:.3f}", f"{1e9 * spent / size**2:.2f}", f"{peak:.0f}")
-    heading("`evaluate` of lg4 at n = 100 by batch", "backend", "vectors", "ms", "µs each", "memory beyond input and output, MB")
+    heading(
+        "`evaluate` of lg4 at n = 100 by batch",
+        "backend",
+        "vectors",
+        "ms",
+        "µs each",
+        "memory beyond input and output, MB",
+    )
     for backend, count in ((backend, count) for backend in setup.backends for count in (1, 100, 10_000, 100_000)):
         spent, extra = in_new_process(_by_batch, count, backend)
         row(backend, f"{count:,}", f"{1e3 * spent:,.1f}", f"{1e6 * spent / count:.1f}", f"{max(extra, 0):.0f}")
@@ -65,22 +77,44 @@ def run_scale(setup: Setup) -> None:
     for size, limit in ((size, limit) for size in sizes for limit in (0.2, 1, 3)):
         times = in_new_process(_overrun, size, limit)
         row(size, limit, *(f"{spent:.2f}" for spent in times), verdict(max(times) <= limit + 0.5))
-    start_up = seconds(lambda: subprocess.run([sys.executable, "-m", "cmst_gpu", "--help"], capture_output=True, check=True), 5)
+    start_up = seconds(
+        lambda: subprocess.run([sys.executable, "-m", "cmst_gpu", "--help"], capture_output=True, check=True), 5
+    )
     print(f"\n`cmst-gpu --help` takes {start_up:.2f} s (0.3: {verdict(start_up < 0.3)}).")
 
 
 def run_large(setup: Setup) -> None:
     heading("`solve` on real files", "instance", "C", "limit, s", "spanning tree", "bound", "tree", "gap", "s")
-    for path, capacity, limit in (("vrplib/X-n1001-k43.vrp", None, 60), ("vrplib/F-n72-k4.vrp", None, 10), ("windfarms/horns_rev_1.csv", 8, 20), ("windfarms/london_array.csv", 8, 20)):
+    for path, capacity, limit in (
+        ("vrplib/X-n1001-k43.vrp", None, 60),
+        ("vrplib/F-n72-k4.vrp", None, 10),
+        ("windfarms/horns_rev_1.csv", 8, 20),
+        ("windfarms/london_array.csv", 8, 20),
+    ):
         instance, limit = cmst.read(setup.data / path, capacity=capacity), limit / (10 if setup.quick else 1)
         result = cmst.solve(instance, time_limit=limit, backend=setup.backends[-1])
         require(cmst.check(instance, result), f"the tree of {path}")
         costs = cmst.bound(instance, "mst").lower_bound, result.lower_bound, result.upper_bound
-        row(instance.name, instance.capacity, limit, *(f"{cost:,.0f}" for cost in costs), f"{result.gap:.2%}", f"{result.seconds:.1f}")
+        row(
+            instance.name,
+            instance.capacity,
+            limit,
+            *(f"{cost:,.0f}" for cost in costs),
+            f"{result.gap:.2%}",
+            f"{result.seconds:.1f}",
+        )
 
 
 def run_batch(setup: Setup) -> None:
-    heading("`batch` of generated 40-node files, two threads", "relaxation", "files", "s", "outside compiled code (25%)", "peak MB at a tenth", "at the end")
+    heading(
+        "`batch` of generated 40-node files, two threads",
+        "relaxation",
+        "files",
+        "s",
+        "outside compiled code (25%)",
+        "peak MB at a tenth",
+        "at the end",
+    )
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "in").mkdir()
         for seed in range(200 if setup.quick else 10_000):
@@ -88,4 +122,10 @@ def run_batch(setup: Setup) -> None:
         for relaxation in ("auto", "lg4"):
             summary, peaks = in_new_process(_batch, folder, relaxation)
             outside = 1 - summary.kernel_seconds / summary.seconds
-            row(relaxation, f"{summary.written:,}", f"{summary.seconds:.0f}", f"{outside:.0%} {verdict(outside <= 0.25)}", *(f"{peak:.0f}" for peak in peaks))
+            row(
+                relaxation,
+                f"{summary.written:,}",
+                f"{summary.seconds:.0f}",
+                f"{outside:.0%} {verdict(outside <= 0.25)}",
+                *(f"{peak:.0f}" for peak in peaks),
+            )

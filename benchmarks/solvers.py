@@ -86,16 +86,27 @@ def run_duals(setup: Setup) -> None:
         theirs, value = highs_lg4(instance, 0.998 * limit)
         for backend in setup.backends:
             ours = partial(cmst.bound, instance, "lg4", threads=1, backend=backend)
-            require(all(0.998 * limit <= found <= limit + 5e-4 for found in (value, ours().lower_bound)), f"lg4 on {case}")
+            require(
+                all(0.998 * limit <= found <= limit + 5e-4 for found in (value, ours().lower_bound)), f"lg4 on {case}"
+            )
             spent = seconds(ours, 3)
             ratios += [theirs / spent] * (backend == "cpu")
             row(*case, backend, f"{1e3 * spent:.0f}", f"{1e3 * theirs:,.0f}", f"{theirs / spent:.0f}×")
-    row("geometric mean", "", "cpu", "", "", f"{geometric_mean(ratios):.0f}× (20: {verdict(geometric_mean(ratios) >= 20)})")
+    row(
+        "geometric mean",
+        "",
+        "cpu",
+        "",
+        "",
+        f"{geometric_mean(ratios):.0f}× (20: {verdict(geometric_mean(ratios) >= 20)})",
+    )
 
 
 def run_proofs(setup: Setup) -> None:
     """Each peer is stopped once another has finished, since only the fastest counts."""
-    heading("Proofs at 40 nodes, two threads", "instance", "C", "backend", "ours, s", "fastest peer", "its time, s", "ratio")
+    heading(
+        "Proofs at 40 nodes, two threads", "instance", "C", "backend", "ours, s", "fastest peer", "its time, s", "ratio"
+    )
     ratios, peers = [], {"HiGHS": highs_proof, "CP-SAT": cp_sat_proof}
     for case in setup.sample(CASES_40, 2):
         instance, fastest, winner = setup.instance(*case), CAP, "none within the cap"
@@ -109,4 +120,12 @@ def run_proofs(setup: Setup) -> None:
             require(result.lower_bound == result.upper_bound == setup.optimum(*case), f"solve on {case}")
             ratios += [fastest / result.seconds] * (backend == "cpu")
             row(*case, backend, f"{result.seconds:.2f}", winner, f"{fastest:.2f}", f"{fastest / result.seconds:.0f}×")
-    row("geometric mean", "", "cpu", "", "", "", f"{geometric_mean(ratios):.0f}× (30: {verdict(geometric_mean(ratios) >= 30)})")
+    row(
+        "geometric mean",
+        "",
+        "cpu",
+        "",
+        "",
+        "",
+        f"{geometric_mean(ratios):.0f}× (30: {verdict(geometric_mean(ratios) >= 30)})",
+    )

@@ -1,9 +1,13 @@
 """Batched Lagrangian bounds and proven optima for the capacitated minimum spanning tree problem."""
 
 import importlib
+import pkgutil
 from typing import TYPE_CHECKING
 
 from ._version import __version__
+
+# Python started in a checkout finds this folder first; the compiled extension lies in the installed one.
+__path__ = pkgutil.extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
     from .batch.runner import BatchSummary, run_batch

@@ -126,7 +126,9 @@ class Instance:
             if child == self.root:
                 raise CmstError(f"required arc ({parent}, {child}) enters the root; arcs are (parent, child)")
             if cost == np.inf:
-                raise CmstError(f"required arc ({parent}, {child}) is forbidden, or {child} has another required parent")
+                raise CmstError(
+                    f"required arc ({parent}, {child}) is forbidden, or {child} has another required parent"
+                )
             costs[:, child] = np.inf
             costs[parent, child] = cost
         return replace(self, costs=costs)

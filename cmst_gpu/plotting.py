@@ -65,7 +65,9 @@ def plot_tree(instance: Instance, parent: ArrayLike, ax: Any = None) -> Any:
         ax.annotate(load, outermost, xytext=(4, 4), textcoords="offset points", color=colour, fontsize=9, weight="bold")
     ax.scatter(*roots.T, color="black", marker="s", s=50, zorder=3)
     cost = instance.costs[parents, np.arange(instance.size)][parents >= 0].sum()
-    ax.set_title(f"{instance.name or 'Tree'}: cost {cost:,.7g}, {len(branches)} subtrees of at most {instance.capacity}")
+    ax.set_title(
+        f"{instance.name or 'Tree'}: cost {cost:,.7g}, {len(branches)} subtrees of at most {instance.capacity}"
+    )
     ax.set_aspect("equal")
     ax.set_axis_off()
     return ax
@@ -74,7 +76,9 @@ def plot_tree(instance: Instance, parent: ArrayLike, ax: Any = None) -> Any:
 def plot_history(history: Sequence[Progress], ax: Any = None) -> Any:
     """Draws a result's `history`: both bounds over time. Returns the axes."""
     ax = _axes(ax)
-    seconds, lower, upper = np.array([(now.seconds, now.lower_bound, now.upper_bound) for now in history]).reshape(-1, 3).T
+    seconds, lower, upper = (
+        np.array([(now.seconds, now.lower_bound, now.upper_bound) for now in history]).reshape(-1, 3).T
+    )
     for bounds, label in ((upper, "best tree"), (lower, "lower bound")):
         known = np.isfinite(bounds)
         ax.step(seconds[known], bounds[known], where="post", marker=".", label=label)

@@ -73,7 +73,11 @@ def _relaxation(name: str, dtype: str, sizes: Sequence[int], iterations: int, ba
     run_round(backend, duals, Clock())
     certify(backend, duals)
     certify(backend, duals, cutoff=max(dual.bound for dual in duals) + 100)
-    return [value for dual in duals for value in (dual.bound, dual.multipliers, dual.state, dual.parent, dual.live, dual.primal.keys)]
+    return [
+        value
+        for dual in duals
+        for value in (dual.bound, dual.multipliers, dual.state, dual.parent, dual.live, dual.primal.keys)
+    ]
 
 
 def cases(sizes: Sequence[int], iterations: int) -> Iterator[tuple[str, Case]]:
@@ -112,7 +116,9 @@ def _throughput(backend: Backend, name: str) -> float:
         count *= 50
     else:
         count *= 8
-        work = partial(solve_trees, backend, kind, np.repeat(instance.costs[None].astype(dtype), count, axis=0), 0, 0, True)
+        work = partial(
+            solve_trees, backend, kind, np.repeat(instance.costs[None].astype(dtype), count, axis=0), 0, 0, True
+        )
     start = time.perf_counter()
     work()
     return count / (time.perf_counter() - start)

@@ -10,10 +10,10 @@ namespace CMST_TARGET {
 template <class T> struct Arborescence {
     struct Group {
         T dual;
-        int tail;        // of the arc chosen into the group
-        int walk;        // the walk that reached it, or 0
-        int previous;    // on that walk
-        int outer;       // the cycle that swallowed it, or 0
+        int tail;         // of the arc chosen into the group
+        int walk;         // the walk that reached it, or 0
+        int previous;     // on that walk
+        int outer;        // the cycle that swallowed it, or 0
         int last, first;  // a cycle's members run from last to first along `previous`
     };
 
@@ -25,8 +25,11 @@ template <class T> struct Arborescence {
     const T* upcoming = nullptr;  // a matrix to prefetch, a row at each contraction
 
     CMST_FN Arborescence(int nodes, Arena& arena)
-        : size(nodes), stride(padded(nodes)), groups(arena.vector<Group>(2 * nodes)),
-          outermost(arena.vector<T>(stride)), rows(arena.table<T>(2 * nodes, stride)) {}
+        : size(nodes),
+          stride(padded(nodes)),
+          groups(arena.vector<Group>(2 * nodes)),
+          outermost(arena.vector<T>(stride)),
+          rows(arena.table<T>(2 * nodes, stride)) {}
 
     // Callers fill row(head)[tail] for every node, with inf on the diagonal and in the padding.
     CMST_FN T* row(int group) const { return rows + int64(group) * stride; }
@@ -39,7 +42,8 @@ template <class T> struct Arborescence {
         team.rows(size, [&](const auto& warp, int node) CMST_LAMBDA {
             const auto arc =
                 warp.template argmin<T>(self.stride, [&](auto at) CMST_LAMBDA { return at.load(self.row(node)); });
-            warp.once([&] { self.groups[node] = {node == root ? T(0) : arc.value, arc.index, -(node == root), 0, 0, 0, 0}; });
+            warp.once(
+                [&] { self.groups[node] = {node == root ? T(0) : arc.value, arc.index, -(node == root), 0, 0, 0, 0}; });
         });
         int count = size;
         for (int walk = 1; walk <= self.size; ++walk) {
@@ -63,7 +67,8 @@ template <class T> struct Arborescence {
             }
         }
         group_count = count;
-        for (int row = count - self.size; upcoming && row < self.size; ++row) team.prefetch_row(upcoming, row, self.size);
+        for (int row = count - self.size; upcoming && row < self.size; ++row)
+            team.prefetch_row(upcoming, row, self.size);
         team.once([&] { self.expand(count); });
         return team.sum(count, [&](int group) { return double(self.groups[group].dual); });
     }
@@ -74,7 +79,8 @@ template <class T> struct Arborescence {
             for (int cycle = group_count - 1; cycle >= size; --cycle) {
                 const int outer = groups[cycle].outer;
                 const auto enters = at.load(row(cycle)) < infinity<T>();
-                at.store(row(cycle), add_where(enters, outer ? at.load(row(outer)) : at.fill(0), at.fill(groups[cycle].dual)));
+                at.store(row(cycle),
+                         add_where(enters, outer ? at.load(row(outer)) : at.fill(0), at.fill(groups[cycle].dual)));
             }
         });
     }
@@ -100,7 +106,9 @@ template <class T> struct Arborescence {
             at.store(row(cycle), cheapest);
             return cheapest;
         });
-        team.once([&] { groups[cycle] = {arc.value, arc.index, groups[first].walk, groups[first].previous, 0, last, first}; });
+        team.once([&] {
+            groups[cycle] = {arc.value, arc.index, groups[first].walk, groups[first].previous, 0, last, first};
+        });
     }
 
     // Hands each cycle's entering arc to the member that it enters. Every step needs the one before.

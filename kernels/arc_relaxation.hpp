@@ -17,9 +17,15 @@ template <class T> struct ArcRelaxation {
     T* extra;      // by head: what symmetry adds in LG_3, or what a gate costs over the cheapest arc in LG_2
 
     CMST_FN ArcRelaxation(const Problem& problem, Arena& arena)
-        : size(int(problem.size)), stride(padded(size)), cuts(problem, arena), arborescence(size, arena),
-          spanning_tree(size, arena), solution{arena.vector<Arc>(size), size - 1}, potential(arena.vector<T>(stride)),
-          room(arena.vector<T>(stride)), extra(arena.vector<T>(stride)) {}
+        : size(int(problem.size)),
+          stride(padded(size)),
+          cuts(problem, arena),
+          arborescence(size, arena),
+          spanning_tree(size, arena),
+          solution{arena.vector<Arc>(size), size - 1},
+          potential(arena.vector<T>(stride)),
+          room(arena.vector<T>(stride)),
+          extra(arena.vector<T>(stride)) {}
 
     CMST_FN void prepare(const Team& team, const Problem& problem) const {
         cuts.prepare(team, problem, problem.live);
@@ -30,7 +36,8 @@ template <class T> struct ArcRelaxation {
         const int flows = int(problem.node_rows);
         double value = cuts.set_multipliers(team, multipliers + flows);
         if (flows) {
-            team.each(stride, [&](int node) { potential[node] = node && node < size ? T(multipliers[node - 1]) : T(0); });
+            team.each(stride,
+                      [&](int node) { potential[node] = node && node < size ? T(multipliers[node - 1]) : T(0); });
             value += team.sum(size, [&](int node) { return double(potential[node]) * problem.demands[node]; });
         }
         price(team, problem);
@@ -89,7 +96,8 @@ template <class T> struct ArcRelaxation {
                 if (self.cuts.loads) {
                     auto priced = at.fill(infinity<T>());
                     for (int i = 0; i < self.cuts.loads; ++i)
-                        priced = smaller(priced, slope * (first_priced_load + T(i)) - self.cuts.price[self.cuts.sets + i]);
+                        priced =
+                            smaller(priced, slope * (first_priced_load + T(i)) - self.cuts.price[self.cuts.sets + i]);
                     flow = choose(at.index() == T(0), flow, smaller(flow, priced));
                 }
                 cost = cost + flow;

@@ -22,17 +22,32 @@ template <class T> struct Cuts {
     T* weights;
 
     CMST_FN Cuts(const Problem& problem, Arena& arena)
-        : size(int(problem.size)), stride(padded(size)), record(MEMBERS + words_for(size)), sets(int(problem.set_cuts)),
-          loads(int(problem.load_cuts)), weighted(int(problem.weighted_cuts)), set_stride(padded(sets)),
-          set_words(words_for(sets)), records(problem.cuts), price(arena.vector<T>(count())),
-          numerator(arena.vector<T>(set_stride)), denominator(arena.vector<T>(set_stride)),
-          inverse(arena.vector<T>(set_stride)), entering_price(arena.vector<T>(set_stride)), entering_sum(arena.vector<T>(set_stride)),
-          priced(arena.vector<Bits>(set_words)), containing(arena.table<Bits>(size, set_words)),
-          entered(arena.table<Bits>(size, set_words)), outside(arena.table<Bits>(sets, record - MEMBERS)), weights(arena.table<T>(2 * weighted, stride)) {}
+        : size(int(problem.size)),
+          stride(padded(size)),
+          record(MEMBERS + words_for(size)),
+          sets(int(problem.set_cuts)),
+          loads(int(problem.load_cuts)),
+          weighted(int(problem.weighted_cuts)),
+          set_stride(padded(sets)),
+          set_words(words_for(sets)),
+          records(problem.cuts),
+          price(arena.vector<T>(count())),
+          numerator(arena.vector<T>(set_stride)),
+          denominator(arena.vector<T>(set_stride)),
+          inverse(arena.vector<T>(set_stride)),
+          entering_price(arena.vector<T>(set_stride)),
+          entering_sum(arena.vector<T>(set_stride)),
+          priced(arena.vector<Bits>(set_words)),
+          containing(arena.table<Bits>(size, set_words)),
+          entered(arena.table<Bits>(size, set_words)),
+          outside(arena.table<Bits>(sets, record - MEMBERS)),
+          weights(arena.table<T>(2 * weighted, stride)) {}
 
     CMST_FN int count() const { return sets + loads + weighted; }
     CMST_FN int64 field(int cut, CutColumn column) const { return records[int64(cut) * record + column]; }
-    CMST_FN const Bits* members(int cut) const { return reinterpret_cast<const Bits*>(records + int64(cut) * record + MEMBERS); }
+    CMST_FN const Bits* members(int cut) const {
+        return reinterpret_cast<const Bits*>(records + int64(cut) * record + MEMBERS);
+    }
     CMST_FN const Bits* outsiders(int cut) const { return outside + cut * (record - MEMBERS); }
     CMST_FN double unit(int cut) const { return double(field(cut, SENSE)) / double(field(cut, SCALE)); }
     CMST_FN bool counts(int load_cut, int tail, double load) const {
@@ -60,7 +75,8 @@ template <class T> struct Cuts {
         team.each(size * set_words, [&](int i) {
             const int node = i / set_words;
             containing[i] = sets_where(i % set_words, [&](int cut) { return has_bit(members(cut), node); });
-            entered[i] = live_arcs ? entered_from(live_arcs + node * words, i % set_words, containing[i]) : containing[i];
+            entered[i] =
+                live_arcs ? entered_from(live_arcs + node * words, i % set_words, containing[i]) : containing[i];
         });
         team.each(2 * weighted * stride, [&](int i) {
             weights[i] = i % stride < size ? T(problem.cut_weights[i / stride * size + i % stride]) : T(0);
@@ -72,7 +88,8 @@ template <class T> struct Cuts {
         if (!count()) return 0;
         team.each(count(), [&](int cut) { price[cut] = T(multipliers[cut] * unit(cut)); });
         team.each(sets, [&](int cut) { entering_price[cut] = -price[cut] * denominator[cut]; });
-        team.each(set_words, [&](int word) { priced[word] = sets_where(word, [&](int cut) { return price[cut] != 0; }); });
+        team.each(set_words,
+                  [&](int word) { priced[word] = sets_where(word, [&](int cut) { return price[cut] != 0; }); });
         return team.sum(count(), [&](int cut) { return double(price[cut]) * double(field(cut, RHS)); });
     }
 

@@ -13,8 +13,11 @@ template <class Relaxation> struct DualLoopKernel {
     double *subgradient, *move;
 
     CMST_FN DualLoopKernel(const Problem& problem, Arena& arena)
-        : relaxation(problem, arena), count(multiplier_count(problem)), free(int(problem.node_rows)),
-          subgradient(arena.vector<double>(count)), move(arena.vector<double>(count)) {}
+        : relaxation(problem, arena),
+          count(multiplier_count(problem)),
+          free(int(problem.node_rows)),
+          subgradient(arena.vector<double>(count)),
+          move(arena.vector<double>(count)) {}
 
     CMST_FN void run(const Team& team, Problem& problem) {
         if (problem.finished) return;
@@ -43,14 +46,17 @@ template <class Relaxation> struct DualLoopKernel {
         const double* const direction = problem.state + DIRECTION * count;
         const double* const spread = problem.state + SPREAD * count;
         // Rows whose subgradients swing widely take short steps.
-        const double node_floor = SPREAD_FLOOR + 0.3 * team.sum(free, [&](int i) { return spread[i]; }) / greater(free, 1);
+        const double node_floor =
+            SPREAD_FLOOR + 0.3 * team.sum(free, [&](int i) { return spread[i]; }) / greater(free, 1);
         team.each(count, [&](int i) {
             const bool blocked = (i >= free) & (point[i] <= 0) & (centre[i] * volume <= 0) & (direction[i] < 0);
             move[i] = (blocked ? 0 : direction[i]) / (spread[i] + (i < free ? node_floor : SPREAD_FLOOR));
         });
         // The averaged direction vanishes at the optimum, so Polyak's division by its norm would blow up.
-        const double norm = volume ? double(problem.size) : team.sum(count, [&](int i) { return move[i] * direction[i]; });
-        const double length = problem.step * (problem.target - (volume ? problem.best : problem.current)) / greater(norm, 1e-6);
+        const double norm =
+            volume ? double(problem.size) : team.sum(count, [&](int i) { return move[i] * direction[i]; });
+        const double length =
+            problem.step * (problem.target - (volume ? problem.best : problem.current)) / greater(norm, 1e-6);
         // Stepping from part of the way back to the best point lets a run cross a kink that one step cannot.
         const double pull = volume ? PULL : 0;
         team.each(count, [&](int i) {
@@ -67,9 +73,11 @@ template <class Relaxation> struct DualLoopKernel {
         const double* const point = problem.state + POINT * count;
         double* const direction = problem.state + DIRECTION * count;
         double* const spread = problem.state + SPREAD * count;
-        const bool still_rising = stepped && improved && team.sum(count, [&](int i) { return move[i] * subgradient[i]; }) >= 0;
+        const bool still_rising =
+            stepped && improved && team.sum(count, [&](int i) { return move[i] * subgradient[i]; }) >= 0;
         // A plain mean of the first subgradients, then an exponential one.
-        const double memory = greater(problem.averaging, 1 / double(problem.completed + 1)), weight = volume ? memory : 1;
+        const double memory = greater(problem.averaging, 1 / double(problem.completed + 1)),
+                     weight = volume ? memory : 1;
         if (improved) team.each(count, [&](int i) { centre[i] = point[i]; });
         team.each(count, [&](int i) {
             direction[i] += weight * (subgradient[i] - direction[i]);
@@ -77,7 +85,8 @@ template <class Relaxation> struct DualLoopKernel {
         });
         team.once([&] {
             if (improved) problem.best = value, problem.failures = 0;
-            else if (++problem.failures >= problem.patience) problem.step *= volume ? SHRINK : 0.5, problem.failures = 0;
+            else if (++problem.failures >= problem.patience)
+                problem.step *= volume ? SHRINK : 0.5, problem.failures = 0;
             if (volume && still_rising) problem.step = lesser(problem.step * GROW, LONGEST_STEP);
             problem.current = value;
             problem.restart = 0;
@@ -91,7 +100,8 @@ template <class Relaxation> struct DualLoopKernel {
         const int64 start = problem.trail_length * problem.trail_slots;
         team.each(int(problem.trail_slots), [&](int slot) {
             const Arc arc = slot < solution.count ? solution.arcs[slot] : Arc{0, 0, 0, 0};
-            problem.trail[start + slot] = int64(arc.head) << 40 | int64(arc.tail) << 20 | int64(lesser(arc.load, 1048575.0));
+            problem.trail[start + slot] =
+                int64(arc.head) << 40 | int64(arc.tail) << 20 | int64(lesser(arc.load, 1048575.0));
             problem.trail_share[start + slot] = float(arc.share);
         });
         team.once([&] { problem.trail_length += 1; });

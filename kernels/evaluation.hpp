@@ -4,7 +4,9 @@
 
 namespace CMST_TARGET {
 
-CMST_FN int cut_count(const Problem& problem) { return int(problem.set_cuts + problem.load_cuts + problem.weighted_cuts); }
+CMST_FN int cut_count(const Problem& problem) {
+    return int(problem.set_cuts + problem.load_cuts + problem.weighted_cuts);
+}
 CMST_FN int multiplier_count(const Problem& problem) { return int(problem.node_rows) + cut_count(problem); }
 
 template <class Relaxation> struct EvaluationKernel {
@@ -46,7 +48,8 @@ template <class Relaxation> struct EvaluationKernel {
     // docs/relaxations.md derives this. `reach` bounds the size of all price terms on one arc, and
     // no term passes through more than `roundings` operations on its way into the value.
     CMST_STAGE double margin(const Team& team, const Problem& problem, double value) const {
-        const int nodes = int(problem.node_rows), cuts = cut_count(problem), record = MEMBERS + words_for(int(problem.size));
+        const int nodes = int(problem.node_rows), cuts = cut_count(problem),
+                  record = MEMBERS + words_for(int(problem.size));
         const double node_price = team.largest(nodes, [&](int i) { return magnitude(problem.multipliers[i]); });
         const double cut_prices = team.sum(cuts, [&](int cut) {
             const int64* fields = problem.cuts + int64(cut) * record;

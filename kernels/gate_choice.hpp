@@ -7,15 +7,20 @@ namespace CMST_TARGET {
 
 template <class T> struct GateChoice {
     int size, stride, layers;
-    T* branch;  // [load][gate] the cheapest branch, filled by the caller
-    T* gain;    // each gate's best branch at the final price, or 0
+    T* branch;                 // [load][gate] the cheapest branch, filled by the caller
+    T* gain;                   // each gate's best branch at the final price, or 0
     T *light, *heavy, *trial;  // loads by gate of the choices just below and above the total demand
     T price = 0;
     double heavy_share = 1;
 
     CMST_FN GateChoice(int nodes, int loads, Arena& arena)
-        : size(nodes), stride(padded(nodes)), layers(loads), branch(arena.table<T>(loads, stride)),
-          gain(arena.vector<T>(stride)), light(arena.vector<T>(stride)), heavy(arena.vector<T>(stride)),
+        : size(nodes),
+          stride(padded(nodes)),
+          layers(loads),
+          branch(arena.table<T>(loads, stride)),
+          gain(arena.vector<T>(stride)),
+          light(arena.vector<T>(stride)),
+          heavy(arena.vector<T>(stride)),
           trial(arena.vector<T>(stride)) {}
 
     // Returns the bound, or inf if the branches cannot carry the demand.

@@ -19,12 +19,21 @@ template <class T> struct LoadPrices {
     T *base, *by_cut, *by_node, *by_tail;
 
     CMST_FN LoadPrices(const Problem& problem, Arena& arena)
-        : size(int(problem.size)), stride(padded(size)), layers(int(problem.capacity) + 1), load_stride(padded(layers)),
-          cuts(problem, arena), live(problem.live), whole(arena.table<Bits>(layers, cuts.set_words)),
-          exempt(arena.table<Bits>(layers * size, cuts.set_words)), live_arcs(arena.table<Bits>(size, words_for(size))),
-          used(arena.table<unsigned char>(layers, size)), by_load(arena.vector<T>(2 * layers)),
-          base(arena.table<T>(size, stride)), by_cut(arena.table<T>(cuts.sets, load_stride)),
-          by_node(arena.table<T>(size, load_stride)), by_tail(arena.table<T>(layers, stride)) {}
+        : size(int(problem.size)),
+          stride(padded(size)),
+          layers(int(problem.capacity) + 1),
+          load_stride(padded(layers)),
+          cuts(problem, arena),
+          live(problem.live),
+          whole(arena.table<Bits>(layers, cuts.set_words)),
+          exempt(arena.table<Bits>(layers * size, cuts.set_words)),
+          live_arcs(arena.table<Bits>(size, words_for(size))),
+          used(arena.table<unsigned char>(layers, size)),
+          by_load(arena.vector<T>(2 * layers)),
+          base(arena.table<T>(size, stride)),
+          by_cut(arena.table<T>(cuts.sets, load_stride)),
+          by_node(arena.table<T>(size, load_stride)),
+          by_tail(arena.table<T>(layers, stride)) {}
 
     CMST_FN int64 live_offset(int head, int load) const { return (int64(load) * size + head) * words_for(size); }
     CMST_FN bool is_used(int head, int load) const { return used[load * size + head]; }
@@ -49,7 +58,8 @@ template <class T> struct LoadPrices {
             Bits any = 0, any_exempt = 0;
             for (int word = 0; word < words_for(size); ++word) any |= tails[word];
             for (int word = 0; any && word < cuts.set_words; ++word) {
-                const Bits candidates = cuts.entered[row % size * cuts.set_words + word] & whole[row / size * cuts.set_words + word];
+                const Bits candidates =
+                    cuts.entered[row % size * cuts.set_words + word] & whole[row / size * cuts.set_words + word];
                 any_exempt |= exempt[int64(row) * cuts.set_words + word] = cuts.entered_from(tails, word, candidates);
             }
             used[row] = any_exempt ? SOME_EXEMPT : any ? ALL_PAY : UNUSED;
@@ -63,17 +73,19 @@ template <class T> struct LoadPrices {
         const double constant = cuts.set_multipliers(team, multipliers);
         const T* costs = static_cast<const T*>(problem.costs);
         team.grid<T>(size, stride, [&](int head, auto at) CMST_LAMBDA {
-            at.store(self.base + head * self.stride, self.cuts.add_arc_prices(at, head, at.load(costs + head * self.stride)));
+            at.store(self.base + head * self.stride,
+                     self.cuts.add_arc_prices(at, head, at.load(costs + head * self.stride)));
         });
         team.grid<T>(cuts.sets, load_stride, [&](int cut, auto at) CMST_LAMBDA {
-            const auto rest = Cuts<T>::residue(at.index() * self.cuts.numerator[cut], at.fill(self.cuts.denominator[cut]),
-                                               at.fill(self.cuts.inverse[cut]));
+            const auto rest = Cuts<T>::residue(at.index() * self.cuts.numerator[cut],
+                                               at.fill(self.cuts.denominator[cut]), at.fill(self.cuts.inverse[cut]));
             at.store(self.by_cut + cut * self.load_stride, rest * self.cuts.price[cut]);
         });
         team.grid<T>(size, load_stride, [&](int node, auto at) CMST_LAMBDA {
             auto total = node_price(node, at.index());
-            self.cuts.for_sets(self.cuts.containing, node,
-                               [&](int cut) CMST_LAMBDA { total = total - at.load(self.by_cut + cut * self.load_stride); });
+            self.cuts.for_sets(self.cuts.containing, node, [&](int cut) CMST_LAMBDA {
+                total = total - at.load(self.by_cut + cut * self.load_stride);
+            });
             at.store(self.by_node + node * self.load_stride, total);
         });
         team.each(2 * layers, [&](int i) {
@@ -83,7 +95,8 @@ template <class T> struct LoadPrices {
             by_load[i] = total;
         });
         team.columns(by_node, load_stride, size, layers, false, [&](int load, auto at, auto own) CMST_LAMBDA {
-            const auto counted = choose(at.index() == T(0), at.fill(self.by_load[load]), at.fill(self.by_load[self.layers + load]));
+            const auto counted =
+                choose(at.index() == T(0), at.fill(self.by_load[load]), at.fill(self.by_load[self.layers + load]));
             at.store(self.by_tail + load * self.stride, own + counted);
         });
         return constant;
@@ -99,7 +112,9 @@ template <class T> struct LoadPrices {
         return cost;
     }
 
-    template <class At> CMST_FN auto is_live(At at, int head, int load) const { return at.test(live + live_offset(head, load)); }
+    template <class At> CMST_FN auto is_live(At at, int head, int load) const {
+        return at.test(live + live_offset(head, load));
+    }
 };
 
 }  // namespace CMST_TARGET

@@ -13,8 +13,12 @@ template <class T> struct LoadRelaxation {
     T* best_load;  // [head][tail]
 
     CMST_FN LoadRelaxation(const Problem& problem, Arena& arena)
-        : size(int(problem.size)), stride(padded(size)), prices(problem, arena), arborescence(size, arena),
-          solution{arena.vector<Arc>(size), size - 1}, best_load(arena.table<T>(size, stride)) {}
+        : size(int(problem.size)),
+          stride(padded(size)),
+          prices(problem, arena),
+          arborescence(size, arena),
+          solution{arena.vector<Arc>(size), size - 1},
+          best_load(arena.table<T>(size, stride)) {}
 
     CMST_FN void prepare(const Team& team, const Problem& problem) const { prices.prepare(team, problem); }
 
@@ -45,7 +49,8 @@ template <class T> struct LoadRelaxation {
             const auto credit = arborescence.credit(at, head);
             for (int load = 0; load < prices.layers; ++load)
                 if (prices.is_used(head, load))
-                    at.clear(problem.live + prices.live_offset(head, load), at.fill(slack) < price(prices, at, head, load) - credit);
+                    at.clear(problem.live + prices.live_offset(head, load),
+                             at.fill(slack) < price(prices, at, head, load) - credit);
         });
     }
 

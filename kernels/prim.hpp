@@ -13,8 +13,12 @@ template <class T> struct Prim {
     const T* upcoming = nullptr;  // a matrix to prefetch, a row at each step
 
     CMST_FN Prim(int nodes, Arena& arena)
-        : size(nodes), stride(padded(nodes)), key(arena.vector<T>(stride)), parent(arena.vector<T>(stride)),
-          joined_cost(arena.vector<T>(stride)), joined_node(arena.vector<int>(stride)) {}
+        : size(nodes),
+          stride(padded(nodes)),
+          key(arena.vector<T>(stride)),
+          parent(arena.vector<T>(stride)),
+          joined_cost(arena.vector<T>(stride)),
+          joined_node(arena.vector<int>(stride)) {}
 
     // Starts from `root`, whose edge to each other node costs root_edge(node).
     template <class F> CMST_FN void start(const Team& team, int root, F&& root_edge) const {

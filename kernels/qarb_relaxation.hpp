@@ -20,16 +20,24 @@ template <class T> struct QarbRelaxation {
     Arc* traced;  // [light or heavy][gate][arc]
 
     CMST_FN QarbRelaxation(const Problem& problem, Arena& arena)
-        : size(int(problem.size)), stride(padded(size)), layers(int(problem.capacity) + 1), prices(problem, arena),
-          gates(size, layers, arena), solution{arena.table<Arc>(2 * size, layers)},
-          first_arc(arena.vector<int>(2 * size + 1)), subtree(arena.table<T>(layers, stride)),
-          limb(arena.table<T>(layers, stride)), child(arena.table<T>(layers, stride)),
-          forest(arena.table<T>(layers, stride)), traced(arena.table<Arc>(2 * size, layers)) {}
+        : size(int(problem.size)),
+          stride(padded(size)),
+          layers(int(problem.capacity) + 1),
+          prices(problem, arena),
+          gates(size, layers, arena),
+          solution{arena.table<Arc>(2 * size, layers)},
+          first_arc(arena.vector<int>(2 * size + 1)),
+          subtree(arena.table<T>(layers, stride)),
+          limb(arena.table<T>(layers, stride)),
+          child(arena.table<T>(layers, stride)),
+          forest(arena.table<T>(layers, stride)),
+          traced(arena.table<Arc>(2 * size, layers)) {}
 
     CMST_FN void prepare(const Team& team, const Problem& problem) const { prices.prepare(team, problem); }
 
     CMST_STAGE double solve(const Team& team, const Problem& problem, const double* multipliers) {
-        double value = prices.update(team, problem, multipliers + size - 1, [](int, auto loads) CMST_LAMBDA { return loads * T(0); });
+        double value = prices.update(team, problem, multipliers + size - 1,
+                                     [](int, auto loads) CMST_LAMBDA { return loads * T(0); });
         value += team.sum(size - 1, [&](int i) { return double(T(multipliers[i])); });
         build_branches(team, problem.demands, multipliers);
         value += gates.solve(team, problem.total_demand);
@@ -50,12 +58,14 @@ template <class T> struct QarbRelaxation {
     CMST_STAGE void eliminate(const Team& team, const Problem& problem, T slack) const {
         T* const around_limb = limb;  // the cheapest completion of a limb; one row, reused for each load
         T* const above = child;       // the same for a node's forest, by the forest's load
-        team.grid<T>(layers, stride, [&](int load, auto at) CMST_LAMBDA { at.store(above + load * stride, at.fill(infinity<T>())); });
+        team.grid<T>(layers, stride,
+                     [&](int load, auto at) CMST_LAMBDA { at.store(above + load * stride, at.fill(infinity<T>())); });
         for (int load = layers - 1; load > 0; --load) {
             team.across<T>(stride, [&](auto at) CMST_LAMBDA {
                 auto best = at.fill(infinity<T>());
                 for (int siblings = 0; load + siblings < layers; ++siblings)
-                    best = smaller(best, at.load(forest + siblings * stride) + at.load(above + (load + siblings) * stride));
+                    best = smaller(best,
+                                   at.load(forest + siblings * stride) + at.load(above + (load + siblings) * stride));
                 best = choose(at.index() == T(0), at.fill(-gates.price * T(load)), best);
                 at.store(around_limb, best + at.load(prices.tail_prices(load)));
             });
@@ -65,9 +75,12 @@ template <class T> struct QarbRelaxation {
                     const auto cost = prices.arc(at, head, load) + at.load(around_limb);
                     return add_where(at.index() == T(0), cost, at.fill(-gates.gain[head]));
                 };
-                const T cheapest = warp.template argmin<T>(stride, [&](auto at) CMST_LAMBDA {
-                    return choose(prices.is_live(at, head, load), outside(at), at.fill(infinity<T>()));
-                }).value;
+                const T cheapest = warp.template argmin<T>(stride,
+                                                           [&](auto at) CMST_LAMBDA {
+                                                               return choose(prices.is_live(at, head, load),
+                                                                             outside(at), at.fill(infinity<T>()));
+                                                           })
+                                       .value;
                 const T below = subtree[load * stride + head];
                 warp.template across<T>(stride, [&](auto at) CMST_LAMBDA {
                     at.clear(problem.live + prices.live_offset(head, load), at.fill(slack) < outside(at) + below);
@@ -83,7 +96,8 @@ template <class T> struct QarbRelaxation {
   private:
     CMST_STAGE void build_branches(const Team& team, const double* demands, const double* multipliers) const {
         const QarbRelaxation self = *this;
-        team.across<T>(stride, [&](auto at) CMST_LAMBDA { at.store(forest, at.fill(0)), at.store(gates.branch, at.fill(0)); });
+        team.across<T>(stride,
+                       [&](auto at) CMST_LAMBDA { at.store(forest, at.fill(0)), at.store(gates.branch, at.fill(0)); });
         for (int load = 1; load < self.layers; ++load) {
             T* const below = self.subtree + load * self.stride;
             T* const branch = self.gates.branch + load * self.stride;
@@ -108,7 +122,8 @@ template <class T> struct QarbRelaxation {
                 at.store(self.child + load * self.stride, chosen);
                 // Of several limbs, the lightest carries at most half the load.
                 for (int part = 1; 2 * part <= load; ++part)
-                    best = smaller(best, at.load(self.limb + part * self.stride) + at.load(self.forest + (load - part) * self.stride));
+                    best = smaller(best, at.load(self.limb + part * self.stride) +
+                                             at.load(self.forest + (load - part) * self.stride));
                 at.store(self.forest + load * self.stride, best);
             });
             team.each(self.size, [&](int gate) {
@@ -122,7 +137,8 @@ template <class T> struct QarbRelaxation {
         const T cost = forest[load * stride + node];
         if (cost == limb[load * stride + node]) return load;
         int part = 1;
-        while (2 * part + 2 <= load && limb[part * stride + node] + forest[(load - part) * stride + node] != cost) ++part;
+        while (2 * part + 2 <= load && limb[part * stride + node] + forest[(load - part) * stride + node] != cost)
+            ++part;
         return part;
     }
 
@@ -151,7 +167,8 @@ template <class T> struct QarbRelaxation {
             for (int slot = 0; slot < 2 * size; ++slot) first_arc[slot + 1] += first_arc[slot];
         });
         team.each(2 * size, [&](int slot) {
-            for (int i = first_arc[slot]; i < first_arc[slot + 1]; ++i) solution.arcs[i] = traced[slot * layers + i - first_arc[slot]];
+            for (int i = first_arc[slot]; i < first_arc[slot + 1]; ++i)
+                solution.arcs[i] = traced[slot * layers + i - first_arc[slot]];
         });
         solution.count = first_arc[2 * size];
     }

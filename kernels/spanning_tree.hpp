@@ -15,8 +15,10 @@ template <class T> struct SpanningTree {
     int* is_gate;
 
     CMST_FN SpanningTree(int size, Arena& arena)
-        : prim(size, arena), exchange_cost(arena.vector<T>(prim.stride)),
-          exchange_node(arena.vector<int>(prim.stride)), is_gate(arena.vector<int>(prim.stride)) {}
+        : prim(size, arena),
+          exchange_cost(arena.vector<T>(prim.stride)),
+          exchange_node(arena.vector<int>(prim.stride)),
+          is_gate(arena.vector<int>(prim.stride)) {}
 
     CMST_FN int parent(int node) const { return int(prim.parent[node]); }
 

@@ -57,7 +57,8 @@ template <class T> struct ArborescenceKernel {
         transpose(team, tree, weights, task.fault);
         double cost = tree.solve(team, root);
         if (cost < infinity<double>())
-            cost = team.sum(size, [&](int node) { return node == root ? 0 : double(tree.row(node)[tree.parent(node)]); });
+            cost =
+                team.sum(size, [&](int node) { return node == root ? 0 : double(tree.row(node)[tree.parent(node)]); });
         report_tree(team, task, tree, cost);
     }
 

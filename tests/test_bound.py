@@ -17,7 +17,9 @@ from cmst_gpu.relaxations.dual import Dual
 @pytest.mark.parametrize("method", ["volume", "subgradient"])
 def test_bounds_are_valid_and_certified(relaxation, method):
     instances = [random_instance(seed) for seed in range(66)]
-    for instance, result in zip(instances, cmst.bound(instances, relaxation, method=method, iterations=400), strict=True):
+    for instance, result in zip(
+        instances, cmst.bound(instances, relaxation, method=method, iterations=400), strict=True
+    ):
         assert result.lower_bound <= optimum(instance) <= result.upper_bound + 1e-12 * abs(result.upper_bound)
         assert cmst.check(instance, result).violations == ()
 
@@ -57,11 +59,17 @@ def test_stronger_relaxations_give_stronger_bounds():
 def test_dual_limits_are_reached(orlib, published, column, relaxation):
     limits = published("dual_limits.csv")
     for row, result in zip(limits.values(), cmst.bound([orlib(*case) for case in limits], relaxation), strict=True):
-        assert 0.998 * float(row[column]) <= result.lower_bound <= float(row[column]) + 0.0005  # the table has 3 decimals
+        assert (
+            0.998 * float(row[column]) <= result.lower_bound <= float(row[column]) + 0.0005
+        )  # the table has 3 decimals
 
 
 def test_no_bound_exceeds_a_reference_value(orlib, published):
-    cases = {case: row for case, row in published("reference.csv").items() if case[0][:4] in ("te16", "tc40", "te40", "tc80", "te80", "cm50") and case[1] < 800}
+    cases = {
+        case: row
+        for case, row in published("reference.csv").items()
+        if case[0][:4] in ("te16", "tc40", "te40", "tc80", "te80", "cm50") and case[1] < 800
+    }
     for row, result in zip(cases.values(), cmst.bound([orlib(*case) for case in cases], iterations=600), strict=True):
         assert result.lower_bound <= float(row["value"])
 
@@ -78,7 +86,11 @@ def lp_over(instance, cuts):
     while True:
         left, right = (-np.array(side, float) for side in zip(*rows, strict=True))
         lp = linprog(instance.costs[tails, heads], left, right, degrees, np.ones(size - 1))
-        graph = nx.DiGraph((i, j, {"capacity": round(1e6 * x)}) for i, j, x in zip(tails, heads, lp.x, strict=True) if x > 1e-7 or i == root)
+        graph = nx.DiGraph(
+            (i, j, {"capacity": round(1e6 * x)})
+            for i, j, x in zip(tails, heads, lp.x, strict=True)
+            if x > 1e-7 or i == root
+        )
         sides = [nx.minimum_cut(graph, root, node) for node in range(size) if node != root]
         broken = {frozenset(beyond) for flow, (_, beyond) in sides if flow < 0.9999e6}
         if not broken:

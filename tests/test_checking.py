@@ -64,13 +64,22 @@ def test_no_certificate_supports_more_than_the_optimum(seed):
         for rhs in range(-1, 6):
             cut = {"family": family, "nodes": nodes, "parameters": random.integers(0, 4, 2).tolist(), "rhs": rhs}
             multipliers = [0] * (0 if name in ("mst", "lg3") else 5) + [float(random.choice([1, 1e3, 1e9]))]
-            fields = {"connected": seed % 2 == 0, "reduced": seed % 3 == 0, "load_unit": 1 + instance.capacity // 7, "load_price": 3}
-            verdict = cmst.check(instance, document | fields | {"relaxation": name, "cuts": [cut], "multipliers": multipliers})
+            fields = {
+                "connected": seed % 2 == 0,
+                "reduced": seed % 3 == 0,
+                "load_unit": 1 + instance.capacity // 7,
+                "load_price": 3,
+            }
+            verdict = cmst.check(
+                instance, document | fields | {"relaxation": name, "cuts": [cut], "multipliers": multipliers}
+            )
             derived += [verdict.lower_bound] * (verdict.lower_bound is not None)
     assert derived and max(derived) <= optimum(instance)
 
 
-@pytest.mark.parametrize(("change", "message"), [({"version": 2}, "upgrade"), ({"format": "x"}, "format"), ({"cuts": 3}, "wrong type")])
+@pytest.mark.parametrize(
+    ("change", "message"), [({"version": 2}, "upgrade"), ({"format": "x"}, "format"), ({"cuts": 3}, "wrong type")]
+)
 def test_a_malformed_certificate_is_an_error(stored, change, message):
     with pytest.raises(cmst.FormatError, match=message):
         cmst.check(INSTANCE, stored | change)
@@ -98,4 +107,6 @@ def test_the_tree_check_matches_enumeration(seed):
 
 def test_the_checker_imports_nothing_of_the_engine():
     for path in (Path(cmst.__file__).parent / "checking").glob("*.py"):
-        assert not any(word in path.read_text() for word in ("_native", "..backends", "..relaxations", "..cuts", "..network"))
+        assert not any(
+            word in path.read_text() for word in ("_native", "..backends", "..relaxations", "..cuts", "..network")
+        )

@@ -44,7 +44,10 @@ def load(path, **options):
 @pytest.mark.parametrize("extras", [False, True])
 def test_exported_models_keep_the_optimum(tmp_path, formulation, suffix, extras):
     for seed in (0, 1, 3, 4, 11, 12, 15, 22, 33, 44):
-        instance, path = small_demands(seed, size=7, feasible=True, symmetric=seed % 2 == 0), tmp_path / f"model.{suffix}"
+        instance, path = (
+            small_demands(seed, size=7, feasible=True, symmetric=seed % 2 == 0),
+            tmp_path / f"model.{suffix}",
+        )
         cmst.export(instance, path, formulation, cuts=extras, eliminate=extras, reductions=extras and seed % 2 == 0)
         highs, parent = load(path), np.full(7, -1)
         assert highs.getObjectiveValue() == pytest.approx(optimum(instance))
@@ -60,7 +63,9 @@ def test_exported_cuts_tighten_and_elimination_shrinks(tmp_path, formulation):
     for options in ({}, {"cuts": True}, {"eliminate": True}):
         cmst.export(instance, tmp_path / "model.mps", formulation, **options)
         models.append(load(tmp_path / "model.mps", solve_relaxation=True))
-    assert models[0].getObjectiveValue() * 1.01 < models[1].getObjectiveValue() <= cmst.solve(instance).upper_bound + 1e-6
+    assert (
+        models[0].getObjectiveValue() * 1.01 < models[1].getObjectiveValue() <= cmst.solve(instance).upper_bound + 1e-6
+    )
     assert models[2].getNumCol() < models[0].getNumCol() / 3
 
 

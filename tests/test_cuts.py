@@ -18,7 +18,9 @@ def left_sides(family, cut, row, tails, loads):
     """For many trees at once, from the definitions in docs/relaxations.md."""
     head_in, tail_in = cut.members[1:], cut.members[tails]
     if family.kind is Kind.LOAD:
-        return ((cut.first <= loads) & (loads <= cut.second) & np.where(tails == 0, row.root_arcs, row.inner_arcs)).sum(axis=1)
+        return ((cut.first <= loads) & (loads <= cut.second) & np.where(tails == 0, row.root_arcs, row.inner_arcs)).sum(
+            axis=1
+        )
     if family.kind is Kind.WEIGHTED:
         return (row.by_tail[tails] * head_in + row.by_head[1:] * tail_in).sum(axis=1)
     if family.name != "extended":
@@ -35,8 +37,12 @@ def test_every_inequality_holds_on_every_feasible_tree(name):
         demands = None if family.needs_unit_demands or seed < 3 else random.integers(0, 6, 6)
         instance = cmst.Instance(np.ones((6, 6)), 1 + seed % 5 + 4 * (demands is not None), demands)
         network, (parents, loads, _) = Network(instance), feasible_trees(instance)
-        parameters = list(itertools.product(range(7), repeat=2)) if family.needs_loads or name == "hall-star" else [(0, 1)]
-        for flags in [[False] * 5] if family.kind is Kind.LOAD else list(itertools.product([True, False], repeat=5))[:-1]:
+        parameters = (
+            list(itertools.product(range(7), repeat=2)) if family.needs_loads or name == "hall-star" else [(0, 1)]
+        )
+        for flags in (
+            [[False] * 5] if family.kind is Kind.LOAD else list(itertools.product([True, False], repeat=5))[:-1]
+        ):
             for pair in parameters:
                 cut = Candidate(np.array([False, *flags]), *pair)
                 if (row := family.row(network, exact_loads(network), cut)) is not None:
@@ -52,7 +58,9 @@ def test_every_family_cuts_off_a_relaxed_solution(name):
     gains = []
     for seed in range(4):
         heavy = name in ("hall-star", "hall-root-cutset", "malik-yu-2", "malik-yu-3")
-        instance = cmst.generate(13, 10 if heavy else 4 + seed, layout="corner", max_demand=7 if heavy else 1, seed=seed)
+        instance = cmst.generate(
+            13, 10 if heavy else 4 + seed, layout="corner", max_demand=7 if heavy else 1, seed=seed
+        )
         base = "lg4-cuts" if FAMILIES[name].needs_loads else "lg3"
         plain = cmst.bound(instance, base, cuts=[], connected=True, start=_without_cuts(instance, base))
         result = cmst.bound(instance, base, cuts=[name], connected=True, start=plain, iterations=1500)
@@ -80,9 +88,15 @@ def test_all_families_together_stay_valid(seed):
 def test_bin_packing_numbers(seed):
     random = np.random.default_rng(seed)
     items = tuple(sorted(random.integers(1 + seed % 9, 21, 1 + seed % 6).tolist()))
-    fewest = min(
-        len(set(bins)) for bins in itertools.product(range(len(items)), repeat=len(items)) if np.bincount(bins, items).max() <= 30
-    ) if len(items) < 6 else least_bins(items, 30)
+    fewest = (
+        min(
+            len(set(bins))
+            for bins in itertools.product(range(len(items)), repeat=len(items))
+            if np.bincount(bins, items).max() <= 30
+        )
+        if len(items) < 6
+        else least_bins(items, 30)
+    )
     assert bins_needed(items, 30) == least_bins(items, 30) == fewest
     many = tuple(sorted(items * 13))
     assert -(-sum(many) // 30) <= bins_needed(many, 30) == least_bins(many, 30) <= 13 * fewest

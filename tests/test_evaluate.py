@@ -27,7 +27,11 @@ def test_any_multipliers_give_a_bound_and_a_subgradient(relaxation, seed):
     assert (result.value <= optimum(instance)).all()
     if np.isfinite(result.value).all():
         for value, point, slope in zip(result.value, multipliers, result.subgradient, strict=True):
-            size = np.abs(result.value) + abs(value) + (np.abs(multipliers) + np.abs(point)).sum(axis=1) * instance.capacity
+            size = (
+                np.abs(result.value)
+                + abs(value)
+                + (np.abs(multipliers) + np.abs(point)).sum(axis=1) * instance.capacity
+            )
             assert (result.value <= value + (multipliers - point) @ slope + 1e-9 * size).all()
 
 

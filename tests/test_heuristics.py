@@ -45,7 +45,9 @@ def textbook_greedy(instance, weight, from_root=False):
         for part in parts:
             for other in rooted if from_root else parts + rooted:
                 if other is not part and instance.demands[list(part | other)].sum() <= instance.capacity:
-                    options.append((min(costs[i, j] for i in other for j in part) - weight(part), id(part), part, other))
+                    options.append(
+                        (min(costs[i, j] for i in other for j in part) - weight(part), id(part), part, other)
+                    )
         _, _, part, other = min(options, key=lambda option: option[0])
         parts.remove(part)
         rooted.append(part) if other is None else other.update(part)
@@ -57,7 +59,9 @@ def test_greedy_methods_match_the_textbook_and_unified_matches_them(seed):
     instance = cmst.Instance.from_points(np.random.default_rng(seed).random((18, 2)), 3 + seed % 4)
     cost = {name: cmst.heuristic(instance, name).upper_bound for name in ("kruskal", "prim", "esau-williams")}
     assert cost["prim"] == pytest.approx(textbook_greedy(instance, lambda part: 0, from_root=True))
-    assert cost["esau-williams"] == pytest.approx(textbook_greedy(instance, lambda part: instance.costs[0, list(part)].min()))
+    assert cost["esau-williams"] == pytest.approx(
+        textbook_greedy(instance, lambda part: instance.costs[0, list(part)].min())
+    )
     assert cost["kruskal"] == pytest.approx(textbook_greedy(instance, lambda part: 0))
     assert cmst.heuristic(instance, "unified", alpha=0).upper_bound == cost["kruskal"]
     assert cmst.heuristic(instance, "unified", alpha=1, beta=1).upper_bound == cost["esau-williams"]
@@ -66,7 +70,9 @@ def test_greedy_methods_match_the_textbook_and_unified_matches_them(seed):
 @pytest.mark.parametrize("method", ["inhibit", "join", "second-order", "tabu", "auto"])
 def test_improving_methods_improve_on_esau_williams(method):
     instances = [cmst.generate(30, 6, layout="corner", seed=seed) for seed in range(4)]
-    gains = [cmst.heuristic(one, "esau-williams").upper_bound - cmst.heuristic(one, method).upper_bound for one in instances]
+    gains = [
+        cmst.heuristic(one, "esau-williams").upper_bound - cmst.heuristic(one, method).upper_bound for one in instances
+    ]
     assert min(gains) >= 0 < max(gains)
 
 
@@ -74,7 +80,10 @@ def test_improving_methods_improve_on_esau_williams(method):
 def test_tour_methods_keep_their_guarantees(seed):
     random, capacity = np.random.default_rng(seed), 2 + seed % 4
     points = random.random((9, 2)) ** (1 + seed % 3)
-    unit, general = cmst.Instance.from_points(points, capacity), cmst.Instance.from_points(points, capacity, random.integers(1, capacity + 1, 9))
+    unit, general = (
+        cmst.Instance.from_points(points, capacity),
+        cmst.Instance.from_points(points, capacity, random.integers(1, capacity + 1, 9)),
+    )
     assert cmst.heuristic(unit, "tour-iterated").upper_bound <= (3 - 2 / capacity) * optimum_by_subsets(unit)
     assert cmst.heuristic(general, "tour-optimal").upper_bound <= (4 - 4 / capacity) * optimum_by_subsets(general)
 
@@ -94,7 +103,11 @@ def test_auto_works_its_way_out_of_forbidden_arcs():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_on_the_public_files(data, method):
-    for path in [*sorted((data / "vrplib").iterdir()), *(data / "windfarms").glob("*.csv"), data / "orlib" / "TE16.txt"]:
+    for path in [
+        *sorted((data / "vrplib").iterdir()),
+        *(data / "windfarms").glob("*.csv"),
+        data / "orlib" / "TE16.txt",
+    ]:
         instance = cmst.read(path, capacity=None if path.parent.name == "vrplib" else 7)
         if method != "sweep" or instance.points is not None:
             assert cmst.check(instance, cmst.heuristic(instance, method, time_limit=0.05)), path

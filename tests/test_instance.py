@@ -71,7 +71,11 @@ def test_required_and_forbidden_arcs(seed):
 
 @pytest.mark.parametrize(
     ("arcs", "message"),
-    [({"required": [(1, 0)]}, "enters the root"), ({"required": [(0, 1), (2, 1)]}, "another required"), ({"forbidden": [(0, 7)]}, "between 0 and 2")],
+    [
+        ({"required": [(1, 0)]}, "enters the root"),
+        ({"required": [(0, 1), (2, 1)]}, "another required"),
+        ({"forbidden": [(0, 7)]}, "between 0 and 2"),
+    ],
 )
 def test_impossible_restrictions(arcs, message):
     with pytest.raises(ValueError, match=message):

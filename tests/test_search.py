@@ -100,7 +100,10 @@ def test_fixing_keeps_every_tree_up_to_the_cutoff(relaxation, seed):
     assert allows(dual, parents, loads).mean() < 0.8
 
 
-@pytest.mark.parametrize(("name", "capacity", "best"), [("te16", 3, 258), ("te16", 5, 222), ("te16", 10, 200), ("tc40-1", 10, 498), ("te40-3", 5, 797)])
+@pytest.mark.parametrize(
+    ("name", "capacity", "best"),
+    [("te16", 3, 258), ("te16", 5, 222), ("te16", 10, 200), ("tc40-1", 10, 498), ("te40-3", 5, 797)],
+)
 def test_published_optima(orlib, name, capacity, best):
     result = cmst.solve(orlib(name, capacity))
     assert (result.status, result.lower_bound, result.upper_bound) == ("optimal", best, best)
@@ -108,7 +111,13 @@ def test_published_optima(orlib, name, capacity, best):
 
 @pytest.mark.parametrize(
     ("options", "status"),
-    [({"time_limit": 0}, "time_limit"), ({"node_limit": 3}, "node_limit"), ({"gap_limit": 0.1}, "gap_limit"), ({"absolute_gap_limit": 900}, "gap_limit"), ({"callback": lambda now: now.nodes > 2}, "interrupted")],
+    [
+        ({"time_limit": 0}, "time_limit"),
+        ({"node_limit": 3}, "node_limit"),
+        ({"gap_limit": 0.1}, "gap_limit"),
+        ({"absolute_gap_limit": 900}, "gap_limit"),
+        ({"callback": lambda now: now.nodes > 2}, "interrupted"),
+    ],
 )
 def test_a_limit_returns_a_tree_and_a_bound(options, status):
     instance = cmst.generate(30, 7, layout="corner", seed=4)
@@ -143,7 +152,9 @@ def test_a_start_is_kept_and_checked(capsys):
 
 
 def test_threads_do_not_change_the_search():
-    first, second = (cmst.solve(cmst.generate(16, 5, layout="corner"), relaxation="lg4", threads=threads) for threads in (1, 3))
+    first, second = (
+        cmst.solve(cmst.generate(16, 5, layout="corner"), relaxation="lg4", threads=threads) for threads in (1, 3)
+    )
     assert first.nodes == second.nodes > 1
     assert np.array_equal(first.parent, second.parent)
 

@@ -70,7 +70,9 @@ def test_root_degree_bound_matches_enumeration(seed):
     parents, _, totals = feasible_trees(cmst.Instance(costs, 99, root=root))
     for degree in range(len(costs) + 1):
         trees = cmst.spanning_trees(costs, root, min_root_degree=degree)
-        assert trees.cost[0] == pytest.approx(totals[(parents == root).sum(axis=1) >= degree].min(initial=np.inf), rel=1e-12)
+        assert trees.cost[0] == pytest.approx(
+            totals[(parents == root).sum(axis=1) >= degree].min(initial=np.inf), rel=1e-12
+        )
         assert trees.cost[0] == np.inf or (trees.parent == root).sum() >= degree
 
 
@@ -79,7 +81,12 @@ def test_layout_batch_and_threads_do_not_matter(solver):
     weights = np.tile(matrices(40, solver is cmst.spanning_trees), (60, 1, 1))
     expected = solver(weights[:4], threads=1)
     strided = np.repeat(weights, 2, axis=2)[:, :, ::2]
-    for given, threads in ((np.asfortranarray(weights), 1), (strided, 3), (weights.tolist(), 2), (weights.astype(">f8"), 1)):
+    for given, threads in (
+        (np.asfortranarray(weights), 1),
+        (strided, 3),
+        (weights.tolist(), 2),
+        (weights.astype(">f8"), 1),
+    ):
         assert np.array_equal(solver(given, threads=threads).parent, np.tile(expected.parent, (60, 1)))
     assert solver(weights[:0]).parent.shape == (0, 40)
 
@@ -87,7 +94,12 @@ def test_layout_batch_and_threads_do_not_matter(solver):
 @pytest.mark.parametrize("size", [4, 37, 140])
 def test_bad_weights_name_the_place(size):
     for i, j in np.random.default_rng(size).integers(0, size, (25, 2)):
-        for value, solver in ((np.nan, cmst.arborescences), (-np.inf, cmst.arborescences), (np.nan, cmst.spanning_trees), (2, cmst.spanning_trees)):
+        for value, solver in (
+            (np.nan, cmst.arborescences),
+            (-np.inf, cmst.arborescences),
+            (np.nan, cmst.spanning_trees),
+            (2, cmst.spanning_trees),
+        ):
             weights = np.ones((3, size, size), np.float32)
             weights[2, i, j] = value
             if i != j or value != 2:

@@ -29,7 +29,9 @@ def choose_shape(
     def resident(shared: int) -> int:
         if shared + kernel["shared_size_bytes"] > device["MaxSharedMemoryPerBlockOptin"]:
             return 0
-        by_memory = device["MaxSharedMemoryPerMultiprocessor"] // (shared + kernel["shared_size_bytes"] + RESERVED_SHARED)
+        by_memory = device["MaxSharedMemoryPerMultiprocessor"] // (
+            shared + kernel["shared_size_bytes"] + RESERVED_SHARED
+        )
         by_threads = device["MaxThreadsPerMultiProcessor"] // threads
         by_blocks = device.get("MaxBlocksPerMultiprocessor", 16)
         return max(1, min(by_memory, by_threads, by_blocks, device["MaxRegistersPerMultiprocessor"] // registers))

@@ -58,7 +58,9 @@ def run_on_cluster(
                 raise CmstError(f"the cluster failed ({str(error).splitlines()[0]}); run again to resume") from None
 
         for pack in packs:
-            running.add(client.submit(_on_worker, tuple(pack), settings, backend, threads, workers is not None, pure=False))
+            running.add(
+                client.submit(_on_worker, tuple(pack), settings, backend, threads, workers is not None, pure=False)
+            )
             # A few packs in flight for each thread keep the workers busy and the memory flat.
             while running.has_ready() or running.count() > 2 * sum(client.nthreads().values()) + 1:
                 yield finish_one()

@@ -62,7 +62,7 @@ class Job:
 def files_under(paths: Iterable[str | os.PathLike[str]], skipped: Path) -> list[str]:
     """Each file once. Within folders, hidden files, licences and READMEs are passed over."""
     found: dict[str, str] = {}
-    for path in map(os.fspath, paths):
+    for path in map(str, paths):
         if not os.path.isdir(path):
             found.setdefault(os.path.abspath(path), path)
         for folder, folders, names in os.walk(path, onerror=lambda error: _note_unreadable(error, found)):
@@ -78,7 +78,9 @@ def _note_unreadable(error: OSError, found: dict[str, str]) -> None:
     found.setdefault(os.path.abspath(error.filename), error.filename)  # so that it gets a row with its error
 
 
-def jobs_in(source: str, name: str | None, capacities: Sequence[int | None], settings: Settings, done: Container[str]) -> Iterator[Job]:
+def jobs_in(
+    source: str, name: str | None, capacities: Sequence[int | None], settings: Settings, done: Container[str]
+) -> Iterator[Job]:
     digest, stem = "", Path(source).stem
 
     def key(*parts: object) -> str:
@@ -96,7 +98,9 @@ def jobs_in(source: str, name: str | None, capacities: Sequence[int | None], set
         for capacity in capacities if chosen is None or chosen is draft else ():
             identity = (key(place, draft.capacity if capacity is None else capacity), source, draft.name, capacity)
             try:
-                yield Job(*identity) if identity[0] in done else Job(*identity, draft.finish(capacity, settings.reading))
+                yield (
+                    Job(*identity) if identity[0] in done else Job(*identity, draft.finish(capacity, settings.reading))
+                )
             except CmstError as error:
                 yield Job(*identity, error=str(error))
 
@@ -104,7 +108,12 @@ def jobs_in(source: str, name: str | None, capacities: Sequence[int | None], set
 def run_jobs(jobs: Sequence[Job], settings: Settings, backend: str, threads: int | None) -> list[Row]:
     """One kernel batch. If it fails, each job runs alone, so that only the culprit gets the error."""
     instances = [job.instance for job in jobs if job.instance is not None]
-    shared: dict[str, Any] = {"time_limit": settings.time_limit, "seed": settings.seed, "backend": backend, "threads": threads}
+    shared: dict[str, Any] = {
+        "time_limit": settings.time_limit,
+        "seed": settings.seed,
+        "backend": backend,
+        "threads": threads,
+    }
     results: Sequence[Bound | Solution]
     try:
         if settings.task == "bound":
@@ -119,8 +128,8 @@ def run_jobs(jobs: Sequence[Job], settings: Settings, backend: str, threads: int
     if any(isinstance(result, Solution) and result.status == "interrupted" for result in results):
         raise KeyboardInterrupt  # such a row is not finished
     return [
-        _row(job, settings, document_of(instance, result, history=False))
-        for job, instance, result in zip(jobs, instances, results, strict=True)
+        _row(jobs[place], settings, document_of(instance, results[place], history=False))
+        for place, instance in enumerate(instances)
     ]
 
 

@@ -83,7 +83,9 @@ def run_batch(
         def count(**more: int) -> None:
             nonlocal summary
             totals = {field: getattr(summary, field) + amount for field, amount in more.items()}
-            summary = replace(summary, **totals, seconds=clock.elapsed(), kernel_seconds=kernel_time.seconds - kernel_start)
+            summary = replace(
+                summary, **totals, seconds=clock.elapsed(), kernel_seconds=kernel_time.seconds - kernel_start
+            )
             if callback is not None:
                 callback(summary)
 
@@ -123,7 +125,11 @@ def _packs(jobs: Iterable[Job], settings: Settings, backend: Backend, workers: i
         assert job.instance is not None
         pack.append(job)
         cells += job.instance.size**2
-        if len(pack) >= most or (len(pack) >= lanes and cells >= 50_000 * lanes) or 24 * cells >= backend.memory_budget():
+        if (
+            len(pack) >= most
+            or (len(pack) >= lanes and cells >= 50_000 * lanes)
+            or 24 * cells >= backend.memory_budget()
+        ):
             yield pack
             pack, cells = [], 0
     if pack:

@@ -73,7 +73,11 @@ class Store:
         if not line.strip():
             return True
         try:
-            row = dict(zip(COLUMNS, next(csv.reader([_short(line.decode())])), strict=True)) if self.is_csv else json.loads(line)
+            row = (
+                dict(zip(COLUMNS, next(csv.reader([_short(line.decode())])), strict=True))
+                if self.is_csv
+                else json.loads(line)
+            )
             if row["format"] != RESULT or len(row["key"]) != 32:
                 return False
             newer = int(row["version"]) > VERSION
@@ -97,7 +101,9 @@ class Store:
             if data:
                 os.fsync(self._file.fileno())
         except OSError as error:
-            raise CmstError(f"cannot write {self.path}: {error.strerror}; finished rows are kept, so run again to resume") from None
+            raise CmstError(
+                f"cannot write {self.path}: {error.strerror}; finished rows are kept, so run again to resume"
+            ) from None
 
 
 def _short(line: str) -> str:

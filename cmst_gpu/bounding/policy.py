@@ -15,7 +15,9 @@ DEFAULT_SECONDS = 20.0  # the most to plan for when there is no time limit
 USEFUL_ITERATIONS = 600  # fewer than this leave a strong relaxation behind a cheap one
 
 
-def choose_models(network: Network, seconds: float, cuts: Sequence[str] | None = None, connected: bool = False) -> list[Model]:
+def choose_models(
+    network: Network, seconds: float, cuts: Sequence[str] | None = None, connected: bool = False
+) -> list[Model]:
     """The relaxations worth running, the most promising first."""
     seconds = DEFAULT_SECONDS if seconds == np.inf else seconds
     trees, qarbs = (build_model(network, name, cuts=cuts, connected=connected) for name in ("lg4-cuts", "qarb"))

@@ -158,7 +158,9 @@ class Run:
         flows = None
         if model.prices_nodes and (start is None or start.model.name not in (model.name for model in models)):
             flows = start if start is not None and start.model.name == "lg4" else self._cold(lg4.build(network))
-            warm_up = min(400, int(0.15 * seconds * WORK_RATE / flows.model.work) + 1, (self.effort.iterations or 2000) // 4)
+            warm_up = min(
+                400, int(0.15 * seconds * WORK_RATE / flows.model.work) + 1, (self.effort.iterations or 2000) // 4
+            )
             yield from self.optimise(flows, replace(PLAIN, patience=10, min_step=0.02), warm_up)
         ranked = sorted(models, key=lambda model: start is None or model.name != start.model.name)
         for model in ranked if self.effort.persistent else ranked[:1]:
@@ -168,7 +170,11 @@ class Run:
     def _after(self, flows: Dual | None, model: Model) -> Dual:
         dual = Dual(model)
         if model.prices_nodes:
-            prices = lg4.radial_prices(self.network, self.incumbent.cost) if flows is None else flows.multipliers[: model.node_rows]
+            prices = (
+                lg4.radial_prices(self.network, self.incumbent.cost)
+                if flows is None
+                else flows.multipliers[: model.node_rows]
+            )
             if model.kernel == "qarb":
                 dual.multipliers[: model.node_rows] = qarb.from_flow_prices(self.network, model.loads, prices)
             elif flows is not None and len(flows.multipliers) == len(dual.multipliers):

@@ -48,7 +48,7 @@ def check(instance: Instance, claim: Any) -> Verdict:
 def _check_document(instance: Instance, document: Mapping[str, Any]) -> Verdict:
     violations, supported = [], None
     if document["fingerprint"] != instance.fingerprint():
-        violations.append("the file was made for another instance, capacity or set of fixed arcs")
+        return Verdict(("the file was made for another instance, capacity or set of fixed arcs",))
     lower, upper = (math.inf if document.get(key) is None else document[key] for key in ("lower_bound", "upper_bound"))
     if document.get("parent") is not None:
         violations += tree_violations(instance, document["parent"], upper)

@@ -68,7 +68,9 @@ def load_limit(problem: Problem, family: str, low: int, high: int) -> tuple[int,
     return terminals // (low + (family == "gouveia-25")), family != "gouveia-25", family in ("gouveia-24", "gouveia-25")
 
 
-def weighted(problem: Problem, family: str, nodes: set[int], first: int, second: int) -> tuple[list[int], list[int], int, int]:
+def weighted(
+    problem: Problem, family: str, nodes: set[int], first: int, second: int
+) -> tuple[list[int], list[int], int, int]:
     """Weights by tail on arcs that end in the set and by head on arcs that start in it, their most, and the scale."""
     demands, capacity, everyone = problem.demands, problem.capacity, range(len(problem.demands))
     others = set(problem.terminals) - nodes
@@ -79,13 +81,23 @@ def weighted(problem: Problem, family: str, nodes: set[int], first: int, second:
         return [(node in nodes) - (node == problem.root) for node in everyone], nothing, len(nodes) - 2, 1
     if family == "malik-yu-3":
         factor, outside = max(1, len(others)), [int(node in others) for node in everyone]
-        return [factor if node in nodes else outside[node] for node in everyone], outside, factor * (len(nodes) - 1), factor
+        return (
+            [factor if node in nodes else outside[node] for node in everyone],
+            outside,
+            factor * (len(nodes) - 1),
+            factor,
+        )
     if family == "hall-multistar":
         outside = [demands[node] * (node in others) for node in everyone]
         by_tail = [capacity if node in nodes else outside[node] for node in everyone]
         return by_tail, outside, capacity * len(nodes) - demand, capacity
     if family == "hall-root-cutset":
-        return [1 if node in nodes else -(demand + demands[node] <= capacity) for node in everyone], nothing, len(nodes) - 2, 1
+        return (
+            [1 if node in nodes else -(demand + demands[node] <= capacity) for node in everyone],
+            nothing,
+            len(nodes) - 2,
+            1,
+        )
     need(family == "hall-star" and len(nodes) == 1 and 0 <= second < len(demands), f"{family} is no known cut")
     group = {node for node in others if first * demands[node] > capacity - demand}
     if second:

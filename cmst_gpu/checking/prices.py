@@ -24,7 +24,10 @@ class Prices:
         multipliers = [Fraction(float(value)) for value in certificate["multipliers"]]
         terminals = [] if self.name in ("mst", "lg3") else problem.terminals
         need(len(multipliers) == len(terminals) + len(certificate["cuts"]), "the number of multipliers is wrong")
-        cuts = [_Cut(problem, cut, value) for cut, value in zip(certificate["cuts"], multipliers[len(terminals) :], strict=True)]
+        cuts = [
+            _Cut(problem, cut, value)
+            for cut, value in zip(certificate["cuts"], multipliers[len(terminals) :], strict=True)
+        ]
         need(self.layered or all(cut.family != "extended" for cut in cuts), f"{self.name} has no extended cuts")
 
         load_price = Fraction(float(certificate["load_price"]))
@@ -59,7 +62,10 @@ class Prices:
         if self.name == "qarb":
             priced, potential = self.arcs - self.by_node, np.zeros(len(loads), object)
         else:
-            priced, potential = self.arcs + (self.by_node[:, None] - self.by_node) * np.asarray(load, object), 0 * self.by_node
+            priced, potential = (
+                self.arcs + (self.by_node[:, None] - self.by_node) * np.asarray(load, object),
+                0 * self.by_node,
+            )
         for cut in self.load_cuts:
             cut.charge_load(priced, potential, self._whole(cut.price), load)
         fits = (loads <= load) & (load + loads[:, None] <= self.problem.most_load)
@@ -72,7 +78,11 @@ class Prices:
             return np.where(self.usable, self.arcs, np.array(self.missing, object))
         loads = np.array(self.problem.loads)
         # Without cuts on loads the price is linear in the load, so one end of its range is best.
-        options = range(self.problem.most_load + 1) if self.load_cuts else (loads[None], self.problem.most_load - loads[:, None])
+        options = (
+            range(self.problem.most_load + 1)
+            if self.load_cuts
+            else (loads[None], self.problem.most_load - loads[:, None])
+        )
         best = np.full(self.arcs.shape, self.missing, object)
         for load in options:
             best = np.minimum(best, self.at_load(load))
@@ -99,7 +109,10 @@ class _Cut:
         self.family, nodes, (self.first, self.second) = stored["family"], set(stored["nodes"]), stored["parameters"]
         need(all(type(number) is int for number in (*nodes, self.first, self.second)), "a cut holds a fraction")
         need(multiplier >= 0, "a cut has a negative multiplier")
-        need(nodes <= set(problem.terminals) and (nodes or self.family.startswith("gouveia")), "a cut's nodes are no terminals")
+        need(
+            nodes <= set(problem.terminals) and (nodes or self.family.startswith("gouveia")),
+            "a cut's nodes are no terminals",
+        )
         self.inside = np.isin(np.arange(len(problem.demands)), list(nodes))
         self.is_root = np.arange(len(problem.demands)) == problem.root
         items, self.price = [problem.demands[node] for node in nodes], multiplier
@@ -117,7 +130,10 @@ class _Cut:
         else:
             self.by_tail, self.by_head, self.rhs, scale = weighted(problem, self.family, nodes, self.first, self.second)
             self.price = -multiplier / scale
-        need(type(stored["rhs"]) is int and self.rhs == stored["rhs"], f"a {self.family} cut's right side is {self.rhs}, not {stored['rhs']}")
+        need(
+            type(stored["rhs"]) is int and self.rhs == stored["rhs"],
+            f"a {self.family} cut's right side is {self.rhs}, not {stored['rhs']}",
+        )
 
     def charge_arcs(self, arcs: Exact, price: int) -> None:
         if self.family in ("bin-packing", "malik-yu-1", "extended"):

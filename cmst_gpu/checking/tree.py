@@ -24,12 +24,20 @@ def tree_violations(instance: Instance, parent: Any, cost: float | None = None) 
         return [f"parent must list a whole number for each of the {size} nodes"]
     terminals = [node for node in range(size) if node != root]
     problems = [] if parents[root] == -1 else [f"the root {root} has parent {parents[root]}, not -1"]
-    problems += [f"node {node} has parent {parents[node]}, which is no node" for node in terminals if not 0 <= parents[node] < size]
+    problems += [
+        f"node {node} has parent {parents[node]}, which is no node"
+        for node in terminals
+        if not 0 <= parents[node] < size
+    ]
     if problems:
         return problems
 
     costs = [float(instance.costs[parents[node], node]) for node in terminals]
-    problems += [f"arc ({parents[node]}, {node}) is forbidden" for node, arc in zip(terminals, costs, strict=True) if arc == math.inf]
+    problems += [
+        f"arc ({parents[node]}, {node}) is forbidden"
+        for node, arc in zip(terminals, costs, strict=True)
+        if arc == math.inf
+    ]
     gates = _gates(parents, root)
     problems += [f"node {node} is not connected to the root" for node in terminals if gates[node] is None]
     loads: Counter[int | None] = Counter()

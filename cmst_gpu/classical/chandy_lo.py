@@ -25,5 +25,9 @@ def chandy_lo(instance: Instance) -> Reductions:
     if not network.symmetric:
         raise NotApplicableError("Chandy and Lo's theorems need symmetric costs")
     parent = network.to_original(spanning_tree(network)).tolist()
-    edges = [(above, node) for node, above in enumerate(parent) if above >= 0 and instance.costs[above, node] < float("inf")]
-    return Reductions([edge for edge in edges if edge[0] == instance.root], [edge for edge in edges if edge[0] != instance.root])
+    edges = [
+        (above, node) for node, above in enumerate(parent) if above >= 0 and instance.costs[above, node] < float("inf")
+    ]
+    return Reductions(
+        [edge for edge in edges if edge[0] == instance.root], [edge for edge in edges if edge[0] != instance.root]
+    )

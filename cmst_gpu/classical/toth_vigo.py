@@ -33,7 +33,9 @@ def toth_vigo_bound(instance: Instance, on: Bound | None = None) -> float:
     tree_value, tree_reduced = arborescence(costs, instance.root)
     cheapest = np.where(np.arange(instance.size) == instance.root, 0, costs.min(axis=0))
     value, reduced = (sum(cheapest), costs - cheapest) if on is None else (tree_value, tree_reduced)
-    partitions = [_components(links, instance.root) for links in (np.eye(instance.size), tree_reduced == 0, reduced == 0)]
+    partitions = [
+        _components(links, instance.root) for links in (np.eye(instance.size), tree_reduced == 0, reduced == 0)
+    ]
     partitions.append(_branches(tree_reduced == 0, instance.root))
     total = prices.constant + value + max(_flow_cost(prices, reduced, labels) for labels in partitions)
     bound = math.inf if 2 * total > prices.missing else round_down(Fraction(total, prices.scale))

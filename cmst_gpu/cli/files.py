@@ -48,11 +48,15 @@ def check_command(file: str, as_json: bool, **given: Any) -> None:
     with naming(file):
         verdict = check(instance, document)
     if as_json:
-        print_fields({"valid": bool(verdict), "violations": verdict.violations, "lower_bound": plain(verdict.lower_bound)}, True)
+        print_fields(
+            {"valid": bool(verdict), "violations": verdict.violations, "lower_bound": plain(verdict.lower_bound)}, True
+        )
     else:
         findings = [f"the tree is feasible and costs {document['upper_bound']!r}"] if document.get("parent") else []
         findings += [f"the multipliers give {verdict.lower_bound!r}"] * (verdict.lower_bound is not None)
-        click.echo("valid: " + "; ".join(findings) if verdict else "\n".join(f"violation: {v}" for v in verdict.violations))
+        click.echo(
+            "valid: " + "; ".join(findings) if verdict else "\n".join(f"violation: {v}" for v in verdict.violations)
+        )
     sys.exit(0 if verdict else 1)
 
 

@@ -33,7 +33,11 @@ def selftest_command(backend: str, threads: int | None, as_json: bool) -> None:
         print_fields(environment(engine) | {"passed": passed, "cases": list(map(asdict, outcomes))}, True)
     else:
         rows = [
-            {"case": one.case, "result": "agrees" if one.agrees else "DIFFERS", "per_second": f"{one.problems_per_second:,.0f}"}
+            {
+                "case": one.case,
+                "result": "agrees" if one.agrees else "DIFFERS",
+                "per_second": f"{one.problems_per_second:,.0f}",
+            }
             for one in outcomes
         ]
         click.echo()

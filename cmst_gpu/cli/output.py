@@ -30,7 +30,9 @@ def print_fields(fields: Mapping[str, Any], as_json: bool) -> None:
 
 
 def print_result(document: Mapping[str, Any], as_json: bool) -> None:
-    print_fields(document if as_json else {key: document[key] for key in _SHOWN + _SHOWN_TOO if key in document}, as_json)
+    print_fields(
+        document if as_json else {key: document[key] for key in _SHOWN + _SHOWN_TOO if key in document}, as_json
+    )
 
 
 def print_table(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> None:

@@ -70,8 +70,12 @@ def bound_command(
 @click.command("solve")
 @options.instance
 @options.relaxation
-@click.option("--method", type=click.Choice(["search", *MIP_METHODS]), default="search", help="All but search use HiGHS.")
-@click.option("--branching", default=",".join(DEFAULT_RULES), callback=options.comma_list, help="Of edges, sets, loads, arcs.")
+@click.option(
+    "--method", type=click.Choice(["search", *MIP_METHODS]), default="search", help="All but search use HiGHS."
+)
+@click.option(
+    "--branching", default=",".join(DEFAULT_RULES), callback=options.comma_list, help="Of edges, sets, loads, arcs."
+)
 @click.option("--start", metavar="FILE", help="The JSON result whose tree to start from.")
 @options.search_limits
 @click.option("--absolute-gap-limit", type=float, default=0.0, help="Stop at this gap, in units of cost.")
@@ -130,7 +134,9 @@ def _attempt(instance: Instance, method: str, given: dict[str, Any]) -> dict[str
 
 @click.command("batch")
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True)
-@click.option("--out", required=True, metavar="FILE", help="JSON lines, or CSV if it ends in .csv. Running again resumes.")
+@click.option(
+    "--out", required=True, metavar="FILE", help="JSON lines, or CSV if it ends in .csv. Running again resumes."
+)
 @click.option("--capacity", callback=options.comma_list, metavar="C,...", help="[default: each file's own]")
 @click.option("--task", type=click.Choice(TASKS), default="bound")
 @options.together(options.reading, options.relaxation, options.iterations, options.search_limits, options.running)
@@ -139,7 +145,9 @@ def _attempt(instance: Instance, method: str, given: dict[str, Any]) -> dict[str
 @options.together(options.as_json, options.quiet)
 def batch_command(capacity: list[str] | None, as_json: bool, quiet: bool, **given: Any) -> None:
     """Run every instance in files, folders and bundles. Exits with 1 if any row has an error."""
-    capacities = [click.INT.convert(word, None, None) for word in capacity or ()]
+    if not all(word.isdecimal() for word in capacity or ()):
+        raise CmstError(f"--capacity must list whole numbers, not {','.join(capacity or ())!r}")
+    capacities = list(map(int, capacity or ()))
     reading = options.take_reading(given)
     with click.progressbar(length=1000, label="files", file=sys.stderr, hidden=quiet or not sys.stderr.isatty()) as bar:
 

@@ -67,4 +67,6 @@ def _sets(network: Network, primal: Primal, branches: int) -> Iterable[Candidate
 
 HALL_MULTISTAR = Family("hall-multistar", Kind.WEIGHTED, _multistar, lambda network, primal: _sets(network, primal, 2))
 HALL_STAR = Family("hall-star", Kind.WEIGHTED, _star, _stars)
-HALL_ROOT_CUTSET = Family("hall-root-cutset", Kind.WEIGHTED, _root_cutset, lambda network, primal: _sets(network, primal, 1))
+HALL_ROOT_CUTSET = Family(
+    "hall-root-cutset", Kind.WEIGHTED, _root_cutset, lambda network, primal: _sets(network, primal, 1)
+)

@@ -111,7 +111,9 @@ def from_cuts(network: Network, loads: Loads, cuts: Iterable[Cut]) -> Ints:
         nodes = [whole_number(f"a node of cuts[{index}]", node, 0, network.size - 1) for node in cut.nodes]
         members = np.zeros(network.size, bool)
         members[network.to_internal(np.array(nodes, np.int64))] = True
-        candidate = Candidate(members, *(whole_number(f"a parameter of cuts[{index}]", p, 0, 2**31) for p in cut.parameters))
+        candidate = Candidate(
+            members, *(whole_number(f"a parameter of cuts[{index}]", p, 0, 2**31) for p in cut.parameters)
+        )
         on_terminals = not members[0] and members.any() != (family.kind is Kind.LOAD)
         row = family.row(network, loads, candidate) if on_terminals else None
         if row is None:

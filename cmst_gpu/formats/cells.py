@@ -7,6 +7,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 
 from ..errors import FormatError
 from ..instance import Floats
-from .text import is_number, lines_of
+from .text import lines_of, numbers_in
 
 
 class Record(NamedTuple):
@@ -60,7 +61,9 @@ def _delimiter(text: str) -> str:
 
 def _spelling(decimal: str, group: str) -> re.Pattern[str]:
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} \u00a0\u202f'’][0-9]{{3}})+)"
-    return re.compile(rf"[+\-−]?(?:(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)", re.I)
+    return re.compile(
+        rf"[+\-−]?(?:(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)", re.I
+    )
 
 
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
@@ -78,8 +81,9 @@ def numbers_of(records: Sequence[Record], delimiter: str, decimal: str | None) -
     """The cells of equally long records, in the one convention that fits them all."""
     if decimal not in (None, *_SPELLINGS):
         raise FormatError(f"decimal must be '.' or ',', not {decimal!r}")
-    if decimal != "," and delimiter != ";" and all(is_number(cell) for record in records for cell in record.cells):
-        return np.array([np.array(record.cells, np.float64) for record in records])
+    if decimal != "," and delimiter != ";":
+        with suppress(FormatError):
+            return np.array([numbers_in(record.cells, record.line) for record in records])
     readings, misfits = {}, []
     for mark in [decimal] if decimal else _SPELLINGS:
         cells = ((record.line, cell) for record in records for cell in record.cells)
@@ -90,7 +94,7 @@ def numbers_of(records: Sequence[Record], delimiter: str, decimal: str | None) -
             plain = ([cell.translate(_PLAIN[mark]) for cell in record.cells] for record in records)
             readings[mark] = np.array([np.array(row, np.float64) for row in plain])
     if not readings:
-        line, cell = max(misfits)
+        line, cell = max(misfits, key=lambda misfit: (not looks_numeric(misfit[1]), misfit[0]))
         cause = "mixes decimal points and commas with the lines before" if looks_numeric(cell) else "is not a number"
         raise FormatError(f"line {line}: {cell[:40]!r} {cause}" if cell else f"line {line}: a number is missing")
     if len(readings) == 2 and (differing := np.argwhere(readings["."] != readings[","])).size:
@@ -98,5 +102,7 @@ def numbers_of(records: Sequence[Record], delimiter: str, decimal: str | None) -
         cell = record.cells[differing[0, 1]]
         if delimiter == ";" and "," in cell:
             return readings[","]
-        raise FormatError(f"line {record.line}: {cell!r} may hold decimals or thousands; give --decimal . or --decimal ,")
+        raise FormatError(
+            f"line {record.line}: {cell!r} may hold decimals or thousands; give --decimal . or --decimal ,"
+        )
     return next(iter(readings.values()))

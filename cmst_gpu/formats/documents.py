@@ -24,7 +24,12 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return value.tolist()
     if isinstance(value, Cut):
-        return {"family": value.family, "nodes": list(value.nodes), "parameters": list(value.parameters), "rhs": value.rhs}
+        return {
+            "family": value.family,
+            "nodes": list(value.nodes),
+            "parameters": list(value.parameters),
+            "rhs": value.rhs,
+        }
     if isinstance(value, Progress):
         return {key: plain(field) for key, field in vars(value).items()}
     if isinstance(value, tuple):
@@ -53,11 +58,15 @@ def _about(instance: Instance) -> dict[str, Any]:
     return {"instance": instance.name, "capacity": instance.capacity, "fingerprint": instance.fingerprint()}
 
 
-def document_of(instance: Instance, result: Bound | Solution | HeuristicResult, *, history: bool = True) -> dict[str, Any]:
+def document_of(
+    instance: Instance, result: Bound | Solution | HeuristicResult, *, history: bool = True
+) -> dict[str, Any]:
     fields = {key: plain(value) for key, value in vars(result).items() if history or key != "history"}
     if instance.ids is not None:
         fields["ids"] = list(instance.ids)
-        fields["edges"] = None if result.parent is None else [list(edge) for edge in named_edges(instance, result.parent)]
+        fields["edges"] = (
+            None if result.parent is None else [list(edge) for edge in named_edges(instance, result.parent)]
+        )
     return header(RESULT) | _about(instance) | fields
 
 

@@ -10,6 +10,13 @@ import numpy as np
 from ..errors import CmstError, FormatError
 from ..instance import Floats, Instance, MergedRoots
 
+ROOT_WORDS = {"root", "substation", "depot", "oss", "hub", "centre", "center", "source", "sink"}
+
+
+def roots_by_name(ids: Sequence[str]) -> list[int]:
+    named = [node for node, name in enumerate(ids) if name.casefold() in ROOT_WORDS]
+    return named or [node for node, name in enumerate(ids) if name == "0"]
+
 
 @dataclass(frozen=True)
 class ReadOptions:

@@ -30,7 +30,11 @@ def read(text: str, stem: str, _: ReadOptions) -> list[Draft]:
         words = line.text.split()
         if set(words[0]) == {"-"} or words[0].startswith("#"):
             continue
-        if words[0][0].isalpha() and not is_number(words[0]) and not (len(words) > 1 and is_number(words[-1]) and blocks):
+        if (
+            words[0][0].isalpha()
+            and not is_number(words[0])
+            and not (len(words) > 1 and is_number(words[-1]) and blocks)
+        ):
             blocks.append((re.sub(r"\.(txt|dat)$", "", line.text.strip(), flags=re.IGNORECASE), []))
         elif blocks:
             blocks[-1][1].append(line)

@@ -149,7 +149,9 @@ def _draft(document: dict[str, Any], stem: str) -> Draft:
         raise FormatError(f"`ids` must be a list of {len(costs)} names")
     try:
         points = roots and roots["points"] and tuple((float(x), float(y)) for x, y in roots["points"])
-        merged = MergedRoots(tuple(map(str, roots["ids"])), tuple(map(int, roots["nearest"])), points) if roots else None
+        merged = (
+            MergedRoots(tuple(map(str, roots["ids"])), tuple(map(int, roots["nearest"])), points) if roots else None
+        )
     except (KeyError, TypeError, ValueError, OverflowError):
         raise FormatError("`roots` must hold `ids`, `nearest` and `points`") from None
     arrays = {key: real_array(key, document[key]) for key in ("demands", "points") if document.get(key) is not None}

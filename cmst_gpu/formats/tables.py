@@ -1,18 +1,19 @@
-"""CSV and TSV: a list of points, a list of edges or a matrix."""
+"""CSV and TSV: a list of points or of edges, known by its header."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import FormatError
 from ..instance import Floats, check_size, checked_points, distances
-from .cells import Record, Sheet, looks_numeric, numbers_of, sheet_of
-from .draft import Draft, ReadOptions
+from .cells import Record, Sheet, numbers_of, sheet_of
+from .draft import ROOT_WORDS, Draft, ReadOptions, roots_by_name
+from .matrix import read_matrix
 from .metrics import EARTH_RADIUS, great_circle, pairwise
 
 _COLUMNS = {
@@ -21,13 +22,12 @@ _COLUMNS = {
     "y": "y northing north ycoord coordy utmy ym",
     "longitude": "lon long lng longitude",
     "latitude": "lat latitude",
-    "demand": "demand demands load",
+    "demand": "demand load",
     "kind": "kind type role root isroot depot isdepot substation issubstation",
     "from": "from source src u i tail parent node1",
     "to": "to target dst v j head child node2",
     "cost": "cost weight length distance dist w c",
 }
-_ROOT_WORDS = {"root", "substation", "depot", "oss", "hub", "centre", "center", "source", "sink"}
 _YES = {"1", "1.0", "true", "yes", "y", "x", "wahr", "vrai"}
 _NO = {"", "0", "0.0", "false", "no", "n", "falsch", "faux"}
 _TERMINAL_WORDS = {"turbine", "wtg", "wt", "windturbine", "terminal", "customer", "client", "node"}
@@ -53,7 +53,7 @@ class _Table:
         records = [Record(row.line, [row.cells[self.columns[name]] for name in columns]) for row in self.rows]
         return numbers_of(records, self.delimiter, self.options.decimal)
 
-    def refuse(self, bad: Sequence[bool] | np.ndarray, column: str, cause: str) -> None:  # type: ignore[type-arg]
+    def refuse(self, bad: ArrayLike, column: str, cause: str) -> None:
         for index in np.flatnonzero(bad)[:1]:
             raise FormatError(f"line {self.rows[index].line}: {column} {self.words(column)[index]!r} {cause}")
 
@@ -70,11 +70,11 @@ def read(text: str, stem: str, options: ReadOptions) -> list[Draft]:
             return [_edges(_table(sheet, index, columns, options), stem)]
     if wanted in ("points", "edges"):
         raise FormatError(f"no header row names the columns {'x and y' if wanted == 'points' else 'from, to and cost'}")
-    return [_matrix(sheet, stem, options)]
+    return [read_matrix(sheet, stem, options)]
 
 
 def _columns_in(record: Record) -> dict[str, int]:
-    names = [_bare(cell) for cell in record.cells]
+    names = [re.sub("^demand.*", "demand", _bare(cell)) for cell in record.cells]  # such as demand_kw
     columns = {}
     for column, spellings in _COLUMNS.items():
         name = next((spelling for spelling in spellings.split() if spelling in names), None)
@@ -99,11 +99,6 @@ def _table(sheet: Sheet, start: int, columns: dict[str, int], options: ReadOptio
     return _Table(header, rows, columns, sheet.delimiter, options)
 
 
-def _roots_by_name(ids: Sequence[str]) -> list[int]:
-    named = [node for node, name in enumerate(ids) if name.casefold() in _ROOT_WORDS]
-    return named or [node for node, name in enumerate(ids) if name == "0"]
-
-
 def _points(table: _Table, stem: str) -> Draft:
     check_size(len(table.rows))
     ids = None
@@ -111,12 +106,13 @@ def _points(table: _Table, stem: str) -> Draft:
         ids = table.words("id")
         first = {name: node for node, name in reversed(list(enumerate(ids)))}
         table.refuse([not name or first[name] != node for node, name in enumerate(ids)], "id", "is empty or repeated")
-    roots = _roots_by_name(ids or [])
+        table.refuse([_bare(name) in ("total", "totals", "sum") for name in ids], "id", "is no node; remove the row")
+    roots = roots_by_name(ids or [])
     if "kind" in table.columns and table.options.root is None:
         marks = [word.casefold().replace(" ", "") for word in table.words("kind")]
-        known = _ROOT_WORDS | _YES | _NO | _TERMINAL_WORDS
+        known = ROOT_WORDS | _YES | _NO | _TERMINAL_WORDS
         table.refuse([mark not in known for mark in marks], "kind", "is unknown; use root or terminal, or give --root")
-        roots = [node for node, mark in enumerate(marks) if mark in _ROOT_WORDS | _YES]
+        roots = [node for node, mark in enumerate(marks) if mark in ROOT_WORDS | _YES]
     axes = ("x", "y") if {"x", "y"} <= table.columns.keys() else ("longitude", "latitude")
     if "demand" in table.columns:
         for node in roots:
@@ -124,7 +120,11 @@ def _points(table: _Table, stem: str) -> Draft:
     values = table.numbers(*axes, *(["demand"] if "demand" in table.columns else []))
     points, demands = values[:, :2], values[:, 2] if "demand" in table.columns else None
     if demands is not None:
-        table.refuse(~np.isfinite(demands) | (demands < 0) | (demands != np.floor(demands)), "demand", "must be a whole number, at least 0")
+        table.refuse(
+            ~np.isfinite(demands) | (demands < 0) | (demands != np.floor(demands)),
+            "demand",
+            "must be a whole number, at least 0",
+        )
     in_degrees = axes[0] == "longitude" or "deg" in table.header.cells[table.columns["x"]].casefold()
     for axis, column, limit in zip(axes, points.T, (360, 90) if in_degrees else (1e100, 1e100), strict=True):
         table.refuse(np.abs(column) > limit, axis, "is out of range")
@@ -154,44 +154,9 @@ def _edges(table: _Table, stem: str) -> Draft:
     if not table.options.directed and _bare(table.header.cells[table.columns["from"]]) not in ("parent", "tail"):
         back = costs[heads, tails]
         if (back < np.inf).all():
-            return Draft(stem, lambda: costs, _roots_by_name(ids), ids=ids)
-        table.refuse((back < np.inf) & (back != weights), "cost", "differs from the way back; for arcs, give --directed")
-        costs = np.minimum(costs, costs.T)
-    return Draft(stem, lambda: costs, _roots_by_name(ids), ids=ids)
-
-
-def _matrix(sheet: Sheet, stem: str, options: ReadOptions) -> Draft:
-    records = list(sheet.records)
-    while records and sum(map(bool, records[0].cells)) == 1 and not looks_numeric("".join(records[0].cells)):
-        del records[0]  # a title
-    if len(records) < 2:
-        raise FormatError("found no instance: expected OR-Library, TSPLIB, CSV, JSON or .npz content")
-    check_size(len(records) - 1)
-    width = max(max(place for place, cell in enumerate(record.cells) if cell) + 1 for record in records)
-    rows = [Record(record.line, (record.cells + [""] * width)[:width]) for record in records]
-    names_above, names_beside = rows[0].cells[1:], [row.cells[0] for row in rows[1:]]
-    ids = None
-    if names_above == names_beside and not looks_numeric(rows[0].cells[0]) and (rows[0].cells[0] or rows[1].cells[1] or not looks_numeric(names_above[0])):
-        ids, rows = names_beside, [Record(row.line, row.cells[1:]) for row in rows[1:]]
-    elif len(rows) == width + 1 and (rows[0].cells == list(map(str, range(width))) or not any(map(looks_numeric, rows[0].cells))):
-        ids, rows = rows[0].cells, rows[1:]
-    elif len(rows) == width - 1 and not any(looks_numeric(row.cells[0]) for row in rows):
-        ids, rows = [row.cells[0] for row in rows], [Record(row.line, row.cells[1:]) for row in rows]
-    size = len(rows)
-    if len(rows[0].cells) == size - 1 and not any(rows[0].cells):
-        rows = [Record(row.line, [*row.cells, ""]) for row in rows]
-    if len(rows[0].cells) != size:
-        raise FormatError(
-            f"line {rows[-1].line}: {size} rows of {len(rows[0].cells)} fields are no square matrix, and no header "
-            "names x and y, or from, to and cost"
+            return Draft(stem, lambda: costs, roots_by_name(ids), ids=ids)
+        table.refuse(
+            (back < np.inf) & (back != weights), "cost", "differs from the way back; for arcs, give --directed"
         )
-    mirrored = not any(cell for node, row in enumerate(rows) for cell in row.cells[node + 1 :])
-    flipped = not any(cell for node, row in enumerate(rows) for cell in row.cells[:node])
-    for node, row in enumerate(rows):
-        row.cells[node] = row.cells[node] if looks_numeric(row.cells[node]) else "0"
-        for other in range(node + 1, size) if mirrored else range(node) if flipped else ():
-            row.cells[other] = rows[other].cells[node]
-    costs = numbers_of(rows, sheet.delimiter, options.decimal)
-    if size == 3 and ids is None and len(set(costs.diagonal())) > 1 and options.format != "matrix":
-        raise FormatError(f"line {rows[0].line}: three columns need a header, or --format matrix")
-    return Draft(stem, lambda: costs, _roots_by_name(ids or []) or [0], ids=ids)
+        costs = np.minimum(costs, costs.T)
+    return Draft(stem, lambda: costs, roots_by_name(ids), ids=ids)

@@ -54,7 +54,9 @@ def lines_of(text: str) -> list[Line]:
 
 
 def is_number(word: str) -> bool:
-    return re.fullmatch(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?|inf|infinity)", word, re.IGNORECASE) is not None
+    return (
+        re.fullmatch(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?|inf|infinity)", word, re.IGNORECASE) is not None
+    )
 
 
 def numbers_in(words: Sequence[str], line: int) -> Floats:

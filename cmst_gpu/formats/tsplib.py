@@ -59,7 +59,10 @@ def _split(text: str) -> _File:
             if rest:
                 section.append(Line(line.number, line.text.lstrip()[len(word) :].lstrip(": \t")))
         else:
-            if word in ("DIMENSION", "CAPACITY", "EDGE_WEIGHT_TYPE") and file.keys.get(word, Line(0, rest)).text != rest:
+            if (
+                word in ("DIMENSION", "CAPACITY", "EDGE_WEIGHT_TYPE")
+                and file.keys.get(word, Line(0, rest)).text != rest
+            ):
                 raise FormatError(f"line {line.number}: {word} is given twice, with different values")
             file.keys[word], section = Line(line.number, rest.strip('"')), None
     return file
@@ -98,7 +101,9 @@ def read(text: str, stem: str, options: ReadOptions) -> list[Draft]:
         if costs is not None:
             return costs
         assert metric is not None and points is not None
-        return pairwise(points, (lambda a, b: metric.rounded(metric.length(a, b))) if options.rounding else metric.length)
+        return pairwise(
+            points, (lambda a, b: metric.rounded(metric.length(a, b))) if options.rounding else metric.length
+        )
 
     name = file.keys["NAME"].text if "NAME" in file.keys else stem
     ids = [str(first + node) for node in range(size)]
@@ -115,11 +120,15 @@ def _by_node(file: _File, name: str, size: int, width: int | None) -> Floats:
     rows = all_numbers(lines).reshape(-1, width + 1)
     if len(rows) != size:
         hint = "; is the file truncated?" if len(rows) < size else ""
-        raise FormatError(f"line {lines[-1].number}: {name}_SECTION has {len(rows)} nodes, but DIMENSION is {size}{hint}")
+        raise FormatError(
+            f"line {lines[-1].number}: {name}_SECTION has {len(rows)} nodes, but DIMENSION is {size}{hint}"
+        )
     rows = rows[np.argsort(rows[:, 0], kind="stable")]
     wrong = rows[:, 0] != np.arange(size) + (rows[0, 0] != 0)
     if wrong.any():
-        raise FormatError(f"line {lines[0].number}: {name}_SECTION repeats or misplaces node {rows[wrong.argmax(), 0]:g}")
+        raise FormatError(
+            f"line {lines[0].number}: {name}_SECTION repeats or misplaces node {rows[wrong.argmax(), 0]:g}"
+        )
     return rows
 
 

@@ -21,7 +21,9 @@ PATIENCE = 12  # rounds without a better tree, after which more time would be wa
 def _from_duals(context: Context) -> Ints | None:
     if context.duals is None:
         return None
-    dual = started_from(build_model(context.network, context.duals.relaxation, connected=context.duals.connected), context.duals)
+    dual = started_from(
+        build_model(context.network, context.duals.relaxation, connected=context.duals.connected), context.duals
+    )
     dual.resume(Schedule(round_length=200, separating=False, tracking=True), 0.1)
     dual.target = min(context.duals.upper_bound, context.network.beyond_any_tree)
     run_round(context.backend, [dual], context.clock.share(0.3))
@@ -49,5 +51,7 @@ def auto(context: Context) -> Ints:
             return annealer.improve(start, max(work, 1e4), heat, (context.seed << 32) + number, clock)
 
         found = cheapest(network, thread_map(run, range(turn * runs, (turn + 1) * runs), context.backend.threads))
-        best, stale = (found, 0) if penalised_cost(network, found) < penalised_cost(network, best) else (best, stale + 1)
+        best, stale = (
+            (found, 0) if penalised_cost(network, found) < penalised_cost(network, best) else (best, stale + 1)
+        )
     return best

@@ -24,7 +24,9 @@ class Exchanges:
         self.loads = totals[ends] - totals[:-1]
         self.branch_loads = np.append(self.loads[is_gate], 0)
 
-        links = np.minimum.reduceat(costs.take(order, 0).take(np.append(order, 0), 1), np.append(places[is_gate], len(order)), axis=1)
+        links = np.minimum.reduceat(
+            costs.take(order, 0).take(np.append(order, 0), 1), np.append(places[is_gate], len(order)), axis=1
+        )
         if network.symmetric:  # the subtree may turn around and hang by any of its nodes
             links = np.minimum.reduceat(np.vstack((links, links[:1])), np.stack((places, ends), axis=1).ravel())[::2]
         self.extra_cost = links - costs[order, parent[order]][:, None]
@@ -47,7 +49,7 @@ def finite_costs(network: Network) -> Floats:
 
 
 def repair(network: Network, costs: Floats, parent: Ints, clock: Clock) -> Ints:
-    """Makes the cheapest exchange that takes load off an overloaded branch and overloads no other, until none is left."""
+    """While a branch is overloaded, makes the cheapest exchange that relieves one and overloads no other."""
     while True:
         moves = Exchanges(network, costs, parent)
         helps = (moves.branch_loads[moves.branch] > network.capacity) & (moves.loads > 0)

@@ -26,7 +26,9 @@ def greedy_runs(
     none = np.empty((runs, 0, 2))
     arcs = [np.ascontiguousarray(none if given is None else given, np.int32) for given in (required, forbidden)]
     steps = np.ascontiguousarray(np.full(runs, -1) if inhibited is None else inhibited, np.int32)
-    trees = _native.greedy_trees(compiled(network, guide), compiled(network), weights, from_root, arcs[0], arcs[1], steps)
+    trees = _native.greedy_trees(
+        compiled(network, guide), compiled(network), weights, from_root, arcs[0], arcs[1], steps
+    )
     return trees.reshape(runs, network.size).astype(np.int64)
 
 

@@ -21,11 +21,16 @@ def parallel_savings(context: Context) -> Ints:
     while not context.clock.expired():
         costs = [_native.part_cost(native, part) for part in parts]
         savings = [
-            (a, b, costs[a] + costs[b] - _native.part_cost(native, parts[a] + parts[b])) for a, b in _pairs(network, parts)
+            (a, b, costs[a] + costs[b] - _native.part_cost(native, parts[a] + parts[b]))
+            for a, b in _pairs(network, parts)
         ]
         graph = networkx.Graph()
-        graph.add_weighted_edges_from(sorted((pair for pair in savings if pair[2] > 0), key=lambda pair: -pair[2])[:MOST_PAIRS])
-        matched = sorted(map(sorted, networkx.max_weight_matching(graph)), key=lambda pair: (-graph.edges[pair]["weight"], pair))
+        graph.add_weighted_edges_from(
+            sorted((pair for pair in savings if pair[2] > 0), key=lambda pair: -pair[2])[:MOST_PAIRS]
+        )
+        matched = sorted(
+            map(sorted, networkx.max_weight_matching(graph)), key=lambda pair: (-graph.edges[pair]["weight"], pair)
+        )
         if not matched:
             break
         # Merging only the better half stops all components from growing to just over half full together.

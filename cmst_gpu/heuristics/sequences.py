@@ -62,7 +62,9 @@ def tour_iterated(context: Context) -> Ints:
 def tour_optimal(context: Context) -> Ints:
     """Altinkemer and Gavish (1988): the best cuts of the tour, by a shortest path. Within 4 - 4/C."""
     network, order = context.network, _tour(context.network)
-    gates, links = (np.minimum(costs, penalty(network)) for costs in (network.costs[order, 0], network.costs[order[1:], order[:-1]]))
+    gates, links = (
+        np.minimum(costs, penalty(network)) for costs in (network.costs[order, 0], network.costs[order[1:], order[:-1]])
+    )
     along = np.concatenate(([0], links.cumsum()))
     best, cut = np.append(0, np.full(len(order), np.inf)), np.zeros(len(order) + 1, np.int64)
     for start, end in enumerate(_reach(network, order)):

@@ -35,12 +35,18 @@ def solve_mip(instance: Instance, method: str = "cmst5", *, time_limit: float | 
     incumbent.offer(esau_williams(network))
     status, lower, nodes = Status.INFEASIBLE, math.inf, 0
     if usable[1:].any(axis=1).all():
-        program = COMPACT[method](network, usable) if method in COMPACT else arc_program(network, usable, root_degree=method != "cmst2")
+        program = (
+            COMPACT[method](network, usable)
+            if method in COMPACT
+            else arc_program(network, usable, root_degree=method != "cmst2")
+        )
         status, lower, nodes = _solve(program, method, incumbent, clock)
     lower = incumbent.cost if status is Status.OPTIMAL else min(lower, incumbent.cost)
     history = (Progress(clock.elapsed(), lower, incumbent.cost, nodes=nodes),)
     gap = relative_gap(lower, incumbent.cost)
-    return Solution(status, lower, incumbent.cost, gap, nodes, clock.elapsed(), "highs", incumbent.original_parent(), history)
+    return Solution(
+        status, lower, incumbent.cost, gap, nodes, clock.elapsed(), "highs", incumbent.original_parent(), history
+    )
 
 
 def _solve(program: Program, method: str, incumbent: Incumbent, clock: Clock) -> tuple[Status, float, int]:

@@ -65,7 +65,9 @@ def export(
         relaxation, families = ("auto", None) if program.loads is not None else ("lg4", ["bin-packing"])
         found = bound(instance, relaxation, cuts=families, time_limit=share(1), backend=backend, threads=threads)
         same_unit = found.load_unit == loads.unit and (found.relaxation == "qarb" or network.demands[1:].all())
-        fitting = [cut for cut in found.cuts if (same_unit and not families) or not family_named(cut.family).needs_loads]
+        fitting = [
+            cut for cut in found.cuts if (same_unit and not families) or not family_named(cut.family).needs_loads
+        ]
         for record in from_cuts(network, loads, fitting):
             program.add_cut(record, exact_loads(network))
     if reductions:

@@ -42,9 +42,13 @@ def cmst1(network: Network, usable: Flags) -> Program:
     program.add_rows(rows, np.tile(flows, 2), np.repeat([1, -1], len(flows)), balance, balance)
     room = network.capacity - network.demands[program.tails]
     weights = np.concatenate((network.demands[commodity + 1], -room))
-    program.add_rows(np.concatenate((arc, program.arcs)), np.concatenate((flows, program.arcs)), weights, np.full(count, -np.inf), 0)
+    program.add_rows(
+        np.concatenate((arc, program.arcs)), np.concatenate((flows, program.arcs)), weights, np.full(count, -np.inf), 0
+    )
     rows = np.tile(np.arange(len(flows)), 2)
-    program.add_rows(rows, np.concatenate((flows, arc)), np.repeat([1, -1], len(flows)), np.full(len(flows), -np.inf), 0)
+    program.add_rows(
+        rows, np.concatenate((flows, arc)), np.repeat([1, -1], len(flows)), np.full(len(flows), -np.inf), 0
+    )
     original = network.original
     program.flow_names = map("x_{}_{}_{}".format, original[tails], original[heads], original[commodity + 1])
     return program
@@ -58,7 +62,9 @@ def cmst3(network: Network, usable: Flags) -> Program:
     program.add_rows(np.concatenate((heads, tails)) - 1, np.tile(flows, 2), np.repeat([1, -1], count), demands, demands)
     rows, columns = np.tile(program.arcs, 2), np.concatenate((flows, program.arcs))
     program.add_rows(rows, columns, np.append(np.ones(count), -loads.demands[heads]), np.zeros(count), np.inf)
-    program.add_rows(rows, columns, np.append(-np.ones(count), loads.capacity - loads.demands[tails]), np.zeros(count), np.inf)
+    program.add_rows(
+        rows, columns, np.append(-np.ones(count), loads.capacity - loads.demands[tails]), np.zeros(count), np.inf
+    )
     program.flow_names = map("x_{}_{}".format, network.original[tails], network.original[heads])
     return program
 
@@ -72,7 +78,9 @@ def cmst5(network: Network, usable: Flags) -> Program:
     heads, tails = heads.repeat(options), tails.repeat(options)
     load = loads.demands[heads] + np.arange(len(heads)) - (options.cumsum() - options).repeat(options)
     program, demands = Program(network, heads, tails, load), loads.demands[1:].astype(np.float64)
-    program.add_rows(np.concatenate((heads, tails)) - 1, np.tile(program.arcs, 2), np.concatenate((load, -load)), demands, demands)
+    program.add_rows(
+        np.concatenate((heads, tails)) - 1, np.tile(program.arcs, 2), np.concatenate((load, -load)), demands, demands
+    )
     return program
 
 

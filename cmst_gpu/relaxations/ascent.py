@@ -80,5 +80,7 @@ def _digest(dual: Dual, task: Task, clock: Clock, pool: Ints | None) -> None:
     if schedule.separating and model.families and dual.best < dual.good_enough and not clock.expired():
         count = max(8, int(schedule.new_cuts * old.size))
         seed = (dual.seed << 32) + dual.completed
-        added, violations = separate(model.network, model.loads, model.families, dual.primal, dual.cuts, count, seed, pool)
+        added, violations = separate(
+            model.network, model.loads, model.families, dual.primal, dual.cuts, count, seed, pool
+        )
         dual.update_cuts(added, violations, schedule.idle_rounds)

@@ -44,7 +44,12 @@ def evaluate(
     if rows.ndim not in (1, 2) or rows.shape[-1] != width:
         raise CmstError(f"multipliers for {relaxation} must have shape (B, {width}) here, not {rows.shape}")
     rows = rows[None] if rows.ndim == 1 else rows
-    shapes = {"value": (2, np.float64), "subgradient": (width, np.float64), "parent": (size, np.int32), "load": (size, np.float64)}
+    shapes = {
+        "value": (2, np.float64),
+        "subgradient": (width, np.float64),
+        "parent": (size, np.int32),
+        "load": (size, np.float64),
+    }
     outputs = {name: empty_beside(rows, (len(rows), length), dtype) for name, (length, dtype) in shapes.items()}
     task = task_for(dual, "float64")
 
@@ -55,7 +60,12 @@ def evaluate(
         buffers = task.buffers | by_row
         binding = engine.bind(list(buffers.values()))
         fields = task.fields | dict(zip(buffers, binding.addresses, strict=True))
-        records = np.array([tuple(fields.values())], PROBLEM).view(np.uint64)[None].repeat(stop - start, axis=0).view(PROBLEM)[:, 0]
+        records = (
+            np.array([tuple(fields.values())], PROBLEM)
+            .view(np.uint64)[None]
+            .repeat(stop - start, axis=0)
+            .view(PROBLEM)[:, 0]
+        )
         for name, (array, _) in by_row.items():
             records[name] += np.arange(stop - start, dtype=np.uint64) * np.uint64(array.shape[1] * array.itemsize)
         engine.launch(f"evaluate_{model.kernel}", records, 3 * model.work)

@@ -22,7 +22,7 @@ def build(network: Network) -> Model:
 
 
 def from_flow_prices(network: Network, loads: Loads, flow_prices: Floats) -> Floats:
-    """In-degree multipliers from LG_4's, given per unit of demand: each node's flow price plus its cheapest priced arc."""
+    """In-degree multipliers from LG_4's: the price of each node's demand, plus its cheapest priced arc."""
     potential = np.concatenate(([0.0], flow_prices * loads.unit))
     demands = network.demands / loads.unit
     slope, room = potential - potential[:, None], network.capacity / loads.unit - demands

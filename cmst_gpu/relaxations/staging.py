@@ -23,7 +23,14 @@ class Task(NamedTuple):
 def task_for(dual: Dual, precision: str) -> Task:
     model, network = dual.model, dual.model.network
     sets, loads, weighted = kind_counts(dual.cuts)
-    fields = {**_BLANK, **model.fields, "set_cuts": sets, "load_cuts": loads, "weighted_cuts": weighted, "cutoff": np.inf}
+    fields = {
+        **_BLANK,
+        **model.fields,
+        "set_cuts": sets,
+        "load_cuts": loads,
+        "weighted_cuts": weighted,
+        "cutoff": np.inf,
+    }
     buffers: dict[str, Buffer] = {
         "costs": (network.single_costs if precision == "float32" else network.padded_costs, Access.CONSTANT),
         "demands": (model.demands, Access.CONSTANT),
@@ -48,7 +55,11 @@ def for_batches(backend: Backend, duals: Sequence[Dual], run: Callable[[Sequence
     """Calls `run` on groups that share a kernel and fit in memory."""
     for group in _by_kernel(duals):
         largest = max(_footprint(dual) for dual in group)
-        in_chunks(len(group), backend.memory_budget() // largest, lambda start, stop, group=group: run(group[start:stop]))  # type: ignore[misc]
+
+        def run_chunk(start: int, stop: int, group: list[Dual] = group) -> None:
+            run(group[start:stop])
+
+        in_chunks(len(group), backend.memory_budget() // largest, run_chunk)
 
 
 def _by_kernel(duals: Sequence[Dual]) -> Iterator[list[Dual]]:

@@ -43,7 +43,9 @@ def started_from(model: Model, start: Any) -> Dual:
     dual = with_cuts(model, start.cuts) if isinstance(start, Bound) else Dual(model)
     multipliers = real_array("start", start.multipliers if isinstance(start, Bound) else start)
     if multipliers.shape != dual.multipliers.shape:
-        raise CmstError(f"start must have shape {dual.multipliers.shape} for {model.name} here, not {multipliers.shape}")
+        raise CmstError(
+            f"start must have shape {dual.multipliers.shape} for {model.name} here, not {multipliers.shape}"
+        )
     if _inadmissible(multipliers, model.node_rows).any():
         reject(multipliers, model.node_rows, "start[")
     dual.multipliers[:] = multipliers
@@ -56,5 +58,7 @@ def _inadmissible(row: Floats, free: int) -> Flags:
 
 def reject(row: Floats, free: int, prefix: str) -> NoReturn:
     place = int(_inadmissible(row, free).argmax())
-    cause = "an inequality's multiplier cannot be negative" if abs(row[place]) <= MAX_MULTIPLIER else "it must be finite"
+    cause = (
+        "an inequality's multiplier cannot be negative" if abs(row[place]) <= MAX_MULTIPLIER else "it must be finite"
+    )
     raise CmstError(f"{prefix}{place}] is {str(row[place]).replace('nan', 'NaN')}; {cause}")

@@ -101,7 +101,11 @@ def candidates(dual: Dual, alive: Flags, rules: Sequence[str], count: int) -> li
     ranked = [sorted(finders[rule](dual, use, count), key=lambda option: -option.promise) for rule in rules]
     turns = [options[place].branch for place in range(count) for options in ranked if place < len(options)]
     decided = _decided_sets(dual)
-    fresh = [branch for branch in turns if not isinstance(branch, SetBranch) or (branch.nodes, branch.entering) not in decided]
+    fresh = [
+        branch
+        for branch in turns
+        if not isinstance(branch, SetBranch) or (branch.nodes, branch.entering) not in decided
+    ]
     if fresh:
         return fresh[:count]
     # Nothing is fractional, yet the bound falls short: fixing parents always ends the search.
@@ -113,7 +117,10 @@ def candidates(dual: Dual, alive: Flags, rules: Sequence[str], count: int) -> li
 def _decided_sets(dual: Dual) -> set[tuple[tuple[int, ...], int]]:
     rows = dual.cuts[dual.cuts[:, FAMILY] == NUMBER[BRANCHING.name]]
     members = unpack_bits(rows[:, MEMBERS:], dual.model.network.size)
-    return {(tuple(np.flatnonzero(bits).tolist()), int(row[RHS]) + int(row[SENSE] < 0)) for row, bits in zip(rows, members, strict=True)}
+    return {
+        (tuple(np.flatnonzero(bits).tolist()), int(row[RHS]) + int(row[SENSE] < 0))
+        for row, bits in zip(rows, members, strict=True)
+    }
 
 
 def _balance(values: Floats) -> Floats:

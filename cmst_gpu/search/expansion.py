@@ -45,8 +45,14 @@ class Expansion:
         if self.clock.expired():
             return nodes
         trials = [[branch.children(node) for branch in self._branches(node)] for node in nodes]
-        self._ascend([child for pairs in trials if len(pairs) > 1 for pair in pairs for child in pair], TRIAL, TRIAL_STEP, 1)
-        chosen = [max(pairs, key=lambda pair: self._score(node, pair)) for node, pairs in zip(nodes, trials, strict=True) if pairs]
+        self._ascend(
+            [child for pairs in trials if len(pairs) > 1 for pair in pairs for child in pair], TRIAL, TRIAL_STEP, 1
+        )
+        chosen = [
+            max(pairs, key=lambda pair: self._score(node, pair))
+            for node, pairs in zip(nodes, trials, strict=True)
+            if pairs
+        ]
         children = [child for pair in chosen for child in pair]
         return children if self.clock.expired() else self._certified(children, eliminate=False)
 

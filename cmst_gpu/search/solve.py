@@ -69,7 +69,9 @@ def solve(
     rules = [branching] if isinstance(branching, str) else list(branching)
     if not set(rules) <= set(RULES):
         raise CmstError(f"branching must name some of {', '.join(RULES)}, not {branching!r}")
-    limits = Limits(gap_limit, absolute_gap_limit, np.inf if node_limit is None else whole_number("node_limit", node_limit, 1))
+    limits = Limits(
+        gap_limit, absolute_gap_limit, np.inf if node_limit is None else whole_number("node_limit", node_limit, 1)
+    )
     if relaxation == "auto":
         model = choose_models(network, clock.limit)[0]
     else:
@@ -119,7 +121,9 @@ class Search:
         self.frontier.push(node)
         expansion = Expansion(self.backend, self.root, rules)
         while not self._status():
-            batch = self.frontier.pop(int(min(self.backend.node_batch, self.limits.nodes - self.nodes)), expansion.cutoff)
+            batch = self.frontier.pop(
+                int(min(self.backend.node_batch, self.limits.nodes - self.nodes)), expansion.cutoff
+            )
             for child in expansion.expand(batch) if batch else ():
                 self.frontier.push(child)
             self.nodes += len(batch)
@@ -181,7 +185,9 @@ class Search:
             return Status.OPTIMAL if upper < np.inf else Status.INFEASIBLE
         if self.interrupted:
             return Status.INTERRUPTED
-        if upper < np.inf and (relative_gap(lower, upper) <= self.limits.gap or upper - lower <= self.limits.absolute_gap):
+        if upper < np.inf and (
+            relative_gap(lower, upper) <= self.limits.gap or upper - lower <= self.limits.absolute_gap
+        ):
             return Status.GAP_LIMIT
         if self.clock.expired():
             return Status.TIME_LIMIT

@@ -13,6 +13,12 @@ struct CpuKernel {
 };
 
 // Each list ends with a null name.
-namespace cmst_baseline { extern const CpuKernel kernels[]; }
-namespace cmst_avx2 { extern const CpuKernel kernels[]; }
-namespace cmst_avx512 { extern const CpuKernel kernels[]; }
+namespace cmst_baseline {
+extern const CpuKernel kernels[];
+}
+namespace cmst_avx2 {
+extern const CpuKernel kernels[];
+}
+namespace cmst_avx512 {
+extern const CpuKernel kernels[];
+}

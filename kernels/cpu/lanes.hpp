@@ -42,11 +42,11 @@ template <class T, int K> struct Lanes {
     Lanes() = default;
     CMST_FN Lanes(T x) { CMST_EACH_VECTOR v[k] = S::fill(x); }
 
-#define CMST_LANEWISE(Result, name, field, expression)            \
+#define CMST_LANEWISE(Result, name, field, expression)           \
     friend CMST_FN Result name(const Lanes& a, const Lanes& b) { \
-        Result result;                                            \
-        CMST_EACH_VECTOR result.field[k] = expression;            \
-        return result;                                            \
+        Result result;                                           \
+        CMST_EACH_VECTOR result.field[k] = expression;           \
+        return result;                                           \
     }
     using Flags = Mask<T, K>;
     CMST_LANEWISE(Lanes, operator+, v, a.v[k] + b.v[k])

@@ -49,7 +49,8 @@ struct TaskTable {
             for (const CpuKernel* entry = kernels; known == level && entry->name; ++entry)
                 if (name == entry->name) kernel = entry;
         if (!kernel) throw std::invalid_argument("no kernel " + name + " at vector level " + level);
-        if (row_bytes != kernel->task_bytes) throw std::invalid_argument("the task records do not match kernel " + name);
+        if (row_bytes != kernel->task_bytes)
+            throw std::invalid_argument("the task records do not match kernel " + name);
     }
 
     ScratchSize largest_scratch() const {
@@ -79,7 +80,8 @@ struct TaskTable {
         std::vector<std::thread> workers;
         workers.reserve(size_t(threads));
         try {
-            for (size_t thread = 1; thread < scratch.size(); ++thread) workers.emplace_back(work, scratch[thread].get());
+            for (size_t thread = 1; thread < scratch.size(); ++thread)
+                workers.emplace_back(work, scratch[thread].get());
         } catch (const std::system_error&) {
             // The threads that did start take all the tasks.
         }

@@ -42,8 +42,8 @@ template <class T> struct Simd {
     static CMST_FN void transpose(V (&rows)[width]) {
         _Pragma("GCC unroll 4") for (int pass = 1; pass < width; pass *= 2) {
             V mixed[width];
-            _Pragma("GCC unroll 16") for (int row = 0; row < width; ++row)
-                mixed[row] = interleave(rows[row / 2], rows[row / 2 + width / 2], row % 2 * width / 2);
+            _Pragma("GCC unroll 16") for (int row = 0; row < width; ++row) mixed[row] =
+                interleave(rows[row / 2], rows[row / 2 + width / 2], row % 2 * width / 2);
             _Pragma("GCC unroll 16") for (int row = 0; row < width; ++row) rows[row] = mixed[row];
         }
     }

@@ -23,7 +23,8 @@ struct Team {
         constexpr int unit = PADDING / Simd<T>::width;
         constexpr int widest = unit > 6 ? unit : 6 / unit * unit;
         int first = 0;
-        for (; first + Span<T, widest>::length <= stride; first += Span<T, widest>::length) body(Span<T, widest>{first});
+        for (; first + Span<T, widest>::length <= stride; first += Span<T, widest>::length)
+            body(Span<T, widest>{first});
         if (first < stride) remainder<T, widest - unit>(first, stride - first, body);
     }
 
@@ -43,14 +44,17 @@ struct Team {
         constexpr int BLOCK = 128;
         for (int top = 0; top < padded(count); top += BLOCK)
             for (int left = upper_only ? top : 0; left < width; left += S::width)
-                for (int first = top; first < lesser(top + BLOCK, upper_only ? left + 1 : padded(count)); first += S::width) {
+                for (int first = top; first < lesser(top + BLOCK, upper_only ? left + 1 : padded(count));
+                     first += S::width) {
                     typename S::V tile[S::width];
                     const T* corner = matrix + lesser(first, count) * step + left;
                     if (first + S::width <= count && left + S::width <= width) {
-                        _Pragma("GCC unroll 16") for (int i = 0; i < S::width; ++i) tile[i] = S::load(corner + i * step);
+                        _Pragma("GCC unroll 16") for (int i = 0; i < S::width; ++i) tile[i] =
+                            S::load(corner + i * step);
                     } else {
-                        _Pragma("GCC unroll 16") for (int i = 0; i < S::width; ++i)
-                            tile[i] = first + i < count ? S::load_prefix(corner + i * step, width - left, infinity<T>()) : S::fill(infinity<T>());
+                        _Pragma("GCC unroll 16") for (int i = 0; i < S::width; ++i) tile[i] =
+                            first + i < count ? S::load_prefix(corner + i * step, width - left, infinity<T>())
+                                              : S::fill(infinity<T>());
                     }
                     S::transpose(tile);
                     _Pragma("GCC unroll 16") for (int i = 0; i < S::width; ++i) {
@@ -64,7 +68,8 @@ struct Team {
     // Only a hint, so the matrix may lie past the end of the caller's array.
     template <class T> static CMST_FN void prefetch_row(const T* matrix, int row, int size) {
         const Bits bytes = Bits(size) * sizeof(T), start = reinterpret_cast<Bits>(matrix) + Bits(row) * bytes;
-        for (Bits byte = 0; matrix && byte < bytes; byte += 64) __builtin_prefetch(reinterpret_cast<const void*>(start + byte), 0, 2);
+        for (Bits byte = 0; matrix && byte < bytes; byte += 64)
+            __builtin_prefetch(reinterpret_cast<const void*>(start + byte), 0, 2);
     }
 
     template <class T, class F> CMST_FN Minimum<T> argmin(int stride, F&& body) const {
@@ -83,7 +88,8 @@ struct Team {
             CMST_EACH_VECTOR found[k * S::width / 64] |= Bits(S::matches(keys[k], least)) << (k * S::width % 64);
             // Which lane wins cannot be predicted, so the choices are masks that the compiler cannot turn into jumps.
             const Bits use_high = opaque(-Bits(found[0] == 0));
-            const int lane = at.length <= 64 ? lowest_bit(found[0]) : lowest_bit(found[0] | (found[1] & use_high)) + int(use_high & 64);
+            const int lane = at.length <= 64 ? lowest_bit(found[0])
+                                             : lowest_bit(found[0] | (found[1] & use_high)) + int(use_high & 64);
             where += opaque(-int(least[0] < best)) & (at.first + lane - where);
             best = lesser<typename S::Int>(least[0], best);
         });
@@ -97,8 +103,8 @@ struct Team {
         for (; start + 32 <= count; start += 32)
             for (int lane = 0; lane < 32; ++lane) partial[lane] += term(start + lane);
         for (int lane = 0; lane < count - start; ++lane) partial[lane] += term(start + lane);
-        _Pragma("GCC unroll 5") for (int half = 16; half > 0; half /= 2)
-            for (int lane = 0; lane < half; ++lane) partial[lane] += partial[lane + half];
+        _Pragma("GCC unroll 5") for (int half = 16; half > 0; half /= 2) for (int lane = 0; lane < half; ++lane)
+            partial[lane] += partial[lane + half];
         return partial[0];
     }
 

@@ -19,10 +19,10 @@ CMST_FN void run_tasks(typename Kernel::Task* tasks, int count, char* workspace,
     }
 }
 
-#define CMST_ENTRY(name, Kernel)                                                                          \
-    extern "C" __global__ void __launch_bounds__(MAX_THREADS, 1)                                          \
-        name(Kernel::Task* tasks, int count, char* workspace, int64 vector_bytes, int64 table_bytes, int64 shared_bytes) { \
-        run_tasks<Kernel>(tasks, count, workspace, vector_bytes, table_bytes, shared_bytes);              \
+#define CMST_ENTRY(name, Kernel)                                                                                      \
+    extern "C" __global__ void __launch_bounds__(MAX_THREADS, 1) name(                                                \
+        Kernel::Task* tasks, int count, char* workspace, int64 vector_bytes, int64 table_bytes, int64 shared_bytes) { \
+        run_tasks<Kernel>(tasks, count, workspace, vector_bytes, table_bytes, shared_bytes);                          \
     }
 CMST_KERNELS(CMST_ENTRY)
 

@@ -109,14 +109,15 @@ template <bool whole_block> struct Threads {
         __shared__ T tile[PADDING][PADDING + 1];
         CMST_ROLLED for (int top = 0; top < count; top += PADDING)
             CMST_ROLLED for (int left = upper_only ? top : 0; left < width; left += PADDING) {
-                each(PADDING * PADDING, [&](int cell) {
-                    const int row = top + cell / PADDING, column = left + cell % PADDING;
-                    tile[cell / PADDING][cell % PADDING] = row < count && column < width ? matrix[row * step + column] : infinity<T>();
-                });
-                each(PADDING * lesser(PADDING, width - left), [&](int cell) {
-                    body(left + cell / PADDING, Span<T>{top + cell % PADDING}, tile[cell % PADDING][cell / PADDING]);
-                });
-            }
+            each(PADDING * PADDING, [&](int cell) {
+                const int row = top + cell / PADDING, column = left + cell % PADDING;
+                tile[cell / PADDING][cell % PADDING] =
+                    row < count && column < width ? matrix[row * step + column] : infinity<T>();
+            });
+            each(PADDING * lesser(PADDING, width - left), [&](int cell) {
+                body(left + cell / PADDING, Span<T>{top + cell % PADDING}, tile[cell % PADDING][cell / PADDING]);
+            });
+        }
     }
 
     // Other blocks hide a GPU's latency, so this hint is for the CPU.
@@ -143,7 +144,8 @@ template <bool whole_block> struct Threads {
         __shared__ int warp_index[MAX_THREADS / WARP];
         if (lane() == 0) warp_key[rank() / WARP] = best, warp_index[rank() / WARP] = where;
         sync();
-        CMST_ROLLED for (int warp = 0; warp < size() / WARP; ++warp) offer(decltype(best)(warp_key[warp]), warp_index[warp]);
+        CMST_ROLLED for (int warp = 0; warp < size() / WARP; ++warp)
+            offer(decltype(best)(warp_key[warp]), warp_index[warp]);
         return {unordered(best), where};
     }
 

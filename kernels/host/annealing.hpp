@@ -13,9 +13,19 @@
 class Annealer {
   public:
     Annealer(const Network& given, const int* neighbour_table, int per_node, uint64_t seed)
-        : network(given), spanner(given), size(given.size), neighbour_count(per_node), random{seed},
-          neighbours(neighbour_table, neighbour_table + size_t(size) * per_node), signature(size), parts(size),
-          label(size), position(size), extent(size), below(size), children(size) {
+        : network(given),
+          spanner(given),
+          size(given.size),
+          neighbour_count(per_node),
+          random{seed},
+          neighbours(neighbour_table, neighbour_table + size_t(size) * per_node),
+          signature(size),
+          parts(size),
+          label(size),
+          position(size),
+          extent(size),
+          below(size),
+          children(size) {
         for (auto& word : signature) word = random.bits();
         size_t slots = 1024;
         while (slots < std::min<size_t>(size_t(size) * size * 16, 1 << 17)) slots *= 2;
@@ -80,7 +90,8 @@ class Annealer {
     double total = 0, spent = 0;
 
     int neighbour_of(int node) {
-        return neighbours[size_t(node) * neighbour_count + std::min(random.below(neighbour_count), random.below(neighbour_count))];
+        return neighbours[size_t(node) * neighbour_count +
+                          std::min(random.below(neighbour_count), random.below(neighbour_count))];
     }
 
     // The node alone, its subtree, or what is left of its part without the subtree of another node.
@@ -125,7 +136,8 @@ class Annealer {
             const Piece& last = chain[length - 1];
             if (last.target == NEW_PART) return length;
             const bool closes = last.target == chain[0].part;
-            const int64_t excess = parts[last.target].load + last.load - (closes ? chain[0].load : 0) - network.capacity;
+            const int64_t excess =
+                parts[last.target].load + last.load - (closes ? chain[0].load : 0) - network.capacity;
             if (excess <= 0 && (closes || length > 1 || random.below(4))) return length;
             if (closes || length == LONGEST_CHAIN || !draw_ejection(chain, length, excess)) return 0;
         }
@@ -142,9 +154,12 @@ class Annealer {
             if (piece.load < excess) continue;
             piece.target = target_of(node);
             if (piece.target == NEW_PART && random.below(8)) continue;
-            if (std::any_of(chain + 1, chain + length, [&](const Piece& p) { return p.part == piece.target; })) continue;
-            const bool fits = piece.target == NEW_PART ||
-                              piece.load <= (piece.target == chain[0].part ? room_at_start : network.capacity - parts[piece.target].load);
+            if (std::any_of(chain + 1, chain + length, [&](const Piece& p) { return p.part == piece.target; }))
+                continue;
+            const bool fits =
+                piece.target == NEW_PART ||
+                piece.load <=
+                    (piece.target == chain[0].part ? room_at_start : network.capacity - parts[piece.target].load);
             if (fits || (may_go_on && piece.target != chain[0].part)) return chain[length] = piece, true;
         }
         return false;
@@ -206,7 +221,8 @@ class Annealer {
             for (trial.assign(1, gate); !trial.empty();) {
                 const int node = trial.back();
                 trial.pop_back();
-                label[node] = id, position[node] = int(part.nodes.size()), extent[node] = 1, below[node] = network.demands[node];
+                label[node] = id, position[node] = int(part.nodes.size()), extent[node] = 1,
+                below[node] = network.demands[node];
                 part.nodes.push_back(node);
                 part.cost += network.cost(spanner.parent[node], node);
                 trial.insert(trial.end(), children[node].begin(), children[node].end());

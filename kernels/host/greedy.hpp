@@ -7,18 +7,27 @@
 
 struct GreedyRules {
     const double* weights;
-    bool from_root;            // only components that reach the root may take others in, as in Prim
-    const int* required;       // (tail, head) pairs to add first, where they fit; -1 pads
-    const int* forbidden;      // likewise, never to add
+    bool from_root;        // only components that reach the root may take others in, as in Prim
+    const int* required;   // (tail, head) pairs to add first, where they fit; -1 pads
+    const int* forbidden;  // likewise, never to add
     int required_count, forbidden_count;
-    int inhibited_step;        // the two components that this step would join stay apart; or -1
+    int inhibited_step;  // the two components that this step would join stay apart; or -1
 };
 
 class Greedy {
   public:
     Greedy(const Network& given, const GreedyRules& rule)
-        : network(given), rules(rule), size(given.size), label(size), side(size), tail(size), restricted(size),
-          rooted(size), entered(size), arc_cost(size), weight(rule.weights, rule.weights + size),
+        : network(given),
+          rules(rule),
+          size(given.size),
+          label(size),
+          side(size),
+          tail(size),
+          restricted(size),
+          rooted(size),
+          entered(size),
+          arc_cost(size),
+          weight(rule.weights, rule.weights + size),
           load(given.demands, given.demands + size) {
         std::iota(label.begin(), label.end(), 0);
         for (int i = 0; i < 2 * rules.forbidden_count; ++i)

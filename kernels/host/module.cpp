@@ -19,7 +19,8 @@ using namespace CMST_TARGET;
 
 namespace {
 
-template <class T, int dimensions> using Input = nb::ndarray<const T, nb::ndim<dimensions>, nb::c_contig, nb::device::cpu>;
+template <class T, int dimensions>
+using Input = nb::ndarray<const T, nb::ndim<dimensions>, nb::c_contig, nb::device::cpu>;
 using Table = nb::ndarray<double, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
 using Records = nb::ndarray<uint8_t, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
 using Unlocked = nb::gil_scoped_release;
@@ -71,7 +72,8 @@ auto separate_sets(Input<int64_t, 1> keys, Input<double, 1> weights, Input<int64
         const auto for_cuts = [&](const Input<int64_t, 2>& cuts, auto&& visit) {
             for (size_t cut = 0; cut < cuts.shape(0); ++cut) {
                 const auto ratio = ratio_index.find({cuts(cut, FIRST), cuts(cut, SECOND)});
-                if (ratio != ratio_index.end()) visit(reinterpret_cast<const uint64_t*>(&cuts(cut, MEMBERS)), ratio->second);
+                if (ratio != ratio_index.end())
+                    visit(reinterpret_cast<const uint64_t*>(&cuts(cut, MEMBERS)), ratio->second);
             }
         };
         for_cuts(active, [&](auto members, int ratio) { separator.exclude(members, ratio); });
@@ -103,8 +105,9 @@ auto greedy_trees(const Network& guide, const Network& network, Input<double, 1>
         Unlocked unlocked;
         const int required_count = int(required.shape(1)), forbidden_count = int(forbidden.shape(1));
         for (size_t run = 0; run < inhibited.size(); ++run) {
-            Greedy greedy(guide, {weights.data(), from_root, required.data() + 2 * run * required_count,
-                                  forbidden.data() + 2 * run * forbidden_count, required_count, forbidden_count, inhibited(run)});
+            Greedy greedy(
+                guide, {weights.data(), from_root, required.data() + 2 * run * required_count,
+                        forbidden.data() + 2 * run * forbidden_count, required_count, forbidden_count, inhibited(run)});
             const auto parent = span_parts(network, greedy.run().data());
             trees.insert(trees.end(), parent.begin(), parent.end());
         }
@@ -120,20 +123,25 @@ NB_MODULE(_native, module) {
         for (const auto& level : vector_levels()) names.push_back(level.first);
         return names;
     });
-    module.def("run", [](const std::string& level, const std::string& kernel, Records tasks, int threads, int64 memory) {
-        Unlocked unlocked;
-        task_table(level, kernel, tasks).run(threads, memory);
-    });
+    module.def("run",
+               [](const std::string& level, const std::string& kernel, Records tasks, int threads, int64 memory) {
+                   Unlocked unlocked;
+                   task_table(level, kernel, tasks).run(threads, memory);
+               });
     module.def("scratch_bytes", [](const std::string& kernel, Records tasks) {
         const ScratchSize size = task_table("baseline", kernel, tasks).largest_scratch();
         return std::pair(size.vector_bytes, size.table_bytes);
     });
     module.def(
-        "address", [](nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu> array) { return reinterpret_cast<uintptr_t>(array.data()); },
+        "address",
+        [](nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu> array) {
+            return reinterpret_cast<uintptr_t>(array.data());
+        },
         nb::arg().noconvert());
     module.def("lay_out", [](Input<double, 2> costs, int root, Table padded, Table extremes) {
         const int size = int(costs.shape(0));
-        const Survey survey = lay_out(costs.data(), size, root, padded.data(), int64_t(padded.shape(1)), extremes.data(), extremes.data() + size);
+        const Survey survey = lay_out(costs.data(), size, root, padded.data(), int64_t(padded.shape(1)),
+                                      extremes.data(), extremes.data() + size);
         return std::pair(survey.integral, survey.symmetric);
     });
     module.def("blend_primal", blend_primal);
@@ -142,12 +150,23 @@ NB_MODULE(_native, module) {
     nb::class_<Network>(module, "Network")
         .def(
             "__init__",
-            [](Network* network, Input<double, 2> costs, Input<int64_t, 1> demands, int64_t capacity, bool symmetric, double penalty) {
-                new (network) Network{int(demands.size()), int64_t(costs.shape(1)), costs.data(), demands.data(), capacity, symmetric, penalty};
+            [](Network* network, Input<double, 2> costs, Input<int64_t, 1> demands, int64_t capacity, bool symmetric,
+               double penalty) {
+                new (network) Network{int(demands.size()),
+                                      int64_t(costs.shape(1)),
+                                      costs.data(),
+                                      demands.data(),
+                                      capacity,
+                                      symmetric,
+                                      penalty};
             },
-            nb::arg().noconvert(), nb::arg().noconvert(), nb::arg(), nb::arg(), nb::arg(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>());
-    module.def("span_parts", [](const Network& network, Input<int, 1> labels) { return to_array(span_parts(network, labels.data())); });
-    module.def("part_cost", [](const Network& network, const std::vector<int>& nodes) { return PartSpanner(network).span(nodes); });
+            nb::arg().noconvert(), nb::arg().noconvert(), nb::arg(), nb::arg(), nb::arg(), nb::keep_alive<1, 2>(),
+            nb::keep_alive<1, 3>());
+    module.def("span_parts", [](const Network& network, Input<int, 1> labels) {
+        return to_array(span_parts(network, labels.data()));
+    });
+    module.def("part_cost",
+               [](const Network& network, const std::vector<int>& nodes) { return PartSpanner(network).span(nodes); });
     module.def("greedy_trees", greedy_trees);
     nb::class_<Annealer>(module, "Annealer")
         .def(

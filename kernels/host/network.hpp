@@ -68,12 +68,14 @@ class PartSpanner {
         Arena sizes;
         Arborescence<double>(count, sizes);
         scratch.resize(std::max(scratch.size(), size_t(sizes.vector_bytes + sizes.table_bytes) / sizeof(double)));
-        Arena arena{reinterpret_cast<Bits>(scratch.data()), reinterpret_cast<Bits>(scratch.data()) + Bits(sizes.vector_bytes)};
+        Arena arena{reinterpret_cast<Bits>(scratch.data()),
+                    reinterpret_cast<Bits>(scratch.data()) + Bits(sizes.vector_bytes)};
         Arborescence<double> tree(count, arena);
         const auto node = [&](int local) { return local ? nodes[local - 1] : 0; };
         for (int head = 0; head < count; ++head)
             for (int tail = 0; tail < tree.stride; ++tail)
-                tree.row(head)[tail] = tail < count && tail != head ? network.cost(node(tail), node(head)) : infinity<double>();
+                tree.row(head)[tail] =
+                    tail < count && tail != head ? network.cost(node(tail), node(head)) : infinity<double>();
         tree.solve(Team{}, 0);
         double total = 0;
         for (int head = 1; head < count; ++head) {

@@ -31,8 +31,18 @@ class Separator {
     };
 
     Separator(const Data& given, const int64_t* keys, const double* weights, size_t count, uint64_t seed)
-        : data(given), size(given.size), width(given.ratio_count), random{seed}, own(size_t(size) * width), links(size),
-          residue(size_t(size) * width), modulus(width), inverse(width), signature(size), inside(size), gain(size),
+        : data(given),
+          size(given.size),
+          width(given.ratio_count),
+          random{seed},
+          own(size_t(size) * width),
+          links(size),
+          residue(size_t(size) * width),
+          modulus(width),
+          inverse(width),
+          signature(size),
+          inside(size),
+          gain(size),
           banned_until(size) {
         for (int r = 0; r < width; ++r) modulus[r] = float(denominator(r)), inverse[r] = 1 / modulus[r];
         for (int node = 0; node < size; ++node) {
@@ -69,7 +79,8 @@ class Separator {
         std::vector<SetCut> chosen;
         for (auto& cut : found) {
             if (chosen.size() == count || cut.violation < least) break;
-            if (std::none_of(chosen.begin(), chosen.end(), [&](auto& other) { return alike(cut, other); })) chosen.push_back(cut);
+            if (std::none_of(chosen.begin(), chosen.end(), [&](auto& other) { return alike(cut, other); }))
+                chosen.push_back(cut);
         }
         return chosen;
     }
@@ -118,7 +129,8 @@ class Separator {
                 table.resize(2 * width);
                 table[0] = 1;
                 for (int r = 1; r < width; ++r)
-                    table[r] = float(rest_of(r, -load)) * inverse[r], table[width + r] = float(rest_of(r, load)) * inverse[r];
+                    table[r] = float(rest_of(r, -load)) * inverse[r],
+                    table[width + r] = float(rest_of(r, load)) * inverse[r];
             }
             for (int r = 0; r < width; ++r) own[head * width + r] += weight * table[r];
             if (!tail) continue;
@@ -245,7 +257,8 @@ class Separator {
                 peak = {*best, int(best - amount.begin()), length};
             }
             if (frontier.empty() || length == most_nodes) break;
-            const auto next = std::max_element(frontier.begin(), frontier.end(), [&](int a, int b) { return pull[a] < pull[b]; });
+            const auto next =
+                std::max_element(frontier.begin(), frontier.end(), [&](int a, int b) { return pull[a] < pull[b]; });
             node = *next;
             *next = frontier.back();
             frontier.pop_back();

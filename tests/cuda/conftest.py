@@ -2,9 +2,9 @@ import shutil
 import sys
 
 import pytest
+from emulated import stand_in
 
 from cmst_gpu import BackendError, backends
-from emulated import stand_in
 
 
 @pytest.fixture

@@ -4,12 +4,12 @@ import sys
 
 import numpy as np
 import pytest
+from emulated import stand_in
 from oracles import random_instance
 
 import cmst_gpu as cmst
 from cmst_gpu import backends, selftest
 from cmst_gpu.relaxations import NAMES
-from emulated import stand_in
 
 SIZES = [2, 31, 32, 33, 81]
 CASES = dict(selftest.cases(SIZES, 3))

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from emulated import stand_in
 
 import cmst_gpu as cmst
 from cmst_gpu import backends, selftest
@@ -13,12 +14,15 @@ from cmst_gpu.backends import cuda as cuda_backend
 from cmst_gpu.backends import cuda_source
 from cmst_gpu.backends.cuda_shape import choose_shape
 from cmst_gpu.cli import main
-from emulated import stand_in
 
 
 @pytest.mark.parametrize(
     ("fault", "cause", "fix"),
-    [("no cupy", "CuPy cannot be imported", "pip install"), ("no driver", "InsufficientDriver", "NVIDIA driver"), ("bad source", "did not compile", "pip install")],
+    [
+        ("no cupy", "CuPy cannot be imported", "pip install"),
+        ("no driver", "InsufficientDriver", "NVIDIA driver"),
+        ("bad source", "did not compile", "pip install"),
+    ],
 )
 def test_auto_falls_back_and_cuda_explains(emulate, monkeypatch, fault, cause, fix):
     emulate(devices=0 if fault == "no driver" else 1)
@@ -95,7 +99,11 @@ def test_device_memory_is_released(emulate):
 @pytest.mark.parametrize("nodes", [2, 81, 1001, 20_000])
 @pytest.mark.parametrize(("optin", "per_processor"), [(64, 64), (99, 100), (163, 164), (227, 228)])
 def test_shapes_fit_real_devices(nodes, optin, per_processor):
-    device = stand_in.ATTRIBUTES | {"MaxSharedMemoryPerBlockOptin": optin << 10, "MaxSharedMemoryPerMultiprocessor": per_processor << 10, "MaxBlocksPerMultiprocessor": 16}
+    device = stand_in.ATTRIBUTES | {
+        "MaxSharedMemoryPerBlockOptin": optin << 10,
+        "MaxSharedMemoryPerMultiprocessor": per_processor << 10,
+        "MaxBlocksPerMultiprocessor": 16,
+    }
     kernel = {"max_threads_per_block": 256, "num_regs": 200, "shared_size_bytes": 2688}
     shape = choose_shape(device, kernel, 1000, nodes, (100 * nodes, 8 * nodes * nodes))
     assert shape.threads % 32 == 0 and 32 <= shape.threads <= 256

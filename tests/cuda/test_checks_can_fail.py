@@ -4,11 +4,11 @@ import sys
 
 import numpy as np
 import pytest
+from emulated import sanitized, stand_in
 
 import cmst_gpu as cmst
 from cmst_gpu.backends import base, cuda_source
 from cmst_gpu.backends.cuda import CudaBackend
-from emulated import sanitized, stand_in
 
 TREES = {"sizes": [40], "case": "arborescences float32"}
 pytestmark = pytest.mark.usefixtures("emulate")
@@ -16,7 +16,11 @@ pytestmark = pytest.mark.usefixtures("emulate")
 
 @pytest.mark.parametrize("sanitizer", ["address", "thread"])
 @pytest.mark.parametrize(
-    ("order", "hardware"), [("forward", {"sizes": [2, 5, 17]}), ("backward", {"sizes": [3, 66], "max_threads": 64, "shared_limit": stand_in.STATIC_SHARED})]
+    ("order", "hardware"),
+    [
+        ("forward", {"sizes": [2, 5, 17]}),
+        ("backward", {"sizes": [3, 66], "max_threads": 64, "shared_limit": stand_in.STATIC_SHARED}),
+    ],
 )
 def test_every_kernel_is_clean(sanitizer, order, hardware):
     done = sanitized.run(sanitizer, order=order, **hardware)
@@ -32,7 +36,11 @@ def test_a_removed_barrier_is_caught():
 
 @pytest.mark.parametrize("hardware", [{}, {"shared_limit": stand_in.STATIC_SHARED}], ids=["shared", "global"])
 def test_an_index_out_of_range_is_caught(hardware):
-    mutation = ("arborescences_float32", "return rows + int64(group) * stride;", "return rows + int64(group + size + 1) * stride;")
+    mutation = (
+        "arborescences_float32",
+        "return rows + int64(group) * stride;",
+        "return rows + int64(group + size + 1) * stride;",
+    )
     assert "AddressSanitizer" in sanitized.run("address", mutation=mutation, **TREES, **hardware).stderr
 
 
@@ -71,7 +79,9 @@ def test_a_wrong_launch_is_caught(emulate, monkeypatch, spoil, message):
 
 def test_a_host_pointer_in_a_record_is_caught(emulate, monkeypatch):
     emulate()
-    monkeypatch.setattr(CudaBackend, "bind", lambda _, buffers: base.Binding([a.ctypes.data for a, _ in buffers], None, None))
+    monkeypatch.setattr(
+        CudaBackend, "bind", lambda _, buffers: base.Binding([a.ctypes.data for a, _ in buffers], None, None)
+    )
     with pytest.raises(stand_in.LaunchError, match="does not point into"):
         cmst.arborescences(np.ones((2, 4, 4)), backend="cuda")
     with pytest.raises(TypeError):

@@ -2,10 +2,10 @@ import inspect
 
 import numpy as np
 import pytest
+from emulated import nvrtc, stand_in
 
 from cmst_gpu import backends, selftest
 from cmst_gpu.backends import cuda_source
-from emulated import nvrtc, stand_in
 
 cupy = pytest.importorskip("cupy", reason="the compile checks need the extra test-cuda")
 
@@ -45,7 +45,9 @@ def _parameters(function):
         return list(inspect.signature(function).parameters)
     except (TypeError, ValueError):
         inside = function.__doc__.split("(", 1)[1].split("\n")[0]
-        return [part.split("=")[0].split(":")[0].strip(" )").split()[-1] for part in inside.split(",") if part.strip(" )")]
+        return [
+            part.split("=")[0].split(":")[0].strip(" )").split()[-1] for part in inside.split(",") if part.strip(" )")
+        ]
 
 
 @pytest.mark.parametrize("name", ["empty", "asarray", "ascontiguousarray", "ndarray.get", "ndarray.set"])
@@ -59,7 +61,11 @@ def test_stand_in_signatures_are_cupys(name):
 def test_stand_in_offers_nothing_that_cupy_lacks():
     fake = stand_in.module()
     pairs = [(fake, cupy), (fake.cuda, cupy.cuda), (fake.cuda.runtime, cupy.cuda.runtime)]
-    pairs += [(stand_in.Device, cupy.cuda.Device), (stand_in.RawKernel, cupy.RawKernel), (stand_in.RawModule, cupy.RawModule)]
+    pairs += [
+        (stand_in.Device, cupy.cuda.Device),
+        (stand_in.RawKernel, cupy.RawKernel),
+        (stand_in.RawModule, cupy.RawModule),
+    ]
     pairs += [(stand_in.empty(1, np.uint8), cupy.ndarray)]
     for ours, real in pairs:
         assert [name for name in dir(ours) if not name.startswith("_") and not hasattr(real, name)] == []

@@ -8,7 +8,17 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 BUILDS = HERE.parents[2] / "build" / "emulator"
-FLAGS = ["-std=c++17", "-fPIC", "-ffp-contract=off", "-U_FORTIFY_SOURCE", "-fcf-protection=none", "-fno-extern-tls-init", "-Wall", "-Wextra", "-Werror"]
+FLAGS = [
+    "-std=c++17",
+    "-fPIC",
+    "-ffp-contract=off",
+    "-U_FORTIFY_SOURCE",
+    "-fcf-protection=none",
+    "-fno-extern-tls-init",
+    "-Wall",
+    "-Wextra",
+    "-Werror",
+]
 SANITIZERS = {
     None: ["-O1"],
     "address": ["-O0", "-g1", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"],
@@ -33,17 +43,31 @@ def build(source, sanitizer=None):
         if not library.exists():
             (folder / "kernels.cpp").write_text(text)
             _compile(folder, "-O2", "-c", HERE / "emulator" / "scheduler.cpp")
-            _compile(folder, *SANITIZERS[sanitizer], "-shared", "-Wl,-Bsymbolic", "-fno-gnu-unique", "kernels.cpp", "scheduler.o", "-o", "draft.so")
+            _compile(
+                folder,
+                *SANITIZERS[sanitizer],
+                "-shared",
+                "-Wl,-Bsymbolic",
+                "-fno-gnu-unique",
+                "kernels.cpp",
+                "scheduler.o",
+                "-o",
+                "draft.so",
+            )
             (folder / "draft.so").rename(library)
     return library
 
 
 def _compile(folder, *arguments):
-    done = subprocess.run(["g++", *FLAGS, f"-I{HERE / 'emulator'}", *arguments], cwd=folder, capture_output=True, text=True)
+    done = subprocess.run(
+        ["g++", *FLAGS, f"-I{HERE / 'emulator'}", *arguments], cwd=folder, capture_output=True, text=True
+    )
     if done.returncode:
         raise RuntimeError(done.stderr)
 
 
 def runtime_of(sanitizer):
     name = {"address": "libasan.so", "thread": "libtsan.so"}[sanitizer]
-    return subprocess.run(["g++", f"-print-file-name={name}"], capture_output=True, text=True, check=True).stdout.strip()
+    return subprocess.run(
+        ["g++", f"-print-file-name={name}"], capture_output=True, text=True, check=True
+    ).stdout.strip()

@@ -29,8 +29,15 @@ def compiled(architecture):
 def resources(log):
     found = {}
     for report in log.split("Compiling entry function '")[1:]:
-        patterns = {"registers": r"(\d+) registers", "spills": r"(\d+) bytes spill stores", "stack": r"(\d+) bytes stack", "shared": r"(\d+) bytes smem"}
-        found[report.split("'")[0]] = {key: int((re.search(pattern, report) or [0, 0])[1]) for key, pattern in patterns.items()}
+        patterns = {
+            "registers": r"(\d+) registers",
+            "spills": r"(\d+) bytes spill stores",
+            "stack": r"(\d+) bytes stack",
+            "shared": r"(\d+) bytes smem",
+        }
+        found[report.split("'")[0]] = {
+            key: int((re.search(pattern, report) or [0, 0])[1]) for key, pattern in patterns.items()
+        }
     return found
 
 

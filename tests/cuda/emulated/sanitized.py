@@ -6,9 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+from emulated import emulation, stand_in
+
 from cmst_gpu import backends, selftest
 from cmst_gpu.backends import cuda_source
-from emulated import emulation, stand_in
 
 
 def run(sanitizer, *, sizes, case="", mutation=None, **hardware):
@@ -23,7 +24,9 @@ def run(sanitizer, *, sizes, case="", mutation=None, **hardware):
     }
     request = json.dumps([sizes, case, mutation, hardware | {"sanitizer": sanitizer}])
     # Older sanitizer runtimes fail under the wide address randomisation of newer kernels.
-    fixed = ["setarch", "-R"] if subprocess.run("setarch -R true", shell=True, capture_output=True).returncode == 0 else []
+    fixed = (
+        ["setarch", "-R"] if subprocess.run("setarch -R true", shell=True, capture_output=True).returncode == 0 else []
+    )
     command = [*fixed, sys.executable, "-m", "emulated.sanitized", request]
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=600)
 

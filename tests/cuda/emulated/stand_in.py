@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
+from emulated import emulation
 
 from cmst_gpu.backends import cuda_source
 from cmst_gpu.backends.records import PROBLEM, TREE_TASK
-from emulated import emulation
 
 ORDERS = ("forward", "backward", "shuffled")
 FAILURES = (None, "threads wait at different barriers", "a shuffle with a partial mask", "shared memory overrun")
@@ -61,7 +61,9 @@ class Machine:
         return sum(size for size, _ in self.allocations.values())
 
     def holds(self, addresses):
-        starts, sizes = np.array(sorted((start, size) for start, (size, owner) in self.allocations.items() if owner == self.device)).T
+        starts, sizes = np.array(
+            sorted((start, size) for start, (size, owner) in self.allocations.items() if owner == self.device)
+        ).T
         place = starts.searchsorted(addresses, "right") - 1
         return bool(((place >= 0) & (addresses <= starts[place] + sizes[place])).all())
 
@@ -180,7 +182,9 @@ class RawKernel:
         self.parameters = describe().decode().split()
         self._shared_limit = min(DEFAULT_SHARED_LIMIT, machine.shared_limit) - STATIC_SHARED
 
-    attributes = property(lambda self: {"max_threads_per_block": machine.max_threads, "num_regs": 200, "shared_size_bytes": STATIC_SHARED})
+    attributes = property(
+        lambda self: {"max_threads_per_block": machine.max_threads, "num_regs": 200, "shared_size_bytes": STATIC_SHARED}
+    )
 
     @property
     def max_dynamic_shared_size_bytes(self):
@@ -208,12 +212,27 @@ class RawKernel:
         if not all(array._view.flags.c_contiguous and array.device.id == machine.device for array in arrays):
             raise LaunchError("an array is strided or on another device")
         self._check_records(args[0], int(args[1]))
-        words = [value.data.ptr if isinstance(value, ndarray) else int.from_bytes(value.tobytes(), "little") for value in args]
+        words = [
+            value.data.ptr if isinstance(value, ndarray) else int.from_bytes(value.tobytes(), "little")
+            for value in args
+        ]
         machine.launches.append(
-            SimpleNamespace(kernel=self.name, kinds=kinds, tasks=int(args[1]), blocks=blocks, threads=threads, shared=shared_mem, scratch=(int(args[3]), int(args[4])), device=machine.device, stream=machine.stream)
+            SimpleNamespace(
+                kernel=self.name,
+                kinds=kinds,
+                tasks=int(args[1]),
+                blocks=blocks,
+                threads=threads,
+                shared=shared_mem,
+                scratch=(int(args[3]), int(args[4])),
+                device=machine.device,
+                stream=machine.stream,
+            )
         )
         entry, packed = getattr(self._library, f"call_{self.name}"), (ctypes.c_uint64 * len(words))(*words)
-        failure = self._library.launch(entry, packed, blocks, threads, ctypes.c_size_t(shared_mem), ORDERS.index(machine.order))
+        failure = self._library.launch(
+            entry, packed, blocks, threads, ctypes.c_size_t(shared_mem), ORDERS.index(machine.order)
+        )
         if failure:
             raise LaunchError(FAILURES[failure])
 

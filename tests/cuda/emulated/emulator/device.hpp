@@ -37,7 +37,9 @@ inline int __ffsll(long long bits) { return __builtin_ffsll(bits); }
 inline double __dsqrt_rn(double value) { return __builtin_sqrt(value); }
 
 inline void atomicOr(int* word, int bits) { __atomic_fetch_or(word, bits, __ATOMIC_RELAXED); }
-inline void atomicAnd(unsigned long long* word, unsigned long long bits) { __atomic_fetch_and(word, bits, __ATOMIC_RELAXED); }
+inline void atomicAnd(unsigned long long* word, unsigned long long bits) {
+    __atomic_fetch_and(word, bits, __ATOMIC_RELAXED);
+}
 inline void atomicAdd(double* total, double term) {
     double seen, sum;
     __atomic_load(total, &seen, __ATOMIC_RELAXED);

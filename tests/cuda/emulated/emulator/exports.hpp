@@ -27,10 +27,10 @@ template <class... Parameters> void call(void (*kernel)(Parameters...), const un
     call_with(kernel, words, std::index_sequence_for<Parameters...>{});
 }
 
-#define EXPORT(name, Kernel)                                                                           \
-    extern "C" void call_##name(const unsigned long long* words) { call(cmst_cuda::name, words); }     \
-    extern "C" const char* signature_##name() {                                                        \
-        static const std::string text = signature_of(cmst_cuda::name);                                 \
-        return text.c_str();                                                                           \
+#define EXPORT(name, Kernel)                                                                       \
+    extern "C" void call_##name(const unsigned long long* words) { call(cmst_cuda::name, words); } \
+    extern "C" const char* signature_##name() {                                                    \
+        static const std::string text = signature_of(cmst_cuda::name);                             \
+        return text.c_str();                                                                       \
     }
 CMST_KERNELS(EXPORT)

@@ -162,7 +162,7 @@ def test_threads_do_not_change_the_search():
 def test_a_full_frontier_goes_depth_first(monkeypatch):
     instance, sizes = cmst.generate(16, 5, layout="corner"), []
     expected = cmst.solve(instance).upper_bound
-    monkeypatch.setattr("cmst_gpu.search.solve.FRONTIER_BYTES", 0)
+    monkeypatch.setattr("cmst_gpu.search.state.FRONTIER_BYTES", 0)
     result = cmst.solve(instance, relaxation="lg4", callback=lambda now: sizes.append(now.lower_bound))
     assert (result.status, result.upper_bound) == ("optimal", expected)
     assert max(sizes) == expected

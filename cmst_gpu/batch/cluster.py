@@ -18,7 +18,7 @@ def _on_worker(jobs: Sequence[Job], settings: Settings, backend: str, threads: i
     if local and backend in ("auto", "cuda") and (devices := backends.device_count()):
         backend = f"cuda:{int(worker.name) % devices}"
     # A joined worker runs as many packs at once as it has threads.
-    return run_jobs(jobs, settings, backend, threads or 1)
+    return [row for rows in run_jobs(jobs, settings, backend, threads or 1) for row in rows]
 
 
 def run_on_cluster(

@@ -5,20 +5,23 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from .. import backends
 from ..bounding.bound import bound
+from ..clock import Clock
 from ..errors import CmstError
 from ..formats import drafts_in, file_bytes, pick
 from ..formats.documents import RESULT, document_of, header
 from ..formats.draft import ReadOptions
 from ..instance import Instance
 from ..results import Bound, Solution
-from ..search.solve import solve
+from ..search.solve import solve_together
+from ..search.state import SearchSettings
 
 Row = dict[str, Any]
 TASKS = ("bound", "solve")
@@ -105,32 +108,39 @@ def jobs_in(
                 yield Job(*identity, error=str(error))
 
 
-def run_jobs(jobs: Sequence[Job], settings: Settings, backend: str, threads: int | None) -> list[Row]:
-    """One kernel batch. If it fails, each job runs alone, so that only the culprit gets the error."""
-    instances = [job.instance for job in jobs if job.instance is not None]
-    shared: dict[str, Any] = {
-        "time_limit": settings.time_limit,
-        "seed": settings.seed,
-        "backend": backend,
-        "threads": threads,
-    }
-    results: Sequence[Bound | Solution]
+def run_jobs(jobs: Sequence[Job], settings: Settings, backend: str, threads: int | None) -> Iterator[list[Row]]:
+    """Runs one pack, and yields rows as they finish. Out of memory, each job runs alone, so only the culprit fails."""
+    instances, left = [job.instance for job in jobs if job.instance is not None], dict(enumerate(jobs))
     try:
-        if settings.task == "bound":
-            results = bound(instances, settings.relaxation, iterations=settings.iterations, **shared)
-        else:
-            limits: dict[str, Any] = {"gap_limit": settings.gap_limit, "node_limit": settings.node_limit}
-            results = [solve(instance, relaxation=settings.relaxation, **limits, **shared) for instance in instances]
+        for results in _results(instances, settings, backend, threads):
+            yield [
+                _row(left.pop(place), settings, document_of(instances[place], result, history=False))
+                for place, result in results.items()
+            ]
     except MemoryError:
-        if len(jobs) > 1:
-            return [row for job in jobs for row in run_jobs([job], settings, backend, threads)]
-        return [error_row(jobs[0], settings, "out of memory")]
-    if any(isinstance(result, Solution) and result.status == "interrupted" for result in results):
-        raise KeyboardInterrupt  # such a row is not finished
-    return [
-        _row(jobs[place], settings, document_of(instance, results[place], history=False))
-        for place, instance in enumerate(instances)
-    ]
+        for job in left.values():
+            yield from (
+                run_jobs([job], settings, backend, threads)
+                if len(jobs) > 1
+                else [[error_row(job, settings, "out of memory")]]
+            )
+
+
+def _results(
+    instances: Sequence[Instance], settings: Settings, backend: str, threads: int | None
+) -> Iterator[Mapping[int, Bound | Solution]]:
+    if settings.task == "solve":
+        search = SearchSettings(
+            settings.relaxation, settings.gap_limit, node_limit=settings.node_limit, seed=settings.seed
+        )
+        yield from solve_together(backends.select(backend, threads), instances, Clock(settings.time_limit), search)
+    else:
+        limits: dict[str, Any] = {
+            "iterations": settings.iterations,
+            "time_limit": settings.time_limit,
+            "seed": settings.seed,
+        }
+        yield dict(enumerate(bound(instances, settings.relaxation, backend=backend, threads=threads, **limits)))
 
 
 def error_row(job: Job, settings: Settings, error: str) -> Row:

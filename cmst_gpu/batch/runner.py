@@ -72,7 +72,7 @@ def run_batch(
     settings = Settings(task, relaxation, limit, iterations, float(gap_limit), node_limit, seed, ReadOptions(**reading))
     engine = backends.select("cpu" if scheduler else backend, threads)
     # A bad setting should stop the run before it touches the output.
-    run_jobs([Job("", "", "", 1, generate(1, 1))], settings, "cpu", 1)
+    list(run_jobs([Job("", "", "", 1, generate(1, 1))], settings, "cpu", 1))
     files = files_under([paths] if isinstance(paths, str | os.PathLike) else paths, Path(out))
     if not files:
         raise CmstError("found no files to run")
@@ -106,7 +106,7 @@ def run_batch(
 
         packs = _packs(open_jobs(), settings, engine, workers or 1)
         if workers is None and scheduler is None:
-            results = (run_jobs(pack, settings, backend, threads) for pack in packs)
+            results = (rows for pack in packs for rows in run_jobs(pack, settings, backend, threads))
         else:
             results = run_on_cluster(packs, settings, backend, threads, workers, scheduler)  # type: ignore[assignment]
         with closing(results):
@@ -118,8 +118,8 @@ def run_batch(
 def _packs(jobs: Iterable[Job], settings: Settings, backend: Backend, workers: int) -> Iterator[list[Job]]:
     """Enough to fill the backend, and little enough that a kill loses only seconds."""
     lanes = max(1, backend.threads // workers) if backend.name == "cpu" else 4 * backend.node_batch
-    # A pack shares one clock, so under a time limit each job needs a lane of its own.
-    most = 1 if settings.task == "solve" else lanes if settings.time_limit is not None else 32 * lanes
+    # A pack shares one clock, so under a time limit each bound needs a lane and each search them all.
+    most = 32 * lanes if settings.time_limit is None else lanes if settings.task == "bound" else 1
     pack, cells = [], 0
     for job in jobs:
         assert job.instance is not None

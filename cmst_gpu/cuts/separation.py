@@ -96,7 +96,7 @@ def violation(family: Family, cut: Candidate, row: Row, primal: Primal) -> float
     heads, tails = primal.heads, primal.tails
     if family.kind is Kind.LOAD:
         in_range = (cut.first <= primal.loads) & (primal.loads <= cut.second)
-        coefficients: Ints = in_range * np.where(tails == 0, row.root_arcs, row.inner_arcs)
+        coefficients = np.where(tails == 0, int(row.root_arcs), int(row.inner_arcs)) * in_range
     else:
         coefficients = row.on_arcs(cut.members, tails, heads)
     return row.sense * (row.rhs - float((coefficients * primal.weights).sum())) / row.scale

@@ -1,0 +1,165 @@
+"""One best-first search: its root, its open nodes, and the bound and status that they imply."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..backends.base import Backend
+from ..bounding.plans import OnHost, Plan
+from ..bounding.policy import choose_models
+from ..bounding.run import CUTTING, Effort, Run
+from ..clock import Clock
+from ..errors import CmstError
+from ..heuristics import annealing
+from ..instance import Instance, checked_seed, whole_number
+from ..network import Network
+from ..relaxations import build_model
+from ..relaxations.dual import Dual
+from ..results import Progress, Solution, Status, relative_gap
+from .branching import RULES
+from .expansion import DEFAULT_RULES, Expansion
+from .frontier import Frontier
+
+FRONTIER_BYTES = 512 << 20
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    relaxation: str = "auto"
+    gap_limit: float = 0.0
+    absolute_gap_limit: float = 0.0
+    node_limit: int | None = None
+    rules: tuple[str, ...] = DEFAULT_RULES
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name, value in (("gap_limit", self.gap_limit), ("absolute_gap_limit", self.absolute_gap_limit)):
+            if not (isinstance(value, numbers.Real) and float(value) >= 0):
+                raise CmstError(f"{name} must be a number, at least 0, not {value!r}")
+        if self.node_limit is not None:
+            whole_number("node_limit", self.node_limit, 1)
+        if not set(self.rules) <= set(RULES):
+            raise CmstError(f"branching must name some of {', '.join(RULES)}, not {', '.join(map(str, self.rules))}")
+
+
+class Search:
+    def __init__(self, backend: Backend, instance: Instance, clock: Clock, settings: SearchSettings) -> None:
+        self.backend, self.clock, self.settings = backend, clock, settings
+        self.network = network = Network(instance)
+        if settings.relaxation == "auto":
+            model = choose_models(network, clock.limit)[0]
+        else:
+            model = build_model(network, settings.relaxation, connected=True)
+        self.model = replace(model, reduced=True)
+        self.listeners: list[Callable[[Progress], object]] = []
+        self.root = Run(network, Effort(seed=checked_seed(settings.seed), closing=True), clock, self._hear_root)
+        self.incumbent = self.root.incumbent
+        self.frontier = Frontier(FRONTIER_BYTES)
+        # Holds for every tree that would improve on the incumbent. It is set only between
+        # batches, so an interrupt at any moment leaves it valid.
+        self.open_bound = -np.inf if network.reachable else np.inf
+        self.nodes = 0
+        self.interrupted = False
+        self.history: list[Progress] = []
+
+    def branch(self) -> None:
+        """Goes on from the root's plan until there is a status."""
+        if self.status():
+            return
+        node = self.root.dual if self.root.dual is not None and self.root.dual.model is self.model else Dual(self.model)
+        node.bound = self.open_bound
+        self.frontier.push(node)
+        expansion = Expansion(self.backend, self.root, self.settings.rules)
+        while not self.status():
+            batch = self.frontier.pop(
+                int(min(self.backend.node_batch, (self.settings.node_limit or np.inf) - self.nodes)), expansion.cutoff
+            )
+            for child in expansion.expand(batch) if batch else ():
+                self.frontier.push(child)
+            self.nodes += len(batch)
+            self.open_bound = max(self.open_bound, self.frontier.least_bound())
+            self._announce()
+
+    def root_plan(self) -> Plan:
+        """Ascent, elimination and local search feed one another, for as long as the gap shrinks quickly."""
+        root, model = self.root, self.model
+        yield from root.plan([model])
+        dual = root.dual
+        while model.families and dual is not None and dual.model is model and not self.status():
+            gap = self._cutoff() - self.open_bound
+            yield from root.certify(dual, self._cutoff())
+            yield from root.optimise(dual, CUTTING, 1500, 0.7)
+            if not self.status():
+                work = min(30.0 * self.network.size**3, 5e6 * self.clock.remaining(), 3e8)
+                yield OnHost(partial(root.anneal, work, dual))
+            if self._cutoff() - self.open_bound > 0.9 * gap:
+                break
+        # Branching will not close a wide gap on a large instance in time, so a better tree is worth more.
+        if self.clock.limited and self._progress().gap > 0.02 and self.network.size > 100 and not self.status():
+            work = min(300.0 * self.network.size**3, 0.6 * self.clock.remaining() * annealing.WORK_RATE)
+            yield OnHost(partial(root.anneal, work, None, self.backend.threads))
+            self._announce()
+        self.nodes = 1
+
+    def _cutoff(self) -> float:
+        return self.network.cutoff(self.incumbent.cost)
+
+    def _hear_root(self, _: Progress) -> bool:
+        self.open_bound = max(self.open_bound, self.root.lower_bound)
+        self._announce()
+        return self.status() is not None
+
+    def _announce(self) -> None:
+        progress = self._progress()
+        last = self.history[-1] if self.history else None
+        if last is None or (last.lower_bound, last.upper_bound) != (progress.lower_bound, progress.upper_bound):
+            self.history.append(progress)
+            if len(self.history) > 4096:
+                del self.history[1:-1:2]
+        for listener in self.listeners:
+            self.interrupted |= bool(listener(progress))
+
+    def _lower_bound(self) -> float:
+        cutoff, cost = self._cutoff(), self.incumbent.cost
+        if self.open_bound > cutoff:
+            return cost if self.network.integral or cost == np.inf else min(cost, cutoff)
+        bound = max(self.open_bound, math.nextafter(self.network.floor, -np.inf))
+        return min(cost, float(math.ceil(bound))) if self.network.integral else bound
+
+    def _progress(self) -> Progress:
+        lower, upper = self._lower_bound(), self.incumbent.cost
+        return Progress(self.clock.elapsed(), lower, upper, self.root.iterations, self.nodes, len(self.frontier))
+
+    def status(self) -> Status | None:
+        lower, upper = self._lower_bound(), self.incumbent.cost
+        if self.open_bound > self._cutoff() or lower >= upper:
+            return Status.OPTIMAL if upper < np.inf else Status.INFEASIBLE
+        if self.interrupted:
+            return Status.INTERRUPTED
+        if upper < np.inf and (
+            relative_gap(lower, upper) <= self.settings.gap_limit or upper - lower <= self.settings.absolute_gap_limit
+        ):
+            return Status.GAP_LIMIT
+        if self.clock.expired():
+            return Status.TIME_LIMIT
+        return Status.NODE_LIMIT if self.nodes >= (self.settings.node_limit or np.inf) else None
+
+    def solution(self) -> Solution:
+        progress = self._progress()
+        return Solution(
+            status=self.status() or Status.INTERRUPTED,
+            lower_bound=progress.lower_bound,
+            upper_bound=progress.upper_bound,
+            gap=progress.gap,
+            nodes=self.nodes,
+            seconds=progress.seconds,
+            backend=self.backend.name,
+            parent=self.incumbent.original_parent(),
+            history=(*self.history, progress),
+        )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import hashlib
 import subprocess
 import tempfile
 from collections.abc import Callable
@@ -11,11 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import Setup, heading, in_turns, require, row, seconds, verdict
+from common import CASES_80, Setup, heading, in_turns, require, row, seconds, verdict
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 import cmst_gpu as cmst
+from cmst_gpu.backends.base import thread_map
 
 BATCHES = {81: 512, 201: 96, 1001: 6}
 
@@ -82,18 +84,18 @@ def _compare(setup: Setup, kernel: str, weights: Any, peers: dict[str, Peer], ta
     costs = np.empty((len(peers), count))
     variants = {"": {}} | ({", check=False": {"check": False}} if kernel == "spanning_trees" else {})
     for backend in setup.backends:
-        copies = 1 if backend == "cpu" else 16
+        copies = 4 if backend == "cpu" else 16  # a batch too large for the caches, and too long for the peers
         batch = _resident(np.tile(weights, (copies, 1, 1)), backend)
         runs = [
             partial(getattr(cmst, kernel), batch, backend=backend, threads=1, **options)
             for options in variants.values()
         ]
         timers = [partial(peer, found) for peer, found in zip(peers.values(), costs, strict=True)]
-        timers += [partial(seconds, work, 3) for work in (weights.view(np.int32).max, *runs)]
+        timers += [partial(seconds, work, 3) for work in (np.tile(weights, (copies, 1, 1)).view(np.int32).max, *runs)]
         times = 1e6 * np.array(in_turns(*timers, turns=3 if setup.quick else 9)) / count
-        theirs, (read, *ours) = times[: len(peers)], times[len(peers) :]
+        theirs, (read, *ours) = times[: len(peers)], times[len(peers) :] / copies
         named = ", ".join(f"{name} {time:,.0f}" for name, time in zip(peers, theirs, strict=True))
-        for label, run, time in zip(variants, runs, np.divide(ours, copies), strict=True):
+        for label, run, time in zip(variants, runs, ours, strict=True):
             require(np.allclose(run().cost[:count].tolist(), costs, rtol=1e-4), f"a peer finds other {kernel}")
             ratio = theirs.min() / time
             row(
@@ -133,7 +135,6 @@ def run(setup: Setup) -> None:
         "evaluate, ms",
         "bare kernel, ms",
         "ratio (at most 1.5)",
-        "two threads (1.8)",
     )
     for capacity in (5, 10, 20):
         instance = setup.instance("te80-1", capacity)
@@ -146,14 +147,34 @@ def run(setup: Setup) -> None:
             require(
                 np.allclose(evaluate().value.tolist(), bare().cost.tolist() + multipliers @ limits), "evaluate differs"
             )
-            works = partial(evaluate, threads=1), partial(evaluate, threads=2), bare
-            one, two, kernel = in_turns(*(partial(seconds, work) for work in works), turns=15)
-            scaling = f"{one / two:.2f}× {verdict(one / two >= 1.8)}" if backend == "cpu" else ""
+            ours, kernel = in_turns(partial(seconds, partial(evaluate, threads=1)), partial(seconds, bare), turns=15)
             row(
                 backend,
                 capacity,
-                f"{1e3 * one:.0f}",
+                f"{1e3 * ours:.0f}",
                 f"{1e3 * kernel:.0f}",
-                f"{one / kernel:.2f} {verdict(one <= 1.5 * kernel)}",
-                scaling,
+                f"{ours / kernel:.2f} {verdict(ours <= 1.5 * kernel)}",
             )
+
+
+def _hashing(threads: int) -> None:
+    """Shares nothing between threads, so it shows what the machine's second core is worth."""
+    thread_map(lambda _: hashlib.pbkdf2_hmac("sha256", b"", b"", 50_000), range(2), threads)
+
+
+def run_threads(setup: Setup) -> None:
+    heading("Two threads against one", "work", "one, ms", "two, ms", "ratio (1.8)")
+    instance = setup.instance("te80-1", 5)
+    multipliers = lg4_run(instance, 4096)
+    weights, instances = lg4_matrices(instance, multipliers, np.float32), [setup.instance(*case) for case in CASES_80]
+    works: dict[str, Callable[..., object]] = {
+        "4,096 arborescences": partial(cmst.arborescences, weights, backend="cpu"),
+        "`evaluate`, 4,096 vectors": partial(cmst.evaluate, instance, "lg4", multipliers, backend="cpu"),
+        "`bound` by lg4, 30 instances": partial(cmst.bound, instances, "lg4", backend="cpu"),
+        "control: hashing": _hashing,
+    }
+    for name, work in works.items():
+        one, two = in_turns(
+            *(partial(seconds, partial(work, threads=count)) for count in (1, 2)), turns=3 if setup.quick else 15
+        )
+        row(name, f"{1e3 * one:.0f}", f"{1e3 * two:.0f}", f"{one / two:.2f}× {verdict(one / two >= 1.8)}")

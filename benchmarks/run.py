@@ -17,6 +17,7 @@ from cmst_gpu.selftest import environment
 
 SECTIONS = {
     "kernels": kernels.run,
+    "threads": kernels.run_threads,
     "duals": solvers.run_duals,
     "proofs": solvers.run_proofs,
     "bounds": quality.run_bounds,

@@ -79,27 +79,41 @@ def cp_sat_proof(instance: cmst.Instance, formulation: str, cap: float) -> tuple
 
 
 def run_duals(setup: Setup) -> None:
-    heading("lg4 to within 0.2% of its limit, one core", "instance", "C", "backend", "ours, ms", "HiGHS, ms", "ratio")
+    """Both stop once they are within 0.2%: HiGHS after a round of rows, and we at a multiple of 25 iterations."""
+    heading(
+        "lg4 to within 0.2% of its limit, one core",
+        "instance",
+        "C",
+        "backend",
+        "ours, ms",
+        "HiGHS, ms",
+        "ratio",
+        "ours to convergence, ms",
+    )
     ratios, limits = [], setup.table("dual_limits.csv")
     for case in [case for case in limits if not setup.quick or "40" in case[0]]:
         instance, limit = setup.instance(*case), float(limits[case]["lg4"])
-        theirs, value = highs_lg4(instance, 0.998 * limit)
+        theirs, value = min(highs_lg4(instance, 0.998 * limit) for _ in range(2))
         for backend in setup.backends:
             ours = partial(cmst.bound, instance, "lg4", threads=1, backend=backend)
             require(
                 all(0.998 * limit <= found <= limit + 5e-4 for found in (value, ours().lower_bound)), f"lg4 on {case}"
             )
-            spent = seconds(ours, 3)
+            needed = next(
+                count for count in range(25, 20_000, 25) if ours(iterations=count).lower_bound >= 0.998 * limit
+            )
+            spent, whole = seconds(partial(ours, iterations=needed), 2), seconds(ours, 2)
             ratios += [theirs / spent] * (backend == "cpu")
-            row(*case, backend, f"{1e3 * spent:.0f}", f"{1e3 * theirs:,.0f}", f"{theirs / spent:.0f}×")
-    row(
-        "geometric mean",
-        "",
-        "cpu",
-        "",
-        "",
-        f"{geometric_mean(ratios):.0f}× (20: {verdict(geometric_mean(ratios) >= 20)})",
-    )
+            row(
+                *case,
+                backend,
+                f"{1e3 * spent:.1f}",
+                f"{1e3 * theirs:,.0f}",
+                f"{theirs / spent:.0f}×",
+                f"{1e3 * whole:.0f}",
+            )
+    mean = geometric_mean(ratios)
+    row("geometric mean", "", "cpu", "", "", f"{mean:.0f}× (20: {verdict(mean >= 20)})", "")
 
 
 def run_proofs(setup: Setup) -> None:

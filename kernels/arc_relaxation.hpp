@@ -12,9 +12,10 @@ template <class T> struct ArcRelaxation {
     Arborescence<T> arborescence;
     SpanningTree<T> spanning_tree;
     Solution solution;
-    T* potential;  // each node's flow multiplier
-    T* room;       // the largest load out of each node that no load cut prices
-    T* extra;      // by head: what symmetry adds in LG_3, or what a gate costs over the cheapest arc in LG_2
+    T* potential;   // each node's flow multiplier
+    T* room;        // the largest load out of each node that no load cut prices
+    T* load_price;  // by load cut
+    T* extra;       // by head: what symmetry adds in LG_3, or what a gate costs over the cheapest arc in LG_2
 
     CMST_FN ArcRelaxation(const Problem& problem, Arena& arena)
         : size(int(problem.size)),
@@ -25,6 +26,7 @@ template <class T> struct ArcRelaxation {
           solution{arena.vector<Arc>(size), size - 1},
           potential(arena.vector<T>(stride)),
           room(arena.vector<T>(stride)),
+          load_price(arena.vector<T>(cuts.loads)),
           extra(arena.vector<T>(stride)) {}
 
     CMST_FN void prepare(const Team& team, const Problem& problem) const {
@@ -51,6 +53,13 @@ template <class T> struct ArcRelaxation {
     CMST_FN void subgradient(const Team& team, const Problem& problem, double* out) const {
         if (problem.node_rows) flow_imbalance(team, problem, solution, out);
         cuts.template violations<false>(team, solution, out + problem.node_rows);
+        if (!cuts.loads) return;
+        double* const excess = out + problem.node_rows + cuts.sets;
+        const double first_load = cuts.first_load();
+        team.each(size - 1, [&](int i) {
+            const Arc arc = solution.arcs[i];
+            if (arc.tail && arc.load >= first_load) Team::add(excess + int(arc.load - first_load), 1);
+        });
     }
 
     // How many times over a node's multiplier can enter one arc's price.
@@ -70,7 +79,7 @@ template <class T> struct ArcRelaxation {
     // The load cuts here are LG_4's: one for each load from the first cut's upwards, off the root.
     CMST_FN double unpriced_room(const Problem& problem, int tail) const {
         const double free = problem.capacity - problem.demands[tail];
-        return cuts.loads && tail ? lesser(free, double(cuts.field(cuts.sets, FIRST) - 1)) : free;
+        return cuts.loads && tail ? lesser(free, cuts.first_load() - 1) : free;
     }
 
     CMST_STAGE void price(const Team& team, const Problem& problem) const {
@@ -79,7 +88,8 @@ template <class T> struct ArcRelaxation {
         const Bits* live = problem.live;
         const double* demands = problem.demands;
         const bool flows = problem.node_rows, symmetric = problem.subproblem == SPANNING_TREE;
-        const T first_priced_load = cuts.loads ? T(cuts.field(cuts.sets, FIRST)) : T(0);
+        const T first_priced_load = T(cuts.first_load());
+        team.each(cuts.loads, [&](int i) { load_price[i] = -cuts.price[cuts.sets + i]; });
         if (symmetric)
             team.each(size, [&](int head) {
                 T total = 0;
@@ -94,11 +104,11 @@ template <class T> struct ArcRelaxation {
                 const T least = T(demands[head]);
                 auto flow = choose(most < least, at.fill(infinity<T>()), smaller(slope * least, slope * most));
                 if (self.cuts.loads) {
-                    auto priced = at.fill(infinity<T>());
-                    for (int i = 0; i < self.cuts.loads; ++i)
-                        priced =
-                            smaller(priced, slope * (first_priced_load + T(i)) - self.cuts.price[self.cuts.sets + i]);
-                    flow = choose(at.index() == T(0), flow, smaller(flow, priced));
+                    // From the heaviest load down, as in Horner's rule, so that a load costs no multiplication.
+                    auto priced = at.fill(self.load_price[self.cuts.loads - 1]);
+                    for (int i = self.cuts.loads - 2; i >= 0; --i)
+                        priced = smaller(priced + slope, at.fill(self.load_price[i]));
+                    flow = choose(at.index() == T(0), flow, smaller(flow, priced + slope * first_priced_load));
                 }
                 cost = cost + flow;
             }
@@ -139,19 +149,19 @@ template <class T> struct ArcRelaxation {
     }
 
     CMST_STAGE void choose_loads(const Team& team, const Problem& problem) const {
+        const double first_load = cuts.first_load();
         team.each(size - 1, [&](int i) {
             const int tail = solution.arcs[i].tail;
             const T slope = potential[tail] - potential[i + 1];
             const double least = problem.demands[i + 1], most = unpriced_room(problem, tail);
-            double load = slope < 0 ? most : least;
-            T best = most < least ? infinity<T>() : slope * T(load);
-            for (int cut = cuts.sets; tail && cut < cuts.sets + cuts.loads; ++cut) {
-                const double priced_load = double(cuts.field(cut, FIRST));
-                const T cost = slope * T(priced_load) - cuts.price[cut];
-                load = cost < best ? priced_load : load;
-                best = lesser(cost, best);
+            T best = most < least ? infinity<T>() : lesser(slope * T(least), slope * T(most));
+            int chosen = -1;
+            T flow = slope * T(first_load);
+            for (int cut = 0; cut < (tail ? cuts.loads : 0); ++cut, flow += slope) {
+                chosen += opaque(-int(flow + load_price[cut] < best)) & (cut - chosen);
+                best = lesser(flow + load_price[cut], best);
             }
-            solution.arcs[i].load = load;
+            solution.arcs[i].load = chosen >= 0 ? first_load + chosen : slope < 0 ? most : least;
         });
     }
 };

@@ -49,6 +49,7 @@ template <class T> struct Cuts {
         return reinterpret_cast<const Bits*>(records + int64(cut) * record + MEMBERS);
     }
     CMST_FN const Bits* outsiders(int cut) const { return outside + cut * (record - MEMBERS); }
+    CMST_FN double first_load() const { return loads ? double(field(sets, FIRST)) : 0; }
     CMST_FN double unit(int cut) const { return double(field(cut, SENSE)) / double(field(cut, SCALE)); }
     CMST_FN bool counts(int load_cut, int tail, double load) const {
         return has_bit(members(load_cut), tail != 0) && double(field(load_cut, FIRST)) <= load &&
@@ -132,6 +133,7 @@ template <class T> struct Cuts {
         return product - modulus * truncated((product + T(0.5)) * reciprocal);
     }
 
+    // Without `load_dependent` the load cuts are LG_4's, and the caller adds their left sides in one pass.
     template <bool load_dependent>
     CMST_STAGE void violations(const Team& team, const Solution solution, double* violation) const {
         if (!count()) return;
@@ -154,7 +156,10 @@ template <class T> struct Cuts {
             at.store(entering_sum, total);
         });
         team.each(count(), [&](int cut) {
-            const double left = cut < sets ? double(entering_sum[cut]) : other_left_side(cut, solution);
+            const bool left_to_caller = !load_dependent && cut < sets + loads;
+            const double left = cut < sets       ? double(entering_sum[cut])
+                                : left_to_caller ? 0
+                                                 : other_left_side(cut, solution);
             violation[cut] = unit(cut) * (double(field(cut, RHS)) - left);
         });
     }

@@ -2,7 +2,7 @@
 #pragma once
 #include "simd.hpp"
 
-#define CMST_EACH_VECTOR _Pragma("GCC unroll 8") for (int k = 0; k < K; ++k)
+#define CMST_EACH_VECTOR _Pragma("GCC unroll 16") for (int k = 0; k < K; ++k)
 
 namespace CMST_TARGET {
 

@@ -46,21 +46,22 @@ struct Team {
             for (int left = upper_only ? top : 0; left < width; left += S::width)
                 for (int first = top; first < lesser(top + BLOCK, upper_only ? left + 1 : padded(count));
                      first += S::width) {
-                    typename S::V tile[S::width];
                     const T* corner = matrix + lesser(first, count) * step + left;
-                    if (first + S::width <= count && left + S::width <= width) {
-                        _Pragma("GCC unroll 16") for (int i = 0; i < S::width; ++i) tile[i] =
-                            S::load(corner + i * step);
-                    } else {
-                        _Pragma("GCC unroll 16") for (int i = 0; i < S::width; ++i) tile[i] =
-                            first + i < count ? S::load_prefix(corner + i * step, width - left, infinity<T>())
-                                              : S::fill(infinity<T>());
-                    }
-                    S::transpose(tile);
-                    _Pragma("GCC unroll 16") for (int i = 0; i < S::width; ++i) {
+                    const int rows = lesser(count - first, S::width), across = lesser(width - left, S::width);
+                    const auto visit = [&](int i, typename S::V entries) CMST_LAMBDA {
                         Lanes<T, 1> values;
-                        values.v[0] = tile[i];
-                        if (left + i < width) body(left + i, Span<T, 1>{first}, values);
+                        values.v[0] = entries;
+                        body(left + i, Span<T, 1>{first}, values);
+                    };
+                    // A root beside a round number of terminals leaves a rim one entry thick, not worth shuffling.
+                    if (rows <= 1) {
+                        for (int i = 0; i < across; ++i) visit(i, S::load_prefix(corner + i, rows, infinity<T>()));
+                    } else if (across == 1) {
+                        auto entries = S::fill(infinity<T>());
+                        for (int i = 0; i < rows; ++i) entries[i] = corner[i * step];
+                        visit(0, entries);
+                    } else {
+                        transpose_tile(corner, step, rows, across, visit);
                     }
                 }
     }
@@ -118,6 +119,23 @@ struct Team {
     static CMST_FN void raise(int* flag) { __atomic_store_n(flag, 1, __ATOMIC_RELAXED); }
 
   private:
+    template <class T, class F>
+    static CMST_FN void transpose_tile(const T* corner, int64 step, int rows, int across, F& visit) {
+        using S = Simd<T>;
+        constexpr int K = S::width;
+        typename S::V tile[K];
+        if (rows == K && across == K) {
+            CMST_EACH_VECTOR tile[k] = S::load(corner + k * step);
+        } else {
+            CMST_EACH_VECTOR tile[k] =
+                k < rows ? S::load_prefix(corner + k * step, across, infinity<T>()) : S::fill(infinity<T>());
+        }
+        S::transpose(tile);
+        CMST_EACH_VECTOR {
+            if (k < across) visit(k, tile[k]);
+        }
+    }
+
     template <class T, int K, class F> static CMST_FN void remainder(int first, int length, F& body) {
         if constexpr (K > 0) {
             if (length == Span<T, K>::length) body(Span<T, K>{first});

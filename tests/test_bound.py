@@ -68,7 +68,7 @@ def test_no_bound_exceeds_a_reference_value(orlib, published):
     cases = {
         case: row
         for case, row in published("reference.csv").items()
-        if case[0][:4] in ("te16", "tc40", "te40", "tc80", "te80", "cm50") and case[1] < 800
+        if case[0] == "te16" or (case[0][2:4] in ("40", "80", "50") and case[1] < 800)
     }
     for row, result in zip(cases.values(), cmst.bound([orlib(*case) for case in cases], iterations=600), strict=True):
         assert result.lower_bound <= float(row["value"])

@@ -102,7 +102,7 @@ def test_auto_works_its_way_out_of_forbidden_arcs():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_every_method_on_the_public_files(data, method):
+def test_every_method_on_the_public_files(data, orlib, method):
     for path in [
         *sorted((data / "vrplib").iterdir()),
         *(data / "windfarms").glob("*.csv"),
@@ -111,3 +111,5 @@ def test_every_method_on_the_public_files(data, method):
         instance = cmst.read(path, capacity=None if path.parent.name == "vrplib" else 7)
         if method != "sweep" or instance.points is not None:
             assert cmst.check(instance, cmst.heuristic(instance, method, time_limit=0.05)), path
+    for instance in [orlib("te80-2", 5), orlib("cm50r3", 200), orlib("cm200r1", 800)] * (method != "sweep"):
+        assert cmst.check(instance, cmst.heuristic(instance, method, time_limit=0.05)), instance

@@ -42,7 +42,8 @@ def evaluate(
     width, size = len(dual.multipliers), instance.size
     rows = contiguous("multipliers", dual.multipliers if multipliers is None else multipliers, np.float64)
     if rows.ndim not in (1, 2) or rows.shape[-1] != width:
-        raise CmstError(f"multipliers for {relaxation} must have shape (B, {width}) here, not {rows.shape}")
+        hint = "; a Bound's multipliers need its cuts, as cuts=" if model.families and cuts is None else ""
+        raise CmstError(f"multipliers for {relaxation} must have shape (B, {width}) here, not {rows.shape}{hint}")
     rows = rows[None] if rows.ndim == 1 else rows
     shapes = {
         "value": (2, np.float64),

@@ -22,6 +22,7 @@ class Setup:
     data: Path
     quick: bool
     backends: tuple[str, ...]  # the CPU, then the GPU if there is one
+    cap: float  # seconds for a peer's proof
 
     def instance(self, name: str, capacity: int) -> cmst.Instance:
         return cmst.read(

@@ -37,17 +37,18 @@ SECTIONS = {
 @click.command()
 @click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
 @click.option("--quick", is_flag=True, help="Fewer cases and shorter limits: a few minutes in all.")
+@click.option("--cap", type=float, help="Seconds for a peer's proof.  [default: 60, or 5 with --quick]")
 @click.option(
     "--data",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
     default=Path(__file__).resolve().parents[2] / "shared" / "data",
     help="The public instances; docs/benchmarks.md gives the layout.",
 )
-def main(sections: tuple[str, ...], quick: bool, data: Path) -> None:
+def main(sections: tuple[str, ...], quick: bool, cap: float | None, data: Path) -> None:
     """Runs the named sections, or all."""
     engine = backends.select()
     print(", ".join(f"{key} {value}" for key, value in environment(engine).items() if key != "reason"))
-    setup = Setup(data, quick, tuple(dict.fromkeys(("cpu", engine.name))))
+    setup = Setup(data, quick, tuple(dict.fromkeys(("cpu", engine.name))), cap or (5 if quick else 60))
     for name in sections or SECTIONS:
         SECTIONS[name](setup)
 

@@ -14,8 +14,6 @@ import cmst_gpu as cmst
 from cmst_gpu.mip.formulations import COMPACT, usable_arcs
 from cmst_gpu.network import Network
 
-CAP = 60.0
-
 
 def highs_lg4(instance: cmst.Instance, enough: float) -> tuple[float, float]:
     """Warm-started simplex with subtour rows added as needed. Only HiGHS's own time counts."""
@@ -123,14 +121,14 @@ def run_proofs(setup: Setup) -> None:
     )
     ratios, peers = [], {"HiGHS": highs_proof, "CP-SAT": cp_sat_proof}
     for case in setup.sample(CASES_40, 2):
-        instance, fastest, winner = setup.instance(*case), CAP, "none within the cap"
+        instance, fastest, winner = setup.instance(*case), setup.cap, "none within the cap"
         for name, formulation in ((name, formulation) for name in peers for formulation in ("cmst5", "cmst3")):
             spent, value = in_new_process(peers[name], instance, formulation, fastest)
             require(value is None or round(value) == setup.optimum(*case), f"{name} on {case}")
             if value is not None and spent < fastest:
                 fastest, winner = spent, f"{name}, {formulation}"
         for backend in setup.backends:
-            result = cmst.solve(instance, time_limit=CAP, threads=2, backend=backend)
+            result = cmst.solve(instance, time_limit=60, threads=2, backend=backend)
             require(result.lower_bound == result.upper_bound == setup.optimum(*case), f"solve on {case}")
             ratios += [fastest / result.seconds] * (backend == "cpu")
             row(*case, backend, f"{result.seconds:.2f}", winner, f"{fastest:.2f}", f"{fastest / result.seconds:.0f}×")

@@ -61,6 +61,12 @@ def test_every_rule_finds_the_optimum_unaided(relaxation, rule):
         assert_solved(instance, cmst.solve(instance, relaxation=relaxation, branching=rule), optimum(instance))
 
 
+def test_zero_demands_do_not_stall_the_default_search():
+    instance = random_instance(1247, size=15)  # q-arbs cycle through its weightless nodes
+    result = cmst.solve(instance, node_limit=20)
+    assert (result.status, result.upper_bound) == ("optimal", cmst.solve_mip(instance, "cmst3").upper_bound)
+
+
 def allows(dual, parents, loads):
     live, nodes = unpack_bits(dual.live, parents.shape[1]), np.arange(1, parents.shape[1])
     allowed = live[loads[:, 1:] * dual.model.layered, nodes, parents[:, 1:]].all(axis=1)

@@ -23,9 +23,9 @@ def choose_models(
     trees, qarbs = (build_model(network, name, cuts=cuts, connected=connected) for name in ("lg4-cuts", "qarb"))
     unit = trees.loads.unit
     rounding_loss = int((network.demands % unit).sum()) / max(1, network.total_demand)
-    # A few long branches leave a q-arb room to cycle, and make its programme slow.
+    # A few long branches, or nodes that weigh next to nothing, leave a q-arb room to cycle and make it slow.
     few_long_branches = network.min_gates < 5 and trees.loads.capacity > 32
-    ranked = [trees, qarbs] if few_long_branches else [qarbs, trees]
+    ranked = [trees, qarbs] if few_long_branches or not trees.loads.demands[1:].all() else [qarbs, trees]
     models = [model for model in ranked if model.work * USEFUL_ITERATIONS <= seconds * WORK_RATE]
     if cuts is None and (not models or rounding_loss > 0.03):
         return [build_model(network, "lg4", cuts=["bin-packing"])]

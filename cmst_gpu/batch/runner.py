@@ -68,7 +68,8 @@ def run_batch(
         raise CmstError("give workers or scheduler, not both")
     workers = None if workers is None else whole_number("workers", workers, 1, 1024)
     wanted = list(dict.fromkeys(whole_number("capacity", capacity, 1) for capacity in capacities))
-    limit = Clock(time_limit).limit if Clock(time_limit).limited else None
+    each = Clock(time_limit)
+    limit = each.limit if each.limited else None
     settings = Settings(task, relaxation, limit, iterations, float(gap_limit), node_limit, seed, ReadOptions(**reading))
     engine = backends.select("cpu" if scheduler else backend, threads)
     # A bad setting should stop the run before it touches the output.

@@ -1,4 +1,4 @@
-"""Which relaxation `auto` takes. The choice rests on estimates of work, never on a timing, so it is repeatable."""
+"""Which relaxation `auto` takes. It weighs estimates of work against the time that is left."""
 
 from __future__ import annotations
 

@@ -96,9 +96,14 @@ def _forbid(dual: Dual, tail: int, head: int) -> None:
 
 def candidates(dual: Dual, alive: Flags, rules: Sequence[str], count: int) -> list[Branch]:
     """The most promising of each rule in turn. Some terminal must still have two live parents."""
-    use = dual.primal.arcs * alive
-    finders = {"edges": _edges, "sets": _sets, "loads": _loads, "arcs": _arcs}
-    ranked = [sorted(finders[rule](dual, use, count), key=lambda option: -option.promise) for rule in rules]
+    use, undecided = dual.primal.arcs * alive, alive.sum(axis=1) > 1
+    options_of = {
+        "edges": _edges(dual, use, undecided, count),
+        "sets": _sets(dual, use, count),
+        "loads": _loads(dual, use, count),
+        "arcs": _arcs(use, undecided, count),
+    }
+    ranked = [sorted(options_of[rule], key=lambda option: -option.promise) for rule in rules]
     turns = [options[place].branch for place in range(count) for options in ranked if place < len(options)]
     decided = _decided_sets(dual)
     fresh = [
@@ -109,7 +114,7 @@ def candidates(dual: Dual, alive: Flags, rules: Sequence[str], count: int) -> li
     if fresh:
         return fresh[:count]
     # Nothing is fractional, yet the bound falls short: fixing parents always ends the search.
-    open_arcs = alive & (alive.sum(axis=1) > 1)[:, None]
+    open_arcs = alive & undecided[:, None]
     head, tail = np.unravel_index(np.where(open_arcs, np.minimum(use, 1.1 - use), -np.inf).argmax(), use.shape)
     return [ArcBranch(int(tail), int(head))]
 
@@ -132,7 +137,7 @@ def _best(promise: Floats, balance: Floats, count: int) -> list[int]:
     return places[np.argsort(-promise.ravel()[places], kind="stable")[:count]].tolist()
 
 
-def _edges(dual: Dual, use: Floats, count: int) -> Iterator[Option]:
+def _edges(dual: Dual, use: Floats, undecided: Flags, count: int) -> Iterator[Option]:
     """Dear edges first, since deciding one moves the most cost."""
     network = dual.model.network
     edges = np.tril(use + use.T)
@@ -143,12 +148,12 @@ def _edges(dual: Dual, use: Floats, count: int) -> Iterator[Option]:
         high, low = divmod(place, network.size)
         if low:
             yield Option(promise[high, low], SetBranch((low, high), 2, 2 - edges[high, low]))
-        elif dual.live_arcs()[high].sum() > 1:
+        elif undecided[high]:
             yield Option(promise[high, low], ArcBranch(0, high))
 
 
-def _arcs(dual: Dual, use: Floats, count: int) -> Iterator[Option]:
-    balance = _balance(use) * (dual.live_arcs().sum(axis=1) > 1)[:, None]
+def _arcs(use: Floats, undecided: Flags, count: int) -> Iterator[Option]:
+    balance = _balance(use) * undecided[:, None]
     for place in _best(balance, balance, count):
         head, tail = divmod(place, len(use))
         yield Option(balance[head, tail], ArcBranch(tail, head))

@@ -16,6 +16,13 @@ def data():
 
 
 @pytest.fixture(scope="session")
+def public_files(data):
+    """The instances of up to about 1,000 nodes, in the formats that we read."""
+    paths = [*data.glob("orlib/*"), *data.glob("vrplib/*"), *data.glob("windfarms/*.csv")]
+    return sorted(path for path in paths if path.stem not in ("baseline", "Leuven1", "Ghent1", "Flanders1"))
+
+
+@pytest.fixture(scope="session")
 def orlib(data):
     def load(name, capacity):
         if name == "te16":

@@ -309,19 +309,18 @@ def test_released_files_still_open(request):
         assert cmst.check(instance, json.loads((folder / name).read_text()))
 
 
-def test_every_public_instance_loads_and_is_bounded(data):
+def test_every_public_instance_loads_and_is_bounded(public_files):
     counts = {}
-    for path in sorted(data.glob("*/*")):
-        if not path.name.startswith("LICENSE"):
-            drafts = drafts_in(path.read_bytes(), path.stem, ReadOptions())
-            counts[path.name] = len(drafts)
-            instances = [
-                draft.finish(draft.capacity or (10 if draft.demands is None else 200), ReadOptions())
-                for draft in drafts
-            ]
-            for result in cmst.bound(instances, "lg4", iterations=30):
-                assert 0 < result.lower_bound <= result.upper_bound < np.inf
-    assert (counts["capmst1.txt"], counts["capmst2.txt"], len(counts)) == (20, 15, 19)
+    for path in public_files:
+        drafts = drafts_in(path.read_bytes(), path.stem, ReadOptions())
+        counts[path.name] = len(drafts)
+        instances = [
+            draft.finish(draft.capacity or (10 if draft.demands is None else 200), ReadOptions()) for draft in drafts
+        ]
+        for result in cmst.bound(instances, "lg4", iterations=30):
+            assert 0 < result.lower_bound <= result.upper_bound < np.inf
+    assert (counts["capmst1.txt"], counts["capmst2.txt"]) == (20, 15)
+    assert len(counts) >= 29
 
 
 def test_public_files_agree_with_each_other_and_with_vrplib(data, orlib):

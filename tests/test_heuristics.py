@@ -102,12 +102,8 @@ def test_auto_works_its_way_out_of_forbidden_arcs():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_every_method_on_the_public_files(data, orlib, method):
-    for path in [
-        *sorted((data / "vrplib").iterdir()),
-        *(data / "windfarms").glob("*.csv"),
-        data / "orlib" / "TE16.txt",
-    ]:
+def test_every_method_on_the_public_files(public_files, orlib, method):
+    for path in (path for path in public_files if not path.name.startswith("capmst")):
         instance = cmst.read(path, capacity=None if path.parent.name == "vrplib" else 7)
         if method != "sweep" or instance.points is not None:
             assert cmst.check(instance, cmst.heuristic(instance, method, time_limit=0.05)), path

@@ -12,13 +12,14 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 if TYPE_CHECKING:
     from .batch.runner import BatchSummary, run_batch
     from .bounding.bound import bound
+    from .bounding.certificate import certificate
     from .bounding.elimination import eliminated_arcs
     from .checking.check import Verdict, check
     from .classical.chandy_lo import chandy_lo
     from .classical.toth_vigo import toth_vigo_bound
     from .errors import BackendError, CmstError, FormatError, NotApplicableError
     from .formats import read, write
-    from .formats.documents import certificate, named_edges
+    from .formats.documents import named_edges
     from .formats.graphs import from_networkx, from_sparse
     from .generator import generate
     from .heuristics.methods import heuristic
@@ -43,13 +44,14 @@ __all__ = [
 _HOMES = {
     ".batch.runner": ("BatchSummary", "run_batch"),
     ".bounding.bound": ("bound",),
+    ".bounding.certificate": ("certificate",),
     ".bounding.elimination": ("eliminated_arcs",),
     ".checking.check": ("Verdict", "check"),
     ".classical.chandy_lo": ("chandy_lo",),
     ".classical.toth_vigo": ("toth_vigo_bound",),
     ".errors": ("BackendError", "CmstError", "FormatError", "NotApplicableError"),
     ".formats": ("read", "write"),
-    ".formats.documents": ("certificate", "named_edges"),
+    ".formats.documents": ("named_edges",),
     ".formats.graphs": ("from_networkx", "from_sparse"),
     ".generator": ("generate",),
     ".heuristics.methods": ("heuristic",),

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from . import _native
 from .errors import CmstError
 from .instance import Flags, Floats, Instance, Ints
+from .optimality import EXACT_INTEGERS, Optimality
 
 PADDING = 16  # as in kernels/common.hpp
-REAL_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,9 @@ class Network:
         cheapest, dearest = extremes[:, 1:].tolist()
         self.negative_cost = max(0.0, -min(cheapest))
         self.largest_cost = max(max(dearest), self.negative_cost)
-        self.integral &= self.largest_cost * size < 2**52
+        self.exact_sums = self.integral and 2 * self.largest_cost * size < EXACT_INTEGERS
         self.floor, self.ceiling = math.fsum(cheapest), math.fsum(dearest)  # every tree costs something between
+        self.optimality = Optimality(self.integral, size, self.floor)
 
     @cached_property
     def unit_demands(self) -> bool:
@@ -98,10 +99,7 @@ class Network:
         """The most that a tree can cost and still count as better than `upper_bound`."""
         if upper_bound == np.inf:
             return (self.ceiling + self.beyond_any_tree) / 2
-        if self.integral:
-            return upper_bound - 1
-        room = min(abs(upper_bound), upper_bound - self.floor)
-        return upper_bound - max(REAL_TOLERANCE * room, 1e-13 * self.size * abs(upper_bound), 1e-300)
+        return self.optimality.cutoff(upper_bound)
 
     def overshoot(self, lower: float, upper: float) -> float:
         """How far past `upper` the steps aim, so that they do not die away where the bound is tight."""

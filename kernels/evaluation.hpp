@@ -58,7 +58,7 @@ template <class Relaxation> struct EvaluationKernel {
         });
         const double reach = node_price * Relaxation::node_price_factor(problem) + cut_prices +
                              magnitude(relaxation.solution.load_price) * problem.capacity;
-        if (reach == 0 && problem.integral) return 0;
+        if (reach == 0 && problem.exact_sums) return 0;
         const double roundings = 2 * double(problem.size) + 3 * cuts + 16, epsilon = 1.0 / double(1LL << 52);
         return roundings * epsilon * (magnitude(value) + 2 * double(problem.size) * (reach + problem.negative_cost));
     }

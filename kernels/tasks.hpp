@@ -26,7 +26,7 @@ struct Problem {
     double capacity;
     double total_demand;
     double negative_cost;  // size of the most negative cost, or 0
-    int64 integral;        // sums of costs are exact in float64
+    int64 exact_sums;      // sums of costs are exact in float64
     const void* costs;     // [head][tail], padded with inf, in the kernel's precision
     const double* demands;
     Bits* live;         // [load][head][tail] bits, with one load layer unless loads are priced one by one

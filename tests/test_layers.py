@@ -6,7 +6,7 @@ import cmst_gpu
 PACKAGE = Path(cmst_gpu.__file__).parent
 LAYERS = [
     "errors _version _native",
-    "instance clock optional",
+    "instance clock optional optimality",
     "results",
     "formats network generator progress",
     "backends checking",

@@ -72,7 +72,7 @@ def bound(  # type: ignore[misc]
         raise CmstError(f"start has {len(starts)} entries for {len(listed)} instances")
 
     results: list[Bound] = []
-    for group in _groups(listed, engine):
+    for group in groups_in_memory(listed, engine):
         share, runs, plans = clock.share(len(group) / (len(listed) - group.start)), [], []
         seconds = share.remaining() / max(1, len(group) / engine.threads)
         for index in group:
@@ -90,7 +90,7 @@ def bound(  # type: ignore[misc]
     return results[0] if single else results
 
 
-def _groups(instances: Sequence[Instance], backend: Backend) -> Iterator[range]:
+def groups_in_memory(instances: Sequence[Instance], backend: Backend) -> Iterator[range]:
     """Consecutive instances whose working copies fit in memory together."""
     start, used, budget = 0, 0, backend.memory_budget()
     for index, instance in enumerate(instances):
@@ -132,7 +132,7 @@ def _result(run: Run, backend: Backend, clock: Clock) -> Bound:
         gap=relative_gap(run.lower_bound, run.incumbent.cost),
         relaxation=model.name,
         iterations=run.iterations,
-        stop_reason=run.reason_to_stop() or "converged",
+        stop_reason=run.outcome(),
         seconds=clock.elapsed(),
         backend=backend.name,
         multipliers=np.concatenate((dual.multipliers[: model.node_rows], dual.cut_multipliers[keep])),

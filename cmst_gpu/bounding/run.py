@@ -23,6 +23,7 @@ from .plans import Certify, Iterate, OnHost, Plan
 from .policy import DEFAULT_SECONDS, WORK_RATE
 
 FIRST_STEP = 1.5
+MEETING_GAP = 1e-9
 LARGE = 2000  # nodes, from which one pass over the matrix counts against a time limit
 PLAIN = Schedule(round_length=1000)
 CUTTING = Schedule(min_step=0.02)
@@ -122,15 +123,22 @@ class Run:
         network, cost = self.network, min(self.incumbent.cost, self.network.beyond_any_tree)
         dual.target = cost + network.overshoot(self.lower_bound, cost)
         dual.good_enough = cost
-        if self.effort.closing and network.integral and self.incumbent.parent is not None:
+        if self.effort.closing and network.optimality.is_exact(self.incumbent.cost):
             dual.good_enough = cost - 0.98
 
+    def outcome(self) -> str:
+        """Why the run ended, as `Bound.stop_reason` says it."""
+        return "optimal" if self._proves_optimal() else self.reason_to_stop() or "converged"
+
+    def _proves_optimal(self) -> bool:
+        return self.network.optimality.holds(self.lower_bound, self.incumbent.cost)
+
     def reason_to_stop(self) -> str:
-        network, cost = self.network, self.incumbent.cost
-        closed = network.cutoff(cost) if self.effort.closing else cost - 1e-9 * abs(cost)
         if self.lower_bound == np.inf:
             return "infeasible"
-        if self.lower_bound > closed if self.effort.closing else cost < np.inf and self.lower_bound >= closed:
+        # `bound` reports its value unrounded, so it goes on past a proof until that value meets the tree's cost.
+        cost = self.incumbent.cost
+        if self._proves_optimal() and (self.effort.closing or self.lower_bound >= cost - MEETING_GAP * abs(cost)):
             return "optimal"
         if self.interrupted:
             return "interrupted"

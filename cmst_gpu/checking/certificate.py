@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -12,6 +13,17 @@ from ..instance import Instance
 from . import subproblems
 from .inequalities import need
 from .prices import Prices
+
+
+def supported_bound(instance: Instance, certificate: Mapping[str, Any]) -> float:
+    """The most that the multipliers prove, which is inf if they show that there is no tree."""
+    exact = exact_bound(instance, certificate)
+    return math.inf if exact > dearest_tree(instance) else round_down(exact)
+
+
+def round_down(number: Fraction) -> float:
+    nearest = float(number)
+    return nearest if nearest <= number else math.nextafter(nearest, -math.inf)
 
 
 def exact_bound(instance: Instance, certificate: Mapping[str, Any]) -> Fraction:

@@ -5,24 +5,35 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from ..errors import FormatError
-from ..formats.documents import CERTIFICATE, check_kind, document_of
+from ..formats.documents import CERTIFICATE, check_kind, document_of, named_edges
 from ..instance import Instance
-from ..results import Bound, HeuristicResult, Solution
-from .certificate import dearest_tree, exact_bound
+from ..optimality import Optimality
+from ..results import Bound, HeuristicResult, Solution, relative_gap
+from .certificate import supported_bound
 from .inequalities import RefusedError
 from .tree import tree_violations
+
+Document = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """True if there are no violations. `lower_bound` is what the certificate supports, if there was one."""
+    """True if nothing was found wrong, which says nothing of the claims in `unverified`.
+
+    `lower_bound` is what the certificate supports, if there was one. `verified` and `unverified` share out
+    the claims that were made: `tree`, `upper_bound`, `lower_bound`, `optimality`, `infeasibility`,
+    `toth_vigo_bound` and `eliminated_arcs`. With a violation, none counts as verified.
+    """
 
     violations: tuple[str, ...]
     lower_bound: float | None = None
+    verified: tuple[str, ...] = ()
+    unverified: tuple[str, ...] = ()
 
     def __bool__(self) -> bool:
         return not self.violations
@@ -33,40 +44,87 @@ def check(instance: Instance, claim: Any) -> Verdict:
     if isinstance(claim, Bound | Solution | HeuristicResult):
         claim = document_of(instance, claim)
     if not isinstance(claim, Mapping):
-        return Verdict(tuple(tree_violations(instance, claim)))
+        return _verdict(tree_violations(instance, claim), {"tree": True})
     check_kind(dict(claim))
     try:
         return _check_document(instance, claim)
-    except RefusedError as refusal:
-        return Verdict((f"the certificate is not valid: {refusal}",))
     except KeyError as error:
         raise FormatError(f"the field {error} is missing") from None
     except (TypeError, ValueError, OverflowError, AttributeError) as error:
         raise FormatError(f"a field has the wrong type or shape: {error}") from None
 
 
-def _check_document(instance: Instance, document: Mapping[str, Any]) -> Verdict:
-    violations, supported = [], None
+def _verdict(violations: list[str], claims: dict[str, bool], supported: float | None = None) -> Verdict:
+    verified = tuple(name for name, checked in claims.items() if checked and not violations)
+    return Verdict(tuple(violations), supported, verified, tuple(name for name in claims if name not in verified))
+
+
+def _check_document(instance: Instance, document: Document) -> Verdict:
+    certified = document["format"] == CERTIFICATE or "multipliers" in document
+    claims = _claims(document, certified)
     if document["fingerprint"] != instance.fingerprint():
-        return Verdict(("the file was made for another instance, capacity or set of fixed arcs",))
-    lower, upper = (math.inf if document.get(key) is None else document[key] for key in ("lower_bound", "upper_bound"))
-    if document.get("parent") is not None:
-        violations += tree_violations(instance, document["parent"], upper)
-    elif upper < math.inf:
-        violations.append(f"no tree backs the upper bound of {upper!r}")
-    if "lower_bound" in document and lower > upper:
-        violations.append(f"the lower bound {lower!r} exceeds the upper bound {upper!r}")
-    if document["format"] == CERTIFICATE or "multipliers" in document:
-        lower = math.inf if document["lower_bound"] is None else lower
-        exact = exact_bound(instance, document)
-        supported = math.inf if exact > dearest_tree(instance) else round_down(exact)
+        return _verdict(["the file was made for another instance, capacity or set of fixed arcs"], claims)
+    violations, supported = _tree_faults(instance, document) + _contradictions(instance, document), None
+    if certified:
+        lower = math.inf if document["lower_bound"] is None else document["lower_bound"]
+        try:
+            supported = supported_bound(instance, document)
+        except RefusedError as refusal:
+            return _verdict([f"the certificate is not valid: {refusal}"], claims)
         if not lower <= supported:
             violations.append(f"the stored lower_bound {lower!r} is not supported: the multipliers give {supported!r}")
     elif document.get("parent") is None:
         violations.append("the result holds no tree to check")
-    return Verdict(tuple(violations), supported)
+    return _verdict(violations, claims, supported)
 
 
-def round_down(number: Fraction) -> float:
-    nearest = float(number)
-    return nearest if nearest <= number else math.nextafter(nearest, -math.inf)
+def _claims(document: Document, certified: bool) -> dict[str, bool]:
+    """What the document asserts, and whether it holds the means to check each."""
+    claims = dict.fromkeys(("tree", "upper_bound") if document.get("parent") is not None else (), True)
+    if "lower_bound" in document:
+        claims["infeasibility" if document["lower_bound"] is None else "lower_bound"] = certified
+    if _says(document, "optimal"):
+        claims["optimality"] = certified
+    return claims | {name: False for name in ("toth_vigo_bound", "eliminated_arcs") if name in document}
+
+
+def _says(document: Document, outcome: str) -> bool:
+    return outcome in (document.get("status"), document.get("stop_reason"))
+
+
+def _number(document: Document, field: str) -> float:
+    return math.inf if document.get(field) is None else document[field]
+
+
+def _tree_faults(instance: Instance, document: Document) -> list[str]:
+    parent, upper = document.get("parent"), _number(document, "upper_bound")
+    if parent is None:
+        return [f"no tree backs the upper bound of {upper!r}"] if upper != math.inf else []
+    faults = tree_violations(instance, parent, upper)
+    named_alike = document.get("edges") is not None and document.get("ids") == list(instance.ids or ())
+    if not faults and named_alike and list(map(tuple, document["edges"])) != named_edges(instance, parent):
+        return ["the edges are not those of the tree in parent"]
+    return faults
+
+
+def _contradictions(instance: Instance, document: Document) -> list[str]:
+    """Fields that do not follow from the document's own bounds, whether or not those are true."""
+    if "lower_bound" not in document:
+        return ["no lower bound backs the claim of optimality"] if _says(document, "optimal") else []
+    lower, upper = _number(document, "lower_bound"), _number(document, "upper_bound")
+    if not lower <= upper:
+        return [f"the lower bound {lower!r} exceeds the upper bound {upper!r}"]
+    found = []
+    if _says(document, "optimal") and not _optimality(instance).holds(lower, upper):
+        found.append(f"the lower bound {lower!r} does not prove a tree of {upper!r} optimal")
+    if _says(document, "infeasible") and lower < math.inf:
+        found.append(f"the lower bound {lower!r} does not prove that there is no tree")
+    if _number(document, "gap") < relative_gap(lower, upper) * (1 - 1e-9):
+        found.append(f"the bounds leave a gap of {relative_gap(lower, upper)!r}, not {document['gap']!r}")
+    return found
+
+
+def _optimality(instance: Instance) -> Optimality:
+    into_terminals = np.delete(np.where(np.eye(instance.size, dtype=bool), np.inf, instance.costs), instance.root, 1)
+    integral = bool((into_terminals == np.floor(into_terminals)).all())
+    return Optimality(integral, instance.size, math.fsum(into_terminals.min(axis=0).tolist()))

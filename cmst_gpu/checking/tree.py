@@ -48,9 +48,16 @@ def tree_violations(instance: Instance, parent: Any, cost: float | None = None) 
         for gate, load in loads.items()
         if gate is not None and load > instance.capacity
     ]
-    if cost is not None and not math.isclose(math.fsum(costs), cost, rel_tol=1e-12):
+    if cost is not None and not _adds_up(costs, cost):
         problems.append(f"the tree costs {math.fsum(costs)!r}, not the stated {cost!r}")
     return problems
+
+
+def _adds_up(costs: list[float], stated: float) -> bool:
+    """Integers must match exactly. Real costs may have been added in another order."""
+    if all(cost.is_integer() for cost in costs):
+        return stated in (sum(map(int, costs)), math.fsum(costs))
+    return math.isclose(math.fsum(costs), stated, rel_tol=1e-12)
 
 
 def feasible_start(instance: Instance, parent: Any) -> Ints:

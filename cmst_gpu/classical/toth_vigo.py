@@ -7,12 +7,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..checking.check import round_down
+from ..checking.certificate import round_down, supported_bound
+from ..checking.inequalities import RefusedError
 from ..checking.prices import Exact, Prices
 from ..checking.subproblems import arborescence
 from ..cuts.bin_packing import bins_needed
-from ..errors import NotApplicableError
-from ..formats.documents import certificate
+from ..errors import CmstError, NotApplicableError
+from ..formats.documents import certificate_of
 from ..instance import Instance, Ints
 from ..optional import require
 from ..results import Bound
@@ -24,22 +25,30 @@ def toth_vigo_bound(instance: Instance, on: Bound | None = None) -> float:
     """Each set of a partition needs its bin-packing number of entering arcs, and the root its least degree.
 
     Alone, that is priced at what arcs cost over each node's cheapest. With `on`, it is added to
-    that Lagrangian bound, at its arborescence's reduced costs.
+    the bound that its multipliers give on this instance, at that arborescence's reduced costs.
     """
-    if on is not None and on.relaxation == "qarb":
+    if on is None:
+        return _with_flow(instance, Prices(instance, _NO_PRICES), on_tree=False)
+    document = certificate_of(instance, on)
+    if on.relaxation == "qarb":
         raise NotApplicableError("the flow bound needs the reduced costs of a tree; use a relaxation other than qarb")
-    prices = Prices(instance, _NO_PRICES if on is None else certificate(instance, on))
+    try:
+        return max(supported_bound(instance, document), _with_flow(instance, Prices(instance, document), on_tree=True))
+    except RefusedError as refusal:
+        raise CmstError(f"the Bound given as `on` does not fit this instance: {refusal}") from None
+
+
+def _with_flow(instance: Instance, prices: Prices, *, on_tree: bool) -> float:
     costs = prices.cheapest()
     tree_value, tree_reduced = arborescence(costs, instance.root)
     cheapest = np.where(np.arange(instance.size) == instance.root, 0, costs.min(axis=0))
-    value, reduced = (sum(cheapest), costs - cheapest) if on is None else (tree_value, tree_reduced)
+    value, reduced = (tree_value, tree_reduced) if on_tree else (sum(cheapest), costs - cheapest)
     partitions = [
         _components(links, instance.root) for links in (np.eye(instance.size), tree_reduced == 0, reduced == 0)
     ]
     partitions.append(_branches(tree_reduced == 0, instance.root))
     total = prices.constant + value + max(_flow_cost(prices, reduced, labels) for labels in partitions)
-    bound = math.inf if 2 * total > prices.missing else round_down(Fraction(total, prices.scale))
-    return bound if on is None else max(bound, on.lower_bound)
+    return math.inf if 2 * total > prices.missing else round_down(Fraction(total, prices.scale))
 
 
 def _components(links: Exact, root: int) -> Ints:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import io
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
 import click
 
-from ..checking.check import check
+from ..checking.check import Verdict, check
 from ..errors import CmstError
 from ..formats import naming, read_document, write
 from ..formats.documents import document_of, history_in, plain
@@ -37,26 +38,42 @@ def _instance_of(document: dict[str, Any], given: dict[str, Any]) -> Instance:
     return options.take_instance(dict(given))
 
 
+def _in_words(verdict: Verdict, document: dict[str, Any]) -> str:
+    if not verdict:
+        return "\n".join(f"violation: {violation}" for violation in verdict.violations)
+    lower = document.get("lower_bound")
+    verified = {
+        "tree": f"the tree is feasible and costs {document.get('upper_bound')!r}",
+        "lower_bound": f"the multipliers give {verdict.lower_bound!r}",
+        "optimality": "the tree is optimal",
+        "infeasibility": "there is no tree",
+    }
+    unverified = {
+        "lower_bound": f"the lower bound of {lower!r}, which has no certificate",
+        "optimality": "that the tree is optimal",
+        "toth_vigo_bound": "the Toth-Vigo bound",
+        "eliminated_arcs": "the eliminated arcs",
+    }
+    lines = ["valid: " + "; ".join(verified[claim] for claim in verdict.verified if claim in verified)]
+    if verdict.unverified:
+        lines.append("not verified: " + "; ".join(unverified[claim] for claim in verdict.unverified))
+    return "\n".join(lines)
+
+
 @click.command("check")
 @options.instance
 @click.argument("file")
 @options.as_json
 def check_command(file: str, as_json: bool, **given: Any) -> None:
-    """Check a certificate or a result exactly. Exits with 1 if it does not hold."""
+    """Check a certificate or a result exactly. Says what it could not verify, and exits with 1 on a violation."""
     document = read_document(file)
     instance = _instance_of(document, given)
     with naming(file):
         verdict = check(instance, document)
     if as_json:
-        print_fields(
-            {"valid": bool(verdict), "violations": verdict.violations, "lower_bound": plain(verdict.lower_bound)}, True
-        )
+        print_fields({"valid": bool(verdict)} | {key: plain(value) for key, value in vars(verdict).items()}, True)
     else:
-        findings = [f"the tree is feasible and costs {document['upper_bound']!r}"] if document.get("parent") else []
-        findings += [f"the multipliers give {verdict.lower_bound!r}"] * (verdict.lower_bound is not None)
-        click.echo(
-            "valid: " + "; ".join(findings) if verdict else "\n".join(f"violation: {v}" for v in verdict.violations)
-        )
+        click.echo(_in_words(verdict, document))
     sys.exit(0 if verdict else 1)
 
 
@@ -94,6 +111,10 @@ def plot_command(result: str | None, out: str, **given: Any) -> None:
     if not result:
         running["time_limit"] = 10 if running["time_limit"] is None else running["time_limit"]
         document = document_of(instance, solve(instance, **running))
+    elif document.get("fingerprint") != instance.fingerprint():
+        # Its tree is checked and costed afresh, but its bounds say nothing of this instance.
+        warnings.warn(f"{result} was made for another instance, so its bounds are not drawn", stacklevel=1)
+        document.pop("history", None)
     if document.get("parent") is None:
         raise CmstError("there is no tree to draw")
     history = history_in(document)

@@ -17,7 +17,7 @@ from ..bounding.elimination import eliminated_arcs
 from ..classical.toth_vigo import toth_vigo_bound
 from ..errors import CmstError, NotApplicableError
 from ..formats import read_document
-from ..formats.documents import RESULT, certificate, document_of, header, plain
+from ..formats.documents import RESULT, certificate_of, document_of, header, plain
 from ..formats.stored import check_writable, write_atomically
 from ..heuristics.methods import METHODS as HEURISTICS
 from ..heuristics.methods import heuristic
@@ -55,7 +55,7 @@ def bound_command(
     result = bound(instance, callback=None if quiet else ProgressTable(), **given)
     document = document_of(instance, result)
     if certificate_path:
-        write_atomically(certificate_path, (json.dumps(certificate(instance, result)) + "\n").encode())
+        write_atomically(certificate_path, (json.dumps(certificate_of(instance, result)) + "\n").encode())
     if toth_vigo:
         document["toth_vigo_bound"] = plain(toth_vigo_bound(instance, result))
     if cheaper_than is not None:
@@ -140,7 +140,7 @@ def _attempt(instance: Instance, method: str, given: dict[str, Any]) -> dict[str
 @click.option("--capacity", callback=options.comma_list, metavar="C,...", help="[default: each file's own]")
 @click.option("--task", type=click.Choice(TASKS), default="bound")
 @options.together(options.reading, options.relaxation, options.iterations, options.search_limits, options.running)
-@click.option("--workers", type=int, help="Start a local Dask cluster with this many workers.")
+@click.option("--workers", type=int, help="Start this many worker processes.")
 @click.option("--scheduler", metavar="ADDRESS", help="Join a Dask cluster.")
 @options.together(options.as_json, options.quiet)
 def batch_command(capacity: list[str] | None, as_json: bool, quiet: bool, **given: Any) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..errors import FormatError
+from ..errors import CmstError, FormatError
 from ..instance import Instance, Ints
 from ..results import Bound, Cut, HeuristicResult, Progress, Solution
 from .stored import check_header
@@ -62,7 +62,7 @@ def document_of(
     instance: Instance, result: Bound | Solution | HeuristicResult, *, history: bool = True
 ) -> dict[str, Any]:
     fields = {key: plain(value) for key, value in vars(result).items() if history or key != "history"}
-    if instance.ids is not None:
+    if instance.ids is not None and (result.parent is None or len(result.parent) == instance.size):
         fields["ids"] = list(instance.ids)
         fields["edges"] = (
             None if result.parent is None else [list(edge) for edge in named_edges(instance, result.parent)]
@@ -70,14 +70,18 @@ def document_of(
     return header(RESULT) | _about(instance) | fields
 
 
-def certificate(instance: Instance, bound: Bound) -> dict[str, Any]:
-    """All that the bound rests on, ready for `json.dump` and for `check`."""
+def certificate_of(instance: Instance, bound: Bound) -> dict[str, Any]:
+    """Copies the bound's fields, and checks none."""
+    if not isinstance(bound, Bound):
+        raise CmstError(f"expected a Bound, not {type(bound).__name__}")
     return header(CERTIFICATE) | _about(instance) | {key: plain(getattr(bound, key)) for key in _PROOF}
 
 
 def named_edges(instance: Instance, parent: Ints) -> list[tuple[str, str]]:
     """A tree's (parent, child) pairs by id. Where roots were merged, each branch names its own."""
     ids, roots = instance.ids or tuple(map(str, range(instance.size))), instance.roots
+    if len(parent) != instance.size or max(parent) >= instance.size:
+        raise CmstError(f"parent must name a node for each of the {instance.size} nodes; is it another instance's?")
     return [
         (roots.ids[roots.nearest[node]] if roots and above == instance.root else ids[above], ids[node])
         for node, above in enumerate(map(int, parent))

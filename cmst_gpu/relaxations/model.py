@@ -90,7 +90,7 @@ class Model:
             "capacity": self.loads.capacity,
             "total_demand": int(self.loads.demands.sum()),
             "negative_cost": network.negative_cost,
-            "integral": network.integral,
+            "exact_sums": network.exact_sums,
         }
 
 

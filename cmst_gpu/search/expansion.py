@@ -58,11 +58,12 @@ class Expansion:
 
     def _ascend(self, nodes: list[Dual], schedule: Schedule, step: float, rounds: int) -> None:
         cutoff, root_bound = self.cutoff, self.root.lower_bound
+        exact = self.network.optimality.is_exact(cutoff)
         for node in nodes:
             node.resume(schedule, step)
             # Aiming well past the cutoff keeps the steps of a nearly closed node from dying away.
             node.target = cutoff + 0.5 * (cutoff - root_bound) + self.network.overshoot(root_bound, cutoff)
-            node.good_enough = cutoff + (0.02 if self.network.integral else 1e-3 * (node.target - cutoff))
+            node.good_enough = cutoff + (0.02 if exact else 1e-3 * (node.target - cutoff))
         for left in reversed(range(rounds)):
             if not nodes or self.clock.expired():
                 return

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -19,14 +18,17 @@ from ..errors import CmstError
 from ..heuristics import annealing
 from ..instance import Instance, checked_seed, whole_number
 from ..network import Network
+from ..optimality import add_rounding_down
 from ..relaxations import build_model
 from ..relaxations.dual import Dual
 from ..results import Progress, Solution, Status, relative_gap
 from .branching import RULES
 from .expansion import DEFAULT_RULES, Expansion
 from .frontier import Frontier
+from .offset import without_offset
 
 FRONTIER_BYTES = 512 << 20
+NODES_IN_NOISE = 2000  # spent on a gap that rounding hides, before a search with no limit gives it up
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,10 @@ class SearchSettings:
 class Search:
     def __init__(self, backend: Backend, instance: Instance, clock: Clock, settings: SearchSettings) -> None:
         self.backend, self.clock, self.settings = backend, clock, settings
-        self.network = network = Network(instance)
+        given = Network(instance)
+        self.optimality = given.optimality
+        network, self.offset = without_offset(given)
+        self.network = network
         if settings.relaxation == "auto":
             model = choose_models(network, clock.limit)[0]
         else:
@@ -64,7 +69,7 @@ class Search:
         # Holds for every tree that would improve on the incumbent. It is set only between
         # batches, so an interrupt at any moment leaves it valid.
         self.open_bound = -np.inf if network.reachable else np.inf
-        self.nodes = 0
+        self.nodes = self.nodes_in_noise = 0
         self.interrupted = False
         self.history: list[Progress] = []
 
@@ -83,6 +88,8 @@ class Search:
             for child in expansion.expand(batch) if batch else ():
                 self.frontier.push(child)
             self.nodes += len(batch)
+            if self.incumbent.cost - self.open_bound < self.network.optimality.noise(self.incumbent.cost):
+                self.nodes_in_noise += len(batch)
             self.open_bound = max(self.open_bound, self.frontier.least_bound())
             self._announce()
 
@@ -125,21 +132,24 @@ class Search:
         for listener in self.listeners:
             self.interrupted |= bool(listener(progress))
 
-    def _lower_bound(self) -> float:
-        cutoff, cost = self._cutoff(), self.incumbent.cost
+    def _bounds(self) -> tuple[float, float]:
+        """The lower and the upper one, in the caller's costs."""
+        network, cutoff, cost = self.network, self._cutoff(), self.incumbent.cost
         if self.open_bound > cutoff:
-            return cost if self.network.integral or cost == np.inf else min(cost, cutoff)
-        bound = max(self.open_bound, math.nextafter(self.network.floor, -np.inf))
-        return min(cost, float(math.ceil(bound))) if self.network.integral else bound
+            lower = cost if network.optimality.is_exact(cost) or cost == np.inf else cutoff
+        else:
+            lower = min(cost, network.optimality.rounded_up(self.open_bound))
+        return add_rounding_down(lower, self.offset), cost + self.offset
 
     def _progress(self) -> Progress:
-        lower, upper = self._lower_bound(), self.incumbent.cost
-        return Progress(self.clock.elapsed(), lower, upper, self.root.iterations, self.nodes, len(self.frontier))
+        return Progress(self.clock.elapsed(), *self._bounds(), self.root.iterations, self.nodes, len(self.frontier))
 
     def status(self) -> Status | None:
-        lower, upper = self._lower_bound(), self.incumbent.cost
-        if self.open_bound > self._cutoff() or lower >= upper:
-            return Status.OPTIMAL if upper < np.inf else Status.INFEASIBLE
+        lower, upper = self._bounds()
+        if lower == np.inf:
+            return Status.INFEASIBLE
+        if self.optimality.holds(lower, upper):
+            return Status.OPTIMAL
         if self.interrupted:
             return Status.INTERRUPTED
         if upper < np.inf and (
@@ -148,6 +158,8 @@ class Search:
             return Status.GAP_LIMIT
         if self.clock.expired():
             return Status.TIME_LIMIT
+        if self.nodes_in_noise >= NODES_IN_NOISE and not self.clock.limited and self.settings.node_limit is None:
+            return Status.GAP_LIMIT
         return Status.NODE_LIMIT if self.nodes >= (self.settings.node_limit or np.inf) else None
 
     def solution(self) -> Solution:

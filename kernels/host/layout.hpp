@@ -29,7 +29,7 @@ inline Survey lay_out(const double* costs, int size, int root, double* padded, i
                         survey.symmetric &= cost == costs[original(head) * size + original(tail)];
                     if (cost == NONE) continue;
                     least = std::min(least, cost), most = std::max(most, cost);
-                    survey.integral &= std::abs(cost) < ALL_WHOLE && double(int64_t(cost)) == cost;
+                    survey.integral &= std::abs(cost) >= ALL_WHOLE || double(int64_t(cost)) == cost;
                 }
                 cheapest[head] = least, dearest[head] = most;
             }

@@ -1,0 +1,37 @@
+"""`certificate`: a bound in the form that `check` takes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .. import backends
+from ..checking.check import check
+from ..errors import CmstError
+from ..formats.documents import certificate_of
+from ..instance import Instance
+from ..network import Network
+from ..relaxations import build_model
+from ..relaxations.certify import certify
+from ..relaxations.warm import started_from
+from ..results import Bound
+
+
+def certificate(instance: Instance, bound: Bound) -> dict[str, Any]:
+    """All that the bound rests on, ready for `json.dump` and for `check`.
+
+    Raises CmstError if its multipliers do not give its value on this instance.
+    """
+    network, document = Network(instance), certificate_of(instance, bound)
+    # The kernels confirm nearly every true bound at once. The exact check is slow, and settles the rest.
+    if not _confirmed(network, bound) and not (verdict := check(instance, document)):
+        raise CmstError(f"the Bound does not hold for this instance: {verdict.violations[0]}")
+    return document
+
+
+def _confirmed(network: Network, bound: Bound) -> bool:
+    try:
+        dual = started_from(build_model(network, bound.relaxation, connected=bound.connected), bound)
+    except CmstError:
+        return False
+    certify(backends.select("cpu"), [dual])
+    return dual.bound >= bound.lower_bound or dual.bound > network.cutoff(float("inf"))

@@ -42,7 +42,7 @@ def highs_proof(instance: cmst.Instance, formulation: str, cap: float) -> tuple[
     for option in {"mip_rel_gap": 0.0, "mip_abs_gap": 0.999, "time_limit": cap}.items():
         highs.setOptionValue(*option)
     spent = seconds(highs.run)
-    return spent, highs.getObjectiveValue() if highs.modelStatusToString(highs.getModelStatus()) == "Optimal" else None
+    return spent, highs.getObjectiveValue() if highs.getModelStatus().name == "kOptimal" else None
 
 
 def cp_sat_proof(instance: cmst.Instance, formulation: str, cap: float) -> tuple[float, float | None]:

@@ -13,7 +13,7 @@ from ..cuts.family import Candidate, Primal
 from ..cuts.hall import HALL_MULTISTAR, HALL_ROOT_CUTSET, HALL_STAR
 from ..cuts.separation import separate
 from ..cuts.table import table_of
-from ..errors import CmstError
+from ..errors import BackendError, CmstError, NotApplicableError
 from ..heuristics.greedy import esau_williams
 from ..heuristics.parts import Incumbent
 from ..instance import Flags, Floats, Instance, Ints
@@ -22,12 +22,16 @@ from ..relaxations.model import exact_loads
 from ..results import Progress, Solution, Status, relative_gap
 from .formulations import COMPACT, arc_program, usable_arcs
 from .program import Program
+from .scaling import MOST_COST, Objective, with_coarse_loads
 
 METHODS = ("cmst1", "cmst2", "cmst3", "cmst4", "cmst5", "cmst6", "benders", "hall")
 
 
 def solve_mip(instance: Instance, method: str = "cmst5", *, time_limit: float | None = None) -> Solution:
-    """Solves by one of the survey's exact methods. The bound is HiGHS's, and holds within its tolerances."""
+    """Solves by one of the survey's exact methods. The bound is HiGHS's, less an allowance for its tolerances.
+
+    Raises BackendError if HiGHS fails, and NotApplicableError if the costs span more than it can tell apart.
+    """
     if method not in METHODS:
         raise CmstError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
     clock, network = Clock(time_limit), Network(instance)
@@ -35,13 +39,13 @@ def solve_mip(instance: Instance, method: str = "cmst5", *, time_limit: float | 
     incumbent.offer(esau_williams(network))
     status, lower, nodes = Status.INFEASIBLE, math.inf, 0
     if usable[1:].any(axis=1).all():
+        coarse = with_coarse_loads(network, column_per_load=method == "cmst5")
         program = (
-            COMPACT[method](network, usable)
+            COMPACT[method](coarse, usable)
             if method in COMPACT
-            else arc_program(network, usable, root_degree=method != "cmst2")
+            else arc_program(coarse, usable, root_degree=method != "cmst2")
         )
         status, lower, nodes = _solve(program, method, incumbent, clock)
-    lower = incumbent.cost if status is Status.OPTIMAL else min(lower, incumbent.cost)
     history = (Progress(clock.elapsed(), lower, incumbent.cost, nodes=nodes),)
     gap = relative_gap(lower, incumbent.cost)
     return Solution(
@@ -50,40 +54,51 @@ def solve_mip(instance: Instance, method: str = "cmst5", *, time_limit: float | 
 
 
 def _solve(program: Program, method: str, incumbent: Incumbent, clock: Clock) -> tuple[Status, float, int]:
-    network, highs, statuses = program.network, program.highs, program.highspy.HighsModelStatus
-    # HiGHS's tolerances are absolute, so real costs are scaled to differ by about 1.
-    unit = 1.0 if network.integral else network.cost_scale
-    scaled = (network.costs[program.heads, program.tails] - network.cheapest_arcs[program.heads - 1]) / unit
-    highs.changeColsCost(len(scaled), program.arcs, scaled)
+    """The program is a relaxation. Rows are added and costs scaled anew until its bound proves a tree optimal."""
+    network, highs = incumbent.network, program.highs
+    objective = Objective(network, program.heads, program.tails)
+    program.set_costs(objective.costs(incumbent.cost))
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("mip_abs_gap", 0.0)
     if method == "hall":
         _cutting_planes(program, clock)
-    lower, nodes = network.floor, 0
-    while True:
-        values = _run(program, clock)
+    lower, nodes = objective.bound(0, 1), 0
+    while not network.optimality.holds(lower, incumbent.cost):
+        step = objective.step(incumbent.cost)
+        program.set_costs(objective.costs(incumbent.cost))
+        status, values = _run(program, clock)
         nodes += max(0, highs.getInfo().mip_node_count)
-        if highs.getModelStatus() == statuses.kInfeasible:
-            return Status.INFEASIBLE, math.inf, nodes
-        if math.isfinite(bound := highs.getInfo().mip_dual_bound):
-            lower = max(lower, network.floor + (bound - 1e-6 * abs(bound)) * unit)
         parent = np.full(network.size, -1)
         parent[program.heads[values > 0.5]] = program.tails[values > 0.5]
         incumbent.offer(parent)
-        if highs.getModelStatus() != statuses.kOptimal:
-            return Status.TIME_LIMIT, lower, nodes
+        if status is Status.INFEASIBLE:
+            lower = math.inf
+        elif math.isfinite(value := highs.getInfo().mip_dual_bound):
+            lower = max(lower, objective.bound(value, step))
+        if lower > incumbent.cost:
+            raise BackendError(f"HiGHS gave a bound of {lower!r}, though a tree costs {incumbent.cost!r}; use `solve`")
+        if network.optimality.holds(lower, incumbent.cost):
+            break
+        if status is not Status.OPTIMAL:
+            return status, lower, nodes
+        if parent[1:].min() < 0:
+            raise BackendError("HiGHS reported an optimum that leaves a terminal without an arc")
         broken = list(_benders_sets(network, parent) if method == "benders" else _broken_sets(network, parent))
-        if not broken:
-            return Status.OPTIMAL, lower, nodes
         for members in broken:
-            _add_set_row(program, method, members)
+            _add_set_row(program, network, method, members)
+        if not broken and objective.step(incumbent.cost) == step:
+            raise NotApplicableError(
+                f"HiGHS puts the optimum between {lower!r} and {incumbent.cost!r}, and can tell no more: its limit is "
+                f"arcs into a node that differ by {MOST_COST:.0e} times the costs' common divisor; use `solve`"
+            )
+    return Status.OPTIMAL, incumbent.cost if network.optimality.is_exact(incumbent.cost) else lower, nodes
 
 
-def _run(program: Program, clock: Clock) -> Floats:
+def _run(program: Program, clock: Clock) -> tuple[Status, Floats]:
     program.highs.setOptionValue("time_limit", clock.remaining())
-    program.highs.run()
-    solution = program.highs.getSolution()
-    return np.array(solution.col_value[: len(program.arcs)]) if solution.value_valid else np.zeros(len(program.arcs))
+    status, solution = program.highs.run(), program.highs.getSolution()
+    count = len(program.arcs)
+    return status, np.array(solution.col_value[:count]) if solution.value_valid else np.zeros(count)
 
 
 def _broken_sets(network: Network, parent: Ints) -> Iterator[Flags]:
@@ -114,8 +129,7 @@ def _benders_sets(network: Network, parent: Ints) -> Iterator[Flags]:
     yield from (members for members in (unreached, overloaded, *parts) if members.any())
 
 
-def _add_set_row(program: Program, method: str, members: Flags) -> None:
-    network = program.network
+def _add_set_row(program: Program, network: Network, method: str, members: Flags) -> None:
     row = BIN_PACKING.row(network, exact_loads(network), Candidate(members))
     assert row is not None
     by_volume = max(1, -(-int(network.demands[members].sum()) // network.capacity))
@@ -132,8 +146,8 @@ def _cutting_planes(program: Program, clock: Clock) -> None:
     families, none = (BIN_PACKING, HALL_MULTISTAR, HALL_STAR, HALL_ROOT_CUTSET), table_of(network.size)
     program.set_integral(False)
     for turn in range(100):
-        values = _run(program, clock)
-        if program.highs.getModelStatus() != program.highspy.HighsModelStatus.kOptimal:
+        status, values = _run(program, clock)
+        if status is not Status.OPTIMAL:
             break
         used = values > 1e-6
         primal = Primal(network.size, (program.heads << 40 | program.tails << 20)[used], values[used], 1)

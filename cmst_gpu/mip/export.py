@@ -14,14 +14,19 @@ from ..bounding.elimination import eliminated_arcs
 from ..classical.chandy_lo import chandy_lo
 from ..clock import Clock
 from ..cuts.table import family_named, from_cuts
-from ..errors import CmstError
+from ..errors import CmstError, NotApplicableError
 from ..formats.stored import write_atomically
+from ..heuristics.greedy import esau_williams
 from ..heuristics.methods import heuristic
-from ..instance import Instance
+from ..heuristics.parts import Incumbent
+from ..instance import Flags, Instance
 from ..network import Network
 from ..relaxations.model import exact_loads
 from .formulations import COMPACT, positive_loads, usable_arcs
 from .program import Program
+
+MOST_WRITTEN_COST = 1e15  # a file has 15 digits, and solvers take 1e20 for infinity
+MOST_WRITTEN_LOAD = 10**6
 
 
 def export(
@@ -39,7 +44,8 @@ def export(
     """Writes CMST_1, CMST_3 or CMST_5, as the suffix .mps or .lp says. No option changes the optimum.
 
     `cuts` adds the engine's priced cuts. `eliminate` drops the arcs that no tree as cheap as the
-    heuristic's can use. `reductions` applies Chandy and Lo's theorems.
+    heuristic's can use. `reductions` applies Chandy and Lo's theorems. Raises NotApplicableError for
+    costs or demands beyond what a solver reads exactly.
     """
     suffix, clock, network = Path(path).suffix.lower(), Clock(time_limit), Network(instance)
     if formulation not in COMPACT:
@@ -50,7 +56,7 @@ def export(
     def share(fraction: float) -> float | None:
         return clock.remaining() * fraction if clock.limited else None
 
-    usable = usable_arcs(network)
+    usable = _within_limits(network)
     if eliminate:
         cost = heuristic(instance, time_limit=share(0.25), backend=backend, threads=threads).upper_bound
         above = math.nextafter(cost + 1e-9 * abs(cost), math.inf)
@@ -75,9 +81,32 @@ def export(
     program.name_columns()
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, "model" + suffix)
-        if program.highs.writeModel(str(draft)) == program.highspy.HighsStatus.kError:
-            raise CmstError(f"HiGHS could not write the model for {path}")
+        program.highs.writeModel(str(draft))
         write_atomically(path, draft.read_bytes())
+
+
+def _within_limits(network: Network) -> Flags:
+    """The usable arcs, less those too dear to write that no optimum needs."""
+    steps = positive_loads(network).capacity
+    if steps > MOST_WRITTEN_LOAD:
+        raise NotApplicableError(
+            f"the capacity is {steps:,} times the demands' common unit, and beyond the limit of {MOST_WRITTEN_LOAD:,} "
+            "a solver's tolerances lose a unit; round the demands, or use `solve` or `solve_mip`"
+        )
+    usable = usable_arcs(network)
+    too_large = usable & (np.abs(network.costs) >= MOST_WRITTEN_COST)
+    if too_large.any():
+        incumbent = Incumbent(network)
+        incumbent.offer(esau_williams(network))
+        excess = network.costs - np.append(0, network.cheapest_arcs)[:, None]
+        needless = excess > 2 * (incumbent.cost - network.floor + network.optimality.noise(incumbent.cost))
+        if (needed := too_large & ~needless).any():
+            head, tail = np.argwhere(needed)[0]
+            raise NotApplicableError(
+                f"arc ({network.original[tail]}, {network.original[head]}) costs {network.costs[head, tail]:g} and may "
+                f"be needed, but a model file's limit is {MOST_WRITTEN_COST:.0e}; scale the costs, or forbid it by inf"
+            )
+    return usable & ~too_large
 
 
 def _add_chandy_lo(program: Program, instance: Instance) -> None:

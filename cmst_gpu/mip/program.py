@@ -12,7 +12,7 @@ from ..cuts.table import family_of, row_of
 from ..errors import CmstError
 from ..instance import Flags, Floats, Ints
 from ..network import Loads, Network, unpack_bits
-from ..optional import require
+from .highs import Highs
 
 MOST_COLUMNS = 3_000_000
 
@@ -28,14 +28,15 @@ class Program:
     def __init__(self, network: Network, heads: Ints, tails: Ints, loads: Ints | None = None) -> None:
         check_columns(len(heads))
         self.network, self.heads, self.tails, self.loads = network, heads, tails, loads
-        self.highspy = require("highspy", "highs")
-        self.highs = self.highspy.Highs()
-        self.highs.setOptionValue("output_flag", False)
+        self.highs = Highs()
         self.arcs = self.add_columns(len(heads), 1)
-        self.highs.changeColsCost(len(heads), self.arcs, network.costs[heads, tails])
+        self.set_costs(network.costs[heads, tails])
         self.set_integral(True)
         self.add_rows(heads - 1, self.arcs, 1, np.ones(network.size - 1), 1)
         self.flow_names: Iterable[str] = ()
+
+    def set_costs(self, costs: Floats) -> None:
+        self.highs.changeColsCost(len(self.arcs), self.arcs, costs)
 
     def set_integral(self, integral: bool) -> None:
         self.highs.changeColsIntegrality(len(self.arcs), self.arcs, np.full(len(self.arcs), integral, np.uint8))

@@ -9,10 +9,14 @@ import time
 
 import pytest
 from click.testing import CliRunner
+from distributed import Client, LocalCluster
 
 import cmst_gpu as cmst
+from cmst_gpu.batch import jobs
 from cmst_gpu.batch.store import Store
+from cmst_gpu.bounding.run import Run
 from cmst_gpu.cli import main
+from cmst_gpu.formats.draft import ReadOptions
 
 OPTIONS = {"capacities": [3, 5], "relaxation": "lg4", "threads": 1}
 
@@ -168,18 +172,22 @@ def test_csv_text_cannot_become_a_formula(tmp_path):
     assert {row["upper_bound"] for row in rows} == {"-2.0"}
 
 
-def test_a_local_cluster_gives_the_same_rows(folder, tmp_path):
-    subprocess.run([*command(folder, tmp_path / "dask.jsonl"), "--workers", "2"], check=True)
+def test_local_workers_give_the_same_rows(folder, tmp_path):
+    subprocess.run([*command(folder, tmp_path / "workers.jsonl"), "--workers", "2"], check=True)
     cmst.run_batch(folder, tmp_path / "plain.jsonl", **OPTIONS)
-    assert rows_of(tmp_path / "dask.jsonl") == rows_of(tmp_path / "plain.jsonl")
+    assert rows_of(tmp_path / "workers.jsonl") == rows_of(tmp_path / "plain.jsonl")
+
+
+def local_cluster(allowed_failures=3, **options):
+    scheduler = {"dashboard_address": "127.0.0.1:0", "allowed_failures": allowed_failures}
+    return LocalCluster(
+        threads_per_worker=1, host="127.0.0.1", dashboard_address=None, scheduler_kwargs=scheduler, **options
+    )
 
 
 def test_a_killed_dask_worker_loses_nothing(long_run, tmp_path):
-    from distributed import Client, LocalCluster
-
     (folder, expected), killed = long_run, []
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
+    with local_cluster(n_workers=2) as cluster, Client(cluster) as client:
         workers = list(client.run(os.getpid).values())
 
         def kill_one(now):
@@ -192,3 +200,125 @@ def test_a_killed_dask_worker_loses_nothing(long_run, tmp_path):
         )
     assert 0 < killed[0] < len(expected)
     assert rows_of(tmp_path / "out.jsonl") == expected
+
+
+def fail_on(monkeypatch, name, error):
+    real = jobs.bound
+
+    def bound(instances, *arguments, **options):
+        if any(instance.name == name for instance in instances):
+            raise error
+        return real(instances, *arguments, **options)
+
+    monkeypatch.setattr(jobs, "bound", bound)
+
+
+@pytest.mark.parametrize("name", ["out.jsonl", "out.csv"])
+@pytest.mark.parametrize(("error", "text"), [(MemoryError(), "out of memory"), (OSError("busy"), "OSError: busy")])
+def test_a_passing_failure_is_tried_again(folder, tmp_path, monkeypatch, name, error, text):
+    def run():
+        summary = cmst.run_batch(folder, tmp_path / name, **OPTIONS)
+        return summary.written, summary.skipped, summary.errors
+
+    with monkeypatch.context() as patch:
+        fail_on(patch, "center12-2", error)
+        assert [run(), run()] == [(10, 0, 2), (0, 10, 2)]
+    assert [run(), run()] == [(2, 8, 0), (0, 10, 0)]
+    rows = rows_of(tmp_path / name)
+    assert [(row["instance"], row["error"]) for row in rows if row.get("error")] == [("center12-2", text)] * 2
+    assert len({row["key"] for row in rows if not row.get("error")}) == len(rows) - 2 == 10
+
+
+def test_no_memory_for_reading_is_a_passing_failure(folder, tmp_path, monkeypatch):
+    def finish(*_):
+        raise MemoryError
+
+    with monkeypatch.context() as patch:
+        patch.setattr("cmst_gpu.formats.draft.Draft.finish", finish)
+        assert cmst.run_batch(folder, tmp_path / "out.jsonl", **OPTIONS).errors == 10
+    summary = cmst.run_batch(folder, tmp_path / "out.jsonl", **OPTIONS)
+    assert (summary.written, summary.errors) == (10, 0)
+
+
+KILLER = """
+import os
+from cmst_gpu.batch import jobs
+def bound(instances, *arguments, real=jobs.bound, **options):
+    if any(instance.name == "center12-2" for instance in instances):
+        os.kill(os.getpid(), 9)
+    return real(instances, *arguments, **options)
+jobs.bound = bound
+"""
+
+
+@pytest.fixture
+def deadly(tmp_path):
+    """An environment in which one instance kills each process that runs it."""
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site" / "sitecustomize.py").write_text(KILLER)
+    return os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+
+
+def assert_only_the_killer_failed(out):
+    rows = rows_of(out)
+    assert len(rows) == 10
+    assert [(row["instance"], row["error"][:15]) for row in rows if "error" in row] == [
+        ("center12-2", "its worker died")
+    ] * 2
+
+
+@pytest.mark.parametrize(("options", "statuses"), [(["--workers", "2"], [1, 1]), ([], [-signal.SIGKILL, 1, 1])])
+def test_an_instance_that_kills_its_process_gets_an_error_row(folder, tmp_path, deadly, options, statuses):
+    out = tmp_path / "out.jsonl"
+    assert [subprocess.run([*command(folder, out), *options], env=deadly).returncode for _ in statuses] == statuses
+    assert_only_the_killer_failed(out)
+    summary = cmst.run_batch(folder, out, **OPTIONS)
+    assert (summary.written, summary.errors) == (2, 0)
+    assert not list(tmp_path.glob(".*"))
+
+
+def test_an_instance_that_kills_dask_workers_gets_an_error_row(folder, tmp_path):
+    (tmp_path / "killer.py").write_text(KILLER)
+    with local_cluster(n_workers=1, preload=[str(tmp_path / "killer.py")], allowed_failures=0) as cluster:
+        summary = cmst.run_batch(folder, tmp_path / "out.jsonl", scheduler=cluster.scheduler_address, **OPTIONS)
+    assert summary.errors == 2
+    assert_only_the_killer_failed(tmp_path / "out.jsonl")
+
+
+@pytest.mark.parametrize(("threads", "together"), [(None, 1), (2, 2)])
+def test_each_instance_on_a_cluster_has_a_thread_for_its_time(folder, tmp_path, monkeypatch, threads, together):
+    calls, real = [], jobs.bound
+
+    def bound(instances, *arguments, **options):
+        calls.append((len(instances), options["threads"], options["time_limit"]))
+        return real(instances, *arguments, **options)
+
+    monkeypatch.setattr(jobs, "bound", bound)
+    monkeypatch.setattr("cmst_gpu.backends.available_cores", lambda: 64)
+    options = OPTIONS | {"threads": threads, "time_limit": 9}
+    with local_cluster(n_workers=1, processes=False, protocol="tcp://") as cluster:
+        cmst.run_batch(folder, tmp_path / "out.jsonl", scheduler=cluster.scheduler_address, **options)
+    assert calls[1:] == [(together, together, 9)] * (10 // together)  # the first call tries the settings
+
+
+def test_instances_that_do_not_fit_together_each_get_the_whole_time(monkeypatch):
+    limits, real = [], Run.plan
+    monkeypatch.setattr(Run, "plan", lambda run, *rest: limits.append(run.clock.limit) or real(run, *rest))
+    monkeypatch.setattr("cmst_gpu.backends.cpu.CpuBackend.memory_budget", lambda _: 1)
+    settings = jobs.Settings("bound", "lg2", 1000.0, None, 0.0, None, 0, ReadOptions())
+    pack = [jobs.Job(str(seed), "", "", 3, cmst.generate(6, 3, seed=seed)) for seed in range(2)]
+    assert sum(map(len, jobs.run_jobs(pack, settings, "cpu", 2))) == 2
+    assert limits == pytest.approx([1000, 1000], rel=0.1)
+
+
+def test_workers_need_no_main_guard(folder, tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text("import cmst_gpu\nprint(cmst_gpu.run_batch('in', 'out.jsonl', workers=1).written)\n")
+    assert subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True).stdout == "5\n"
+
+
+def test_a_worker_that_cannot_start_blames_no_instance(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr("cmst_gpu.batch.processes._START", "raise SystemExit(3)")
+    with pytest.raises(cmst.CmstError, match="could not start .*exit status 3"):
+        cmst.run_batch(folder, tmp_path / "out.jsonl", workers=1)
+    assert rows_of(tmp_path / "out.jsonl") == []

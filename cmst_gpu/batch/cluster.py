@@ -1,68 +1,56 @@
-"""Runs packs of jobs on Dask distributed. Instances travel with the job, so workers share no files."""
+"""Workers on a Dask cluster. Instances travel with the job, so workers share no files."""
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
-from typing import Any
-
-from .. import backends
 from ..errors import CmstError
 from ..optional import require
-from .jobs import Job, Row, Settings, run_jobs
+from .dispatch import Death, Pack
+from .jobs import Row, Settings, run_jobs
+
+CONNECT_SECONDS = 10
+PACKS_PER_THREAD = 2  # in flight, which keeps the workers busy and the memory flat
 
 
-def _on_worker(jobs: Sequence[Job], settings: Settings, backend: str, threads: int | None, local: bool) -> list[Row]:
-    worker = require("distributed", "dask").get_worker()
-    if local and backend in ("auto", "cuda") and (devices := backends.device_count()):
-        backend = f"cuda:{int(worker.name) % devices}"
-    # A joined worker runs as many packs at once as it has threads.
-    return [row for rows in run_jobs(jobs, settings, backend, threads or 1) for row in rows]
+def _on_worker(pack: Pack, settings: Settings, backend: str, threads: int) -> list[Row]:
+    return [row for rows in run_jobs(pack, settings, backend, threads) for row in rows]
 
 
-def run_on_cluster(
-    packs: Iterable[Sequence[Job]],
-    settings: Settings,
-    backend: str,
-    threads: int | None,
-    workers: int | None,
-    scheduler: str | None,
-) -> Iterator[list[Row]]:
-    distributed = require("distributed", "dask")
-    with ExitStack() as stack:
-        address: Any = scheduler
-        if workers is not None:
-            threads = threads or max(1, backends.available_cores() // workers)
-            address = stack.enter_context(
-                distributed.LocalCluster(
-                    n_workers=workers,
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address=None,
-                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-                    worker_dashboard_address="127.0.0.1:0",
-                    silence_logs=logging.ERROR,
-                )
-            )
+class Cluster:
+    deaths_to_blame = 1  # Dask has tried several workers before it reports one
+
+    def __init__(self, scheduler: str, backend: str, threads: int, settings: Settings) -> None:
+        self._distributed = require("distributed", "dask")
         try:
-            client = stack.enter_context(distributed.Client(address, timeout=10, set_as_default=False))
+            self._client = self._distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise CmstError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
-        running = distributed.as_completed(loop=client.loop)
+        self._arguments = settings, backend, threads
+        self._running = self._distributed.as_completed(loop=self._client.loop)
+        self._packs: dict[str, Pack] = {}
 
-        def finish_one() -> list[Row]:
-            try:
-                return next(running).result()
-            except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
-                raise CmstError(f"the cluster failed ({str(error).splitlines()[0]}); run again to resume") from None
+    def close(self) -> None:
+        self._client.close()
 
-        for pack in packs:
-            running.add(
-                client.submit(_on_worker, tuple(pack), settings, backend, threads, workers is not None, pure=False)
-            )
-            # A few packs in flight for each thread keep the workers busy and the memory flat.
-            while running.has_ready() or running.count() > 2 * sum(client.nthreads().values()) + 1:
-                yield finish_one()
-        while not running.is_empty():
-            yield finish_one()
+    def busy(self) -> bool:
+        return bool(self._packs)
+
+    def full(self) -> bool:
+        return (
+            self._running.has_ready() or len(self._packs) > PACKS_PER_THREAD * sum(self._client.nthreads().values()) + 1
+        )
+
+    def submit(self, pack: Pack) -> None:
+        future = self._client.submit(_on_worker, tuple(pack), *self._arguments, pure=False)
+        self._packs[future.key] = pack
+        self._running.add(future)
+
+    def wait(self) -> list[Row] | Death:
+        future = next(self._running)
+        pack = self._packs.pop(future.key)
+        try:
+            return future.result()
+        except self._distributed.KilledWorker:
+            return Death(pack, "as did those that Dask tried next")
+        except (self._distributed.CancelledError, OSError) as error:
+            cause = str(error).partition("\n")[0]
+            raise CmstError(f"the cluster failed ({cause}); run again to resume") from None

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import backends
-from ..bounding.bound import bound
+from ..bounding.bound import bound, groups_in_memory
 from ..clock import Clock
 from ..errors import CmstError
 from ..formats import drafts_in, file_bytes, pick
@@ -25,6 +25,7 @@ from ..search.state import SearchSettings
 
 Row = dict[str, Any]
 TASKS = ("bound", "solve")
+OUT_OF_MEMORY, WORKER_DIED = "out of memory", "its worker died"
 
 
 @dataclass(frozen=True)
@@ -94,8 +95,8 @@ def jobs_in(
         digest = hashlib.sha256(data).hexdigest()
         drafts = drafts_in(data, stem, settings.reading)
         chosen = None if name is None else pick(drafts, name)
-    except CmstError as error:
-        yield Job(key(str(error)), source, stem, None, error=str(error))
+    except (CmstError, MemoryError) as error:
+        yield Job(key(_cause(error)), source, stem, None, error=_cause(error))
         return
     for place, draft in enumerate(drafts):
         for capacity in capacities if chosen is None or chosen is draft else ():
@@ -104,43 +105,57 @@ def jobs_in(
                 yield (
                     Job(*identity) if identity[0] in done else Job(*identity, draft.finish(capacity, settings.reading))
                 )
-            except CmstError as error:
-                yield Job(*identity, error=str(error))
+            except (CmstError, MemoryError) as error:
+                yield Job(*identity, error=_cause(error))
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return OUT_OF_MEMORY
+    return str(error) if isinstance(error, CmstError) else f"{type(error).__name__}: {error}"
 
 
 def run_jobs(jobs: Sequence[Job], settings: Settings, backend: str, threads: int | None) -> Iterator[list[Row]]:
-    """Runs one pack, and yields rows as they finish. Out of memory, each job runs alone, so only the culprit fails."""
+    """Runs one pack, and yields rows as they finish. After a failure each job runs alone, so only the culprit fails."""
     instances, left = [job.instance for job in jobs if job.instance is not None], dict(enumerate(jobs))
     try:
         for results in _results(instances, settings, backend, threads):
-            yield [
-                _row(left.pop(place), settings, document_of(instances[place], result, history=False))
+            rows = [
+                _row(left[place], settings, document_of(instances[place], result, history=False))
                 for place, result in results.items()
             ]
-    except MemoryError:
-        for job in left.values():
-            yield from (
-                run_jobs([job], settings, backend, threads)
-                if len(jobs) > 1
-                else [[error_row(job, settings, "out of memory")]]
-            )
+            left = {place: job for place, job in left.items() if place not in results}
+            yield rows
+        return
+    except CmstError:
+        raise  # a setting or the backend, so every job would fail
+    except Exception as error:
+        cause = _cause(error)
+    # Out here the traceback no longer holds the memory of the failed attempt.
+    for job in left.values():
+        yield from run_jobs([job], settings, backend, threads) if len(jobs) > 1 else [[error_row(job, settings, cause)]]
 
 
 def _results(
     instances: Sequence[Instance], settings: Settings, backend: str, threads: int | None
 ) -> Iterator[Mapping[int, Bound | Solution]]:
+    engine = backends.select(backend, threads)
     if settings.task == "solve":
         search = SearchSettings(
             settings.relaxation, settings.gap_limit, node_limit=settings.node_limit, seed=settings.seed
         )
-        yield from solve_together(backends.select(backend, threads), instances, Clock(settings.time_limit), search)
-    else:
-        limits: dict[str, Any] = {
-            "iterations": settings.iterations,
-            "time_limit": settings.time_limit,
-            "seed": settings.seed,
-        }
-        yield dict(enumerate(bound(instances, settings.relaxation, backend=backend, threads=threads, **limits)))
+        yield from solve_together(engine, instances, Clock(settings.time_limit), search)
+        return
+    limits: dict[str, Any] = {
+        "iterations": settings.iterations,
+        "time_limit": settings.time_limit,
+        "seed": settings.seed,
+    }
+    for group in groups_in_memory(instances, engine):  # in one call they would share the time limit
+        bounds = bound(
+            instances[group.start : group.stop], settings.relaxation, backend=backend, threads=threads, **limits
+        )
+        yield dict(zip(group, bounds, strict=True))
 
 
 def error_row(job: Job, settings: Settings, error: str) -> Row:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,8 +16,10 @@ from ..errors import CmstError
 from ..formats.draft import ReadOptions
 from ..generator import generate
 from ..instance import whole_number
-from .cluster import run_on_cluster
-from .jobs import TASKS, Job, Settings, error_row, files_under, jobs_in, run_jobs
+from .cluster import Cluster
+from .dispatch import dispatch
+from .jobs import TASKS, WORKER_DIED, Job, Row, Settings, error_row, files_under, jobs_in, run_jobs
+from .processes import Processes
 from .store import Store
 
 PathLike = str | os.PathLike[str]
@@ -25,7 +27,7 @@ PathLike = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class BatchSummary:
-    """`errors` counts skipped rows too. `kernel_seconds` is this process's, so 0 on a cluster."""
+    """`errors` counts skipped rows too. `kernel_seconds` is this process's, so 0 where workers run the packs."""
 
     files: int = 0
     files_read: int = 0
@@ -59,7 +61,8 @@ def run_batch(
     """Appends a row to `out` (JSON lines, or CSV by its suffix) for each instance and capacity not yet there.
 
     With no `capacities` each file's own is used. `time_limit` is for each instance. `workers` starts
-    a local Dask cluster and `scheduler` joins one. Further keywords are those of `read`.
+    that many processes, and `scheduler` joins a Dask cluster. Whatever has only an error row is
+    tried again. Further keywords are those of `read`.
     """
     clock, kernel_start = Clock(), kernel_time.seconds
     if task not in TASKS:
@@ -71,14 +74,18 @@ def run_batch(
     each = Clock(time_limit)
     limit = each.limit if each.limited else None
     settings = Settings(task, relaxation, limit, iterations, float(gap_limit), node_limit, seed, ReadOptions(**reading))
-    engine = backends.select("cpu" if scheduler else backend, threads)
+    if threads is None and (workers or scheduler):
+        # A joined worker runs as many packs at once as it has threads.
+        threads = max(1, backends.available_cores() // workers) if workers else 1
+    engine = backends.select("cpu" if scheduler else backend, threads)  # as each pack will find it
     # A bad setting should stop the run before it touches the output.
     list(run_jobs([Job("", "", "", 1, generate(1, 1))], settings, "cpu", 1))
     files = files_under([paths] if isinstance(paths, str | os.PathLike) else paths, Path(out))
     if not files:
         raise CmstError("found no files to run")
 
-    with closing(Store(Path(out))) as store:
+    with ExitStack() as stack:
+        store = stack.enter_context(closing(Store(Path(out))))
         summary = BatchSummary(len(files))
 
         def count(**more: int) -> None:
@@ -90,40 +97,59 @@ def run_batch(
             if callback is not None:
                 callback(summary)
 
-        def record(rows: list[dict[str, Any]]) -> None:
-            store.append(rows)
-            count(written=len(rows), errors=sum("error" in row for row in rows))
+        def record(rows: list[Row]) -> None:
+            written = store.append(rows)
+            count(written=written, skipped=len(rows) - written, errors=sum("error" in row for row in rows))
 
         def open_jobs() -> Iterator[Job]:
             for source in files:
-                for job in jobs_in(source, name, wanted or [None], settings, store.failed):
-                    if job.key in store.failed:
-                        count(skipped=1, errors=store.failed[job.key])
+                for job in jobs_in(source, name, wanted or [None], settings, store.done):
+                    if job.key in store.done:
+                        count(skipped=1)
                     elif job.error is not None:
                         record([error_row(job, settings, job.error)])
                     else:
                         yield job
                 count(files_read=1)
 
-        packs = _packs(open_jobs(), settings, engine, workers or 1)
-        if workers is None and scheduler is None:
-            results = (rows for pack in packs for rows in run_jobs(pack, settings, backend, threads))
+        packs = _packs(open_jobs(), settings, engine, store.errors)
+        # What has killed a process may do so again, and must not take this one with it.
+        guarded = store.last_run_died or any(error.startswith(WORKER_DIED) for error in store.errors.values())
+        pool: Cluster | Processes | None = None
+        if scheduler is not None:
+            pool = Cluster(scheduler, backend, engine.threads, settings)
+        elif workers is not None or guarded:
+            pool = Processes(_worker_backends(backend, engine, workers or 1), engine.threads, settings)
+        if pool is None:
+            results: Iterator[list[Row]] = (
+                rows for pack in packs for rows in run_jobs(pack, settings, backend, threads)
+            )
         else:
-            results = run_on_cluster(packs, settings, backend, threads, workers, scheduler)  # type: ignore[assignment]
-        with closing(results):
-            for rows in results:
-                record(rows)
+            results = dispatch(packs, stack.enter_context(closing(pool)), settings)
+        for rows in filter(None, results):
+            record(rows)
     return summary
 
 
-def _packs(jobs: Iterable[Job], settings: Settings, backend: Backend, workers: int) -> Iterator[list[Job]]:
-    """Enough to fill the backend, and little enough that a kill loses only seconds."""
-    lanes = max(1, backend.threads // workers) if backend.name == "cpu" else 4 * backend.node_batch
+def _worker_backends(asked: str, engine: Backend, workers: int) -> list[str]:
+    """Workers take the GPUs in turn."""
+    if engine.name == "cpu" or asked not in ("auto", "cuda") or workers == 1:
+        return [engine.name] * workers
+    devices = backends.device_count()
+    return [f"cuda:{worker % devices}" for worker in range(workers)]
+
+
+def _packs(jobs: Iterable[Job], settings: Settings, backend: Backend, failed: Container[str]) -> Iterator[list[Job]]:
+    """Enough to fill the backend, and little enough that a kill loses only seconds. What has failed runs alone."""
+    lanes = backend.threads if backend.name == "cpu" else 4 * backend.node_batch
     # A pack shares one clock, so under a time limit each bound needs a lane and each search them all.
     most = 32 * lanes if settings.time_limit is None else lanes if settings.task == "bound" else 1
     pack, cells = [], 0
     for job in jobs:
         assert job.instance is not None
+        if job.key in failed:
+            yield [job]
+            continue
         pack.append(job)
         cells += job.instance.size**2
         if (

@@ -9,6 +9,7 @@ import json
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,9 @@ _JSON_START = json.dumps({"format": RESULT})[:-1].encode()
 class Store:
     def __init__(self, path: Path) -> None:
         self.path, self.is_csv = path, path.suffix.lower() == ".csv"
-        self.failed: dict[str, bool] = {}  # by key, for every row in the file
+        self.done: set[str] = set()  # the keys that have a result
+        self.errors: dict[str, str] = {}  # by key, for those that have only an error
+        self._mark = path.with_name(f".{path.name}.running")
         try:
             self._file = open(path, "a+b", buffering=0)  # noqa: SIM115
         except OSError as error:
@@ -37,10 +40,16 @@ class Store:
             self._lock()
             self._recover()
         except BaseException:
-            self.close()
+            self._file.close()
             raise
+        # The mark outlives a run only if its process dies. A folder that cannot take it loses only that knowledge.
+        self.last_run_died = os.path.exists(self._mark)
+        with suppress(OSError):
+            self._mark.touch()
 
     def close(self) -> None:
+        with suppress(OSError):
+            self._mark.unlink()
         self._file.close()
 
     def _lock(self) -> None:
@@ -85,13 +94,25 @@ class Store:
             return False
         if newer:
             raise CmstError(f"{self.path}, line {number}: written by a newer release; upgrade, or choose another --out")
-        self.failed[row["key"]] = bool(row.get("error"))
+        self._note(row)
         return True
 
-    def append(self, rows: Sequence[Row]) -> None:
-        rows = [row for row in rows if row["key"] not in self.failed]
+    def _note(self, row: Row) -> None:
+        if row.get("error"):
+            self.errors[row["key"]] = str(row["error"])
+        else:
+            self.done.add(row["key"])
+            self.errors.pop(row["key"], None)
+
+    def append(self, rows: Sequence[Row]) -> int:
+        """Returns how many were new. A result may follow an error, but a second error is not written."""
+        rows = [
+            row for row in rows if row["key"] not in self.done and not ("error" in row and row["key"] in self.errors)
+        ]
         self._write("".join(map(_csv_line if self.is_csv else _json_line, rows)).encode(errors="backslashreplace"))
-        self.failed.update((row["key"], "error" in row) for row in rows)
+        for row in rows:
+            self._note(row)
+        return len(rows)
 
     def _write(self, data: bytes) -> None:
         try:

@@ -8,6 +8,7 @@ import click
 import quality
 import scale
 import solvers
+import soundness
 import survey
 from common import Setup
 
@@ -31,6 +32,7 @@ SECTIONS = {
     "cuts": survey.run_cuts,
     "exact": survey.run_exact,
     "branching": survey.run_branching,
+    "soundness": soundness.run,
 }
 
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from oracles import feasible_trees, optimum, optimum_by_subsets, random_instance, tree_cost
+from search_trials import allows
 
 import cmst_gpu as cmst
 from cmst_gpu import backends
 from cmst_gpu.clock import Clock
-from cmst_gpu.cuts.family import FAMILY, MEMBERS, RHS, SENSE
-from cmst_gpu.network import Network, unpack_bits
+from cmst_gpu.network import Network
 from cmst_gpu.relaxations import NAMES, build_model
 from cmst_gpu.relaxations.ascent import run_round
 from cmst_gpu.relaxations.certify import certify
@@ -65,15 +65,6 @@ def test_zero_demands_do_not_stall_the_default_search():
     instance = random_instance(1247, size=15)  # q-arbs cycle through its weightless nodes
     result = cmst.solve(instance, node_limit=20)
     assert (result.status, result.upper_bound) == ("optimal", cmst.solve_mip(instance, "cmst3").upper_bound)
-
-
-def allows(dual, parents, loads):
-    live, nodes = unpack_bits(dual.live, parents.shape[1]), np.arange(1, parents.shape[1])
-    allowed = live[loads[:, 1:] * dual.model.layered, nodes, parents[:, 1:]].all(axis=1)
-    for row in dual.cuts[dual.cuts[:, FAMILY] == 0]:
-        members = unpack_bits(row[MEMBERS:], parents.shape[1])
-        allowed &= row[SENSE] * ((members[1:] & ~members[parents[:, 1:]]).sum(axis=1) - row[RHS]) >= 0
-    return allowed
 
 
 def iterated(seed, relaxation, iterations):

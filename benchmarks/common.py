@@ -23,6 +23,7 @@ class Setup:
     quick: bool
     backends: tuple[str, ...]  # the CPU, then the GPU if there is one
     cap: float  # seconds for a peer's proof
+    peer: str | None = None  # a Python that has another release installed
 
     def instance(self, name: str, capacity: int) -> cmst.Instance:
         return cmst.read(
@@ -52,6 +53,19 @@ def cases(prefixes: Iterable[str], capacities: Iterable[int]) -> list[tuple[str,
 
 CASES_40 = cases(("tc40-", "te40-"), (3, 5, 10))
 CASES_80 = cases(("tc80-", "te80-"), (5, 10, 20))
+
+
+def uniform(terminals: int) -> cmst.Instance:
+    """Unit demands at capacity 10, in a square around the root."""
+    points = np.random.default_rng(0).random((terminals + 1, 2)) * 1000
+    points[0] = 500
+    return cmst.Instance.from_points(points, 10)
+
+
+def peak_megabytes() -> float:
+    """Linux's high-water mark, which unlike getrusage's starts anew in a spawned process."""
+    status = Path("/proc/self/status").read_text(encoding="ascii")
+    return int(status.split("VmHWM:")[1].split()[0]) / 1024
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 import click
+import large
 import quality
 import scale
 import solvers
@@ -25,7 +26,9 @@ SECTIONS = {
     "search": quality.run_search,
     "trees": quality.run_trees,
     "scale": scale.run_scale,
-    "large": scale.run_large,
+    "large": large.run,
+    "release": large.run_release,
+    "files": scale.run_files,
     "batch": scale.run_batch,
     "heuristics": survey.run_heuristics,
     "relaxations": survey.run_relaxations,
@@ -46,11 +49,12 @@ SECTIONS = {
     default=Path(__file__).resolve().parents[2] / "shared" / "data",
     help="The public instances; docs/benchmarks.md gives the layout.",
 )
-def main(sections: tuple[str, ...], quick: bool, cap: float | None, data: Path) -> None:
+@click.option("--peer", metavar="PYTHON", help="One with an earlier release installed, for the section `release`.")
+def main(sections: tuple[str, ...], quick: bool, cap: float | None, data: Path, peer: str | None) -> None:
     """Runs the named sections, or all."""
     engine = backends.select()
     print(", ".join(f"{key} {value}" for key, value in environment(engine).items() if key != "reason"))
-    setup = Setup(data, quick, tuple(dict.fromkeys(("cpu", engine.name))), cap or (5 if quick else 60))
+    setup = Setup(data, quick, tuple(dict.fromkeys(("cpu", engine.name))), cap or (5 if quick else 60), peer)
     for name in sections or SECTIONS:
         SECTIONS[name](setup)
 

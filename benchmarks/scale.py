@@ -5,34 +5,43 @@ from __future__ import annotations
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from common import Setup, heading, in_new_process, require, row, seconds, verdict
+from common import Setup, heading, in_new_process, peak_megabytes, require, row, seconds, uniform, verdict
 
 import cmst_gpu as cmst
+from cmst_gpu import backends
+from cmst_gpu.bounding.tuning import FIRST_GLIDE, GLIDING
+from cmst_gpu.clock import Clock
+from cmst_gpu.network import Network
+from cmst_gpu.relaxations import build_model, lg4, qarb
+from cmst_gpu.relaxations.ascent import run_round
+from cmst_gpu.relaxations.certify import certify
+from cmst_gpu.relaxations.dual import Dual
 
 
-def _peak_megabytes() -> float:
-    """Linux's high-water mark, which unlike getrusage's starts anew in a spawned process."""
-    status = Path("/proc/self/status").read_text(encoding="ascii")
-    return int(status.split("VmHWM:")[1].split()[0]) / 1024
-
-
-def _by_size(size: int, backend: str) -> tuple[float, float]:
-    instance, iterations = cmst.generate(size - 1, 10), max(30, min(1000, 300_000_000 // size**2))
-    short, long = (cmst.bound(instance, "lg4", iterations=count, backend=backend) for count in (1, 1 + iterations))
-    short = min(short, cmst.bound(instance, "lg4", iterations=1, backend=backend), key=lambda result: result.seconds)
-    cmst.bound(instance, time_limit=size / 500, backend=backend)
-    return (long.seconds - short.seconds) / (long.iterations - short.iterations), _peak_megabytes()
+def _by_size(size: int, backend: str) -> tuple[float, float, float]:
+    """Seconds for an iteration on a settled core and for a pass over all arcs, and the peak memory."""
+    engine, network = backends.select(backend, 1), Network(uniform(size - 1))
+    dual = Dual(build_model(network, "qarb"))
+    dual.multipliers[: size - 1] = qarb.from_flow_prices(dual.model, lg4.radial_prices(network, np.inf))
+    dual.resume(replace(GLIDING, extending=False), FIRST_GLIDE)
+    for _ in range(2):
+        run_round(engine, [dual], Clock())
+        certifying = seconds(lambda: certify(engine, [dual]))
+    dual.schedule = replace(dual.schedule, separating=False)
+    iterating = seconds(lambda: run_round(engine, [dual], Clock()))
+    return iterating / GLIDING.round_length, certifying, peak_megabytes()
 
 
 def _by_batch(count: int, backend: str) -> tuple[float, float]:
     instance = cmst.generate(99, 10)
     multipliers = np.tile(cmst.bound(instance, "lg4", backend=backend).multipliers, (count, 1))
-    before, results = _peak_megabytes(), []
+    before, results = peak_megabytes(), []
     spent = seconds(lambda: results.append(cmst.evaluate(instance, "lg4", multipliers, backend=backend)))
-    return spent, _peak_megabytes() - before - sum(array.nbytes for array in vars(results[0]).values()) / 2**20
+    return spent, peak_megabytes() - before - sum(array.nbytes for array in vars(results[0]).values()) / 2**20
 
 
 def _overrun(size: int, limit: float) -> list[float]:
@@ -48,20 +57,20 @@ def _batch(folder: str, relaxation: str) -> tuple[cmst.BatchSummary, list[float]
 
     def watch(now: cmst.BatchSummary) -> None:
         if not peaks and now.written >= now.files // 10:
-            peaks.append(_peak_megabytes())
+            peaks.append(peak_megabytes())
 
     summary = cmst.run_batch(
         Path(folder, "in"), Path(folder, f"{relaxation}.jsonl"), relaxation=relaxation, callback=watch, backend="cpu"
     )
-    return summary, [*peaks, _peak_megabytes()]
+    return summary, [*peaks, peak_megabytes()]
 
 
 def run_scale(setup: Setup) -> None:
-    sizes = (100, 1000) if setup.quick else (100, 1000, 5000)
-    heading("`bound` by size", "backend", "n", "lg4 iteration, ms", "ns per arc", "peak memory of the process, MB")
+    sizes = (1000, 10_000) if setup.quick else (1000, 10_000, 100_000)
+    heading("qarb by size", "backend", "n", "iteration, ms", "µs a node", "all arcs, s", "peak memory, MB")
     for backend, size in ((backend, size) for backend in setup.backends for size in sizes):
-        spent, peak = in_new_process(_by_size, size, backend)
-        row(backend, size, f"{1e3 * spent:.3f}", f"{1e9 * spent / size**2:.2f}", f"{peak:.0f}")
+        spent, certifying, peak = in_new_process(_by_size, size, backend)
+        row(backend, f"{size:,}", f"{1e3 * spent:.2f}", f"{1e6 * spent / size:.2f}", f"{certifying:.2f}", f"{peak:.0f}")
     heading(
         "`evaluate` of lg4 at n = 100 by batch",
         "backend",
@@ -74,7 +83,7 @@ def run_scale(setup: Setup) -> None:
         spent, extra = in_new_process(_by_batch, count, backend)
         row(backend, f"{count:,}", f"{1e3 * spent:,.1f}", f"{1e6 * spent / count:.1f}", f"{max(extra, 0):.0f}")
     heading("Seconds taken under a time limit", "n", "limit", "bound", "solve", "heuristic", "within 10% or 0.5 s")
-    for size, limit in ((size, limit) for size in sizes for limit in (0.2, 1, 3)):
+    for size, limit in ((size, limit) for size in (100, 1000, 20_000) for limit in (0.2, 1, 3)):
         times = in_new_process(_overrun, size, limit)
         row(size, limit, *(f"{spent:.2f}" for spent in times), verdict(max(times) <= limit + 0.5))
     start_up = seconds(
@@ -83,10 +92,9 @@ def run_scale(setup: Setup) -> None:
     print(f"\n`cmst-gpu --help` takes {start_up:.2f} s (0.3: {verdict(start_up < 0.3)}).")
 
 
-def run_large(setup: Setup) -> None:
+def run_files(setup: Setup) -> None:
     heading("`solve` on real files", "instance", "C", "limit, s", "spanning tree", "bound", "tree", "gap", "s")
     for path, capacity, limit in (
-        ("vrplib/X-n1001-k43.vrp", None, 60),
         ("vrplib/F-n72-k4.vrp", None, 10),
         ("windfarms/horns_rev_1.csv", 8, 20),
         ("windfarms/london_array.csv", 8, 20),

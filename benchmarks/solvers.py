@@ -36,9 +36,14 @@ def highs_lg4(instance: cmst.Instance, enough: float) -> tuple[float, float]:
             program.add_arc_row(program.entering(np.isin(np.arange(instance.size), list(nodes))), 1, 1)
 
 
+def undominated_arcs(network: Network) -> np.ndarray:
+    """[head, tail]"""
+    return usable_arcs(network) & ((network.costs < network.costs[:, :1]) | (np.arange(network.size) == 0))
+
+
 def highs_proof(instance: cmst.Instance, formulation: str, cap: float) -> tuple[float, float | None]:
     network = Network(instance)
-    highs = COMPACT[formulation](network, usable_arcs(network) & network.useful_arcs(reduced=True)).highs
+    highs = COMPACT[formulation](network, undominated_arcs(network)).highs
     for option in {"mip_rel_gap": 0.0, "mip_abs_gap": 0.999, "time_limit": cap}.items():
         highs.setOptionValue(*option)
     spent = seconds(highs.run)
@@ -50,7 +55,7 @@ def cp_sat_proof(instance: cmst.Instance, formulation: str, cap: float) -> tuple
 
     network, model = Network(instance), cp_model.CpModel()
     entering, balance, objective = defaultdict(list), defaultdict(list), []
-    for head, tail in np.argwhere(network.useful_arcs(reduced=True)).tolist():
+    for head, tail in np.argwhere(undominated_arcs(network)).tolist():
         most = instance.capacity - (tail > 0)
         for load in range(1, most + 1) if formulation == "cmst5" else [None]:
             chosen = model.new_bool_var("")

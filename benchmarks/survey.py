@@ -11,7 +11,7 @@ from common import CASES_80, Setup, heading, require, row, two_at_a_time
 
 import cmst_gpu as cmst
 from cmst_gpu.clock import Clock
-from cmst_gpu.cuts.table import FAMILIES
+from cmst_gpu.cuts.families import FAMILIES
 from cmst_gpu.heuristics.methods import METHODS
 from cmst_gpu.mip.exact import METHODS as EXACT_METHODS
 from cmst_gpu.plotting import embedding

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import numbers
 import time
@@ -29,9 +30,11 @@ class Clock:
     def expired(self) -> bool:
         return self.elapsed() >= self.limit
 
-    def reserve(self, seconds: float) -> None:
-        """Runs out this much earlier, to leave time for winding up."""
-        self.limit -= seconds
+    def before(self, seconds: float) -> Clock:
+        """A clock that runs out this much earlier, to leave time for winding up."""
+        earlier = copy.copy(self)
+        earlier.limit -= seconds
+        return earlier
 
     def share(self, fraction: float) -> Clock:
         """A clock that runs out after this fraction of the time that is left."""

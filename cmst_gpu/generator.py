@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from .costs.base import MAX_NODES
+from .costs.points import PointCosts
 from .errors import CmstError
-from .instance import MAX_DEMAND, MAX_NODES, Instance, distances, whole_number
+from .instance import MAX_DEMAND, Instance, whole_number
 
 LAYOUTS = ("center", "corner")
 
@@ -20,5 +22,5 @@ def generate(terminals: int, capacity: int, *, layout: str = "center", max_deman
     points = random.integers(0, 1001, (terminals + 1, 2)).astype(np.float64)
     points[0] = 500 if layout == "center" else 0
     demands = random.integers(1, max_demand + 1, terminals + 1)
-    costs = distances(points)
-    return Instance(np.round(costs, out=costs), capacity, demands, name=f"{layout}{terminals}-{seed}", points=points)
+    costs = PointCosts(points, "EUC_2D", rounded=True)
+    return Instance(None, capacity, demands, name=f"{layout}{terminals}-{seed}", points=points, arc_costs=costs)

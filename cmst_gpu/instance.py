@@ -6,19 +6,17 @@ import hashlib
 import numbers
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .arrays import Floats, Ints
+from .costs.base import MAX_COST, MAX_MATRIX_NODES, MAX_NODES, Costs, MatrixCosts
+from .costs.points import PointCosts
 from .errors import CmstError
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
-
-MAX_NODES = 20_000
-MAX_COST = 1e100
 MAX_DEMAND = 10**11  # so that any total of demands is exact in float64
 
 
@@ -37,13 +35,16 @@ class Instance:
 
     `costs[i, j]` is the arc from parent i to child j, and `inf` forbids it. The diagonal and the
     root's demand mean nothing and are stored as 0. `demands=None` gives every terminal a demand of 1.
+
+    An instance made from points or from a graph holds no matrix until `costs` is read. `arc_costs` is its
+    source of costs, which `dataclasses.replace` hands on.
     """
 
-    costs: Floats
     capacity: int
     demands: Ints
     root: int
     _: KW_ONLY
+    arc_costs: Costs
     name: str = ""
     points: Floats | None = None
     ids: tuple[str, ...] | None = None
@@ -51,8 +52,8 @@ class Instance:
 
     def __init__(
         self,
-        costs: ArrayLike,
-        capacity: int,
+        costs: ArrayLike | None = None,
+        capacity: int | None = None,
         demands: ArrayLike | None = None,
         root: int = 0,
         *,
@@ -60,16 +61,19 @@ class Instance:
         points: ArrayLike | None = None,
         ids: Sequence[object] | None = None,
         roots: MergedRoots | None = None,
+        arc_costs: Costs | None = None,
     ) -> None:
-        matrix = _checked_costs(costs)
-        size = len(matrix)
+        source = arc_costs if costs is None and arc_costs is not None else MatrixCosts(checked_matrix(costs))
+        size = source.size
+        if size < 2:
+            raise CmstError("an instance needs a root and at least one terminal")
         capacity = whole_number("capacity", capacity, 1, 2**62)
         root = whole_number("root", root, 0, size - 1)
         labels = None if ids is None else _checked_ids(ids, size)
         if roots is not None and (len(roots.nearest) != size or not set(roots.nearest) <= set(range(len(roots.ids)))):
             raise CmstError(f"roots.nearest must name one of the {len(roots.ids)} roots for each of the {size} nodes")
         values = {
-            "costs": matrix,
+            "arc_costs": source,
             "capacity": capacity,
             "demands": _checked_demands(demands, size, root, capacity, labels),
             "root": root,
@@ -80,7 +84,12 @@ class Instance:
         }
         self.__setstate__(values)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "costs"}
+
     def __setstate__(self, values: dict[str, Any]) -> None:
+        if "costs" in values:  # pickled by version 0.1.0
+            values["arc_costs"] = MatrixCosts(values.pop("costs").copy())
         for key, value in values.items():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -102,36 +111,51 @@ class Instance:
     ) -> Instance:
         """Uses the Euclidean distances, unrounded, as costs."""
         points = checked_points(xy)
-        return cls(distances(points), capacity, demands, root, name=name, points=points, ids=ids)
+        return cls(None, capacity, demands, root, name=name, points=points, ids=ids, arc_costs=PointCosts(points))
 
     @property
     def size(self) -> int:
         """The number of nodes, the root included."""
-        return len(self.costs)
+        return self.arc_costs.size
+
+    @cached_property
+    def costs(self) -> Floats:
+        """The matrix, built on first use. Raises NotApplicableError beyond 20,000 nodes."""
+        matrix = self.arc_costs.matrix()
+        matrix.flags.writeable = False
+        return matrix
 
     def fingerprint(self) -> str:
         """A SHA-256 digest of all that the optimum depends on."""
+        return self._fingerprint
+
+    @cached_property
+    def _fingerprint(self) -> str:
         digest = hashlib.sha256(f"{self.size} {self.capacity} {self.root}".encode())
         digest.update(self.demands.astype("<i8").data)
-        digest.update(self.costs.astype("<f8", copy=False).data)
+        if self.size <= MAX_MATRIX_NODES:  # the same for the same costs, however they were given
+            for _, block in self.arc_costs.blocks():
+                digest.update(np.ascontiguousarray(block, "<f8").data)
+        else:
+            for name, value in sorted(self.arc_costs.definition().items()):
+                is_array = isinstance(value, np.ndarray)
+                digest.update(f"{name} {value.shape if is_array else value}".encode())
+                digest.update((value + 0.0).astype("<f8").tobytes() if is_array else b"")
         return digest.hexdigest()
 
     def restrict(self, *, required: Iterable[Sequence[int]] = (), forbidden: Iterable[Sequence[int]] = ()) -> Instance:
         """A copy whose trees hold every `required` (parent, child) arc and no `forbidden` one."""
-        costs = self.costs.copy()
-        for parent, child in self._checked_arcs("forbidden", forbidden):
-            costs[parent, child] = np.inf
-        for parent, child in self._checked_arcs("required", required):
-            cost = costs[parent, child]
+        barred, fixed = list(self._checked_arcs("forbidden", forbidden)), list(self._checked_arcs("required", required))
+        barred_arcs, fixed_arcs = (np.array(arcs, np.int64).reshape(-1, 2) for arcs in (barred, fixed))
+        is_barred, parents = set(barred), dict[int, int]()
+        for (parent, child), cost in zip(fixed, self.arc_costs.between(*fixed_arcs.T), strict=True):
             if child == self.root:
                 raise CmstError(f"required arc ({parent}, {child}) enters the root; arcs are (parent, child)")
-            if cost == np.inf:
+            if cost == np.inf or (parent, child) in is_barred or parents.setdefault(child, parent) != parent:
                 raise CmstError(
                     f"required arc ({parent}, {child}) is forbidden, or {child} has another required parent"
                 )
-            costs[:, child] = np.inf
-            costs[parent, child] = cost
-        return replace(self, costs=costs)
+        return replace(self, arc_costs=self.arc_costs.restricted(fixed_arcs, barred_arcs))
 
     def _checked_arcs(self, role: str, arcs: Iterable[Sequence[int]]) -> Iterable[tuple[int, int]]:
         for arc in arcs:
@@ -155,9 +179,10 @@ def checked_seed(seed: object) -> int:
     return whole_number("seed", seed, 0, 2**64 - 1) % (2**32 - 5)
 
 
-def check_size(nodes: int) -> None:
-    if nodes > MAX_NODES:
-        raise CmstError(f"{nodes:,} nodes are more than the limit of {MAX_NODES:,}")
+def check_size(nodes: int, *, matrix: bool = False) -> None:
+    most = MAX_MATRIX_NODES if matrix else MAX_NODES
+    if nodes > most:
+        raise CmstError(f"{nodes:,} nodes are more than the limit of {most:,}" + " for a matrix" * matrix)
 
 
 def real_array(name: str, values: object, dtype: type = np.float64) -> NDArray[Any]:
@@ -173,15 +198,8 @@ def real_array(name: str, values: object, dtype: type = np.float64) -> NDArray[A
         raise CmstError(f"{name} must be a regular array of real numbers: {str(error).splitlines()[0]}") from None
 
 
-def distances(points: Floats) -> Floats:
-    matrix = np.empty((len(points), len(points)))
-    for start in range(0, len(points), 256):
-        offsets = points[start : start + 256, None, :] - points
-        np.sqrt(np.einsum("ijk,ijk->ij", offsets, offsets), out=matrix[start : start + 256])
-    return matrix
-
-
 def checked_points(xy: ArrayLike, size: int | None = None) -> Floats:
+    check_size(max(getattr(xy, "shape", ())[:1], default=0))
     points = real_array("points", xy).copy()
     if points.ndim != 2 or points.shape[1] not in (2, 3) or size not in (None, len(points)):
         raise CmstError(f"points must have shape ({size or 'n'}, 2) or ({size or 'n'}, 3), not {points.shape}")
@@ -192,12 +210,12 @@ def checked_points(xy: ArrayLike, size: int | None = None) -> Floats:
     return points
 
 
-def _checked_costs(costs: ArrayLike) -> Floats:
-    check_size(max(getattr(costs, "shape", ())[:1], default=0))
+def checked_matrix(costs: ArrayLike | None) -> Floats:
+    check_size(max(getattr(costs, "shape", ())[:1], default=0), matrix=True)
     matrix = real_array("costs", costs)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or len(matrix) < 2:
         raise CmstError(f"costs must be a square matrix of a root and at least one terminal, not shape {matrix.shape}")
-    check_size(len(matrix))
+    check_size(len(matrix), matrix=True)
     matrix = matrix + 0.0  # a copy, with no negative zeros
     np.fill_diagonal(matrix, 0)
     if not (matrix.min() >= -MAX_COST and matrix.max() <= MAX_COST):

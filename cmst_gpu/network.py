@@ -1,4 +1,4 @@
-"""An instance as the algorithms see it: the root is node 0, and a row holds the arcs into one node."""
+"""An instance as the algorithms see it, with the root as node 0."""
 
 from __future__ import annotations
 
@@ -11,11 +11,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
+from .all_arcs import AllArcs, between_points, in_matrix
+from .arcs import Arcs, arc_keys
+from .arrays import Floats, Ints, distinct
+from .costs.base import SMALL_NODES
+from .costs.graph import GraphCosts
+from .costs.points import PointCosts
 from .errors import CmstError
-from .instance import Flags, Floats, Instance, Ints
+from .instance import Instance
 from .optimality import EXACT_INTEGERS, Optimality
 
 PADDING = 16  # as in kernels/common.hpp
+NEAR_TAILS = 12  # of each terminal, for the first core and for the heuristics
+BOXED_NODES = 256  # above this a k-d tree finds arcs sooner than a scan of the matrix
+SCALE_ARCS, SCALE_NODES = 6, 64  # the cheapest arcs into a sample of the nodes show the scale of the costs
+PENALTY_JUMP = 100  # times the lower quartile of the steps between those arcs
+LOCAL_SHARE = 0.7  # of a node's scale that follows its own arcs
+OVERSHOOT_SCALES, OVERSHOOT_TOLERANCES = 0.05, 10
+FLOAT32_RANGE = 1e15
+FLOAT32_RESOLUTION = 2e3  # the most that prices may exceed the scale of the costs by
+FLOAT32_INTEGERS = 1e6
 
 
 @dataclass(frozen=True)
@@ -42,10 +57,11 @@ class Network:
         self.capacity = max(1, min(instance.capacity, self.total_demand))
         self.min_gates = max(1, -(-self.total_demand // self.capacity))
 
-        self.padded_costs = aligned((size, -(-size // PADDING) * PADDING), np.float64)
-        self.costs: Floats = self.padded_costs[:, :size]  # [head, tail]
-        extremes = np.empty((2, size))
-        self.integral, self.symmetric = _native.lay_out(instance.costs, instance.root, self.padded_costs, extremes)
+        source = instance.arc_costs if size > SMALL_NODES else None
+        self.graph = source if isinstance(source, GraphCosts) else None
+        self.points = source if isinstance(source, PointCosts) and source.hub in (None, instance.root) else None
+        self.has_matrix = self.graph is None and self.points is None
+        self.integral, self.symmetric, extremes = self._laid_out[1:] if self.has_matrix else self._survey()
         self.reachable = bool(extremes[0, 1:].max() < np.inf)
         if not self.reachable:
             extremes[:, extremes[0] == np.inf] = 0
@@ -58,37 +74,151 @@ class Network:
         self.optimality = Optimality(self.integral, size, self.floor)
 
     @cached_property
-    def unit_demands(self) -> bool:
-        return bool((self.demands[1:] == 1).all())
+    def _laid_out(self) -> tuple[Floats, bool, bool, Floats]:
+        matrix, extremes = self.instance.costs, np.empty((2, self.size))
+        padded = aligned((self.size, -(-self.size // PADDING) * PADDING), np.float64)
+        return padded, *_native.lay_out(matrix, self.instance.root, padded, extremes), extremes
+
+    def _survey(self) -> tuple[bool, bool, Floats]:
+        """Whether the costs are integers and symmetric, and limits on the arcs into each node."""
+        source, root = self.instance.arc_costs, self.instance.root
+        if self.graph is not None:
+            inner = (self.graph.tails != root) & (self.graph.heads != root)
+            back = source.between(self.graph.heads, self.graph.tails)
+            symmetric = np.array_equal(back[inner], self.graph.costs[inner])
+            return source.integral(root), symmetric, np.array(source.extremes(root))[:, self.original]
+        assert self.points is not None
+        cheapest = self._nearest[1][:, -1].copy()  # no arc that is not listed costs less
+        np.minimum.at(cheapest, self.near_arcs.heads, self.near_arcs.costs)
+        gates = self.gate_costs[self.gate_costs < np.inf].max(initial=0)
+        dearest = np.full(self.size, max(self.points.longest(), gates))
+        symmetric = not len(self.points.required) and not len(self.points.forbidden)
+        return source.integral(root), symmetric, np.array((cheapest, dearest))
+
+    @property
+    def padded_costs(self) -> Floats:
+        return self._laid_out[0]
 
     @cached_property
-    def cost_scale(self) -> float:
-        """How much a node's cheap arcs differ: the size of the decisions that matter."""
-        rows = self.costs[1 :: max(1, self.size // 64)]
-        near = np.sort(rows, axis=1)[:, :6]
-        with np.errstate(invalid="ignore"):
-            steps = np.where(near[:, 1:] < np.inf, near[:, 1:] - near[:, :-1], 0)
-        if steps.any():
-            # A jump to a penalty cost is no such difference.
-            positive = np.sort(steps[steps > 0])
-            spreads = np.minimum(steps, 100 * positive[len(positive) // 4]).sum(axis=1)
-            return float(np.sort(spreads[spreads > 0])[(spreads > 0).sum() // 2])
-        return (self.ceiling - self.floor) / self.size or self.largest_cost or 1.0
-
-    @cached_property
-    def precision(self) -> str:
-        """Iterations run in float32 unless that would blur the differences between arcs."""
-        gates = np.abs(self.costs[1:, 0])
-        price_size = max(np.abs(self.cheapest_arcs).max(), gates[gates < np.inf].max(initial=0))  # of the multipliers
-        in_range = self.cost_scale > 1e-15 and self.largest_cost < 1e15
-        blurred = price_size > 2e3 * self.cost_scale or (self.integral and price_size > 1e6)
-        return "float32" if in_range and not blurred else "float64"
+    def costs(self) -> Floats:
+        """[head, tail]. Without `has_matrix`, only the methods that cannot do without may ask for it."""
+        return self.padded_costs[:, : self.size]
 
     @cached_property
     def single_costs(self) -> NDArray[np.float32]:
         costs = aligned(self.padded_costs.shape, np.float32)
         costs[:] = self.padded_costs
         return costs
+
+    @cached_property
+    def costs_by_tail(self) -> Floats:
+        """Padded, and right for the arcs between terminals."""
+        if self.symmetric:
+            return self.padded_costs
+        costs = np.full(self.padded_costs.shape, np.inf)
+        costs[:, : self.size] = self.costs.T
+        return costs
+
+    def cost_of(self, tails: Any, heads: Any) -> Floats:
+        """Inf for a loop and for an arc into the root."""
+        if self.has_matrix:
+            return self.costs[heads, tails]
+        costs = self.instance.arc_costs.between(self.original[tails], self.original[heads])
+        return np.where((tails == heads) | (heads == 0), np.inf, costs)
+
+    @cached_property
+    def gate_costs(self) -> Floats:
+        """Of the root's arc to each node."""
+        return self.cost_of(np.zeros(self.size, np.int64), np.arange(self.size))
+
+    def listed(self, keys: Ints) -> Arcs:
+        """Those of the arcs with these keys that are allowed."""
+        tails, heads = (ends.astype(np.int32) for ends in np.divmod(distinct(keys), self.size))
+        arcs = Arcs(self.size, tails, heads, self.cost_of(tails, heads))
+        return arcs.only(arcs.costs < np.inf)
+
+    @property
+    def arc_count(self) -> int:
+        """At most."""
+        return self.size**2 if self.graph is None else len(self.graph.costs)
+
+    def every_arc(self) -> Arcs:
+        if self.graph is not None:
+            return self.listed(
+                arc_keys(self.size, self.to_internal(self.graph.tails), self.to_internal(self.graph.heads))
+            )
+        tails, heads = (ends.astype(np.int32) for ends in np.nonzero(np.inf > self.costs.T))
+        return Arcs(self.size, tails, heads, self.costs[heads, tails])
+
+    @cached_property
+    def all_arcs(self) -> AllArcs:
+        """A graph has no use for this: its arcs are few enough to list."""
+        source = self.instance.arc_costs
+        if isinstance(source, PointCosts) and source.hub in (None, self.instance.root) and self.size > BOXED_NODES:
+            return between_points(source, self.original)
+        return in_matrix(self.padded_costs)
+
+    @cached_property
+    def _nearest(self) -> tuple[Ints, Floats]:
+        return self.all_arcs.nearest(self.demands, NEAR_TAILS)
+
+    @cached_property
+    def near_arcs(self) -> Arcs:
+        """The root's arcs, and the cheapest others into each terminal."""
+        if self.graph is not None:
+            arcs = self.every_arc()
+            return arcs.only(arcs.least_into_each(arcs.costs, NEAR_TAILS) | (arcs.tails == 0))
+        heads = np.arange(self.size)
+        keys = [heads, arc_keys(self.size, self._nearest[0], heads[:, None]).ravel()]
+        if self.points is not None:
+            keys.append(arc_keys(self.size, *self.to_internal(self.points.required.T)))
+        return self.listed(np.concatenate(keys))
+
+    @cached_property
+    def unit_demands(self) -> bool:
+        return bool((self.demands[1:] == 1).all())
+
+    def _cheapest_into(self, heads: Ints) -> Floats:
+        """[head, rank]"""
+        if self.has_matrix:
+            return np.sort(self.costs[heads], axis=1)[:, :SCALE_ARCS]
+        (starts, places), costs = self.near_arcs.by_head, np.full((len(heads), NEAR_TAILS + 2), np.inf)
+        for row, head in zip(costs, heads, strict=True):
+            row[: starts[head + 1] - starts[head]] = self.near_arcs.costs[places[starts[head] : starts[head + 1]]]
+        return np.sort(costs, axis=1)[:, :SCALE_ARCS]
+
+    @cached_property
+    def cost_scale(self) -> float:
+        """How much a node's cheap arcs differ: the size of the decisions that matter."""
+        near = self._cheapest_into(np.arange(1, self.size, max(1, self.size // SCALE_NODES)))
+        with np.errstate(invalid="ignore"):
+            steps = np.where(near[:, 1:] < np.inf, near[:, 1:] - near[:, :-1], 0)
+        if steps.any():
+            positive = np.sort(steps[steps > 0])
+            spreads = np.minimum(steps, PENALTY_JUMP * positive[len(positive) // 4]).sum(axis=1)
+            return float(np.sort(spreads[spreads > 0])[(spreads > 0).sum() // 2])
+        return (self.ceiling - self.floor) / self.size or self.largest_cost or 1.0
+
+    @cached_property
+    def local_scales(self) -> Floats:
+        """By node, much as `cost_scale` is for all. Dense and sparse parts of a map differ a hundredfold."""
+        arcs = self.near_arcs
+        near = arcs.least_into_each(arcs.costs, SCALE_ARCS)
+        # What all arcs pay alike, or a jump to a penalty, is no part of the scale.
+        shared = np.clip(0, self.cheapest_arcs.min() - self.cost_scale, self.cheapest_arcs.min())
+        lengths = np.minimum(arcs.costs[near] - shared, PENALTY_JUMP * self.cost_scale)
+        counts = np.bincount(arcs.heads[near], minlength=self.size)
+        own = np.bincount(arcs.heads[near], lengths, self.size) / np.maximum(counts, 1)
+        return LOCAL_SHARE * own + (1 - LOCAL_SHARE) * (own.mean() or self.cost_scale)
+
+    @cached_property
+    def precision(self) -> str:
+        """Iterations run in float32 unless that would blur the differences between arcs."""
+        gates = np.abs(self.gate_costs)
+        price_size = max(np.abs(self.cheapest_arcs).max(), gates[gates < np.inf].max(initial=0))  # of the multipliers
+        in_range = self.cost_scale > 1 / FLOAT32_RANGE and self.largest_cost < FLOAT32_RANGE
+        blurred = price_size > FLOAT32_RESOLUTION * self.cost_scale or (self.integral and price_size > FLOAT32_INTEGERS)
+        return "float32" if in_range and not blurred else "float64"
 
     @cached_property
     def beyond_any_tree(self) -> float:
@@ -103,19 +233,17 @@ class Network:
 
     def overshoot(self, lower: float, upper: float) -> float:
         """How far past `upper` the steps aim, so that they do not die away where the bound is tight."""
-        return min(0.05 * self.cost_scale, max(0, upper - lower) + 10 * (upper - self.cutoff(upper)))
+        return min(
+            OVERSHOOT_SCALES * self.cost_scale,
+            max(0, upper - lower) + OVERSHOOT_TOLERANCES * (upper - self.cutoff(upper)),
+        )
 
-    def useful_arcs(self, *, reduced: bool) -> Flags:
-        """With `reduced`, drops arcs no cheaper than the root's arc to the same node.
-
-        Hanging that node on the root instead costs no more and lightens a branch, so an optimum survives.
-        """
-        useful = self.costs < (self.costs[:, :1] if reduced else np.inf)
-        useful[:, 0] = self.costs[:, 0] < np.inf
-        return useful
+    def tree_costs(self, parent: Ints) -> Floats:
+        """Of the arc into each terminal."""
+        return self.cost_of(parent[1:], np.arange(1, self.size))
 
     def tree_cost(self, parent: Ints) -> float:
-        return math.fsum(self.costs[np.arange(1, self.size), parent[1:]].tolist())
+        return math.fsum(self.tree_costs(parent).tolist())
 
     def to_original(self, parent: Ints) -> Ints:
         result = np.full(self.size, -1, dtype=np.int64)
@@ -138,19 +266,6 @@ def aligned(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
     raw = np.empty(size + 64, np.uint8)
     start = -_native.address(raw) % 64
     return raw[start : start + size].view(dtype).reshape(shape)
-
-
-def pack_bits(flags: Flags) -> NDArray[np.uint64]:
-    """Packs the last axis into 64-bit words, lowest bit first."""
-    size = flags.shape[-1]
-    packed = np.zeros((*flags.shape[:-1], -(-size // 64) * 8), np.uint8)
-    packed[..., : -(-size // 8)] = np.packbits(flags, axis=-1, bitorder="little")
-    return packed.view(np.uint64)
-
-
-def unpack_bits(words: NDArray[Any], size: int) -> Flags:
-    packed = np.ascontiguousarray(words).view(np.uint8)
-    return np.unpackbits(packed, axis=-1, count=size, bitorder="little").view(np.bool_)
 
 
 def gates_of(parent: Ints) -> Ints:

@@ -8,28 +8,53 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .arrays import Floats, Ints, runs
 from .checking.tree import tree_violations
+from .costs.base import SMALL_NODES
+from .costs.graph import GraphCosts
 from .errors import CmstError
-from .instance import Floats, Instance
+from .instance import Instance
 from .network import gates_of
 from .optional import require
 from .results import Progress
+
+LANDMARKS, GRAPH_LANDMARKS = 400, 20
+UNREACHED = 1.2  # times the longest path, for nodes with none between them
+LABELLED_BRANCHES = 150
 
 
 def _axes(ax: Any) -> Any:
     return ax if ax is not None else require("matplotlib.pyplot", "plot").subplots()[1]
 
 
+def _hops(graph: GraphCosts, sources: Ints) -> Floats:
+    """[node, source] the fewest arcs between them."""
+    hops, starts = np.full((graph.size, len(sources)), np.inf), graph.tails.searchsorted(np.arange(graph.size + 1))
+    for column, source in zip(hops.T, sources, strict=True):
+        front, steps = np.array([source]), 0
+        while len(front):
+            column[front], steps = steps, steps + 1
+            reached = graph.heads[runs(starts[front], starts[front + 1] - starts[front])]
+            front = np.unique(reached[column[reached] == np.inf])
+    return hops
+
+
 def embedding(instance: Instance) -> Floats:
-    """Points whose distances resemble the costs, by classical scaling against up to 400 of the nodes."""
-    landmarks = np.linspace(0, instance.size - 1, min(instance.size, 400)).astype(np.int64)
-    lengths = np.minimum(instance.costs[:, landmarks], instance.costs[landmarks].T)
+    """Points whose distances resemble the costs, by classical scaling against some of the nodes."""
+    if isinstance(instance.arc_costs, GraphCosts) and instance.size > SMALL_NODES:
+        landmarks = np.linspace(0, instance.size - 1, GRAPH_LANDMARKS).astype(np.int64)
+        lengths = _hops(instance.arc_costs.both_ways(), landmarks)
+        lengths = np.minimum(lengths, UNREACHED * lengths[np.isfinite(lengths)].max())
+    else:
+        landmarks = np.linspace(0, instance.size - 1, min(instance.size, LANDMARKS)).astype(np.int64)
+        nodes, between = np.arange(instance.size)[:, None], instance.arc_costs.between
+        lengths = np.minimum(between(nodes, landmarks), between(landmarks, nodes))
     lengths = lengths - min(0.0, lengths.min())
     lengths[landmarks, np.arange(len(landmarks))] = 0
     if np.isinf(lengths).any():
         for place, node in enumerate(landmarks):  # missing arcs take the length of a path
             lengths = np.minimum(lengths, lengths[:, place, None] + lengths[node])
-        lengths = np.minimum(lengths, 1.2 * lengths[np.isfinite(lengths)].max())
+        lengths = np.minimum(lengths, UNREACHED * lengths[np.isfinite(lengths)].max())
     squares = (lengths / (lengths.max() or 1)) ** 2
     centred = squares - squares[landmarks].mean(axis=0)
     centred = (centred.mean(axis=1, keepdims=True) - centred) / 2
@@ -51,20 +76,25 @@ def plot_tree(instance: Instance, parent: ArrayLike, ax: Any = None) -> Any:
     swap = np.arange(instance.size)
     swap[[0, root]] = root, 0
     gates = gates_of(np.where(parents < 0, -1, swap[parents])[swap])[swap]
-    branches = [gates == gate for gate in np.unique(gates[gates >= 0])]
+    terminals = np.flatnonzero(gates >= 0)
+    branch = np.unique(gates[terminals], return_inverse=True)[1]
+    branches = np.split(terminals[np.argsort(branch, kind="stable")], np.bincount(branch).cumsum()[:-1])
     branches.sort(key=lambda members: np.arctan2(*(points[members].mean(axis=0) - points[root])))
-    lines = require("matplotlib.collections", "plot").LineCollection
-    for number, members in enumerate(branches):
+    lines, thinning = require("matplotlib.collections", "plot").LineCollection, min(1, (1000 / instance.size) ** 0.25)
+    for number in range(min(10, len(branches))):
+        members = np.concatenate(branches[number::10])
         colour, is_gate = f"C{number * 3 % 10}", parents[members] == root
         segments = np.stack((origins[members], points[members]), axis=1)
-        ax.add_collection(lines(segments[~is_gate], colors=colour, linewidths=1.6))
-        ax.add_collection(lines(segments[is_gate], colors=colour, linewidths=0.8, linestyles="dashed"))
+        ax.add_collection(lines(segments[~is_gate], colors=colour, linewidths=1.6 * thinning))
+        ax.add_collection(lines(segments[is_gate], colors=colour, linewidths=0.8 * thinning**3, linestyles="dashed"))
         ax.scatter(*points[members].T, color=colour, s=min(18, 4000 / instance.size), zorder=2)
-        outermost = points[members][np.hypot(*(points[members] - segments[is_gate][0, 0]).T).argmax()]
+    for number, members in enumerate(branches if len(branches) <= LABELLED_BRANCHES else ()):
+        origin = origins[members[parents[members] == root][0]]
+        outermost, colour = points[members][np.hypot(*(points[members] - origin).T).argmax()], f"C{number * 3 % 10}"
         load = str(instance.demands[members].sum())
         ax.annotate(load, outermost, xytext=(4, 4), textcoords="offset points", color=colour, fontsize=9, weight="bold")
     ax.scatter(*roots.T, color="black", marker="s", s=50, zorder=3)
-    cost = instance.costs[parents, np.arange(instance.size)][parents >= 0].sum()
+    cost = instance.arc_costs.between(parents[terminals], terminals).sum()
     ax.set_title(
         f"{instance.name or 'Tree'}: cost {cost:,.7g}, {len(branches)} subtrees of at most {instance.capacity}"
     )

@@ -15,25 +15,42 @@ from ._version import __version__
 from .backends.base import Backend
 from .backends.cpu import CpuBackend
 from .clock import Clock
+from .cuts.families import kind_counts
 from .generator import generate
 from .instance import Instance
-from .network import Network
+from .network import BOXED_NODES, Network
 from .relaxations import build_model
 from .relaxations.ascent import run_round
-from .relaxations.certify import certify
+from .relaxations.certify import certify, price_all_arcs
 from .relaxations.dual import Dual, Schedule
+from .relaxations.model import Subproblem
 from .trees import solve_trees
 
 Case = Callable[[Backend], list[Any]]
+BLURRING_OFFSET = 1e7  # on every cost, which float32 would blur
+
+
+@dataclass(frozen=True)
+class _Options:
+    connected: bool = False
+    cuts: Sequence[str] | None = None
+    listed: bool = False
+    rule: str = "volume"
+    step: float = 1.0
+
+
 _ARC_FAMILIES = ["bin-packing", "hall-multistar"]
-_RELAXATIONS: dict[str, dict[str, Any]] = {
-    "mst": {},
-    "lg1": {"connected": True},
-    "lg2": {},
-    "lg3": {},
-    "lg4": {"cuts": _ARC_FAMILIES},
-    "lg4-cuts": {},
-    "qarb": {"cuts": [*_ARC_FAMILIES, "extended", "gouveia-27"]},
+_RELAXATIONS = {
+    "mst": _Options(),
+    "lg1": _Options(connected=True),
+    "lg2": _Options(),
+    "lg3": _Options(),
+    "lg4": _Options(cuts=_ARC_FAMILIES),
+    "lg2/listed": _Options(listed=True),
+    "lg4/listed": _Options(cuts=["bin-packing"], listed=True),
+    "lg4-cuts": _Options(listed=True),
+    "qarb": _Options(cuts=[*_ARC_FAMILIES, "extended", "gouveia-27"], listed=True),
+    "qarb/momentum": _Options(listed=True, rule="momentum", step=0.05),
 }
 
 
@@ -55,29 +72,46 @@ def _trees(kernel: str, dtype: str, sizes: Sequence[int], backend: Backend) -> l
     return results
 
 
+def _instance(size: int, seed: int, dtype: str) -> Instance:
+    instance = generate(size - 1, 4, layout="corner", seed=seed)
+    return instance if dtype == "float32" else Instance(instance.costs + BLURRING_OFFSET, instance.capacity)
+
+
 def _relaxation(name: str, dtype: str, sizes: Sequence[int], iterations: int, backend: Backend) -> list[Any]:
-    """Two rounds, so that the second prices cuts, and then an evaluation with elimination."""
-    duals = []
+    """Two rounds, so that the second prices cuts, and then evaluations: on all arcs in place, and with elimination."""
+    duals, options = [], _RELAXATIONS[name]
     for seed, size in enumerate(sizes):
-        instance = generate(size - 1, 4, layout="corner", seed=seed)
-        if dtype == "float64":  # an offset that float32 would blur
-            instance = Instance(instance.costs + 1e7, instance.capacity)
-        network = Network(instance)
-        dual = Dual(build_model(network, name, **_RELAXATIONS[name]))
+        network = Network(_instance(size, seed, dtype))
+        model = build_model(network, name.split("/")[0], connected=options.connected, cuts=options.cuts)
+        dual = Dual(model.on_lists(reduced=model.reduced) if options.listed else model.on_matrix())
         dual.target = network.floor + 0.2 * (network.ceiling - network.floor) + 1
-        dual.resume(Schedule(round_length=iterations, new_cuts=0.1), 1.0)
+        dual.resume(Schedule(round_length=iterations, new_cuts=0.1, rule=options.rule), options.step)
         duals.append(dual)
     run_round(backend, duals, Clock())
     for dual in duals:
         dual.schedule = replace(dual.schedule, separating=False, tracking=True)
     run_round(backend, duals, Clock())
-    certify(backend, duals)
-    certify(backend, duals, cutoff=max(dual.bound for dual in duals) + 100)
-    return [
-        value
-        for dual in duals
-        for value in (dual.bound, dual.multipliers, dual.state, dual.parent, dual.live, dual.primal.keys)
-    ]
+    results: list[Any] = []
+    if options.listed:
+        searched = [dual for dual in duals if not kind_counts(dual.cuts)[2]]
+        results += [
+            *price_all_arcs(backend, searched, None).values(),
+            *(dual.core and dual.core.keys for dual in duals),
+        ]
+    certified = certify(backend, duals)
+    if options.listed and duals[0].model.subproblem is Subproblem.ARBORESCENCE:
+        certify(backend, duals, cutoff=max(one.value for one in certified) + 100)
+        results += [dual.listed_arcs().live for dual in duals]
+    results += [value for one in certified for value in (one.value, one.parent)]
+    return results + [value for dual in duals for value in (dual.multipliers, dual.state, dual.primal.keys)]
+
+
+def _points(name: str, backend: Backend) -> list[Any]:
+    """Just enough nodes for all arcs to be searched in a k-d tree."""
+    network = Network(generate(BOXED_NODES, 2))
+    dual = Dual(build_model(network, name))
+    dual.multipliers[: dual.model.node_rows] = network.gate_costs[1:] / 2
+    return [*price_all_arcs(backend, [dual], Clock(0)).values(), dual.core and dual.core.keys]
 
 
 def cases(sizes: Sequence[int], iterations: int) -> Iterator[tuple[str, Case]]:
@@ -86,6 +120,8 @@ def cases(sizes: Sequence[int], iterations: int) -> Iterator[tuple[str, Case]]:
             yield f"{kernel} {dtype}", partial(_trees, kernel, dtype, sizes)
         for name in _RELAXATIONS:
             yield f"{name} {dtype}", partial(_relaxation, name, dtype, sizes, iterations)
+    for name in ("lg2", "qarb") if max(sizes) > 64 else ():
+        yield f"{name} points", partial(_points, name)
 
 
 def agree(found: list[Any], expected: list[Any]) -> bool:
@@ -108,8 +144,9 @@ def _throughput(backend: Backend, name: str) -> float:
     (kind, dtype), count = name.split(), 2 * backend.node_batch
     instance = generate(80, 5)
     if kind in _RELAXATIONS:
-        network = Network(instance if dtype == "float32" else Instance(instance.costs + 1e7, 5))
-        first = Dual(build_model(network, kind))
+        network = Network(instance if dtype != "float64" else Instance(instance.costs + BLURRING_OFFSET, 5))
+        model = build_model(network, kind.split("/")[0])
+        first = Dual(model.on_lists(reduced=model.reduced) if _RELAXATIONS[kind].listed else model)
         first.target = network.floor + 0.2 * (network.ceiling - network.floor)
         first.resume(Schedule(round_length=50, min_step=0, separating=False), 1.0)
         work: Callable[[], object] = partial(run_round, backend, [first.copy() for _ in range(count)], Clock())

@@ -47,7 +47,7 @@ def solve_trees(backend: Backend, kernel: str, weights: Any, root: int, degree: 
     if weights.ndim != 3 or weights.shape[1] != weights.shape[2] or weights.shape[1] == 0:
         raise CmstError(f"weights must have shape (B, n, n) with n at least 1, not {weights.shape}")
     count, size = weights.shape[:2]
-    check_size(size)
+    check_size(size, matrix=True)
     root = whole_number("root", root, 0, size - 1)
     cost, parent = empty_beside(weights, (count,), np.float64), empty_beside(weights, (count, size), np.int32)
     matrix_bytes = size * size * np.dtype(dtype).itemsize

@@ -1,22 +1,38 @@
-// Every kernel, by the name that Python launches it under. Both targets expand this one list.
+// Every kernel, by the name that Python launches it under. Both targets expand these lists.
 #pragma once
-#include "arc_relaxation.hpp"
-#include "dual_loop.hpp"
-#include "load_relaxation.hpp"
-#include "qarb_relaxation.hpp"
-#include "tree_batches.hpp"
+#include "drivers/dual_loop.hpp"
+#include "drivers/evaluation.hpp"
 
-#define CMST_KERNELS(X)                                            \
-    X(spanning_trees_float32, SpanningTreeKernel<float>)           \
-    X(spanning_trees_float64, SpanningTreeKernel<double>)          \
-    X(arborescences_float32, ArborescenceKernel<float>)            \
-    X(arborescences_float64, ArborescenceKernel<double>)           \
-    X(evaluate_arc, EvaluationKernel<ArcRelaxation<double>>)       \
-    X(evaluate_load, EvaluationKernel<LoadRelaxation<double>>)     \
-    X(evaluate_qarb, EvaluationKernel<QarbRelaxation<double>>)     \
-    X(ascend_arc_float32, DualLoopKernel<ArcRelaxation<float>>)    \
-    X(ascend_arc_float64, DualLoopKernel<ArcRelaxation<double>>)   \
-    X(ascend_load_float32, DualLoopKernel<LoadRelaxation<float>>)  \
-    X(ascend_load_float64, DualLoopKernel<LoadRelaxation<double>>) \
-    X(ascend_qarb_float32, DualLoopKernel<QarbRelaxation<float>>)  \
+// On a CPU the two lists are built apart, each for its own team.
+#if defined(__CUDACC__) || !defined(CMST_CREW)
+#include "drivers/tree_batches.hpp"
+#include "relaxations/dense.hpp"
+#endif
+#if defined(__CUDACC__) || defined(CMST_CREW)
+#include "prices/best_loads.hpp"
+#include "prices/flow_prices.hpp"
+#include "relaxations/qarb.hpp"
+#include "relaxations/tree.hpp"
+#endif
+
+#define CMST_MATRIX_KERNELS(X)                                      \
+    X(spanning_trees_float32, SpanningTreeKernel<float>)            \
+    X(spanning_trees_float64, SpanningTreeKernel<double>)           \
+    X(arborescences_float32, ArborescenceKernel<float>)             \
+    X(arborescences_float64, ArborescenceKernel<double>)            \
+    X(evaluate_dense, EvaluationKernel<DenseRelaxation<double>>)    \
+    X(ascend_dense_float32, DualLoopKernel<DenseRelaxation<float>>) \
+    X(ascend_dense_float64, DualLoopKernel<DenseRelaxation<double>>)
+
+#define CMST_LIST_KERNELS(X)                                                   \
+    X(evaluate_flow, EvaluationKernel<TreeRelaxation<FlowPrices<double>>>)     \
+    X(evaluate_load, EvaluationKernel<TreeRelaxation<BestLoads<double>>>)      \
+    X(evaluate_qarb, EvaluationKernel<QarbRelaxation<double>>)                 \
+    X(ascend_flow_float32, DualLoopKernel<TreeRelaxation<FlowPrices<float>>>)  \
+    X(ascend_flow_float64, DualLoopKernel<TreeRelaxation<FlowPrices<double>>>) \
+    X(ascend_load_float32, DualLoopKernel<TreeRelaxation<BestLoads<float>>>)   \
+    X(ascend_load_float64, DualLoopKernel<TreeRelaxation<BestLoads<double>>>)  \
+    X(ascend_qarb_float32, DualLoopKernel<QarbRelaxation<float>>)              \
     X(ascend_qarb_float64, DualLoopKernel<QarbRelaxation<double>>)
+
+#define CMST_KERNELS(X) CMST_MATRIX_KERNELS(X) CMST_LIST_KERNELS(X)

@@ -27,15 +27,31 @@ struct Problem {
     double total_demand;
     double negative_cost;  // size of the most negative cost, or 0
     int64 exact_sums;      // sums of costs are exact in float64
-    const void* costs;     // [head][tail], padded with inf, in the kernel's precision
     const double* demands;
-    Bits* live;         // [load][head][tail] bits, with one load layer unless loads are priced one by one
-    const int64* cuts;  // set cuts, then load cuts, then weighted cuts: see CutColumn
+    double* multipliers;
+
+    // The arcs: a matrix, or a list sorted by tail and then by head.
+    const void* costs;  // [head][tail], padded with inf, in the kernel's precision
+    int64 arc_count;
+    const int* tails;
+    const int* heads;
+    const double* arc_costs;
+    const int* tail_starts;
+    const int* head_starts;  // into `by_head`
+    const int* by_head;
+    Bits* live;  // [arc][load] bits, with one load unless loads are priced one by one; or null for all
+
+    // The cuts: set cuts, then load cuts, then weighted cuts.
+    const int64* cuts;  // [cut][CutColumn]
     int64 set_cuts;
+    int64 extended_cuts;  // among the set cuts
     int64 load_cuts;
     int64 weighted_cuts;
-    const double* cut_weights;  // [weighted cut][tail or head][node]
-    double* multipliers;
+    const int* holder_starts;
+    const int* holders;  // by node, the set cuts that hold it
+    const int* crossing_starts;
+    const int* crossings;       // by arc, the set cuts that it enters, and then the extended ones that it leaves
+    const double* cut_weights;  // [weighted cut][WeightRow][node]
 
     // Evaluation only.
     double* value;  // the bound, less its rounding margin; then the price of the root's total load
@@ -43,14 +59,34 @@ struct Problem {
     int* parent;
     double* load;
     int* fault;
-    double cutoff;  // if finite, clear the live bit of whatever lifts the bound above it
+    double* reduced_costs;  // by arc
+    double cutoff;          // if finite, clear the live bit of whatever lifts the bound above it
+
+    // With a source, an evaluation holds for the arcs that are not listed too, and gives only `value` and `entering`.
+    int64 source;
+    int* entering;         // by head the tail, or for q-arbs by load and tail the head, of a better arc; or 0
+    const double* matrix;  // padded, with a row for each head, or for q-arbs for each tail
+    const double* points;  // [slot][axis]
+    const int* slot_nodes;
+    const double* boxes;  // [box][low or high corner][axis]
+    int64 depth;
+    int64 leaf_size;
+    int64 norm;
+    int64 rounding;
+    double curvature;  // 1 / diameter², for points on a sphere
+    double stretch;
+    double shift;
+    const double* cost_limits;  // by head: arcs at least this dear do not count
+    const int64* true_demands;
+    int64 pair_limit;     // on the true demands of an arc's two ends
+    const int64* barred;  // sorted, as tail * size + head
+    int64 barred_count;
 
     // Dual loop only.
     double* state;  // [StateRow][multiplier]
-    int64* trail;   // [iteration][slot] arcs of recent solutions, for the averaged primal
-    float* trail_share;
-    int64 trail_slots;
-    int64 trail_length;
+    int* use;       // [arc][load] the sum of the solutions, in USE_UNITs; on a matrix, [head][tail]
+    int64 use_layers;
+    const double* scales;  // by multiplier, for the rule MOMENTUM
     int64 rule;
     int64 iterations;  // to run in this launch
     int64 completed;
@@ -68,9 +104,15 @@ struct Problem {
 };
 
 enum Subproblem { ARBORESCENCE, SPANNING_TREE, CHEAPEST_ARCS };
-enum Rule { VOLUME, SUBGRADIENT };
+enum Source { LISTED, MATRIX, POINTS };
+enum Norm { EUCLIDEAN, MANHATTAN, MAXIMUM };
+enum Rounding { UNROUNDED, DOWN, UP };
+enum Rule { VOLUME, SUBGRADIENT, MOMENTUM };
 enum StateRow { POINT, DIRECTION, SPREAD };
-// A cut reads sense * (left side - rhs) / scale >= 0. Its node set follows as bits.
-enum CutColumn { FAMILY, FIRST, SECOND, SENSE, RHS, SCALE, MEMBERS };
+// A cut reads sense * (left side - rhs) / scale >= 0.
+enum CutColumn { FAMILY, FIRST, SECOND, SENSE, RHS, SCALE, COUNTED, CUT_COLUMNS };
+enum CountedArcs { ROOT_ARCS = 1, INNER_ARCS = 2 };
+enum WeightRow { BY_TAIL, BY_HEAD, IS_MEMBER, WEIGHT_ROWS };
+constexpr int USE_UNIT = 256;
 
 }  // namespace CMST_TARGET

@@ -13,10 +13,9 @@ from oracles import COSTS, feasible_trees, optimum_by_subsets, tree_cost
 
 import cmst_gpu as cmst
 from cmst_gpu.bounding.run import Effort
-from cmst_gpu.cuts.family import FAMILY, FIRST, MEMBERS, RHS, SECOND, SENSE
-from cmst_gpu.network import unpack_bits
+from cmst_gpu.cuts.table import FAMILY, FIRST, RHS, SECOND, SENSE
 from cmst_gpu.relaxations import NAMES
-from cmst_gpu.search import branching, expansion
+from cmst_gpu.search import branching, expansion, tuning
 from cmst_gpu.search.expansion import Expansion
 from cmst_gpu.search.frontier import Frontier
 
@@ -43,6 +42,7 @@ class Trial:
     batch: int
     depth_first: bool
     from_runner_up: bool  # start from the best tree that is not optimal
+    narrow_core: bool
 
 
 def trial_of(seed):
@@ -70,6 +70,7 @@ def trial_of(seed):
         int(random.choice([1, 3, 8])),
         bool(random.random() < 0.3),
         bool((random.random() < 0.4 or kind == "unused penalty") and size <= MOST_ENUMERATED),
+        bool(random.random() < 0.4),
     )
 
 
@@ -77,17 +78,20 @@ def trial_of(seed):
 def weakened(trial):
     """No heuristics and few iterations: the search must find the optimum itself, so a wrong pruning shows."""
     changes = {
-        "cmst_gpu.bounding.run.Run.construct": lambda *_: None,
-        "cmst_gpu.bounding.run.Run.anneal": lambda *_: None,
+        "cmst_gpu.bounding.trees.TreeFinder.construct": lambda *_: None,
+        "cmst_gpu.bounding.trees.TreeFinder.anneal": lambda *_: None,
         "cmst_gpu.search.expansion.Expansion._look_for_trees": lambda *_: None,
         "cmst_gpu.search.state.Effort": partial(Effort, iterations=trial.iterations),
-        "cmst_gpu.search.expansion.NODE": replace(expansion.NODE, round_length=trial.iterations),
-        "cmst_gpu.search.expansion.NODE_ROUNDS": 2,
-        "cmst_gpu.search.expansion.TRIAL": replace(expansion.TRIAL, round_length=2),
+        "cmst_gpu.search.tuning.NODE": replace(tuning.NODE, round_length=trial.iterations),
+        "cmst_gpu.search.tuning.NODE_ROUNDS": 2,
+        "cmst_gpu.search.tuning.TRIAL": replace(tuning.TRIAL, round_length=2),
         "cmst_gpu.backends.cpu.CpuBackend.node_batch": trial.batch,
     }
+    if trial.narrow_core:  # so that even these few nodes need arcs from outside it
+        changes["cmst_gpu.network.NEAR_TAILS"] = changes["cmst_gpu.relaxations.dual.CORE_TAILS"] = 1
+        changes["cmst_gpu.relaxations.model.LISTED_NODES"] = 0
     if trial.depth_first:
-        changes["cmst_gpu.search.state.FRONTIER_BYTES"] = 0
+        changes["cmst_gpu.search.tuning.FRONTIER_BYTES"] = 0
     with ExitStack() as stack:
         for name, value in changes.items():
             stack.enter_context(patch(name, value))
@@ -132,9 +136,9 @@ def loads_of(parents, demands):
     return loads
 
 
-def obeys(row, parents, loads):
+def obeys(table, cut, parents, loads):
     """Whether each tree satisfies a cut on a set."""
-    members = unpack_bits(row[MEMBERS:], parents.shape[1])
+    row, members = table.records[cut], np.bincount(table.nodes(cut), minlength=parents.shape[1]) > 0
     entering, leaving = members[1:] & ~members[parents[:, 1:]], ~members[1:] & members[parents[:, 1:]]
     left = entering
     if row[FIRST]:
@@ -145,10 +149,13 @@ def obeys(row, parents, loads):
 
 def allows(dual, parents, loads):
     """Whether each tree keeps to the node's live pairs and to its branching rows."""
-    live = unpack_bits(dual.model.new_mask() if dual.live is None else dual.live, parents.shape[1])
-    allowed = live[loads[:, 1:] * dual.model.layered, np.arange(1, parents.shape[1]), parents[:, 1:]].all(axis=1)
-    for row in dual.cuts[dual.cuts[:, FAMILY] == 0]:
-        allowed &= obeys(row, parents, loads)
+    arcs, size = dual.model.every_arc if dual.allowed is None else dual.allowed, parents.shape[1]
+    bits = np.unpackbits(dual.model.live_loads(arcs).view(np.uint8), axis=1, bitorder="little")
+    live = np.zeros((size, size, bits.shape[1]), bool)
+    live[arcs.tails, arcs.heads] = bits
+    allowed = live[parents[:, 1:], np.arange(1, size), loads[:, 1:] * dual.model.layered].all(axis=1)
+    for cut in np.flatnonzero(dual.cuts.records[:, FAMILY] == 0):
+        allowed &= obeys(dual.cuts, cut, parents, loads)
     return allowed
 
 
@@ -156,18 +163,18 @@ class Audit:
     """Watches each batch of nodes being expanded, and counts what the search does."""
 
     def __init__(self):
-        self.counts, self.trees = Counter(), None
+        self.counts, self.trees, self.pooled = Counter(), None, set()
 
     @contextmanager
     def watching(self):
         expand, certify, push = Expansion.expand, expansion.certify, Frontier.push
 
-        def counted_certify(backend, nodes, *, cutoff):
-            before = [node.live for node in nodes]
-            certify(backend, nodes, cutoff=cutoff)
-            self.counts["elimination"] += sum(
-                old is not None and not np.array_equal(old, node.live) for old, node in zip(before, nodes, strict=True)
-            )
+        def counted_certify(backend, duals, *, cutoff):
+            before = [len(dual.listed_arcs()) for dual in duals]
+            results = certify(backend, duals, cutoff=cutoff)
+            self.counts["elimination"] += sum(len(dual.allowed) < old for old, dual in zip(before, duals, strict=True))
+            self.counts["arcs outside the core"] += sum(len(dual.core) < len(dual.allowed) for dual in duals)
+            return results
 
         def counted_push(frontier, node):
             push(frontier, node)
@@ -203,20 +210,22 @@ class Audit:
     def _expand(self, expand, search, nodes):
         if search.network.size > MOST_ENUMERATED:
             return expand(search, nodes)
-        parents, loads, costs, arcs, integral = self._cheapest_trees(nodes[0].model)
-        held = np.any([allows(node, parents, loads) for node in nodes], axis=0)
+        parents, loads, costs, arcs, integral = self._cheapest_trees(nodes[0].dual.model)
+        held = np.any([allows(node.dual, parents, loads) for node in nodes], axis=0)
         children = expand(search, nodes)
         best = search.incumbent.cost
         exact = best == np.inf or (integral and abs(best) < 2**53)
         wanted = held & (costs < (best if exact else best - 1.01e-7 * abs(best)))
         for child in children:
-            inside = allows(child, parents, loads)
+            inside = allows(child.dual, parents, loads)
             wanted &= ~inside
             for tree in np.flatnonzero(inside & (costs < best))[:1]:
                 assert child.bound <= sum(map(Fraction, arcs[tree].tolist())), "a node's bound exceeds one of its trees"
         assert not wanted.any(), "a better tree is in no open node"
-        for row in search.pool.table:
-            assert obeys(row, parents, loads).all(), "the pool holds a cut that some tree breaks"
+        for cut, identity in enumerate(search.pool.table.identities()):
+            if identity not in self.pooled:
+                self.pooled.add(identity)
+                assert obeys(search.pool.table, cut, parents, loads).all(), "the pool holds a cut that some tree breaks"
         self.counts.update({"audited batches": 1, "pooled cuts": len(search.pool.table)})
         return children
 

@@ -116,14 +116,14 @@ def test_lg3_reaches_the_lp_on_public_instances(orlib, case):
 def test_gavish_step_rises_as_predicted(seed):
     instance, backend = cmst.generate(25, 3, layout=("center", "corner")[seed % 2], seed=seed), backends.select("cpu")
     dual, steps = Dual(lg3.build(Network(instance))), 0
-    certify(backend, [dual])
-    while step := gavish_step.best_step(dual):
-        predicted, steps = dual.bound + step.gain, steps + 1
+    (now,) = certify(backend, [dual])
+    while step := gavish_step.best_step(dual, now.parent):
+        predicted, steps = now.value + step.gain, steps + 1
         gavish_step.apply(dual, step)
-        certify(backend, [dual])
-        assert dual.bound == pytest.approx(predicted)
+        (now,) = certify(backend, [dual])
+        assert now.value == pytest.approx(predicted)
     result = cmst.bound(instance, "lg3", method="ascent")
-    assert result.lower_bound == pytest.approx(dual.bound)
+    assert result.lower_bound == pytest.approx(now.value)
     assert result.iterations == steps > 0
 
 

@@ -7,7 +7,7 @@ import pytest
 from oracles import feasible_trees, optimum, random_instance
 
 import cmst_gpu as cmst
-from cmst_gpu.cuts.table import FAMILIES
+from cmst_gpu.cuts.families import FAMILIES
 from cmst_gpu.relaxations import NAMES
 
 INSTANCE = cmst.generate(24, 5, layout="corner", seed=3)

@@ -53,7 +53,7 @@ def test_bound_says_optimal_exactly_when_no_cheaper_tree_is_left():
 
 
 def test_a_gap_that_rounding_hides_is_reported_and_not_searched_for_ever(monkeypatch):
-    monkeypatch.setattr("cmst_gpu.search.state.NODES_IN_NOISE", 40)
+    monkeypatch.setattr("cmst_gpu.search.tuning.NODES_IN_NOISE", 40)
     instance = cmst.Instance(symmetric(0, 10, 0, 30, 1e15)[0], 3)
     result = cmst.solve(instance)
     assert result.status == "gap_limit"

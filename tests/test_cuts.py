@@ -7,9 +7,9 @@ from oracles import feasible_trees, random_instance
 import cmst_gpu as cmst
 from cmst_gpu.checking.inequalities import least_bins
 from cmst_gpu.cuts.bin_packing import bins_needed
+from cmst_gpu.cuts.families import FAMILIES, valid_cuts
 from cmst_gpu.cuts.family import Candidate, Kind
 from cmst_gpu.cuts.pool import Pool
-from cmst_gpu.cuts.table import FAMILIES, valid_rows
 from cmst_gpu.network import Network
 from cmst_gpu.relaxations.model import exact_loads
 
@@ -44,8 +44,8 @@ def test_every_inequality_holds_on_every_feasible_tree(name):
             [[False] * 5] if family.kind is Kind.LOAD else list(itertools.product([True, False], repeat=5))[:-1]
         ):
             for pair in parameters:
-                cut = Candidate(np.array([False, *flags]), *pair)
-                if (row := family.row(network, exact_loads(network), cut)) is not None:
+                cut = Candidate.of(np.array([False, *flags]), *pair)
+                if (row := family.inequality(network, exact_loads(network), cut)) is not None:
                     slack = row.sense * (left_sides(family, cut, row, parents[:, 1:], loads[:, 1:]) - row.rhs)
                     assert slack.min() >= 0
                     tight += slack.min() == 0
@@ -104,7 +104,7 @@ def test_bin_packing_numbers(seed):
 
 def test_the_pool_keeps_the_most_recent_cuts():
     network = Network(cmst.generate(5, 2))
-    sets = [Candidate(np.arange(6) == node) for node in range(1, 6)]
-    table, pool = valid_rows(network, exact_loads(network), FAMILIES["bin-packing"], sets), Pool(6, limit=3)
+    sets = [Candidate.of(np.arange(6) == node) for node in range(1, 6)]
+    table, pool = valid_cuts(network, exact_loads(network), FAMILIES["bin-packing"], sets), Pool(limit=3)
     pool.remember([table, table[:1]])
-    assert np.array_equal(pool.table, table[[3, 4, 0]])
+    assert pool.table.identities() == table[[3, 4, 0]].identities()

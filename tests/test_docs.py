@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 import cmst_gpu as cmst
 from cmst_gpu.cli import main
-from cmst_gpu.cuts.table import FAMILIES
+from cmst_gpu.cuts.families import FAMILIES
 from cmst_gpu.heuristics.methods import METHODS
 
 ROOT = Path(__file__).parents[1]

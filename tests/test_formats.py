@@ -117,7 +117,7 @@ def test_files_as_people_save_them(read, saved):
         (FIXED[:38], {}, "line 3:.*truncated"),
         (FIXED.replace("  53", " nan"), {}, "line 2: 'nan' is not a number"),
         ("99999999\n1 2 3\n", {}, "limit of 20,000"),
-        (TSP.replace("DIMENSION : 3", "DIMENSION : 30000"), {}, "line 3:.*limit of 20,000"),
+        (TSP.replace("DIMENSION : 3", "DIMENSION : 3000000"), {}, "line 3:.*limit of 1,000,000"),
         (TSP[: TSP.index("3 0 0.5")], {}, "line 8:.*truncated"),
         (TSP[: TSP.index("DEPOT")], {}, "no DEPOT_SECTION"),
         (TSP.replace("3 0 0.5", "2 0 0.5"), {}, "repeats"),
@@ -141,7 +141,7 @@ def test_files_as_people_save_them(read, saved):
         ("0,1,5\n1,2,3\n0,2,9\n", {}, "need a header"),
         (",,\n1,,\n2,3,", {}, "needs its diagonal"),
         ("0,1,2,3\n1,0,3,3\n", {}, "no square matrix"),
-        ('{"format": "cmst-gpu/instance", "version": 2}', {}, "upgrade"),
+        ('{"format": "cmst-gpu/instance", "version": 3}', {}, "upgrade"),
         ('{"format": "cmst-gpu/instance", "ver', {}, "line 1: not valid JSON"),
     ],
 )

@@ -6,10 +6,12 @@ import cmst_gpu
 PACKAGE = Path(cmst_gpu.__file__).parent
 LAYERS = [
     "errors _version _native",
-    "instance clock optional optimality",
-    "results",
-    "formats network generator progress",
-    "backends checking",
+    "arrays clock optional optimality",
+    "costs arcs",
+    "instance",
+    "results backends",
+    "formats all_arcs generator progress",
+    "network checking",
     "cuts trees plotting",
     "relaxations",
     "heuristics",

@@ -1,6 +1,5 @@
 import _thread
 import threading
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,7 +15,7 @@ from cmst_gpu.relaxations.ascent import run_round
 from cmst_gpu.relaxations.certify import certify
 from cmst_gpu.relaxations.dual import Dual, Schedule
 from cmst_gpu.search import branching
-from cmst_gpu.search.frontier import Frontier
+from cmst_gpu.search.frontier import Frontier, Node
 
 HARD = cmst.generate(60, 12, layout="corner", seed=1)
 
@@ -35,8 +34,8 @@ def assert_solved(instance, result, best):
 @pytest.fixture
 def no_heuristics(monkeypatch):
     """The search must then find the optimum itself, so a wrong fixing or pruning shows."""
-    monkeypatch.setattr("cmst_gpu.bounding.run.Run.construct", lambda *_: None)
-    monkeypatch.setattr("cmst_gpu.bounding.run.Run.anneal", lambda *_: None)
+    monkeypatch.setattr("cmst_gpu.bounding.trees.TreeFinder.construct", lambda *_: None)
+    monkeypatch.setattr("cmst_gpu.bounding.trees.TreeFinder.anneal", lambda *_: None)
     monkeypatch.setattr("cmst_gpu.search.expansion.Expansion._look_for_trees", lambda *_: None)
 
 
@@ -70,8 +69,8 @@ def test_zero_demands_do_not_stall_the_default_search():
 def iterated(seed, relaxation, iterations):
     instance = cmst.generate(6, 3 + seed % 3, layout="corner", seed=seed)
     model = build_model(Network(instance), relaxation, connected=True)
-    dual = Dual(replace(model, reduced=False))
-    dual.live, dual.target = dual.model.new_mask(), optimum(instance) + 50
+    dual = Dual(model.on_lists(reduced=False))
+    dual.target = optimum(instance) + 50
     dual.resume(Schedule(round_length=iterations, tracking=True), 1.0)
     for _ in range(2):
         run_round(backends.select("cpu"), [dual], Clock())
@@ -82,7 +81,7 @@ def iterated(seed, relaxation, iterations):
 @pytest.mark.parametrize("seed", range(6))
 def test_each_tree_lies_in_exactly_one_child(rule, seed):
     dual, parents, loads, _ = iterated(seed, "lg4-cuts", 8)
-    for branch in branching.candidates(dual, dual.live_arcs(), [rule], 5):
+    for branch in branching.candidates(dual, [rule], 5):
         first, second = (allows(child, parents, loads) for child in branch.children(dual))
         assert (first != second).all()
 
@@ -159,15 +158,14 @@ def test_threads_do_not_change_the_search():
 def test_a_full_frontier_goes_depth_first(monkeypatch):
     instance, sizes = cmst.generate(16, 5, layout="corner"), []
     expected = cmst.solve(instance).upper_bound
-    monkeypatch.setattr("cmst_gpu.search.state.FRONTIER_BYTES", 0)
+    monkeypatch.setattr("cmst_gpu.search.tuning.FRONTIER_BYTES", 0)
     result = cmst.solve(instance, relaxation="lg4", callback=lambda now: sizes.append(now.lower_bound))
     assert (result.status, result.upper_bound) == ("optimal", expected)
     assert max(sizes) == expected
 
-    frontier, node = Frontier(5000), Dual(build_model(Network(instance), "mst"))
+    dual = Dual(build_model(Network(instance), "mst"))
+    frontier = Frontier(2 * Node(dual, 0).nbytes)
     for bound in (3, 1, 2, 9, 5):
-        node = node.copy()
-        node.bound = bound
-        frontier.push(node)
+        frontier.push(Node(dual, bound))
     assert frontier.least_bound() == 1
     assert [node.bound for node in frontier.pop(9, cutoff=8)] == [5, 2, 1, 3]

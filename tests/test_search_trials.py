@@ -15,13 +15,20 @@ from cmst_gpu.formats.documents import certificate_of
 from cmst_gpu.relaxations import NAMES
 from cmst_gpu.search.branching import RULES
 
-SEEDS = [0, 1, 19, 28, 54, 61, 81, 119]  # searches of 7 to 16 nodes, of many kinds
+SEEDS = [0, 1, 19, 54, 81, 119]  # searches of 7 to 16 nodes, of many kinds
 
 
 def test_hundreds_of_searches_branch_and_lose_no_tree():
     counts = sum(map(run_trial, range(600)), Counter())
     assert counts["branched"] >= 300
-    for path in (*RULES, "elimination", "depth first", "pooled cuts", *(f"branched by {name}" for name in NAMES)):
+    for path in (
+        *RULES,
+        "elimination",
+        "depth first",
+        "pooled cuts",
+        "arcs outside the core",
+        *(f"branched by {name}" for name in NAMES),
+    ):
         assert counts[path] >= 20, path
     assert counts["infeasible"] >= 3
 

@@ -39,6 +39,7 @@ class Backend(Protocol):
     reason: str
     threads: int
     node_batch: int  # search nodes to bound at once
+    launch_seconds: float  # what one launch of the dual loop aims at
 
     def describe(self) -> dict[str, Any]: ...
 

@@ -13,11 +13,14 @@ from .records import Records, as_bytes
 
 LEVEL_VARIABLE = "CMST_GPU_VECTOR_LEVEL"
 SCRATCH_BYTES = 1 << 30  # for all threads together; fewer run where each needs much
+THREAD_WORK = 1e6  # operations that take about as long as starting a thread
+NODES_PER_THREAD = 200  # of one problem, below which threads mostly wait for one another
 
 
 class CpuBackend:
     name = "cpu"
     node_batch = 8
+    launch_seconds = 1.0  # so that Ctrl-C is soon heard
 
     def __init__(self, threads: int, reason: str) -> None:
         self.threads, self.reason = threads, reason
@@ -39,7 +42,7 @@ class CpuBackend:
         return Binding([_native.address(array) for array, _ in buffers], lambda: None, buffers)
 
     def launch(self, kernel: str, tasks: Records, work: float) -> None:
-        # Starting a thread takes about as long as a million operations.
-        threads = self.threads if work * len(tasks) > 1e6 else 1
+        threads = self.threads if work * len(tasks) > THREAD_WORK else 1
+        crew = int(tasks["size"].min()) // NODES_PER_THREAD if 0 < len(tasks) < threads else 1
         with kernel_time:
-            _native.run(self.level, kernel, as_bytes(tasks), threads, SCRATCH_BYTES)
+            _native.run(self.level, kernel, as_bytes(tasks), threads, crew, SCRATCH_BYTES)

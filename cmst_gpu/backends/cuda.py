@@ -68,6 +68,8 @@ class Gpu:
 
 
 class CudaBackend:
+    launch_seconds = 0.1
+
     def __init__(self, gpu: Gpu, threads: int, reason: str) -> None:
         self.gpu, self.cupy, self.threads, self.reason = gpu, gpu.cupy, threads, reason
         self.name = f"cuda:{gpu.device.id}"

@@ -1,6 +1,7 @@
 """The kernels' sources, and the NumPy layouts of the records that they take."""
 
 import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,16 @@ def _layout(struct: str) -> np.dtype[Any]:
 
 TREE_TASK = _layout("TreeTask")
 PROBLEM = _layout("Problem")
+_PLACES = {name: place for place, name in enumerate(PROBLEM.names or ())}
+
+
+def problem_records(problems: Sequence[Mapping[str, Any]]) -> Records:
+    """A field that is not given is 0, or a null pointer."""
+    rows = [[0] * len(_PLACES) for _ in problems]
+    for row, fields in zip(rows, problems, strict=True):
+        for name, value in fields.items():
+            row[_PLACES[name]] = value
+    return np.array(list(map(tuple, rows)), PROBLEM)
 
 
 def as_bytes(tasks: Records) -> NDArray[np.uint8]:

@@ -11,6 +11,7 @@ from typing import Any
 
 from .. import backends
 from ..backends.base import Backend, kernel_time
+from ..bounding.bound import working_bytes
 from ..clock import Clock
 from ..errors import CmstError
 from ..formats.draft import ReadOptions
@@ -144,7 +145,7 @@ def _packs(jobs: Iterable[Job], settings: Settings, backend: Backend, failed: Co
     lanes = backend.threads if backend.name == "cpu" else 4 * backend.node_batch
     # A pack shares one clock, so under a time limit each bound needs a lane and each search them all.
     most = 32 * lanes if settings.time_limit is None else lanes if settings.task == "bound" else 1
-    pack, cells = [], 0
+    pack, cells, memory = [], 0, 0
     for job in jobs:
         assert job.instance is not None
         if job.key in failed:
@@ -152,12 +153,9 @@ def _packs(jobs: Iterable[Job], settings: Settings, backend: Backend, failed: Co
             continue
         pack.append(job)
         cells += job.instance.size**2
-        if (
-            len(pack) >= most
-            or (len(pack) >= lanes and cells >= 50_000 * lanes)
-            or 24 * cells >= backend.memory_budget()
-        ):
+        memory += working_bytes(job.instance)
+        if len(pack) >= most or (len(pack) >= lanes and cells >= 50_000 * lanes) or memory >= backend.memory_budget():
             yield pack
-            pack, cells = [], 0
+            pack, cells, memory = [], 0, 0
     if pack:
         yield pack

@@ -11,12 +11,13 @@ import numpy as np
 from .. import backends
 from ..backends.base import Backend
 from ..clock import Clock
-from ..cuts.table import kind_counts, to_cuts
+from ..costs.base import SMALL_NODES, MatrixCosts
+from ..cuts.families import kind_counts, to_cuts
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance, checked_seed, whole_number
 from ..network import Network
 from ..relaxations import NAMES, build_model
-from ..relaxations.dual import RULES, Dual
+from ..relaxations.dual import STEP_RULES, Dual
 from ..relaxations.model import Model, Subproblem
 from ..relaxations.warm import started_from
 from ..results import Bound, Progress, relative_gap
@@ -24,7 +25,8 @@ from .plans import execute
 from .policy import choose_models
 from .run import Effort, Run
 
-METHODS = (*RULES, "ascent")
+METHODS = ("auto", *STEP_RULES, "ascent")
+BYTES_PER_NODE, BYTES_PER_CELL = 8192, 16
 Callback = Callable[[Progress], object]
 
 
@@ -38,7 +40,7 @@ def bound(  # type: ignore[misc]
     instances: Instance | Sequence[Instance],
     relaxation: str = "auto",
     *,
-    method: str = "volume",
+    method: str = "auto",
     cuts: Sequence[str] | None = None,
     connected: bool = False,
     start: Any = None,
@@ -51,7 +53,8 @@ def bound(  # type: ignore[misc]
 ) -> Bound | list[Bound]:
     """A lower bound for an instance, or a list of bounds for a list, which shares the time limit.
 
-    `method` is `volume`, `subgradient`, or Gavish's `ascent` for lg3. `cuts` names the families to
+    `method` is `volume`, `subgradient`, `momentum` for qarb, or Gavish's `ascent` for lg3; `auto` takes
+    `momentum` for a large qarb and `volume` otherwise. `cuts` names the families to
     separate. `start` is an earlier `Bound` or a multiplier vector, and for a list one of those for
     each instance. A callback that returns true ends that instance's run.
     """
@@ -80,22 +83,40 @@ def bound(  # type: ignore[misc]
             if relaxation == "auto":
                 models = choose_models(network, seconds, cuts, connected)
             else:
-                models = [build_model(network, relaxation, connected=connected, cuts=cuts)]
+                # Only a matrix has a kernel for spanning trees. The arborescence has the same limit.
+                directed = relaxation == "lg3" and method != "ascent" and network.size > SMALL_NODES
+                models = [build_model(network, relaxation, connected=connected or directed, cuts=cuts)]
+            if method == "momentum":
+                models = [model for model in models if model.kernel == "qarb"]
+                if not models:
+                    raise NotApplicableError("the method momentum needs the relaxation qarb, and loads that suit it")
             if method == "ascent" and models[0].subproblem is not Subproblem.SPANNING_TREE:
                 raise NotApplicableError("the method ascent needs the relaxation lg3 and symmetric costs")
-            runs.append(Run(network, effort, share, _reporter(callback, index)))
+            runs.append(
+                Run(
+                    network,
+                    replace(effort, threads=max(1, engine.threads // len(group))),
+                    share,
+                    _reporter(callback, index),
+                )
+            )
             plans.append(runs[-1].plan(models, None if given is None else _start(models, given)))
         execute(engine, plans, share)
         results += [_result(run, engine, clock) for run in runs]
     return results[0] if single else results
 
 
+def working_bytes(instance: Instance) -> int:
+    """Roughly, for one run."""
+    has_matrix = instance.size <= SMALL_NODES or isinstance(instance.arc_costs, MatrixCosts)
+    return instance.size * (BYTES_PER_NODE + BYTES_PER_CELL * instance.size * has_matrix)
+
+
 def groups_in_memory(instances: Sequence[Instance], backend: Backend) -> Iterator[range]:
     """Consecutive instances whose working copies fit in memory together."""
     start, used, budget = 0, 0, backend.memory_budget()
     for index, instance in enumerate(instances):
-        size = instance.size if isinstance(instance, Instance) else 0
-        needed = 16 * size * size + 8192 * size
+        needed = working_bytes(instance) if isinstance(instance, Instance) else 0
         if used + needed > budget and index > start:
             yield range(start, index)
             start, used = index, 0
@@ -110,21 +131,22 @@ def _reporter(callback: Callback | None, index: int) -> Callback:
 
 def _start(models: list[Model], given: Any) -> Dual:
     """A chain can end in one of its earlier links, so a start may come from any of them."""
-    if isinstance(given, Bound) and given.relaxation in ("mst", "lg4") and models[0].families:
+    if isinstance(given, Bound) and given.relaxation in ("mst", "lg2", "lg4") and models[0].families:
         models = [*models, build_model(models[0].network, given.relaxation)]
     name = given.relaxation if isinstance(given, Bound) else models[0].name
     return started_from(next((model for model in models if model.name == name), models[0]), given)
 
 
 def _result(run: Run, backend: Backend, clock: Clock) -> Bound:
-    dual = run.best
-    assert dual is not None
-    model, network = dual.model, run.network
-    keep = dual.cut_multipliers > 0
+    best = run.best
+    assert best is not None
+    model, network = best.model, run.network
+    by_node, by_cut = np.split(best.multipliers, [model.node_rows])
+    keep = by_cut > 0
     if not model.families:
         keep[:] = True
     elif not model.layered:
-        sets, loads, _ = kind_counts(dual.cuts)
+        sets, loads, _ = kind_counts(best.cuts)
         keep[sets : sets + loads] = True
     return Bound(
         lower_bound=run.lower_bound,
@@ -135,12 +157,12 @@ def _result(run: Run, backend: Backend, clock: Clock) -> Bound:
         stop_reason=run.outcome(),
         seconds=clock.elapsed(),
         backend=backend.name,
-        multipliers=np.concatenate((dual.multipliers[: model.node_rows], dual.cut_multipliers[keep])),
-        cuts=to_cuts(network, dual.cuts[keep]),
+        multipliers=np.concatenate((by_node, by_cut[keep])),
+        cuts=to_cuts(network, best.cuts[keep]),
         parent=run.incumbent.original_parent(),
         history=tuple(run.history),
         connected=model.subproblem is Subproblem.ARBORESCENCE,
         reduced=model.reduced,
         load_unit=model.loads.unit,
-        load_price=dual.load_price,
+        load_price=best.load_price,
     )

@@ -33,5 +33,5 @@ def _confirmed(network: Network, bound: Bound) -> bool:
         dual = started_from(build_model(network, bound.relaxation, connected=bound.connected), bound)
     except CmstError:
         return False
-    certify(backends.select("cpu"), [dual])
-    return dual.bound >= bound.lower_bound or dual.bound > network.cutoff(float("inf"))
+    value = certify(backends.select("cpu"), [dual])[0].value
+    return value >= bound.lower_bound or value > network.cutoff(float("inf"))

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from .. import backends
+from ..arrays import Flags
 from ..clock import Clock
 from ..errors import CmstError
-from ..instance import Flags, Instance, checked_seed
+from ..instance import Instance, checked_seed
 from ..network import Network
+from ..relaxations import build_model
 from ..relaxations.dual import Dual
 from .plans import Certify, Plan, execute
 from .policy import choose_models
-from .run import CUTTING, Effort, Run
+from .run import Effort, Run
+from .tuning import CUTTING
+
+PASSES, PASS_ITERATIONS = 4, 300  # each set of multipliers rules out different arcs
 
 
 def eliminated_arcs(
@@ -37,24 +41,28 @@ def eliminated_arcs(
     cutoff = float(np.clip(cheaper_than, network.floor - network.cost_scale - 1, network.beyond_any_tree))
     cutoff = math.ceil(cutoff) - 1 if network.integral else cutoff
     # The usual reduction keeps one optimum, where this must keep every tree.
-    models = [replace(model, reduced=False) for model in choose_models(network, clock.limit)]
-    run = Run(network, Effort(seed=checked_seed(seed)), clock, lambda _: False)
-    alive = np.ones((network.size, network.size), bool)
-
-    def eliminate(dual: Dual) -> Plan:
-        yield Certify(dual, cutoff)
-        alive[:] &= dual.live_arcs() & (dual.bound <= cutoff)
+    models = [model for model in choose_models(network, clock.limit) if model.listable]
+    models = [model.on_lists(reduced=False) for model in models or [build_model(network, "lg4", cuts=["bin-packing"])]]
+    run = Run(network, Effort(seed=checked_seed(seed), threads=engine.threads), clock, lambda _: False)
+    useless = np.ones(instance.costs.shape, bool)
 
     def plan() -> Plan:
         yield from run.plan(models)
-        assert run.best is not None
-        dual = run.best.copy()
-        yield from eliminate(dual)
-        for _ in range(4):  # each set of multipliers rules out different arcs
-            if alive.any() and not clock.expired():
-                yield from run.optimise(dual, CUTTING, 300)
-                yield from eliminate(dual)
+        dual = run.dual or Dual(build_model(network, "mst"))
+        dual.model = dual.model.on_lists(reduced=False)
+        dual.core = dual.core or dual.model.first_core
+        for turn in range(1 + PASSES):
+            if turn and not clock.expired():
+                yield from run.optimise(dual, CUTTING, PASS_ITERATIONS)
+            request = Certify(dual, cutoff)
+            yield request
+            assert request.result is not None
+            if request.result.value > cutoff:
+                return
+            if clock.expired():
+                break
+        arcs = dual.listed_arcs()
+        useless[network.original[arcs.tails], network.original[arcs.heads]] = False
 
     execute(engine, [plan()], clock)
-    order = network.to_internal(np.arange(network.size))
-    return ~alive.T[np.ix_(order, order)]
+    return useless

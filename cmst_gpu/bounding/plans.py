@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +11,20 @@ import numpy as np
 from ..backends.base import Backend, kernel_time, thread_map
 from ..clock import Clock
 from ..relaxations.ascent import run_round
-from ..relaxations.certify import certify
+from ..relaxations.certify import Certified, certify
 from ..relaxations.dual import Dual
 
 
 class Iterate(NamedTuple):
     dual: Dual
+    reserve: float = 0.0  # seconds of the time limit to leave for certifying
 
 
-class Certify(NamedTuple):
+@dataclass
+class Certify:
     dual: Dual
     cutoff: float = np.inf
+    result: Certified | None = None  # set before the plan goes on
 
 
 class OnHost(NamedTuple):
@@ -44,9 +48,13 @@ def execute(backend: Backend, plans: Sequence[Plan], clock: Clock) -> None:
                 thread_map(lambda run: run(), jobs, backend.threads)
         to_certify = [request for _, request in requests if isinstance(request, Certify)]
         for cutoff in {request.cutoff for request in to_certify}:
-            certify(backend, [request.dual for request in to_certify if request.cutoff == cutoff], cutoff=cutoff)
+            alike = [request for request in to_certify if request.cutoff == cutoff]
+            results = certify(backend, [request.dual for request in alike], cutoff=cutoff, clock=clock)
+            for request, result in zip(alike, results, strict=True):
+                request.result = result
         waiting += [(plan, request) for plan, request in requests if isinstance(request, Iterate)]
         ready = [plan for plan, request in requests if not isinstance(request, Iterate)]
         if not ready and waiting:
-            run_round(backend, [request.dual for _, request in waiting], clock)
+            reserve = max(request.reserve for _, request in waiting)
+            run_round(backend, [request.dual for _, request in waiting], clock.before(reserve))
             ready, waiting = [plan for plan, _ in waiting], []

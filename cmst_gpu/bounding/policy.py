@@ -6,27 +6,39 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..costs.base import SMALL_NODES
 from ..network import Network
 from ..relaxations import build_model
 from ..relaxations.model import Model
+from . import tuning
 
-WORK_RATE = 3e9  # of Model.work in a second, on one core
-DEFAULT_SECONDS = 20.0  # the most to plan for when there is no time limit
-USEFUL_ITERATIONS = 600  # fewer than this leave a strong relaxation behind a cheap one
+
+def glides(model: Model) -> bool:
+    """Whether the momentum rule suits it better than the volume rule."""
+    return model.kernel == "qarb" and model.network.size > tuning.GLIDING_NODES
 
 
 def choose_models(
     network: Network, seconds: float, cuts: Sequence[str] | None = None, connected: bool = False
 ) -> list[Model]:
     """The relaxations worth running, the most promising first."""
-    seconds = DEFAULT_SECONDS if seconds == np.inf else seconds
     trees, qarbs = (build_model(network, name, cuts=cuts, connected=connected) for name in ("lg4-cuts", "qarb"))
     unit = trees.loads.unit
     rounding_loss = int((network.demands % unit).sum()) / max(1, network.total_demand)
     # A few long branches, or nodes that weigh next to nothing, leave a q-arb room to cycle and make it slow.
-    few_long_branches = network.min_gates < 5 and trees.loads.capacity > 32
+    few_long_branches = network.min_gates < tuning.FEW_BRANCHES and trees.loads.capacity > tuning.LONG_BRANCH
     ranked = [trees, qarbs] if few_long_branches or not trees.loads.demands[1:].all() else [qarbs, trees]
-    models = [model for model in ranked if model.work * USEFUL_ITERATIONS <= seconds * WORK_RATE]
-    if cuts is None and (not models or rounding_loss > 0.03):
+    models = [model for model in ranked if _affordable(model, seconds)]
+    if cuts is None and (not models or rounding_loss > tuning.MOST_ROUNDING_LOSS):
         return [build_model(network, "lg4", cuts=["bin-packing"])]
     return list({model.name: model for model in models or ranked[:1]}.values())
+
+
+def _affordable(model: Model, seconds: float) -> bool:
+    if glides(model):  # with no limit it is worth its time at any size
+        return (
+            model.work * tuning.USEFUL_GLIDING_ITERATIONS[model.network.size > SMALL_NODES]
+            <= seconds * tuning.KERNEL_RATE
+        )
+    seconds = tuning.DEFAULT_SECONDS if seconds == np.inf else seconds
+    return model.work * tuning.USEFUL_ITERATIONS <= seconds * tuning.KERNEL_RATE

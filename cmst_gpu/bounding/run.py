@@ -2,129 +2,205 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
-from ..backends.base import thread_map
 from ..clock import Clock
-from ..heuristics import annealing
-from ..heuristics.greedy import esau_williams, rounded
-from ..heuristics.parts import Incumbent, star
-from ..instance import Ints
+from ..costs.base import SMALL_NODES
+from ..heuristics.tuning import ANNEAL_RATE
 from ..network import Network
-from ..relaxations import gavish_step, lg4, mst, qarb
+from ..relaxations import build_model, gavish_step, lg4, qarb
+from ..relaxations.certify import Certified
 from ..relaxations.dual import Dual, Schedule
 from ..relaxations.model import Model
 from ..results import Progress
+from . import tuning
 from .plans import Certify, Iterate, OnHost, Plan
-from .policy import DEFAULT_SECONDS, WORK_RATE
-
-FIRST_STEP = 1.5
-MEETING_GAP = 1e-9
-LARGE = 2000  # nodes, from which one pass over the matrix counts against a time limit
-PLAIN = Schedule(round_length=1000)
-CUTTING = Schedule(min_step=0.02)
+from .policy import glides
+from .trees import TreeFinder
 
 
 @dataclass(frozen=True)
 class Effort:
-    method: str = "volume"
+    method: str = "auto"
     iterations: int | None = None
     seed: int = 0
+    threads: int = 1  # for the trees of a large instance
     persistent: bool = False  # keep on, ever more patiently, while the bound still moves
     closing: bool = False  # stop once no better tree can exist, rather than at the tree's own cost
+    time_share: float = 1.0  # of what is left, for one glide
 
 
 class Run:
     def __init__(self, network: Network, effort: Effort, clock: Clock, report: Callable[[Progress], object]) -> None:
         self.network, self.effort, self.clock, self.report = network, effort, clock, report
-        self.incumbent = Incumbent(network)
-        self.best: Dual | None = None  # a snapshot of the problem with the highest certified bound
+        self.trees = TreeFinder(network, effort.seed, clock, effort.threads)
+        self.incumbent = self.trees.incumbent
+        self.best: Certified | None = None
+        self.latest: Certified | None = None
         self.dual: Dual | None = None  # the problem at hand
-        self.iterations = self.anneals = 0
+        self.iterations = 0
         self.history: list[Progress] = []
         self.interrupted = False
-        self.start_tree: Ints | None = None
+        self._certifying_seconds = 0.0
+        self._rolled_back_at = 0
 
     @property
     def lower_bound(self) -> float:
-        bound = -np.inf if self.best is None else self.best.bound
+        bound = -np.inf if self.best is None else self.best.value
         return np.inf if bound > self.network.cutoff(np.inf) else bound
-
-    @cached_property
-    def annealer(self) -> annealing.Annealer:
-        return annealing.Annealer(self.network)
 
     def plan(self, models: Sequence[Model], start: Dual | None = None) -> Plan:
         model = models[0]
-        # With no multipliers the bound is a spanning tree's: all that the shortest time limit allows.
-        began = self.clock.elapsed()
-        yield from self.certify(start or Dual(mst.build(self.network) if model.layered else model))
-        if self.network.size > LARGE:  # the last iteration and its certification each take about as long as that did
-            self.clock.reserve(min(2 * (self.clock.elapsed() - began), 0.2 * self.clock.remaining() + 0.5))
-        yield OnHost(self.construct)
+        yield from self._first_bounds(model, start)
+        yield OnHost(self.trees.construct)
         if self.effort.method == "ascent":
             yield from self._gavish_ascent(start or Dual(model))
+        elif self.glides(model):
+            yield from self._gliding(model, start)
         elif model.families:
             yield from self._chain(models, start)
         elif model.node_rows or len(model.initial_cuts):
-            yield from self.optimise(start or self._cold(model), self._schedule(PLAIN), 20_000)
+            yield from self.optimise(start or self._cold(model), self._schedule(tuning.PLAIN), tuning.PLAIN_ITERATIONS)
 
-    def construct(self) -> None:
-        """Even past the time limit there should be a tree, if only the star."""
-        late = self.clock.expired() and self.network.size > LARGE
-        self.start_tree = star(self.network) if late else esau_williams(self.network)
-        self.incumbent.offer(self.start_tree)
+    def glides(self, model: Model) -> bool:
+        return self.effort.method == "momentum" or (self.effort.method == "auto" and glides(model))
 
-    def anneal(self, work: float, guide: Dual | None = None, threads: int = 1) -> None:
-        """From the relaxed solution if there is one, and otherwise from the best tree."""
-        parent = self.incumbent.parent if self.incumbent.parent is not None else self.start_tree
-        if guide is not None and guide.primal.solutions:
-            parent = rounded(self.network, guide.primal)
-        if parent is not None:
-            heat, first = annealing.HOT if guide is None else annealing.WARM, (self.effort.seed << 32) + self.anneals
-            self.anneals += threads
-            improve = partial(self.annealer.improve, parent, work, heat, clock=self.clock)
-            for tree in thread_map(improve, range(first, first + threads), threads):
-                self.incumbent.offer(tree)
+    def _first_bounds(self, model: Model, start: Dual | None) -> Plan:
+        """All that the shortest time limit allows: a spanning tree's cost, and that of carrying each demand home."""
+        network, large = self.network, self.network.size > SMALL_NODES
+        radial = network.gate_costs[1:] / network.capacity
+        if model.prices_nodes and np.isfinite(radial).all():
+            carried = Dual(
+                build_model(network, "lg2" if large else "lg4")
+                if model.layered or (large and model.families)
+                else model
+            )
+            carried.multipliers[: len(radial)] = radial
+            worth = float(radial @ network.demands[1:])
+        else:
+            carried, worth = None, -np.inf
+        if carried is not None and large:
+            yield from self.certify(carried)
+        if start is not None or self.best is None or not (self.clock.expired() or self.glides(model)):
+            yield from self.certify(start or Dual(build_model(network, "mst") if model.layered else model))
+        if carried is not None and not large and worth > self.lower_bound:
+            yield from self.certify(carried)
 
     def certify(self, dual: Dual, cutoff: float = np.inf) -> Plan:
-        yield Certify(dual, cutoff)
-        if self.best is None or dual.bound > self.best.bound:
-            self.best = dual.copy()
-        self.incumbent.offer(dual.parent)
+        request, began = Certify(dual, cutoff), self.clock.elapsed()
+        yield request
+        self.latest = result = request.result
+        assert result is not None
+        self._certifying_seconds = self.clock.elapsed() - began if self.network.size > tuning.GLIDING_NODES else 0
+        if self.best is None or result.value > self.best.value:
+            self.best = result
+        self.incumbent.offer(result.parent)
+        self.announce()
+
+    def announce(self) -> None:
         self.history.append(Progress(self.clock.elapsed(), self.lower_bound, self.incumbent.cost, self.iterations))
         if self.report(self.history[-1]):
             self.interrupted = True
 
-    def optimise(self, dual: Dual, schedule: Schedule, iterations: int, step: float = FIRST_STEP) -> Plan:
+    def _iterate(self, dual: Dual, schedule: Schedule, stop: float) -> Plan:
+        dual.schedule = replace(schedule, round_length=int(min(schedule.round_length, stop - self.iterations)))
+        before = dual.completed
+        yield Iterate(dual, tuning.WINDING_UP * self._certifying_seconds)
+        self.iterations += dual.completed - before
+
+    def _stretch(self, dual: Dual) -> float:
+        """Iterations until the next certification. A young core changes fast."""
+        if dual.core is dual.allowed:
+            return tuning.CERTIFIED_EVERY
+        least = tuning.FIRST_CERTIFIED if dual.schedule.rule != "momentum" else tuning.GLIDING.round_length
+        return float(
+            np.clip(min(dual.completed, self.iterations - self._rolled_back_at) // 2, least, tuning.CERTIFIED_EVERY)
+        )
+
+    def optimise(self, dual: Dual, schedule: Schedule, iterations: int, step: float = tuning.FIRST_STEP) -> Plan:
         """Until the step has shrunk to nothing, or the iterations are spent."""
         self.dual, dual.seed = dual, self.effort.seed
         dual.resume(schedule, step)
-        stop = min(self.iterations + iterations, self.effort.iterations or np.inf)
-        certified_at = self.iterations
+        stop, anchor = min(self.iterations + iterations, self.effort.iterations or np.inf), None
+        if dual.core is not dual.allowed and not self.reason_to_stop():
+            yield from self.certify(dual)  # for a core that suits these multipliers
+            anchor = self.latest
         while not dual.finished and self.iterations < stop and not self.reason_to_stop():
-            self._aim(dual)
-            if stop - self.iterations < schedule.round_length:
-                dual.schedule = replace(schedule, round_length=int(stop - self.iterations))
-            before = dual.completed
-            yield Iterate(dual)
-            self.iterations += dual.completed - before
-            if self.iterations >= certified_at + 500 and not dual.finished:
-                certified_at = self.iterations
-                yield from self.certify(dual)
-        if self.iterations > certified_at:
+            began, due = self.iterations, min(stop, self.iterations + self._stretch(dual))
+            while not dual.finished and self.iterations < due and not self.reason_to_stop():
+                self._aim(dual)
+                yield from self._iterate(dual, schedule, stop if dual.core is None else due)
+            claimed, on_core = dual.best, dual.core is not dual.allowed
             yield from self.certify(dual)
+            if on_core and self.iterations > began:
+                anchor = self._settle(dual, schedule, claimed, anchor)
+
+    def _settle(self, dual: Dual, schedule: Schedule, claimed: float, anchor: Certified | None) -> Certified:
+        """Mends iterations that climbed only for want of some arcs. Returns the best point so far."""
+        latest = self.latest
+        assert latest is not None
+        best = latest if anchor is None or latest.value >= anchor.value else anchor
+        gap = min(self.incumbent.cost, self.network.beyond_any_tree) - best.value
+        tolerated = max(tuning.CORE_DRIFT * gap, tuning.CORE_NOISE * abs(best.value))
+        if best.value - latest.value > tolerated:
+            # Steps from so far down would be huge. The arcs that have entered bar the way that they took.
+            dual.multipliers[: dual.model.node_rows] = best.multipliers[: dual.model.node_rows]
+            self._rolled_back_at = self.iterations
+            dual.widen_core()
+            dual.resume(schedule, float(np.clip(dual.step / 2, tuning.RESETTLING_STEP, tuning.FIRST_STEP)))
+        elif dual.finished and claimed - latest.value > tolerated:
+            dual.widen_core()
+            dual.resume(schedule, max(dual.step, tuning.RESETTLING_STEP))
+        return best
+
+    def glide(self, dual: Dual, first_step: float) -> Plan:
+        """Lets the momentum rule's step fall evenly over the iterations or the time, whichever ends first."""
+        self.dual, dual.seed = dual, self.effort.seed
+        dual.resume(tuning.GLIDING, first_step)
+        iteration = dual.model.work / tuning.KERNEL_RATE
+        needed = tuning.USEFUL_ITERATIONS * iteration / max(self.clock.remaining(), iteration)
+        clock, began = (
+            self.clock.share(max(self.effort.time_share, min(needed, tuning.MOST_GLIDE_SHARE))),
+            self.iterations,
+        )
+        self._certifying_seconds = max(self._certifying_seconds, tuning.CERTIFYING_ITERATIONS * iteration)
+        planned = tuning.TIMED_GLIDE_ITERATIONS if clock.limited else tuning.GLIDE_ITERATIONS
+        stop = self.effort.iterations or began + planned
+
+        extending = tuning.EXTENDING_FROM if dual.model.layers <= tuning.EXTENDED_LAYERS else 1
+
+        def progress() -> float:
+            seconds = clock.limit - tuning.WINDING_UP * self._certifying_seconds
+            by_time = clock.elapsed() / seconds if seconds > 0 else 1
+            return max(by_time, (self.iterations - began) / max(1, stop - began))
+
+        if not dual.completed and not self.reason_to_stop():
+            yield from self.certify(dual)  # for a core that suits these multipliers
+        while progress() < 1 and not self.reason_to_stop():
+            before, due = self.iterations, self.iterations + self._stretch(dual)
+            dual.finished = 0
+            while (
+                not dual.finished and self.iterations < due and (done := progress()) < 1 and not self.reason_to_stop()
+            ):
+                dual.step = first_step * math.pow(tuning.LAST_GLIDE / first_step, done)
+                schedule = replace(
+                    tuning.GLIDING, separating=done < tuning.SEPARATING_SHARE, extending=done > extending
+                )
+                yield from self._iterate(dual, schedule, stop)
+            yield from self.certify(dual)
+            self.iterations += self.iterations == before  # a core with no solution took no step
 
     def _aim(self, dual: Dual) -> None:
         network, cost = self.network, min(self.incumbent.cost, self.network.beyond_any_tree)
         dual.target = cost + network.overshoot(self.lower_bound, cost)
         dual.good_enough = cost
         if self.effort.closing and network.optimality.is_exact(self.incumbent.cost):
-            dual.good_enough = cost - 0.98
+            dual.good_enough = cost - 1 + tuning.CLOSING_SLACK
 
     def outcome(self) -> str:
         """Why the run ended, as `Bound.stop_reason` says it."""
@@ -138,18 +214,21 @@ class Run:
             return "infeasible"
         # `bound` reports its value unrounded, so it goes on past a proof until that value meets the tree's cost.
         cost = self.incumbent.cost
-        if self._proves_optimal() and (self.effort.closing or self.lower_bound >= cost - MEETING_GAP * abs(cost)):
+        if self._proves_optimal() and (
+            self.effort.closing or self.lower_bound >= cost - tuning.MEETING_GAP * abs(cost)
+        ):
             return "optimal"
         if self.interrupted:
             return "interrupted"
-        if self.clock.expired():
+        if self.clock.remaining() <= tuning.WINDING_UP * self._certifying_seconds:
             return "time_limit"
         return "iteration_limit" if self.iterations >= (self.effort.iterations or np.inf) else ""
 
     def _schedule(self, schedule: Schedule) -> Schedule:
-        if self.effort.method == "subgradient":
-            return replace(schedule, rule="subgradient", patience=5 * schedule.patience, min_step=1e-4)
-        return schedule
+        if self.effort.method != "subgradient":
+            return schedule
+        patience = tuning.SUBGRADIENT_PATIENCE * schedule.patience
+        return replace(schedule, rule="subgradient", patience=patience, min_step=tuning.SUBGRADIENT_MIN_STEP)
 
     def _cold(self, model: Model) -> Dual:
         dual = Dual(model)
@@ -157,63 +236,87 @@ class Run:
             dual.multipliers[: model.node_rows] = lg4.radial_prices(self.network, self.incumbent.cost)
         return dual
 
-    def _chain(self, models: Sequence[Model], start: Dual | None) -> Plan:
-        network, model = self.network, models[0]
-        seconds = self.clock.remaining() if self.clock.limited else DEFAULT_SECONDS
-        affordable = int(seconds * WORK_RATE / model.work)
+    @property
+    def _seconds(self) -> float:
+        return self.clock.remaining() if self.clock.limited else tuning.DEFAULT_SECONDS
+
+    def _first_anneal(self) -> Plan:
+        in_time = tuning.ANNEAL_TIME_SHARE * self._seconds * ANNEAL_RATE
+        work = min(tuning.ANNEAL_WORK_PER_CUBE * self.network.size**3, in_time)
         if not self.reason_to_stop():
-            yield OnHost(lambda: self.anneal(min(20.0 * network.size**3, 0.05 * seconds * annealing.WORK_RATE)))
+            yield OnHost(partial(self.trees.anneal, work))
+
+    def _gliding(self, model: Model, start: Dual | None) -> Plan:
+        yield from self._first_anneal()
+        if start is not None and start.model.name == model.name:
+            yield from self.glide(start, tuning.RESUMED_GLIDE)
+        else:
+            yield from self.glide(self._after(None, model), tuning.FIRST_GLIDE)
+
+    def _chain(self, models: Sequence[Model], start: Dual | None) -> Plan:
+        model, seconds = models[0], self._seconds
+        affordable = int(seconds * tuning.KERNEL_RATE / model.work)
+        yield from self._first_anneal()
         flows = None
         if model.prices_nodes and (start is None or start.model.name not in (model.name for model in models)):
-            flows = start if start is not None and start.model.name == "lg4" else self._cold(lg4.build(network))
-            warm_up = min(
-                400, int(0.15 * seconds * WORK_RATE / flows.model.work) + 1, (self.effort.iterations or 2000) // 4
-            )
-            yield from self.optimise(flows, replace(PLAIN, patience=10, min_step=0.02), warm_up)
+            resumed = start is not None and start.model.name == "lg4"
+            flows = start if start is not None and resumed else self._cold(build_model(self.network, "lg4"))
+            in_time = int(tuning.WARM_UP_SHARE * seconds * tuning.KERNEL_RATE / flows.model.work) + 1
+            warm_up = min(tuning.WARM_UP_ITERATIONS, in_time, (self.effort.iterations or 2**62) // 4)
+            yield from self.optimise(flows, tuning.WARM_UP, warm_up)
         ranked = sorted(models, key=lambda model: start is None or model.name != start.model.name)
         for model in ranked if self.effort.persistent else ranked[:1]:
             dual = start if start is not None and start.model.name == model.name else self._after(flows, model)
-            yield from self._cycles(dual, int(np.clip(affordable, 500, 5000)))
+            if self.glides(model):
+                yield from self.glide(dual, tuning.FIRST_GLIDE)
+            else:
+                yield from self._cycles(dual, int(np.clip(affordable, *tuning.CYCLE_ITERATIONS)))
 
     def _after(self, flows: Dual | None, model: Model) -> Dual:
-        dual = Dual(model)
-        if model.prices_nodes:
-            prices = (
-                lg4.radial_prices(self.network, self.incumbent.cost)
-                if flows is None
-                else flows.multipliers[: model.node_rows]
-            )
-            if model.kernel == "qarb":
-                dual.multipliers[: model.node_rows] = qarb.from_flow_prices(self.network, model.loads, prices)
-            elif flows is not None and len(flows.multipliers) == len(dual.multipliers):
-                dual.multipliers[:] = flows.multipliers * model.loads.unit
-            else:
-                dual.multipliers[: model.node_rows] = prices * model.loads.unit
+        dual, rows = Dual(model), model.node_rows
+        if not rows:
+            return dual
+        prices = lg4.radial_prices(self.network, self.incumbent.cost) if flows is None else flows.multipliers[:rows]
+        if model.kernel == "qarb":
+            dual.multipliers[:rows] = qarb.from_flow_prices(model, prices)
+        elif flows is not None and len(flows.multipliers) == len(dual.multipliers):
+            dual.multipliers[:] = flows.multipliers * model.loads.unit
+        else:
+            dual.multipliers[:rows] = prices * model.loads.unit
+        if flows is not None and flows.core is not None:
+            dual.core = model.useful(flows.core)
         return dual
 
     def _cycles(self, dual: Dual, iterations: int) -> Plan:
-        schedule, step = self._schedule(CUTTING), FIRST_STEP
+        schedule, step, before = self._schedule(tuning.CUTTING), tuning.FIRST_STEP, -np.inf
         while not self.reason_to_stop():
-            before = dual.bound
             yield from self.optimise(dual, schedule, iterations, step)
             if not self.reason_to_stop():
-                work = min(20.0 * self.network.size**3, 0.002 * dual.completed * dual.model.work)
-                yield OnHost(partial(self.anneal, work, dual))
-            gap = min(self.incumbent.cost, self.network.beyond_any_tree) - dual.bound
-            if not self.effort.persistent or not dual.bound - before > 0.002 * gap:
+                spent = tuning.ANNEAL_PER_KERNEL_WORK * dual.completed * dual.model.work
+                work = min(tuning.ANNEAL_WORK_PER_CUBE * self.network.size**3, spent)
+                yield OnHost(partial(self.trees.anneal, work, dual.primal))
+            assert self.latest is not None
+            value = self.latest.value
+            gap = min(self.incumbent.cost, self.network.beyond_any_tree) - value
+            if not self.effort.persistent or not value - before > tuning.LEAST_CYCLE_GAIN * gap:
                 break
+            before = value
             if dual.finished:
-                schedule, step = replace(schedule, patience=schedule.patience * 3 // 2), FIRST_STEP / 2
+                schedule, step = replace(schedule, patience=schedule.patience * 3 // 2), tuning.FIRST_STEP / 2
             else:
                 step = dual.step
         if not self.effort.closing:
             # The last cuts have no price yet.
-            polish = replace(self._schedule(PLAIN), round_length=100, separating=False)
-            yield from self.optimise(dual, polish, iterations // 4, max(dual.step, 0.1))
+            step = max(dual.step, tuning.LEAST_POLISH_STEP)
+            yield from self.optimise(dual, self._schedule(tuning.POLISH), iterations // 4, step)
 
     def _gavish_ascent(self, dual: Dual) -> Plan:
         yield from self.certify(dual)
-        while not self.reason_to_stop() and (step := gavish_step.best_step(dual)):
+        while not self.reason_to_stop():
+            assert self.latest is not None and self.latest.parent is not None
+            step = gavish_step.best_step(dual, self.latest.parent)
+            if step is None:
+                break
             gavish_step.apply(dual, step)
             self.iterations += 1
             yield from self.certify(dual)

@@ -9,16 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Ints, distinct
+from ..costs.graph import GraphCosts
 from ..instance import Instance
-from . import subproblems
+from . import screening, subproblems
 from .inequalities import need
+from .multipliers import Multipliers
 from .prices import Prices
+
+WHOLE_NODES = 64  # up to here every arc is priced exactly
 
 
 def supported_bound(instance: Instance, certificate: Mapping[str, Any]) -> float:
     """The most that the multipliers prove, which is inf if they show that there is no tree."""
     exact = exact_bound(instance, certificate)
-    return math.inf if exact > dearest_tree(instance) else round_down(exact)
+    return math.inf if _above_every_tree(instance, exact) else round_down(exact)
 
 
 def round_down(number: Fraction) -> float:
@@ -27,30 +32,53 @@ def round_down(number: Fraction) -> float:
 
 
 def exact_bound(instance: Instance, certificate: Mapping[str, Any]) -> Fraction:
-    name = certificate["relaxation"]
+    """Solves on a list of arcs, which grows until a pass over all others shows that none could change the value."""
+    name, size = certificate["relaxation"], instance.size
     need(name in ("mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb"), f"{name!r} is no known relaxation")
-    prices = Prices(instance, certificate)
-    root, demands, capacity, _, _ = prices.problem
-    gates = max(1, -(-sum(demands) // capacity))
+    multipliers = Multipliers(instance, certificate)
+    listed, complete = _first_list(multipliers)
+    while True:
+        prices = Prices(multipliers, *np.divmod(listed, size))
+        duals = _solve(prices, bool(certificate["connected"]))
+        if not complete:
+            slack = (
+                screening.qarb_slack(prices, duals)
+                if isinstance(duals, subproblems.QarbDuals)
+                else screening.tree_slack(prices, duals)
+            )
+            lacking = screening.least_slack(multipliers, listed, slack, screening.NEW_ARCS)
+        if complete or not len(lacking):
+            return Fraction(prices.constant + duals.value, prices.scale)
+        listed = distinct(np.concatenate((listed, lacking)))
+
+
+def _first_list(multipliers: Multipliers) -> tuple[Ints, bool]:
+    """As tail * size + head, with all of the root's arcs; and whether it holds every arc."""
+    costs, size = multipliers.instance.arc_costs, multipliers.instance.size
+    gates = multipliers.instance.root * size + np.arange(size)
+    if isinstance(costs, GraphCosts):
+        return distinct(np.concatenate((gates, costs.tails * size + costs.heads))), True
+    # A weighted cut can make any arc cheap.
+    if size <= WHOLE_NODES or not all(cut.on_set or cut.on_loads for cut in multipliers.cuts):
+        return np.arange(size * size), True
+    near = screening.least_slack(multipliers, gates, screening.nearness, screening.NEAR_ARCS)
+    return distinct(np.concatenate((gates, near))), False
+
+
+def _solve(prices: Prices, connected: bool) -> subproblems.TreeDuals | subproblems.QarbDuals:
+    name, packing = prices.multipliers.name, prices.packing
+    gates = max(1, -(-sum(packing.demands) // packing.capacity))
     if name == "qarb":
-        value = subproblems.qarbs(prices)
-    elif certificate["connected"] or name not in ("lg1", "lg2", "lg3"):
-        value, _ = subproblems.arborescence(prices.cheapest(), root)
-    elif name == "lg3":
-        # A tree enters each terminal once, so moving a column's share to the constant changes no
-        # tree's cost. It turns the prices on arcs into a set into prices on the edges inside it.
-        plain = Prices(instance, {**certificate, "cuts": [], "multipliers": []})
-        shares = plain.arcs[root] * (prices.scale // plain.scale) - prices.arcs[root]
-        costs = np.where(prices.usable, prices.cheapest() + shares, np.array(prices.missing, object))
-        value = subproblems.spanning_tree(costs, root, gates) - sum(shares)
-    else:
-        value = subproblems.cheapest_arcs(prices.cheapest(), root, gates)
-    return Fraction(prices.constant + value, prices.scale)
+        return subproblems.qarbs(prices)
+    if connected or name not in ("lg1", "lg2", "lg3"):
+        return subproblems.arborescence(prices, prices.cheapest())
+    return (subproblems.spanning_tree if name == "lg3" else subproblems.cheapest_arcs)(prices, prices.cheapest(), gates)
 
 
-def dearest_tree(instance: Instance) -> Fraction:
-    """No tree costs more, so a bound above this shows that there is none."""
-    costs = np.where(instance.costs < np.inf, instance.costs, -np.inf)
-    np.fill_diagonal(costs, -np.inf)
-    dearest = np.delete(costs.max(axis=0), instance.root).tolist()
-    return sum((Fraction(cost) for cost in dearest if cost > -np.inf), Fraction(0))
+def _above_every_tree(instance: Instance, bound: Fraction) -> bool:
+    """Such a bound shows that there is no tree."""
+    star = instance.arc_costs.between(np.full(instance.size, instance.root), np.arange(instance.size))
+    if star.max() < np.inf:  # a feasible tree, so the pass over all arcs can be saved
+        return False
+    dearest = instance.arc_costs.extremes(instance.root)[1]
+    return bound > sum(map(Fraction, dearest[dearest > -np.inf].tolist()), Fraction(0))

@@ -125,6 +125,5 @@ def _contradictions(instance: Instance, document: Document) -> list[str]:
 
 
 def _optimality(instance: Instance) -> Optimality:
-    into_terminals = np.delete(np.where(np.eye(instance.size, dtype=bool), np.inf, instance.costs), instance.root, 1)
-    integral = bool((into_terminals == np.floor(into_terminals)).all())
-    return Optimality(integral, instance.size, math.fsum(into_terminals.min(axis=0).tolist()))
+    costs, root = instance.arc_costs, instance.root
+    return Optimality(costs.integral(root), instance.size, math.fsum(np.delete(costs.extremes(root)[0], root).tolist()))

@@ -11,7 +11,7 @@ class RefusedError(Exception):
     """The certificate rests on something that is not true."""
 
 
-class Problem(NamedTuple):
+class Packing(NamedTuple):
     root: int
     demands: list[int]
     capacity: int  # no more than the total demand
@@ -54,10 +54,10 @@ def _pack(items: tuple[int, ...], capacity: int) -> tuple[int, int]:
     return best(items)
 
 
-def load_limit(problem: Problem, family: str, low: int, high: int) -> tuple[int, bool, bool]:
+def load_limit(packing: Packing, family: str, low: int, high: int) -> tuple[int, bool, bool]:
     """The most arcs with a load in the range, and whether the root's arcs and the others count."""
-    capacity, terminals = problem.capacity, len(problem.terminals)
-    need(all(problem.loads[node] == problem.demands[node] == 1 for node in problem.terminals), "demands are not 1")
+    capacity, terminals = packing.capacity, len(packing.terminals)
+    need(all(packing.loads[node] == packing.demands[node] == 1 for node in packing.terminals), "demands are not 1")
     valid = {
         "gouveia-24": 1 <= low == high,
         "gouveia-25": low == high and 2 * low >= capacity,
@@ -69,16 +69,16 @@ def load_limit(problem: Problem, family: str, low: int, high: int) -> tuple[int,
 
 
 def weighted(
-    problem: Problem, family: str, nodes: set[int], first: int, second: int
+    packing: Packing, family: str, nodes: set[int], first: int, second: int
 ) -> tuple[list[int], list[int], int, int]:
     """Weights by tail on arcs that end in the set and by head on arcs that start in it, their most, and the scale."""
-    demands, capacity, everyone = problem.demands, problem.capacity, range(len(problem.demands))
-    others = set(problem.terminals) - nodes
+    demands, capacity, everyone = packing.demands, packing.capacity, range(len(packing.demands))
+    others = set(packing.terminals) - nodes
     demand, nothing = sum(demands[node] for node in nodes), [0] * len(demands)
     if family in ("malik-yu-2", "malik-yu-3"):
         need(all(demand + demands[node] > capacity for node in others), "another terminal fits beside the set")
     if family == "malik-yu-2":
-        return [(node in nodes) - (node == problem.root) for node in everyone], nothing, len(nodes) - 2, 1
+        return [(node in nodes) - (node == packing.root) for node in everyone], nothing, len(nodes) - 2, 1
     if family == "malik-yu-3":
         factor, outside = max(1, len(others)), [int(node in others) for node in everyone]
         return (
@@ -101,7 +101,7 @@ def weighted(
     need(family == "hall-star" and len(nodes) == 1 and 0 <= second < len(demands), f"{family} is no known cut")
     group = {node for node in others if first * demands[node] > capacity - demand}
     if second:
-        group |= {sorted(problem.terminals, key=lambda node: -demands[node])[second - 1]} - nodes
+        group |= {sorted(packing.terminals, key=lambda node: -demands[node])[second - 1]} - nodes
     lightest = sorted(demands[node] for node in group)[:first]
     need(first >= 1 and (len(lightest) < first or demand + sum(lightest) > capacity), "the star fits on one branch")
     star = [int(node in group) for node in everyone]

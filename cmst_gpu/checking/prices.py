@@ -1,153 +1,126 @@
-"""A certificate's multipliers as exact prices on arcs. Every number is an integer multiple of 1 / scale."""
+"""A certificate's exact prices on a list of arcs. Every number is an integer multiple of 1 / scale."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections import defaultdict
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..instance import Instance
-from .inequalities import Problem, least_bins, load_limit, need, weighted
+from ..arrays import Flags, Floats, Ints, runs
+from .multipliers import Multipliers, PricedCut
 
 Exact = NDArray[Any]  # of Python's own integers, which cannot overflow
 
 
+def usable(multipliers: Multipliers, tails: Ints, heads: Ints, costs: Floats) -> Flags:
+    """Whether the relaxation has these arcs. The arrays broadcast."""
+    instance, root = multipliers.instance, multipliers.instance.root
+    allowed = (costs < np.inf) & (tails != heads) & (heads != root)
+    if multipliers.reduced:  # an optimum exists with no inner arc as dear as the root's arc to its head
+        allowed &= (costs < instance.arc_costs.between(np.full_like(heads, root), heads)) | (tails == root)
+    if multipliers.name not in ("mst", "lg3") or multipliers.by_load:
+        allowed &= instance.demands[tails] + instance.demands[heads] <= multipliers.packing.capacity
+    return allowed
+
+
 class Prices:
-    def __init__(self, instance: Instance, certificate: Mapping[str, Any]) -> None:
-        self.name = certificate["relaxation"]
-        self.problem = problem = _problem(instance, self.name, certificate["load_unit"])
-        self.layered = self.name in ("lg4-cuts", "qarb")
-        multipliers = [Fraction(float(value)) for value in certificate["multipliers"]]
-        terminals = [] if self.name in ("mst", "lg3") else problem.terminals
-        need(len(multipliers) == len(terminals) + len(certificate["cuts"]), "the number of multipliers is wrong")
-        cuts = [
-            _Cut(problem, cut, value)
-            for cut, value in zip(certificate["cuts"], multipliers[len(terminals) :], strict=True)
-        ]
-        need(self.layered or all(cut.family != "extended" for cut in cuts), f"{self.name} has no extended cuts")
+    """An arc of load q pays `arcs`, less what q is exempt from, and a term for its tail and one for its head."""
 
-        load_price = Fraction(float(certificate["load_price"]))
-        finite = np.where(instance.costs < np.inf, instance.costs, 0)
-        values, places = np.unique(finite, return_inverse=True)
-        costs = [Fraction(value) for value in values.tolist()]
-        rates = [*multipliers, load_price, *(cut.price for cut in cuts)]
-        self.scale = math.lcm(*{number.denominator for number in costs + rates})
-        self.load_price = self._whole(load_price)
-        # Pricing a missing arc at any finite amount is a relaxation; this one is too dear to matter.
-        self.missing = self._whole((max(map(abs, costs)) + sum(map(abs, rates)) + 1) * 2**200)
+    def __init__(self, multipliers: Multipliers, tails: Ints, heads: Ints) -> None:
+        self.multipliers, self.packing, self.tails, self.heads = multipliers, multipliers.packing, tails, heads
+        self.size, self.loads = multipliers.instance.size, np.array(self.packing.loads)
+        costs = multipliers.instance.arc_costs.between(tails, heads)
+        self.usable = usable(multipliers, tails, heads, costs)
+        values, places = np.unique(np.where(self.usable, costs, 0), return_inverse=True)
+        ratios, rates = [value.as_integer_ratio() for value in values.tolist()], multipliers.rates
+        self.scale = math.lcm(*{below for _, below in ratios}, *{rate.denominator for rate in rates})
+        # Pricing a missing arc at any finite amount is a relaxation. This one is beyond every cost and price.
+        self.missing = (sum(abs(self.whole(rate)) for rate in rates) + 10**101 * self.scale) << 64
+        self.arcs: Exact = np.array([above * (self.scale // below) for above, below in ratios], object)[places]
+        self.by_node: Exact = np.array(list(map(self.whole, multipliers.by_node)), object)
+        self.constant = sum(self.by_node if multipliers.name == "qarb" else self.by_node * self.loads.astype(object))
+        self.entry: Exact = np.zeros(self.size, object)  # what the root's arc to a node gains by entering sets
+        self._exempt: defaultdict[int, list[tuple[Ints, int]]] = defaultdict(list)  # by period of the load
+        self._extended: defaultdict[tuple[int, int], Exact] = defaultdict(lambda: np.zeros(self.size, object))
+        self._by_head = np.argsort(heads, kind="stable")
+        self._starts = heads[self._by_head].searchsorted(np.arange(self.size + 1))
+        self._inside = np.zeros(self.size, bool)
+        for cut in multipliers.cuts:
+            self._charge(cut, self.whole(cut.price))
 
-        self.usable = (instance.costs < np.inf) & ~np.eye(instance.size, dtype=bool)
-        if certificate["reduced"]:  # an optimum exists with no inner arc as dear as the root's arc to its head
-            self.usable[problem.terminals] &= (instance.costs < instance.costs[problem.root])[problem.terminals]
-        self.usable[:, problem.root] = False
-        self.arcs: Exact = np.array([self._whole(cost) for cost in costs], object)[places].reshape(finite.shape)
-        self.by_node: Exact = np.zeros(instance.size, object)
-        self.by_node[terminals] = [self._whole(value) for value in multipliers[: len(terminals)]]
-        self.constant = sum(self.by_node if self.name == "qarb" else self.by_node * np.array(problem.loads, object))
-        self.load_cuts = [cut for cut in cuts if cut.family == "extended" or cut.family.startswith("gouveia")]
-        for cut in cuts:
-            self.constant += self._whole(cut.price) * cut.rhs
-            cut.charge_arcs(self.arcs, self._whole(cut.price))
-
-    def _whole(self, number: Fraction) -> int:
+    def whole(self, number: Fraction) -> int:
         return number.numerator * (self.scale // number.denominator)
 
-    def at_load(self, load: Any) -> Exact:
-        """The priced cost [tail, head] of each arc with this load, or with a matrix of loads."""
-        demands, loads = np.array(self.problem.demands), np.array(self.problem.loads)
-        if self.name == "qarb":
-            priced, potential = self.arcs - self.by_node, np.zeros(len(loads), object)
+    def rough(self, numbers: Exact) -> Floats:
+        """The nearest floats, and inf for what only a missing arc can give."""
+        large = np.abs(numbers) > self.missing // 2
+        return np.where(
+            large, np.where(numbers > 0, np.inf, -np.inf), (np.where(large, 0, numbers) / self.scale).astype(np.float64)
+        )
+
+    def _charge(self, cut: PricedCut, price: int) -> None:
+        self.constant += price * cut.rhs
+        if cut.on_loads or not price:
+            return
+        inside = self._inside
+        inside[cut.nodes] = True
+        if cut.on_set:
+            into = self._by_head[runs(self._starts[cut.nodes], self._starts[cut.nodes + 1] - self._starts[cut.nodes])]
+            entering, amount = into[~inside[self.tails[into]]], price * (cut.second if cut.family == "extended" else 1)
+            self.arcs[entering] -= amount
+            self.entry[cut.nodes] += amount
+            if cut.family == "extended":
+                self._exempt[cut.second // math.gcd(cut.first, cut.second)].append((entering, amount))
+                self._extended[cut.first, cut.second][cut.nodes] += price
         else:
-            priced, potential = (
-                self.arcs + (self.by_node[:, None] - self.by_node) * np.asarray(load, object),
-                0 * self.by_node,
-            )
-        for cut in self.load_cuts:
-            cut.charge_load(priced, potential, self._whole(cut.price), load)
-        fits = (loads <= load) & (load + loads[:, None] <= self.problem.most_load)
-        fits &= demands + demands[:, None] <= self.problem.capacity
-        return np.where(self.usable & fits, priced + potential[:, None] - potential, np.array(self.missing, object))
+            by_tail, by_head = np.array(cut.by_tail, object)[self.tails], np.array(cut.by_head, object)[self.heads]
+            self.arcs -= price * (np.where(inside[self.heads], by_tail, 0) + np.where(inside[self.tails], by_head, 0))
+        inside[cut.nodes] = False
+
+    def node_terms(self, load: int) -> tuple[Exact, Exact]:
+        """As a tail and as a head. An extended cut counts `rest` on leaving arcs, and b - rest on entering ones."""
+        qarb = self.multipliers.name == "qarb"
+        potential = np.zeros(self.size, object) if qarb else self.by_node * load
+        for (a, b), prices in self._extended.items():
+            held = np.flatnonzero(prices)
+            potential[held] -= prices[held] * (a * load % b)
+        as_tail, is_root = potential.copy(), np.arange(self.size) == self.packing.root
+        for cut in self.multipliers.cuts:
+            if cut.on_loads and cut.first <= load <= cut.second:
+                as_tail[np.where(is_root, cut.root_arcs, cut.inner_arcs)] -= self.whole(cut.price)
+        return as_tail, -potential - (self.by_node if qarb else 0)
+
+    def fitting(self, load: int) -> tuple[Flags, Flags]:
+        """The nodes that can be the tail, and the head, of an arc with this load."""
+        return load + self.loads <= self.packing.most_load, self.loads <= load
+
+    def at_load(self, load: int, terms: tuple[Exact, Exact]) -> Exact:
+        priced = self.arcs + terms[0][self.tails] + terms[1][self.heads]
+        for period, cuts in self._exempt.items():
+            for entering, amount in cuts if load % period == 0 else ():
+                priced[entering] += amount
+        as_tail, as_head = self.fitting(load)
+        return self._or_missing(priced, as_tail[self.tails] & as_head[self.heads])
+
+    def _or_missing(self, priced: Exact, fits: Flags | bool) -> Exact:
+        return np.where(self.usable & fits, priced, np.array(self.missing, object))
 
     def cheapest(self) -> Exact:
         """Each arc at its best load."""
-        if self.name in ("mst", "lg3") and not self.load_cuts:
-            return np.where(self.usable, self.arcs, np.array(self.missing, object))
-        loads = np.array(self.problem.loads)
+        if self.multipliers.by_load:
+            best = np.full(len(self.arcs), self.missing, object)
+            for load in range(self.packing.most_load + 1):
+                best = np.minimum(best, self.at_load(load, self.node_terms(load)))
+            return best
+        if self.multipliers.name in ("mst", "lg3"):
+            return self._or_missing(self.arcs, True)
         # Without cuts on loads the price is linear in the load, so one end of its range is best.
-        options = (
-            range(self.problem.most_load + 1)
-            if self.load_cuts
-            else (loads[None], self.problem.most_load - loads[:, None])
+        slope = self.by_node[self.tails] - self.by_node[self.heads]
+        least, most = self.loads[self.heads], self.packing.most_load - self.loads[self.tails]
+        return self._or_missing(
+            self.arcs + np.minimum(slope * least.astype(object), slope * most.astype(object)), least <= most
         )
-        best = np.full(self.arcs.shape, self.missing, object)
-        for load in options:
-            best = np.minimum(best, self.at_load(load))
-        return best
-
-
-def _problem(instance: Instance, name: str, unit: Any) -> Problem:
-    need(type(unit) is int and unit >= 1, "load_unit must be a positive integer")
-    demands = instance.demands.tolist()
-    capacity = max(1, min(instance.capacity, sum(demands)))
-    loads, most = [demand // unit for demand in demands], capacity // unit
-    if name == "qarb":  # which needs positive loads: all the zeros together weigh less than one unit
-        zeros = loads.count(0) - 1
-        loads, most = [max(1, load * (zeros + 1)) for load in loads], most * (zeros + 1) + zeros
-        loads[instance.root] = 0
-    need(name not in ("lg4-cuts", "qarb") or most <= 4096, "load_unit leaves too many loads")
-    return Problem(instance.root, demands, capacity, loads, most)
-
-
-class _Cut:
-    """The row `left side >= rhs` at a price of at least 0, or `<=` at a price of at most 0."""
-
-    def __init__(self, problem: Problem, stored: Mapping[str, Any], multiplier: Fraction) -> None:
-        self.family, nodes, (self.first, self.second) = stored["family"], set(stored["nodes"]), stored["parameters"]
-        need(all(type(number) is int for number in (*nodes, self.first, self.second)), "a cut holds a fraction")
-        need(multiplier >= 0, "a cut has a negative multiplier")
-        need(
-            nodes <= set(problem.terminals) and (nodes or self.family.startswith("gouveia")),
-            "a cut's nodes are no terminals",
-        )
-        self.inside = np.isin(np.arange(len(problem.demands)), list(nodes))
-        self.is_root = np.arange(len(problem.demands)) == problem.root
-        items, self.price = [problem.demands[node] for node in nodes], multiplier
-        if self.family == "bin-packing":
-            self.rhs = min(least_bins(items, problem.capacity), stored["rhs"])
-        elif self.family == "malik-yu-1":
-            self.rhs = -(-sum(items) // problem.capacity)
-        elif self.family == "extended":
-            need(0 < self.first < self.second, "an extended cut's ratio is not between 0 and 1")
-            self.rhs = -self.first * sum(problem.loads[node] for node in nodes) % self.second
-            self.price = multiplier / self.second
-        elif self.family.startswith("gouveia"):
-            self.rhs, self.root_arcs, self.inner_arcs = load_limit(problem, self.family, self.first, self.second)
-            self.price = -multiplier
-        else:
-            self.by_tail, self.by_head, self.rhs, scale = weighted(problem, self.family, nodes, self.first, self.second)
-            self.price = -multiplier / scale
-        need(
-            type(stored["rhs"]) is int and self.rhs == stored["rhs"],
-            f"a {self.family} cut's right side is {self.rhs}, not {stored['rhs']}",
-        )
-
-    def charge_arcs(self, arcs: Exact, price: int) -> None:
-        if self.family in ("bin-packing", "malik-yu-1", "extended"):
-            arcs[np.ix_(~self.inside, self.inside)] -= price * (self.second if self.family == "extended" else 1)
-        elif not self.family.startswith("gouveia"):
-            arcs[:, self.inside] -= price * np.array(self.by_tail, object)[:, None]
-            arcs[self.inside] -= price * np.array(self.by_head, object)
-
-    def charge_load(self, arcs: Exact, potential: Exact, price: int, load: int) -> None:
-        """An extended cut counts `rest` on leaving arcs and b - rest on entering ones, or nothing if rest is 0."""
-        if self.family != "extended":
-            if self.first <= load <= self.second:
-                arcs[np.where(self.is_root, self.root_arcs, self.inner_arcs)] -= price
-        elif rest := self.first * load % self.second:
-            potential[self.inside] -= price * rest
-        else:
-            arcs[np.ix_(~self.inside, self.inside)] += price * self.second

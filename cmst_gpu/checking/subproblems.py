@@ -1,39 +1,92 @@
-"""The relaxations' subproblems, solved in exact integers."""
+"""The relaxations' subproblems on a list of arcs, solved in exact integers."""
 
 from __future__ import annotations
 
+import heapq
+from typing import NamedTuple
+
 import numpy as np
 
-from .inequalities import need
+from ..arrays import Ints
 from .prices import Exact, Prices
 
 
-def arborescence(costs: Exact, root: int) -> tuple[int, Exact]:
-    """Dual ascent: returns the least cost and the reduced costs, which are at least 0."""
-    size, total = len(costs), 0
-    group = np.arange(size)  # nodes that arcs of reduced cost 0 connect strongly
-    entering = {node: costs[:, node] for node in range(size)}
-    paid = np.zeros(costs.shape, object)
+class Nesting:
+    """Nested groups of nodes, each with a level that is at most those inside it. The nodes are the first groups."""
+
+    def __init__(self, size: int, outer: list[int | None], levels: list[int], outside: int) -> None:
+        inner: dict[int | None, list[int]] = {}
+        for group, around in enumerate(outer):
+            inner.setdefault(around, []).append(group)
+        # With the nodes in a row, two share the lowest level that any neighbours between them share.
+        order, borders = [], []
+        stack = [(member, outside) for member in inner[None]]
+        while stack:
+            group, border = stack.pop()
+            if group < size:
+                order.append(group)
+                borders.append(border)
+            else:
+                stack += [(member, levels[group]) for member in inner[group][1:]] + [(inner[group][0], border)]
+        self.places, self.borders = np.argsort(order), np.array(borders, object)
+
+    def shared(self, node: int, borders: np.ndarray) -> np.ndarray:
+        """The level of the smallest group that holds this node and each other. `borders` may be rounded."""
+        place = self.places[node]
+        before, after = np.minimum.accumulate(borders[place:0:-1])[::-1], np.minimum.accumulate(borders[place + 1 :])
+        return np.concatenate((before, borders[:1], after))[self.places]
+
+
+class TreeDuals(NamedTuple):
+    """No arc can lower the value that pays at least its head's `paid`, less the level that its ends share."""
+
+    value: int
+    paid: Exact
+    nesting: Nesting | None = None
+
+
+def _leader(leaders: list[int], group: int) -> int:
+    while leaders[group] != group:
+        leaders[group] = group = leaders[leaders[group]]
+    return group
+
+
+def arborescence(prices: Prices, costs: Exact) -> TreeDuals:
+    """Dual ascent, which contracts cycles of arcs that are paid in full. The root has an arc to every node."""
+    size, root = prices.size, prices.packing.root
+    entering: list[list[tuple[int, int]]] = [[] for _ in range(size)]  # by group, a heap of (cost + offset, tail)
+    for cost, tail, head in zip(costs.tolist(), prices.tails.tolist(), prices.heads.tolist(), strict=True):
+        heapq.heappush(entering[head], (cost, tail))
+    leaders, offsets, duals = list(range(size)), [0] * size, [0] * size
+    outer: list[int | None] = [None] * size
     reached = {root}
     for start in range(size):
-        path = [int(group[start])]
-        while path[-1] not in reached:
-            last = path[-1]
-            outside = np.flatnonzero(group != last)
-            tail = outside[entering[last][outside].argmin()]
-            dual = entering[last][tail]
-            total, entering[last] = total + dual, entering[last] - dual
-            if dual:
-                paid[np.ix_(outside, group == last)] += dual
-            if group[tail] in path:
-                while path[-1] != group[tail]:
-                    member = path.pop()
-                    entering[group[tail]] = np.minimum(entering[group[tail]], entering.pop(member))
-                    group[group == member] = group[tail]
-            else:
-                path.append(int(group[tail]))
+        path = {_leader(leaders, start): None}
+        while (group := next(reversed(path))) not in reached:
+            heap = entering[group]
+            while (source := _leader(leaders, heap[0][1])) == group:
+                heapq.heappop(heap)
+            duals[group], offsets[group] = heap[0][0] - offsets[group], heap[0][0]
+            if source in path:
+                cycle = [path.popitem()[0]]
+                while cycle[-1] != source:
+                    cycle.append(path.popitem()[0])
+                source, largest = len(leaders), max(cycle, key=lambda member: len(entering[member]))
+                for member in cycle:
+                    leaders[member] = outer[member] = source
+                    for cost, tail in entering[member] if member != largest else ():
+                        heapq.heappush(entering[largest], (cost - offsets[member] + offsets[largest], tail))
+                entering.append(entering[largest])
+                offsets.append(offsets[largest])
+                leaders.append(source)
+                duals.append(0)
+                outer.append(None)
+            path[source] = None
         reached.update(path)
-    return total, costs - paid
+    paid = duals.copy()
+    for group in reversed(range(len(paid))):
+        paid[group] += 0 if (around := outer[group]) is None else paid[around]
+    return TreeDuals(sum(duals), np.array(paid[:size], object), Nesting(size, outer, paid, 0))
 
 
 def _with_gates(cost: int, extras: list[int], more: int) -> int:
@@ -41,38 +94,70 @@ def _with_gates(cost: int, extras: list[int], more: int) -> int:
     return cost + sum(extra for place, extra in enumerate(sorted(extras)) if extra < 0 or place < more)
 
 
-def cheapest_arcs(costs: Exact, root: int, gates: int) -> int:
-    terminals = np.delete(np.arange(len(costs)), root)
-    inner = costs[np.ix_(terminals, terminals)].min(axis=0)
-    return _with_gates(sum(inner), list(costs[root, terminals] - inner), gates)
+def _least_by(prices: Prices, ends: Ints, values: Exact) -> Exact:
+    least = np.full(prices.size, prices.missing, object)
+    np.minimum.at(least, ends, values)
+    return least
 
 
-def spanning_tree(costs: Exact, root: int, gates: int) -> int:
-    """Kruskal's merges among the terminals: skipping one costs the dearer of the two clusters' best root edges."""
-    terminals = np.delete(np.arange(len(costs)), root)
-    edges = costs[np.ix_(terminals, terminals)]
-    need((edges == edges.T).all(), "a spanning tree needs symmetric costs")
-    cluster, gate_cost = np.arange(len(edges)), list(costs[root, terminals])
-    total, extras = min(gate_cost), []
-    for cost, i, j in sorted((edges[a, b], a, b) for a in range(len(edges)) for b in range(a)):
-        if cluster[i] != cluster[j]:
-            gate_cost[cluster[i]], dearer = sorted((gate_cost[cluster[i]], gate_cost[cluster[j]]))
-            cluster[cluster == cluster[j]] = cluster[i]
+def cheapest_arcs(prices: Prices, costs: Exact, gates: int) -> TreeDuals:
+    terminals, from_root = prices.packing.terminals, prices.tails == prices.packing.root
+    inner, gate_costs = (_least_by(prices, prices.heads[these], costs[these]) for these in (~from_root, from_root))
+    return TreeDuals(_with_gates(sum(inner[terminals]), list((gate_costs - inner)[terminals]), gates), inner)
+
+
+def spanning_tree(prices: Prices, costs: Exact, gates: int) -> TreeDuals:
+    """Kruskal's merges among the terminals: skipping one costs the dearer of the two clusters' best root edges.
+
+    A tree enters each terminal once, so moving a node's share to the constant changes no tree's cost. It turns
+    the prices on arcs into a set into prices on the edges inside it. An edge costs its cheaper direction.
+    """
+    size, terminals, from_root = prices.size, prices.packing.terminals, prices.tails == prices.packing.root
+    costs, inner = np.where(prices.usable, costs + prices.entry[prices.heads], costs), prices.usable & ~from_root
+    gate_cost = list(_least_by(prices, prices.heads[from_root], costs[from_root]))
+    edges = sorted(zip(costs[inner].tolist(), prices.tails[inner].tolist(), prices.heads[inner].tolist(), strict=True))
+    edges += [(prices.missing, terminals[0], node) for node in terminals]
+    leaders, levels, total, extras = list(range(size)), [0] * size, min(gate_cost[node] for node in terminals), []
+    outer: list[int | None] = [None] * size
+    for cost, *ends in edges:
+        first, second = (_leader(leaders, end) for end in ends)
+        if first != second:
+            leaders[first] = leaders[second] = outer[first] = outer[second] = len(leaders)
+            cheaper, dearer = sorted((gate_cost[first], gate_cost[second]))
+            leaders.append(len(leaders))
+            outer.append(None)
+            levels.append(-cost)
+            gate_cost.append(cheaper)
             total += cost
             extras.append(dearer - cost)
-    return _with_gates(total, extras, gates - 1)
+    value = _with_gates(total, extras, gates - 1) - sum(prices.entry)
+    return TreeDuals(value, -prices.entry, Nesting(size, outer, levels, -prices.missing))
 
 
-def qarbs(prices: Prices) -> int:
+class QarbDuals(NamedTuple):
+    """By load. No arc can lower the value whose price, without its ends' terms, is at least `limb` less `below`."""
+
+    value: int
+    limb: list[Exact]  # by tail
+    below: list[Exact]  # by head
+
+
+def qarbs(prices: Prices) -> QarbDuals:
     """Each terminal heads its best branch or none, at the stored price for the total load."""
-    root, _, _, loads, most_load = prices.problem
-    nodes = np.arange(len(loads))
-    limb = np.zeros((most_load + 1, len(loads)), object)  # one arc out of a node, with all below it
-    forest, gain = limb.copy(), limb[0].copy()
+    root, _, _, _, most_load = prices.packing
+    nodes, from_root, missing = np.arange(prices.size), prices.tails == root, np.array(prices.missing, object)
+    load_price = prices.whole(prices.multipliers.load_price)
+    limb = np.zeros((most_load + 1, prices.size), object)  # one arc out of a node, with all below it
+    forest, gain, duals = limb.copy(), limb[0].copy(), QarbDuals(0, [], [])
     for load in range(1, most_load + 1):
         # An arc whose load is below its head's demand is priced as missing, whatever this reads.
-        through = prices.at_load(load) + forest[np.maximum(load - np.array(loads), 0), nodes]
-        gain = np.minimum(gain, through[root] - prices.load_price * load)
-        limb[load] = through.min(axis=1)
-        forest[load] = (limb[1 : load + 1] + forest[load - 1 :: -1][:load]).min(axis=0)
-    return prices.load_price * sum(loads) + sum(gain)
+        below, terms = forest[np.maximum(load - prices.loads, 0), nodes], prices.node_terms(load)
+        through = prices.at_load(load, terms) + below[prices.heads]
+        np.minimum.at(gain, prices.heads[from_root], through[from_root] - load_price * load)
+        limb[load] = forest[load] = _least_by(prices, prices.tails, through)
+        for part in range(1, load // 2 + 1):  # of several limbs, the lightest carries at most half the load
+            forest[load] = np.minimum(forest[load], limb[part] + forest[load - part])
+        as_tail, as_head = prices.fitting(load)
+        duals.limb.append(np.where(as_tail, limb[load] - terms[0], -missing))
+        duals.below.append(np.where(as_head, below + terms[1], missing))
+    return duals._replace(value=load_price * sum(prices.packing.loads) + sum(gain))

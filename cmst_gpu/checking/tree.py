@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Ints
 from ..errors import CmstError
-from ..instance import Instance, Ints
+from ..instance import Instance
 
 
 def tree_violations(instance: Instance, parent: Any, cost: float | None = None) -> list[str]:
@@ -32,7 +33,7 @@ def tree_violations(instance: Instance, parent: Any, cost: float | None = None) 
     if problems:
         return problems
 
-    costs = [float(instance.costs[parents[node], node]) for node in terminals]
+    costs = instance.arc_costs.between(np.array(parents)[terminals], np.array(terminals)).tolist()
     problems += [
         f"arc ({parents[node]}, {node}) is forbidden"
         for node, arc in zip(terminals, costs, strict=True)

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
+from ..arrays import Ints
 from ..checking.certificate import round_down, supported_bound
 from ..checking.inequalities import RefusedError
+from ..checking.multipliers import Multipliers
 from ..checking.prices import Exact, Prices
 from ..checking.subproblems import arborescence
 from ..cuts.bin_packing import bins_needed
 from ..errors import CmstError, NotApplicableError
 from ..formats.documents import certificate_of
-from ..instance import Instance, Ints
+from ..instance import Instance
 from ..optional import require
 from ..results import Bound
 
@@ -28,19 +31,23 @@ def toth_vigo_bound(instance: Instance, on: Bound | None = None) -> float:
     the bound that its multipliers give on this instance, at that arborescence's reduced costs.
     """
     if on is None:
-        return _with_flow(instance, Prices(instance, _NO_PRICES), on_tree=False)
+        return _with_flow(instance, _NO_PRICES, on_tree=False)
     document = certificate_of(instance, on)
     if on.relaxation == "qarb":
         raise NotApplicableError("the flow bound needs the reduced costs of a tree; use a relaxation other than qarb")
     try:
-        return max(supported_bound(instance, document), _with_flow(instance, Prices(instance, document), on_tree=True))
+        return max(supported_bound(instance, document), _with_flow(instance, document, on_tree=True))
     except RefusedError as refusal:
         raise CmstError(f"the Bound given as `on` does not fit this instance: {refusal}") from None
 
 
-def _with_flow(instance: Instance, prices: Prices, *, on_tree: bool) -> float:
-    costs = prices.cheapest()
-    tree_value, tree_reduced = arborescence(costs, instance.root)
+def _with_flow(instance: Instance, certificate: dict[str, Any], *, on_tree: bool) -> float:
+    size = len(instance.costs)
+    prices = Prices(Multipliers(instance, certificate), *np.divmod(np.arange(size * size), size))
+    listed = prices.cheapest()
+    costs, (tree_value, paid, nesting) = listed.reshape(size, size), arborescence(prices, listed)
+    assert nesting is not None
+    tree_reduced = costs - paid + np.array([nesting.shared(head, nesting.borders) for head in range(size)]).T
     cheapest = np.where(np.arange(instance.size) == instance.root, 0, costs.min(axis=0))
     value, reduced = (tree_value, tree_reduced) if on_tree else (sum(cheapest), costs - cheapest)
     partitions = [
@@ -71,24 +78,24 @@ def _branches(free: Exact, root: int) -> Ints:
 
 def _flow_cost(prices: Prices, reduced: Exact, labels: Ints) -> int:
     """One unit reaches each terminal: from the root, from another set, or for nothing from its own."""
-    networkx, problem = require("networkx", "graphs"), prices.problem
-    gates = max(1, -(-sum(problem.demands) // problem.capacity))
+    networkx, packing = require("networkx", "graphs"), prices.packing
+    gates = max(1, -(-sum(packing.demands) // packing.capacity))
     graph = networkx.DiGraph([("source", "root")])
     graph.add_node("root", demand=-gates)
-    graph.add_node("source", demand=gates - len(problem.terminals))
-    for label in set(labels[problem.terminals].tolist()):
+    graph.add_node("source", demand=gates - len(packing.terminals))
+    for label in set(labels[packing.terminals].tolist()):
         members = np.flatnonzero(labels == label).tolist()
-        outside = [node for node in problem.terminals if labels[node] != label]
-        bins = bins_needed(tuple(sorted(filter(None, (problem.demands[node] for node in members)))), problem.capacity)
+        outside = [node for node in packing.terminals if labels[node] != label]
+        bins = bins_needed(tuple(sorted(filter(None, (packing.demands[node] for node in members)))), packing.capacity)
         graph.add_edge("source", ("set", label), capacity=len(members) - bins)
         for node in members:
             graph.add_node(node, demand=1)
             graph.add_edge(("set", label), node)
-            graph.add_edge("root", node, weight=reduced[problem.root, node])
+            graph.add_edge("root", node, weight=reduced[packing.root, node])
             if outside:
                 graph.add_edge("source", node, weight=reduced[outside, node].min())
     # networkx compares weights with float infinity, so they go in as whole multiples of a coarser unit.
-    unit = max(1, prices.scale >> 200)
+    unit = max(1, prices.missing >> 800)
     for *_, edge in graph.edges(data=True):
         edge["weight"] = edge.get("weight", 0) // unit
     return unit * networkx.network_simplex(graph)[0]

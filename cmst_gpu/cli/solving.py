@@ -34,7 +34,7 @@ from .output import print_fields, print_result, print_table
 @click.command("bound")
 @options.instance
 @options.relaxation
-@click.option("--method", type=click.Choice(DUAL_METHODS), default="volume", help="How multipliers move.")
+@click.option("--method", type=click.Choice(DUAL_METHODS), default="auto", help="How multipliers move.")
 @click.option("--cuts", callback=options.comma_list, metavar="FAMILY,...", help="The families of cuts to separate.")
 @click.option("--connected", is_flag=True, help="Make the subproblem of lg1, lg2 or lg3 an arborescence.")
 @options.iterations

@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import accumulate
 
 from ..network import Loads, Network
-from .family import Candidate, Family, Kind, Row
+from .family import Candidate, Family, Inequality, Kind
 
 EXACT_ITEMS = 12
 
@@ -46,11 +46,11 @@ def _fits(items: tuple[int, ...], rooms: list[int]) -> bool:
     return False
 
 
-def _row(network: Network, _: Loads, cut: Candidate) -> Row | None:
+def _inequality(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
     if (cut.first, cut.second) != (0, 1):
         return None
-    items = sorted(network.demands[cut.members & (network.demands > 0)].tolist())
-    return Row(1, bins_needed(tuple(items), network.capacity))
+    items = sorted(filter(None, network.demands[cut.nodes].tolist()))
+    return Inequality(1, bins_needed(tuple(items), network.capacity))
 
 
-BIN_PACKING = Family("bin-packing", Kind.SET, _row)
+BIN_PACKING = Family("bin-packing", Kind.SET, _inequality)

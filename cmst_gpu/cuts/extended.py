@@ -7,9 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from ..instance import Ints
+from ..arrays import Ints
 from ..network import Loads, Network
-from .family import Candidate, Family, Kind, Row
+from .family import Candidate, Family, Inequality, Kind
 
 MOST_RATIOS = 127
 
@@ -27,10 +27,10 @@ def ratios(capacity: int) -> Ints:
     return np.array(list(dict.fromkeys(pairs)), dtype=np.int64)
 
 
-def _row(_: Network, loads: Loads, cut: Candidate) -> Row | None:
+def _inequality(_: Network, loads: Loads, cut: Candidate) -> Inequality | None:
     if not 0 < cut.first < cut.second <= loads.capacity:
         return None
-    return Row(1, -cut.first * int(loads.demands[cut.members].sum()) % cut.second, cut.second)
+    return Inequality(1, -cut.first * int(loads.demands[cut.nodes].sum()) % cut.second, cut.second)
 
 
-EXTENDED = Family("extended", Kind.SET, _row, needs_loads=True)
+EXTENDED = Family("extended", Kind.SET, _inequality, needs_loads=True)

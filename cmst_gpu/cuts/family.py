@@ -1,31 +1,28 @@
-"""What a family of inequalities provides, and the table of records that the kernels read."""
+"""What a family of inequalities provides."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..instance import Flags, Floats, Ints
+from ..arrays import Flags, Indices, Ints
 from ..network import Loads, Network
-
-# The columns of a record, as in kernels/tasks.hpp.
-FAMILY, FIRST, SECOND, SENSE, RHS, SCALE, MEMBERS = range(7)
+from .primal import Primal
 
 
 class Kind(IntEnum):
-    """The shapes of left side that kernels/cuts.hpp prices, in the order that it expects them."""
+    """The shapes of left side that the kernels price, in the order that they expect them."""
 
     SET = 0
     LOAD = 1
     WEIGHTED = 2
 
 
-class Row(NamedTuple):
+class Inequality(NamedTuple):
     """sense * (left side - rhs) >= 0. The multiplier applies to the row divided by `scale`."""
 
     sense: int
@@ -43,41 +40,20 @@ class Row(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    members: Flags
+    nodes: Ints | Indices  # rising
+    size: int  # of the network
     first: int = 0
     second: int = 1
 
-
-@dataclass(frozen=True)
-class Primal:
-    """An average of relaxed solutions: weights on (arc, load) pairs."""
-
-    size: int
-    keys: Ints
-    weights: Floats
-    solutions: int = 0
-
     @staticmethod
-    def empty(size: int) -> Primal:
-        return Primal(size, np.empty(0, np.int64), np.empty(0))
+    def of(members: Flags, first: int = 0, second: int = 1) -> Candidate:
+        return Candidate(np.flatnonzero(members), len(members), first, second)
 
     @property
-    def heads(self) -> Ints:
-        return self.keys >> 40
-
-    @property
-    def tails(self) -> Ints:
-        return self.keys >> 20 & 0xFFFFF
-
-    @property
-    def loads(self) -> Ints:
-        return self.keys & 0xFFFFF
-
-    @cached_property
-    def arcs(self) -> Floats:
-        """[head, tail]"""
-        cells = np.bincount(self.heads * self.size + self.tails, self.weights, self.size**2)
-        return cells.reshape(self.size, self.size).astype(np.float64, copy=False)
+    def members(self) -> Flags:
+        members = np.zeros(self.size, bool)
+        members[self.nodes] = True
+        return members
 
 
 @dataclass(frozen=True)
@@ -85,7 +61,7 @@ class Family:
     name: str
     kind: Kind
     # The inequality for a candidate, or None if the family has no valid one for it.
-    row: Callable[[Network, Loads, Candidate], Row | None]
+    inequality: Callable[[Network, Loads, Candidate], Inequality | None]
     # Where to look for violations; None for the families that the compiled separator finds.
     candidates: Callable[[Network, Primal], Iterable[Candidate]] | None = None
     needs_loads: bool = False
@@ -94,7 +70,7 @@ class Family:
 
 def grown_sets(network: Network, primal: Primal, most_demand: int) -> Iterable[Flags]:
     """Sets grown from each terminal along the primal's strongest connection, until one exceeds `most_demand`."""
-    links = primal.arcs + primal.arcs.T
+    links = primal.links
     seen = set()
     for node in range(1, network.size):
         members, pull, demand = np.zeros(network.size, bool), np.zeros(network.size), 0

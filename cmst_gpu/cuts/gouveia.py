@@ -6,27 +6,30 @@ The names carry the equation numbers of Katayama's survey. The parameters are th
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 
 import numpy as np
 
 from ..network import Loads, Network
-from .family import Candidate, Family, Kind, Row
+from .family import Candidate, Family, Inequality, Kind
 
 Ranges = Callable[[int], Iterable[tuple[int, int]]]
 
 
 def _family(number: int, ranges: Ranges, *, root_arcs: bool, inner_arcs: bool) -> Family:
-    def row(network: Network, loads: Loads, cut: Candidate) -> Row | None:
-        if not network.unit_demands or loads.unit != 1 or (cut.first, cut.second) not in ranges(network.capacity):
+    allowed = lru_cache(maxsize=8)(lambda capacity: frozenset(ranges(capacity)))
+
+    def inequality(network: Network, loads: Loads, cut: Candidate) -> Inequality | None:
+        if not network.unit_demands or loads.unit != 1 or (cut.first, cut.second) not in allowed(network.capacity):
             return None
         # Each arc counted has that many terminals to itself, and an inner arc its tail as well.
         own_terminals = cut.first + (not root_arcs)
-        return Row(-1, (network.size - 1) // own_terminals, root_arcs=root_arcs, inner_arcs=inner_arcs)
+        return Inequality(-1, (network.size - 1) // own_terminals, root_arcs=root_arcs, inner_arcs=inner_arcs)
 
     def candidates(network: Network, _: object = None) -> Iterable[Candidate]:
-        return [Candidate(np.zeros(network.size, bool), *loads) for loads in ranges(network.capacity)]
+        return [Candidate(np.empty(0, np.int64), network.size, *loads) for loads in ranges(network.capacity)]
 
-    return Family(f"gouveia-{number}", Kind.LOAD, row, candidates, needs_loads=True, needs_unit_demands=True)
+    return Family(f"gouveia-{number}", Kind.LOAD, inequality, candidates, needs_loads=True, needs_unit_demands=True)
 
 
 GOUVEIA_24 = _family(24, lambda c: ((q, q) for q in range(1, c)), root_arcs=True, inner_arcs=True)

@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..instance import Ints
-from .family import FAMILY
-from .table import BRANCHING, NUMBER, kind_counts, table_of
+from .families import is_global_set
+from .table import CutTable
+
+POOL_LIMIT = 1500
 
 
 class Pool:
     """The set cuts that most recently had a price at some node."""
 
-    def __init__(self, size: int, limit: int = 1500) -> None:
-        self.table, self._limit = table_of(size), limit
-        self._records: dict[bytes, None] = {}
+    def __init__(self, limit: int = POOL_LIMIT) -> None:
+        self.table, self._limit = CutTable(), limit
+        self._identities: list[bytes] = []
 
-    def remember(self, tables: list[Ints]) -> None:
-        for table in tables:
-            sets = table[: kind_counts(table)[0]]
-            for record in sets[sets[:, FAMILY] != NUMBER[BRANCHING.name]]:
-                key = record.tobytes()
-                self._records.pop(key, None)
-                self._records[key] = None
-        self._records = dict.fromkeys(list(self._records)[-self._limit :])
-        self.table = np.frombuffer(b"".join(self._records), np.int64).reshape(-1, self.table.shape[1])
+    def remember(self, tables: list[CutTable]) -> None:
+        table = self.table
+        for shared in (one[is_global_set(one)] for one in tables):
+            table += shared
+            self._identities += shared.identities()
+        last_places = {identity: place for place, identity in enumerate(self._identities)}
+        recent = sorted(last_places.values())[-self._limit :]
+        self.table, self._identities = table[np.array(recent, np.int64)], [self._identities[place] for place in recent]

@@ -7,15 +7,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import _native
-from ..instance import Floats, Ints
-from ..network import Loads, Network, unpack_bits
+from ..arrays import Floats
+from ..costs.base import SMALL_NODES
+from ..network import Loads, Network
 from .bin_packing import BIN_PACKING
 from .extended import EXTENDED, ratios
-from .family import FAMILY, FIRST, MEMBERS, RHS, Candidate, Family, Kind, Primal, Row
+from .families import NUMBER, is_global_set, table_of
+from .family import Candidate, Family, Inequality, Kind
 from .malik_yu import MALIK_YU_1
-from .table import BRANCHING, NUMBER, kind_counts, record_of, table_of
+from .primal import Primal
+from .table import COLUMNS, FAMILY, FIRST, RHS, CutTable
 
 LEAST_VIOLATION = 0.03
+PACKING_NODES = 256  # up to here every set has its bins counted
+LEAST_SEEDS, MOST_THOROUGH_SEEDS = 16, 400
+MOST_MEMBERS = 600
+SHORT_BRANCHES, LONG_BRANCHES = 1, 5  # in capacities, how far sets grow on larger networks
+REVISIT_EVERY = 4
+HEAVY_SHARE = 3  # a demand above the capacity over this makes counting bins worth its time on a large network
 
 
 def separate(
@@ -23,17 +32,36 @@ def separate(
     loads: Loads,
     families: Sequence[Family],
     primal: Primal,
-    active: Ints,
+    active: CutTable,
     count: int,
     seed: int,
-    pool: Ints | None = None,
-) -> tuple[Ints, Floats]:
-    """Returns up to `count` new records from each separator, and their violations."""
+    pool: CutTable | None = None,
+    *,
+    local: bool = False,
+) -> tuple[CutTable, Floats]:
+    """Returns up to `count` new cuts from each separator, and their violations. `local` prefers small sets."""
     found = [_search(network, loads, family, primal, active, count) for family in families if family.candidates]
     if any(family.candidates is None for family in families):
-        found.append(_search_sets(network, loads, families, primal, active, count, seed, pool))
+        effort = _effort(network, count, local)
+        found.append(_search_sets(network, loads, families, primal, active, effort, seed, pool or CutTable()))
     tables, violations = zip(*found, strict=True)
-    return np.concatenate(tables), np.concatenate(violations)
+    return sum(tables[1:], tables[0]), np.concatenate(violations)
+
+
+def _effort(network: Network, count: int, local: bool) -> _native.Effort:
+    """A thorough search grows every set as far as it goes, and looks around every active cut."""
+    thorough, everything = not local and network.size <= SMALL_NODES, network.total_demand + 1
+    seeds = max(LEAST_SEEDS, 2 * count)
+    return _native.Effort(
+        seeds=min(seeds, MOST_THOROUGH_SEEDS) if thorough else seeds,
+        most_nodes=MOST_MEMBERS,
+        short_demand=everything if thorough else SHORT_BRANCHES * network.capacity + 1,
+        long_demand=everything if thorough else LONG_BRANCHES * network.capacity + 1,
+        revisit_every=1 if thorough else REVISIT_EVERY,
+        count=count,
+        least=LEAST_VIOLATION,
+        size_bias=float(not thorough),
+    )
 
 
 def _search_sets(
@@ -41,62 +69,60 @@ def _search_sets(
     loads: Loads,
     families: Sequence[Family],
     primal: Primal,
-    active: Ints,
-    count: int,
+    active: CutTable,
+    effort: _native.Effort,
     seed: int,
-    pool: Ints | None,
-) -> tuple[Ints, Floats]:
-    sets = active[active[:, FAMILY].searchsorted(NUMBER[BRANCHING.name], "right") : kind_counts(active)[0]]
-    flat, violations = _native.separate_sets(
-        primal.keys,
-        primal.weights,
+    pool: CutTable,
+) -> tuple[CutTable, Floats]:
+    sets = active[is_global_set(active)]
+    flat, starts, members, violations = _native.separate_sets(
+        (primal.tails, primal.heads, primal.loads, primal.weights),
         network.demands,
         network.capacity,
         loads.demands,
         ratios(loads.capacity if EXTENDED in families else 1),
-        sets,
-        sets[:0] if pool is None else pool,
-        min(max(16, count * 2), 400),
-        min(network.size, 600),
-        count,
-        LEAST_VIOLATION,
+        (sets.records, sets.starts, sets.members),
+        (pool.records, pool.starts, pool.members),
+        effort,
         seed,
     )
-    table = flat.reshape(-1, active.shape[1])
+    table = CutTable(flat.reshape(-1, COLUMNS), starts, members)
+    records, is_plain = table.records, table.records[:, FIRST] == 0
     plain = MALIK_YU_1 if MALIK_YU_1 in families and BIN_PACKING not in families else BIN_PACKING
-    table[:, FAMILY] = np.where(table[:, FIRST] == 0, NUMBER[plain.name], NUMBER[EXTENDED.name])
-    if not network.unit_demands:
+    records[:, FAMILY] = np.where(is_plain, NUMBER[plain.name], NUMBER[EXTENDED.name])
+    heavy = network.size <= PACKING_NODES or HEAVY_SHARE * network.demands.max() > network.capacity
+    if plain is MALIK_YU_1 or (heavy and not network.unit_demands):
         # The separator only estimates the number of bins.
-        for index in np.flatnonzero(table[:, FIRST] == 0):
-            row = plain.row(network, loads, Candidate(unpack_bits(table[index, MEMBERS:], network.size)))
-            assert row is not None
-            violations[index] += row.rhs - table[index, RHS]
-            table[index, RHS] = row.rhs
+        for cut in np.flatnonzero(is_plain).tolist():
+            inequality = plain.inequality(network, loads, Candidate(table.nodes(cut), network.size))
+            assert inequality is not None
+            violations[cut] += inequality.rhs - records[cut, RHS]
+            records[cut, RHS] = inequality.rhs
     return table[violations > 0], violations[violations > 0]
 
 
 def _search(
-    network: Network, loads: Loads, family: Family, primal: Primal, active: Ints, count: int
-) -> tuple[Ints, Floats]:
+    network: Network, loads: Loads, family: Family, primal: Primal, active: CutTable, count: int
+) -> tuple[CutTable, Floats]:
     assert family.candidates is not None
-    known = {record.tobytes() for record in active}
-    violated = []
+    violated, amounts = [], []
     for cut in family.candidates(network, primal):
-        row = family.row(network, loads, cut)
-        if row is not None and (amount := violation(family, cut, row, primal)) > LEAST_VIOLATION:
-            record = record_of(family, cut, row)
-            if record.tobytes() not in known:
-                violated.append((amount, record))
-    violated = sorted(violated, key=lambda pair: -pair[0])[:count]
-    return table_of(network.size, [record for _, record in violated]), np.array([amount for amount, _ in violated])
+        inequality = family.inequality(network, loads, cut)
+        if inequality is not None and (amount := violation(family, cut, inequality, primal)) > LEAST_VIOLATION:
+            violated.append((family, cut, inequality))
+            amounts.append(amount)
+    table, known, violations = table_of(violated), set(active.identities()), np.array(amounts)
+    fresh = np.flatnonzero([identity not in known for identity in table.identities()])
+    best = fresh[np.argsort(-violations[fresh], kind="stable")[:count]]
+    return table[best], violations[best]
 
 
-def violation(family: Family, cut: Candidate, row: Row, primal: Primal) -> float:
+def violation(family: Family, cut: Candidate, inequality: Inequality, primal: Primal) -> float:
     """Of a load cut or a weighted cut, in units of its scale."""
     heads, tails = primal.heads, primal.tails
     if family.kind is Kind.LOAD:
         in_range = (cut.first <= primal.loads) & (primal.loads <= cut.second)
-        coefficients = np.where(tails == 0, int(row.root_arcs), int(row.inner_arcs)) * in_range
+        coefficients = np.where(tails == 0, int(inequality.root_arcs), int(inequality.inner_arcs)) * in_range
     else:
-        coefficients = row.on_arcs(cut.members, tails, heads)
-    return row.sense * (row.rhs - float((coefficients * primal.weights).sum())) / row.scale
+        coefficients = inequality.on_arcs(cut.members, tails, heads)
+    return inequality.sense * (inequality.rhs - float((coefficients * primal.weights).sum())) / inequality.scale

@@ -1,122 +1,68 @@
-"""Tables of cut records: building them, and turning them into the caller's terms and back."""
+"""A table of cuts as the kernels read it: a record for each, and its members."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import CmstError
-from ..instance import Floats, Ints, whole_number
-from ..network import Loads, Network, pack_bits, unpack_bits
-from ..results import Cut
-from .bin_packing import BIN_PACKING
-from .extended import EXTENDED
-from .family import FAMILY, FIRST, MEMBERS, RHS, SECOND, Candidate, Family, Kind, Row
-from .gouveia import GOUVEIA_24, GOUVEIA_25, GOUVEIA_26, GOUVEIA_27
-from .hall import HALL_MULTISTAR, HALL_ROOT_CUTSET, HALL_STAR
-from .malik_yu import MALIK_YU_1, MALIK_YU_2, MALIK_YU_3
+from .. import _native
+from ..arcs import Arcs
+from ..arrays import Flags, Indices, Ints, runs
 
-# A search's limit on the arcs into a set. It holds at one node only, so no set gives a valid row.
-BRANCHING = Family("branching", Kind.SET, lambda *_: None)
-
-# A record's family is its place here. Sorting by it puts the kinds in the kernels' order.
-_ORDER = (
-    BRANCHING,
-    BIN_PACKING,
-    EXTENDED,
-    MALIK_YU_1,
-    GOUVEIA_24,
-    GOUVEIA_25,
-    GOUVEIA_26,
-    GOUVEIA_27,
-    MALIK_YU_2,
-    MALIK_YU_3,
-    HALL_MULTISTAR,
-    HALL_STAR,
-    HALL_ROOT_CUTSET,
-)
-NUMBER = {family.name: number for number, family in enumerate(_ORDER)}
-FAMILIES = {family.name: family for family in _ORDER if family is not BRANCHING}
-_FIRST_OF_KIND = np.searchsorted([family.kind for family in _ORDER], [Kind.LOAD, Kind.WEIGHTED])
+# The columns of a record, as in kernels/tasks.hpp.
+FAMILY, FIRST, SECOND, SENSE, RHS, SCALE, COUNTED, COLUMNS = range(8)
 
 
-def family_named(name: str) -> Family:
-    if name not in FAMILIES:
-        raise CmstError(f"unknown family of cuts {name!r}; choose from {', '.join(FAMILIES)}")
-    return FAMILIES[name]
+@dataclass(frozen=True, eq=False)
+class CutTable:
+    records: Ints = field(default_factory=lambda: np.empty((0, COLUMNS), np.int64))
+    starts: Ints = field(default_factory=lambda: np.zeros(1, np.int64))  # into `members`
+    members: Indices = field(default_factory=lambda: np.empty(0, np.int32))  # rising within each cut
 
+    @staticmethod
+    def of(records: Sequence[Sequence[int]] | Ints, sets: Sequence[Ints | Indices]) -> CutTable:
+        members = np.concatenate([np.empty(0, np.int32), *sets]).astype(np.int32)
+        return CutTable(np.array(records, np.int64).reshape(-1, COLUMNS), np.cumsum([0, *map(len, sets)]), members)
 
-def family_of(number: int) -> Family:
-    return _ORDER[number]
+    def __len__(self) -> int:
+        return len(self.records)
 
-
-def table_of(size: int, records: Sequence[Ints] = ()) -> Ints:
-    return np.array(records, np.int64).reshape(len(records), MEMBERS + -(-size // 64))
-
-
-def record_of(family: Family, cut: Candidate, row: Row) -> Ints:
-    record = np.empty(MEMBERS + -(-len(cut.members) // 64), np.int64)
-    record[:MEMBERS] = NUMBER[family.name], cut.first, cut.second, row.sense, row.rhs, row.scale
-    record[MEMBERS:] = pack_bits(cut.members).view(np.int64)
-    if family.kind is Kind.LOAD:
-        record[MEMBERS] = row.root_arcs + 2 * row.inner_arcs
-    return record
-
-
-def valid_rows(network: Network, loads: Loads, family: Family, candidates: Iterable[Candidate]) -> Ints:
-    rows = ((cut, family.row(network, loads, cut)) for cut in candidates)
-    return table_of(network.size, [record_of(family, cut, row) for cut, row in rows if row is not None])
-
-
-def kind_counts(table: Ints) -> tuple[int, int, int]:
-    """The table must have its kinds in order."""
-    loads, weighted = table[:, FAMILY].searchsorted(_FIRST_OF_KIND).tolist()
-    return loads, weighted - loads, len(table) - weighted
-
-
-def kinds_in_order(table: Ints) -> bool:
-    return bool((np.diff(_FIRST_OF_KIND.searchsorted(table[:, FAMILY], "right")) >= 0).all())
-
-
-def row_of(network: Network, loads: Loads, record: Ints) -> Row:
-    cut = Candidate(unpack_bits(record[MEMBERS:], network.size), int(record[FIRST]), int(record[SECOND]))
-    row = _ORDER[record[FAMILY]].row(network, loads, cut)
-    assert row is not None, "tables hold valid cuts only"
-    return row
-
-
-def weights_of(network: Network, loads: Loads, records: Ints) -> Floats:
-    """[cut, tail or head, node] for weighted cuts."""
-    rows = [row_of(network, loads, record) for record in records]
-    return np.array([(row.by_tail, row.by_head) for row in rows], np.float64)
-
-
-def to_cuts(network: Network, table: Ints) -> tuple[Cut, ...]:
-    cuts = []
-    for record, members in zip(table.tolist(), unpack_bits(table[:, MEMBERS:], network.size), strict=True):
-        family = _ORDER[record[FAMILY]]
-        nodes = () if family.kind is Kind.LOAD else tuple(network.original[members].tolist())
-        cuts.append(Cut(family.name, nodes, (record[FIRST], record[SECOND]), record[RHS]))
-    return tuple(cuts)
-
-
-def from_cuts(network: Network, loads: Loads, cuts: Iterable[Cut]) -> Ints:
-    """Derives each right side anew, so that a cut from elsewhere cannot make a bound wrong."""
-    records = []
-    for index, cut in enumerate(cuts):
-        if not isinstance(cut, Cut):
-            raise CmstError(f"cuts[{index}] must be a Cut, not {cut!r}")
-        family = family_named(cut.family)
-        nodes = [whole_number(f"a node of cuts[{index}]", node, 0, network.size - 1) for node in cut.nodes]
-        members = np.zeros(network.size, bool)
-        members[network.to_internal(np.array(nodes, np.int64))] = True
-        candidate = Candidate(
-            members, *(whole_number(f"a parameter of cuts[{index}]", p, 0, 2**31) for p in cut.parameters)
+    def __add__(self, other: CutTable) -> CutTable:
+        starts = np.concatenate((self.starts, other.starts[1:] + self.starts[-1]))
+        return CutTable(
+            np.concatenate((self.records, other.records)), starts, np.concatenate((self.members, other.members))
         )
-        on_terminals = not members[0] and members.any() != (family.kind is Kind.LOAD)
-        row = family.row(network, loads, candidate) if on_terminals else None
-        if row is None:
-            raise CmstError(f"cuts[{index}] is not a valid {cut.family} cut for this instance")
-        records.append(record_of(family, candidate, row))
-    return table_of(network.size, records)
+
+    def __getitem__(self, chosen: Ints | Flags | slice) -> CutTable:
+        sizes = self.sizes[chosen]
+        members = self.members[runs(self.starts[:-1][chosen], sizes)]
+        return CutTable(self.records[chosen], np.concatenate((self.starts[:1], sizes.cumsum())), members)
+
+    @property
+    def sizes(self) -> Ints:
+        return self.starts[1:] - self.starts[:-1]
+
+    @property
+    def nbytes(self) -> int:
+        return self.records.nbytes + self.starts.nbytes + self.members.nbytes
+
+    def nodes(self, cut: int) -> Indices:
+        return self.members[self.starts[cut] : self.starts[cut + 1]]
+
+    def identities(self) -> list[bytes]:
+        return [record.tobytes() + self.nodes(cut).tobytes() for cut, record in enumerate(self.records)]
+
+    def totals(self, by_node: np.ndarray) -> np.ndarray:
+        """The sum over each cut's members."""
+        return np.bincount(np.repeat(np.arange(len(self)), self.sizes), by_node[self.members], len(self))
+
+    def holders(self, sets: int, size: int) -> tuple[Indices, Indices]:
+        """By node, those of the first `sets` cuts that hold it: where each node's start, and the cuts."""
+        starts, places = _native.group_by(self.members[: self.starts[sets]], size)
+        return starts, np.arange(sets, dtype=np.int32).repeat(self.sizes[:sets])[places]
+
+    def crossings(self, sets: int, holders: tuple[Indices, Indices], arcs: Arcs) -> tuple[Indices, Indices]:
+        """In the same form, twice by arc: the cuts that it enters, and the extended ones that it leaves."""
+        return _native.crossings(arcs.tails, arcs.heads, *holders, self.records[:sets])

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import FormatError
-from ..instance import Floats
 from .text import lines_of, numbers_in
 
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
+from ..arrays import Ints
 from ..errors import CmstError, FormatError
-from ..instance import Instance, Ints
+from ..instance import Instance
 from ..results import Bound, Cut, HeuristicResult, Progress, Solution
 from .stored import check_header
 

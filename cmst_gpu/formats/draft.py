@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Floats
+from ..costs.base import Costs, MatrixCosts
 from ..errors import CmstError, FormatError
-from ..instance import Floats, Instance, MergedRoots
+from ..instance import Instance, MergedRoots, checked_matrix
 
 ROOT_WORDS = {"root", "substation", "depot", "oss", "hub", "centre", "center", "source", "sink"}
 
@@ -31,7 +33,7 @@ class ReadOptions:
 @dataclass(frozen=True)
 class Draft:
     name: str
-    costs: Callable[[], Floats]  # built on demand, since most of a bundle is never asked for
+    costs: Callable[[], Floats | Costs]  # built on demand, since most of a bundle is never asked for
     roots: Sequence[int]
     capacity: int | None = None
     demands: Floats | None = None
@@ -43,15 +45,24 @@ class Draft:
         capacity = self.capacity if capacity is None else capacity
         if capacity is None:
             raise FormatError(f"{self.name} has no capacity; give one with --capacity (in Python, capacity=)")
-        costs = self.costs()
-        roots = list(self.roots) if options.root is None else self._named_roots(options.root, len(costs))
+        given = self.costs()
+        costs = given if isinstance(given, Costs) else MatrixCosts(checked_matrix(given))
+        roots = list(self.roots) if options.root is None else self._named_roots(options.root, costs.size)
         if not roots:
             raise FormatError("no node is marked as the root; mark it in a column `kind`, or name it with --root")
         if len(roots) > 1:
             return self._with_merged_roots(costs, capacity, roots)
         merged = self.merged if roots == list(self.roots) else None
         return Instance(
-            costs, capacity, self.demands, roots[0], name=self.name, points=self.points, ids=self.ids, roots=merged
+            None,
+            capacity,
+            self.demands,
+            roots[0],
+            name=self.name,
+            points=self.points,
+            ids=self.ids,
+            roots=merged,
+            arc_costs=costs,
         )
 
     def _labels(self, size: int) -> list[str]:
@@ -65,20 +76,17 @@ class Draft:
                 raise CmstError(f"the root {name!r} is not a node; the ids start {', '.join(labels[:4])}")
         return sorted({labels.index(name) for name in names})
 
-    def _with_merged_roots(self, costs: Floats, capacity: int, roots: list[int]) -> Instance:
+    def _with_merged_roots(self, costs: Costs, capacity: int, roots: list[int]) -> Instance:
         """Exact, since a root has no limit of its own: each branch hangs on whichever is cheapest."""
-        labels, root = self._labels(len(costs)), roots[0]
-        keep = np.delete(np.arange(len(costs)), roots[1:])
-        merged_costs = costs[np.ix_(keep, keep)]
-        merged_costs[root] = costs[roots][:, keep].min(axis=0)
-        merged_costs[:, root] = costs[:, roots][keep].min(axis=1)
+        labels, root = self._labels(costs.size), roots[0]
+        keep = np.delete(np.arange(costs.size), roots[1:])
         merged = MergedRoots(
             tuple(labels[node] for node in roots),
-            tuple(costs[roots][:, keep].argmin(axis=0).tolist()),
+            tuple(costs.between(np.array(roots)[:, None], keep).argmin(axis=0).tolist()),
             None if self.points is None else tuple((x, y) for x, y in self.points[roots, :2].tolist()),
         )
         return Instance(
-            merged_costs,
+            None,
             capacity,
             None if self.demands is None else self.demands[keep],
             root,
@@ -86,4 +94,5 @@ class Draft:
             points=None if self.points is None else self.points[keep],
             ids=["+".join(merged.ids) if node == root else labels[node] for node in keep],
             roots=merged,
+            arc_costs=costs.merged(roots, keep),
         )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..costs.graph import GraphCosts
 from ..errors import CmstError
 from ..instance import Instance, check_size, real_array
 
@@ -20,16 +21,17 @@ def from_networkx(
     check_size(len(number))
     if root is not None and root not in number:
         raise CmstError(f"the root {root!r} is not a node of the graph")
-    costs = np.full((len(number), len(number)), np.inf)
+    ends, weights = [], []
     for tail, head, cost in graph.edges(data=weight):
         if cost is None:
             raise CmstError(f"edge ({tail!r}, {head!r}) has no attribute {weight!r}")
-        cost = real_array(f"the {weight} of edge ({tail!r}, {head!r})", cost)
-        costs[number[tail], number[head]] = np.minimum(costs[number[tail], number[head]], cost)
-    if not graph.is_directed():
-        costs = np.minimum(costs, costs.T)
+        ends.append((number[tail], number[head]))
+        weights.append(real_array(f"the {weight} of edge ({tail!r}, {head!r})", cost))
+    tails, heads = np.array(ends, np.int64).reshape(-1, 2).T
+    costs = GraphCosts(len(number), tails, heads, real_array(f"the {weight}s", weights).reshape(len(ends)))
     demands = [value for _, value in graph.nodes(data=demand, default=1)]
-    return Instance(costs, capacity, demands, number.get(root, 0), name=graph.name, ids=list(number))
+    source = costs if graph.is_directed() else costs.both_ways()
+    return Instance(None, capacity, demands, number.get(root, 0), name=graph.name, ids=list(number), arc_costs=source)
 
 
 def from_sparse(
@@ -37,9 +39,9 @@ def from_sparse(
 ) -> Instance:
     """Every stored entry is an arc, a stored 0 too. With `directed=False` it may be used either way."""
     check_size(max(matrix.shape))
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise CmstError(f"costs must be a square matrix of a root and at least one terminal, not shape {matrix.shape}")
     entries = matrix.tocoo(copy=True)
     entries.sum_duplicates()
-    costs = np.full(matrix.shape, np.inf)
-    costs[entries.row, entries.col] = real_array("the matrix", entries.data)
-    undirected = not directed and costs.shape == costs.T.shape
-    return Instance(np.minimum(costs, costs.T) if undirected else costs, capacity, demands, root)
+    costs = GraphCosts(matrix.shape[0], entries.row, entries.col, real_array("the matrix", entries.data))
+    return Instance(None, capacity, demands, root, arc_costs=costs if directed else costs.both_ways())

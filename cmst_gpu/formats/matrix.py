@@ -14,7 +14,7 @@ def read_matrix(sheet: Sheet, stem: str, options: ReadOptions) -> Draft:
         del records[0]  # a title
     if len(records) < 2:
         raise FormatError("found no instance: expected OR-Library, TSPLIB, CSV, JSON or .npz content")
-    check_size(len(records) - 1)
+    check_size(len(records) - 1, matrix=True)
     width = max(max(place for place, cell in enumerate(record.cells) if cell) + 1 for record in records)
     rows = [Record(record.line, (record.cells + [""] * width)[:width]) for record in records]
     ids, rows = _without_labels(rows)

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import FormatError
-from ..instance import Floats
 from .draft import Draft, ReadOptions
 from .text import Line, all_numbers, count_in, is_number, lines_of, node_count_in
 
@@ -58,7 +58,7 @@ def _draft(name: str, lines: list[Line], demands: Floats | None) -> Draft:
     words = header.text.split()
     if len(words) > 2:
         raise FormatError(f"line {header.number}: expected the number of terminals, and at most a capacity after it")
-    stated = node_count_in(words[0], header.number)
+    stated = node_count_in(words[0], header.number, matrix=True)
     capacity = count_in(words[1], "the capacity", header.number) if len(words) == 2 else None
     size = stated if demands is not None else stated + 1
     if capacity is not None:

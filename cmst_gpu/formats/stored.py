@@ -14,11 +14,13 @@ from typing import Any
 
 import numpy as np
 
+from ..costs.base import MAX_MATRIX_NODES, SMALL_NODES
 from ..errors import CmstError, FormatError
-from ..instance import MAX_NODES, Instance, MergedRoots, real_array, whole_number
+from ..instance import Instance, MergedRoots, real_array, whole_number
 from .draft import Draft, ReadOptions
+from .stored_costs import ARRAYS, costs_in
 
-FORMAT, VERSION = "cmst-gpu/instance", 1
+FORMAT, VERSION = "cmst-gpu/instance", 2
 
 
 def parse_json(text: str) -> Any:
@@ -66,46 +68,51 @@ def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
             draft.unlink()
 
 
-def _header(instance: Instance) -> dict[str, Any]:
-    return {
+def _fields(instance: Instance) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The header and the arrays. Version 1 holds a matrix, and small instances keep to it for older releases' sake."""
+    costs = {"costs": instance.costs} if instance.size <= SMALL_NODES else instance.arc_costs.definition()
+    fields = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1 if "costs" in costs else VERSION,
         "name": instance.name,
         "capacity": instance.capacity,
         "root": instance.root,
         "ids": instance.ids,
         "roots": None if instance.roots is None else asdict(instance.roots),
-    }
+        "demands": instance.demands,
+        "points": instance.points,
+    } | costs
+    arrays = {key: value for key, value in fields.items() if isinstance(value, np.ndarray)}
+    return {key: value for key, value in fields.items() if key not in arrays}, arrays
 
 
 def to_json(instance: Instance) -> str:
     def plain(cost: float) -> float | None:
         return None if math.isinf(cost) else int(cost) if cost.is_integer() and abs(cost) < 2**53 else cost
 
-    arrays = {
-        "demands": instance.demands.tolist(),
-        "points": None if instance.points is None else instance.points.tolist(),
-        "costs": [list(map(plain, row)) for row in instance.costs.tolist()],
-    }
-    return json.dumps(_header(instance) | arrays) + "\n"
+    header, arrays = _fields(instance)
+    lists = {key: array.tolist() for key, array in arrays.items()}
+    if "costs" in lists:
+        lists["costs"] = [list(map(plain, row)) for row in lists["costs"]]
+    return json.dumps(header | lists) + "\n"
 
 
 def to_npz(instance: Instance) -> bytes:
-    arrays: dict[str, Any] = {"costs": instance.costs, "demands": instance.demands}
-    if instance.points is not None:
-        arrays["points"] = instance.points
-    file = io.BytesIO()
-    np.savez_compressed(file, header=np.array(json.dumps(_header(instance))), **arrays)
+    (header, arrays), file = _fields(instance), io.BytesIO()
+    np.savez_compressed(file, header=np.array(json.dumps(header)), **arrays)
     return file.getvalue()
 
 
 def read_json(text: str, stem: str, _: ReadOptions) -> list[Draft]:
     document = parse_json(text)
     check_header(document, FORMAT, VERSION)
-    rows = document.get("costs")
-    if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
-        raise FormatError("`costs` must be a list of rows")
-    document["costs"] = [[math.inf if cost is None else cost for cost in row] if None in row else row for row in rows]
+    if document["version"] == 1 or "costs" in document:
+        rows = document.get("costs")
+        if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
+            raise FormatError("`costs` must be a list of rows")
+        document["costs"] = [
+            [math.inf if cost is None else cost for cost in row] if None in row else row for row in rows
+        ]
     return [_draft(document, stem)]
 
 
@@ -113,14 +120,14 @@ def read_npz(data: bytes, stem: str) -> list[Draft]:
     """Also reads a plain archive of `costs`, with `demands`, `capacity` and `root` if it has them."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            names = {"header", "costs", "demands", "points", "capacity", "root"}
+            names = {"header", "costs", "demands", "points", "capacity", "root", *ARRAYS}
             members = [info for info in archive.infolist() if info.filename.removesuffix(".npy") in names]
             arrays = {info.filename.removesuffix(".npy"): _load_member(archive, info) for info in members}
     except (FormatError, MemoryError):
         raise
     except Exception as error:  # a damaged archive surfaces as any of a dozen types
         raise FormatError(f"not a readable .npz archive ({error}); is the file truncated?") from None
-    if "costs" not in arrays:
+    if not arrays.keys() & {"costs", "header"}:
         raise FormatError("the archive has no array `costs`; save a spreadsheet as CSV")
     document = {name: array.item() if array.ndim == 0 else array for name, array in arrays.items()}
     if "header" in document:
@@ -134,19 +141,20 @@ def _load_member(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Any:
     with archive.open(info) as file:
         first = np.lib.format.read_magic(file) == (1, 0)
         shape, _, dtype = (np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0)(file)
-    if max(shape, default=0) > MAX_NODES or math.prod(shape) * dtype.itemsize > min(info.file_size, 8 * MAX_NODES**2):
-        raise FormatError(f"{info.filename} has shape {shape}: beyond its data, or the limit of {MAX_NODES:,} nodes")
+    too_wide = info.filename.startswith("costs") and max(shape, default=0) > MAX_MATRIX_NODES
+    if too_wide or math.prod(shape) * dtype.itemsize > min(info.file_size, 8 * MAX_MATRIX_NODES**2):
+        raise FormatError(
+            f"{info.filename} has shape {shape}: beyond its data, or a matrix's limit of {MAX_MATRIX_NODES:,} nodes"
+        )
     with archive.open(info) as file:
         return np.lib.format.read_array(file, allow_pickle=False)
 
 
 def _draft(document: dict[str, Any], stem: str) -> Draft:
-    costs = real_array("costs", document["costs"])
-    if costs.ndim != 2 or costs.shape[0] != costs.shape[1]:
-        raise FormatError(f"costs must be a square matrix, not shape {costs.shape}")
+    size, costs = costs_in(document)
     ids, roots = document.get("ids"), document.get("roots")
-    if ids is not None and not (isinstance(ids, list) and len(ids) == len(costs)):
-        raise FormatError(f"`ids` must be a list of {len(costs)} names")
+    if ids is not None and not (isinstance(ids, list) and len(ids) == size):
+        raise FormatError(f"`ids` must be a list of {size} names")
     try:
         points = roots and roots["points"] and tuple((float(x), float(y)) for x, y in roots["points"])
         merged = (
@@ -156,12 +164,12 @@ def _draft(document: dict[str, Any], stem: str) -> Draft:
         raise FormatError("`roots` must hold `ids`, `nearest` and `points`") from None
     arrays = {key: real_array(key, document[key]) for key in ("demands", "points") if document.get(key) is not None}
     for key, array in arrays.items():
-        if array.shape[:1] != costs.shape[:1]:
-            raise FormatError(f"`{key}` must have one entry for each of the {len(costs)} nodes")
+        if array.shape[:1] != (size,):
+            raise FormatError(f"`{key}` must have one entry for each of the {size} nodes")
     return Draft(
         str(document.get("name", stem)),
         lambda: costs,
-        [whole_number("root", document.get("root", 0), 0, len(costs) - 1)],
+        [whole_number("root", document.get("root", 0), 0, size - 1)],
         document.get("capacity"),
         arrays.get("demands"),
         arrays.get("points"),

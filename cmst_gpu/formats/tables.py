@@ -9,12 +9,15 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Floats
+from ..costs.graph import GraphCosts
+from ..costs.metrics import EARTH_RADIUS
+from ..costs.points import PointCosts
 from ..errors import FormatError
-from ..instance import Floats, check_size, checked_points, distances
+from ..instance import check_size, checked_points
 from .cells import Record, Sheet, numbers_of, sheet_of
 from .draft import ROOT_WORDS, Draft, ReadOptions, roots_by_name
 from .matrix import read_matrix
-from .metrics import EARTH_RADIUS, great_circle, pairwise
 
 _COLUMNS = {
     "id": "id name label node nodeid turbine turbineid",
@@ -129,10 +132,10 @@ def _points(table: _Table, stem: str) -> Draft:
     for axis, column, limit in zip(axes, points.T, (360, 90) if in_degrees else (1e100, 1e100), strict=True):
         table.refuse(np.abs(column) > limit, axis, "is out of range")
     if not in_degrees:
-        return Draft(stem, partial(distances, checked_points(points)), roots, None, demands, points, ids)
+        return Draft(stem, partial(PointCosts, checked_points(points)), roots, None, demands, points, ids)
     offsets = (points - points[0] + 180) % 360 - 180
     flat = EARTH_RADIUS * np.radians(offsets) * [np.cos(np.radians(points[0, 1])), 1]
-    return Draft(stem, partial(pairwise, points, great_circle), roots, None, demands, flat, ids)
+    return Draft(stem, partial(PointCosts, checked_points(points), "great-circle"), roots, None, demands, flat, ids)
 
 
 def _edges(table: _Table, stem: str) -> Draft:
@@ -148,15 +151,17 @@ def _edges(table: _Table, stem: str) -> Draft:
     number = {name: node for node, name in enumerate(ids)}
     tails, heads = np.array([(number[tail], number[head]) for tail, head in arcs]).T
     weights = table.numbers("cost")[:, 0]
-    costs = np.full((len(ids), len(ids)), np.inf)
-    costs[tails, heads] = weights
-    table.refuse(costs[tails, heads] != weights, "cost", "differs from another line's for the same arc")
+    # Of two lines for one arc the later is the reference, so that the earlier is named.
+    keys = tails * len(ids) + heads
+    order = np.argsort(keys, kind="stable")
+    latest = order[keys[order].searchsorted(keys, "right") - 1]
+    table.refuse(weights[latest] != weights, "cost", "differs from another line's for the same arc")
+    costs = GraphCosts(len(ids), tails, heads, weights)
     if not table.options.directed and _bare(table.header.cells[table.columns["from"]]) not in ("parent", "tail"):
-        back = costs[heads, tails]
-        if (back < np.inf).all():
-            return Draft(stem, lambda: costs, roots_by_name(ids), ids=ids)
-        table.refuse(
-            (back < np.inf) & (back != weights), "cost", "differs from the way back; for arcs, give --directed"
-        )
-        costs = np.minimum(costs, costs.T)
+        back = np.where(tails == heads, weights, costs.between(heads, tails))
+        if not (back < np.inf).all():
+            table.refuse(
+                (back < np.inf) & (back != weights), "cost", "differs from the way back; for arcs, give --directed"
+            )
+            costs = costs.both_ways()
     return Draft(stem, lambda: costs, roots_by_name(ids), ids=ids)

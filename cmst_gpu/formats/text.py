@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats
+from ..costs.base import MAX_MATRIX_NODES, MAX_NODES
 from ..errors import FormatError
-from ..instance import MAX_NODES, Floats
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -89,5 +90,5 @@ def count_in(word: str, what: str, line: int, most: float = 2**62) -> int:
     return int(float(word))
 
 
-def node_count_in(word: str, line: int) -> int:
-    return count_in(word, "the number of nodes", line, MAX_NODES)
+def node_count_in(word: str, line: int, *, matrix: bool) -> int:
+    return count_in(word, "the number of nodes", line, MAX_MATRIX_NODES if matrix else MAX_NODES)

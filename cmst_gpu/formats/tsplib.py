@@ -7,10 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..arrays import Floats
+from ..costs.metrics import TSPLIB_METRICS
+from ..costs.points import PointCosts
 from ..errors import FormatError
-from ..instance import Floats, checked_points
+from ..instance import checked_points
 from .draft import Draft, ReadOptions
-from .metrics import METRICS, pairwise
 from .text import Line, all_numbers, count_in, is_number, lines_of, node_count_in, numbers_in
 
 
@@ -65,12 +67,15 @@ def _split(text: str) -> _File:
             ):
                 raise FormatError(f"line {line.number}: {word} is given twice, with different values")
             file.keys[word], section = Line(line.number, rest.strip('"')), None
+            if word == "DIMENSION":  # before a huge file has been gone through
+                node_count_in(file.keys[word].text, line.number, matrix=False)
     return file
 
 
 def read(text: str, stem: str, options: ReadOptions) -> list[Draft]:
     file = _split(text)
-    size = node_count_in(file.key("DIMENSION").text, file.key("DIMENSION").number)
+    explicit = file.keys.get("EDGE_WEIGHT_TYPE", Line(0, "")).text.upper() == "EXPLICIT"
+    size = node_count_in(file.key("DIMENSION").text, file.key("DIMENSION").number, matrix=explicit)
     for name in ("FIXED_EDGES", "EDGE_DATA"):
         if file.sections.get(name):
             raise FormatError(f"line {file.sections[name][0].number}: {name}_SECTION is not supported")
@@ -78,17 +83,23 @@ def read(text: str, stem: str, options: ReadOptions) -> list[Draft]:
     if "CAPACITY" in file.keys:
         capacity = count_in(file.keys["CAPACITY"].text, "CAPACITY", file.keys["CAPACITY"].number)
     kind = file.key("EDGE_WEIGHT_TYPE")
-    metric = METRICS.get(kind.text.upper())
-    if metric is None and kind.text.upper() != "EXPLICIT":
-        raise FormatError(f"line {kind.number}: EDGE_WEIGHT_TYPE {kind.text} is none of EXPLICIT, {', '.join(METRICS)}")
+    metric = TSPLIB_METRICS.get(kind.text.upper())
+    if metric is None and not explicit:
+        raise FormatError(
+            f"line {kind.number}: EDGE_WEIGHT_TYPE {kind.text} is none of EXPLICIT, {', '.join(TSPLIB_METRICS)}"
+        )
 
     tables = {}
     if metric or file.sections.get("NODE_COORD"):
-        tables["points"] = _by_node(file, "NODE_COORD", size, metric.dimensions if metric else None)
+        tables["points"] = _by_node(file, "NODE_COORD", size, metric.dimensions[0] if metric else None)
     elif file.sections.get("DISPLAY_DATA"):
         tables["points"] = _by_node(file, "DISPLAY_DATA", size, 2)
     points = checked_points(tables["points"][:, 1:]) if tables else None
-    costs = _explicit(file, size) if metric is None else None
+    costs = (
+        PointCosts(points, kind.text.upper(), options.rounding)
+        if metric and points is not None
+        else _explicit(file, size)
+    )
     routing = "VRP" in file.keys.get("TYPE", Line(0, "")).text.upper()
     if routing or "DEMAND" in file.sections:
         tables["demands"] = _by_node(file, "DEMAND", size, 1)
@@ -97,17 +108,9 @@ def read(text: str, stem: str, options: ReadOptions) -> list[Draft]:
     first = int(next((table[0, 0] for table in tables.values()), 1))
     demands = tables["demands"][:, 1] if "demands" in tables else None
 
-    def matrix() -> Floats:
-        if costs is not None:
-            return costs
-        assert metric is not None and points is not None
-        return pairwise(
-            points, (lambda a, b: metric.rounded(metric.length(a, b))) if options.rounding else metric.length
-        )
-
     name = file.keys["NAME"].text if "NAME" in file.keys else stem
     ids = [str(first + node) for node in range(size)]
-    return [Draft(name or stem, matrix, _depots(file, size, first, demands), capacity, demands, points, ids)]
+    return [Draft(name or stem, lambda: costs, _depots(file, size, first, demands), capacity, demands, points, ids)]
 
 
 def _by_node(file: _File, name: str, size: int, width: int | None) -> Floats:

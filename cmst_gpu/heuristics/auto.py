@@ -4,51 +4,73 @@ from __future__ import annotations
 
 from itertools import count
 
+from ..arrays import Ints
 from ..backends.base import thread_map
-from ..instance import Ints
+from ..cuts.primal import Primal
 from ..relaxations import build_model
 from ..relaxations.ascent import run_round
+from ..relaxations.certify import certify
 from ..relaxations.dual import Schedule
 from ..relaxations.warm import started_from
-from .annealing import HOT, WARM, WORK_RATE, Annealer
+from . import tuning
+from .annealing import Annealer
 from .context import Context
-from .greedy import esau_williams, rounded
+from .greedy import first_tree, rounded
 from .parts import cheapest, penalised_cost
+from .regions import RegionAnnealer
+from .tuning import ANNEAL_RATE, HOT, PATIENCE, WARM
 
-PATIENCE = 12  # rounds without a better tree, after which more time would be wasted
 
-
-def _from_duals(context: Context) -> Ints | None:
+def _guide(context: Context) -> Primal | None:
     if context.duals is None:
         return None
     dual = started_from(
         build_model(context.network, context.duals.relaxation, connected=context.duals.connected), context.duals
     )
-    dual.resume(Schedule(round_length=200, separating=False, tracking=True), 0.1)
+    certify(context.backend, [dual], clock=context.clock)  # for a core that suits these multipliers
+    dual.resume(Schedule(round_length=tuning.GUIDE_ITERATIONS, separating=False, tracking=True), tuning.GUIDE_STEP)
     dual.target = min(context.duals.upper_bound, context.network.beyond_any_tree)
-    run_round(context.backend, [dual], context.clock.share(0.3))
-    return rounded(context.network, dual.primal)
+    run_round(context.backend, [dual], context.clock.share(tuning.GUIDE_TIME_SHARE))
+    return dual.primal
+
+
+def _by_regions(context: Context, best: Ints, guide: Primal | None) -> Ints:
+    network, clock, stale = context.network, context.clock, 0
+    annealer = RegionAnnealer(network, guide, context.seed, context.backend.threads)
+    while stale < tuning.STALE_COOLINGS and not clock.expired():
+        work = tuning.MOST_COOLING_WORK if clock.limited else tuning.UNTIMED_COOLING_WORK
+        found = cheapest(network, [best, *annealer.passes(best, work, clock)])
+        best, stale = found, stale + 1 if found is best else 0
+        if not clock.limited:
+            break
+    return best
 
 
 def auto(context: Context) -> Ints:
     network, clock = context.network, context.clock
-    greedy, guided = esau_williams(network), _from_duals(context)
+    greedy, guide = first_tree(network, context.seed, clock), _guide(context)
+    guided = None if guide is None else rounded(network, guide)
     best = cheapest(network, [tree for tree in (context.start, guided, greedy) if tree is not None])
     if clock.expired():
         return best
+    if network.size > tuning.WHOLE_NODES:
+        return _by_regions(context, best, guide)
     annealer, stale = Annealer(network), 0
     # Without a time limit the runs are fixed, so that the number of threads does not change the tree.
     runs = context.backend.threads if clock.limited else 2
     for turn in count() if clock.limited else range(2):
         if clock.expired() or stale >= PATIENCE:
             break
-        work = min(120.0 * network.size**3, 0.8 * clock.remaining() * WORK_RATE if clock.limited else 1e8)
+        affordable = (
+            tuning.RUN_TIME_SHARE * clock.remaining() * ANNEAL_RATE if clock.limited else tuning.UNTIMED_RUN_WORK
+        )
+        work = min(tuning.RUN_WORK_PER_CUBE * network.size**3, affordable)
 
         def run(number: int, best: Ints = best, work: float = work) -> Ints:
             start, heat = [(greedy, HOT), (guided, WARM), (greedy, HOT), (best, WARM)][number % 4]
             if start is None:
                 start, heat = best, HOT
-            return annealer.improve(start, max(work, 1e4), heat, (context.seed << 32) + number, clock)
+            return annealer.improve(start, max(work, tuning.LEAST_RUN_WORK), heat, (context.seed << 32) + number, clock)
 
         found = cheapest(network, thread_map(run, range(turn * runs, (turn + 1) * runs), context.backend.threads))
         best, stale = (

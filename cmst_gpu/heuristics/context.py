@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from ..arrays import Ints
 from ..backends.base import Backend
 from ..clock import Clock
-from ..instance import Ints
 from ..network import Network
 from ..results import Bound
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..clock import Clock
-from ..instance import Floats, Ints
 from ..network import Network
 from .context import Context
 from .parts import penalty, preorder, span, spanning_tree, star

@@ -5,10 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _native
-from ..cuts.family import Primal
-from ..instance import Floats, Ints
+from ..arrays import Floats, Ints
+from ..clock import Clock
+from ..costs.base import SMALL_NODES
+from ..cuts.primal import Primal
 from ..network import Network
+from . import listed
 from .parts import compiled, penalty
+from .tuning import ROUNDING_USE
 
 
 def greedy_runs(
@@ -33,7 +37,7 @@ def greedy_runs(
 
 
 def root_costs(network: Network) -> Floats:
-    return np.minimum(network.costs[:, 0], penalty(network))
+    return np.minimum(network.gate_costs, penalty(network))
 
 
 def kruskal(network: Network) -> Ints:
@@ -45,7 +49,15 @@ def prim(network: Network) -> Ints:
 
 
 def esau_williams(network: Network) -> Ints:
-    return greedy_runs(network, root_costs(network))[0]
+    """On a large network, over the arcs between near neighbours."""
+    return listed.savings(network) if network.size > SMALL_NODES else greedy_runs(network, root_costs(network))[0]
+
+
+def first_tree(network: Network, seed: int, clock: Clock) -> Ints:
+    """It has forbidden arcs only if no tree without them was found."""
+    greedy = esau_williams(network)
+    feasible = greedy if network.tree_cost(greedy) < np.inf else listed.balanced(network, seed, clock)
+    return greedy if feasible is None else feasible
 
 
 def unified(network: Network, alpha: float, beta: float) -> Ints:
@@ -64,6 +76,8 @@ def rounded(network: Network, primal: Primal) -> Ints:
         tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
     pairs, index = np.unique(tails * size + heads, return_inverse=True)
     use = np.bincount(index, primal.weights[inner], len(pairs))
-    order = np.argsort(-use, kind="stable")[: int((use > 0.3).sum())]
+    order = np.argsort(-use, kind="stable")[: int((use > ROUNDING_USE).sum())]
+    if size > SMALL_NODES:
+        return listed.savings(network, pairs[order])
     arcs = np.stack(np.divmod(pairs[order], size), axis=1)
     return greedy_runs(network, root_costs(network), required=arcs[None])[0]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..instance import Ints
+from ..arrays import Ints
 from ..relaxations import lg3
 from ..relaxations.ascent import run_round
 from ..relaxations.certify import certify
@@ -14,7 +14,7 @@ from .parts import cheapest, penalised_cost, spanning_tree
 
 def lagrangian(context: Context) -> Ints:
     network, clock = context.network, context.clock
-    costs, dual = finite_costs(network), Dual(lg3.build(network))
+    costs, dual = finite_costs(network), Dual(lg3.build(network).on_matrix())
     best = repair(network, costs, spanning_tree(network), clock)
     dual.resume(Schedule(round_length=25), 1.5)
     for _ in range(min(80, max(2, 4_000_000 // network.size**2))):
@@ -22,7 +22,7 @@ def lagrangian(context: Context) -> Ints:
             break
         dual.target = dual.good_enough = min(penalised_cost(network, best), network.beyond_any_tree)
         run_round(context.backend, [dual], clock)
-        certify(context.backend, [dual])
-        if dual.parent is not None and dual.parent[1:].min() >= 0:
-            best = cheapest(network, [best, repair(network, costs, dual.parent, clock)])
+        parent = certify(context.backend, [dual])[0].parent
+        if parent is not None:
+            best = cheapest(network, [best, repair(network, costs, parent, clock)])
     return best

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import backends
+from ..arrays import Ints
 from ..checking.tree import feasible_start
 from ..clock import Clock
 from ..errors import CmstError
-from ..instance import Instance, Ints, checked_seed
+from ..instance import Instance, checked_seed
 from ..network import Network
 from ..results import Bound, HeuristicResult
 from . import auto, exchanges, greedy, lagrangian, savings, second_order, sequences, tabu

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from .. import _native
-from ..instance import Floats, Ints
+from ..arrays import Floats, Ints
 from ..network import Network, is_feasible
 
 
@@ -50,7 +50,7 @@ def preorder(parent: Ints) -> tuple[Ints, Ints]:
 
 
 def penalised_cost(network: Network, parent: Ints) -> float:
-    return float(np.minimum(network.costs[np.arange(1, network.size), parent[1:]], penalty(network)).sum())
+    return float(np.minimum(network.tree_costs(parent), penalty(network)).sum())
 
 
 def cheapest(network: Network, trees: Iterable[Ints]) -> Ints:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _native
-from ..instance import Ints
+from ..arrays import Ints
 from ..network import Network
 from ..optional import require
 from .context import Context

@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
+from ..arrays import Ints
 from ..backends.base import thread_map
-from ..instance import Ints
 from .context import Context
 from .greedy import esau_williams, greedy_runs, root_costs
 from .parts import cheapest, penalised_cost, spanning_tree

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ..arrays import Ints
 from ..errors import NotApplicableError
-from ..instance import Ints
 from ..network import Network
 from .context import Context
 from .parts import cheapest, penalty, preorder, span, spanning_tree

@@ -7,16 +7,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..arcs import arc_keys
+from ..arrays import Flags, Floats, Ints
 from ..clock import Clock
 from ..cuts.bin_packing import BIN_PACKING
-from ..cuts.family import Candidate, Primal
+from ..cuts.family import Candidate
 from ..cuts.hall import HALL_MULTISTAR, HALL_ROOT_CUTSET, HALL_STAR
+from ..cuts.primal import Primal
 from ..cuts.separation import separate
-from ..cuts.table import table_of
+from ..cuts.table import CutTable
 from ..errors import BackendError, CmstError, NotApplicableError
 from ..heuristics.greedy import esau_williams
 from ..heuristics.parts import Incumbent
-from ..instance import Flags, Floats, Instance, Ints
+from ..instance import Instance
 from ..network import Network, gates_of
 from ..relaxations.model import exact_loads
 from ..results import Progress, Solution, Status, relative_gap
@@ -130,7 +133,7 @@ def _benders_sets(network: Network, parent: Ints) -> Iterator[Flags]:
 
 
 def _add_set_row(program: Program, network: Network, method: str, members: Flags) -> None:
-    row = BIN_PACKING.row(network, exact_loads(network), Candidate(members))
+    row = BIN_PACKING.inequality(network, exact_loads(network), Candidate.of(members))
     assert row is not None
     by_volume = max(1, -(-int(network.demands[members].sum()) // network.capacity))
     branches = by_volume if method in ("cmst2", "benders") else row.rhs
@@ -143,17 +146,18 @@ def _add_set_row(program: Program, network: Network, method: str, members: Flags
 def _cutting_planes(program: Program, clock: Clock) -> None:
     """Hall (1996): tightens the linear relaxation until no cut is found, before any branching."""
     network, loads = program.network, exact_loads(program.network)
-    families, none = (BIN_PACKING, HALL_MULTISTAR, HALL_STAR, HALL_ROOT_CUTSET), table_of(network.size)
+    families, none = (BIN_PACKING, HALL_MULTISTAR, HALL_STAR, HALL_ROOT_CUTSET), CutTable()
     program.set_integral(False)
     for turn in range(100):
         status, values = _run(program, clock)
         if status is not Status.OPTIMAL:
             break
         used = values > 1e-6
-        primal = Primal(network.size, (program.heads << 40 | program.tails << 20)[used], values[used], 1)
+        primal = Primal(network.size).blended(
+            arc_keys(network.size, program.tails, program.heads)[used], 0, values[used], 1, 1
+        )
         cuts, _ = separate(network, loads, families, primal, none, network.size, turn)
-        for record in cuts:
-            program.add_cut(record, loads)
+        program.add_cuts(cuts, loads)
         if not len(cuts):
             break
     program.set_integral(True)

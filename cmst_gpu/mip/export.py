@@ -9,17 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Flags
 from ..bounding.bound import bound
 from ..bounding.elimination import eliminated_arcs
 from ..classical.chandy_lo import chandy_lo
 from ..clock import Clock
-from ..cuts.table import family_named, from_cuts
+from ..cuts.families import family_named, from_cuts
 from ..errors import CmstError, NotApplicableError
 from ..formats.stored import write_atomically
 from ..heuristics.greedy import esau_williams
 from ..heuristics.methods import heuristic
 from ..heuristics.parts import Incumbent
-from ..instance import Flags, Instance
+from ..instance import Instance
 from ..network import Network
 from ..relaxations.model import exact_loads
 from .formulations import COMPACT, positive_loads, usable_arcs
@@ -74,8 +75,7 @@ def export(
         fitting = [
             cut for cut in found.cuts if (same_unit and not families) or not family_named(cut.family).needs_loads
         ]
-        for record in from_cuts(network, loads, fitting):
-            program.add_cut(record, exact_loads(network))
+        program.add_cuts(from_cuts(network, loads, fitting), exact_loads(network))
     if reductions:
         _add_chandy_lo(program, instance)
     program.name_columns()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..instance import Flags
+from ..arrays import Flags
 from ..network import Loads, Network
 from ..relaxations.loads import exact_unit, in_unit
 from .program import Program, check_columns

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..cuts.family import FAMILY, FIRST, MEMBERS, RHS, SECOND, SENSE, Kind
-from ..cuts.table import family_of, row_of
+from ..arrays import Flags, Floats, Ints
+from ..cuts.families import family_of, restated
+from ..cuts.family import Kind
+from ..cuts.table import COUNTED, FAMILY, FIRST, RHS, SECOND, SENSE, CutTable
 from ..errors import CmstError
-from ..instance import Flags, Floats, Ints
-from ..network import Loads, Network, unpack_bits
+from ..network import Loads, Network
 from .highs import Highs
 
 MOST_COLUMNS = 3_000_000
@@ -63,15 +64,20 @@ class Program:
     def entering(self, members: Flags) -> Flags:
         return members[self.heads] & ~members[self.tails]
 
-    def add_cut(self, record: Ints, loads: Loads) -> None:
-        """One of the engine's records. A cut on loads needs a model with loads in that unit."""
-        members, kind = unpack_bits(record[MEMBERS:], self.network.size), family_of(record[FAMILY]).kind
+    def add_cuts(self, table: CutTable, loads: Loads) -> None:
+        """The engine's. A cut on loads needs a model with loads in that unit."""
+        for place in range(len(table)):
+            self._add_cut(table, place, loads)
+
+    def _add_cut(self, table: CutTable, place: int, loads: Loads) -> None:
+        record, members = table.records[place], np.isin(np.arange(self.network.size), table.nodes(place))
+        kind = family_of(record[FAMILY]).kind
         first, second, heads, tails = record[FIRST], record[SECOND], self.heads, self.tails
         coefficients: Any = self.entering(members)
         if kind is Kind.WEIGHTED:
-            coefficients = row_of(self.network, loads, record).on_arcs(members, tails, heads)
+            coefficients = restated(self.network, loads, table, place)[1].on_arcs(members, tails, heads)
         elif kind is Kind.LOAD:
-            coefficients = (first <= self.loads) * (self.loads <= second) * members[(tails > 0).astype(np.int64)]
+            coefficients = (first <= self.loads) * (self.loads <= second) * (record[COUNTED] >> (tails > 0) & 1)
         elif first:
             leaving = members[tails] & ~members[heads]
             coefficients = coefficients * (-first * self.loads % second) + leaving * (first * self.loads % second)

@@ -8,8 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..checking.certificate import round_down
-from ..instance import Floats, Ints
 from ..network import Network
 from ..relaxations.loads import exact_unit
 from .formulations import positive_loads

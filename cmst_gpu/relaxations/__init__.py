@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
+from ..cuts.families import family_named
 from ..cuts.family import Kind
-from ..cuts.table import family_named
 from ..errors import CmstError, NotApplicableError
 from ..network import Network
 from . import lg2, lg3, lg4, lg4_cuts, mst, qarb
 from .model import Model
+from .tuning import DENSE_NODES
 
 NAMES = ("mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb")
 
@@ -26,6 +27,8 @@ def build_model(network: Network, name: str, *, connected: bool = False, cuts: I
         model = lg3.build(network, directed=connected or any(f.kind is Kind.WEIGHTED for f in families or ()))
     else:
         model = {"mst": mst.build, "lg4": lg4.build, "lg4-cuts": lg4_cuts.build, "qarb": qarb.build}[name](network)
+    if network.size <= DENSE_NODES:
+        model = model.on_matrix()
     if families is None:
         return model
     for family in families:

@@ -4,36 +4,59 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .. import _native
+from ..arrays import Floats, Indices
 from ..backends.base import Access, Backend, kernel_time, thread_map
 from ..clock import Clock
-from ..cuts.family import Primal
+from ..cuts.extended import EXTENDED
+from ..cuts.family import Family
 from ..cuts.separation import separate
-from ..instance import Ints
-from .dual import RULES, Dual
+from ..cuts.table import CutTable
+from .dual import STEP_RULES, Dual
 from .staging import Task, for_batches, stage, task_for
+from .tuning import CUT_STEP, IDLE_STEPS, LEAST_NEW_CUTS, THREADED_NODES
 
-LAUNCH_SECONDS = 0.1
+USE_UNIT = 256  # as in kernels/tasks.hpp
 _CARRIED = ("restart", "finished", "failures", "completed", "best", "current", "step")
 
 
-def run_round(backend: Backend, duals: Sequence[Dual], clock: Clock, pool: Ints | None = None) -> None:
+class _Solutions(NamedTuple):
+    dual: Dual
+    use: Indices  # [arc, load] their sum
+    iterations: int
+
+
+def run_round(backend: Backend, duals: Sequence[Dual], clock: Clock, pool: CutTable | None = None) -> None:
     """One round of each problem's own schedule."""
-    trails: list[tuple[Dual, Task]] = []
-    for_batches(backend, duals, lambda batch: trails.extend(_iterate(backend, batch, clock)))
-    if trails:
+    found: list[_Solutions] = []
+    for_batches(backend, duals, lambda batch: found.extend(_iterate(backend, batch, clock)))
+    if found:
+        threads = backend.threads if max(one.dual.model.network.size for one in found) >= THREADED_NODES else 1
         with kernel_time:
-            thread_map(lambda pair: _digest(*pair, clock, pool), trails, backend.threads)
+            thread_map(lambda solutions: _digest(solutions, clock, pool), found, threads)
+
+
+def _step_scales(dual: Dual) -> Floats:
+    """Under momentum, the length of a whole step of each multiplier."""
+    by_node = dual.model.network.local_scales
+    by_cut = np.where(dual.cuts.sizes, dual.cuts.totals(by_node) / np.maximum(dual.cuts.sizes, 1), by_node.mean())
+    return np.concatenate((by_node[1:], CUT_STEP * by_cut))
+
+
+def _families(dual: Dual) -> Sequence[Family]:
+    plain = [family for family in dual.model.families if family is not EXTENDED]
+    return dual.model.families if dual.schedule.extending or not plain else plain
 
 
 def _task(dual: Dual) -> Task:
-    task, schedule = task_for(dual, dual.model.network.precision), dual.schedule
+    model, schedule = dual.model, dual.schedule
+    task = task_for(dual, dual.core, model.network.precision)
     task.fields.update({name: getattr(dual, name) for name in _CARRIED})
     task.fields.update(
-        rule=RULES.index(schedule.rule),
+        rule=STEP_RULES.index(schedule.rule),
         patience=schedule.patience,
         min_step=schedule.min_step,
         averaging=schedule.averaging,
@@ -41,16 +64,21 @@ def _task(dual: Dual) -> Task:
         good_enough=dual.good_enough,
     )
     task.buffers.update(multipliers=(dual.multipliers, Access.UPDATE), state=(dual.state, Access.UPDATE))
-    if schedule.tracking or (schedule.separating and dual.model.families):
-        task.fields["trail_slots"] = slots = dual.model.network.size * (2 if dual.model.kernel == "qarb" else 1)
-        task.buffers["trail"] = np.empty((schedule.round_length, slots), np.int64), Access.WRITE
-        task.buffers["trail_share"] = np.empty((schedule.round_length, slots), np.float32), Access.WRITE
+    if schedule.rule == "momentum":
+        task.buffers["scales"] = _step_scales(dual), Access.READ
+    if schedule.tracking or (schedule.separating and model.families):
+        by_load = (schedule.tracking and schedule.rule != "momentum") or any(
+            family.needs_loads for family in _families(dual)
+        )
+        task.fields["use_layers"] = layers = model.layers if by_load else 1
+        arcs = model.network.size**2 if dual.core is None else len(dual.core)
+        task.buffers["use"] = np.zeros((arcs, layers), np.int32), Access.UPDATE
     return task
 
 
-def _iterate(backend: Backend, duals: Sequence[Dual], clock: Clock) -> list[tuple[Dual, Task]]:
+def _iterate(backend: Backend, duals: Sequence[Dual], clock: Clock) -> list[_Solutions]:
     """The state stays with the backend for the whole round, however many launches that takes."""
-    tasks = [_task(dual) for dual in duals]
+    tasks, before = [_task(dual) for dual in duals], [dual.completed for dual in duals]
     records, binding = stage(backend, tasks)
     model = duals[0].model
     kernel = f"ascend_{model.kernel}_{model.network.precision}"
@@ -62,25 +90,39 @@ def _iterate(backend: Backend, duals: Sequence[Dual], clock: Clock) -> list[tupl
         left -= records["iterations"]
         if clock.expired():
             break
-        block = max(1, int(count * min(LAUNCH_SECONDS, clock.remaining()) / (time.perf_counter() - start)))
+        seconds = min(backend.launch_seconds, clock.remaining())
+        block = max(1, int(count * seconds / (time.perf_counter() - start)))
     binding.fetch()
     for name in _CARRIED:
         for dual, value in zip(duals, records[name].tolist(), strict=True):
             setattr(dual, name, value)
-    for task, length in zip(tasks, records["trail_length"].tolist(), strict=True):
-        task.fields["trail_length"] = length
-    return [(dual, task) for dual, task in zip(duals, tasks, strict=True) if "trail" in task.buffers]
+    return [
+        _Solutions(dual, task.buffers["use"][0], dual.completed - completed)
+        for dual, task, completed in zip(duals, tasks, before, strict=True)
+        if "use" in task.buffers and dual.completed > completed
+    ]
 
 
-def _digest(dual: Dual, task: Task, clock: Clock, pool: Ints | None) -> None:
-    model, schedule, old, length = dual.model, dual.schedule, dual.primal, task.fields["trail_length"]
-    trail, shares = task.buffers["trail"][0][:length], task.buffers["trail_share"][0][:length]
-    keys, weights = _native.blend_primal(old.keys, old.weights, trail, shares, schedule.averaging, old.solutions)
-    dual.primal = Primal(old.size, keys, weights, old.solutions + length)
+def _digest(solutions: _Solutions, clock: Clock, pool: CutTable | None) -> None:
+    dual, use, count = solutions
+    model, schedule, size = dual.model, dual.schedule, dual.model.network.size
+    cells = np.flatnonzero(use.ravel() != 0)
+    places, loads = np.divmod(cells, use.shape[1])
+    keys = places % size * size + places // size if dual.core is None else dual.core.keys[places]
+    dual.primal = dual.primal.blended(keys, loads, use.ravel()[cells] / (USE_UNIT * count), count, schedule.averaging)
     if schedule.separating and model.families and dual.best < dual.good_enough and not clock.expired():
-        count = max(8, int(schedule.new_cuts * old.size))
-        seed = (dual.seed << 32) + dual.completed
+        most, seed = max(LEAST_NEW_CUTS, int(schedule.new_cuts * size)), (dual.seed << 32) + dual.completed
         added, violations = separate(
-            model.network, model.loads, model.families, dual.primal, dual.cuts, count, seed, pool
+            model.network,
+            model.loads,
+            _families(dual),
+            dual.primal,
+            dual.cuts,
+            most,
+            seed,
+            pool,
+            local=schedule.rule == "momentum",
         )
-        dual.update_cuts(added, violations, schedule.idle_rounds)
+        # A running mean never quite returns to 0.
+        least = IDLE_STEPS * dual.step * _step_scales(dual)[model.node_rows :] if schedule.rule == "momentum" else 0
+        dual.add_cuts(added, violations, dual.cut_multipliers > least)

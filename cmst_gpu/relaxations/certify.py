@@ -1,44 +1,160 @@
-"""Evaluates problems in float64 with a rounding margin: the values to prune and report with."""
+"""Evaluates problems on all their arcs, in float64 and with a rounding margin: the values to prune and report with."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ..arcs import Arcs, arc_keys
+from ..arrays import Floats, Ints
 from ..backends.base import Access, Backend
+from ..clock import Clock
+from ..cuts.families import kind_counts
+from ..cuts.table import CutTable
 from .dual import Dual
-from .staging import for_batches, stage, task_for
+from .model import Model
+from .staging import Task, for_batches, stage, task_for
+from .tuning import CORE_SHARE, EVALUATION_WORK, MOST_PASSES
 
 
-def certify(backend: Backend, duals: Sequence[Dual], *, cutoff: float = np.inf) -> None:
-    """Sets each problem's `bound` and `parent`. A finite cutoff also drops what no tree up to that cost can use."""
+@dataclass(frozen=True, eq=False)
+class Certified:
+    """A valid bound on a problem's trees, with all that it rests on and the relaxed solution."""
+
+    value: float
+    model: Model
+    multipliers: Floats
+    cuts: CutTable
+    load_price: float
+    parent: Ints | None
+
+
+def certify(
+    backend: Backend, duals: Sequence[Dual], *, cutoff: float = np.inf, clock: Clock | None = None
+) -> list[Certified]:
+    """Also renews each problem's core. A finite cutoff drops what no tree up to that cost can use."""
+    for dual in duals:
+        if dual.core is not None and (cutoff < np.inf or needs_list(dual)):
+            dual.listed_arcs()
+    priced = price_all_arcs(backend, [dual for dual in duals if dual.core is not None and dual.allowed is None], clock)
+    results: dict[Dual, Certified] = {}
+
+    def task_of(dual: Dual) -> Task:
+        arcs, size = _widest(dual), dual.model.network.size
+        task = _evaluation(dual, arcs, parent=np.empty(size, np.int32), load=np.empty(size))
+        task.fields.update(root=0, cutoff=cutoff)
+        if arcs is not None:
+            task.buffers["reduced_costs"] = np.empty(len(arcs)), Access.WRITE
+            if cutoff < np.inf:
+                task.buffers["live"] = dual.model.live_loads(arcs), Access.UPDATE
+        return task
 
     def run(batch: Sequence[Dual]) -> None:
-        tasks, size = [], max(dual.model.network.size for dual in batch)
-        values, faults = np.empty((len(batch), 2)), np.zeros((len(batch), 1), np.int32)
-        parents, loads = np.empty((len(batch), size), np.int32), np.empty((len(batch), size))
-        for index, dual in enumerate(batch):
-            task = task_for(dual, "float64")
-            task.fields.update(root=0, cutoff=cutoff)
-            task.buffers.update(
-                multipliers=(dual.multipliers, Access.READ),
-                value=(values[index], Access.WRITE),
-                parent=(parents[index], Access.WRITE),
-                load=(loads[index], Access.WRITE),
-                fault=(faults[index], Access.UPDATE),
-            )
-            if cutoff < np.inf:
-                task.buffers["live"] = dual.model.new_mask() if dual.live is None else dual.live.copy(), Access.UPDATE
-            tasks.append(task)
-        records, binding = stage(backend, tasks)
-        backend.launch(f"evaluate_{batch[0].model.kernel}", records, 3 * batch[0].model.work)
-        binding.fetch()
-        for index, (dual, task) in enumerate(zip(batch, tasks, strict=True)):
-            # Multipliers that have overflowed prove nothing.
-            dual.bound, dual.load_price = (-np.inf, 0.0) if faults[index, 0] else values[index].tolist()
-            dual.parent = None if faults[index, 0] else parents[index, : dual.model.network.size].astype(np.int64)
-            if cutoff < np.inf:
-                dual.live = task.buffers["live"][0]
+        for dual, outputs in zip(batch, _launch(backend, batch, list(map(task_of, batch))), strict=True):
+            listed_value, load_price = _value(outputs)
+            parent = outputs["parent"].astype(np.int64) if np.isfinite(listed_value) else None
+            if parent is not None and dual.core is not None:
+                _renew_arcs(dual, outputs["reduced_costs"], outputs["live"] if cutoff < np.inf else None, parent)
+            value, load_price = priced.get(dual, (listed_value, load_price))
+            results[dual] = Certified(value, dual.model, dual.multipliers.copy(), dual.cuts, load_price, parent)
 
     for_batches(backend, duals, run)
+    return [results[dual] for dual in duals]
+
+
+def needs_list(dual: Dual) -> bool:
+    """A weighted cut can make any arc cheap, so no search could pass over one."""
+    return dual.model.lists_every_arc or kind_counts(dual.cuts)[2] > 0
+
+
+def price_all_arcs(backend: Backend, duals: Sequence[Dual], clock: Clock | None) -> dict[Dual, tuple[float, float]]:
+    """Returns each value on all arcs, with its load price, and adds to each core the arcs that it lacked for that.
+
+    One pass is exact for q-arbs. A tree's value is valid after any pass, and exact once no arc enters.
+    """
+    values: dict[Dual, tuple[float, float]] = {}
+    growing: list[Dual] = []
+
+    def task_of(dual: Dual) -> Task:
+        model = dual.model
+        rows = model.loads.capacity if model.kernel == "qarb" else 1
+        task = _evaluation(dual, dual.core, entering=np.empty((rows, model.network.size), np.int32))
+        task.fields.update(model.all_arcs.numbers)
+        task.buffers.update({name: (array, Access.CONSTANT) for name, array in model.all_arcs.arrays.items()})
+        return task
+
+    def run(batch: Sequence[Dual]) -> None:
+        for dual, outputs in zip(batch, _launch(backend, batch, list(map(task_of, batch))), strict=True):
+            value = _value(outputs)
+            values[dual] = max(value, values.get(dual, value))
+            grew = not outputs["fault"][0] and value[0] < np.inf and _extend_core(dual, outputs["entering"])
+            # Multipliers that have strayed can take a hundred passes, to no purpose.
+            enough = clock is not None and (clock.expired() or (dual.completed > 0 and passes >= MOST_PASSES))
+            if grew and dual.model.kernel != "qarb" and (not enough or values[dual][0] == -np.inf):
+                growing.append(dual)
+
+    passes = 0
+    while duals:
+        passes += 1
+        for_batches(backend, duals, run)
+        duals = growing.copy()
+        growing.clear()
+    return values
+
+
+def _widest(dual: Dual) -> Arcs | None:
+    return dual.core if dual.allowed is None else dual.allowed
+
+
+def _evaluation(dual: Dual, arcs: Arcs | None, **outputs: Any) -> Task:
+    task = task_for(dual, arcs, "float64")
+    task.buffers.update({name: (array, Access.WRITE) for name, array in (outputs | {"value": np.empty(2)}).items()})
+    task.buffers.update(multipliers=(dual.multipliers, Access.READ), fault=(np.zeros(1, np.int32), Access.UPDATE))
+    return task
+
+
+def _launch(backend: Backend, batch: Sequence[Dual], tasks: list[Task]) -> list[dict[str, Any]]:
+    records, binding = stage(backend, tasks)
+    backend.launch(f"evaluate_{batch[0].model.kernel}", records, EVALUATION_WORK * batch[0].model.work)
+    binding.fetch()
+    return [{name: array for name, (array, _) in task.buffers.items()} for task in tasks]
+
+
+def _value(outputs: dict[str, Any]) -> tuple[float, float]:
+    """Multipliers that have overflowed prove nothing."""
+    value, load_price = (-np.inf, 0.0) if outputs["fault"][0] else outputs["value"].tolist()
+    return value, load_price
+
+
+def _extend_core(dual: Dual, entering: Any) -> bool:
+    model, core = dual.model, dual.core
+    assert core is not None
+    rows, nodes = np.nonzero(entering[:, 1:])
+    ends = nodes + 1, entering[rows, nodes + 1]
+    keys = arc_keys(core.size, *(ends if model.kernel == "qarb" else ends[::-1]))
+    if len(keys):
+        dual.core = model.useful(model.network.listed(np.concatenate((core.keys, keys))))
+    return len(dual.core or ()) > len(core)
+
+
+def _renew_arcs(dual: Dual, reduced_costs: Floats, live: Any, parent: Ints) -> None:
+    """The core keeps the root's arcs, those of recent solutions, and the most promising others."""
+    arcs, old = _widest(dual), dual.core
+    assert arcs is not None and old is not None
+    if live is not None:
+        reduced_costs = reduced_costs[live.any(axis=1)]
+        arcs = dual.allowed = arcs.with_live(live)
+    if arcs is dual.allowed and len(arcs) * CORE_SHARE <= dual.core_tails * (arcs.size - 1):
+        dual.core = arcs
+    else:
+        keep = (
+            arcs.least_into_each(reduced_costs, dual.core_tails)
+            | (arcs.tails == 0)
+            | (parent[arcs.heads] == arcs.tails)
+        )
+        dual.core = arcs.only(keep | (dual.primal.on(arcs) > 0))
+    if dual.schedule.rule != "momentum" and (dual.allowed is None or not np.array_equal(dual.core.keys, old.keys)):
+        dual.restart = 1

@@ -1,21 +1,23 @@
-"""One problem of a batch: a model with its own multipliers, cuts, arc fixings and step."""
+"""The optimiser's state for one problem: a model with its own multipliers, cuts, arcs and step."""
 
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..cuts.family import FAMILY, Primal
-from ..cuts.table import BRANCHING, NUMBER, kind_counts
-from ..instance import Flags, Floats, Ints
-from ..network import unpack_bits
-from .model import Mask, Model
+from ..arcs import Arcs
+from ..arrays import Flags, Floats
+from ..cuts.families import is_branching, kind_counts
+from ..cuts.primal import Primal
+from ..cuts.table import FAMILY, CutTable
+from .model import Model
+from .tuning import CORE_TAILS, MOST_CORE_TAILS, NEW_CUT_SPREAD
 
 POINT, DIRECTION, SPREAD = range(3)  # the rows of `state`, as in kernels/tasks.hpp
-RULES = ("volume", "subgradient")  # likewise
-NEW_CUT_SPREAD = 0.5
+STEP_RULES = ("volume", "subgradient", "momentum")  # likewise
 
 
 @dataclass(frozen=True)
@@ -26,37 +28,38 @@ class Schedule:
     averaging: float = 0.01
     rule: str = "volume"
     separating: bool = True
+    extending: bool = True  # separate extended cuts too, if the model has them
     tracking: bool = False  # keep the averaged primal even with nothing to separate
     new_cuts: float = 0.5  # per round, as a share of the nodes
     idle_rounds: int = 2
 
 
 class Dual:
-    def __init__(self, model: Model, multipliers: Floats | None = None, cuts: Ints | None = None) -> None:
+    """Nothing here is a bound. `certify` makes one."""
+
+    def __init__(self, model: Model, cuts: CutTable | None = None) -> None:
         self.model = model
         self.cuts = model.initial_cuts if cuts is None else cuts
         count = model.node_rows + len(self.cuts)
-        self.multipliers = np.zeros(count) if multipliers is None else multipliers.copy()
-        self.state = np.zeros((3, count))
+        self.multipliers, self.state = np.zeros(count), np.zeros((3, count))
         self.idle = np.zeros(len(self.cuts), np.int64)  # rounds since each cut last had a price
-        self.live: Mask | None = model.live
-        self.primal = Primal.empty(model.network.size)
+        self.primal = Primal(model.network.size)
+        # The arcs that its trees may use, or None for all of the model's; and those that iterations run on.
+        self.allowed: Arcs | None = None
+        self.core: Arcs | None = None if model.kernel == "dense" else model.first_core
+        self.core_tails = CORE_TAILS
         # The kernel updates these.
         self.restart = 1
         self.finished = self.failures = self.completed = 0
-        self.best = self.current = -np.inf  # as the iterations saw them, so not to be reported
+        self.best = self.current = -np.inf  # as the iterations saw them, on the core
         self.step = 0.0
         # The caller sets these.
         self.target = self.good_enough = np.inf
         self.schedule = Schedule()
-        self.seed = self.depth = 0
-        # Certification sets these.
-        self.bound = -np.inf
-        self.load_price = 0.0
-        self.parent: Ints | None = None
+        self.seed = 0
 
     def copy(self) -> Dual:
-        """Tables and masks are shared: they are replaced, never changed in place."""
+        """Cuts and arcs are shared: they are replaced, never changed in place."""
         twin = copy.copy(self)
         twin.multipliers, twin.state = self.multipliers.copy(), self.state.copy()
         return twin
@@ -69,24 +72,35 @@ class Dual:
     def cut_multipliers(self) -> Floats:
         return self.multipliers[self.model.node_rows :]
 
-    def live_arcs(self) -> Flags:
-        """[head, tail]"""
-        live = self.model.new_mask() if self.live is None else self.live
-        return unpack_bits(np.bitwise_or.reduce(live, axis=0), self.model.network.size)
+    def listed_arcs(self) -> Arcs:
+        """Lists the allowed arcs, if that has not been done."""
+        if self.allowed is None:
+            self.allowed = self.model.every_arc
+        return self.allowed
 
-    def update_cuts(self, added: Ints, violations: Floats, idle_limit: int | None = None) -> None:
-        """Adds cuts at a price of 0 and drops those idle for too long, so that the bound stays as it is."""
-        nodes = self.model.node_rows
+    def widen_core(self) -> None:
+        """From its next renewal on. Many ties, or partners far apart, need more arcs than most instances do."""
+        self.core_tails = min(self.core_tails + (self.core_tails + 1) // 2, MOST_CORE_TAILS)
+
+    def narrowed(self, change: Callable[[Arcs], Arcs]) -> Dual:
+        """A copy with fewer arcs or loads."""
+        twin, allowed = self.copy(), self.listed_arcs()
+        twin.allowed = change(allowed)
+        twin.core = twin.allowed if self.core is None or self.core is allowed else change(self.core)
+        return twin
+
+    def add_cuts(self, added: CutTable, violations: Floats, priced: Flags | None = None) -> None:
+        """At a price of 0. Given which of the others are `priced`, drops those that have been idle for too long."""
+        nodes, idle = self.model.node_rows, self.idle
         keep = np.ones(len(self.cuts) + len(added), bool)
-        idle = self.idle
-        if idle_limit is not None:
-            idle = np.where(self.cut_multipliers > 0, 0, idle + 1)
-            keep[: len(idle)] = (idle <= idle_limit) | (self.cuts[:, FAMILY] == NUMBER[BRANCHING.name])
+        if priced is not None:
+            idle = np.where(priced, 0, idle + 1)
+            keep[: len(idle)] = (idle <= self.schedule.idle_rounds) | is_branching(self.cuts)
             if not self.model.layered:
                 sets, loads, _ = kind_counts(self.cuts)
                 keep[sets : sets + loads] = True  # LG_4's kernel counts on its full run of load cuts
-        cuts = np.concatenate((self.cuts, added))
-        order = np.argsort(cuts[:, FAMILY], kind="stable")
+        cuts = self.cuts + added
+        order = np.argsort(cuts.records[:, FAMILY], kind="stable")
         order = order[keep[order]]
         columns = np.zeros((4, nodes + len(cuts)))
         columns[:3, : len(self.multipliers)], columns[3, : len(self.multipliers)] = self.state, self.multipliers

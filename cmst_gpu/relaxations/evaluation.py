@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,16 @@ import numpy as np
 from .. import backends
 from ..backends.arrays import contiguous, empty_beside, to_host
 from ..backends.base import MOST_TASKS, Access, in_chunks
-from ..backends.records import PROBLEM
+from ..backends.records import PROBLEM, problem_records
 from ..errors import CmstError
 from ..instance import Instance
 from ..network import Network
 from ..results import Cut, Evaluation
 from . import build_model
+from .certify import needs_list, price_all_arcs
 from .dual import Dual
-from .staging import task_for
+from .staging import Task, task_for
+from .tuning import EVALUATION_WORK
 from .warm import reject, with_cuts
 
 
@@ -38,6 +41,8 @@ def evaluate(
     """
     engine = backends.select(backend, threads, multipliers)
     model = build_model(Network(instance), relaxation, connected=connected)
+    if model.network.has_matrix:
+        model = model.on_matrix()
     dual = Dual(model) if cuts is None else with_cuts(model, cuts)
     width, size = len(dual.multipliers), instance.size
     rows = contiguous("multipliers", dual.multipliers if multipliers is None else multipliers, np.float64)
@@ -52,28 +57,33 @@ def evaluate(
         "load": (size, np.float64),
     }
     outputs = {name: empty_beside(rows, (len(rows), length), dtype) for name, (length, dtype) in shapes.items()}
-    task = task_for(dual, "float64")
 
-    def run(start: int, stop: int) -> None:
+    def run(task: Task, start: int, stop: int) -> None:
         faults = np.zeros((stop - start, 1), np.int32)
         by_row = {name: (array[start:stop], Access.WRITE) for name, array in outputs.items()}
         by_row |= {"multipliers": (rows[start:stop], Access.READ), "fault": (faults, Access.UPDATE)}
         buffers = task.buffers | by_row
         binding = engine.bind(list(buffers.values()))
         fields = task.fields | dict(zip(buffers, binding.addresses, strict=True))
-        records = (
-            np.array([tuple(fields.values())], PROBLEM)
-            .view(np.uint64)[None]
-            .repeat(stop - start, axis=0)
-            .view(PROBLEM)[:, 0]
-        )
+        records = problem_records([fields]).view(np.uint64)[None].repeat(stop - start, axis=0).view(PROBLEM)[:, 0]
         for name, (array, _) in by_row.items():
             records[name] += np.arange(stop - start, dtype=np.uint64) * np.uint64(array.shape[1] * array.itemsize)
-        engine.launch(f"evaluate_{model.kernel}", records, 3 * model.work)
+        engine.launch(f"evaluate_{model.kernel}", records, EVALUATION_WORK * model.work)
         binding.fetch()
         if faults.any():
             index = start + int(faults.argmax())
             reject(to_host(rows[index]), model.node_rows, f"multipliers[{index}, ")
 
-    in_chunks(len(rows), min(MOST_TASKS, engine.memory_budget() // (16 * width + 12 * size + 512)), run)
+    if dual.core is None or needs_list(dual):
+        task = task_for(dual, None if dual.core is None else dual.listed_arcs(), "float64")
+        in_chunks(
+            len(rows), min(MOST_TASKS, engine.memory_budget() // (16 * width + 12 * size + 512)), partial(run, task)
+        )
+    else:
+        # Each vector needs arcs of its own, beyond the first core.
+        for index in range(len(rows)):
+            dual.multipliers, dual.core = np.array(to_host(rows[index])), model.first_core
+            value, _ = price_all_arcs(engine, [dual], None)[dual]
+            run(task_for(dual, dual.core, "float64"), index, index + 1)
+            outputs["value"][index, 0] = value
     return Evaluation(outputs["value"][:, 0], outputs["subgradient"], outputs["parent"], outputs["load"])

@@ -7,40 +7,41 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Flags, Floats, Ints
 from ..cuts.bin_packing import BIN_PACKING
-from ..cuts.family import MEMBERS, RHS, Candidate
-from ..cuts.table import valid_rows
-from ..instance import Flags, Floats, Ints
-from ..network import gates_of, unpack_bits
+from ..cuts.families import valid_cuts
+from ..cuts.family import Candidate
+from ..cuts.table import RHS, CutTable
+from ..network import gates_of
 from .dual import Dual
 
 
 class Step(NamedTuple):
     gain: float  # what the bound rises by
     price: float
-    cut: Ints
+    cut: CutTable
 
 
-def best_step(dual: Dual) -> Step | None:
+def best_step(dual: Dual, parent: Ints) -> Step | None:
     """The violated set whose price can rise the furthest while the certified tree stays optimal."""
-    return max(_steps(dual), key=lambda step: step.gain, default=None)
+    return max(_steps(dual, parent), key=lambda step: step.gain, default=None)
 
 
 def apply(dual: Dual, step: Step) -> None:
-    if not (dual.cuts == step.cut).all(axis=1).any():
-        dual.update_cuts(step.cut[None], np.zeros(1))
-    dual.multipliers[(dual.cuts == step.cut).all(axis=1).argmax()] += step.price
+    (identity,) = step.cut.identities()
+    if identity not in dual.cuts.identities():
+        dual.add_cuts(step.cut, np.zeros(1))
+    dual.multipliers[dual.cuts.identities().index(identity)] += step.price
 
 
-def _steps(dual: Dual) -> Iterator[Step]:
-    network, parent = dual.model.network, dual.parent
-    assert parent is not None
+def _steps(dual: Dual, parent: Ints) -> Iterator[Step]:
+    network = dual.model.network
     costs = _priced_costs(dual, parent)
     tree_costs = costs[np.arange(network.size), parent]
     for members in _clusters(parent, tree_costs):
-        cut = valid_rows(network, dual.model.loads, BIN_PACKING, [Candidate(members)])[0]
+        cut = valid_cuts(network, dual.model.loads, BIN_PACKING, [Candidate.of(members)])
         inner = members & members[parent]
-        violation = int(cut[RHS]) - int(members.sum() - inner.sum())
+        violation = int(cut.records[0, RHS]) - int(members.sum() - inner.sum())
         if violation > 0:
             # An edge to the outside can stand in for any inner one, so the cheapest caps the price.
             price = float(costs[members][:, ~members].min() - tree_costs[inner].max())
@@ -50,7 +51,8 @@ def _steps(dual: Dual) -> Iterator[Step]:
 
 def _priced_costs(dual: Dual, parent: Ints) -> Floats:
     """With the root's edges lowered by the least price at which the degree bound holds by itself."""
-    members = unpack_bits(dual.cuts[:, MEMBERS:], dual.model.network.size)
+    members = np.zeros((len(dual.cuts), len(parent)), bool)
+    members[np.repeat(np.arange(len(members)), dual.cuts.sizes), dual.cuts.members] = True
     costs = dual.model.network.costs + (members.T * dual.multipliers) @ members
     gates = gates_of(parent)[1:]
     gate_costs = costs[gates, 0]

@@ -11,5 +11,5 @@ from .model import Model, Subproblem, exact_loads
 
 def build(network: Network, name: str = "lg2", *, connected: bool = False) -> Model:
     if connected:
-        return Model(name, network, exact_loads(network), own_cuts=root_degree_cut(network))
+        return Model(name, network, exact_loads(network), initial_cuts=root_degree_cut(network))
     return Model(name, network, exact_loads(network), subproblem=Subproblem.CHEAPEST_ARCS)

@@ -3,16 +3,16 @@
 import numpy as np
 
 from ..cuts.bin_packing import BIN_PACKING
+from ..cuts.families import valid_cuts
 from ..cuts.family import Candidate
-from ..cuts.table import valid_rows
-from ..instance import Ints
+from ..cuts.table import CutTable
 from ..network import Network
 from .model import Model, Subproblem, exact_loads
 
 
-def root_degree_cut(network: Network) -> Ints:
+def root_degree_cut(network: Network) -> CutTable:
     """The bound on the root's degree as the cut of all terminals, for subproblems that cannot hold it."""
-    return valid_rows(network, exact_loads(network), BIN_PACKING, [Candidate(np.arange(network.size) > 0)])
+    return valid_cuts(network, exact_loads(network), BIN_PACKING, [Candidate(np.arange(1, network.size), network.size)])
 
 
 def build(network: Network, *, directed: bool = False) -> Model:
@@ -21,8 +21,9 @@ def build(network: Network, *, directed: bool = False) -> Model:
         "lg3",
         network,
         exact_loads(network),
+        "dense" if undirected else "flow",
         subproblem=Subproblem.SPANNING_TREE if undirected else Subproblem.ARBORESCENCE,
         prices_nodes=False,
-        own_cuts=None if undirected else root_degree_cut(network),
+        initial_cuts=CutTable() if undirected else root_degree_cut(network),
         families=(BIN_PACKING,),
     )

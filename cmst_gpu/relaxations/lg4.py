@@ -2,28 +2,30 @@
 
 import numpy as np
 
-from ..cuts.family import Primal
+from ..arrays import Floats
+from ..cuts.families import valid_cuts
 from ..cuts.gouveia import GOUVEIA_25
-from ..cuts.table import valid_rows
-from ..instance import Floats, Ints
+from ..cuts.primal import Primal
+from ..cuts.table import CutTable
 from ..network import Loads, Network
 from .model import Model, exact_loads
+from .tuning import RADIAL_SHARE
 
 
-def load_cuts(network: Network, loads: Loads) -> Ints:
+def load_cuts(network: Network, loads: Loads) -> CutTable:
     assert GOUVEIA_25.candidates is not None
-    candidates = GOUVEIA_25.candidates(network, Primal.empty(network.size)) if network.unit_demands else ()
-    return valid_rows(network, loads, GOUVEIA_25, candidates)
+    candidates = GOUVEIA_25.candidates(network, Primal(network.size)) if network.unit_demands else ()
+    return valid_cuts(network, loads, GOUVEIA_25, candidates)
 
 
 def radial_prices(network: Network, upper_bound: float) -> Floats:
     """A start for the flow multipliers. At zero every arc's load is tied, and steps can stall on that kink."""
     with np.errstate(invalid="ignore"):
-        detour = network.costs[1:, 0] - network.cheapest_arcs
+        detour = network.gate_costs[1:] - network.cheapest_arcs
     usable = detour < upper_bound - network.floor  # a root arc that no better tree can afford says nothing
-    return np.where(usable, detour, detour[usable].max(initial=0)) * (0.75 / network.capacity)
+    return np.where(usable, detour, detour[usable].max(initial=0)) * (RADIAL_SHARE / network.capacity)
 
 
 def build(network: Network) -> Model:
     loads = exact_loads(network)
-    return Model("lg4", network, loads, own_cuts=load_cuts(network, loads))
+    return Model("lg4", network, loads, initial_cuts=load_cuts(network, loads))

@@ -12,5 +12,5 @@ def build(network: Network) -> Model:
     loads = in_unit(network, affordable_unit(network))
     families = (BIN_PACKING, EXTENDED)
     return Model(
-        "lg4-cuts", network, loads, "load", own_cuts=load_cuts(network, loads), families=families, reduced=True
+        "lg4-cuts", network, loads, "load", initial_cuts=load_cuts(network, loads), families=families, reduced=True
     )

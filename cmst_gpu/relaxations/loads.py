@@ -3,10 +3,7 @@
 import numpy as np
 
 from ..network import Loads, Network
-
-MOST_LAYERS = 1024  # keeps a·q exact in the kernels' float32
-MOST_PAIRS = 16_000_000
-STEPS_PER_DEMAND = 48
+from .tuning import MOST_CELLS, MOST_LAYERS, MOST_STEPS, STEPS_PER_DEMAND
 
 
 def in_unit(network: Network, unit: int, *, lifted: bool = False) -> Loads:
@@ -24,7 +21,7 @@ def in_unit(network: Network, unit: int, *, lifted: bool = False) -> Loads:
 
 
 def most_layers(network: Network) -> int:
-    return int(np.clip(MOST_PAIRS // network.size**2, 4, MOST_LAYERS))
+    return int(np.clip(min(MOST_CELLS / network.size, (MOST_STEPS / network.size) ** 0.5), 4, MOST_LAYERS))
 
 
 def exact_unit(network: Network) -> int:

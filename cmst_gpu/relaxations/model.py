@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..all_arcs import NO_PAIR_LIMIT, AllArcs
+from ..arcs import Arcs, loads_below
+from ..arrays import Floats, Words
 from ..cuts.family import Family
-from ..cuts.table import table_of
-from ..instance import Floats, Ints
-from ..network import Loads, Network, pack_bits
-
-Mask = NDArray[np.uint64]
+from ..cuts.table import CutTable
+from ..network import Loads, Network
+from .tuning import CORE_TAILS, LISTABLE_PAIRS, LISTED_NODES, LISTED_PAIRS
 
 
 class Subproblem(IntEnum):
@@ -31,51 +31,98 @@ class Model:
     name: str
     network: Network
     loads: Loads
-    kernel: str = "arc"  # or "load" or "qarb", which price each load of an arc separately
+    # "dense" and "flow" price an arc's load in proportion, on a matrix and on a list. The others price each load.
+    kernel: str = "flow"
     subproblem: Subproblem = Subproblem.ARBORESCENCE
     prices_nodes: bool = True  # the multipliers start with one per terminal
-    own_cuts: Ints | None = field(default=None, repr=False)  # what a run starts with
-    families: tuple[Family, ...] = ()  # what it may add
-    reduced: bool = False  # see Network.useful_arcs
+    initial_cuts: CutTable = field(default_factory=CutTable, repr=False)
+    families: tuple[Family, ...] = ()  # what a run may add
+    # Drops arcs no cheaper than the root's arc to the same node. Hanging that node on the root
+    # instead costs no more and lightens a branch, so an optimum survives.
+    reduced: bool = False
+
+    def on_matrix(self) -> Model:
+        return replace(self, kernel="dense") if self.kernel == "flow" and not self.reduced else self
+
+    def on_lists(self, *, reduced: bool) -> Model:
+        """Only there can arcs be dropped. The subproblem must be an arborescence."""
+        return replace(self, kernel="flow" if self.kernel == "dense" else self.kernel, reduced=reduced)
 
     @property
     def node_rows(self) -> int:
         return self.network.size - 1 if self.prices_nodes else 0
 
     @property
-    def initial_cuts(self) -> Ints:
-        return table_of(self.network.size) if self.own_cuts is None else self.own_cuts
+    def layered(self) -> bool:
+        return self.kernel in ("load", "qarb")
 
     @property
-    def layered(self) -> bool:
-        return self.kernel != "arc"
+    def layers(self) -> int:
+        return self.loads.capacity + 1 if self.layered else 1
 
     @cached_property
     def demands(self) -> Floats:
         return self.loads.demands.astype(np.float64)
 
-    @cached_property
-    def live(self) -> Mask | None:
-        """The (load, head, tail) bits that the subproblem may use, or None for every arc."""
-        return self.new_mask() if self.layered or self.reduced else None
+    @property
+    def _pair_limit(self) -> int:
+        return self.network.capacity if self.prices_nodes else NO_PAIR_LIMIT
 
-    def new_mask(self) -> Mask:
-        arcs = pack_bits(self.network.useful_arcs(reduced=self.reduced))
+    def useful(self, arcs: Arcs) -> Arcs:
+        network = self.network
+        keep = network.demands[arcs.tails] + network.demands[arcs.heads] <= self._pair_limit
+        if self.reduced:
+            keep &= (arcs.costs < network.gate_costs[arcs.heads]) | (arcs.tails == 0)
+        return arcs.only(keep)
+
+    @cached_property
+    def first_core(self) -> Arcs:
+        return self.useful(self.network.near_arcs)
+
+    @cached_property
+    def every_arc(self) -> Arcs:
+        return self.useful(self.network.every_arc())
+
+    @property
+    def listable(self) -> bool:
+        """Whether a list of every arc takes only moderate memory."""
+        return self.network.arc_count * (self.layers + CORE_TAILS) <= LISTABLE_PAIRS
+
+    @property
+    def lists_every_arc(self) -> bool:
+        """Whether evaluating on that list beats searching the arcs in place."""
+        network = self.network
+        return network.graph is not None or (
+            network.size <= LISTED_NODES and network.arc_count * self.layers <= LISTED_PAIRS
+        )
+
+    @cached_property
+    def all_arcs(self) -> AllArcs:
+        network, source = self.network, self.network.all_arcs
+        arrays = source.arrays | {"true_demands": network.demands}
+        if self.reduced:
+            arrays["cost_limits"] = np.minimum(arrays["cost_limits"], network.gate_costs)
+        if self.kernel == "qarb" and "matrix" in arrays:
+            arrays["matrix"] = network.costs_by_tail
+        return AllArcs(source.numbers | {"pair_limit": self._pair_limit}, arrays)
+
+    def live_loads(self, arcs: Arcs) -> Words:
+        """A new array of the arcs' own, or else of all the loads that their ends allow."""
+        if arcs.live is not None:
+            return arcs.live.copy()
         if not self.layered:
-            return arcs[None]
-        demands, capacity = self.loads.demands, self.loads.capacity
-        load = np.arange(capacity + 1)[:, None]
-        exact = self.network.demands
-        arcs &= pack_bits(exact[:, None] + exact <= self.network.capacity)
-        return arcs * (demands <= load)[:, :, None] & pack_bits(load + demands <= capacity)[:, None, :]
+            return np.ones((len(arcs), 1), np.uint64)
+        below, demands = loads_below(self.layers), self.loads.demands
+        return below[self.layers - demands[arcs.tails]] & ~below[demands[arcs.heads]]
 
     @cached_property
     def work(self) -> float:
         """Roughly the operations of one iteration."""
-        size, layers = self.network.size, self.loads.capacity + 1
-        if not self.layered:
-            return size * (size + 40.0) * (6 + len(self.initial_cuts) / 2 + 4 * bool(self.families))
-        return size * (size + 40.0) * (12 + 2 * layers) + (self.kernel == "qarb") * size * layers**2 / 2
+        size, load_cuts = self.network.size, len(self.initial_cuts)
+        if self.kernel == "dense":
+            return size * (size + 40.0) * (6 + load_cuts / 2 + 4 * bool(self.families))
+        per_node = 1000 * (1 + bool(self.families)) + CORE_TAILS * (10 * self.layers if self.layered else 5 * load_cuts)
+        return size * (per_node + (self.kernel == "qarb") * self.layers**2 / 3)
 
     @cached_property
     def fields(self) -> dict[str, Any]:

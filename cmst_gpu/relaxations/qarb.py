@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..arrays import Floats
 from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.extended import EXTENDED
-from ..instance import Floats
-from ..network import Loads, Network
+from ..network import Network
 from . import lg4_cuts
 from .lg3 import root_degree_cut
 from .loads import affordable_unit, in_unit, most_layers
@@ -17,15 +17,17 @@ def build(network: Network) -> Model:
     loads = in_unit(network, affordable_unit(network), lifted=True)
     if loads.capacity > most_layers(network):
         return lg4_cuts.build(network)
-    families = (BIN_PACKING, EXTENDED)
-    return Model("qarb", network, loads, "qarb", own_cuts=root_degree_cut(network), families=families, reduced=True)
+    families, cuts = (BIN_PACKING, EXTENDED), root_degree_cut(network)
+    return Model("qarb", network, loads, "qarb", initial_cuts=cuts, families=families, reduced=True)
 
 
-def from_flow_prices(network: Network, loads: Loads, flow_prices: Floats) -> Floats:
+def from_flow_prices(model: Model, flow_prices: Floats) -> Floats:
     """In-degree multipliers from LG_4's: the price of each node's demand, plus its cheapest priced arc."""
-    potential = np.concatenate(([0.0], flow_prices * loads.unit))
-    demands = network.demands / loads.unit
-    slope, room = potential - potential[:, None], network.capacity / loads.unit - demands
-    priced = network.costs + slope * np.where(slope < 0, np.maximum(room, demands[:, None]), demands[:, None])
-    cheapest = priced[1:].min(axis=1)
-    return np.where(cheapest < np.inf, cheapest, 0) + (potential * demands)[1:]
+    network, unit = model.network, model.loads.unit
+    arcs = network.every_arc() if model.lists_every_arc else network.near_arcs
+    potential, demands = np.concatenate(([0.0], flow_prices * unit)), network.demands / unit
+    slope, least = potential[arcs.tails] - potential[arcs.heads], demands[arcs.heads]
+    most = np.maximum(network.capacity / unit - demands[arcs.tails], least)
+    cheapest = np.full(network.size, np.inf)
+    np.minimum.at(cheapest, arcs.heads, arcs.costs + slope * np.where(slope < 0, most, least))
+    return (np.where(cheapest < np.inf, cheapest, 0) + potential * demands)[1:]

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arcs import Arcs
 from ..backends.base import Access, Backend, Binding, Buffer, in_chunks
-from ..backends.records import PROBLEM, Records
-from ..cuts.table import kind_counts, weights_of
+from ..backends.records import Records, problem_records
+from ..cuts.families import kind_counts, weights_of
+from ..cuts.table import FIRST
 from .dual import Dual
 
-_BLANK = dict.fromkeys(PROBLEM.names or (), 0)
+BYTES_PER_NODE, BYTES_PER_ARC = 1024, 256  # roughly, for a problem's state and for the cuts that its arcs cross
 
 
 class Task(NamedTuple):
@@ -20,35 +22,34 @@ class Task(NamedTuple):
     buffers: dict[str, Buffer]
 
 
-def task_for(dual: Dual, precision: str) -> Task:
-    model, network = dual.model, dual.model.network
-    sets, loads, weighted = kind_counts(dual.cuts)
-    fields = {
-        **_BLANK,
-        **model.fields,
-        "set_cuts": sets,
-        "load_cuts": loads,
-        "weighted_cuts": weighted,
-        "cutoff": np.inf,
-    }
-    buffers: dict[str, Buffer] = {
-        "costs": (network.single_costs if precision == "float32" else network.padded_costs, Access.CONSTANT),
-        "demands": (model.demands, Access.CONSTANT),
-        "cuts": (dual.cuts, Access.READ),
-    }
-    if dual.live is not None:
-        buffers["live"] = dual.live, Access.CONSTANT if dual.live is model.live else Access.READ
+def task_for(dual: Dual, arcs: Arcs | None, precision: str) -> Task:
+    """On these arcs, or with None on the matrix."""
+    model, network, cuts = dual.model, dual.model.network, dual.cuts
+    sets, loads, weighted = kind_counts(cuts)
+    counts = {"set_cuts": sets, "load_cuts": loads, "weighted_cuts": weighted}
+    fields = model.fields | counts | {"extended_cuts": np.count_nonzero(cuts.records[:sets, FIRST]), "cutoff": np.inf}
+    holders = cuts.holders(sets, network.size)
+    arrays: dict[str, Any] = {"cuts": cuts.records, "holder_starts": holders[0], "holders": holders[1]}
+    buffers: dict[str, Buffer] = {"demands": (model.demands, Access.CONSTANT)}
     if weighted:
-        buffers["cut_weights"] = weights_of(network, model.loads, dual.cuts[sets + loads :]), Access.READ
-    return Task(fields, buffers)
+        arrays["cut_weights"] = weights_of(network, model.loads, cuts[sets + loads :])
+    if arcs is None:
+        buffers["costs"] = network.single_costs if precision == "float32" else network.padded_costs, Access.CONSTANT
+    else:
+        fields["arc_count"] = len(arcs)
+        arrays |= {"tails": arcs.tails, "heads": arcs.heads, "arc_costs": arcs.costs, "tail_starts": arcs.tail_starts}
+        arrays["head_starts"], arrays["by_head"] = arcs.by_head
+        if sets:
+            arrays["crossing_starts"], arrays["crossings"] = cuts.crossings(sets, holders, arcs)
+        if arcs.live is not None:
+            arrays["live"] = arcs.live
+    return Task(fields, buffers | {name: (array, Access.READ) for name, array in arrays.items()})
 
 
 def stage(backend: Backend, tasks: Sequence[Task]) -> tuple[Records, Binding]:
     binding = backend.bind([buffer for task in tasks for buffer in task.buffers.values()])
     addresses = iter(binding.addresses)
-    for task in tasks:
-        task.fields.update(zip(task.buffers, addresses, strict=False))
-    return np.array([tuple(task.fields.values()) for task in tasks], PROBLEM), binding
+    return problem_records([task.fields | dict(zip(task.buffers, addresses, strict=False)) for task in tasks]), binding
 
 
 def for_batches(backend: Backend, duals: Sequence[Dual], run: Callable[[Sequence[Dual]], None]) -> None:
@@ -71,5 +72,9 @@ def _by_kernel(duals: Sequence[Dual]) -> Iterator[list[Dual]]:
 
 
 def _footprint(dual: Dual) -> int:
-    trail_and_state = 4096 * dual.model.network.size
-    return trail_and_state + dual.cuts.nbytes + (0 if dual.live is None else dual.live.nbytes)
+    size = dual.model.network.size
+    if dual.core is None:
+        return size * (BYTES_PER_NODE + 4 * size)
+    return (
+        size * BYTES_PER_NODE + len(dual.allowed or dual.core) * BYTES_PER_ARC + 4 * len(dual.core) * dual.model.layers
+    )

@@ -8,14 +8,16 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..cuts.table import from_cuts, kind_counts, kinds_in_order
+from ..arrays import Flags, Floats
+from ..cuts.families import from_cuts, kind_counts, kinds_in_order
+from ..cuts.table import CutTable
 from ..errors import CmstError
-from ..instance import Flags, Floats, Ints, real_array
+from ..instance import real_array
 from ..results import Bound, Cut
 from .dual import Dual
 from .model import Model, Subproblem
 
-MAX_MULTIPLIER = 1e150  # as in kernels/evaluation.hpp
+MAX_MULTIPLIER = 1e150  # as in kernels/drivers/evaluation.hpp
 
 
 def with_cuts(model: Model, cuts: Sequence[Cut]) -> Dual:
@@ -23,7 +25,7 @@ def with_cuts(model: Model, cuts: Sequence[Cut]) -> Dual:
     table = from_cuts(model.network, model.loads, cuts)
     if not kinds_in_order(table):
         raise CmstError("cuts must keep the order of a Bound's: set cuts, then Gouveia's, then the others")
-    own_load_cuts = not len(_load_cuts(table)) or np.array_equal(_load_cuts(table), _load_cuts(model.initial_cuts))
+    own_load_cuts = _load_cuts(table) in ([], _load_cuts(model.initial_cuts))
     if not model.layered and (any(cut.family == "extended" for cut in cuts) or not own_load_cuts):
         raise CmstError(f"{model.name} cannot price these cuts on loads; use lg4-cuts or qarb")
     if model.subproblem is Subproblem.SPANNING_TREE and kind_counts(table)[2]:
@@ -31,9 +33,9 @@ def with_cuts(model: Model, cuts: Sequence[Cut]) -> Dual:
     return Dual(model, cuts=table)
 
 
-def _load_cuts(table: Ints) -> Ints:
+def _load_cuts(table: CutTable) -> list[bytes]:
     sets, loads, _ = kind_counts(table)
-    return table[sets : sets + loads]
+    return table[sets : sets + loads].identities()
 
 
 def started_from(model: Model, start: Any) -> Dual:

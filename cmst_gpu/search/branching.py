@@ -8,14 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..cuts.family import FAMILY, MEMBERS, RHS, SENSE, Candidate, Row
-from ..cuts.table import BRANCHING, NUMBER, kind_counts, record_of
-from ..instance import Flags, Floats
-from ..network import pack_bits, unpack_bits
+from ..arcs import Arcs, loads_below
+from ..arrays import Flags, Floats
+from ..cuts.families import BRANCHING, is_branching, kind_counts, table_of
+from ..cuts.family import Candidate, Inequality
+from ..cuts.table import RHS, SENSE
 from ..relaxations.dual import Dual
+from .tuning import FRACTIONAL
 
 RULES = ("edges", "sets", "loads", "arcs")
-FRACTIONAL = 0.1
+
+
+def _is_arc(arcs: Arcs, tail: int, head: int) -> Flags:
+    return (arcs.tails == tail) & (arcs.heads == head)
 
 
 @dataclass(frozen=True)
@@ -26,12 +31,11 @@ class ArcBranch:
     head: int
 
     def children(self, dual: Dual) -> tuple[Dual, Dual]:
-        without, having = _with_own_mask(dual), _with_own_mask(dual)
-        _forbid(without, self.tail, self.head)
-        assert having.live is not None
-        having.live[:, self.head] &= pack_bits(np.arange(dual.model.network.size) == self.tail)
-        _forbid(having, self.head, self.tail)
-        return without, having
+        def having(arcs: Arcs) -> Arcs:
+            rivals = (arcs.heads == self.head) & (arcs.tails != self.tail)
+            return arcs.only(~rivals & ~_is_arc(arcs, self.head, self.tail))
+
+        return dual.narrowed(lambda arcs: arcs.only(~_is_arc(arcs, self.tail, self.head))), dual.narrowed(having)
 
 
 @dataclass(frozen=True)
@@ -42,10 +46,17 @@ class LoadBranch:
     load: int
 
     def children(self, dual: Dual) -> tuple[Dual, Dual]:
-        light, heavy = _with_own_mask(dual), _with_own_mask(dual)
-        assert light.live is not None and heavy.live is not None
-        light.live[self.load + 1 :, self.head] = heavy.live[: self.load + 1, self.head] = 0
-        return light, heavy
+        light = loads_below(dual.model.layers)[self.load + 1]
+
+        def keeping(loads: np.ndarray) -> Dual:
+            def change(arcs: Arcs) -> Arcs:
+                live = dual.model.live_loads(arcs)
+                live[arcs.heads == self.head] &= loads
+                return arcs.with_live(live)
+
+            return dual.narrowed(change)
+
+        return keeping(light), keeping(~light)
 
 
 @dataclass(frozen=True)
@@ -57,20 +68,16 @@ class SetBranch:
     value: float  # in the averaged primal
 
     def children(self, dual: Dual) -> tuple[Dual, Dual]:
-        fewer = self._with_row(dual, Row(-1, self.entering - 1))
+        fewer = self._with_row(dual, Inequality(-1, self.entering - 1))
         if len(self.nodes) != 2:
-            return fewer, self._with_row(dual, Row(1, self.entering))
-        apart = _with_own_mask(dual)
-        _forbid(apart, *self.nodes)
-        _forbid(apart, *reversed(self.nodes))
-        return fewer, apart
+            return fewer, self._with_row(dual, Inequality(1, self.entering))
+        a, b = self.nodes
+        return fewer, dual.narrowed(lambda arcs: arcs.only(~_is_arc(arcs, a, b) & ~_is_arc(arcs, b, a)))
 
-    def _with_row(self, dual: Dual, row: Row) -> Dual:
-        members = np.zeros(dual.model.network.size, bool)
-        members[list(self.nodes)] = True
-        child = dual.copy()
-        violation = row.sense * (row.rhs - self.value)
-        child.update_cuts(record_of(BRANCHING, Candidate(members), row)[None], np.array([violation]))
+    def _with_row(self, dual: Dual, inequality: Inequality) -> Dual:
+        child, cut = dual.copy(), Candidate(np.array(self.nodes), dual.model.network.size)
+        violation = inequality.sense * (inequality.rhs - self.value)
+        child.add_cuts(table_of([(BRANCHING, cut, inequality)]), np.array([violation]))
         return child
 
 
@@ -82,26 +89,16 @@ class Option(NamedTuple):
     branch: Branch
 
 
-def _with_own_mask(dual: Dual) -> Dual:
-    child = dual.copy()
-    assert dual.live is not None
-    child.live = dual.live.copy()
-    return child
-
-
-def _forbid(dual: Dual, tail: int, head: int) -> None:
-    assert dual.live is not None
-    dual.live[:, head, tail >> 6] &= ~np.uint64(1 << (tail & 63))
-
-
-def candidates(dual: Dual, alive: Flags, rules: Sequence[str], count: int) -> list[Branch]:
-    """The most promising of each rule in turn. Some terminal must still have two live parents."""
-    use, undecided = dual.primal.arcs * alive, alive.sum(axis=1) > 1
+def candidates(dual: Dual, rules: Sequence[str], count: int) -> list[Branch]:
+    """The most promising of each rule in turn. Some terminal must still have two allowed parents."""
+    arcs = dual.listed_arcs()
+    use, undecided = dual.primal.on(arcs), np.bincount(arcs.heads, minlength=arcs.size) > 1
+    used = arcs.only(use > 0), use[use > 0]
     options_of = {
-        "edges": _edges(dual, use, undecided, count),
-        "sets": _sets(dual, use, count),
-        "loads": _loads(dual, use, count),
-        "arcs": _arcs(use, undecided, count),
+        "edges": _edges(dual, *used, undecided, count),
+        "sets": _sets(dual, *used, count),
+        "loads": _loads(dual, count),
+        "arcs": _arcs(*used, undecided, count),
     }
     ranked = [sorted(options_of[rule], key=lambda option: -option.promise) for rule in rules]
     turns = [options[place].branch for place in range(count) for options in ranked if place < len(options)]
@@ -114,17 +111,15 @@ def candidates(dual: Dual, alive: Flags, rules: Sequence[str], count: int) -> li
     if fresh:
         return fresh[:count]
     # Nothing is fractional, yet the bound falls short: fixing parents always ends the search.
-    open_arcs = alive & undecided[:, None]
-    head, tail = np.unravel_index(np.where(open_arcs, np.minimum(use, 1.1 - use), -np.inf).argmax(), use.shape)
-    return [ArcBranch(int(tail), int(head))]
+    place = np.where(undecided[arcs.heads], np.minimum(use, 1 + FRACTIONAL - use), -np.inf).argmax()
+    return [ArcBranch(int(arcs.tails[place]), int(arcs.heads[place]))]
 
 
 def _decided_sets(dual: Dual) -> set[tuple[tuple[int, ...], int]]:
-    rows = dual.cuts[dual.cuts[:, FAMILY] == NUMBER[BRANCHING.name]]
-    members = unpack_bits(rows[:, MEMBERS:], dual.model.network.size)
+    records = dual.cuts.records
     return {
-        (tuple(np.flatnonzero(bits).tolist()), int(row[RHS]) + int(row[SENSE] < 0))
-        for row, bits in zip(rows, members, strict=True)
+        (tuple(dual.cuts.nodes(cut).tolist()), int(records[cut, RHS]) + int(records[cut, SENSE] < 0))
+        for cut in np.flatnonzero(is_branching(dual.cuts)).tolist()
     }
 
 
@@ -134,60 +129,60 @@ def _balance(values: Floats) -> Floats:
 
 def _best(promise: Floats, balance: Floats, count: int) -> list[int]:
     places = np.flatnonzero(balance > FRACTIONAL)
-    return places[np.argsort(-promise.ravel()[places], kind="stable")[:count]].tolist()
+    return places[np.argsort(-promise[places], kind="stable")[:count]].tolist()
 
 
-def _edges(dual: Dual, use: Floats, undecided: Flags, count: int) -> Iterator[Option]:
+def _edges(dual: Dual, arcs: Arcs, use: Floats, undecided: Flags, count: int) -> Iterator[Option]:
     """Dear edges first, since deciding one moves the most cost."""
     network = dual.model.network
-    edges = np.tril(use + use.T)
-    costs = np.minimum(network.costs, network.costs.T)
-    weight = np.sqrt(np.where(edges > 0, costs - network.cheapest_arcs.min(), 0) + network.cost_scale)
-    promise = _balance(edges) * weight
+    keys = np.maximum(arcs.tails, arcs.heads).astype(np.int64) * arcs.size + np.minimum(arcs.tails, arcs.heads)
+    keys, edge_of = np.unique(keys, return_inverse=True)
+    (highs, lows), edges = np.divmod(keys, arcs.size), np.bincount(edge_of, use, len(keys)).astype(np.float64)
+    costs = np.minimum(network.cost_of(lows, highs), network.cost_of(highs, lows))
+    promise = _balance(edges) * np.sqrt(costs - network.cheapest_arcs.min() + network.cost_scale)
     for place in _best(promise, _balance(edges), count):
-        high, low = divmod(place, network.size)
+        high, low = int(highs[place]), int(lows[place])
         if low:
-            yield Option(promise[high, low], SetBranch((low, high), 2, 2 - edges[high, low]))
+            yield Option(promise[place], SetBranch((low, high), 2, 2 - edges[place]))
         elif undecided[high]:
-            yield Option(promise[high, low], ArcBranch(0, high))
+            yield Option(promise[place], ArcBranch(0, high))
 
 
-def _arcs(use: Floats, undecided: Flags, count: int) -> Iterator[Option]:
-    balance = _balance(use) * undecided[:, None]
+def _arcs(arcs: Arcs, use: Floats, undecided: Flags, count: int) -> Iterator[Option]:
+    balance = _balance(use) * undecided[arcs.heads]
     for place in _best(balance, balance, count):
-        head, tail = divmod(place, len(use))
-        yield Option(balance[head, tail], ArcBranch(tail, head))
+        yield Option(balance[place], ArcBranch(int(arcs.tails[place]), int(arcs.heads[place])))
 
 
-def _sets(dual: Dual, use: Floats, count: int) -> Iterator[Option]:
+def _sets(dual: Dual, arcs: Arcs, use: Floats, count: int) -> Iterator[Option]:
     """The sets of the priced cuts, and all terminals, whose entering arcs are the root's."""
-    size = len(use)
-    priced = dual.cuts[: kind_counts(dual.cuts)[0]]
-    prices = dual.cut_multipliers[: len(priced)]
-    members = np.vstack((unpack_bits(priced[:, MEMBERS:], size), np.arange(size) > 0))
-    heads, tails = np.nonzero(use)
-    entering = ((members[:, heads] & ~members[:, tails]) * use[heads, tails]).sum(axis=1)
-    balance = _balance(entering % 1) * (members.sum(axis=1) > 2) * (entering > 1)
+    cuts, sets = dual.cuts, kind_counts(dual.cuts)[0]
+    starts, crossed = cuts.crossings(sets, cuts.holders(sets, arcs.size), arcs)
+    counted = np.repeat(np.stack((use, 0 * use), axis=1).ravel(), np.diff(starts))  # entering, and not leaving
+    entering = np.append(np.bincount(crossed, counted, sets), use[arcs.tails == 0].sum())
+    prices, sizes = dual.cut_multipliers[:sets], np.append(cuts.sizes[:sets], arcs.size - 1)
+    balance = _balance(entering % 1) * (sizes > 2) * (entering > 1)
     promise = balance * np.sqrt(np.append(prices, prices.max(initial=1)))
     seen = set()
     for place in _best(promise, balance, 2 * count):
-        nodes = tuple(np.flatnonzero(members[place]).tolist())
+        nodes = tuple(cuts.nodes(place).tolist() if place < sets else range(1, arcs.size))
         if nodes not in seen:
             seen.add(nodes)
             yield Option(promise[place], SetBranch(nodes, int(entering[place]) + 1, entering[place]))
 
 
-def _loads(dual: Dual, use: Floats, count: int) -> Iterator[Option]:
+def _loads(dual: Dual, count: int) -> Iterator[Option]:
     if not dual.model.layered:
         return
-    assert dual.live is not None
-    layers, primal = len(dual.live), dual.primal
-    shares = np.bincount(primal.heads * layers + primal.loads, primal.weights, len(use) * layers).reshape(-1, layers)
-    shares = shares * dual.live.any(axis=2).T
+    arcs, layers, primal = dual.listed_arcs(), dual.model.layers, dual.primal
+    live = np.zeros((arcs.size, -(-layers // 64)), np.uint64)
+    np.bitwise_or.at(live, arcs.heads, dual.model.live_loads(arcs))
+    shares = np.bincount(primal.heads * layers + primal.loads, primal.weights, arcs.size * layers).reshape(-1, layers)
+    shares = shares * np.unpackbits(live.view(np.uint8), axis=1, count=layers, bitorder="little")
     below = shares.cumsum(axis=1) / np.maximum(shares.sum(axis=1, keepdims=True), 1e-9)
     # The mean load lies between the two children, as far from each as the spread allows.
     mean = (1 - below[:, :-1]).sum(axis=1).astype(np.int64)
-    balance = _balance(below[np.arange(len(use)), mean])
+    balance = _balance(below[np.arange(arcs.size), mean])
     spread = _balance(below).sum(axis=1)
     for head in _best(spread, balance, count):
         yield Option(spread[head], LoadBranch(head, int(mean[head])))

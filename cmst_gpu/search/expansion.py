@@ -3,25 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ..backends.base import Backend
 from ..bounding.run import Run
+from ..bounding.tuning import CLOSING_SLACK
 from ..cuts.pool import Pool
 from ..heuristics.greedy import rounded
 from ..relaxations.ascent import run_round
 from ..relaxations.certify import certify
-from ..relaxations.dual import Dual, Schedule
-from . import branching
+from ..relaxations.dual import Schedule
+from . import branching, tuning
+from .frontier import Node
 
-NODE = Schedule(round_length=80, patience=12, min_step=0.02, averaging=0.02, tracking=True, new_cuts=0.3, idle_rounds=1)
-NODE_ROUNDS = 5
-NODE_STEP = 1.0
-TRIAL = Schedule(round_length=30, patience=12, averaging=0.04, separating=False, tracking=True)
-TRIAL_STEP = 1.0
-CANDIDATES = 4
 DEFAULT_RULES = ("edges", "sets")
 
 
@@ -29,89 +24,103 @@ class Expansion:
     def __init__(self, backend: Backend, root: Run, rules: Sequence[str]) -> None:
         self.backend, self.root, self.rules = backend, root, rules
         self.network, self.incumbent, self.clock = root.network, root.incumbent, root.clock
-        self.pool = Pool(self.network.size)
+        self.pool = Pool()
         self.work_since_anneal = 0.0
 
     @property
     def cutoff(self) -> float:
         return self.network.cutoff(self.incumbent.cost)
 
-    def expand(self, nodes: list[Dual]) -> list[Dual]:
+    def expand(self, nodes: list[Node]) -> list[Node]:
         """Returns the nodes that replace these. Each has a certified bound."""
-        self._ascend(nodes, NODE, NODE_STEP, NODE_ROUNDS)
-        self.pool.remember([node.cuts[node.cut_multipliers > 0] for node in nodes])
+        self._ascend(nodes, tuning.NODE, tuning.NODE_STEP, tuning.NODE_ROUNDS)
+        self.pool.remember([node.dual.cuts[node.dual.cut_multipliers > 0] for node in nodes])
         self._look_for_trees(nodes)
-        nodes = self._certified(nodes, eliminate=True)
+        nodes = self._settled(nodes)
         if self.clock.expired():
             return nodes
-        trials = [[branch.children(node) for branch in self._branches(node)] for node in nodes]
-        self._ascend(
-            [child for pairs in trials if len(pairs) > 1 for pair in pairs for child in pair], TRIAL, TRIAL_STEP, 1
-        )
-        chosen = [
-            max(pairs, key=lambda pair: self._score(node, pair))
-            for node, pairs in zip(nodes, trials, strict=True)
-            if pairs
-        ]
+        trials = [[self._children(node, branch) for branch in self._branches(node)] for node in nodes]
+        rivals = [child for pairs in trials if len(pairs) > 1 for pair in pairs for child in pair]
+        self._ascend(rivals, tuning.TRIAL, tuning.TRIAL_STEP, 1)
+        chosen = [max(pairs, key=self._score) for pairs in trials if pairs]
         children = [child for pair in chosen for child in pair]
         return children if self.clock.expired() else self._certified(children, eliminate=False)
 
-    def _ascend(self, nodes: list[Dual], schedule: Schedule, step: float, rounds: int) -> None:
+    def _ascend(self, nodes: list[Node], schedule: Schedule, step: float, rounds: int) -> None:
         cutoff, root_bound = self.cutoff, self.root.lower_bound
-        exact = self.network.optimality.is_exact(cutoff)
+        target = cutoff + tuning.PAST_CUTOFF * (cutoff - root_bound) + self.network.overshoot(root_bound, cutoff)
+        slack = (
+            CLOSING_SLACK if self.network.optimality.is_exact(cutoff) else tuning.REAL_CLOSING_SLACK * (target - cutoff)
+        )
         for node in nodes:
-            node.resume(schedule, step)
-            # Aiming well past the cutoff keeps the steps of a nearly closed node from dying away.
-            node.target = cutoff + 0.5 * (cutoff - root_bound) + self.network.overshoot(root_bound, cutoff)
-            node.good_enough = cutoff + (0.02 if exact else 1e-3 * (node.target - cutoff))
+            node.dual.resume(schedule, step)
+            node.dual.target, node.dual.good_enough = target, cutoff + slack
         for left in reversed(range(rounds)):
             if not nodes or self.clock.expired():
                 return
-            before = [max(node.bound, node.best) for node in nodes]
-            run_round(self.backend, nodes, self.clock, self.pool.table)
-            self.work_since_anneal += len(nodes) * schedule.round_length * nodes[0].model.work
+            before = [max(node.bound, node.dual.best) for node in nodes]
+            run_round(self.backend, [node.dual for node in nodes], self.clock, self.pool.table)
+            self.work_since_anneal += len(nodes) * schedule.round_length * nodes[0].dual.model.work
             # After two rounds, a node goes on only if its pace could close it.
+            hopes = [
+                node.dual.best + tuning.HOPEFUL_PACE * left * (node.dual.best - old)
+                for node, old in zip(nodes, before, strict=True)
+            ]
             nodes = [
                 node
-                for node, old in zip(nodes, before, strict=True)
-                if not node.finished and (left >= rounds - 1 or node.best + 2 * left * (node.best - old) > cutoff)
+                for node, hope in zip(nodes, hopes, strict=True)
+                if not node.dual.finished and (left >= rounds - 1 or hope > cutoff)
             ]
 
-    def _certified(self, nodes: list[Dual], *, eliminate: bool) -> list[Dual]:
-        inherited = [node.bound for node in nodes]
-        certify(self.backend, nodes, cutoff=self.cutoff if eliminate else np.inf)
-        for node, bound in zip(nodes, inherited, strict=True):
-            node.bound = max(node.bound, bound)
-            self.incumbent.offer(node.parent)
+    def _settled(self, nodes: list[Node]) -> list[Node]:
+        """Those that stay open. A node that seemed closed only for want of arcs tries again on its new core."""
+        still_open = []
+        for left in reversed(range(tuning.CORE_RETRIES + 1)):
+            hopeful = {
+                node for node in nodes if node.dual.core is not node.dual.allowed and node.dual.best > self.cutoff
+            }
+            nodes = self._certified(nodes, eliminate=True)
+            still_open += [node for node in nodes if not left or node not in hopeful]
+            nodes = [node for node in nodes if left and node in hopeful]
+            for node in nodes:
+                node.dual.widen_core()
+            self._ascend(nodes, tuning.NODE, tuning.NODE_STEP, tuning.NODE_ROUNDS)
+        return still_open
+
+    def _certified(self, nodes: list[Node], *, eliminate: bool) -> list[Node]:
+        results = certify(self.backend, [node.dual for node in nodes], cutoff=self.cutoff if eliminate else np.inf)
+        for node, result in zip(nodes, results, strict=True):
+            node.bound = max(node.bound, result.value)
+            self.incumbent.offer(result.parent)
         return [node for node in nodes if node.bound <= self.cutoff]
 
-    def _look_for_trees(self, nodes: list[Dual]) -> None:
+    def _look_for_trees(self, nodes: list[Node]) -> None:
         for node in nodes:
-            if node.primal.solutions and not self.clock.expired():
-                self.incumbent.offer(rounded(self.network, node.primal))
-        # About a tenth of the time goes to local search.
-        work = 0.002 * self.work_since_anneal
-        if work > 5.0 * self.network.size**3 or work > 1e8:
+            if node.dual.primal.solutions and not self.clock.expired():
+                self.incumbent.offer(rounded(self.network, node.dual.primal))
+        work = tuning.ANNEAL_PER_KERNEL_WORK * self.work_since_anneal
+        if work > min(tuning.LEAST_ANNEAL_WORK_PER_CUBE * self.network.size**3, tuning.ENOUGH_ANNEAL_WORK):
             self.work_since_anneal = 0
-            self.root.anneal(work, min(nodes, key=lambda node: node.best))
+            self.root.trees.anneal(work, min(nodes, key=lambda node: node.dual.best).dual.primal)
 
-    def _branches(self, node: Dual) -> list[branching.Branch]:
+    def _branches(self, node: Node) -> list[branching.Branch]:
         """None if the node has at most one tree left, which is then offered."""
-        alive = node.live_arcs()
-        parents = alive[1:].sum(axis=1)
+        arcs = node.dual.listed_arcs()
+        parents = np.bincount(arcs.heads, minlength=arcs.size)[1:]
         if parents.min() == 0:
             return []
         if parents.max() == 1:
-            self.incumbent.offer(np.append(-1, alive[1:].argmax(axis=1)))
+            self.incumbent.offer(np.append(-1, arcs.tails[arcs.heads.argsort()]))
             return []
-        node.depth += 1
-        # Rows bind only through their prices, so a path that runs on too long turns to fixing arcs.
-        rules = self.rules if node.depth < 2 * self.network.size else ("arcs",)
-        branches = branching.candidates(node, alive, rules, CANDIDATES)
-        node.primal = replace(node.primal)  # without its cached matrix, which the children would keep
-        return branches
+        rules = self.rules if node.depth < tuning.ROW_DEPTH_PER_NODE * self.network.size else ("arcs",)
+        return branching.candidates(node.dual, rules, tuning.CANDIDATES)
 
-    def _score(self, node: Dual, pair: tuple[Dual, Dual]) -> float:
-        room = self.cutoff - node.bound
-        gains = [min(max(child.best - node.bound, 0) + 0.01 * room, 1.5 * room) for child in pair]
-        return gains[0] * gains[1]
+    @staticmethod
+    def _children(node: Node, branch: branching.Branch) -> list[Node]:
+        return [Node(dual, node.bound, node.depth + 1) for dual in branch.children(node.dual)]
+
+    def _score(self, pair: list[Node]) -> float:
+        room = self.cutoff - pair[0].bound
+        gains = (max(child.dual.best - child.bound, 0) + tuning.LEAST_GAIN * room for child in pair)
+        first, second = (min(gain, tuning.MOST_GAIN * room) for gain in gains)
+        return first * second

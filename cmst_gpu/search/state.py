@@ -4,31 +4,31 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from ..backends.base import Backend
-from ..bounding.plans import OnHost, Plan
+from ..backends.base import Backend, kernel_time
+from ..bounding.plans import OnHost, Plan, execute
 from ..bounding.policy import choose_models
-from ..bounding.run import CUTTING, Effort, Run
+from ..bounding.run import Effort, Run
+from ..bounding.tuning import CUTTING, RESUMED_GLIDE
 from ..clock import Clock
+from ..cuts.primal import Primal
 from ..errors import CmstError
-from ..heuristics import annealing
+from ..heuristics.tuning import ANNEAL_RATE, MOST_COOLING_WORK, STALE_COOLINGS, UNTIMED_COOLING_WORK
 from ..instance import Instance, checked_seed, whole_number
 from ..network import Network
 from ..optimality import add_rounding_down
 from ..relaxations import build_model
 from ..relaxations.dual import Dual
 from ..results import Progress, Solution, Status, relative_gap
+from . import tuning
 from .branching import RULES
 from .expansion import DEFAULT_RULES, Expansion
-from .frontier import Frontier
+from .frontier import Frontier, Node
 from .offset import without_offset
-
-FRONTIER_BYTES = 512 << 20
-NODES_IN_NOISE = 2000  # spent on a gap that rounding hides, before a search with no limit gives it up
 
 
 @dataclass(frozen=True)
@@ -61,11 +61,14 @@ class Search:
             model = choose_models(network, clock.limit)[0]
         else:
             model = build_model(network, settings.relaxation, connected=True)
-        self.model = replace(model, reduced=True)
+        self.model = model.on_lists(reduced=True)
         self.listeners: list[Callable[[Progress], object]] = []
-        self.root = Run(network, Effort(seed=checked_seed(settings.seed), closing=True), clock, self._hear_root)
+        effort = Effort(
+            seed=checked_seed(settings.seed), threads=backend.threads, closing=True, time_share=tuning.GLIDE_TIME_SHARE
+        )
+        self.root = Run(network, effort, clock, self._hear_root)
         self.incumbent = self.root.incumbent
-        self.frontier = Frontier(FRONTIER_BYTES)
+        self.frontier = Frontier(tuning.FRONTIER_BYTES)
         # Holds for every tree that would improve on the incumbent. It is set only between
         # batches, so an interrupt at any moment leaves it valid.
         self.open_bound = -np.inf if network.reachable else np.inf
@@ -75,11 +78,13 @@ class Search:
 
     def branch(self) -> None:
         """Goes on from the root's plan until there is a status."""
+        dual = self.root.dual if self.root.dual is not None and self.root.dual.model is self.model else Dual(self.model)
+        while not self.model.listable and not self.status():
+            execute(self.backend, [self._root_again(dual)], self.clock)
+            self.nodes += 1
         if self.status():
             return
-        node = self.root.dual if self.root.dual is not None and self.root.dual.model is self.model else Dual(self.model)
-        node.bound = self.open_bound
-        self.frontier.push(node)
+        self.frontier.push(Node(dual, self.open_bound))
         expansion = Expansion(self.backend, self.root, self.settings.rules)
         while not self.status():
             batch = self.frontier.pop(
@@ -95,24 +100,52 @@ class Search:
 
     def root_plan(self) -> Plan:
         """Ascent, elimination and local search feed one another, for as long as the gap shrinks quickly."""
-        root, model = self.root, self.model
+        root, model, size = self.root, self.model, self.network.size
         yield from root.plan([model])
         dual = root.dual
-        while model.families and dual is not None and dual.model is model and not self.status():
+        if root.trees.by_regions:
+            self._anneal_regions()
+        while model.families and model.listable and dual is not None and dual.model is model and not self.status():
             gap = self._cutoff() - self.open_bound
             yield from root.certify(dual, self._cutoff())
-            yield from root.optimise(dual, CUTTING, 1500, 0.7)
-            if not self.status():
-                work = min(30.0 * self.network.size**3, 5e6 * self.clock.remaining(), 3e8)
-                yield OnHost(partial(root.anneal, work, dual))
-            if self._cutoff() - self.open_bound > 0.9 * gap:
+            yield from root.optimise(dual, CUTTING, tuning.ROOT_ITERATIONS, tuning.ROOT_STEP)
+            work = min(tuning.ROOT_ANNEAL_WORK_PER_CUBE * size**3, tuning.ROOT_ANNEAL_WORK)
+            yield from self._anneal(work, tuning.ROOT_ANNEAL_TIME_SHARE, dual.primal, 1)
+            if self._cutoff() - self.open_bound > tuning.ROOT_PROGRESS * gap:
                 break
-        # Branching will not close a wide gap on a large instance in time, so a better tree is worth more.
-        if self.clock.limited and self._progress().gap > 0.02 and self.network.size > 100 and not self.status():
-            work = min(300.0 * self.network.size**3, 0.6 * self.clock.remaining() * annealing.WORK_RATE)
-            yield OnHost(partial(root.anneal, work, None, self.backend.threads))
-            self._announce()
+        if self.clock.limited and self._progress().gap > tuning.WIDE_GAP and size > tuning.WIDE_NODES:
+            work = tuning.WIDE_ANNEAL_WORK_PER_CUBE * size**3
+            yield from self._anneal(work, tuning.WIDE_ANNEAL_TIME_SHARE, None, self.backend.threads)
         self.nodes = 1
+
+    def _anneal(self, work: float, time_share: float, guide: Primal | None, runs: int) -> Plan:
+        if not self.status():
+            work = min(work, time_share * self.clock.remaining() * ANNEAL_RATE)
+            yield OnHost(partial(self.root.trees.anneal, work, guide, runs))
+            self._announce()
+
+    def _anneal_regions(self) -> None:
+        clock, stale, root = self.clock, 0, self.root
+        while not self.status() and stale < STALE_COOLINGS:
+            before, hopeful = self.incumbent.cost, self.model.listable and self._progress().gap < tuning.CLOSABLE_GAP
+            work = MOST_COOLING_WORK if clock.limited else UNTIMED_COOLING_WORK * (1 + self.nodes)
+            share = clock.share(tuning.CLOSABLE_ANNEAL_TIME_SHARE if hopeful else 1)
+            with kernel_time:
+                for _ in root.trees.cooling(work, None if root.dual is None else root.dual.primal, share):
+                    self._announce()
+                    if self.status():
+                        break
+            stale = 0 if self.incumbent.cost < before else stale + 1
+            if hopeful or not clock.limited:
+                break
+
+    def _root_again(self, dual: Dual) -> Plan:
+        """With too many arcs to list there is no branching, so the time goes to both bounds of the root."""
+        if self.root.glides(self.model):
+            yield from self.root.glide(dual, RESUMED_GLIDE)
+        else:
+            yield from self.root.optimise(dual, CUTTING, tuning.ROOT_ITERATIONS, tuning.ROOT_STEP)
+        self._anneal_regions()
 
     def _cutoff(self) -> float:
         return self.network.cutoff(self.incumbent.cost)
@@ -127,7 +160,7 @@ class Search:
         last = self.history[-1] if self.history else None
         if last is None or (last.lower_bound, last.upper_bound) != (progress.lower_bound, progress.upper_bound):
             self.history.append(progress)
-            if len(self.history) > 4096:
+            if len(self.history) > tuning.MOST_HISTORY:
                 del self.history[1:-1:2]
         for listener in self.listeners:
             self.interrupted |= bool(listener(progress))
@@ -158,7 +191,7 @@ class Search:
             return Status.GAP_LIMIT
         if self.clock.expired():
             return Status.TIME_LIMIT
-        if self.nodes_in_noise >= NODES_IN_NOISE and not self.clock.limited and self.settings.node_limit is None:
+        if self.nodes_in_noise >= tuning.NODES_IN_NOISE and not self.clock.limited and self.settings.node_limit is None:
             return Status.GAP_LIMIT
         return Status.NODE_LIMIT if self.nodes >= (self.settings.node_limit or np.inf) else None
 

@@ -10,6 +10,7 @@ template <class T> CMST_FN T infinity() { return T(__builtin_inf()); }
 template <class T> CMST_FN T not_a_number() { return T(__builtin_nan("")); }
 CMST_FN int lowest_bit(Bits bits) { return __builtin_ctzll(bits); }
 CMST_FN double square_root(double x) { return __builtin_sqrt(x); }
+CMST_FN double whole_below(double x) { return __builtin_floor(x); }
 
 // Hides a value from the optimiser. Of a row's address, that stops it keeping each vector's offset in a register.
 template <class T> CMST_FN T opaque(T value) {
@@ -23,10 +24,6 @@ template <class T, int K> struct Mask {
 
     friend CMST_FN Mask operator&(Mask a, const Mask& b) {
         CMST_EACH_VECTOR a.m[k] = M(a.m[k] & b.m[k]);
-        return a;
-    }
-    friend CMST_FN Mask operator!=(Mask a, const Mask& b) {
-        CMST_EACH_VECTOR a.m[k] = M(a.m[k] ^ b.m[k]);
         return a;
     }
     friend CMST_FN Mask operator!(Mask a) {
@@ -57,10 +54,6 @@ template <class T, int K> struct Lanes {
     CMST_LANEWISE(Flags, operator==, m, S::equal(a.v[k], b.v[k]))
 #undef CMST_LANEWISE
 
-    friend CMST_FN Lanes truncated(Lanes x) {
-        CMST_EACH_VECTOR x.v[k] = S::truncate(x.v[k]);
-        return x;
-    }
     friend CMST_FN Lanes choose(const Flags& mask, Lanes yes, const Lanes& no) {
         CMST_EACH_VECTOR yes.v[k] = S::select(mask.m[k], yes.v[k], no.v[k]);
         return yes;
@@ -106,22 +99,24 @@ template <class T, int K> struct Span {
         row = opaque(row + first);
         CMST_EACH_VECTOR S::store(row + k * S::width, x.v[k]);
     }
-    // Keeps entry 0 of the row alone: the root's.
-    CMST_FN void store_first(T* place, const Values& x) const {
-        if (first == 0) *place = x.v[0][0];
-    }
     CMST_FN Mask<T, K> test(const Bits* bits) const {
         Mask<T, K> mask;
         const unsigned char* bytes = opaque(reinterpret_cast<const unsigned char*>(bits) + (first >> 3));
         CMST_EACH_VECTOR mask.m[k] = S::test(bytes, k);
         return mask;
     }
-    CMST_FN void clear(Bits* bits, const Mask<T, K>& mask) const {
-        CMST_EACH_VECTOR {
-            const int start = first + k * S::width;
-            bits[start >> 6] &= ~(Bits(S::to_bits(mask.m[k])) << (start & 63));
-        }
-    }
+};
+
+// PADDING consecutive loads of one arc or node, which one thread works on together.
+template <class T> struct LoadRun {
+    using All = Span<T, PADDING / Simd<T>::width>;
+    typename All::Values values;
+
+    CMST_FN explicit LoadRun(T value) : values(value) {}
+    CMST_FN void add(const T* row) { values = values + All{0}.load(row); }
+    CMST_FN void lower(const LoadRun& other) { values = smaller(other.values, values); }
+    CMST_FN void keep(Bits live) { values = choose(All{0}.test(&live), values, All{0}.fill(infinity<T>())); }
+    CMST_FN void store(T* row) const { All{0}.store(row, values); }
 };
 
 // Whether a condition held in every lane that it was tried on.

@@ -13,17 +13,22 @@
 
 #include "dispatch.hpp"
 
+struct VectorLevel {
+    std::string name;
+    const CpuKernel* lists[2];
+};
+
 // The levels that this processor runs, best first.
-inline std::vector<std::pair<std::string, const CpuKernel*>> vector_levels() {
-    std::vector<std::pair<std::string, const CpuKernel*>> levels;
+inline std::vector<VectorLevel> vector_levels() {
+    std::vector<VectorLevel> levels;
 #ifdef CMST_X86
     const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
     if (avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") &&
         __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq"))
-        levels.emplace_back("avx512", cmst_avx512::kernels);
-    if (avx2) levels.emplace_back("avx2", cmst_avx2::kernels);
+        levels.push_back({"avx512", {cmst_avx512_solo::kernels, cmst_avx512_crew::kernels}});
+    if (avx2) levels.push_back({"avx2", {cmst_avx2_solo::kernels, cmst_avx2_crew::kernels}});
 #endif
-    levels.emplace_back("baseline", cmst_baseline::kernels);
+    levels.push_back({"baseline", {cmst_baseline_solo::kernels, cmst_baseline_crew::kernels}});
     return levels;
 }
 
@@ -38,6 +43,24 @@ inline std::unique_ptr<char[]> allocate(size_t bytes) {
     return memory;
 }
 
+// Calls work(thread, threads that started) on each. Those that do start must do all the work.
+template <class F> void on_threads(long long threads, F&& work) {
+    std::atomic<long long> started{0};
+    std::vector<std::thread> workers;
+    workers.reserve(size_t(threads));
+    try {
+        for (long long thread = 1; thread < threads; ++thread)
+            workers.emplace_back([&, thread] {
+                while (!started.load()) std::this_thread::yield();
+                work(thread, started.load());
+            });
+    } catch (const std::system_error&) {
+    }
+    started.store(static_cast<long long>(workers.size()) + 1);
+    work(0, started.load());
+    for (auto& worker : workers) worker.join();
+}
+
 struct TaskTable {
     const CpuKernel* kernel = nullptr;
     char* records;
@@ -45,9 +68,10 @@ struct TaskTable {
 
     TaskTable(const std::string& level, const std::string& name, void* bytes, long long rows, long long row_bytes)
         : records(static_cast<char*>(bytes)), count(rows) {
-        for (const auto& [known, kernels] : vector_levels())
-            for (const CpuKernel* entry = kernels; known == level && entry->name; ++entry)
-                if (name == entry->name) kernel = entry;
+        for (const VectorLevel& known : vector_levels())
+            for (const CpuKernel* entry : known.lists)
+                for (; known.name == level && entry->name; ++entry)
+                    if (name == entry->name) kernel = entry;
         if (!kernel) throw std::invalid_argument("no kernel " + name + " at vector level " + level);
         if (row_bytes != kernel->task_bytes)
             throw std::invalid_argument("the task records do not match kernel " + name);
@@ -62,31 +86,31 @@ struct TaskTable {
         return most;
     }
 
-    void run(long long threads, long long memory_limit) const {
+    // Gives each task up to `crew` threads, where there are too few tasks for all.
+    void run(long long threads, long long crew, long long memory_limit) const {
         const ScratchSize size = largest_scratch();
         const long long bytes = size.vector_bytes + size.table_bytes + ALIGNMENT;
-        threads = std::max(1LL, std::min({threads, count, memory_limit / bytes}));
+        const long long at_once = std::max(1LL, std::min({threads, count, memory_limit / bytes}));
+        crew = kernel->shareable && count == at_once ? std::max(1LL, std::min(crew, threads / at_once)) : 1;
         std::vector<std::unique_ptr<char[]>> scratch;
-        for (long long thread = 0; thread < threads; ++thread) scratch.push_back(allocate(size_t(bytes)));
-
-        const long long share = std::max(1LL, count / (64 * threads));
-        std::atomic<long long> next{0};
-        const auto work = [&](char* memory) {
+        for (long long i = 0; i < at_once; ++i) scratch.push_back(allocate(size_t(bytes)));
+        const auto run_task = [&](long long task, long long place, const Seat& seat) {
+            char* const memory = scratch[size_t(place)].get();
             char* const vectors = memory + (ALIGNMENT - reinterpret_cast<size_t>(memory) % ALIGNMENT);
-            for (long long first; (first = next.fetch_add(share)) < count;)
-                for (long long task = first; task < std::min(count, first + share); ++task)
-                    kernel->run(records + task * kernel->task_bytes, vectors, vectors + size.vector_bytes);
+            kernel->run(records + task * kernel->task_bytes, vectors, vectors + size.vector_bytes, seat);
         };
-        std::vector<std::thread> workers;
-        workers.reserve(size_t(threads));
-        try {
-            for (size_t thread = 1; thread < scratch.size(); ++thread)
-                workers.emplace_back(work, scratch[thread].get());
-        } catch (const std::system_error&) {
-            // The threads that did start take all the tasks.
-        }
-        work(scratch[0].get());
-        for (auto& worker : workers) worker.join();
+
+        const long long share = std::max(1LL, count / (64 * at_once));
+        std::atomic<long long> next{0};
+        std::vector<Barrier> barriers(scratch.size());
+        for (Barrier& barrier : barriers) barrier.expect(int(crew));
+        on_threads(at_once * crew, [&](long long thread, long long started) {
+            if (crew > 1 && started == at_once * crew)
+                return run_task(thread / crew, thread / crew,
+                                {int(thread % crew), int(crew), &barriers[size_t(thread / crew)]});
+            for (long long first; thread < at_once && (first = next.fetch_add(share)) < count;)
+                for (long long task = first; task < std::min(count, first + share); ++task) run_task(task, thread, {});
+        });
     }
 
     static constexpr int ALIGNMENT = 64;

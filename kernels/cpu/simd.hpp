@@ -25,7 +25,6 @@ template <class T> struct Simd {
     typedef T V __attribute__((vector_size(VECTOR_BYTES)));
     typedef Int I __attribute__((vector_size(VECTOR_BYTES)));
     typedef T Unaligned __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(T))));
-    typedef int Narrow __attribute__((vector_size(width * 4)));
     static constexpr Int all_but_sign = Int(~Bits(0) >> (single ? 33 : 1));
 
     static CMST_FN V fill(T x) { return x - V{}; }
@@ -36,7 +35,6 @@ template <class T> struct Simd {
         for (int lane = 0; lane < width; ++lane) numbers[lane] = lane;
         return numbers;
     }
-    static CMST_FN V truncate(V x) { return __builtin_convertvector(__builtin_convertvector(x, Narrow), V); }
 
     // Each pass of interleaving the two halves moves one bit of the row number into the column number.
     static CMST_FN void transpose(V (&rows)[width]) {

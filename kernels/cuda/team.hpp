@@ -10,12 +10,15 @@
 // These loops mostly run once a thread, so unrolling them would only slow the compiler.
 #ifdef __CUDACC_RTC__
 #define CMST_ROLLED _Pragma("unroll 1")
+#define CMST_UNROLLED _Pragma("unroll")
 #else
 #define CMST_ROLLED
+#define CMST_UNROLLED
 #endif
 
 namespace CMST_TARGET {
 
+constexpr int LISTS_AT_ONCE = 1;  // short lists that one thread walks side by side
 constexpr int WARP = 32;
 constexpr int MAX_THREADS = 256;
 constexpr unsigned ALL_LANES = 0xffffffffu;
@@ -26,10 +29,10 @@ template <> CMST_FN float not_a_number<float>() { return __int_as_float(0x7fc000
 template <> CMST_FN double not_a_number<double>() { return __longlong_as_double(0x7ff8000000000000LL); }
 CMST_FN int lowest_bit(Bits bits) { return __ffsll(int64(bits)) - 1; }
 CMST_FN double square_root(double x) { return __dsqrt_rn(x); }
+CMST_FN double whole_below(double x) { return floor(x); }
 
 template <class T> CMST_FN T opaque(T value) { return value; }
 template <class T> CMST_FN T smaller(T a, T b) { return lesser(a, b); }
-template <class T> CMST_FN T truncated(T x) { return T(int(x)); }
 template <class T> CMST_FN T choose(bool mask, T yes, T no) { return mask ? yes : no; }
 template <class T> CMST_FN T add_where(bool mask, T sum, T term) { return mask ? sum + term : sum; }
 
@@ -50,13 +53,23 @@ template <class T> struct Span {
     CMST_FN T load(const T* row) const { return row[first]; }
     CMST_FN T load_unpadded(const T* row, int count) const { return first < count ? row[first] : infinity<T>(); }
     CMST_FN void store(T* row, T x) const { row[first] = x; }
-    CMST_FN void store_first(T* place, T x) const {
-        if (first == 0) *place = x;
-    }
     CMST_FN bool test(const Bits* bits) const { return has_bit(bits, first); }
-    CMST_FN void clear(Bits* bits, bool mask) const {
-        if (mask) atomicAnd(bits + (first >> 6), ~(Bits(1) << (first & 63)));
+};
+
+// PADDING consecutive loads of one arc or node, which one thread works on together.
+template <class T> struct LoadRun {
+    T values[PADDING];
+
+    CMST_FN explicit LoadRun(T value) { CMST_UNROLLED for (int i = 0; i < PADDING; ++i) values[i] = value; }
+    CMST_FN void add(const T* row) { CMST_UNROLLED for (int i = 0; i < PADDING; ++i) values[i] += row[i]; }
+    CMST_FN void lower(const LoadRun& other) {
+        CMST_UNROLLED for (int i = 0; i < PADDING; ++i) values[i] = lesser(other.values[i], values[i]);
     }
+    // The loads without a bit become inf.
+    CMST_FN void keep(Bits live) {
+        CMST_UNROLLED for (int i = 0; i < PADDING; ++i) values[i] = live >> i & 1 ? values[i] : infinity<T>();
+    }
+    CMST_FN void store(T* row) const { CMST_UNROLLED for (int i = 0; i < PADDING; ++i) row[i] = values[i]; }
 };
 
 // Whether a condition held each time that this thread tried it.
@@ -160,7 +173,8 @@ template <bool whole_block> struct Threads {
     }
 
     // For terms whose sums are exact, so that the order of arrival does not matter.
-    static CMST_FN void add(double* total, double term) { atomicAdd(total, term); }
+    template <class N> static CMST_FN void add(N* total, N term) { atomicAdd(total, term); }
+    static CMST_FN void lower(int64* least, int64 value) { atomicMin(least, value); }
     static CMST_FN void raise(int* flag) { atomicOr(flag, 1); }
 
   private:

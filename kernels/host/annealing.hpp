@@ -53,6 +53,8 @@ class Annealer {
         }
     }
 
+    const std::vector<int>& current() const { return label; }
+
     std::vector<int> best;
     double best_cost = 0;
 
@@ -188,7 +190,7 @@ class Annealer {
             nodes.clear();
             for_nodes_after(chain, length, link, [&](int node) { nodes.push_back(node), hash ^= signature[node]; });
             Known& entry = known[hash & (known.size() - 1)];
-            if (entry.hash != hash) entry = {hash, span(nodes)};
+            if (entry.hash != hash) entry = {hash, estimate(nodes)};
             spent += double(nodes.size());
             change += entry.cost - (old_part(link) == NEW_PART ? 0 : parts[old_part(link)].cost);
         }
@@ -199,15 +201,16 @@ class Annealer {
         if (total < best_cost) best_cost = total, best = label;
     }
 
-    double span(const std::vector<int>& nodes) {
+    double estimate(const std::vector<int>& nodes) {
         const double count = double(nodes.size());
-        spent += network.symmetric ? count * (count + 8) / 2 : 3 * count * (count + 24);
-        return spanner.span(nodes);
+        spent += network.symmetric ? count * (count + 24) / 5 : 3 * count * (count + 24);
+        return spanner.estimate(nodes);
     }
 
     // Each branch of the nodes' tree becomes a part of its own.
     void install(const std::vector<int>& nodes) {
-        span(nodes);
+        spanner.span(nodes);
+        spent += double(nodes.size() * (nodes.size() + 24) / 2);
         for (int node : nodes) children[node].clear();
         for (int node : nodes)
             if (spanner.parent[node]) children[spanner.parent[node]].push_back(node);

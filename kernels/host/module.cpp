@@ -3,6 +3,7 @@
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
+#include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
 #include <map>
@@ -12,6 +13,7 @@
 #include "annealing.hpp"
 #include "greedy.hpp"
 #include "layout.hpp"
+#include "relief.hpp"
 #include "separation.hpp"
 
 namespace nb = nanobind;
@@ -36,58 +38,111 @@ TaskTable task_table(const std::string& level, const std::string& kernel, Record
     return {level, kernel, tasks.data(), int64(tasks.shape(0)), int64(tasks.shape(1))};
 }
 
-auto blend_primal(Input<int64_t, 1> keys, Input<double, 1> weights, Input<int64_t, 2> trail, Input<float, 2> shares,
-                  double averaging, int64_t solutions_before) {
-    Primal primal;
-    {
-        Unlocked unlocked;
-        PrimalSum sum(keys.size() + trail.size());
-        const size_t slots = trail.shape(1);
-        double remaining = 1;
-        for (size_t iteration = trail.shape(0); iteration-- > 0;) {
-            const double weight = std::max(averaging, 1 / double(solutions_before + int64_t(iteration) + 1));
-            for (size_t i = iteration * slots; i < (iteration + 1) * slots && shares.data()[i] > 0; ++i)
-                sum.add(trail.data()[i], remaining * weight * shares.data()[i]);
-            remaining *= 1 - weight;
-        }
-        for (size_t i = 0; i < keys.size(); ++i) sum.add(keys.data()[i], remaining * weights.data()[i]);
-        primal = sum.heavier_than(5e-4);
-    }
-    return std::pair(to_array(std::move(primal.keys)), to_array(std::move(primal.weights)));
+auto to_arrays(Grouped grouped) {
+    return std::pair(to_array(std::move(grouped.starts)), to_array(std::move(grouped.items)));
 }
 
-// Returns cut records, flat and with the family left at 0, and their violations.
-auto separate_sets(Input<int64_t, 1> keys, Input<double, 1> weights, Input<int64_t, 1> demands, int64_t capacity,
-                   Input<int64_t, 1> loads, Input<int64_t, 2> ratios, Input<int64_t, 2> active, Input<int64_t, 2> pool,
-                   int seeds, int most_nodes, size_t count, float least, uint64_t seed) {
-    std::vector<int64_t> records;
+// A table of cuts: its records, and where each one's members start among all.
+using CutTable = std::tuple<Input<int64_t, 2>, Input<int64_t, 1>, Input<int, 1>>;
+using Weights = std::tuple<Input<int64_t, 1>, Input<int64_t, 1>, Input<int64_t, 1>, Input<double, 1>>;
+
+struct Effort {
+    int seeds, most_nodes;
+    int64_t short_demand, long_demand;
+    int revisit_every;  // of the active cuts, for a search nearby
+    size_t count;
+    float least;
+    double size_bias;
+};
+
+// Returns a table of cuts, with its records flat and their family left at 0, and their violations.
+auto separate_sets(Weights weights, Input<int64_t, 1> demands, int64_t capacity, Input<int64_t, 1> loads,
+                   Input<int64_t, 2> ratios, CutTable active, CutTable pool, Effort effort, uint64_t seed) {
+    std::vector<int64_t> records, starts{0};
+    std::vector<int> members;
     std::vector<double> violations;
     {
         Unlocked unlocked;
-        const int ratio_count = int(ratios.shape(0));
-        Separator separator({int(demands.size()), demands.data(), capacity, loads.data(), ratios.data(), ratio_count},
-                            keys.data(), weights.data(), keys.size(), seed);
+        const int size = int(demands.size()), ratio_count = int(ratios.shape(0));
+        const auto& [tails, heads, pair_loads, shares] = weights;
+        Separator separator({size, demands.data(), capacity, loads.data(), ratios.data(), ratio_count},
+                            {tails.data(), heads.data(), pair_loads.data(), shares.data(), shares.size()}, seed);
         std::map<std::pair<int64_t, int64_t>, int> ratio_index;
         for (int r = 0; r < ratio_count; ++r) ratio_index[{ratios(r, 0), ratios(r, 1)}] = r;
-        const auto for_cuts = [&](const Input<int64_t, 2>& cuts, auto&& visit) {
-            for (size_t cut = 0; cut < cuts.shape(0); ++cut) {
+        const auto for_cuts = [&](const CutTable& table, size_t every, auto&& visit) {
+            const auto& [cuts, firsts, nodes] = table;
+            for (size_t cut = Random{seed}.below(every); cut < cuts.shape(0); cut += every) {
                 const auto ratio = ratio_index.find({cuts(cut, FIRST), cuts(cut, SECOND)});
                 if (ratio != ratio_index.end())
-                    visit(reinterpret_cast<const uint64_t*>(&cuts(cut, MEMBERS)), ratio->second);
+                    visit(nodes.data() + firsts(cut), nodes.data() + firsts(cut + 1), ratio->second);
             }
         };
-        for_cuts(active, [&](auto members, int ratio) { separator.exclude(members, ratio); });
-        for_cuts(pool, [&](auto members, int ratio) { separator.start_from(members, ratio, false); });
-        for_cuts(active, [&](auto members, int ratio) { separator.start_from(members, ratio, true); });
-        separator.grow_sets(seeds, most_nodes);
-        for (const SetCut& cut : separator.best_cuts(count, least)) {
+        for_cuts(active, 1, [&](auto first, auto last, int ratio) { separator.exclude(first, last, ratio); });
+        for_cuts(pool, 1, [&](auto first, auto last, int ratio) { separator.start_from(first, last, ratio, false); });
+        for_cuts(active, effort.revisit_every, [&](auto first, auto last, int ratio) {
+            if (last - first <= effort.most_nodes) separator.start_from(first, last, ratio, true);
+        });
+        separator.grow_sets(effort.seeds, effort.most_nodes, effort.short_demand, effort.long_demand);
+        for (const SetCut& cut :
+             best_cuts(std::move(separator.found), size, effort.count, effort.least, effort.size_bias)) {
             const int64_t a = ratios(cut.ratio, 0), b = ratios(cut.ratio, 1);
-            records.insert(records.end(), {0, a, b, 1, cut.rhs, b});
-            records.insert(records.end(), cut.members.begin(), cut.members.end());
+            records.insert(records.end(), {0, a, b, 1, cut.rhs, b, 0});
+            members.insert(members.end(), cut.members.begin(), cut.members.end());
+            starts.push_back(int64_t(members.size()));
             violations.push_back(cut.violation);
         }
     }
-    return std::pair(to_array(std::move(records)), to_array(std::move(violations)));
+    return std::tuple(to_array(std::move(records)), to_array(std::move(starts)), to_array(std::move(members)),
+                      to_array(std::move(violations)));
+}
+
+auto crossings(Input<int, 1> tails, Input<int, 1> heads, Input<int, 1> holder_starts, Input<int, 1> holders,
+               Input<int64_t, 2> sets) {
+    std::vector<char> extended;
+    for (size_t cut = 0; cut < sets.shape(0); ++cut) extended.push_back(sets(cut, FIRST) != 0);
+    Grouped grouped;
+    {
+        Unlocked unlocked;
+        grouped =
+            crossings_of(tails.data(), heads.data(), tails.size(), holder_starts.data(), holders.data(), extended);
+    }
+    return to_arrays(std::move(grouped));
+}
+
+auto nearest(Records task, int count) {
+    const Problem& problem = *reinterpret_cast<const Problem*>(task.data());
+    std::vector<int> tails(size_t(problem.size * count));
+    std::vector<double> costs(tails.size());
+    {
+        Unlocked unlocked;
+        nearest_tails(problem, count, tails.data(), costs.data());
+    }
+    return std::pair(to_array(std::move(tails)), to_array(std::move(costs)));
+}
+
+// Flags the `count` items of least value in each group, the first among equals.
+auto least_in_groups(Input<double, 1> values, Input<int, 1> starts, Input<int, 1> items, size_t count) {
+    std::vector<uint8_t> flags(values.size());
+    std::vector<std::pair<double, int>> group;
+    for (size_t i = 0; i + 1 < starts.size(); ++i) {
+        group.clear();
+        for (int place = starts(i); place < starts(i + 1); ++place)
+            if (values(items(place)) < __builtin_inf()) group.push_back({values(items(place)), items(place)});
+        if (group.size() > count)
+            std::nth_element(group.begin(), group.begin() + count, group.end()), group.resize(count);
+        for (const auto& item : group) flags[item.second] = 1;
+    }
+    return to_array(std::move(flags));
+}
+
+// Tails, heads and costs of the arcs between terminals; the costs of gates; demands; the capacity; and symmetry.
+using Listed =
+    std::tuple<Input<int, 1>, Input<int, 1>, Input<double, 1>, Input<double, 1>, Input<int64_t, 1>, int64_t, bool>;
+
+ListedNetwork listed_network(const Listed& given) {
+    const auto& [tails, heads, costs, gates, demands, capacity, symmetric] = given;
+    return {int(demands.size()), tails.size(),   tails.data(), heads.data(), costs.data(),
+            gates.data(),        demands.data(), capacity,     symmetric};
 }
 
 std::vector<int> span_parts(const Network& network, const int* labels) {
@@ -120,14 +175,14 @@ auto greedy_trees(const Network& guide, const Network& network, Input<double, 1>
 NB_MODULE(_native, module) {
     module.def("vector_levels", [] {
         std::vector<std::string> names;
-        for (const auto& level : vector_levels()) names.push_back(level.first);
+        for (const auto& level : vector_levels()) names.push_back(level.name);
         return names;
     });
-    module.def("run",
-               [](const std::string& level, const std::string& kernel, Records tasks, int threads, int64 memory) {
-                   Unlocked unlocked;
-                   task_table(level, kernel, tasks).run(threads, memory);
-               });
+    module.def("run", [](const std::string& level, const std::string& kernel, Records tasks, int threads, int crew,
+                         int64 memory) {
+        Unlocked unlocked;
+        task_table(level, kernel, tasks).run(threads, crew, memory);
+    });
     module.def("scratch_bytes", [](const std::string& kernel, Records tasks) {
         const ScratchSize size = task_table("baseline", kernel, tasks).largest_scratch();
         return std::pair(size.vector_bytes, size.table_bytes);
@@ -144,8 +199,31 @@ NB_MODULE(_native, module) {
                                       extremes.data(), extremes.data() + size);
         return std::pair(survey.integral, survey.symmetric);
     });
-    module.def("blend_primal", blend_primal);
+    module.def("group_by",
+               [](Input<int, 1> keys, int groups) { return to_arrays(group_by(keys.data(), keys.size(), groups)); });
+    module.def("least_in_groups", least_in_groups);
+    module.def("split_into_boxes", [](Input<double, 2> points, int depth, int leaf_size, Table boxes) {
+        return to_array(split_into_boxes(points.data(), int(points.shape(0)), depth, leaf_size, boxes.data()));
+    });
+    module.def("nearest", nearest);
+    module.def("crossings", crossings);
+    nb::class_<Effort>(module, "Effort")
+        .def(nb::init<int, int, int64_t, int64_t, int, size_t, float, double>(), nb::arg("seeds"),
+             nb::arg("most_nodes"), nb::arg("short_demand"), nb::arg("long_demand"), nb::arg("revisit_every"),
+             nb::arg("count"), nb::arg("least"), nb::arg("size_bias"));
     module.def("separate_sets", separate_sets);
+    module.def("listed_savings", [](Listed network, Input<int, 1> required) {
+        return to_array(ListedSavings(listed_network(network)).run(required.data(), required.size()));
+    });
+    nb::class_<Relief>(module, "Relief")
+        .def(
+            "__init__",
+            [](Relief* relief, Listed network, Input<int, 1> start, uint64_t seed) {
+                new (relief) Relief(listed_network(network), start.data(), seed);
+            },
+            nb::keep_alive<1, 2>())
+        .def("run", &Relief::run, nb::call_guard<Unlocked>())
+        .def("tree", [](const Relief& relief) { return to_array(relief.parent); });
 
     nb::class_<Network>(module, "Network")
         .def(
@@ -177,5 +255,6 @@ NB_MODULE(_native, module) {
             nb::keep_alive<1, 2>())
         .def("start", [](Annealer& annealer, Input<int, 1> labels) { annealer.start(labels.data()); })
         .def("cool", &Annealer::cool, nb::call_guard<Unlocked>())
+        .def("current", [](const Annealer& annealer) { return to_array(annealer.current()); })
         .def("best", [](const Annealer& annealer) { return to_array(annealer.best); });
 }

@@ -8,16 +8,55 @@
 #include <numeric>
 #include <unordered_map>
 #include <unordered_set>
+#include <utility>
+#include <vector>
 
-#include "primal.hpp"
 #include "random.hpp"
 
 struct SetCut {
-    std::vector<uint64_t> members;
-    int ratio;  // index into the ratios; 0 is the plain capacity cut
+    std::vector<int> members;  // sorted
+    int ratio;                 // index into the ratios; 0 is the plain capacity cut
     int64_t rhs;
     float violation;
 };
+
+// The mean of a relaxation's solutions: weights on (arc, load) pairs.
+struct Primal {
+    const int64_t *tails, *heads, *loads;
+    const double* weights;
+    size_t count;
+};
+
+// The most violated first, passing over sets that nearly repeat a better one.
+inline std::vector<SetCut> best_cuts(std::vector<SetCut> found, int size, size_t count, float least, double size_bias) {
+    constexpr double ALIKE = 0.85;  // of two sets' union, for their intersection
+    std::vector<std::pair<float, int>> ranks;
+    for (const SetCut& cut : found)
+        ranks.push_back(
+            {-cut.violation / float(1 + size_bias * std::sqrt(double(cut.members.size()))), int(ranks.size())});
+    std::sort(ranks.begin(), ranks.end());
+    std::vector<SetCut> chosen;
+    std::vector<std::vector<int>> holders(size);
+    std::vector<int> common, touched;
+    for (size_t rank = 0; rank < ranks.size() && chosen.size() < count; ++rank) {
+        SetCut& cut = found[ranks[rank].second];
+        if (cut.violation < least) continue;
+        for (int node : cut.members)
+            for (int other : holders[node])
+                if (!common[other]++) touched.push_back(other);
+        bool repeats = false;
+        for (int other : touched) {
+            const int both = std::exchange(common[other], 0);
+            const int either = int(cut.members.size() + chosen[other].members.size()) - both;
+            repeats |= both == either || (cut.ratio == chosen[other].ratio && both > ALIKE * either);
+        }
+        touched.clear();
+        if (repeats) continue;
+        for (int node : cut.members) holders[node].push_back(int(chosen.size()));
+        chosen.push_back(std::move(cut)), common.push_back(0);
+    }
+    return chosen;
+}
 
 class Separator {
   public:
@@ -30,7 +69,7 @@ class Separator {
         int ratio_count;
     };
 
-    Separator(const Data& given, const int64_t* keys, const double* weights, size_t count, uint64_t seed)
+    Separator(const Data& given, const Primal& primal, uint64_t seed)
         : data(given),
           size(given.size),
           width(given.ratio_count),
@@ -43,47 +82,38 @@ class Separator {
           signature(size),
           inside(size),
           gain(size),
+          pull(size),
           banned_until(size) {
         for (int r = 0; r < width; ++r) modulus[r] = float(denominator(r)), inverse[r] = 1 / modulus[r];
         for (int node = 0; node < size; ++node) {
             signature[node] = random.bits();
             for (int r = 1; r < width; ++r) residue[node * width + r] = float(rest_of(r, -data.loads[node]));
         }
-        read_primal(keys, weights, count);
+        read_primal(primal);
     }
 
-    void exclude(const uint64_t* members, int ratio) {
-        take(members);
+    void exclude(const int* first, const int* last, int ratio) {
+        take(first, last);
         seen.insert(identity(ratio));
     }
 
     // Offers a known cut if it is violated, or with `search` whatever is best near it.
-    void start_from(const uint64_t* members, int ratio, bool search) {
-        take(members);
+    void start_from(const int* first, const int* last, int ratio, bool search) {
+        take(first, last);
         if (search) improve(ratio);
         else offer(ratio, violation(ratio, left_side(ratio)));
     }
 
-    void grow_sets(int seeds, int most_nodes) {
+    // One set in LONG_EVERY grows to `long_demand`, and the others to `short_demand`.
+    void grow_sets(int seeds, int most_nodes, int64_t short_demand, int64_t long_demand) {
         std::vector<int> terminals(size - 1);
         std::iota(terminals.begin(), terminals.end(), 1);
-        for (int i = 0; i < std::min(seeds, size - 1); ++i) {
-            std::swap(terminals[i], terminals[i + random.below(size - 1 - i)]);
-            grow(terminals[i], most_nodes);
-        }
+        seeds = std::min(seeds, size - 1);
+        for (int i = 0; i < seeds; ++i) std::swap(terminals[i], terminals[i + random.below(size - 1 - i)]);
+        for (int i = 0; i < seeds; ++i) grow(terminals[i], most_nodes, i % LONG_EVERY ? short_demand : long_demand);
     }
 
-    // The most violated first, passing over sets that nearly repeat a better one.
-    std::vector<SetCut> best_cuts(size_t count, float least) {
-        std::stable_sort(found.begin(), found.end(), [](auto& a, auto& b) { return a.violation > b.violation; });
-        std::vector<SetCut> chosen;
-        for (auto& cut : found) {
-            if (chosen.size() == count || cut.violation < least) break;
-            if (std::none_of(chosen.begin(), chosen.end(), [&](auto& other) { return alike(cut, other); }))
-                chosen.push_back(cut);
-        }
-        return chosen;
-    }
+    std::vector<SetCut> found;
 
   private:
     struct Link {
@@ -104,11 +134,10 @@ class Separator {
     std::vector<float> residue, modulus, inverse;
     std::vector<uint64_t> signature;
     std::unordered_set<uint64_t> seen, searched;
-    std::vector<SetCut> found;
     // The set at hand.
     std::vector<int> members;
     std::vector<char> inside;
-    std::vector<float> gain;
+    std::vector<float> gain, pull;
     std::vector<int> banned_until;
 
     int64_t denominator(int r) const { return data.ratios[2 * r + 1]; }
@@ -117,12 +146,12 @@ class Separator {
         return rest < 0 ? rest + denominator(r) : rest;
     }
 
-    void read_primal(const int64_t* keys, const double* weights, size_t count) {
-        std::unordered_map<int64_t, int> pair_rows;
+    void read_primal(const Primal& primal) {
         std::unordered_map<int, std::vector<float>> coefficients;  // by load: entering, then leaving
-        for (size_t i = 0; i < count; ++i) {
-            const int head = head_of(keys[i]), tail = tail_of(keys[i]), load = width > 1 ? load_of(keys[i]) : 0;
-            const float weight = float(weights[i]);
+        for (size_t i = 0; i < primal.count; ++i) {
+            const int head = int(primal.heads[i]), tail = int(primal.tails[i]),
+                      load = width > 1 ? int(primal.loads[i]) : 0;
+            const float weight = float(primal.weights[i]);
             if (weight < 0.002f) continue;
             auto& table = coefficients[load];
             if (table.empty()) {
@@ -135,14 +164,13 @@ class Separator {
             for (int r = 0; r < width; ++r) own[head * width + r] += weight * table[r];
             if (!tail) continue;
             for (int r = 0; r < width; ++r) own[tail * width + r] += weight * table[width + r];
-            const int64_t pair = int64_t(std::min(head, tail)) * size + std::max(head, tail);
-            const auto [place, added] = pair_rows.try_emplace(pair, int(shared.size()));
-            if (added) {
+            auto link = std::find_if(links[head].begin(), links[head].end(), [&](Link& at) { return at.node == tail; });
+            if (link == links[head].end()) {
+                links[tail].push_back({head, int(shared.size())});
+                link = links[head].insert(link, {tail, int(shared.size())});
                 shared.resize(shared.size() + width);
-                links[head].push_back({tail, place->second});
-                links[tail].push_back({head, place->second});
             }
-            for (int r = 0; r < width; ++r) shared[place->second + r] += weight * (table[r] + table[width + r]);
+            for (int r = 0; r < width; ++r) shared[link->row + r] += weight * (table[r] + table[width + r]);
         }
     }
 
@@ -198,35 +226,24 @@ class Separator {
         else members.erase(std::find(members.begin(), members.end(), node));
     }
 
-    void take(const uint64_t* bits) {
+    void take(const int* first, const int* last) {
         clear();
-        for (int node = 1; node < size; ++node)
-            if (bits[node >> 6] >> (node & 63) & 1) flip(node);
+        std::for_each(first, last, [&](int node) { flip(node); });
     }
 
     void offer(int ratio, float amount) {
         if (amount <= 0 || !seen.insert(identity(ratio)).second) return;
-        SetCut cut{std::vector<uint64_t>((size + 63) / 64), ratio, right_side(ratio), amount};
-        for (int node : members) cut.members[node >> 6] |= uint64_t(1) << (node & 63);
-        found.push_back(std::move(cut));
+        found.push_back({members, ratio, right_side(ratio), amount});
+        std::sort(found.back().members.begin(), found.back().members.end());
     }
 
-    static bool alike(const SetCut& a, const SetCut& b) {
-        int both = 0, either = 0;
-        for (size_t word = 0; word < a.members.size(); ++word) {
-            both += __builtin_popcountll(a.members[word] & b.members[word]);
-            either += __builtin_popcountll(a.members[word] | b.members[word]);
-        }
-        return both == either || (a.ratio == b.ratio && both > 0.85 * either);
-    }
-
-    void grow(int seed, int most_nodes) {
+    void grow(int seed, int most_nodes, int64_t most_demand) {
         struct Peak {
             float violation = -0.3f;
             int ratio = -1, length = 0;
         };
         Peak peaks[32];  // the best prefix of each size class
-        std::vector<float> left(width), right(width), amount(width), pull(size);
+        std::vector<float> left(width), right(width), amount(width);
         std::vector<int> frontier;
         Packing packing;
         clear();
@@ -256,7 +273,7 @@ class Separator {
                 const auto best = std::max_element(amount.begin(), amount.end());
                 peak = {*best, int(best - amount.begin()), length};
             }
-            if (frontier.empty() || length == most_nodes) break;
+            if (frontier.empty() || length == most_nodes || packing.demand >= most_demand) break;
             const auto next =
                 std::max_element(frontier.begin(), frontier.end(), [&](int a, int b) { return pull[a] < pull[b]; });
             node = *next;
@@ -264,6 +281,8 @@ class Separator {
             frontier.pop_back();
         }
         const std::vector<int> order = members;
+        for (int node : order) pull[node] = 0;
+        for (int node : frontier) pull[node] = 0;
         for (const Peak& peak : peaks) {
             if (peak.ratio < 0) continue;
             clear();
@@ -316,5 +335,5 @@ class Separator {
         offer(r, best);
     }
 
-    static constexpr int PATIENCE = 4;
+    static constexpr int PATIENCE = 4, LONG_EVERY = 4;
 };

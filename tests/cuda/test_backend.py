@@ -66,7 +66,7 @@ def test_out_of_memory_halves_the_batch(emulate):
     weights = np.random.default_rng(0).random((21, 20, 20))
     assert np.array_equal(cmst.arborescences(weights).cost, cmst.arborescences(weights, backend="cpu").cost)
     assert machine.refusals == 2
-    instances = [cmst.generate(8, 3, seed=seed) for seed in range(6)]
+    instances = [cmst.generate(8, 3, seed=seed) for seed in range(12)]
     found, expected = (cmst.bound(instances, "qarb", iterations=100, backend=name) for name in ("cuda", "cpu"))
     assert [one.lower_bound for one in found] == [one.lower_bound for one in expected]
     assert machine.refusals > 2
@@ -78,7 +78,7 @@ def test_out_of_memory_halves_the_batch(emulate):
 def test_long_work_is_split_into_launches_with_its_state_resident(emulate, monkeypatch):
     machine = emulate()
     monkeypatch.setattr(cuda_backend, "LAUNCH_WORK", 1.0)
-    monkeypatch.setattr("cmst_gpu.relaxations.ascent.LAUNCH_SECONDS", 0.0)
+    monkeypatch.setattr(cuda_backend.CudaBackend, "launch_seconds", 0.0)
     cmst.arborescences(np.ones((7, 5, 5)))
     assert [launch.tasks for launch in machine.launches] == [2, 2, 2, 1]
     machine.launches.clear(), machine.downloads.clear()

@@ -29,7 +29,7 @@ SANITIZERS = {
 def only(source, kernel):
     """The same source with one entry point, which compiles in a moment."""
     entry = re.search(rf"X\({kernel},.*\)", source)[0]
-    return re.sub(r"#define CMST_KERNELS\(X\)(.*\\\n)+.*", f"#define CMST_KERNELS(X) {entry}", source)
+    return re.sub(r"#define CMST_KERNELS\(X\).*", f"#define CMST_KERNELS(X) {entry}", source)
 
 
 def build(source, sanitizer=None):

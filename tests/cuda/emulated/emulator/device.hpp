@@ -35,10 +35,15 @@ inline double __longlong_as_double(long long bits) { return same_bits<double>(bi
 inline long long __double_as_longlong(double value) { return same_bits<long long>(value); }
 inline int __ffsll(long long bits) { return __builtin_ffsll(bits); }
 inline double __dsqrt_rn(double value) { return __builtin_sqrt(value); }
+extern "C" double floor(double) noexcept;
 
 inline void atomicOr(int* word, int bits) { __atomic_fetch_or(word, bits, __ATOMIC_RELAXED); }
-inline void atomicAnd(unsigned long long* word, unsigned long long bits) {
-    __atomic_fetch_and(word, bits, __ATOMIC_RELAXED);
+inline void atomicAdd(int* total, int term) { __atomic_fetch_add(total, term, __ATOMIC_RELAXED); }
+inline void atomicMin(long long* least, long long value) {
+    long long seen = __atomic_load_n(least, __ATOMIC_RELAXED);
+    while (value < seen &&
+           !__atomic_compare_exchange_n(least, &seen, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
+    }
 }
 inline void atomicAdd(double* total, double term) {
     double seen, sum;

@@ -1,7 +1,7 @@
 // The root's part of a q-arb: each terminal heads at most one branch, and the branches' loads add
 // up to the total demand. That sum is priced, and the price found by cutting planes in one dimension.
 #pragma once
-#include "common.hpp"
+#include "../common.hpp"
 
 namespace CMST_TARGET {
 
@@ -28,7 +28,7 @@ template <class T> struct GateChoice {
         team.across<T>(stride, [&](auto at) CMST_LAMBDA {
             auto fullest = at.fill(0);
             for (int load = 1; load < layers; ++load)
-                fullest = choose(at.load(branch + load * stride) < infinity<T>(), at.fill(T(load)), fullest);
+                fullest = choose(at.load(branch + int64(load) * stride) < infinity<T>(), at.fill(T(load)), fullest);
             at.store(heavy, fullest);
             at.store(light, at.fill(0));
         });
@@ -57,14 +57,14 @@ template <class T> struct GateChoice {
     }
 
     CMST_FN double cost_of(const Team& team, const T* loads) const {
-        return team.sum(size, [&](int gate) { return double(branch[int(loads[gate]) * stride + gate]); });
+        return team.sum(size, [&](int gate) { return double(branch[int64(loads[gate]) * stride + gate]); });
     }
 
     CMST_FN void respond(const Team& team) const {
         team.across<T>(stride, [&](auto at) CMST_LAMBDA {
             auto best = at.fill(0), chosen = at.fill(0);
             for (int load = 1; load < layers; ++load) {
-                const auto cost = at.load(branch + load * stride) - price * T(load);
+                const auto cost = at.load(branch + int64(load) * stride) - price * T(load);
                 chosen = choose(cost < best, at.fill(T(load)), chosen);
                 best = smaller(cost, best);
             }

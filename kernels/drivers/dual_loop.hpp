@@ -1,6 +1,6 @@
-// Dual ascent for a block of iterations: the volume algorithm (Barahona and Anbil, 2000), or the
-// classical subgradient step. All state lives in the problem's record and arrays, so the way in
-// which iterations are split into launches does not change them.
+// Dual ascent for a block of iterations: the volume algorithm (Barahona and Anbil, 2000), the
+// classical subgradient step, or steps with momentum that each multiplier scales for itself. All state lives in the
+// problem's record and arrays, so the way in which iterations are split into launches does not change them.
 #pragma once
 #include "evaluation.hpp"
 
@@ -25,15 +25,15 @@ template <class Relaxation> struct DualLoopKernel {
         for (int64 iteration = 0; iteration < problem.iterations && !problem.finished; ++iteration) {
             double* const point = problem.state + POINT * count;
             if (problem.restart) team.each(count, [&](int i) { point[i] = problem.multipliers[i]; });
-            else take_step(team, problem);
+            else if (problem.rule != MOMENTUM) take_step(team, problem);
             const double value = relaxation.solve(team, problem, point);
             if (!(value < infinity<double>())) {
                 team.once([&] { problem.best = value, problem.finished = 1; });
                 return;
             }
             relaxation.subgradient(team, problem, subgradient);
-            if (problem.trail) record_solution(team, problem);
-            learn(team, problem, value);
+            if (problem.rule == MOMENTUM) glide(team, problem, value);
+            else learn(team, problem, value);
         }
     }
 
@@ -47,7 +47,7 @@ template <class Relaxation> struct DualLoopKernel {
         const double* const spread = problem.state + SPREAD * count;
         // Rows whose subgradients swing widely take short steps.
         const double node_floor =
-            SPREAD_FLOOR + 0.3 * team.sum(free, [&](int i) { return spread[i]; }) / greater(free, 1);
+            SPREAD_FLOOR + SHARED_SPREAD * team.sum(free, [&](int i) { return spread[i]; }) / greater(free, 1);
         team.each(count, [&](int i) {
             const bool blocked = (i >= free) & (point[i] <= 0) & (centre[i] * volume <= 0) & (direction[i] < 0);
             move[i] = (blocked ? 0 : direction[i]) / (spread[i] + (i < free ? node_floor : SPREAD_FLOOR));
@@ -95,19 +95,29 @@ template <class Relaxation> struct DualLoopKernel {
         });
     }
 
-    CMST_STAGE void record_solution(const Team& team, Problem& problem) const {
-        const Solution solution = relaxation.solution;
-        const int64 start = problem.trail_length * problem.trail_slots;
-        team.each(int(problem.trail_slots), [&](int slot) {
-            const Arc arc = slot < solution.count ? solution.arcs[slot] : Arc{0, 0, 0, 0};
-            problem.trail[start + slot] =
-                int64(arc.head) << 40 | int64(arc.tail) << 20 | int64(lesser(arc.load, 1048575.0));
-            problem.trail_share[start + slot] = float(arc.share);
+    // After Kingma and Ba (2015). No step is judged by the whole value, in which a large instance's regions
+    // would drown one another out. The multipliers are a running mean of the points, which lie scattered around it.
+    CMST_STAGE void glide(const Team& team, Problem& problem, double value) const {
+        const int count = this->count, free = this->free;
+        double* const centre = problem.multipliers;
+        double* const point = problem.state + POINT * count;
+        double* const direction = problem.state + DIRECTION * count;
+        double* const spread = problem.state + SPREAD * count;
+        const double step = problem.step;
+        team.each(count, [&](int i) {
+            direction[i] += DIRECTION_MEMORY * (subgradient[i] - direction[i]);
+            spread[i] += SPREAD_MEMORY * (subgradient[i] * subgradient[i] - spread[i]);
+            const double moved =
+                point[i] + step * problem.scales[i] * direction[i] / square_root(spread[i] + CALM_SPREAD);
+            point[i] = (i >= free) & (moved < 0) ? 0 : moved;
+            centre[i] += POINT_MEMORY * (point[i] - centre[i]);
         });
-        team.once([&] { problem.trail_length += 1; });
+        team.once([&] { problem.best = problem.current = value, problem.restart = 0, problem.completed += 1; });
     }
 
-    static constexpr double SPREAD_FLOOR = 0.05, PULL = 0.15, SHRINK = 0.66, GROW = 1.1, LONGEST_STEP = 100;
+    static constexpr double DIRECTION_MEMORY = 0.1, SPREAD_MEMORY = 0.02, POINT_MEMORY = 0.03, CALM_SPREAD = 0.3;
+    static constexpr double SPREAD_FLOOR = 0.05, SHARED_SPREAD = 0.3, PULL = 0.15, SHRINK = 0.66, GROW = 1.1,
+                            LONGEST_STEP = 100;
 };
 
 }  // namespace CMST_TARGET

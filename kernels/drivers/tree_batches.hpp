@@ -1,8 +1,8 @@
 // Spanning trees and arborescences of the caller's own matrices.
 #pragma once
-#include "arborescence.hpp"
-#include "spanning_tree.hpp"
-#include "tasks.hpp"
+#include "../subproblems/arborescence.hpp"
+#include "../subproblems/spanning_tree.hpp"
+#include "../tasks.hpp"
 
 namespace CMST_TARGET {
 

@@ -3,7 +3,7 @@
 // A group is a node or a contracted cycle. Its row holds the reduced cost of the cheapest arc into
 // it from each original node, so contracting merges whole rows and never touches a column.
 #pragma once
-#include "common.hpp"
+#include "../common.hpp"
 
 namespace CMST_TARGET {
 
@@ -13,12 +13,10 @@ template <class T> struct Arborescence {
         int tail;         // of the arc chosen into the group
         int walk;         // the walk that reached it, or 0
         int previous;     // on that walk
-        int outer;        // the cycle that swallowed it, or 0
         int last, first;  // a cycle's members run from last to first along `previous`
     };
 
     int size, stride;
-    int group_count = 0;
     Group* groups;
     T* outermost;  // each node's group, as T to share the vector lanes of the rows
     T* rows;
@@ -43,7 +41,7 @@ template <class T> struct Arborescence {
             const auto arc =
                 warp.template argmin<T>(self.stride, [&](auto at) CMST_LAMBDA { return at.load(self.row(node)); });
             warp.once(
-                [&] { self.groups[node] = {node == root ? T(0) : arc.value, arc.index, -(node == root), 0, 0, 0, 0}; });
+                [&] { self.groups[node] = {node == root ? T(0) : arc.value, arc.index, -(node == root), 0, 0, 0}; });
         });
         int count = size;
         for (int walk = 1; walk <= self.size; ++walk) {
@@ -66,29 +64,10 @@ template <class T> struct Arborescence {
                 }
             }
         }
-        group_count = count;
         for (int row = count - self.size; upcoming && row < self.size; ++row)
             team.prefetch_row(upcoming, row, self.size);
         team.once([&] { self.expand(count); });
         return team.sum(count, [&](int group) { return double(self.groups[group].dual); });
-    }
-
-    // Turns each cycle's row into the duals that an arc into it has paid, which credit() reads.
-    CMST_STAGE void sum_duals(const Team& team) const {
-        team.across<T>(stride, [&](auto at) CMST_LAMBDA {
-            for (int cycle = group_count - 1; cycle >= size; --cycle) {
-                const int outer = groups[cycle].outer;
-                const auto enters = at.load(row(cycle)) < infinity<T>();
-                at.store(row(cycle),
-                         add_where(enters, outer ? at.load(row(outer)) : at.fill(0), at.fill(groups[cycle].dual)));
-            }
-        });
-    }
-
-    // An arc's weight less this is its reduced cost.
-    template <class At> CMST_FN auto credit(At at, int head) const {
-        const int outer = groups[head].outer;
-        return (outer ? at.load(row(outer)) : at.fill(0)) + groups[head].dual;
     }
 
   private:
@@ -106,9 +85,8 @@ template <class T> struct Arborescence {
             at.store(row(cycle), cheapest);
             return cheapest;
         });
-        team.once([&] {
-            groups[cycle] = {arc.value, arc.index, groups[first].walk, groups[first].previous, 0, last, first};
-        });
+        team.once(
+            [&] { groups[cycle] = {arc.value, arc.index, groups[first].walk, groups[first].previous, last, first}; });
     }
 
     // Hands each cycle's entering arc to the member that it enters. Every step needs the one before.
@@ -117,12 +95,10 @@ template <class T> struct Arborescence {
             const int tail = groups[cycle].tail, first = groups[cycle].first;
             int entered = first;
             T least = row(first)[tail] - groups[first].dual;
-            groups[first].outer = cycle;
             for (int member = groups[cycle].last; member != first; member = groups[member].previous) {
                 const T reduced = row(member)[tail] - groups[member].dual;
                 entered += opaque(-int(reduced < least)) & (member - entered);
                 least = lesser(reduced, least);
-                groups[member].outer = cycle;
             }
             groups[entered].tail = tail;
         }

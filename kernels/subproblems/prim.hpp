@@ -1,6 +1,6 @@
 // Dense minimum spanning tree in O(n²), after Prim (1957).
 #pragma once
-#include "common.hpp"
+#include "../common.hpp"
 
 namespace CMST_TARGET {
 

@@ -1,0 +1,36 @@
+"""The kinds of array that the package passes around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Indices = NDArray[np.int32]  # as the kernels take them
+Flags = NDArray[np.bool_]
+Words = NDArray[np.uint64]  # of bits, the lowest first
+
+
+def places_in(ordered: Ints, wanted: Ints) -> tuple[Ints, Flags]:
+    """Where each wanted key stands in a sorted array, and whether it is there at all."""
+    if not len(ordered):
+        return np.zeros(np.shape(wanted), np.int64), np.zeros(np.shape(wanted), bool)
+    places = np.minimum(ordered.searchsorted(wanted), len(ordered) - 1)
+    return places, ordered[places] == wanted
+
+
+def runs(starts: Ints, lengths: Ints) -> Ints:
+    """The ranges of these lengths from these starts, one after another."""
+    return np.arange(lengths.sum()) + (starts + lengths - lengths.cumsum()).repeat(lengths)
+
+
+def firsts(ordered: Ints) -> Flags:
+    """Of each run of equal keys."""
+    flags = np.ones(len(ordered), bool)
+    flags[1:] = ordered[1:] != ordered[:-1]
+    return flags
+
+
+def distinct(keys: Ints) -> Ints:
+    """Sorted. Much faster than `np.unique` on keys that come in a few sorted runs."""
+    ordered = np.sort(keys, kind="stable")
+    return ordered[firsts(ordered)]

@@ -1,0 +1,49 @@
+"""The tuning values of a run of `bound`, and of the root of a search."""
+
+from ..relaxations.dual import Schedule
+
+# Choosing a relaxation.
+KERNEL_RATE = 3e9  # of Model.work in a second, on one core
+DEFAULT_SECONDS = 20.0  # the most to plan for when there is no time limit
+USEFUL_ITERATIONS = 600  # fewer than this leave a strong relaxation behind a cheap one
+USEFUL_GLIDING_ITERATIONS = 300, 60  # on a small and on a large network, where the cheap one is less cheap
+FEW_BRANCHES, LONG_BRANCH = 5, 32
+MOST_ROUNDING_LOSS = 0.03  # of the demand, through a coarse unit
+
+# The volume and subgradient rules.
+PLAIN = Schedule(round_length=1000)
+CUTTING = Schedule(min_step=0.02)
+WARM_UP = Schedule(round_length=1000, patience=10, min_step=0.02)
+POLISH = Schedule(round_length=100, separating=False)
+FIRST_STEP, LEAST_POLISH_STEP = 1.5, 0.1
+SUBGRADIENT_PATIENCE, SUBGRADIENT_MIN_STEP = 5, 1e-4  # the first as a multiple of the volume rule's
+PLAIN_ITERATIONS = 20_000
+WARM_UP_ITERATIONS, WARM_UP_SHARE = 400, 0.15
+CYCLE_ITERATIONS = 500, 5000  # the least and the most
+LEAST_CYCLE_GAIN = 0.002  # of the gap
+MEETING_GAP = 1e-9
+CLOSING_SLACK = 0.02  # past the next integer down, so that the margin does not undo a proof
+
+# Certifying, which also renews the core.
+FIRST_CERTIFIED, CERTIFIED_EVERY = 100, 500  # iterations; in between, the stretch grows with the run
+CORE_DRIFT = 0.05  # of the gap: a core that claims this much more than all arcs give has not settled
+CORE_NOISE = 1e-5  # of the value, which float32 alone can account for
+RESETTLING_STEP = 0.3
+WINDING_UP = 1.3  # times the last certification, kept back from a time limit
+
+# The momentum rule, whose step falls from the first to the last over the time or the iterations at hand.
+GLIDING_NODES = 256  # above this `auto` takes it for q-arbs
+GLIDING = Schedule(round_length=50, averaging=0.02, rule="momentum", tracking=True, new_cuts=0.25, idle_rounds=1)
+FIRST_GLIDE, LAST_GLIDE, RESUMED_GLIDE = 0.03, 0.001, 0.008
+GLIDE_ITERATIONS, TIMED_GLIDE_ITERATIONS = 2000, 8000
+SEPARATING_SHARE = 0.95
+MOST_GLIDE_SHARE = 0.7  # of a search's time, where its usual share would give too few iterations
+CERTIFYING_ITERATIONS = 40  # what a certification is taken to cost until one has been timed
+# Extended cuts double the time of an iteration. They pay once the plain ones are in place, on short branches.
+EXTENDING_FROM, EXTENDED_LAYERS = 0.25, 40
+
+# Annealing, for the tree that the steps aim at.
+ANNEAL_WORK_PER_CUBE = 20.0
+ANNEAL_TIME_SHARE = 0.05
+ANNEAL_PER_KERNEL_WORK = 0.002
+LATE_NODES = 25_000  # from which a construction is skipped once the time is up

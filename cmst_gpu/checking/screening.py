@@ -1,0 +1,100 @@
+"""Passes over all arcs in floats, to find those that the exact computation cannot do without.
+
+An arc is passed over only if it is clear of mattering by far more than rounding could explain.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Floats, Ints, places_in
+from .multipliers import Multipliers
+from .prices import Prices, usable
+from .subproblems import QarbDuals, TreeDuals
+
+CLEARANCE = 1e-12  # of the sizes involved; a handful of roundings come to 1e-15
+BLOCK_CELLS = 1 << 15
+NEAR_ARCS, NEW_ARCS = 10, 24  # into each node, at first and in each later pass
+
+# From some heads and the costs [head, tail], a lower bound on what each arc pays beyond what would make it matter.
+Slack = Callable[[Ints, Floats], Floats]
+
+
+def least_slack(multipliers: Multipliers, listed: Ints, slack: Slack, count: int) -> Ints:
+    """Into each node, up to `count` arcs between terminals that are not listed and have a slack below 0."""
+    instance, found = multipliers.instance, []
+    size, tails = instance.size, np.arange(instance.size)
+    for heads in np.array_split(tails, min(size, -(-size * size // BLOCK_CELLS))):
+        costs = instance.arc_costs.between(tails, heads[:, None])
+        allowed = usable(multipliers, tails, heads[:, None], costs) & (tails != instance.root)
+        with np.errstate(invalid="ignore"):
+            values = slack(heads, costs)
+        rows, columns = np.nonzero(allowed & ~(values >= 0))
+        keys = columns * size + heads[rows]
+        fresh = ~places_in(listed, keys)[1]
+        rows, keys, values = rows[fresh], keys[fresh], values[rows, columns][fresh]
+        order = np.lexsort((values, rows))
+        found.append(keys[order][np.arange(len(order)) - rows.searchsorted(rows) < count])
+    return np.concatenate(found)
+
+
+def nearness(_: Ints, costs: Floats) -> Floats:
+    """The slack that picks the first list."""
+    return costs - np.nextafter(np.partition(costs, NEAR_ARCS, axis=1)[:, NEAR_ARCS, None], np.inf)
+
+
+def _lowered(values: Floats) -> Floats:
+    return values * np.where(values > 0, 1 - CLEARANCE, 1 + CLEARANCE)
+
+
+def _ties(prices: Prices) -> float:
+    """Where all is in small integers, a tie is known for one, and a slack above -1 is none below 0."""
+    instance = prices.multipliers.instance
+    return 0.5 if prices.scale == 1 and instance.arc_costs.integral(instance.root) else 0.0
+
+
+def _least_sum(by_head: list[Floats], by_tail: list[Floats], heads: Ints) -> Floats:
+    """The least over the loads, where inf on either side rules a load out."""
+    least = np.full((len(heads), len(by_tail[0])), np.inf)
+    for head_terms, tail_terms in zip(by_head, by_tail, strict=True):
+        np.fmin(least, head_terms[heads, None] + tail_terms, out=least)
+    return least
+
+
+def qarb_slack(prices: Prices, duals: QarbDuals) -> Slack:
+    by_head = [_lowered(prices.rough(below - prices.entry)) for below in duals.below]
+    by_tail, ties = [_lowered(prices.rough(-limb)) for limb in duals.limb], _ties(prices)
+    return lambda heads, costs: _lowered(costs) + _least_sum(by_head, by_tail, heads) + ties
+
+
+def tree_slack(prices: Prices, duals: TreeDuals) -> Slack:
+    owed, nesting, ties = _lowered(prices.rough(-duals.paid - prices.entry)), duals.nesting, _ties(prices)
+    borders = np.empty(0) if nesting is None else _lowered(prices.rough(nesting.borders))
+    for_loads = _load_prices(prices)
+
+    def slack(heads: Ints, costs: Floats) -> Floats:
+        shared = 0 if nesting is None else np.array([nesting.shared(head, borders) for head in heads])
+        return _lowered(costs) + for_loads(heads) + owed[heads, None] + shared + ties
+
+    return slack
+
+
+def _load_prices(prices: Prices) -> Callable[[Ints], Floats]:
+    """[head, tail] at most what each arc pays for its best load."""
+    if prices.multipliers.by_load:
+        by_tail, by_head = list[Floats](), list[Floats]()
+        for load in range(prices.packing.most_load + 1):
+            for table, terms, fits in zip(
+                (by_tail, by_head), prices.node_terms(load), prices.fitting(load), strict=True
+            ):
+                table.append(np.where(fits, _lowered(prices.rough(terms)), np.inf))
+        return lambda heads: _least_sum(by_head, by_tail, heads)
+    potential, loads = prices.rough(prices.by_node), prices.loads.astype(np.float64)
+
+    def at_an_end(heads: Ints) -> Floats:
+        slope = _lowered(potential) + _lowered(-potential[heads, None])
+        return np.minimum(slope * loads[heads, None], slope * (prices.packing.most_load - prices.loads))
+
+    return at_an_end

@@ -1,0 +1,25 @@
+"""The tuning values of the relaxations. None affects whether a bound is valid."""
+
+# Which arcs a problem works on.
+DENSE_NODES = 256  # up to here LG_1 to LG_4 iterate on the whole matrix
+CORE_TAILS = 10  # the arcs of least reduced cost into each terminal that stay in the core
+MOST_CORE_TAILS = 50
+MOST_PASSES = 6  # over all arcs, in one certification during a run
+CORE_SHARE = 0.8  # a core that would hold this share of the allowed arcs takes them all
+LISTED_NODES, LISTED_PAIRS = 256, 1_000_000  # up to here every arc is listed from the start
+LISTABLE_PAIRS = 40_000_000  # of (arc, load), beyond which no list of every arc is made unasked
+
+# The unit of load.
+MOST_LAYERS = 1024
+MOST_CELLS = 25_000_000  # of (node, load)
+MOST_STEPS = 400_000_000  # of (node, load, load), in a q-arb's programme
+STEPS_PER_DEMAND = 48  # a unit finer than this share of the mean demand gains too little
+
+# Steps.
+NEW_CUT_SPREAD = 0.5
+LEAST_NEW_CUTS = 8
+THREADED_NODES = 24  # below this, separation takes less time than starting a thread
+EVALUATION_WORK = 3  # iterations' worth
+CUT_STEP = 0.5  # of its members' mean step
+IDLE_STEPS = 0.5  # under momentum, a cut whose price is less than this many steps is idle
+RADIAL_SHARE = 0.75  # of a gate's cost, spread over a full branch, in the first flow multipliers

@@ -1,0 +1,35 @@
+"""The tuning values of the search."""
+
+from ..relaxations.dual import Schedule
+
+# The root.
+ROOT_ITERATIONS, ROOT_STEP = 1500, 0.7  # after each elimination
+ROOT_ANNEAL_WORK_PER_CUBE, ROOT_ANNEAL_WORK, ROOT_ANNEAL_TIME_SHARE = 30.0, 3e8, 0.05
+ROOT_PROGRESS = 0.9  # of the gap, which a turn must get below for another to follow
+GLIDE_TIME_SHARE = 0.3
+# Branching will not close a wide gap on a large instance in time, so a better tree is worth more.
+WIDE_GAP, WIDE_NODES = 0.02, 100
+WIDE_ANNEAL_WORK_PER_CUBE, WIDE_ANNEAL_TIME_SHARE = 300.0, 0.6
+CLOSABLE_GAP, CLOSABLE_ANNEAL_TIME_SHARE = 0.005, 0.3  # on an instance that is annealed by regions
+
+# A node.
+NODE = Schedule(round_length=80, patience=12, min_step=0.02, averaging=0.02, tracking=True, new_cuts=0.3, idle_rounds=1)
+NODE_ROUNDS, NODE_STEP = 5, 1.0
+CORE_RETRIES = 2
+PAST_CUTOFF = 0.5  # of the root's gap: aiming there keeps the steps of a nearly closed node from dying away
+REAL_CLOSING_SLACK = 1e-3  # of the way from the cutoff to the target
+HOPEFUL_PACE = 2  # times its last round's gain, which a node is credited with for each round left
+ANNEAL_PER_KERNEL_WORK = 0.002  # about a tenth of the time
+LEAST_ANNEAL_WORK_PER_CUBE, ENOUGH_ANNEAL_WORK = 5.0, 1e8
+
+# Branching.
+CANDIDATES = 4
+TRIAL = Schedule(round_length=30, patience=12, averaging=0.04, separating=False, tracking=True)
+TRIAL_STEP = 1.0
+LEAST_GAIN, MOST_GAIN = 0.01, 1.5  # of a trial's child, as shares of what its parent lacks
+FRACTIONAL = 0.1
+ROW_DEPTH_PER_NODE = 2  # rows bind only through their prices, so a deeper path turns to fixing arcs
+
+FRONTIER_BYTES = 512 << 20
+NODES_IN_NOISE = 2000  # spent on a gap that rounding hides, before a search with no limit gives it up
+MOST_HISTORY = 4096

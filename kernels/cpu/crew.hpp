@@ -1,0 +1,66 @@
+// The team of the kernels on arc lists: one thread, or several that share a large problem as a GPU's block does.
+// cuda/team.hpp documents the operations. No result depends on the number of threads.
+#pragma once
+#include "dispatch.hpp"
+#include "solo.hpp"
+
+namespace CMST_TARGET {
+
+struct Crew {
+    int rank, size;
+    Barrier* barrier;
+
+    explicit Crew(const Seat& seat) : rank(seat.rank), size(seat.size), barrier(seat.barrier) {}
+
+    template <class F> CMST_FN void once(F&& body) const {
+        sync();
+        if (rank == 0) body();
+        sync();
+    }
+
+    template <class F> CMST_FN void each(int count, F&& body) const {
+        sync();
+        for (int i = share(count, rank), end = share(count, rank + 1); i < end; ++i) body(i);
+        sync();
+    }
+
+    template <class T, class F> CMST_FN void across(int stride, F&& body) const {
+        sync();
+        Solo{}.between<T>(share(stride / PADDING, rank) * PADDING, share(stride / PADDING, rank + 1) * PADDING, body);
+        sync();
+    }
+
+    // Every thread adds all terms, in the one fixed order.
+    template <class F> CMST_FN double sum(int count, F&& term) const { return Solo{}.sum(count, term); }
+    template <class F> CMST_FN double largest(int count, F&& term) const { return Solo{}.largest(count, term); }
+
+    template <class N> CMST_FN void add(N* total, N term) const {
+        update(total, [&](N seen) { return seen + term; });
+    }
+    CMST_FN void lower(int64* least, int64 value) const {
+        update(least, [&](int64 seen) { return lesser(seen, value); });
+    }
+    static CMST_FN void raise(int* flag) { Solo::raise(flag); }
+
+  private:
+    CMST_FN int share(int count, int before) const {
+        return size == 1 ? count * before : int(int64(count) * before / size);
+    }
+
+    CMST_FN void sync() const {
+        if (size > 1) barrier->wait();
+    }
+
+    template <class N, class F> CMST_FN void update(N* place, F&& change) const {
+        if (size == 1) {
+            *place = change(*place);
+            return;
+        }
+        N seen, wanted;
+        __atomic_load(place, &seen, __ATOMIC_RELAXED);
+        do wanted = change(seen);
+        while (!__atomic_compare_exchange(place, &seen, &wanted, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
+    }
+};
+
+}  // namespace CMST_TARGET

@@ -1,0 +1,110 @@
+// Cuts on an arc list. Each arc comes with the set cuts that it enters and the extended ones that it leaves.
+#pragma once
+#include "../relaxations/chosen_arc.hpp"
+#include "cut_records.hpp"
+
+namespace CMST_TARGET {
+
+template <class T> struct ListedCuts : CutRecords<T> {
+    using Records = CutRecords<T>;
+    using Records::loads, Records::price, Records::sets, Records::weighted;
+    int load_stride;  // of `rests`, or 0 if no cut is extended
+    const int *holder_starts, *holders, *crossing_starts, *crossings;
+    T* entry;  // by set cut: what an entering arc pays, before the part that its load decides
+    T* rests;  // [set cut][load] a·q mod b
+
+    CMST_FN ListedCuts(const Problem& problem, Arena& arena)
+        : Records(problem, arena),
+          load_stride(problem.extended_cuts ? padded(int(problem.capacity) + 1) : 0),
+          holder_starts(problem.holder_starts),
+          holders(problem.holders),
+          crossing_starts(problem.crossing_starts),
+          crossings(problem.crossings),
+          entry(arena.vector<T>(sets)),
+          rests(arena.table<T>(sets, load_stride)) {}
+
+    CMST_FN const T* rests_of(int cut) const { return rests + int64(cut) * load_stride; }
+
+    CMST_FN void prepare(const Team& team) const {
+        if (!load_stride) return;
+        team.each(sets, [&](int cut) {
+            const int a = int(this->field(cut, FIRST)), b = int(this->field(cut, SECOND));
+            for (int load = 0, rest = 0; load < load_stride; ++load, rest += rest + a < b ? a : a - b)
+                rests[int64(cut) * load_stride + load] = T(rest);
+        });
+    }
+
+    // Returns the cuts' constant term.
+    CMST_FN double update(const Team& team, const double* multipliers) const {
+        const double constant = this->set_multipliers(team, multipliers);
+        if (sets) team.each(sets, [&](int cut) { entry[cut] = -price[cut] * T(this->field(cut, SECOND)); });
+        return constant;
+    }
+
+    template <class F> CMST_FN void for_holders(int node, F&& visit) const {
+        if (sets)
+            for (int i = holder_starts[node]; i < holder_starts[node + 1]; ++i) visit(holders[i]);
+    }
+
+    template <class F> CMST_FN void for_entered(int arc, F&& visit) const {
+        if (sets)
+            for (int i = crossing_starts[2 * arc]; i < crossing_starts[2 * arc + 1]; ++i) visit(crossings[i]);
+    }
+
+    // The same for an arc that is not on the list.
+    template <class F> CMST_FN void for_entered(int tail, int head, F&& visit) const {
+        if (!sets) return;
+        int at_tail = holder_starts[tail];
+        const int end = holder_starts[tail + 1];
+        for_holders(head, [&](int cut) {
+            while (at_tail < end && holders[at_tail] < cut) ++at_tail;
+            if (at_tail == end || holders[at_tail] != cut) visit(cut);
+        });
+    }
+
+    // An arc whose load makes the ratio a whole number does not count in an extended cut.
+    CMST_FN bool exempts(int cut, int load) const {
+        return load_stride && rests_of(cut)[load] == 0 && this->field(cut, FIRST);
+    }
+
+    // No arc into the node pays less than this for entering sets.
+    CMST_FN T least_entry(int node) const {
+        T total = 0;
+        for_holders(node, [&](int cut) { total += lesser(entry[cut], T(0)); });
+        return total;
+    }
+
+    CMST_FN T weighted_price(int tail, int head) const {
+        T total = 0;
+        for (int cut = sets + loads; cut < this->count(); ++cut)
+            total -= price[cut] * T(this->coefficient(cut, tail, head));
+        return total;
+    }
+
+    // Violations take three steps: `clear`, `count_arc` for each arc of the solution, and `finish`.
+    CMST_FN void clear(const Team& team, double* left) const {
+        team.each(this->count(), [&](int cut) { left[cut] = 0; });
+    }
+
+    CMST_FN void count_arc(const Team& team, const ChosenArc& arc, double* left) const {
+        const int load = load_stride ? int(arc.load) : 0;
+        for_entered(arc.place, [&](int cut) {
+            const double rest = load_stride ? double(rests_of(cut)[load]) : 0;
+            const bool counted = (rest != 0) | (this->field(cut, FIRST) == 0);
+            team.add(left + cut, arc.share * counted * (double(this->field(cut, SECOND)) - rest));
+        });
+        if (load_stride)
+            for (int i = crossing_starts[2 * arc.place + 1]; i < crossing_starts[2 * arc.place + 2]; ++i)
+                team.add(left + crossings[i], arc.share * double(rests_of(crossings[i])[load]));
+        for (int cut = sets; cut < sets + loads; ++cut)
+            if (this->counts(cut, arc.tail, arc.load)) team.add(left + cut, arc.share);
+        for (int cut = sets + loads; cut < this->count(); ++cut)
+            team.add(left + cut, arc.share * this->coefficient(cut, arc.tail, arc.head));
+    }
+
+    CMST_FN void finish(const Team& team, double* left) const {
+        team.each(this->count(), [&](int cut) { left[cut] = this->violation(cut, left[cut]); });
+    }
+};
+
+}  // namespace CMST_TARGET

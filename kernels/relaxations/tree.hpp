@@ -1,0 +1,144 @@
+// A relaxation on an arc list whose solution has one arc into each terminal. `Prices` says what an arc pays.
+#pragma once
+#include "../prices/all_arcs.hpp"
+#include "../subproblems/cheapest_arcs.hpp"
+#include "../subproblems/listed_arborescence.hpp"
+#include "chosen_arc.hpp"
+
+namespace CMST_TARGET {
+
+template <class Prices> struct TreeRelaxation {
+    using T = typename Prices::Value;
+    int size;
+    bool connected;
+    Prices prices;
+    ListedArborescence<T> arborescence;
+    CheapestArcs<T> cheapest;
+    AllArcs all_arcs;
+    T* arc_prices;
+    ChosenArc* tree;
+    double* shortfall;  // by head: the least reduced cost of an arc into it, or 0
+
+    CMST_FN TreeRelaxation(const Problem& problem, Arena& arena)
+        : size(int(problem.size)),
+          connected(problem.subproblem == ARBORESCENCE),
+          prices(problem, arena),
+          arborescence(connected ? size : 0, arena),
+          cheapest(connected ? 0 : size, arena),
+          all_arcs(problem, arena),
+          arc_prices(arena.table<T>(problem.arc_count, 1)),
+          tree(arena.vector<ChosenArc>(size)),
+          shortfall(arena.table<double>(size, 1)) {}
+
+    CMST_FN void prepare(const Team& team, const Problem& problem) const { prices.prepare(team, problem); }
+
+    CMST_STAGE double solve(const Team& team, const Problem& problem, const double* multipliers) {
+        const double constant = set_prices(team, problem, multipliers);
+        return constant + solve_subproblem(team, problem);
+    }
+
+    // Any duals give a bound once each head's shortfall is added, whatever the list lacks or rounding did.
+    CMST_STAGE Proof prove(const Team& team, const Problem& problem) {
+        const double constant = set_prices(team, problem, problem.multipliers);
+        double duals = solve_subproblem(team, problem);
+        if (!(duals < infinity<double>())) return {duals};
+        if (connected) duals = arborescence.nest(team);
+        team.each(size - 1, [&](int i) {
+            double least = 0;
+            for (int place = problem.head_starts[i + 1]; connected && place < problem.head_starts[i + 2]; ++place)
+                least = lesser(reduced_cost(problem, problem.by_head[place]), least);
+            shortfall[i + 1] = least;
+        });
+        if (problem.source) price_unlisted(team, problem);
+        const double lack = team.sum(size - 1, [&](int i) { return shortfall[i + 1]; });
+        if (duals > STRANDED / 2) return {lack < -STRANDED / 2 ? -infinity<double>() : infinity<double>()};
+        const double terms = team.sum(size - 1, [&](int i) {
+            const double own = connected
+                                   ? arborescence.rounded_terms(i + 1)
+                                   : (size + 4) * (magnitude(cheapest.most_credit(i + 1)) + 2 * cheapest.gate_price);
+            return own - size * shortfall[i + 1];
+        });
+        return {constant + duals + lack, terms};
+    }
+
+    CMST_STAGE void subgradient(const Team& team, const Problem& problem, double* out) const {
+        double* const left = out + problem.node_rows;
+        prices.cuts.clear(team, left);
+        choose_arcs(team, problem);
+        team.each(size - 1, [&](int i) {
+            prices.cuts.count_arc(team, tree[i], left);
+            record_use(team, problem, tree[i]);
+        });
+        prices.cuts.finish(team, left);
+        if (problem.node_rows) flow_imbalance(team, problem, tree, out);
+    }
+
+    CMST_FN void report(const Team& team, const Problem& problem) const {
+        choose_arcs(team, problem);
+        report_tree(team, problem, tree);
+    }
+
+    // Writes each arc's reduced cost, and kills the pairs whose own exceeds the slack.
+    CMST_STAGE void reduce(const Team& team, const Problem& problem, double slack) const {
+        team.each(int(problem.arc_count), [&](int arc) {
+            problem.reduced_costs[arc] = reduced_cost(problem, arc);
+            if (!(slack < infinity<double>())) return;
+            const double paid = credit(problem.tails[arc], problem.heads[arc]);
+            prices.eliminate(problem, arc, [&](T price) { return price - paid > slack; });
+        });
+    }
+
+    // How many times over a node's multiplier can enter one arc's price.
+    static CMST_FN double node_price_factor(const Problem& problem) { return 2 * problem.capacity; }
+    CMST_FN double load_price() const { return 0; }
+
+  private:
+    CMST_STAGE double set_prices(const Team& team, const Problem& problem, const double* multipliers) const {
+        const double constant = prices.update(team, problem, multipliers);
+        team.each(int(problem.arc_count), [&](int arc) { arc_prices[arc] = prices.listed(problem, arc); });
+        return constant;
+    }
+
+    CMST_FN double solve_subproblem(const Team& team, const Problem& problem) {
+        return connected ? arborescence.solve(team, problem, arc_prices) : cheapest.solve(team, problem, arc_prices);
+    }
+
+    CMST_FN double credit(int tail, int head) const {
+        return connected ? arborescence.credit(tail, head)
+                         : cheapest.most_credit(head) + (tail ? 0 : cheapest.gate_price);
+    }
+
+    CMST_FN double reduced_cost(const Problem& problem, int arc) const {
+        return arc_prices[arc] - credit(problem.tails[arc], problem.heads[arc]);
+    }
+
+    CMST_STAGE void choose_arcs(const Team& team, const Problem& problem) const {
+        team.each(size - 1, [&](int i) {
+            const int arc = connected ? arborescence.arc_into(i + 1) : cheapest.arc_into(i + 1);
+            tree[i] = {problem.tails[arc], i + 1, arc, prices.best_load(problem, arc), 1};
+        });
+    }
+
+    CMST_STAGE void price_unlisted(const Team& team, const Problem& problem) const {
+        team.each(size, [&](int head) { problem.entering[head] = 0; });
+        for (int search = 0; search < Prices::searches(problem); ++search) {
+            all_arcs.set_keys(team, problem, [&](int tail) { return prices.tail_key(search, tail); });
+            team.each(size - 1, [&](int slot) {
+                const int head = AllArcs::node_at(problem, slot);
+                const double most = connected ? arborescence.most_credit(head) : cheapest.most_credit(head);
+                const double discount = most - prices.cuts.least_entry(head);
+                double least = shortfall[head];
+                const auto promising = [&](double cost, double key) {
+                    return prices.optimistic(problem, search, head, cost, key) - discount < least;
+                };
+                all_arcs.search(problem, slot, false, promising, [&](int tail, double cost) {
+                    const double reduced = prices.unlisted(problem, search, tail, head, cost) - credit(tail, head);
+                    if (reduced < least) least = reduced, problem.entering[head] = tail;
+                });
+                shortfall[head] = least;
+            });
+        }
+    }
+};
+
+}  // namespace CMST_TARGET

@@ -1,0 +1,197 @@
+"""Cores of arcs, and instances with no matrix. Most tests lower the sizes at which these set in."""
+
+import json
+import pickle
+import tracemalloc
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pytest
+import scipy.sparse
+from matplotlib.figure import Figure
+from oracles import optimum_by_subsets, random_instance
+
+import cmst_gpu as cmst
+from cmst_gpu import backends
+from cmst_gpu.checking.certificate import exact_bound
+from cmst_gpu.costs.base import Costs
+from cmst_gpu.costs.metrics import METRICS
+from cmst_gpu.costs.points import PointCosts
+from cmst_gpu.formats.documents import certificate_of
+from cmst_gpu.relaxations import NAMES, certify
+
+SMALL_USERS = ("network", "heuristics.greedy", "bounding.run", "bounding.bound", "formats.stored", "plotting")
+
+
+def shrink(monkeypatch):
+    """Every instance now counts as large, and its first core has two arcs into each terminal."""
+    for module in SMALL_USERS:
+        monkeypatch.setattr(f"cmst_gpu.{module}.SMALL_NODES", 0)
+    for name, value in {
+        "network.BOXED_NODES": 0,
+        "network.NEAR_TAILS": 2,
+        "all_arcs.LEAF_SIZE": 2,
+        "relaxations.DENSE_NODES": 0,
+        "relaxations.model.LISTED_NODES": 0,
+        "relaxations.dual.CORE_TAILS": 2,
+        "checking.certificate.WHOLE_NODES": 3,
+        "checking.screening.NEAR_ARCS": 1,
+        "checking.screening.NEW_ARCS": 2,
+    }.items():
+        monkeypatch.setattr(f"cmst_gpu.{name}", value)
+
+
+@pytest.fixture
+def entered(monkeypatch):
+    """Notes each time that pricing adds arcs to a core."""
+    calls, extend = [], certify._extend_core
+    monkeypatch.setattr(certify, "_extend_core", lambda *given: calls.append(extend(*given)) or calls[-1])
+    return calls
+
+
+def placed(metric, seed, size=40):
+    random = np.random.default_rng(seed)
+    points = random.random((size, METRICS[metric].dimensions[-1])) ** 2 * (3 if METRICS[metric].radius else 60)
+    points = np.round(points, seed % 3)  # whole numbers bring ties and coincident points
+    costs = PointCosts(points, metric, rounded=metric.isupper() and seed % 4 > 0)
+    demands = random.integers(0, 4, size) if seed % 2 else None
+    instance = cmst.Instance(None, 6, demands, seed % size, arc_costs=costs)
+    a, b, c, d = np.delete(np.arange(size), instance.root)[:4]
+    nearest = np.argsort(costs.between(np.arange(size), np.array([a])))[:3]
+    return instance.restrict(required=[(c, d)], forbidden=[(n, a) for n in nearest if n != a]) if seed % 3 else instance
+
+
+@pytest.mark.parametrize("seed", range(len(METRICS)))
+def test_a_search_of_all_arcs_gives_the_value_of_the_whole_matrix(seed, monkeypatch, entered):
+    instance = placed(list(METRICS)[seed], seed)
+    for given in (instance, replace(instance, costs=instance.costs + np.triu(np.ones((40, 40))))):
+        runs = [cmst.bound(given, name, iterations=220) for name in NAMES]
+        whole = [exact_bound(given, certificate_of(given, run)) for run in runs]
+        with monkeypatch.context() as patch:
+            shrink(patch)
+            for run, exact in zip(runs, whole, strict=True):
+                assert exact_bound(given, certificate_of(given, run)) == exact
+                value = cmst.evaluate(given, run.relaxation, run.multipliers, cuts=run.cuts).value[0]
+                # GEO's arccosine is known only to a metre, which can cost a rounded kilometre.
+                slack = 40 if getattr(given.arc_costs, "metric", "") == "GEO" else 1e-7 * abs(value)
+                assert run.lower_bound - slack <= value <= cmst.check(given, run).lower_bound + 1e-9 * abs(value)
+    assert sum(entered) >= 4
+
+
+@pytest.mark.parametrize("relaxation", ["auto", *NAMES])
+def test_bounds_from_a_core_hold_on_awkward_instances(relaxation, monkeypatch, entered):
+    instances = [random_instance(seed, size=8) for seed in range(33)]
+    shrink(monkeypatch)
+    for instance, result in zip(instances, cmst.bound(instances, relaxation, iterations=150), strict=True):
+        assert result.lower_bound <= optimum_by_subsets(instance)
+        assert cmst.check(instance, result).violations == ()
+    assert any(entered)
+
+
+def far_partners(pairs=5):
+    """Heavy nodes crowd in one place and light ones in another, and only one of each fit on a branch."""
+    heavy, light = ([(x, 100.0 + i) for i in range(pairs)] for x in (0.0, 30.0))
+    return cmst.Instance.from_points([(15.0, 0.0), *heavy, *light], 5, [0] + [4] * pairs + [1] * pairs)
+
+
+def test_an_optimum_far_outside_the_first_core_is_found_and_never_cut_off(monkeypatch, entered):
+    instance = far_partners()
+    best = cmst.solve_mip(instance).upper_bound
+    shrink(monkeypatch)
+    bound, solution = cmst.bound(instance), cmst.solve(instance)
+    assert 0.99 * best < bound.lower_bound <= best
+    assert (solution.status, solution.upper_bound) == ("optimal", pytest.approx(best))
+    across = [node for node, above in enumerate(solution.parent) if above > 0 and (node > 5) != (above > 5)]
+    assert len(across) == 5 and any(entered)
+
+
+def street_grid(side, capacity, root):
+    graph, random = nx.grid_2d_graph(side, side), np.random.default_rng(0)
+    nx.set_edge_attributes(graph, {edge: int(random.integers(5, 20)) for edge in graph.edges}, "weight")
+    return cmst.from_networkx(graph, capacity, root)
+
+
+@pytest.mark.parametrize("root", [(10, 10), (2, 3)])
+def test_a_street_grid_with_four_gates_gets_a_tree(root):
+    instance = street_grid(20, 120, root)
+    assert cmst.heuristic(instance, "esau-williams").parent is None
+    result = cmst.bound(instance, "mst")  # which only constructs
+    assert cmst.check(instance, result).verified[0] == "tree"
+
+
+def uniform(size, capacity=10):
+    points = np.random.default_rng(0).random((size, 2)) * 1000
+    return cmst.Instance.from_points(points, capacity, root=7)
+
+
+@pytest.mark.parametrize("kind", ["points", "graph"])
+def test_no_matrix_is_built_from_reading_to_checking(kind, tmp_path, monkeypatch):
+    def refuse(_):
+        raise AssertionError("a matrix was built")
+
+    made = uniform(1500) if kind == "points" else street_grid(39, 500, (19, 19))
+    cmst.write(made, tmp_path / "small.json")
+    assert made.fingerprint() == replace(made, costs=made.costs).fingerprint()
+    real = Costs.matrix
+    monkeypatch.setattr(Costs, "matrix", lambda costs: refuse(costs) if costs.size > 1024 else real(costs))
+    instance = cmst.read(tmp_path / "small.json")
+    cmst.write(instance, tmp_path / "again.npz")
+    assert cmst.read(tmp_path / "again.npz").fingerprint() == made.fingerprint()
+    assert json.loads((tmp_path / "small.json").read_text())["version"] == 2
+    bound = cmst.bound(instance, iterations=150)
+    assert cmst.check(instance, cmst.certificate(instance, bound))
+    solution = cmst.solve(instance, gap_limit=0.5)
+    assert cmst.check(instance, solution) and solution.lower_bound <= bound.upper_bound
+    assert cmst.plot_tree(instance, solution.parent, Figure().subplots()).collections
+
+
+@pytest.mark.parametrize("relaxation", ["auto", "lg2", "lg4", "qarb"])
+@pytest.mark.parametrize("size", [200, 1200])
+def test_no_run_ends_below_the_cost_of_carrying_each_demand_home(relaxation, size):
+    instance = uniform(size, 3)
+    radial = np.hypot(*(instance.points - instance.points[7]).T).sum() / 3
+    assert cmst.bound(instance, relaxation, time_limit=0).lower_bound >= radial * (1 - 1e-8)
+
+
+def test_momentum_climbs_past_lg4_and_does_not_depend_on_the_threads(monkeypatch):
+    instance, crews, run = uniform(450), [], backends.cpu._native.run
+    monkeypatch.setattr("cmst_gpu.backends.cpu._native.run", lambda *given: crews.append(given[4]) or run(*given))
+    monkeypatch.setattr("cmst_gpu.bounding.tuning.ANNEAL_TIME_SHARE", 0.01)
+    one, two = (cmst.bound(instance, iterations=400, threads=threads) for threads in (1, 2))
+    assert max(crews) == 2
+    assert (one.lower_bound, one.cuts, one.parent.tolist()) == (two.lower_bound, two.cuts, two.parent.tolist())
+    assert one.lower_bound > 1.01 * cmst.bound(instance, "lg4", iterations=400).lower_bound
+    assert one.upper_bound < cmst.heuristic(instance, "esau-williams").upper_bound
+
+
+def test_beyond_a_matrix_there_are_fingerprints_and_clear_limits():
+    tracemalloc.start()
+    instance = uniform(30_000)
+    prints = {one.fingerprint() for one in (instance, uniform(30_000), instance.restrict(forbidden=[(1, 2)]))}
+    assert tracemalloc.get_traced_memory()[1] < 20e6
+    tracemalloc.stop()
+    assert len(prints) == 2 and pickle.loads(pickle.dumps(instance)).fingerprint() in prints
+    assert cmst.check(instance, cmst.heuristic(instance, "esau-williams"))
+    for dense in (lambda: instance.costs, lambda: cmst.heuristic(instance, "tabu"), lambda: cmst.solve_mip(instance)):
+        with pytest.raises(cmst.NotApplicableError, match="20,000"):
+            dense()
+    with pytest.raises(cmst.CmstError, match="limit of 1,000,000"):
+        cmst.Instance.from_points(np.broadcast_to(0.0, (1_000_001, 2)), 5)
+    with pytest.raises(cmst.CmstError, match="limit of 1,000,000"):
+        cmst.from_sparse(scipy.sparse.coo_matrix((1_000_001, 1_000_001)), 5)
+
+
+@pytest.mark.parametrize("name", ["a.json", "a.npz"])
+def test_merged_roots_and_fixed_arcs_survive_a_file_with_no_matrix(name, tmp_path, monkeypatch):
+    rows = "".join(f"n{i},{8 + i % 5 / 50},{55 + i * i / 900}\n" for i in range(12))
+    (tmp_path / "farm.csv").write_text("id,longitude,latitude\n" + rows)
+    instance = cmst.read(tmp_path / "farm.csv", capacity=3, root=["n2", "n9"]).restrict(
+        required=[(4, 5)], forbidden=[(0, 1)]
+    )
+    expected = cmst.solve(instance).upper_bound
+    shrink(monkeypatch)
+    cmst.write(instance, tmp_path / name)
+    again = cmst.read(tmp_path / name)
+    assert isinstance(again.arc_costs, PointCosts) and np.array_equal(again.costs, instance.costs)
+    assert cmst.solve(again).upper_bound == pytest.approx(expected)

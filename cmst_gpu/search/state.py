@@ -125,19 +125,21 @@ class Search:
             self._announce()
 
     def _anneal_regions(self) -> None:
-        clock, stale, root = self.clock, 0, self.root
+        """Until the time is up or the tree stops improving, unless branching has a chance."""
+        clock, root, stale = self.clock, self.root, 0
+        closable = self.model.listable and self.network.size <= tuning.CLOSABLE_NODES
+        time_share = tuning.PROBING_TIME_SHARE if closable else 1.0
         while not self.status() and stale < STALE_COOLINGS:
-            before, hopeful = self.incumbent.cost, self.model.listable and self._progress().gap < tuning.CLOSABLE_GAP
+            before, guide = self.incumbent.cost, None if root.dual is None else root.dual.primal
             work = MOST_COOLING_WORK if clock.limited else UNTIMED_COOLING_WORK * (1 + self.nodes)
-            share = clock.share(tuning.CLOSABLE_ANNEAL_TIME_SHARE if hopeful else 1)
             with kernel_time:
-                for _ in root.trees.cooling(work, None if root.dual is None else root.dual.primal, share):
+                for _ in root.trees.cooling(work, guide, clock.share(time_share)):
                     self._announce()
                     if self.status():
-                        break
-            stale = 0 if self.incumbent.cost < before else stale + 1
-            if hopeful or not clock.limited:
-                break
+                        return
+            stale, time_share = 0 if self.incumbent.cost < before else stale + 1, 1.0
+            if not clock.limited or (closable and self._progress().gap < tuning.CLOSABLE_GAP):
+                return
 
     def _root_again(self, dual: Dual) -> Plan:
         """With too many arcs to list there is no branching, so the time goes to both bounds of the root."""

@@ -10,7 +10,8 @@ GLIDE_TIME_SHARE = 0.3
 # Branching will not close a wide gap on a large instance in time, so a better tree is worth more.
 WIDE_GAP, WIDE_NODES = 0.02, 100
 WIDE_ANNEAL_WORK_PER_CUBE, WIDE_ANNEAL_TIME_SHARE = 300.0, 0.6
-CLOSABLE_GAP, CLOSABLE_ANNEAL_TIME_SHARE = 0.005, 0.3  # on an instance that is annealed by regions
+# An instance that is annealed by regions gets a short first cooling, to see whether branching could close its gap.
+CLOSABLE_NODES, CLOSABLE_GAP, PROBING_TIME_SHARE = 600, 0.01, 0.15
 
 # A node.
 NODE = Schedule(round_length=80, patience=12, min_step=0.02, averaging=0.02, tracking=True, new_cuts=0.3, idle_rounds=1)

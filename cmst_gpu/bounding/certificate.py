@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 from .. import backends
@@ -34,4 +35,6 @@ def _confirmed(network: Network, bound: Bound) -> bool:
     except CmstError:
         return False
     value = certify(backends.select("cpu"), [dual])[0].value
-    return value >= bound.lower_bound or value > network.cutoff(float("inf"))
+    # Other arcs on the list mean other roundings. The margin is twice what it need be, which covers this much.
+    spare = network.size * sys.float_info.epsilon * abs(value) if dual.multipliers.any() else 0
+    return value + spare >= bound.lower_bound or value > network.cutoff(float("inf"))

@@ -309,6 +309,14 @@ def test_released_files_still_open(request):
         assert cmst.check(instance, json.loads((folder / name).read_text()))
 
 
+def test_files_with_no_matrix_still_open(request):
+    points, graph = (
+        cmst.read(request.path.parent / "released" / f"instance-2-{name}.json") for name in ("points", "graph")
+    )
+    assert points.costs.tolist() == [[0, 5, 9, 2], [5, 0, 5, np.inf], [9, np.inf, 0, np.inf], [2, 4, 9, 0]]
+    assert cmst.solve(graph).upper_bound == 8.5
+
+
 def test_every_public_instance_loads_and_is_bounded(public_files):
     counts = {}
     for path in public_files:

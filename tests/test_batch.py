@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 import cmst_gpu as cmst
 from cmst_gpu.batch import jobs
 from cmst_gpu.batch.store import Store
-from cmst_gpu.bounding.run import Run
+from cmst_gpu.bounding.chain import Chain
 from cmst_gpu.cli import main
 from cmst_gpu.formats.draft import ReadOptions
 
@@ -302,8 +302,8 @@ def test_each_instance_on_a_cluster_has_a_thread_for_its_time(folder, tmp_path, 
 
 
 def test_instances_that_do_not_fit_together_each_get_the_whole_time(monkeypatch):
-    limits, real = [], Run.plan
-    monkeypatch.setattr(Run, "plan", lambda run, *rest: limits.append(run.clock.limit) or real(run, *rest))
+    limits, real = [], Chain.plan
+    monkeypatch.setattr(Chain, "plan", lambda chain, *rest: limits.append(chain.clock.limit) or real(chain, *rest))
     monkeypatch.setattr("cmst_gpu.backends.cpu.CpuBackend.memory_budget", lambda _: 1)
     settings = jobs.Settings("bound", "lg2", 1000.0, None, 0.0, None, 0, ReadOptions())
     pack = [jobs.Job(str(seed), "", "", 3, cmst.generate(6, 3, seed=seed)) for seed in range(2)]

@@ -91,8 +91,8 @@ def test_bounds_from_a_core_hold_on_awkward_instances(relaxation, monkeypatch, e
 
 def far_partners(pairs=5):
     """Heavy nodes crowd in one place and light ones in another, and only one of each fit on a branch."""
-    heavy, light = ([(x, 100.0 + i) for i in range(pairs)] for x in (0.0, 30.0))
-    return cmst.Instance.from_points([(15.0, 0.0), *heavy, *light], 5, [0] + [4] * pairs + [1] * pairs)
+    heavy, light = ([(x, 200.0 + i) for i in range(pairs)] for x in (0.0, 15.0))
+    return cmst.Instance.from_points([(5.0, 0.0), *heavy, *light], 5, [0] + [4] * pairs + [1] * pairs)
 
 
 def test_an_optimum_far_outside_the_first_core_is_found_and_never_cut_off(monkeypatch, entered):
@@ -195,3 +195,12 @@ def test_merged_roots_and_fixed_arcs_survive_a_file_with_no_matrix(name, tmp_pat
     again = cmst.read(tmp_path / name)
     assert isinstance(again.arc_costs, PointCosts) and np.array_equal(again.costs, instance.costs)
     assert cmst.solve(again).upper_bound == pytest.approx(expected)
+
+
+def test_with_too_many_arcs_to_list_the_root_is_improved_until_a_limit(monkeypatch):
+    monkeypatch.setattr("cmst_gpu.relaxations.model.LISTABLE_PAIRS", 0)
+    instance = cmst.generate(30, 7, layout="corner", seed=4)
+    first, again = (cmst.solve(instance, relaxation="lg4", node_limit=limit) for limit in (1, 3))
+    assert (again.status, again.nodes) == ("node_limit", 3)
+    assert again.history[-1].iterations > first.history[-1].iterations
+    assert first.lower_bound <= again.lower_bound < again.upper_bound < first.upper_bound

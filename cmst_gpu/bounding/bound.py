@@ -21,6 +21,7 @@ from ..relaxations.dual import STEP_RULES, Dual
 from ..relaxations.model import Model, Subproblem
 from ..relaxations.warm import started_from
 from ..results import Bound, Progress, relative_gap
+from .chain import Chain
 from .plans import execute
 from .policy import choose_models
 from .run import Effort, Run
@@ -100,7 +101,7 @@ def bound(  # type: ignore[misc]
                     _reporter(callback, index),
                 )
             )
-            plans.append(runs[-1].plan(models, None if given is None else _start(models, given)))
+            plans.append(Chain(runs[-1]).plan(models, None if given is None else _start(models, given)))
         execute(engine, plans, share)
         results += [_result(run, engine, clock) for run in runs]
     return results[0] if single else results

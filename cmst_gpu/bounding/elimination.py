@@ -14,6 +14,7 @@ from ..instance import Instance, checked_seed
 from ..network import Network
 from ..relaxations import build_model
 from ..relaxations.dual import Dual
+from .chain import Chain
 from .plans import Certify, Plan, execute
 from .policy import choose_models
 from .run import Effort, Run
@@ -47,7 +48,7 @@ def eliminated_arcs(
     useless = np.ones(instance.costs.shape, bool)
 
     def plan() -> Plan:
-        yield from run.plan(models)
+        yield from Chain(run).plan(models)
         dual = run.dual or Dual(build_model(network, "mst"))
         dual.model = dual.model.on_lists(reduced=False)
         dual.core = dual.core or dual.model.first_core

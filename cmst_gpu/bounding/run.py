@@ -1,25 +1,21 @@
-"""The plan that bounds one instance: a tree to aim at, then relaxations in a chain."""
+"""One instance's best bound and tree so far, and the ways of optimising a problem towards them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from ..clock import Clock
-from ..costs.base import SMALL_NODES
-from ..heuristics.tuning import ANNEAL_RATE
 from ..network import Network
-from ..relaxations import build_model, gavish_step, lg4, qarb
 from ..relaxations.certify import Certified
 from ..relaxations.dual import Dual, Schedule
 from ..relaxations.model import Model
 from ..results import Progress
 from . import tuning
-from .plans import Certify, Iterate, OnHost, Plan
+from .plans import Certify, Iterate, Plan
 from .policy import glides
 from .trees import TreeFinder
 
@@ -54,42 +50,8 @@ class Run:
         bound = -np.inf if self.best is None else self.best.value
         return np.inf if bound > self.network.cutoff(np.inf) else bound
 
-    def plan(self, models: Sequence[Model], start: Dual | None = None) -> Plan:
-        model = models[0]
-        yield from self._first_bounds(model, start)
-        yield OnHost(self.trees.construct)
-        if self.effort.method == "ascent":
-            yield from self._gavish_ascent(start or Dual(model))
-        elif self.glides(model):
-            yield from self._gliding(model, start)
-        elif model.families:
-            yield from self._chain(models, start)
-        elif model.node_rows or len(model.initial_cuts):
-            yield from self.optimise(start or self._cold(model), self._schedule(tuning.PLAIN), tuning.PLAIN_ITERATIONS)
-
     def glides(self, model: Model) -> bool:
         return self.effort.method == "momentum" or (self.effort.method == "auto" and glides(model))
-
-    def _first_bounds(self, model: Model, start: Dual | None) -> Plan:
-        """All that the shortest time limit allows: a spanning tree's cost, and that of carrying each demand home."""
-        network, large = self.network, self.network.size > SMALL_NODES
-        radial = network.gate_costs[1:] / network.capacity
-        if model.prices_nodes and np.isfinite(radial).all():
-            carried = Dual(
-                build_model(network, "lg2" if large else "lg4")
-                if model.layered or (large and model.families)
-                else model
-            )
-            carried.multipliers[: len(radial)] = radial
-            worth = float(radial @ network.demands[1:])
-        else:
-            carried, worth = None, -np.inf
-        if carried is not None and large:
-            yield from self.certify(carried)
-        if start is not None or self.best is None or not (self.clock.expired() or self.glides(model)):
-            yield from self.certify(start or Dual(build_model(network, "mst") if model.layered else model))
-        if carried is not None and not large and worth > self.lower_bound:
-            yield from self.certify(carried)
 
     def certify(self, dual: Dual, cutoff: float = np.inf) -> Plan:
         request, began = Certify(dual, cutoff), self.clock.elapsed()
@@ -100,9 +62,6 @@ class Run:
         if self.best is None or result.value > self.best.value:
             self.best = result
         self.incumbent.offer(result.parent)
-        self.announce()
-
-    def announce(self) -> None:
         self.history.append(Progress(self.clock.elapsed(), self.lower_bound, self.incumbent.cost, self.iterations))
         if self.report(self.history[-1]):
             self.interrupted = True
@@ -118,9 +77,8 @@ class Run:
         if dual.core is dual.allowed:
             return tuning.CERTIFIED_EVERY
         least = tuning.FIRST_CERTIFIED if dual.schedule.rule != "momentum" else tuning.GLIDING.round_length
-        return float(
-            np.clip(min(dual.completed, self.iterations - self._rolled_back_at) // 2, least, tuning.CERTIFIED_EVERY)
-        )
+        age = min(dual.completed, self.iterations - self._rolled_back_at)
+        return min(max(age // 2, least), tuning.CERTIFIED_EVERY)
 
     def optimise(self, dual: Dual, schedule: Schedule, iterations: int, step: float = tuning.FIRST_STEP) -> Plan:
         """Until the step has shrunk to nothing, or the iterations are spent."""
@@ -162,16 +120,12 @@ class Run:
         """Lets the momentum rule's step fall evenly over the iterations or the time, whichever ends first."""
         self.dual, dual.seed = dual, self.effort.seed
         dual.resume(tuning.GLIDING, first_step)
-        iteration = dual.model.work / tuning.KERNEL_RATE
+        iteration, began = dual.model.work / tuning.KERNEL_RATE, self.iterations
         needed = tuning.USEFUL_ITERATIONS * iteration / max(self.clock.remaining(), iteration)
-        clock, began = (
-            self.clock.share(max(self.effort.time_share, min(needed, tuning.MOST_GLIDE_SHARE))),
-            self.iterations,
-        )
+        clock = self.clock.share(max(self.effort.time_share, min(needed, tuning.MOST_GLIDE_SHARE)))
         self._certifying_seconds = max(self._certifying_seconds, tuning.CERTIFYING_ITERATIONS * iteration)
         planned = tuning.TIMED_GLIDE_ITERATIONS if clock.limited else tuning.GLIDE_ITERATIONS
         stop = self.effort.iterations or began + planned
-
         extending = tuning.EXTENDING_FROM if dual.model.layers <= tuning.EXTENDED_LAYERS else 1
 
         def progress() -> float:
@@ -223,100 +177,3 @@ class Run:
         if self.clock.remaining() <= tuning.WINDING_UP * self._certifying_seconds:
             return "time_limit"
         return "iteration_limit" if self.iterations >= (self.effort.iterations or np.inf) else ""
-
-    def _schedule(self, schedule: Schedule) -> Schedule:
-        if self.effort.method != "subgradient":
-            return schedule
-        patience = tuning.SUBGRADIENT_PATIENCE * schedule.patience
-        return replace(schedule, rule="subgradient", patience=patience, min_step=tuning.SUBGRADIENT_MIN_STEP)
-
-    def _cold(self, model: Model) -> Dual:
-        dual = Dual(model)
-        if model.prices_nodes:
-            dual.multipliers[: model.node_rows] = lg4.radial_prices(self.network, self.incumbent.cost)
-        return dual
-
-    @property
-    def _seconds(self) -> float:
-        return self.clock.remaining() if self.clock.limited else tuning.DEFAULT_SECONDS
-
-    def _first_anneal(self) -> Plan:
-        in_time = tuning.ANNEAL_TIME_SHARE * self._seconds * ANNEAL_RATE
-        work = min(tuning.ANNEAL_WORK_PER_CUBE * self.network.size**3, in_time)
-        if not self.reason_to_stop():
-            yield OnHost(partial(self.trees.anneal, work))
-
-    def _gliding(self, model: Model, start: Dual | None) -> Plan:
-        yield from self._first_anneal()
-        if start is not None and start.model.name == model.name:
-            yield from self.glide(start, tuning.RESUMED_GLIDE)
-        else:
-            yield from self.glide(self._after(None, model), tuning.FIRST_GLIDE)
-
-    def _chain(self, models: Sequence[Model], start: Dual | None) -> Plan:
-        model, seconds = models[0], self._seconds
-        affordable = int(seconds * tuning.KERNEL_RATE / model.work)
-        yield from self._first_anneal()
-        flows = None
-        if model.prices_nodes and (start is None or start.model.name not in (model.name for model in models)):
-            resumed = start is not None and start.model.name == "lg4"
-            flows = start if start is not None and resumed else self._cold(build_model(self.network, "lg4"))
-            in_time = int(tuning.WARM_UP_SHARE * seconds * tuning.KERNEL_RATE / flows.model.work) + 1
-            warm_up = min(tuning.WARM_UP_ITERATIONS, in_time, (self.effort.iterations or 2**62) // 4)
-            yield from self.optimise(flows, tuning.WARM_UP, warm_up)
-        ranked = sorted(models, key=lambda model: start is None or model.name != start.model.name)
-        for model in ranked if self.effort.persistent else ranked[:1]:
-            dual = start if start is not None and start.model.name == model.name else self._after(flows, model)
-            if self.glides(model):
-                yield from self.glide(dual, tuning.FIRST_GLIDE)
-            else:
-                yield from self._cycles(dual, int(np.clip(affordable, *tuning.CYCLE_ITERATIONS)))
-
-    def _after(self, flows: Dual | None, model: Model) -> Dual:
-        dual, rows = Dual(model), model.node_rows
-        if not rows:
-            return dual
-        prices = lg4.radial_prices(self.network, self.incumbent.cost) if flows is None else flows.multipliers[:rows]
-        if model.kernel == "qarb":
-            dual.multipliers[:rows] = qarb.from_flow_prices(model, prices)
-        elif flows is not None and len(flows.multipliers) == len(dual.multipliers):
-            dual.multipliers[:] = flows.multipliers * model.loads.unit
-        else:
-            dual.multipliers[:rows] = prices * model.loads.unit
-        if flows is not None and flows.core is not None:
-            dual.core = model.useful(flows.core)
-        return dual
-
-    def _cycles(self, dual: Dual, iterations: int) -> Plan:
-        schedule, step, before = self._schedule(tuning.CUTTING), tuning.FIRST_STEP, -np.inf
-        while not self.reason_to_stop():
-            yield from self.optimise(dual, schedule, iterations, step)
-            if not self.reason_to_stop():
-                spent = tuning.ANNEAL_PER_KERNEL_WORK * dual.completed * dual.model.work
-                work = min(tuning.ANNEAL_WORK_PER_CUBE * self.network.size**3, spent)
-                yield OnHost(partial(self.trees.anneal, work, dual.primal))
-            assert self.latest is not None
-            value = self.latest.value
-            gap = min(self.incumbent.cost, self.network.beyond_any_tree) - value
-            if not self.effort.persistent or not value - before > tuning.LEAST_CYCLE_GAIN * gap:
-                break
-            before = value
-            if dual.finished:
-                schedule, step = replace(schedule, patience=schedule.patience * 3 // 2), tuning.FIRST_STEP / 2
-            else:
-                step = dual.step
-        if not self.effort.closing:
-            # The last cuts have no price yet.
-            step = max(dual.step, tuning.LEAST_POLISH_STEP)
-            yield from self.optimise(dual, self._schedule(tuning.POLISH), iterations // 4, step)
-
-    def _gavish_ascent(self, dual: Dual) -> Plan:
-        yield from self.certify(dual)
-        while not self.reason_to_stop():
-            assert self.latest is not None and self.latest.parent is not None
-            step = gavish_step.best_step(dual, self.latest.parent)
-            if step is None:
-                break
-            gavish_step.apply(dual, step)
-            self.iterations += 1
-            yield from self.certify(dual)

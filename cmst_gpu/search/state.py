@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..backends.base import Backend, kernel_time
+from ..bounding.chain import Chain
 from ..bounding.plans import OnHost, Plan, execute
 from ..bounding.policy import choose_models
 from ..bounding.run import Effort, Run
@@ -74,6 +75,7 @@ class Search:
         self.open_bound = -np.inf if network.reachable else np.inf
         self.nodes = self.nodes_in_noise = 0
         self.interrupted = False
+        self.out_of_time = False  # for one more certification, though the clock has some left
         self.history: list[Progress] = []
 
     def branch(self) -> None:
@@ -82,6 +84,7 @@ class Search:
         while not self.model.listable and not self.status():
             execute(self.backend, [self._root_again(dual)], self.clock)
             self.nodes += 1
+            self.out_of_time = self.root.reason_to_stop() == "time_limit"
         if self.status():
             return
         self.frontier.push(Node(dual, self.open_bound))
@@ -101,7 +104,7 @@ class Search:
     def root_plan(self) -> Plan:
         """Ascent, elimination and local search feed one another, for as long as the gap shrinks quickly."""
         root, model, size = self.root, self.model, self.network.size
-        yield from root.plan([model])
+        yield from Chain(root).plan([model])
         dual = root.dual
         if root.trees.by_regions:
             self._anneal_regions()
@@ -191,7 +194,7 @@ class Search:
             relative_gap(lower, upper) <= self.settings.gap_limit or upper - lower <= self.settings.absolute_gap_limit
         ):
             return Status.GAP_LIMIT
-        if self.clock.expired():
+        if self.clock.expired() or self.out_of_time:
             return Status.TIME_LIMIT
         if self.nodes_in_noise >= tuning.NODES_IN_NOISE and not self.clock.limited and self.settings.node_limit is None:
             return Status.GAP_LIMIT

@@ -67,3 +67,11 @@ def test_rounding_never_lifts_a_bound_above_its_exact_value(relaxation):
     for instance, result in zip(instances, cmst.bound(instances, relaxation, iterations=20), strict=True):
         if result.lower_bound < np.inf:
             assert Fraction(result.lower_bound) <= exact_bound(instance, certificate_of(instance, result))
+
+
+def test_a_root_bound_exactly_at_the_cutoff_goes_on_to_branching():
+    trial, calls = trial_of(39157), []
+    with weakened(trial):
+        result = solve(trial, callback=lambda now: calls.append(now) or len(calls) > 500)
+    assert any(now.lower_bound == now.upper_bound - 1 and now.nodes == 0 for now in calls)
+    assert (result.status, result.upper_bound) == ("optimal", optimum(trial.instance))

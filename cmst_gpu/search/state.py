@@ -114,7 +114,7 @@ class Search:
             yield from root.optimise(dual, CUTTING, tuning.ROOT_ITERATIONS, tuning.ROOT_STEP)
             work = min(tuning.ROOT_ANNEAL_WORK_PER_CUBE * size**3, tuning.ROOT_ANNEAL_WORK)
             yield from self._anneal(work, tuning.ROOT_ANNEAL_TIME_SHARE, dual.primal, 1)
-            if self._cutoff() - self.open_bound > tuning.ROOT_PROGRESS * gap:
+            if self._cutoff() - self.open_bound >= tuning.ROOT_PROGRESS * gap:
                 break
         if self.clock.limited and self._progress().gap > tuning.WIDE_GAP and size > tuning.WIDE_NODES:
             work = tuning.WIDE_ANNEAL_WORK_PER_CUBE * size**3

@@ -110,3 +110,11 @@ def test_the_checker_imports_nothing_of_the_engine():
         assert not any(
             word in path.read_text() for word in ("_native", "..backends", "..relaxations", "..cuts", "..network")
         )
+
+
+def test_branches_that_cannot_carry_the_demand_prove_infeasibility():
+    instance = cmst.generate(6, 2).restrict(forbidden=[(0, node) for node in (1, 2, 3, 4)])
+    claim = {"relaxation": "qarb", "multipliers": [0] * 6, "lower_bound": None}
+    assert cmst.check(instance, cmst.certificate(instance, cmst.bound(instance, "mst")) | claim).verified == (
+        "infeasibility",
+    )

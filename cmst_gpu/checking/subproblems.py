@@ -149,15 +149,18 @@ def qarbs(prices: Prices) -> QarbDuals:
     load_price = prices.whole(prices.multipliers.load_price)
     limb = np.zeros((most_load + 1, prices.size), object)  # one arc out of a node, with all below it
     forest, gain, duals = limb.copy(), limb[0].copy(), QarbDuals(0, [], [])
+    fullest = np.zeros(prices.size, np.int64)  # the most that a branch at each terminal can carry
     for load in range(1, most_load + 1):
         # An arc whose load is below its head's demand is priced as missing, whatever this reads.
         below, terms = forest[np.maximum(load - prices.loads, 0), nodes], prices.node_terms(load)
         through = prices.at_load(load, terms) + below[prices.heads]
         np.minimum.at(gain, prices.heads[from_root], through[from_root] - load_price * load)
+        fullest[prices.heads[from_root][through[from_root] < prices.missing // 2]] = load
         limb[load] = forest[load] = _least_by(prices, prices.tails, through)
         for part in range(1, load // 2 + 1):  # of several limbs, the lightest carries at most half the load
             forest[load] = np.minimum(forest[load], limb[part] + forest[load - part])
         as_tail, as_head = prices.fitting(load)
         duals.limb.append(np.where(as_tail, limb[load] - terms[0], -missing))
         duals.below.append(np.where(as_head, below + terms[1], missing))
-    return duals._replace(value=load_price * sum(prices.packing.loads) + sum(gain))
+    total = sum(prices.packing.loads)
+    return duals._replace(value=load_price * total + sum(gain) if fullest.sum() >= total else prices.missing)

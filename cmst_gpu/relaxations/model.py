@@ -15,7 +15,7 @@ from ..arrays import Floats, Words
 from ..cuts.family import Family
 from ..cuts.table import CutTable
 from ..network import Loads, Network
-from .tuning import CORE_TAILS, LISTABLE_PAIRS, LISTED_NODES, LISTED_PAIRS
+from .tuning import CORE_TAILS, LISTABLE_PAIRS, LISTED_NODES, LISTED_PAIRS, PAIRS_PER_ARC
 
 
 class Subproblem(IntEnum):
@@ -84,9 +84,14 @@ class Model:
         return self.useful(self.network.every_arc())
 
     @property
+    def listed_pairs(self) -> int:
+        """The size of a list of every arc, in (arc, load) pairs. Each arc itself counts for several."""
+        return self.network.arc_count * (self.layers + PAIRS_PER_ARC)
+
+    @property
     def listable(self) -> bool:
         """Whether a list of every arc takes only moderate memory."""
-        return self.network.arc_count * (self.layers + CORE_TAILS) <= LISTABLE_PAIRS
+        return self.listed_pairs <= LISTABLE_PAIRS
 
     @property
     def lists_every_arc(self) -> bool:

@@ -7,6 +7,7 @@ MOST_CORE_TAILS = 50
 MOST_PASSES = 6  # over all arcs, in one certification during a run
 CORE_SHARE = 0.8  # a core that would hold this share of the allowed arcs takes them all
 LISTED_NODES, LISTED_PAIRS = 256, 1_000_000  # up to here every arc is listed from the start
+PAIRS_PER_ARC = 10
 LISTABLE_PAIRS = 40_000_000  # of (arc, load), beyond which no list of every arc is made unasked
 
 # The unit of load.

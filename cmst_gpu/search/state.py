@@ -81,7 +81,7 @@ class Search:
     def branch(self) -> None:
         """Goes on from the root's plan until there is a status."""
         dual = self.root.dual if self.root.dual is not None and self.root.dual.model is self.model else Dual(self.model)
-        while not self.model.listable and not self.status():
+        while not self._can_list() and not self.status():
             execute(self.backend, [self._root_again(dual)], self.clock)
             self.nodes += 1
             self.out_of_time = self.root.reason_to_stop() == "time_limit"
@@ -108,7 +108,7 @@ class Search:
         dual = root.dual
         if root.trees.by_regions:
             self._anneal_regions()
-        while model.families and model.listable and dual is not None and dual.model is model and not self.status():
+        while model.families and self._can_list() and dual is not None and dual.model is model and not self.status():
             gap = self._cutoff() - self.open_bound
             yield from root.certify(dual, self._cutoff())
             yield from root.optimise(dual, CUTTING, tuning.ROOT_ITERATIONS, tuning.ROOT_STEP)
@@ -120,6 +120,11 @@ class Search:
             work = tuning.WIDE_ANNEAL_WORK_PER_CUBE * size**3
             yield from self._anneal(work, tuning.WIDE_ANNEAL_TIME_SHARE, None, self.backend.threads)
         self.nodes = 1
+
+    def _can_list(self) -> bool:
+        """Elimination and branching need every arc on a list, which takes memory and time to make."""
+        seconds = self.model.listed_pairs / tuning.LISTING_RATE if self.root.trees.by_regions else 0
+        return self.model.listable and seconds <= self.clock.remaining()
 
     def _anneal(self, work: float, time_share: float, guide: Primal | None, runs: int) -> Plan:
         if not self.status():

@@ -14,6 +14,7 @@ from oracles import optimum_by_subsets, random_instance
 
 import cmst_gpu as cmst
 from cmst_gpu import backends
+from cmst_gpu.bounding.run import Run
 from cmst_gpu.checking.certificate import exact_bound
 from cmst_gpu.costs.base import Costs
 from cmst_gpu.costs.metrics import METRICS
@@ -21,7 +22,7 @@ from cmst_gpu.costs.points import PointCosts
 from cmst_gpu.formats.documents import certificate_of
 from cmst_gpu.relaxations import NAMES, certify
 
-SMALL_USERS = ("network", "heuristics.greedy", "bounding.run", "bounding.bound", "formats.stored", "plotting")
+SMALL_USERS = ("network", "bounding.chain", "bounding.bound", "formats.stored", "plotting")
 
 
 def shrink(monkeypatch):
@@ -204,3 +205,17 @@ def test_with_too_many_arcs_to_list_the_root_is_improved_until_a_limit(monkeypat
     assert (again.status, again.nodes) == ("node_limit", 3)
     assert again.history[-1].iterations > first.history[-1].iterations
     assert first.lower_bound <= again.lower_bound < again.upper_bound < first.upper_bound
+
+
+def test_momentum_and_regions_hold_on_awkward_instances(monkeypatch):
+    shrink(monkeypatch)
+    monkeypatch.setattr("cmst_gpu.bounding.tuning.GLIDING_NODES", 0)
+    monkeypatch.setattr("cmst_gpu.bounding.tuning.GLIDE_ITERATIONS", 120)
+    monkeypatch.setattr("cmst_gpu.heuristics.tuning.WHOLE_NODES", 0)
+    glides, glide = [], Run.glide
+    monkeypatch.setattr(Run, "glide", lambda *given: glides.append(1) or glide(*given))
+    for instance in (random_instance(seed, size=7) for seed in range(44)):
+        best, bound, solution = optimum_by_subsets(instance), cmst.bound(instance), cmst.solve(instance)
+        assert bound.lower_bound <= best and cmst.check(instance, bound).violations == ()
+        assert solution.upper_bound == pytest.approx(best, rel=1e-7)
+    assert len(glides) > 30

@@ -17,7 +17,7 @@ from ..heuristics.greedy import first_tree, rounded
 from ..heuristics.parts import Incumbent, star
 from ..heuristics.regions import RegionAnnealer
 from ..network import Network
-from .tuning import LATE_NODES
+from .tuning import LATE_MATRIX_NODES, LATE_NODES
 
 
 class TreeFinder:
@@ -37,7 +37,9 @@ class TreeFinder:
 
     def construct(self) -> None:
         """Even past the time limit there should be a tree, if only the star."""
-        late = self.clock.expired() and self.network.size > LATE_NODES
+        late = self.clock.expired() and self.network.size > (
+            LATE_MATRIX_NODES if self.network.has_matrix else LATE_NODES
+        )
         self._first = star(self.network) if late else first_tree(self.network, self.seed, self.clock)
         self.incumbent.offer(self._first)
 

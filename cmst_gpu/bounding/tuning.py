@@ -46,4 +46,4 @@ EXTENDING_FROM, EXTENDED_LAYERS = 0.25, 40
 ANNEAL_WORK_PER_CUBE = 20.0
 ANNEAL_TIME_SHARE = 0.05
 ANNEAL_PER_KERNEL_WORK = 0.002
-LATE_NODES = 25_000  # from which a construction is skipped once the time is up
+LATE_NODES, LATE_MATRIX_NODES = 25_000, 2000  # from which a construction is skipped once the time is up

@@ -7,7 +7,6 @@ import numpy as np
 from .. import _native
 from ..arrays import Floats, Ints
 from ..clock import Clock
-from ..costs.base import SMALL_NODES
 from ..cuts.primal import Primal
 from ..network import Network
 from . import listed
@@ -49,8 +48,8 @@ def prim(network: Network) -> Ints:
 
 
 def esau_williams(network: Network) -> Ints:
-    """On a large network, over the arcs between near neighbours."""
-    return listed.savings(network) if network.size > SMALL_NODES else greedy_runs(network, root_costs(network))[0]
+    """With no matrix, over the arcs between near neighbours."""
+    return greedy_runs(network, root_costs(network))[0] if network.has_matrix else listed.savings(network)
 
 
 def first_tree(network: Network, seed: int, clock: Clock) -> Ints:
@@ -77,7 +76,7 @@ def rounded(network: Network, primal: Primal) -> Ints:
     pairs, index = np.unique(tails * size + heads, return_inverse=True)
     use = np.bincount(index, primal.weights[inner], len(pairs))
     order = np.argsort(-use, kind="stable")[: int((use > ROUNDING_USE).sum())]
-    if size > SMALL_NODES:
+    if not network.has_matrix:
         return listed.savings(network, pairs[order])
     arcs = np.stack(np.divmod(pairs[order], size), axis=1)
     return greedy_runs(network, root_costs(network), required=arcs[None])[0]

@@ -121,7 +121,7 @@ class Run:
         self.dual, dual.seed = dual, self.effort.seed
         dual.resume(tuning.GLIDING, first_step)
         iteration, began = dual.model.work / tuning.KERNEL_RATE, self.iterations
-        needed = tuning.USEFUL_ITERATIONS * iteration / max(self.clock.remaining(), iteration)
+        needed = tuning.WANTED_GLIDE_ITERATIONS * iteration / max(self.clock.remaining(), iteration)
         clock = self.clock.share(max(self.effort.time_share, min(needed, tuning.MOST_GLIDE_SHARE)))
         self._certifying_seconds = max(self._certifying_seconds, tuning.CERTIFYING_ITERATIONS * iteration)
         planned = tuning.TIMED_GLIDE_ITERATIONS if clock.limited else tuning.GLIDE_ITERATIONS

@@ -68,10 +68,10 @@ class TreeFinder:
 
     def cooling(self, work: float, guide: Primal | None, clock: Clock) -> Iterator[None]:
         """Anneals by regions, with `work` for each node, and pauses after each pass."""
-        work = min(work, clock.remaining() * self.threads * tuning.ANNEAL_RATE / self.network.size)
+        in_time = min(work, clock.remaining() * self.threads * tuning.ANNEAL_RATE / self.network.size)
         # Rounding leaves fragments, which only a long cooling turns to advantage.
-        start = self._start(guide if work >= tuning.FULL_HEAT_WORK else None)
-        if start is None or work < tuning.LEAST_COOLING_WORK:
+        start = self._start(guide if in_time >= tuning.FULL_HEAT_WORK else None)
+        if start is None or in_time < tuning.LEAST_COOLING_WORK:
             return
         for tree in RegionAnnealer(self.network, guide, self._seeds(1)[0], self.threads).passes(start, work, clock):
             self.incumbent.offer(tree)

@@ -37,7 +37,7 @@ GLIDING = Schedule(round_length=50, averaging=0.02, rule="momentum", tracking=Tr
 FIRST_GLIDE, LAST_GLIDE, RESUMED_GLIDE = 0.03, 0.001, 0.008
 GLIDE_ITERATIONS, TIMED_GLIDE_ITERATIONS = 2000, 8000
 SEPARATING_SHARE = 0.95
-MOST_GLIDE_SHARE = 0.7  # of a search's time, where its usual share would give too few iterations
+WANTED_GLIDE_ITERATIONS, MOST_GLIDE_SHARE = 3000, 0.55  # a search gives up to this share of its time to reach them
 CERTIFYING_ITERATIONS = 40  # what a certification is taken to cost until one has been timed
 # Extended cuts double the time of an iteration. They pay once the plain ones are in place, on short branches.
 EXTENDING_FROM, EXTENDED_LAYERS = 0.25, 40

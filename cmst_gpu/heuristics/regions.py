@@ -39,7 +39,7 @@ class RegionAnnealer:
 
     def passes(self, parent: Ints, work: float, clock: Clock) -> Iterator[Ints]:
         """Cools once, over `work` for each node or the time at hand, and yields the tree after each pass."""
-        size = self.network.size
+        size, most = self.network.size, work
         work = min(work, clock.remaining() * self.threads * tuning.ANNEAL_RATE / size)
         count = int(np.clip(work // tuning.LEAST_PASS_WORK, 1, tuning.MOST_PASSES))
         # Heat that there is no time to take out again would only do harm.
@@ -53,7 +53,7 @@ class RegionAnnealer:
                 return
             if turn + 1 < count and clock.elapsed() > began:
                 in_time = each * clock.remaining() / (count - turn - 1) / (clock.elapsed() - began)
-                each = min(in_time, each * tuning.MOST_SPEED_UP if clock.limited else each)
+                each = min(in_time, each * tuning.MOST_SPEED_UP, most / count)
 
     def _pass(self, parent: Ints, work: float, heats: np.ndarray, greedy: bool, clock: Clock) -> Ints:
         """Regions share no node, so the threads do not change the tree."""

@@ -12,8 +12,41 @@ class Annealer:
     def __init__(self, network: Network, neighbours: _Array, seed: int, /) -> None: ...
     def start(self, labels: _Array, /) -> None: ...
     def cool(self, work: float, hot: float, cold: float, seconds: float, /) -> None: ...
-    def current(self) -> _Array: ...
     def best(self) -> _Array: ...
+
+class Climate:
+    def __init__(self, temperature: float, stiffness: float, toll: float, learning: float) -> None: ...
+
+class ArcCosts:
+    def __init__(
+        self,
+        source: _Array,
+        gates: _Array,
+        starts: _Array,
+        tails: _Array,
+        costs: _Array,
+        least: float,
+        penalty: float,
+        /,
+    ) -> None: ...
+
+class Rewirer:
+    def __init__(
+        self,
+        costs: ArcCosts,
+        demands: _Array,
+        capacity: int,
+        symmetric: bool,
+        parents: _Array,
+        partners: _Array,
+        first_passing_rank: int,
+        scales: _Array,
+        prices: _Array,
+        seed: int,
+        /,
+    ) -> None: ...
+    def round(self, climate: Climate, turns: int, regions: int, threads: int, renew_partners: bool, /) -> float: ...
+    def parents(self) -> _Array: ...
 
 class Relief:
     def __init__(self, network: _Listed, start: _Array, seed: int, /) -> None: ...

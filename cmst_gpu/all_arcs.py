@@ -29,12 +29,15 @@ class AllArcs:
     numbers: dict[str, Any]
     arrays: dict[str, Any]
 
-    def nearest(self, demands: Ints, count: int) -> tuple[Ints, Floats]:
-        """[head, rank]: the tails of the cheapest arcs, with 0 for none, and lower bounds on their costs."""
+    def record(self, demands: Ints) -> Any:
+        """It points into this object's arrays and the demands, which must outlive it."""
         arrays = self.arrays | {"true_demands": demands}
         fields = self.numbers | {name: _native.address(array) for name, array in arrays.items()}
-        record = problem_records([fields | {"size": len(demands), "pair_limit": NO_PAIR_LIMIT}])
-        tails, costs = _native.nearest(as_bytes(record), count)
+        return as_bytes(problem_records([fields | {"size": len(demands), "pair_limit": NO_PAIR_LIMIT}]))
+
+    def nearest(self, demands: Ints, count: int) -> tuple[Ints, Floats]:
+        """[head, rank]: the tails of the cheapest arcs, with 0 for none, and lower bounds on their costs."""
+        tails, costs = _native.nearest(self.record(demands), count)
         return tails.reshape(-1, count).astype(np.int64), costs.reshape(-1, count)
 
 

@@ -207,11 +207,11 @@ def test_with_too_many_arcs_to_list_the_root_is_improved_until_a_limit(monkeypat
     assert first.lower_bound <= again.lower_bound < again.upper_bound < first.upper_bound
 
 
-def test_momentum_and_regions_hold_on_awkward_instances(monkeypatch):
+def test_momentum_and_rewiring_hold_on_awkward_instances(monkeypatch):
     shrink(monkeypatch)
     monkeypatch.setattr("cmst_gpu.bounding.tuning.GLIDING_NODES", 0)
     monkeypatch.setattr("cmst_gpu.bounding.tuning.GLIDE_ITERATIONS", 120)
-    monkeypatch.setattr("cmst_gpu.heuristics.tuning.WHOLE_NODES", 0)
+    monkeypatch.setattr("cmst_gpu.heuristics.tuning.PARTITION_NODES", 0)
     glides, glide = [], Run.glide
     monkeypatch.setattr(Run, "glide", lambda *given: glides.append(1) or glide(*given))
     for instance in (random_instance(seed, size=7) for seed in range(44)):

@@ -15,7 +15,7 @@ from ..heuristics import tuning
 from ..heuristics.annealing import Annealer
 from ..heuristics.greedy import first_tree, rounded
 from ..heuristics.parts import Incumbent, star
-from ..heuristics.regions import RegionAnnealer
+from ..heuristics.rewiring import cooling, work_in_time
 from ..network import Network
 from .tuning import LATE_MATRIX_NODES, LATE_NODES
 
@@ -28,8 +28,8 @@ class TreeFinder:
         self._runs = 0
 
     @property
-    def by_regions(self) -> bool:
-        return self.network.size > tuning.WHOLE_NODES
+    def rewires(self) -> bool:
+        return self.network.size > tuning.PARTITION_NODES
 
     @cached_property
     def _annealer(self) -> Annealer:
@@ -47,7 +47,7 @@ class TreeFinder:
         if guide is not None and guide.solutions:
             guided = rounded(self.network, guide)
             self.incumbent.offer(guided)
-            if not self.by_regions or self.network.tree_cost(guided) < np.inf:
+            if not self.rewires or self.network.tree_cost(guided) < np.inf:
                 return guided
         return self.incumbent.parent if self.incumbent.parent is not None else self._first
 
@@ -57,7 +57,7 @@ class TreeFinder:
 
     def anneal(self, work: float, guide: Primal | None = None, runs: int = 1) -> None:
         """From the relaxed solution if there is one, and otherwise from the best tree. `work` is for each run."""
-        if self.by_regions:
+        if self.rewires:
             for _ in self.cooling(runs * work / self.network.size, guide, self.clock):
                 pass
         elif (start := self._start(guide)) is not None:
@@ -67,12 +67,12 @@ class TreeFinder:
                 self.incumbent.offer(tree)
 
     def cooling(self, work: float, guide: Primal | None, clock: Clock) -> Iterator[None]:
-        """Anneals by regions, with `work` for each node, and pauses after each pass."""
-        in_time = min(work, clock.remaining() * self.threads * tuning.ANNEAL_RATE / self.network.size)
+        """Rewires the tree, with `work` for each node, and pauses now and then."""
+        in_time = work_in_time(self.network, work, clock, self.threads)
         # Rounding leaves fragments, which only a long cooling turns to advantage.
-        start = self._start(guide if in_time >= tuning.FULL_HEAT_WORK else None)
+        start = self._start(guide if in_time >= tuning.GUIDED_START_WORK else None)
         if start is None or in_time < tuning.LEAST_COOLING_WORK:
             return
-        for tree in RegionAnnealer(self.network, guide, self._seeds(1)[0], self.threads).passes(start, work, clock):
+        for tree in cooling(self.network, start, guide, work, self._seeds(1)[0], self.threads, clock):
             self.incumbent.offer(tree)
             yield

@@ -1,4 +1,4 @@
-"""The strong heuristic: simulated annealing over partitions. kernels/host/annealing.hpp has the moves."""
+"""The strong heuristic for small networks: annealing over partitions. kernels/host/annealing.hpp has the moves."""
 
 from __future__ import annotations
 
@@ -13,26 +13,21 @@ from .tuning import COLD, NEIGHBOURS, SLICE_WORK
 
 
 class Annealer:
-    def __init__(self, network: Network, partners: Ints | None = None) -> None:
-        """A move aims at the branch of one of a node's `partners` [node, rank], which default to its nearest."""
+    def __init__(self, network: Network) -> None:
         self.network, self._compiled = network, compiled(network)
-        self._partners = (_nearest(network) if partners is None else partners).astype(np.int32)
+        self._partners = _nearest(network).astype(np.int32)
 
     def improve(self, parent: Ints, work: float, heat: float, seed: int, clock: Clock) -> Ints:
         """Anneals from a tree, starting at the temperature `heat`, and returns the best that it met."""
-        return self.cool(parent, work, heat, COLD, seed, clock, best=True)
-
-    def cool(self, parent: Ints, work: float, hot: float, cold: float, seed: int, clock: Clock, *, best: bool) -> Ints:
-        """Without `best`, returns the tree that it ends on."""
         search = _native.Annealer(self._compiled, self._partners, seed)
         search.start(np.maximum(gates_of(parent), 0).astype(np.int32))
         slices = int(np.ceil(work / SLICE_WORK))
-        temperatures = np.geomspace(hot, cold, slices + 1) * self.network.cost_scale
+        temperatures = np.geomspace(heat, COLD, slices + 1) * self.network.cost_scale
         for first, last in zip(temperatures[:-1], temperatures[1:], strict=True):
             if clock.expired():
                 break
             search.cool(work / slices, first, last, clock.remaining())
-        return span(self.network, search.best() if best else search.current())
+        return span(self.network, search.best())
 
 
 def _nearest(network: Network) -> Ints:

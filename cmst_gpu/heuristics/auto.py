@@ -17,7 +17,7 @@ from .annealing import Annealer
 from .context import Context
 from .greedy import first_tree, rounded
 from .parts import cheapest, penalised_cost
-from .regions import RegionAnnealer
+from .rewiring import cooling
 from .tuning import ANNEAL_RATE, HOT, PATIENCE, WARM
 
 
@@ -34,15 +34,14 @@ def _guide(context: Context) -> Primal | None:
     return dual.primal
 
 
-def _by_regions(context: Context, best: Ints, guide: Primal | None) -> Ints:
+def _rewired(context: Context, best: Ints, guide: Primal | None) -> Ints:
     network, clock, stale = context.network, context.clock, 0
-    annealer = RegionAnnealer(network, guide, context.seed, context.backend.threads)
-    while stale < tuning.STALE_COOLINGS and not clock.expired():
-        work = tuning.MOST_COOLING_WORK if clock.limited else tuning.UNTIMED_COOLING_WORK
-        found = cheapest(network, [best, *annealer.passes(best, work, clock)])
-        best, stale = found, stale + 1 if found is best else 0
-        if not clock.limited:
+    work = tuning.MOST_COOLING_WORK if clock.limited else tuning.UNTIMED_COOLING_WORK
+    for turn in count() if clock.limited else range(1):
+        if stale >= tuning.STALE_COOLINGS or clock.expired():
             break
+        *_, found = cooling(network, best, guide, work, (context.seed << 32) + turn, context.backend.threads, clock)
+        best, stale = found, stale + 1 if found is best else 0
     return best
 
 
@@ -53,8 +52,8 @@ def auto(context: Context) -> Ints:
     best = cheapest(network, [tree for tree in (context.start, guided, greedy) if tree is not None])
     if clock.expired():
         return best
-    if network.size > tuning.WHOLE_NODES:
-        return _by_regions(context, best, guide)
+    if network.size > tuning.PARTITION_NODES:
+        return _rewired(context, best, guide)
     annealer, stale = Annealer(network), 0
     # Without a time limit the runs are fixed, so that the number of threads does not change the tree.
     runs = context.backend.threads if clock.limited else 2

@@ -6,17 +6,25 @@ SLICE_WORK = 1e7  # of one compiled call, so that Ctrl-C is soon heard
 NEIGHBOURS = 12
 HOT, WARM, COLD = 0.35, 0.15, 0.02
 
-# Larger networks are annealed a region at a time.
-WHOLE_NODES = 256
-REGION_NODES = 100, 500  # the least and the most that a region aims at
-WORK_PER_REGION_NODE = 150  # setting a region up takes time in its size, for each node
-REGION_BRANCHES = 4  # the least
-MOST_REGION_NODES = 1000
-PARTNERS, GUIDED_SHARE = 24, 0.85  # of each node, and the share of them drawn from a relaxed solution
-REGION_HOT, FULL_HEAT_WORK = 0.5, 3e5  # the work is for each node, as are all below
-LEAST_PASS_WORK, MOST_PASSES, GREEDY_PASSES = 2e4, 40, 2
-MOST_SPEED_UP = 1.3  # of one pass's work over the last, where time is to spare
-UNTIMED_COOLING_WORK, MOST_COOLING_WORK = 2e5, 2e7
+# Larger networks are rewired. Work is for each node here.
+PARTITION_NODES = 256
+MOVE_WORK = 10
+PARTNERS, PASSING_PARTNERS = 32, 10  # of each node; the first number is that of kernels/host/tree_moves.hpp
+GUIDED_SHARE = 0.7  # of the other partners, drawn from a relaxed solution
+REGION_NODES = 200, 1500  # the least and the most
+MOST_ROUND_TURNS, WORK_PER_ROUND_TURN = 8, 2500  # a short cooling has short rounds
+RENEWAL_WORK = 1e4  # between two searches for passing arcs
+REPORT_SECONDS = 0.25
+# A cooling's course, at each of three lengths. The charge for an overload is in cost scales and mean demands.
+COURSE_WORK = 1e3, 2e4, 5e5
+REWIRING_HOT = 0.05, 0.25, 0.3
+FIRST_STIFFNESS = 1.0, 0.4, 0.1
+TOLL_FROM = 0.2, 0.3, 0.7
+STRICT_FROM = 0.7, 0.8, 0.93
+REWIRING_COLD, QUENCH, LAST_STIFFNESS = 0.035, 0.1, 3.0
+LEARNING, TOLL = (0.05, 0.3), (0.3, 100.0)  # first and last
+LEAST_OVERLOADING_WORK, GUIDED_START_WORK = 2e4, 1e5
+UNTIMED_COOLING_WORK, MOST_COOLING_WORK = 2e5, 1e7
 LEAST_COOLING_WORK = 1e4
 STALE_COOLINGS = 2
 

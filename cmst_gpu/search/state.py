@@ -106,8 +106,8 @@ class Search:
         root, model, size = self.root, self.model, self.network.size
         yield from Chain(root).plan([model])
         dual = root.dual
-        if root.trees.by_regions:
-            self._anneal_regions()
+        if root.trees.rewires:
+            self._rewire()
         while model.families and self._can_list() and dual is not None and dual.model is model and not self.status():
             gap = self._cutoff() - self.open_bound
             yield from root.certify(dual, self._cutoff())
@@ -123,7 +123,7 @@ class Search:
 
     def _can_list(self) -> bool:
         """Elimination and branching need every arc on a list, which takes memory and time to make."""
-        seconds = self.model.listed_pairs / tuning.LISTING_RATE if self.root.trees.by_regions else 0
+        seconds = self.model.listed_pairs / tuning.LISTING_RATE if self.root.trees.rewires else 0
         return self.model.listable and seconds <= self.clock.remaining()
 
     def _anneal(self, work: float, time_share: float, guide: Primal | None, runs: int) -> Plan:
@@ -132,14 +132,14 @@ class Search:
             yield OnHost(partial(self.root.trees.anneal, work, guide, runs))
             self._announce()
 
-    def _anneal_regions(self) -> None:
+    def _rewire(self) -> None:
         """Until the time is up or the tree stops improving, unless branching has a chance."""
         clock, root, stale = self.clock, self.root, 0
         closable = self.model.listable and self.network.size <= tuning.CLOSABLE_NODES
         time_share = tuning.PROBING_TIME_SHARE if closable else 1.0
         while not self.status() and stale < STALE_COOLINGS:
             before, guide = self.incumbent.cost, None if root.dual is None else root.dual.primal
-            work = MOST_COOLING_WORK if clock.limited else UNTIMED_COOLING_WORK * (1 + self.nodes)
+            work = min(MOST_COOLING_WORK, np.inf if clock.limited else UNTIMED_COOLING_WORK * (1 + self.nodes))
             with kernel_time:
                 for _ in root.trees.cooling(work, guide, clock.share(time_share)):
                     self._announce()
@@ -155,7 +155,7 @@ class Search:
             yield from self.root.glide(dual, RESUMED_GLIDE)
         else:
             yield from self.root.optimise(dual, CUTTING, tuning.ROOT_ITERATIONS, tuning.ROOT_STEP)
-        self._anneal_regions()
+        self._rewire()
 
     def _cutoff(self) -> float:
         return self.network.cutoff(self.incumbent.cost)

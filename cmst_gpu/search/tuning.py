@@ -11,7 +11,7 @@ GLIDE_TIME_SHARE = 0.3
 # Branching will not close a wide gap on a large instance in time, so a better tree is worth more.
 WIDE_GAP, WIDE_NODES = 0.02, 100
 WIDE_ANNEAL_WORK_PER_CUBE, WIDE_ANNEAL_TIME_SHARE = 300.0, 0.6
-# An instance that is annealed by regions gets a short first cooling, to see whether branching could close its gap.
+# An instance that is rewired gets a short first cooling, to see whether branching could close its gap.
 CLOSABLE_NODES, CLOSABLE_GAP, PROBING_TIME_SHARE = 600, 0.01, 0.15
 
 # A node.

@@ -53,8 +53,6 @@ class Annealer {
         }
     }
 
-    const std::vector<int>& current() const { return label; }
-
     std::vector<int> best;
     double best_cost = 0;
 

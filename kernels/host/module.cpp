@@ -14,6 +14,7 @@
 #include "greedy.hpp"
 #include "layout.hpp"
 #include "relief.hpp"
+#include "rewiring.hpp"
 #include "separation.hpp"
 
 namespace nb = nanobind;
@@ -246,6 +247,32 @@ NB_MODULE(_native, module) {
     module.def("part_cost",
                [](const Network& network, const std::vector<int>& nodes) { return PartSpanner(network).span(nodes); });
     module.def("greedy_trees", greedy_trees);
+    nb::class_<Climate>(module, "Climate")
+        .def(nb::init<double, double, double, double>(), nb::arg("temperature"), nb::arg("stiffness"), nb::arg("toll"),
+             nb::arg("learning"));
+    nb::class_<ArcCosts>(module, "ArcCosts")
+        .def(
+            "__init__",
+            [](ArcCosts* costs, Records source, Input<double, 1> gates, Input<int, 1> starts, Input<int, 1> tails,
+               Input<double, 1> listed, double least, double penalty) {
+                new (costs) ArcCosts(*reinterpret_cast<const Problem*>(source.data()), gates.data(),
+                                     {starts.data(), tails.data(), listed.data()}, least, penalty);
+            },
+            nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>(), nb::keep_alive<1, 6>());
+    nb::class_<Rewirer>(module, "Rewirer")
+        .def(
+            "__init__",
+            [](Rewirer* rewirer, const ArcCosts& costs, Input<int64_t, 1> demands, int64_t capacity, bool symmetric,
+               Input<int, 1> parents, nb::ndarray<const int, nb::shape<-1, Rewirer::PARTNERS>, nb::c_contig> partners,
+               int first_passing_rank, Input<double, 1> scales, Input<double, 1> prices, uint64_t seed) {
+                new (rewirer) Rewirer(
+                    costs, int(demands.size()), capacity, symmetric,
+                    {parents.data(), partners.data(), demands.data(), scales.data(), prices.data(), first_passing_rank},
+                    seed);
+            },
+            nb::keep_alive<1, 2>())
+        .def("round", &Rewirer::round, nb::call_guard<Unlocked>())
+        .def("parents", [](const Rewirer& rewirer) { return to_array(rewirer.parents()); });
     nb::class_<Annealer>(module, "Annealer")
         .def(
             "__init__",
@@ -255,6 +282,5 @@ NB_MODULE(_native, module) {
             nb::keep_alive<1, 2>())
         .def("start", [](Annealer& annealer, Input<int, 1> labels) { annealer.start(labels.data()); })
         .def("cool", &Annealer::cool, nb::call_guard<Unlocked>())
-        .def("current", [](const Annealer& annealer) { return to_array(annealer.current()); })
         .def("best", [](const Annealer& annealer) { return to_array(annealer.best); });
 }

@@ -1,0 +1,126 @@
+"""The strong heuristic for large networks: annealing on the tree itself. kernels/host/rewiring.hpp has the method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _native
+from ..all_arcs import AllArcs
+from ..arcs import arc_keys
+from ..arrays import Floats, Ints
+from ..clock import Clock
+from ..cuts.primal import Primal
+from ..network import Network, gates_of
+from . import tuning
+from .partners import partners_of
+from .parts import cheapest, penalty
+
+
+def work_in_time(network: Network, work: float, clock: Clock, threads: int) -> float:
+    """As much of `work` for each node as the clock is likely to allow."""
+    return min(work, clock.remaining() * threads * tuning.ANNEAL_RATE / network.size)
+
+
+class Course(NamedTuple):
+    """Of one cooling, whose progress runs from 0 to 1."""
+
+    hot: float
+    stiffness: float  # at first
+    toll_from: float
+    strict_from: float  # no branch is overloaded from here on
+
+    def climate(self, progress: float, strict: bool) -> _native.Climate:
+        def between(first: float, last: float, since: float = 0, until: float = 1, power: int = 1) -> float:
+            return first * (last / first) ** (min(1, max(0, progress - since) / (until - since)) ** power)
+
+        toll = between(*tuning.TOLL, self.toll_from, self.strict_from, 2) if progress > self.toll_from else 0
+        quench = between(1, tuning.QUENCH, self.strict_from, power=2)
+        return _native.Climate(
+            temperature=between(self.hot, tuning.REWIRING_COLD) * quench,
+            stiffness=between(self.stiffness, tuning.LAST_STIFFNESS),
+            toll=np.inf if strict else toll,
+            learning=between(*tuning.LEARNING),
+        )
+
+
+def _course(work: float) -> Course:
+    """Heat or excess that there is no time to take out again would only do harm."""
+    length, lengths = np.log(max(work, 1)), np.log(tuning.COURSE_WORK)
+    columns = tuning.REWIRING_HOT, tuning.FIRST_STIFFNESS, tuning.TOLL_FROM, tuning.STRICT_FROM
+    return Course(*(float(np.interp(length, lengths, values)) for values in columns))
+
+
+def cooling(
+    network: Network, start: Ints, guide: Primal | None, work: float, seed: int, threads: int, clock: Clock
+) -> Iterator[Ints]:
+    """Cools once, over `work` for each node or the time, whichever ends first. Yields the best tree now and then."""
+    in_time = work_in_time(network, work, clock, threads)
+    search, regions = _rewirer(network, start, guide, seed), _region_count(network, threads if clock.limited else 2)
+    course, turns = _course(in_time), int(np.clip(in_time / tuning.WORK_PER_ROUND_TURN, 1, tuning.MOST_ROUND_TURNS))
+    # The last excess goes to new gates, so those must exist.
+    overloading = in_time >= tuning.LEAST_OVERLOADING_WORK and network.gate_costs[1:].max() < np.inf
+    best, clock = start, clock.share(1)
+    done = progress = renewal = report = 0.0
+    while True:
+        strict, renewing, began = progress >= course.strict_from or not overloading, done >= renewal, clock.elapsed()
+        if renewing:
+            renewal += tuning.RENEWAL_WORK
+        done += tuning.MOVE_WORK * search.round(course.climate(progress, strict), turns, regions, threads, renewing)
+        next_end = 2 * clock.elapsed() - began
+        progress = max(done / work, next_end / clock.limit) if next_end < clock.limit else 1
+        over = strict and progress >= 1
+        if over or clock.elapsed() > report:
+            if over or not overloading:
+                best = cheapest(network, [best, search.parents().astype(np.int64)])
+            report = clock.elapsed() + tuning.REPORT_SECONDS
+            yield best
+        if over:
+            return
+
+
+def _region_count(network: Network, threads: int) -> int:
+    """A multiple of the threads where it can be, so that they end a round together."""
+    least, most = tuning.REGION_NODES
+    return max(1, min(network.size // least, threads * -(-network.size // (threads * most))))
+
+
+def _rewirer(network: Network, start: Ints, guide: Primal | None, seed: int) -> _native.Rewirer:
+    return _native.Rewirer(
+        _arc_costs(network),
+        network.demands,
+        network.capacity,
+        network.symmetric,
+        start.astype(np.int32),
+        partners_of(network, guide, np.random.default_rng(seed)),
+        tuning.PARTNERS - tuning.PASSING_PARTNERS,
+        network.local_scales,
+        _first_prices(network, start),
+        seed,
+    )
+
+
+def _arc_costs(network: Network) -> _native.ArcCosts:
+    source, keys = AllArcs({}, {}), np.empty(0, np.int64)
+    if network.graph is not None:
+        keys = network.every_arc().keys
+    else:
+        source = network.all_arcs
+        if "barred" in source.arrays:
+            near = network.near_arcs
+            keys = np.append(source.arrays["barred"], near.keys[source.arrays["cost_limits"][near.heads] < 0])
+    heads, tails = np.divmod(np.sort(arc_keys(network.size, *np.divmod(keys, network.size)[::-1])), network.size)
+    starts = heads.searchsorted(np.arange(network.size + 1))
+    listed = starts.astype(np.int32), tails.astype(np.int32), network.cost_of(tails, heads)
+    # Moves are given up early on the ground that no arc costs less than 0.
+    least = network.cheapest_arcs.min()
+    return _native.ArcCosts(source.record(network.demands), network.gate_costs, *listed, least, penalty(network))
+
+
+def _first_prices(network: Network, parent: Ints) -> Floats:
+    """By node, what a unit of capacity is worth in its branch: a gate's cost, spread over a full load."""
+    gates = np.maximum(gates_of(parent), 0)
+    costs = np.where(network.gate_costs < np.inf, network.gate_costs - network.cheapest_arcs.min(), 0)
+    return np.bincount(gates, costs)[gates] / np.bincount(gates)[gates] / network.capacity

@@ -17,7 +17,7 @@ from .costs.base import MAX_COST, MAX_MATRIX_NODES, MAX_NODES, Costs, MatrixCost
 from .costs.points import PointCosts
 from .errors import CmstError
 
-MAX_DEMAND = 10**11  # so that any total of demands is exact in float64
+MAX_DEMAND, MAX_TOTAL_DEMAND = 10**11, 2 * 10**15  # so that any total of demands is exact in float64
 
 
 @dataclass(frozen=True, eq=False)
@@ -252,4 +252,6 @@ def _checked_demands(demands: ArrayLike | None, size: int, root: int, capacity: 
             label = f" (id {ids[node]})" if ids else ""
             raise CmstError(f"demands[{node}]{label} is {values[node]:.15g}; {cause}")
     values[root] = 0
+    if values.sum() > MAX_TOTAL_DEMAND:
+        raise CmstError(f"the demands add up to {values.sum():.3g}; the limit is {MAX_TOTAL_DEMAND:.0e}")
     return values.astype(np.int64)

@@ -179,6 +179,8 @@ def test_beyond_a_matrix_there_are_fingerprints_and_clear_limits():
             dense()
     with pytest.raises(cmst.CmstError, match="limit of 1,000,000"):
         cmst.Instance.from_points(np.broadcast_to(0.0, (1_000_001, 2)), 5)
+    with pytest.raises(cmst.CmstError, match="demands add up to 3e.15"):
+        replace(instance, capacity=10**12, demands=np.full(30_000, 10**11))
     with pytest.raises(cmst.CmstError, match="limit of 1,000,000"):
         cmst.from_sparse(scipy.sparse.coo_matrix((1_000_001, 1_000_001)), 5)
 

@@ -37,6 +37,7 @@ ALTERATIONS = {
     "the root in a set": lambda c: c["cuts"][0]["nodes"].append(0),
     "an unknown family": lambda c: c["cuts"][0].update(family="branching"),
     "a false load cut": lambda c: c["cuts"][0].update(family="gouveia-25", parameters=[1, 1], rhs=12),
+    "a multiplier beyond floats": lambda c: c["multipliers"].__setitem__(0, 1e300),
     "another load price": lambda c: c.update(load_price=c["load_price"] + 50),
     "another relaxation": lambda c: c.update(relaxation="lg4"),
     "another instance": lambda c: c.update(fingerprint="0"),

@@ -15,9 +15,10 @@ from ..instance import Instance
 from . import screening, subproblems
 from .inequalities import need
 from .multipliers import Multipliers
-from .prices import Prices
+from .prices import Prices, RoughPrices
 
 WHOLE_NODES = 64  # up to here every arc is priced exactly
+MOST_REHEARSALS = 20
 
 
 def supported_bound(instance: Instance, certificate: Mapping[str, Any]) -> float:
@@ -37,18 +38,16 @@ def exact_bound(instance: Instance, certificate: Mapping[str, Any]) -> Fraction:
     need(name in ("mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb"), f"{name!r} is no known relaxation")
     multipliers = Multipliers(instance, certificate)
     listed, complete = _first_list(multipliers)
+    # With a price for each load, exact numbers are slow enough for a rehearsal in floats to pay.
+    rehearsals = MOST_REHEARSALS if not complete and (name == "qarb" or multipliers.by_load) else 0
     while True:
-        prices = Prices(multipliers, *np.divmod(listed, size))
-        duals = _solve(prices, bool(certificate["connected"]))
-        if not complete:
-            slack = (
-                screening.qarb_slack(prices, duals)
-                if isinstance(duals, subproblems.QarbDuals)
-                else screening.tree_slack(prices, duals)
-            )
-            lacking = screening.least_slack(multipliers, listed, slack, screening.NEW_ARCS)
-        if complete or not len(lacking):
+        with np.errstate(over="ignore", invalid="ignore"):
+            prices = (RoughPrices if rehearsals else Prices)(multipliers, *np.divmod(listed, size))
+            duals = _solve(prices, bool(certificate["connected"]))
+            lacking = listed[:0] if complete else screening.lacking(prices, duals, listed)
+        if not rehearsals and not len(lacking):
             return Fraction(prices.constant + duals.value, prices.scale)
+        rehearsals = max(0, rehearsals - 1) if len(lacking) else 0
         listed = distinct(np.concatenate((listed, lacking)))
 
 

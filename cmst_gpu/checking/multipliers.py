@@ -12,6 +12,7 @@ from ..instance import Instance
 from .inequalities import Packing, least_bins, load_limit, need, weighted
 
 MOST_LOADS = 4096
+MOST_PRICE = 1e200  # so that floats can screen sums of prices. No cost is above 1e100.
 
 
 class Multipliers:
@@ -27,6 +28,7 @@ class Multipliers:
         layered = self.name in ("lg4-cuts", "qarb")
         need(layered or all(cut.family != "extended" for cut in self.cuts), f"{self.name} has no extended cuts")
         self.load_price = Fraction(float(certificate["load_price"]))
+        need(max(map(abs, self.rates)) <= MOST_PRICE, f"a multiplier is beyond ±{MOST_PRICE:g}")
         self.by_load = any(cut.family == "extended" or cut.on_loads for cut in self.cuts)
         need(not self.by_load or layered or packing.most_load <= instance.size, "there are too many loads")
 

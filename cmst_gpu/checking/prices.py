@@ -14,6 +14,7 @@ from ..arrays import Flags, Floats, Ints, runs
 from .multipliers import Multipliers, PricedCut
 
 Exact = NDArray[Any]  # of Python's own integers, which cannot overflow
+CLEARANCE = 1e-12  # of the sizes involved; a handful of roundings come to 1e-15
 
 
 def usable(multipliers: Multipliers, tails: Ints, heads: Ints, costs: Floats) -> Flags:
@@ -27,32 +28,45 @@ def usable(multipliers: Multipliers, tails: Ints, heads: Ints, costs: Floats) ->
     return allowed
 
 
+def lowered(values: Floats) -> Floats:
+    """Safely below the numbers that these were rounded from, and so are sums of a few of them."""
+    return values * np.where(values > 0, 1 - CLEARANCE, 1 + CLEARANCE)
+
+
 class Prices:
     """An arc of load q pays `arcs`, less what q is exempt from, and a term for its tail and one for its head."""
+
+    kind: Any = object  # of its arrays
+    scale: int
+    missing: Any
 
     def __init__(self, multipliers: Multipliers, tails: Ints, heads: Ints) -> None:
         self.multipliers, self.packing, self.tails, self.heads = multipliers, multipliers.packing, tails, heads
         self.size, self.loads = multipliers.instance.size, np.array(self.packing.loads)
         costs = multipliers.instance.arc_costs.between(tails, heads)
         self.usable = usable(multipliers, tails, heads, costs)
-        values, places = np.unique(np.where(self.usable, costs, 0), return_inverse=True)
-        ratios, rates = [value.as_integer_ratio() for value in values.tolist()], multipliers.rates
-        self.scale = math.lcm(*{below for _, below in ratios}, *{rate.denominator for rate in rates})
-        # Pricing a missing arc at any finite amount is a relaxation. This one is beyond every cost and price.
-        self.missing = (sum(abs(self.whole(rate)) for rate in rates) + 10**101 * self.scale) << 64
-        self.arcs: Exact = np.array([above * (self.scale // below) for above, below in ratios], object)[places]
-        self.by_node: Exact = np.array(list(map(self.whole, multipliers.by_node)), object)
-        self.constant = sum(self.by_node if multipliers.name == "qarb" else self.by_node * self.loads.astype(object))
-        self.entry: Exact = np.zeros(self.size, object)  # what the root's arc to a node gains by entering sets
+        self.arcs = self._in_common_unit(np.where(self.usable, costs, 0))
+        self.by_node: Exact = np.array(list(map(self.whole, multipliers.by_node)), self.kind)
+        self.constant = sum(self.by_node if multipliers.name == "qarb" else self.by_node * self.loads.astype(self.kind))
+        self.entry: Exact = np.zeros(self.size, self.kind)  # what the root's arc to a node gains by entering sets
         self._exempt: defaultdict[int, list[tuple[Ints, int]]] = defaultdict(list)  # by period of the load
-        self._extended: defaultdict[tuple[int, int], Exact] = defaultdict(lambda: np.zeros(self.size, object))
+        self._extended: defaultdict[tuple[int, int], Exact] = defaultdict(lambda: np.zeros(self.size, self.kind))
         self._by_head = np.argsort(heads, kind="stable")
         self._starts = heads[self._by_head].searchsorted(np.arange(self.size + 1))
         self._inside = np.zeros(self.size, bool)
         for cut in multipliers.cuts:
             self._charge(cut, self.whole(cut.price))
 
-    def whole(self, number: Fraction) -> int:
+    def _in_common_unit(self, costs: Floats) -> Exact:
+        """Also sets `scale` and `missing`."""
+        values, places = np.unique(costs, return_inverse=True)
+        ratios, rates = [value.as_integer_ratio() for value in values.tolist()], self.multipliers.rates
+        self.scale = math.lcm(*{below for _, below in ratios}, *{rate.denominator for rate in rates})
+        # Pricing a missing arc at any finite amount is a relaxation. This one is beyond every cost and price.
+        self.missing = (sum(abs(self.whole(rate)) for rate in rates) + 10**101 * self.scale) << 64
+        return np.array([above * (self.scale // below) for above, below in ratios], object)[places]
+
+    def whole(self, number: Fraction) -> Any:
         return number.numerator * (self.scale // number.denominator)
 
     def rough(self, numbers: Exact) -> Floats:
@@ -77,14 +91,17 @@ class Prices:
                 self._exempt[cut.second // math.gcd(cut.first, cut.second)].append((entering, amount))
                 self._extended[cut.first, cut.second][cut.nodes] += price
         else:
-            by_tail, by_head = np.array(cut.by_tail, object)[self.tails], np.array(cut.by_head, object)[self.heads]
+            by_tail, by_head = (
+                np.array(cut.by_tail, self.kind)[self.tails],
+                np.array(cut.by_head, self.kind)[self.heads],
+            )
             self.arcs -= price * (np.where(inside[self.heads], by_tail, 0) + np.where(inside[self.tails], by_head, 0))
         inside[cut.nodes] = False
 
     def node_terms(self, load: int) -> tuple[Exact, Exact]:
         """As a tail and as a head. An extended cut counts `rest` on leaving arcs, and b - rest on entering ones."""
         qarb = self.multipliers.name == "qarb"
-        potential = np.zeros(self.size, object) if qarb else self.by_node * load
+        potential = np.zeros(self.size, self.kind) if qarb else self.by_node * load
         for (a, b), prices in self._extended.items():
             held = np.flatnonzero(prices)
             potential[held] -= prices[held] * (a * load % b)
@@ -107,12 +124,12 @@ class Prices:
         return self._or_missing(priced, as_tail[self.tails] & as_head[self.heads])
 
     def _or_missing(self, priced: Exact, fits: Flags | bool) -> Exact:
-        return np.where(self.usable & fits, priced, np.array(self.missing, object))
+        return np.where(self.usable & fits, priced, np.array(self.missing, self.kind))
 
     def cheapest(self) -> Exact:
         """Each arc at its best load."""
         if self.multipliers.by_load:
-            best = np.full(len(self.arcs), self.missing, object)
+            best = np.full(len(self.arcs), self.missing, self.kind)
             for load in range(self.packing.most_load + 1):
                 best = np.minimum(best, self.at_load(load, self.node_terms(load)))
             return best
@@ -122,5 +139,17 @@ class Prices:
         slope = self.by_node[self.tails] - self.by_node[self.heads]
         least, most = self.loads[self.heads], self.packing.most_load - self.loads[self.tails]
         return self._or_missing(
-            self.arcs + np.minimum(slope * least.astype(object), slope * most.astype(object)), least <= most
+            self.arcs + np.minimum(slope * least.astype(self.kind), slope * most.astype(self.kind)), least <= most
         )
+
+
+class RoughPrices(Prices):
+    """The same in floats, which prove nothing. They only show which arcs the exact computation will want."""
+
+    kind, scale, missing = np.float64, 1, 1e250
+
+    def _in_common_unit(self, costs: Floats) -> Exact:
+        return costs
+
+    def whole(self, number: Fraction) -> Any:
+        return float(number)

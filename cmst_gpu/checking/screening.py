@@ -11,10 +11,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints, places_in
 from .multipliers import Multipliers
-from .prices import Prices, usable
+from .prices import Prices, lowered, usable
 from .subproblems import QarbDuals, TreeDuals
 
-CLEARANCE = 1e-12  # of the sizes involved; a handful of roundings come to 1e-15
 BLOCK_CELLS = 1 << 15
 NEAR_ARCS, NEW_ARCS = 10, 24  # into each node, at first and in each later pass
 
@@ -40,19 +39,21 @@ def least_slack(multipliers: Multipliers, listed: Ints, slack: Slack, count: int
     return np.concatenate(found)
 
 
+def lacking(prices: Prices, duals: QarbDuals | TreeDuals, listed: Ints) -> Ints:
+    """Some of the arcs that could change a value on the list. There are none only if no arc could."""
+    slack = _qarb_slack(prices, duals) if isinstance(duals, QarbDuals) else _tree_slack(prices, duals)
+    return least_slack(prices.multipliers, listed, slack, NEW_ARCS)
+
+
 def nearness(_: Ints, costs: Floats) -> Floats:
     """The slack that picks the first list."""
     return costs - np.nextafter(np.partition(costs, NEAR_ARCS, axis=1)[:, NEAR_ARCS, None], np.inf)
 
 
-def _lowered(values: Floats) -> Floats:
-    return values * np.where(values > 0, 1 - CLEARANCE, 1 + CLEARANCE)
-
-
 def _ties(prices: Prices) -> float:
     """Where all is in small integers, a tie is known for one, and a slack above -1 is none below 0."""
     instance = prices.multipliers.instance
-    return 0.5 if prices.scale == 1 and instance.arc_costs.integral(instance.root) else 0.0
+    return 0.5 if prices.scale == 1 and prices.kind is object and instance.arc_costs.integral(instance.root) else 0.0
 
 
 def _least_sum(by_head: list[Floats], by_tail: list[Floats], heads: Ints) -> Floats:
@@ -63,20 +64,20 @@ def _least_sum(by_head: list[Floats], by_tail: list[Floats], heads: Ints) -> Flo
     return least
 
 
-def qarb_slack(prices: Prices, duals: QarbDuals) -> Slack:
-    by_head = [_lowered(prices.rough(below - prices.entry)) for below in duals.below]
-    by_tail, ties = [_lowered(prices.rough(-limb)) for limb in duals.limb], _ties(prices)
-    return lambda heads, costs: _lowered(costs) + _least_sum(by_head, by_tail, heads) + ties
+def _qarb_slack(prices: Prices, duals: QarbDuals) -> Slack:
+    by_head = [lowered(prices.rough(below - prices.entry)) for below in duals.below]
+    by_tail, ties = [lowered(prices.rough(-limb)) for limb in duals.limb], _ties(prices)
+    return lambda heads, costs: lowered(costs) + _least_sum(by_head, by_tail, heads) + ties
 
 
-def tree_slack(prices: Prices, duals: TreeDuals) -> Slack:
-    owed, nesting, ties = _lowered(prices.rough(-duals.paid - prices.entry)), duals.nesting, _ties(prices)
-    borders = np.empty(0) if nesting is None else _lowered(prices.rough(nesting.borders))
+def _tree_slack(prices: Prices, duals: TreeDuals) -> Slack:
+    owed, nesting, ties = lowered(prices.rough(-duals.paid - prices.entry)), duals.nesting, _ties(prices)
+    borders = np.empty(0) if nesting is None else lowered(prices.rough(nesting.borders))
     for_loads = _load_prices(prices)
 
     def slack(heads: Ints, costs: Floats) -> Floats:
         shared = 0 if nesting is None else np.array([nesting.shared(head, borders) for head in heads])
-        return _lowered(costs) + for_loads(heads) + owed[heads, None] + shared + ties
+        return lowered(costs) + for_loads(heads) + owed[heads, None] + shared + ties
 
     return slack
 
@@ -89,12 +90,12 @@ def _load_prices(prices: Prices) -> Callable[[Ints], Floats]:
             for table, terms, fits in zip(
                 (by_tail, by_head), prices.node_terms(load), prices.fitting(load), strict=True
             ):
-                table.append(np.where(fits, _lowered(prices.rough(terms)), np.inf))
+                table.append(np.where(fits, lowered(prices.rough(terms)), np.inf))
         return lambda heads: _least_sum(by_head, by_tail, heads)
     potential, loads = prices.rough(prices.by_node), prices.loads.astype(np.float64)
 
     def at_an_end(heads: Ints) -> Floats:
-        slope = _lowered(potential) + _lowered(-potential[heads, None])
+        slope = lowered(potential) + lowered(-potential[heads, None])
         return np.minimum(slope * loads[heads, None], slope * (prices.packing.most_load - prices.loads))
 
     return at_an_end

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints
-from .prices import Exact, Prices
+from ..arrays import Floats, Ints
+from .prices import Exact, Prices, lowered
 
 
 class Nesting:
@@ -95,7 +95,7 @@ def _with_gates(cost: int, extras: list[int], more: int) -> int:
 
 
 def _least_by(prices: Prices, ends: Ints, values: Exact) -> Exact:
-    least = np.full(prices.size, prices.missing, object)
+    least = np.full(prices.size, prices.missing, prices.kind)
     np.minimum.at(least, ends, values)
     return least
 
@@ -142,13 +142,24 @@ class QarbDuals(NamedTuple):
     below: list[Exact]  # by head
 
 
+def _promising_splits(limb: Floats, forest: Floats, load: int) -> tuple[Ints, Ints]:
+    """The (load of the lightest limb, node) that might give a forest of several limbs its least cost."""
+    parts = np.arange(1, load // 2 + 1)
+    first, rest = limb[parts], forest[load - parts]
+    at_least = lowered(first) + lowered(rest)
+    at_most = np.minimum(-(lowered(-first) + lowered(-rest)).max(axis=0, initial=-np.inf), -lowered(-limb[load]))
+    places, nodes = np.nonzero((at_least <= at_most) & (at_least < np.inf))
+    return parts[places], nodes
+
+
 def qarbs(prices: Prices) -> QarbDuals:
     """Each terminal heads its best branch or none, at the stored price for the total load."""
     root, _, _, _, most_load = prices.packing
-    nodes, from_root, missing = np.arange(prices.size), prices.tails == root, np.array(prices.missing, object)
+    nodes, from_root, missing = np.arange(prices.size), prices.tails == root, np.array(prices.missing, prices.kind)
     load_price = prices.whole(prices.multipliers.load_price)
-    limb = np.zeros((most_load + 1, prices.size), object)  # one arc out of a node, with all below it
+    limb = np.zeros((most_load + 1, prices.size), prices.kind)  # one arc out of a node, with all below it
     forest, gain, duals = limb.copy(), limb[0].copy(), QarbDuals(0, [], [])
+    rough_limb, rough_forest = np.zeros((2, *limb.shape))
     fullest = np.zeros(prices.size, np.int64)  # the most that a branch at each terminal can carry
     for load in range(1, most_load + 1):
         # An arc whose load is below its head's demand is priced as missing, whatever this reads.
@@ -157,8 +168,10 @@ def qarbs(prices: Prices) -> QarbDuals:
         np.minimum.at(gain, prices.heads[from_root], through[from_root] - load_price * load)
         fullest[prices.heads[from_root][through[from_root] < prices.missing // 2]] = load
         limb[load] = forest[load] = _least_by(prices, prices.tails, through)
-        for part in range(1, load // 2 + 1):  # of several limbs, the lightest carries at most half the load
-            forest[load] = np.minimum(forest[load], limb[part] + forest[load - part])
+        rough_limb[load] = prices.rough(limb[load])
+        parts, tails = _promising_splits(rough_limb, rough_forest, load)
+        np.minimum.at(forest[load], tails, limb[parts, tails] + forest[load - parts, tails])
+        rough_forest[load] = prices.rough(forest[load])
         as_tail, as_head = prices.fitting(load)
         duals.limb.append(np.where(as_tail, limb[load] - terms[0], -missing))
         duals.below.append(np.where(as_head, below + terms[1], missing))

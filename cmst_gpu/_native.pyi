@@ -64,6 +64,8 @@ class Effort:
         count: int,
         least: float,
         size_bias: float,
+        districts: int,
+        threads: int,
     ) -> None: ...
 
 def address(array: _Array, /) -> int: ...

@@ -24,6 +24,7 @@ LEAST_SEEDS, MOST_THOROUGH_SEEDS = 16, 400
 MOST_MEMBERS = 600
 SHORT_BRANCHES, LONG_BRANCHES = 1, 5  # in capacities, how far sets grow on larger networks
 REVISIT_EVERY = 4
+DISTRICT_NODES, MOST_DISTRICTS = 800, 32  # threads search a district each, of at most so many nodes
 HEAVY_SHARE = 3  # a demand above the capacity over this makes counting bins worth its time on a large network
 
 
@@ -38,17 +39,18 @@ def separate(
     pool: CutTable | None = None,
     *,
     local: bool = False,
+    threads: int = 1,
 ) -> tuple[CutTable, Floats]:
     """Returns up to `count` new cuts from each separator, and their violations. `local` prefers small sets."""
     found = [_search(network, loads, family, primal, active, count) for family in families if family.candidates]
     if any(family.candidates is None for family in families):
-        effort = _effort(network, count, local)
+        effort = _effort(network, count, local, threads)
         found.append(_search_sets(network, loads, families, primal, active, effort, seed, pool or CutTable()))
     tables, violations = zip(*found, strict=True)
     return sum(tables[1:], tables[0]), np.concatenate(violations)
 
 
-def _effort(network: Network, count: int, local: bool) -> _native.Effort:
+def _effort(network: Network, count: int, local: bool, threads: int) -> _native.Effort:
     """A thorough search grows every set as far as it goes, and looks around every active cut."""
     thorough, everything = not local and network.size <= SMALL_NODES, network.total_demand + 1
     seeds = max(LEAST_SEEDS, 2 * count)
@@ -61,6 +63,8 @@ def _effort(network: Network, count: int, local: bool) -> _native.Effort:
         count=count,
         least=LEAST_VIOLATION,
         size_bias=float(not thorough),
+        districts=1 if thorough else min(2 ** (network.size // DISTRICT_NODES).bit_length(), MOST_DISTRICTS),
+        threads=threads,
     )
 
 

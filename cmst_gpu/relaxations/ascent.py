@@ -23,20 +23,20 @@ USE_UNIT = 256  # as in kernels/tasks.hpp
 _CARRIED = ("restart", "finished", "failures", "completed", "best", "current", "step")
 
 
-class _Solutions(NamedTuple):
+class _Sums(NamedTuple):
     dual: Dual
-    use: Indices  # [arc, load] their sum
+    use: Indices  # [arc, load] over the relaxed solutions of a round
     iterations: int
 
 
 def run_round(backend: Backend, duals: Sequence[Dual], clock: Clock, pool: CutTable | None = None) -> None:
     """One round of each problem's own schedule."""
-    found: list[_Solutions] = []
+    found: list[_Sums] = []
     for_batches(backend, duals, lambda batch: found.extend(_iterate(backend, batch, clock)))
     if found:
         threads = backend.threads if max(one.dual.model.network.size for one in found) >= THREADED_NODES else 1
         with kernel_time:
-            thread_map(lambda solutions: _digest(solutions, clock, pool), found, threads)
+            thread_map(lambda sums: _digest(sums, clock, pool, max(1, threads // len(found))), found, threads)
 
 
 def _step_scales(dual: Dual) -> Floats:
@@ -76,7 +76,7 @@ def _task(dual: Dual) -> Task:
     return task
 
 
-def _iterate(backend: Backend, duals: Sequence[Dual], clock: Clock) -> list[_Solutions]:
+def _iterate(backend: Backend, duals: Sequence[Dual], clock: Clock) -> list[_Sums]:
     """The state stays with the backend for the whole round, however many launches that takes."""
     tasks, before = [_task(dual) for dual in duals], [dual.completed for dual in duals]
     records, binding = stage(backend, tasks)
@@ -97,14 +97,14 @@ def _iterate(backend: Backend, duals: Sequence[Dual], clock: Clock) -> list[_Sol
         for dual, value in zip(duals, records[name].tolist(), strict=True):
             setattr(dual, name, value)
     return [
-        _Solutions(dual, task.buffers["use"][0], dual.completed - completed)
+        _Sums(dual, task.buffers["use"][0], dual.completed - completed)
         for dual, task, completed in zip(duals, tasks, before, strict=True)
         if "use" in task.buffers and dual.completed > completed
     ]
 
 
-def _digest(solutions: _Solutions, clock: Clock, pool: CutTable | None) -> None:
-    dual, use, count = solutions
+def _digest(sums: _Sums, clock: Clock, pool: CutTable | None, threads: int) -> None:
+    dual, use, count = sums
     model, schedule, size = dual.model, dual.schedule, dual.model.network.size
     cells = np.flatnonzero(use.ravel() != 0)
     places, loads = np.divmod(cells, use.shape[1])
@@ -122,6 +122,7 @@ def _digest(solutions: _Solutions, clock: Clock, pool: CutTable | None) -> None:
             seed,
             pool,
             local=schedule.rule == "momentum",
+            threads=threads,
         )
         # A running mean never quite returns to 0.
         least = IDLE_STEPS * dual.step * _step_scales(dual)[model.node_rows :] if schedule.rule == "momentum" else 0

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <exception>
 #include <memory>
 #include <stdexcept>
 #include <string>
@@ -59,6 +60,23 @@ template <class F> void on_threads(long long threads, F&& work) {
     started.store(static_cast<long long>(workers.size()) + 1);
     work(0, started.load());
     for (auto& worker : workers) worker.join();
+}
+
+// Calls job(0) to job(count - 1), each on whichever thread is free. A job's exception is thrown once all have ended.
+template <class F> void share_out(int count, int threads, F&& job) {
+    std::atomic<int> next{0};
+    std::vector<std::exception_ptr> failures(count);
+    on_threads(std::max(1, std::min(count, threads)), [&](long long, long long) {
+        for (int place; (place = next++) < count;) {
+            try {
+                job(place);
+            } catch (...) {
+                failures[place] = std::current_exception();
+            }
+        }
+    });
+    for (const auto& failure : failures)
+        if (failure) std::rethrow_exception(failure);
 }
 
 struct TaskTable {

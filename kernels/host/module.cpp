@@ -47,15 +47,6 @@ auto to_arrays(Grouped grouped) {
 using CutTable = std::tuple<Input<int64_t, 2>, Input<int64_t, 1>, Input<int, 1>>;
 using Weights = std::tuple<Input<int64_t, 1>, Input<int64_t, 1>, Input<int64_t, 1>, Input<double, 1>>;
 
-struct Effort {
-    int seeds, most_nodes;
-    int64_t short_demand, long_demand;
-    int revisit_every;  // of the active cuts, for a search nearby
-    size_t count;
-    float least;
-    double size_bias;
-};
-
 // Returns a table of cuts, with its records flat and their family left at 0, and their violations.
 auto separate_sets(Weights weights, Input<int64_t, 1> demands, int64_t capacity, Input<int64_t, 1> loads,
                    Input<int64_t, 2> ratios, CutTable active, CutTable pool, Effort effort, uint64_t seed) {
@@ -66,26 +57,21 @@ auto separate_sets(Weights weights, Input<int64_t, 1> demands, int64_t capacity,
         Unlocked unlocked;
         const int size = int(demands.size()), ratio_count = int(ratios.shape(0));
         const auto& [tails, heads, pair_loads, shares] = weights;
-        Separator separator({size, demands.data(), capacity, loads.data(), ratios.data(), ratio_count},
-                            {tails.data(), heads.data(), pair_loads.data(), shares.data(), shares.size()}, seed);
         std::map<std::pair<int64_t, int64_t>, int> ratio_index;
         for (int r = 0; r < ratio_count; ++r) ratio_index[{ratios(r, 0), ratios(r, 1)}] = r;
-        const auto for_cuts = [&](const CutTable& table, size_t every, auto&& visit) {
+        const auto sets_of = [&](const CutTable& table) {
             const auto& [cuts, firsts, nodes] = table;
-            for (size_t cut = Random{seed}.below(every); cut < cuts.shape(0); cut += every) {
+            std::vector<KnownSet> sets;
+            for (size_t cut = 0; cut < cuts.shape(0); ++cut) {
                 const auto ratio = ratio_index.find({cuts(cut, FIRST), cuts(cut, SECOND)});
-                if (ratio != ratio_index.end())
-                    visit(nodes.data() + firsts(cut), nodes.data() + firsts(cut + 1), ratio->second);
+                if (ratio != ratio_index.end() && firsts(cut) < firsts(cut + 1))
+                    sets.push_back({nodes.data() + firsts(cut), nodes.data() + firsts(cut + 1), ratio->second});
             }
+            return sets;
         };
-        for_cuts(active, 1, [&](auto first, auto last, int ratio) { separator.exclude(first, last, ratio); });
-        for_cuts(pool, 1, [&](auto first, auto last, int ratio) { separator.start_from(first, last, ratio, false); });
-        for_cuts(active, effort.revisit_every, [&](auto first, auto last, int ratio) {
-            if (last - first <= effort.most_nodes) separator.start_from(first, last, ratio, true);
-        });
-        separator.grow_sets(effort.seeds, effort.most_nodes, effort.short_demand, effort.long_demand);
-        for (const SetCut& cut :
-             best_cuts(std::move(separator.found), size, effort.count, effort.least, effort.size_bias)) {
+        for (const SetCut& cut : separate({size, demands.data(), capacity, loads.data(), ratios.data(), ratio_count},
+                                          {tails.data(), heads.data(), pair_loads.data(), shares.data(), shares.size()},
+                                          sets_of(active), sets_of(pool), effort, seed)) {
             const int64_t a = ratios(cut.ratio, 0), b = ratios(cut.ratio, 1);
             records.insert(records.end(), {0, a, b, 1, cut.rhs, b, 0});
             members.insert(members.end(), cut.members.begin(), cut.members.end());
@@ -209,9 +195,9 @@ NB_MODULE(_native, module) {
     module.def("nearest", nearest);
     module.def("crossings", crossings);
     nb::class_<Effort>(module, "Effort")
-        .def(nb::init<int, int, int64_t, int64_t, int, size_t, float, double>(), nb::arg("seeds"),
+        .def(nb::init<int, int, int64_t, int64_t, int, size_t, float, double, int, int>(), nb::arg("seeds"),
              nb::arg("most_nodes"), nb::arg("short_demand"), nb::arg("long_demand"), nb::arg("revisit_every"),
-             nb::arg("count"), nb::arg("least"), nb::arg("size_bias"));
+             nb::arg("count"), nb::arg("least"), nb::arg("size_bias"), nb::arg("districts"), nb::arg("threads"));
     module.def("separate_sets", separate_sets);
     module.def("listed_savings", [](Listed network, Input<int, 1> required) {
         return to_array(ListedSavings(listed_network(network)).run(required.data(), required.size()));

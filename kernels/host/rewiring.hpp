@@ -46,17 +46,14 @@ class Rewirer {
     double round(const Climate& climate, int turns, int region_count, int threads, bool renew_partners) {
         const std::vector<size_t> starts = split(region_count);
         const uint64_t seed = random.bits();
-        std::atomic<size_t> next{0};
         std::atomic<int64_t> visits{0};
-        on_threads(std::min<size_t>(threads, starts.size() - 1), [&](long long, long long) {
-            for (size_t region; (region = next++) + 1 < starts.size();) {
-                RegionMoves moves(tree, order.data() + starts[region], order.data() + starts[region + 1],
-                                  Random{seed + region}.bits());
-                moves.set_climate(climate, mean_demand);
-                if (renew_partners) moves.find_passing_arcs(first_passing_rank);
-                for (int turn = 0; turn < turns; ++turn) moves.turn();
-                visits += moves.visits();
-            }
+        share_out(int(starts.size()) - 1, threads, [&](int region) {
+            RegionMoves moves(tree, order.data() + starts[region], order.data() + starts[region + 1],
+                              Random{seed + region}.bits());
+            moves.set_climate(climate, mean_demand);
+            if (renew_partners) moves.find_passing_arcs(first_passing_rank);
+            for (int turn = 0; turn < turns; ++turn) moves.turn();
+            visits += moves.visits();
         });
         return turns * RegionMoves::KINDS + MOVES_PER_VISIT * double(visits) / size;
     }

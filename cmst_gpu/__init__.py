@@ -1,7 +1,9 @@
 """Batched Lagrangian bounds and proven optima for the capacitated minimum spanning tree problem."""
 
+import ast
 import importlib
 import pkgutil
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ._version import __version__
@@ -40,38 +42,15 @@ __all__ = [
     "run_batch", "solve", "solve_mip", "spanning_trees", "toth_vigo_bound", "write",
 ]  # fmt: skip
 
-# Each is imported on first use, so that `cmst-gpu --help` does not wait for NumPy.
-_HOMES = {
-    ".batch.runner": ("BatchSummary", "run_batch"),
-    ".bounding.bound": ("bound",),
-    ".bounding.certificate": ("certificate",),
-    ".bounding.elimination": ("eliminated_arcs",),
-    ".checking.check": ("Verdict", "check"),
-    ".classical.chandy_lo": ("chandy_lo",),
-    ".classical.toth_vigo": ("toth_vigo_bound",),
-    ".errors": ("BackendError", "CmstError", "FormatError", "NotApplicableError"),
-    ".formats": ("read", "write"),
-    ".formats.documents": ("named_edges",),
-    ".formats.graphs": ("from_networkx", "from_sparse"),
-    ".generator": ("generate",),
-    ".heuristics.methods": ("heuristic",),
-    ".instance": ("Instance",),
-    ".mip.exact": ("solve_mip",),
-    ".mip.export": ("export",),
-    ".plotting": ("plot_history", "plot_tree"),
-    ".relaxations.evaluation": ("evaluate",),
-    ".results": ("Bound", "Cut", "Evaluation", "HeuristicResult", "Progress", "Solution", "Status", "Trees"),
-    ".search.solve": ("solve",),
-    ".trees": ("arborescences", "spanning_trees"),
-}
-
 
 def __getattr__(name: str) -> object:
-    for module, names in _HOMES.items():
-        if name in names:
-            globals()[name] = getattr(importlib.import_module(module, __name__), name)
-            return globals()[name]
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    """Makes the import above that has this name, on first use, so that `cmst-gpu --help` does not wait for NumPy."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    imports = (node for node in ast.walk(ast.parse(Path(__file__).read_bytes())) if isinstance(node, ast.ImportFrom))
+    home = next(node.module for node in imports if any(alias.name == name for alias in node.names))
+    globals()[name] = getattr(importlib.import_module(f".{home}", __name__), name)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

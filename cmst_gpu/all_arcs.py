@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import _native
-from .arcs import arc_keys
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, arc_keys
 from .backends.records import as_bytes, problem_records
 from .costs.metrics import METRICS
 from .costs.points import PointCosts

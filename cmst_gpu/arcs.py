@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from . import _native
-from .arrays import Flags, Floats, Indices, Ints, Words, places_in
+from .arrays import Flags, Floats, Indices, Ints, Words, arc_keys, places_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +52,6 @@ class Arcs:
     def least_into_each(self, values: Floats, count: int) -> Flags:
         """For each head, that many of its arcs with the least finite values."""
         return _native.least_in_groups(values, *self.by_head, count).view(np.bool_)
-
-
-def arc_keys(size: int, tails: Ints | Indices, heads: Ints | Indices) -> Ints:
-    """One number for each arc, which sorts as a list does."""
-    return tails.astype(np.int64) * size + heads
 
 
 def loads_below(layers: int) -> Words:

@@ -34,3 +34,8 @@ def distinct(keys: Ints) -> Ints:
     """Sorted. Much faster than `np.unique` on keys that come in a few sorted runs."""
     ordered = np.sort(keys, kind="stable")
     return ordered[firsts(ordered)]
+
+
+def arc_keys(size: int, tails: Ints | Indices, heads: Ints | Indices) -> Ints:
+    """One number for each arc, which sorts by tail and then by head. `divmod` by the size undoes it."""
+    return np.asarray(tails, np.int64) * size + heads

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from . import _native
 from .all_arcs import AllArcs, between_points, in_matrix
-from .arcs import Arcs, arc_keys
-from .arrays import Floats, Ints, distinct
+from .arcs import Arcs
+from .arrays import Floats, Ints, arc_keys, distinct
 from .costs.base import SMALL_NODES
 from .costs.graph import GraphCosts
 from .costs.points import PointCosts
@@ -43,6 +43,15 @@ class Loads:
     lifted: bool = False
 
 
+def _is_geometric(instance: Instance) -> bool:
+    """Whether all arcs between terminals follow from points."""
+    return isinstance(instance.arc_costs, PointCosts) and instance.arc_costs.hub in (None, instance.root)
+
+
+def needs_matrix(instance: Instance) -> bool:
+    return instance.size <= SMALL_NODES or not (_is_geometric(instance) or isinstance(instance.arc_costs, GraphCosts))
+
+
 class Network:
     def __init__(self, instance: Instance) -> None:
         if not isinstance(instance, Instance):
@@ -57,10 +66,9 @@ class Network:
         self.capacity = max(1, min(instance.capacity, self.total_demand))
         self.min_gates = max(1, -(-self.total_demand // self.capacity))
 
-        source = instance.arc_costs if size > SMALL_NODES else None
-        self.graph = source if isinstance(source, GraphCosts) else None
-        self.points = source if isinstance(source, PointCosts) and source.hub in (None, instance.root) else None
-        self.has_matrix = self.graph is None and self.points is None
+        source, self.has_matrix = instance.arc_costs, needs_matrix(instance)
+        self.graph = source if isinstance(source, GraphCosts) and not self.has_matrix else None
+        self.points = source if isinstance(source, PointCosts) and not self.has_matrix else None
         self.integral, self.symmetric, extremes = self._laid_out[1:] if self.has_matrix else self._survey()
         self.reachable = bool(extremes[0, 1:].max() < np.inf)
         if not self.reachable:
@@ -147,6 +155,8 @@ class Network:
             return self.listed(
                 arc_keys(self.size, self.to_internal(self.graph.tails), self.to_internal(self.graph.heads))
             )
+        if not self.has_matrix:
+            return self.listed(np.arange(self.size**2))
         tails, heads = (ends.astype(np.int32) for ends in np.nonzero(np.inf > self.costs.T))
         return Arcs(self.size, tails, heads, self.costs[heads, tails])
 
@@ -154,7 +164,7 @@ class Network:
     def all_arcs(self) -> AllArcs:
         """A graph has no use for this: its arcs are few enough to list."""
         source = self.instance.arc_costs
-        if isinstance(source, PointCosts) and source.hub in (None, self.instance.root) and self.size > BOXED_NODES:
+        if isinstance(source, PointCosts) and _is_geometric(self.instance) and self.size > BOXED_NODES:
             return between_points(source, self.original)
         return in_matrix(self.padded_costs)
 

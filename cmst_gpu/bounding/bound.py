@@ -11,11 +11,11 @@ import numpy as np
 from .. import backends
 from ..backends.base import Backend
 from ..clock import Clock
-from ..costs.base import SMALL_NODES, MatrixCosts
+from ..costs.base import SMALL_NODES
 from ..cuts.families import kind_counts, to_cuts
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance, checked_seed, whole_number
-from ..network import Network
+from ..network import Network, needs_matrix
 from ..relaxations import NAMES, build_model
 from ..relaxations.dual import STEP_RULES, Dual
 from ..relaxations.model import Model, Subproblem
@@ -109,8 +109,7 @@ def bound(  # type: ignore[misc]
 
 def working_bytes(instance: Instance) -> int:
     """Roughly, for one run."""
-    has_matrix = instance.size <= SMALL_NODES or isinstance(instance.arc_costs, MatrixCosts)
-    return instance.size * (BYTES_PER_NODE + BYTES_PER_CELL * instance.size * has_matrix)
+    return instance.size * (BYTES_PER_NODE + BYTES_PER_CELL * instance.size * needs_matrix(instance))
 
 
 def groups_in_memory(instances: Sequence[Instance], backend: Backend) -> Iterator[range]:

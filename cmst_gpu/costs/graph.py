@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, firsts, places_in
+from ..arrays import Floats, Ints, arc_keys, firsts, places_in
 from ..errors import CmstError
 from .base import MAX_COST, Costs
 
@@ -21,7 +21,7 @@ class GraphCosts(Costs):
                 f"costs[{tails[arc]}, {heads[arc]}] is {str(costs[arc]).replace('nan', 'NaN')}; "
                 f"use a number within ±{MAX_COST:g}, or inf to forbid the arc"
             )
-        keys = tails.astype(np.int64) * size + heads
+        keys = arc_keys(size, tails, heads)
         order = np.lexsort((costs, keys))
         order = order[firsts(keys[order]) & (tails != heads)[order] & (costs[order] < np.inf)]
         self.size, self._keys, self.costs = size, keys[order], costs[order] + 0.0
@@ -32,7 +32,7 @@ class GraphCosts(Costs):
         return GraphCosts(self.size, tails, heads, np.tile(self.costs, 2))
 
     def between(self, tails: Ints, heads: Ints) -> Floats:
-        places, found = places_in(self._keys, np.asarray(tails, np.int64) * self.size + heads)
+        places, found = places_in(self._keys, arc_keys(self.size, tails, heads))
         costs = np.where(tails == heads, 0.0, np.inf)
         costs[found] = self.costs[places[found]]
         return costs
@@ -51,9 +51,8 @@ class GraphCosts(Costs):
         return bool((self.costs == np.floor(self.costs))[self.heads != root].all())
 
     def restricted(self, required: Ints, forbidden: Ints) -> Costs:
-        named = (self.size, 1)
-        keep = ~np.isin(self._keys, forbidden @ named) & ~np.isin(self.heads, required[:, 1])
-        keep |= np.isin(self._keys, required @ named)
+        keep = ~np.isin(self._keys, arc_keys(self.size, *forbidden.T)) & ~np.isin(self.heads, required[:, 1])
+        keep |= np.isin(self._keys, arc_keys(self.size, *required.T))
         return GraphCosts(self.size, self.tails[keep], self.heads[keep], self.costs[keep])
 
     def merged(self, roots: list[int], keep: Ints) -> Costs:

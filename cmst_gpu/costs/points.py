@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, places_in
+from ..arrays import Floats, Ints, arc_keys, places_in
 from .base import Costs
 from .metrics import METRICS
 
@@ -35,9 +35,8 @@ class PointCosts(Costs):
             costs = np.where(tails == self.hub, self.hub_costs[heads], costs)
             costs = np.where(heads == self.hub, self.hub_costs[tails], costs)
         if len(self.forbidden):
-            costs[places_in(self.forbidden @ (self.size, 1), np.asarray(tails, np.int64) * self.size + heads)[1]] = (
-                np.inf
-            )
+            _, barred = places_in(arc_keys(self.size, *self.forbidden.T), arc_keys(self.size, tails, heads))
+            costs[barred] = np.inf
         if len(self.required):
             places, fixed = places_in(self.required[:, 1], heads)
             costs[fixed & (self.required[places, 0] != tails)] = np.inf

@@ -23,10 +23,10 @@ class Primal:
     weights: Floats = field(default_factory=lambda: np.empty(0))
     solutions: int = 0
 
-    def blended(self, arc_keys: Ints, loads: Ints | int, weights: Floats, solutions: int, averaging: float) -> Primal:
+    def blended(self, arcs: Ints, loads: Ints | int, weights: Floats, solutions: int, averaging: float) -> Primal:
         """With the mean of some more solutions: a plain mean of the first, and then an exponential one."""
         share = max(1 - (1 - averaging) ** solutions, solutions / (self.solutions + solutions))
-        keys = np.concatenate((self.keys, arc_keys * LOADS + loads))
+        keys = np.concatenate((self.keys, arcs * LOADS + loads))
         order = np.argsort(keys, kind="stable")
         keys, weights = keys[order], np.concatenate(((1 - share) * self.weights, share * weights))[order]
         first = firsts(keys)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _native
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arc_keys
 from ..clock import Clock
 from ..cuts.primal import Primal
 from ..network import Network
@@ -73,7 +73,7 @@ def rounded(network: Network, primal: Primal) -> Ints:
     tails, heads = tails[inner], heads[inner]
     if network.symmetric:
         tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
-    pairs, index = np.unique(tails * size + heads, return_inverse=True)
+    pairs, index = np.unique(arc_keys(size, tails, heads), return_inverse=True)
     use = np.bincount(index, primal.weights[inner], len(pairs))
     order = np.argsort(-use, kind="stable")[: int((use > ROUNDING_USE).sum())]
     if not network.has_matrix:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arcs import arc_keys
-from ..arrays import Indices
+from ..arrays import Indices, arc_keys
 from ..cuts.primal import Primal
 from ..network import Network
 from .tuning import GUIDED_SHARE, PARTNERS

@@ -9,8 +9,7 @@ import numpy as np
 
 from .. import _native
 from ..all_arcs import AllArcs
-from ..arcs import arc_keys
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, arc_keys
 from ..clock import Clock
 from ..cuts.primal import Primal
 from ..network import Network, gates_of

@@ -7,8 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arcs import arc_keys
-from ..arrays import Flags, Floats, Ints
+from ..arrays import Flags, Floats, Ints, arc_keys
 from ..clock import Clock
 from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.family import Candidate

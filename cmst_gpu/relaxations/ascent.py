@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats, Indices, arc_keys
 from ..backends.base import Access, Backend, kernel_time, thread_map
 from ..clock import Clock
 from ..cuts.extended import EXTENDED
@@ -108,7 +108,7 @@ def _digest(sums: _Sums, clock: Clock, pool: CutTable | None, threads: int) -> N
     model, schedule, size = dual.model, dual.schedule, dual.model.network.size
     cells = np.flatnonzero(use.ravel() != 0)
     places, loads = np.divmod(cells, use.shape[1])
-    keys = places % size * size + places // size if dual.core is None else dual.core.keys[places]
+    keys = arc_keys(size, places % size, places // size) if dual.core is None else dual.core.keys[places]
     dual.primal = dual.primal.blended(keys, loads, use.ravel()[cells] / (USE_UNIT * count), count, schedule.averaging)
     if schedule.separating and model.families and dual.best < dual.good_enough and not clock.expired():
         most, seed = max(LEAST_NEW_CUTS, int(schedule.new_cuts * size)), (dual.seed << 32) + dual.completed

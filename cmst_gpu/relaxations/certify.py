@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arcs import Arcs, arc_keys
-from ..arrays import Floats, Ints
+from ..arcs import Arcs
+from ..arrays import Floats, Ints, arc_keys
 from ..backends.base import Access, Backend
 from ..clock import Clock
 from ..cuts.families import kind_counts

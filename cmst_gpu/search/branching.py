@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arcs import Arcs, loads_below
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, arc_keys
 from ..cuts.families import BRANCHING, is_branching, kind_counts, table_of
 from ..cuts.family import Candidate, Inequality
 from ..cuts.table import RHS, SENSE
@@ -135,7 +135,7 @@ def _best(promise: Floats, balance: Floats, count: int) -> list[int]:
 def _edges(dual: Dual, arcs: Arcs, use: Floats, undecided: Flags, count: int) -> Iterator[Option]:
     """Dear edges first, since deciding one moves the most cost."""
     network = dual.model.network
-    keys = np.maximum(arcs.tails, arcs.heads).astype(np.int64) * arcs.size + np.minimum(arcs.tails, arcs.heads)
+    keys = arc_keys(arcs.size, np.maximum(arcs.tails, arcs.heads), np.minimum(arcs.tails, arcs.heads))
     keys, edge_of = np.unique(keys, return_inverse=True)
     (highs, lows), edges = np.divmod(keys, arcs.size), np.bincount(edge_of, use, len(keys)).astype(np.float64)
     costs = np.minimum(network.cost_of(lows, highs), network.cost_of(highs, lows))

@@ -185,6 +185,16 @@ class Network:
         return self.listed(np.concatenate(keys))
 
     @cached_property
+    def root_distances(self) -> Floats:
+        """By node, the cheapest path from the root, or a little more. Carrying a unit of demand costs a share of it."""
+        if _is_geometric(self.instance) and self.gate_costs[1:].max() < np.inf:
+            return self.gate_costs
+        arcs = self.near_arcs if self.graph is None else self.every_arc()
+        return (
+            _native.root_distances(arcs.tail_starts, arcs.heads, arcs.costs + self.negative_cost) - self.negative_cost
+        )
+
+    @cached_property
     def unit_demands(self) -> bool:
         return bool((self.demands[1:] == 1).all())
 
@@ -207,7 +217,16 @@ class Network:
             positive = np.sort(steps[steps > 0])
             spreads = np.minimum(steps, PENALTY_JUMP * positive[len(positive) // 4]).sum(axis=1)
             return float(np.sort(spreads[spreads > 0])[(spreads > 0).sum() // 2])
-        return (self.ceiling - self.floor) / self.size or self.largest_cost or 1.0
+        return self._step_past_ties() or (self.ceiling - self.floor) / self.size or self.largest_cost or 1.0
+
+    def _step_past_ties(self) -> float:
+        """From the cheapest arcs into a node to the next dearer one, or 0. Points may coincide by the dozen."""
+        if self.graph is not None:
+            return 0.0
+        heads = np.linspace(1, self.size - 1, SCALE_ARCS, dtype=np.int64)
+        steps = [np.diff(np.unique(self.cost_of(np.arange(self.size), head))[:2]) for head in heads[:, None]]
+        finite = [float(step[0]) for step in steps if len(step) and step[0] < np.inf]
+        return float(np.median(finite)) if finite else 0.0
 
     @cached_property
     def local_scales(self) -> Floats:

@@ -20,6 +20,7 @@ from cmst_gpu.costs.base import Costs
 from cmst_gpu.costs.metrics import METRICS
 from cmst_gpu.costs.points import PointCosts
 from cmst_gpu.formats.documents import certificate_of
+from cmst_gpu.network import Network
 from cmst_gpu.relaxations import NAMES, certify
 
 SMALL_USERS = ("network", "bounding.chain", "bounding.bound", "formats.stored", "plotting")
@@ -221,3 +222,28 @@ def test_momentum_and_rewiring_hold_on_awkward_instances(monkeypatch):
         assert bound.lower_bound <= best and cmst.check(instance, bound).violations == ()
         assert solution.upper_bound == pytest.approx(best, rel=1e-7)
     assert len(glides) > 30
+
+
+def random_matrix(size):
+    costs = np.triu(np.random.default_rng(0).integers(1, 1000, (size, size)), 1)
+    return cmst.Instance(costs + costs.T, 10)
+
+
+@pytest.mark.parametrize("instance", [random_matrix(60), street_grid(9, 25, (4, 4))], ids=["matrix", "graph"])
+def test_no_run_ends_below_the_cost_of_carrying_each_demand_along_a_shortest_path(instance):
+    graph = nx.from_numpy_array(np.where(instance.costs < np.inf, instance.costs, 0))
+    distances = nx.single_source_dijkstra_path_length(graph, instance.root)
+    network = Network(instance)
+    assert network.root_distances.tolist() == [distances[node] for node in network.original]
+    single = replace(instance, capacity=2)
+    assert cmst.bound(single, time_limit=0).lower_bound >= sum(distances.values()) / 2 * (1 - 1e-8)
+
+
+def test_momentum_starts_well_where_the_roots_arcs_say_nothing_of_its_distance():
+    result = cmst.bound(random_matrix(300), iterations=300)
+    assert result.relaxation == "qarb" and result.gap < 0.15
+
+
+def test_coincident_points_take_their_scale_from_the_next_clump():
+    clumps = np.repeat([[100.0 * i, 0] for i in range(30)], 40, axis=0)
+    assert Network(cmst.Instance.from_points(clumps, 7)).cost_scale == 100

@@ -40,7 +40,7 @@ class Chain:
     def _first_bounds(self, model: Model, start: Dual | None) -> Plan:
         """All that the shortest time limit allows: a spanning tree's cost, and that of carrying each demand home."""
         network, large = self.network, self.network.size > SMALL_NODES
-        prices, radial = network.gate_costs[1:] / network.capacity, None
+        prices, radial = network.root_distances[1:] / network.capacity, None
         if model.prices_nodes and np.isfinite(prices).all():
             is_chain = model.layered or (large and model.families)
             radial = Dual(build_model(network, "lg2" if large else "lg4") if is_chain else model)

@@ -121,5 +121,5 @@ def _arc_costs(network: Network) -> _native.ArcCosts:
 def _first_prices(network: Network, parent: Ints) -> Floats:
     """By node, what a unit of capacity is worth in its branch: a gate's cost, spread over a full load."""
     gates = np.maximum(gates_of(parent), 0)
-    costs = np.where(network.gate_costs < np.inf, network.gate_costs - network.cheapest_arcs.min(), 0)
+    costs = np.where(network.root_distances < np.inf, network.root_distances - network.cheapest_arcs.min(), 0)
     return np.bincount(gates, costs)[gates] / np.bincount(gates)[gates] / network.capacity

@@ -21,8 +21,8 @@ def load_cuts(network: Network, loads: Loads) -> CutTable:
 def radial_prices(network: Network, upper_bound: float) -> Floats:
     """A start for the flow multipliers. At zero every arc's load is tied, and steps can stall on that kink."""
     with np.errstate(invalid="ignore"):
-        detour = network.gate_costs[1:] - network.cheapest_arcs
-    usable = detour < upper_bound - network.floor  # a root arc that no better tree can afford says nothing
+        detour = network.root_distances[1:] - network.cheapest_arcs
+    usable = detour < upper_bound - network.floor  # a path that no better tree can afford says nothing
     return np.where(usable, detour, detour[usable].max(initial=0)) * (RADIAL_SHARE / network.capacity)
 
 

@@ -16,6 +16,7 @@
 #include "relief.hpp"
 #include "rewiring.hpp"
 #include "separation.hpp"
+#include "shortest_paths.hpp"
 
 namespace nb = nanobind;
 using namespace CMST_TARGET;
@@ -193,6 +194,9 @@ NB_MODULE(_native, module) {
         return to_array(split_into_boxes(points.data(), int(points.shape(0)), depth, leaf_size, boxes.data()));
     });
     module.def("nearest", nearest);
+    module.def("root_distances", [](Input<int, 1> tail_starts, Input<int, 1> heads, Input<double, 1> costs) {
+        return to_array(root_distances(int(tail_starts.size()) - 1, tail_starts.data(), heads.data(), costs.data()));
+    });
     module.def("crossings", crossings);
     nb::class_<Effort>(module, "Effort")
         .def(nb::init<int, int, int64_t, int64_t, int, size_t, float, double, int, int>(), nb::arg("seeds"),

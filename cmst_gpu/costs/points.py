@@ -30,7 +30,7 @@ class PointCosts(Costs):
         object.__setattr__(self, "size", len(self.coordinates))
 
     def between(self, tails: Ints, heads: Ints) -> Floats:
-        costs = self.lengths(self.coordinates[tails], self.coordinates[heads])
+        costs = self.lengths(self.coordinates.take(tails, axis=0), self.coordinates.take(heads, axis=0))
         if self.hub_costs is not None:
             costs = np.where(tails == self.hub, self.hub_costs[heads], costs)
             costs = np.where(heads == self.hub, self.hub_costs[tails], costs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -61,8 +62,15 @@ def certify(
             value, load_price = priced.get(dual, (listed_value, load_price))
             results[dual] = Certified(value, dual.model, dual.multipliers.copy(), dual.cuts, load_price, parent)
 
-    for_batches(backend, duals, run)
+    # Once the time is up, a core need not be renewed.
+    for dual, (value, load_price) in priced.items() if _expired(clock) else ():
+        results[dual] = Certified(value, dual.model, dual.multipliers.copy(), dual.cuts, load_price, None)
+    for_batches(backend, [dual for dual in duals if dual not in results], run)
     return [results[dual] for dual in duals]
+
+
+def _expired(clock: Clock | None) -> bool:
+    return clock is not None and clock.expired()
 
 
 def needs_list(dual: Dual) -> bool:
@@ -87,13 +95,18 @@ def price_all_arcs(backend: Backend, duals: Sequence[Dual], clock: Clock | None)
         return task
 
     def run(batch: Sequence[Dual]) -> None:
-        for dual, outputs in zip(batch, _launch(backend, batch, list(map(task_of, batch))), strict=True):
+        began = time.perf_counter()
+        results = _launch(backend, batch, list(map(task_of, batch)))
+        late = clock is not None and clock.remaining() < time.perf_counter() - began
+        for dual, outputs in zip(batch, results, strict=True):
             value = _value(outputs)
             values[dual] = max(value, values.get(dual, value))
-            grew = not outputs["fault"][0] and value[0] < np.inf and _extend_core(dual, outputs["entering"])
+            unbounded = values[dual][0] == -np.inf
+            if outputs["fault"][0] or value[0] == np.inf or (_expired(clock) and not unbounded):
+                continue
             # Multipliers that have strayed can take a hundred passes, to no purpose.
-            enough = clock is not None and (clock.expired() or (dual.completed > 0 and passes >= MOST_PASSES))
-            if grew and dual.model.kernel != "qarb" and (not enough or values[dual][0] == -np.inf):
+            enough = late or (clock is not None and dual.completed > 0 and passes >= MOST_PASSES)
+            if _extend_core(dual, outputs["entering"]) and dual.model.kernel != "qarb" and (unbounded or not enough):
                 growing.append(dual)
 
     passes = 0

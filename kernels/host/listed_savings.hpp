@@ -36,17 +36,32 @@ class ListedSavings {
     std::vector<int> run(const int* required, size_t required_count) {
         for (size_t i = 0; i < required_count; ++i)
             if (allowed(required[i])) join(required[i]);
-        std::vector<Offer> offers;
-        for (int arc = 0; arc < int(network.arc_count); ++arc)
-            if (allowed(arc) && saving(arc) > 0) offers.push_back({saving(arc), -arc});
-        std::priority_queue<Offer> queue({}, std::move(offers));
+        // By node, the arcs that could replace its branch's gate, cheapest first.
+        const size_t count = network.arc_count;
+        std::vector<int> owners(network.heads, network.heads + count);
+        if (network.symmetric) owners.insert(owners.end(), network.tails, network.tails + count);
+        Grouped options = group_by(owners.data(), owners.size(), network.size);
+        for (int& arc : options.items) arc -= size_t(arc) < count ? 0 : int(count);
+        std::vector<int> next(options.starts);
+        const auto saving_of = [&](int node) {
+            while (next[node] < options.starts[node + 1] && !allowed(options.items[next[node]])) ++next[node];
+            return next[node] < options.starts[node + 1] ? gate_cost(node) - network.costs[options.items[next[node]]]
+                                                         : 0;
+        };
+        const auto cheaper = [&](int a, int b) {
+            return std::pair(network.costs[a], a) < std::pair(network.costs[b], b);
+        };
+        std::priority_queue<Offer> queue;
+        for (int node = 1; node < network.size; ++node) {
+            std::sort(options.items.begin() + next[node], options.items.begin() + next[node + 1], cheaper);
+            queue.push({saving_of(node), node});
+        }
         // Savings only ever fall, so a stale offer needs a look only when it leads.
         while (!queue.empty()) {
-            const auto [offered, arc] = std::pair(queue.top().first, -queue.top().second);
+            const auto [offered, node] = queue.top();
             queue.pop();
-            if (!allowed(arc) || saving(arc) <= 0) continue;
-            if (saving(arc) < offered) queue.push({saving(arc), -arc});
-            else join(arc);
+            if (offered > 0 && saving_of(node) == offered) join(options.items[next[node]]);
+            if (const double saving = saving_of(node); saving > 0) queue.push({saving, node});
         }
         return network.symmetric ? oriented() : parent;
     }
@@ -70,11 +85,6 @@ class ListedSavings {
         const int from = find(network.tails[arc]), to = find(network.heads[arc]);
         return from != to && load[from] + load[to] <= network.capacity &&
                (network.symmetric || gate[to] == network.heads[arc]);
-    }
-
-    double saving(int arc) {
-        const double dropped = gate_cost(network.heads[arc]);
-        return (network.symmetric ? std::max(dropped, gate_cost(network.tails[arc])) : dropped) - network.costs[arc];
     }
 
     void join(int arc) {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+import ascent
 import click
 import large
 import quality
@@ -28,6 +29,7 @@ SECTIONS = {
     "scale": scale.run_scale,
     "large": large.run,
     "release": large.run_release,
+    "ascent": ascent.run,
     "files": scale.run_files,
     "batch": scale.run_batch,
     "heuristics": survey.run_heuristics,

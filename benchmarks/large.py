@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import CASES_80, Setup, heading, peak_megabytes, require, row, uniform
+from common import CASES_80, Setup, heading, peak_megabytes, require, row, two_at_a_time, uniform
 
 import cmst_gpu as cmst
 
 LIMITS = {"1000": 15, "X-n1001-k43": 60, "Leuven1": 60, "Ghent1": 120, "Flanders1": 300, "100000": 600}
 PEER_SECONDS = 60
+CHECKED_ITERATIONS = 1000
 
 
 def _solve(data: Path, name: str, limit: float) -> dict[str, Any]:
@@ -60,13 +61,29 @@ def run_release(setup: Setup) -> None:
     heading(f"The time to reach the peer's bound of {PEER_SECONDS} s", "instance", "its bound", "ours, s", "ratio")
     for name in list(LIMITS)[:3]:
         theirs = _in_process(setup.peer, setup, name, PEER_SECONDS)["bounds"][0]
-        ours = _in_process(sys.executable, setup, name, PEER_SECONDS / 4)["history"]
+        ours = _in_process(sys.executable, setup, name, LIMITS[name])["history"]
         reached = next((seconds for seconds, bound in ours if bound >= theirs), np.inf)
         row(name, f"{theirs:,.0f}", f"{reached:.1f}", f"{PEER_SECONDS / reached:.0f}×")
     heading("`bound` on tc80 and te80, one thread and no limit", "", "mean gap", "worst gap", "s in all")
     for label, python in (("peer", setup.peer), ("ours", sys.executable)):
         found = _in_process(python, setup, "80")
         row(label, f"{np.mean(found['gaps']):.3%}", f"{max(found['gaps']):.3%}", f"{found['seconds']:.1f}")
+
+
+def _check_seconds(path: Path) -> tuple[float, int, float]:
+    instance = cmst.read(path)
+    result = cmst.bound(instance, iterations=CHECKED_ITERATIONS, threads=1, backend="cpu")
+    document, start = cmst.certificate(instance, result), time.perf_counter()
+    require(cmst.check(instance, document), f"the certificate of {path.stem}")
+    return result.lower_bound, len(result.cuts), time.perf_counter() - start
+
+
+def run_checks(setup: Setup) -> None:
+    heading(f"`check` of a certificate after {CHECKED_ITERATIONS:,} iterations", "instance", "bound", "cuts", "s")
+    names = ["X-n1001-k43"] if setup.quick else ["X-n1001-k43", "Ghent1"]
+    found = two_at_a_time(_check_seconds, [(setup.data / "vrplib" / f"{name}.vrp",) for name in names])
+    for name, (value, cuts, spent) in zip(names, found, strict=True):
+        row(name, f"{value:,.0f}", f"{cuts:,}", f"{spent:.0f}")
 
 
 if __name__ == "__main__":

@@ -29,6 +29,7 @@ SECTIONS = {
     "scale": scale.run_scale,
     "large": large.run,
     "release": large.run_release,
+    "checks": large.run_checks,
     "ascent": ascent.run,
     "files": scale.run_files,
     "batch": scale.run_batch,

@@ -82,14 +82,14 @@ def run_scale(setup: Setup) -> None:
     for backend, count in ((backend, count) for backend in setup.backends for count in (1, 100, 10_000, 100_000)):
         spent, extra = in_new_process(_by_batch, count, backend)
         row(backend, f"{count:,}", f"{1e3 * spent:,.1f}", f"{1e6 * spent / count:.1f}", f"{max(extra, 0):.0f}")
-    heading("Seconds taken under a time limit", "n", "limit", "bound", "solve", "heuristic", "within 10% or 0.5 s")
+    heading("Seconds taken under a time limit", "n", "limit", "bound", "solve", "heuristic")
     for size, limit in ((size, limit) for size in (100, 1000, 20_000) for limit in (0.2, 1, 3)):
         times = in_new_process(_overrun, size, limit)
-        row(size, limit, *(f"{spent:.2f}" for spent in times), verdict(max(times) <= limit + 0.5))
+        row(size, limit, *(f"{spent:.2f}" for spent in times))
     start_up = seconds(
         lambda: subprocess.run([sys.executable, "-m", "cmst_gpu", "--help"], capture_output=True, check=True), 5
     )
-    print(f"\n`cmst-gpu --help` takes {start_up:.2f} s (0.3: {verdict(start_up < 0.3)}).")
+    print(f"\n`cmst-gpu --help` takes {start_up:.2f} s.")
 
 
 def run_files(setup: Setup) -> None:

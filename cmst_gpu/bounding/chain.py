@@ -71,6 +71,8 @@ class Chain:
     def _first_anneal(self) -> Plan:
         in_time = tuning.ANNEAL_TIME_SHARE * self._seconds * ANNEAL_RATE
         work = min(tuning.ANNEAL_WORK_PER_CUBE * self.network.size**3, in_time)
+        if self.effort.closing and self.run.trees.rewires:  # a search cools at length once it has a bound
+            work = min(work, tuning.FIRST_REWIRING_WORK * self.network.size)
         if not self.run.reason_to_stop():
             yield OnHost(partial(self.run.trees.anneal, work))
 

@@ -45,5 +45,6 @@ EXTENDING_FROM, EXTENDED_LAYERS = 0.25, 40
 # Annealing, for the tree that the steps aim at.
 ANNEAL_WORK_PER_CUBE = 20.0
 ANNEAL_TIME_SHARE = 0.05
+FIRST_REWIRING_WORK = 5e4  # for each node
 ANNEAL_PER_KERNEL_WORK = 0.002
 LATE_NODES, LATE_MATRIX_NODES = 25_000, 2000  # from which a construction is skipped once the time is up

@@ -247,3 +247,18 @@ def test_momentum_starts_well_where_the_roots_arcs_say_nothing_of_its_distance()
 def test_coincident_points_take_their_scale_from_the_next_clump():
     clumps = np.repeat([[100.0 * i, 0] for i in range(30)], 40, axis=0)
     assert Network(cmst.Instance.from_points(clumps, 7)).cost_scale == 100
+
+
+@pytest.mark.parametrize("seed", range(2 * len(METRICS)))
+def test_the_instant_bound_is_at_most_the_exact_value_of_its_multipliers(seed, monkeypatch):
+    metric = list(METRICS)[seed % len(METRICS)]
+    instance = placed(metric, 3 * seed + seed // len(METRICS))
+    shrink(monkeypatch)
+    passes, price = [], certify.price_all_arcs
+    monkeypatch.setattr(certify, "price_all_arcs", lambda *given: passes.append(1) or price(*given))
+    result = cmst.bound(instance, "lg2", time_limit=0)
+    gates = instance.costs[instance.root]
+    assert bool(passes) == (bool(METRICS[metric].radius) or gates.max() == np.inf)
+    assert result.lower_bound <= exact_bound(instance, cmst.certificate(instance, result))
+    if not passes:
+        assert result.lower_bound >= gates @ instance.demands / instance.capacity - 2 * instance.size

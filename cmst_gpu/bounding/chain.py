@@ -12,7 +12,8 @@ from ..costs.base import SMALL_NODES
 from ..heuristics.tuning import ANNEAL_RATE
 from ..relaxations import build_model, gavish_step, lg4, qarb
 from ..relaxations.dual import Dual, Schedule
-from ..relaxations.model import Model
+from ..relaxations.model import Model, Subproblem
+from ..relaxations.radial import radial_bound
 from . import tuning
 from .plans import OnHost, Plan
 from .run import Run
@@ -46,11 +47,21 @@ class Chain:
             radial = Dual(build_model(network, "lg2" if large else "lg4") if is_chain else model)
             radial.multipliers[: len(prices)] = prices
         if radial is not None and large:  # the quicker of the two
-            yield from self.run.certify(radial)
-        if start is not None or self.run.best is None or not (self.clock.expired() or self.run.glides(model)):
+            yield from self._radial(radial)
+        if start is not None or self.run.best is None or not (self.run.reason_to_stop() or self.run.glides(model)):
             yield from self.run.certify(start or Dual(build_model(network, "mst") if model.layered else model))
         if radial is not None and not large and prices @ network.demands[1:] > self.run.lower_bound:
             yield from self.run.certify(radial)
+
+    def _radial(self, dual: Dual) -> Plan:
+        """Rounded costs make the instant bound a loose one, so they get their pass over all arcs if there is time."""
+        network = self.network
+        if dual.model.subproblem is Subproblem.CHEAPEST_ARCS and (instant := radial_bound(dual.model)) is not None:
+            seconds = tuning.PASS_SECONDS_PER_NODE * network.size
+            self.run.accept(instant, seconds)
+            if not network.integral or self.clock.remaining() < tuning.RADIAL_PASSES * seconds:
+                return
+        yield from self.run.certify(dual)
 
     def _schedule(self, schedule: Schedule) -> Schedule:
         if self.effort.method != "subgradient":

@@ -56,9 +56,12 @@ class Run:
     def certify(self, dual: Dual, cutoff: float = np.inf) -> Plan:
         request, began = Certify(dual, cutoff), self.clock.elapsed()
         yield request
-        self.latest = result = request.result
-        assert result is not None
-        self._certifying_seconds = self.clock.elapsed() - began if self.network.size > tuning.GLIDING_NODES else 0
+        assert request.result is not None
+        self.accept(request.result, self.clock.elapsed() - began if self.network.size > tuning.GLIDING_NODES else 0)
+
+    def accept(self, result: Certified, certifying_seconds: float) -> None:
+        """The seconds are what the next certification is expected to take."""
+        self.latest, self._certifying_seconds = result, certifying_seconds
         if self.best is None or result.value > self.best.value:
             self.best = result
         self.incumbent.offer(result.parent)

@@ -29,6 +29,8 @@ FIRST_CERTIFIED, CERTIFIED_EVERY = 100, 500  # iterations; in between, the stret
 CORE_DRIFT = 0.05  # of the gap: a core that claims this much more than all arcs give has not settled
 CORE_NOISE = 1e-5  # of the value, which float32 alone can account for
 RESETTLING_STEP = 0.3
+PASS_SECONDS_PER_NODE = 6e-5  # for one pass over all arcs between points, until one has been timed
+RADIAL_PASSES = 4  # that the time must allow for one to go to the first bound
 WINDING_UP = 1.3  # times the last certification, kept back from a time limit
 
 # The momentum rule, whose step falls from the first to the last over the time or the iterations at hand.

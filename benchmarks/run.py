@@ -55,7 +55,7 @@ SECTIONS = {
 @click.option("--peer", metavar="PYTHON", help="One with an earlier release installed, for the section `release`.")
 def main(sections: tuple[str, ...], quick: bool, cap: float | None, data: Path, peer: str | None) -> None:
     """Runs the named sections, or all."""
-    engine = backends.select()
+    engine = backends.probe()
     print(", ".join(f"{key} {value}" for key, value in environment(engine).items() if key != "reason"))
     setup = Setup(data, quick, tuple(dict.fromkeys(("cpu", engine.name))), cap or (5 if quick else 60), peer)
     for name in sections or SECTIONS:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ._version import __version__
-from .backends.base import Backend
+from .backends.base import Backend, Processor
 from .backends.cpu import CpuBackend
 from .clock import Clock
 from .cuts.families import kind_counts
@@ -161,7 +161,7 @@ def _throughput(backend: Backend, name: str) -> float:
     return count / (time.perf_counter() - start)
 
 
-def environment(backend: Backend) -> dict[str, Any]:
+def environment(backend: Processor) -> dict[str, Any]:
     return {
         "cmst_gpu": __version__,
         "backend": backend.name,

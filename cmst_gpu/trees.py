@@ -8,11 +8,13 @@ import numpy as np
 
 from . import backends
 from .backends.arrays import contiguous, device_of, empty_beside, to_host
-from .backends.base import MOST_TASKS, Access, Backend, in_chunks
+from .backends.base import MOST_TASKS, Access, Backend, Piece, Processor
 from .backends.records import TREE_TASK
 from .errors import CmstError
 from .instance import check_size, whole_number
 from .results import Trees
+
+WORK_PER_CELL = 4.0
 
 
 def spanning_trees(
@@ -51,24 +53,25 @@ def solve_trees(backend: Backend, kernel: str, weights: Any, root: int, degree: 
     root = whole_number("root", root, 0, size - 1)
     cost, parent = empty_beside(weights, (count,), np.float64), empty_beside(weights, (count, size), np.int32)
     matrix_bytes = size * size * np.dtype(dtype).itemsize
+    entry, work = f"{kernel}_{np.dtype(dtype).name}", WORK_PER_CELL * size * size
 
-    def run(start: int, stop: int) -> None:
+    def run(processor: Processor, start: int, stop: int) -> None:
         matrices = contiguous("weights", weights[start:stop], dtype)
         faults = np.zeros(stop - start, np.int32)
         outputs = [(cost[start:stop], Access.WRITE), (parent[start:stop], Access.WRITE), (faults, Access.UPDATE)]
-        binding = backend.bind([(matrices, Access.READ), *outputs])
+        binding = processor.bind([(matrices, Access.READ), *outputs])
         tasks = np.zeros(stop - start, TREE_TASK)
         tasks["size"], tasks["root"], tasks["min_root_degree"], tasks["check"] = size, root, degree, check
         steps = {"weights": matrix_bytes, "cost": 8, "parent": 4 * size, "fault": 4}
         for (field, step), address in zip(steps.items(), binding.addresses, strict=True):
             tasks[field] = address + step * np.arange(stop - start)
-        backend.launch(f"{kernel}_{np.dtype(dtype).name}", tasks, 4.0 * size * size)
+        processor.launch(entry, tasks, work)
         binding.fetch()
         if faults.any():
             index = int(faults.argmax())
             _reject(to_host(matrices[index]), start + index)
 
-    in_chunks(count, min(MOST_TASKS, backend.memory_budget() // matrix_bytes), run)
+    backend.share(Piece(entry, np.full(count, work), matrix_bytes, MOST_TASKS), run)
     return Trees(cost, parent)
 
 

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import os
 import re
-import sys
 
 from ..errors import BackendError, CmstError
 from ..instance import whole_number
+from . import gpu
 from .arrays import device_of
-from .base import Backend
+from .base import Backend, Processor
 from .cpu import CpuBackend
-from .cuda import CudaBackend, Gpu
+from .cuda import CudaBackend
+from .router import Router
 
-# Each device that was tried, or why it failed: neither compiling nor failing should happen twice.
-_gpus: dict[int | None, Gpu | str] = {}
+TRIAL_KERNEL = "spanning_trees_float32"  # the quickest to compile
 
 
 def available_cores() -> int:
@@ -24,41 +24,43 @@ def available_cores() -> int:
 def device_count() -> int:
     """Without loading anything onto a device."""
     try:
-        import cupy
-
-        return cupy.cuda.runtime.getDeviceCount()
-    except Exception:  # no CuPy or no driver: `select` reports which
+        return gpu.count_devices()
+    except BackendError:  # `probe` reports why
         return 0
 
 
-def _gpu(index: int | None) -> Gpu | str:
-    if index is None and any(isinstance(gpu, Gpu) for gpu in _gpus.values()):
-        index = sys.modules["cupy"].cuda.runtime.getDevice()
-    if index not in _gpus:
-        try:
-            gpu = Gpu(index)
-        except BackendError as error:
-            _gpus[index] = str(error)
-        else:
-            index = gpu.device.id
-            _gpus[index] = gpu
-    return _gpus[index]
+def _parse(name: str, threads: int | None) -> tuple[str, int | None, int]:
+    match = re.fullmatch(r"(cpu)|(auto|cuda)(?::([0-9]+))?", str(name))
+    if not match:
+        raise CmstError(f"backend must be auto, cpu, cuda, cuda:N or auto:N, not {name!r}")
+    threads = available_cores() if threads is None else whole_number("threads", threads, 1, 4096)
+    return match[1] or match[2], None if match[3] is None else int(match[3]), threads
 
 
 def select(name: str = "auto", threads: int | None = None, data: object = None) -> Backend:
-    """`data` is the caller's array, if any: a CuPy array decides the device."""
-    threads = available_cores() if threads is None else whole_number("threads", threads, 1, 4096)
-    match = re.fullmatch(r"auto|cpu|cuda(?::([0-9]+))?", str(name))
-    if not match:
-        raise CmstError(f"backend must be auto, cpu, cuda or cuda:N, not {name!r}")
-    index, home = None if match[1] is None else int(match[1]), device_of(data)
-    if home is not None and (name == "cpu" or index not in (None, home)):
+    """Compiles nothing. `data` is the caller's array, if any: one on a device decides the device."""
+    (kind, index, threads), home = _parse(name, threads), device_of(data)
+    if home is not None and (kind == "cpu" or index not in (None, home)):
         raise CmstError(f"the array is on cuda:{home} but the backend is {name}; move it, or use backend='auto'")
-    if name == "cpu":
+    if home is not None or kind == "cuda":
+        reason = "it was asked for" if kind == "cuda" else "the array is there"
+        return CudaBackend(gpu.find(index if home is None else home), threads, reason)
+    if kind == "auto" and gpu.cupy_is_installed():
+        return Router(CpuBackend(threads, "it takes what a GPU would not do sooner"), index)
+    return CpuBackend(threads, "it was asked for" if kind == "cpu" else gpu.NO_CUPY)
+
+
+def probe(name: str = "auto", threads: int | None = None) -> Processor:
+    """The GPU that `name` may use, shown to work; or else the cores, with the reason. It can take seconds."""
+    kind, index, threads = _parse(name, threads)
+    if kind == "cpu":
         return CpuBackend(threads, "it was asked for")
-    gpu = _gpu(index if home is None else home)
-    if isinstance(gpu, Gpu):
-        return CudaBackend(gpu, threads, "a GPU works" if name == "auto" else "it was asked for")
-    if name == "auto" and home is None:
-        return CpuBackend(threads, gpu)
-    raise BackendError(gpu)
+    try:
+        device = gpu.find(index)
+        device.kernel(TRIAL_KERNEL)
+    except BackendError as error:
+        if kind == "cuda":
+            raise
+        return CpuBackend(threads, str(error))
+    reason = "it was asked for" if kind == "cuda" else "a GPU works, and takes the batches that it speeds up"
+    return CudaBackend(device, threads, reason)

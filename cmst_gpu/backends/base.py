@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from enum import Enum, auto
 from typing import Any, NamedTuple, Protocol, TypeVar
 
+from ..arrays import Floats
 from .records import Records
 
 MOST_TASKS = 16_384  # in one table, which bounds the working memory of any batch
@@ -34,17 +37,41 @@ class Binding(NamedTuple):
     memory: object
 
 
+class Piece(NamedTuple):
+    """Tasks for one kernel, which any processor can run in any grouping."""
+
+    kernel: str
+    works: Floats  # roughly the operations of each task, the longest first
+    task_bytes: int
+    most: int = sys.maxsize  # in one table
+
+
+# Runs the tasks from a start to a stop on a processor. If it fails, it has changed nothing that it reads.
+Runner = Callable[["Processor", int, int], None]
+
+
 class Backend(Protocol):
     name: str
     reason: str
     threads: int
     node_batch: int  # search nodes to bound at once
-    launch_seconds: float  # what one launch of the dual loop aims at
 
-    def describe(self) -> dict[str, Any]: ...
+    def lanes(self) -> int:
+        """How many problems keep it busy."""
 
     def memory_budget(self) -> int:
         """The bytes that one batch may take."""
+
+    def share(self, piece: Piece, run: Runner) -> None:
+        """Calls `run` on ranges that fit in memory and together cover the piece, perhaps on two threads."""
+
+
+class Processor(Backend, Protocol):
+    """The cores, or one GPU."""
+
+    launch_seconds: float  # what one launch of the dual loop aims at
+
+    def describe(self) -> dict[str, Any]: ...
 
     def first_block(self, work: float, problems: int) -> int:
         """How many iterations of this many operations are safe to launch before any has been timed."""
@@ -54,29 +81,39 @@ class Backend(Protocol):
     def launch(self, kernel: str, tasks: Records, work: float) -> None:
         """Runs the kernel on each record, and updates the records. `work` estimates one task's operations."""
 
+    def share(self, piece: Piece, run: Runner) -> None:
+        run_range(self, piece, run, 0, len(piece.works))
+
 
 class Stopwatch:
-    """Adds up the wall time of compiled work, which is how a batch reports its share outside the kernels."""
+    """Adds up the wall time in which any compiled work runs, which is how a batch reports its share outside."""
 
-    seconds = 0.0
+    def __init__(self) -> None:
+        self.seconds, self._start, self._running, self._lock = 0.0, 0.0, 0, threading.Lock()
 
     def __enter__(self) -> None:
-        self._start = time.perf_counter()
+        with self._lock:
+            self._running += 1
+            if self._running == 1:
+                self._start = time.perf_counter()
 
     def __exit__(self, *_: object) -> None:
-        self.seconds += time.perf_counter() - self._start
+        with self._lock:
+            self._running -= 1
+            if not self._running:
+                self.seconds += time.perf_counter() - self._start
 
 
 kernel_time = Stopwatch()
 
 
-def in_chunks(count: int, size: int, run: Callable[[int, int], None]) -> None:
-    """Calls run(start, stop) over the range, and halves a chunk that runs out of memory."""
-    start, size = 0, max(1, size)
-    while start < count:
-        stop = min(count, start + size)
+def run_range(processor: Processor, piece: Piece, run: Runner, start: int, end: int) -> None:
+    """In chunks, and halves a chunk that runs out of memory."""
+    size = max(1, min(piece.most, processor.memory_budget() // piece.task_bytes))
+    while start < end:
+        stop = min(end, start + size)
         try:
-            run(start, stop)
+            run(processor, start, stop)
         except MemoryError:
             if stop - start == 1:
                 raise

@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import _native
 from ..errors import BackendError
-from .base import Binding, Buffer, kernel_time
+from .base import Binding, Buffer, Processor, kernel_time
 from .records import Records, as_bytes
 
 LEVEL_VARIABLE = "CMST_GPU_VECTOR_LEVEL"
@@ -17,7 +17,7 @@ THREAD_WORK = 1e6  # operations that take about as long as starting a thread
 NODES_PER_THREAD = 200  # of one problem, below which threads mostly wait for one another
 
 
-class CpuBackend:
+class CpuBackend(Processor):
     name = "cpu"
     node_batch = 8
     launch_seconds = 1.0  # so that Ctrl-C is soon heard
@@ -31,6 +31,9 @@ class CpuBackend:
 
     def describe(self) -> dict[str, Any]:
         return {"vector_level": self.level}
+
+    def lanes(self) -> int:
+        return self.threads
 
     def memory_budget(self) -> int:
         return 256 << 20

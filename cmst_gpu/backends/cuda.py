@@ -2,78 +2,29 @@
 
 from __future__ import annotations
 
-import weakref
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import _native
-from ..errors import BackendError
-from . import cuda_source
-from .base import Access, Binding, Buffer, kernel_time
+from .base import Access, Binding, Buffer, Processor, kernel_time
 from .cuda_shape import choose_shape
+from .gpu import Gpu
 from .records import PROBLEM, Records, as_bytes
 
-INSTALL = "pip install 'cupy-cuda13x[ctk]' (or 'cupy-cuda12x[ctk]' for a CUDA 12 driver)"
 LAUNCH_WORK = 1e8  # operations for one block in one launch: far below a display's watchdog
+BLOCKS_PER_MULTIPROCESSOR = 2  # that the largest kernels leave room for
+WAVES = 4  # of blocks in a batch, so that little of the device idles while the last ones end
 
 
-def _cause(error: Exception) -> str:
-    lines = [line.strip() for line in str(error).splitlines() if line.strip()] or [type(error).__name__]
-    return next((line for line in lines if "error" in line.lower()), lines[0])[:300]
-
-
-class Gpu:
-    """One device with the kernels loaded, and its copies of the host's constant arrays."""
-
-    def __init__(self, index: int | None) -> None:
-        try:
-            import cupy
-        except ImportError as error:
-            raise BackendError(f"CuPy cannot be imported ({_cause(error)}); run {INSTALL}") from None
-        self.cupy = cupy
-        try:
-            count = cupy.cuda.runtime.getDeviceCount()
-        except Exception as error:
-            raise BackendError(
-                f"CUDA finds no usable device ({_cause(error)}); install or update the NVIDIA driver"
-            ) from None
-        if (index or 0) >= count:
-            raise BackendError(f"there is no CUDA device {index or 0}: {count} visible; check CUDA_VISIBLE_DEVICES")
-        try:
-            self.device = cupy.cuda.Device(index)
-            with self.device:
-                self.attributes = self.device.attributes
-                self.module = cupy.RawModule(code=cuda_source.source(), options=cuda_source.OPTIONS)
-                self.kernels = {name: self._load(name) for name in cuda_source.kernel_names()}
-        except Exception as error:  # CuPy's CompileException has no narrower base
-            raise BackendError(
-                f"the CUDA kernels did not compile or load ({_cause(error)}); get a matching NVRTC with {INSTALL}"
-            ) from None
-        self._constants: dict[int, Any] = {}
-
-    def _load(self, name: str) -> tuple[Any, dict[str, int]]:
-        kernel = self.module.get_function(name)
-        attributes = kernel.attributes
-        most = self.attributes["MaxSharedMemoryPerBlockOptin"] - attributes["shared_size_bytes"]
-        kernel.max_dynamic_shared_size_bytes = most
-        return kernel, attributes
-
-    def constant(self, array: Any) -> Any:
-        if id(array) not in self._constants:
-            self._constants[id(array)] = self.cupy.asarray(array)
-            weakref.finalize(array, self._constants.pop, id(array), None)
-        return self._constants[id(array)]
-
-
-class CudaBackend:
+class CudaBackend(Processor):
     launch_seconds = 0.1
 
     def __init__(self, gpu: Gpu, threads: int, reason: str) -> None:
         self.gpu, self.cupy, self.threads, self.reason = gpu, gpu.cupy, threads, reason
         self.name = f"cuda:{gpu.device.id}"
-        self.node_batch = 2 * gpu.attributes["MultiProcessorCount"]
+        self.node_batch = BLOCKS_PER_MULTIPROCESSOR * gpu.attributes["MultiProcessorCount"]
 
     def describe(self) -> dict[str, Any]:
         runtime = self.cupy.cuda.runtime
@@ -86,8 +37,11 @@ class CudaBackend:
             "cuda_runtime": runtime.runtimeGetVersion(),
         }
 
+    def lanes(self) -> int:
+        return WAVES * self.node_batch
+
     def memory_budget(self) -> int:
-        with self.gpu.device:
+        with self.gpu.current():
             free = self.gpu.device.mem_info[0] + self.cupy.get_default_memory_pool().free_bytes()
         return min(free // 3, 2 << 30)
 
@@ -98,7 +52,7 @@ class CudaBackend:
         """Host arrays share one block, laid out so that one copy goes up and one comes down."""
         addresses = [0] * len(buffers)
         groups: dict[Access, list[int]] = {Access.READ: [], Access.UPDATE: [], Access.WRITE: []}
-        with self.gpu.device:
+        with self.gpu.current():
             for index, (array, access) in enumerate(buffers):
                 if not isinstance(array, np.ndarray):
                     addresses[index] = array.data.ptr
@@ -122,7 +76,7 @@ class CudaBackend:
 
         def fetch() -> None:
             if size > ends[Access.READ]:
-                with self.gpu.device:
+                with self.gpu.current():
                     block[ends[Access.READ] : size].get(out=mirror[ends[Access.READ] :])
             for index in groups[Access.UPDATE] + groups[Access.WRITE]:
                 buffers[index][0].reshape(-1).view(np.uint8)[:] = mirror[places[index]]
@@ -132,11 +86,11 @@ class CudaBackend:
     def launch(self, kernel: str, tasks: Records, work: float) -> None:
         if not len(tasks):
             return  # CuPy would run one block for a grid of 0
-        function, attributes = self.gpu.kernels[kernel]
+        function, attributes = self.gpu.kernel(kernel)
         vector_bytes, table_bytes = scratch = _native.scratch_bytes(kernel, as_bytes(tasks))
         shape = choose_shape(self.gpu.attributes, attributes, len(tasks), int(tasks["size"].max()), scratch)
         blocks = max(1, min(shape.blocks, self.memory_budget() // max(1, shape.global_bytes)))
-        with self.gpu.device, kernel_time:
+        with self.gpu.current(), kernel_time:
             workspace = self.cupy.empty(blocks * shape.global_bytes + 64, np.uint8)
             records = self.cupy.asarray(as_bytes(tasks))
             per_launch = blocks * max(1, int(LAUNCH_WORK / max(work, 1)))

@@ -1,4 +1,4 @@
-"""The one source text and the options that CuPy compiles."""
+"""The source text and the options that CuPy compiles."""
 
 import re
 from functools import cache
@@ -28,3 +28,10 @@ def source() -> str:
 
 def kernel_names() -> list[str]:
     return re.findall(r"^\s*X\((\w+),", source(), re.MULTILINE)
+
+
+def only(kernel: str) -> str:
+    """The source with one entry point. Templates that it does not use cost next to no time."""
+    entry = re.search(rf"X\({kernel},.*\)", source())
+    assert entry is not None
+    return re.sub(r"#define CMST_KERNELS\(X\).*", f"#define CMST_KERNELS(X) {entry[0]}", source())

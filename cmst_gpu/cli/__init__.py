@@ -22,6 +22,7 @@ _COMMANDS = {
     "plot": ("files", "Draw a tree and its bounds."),
     "generate": ("files", "Make random instances."),
     "info": ("machine", "Say which backend runs, and why."),
+    "compile": ("machine", "Compile the CUDA kernels ahead of their use."),
     "selftest": ("machine", "Compare every kernel with the CPU's."),
 }
 

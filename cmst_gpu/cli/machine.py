@@ -1,4 +1,4 @@
-"""The commands about this machine: info and selftest."""
+"""The commands about this machine: info, compile and selftest."""
 
 from __future__ import annotations
 
@@ -8,6 +8,10 @@ from dataclasses import asdict
 import click
 
 from .. import backends
+from ..backends.base import thread_map
+from ..backends.cuda import CudaBackend
+from ..backends.cuda_source import kernel_names
+from ..errors import CmstError
 from ..selftest import environment, run_selftest
 from . import options
 from .output import print_fields, print_table
@@ -17,14 +21,30 @@ from .output import print_fields, print_table
 @options.together(options.backend, options.as_json)
 def info_command(backend: str, threads: int | None, as_json: bool) -> None:
     """Say which backend runs, and why."""
-    print_fields(environment(backends.select(backend, threads)), as_json)
+    print_fields(environment(backends.probe(backend, threads)), as_json)
+
+
+@click.command("compile")
+@click.option("--backend", default="cuda", help="cuda or cuda:N.")
+@click.option("--threads", type=int, help="Kernels to compile at once.  [default: all cores]")
+def compile_command(backend: str, threads: int | None) -> None:
+    """Compile every CUDA kernel into CuPy's cache, so that no later run waits for it."""
+    engine = backends.select(backend, threads)
+    if not isinstance(engine, CudaBackend):
+        raise CmstError(f"--backend must be cuda or cuda:N here, not {backend}")
+
+    def load(kernel: str) -> None:
+        engine.gpu.kernel(kernel, quiet=True)
+        click.echo(kernel)
+
+    thread_map(load, kernel_names(), engine.threads)
 
 
 @click.command("selftest")
 @options.together(options.backend, options.as_json)
 def selftest_command(backend: str, threads: int | None, as_json: bool) -> None:
     """Compare every kernel with the CPU's. Exits with 1 if any differs."""
-    engine = backends.select(backend, threads)
+    engine = backends.probe(backend, threads)
     if not as_json:
         print_fields(environment(engine), False)  # first, so that a crash leaves it for the report
     outcomes = list(run_selftest(engine))

@@ -43,7 +43,7 @@ instance = together(
     click.option("--forbid", nargs=2, multiple=True, metavar="PARENT CHILD", help="An arc that no tree may have."),
 )
 backend = together(
-    click.option("--backend", default="auto", help="auto, cpu, cuda or cuda:N."),
+    click.option("--backend", default="auto", help="auto, cpu or cuda; auto:N and cuda:N name a GPU."),
     click.option("--threads", type=int, help="CPU threads.  [default: all cores]"),
 )
 time_limit = click.option("--time-limit", type=float, metavar="SECONDS", help="For one instance.")

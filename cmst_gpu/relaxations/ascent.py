@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Indices, arc_keys
-from ..backends.base import Access, Backend, kernel_time, thread_map
+from ..backends.base import Access, Backend, Processor, kernel_time, thread_map
 from ..clock import Clock
 from ..cuts.extended import EXTENDED
 from ..cuts.family import Family
 from ..cuts.separation import separate
 from ..cuts.table import CutTable
 from .dual import STEP_RULES, Dual
-from .staging import Task, for_batches, stage, task_for
+from .staging import Task, for_batches, kernel_of, stage, task_for
 from .tuning import CUT_STEP, IDLE_STEPS, LEAST_NEW_CUTS, THREADED_NODES
 
 USE_UNIT = 256  # as in kernels/tasks.hpp
@@ -32,7 +32,9 @@ class _Sums(NamedTuple):
 def run_round(backend: Backend, duals: Sequence[Dual], clock: Clock, pool: CutTable | None = None) -> None:
     """One round of each problem's own schedule."""
     found: list[_Sums] = []
-    for_batches(backend, duals, lambda batch: found.extend(_iterate(backend, batch, clock)))
+    for_batches(
+        backend, duals, lambda processor, batch: found.extend(_iterate(processor, batch, clock)), iterating=True
+    )
     if found:
         threads = backend.threads if max(one.dual.model.network.size for one in found) >= THREADED_NODES else 1
         with kernel_time:
@@ -76,21 +78,24 @@ def _task(dual: Dual) -> Task:
     return task
 
 
-def _iterate(backend: Backend, duals: Sequence[Dual], clock: Clock) -> list[_Sums]:
-    """The state stays with the backend for the whole round, however many launches that takes."""
+def _iterate(processor: Processor, duals: Sequence[Dual], clock: Clock) -> list[_Sums]:
+    """The state stays with the processor for the whole round, however many launches that takes."""
     tasks, before = [_task(dual) for dual in duals], [dual.completed for dual in duals]
-    records, binding = stage(backend, tasks)
+    records, binding = stage(processor, tasks)
     model = duals[0].model
-    kernel = f"ascend_{model.kernel}_{model.network.precision}"
-    left, block = np.array([dual.schedule.round_length for dual in duals]), backend.first_block(model.work, len(duals))
+    kernel = kernel_of(model, iterating=True)
+    left, block = (
+        np.array([dual.schedule.round_length for dual in duals]),
+        processor.first_block(model.work, len(duals)),
+    )
     while count := min(block, int((left * (records["finished"] == 0)).max())):
         records["iterations"] = np.minimum(left, count)
         start = time.perf_counter()
-        backend.launch(kernel, records, model.work * count)
+        processor.launch(kernel, records, model.work * count)
         left -= records["iterations"]
         if clock.expired():
             break
-        seconds = min(backend.launch_seconds, clock.remaining())
+        seconds = min(processor.launch_seconds, clock.remaining())
         block = max(1, int(count * seconds / (time.perf_counter() - start)))
     binding.fetch()
     for name in _CARRIED:

@@ -11,13 +11,13 @@ import numpy as np
 
 from ..arcs import Arcs
 from ..arrays import Floats, Ints, arc_keys
-from ..backends.base import Access, Backend
+from ..backends.base import Access, Backend, Processor
 from ..clock import Clock
 from ..cuts.families import kind_counts
 from ..cuts.table import CutTable
 from .dual import Dual
 from .model import Model
-from .staging import Task, for_batches, stage, task_for
+from .staging import Task, for_batches, kernel_of, stage, task_for
 from .tuning import CORE_SHARE, EVALUATION_WORK, MOST_PASSES
 
 
@@ -53,8 +53,8 @@ def certify(
                 task.buffers["live"] = dual.model.live_loads(arcs), Access.UPDATE
         return task
 
-    def run(batch: Sequence[Dual]) -> None:
-        for dual, outputs in zip(batch, _launch(backend, batch, list(map(task_of, batch))), strict=True):
+    def run(processor: Processor, batch: Sequence[Dual]) -> None:
+        for dual, outputs in zip(batch, _launch(processor, batch, list(map(task_of, batch))), strict=True):
             listed_value, load_price = _value(outputs)
             parent = outputs["parent"].astype(np.int64) if np.isfinite(listed_value) else None
             if parent is not None and dual.core is not None:
@@ -94,9 +94,9 @@ def price_all_arcs(backend: Backend, duals: Sequence[Dual], clock: Clock | None)
         task.buffers.update({name: (array, Access.CONSTANT) for name, array in model.all_arcs.arrays.items()})
         return task
 
-    def run(batch: Sequence[Dual]) -> None:
+    def run(processor: Processor, batch: Sequence[Dual]) -> None:
         began = time.perf_counter()
-        results = _launch(backend, batch, list(map(task_of, batch)))
+        results = _launch(processor, batch, list(map(task_of, batch)))
         late = clock is not None and clock.remaining() < time.perf_counter() - began
         for dual, outputs in zip(batch, results, strict=True):
             value = _value(outputs)
@@ -129,9 +129,9 @@ def _evaluation(dual: Dual, arcs: Arcs | None, **outputs: Any) -> Task:
     return task
 
 
-def _launch(backend: Backend, batch: Sequence[Dual], tasks: list[Task]) -> list[dict[str, Any]]:
-    records, binding = stage(backend, tasks)
-    backend.launch(f"evaluate_{batch[0].model.kernel}", records, EVALUATION_WORK * batch[0].model.work)
+def _launch(processor: Processor, batch: Sequence[Dual], tasks: list[Task]) -> list[dict[str, Any]]:
+    records, binding = stage(processor, tasks)
+    processor.launch(kernel_of(batch[0].model, iterating=False), records, EVALUATION_WORK * batch[0].model.work)
     binding.fetch()
     return [{name: array for name, (array, _) in task.buffers.items()} for task in tasks]
 

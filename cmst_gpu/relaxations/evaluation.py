@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import backends
 from ..backends.arrays import contiguous, empty_beside, to_host
-from ..backends.base import MOST_TASKS, Access, in_chunks
+from ..backends.base import MOST_TASKS, Access, Piece, Processor
 from ..backends.records import PROBLEM, problem_records
 from ..errors import CmstError
 from ..instance import Instance
@@ -19,7 +19,7 @@ from ..results import Cut, Evaluation
 from . import build_model
 from .certify import needs_list, price_all_arcs
 from .dual import Dual
-from .staging import Task, task_for
+from .staging import Task, kernel_of, task_for
 from .tuning import EVALUATION_WORK
 from .warm import reject, with_cuts
 
@@ -57,33 +57,36 @@ def evaluate(
         "load": (size, np.float64),
     }
     outputs = {name: empty_beside(rows, (len(rows), length), dtype) for name, (length, dtype) in shapes.items()}
+    kernel, work = kernel_of(model, iterating=False), EVALUATION_WORK * model.work
 
-    def run(task: Task, start: int, stop: int) -> None:
+    def run(task: Task, first_row: int, processor: Processor, start: int, stop: int) -> None:
+        start, stop = first_row + start, first_row + stop
         faults = np.zeros((stop - start, 1), np.int32)
         by_row = {name: (array[start:stop], Access.WRITE) for name, array in outputs.items()}
         by_row |= {"multipliers": (rows[start:stop], Access.READ), "fault": (faults, Access.UPDATE)}
         buffers = task.buffers | by_row
-        binding = engine.bind(list(buffers.values()))
+        binding = processor.bind(list(buffers.values()))
         fields = task.fields | dict(zip(buffers, binding.addresses, strict=True))
         records = problem_records([fields]).view(np.uint64)[None].repeat(stop - start, axis=0).view(PROBLEM)[:, 0]
         for name, (array, _) in by_row.items():
             records[name] += np.arange(stop - start, dtype=np.uint64) * np.uint64(array.shape[1] * array.itemsize)
-        engine.launch(f"evaluate_{model.kernel}", records, EVALUATION_WORK * model.work)
+        processor.launch(kernel, records, work)
         binding.fetch()
         if faults.any():
             index = start + int(faults.argmax())
             reject(to_host(rows[index]), model.node_rows, f"multipliers[{index}, ")
 
+    def share(task: Task, first_row: int, count: int) -> None:
+        piece = Piece(kernel, np.full(count, work), 16 * width + 12 * size + 512, MOST_TASKS)
+        engine.share(piece, partial(run, task, first_row))
+
     if dual.core is None or needs_list(dual):
-        task = task_for(dual, None if dual.core is None else dual.listed_arcs(), "float64")
-        in_chunks(
-            len(rows), min(MOST_TASKS, engine.memory_budget() // (16 * width + 12 * size + 512)), partial(run, task)
-        )
+        share(task_for(dual, None if dual.core is None else dual.listed_arcs(), "float64"), 0, len(rows))
     else:
         # Each vector needs arcs of its own, beyond the first core.
         for index in range(len(rows)):
             dual.multipliers, dual.core = np.array(to_host(rows[index])), model.first_core
             value, _ = price_all_arcs(engine, [dual], None)[dual]
-            run(task_for(dual, dual.core, "float64"), index, index + 1)
+            share(task_for(dual, dual.core, "float64"), index, 1)
             outputs["value"][index, 0] = value
     return Evaluation(outputs["value"][:, 0], outputs["subgradient"], outputs["parent"], outputs["load"])

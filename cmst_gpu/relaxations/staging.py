@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arcs import Arcs
-from ..backends.base import Access, Backend, Binding, Buffer, in_chunks
+from ..backends.base import Access, Backend, Binding, Buffer, Piece, Processor
 from ..backends.records import Records, problem_records
 from ..cuts.families import kind_counts, weights_of
 from ..cuts.table import FIRST
 from .dual import Dual
+from .model import Model
+from .tuning import EVALUATION_WORK
 
 BYTES_PER_NODE, BYTES_PER_ARC = 1024, 256  # roughly, for a problem's state and for the cuts that its arcs cross
 
@@ -46,21 +48,32 @@ def task_for(dual: Dual, arcs: Arcs | None, precision: str) -> Task:
     return Task(fields, buffers | {name: (array, Access.READ) for name, array in arrays.items()})
 
 
-def stage(backend: Backend, tasks: Sequence[Task]) -> tuple[Records, Binding]:
-    binding = backend.bind([buffer for task in tasks for buffer in task.buffers.values()])
+def stage(processor: Processor, tasks: Sequence[Task]) -> tuple[Records, Binding]:
+    binding = processor.bind([buffer for task in tasks for buffer in task.buffers.values()])
     addresses = iter(binding.addresses)
     return problem_records([task.fields | dict(zip(task.buffers, addresses, strict=False)) for task in tasks]), binding
 
 
-def for_batches(backend: Backend, duals: Sequence[Dual], run: Callable[[Sequence[Dual]], None]) -> None:
-    """Calls `run` on groups that share a kernel and fit in memory."""
+def kernel_of(model: Model, *, iterating: bool) -> str:
+    return f"ascend_{model.kernel}_{model.network.precision}" if iterating else f"evaluate_{model.kernel}"
+
+
+def for_batches(
+    backend: Backend,
+    duals: Sequence[Dual],
+    run: Callable[[Processor, Sequence[Dual]], None],
+    *,
+    iterating: bool = False,
+) -> None:
+    """Calls `run` on groups that share a kernel and fit in memory, perhaps on two threads."""
     for group in _by_kernel(duals):
-        largest = max(_footprint(dual) for dual in group)
+        works = [dual.model.work * (dual.schedule.round_length if iterating else EVALUATION_WORK) for dual in group]
+        piece = Piece(kernel_of(group[0].model, iterating=iterating), np.array(works), max(map(_footprint, group)))
 
-        def run_chunk(start: int, stop: int, group: list[Dual] = group) -> None:
-            run(group[start:stop])
+        def run_chunk(processor: Processor, start: int, stop: int, group: list[Dual] = group) -> None:
+            run(processor, group[start:stop])
 
-        in_chunks(len(group), backend.memory_budget() // largest, run_chunk)
+        backend.share(piece, run_chunk)
 
 
 def _by_kernel(duals: Sequence[Dual]) -> Iterator[list[Dual]]:

@@ -5,6 +5,7 @@ import pytest
 from emulated import stand_in
 
 from cmst_gpu import BackendError, backends
+from cmst_gpu.backends import gpu, standby
 
 
 @pytest.fixture
@@ -15,7 +16,8 @@ def emulate(monkeypatch):
 
     def install(**hardware):
         monkeypatch.setitem(sys.modules, "cupy", stand_in.module(**hardware))
-        monkeypatch.setattr(backends, "_gpus", {})
+        monkeypatch.setattr(gpu, "_found", {})
+        monkeypatch.setattr(standby, "_standbys", {})
         return stand_in.machine
 
     return install

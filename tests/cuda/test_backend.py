@@ -1,7 +1,9 @@
 """The backend's own behaviour: choosing, falling back, memory and launches."""
 
 import json
+import os
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -11,8 +13,9 @@ from emulated import stand_in
 import cmst_gpu as cmst
 from cmst_gpu import backends, selftest
 from cmst_gpu.backends import cuda as cuda_backend
-from cmst_gpu.backends import cuda_source
+from cmst_gpu.backends import cuda_source, gpu, router, standby
 from cmst_gpu.backends.cuda_shape import choose_shape
+from cmst_gpu.backends.pace import Pace
 from cmst_gpu.cli import main
 
 
@@ -22,14 +25,23 @@ from cmst_gpu.cli import main
         ("no cupy", "CuPy cannot be imported", "pip install"),
         ("no driver", "InsufficientDriver", "NVIDIA driver"),
         ("bad source", "did not compile", "pip install"),
+        ("old card", "gpu-architecture", "extra cuda12"),
+        ("no memory", "no free memory", "what else is using it"),
+        ("forked by another library", "InitializationError", "'spawn'"),
     ],
 )
 def test_auto_falls_back_and_cuda_explains(emulate, monkeypatch, fault, cause, fix):
-    emulate(devices=0 if fault == "no driver" else 1)
+    errors = {
+        "old card": Exception("nvrtc: error: invalid value for --gpu-architecture (-arch)"),
+        "no memory": stand_in.CUDARuntimeError("CUDA_ERROR_OUT_OF_MEMORY: out of memory"),
+        "forked by another library": stand_in.CUDARuntimeError("cudaErrorInitializationError: initialization error"),
+    }
+    capability = "61" if fault == "old card" else "80"
+    emulate(devices=0 if fault == "no driver" else 1, capability=capability, compile_error=errors.get(fault))
     if fault == "no cupy":
         monkeypatch.setitem(sys.modules, "cupy", None)
     if fault == "bad source":
-        monkeypatch.setattr(cuda_source, "source", lambda: "#error broken\n X(kernel, Kernel)")
+        monkeypatch.setattr(cuda_source, "source", lambda: f"#error broken\n X({backends.TRIAL_KERNEL}, Kernel)")
     info = json.loads(CliRunner().invoke(main, ["info", "--json"]).stdout)
     assert info["backend"] == "cpu"
     assert cause in info["reason"]
@@ -48,6 +60,57 @@ def test_auto_takes_a_gpu_that_works(emulate):
         backends.select("cuda:2")
 
 
+def test_a_failure_to_load_is_not_remembered(emulate):
+    machine = emulate(compile_error=MemoryError())
+    assert backends.probe().name == "cpu"
+    machine.compile_error = None
+    assert backends.probe().name == "cuda:0"
+
+
+def test_a_forked_process_falls_back_and_says_why(emulate, monkeypatch):
+    emulate()
+    assert backends.probe().name == "cuda:0"
+    monkeypatch.setattr(os, "getpid", lambda: -1)
+    assert (backends.probe().name, backends.probe().reason) == ("cpu", gpu.AFTER_FORK)
+    with pytest.raises(cmst.BackendError, match="forked"):
+        cmst.arborescences(np.ones((3, 3)), backend="cuda")
+
+
+def test_cuda_compiles_only_what_it_runs_and_says_so(emulate, monkeypatch, caplog):
+    machine, load, told = emulate(), gpu.Gpu._load, threading.Event()
+    monkeypatch.setattr(gpu, "NOTICE_SECONDS", 0)
+    monkeypatch.setattr(gpu.log, "filters", [lambda record: told.set() or True])
+    monkeypatch.setattr(gpu.Gpu, "_load", lambda *given: told.wait(60) and load(*given))
+    for _ in range(2):
+        cmst.arborescences(np.ones((3, 3)), backend="cuda")
+    assert machine.compiled == ["arborescences_float64"]
+    assert caplog.messages == ["compiling the CUDA kernel arborescences_float64, once"]
+
+
+def test_compile_fills_the_cache_with_every_kernel(emulate):
+    machine = emulate()
+    done = CliRunner().invoke(main, ["compile", "--threads", "1"])
+    assert done.stdout.split() == machine.compiled == cuda_source.kernel_names()
+    assert CliRunner().invoke(main, ["compile", "--backend", "cpu"]).exit_code == 2
+
+
+def test_auto_loads_in_the_background_and_then_shares_a_batch(emulate, monkeypatch):
+    machine = emulate()
+    monkeypatch.setattr(standby, "WAKING_SECONDS", 0)
+    monkeypatch.setattr(standby, "_compile_apart", lambda *_: None)
+    monkeypatch.setattr(router, "LEAST_LAUNCHES", 0)
+    monkeypatch.setattr(Pace, "cores_share", lambda _, works, *rest: len(works) - 3)
+    instances, before = [cmst.generate(8, 3, seed=seed) for seed in range(12)], set(threading.enumerate())
+    expected = cmst.bound(instances, "lg4", iterations=20, backend="cpu")
+    for _ in range(3):  # one kernel loads at a time
+        found = cmst.bound(instances, "lg4", iterations=20, threads=1)
+        assert [one.lower_bound for one in found] == [one.lower_bound for one in expected]
+        for thread in set(threading.enumerate()) - before:
+            thread.join()
+    assert {launch.kernel for launch in machine.launches} == {"evaluate_dense", "ascend_dense_float32"}
+    assert found[0].backend == "cuda:0"
+
+
 def test_device_arrays_stay_on_their_device_and_stream(emulate):
     machine = emulate(devices=2)
     cupy = sys.modules["cupy"]
@@ -64,7 +127,9 @@ def test_device_arrays_stay_on_their_device_and_stream(emulate):
 def test_out_of_memory_halves_the_batch(emulate):
     machine = emulate(largest_allocation=20_000)
     weights = np.random.default_rng(0).random((21, 20, 20))
-    assert np.array_equal(cmst.arborescences(weights).cost, cmst.arborescences(weights, backend="cpu").cost)
+    assert np.array_equal(
+        cmst.arborescences(weights, backend="cuda").cost, cmst.arborescences(weights, backend="cpu").cost
+    )
     assert machine.refusals == 2
     instances = [cmst.generate(8, 3, seed=seed) for seed in range(12)]
     found, expected = (cmst.bound(instances, "qarb", iterations=100, backend=name) for name in ("cuda", "cpu"))
@@ -72,18 +137,18 @@ def test_out_of_memory_halves_the_batch(emulate):
     assert machine.refusals > 2
     machine.largest_allocation = 100
     with pytest.raises(MemoryError):
-        cmst.arborescences(weights)
+        cmst.arborescences(weights, backend="cuda")
 
 
 def test_long_work_is_split_into_launches_with_its_state_resident(emulate, monkeypatch):
     machine = emulate()
     monkeypatch.setattr(cuda_backend, "LAUNCH_WORK", 1.0)
     monkeypatch.setattr(cuda_backend.CudaBackend, "launch_seconds", 0.0)
-    cmst.arborescences(np.ones((7, 5, 5)))
+    cmst.arborescences(np.ones((7, 5, 5)), backend="cuda")
     assert [launch.tasks for launch in machine.launches] == [2, 2, 2, 1]
     machine.launches.clear(), machine.downloads.clear()
     instance = cmst.generate(12, 3)
-    found = cmst.bound(instance, "lg4", iterations=30)
+    found = cmst.bound(instance, "lg4", iterations=30, backend="cuda")
     assert found.lower_bound == cmst.bound(instance, "lg4", iterations=30, backend="cpu").lower_bound
     assert sum(launch.kernel.startswith("ascend") for launch in machine.launches) == 30
     assert len(machine.downloads) == 30 + 3  # each launch's record, the state once, and two evaluations
@@ -91,7 +156,7 @@ def test_long_work_is_split_into_launches_with_its_state_resident(emulate, monke
 
 def test_device_memory_is_released(emulate):
     machine = emulate()
-    cmst.bound(cmst.generate(8, 3), iterations=20)
+    cmst.bound(cmst.generate(8, 3), iterations=20, backend="cuda")
     __import__("gc").collect()
     assert machine.launches and machine.used() == 0
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from emulated import nvrtc, stand_in
 
+import cmst_gpu as cmst
 from cmst_gpu import backends, selftest
-from cmst_gpu.backends import cuda_source
+from cmst_gpu.backends import cuda_source, standby
 
 cupy = pytest.importorskip("cupy", reason="the compile checks need the extra test-cuda")
 
@@ -21,6 +22,16 @@ def test_every_kernel_compiles_cleanly_without_spills(architecture, record_prope
         assert figures["registers"] > 0
         assert figures["spills"] == 0, kernel
         assert figures["shared"] <= stand_in.STATIC_SHARED, kernel
+
+
+def test_a_kernel_compiles_by_itself():
+    _, log = nvrtc.compile_source(cuda_source.only("spanning_trees_float32"), "sm_80")
+    assert list(nvrtc.resources(log)) == ["spanning_trees_float32"] and "warning" not in log
+
+
+def test_the_compiling_process_reports_why_it_failed():
+    with pytest.raises(cmst.BackendError, match="no CUDA device 99|NVIDIA driver"):
+        standby._compile_apart(99, "spanning_trees_float32")
 
 
 def test_nvrtc_refuses_what_only_a_host_compiler_knows():
@@ -50,7 +61,7 @@ def _parameters(function):
         ]
 
 
-@pytest.mark.parametrize("name", ["empty", "asarray", "ascontiguousarray", "ndarray.get", "ndarray.set"])
+@pytest.mark.parametrize("name", ["empty", "asarray", "from_dlpack", "ascontiguousarray", "ndarray.get", "ndarray.set"])
 def test_stand_in_signatures_are_cupys(name):
     real, ours = cupy, stand_in
     for part in name.split("."):

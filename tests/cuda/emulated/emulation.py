@@ -2,7 +2,6 @@
 
 import fcntl
 import hashlib
-import re
 import subprocess
 from pathlib import Path
 
@@ -24,12 +23,6 @@ SANITIZERS = {
     "address": ["-O0", "-g1", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"],
     "thread": ["-O0", "-g1", "-fsanitize=thread"],
 }
-
-
-def only(source, kernel):
-    """The same source with one entry point, which compiles in a moment."""
-    entry = re.search(rf"X\({kernel},.*\)", source)[0]
-    return re.sub(r"#define CMST_KERNELS\(X\).*", f"#define CMST_KERNELS(X) {entry}", source)
 
 
 def build(source, sanitizer=None):

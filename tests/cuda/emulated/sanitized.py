@@ -36,14 +36,12 @@ def _source(mutation):
         return cuda_source.source()
     kernel, old, new = mutation
     assert cuda_source.source().count(old) == 1, "the mutation no longer matches the source"
-    return emulation.only(cuda_source.source().replace(old, new), kernel)
+    return cuda_source.only(kernel).replace(old, new)
 
 
 def _main(sizes, wanted, mutation, hardware):
     source = _source(mutation)
     cuda_source.source = lambda: source
-    if mutation:
-        cuda_source.kernel_names = lambda: [mutation[0]]
     sys.modules["cupy"] = stand_in.module(**hardware)
     for name, case in selftest.cases(sizes, 2):
         if name.startswith(wanted):

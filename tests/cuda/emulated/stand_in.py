@@ -49,6 +49,9 @@ class Machine:
     shared_limit: int = ATTRIBUTES["MaxSharedMemoryPerBlockOptin"]
     memory: int = 1 << 30
     largest_allocation: int = 1 << 30  # as if the free memory were fragmented
+    capability: str = "80"
+    compile_error: Exception | None = None
+    compiled: list = field(default_factory=list)
     device: int = 0
     stream: int = 0
     allocations: dict = field(default_factory=dict)
@@ -87,7 +90,7 @@ class Device:
         machine.device = self._outer.pop()
 
     attributes = property(lambda self: ATTRIBUTES | {"MaxSharedMemoryPerBlockOptin": machine.shared_limit})
-    compute_capability = property(lambda self: "00")
+    compute_capability = property(lambda self: machine.capability)
     mem_info = property(lambda self: (machine.memory - machine.used(), machine.memory))
 
 
@@ -156,12 +159,20 @@ def empty(shape, dtype=float, order="C"):
 def asarray(a, dtype=None, order=None, *, blocking=False):
     if isinstance(a, ndarray):
         return a
+    if hasattr(a, "__cuda_array_interface__"):
+        return a.__cuda_array_interface__["stand-in"]
     host = np.asarray(a, dtype)
     if host.flags.f_contiguous and not host.flags.c_contiguous:
         return asarray(host.T).transpose()  # CuPy keeps the order too
     array = empty(host.shape, host.dtype)
     array.set(host.copy())
     return array
+
+
+def from_dlpack(array, *, device=None, copy=None):
+    if array.__dlpack_device__()[1] != machine.device:
+        raise RuntimeError("the array is not on the current device")
+    return array.__dlpack__(stream=machine.stream or 1)
 
 
 def ascontiguousarray(a, dtype=None):
@@ -253,8 +264,12 @@ class RawModule:
         self._code = code
 
     def get_function(self, name):
-        try:
-            return RawKernel(ctypes.CDLL(str(emulation.build(self._code, machine.sanitizer))), name)
+        machine.compiled.append(name)
+        if machine.compile_error is not None:
+            raise machine.compile_error
+        assert self._code == cuda_source.only(name)
+        try:  # one build of all kernels is quicker than a build of each
+            return RawKernel(ctypes.CDLL(str(emulation.build(cuda_source.source(), machine.sanitizer))), name)
         except RuntimeError as error:
             raise Exception(str(error)) from None  # like CuPy's CompileException
 
@@ -282,6 +297,7 @@ def module(**hardware):
         ndarray=ndarray,
         empty=empty,
         asarray=asarray,
+        from_dlpack=from_dlpack,
         ascontiguousarray=ascontiguousarray,
         RawModule=RawModule,
         get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0),

@@ -203,14 +203,14 @@ def test_a_killed_dask_worker_loses_nothing(long_run, tmp_path):
 
 
 def fail_on(monkeypatch, name, error):
-    real = jobs.bound
+    real = jobs.bound_together
 
-    def bound(instances, *arguments, **options):
+    def bound(backend, instances, *rest):
         if any(instance.name == name for instance in instances):
             raise error
-        return real(instances, *arguments, **options)
+        return real(backend, instances, *rest)
 
-    monkeypatch.setattr(jobs, "bound", bound)
+    monkeypatch.setattr(jobs, "bound_together", bound)
 
 
 @pytest.mark.parametrize("name", ["out.jsonl", "out.csv"])
@@ -243,11 +243,11 @@ def test_no_memory_for_reading_is_a_passing_failure(folder, tmp_path, monkeypatc
 KILLER = """
 import os
 from cmst_gpu.batch import jobs
-def bound(instances, *arguments, real=jobs.bound, **options):
+def bound(backend, instances, *rest, real=jobs.bound_together):
     if any(instance.name == "center12-2" for instance in instances):
         os.kill(os.getpid(), 9)
-    return real(instances, *arguments, **options)
-jobs.bound = bound
+    return real(backend, instances, *rest)
+jobs.bound_together = bound
 """
 
 
@@ -287,13 +287,13 @@ def test_an_instance_that_kills_dask_workers_gets_an_error_row(folder, tmp_path)
 
 @pytest.mark.parametrize(("threads", "together"), [(None, 1), (2, 2)])
 def test_each_instance_on_a_cluster_has_a_thread_for_its_time(folder, tmp_path, monkeypatch, threads, together):
-    calls, real = [], jobs.bound
+    calls, real = [], jobs.bound_together
 
-    def bound(instances, *arguments, **options):
-        calls.append((len(instances), options["threads"], options["time_limit"]))
-        return real(instances, *arguments, **options)
+    def bound(backend, instances, clock, settings):
+        calls.append((len(instances), backend.threads, clock.limit))
+        return real(backend, instances, clock, settings)
 
-    monkeypatch.setattr(jobs, "bound", bound)
+    monkeypatch.setattr(jobs, "bound_together", bound)
     monkeypatch.setattr("cmst_gpu.backends.available_cores", lambda: 64)
     options = OPTIONS | {"threads": threads, "time_limit": 9}
     with local_cluster(n_workers=1, processes=False, protocol="tcp://") as cluster:

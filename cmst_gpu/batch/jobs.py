@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import backends
-from ..bounding.bound import bound, groups_in_memory
+from ..bounding.bound import BoundSettings, bound_together, groups_in_memory
 from ..clock import Clock
 from ..errors import CmstError
 from ..formats import drafts_in, file_bytes, pick
@@ -146,16 +146,10 @@ def _results(
         )
         yield from solve_together(engine, instances, Clock(settings.time_limit), search)
         return
-    limits: dict[str, Any] = {
-        "iterations": settings.iterations,
-        "time_limit": settings.time_limit,
-        "seed": settings.seed,
-    }
+    each = BoundSettings(settings.relaxation, iterations=settings.iterations, seed=settings.seed)
     for group in groups_in_memory(instances, engine):  # in one call they would share the time limit
-        bounds = bound(
-            instances[group.start : group.stop], settings.relaxation, backend=backend, threads=threads, **limits
-        )
-        yield dict(zip(group, bounds, strict=True))
+        for ended in bound_together(engine, instances[group.start : group.stop], Clock(settings.time_limit), each):
+            yield {group[place]: result for place, result in ended.items()}
 
 
 def error_row(job: Job, settings: Settings, error: str) -> Row:

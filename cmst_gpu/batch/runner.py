@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from .. import backends
-from ..backends.base import Backend, kernel_time
-from ..bounding.bound import working_bytes
+from ..backends.base import kernel_time
 from ..clock import Clock
 from ..errors import CmstError
 from ..formats.draft import ReadOptions
@@ -20,6 +19,7 @@ from ..instance import whole_number
 from .cluster import Cluster
 from .dispatch import dispatch
 from .jobs import TASKS, WORKER_DIED, Job, Row, Settings, error_row, files_under, jobs_in, run_jobs
+from .packs import packs_of
 from .processes import Processes
 from .store import Store
 
@@ -113,14 +113,14 @@ def run_batch(
                         yield job
                 count(files_read=1)
 
-        packs = _packs(open_jobs(), settings, engine, store.errors)
+        packs = packs_of(open_jobs(), settings, engine, workers or 1, store.errors)
         # What has killed a process may do so again, and must not take this one with it.
         guarded = store.last_run_died or any(error.startswith(WORKER_DIED) for error in store.errors.values())
         pool: Cluster | Processes | None = None
         if scheduler is not None:
             pool = Cluster(scheduler, backend, engine.threads, settings)
         elif workers is not None or guarded:
-            pool = Processes(_worker_backends(backend, engine, workers or 1), engine.threads, settings)
+            pool = Processes(_worker_backends(backend, workers or 1), engine.threads, settings)
         if pool is None:
             results: Iterator[list[Row]] = (
                 rows for pack in packs for rows in run_jobs(pack, settings, backend, threads)
@@ -132,30 +132,7 @@ def run_batch(
     return summary
 
 
-def _worker_backends(asked: str, engine: Backend, workers: int) -> list[str]:
+def _worker_backends(asked: str, workers: int) -> list[str]:
     """Workers take the GPUs in turn."""
-    if engine.name == "cpu" or asked not in ("auto", "cuda") or workers == 1:
-        return [engine.name] * workers
-    devices = backends.device_count()
-    return [f"cuda:{worker % devices}" for worker in range(workers)]
-
-
-def _packs(jobs: Iterable[Job], settings: Settings, backend: Backend, failed: Container[str]) -> Iterator[list[Job]]:
-    """Enough to fill the backend, and little enough that a kill loses only seconds. What has failed runs alone."""
-    lanes = backend.threads if backend.name == "cpu" else 4 * backend.node_batch
-    # A pack shares one clock, so under a time limit each bound needs a lane and each search them all.
-    most = 32 * lanes if settings.time_limit is None else lanes if settings.task == "bound" else 1
-    pack, cells, memory = [], 0, 0
-    for job in jobs:
-        assert job.instance is not None
-        if job.key in failed:
-            yield [job]
-            continue
-        pack.append(job)
-        cells += job.instance.size**2
-        memory += working_bytes(job.instance)
-        if len(pack) >= most or (len(pack) >= lanes and cells >= 50_000 * lanes) or memory >= backend.memory_budget():
-            yield pack
-            pack, cells, memory = [], 0, 0
-    if pack:
-        yield pack
+    devices = backends.device_count() if asked in ("auto", "cuda") and workers > 1 else 0
+    return [f"{asked}:{worker % devices}" if devices else asked for worker in range(workers)]

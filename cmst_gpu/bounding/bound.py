@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, overload
 
 import numpy as np
@@ -22,13 +22,48 @@ from ..relaxations.model import Model, Subproblem
 from ..relaxations.warm import started_from
 from ..results import Bound, Progress, relative_gap
 from .chain import Chain
-from .plans import execute
+from .plans import as_they_end
 from .policy import choose_models
 from .run import Effort, Run
 
 METHODS = ("auto", *STEP_RULES, "ascent")
 BYTES_PER_NODE, BYTES_PER_CELL = 8192, 16
 Callback = Callable[[Progress], object]
+
+
+@dataclass(frozen=True)
+class BoundSettings:
+    relaxation: str = "auto"
+    method: str = "auto"
+    cuts: Sequence[str] | None = None
+    connected: bool = False
+    iterations: int | None = None
+    seed: int = 0
+
+    def effort(self, clock: Clock) -> Effort:
+        """Also checks the settings."""
+        if self.relaxation not in ("auto", *NAMES):
+            raise CmstError(f"unknown relaxation {self.relaxation!r}; choose from auto, {', '.join(NAMES)}")
+        if self.method not in METHODS:
+            raise CmstError(f"unknown method {self.method!r}; choose from {', '.join(METHODS)}")
+        iterations = None if self.iterations is None else whole_number("iterations", self.iterations, 1)
+        persistent = clock.limited or iterations is not None
+        return Effort(self.method, iterations, checked_seed(self.seed), persistent=persistent)
+
+    def models(self, network: Network, seconds: float) -> list[Model]:
+        if self.relaxation == "auto":
+            models = choose_models(network, seconds, self.cuts, self.connected)
+        else:
+            # Only a matrix has a kernel for spanning trees. The arborescence has the same limit.
+            directed = self.relaxation == "lg3" and self.method != "ascent" and network.size > SMALL_NODES
+            models = [build_model(network, self.relaxation, connected=self.connected or directed, cuts=self.cuts)]
+        if self.method == "momentum":
+            models = [model for model in models if model.kernel == "qarb"]
+            if not models:
+                raise NotApplicableError("the method momentum needs the relaxation qarb, and loads that suit it")
+        if self.method == "ascent" and models[0].subproblem is not Subproblem.SPANNING_TREE:
+            raise NotApplicableError("the method ascent needs the relaxation lg3 and symmetric costs")
+        return models
 
 
 @overload
@@ -60,13 +95,6 @@ def bound(  # type: ignore[misc]
     each instance. A callback that returns true ends that instance's run.
     """
     clock, engine = Clock(time_limit), backends.select(backend, threads)
-    if relaxation not in ("auto", *NAMES):
-        raise CmstError(f"unknown relaxation {relaxation!r}; choose from auto, {', '.join(NAMES)}")
-    if method not in METHODS:
-        raise CmstError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
-    if iterations is not None:
-        iterations = whole_number("iterations", iterations, 1)
-    effort = Effort(method, iterations, checked_seed(seed), persistent=clock.limited or iterations is not None)
     single = isinstance(instances, Instance)
     if not single and (isinstance(instances, str) or not np.iterable(instances)):
         raise CmstError(f"expected an Instance or a list of them, not {type(instances).__name__}")
@@ -74,37 +102,33 @@ def bound(  # type: ignore[misc]
     starts = [start] * len(listed) if single or start is None else list(start)
     if len(starts) != len(listed):
         raise CmstError(f"start has {len(starts)} entries for {len(listed)} instances")
+    settings, results = BoundSettings(relaxation, method, cuts, connected, iterations, seed), dict[int, Bound]()
+    for ended in bound_together(engine, listed, clock, settings, starts, callback):
+        results |= ended
+    return results[0] if single else [results[index] for index in range(len(listed))]
 
-    results: list[Bound] = []
-    for group in groups_in_memory(listed, engine):
-        share, runs, plans = clock.share(len(group) / (len(listed) - group.start)), [], []
-        seconds = share.remaining() / max(1, len(group) / engine.threads)
+
+def bound_together(
+    backend: Backend,
+    instances: Sequence[Instance],
+    clock: Clock,
+    settings: BoundSettings,
+    starts: Sequence[Any] | None = None,
+    callback: Callback | None = None,
+) -> Iterator[dict[int, Bound]]:
+    """Yields bounds by their places, as their runs end."""
+    effort = settings.effort(clock)
+    for group in groups_in_memory(instances, backend):
+        share, runs, plans = clock.share(len(group) / (len(instances) - group.start)), [], []
+        seconds = share.remaining() / max(1, len(group) / backend.threads)
+        each = replace(effort, threads=max(1, backend.threads // len(group)))
         for index in group:
-            network, given = Network(listed[index]), starts[index]
-            if relaxation == "auto":
-                models = choose_models(network, seconds, cuts, connected)
-            else:
-                # Only a matrix has a kernel for spanning trees. The arborescence has the same limit.
-                directed = relaxation == "lg3" and method != "ascent" and network.size > SMALL_NODES
-                models = [build_model(network, relaxation, connected=connected or directed, cuts=cuts)]
-            if method == "momentum":
-                models = [model for model in models if model.kernel == "qarb"]
-                if not models:
-                    raise NotApplicableError("the method momentum needs the relaxation qarb, and loads that suit it")
-            if method == "ascent" and models[0].subproblem is not Subproblem.SPANNING_TREE:
-                raise NotApplicableError("the method ascent needs the relaxation lg3 and symmetric costs")
-            runs.append(
-                Run(
-                    network,
-                    replace(effort, threads=max(1, engine.threads // len(group))),
-                    share,
-                    _reporter(callback, index),
-                )
-            )
+            network, given = Network(instances[index]), None if starts is None else starts[index]
+            models = settings.models(network, seconds)
+            runs.append(Run(network, each, share, _reporter(callback, index)))
             plans.append(Chain(runs[-1]).plan(models, None if given is None else _start(models, given)))
-        execute(engine, plans, share)
-        results += [_result(run, engine, clock) for run in runs]
-    return results[0] if single else results
+        for ended in as_they_end(backend, plans, share):
+            yield {group[place]: _result(runs[place], backend, clock) for place in ended}
 
 
 def working_bytes(instance: Instance) -> int:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -38,11 +38,21 @@ Plan = Generator[Request, None, None]
 
 
 def execute(backend: Backend, plans: Sequence[Plan], clock: Clock) -> None:
-    """Iterations wait until no plan wants anything else, so that their batches are as full as can be."""
-    waiting: list[tuple[Plan, Iterate]] = []
-    ready = list(plans)
+    for _ in as_they_end(backend, plans, clock):
+        pass
+
+
+def as_they_end(backend: Backend, plans: Sequence[Plan], clock: Clock) -> Iterator[list[int]]:
+    """Yields the places of the plans that have ended, a round at a time.
+
+    Iterations wait until no plan wants anything else, so that their batches are as full as can be.
+    """
+    waiting: list[tuple[int, Iterate]] = []
+    ready, ended = list(range(len(plans))), list[int]()
     while ready:
-        requests = [(plan, request) for plan in ready if (request := next(plan, None)) is not None]
+        asked = [(place, next(plans[place], None)) for place in ready]
+        requests = [(place, request) for place, request in asked if request is not None]
+        ended += [place for place, request in asked if request is None]
         if jobs := [request.run for _, request in requests if isinstance(request, OnHost)]:
             with kernel_time:
                 thread_map(lambda run: run(), jobs, backend.threads)
@@ -52,9 +62,12 @@ def execute(backend: Backend, plans: Sequence[Plan], clock: Clock) -> None:
             results = certify(backend, [request.dual for request in alike], cutoff=cutoff, clock=clock)
             for request, result in zip(alike, results, strict=True):
                 request.result = result
-        waiting += [(plan, request) for plan, request in requests if isinstance(request, Iterate)]
-        ready = [plan for plan, request in requests if not isinstance(request, Iterate)]
+        waiting += [(place, request) for place, request in requests if isinstance(request, Iterate)]
+        ready = [place for place, request in requests if not isinstance(request, Iterate)]
+        if not ready and ended:
+            yield ended
+            ended = []
         if not ready and waiting:
             reserve = max(request.reserve for _, request in waiting)
             run_round(backend, [request.dual for _, request in waiting], clock.before(reserve))
-            ready, waiting = [plan for plan, _ in waiting], []
+            ready, waiting = [place for place, _ in waiting], []

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import backends
 from ..backends.base import Backend
-from ..bounding.plans import execute
+from ..bounding.plans import as_they_end, execute
 from ..checking.tree import feasible_start
 from ..clock import Clock
 from ..instance import Instance
@@ -63,8 +63,8 @@ def solve_together(
 ) -> Iterator[dict[int, Solution]]:
     """Bounds the roots as one batch, which settles most small instances, and then searches the rest in turn."""
     searches = {place: Search(backend, instance, clock, settings) for place, instance in enumerate(instances)}
-    execute(backend, [search.root_plan() for search in searches.values()], clock)
-    yield {place: searches.pop(place).solution() for place in list(searches) if searches[place].status()}
+    for ended in as_they_end(backend, [search.root_plan() for search in searches.values()], clock):
+        yield {place: searches.pop(place).solution() for place in ended if searches[place].status()}
     for place in list(searches):
         search = searches.pop(place)
         search.branch()

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from . import backends
-from .backends.arrays import contiguous, device_of, empty_beside, to_host
+from .backends.arrays import adopted, contiguous, device_of, empty_beside, to_host
 from .backends.base import MOST_TASKS, Access, Backend, Piece, Processor
 from .backends.records import TREE_TASK
 from .errors import CmstError
@@ -28,15 +28,17 @@ def spanning_trees(
 ) -> Trees:
     """Minimum spanning trees of symmetric matrices [B, n, n], where inf is no edge.
 
-    float32 input is solved in float32, and any other in float64. CuPy arrays give CuPy arrays.
+    float32 input is solved in float32, and any other in float64. An array on a GPU gives CuPy arrays.
     `check=False` skips the search for NaN and asymmetry, whose results then mean nothing.
     """
     degree = whole_number("min_root_degree", min_root_degree, 0, 2**31 - 1)
+    weights = adopted("weights", weights)
     return solve_trees(backends.select(backend, threads, weights), "spanning_trees", weights, root, degree, bool(check))
 
 
 def arborescences(weights: Any, root: int = 0, *, backend: str = "auto", threads: int | None = None) -> Trees:
     """Minimum arborescences of matrices [B, n, n], where `weights[b, i, j]` is the arc from parent i to child j."""
+    weights = adopted("weights", weights)
     return solve_trees(backends.select(backend, threads, weights), "arborescences", weights, root, 0, True)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import backends
-from ..backends.arrays import contiguous, empty_beside, to_host
+from ..backends.arrays import adopted, contiguous, empty_beside, to_host
 from ..backends.base import MOST_TASKS, Access, Piece, Processor
 from ..backends.records import PROBLEM, problem_records
 from ..errors import CmstError
@@ -37,8 +37,9 @@ def evaluate(
     """Evaluates a relaxation at each row of `multipliers` [B, m]; None stands for one row of zeros.
 
     docs/relaxations.md gives each row's layout and signs. `cuts` replaces the relaxation's own,
-    usually by a `Bound`'s. CuPy arrays give CuPy arrays.
+    usually by a `Bound`'s. An array on a GPU gives CuPy arrays.
     """
+    multipliers = adopted("multipliers", multipliers)
     engine = backends.select(backend, threads, multipliers)
     model = build_model(Network(instance), relaxation, connected=connected)
     if model.network.has_matrix:

@@ -124,6 +124,28 @@ def test_device_arrays_stay_on_their_device_and_stream(emulate):
     assert sum(machine.uploads + machine.downloads) < 500  # task records and fault flags
 
 
+@pytest.mark.parametrize("protocol", ["dlpack", "interface"])
+def test_another_librarys_device_array_is_used_in_place_and_in_stream_order(emulate, protocol):
+    machine, told = emulate(devices=2), []
+    cupy, host = sys.modules["cupy"], np.random.default_rng(0).random((4, 40, 40))
+    with cupy.cuda.Device(1):
+        memory = cupy.asarray(host)
+    members = {
+        "dlpack": {
+            "__dlpack_device__": lambda _: (2, 1),
+            "__dlpack__": lambda _, stream: told.append(stream) or memory,
+        },
+        "interface": {"__cuda_array_interface__": {"stand-in": memory}},
+    }
+    machine.uploads.clear()
+    with cupy.cuda.Stream() as stream:
+        trees = cmst.arborescences(type("Tensor", (), members[protocol])())
+    assert sum(machine.uploads + machine.downloads) < 500
+    assert {(launch.device, launch.stream) for launch in machine.launches} == {(1, id(stream))}
+    assert told == [id(stream)] * (protocol == "dlpack")
+    assert np.array_equal(trees.cost.get(), cmst.arborescences(host, backend="cpu").cost)
+
+
 def test_out_of_memory_halves_the_batch(emulate):
     machine = emulate(largest_allocation=20_000)
     weights = np.random.default_rng(0).random((21, 20, 20))

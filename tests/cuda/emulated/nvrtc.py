@@ -1,12 +1,19 @@
 """Compiles the backend's source as CuPy would, with no device. Run this file to print the kernels' resources."""
 
+import ctypes
 import re
 import sys
 from functools import cache
+from importlib.metadata import distribution
 
 from cmst_gpu.backends import cuda_source
 
 ARCHITECTURES = ("sm_75", "sm_80", "sm_89", "sm_90", "sm_120")
+
+
+def _added_by_cupy(architecture):
+    """The last one is ours, for the report on resources."""
+    return "-ftz=true", f"-arch={architecture}", "--device-as-default-execution-space", "--ptxas-options=-v"
 
 
 def compile_source(source, architecture):
@@ -15,10 +22,26 @@ def compile_source(source, architecture):
     from cupy_backends.cuda.libs import nvrtc
 
     options = cupy._core.core.assemble_cupy_compiler_options(cuda_source.OPTIONS)
-    options += ("-ftz=true", f"-arch={architecture}", "--device-as-default-execution-space", "--ptxas-options=-v")
+    options += _added_by_cupy(architecture)
     program = cupy.cuda.compiler._NVRTCProgram(source, "kernels.cu", method="cubin")
     program.compile(options)
     return nvrtc.getPTX(program.ptr).decode(), nvrtc.getProgramLog(program.ptr)
+
+
+def log_of_nvrtc_12(source, architecture):
+    """CuPy for CUDA 13 cannot load it, so this calls the library itself. Returns the status and the log."""
+    folder = distribution("nvidia-cuda-nvrtc-cu12").locate_file("nvidia/cuda_nvrtc/lib")
+    for builtins in folder.glob("libnvrtc-builtins.so.12*"):
+        ctypes.CDLL(str(builtins))
+    library, program, size = ctypes.CDLL(str(folder / "libnvrtc.so.12")), ctypes.c_void_p(), ctypes.c_size_t()
+    options = [option.encode() for option in cuda_source.OPTIONS + _added_by_cupy(architecture)]
+    library.nvrtcCreateProgram(ctypes.byref(program), source.encode(), b"kernels.cu", 0, None, None)
+    status = library.nvrtcCompileProgram(program, len(options), (ctypes.c_char_p * len(options))(*options))
+    library.nvrtcGetProgramLogSize(program, ctypes.byref(size))
+    log = ctypes.create_string_buffer(size.value)
+    library.nvrtcGetProgramLog(program, log)
+    library.nvrtcDestroyProgram(ctypes.byref(program))
+    return status, log.value.decode()
 
 
 @cache

@@ -156,3 +156,13 @@ def test_the_main_job_on_public_files(run, data, tmp_path):
         (tmp_path / "tree.json").write_text(json.dumps(result))
         run(f"check {path} tree.json")
         run(f"plot {path} tree.json --out farm.png")
+
+
+@pytest.mark.parametrize("command", ["bound", "solve", "heuristic"])
+def test_only_what_is_stored_waits_for_a_fingerprint(command, tmp_path, monkeypatch):
+    cmst.write(cmst.generate(6, 3), tmp_path / "small.json")
+    taken = []
+    monkeypatch.setattr(cmst.Instance, "fingerprint", lambda _: taken.append(1) or "digest")
+    assert CliRunner().invoke(main, [command, str(tmp_path / "small.json")]).exit_code == 0 and not taken
+    stored = CliRunner().invoke(main, [command, str(tmp_path / "small.json"), "--json"]).stdout
+    assert json.loads(stored)["fingerprint"] == "digest"

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+import threading
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import click
+
+from ..formats.documents import document_of
+from ..instance import Instance
 
 _SHOWN = ("instance", "capacity", "status", "method", "relaxation", "lower_bound", "toth_vigo_bound", "upper_bound")
 _SHOWN_TOO = ("gap", "iterations", "nodes", "stop_reason", "seconds", "backend")
@@ -27,6 +31,20 @@ def print_fields(fields: Mapping[str, Any], as_json: bool) -> None:
     width = max(map(len, fields))
     for key, value in fields.items():
         click.echo(f"{key.replace('_', ' '):<{width}}  {_text(key, value)}")
+
+
+def documenter(instance: Instance, stored: bool) -> Callable[[Any], dict[str, Any]]:
+    """Call it before a run. What is `stored` needs a fingerprint, which can take seconds and so is made meanwhile."""
+    digesting = threading.Thread(target=instance.fingerprint, daemon=True)
+    if stored:
+        digesting.start()
+
+    def document(result: Any) -> dict[str, Any]:
+        if stored:
+            digesting.join()
+        return document_of(instance, result, fingerprint=stored)
+
+    return document
 
 
 def print_result(document: Mapping[str, Any], as_json: bool) -> None:

@@ -17,7 +17,7 @@ from ..bounding.elimination import eliminated_arcs
 from ..classical.toth_vigo import toth_vigo_bound
 from ..errors import CmstError, NotApplicableError
 from ..formats import read_document
-from ..formats.documents import RESULT, certificate_of, document_of, header, plain
+from ..formats.documents import RESULT, certificate_of, header, plain
 from ..formats.stored import check_writable, write_atomically
 from ..heuristics.methods import METHODS as HEURISTICS
 from ..heuristics.methods import heuristic
@@ -28,7 +28,7 @@ from ..progress import ProgressTable
 from ..search.expansion import DEFAULT_RULES
 from ..search.solve import solve
 from . import options
-from .output import print_fields, print_result, print_table
+from .output import documenter, print_fields, print_result, print_table
 
 
 @click.command("bound")
@@ -52,8 +52,9 @@ def bound_command(
         check_writable(certificate_path)
     if toth_vigo and given["relaxation"] == "auto":
         given["relaxation"] = "lg4-cuts"
+    document_for = documenter(instance, as_json or bool(certificate_path))
     result = bound(instance, callback=None if quiet else ProgressTable(), **given)
-    document = document_of(instance, result)
+    document = document_for(result)
     if certificate_path:
         write_atomically(certificate_path, (json.dumps(certificate_of(instance, result)) + "\n").encode())
     if toth_vigo:
@@ -84,13 +85,14 @@ def bound_command(
 def solve_command(method: str, start: str | None, as_json: bool, quiet: bool, **given: Any) -> None:
     """Search for a proven optimum."""
     instance = options.take_instance(given)
+    document_for = documenter(instance, as_json)
     if method == "search":
         result = solve(instance, start=_stored_tree(start), display=not quiet, **given)
     elif start or given["gap_limit"] or given["absolute_gap_limit"] or given["node_limit"]:
         raise CmstError(f"--method {method} takes a time limit, but no start and no other limit")
     else:
         result = solve_mip(instance, method, time_limit=given["time_limit"])
-    print_result(document_of(instance, result), as_json)
+    print_result(document_for(result), as_json)
 
 
 def _stored_tree(path: str | None) -> Any:
@@ -112,7 +114,8 @@ def heuristic_command(method: str, start: str | None, as_json: bool, **given: An
     instance = options.take_instance(given)
     given["start"] = _stored_tree(start)
     if method != "all":
-        print_result(document_of(instance, heuristic(instance, method, **given)), as_json)
+        document_for = documenter(instance, as_json)
+        print_result(document_for(heuristic(instance, method, **given)), as_json)
         return
     rows = [_attempt(instance, name, given) for name in HEURISTICS]
     best = min((row["upper_bound"] for row in rows if row.get("upper_bound") is not None), default=0)

@@ -55,12 +55,13 @@ def history_in(document: dict[str, Any]) -> list[Progress]:
         raise FormatError("`history` must list objects with seconds, lower_bound and upper_bound") from None
 
 
-def _about(instance: Instance) -> dict[str, Any]:
-    return {"instance": instance.name, "capacity": instance.capacity, "fingerprint": instance.fingerprint()}
+def _about(instance: Instance, fingerprint: bool = True) -> dict[str, Any]:
+    about = {"instance": instance.name, "capacity": instance.capacity}
+    return about | {"fingerprint": instance.fingerprint()} if fingerprint else about
 
 
 def document_of(
-    instance: Instance, result: Bound | Solution | HeuristicResult, *, history: bool = True
+    instance: Instance, result: Bound | Solution | HeuristicResult, *, history: bool = True, fingerprint: bool = True
 ) -> dict[str, Any]:
     fields = {key: plain(value) for key, value in vars(result).items() if history or key != "history"}
     if instance.ids is not None and (result.parent is None or len(result.parent) == instance.size):
@@ -68,7 +69,7 @@ def document_of(
         fields["edges"] = (
             None if result.parent is None else [list(edge) for edge in named_edges(instance, result.parent)]
         )
-    return header(RESULT) | _about(instance) | fields
+    return header(RESULT) | _about(instance, fingerprint) | fields
 
 
 def certificate_of(instance: Instance, bound: Bound) -> dict[str, Any]:

@@ -80,3 +80,10 @@ def test_a_cooling_whose_time_runs_out_at_once_leaves_no_overload(monkeypatch):
     monkeypatch.setattr(rewiring, "work_in_time", lambda *_: 1e6)
     *_, tree = rewiring.cooling(network, star(network), None, 1e6, 0, 1, Clock(0))
     assert is_feasible(network, tree) and network.tree_cost(tree) < network.tree_cost(star(network))
+
+
+def test_huge_branches_do_not_make_a_round_long():
+    network = Network(uniform(4000, 2000))
+    search = rewiring._rewirer(network, first_tree(network, 0, Clock()), None, 0)
+    moves = search.round(_native.Climate(temperature=0.3, stiffness=1, toll=np.inf, learning=0), 1, 1, 1, True)
+    assert 16 < moves < 50  # for each node; 8 with no visits

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _native
 from ..all_arcs import AllArcs
-from ..arrays import Floats, Ints, arc_keys
+from ..arrays import Floats, Ints
 from ..clock import Clock
 from ..cuts.primal import Primal
 from ..network import Network, gates_of
@@ -64,7 +64,8 @@ def cooling(
     best, clock = start, clock.share(1)
     done = progress = renewal = report = 0.0
     while True:
-        strict, renewing, began = progress >= course.strict_from or not overloading, done >= renewal, clock.elapsed()
+        strict = progress >= course.strict_from or not overloading
+        began, renewing = clock.elapsed(), done >= renewal
         if renewing:
             renewal += tuning.RENEWAL_WORK
         done += tuning.MOVE_WORK * search.round(course.climate(progress, strict), turns, regions, threads, renewing)
@@ -101,16 +102,21 @@ def _rewirer(network: Network, start: Ints, guide: Primal | None, seed: int) -> 
     )
 
 
-def _arc_costs(network: Network) -> _native.ArcCosts:
-    source, keys = AllArcs({}, {}), np.empty(0, np.int64)
+def _exceptions(network: Network, source: AllArcs) -> Ints:
+    """The keys of the arcs whose costs the source does not give: a graph's, and fixed ones between points."""
     if network.graph is not None:
-        keys = network.every_arc().keys
-    else:
-        source = network.all_arcs
-        if "barred" in source.arrays:
-            near = network.near_arcs
-            keys = np.append(source.arrays["barred"], near.keys[source.arrays["cost_limits"][near.heads] < 0])
-    heads, tails = np.divmod(np.sort(arc_keys(network.size, *np.divmod(keys, network.size)[::-1])), network.size)
+        return network.every_arc().keys
+    if "barred" not in source.arrays:
+        return np.empty(0, np.int64)
+    near = network.near_arcs
+    return np.append(source.arrays["barred"], near.keys[source.arrays["cost_limits"][near.heads] < 0])
+
+
+def _arc_costs(network: Network) -> _native.ArcCosts:
+    source = network.all_arcs if network.graph is None else AllArcs({}, {})
+    tails, heads = np.divmod(_exceptions(network, source), network.size)
+    order = np.lexsort((tails, heads))
+    tails, heads = tails[order], heads[order]
     starts = heads.searchsorted(np.arange(network.size + 1))
     listed = starts.astype(np.int32), tails.astype(np.int32), network.cost_of(tails, heads)
     # Moves are given up early on the ground that no arc costs less than 0.

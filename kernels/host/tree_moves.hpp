@@ -71,6 +71,7 @@ class RegionMoves {
         std::vector<int> heads;
         for (int node : members)
             if (nodes[node].arc_cost > LONG_ARC * scale) heads.push_back(node);
+        while (heads.size() > MOST_LONG_ARCS) heads[random.below(heads.size())] = heads.back(), heads.pop_back();
         std::vector<std::pair<double, int>> detours;
         for (int node : members) {
             detours.clear();
@@ -112,7 +113,8 @@ class RegionMoves {
 
     static constexpr int PARTNERS = RewiredTree::PARTNERS, TOLERANCES = 4096;
     static constexpr int NEW_GATE_EVERY = 16, LONG_SHOT_EVERY = 8, LONGEST_SEGMENT = 3;
-    static constexpr size_t PASSING_CHOICES = 4;
+    static constexpr int VISITS_PER_MOVE = 40;  // the most, over a sweep
+    static constexpr size_t PASSING_CHOICES = 4, MOST_LONG_ARCS = 400;
     static constexpr double LONG_ARC = 2;      // cost scales
     static constexpr double HOPELESS = 0.1;    // cost scales, which the second half of a trade seldom wins back
     static constexpr double INNER_HEAT = 0.3;  // within one branch, heat only wastes time
@@ -187,8 +189,12 @@ class RegionMoves {
             }
     }
 
+    // A move that is made takes time in the size of its branches, so among huge ones a sweep ends early.
     template <void (RegionMoves::*move)(int, int, double, Dice)> void sweep() {
-        for (int node : members) {
+        const size_t count = members.size(), first = size_t(random.below(count));
+        const int64_t most_visits = editor.visits + VISITS_PER_MOVE * int64_t(count);
+        for (size_t place = first; place < first + count && editor.visits < most_visits; ++place) {
+            const int node = members[place < count ? place : place - count];
             Dice dice{random.bits()};
             const int partner = partner_of(node, dice.roll(PARTNERS));
             const double tolerated = temperature * tolerances[dice.roll(TOLERANCES)];

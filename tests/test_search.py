@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -125,8 +126,16 @@ def test_a_limit_returns_a_tree_and_a_bound(options, status):
     assert result.gap <= options.get("gap_limit", np.inf)
 
 
+@pytest.fixture
+def hearing_ctrl_c():
+    """A shell starts its background jobs deaf to it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("delay", [0, 0.003, 0.02])
-def test_ctrl_c_returns_a_tree_and_a_bound(delay):
+def test_ctrl_c_returns_a_tree_and_a_bound(delay, hearing_ctrl_c):
     timer = threading.Timer(delay, _thread.interrupt_main)
 
     def arm(now):

@@ -252,7 +252,7 @@ def test_coincident_points_take_their_scale_from_the_next_clump():
 @pytest.mark.parametrize("seed", range(2 * len(METRICS)))
 def test_the_instant_bound_is_at_most_the_exact_value_of_its_multipliers(seed, monkeypatch):
     metric = list(METRICS)[seed % len(METRICS)]
-    instance = placed(metric, 3 * seed + seed // len(METRICS))
+    instance = replace(placed(metric, 3 * seed + seed // len(METRICS)), capacity=(6, 6, 90)[seed % 3])
     shrink(monkeypatch)
     passes, price = [], certify.price_all_arcs
     monkeypatch.setattr(certify, "price_all_arcs", lambda *given: passes.append(1) or price(*given))
@@ -262,3 +262,4 @@ def test_the_instant_bound_is_at_most_the_exact_value_of_its_multipliers(seed, m
     assert result.lower_bound <= exact_bound(instance, cmst.certificate(instance, result))
     if not passes:
         assert result.lower_bound >= gates @ instance.demands / instance.capacity - 2 * instance.size
+        assert result.lower_bound >= Network(instance).floor * (1 - 1e-9)

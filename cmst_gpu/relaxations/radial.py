@@ -17,17 +17,17 @@ FLOAT_SHORTCUT = 32
 
 
 def radial_bound(model: Model) -> Certified | None:
-    """At most LG_2's value at v = c(root, j) / C, or None where the triangle inequality is not known to hold.
+    """At most LG_2's value at v = c(root, j) / C or at 0, or None where the triangle inequality is not known to hold.
 
-    At those prices no gate pays less than 0, and no other arc less than c(i, j) + c(root, i) - c(root, j).
+    At the first prices no gate pays less than 0, and no other arc less than c(i, j) + c(root, i) - c(root, j).
     """
     network = model.network
     points, gates = network.points, network.gate_costs[1:]
     if points is None or points.hub is not None or METRICS[points.metric].radius or gates.max() == np.inf:
         return None
-    prices = gates / network.capacity
-    shortcut = (
-        ROUNDED_SHORTCUT * points.rounded + FLOAT_SHORTCUT * network.size * sys.float_info.epsilon * points.longest()
-    )
-    value = math.fsum((prices * network.demands[1:]).tolist()) - len(prices) * shortcut
-    return Certified(value, model, prices, model.initial_cuts, 0.0, None)
+    prices, terminals = gates / network.capacity, len(gates)
+    value = math.fsum((prices * network.demands[1:]).tolist()) - terminals * ROUNDED_SHORTCUT * points.rounded
+    if value < network.floor:  # with few branches, no prices do better: each terminal pays its cheapest arc
+        prices, value = np.zeros(terminals), network.floor
+    margin = terminals * FLOAT_SHORTCUT * network.size * sys.float_info.epsilon * points.longest()
+    return Certified(value - margin, model, prices, model.initial_cuts, 0.0, None)

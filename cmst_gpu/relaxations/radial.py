@@ -27,7 +27,7 @@ def radial_bound(model: Model) -> Certified | None:
         return None
     prices, terminals = gates / network.capacity, len(gates)
     value = math.fsum((prices * network.demands[1:]).tolist()) - terminals * ROUNDED_SHORTCUT * points.rounded
-    if value < network.floor:  # with few branches, no prices do better: each terminal pays its cheapest arc
+    if value < network.floor:  # as with few branches; at prices of 0 each terminal pays its cheapest arc
         prices, value = np.zeros(terminals), network.floor
     margin = terminals * FLOAT_SHORTCUT * network.size * sys.float_info.epsilon * points.longest()
     return Certified(value - margin, model, prices, model.initial_cuts, 0.0, None)

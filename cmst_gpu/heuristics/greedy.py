@@ -10,7 +10,7 @@ from ..clock import Clock
 from ..cuts.primal import Primal
 from ..network import Network
 from . import listed
-from .parts import compiled, penalty
+from .parts import compiled, root_costs
 from .tuning import ROUNDING_USE
 
 
@@ -35,21 +35,22 @@ def greedy_runs(
     return trees.reshape(runs, network.size).astype(np.int64)
 
 
-def root_costs(network: Network) -> Floats:
-    return np.minimum(network.gate_costs, penalty(network))
+def _weighted(network: Network, weights: Floats) -> Ints:
+    return greedy_runs(network, weights)[0] if network.has_matrix else listed.greedy(network, weights)
 
 
 def kruskal(network: Network) -> Ints:
-    return greedy_runs(network, np.zeros(network.size))[0]
+    return _weighted(network, np.zeros(network.size))
 
 
 def prim(network: Network) -> Ints:
+    if not network.has_matrix:
+        return listed.prim(network)
     return greedy_runs(network, np.zeros(network.size), from_root=True)[0]
 
 
 def esau_williams(network: Network) -> Ints:
-    """With no matrix, over the arcs between near neighbours."""
-    return greedy_runs(network, root_costs(network))[0] if network.has_matrix else listed.savings(network)
+    return _weighted(network, root_costs(network))
 
 
 def first_tree(network: Network, seed: int, clock: Clock) -> Ints:
@@ -61,8 +62,8 @@ def first_tree(network: Network, seed: int, clock: Clock) -> Ints:
 
 def unified(network: Network, alpha: float, beta: float) -> Ints:
     """A node weighs alpha * (beta * its root arc + (1 - beta) * its cheapest arc)."""
-    nearest = np.minimum(network.costs.min(axis=1), penalty(network))
-    return greedy_runs(network, alpha * (beta * root_costs(network) + (1 - beta) * nearest))[0]
+    nearest = np.append(0, network.cheapest_arcs)
+    return _weighted(network, alpha * (beta * root_costs(network) + (1 - beta) * nearest))
 
 
 def rounded(network: Network, primal: Primal) -> Ints:
@@ -77,6 +78,6 @@ def rounded(network: Network, primal: Primal) -> Ints:
     use = np.bincount(index, primal.weights[inner], len(pairs))
     order = np.argsort(-use, kind="stable")[: int((use > ROUNDING_USE).sum())]
     if not network.has_matrix:
-        return listed.savings(network, pairs[order])
+        return listed.greedy(network, root_costs(network), pairs[order])
     arcs = np.stack(np.divmod(pairs[order], size), axis=1)
     return greedy_runs(network, root_costs(network), required=arcs[None])[0]

@@ -8,26 +8,47 @@ import numpy as np
 
 from .. import _native
 from ..arcs import Arcs
-from ..arrays import Ints, runs
+from ..arrays import Floats, Ints, arc_keys, runs
 from ..clock import Clock
 from ..network import Network
-from .parts import penalty
-from .tuning import RELIEF_WORK, RELIEF_WORK_PER_CELL, SLICE_WORK
+from .parts import root_costs
+from .tuning import RELIEF_WORK, RELIEF_WORK_PER_CELL, ROW_REACH, SLICE_WORK
+
+NO_KEYS = np.empty(0, np.int64)
 
 
 def _compiled(network: Network, inner: Arcs) -> Any:
-    gates = np.minimum(network.gate_costs, penalty(network))
+    gates = root_costs(network)
     return inner.tails, inner.heads, inner.costs, gates, network.demands, network.capacity, network.symmetric
 
 
-def savings(network: Network, required_keys: Ints | None = None) -> Ints:
-    """Esau-Williams, after the required arcs between terminals in their order."""
-    arcs, required = network.near_arcs, np.empty(0, np.int64) if required_keys is None else required_keys
-    if len(required):
-        arcs = network.listed(np.concatenate((arcs.keys, required)))
-    inner = arcs.only(arcs.tails > 0)
-    places, listed = inner.places(*np.divmod(required, network.size))
-    return _native.listed_savings(_compiled(network, inner), places[listed].astype(np.int32)).astype(np.int64)
+def _inner(arcs: Arcs) -> Arcs:
+    return arcs.only(arcs.tails > 0)
+
+
+def greedy(network: Network, weights: Floats, required_keys: Ints = NO_KEYS) -> Ints:
+    """The unified algorithm, after the required arcs between terminals in their order."""
+    arcs = network.near_arcs
+    inner = _inner(network.listed(np.concatenate((arcs.keys, required_keys))) if len(required_keys) else arcs)
+    places, listed = inner.places(*np.divmod(required_keys, network.size))
+    return _native.listed_greedy(_compiled(network, inner), weights, places[listed].astype(np.int32)).astype(np.int64)
+
+
+def prim(network: Network) -> Ints:
+    return _native.listed_prim(_compiled(network, _inner(network.near_arcs))).astype(np.int64)
+
+
+def span_row(network: Network, order: Ints, labels: Ints) -> Ints:
+    """Kruskal's tree on each part, from the near arcs inside it and those between close places of the row."""
+    keys = [network.near_arcs.keys]
+    for row in (order, order[np.lexsort((network.gate_costs[order], labels[order]))]):
+        for step in range(1, ROW_REACH + 1):
+            keys += [arc_keys(network.size, row[:-step], row[step:]), arc_keys(network.size, row[step:], row[:-step])]
+    pairs = np.concatenate(keys)
+    tails, heads = np.divmod(pairs, network.size)
+    inner = network.listed(pairs[(tails > 0) & (labels[tails] == labels[heads])])
+    weights = np.zeros(network.size)
+    return _native.listed_greedy(_compiled(network, inner), weights, np.empty(0, np.int32)).astype(np.int64)
 
 
 def _breadth_first(arcs: Arcs) -> Ints | None:
@@ -47,7 +68,7 @@ def balanced(network: Network, seed: int, clock: Clock) -> Ints | None:
     start = _breadth_first(arcs)
     if start is None or arcs.tail_starts[1] < network.min_gates:
         return None
-    relief = _native.Relief(_compiled(network, arcs.only(arcs.tails > 0)), start.astype(np.int32), seed)
+    relief = _native.Relief(_compiled(network, _inner(arcs)), start.astype(np.int32), seed)
     work = min(RELIEF_WORK_PER_CELL * network.size**2, RELIEF_WORK)
     for _ in range(int(np.ceil(work / SLICE_WORK))):
         if relief.run(min(work, SLICE_WORK)):

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import backends
-from ..arrays import Ints
 from ..checking.tree import feasible_start
 from ..clock import Clock
 from ..errors import CmstError
@@ -17,24 +14,25 @@ from ..network import Network
 from ..results import Bound, HeuristicResult
 from . import auto, exchanges, greedy, lagrangian, savings, second_order, sequences, tabu
 from .context import Context
+from .districts import Method, by_districts
 from .parts import Incumbent
 
-METHODS: dict[str, Callable[[Context], Ints]] = {
+METHODS: dict[str, Method] = {
     "auto": auto.auto,
     "kruskal": lambda context: greedy.kruskal(context.network),
     "prim": lambda context: greedy.prim(context.network),
     "esau-williams": lambda context: greedy.esau_williams(context.network),
     "unified": lambda context: greedy.unified(context.network, context.alpha, context.beta),
     "sweep": sequences.sweep,
-    "inhibit": second_order.inhibit,
-    "join": second_order.join,
-    "second-order": second_order.second_order,
-    "exchange": exchanges.exchange,
-    "parallel-savings": savings.parallel_savings,
+    "inhibit": by_districts(second_order.inhibit),
+    "join": by_districts(second_order.join),
+    "second-order": by_districts(second_order.second_order),
+    "exchange": by_districts(exchanges.exchange),
+    "parallel-savings": by_districts(savings.parallel_savings),
     "tour-iterated": sequences.tour_iterated,
     "tour-optimal": sequences.tour_optimal,
-    "lagrangian": lagrangian.lagrangian,
-    "tabu": tabu.tabu,
+    "lagrangian": by_districts(lagrangian.lagrangian),
+    "tabu": by_districts(tabu.tabu, endless=True),
 }
 
 

@@ -16,6 +16,10 @@ def penalty(network: Network) -> float:
     return network.largest_cost + 2 * (network.beyond_any_tree - network.floor)
 
 
+def root_costs(network: Network) -> Floats:
+    return np.minimum(network.gate_costs, penalty(network))
+
+
 def compiled(network: Network, costs: Floats | None = None) -> _native.Network:
     matrix = network.padded_costs if costs is None else np.ascontiguousarray(costs)
     return _native.Network(matrix, network.demands, network.capacity, network.symmetric, penalty(network))

@@ -9,8 +9,8 @@ import numpy as np
 from ..arrays import Ints
 from ..backends.base import thread_map
 from .context import Context
-from .greedy import esau_williams, greedy_runs, root_costs
-from .parts import cheapest, penalised_cost, spanning_tree
+from .greedy import esau_williams, greedy_runs
+from .parts import cheapest, penalised_cost, root_costs, spanning_tree
 
 MOST_PAIRED = 40  # beyond this many arcs, only those that did best alone are tried in pairs
 

@@ -9,8 +9,12 @@ import numpy as np
 from ..arrays import Ints
 from ..errors import NotApplicableError
 from ..network import Network
+from ..relaxations import build_model
+from ..relaxations.certify import certify
+from ..relaxations.dual import Dual
 from .context import Context
-from .parts import cheapest, penalty, preorder, span, spanning_tree
+from .listed import span_row
+from .parts import cheapest, penalty, preorder, root_costs, span, spanning_tree, star
 
 
 def _reach(network: Network, order: Ints) -> Ints:
@@ -22,7 +26,7 @@ def _reach(network: Network, order: Ints) -> Ints:
 def _tree(network: Network, order: Ints, starts: Iterable[int]) -> Ints:
     labels = np.zeros(network.size, np.int64)
     labels[order] = np.isin(np.arange(len(order)), list(starts)).cumsum()
-    return span(network, labels)
+    return span(network, labels) if network.has_matrix else span_row(network, order, labels)
 
 
 def _filled(network: Network, order: Ints, first: int) -> Ints:
@@ -44,27 +48,31 @@ def sweep(context: Context) -> Ints:
         raise NotApplicableError("sweep needs coordinates, and this instance has only a matrix")
     points = network.instance.points[network.original]
     order = 1 + np.argsort(np.arctan2(*(points[1:, 1::-1] - points[0, 1::-1]).T), kind="stable")
-    return cheapest(network, (_filled(network, np.roll(order, -turn), 0) for turn in _in_time(context, len(order))))
+    # Among very many branches, a later start mostly repeats the cuts of an earlier one.
+    turns = _in_time(context, len(order) if network.has_matrix else int(_reach(network, order)[0]))
+    return cheapest(network, (_filled(network, np.roll(order, -turn), 0) for turn in turns))
 
 
-def _tour(network: Network) -> Ints:
+def _tour(context: Context) -> Ints:
     """A walk around the spanning tree, which on metric costs is within twice the best tour."""
-    return preorder(spanning_tree(network))[0]
+    network = context.network
+    if network.has_matrix:
+        return preorder(spanning_tree(network))[0]
+    tree = certify(context.backend, [Dual(build_model(network, "mst"))])[0].parent
+    return preorder(star(network) if tree is None else tree)[0]
 
 
 def tour_iterated(context: Context) -> Ints:
     """Altinkemer and Gavish (1988): tries each length for the first branch. Within 3 - 2/C for unit demands."""
-    network, order = context.network, _tour(context.network)
+    network, order = context.network, _tour(context)
     lengths = _in_time(context, int(_reach(network, order)[0]))
     return cheapest(network, (_filled(network, order, length + 1) for length in lengths))
 
 
 def tour_optimal(context: Context) -> Ints:
     """Altinkemer and Gavish (1988): the best cuts of the tour, by a shortest path. Within 4 - 4/C."""
-    network, order = context.network, _tour(context.network)
-    gates, links = (
-        np.minimum(costs, penalty(network)) for costs in (network.costs[order, 0], network.costs[order[1:], order[:-1]])
-    )
+    network, order = context.network, _tour(context)
+    gates, links = root_costs(network)[order], np.minimum(network.cost_of(order[:-1], order[1:]), penalty(network))
     along = np.concatenate(([0], links.cumsum()))
     best, cut = np.append(0, np.full(len(order), np.inf)), np.zeros(len(order) + 1, np.int64)
     for start, end in enumerate(_reach(network, order)):

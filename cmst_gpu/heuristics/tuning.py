@@ -36,3 +36,7 @@ GUIDE_ITERATIONS, GUIDE_STEP = 200, 0.1
 
 ROUNDING_USE = 0.3  # the least use of an edge that rounding keeps
 RELIEF_WORK_PER_CELL, RELIEF_WORK = 2e3, 2e9
+
+# The classical methods where there is no matrix.
+ROW_REACH = 4  # the places on either side of a node in a row that it may hang on
+DISTRICT_NODES = 200  # a district grows to this, or to two branches

@@ -203,9 +203,10 @@ NB_MODULE(_native, module) {
              nb::arg("most_nodes"), nb::arg("short_demand"), nb::arg("long_demand"), nb::arg("revisit_every"),
              nb::arg("count"), nb::arg("least"), nb::arg("size_bias"), nb::arg("districts"), nb::arg("threads"));
     module.def("separate_sets", separate_sets);
-    module.def("listed_savings", [](Listed network, Input<int, 1> required) {
-        return to_array(ListedSavings(listed_network(network)).run(required.data(), required.size()));
+    module.def("listed_greedy", [](Listed network, Input<double, 1> weights, Input<int, 1> required) {
+        return to_array(ListedGreedy(listed_network(network), weights.data()).run(required.data(), required.size()));
     });
+    module.def("listed_prim", [](Listed network) { return to_array(listed_prim(listed_network(network))); });
     nb::class_<Relief>(module, "Relief")
         .def(
             "__init__",

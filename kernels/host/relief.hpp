@@ -2,7 +2,7 @@
 #pragma once
 #include <cmath>
 
-#include "listed_savings.hpp"
+#include "listed_greedy.hpp"
 #include "random.hpp"
 
 class Relief {

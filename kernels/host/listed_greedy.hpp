@@ -1,9 +1,10 @@
-// Esau-Williams on an arc list, in O(m log m), for instances too large for a matrix.
+// The methods of greedy.hpp on an arc list, in O(m log m), for instances too large for a matrix.
 #pragma once
 #include <algorithm>
 #include <cstdint>
 #include <numeric>
 #include <queue>
+#include <tuple>
 #include <vector>
 
 #include "arc_lists.hpp"
@@ -19,12 +20,14 @@ struct ListedNetwork {
     bool symmetric;
 };
 
-class ListedSavings {
+// Keeps adding the arc that saves most: its component's weight, less its cost.
+class ListedGreedy {
   public:
-    explicit ListedSavings(const ListedNetwork& given)
+    ListedGreedy(const ListedNetwork& given, const double* weights)
         : network(given),
           leader(given.size),
-          gate(given.size),
+          rooted(given.size),
+          weight(weights, weights + given.size),
           load(given.demands, given.demands + given.size),
           parent(given.size) {
         std::iota(leader.begin(), leader.end(), 0);
@@ -43,10 +46,15 @@ class ListedSavings {
         Grouped options = group_by(owners.data(), owners.size(), network.size);
         for (int& arc : options.items) arc -= size_t(arc) < count ? 0 : int(count);
         std::vector<int> next(options.starts);
-        const auto saving_of = [&](int node) {
+        // The node's best arc, or -1 for the root's.
+        const auto best_arc = [&](int node) {
             while (next[node] < options.starts[node + 1] && !allowed(options.items[next[node]])) ++next[node];
-            return next[node] < options.starts[node + 1] ? gate_cost(node) - network.costs[options.items[next[node]]]
-                                                         : 0;
+            const int arc = next[node] < options.starts[node + 1] ? options.items[next[node]] : -1;
+            return arc >= 0 && network.costs[arc] < network.gate_costs[node] ? arc : -1;
+        };
+        const auto saving_of = [&](int node) {
+            const int arc = best_arc(node);
+            return weight[find(node)] - (arc < 0 ? network.gate_costs[node] : network.costs[arc]);
         };
         const auto cheaper = [&](int a, int b) {
             return std::pair(network.costs[a], a) < std::pair(network.costs[b], b);
@@ -60,8 +68,12 @@ class ListedSavings {
         while (!queue.empty()) {
             const auto [offered, node] = queue.top();
             queue.pop();
-            if (offered > 0 && saving_of(node) == offered) join(options.items[next[node]]);
-            if (const double saving = saving_of(node); saving > 0) queue.push({saving, node});
+            if (!needs_arc(node)) continue;
+            if (saving_of(node) == offered) {
+                if (const int arc = best_arc(node); arc >= 0) join(arc);
+                else rooted[find(node)] = true, gate[find(node)] = node;
+            }
+            if (needs_arc(node)) queue.push({saving_of(node), node});
         }
         return network.symmetric ? oriented() : parent;
     }
@@ -70,6 +82,8 @@ class ListedSavings {
     using Offer = std::pair<double, int>;
     ListedNetwork network;
     std::vector<int> leader, gate;
+    std::vector<char> rooted;
+    std::vector<double> weight;
     std::vector<int64_t> load;
     std::vector<int> parent, ends;
 
@@ -78,9 +92,9 @@ class ListedSavings {
         return node;
     }
 
-    double gate_cost(int node) { return network.gate_costs[gate[find(node)]]; }
+    // A directed component cannot be turned around, so only its top node takes an arc.
+    bool needs_arc(int node) { return !rooted[find(node)] && (network.symmetric || gate[find(node)] == node); }
 
-    // A directed branch cannot be turned around, so only its gate takes an arc.
     bool allowed(int arc) {
         const int from = find(network.tails[arc]), to = find(network.heads[arc]);
         return from != to && load[from] + load[to] <= network.capacity &&
@@ -89,7 +103,8 @@ class ListedSavings {
 
     void join(int arc) {
         const int tail = network.tails[arc], head = network.heads[arc], from = find(tail), to = find(head);
-        if (network.symmetric && gate_cost(head) < gate_cost(tail)) gate[from] = gate[to];
+        if (network.symmetric) weight[from] = std::min(weight[from], weight[to]);
+        if (rooted[to]) rooted[from] = true, gate[from] = gate[to];
         load[from] += load[to], leader[to] = from, parent[head] = tail;
         ends.insert(ends.end(), {tail, head});
     }
@@ -109,3 +124,21 @@ class ListedSavings {
         return parent;
     }
 };
+
+// Prim's algorithm under the capacity. The arcs must be sorted by tail.
+inline std::vector<int> listed_prim(const ListedNetwork& network) {
+    std::vector<int> parent(network.size, -1), gate(network.size);
+    std::vector<int64_t> load(network.size);
+    std::priority_queue<std::tuple<double, int, int>> queue;  // the negated cost, the head and the tail
+    for (int node = 1; node < network.size; ++node) queue.push({-network.gate_costs[node], node, 0});
+    while (!queue.empty()) {
+        const int head = std::get<1>(queue.top()), tail = std::get<2>(queue.top()), branch = tail ? gate[tail] : head;
+        queue.pop();
+        if (parent[head] >= 0 || (tail && load[branch] + network.demands[head] > network.capacity)) continue;
+        parent[head] = tail, gate[head] = branch, load[branch] += network.demands[head];
+        const auto [first, last] = std::equal_range(network.tails, network.tails + network.arc_count, head);
+        for (auto arc = first - network.tails; arc < last - network.tails; ++arc)
+            queue.push({-network.costs[arc], network.heads[arc], head});
+    }
+    return parent;
+}

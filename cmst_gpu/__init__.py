@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .batch.runner import BatchSummary, run_batch
     from .bounding.bound import bound
     from .bounding.certificate import certificate
-    from .bounding.elimination import eliminated_arcs
+    from .bounding.elimination import eliminated_arcs, remaining_arcs
     from .checking.check import Verdict, check
     from .classical.chandy_lo import chandy_lo
     from .classical.toth_vigo import toth_vigo_bound
@@ -39,7 +39,7 @@ __all__ = [
     "Instance", "NotApplicableError", "Progress", "Solution", "Status", "Trees", "Verdict", "__version__",
     "arborescences", "bound", "certificate", "chandy_lo", "check", "eliminated_arcs", "evaluate", "export",
     "from_networkx", "from_sparse", "generate", "heuristic", "named_edges", "plot_history", "plot_tree", "read",
-    "run_batch", "solve", "solve_mip", "spanning_trees", "toth_vigo_bound", "write",
+    "remaining_arcs", "run_batch", "solve", "solve_mip", "spanning_trees", "toth_vigo_bound", "write",
 ]  # fmt: skip
 
 

@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from .. import backends
-from ..arrays import Flags
+from ..arrays import Flags, Ints
 from ..clock import Clock
-from ..errors import CmstError
+from ..costs.base import MAX_MATRIX_NODES
+from ..errors import CmstError, NotApplicableError
 from ..instance import Instance, checked_seed
 from ..network import Network
 from ..relaxations import build_model
@@ -34,20 +35,41 @@ def eliminated_arcs(
 ) -> Flags:
     """A mask [parent, child] of the arcs that are in no feasible tree cheaper than the given cost.
 
-    To keep the trees of exactly a known cost, pass a little more than it.
+    To keep the trees of exactly a known cost, pass a little more than it. `remaining_arcs` needs no mask.
     """
+    if isinstance(instance, Instance) and instance.size > MAX_MATRIX_NODES:
+        raise NotApplicableError(f"a mask of all arcs has a limit of {MAX_MATRIX_NODES:,} nodes; use remaining_arcs")
+    arcs = remaining_arcs(instance, cheaper_than, time_limit=time_limit, seed=seed, backend=backend, threads=threads)
+    useless = np.ones((instance.size, instance.size), bool)
+    useless[tuple(arcs.T)] = False
+    return useless
+
+
+def remaining_arcs(
+    instance: Instance,
+    cheaper_than: float,
+    *,
+    time_limit: float | None = None,
+    seed: int = 0,
+    backend: str = "auto",
+    threads: int | None = None,
+) -> Ints:
+    """The arcs that `eliminated_arcs` leaves, as rows of (parent, child). Memory grows with the allowed arcs."""
     clock, engine, network = Clock(time_limit), backends.select(backend, threads), Network(instance)
     if not isinstance(cheaper_than, int | float | np.number) or math.isnan(cheaper_than):
         raise CmstError(f"cheaper_than must be a cost, not {cheaper_than!r}")
+    if network.arc_count > MAX_MATRIX_NODES**2:
+        raise NotApplicableError(f"elimination lists every arc, so points have a limit of {MAX_MATRIX_NODES:,} nodes")
     cutoff = float(np.clip(cheaper_than, network.floor - network.cost_scale - 1, network.beyond_any_tree))
     cutoff = math.ceil(cutoff) - 1 if network.integral else cutoff
     # The usual reduction keeps one optimum, where this must keep every tree.
     models = [model for model in choose_models(network, clock.limit) if model.listable]
     models = [model.on_lists(reduced=False) for model in models or [build_model(network, "lg4", cuts=["bin-packing"])]]
     run = Run(network, Effort(seed=checked_seed(seed), threads=engine.threads), clock, lambda _: False)
-    useless = np.ones(instance.costs.shape, bool)
+    remaining = np.empty((0, 2), np.int64)
 
     def plan() -> Plan:
+        nonlocal remaining
         yield from Chain(run).plan(models)
         dual = run.dual or Dual(build_model(network, "mst"))
         dual.model = dual.model.on_lists(reduced=False)
@@ -63,7 +85,7 @@ def eliminated_arcs(
             if clock.expired():
                 break
         arcs = dual.listed_arcs()
-        useless[network.original[arcs.tails], network.original[arcs.heads]] = False
+        remaining = network.original[np.stack((arcs.tails, arcs.heads), axis=1)]
 
     execute(engine, [plan()], clock)
-    return useless
+    return remaining

@@ -8,12 +8,14 @@ from dataclasses import asdict
 from typing import Any
 
 import click
+import numpy as np
 
+from ..arrays import Ints, arc_keys
 from ..batch.jobs import TASKS
 from ..batch.runner import BatchSummary, run_batch
 from ..bounding.bound import METHODS as DUAL_METHODS
 from ..bounding.bound import bound
-from ..bounding.elimination import eliminated_arcs
+from ..bounding.elimination import remaining_arcs
 from ..classical.toth_vigo import toth_vigo_bound
 from ..errors import CmstError, NotApplicableError
 from ..formats import read_document
@@ -24,6 +26,7 @@ from ..heuristics.methods import heuristic
 from ..instance import Instance
 from ..mip.exact import METHODS as MIP_METHODS
 from ..mip.exact import solve_mip
+from ..network import Network
 from ..progress import ProgressTable
 from ..search.expansion import DEFAULT_RULES
 from ..search.solve import solve
@@ -61,11 +64,16 @@ def bound_command(
         document["toth_vigo_bound"] = plain(toth_vigo_bound(instance, result))
     if cheaper_than is not None:
         shared = {key: given[key] for key in ("time_limit", "seed", "backend", "threads")}
-        mask = eliminated_arcs(instance, cheaper_than, **shared) & (instance.costs < float("inf"))
-        arcs = zip(*(ends.tolist() for ends in mask.nonzero()), strict=True)
-        document["eliminated_arcs"] = [arc for arc in arcs if arc[0] != arc[1] != instance.root]
+        document["eliminated_arcs"] = _allowed_but(instance, remaining_arcs(instance, cheaper_than, **shared))
         click.echo(f"{len(document['eliminated_arcs'])} arcs eliminated; --json lists them", err=True)
     print_result(document, as_json)
+
+
+def _allowed_but(instance: Instance, arcs: Ints) -> list[list[int]]:
+    network = Network(instance)
+    every = network.every_arc()
+    keys = arc_keys(instance.size, network.original[every.tails], network.original[every.heads])
+    return np.stack(np.divmod(np.setdiff1d(keys, arc_keys(instance.size, *arcs.T)), instance.size), axis=1).tolist()
 
 
 @click.command("solve")

@@ -1,5 +1,7 @@
 """The kinds of array that the package passes around."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,7 +12,7 @@ Flags = NDArray[np.bool_]
 Words = NDArray[np.uint64]  # of bits, the lowest first
 
 
-def places_in(ordered: Ints, wanted: Ints) -> tuple[Ints, Flags]:
+def places_in(ordered: Ints | Indices, wanted: Ints) -> tuple[Ints, Flags]:
     """Where each wanted key stands in a sorted array, and whether it is there at all."""
     if not len(ordered):
         return np.zeros(np.shape(wanted), np.int64), np.zeros(np.shape(wanted), bool)
@@ -18,7 +20,7 @@ def places_in(ordered: Ints, wanted: Ints) -> tuple[Ints, Flags]:
     return places, ordered[places] == wanted
 
 
-def runs(starts: Ints, lengths: Ints) -> Ints:
+def runs(starts: Ints | Indices, lengths: Ints | Indices) -> Ints:
     """The ranges of these lengths from these starts, one after another."""
     return np.arange(lengths.sum()) + (starts + lengths - lengths.cumsum()).repeat(lengths)
 
@@ -30,7 +32,7 @@ def firsts(ordered: Ints) -> Flags:
     return flags
 
 
-def distinct(keys: Ints) -> Ints:
+def distinct(keys: NDArray[Any]) -> NDArray[Any]:
     """Sorted. Much faster than `np.unique` on keys that come in a few sorted runs."""
     ordered = np.sort(keys, kind="stable")
     return ordered[firsts(ordered)]

@@ -198,6 +198,11 @@ class Network:
     def unit_demands(self) -> bool:
         return bool((self.demands[1:] == 1).all())
 
+    @cached_property
+    def by_falling_demand(self) -> Ints:
+        """The terminals, with equals in their own order."""
+        return 1 + np.argsort(-self.demands[1:], kind="stable")
+
     def _cheapest_into(self, heads: Ints) -> Floats:
         """[head, rank]"""
         if self.has_matrix:

@@ -15,7 +15,6 @@ from ._version import __version__
 from .backends.base import Backend, Processor
 from .backends.cpu import CpuBackend
 from .clock import Clock
-from .cuts.families import kind_counts
 from .generator import generate
 from .instance import Instance
 from .network import BOXED_NODES, Network
@@ -93,9 +92,8 @@ def _relaxation(name: str, dtype: str, sizes: Sequence[int], iterations: int, ba
     run_round(backend, duals, Clock())
     results: list[Any] = []
     if options.listed:
-        searched = [dual for dual in duals if not kind_counts(dual.cuts)[2]]
         results += [
-            *price_all_arcs(backend, searched, None).values(),
+            *price_all_arcs(backend, duals, None).values(),
             *(dual.core and dual.core.keys for dual in duals),
         ]
     certified = certify(backend, duals)

@@ -50,8 +50,11 @@ struct Problem {
     const int* holder_starts;
     const int* holders;  // by node, the set cuts that hold it
     const int* crossing_starts;
-    const int* crossings;       // by arc, the set cuts that it enters, and then the extended ones that it leaves
-    const double* cut_weights;  // [weighted cut][WeightRow][node]
+    const int* crossings;      // by arc, the set cuts that it enters, and then the extended ones that it leaves
+    const int64* cut_weights;  // [weighted cut][WeightColumn]
+    const int* weigher_starts;
+    const int* weighers;  // by node, the weighted cuts that hold it, counted from 0
+    const int64* true_demands;
 
     // Evaluation only.
     double* value;  // the bound, less its rounding margin; then the price of the root's total load
@@ -77,9 +80,8 @@ struct Problem {
     double stretch;
     double shift;
     const double* cost_limits;  // by head: arcs at least this dear do not count
-    const int64* true_demands;
-    int64 pair_limit;     // on the true demands of an arc's two ends
-    const int64* barred;  // sorted, as tail * size + head
+    int64 pair_limit;           // on the true demands of an arc's two ends
+    const int64* barred;        // sorted, as tail * size + head
     int64 barred_count;
 
     // Dual loop only.
@@ -112,7 +114,8 @@ enum StateRow { POINT, DIRECTION, SPREAD };
 // A cut reads sense * (left side - rhs) / scale >= 0.
 enum CutColumn { FAMILY, FIRST, SECOND, SENSE, RHS, SCALE, COUNTED, CUT_COLUMNS };
 enum CountedArcs { ROOT_ARCS = 1, INNER_ARCS = 2 };
-enum WeightRow { BY_TAIL, BY_HEAD, IS_MEMBER, WEIGHT_ROWS };
+// The fields of `Weights` in cmst_gpu/cuts/family.py.
+enum WeightColumn { INSIDE, FROM_ROOT, LIGHT, HEAVY, HEAVY_ABOVE, LIFTED, PER_DEMAND, BOTH_WAYS, WEIGHT_COLUMNS };
 constexpr int USE_UNIT = 256;
 
 }  // namespace CMST_TARGET

@@ -14,15 +14,42 @@ from cmst_gpu.network import Network
 from cmst_gpu.relaxations.model import exact_loads
 
 
-def left_sides(family, cut, row, tails, loads):
+def weights_by_definition(name, network, cut):
+    """[tail, head], from the table in docs/methods.md."""
+    demands, capacity, inside = network.demands, network.capacity, np.isin(np.arange(network.size), cut.nodes)
+    root, room = np.arange(network.size) == 0, capacity - demands[inside].sum()
+    others = ~inside & ~root
+    within = np.outer(inside, inside).astype(int)
+
+    def edges(by_outer_end):
+        return np.outer(by_outer_end * others, inside) + np.outer(inside, by_outer_end * others)
+
+    if name == "hall-star":
+        group = demands * cut.first > room
+        if cut.second:
+            group[sorted(range(1, network.size), key=lambda node: -demands[node])[cut.second - 1]] = True
+        return edges(group.astype(int))
+    return {
+        "malik-yu-2": within - np.outer(root, inside),
+        "malik-yu-3": max(1, others.sum()) * within + edges(1),
+        "hall-multistar": capacity * within + edges(demands),
+        "hall-root-cutset": within - np.outer(~inside & (demands <= room), inside),
+    }[name]
+
+
+def left_sides(network, family, cut, row, tails, loads):
     """For many trees at once, from the definitions in docs/relaxations.md."""
-    head_in, tail_in = cut.members[1:], cut.members[tails]
+    members = np.isin(np.arange(network.size), cut.nodes)
+    head_in, tail_in = members[1:], members[tails]
     if family.kind is Kind.LOAD:
         return ((cut.first <= loads) & (loads <= cut.second) & np.where(tails == 0, row.root_arcs, row.inner_arcs)).sum(
             axis=1
         )
     if family.kind is Kind.WEIGHTED:
-        return (row.by_tail[tails] * head_in + row.by_head[1:] * tail_in).sum(axis=1)
+        weights, ends = weights_by_definition(family.name, network, cut), np.indices((network.size,) * 2)
+        is_arc = (ends[0] != ends[1]) & (ends[1] > 0)
+        assert (row.weights.on_arcs(network.demands, cut.nodes, *ends) == weights)[is_arc].all()
+        return weights[tails, np.arange(1, network.size)].sum(axis=1)
     if family.name != "extended":
         return (head_in & ~tail_in).sum(axis=1)
     a, b = cut.first, cut.second
@@ -44,9 +71,9 @@ def test_every_inequality_holds_on_every_feasible_tree(name):
             [[False] * 5] if family.kind is Kind.LOAD else list(itertools.product([True, False], repeat=5))[:-1]
         ):
             for pair in parameters:
-                cut = Candidate.of(np.array([False, *flags]), *pair)
+                cut = Candidate(1 + np.flatnonzero(flags), *pair)
                 if (row := family.inequality(network, exact_loads(network), cut)) is not None:
-                    slack = row.sense * (left_sides(family, cut, row, parents[:, 1:], loads[:, 1:]) - row.rhs)
+                    slack = row.sense * (left_sides(network, family, cut, row, parents[:, 1:], loads[:, 1:]) - row.rhs)
                     assert slack.min() >= 0
                     tight += slack.min() == 0
     assert tight > 0
@@ -104,7 +131,7 @@ def test_bin_packing_numbers(seed):
 
 def test_the_pool_keeps_the_most_recent_cuts():
     network = Network(cmst.generate(5, 2))
-    sets = [Candidate.of(np.arange(6) == node) for node in range(1, 6)]
+    sets = [Candidate(np.array([node])) for node in range(1, 6)]
     table, pool = valid_cuts(network, exact_loads(network), FAMILIES["bin-packing"], sets), Pool(limit=3)
     pool.remember([table, table[:1]])
     assert pool.table.identities() == table[[3, 4, 0]].identities()

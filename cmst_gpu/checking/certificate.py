@@ -57,8 +57,7 @@ def _first_list(multipliers: Multipliers) -> tuple[Ints, bool]:
     gates = multipliers.instance.root * size + np.arange(size)
     if isinstance(costs, GraphCosts):
         return distinct(np.concatenate((gates, costs.tails * size + costs.heads))), True
-    # A weighted cut can make any arc cheap.
-    if size <= WHOLE_NODES or not all(cut.on_set or cut.on_loads for cut in multipliers.cuts):
+    if size <= WHOLE_NODES:
         return np.arange(size * size), True
     near = screening.least_slack(multipliers, gates, screening.nearness, screening.NEAR_ARCS)
     return distinct(np.concatenate((gates, near))), False

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cache
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import islice
 from typing import NamedTuple
 
 
@@ -11,16 +14,21 @@ class RefusedError(Exception):
     """The certificate rests on something that is not true."""
 
 
-class Packing(NamedTuple):
+@dataclass(frozen=True)
+class Packing:
     root: int
     demands: list[int]
     capacity: int  # no more than the total demand
     loads: list[int]  # the demands and the capacity in the certificate's unit
     most_load: int
 
-    @property
+    @cached_property
     def terminals(self) -> list[int]:
         return [node for node in range(len(self.demands)) if node != self.root]
+
+    @cached_property
+    def heaviest_first(self) -> list[int]:
+        return sorted(self.terminals, key=lambda node: -self.demands[node])
 
 
 def need(condition: object, claim: str) -> None:
@@ -68,41 +76,49 @@ def load_limit(packing: Packing, family: str, low: int, high: int) -> tuple[int,
     return terminals // (low + (family == "gouveia-25")), family != "gouveia-25", family in ("gouveia-24", "gouveia-25")
 
 
-def weighted(
-    packing: Packing, family: str, nodes: set[int], first: int, second: int
-) -> tuple[list[int], list[int], int, int]:
-    """Weights by tail on arcs that end in the set and by head on arcs that start in it, their most, and the scale."""
-    demands, capacity, everyone = packing.demands, packing.capacity, range(len(packing.demands))
-    others = set(packing.terminals) - nodes
-    demand, nothing = sum(demands[node] for node in nodes), [0] * len(demands)
+class WeightedRow(NamedTuple):
+    """The weights of the arcs with an end in a set add up to at most `rhs`."""
+
+    rhs: int
+    scale: int
+    inside: int
+    entering: Callable[[int], int]  # by the end outside the set
+    leaving: Callable[[int], int] = lambda _: 0  # likewise, and never negative
+    least: int = 0  # no weight is below this
+
+
+def weighted(packing: Packing, family: str, nodes: set[int], first: int, second: int) -> WeightedRow:
+    root, demands, capacity = packing.root, packing.demands, packing.capacity
+    room = capacity - sum(demands[node] for node in nodes)
     if family in ("malik-yu-2", "malik-yu-3"):
-        need(all(demand + demands[node] > capacity for node in others), "another terminal fits beside the set")
+        lightest = next((node for node in reversed(packing.heaviest_first) if node not in nodes), None)
+        need(lightest is None or demands[lightest] > room, "another terminal fits beside the set")
     if family == "malik-yu-2":
-        return [(node in nodes) - (node == packing.root) for node in everyone], nothing, len(nodes) - 2, 1
+        return WeightedRow(len(nodes) - 2, 1, 1, lambda node: -(node == root), least=-1)
     if family == "malik-yu-3":
-        factor, outside = max(1, len(others)), [int(node in others) for node in everyone]
-        return (
-            [factor if node in nodes else outside[node] for node in everyone],
-            outside,
-            factor * (len(nodes) - 1),
-            factor,
-        )
+        factor = max(1, len(packing.terminals) - len(nodes))
+        return WeightedRow(factor * (len(nodes) - 1), factor, factor, lambda node: int(node != root), lambda _: 1)
     if family == "hall-multistar":
-        outside = [demands[node] * (node in others) for node in everyone]
-        by_tail = [capacity if node in nodes else outside[node] for node in everyone]
-        return by_tail, outside, capacity * len(nodes) - demand, capacity
+        rhs = capacity * (len(nodes) - 1) + room
+        return WeightedRow(rhs, capacity, capacity, demands.__getitem__, demands.__getitem__)
     if family == "hall-root-cutset":
-        return (
-            [1 if node in nodes else -(demand + demands[node] <= capacity) for node in everyone],
-            nothing,
-            len(nodes) - 2,
-            1,
-        )
+        return WeightedRow(len(nodes) - 2, 1, 1, lambda node: -(demands[node] <= room), least=-1)
     need(family == "hall-star" and len(nodes) == 1 and 0 <= second < len(demands), f"{family} is no known cut")
-    group = {node for node in others if first * demands[node] > capacity - demand}
-    if second:
-        group |= {sorted(packing.terminals, key=lambda node: -demands[node])[second - 1]} - nodes
-    lightest = sorted(demands[node] for node in group)[:first]
-    need(first >= 1 and (len(lightest) < first or demand + sum(lightest) > capacity), "the star fits on one branch")
-    star = [int(node in group) for node in everyone]
-    return star, star, first - 1, 1
+    return _star(packing, min(nodes), first, packing.heaviest_first[second - 1] if second else None)
+
+
+def _star(packing: Packing, centre: int, count: int, lifted: int | None) -> WeightedRow:
+    """No `count` of a group fit on the centre's branch."""
+    demands, order = packing.demands, packing.heaviest_first
+    room = packing.capacity - demands[centre]
+    need(count >= 1, "the star fits on one branch")
+
+    def in_group(node: int) -> int:
+        return int(node not in (packing.root, centre) and (node == lifted or count * demands[node] > room))
+
+    heavy = bisect_left(order, True, key=lambda node: count * demands[node] <= room)
+    least_heavy = islice((order[place] for place in reversed(range(heavy))), min(count + 1, heavy))
+    group = {node for node in (*least_heavy, lifted) if node is not None and in_group(node)}
+    lightest = sorted(demands[node] for node in group)[:count]
+    need(len(lightest) < count or sum(lightest) > room, "the star fits on one branch")
+    return WeightedRow(count - 1, 1, 0, in_group, in_group)

@@ -80,8 +80,8 @@ class PricedCut:
             self.rhs, self.root_arcs, self.inner_arcs = load_limit(packing, self.family, self.first, self.second)
             self.price = -multiplier
         else:
-            self.by_tail, self.by_head, self.rhs, scale = weighted(packing, self.family, nodes, self.first, self.second)
-            self.price = -multiplier / scale
+            self.row = weighted(packing, self.family, nodes, self.first, self.second)
+            self.rhs, self.price = self.row.rhs, -multiplier / self.row.scale
         need(
             type(stored["rhs"]) is int and self.rhs == stored["rhs"],
             f"a {self.family} cut's right side is {self.rhs}, not {stored['rhs']}",

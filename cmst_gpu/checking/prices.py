@@ -33,6 +33,10 @@ def lowered(values: Floats) -> Floats:
     return values * np.where(values > 0, 1 - CLEARANCE, 1 + CLEARANCE)
 
 
+def _places(starts: Ints, nodes: Ints) -> Ints:
+    return runs(starts[nodes], starts[nodes + 1] - starts[nodes])
+
+
 class Prices:
     """An arc of load q pays `arcs`, less what q is exempt from, and a term for its tail and one for its head."""
 
@@ -41,6 +45,7 @@ class Prices:
     missing: Any
 
     def __init__(self, multipliers: Multipliers, tails: Ints, heads: Ints) -> None:
+        """The arcs must be sorted by tail."""
         self.multipliers, self.packing, self.tails, self.heads = multipliers, multipliers.packing, tails, heads
         self.size, self.loads = multipliers.instance.size, np.array(self.packing.loads)
         costs = multipliers.instance.arc_costs.between(tails, heads)
@@ -48,11 +53,12 @@ class Prices:
         self.arcs = self._in_common_unit(np.where(self.usable, costs, 0))
         self.by_node: Exact = np.array(list(map(self.whole, multipliers.by_node)), self.kind)
         self.constant = sum(self.by_node if multipliers.name == "qarb" else self.by_node * self.loads.astype(self.kind))
-        self.entry: Exact = np.zeros(self.size, self.kind)  # what the root's arc to a node gains by entering sets
+        self.entry: Exact = np.zeros(self.size, self.kind)  # the most that an arc into a node gains by cuts
         self._exempt: defaultdict[int, list[tuple[Ints, int]]] = defaultdict(list)  # by period of the load
         self._extended: defaultdict[tuple[int, int], Exact] = defaultdict(lambda: np.zeros(self.size, self.kind))
         self._by_head = np.argsort(heads, kind="stable")
         self._starts = heads[self._by_head].searchsorted(np.arange(self.size + 1))
+        self._tail_starts = tails.searchsorted(np.arange(self.size + 1))
         self._inside = np.zeros(self.size, bool)
         for cut in multipliers.cuts:
             self._charge(cut, self.whole(cut.price))
@@ -82,20 +88,22 @@ class Prices:
             return
         inside = self._inside
         inside[cut.nodes] = True
+        into = self._by_head[_places(self._starts, cut.nodes)]
+        entering = into[~inside[self.tails[into]]]
         if cut.on_set:
-            into = self._by_head[runs(self._starts[cut.nodes], self._starts[cut.nodes + 1] - self._starts[cut.nodes])]
-            entering, amount = into[~inside[self.tails[into]]], price * (cut.second if cut.family == "extended" else 1)
+            amount = price * (cut.second if cut.family == "extended" else 1)
             self.arcs[entering] -= amount
             self.entry[cut.nodes] += amount
             if cut.family == "extended":
                 self._exempt[cut.second // math.gcd(cut.first, cut.second)].append((entering, amount))
                 self._extended[cut.first, cut.second][cut.nodes] += price
         else:
-            by_tail, by_head = (
-                np.array(cut.by_tail, self.kind)[self.tails],
-                np.array(cut.by_head, self.kind)[self.heads],
-            )
-            self.arcs -= price * (np.where(inside[self.heads], by_tail, 0) + np.where(inside[self.tails], by_head, 0))
+            out = _places(self._tail_starts, cut.nodes)
+            leaving, row = out[~inside[self.heads[out]]], cut.row
+            self.arcs[into[inside[self.tails[into]]]] -= price * row.inside
+            self.arcs[entering] -= price * np.array(list(map(row.entering, self.tails[entering].tolist())), self.kind)
+            self.arcs[leaving] -= price * np.array(list(map(row.leaving, self.heads[leaving].tolist())), self.kind)
+            self.entry[cut.nodes] += price * row.least
         inside[cut.nodes] = False
 
     def node_terms(self, load: int) -> tuple[Exact, Exact]:

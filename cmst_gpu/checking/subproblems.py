@@ -154,7 +154,7 @@ def _promising_splits(limb: Floats, forest: Floats, load: int) -> tuple[Ints, In
 
 def qarbs(prices: Prices) -> QarbDuals:
     """Each terminal heads its best branch or none, at the stored price for the total load."""
-    root, _, _, _, most_load = prices.packing
+    root, most_load = prices.packing.root, prices.packing.most_load
     nodes, from_root, missing = np.arange(prices.size), prices.tails == root, np.array(prices.missing, prices.kind)
     load_price = prices.whole(prices.multipliers.load_price)
     limb = np.zeros((most_load + 1, prices.size), prices.kind)  # one arc out of a node, with all below it

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags
 from ..errors import CmstError
 from ..instance import whole_number
 from ..network import Loads, Network
 from ..results import Cut
 from .bin_packing import BIN_PACKING
 from .extended import EXTENDED
-from .family import Candidate, Family, Inequality, Kind
+from .family import Candidate, Family, Inequality, Kind, Weights
 from .gouveia import GOUVEIA_24, GOUVEIA_25, GOUVEIA_26, GOUVEIA_27
 from .hall import HALL_MULTISTAR, HALL_ROOT_CUTSET, HALL_STAR
 from .malik_yu import MALIK_YU_1, MALIK_YU_2, MALIK_YU_3
@@ -86,18 +86,11 @@ def is_global_set(table: CutTable) -> Flags:
     return (table.records[:, FAMILY] < _FIRST_OF_KIND[0]) & ~is_branching(table)
 
 
-def restated(network: Network, loads: Loads, table: CutTable, place: int) -> tuple[Candidate, Inequality]:
+def weights_of(network: Network, loads: Loads, table: CutTable, place: int) -> Weights:
     family, first, second = table.records[place, [FAMILY, FIRST, SECOND]].tolist()
-    cut = Candidate(table.nodes(place), network.size, first, second)
-    inequality = _ORDER[family].inequality(network, loads, cut)
-    assert inequality is not None, "tables hold valid cuts only"
-    return cut, inequality
-
-
-def weights_of(network: Network, loads: Loads, table: CutTable) -> Floats:
-    """[cut, WeightRow, node] for weighted cuts, as in kernels/tasks.hpp."""
-    cuts = (restated(network, loads, table, place) for place in range(len(table)))
-    return np.array([(inequality.by_tail, inequality.by_head, cut.members) for cut, inequality in cuts], np.float64)
+    inequality = _ORDER[family].inequality(network, loads, Candidate(table.nodes(place), first, second))
+    assert inequality is not None and inequality.weights is not None, "this is a valid weighted cut"
+    return inequality.weights
 
 
 def to_cuts(network: Network, table: CutTable) -> tuple[Cut, ...]:
@@ -118,7 +111,7 @@ def from_cuts(network: Network, loads: Loads, cuts: Iterable[Cut]) -> CutTable:
         given = {whole_number(role, node, 0, network.size - 1) for node in cut.nodes}
         nodes = np.sort(number[np.fromiter(given, np.int64, len(given))])
         parameters = (whole_number(f"a parameter of cuts[{index}]", p, 0, 2**31) for p in cut.parameters)
-        candidate = Candidate(nodes, network.size, *parameters)
+        candidate = Candidate(nodes, *parameters)
         on_terminals = network.instance.root not in given and bool(given) != (family.kind is Kind.LOAD)
         inequality = family.inequality(network, loads, candidate) if on_terminals else None
         if inequality is None:

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Indices, Ints
+from ..arrays import Indices, Ints, places_in
 from ..network import Loads, Network
 from .primal import Primal
+
+MOST_MEMBERS = 600  # of a set that separation grows
 
 
 class Kind(IntEnum):
@@ -22,38 +25,46 @@ class Kind(IntEnum):
     WEIGHTED = 2
 
 
+class Weights(NamedTuple):
+    """Of a weighted cut, in the order of WeightColumn in kernels/tasks.hpp.
+
+    An arc that enters the set from a terminal weighs `light` or `heavy` by that terminal's demand, plus `per_demand`
+    times that demand. The search of all arcs needs `light` to be the least weight, and no leaving arc's to be negative.
+    """
+
+    inside: int
+    from_root: int = 0
+    light: int = 0
+    heavy: int = 0
+    heavy_above: int = 0
+    lifted: int = 0  # a terminal that counts as heavy whatever its demand, or 0
+    per_demand: int = 0
+    both_ways: bool = False  # an arc that leaves the set weighs as its reverse does
+
+    def on_arcs(self, demands: Ints, members: Ints | Indices, tails: Ints, heads: Ints) -> Ints:
+        tail_in, head_in = places_in(members, tails)[1], places_in(members, heads)[1]
+        outer = np.where(head_in, tails, heads)
+        heavy = (demands[outer] > self.heavy_above) | (outer == self.lifted)
+        across = np.where(heavy, self.heavy, self.light) + self.per_demand * demands[outer]
+        across = np.where(outer == 0, self.from_root, across) * (head_in | (tail_in & self.both_ways))
+        return np.where(tail_in & head_in, self.inside, across)
+
+
 class Inequality(NamedTuple):
     """sense * (left side - rhs) >= 0. The multiplier applies to the row divided by `scale`."""
 
     sense: int
     rhs: int
     scale: int = 1
-    by_tail: Ints | None = None  # a weighted cut's coefficients on arcs that end in its set
-    by_head: Ints | None = None  # and on those that start in it
+    weights: Weights | None = None
     root_arcs: bool = False  # which arcs a load cut counts
     inner_arcs: bool = False
-
-    def on_arcs(self, members: Flags, tails: Ints, heads: Ints) -> Ints:
-        """A weighted cut's coefficients."""
-        assert self.by_tail is not None and self.by_head is not None
-        return self.by_tail[tails] * members[heads] + self.by_head[heads] * members[tails]
 
 
 class Candidate(NamedTuple):
     nodes: Ints | Indices  # rising
-    size: int  # of the network
     first: int = 0
     second: int = 1
-
-    @staticmethod
-    def of(members: Flags, first: int = 0, second: int = 1) -> Candidate:
-        return Candidate(np.flatnonzero(members), len(members), first, second)
-
-    @property
-    def members(self) -> Flags:
-        members = np.zeros(self.size, bool)
-        members[self.nodes] = True
-        return members
 
 
 @dataclass(frozen=True)
@@ -62,26 +73,31 @@ class Family:
     kind: Kind
     # The inequality for a candidate, or None if the family has no valid one for it.
     inequality: Callable[[Network, Loads, Candidate], Inequality | None]
-    # Where to look for violations; None for the families that the compiled separator finds.
-    candidates: Callable[[Network, Primal], Iterable[Candidate]] | None = None
+    # Where to look for violations, around these terminals in turn. None leaves that to the compiled separator.
+    candidates: Callable[[Network, Primal, Iterable[int]], Iterable[Candidate]] | None = None
     needs_loads: bool = False
     needs_unit_demands: bool = False
 
 
-def grown_sets(network: Network, primal: Primal, most_demand: int) -> Iterable[Flags]:
-    """Sets grown from each terminal along the primal's strongest connection, until one exceeds `most_demand`."""
-    links = primal.links
+def grown_sets(network: Network, primal: Primal, seeds: Iterable[int], most_demand: int) -> Iterator[Candidate]:
+    """Sets grown from each seed along the primal's strongest connection, until one exceeds `most_demand`."""
     seen = set()
-    for node in range(1, network.size):
-        members, pull, demand = np.zeros(network.size, bool), np.zeros(network.size), 0
-        while demand <= most_demand:
-            members[node] = True
+    for node in seeds:
+        members: set[int] = set()
+        pull: Counter[int] = Counter()
+        demand = 0
+        while demand <= most_demand and len(members) < MOST_MEMBERS:
+            members.add(node)
             demand += network.demands[node]
-            pull += links[node]
-            pull[node] = pull[0] = -np.inf
-            if members.tobytes() not in seen:
-                seen.add(members.tobytes())
-                yield members.copy()
-            node = int(pull.argmax())
-            if pull[node] <= 0:
+            del pull[node]
+            pull.update({other: use for other, use in primal.links(node).items() if other not in members})
+            if (key := frozenset(members)) not in seen:
+                seen.add(key)
+                yield Candidate(np.array(sorted(members)))
+            if not pull:
                 break
+            node = pull.most_common(1)[0][0]
+
+
+def sets_of_one_branch(network: Network, primal: Primal, seeds: Iterable[int]) -> Iterator[Candidate]:
+    return grown_sets(network, primal, seeds, network.capacity)

@@ -26,8 +26,8 @@ def _family(number: int, ranges: Ranges, *, root_arcs: bool, inner_arcs: bool) -
         own_terminals = cut.first + (not root_arcs)
         return Inequality(-1, (network.size - 1) // own_terminals, root_arcs=root_arcs, inner_arcs=inner_arcs)
 
-    def candidates(network: Network, _: object = None) -> Iterable[Candidate]:
-        return [Candidate(np.empty(0, np.int64), network.size, *loads) for loads in ranges(network.capacity)]
+    def candidates(network: Network, *_: object) -> Iterable[Candidate]:
+        return [Candidate(np.empty(0, np.int64), *loads) for loads in ranges(network.capacity)]
 
     return Family(f"gouveia-{number}", Kind.LOAD, inequality, candidates, needs_loads=True, needs_unit_demands=True)
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterable
 
 import numpy as np
 
 from ..network import Loads, Network
-from .family import Candidate, Family, Inequality, Kind, grown_sets
+from .family import Candidate, Family, Inequality, Kind, Weights, grown_sets, sets_of_one_branch
 from .primal import Primal
+
+LEAST_LIFTED_USE = 0.1
 
 
 def _multistar(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
@@ -17,9 +20,8 @@ def _multistar(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
     A neighbour is counted at each of its edges. Each component of S carries its own neighbours,
     and they all lie on its branch, so their demands and its own fit within C.
     """
-    outside = np.where(cut.members, 0, network.demands)
-    rhs = network.capacity * int(cut.members.sum()) - int(network.demands[cut.members].sum())
-    return Inequality(-1, rhs, network.capacity, network.capacity * cut.members + outside, outside)
+    rhs = network.capacity * len(cut.nodes) - int(network.demands[cut.nodes].sum())
+    return Inequality(-1, rhs, network.capacity, Weights(network.capacity, per_demand=1, both_ways=True))
 
 
 def _star(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
@@ -29,45 +31,39 @@ def _star(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
     p - 1. `second` is w's rank among the terminals by falling demand, counted from 1, or 0 for none.
     """
     p, rank = cut.first, cut.second
-    if cut.members.sum() != 1 or not 1 <= p < network.size or not 0 <= rank < network.size:
+    if len(cut.nodes) != 1 or not 1 <= p < network.size or not 0 <= rank < network.size:
         return None
-    room = network.capacity - int(network.demands[cut.members][0])
-    group = (network.demands * p > room) & ~cut.members
-    if rank:
-        lifted = _by_falling_demand(network)[rank - 1]
-        lightest = np.sort(network.demands[group])[: p - 1]
-        if group[lifted] or cut.members[lifted] or network.demands[lifted] + lightest.sum() <= room:
+    centre, demands, falling = cut.nodes[0], network.demands, network.by_falling_demand
+    room = network.capacity - int(demands[centre])
+    lifted = int(falling[rank - 1]) if rank else 0
+    if lifted:
+        end = bisect_left(falling, True, key=lambda node: demands[node] <= room // p)  # of the group
+        last = falling[max(0, end - p) : end][::-1]
+        if rank <= end or lifted == centre or demands[lifted] + demands[last[last != centre][: p - 1]].sum() <= room:
             return None
-        group[lifted] = True
-    return Inequality(-1, p - 1, 1, group.astype(np.int64), group.astype(np.int64))
-
-
-def _by_falling_demand(network: Network) -> list[int]:
-    return (1 + np.argsort(-network.demands[1:], kind="stable")).tolist()
+    return Inequality(-1, p - 1, 1, Weights(0, heavy=1, heavy_above=room // p, lifted=lifted, both_ways=True))
 
 
 def _root_cutset(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
     """A connected set hangs on a node that fits beside it: y(S) - y(W, S) <= |S| - 2."""
-    fits = network.demands + network.demands[cut.members].sum() <= network.capacity
-    by_tail = np.where(cut.members, 1, -fits.astype(np.int64))
-    return Inequality(-1, int(cut.members.sum()) - 2, 1, by_tail, np.zeros_like(by_tail))
+    room = network.capacity - int(network.demands[cut.nodes].sum())
+    return Inequality(-1, len(cut.nodes) - 2, 1, Weights(1, from_root=-(room >= 0), light=-1, heavy_above=room))
 
 
-def _stars(network: Network, primal: Primal) -> Iterable[Candidate]:
-    links = primal.links[:, 1:]
-    ranks = np.argsort(_by_falling_demand(network)) + 1
-    for centre in range(1, network.size):
-        for p in range(1, int(links[centre].sum()) + 2):
-            for rank in (0, *ranks[links[centre] > 0.1].tolist()):
-                yield Candidate(np.array([centre]), network.size, p, rank)
+def _stars(network: Network, primal: Primal, seeds: Iterable[int]) -> Iterable[Candidate]:
+    ranks = np.argsort(network.by_falling_demand) + 1  # by terminal
+    for centre in seeds:
+        links = primal.links(centre)
+        lifted = [int(ranks[node - 1]) for node, use in links.items() if use > LEAST_LIFTED_USE]
+        for p in range(1, int(sum(links.values())) + 2):
+            for rank in (0, *lifted):
+                yield Candidate(np.array([centre]), p, rank)
 
 
-def _sets(network: Network, primal: Primal, branches: int) -> Iterable[Candidate]:
-    return map(Candidate.of, grown_sets(network, primal, branches * network.capacity))
+def _sets_of_two_branches(network: Network, primal: Primal, seeds: Iterable[int]) -> Iterable[Candidate]:
+    return grown_sets(network, primal, seeds, 2 * network.capacity)
 
 
-HALL_MULTISTAR = Family("hall-multistar", Kind.WEIGHTED, _multistar, lambda network, primal: _sets(network, primal, 2))
+HALL_MULTISTAR = Family("hall-multistar", Kind.WEIGHTED, _multistar, _sets_of_two_branches)
 HALL_STAR = Family("hall-star", Kind.WEIGHTED, _star, _stars)
-HALL_ROOT_CUTSET = Family(
-    "hall-root-cutset", Kind.WEIGHTED, _root_cutset, lambda network, primal: _sets(network, primal, 1)
-)
+HALL_ROOT_CUTSET = Family("hall-root-cutset", Kind.WEIGHTED, _root_cutset, sets_of_one_branch)

@@ -2,14 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
-import numpy as np
-
-from ..arrays import Flags
 from ..network import Loads, Network
-from .family import Candidate, Family, Inequality, Kind, grown_sets
-from .primal import Primal
+from .family import Candidate, Family, Inequality, Kind, Weights, sets_of_one_branch
 
 
 def _entering_arcs(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
@@ -19,35 +13,26 @@ def _entering_arcs(network: Network, _: Loads, cut: Candidate) -> Inequality | N
     return Inequality(1, -(-int(network.demands[cut.nodes].sum()) // network.capacity))
 
 
-def _is_full(network: Network, members: Flags) -> bool:
+def _is_full(network: Network, cut: Candidate) -> bool:
     """Whether no further terminal fits on a branch that holds the set."""
-    others = network.demands[1:][~members[1:]]
-    return bool(not len(others) or network.demands[members].sum() + others.min() > network.capacity)
+    lightest = set(network.by_falling_demand[-len(cut.nodes) - 1 :].tolist()) - set(cut.nodes.tolist())
+    room = network.capacity - network.demands[cut.nodes].sum()
+    return all(network.demands[node] > room for node in lightest)
 
 
 def _needs_root(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
     """A full set that is connected hangs on the root: y(S) - y(root, S) <= |S| - 2."""
-    if not _is_full(network, cut.members):
-        return None
-    by_tail = cut.members.astype(np.int64)
-    by_tail[0] = -1
-    return Inequality(-1, int(cut.members.sum()) - 2, 1, by_tail, np.zeros_like(by_tail))
+    return Inequality(-1, len(cut.nodes) - 2, 1, Weights(1, from_root=-1)) if _is_full(network, cut) else None
 
 
 def _stands_alone(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
     """A full set that is connected touches no other terminal: y(δ(S)) <= M (|S| - 1 - y(S)), for M others."""
-    if not _is_full(network, cut.members):
+    if not _is_full(network, cut):
         return None
-    outside = (~cut.members).astype(np.int64)
-    outside[0] = 0
-    factor = max(1, int(outside.sum()))
-    return Inequality(-1, factor * (int(cut.members.sum()) - 1), factor, factor * cut.members + outside, outside)
-
-
-def _full_sets(network: Network, primal: Primal) -> Iterable[Candidate]:
-    return (Candidate.of(members) for members in grown_sets(network, primal, network.capacity))
+    factor = max(1, network.size - 1 - len(cut.nodes))
+    return Inequality(-1, factor * (len(cut.nodes) - 1), factor, Weights(factor, light=1, heavy=1, both_ways=True))
 
 
 MALIK_YU_1 = Family("malik-yu-1", Kind.SET, _entering_arcs)
-MALIK_YU_2 = Family("malik-yu-2", Kind.WEIGHTED, _needs_root, _full_sets)
-MALIK_YU_3 = Family("malik-yu-3", Kind.WEIGHTED, _stands_alone, _full_sets)
+MALIK_YU_2 = Family("malik-yu-2", Kind.WEIGHTED, _needs_root, sets_of_one_branch)
+MALIK_YU_3 = Family("malik-yu-3", Kind.WEIGHTED, _stands_alone, sets_of_one_branch)

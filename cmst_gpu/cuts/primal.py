@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from .. import _native
 from ..arcs import Arcs
-from ..arrays import Floats, Ints, firsts
+from ..arrays import Floats, Indices, Ints, distinct, firsts, runs
 
 LOADS = 2048  # more than any relaxation tells apart
 LEAST_WEIGHT = 5e-4
@@ -52,7 +54,23 @@ class Primal:
         return np.bincount(places[listed], self.weights[listed], len(arcs)).astype(np.float64, copy=False)
 
     @cached_property
-    def links(self) -> Floats:
-        """[node, node] the use of each edge. For the families whose cuts have a weight for every node."""
-        cells = np.bincount(self.keys // LOADS, self.weights, self.size**2).reshape(self.size, self.size)
-        return np.add(cells, cells.T, dtype=np.float64)
+    def _by_node(self) -> tuple[Indices, Indices]:
+        """Where each node's pairs start, and their places. Each pair stands at both its ends."""
+        starts, places = _native.group_by(np.concatenate((self.tails, self.heads)).astype(np.int32), self.size)
+        return starts, places % max(1, len(self.keys))
+
+    def around(self, nodes: Ints | Indices) -> Primal:
+        """The pairs with an end among these nodes."""
+        starts, places = self._by_node
+        near = distinct(places[runs(starts[nodes], starts[nodes + 1] - starts[nodes])])
+        return Primal(self.size, self.keys[near], self.weights[near], self.solutions)
+
+    def links(self, node: int) -> dict[int, float]:
+        """The use of each edge between this terminal and another."""
+        starts, places = self._by_node
+        near, links = places[starts[node] : starts[node + 1]], defaultdict[int, float](float)
+        for key, weight in zip(self.keys[near].tolist(), self.weights[near].tolist(), strict=True):
+            tail, head = divmod(key // LOADS, self.size)
+            if tail:
+                links[tail + head - node] += weight
+        return links

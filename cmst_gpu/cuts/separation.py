@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
 from .. import _native
 from ..arrays import Floats
+from ..clock import Clock
 from ..costs.base import SMALL_NODES
 from ..network import Loads, Network
 from .bin_packing import BIN_PACKING
 from .extended import EXTENDED, ratios
 from .families import NUMBER, is_global_set, table_of
-from .family import Candidate, Family, Inequality, Kind
+from .family import MOST_MEMBERS, Candidate, Family, Inequality
 from .malik_yu import MALIK_YU_1
 from .primal import Primal
 from .table import COLUMNS, FAMILY, FIRST, RHS, CutTable
@@ -21,7 +23,7 @@ from .table import COLUMNS, FAMILY, FIRST, RHS, CutTable
 LEAST_VIOLATION = 0.03
 PACKING_NODES = 256  # up to here every set has its bins counted
 LEAST_SEEDS, MOST_THOROUGH_SEEDS = 16, 400
-MOST_MEMBERS = 600
+MOST_CANDIDATES = 5000  # of a family that is separated in Python
 SHORT_BRANCHES, LONG_BRANCHES = 1, 5  # in capacities, how far sets grow on larger networks
 REVISIT_EVERY = 4
 DISTRICT_NODES, MOST_DISTRICTS = 800, 32  # threads search a district each, of at most so many nodes
@@ -40,9 +42,14 @@ def separate(
     *,
     local: bool = False,
     threads: int = 1,
+    clock: Clock | None = None,
 ) -> tuple[CutTable, Floats]:
     """Returns up to `count` new cuts from each separator, and their violations. `local` prefers small sets."""
-    found = [_search(network, loads, family, primal, active, count) for family in families if family.candidates]
+    found = [
+        _search(network, loads, family, primal, active, count, seed, clock or Clock())
+        for family in families
+        if family.candidates
+    ]
     if any(family.candidates is None for family in families):
         effort = _effort(network, count, local, threads)
         found.append(_search_sets(network, loads, families, primal, active, effort, seed, pool or CutTable()))
@@ -98,7 +105,7 @@ def _search_sets(
     if plain is MALIK_YU_1 or (heavy and not network.unit_demands):
         # The separator only estimates the number of bins.
         for cut in np.flatnonzero(is_plain).tolist():
-            inequality = plain.inequality(network, loads, Candidate(table.nodes(cut), network.size))
+            inequality = plain.inequality(network, loads, Candidate(table.nodes(cut)))
             assert inequality is not None
             violations[cut] += inequality.rhs - records[cut, RHS]
             records[cut, RHS] = inequality.rhs
@@ -106,13 +113,23 @@ def _search_sets(
 
 
 def _search(
-    network: Network, loads: Loads, family: Family, primal: Primal, active: CutTable, count: int
+    network: Network,
+    loads: Loads,
+    family: Family,
+    primal: Primal,
+    active: CutTable,
+    count: int,
+    seed: int,
+    clock: Clock,
 ) -> tuple[CutTable, Floats]:
     assert family.candidates is not None
     violated, amounts = [], []
-    for cut in family.candidates(network, primal):
+    seeds = (1 + np.random.default_rng(seed).permutation(network.size - 1)).tolist()
+    for cut in islice(family.candidates(network, primal, seeds), MOST_CANDIDATES):
+        if clock.expired():
+            break
         inequality = family.inequality(network, loads, cut)
-        if inequality is not None and (amount := violation(family, cut, inequality, primal)) > LEAST_VIOLATION:
+        if inequality is not None and (amount := _violation(network, cut, inequality, primal)) > LEAST_VIOLATION:
             violated.append((family, cut, inequality))
             amounts.append(amount)
     table, known, violations = table_of(violated), set(active.identities()), np.array(amounts)
@@ -121,12 +138,12 @@ def _search(
     return table[best], violations[best]
 
 
-def violation(family: Family, cut: Candidate, inequality: Inequality, primal: Primal) -> float:
+def _violation(network: Network, cut: Candidate, inequality: Inequality, primal: Primal) -> float:
     """Of a load cut or a weighted cut, in units of its scale."""
-    heads, tails = primal.heads, primal.tails
-    if family.kind is Kind.LOAD:
+    if inequality.weights is None:
         in_range = (cut.first <= primal.loads) & (primal.loads <= cut.second)
-        coefficients = np.where(tails == 0, int(inequality.root_arcs), int(inequality.inner_arcs)) * in_range
+        coefficients = np.where(primal.tails == 0, int(inequality.root_arcs), int(inequality.inner_arcs)) * in_range
     else:
-        coefficients = inequality.on_arcs(cut.members, tails, heads)
+        primal = primal.around(cut.nodes)
+        coefficients = inequality.weights.on_arcs(network.demands, cut.nodes, primal.tails, primal.heads)
     return inequality.sense * (inequality.rhs - float((coefficients * primal.weights).sum())) / inequality.scale

@@ -132,7 +132,7 @@ def _benders_sets(network: Network, parent: Ints) -> Iterator[Flags]:
 
 
 def _add_set_row(program: Program, network: Network, method: str, members: Flags) -> None:
-    row = BIN_PACKING.inequality(network, exact_loads(network), Candidate.of(members))
+    row = BIN_PACKING.inequality(network, exact_loads(network), Candidate(np.flatnonzero(members)))
     assert row is not None
     by_volume = max(1, -(-int(network.demands[members].sum()) // network.capacity))
     branches = by_volume if method in ("cmst2", "benders") else row.rhs

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
-from ..cuts.families import family_of, restated
+from ..cuts.families import family_of, weights_of
 from ..cuts.family import Kind
 from ..cuts.table import COUNTED, FAMILY, FIRST, RHS, SECOND, SENSE, CutTable
 from ..errors import CmstError
@@ -75,7 +75,8 @@ class Program:
         first, second, heads, tails = record[FIRST], record[SECOND], self.heads, self.tails
         coefficients: Any = self.entering(members)
         if kind is Kind.WEIGHTED:
-            coefficients = restated(self.network, loads, table, place)[1].on_arcs(members, tails, heads)
+            weights = weights_of(self.network, loads, table, place)
+            coefficients = weights.on_arcs(self.network.demands, table.nodes(place), tails, heads)
         elif kind is Kind.LOAD:
             coefficients = (first <= self.loads) * (self.loads <= second) * (record[COUNTED] >> (tails > 0) & 1)
         elif first:

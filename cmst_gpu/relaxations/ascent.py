@@ -128,6 +128,7 @@ def _digest(sums: _Sums, clock: Clock, pool: CutTable | None, threads: int) -> N
             pool,
             local=schedule.rule == "momentum",
             threads=threads,
+            clock=clock,
         )
         # A running mean never quite returns to 0.
         least = IDLE_STEPS * dual.step * _step_scales(dual)[model.node_rows :] if schedule.rule == "momentum" else 0

@@ -13,7 +13,6 @@ from ..arcs import Arcs
 from ..arrays import Floats, Ints, arc_keys
 from ..backends.base import Access, Backend, Processor
 from ..clock import Clock
-from ..cuts.families import kind_counts
 from ..cuts.table import CutTable
 from .dual import Dual
 from .model import Model
@@ -38,7 +37,7 @@ def certify(
 ) -> list[Certified]:
     """Also renews each problem's core. A finite cutoff drops what no tree up to that cost can use."""
     for dual in duals:
-        if dual.core is not None and (cutoff < np.inf or needs_list(dual)):
+        if dual.core is not None and (cutoff < np.inf or dual.model.lists_every_arc):
             dual.listed_arcs()
     priced = price_all_arcs(backend, [dual for dual in duals if dual.core is not None and dual.allowed is None], clock)
     results: dict[Dual, Certified] = {}
@@ -71,11 +70,6 @@ def certify(
 
 def _expired(clock: Clock | None) -> bool:
     return clock is not None and clock.expired()
-
-
-def needs_list(dual: Dual) -> bool:
-    """A weighted cut can make any arc cheap, so no search could pass over one."""
-    return dual.model.lists_every_arc or kind_counts(dual.cuts)[2] > 0
 
 
 def price_all_arcs(backend: Backend, duals: Sequence[Dual], clock: Clock | None) -> dict[Dual, tuple[float, float]]:

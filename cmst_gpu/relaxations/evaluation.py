@@ -17,7 +17,7 @@ from ..instance import Instance
 from ..network import Network
 from ..results import Cut, Evaluation
 from . import build_model
-from .certify import needs_list, price_all_arcs
+from .certify import price_all_arcs
 from .dual import Dual
 from .staging import Task, kernel_of, task_for
 from .tuning import EVALUATION_WORK
@@ -81,7 +81,7 @@ def evaluate(
         piece = Piece(kernel, np.full(count, work), 16 * width + 12 * size + 512, MOST_TASKS)
         engine.share(piece, partial(run, task, first_row))
 
-    if dual.core is None or needs_list(dual):
+    if dual.core is None or model.lists_every_arc:
         share(task_for(dual, None if dual.core is None else dual.listed_arcs(), "float64"), 0, len(rows))
     else:
         # Each vector needs arcs of its own, beyond the first core.

@@ -39,7 +39,7 @@ def _steps(dual: Dual, parent: Ints) -> Iterator[Step]:
     costs = _priced_costs(dual, parent)
     tree_costs = costs[np.arange(network.size), parent]
     for members in _clusters(parent, tree_costs):
-        cut = valid_cuts(network, dual.model.loads, BIN_PACKING, [Candidate.of(members)])
+        cut = valid_cuts(network, dual.model.loads, BIN_PACKING, [Candidate(np.flatnonzero(members))])
         inner = members & members[parent]
         violation = int(cut.records[0, RHS]) - int(members.sum() - inner.sum())
         if violation > 0:

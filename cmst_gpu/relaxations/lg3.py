@@ -12,7 +12,7 @@ from .model import Model, Subproblem, exact_loads
 
 def root_degree_cut(network: Network) -> CutTable:
     """The bound on the root's degree as the cut of all terminals, for subproblems that cannot hold it."""
-    return valid_cuts(network, exact_loads(network), BIN_PACKING, [Candidate(np.arange(1, network.size), network.size)])
+    return valid_cuts(network, exact_loads(network), BIN_PACKING, [Candidate(np.arange(1, network.size))])
 
 
 def build(network: Network, *, directed: bool = False) -> Model:

@@ -14,7 +14,7 @@ from .tuning import RADIAL_SHARE
 
 def load_cuts(network: Network, loads: Loads) -> CutTable:
     assert GOUVEIA_25.candidates is not None
-    candidates = GOUVEIA_25.candidates(network, Primal(network.size)) if network.unit_demands else ()
+    candidates = GOUVEIA_25.candidates(network, Primal(network.size), ()) if network.unit_demands else ()
     return valid_cuts(network, loads, GOUVEIA_25, candidates)
 
 

@@ -34,7 +34,11 @@ def task_for(dual: Dual, arcs: Arcs | None, precision: str) -> Task:
     arrays: dict[str, Any] = {"cuts": cuts.records, "holder_starts": holders[0], "holders": holders[1]}
     buffers: dict[str, Buffer] = {"demands": (model.demands, Access.CONSTANT)}
     if weighted:
-        arrays["cut_weights"] = weights_of(network, model.loads, cuts[sets + loads :])
+        weighers = cuts[sets + loads :]
+        weights = [weights_of(network, model.loads, weighers, place) for place in range(weighted)]
+        arrays["cut_weights"] = np.array(weights, np.int64)
+        arrays["weigher_starts"], arrays["weighers"] = weighers.holders(weighted, network.size)
+        buffers["true_demands"] = network.demands, Access.CONSTANT
     if arcs is None:
         buffers["costs"] = network.single_costs if precision == "float32" else network.padded_costs, Access.CONSTANT
     else:

@@ -75,7 +75,7 @@ class SetBranch:
         return fewer, dual.narrowed(lambda arcs: arcs.only(~_is_arc(arcs, a, b) & ~_is_arc(arcs, b, a)))
 
     def _with_row(self, dual: Dual, inequality: Inequality) -> Dual:
-        child, cut = dual.copy(), Candidate(np.array(self.nodes), dual.model.network.size)
+        child, cut = dual.copy(), Candidate(np.array(self.nodes))
         violation = inequality.sense * (inequality.rhs - self.value)
         child.add_cuts(table_of([(BRANCHING, cut, inequality)]), np.array([violation]))
         return child

@@ -63,7 +63,8 @@ template <class T> struct BestLoads : LoadPrices<T> {
         return cost + key + as_head[int64(head) * load_stride + load];
     }
     CMST_FN T unlisted(const Problem& problem, int load, int tail, int head, T cost) const {
-        return optimistic(problem, load, head, this->unlisted_piece(tail, head, load, cost), tail_key(load, tail));
+        return optimistic(problem, load, head, this->unlisted_piece(problem, tail, head, load, cost),
+                          tail_key(load, tail));
     }
 
   private:

@@ -4,25 +4,22 @@
 // arcs out of it: the extended capacity cut less a/b times the set's load conservation, which keeps
 // its subgradient small. With a = 0 it counts each entering arc once, whatever the load.
 // A load cut counts the arcs with a load from a to b: the root's, the others' or both.
-// A weighted cut counts the tail's weight on arcs that end in its set, and the head's on those that start there.
+// A weighted cut has one weight for the arcs inside its set. An arc across the border weighs by its outer end.
 #pragma once
 #include "../tasks.hpp"
 
 namespace CMST_TARGET {
 
 template <class T> struct CutRecords {
-    int size, sets, loads, weighted;
+    int sets, loads, weighted;
     const int64* records;
-    const double* weights;
     T* price;
 
     CMST_FN CutRecords(const Problem& problem, Arena& arena)
-        : size(int(problem.size)),
-          sets(int(problem.set_cuts)),
+        : sets(int(problem.set_cuts)),
           loads(int(problem.load_cuts)),
           weighted(int(problem.weighted_cuts)),
           records(problem.cuts),
-          weights(problem.cut_weights),
           price(arena.vector<T>(count())) {}
 
     CMST_FN int count() const { return sets + loads + weighted; }
@@ -43,10 +40,36 @@ template <class T> struct CutRecords {
         return in_range && (field(load_cut, COUNTED) & (tail ? INNER_ARCS : ROOT_ARCS));
     }
 
-    CMST_FN double coefficient(int weighted_cut, int tail, int head) const {
-        const double* rows = weights + int64(weighted_cut - sets - loads) * WEIGHT_ROWS * size;
-        return rows[BY_TAIL * size + tail] * rows[IS_MEMBER * size + head] +
-               rows[BY_HEAD * size + head] * rows[IS_MEMBER * size + tail];
+    // Weighted cuts are counted from 0 in these.
+    static CMST_FN int64 weight(const Problem& problem, int weigher, WeightColumn column) {
+        return problem.cut_weights[int64(weigher) * WEIGHT_COLUMNS + column];
+    }
+
+    static CMST_FN int64 entering_weight(const Problem& problem, int weigher, int tail) {
+        const auto own = [&](WeightColumn column) { return weight(problem, weigher, column); };
+        if (!tail) return own(FROM_ROOT);
+        const int64 demand = problem.true_demands[tail];
+        return own(PER_DEMAND) * demand + own(demand > own(HEAVY_ABOVE) || tail == own(LIFTED) ? HEAVY : LIGHT);
+    }
+
+    static CMST_FN int64 leaving_weight(const Problem& problem, int weigher, int head) {
+        return weight(problem, weigher, BOTH_WAYS) ? entering_weight(problem, weigher, head) : 0;
+    }
+
+    // Calls visit(cut, the arc's weight) for the weighted cuts that hold an end of the arc, in their order.
+    template <class F> CMST_FN void for_weighers(const Problem& problem, int tail, int head, F&& visit) const {
+        if (!weighted) return;
+        const int* const starts = problem.weigher_starts;
+        for (int at_tail = starts[tail], at_head = starts[head];;) {
+            const int of_tail = at_tail < starts[tail + 1] ? problem.weighers[at_tail] : weighted;
+            const int of_head = at_head < starts[head + 1] ? problem.weighers[at_head] : weighted;
+            const int weigher = lesser(of_tail, of_head);
+            if (weigher == weighted) return;
+            visit(sets + loads + weigher, double(of_tail == of_head   ? weight(problem, weigher, INSIDE)
+                                                 : of_head == weigher ? entering_weight(problem, weigher, tail)
+                                                                      : leaving_weight(problem, weigher, head)));
+            at_tail += of_tail == weigher, at_head += of_head == weigher;
+        }
     }
 };
 

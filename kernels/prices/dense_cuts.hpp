@@ -7,8 +7,9 @@ namespace CMST_TARGET {
 
 template <class T> struct DenseCuts : CutRecords<T> {
     using Records = CutRecords<T>;
-    using Records::loads, Records::price, Records::sets, Records::size, Records::weighted;
-    int stride, set_stride, set_words;
+    using Records::loads, Records::price, Records::sets, Records::weighted;
+    enum WeightRow { BY_TAIL, BY_HEAD, IS_MEMBER, WEIGHT_ROWS };
+    int size, stride, set_stride, set_words;
     T* entering_count;
     Bits* priced;      // the set cuts with a multiplier
     Bits* containing;  // [node] the set cuts that hold it
@@ -17,6 +18,7 @@ template <class T> struct DenseCuts : CutRecords<T> {
 
     CMST_FN DenseCuts(const Problem& problem, Arena& arena)
         : Records(problem, arena),
+          size(int(problem.size)),
           stride(padded(size)),
           set_stride(padded(sets)),
           set_words(words_for(sets)),
@@ -42,11 +44,7 @@ template <class T> struct DenseCuts : CutRecords<T> {
                 outside[int64(cut) * words_for(size) + word] = ~inside;
             }
         });
-        team.each(WEIGHT_ROWS * weighted, [&](int row) {
-            for (int node = 0; node < stride; ++node)
-                weight_rows[int64(row) * stride + node] =
-                    node < size ? T(this->weights[int64(row) * size + node]) : T(0);
-        });
+        if (weighted) team.each(stride, [&](int node) { spread_weights(problem, node); });
     }
 
     CMST_STAGE double update(const Team& team, const double* multipliers) const {
@@ -83,7 +81,7 @@ template <class T> struct DenseCuts : CutRecords<T> {
     }
 
     // The load cuts' left sides count as 0 here, for the caller to add in one pass.
-    CMST_STAGE void violations(const Team& team, const ChosenArc* tree, double* violation) const {
+    CMST_STAGE void violations(const Team& team, const Problem& problem, const ChosenArc* tree, double* left) const {
         if (!this->count()) return;
         team.across<T>(set_stride, [&](auto at) CMST_LAMBDA {
             auto total = at.fill(0);
@@ -94,12 +92,31 @@ template <class T> struct DenseCuts : CutRecords<T> {
             }
             at.store(entering_count, total);
         });
-        team.each(this->count(), [&](int cut) {
-            double left = cut < sets ? double(entering_count[cut]) : 0;
-            for (int i = 0; cut >= sets + loads && i < size - 1; ++i)
-                left += this->coefficient(cut, tree[i].tail, tree[i].head);
-            violation[cut] = this->violation(cut, left);
-        });
+        team.each(this->count(), [&](int cut) { left[cut] = cut < sets ? double(entering_count[cut]) : 0; });
+        if (weighted)
+            team.each(size - 1, [&](int i) {
+                this->for_weighers(problem, tree[i].tail, tree[i].head,
+                                   [&](int cut, double weight) { team.add(left + cut, weight); });
+            });
+        team.each(this->count(), [&](int cut) { left[cut] = this->violation(cut, left[cut]); });
+    }
+
+  private:
+    // Writes the node's column of `weight_rows`.
+    CMST_FN void spread_weights(const Problem& problem, int node) const {
+        const bool padding = node >= size;
+        int place = padding ? 0 : problem.weigher_starts[node];
+        for (int weigher = 0; weigher < weighted; ++weigher) {
+            T* const column = weight_rows + int64(weigher) * WEIGHT_ROWS * stride + node;
+            const bool member =
+                !padding && place < problem.weigher_starts[node + 1] && problem.weighers[place] == weigher;
+            place += member;
+            column[IS_MEMBER * stride] = T(member);
+            column[BY_TAIL * stride] = T(padding  ? 0
+                                         : member ? this->weight(problem, weigher, INSIDE)
+                                                  : this->entering_weight(problem, weigher, node));
+            column[BY_HEAD * stride] = T(padding || member ? 0 : this->leaving_weight(problem, weigher, node));
+        }
     }
 };
 

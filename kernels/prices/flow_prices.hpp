@@ -26,7 +26,7 @@ template <class T> struct FlowPrices {
     CMST_FN T listed(const Problem& problem, int arc) const {
         if (problem.live && !(problem.live[arc] & 1)) return infinity<T>();
         const int tail = problem.tails[arc], head = problem.heads[arc];
-        T price = T(problem.arc_costs[arc]) + cuts.weighted_price(tail, head);
+        T price = T(problem.arc_costs[arc]) + cuts.weighted_price(problem, tail, head);
         cuts.for_entered(arc, [&](int cut) { price += cuts.entry[cut]; });
         return price + flow(problem, tail, head).price;
     }
@@ -50,6 +50,7 @@ template <class T> struct FlowPrices {
     }
 
     CMST_FN T unlisted(const Problem& problem, int, int tail, int head, T cost) const {
+        cost += cuts.weighted_price(problem, tail, head);
         cuts.for_entered(tail, head, [&](int cut) { cost += cuts.entry[cut]; });
         return cost + flow(problem, tail, head).price;
     }

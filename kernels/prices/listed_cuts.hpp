@@ -67,17 +67,21 @@ template <class T> struct ListedCuts : CutRecords<T> {
         return load_stride && rests_of(cut)[load] == 0 && this->field(cut, FIRST);
     }
 
-    // No arc into the node pays less than this for entering sets.
-    CMST_FN T least_entry(int node) const {
+    // No arc from a terminal into the node pays less than this for cuts. Of the weights, only LIGHT can be negative.
+    CMST_FN T least_entry(const Problem& problem, int node) const {
         T total = 0;
         for_holders(node, [&](int cut) { total += lesser(entry[cut], T(0)); });
+        for (int i = weighted ? problem.weigher_starts[node] : 0; weighted && i < problem.weigher_starts[node + 1];
+             ++i) {
+            const int weigher = problem.weighers[i];
+            total += lesser(-price[sets + loads + weigher] * T(this->weight(problem, weigher, LIGHT)), T(0));
+        }
         return total;
     }
 
-    CMST_FN T weighted_price(int tail, int head) const {
+    CMST_FN T weighted_price(const Problem& problem, int tail, int head) const {
         T total = 0;
-        for (int cut = sets + loads; cut < this->count(); ++cut)
-            total -= price[cut] * T(this->coefficient(cut, tail, head));
+        this->for_weighers(problem, tail, head, [&](int cut, double weight) { total -= price[cut] * T(weight); });
         return total;
     }
 
@@ -86,7 +90,7 @@ template <class T> struct ListedCuts : CutRecords<T> {
         team.each(this->count(), [&](int cut) { left[cut] = 0; });
     }
 
-    CMST_FN void count_arc(const Team& team, const ChosenArc& arc, double* left) const {
+    CMST_FN void count_arc(const Team& team, const Problem& problem, const ChosenArc& arc, double* left) const {
         const int load = load_stride ? int(arc.load) : 0;
         for_entered(arc.place, [&](int cut) {
             const double rest = load_stride ? double(rests_of(cut)[load]) : 0;
@@ -98,8 +102,8 @@ template <class T> struct ListedCuts : CutRecords<T> {
                 team.add(left + crossings[i], arc.share * double(rests_of(crossings[i])[load]));
         for (int cut = sets; cut < sets + loads; ++cut)
             if (this->counts(cut, arc.tail, arc.load)) team.add(left + cut, arc.share);
-        for (int cut = sets + loads; cut < this->count(); ++cut)
-            team.add(left + cut, arc.share * this->coefficient(cut, arc.tail, arc.head));
+        this->for_weighers(problem, arc.tail, arc.head,
+                           [&](int cut, double weight) { team.add(left + cut, arc.share * weight); });
     }
 
     CMST_FN void finish(const Team& team, double* left) const {

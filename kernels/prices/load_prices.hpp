@@ -69,7 +69,7 @@ template <class T> struct LoadPrices {
 
     // The arc's own piece where it does not depend on the load: with no extended cuts, and all pairs live.
     CMST_FN T plain_piece(const Problem& problem, int arc) const {
-        T price = T(problem.arc_costs[arc]) + cuts.weighted_price(problem.tails[arc], problem.heads[arc]);
+        T price = T(problem.arc_costs[arc]) + cuts.weighted_price(problem, problem.tails[arc], problem.heads[arc]);
         if (!extended()) cuts.for_entered(arc, [&](int cut) { price += cuts.entry[cut]; });
         return price;
     }
@@ -89,7 +89,8 @@ template <class T> struct LoadPrices {
         }
     }
 
-    CMST_FN T unlisted_piece(int tail, int head, int load, T cost) const {
+    CMST_FN T unlisted_piece(const Problem& problem, int tail, int head, int load, T cost) const {
+        cost += cuts.weighted_price(problem, tail, head);
         cuts.for_entered(tail, head, [&](int cut) { cost += cuts.exempts(cut, load) ? T(0) : cuts.entry[cut]; });
         return cost;
     }

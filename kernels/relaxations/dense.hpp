@@ -57,7 +57,7 @@ template <class T> struct DenseRelaxation {
 
     CMST_FN void subgradient(const Team& team, const Problem& problem, double* out) const {
         if (problem.node_rows) flow_imbalance(team, problem, tree, out);
-        cuts.violations(team, tree, out + problem.node_rows);
+        cuts.violations(team, problem, tree, out + problem.node_rows);
         if (!cuts.loads && !problem.use) return;
         double* const excess = out + problem.node_rows + cuts.sets;
         const double first_load = cuts.first_load();

@@ -74,7 +74,7 @@ template <class T> struct QarbRelaxation {
         prices.cuts.clear(team, left);
         for_chosen_arcs(team, problem, [&](const ChosenArc& arc) {
             team.add(out + arc.head - 1, -arc.share);
-            prices.cuts.count_arc(team, arc, left);
+            prices.cuts.count_arc(team, problem, arc, left);
             record_use(team, problem, arc);
         });
         prices.cuts.finish(team, left);
@@ -227,7 +227,8 @@ template <class T> struct QarbRelaxation {
 
     CMST_STAGE void price_unlisted(const Team& team, const Problem& problem, int load) const {
         const T* const below = row(subtree, load);
-        all_arcs.set_keys(team, problem, [&](int head) { return below[head] + prices.cuts.least_entry(head); });
+        all_arcs.set_keys(team, problem,
+                          [&](int head) { return below[head] + prices.cuts.least_entry(problem, head); });
         team.each(size - 1, [&](int slot) {
             const int tail = AllArcs::node_at(problem, slot);
             const T tail_piece = row(as_tail, load)[tail];
@@ -236,7 +237,7 @@ template <class T> struct QarbRelaxation {
             const auto promising = [&](double cost, double key) { return cost + key + tail_piece < best; };
             if (tail_piece < infinity<T>())
                 all_arcs.search(problem, slot, true, promising, [&](int head, double cost) {
-                    const T price = prices.unlisted_piece(tail, head, load, cost) + below[head] + tail_piece;
+                    const T price = prices.unlisted_piece(problem, tail, head, load, cost) + below[head] + tail_piece;
                     if (price < best) best = price, chosen = head;
                 });
             row(limb, load)[tail] = best;

@@ -66,7 +66,7 @@ template <class Prices> struct TreeRelaxation {
         prices.cuts.clear(team, left);
         choose_arcs(team, problem);
         team.each(size - 1, [&](int i) {
-            prices.cuts.count_arc(team, tree[i], left);
+            prices.cuts.count_arc(team, problem, tree[i], left);
             record_use(team, problem, tree[i]);
         });
         prices.cuts.finish(team, left);
@@ -126,7 +126,7 @@ template <class Prices> struct TreeRelaxation {
             team.each(size - 1, [&](int slot) {
                 const int head = AllArcs::node_at(problem, slot);
                 const double most = connected ? arborescence.most_credit(head) : cheapest.most_credit(head);
-                const double discount = most - prices.cuts.least_entry(head);
+                const double discount = most - prices.cuts.least_entry(problem, head);
                 double least = shortfall[head];
                 const auto promising = [&](double cost, double key) {
                     return prices.optimistic(problem, search, head, cost, key) - discount < least;

@@ -4,6 +4,8 @@ import json
 import pickle
 import tracemalloc
 from dataclasses import replace
+from functools import partial
+from operator import attrgetter
 
 import networkx as nx
 import numpy as np
@@ -19,10 +21,14 @@ from cmst_gpu.checking.certificate import exact_bound
 from cmst_gpu.costs.base import Costs
 from cmst_gpu.costs.metrics import METRICS
 from cmst_gpu.costs.points import PointCosts
+from cmst_gpu.cuts.families import FAMILIES
+from cmst_gpu.cuts.family import Kind
 from cmst_gpu.formats.documents import certificate_of
+from cmst_gpu.heuristics.methods import METHODS as HEURISTICS
 from cmst_gpu.network import Network
 from cmst_gpu.relaxations import NAMES, certify
 
+WEIGHTED = [name for name, family in FAMILIES.items() if family.kind is Kind.WEIGHTED]
 SMALL_USERS = ("network", "bounding.chain", "bounding.bound", "formats.stored", "plotting")
 
 
@@ -81,6 +87,28 @@ def test_a_search_of_all_arcs_gives_the_value_of_the_whole_matrix(seed, monkeypa
     assert sum(entered) >= 4
 
 
+@pytest.mark.parametrize("name", WEIGHTED)
+@pytest.mark.parametrize("relaxation", ["lg3", "lg4", "lg4-cuts", "qarb"])
+def test_weighted_cuts_are_priced_on_arcs_that_no_list_holds(name, relaxation, monkeypatch, entered):
+    instance = cmst.generate(24, 10, layout="corner", max_demand=7, seed=len(name))
+    cuts = cmst.bound(instance, "lg3", cuts=[name], iterations=400).cuts
+    run = cmst.bound(instance, relaxation, connected=True, iterations=50)
+    random = np.random.default_rng(0)
+    by_node = run.multipliers[: 24 * (relaxation != "lg3")]
+    multipliers = np.append(by_node * random.random(len(by_node)), random.random(len(cuts)) * instance.costs.max() / 20)
+    run = replace(run, multipliers=multipliers, cuts=cuts, load_price=0.0)
+    whole = cmst.evaluate(instance, relaxation, multipliers, cuts=cuts, connected=True)
+    exact = exact_bound(instance, certificate_of(instance, run))
+    assert any(cut.family == name for cut in cuts)
+    assert relaxation == "qarb" or whole.value[0] == pytest.approx(float(exact), rel=1e-9)
+    shrink(monkeypatch)
+    monkeypatch.setattr(Network, "every_arc", None)
+    assert exact_bound(instance, certificate_of(instance, run)) == exact
+    searched = cmst.evaluate(instance, relaxation, multipliers, cuts=cuts, connected=True)
+    assert searched.value[0] == pytest.approx(whole.value[0], rel=1e-9) and any(entered)
+    assert cmst.check(instance, cmst.bound(instance, relaxation, cuts=[name], iterations=110))
+
+
 @pytest.mark.parametrize("relaxation", ["auto", *NAMES])
 def test_bounds_from_a_core_hold_on_awkward_instances(relaxation, monkeypatch, entered):
     instances = [random_instance(seed, size=8) for seed in range(33)]
@@ -127,22 +155,66 @@ def uniform(size, capacity=10):
     return cmst.Instance.from_points(points, capacity, root=7)
 
 
+def refuse_matrices(monkeypatch, above):
+    def matrix(costs, real=Costs.matrix):
+        assert costs.size <= above, "a matrix was built"
+        return real(costs)
+
+    monkeypatch.setattr(Costs, "matrix", matrix)
+
+
+@pytest.mark.parametrize("method", [name for name in HEURISTICS if name != "auto"])
+def test_classical_methods_do_about_as_well_with_no_matrix(method, monkeypatch):
+    monkeypatch.setattr("cmst_gpu.heuristics.tabu.DEFAULT_ITERATIONS", 60)
+    monkeypatch.setattr("cmst_gpu.heuristics.lagrangian.MOST_ROUNDS", 8)
+    monkeypatch.setattr("cmst_gpu.heuristics.districts.DISTRICT_NODES", 30)
+    on_matrix = cmst.heuristic(uniform(90, 6), method).upper_bound
+    monkeypatch.setattr("cmst_gpu.network.SMALL_NODES", 45)
+    monkeypatch.setattr("cmst_gpu.network.BOXED_NODES", 45)
+    monkeypatch.setattr("cmst_gpu.relaxations.DENSE_NODES", 45)
+    monkeypatch.setattr("cmst_gpu.relaxations.model.LISTED_NODES", 45)
+    refuse_matrices(monkeypatch, 45)
+    instance = uniform(90, 6)
+    result = cmst.heuristic(instance, method)
+    assert cmst.check(instance, result) and result.upper_bound <= 1.05 * on_matrix
+    if method in ("inhibit", "join", "second-order", "tabu"):
+        assert result.upper_bound < cmst.heuristic(instance, "esau-williams").upper_bound
+    one_way = instance.restrict(forbidden=[(above, node) for node, above in enumerate(result.parent) if above > 7])
+    assert cmst.check(one_way, cmst.heuristic(one_way, method))
+
+
+@pytest.mark.parametrize("method", ["kruskal", "prim", "tour-optimal", "exchange"])
+def test_with_no_matrix_and_room_for_all_a_graph_gets_its_spanning_tree(method, monkeypatch):
+    instance = street_grid(8, 64, (0, 0))
+    graph = nx.from_numpy_array(np.where(instance.costs < np.inf, instance.costs, 0))
+    monkeypatch.setattr("cmst_gpu.network.SMALL_NODES", 0)
+    assert cmst.heuristic(instance, method).upper_bound == nx.minimum_spanning_tree(graph).size("weight")
+
+
+def test_a_graph_loses_arcs_with_no_matrix(monkeypatch):
+    instance = street_grid(4, 5, (1, 1))
+    best = cmst.solve_mip(instance)
+    shrink(monkeypatch)
+    monkeypatch.setattr("cmst_gpu.heuristics.tuning.PARTITION_NODES", 0)
+    refuse_matrices(monkeypatch, 0)
+    arcs = set(map(tuple, cmst.remaining_arcs(street_grid(4, 5, (1, 1)), best.upper_bound + 1).tolist()))
+    assert {(above, node) for node, above in enumerate(best.parent) if above >= 0} <= arcs and len(arcs) < 30
+
+
 @pytest.mark.parametrize("kind", ["points", "graph"])
 def test_no_matrix_is_built_from_reading_to_checking(kind, tmp_path, monkeypatch):
-    def refuse(_):
-        raise AssertionError("a matrix was built")
-
     made = uniform(1500) if kind == "points" else street_grid(39, 500, (19, 19))
     cmst.write(made, tmp_path / "small.json")
     assert made.fingerprint() == replace(made, costs=made.costs).fingerprint()
-    real = Costs.matrix
-    monkeypatch.setattr(Costs, "matrix", lambda costs: refuse(costs) if costs.size > 1024 else real(costs))
+    refuse_matrices(monkeypatch, 1024)
     instance = cmst.read(tmp_path / "small.json")
     cmst.write(instance, tmp_path / "again.npz")
     assert cmst.read(tmp_path / "again.npz").fingerprint() == made.fingerprint()
     assert json.loads((tmp_path / "small.json").read_text())["version"] == 2
     bound = cmst.bound(instance, iterations=150)
     assert cmst.check(instance, cmst.certificate(instance, bound))
+    weighted = [cmst.Cut("hall-root-cutset", tuple(bound.parent[[20, 30]].tolist()), (0, 1), 0)]
+    assert cmst.evaluate(instance, "lg3", [5.0], cuts=weighted, connected=True).value[0] < bound.upper_bound
     solution = cmst.solve(instance, gap_limit=0.5)
     assert cmst.check(instance, solution) and solution.lower_bound <= bound.upper_bound
     assert cmst.plot_tree(instance, solution.parent, Figure().subplots()).collections
@@ -175,9 +247,10 @@ def test_beyond_a_matrix_there_are_fingerprints_and_clear_limits():
     tracemalloc.stop()
     assert len(prints) == 2 and pickle.loads(pickle.dumps(instance)).fingerprint() in prints
     assert cmst.check(instance, cmst.heuristic(instance, "esau-williams"))
-    for dense in (lambda: instance.costs, lambda: cmst.heuristic(instance, "tabu"), lambda: cmst.solve_mip(instance)):
+    eliminations = (partial(function, cheaper_than=1) for function in (cmst.eliminated_arcs, cmst.remaining_arcs))
+    for dense in (attrgetter("costs"), cmst.solve_mip, *eliminations):
         with pytest.raises(cmst.NotApplicableError, match="20,000"):
-            dense()
+            dense(instance)
     with pytest.raises(cmst.CmstError, match="limit of 1,000,000"):
         cmst.Instance.from_points(np.broadcast_to(0.0, (1_000_001, 2)), 5)
     with pytest.raises(cmst.CmstError, match="demands add up to 3e.15"):

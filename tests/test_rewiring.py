@@ -87,3 +87,16 @@ def test_huge_branches_do_not_make_a_round_long():
     search = rewiring._rewirer(network, first_tree(network, 0, Clock()), None, 0)
     moves = search.round(_native.Climate(temperature=0.3, stiffness=1, toll=np.inf, learning=0), 1, 1, 1, True)
     assert 16 < moves < 50  # for each node; 8 with no visits
+
+
+def test_with_time_to_spare_the_threads_cool_as_rivals_and_the_best_tree_wins(monkeypatch):
+    network, ends, one_cooling = Network(uniform(300)), [], rewiring._one_cooling
+
+    def noted(*given):
+        *_, tree = one_cooling(*given)
+        ends.append(network.tree_cost(tree))
+        yield tree
+
+    monkeypatch.setattr(rewiring, "_one_cooling", noted)
+    *_, tree = rewiring.cooling(network, star(network), None, 2e4, 0, 3, Clock(3600))
+    assert len(set(ends)) == 3 and network.tree_cost(tree) == min(ends)

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _native
 from ..all_arcs import AllArcs
 from ..arrays import Floats, Ints
+from ..backends.base import thread_map
 from ..clock import Clock
 from ..cuts.primal import Primal
 from ..network import Network, gates_of
@@ -27,7 +28,8 @@ class Course(NamedTuple):
     """Of one cooling, whose progress runs from 0 to 1."""
 
     hot: float
-    stiffness: float  # at first
+    stiffness: tuple[float, float]  # first and last
+    learning: tuple[float, float]
     toll_from: float
     strict_from: float  # no branch is overloaded from here on
 
@@ -39,23 +41,47 @@ class Course(NamedTuple):
         quench = between(1, tuning.QUENCH, self.strict_from, power=2)
         return _native.Climate(
             temperature=between(self.hot, tuning.REWIRING_COLD) * quench,
-            stiffness=between(self.stiffness, tuning.LAST_STIFFNESS),
+            stiffness=between(*self.stiffness),
             toll=np.inf if strict else toll,
-            learning=between(*tuning.LEARNING),
+            learning=between(*self.learning),
         )
 
 
 def _course(work: float) -> Course:
     """Heat or excess that there is no time to take out again would only do harm."""
-    length, lengths = np.log(max(work, 1)), np.log(tuning.COURSE_WORK)
-    columns = tuning.REWIRING_HOT, tuning.FIRST_STIFFNESS, tuning.TOLL_FROM, tuning.STRICT_FROM
-    return Course(*(float(np.interp(length, lengths, values)) for values in columns))
+
+    def chosen(by_length: tuple[float, ...]) -> float:
+        return float(np.interp(np.log(max(work, 1)), np.log(tuning.COURSE_WORK), by_length))
+
+    return Course(
+        hot=chosen(tuning.REWIRING_HOT),
+        stiffness=(chosen(tuning.FIRST_STIFFNESS), chosen(tuning.LAST_STIFFNESS)),
+        learning=(chosen(tuning.FIRST_LEARNING), chosen(tuning.LAST_LEARNING)),
+        toll_from=chosen(tuning.TOLL_FROM),
+        strict_from=chosen(tuning.STRICT_FROM),
+    )
 
 
 def cooling(
     network: Network, start: Ints, guide: Primal | None, work: float, seed: int, threads: int, clock: Clock
 ) -> Iterator[Ints]:
-    """Cools once, over `work` for each node or the time, whichever ends first. Yields the best tree now and then."""
+    """Cools once, over `work` for each node or the time, whichever ends first. Yields the best tree now and then.
+
+    Past some length, the best of several coolings gains more than a longer one, so the threads form rival teams.
+    """
+    affordable = work_in_time(network, np.inf, clock, threads) / tuning.RIVAL_WORK if clock.limited else 1
+    teams = int(np.clip(affordable, 1, threads))
+    seeds = (seed + team * tuning.RIVAL_SEED_STEP for team in range(teams))
+    rivals = [_one_cooling(network, start, guide, work, own % 2**64, threads // teams, clock) for own in seeds]
+    best = start
+    while found := [tree for tree in thread_map(lambda rival: next(rival, None), rivals, teams) if tree is not None]:
+        best = cheapest(network, [best, *found])
+        yield best
+
+
+def _one_cooling(
+    network: Network, start: Ints, guide: Primal | None, work: float, seed: int, threads: int, clock: Clock
+) -> Iterator[Ints]:
     in_time = work_in_time(network, work, clock, threads)
     search, regions = _rewirer(network, start, guide, seed), _region_count(network, threads if clock.limited else 2)
     course, turns = _course(in_time), int(np.clip(in_time / tuning.WORK_PER_ROUND_TURN, 1, tuning.MOST_ROUND_TURNS))

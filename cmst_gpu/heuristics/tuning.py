@@ -15,18 +15,22 @@ REGION_NODES = 200, 1500  # the least and the most
 MOST_ROUND_TURNS, WORK_PER_ROUND_TURN = 8, 2500  # a short cooling has short rounds
 RENEWAL_WORK = 1e4  # between two searches for passing arcs
 REPORT_SECONDS = 0.25
-# A cooling's course, at each of three lengths. The charge for an overload is in cost scales and mean demands.
-COURSE_WORK = 1e3, 2e4, 5e5
-REWIRING_HOT = 0.05, 0.25, 0.3
-FIRST_STIFFNESS = 1.0, 0.4, 0.1
-TOLL_FROM = 0.2, 0.3, 0.7
-STRICT_FROM = 0.7, 0.8, 0.93
-REWIRING_COLD, QUENCH, LAST_STIFFNESS = 0.035, 0.1, 3.0
-LEARNING, TOLL = (0.05, 0.3), (0.3, 100.0)  # first and last
+# A cooling's course, at each of four lengths. The charge for an overload is in cost scales and mean demands.
+COURSE_WORK = 1e3, 2e4, 5e5, 2.5e6
+REWIRING_HOT = 0.05, 0.25, 0.3, 0.3
+FIRST_STIFFNESS = 1.0, 0.4, 0.1, 0.05
+LAST_STIFFNESS = 3.0, 3.0, 3.0, 1.0
+FIRST_LEARNING = 0.05, 0.05, 0.05, 0.01
+LAST_LEARNING = 0.3, 0.3, 0.3, 0.1
+TOLL_FROM = 0.2, 0.3, 0.7, 0.82
+STRICT_FROM = 0.7, 0.8, 0.93, 0.97
+REWIRING_COLD, QUENCH = 0.035, 0.1
+TOLL = 0.3, 100.0  # first and last
 LEAST_OVERLOADING_WORK, GUIDED_START_WORK = 6e4, 1e5
 UNTIMED_COOLING_WORK, MOST_COOLING_WORK = 2e5, 1e7
 LEAST_COOLING_WORK = 2e3
 STALE_COOLINGS = 2
+RIVAL_WORK, RIVAL_SEED_STEP = 2.5e6, 1 << 24  # the least for each of several coolings at once
 
 # The default heuristic.
 PATIENCE = 12  # rounds without a better tree, after which more time would be wasted

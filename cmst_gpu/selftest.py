@@ -17,7 +17,7 @@ from .backends.cpu import CpuBackend
 from .clock import Clock
 from .generator import generate
 from .instance import Instance
-from .network import BOXED_NODES, Network
+from .network import Network
 from .relaxations import build_model
 from .relaxations.ascent import run_round
 from .relaxations.certify import certify, price_all_arcs
@@ -26,6 +26,7 @@ from .relaxations.model import Subproblem
 from .trees import solve_trees
 
 Case = Callable[[Backend], list[Any]]
+POINTS = 1100  # enough for a k-d tree, and for the blocks of a crew to share out a sum
 BLURRING_OFFSET = 1e7  # on every cost, which float32 would blur
 
 
@@ -105,8 +106,7 @@ def _relaxation(name: str, dtype: str, sizes: Sequence[int], iterations: int, ba
 
 
 def _points(name: str, backend: Backend) -> list[Any]:
-    """Just enough nodes for all arcs to be searched in a k-d tree."""
-    network = Network(generate(BOXED_NODES, 2))
+    network = Network(generate(POINTS, 2))
     dual = Dual(build_model(network, name))
     dual.multipliers[: dual.model.node_rows] = network.gate_costs[1:] / 2
     return [*price_all_arcs(backend, [dual], Clock(0)).values(), dual.core and dual.core.keys]

@@ -15,6 +15,9 @@ using Bits = unsigned long long;
 // Rows are padded to this many entries, so that every target reads whole vectors.
 constexpr int PADDING = 16;
 
+// A sum adds up runs of this many terms, and then their totals, in one fixed order on every target.
+constexpr int SUM_RUN = 1024;
+
 CMST_FN int padded(int count) { return (count + PADDING - 1) / PADDING * PADDING; }
 CMST_FN int words_for(int bits) { return (bits + 63) / 64; }
 CMST_FN bool has_bit(const Bits* bits, int index) { return (bits[index >> 6] >> (index & 63)) & 1; }
@@ -27,10 +30,16 @@ template <class T> struct Minimum {
     int index;
 };
 
+#ifdef __CUDACC__
+using Address = char*;  // through an integer, the compiler would lose sight of which memory this is
+#else
+using Address = Bits;  // so that measuring does no arithmetic on a null pointer
+#endif
+
 // Hands out one problem's scratch memory. Vectors and tables are kept apart, so that a GPU can
-// hold the vectors in shared memory when the tables do not fit. With no bases it only measures.
+// hold the vectors in shared memory. With no bases it only measures.
 struct Arena {
-    Bits vector_base = 0, table_base = 0;
+    Address vector_base = 0, table_base = 0;
     int64 vector_bytes = 0, table_bytes = 0;
 
     template <class T> CMST_FN T* vector(int64 count) { return take<T>(vector_base, vector_bytes, count); }
@@ -39,8 +48,8 @@ struct Arena {
     }
 
   private:
-    template <class T> static CMST_FN T* take(Bits base, int64& used, int64 count) {
-        T* block = reinterpret_cast<T*>(base + Bits(used));
+    template <class T> static CMST_FN T* take(Address base, int64& used, int64 count) {
+        T* block = reinterpret_cast<T*>(base + used);
         used += (count * int64(sizeof(T)) + 63) / 64 * 64;
         return block;
     }

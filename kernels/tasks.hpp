@@ -83,6 +83,8 @@ struct Problem {
     int64 pair_limit;           // on the true demands of an arc's two ends
     const int64* barred;        // sorted, as tail * size + head
     int64 barred_count;
+    int64 part;  // the pass may take several launches, which share their scratch. Only the last writes `value`.
+    int64 last_part;
 
     // Dual loop only.
     double* state;  // [StateRow][multiplier]

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from .. import _native
 from .base import Access, Binding, Buffer, Processor, kernel_time
-from .cuda_shape import choose_shape
+from .cuda_shape import Shape, choose_shape
+from .cuda_source import WIDE
 from .gpu import Gpu
 from .records import PROBLEM, Records, as_bytes
 
 LAUNCH_WORK = 1e8  # operations for one block in one launch: far below a display's watchdog
-BLOCKS_PER_MULTIPROCESSOR = 2  # that the largest kernels leave room for
-WAVES = 4  # of blocks in a batch, so that little of the device idles while the last ones end
+MEETING_BYTES = 8 + 8 * 4096  # as in kernels/cuda/team.hpp
+BLOCKS_PER_MULTIPROCESSOR = 4  # that the kernels' registers leave room for, at 65 to 128 nodes
+WAVES = 2  # of blocks in a batch, so that little of the device idles while the last ones end
 
 
 class CudaBackend(Processor):
@@ -86,18 +90,38 @@ class CudaBackend(Processor):
     def launch(self, kernel: str, tasks: Records, work: float) -> None:
         if not len(tasks):
             return  # CuPy would run one block for a grid of 0
-        function, attributes = self.gpu.kernel(kernel)
-        vector_bytes, table_bytes = scratch = _native.scratch_bytes(kernel, as_bytes(tasks))
-        shape = choose_shape(self.gpu.attributes, attributes, len(tasks), int(tasks["size"].max()), scratch)
-        blocks = max(1, min(shape.blocks, self.memory_budget() // max(1, shape.global_bytes)))
+        vector_bytes, table_bytes = _native.scratch_bytes(kernel, as_bytes(tasks))
+        shape = self._shape(kernel, tasks, vector_bytes)
+        function, crew_bytes = self.gpu.kernel(shape.entry), vector_bytes + table_bytes - shape.shared_bytes
+        crews = max(1, min(shape.crews, self.memory_budget() // max(1, crew_bytes)))
+        launches = max(work, 1) / (LAUNCH_WORK * shape.crew_blocks)  # that one task is worth
+        parts = math.ceil(launches) if tasks.dtype == PROBLEM and tasks["source"].any() else 1
+        per_launch = crews * max(1, int(1 / launches))
         with self.gpu.current(), kernel_time:
-            workspace = self.cupy.empty(blocks * shape.global_bytes + 64, np.uint8)
+            workspace = self.cupy.empty(crews * crew_bytes + 64, np.uint8)
+            wide = shape.entry.endswith(WIDE)
+            meetings = self.cupy.zeros(MEETING_BYTES * crews if shape.crew_blocks > 1 else 1, np.uint8) if wide else 0
             records = self.cupy.asarray(as_bytes(tasks))
-            per_launch = blocks * max(1, int(LAUNCH_WORK / max(work, 1)))
-            for start in range(0, len(tasks), per_launch):
+            for start, part in product(range(0, len(tasks), per_launch), range(parts)):
+                if parts > 1:
+                    records.set(as_bytes(_at_part(tasks, part, parts)))
                 count = min(per_launch, len(tasks) - start)
-                sizes = map(np.int64, (vector_bytes, table_bytes, shape.shared_bytes))
-                arguments = (records[start:], np.int32(count), workspace, *sizes)
-                function((min(blocks, count),), (shape.threads,), arguments, shared_mem=shape.shared_bytes)
+                busy = min(crews, count)
+                arguments = [records[start:], np.int32(count), workspace, np.int64(table_bytes)]
+                arguments += [np.int64(vector_bytes), np.int32(busy), meetings] if wide else []
+                function((busy * shape.crew_blocks,), (shape.threads,), tuple(arguments), shared_mem=shape.shared_bytes)
             if tasks.dtype == PROBLEM and tasks["state"].any():
                 records.get(out=as_bytes(tasks))
+
+    def _shape(self, kernel: str, tasks: Records, vector_bytes: int) -> Shape:
+        gpu, nodes = self.gpu, int(tasks["size"].max())
+        multiprocessors = gpu.attributes["MultiProcessorCount"]
+        return choose_shape(
+            kernel, len(tasks), nodes, vector_bytes, multiprocessors, gpu.resident, cooperative=gpu.cooperative
+        )
+
+
+def _at_part(passes: Records, part: int, parts: int) -> Records:
+    passes = passes.copy()
+    passes["part"], passes["last_part"] = part, parts - 1
+    return passes

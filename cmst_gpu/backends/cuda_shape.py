@@ -1,45 +1,45 @@
-"""Chooses a launch's shape from the device's attributes and the kernel's needs."""
+"""Chooses a launch's entry point and shape, by the driver's count of the blocks that a device holds at once."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from __future__ import annotations
 
-WARP = 32
-MAX_THREADS = 256  # as in kernels/cuda/team.hpp
-RESERVED_SHARED = 1024  # what the driver keeps of each block's shared memory
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .cuda_source import WIDE, spreads
+
+WARP, MAX_THREADS = 32, 256  # as in kernels/cuda/team.hpp
+NODES_PER_BLOCK = 128  # of a crew. Its threads also go over arcs, which are ten times as many.
+SHARED_BLOCKS = 2  # on a multiprocessor, that vectors in shared memory must leave room for
 
 
-@dataclass(frozen=True)
-class Shape:
-    blocks: int
+class Shape(NamedTuple):
+    """Each crew takes one task at a time. Outside the wide entry points a crew is one block."""
+
+    entry: str
+    crews: int
+    crew_blocks: int
     threads: int
     shared_bytes: int
-    global_bytes: int  # of scratch, for each block
-    blocks_per_multiprocessor: int
-    occupancy: float
 
 
 def choose_shape(
-    device: Mapping[str, int], kernel: Mapping[str, int], tasks: int, nodes: int, scratch: tuple[int, int]
+    kernel: str,
+    tasks: int,
+    nodes: int,
+    vector_bytes: int,
+    multiprocessors: int,
+    resident: Callable[[str, int, int], int],
+    *,
+    cooperative: bool,
 ) -> Shape:
-    vectors, tables = scratch
-    processors = device["MultiProcessorCount"]
-    threads = min(-(-nodes // WARP) * WARP, MAX_THREADS, kernel["max_threads_per_block"] // WARP * WARP)
-    registers = -(-kernel["num_regs"] // 8) * 8 * threads
-
-    def resident(shared: int) -> int:
-        if shared + kernel["shared_size_bytes"] > device["MaxSharedMemoryPerBlockOptin"]:
-            return 0
-        by_memory = device["MaxSharedMemoryPerMultiprocessor"] // (
-            shared + kernel["shared_size_bytes"] + RESERVED_SHARED
-        )
-        by_threads = device["MaxThreadsPerMultiProcessor"] // threads
-        by_blocks = device.get("MaxBlocksPerMultiprocessor", 16)
-        return max(1, min(by_memory, by_threads, by_blocks, device["MaxRegistersPerMultiprocessor"] // registers))
-
-    # Shared memory is worth it while it leaves room for two blocks, or the batch needs only one.
-    wanted = min(2, -(-tasks // processors), resident(0))
-    shared = next(size for size in (vectors + tables, vectors, 0) if resident(size) >= wanted)
-    per_processor = resident(shared)
-    occupancy = per_processor * threads / device["MaxThreadsPerMultiProcessor"]
-    blocks = min(tasks, per_processor * processors)
-    return Shape(blocks, threads, shared, vectors + tables - shared, per_processor, occupancy)
+    """`resident` gives the blocks on a multiprocessor, for an entry point, its threads and its shared bytes."""
+    threads = min(max(WARP, 1 << (nodes - 1).bit_length()), MAX_THREADS)
+    may_spread = cooperative and spreads(kernel) and nodes > MAX_THREADS
+    if not (may_spread and 2 * tasks <= multiprocessors):
+        blocks = resident(kernel, threads, vector_bytes)
+        if blocks and blocks >= min(SHARED_BLOCKS, -(-tasks // multiprocessors), resident(kernel, threads, 0)):
+            return Shape(kernel, min(tasks, blocks * multiprocessors), 1, threads, vector_bytes)
+    blocks = max(1, resident(kernel + WIDE, threads, 0)) * multiprocessors
+    crews = min(tasks, blocks)
+    crew_blocks = min(blocks // crews, -(-nodes // NODES_PER_BLOCK)) if may_spread else 1
+    return Shape(kernel + WIDE, crews, crew_blocks, threads, 0)

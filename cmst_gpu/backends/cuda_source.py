@@ -8,6 +8,7 @@ from .records import KERNEL_DIR
 
 # With no fused multiply-add, the GPU rounds exactly as the CPU does.
 OPTIONS = ("--std=c++17", "--fmad=false")
+WIDE = "_wide"  # ends the name of each kernel's entry point for crews, as in kernels/cuda/entry.cu
 
 
 @cache
@@ -30,8 +31,21 @@ def kernel_names() -> list[str]:
     return re.findall(r"^\s*X\((\w+),", source(), re.MULTILINE)
 
 
-def only(kernel: str) -> str:
-    """The source with one entry point. Templates that it does not use cost next to no time."""
-    entry = re.search(rf"X\({kernel},.*\)", source())
-    assert entry is not None
-    return re.sub(r"#define CMST_KERNELS\(X\).*", f"#define CMST_KERNELS(X) {entry[0]}", source())
+@cache
+def spreads(kernel: str) -> bool:
+    """Whether several blocks can share one of its tasks."""
+    return f"X({kernel}," in source().split("#define CMST_LIST_KERNELS")[1]
+
+
+def entry_names() -> list[str]:
+    return [kernel + suffix for kernel in kernel_names() for suffix in ("", WIDE)]
+
+
+def only(*entries: str) -> str:
+    """The source with these entry points alone. Templates that they do not use cost next to no time."""
+    lines = []
+    for entry in entries:
+        arguments = re.search(rf"X(\({entry.removesuffix(WIDE)},.*\))", source())
+        assert arguments is not None
+        lines.append(("CMST_WIDE_ENTRY" if entry.endswith(WIDE) else "CMST_ENTRY") + arguments[1])
+    return source().replace("CMST_KERNELS(CMST_ENTRY)\nCMST_KERNELS(CMST_WIDE_ENTRY)", "\n".join(lines))

@@ -82,15 +82,16 @@ class Gpu:
             self.attributes, self._capability = self.device.attributes, int(self.device.compute_capability)
         except Exception as error:
             raise _failure(f"CUDA device {index} does not answer", error, "check it with nvidia-smi") from None
-        self._kernels: dict[str, tuple[Any, dict[str, int]]] = {}
+        self.cooperative = bool(self.attributes.get("CooperativeLaunch"))  # whether blocks may wait for one another
+        self._kernels: dict[str, Any] = {}
         self._constants: dict[int, Any] = {}
 
     def current(self) -> Any:
         """A context in which this is the thread's device. CuPy's own must not be shared among threads."""
         return self.cupy.cuda.Device(self.device.id)
 
-    def kernel(self, name: str, *, quiet: bool = False) -> tuple[Any, dict[str, int]]:
-        """The function and its attributes. Unless CuPy has it in its cache, the first call compiles it."""
+    def kernel(self, name: str, *, quiet: bool = False) -> Any:
+        """The function of an entry point. Unless CuPy has it in its cache, the first call compiles it."""
         if name not in self._kernels:
             notice = threading.Timer(NOTICE_SECONDS, log.warning, ("compiling the CUDA kernel %s, once", name))
             if not quiet:
@@ -108,13 +109,29 @@ class Gpu:
             return "CUDA 13 has dropped cards as old as this, so install this package's extra cuda12 instead"
         return f"get a matching NVRTC with {INSTALL}"
 
-    def _load(self, name: str) -> tuple[Any, dict[str, int]]:
+    def _load(self, name: str) -> Any:
         with self.current():
-            kernel = self.cupy.RawModule(code=cuda_source.only(name), options=cuda_source.OPTIONS).get_function(name)
-            attributes = kernel.attributes
-            most = self.attributes["MaxSharedMemoryPerBlockOptin"] - attributes["shared_size_bytes"]
+            module = self.cupy.RawModule(
+                code=cuda_source.only(name),
+                options=cuda_source.OPTIONS,
+                enable_cooperative_groups=self.cooperative and name.endswith(cuda_source.WIDE),
+            )
+            kernel = module.get_function(name)
+            most = self.attributes["MaxSharedMemoryPerBlockOptin"] - kernel.shared_size_bytes
             kernel.max_dynamic_shared_size_bytes = most
-        return kernel, attributes
+        return kernel
+
+    def resident(self, name: str, threads: int, shared_bytes: int) -> int:
+        """The blocks that a multiprocessor holds at once."""
+        if shared_bytes >= self.attributes["MaxSharedMemoryPerBlockOptin"]:
+            return 0  # with no need to compile it
+        kernel = self.kernel(name)
+        with self.current():
+            if shared_bytes > kernel.max_dynamic_shared_size_bytes:
+                return 0
+            return self.cupy.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor(
+                kernel.kernel.ptr, threads, shared_bytes
+            )
 
     def constant(self, array: Any) -> Any:
         if id(array) not in self._constants:

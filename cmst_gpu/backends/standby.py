@@ -13,6 +13,7 @@ from ..errors import BackendError
 from . import gpu
 from .base import Processor
 from .cuda import CudaBackend
+from .cuda_source import WIDE
 from .pace import Pace
 
 WAKING_SECONDS = 0.5  # that the cores spend on large batches of a kernel before it is loaded
@@ -26,9 +27,16 @@ def standby_for(index: int) -> Standby:
     return _standbys.setdefault((os.getpid(), index), Standby(index))
 
 
+def _loaded_on(index: int, kernel: str) -> gpu.Gpu:
+    device = gpu.find(index)
+    for entry in (kernel, kernel + WIDE):
+        device.kernel(entry, quiet=True)
+    return device
+
+
 def fill_cache(index: str, kernel: str) -> None:
     try:
-        gpu.find(int(index)).kernel(kernel, quiet=True)
+        _loaded_on(int(index), kernel)
     except BackendError as error:
         raise SystemExit(str(error)) from None
 
@@ -89,6 +97,4 @@ class Standby:
 
     def _open(self, kernel: str) -> Processor:
         _compile_apart(self.index, kernel)
-        device = gpu.find(self.index)
-        device.kernel(kernel, quiet=True)
-        return CudaBackend(device, 1, "it was sooner")
+        return CudaBackend(_loaded_on(self.index, kernel), 1, "it was sooner")

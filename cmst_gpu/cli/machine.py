@@ -10,7 +10,7 @@ import click
 from .. import backends
 from ..backends.base import thread_map
 from ..backends.cuda import CudaBackend
-from ..backends.cuda_source import kernel_names
+from ..backends.cuda_source import entry_names
 from ..errors import CmstError
 from ..selftest import environment, run_selftest
 from . import options
@@ -37,7 +37,7 @@ def compile_command(backend: str, threads: int | None) -> None:
         engine.gpu.kernel(kernel, quiet=True)
         click.echo(kernel)
 
-    thread_map(load, kernel_names(), engine.threads)
+    thread_map(load, entry_names(), engine.threads)
 
 
 @click.command("selftest")

@@ -17,7 +17,7 @@ from ..cuts.table import CutTable
 from .dual import Dual
 from .model import Model
 from .staging import Task, for_batches, kernel_of, stage, task_for
-from .tuning import CORE_SHARE, EVALUATION_WORK, MOST_PASSES
+from .tuning import CORE_SHARE, EVALUATION_WORK, MOST_PASSES, PASS_WORK
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,9 @@ def certify(
         return task
 
     def run(processor: Processor, batch: Sequence[Dual]) -> None:
-        for dual, outputs in zip(batch, _launch(processor, batch, list(map(task_of, batch))), strict=True):
+        for dual, outputs in zip(
+            batch, _launch(processor, batch, list(map(task_of, batch)), EVALUATION_WORK), strict=True
+        ):
             listed_value, load_price = _value(outputs)
             parent = outputs["parent"].astype(np.int64) if np.isfinite(listed_value) else None
             if parent is not None and dual.core is not None:
@@ -90,7 +92,7 @@ def price_all_arcs(backend: Backend, duals: Sequence[Dual], clock: Clock | None)
 
     def run(processor: Processor, batch: Sequence[Dual]) -> None:
         began = time.perf_counter()
-        results = _launch(processor, batch, list(map(task_of, batch)))
+        results = _launch(processor, batch, list(map(task_of, batch)), PASS_WORK)
         late = clock is not None and clock.remaining() < time.perf_counter() - began
         for dual, outputs in zip(batch, results, strict=True):
             value = _value(outputs)
@@ -123,9 +125,9 @@ def _evaluation(dual: Dual, arcs: Arcs | None, **outputs: Any) -> Task:
     return task
 
 
-def _launch(processor: Processor, batch: Sequence[Dual], tasks: list[Task]) -> list[dict[str, Any]]:
+def _launch(processor: Processor, batch: Sequence[Dual], tasks: list[Task], iterations: int) -> list[dict[str, Any]]:
     records, binding = stage(processor, tasks)
-    processor.launch(kernel_of(batch[0].model, iterating=False), records, EVALUATION_WORK * batch[0].model.work)
+    processor.launch(kernel_of(batch[0].model, iterating=False), records, iterations * batch[0].model.work)
     binding.fetch()
     return [{name: array for name, (array, _) in task.buffers.items()} for task in tasks]
 

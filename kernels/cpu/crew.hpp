@@ -24,6 +24,8 @@ struct Crew {
         sync();
     }
 
+    template <class F> CMST_FN void together(F&& body) const { body(*this); }
+
     template <class T, class F> CMST_FN void across(int stride, F&& body) const {
         sync();
         Solo{}.between<T>(share(stride / PADDING, rank) * PADDING, share(stride / PADDING, rank + 1) * PADDING, body);

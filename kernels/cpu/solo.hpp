@@ -22,6 +22,8 @@ struct Solo {
         for (int i = 0; i < count; ++i) body(i);
     }
 
+    template <class F> CMST_FN void narrowed(int, F&& body) const { body(*this); }
+
     template <class F> CMST_FN void rows(int count, F&& body) const {
         for (int row = 0; row < count; ++row) body(*this, row);
     }
@@ -106,15 +108,18 @@ struct Solo {
     }
 
     template <class F> CMST_FN double sum(int count, F&& term) const {
-        // The order of a warp's sum, which makes the two targets agree to the last bit.
-        double partial[32] = {};
-        int start = 0;
-        for (; start + 32 <= count; start += 32)
-            for (int lane = 0; lane < 32; ++lane) partial[lane] += term(start + lane);
-        for (int lane = 0; lane < count - start; ++lane) partial[lane] += term(start + lane);
-        _Pragma("GCC unroll 5") for (int half = 16; half > 0; half /= 2) for (int lane = 0; lane < half; ++lane)
-            partial[lane] += partial[lane + half];
-        return partial[0];
+        double totals[32] = {};
+        for (int first = 0, run = 0;; first += SUM_RUN, ++run) {
+            const int end = lesser(first + SUM_RUN, count);
+            double partial[32] = {};
+            int start = first;
+            for (; start + 32 <= end; start += 32)
+                for (int lane = 0; lane < 32; ++lane) partial[lane] += term(start + lane);
+            for (int lane = 0; lane < end - start; ++lane) partial[lane] += term(start + lane);
+            if (count <= SUM_RUN) return folded(partial);
+            totals[run % 32] += folded(partial);
+            if (end == count) return folded(totals);
+        }
     }
 
     template <class F> CMST_FN double largest(int count, F&& term) const {
@@ -127,6 +132,13 @@ struct Solo {
     static CMST_FN void raise(int* flag) { __atomic_store_n(flag, 1, __ATOMIC_RELAXED); }
 
   private:
+    // The order of a warp's sum, which makes the two targets agree to the last bit.
+    static CMST_FN double folded(double* lanes) {
+        _Pragma("GCC unroll 5") for (int half = 16; half > 0; half /= 2) for (int lane = 0; lane < half; ++lane)
+            lanes[lane] += lanes[lane + half];
+        return lanes[0];
+    }
+
     template <class T, class F>
     static CMST_FN void transpose_tile(const T* corner, int64 step, int rows, int across, F& visit) {
         using S = Simd<T>;

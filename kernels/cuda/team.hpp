@@ -1,7 +1,8 @@
-// The team on a GPU: a thread block, or one warp of it.
+// The team on a GPU: a thread block, one warp of it, or a crew of blocks that share a large problem.
 //
-// All threads run an algorithm's scalar code alike, and write memory only inside the operations
-// below. Each operation starts and ends with a barrier, so the algorithms hold none of their own.
+// All threads run an algorithm's scalar code alike, and write memory only inside the operations below, which hold all
+// the barriers. Each ends with one. Only `once` and `argmin` also wait for the scalar code before them, so nothing
+// else may overwrite what that code has just read.
 #pragma once
 #include "../common.hpp"
 
@@ -80,28 +81,58 @@ template <class T> struct Always {
     CMST_FN bool failed() const { return !held; }
 };
 
-template <bool whole_block> struct Threads {
-    CMST_FN int rank() const { return whole_block ? int(threadIdx.x) : lane(); }
-    CMST_FN int size() const { return whole_block ? int(blockDim.x) : WARP; }
+// Where the blocks of a crew wait for one another. It starts as zeros.
+struct Meeting {
+    static constexpr int MOST_RUNS = 4096;
+    unsigned arrived, passes;
+    double totals[MOST_RUNS];  // of the runs of a sum
+};
+
+class Team {
+  public:
+    static CMST_FN Team block() { return {BLOCK, int(threadIdx.x), int(blockDim.x), 1, nullptr}; }
+
+    // This block is number `seat` of the crew. All must be on the device at once. A crew has no `argmin` or `columns`.
+    static CMST_FN Team crew(int seat, int blocks, Meeting* meeting) {
+        return {BLOCK, seat * int(blockDim.x) + int(threadIdx.x), blocks * int(blockDim.x), blocks, meeting};
+    }
 
     // Runs the body on one thread.
     template <class F> CMST_FN void once(F&& body) const {
         sync();
-        if (rank() == 0) body();
+        if (rank == 0) body();
         sync();
     }
 
     // Runs body(i) for each i below count, in any order.
     template <class F> CMST_FN void each(int count, F&& body) const {
+        await_readers();
+        CMST_ROLLED for (int i = rank; i < count; i += size) body(i);
+        if (scope != UNSYNCED) sync();
+    }
+
+    // Runs body(team), whose calls of `each` and `across` have no barrier between them. So an index may read only
+    // what the same index has written there.
+    template <class F> CMST_FN void together(F&& body) const {
+        await_readers();
+        body(Team{UNSYNCED, rank, size, blocks, meeting});
         sync();
-        CMST_ROLLED for (int i = rank(); i < count; i += size()) body(i);
+    }
+
+    // Runs body(team) for a long chain of small steps on rows of this width. If they are short one warp takes it,
+    // which needs no barrier of the block.
+    template <class F> CMST_FN void narrowed(int width, F&& body) const {
+        const bool narrow = width <= NARROW_WIDTH;
+        await_readers();
+        if (!narrow || rank < WARP) body(Team{narrow ? ONE_WARP : BLOCK, rank, narrow ? WARP : size, 1, nullptr});
         sync();
     }
 
     // Runs body(warp, row) for each row, for work that needs a reduction per row.
     template <class F> CMST_FN void rows(int count, F&& body) const {
-        sync();
-        CMST_ROLLED for (int row = rank() / WARP; row < count; row += size() / WARP) body(Threads<false>{}, row);
+        await_readers();
+        CMST_ROLLED for (int row = rank / WARP; row < count; row += size / WARP)
+            body(Team{ONE_WARP, lane(), WARP, 1, nullptr}, row);
         sync();
     }
 
@@ -112,7 +143,9 @@ template <bool whole_block> struct Threads {
 
     // Runs body(row, span) over a table of padded rows.
     template <class T, class F> CMST_FN void grid(int count, int stride, F&& body) const {
-        each(count * stride, [&](int cell) { body(cell / stride, Span<T>{cell % stride}); });
+        rows(count, [&](const Team&, int row) {
+            CMST_ROLLED for (int i = lane(); i < stride; i += WARP) body(row, Span<T>{i});
+        });
     }
 
     // Runs body(column, span, entries) down each of `width` columns of `count` rows, padded with inf.
@@ -144,25 +177,25 @@ template <bool whole_block> struct Threads {
             if (key < best || (key == best && index < where)) best = key, where = index;
         };
         sync();
-        CMST_ROLLED for (int i = rank(); i < stride; i += size()) offer(ordered(T(body(Span<T>{i}))), i);
+        CMST_ROLLED for (int i = rank; i < stride; i += size) offer(ordered(T(body(Span<T>{i}))), i);
         for (int half = WARP / 2; half > 0; half /= 2) {
             const auto key = __shfl_xor_sync(ALL_LANES, best, half);
             offer(key, __shfl_xor_sync(ALL_LANES, where, half));
         }
-        if (size() == WARP) {
+        if (size == WARP) {
             sync();
             return {unordered(best), where};
         }
         __shared__ int64 warp_key[MAX_THREADS / WARP];
         __shared__ int warp_index[MAX_THREADS / WARP];
-        if (lane() == 0) warp_key[rank() / WARP] = best, warp_index[rank() / WARP] = where;
+        if (lane() == 0) warp_key[rank / WARP] = best, warp_index[rank / WARP] = where;
         sync();
-        CMST_ROLLED for (int warp = 0; warp < size() / WARP; ++warp)
+        CMST_ROLLED for (int warp = 0; warp < size / WARP; ++warp)
             offer(decltype(best)(warp_key[warp]), warp_index[warp]);
         return {unordered(best), where};
     }
 
-    // Every warp adds all terms in one fixed order, so the block's size does not change the sum.
+    // The order is fixed, so the team's size does not change the sum.
     template <class F> CMST_FN double sum(int count, F&& term) const {
         return reduce(count, term, [](double a, double b) { return a + b; });
     }
@@ -178,22 +211,75 @@ template <bool whole_block> struct Threads {
     static CMST_FN void raise(int* flag) { atomicOr(flag, 1); }
 
   private:
+    enum Scope { ONE_WARP, BLOCK, UNSYNCED };
+    static constexpr int NARROW_WIDTH = 4 * WARP, NAP_NANOSECONDS = 40;
+
+    Scope scope;
+    int rank, size, blocks;
+    Meeting* meeting;
+    mutable bool reading = false;  // other warps may still be in a sum
+
+    CMST_FN Team(Scope own_scope, int own_rank, int threads, int crew_blocks, Meeting* place)
+        : scope(own_scope), rank(own_rank), size(threads), blocks(crew_blocks), meeting(place) {}
+
     static CMST_FN int lane() { return int(threadIdx.x) % WARP; }
 
-    static CMST_FN void sync() {
-        if (whole_block) __syncthreads();
-        else __syncwarp();
+    CMST_FN void await_readers() const {
+        if (reading) sync();
     }
 
+    CMST_FN void sync() const {
+        reading = false;
+        if (scope == ONE_WARP) return __syncwarp();
+        __syncthreads();
+        if (blocks == 1) return;
+        if (threadIdx.x == 0) meet();
+        __syncthreads();
+    }
+
+    // The fences make each block's writes visible to all the others.
+    CMST_FN void meet() const {
+        const unsigned pass = atomicOr(&meeting->passes, 0u), last = unsigned(blocks - 1);
+        __threadfence();
+        if (atomicInc(&meeting->arrived, last) == last) __threadfence(), atomicAdd(&meeting->passes, 1u);
+        else
+            while (atomicOr(&meeting->passes, 0u) == pass) nap();
+        __threadfence();
+    }
+
+    static CMST_FN void nap() {
+#if !defined(__CUDA_ARCH__) || __CUDA_ARCH__ >= 700
+        __nanosleep(NAP_NANOSECONDS);
+#endif
+    }
+
+    // Every warp ends with the whole result. A crew's warps share out the runs, and a block's each take them all.
     template <class F, class Combine> CMST_FN double reduce(int count, F& term, Combine combine) const {
+        const auto folded = [&](double total) {
+            for (int half = WARP / 2; half > 0; half /= 2)
+                total = combine(total, __shfl_xor_sync(ALL_LANES, total, half));
+            return total;
+        };
+        const int runs = (count + SUM_RUN - 1) / SUM_RUN;
+        const bool shared_out = blocks > 1 && runs > 1 && runs <= Meeting::MOST_RUNS;
+        if (shared_out) await_readers();
         double total = 0;
-        sync();
-        CMST_ROLLED for (int i = lane(); i < count; i += WARP) total = combine(total, term(i));
-        for (int half = WARP / 2; half > 0; half /= 2) total = combine(total, __shfl_xor_sync(ALL_LANES, total, half));
-        return total;
+        CMST_ROLLED for (int run = shared_out ? rank / WARP : 0; run < runs; run += shared_out ? size / WARP : 1) {
+            double part = 0;
+            CMST_ROLLED for (int i = run * SUM_RUN + lane(); i < lesser(count, (run + 1) * SUM_RUN); i += WARP) part =
+                combine(part, term(i));
+            part = folded(part);
+            if (runs == 1) total = part;
+            else if (lane() == run % WARP && shared_out) meeting->totals[run] = part;
+            else if (lane() == run % WARP) total = combine(total, part);
+        }
+        if (shared_out) {
+            sync();
+            CMST_ROLLED for (int run = lane(); run < runs; run += WARP) total = combine(total, meeting->totals[run]);
+        }
+        reading = true;
+        return runs > 1 ? folded(total) : total;
     }
 };
-
-using Team = Threads<true>;
 
 }  // namespace CMST_TARGET

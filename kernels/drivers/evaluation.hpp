@@ -22,6 +22,7 @@ template <class Relaxation> struct EvaluationKernel {
         }
         relaxation.prepare(team, problem);
         const Proof proof = relaxation.prove(team, problem);
+        if (problem.part < problem.last_part) return;
         const bool solved = magnitude(proof.value) < infinity<double>();
         const double error = solved ? margin(team, problem, proof) : 0;
         team.once([&] { problem.value[0] = proof.value - error, problem.value[1] = relaxation.load_price(); });

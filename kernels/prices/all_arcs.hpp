@@ -22,6 +22,15 @@ CMST_FN double least_cost(const Problem& problem, double x, double y, double z) 
                                          : -whole_below(-length);
 }
 
+// The share of some steps that falls to this part of a pass.
+struct Part {
+    int first, count;
+
+    CMST_FN Part(const Problem& problem, int steps)
+        : first(int(steps * problem.part / (problem.last_part + 1))),
+          count(int(steps * (problem.part + 1) / (problem.last_part + 1)) - first) {}
+};
+
 struct AllArcs {
     int terminals, leaves;
     double* key;        // by slot

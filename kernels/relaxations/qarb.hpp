@@ -82,14 +82,15 @@ template <class T> struct QarbRelaxation {
 
     // A q-arb may enter a node often or never. The arc from the lowest tail counts, or none.
     CMST_STAGE void report(const Team& team, const Problem& problem) const {
-        const int64 never = int64(size) * layers;
+        constexpr int LOAD_BITS = 16;
+        const int64 never = int64(size) << LOAD_BITS;
         team.each(size, [&](int node) { first_entry[node] = never; });
         for_chosen_arcs(team, problem, [&](const ChosenArc& arc) {
-            team.lower(first_entry + arc.head, int64(arc.tail) * layers + int(arc.load));
+            team.lower(first_entry + arc.head, int64(arc.tail) << LOAD_BITS | int(arc.load));
         });
         team.each(size, [&](int node) {
-            const int entry = int(first_entry[node]);
-            if (entry < never) report_arc(problem, node, entry / layers, entry % layers);
+            const int64 entry = first_entry[node];
+            if (entry < never) report_arc(problem, node, int(entry >> LOAD_BITS), entry & ((1 << LOAD_BITS) - 1));
         });
     }
 
@@ -145,14 +146,28 @@ template <class T> struct QarbRelaxation {
         double value = prices.update(team, multipliers + size - 1);
         value += team.sum(size - 1, [&](int i) { return double(T(multipliers[i])); });
         set_pieces(team, problem);
-        for (int load = 1; load < layers; ++load) {
-            grow_subtrees(team, problem, multipliers, load);
-            grow_limbs(team, problem, load);
-            if constexpr (unlisted_too)
-                if (problem.source) price_unlisted(team, problem, load);
-            grow_forests(team, load);
+        grow_subtrees(team, problem, multipliers, 1);
+        const bool searching = unlisted_too && problem.source;
+        int first = 1, end = layers;
+        if (searching) {
+            const Part loads(problem, layers - 1);
+            first += loads.first, end = first + loads.count;
         }
-        return value + gates.solve(team, problem.total_demand);
+        for (int load = first; load < end; ++load) {
+            const auto finish = [&](const Team& part) CMST_LAMBDA {
+                grow_forests(part, load);
+                if (load + 1 < layers) grow_subtrees(part, problem, multipliers, load + 1);
+            };
+            // Given the subtrees of this load, each node needs only its own results.
+            team.together([&](const Team& part) CMST_LAMBDA {
+                grow_branches(part, problem, load);
+                grow_limbs(part, problem, load);
+                if (!searching) finish(part);
+            });
+            if constexpr (unlisted_too)
+                if (searching) price_unlisted(team, problem, load), team.together(finish);
+        }
+        return end < layers ? -infinity<double>() : value + gates.solve(team, problem.total_demand);
     }
 
     CMST_STAGE void set_pieces(const Team& team, const Problem& problem) {
@@ -184,15 +199,19 @@ template <class T> struct QarbRelaxation {
     }
 
     CMST_STAGE void grow_subtrees(const Team& team, const Problem& problem, const double* multipliers, int load) const {
-        T *const below = row(subtree, load), *const branch = row(gates.branch, load);
-        const T *const head_piece = row(as_head, load), *const pieces = pieces_at(load), *const forests = forest;
-        const T root_piece = row(as_tail, load)[0];
+        T* const below = row(subtree, load);
+        const T *const head_piece = row(as_head, load), *const forests = forest;
         const int64 step = stride;
-        team.each(size - 1, [&](int i) {
+        team.each(size, [&](int node) {
             // The head's piece is inf where the load is below its demand, whatever this reads.
-            const int node = i + 1, rest = greater(load - int(problem.demands[node]), 0);
-            below[node] = forests[rest * step + node] + (head_piece[node] - T(multipliers[i]));
+            const int rest = greater(load - int(problem.demands[node]), 0);
+            if (node) below[node] = forests[rest * step + node] + (head_piece[node] - T(multipliers[node - 1]));
         });
+    }
+
+    CMST_STAGE void grow_branches(const Team& team, const Problem& problem, int load) const {
+        T* const branch = row(gates.branch, load);
+        const T *const below = row(subtree, load), *const pieces = pieces_at(load), root_piece = row(as_tail, load)[0];
         team.each(problem.tail_starts[1],
                   [&](int arc) { branch[problem.heads[arc]] = pieces[arc] + below[problem.heads[arc]] + root_piece; });
     }
@@ -203,12 +222,13 @@ template <class T> struct QarbRelaxation {
                        *const tail_piece = row(as_tail, load);
         const int *const starts = problem.tail_starts, *const heads = problem.heads;
         const int terminals = size - 1;
-        team.each((terminals + LISTS_AT_ONCE - 1) / LISTS_AT_ONCE, [=](int group) {
+        team.each(terminals / LISTS_AT_ONCE + 1, [=](int group) {
+            const auto tail_at = [&](int i) { return lesser(greater(group * LISTS_AT_ONCE + i, 1), terminals); };
             // A shorter list repeats its last arc, and an empty one reads another's.
             int first[LISTS_AT_ONCE], last[LISTS_AT_ONCE], longest = 0;
             T best[LISTS_AT_ONCE];
             CMST_UNROLLED for (int i = 0; i < LISTS_AT_ONCE; ++i) {
-                const int tail = lesser(group * LISTS_AT_ONCE + i + 1, terminals);
+                const int tail = tail_at(i);
                 first[i] = starts[tail], last[i] = greater(starts[tail + 1] - 1, 0), best[i] = infinity<T>();
                 longest = greater(starts[tail + 1] - starts[tail], longest);
             }
@@ -219,8 +239,9 @@ template <class T> struct QarbRelaxation {
                 }
             }
             CMST_UNROLLED for (int i = 0; i < LISTS_AT_ONCE; ++i) {
-                const int tail = lesser(group * LISTS_AT_ONCE + i + 1, terminals);
-                limbs[tail] = starts[tail] < starts[tail + 1] ? best[i] + tail_piece[tail] : infinity<T>();
+                const int tail = tail_at(i);
+                if (group + i)
+                    limbs[tail] = starts[tail] < starts[tail + 1] ? best[i] + tail_piece[tail] : infinity<T>();
             }
         });
     }

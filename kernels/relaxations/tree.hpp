@@ -43,13 +43,17 @@ template <class Prices> struct TreeRelaxation {
         double duals = solve_subproblem(team, problem);
         if (!(duals < infinity<double>())) return {duals};
         if (connected) duals = arborescence.nest(team);
-        team.each(size - 1, [&](int i) {
+        const Part slots(problem, size - 1);
+        team.each(slots.count, [&](int i) {
+            const int head = AllArcs::node_at(problem, slots.first + i);
             double least = 0;
-            for (int place = problem.head_starts[i + 1]; connected && place < problem.head_starts[i + 2]; ++place)
+            for (int place = problem.head_starts[head]; connected && place < problem.head_starts[head + 1]; ++place)
                 least = lesser(reduced_cost(problem, problem.by_head[place]), least);
-            shortfall[i + 1] = least;
+            shortfall[head] = least;
+            if (problem.source) problem.entering[head] = 0;
         });
-        if (problem.source) price_unlisted(team, problem);
+        if (problem.source) price_unlisted(team, problem, slots);
+        if (problem.part < problem.last_part) return {-infinity<double>()};
         const double lack = team.sum(size - 1, [&](int i) { return shortfall[i + 1]; });
         if (duals > STRANDED / 2) return {lack < -STRANDED / 2 ? -infinity<double>() : infinity<double>()};
         const double terms = team.sum(size - 1, [&](int i) {
@@ -119,12 +123,11 @@ template <class Prices> struct TreeRelaxation {
         });
     }
 
-    CMST_STAGE void price_unlisted(const Team& team, const Problem& problem) const {
-        team.each(size, [&](int head) { problem.entering[head] = 0; });
+    CMST_STAGE void price_unlisted(const Team& team, const Problem& problem, Part slots) const {
         for (int search = 0; search < Prices::searches(problem); ++search) {
             all_arcs.set_keys(team, problem, [&](int tail) { return prices.tail_key(search, tail); });
-            team.each(size - 1, [&](int slot) {
-                const int head = AllArcs::node_at(problem, slot);
+            team.each(slots.count, [&](int i) {
+                const int slot = slots.first + i, head = AllArcs::node_at(problem, slot);
                 const double most = connected ? arborescence.most_credit(head) : cheapest.most_credit(head);
                 const double discount = most - prices.cuts.least_entry(problem, head);
                 double least = shortfall[head];

@@ -20,6 +20,7 @@ template <class T> struct Arborescence {
     Group* groups;
     T* outermost;  // each node's group, as T to share the vector lanes of the rows
     T* rows;
+    int* group_count;             // or 0 if a node cannot be reached
     const T* upcoming = nullptr;  // a matrix to prefetch, a row at each contraction
 
     CMST_FN Arborescence(int nodes, Arena& arena)
@@ -27,7 +28,8 @@ template <class T> struct Arborescence {
           stride(padded(nodes)),
           groups(arena.vector<Group>(2 * nodes)),
           outermost(arena.vector<T>(stride)),
-          rows(arena.table<T>(2 * nodes, stride)) {}
+          rows(arena.table<T>(2 * nodes, stride)),
+          group_count(arena.vector<int>(1)) {}
 
     // Callers fill row(head)[tail] for every node, with inf on the diagonal and in the padding.
     CMST_FN T* row(int group) const { return rows + int64(group) * stride; }
@@ -43,34 +45,42 @@ template <class T> struct Arborescence {
             warp.once(
                 [&] { self.groups[node] = {node == root ? T(0) : arc.value, arc.index, -(node == root), 0, 0, 0}; });
         });
+        team.narrowed(stride, [&](const Team& few) CMST_LAMBDA {
+            const int count = self.contract_cycles(few);
+            few.once([&] { self.expand(*self.group_count = count); });
+        });
+        const int count = *group_count;
+        return count ? team.sum(count, [&](int group) { return double(self.groups[group].dual); }) : infinity<double>();
+    }
+
+  private:
+    // Returns the number of groups, or 0.
+    CMST_FN int contract_cycles(const Team& team) const {
         int count = size;
-        for (int walk = 1; walk <= self.size; ++walk) {
-            int group = int(self.outermost[walk - 1]);
-            if (self.groups[group].walk) continue;
-            team.once([&] { self.groups[group].walk = walk; });
+        for (int walk = 1; walk <= size; ++walk) {
+            int group = int(outermost[walk - 1]);
+            if (groups[group].walk) continue;
+            team.once([&] { groups[group].walk = walk; });
             while (true) {
-                if (!(self.groups[group].dual < infinity<T>())) return infinity<double>();
-                const int source = int(self.outermost[self.groups[group].tail]);
-                const int seen = self.groups[source].walk;
+                if (!(groups[group].dual < infinity<T>())) return 0;
+                const int source = int(outermost[groups[group].tail]);
+                const int seen = groups[source].walk;
                 if (seen == walk) {
-                    team.prefetch_row(self.upcoming, count - self.size, self.size);
-                    self.contract(team, source, group, count);
+                    team.prefetch_row(upcoming, count - size, size);
+                    contract(team, source, group, count);
                     group = count++;
                 } else if (seen == 0) {
-                    team.once([&] { self.groups[source].walk = walk, self.groups[source].previous = group; });
+                    team.once([&] { groups[source].walk = walk, groups[source].previous = group; });
                     group = source;
                 } else {
                     break;
                 }
             }
         }
-        for (int row = count - self.size; upcoming && row < self.size; ++row)
-            team.prefetch_row(upcoming, row, self.size);
-        team.once([&] { self.expand(count); });
-        return team.sum(count, [&](int group) { return double(self.groups[group].dual); });
+        for (int row = count - size; upcoming && row < size; ++row) team.prefetch_row(upcoming, row, size);
+        return count;
     }
 
-  private:
     CMST_FN void contract(const Team& team, int first, int last, int cycle) const {
         const auto arc = team.argmin<T>(stride, [&](auto at) CMST_LAMBDA {
             auto label = at.load(outermost);

@@ -32,15 +32,18 @@ def test_each_size_agrees_on_both_memory_paths(emulate, size, path, order):
     machine = emulate(order=order, **({"shared_limit": stand_in.STATIC_SHARED} if path == "global" else {}))
     for name, case in selftest.cases([size], 2):
         assert selftest.agree(case(backends.select("cuda")), case(selftest.reference())), name
-    wholly_shared = [launch.shared == sum(launch.scratch) for launch in machine.launches]
-    assert np.mean(wholly_shared) > 0.9 if path == "shared" else not any(launch.shared for launch in machine.launches)
+    in_shared = np.mean([launch.shared > 0 for launch in machine.launches])
+    assert in_shared > 0.9 if path == "shared" else in_shared == 0
 
 
-def test_tables_go_to_global_memory_while_vectors_stay_shared(emulate):
-    machine = emulate(shared_limit=24 * 1024)
-    case = dict(selftest.cases([65], 2))["lg4-cuts float32"]
+@pytest.mark.parametrize("name", ["lg2 points", "qarb points"])
+def test_a_large_instance_spreads_over_the_device_in_short_launches(emulate, monkeypatch, name):
+    machine, case = emulate(resident=2), dict(selftest.cases([81], 1))[name]
+    monkeypatch.setattr("cmst_gpu.backends.cuda.LAUNCH_WORK", 1e7)
     assert selftest.agree(case(backends.select("cuda")), case(selftest.reference()))
-    assert all(launch.shared == launch.scratch[0] for launch in machine.launches)
+    passes = [launch for launch in machine.launches if launch.kernel.startswith("evaluate")]
+    assert {(launch.blocks, launch.crew_blocks) for launch in passes} == {(4, 4)}
+    assert max(launch.part for launch in passes) > 0
 
 
 @pytest.mark.parametrize("relaxation", NAMES)

@@ -41,7 +41,8 @@ def test_auto_falls_back_and_cuda_explains(emulate, monkeypatch, fault, cause, f
     if fault == "no cupy":
         monkeypatch.setitem(sys.modules, "cupy", None)
     if fault == "bad source":
-        monkeypatch.setattr(cuda_source, "source", lambda: f"#error broken\n X({backends.TRIAL_KERNEL}, Kernel)")
+        source = cuda_source.source()
+        monkeypatch.setattr(cuda_source, "source", lambda: "#error broken\n" + source)
     info = json.loads(CliRunner().invoke(main, ["info", "--json"]).stdout)
     assert info["backend"] == "cpu"
     assert cause in info["reason"]
@@ -90,7 +91,7 @@ def test_cuda_compiles_only_what_it_runs_and_says_so(emulate, monkeypatch, caplo
 def test_compile_fills_the_cache_with_every_kernel(emulate):
     machine = emulate()
     done = CliRunner().invoke(main, ["compile", "--threads", "1"])
-    assert done.stdout.split() == machine.compiled == cuda_source.kernel_names()
+    assert done.stdout.split() == machine.compiled == cuda_source.entry_names()
     assert CliRunner().invoke(main, ["compile", "--backend", "cpu"]).exit_code == 2
 
 
@@ -147,7 +148,7 @@ def test_another_librarys_device_array_is_used_in_place_and_in_stream_order(emul
 
 
 def test_out_of_memory_halves_the_batch(emulate):
-    machine = emulate(largest_allocation=20_000)
+    machine = emulate(largest_allocation=25_000)
     weights = np.random.default_rng(0).random((21, 20, 20))
     assert np.array_equal(
         cmst.arborescences(weights, backend="cuda").cost, cmst.arborescences(weights, backend="cpu").cost
@@ -183,20 +184,24 @@ def test_device_memory_is_released(emulate):
     assert machine.launches and machine.used() == 0
 
 
-@pytest.mark.parametrize("nodes", [2, 81, 1001, 20_000])
-@pytest.mark.parametrize(("optin", "per_processor"), [(64, 64), (99, 100), (163, 164), (227, 228)])
-def test_shapes_fit_real_devices(nodes, optin, per_processor):
-    device = stand_in.ATTRIBUTES | {
-        "MaxSharedMemoryPerBlockOptin": optin << 10,
-        "MaxSharedMemoryPerMultiprocessor": per_processor << 10,
-        "MaxBlocksPerMultiprocessor": 16,
-    }
-    kernel = {"max_threads_per_block": 256, "num_regs": 200, "shared_size_bytes": 2688}
-    shape = choose_shape(device, kernel, 1000, nodes, (100 * nodes, 8 * nodes * nodes))
-    assert shape.threads % 32 == 0 and 32 <= shape.threads <= 256
-    assert shape.shared_bytes + 2688 <= optin << 10
-    assert shape.shared_bytes + shape.global_bytes == 100 * nodes + 8 * nodes * nodes
-    assert shape.blocks_per_multiprocessor * shape.threads * 200 <= 65536
+@pytest.mark.parametrize(
+    ("kernel", "tasks", "nodes", "vector_bytes", "cooperative", "expected"),
+    [
+        ("ascend_qarb_float32", 5000, 81, 20_000, True, ("", 500, 1, 128, 20_000)),
+        ("ascend_qarb_float32", 5000, 81, 60_000, True, ("_wide", 300, 1, 128, 0)),
+        ("ascend_qarb_float32", 70, 2, 60_000, True, ("", 70, 1, 32, 60_000)),
+        ("ascend_qarb_float32", 1, 1000, 60_000, True, ("_wide", 1, 8, 256, 0)),
+        ("ascend_qarb_float32", 2, 100_000, 6_000_000, True, ("_wide", 2, 150, 256, 0)),
+        ("ascend_qarb_float32", 2, 100_000, 6_000_000, False, ("_wide", 2, 1, 256, 0)),
+        ("ascend_dense_float32", 1, 1000, 600_000, True, ("_wide", 1, 1, 256, 0)),
+    ],
+)
+def test_shapes_follow_the_drivers_occupancy(kernel, tasks, nodes, vector_bytes, cooperative, expected):
+    def resident(entry, threads, shared_bytes):
+        return 100_000 // shared_bytes if shared_bytes else 3
+
+    shape = choose_shape(kernel, tasks, nodes, vector_bytes, 100, resident, cooperative=cooperative)
+    assert shape == (kernel + expected[0], *expected[1:])
 
 
 def test_selftest_reports_a_kernel_that_differs(emulate, monkeypatch):

@@ -1,5 +1,6 @@
 """The sanitizers pass the real kernels, and each check catches a fault put in on purpose."""
 
+import json
 import sys
 
 import numpy as np
@@ -10,42 +11,51 @@ import cmst_gpu as cmst
 from cmst_gpu.backends import base, cuda_source
 from cmst_gpu.backends.cuda import CudaBackend
 
-TREES = {"sizes": [40], "case": "arborescences float32"}
+TREES = {
+    "sizes": [40],
+    "case": "arborescences float32",
+    "entries": ["arborescences_float32", "arborescences_float32_wide"],
+}
+GLOBAL = {"shared_limit": stand_in.STATIC_SHARED}
+CREW = {"sizes": [34], "most_threads": 32, "case": "qarb/momentum float32"}
 pytestmark = pytest.mark.usefixtures("emulate")
 
 
 @pytest.mark.parametrize("sanitizer", ["address", "thread"])
 @pytest.mark.parametrize(
-    ("order", "hardware"),
+    ("order", "wide", "hardware"),
     [
-        ("forward", {"sizes": [2, 5, 17]}),
-        ("backward", {"sizes": [3, 66], "max_threads": 64, "shared_limit": stand_in.STATIC_SHARED}),
+        ("forward", False, {"sizes": [2, 5, 34]}),
+        ("backward", True, {"sizes": [3, 66], "most_threads": 64, "resident": 2, **GLOBAL}),
     ],
 )
-def test_every_kernel_is_clean(sanitizer, order, hardware):
+def test_every_kernel_is_clean(sanitizer, order, wide, hardware):
     done = sanitized.run(sanitizer, order=order, **hardware)
     assert done.returncode == 0, done.stderr[-4000:]
-    assert done.stdout.split() == sorted(cuda_source.kernel_names())
+    crew_blocks = json.loads(done.stdout)
+    for kernel in cuda_source.kernel_names():
+        assert (crew_blocks[kernel + cuda_source.WIDE * wide] > 1) == (wide and cuda_source.spreads(kernel))
 
 
 def test_a_removed_barrier_is_caught():
-    barrier = "warp_index[rank() / WARP] = where;\n        sync();"
-    done = sanitized.run("thread", mutation=("arborescences_float32", barrier, barrier.replace("sync();", "")), **TREES)
+    done = sanitized.run("thread", mutation=("if (scope != UNSYNCED) sync();", ""), **TREES)
     assert "ThreadSanitizer: data race" in done.stderr
 
 
-@pytest.mark.parametrize("hardware", [{}, {"shared_limit": stand_in.STATIC_SHARED}], ids=["shared", "global"])
+def test_a_race_between_blocks_is_caught():
+    entries = ["ascend_qarb_float32_wide"]
+    done = sanitized.run("thread", mutation=("if (threadIdx.x == 0) meet();", ""), entries=entries, **CREW)
+    assert "ThreadSanitizer: data race" in done.stderr
+
+
+@pytest.mark.parametrize("hardware", [{}, GLOBAL], ids=["shared", "global"])
 def test_an_index_out_of_range_is_caught(hardware):
-    mutation = (
-        "arborescences_float32",
-        "return rows + int64(group) * stride;",
-        "return rows + int64(group + size + 1) * stride;",
-    )
+    mutation = ("outermost(arena.vector<T>(stride))", "outermost(arena.vector<T>(stride) + 4 * size * stride)")
     assert "AddressSanitizer" in sanitized.run("address", mutation=mutation, **TREES, **hardware).stderr
 
 
 def test_a_divergent_barrier_is_caught():
-    mutation = ("arborescences_float32", "if (rank() == 0) body();", "if (rank() == 0) body(), sync();")
+    mutation = ("if (rank == 0) body();", "if (rank == 0) body(), sync();")
     assert "different barriers" in sanitized.run("address", mutation=mutation, **TREES).stderr
 
 

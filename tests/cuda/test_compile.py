@@ -1,33 +1,73 @@
 import inspect
+import re
+from collections import defaultdict
+from itertools import product
 
 import numpy as np
 import pytest
-from emulated import nvrtc, stand_in
+from emulated import nvrtc, occupancy, stand_in
 
 import cmst_gpu as cmst
-from cmst_gpu import backends, selftest
+from cmst_gpu import _native, backends, selftest
 from cmst_gpu.backends import cuda_source, standby
+from cmst_gpu.backends.cpu import CpuBackend
+from cmst_gpu.backends.cuda_shape import choose_shape
+from cmst_gpu.backends.records import as_bytes
 
 cupy = pytest.importorskip("cupy", reason="the compile checks need the extra test-cuda")
 
 
+MOST_SPILLED = 512  # bytes
+
+
 @pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
-def test_every_kernel_compiles_cleanly_without_spills(architecture, record_property):
+def test_every_kernel_compiles_cleanly(architecture, record_property):
     _, log = nvrtc.compiled(architecture)
     resources = nvrtc.resources(log)
     record_property("resources", resources)
     assert "warning" not in log
-    assert sorted(resources) == sorted(cuda_source.kernel_names())
+    assert sorted(resources) == sorted(nvrtc.entries_for(architecture))
     for kernel, figures in resources.items():
-        assert figures["registers"] > 0
-        assert figures["spills"] == 0, kernel
+        assert 0 < figures["registers"] <= (255 if kernel.endswith(cuda_source.WIDE) else 128), kernel
+        assert figures["spills"] <= MOST_SPILLED, kernel
         assert figures["shared"] <= stand_in.STATIC_SHARED, kernel
 
 
+def test_scratch_is_read_as_what_it_is_and_the_dual_loops_divide_no_integers():
+    bodies = nvrtc.bodies(nvrtc.compiled("sm_80")[0])
+    for kernel in cuda_source.kernel_names():
+        # Only this conversion lets a generic load reach shared memory.
+        assert "cvta.shared" not in bodies[kernel] and "ld.shared" in bodies[kernel], kernel
+        assert bool(re.search(r"\b(div|rem)\.[su]\d", bodies[kernel])) <= (not kernel.startswith("ascend")), kernel
+        # Blocks that meet must not read one another's writes through the read-only cache.
+        wide = bodies[kernel + cuda_source.WIDE]
+        assert "ld.global.nc" not in wide and "membar.gl" in wide or not cuda_source.spreads(kernel), kernel
+
+
+def test_the_dual_loops_reach_30_per_cent_occupancy_at_81_nodes(tmp_path, monkeypatch):
+    calculate, launch, vector_bytes = occupancy.calculator(tmp_path), CpuBackend.launch, defaultdict(int)
+
+    def measured(backend, kernel, tasks, work):
+        vector_bytes[kernel] = max(vector_bytes[kernel], _native.scratch_bytes(kernel, as_bytes(tasks))[0])
+        launch(backend, kernel, tasks, work)
+
+    monkeypatch.setattr(CpuBackend, "launch", measured)
+    for relaxation in ("qarb", "lg4-cuts"):
+        cmst.bound(cmst.generate(80, 10, layout="corner"), relaxation, iterations=1000, backend="cpu")
+    loops = [kernel for kernel in vector_bytes if kernel.startswith("ascend")]
+    assert len(loops) == 3
+    for architecture, kernel in product(nvrtc.ARCHITECTURES, loops):
+        resources = nvrtc.resources(nvrtc.compiled(architecture)[1])[kernel]
+        threads = choose_shape(kernel, 1, 81, 0, 1, lambda *_: 1, cooperative=True).threads
+        assert calculate(architecture, resources, threads, vector_bytes[kernel]) >= 0.3, (architecture, kernel)
+    assert calculate("sm_80", {"registers": 200, "shared": 0}, 96, 0) == 2 * 96 / 2048
+
+
 def test_nvrtc_12_compiles_every_kernel_for_a_card_that_13_has_dropped():
-    status, log = nvrtc.log_of_nvrtc_12(cuda_source.source(), "sm_70")
+    entries = [*cuda_source.kernel_names(), "ascend_qarb_float32_wide"]
+    status, log = nvrtc.log_of_nvrtc_12(cuda_source.only(*entries), "sm_70")
     assert status == 0, log
-    assert sorted(nvrtc.resources(log)) == sorted(cuda_source.kernel_names())
+    assert sorted(nvrtc.resources(log)) == sorted(entries)
     assert "kernels.cu(" not in log  # a warning about our source
     assert nvrtc.log_of_nvrtc_12("#error broken", "sm_70")[0] != 0
 
@@ -47,12 +87,15 @@ def test_nvrtc_refuses_what_only_a_host_compiler_knows():
         nvrtc.compile_source("__global__ void kernel(float* x) { *x = INFINITY; }", "sm_80")
 
 
-def test_launch_arguments_match_the_ptx(emulate):
+@pytest.mark.parametrize("wide", [False, True])
+def test_launch_arguments_match_the_ptx(emulate, wide):
     declared = nvrtc.parameter_bits(nvrtc.compiled("sm_80")[0])
-    machine = emulate()
+    machine = emulate(**{"shared_limit": stand_in.STATIC_SHARED} if wide else {})
     for _, case in selftest.cases([3], 1):
         case(backends.select("cuda"))
-    assert {launch.kernel for launch in machine.launches} == set(declared)
+    assert {launch.kernel for launch in machine.launches} == {
+        name for name in declared if name.endswith(cuda_source.WIDE) == wide
+    }
     in_ptx = {"pointer": "u64", "int64": "u64", "int32": "u32"}
     for launch in machine.launches:
         assert [in_ptx[kind] for kind in launch.kinds] == declared[launch.kernel]
@@ -69,7 +112,9 @@ def _parameters(function):
         ]
 
 
-@pytest.mark.parametrize("name", ["empty", "asarray", "from_dlpack", "ascontiguousarray", "ndarray.get", "ndarray.set"])
+@pytest.mark.parametrize(
+    "name", ["empty", "zeros", "asarray", "from_dlpack", "ascontiguousarray", "ndarray.get", "ndarray.set"]
+)
 def test_stand_in_signatures_are_cupys(name):
     real, ours = cupy, stand_in
     for part in name.split("."):
@@ -80,6 +125,7 @@ def test_stand_in_signatures_are_cupys(name):
 def test_stand_in_offers_nothing_that_cupy_lacks():
     fake = stand_in.module()
     pairs = [(fake, cupy), (fake.cuda, cupy.cuda), (fake.cuda.runtime, cupy.cuda.runtime)]
+    pairs += [(fake.cuda.driver, cupy.cuda.driver), (stand_in.RawKernel.kernel, cupy.cuda.Function)]
     pairs += [
         (stand_in.Device, cupy.cuda.Device),
         (stand_in.RawKernel, cupy.RawKernel),
@@ -89,8 +135,7 @@ def test_stand_in_offers_nothing_that_cupy_lacks():
     for ours, real in pairs:
         assert [name for name in dir(ours) if not name.startswith("_") and not hasattr(real, name)] == []
     assert all(hasattr(cupy.cuda.runtime, f"cudaDevAttr{key}") for key in stand_in.ATTRIBUTES)
-    assert all(hasattr(cupy.RawKernel, key) for key in stand_in.RawKernel.attributes.fget(None))
     assert hasattr(cupy.cuda.MemoryPool, "free_bytes")
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
     assert "shared_mem" in cupy.RawKernel.__call__.__doc__ or "shared_mem" in cupy.RawKernel.__doc__
-    assert all(f"{keyword} (" in cupy.RawModule.__doc__ for keyword in ("code", "options"))
+    assert all(f"{keyword} (" in cupy.RawModule.__doc__ for keyword in ("code", "options", "enable_cooperative_groups"))

@@ -25,8 +25,9 @@ SANITIZERS = {
 }
 
 
-def build(source, sanitizer=None):
-    text = f'#include "device.hpp"\n{source}\n#include "exports.hpp"\n'
+def build(source, entries, sanitizer=None):
+    exports = "".join(f"EXPORT({entry})\n" for entry in entries)
+    text = f'#include "device.hpp"\n{source}\n#include "exports.hpp"\n{exports}'
     support = b"".join(path.read_bytes() for path in sorted((HERE / "emulator").iterdir()))
     folder = BUILDS / hashlib.sha256(repr((text, support, FLAGS, SANITIZERS[sanitizer])).encode()).hexdigest()[:16]
     folder.mkdir(parents=True, exist_ok=True)

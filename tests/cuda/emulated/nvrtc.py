@@ -44,9 +44,24 @@ def log_of_nvrtc_12(source, architecture):
     return status, log.value.decode()
 
 
+def entries_for(architecture):
+    """All on sm_80. Each takes seconds, so the others get the float32 dual loops and a share of the rest."""
+    if architecture == "sm_80":
+        return cuda_source.entry_names()
+    others = [other for other in ARCHITECTURES if other != "sm_80"]
+    loops = [f"ascend_{kind}_float32" for kind in ("dense", "load", "qarb")]
+    rest = [kernel for kernel in cuda_source.kernel_names() if kernel not in loops]
+    return loops + rest[others.index(architecture) :: len(others)]
+
+
 @cache
 def compiled(architecture):
-    return compile_source(cuda_source.source(), architecture)
+    return compile_source(cuda_source.only(*entries_for(architecture)), architecture)
+
+
+def bodies(ptx):
+    """Each entry point's instructions."""
+    return {text.split("(")[0]: text for text in ptx.split(".entry ")[1:]}
 
 
 def resources(log):

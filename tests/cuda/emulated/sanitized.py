@@ -5,16 +5,18 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 from emulated import emulation, stand_in
 
 from cmst_gpu import backends, selftest
-from cmst_gpu.backends import cuda_source
+from cmst_gpu.backends import cuda_shape, cuda_source
 
 
-def run(sanitizer, *, sizes, case="", mutation=None, **hardware):
-    """`mutation` is (kernel, old text, new text), and builds that kernel alone."""
-    emulation.build(_source(mutation), sanitizer)  # here, so that the compiler itself runs with no preload
+def run(sanitizer, *, sizes, case="", mutation=None, most_threads=cuda_shape.MAX_THREADS, **hardware):
+    """`mutation` is (old text, new text). The hardware's `entries` keep its build short."""
+    with _mutated(mutation):  # here, so that the compiler itself runs with no preload
+        stand_in.build(hardware.get("entries"), sanitizer)
     environment = os.environ | {
         "LD_PRELOAD": emulation.runtime_of(sanitizer),
         "ASAN_OPTIONS": "detect_leaks=0:detect_stack_use_after_return=0",
@@ -22,7 +24,7 @@ def run(sanitizer, *, sizes, case="", mutation=None, **hardware):
         "OPENBLAS_NUM_THREADS": "1",
         "PYTHONPATH": str(Path(__file__).parents[1]),
     }
-    request = json.dumps([sizes, case, mutation, hardware | {"sanitizer": sanitizer}])
+    request = json.dumps([sizes, case, mutation, most_threads, hardware | {"sanitizer": sanitizer}])
     # Older sanitizer runtimes fail under the wide address randomisation of newer kernels.
     fixed = (
         ["setarch", "-R"] if subprocess.run("setarch -R true", shell=True, capture_output=True).returncode == 0 else []
@@ -31,22 +33,22 @@ def run(sanitizer, *, sizes, case="", mutation=None, **hardware):
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=600)
 
 
-def _source(mutation):
-    if mutation is None:
-        return cuda_source.source()
-    kernel, old, new = mutation
-    assert cuda_source.source().count(old) == 1, "the mutation no longer matches the source"
-    return cuda_source.only(kernel).replace(old, new)
+def _mutated(mutation):
+    source = cuda_source.source()
+    if mutation is not None:
+        assert source.count(mutation[0]) == 1, "the mutation no longer matches the source"
+        source = source.replace(*mutation)
+    return patch.object(cuda_source, "source", lambda: source)
 
 
-def _main(sizes, wanted, mutation, hardware):
-    source = _source(mutation)
-    cuda_source.source = lambda: source
+def _main(sizes, wanted, mutation, most_threads, hardware):
+    _mutated(mutation).start()
+    cuda_shape.MAX_THREADS = cuda_shape.NODES_PER_BLOCK = most_threads  # so that a few nodes need several blocks
     sys.modules["cupy"] = stand_in.module(**hardware)
     for name, case in selftest.cases(sizes, 2):
         if name.startswith(wanted):
             assert selftest.agree(case(backends.select("cuda", 1)), case(selftest.reference())), f"{name} differs"
-    print(*sorted({launch.kernel for launch in stand_in.machine.launches}))
+    print(json.dumps({launch.kernel: launch.crew_blocks for launch in stand_in.machine.launches}))
 
 
 if __name__ == "__main__":

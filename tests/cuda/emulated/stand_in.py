@@ -14,14 +14,7 @@ from cmst_gpu.backends.records import PROBLEM, TREE_TASK
 ORDERS = ("forward", "backward", "shuffled")
 FAILURES = (None, "threads wait at different barriers", "a shuffle with a partial mask", "shared memory overrun")
 STATIC_SHARED, DEFAULT_SHARED_LIMIT = 2688, 48 * 1024
-ATTRIBUTES = {
-    "MultiProcessorCount": 2,
-    "MaxThreadsPerMultiProcessor": 2048,
-    "MaxBlocksPerMultiprocessor": 1,
-    "MaxRegistersPerMultiprocessor": 65536,
-    "MaxSharedMemoryPerBlockOptin": 227 * 1024,
-    "MaxSharedMemoryPerMultiprocessor": 228 * 1024,
-}
+ATTRIBUTES = {"MultiProcessorCount": 2, "MaxSharedMemoryPerBlockOptin": 227 * 1024, "CooperativeLaunch": 1}
 _libc = ctypes.CDLL(None)
 _libc.malloc.restype, _libc.malloc.argtypes, _libc.free.argtypes = ctypes.c_void_p, [ctypes.c_size_t], [ctypes.c_void_p]
 
@@ -45,7 +38,8 @@ class Machine:
     devices: int = 1
     order: str = "shuffled"
     sanitizer: str | None = None
-    max_threads: int = 256
+    resident: int = 1  # blocks on a multiprocessor
+    entries: list | None = None  # those to build, or all
     shared_limit: int = ATTRIBUTES["MaxSharedMemoryPerBlockOptin"]
     memory: int = 1 << 30
     largest_allocation: int = 1 << 30  # as if the free memory were fragmented
@@ -156,6 +150,12 @@ def empty(shape, dtype=float, order="C"):
     return ndarray(np.frombuffer(memory, dtype).reshape(shape), machine.device)
 
 
+def zeros(shape, dtype=float, order="C"):
+    array = empty(shape, dtype)
+    array._view[...] = 0
+    return array
+
+
 def asarray(a, dtype=None, order=None, *, blocking=False):
     if isinstance(a, ndarray):
         return a
@@ -186,16 +186,15 @@ def ascontiguousarray(a, dtype=None):
 
 
 class RawKernel:
-    def __init__(self, library, name):
-        self.name, self._library, self._device = name, library, machine.device
+    shared_size_bytes = STATIC_SHARED
+    kernel = SimpleNamespace(ptr=1)
+
+    def __init__(self, library, name, cooperative):
+        self.name, self._library, self._device, self._cooperative = name, library, machine.device, cooperative
         describe = getattr(library, f"signature_{name}")
         describe.restype = ctypes.c_char_p
         self.parameters = describe().decode().split()
         self._shared_limit = min(DEFAULT_SHARED_LIMIT, machine.shared_limit) - STATIC_SHARED
-
-    attributes = property(
-        lambda self: {"max_threads_per_block": machine.max_threads, "num_regs": 200, "shared_size_bytes": STATIC_SHARED}
-    )
 
     @property
     def max_dynamic_shared_size_bytes(self):
@@ -214,7 +213,8 @@ class RawKernel:
             (kinds != self.parameters, f"arguments {kinds} for parameters {self.parameters}"),
             (machine.device != self._device, "the kernel was loaded on another device"),
             (not 0 < blocks < 2**31, f"a grid of {blocks}"),
-            (not 0 < threads <= machine.max_threads or threads % 32, f"a block of {threads}"),
+            (self._cooperative and blocks > machine.resident * ATTRIBUTES["MultiProcessorCount"], "too many to meet"),
+            (not 0 < threads <= 256 or threads % 32, f"a block of {threads}"),
             (not 0 <= shared_mem <= self._shared_limit, f"{shared_mem} bytes of shared memory"),
         ):
             if broken:
@@ -222,7 +222,7 @@ class RawKernel:
         arrays = [value for value in args if isinstance(value, ndarray)]
         if not all(array._view.flags.c_contiguous and array.device.id == machine.device for array in arrays):
             raise LaunchError("an array is strided or on another device")
-        self._check_records(args[0], int(args[1]))
+        records = self._checked_records(args[0], int(args[1]))
         words = [
             value.data.ptr if isinstance(value, ndarray) else int.from_bytes(value.tobytes(), "little")
             for value in args
@@ -235,19 +235,21 @@ class RawKernel:
                 blocks=blocks,
                 threads=threads,
                 shared=shared_mem,
-                scratch=(int(args[3]), int(args[4])),
+                part=int(records["part"][0]) if records.dtype == PROBLEM else 0,
+                crew_blocks=blocks // int(args[5]) if len(args) > 5 else 1,
                 device=machine.device,
                 stream=machine.stream,
             )
         )
         entry, packed = getattr(self._library, f"call_{self.name}"), (ctypes.c_uint64 * len(words))(*words)
+        interleaved = self._cooperative and cuda_source.spreads(self.name.removesuffix(cuda_source.WIDE))
         failure = self._library.launch(
-            entry, packed, blocks, threads, ctypes.c_size_t(shared_mem), ORDERS.index(machine.order)
+            entry, packed, blocks, threads, ctypes.c_size_t(shared_mem), ORDERS.index(machine.order), interleaved
         )
         if failure:
             raise LaunchError(FAILURES[failure])
 
-    def _check_records(self, table, count):
+    def _checked_records(self, table, count):
         layout = PROBLEM if self.name.startswith(("evaluate", "ascend")) else TREE_TASK
         records = table._view.reshape(-1).view(layout)
         if count > len(records):
@@ -256,12 +258,18 @@ class RawKernel:
             addresses = records[name][:count].astype(np.int64) if layout[name] == np.uint64 else np.zeros(0)
             if not machine.holds(addresses[addresses != 0]):
                 raise LaunchError(f"`{name}` does not point into this device's memory")
+        return records
+
+
+def build(entries, sanitizer):
+    entries = entries or cuda_source.entry_names()
+    return emulation.build(cuda_source.only(*entries), entries, sanitizer)
 
 
 class RawModule:
-    def __init__(self, *, code=None, options=()):
+    def __init__(self, *, code=None, options=(), enable_cooperative_groups=False):
         assert options == cuda_source.OPTIONS, "the emulator's flags mirror these options"
-        self._code = code
+        self._code, self._cooperative = code, enable_cooperative_groups
 
     def get_function(self, name):
         machine.compiled.append(name)
@@ -269,7 +277,8 @@ class RawModule:
             raise machine.compile_error
         assert self._code == cuda_source.only(name)
         try:  # one build of all kernels is quicker than a build of each
-            return RawKernel(ctypes.CDLL(str(emulation.build(cuda_source.source(), machine.sanitizer))), name)
+            library = build(machine.entries, machine.sanitizer)
+            return RawKernel(ctypes.CDLL(str(library)), name, self._cooperative)
         except RuntimeError as error:
             raise Exception(str(error)) from None  # like CuPy's CompileException
 
@@ -291,16 +300,18 @@ def module(**hardware):
         driverGetVersion=lambda: 0,
         runtimeGetVersion=lambda: 0,
     )
+    driver = SimpleNamespace(occupancyMaxActiveBlocksPerMultiprocessor=lambda *_: machine.resident)
     cupy = ModuleType("cupy")
     vars(cupy).update(
         __version__="stand-in",
         ndarray=ndarray,
         empty=empty,
+        zeros=zeros,
         asarray=asarray,
         from_dlpack=from_dlpack,
         ascontiguousarray=ascontiguousarray,
         RawModule=RawModule,
         get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0),
-        cuda=SimpleNamespace(Device=Device, Stream=Stream, runtime=runtime),
+        cuda=SimpleNamespace(Device=Device, Stream=Stream, runtime=runtime, driver=driver),
     )
     return cupy

@@ -19,6 +19,7 @@ Index thread_index();
 
 void __syncthreads();
 void __syncwarp();
+void __nanosleep(unsigned);
 unsigned long long shuffle_bits(unsigned mask, unsigned long long bits, int lane_mask);
 
 template <class To, class From> To same_bits(From value) {
@@ -38,7 +39,7 @@ inline double __dsqrt_rn(double value) { return __builtin_sqrt(value); }
 extern "C" double floor(double) noexcept;
 
 inline void atomicOr(int* word, int bits) { __atomic_fetch_or(word, bits, __ATOMIC_RELAXED); }
-inline void atomicAdd(int* total, int term) { __atomic_fetch_add(total, term, __ATOMIC_RELAXED); }
+inline int atomicAdd(int* total, int term) { return __atomic_fetch_add(total, term, __ATOMIC_RELAXED); }
 inline void atomicMin(long long* least, long long value) {
     long long seen = __atomic_load_n(least, __ATOMIC_RELAXED);
     while (value < seen &&
@@ -50,4 +51,13 @@ inline void atomicAdd(double* total, double term) {
     __atomic_load(total, &seen, __ATOMIC_RELAXED);
     do sum = seen + term;
     while (!__atomic_compare_exchange(total, &seen, &sum, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
+}
+
+// A crew's meeting. The sanitizer knows no fences, so these carry the order that the fences around them give.
+inline void __threadfence() {}
+inline unsigned atomicOr(unsigned* word, unsigned bits) { return __atomic_fetch_or(word, bits, __ATOMIC_ACQUIRE); }
+inline void atomicAdd(unsigned* total, unsigned term) { __atomic_fetch_add(total, term, __ATOMIC_RELEASE); }
+inline unsigned atomicInc(unsigned* count, unsigned last) {
+    const unsigned seen = __atomic_load_n(count, __ATOMIC_RELAXED);  // no fiber runs in between
+    return __atomic_exchange_n(count, seen >= last ? 0 : seen + 1, __ATOMIC_ACQ_REL);
 }

@@ -27,10 +27,9 @@ template <class... Parameters> void call(void (*kernel)(Parameters...), const un
     call_with(kernel, words, std::index_sequence_for<Parameters...>{});
 }
 
-#define EXPORT(name, Kernel)                                                                       \
+#define EXPORT(name)                                                                               \
     extern "C" void call_##name(const unsigned long long* words) { call(cmst_cuda::name, words); } \
     extern "C" const char* signature_##name() {                                                    \
         static const std::string text = signature_of(cmst_cuda::name);                             \
         return text.c_str();                                                                       \
     }
-CMST_KERNELS(EXPORT)

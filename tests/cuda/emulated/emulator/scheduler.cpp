@@ -1,5 +1,5 @@
-// Runs a grid, block after block. A block's threads are fibers that give way only at barriers and
-// shuffles, in a chosen order, so one thread runs as far ahead of another as the barriers allow.
+// Runs a grid, block after block or all interleaved. Threads are fibers that give way only at barriers, shuffles
+// and naps, in a chosen order, so one thread or block runs as far ahead of another as the barriers allow.
 // This file is never instrumented: the sanitizers see the kernels' accesses and the barriers alone.
 #include <link.h>
 #include <ucontext.h>
@@ -9,6 +9,7 @@
 #include <memory>
 #include <numeric>
 #include <random>
+#include <utility>
 #include <vector>
 
 #include "device.hpp"
@@ -44,21 +45,23 @@ struct Fiber {
     void* sanitizer = nullptr;
     const Barrier* waiting_at = nullptr;
     int waiting_pass = 0, shuffles = 0;
-    bool started = false, done = false;
+    bool started = false, done = false, napping = false;
+    char* stack = nullptr;
     unsigned long long offered[2];
 };
 
 struct Block {
-    Fiber scheduler;
+    unsigned index;
     std::vector<Fiber> threads;
     std::vector<Barrier> warp_syncs, warp_shuffles;
     Barrier all;
-    char began, ended;
-    int current = 0;
-    Outcome outcome = FINE;
+    int current = 0, running = 0;
 };
 
 Block* block;
+Fiber scheduler;
+char began, ended;
+Outcome outcome;
 void (*kernel)(const unsigned long long*);
 const unsigned long long* arguments;
 std::vector<std::unique_ptr<char[]>> stacks;
@@ -79,7 +82,7 @@ __attribute__((noinline)) void enter(Fiber& fiber) {
     fiber.started = true;
     if (fresh) {
         getcontext(&context);
-        context.uc_stack = {stacks[block->current].get(), 0, STACK_BYTES};
+        context.uc_stack = {fiber.stack, 0, STACK_BYTES};
         makecontext(&context, thread_main, 0);
     }
     if (fiber.sanitizer) __tsan_switch_to_fiber(fiber.sanitizer, WITHOUT_SYNC);
@@ -92,11 +95,11 @@ __attribute__((noinline)) void transfer(Fiber& from, Fiber& to) {
 }
 
 void thread_main() {
-    acquire(&block->began);
+    acquire(&began);
     kernel(arguments);
-    release(&block->ended);
+    release(&ended);
     block->threads[block->current].done = true;
-    enter(block->scheduler);
+    enter(scheduler);
 }
 
 void wait_at(Barrier& barrier, int parties, bool orders_memory) {
@@ -105,7 +108,7 @@ void wait_at(Barrier& barrier, int parties, bool orders_memory) {
     if (orders_memory) release(clock);
     self.waiting_at = &barrier, self.waiting_pass = barrier.passes;
     if (++barrier.arrived == parties) barrier.arrived = 0, ++barrier.passes;
-    transfer(self, block->scheduler);
+    transfer(self, scheduler);
     if (orders_memory) acquire(clock);
 }
 
@@ -123,49 +126,69 @@ void poison_shared_memory() {
         dynamic_shared_memory());
 }
 
-void run_threads(Order order) {
-    std::vector<int> turns(block->threads.size());
+std::vector<int> turns_of(size_t count, Order order) {
+    std::vector<int> turns(count);
     std::iota(turns.begin(), turns.end(), 0);
     if (order == BACKWARD) std::reverse(turns.begin(), turns.end());
-    std::minstd_rand random(blockIdx.x + 1);
-    for (int running = int(turns.size()), sweep = 0; running && block->outcome == FINE; ++sweep) {
+    return turns;
+}
+
+// Until all its threads have ended, or wait for another block. Returns whether any got anywhere.
+bool advance(Block& chosen, Order order, std::minstd_rand& random) {
+    block = &chosen, blockIdx = {chosen.index};
+    std::vector<int> turns = turns_of(chosen.threads.size(), order);
+    for (int sweep = 0;; ++sweep) {
         if (order == SHUFFLED && sweep % 7 == 0) std::shuffle(turns.begin(), turns.end(), random);
         bool moved = false;
         for (int thread : turns) {
-            Fiber& fiber = block->threads[thread];
+            Fiber& fiber = chosen.threads[thread];
             if (fiber.done || (fiber.waiting_at && fiber.waiting_at->passes == fiber.waiting_pass)) continue;
-            block->current = thread, moved = true;
-            transfer(block->scheduler, fiber);
-            running -= fiber.done;
+            const bool napped = std::exchange(fiber.napping, false);
+            chosen.current = thread;
+            transfer(scheduler, fiber);
+            chosen.running -= fiber.done;
+            moved |= !(napped && fiber.napping);
         }
-        if (!moved) block->outcome = DEADLOCK;
+        if (!moved || outcome != FINE) return sweep > 0;
     }
 }
 
-Outcome run_block(size_t shared_bytes, Order order) {
-    Block state;
-    block = &state;
-    state.threads.resize(blockDim.x);
-    state.warp_syncs.resize((blockDim.x + WARP - 1) / WARP);
-    state.warp_shuffles = state.warp_syncs;
-    state.scheduler.started = true;
-    while (stacks.size() < blockDim.x) stacks.emplace_back(new char[STACK_BYTES]);
-    if (__tsan_create_fiber) {
-        state.scheduler.sanitizer = __tsan_get_current_fiber();
-        for (Fiber& fiber : state.threads) fiber.sanitizer = __tsan_create_fiber(0);
+// Blocks that run together have one shared memory between them, so they must use none.
+void run_together(unsigned first, unsigned count, size_t shared_bytes, Order order) {
+    std::vector<Block> blocks(count);
+    scheduler.started = true;
+    scheduler.sanitizer = __tsan_create_fiber ? __tsan_get_current_fiber() : nullptr;
+    while (stacks.size() < count * blockDim.x) stacks.emplace_back(new char[STACK_BYTES]);
+    auto stack = stacks.begin();
+    for (Block& one : blocks) {
+        one.index = first++, one.running = int(blockDim.x);
+        one.threads.resize(blockDim.x);
+        one.warp_syncs.resize((blockDim.x + WARP - 1) / WARP);
+        one.warp_shuffles = one.warp_syncs;
+        for (Fiber& fiber : one.threads)
+            fiber.stack = stack++->get(), fiber.sanitizer = __tsan_create_fiber ? __tsan_create_fiber(0) : nullptr;
     }
     poison_shared_memory();
     const char* const unused = dynamic_shared_memory() + shared_bytes;
     const size_t unused_bytes = dynamic_shared_capacity() - shared_bytes;
     if (__asan_poison_memory_region) __asan_poison_memory_region(unused, unused_bytes);
-    release(&state.began);
-    run_threads(order);
-    acquire(&state.ended);
+    release(&began);
+    std::minstd_rand random(first);
+    std::vector<int> turns = turns_of(count, order);
+    for (bool moved = true; moved && outcome == FINE;) {
+        if (order == SHUFFLED) std::shuffle(turns.begin(), turns.end(), random);
+        moved = false;
+        for (int turn : turns) moved |= advance(blocks[turn], order, random);
+    }
+    acquire(&ended);
     if (__asan_poison_memory_region) __asan_unpoison_memory_region(unused, unused_bytes);
-    for (Fiber& fiber : state.threads)
-        if (fiber.sanitizer) __tsan_destroy_fiber(fiber.sanitizer);
-    const bool untouched = std::all_of(unused, unused + unused_bytes, [](char byte) { return byte == char(POISON); });
-    return untouched ? state.outcome : SHARED_OVERRUN;
+    for (Block& one : blocks) {
+        if (one.running && outcome == FINE) outcome = DEADLOCK;
+        for (Fiber& fiber : one.threads)
+            if (fiber.sanitizer) __tsan_destroy_fiber(fiber.sanitizer);
+    }
+    if (std::any_of(unused, unused + unused_bytes, [](char byte) { return byte != char(POISON); }))
+        outcome = SHARED_OVERRUN;
 }
 
 }  // namespace
@@ -174,21 +197,26 @@ Index thread_index() { return {unsigned(block->current)}; }
 void __syncthreads() { wait_at(block->all, int(blockDim.x), true); }
 void __syncwarp() { wait_at(block->warp_syncs[block->current / WARP], WARP, true); }
 
+void __nanosleep(unsigned) {
+    Fiber& self = block->threads[block->current];
+    self.napping = true;
+    transfer(self, scheduler);
+}
+
 // As on a device, a shuffle meets the warp's other lanes but does not order their memory accesses.
 unsigned long long shuffle_bits(unsigned mask, unsigned long long bits, int lane_mask) {
     const int thread = block->current, slot = block->threads[thread].shuffles++ % 2;
-    if (mask != ~0u || lane_mask >= WARP) block->outcome = PARTIAL_MASK;
+    if (mask != ~0u || lane_mask >= WARP) outcome = PARTIAL_MASK;
     block->threads[thread].offered[slot] = bits;
     wait_at(block->warp_shuffles[thread / WARP], WARP, false);
     return block->threads[thread ^ (lane_mask % WARP)].offered[slot];
 }
 
 extern "C" int launch(void (*entry)(const unsigned long long*), const unsigned long long* words, unsigned blocks,
-                      unsigned threads, size_t shared_bytes, int order) {
-    kernel = entry, arguments = words, gridDim = {blocks}, blockDim = {threads};
-    for (unsigned turn = 0; turn < blocks; ++turn) {
-        blockIdx = {order == FORWARD ? turn : blocks - 1 - turn};
-        if (const Outcome outcome = run_block(shared_bytes, Order(order))) return outcome;
-    }
-    return FINE;
+                      unsigned threads, size_t shared_bytes, int order, int interleaved) {
+    kernel = entry, arguments = words, gridDim = {blocks}, blockDim = {threads}, outcome = FINE;
+    if (interleaved) run_together(0, blocks, shared_bytes, Order(order));
+    for (unsigned turn = 0; !interleaved && turn < blocks && outcome == FINE; ++turn)
+        run_together(order == FORWARD ? turn : blocks - 1 - turn, 1, shared_bytes, Order(order));
+    return outcome;
 }

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import ascent
 import click
+import device_counts
 import large
 import quality
 import scale
@@ -29,6 +30,7 @@ SECTIONS = {
     "scale": scale.run_scale,
     "large": large.run,
     "release": large.run_release,
+    "counts": device_counts.run,
     "checks": large.run_checks,
     "ascent": ascent.run,
     "files": scale.run_files,
@@ -52,7 +54,7 @@ SECTIONS = {
     default=Path(__file__).resolve().parents[2] / "shared" / "data",
     help="The public instances; docs/benchmarks.md gives the layout.",
 )
-@click.option("--peer", metavar="PYTHON", help="One with an earlier release installed, for the section `release`.")
+@click.option("--peer", metavar="PYTHON", help="One with an earlier release installed, to compare with.")
 def main(sections: tuple[str, ...], quick: bool, cap: float | None, data: Path, peer: str | None) -> None:
     """Runs the named sections, or all."""
     engine = backends.probe()

@@ -22,7 +22,7 @@ from cmst_gpu.bounding.tuning import FIRST_GLIDE, GLIDING, LAST_GLIDE
 from cmst_gpu.clock import Clock
 from cmst_gpu.network import Network
 from cmst_gpu.relaxations import build_model, lg4, qarb
-from cmst_gpu.relaxations.ascent import USE_UNIT, _digest, _iterate
+from cmst_gpu.relaxations.ascent import run_stints
 from cmst_gpu.relaxations.certify import certify
 from cmst_gpu.relaxations.dual import Dual
 
@@ -48,21 +48,20 @@ def _climb(instance: cmst.Instance, split: bool, cuts: str, iterations: int) -> 
     arcs, dual = _settled_arcs(network), Dual(build_model(network, "qarb"))
     tree = Dual(build_model(network, "mst").on_lists(reduced=True))
     dual.multipliers[: network.size - 1] = qarb.from_flow_prices(dual.model, lg4.radial_prices(network, np.inf))
-    schedule = replace(GLIDING, round_length=1, extending=cuts == "extended", separating=cuts != "none")
+    schedule = replace(GLIDING, round_length=1, extending=cuts == "extended")
     dual.resume(schedule, FIRST_GLIDE)
     share, mean_share, direction, spread = np.zeros((4, len(arcs)))  # of each arc's cost, for the arborescence
-    began, uses = time.process_time(), 0
+    began = time.process_time()
     for iteration in range(1, iterations + 1):
         dual.step = FIRST_GLIDE * (LAST_GLIDE / FIRST_GLIDE) ** (iteration / iterations)
-        [sums] = _iterate(CPU, [_priced(dual, arcs, arcs.costs - share)], Clock())
-        uses += sums.use
-        if iteration % GLIDING.round_length == 0:
-            _digest(sums._replace(use=uses, iterations=GLIDING.round_length), Clock(), None, 1)
-            uses = 0
+        dual.schedule = replace(schedule, separating=cuts != "none" and iteration % GLIDING.round_length == 0)
+        mean, weight = dual.primal.on(arcs), max(schedule.averaging, 1 / iteration)
+        run_stints(CPU, [_priced(dual, arcs, arcs.costs - share)], Clock())
+        use = mean + (dual.primal.on(arcs) - mean) / weight  # by this iteration's solution
         if split:
             tree.core_tails = network.size  # so that certifying leaves the list whole
             [spanning] = certify(CPU, [_priced(tree, arcs, share)])
-            slope = (spanning.parent[arcs.heads] == arcs.tails) - sums.use.sum(axis=1) / USE_UNIT
+            slope = (spanning.parent[arcs.heads] == arcs.tails) - use
             direction += DIRECTION_MEMORY * (slope - direction)
             spread += SPREAD_MEMORY * (slope**2 - spread)
             share = share + dual.step * network.local_scales[arcs.heads] * direction / np.sqrt(spread + CALM_SPREAD)

@@ -17,7 +17,7 @@ from cmst_gpu.bounding.tuning import FIRST_GLIDE, GLIDING
 from cmst_gpu.clock import Clock
 from cmst_gpu.network import Network
 from cmst_gpu.relaxations import build_model, lg4, qarb
-from cmst_gpu.relaxations.ascent import run_round
+from cmst_gpu.relaxations.ascent import run_stints
 from cmst_gpu.relaxations.certify import certify
 from cmst_gpu.relaxations.dual import Dual
 
@@ -29,10 +29,10 @@ def _by_size(size: int, backend: str) -> tuple[float, float, float]:
     dual.multipliers[: size - 1] = qarb.from_flow_prices(dual.model, lg4.radial_prices(network, np.inf))
     dual.resume(replace(GLIDING, extending=False), FIRST_GLIDE)
     for _ in range(2):
-        run_round(engine, [dual], Clock())
+        run_stints(engine, [dual], Clock())
         certifying = seconds(lambda: certify(engine, [dual]))
     dual.schedule = replace(dual.schedule, separating=False)
-    iterating = seconds(lambda: run_round(engine, [dual], Clock()))
+    iterating = seconds(lambda: run_stints(engine, [dual], Clock()))
     return iterating / GLIDING.round_length, certifying, peak_megabytes()
 
 

@@ -37,6 +37,11 @@ class Arcs:
         """Where each head's arcs start, and their places on the list."""
         return _native.group_by(self.heads, self.size)
 
+    @cached_property
+    def degrees(self) -> Ints:
+        """The arcs into and out of each node."""
+        return np.bincount(self.tails, minlength=self.size) + np.bincount(self.heads, minlength=self.size)
+
     def places(self, tails: Ints, heads: Ints) -> tuple[Ints, Flags]:
         """Where these arcs stand, and whether they are listed at all."""
         return places_in(self.keys, arc_keys(self.size, tails, heads))

@@ -19,7 +19,7 @@ from .generator import generate
 from .instance import Instance
 from .network import Network
 from .relaxations import build_model
-from .relaxations.ascent import run_round
+from .relaxations.ascent import run_stints
 from .relaxations.certify import certify, price_all_arcs
 from .relaxations.dual import Dual, Schedule
 from .relaxations.model import Subproblem
@@ -87,10 +87,10 @@ def _relaxation(name: str, dtype: str, sizes: Sequence[int], iterations: int, ba
         dual.target = network.floor + 0.2 * (network.ceiling - network.floor) + 1
         dual.resume(Schedule(round_length=iterations, new_cuts=0.1, rule=options.rule), options.step)
         duals.append(dual)
-    run_round(backend, duals, Clock())
+    run_stints(backend, duals, Clock())
     for dual in duals:
         dual.schedule = replace(dual.schedule, separating=False, tracking=True)
-    run_round(backend, duals, Clock())
+    run_stints(backend, duals, Clock())
     results: list[Any] = []
     if options.listed:
         results += [
@@ -147,7 +147,7 @@ def _throughput(backend: Backend, name: str) -> float:
         first = Dual(model.on_lists(reduced=model.reduced) if _RELAXATIONS[kind].listed else model)
         first.target = network.floor + 0.2 * (network.ceiling - network.floor)
         first.resume(Schedule(round_length=50, min_step=0, separating=False), 1.0)
-        work: Callable[[], object] = partial(run_round, backend, [first.copy() for _ in range(count)], Clock())
+        work: Callable[[], object] = partial(run_stints, backend, [first.copy() for _ in range(count)], Clock())
         count *= 50
     else:
         count *= 8

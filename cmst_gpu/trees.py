@@ -73,7 +73,7 @@ def solve_trees(backend: Backend, kernel: str, weights: Any, root: int, degree: 
             index = int(faults.argmax())
             _reject(to_host(matrices[index]), start + index)
 
-    backend.share(Piece(entry, np.full(count, work), matrix_bytes, MOST_TASKS), run)
+    backend.share(Piece((entry,), np.full(count, work), matrix_bytes, MOST_TASKS), run)
     return Trees(cost, parent)
 
 

@@ -9,6 +9,8 @@
 #include "relaxations/dense.hpp"
 #endif
 #if defined(__CUDACC__) || defined(CMST_CREW)
+#include "cuts/cut_index.hpp"
+#include "cuts/cut_renewal.hpp"
 #include "prices/best_loads.hpp"
 #include "prices/flow_prices.hpp"
 #include "relaxations/qarb.hpp"
@@ -25,6 +27,8 @@
     X(ascend_dense_float64, DualLoopKernel<DenseRelaxation<double>>)
 
 #define CMST_LIST_KERNELS(X)                                                   \
+    X(index_cuts, CutIndexKernel)                                              \
+    X(renew_cuts, CutRenewalKernel)                                            \
     X(evaluate_flow, EvaluationKernel<TreeRelaxation<FlowPrices<double>>>)     \
     X(evaluate_load, EvaluationKernel<TreeRelaxation<BestLoads<double>>>)      \
     X(evaluate_qarb, EvaluationKernel<QarbRelaxation<double>>)                 \

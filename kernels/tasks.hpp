@@ -107,14 +107,91 @@ struct Problem {
     double averaging;
 };
 
+// A problem's cuts and mean solution. Fields that `Problem` has too mean the same.
+struct CutTask {
+    int64 size;
+    int64 arc_count;  // 0 on a matrix
+    const int* tails;
+    const int* heads;
+    const int* tail_starts;
+    const int* head_starts;
+
+    // The arrays of the cuts have room to grow.
+    int64* cuts;
+    int64* member_starts;
+    int* members;  // rising within each cut
+    int64 set_cuts;
+    int64 extended_cuts;
+    int64 load_cuts;
+    int64 weighted_cuts;
+    int64 cut_room;
+    int64 member_room;
+    int64 crossing_room;  // at least the arcs at all members of all set cuts
+
+    // Indexing only, which does nothing unless the index is stale.
+    int64 stale;
+    int* holder_starts;  // with two more entries than nodes
+    int* holders;
+    int* crossing_starts;
+    int* crossings;
+    double* scales;  // or null. Those of the nodes are given.
+
+    // The mean solution.
+    int* use;
+    int64 use_layers;
+    int64 solutions;   // that `use` adds up
+    double new_share;  // of their mean, in the new mean
+    int64* pair_keys;
+    double* pair_weights;
+    int64 pair_count;
+    int64 pair_room;
+
+    // Separation.
+    int64 wanted;  // the most cuts to add. With 0, none is dropped either.
+    int64 seed;
+    int64 searchers;  // threads to search with, which changes no result
+    const int64* true_demands;
+    int64 true_capacity;
+    const int64* loads;  // the demands in the relaxation's unit
+    int64 load_capacity;
+    const int64* ratios;  // [ratio][a or b], led by (0, 1)
+    int64 ratio_count;
+    int64 seeds;  // sets to grow; with 0, cuts are only dropped
+    int64 most_nodes;
+    int64 short_demand;
+    int64 long_demand;
+    int64 revisit_every;  // of the set cuts, for a search nearby
+    double least_violation;
+    double size_bias;     // against large sets
+    const int64* pooled;  // cuts to try as they are
+    const int64* pooled_starts;
+    const int* pooled_members;
+    int64 pooled_cuts;
+
+    // Dropping cuts, and carrying the multipliers along.
+    int64 node_rows;
+    double* multipliers;
+    double* state;
+    int64* idle;  // by cut, the rounds since it last had a price
+    int64 idle_rounds;
+    double idle_price;  // times its scale, that counts as none
+    int64 keeps_load_cuts;
+    int64 given_sets;  // the set cuts that the host has seen, which come first
+};
+
+template <class Task> CMST_FN int cut_count(const Task& task) {
+    return int(task.set_cuts + task.load_cuts + task.weighted_cuts);
+}
+
 enum Subproblem { ARBORESCENCE, SPANNING_TREE, CHEAPEST_ARCS };
 enum Source { LISTED, MATRIX, POINTS };
 enum Norm { EUCLIDEAN, MANHATTAN, MAXIMUM };
 enum Rounding { UNROUNDED, DOWN, UP };
 enum Rule { VOLUME, SUBGRADIENT, MOMENTUM };
-enum StateRow { POINT, DIRECTION, SPREAD };
+enum StateRow { POINT, DIRECTION, SPREAD, STATE_ROWS };
 // A cut reads sense * (left side - rhs) / scale >= 0.
 enum CutColumn { FAMILY, FIRST, SECOND, SENSE, RHS, SCALE, COUNTED, CUT_COLUMNS };
+enum SetFamily { BRANCHING_FAMILY, BIN_PACKING_FAMILY, EXTENDED_FAMILY };  // as in cmst_gpu/cuts/families.py
 enum CountedArcs { ROOT_ARCS = 1, INNER_ARCS = 2 };
 // The fields of `Weights` in cmst_gpu/cuts/family.py.
 enum WeightColumn { INSIDE, FROM_ROOT, LIGHT, HEAVY, HEAVY_ABOVE, LIFTED, PER_DEMAND, BOTH_WAYS, WEIGHT_COLUMNS };

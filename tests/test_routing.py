@@ -44,7 +44,7 @@ def test_a_fast_device_takes_most_of_the_work(monkeypatch):
     world = simulate(monkeypatch)
     seconds_for(world, 50)
     assert against_the_cpu(world, 10) < 0.06
-    assert world.loads == ["evaluate_dense"]
+    assert world.loads == [("evaluate_dense", "index_cuts")]
 
 
 def test_the_cores_work_beside_a_device_of_their_own_speed(monkeypatch):
@@ -130,7 +130,7 @@ def test_the_exit_does_not_wait_for_the_compiler(tmp_path):
 import pathlib, time
 from cmst_gpu.backends import standby
 standby._COMPILE = "open('hold', 'w').close()\\n" + {waiting!r}
-standby.standby_for(0).missed("evaluate_dense", 1)
+standby.standby_for(0).missed(("evaluate_dense",), 1)
 while not pathlib.Path("hold").exists():
     time.sleep(0.05)
 """
@@ -143,13 +143,13 @@ while not pathlib.Path("hold").exists():
 
 @pytest.mark.parametrize("backend", ["auto", "cuda"])
 def test_under_a_time_limit_each_instance_gets_what_the_cpu_would_give_it(monkeypatch, tmp_path, backend):
-    world, digest = simulate(monkeypatch, slowdown=0, launch_seconds=0), cmst.relaxations.ascent._digest
+    world, collect = simulate(monkeypatch, slowdown=0, launch_seconds=0), cmst.relaxations.renewal.collect
 
-    def digest_slowly(*given):
+    def collect_slowly(*given):
         world.now += 0.01
-        digest(*given)
+        collect(*given)
 
-    monkeypatch.setattr("cmst_gpu.relaxations.ascent._digest", digest_slowly)
+    monkeypatch.setattr("cmst_gpu.relaxations.renewal.collect", collect_slowly)
     (tmp_path / "in").mkdir()
     for seed in range(12):
         cmst.write(cmst.generate(20, 6, layout="corner", seed=seed), tmp_path / "in" / f"{seed}.json")

@@ -24,6 +24,7 @@ class Access(Enum):
     READ = auto()
     WRITE = auto()
     UPDATE = auto()
+    SCRATCH = auto()  # never copied either way; on a device it starts as zeros
 
 
 Buffer = tuple[Any, Access]
@@ -38,12 +39,13 @@ class Binding(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """Tasks for one kernel, which any processor can run in any grouping."""
+    """Tasks that any processor can run in any grouping."""
 
-    kernel: str
+    kernels: tuple[str, ...]  # all that a task needs
     works: Floats  # roughly the operations of each task, the longest first
     task_bytes: int
     most: int = sys.maxsize  # in one table
+    parallel_nodes: int = 0  # of each task, if no step of it is left to a single thread
 
 
 # Runs the tasks from a start to a stop on a processor. If it fails, it has changed nothing that it reads.
@@ -75,6 +77,9 @@ class Processor(Backend, Protocol):
 
     def first_block(self, work: float, problems: int) -> int:
         """How many iterations of this many operations are safe to launch before any has been timed."""
+
+    def searchers(self, nodes: int) -> int:
+        """How many threads should look for one problem's cuts."""
 
     def bind(self, buffers: Sequence[Buffer]) -> Binding: ...
 

@@ -41,6 +41,9 @@ class CpuBackend(Processor):
     def first_block(self, work: float, problems: int) -> int:
         return max(1, int(5e8 / work / -(-problems // self.threads)))
 
+    def searchers(self, nodes: int) -> int:
+        return max(1, min(self.threads, nodes // NODES_PER_THREAD))
+
     def bind(self, buffers: Sequence[Buffer]) -> Binding:
         return Binding([_native.address(array) for array, _ in buffers], lambda: None, buffers)
 

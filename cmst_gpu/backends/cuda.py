@@ -17,6 +17,8 @@ from .gpu import Gpu
 from .records import PROBLEM, Records, as_bytes
 
 LAUNCH_WORK = 1e8  # operations for one block in one launch: far below a display's watchdog
+# Each searcher has two bytes for every node, and rows that are worth some thousand nodes more.
+LEAST_SEARCHERS, LEAST_SEARCHED_NODES, SEARCHED_NODES = 32, 25_000, 100_000_000
 MEETING_BYTES = 8 + 8 * 4096  # as in kernels/cuda/team.hpp
 BLOCKS_PER_MULTIPROCESSOR = 4  # that the kernels' registers leave room for, at 65 to 128 nodes
 WAVES = 2  # of blocks in a batch, so that little of the device idles while the last ones end
@@ -52,10 +54,13 @@ class CudaBackend(Processor):
     def first_block(self, work: float, problems: int) -> int:
         return max(1, int(LAUNCH_WORK / work))
 
+    def searchers(self, nodes: int) -> int:
+        return int(np.clip(nodes, LEAST_SEARCHERS, SEARCHED_NODES // max(nodes, LEAST_SEARCHED_NODES)))
+
     def bind(self, buffers: Sequence[Buffer]) -> Binding:
         """Host arrays share one block, laid out so that one copy goes up and one comes down."""
         addresses = [0] * len(buffers)
-        groups: dict[Access, list[int]] = {Access.READ: [], Access.UPDATE: [], Access.WRITE: []}
+        groups: dict[Access, list[int]] = {Access.READ: [], Access.UPDATE: [], Access.WRITE: [], Access.SCRATCH: []}
         with self.gpu.current():
             for index, (array, access) in enumerate(buffers):
                 if not isinstance(array, np.ndarray):
@@ -70,18 +75,19 @@ class CudaBackend(Processor):
                     places[index] = slice(size, size + buffers[index][0].nbytes)
                     size += -(-buffers[index][0].nbytes // 64) * 64
                 ends[access] = size
-            block, mirror = self.cupy.empty(size + 64, np.uint8), np.empty(size, np.uint8)
+            block, mirror = self.cupy.empty(size + 64, np.uint8), np.empty(ends[Access.WRITE], np.uint8)
+            block[len(mirror) : size].fill(0)
             for index, place in places.items():
                 addresses[index] = block.data.ptr + place.start
-                if buffers[index][1] is not Access.WRITE:
+                if buffers[index][1] in (Access.READ, Access.UPDATE):
                     mirror[place] = buffers[index][0].reshape(-1).view(np.uint8)
             if ends[Access.UPDATE]:
                 block[: ends[Access.UPDATE]].set(mirror[: ends[Access.UPDATE]])
 
         def fetch() -> None:
-            if size > ends[Access.READ]:
-                with self.gpu.current():
-                    block[ends[Access.READ] : size].get(out=mirror[ends[Access.READ] :])
+            if len(mirror) > ends[Access.READ]:
+                with self.gpu.current(), kernel_time:
+                    block[ends[Access.READ] : len(mirror)].get(out=mirror[ends[Access.READ] :])
             for index in groups[Access.UPDATE] + groups[Access.WRITE]:
                 buffers[index][0].reshape(-1).view(np.uint8)[:] = mirror[places[index]]
 
@@ -110,7 +116,7 @@ class CudaBackend(Processor):
                 arguments = [records[start:], np.int32(count), workspace, np.int64(table_bytes)]
                 arguments += [np.int64(vector_bytes), np.int32(busy), meetings] if wide else []
                 function((busy * shape.crew_blocks,), (shape.threads,), tuple(arguments), shared_mem=shape.shared_bytes)
-            if tasks.dtype == PROBLEM and tasks["state"].any():
+            if kernel.startswith(("ascend", "renew")):  # the others leave their records as they were
                 records.get(out=as_bytes(tasks))
 
     def _shape(self, kernel: str, tasks: Records, vector_bytes: int) -> Shape:

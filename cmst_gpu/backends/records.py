@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -24,16 +25,14 @@ def _layout(struct: str) -> np.dtype[Any]:
 
 TREE_TASK = _layout("TreeTask")
 PROBLEM = _layout("Problem")
-_PLACES = {name: place for place, name in enumerate(PROBLEM.names or ())}
+CUT_TASK = _layout("CutTask")
+_KNOWN = {*(PROBLEM.names or ()), *(CUT_TASK.names or ())}
 
 
-def problem_records(problems: Sequence[Mapping[str, Any]]) -> Records:
-    """A field that is not given is 0, or a null pointer."""
-    rows = [[0] * len(_PLACES) for _ in problems]
-    for row, fields in zip(rows, problems, strict=True):
-        for name, value in fields.items():
-            row[_PLACES[name]] = value
-    return np.array(list(map(tuple, rows)), PROBLEM)
+def problem_records(problems: Sequence[Mapping[str, Any]], layout: np.dtype[Any] = PROBLEM) -> Records:
+    """A field that is not given is 0, or a null pointer. One mapping can fill a record of either layout."""
+    assert not problems or problems[0].keys() <= _KNOWN
+    return np.array([tuple(map(fields.get, layout.names or (), repeat(0))) for fields in problems], layout)
 
 
 def as_bytes(tasks: Records) -> NDArray[np.uint8]:

@@ -57,13 +57,13 @@ class Router:
         if few or works.sum() * CORE_SECONDS < LEAST_LAUNCHES * LAUNCH_SECONDS * self.threads:
             run_range(self._cores, piece, run, start, stop)
             return
-        pace = self._standby.paces[piece.kernel, round(math.log10(works.mean() + 1))]
-        device = self._standby.ready(piece.kernel)
+        pace = self._standby.paces[piece.kernels, round(math.log10(works.mean() + 1))]
+        device = self._standby.ready(piece.kernels)
         border = stop if device is None else start + pace.cores_share(works, self.threads, device.node_batch)
         if device is not None and border < stop:
             self._divide(piece, run, pace, device, range(start, border), range(border, stop))
         else:
-            self._standby.missed(piece.kernel, self._on_cores(piece, run, pace, start, stop))
+            self._standby.missed(piece.kernels, self._on_cores(piece, run, pace, start, stop))
 
     def _on_cores(self, piece: Piece, run: Runner, pace: Pace, start: int, stop: int) -> float:
         began = time.perf_counter()

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..backends.base import Backend, kernel_time, thread_map
 from ..clock import Clock
-from ..relaxations.ascent import run_round
+from ..relaxations.ascent import run_stints
 from ..relaxations.certify import Certified, certify
 from ..relaxations.dual import Dual
 
@@ -69,5 +69,5 @@ def as_they_end(backend: Backend, plans: Sequence[Plan], clock: Clock) -> Iterat
             ended = []
         if not ready and waiting:
             reserve = max(request.reserve for _, request in waiting)
-            run_round(backend, [request.dual for _, request in waiting], clock.before(reserve))
+            run_stints(backend, [request.dual for _, request in waiting], clock.before(reserve))
             ready, waiting = [place for place, _ in waiting], []

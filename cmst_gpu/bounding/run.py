@@ -11,7 +11,7 @@ import numpy as np
 from ..clock import Clock
 from ..network import Network
 from ..relaxations.certify import Certified
-from ..relaxations.dual import Dual, Schedule
+from ..relaxations.dual import Dual, Lap, Schedule
 from ..relaxations.model import Model
 from ..results import Progress
 from . import tuning
@@ -69,8 +69,10 @@ class Run:
         if self.report(self.history[-1]):
             self.interrupted = True
 
-    def _iterate(self, dual: Dual, schedule: Schedule, stop: float) -> Plan:
-        dual.schedule = replace(schedule, round_length=int(min(schedule.round_length, stop - self.iterations)))
+    def _iterate(self, dual: Dual, schedule: Schedule, due: float, stop: float) -> Plan:
+        """Whole rounds until the iteration `due`, but none past `stop`."""
+        rounds = math.ceil((due - self.iterations) / schedule.round_length)
+        dual.schedule = replace(schedule, stint_length=int(min(rounds * schedule.round_length, stop - self.iterations)))
         before = dual.completed
         yield Iterate(dual, tuning.WINDING_UP * self._certifying_seconds)
         self.iterations += dual.completed - before
@@ -95,7 +97,7 @@ class Run:
             began, due = self.iterations, min(stop, self.iterations + self._stretch(dual))
             while not dual.finished and self.iterations < due and not self.reason_to_stop():
                 self._aim(dual)
-                yield from self._iterate(dual, schedule, stop if dual.core is None else due)
+                yield from self._iterate(dual, schedule, due, stop if dual.core is None else due)
             claimed, on_core = dual.best, dual.core is not dual.allowed
             yield from self.certify(dual)
             if on_core and self.iterations > began:
@@ -131,24 +133,26 @@ class Run:
         stop = self.effort.iterations or began + planned
         extending = tuning.EXTENDING_FROM if dual.model.layers <= tuning.EXTENDED_LAYERS else 1
 
-        def progress() -> float:
+        def progress(further_iterations: int = 0) -> float:
             seconds = clock.limit - tuning.WINDING_UP * self._certifying_seconds
             by_time = clock.elapsed() / seconds if seconds > 0 else 1
-            return max(by_time, (self.iterations - began) / max(1, stop - began))
+            return max(by_time, (self.iterations + further_iterations - began) / max(1, stop - began))
+
+        def steer(twin: Dual, lap: Lap) -> bool:
+            done = progress(lap.iterations)
+            twin.step = first_step * math.pow(tuning.LAST_GLIDE / first_step, min(done, 1))
+            twin.schedule = replace(
+                twin.schedule, separating=done < tuning.SEPARATING_SHARE, extending=done > extending
+            )
+            return done < 1
 
         if not dual.completed and not self.reason_to_stop():
             yield from self.certify(dual)  # for a core that suits these multipliers
         while progress() < 1 and not self.reason_to_stop():
             before, due = self.iterations, self.iterations + self._stretch(dual)
             dual.finished = 0
-            while (
-                not dual.finished and self.iterations < due and (done := progress()) < 1 and not self.reason_to_stop()
-            ):
-                dual.step = first_step * math.pow(tuning.LAST_GLIDE / first_step, done)
-                schedule = replace(
-                    tuning.GLIDING, separating=done < tuning.SEPARATING_SHARE, extending=done > extending
-                )
-                yield from self._iterate(dual, schedule, stop)
+            while not dual.finished and self.iterations < due and progress() < 1 and not self.reason_to_stop():
+                yield from self._iterate(dual, replace(tuning.GLIDING, steer=steer), due, stop)
             yield from self.certify(dual)
             self.iterations += self.iterations == before  # a core with no solution took no step
 

@@ -16,7 +16,7 @@ MOST_RATIOS = 127
 
 @cache
 def ratios(capacity: int) -> Ints:
-    """The (a, b) to try, led by the plain cut's (0, 1). A large capacity has too many, so small a come first."""
+    """The (a, b) to try, led by the plain cut's (0, 1). A large capacity has too many, so only small a are taken."""
     pairs = [(0, 1)]
     if capacity <= 20:
         pairs += [(a, b) for b in range(2, capacity + 1) for a in range(1, b) if math.gcd(a, b) == 1]
@@ -24,7 +24,7 @@ def ratios(capacity: int) -> Ints:
         for a in range(1, 9):
             choices = np.unique(np.linspace(capacity * a / (a + 1), capacity, MOST_RATIOS // 8).round().astype(int))
             pairs += [(a // math.gcd(a, b), b // math.gcd(a, b)) for b in choices.tolist()]
-    return np.array(list(dict.fromkeys(pairs)), dtype=np.int64)
+    return np.array(sorted(set(pairs), key=lambda pair: pair[::-1]), dtype=np.int64)
 
 
 def _inequality(_: Network, loads: Loads, cut: Candidate) -> Inequality | None:

@@ -10,10 +10,9 @@ import numpy as np
 
 from .. import _native
 from ..arcs import Arcs
-from ..arrays import Floats, Indices, Ints, distinct, firsts, runs
+from ..arrays import Floats, Indices, Ints, distinct, runs
 
-LOADS = 2048  # more than any relaxation tells apart
-LEAST_WEIGHT = 5e-4
+LOADS = 2048  # more than any relaxation tells apart; as in kernels/cuts/mean_solution.hpp
 
 
 @dataclass(frozen=True)
@@ -24,17 +23,6 @@ class Primal:
     keys: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # sorted
     weights: Floats = field(default_factory=lambda: np.empty(0))
     solutions: int = 0
-
-    def blended(self, arcs: Ints, loads: Ints | int, weights: Floats, solutions: int, averaging: float) -> Primal:
-        """With the mean of some more solutions: a plain mean of the first, and then an exponential one."""
-        share = max(1 - (1 - averaging) ** solutions, solutions / (self.solutions + solutions))
-        keys = np.concatenate((self.keys, arcs * LOADS + loads))
-        order = np.argsort(keys, kind="stable")
-        keys, weights = keys[order], np.concatenate(((1 - share) * self.weights, share * weights))[order]
-        first = firsts(keys)
-        totals = np.bincount(first.cumsum() - 1, weights).astype(np.float64, copy=False)
-        keep = totals > LEAST_WEIGHT
-        return Primal(self.size, keys[first][keep], totals[keep], self.solutions + solutions)
 
     @property
     def tails(self) -> Ints:

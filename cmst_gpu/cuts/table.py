@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import _native
-from ..arcs import Arcs
 from ..arrays import Flags, Indices, Ints, runs
 
 # The columns of a record, as in kernels/tasks.hpp.
@@ -54,15 +53,7 @@ class CutTable:
     def identities(self) -> list[bytes]:
         return [record.tobytes() + self.nodes(cut).tobytes() for cut, record in enumerate(self.records)]
 
-    def totals(self, by_node: np.ndarray) -> np.ndarray:
-        """The sum over each cut's members."""
-        return np.bincount(np.repeat(np.arange(len(self)), self.sizes), by_node[self.members], len(self))
-
     def holders(self, sets: int, size: int) -> tuple[Indices, Indices]:
         """By node, those of the first `sets` cuts that hold it: where each node's start, and the cuts."""
         starts, places = _native.group_by(self.members[: self.starts[sets]], size)
         return starts, np.arange(sets, dtype=np.int32).repeat(self.sizes[:sets])[places]
-
-    def crossings(self, sets: int, holders: tuple[Indices, Indices], arcs: Arcs) -> tuple[Indices, Indices]:
-        """In the same form, twice by arc: the cuts that it enters, and the extended ones that it leaves."""
-        return _native.crossings(arcs.tails, arcs.heads, *holders, self.records[:sets])

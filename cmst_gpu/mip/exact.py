@@ -12,15 +12,14 @@ from ..clock import Clock
 from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.family import Candidate
 from ..cuts.hall import HALL_MULTISTAR, HALL_ROOT_CUTSET, HALL_STAR
-from ..cuts.primal import Primal
-from ..cuts.separation import separate
-from ..cuts.table import CutTable
+from ..cuts.primal import LOADS, Primal
 from ..errors import BackendError, CmstError, NotApplicableError
 from ..heuristics.greedy import esau_williams
 from ..heuristics.parts import Incumbent
 from ..instance import Instance
 from ..network import Network, gates_of
 from ..relaxations.model import exact_loads
+from ..relaxations.renewal import violated_cuts
 from ..results import Progress, Solution, Status, relative_gap
 from .formulations import COMPACT, arc_program, usable_arcs
 from .program import Program
@@ -145,17 +144,17 @@ def _add_set_row(program: Program, network: Network, method: str, members: Flags
 def _cutting_planes(program: Program, clock: Clock) -> None:
     """Hall (1996): tightens the linear relaxation until no cut is found, before any branching."""
     network, loads = program.network, exact_loads(program.network)
-    families, none = (BIN_PACKING, HALL_MULTISTAR, HALL_STAR, HALL_ROOT_CUTSET), CutTable()
+    families = BIN_PACKING, HALL_MULTISTAR, HALL_STAR, HALL_ROOT_CUTSET
     program.set_integral(False)
     for turn in range(100):
         status, values = _run(program, clock)
         if status is not Status.OPTIMAL:
             break
         used = values > 1e-6
-        primal = Primal(network.size).blended(
-            arc_keys(network.size, program.tails, program.heads)[used], 0, values[used], 1, 1
-        )
-        cuts, _ = separate(network, loads, families, primal, none, network.size, turn)
+        keys = arc_keys(network.size, program.tails, program.heads)[used] * LOADS
+        keys, pair_of = np.unique(keys, return_inverse=True)
+        primal = Primal(network.size, keys, np.bincount(pair_of, values[used]).astype(np.float64), 1)
+        cuts = violated_cuts(network, families, primal, turn)
         program.add_cuts(cuts, loads)
         if not len(cuts):
             break

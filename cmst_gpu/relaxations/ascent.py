@@ -1,61 +1,45 @@
-"""Relax-and-cut: blocks of dual iterations in the kernel, with separation on the host between them."""
+"""Relax-and-cut. For a whole stint the kernels iterate and renew the cuts, and only their records reach the host."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Indices, arc_keys
-from ..backends.base import Access, Backend, Processor, kernel_time, thread_map
+from ..arrays import Ints
+from ..backends.base import Backend, Processor
+from ..backends.records import Records
 from ..clock import Clock
-from ..cuts.extended import EXTENDED
-from ..cuts.family import Family
-from ..cuts.separation import separate
-from ..cuts.table import CutTable
-from .dual import STEP_RULES, Dual
-from .staging import Task, for_batches, kernel_of, stage, task_for
-from .tuning import CUT_STEP, IDLE_STEPS, LEAST_NEW_CUTS, THREADED_NODES
+from ..cuts.families import kind_counts
+from ..cuts.separation import needs_host
+from . import renewal
+from .dual import STEP_RULES, Dual, Lap
+from .staging import RENEWAL_KERNEL, Task, for_batches, index_cuts, kernel_of, stage
+from .tuning import RENEWAL_WORK
 
-USE_UNIT = 256  # as in kernels/tasks.hpp
 _CARRIED = ("restart", "finished", "failures", "completed", "best", "current", "step")
 
 
-class _Sums(NamedTuple):
-    dual: Dual
-    use: Indices  # [arc, load] over the relaxed solutions of a round
-    iterations: int
+def run_stints(backend: Backend, duals: Sequence[Dual], clock: Clock) -> None:
+    """One stint of each problem's own schedule. It ends after a round if the host has cuts to find or to weigh."""
+    before = [dual.completed for dual in duals]
+    for_batches(backend, duals, lambda processor, batch: _Stints(processor, batch, clock).run(), iterating=True)
+    for dual, completed in zip(duals, before, strict=True):
+        if renewal.separates(dual) and dual.completed > completed and dual.best < dual.good_enough:
+            renewal.separate_on_host(dual, clock)
 
 
-def run_round(backend: Backend, duals: Sequence[Dual], clock: Clock, pool: CutTable | None = None) -> None:
-    """One round of each problem's own schedule."""
-    found: list[_Sums] = []
-    for_batches(
-        backend, duals, lambda processor, batch: found.extend(_iterate(processor, batch, clock)), iterating=True
-    )
-    if found:
-        threads = backend.threads if max(one.dual.model.network.size for one in found) >= THREADED_NODES else 1
-        with kernel_time:
-            thread_map(lambda sums: _digest(sums, clock, pool, max(1, threads // len(found))), found, threads)
+def _length(dual: Dual) -> int:
+    schedule = dual.schedule
+    length = schedule.stint_length or schedule.round_length
+    hosted = renewal.separates(dual) and (needs_host(dual.model.families) or kind_counts(dual.cuts)[2])
+    return min(length, schedule.round_length) if hosted else length
 
 
-def _step_scales(dual: Dual) -> Floats:
-    """Under momentum, the length of a whole step of each multiplier."""
-    by_node = dual.model.network.local_scales
-    by_cut = np.where(dual.cuts.sizes, dual.cuts.totals(by_node) / np.maximum(dual.cuts.sizes, 1), by_node.mean())
-    return np.concatenate((by_node[1:], CUT_STEP * by_cut))
-
-
-def _families(dual: Dual) -> Sequence[Family]:
-    plain = [family for family in dual.model.families if family is not EXTENDED]
-    return dual.model.families if dual.schedule.extending or not plain else plain
-
-
-def _task(dual: Dual) -> Task:
-    model, schedule = dual.model, dual.schedule
-    task = task_for(dual, dual.core, model.network.precision)
+def _task(dual: Dual, processor: Processor) -> Task:
+    task, schedule = renewal.stint_task(dual, processor), dual.schedule
     task.fields.update({name: getattr(dual, name) for name in _CARRIED})
     task.fields.update(
         rule=STEP_RULES.index(schedule.rule),
@@ -65,71 +49,74 @@ def _task(dual: Dual) -> Task:
         target=dual.target,
         good_enough=dual.good_enough,
     )
-    task.buffers.update(multipliers=(dual.multipliers, Access.UPDATE), state=(dual.state, Access.UPDATE))
-    if schedule.rule == "momentum":
-        task.buffers["scales"] = _step_scales(dual), Access.READ
-    if schedule.tracking or (schedule.separating and model.families):
-        by_load = (schedule.tracking and schedule.rule != "momentum") or any(
-            family.needs_loads for family in _families(dual)
-        )
-        task.fields["use_layers"] = layers = model.layers if by_load else 1
-        arcs = model.network.size**2 if dual.core is None else len(dual.core)
-        task.buffers["use"] = np.zeros((arcs, layers), np.int32), Access.UPDATE
     return task
 
 
-def _iterate(processor: Processor, duals: Sequence[Dual], clock: Clock) -> list[_Sums]:
-    """The state stays with the processor for the whole round, however many launches that takes."""
-    tasks, before = [_task(dual) for dual in duals], [dual.completed for dual in duals]
-    records, binding = stage(processor, tasks)
-    model = duals[0].model
-    kernel = kernel_of(model, iterating=True)
-    left, block = (
-        np.array([dual.schedule.round_length for dual in duals]),
-        processor.first_block(model.work, len(duals)),
-    )
-    while count := min(block, int((left * (records["finished"] == 0)).max())):
-        records["iterations"] = np.minimum(left, count)
-        start = time.perf_counter()
-        processor.launch(kernel, records, model.work * count)
-        left -= records["iterations"]
-        if clock.expired():
-            break
-        seconds = min(processor.launch_seconds, clock.remaining())
-        block = max(1, int(count * seconds / (time.perf_counter() - start)))
-    binding.fetch()
-    for name in _CARRIED:
-        for dual, value in zip(duals, records[name].tolist(), strict=True):
-            setattr(dual, name, value)
-    return [
-        _Sums(dual, task.buffers["use"][0], dual.completed - completed)
-        for dual, task, completed in zip(duals, tasks, before, strict=True)
-        if "use" in task.buffers and dual.completed > completed
-    ]
+def _fill(records: Records, rows: Sequence[dict[str, Any]]) -> None:
+    for name in rows[0]:
+        records[name] = [row[name] for row in rows]
 
 
-def _digest(sums: _Sums, clock: Clock, pool: CutTable | None, threads: int) -> None:
-    dual, use, count = sums
-    model, schedule, size = dual.model, dual.schedule, dual.model.network.size
-    cells = np.flatnonzero(use.ravel() != 0)
-    places, loads = np.divmod(cells, use.shape[1])
-    keys = arc_keys(size, places % size, places // size) if dual.core is None else dual.core.keys[places]
-    dual.primal = dual.primal.blended(keys, loads, use.ravel()[cells] / (USE_UNIT * count), count, schedule.averaging)
-    if schedule.separating and model.families and dual.best < dual.good_enough and not clock.expired():
-        most, seed = max(LEAST_NEW_CUTS, int(schedule.new_cuts * size)), (dual.seed << 32) + dual.completed
-        added, violations = separate(
-            model.network,
-            model.loads,
-            _families(dual),
-            dual.primal,
-            dual.cuts,
-            most,
-            seed,
-            pool,
-            local=schedule.rule == "momentum",
-            threads=threads,
-            clock=clock,
+class _Stints:
+    """Works on twins, so that a processor that fails leaves the problems as they were."""
+
+    def __init__(self, processor: Processor, duals: Sequence[Dual], clock: Clock) -> None:
+        self.processor, self.duals, self.clock, self.model = processor, duals, clock, duals[0].model
+        self.twins, self.tasks = [dual.copy() for dual in duals], [_task(dual, processor) for dual in duals]
+        self.problems, self.cut_tasks, self.binding = stage(processor, self.tasks, self.model)
+        self.left = np.array([_length(dual) for dual in duals])
+        self.solutions = np.array([dual.primal.solutions for dual in duals])
+        self.launch_length = processor.first_block(self.model.work, len(duals))
+
+    def run(self) -> None:
+        rounds, bests = 0, self.problems["best"].tolist()
+        while (lengths := self._next_lengths(rounds, bests)).any():
+            index_cuts(self.processor, self.cut_tasks, self.model)
+            bests, completed = self.problems["best"].tolist(), self.problems["completed"].copy()
+            in_time = self._iterate(lengths)
+            self._renew(self.problems["completed"] - completed, late=not in_time)
+            rounds, self.left = rounds + 1, (self.left - lengths) * in_time
+        self.binding.fetch()
+        for twin, task, record, count in zip(self.twins, self.tasks, self.cut_tasks, self.solutions, strict=True):
+            renewal.collect(twin, task, record, int(count))
+        for dual, twin in zip(self.duals, self.twins, strict=True):
+            vars(dual).update(vars(twin))
+
+    def _next_lengths(self, rounds: int, earlier_bests: list[float]) -> Ints:
+        self.left[self.problems["finished"] != 0] = 0
+        for place in np.flatnonzero(self.left).tolist():
+            twin = self.twins[place]
+            lap = Lap(rounds, twin.completed - self.duals[place].completed, earlier_bests[place])
+            if twin.schedule.steer is not None and not twin.schedule.steer(twin, lap):
+                self.left[place] = 0
+        return np.minimum(self.left, [twin.schedule.round_length for twin in self.twins])
+
+    def _iterate(self, lengths: Ints) -> bool:
+        """One round, in launches that take as long as the processor likes. Returns whether there is time left."""
+        problems, clock, left, in_time = self.problems, self.clock, lengths.copy(), True
+        problems["step"] = [twin.step for twin in self.twins]
+        problems["use_layers"] = self.cut_tasks["use_layers"] = list(map(renewal.use_layers, self.twins))
+        while in_time and (count := min(self.launch_length, int((left * (problems["finished"] == 0)).max()))):
+            problems["iterations"] = np.minimum(left, count)
+            start = time.perf_counter()
+            self.processor.launch(kernel_of(self.model, iterating=True), problems, self.model.work * count)
+            left -= problems["iterations"]
+            seconds = min(self.processor.launch_seconds, remaining := clock.remaining())
+            self.launch_length, in_time = max(1, int(count * seconds / (time.perf_counter() - start))), remaining > 0
+        for name in _CARRIED:
+            for twin, value in zip(self.twins, problems[name].tolist(), strict=True):
+                setattr(twin, name, value)
+        return in_time
+
+    def _renew(self, new_solutions: Ints, *, late: bool) -> None:
+        counts, cut_tasks = (
+            zip(self.twins, new_solutions.tolist(), self.solutions.tolist(), strict=True),
+            self.cut_tasks,
         )
-        # A running mean never quite returns to 0.
-        least = IDLE_STEPS * dual.step * _step_scales(dual)[model.node_rows :] if schedule.rule == "momentum" else 0
-        dual.add_cuts(added, violations, dual.cut_multipliers > least)
+        _fill(cut_tasks, [renewal.round_fields(*given, late=late) for given in counts])
+        if cut_tasks["solutions"].any():
+            self.processor.launch(RENEWAL_KERNEL, cut_tasks, RENEWAL_WORK * self.model.work)
+            self.solutions += cut_tasks["solutions"]
+            cut_tasks["stale"] = cut_tasks["wanted"]
+            for name in renewal.COUNTS:
+                self.problems[name] = cut_tasks[name]

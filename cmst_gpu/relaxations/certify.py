@@ -33,11 +33,12 @@ class Certified:
 
 
 def certify(
-    backend: Backend, duals: Sequence[Dual], *, cutoff: float = np.inf, clock: Clock | None = None
+    backend: Backend, duals: Sequence[Dual], *, cutoff: float | Sequence[float] = np.inf, clock: Clock | None = None
 ) -> list[Certified]:
     """Also renews each problem's core. A finite cutoff drops what no tree up to that cost can use."""
+    cutoffs = dict(zip(duals, np.broadcast_to(cutoff, len(duals)).tolist(), strict=True))
     for dual in duals:
-        if dual.core is not None and (cutoff < np.inf or dual.model.lists_every_arc):
+        if dual.core is not None and (cutoffs[dual] < np.inf or dual.model.lists_every_arc):
             dual.listed_arcs()
     priced = price_all_arcs(backend, [dual for dual in duals if dual.core is not None and dual.allowed is None], clock)
     results: dict[Dual, Certified] = {}
@@ -45,10 +46,10 @@ def certify(
     def task_of(dual: Dual) -> Task:
         arcs, size = _widest(dual), dual.model.network.size
         task = _evaluation(dual, arcs, parent=np.empty(size, np.int32), load=np.empty(size))
-        task.fields.update(root=0, cutoff=cutoff)
+        task.fields.update(root=0, cutoff=cutoffs[dual])
         if arcs is not None:
             task.buffers["reduced_costs"] = np.empty(len(arcs)), Access.WRITE
-            if cutoff < np.inf:
+            if cutoffs[dual] < np.inf:
                 task.buffers["live"] = dual.model.live_loads(arcs), Access.UPDATE
         return task
 
@@ -59,7 +60,8 @@ def certify(
             listed_value, load_price = _value(outputs)
             parent = outputs["parent"].astype(np.int64) if np.isfinite(listed_value) else None
             if parent is not None and dual.core is not None:
-                _renew_arcs(dual, outputs["reduced_costs"], outputs["live"] if cutoff < np.inf else None, parent)
+                live = outputs["live"] if cutoffs[dual] < np.inf else None
+                _renew_arcs(dual, outputs["reduced_costs"], live, parent)
             value, load_price = priced.get(dual, (listed_value, load_price))
             results[dual] = Certified(value, dual.model, dual.multipliers.copy(), dual.cuts, load_price, parent)
 
@@ -126,7 +128,7 @@ def _evaluation(dual: Dual, arcs: Arcs | None, **outputs: Any) -> Task:
 
 
 def _launch(processor: Processor, batch: Sequence[Dual], tasks: list[Task], iterations: int) -> list[dict[str, Any]]:
-    records, binding = stage(processor, tasks)
+    records, _, binding = stage(processor, tasks, batch[0].model)
     processor.launch(kernel_of(batch[0].model, iterating=False), records, iterations * batch[0].model.work)
     binding.fetch()
     return [{name: array for name, (array, _) in task.buffers.items()} for task in tasks]

@@ -5,12 +5,13 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arcs import Arcs
-from ..arrays import Flags, Floats
-from ..cuts.families import is_branching, kind_counts
+from ..arrays import Floats
+from ..cuts.pool import Pool
 from ..cuts.primal import Primal
 from ..cuts.table import FAMILY, CutTable
 from .model import Model
@@ -20,9 +21,22 @@ POINT, DIRECTION, SPREAD = range(3)  # the rows of `state`, as in kernels/tasks.
 STEP_RULES = ("volume", "subgradient", "momentum")  # likewise
 
 
+class Lap(NamedTuple):
+    """How far a stint has got."""
+
+    rounds: int
+    iterations: int
+    earlier_best: float  # before the last round
+
+
 @dataclass(frozen=True)
 class Schedule:
-    round_length: int = 100  # iterations between two visits of the host
+    """A stint is the rounds for which a problem stays with its processor."""
+
+    round_length: int = 100  # iterations between two renewals of the cuts
+    stint_length: int = 0  # in iterations; or 0 for one round
+    # Before each round: whether to go on. It may change the step, stop the separating and start the extending.
+    steer: Callable[[Dual, Lap], bool] | None = None
     patience: int = 20  # failures before the step shrinks
     min_step: float = 1e-3
     averaging: float = 0.01
@@ -57,6 +71,7 @@ class Dual:
         self.target = self.good_enough = np.inf
         self.schedule = Schedule()
         self.seed = 0
+        self.pool: Pool | None = None  # cuts to try in each round
 
     def copy(self) -> Dual:
         """Cuts and arcs are shared: they are replaced, never changed in place."""
@@ -89,23 +104,14 @@ class Dual:
         twin.core = twin.allowed if self.core is None or self.core is allowed else change(self.core)
         return twin
 
-    def add_cuts(self, added: CutTable, violations: Floats, priced: Flags | None = None) -> None:
-        """At a price of 0. Given which of the others are `priced`, drops those that have been idle for too long."""
-        nodes, idle = self.model.node_rows, self.idle
-        keep = np.ones(len(self.cuts) + len(added), bool)
-        if priced is not None:
-            idle = np.where(priced, 0, idle + 1)
-            keep[: len(idle)] = (idle <= self.schedule.idle_rounds) | is_branching(self.cuts)
-            if not self.model.layered:
-                sets, loads, _ = kind_counts(self.cuts)
-                keep[sets : sets + loads] = True  # LG_4's kernel counts on its full run of load cuts
-        cuts = self.cuts + added
+    def add_cuts(self, added: CutTable, violations: Floats) -> None:
+        """At a price of 0."""
+        nodes, cuts = self.model.node_rows, self.cuts + added
         order = np.argsort(cuts.records[:, FAMILY], kind="stable")
-        order = order[keep[order]]
         columns = np.zeros((4, nodes + len(cuts)))
         columns[:3, : len(self.multipliers)], columns[3, : len(self.multipliers)] = self.state, self.multipliers
         columns[DIRECTION, len(self.multipliers) :] = violations
         columns[SPREAD, len(self.multipliers) :] = NEW_CUT_SPREAD
         columns = columns.take(np.concatenate((np.arange(nodes), nodes + order)), axis=1)
         self.cuts, self.state, self.multipliers = cuts[order], columns[:3], columns[3]
-        self.idle = np.concatenate((idle, np.zeros(len(added), np.int64)))[order]
+        self.idle = np.concatenate((self.idle, np.zeros(len(added), np.int64)))[order]

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from .. import backends
+from ..arcs import Arcs
 from ..backends.arrays import adopted, contiguous, empty_beside, to_host
 from ..backends.base import MOST_TASKS, Access, Piece, Processor
-from ..backends.records import PROBLEM, problem_records
+from ..backends.records import PROBLEM
 from ..errors import CmstError
 from ..instance import Instance
 from ..network import Network
@@ -19,7 +20,7 @@ from ..results import Cut, Evaluation
 from . import build_model
 from .certify import price_all_arcs
 from .dual import Dual
-from .staging import Task, kernel_of, task_for
+from .staging import kernel_of, kernels_of, stage, task_for
 from .tuning import EVALUATION_WORK
 from .warm import reject, with_cuts
 
@@ -60,15 +61,15 @@ def evaluate(
     outputs = {name: empty_beside(rows, (len(rows), length), dtype) for name, (length, dtype) in shapes.items()}
     kernel, work = kernel_of(model, iterating=False), EVALUATION_WORK * model.work
 
-    def run(task: Task, first_row: int, processor: Processor, start: int, stop: int) -> None:
+    def run(arcs: Arcs | None, first_row: int, processor: Processor, start: int, stop: int) -> None:
         start, stop = first_row + start, first_row + stop
         faults = np.zeros((stop - start, 1), np.int32)
         by_row = {name: (array[start:stop], Access.WRITE) for name, array in outputs.items()}
         by_row |= {"multipliers": (rows[start:stop], Access.READ), "fault": (faults, Access.UPDATE)}
-        buffers = task.buffers | by_row
-        binding = processor.bind(list(buffers.values()))
-        fields = task.fields | dict(zip(buffers, binding.addresses, strict=True))
-        records = problem_records([fields]).view(np.uint64)[None].repeat(stop - start, axis=0).view(PROBLEM)[:, 0]
+        task = task_for(dual, arcs, "float64")
+        task.buffers.update(by_row)
+        first, _, binding = stage(processor, [task], model)
+        records = first.view(np.uint64)[None].repeat(stop - start, axis=0).view(PROBLEM)[:, 0]
         for name, (array, _) in by_row.items():
             records[name] += np.arange(stop - start, dtype=np.uint64) * np.uint64(array.shape[1] * array.itemsize)
         processor.launch(kernel, records, work)
@@ -77,17 +78,19 @@ def evaluate(
             index = start + int(faults.argmax())
             reject(to_host(rows[index]), model.node_rows, f"multipliers[{index}, ")
 
-    def share(task: Task, first_row: int, count: int) -> None:
-        piece = Piece(kernel, np.full(count, work), 16 * width + 12 * size + 512, MOST_TASKS)
-        engine.share(piece, partial(run, task, first_row))
+    def share(arcs: Arcs | None, first_row: int, count: int) -> None:
+        piece = Piece(
+            kernels_of(model, iterating=False), np.full(count, work), 16 * width + 12 * size + 512, MOST_TASKS
+        )
+        engine.share(piece, partial(run, arcs, first_row))
 
     if dual.core is None or model.lists_every_arc:
-        share(task_for(dual, None if dual.core is None else dual.listed_arcs(), "float64"), 0, len(rows))
+        share(None if dual.core is None else dual.listed_arcs(), 0, len(rows))
     else:
         # Each vector needs arcs of its own, beyond the first core.
         for index in range(len(rows)):
             dual.multipliers, dual.core = np.array(to_host(rows[index])), model.first_core
             value, _ = price_all_arcs(engine, [dual], None)[dual]
-            share(task_for(dual, dual.core, "float64"), index, 1)
+            share(dual.core, index, 1)
             outputs["value"][index, 0] = value
     return Evaluation(outputs["value"][:, 0], outputs["subgradient"], outputs["parent"], outputs["load"])

@@ -17,10 +17,18 @@ MOST_STEPS = 400_000_000  # of (node, load, load), in a q-arb's programme
 STEPS_PER_DEMAND = 48  # a unit finer than this share of the mean demand gains too little
 
 # Steps.
-NEW_CUT_SPREAD = 0.5
-LEAST_NEW_CUTS = 8
-THREADED_NODES = 24  # below this, separation takes less time than starting a thread
+NEW_CUT_SPREAD = 0.5  # as in kernels/cuts/cut_renewal.hpp
 EVALUATION_WORK, PASS_WORK = 3, 40  # iterations' worth, on a list and on all arcs
-CUT_STEP = 0.5  # of its members' mean step
+INDEX_WORK, RENEWAL_WORK = 2, 20  # likewise
 IDLE_STEPS = 0.5  # under momentum, a cut whose price is less than this many steps is idle
 RADIAL_SHARE = 0.75  # of a gate's cost, spread over a full branch, in the first flow multipliers
+
+# Renewing the cuts.
+LEAST_NEW_CUTS = 8
+LEAST_SEEDS, MOST_THOROUGH_SEEDS = 16, 400
+SHORT_BRANCHES, LONG_BRANCHES = 1, 5  # in capacities, how far sets grow on larger networks
+REVISIT_EVERY = 4
+# The room that a stint gets. Where it runs short, fewer cuts enter and the mean solution loses its lightest pairs.
+GROWING_ROUNDS = 5
+THOROUGH_MEMBERS, LEAST_MEMBERS = 128, 16  # of a new cut
+PAIRS_PER_NODE = 32  # and one more for every two loads

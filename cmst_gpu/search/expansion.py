@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,13 +13,19 @@ from ..bounding.run import Run
 from ..bounding.tuning import CLOSING_SLACK
 from ..cuts.pool import Pool
 from ..heuristics.greedy import rounded
-from ..relaxations.ascent import run_round
+from ..relaxations.ascent import run_stints
 from ..relaxations.certify import certify
-from ..relaxations.dual import Schedule
+from ..relaxations.dual import Dual, Lap, Schedule
 from . import branching, tuning
 from .frontier import Node
 
 DEFAULT_RULES = ("edges", "sets")
+
+
+def _is_hopeful(bound: float, cutoff: float, rounds: int, dual: Dual, lap: Lap) -> bool:
+    """After two rounds, a node goes on only if its pace could close it."""
+    gain = dual.best - max(bound, lap.earlier_best)
+    return lap.rounds < 2 or dual.best + tuning.HOPEFUL_PACE * (rounds - lap.rounds) * gain > cutoff
 
 
 class Expansion:
@@ -53,24 +61,13 @@ class Expansion:
             CLOSING_SLACK if self.network.optimality.is_exact(cutoff) else tuning.REAL_CLOSING_SLACK * (target - cutoff)
         )
         for node in nodes:
-            node.dual.resume(schedule, step)
-            node.dual.target, node.dual.good_enough = target, cutoff + slack
-        for left in reversed(range(rounds)):
-            if not nodes or self.clock.expired():
-                return
-            before = [max(node.bound, node.dual.best) for node in nodes]
-            run_round(self.backend, [node.dual for node in nodes], self.clock, self.pool.table)
-            self.work_since_anneal += len(nodes) * schedule.round_length * nodes[0].dual.model.work
-            # After two rounds, a node goes on only if its pace could close it.
-            hopes = [
-                node.dual.best + tuning.HOPEFUL_PACE * left * (node.dual.best - old)
-                for node, old in zip(nodes, before, strict=True)
-            ]
-            nodes = [
-                node
-                for node, hope in zip(nodes, hopes, strict=True)
-                if not node.dual.finished and (left >= rounds - 1 or hope > cutoff)
-            ]
+            steer = partial(_is_hopeful, node.bound, cutoff, rounds)
+            node.dual.resume(replace(schedule, stint_length=rounds * schedule.round_length, steer=steer), step)
+            node.dual.target, node.dual.good_enough, node.dual.pool = target, cutoff + slack, self.pool
+        if nodes and not self.clock.expired():
+            before = sum(node.dual.completed for node in nodes)
+            run_stints(self.backend, [node.dual for node in nodes], self.clock)
+            self.work_since_anneal += (sum(node.dual.completed for node in nodes) - before) * nodes[0].dual.model.work
 
     def _settled(self, nodes: list[Node]) -> list[Node]:
         """Those that stay open. A node that seemed closed only for want of arcs tries again on its new core."""

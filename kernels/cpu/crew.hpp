@@ -39,6 +39,9 @@ struct Crew {
     template <class N> CMST_FN void add(N* total, N term) const {
         update(total, [&](N seen) { return seen + term; });
     }
+    CMST_FN int next(int* count) const {
+        return size == 1 ? (*count)++ : __atomic_fetch_add(count, 1, __ATOMIC_RELAXED);
+    }
     CMST_FN void lower(int64* least, int64 value) const {
         update(least, [&](int64 seen) { return lesser(seen, value); });
     }

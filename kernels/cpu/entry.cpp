@@ -19,7 +19,7 @@ template <class Kernel> void run(void* record, char* vectors, char* tables, cons
     Arena arena{reinterpret_cast<Bits>(vectors), reinterpret_cast<Bits>(tables)};
     Kernel kernel(own, arena);
     kernel.run(Team(seat), own);
-    if (std::is_same_v<typename Kernel::Task, Problem> && seat.size == 1) task = copy;
+    if (!std::is_same_v<typename Kernel::Task, TreeTask> && seat.size == 1) task = copy;
 }
 
 #define CMST_ENTRY(name, Kernel) \

@@ -8,6 +8,7 @@ namespace CMST_TARGET {
 
 template <class T> CMST_FN T infinity() { return T(__builtin_inf()); }
 template <class T> CMST_FN T not_a_number() { return T(__builtin_nan("")); }
+CMST_FN int bit_count(Bits bits) { return __builtin_popcountll(bits); }
 CMST_FN int lowest_bit(Bits bits) { return __builtin_ctzll(bits); }
 CMST_FN double square_root(double x) { return __builtin_sqrt(x); }
 CMST_FN double whole_below(double x) { return __builtin_floor(x); }

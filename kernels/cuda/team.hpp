@@ -28,6 +28,7 @@ template <class T> CMST_FN T infinity() { return T(__int_as_float(0x7f800000)); 
 template <class T> CMST_FN T not_a_number();
 template <> CMST_FN float not_a_number<float>() { return __int_as_float(0x7fc00000); }
 template <> CMST_FN double not_a_number<double>() { return __longlong_as_double(0x7ff8000000000000LL); }
+CMST_FN int bit_count(Bits bits) { return __popcll(bits); }
 CMST_FN int lowest_bit(Bits bits) { return __ffsll(int64(bits)) - 1; }
 CMST_FN double square_root(double x) { return __dsqrt_rn(x); }
 CMST_FN double whole_below(double x) { return floor(x); }
@@ -207,6 +208,8 @@ class Team {
 
     // For terms whose sums are exact, so that the order of arrival does not matter.
     template <class N> static CMST_FN void add(N* total, N term) { atomicAdd(total, term); }
+    // Counts up, and returns the count before. Which thread gets which number is a matter of chance.
+    static CMST_FN int next(int* count) { return atomicAdd(count, 1); }
     static CMST_FN void lower(int64* least, int64 value) { atomicMin(least, value); }
     static CMST_FN void raise(int* flag) { atomicOr(flag, 1); }
 

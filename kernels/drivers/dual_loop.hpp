@@ -20,7 +20,7 @@ template <class Relaxation> struct DualLoopKernel {
           move(arena.vector<double>(count)) {}
 
     CMST_FN void run(const Team& team, Problem& problem) {
-        if (problem.finished) return;
+        if (problem.finished || !problem.iterations) return;
         relaxation.prepare(team, problem);
         for (int64 iteration = 0; iteration < problem.iterations && !problem.finished; ++iteration) {
             double* const point = problem.state + POINT * count;

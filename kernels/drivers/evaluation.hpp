@@ -4,9 +4,6 @@
 
 namespace CMST_TARGET {
 
-CMST_FN int cut_count(const Problem& problem) {
-    return int(problem.set_cuts + problem.load_cuts + problem.weighted_cuts);
-}
 CMST_FN int multiplier_count(const Problem& problem) { return int(problem.node_rows) + cut_count(problem); }
 
 template <class Relaxation> struct EvaluationKernel {

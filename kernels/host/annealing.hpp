@@ -8,7 +8,7 @@
 #include <cmath>
 
 #include "network.hpp"
-#include "random.hpp"
+#include "../random.hpp"
 
 class Annealer {
   public:
@@ -78,7 +78,7 @@ class Annealer {
     Network network;
     PartSpanner spanner;
     int size, neighbour_count;
-    Random random;
+    CMST_TARGET::Random random;
     std::vector<int> neighbours;
     std::vector<uint64_t> signature;
     std::vector<Part> parts;

@@ -1,4 +1,4 @@
-// What the kernels on arc lists need built for them: the k-d tree, near neighbours, and the cuts that each arc crosses.
+// What the kernels on arc lists need built for them: the k-d tree, near neighbours, and groups of arcs.
 #pragma once
 #include <algorithm>
 #include <numeric>
@@ -73,39 +73,4 @@ inline Grouped group_by(const int* keys, size_t count, int groups) {
     for (size_t item = 0; item < count; ++item) grouped.items[grouped.starts[keys[item] + 1]++] = int(item);
     grouped.starts.pop_back();
     return grouped;
-}
-
-// Two groups for each arc: the set cuts that it enters, and the extended ones that it leaves.
-inline Grouped crossings_of(const int* tails, const int* heads, size_t arcs, const int* holder_starts,
-                            const int* holders, const std::vector<char>& extended) {
-    const auto held = [&](int node) { return size_t(holder_starts[node + 1] - holder_starts[node]); };
-    const bool any_extended = std::count(extended.begin(), extended.end(), 1) > 0;
-    Grouped crossings{{0}, {}};
-    std::vector<char> at_tail(extended.size()), at_head(extended.size());
-    const auto mark = [&](std::vector<char>& marks, int node, char value) {
-        for (int i = holder_starts[node]; i < holder_starts[node + 1]; ++i) marks[holders[i]] = value;
-    };
-    size_t count = 0;
-    const auto append = [&](int node, auto&& wanted) {
-        for (int i = holder_starts[node]; i < holder_starts[node + 1]; ++i)
-            crossings.items[count] = holders[i], count += wanted(holders[i]);
-    };
-    for (size_t arc = 0; arc < arcs; ++arc) {
-        const int tail = tails[arc], head = heads[arc];
-        const size_t most = count + held(tail) + held(head);
-        if (most >= size_t(1) << 31) throw std::bad_alloc();
-        if (most > crossings.items.size()) crossings.items.resize(most + most / 2);
-        if (!arc || tails[arc - 1] != tail) mark(at_tail, tail, 1);
-        append(head, [&](int cut) { return !at_tail[cut]; });
-        crossings.starts.push_back(int(count));
-        if (any_extended) {
-            mark(at_head, head, 1);
-            append(tail, [&](int cut) { return extended[cut] & !at_head[cut]; });
-            mark(at_head, head, 0);
-        }
-        crossings.starts.push_back(int(count));
-        if (arc + 1 == arcs || tails[arc + 1] != tail) mark(at_tail, tail, 0);
-    }
-    crossings.items.resize(count);
-    return crossings;
 }

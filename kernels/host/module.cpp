@@ -6,8 +6,6 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
-#include <map>
-
 #include "../cpu/runner.hpp"
 #include "../tasks.hpp"
 #include "annealing.hpp"
@@ -15,7 +13,6 @@
 #include "layout.hpp"
 #include "relief.hpp"
 #include "rewiring.hpp"
-#include "separation.hpp"
 #include "shortest_paths.hpp"
 
 namespace nb = nanobind;
@@ -42,59 +39,6 @@ TaskTable task_table(const std::string& level, const std::string& kernel, Record
 
 auto to_arrays(Grouped grouped) {
     return std::pair(to_array(std::move(grouped.starts)), to_array(std::move(grouped.items)));
-}
-
-// A table of cuts: its records, and where each one's members start among all.
-using CutTable = std::tuple<Input<int64_t, 2>, Input<int64_t, 1>, Input<int, 1>>;
-using Weights = std::tuple<Input<int64_t, 1>, Input<int64_t, 1>, Input<int64_t, 1>, Input<double, 1>>;
-
-// Returns a table of cuts, with its records flat and their family left at 0, and their violations.
-auto separate_sets(Weights weights, Input<int64_t, 1> demands, int64_t capacity, Input<int64_t, 1> loads,
-                   Input<int64_t, 2> ratios, CutTable active, CutTable pool, Effort effort, uint64_t seed) {
-    std::vector<int64_t> records, starts{0};
-    std::vector<int> members;
-    std::vector<double> violations;
-    {
-        Unlocked unlocked;
-        const int size = int(demands.size()), ratio_count = int(ratios.shape(0));
-        const auto& [tails, heads, pair_loads, shares] = weights;
-        std::map<std::pair<int64_t, int64_t>, int> ratio_index;
-        for (int r = 0; r < ratio_count; ++r) ratio_index[{ratios(r, 0), ratios(r, 1)}] = r;
-        const auto sets_of = [&](const CutTable& table) {
-            const auto& [cuts, firsts, nodes] = table;
-            std::vector<KnownSet> sets;
-            for (size_t cut = 0; cut < cuts.shape(0); ++cut) {
-                const auto ratio = ratio_index.find({cuts(cut, FIRST), cuts(cut, SECOND)});
-                if (ratio != ratio_index.end() && firsts(cut) < firsts(cut + 1))
-                    sets.push_back({nodes.data() + firsts(cut), nodes.data() + firsts(cut + 1), ratio->second});
-            }
-            return sets;
-        };
-        for (const SetCut& cut : separate({size, demands.data(), capacity, loads.data(), ratios.data(), ratio_count},
-                                          {tails.data(), heads.data(), pair_loads.data(), shares.data(), shares.size()},
-                                          sets_of(active), sets_of(pool), effort, seed)) {
-            const int64_t a = ratios(cut.ratio, 0), b = ratios(cut.ratio, 1);
-            records.insert(records.end(), {0, a, b, 1, cut.rhs, b, 0});
-            members.insert(members.end(), cut.members.begin(), cut.members.end());
-            starts.push_back(int64_t(members.size()));
-            violations.push_back(cut.violation);
-        }
-    }
-    return std::tuple(to_array(std::move(records)), to_array(std::move(starts)), to_array(std::move(members)),
-                      to_array(std::move(violations)));
-}
-
-auto crossings(Input<int, 1> tails, Input<int, 1> heads, Input<int, 1> holder_starts, Input<int, 1> holders,
-               Input<int64_t, 2> sets) {
-    std::vector<char> extended;
-    for (size_t cut = 0; cut < sets.shape(0); ++cut) extended.push_back(sets(cut, FIRST) != 0);
-    Grouped grouped;
-    {
-        Unlocked unlocked;
-        grouped =
-            crossings_of(tails.data(), heads.data(), tails.size(), holder_starts.data(), holders.data(), extended);
-    }
-    return to_arrays(std::move(grouped));
 }
 
 auto nearest(Records task, int count) {
@@ -197,12 +141,6 @@ NB_MODULE(_native, module) {
     module.def("root_distances", [](Input<int, 1> tail_starts, Input<int, 1> heads, Input<double, 1> costs) {
         return to_array(root_distances(int(tail_starts.size()) - 1, tail_starts.data(), heads.data(), costs.data()));
     });
-    module.def("crossings", crossings);
-    nb::class_<Effort>(module, "Effort")
-        .def(nb::init<int, int, int64_t, int64_t, int, size_t, float, double, int, int>(), nb::arg("seeds"),
-             nb::arg("most_nodes"), nb::arg("short_demand"), nb::arg("long_demand"), nb::arg("revisit_every"),
-             nb::arg("count"), nb::arg("least"), nb::arg("size_bias"), nb::arg("districts"), nb::arg("threads"));
-    module.def("separate_sets", separate_sets);
     module.def("listed_greedy", [](Listed network, Input<double, 1> weights, Input<int, 1> required) {
         return to_array(ListedGreedy(listed_network(network), weights.data()).run(required.data(), required.size()));
     });

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "listed_greedy.hpp"
-#include "random.hpp"
+#include "../random.hpp"
 
 class Relief {
   public:
@@ -50,7 +50,7 @@ class Relief {
     static constexpr double HEAT = 2, OVERLOAD_WEIGHT = 4;
 
     ListedNetwork network;
-    Random random;
+    CMST_TARGET::Random random;
     std::vector<int64_t> below;
     int overloaded = 0;
     int64_t steps = 0;

@@ -49,7 +49,7 @@ class Rewirer {
         std::atomic<int64_t> visits{0};
         share_out(int(starts.size()) - 1, threads, [&](int region) {
             RegionMoves moves(tree, order.data() + starts[region], order.data() + starts[region + 1],
-                              Random{seed + region}.bits());
+                              CMST_TARGET::Random{seed + region}.bits());
             moves.set_climate(climate, mean_demand);
             if (renew_partners) moves.find_passing_arcs(first_passing_rank);
             for (int turn = 0; turn < turns; ++turn) moves.turn();
@@ -70,7 +70,7 @@ class Rewirer {
     RewiredTree tree;
     int size, first_passing_rank;
     double mean_demand;
-    Random random;
+    CMST_TARGET::Random random;
     std::vector<int> order;  // the terminals, region by region
 
     // Regions of about equal size grow breadth first, from a branch to those of its nodes' partners.

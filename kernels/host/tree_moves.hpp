@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "tree_editor.hpp"
-#include "random.hpp"
+#include "../random.hpp"
 
 // The terms at one moment of a cooling, in cost scales and mean demands.
 struct Climate {
@@ -132,7 +132,7 @@ class RegionMoves {
     TreeEditor editor;
     std::vector<int> members;
     int region;
-    Random random;
+    CMST_TARGET::Random random;
     double scale = 0, temperature = 0, toll = 0, stiffness = 0, compliance = 0, learning = 0;
 
     // 0 if it lies outside the region.

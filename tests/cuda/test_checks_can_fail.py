@@ -43,7 +43,7 @@ def test_a_removed_barrier_is_caught():
 
 
 def test_a_race_between_blocks_is_caught():
-    entries = ["ascend_qarb_float32_wide"]
+    entries = ["index_cuts_wide", "ascend_qarb_float32_wide", "renew_cuts_wide"]
     done = sanitized.run("thread", mutation=("if (threadIdx.x == 0) meet();", ""), entries=entries, **CREW)
     assert "ThreadSanitizer: data race" in done.stderr
 

@@ -79,7 +79,7 @@ def test_a_kernel_compiles_by_itself():
 
 def test_the_compiling_process_reports_why_it_failed():
     with pytest.raises(cmst.BackendError, match="no CUDA device 99|NVIDIA driver"):
-        standby._compile_apart(99, "spanning_trees_float32")
+        standby._compile_apart(99, ("spanning_trees_float32",))
 
 
 def test_nvrtc_refuses_what_only_a_host_compiler_knows():

@@ -9,7 +9,7 @@ import numpy as np
 from emulated import emulation
 
 from cmst_gpu.backends import cuda_source
-from cmst_gpu.backends.records import PROBLEM, TREE_TASK
+from cmst_gpu.backends.records import CUT_TASK, PROBLEM, TREE_TASK
 
 ORDERS = ("forward", "backward", "shuffled")
 FAILURES = (None, "threads wait at different barriers", "a shuffle with a partial mask", "shared memory overrun")
@@ -111,6 +111,9 @@ class ndarray:
 
     def __array__(self, *args, **kwargs):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
+
+    def fill(self, value):
+        self._view[...] = value
 
     def transpose(self, *axes):
         return ndarray(self._view.transpose(*axes), self.device.id)
@@ -250,7 +253,9 @@ class RawKernel:
             raise LaunchError(FAILURES[failure])
 
     def _checked_records(self, table, count):
-        layout = PROBLEM if self.name.startswith(("evaluate", "ascend")) else TREE_TASK
+        layout = (
+            PROBLEM if self.name.startswith(("evaluate", "ascend")) else CUT_TASK if "_cuts" in self.name else TREE_TASK
+        )
         records = table._view.reshape(-1).view(layout)
         if count > len(records):
             raise LaunchError("more tasks than records")

@@ -32,6 +32,19 @@ struct Crew {
         sync();
     }
 
+    // Two runs at once where there are two, and a tile at a time, which is turned in the registers.
+    template <class T, class F> CMST_FN void by_load(int count, int loads, T* table, int64 step, F&& piece_of) const {
+        each(padded(count) / PADDING, [&](int number) CMST_LAMBDA {
+            const int start = number * PADDING, height = lesser(count - start, PADDING);
+            decltype(piece_of(0)) pieces[PADDING];
+            for (int i = 0; i < PADDING; ++i) pieces[i] = piece_of(start + lesser(i, height - 1));
+            int first = 0;
+            for (; first + PADDING < loads; first += 2 * PADDING)
+                fill_tiles<2>(pieces, first, loads, table + start, step);
+            if (first < loads) fill_tiles<1>(pieces, first, loads, table + start, step);
+        });
+    }
+
     // Every thread adds all terms, in the one fixed order.
     template <class F> CMST_FN double sum(int count, F&& term) const { return Solo{}.sum(count, term); }
     template <class F> CMST_FN double largest(int count, F&& term) const { return Solo{}.largest(count, term); }
@@ -48,6 +61,18 @@ struct Crew {
     static CMST_FN void raise(int* flag) { Solo::raise(flag); }
 
   private:
+    template <int RUNS, class T, class Piece>
+    static CMST_STAGE void fill_tiles(const Piece* pieces, int first, int loads, T* table, int64 step) {
+        alignas(64) T tiles[RUNS][PADDING * PADDING];
+        for (int i = 0; i < PADDING; ++i) {
+            LoadRun<T> runs[RUNS];
+            pieces[i].fill(runs, first);
+            for (int run = 0; run < RUNS; ++run) runs[run].store(tiles[run] + i * PADDING);
+        }
+        for (int run = 0; run < RUNS; ++run, first += PADDING)
+            Solo::turn_tile(tiles[run], loads - first, table + first * step, step);
+    }
+
     CMST_FN int share(int count, int before) const {
         return size == 1 ? count * before : int(int64(count) * before / size);
     }

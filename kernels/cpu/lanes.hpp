@@ -113,8 +113,12 @@ template <class T> struct LoadRun {
     using All = Span<T, PADDING / Simd<T>::width>;
     typename All::Values values;
 
+    LoadRun() = default;
     CMST_FN explicit LoadRun(T value) : values(value) {}
     CMST_FN void add(const T* row) { values = values + All{0}.load(row); }
+    CMST_FN void add(const T* a, const T* b, const T* c, const T* d) {
+        values = values + ((All{0}.load(a) + All{0}.load(b)) + (All{0}.load(c) + All{0}.load(d)));
+    }
     CMST_FN void lower(const LoadRun& other) { values = smaller(other.values, values); }
     CMST_FN void keep(Bits live) { values = choose(All{0}.test(&live), values, All{0}.fill(infinity<T>())); }
     CMST_FN void store(T* row) const { All{0}.store(row, values); }

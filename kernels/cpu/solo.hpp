@@ -6,6 +6,7 @@
 #define CMST_LAMBDA __attribute__((always_inline))
 // Keeping the large stages out of line lets each have the registers to itself.
 #define CMST_STAGE __attribute__((noinline))
+#define CMST_ROLLED
 #define CMST_UNROLLED _Pragma("GCC unroll 16")
 
 namespace CMST_TARGET {
@@ -74,6 +75,18 @@ struct Solo {
                         transpose_tile(corner, step, rows, across, visit);
                     }
                 }
+    }
+
+    // Writes up to `columns` of a square of PADDING as rows.
+    template <class T> static CMST_FN void turn_tile(const T* tile, int columns, T* rows, int64 step) {
+        using S = Simd<T>;
+        for (int left = 0; left < lesser(columns, PADDING); left += S::width)
+            for (int top = 0; top < PADDING; top += S::width) {
+                const auto store = [&](int i, typename S::V entries) CMST_LAMBDA {
+                    if (left + i < columns) S::store(rows + (left + i) * step + top, entries);
+                };
+                transpose_tile(tile + top * PADDING + left, PADDING, S::width, S::width, store);
+            }
     }
 
     // Only a hint, so the matrix may lie past the end of the caller's array.

@@ -62,8 +62,12 @@ template <class T> struct Span {
 template <class T> struct LoadRun {
     T values[PADDING];
 
+    LoadRun() = default;
     CMST_FN explicit LoadRun(T value) { CMST_UNROLLED for (int i = 0; i < PADDING; ++i) values[i] = value; }
     CMST_FN void add(const T* row) { CMST_UNROLLED for (int i = 0; i < PADDING; ++i) values[i] += row[i]; }
+    CMST_FN void add(const T* a, const T* b, const T* c, const T* d) {
+        CMST_UNROLLED for (int i = 0; i < PADDING; ++i) values[i] += (a[i] + b[i]) + (c[i] + d[i]);
+    }
     CMST_FN void lower(const LoadRun& other) {
         CMST_UNROLLED for (int i = 0; i < PADDING; ++i) values[i] = lesser(other.values[i], values[i]);
     }
@@ -165,6 +169,20 @@ class Team {
                 body(left + cell / PADDING, Span<T>{top + cell % PADDING}, tile[cell % PADDING][cell / PADDING]);
             });
         }
+    }
+
+    // Fills table[load * step + i] for each i below count, with the runs that piece_of(i) fills. Rows are padded.
+    template <class T, class F> CMST_FN void by_load(int count, int loads, T* table, int64 step, F&& piece_of) const {
+        each(count, [&](int i) {
+            const auto piece = piece_of(i);
+            CMST_ROLLED for (int first = 0; first < loads; first += PADDING) {
+                LoadRun<T> run[1];
+                piece.fill(run, first);
+                CMST_UNROLLED for (int load = 0; load < PADDING; ++load) {
+                    if (first + load < loads) table[(first + load) * step + i] = run->values[load];
+                }
+            }
+        });
     }
 
     // Other blocks hide a GPU's latency, so this hint is for the CPU.

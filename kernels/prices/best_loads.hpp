@@ -15,7 +15,7 @@ template <class T> struct BestLoads : LoadPrices<T> {
           as_tail(arena.table<T>(size, load_stride)),
           as_head(arena.table<T>(size, load_stride)) {}
 
-    CMST_FN void prepare(const Team& team, const Problem&) const { this->cuts.prepare(team); }
+    CMST_FN void prepare(const Team& team, const Problem&) const { Pieces::prepare(team); }
 
     // Returns the constant term.
     CMST_STAGE double update(const Team& team, const Problem& problem, const double* multipliers) const {
@@ -79,10 +79,13 @@ template <class T> struct BestLoads : LoadPrices<T> {
     template <class F> CMST_FN void for_runs(const Problem& problem, int arc, F&& visit) const {
         const T* tail = as_tail + int64(problem.tails[arc]) * load_stride;
         const T* head = as_head + int64(problem.heads[arc]) * load_stride;
-        this->arc_pieces(problem, arc, [&](int first, LoadRun<T> run) CMST_LAMBDA {
-            run.add(tail + first), run.add(head + first);
-            visit(first, run);
-        });
+        const ArcPiece<T> piece = this->arc_piece(problem, arc);
+        for (int first = 0; first < layers; first += PADDING) {
+            LoadRun<T> run[1];
+            piece.fill(run, first);
+            run->add(tail + first), run->add(head + first);
+            visit(first, *run);
+        }
     }
 };
 

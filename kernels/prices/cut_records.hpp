@@ -31,7 +31,10 @@ template <class T> struct CutRecords {
     // Returns the cuts' constant term.
     CMST_FN double set_multipliers(const Team& team, const double* multipliers) const {
         if (!count()) return 0;
-        team.each(count(), [&](int cut) { price[cut] = T(multipliers[cut] * unit(cut)); });
+        // A fading multiplier would reach the numbers that a GPU flushes to zero, and that slow a CPU down.
+        constexpr double LEAST = sizeof(T) < sizeof(double) ? 1e-27 : 0;
+        team.each(count(),
+                  [&](int cut) { price[cut] = multipliers[cut] < LEAST ? T(0) : T(multipliers[cut] * unit(cut)); });
         return team.sum(count(), [&](int cut) { return double(price[cut]) * double(field(cut, RHS)); });
     }
 

@@ -10,8 +10,9 @@ template <class T> struct ListedCuts : CutRecords<T> {
     using Records::loads, Records::price, Records::sets, Records::weighted;
     int load_stride;  // of `rests`, or 0 if no cut is extended
     const int *holder_starts, *holders, *crossing_starts, *crossings;
-    T* entry;  // by set cut: what an entering arc pays, before the part that its load decides
-    T* rests;  // [set cut][load] a·q mod b
+    T* entry;    // by set cut: what an entering arc pays, before the part that its load decides
+    T* rests;    // [set cut][load] a·q mod b
+    T* weights;  // [load][entering or leaving][set cut] of an arc in the left side
 
     CMST_FN ListedCuts(const Problem& problem, Arena& arena)
         : Records(problem, arena),
@@ -21,7 +22,8 @@ template <class T> struct ListedCuts : CutRecords<T> {
           crossing_starts(problem.crossing_starts),
           crossings(problem.crossings),
           entry(arena.vector<T>(sets)),
-          rests(arena.table<T>(sets, load_stride)) {}
+          rests(arena.table<T>(sets, load_stride)),
+          weights(arena.table<T>(2 * load_stride, sets)) {}
 
     CMST_FN const T* rests_of(int cut) const { return rests + int64(cut) * load_stride; }
 
@@ -29,8 +31,10 @@ template <class T> struct ListedCuts : CutRecords<T> {
         if (!load_stride) return;
         team.each(sets, [&](int cut) {
             const int a = int(this->field(cut, FIRST)), b = int(this->field(cut, SECOND));
-            for (int load = 0, rest = 0; load < load_stride; ++load, rest += rest + a < b ? a : a - b)
-                rests[int64(cut) * load_stride + load] = T(rest);
+            for (int load = 0, rest = 0; load < load_stride; ++load, rest += rest + a < b ? a : a - b) {
+                weights[int64(2 * load) * sets + cut] = T(rest || !a ? b - rest : 0);
+                weights[int64(2 * load + 1) * sets + cut] = rests[int64(cut) * load_stride + load] = T(rest);
+            }
         });
     }
 
@@ -91,15 +95,16 @@ template <class T> struct ListedCuts : CutRecords<T> {
     }
 
     CMST_FN void count_arc(const Team& team, const Problem& problem, const ChosenArc& arc, double* left) const {
-        const int load = load_stride ? int(arc.load) : 0;
+        const T *const entering = weights + (load_stride ? 2 * int64(arc.load) * sets : 0), *const leaving =
+                                                                                                entering + (load_stride
+                                                                                                                ? sets
+                                                                                                                : 0);
         for_entered(arc.place, [&](int cut) {
-            const double rest = load_stride ? double(rests_of(cut)[load]) : 0;
-            const bool counted = (rest != 0) | (this->field(cut, FIRST) == 0);
-            team.add(left + cut, arc.share * counted * (double(this->field(cut, SECOND)) - rest));
+            team.add(left + cut, load_stride ? arc.share * double(entering[cut]) : arc.share);
         });
         if (load_stride)
             for (int i = crossing_starts[2 * arc.place + 1]; i < crossing_starts[2 * arc.place + 2]; ++i)
-                team.add(left + crossings[i], arc.share * double(rests_of(crossings[i])[load]));
+                team.add(left + crossings[i], arc.share * double(leaving[crossings[i]]));
         for (int cut = sets; cut < sets + loads; ++cut)
             if (this->counts(cut, arc.tail, arc.load)) team.add(left + cut, arc.share);
         this->for_weighers(problem, arc.tail, arc.head,

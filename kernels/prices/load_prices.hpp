@@ -5,11 +5,53 @@
 
 namespace CMST_TARGET {
 
+// Some cuts' rows of a table by set cut and load, which has a row of zeros before the first.
+template <class T> struct CutRows {
+    const T* table;
+    int step;
+    const int *first_cut, *end;
+
+    // To consecutive runs. In fours, as each addition has to wait for the one before.
+    template <int RUNS> CMST_FN void add_to(LoadRun<T> (&runs)[RUNS], int first_load) const {
+        const auto add = [&](int a, int b, int c, int d) CMST_LAMBDA {
+            CMST_UNROLLED for (int run = 0; run < RUNS; ++run) {
+                const T* const rows = table + first_load + run * PADDING;
+                runs[run].add(rows + a * int64(step), rows + b * int64(step), rows + c * int64(step),
+                              rows + d * int64(step));
+            }
+        };
+        const int* cut = first_cut;
+        if (cut == end) return;
+        CMST_ROLLED for (; end - cut > 4; cut += 4) add(cut[0], cut[1], cut[2], cut[3]);
+        const int last = int(end - cut) - 1;
+        const auto or_none = [&](int i) { return cut[lesser(i, last)] | opaque(-int(i > last)); };
+        add(cut[0], or_none(1), or_none(2), or_none(3));
+    }
+};
+
+// An arc's own piece, which is inf for a dead pair.
+template <class T> struct ArcPiece {
+    T plain;
+    const Bits* live;  // or null for all loads
+    CutRows<T> entered;
+
+    // The first load is a multiple of all that the runs hold.
+    template <int RUNS> CMST_FN void fill(LoadRun<T> (&runs)[RUNS], int first) const {
+        const Bits alive = (live ? live[first >> 6] : ~Bits(0)) >> (first & 63) & ((Bits(1) << RUNS * PADDING) - 1);
+        CMST_UNROLLED for (int run = 0; run < RUNS; ++run) runs[run] = LoadRun<T>(plain);
+        if (alive) entered.add_to(runs, first);
+        CMST_UNROLLED for (int run = 0; run < RUNS; ++run) {
+            if (live) runs[run].keep(alive >> run * PADDING);
+        }
+    }
+};
+
 template <class T> struct LoadPrices {
     int size, layers, load_stride;
     ListedCuts<T> cuts;
-    T* entry_by_load;   // [set cut][load] what an entering arc pays in its own piece
-    T* member_by_load;  // [set cut][load] what each member adds to its piece as a tail, and takes off as a head
+    // The first two are tables of CutRows.
+    T* entry_by_load;   // what an entering arc pays in its own piece
+    T* member_by_load;  // what each member adds to its piece as a tail, and takes off as a head
     T* by_load;         // [root or not][load] from the load cuts
 
     CMST_FN LoadPrices(const Problem& problem, Arena& arena)
@@ -17,20 +59,25 @@ template <class T> struct LoadPrices {
           layers(int(problem.capacity) + 1),
           load_stride(padded(layers)),
           cuts(problem, arena),
-          entry_by_load(arena.table<T>(cuts.sets, cuts.load_stride)),
-          member_by_load(arena.table<T>(cuts.sets, cuts.load_stride)),
+          entry_by_load(arena.table<T>(cuts.sets + 1, cuts.load_stride)),
+          member_by_load(arena.table<T>(cuts.sets + 1, cuts.load_stride)),
           by_load(arena.vector<T>(2 * load_stride)) {}
 
     CMST_FN bool extended() const { return cuts.load_stride; }
+
+    CMST_FN void prepare(const Team& team) const {
+        cuts.prepare(team);
+        team.each(cuts.load_stride, [&](int load) { entry_by_load[load] = member_by_load[load] = 0; });
+    }
 
     // Returns the cuts' constant term.
     CMST_STAGE double update(const Team& team, const double* multipliers) const {
         const double constant = cuts.update(team, multipliers);
         if (extended())
             team.each(cuts.sets, [&](int cut) {
+                T* __restrict__ entering = entry_by_load + int64(cut + 1) * load_stride;
+                T* __restrict__ member = member_by_load + int64(cut + 1) * load_stride;
                 const T* __restrict__ rests = cuts.rests_of(cut);
-                T* __restrict__ entering = entry_by_load + int64(cut) * load_stride;
-                T* __restrict__ member = member_by_load + int64(cut) * load_stride;
                 const T entry = cuts.entry[cut], whole = cuts.field(cut, FIRST) ? T(0) : entry, price = cuts.price[cut];
                 for (int load = 0, end = load_stride; load < end; ++load) {
                     entering[load] = rests[load] == 0 ? whole : entry;
@@ -50,14 +97,13 @@ template <class T> struct LoadPrices {
     // Calls store(load, tail's piece, head's piece) for each load. A load that the node rules out costs inf.
     template <class F> CMST_FN void node_pieces(const Problem& problem, int node, T flow_price, F&& store) const {
         const int least = int(problem.demands[node]), most = layers - 1 - least;
+        const CutRows<T> held = rows_of(member_by_load, cuts.holders, cuts.holder_starts, node);
         const T* counted = by_load + (node ? load_stride : 0);
         for (int first = 0; first < layers; first += PADDING) {
-            LoadRun<T> run(0);
-            if (extended())
-                cuts.for_holders(
-                    node, [&](int cut) CMST_LAMBDA { run.add(member_by_load + int64(cut) * load_stride + first); });
+            LoadRun<T> run[1] = {LoadRun<T>(0)};
+            held.add_to(run, first);
             T sums[PADDING];
-            run.store(sums);
+            run->store(sums);
             CMST_UNROLLED for (int i = 0; i < PADDING; ++i) {
                 const int load = first + i;
                 const T piece = sums[i] + flow_price * T(load);
@@ -74,19 +120,9 @@ template <class T> struct LoadPrices {
         return price;
     }
 
-    // Calls visit(first load, run) with the arc's own piece, which is inf for a dead pair.
-    template <class F> CMST_FN void arc_pieces(const Problem& problem, int arc, F&& visit) const {
-        const T plain = plain_piece(problem, arc);
-        for (int first = 0; first < layers; first += PADDING) {
-            const Bits word = problem.live ? live_of(problem, arc)[first >> 6] : ~Bits(0);
-            const Bits live = word >> (first & 63) & ((1u << PADDING) - 1);
-            LoadRun<T> run(plain);
-            if (extended() && live)
-                cuts.for_entered(
-                    arc, [&](int cut) CMST_LAMBDA { run.add(entry_by_load + int64(cut) * load_stride + first); });
-            if (problem.live) run.keep(live);
-            visit(first, run);
-        }
+    CMST_FN ArcPiece<T> arc_piece(const Problem& problem, int arc) const {
+        return {plain_piece(problem, arc), problem.live ? live_of(problem, arc) : nullptr,
+                rows_of(entry_by_load, cuts.crossings, cuts.crossing_starts, 2 * arc)};
     }
 
     CMST_FN T unlisted_piece(const Problem& problem, int tail, int head, int load, T cost) const {
@@ -100,6 +136,13 @@ template <class T> struct LoadPrices {
     }
     CMST_FN void kill(const Problem& problem, int arc, int load) const {
         live_of(problem, arc)[load >> 6] &= ~(Bits(1) << (load & 63));
+    }
+
+  private:
+    // None unless some cut is extended.
+    CMST_FN CutRows<T> rows_of(const T* table, const int* lists, const int* starts, int list) const {
+        if (!extended()) return {table, 0, nullptr, nullptr};
+        return {table + load_stride, load_stride, lists + starts[list], lists + starts[list + 1]};
     }
 };
 

@@ -47,7 +47,7 @@ template <class T> struct QarbRelaxation {
           first_entry(arena.table<int64>(problem.parent ? size : 0, 1)) {}
 
     CMST_STAGE void prepare(const Team& team, const Problem& problem) {
-        prices.cuts.prepare(team);
+        prices.prepare(team);
         team.each(stride, [&](int node) {
             forest[node] = gates.branch[node] = 0;
             for (int load = 1; (node == 0 || node >= size) && load < layers; ++load)
@@ -185,17 +185,8 @@ template <class T> struct QarbRelaxation {
                       [&](int arc) { self.arc_piece[arc] = self.prices.plain_piece(problem, arc); });
             return;
         }
-        team.each(int(problem.arc_count), [&](int arc) {
-            self.prices.arc_pieces(problem, arc, [&](int first, const LoadRun<T>& run) CMST_LAMBDA {
-                T pieces[PADDING];
-                T* const column = self.arc_piece + first * self.arc_stride + arc;
-                const int64 step = self.arc_stride, count = self.layers - first;
-                run.store(pieces);
-                CMST_UNROLLED for (int i = 0; i < PADDING; ++i) {
-                    if (i < count) column[i * step] = pieces[i];
-                }
-            });
-        });
+        team.by_load(int(problem.arc_count), layers, arc_piece, arc_stride,
+                     [&](int arc) CMST_LAMBDA { return self.prices.arc_piece(problem, arc); });
     }
 
     CMST_STAGE void grow_subtrees(const Team& team, const Problem& problem, const double* multipliers, int load) const {

@@ -12,7 +12,7 @@ MOST_ROUNDING_LOSS = 0.03  # of the demand, through a coarse unit
 
 # The volume and subgradient rules.
 PLAIN = Schedule(round_length=1000)
-CUTTING = Schedule(min_step=0.02)
+CUTTING = Schedule(round_length=50, min_step=0.04)
 WARM_UP = Schedule(round_length=1000, patience=10, min_step=0.02)
 POLISH = Schedule(round_length=100, separating=False)
 FIRST_STEP, LEAST_POLISH_STEP = 1.5, 0.1

@@ -15,7 +15,7 @@ import cmst_gpu as cmst
 from cmst_gpu.bounding.run import Effort
 from cmst_gpu.cuts.table import FAMILY, FIRST, RHS, SECOND, SENSE
 from cmst_gpu.relaxations import NAMES
-from cmst_gpu.search import branching, expansion, tuning
+from cmst_gpu.search import branching, tuning
 from cmst_gpu.search.expansion import Expansion
 from cmst_gpu.search.frontier import Frontier
 
@@ -80,7 +80,7 @@ def weakened(trial):
     changes = {
         "cmst_gpu.bounding.trees.TreeFinder.construct": lambda *_: None,
         "cmst_gpu.bounding.trees.TreeFinder.anneal": lambda *_: None,
-        "cmst_gpu.search.expansion.Expansion._look_for_trees": lambda *_: None,
+        "cmst_gpu.search.expansion.Expansion._look_for_trees": lambda *_: (),
         "cmst_gpu.search.state.Effort": partial(Effort, iterations=trial.iterations),
         "cmst_gpu.search.tuning.NODE": replace(tuning.NODE, round_length=trial.iterations),
         "cmst_gpu.search.tuning.NODE_ROUNDS": 2,
@@ -167,11 +167,12 @@ class Audit:
 
     @contextmanager
     def watching(self):
-        expand, certify, push = Expansion.expand, expansion.certify, Frontier.push
+        expand, certify, push = Expansion.expand, Expansion._certified, Frontier.push
 
-        def counted_certify(backend, duals, *, cutoff):
+        def counted_certify(search, nodes, *, eliminate):
+            duals = [node.dual for node in nodes]
             before = [len(dual.listed_arcs()) for dual in duals]
-            results = certify(backend, duals, cutoff=cutoff)
+            results = yield from certify(search, nodes, eliminate=eliminate)
             self.counts["elimination"] += sum(len(dual.allowed) < old for old, dual in zip(before, duals, strict=True))
             self.counts["arcs outside the core"] += sum(len(dual.core) < len(dual.allowed) for dual in duals)
             return results
@@ -182,7 +183,7 @@ class Audit:
 
         with ExitStack() as stack:
             stack.enter_context(patch.object(Expansion, "expand", lambda *given: self._expand(expand, *given)))
-            stack.enter_context(patch.object(expansion, "certify", counted_certify))
+            stack.enter_context(patch.object(Expansion, "_certified", counted_certify))
             stack.enter_context(patch.object(Frontier, "push", counted_push))
             for kind in (branching.ArcBranch, branching.LoadBranch, branching.SetBranch):
                 stack.enter_context(patch.object(kind, "children", self._counted(kind.children)))
@@ -209,10 +210,10 @@ class Audit:
 
     def _expand(self, expand, search, nodes):
         if search.network.size > MOST_ENUMERATED:
-            return expand(search, nodes)
+            return (yield from expand(search, nodes))
         parents, loads, costs, arcs, integral = self._cheapest_trees(nodes[0].dual.model)
         held = np.any([allows(node.dual, parents, loads) for node in nodes], axis=0)
-        children = expand(search, nodes)
+        children = yield from expand(search, nodes)
         best = search.incumbent.cost
         exact = best == np.inf or (integral and abs(best) < 2**53)
         wanted = held & (costs < (best if exact else best - 1.01e-7 * abs(best)))

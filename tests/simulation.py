@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from cmst_gpu import BackendError, backends
 from cmst_gpu.backends import gpu, router, standby
 from cmst_gpu.backends.cpu import CpuBackend
+from cmst_gpu.backends.stopwatch import kernel_time
 
 CORE_SECONDS = 4e-10  # for an operation
 REAL_LAUNCH = CpuBackend.launch
@@ -23,6 +24,7 @@ class World:
     full_until: float = 0  # loading fails for want of memory
     now: float = 0
     tasks: Counter = field(default_factory=Counter)  # by processor
+    widest: int = 0  # of the device's launches
     loads: list = field(default_factory=list)
     failures: int = 0
     pending: list = field(default_factory=list)
@@ -38,7 +40,8 @@ def simulate(monkeypatch, **conditions):
 
     def run(processor, kernel, tasks, work, lanes, slowdown):
         REAL_LAUNCH(processor, kernel, tasks, work)
-        world.now += 1e-9 + math.ceil(len(tasks) / lanes) * work * slowdown * CORE_SECONDS
+        with kernel_time:
+            world.now += 1e-9 + math.ceil(len(tasks) / lanes) * work * slowdown * CORE_SECONDS
         world.tasks[processor.name] += len(tasks)
 
     class Device(CpuBackend):
@@ -51,10 +54,12 @@ def simulate(monkeypatch, **conditions):
             return 4 * world.blocks
 
         def launch(self, kernel, tasks, work):
-            world.now += world.launch_seconds
+            with kernel_time:
+                world.now += world.launch_seconds
             if world.broken[0] <= world.now < world.broken[1]:
                 world.failures += 1
                 raise RuntimeError("cudaErrorLaunchFailure: unspecified launch failure")
+            world.widest = max(world.widest, len(tasks))
             run(self, kernel, tasks, work, world.blocks, world.slowdown)
 
     def side_by_side(here, beside):

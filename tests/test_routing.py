@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -13,7 +14,11 @@ from cmst_gpu import backends
 from cmst_gpu.backends import standby
 from cmst_gpu.batch import jobs, runner
 from cmst_gpu.batch.packs import packs_of
+from cmst_gpu.bounding import plans
+from cmst_gpu.clock import Clock
 from cmst_gpu.formats.draft import ReadOptions
+from cmst_gpu.search.solve import solve_together
+from cmst_gpu.search.state import SearchSettings
 
 INSTANCE = cmst.generate(15, 4)
 VECTORS = np.random.default_rng(0).random((2000, 17))
@@ -106,14 +111,14 @@ def test_bad_input_in_the_devices_share_is_not_its_fault(monkeypatch, caplog):
 
 def test_many_bounds_are_the_same_through_a_device_that_fails_on_the_way(monkeypatch):
     instances = [cmst.generate(12, 3, layout="corner", seed=seed) for seed in range(60)]
-    expected = cmst.bound(instances, iterations=400, backend="cpu")
+    expected = cmst.bound(instances, iterations=1200, backend="cpu")
     world = simulate(monkeypatch, launch_seconds=0)
     monkeypatch.setattr(standby, "WAKING_SECONDS", 0)
 
     def break_after_some_use(_):
         world.broken = 0, np.inf if world.tasks["cuda:0"] else 0
 
-    found = cmst.bound(instances, iterations=400, threads=1, callback=break_after_some_use)
+    found = cmst.bound(instances, iterations=1200, threads=1, callback=break_after_some_use)
     assert [(one.lower_bound, one.cuts) for one in found] == [(one.lower_bound, one.cuts) for one in expected]
     assert world.tasks["cuda:0"] and world.failures
 
@@ -186,3 +191,77 @@ def test_rows_come_as_their_runs_end(monkeypatch):
     pack = [jobs.Job(str(place), "", "", 3, instance) for place, instance in enumerate(instances)]
     [(first, early), (second, late)] = [(rows, world.now) for rows in jobs.run_jobs(pack, settings(), "cpu", 1)]
     assert (first[0]["key"], second[0]["key"]) == ("0", "1") and early < late / 2
+
+
+@pytest.mark.parametrize("fast", [True, False])
+def test_a_search_widens_its_batches_only_for_a_device_that_pays(monkeypatch, fast):
+    world = simulate(monkeypatch, slowdown=8 if fast else 500)
+    monkeypatch.setattr(standby, "WAKING_SECONDS", 0)
+    monkeypatch.setattr("cmst_gpu.backends.router.LEAST_LAUNCHES", 0)
+    instance = cmst.generate(24, 5, layout="corner")
+    solution = cmst.solve(instance, relaxation="lg2", node_limit=300, threads=1)
+    assert solution.nodes == 300 and solution.lower_bound <= cmst.solve(instance, backend="cpu").upper_bound
+    assert world.widest >= 100 if fast else 0 < world.widest <= 64
+
+
+def test_the_nodes_of_many_searches_share_their_launches(monkeypatch):
+    instances = [cmst.generate(11, 3, layout="corner", seed=seed) for seed in range(12)]
+    optima, world, mixed = [cmst.solve(one, backend="cpu").upper_bound for one in instances], simulate(monkeypatch), []
+
+    def noting(backend, duals, clock, run=plans.run_stints):
+        mixed.append(len({dual.model for dual in duals if dual.pool is not None}))
+        run(backend, duals, clock)
+
+    monkeypatch.setattr(plans, "run_stints", noting)
+    ended = solve_together(backends.select("cuda", 1), instances, Clock(), SearchSettings("lg2"))
+    found = {place: solution for solutions in ended for place, solution in solutions.items()}
+    assert [(found[place].status, found[place].upper_bound) for place in range(12)] == [
+        ("optimal", cost) for cost in optima
+    ]
+    assert max(mixed) > 4 and world.widest > 12
+
+
+@pytest.mark.parametrize("fast", [True, False])
+def test_one_large_instance_goes_to_a_device_that_is_sooner(monkeypatch, fast):
+    instance = cmst.generate(2200, 3)
+    expected = cmst.bound(instance, "qarb", iterations=400, backend="cpu", threads=1)
+    world = simulate(monkeypatch, slowdown=0.1 if fast else 3)  # of the whole device, for its one task
+    monkeypatch.setattr(standby, "WAKING_SECONDS", 0)
+    assert cmst.bound(instance, "qarb", iterations=400, threads=1).lower_bound == expected.lower_bound
+    assert world.tasks["cuda:0"] and (world.tasks["cuda:0"] > world.tasks["cpu"]) == fast
+
+
+def test_the_device_works_while_the_host_searches_for_trees(monkeypatch):
+    simulate(monkeypatch)
+    iterated, seen = threading.Event(), []
+    monkeypatch.setattr(plans, "run_stints", lambda *_: iterated.set())
+    annealing = iter([plans.OnHost(lambda: seen.append(iterated.wait(60)))])
+    plans.execute(backends.select("cuda", 1), [annealing, iter([plans.Iterate([])])], Clock())
+    assert seen == [True]
+
+
+@pytest.mark.parametrize("backend", ["cpu", "cuda"])
+def test_host_seconds_are_those_that_no_launch_took(monkeypatch, tmp_path, backend):
+    world = simulate(monkeypatch, slowdown=1e6)
+
+    def anneal(*_):
+        world.now += 7
+
+    monkeypatch.setattr("cmst_gpu.bounding.chain.Chain._first_anneal", lambda _: [plans.OnHost(anneal)])
+    cmst.write(cmst.generate(20, 6, layout="corner"), tmp_path / "one.json")
+    summary = cmst.run_batch(tmp_path / "one.json", tmp_path / "rows.jsonl", backend=backend)
+    # The trial of the settings anneals too.
+    assert summary.host_seconds == pytest.approx(14) and summary.seconds > 14
+
+
+def test_a_large_batch_takes_every_device_unasked(monkeypatch):
+    simulate(monkeypatch)
+    cases = (
+        ("auto", 5000, 16),
+        ("cuda", 250, 16),
+        ("auto", 5000, 3),
+        ("auto", 150, 16),
+        ("auto:1", 5000, 16),
+        ("cpu", 5000, 16),
+    )
+    assert [runner._workers_for_devices(*case) for case in cases] == [4, 2, 3, None, None, None]

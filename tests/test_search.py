@@ -37,7 +37,7 @@ def no_heuristics(monkeypatch):
     """The search must then find the optimum itself, so a wrong fixing or pruning shows."""
     monkeypatch.setattr("cmst_gpu.bounding.trees.TreeFinder.construct", lambda *_: None)
     monkeypatch.setattr("cmst_gpu.bounding.trees.TreeFinder.anneal", lambda *_: None)
-    monkeypatch.setattr("cmst_gpu.search.expansion.Expansion._look_for_trees", lambda *_: None)
+    monkeypatch.setattr("cmst_gpu.search.expansion.Expansion._look_for_trees", lambda *_: ())
 
 
 @pytest.mark.parametrize("seed", range(440))

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import sys
-import threading
-import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from enum import Enum, auto
@@ -56,7 +54,10 @@ class Backend(Protocol):
     name: str
     reason: str
     threads: int
-    node_batch: int  # search nodes to bound at once
+
+    @property
+    def node_batch(self) -> int:
+        """How many search nodes to bound at once."""
 
     def lanes(self) -> int:
         """How many problems keep it busy."""
@@ -71,6 +72,7 @@ class Backend(Protocol):
 class Processor(Backend, Protocol):
     """The cores, or one GPU."""
 
+    node_batch: int
     launch_seconds: float  # what one launch of the dual loop aims at
 
     def describe(self) -> dict[str, Any]: ...
@@ -88,28 +90,6 @@ class Processor(Backend, Protocol):
 
     def share(self, piece: Piece, run: Runner) -> None:
         run_range(self, piece, run, 0, len(piece.works))
-
-
-class Stopwatch:
-    """Adds up the wall time in which any compiled work runs, which is how a batch reports its share outside."""
-
-    def __init__(self) -> None:
-        self.seconds, self._start, self._running, self._lock = 0.0, 0.0, 0, threading.Lock()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            self._running += 1
-            if self._running == 1:
-                self._start = time.perf_counter()
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._running -= 1
-            if not self._running:
-                self.seconds += time.perf_counter() - self._start
-
-
-kernel_time = Stopwatch()
 
 
 def run_range(processor: Processor, piece: Piece, run: Runner, start: int, end: int) -> None:

@@ -8,8 +8,9 @@ from typing import Any
 
 from .. import _native
 from ..errors import BackendError
-from .base import Binding, Buffer, Processor, kernel_time
+from .base import Binding, Buffer, Processor
 from .records import Records, as_bytes
+from .stopwatch import kernel_time
 
 LEVEL_VARIABLE = "CMST_GPU_VECTOR_LEVEL"
 SCRATCH_BYTES = 1 << 30  # for all threads together; fewer run where each needs much

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from .. import _native
-from .base import Access, Binding, Buffer, Processor, kernel_time
+from .base import Access, Binding, Buffer, Processor
 from .cuda_shape import Shape, choose_shape
 from .cuda_source import WIDE
 from .gpu import Gpu
 from .records import PROBLEM, Records, as_bytes
+from .stopwatch import kernel_time
 
 LAUNCH_WORK = 1e8  # operations for one block in one launch: far below a display's watchdog
 # Each searcher has two bytes for every node, and rows that are worth some thousand nodes more.

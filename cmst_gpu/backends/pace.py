@@ -29,6 +29,7 @@ class Pace:
     """Seconds for an operation on one lane: a core, or a block. Staging and copying count."""
 
     def __init__(self) -> None:
+        self.slowdown: float = BLOCK_SLOWDOWN  # the guess for an untried device
         self._core: float | None = None
         self._block: float | None = None
         self._trusted_until = -math.inf
@@ -48,7 +49,7 @@ class Pace:
         count = len(works) if self._block is None else self._best_share(works, threads, blocks, self._block)
         if count < len(works) or time.perf_counter() < self._trusted_until:
             return count
-        guess = BLOCK_SLOWDOWN * (self._core or CORE_SECONDS)
+        guess = self.slowdown * (self._core or CORE_SECONDS)
         return max(self._best_share(works, threads, blocks, guess), len(works) - blocks)
 
     def _best_share(self, works: Floats, threads: int, blocks: int, block_pace: float) -> int:

@@ -36,4 +36,5 @@ def problem_records(problems: Sequence[Mapping[str, Any]], layout: np.dtype[Any]
 
 
 def as_bytes(tasks: Records) -> NDArray[np.uint8]:
-    return tasks.view(np.uint8).reshape(len(tasks), tasks.itemsize)
+    """A view. NumPy's own way to one would first look through all the fields."""
+    return np.ndarray((len(tasks), tasks.itemsize), np.uint8, tasks)

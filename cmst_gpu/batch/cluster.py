@@ -5,18 +5,19 @@ from __future__ import annotations
 from ..errors import CmstError
 from ..optional import require
 from .dispatch import Death, Pack
-from .jobs import Row, Settings, run_jobs
+from .jobs import Row, Settings, run_jobs, with_host_seconds
 
 CONNECT_SECONDS = 10
 PACKS_PER_THREAD = 2  # in flight, which keeps the workers busy and the memory flat
 
 
-def _on_worker(pack: Pack, settings: Settings, backend: str, threads: int) -> list[Row]:
-    return [row for rows in run_jobs(pack, settings, backend, threads) for row in rows]
+def _on_worker(pack: Pack, settings: Settings, backend: str, threads: int) -> list[tuple[list[Row], float]]:
+    return list(with_host_seconds(run_jobs(pack, settings, backend, threads)))
 
 
 class Cluster:
     deaths_to_blame = 1  # Dask has tried several workers before it reports one
+    host_seconds = 0.0
 
     def __init__(self, scheduler: str, backend: str, threads: int, settings: Settings) -> None:
         self._distributed = require("distributed", "dask")
@@ -48,9 +49,11 @@ class Cluster:
         future = next(self._running)
         pack = self._packs.pop(future.key)
         try:
-            return future.result()
+            reports = future.result()
         except self._distributed.KilledWorker:
             return Death(pack, "as did those that Dask tried next")
         except (self._distributed.CancelledError, OSError) as error:
             cause = str(error).partition("\n")[0]
             raise CmstError(f"the cluster failed ({cause}); run again to resume") from None
+        self.host_seconds += sum(seconds for _, seconds in reports)
+        return [row for rows, _ in reports for row in rows]

@@ -20,6 +20,7 @@ class Death(NamedTuple):
 
 class Workers(Protocol):
     deaths_to_blame: int  # of a job that runs by itself; one may be another's doing
+    host_seconds: float  # of all workers so far
 
     def busy(self) -> bool: ...
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import backends
+from ..backends.stopwatch import host_time
 from ..bounding.bound import BoundSettings, bound_together, groups_in_memory
 from ..clock import Clock
 from ..errors import CmstError
@@ -134,6 +135,13 @@ def run_jobs(jobs: Sequence[Job], settings: Settings, backend: str, threads: int
     # Out here the traceback no longer holds the memory of the failed attempt.
     for job in left.values():
         yield from run_jobs([job], settings, backend, threads) if len(jobs) > 1 else [[error_row(job, settings, cause)]]
+
+
+def with_host_seconds(results: Iterable[list[Row]]) -> Iterator[tuple[list[Row], float]]:
+    start = host_time()
+    for rows in results:
+        yield rows, host_time() - start
+        start = host_time()
 
 
 def _results(

@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection, wait
 
 from ..errors import CmstError
 from .dispatch import Death, Pack
-from .jobs import Job, Row, Settings, run_jobs
+from .jobs import Job, Row, Settings, run_jobs, with_host_seconds
 
 _START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(int(sys.argv[1]))"
 
@@ -22,12 +22,12 @@ def serve(descriptor: int) -> None:
     """A worker's life: for each pack it sends rows as they finish, or the error that stops the run."""
     threading.Thread(target=_leave_with_parent, daemon=True).start()
     connection = Connection(descriptor)
-    connection.send([])
+    connection.send(([], 0.0))
     while True:
         request = connection.recv()
         try:
-            for rows in run_jobs(*request):
-                connection.send(rows)
+            for report in with_host_seconds(run_jobs(*request)):
+                connection.send(report)
         except CmstError as error:
             connection.send(error)
 
@@ -62,6 +62,7 @@ class Processes:
     """One worker for each entry of `backends`, started when there is work for it."""
 
     deaths_to_blame = 2
+    host_seconds = 0.0
 
     def __init__(self, backends: Sequence[str], threads: int, settings: Settings) -> None:
         self._unstarted, self._threads, self._settings = list(backends), threads, settings
@@ -96,11 +97,13 @@ class Processes:
         ready = wait([worker.connection for worker in self._workers if worker.unfinished])
         worker = next(worker for worker in self._workers if worker.connection in ready)
         try:
-            rows = worker.connection.recv()
+            report = worker.connection.recv()
         except (EOFError, OSError):
             return self._bury(worker)
-        if isinstance(rows, CmstError):
-            raise rows
+        if isinstance(report, CmstError):
+            raise report
+        rows, seconds = report
+        self.host_seconds += seconds
         if not worker.started:
             worker.started = self._any_started = True
             self._send(worker)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import backends
-from ..backends.base import kernel_time
+from ..backends.stopwatch import host_time, kernel_time
 from ..clock import Clock
 from ..errors import CmstError
 from ..formats.draft import ReadOptions
@@ -23,12 +23,16 @@ from .packs import packs_of
 from .processes import Processes
 from .store import Store
 
+JOBS_PER_DEVICE = 100  # the least that are worth a process
 PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
 class BatchSummary:
-    """`errors` counts skipped rows too. `kernel_seconds` is this process's, so 0 where workers run the packs."""
+    """`errors` counts skipped rows too. `kernel_seconds` is this process's, so 0 where workers run the packs.
+
+    `host_seconds` went to work that no GPU could take, whichever backend ran. With workers it is the sum of theirs.
+    """
 
     files: int = 0
     files_read: int = 0
@@ -37,6 +41,7 @@ class BatchSummary:
     errors: int = 0
     seconds: float = 0.0
     kernel_seconds: float = 0.0
+    host_seconds: float = 0.0
 
 
 def run_batch(
@@ -65,7 +70,7 @@ def run_batch(
     that many processes, and `scheduler` joins a Dask cluster. Whatever has only an error row is
     tried again. Further keywords are those of `read`.
     """
-    clock, kernel_start = Clock(), kernel_time.seconds
+    clock, kernel_start, host_start = Clock(), kernel_time.seconds, host_time()
     if task not in TASKS:
         raise CmstError(f"task must be one of {', '.join(TASKS)}, not {task!r}")
     if workers is not None and scheduler is not None:
@@ -75,25 +80,33 @@ def run_batch(
     each = Clock(time_limit)
     limit = each.limit if each.limited else None
     settings = Settings(task, relaxation, limit, iterations, float(gap_limit), node_limit, seed, ReadOptions(**reading))
-    if threads is None and (workers or scheduler):
-        # A joined worker runs as many packs at once as it has threads.
-        threads = max(1, backends.available_cores() // workers) if workers else 1
-    engine = backends.select("cpu" if scheduler else backend, threads)  # as each pack will find it
     # A bad setting should stop the run before it touches the output.
     list(run_jobs([Job("", "", "", 1, generate(1, 1))], settings, "cpu", 1))
     files = files_under([paths] if isinstance(paths, str | os.PathLike) else paths, Path(out))
     if not files:
         raise CmstError("found no files to run")
+    if workers is None and scheduler is None and limit is None:
+        workers = _workers_for_devices(backend, len(files) * max(1, len(wanted)), threads)
+        threads = threads and threads // (workers or 1)
+    if threads is None and (workers or scheduler):
+        # A joined worker runs as many packs at once as it has threads.
+        threads = max(1, backends.available_cores() // workers) if workers else 1
+    engine = backends.select("cpu" if scheduler else backend, threads)  # as each pack will find it
 
     with ExitStack() as stack:
         store = stack.enter_context(closing(Store(Path(out))))
         summary = BatchSummary(len(files))
+        pool: Cluster | Processes | None = None
 
         def count(**more: int) -> None:
             nonlocal summary
             totals = {field: getattr(summary, field) + amount for field, amount in more.items()}
             summary = replace(
-                summary, **totals, seconds=clock.elapsed(), kernel_seconds=kernel_time.seconds - kernel_start
+                summary,
+                **totals,
+                seconds=clock.elapsed(),
+                kernel_seconds=kernel_time.seconds - kernel_start,
+                host_seconds=host_time() - host_start if pool is None else pool.host_seconds,
             )
             if callback is not None:
                 callback(summary)
@@ -116,7 +129,6 @@ def run_batch(
         packs = packs_of(open_jobs(), settings, engine, workers or 1, store.errors)
         # What has killed a process may do so again, and must not take this one with it.
         guarded = store.last_run_died or any(error.startswith(WORKER_DIED) for error in store.errors.values())
-        pool: Cluster | Processes | None = None
         if scheduler is not None:
             pool = Cluster(scheduler, backend, engine.threads, settings)
         elif workers is not None or guarded:
@@ -130,6 +142,13 @@ def run_batch(
         for rows in filter(None, results):
             record(rows)
     return summary
+
+
+def _workers_for_devices(asked: str, jobs: int, threads: int | None) -> int | None:
+    """One for each GPU, if there are several, with jobs and a thread for each."""
+    most = min(jobs // JOBS_PER_DEVICE, backends.select("cpu", threads).threads)
+    workers = min(most, backends.device_count()) if asked in ("auto", "cuda") and most > 1 else 0
+    return workers if workers > 1 else None
 
 
 def _worker_backends(asked: str, workers: int) -> list[str]:

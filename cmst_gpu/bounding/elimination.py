@@ -77,10 +77,9 @@ def remaining_arcs(
         for turn in range(1 + PASSES):
             if turn and not clock.expired():
                 yield from run.optimise(dual, CUTTING, PASS_ITERATIONS)
-            request = Certify(dual, cutoff)
+            request = Certify([dual], cutoff)
             yield request
-            assert request.result is not None
-            if request.result.value > cutoff:
+            if request.results[0].value > cutoff:
                 return
             if clock.expired():
                 break

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import dataclass
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import closing
+from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.base import Backend, kernel_time, thread_map
+from ..backends.base import Backend, thread_map
+from ..backends.stopwatch import host_job
 from ..clock import Clock
 from ..relaxations.ascent import run_stints
 from ..relaxations.certify import Certified, certify
@@ -16,15 +21,15 @@ from ..relaxations.dual import Dual
 
 
 class Iterate(NamedTuple):
-    dual: Dual
+    duals: Sequence[Dual]
     reserve: float = 0.0  # seconds of the time limit to leave for certifying
 
 
 @dataclass
 class Certify:
-    dual: Dual
+    duals: Sequence[Dual]
     cutoff: float = np.inf
-    result: Certified | None = None  # set before the plan goes on
+    results: list[Certified] = field(default_factory=list)  # set before the plan goes on
 
 
 class OnHost(NamedTuple):
@@ -37,37 +42,74 @@ Request = Iterate | Certify | OnHost
 Plan = Generator[Request, None, None]
 
 
+class _HostJobs:
+    """Beside a device they run in the background, while it takes the other plans' work."""
+
+    def __init__(self, backend: Backend, plans: int) -> None:
+        self._backend, self._alone = backend, plans == 1
+        self._pool = ThreadPoolExecutor(backend.threads)
+        self.running: dict[Future[None], int] = {}
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def start(self, jobs: dict[int, OnHost]) -> list[int]:
+        """Returns the places of the plans whose jobs have ended already."""
+        if self._alone or self._backend.name == "cpu":
+            thread_map(self._run, jobs.values(), self._backend.threads)
+            return list(jobs)
+        self.running |= {self._pool.submit(self._run, job): place for place, job in jobs.items()}
+        return []
+
+    def ended(self, *, waiting: bool) -> list[int]:
+        done = wait(self.running, None if waiting else 0, FIRST_COMPLETED).done if self.running else set()
+        for future in done:
+            future.result()
+        return sorted(map(self.running.pop, done))
+
+    @staticmethod
+    def _run(job: OnHost) -> None:
+        with host_job():
+            job.run()
+
+
 def execute(backend: Backend, plans: Sequence[Plan], clock: Clock) -> None:
     for _ in as_they_end(backend, plans, clock):
         pass
 
 
-def as_they_end(backend: Backend, plans: Sequence[Plan], clock: Clock) -> Iterator[list[int]]:
-    """Yields the places of the plans that have ended, a round at a time.
+def as_they_end(
+    backend: Backend, plans: Sequence[Plan], clock: Clock, at_once: Callable[[], int] = lambda: sys.maxsize
+) -> Iterator[list[int]]:
+    """Yields the places of the plans that have ended, a stint at a time.
 
     Iterations wait until no plan wants anything else, so that their batches are as full as can be.
     """
-    waiting: list[tuple[int, Iterate]] = []
-    ready, ended = list(range(len(plans))), list[int]()
-    while ready:
-        asked = [(place, next(plans[place], None)) for place in ready]
-        requests = [(place, request) for place, request in asked if request is not None]
-        ended += [place for place, request in asked if request is None]
-        if jobs := [request.run for _, request in requests if isinstance(request, OnHost)]:
-            with kernel_time:
-                thread_map(lambda run: run(), jobs, backend.threads)
-        to_certify = [request for _, request in requests if isinstance(request, Certify)]
-        for cutoff in {request.cutoff for request in to_certify}:
-            alike = [request for request in to_certify if request.cutoff == cutoff]
-            results = certify(backend, [request.dual for request in alike], cutoff=cutoff, clock=clock)
-            for request, result in zip(alike, results, strict=True):
-                request.result = result
-        waiting += [(place, request) for place, request in requests if isinstance(request, Iterate)]
-        ready = [place for place, request in requests if not isinstance(request, Iterate)]
-        if not ready and ended:
-            yield ended
-            ended = []
-        if not ready and waiting:
-            reserve = max(request.reserve for _, request in waiting)
-            run_stints(backend, [request.dual for _, request in waiting], clock.before(reserve))
-            ready, waiting = [place for place, _ in waiting], []
+    unstarted, ready, ended, waiting = iter(range(len(plans))), list[int](), list[int](), dict[int, Iterate]()
+    with closing(_HostJobs(backend, len(plans))) as jobs:
+        while ready := [*ready, *islice(unstarted, max(0, at_once() - len(ready) - len(waiting) - len(jobs.running)))]:
+            asked = {place: next(plans[place], None) for place in ready}
+            ended += [place for place, request in asked.items() if request is None]
+            waiting |= {place: request for place, request in asked.items() if isinstance(request, Iterate)}
+            ready = jobs.start({place: request for place, request in asked.items() if isinstance(request, OnHost)})
+            to_certify = {place: request for place, request in asked.items() if isinstance(request, Certify)}
+            _certify_all(backend, list(to_certify.values()), clock)
+            ready += [*to_certify, *jobs.ended(waiting=False)]
+            if not ready and ended:
+                yield ended
+                ended = []
+            if not ready and waiting:
+                reserve = max(request.reserve for request in waiting.values())
+                run_stints(backend, [dual for one in waiting.values() for dual in one.duals], clock.before(reserve))
+                ready, waiting = list(waiting), {}
+            ready += jobs.ended(waiting=not ready)
+
+
+def _certify_all(backend: Backend, requests: Sequence[Certify], clock: Clock) -> None:
+    if not requests:
+        return
+    duals = [dual for request in requests for dual in request.duals]
+    cutoffs = [request.cutoff for request in requests for _ in request.duals]
+    results = iter(certify(backend, duals, cutoff=cutoffs, clock=clock))
+    for request in requests:
+        request.results = list(islice(results, len(request.duals)))

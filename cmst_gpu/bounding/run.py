@@ -54,10 +54,9 @@ class Run:
         return self.effort.method == "momentum" or (self.effort.method == "auto" and glides(model))
 
     def certify(self, dual: Dual, cutoff: float = np.inf) -> Plan:
-        request, began = Certify(dual, cutoff), self.clock.elapsed()
+        request, began = Certify([dual], cutoff), self.clock.elapsed()
         yield request
-        assert request.result is not None
-        self.accept(request.result, self.clock.elapsed() - began if self.network.size > tuning.GLIDING_NODES else 0)
+        self.accept(request.results[0], self.clock.elapsed() - began if self.network.size > tuning.GLIDING_NODES else 0)
 
     def accept(self, result: Certified, certifying_seconds: float) -> None:
         """The seconds are what the next certification is expected to take."""
@@ -74,7 +73,7 @@ class Run:
         rounds = math.ceil((due - self.iterations) / schedule.round_length)
         dual.schedule = replace(schedule, stint_length=int(min(rounds * schedule.round_length, stop - self.iterations)))
         before = dual.completed
-        yield Iterate(dual, tuning.WINDING_UP * self._certifying_seconds)
+        yield Iterate([dual], tuning.WINDING_UP * self._certifying_seconds)
         self.iterations += dual.completed - before
 
     def _stretch(self, dual: Dual) -> float:

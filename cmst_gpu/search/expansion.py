@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ..backends.base import Backend
+from ..bounding.plans import Certify, Iterate, OnHost, Plan, Request
 from ..bounding.run import Run
 from ..bounding.tuning import CLOSING_SLACK
 from ..cuts.pool import Pool
 from ..heuristics.greedy import rounded
-from ..relaxations.ascent import run_stints
-from ..relaxations.certify import certify
 from ..relaxations.dual import Dual, Lap, Schedule
 from . import branching, tuning
 from .frontier import Node
 
 DEFAULT_RULES = ("edges", "sets")
+NodePlan = Generator[Request, None, list[Node]]  # a plan that ends with some nodes
 
 
 def _is_hopeful(bound: float, cutoff: float, rounds: int, dual: Dual, lap: Lap) -> bool:
@@ -29,8 +28,8 @@ def _is_hopeful(bound: float, cutoff: float, rounds: int, dual: Dual, lap: Lap) 
 
 
 class Expansion:
-    def __init__(self, backend: Backend, root: Run, rules: Sequence[str]) -> None:
-        self.backend, self.root, self.rules = backend, root, rules
+    def __init__(self, root: Run, rules: Sequence[str]) -> None:
+        self.root, self.rules = root, rules
         self.network, self.incumbent, self.clock = root.network, root.incumbent, root.clock
         self.pool = Pool()
         self.work_since_anneal = 0.0
@@ -39,22 +38,23 @@ class Expansion:
     def cutoff(self) -> float:
         return self.network.cutoff(self.incumbent.cost)
 
-    def expand(self, nodes: list[Node]) -> list[Node]:
+    def expand(self, nodes: list[Node]) -> NodePlan:
         """Returns the nodes that replace these. Each has a certified bound."""
-        self._ascend(nodes, tuning.NODE, tuning.NODE_STEP, tuning.NODE_ROUNDS)
+        yield from self._ascend(nodes, tuning.NODE, tuning.NODE_STEP, tuning.NODE_ROUNDS)
         self.pool.remember([node.dual.cuts[node.dual.cut_multipliers > 0] for node in nodes])
-        self._look_for_trees(nodes)
-        nodes = self._settled(nodes)
-        if self.clock.expired():
-            return nodes
-        trials = [[self._children(node, branch) for branch in self._branches(node)] for node in nodes]
+        yield from self._look_for_trees(nodes)
+        nodes, trials = (yield from self._settled(nodes)), []
+        for node in nodes:
+            if self.clock.expired():
+                return nodes
+            trials.append([self._children(node, branch) for branch in self._branches(node)])
         rivals = [child for pairs in trials if len(pairs) > 1 for pair in pairs for child in pair]
-        self._ascend(rivals, tuning.TRIAL, tuning.TRIAL_STEP, 1)
+        yield from self._ascend(rivals, tuning.TRIAL, tuning.TRIAL_STEP, 1)
         chosen = [max(pairs, key=self._score) for pairs in trials if pairs]
         children = [child for pair in chosen for child in pair]
-        return children if self.clock.expired() else self._certified(children, eliminate=False)
+        return children if self.clock.expired() else (yield from self._certified(children, eliminate=False))
 
-    def _ascend(self, nodes: list[Node], schedule: Schedule, step: float, rounds: int) -> None:
+    def _ascend(self, nodes: list[Node], schedule: Schedule, step: float, rounds: int) -> Plan:
         cutoff, root_bound = self.cutoff, self.root.lower_bound
         target = cutoff + tuning.PAST_CUTOFF * (cutoff - root_bound) + self.network.overshoot(root_bound, cutoff)
         slack = (
@@ -66,39 +66,41 @@ class Expansion:
             node.dual.target, node.dual.good_enough, node.dual.pool = target, cutoff + slack, self.pool
         if nodes and not self.clock.expired():
             before = sum(node.dual.completed for node in nodes)
-            run_stints(self.backend, [node.dual for node in nodes], self.clock)
+            yield Iterate([node.dual for node in nodes])
             self.work_since_anneal += (sum(node.dual.completed for node in nodes) - before) * nodes[0].dual.model.work
 
-    def _settled(self, nodes: list[Node]) -> list[Node]:
+    def _settled(self, nodes: list[Node]) -> NodePlan:
         """Those that stay open. A node that seemed closed only for want of arcs tries again on its new core."""
         still_open = []
         for left in reversed(range(tuning.CORE_RETRIES + 1)):
             hopeful = {
                 node for node in nodes if node.dual.core is not node.dual.allowed and node.dual.best > self.cutoff
             }
-            nodes = self._certified(nodes, eliminate=True)
+            nodes = yield from self._certified(nodes, eliminate=True)
             still_open += [node for node in nodes if not left or node not in hopeful]
             nodes = [node for node in nodes if left and node in hopeful]
             for node in nodes:
                 node.dual.widen_core()
-            self._ascend(nodes, tuning.NODE, tuning.NODE_STEP, tuning.NODE_ROUNDS)
+            yield from self._ascend(nodes, tuning.NODE, tuning.NODE_STEP, tuning.NODE_ROUNDS)
         return still_open
 
-    def _certified(self, nodes: list[Node], *, eliminate: bool) -> list[Node]:
-        results = certify(self.backend, [node.dual for node in nodes], cutoff=self.cutoff if eliminate else np.inf)
-        for node, result in zip(nodes, results, strict=True):
+    def _certified(self, nodes: list[Node], *, eliminate: bool) -> NodePlan:
+        request = Certify([node.dual for node in nodes], self.cutoff if eliminate else np.inf)
+        if nodes:
+            yield request
+        for node, result in zip(nodes, request.results, strict=True):
             node.bound = max(node.bound, result.value)
             self.incumbent.offer(result.parent)
         return [node for node in nodes if node.bound <= self.cutoff]
 
-    def _look_for_trees(self, nodes: list[Node]) -> None:
+    def _look_for_trees(self, nodes: list[Node]) -> Plan:
         for node in nodes:
             if node.dual.primal.solutions and not self.clock.expired():
                 self.incumbent.offer(rounded(self.network, node.dual.primal))
         work = tuning.ANNEAL_PER_KERNEL_WORK * self.work_since_anneal
         if work > min(tuning.LEAST_ANNEAL_WORK_PER_CUBE * self.network.size**3, tuning.ENOUGH_ANNEAL_WORK):
             self.work_since_anneal = 0
-            self.root.trees.anneal(work, min(nodes, key=lambda node: node.dual.best).dual.primal)
+            yield OnHost(partial(self.root.trees.anneal, work, min(nodes, key=lambda node: node.dual.best).dual.primal))
 
     def _branches(self, node: Node) -> list[branching.Branch]:
         """None if the node has at most one tree left, which is then offered."""

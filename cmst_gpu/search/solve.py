@@ -14,6 +14,7 @@ from ..clock import Clock
 from ..instance import Instance
 from ..progress import ProgressTable
 from ..results import Progress, Solution
+from . import tuning
 from .expansion import DEFAULT_RULES
 from .state import Search, SearchSettings
 
@@ -49,7 +50,7 @@ def solve(
         search.incumbent.offer(search.network.tree_to_internal(feasible_start(instance, start)))
     try:
         execute(search.backend, [search.root_plan()], clock)
-        search.branch()
+        execute(search.backend, [search.branch_plan()], clock)
     except KeyboardInterrupt:
         search.interrupted = True
     solution = search.solution()
@@ -61,11 +62,10 @@ def solve(
 def solve_together(
     backend: Backend, instances: Sequence[Instance], clock: Clock, settings: SearchSettings
 ) -> Iterator[dict[int, Solution]]:
-    """Bounds the roots as one batch, which settles most small instances, and then searches the rest in turn."""
+    """Bounds the roots as one batch, which settles most small instances, and then branches on as many as fill one."""
     searches = {place: Search(backend, instance, clock, settings) for place, instance in enumerate(instances)}
     for ended in as_they_end(backend, [search.root_plan() for search in searches.values()], clock):
         yield {place: searches.pop(place).solution() for place in ended if searches[place].status()}
-    for place in list(searches):
-        search = searches.pop(place)
-        search.branch()
-        yield {place: search.solution()}
+    places, plans = list(searches), [search.branch_plan(searches.values()) for search in searches.values()]
+    for ended in as_they_end(backend, plans, clock, lambda: max(1, backend.node_batch // tuning.SHARED_BATCH)):
+        yield {places[number]: searches.pop(places[number]).solution() for number in ended}

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from ..backends.base import Backend, kernel_time
+from ..backends.base import Backend
+from ..backends.stopwatch import host_job
 from ..bounding.chain import Chain
-from ..bounding.plans import OnHost, Plan, execute
+from ..bounding.plans import OnHost, Plan
 from ..bounding.policy import choose_models
 from ..bounding.run import Effort, Run
 from ..bounding.tuning import CUTTING, RESUMED_GLIDE
@@ -78,22 +79,26 @@ class Search:
         self.out_of_time = False  # for one more certification, though the clock has some left
         self.history: list[Progress] = []
 
-    def branch(self) -> None:
-        """Goes on from the root's plan until there is a status."""
+    def branch_plan(self, company: Collection[Search] = ()) -> Plan:
+        """Goes on from the root's plan until there is a status. The company shares its batches and its memory."""
         dual = self.root.dual if self.root.dual is not None and self.root.dual.model is self.model else Dual(self.model)
         while not self._can_list() and not self.status():
-            execute(self.backend, [self._root_again(dual)], self.clock)
+            yield from self._root_again(dual)
             self.nodes += 1
             self.out_of_time = self.root.reason_to_stop() == "time_limit"
         if self.status():
             return
         self.frontier.push(Node(dual, self.open_bound))
-        expansion = Expansion(self.backend, self.root, self.settings.rules)
+        expansion = Expansion(self.root, self.settings.rules)
         while not self.status():
+            others = [other.frontier for other in company if other is not self and len(other.frontier)]
+            self.frontier.budget = tuning.FRONTIER_BYTES - sum(frontier.used for frontier in others)
+            lanes = self.backend.node_batch
+            width = max(min(lanes, tuning.SHARED_BATCH), lanes // (1 + len(others)))
             batch = self.frontier.pop(
-                int(min(self.backend.node_batch, (self.settings.node_limit or np.inf) - self.nodes)), expansion.cutoff
+                int(min(width, (self.settings.node_limit or np.inf) - self.nodes)), expansion.cutoff
             )
-            for child in expansion.expand(batch) if batch else ():
+            for child in (yield from expansion.expand(batch)) if batch else ():
                 self.frontier.push(child)
             self.nodes += len(batch)
             if self.incumbent.cost - self.open_bound < self.network.optimality.noise(self.incumbent.cost):
@@ -140,7 +145,7 @@ class Search:
         while not self.status() and stale < STALE_COOLINGS:
             before, guide = self.incumbent.cost, None if root.dual is None else root.dual.primal
             work = min(MOST_COOLING_WORK, np.inf if clock.limited else UNTIMED_COOLING_WORK * (1 + self.nodes))
-            with kernel_time:
+            with host_job():
                 for _ in root.trees.cooling(work, guide, clock.share(time_share)):
                     self._announce()
                     if self.status():

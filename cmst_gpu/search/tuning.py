@@ -32,6 +32,7 @@ LEAST_GAIN, MOST_GAIN = 0.01, 1.5  # of a trial's child, as shares of what its p
 FRACTIONAL = 0.1
 ROW_DEPTH_PER_NODE = 2  # rows bind only through their prices, so a deeper path turns to fixing arcs
 
+SHARED_BATCH = 8  # nodes of each, where several searches fill a batch together
 FRONTIER_BYTES = 512 << 20
 NODES_IN_NOISE = 2000  # spent on a gap that rounding hides, before a search with no limit gives it up
 MOST_HISTORY = 4096

@@ -1,5 +1,6 @@
 """The backend's own behaviour: choosing, falling back, memory and launches."""
 
+import gc
 import json
 import os
 import sys
@@ -16,7 +17,14 @@ from cmst_gpu.backends import cuda as cuda_backend
 from cmst_gpu.backends import cuda_source, gpu, router, standby
 from cmst_gpu.backends.cuda_shape import choose_shape
 from cmst_gpu.backends.pace import Pace
+from cmst_gpu.backends.records import CUT_TASK, PROBLEM
 from cmst_gpu.cli import main
+from cmst_gpu.clock import Clock
+from cmst_gpu.cuts.extended import ratios
+from cmst_gpu.network import Network
+from cmst_gpu.relaxations import build_model
+from cmst_gpu.relaxations.ascent import run_stints
+from cmst_gpu.relaxations.dual import Dual, Schedule
 
 
 @pytest.mark.parametrize(
@@ -154,7 +162,7 @@ def test_out_of_memory_halves_the_batch(emulate):
         cmst.arborescences(weights, backend="cuda").cost, cmst.arborescences(weights, backend="cpu").cost
     )
     assert machine.refusals == 2
-    instances = [cmst.generate(8, 3, seed=seed) for seed in range(12)]
+    instances, machine.largest_allocation = [cmst.generate(8, 3, seed=seed) for seed in range(12)], 100_000
     found, expected = (cmst.bound(instances, "qarb", iterations=100, backend=name) for name in ("cuda", "cpu"))
     assert [one.lower_bound for one in found] == [one.lower_bound for one in expected]
     assert machine.refusals > 2
@@ -180,7 +188,8 @@ def test_long_work_is_split_into_launches_with_its_state_resident(emulate, monke
 def test_device_memory_is_released(emulate):
     machine = emulate()
     cmst.bound(cmst.generate(8, 3), iterations=20, backend="cuda")
-    __import__("gc").collect()
+    ratios.cache_clear()
+    gc.collect()
     assert machine.launches and machine.used() == 0
 
 
@@ -213,3 +222,16 @@ def test_selftest_reports_a_kernel_that_differs(emulate, monkeypatch):
     monkeypatch.setattr(cuda_backend.CudaBackend, "launch", lambda *_: None)
     monkeypatch.setattr(selftest, "cases", lambda *_: [("idle", lambda backend: [backend.name])])
     assert CliRunner().invoke(main, ["selftest", "--backend", "cuda"]).exit_code == 1
+
+
+def test_cuts_are_renewed_on_the_device_with_only_records_crossing(emulate):
+    machine, model = emulate(), build_model(Network(cmst.generate(20, 4, layout="corner")), "qarb")
+    found, expected = Dual(model), Dual(model)
+    for dual, name in ((found, "cuda"), (expected, "cpu")):
+        dual.target = model.network.ceiling
+        dual.resume(Schedule(round_length=10, stint_length=40), 1.0)
+        run_stints(backends.select(name), [dual], Clock())
+    assert [launch.kernel for launch in machine.launches] == ["index_cuts", "ascend_qarb_float32", "renew_cuts"] * 4
+    assert machine.downloads[:-1] == [PROBLEM.itemsize, CUT_TASK.itemsize] * 4
+    assert found.cuts.identities() == expected.cuts.identities() and len(found.cuts) > 10
+    assert np.array_equal(found.state, expected.state) and np.array_equal(found.primal.weights, expected.primal.weights)

@@ -7,6 +7,7 @@ from pathlib import Path
 import ascent
 import click
 import device_counts
+import host_share
 import large
 import quality
 import scale
@@ -31,6 +32,7 @@ SECTIONS = {
     "large": large.run,
     "release": large.run_release,
     "counts": device_counts.run,
+    "host": host_share.run,
     "checks": large.run_checks,
     "ascent": ascent.run,
     "files": scale.run_files,

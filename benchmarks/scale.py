@@ -8,6 +8,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 from common import Setup, heading, in_new_process, peak_megabytes, require, row, seconds, uniform, verdict
 
@@ -52,6 +53,16 @@ def _overrun(size: int, limit: float) -> list[float]:
     ]
 
 
+def _street_grid_seconds() -> float:
+    """For a first tree on 400 crossings, where the root's four streets must carry 120 each at most."""
+    graph, random = nx.grid_2d_graph(20, 20), np.random.default_rng(0)
+    nx.set_edge_attributes(graph, {edge: int(random.integers(5, 20)) for edge in graph.edges}, "weight")
+    instance, results = cmst.from_networkx(graph, 120, (10, 10)), []
+    spent = seconds(lambda: results.append(cmst.bound(instance, "mst", backend="cpu")))
+    require("tree" in cmst.check(instance, results[0]).verified, "the street grid's tree")
+    return spent
+
+
 def _batch(folder: str, relaxation: str) -> tuple[cmst.BatchSummary, list[float]]:
     peaks: list[float] = []
 
@@ -90,6 +101,7 @@ def run_scale(setup: Setup) -> None:
         lambda: subprocess.run([sys.executable, "-m", "cmst_gpu", "--help"], capture_output=True, check=True), 5
     )
     print(f"\n`cmst-gpu --help` takes {start_up:.2f} s.")
+    print(f"A street grid gets its first tree in {in_new_process(_street_grid_seconds):.2f} s.")
 
 
 def run_files(setup: Setup) -> None:

@@ -72,7 +72,7 @@ class Backend(Protocol):
 class Processor(Backend, Protocol):
     """The cores, or one GPU."""
 
-    node_batch: int
+    node_batch: int = 1
     launch_seconds: float  # what one launch of the dual loop aims at
 
     def describe(self) -> dict[str, Any]: ...

@@ -19,6 +19,8 @@ from ..relaxations.ascent import run_stints
 from ..relaxations.certify import Certified, certify
 from ..relaxations.dual import Dual
 
+GATHERING_SECONDS = 0.05  # to wait for new jobs of the host, since short ones are not worth splitting a batch
+
 
 class Iterate(NamedTuple):
     duals: Sequence[Dual]
@@ -59,6 +61,8 @@ class _HostJobs:
             thread_map(self._run, jobs.values(), self._backend.threads)
             return list(jobs)
         self.running |= {self._pool.submit(self._run, job): place for place, job in jobs.items()}
+        if jobs:
+            wait(self.running, GATHERING_SECONDS)
         return []
 
     def ended(self, *, waiting: bool) -> list[int]:

@@ -108,6 +108,7 @@ def test_auto_loads_in_the_background_and_then_shares_a_batch(emulate, monkeypat
     monkeypatch.setattr(standby, "WAKING_SECONDS", 0)
     monkeypatch.setattr(standby, "_compile_apart", lambda *_: None)
     monkeypatch.setattr(router, "LEAST_LAUNCHES", 0)
+    monkeypatch.setattr("cmst_gpu.bounding.plans.GATHERING_SECONDS", None)
     monkeypatch.setattr(Pace, "cores_share", lambda _, works, *rest: len(works) - 3)
     instances, before = [cmst.generate(8, 3, seed=seed) for seed in range(12)], set(threading.enumerate())
     expected = cmst.bound(instances, "lg4", iterations=20, backend="cpu")
@@ -162,7 +163,7 @@ def test_out_of_memory_halves_the_batch(emulate):
         cmst.arborescences(weights, backend="cuda").cost, cmst.arborescences(weights, backend="cpu").cost
     )
     assert machine.refusals == 2
-    instances, machine.largest_allocation = [cmst.generate(8, 3, seed=seed) for seed in range(12)], 100_000
+    instances, machine.largest_allocation = [cmst.generate(8, 3, seed=seed) for seed in range(12)], 60_000
     found, expected = (cmst.bound(instances, "qarb", iterations=100, backend=name) for name in ("cuda", "cpu"))
     assert [one.lower_bound for one in found] == [one.lower_bound for one in expected]
     assert machine.refusals > 2

@@ -17,7 +17,7 @@ from cmst_gpu.backends.records import as_bytes
 cupy = pytest.importorskip("cupy", reason="the compile checks need the extra test-cuda")
 
 
-MOST_SPILLED = 512  # bytes
+MOST_SPILLED = 1024  # bytes: the price of the cap on registers
 
 
 @pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)

@@ -82,7 +82,9 @@ def _cut_task(dual: Dual, arcs: Arcs | None, growth: Growth) -> Task:
     cuts, size = dual.cuts, dual.model.network.size
     sets, loads, weighted = kind_counts(cuts)
     fields = {"size": size, "set_cuts": sets, "load_cuts": loads, "weighted_cuts": weighted}
-    fields.update(extended_cuts=int(np.count_nonzero(cuts.records[:sets, FIRST])), stale=sets + weighted)
+    fields.update(
+        extended_cuts=int(np.count_nonzero(cuts.records[:sets, FIRST])), stale=sets + weighted * (arcs is None)
+    )
     fields.update(cut_room=len(cuts) + growth.cuts, member_room=len(cuts.members) + growth.members)
     tables = (
         ("cuts", cuts.records, growth.cuts),
@@ -94,14 +96,11 @@ def _cut_task(dual: Dual, arcs: Arcs | None, growth: Growth) -> Task:
     if arcs is not None:
         buffers.update(tails=(arcs.tails, Access.READ), heads=(arcs.heads, Access.READ))
         fields["arc_count"] = len(arcs)
-    if arcs is not None and (sets or growth.cuts):
         needed = int(arcs.degrees[cuts.members[: cuts.starts[sets]]].sum())
         if needed > MOST_CROSSINGS:
             raise MemoryError("the arcs cross too many cuts")
         fields["crossing_room"] = min(needed + growth.members * (1 + 2 * len(arcs) // size), MOST_CROSSINGS)
         lengths.update(crossing_starts=2 * len(arcs) + 1, crossings=fields["crossing_room"])
-    elif arcs is not None:
-        fields["stale"] = 0  # on a list only set cuts are indexed
     buffers.update({name: (np.empty(length, np.int32), Access.SCRATCH) for name, length in lengths.items()})
     return Task(fields, buffers)
 

@@ -45,13 +45,13 @@ def log_of_nvrtc_12(source, architecture):
 
 
 def entries_for(architecture):
-    """All on sm_80. Each takes seconds, so the others get the float32 dual loops and a share of the rest."""
+    """Each takes seconds. So sm_80 gets every kernel, and the others the float32 dual loops and a share of the rest."""
+    distinct = [kernel for kernel in cuda_source.kernel_names() if not kernel.endswith("float64")]
     if architecture == "sm_80":
-        return cuda_source.entry_names()
+        return cuda_source.kernel_names() + [kernel + cuda_source.WIDE for kernel in distinct]
     others = [other for other in ARCHITECTURES if other != "sm_80"]
     loops = [f"ascend_{kind}_float32" for kind in ("dense", "load", "qarb")]
-    rest = [kernel for kernel in cuda_source.kernel_names() if kernel not in loops]
-    return loops + rest[others.index(architecture) :: len(others)]
+    return loops + [kernel for kernel in distinct if kernel not in loops][others.index(architecture) :: len(others)]
 
 
 @cache

@@ -88,7 +88,7 @@ def weakened(trial):
         "cmst_gpu.backends.cpu.CpuBackend.node_batch": trial.batch,
     }
     if trial.narrow_core:  # so that even these few nodes need arcs from outside it
-        changes["cmst_gpu.network.NEAR_TAILS"] = changes["cmst_gpu.relaxations.dual.CORE_TAILS"] = 1
+        changes["cmst_gpu.network.NEAR_TAILS"] = changes["cmst_gpu.relaxations.dual.SMALL_CORE_TAILS"] = 1
         changes["cmst_gpu.relaxations.model.LISTED_NODES"] = 0
     if trial.depth_first:
         changes["cmst_gpu.search.tuning.FRONTIER_BYTES"] = 0

@@ -42,7 +42,7 @@ def shrink(monkeypatch):
         "all_arcs.LEAF_SIZE": 2,
         "relaxations.DENSE_NODES": 0,
         "relaxations.model.LISTED_NODES": 0,
-        "relaxations.dual.CORE_TAILS": 2,
+        "relaxations.dual.SMALL_CORE_TAILS": 2,
         "checking.certificate.WHOLE_NODES": 3,
         "checking.screening.NEAR_ARCS": 1,
         "checking.screening.NEW_ARCS": 2,

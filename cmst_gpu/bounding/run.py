@@ -154,6 +154,7 @@ class Run:
                 yield from self._iterate(dual, replace(tuning.GLIDING, steer=steer), due, stop)
             yield from self.certify(dual)
             self.iterations += self.iterations == before  # a core with no solution took no step
+        dual.schedule = tuning.GLIDING  # `steer` refers to this run, and the cycle would hold its memory
 
     def _aim(self, dual: Dual) -> None:
         network, cost = self.network, min(self.incumbent.cost, self.network.beyond_any_tree)

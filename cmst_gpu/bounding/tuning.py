@@ -12,9 +12,9 @@ MOST_ROUNDING_LOSS = 0.03  # of the demand, through a coarse unit
 
 # The volume and subgradient rules.
 PLAIN = Schedule(round_length=1000)
-CUTTING = Schedule(round_length=50, min_step=0.04)
+CUTTING = Schedule(round_length=50, min_step=0.06, new_cuts=0.35, idle_rounds=1)
 WARM_UP = Schedule(round_length=1000, patience=10, min_step=0.02)
-POLISH = Schedule(round_length=100, separating=False)
+POLISH = Schedule(round_length=500, patience=12, min_step=0.002, separating=False)
 FIRST_STEP, LEAST_POLISH_STEP = 1.5, 0.1
 SUBGRADIENT_PATIENCE, SUBGRADIENT_MIN_STEP = 5, 1e-4  # the first as a multiple of the volume rule's
 PLAIN_ITERATIONS = 20_000
@@ -45,7 +45,7 @@ CERTIFYING_ITERATIONS = 40  # what a certification is taken to cost until one ha
 EXTENDING_FROM, EXTENDED_LAYERS = 0.25, 40
 
 # Annealing, for the tree that the steps aim at.
-ANNEAL_WORK_PER_CUBE = 20.0
+ANNEAL_WORK_PER_CUBE = 14.0
 ANNEAL_TIME_SHARE = 0.05
 FIRST_REWIRING_WORK = 5e4  # for each node
 ANNEAL_PER_KERNEL_WORK = 0.002

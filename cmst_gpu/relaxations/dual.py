@@ -15,7 +15,7 @@ from ..cuts.pool import Pool
 from ..cuts.primal import Primal
 from ..cuts.table import FAMILY, CutTable
 from .model import Model
-from .tuning import CORE_TAILS, MOST_CORE_TAILS, NEW_CUT_SPREAD
+from .tuning import CORE_TAILS, DENSE_NODES, MOST_CORE_TAILS, NEW_CUT_SPREAD, SMALL_CORE_TAILS
 
 POINT, DIRECTION, SPREAD = range(3)  # the rows of `state`, as in kernels/tasks.hpp
 STEP_RULES = ("volume", "subgradient", "momentum")  # likewise
@@ -61,7 +61,7 @@ class Dual:
         # The arcs that its trees may use, or None for all of the model's; and those that iterations run on.
         self.allowed: Arcs | None = None
         self.core: Arcs | None = None if model.kernel == "dense" else model.first_core
-        self.core_tails = CORE_TAILS
+        self.core_tails = SMALL_CORE_TAILS if model.network.size <= DENSE_NODES else CORE_TAILS
         # The kernel updates these.
         self.restart = 1
         self.finished = self.failures = self.completed = 0

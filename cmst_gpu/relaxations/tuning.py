@@ -3,7 +3,7 @@
 # Which arcs a problem works on.
 DENSE_NODES = 256  # up to here LG_1 to LG_4 iterate on the whole matrix
 CORE_TAILS = 10  # the arcs of least reduced cost into each terminal that stay in the core
-MOST_CORE_TAILS = 50
+SMALL_CORE_TAILS, MOST_CORE_TAILS = 6, 50  # the first up to DENSE_NODES, where renewing a core costs little
 MOST_PASSES = 6  # over all arcs, in one certification during a run
 CORE_SHARE = 0.8  # a core that would hold this share of the allowed arcs takes them all
 LISTED_NODES, LISTED_PAIRS = 256, 1_000_000  # up to here every arc is listed from the start

@@ -15,6 +15,8 @@ using Bits = unsigned long long;
 // Rows are padded to this many entries, so that every target reads whole vectors.
 constexpr int PADDING = 16;
 
+constexpr int64 LARGEST = ~Bits(0) >> 1;
+
 // A sum adds up runs of this many terms, and then their totals, in one fixed order on every target.
 constexpr int SUM_RUN = 1024;
 
@@ -24,6 +26,22 @@ CMST_FN bool has_bit(const Bits* bits, int index) { return (bits[index >> 6] >> 
 template <class T> CMST_FN T lesser(T a, T b) { return a < b ? a : b; }
 template <class T> CMST_FN T greater(T a, T b) { return a > b ? a : b; }
 CMST_FN double magnitude(double x) { return x < 0 ? -x : x; }
+
+// The first place from 0 to `count` at which `before` no longer holds.
+template <class F> CMST_FN int first_not(int count, F&& before) {
+    int low = 0;
+    for (int high = count; low < high;) {
+        const int middle = low + (high - low) / 2;
+        if (before(middle)) low = middle + 1;
+        else high = middle;
+    }
+    return low;
+}
+
+// Calls visit(load, a·load mod b) for each load below `loads`, with no division.
+template <class F> CMST_FN void for_rests(int a, int b, int loads, F&& visit) {
+    for (int load = 0, rest = 0; load < loads; ++load, rest += rest + a < b ? a : a - b) visit(load, rest);
+}
 
 template <class T> struct Minimum {
     T value;

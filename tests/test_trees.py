@@ -123,3 +123,11 @@ def test_an_unknown_vector_level_is_refused(monkeypatch):
     monkeypatch.setenv("CMST_GPU_VECTOR_LEVEL", "avx9")
     with pytest.raises(cmst.BackendError, match="baseline"):
         backends.select("cpu")
+
+
+@pytest.mark.parametrize("relaxation", ["lg2", "lg4"])
+def test_threads_that_share_a_subproblem_give_one_threads_bits(relaxation):
+    instance = cmst.generate(1500, 6)
+    one, three = (cmst.bound(instance, relaxation, iterations=40, backend="cpu", threads=count) for count in (1, 3))
+    assert one.lower_bound == three.lower_bound and np.array_equal(one.multipliers, three.multipliers)
+    assert one.iterations == 40 and cmst.check(instance, three)

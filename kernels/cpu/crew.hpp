@@ -26,6 +26,17 @@ struct Crew {
 
     template <class F> CMST_FN void together(F&& body) const { body(*this); }
 
+    template <class F> CMST_FN void dwindling(F&& step) const {
+        int left = 1;
+        while (size > 1 && (left = step(*this)) >= LEAST_SHARE * size) {
+        }
+        if (left)
+            once([&] {
+                for (const Crew alone{Seat{}}; step(alone);) {
+                }
+            });
+    }
+
     template <class T, class F> CMST_FN void across(int stride, F&& body) const {
         sync();
         Solo{}.between<T>(share(stride / PADDING, rank) * PADDING, share(stride / PADDING, rank + 1) * PADDING, body);
@@ -52,15 +63,17 @@ struct Crew {
     template <class N> CMST_FN void add(N* total, N term) const {
         update(total, [&](N seen) { return seen + term; });
     }
-    CMST_FN int next(int* count) const {
-        return size == 1 ? (*count)++ : __atomic_fetch_add(count, 1, __ATOMIC_RELAXED);
+    CMST_FN int next(int* count, int more = 1) const {
+        return size == 1 ? (*count += more) - more : __atomic_fetch_add(count, more, __ATOMIC_RELAXED);
     }
-    CMST_FN void lower(int64* least, int64 value) const {
-        update(least, [&](int64 seen) { return lesser(seen, value); });
+    CMST_FN int64 lower(int64* least, int64 value) const {
+        return update(least, [&](int64 seen) { return lesser(seen, value); });
     }
     static CMST_FN void raise(int* flag) { Solo::raise(flag); }
 
   private:
+    static constexpr int LEAST_SHARE = 64;  // of a step, for which a thread is worth its barriers
+
     template <int RUNS, class T, class Piece>
     static CMST_STAGE void fill_tiles(const Piece* pieces, int first, int loads, T* table, int64 step) {
         alignas(64) T tiles[RUNS][PADDING * PADDING];
@@ -81,15 +94,14 @@ struct Crew {
         if (size > 1) barrier->wait();
     }
 
-    template <class N, class F> CMST_FN void update(N* place, F&& change) const {
-        if (size == 1) {
-            *place = change(*place);
-            return;
-        }
+    // Returns the value before.
+    template <class N, class F> CMST_FN N update(N* place, F&& change) const {
         N seen, wanted;
+        if (size == 1) return seen = *place, *place = change(seen), seen;
         __atomic_load(place, &seen, __ATOMIC_RELAXED);
         do wanted = change(seen);
         while (!__atomic_compare_exchange(place, &seen, &wanted, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
+        return seen;
     }
 };
 

@@ -6,6 +6,7 @@
 #define CMST_LAMBDA __attribute__((always_inline))
 // Keeping the large stages out of line lets each have the registers to itself.
 #define CMST_STAGE __attribute__((noinline))
+#define CMST_CALLED CMST_STAGE
 #define CMST_ROLLED
 #define CMST_UNROLLED _Pragma("GCC unroll 16")
 
@@ -16,6 +17,7 @@ constexpr int LISTS_AT_ONCE = 4;  // which hides the latency of each one's minim
 struct Solo {
     Solo() = default;
     explicit Solo(const Seat&) {}
+    static CMST_FN Solo alone() { return {}; }
 
     template <class F> CMST_FN void once(F&& body) const { body(); }
 
@@ -23,10 +25,15 @@ struct Solo {
         for (int i = 0; i < count; ++i) body(i);
     }
 
-    template <class F> CMST_FN void narrowed(int, F&& body) const { body(*this); }
+    template <class F> CMST_FN void dwindling(F&& step) const {
+        while (step(*this)) {
+        }
+    }
 
-    template <class F> CMST_FN void rows(int count, F&& body) const {
-        for (int row = 0; row < count; ++row) body(*this, row);
+    template <class T, class F, class Take>
+    CMST_FN void row_minima(int count, int stride, F&& body, Take&& take) const {
+        for (int row = 0; row < count; ++row)
+            take(row, argmin<T>(stride, [&](auto at) CMST_LAMBDA { return body(row, at); }));
     }
 
     template <class T, class F> CMST_FN void across(int stride, F&& body) const { between<T>(0, stride, body); }
@@ -142,6 +149,14 @@ struct Solo {
     }
 
     template <class N> static CMST_FN void add(N* total, N term) { *total += term; }
+    static CMST_FN int next(int* count) { return (*count)++; }
+    static CMST_FN int64 lower(int64* least, int64 value) {
+        const int64 before = *least;
+        *least = lesser(before, value);
+        return before;
+    }
+    static CMST_FN Bits peek(Bits* word) { return *word; }
+    static CMST_FN void post(Bits* word, Bits value) { *word = value; }
     static CMST_FN void raise(int* flag) { __atomic_store_n(flag, 1, __ATOMIC_RELAXED); }
 
   private:

@@ -1,21 +1,10 @@
-// The team on a GPU: a thread block, one warp of it, or a crew of blocks that share a large problem.
+// The team on a GPU: a thread block, a crew of blocks that share a large problem, or one thread alone.
 //
 // All threads run an algorithm's scalar code alike, and write memory only inside the operations below, which hold all
 // the barriers. Each ends with one. Only `once` and `argmin` also wait for the scalar code before them, so nothing
 // else may overwrite what that code has just read.
 #pragma once
-#include "../common.hpp"
-
-#define CMST_LAMBDA
-#define CMST_STAGE CMST_FN
-// These loops mostly run once a thread, so unrolling them would only slow the compiler.
-#ifdef __CUDACC_RTC__
-#define CMST_ROLLED _Pragma("unroll 1")
-#define CMST_UNROLLED _Pragma("unroll")
-#else
-#define CMST_ROLLED
-#define CMST_UNROLLED
-#endif
+#include "lanes.hpp"
 
 namespace CMST_TARGET {
 
@@ -24,66 +13,22 @@ constexpr int WARP = 32;
 constexpr int MAX_THREADS = 256;
 constexpr unsigned ALL_LANES = 0xffffffffu;
 
-template <class T> CMST_FN T infinity() { return T(__int_as_float(0x7f800000)); }
-template <class T> CMST_FN T not_a_number();
-template <> CMST_FN float not_a_number<float>() { return __int_as_float(0x7fc00000); }
-template <> CMST_FN double not_a_number<double>() { return __longlong_as_double(0x7ff8000000000000LL); }
-CMST_FN int bit_count(Bits bits) { return __popcll(bits); }
-CMST_FN int lowest_bit(Bits bits) { return __ffsll(int64(bits)) - 1; }
-CMST_FN double square_root(double x) { return __dsqrt_rn(x); }
-CMST_FN double whole_below(double x) { return floor(x); }
+// The least of the keys that `ordered` gives, at its lowest index.
+template <class T> struct Least {
+    decltype(ordered(T())) key = ordered(not_a_number<T>());
+    int index = 0;
 
-template <class T> CMST_FN T opaque(T value) { return value; }
-template <class T> CMST_FN T smaller(T a, T b) { return lesser(a, b); }
-template <class T> CMST_FN T choose(bool mask, T yes, T no) { return mask ? yes : no; }
-template <class T> CMST_FN T add_where(bool mask, T sum, T term) { return mask ? sum + term : sum; }
-
-// Integers that sort as the floats do, NaN last. The map is its own inverse.
-CMST_FN int flipped(int bits) { return bits ^ ((bits >> 31) & 0x7fffffff); }
-CMST_FN int64 flipped(int64 bits) { return bits ^ ((bits >> 63) & 0x7fffffffffffffffLL); }
-CMST_FN int ordered(float x) { return flipped(__float_as_int(x)); }
-CMST_FN int64 ordered(double x) { return flipped(__double_as_longlong(x)); }
-CMST_FN float unordered(int key) { return __int_as_float(flipped(key)); }
-CMST_FN double unordered(int64 key) { return __longlong_as_double(flipped(key)); }
-
-// One entry of a padded row. Neighbouring threads hold neighbouring entries, so reads coalesce.
-template <class T> struct Span {
-    int first;
-
-    CMST_FN T fill(T x) const { return x; }
-    CMST_FN T index() const { return T(first); }
-    CMST_FN T load(const T* row) const { return row[first]; }
-    CMST_FN T load_unpadded(const T* row, int count) const { return first < count ? row[first] : infinity<T>(); }
-    CMST_FN void store(T* row, T x) const { row[first] = x; }
-    CMST_FN bool test(const Bits* bits) const { return has_bit(bits, first); }
-};
-
-// PADDING consecutive loads of one arc or node, which one thread works on together.
-template <class T> struct LoadRun {
-    T values[PADDING];
-
-    LoadRun() = default;
-    CMST_FN explicit LoadRun(T value) { CMST_UNROLLED for (int i = 0; i < PADDING; ++i) values[i] = value; }
-    CMST_FN void add(const T* row) { CMST_UNROLLED for (int i = 0; i < PADDING; ++i) values[i] += row[i]; }
-    CMST_FN void add(const T* a, const T* b, const T* c, const T* d) {
-        CMST_UNROLLED for (int i = 0; i < PADDING; ++i) values[i] += (a[i] + b[i]) + (c[i] + d[i]);
+    CMST_FN void offer(decltype(key) other, int place) {
+        if (other < key || (other == key && place < index)) key = other, index = place;
     }
-    CMST_FN void lower(const LoadRun& other) {
-        CMST_UNROLLED for (int i = 0; i < PADDING; ++i) values[i] = lesser(other.values[i], values[i]);
+    // Over the threads of a warp.
+    CMST_FN void fold() {
+        for (int half = WARP / 2; half > 0; half /= 2) {
+            const auto other = __shfl_xor_sync(ALL_LANES, key, half);
+            offer(other, __shfl_xor_sync(ALL_LANES, index, half));
+        }
     }
-    // The loads without a bit become inf.
-    CMST_FN void keep(Bits live) {
-        CMST_UNROLLED for (int i = 0; i < PADDING; ++i) values[i] = live >> i & 1 ? values[i] : infinity<T>();
-    }
-    CMST_FN void store(T* row) const { CMST_UNROLLED for (int i = 0; i < PADDING; ++i) row[i] = values[i]; }
-};
-
-// Whether a condition held each time that this thread tried it.
-template <class T> struct Always {
-    bool held = true;
-
-    CMST_FN void note(bool condition) { held &= condition; }
-    CMST_FN bool failed() const { return !held; }
+    CMST_FN Minimum<T> minimum() const { return {unordered(key), index}; }
 };
 
 // Where the blocks of a crew wait for one another. It starts as zeros.
@@ -96,6 +41,9 @@ struct Meeting {
 class Team {
   public:
     static CMST_FN Team block() { return {BLOCK, int(threadIdx.x), int(blockDim.x), 1, nullptr}; }
+
+    // For a small problem of this thread's own. It has no operation on rows, and no sum.
+    static CMST_FN Team alone() { return {UNSYNCED, 0, 1, 1, nullptr}; }
 
     // This block is number `seat` of the crew. All must be on the device at once. A crew has no `argmin` or `columns`.
     static CMST_FN Team crew(int seat, int blocks, Meeting* meeting) {
@@ -113,7 +61,7 @@ class Team {
     template <class F> CMST_FN void each(int count, F&& body) const {
         await_readers();
         CMST_ROLLED for (int i = rank; i < count; i += size) body(i);
-        if (scope != UNSYNCED) sync();
+        sync();
     }
 
     // Runs body(team), whose calls of `each` and `across` have no barrier between them. So an index may read only
@@ -124,21 +72,10 @@ class Team {
         sync();
     }
 
-    // Runs body(team) for a long chain of small steps on rows of this width. If they are short one warp takes it,
-    // which needs no barrier of the block.
-    template <class F> CMST_FN void narrowed(int width, F&& body) const {
-        const bool narrow = width <= NARROW_WIDTH;
-        await_readers();
-        if (!narrow || rank < WARP) body(Team{narrow ? ONE_WARP : BLOCK, rank, narrow ? WARP : size, 1, nullptr});
-        sync();
-    }
-
-    // Runs body(warp, row) for each row, for work that needs a reduction per row.
-    template <class F> CMST_FN void rows(int count, F&& body) const {
-        await_readers();
-        CMST_ROLLED for (int row = rank / WARP; row < count; row += size / WARP)
-            body(Team{ONE_WARP, lane(), WARP, 1, nullptr}, row);
-        sync();
+    // Runs step(team) until it returns 0. It returns the size of its next step, and small ones may get a smaller team.
+    template <class F> CMST_FN void dwindling(F&& step) const {
+        while (step(*this)) {
+        }
     }
 
     // Runs body(span) over one padded row.
@@ -148,8 +85,20 @@ class Team {
 
     // Runs body(row, span) over a table of padded rows.
     template <class T, class F> CMST_FN void grid(int count, int stride, F&& body) const {
-        rows(count, [&](const Team&, int row) {
-            CMST_ROLLED for (int i = lane(); i < stride; i += WARP) body(row, Span<T>{i});
+        rows(count, [&](int row) { for_spans<T>(stride, [&](WideSpan<T> at) { body(row, at); }); });
+    }
+
+    // Runs take(row, minimum) on one thread for each row, with the least body(row, span) as `argmin` finds it.
+    template <class T, class F, class Take>
+    CMST_FN void row_minima(int count, int stride, F&& body, Take&& take) const {
+        rows(count, [&](int row) {
+            Least<T> least;
+            for_spans<T>(stride, [&](WideSpan<T> at) {
+                const Lanes<T> values = body(row, at);
+                CMST_EACH_LANE least.offer(ordered(values.v[k]), at.first + k);
+            });
+            least.fold();
+            if (lane() == 0) take(row, least.minimum());
         });
     }
 
@@ -190,28 +139,17 @@ class Team {
 
     // The least body(span) of a padded row and its lowest index. NaN counts as above inf.
     template <class T, class F> CMST_FN Minimum<T> argmin(int stride, F&& body) const {
-        auto best = ordered(not_a_number<T>());
-        int where = 0;
-        const auto offer = [&](decltype(best) key, int index) {
-            if (key < best || (key == best && index < where)) best = key, where = index;
-        };
-        sync();
-        CMST_ROLLED for (int i = rank; i < stride; i += size) offer(ordered(T(body(Span<T>{i}))), i);
-        for (int half = WARP / 2; half > 0; half /= 2) {
-            const auto key = __shfl_xor_sync(ALL_LANES, best, half);
-            offer(key, __shfl_xor_sync(ALL_LANES, where, half));
-        }
-        if (size == WARP) {
-            sync();
-            return {unordered(best), where};
-        }
         __shared__ int64 warp_key[MAX_THREADS / WARP];
         __shared__ int warp_index[MAX_THREADS / WARP];
-        if (lane() == 0) warp_key[rank / WARP] = best, warp_index[rank / WARP] = where;
+        Least<T> least;
+        sync();
+        CMST_ROLLED for (int i = rank; i < stride; i += size) least.offer(ordered(T(body(Span<T>{i}))), i);
+        least.fold();
+        if (lane() == 0) warp_key[rank / WARP] = least.key, warp_index[rank / WARP] = least.index;
         sync();
         CMST_ROLLED for (int warp = 0; warp < size / WARP; ++warp)
-            offer(decltype(best)(warp_key[warp]), warp_index[warp]);
-        return {unordered(best), where};
+            least.offer(decltype(least.key)(warp_key[warp]), warp_index[warp]);
+        return least.minimum();
     }
 
     // The order is fixed, so the team's size does not change the sum.
@@ -227,13 +165,17 @@ class Team {
     // For terms whose sums are exact, so that the order of arrival does not matter.
     template <class N> static CMST_FN void add(N* total, N term) { atomicAdd(total, term); }
     // Counts up, and returns the count before. Which thread gets which number is a matter of chance.
-    static CMST_FN int next(int* count) { return atomicAdd(count, 1); }
-    static CMST_FN void lower(int64* least, int64 value) { atomicMin(least, value); }
+    static CMST_FN int next(int* count, int more = 1) { return atomicAdd(count, more); }
+    // Returns the value before.
+    static CMST_FN int64 lower(int64* least, int64 value) { return atomicMin(least, value); }
+    // For a word that other threads may write at any time.
+    static CMST_FN Bits peek(Bits* word) { return atomicOr(word, Bits(0)); }
+    static CMST_FN void post(Bits* word, Bits value) { atomicExch(word, value); }
     static CMST_FN void raise(int* flag) { atomicOr(flag, 1); }
 
   private:
-    enum Scope { ONE_WARP, BLOCK, UNSYNCED };
-    static constexpr int NARROW_WIDTH = 4 * WARP, NAP_NANOSECONDS = 40;
+    enum Scope { BLOCK, UNSYNCED };
+    static constexpr int NAP_NANOSECONDS = 40;
 
     Scope scope;
     int rank, size, blocks;
@@ -245,13 +187,26 @@ class Team {
 
     static CMST_FN int lane() { return int(threadIdx.x) % WARP; }
 
+    // Runs body(row) on one warp for each row.
+    template <class F> CMST_FN void rows(int count, F&& body) const {
+        await_readers();
+        CMST_ROLLED for (int row = rank / WARP; row < count; row += size / WARP) body(row);
+        sync();
+    }
+
+    // A warp's way over a padded row.
+    template <class T, class F> static CMST_FN void for_spans(int stride, F&& body) {
+        CMST_ROLLED for (int i = lane() * Lanes<T>::WIDTH; i < stride; i += WARP * Lanes<T>::WIDTH)
+            body(WideSpan<T>{i});
+    }
+
     CMST_FN void await_readers() const {
         if (reading) sync();
     }
 
     CMST_FN void sync() const {
         reading = false;
-        if (scope == ONE_WARP) return __syncwarp();
+        if (scope == UNSYNCED) return;
         __syncthreads();
         if (blocks == 1) return;
         if (threadIdx.x == 0) meet();

@@ -19,17 +19,6 @@ template <class Item> CMST_FN void sort_rising(Item* items, int count) {
         }
 }
 
-// The first place from 0 to `count` at which `before` no longer holds.
-template <class F> CMST_FN int first_not(int count, F&& before) {
-    int low = 0;
-    for (int high = count; low < high;) {
-        const int middle = low + (high - low) / 2;
-        if (before(middle)) low = middle + 1;
-        else high = middle;
-    }
-    return low;
-}
-
 struct Grouping {
     static constexpr int MOST_RUNS = 1024, SHORTEST_RUN = 32;
     int* run_starts;

@@ -79,12 +79,12 @@ struct Support {
     CMST_FN void tabulate(const CutTask& task, int ratio) const {
         const int a = int(task.ratios[2 * ratio]), b = int(task.ratios[2 * ratio + 1]);
         modulus[ratio] = float(b), inverse[ratio] = 1 / float(b);
-        for (int load = 0, rest = 0; load < layers; ++load, rest += rest + a < b ? a : a - b) {
+        for_rests(a, b, layers, [&](int load, int rest) CMST_LAMBDA {
             const int cell = load * width + ratio;
             rests[cell] = float(rest ? b - rest : 0);
             entering[cell] = ratio ? rests[cell] * inverse[ratio] : 1;
             leaving[cell] = float(rest) * inverse[ratio];
-        }
+        });
     }
 
     CMST_FN void find_links(int node) const {

@@ -115,13 +115,8 @@ struct AllArcs {
         if (!(cost < problem.cost_limits[head])) return false;
         if (problem.true_demands[tail] + problem.true_demands[head] > problem.pair_limit) return false;
         const int64 wanted = tail * problem.size + head;
-        int64 low = 0;
-        for (int64 high = problem.barred_count; low < high;) {
-            const int64 middle = (low + high) / 2;
-            if (problem.barred[middle] < wanted) low = middle + 1;
-            else high = middle;
-        }
-        return low == problem.barred_count || problem.barred[low] != wanted;
+        const int place = first_not(int(problem.barred_count), [&](int i) { return problem.barred[i] < wanted; });
+        return place == problem.barred_count || problem.barred[place] != wanted;
     }
 };
 

@@ -12,7 +12,7 @@ template <class T> struct ListedCuts : CutRecords<T> {
     const int *holder_starts, *holders, *crossing_starts, *crossings;
     T* entry;    // by set cut: what an entering arc pays, before the part that its load decides
     T* rests;    // [set cut][load] a·q mod b
-    T* weights;  // [load][entering or leaving][set cut] of an arc in the left side
+    T* weights;  // [load][entering or leaving][set cut] of an arc in the left side; laid out for counting one arc
 
     CMST_FN ListedCuts(const Problem& problem, Arena& arena)
         : Records(problem, arena),
@@ -31,10 +31,10 @@ template <class T> struct ListedCuts : CutRecords<T> {
         if (!load_stride) return;
         team.each(sets, [&](int cut) {
             const int a = int(this->field(cut, FIRST)), b = int(this->field(cut, SECOND));
-            for (int load = 0, rest = 0; load < load_stride; ++load, rest += rest + a < b ? a : a - b) {
+            for_rests(a, b, load_stride, [&](int load, int rest) CMST_LAMBDA {
                 weights[int64(2 * load) * sets + cut] = T(rest || !a ? b - rest : 0);
                 weights[int64(2 * load + 1) * sets + cut] = rests[int64(cut) * load_stride + load] = T(rest);
-            }
+            });
         });
     }
 
@@ -95,10 +95,9 @@ template <class T> struct ListedCuts : CutRecords<T> {
     }
 
     CMST_FN void count_arc(const Team& team, const Problem& problem, const ChosenArc& arc, double* left) const {
-        const T *const entering = weights + (load_stride ? 2 * int64(arc.load) * sets : 0), *const leaving =
-                                                                                                entering + (load_stride
-                                                                                                                ? sets
-                                                                                                                : 0);
+        const int64 row = load_stride ? 2 * int64(arc.load) : 0;
+        const T* const entering = weights + row * sets;
+        const T* const leaving = entering + (load_stride ? sets : 0);
         for_entered(arc.place, [&](int cut) {
             team.add(left + cut, load_stride ? arc.share * double(entering[cut]) : arc.share);
         });

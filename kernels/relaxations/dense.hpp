@@ -125,14 +125,12 @@ template <class T> struct DenseRelaxation {
 
     CMST_STAGE double solve_cheapest_arcs(const Team& team, int min_gates) const {
         team.each(stride, [&](int head) { extra[head] = not_a_number<T>(); });
-        team.rows(size - 1, [&](const auto& warp, int i) CMST_LAMBDA {
-            const T* row = arborescence.row(i + 1);
-            const auto arc = warp.template argmin<T>(stride, [&](auto at) CMST_LAMBDA { return at.load(row); });
-            warp.once([&] {
+        team.row_minima<T>(
+            size - 1, stride, [&](int i, auto at) CMST_LAMBDA { return at.load(arborescence.row(i + 1)); },
+            [&](int i, Minimum<T> arc) CMST_LAMBDA {
                 tree[i] = {arc.index, i + 1, 0, 0, 1};
-                if (arc.index) extra[i + 1] = row[0] - arc.value;
+                if (arc.index) extra[i + 1] = arborescence.row(i + 1)[0] - arc.value;
             });
-        });
         for (int gates = int(team.sum(size - 1, [&](int i) { return double(tree[i].tail == 0); })); gates < min_gates;
              ++gates) {
             const auto gate = team.argmin<T>(stride, [&](auto at) CMST_LAMBDA { return at.load(extra); });

@@ -27,7 +27,7 @@ template <class Prices> struct TreeRelaxation {
           cheapest(connected ? 0 : size, arena),
           all_arcs(problem, arena),
           arc_prices(arena.table<T>(problem.arc_count, 1)),
-          tree(arena.vector<ChosenArc>(size)),
+          tree(arena.table<ChosenArc>(size, 1)),
           shortfall(arena.table<double>(size, 1)) {}
 
     CMST_FN void prepare(const Team& team, const Problem& problem) const { prices.prepare(team, problem); }

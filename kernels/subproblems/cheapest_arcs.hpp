@@ -12,12 +12,19 @@ template <class T> struct CheapestArcs {
 
     int size;
     Choice* choices;
-    int* order;
+    struct Split {
+        int pivot, below, above;
+    };
+    int* order;  // two rows, between which the selection goes to and fro
+    Split* split;
     int threshold = 0;  // the last terminal that the root's least degree makes a gate
     T gate_price = 0;   // that degree's multiplier
 
     CMST_FN CheapestArcs(int nodes, Arena& arena)
-        : size(nodes), choices(arena.table<Choice>(nodes, 1)), order(arena.table<int>(nodes, 1)) {}
+        : size(nodes),
+          choices(arena.table<Choice>(nodes, 1)),
+          order(arena.table<int>(2, nodes)),
+          split(arena.table<Split>(1, 1)) {}
 
     // Returns the least cost, or inf if there is no choice.
     CMST_STAGE double solve(const Team& team, const Problem& problem, const T* prices) {
@@ -30,8 +37,7 @@ template <class T> struct CheapestArcs {
             }
             choices[i + 1] = choice, order[i] = i + 1;
         });
-        team.once([&] { select(int(problem.min_gates) - 1); });
-        threshold = order[problem.min_gates - 1];
+        threshold = select(team, int(problem.min_gates) - 1);
         gate_price = greater(extra(threshold), T(0));
         if (!(gate_price < infinity<T>())) return infinity<double>();
         return double(gate_price) * double(problem.min_gates) +
@@ -46,26 +52,40 @@ template <class T> struct CheapestArcs {
     CMST_FN double most_credit(int head) const { return lesser(choices[head].inner, choices[head].gate - gate_price); }
 
   private:
+    static constexpr int RUN = 32;  // terminals that one thread deals out at a time
+
     CMST_FN T extra(int node) const {
         return choices[node].gate < infinity<T>() ? choices[node].gate - choices[node].inner : infinity<T>();
     }
     CMST_FN bool before(int a, int b) const { return extra(a) < extra(b) || (extra(a) == extra(b) && a < b); }
 
-    // Hoare's selection: brings the terminal of this rank to its place in `order`.
-    CMST_FN void select(int rank) const {
-        for (int low = 0, high = size - 2; low < high;) {
-            const int pivot = order[rank];
-            int i = low, j = high;
-            while (i <= j) {
-                while (before(order[i], pivot)) ++i;
-                while (before(pivot, order[j])) --j;
-                if (i > j) break;
-                const int moved = order[i];
-                order[i++] = order[j], order[j--] = moved;
-            }
-            if (j < rank) low = i;
-            if (rank < i) high = j;
-        }
+    // Hoare's selection of the terminal of this rank. The order within each side of a split is a matter of chance.
+    CMST_FN int select(const Team& team, int rank) const {
+        int count = size - 1, *from = order, *to = order + size;
+        team.dwindling([&](const Team& few) CMST_LAMBDA {
+            few.once([&] { *split = {from[count / 2], 0, 0}; });
+            few.each((count + RUN - 1) / RUN, [&](int run) CMST_LAMBDA {
+                deal(few, from + run * RUN, lesser(count - run * RUN, int(RUN)), to, to + count - 1);
+            });
+            const int below = split->below, skipped = rank < below ? 0 : below + 1;
+            int* const kept = to + skipped;
+            count = rank < below ? below : rank == below ? 0 : count - skipped;
+            rank -= skipped, to = from, from = kept;
+            return count;
+        });
+        return split->pivot;
+    }
+
+    // Writes the terminals before the pivot upwards from `lowest`, and those after it downwards from `highest`.
+    CMST_FN void deal(const Team& team, const int* terminals, int count, int* lowest, int* highest) const {
+        const int pivot = split->pivot;
+        Bits below = 0, above = 0;
+        for (int i = 0; i < count; ++i)
+            below |= Bits(before(terminals[i], pivot)) << i, above |= Bits(terminals[i] != pivot) << i;
+        above &= ~below;
+        lowest += team.next(&split->below, bit_count(below)), highest -= team.next(&split->above, bit_count(above));
+        for (; below; below &= below - 1) *lowest++ = terminals[lowest_bit(below)];
+        for (; above; above &= above - 1) *highest-- = terminals[lowest_bit(above)];
     }
 };
 

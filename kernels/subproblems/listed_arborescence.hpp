@@ -1,9 +1,10 @@
-// Minimum arborescence on an arc list: Edmonds' contractions (1967) along a path, as in Tarjan (1977).
+// Minimum arborescence on an arc list, with heaps as in Tarjan (1977).
 //
-// A group is a node or a contracted cycle. It keeps a skew heap of its nodes, each keyed by the
-// reduced cost of its cheapest arc that came from outside when it last looked.
+// A group keeps a skew heap of its nodes, each keyed by the reduced cost of its cheapest arc that came from outside
+// when it last looked.
 #pragma once
 #include "../tasks.hpp"
+#include "contractions.hpp"
 
 namespace CMST_TARGET {
 
@@ -16,19 +17,31 @@ template <class T> CMST_FN T unreached(const Problem& problem) {
     else return infinity<T>();
 }
 
+// A problem's arcs as the arborescence reads them.
+template <class T> struct PricedArcs {
+    const Problem& problem;
+    const T* prices;
+
+    CMST_FN int tail(int arc) const { return problem.tails[arc]; }
+    CMST_FN int head(int arc) const { return problem.heads[arc]; }
+    CMST_FN T price(int arc) const { return prices[arc]; }
+    CMST_FN T price_of_none() const { return unreached<T>(problem); }
+    template <class F> CMST_FN void for_arcs_into(int node, F&& visit) const {
+        for (int i = problem.head_starts[node], end = problem.head_starts[node + 1]; i < end; ++i)
+            visit(problem.by_head[i]);
+    }
+};
+
 template <class T> struct ListedArborescence {
+    static constexpr int NONE = Contractions<T>::NONE;
     struct Entry {
         T key, pending;  // `pending` is still to be added to the keys below
         int arc, left, right;
     };
     struct Group {
-        T dual;
-        int arc;       // chosen into the group, or -1
-        int heap;      // its top node, or 0
-        int walk;      // the walk that reached it, or 0
-        int previous;  // on that walk
-        int outer;     // the cycle that swallowed it, or 0
-        int leader;    // a group around it, for finding the outermost; at the end, whether its arc is settled
+        int arc;    // chosen into the group, or NONE
+        int heap;   // its top node, or 0
+        int outer;  // the cycle that swallowed it, or 0
     };
     // For credit(). The nodes of a group have consecutive ranks.
     struct Nest {
@@ -37,40 +50,50 @@ template <class T> struct ListedArborescence {
     };
 
     int size;
+    Contractions<T> contractions;
     Entry* entries;
     Group* groups;
     Nest* nests;
-    int* group_count;
 
     CMST_FN ListedArborescence(int nodes, Arena& arena)
         : size(nodes),
+          contractions(nodes, arena),
           entries(arena.vector<Entry>(nodes)),
           groups(arena.vector<Group>(2 * nodes)),
-          nests(arena.table<Nest>(2 * nodes, 1)),
-          group_count(arena.vector<int>(1)) {}
+          nests(arena.table<Nest>(2 * nodes, 1)) {}
 
-    CMST_FN int arc_into(int node) const { return entries[node].arc; }
+    CMST_FN int arc_into(int node) const { return groups[node].arc; }
 
     // Returns the sum of the duals, which is the least cost, or inf if a node cannot be reached.
     CMST_STAGE double solve(const Team& team, const Problem& problem, const T* prices) const {
+        grow(team, PricedArcs<T>{problem, prices});
+        return contractions.total(team);
+    }
+
+    template <class Arcs> CMST_FN void grow(const Team& team, const Arcs& arcs) const {
         team.each(size, [&](int node) {
-            const int arc = cheapest_arc(problem, prices, node, [](int) { return true; });
-            entries[node] = {arc < 0 ? T(0) : prices[arc], 0, arc, 0, 0};
-            groups[node] = {0, -1, arc < 0 ? 0 : node, -(node == 0), 0, 0, node};
+            const int arc = node ? cheapest_arc(arcs, node, [](int) { return true; }) : NONE;
+            entries[node] = {0, 0, arc, 0, 0};
+            groups[node] = {arc, arc == NONE ? 0 : node, 0};
+            if (arc == NONE) contractions.start(node, node ? arcs.price_of_none() : T(0), NONE);
+            else contractions.start(node, arcs.price(arc), arcs.tail(arc));
         });
-        team.once([&] {
-            int count = size;
-            for (int node = 1; node < size; ++node) walk_from(problem, prices, node, count);
-            expand(problem, *group_count = count);
+        contractions.run(team, [&](const Team& few, int first, int cycles) CMST_LAMBDA {
+            few.each(cycles, [&](int i) CMST_LAMBDA { enter(arcs, first + i); });
         });
-        return team.sum(*group_count, [&](int group) { return double(groups[group].dual); });
+        team.once([&] { expand(arcs); });
     }
 
     // Prepares credit(). Returns the duals' sum, with those below 0 that rounding left on cycles raised to 0.
     CMST_STAGE double nest(const Team& team) const {
-        const int count = *group_count;
-        team.each(count, [&](int group) { nests[group] = {0, 0, group && group < size, 0, 0, 0}; });
+        const int count = *contractions.count;
+        team.each(count, [&](int group) {
+            nests[group] = {0, 0, group && group < size, 0, 0, 0};
+            if (group < size) contractions.paid[group] = dual_of(group);
+        });
         team.once([&] {
+            for (int cycle = size; cycle < count; ++cycle)
+                contractions.paid[contractions.groups[cycle].rank] += dual_of(cycle);
             for (int group = 1; group < count; ++group) nests[groups[group].outer].count += nests[group].count;
             for (int group = count - 1; group > 0; --group) {
                 Nest &own = nests[group], &outer = nests[groups[group].outer];
@@ -83,7 +106,7 @@ template <class T> struct ListedArborescence {
                 own.jump = doubles ? far.jump : groups[group].outer;
             }
         });
-        return team.sum(count, [&](int group) { return dual_of(group); });
+        return contractions.total(team);
     }
 
     // An arc's price less this is its reduced cost: the duals of the groups that it enters.
@@ -100,27 +123,22 @@ template <class T> struct ListedArborescence {
     CMST_FN double most_credit(int head) const { return nests[head].paid; }
 
     CMST_FN double rounded_terms(int head) const {
-        return 2.0 * (nests[head].depth + 1) * (nests[groups[head].outer].paid + magnitude(groups[head].dual));
+        return 2.0 * (nests[head].depth + 1) * (nests[groups[head].outer].paid + magnitude(dual_of(head)));
     }
 
   private:
     CMST_FN double dual_of(int group) const {
-        return group < size ? groups[group].dual : greater(groups[group].dual, T(0));
+        const T dual = contractions.groups[group].dual;
+        return group < size ? dual : greater(dual, T(0));
     }
 
-    template <class F> static CMST_FN int cheapest_arc(const Problem& problem, const T* prices, int head, F&& outside) {
-        int best = -1;
+    template <class Arcs, class F> static CMST_FN int cheapest_arc(const Arcs& arcs, int head, F&& outside) {
+        int best = NONE;
         T least = infinity<T>();
-        for (int i = problem.head_starts[head]; i < problem.head_starts[head + 1]; ++i) {
-            const int arc = problem.by_head[i];
-            if (prices[arc] < least && outside(problem.tails[arc])) least = prices[arc], best = arc;
-        }
+        arcs.for_arcs_into(head, [&](int arc) CMST_LAMBDA {
+            if (arcs.price(arc) < least && outside(arcs.tail(arc))) least = arcs.price(arc), best = arc;
+        });
         return best;
-    }
-
-    CMST_FN int outermost(int group) const {
-        while (groups[group].leader != group) group = groups[group].leader = groups[groups[group].leader].leader;
-        return group;
     }
 
     CMST_FN void shift(int heap, T amount) const {
@@ -149,60 +167,33 @@ template <class T> struct ListedArborescence {
         return top;
     }
 
-    // Renews the heap's top until its arc comes from outside the group.
-    CMST_FN int cheapest_entry(const Problem& problem, const T* prices, int group) const {
-        const auto outside = [&](int tail) { return outermost(tail) != group; };
-        int top = groups[group].heap;
-        while (top && !outside(problem.tails[entries[top].arc])) {
+    // Merges the members' heaps, and renews the top until its arc comes from outside the cycle.
+    template <class Arcs> CMST_FN void enter(const Arcs& arcs, int cycle) const {
+        const auto outside = [&](int tail) { return contractions.outermost(tail) != cycle; };
+        int top = 0;
+        for (int member = contractions.groups[cycle].first; member != NONE; member = contractions.groups[member].next)
+            groups[member].outer = cycle, top = merged(top, groups[member].heap);
+        while (top && !outside(arcs.tail(entries[top].arc))) {
             pass_down(top);
             const Entry old = entries[top];
-            const int rest = merged(old.left, old.right), arc = cheapest_arc(problem, prices, top, outside);
-            if (arc >= 0) entries[top] = {old.key + (prices[arc] - prices[old.arc]), 0, arc, 0, 0};
-            top = merged(rest, arc < 0 ? 0 : top);
+            const int rest = merged(old.left, old.right), arc = cheapest_arc(arcs, top, outside);
+            if (arc != NONE) entries[top] = {old.key + (arcs.price(arc) - arcs.price(old.arc)), 0, arc, 0, 0};
+            top = merged(rest, arc == NONE ? 0 : top);
         }
-        return groups[group].heap = top;
+        groups[cycle] = {top ? entries[top].arc : NONE, top, 0};
+        if (!top) return contractions.choose(cycle, arcs.price_of_none(), NONE);
+        contractions.choose(cycle, entries[top].key, arcs.tail(entries[top].arc));
+        shift(top, -entries[top].key);
     }
 
-    CMST_FN void walk_from(const Problem& problem, const T* prices, int walk, int& count) const {
-        int group = outermost(walk);
-        if (groups[group].walk) return;
-        groups[group].walk = walk;
-        while (true) {
-            const int top = cheapest_entry(problem, prices, group);
-            if (!top) {
-                groups[group].dual = unreached<T>(problem);
-                return;
-            }
-            groups[group].dual = entries[top].key, groups[group].arc = entries[top].arc;
-            shift(top, -groups[group].dual);
-            const int source = outermost(problem.tails[groups[group].arc]);
-            if (groups[source].walk == walk) {
-                const int cycle = count++;
-                int heap = 0;
-                for (int member = group; member != groups[source].previous; member = groups[member].previous) {
-                    groups[member].outer = groups[member].leader = cycle;
-                    heap = merged(heap, groups[member].heap);
-                }
-                groups[cycle] = {0, -1, heap, walk, groups[source].previous, 0, cycle};
-                group = cycle;
-            } else if (groups[source].walk == 0) {
-                groups[source].walk = walk, groups[source].previous = group;
-                group = source;
-            } else {
-                return;
-            }
-        }
-    }
-
-    // From the outside in, a group's arc replaces those of the groups that it enters on the way to its head.
-    CMST_FN void expand(const Problem& problem, int count) const {
-        constexpr int SETTLED = -1;
-        for (int group = count - 1; group > 0; --group) {
-            const int arc = groups[group].arc;
-            if (groups[group].leader == SETTLED || arc < 0) continue;
-            entries[problem.heads[arc]].arc = arc;
-            for (int inner = problem.heads[arc]; inner != group; inner = groups[inner].outer)
-                groups[inner].leader = SETTLED;
+    // From the outside in, a cycle's arc replaces those of the groups that it enters on the way to its head.
+    template <class Arcs> CMST_FN void expand(const Arcs& arcs) const {
+        for (int cycle = *contractions.count - 1; cycle >= size; --cycle) {
+            const int arc = groups[cycle].arc;
+            if (arc == NONE) continue;
+            Group& head = groups[arcs.head(arc)];
+            head.arc = arc;
+            for (int inner = head.outer; inner != cycle; inner = groups[inner].outer) groups[inner].arc = NONE;
         }
     }
 };

@@ -38,7 +38,7 @@ def test_every_kernel_is_clean(sanitizer, order, wide, hardware):
 
 
 def test_a_removed_barrier_is_caught():
-    done = sanitized.run("thread", mutation=("if (scope != UNSYNCED) sync();", ""), **TREES)
+    done = sanitized.run("thread", mutation=("i += size) body(i);\n        sync();", "i += size) body(i);"), **TREES)
     assert "ThreadSanitizer: data race" in done.stderr
 
 
@@ -50,7 +50,7 @@ def test_a_race_between_blocks_is_caught():
 
 @pytest.mark.parametrize("hardware", [{}, GLOBAL], ids=["shared", "global"])
 def test_an_index_out_of_range_is_caught(hardware):
-    mutation = ("outermost(arena.vector<T>(stride))", "outermost(arena.vector<T>(stride) + 4 * size * stride)")
+    mutation = ("leaders(arena.vector<int>(nodes))", "leaders(arena.vector<int>(nodes) + 8 * nodes * nodes)")
     assert "AddressSanitizer" in sanitized.run("address", mutation=mutation, **TREES, **hardware).stderr
 
 

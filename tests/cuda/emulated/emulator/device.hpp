@@ -5,6 +5,7 @@
 #define __device__
 #define __global__
 #define __forceinline__ inline
+#define __noinline__
 #define __launch_bounds__(...)
 #define __align__(bytes) __attribute__((aligned(bytes)))
 // All threads of a block are fibers of one host thread, and the scheduler poisons this storage between blocks.
@@ -13,6 +14,9 @@
 struct Index {
     unsigned x;
 };
+// One load, which as on a GPU must be aligned.
+typedef unsigned uint4 __attribute__((vector_size(16), may_alias));
+#define memcpy __builtin_memcpy
 extern Index blockIdx, blockDim, gridDim;
 Index thread_index();
 #define threadIdx thread_index()
@@ -41,11 +45,18 @@ extern "C" double floor(double) noexcept;
 
 inline void atomicOr(int* word, int bits) { __atomic_fetch_or(word, bits, __ATOMIC_RELAXED); }
 inline int atomicAdd(int* total, int term) { return __atomic_fetch_add(total, term, __ATOMIC_RELAXED); }
-inline void atomicMin(long long* least, long long value) {
+inline long long atomicMin(long long* least, long long value) {
     long long seen = __atomic_load_n(least, __ATOMIC_RELAXED);
     while (value < seen &&
            !__atomic_compare_exchange_n(least, &seen, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
     }
+    return seen;
+}
+inline unsigned long long atomicOr(unsigned long long* word, unsigned long long bits) {
+    return __atomic_fetch_or(word, bits, __ATOMIC_RELAXED);
+}
+inline void atomicExch(unsigned long long* word, unsigned long long value) {
+    __atomic_store_n(word, value, __ATOMIC_RELAXED);
 }
 inline void atomicAdd(double* total, double term) {
     double seen, sum;

@@ -36,6 +36,17 @@ class Binding(NamedTuple):
     memory: object
 
 
+class Task(NamedTuple):
+    """A record's numbers, and the arrays that it points to."""
+
+    fields: dict[str, Any]
+    buffers: dict[str, Buffer]
+
+    @property
+    def arrays(self) -> dict[str, Any]:
+        return {name: array for name, (array, _) in self.buffers.items()}
+
+
 class Piece(NamedTuple):
     """Tasks that any processor can run in any grouping."""
 
@@ -90,6 +101,13 @@ class Processor(Backend, Protocol):
 
     def share(self, piece: Piece, run: Runner) -> None:
         run_range(self, piece, run, 0, len(piece.works))
+
+
+def bind_tasks(processor: Processor, tasks: Sequence[Task]) -> tuple[list[dict[str, Any]], Binding]:
+    """Returns each task's fields, with the addresses of its buffers."""
+    binding = processor.bind([buffer for task in tasks for buffer in task.buffers.values()])
+    addresses = iter(binding.addresses)
+    return [task.fields | dict(zip(task.buffers, addresses, strict=False)) for task in tasks], binding
 
 
 def run_range(processor: Processor, piece: Piece, run: Runner, start: int, end: int) -> None:

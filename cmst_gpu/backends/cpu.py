@@ -53,3 +53,8 @@ class CpuBackend(Processor):
         crew = int(tasks["size"].min()) // NODES_PER_THREAD if 0 < len(tasks) < threads else 1
         with kernel_time:
             _native.run(self.level, kernel, as_bytes(tasks), threads, crew, SCRATCH_BYTES)
+
+
+def one_core() -> CpuBackend:
+    """For a kernel whose result only the host needs."""
+    return CpuBackend(1, "the host reads the result")

@@ -22,6 +22,7 @@ LAUNCH_WORK = 1e8  # operations for one block in one launch: far below a display
 LEAST_SEARCHERS, LEAST_SEARCHED_NODES, SEARCHED_NODES = 32, 25_000, 100_000_000
 MEETING_BYTES = 8 + 8 * 4096  # as in kernels/cuda/team.hpp
 BLOCKS_PER_MULTIPROCESSOR = 4  # that the kernels' registers leave room for, at 65 to 128 nodes
+UPDATING_KERNELS = "ascend", "renew"  # by their prefix. The others leave their records as they were.
 WAVES = 2  # of blocks in a batch, so that little of the device idles while the last ones end
 
 
@@ -117,7 +118,7 @@ class CudaBackend(Processor):
                 arguments = [records[start:], np.int32(count), workspace, np.int64(table_bytes)]
                 arguments += [np.int64(vector_bytes), np.int32(busy), meetings] if wide else []
                 function((busy * shape.crew_blocks,), (shape.threads,), tuple(arguments), shared_mem=shape.shared_bytes)
-            if kernel.startswith(("ascend", "renew")):  # the others leave their records as they were
+            if kernel.startswith(UPDATING_KERNELS):
                 records.get(out=as_bytes(tasks))
 
     def _shape(self, kernel: str, tasks: Records, vector_bytes: int) -> Shape:

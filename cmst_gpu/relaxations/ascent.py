@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -9,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Ints
-from ..backends.base import Backend, Processor
+from ..backends.base import Backend, Processor, Task
 from ..backends.records import Records
 from ..clock import Clock
 from ..cuts.families import kind_counts
 from ..cuts.separation import needs_host
 from . import renewal
 from .dual import STEP_RULES, Dual, Lap
-from .staging import RENEWAL_KERNEL, Task, for_batches, index_cuts, kernel_of, stage
+from .staging import RENEWAL_KERNEL, for_batches, index_cuts, kernel_of, stage
 from .tuning import RENEWAL_WORK
 
 _CARRIED = ("restart", "finished", "failures", "completed", "best", "current", "step")
@@ -32,10 +33,8 @@ def run_stints(backend: Backend, duals: Sequence[Dual], clock: Clock) -> None:
 
 
 def _length(dual: Dual) -> int:
-    schedule = dual.schedule
-    length = schedule.stint_length or schedule.round_length
     hosted = renewal.separates(dual) and (needs_host(dual.model.families) or kind_counts(dual.cuts)[2])
-    return min(length, schedule.round_length) if hosted else length
+    return min(dual.schedule.iterations, dual.schedule.round_length) if hosted else dual.schedule.iterations
 
 
 def _task(dual: Dual, processor: Processor) -> Task:
@@ -62,7 +61,7 @@ class _Stints:
 
     def __init__(self, processor: Processor, duals: Sequence[Dual], clock: Clock) -> None:
         self.processor, self.duals, self.clock, self.model = processor, duals, clock, duals[0].model
-        self.twins, self.tasks = [dual.copy() for dual in duals], [_task(dual, processor) for dual in duals]
+        self.twins, self.tasks = list(map(copy.copy, duals)), [_task(dual, processor) for dual in duals]
         self.problems, self.cut_tasks, self.binding = stage(processor, self.tasks, self.model)
         self.left = np.array([_length(dual) for dual in duals])
         self.solutions = np.array([dual.primal.solutions for dual in duals])

@@ -11,12 +11,12 @@ import numpy as np
 
 from ..arcs import Arcs
 from ..arrays import Floats, Ints, arc_keys
-from ..backends.base import Access, Backend, Processor
+from ..backends.base import Access, Backend, Processor, Task
 from ..clock import Clock
 from ..cuts.table import CutTable
 from .dual import Dual
 from .model import Model
-from .staging import Task, for_batches, kernel_of, stage, task_for
+from .staging import for_batches, kernel_of, stage, task_for
 from .tuning import CORE_SHARE, EVALUATION_WORK, MOST_PASSES, PASS_WORK
 
 
@@ -131,7 +131,7 @@ def _launch(processor: Processor, batch: Sequence[Dual], tasks: list[Task], iter
     records, _, binding = stage(processor, tasks, batch[0].model)
     processor.launch(kernel_of(batch[0].model, iterating=False), records, iterations * batch[0].model.work)
     binding.fetch()
-    return [{name: array for name, (array, _) in task.buffers.items()} for task in tasks]
+    return [task.arrays for task in tasks]
 
 
 def _value(outputs: dict[str, Any]) -> tuple[float, float]:

@@ -47,6 +47,11 @@ class Schedule:
     new_cuts: float = 0.5  # per round, as a share of the nodes
     idle_rounds: int = 2
 
+    @property
+    def iterations(self) -> int:
+        """Of a stint."""
+        return self.stint_length or self.round_length
+
 
 class Dual:
     """Nothing here is a bound. `certify` makes one."""

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.base import Access, Processor
-from ..backends.cpu import CpuBackend
+from ..backends.base import Access, Processor, Task
+from ..backends.cpu import one_core
 from ..clock import Clock
 from ..costs.base import SMALL_NODES
 from ..cuts.extended import EXTENDED, ratios
@@ -20,7 +20,7 @@ from ..network import Network
 from . import tuning
 from .dual import Dual, Schedule
 from .model import Model, exact_loads
-from .staging import NO_GROWTH, RENEWAL_KERNEL, Growth, Task, stage, task_for, with_room
+from .staging import NO_GROWTH, RENEWAL_KERNEL, Growth, stage, task_for, with_room
 
 COUNTS = ("set_cuts", "extended_cuts", "load_cuts", "weighted_cuts")  # that the kernel changes
 
@@ -140,7 +140,7 @@ def round_fields(dual: Dual, solutions: int, earlier_solutions: int, *, late: bo
 
 def collect(dual: Dual, task: Task, record: Any, solutions: int) -> None:
     """Takes the fetched buffers into the problem. `solutions` are all that its mean now stands for."""
-    arrays, model = {name: array for name, (array, _) in task.buffers.items()}, dual.model
+    arrays, model = task.arrays, dual.model
     sets = int(record["set_cuts"])
     cuts = sets + int(record["load_cuts"] + record["weighted_cuts"])
     rows = model.node_rows + cuts
@@ -168,7 +168,7 @@ def separate_on_host(dual: Dual, clock: Clock) -> None:
 def violated_cuts(network: Network, families: tuple[Family, ...], primal: Primal, seed: int) -> CutTable:
     """Of a solution from elsewhere, on a network with a matrix: up to one for each node, from each separator."""
     model = Model("", network, exact_loads(network), "dense", prices_nodes=False, families=families)
-    dual, cores = Dual(model), CpuBackend(1, "the host reads the result")
+    dual, cores = Dual(model), one_core()
     dual.primal, dual.seed, dual.schedule = primal, seed, Schedule(new_cuts=1)
     task = stint_task(dual, cores)
     task.fields.update(round_fields(dual, 1, 0, late=False), solutions=0, new_share=0)

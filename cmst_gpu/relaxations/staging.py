@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from ..arcs import Arcs
 from ..arrays import Indices
-from ..backends.base import Access, Backend, Binding, Buffer, Piece, Processor
-from ..backends.cpu import CpuBackend
+from ..backends.base import Access, Backend, Binding, Buffer, Piece, Processor, Task, bind_tasks
+from ..backends.cpu import one_core
 from ..backends.records import CUT_TASK, Records, problem_records
 from ..cuts.families import kind_counts, weights_of
 from ..cuts.table import FIRST
@@ -22,11 +22,6 @@ from .tuning import EVALUATION_WORK, INDEX_WORK
 INDEX_KERNEL, RENEWAL_KERNEL = "index_cuts", "renew_cuts"
 BYTES_PER_NODE, BYTES_PER_ARC = 4096, 512  # roughly, for a problem's state and for the cuts that its arcs cross
 MOST_CROSSINGS = 2**31 - 1
-
-
-class Task(NamedTuple):
-    fields: dict[str, Any]
-    buffers: dict[str, Buffer]
 
 
 class Growth(NamedTuple):
@@ -107,9 +102,7 @@ def _cut_task(dual: Dual, arcs: Arcs | None, growth: Growth) -> Task:
 
 def stage(processor: Processor, tasks: Sequence[Task], model: Model) -> Staged:
     """With their cuts indexed."""
-    binding = processor.bind([buffer for task in tasks for buffer in task.buffers.values()])
-    addresses = iter(binding.addresses)
-    filled = [task.fields | dict(zip(task.buffers, addresses, strict=False)) for task in tasks]
+    filled, binding = bind_tasks(processor, tasks)
     staged = Staged(problem_records(filled), problem_records(filled, CUT_TASK), binding)
     index_cuts(processor, staged.cut_tasks, model)
     return staged
@@ -126,7 +119,7 @@ def crossings(dual: Dual, arcs: Arcs) -> tuple[Indices, Indices]:
     task = _cut_task(dual, arcs, NO_GROWTH)
     if not task.fields["stale"] or not len(arcs):
         return np.zeros(2 * len(arcs) + 1, np.int32), np.empty(0, np.int32)
-    stage(CpuBackend(1, "the host reads the result"), [task], dual.model)
+    stage(one_core(), [task], dual.model)
     starts = task.buffers["crossing_starts"][0]
     return starts, task.buffers["crossings"][0][: starts[-1]]
 
@@ -149,8 +142,7 @@ def for_batches(
     """Calls `run` on groups that share a kernel and fit in memory, perhaps on two threads."""
 
     def work_of(dual: Dual) -> float:
-        schedule = dual.schedule
-        return dual.model.work * ((schedule.stint_length or schedule.round_length) if iterating else EVALUATION_WORK)
+        return dual.model.work * (dual.schedule.iterations if iterating else EVALUATION_WORK)
 
     for group in _by_kernel(duals):
         # The longest first, so that threads and blocks end together.

@@ -13,6 +13,7 @@ CORE_SECONDS = 3e-10  # for an operation, until it has been measured
 BLOCK_SLOWDOWN = 8  # of a GPU's block against a core, likewise
 LAUNCH_SECONDS = 5e-4  # that any use of a device takes
 LEAST_GAIN = 0.1  # of the time, for which a device is worth using
+PATIENCE = 2  # times what the cores alone would need for a batch, after which they take back the device's share
 TRIAL_SHARE = 0.02  # of the time, that may go to trying a device that has proved too slow
 
 
@@ -43,6 +44,10 @@ class Pace:
         lane_seconds = max(seconds - LAUNCH_SECONDS, seconds / 2) / span(works, blocks)
         self._block = _blended(self._block if now < self._trusted_until else None, lane_seconds)
         self._trusted_until = now + seconds / TRIAL_SHARE
+
+    def patience(self, works: Floats, threads: int) -> float:
+        """The seconds that a device gets for its share of these."""
+        return PATIENCE * (self._core or CORE_SECONDS) * span(works, threads)
 
     def cores_share(self, works: Floats, threads: int, blocks: int) -> int:
         """How many of the first tasks the cores should take. An untried device gets at most one to a block."""

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from . import gpu
 from .base import Piece, Processor, Runner, run_range
 from .cuda import CudaBackend
 from .cuda_shape import NODES_PER_BLOCK
+from .hurried import Hurried, Overdue
 from .pace import BLOCK_SLOWDOWN, CORE_SECONDS, LAUNCH_SECONDS, Pace
 from .standby import Standby, standby_for
 
@@ -113,8 +115,10 @@ class Router:
         def on_device() -> None:
             nonlocal cause
             began = time.perf_counter()
+            deadline = began + lanes.pace.patience(piece.works[ours.start : theirs.stop], lanes.threads)
             try:
-                run_range(device, piece, run_and_note, theirs.start, theirs.stop)
+                with suppress(Overdue):
+                    run_range(Hurried(device, deadline), piece, run_and_note, theirs.start, theirs.stop)
             except Exception as error:  # whatever it is, the cores will show whether the device is to blame
                 cause = gpu.cause_of(error)
             else:
@@ -131,6 +135,7 @@ class Router:
         if done < theirs.stop:
             self._on_cores(piece, run, lanes, done, theirs.stop)
             self._filling.clear()
+        if cause:
             self._standby.failed(f"{device.name} failed ({cause})")
         else:
             self._standby.worked()

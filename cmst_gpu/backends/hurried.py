@@ -1,0 +1,46 @@
+"""A device with a deadline, so that one that proves slow cannot hold a batch up for long."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from .base import Binding, Buffer, Processor
+from .records import Records
+
+
+class Overdue(Exception):
+    pass
+
+
+class Hurried(Processor):
+    """Starts no launch past the deadline."""
+
+    def __init__(self, device: Processor, deadline: float) -> None:
+        self._device, self._deadline = device, deadline
+        self.name, self.reason, self.threads = device.name, device.reason, device.threads
+        self.node_batch, self.launch_seconds = device.node_batch, device.launch_seconds
+
+    def launch(self, kernel: str, tasks: Records, work: float) -> None:
+        if time.perf_counter() > self._deadline:
+            raise Overdue
+        self._device.launch(kernel, tasks, work)
+
+    def describe(self) -> dict[str, Any]:
+        return self._device.describe()
+
+    def lanes(self) -> int:
+        return self._device.lanes()
+
+    def memory_budget(self) -> int:
+        return self._device.memory_budget()
+
+    def first_block(self, work: float, problems: int) -> int:
+        return self._device.first_block(work, problems)
+
+    def searchers(self, nodes: int) -> int:
+        return self._device.searchers(nodes)
+
+    def bind(self, buffers: Sequence[Buffer]) -> Binding:
+        return self._device.bind(buffers)

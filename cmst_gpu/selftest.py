@@ -16,6 +16,9 @@ from .backends.base import Backend, Processor
 from .backends.cpu import CpuBackend
 from .clock import Clock
 from .generator import generate
+from .heuristics.annealing import MOST_NODES, Annealer, Annealing, anneal
+from .heuristics.parts import star
+from .heuristics.tuning import HOT, SLICE_WORK
 from .instance import Instance
 from .network import Network
 from .relaxations import build_model
@@ -27,6 +30,7 @@ from .trees import solve_trees
 
 Case = Callable[[Backend], list[Any]]
 POINTS = 1100  # enough for a k-d tree, and for the blocks of a crew to share out a sum
+ANNEALING_WORK = 1e4  # for each iteration of the other cases
 BLURRING_OFFSET = 1e7  # on every cost, which float32 would blur
 
 
@@ -105,6 +109,16 @@ def _relaxation(name: str, dtype: str, sizes: Sequence[int], iterations: int, ba
     return results + [value for dual in duals for value in (dual.multipliers, dual.state, dual.primal.keys)]
 
 
+def _annealing(sizes: Sequence[int], iterations: int, backend: Backend) -> list[Any]:
+    """From a star, with symmetric costs and with others."""
+    runs = []
+    for seed, size in enumerate(min(size, MOST_NODES) for size in sizes):
+        costs = _instance(size, seed, "float32").costs
+        for network in (Network(Instance(costs, 4)), Network(Instance(costs + np.triu(costs, 1) / 2, 4))):
+            runs.append(Annealing(Annealer(network), star(network), ANNEALING_WORK * iterations, HOT, seed))
+    return anneal(backend, runs, Clock())
+
+
 def _points(name: str, backend: Backend) -> list[Any]:
     network = Network(generate(POINTS, 2))
     dual = Dual(build_model(network, name))
@@ -118,6 +132,7 @@ def cases(sizes: Sequence[int], iterations: int) -> Iterator[tuple[str, Case]]:
             yield f"{kernel} {dtype}", partial(_trees, kernel, dtype, sizes)
         for name in _RELAXATIONS:
             yield f"{name} {dtype}", partial(_relaxation, name, dtype, sizes, iterations)
+    yield "annealing int64", partial(_annealing, sizes, iterations)
     for name in ("lg2", "qarb") if max(sizes) > 64 else ():
         yield f"{name} points", partial(_points, name)
 
@@ -138,7 +153,7 @@ def run_selftest(backend: Backend, sizes: Sequence[int] = (2, 33, 81, 300), iter
 
 
 def _throughput(backend: Backend, name: str) -> float:
-    """Trees or dual iterations a second at n = 81, transfers included, on a batch that fills the backend."""
+    """Trees, annealing slices or dual iterations a second at n = 81, with transfers, on a full batch."""
     (kind, dtype), count = name.split(), 2 * backend.node_batch
     instance = generate(80, 5)
     if kind in _RELAXATIONS:
@@ -149,6 +164,10 @@ def _throughput(backend: Backend, name: str) -> float:
         first.resume(Schedule(round_length=50, min_step=0, separating=False), 1.0)
         work: Callable[[], object] = partial(run_stints, backend, [first.copy() for _ in range(count)], Clock())
         count *= 50
+    elif kind == "annealing":
+        network = Network(instance)
+        runs = [Annealing(Annealer(network), star(network), SLICE_WORK, HOT, 0)] * count
+        work = partial(anneal, backend, runs, Clock())
     else:
         count *= 8
         work = partial(

@@ -5,6 +5,7 @@
 
 // On a CPU the two lists are built apart, each for its own team.
 #if defined(__CUDACC__) || !defined(CMST_CREW)
+#include "annealing/annealing.hpp"
 #include "drivers/tree_batches.hpp"
 #include "relaxations/dense.hpp"
 #endif
@@ -22,6 +23,7 @@
     X(spanning_trees_float64, SpanningTreeKernel<double>)           \
     X(arborescences_float32, ArborescenceKernel<float>)             \
     X(arborescences_float64, ArborescenceKernel<double>)            \
+    X(anneal, AnnealingKernel)                                      \
     X(evaluate_dense, EvaluationKernel<DenseRelaxation<double>>)    \
     X(ascend_dense_float32, DualLoopKernel<DenseRelaxation<float>>) \
     X(ascend_dense_float64, DualLoopKernel<DenseRelaxation<double>>)

@@ -179,6 +179,28 @@ struct CutTask {
     int64 given_sets;  // the set cuts that the host has seen, which come first
 };
 
+// A stretch of one run of annealing. A node's label names its part.
+struct AnnealTask {
+    int64 size;
+    const double* costs;  // [head][tail], padded
+    int64 symmetric;
+    double least_cost;
+    double cost_unit;  // the search works in whole multiples of it
+    const int64* demands;
+    int64 capacity;
+    const int* neighbours;  // [node][rank]
+    int64 neighbour_count;
+    int64 searchers;  // threads to try moves with, which changes no result
+    int64 seed;
+    int64 stages;
+    int64 proposals;     // in each stage
+    double temperature;  // of the first stage, in units
+    double cooling;      // from one stage to the next
+    int* labels;
+    int* best_labels;
+    int64* best_cost;
+};
+
 template <class Task> CMST_FN int cut_count(const Task& task) {
     return int(task.set_cuts + task.load_cuts + task.weighted_cuts);
 }

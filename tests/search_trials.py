@@ -79,7 +79,7 @@ def weakened(trial):
     """No heuristics and few iterations: the search must find the optimum itself, so a wrong pruning shows."""
     changes = {
         "cmst_gpu.bounding.trees.TreeFinder.construct": lambda *_: None,
-        "cmst_gpu.bounding.trees.TreeFinder.anneal": lambda *_: None,
+        "cmst_gpu.bounding.trees.TreeFinder.anneal": lambda *_: (),
         "cmst_gpu.search.expansion.Expansion._look_for_trees": lambda *_: (),
         "cmst_gpu.search.state.Effort": partial(Effort, iterations=trial.iterations),
         "cmst_gpu.search.tuning.NODE": replace(tuning.NODE, round_length=trial.iterations),

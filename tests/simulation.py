@@ -24,6 +24,7 @@ class World:
     full_until: float = 0  # loading fails for want of memory
     now: float = 0
     tasks: Counter = field(default_factory=Counter)  # by processor
+    annealers: set = field(default_factory=set)  # the processors that annealed
     widest: int = 0  # of the device's launches
     loads: list = field(default_factory=list)
     failures: int = 0
@@ -43,6 +44,8 @@ def simulate(monkeypatch, **conditions):
         with kernel_time:
             world.now += 1e-9 + math.ceil(len(tasks) / lanes) * work * slowdown * CORE_SECONDS
         world.tasks[processor.name] += len(tasks)
+        if kernel == "anneal":
+            world.annealers.add(processor.name)
 
     class Device(CpuBackend):
         name, node_batch = "cuda:0", world.blocks

@@ -17,6 +17,10 @@ from cmst_gpu.batch.packs import packs_of
 from cmst_gpu.bounding import plans
 from cmst_gpu.clock import Clock
 from cmst_gpu.formats.draft import ReadOptions
+from cmst_gpu.network import Network
+from cmst_gpu.relaxations import build_model
+from cmst_gpu.relaxations.ascent import run_stints
+from cmst_gpu.relaxations.dual import Dual, Schedule
 from cmst_gpu.search.solve import solve_together
 from cmst_gpu.search.state import SearchSettings
 
@@ -65,6 +69,23 @@ def test_a_slow_device_is_tried_and_costs_next_to_nothing(monkeypatch, device):
     world = simulate(monkeypatch, **device)
     assert against_the_cpu(world, 300) < 1.05
     assert world.tasks["cuda:0"]
+
+
+def test_the_cores_take_back_a_stint_that_a_device_is_slow_with(monkeypatch, caplog):
+    world = simulate(monkeypatch, slowdown=1000)
+    monkeypatch.setattr(standby, "WAKING_SECONDS", 0)
+    first = Dual(build_model(Network(INSTANCE), "lg4"))
+    first.target = 2 * EXPECTED.max() + 1000
+    first.resume(Schedule(round_length=10, stint_length=1000, min_step=0), 1.0)
+
+    def stint():
+        start, duals = world.now, [first.copy() for _ in range(40)]
+        run_stints(backends.select("auto", 1), duals, Clock())
+        return world.now - start, [(dual.completed, dual.best) for dual in duals]
+
+    (alone, expected), (tried, found), (later, _) = stint(), stint(), stint()
+    assert world.tasks["cuda:0"] and found == expected and not caplog.messages
+    assert tried < 3.5 * alone and later == pytest.approx(alone)  # the device alone would need 25 times as long
 
 
 def test_a_device_that_was_busy_is_tried_again(monkeypatch):
@@ -238,6 +259,15 @@ def test_the_device_works_while_the_host_searches_for_trees(monkeypatch):
     annealing = iter([plans.OnHost(lambda: seen.append(iterated.wait(60)))])
     plans.execute(backends.select("cuda", 1), [annealing, iter([plans.Iterate([])])], Clock())
     assert seen == [True]
+
+
+@pytest.mark.parametrize("count", [2, 30])
+def test_many_runs_of_annealing_go_to_the_device_and_a_few_stay_with_the_cores(monkeypatch, count):
+    instances = [cmst.generate(14, 4, layout="corner", seed=seed) for seed in range(count)]
+    expected, world = cmst.bound(instances, iterations=50, backend="cpu"), simulate(monkeypatch)
+    found = cmst.bound(instances, iterations=50, backend="cuda", threads=1)
+    assert [one.upper_bound for one in found] == [one.upper_bound for one in expected]
+    assert world.annealers == {"cuda:0" if count > 8 else "cpu"}
 
 
 @pytest.mark.parametrize("backend", ["cpu", "cuda"])

@@ -36,7 +36,7 @@ def assert_solved(instance, result, best):
 def no_heuristics(monkeypatch):
     """The search must then find the optimum itself, so a wrong fixing or pruning shows."""
     monkeypatch.setattr("cmst_gpu.bounding.trees.TreeFinder.construct", lambda *_: None)
-    monkeypatch.setattr("cmst_gpu.bounding.trees.TreeFinder.anneal", lambda *_: None)
+    monkeypatch.setattr("cmst_gpu.bounding.trees.TreeFinder.anneal", lambda *_: ())
     monkeypatch.setattr("cmst_gpu.search.expansion.Expansion._look_for_trees", lambda *_: ())
 
 

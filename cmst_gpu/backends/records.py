@@ -26,11 +26,12 @@ def _layout(struct: str) -> np.dtype[Any]:
 TREE_TASK = _layout("TreeTask")
 PROBLEM = _layout("Problem")
 CUT_TASK = _layout("CutTask")
-_KNOWN = {*(PROBLEM.names or ()), *(CUT_TASK.names or ())}
+ANNEAL_TASK = _layout("AnnealTask")
+_KNOWN = {name for layout in (PROBLEM, CUT_TASK, ANNEAL_TASK) for name in layout.names or ()}
 
 
 def problem_records(problems: Sequence[Mapping[str, Any]], layout: np.dtype[Any] = PROBLEM) -> Records:
-    """A field that is not given is 0, or a null pointer. One mapping can fill a record of either layout."""
+    """A field that is not given is 0, or a null pointer. One mapping can fill records of several layouts."""
     assert not problems or problems[0].keys() <= _KNOWN
     return np.array([tuple(map(fields.get, layout.names or (), repeat(0))) for fields in problems], layout)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -85,7 +84,7 @@ class Chain:
         if self.effort.closing and self.run.trees.rewires:  # a search cools at length once it has a bound
             work = min(work, tuning.FIRST_REWIRING_WORK * self.network.size)
         if not self.run.reason_to_stop():
-            yield OnHost(partial(self.run.trees.anneal, work))
+            yield from self.run.trees.anneal(work)
 
     def _gliding(self, model: Model, start: Dual | None) -> Plan:
         yield from self._first_anneal()
@@ -135,7 +134,7 @@ class Chain:
             if not self.run.reason_to_stop():
                 spent = tuning.ANNEAL_PER_KERNEL_WORK * dual.completed * dual.model.work
                 work = min(tuning.ANNEAL_WORK_PER_CUBE * self.network.size**3, spent)
-                yield OnHost(partial(self.run.trees.anneal, work, dual.primal))
+                yield from self.run.trees.anneal(work, dual.primal)
             assert self.run.latest is not None
             value = self.run.latest.value
             gap = min(self.run.incumbent.cost, self.network.beyond_any_tree) - value

@@ -7,14 +7,19 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Ints
 from ..backends.base import Backend, thread_map
+from ..backends.cpu import CpuBackend
+from ..backends.pace import BLOCK_SLOWDOWN
 from ..backends.stopwatch import host_job
 from ..clock import Clock
+from ..heuristics.annealing import Annealing, anneal
 from ..relaxations.ascent import run_stints
 from ..relaxations.certify import Certified, certify
 from ..relaxations.dual import Dual
@@ -34,13 +39,23 @@ class Certify:
     results: list[Certified] = field(default_factory=list)  # set before the plan goes on
 
 
+@dataclass
+class Anneal:
+    runs: Sequence[Annealing]
+    trees: list[Ints] = field(default_factory=list)  # likewise
+
+
 class OnHost(NamedTuple):
-    """Compiled work that releases the GIL."""
+    """Compiled work that releases the GIL, and that no GPU could take."""
 
-    run: Callable[[], object]
+    work: Callable[[], object]
+
+    def run(self) -> None:
+        with host_job():
+            self.work()
 
 
-Request = Iterate | Certify | OnHost
+Request = Iterate | Certify | Anneal | OnHost
 Plan = Generator[Request, None, None]
 
 
@@ -55,12 +70,12 @@ class _HostJobs:
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
 
-    def start(self, jobs: dict[int, OnHost]) -> list[int]:
+    def start(self, jobs: dict[int, Callable[[], None]]) -> list[int]:
         """Returns the places of the plans whose jobs have ended already."""
         if self._alone or self._backend.name == "cpu":
-            thread_map(self._run, jobs.values(), self._backend.threads)
+            thread_map(lambda job: job(), jobs.values(), self._backend.threads)
             return list(jobs)
-        self.running |= {self._pool.submit(self._run, job): place for place, job in jobs.items()}
+        self.running |= {self._pool.submit(job): place for place, job in jobs.items()}
         if jobs:
             wait(self.running, GATHERING_SECONDS)
         return []
@@ -70,11 +85,6 @@ class _HostJobs:
         for future in done:
             future.result()
         return sorted(map(self.running.pop, done))
-
-    @staticmethod
-    def _run(job: OnHost) -> None:
-        with host_job():
-            job.run()
 
 
 def execute(backend: Backend, plans: Sequence[Plan], clock: Clock) -> None:
@@ -95,10 +105,17 @@ def as_they_end(
             asked = {place: next(plans[place], None) for place in ready}
             ended += [place for place, request in asked.items() if request is None]
             waiting |= {place: request for place, request in asked.items() if isinstance(request, Iterate)}
-            ready = jobs.start({place: request for place, request in asked.items() if isinstance(request, OnHost)})
+            for_host = {place: request.run for place, request in asked.items() if isinstance(request, OnHost)}
+            to_anneal = {place: request for place, request in asked.items() if isinstance(request, Anneal)}
+            if backend.name != "cpu" and len(to_anneal) <= BLOCK_SLOWDOWN * backend.threads:
+                cores = CpuBackend(backend.threads, "the runs are few")
+                for_host |= {place: partial(_anneal_all, cores, [one], clock) for place, one in to_anneal.items()}
+                to_anneal = {}
+            ready = jobs.start(for_host)
+            _anneal_all(backend, list(to_anneal.values()), clock)
             to_certify = {place: request for place, request in asked.items() if isinstance(request, Certify)}
             _certify_all(backend, list(to_certify.values()), clock)
-            ready += [*to_certify, *jobs.ended(waiting=False)]
+            ready += [*to_anneal, *to_certify, *jobs.ended(waiting=False)]
             if not ready and ended:
                 yield ended
                 ended = []
@@ -107,6 +124,12 @@ def as_they_end(
                 run_stints(backend, [dual for one in waiting.values() for dual in one.duals], clock.before(reserve))
                 ready, waiting = list(waiting), {}
             ready += jobs.ended(waiting=not ready)
+
+
+def _anneal_all(backend: Backend, requests: Sequence[Anneal], clock: Clock) -> None:
+    trees = iter(anneal(backend, [run for request in requests for run in request.runs], clock))
+    for request in requests:
+        request.trees = list(islice(trees, len(request.runs)))
 
 
 def _certify_all(backend: Backend, requests: Sequence[Certify], clock: Clock) -> None:

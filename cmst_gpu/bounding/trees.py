@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Ints
-from ..backends.base import thread_map
 from ..clock import Clock
 from ..cuts.primal import Primal
 from ..heuristics import tuning
-from ..heuristics.annealing import Annealer
+from ..heuristics.annealing import Annealer, Annealing
 from ..heuristics.greedy import first_tree, rounded
 from ..heuristics.parts import Incumbent, star
 from ..heuristics.rewiring import cooling, work_in_time
 from ..network import Network
+from .plans import Anneal, OnHost, Plan
 from .tuning import LATE_MATRIX_NODES, LATE_NODES
 
 
@@ -55,15 +55,15 @@ class TreeFinder:
         self._runs += count
         return range((self.seed << 32) + self._runs - count, (self.seed << 32) + self._runs)
 
-    def anneal(self, work: float, guide: Primal | None = None, runs: int = 1) -> None:
+    def anneal(self, work: float, guide: Primal | None = None, runs: int = 1) -> Plan:
         """From the relaxed solution if there is one, and otherwise from the best tree. `work` is for each run."""
         if self.rewires:
-            for _ in self.cooling(runs * work / self.network.size, guide, self.clock):
-                pass
+            yield OnHost(lambda: list(self.cooling(runs * work / self.network.size, guide, self.clock)))
         elif (start := self._start(guide)) is not None:
             heat = tuning.HOT if guide is None else tuning.WARM
-            improve = partial(self._annealer.improve, start, work, heat, clock=self.clock)
-            for tree in thread_map(improve, self._seeds(runs), runs):
+            request = Anneal([Annealing(self._annealer, start, work, heat, seed) for seed in self._seeds(runs)])
+            yield request
+            for tree in request.trees:
                 self.incumbent.offer(tree)
 
     def cooling(self, work: float, guide: Primal | None, clock: Clock) -> Iterator[None]:

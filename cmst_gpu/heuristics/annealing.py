@@ -1,37 +1,123 @@
-"""The strong heuristic for small networks: annealing over partitions. kernels/host/annealing.hpp has the moves."""
+"""The strong heuristic for small networks: annealing over partitions. kernels/annealing/ has the moves."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
-from .. import _native
 from ..arrays import Ints
+from ..backends.base import Access, Backend, Piece, Processor, Task, bind_tasks
+from ..backends.records import ANNEAL_TASK, problem_records
 from ..clock import Clock
 from ..network import Network, gates_of
-from .parts import compiled, span
-from .tuning import COLD, NEIGHBOURS, SLICE_WORK
+from . import tuning
+from .parts import span
+
+KERNEL = "anneal"
+MOST_NODES, DEAREST = 1 << 8, 1 << 38  # as in kernels/annealing/part_trees.hpp
+RESOLVED_SCALES = 1 << 32  # costs that lie further above the least, in cost scales, count as equal
+BYTES_PER_NODE = 256
 
 
 class Annealer:
-    def __init__(self, network: Network) -> None:
-        self.network, self._compiled = network, compiled(network)
-        self._partners = _nearest(network).astype(np.int32)
+    """What all runs on a network share."""
 
-    def improve(self, parent: Ints, work: float, heat: float, seed: int, clock: Clock) -> Ints:
-        """Anneals from a tree, starting at the temperature `heat`, and returns the best that it met."""
-        search = _native.Annealer(self._compiled, self._partners, seed)
-        search.start(np.maximum(gates_of(parent), 0).astype(np.int32))
-        slices = int(np.ceil(work / SLICE_WORK))
-        temperatures = np.geomspace(heat, COLD, slices + 1) * self.network.cost_scale
-        for first, last in zip(temperatures[:-1], temperatures[1:], strict=True):
-            if clock.expired():
-                break
-            search.cool(work / slices, first, last, clock.remaining())
-        return span(self.network, search.best())
+    def __init__(self, network: Network) -> None:
+        assert network.size <= MOST_NODES
+        self.network, self.neighbours = network, _nearest(network).astype(np.int32)
+        self.least_cost = min(network.cheapest_arcs.tolist())
+        above, resolved = network.costs[network.costs < np.inf] - self.least_cost, RESOLVED_SCALES * network.cost_scale
+        # Those that count as equal need only be far dearer than the rest.
+        reach = min(above.max(initial=0), resolved, MOST_NODES * above[above <= resolved].max(initial=0))
+        # A power of two, so that whole costs stay exact.
+        self.cost_unit = max(math.ldexp(1 / DEAREST, math.frexp(reach)[1]), math.ulp(0))
+
+
+@dataclass(frozen=True)
+class Annealing:
+    """One run, from a tree and the temperature `heat`."""
+
+    annealer: Annealer
+    start: Ints
+    work: float
+    heat: float
+    seed: int
+
+    @property
+    def slices(self) -> int:
+        return max(1, math.ceil(self.work / tuning.SLICE_WORK))
+
+
+def anneal(backend: Backend, runs: Sequence[Annealing], clock: Clock) -> list[Ints]:
+    """Returns the best tree that each run met."""
+    order = sorted(range(len(runs)), key=lambda place: -runs[place].work)
+    trees = [run.start for run in runs]
+
+    def run_range(processor: Processor, start: int, stop: int) -> None:
+        # One to a lane, so that the clock is read often.
+        for first in range(start, stop, processor.lanes()):
+            places = order[first : min(first + processor.lanes(), stop)]
+            for place, tree in zip(places, _cool(processor, [runs[place] for place in places], clock), strict=True):
+                trees[place] = tree
+
+    if runs:
+        works = np.array([tuning.OPERATIONS_PER_WORK * runs[place].work for place in order])
+        backend.share(Piece((KERNEL,), works, BYTES_PER_NODE * MOST_NODES), run_range)
+    return trees
+
+
+def _cool(processor: Processor, runs: Sequence[Annealing], clock: Clock) -> list[Ints]:
+    if clock.expired():
+        return [run.start for run in runs]
+    tasks = [_task(run, processor) for run in runs]
+    filled, binding = bind_tasks(processor, tasks)
+    records, slices = problem_records(filled, ANNEAL_TASK), np.array([run.slices for run in runs])
+    work = tuning.OPERATIONS_PER_WORK * max(run.work / run.slices for run in runs)
+    for done in range(1, slices.max() + 1):
+        processor.launch(KERNEL, records, work)
+        if clock.expired():
+            break
+        records["temperature"] *= records["cooling"] ** records["stages"]
+        records["seed"] += records["stages"] * records["proposals"]
+        records["proposals"][slices == done] = 0
+    binding.fetch()
+    return [span(run.annealer.network, task.arrays["best_labels"]) for run, task in zip(runs, tasks, strict=True)]
+
+
+def _task(run: Annealing, processor: Processor) -> Task:
+    annealer, network = run.annealer, run.annealer.network
+    labels = np.maximum(gates_of(run.start), 0).astype(np.int32)
+    stages = math.ceil(tuning.STAGES / run.slices)
+    fields = {
+        "size": network.size,
+        "symmetric": network.symmetric,
+        "least_cost": annealer.least_cost,
+        "cost_unit": annealer.cost_unit,
+        "capacity": network.capacity,
+        "neighbour_count": annealer.neighbours.shape[1],
+        "searchers": processor.searchers(network.size),
+        "seed": np.random.SeedSequence(run.seed).generate_state(1, np.uint64)[0] // 4,
+        "stages": stages,
+        "proposals": math.ceil(run.work / (run.slices * stages * _proposal_work(network))) or 1,
+        "temperature": run.heat * network.cost_scale / annealer.cost_unit,
+        "cooling": (tuning.COLD / run.heat) ** (1 / (run.slices * stages - 1)),
+    }
+    constants = {"costs": network.padded_costs, "demands": network.demands, "neighbours": annealer.neighbours}
+    results = {"labels": labels, "best_labels": labels.copy(), "best_cost": np.array([np.iinfo(np.int64).max])}
+    buffers = {name: (array, Access.CONSTANT) for name, array in constants.items()}
+    return Task(fields, buffers | {name: (array, Access.UPDATE) for name, array in results.items()})
+
+
+def _proposal_work(network: Network) -> float:
+    nodes = (network.size - 1) / network.min_gates  # of a full branch
+    return tuning.DRAWING_WORK + nodes**2 * (tuning.EDGE_WORK if network.symmetric else tuning.ARC_WORK)
 
 
 def _nearest(network: Network) -> Ints:
     costs = network.costs if network.symmetric else np.minimum(network.costs, network.costs.T)
     # Ties go by node number, so that the order does not depend on NumPy's build.
-    order = np.argsort(costs, axis=1, kind="stable")[:, :NEIGHBOURS]
+    order = np.argsort(costs, axis=1, kind="stable")[:, : tuning.NEIGHBOURS]
     return np.where(np.take_along_axis(costs, order, 1) < np.inf, order, 0)

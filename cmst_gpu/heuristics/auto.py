@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import count
 
 from ..arrays import Ints
-from ..backends.base import thread_map
+from ..backends.cpu import CpuBackend
 from ..cuts.primal import Primal
 from ..relaxations import build_model
 from ..relaxations.ascent import run_stints
@@ -13,7 +13,7 @@ from ..relaxations.certify import certify
 from ..relaxations.dual import Schedule
 from ..relaxations.warm import started_from
 from . import tuning
-from .annealing import Annealer
+from .annealing import Annealer, Annealing, anneal
 from .context import Context
 from .greedy import first_tree, rounded
 from .parts import cheapest, penalised_cost
@@ -54,7 +54,7 @@ def auto(context: Context) -> Ints:
         return best
     if network.size > tuning.PARTITION_NODES:
         return _rewired(context, best, guide)
-    annealer, stale = Annealer(network), 0
+    annealer, cores, stale = Annealer(network), CpuBackend(context.backend.threads, "the runs are few"), 0
     # Without a time limit the runs are fixed, so that the number of threads does not change the tree.
     runs = context.backend.threads if clock.limited else 2
     for turn in count() if clock.limited else range(2):
@@ -65,13 +65,13 @@ def auto(context: Context) -> Ints:
         )
         work = min(tuning.RUN_WORK_PER_CUBE * network.size**3, affordable)
 
-        def run(number: int, best: Ints = best, work: float = work) -> Ints:
-            start, heat = [(greedy, HOT), (guided, WARM), (greedy, HOT), (best, WARM)][number % 4]
-            if start is None:
-                start, heat = best, HOT
-            return annealer.improve(start, max(work, tuning.LEAST_RUN_WORK), heat, (context.seed << 32) + number, clock)
-
-        found = cheapest(network, thread_map(run, range(turn * runs, (turn + 1) * runs), context.backend.threads))
+        starts = [(greedy, HOT), (best, HOT) if guided is None else (guided, WARM), (greedy, HOT), (best, WARM)]
+        annealings = []
+        for number in range(turn * runs, (turn + 1) * runs):
+            start, heat = starts[number % len(starts)]
+            seed = (context.seed << 32) + number
+            annealings.append(Annealing(annealer, start, max(work, tuning.LEAST_RUN_WORK), heat, seed))
+        found = cheapest(network, anneal(cores, annealings, clock))
         best, stale = (
             (found, 0) if penalised_cost(network, found) < penalised_cost(network, best) else (best, stale + 1)
         )

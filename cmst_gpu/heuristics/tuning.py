@@ -2,7 +2,11 @@
 
 # Annealing. Work is counted in edge reads, and heat in units of the network's cost scale.
 ANNEAL_RATE = 1e8  # work in a second, on one core
-SLICE_WORK = 1e7  # of one compiled call, so that Ctrl-C is soon heard
+OPERATIONS_PER_WORK = 30  # in the backends' measure
+SLICE_WORK = 4e6  # of one launch
+STAGES = 64  # at least, each with a temperature of its own
+# Of a proposal: drawing it, and spanning those of its parts that are new, for each pair of nodes in a full branch.
+DRAWING_WORK, EDGE_WORK, ARC_WORK = 100, 0.12, 5
 NEIGHBOURS = 12
 HOT, WARM, COLD = 0.35, 0.15, 0.02
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ..bounding.plans import Certify, Iterate, OnHost, Plan, Request
+from ..bounding.plans import Certify, Iterate, Plan, Request
 from ..bounding.run import Run
 from ..bounding.tuning import CLOSING_SLACK
 from ..cuts.pool import Pool
@@ -100,7 +100,7 @@ class Expansion:
         work = tuning.ANNEAL_PER_KERNEL_WORK * self.work_since_anneal
         if work > min(tuning.LEAST_ANNEAL_WORK_PER_CUBE * self.network.size**3, tuning.ENOUGH_ANNEAL_WORK):
             self.work_since_anneal = 0
-            yield OnHost(partial(self.root.trees.anneal, work, min(nodes, key=lambda node: node.dual.best).dual.primal))
+            yield from self.root.trees.anneal(work, min(nodes, key=lambda node: node.dual.best).dual.primal)
 
     def _branches(self, node: Node) -> list[branching.Branch]:
         """None if the node has at most one tree left, which is then offered."""

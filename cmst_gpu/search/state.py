@@ -5,14 +5,13 @@ from __future__ import annotations
 import numbers
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from ..backends.base import Backend
 from ..backends.stopwatch import host_job
 from ..bounding.chain import Chain
-from ..bounding.plans import OnHost, Plan
+from ..bounding.plans import Plan
 from ..bounding.policy import choose_models
 from ..bounding.run import Effort, Run
 from ..bounding.tuning import CUTTING, RESUMED_GLIDE
@@ -134,7 +133,7 @@ class Search:
     def _anneal(self, work: float, time_share: float, guide: Primal | None, runs: int) -> Plan:
         if not self.status():
             work = min(work, time_share * self.clock.remaining() * ANNEAL_RATE)
-            yield OnHost(partial(self.root.trees.anneal, work, guide, runs))
+            yield from self.root.trees.anneal(work, guide, runs)
             self._announce()
 
     def _rewire(self) -> None:

@@ -8,7 +8,6 @@
 
 #include "../cpu/runner.hpp"
 #include "../tasks.hpp"
-#include "annealing.hpp"
 #include "greedy.hpp"
 #include "layout.hpp"
 #include "relief.hpp"
@@ -202,14 +201,4 @@ NB_MODULE(_native, module) {
             nb::keep_alive<1, 2>())
         .def("round", &Rewirer::round, nb::call_guard<Unlocked>())
         .def("parents", [](const Rewirer& rewirer) { return to_array(rewirer.parents()); });
-    nb::class_<Annealer>(module, "Annealer")
-        .def(
-            "__init__",
-            [](Annealer* annealer, const Network& network, Input<int, 2> neighbours, uint64_t seed) {
-                new (annealer) Annealer(network, neighbours.data(), int(neighbours.shape(1)), seed);
-            },
-            nb::keep_alive<1, 2>())
-        .def("start", [](Annealer& annealer, Input<int, 1> labels) { annealer.start(labels.data()); })
-        .def("cool", &Annealer::cool, nb::call_guard<Unlocked>())
-        .def("best", [](const Annealer& annealer) { return to_array(annealer.best); });
 }

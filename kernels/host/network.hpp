@@ -2,7 +2,6 @@
 #pragma once
 #include <algorithm>
 #include <cstdint>
-#include <cstring>
 #include <vector>
 
 #include "../cpu/team.hpp"
@@ -23,55 +22,20 @@ struct Network {
 
 class PartSpanner {
   public:
-    explicit PartSpanner(const Network& given)
-        : network(given), parent(given.size, -1), open(given.size), rivals(given.size) {}
+    explicit PartSpanner(const Network& given) : network(given), parent(given.size, -1), open(given.size) {}
 
     // Returns the cost of the cheapest tree on the nodes and the root, and leaves it in `parent`.
     double span(const std::vector<int>& nodes) { return network.symmetric ? span_edges(nodes) : span_arcs(nodes); }
-
-    // The same cost to about twelve digits, with no tree. Most of an annealer's time goes here.
-    double estimate(const std::vector<int>& nodes) {
-        if (!network.symmetric || nodes.size() > PLACE_MASK) return span(nodes);
-        // Floats of one sign sort as their bits do, and the last bits can carry a node's place.
-        int count = 0;
-        for (int node : nodes) rivals[count++] = {bits_of(network.cost(0, node)), node};
-        double total = 0;
-        for (const double* row = nullptr; count;) {
-            int64_t least = INT64_MAX;
-            for (int i = 0; i < count; ++i) {
-                if (row) rivals[i].key = std::min(rivals[i].key, bits_of(row[rivals[i].node]));
-                least = std::min(least, (rivals[i].key & ~PLACE_MASK) | i);
-            }
-            if (least < 0) return span(nodes);
-            Rival& joined = rivals[least & PLACE_MASK];
-            double edge;
-            std::memcpy(&edge, &joined.key, sizeof edge);
-            total += edge, row = network.costs + joined.node * network.stride;
-            joined = rivals[--count];
-        }
-        return total;
-    }
 
     Network network;
     std::vector<int> parent;
 
   private:
-    static constexpr int64_t PLACE_MASK = 1023;
-    struct Rival {
-        int64_t key, node;
-    };
-    static int64_t bits_of(double cost) {
-        int64_t bits;
-        std::memcpy(&bits, &cost, sizeof bits);
-        return bits;
-    }
-
     struct Open {
         double key;
         int node, parent;
     };
     std::vector<Open> open;
-    std::vector<Rival> rivals;
     std::vector<double> scratch;
 
     // Parts are small and scattered over the matrix, so this Prim reads each edge in place, once.

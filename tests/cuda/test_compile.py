@@ -39,6 +39,8 @@ def test_scratch_is_read_as_what_it_is_and_the_dual_loops_divide_no_integers():
         # Only this conversion lets a generic load reach shared memory.
         assert "cvta.shared" not in bodies[kernel] and "ld.shared" in bodies[kernel], kernel
         assert bool(re.search(r"\b(div|rem)\.[su]\d", bodies[kernel])) <= (not kernel.startswith("ascend")), kernel
+    for kernel in ("ascend_dense_float32", "ascend_load_float32", "ascend_qarb_float32"):
+        assert "ld.global.v4" in bodies[kernel], kernel  # which `counts` takes for one load
     # Blocks that meet must not read one another's writes through the read-only cache.
     for entry in (entry for entry in bodies if entry.endswith(cuda_source.WIDE)):
         if cuda_source.spreads(entry.removesuffix(cuda_source.WIDE)):
@@ -66,7 +68,7 @@ def test_the_dual_loops_reach_30_per_cent_occupancy_at_81_nodes(tmp_path, monkey
 
 def test_nvrtc_12_compiles_every_header_for_a_card_that_13_has_dropped():
     entries = ["spanning_trees_float32", "arborescences_float64", "ascend_dense_float32", "evaluate_flow"]
-    entries += ["ascend_load_float32", "evaluate_qarb_wide", "index_cuts", "renew_cuts"]
+    entries += ["ascend_load_float32", "evaluate_qarb_wide", "index_cuts", "renew_cuts", "anneal"]
     status, log = nvrtc.log_of_nvrtc_12(cuda_source.only(*entries), "sm_70")
     assert status == 0, log
     assert sorted(nvrtc.resources(log)) == sorted(entries)

@@ -9,10 +9,11 @@ import numpy as np
 from emulated import emulation
 
 from cmst_gpu.backends import cuda_source
-from cmst_gpu.backends.records import CUT_TASK, PROBLEM, TREE_TASK
+from cmst_gpu.backends.records import ANNEAL_TASK, CUT_TASK, PROBLEM, TREE_TASK
 
 ORDERS = ("forward", "backward", "shuffled")
 FAILURES = (None, "threads wait at different barriers", "a shuffle with a partial mask", "shared memory overrun")
+LAYOUTS = {"evaluate": PROBLEM, "ascend": PROBLEM, "_cuts": CUT_TASK, "anneal": ANNEAL_TASK}
 STATIC_SHARED, DEFAULT_SHARED_LIMIT = 2688, 48 * 1024
 ATTRIBUTES = {"MultiProcessorCount": 2, "MaxSharedMemoryPerBlockOptin": 227 * 1024, "CooperativeLaunch": 1}
 _libc = ctypes.CDLL(None)
@@ -253,9 +254,7 @@ class RawKernel:
             raise LaunchError(FAILURES[failure])
 
     def _checked_records(self, table, count):
-        layout = (
-            PROBLEM if self.name.startswith(("evaluate", "ascend")) else CUT_TASK if "_cuts" in self.name else TREE_TASK
-        )
+        layout = next((layout for word, layout in LAYOUTS.items() if word in self.name), TREE_TASK)
         records = table._view.reshape(-1).view(layout)
         if count > len(records):
             raise LaunchError("more tasks than records")

@@ -8,6 +8,25 @@ _Listed = tuple[_Array, _Array, _Array, _Array, _Array, int, bool]
 class Network:
     def __init__(self, costs: _Array, demands: _Array, capacity: int, symmetric: bool, penalty: float, /) -> None: ...
 
+class CableRules:
+    def __init__(
+        self,
+        costs: _Array,
+        demands: _Array,
+        capacity: int,
+        cable_loads: list[int],
+        cable_ratios: list[float],
+        most_children: list[int],
+        points: _Array,
+        feeders_cross: bool,
+        /,
+    ) -> None: ...
+
+class Cabling:
+    def __init__(self, rules: CableRules, start: _Array, partners: _Array, scale: float, seed: int, /) -> None: ...
+    def run(self, reviews: int, moves_between: int, temperature: float, breach_share: float, /) -> None: ...
+    def best(self) -> _Array: ...
+
 class Climate:
     def __init__(self, temperature: float, stiffness: float, toll: float, learning: float) -> None: ...
 
@@ -71,3 +90,5 @@ def greedy_trees(
     inhibited: _Array,
     /,
 ) -> _Array: ...
+def crossing_pairs(points: _Array, tails: _Array, heads: _Array, /) -> tuple[_Array, _Array]: ...
+def crossing_flags(points: _Array, ends: _Array, /) -> _Array: ...

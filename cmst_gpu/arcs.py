@@ -20,6 +20,7 @@ class Arcs:
     heads: Indices
     costs: Floats
     live: Words | None = None  # [arc, word] the loads that each may still carry; None for all
+    roots: Indices | None = None  # which root each leaves, where several have their own arcs, all with tail 0
 
     def __len__(self) -> int:
         return len(self.tails)
@@ -27,6 +28,11 @@ class Arcs:
     @cached_property
     def keys(self) -> Ints:
         return arc_keys(self.size, self.tails, self.heads)
+
+    @cached_property
+    def sites(self) -> Ints:
+        """Where each starts, as cmst_gpu/ruled.py numbers that."""
+        return self.tails.astype(np.int64) if self.roots is None else sites_of(self.size, self.tails, self.roots)
 
     @cached_property
     def tail_starts(self) -> Indices:
@@ -48,15 +54,22 @@ class Arcs:
 
     def only(self, keep: Flags) -> Arcs:
         live = None if self.live is None else self.live[keep]
-        return Arcs(self.size, self.tails[keep], self.heads[keep], self.costs[keep], live)
+        roots = None if self.roots is None else self.roots[keep]
+        return Arcs(self.size, self.tails[keep], self.heads[keep], self.costs[keep], live, roots)
 
     def with_live(self, live: Words) -> Arcs:
         """Arcs with no load left are dropped."""
-        return Arcs(self.size, self.tails, self.heads, self.costs, live).only(np.bitwise_or.reduce(live, axis=1) != 0)
+        return Arcs(self.size, self.tails, self.heads, self.costs, live, self.roots).only(
+            np.bitwise_or.reduce(live, axis=1) != 0
+        )
 
     def least_into_each(self, values: Floats, count: int) -> Flags:
         """For each head, that many of its arcs with the least finite values."""
         return _native.least_in_groups(values, *self.by_head, count).view(np.bool_)
+
+
+def sites_of(size: int, tails: Ints | Indices, roots: Ints | Indices) -> Ints:
+    return np.where(roots > 0, size - 1 + roots, tails).astype(np.int64)
 
 
 def loads_below(layers: int) -> Words:

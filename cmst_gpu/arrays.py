@@ -41,3 +41,17 @@ def distinct(keys: NDArray[Any]) -> NDArray[Any]:
 def arc_keys(size: int, tails: Ints | Indices, heads: Ints | Indices) -> Ints:
     """One number for each arc, which sorts by tail and then by head. `divmod` by the size undoes it."""
     return np.asarray(tails, np.int64) * size + heads
+
+
+def subtree_sums(parent: Ints, values: Ints) -> Ints:
+    """Of each node and all below it. A root's parent is -1, and a cycle's sums lack its own other nodes."""
+    above, sums = parent.tolist(), values.tolist()
+    waiting = np.bincount(parent[parent >= 0], minlength=len(parent)).tolist()
+    ready = [node for node, count in enumerate(waiting) if not count]
+    for node in ready:
+        if (upper := above[node]) >= 0:
+            sums[upper] += sums[node]
+            waiting[upper] -= 1
+            if not waiting[upper]:
+                ready.append(upper)
+    return np.array(sums, np.int64)

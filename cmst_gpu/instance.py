@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-import numbers
+import json
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
@@ -12,10 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from . import rules
 from .arrays import Floats, Ints
 from .costs.base import MAX_COST, MAX_MATRIX_NODES, MAX_NODES, Costs, MatrixCosts
 from .costs.points import PointCosts
-from .errors import CmstError
+from .errors import CmstError, NotApplicableError
+from .rules import Cable
+from .validation import whole_number
 
 MAX_DEMAND, MAX_TOTAL_DEMAND = 10**11, 2 * 10**15  # so that any total of demands is exact in float64
 
@@ -38,6 +41,12 @@ class Instance:
 
     An instance made from points or from a graph holds no matrix until `costs` is read. `arc_costs` is its
     source of costs, which `dataclasses.replace` hands on.
+
+    The rules of a cable layout are in docs/cables.md. With `cables`, pairs of a capacity and a price, costs are
+    lengths and `capacity` may be left out. `max_feeders` limits the arcs out of each root, and `max_children` those
+    out of each terminal. `crossings` says which edges may cross: `allowed` for all, `feeders` or `none`.
+    `root` may list several nodes, and `other_roots` then holds all but the first. `origin` is the longitude and
+    latitude of the point (0, 0), where points in metres were made from degrees.
     """
 
     capacity: int
@@ -49,40 +58,68 @@ class Instance:
     points: Floats | None = None
     ids: tuple[str, ...] | None = None
     roots: MergedRoots | None = field(default=None)
+    other_roots: tuple[int, ...] = ()
+    origin: tuple[float, float] | None = None
+    cables: tuple[Cable, ...] | None = None
+    max_feeders: int | tuple[int, ...] | None = None
+    max_children: int | None = None
+    crossings: str = "allowed"
 
     def __init__(
         self,
         costs: ArrayLike | None = None,
         capacity: int | None = None,
         demands: ArrayLike | None = None,
-        root: int = 0,
+        root: int | Sequence[int] = 0,
         *,
         name: str = "",
         points: ArrayLike | None = None,
         ids: Sequence[object] | None = None,
         roots: MergedRoots | None = None,
         arc_costs: Costs | None = None,
+        other_roots: Sequence[int] = (),
+        origin: tuple[float, float] | None = None,
+        cables: Iterable[tuple[int, float]] | None = None,
+        max_feeders: int | Sequence[int] | None = None,
+        max_children: int | None = None,
+        crossings: str = "allowed",
     ) -> None:
         source = arc_costs if costs is None and arc_costs is not None else MatrixCosts(checked_matrix(costs))
         size = source.size
         if size < 2:
             raise CmstError("an instance needs a root and at least one terminal")
-        capacity = whole_number("capacity", capacity, 1, 2**62)
-        root = whole_number("root", root, 0, size - 1)
+        cables, all_roots = rules.checked_cables(cables), rules.checked_roots(root, other_roots, size)
+        capacity, points = (
+            rules.checked_capacity(capacity, cables),
+            None if points is None else checked_points(points, size),
+        )
         labels = None if ids is None else _checked_ids(ids, size)
         if roots is not None and (len(roots.nearest) != size or not set(roots.nearest) <= set(range(len(roots.ids)))):
             raise CmstError(f"roots.nearest must name one of the {len(roots.ids)} roots for each of the {size} nodes")
+        if roots is not None and (len(all_roots) > 1 or rules.needs_separate_roots(max_feeders, crossings)):
+            raise NotApplicableError(
+                "max_feeders and crossings='none' need each root by itself, and this instance's were merged; "
+                "read the original file with these rules"
+            )
         values = {
             "arc_costs": source,
             "capacity": capacity,
-            "demands": _checked_demands(demands, size, root, capacity, labels),
-            "root": root,
+            "demands": _checked_demands(demands, size, all_roots, capacity, labels),
+            "root": all_roots[0],
             "name": str(name),
-            "points": None if points is None else checked_points(points, size),
+            "points": points,
             "ids": labels,
             "roots": roots,
+            "other_roots": all_roots[1:],
+            "origin": origin,
+            "cables": cables,
+            "max_feeders": rules.checked_feeders(max_feeders, len(all_roots)),
+            "max_children": rules.checked_children(max_children),
+            "crossings": rules.checked_crossings(crossings, points),
         }
         self.__setstate__(values)
+        if self.is_ruled:
+            rules.check_costs(source, cables)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "costs"}
@@ -96,22 +133,56 @@ class Instance:
             object.__setattr__(self, key, value)
 
     def __repr__(self) -> str:
-        return f"Instance(name={self.name!r}, nodes={self.size}, capacity={self.capacity}, root={self.root})"
+        root = list(self.all_roots) if self.other_roots else self.root
+        given = "".join(f", {rule}={value!r}" for rule, value in self.rules.items())
+        return f"Instance(name={self.name!r}, nodes={self.size}, capacity={self.capacity}, root={root}{given})"
 
     @classmethod
     def from_points(
         cls,
         xy: ArrayLike,
-        capacity: int,
+        capacity: int | None = None,
         demands: ArrayLike | None = None,
-        root: int = 0,
+        root: int | Sequence[int] = 0,
         *,
         name: str = "",
         ids: Sequence[object] | None = None,
+        cables: Iterable[tuple[int, float]] | None = None,
+        max_feeders: int | Sequence[int] | None = None,
+        max_children: int | None = None,
+        crossings: str = "allowed",
     ) -> Instance:
         """Uses the Euclidean distances, unrounded, as costs."""
         points = checked_points(xy)
-        return cls(None, capacity, demands, root, name=name, points=points, ids=ids, arc_costs=PointCosts(points))
+        return cls(
+            None,
+            capacity,
+            demands,
+            root,
+            name=name,
+            points=points,
+            ids=ids,
+            arc_costs=PointCosts(points),
+            cables=cables,
+            max_feeders=max_feeders,
+            max_children=max_children,
+            crossings=crossings,
+        )
+
+    @property
+    def all_roots(self) -> tuple[int, ...]:
+        return self.root, *self.other_roots
+
+    @property
+    def rules(self) -> dict[str, Any]:
+        """Those that apply, by keyword and as JSON holds them."""
+        given = {rule: getattr(self, rule) for rule in rules.RULES}
+        return json.loads(json.dumps({rule: value for rule, value in given.items() if value not in (None, "allowed")}))
+
+    @cached_property
+    def is_ruled(self) -> bool:
+        """Whether it has a rule or separate roots."""
+        return bool(self.rules or self.other_roots)
 
     @property
     def size(self) -> int:
@@ -141,6 +212,10 @@ class Instance:
                 is_array = isinstance(value, np.ndarray)
                 digest.update(f"{name} {value.shape if is_array else value}".encode())
                 digest.update((value + 0.0).astype("<f8").tobytes() if is_array else b"")
+        if self.is_ruled:
+            digest.update(json.dumps([self.other_roots, self.rules]).encode())
+        if self.crossings != "allowed" and self.points is not None:
+            digest.update((self.points[:, :2] + 0.0).astype("<f8").tobytes())
         return digest.hexdigest()
 
     def restrict(self, *, required: Iterable[Sequence[int]] = (), forbidden: Iterable[Sequence[int]] = ()) -> Instance:
@@ -149,7 +224,7 @@ class Instance:
         barred_arcs, fixed_arcs = (np.array(arcs, np.int64).reshape(-1, 2) for arcs in (barred, fixed))
         is_barred, parents = set(barred), dict[int, int]()
         for (parent, child), cost in zip(fixed, self.arc_costs.between(*fixed_arcs.T), strict=True):
-            if child == self.root:
+            if child in self.all_roots:
                 raise CmstError(f"required arc ({parent}, {child}) enters the root; arcs are (parent, child)")
             if cost == np.inf or (parent, child) in is_barred or parents.setdefault(child, parent) != parent:
                 raise CmstError(
@@ -165,14 +240,11 @@ class Instance:
             yield parent, child
 
 
-def whole_number(name: str, value: object, least: int, most: float = np.inf) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or float(value) % 1 != 0:
-        raise CmstError(f"{name} must be a whole number, not {value!r}")
-    number = int(value)  # type: ignore[call-overload]
-    if not least <= number <= most:
-        allowed = f"at least {least}" if number < least and most > 2**60 else f"between {least} and {most}"
-        raise CmstError(f"{name} must be {allowed}, not {number}")
-    return number
+def refuse_rules(instance: object, method: str, advice: str) -> None:
+    """For a method that knows only the plain problem."""
+    if isinstance(instance, Instance) and instance.is_ruled:
+        names = ", ".join([*instance.rules, *["separate roots"] * bool(instance.other_roots)])
+        raise NotApplicableError(f"{method} cannot honour {names}; {advice}")
 
 
 def checked_seed(seed: object) -> int:
@@ -236,11 +308,14 @@ def _checked_ids(ids: Sequence[object], size: int) -> tuple[str, ...]:
     return labels
 
 
-def _checked_demands(demands: ArrayLike | None, size: int, root: int, capacity: int, ids: Sequence[str] | None) -> Ints:
+def _checked_demands(
+    demands: ArrayLike | None, size: int, roots: Sequence[int], capacity: int, ids: Sequence[str] | None
+) -> Ints:
     values = np.ones(size) if demands is None else real_array("demands", demands).copy()
     if values.shape != (size,):
         raise CmstError(f"demands must have shape ({size},), one for each node with the root, not {values.shape}")
-    terminal = np.arange(size) != root
+    terminal = np.ones(size, bool)
+    terminal[list(roots)] = False
     for bad, cause in (
         (~np.isfinite(values) | (values != np.floor(values)), "demands must be whole numbers"),
         (values < 0, "demands cannot be negative"),
@@ -251,7 +326,7 @@ def _checked_demands(demands: ArrayLike | None, size: int, root: int, capacity: 
             node = int(bad.argmax())
             label = f" (id {ids[node]})" if ids else ""
             raise CmstError(f"demands[{node}]{label} is {values[node]:.15g}; {cause}")
-    values[root] = 0
+    values[~terminal] = 0
     if values.sum() > MAX_TOTAL_DEMAND:
         raise CmstError(f"the demands add up to {values.sum():.3g}; the limit is {MAX_TOTAL_DEMAND:.0e}")
     return values.astype(np.int64)

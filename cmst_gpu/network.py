@@ -20,6 +20,7 @@ from .costs.points import PointCosts
 from .errors import CmstError
 from .instance import Instance
 from .optimality import EXACT_INTEGERS, Optimality
+from .ruled import Rules
 
 PADDING = 16  # as in kernels/common.hpp
 NEAR_TAILS = 12  # of each terminal, for the first core and for the heuristics
@@ -41,11 +42,21 @@ class Loads:
     capacity: int
     unit: int = 1
     lifted: bool = False
+    lift: int = 1  # the loads to a unit
+
+    def least_demands(self, loads: Ints) -> Ints:
+        """That arcs with these loads carry."""
+        return loads // self.lift * self.unit
 
 
 def _is_geometric(instance: Instance) -> bool:
     """Whether all arcs between terminals follow from points."""
-    return isinstance(instance.arc_costs, PointCosts) and instance.arc_costs.hub in (None, instance.root)
+    costs = instance.arc_costs
+    return isinstance(costs, PointCosts) and costs.hub in (None, instance.root) and not instance.is_ruled
+
+
+def _root_first(size: int, root: int) -> Ints:
+    return np.concatenate(([root], np.arange(root), np.arange(root + 1, size)))
 
 
 def needs_matrix(instance: Instance) -> bool:
@@ -53,14 +64,17 @@ def needs_matrix(instance: Instance) -> bool:
 
 
 class Network:
+    """Under rules its costs are those of the cheapest cable and the nearest root, but a tree's cost is the true one."""
+
     def __init__(self, instance: Instance) -> None:
         if not isinstance(instance, Instance):
             raise CmstError(f"expected an Instance, not {type(instance).__name__}")
         self.instance = instance
-        self.size = size = instance.size
-        self.original = np.arange(size)  # the caller's number for each node
-        self.original[: instance.root + 1] -= 1
-        self.original[0] = instance.root
+        self.rules = rules = Rules(instance) if instance.is_ruled else None
+        self.size = size = instance.size - len(instance.other_roots)
+        # The caller's number for each site, and for each node.
+        self.site_numbers = _root_first(size, instance.root) if rules is None else rules.original
+        self.original = self.site_numbers[:size]
         self.demands: Ints = instance.demands[self.original]
         self.total_demand = int(self.demands.sum())
         self.capacity = max(1, min(instance.capacity, self.total_demand))
@@ -70,6 +84,8 @@ class Network:
         self.graph = source if isinstance(source, GraphCosts) and not self.has_matrix else None
         self.points = source if isinstance(source, PointCosts) and not self.has_matrix else None
         self.integral, self.symmetric, extremes = self._laid_out[1:] if self.has_matrix else self._survey()
+        if rules is not None:
+            self.integral, extremes[1] = rules.integral, rules.dearest_arcs()
         self.reachable = bool(extremes[0, 1:].max() < np.inf)
         if not self.reachable:
             extremes[:, extremes[0] == np.inf] = 0
@@ -77,15 +93,18 @@ class Network:
         cheapest, dearest = extremes[:, 1:].tolist()
         self.negative_cost = max(0.0, -min(cheapest))
         self.largest_cost = max(max(dearest), self.negative_cost)
-        self.exact_sums = self.integral and 2 * self.largest_cost * size < EXACT_INTEGERS
+        self.exact_sums = self.integral and not instance.cables and 2 * self.largest_cost * size < EXACT_INTEGERS
         self.floor, self.ceiling = math.fsum(cheapest), math.fsum(dearest)  # every tree costs something between
         self.optimality = Optimality(self.integral, size, self.floor)
 
     @cached_property
     def _laid_out(self) -> tuple[Floats, bool, bool, Floats]:
-        matrix, extremes = self.instance.costs, np.empty((2, self.size))
+        matrix, root = (
+            (self.instance.costs, self.instance.root) if self.rules is None else (self.rules.merged_costs(), 0)
+        )
+        extremes = np.empty((2, self.size))
         padded = aligned((self.size, -(-self.size // PADDING) * PADDING), np.float64)
-        return padded, *_native.lay_out(matrix, self.instance.root, padded, extremes), extremes
+        return padded, *_native.lay_out(matrix, root, padded, extremes), extremes
 
     def _survey(self) -> tuple[bool, bool, Floats]:
         """Whether the costs are integers and symmetric, and limits on the arcs into each node."""
@@ -274,17 +293,21 @@ class Network:
 
     def tree_costs(self, parent: Ints) -> Floats:
         """Of the arc into each terminal."""
-        return self.cost_of(parent[1:], np.arange(1, self.size))
+        return (
+            self.cost_of(parent[1:], np.arange(1, self.size)) if self.rules is None else self.rules.tree_costs(parent)
+        )
 
     def tree_cost(self, parent: Ints) -> float:
         return math.fsum(self.tree_costs(parent).tolist())
 
     def to_original(self, parent: Ints) -> Ints:
-        result = np.full(self.size, -1, dtype=np.int64)
-        result[self.original[1:]] = self.original[parent[1:]]
+        result = np.full(self.instance.size, -1, dtype=np.int64)
+        result[self.original[1:]] = self.site_numbers[parent[1:]]
         return result
 
     def to_internal(self, nodes: Ints) -> Ints:
+        if self.rules is not None:
+            return self.site_numbers.argsort()[nodes]
         root = self.instance.root
         return np.where(nodes == root, 0, nodes + (nodes < root))
 
@@ -311,7 +334,9 @@ def gates_of(parent: Ints) -> Ints:
 
 
 def is_feasible(network: Network, parent: Ints) -> bool:
-    gates = gates_of(parent)[1:]
+    rules = network.rules
+    gates = gates_of(parent if rules is None else rules.tails(parent))[1:]
     if gates.min() < 0 or network.tree_cost(parent) == np.inf:
         return False
-    return bool(np.bincount(gates, network.demands[1:]).max() <= network.capacity)
+    fits = bool(np.bincount(gates, network.demands[1:]).max() <= network.capacity)
+    return fits and (rules is None or rules.allow(parent))

@@ -41,6 +41,7 @@ class _Options:
     listed: bool = False
     rule: str = "volume"
     step: float = 1.0
+    most_children: int | None = None  # with this, the instance has every rule
 
 
 _ARC_FAMILIES = ["bin-packing", "hall-multistar"]
@@ -54,6 +55,8 @@ _RELAXATIONS = {
     "lg4/listed": _Options(cuts=["bin-packing"], listed=True),
     "lg4-cuts": _Options(listed=True),
     "qarb": _Options(cuts=[*_ARC_FAMILIES, "extended", "gouveia-27"], listed=True),
+    "lg4-cuts/rules": _Options(listed=True, most_children=2),
+    "qarb/rules": _Options(listed=True, most_children=1),
     "qarb/momentum": _Options(listed=True, rule="momentum", step=0.05),
 }
 
@@ -81,11 +84,19 @@ def _instance(size: int, seed: int, dtype: str) -> Instance:
     return instance if dtype == "float32" else Instance(instance.costs + BLURRING_OFFSET, instance.capacity)
 
 
+def _ruled(instance: Instance, seed: int, most_children: int) -> Instance:
+    size = instance.size
+    rules = {"cables": [(2, 1.0), (4, 1.4)], "max_feeders": size // 4 + 1, "max_children": most_children}
+    points, others = generate(size - 1, 4, layout="corner", seed=seed).points, [size - 1] * (size > 2)
+    return replace(instance, points=points, other_roots=tuple(others), crossings="none", **rules)  # type: ignore[arg-type]
+
+
 def _relaxation(name: str, dtype: str, sizes: Sequence[int], iterations: int, backend: Backend) -> list[Any]:
     """Two rounds, so that the second prices cuts, and then evaluations: on all arcs in place, and with elimination."""
     duals, options = [], _RELAXATIONS[name]
     for seed, size in enumerate(sizes):
-        network = Network(_instance(size, seed, dtype))
+        instance = _instance(size, seed, dtype)
+        network = Network(instance if options.most_children is None else _ruled(instance, seed, options.most_children))
         model = build_model(network, name.split("/")[0], connected=options.connected, cuts=options.cuts)
         dual = Dual(model.on_lists(reduced=model.reduced) if options.listed else model.on_matrix())
         dual.target = network.floor + 0.2 * (network.ceiling - network.floor) + 1
@@ -130,8 +141,9 @@ def cases(sizes: Sequence[int], iterations: int) -> Iterator[tuple[str, Case]]:
     for dtype in ("float32", "float64"):
         for kernel in ("spanning_trees", "arborescences"):
             yield f"{kernel} {dtype}", partial(_trees, kernel, dtype, sizes)
-        for name in _RELAXATIONS:
-            yield f"{name} {dtype}", partial(_relaxation, name, dtype, sizes, iterations)
+        for name, options in _RELAXATIONS.items():
+            if dtype == "float32" or options.most_children is None:
+                yield f"{name} {dtype}", partial(_relaxation, name, dtype, sizes, iterations)
     yield "annealing int64", partial(_annealing, sizes, iterations)
     for name in ("lg2", "qarb") if max(sizes) > 64 else ():
         yield f"{name} points", partial(_points, name)

@@ -41,7 +41,12 @@ struct Problem {
     const int* by_head;
     Bits* live;  // [arc][load] bits, with one load unless loads are priced one by one; or null for all
 
-    // The cuts: set cuts, then load cuts, then weighted cuts.
+    // Where loads are priced one by one. Several roots then each have their own arc to a node, all with tail 0.
+    const double* surcharges;  // by load, padded: the share of its cost that an arc pays on top; or null
+    int64 several_roots;
+    int64 strings;  // no node of a q-arb has two arcs out
+
+    // The cuts: set cuts, then load cuts, then weighted cuts, the last of which are arc cuts.
     const int64* cuts;  // [cut][CutColumn]
     int64 set_cuts;
     int64 extended_cuts;  // among the set cuts
@@ -55,6 +60,9 @@ struct Problem {
     const int* weigher_starts;
     const int* weighers;  // by node, the weighted cuts that hold it, counted from 0
     const int64* true_demands;
+    int64 arc_cuts;
+    const int* arc_cut_starts;
+    const int* arc_cut_lists;  // by arc, the arc cuts that count it, from 0
 
     // Evaluation only.
     double* value;  // the bound, less its rounding margin; then the price of the root's total load
@@ -115,6 +123,7 @@ struct CutTask {
     const int* heads;
     const int* tail_starts;
     const int* head_starts;
+    const int* roots;  // by arc, which root it leaves; or null
 
     // The arrays of the cuts have room to grow.
     int64* cuts;
@@ -214,7 +223,7 @@ enum StateRow { POINT, DIRECTION, SPREAD, STATE_ROWS };
 // A cut reads sense * (left side - rhs) / scale >= 0.
 enum CutColumn { FAMILY, FIRST, SECOND, SENSE, RHS, SCALE, COUNTED, CUT_COLUMNS };
 enum SetFamily { BRANCHING_FAMILY, BIN_PACKING_FAMILY, EXTENDED_FAMILY };  // as in cmst_gpu/cuts/families.py
-enum CountedArcs { ROOT_ARCS = 1, INNER_ARCS = 2 };
+enum CountedArcs { ROOT_ARCS = 1, INNER_ARCS = 2, LISTED_ARCS = 4 };
 // The fields of `Weights` in cmst_gpu/cuts/family.py.
 enum WeightColumn { INSIDE, FROM_ROOT, LIGHT, HEAVY, HEAVY_ABOVE, LIFTED, PER_DEMAND, BOTH_WAYS, WEIGHT_COLUMNS };
 constexpr int USE_UNIT = 256;

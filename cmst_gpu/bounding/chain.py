@@ -123,7 +123,7 @@ class Chain:
             dual.multipliers[:] = flows.multipliers * model.loads.unit
         else:
             dual.multipliers[:rows] = prices * model.loads.unit
-        if flows is not None and flows.core is not None:
+        if flows is not None and flows.core is not None and model.rules is None:
             dual.core = model.useful(flows.core)
         return dual
 

@@ -72,6 +72,8 @@ def remaining_arcs(
         nonlocal remaining
         yield from Chain(run).plan(models)
         dual = run.dual or Dual(build_model(network, "mst"))
+        if network.rules is not None and dual.model.rules is None:  # which would know only one root
+            dual = Dual(models[0])
         dual.model = dual.model.on_lists(reduced=False)
         dual.core = dual.core or dual.model.first_core
         for turn in range(1 + PASSES):
@@ -84,7 +86,7 @@ def remaining_arcs(
             if clock.expired():
                 break
         arcs = dual.listed_arcs()
-        remaining = network.original[np.stack((arcs.tails, arcs.heads), axis=1)]
+        remaining = network.site_numbers[np.stack((arcs.sites, arcs.heads), axis=1)]
 
     execute(engine, [plan()], clock)
     return remaining

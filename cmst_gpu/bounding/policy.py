@@ -29,7 +29,7 @@ def choose_models(
     few_long_branches = network.min_gates < tuning.FEW_BRANCHES and trees.loads.capacity > tuning.LONG_BRANCH
     ranked = [trees, qarbs] if few_long_branches or not trees.loads.demands[1:].all() else [qarbs, trees]
     models = [model for model in ranked if _affordable(model, seconds)]
-    if cuts is None and (not models or rounding_loss > tuning.MOST_ROUNDING_LOSS):
+    if cuts is None and network.rules is None and (not models or rounding_loss > tuning.MOST_ROUNDING_LOSS):
         return [build_model(network, "lg4", cuts=["bin-packing"])]
     return list({model.name: model for model in models or ranked[:1]}.values())
 

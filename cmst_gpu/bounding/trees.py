@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..arrays import Ints
+from ..backends.base import thread_map
 from ..clock import Clock
 from ..cuts.primal import Primal
 from ..heuristics import tuning
 from ..heuristics.annealing import Annealer, Annealing
+from ..heuristics.cabling import Cabler, fans, likeliest, on_nearest_roots
 from ..heuristics.greedy import first_tree, rounded
 from ..heuristics.parts import Incumbent, star
 from ..heuristics.rewiring import cooling, work_in_time
@@ -25,15 +27,19 @@ class TreeFinder:
         self.network, self.seed, self.clock, self.threads = network, seed, clock, threads
         self.incumbent = Incumbent(network)
         self._first: Ints | None = None  # perhaps with forbidden arcs
-        self._runs = 0
+        self._runs = self._retries = 0
 
     @property
     def rewires(self) -> bool:
-        return self.network.size > tuning.PARTITION_NODES
+        return self.network.size > tuning.PARTITION_NODES and self.network.rules is None
 
     @cached_property
     def _annealer(self) -> Annealer:
         return Annealer(self.network)
+
+    @cached_property
+    def _cabler(self) -> Cabler:
+        return Cabler(self.network)
 
     def construct(self) -> None:
         """Even past the time limit there should be a tree, if only the star."""
@@ -41,12 +47,21 @@ class TreeFinder:
             LATE_MATRIX_NODES if self.network.has_matrix else LATE_NODES
         )
         self._first = star(self.network) if late else first_tree(self.network, self.seed, self.clock)
+        if self.network.rules is not None:
+            self._first = on_nearest_roots(self.network.rules, self._first)
         self.incumbent.offer(self._first)
+        if self.incumbent.parent is None:
+            self.incumbent.offer(fans(self.network))
+
+    def round(self, guide: Primal) -> Ints:
+        """Offers the tree that a relaxed solution suggests. Under rules it may be no tree."""
+        tree = rounded(self.network, guide) if self.network.rules is None else likeliest(guide)
+        self.incumbent.offer(tree)
+        return tree
 
     def _start(self, guide: Primal | None) -> Ints | None:
         if guide is not None and guide.solutions:
-            guided = rounded(self.network, guide)
-            self.incumbent.offer(guided)
+            guided = self.round(guide)
             if not self.rewires or self.network.tree_cost(guided) < np.inf:
                 return guided
         return self.incumbent.parent if self.incumbent.parent is not None else self._first
@@ -60,11 +75,27 @@ class TreeFinder:
         if self.rewires:
             yield OnHost(lambda: list(self.cooling(runs * work / self.network.size, guide, self.clock)))
         elif (start := self._start(guide)) is not None:
+            if self.network.rules is not None:
+                yield OnHost(partial(self._cable, start, guide, work, runs))
+                return
             heat = tuning.HOT if guide is None else tuning.WARM
             request = Anneal([Annealing(self._annealer, start, work, heat, seed) for seed in self._seeds(runs)])
             yield request
             for tree in request.trees:
                 self.incumbent.offer(tree)
+
+    def _cable(self, start: Ints, guide: Primal | None, work: float, runs: int) -> None:
+        """While there is no tree at all, it tries again with twice the work, a few times in a run."""
+        retrying = self.clock.share(tuning.RETRY_TIME_SHARE)
+        while True:
+            improve = partial(self._cabler.improve, start, guide, work, self.clock)
+            for tree in thread_map(improve, self._seeds(runs), runs):
+                self.incumbent.offer(tree)
+            work *= 2
+            in_time = work < retrying.remaining() * tuning.ANNEAL_RATE
+            if self.incumbent.parent is not None or self._retries == tuning.MOST_RETRIES or not in_time:
+                return
+            self._retries += 1
 
     def cooling(self, work: float, guide: Primal | None, clock: Clock) -> Iterator[None]:
         """Rewires the tree, with `work` for each node, and pauses now and then."""

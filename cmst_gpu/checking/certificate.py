@@ -16,6 +16,8 @@ from . import screening, subproblems
 from .inequalities import need
 from .multipliers import Multipliers
 from .prices import Prices, RoughPrices
+from .ruled_prices import RuledPrices
+from .rules import price_of
 
 WHOLE_NODES = 64  # up to here every arc is priced exactly
 MOST_REHEARSALS = 20
@@ -36,6 +38,10 @@ def exact_bound(instance: Instance, certificate: Mapping[str, Any]) -> Fraction:
     """Solves on a list of arcs, which grows until a pass over all others shows that none could change the value."""
     name, size = certificate["relaxation"], instance.size
     need(name in ("mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb"), f"{name!r} is no known relaxation")
+    if instance.is_ruled:
+        need(name != "lg3", "lg3 cannot honour rules")
+        ruled = RuledPrices(instance, certificate)
+        return Fraction(ruled.constant + _solve(ruled, bool(certificate["connected"])).value, ruled.scale)
     multipliers = Multipliers(instance, certificate)
     listed, complete = _first_list(multipliers)
     # With a price for each load, exact numbers are slow enough for a rehearsal in floats to pay.
@@ -76,7 +82,8 @@ def _solve(prices: Prices, connected: bool) -> subproblems.TreeDuals | subproble
 def _above_every_tree(instance: Instance, bound: Fraction) -> bool:
     """Such a bound shows that there is no tree."""
     star = instance.arc_costs.between(np.full(instance.size, instance.root), np.arange(instance.size))
-    if star.max() < np.inf:  # a feasible tree, so the pass over all arcs can be saved
+    if star.max() < np.inf and not instance.is_ruled:  # a feasible tree, so the pass over all arcs can be saved
         return False
-    dearest = instance.arc_costs.extremes(instance.root)[1]
+    dearest = instance.arc_costs.extremes(instance.root)[1] * price_of(instance, instance.capacity)
+    dearest = np.delete(dearest, instance.all_roots)
     return bound > sum(map(Fraction, dearest[dearest > -np.inf].tolist()), Fraction(0))

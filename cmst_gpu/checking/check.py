@@ -16,6 +16,7 @@ from ..optimality import Optimality
 from ..results import Bound, HeuristicResult, Solution, relative_gap
 from .certificate import supported_bound
 from .inequalities import RefusedError
+from .rules import price_of
 from .tree import tree_violations
 
 Document = Mapping[str, Any]
@@ -63,7 +64,7 @@ def _check_document(instance: Instance, document: Document) -> Verdict:
     certified = document["format"] == CERTIFICATE or "multipliers" in document
     claims = _claims(document, certified)
     if document["fingerprint"] != instance.fingerprint():
-        return _verdict(["the file was made for another instance, capacity or set of fixed arcs"], claims)
+        return _verdict(["the file was made for another instance, capacity or set of fixed arcs or rules"], claims)
     violations, supported = _tree_faults(instance, document) + _contradictions(instance, document), None
     if certified:
         lower = math.inf if document["lower_bound"] is None else document["lower_bound"]
@@ -125,5 +126,11 @@ def _contradictions(instance: Instance, document: Document) -> list[str]:
 
 
 def _optimality(instance: Instance) -> Optimality:
-    costs, root = instance.arc_costs, instance.root
-    return Optimality(costs.integral(root), instance.size, math.fsum(np.delete(costs.extremes(root)[0], root).tolist()))
+    costs, root, roots = instance.arc_costs, instance.root, instance.all_roots
+    integral: Any = costs.integral(root)
+    if instance.other_roots:  # arcs into them mean nothing
+        into_terminals = np.delete(instance.costs, roots, axis=1)
+        integral = (into_terminals == np.floor(into_terminals)).all()
+    integral = integral and all(price.is_integer() for _, price in instance.cables or ())
+    cheapest = np.delete(costs.extremes(root)[0], roots) * price_of(instance, 0)
+    return Optimality(bool(integral), instance.size - len(instance.other_roots), math.fsum(cheapest.tolist()))

@@ -21,6 +21,12 @@ class Packing:
     capacity: int  # no more than the total demand
     loads: list[int]  # the demands and the capacity in the certificate's unit
     most_load: int
+    unit: int = 1
+    lift: int = 1  # the loads to a unit
+
+    def least_demand(self, load: int) -> int:
+        """That an arc with this load carries."""
+        return load // self.lift * self.unit
 
     @cached_property
     def terminals(self) -> list[int]:

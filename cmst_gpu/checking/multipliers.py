@@ -42,12 +42,12 @@ def _packing(instance: Instance, name: str, unit: Any) -> Packing:
     demands = instance.demands.tolist()
     capacity = max(1, min(instance.capacity, sum(demands)))
     loads, most = [demand // unit for demand in demands], capacity // unit
+    zeros = loads.count(0) - 1 if name == "qarb" else 0
     if name == "qarb":  # which needs positive loads: all the zeros together weigh less than one unit
-        zeros = loads.count(0) - 1
         loads, most = [max(1, load * (zeros + 1)) for load in loads], most * (zeros + 1) + zeros
         loads[instance.root] = 0
     need(name not in ("lg4-cuts", "qarb") or most <= MOST_LOADS, "load_unit leaves too many loads")
-    return Packing(instance.root, demands, capacity, loads, most)
+    return Packing(instance.root, demands, capacity, loads, most, unit, zeros + 1)
 
 
 class PricedCut:

@@ -43,12 +43,13 @@ class Prices:
     kind: Any = object  # of its arrays
     scale: int
     missing: Any
+    strings = False  # no terminal has two arcs out
 
-    def __init__(self, multipliers: Multipliers, tails: Ints, heads: Ints) -> None:
+    def __init__(self, multipliers: Multipliers, tails: Ints, heads: Ints, costs: Floats | None = None) -> None:
         """The arcs must be sorted by tail."""
         self.multipliers, self.packing, self.tails, self.heads = multipliers, multipliers.packing, tails, heads
         self.size, self.loads = multipliers.instance.size, np.array(self.packing.loads)
-        costs = multipliers.instance.arc_costs.between(tails, heads)
+        costs = multipliers.instance.arc_costs.between(tails, heads) if costs is None else costs
         self.usable = usable(multipliers, tails, heads, costs)
         self.arcs = self._in_common_unit(np.where(self.usable, costs, 0))
         self.by_node: Exact = np.array(list(map(self.whole, multipliers.by_node)), self.kind)
@@ -123,8 +124,11 @@ class Prices:
         """The nodes that can be the tail, and the head, of an arc with this load."""
         return load + self.loads <= self.packing.most_load, self.loads <= load
 
+    def own_terms(self, load: int) -> Exact:
+        return self.arcs
+
     def at_load(self, load: int, terms: tuple[Exact, Exact]) -> Exact:
-        priced = self.arcs + terms[0][self.tails] + terms[1][self.heads]
+        priced = self.own_terms(load) + terms[0][self.tails] + terms[1][self.heads]
         for period, cuts in self._exempt.items():
             for entering, amount in cuts if load % period == 0 else ():
                 priced[entering] += amount

@@ -169,8 +169,9 @@ def qarbs(prices: Prices) -> QarbDuals:
         fullest[prices.heads[from_root][through[from_root] < prices.missing // 2]] = load
         limb[load] = forest[load] = _least_by(prices, prices.tails, through)
         rough_limb[load] = prices.rough(limb[load])
-        parts, tails = _promising_splits(rough_limb, rough_forest, load)
-        np.minimum.at(forest[load], tails, limb[parts, tails] + forest[load - parts, tails])
+        if not prices.strings:
+            parts, tails = _promising_splits(rough_limb, rough_forest, load)
+            np.minimum.at(forest[load], tails, limb[parts, tails] + forest[load - parts, tails])
         rough_forest[load] = prices.rough(forest[load])
         as_tail, as_head = prices.fitting(load)
         duals.limb.append(np.where(as_tail, limb[load] - terms[0], -missing))

@@ -11,11 +11,12 @@ import numpy as np
 from ..arrays import Ints
 from ..errors import CmstError
 from ..instance import Instance
+from .rules import breaches, price_of
 
 
 def tree_violations(instance: Instance, parent: Any, cost: float | None = None) -> list[str]:
     """All that is wrong with the tree, and with its stated cost if one is given. Empty if nothing is."""
-    size, root = instance.size, instance.root
+    size, roots = instance.size, instance.all_roots
     try:
         parents = [int(node) for node in parent]
         whole = len(parents) == size and all(a == b for a, b in zip(parents, parent, strict=True))
@@ -23,8 +24,8 @@ def tree_violations(instance: Instance, parent: Any, cost: float | None = None) 
         whole = False
     if not whole:
         return [f"parent must list a whole number for each of the {size} nodes"]
-    terminals = [node for node in range(size) if node != root]
-    problems = [] if parents[root] == -1 else [f"the root {root} has parent {parents[root]}, not -1"]
+    terminals = [node for node in range(size) if node not in roots]
+    problems = [f"the root {root} has parent {parents[root]}, not -1" for root in roots if parents[root] != -1]
     problems += [
         f"node {node} has parent {parents[node]}, which is no node"
         for node in terminals
@@ -39,7 +40,7 @@ def tree_violations(instance: Instance, parent: Any, cost: float | None = None) 
         for node, arc in zip(terminals, costs, strict=True)
         if arc == math.inf
     ]
-    gates = _gates(parents, root)
+    gates = _gates(parents, roots)
     problems += [f"node {node} is not connected to the root" for node in terminals if gates[node] is None]
     loads: Counter[int | None] = Counter()
     for node in terminals:
@@ -49,9 +50,24 @@ def tree_violations(instance: Instance, parent: Any, cost: float | None = None) 
         for gate, load in loads.items()
         if gate is not None and load > instance.capacity
     ]
+    if instance.is_ruled:
+        problems += breaches(instance, parents, terminals)
+    if instance.cables:
+        carried = _loads(instance, parents, [node for node in terminals if gates[node] is not None])
+        costs = [length * price_of(instance, carried[node]) for node, length in zip(terminals, costs, strict=True)]
     if cost is not None and not _adds_up(costs, cost):
         problems.append(f"the tree costs {math.fsum(costs)!r}, not the stated {cost!r}")
     return problems
+
+
+def _loads(instance: Instance, parents: list[int], connected: list[int]) -> Counter[int]:
+    loads: Counter[int] = Counter()
+    for start in connected:
+        node = start
+        while node >= 0:
+            loads[node] += int(instance.demands[start])
+            node = parents[node]
+    return loads
 
 
 def _adds_up(costs: list[float], stated: float) -> bool:
@@ -67,11 +83,11 @@ def feasible_start(instance: Instance, parent: Any) -> Ints:
     return np.asarray(parent).astype(np.int64)
 
 
-def _gates(parents: list[int], root: int) -> dict[int, int | None]:
-    gates: dict[int, int | None] = {node: node for node, above in enumerate(parents) if above == root}
+def _gates(parents: list[int], roots: tuple[int, ...]) -> dict[int, int | None]:
+    gates: dict[int, int | None] = {node: node for node, above in enumerate(parents) if above in roots}
     for start in range(len(parents)):
         path, node = [], start
-        while node != root and node not in gates:
+        while node not in roots and node not in gates:
             gates[node] = None  # and so it stays if the path runs into itself
             path.append(node)
             node = parents[node]

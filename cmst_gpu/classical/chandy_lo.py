@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..errors import NotApplicableError
 from ..heuristics.parts import spanning_tree
-from ..instance import Instance
+from ..instance import Instance, refuse_rules
 from ..network import Network
 
 Edge = tuple[int, int]
@@ -21,6 +21,7 @@ class Reductions(NamedTuple):
 
 def chandy_lo(instance: Instance) -> Reductions:
     """Both come from one minimum spanning tree: its root arcs, and its other edges."""
+    refuse_rules(instance, "Chandy and Lo's reduction", "its theorems hold for the plain problem only")
     network = Network(instance)
     if not network.symmetric:
         raise NotApplicableError("Chandy and Lo's theorems need symmetric costs")

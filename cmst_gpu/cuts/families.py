@@ -8,15 +8,16 @@ import numpy as np
 
 from ..arrays import Flags
 from ..errors import CmstError
-from ..instance import whole_number
 from ..network import Loads, Network
 from ..results import Cut
+from ..validation import whole_number
 from .bin_packing import BIN_PACKING
 from .extended import EXTENDED
 from .family import Candidate, Family, Inequality, Kind, Weights
 from .gouveia import GOUVEIA_24, GOUVEIA_25, GOUVEIA_26, GOUVEIA_27
 from .hall import HALL_MULTISTAR, HALL_ROOT_CUTSET, HALL_STAR
 from .malik_yu import MALIK_YU_1, MALIK_YU_2, MALIK_YU_3
+from .rules import CROSSING, DEGREE
 from .table import FAMILY, FIRST, RHS, SECOND, CutTable
 
 # A search's limit on the arcs into a set. It holds at one node only, so no set gives a valid row.
@@ -37,10 +38,12 @@ _ORDER = (
     HALL_MULTISTAR,
     HALL_STAR,
     HALL_ROOT_CUTSET,
+    DEGREE,
+    CROSSING,
 )
 NUMBER = {family.name: number for number, family in enumerate(_ORDER)}
-FAMILIES = {family.name: family for family in _ORDER if family is not BRANCHING}
-_FIRST_OF_KIND = np.searchsorted([family.kind for family in _ORDER], [Kind.LOAD, Kind.WEIGHTED])
+FAMILIES = {family.name: family for family in _ORDER if family is not BRANCHING and family.kind is not Kind.ARC}
+_FIRST_OF_KIND = np.searchsorted([family.kind for family in _ORDER], [Kind.LOAD, Kind.WEIGHTED, Kind.ARC])
 
 
 def family_named(name: str) -> Family:
@@ -56,7 +59,7 @@ def family_of(number: int) -> Family:
 def table_of(cuts: Iterable[tuple[Family, Candidate, Inequality]]) -> CutTable:
     records, sets = [], []
     for family, cut, inequality in cuts:
-        counted = inequality.root_arcs + 2 * inequality.inner_arcs
+        counted = inequality.root_arcs + 2 * inequality.inner_arcs + 4 * (family.kind is Kind.ARC)
         records.append((NUMBER[family.name], cut.first, cut.second, *inequality[:3], counted))
         sets.append(cut.nodes)
     return CutTable.of(records, sets)
@@ -68,9 +71,13 @@ def valid_cuts(network: Network, loads: Loads, family: Family, candidates: Itera
 
 
 def kind_counts(table: CutTable) -> tuple[int, int, int]:
-    """The table must have its kinds in order."""
-    loads, weighted = table.records[:, FAMILY].searchsorted(_FIRST_OF_KIND).tolist()
+    """Of set cuts, load cuts and the rest. The table must have its kinds in order."""
+    loads, weighted, _ = table.records[:, FAMILY].searchsorted(_FIRST_OF_KIND).tolist()
     return loads, weighted - loads, len(table) - weighted
+
+
+def first_arc_cut(table: CutTable) -> int:
+    return int(table.records[:, FAMILY].searchsorted(_FIRST_OF_KIND[-1]))
 
 
 def kinds_in_order(table: CutTable) -> bool:
@@ -95,24 +102,31 @@ def weights_of(network: Network, loads: Loads, table: CutTable, place: int) -> W
 
 def to_cuts(network: Network, table: CutTable) -> tuple[Cut, ...]:
     nodes, starts = network.original[table.members].tolist(), table.starts.tolist()
+    records = table.records.copy()
+    sites = records[first_arc_cut(table) :, FIRST : SECOND + 1]
+    sites[:] = network.site_numbers[sites]
     return tuple(
         Cut(_ORDER[record[FAMILY]].name, tuple(nodes[start:stop]), (record[FIRST], record[SECOND]), record[RHS])
-        for record, start, stop in zip(table.records.tolist(), starts, starts[1:], strict=False)
+        for record, start, stop in zip(records.tolist(), starts, starts[1:], strict=False)
     )
 
 
 def from_cuts(network: Network, loads: Loads, cuts: Iterable[Cut]) -> CutTable:
     """Derives each right side anew, so that a cut from elsewhere cannot make a bound wrong."""
-    found, number = [], network.to_internal(np.arange(network.size))
+    found, number = [], network.to_internal(np.arange(network.instance.size))
     for index, cut in enumerate(cuts):
         if not isinstance(cut, Cut):
             raise CmstError(f"cuts[{index}] must be a Cut, not {cut!r}")
-        family, role = family_named(cut.family), f"a node of cuts[{index}]"
-        given = {whole_number(role, node, 0, network.size - 1) for node in cut.nodes}
+        of_rule = next((family for family in (DEGREE, CROSSING) if family.name == cut.family), None)
+        family, role = of_rule or family_named(cut.family), f"a node of cuts[{index}]"
+        given = {whole_number(role, node, 0, len(number) - 1) for node in cut.nodes}
         nodes = np.sort(number[np.fromiter(given, np.int64, len(given))])
         parameters = (whole_number(f"a parameter of cuts[{index}]", p, 0, 2**31) for p in cut.parameters)
+        if of_rule:
+            parameters = (int(number[whole_number(role, p, 0, len(number) - 1)]) for p in cut.parameters)
         candidate = Candidate(nodes, *parameters)
-        on_terminals = network.instance.root not in given and bool(given) != (family.kind is Kind.LOAD)
+        has_no_nodes = family.kind is Kind.LOAD or family is DEGREE
+        on_terminals = given.isdisjoint(network.instance.all_roots) and bool(given) != has_no_nodes
         inequality = family.inequality(network, loads, candidate) if on_terminals else None
         if inequality is None:
             raise CmstError(f"cuts[{index}] is not a valid {cut.family} cut for this instance")

@@ -23,6 +23,7 @@ class Kind(IntEnum):
     SET = 0
     LOAD = 1
     WEIGHTED = 2
+    ARC = 3  # the kernels count these among the weighted ones
 
 
 class Weights(NamedTuple):

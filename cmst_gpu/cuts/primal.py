@@ -9,10 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from .. import _native
-from ..arcs import Arcs
-from ..arrays import Floats, Indices, Ints, distinct, runs
+from ..arcs import Arcs, sites_of
+from ..arrays import Floats, Indices, Ints, distinct, places_in, runs
+from ..rules import MOST_ROOTS
 
-LOADS = 2048  # more than any relaxation tells apart; as in kernels/cuts/mean_solution.hpp
+# As in kernels/cuts/mean_solution.hpp.
+LOADS = 2048  # more than any relaxation tells apart
+ARC_KEYS = MOST_ROOTS * LOADS
 
 
 @dataclass(frozen=True)
@@ -26,11 +29,15 @@ class Primal:
 
     @property
     def tails(self) -> Ints:
-        return self.keys // (LOADS * self.size)
+        return self.keys // (ARC_KEYS * self.size)
 
     @property
     def heads(self) -> Ints:
-        return self.keys // LOADS % self.size
+        return self.keys // ARC_KEYS % self.size
+
+    @property
+    def sites(self) -> Ints:
+        return sites_of(self.size, self.tails, self.keys % ARC_KEYS // LOADS)
 
     @property
     def loads(self) -> Ints:
@@ -38,7 +45,9 @@ class Primal:
 
     def on(self, arcs: Arcs) -> Floats:
         """The use of each of these arcs."""
-        places, listed = arcs.places(self.tails, self.heads)
+        places, listed = places_in(
+            arcs.keys * MOST_ROOTS + (0 if arcs.roots is None else arcs.roots), self.keys // LOADS
+        )
         return np.bincount(places[listed], self.weights[listed], len(arcs)).astype(np.float64, copy=False)
 
     @cached_property
@@ -58,7 +67,7 @@ class Primal:
         starts, places = self._by_node
         near, links = places[starts[node] : starts[node + 1]], defaultdict[int, float](float)
         for key, weight in zip(self.keys[near].tolist(), self.weights[near].tolist(), strict=True):
-            tail, head = divmod(key // LOADS, self.size)
+            tail, head = divmod(key // ARC_KEYS, self.size)
             if tail:
                 links[tail + head - node] += weight
         return links

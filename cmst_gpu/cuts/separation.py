@@ -10,11 +10,13 @@ import numpy as np
 from ..arrays import Floats
 from ..clock import Clock
 from ..network import Loads, Network
+from ..ruled import Rules
 from .bin_packing import BIN_PACKING
-from .families import NUMBER, table_of
+from .families import NUMBER, first_arc_cut, table_of
 from .family import Candidate, Family, Inequality
 from .malik_yu import MALIK_YU_1
 from .primal import Primal
+from .rules import violated
 from .table import FAMILY, FIRST, RHS, CutTable
 
 LEAST_VIOLATION = 0.03
@@ -55,16 +57,29 @@ def separate(
 ) -> tuple[CutTable, Floats]:
     """Up to `count` new cuts of the family, and their violations."""
     assert family.candidates is not None
-    violated, amounts = [], []
+    found, amounts = [], []
     seeds = (1 + np.random.default_rng(seed).permutation(network.size - 1)).tolist()
     for cut in islice(family.candidates(network, primal, seeds), MOST_CANDIDATES):
         if clock.expired():
             break
         inequality = family.inequality(network, loads, cut)
         if inequality is not None and (amount := _violation(network, cut, inequality, primal)) > LEAST_VIOLATION:
-            violated.append((family, cut, inequality))
+            found.append((family, cut, inequality))
             amounts.append(amount)
-    table, known, violations = table_of(violated), set(active.identities()), np.array(amounts)
+    return _fresh(table_of(found), np.array(amounts), active, count)
+
+
+def separate_rules(network: Network, rules: Rules, primal: Primal, active: CutTable) -> tuple[CutTable, Floats]:
+    """Up to one new arc cut for each node, and their violations."""
+    found, loads = violated(rules, primal, LEAST_VIOLATION), Loads(network.demands, network.capacity)
+    rows = ((family, cut, family.inequality(network, loads, cut)) for _, family, cut in found)
+    table = table_of((family, cut, inequality) for family, cut, inequality in rows if inequality is not None)
+    return _fresh(table, np.array([amount for amount, *_ in found]), active[first_arc_cut(active) :], network.size)
+
+
+def _fresh(table: CutTable, violations: Floats, active: CutTable, count: int) -> tuple[CutTable, Floats]:
+    """The most violated of those that are not active."""
+    known = set(active.identities())
     fresh = np.flatnonzero([identity not in known for identity in table.identities()])
     best = fresh[np.argsort(-violations[fresh], kind="stable")[:count]]
     return table[best], violations[best]

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from itertools import count
 
 from ..arrays import Ints
+from ..backends.base import thread_map
 from ..backends.cpu import CpuBackend
 from ..cuts.primal import Primal
 from ..relaxations import build_model
@@ -14,9 +16,10 @@ from ..relaxations.dual import Schedule
 from ..relaxations.warm import started_from
 from . import tuning
 from .annealing import Annealer, Annealing, anneal
+from .cabling import Cabler, fans, likeliest, on_nearest_roots
 from .context import Context
 from .greedy import first_tree, rounded
-from .parts import cheapest, penalised_cost
+from .parts import Incumbent, cheapest, penalised_cost
 from .rewiring import cooling
 from .tuning import ANNEAL_RATE, HOT, PATIENCE, WARM
 
@@ -45,34 +48,70 @@ def _rewired(context: Context, best: Ints, guide: Primal | None) -> Ints:
     return best
 
 
+def _run_work(context: Context) -> float:
+    clock = context.clock
+    affordable = tuning.RUN_TIME_SHARE * clock.remaining() * ANNEAL_RATE if clock.limited else tuning.UNTIMED_RUN_WORK
+    return max(min(tuning.RUN_WORK_PER_CUBE * context.network.size**3, affordable), tuning.LEAST_RUN_WORK)
+
+
+def _rounds(context: Context, cost: Callable[[], float]) -> Iterator[range]:
+    """The seeds of each round's runs, until the time is up or the cost has stopped falling."""
+    # Without a time limit the runs are fixed, so that the number of threads does not change the tree.
+    runs, stale, first = context.backend.threads if context.clock.limited else 2, 0, context.seed << 32
+    for turn in count() if context.clock.limited else range(2):
+        if context.clock.expired() or stale >= PATIENCE:
+            return
+        before = cost()
+        yield range(first + turn * runs, first + (turn + 1) * runs)
+        stale = 0 if cost() < before else stale + 1
+
+
+def _annealed(context: Context, best: Ints, greedy: Ints, guided: Ints | None) -> Ints:
+    network, cores = context.network, CpuBackend(context.backend.threads, "the runs are few")
+    annealer = Annealer(network)
+
+    def cost() -> float:
+        return penalised_cost(network, best)
+
+    for seeds in _rounds(context, cost):
+        starts = [(greedy, HOT), (best, HOT) if guided is None else (guided, WARM), (greedy, HOT), (best, WARM)]
+        work, chosen = _run_work(context), [starts[seed % len(starts)] for seed in seeds]
+        runs = [Annealing(annealer, start, work, heat, seed) for seed, (start, heat) in zip(seeds, chosen, strict=True)]
+        best = cheapest(network, [best, *anneal(cores, runs, context.clock)])
+    return best
+
+
+def _cabled(context: Context, greedy: Ints, guide: Primal | None) -> Ints:
+    """Returns the greedy tree if none that it met keeps to the rules."""
+    cabler, incumbent = Cabler(context.network), Incumbent(context.network)
+    for tree in (context.start, greedy, fans(context.network)):
+        incumbent.offer(tree)
+
+    def run(seed: int) -> Ints | None:
+        start = greedy if incumbent.parent is None or seed % 2 == 0 else incumbent.parent
+        return cabler.improve(
+            start if guide is None or not guide.solutions else likeliest(guide),
+            guide,
+            _run_work(context),
+            context.clock,
+            seed,
+        )
+
+    for seeds in _rounds(context, lambda: incumbent.cost):
+        for tree in thread_map(run, seeds, context.backend.threads):
+            incumbent.offer(tree)
+    return greedy if incumbent.parent is None else incumbent.parent
+
+
 def auto(context: Context) -> Ints:
     network, clock = context.network, context.clock
     greedy, guide = first_tree(network, context.seed, clock), _guide(context)
+    if network.rules is not None:
+        return _cabled(context, on_nearest_roots(network.rules, greedy), guide)
     guided = None if guide is None else rounded(network, guide)
     best = cheapest(network, [tree for tree in (context.start, guided, greedy) if tree is not None])
     if clock.expired():
         return best
     if network.size > tuning.PARTITION_NODES:
         return _rewired(context, best, guide)
-    annealer, cores, stale = Annealer(network), CpuBackend(context.backend.threads, "the runs are few"), 0
-    # Without a time limit the runs are fixed, so that the number of threads does not change the tree.
-    runs = context.backend.threads if clock.limited else 2
-    for turn in count() if clock.limited else range(2):
-        if clock.expired() or stale >= PATIENCE:
-            break
-        affordable = (
-            tuning.RUN_TIME_SHARE * clock.remaining() * ANNEAL_RATE if clock.limited else tuning.UNTIMED_RUN_WORK
-        )
-        work = min(tuning.RUN_WORK_PER_CUBE * network.size**3, affordable)
-
-        starts = [(greedy, HOT), (best, HOT) if guided is None else (guided, WARM), (greedy, HOT), (best, WARM)]
-        annealings = []
-        for number in range(turn * runs, (turn + 1) * runs):
-            start, heat = starts[number % len(starts)]
-            seed = (context.seed << 32) + number
-            annealings.append(Annealing(annealer, start, max(work, tuning.LEAST_RUN_WORK), heat, seed))
-        found = cheapest(network, anneal(cores, annealings, clock))
-        best, stale = (
-            (found, 0) if penalised_cost(network, found) < penalised_cost(network, best) else (best, stale + 1)
-        )
-    return best
+    return _annealed(context, best, greedy, guided)

@@ -9,7 +9,7 @@ from .. import backends
 from ..checking.tree import feasible_start
 from ..clock import Clock
 from ..errors import CmstError
-from ..instance import Instance, checked_seed
+from ..instance import Instance, checked_seed, refuse_rules
 from ..network import Network
 from ..results import Bound, HeuristicResult
 from . import auto, exchanges, greedy, lagrangian, savings, second_order, sequences, tabu
@@ -56,6 +56,8 @@ def heuristic(
     clock, engine, network = Clock(time_limit), backends.select(backend, threads), Network(instance)
     if method not in METHODS:
         raise CmstError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    if method != "auto":
+        refuse_rules(instance, f"the method {method}", "use the method auto")
     if not (0 <= alpha < np.inf and 0 <= beta <= 1):
         raise CmstError(f"alpha must be at least 0 and beta between 0 and 1, not {alpha} and {beta}")
     incumbent, duals = Incumbent(network), start if isinstance(start, Bound) else None

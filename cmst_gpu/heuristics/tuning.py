@@ -36,6 +36,15 @@ LEAST_COOLING_WORK = 2e3
 STALE_COOLINGS = 2
 RIVAL_WORK, RIVAL_SEED_STEP = 2.5e6, 1 << 24  # the least for each of several coolings at once
 
+# Under cable rules the tree itself is annealed.
+CABLING_MOVE_WORK = 65
+PRICE_REVIEWS = 64  # in each stage
+CABLING_HOT, CABLING_WARM, CABLING_COLD = 0.4, 0.25, 0.07
+BREACH_SHARES = 0.35, 0.15  # of the time, for each rule: at the start of a run and at its end
+MOST_RETRIES, RETRY_TIME_SHARE = 5, 0.4
+CABLING_NEIGHBOURS = 20
+NEAR_TURNS, ROOT_TURNS = 28, 3  # of a node's moves, how many aim at those and how many at its nearest root
+
 # The default heuristic.
 PATIENCE = 12  # rounds without a better tree, after which more time would be wasted
 RUN_WORK_PER_CUBE, LEAST_RUN_WORK, UNTIMED_RUN_WORK = 120.0, 1e4, 1e8

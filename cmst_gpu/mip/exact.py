@@ -12,11 +12,11 @@ from ..clock import Clock
 from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.family import Candidate
 from ..cuts.hall import HALL_MULTISTAR, HALL_ROOT_CUTSET, HALL_STAR
-from ..cuts.primal import LOADS, Primal
+from ..cuts.primal import ARC_KEYS, Primal
 from ..errors import BackendError, CmstError, NotApplicableError
 from ..heuristics.greedy import esau_williams
 from ..heuristics.parts import Incumbent
-from ..instance import Instance
+from ..instance import Instance, refuse_rules
 from ..network import Network, gates_of
 from ..relaxations.model import exact_loads
 from ..relaxations.renewal import violated_cuts
@@ -35,6 +35,7 @@ def solve_mip(instance: Instance, method: str = "cmst5", *, time_limit: float | 
     """
     if method not in METHODS:
         raise CmstError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    refuse_rules(instance, f"the method {method}", "use `solve` with its own search, or `export`")
     clock, network = Clock(time_limit), Network(instance)
     incumbent, usable = Incumbent(network), usable_arcs(network)
     incumbent.offer(esau_williams(network))
@@ -151,7 +152,7 @@ def _cutting_planes(program: Program, clock: Clock) -> None:
         if status is not Status.OPTIMAL:
             break
         used = values > 1e-6
-        keys = arc_keys(network.size, program.tails, program.heads)[used] * LOADS
+        keys = arc_keys(network.size, program.tails, program.heads)[used] * ARC_KEYS
         keys, pair_of = np.unique(keys, return_inverse=True)
         primal = Primal(network.size, keys, np.bincount(pair_of, values[used]).astype(np.float64), 1)
         cuts = violated_cuts(network, families, primal, turn)

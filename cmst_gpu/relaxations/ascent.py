@@ -13,7 +13,7 @@ from ..arrays import Ints
 from ..backends.base import Backend, Processor, Task
 from ..backends.records import Records
 from ..clock import Clock
-from ..cuts.families import kind_counts
+from ..cuts.families import first_arc_cut, kind_counts
 from ..cuts.separation import needs_host
 from . import renewal
 from .dual import STEP_RULES, Dual, Lap
@@ -33,7 +33,8 @@ def run_stints(backend: Backend, duals: Sequence[Dual], clock: Clock) -> None:
 
 
 def _length(dual: Dual) -> int:
-    hosted = renewal.separates(dual) and (needs_host(dual.model.families) or kind_counts(dual.cuts)[2])
+    weighted = first_arc_cut(dual.cuts) - sum(kind_counts(dual.cuts)[:2])
+    hosted = renewal.separates(dual) and (needs_host(dual.model.families) or weighted)
     return min(dual.schedule.iterations, dual.schedule.round_length) if hosted else dual.schedule.iterations
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arcs import Arcs
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..cuts.pool import Pool
 from ..cuts.primal import Primal
 from ..cuts.table import FAMILY, CutTable
@@ -108,6 +108,11 @@ class Dual:
         twin.allowed = change(allowed)
         twin.core = twin.allowed if self.core is None or self.core is allowed else change(self.core)
         return twin
+
+    def keep_cuts(self, keep: Flags) -> None:
+        rows = np.append(np.ones(self.model.node_rows, bool), keep)
+        self.cuts, self.idle = self.cuts[keep], self.idle[keep]
+        self.multipliers, self.state = self.multipliers[rows], self.state[:, rows]
 
     def add_cuts(self, added: CutTable, violations: Floats) -> None:
         """At a price of 0."""

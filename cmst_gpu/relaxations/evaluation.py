@@ -13,11 +13,11 @@ from ..arcs import Arcs
 from ..backends.arrays import adopted, contiguous, empty_beside, to_host
 from ..backends.base import MOST_TASKS, Access, Piece, Processor
 from ..backends.records import PROBLEM
-from ..errors import CmstError
+from ..errors import CmstError, NotApplicableError
 from ..instance import Instance
 from ..network import Network
 from ..results import Cut, Evaluation
-from . import build_model
+from . import build_model, check_honoured
 from .certify import price_all_arcs
 from .dual import Dual
 from .staging import kernel_of, kernels_of, stage, task_for
@@ -42,6 +42,9 @@ def evaluate(
     """
     multipliers = adopted("multipliers", multipliers)
     engine = backends.select(backend, threads, multipliers)
+    check_honoured(instance, relaxation)
+    if isinstance(instance, Instance) and instance.other_roots:
+        raise NotApplicableError("evaluate cannot honour separate roots; use `bound`")
     model = build_model(Network(instance), relaxation, connected=connected)
     if model.network.has_matrix:
         model = model.on_matrix()

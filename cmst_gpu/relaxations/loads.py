@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..network import Loads, Network
-from .tuning import MOST_CELLS, MOST_LAYERS, MOST_STEPS, STEPS_PER_DEMAND
+from .tuning import LISTABLE_PAIRS, MOST_CELLS, MOST_LAYERS, MOST_STEPS, PAIRS_PER_ARC, STEPS_PER_DEMAND
 
 
 def in_unit(network: Network, unit: int, *, lifted: bool = False) -> Loads:
@@ -13,15 +13,18 @@ def in_unit(network: Network, unit: int, *, lifted: bool = False) -> Loads:
     for all of those together to weigh less than it.
     """
     demands, capacity = network.demands // unit, network.capacity // unit
+    zeros = int((demands[1:] == 0).sum()) * lifted
     if lifted:
-        zeros = int((demands[1:] == 0).sum())
         demands, capacity = np.maximum(demands * (zeros + 1), 1), capacity * (zeros + 1) + zeros
         demands[0] = 0
-    return Loads(demands, capacity, unit, lifted)
+    return Loads(demands, capacity, unit, lifted, zeros + 1)
 
 
 def most_layers(network: Network) -> int:
-    return int(np.clip(min(MOST_CELLS / network.size, (MOST_STEPS / network.size) ** 0.5), 4, MOST_LAYERS))
+    most = min(MOST_CELLS / network.size, (MOST_STEPS / network.size) ** 0.5)
+    if network.rules is not None:  # whose models list every arc
+        most = min(most, LISTABLE_PAIRS / network.arc_count - PAIRS_PER_ARC - 1)
+    return int(np.clip(most, 4, MOST_LAYERS))
 
 
 def exact_unit(network: Network) -> int:

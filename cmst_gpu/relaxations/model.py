@@ -14,7 +14,8 @@ from ..arcs import Arcs, loads_below
 from ..arrays import Floats, Words
 from ..cuts.family import Family
 from ..cuts.table import CutTable
-from ..network import Loads, Network
+from ..network import NEAR_TAILS, PADDING, Loads, Network
+from ..ruled import Rules
 from .tuning import CORE_TAILS, LISTABLE_PAIRS, LISTED_NODES, LISTED_PAIRS, PAIRS_PER_ARC
 
 
@@ -38,7 +39,7 @@ class Model:
     initial_cuts: CutTable = field(default_factory=CutTable, repr=False)
     families: tuple[Family, ...] = ()  # what a run may add
     # Drops arcs no cheaper than the root's arc to the same node. Hanging that node on the root
-    # instead costs no more and lightens a branch, so an optimum survives.
+    # instead costs no more and lightens a branch, so an optimum survives. Under rules none may.
     reduced: bool = False
 
     def on_matrix(self) -> Model:
@@ -46,7 +47,8 @@ class Model:
 
     def on_lists(self, *, reduced: bool) -> Model:
         """Only there can arcs be dropped. The subproblem must be an arborescence."""
-        return replace(self, kernel="flow" if self.kernel == "dense" else self.kernel, reduced=reduced)
+        kernel = "flow" if self.kernel == "dense" else self.kernel
+        return replace(self, kernel=kernel, reduced=reduced and self.network.rules is None)
 
     @property
     def node_rows(self) -> int:
@@ -55,6 +57,11 @@ class Model:
     @property
     def layered(self) -> bool:
         return self.kernel in ("load", "qarb")
+
+    @property
+    def rules(self) -> Rules | None:
+        """Those that it honours. A model that does not price loads one by one relaxes them."""
+        return self.network.rules if self.layered else None
 
     @property
     def layers(self) -> int:
@@ -77,11 +84,22 @@ class Model:
 
     @cached_property
     def first_core(self) -> Arcs:
-        return self.useful(self.network.near_arcs)
+        if self.rules is None:
+            return self.useful(self.network.near_arcs)
+        arcs = self.every_arc
+        return arcs.only(arcs.least_into_each(arcs.costs, NEAR_TAILS) | (arcs.tails == 0))
 
     @cached_property
     def every_arc(self) -> Arcs:
-        return self.useful(self.network.every_arc())
+        return self.useful(self.network.every_arc() if self.rules is None else self.rules.every_arc)
+
+    @cached_property
+    def surcharges(self) -> Floats | None:
+        """By load, padded. A load in a coarse unit pays for the least that it can stand for."""
+        if self.rules is None or self.rules.least_price == self.rules.most_price:
+            return None
+        loads = np.minimum(np.arange(-(-self.layers // PADDING) * PADDING), self.loads.capacity)
+        return self.rules.surcharges(self.loads.least_demands(loads))
 
     @property
     def listed_pairs(self) -> int:
@@ -97,8 +115,10 @@ class Model:
     def lists_every_arc(self) -> bool:
         """Whether evaluating on that list beats searching the arcs in place."""
         network = self.network
-        return network.graph is not None or (
-            network.size <= LISTED_NODES and network.arc_count * self.layers <= LISTED_PAIRS
+        return (
+            network.graph is not None
+            or self.rules is not None
+            or (network.size <= LISTED_NODES and network.arc_count * self.layers <= LISTED_PAIRS)
         )
 
     @cached_property
@@ -143,6 +163,8 @@ class Model:
             "total_demand": int(self.loads.demands.sum()),
             "negative_cost": network.negative_cost,
             "exact_sums": network.exact_sums,
+            "strings": self.rules is not None and self.rules.strings,
+            "several_roots": self.rules is not None and len(self.rules.root_sites) > 1,
         }
 
 

@@ -12,10 +12,12 @@ from ..backends.cpu import one_core
 from ..clock import Clock
 from ..costs.base import SMALL_NODES
 from ..cuts.extended import EXTENDED, ratios
+from ..cuts.families import NUMBER
 from ..cuts.family import MOST_MEMBERS, Family
 from ..cuts.primal import Primal
-from ..cuts.separation import LEAST_VIOLATION, count_bins, separate
-from ..cuts.table import CutTable
+from ..cuts.rules import CROSSING
+from ..cuts.separation import LEAST_VIOLATION, count_bins, separate, separate_rules
+from ..cuts.table import FAMILY, CutTable
 from ..network import Network
 from . import tuning
 from .dual import Dual, Schedule
@@ -26,7 +28,7 @@ COUNTS = ("set_cuts", "extended_cuts", "load_cuts", "weighted_cuts")  # that the
 
 
 def separates(dual: Dual) -> bool:
-    return dual.schedule.separating and bool(dual.model.families)
+    return dual.schedule.separating and bool(dual.model.families or dual.model.rules)
 
 
 def tracks(dual: Dual) -> bool:
@@ -163,6 +165,13 @@ def separate_on_host(dual: Dual, clock: Clock) -> None:
         if family.candidates:
             effort = _wanted(dual), _seed(dual), clock
             dual.add_cuts(*separate(model.network, model.loads, family, dual.primal, dual.cuts, *effort))
+    if model.rules is not None:
+        idle = (dual.idle > tuning.IDLE_RULE_ROUNDS) & (dual.cuts.records[:, FAMILY] == NUMBER[CROSSING.name])
+        if idle.any():
+            dual.keep_cuts(~idle)
+        added, violations = separate_rules(model.network, model.rules, dual.primal, dual.cuts)
+        if len(added):
+            dual.add_cuts(added, violations)
 
 
 def violated_cuts(network: Network, families: tuple[Family, ...], primal: Primal, seed: int) -> CutTable:

@@ -13,7 +13,8 @@ from ..arrays import Indices
 from ..backends.base import Access, Backend, Binding, Buffer, Piece, Processor, Task, bind_tasks
 from ..backends.cpu import one_core
 from ..backends.records import CUT_TASK, Records, problem_records
-from ..cuts.families import kind_counts, weights_of
+from ..cuts.families import first_arc_cut, kind_counts, weights_of
+from ..cuts.rules import cuts_by_arc
 from ..cuts.table import FIRST
 from .dual import Dual
 from .model import Model
@@ -55,8 +56,13 @@ def task_for(dual: Dual, arcs: Arcs | None, precision: str, growth: Growth = NO_
     fields.update(model.fields, cutoff=np.inf)
     buffers["demands"] = model.demands, Access.CONSTANT
     arrays: dict[str, Any] = {}
-    if weighted := fields["weighted_cuts"]:
-        weighers = dual.cuts[len(dual.cuts) - weighted :]
+    arc_cuts = fields["arc_cuts"] = len(dual.cuts) - first_arc_cut(dual.cuts) if model.rules is not None else 0
+    if model.rules is not None and arcs is not None and arc_cuts:
+        arrays["arc_cut_starts"], arrays["arc_cut_lists"] = cuts_by_arc(model.rules, dual.cuts[-arc_cuts:], arcs)
+    if model.surcharges is not None:
+        buffers["surcharges"] = model.surcharges, Access.CONSTANT
+    if weighted := fields["weighted_cuts"] - arc_cuts:
+        weighers = dual.cuts[len(dual.cuts) - arc_cuts - weighted :]
         weights = [weights_of(network, model.loads, weighers, place) for place in range(weighted)]
         arrays["cut_weights"] = np.array(weights, np.int64)
         arrays["weigher_starts"], arrays["weighers"] = weighers.holders(weighted, network.size)
@@ -66,8 +72,7 @@ def task_for(dual: Dual, arcs: Arcs | None, precision: str, growth: Growth = NO_
     else:
         arrays |= {"arc_costs": arcs.costs, "tail_starts": arcs.tail_starts}
         arrays["head_starts"], arrays["by_head"] = arcs.by_head
-        if arcs.live is not None:
-            arrays["live"] = arcs.live
+        arrays |= {name: array for name, array in (("live", arcs.live), ("roots", arcs.roots)) if array is not None}
     buffers.update({name: (array, Access.READ) for name, array in arrays.items()})
     return task
 

@@ -25,6 +25,7 @@ RADIAL_SHARE = 0.75  # of a gate's cost, spread over a full branch, in the first
 
 # Renewing the cuts.
 LEAST_NEW_CUTS = 8
+IDLE_RULE_ROUNDS = 15  # a crossing cut stays longer than others, as the host looks for them only between stints
 LEAST_SEEDS, MOST_THOROUGH_SEEDS = 16, 400
 SHORT_BRANCHES, LONG_BRANCHES = 1, 5  # in capacities, how far sets grow on larger networks
 REVISIT_EVERY = 4

@@ -21,19 +21,25 @@ RULES = ("edges", "sets", "loads", "arcs")
 
 
 def _is_arc(arcs: Arcs, tail: int, head: int) -> Flags:
-    return (arcs.tails == tail) & (arcs.heads == head)
+    return (arcs.sites == tail) & (arcs.heads == head)
+
+
+def _crossing(dual: Dual, arcs: Arcs, tail: int, head: int) -> Flags:
+    """The arcs that a tree with this edge cannot have."""
+    rules = dual.model.rules
+    return np.zeros(len(arcs), bool) if rules is None else rules.conflicts(tail, head, arcs.sites, arcs.heads)
 
 
 @dataclass(frozen=True)
 class ArcBranch:
-    """The tree lacks the arc, or has it."""
+    """The tree lacks the arc, or has it. The tail is a site."""
 
     tail: int
     head: int
 
     def children(self, dual: Dual) -> tuple[Dual, Dual]:
         def having(arcs: Arcs) -> Arcs:
-            rivals = (arcs.heads == self.head) & (arcs.tails != self.tail)
+            rivals = (arcs.heads == self.head) & (arcs.sites != self.tail) | _crossing(dual, arcs, self.tail, self.head)
             return arcs.only(~rivals & ~_is_arc(arcs, self.head, self.tail))
 
         return dual.narrowed(lambda arcs: arcs.only(~_is_arc(arcs, self.tail, self.head))), dual.narrowed(having)
@@ -73,6 +79,8 @@ class SetBranch:
         if len(self.nodes) != 2:
             return fewer, self._with_row(dual, Inequality(1, self.entering))
         a, b = self.nodes
+        if dual.model.rules is not None:
+            fewer = fewer.narrowed(lambda arcs: arcs.only(~_crossing(dual, arcs, a, b)))
         return fewer, dual.narrowed(lambda arcs: arcs.only(~_is_arc(arcs, a, b) & ~_is_arc(arcs, b, a)))
 
     def _with_row(self, dual: Dual, inequality: Inequality) -> Dual:
@@ -113,7 +121,7 @@ def candidates(dual: Dual, rules: Sequence[str], count: int) -> list[Branch]:
         return fresh[:count]
     # Nothing is fractional, yet the bound falls short: fixing parents always ends the search.
     place = np.where(undecided[arcs.heads], np.minimum(use, 1 + FRACTIONAL - use), -np.inf).argmax()
-    return [ArcBranch(int(arcs.tails[place]), int(arcs.heads[place]))]
+    return [ArcBranch(int(arcs.sites[place]), int(arcs.heads[place]))]
 
 
 def _decided_sets(dual: Dual) -> set[tuple[tuple[int, ...], int]]:
@@ -136,9 +144,11 @@ def _best(promise: Floats, balance: Floats, count: int) -> list[int]:
 def _edges(dual: Dual, arcs: Arcs, use: Floats, undecided: Flags, count: int) -> Iterator[Option]:
     """Dear edges first, since deciding one moves the most cost."""
     network = dual.model.network
-    keys = arc_keys(arcs.size, np.maximum(arcs.tails, arcs.heads), np.minimum(arcs.tails, arcs.heads))
+    width, others = len(network.site_numbers), np.where(arcs.tails, np.minimum(arcs.tails, arcs.heads), arcs.sites)
+    keys = arc_keys(width, np.maximum(arcs.tails, arcs.heads), others)
     keys, edge_of = np.unique(keys, return_inverse=True)
-    (highs, lows), edges = np.divmod(keys, arcs.size), np.bincount(edge_of, use, len(keys)).astype(np.float64)
+    (highs, sites), edges = np.divmod(keys, width), np.bincount(edge_of, use, len(keys)).astype(np.float64)
+    lows = np.where(sites < arcs.size, sites, 0)
     costs = np.minimum(network.cost_of(lows, highs), network.cost_of(highs, lows))
     promise = _balance(edges) * np.sqrt(costs - network.cheapest_arcs.min() + network.cost_scale)
     for place in _best(promise, _balance(edges), count):
@@ -146,13 +156,13 @@ def _edges(dual: Dual, arcs: Arcs, use: Floats, undecided: Flags, count: int) ->
         if low:
             yield Option(promise[place], SetBranch((low, high), 2, 2 - edges[place]))
         elif undecided[high]:
-            yield Option(promise[place], ArcBranch(0, high))
+            yield Option(promise[place], ArcBranch(int(sites[place]), high))
 
 
 def _arcs(arcs: Arcs, use: Floats, undecided: Flags, count: int) -> Iterator[Option]:
     balance = _balance(use) * undecided[arcs.heads]
     for place in _best(balance, balance, count):
-        yield Option(balance[place], ArcBranch(int(arcs.tails[place]), int(arcs.heads[place])))
+        yield Option(balance[place], ArcBranch(int(arcs.sites[place]), int(arcs.heads[place])))
 
 
 def _sets(dual: Dual, arcs: Arcs, use: Floats, count: int) -> Iterator[Option]:

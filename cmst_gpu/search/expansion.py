@@ -12,7 +12,6 @@ from ..bounding.plans import Certify, Iterate, Plan, Request
 from ..bounding.run import Run
 from ..bounding.tuning import CLOSING_SLACK
 from ..cuts.pool import Pool
-from ..heuristics.greedy import rounded
 from ..relaxations.dual import Dual, Lap, Schedule
 from . import branching, tuning
 from .frontier import Node
@@ -96,9 +95,10 @@ class Expansion:
     def _look_for_trees(self, nodes: list[Node]) -> Plan:
         for node in nodes:
             if node.dual.primal.solutions and not self.clock.expired():
-                self.incumbent.offer(rounded(self.network, node.dual.primal))
-        work = tuning.ANNEAL_PER_KERNEL_WORK * self.work_since_anneal
-        if work > min(tuning.LEAST_ANNEAL_WORK_PER_CUBE * self.network.size**3, tuning.ENOUGH_ANNEAL_WORK):
+                self.root.trees.round(node.dual.primal)
+        effort = 1 if self.network.rules is None else tuning.RULED_ANNEAL_EFFORT
+        work = effort * tuning.ANNEAL_PER_KERNEL_WORK * self.work_since_anneal
+        if work > min(effort * tuning.LEAST_ANNEAL_WORK_PER_CUBE * self.network.size**3, tuning.ENOUGH_ANNEAL_WORK):
             self.work_since_anneal = 0
             yield from self.root.trees.anneal(work, min(nodes, key=lambda node: node.dual.best).dual.primal)
 
@@ -109,7 +109,7 @@ class Expansion:
         if parents.min() == 0:
             return []
         if parents.max() == 1:
-            self.incumbent.offer(np.append(-1, arcs.tails[arcs.heads.argsort()]))
+            self.incumbent.offer(np.append(-1, arcs.sites[arcs.heads.argsort()]))
             return []
         rules = self.rules if node.depth < tuning.ROW_DEPTH_PER_NODE * self.network.size else ("arcs",)
         return branching.candidates(node.dual, rules, tuning.CANDIDATES)

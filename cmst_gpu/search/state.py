@@ -19,12 +19,13 @@ from ..clock import Clock
 from ..cuts.primal import Primal
 from ..errors import CmstError
 from ..heuristics.tuning import ANNEAL_RATE, MOST_COOLING_WORK, STALE_COOLINGS, UNTIMED_COOLING_WORK
-from ..instance import Instance, checked_seed, whole_number
+from ..instance import Instance, checked_seed
 from ..network import Network
 from ..optimality import add_rounding_down
-from ..relaxations import build_model
+from ..relaxations import build_model, check_honoured
 from ..relaxations.dual import Dual
 from ..results import Progress, Solution, Status, relative_gap
+from ..validation import whole_number
 from . import tuning
 from .branching import RULES
 from .expansion import DEFAULT_RULES, Expansion
@@ -58,6 +59,7 @@ class Search:
         self.optimality = given.optimality
         network, self.offset = without_offset(given)
         self.network = network
+        check_honoured(instance, settings.relaxation)
         if settings.relaxation == "auto":
             model = choose_models(network, clock.limit)[0]
         else:
@@ -122,7 +124,10 @@ class Search:
                 break
         if self.clock.limited and self._progress().gap > tuning.WIDE_GAP and size > tuning.WIDE_NODES:
             work = tuning.WIDE_ANNEAL_WORK_PER_CUBE * size**3
-            yield from self._anneal(work, tuning.WIDE_ANNEAL_TIME_SHARE, None, self.backend.threads)
+            # Under rules the search for trees needs its guide, and branching finds the better ones.
+            guide = None if self.network.rules is None or dual is None else dual.primal
+            share = tuning.WIDE_ANNEAL_TIME_SHARE if guide is None else tuning.RULED_ANNEAL_TIME_SHARE
+            yield from self._anneal(work, share, guide, self.backend.threads)
         self.nodes = 1
 
     def _can_list(self) -> bool:

@@ -11,6 +11,7 @@ GLIDE_TIME_SHARE = 0.3
 # Branching will not close a wide gap on a large instance in time, so a better tree is worth more.
 WIDE_GAP, WIDE_NODES = 0.02, 100
 WIDE_ANNEAL_WORK_PER_CUBE, WIDE_ANNEAL_TIME_SHARE = 300.0, 0.6
+RULED_ANNEAL_TIME_SHARE = 0.15
 # An instance that is rewired gets a short first cooling, to see whether branching could close its gap.
 CLOSABLE_NODES, CLOSABLE_GAP, PROBING_TIME_SHARE = 600, 0.01, 0.15
 
@@ -23,6 +24,7 @@ REAL_CLOSING_SLACK = 1e-3  # of the way from the cutoff to the target
 HOPEFUL_PACE = 2  # times its last round's gain, which a node is credited with for each round left
 ANNEAL_PER_KERNEL_WORK = 0.002  # about a tenth of the time
 LEAST_ANNEAL_WORK_PER_CUBE, ENOUGH_ANNEAL_WORK = 5.0, 1e8
+RULED_ANNEAL_EFFORT = 3  # times both, as rounding seldom gives a tree that keeps to the rules
 
 # Branching.
 CANDIDATES = 4

@@ -116,6 +116,7 @@ template <class T> struct LoadRun {
     LoadRun() = default;
     CMST_FN explicit LoadRun(T value) : values(value) {}
     CMST_FN void add(const T* row) { values = values + All{0}.load(row); }
+    CMST_FN void add_times(const T* row, T factor) { values = values + All{0}.load(row) * factor; }
     CMST_FN void add(const T* a, const T* b, const T* c, const T* d) {
         values = values + ((All{0}.load(a) + All{0}.load(b)) + (All{0}.load(c) + All{0}.load(d)));
     }

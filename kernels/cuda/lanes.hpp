@@ -124,6 +124,9 @@ template <class T> struct LoadRun {
     CMST_FN void add(const T* row) {
         add_spans([&](WideSpan<T> at) { return at.load(row); });
     }
+    CMST_FN void add_times(const T* row, T factor) {
+        add_spans([&](WideSpan<T> at) { return at.load(row) * factor; });
+    }
     CMST_FN void add(const T* a, const T* b, const T* c, const T* d) {
         add_spans([&](WideSpan<T> at) { return (at.load(a) + at.load(b)) + (at.load(c) + at.load(d)); });
     }

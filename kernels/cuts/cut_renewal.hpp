@@ -66,8 +66,10 @@ struct CutRenewalKernel {
 
     CMST_FN bool keeps(const Task& task, int cut) const {
         const bool is_load_cut = task.set_cuts <= cut && cut < task.set_cuts + task.load_cuts;
+        const int64* const record = old_records + int64(cut) * CUT_COLUMNS;
+        // The host lists the arcs of arc cuts, so only it drops them.
         return old_idle[cut] <= task.idle_rounds || (is_load_cut && task.keeps_load_cuts) ||
-               old_records[int64(cut) * CUT_COLUMNS + FAMILY] == BRANCHING_FAMILY;
+               record[FAMILY] == BRANCHING_FAMILY || record[COUNTED] == LISTED_ARCS;
     }
 
     // Places the cuts that stay and the candidates below a rank. Returns whether they fit, as the old ones alone do.

@@ -6,7 +6,8 @@
 namespace CMST_TARGET {
 
 struct MeanSolution {
-    static constexpr int LOADS = 2048;  // a key is (tail * size + head) * LOADS + load
+    // A key is (tail * size + head) * ARC_KEYS + root * LOADS + load.
+    static constexpr int LOADS = 2048, ARC_KEYS = 64 * LOADS;
     int size;
     int* starts;  // by tail, into the task's pairs
 
@@ -17,7 +18,7 @@ struct MeanSolution {
           old_keys(arena.table<int64>(task.pair_count, 1)),
           old_weights(arena.table<double>(task.pair_count, 1)) {}
 
-    CMST_FN int64 first_key(int tail) const { return int64(tail) * size * LOADS; }
+    CMST_FN int64 first_key(int tail) const { return int64(tail) * size * ARC_KEYS; }
 
     // Takes in `use`, and clears it. Where room is short the lightest pairs go.
     CMST_STAGE void blend(const Team& team, const Grouping& grouping, CutTask& task) const {
@@ -62,7 +63,8 @@ struct MeanSolution {
             for (int load = 0; load < layers; ++load) used |= use[load];
             for (int load = 0; used && load < layers; ++load) {
                 if (!use[load]) continue;
-                const int64 key = first_key(tail) + int64(listed ? task.heads[arc] : arc) * LOADS + load;
+                const int64 key = first_key(tail) + int64(listed ? task.heads[arc] : arc) * ARC_KEYS +
+                                  (task.roots ? task.roots[arc] * LOADS : 0) + load;
                 for (; old < old_end && old_keys[old] < key; ++old) visit(old_keys[old], kept * old_weights[old]);
                 const double before = old < old_end && old_keys[old] == key ? old_weights[old++] : 0;
                 visit(key, kept * before + unit * use[load]);

@@ -43,7 +43,7 @@ struct Support {
         for (double least = LEAST_WEIGHT;; least *= 2) {
             const auto emit = [&](int tail, auto&& put) {
                 for (int pair = mean.starts[tail]; pair < mean.starts[tail + 1]; ++pair) {
-                    const int head = int((task.pair_keys[pair] - mean.first_key(tail)) / MeanSolution::LOADS);
+                    const int head = int((task.pair_keys[pair] - mean.first_key(tail)) / MeanSolution::ARC_KEYS);
                     if (task.pair_weights[pair] < least) continue;
                     put(head, int64(tail) << 32 | pair);
                     if (tail) put(tail, int64(head) << 32 | pair);

@@ -8,6 +8,7 @@
 
 #include "../cpu/runner.hpp"
 #include "../tasks.hpp"
+#include "cabling.hpp"
 #include "greedy.hpp"
 #include "layout.hpp"
 #include "relief.hpp"
@@ -101,6 +102,24 @@ auto greedy_trees(const Network& guide, const Network& network, Input<double, 1>
     return to_array(std::move(trees));
 }
 
+// The pairs of these edges that cross, as places, each pair once.
+auto crossing_pairs(Input<double, 2> points, Input<int64_t, 1> tails, Input<int64_t, 1> heads) {
+    std::vector<int64_t> first, second;
+    for (size_t i = 0; i < tails.size(); ++i)
+        for (size_t j = 0; j < i; ++j)
+            if (Plane{points.data()}.cross(int(tails(i)), int(heads(i)), int(tails(j)), int(heads(j))))
+                first.push_back(int64_t(j)), second.push_back(int64_t(i));
+    return std::pair(to_array(std::move(first)), to_array(std::move(second)));
+}
+
+// For each column (a, b, c, d), whether the edges ab and cd cross.
+auto crossing_flags(Input<double, 2> points, Input<int64_t, 2> ends) {
+    std::vector<uint8_t> flags(ends.shape(1));
+    for (size_t i = 0; i < flags.size(); ++i)
+        flags[i] = Plane{points.data()}.cross(int(ends(0, i)), int(ends(1, i)), int(ends(2, i)), int(ends(3, i)));
+    return to_array(std::move(flags));
+}
+
 }  // namespace
 
 NB_MODULE(_native, module) {
@@ -175,6 +194,37 @@ NB_MODULE(_native, module) {
     module.def("part_cost",
                [](const Network& network, const std::vector<int>& nodes) { return PartSpanner(network).span(nodes); });
     module.def("greedy_trees", greedy_trees);
+    module.def("crossing_pairs", crossing_pairs);
+    module.def("crossing_flags", crossing_flags);
+    nb::class_<CableRules>(module, "CableRules")
+        .def(
+            "__init__",
+            [](CableRules* rules, Input<double, 2> costs, Input<int64_t, 1> demands, int64_t capacity,
+               std::vector<int64_t> cable_loads, std::vector<double> cable_ratios, std::vector<int64_t> most_children,
+               Input<double, 2> points, bool feeders_cross) {
+                new (rules) CableRules{int(demands.size()),
+                                       int(costs.shape(0)),
+                                       costs.data(),
+                                       demands.data(),
+                                       capacity,
+                                       cable_loads,
+                                       cable_ratios,
+                                       most_children,
+                                       {points.size() ? points.data() : nullptr},
+                                       feeders_cross};
+            },
+            nb::arg().noconvert(), nb::arg().noconvert(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
+            nb::arg().noconvert(), nb::arg(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 8>());
+    nb::class_<Cabling>(module, "Cabling")
+        .def(
+            "__init__",
+            [](Cabling* cabling, const CableRules& rules, Input<int, 1> start, Input<int, 2> partners, double scale,
+               uint64_t seed) {
+                new (cabling) Cabling(rules, start.data(), partners.data(), int(partners.shape(1)), scale, seed);
+            },
+            nb::keep_alive<1, 2>())
+        .def("run", &Cabling::run, nb::call_guard<Unlocked>())
+        .def("best", [](const Cabling& cabling) { return to_array(cabling.best); });
     nb::class_<Climate>(module, "Climate")
         .def(nb::init<double, double, double, double>(), nb::arg("temperature"), nb::arg("stiffness"), nb::arg("toll"),
              nb::arg("learning"));

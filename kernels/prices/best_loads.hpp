@@ -15,8 +15,6 @@ template <class T> struct BestLoads : LoadPrices<T> {
           as_tail(arena.table<T>(size, load_stride)),
           as_head(arena.table<T>(size, load_stride)) {}
 
-    CMST_FN void prepare(const Team& team, const Problem&) const { Pieces::prepare(team); }
-
     // Returns the constant term.
     CMST_STAGE double update(const Team& team, const Problem& problem, const double* multipliers) const {
         const double constant = Pieces::update(team, multipliers + size - 1);

@@ -5,24 +5,26 @@
 // its subgradient small. With a = 0 it counts each entering arc once, whatever the load.
 // A load cut counts the arcs with a load from a to b: the root's, the others' or both.
 // A weighted cut has one weight for the arcs inside its set. An arc across the border weighs by its outer end.
+// An arc cut sets a limit on the arcs that the host lists for it.
 #pragma once
 #include "../tasks.hpp"
 
 namespace CMST_TARGET {
 
 template <class T> struct CutRecords {
-    int sets, loads, weighted;
+    int sets, loads, weighted, on_arcs;
     const int64* records;
     T* price;
 
     CMST_FN CutRecords(const Problem& problem, Arena& arena)
         : sets(int(problem.set_cuts)),
           loads(int(problem.load_cuts)),
-          weighted(int(problem.weighted_cuts)),
+          weighted(int(problem.weighted_cuts - problem.arc_cuts)),
+          on_arcs(int(problem.arc_cuts)),
           records(problem.cuts),
           price(arena.vector<T>(count())) {}
 
-    CMST_FN int count() const { return sets + loads + weighted; }
+    CMST_FN int count() const { return sets + loads + weighted + on_arcs; }
     CMST_FN int64 field(int cut, CutColumn column) const { return records[int64(cut) * CUT_COLUMNS + column]; }
     CMST_FN double unit(int cut) const { return double(field(cut, SENSE)) / double(field(cut, SCALE)); }
     CMST_FN double first_load() const { return loads ? double(field(sets, FIRST)) : 0; }

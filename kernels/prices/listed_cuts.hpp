@@ -55,7 +55,13 @@ template <class T> struct ListedCuts : CutRecords<T> {
             for (int i = crossing_starts[2 * arc]; i < crossing_starts[2 * arc + 1]; ++i) visit(crossings[i]);
     }
 
-    // The same for an arc that is not on the list.
+    template <class F> CMST_FN void for_arc_cuts(const Problem& problem, int arc, F&& visit) const {
+        if (!this->on_arcs) return;
+        for (int i = problem.arc_cut_starts[arc]; i < problem.arc_cut_starts[arc + 1]; ++i)
+            visit(sets + loads + weighted + problem.arc_cut_lists[i]);
+    }
+
+    // As `for_entered`, for an arc that is not on the list.
     template <class F> CMST_FN void for_entered(int tail, int head, F&& visit) const {
         if (!sets) return;
         int at_tail = holder_starts[tail];
@@ -106,6 +112,7 @@ template <class T> struct ListedCuts : CutRecords<T> {
                 team.add(left + crossings[i], arc.share * double(leaving[crossings[i]]));
         for (int cut = sets; cut < sets + loads; ++cut)
             if (this->counts(cut, arc.tail, arc.load)) team.add(left + cut, arc.share);
+        for_arc_cuts(problem, arc.place, [&](int cut) { team.add(left + cut, arc.share); });
         this->for_weighers(problem, arc.tail, arc.head,
                            [&](int cut, double weight) { team.add(left + cut, arc.share * weight); });
     }

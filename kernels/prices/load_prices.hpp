@@ -34,11 +34,16 @@ template <class T> struct ArcPiece {
     T plain;
     const Bits* live;  // or null for all loads
     CutRows<T> entered;
+    T cost;
+    const T* surcharges;  // or null
 
     // The first load is a multiple of all that the runs hold.
     template <int RUNS> CMST_FN void fill(LoadRun<T> (&runs)[RUNS], int first) const {
         const Bits alive = (live ? live[first >> 6] : ~Bits(0)) >> (first & 63) & ((Bits(1) << RUNS * PADDING) - 1);
         CMST_UNROLLED for (int run = 0; run < RUNS; ++run) runs[run] = LoadRun<T>(plain);
+        CMST_UNROLLED for (int run = 0; run < RUNS; ++run) {
+            if (surcharges) runs[run].add_times(surcharges + first + run * PADDING, cost);
+        }
         if (alive) entered.add_to(runs, first);
         CMST_UNROLLED for (int run = 0; run < RUNS; ++run) {
             if (live) runs[run].keep(alive >> run * PADDING);
@@ -53,6 +58,7 @@ template <class T> struct LoadPrices {
     T* entry_by_load;   // what an entering arc pays in its own piece
     T* member_by_load;  // what each member adds to its piece as a tail, and takes off as a head
     T* by_load;         // [root or not][load] from the load cuts
+    T* surcharges;
 
     CMST_FN LoadPrices(const Problem& problem, Arena& arena)
         : size(int(problem.size)),
@@ -61,11 +67,14 @@ template <class T> struct LoadPrices {
           cuts(problem, arena),
           entry_by_load(arena.table<T>(cuts.sets + 1, cuts.load_stride)),
           member_by_load(arena.table<T>(cuts.sets + 1, cuts.load_stride)),
-          by_load(arena.vector<T>(2 * load_stride)) {}
+          by_load(arena.vector<T>(2 * load_stride)),
+          surcharges(arena.vector<T>(problem.surcharges ? load_stride : 0)) {}
 
     CMST_FN bool extended() const { return cuts.load_stride; }
 
-    CMST_FN void prepare(const Team& team) const {
+    CMST_FN void prepare(const Team& team, const Problem& problem) const {
+        if (problem.surcharges)
+            team.each(load_stride, [&](int load) { surcharges[load] = T(problem.surcharges[load]); });
         cuts.prepare(team);
         team.each(cuts.load_stride, [&](int load) { entry_by_load[load] = member_by_load[load] = 0; });
     }
@@ -113,16 +122,19 @@ template <class T> struct LoadPrices {
         }
     }
 
-    // The arc's own piece where it does not depend on the load: with no extended cuts, and all pairs live.
+    // The arc's own piece where it does not depend on the load: with no extended cuts or surcharges, and all pairs
+    // live.
     CMST_FN T plain_piece(const Problem& problem, int arc) const {
         T price = T(problem.arc_costs[arc]) + cuts.weighted_price(problem, problem.tails[arc], problem.heads[arc]);
+        cuts.for_arc_cuts(problem, arc, [&](int cut) { price -= cuts.price[cut]; });
         if (!extended()) cuts.for_entered(arc, [&](int cut) { price += cuts.entry[cut]; });
         return price;
     }
 
     CMST_FN ArcPiece<T> arc_piece(const Problem& problem, int arc) const {
         return {plain_piece(problem, arc), problem.live ? live_of(problem, arc) : nullptr,
-                rows_of(entry_by_load, cuts.crossings, cuts.crossing_starts, 2 * arc)};
+                rows_of(entry_by_load, cuts.crossings, cuts.crossing_starts, 2 * arc), T(problem.arc_costs[arc]),
+                problem.surcharges ? surcharges : nullptr};
     }
 
     CMST_FN T unlisted_piece(const Problem& problem, int tail, int head, int load, T cost) const {

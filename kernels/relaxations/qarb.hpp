@@ -13,6 +13,7 @@ template <class T> struct QarbRelaxation {
     };
 
     int size, stride, layers;
+    bool strings;
     int64 arc_stride;  // between the loads of `arc_piece`, or 0 if all loads pay alike
     LoadPrices<T> prices;
     GateChoice<T> gates;
@@ -32,7 +33,10 @@ template <class T> struct QarbRelaxation {
         : size(int(problem.size)),
           stride(padded(size)),
           layers(int(problem.capacity) + 1),
-          arc_stride(problem.extended_cuts || problem.live ? padded(int(problem.arc_count)) | PADDING : 0),
+          strings(problem.strings),
+          arc_stride(problem.extended_cuts || problem.live || problem.surcharges
+                         ? padded(int(problem.arc_count)) | PADDING
+                         : 0),
           prices(problem, arena),
           gates(size, layers, arena),
           all_arcs(problem, arena),
@@ -47,7 +51,7 @@ template <class T> struct QarbRelaxation {
           first_entry(arena.table<int64>(problem.parent ? size : 0, 1)) {}
 
     CMST_STAGE void prepare(const Team& team, const Problem& problem) {
-        prices.prepare(team);
+        prices.prepare(team, problem);
         team.each(stride, [&](int node) {
             forest[node] = gates.branch[node] = 0;
             for (int load = 1; (node == 0 || node >= size) && load < layers; ++load)
@@ -104,7 +108,7 @@ template <class T> struct QarbRelaxation {
         for (int load = layers - 1; load > 0; --load) {
             team.across<T>(stride, [&](auto at) CMST_LAMBDA {
                 auto best = at.fill(infinity<T>());
-                for (int siblings = 0; load + siblings < layers; ++siblings)
+                for (int siblings = 0, end = strings ? 1 : layers - load; siblings < end; ++siblings)
                     best = smaller(best, at.load(row(forest, siblings)) + at.load(row(above, load + siblings)));
                 at.store(around_limb, best);
             });
@@ -135,10 +139,18 @@ template <class T> struct QarbRelaxation {
     CMST_FN T* row(T* table, int load) const { return table + int64(load) * stride; }
     CMST_FN const T* pieces_at(int load) const { return arc_piece + load * arc_stride; }
 
-    // The root's arcs come first on the list, so one is the first into its head.
-    static CMST_FN int gate_arc(const Problem& problem, int node) { return problem.by_head[problem.head_starts[node]]; }
+    // The roots' arcs come first on the list, and so among those into a head.
     static CMST_FN bool has_gate_arc(const Problem& problem, int node) {
-        return problem.head_starts[node] < problem.head_starts[node + 1] && !problem.tails[gate_arc(problem, node)];
+        return problem.head_starts[node] < problem.head_starts[node + 1] &&
+               !problem.tails[problem.by_head[problem.head_starts[node]]];
+    }
+
+    // The cheapest of those to a node, which stand side by side from `first`.
+    CMST_FN int gate_arc(const Problem& problem, int first, int load) const {
+        int chosen = first;
+        for (int arc = first + 1; arc < problem.tail_starts[1] && problem.heads[arc] == problem.heads[first]; ++arc)
+            if (pieces_at(load)[arc] < pieces_at(load)[chosen]) chosen = arc;
+        return chosen;
     }
 
     template <bool unlisted_too>
@@ -203,8 +215,12 @@ template <class T> struct QarbRelaxation {
     CMST_STAGE void grow_branches(const Team& team, const Problem& problem, int load) const {
         T* const branch = row(gates.branch, load);
         const T *const below = row(subtree, load), *const pieces = pieces_at(load), root_piece = row(as_tail, load)[0];
-        team.each(problem.tail_starts[1],
-                  [&](int arc) { branch[problem.heads[arc]] = pieces[arc] + below[problem.heads[arc]] + root_piece; });
+        team.each(problem.tail_starts[1], [&](int arc) {
+            const int head = problem.heads[arc];
+            if (problem.several_roots && arc && problem.heads[arc - 1] == head) return;
+            branch[head] =
+                pieces[problem.several_roots ? gate_arc(problem, arc, load) : arc] + below[head] + root_piece;
+        });
     }
 
     CMST_STAGE void grow_limbs(const Team& team, const Problem& problem, int load) const {
@@ -264,7 +280,7 @@ template <class T> struct QarbRelaxation {
         team.across<T>(stride, [&](auto at) CMST_LAMBDA {
             auto best = at.load(limbs + load * step);
             // Of several limbs, the lightest carries at most half the load.
-            for (int part = 1; 2 * part <= load; ++part)
+            for (int part = 1; !strings && 2 * part <= load; ++part)
                 best = smaller(best, at.load(limbs + part * step) + at.load(forests + (load - part) * step));
             at.store(forests + load * step, best);
         });
@@ -297,7 +313,8 @@ template <class T> struct QarbRelaxation {
                 const double share = in_both ? 1 : heavy ? gates.heavy_share : 1 - gates.heavy_share;
                 int tail = 0, load = share > 0 ? int(heavy ? gates.heavy[gate] : gates.light[gate]) : 0;
                 for (int count = 0; load;) {
-                    const int arc = tail ? arc_of_limb(problem, tail, load) : gate_arc(problem, gate);
+                    const int arc = tail ? arc_of_limb(problem, tail, load)
+                                         : gate_arc(problem, problem.by_head[problem.head_starts[gate]], load);
                     const int head = problem.heads[arc], rest = load - int(problem.demands[head]);
                     visit(ChosenArc{tail, head, arc, double(load), share});
                     if (rest) stack[count++] = {head, rest};

@@ -14,7 +14,7 @@ from ..bounding.bound import bound
 from ..bounding.elimination import eliminated_arcs
 from ..classical.chandy_lo import chandy_lo
 from ..clock import Clock
-from ..cuts.families import family_named, from_cuts
+from ..cuts.families import FAMILIES, from_cuts
 from ..errors import CmstError, NotApplicableError
 from ..formats.stored import write_atomically
 from ..heuristics.greedy import esau_williams
@@ -25,6 +25,7 @@ from ..network import Network
 from ..relaxations.model import exact_loads
 from .formulations import COMPACT, positive_loads, usable_arcs
 from .program import Program
+from .rules import add_rules
 
 MOST_WRITTEN_COST = 1e15  # a file has 15 digits, and solvers take 1e20 for infinity
 MOST_WRITTEN_LOAD = 10**6
@@ -62,18 +63,22 @@ def export(
         cost = heuristic(instance, time_limit=share(0.25), backend=backend, threads=threads).upper_bound
         above = math.nextafter(cost + 1e-9 * abs(cost), math.inf)
         mask = eliminated_arcs(instance, above, time_limit=share(0.5 if cuts else 1), backend=backend, threads=threads)
-        usable &= ~mask[np.ix_(network.original, network.original)].T
+        usable &= ~mask[np.ix_(network.site_numbers, network.original)].T
     if not usable[1:].any(axis=1).all():
         raise CmstError("the instance is infeasible: some terminal has no usable arc")
     program = COMPACT[formulation](network, usable)
+    if network.rules is not None:
+        add_rules(program, network.rules, positive_loads(network), formulation)
     if cuts:
         # Only the model with loads can hold the cuts on loads, and only in its own unit.
-        loads = positive_loads(network)
-        relaxation, families = ("auto", None) if program.loads is not None else ("lg4", ["bin-packing"])
+        loads, plain = positive_loads(network), "lg4" if network.rules is None else "auto"
+        relaxation, families = ("auto", None) if program.loads is not None else (plain, ["bin-packing"])
         found = bound(instance, relaxation, cuts=families, time_limit=share(1), backend=backend, threads=threads)
         same_unit = found.load_unit == loads.unit and (found.relaxation == "qarb" or network.demands[1:].all())
         fitting = [
-            cut for cut in found.cuts if (same_unit and not families) or not family_named(cut.family).needs_loads
+            cut
+            for cut in found.cuts
+            if cut.family in FAMILIES and ((same_unit and not families) or not FAMILIES[cut.family].needs_loads)
         ]
         program.add_cuts(from_cuts(network, loads, fitting), exact_loads(network))
     if reductions:
@@ -94,6 +99,12 @@ def _within_limits(network: Network) -> Flags:
             "a solver's tolerances lose a unit; round the demands, or use `solve` or `solve_mip`"
         )
     usable = usable_arcs(network)
+    if network.rules is not None:
+        if network.largest_cost >= MOST_WRITTEN_COST:
+            raise NotApplicableError(
+                f"an arc costs {network.largest_cost:g}, but a model file's limit is {MOST_WRITTEN_COST:.0e}"
+            )
+        return usable
     too_large = usable & (np.abs(network.costs) >= MOST_WRITTEN_COST)
     if too_large.any():
         incumbent = Incumbent(network)

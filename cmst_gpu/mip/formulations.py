@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Flags
 from ..network import Loads, Network
 from ..relaxations.loads import exact_unit, in_unit
-from .program import Program, check_columns
+from .program import Program, check_columns, site_costs
 
 
 def positive_loads(network: Network) -> Loads:
@@ -16,15 +16,16 @@ def positive_loads(network: Network) -> Loads:
 
 
 def usable_arcs(network: Network) -> Flags:
-    return (network.costs < np.inf) & (network.demands + network.demands[:, None] <= network.capacity)
+    """[head, site]"""
+    at_sites = network.instance.demands[network.site_numbers]
+    return (site_costs(network) < np.inf) & (at_sites + network.demands[:, None] <= network.capacity)
 
 
 def arc_program(network: Network, usable: Flags, *, root_degree: bool) -> Program:
     """One arc into each terminal."""
-    heads, tails = np.nonzero(usable)
-    program = Program(network, heads, tails)
+    program = Program(network, *np.nonzero(usable))
     if root_degree:
-        program.add_arc_row(tails == 0, 1, network.min_gates)
+        program.add_arc_row(program.tails == 0, 1, network.min_gates)
     return program
 
 
@@ -49,8 +50,8 @@ def cmst1(network: Network, usable: Flags) -> Program:
     program.add_rows(
         rows, np.concatenate((flows, arc)), np.repeat([1, -1], len(flows)), np.full(len(flows), -np.inf), 0
     )
-    original = network.original
-    program.flow_names = map("x_{}_{}_{}".format, original[tails], original[heads], original[commodity + 1])
+    original, sites = network.site_numbers, program.sites[arc]
+    program.flow_names = map("x_{}_{}_{}".format, original[sites], original[heads], original[commodity + 1])
     return program
 
 
@@ -65,21 +66,25 @@ def cmst3(network: Network, usable: Flags) -> Program:
     program.add_rows(
         rows, columns, np.append(-np.ones(count), loads.capacity - loads.demands[tails]), np.zeros(count), np.inf
     )
-    program.flow_names = map("x_{}_{}".format, network.original[tails], network.original[heads])
+    program.flow_names = map("x_{}_{}".format, network.site_numbers[program.sites], network.original[heads])
     return program
 
 
 def cmst5(network: Network, usable: Flags) -> Program:
     """One column for each load of each arc."""
     loads = positive_loads(network)
-    heads, tails = np.nonzero(usable)
-    options = loads.capacity - loads.demands[tails] - loads.demands[heads] + 1
+    heads, sites = np.nonzero(usable)
+    options = loads.capacity - loads.demands[np.where(sites < network.size, sites, 0)] - loads.demands[heads] + 1
     check_columns(sum(options.tolist()))
-    heads, tails = heads.repeat(options), tails.repeat(options)
+    heads, sites = heads.repeat(options), sites.repeat(options)
     load = loads.demands[heads] + np.arange(len(heads)) - (options.cumsum() - options).repeat(options)
-    program, demands = Program(network, heads, tails, load), loads.demands[1:].astype(np.float64)
+    program, demands = Program(network, heads, sites, load), loads.demands[1:].astype(np.float64)
     program.add_rows(
-        np.concatenate((heads, tails)) - 1, np.tile(program.arcs, 2), np.concatenate((load, -load)), demands, demands
+        np.concatenate((heads, program.tails)) - 1,
+        np.tile(program.arcs, 2),
+        np.concatenate((load, -load)),
+        demands,
+        demands,
     )
     return program
 

@@ -23,18 +23,25 @@ def check_columns(count: int) -> None:
         raise CmstError(f"this model would have {count:,} columns, above the limit of {MOST_COLUMNS:,}")
 
 
-class Program:
-    """Column k stands for the arc tails[k] -> heads[k], at loads[k] if the model has loads."""
+def site_costs(network: Network) -> Floats:
+    """[head, site]"""
+    return network.costs if network.rules is None else network.rules.costs.T
 
-    def __init__(self, network: Network, heads: Ints, tails: Ints, loads: Ints | None = None) -> None:
+
+class Program:
+    """Column k stands for the arc sites[k] -> heads[k], at loads[k] if the model has loads."""
+
+    def __init__(self, network: Network, heads: Ints, sites: Ints, loads: Ints | None = None) -> None:
         check_columns(len(heads))
-        self.network, self.heads, self.tails, self.loads = network, heads, tails, loads
+        self.network, self.heads, self.sites, self.loads = network, heads, sites, loads
+        self.tails = np.where(sites < network.size, sites, 0)
         self.highs = Highs()
         self.arcs = self.add_columns(len(heads), 1)
-        self.set_costs(network.costs[heads, tails])
+        self.set_costs(site_costs(network)[heads, sites])
         self.set_integral(True)
         self.add_rows(heads - 1, self.arcs, 1, np.ones(network.size - 1), 1)
         self.flow_names: Iterable[str] = ()
+        self.sum_names: Iterable[str] = ()
 
     def set_costs(self, costs: Floats) -> None:
         self.highs.changeColsCost(len(self.arcs), self.arcs, costs)
@@ -86,8 +93,8 @@ class Program:
 
     def name_columns(self) -> None:
         """By the caller's node numbers: y_parent_child, or z_parent_child_load."""
-        ends = [self.network.original[nodes].tolist() for nodes in (self.tails, self.heads)]
+        ends = [self.network.site_numbers[nodes].tolist() for nodes in (self.sites, self.heads)]
         letter, indices = ("y", ends) if self.loads is None else ("z", [*ends, self.loads.tolist()])
         names = ["_".join([letter, *map(str, index)]) for index in zip(*indices, strict=True)]
-        for column, name in enumerate([*names, *self.flow_names]):
+        for column, name in enumerate([*names, *self.flow_names, *self.sum_names]):
             self.highs.passColName(column, name)

@@ -7,7 +7,8 @@ import numpy as np
 from .costs.base import MAX_NODES
 from .costs.points import PointCosts
 from .errors import CmstError
-from .instance import MAX_DEMAND, Instance, whole_number
+from .instance import MAX_DEMAND, Instance
+from .validation import whole_number
 
 LAYOUTS = ("center", "corner")
 

@@ -14,9 +14,11 @@ from .costs.base import SMALL_NODES
 from .costs.graph import GraphCosts
 from .errors import CmstError
 from .instance import Instance
+from .layouts import cable_schedule, placed
 from .network import gates_of
 from .optional import require
 from .results import Progress
+from .rules import Cable
 
 LANDMARKS, GRAPH_LANDMARKS = 400, 20
 UNREACHED = 1.2  # times the longest path, for nodes with none between them
@@ -63,44 +65,64 @@ def embedding(instance: Instance) -> Floats:
 
 
 def plot_tree(instance: Instance, parent: ArrayLike, ax: Any = None) -> Any:
-    """Draws each subtree in its own colour, with its load beside its outermost node. Returns the axes."""
+    """Draws each subtree in its own colour, or each type of cable, and a subtree's load beside its outermost node.
+
+    Returns the axes.
+    """
     if violations := tree_violations(instance, parent):
         raise CmstError(f"cannot draw this tree: {violations[0]}")
-    ax, parents, root, merged = _axes(ax), np.asarray(parent).astype(np.int64), instance.root, instance.roots
+    ax, parents, root = _axes(ax), np.asarray(parent).astype(np.int64), instance.root
     points = embedding(instance) if instance.points is None else instance.points[:, :2]
-    roots, origins = points[[root]], points[parents]
-    if merged is not None and merged.points is not None:
-        roots = np.array(merged.points)
-        origins[parents == root] = roots[np.array(merged.nearest)[parents == root]]
-    # gates_of wants the root first, so node 0 and the root trade places.
-    swap = np.arange(instance.size)
-    swap[[0, root]] = root, 0
-    gates = gates_of(np.where(parents < 0, -1, swap[parents])[swap])[swap]
-    terminals = np.flatnonzero(gates >= 0)
+    (roots, origins), terminals = placed(instance, parents, points), np.flatnonzero(parents >= 0)
+    # gates_of wants one root, as node 0, so a node is put before all.
+    is_gate = np.isin(parents, instance.all_roots)
+    gates = gates_of(np.append(-1, np.where(is_gate, 0, np.where(parents < 0, -1, parents + 1))))[1:]
     branch = np.unique(gates[terminals], return_inverse=True)[1]
     branches = np.split(terminals[np.argsort(branch, kind="stable")], np.bincount(branch).cumsum()[:-1])
     branches.sort(key=lambda members: np.arctan2(*(points[members].mean(axis=0) - points[root])))
     lines, thinning = require("matplotlib.collections", "plot").LineCollection, min(1, (1000 / instance.size) ** 0.25)
-    for number in range(min(10, len(branches))):
-        members = np.concatenate(branches[number::10])
-        colour, is_gate = f"C{number * 3 % 10}", parents[members] == root
-        segments = np.stack((origins[members], points[members]), axis=1)
-        ax.add_collection(lines(segments[~is_gate], colors=colour, linewidths=1.6 * thinning))
-        ax.add_collection(lines(segments[is_gate], colors=colour, linewidths=0.8 * thinning**3, linestyles="dashed"))
-        ax.scatter(*points[members].T, color=colour, s=min(18, 4000 / instance.size), zorder=2)
+    spans = cable_schedule(instance, parents)
+    groups = [
+        (f"C{number * 3 % 10}", 1.0, np.concatenate(branches[number::10])) for number in range(min(10, len(branches)))
+    ]
+    if instance.cables:
+        groups = _by_cable(ax, instance.cables, terminals, np.array([span.cable for span in spans]))
+    for colour, weight, members in groups:
+        segments, feeders = np.stack((origins[members], points[members]), axis=1), is_gate[members]
+        ax.add_collection(lines(segments[~feeders], colors=colour, linewidths=1.6 * weight * thinning))
+        ax.add_collection(
+            lines(segments[feeders], colors=colour, linewidths=0.8 * weight * thinning**3, linestyles="dashed")
+        )
+        ax.scatter(
+            *points[members].T, color="black" if instance.cables else colour, s=min(18, 4000 / instance.size), zorder=2
+        )
     for number, members in enumerate(branches if len(branches) <= LABELLED_BRANCHES else ()):
-        origin = origins[members[parents[members] == root][0]]
-        outermost, colour = points[members][np.hypot(*(points[members] - origin).T).argmax()], f"C{number * 3 % 10}"
+        origin = origins[members[is_gate[members]][0]]
+        outermost = points[members][np.hypot(*(points[members] - origin).T).argmax()]
+        colour = "dimgrey" if instance.cables else f"C{number * 3 % 10}"
         load = str(instance.demands[members].sum())
         ax.annotate(load, outermost, xytext=(4, 4), textcoords="offset points", color=colour, fontsize=9, weight="bold")
     ax.scatter(*roots.T, color="black", marker="s", s=50, zorder=3)
-    cost = instance.arc_costs.between(parents[terminals], terminals).sum()
+    cost = sum(span.cost for span in spans)
+    digits = max(7, len(f"{abs(cost):.0f}")) if abs(cost) < 1e15 else 7
     ax.set_title(
-        f"{instance.name or 'Tree'}: cost {cost:,.7g}, {len(branches)} subtrees of at most {instance.capacity}"
+        f"{instance.name or 'Tree'}: cost {cost:,.{digits}g}, {len(branches)} subtrees of at most {instance.capacity}"
     )
     ax.set_aspect("equal")
     ax.set_axis_off()
     return ax
+
+
+def _by_cable(ax: Any, cables: Sequence[Cable], terminals: Ints, types: Ints) -> list[tuple[Any, float, Ints]]:
+    """A colour, a line's weight and the terminals for each type in use, which it also puts in a legend."""
+    used = sorted(set(types.tolist()), key=lambda place: cables[place])
+    colours, groups = require("matplotlib", "plot").colormaps["turbo"], []
+    for place, share in zip(used, np.linspace(0, 1, len(used)), strict=True):
+        groups.append((colours(0.1 + 0.8 * share), 0.8 + 1.4 * share, terminals[types == place]))
+        label = f"up to {cables[place].capacity} at {cables[place].price:,.6g}"
+        ax.plot([], [], color=groups[-1][0], linewidth=1.6 * groups[-1][1], label=label)
+    ax.legend(title="cable", fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    return groups
 
 
 def plot_history(history: Sequence[Progress], ax: Any = None) -> Any:

@@ -11,8 +11,9 @@ from .backends.arrays import adopted, contiguous, device_of, empty_beside, to_ho
 from .backends.base import MOST_TASKS, Access, Backend, Piece, Processor
 from .backends.records import TREE_TASK
 from .errors import CmstError
-from .instance import check_size, whole_number
+from .instance import check_size
 from .results import Trees
+from .validation import whole_number
 
 WORK_PER_CELL = 4.0
 

@@ -141,7 +141,7 @@ def test_files_as_people_save_them(read, saved):
         ("0,1,5\n1,2,3\n0,2,9\n", {}, "need a header"),
         (",,\n1,,\n2,3,", {}, "needs its diagonal"),
         ("0,1,2,3\n1,0,3,3\n", {}, "no square matrix"),
-        ('{"format": "cmst-gpu/instance", "version": 3}', {}, "upgrade"),
+        ('{"format": "cmst-gpu/instance", "version": 4}', {}, "upgrade"),
         ('{"format": "cmst-gpu/instance", "ver', {}, "line 1: not valid JSON"),
     ],
 )
@@ -239,7 +239,7 @@ def test_an_archive_that_claims_a_huge_array_is_refused(read):
 
 
 def test_a_file_beyond_the_size_limit_is_not_read(read, monkeypatch):
-    monkeypatch.setattr("cmst_gpu.formats.MAX_FILE_BYTES", 20)
+    monkeypatch.setattr("cmst_gpu.formats.companions.MAX_FILE_BYTES", 20)
     with pytest.raises(cmst.FormatError, match="larger than the limit"):
         read(POINTS)
 
@@ -315,6 +315,12 @@ def test_files_with_no_matrix_still_open(request):
     )
     assert points.costs.tolist() == [[0, 5, 9, 2], [5, 0, 5, np.inf], [9, np.inf, 0, np.inf], [2, 4, 9, 0]]
     assert cmst.solve(graph).upper_bound == 8.5
+
+
+def test_a_file_with_rules_still_opens(request):
+    farm = cmst.read(request.path.parent / "released" / "instance-3.json")
+    assert farm.all_roots == (4, 0) and cmst.solve(farm).upper_bound == 3 * 5 + 3 * 5 + 2 * 5
+    assert farm.fingerprint() == "fa8676d9361ac15ce48951966ae5f2eeb817fbf83154c9853f7e513ed5fdf76c"
 
 
 def test_every_public_instance_loads_and_is_bounded(public_files):

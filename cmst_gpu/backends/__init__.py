@@ -6,7 +6,7 @@ import os
 import re
 
 from ..errors import BackendError, CmstError
-from ..instance import whole_number
+from ..validation import whole_number
 from . import gpu
 from .arrays import device_of
 from .base import Backend, Processor

@@ -16,11 +16,14 @@ from ..backends.stopwatch import host_time
 from ..bounding.bound import BoundSettings, bound_together, groups_in_memory
 from ..clock import Clock
 from ..errors import CmstError
-from ..formats import drafts_in, file_bytes, pick
+from ..formats import drafts_in, pick
+from ..formats.companions import Companions, file_bytes
 from ..formats.documents import RESULT, document_of, header
 from ..formats.draft import ReadOptions
+from ..formats.turbines import cables_beside
 from ..instance import Instance
 from ..results import Bound, Solution
+from ..rules import RULES
 from ..search.solve import solve_together
 from ..search.state import SearchSettings
 
@@ -44,8 +47,11 @@ class Settings:
 
     @cached_property
     def stored(self) -> dict[str, Any]:
+        """A rule that is not given is left out, so that the keys of earlier releases' rows still match."""
         fields = asdict(self)
-        return fields | fields.pop("reading")
+        return fields | {
+            key: value for key, value in fields.pop("reading").items() if value is not None or key not in RULES
+        }
 
     @cached_property
     def text(self) -> str:
@@ -65,14 +71,14 @@ class Job:
 
 
 def files_under(paths: Iterable[str | os.PathLike[str]], skipped: Path) -> list[str]:
-    """Each file once. Within folders, hidden files, licences and READMEs are passed over."""
+    """Each file once. Within folders, hidden files, licences, READMEs and a .turb file's cables are passed over."""
     found: dict[str, str] = {}
     for path in map(str, paths):
         if not os.path.isdir(path):
             found.setdefault(os.path.abspath(path), path)
         for folder, folders, names in os.walk(path, onerror=lambda error: _note_unreadable(error, found)):
             folders[:] = sorted(name for name in folders if not name.startswith("."))
-            for name in sorted(names):
+            for name in sorted(set(names) - {cables_beside(name) for name in names if name.lower().endswith(".turb")}):
                 if not name.upper().startswith((".", "README", "LICENSE", "LICENCE")):
                     found.setdefault(os.path.abspath(os.path.join(folder, name)), os.path.join(folder, name))
     found.pop(os.path.abspath(skipped), None)
@@ -94,7 +100,9 @@ def jobs_in(
     try:
         data = file_bytes(source)
         digest = hashlib.sha256(data).hexdigest()
-        drafts = drafts_in(data, stem, settings.reading)
+        companions = Companions(source)
+        drafts = drafts_in(data, stem, settings.reading, companions)
+        digest += companions.digest
         chosen = None if name is None else pick(drafts, name)
     except (CmstError, MemoryError) as error:
         yield Job(key(_cause(error)), source, stem, None, error=_cause(error))

@@ -13,9 +13,9 @@ from .. import backends
 from ..backends.stopwatch import host_time, kernel_time
 from ..clock import Clock
 from ..errors import CmstError
-from ..formats.draft import ReadOptions
+from ..formats.draft import ReadOptions, with_plain_rules
 from ..generator import generate
-from ..instance import whole_number
+from ..validation import whole_number
 from .cluster import Cluster
 from .dispatch import dispatch
 from .jobs import TASKS, WORKER_DIED, Job, Row, Settings, error_row, files_under, jobs_in, run_jobs
@@ -79,7 +79,8 @@ def run_batch(
     wanted = list(dict.fromkeys(whole_number("capacity", capacity, 1) for capacity in capacities))
     each = Clock(time_limit)
     limit = each.limit if each.limited else None
-    settings = Settings(task, relaxation, limit, iterations, float(gap_limit), node_limit, seed, ReadOptions(**reading))
+    options = with_plain_rules(ReadOptions(**reading))
+    settings = Settings(task, relaxation, limit, iterations, float(gap_limit), node_limit, seed, options)
     # A bad setting should stop the run before it touches the output.
     list(run_jobs([Job("", "", "", 1, generate(1, 1))], settings, "cpu", 1))
     files = files_under([paths] if isinstance(paths, str | os.PathLike) else paths, Path(out))

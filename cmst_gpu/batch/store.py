@@ -11,10 +11,10 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from ..errors import CmstError
 from ..formats.documents import RESULT, VERSION
+from ..formats.text import as_cell
 from .jobs import Row
 
 COLUMNS = [
@@ -138,15 +138,5 @@ def _json_line(row: Row) -> str:
 
 def _csv_line(row: Row) -> str:
     line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(_cell(row.get(column)) for column in COLUMNS)
+    csv.writer(line, lineterminator="\n").writerow(as_cell(row.get(column)) for column in COLUMNS)
     return line.getvalue()
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, list | dict):
-        return json.dumps(value)
-    if not isinstance(value, str):
-        return value
-    text = re.sub(r"[\x00-\x1f]", " ", value)
-    # A spreadsheet would run such text as a formula, also where it splits the line at semicolons.
-    return re.sub(r"""(^|;)(?=[\s"]*[=+\-@])""", r"\1'", text)

@@ -19,6 +19,7 @@ _COMMANDS = {
     "batch": ("solving", "Run every instance in files, folders and bundles."),
     "check": ("files", "Check a certificate or a result exactly."),
     "export": ("files", "Write a MIP formulation."),
+    "schedule": ("files", "Write a tree's cables as CSV or GeoJSON."),
     "plot": ("files", "Draw a tree and its bounds."),
     "generate": ("files", "Make random instances."),
     "info": ("machine", "Say which backend runs, and why."),

@@ -1,10 +1,12 @@
-"""The commands that check or make files: check, export, plot and generate."""
+"""The commands that check or make files: check, export, schedule, plot and generate."""
 
 from __future__ import annotations
 
 import io
+import json
 import sys
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,20 +16,25 @@ from ..checking.check import Verdict, check
 from ..errors import CmstError
 from ..formats import naming, read_document, write
 from ..formats.documents import document_of, history_in, plain
-from ..formats.stored import check_writable, to_json, write_atomically
+from ..formats.stored import check_writable, rules_in, to_json, write_atomically
 from ..generator import LAYOUTS, generate
 from ..instance import Instance
+from ..layouts import write_schedule
 from ..mip.export import export
 from ..mip.formulations import COMPACT
 from ..optional import require
 from ..plotting import plot_history, plot_tree
+from ..rules import RULES, checked_cables, checked_capacity
 from ..search.solve import solve
 from . import options
 from .output import print_fields
 
+USUAL_CAPACITY = 5
+
 
 def _instance_of(document: dict[str, Any], given: dict[str, Any]) -> Instance:
-    """A stored result says which instance of a bundle it is for, and at which capacity."""
+    """A stored result says which instance of a bundle it is for, and at which capacity and under which rules."""
+    given |= {rule: value for rule, value in rules_in(document).items() if given[rule] is None}
     if given["capacity"] is None:
         given["capacity"] = document.get("capacity")
     if given["name"] is None and isinstance(document.get("instance"), str):
@@ -38,12 +45,13 @@ def _instance_of(document: dict[str, Any], given: dict[str, Any]) -> Instance:
     return options.take_instance(dict(given))
 
 
-def _in_words(verdict: Verdict, document: dict[str, Any]) -> str:
+def _in_words(instance: Instance, verdict: Verdict, document: dict[str, Any]) -> str:
     if not verdict:
         return "\n".join(f"violation: {violation}" for violation in verdict.violations)
     lower = document.get("lower_bound")
+    under = f" under {json.dumps(instance.rules)}" if instance.rules else ""
     verified = {
-        "tree": f"the tree is feasible and costs {document.get('upper_bound')!r}",
+        "tree": f"the tree is feasible{under} and costs {document.get('upper_bound')!r}",
         "lower_bound": f"the multipliers give {verdict.lower_bound!r}",
         "optimality": "the tree is optimal",
         "infeasibility": "there is no tree",
@@ -73,7 +81,7 @@ def check_command(file: str, as_json: bool, **given: Any) -> None:
     if as_json:
         print_fields({"valid": bool(verdict)} | {key: plain(value) for key, value in vars(verdict).items()}, True)
     else:
-        click.echo(_in_words(verdict, document))
+        click.echo(_in_words(instance, verdict, document))
     sys.exit(0 if verdict else 1)
 
 
@@ -90,6 +98,20 @@ def export_command(out: str, **given: Any) -> None:
     instance = options.take_instance(given)
     check_writable(out)
     export(instance, out, **given)
+    click.echo(f"wrote {out}", err=True)
+
+
+@click.command("schedule")
+@options.instance
+@click.argument("result")
+@click.option("--out", required=True, metavar="FILE", help="Ends in .csv or .geojson.")
+def schedule_command(result: str, out: str, **given: Any) -> None:
+    """Write a result's tree as cables, each with its load, type, length and cost."""
+    document = read_document(result)
+    instance = _instance_of(document, given)
+    if document.get("parent") is None:
+        raise CmstError(f"{result} holds no tree")
+    write_schedule(instance, document["parent"], out)
     click.echo(f"wrote {out}", err=True)
 
 
@@ -130,7 +152,8 @@ def plot_command(result: str | None, out: str, **given: Any) -> None:
 
 @click.command("generate")
 @click.option("--terminals", type=int, default=40, help="The nodes beside the root.")
-@click.option("--capacity", type=int, default=5)
+@click.option("--capacity", type=int, help="[default: the largest cable's, or 5]")
+@options.rules
 @click.option("--layout", type=click.Choice(LAYOUTS), default="center", help="Where the root stands.")
 @click.option("--max-demand", type=int, default=1, help="Demands are uniform from 1 to this.")
 @options.seed
@@ -138,8 +161,13 @@ def plot_command(result: str | None, out: str, **given: Any) -> None:
 @click.option("--out", metavar="PATH", help="A .json or .npz file.  [default: JSON on stdout]")
 def generate_command(count: int | None, out: str | None, seed: int, **given: Any) -> None:
     """Make random instances."""
+    rules = {rule: value for rule in RULES if (value := given.pop(rule)) is not None}
+    if given["capacity"] is None:
+        given["capacity"] = (
+            checked_capacity(None, checked_cables(rules["cables"])) if "cables" in rules else USUAL_CAPACITY
+        )
     if count is None:
-        instance = generate(seed=seed, **given)
+        instance = replace(generate(seed=seed, **given), **rules)
         write(instance, out) if out else click.echo(to_json(instance), nl=False)
         return
     if out is None:
@@ -149,5 +177,5 @@ def generate_command(count: int | None, out: str | None, seed: int, **given: Any
     except OSError as error:
         raise CmstError(f"cannot make the folder {out}: {error.strerror}") from None
     for offset in range(count):
-        instance = generate(seed=seed + offset, **given)
+        instance = replace(generate(seed=seed + offset, **given), **rules)
         write(instance, Path(out, f"{instance.name}.json"))

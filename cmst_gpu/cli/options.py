@@ -13,6 +13,7 @@ from ..formats import FORMATS, read
 from ..formats.draft import ReadOptions
 from ..instance import Instance
 from ..relaxations import NAMES
+from ..rules import CROSSINGS
 
 Decorator = Callable[[Any], Any]
 
@@ -26,6 +27,43 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
+def _cables(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[tuple[int, float]] | None:
+    cables = []
+    for text in given:
+        capacity, _colon, price = text.partition(":")
+        try:
+            cables.append((int(capacity), float(price)))
+        except ValueError:
+            raise CmstError(f"--cable takes CAPACITY:PRICE, such as 7:370.5, not {text!r}") from None
+    return cables or None
+
+
+def _feeders(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> int | list[int] | None:
+    words = [word.strip() for text in given for word in text.split(",")]
+    if not all(word.isdecimal() for word in words):
+        raise CmstError(f"--max-feeders takes a whole number, or one for each root, not {','.join(given)!r}")
+    return int(words[0]) if len(words) == 1 else list(map(int, words)) or None
+
+
+rules = together(
+    click.option(
+        "--cable",
+        "cables",
+        multiple=True,
+        callback=_cables,
+        metavar="CAPACITY:PRICE",
+        help="A type of cable, with its price for a unit of length. Repeat it for each.",
+    ),
+    click.option(
+        "--max-feeders",
+        multiple=True,
+        callback=_feeders,
+        metavar="N[,N...]",
+        help="The most arcs out of each root, or one number for each.",
+    ),
+    click.option("--max-children", type=int, help="The most arcs out of each terminal; 1 gives radial strings."),
+    click.option("--crossings", type=click.Choice(CROSSINGS), help="Which edges may cross.  [default: allowed]"),
+)
 reading = together(
     click.option("--name", help="The instance to take from a bundle."),
     click.option("--format", type=click.Choice(FORMATS), help="Overrides the format recognised by content."),
@@ -34,6 +72,7 @@ reading = together(
     click.option("--directed", is_flag=True, help="Read an edge list as arcs."),
     click.option("--encoding", help="Of a text file with no byte-order mark."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where a CSV file leaves it open."),
+    rules,
 )
 instance = together(
     click.argument("path", metavar="INSTANCE"),
@@ -54,6 +93,9 @@ iterations = click.option("--iterations", type=int, help="The most dual iteratio
 search_limits = together(
     click.option("--gap-limit", type=float, default=0.0, help="Stop at this gap, as a fraction of the tree's cost."),
     click.option("--node-limit", type=int, help="Stop after this many search nodes."),
+)
+schedule = click.option(
+    "--schedule", "schedules", multiple=True, metavar="FILE", help="Write the tree's cables as .csv or .geojson."
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 quiet = click.option("--quiet", is_flag=True, help="No progress on stderr.")

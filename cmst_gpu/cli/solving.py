@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -23,7 +24,8 @@ from ..formats.documents import RESULT, certificate_of, header, plain
 from ..formats.stored import check_writable, write_atomically
 from ..heuristics.methods import METHODS as HEURISTICS
 from ..heuristics.methods import heuristic
-from ..instance import Instance
+from ..instance import Instance, refuse_rules
+from ..layouts import check_schedule_path, write_schedule
 from ..mip.exact import METHODS as MIP_METHODS
 from ..mip.exact import solve_mip
 from ..network import Network
@@ -53,6 +55,8 @@ def bound_command(
     instance = options.take_instance(given)
     if certificate_path:
         check_writable(certificate_path)
+    if toth_vigo:
+        refuse_rules(instance, "the Toth-Vigo bound", "leave out --toth-vigo")
     if toth_vigo and given["relaxation"] == "auto":
         given["relaxation"] = "lg4-cuts"
     document_for = documenter(instance, as_json or bool(certificate_path))
@@ -71,8 +75,8 @@ def bound_command(
 
 def _allowed_but(instance: Instance, arcs: Ints) -> list[list[int]]:
     network = Network(instance)
-    every = network.every_arc()
-    keys = arc_keys(instance.size, network.original[every.tails], network.original[every.heads])
+    every = network.every_arc() if network.rules is None else network.rules.every_arc
+    keys = arc_keys(instance.size, network.site_numbers[every.sites], network.original[every.heads])
     return np.stack(np.divmod(np.setdiff1d(keys, arc_keys(instance.size, *arcs.T)), instance.size), axis=1).tolist()
 
 
@@ -89,11 +93,13 @@ def _allowed_but(instance: Instance, arcs: Ints) -> list[list[int]]:
 @options.search_limits
 @click.option("--absolute-gap-limit", type=float, default=0.0, help="Stop at this gap, in units of cost.")
 @options.running
-@options.together(options.as_json, options.quiet)
-def solve_command(method: str, start: str | None, as_json: bool, quiet: bool, **given: Any) -> None:
+@options.together(options.schedule, options.as_json, options.quiet)
+def solve_command(
+    method: str, start: str | None, schedules: tuple[str, ...], as_json: bool, quiet: bool, **given: Any
+) -> None:
     """Search for a proven optimum."""
     instance = options.take_instance(given)
-    document_for = documenter(instance, as_json)
+    document_for, write_schedules = documenter(instance, as_json), _schedule_writer(instance, schedules)
     if method == "search":
         result = solve(instance, start=_stored_tree(start), display=not quiet, **given)
     elif start or given["gap_limit"] or given["absolute_gap_limit"] or given["node_limit"]:
@@ -101,6 +107,22 @@ def solve_command(method: str, start: str | None, as_json: bool, quiet: bool, **
     else:
         result = solve_mip(instance, method, time_limit=given["time_limit"])
     print_result(document_for(result), as_json)
+    write_schedules(result.parent)
+
+
+def _schedule_writer(instance: Instance, paths: Sequence[str]) -> Callable[[Ints | None], None]:
+    """Call it before a run, so that a bad path costs no work."""
+    for path in paths:
+        check_schedule_path(instance, path)
+
+    def write(parent: Ints | None) -> None:
+        for path in paths:
+            if parent is None:
+                click.echo(f"note: there is no tree, so {path} was not written", err=True)
+            else:
+                write_schedule(instance, parent, path)
+
+    return write
 
 
 def _stored_tree(path: str | None) -> Any:
@@ -116,15 +138,19 @@ def _stored_tree(path: str | None) -> Any:
 @click.option("--beta", type=float, default=0.8, help="For the method unified.")
 @click.option("--start", metavar="FILE", help="The JSON result whose tree to start from.")
 @options.running
-@options.as_json
-def heuristic_command(method: str, start: str | None, as_json: bool, **given: Any) -> None:
+@options.together(options.schedule, options.as_json)
+def heuristic_command(method: str, start: str | None, schedules: tuple[str, ...], as_json: bool, **given: Any) -> None:
     """Find a good tree."""
     instance = options.take_instance(given)
     given["start"] = _stored_tree(start)
     if method != "all":
-        document_for = documenter(instance, as_json)
-        print_result(document_for(heuristic(instance, method, **given)), as_json)
+        document_for, write_schedules = documenter(instance, as_json), _schedule_writer(instance, schedules)
+        result = heuristic(instance, method, **given)
+        print_result(document_for(result), as_json)
+        write_schedules(result.parent)
         return
+    if schedules:
+        raise CmstError("--schedule needs one method, not all")
     rows = [_attempt(instance, name, given) for name in HEURISTICS]
     best = min((row["upper_bound"] for row in rows if row.get("upper_bound") is not None), default=0)
     for row in rows:

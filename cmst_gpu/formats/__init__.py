@@ -1,4 +1,4 @@
-"""Readers and writers. The format is recognised by content."""
+"""Readers and writers. The format is recognised by content, and a wind farm's also by its suffix."""
 
 from __future__ import annotations
 
@@ -11,18 +11,19 @@ from typing import Any
 
 from ..errors import CmstError, FormatError
 from ..instance import Instance
-from . import documents, orlib, stored, tables, tsplib
+from . import documents, farms, orlib, stored, tables, tsplib, turbines
+from .companions import Companions, file_bytes
 from .draft import Draft, ReadOptions
 from .text import decode
 
-MAX_FILE_BYTES = 2 << 30
+RECOGNISED_CHARACTERS = 1 << 20
 _TEXT_READERS = {
     "orlib": orlib.read,
     "tsplib": tsplib.read,
     "json": stored.read_json,
     **dict.fromkeys(("csv", "points", "edges", "matrix"), tables.read),
 }
-FORMATS = (*_TEXT_READERS, "npz")
+FORMATS = (*_TEXT_READERS, "npz", "yaml", "turb")
 
 
 def read(
@@ -36,15 +37,23 @@ def read(
     directed: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
+    cables: Sequence[tuple[int, float]] | None = None,
+    max_feeders: int | Sequence[int] | None = None,
+    max_children: int | None = None,
+    crossings: str | None = None,
 ) -> Instance:
     """Reads one instance. `name` picks it from a bundle, and `capacity` and `root` override the file's.
 
     `root` is one id or several. `rounding=False` keeps TSPLIB distances real, `directed` reads an
     edge list as arcs, and `encoding` and `decimal` settle what a text file leaves open.
+    The last four are the rules of `Instance`, and each overrides the file's own.
     """
-    options = ReadOptions(format, root, rounding, directed, encoding, decimal)
+    options = ReadOptions(
+        format, root, rounding, directed, encoding, decimal, cables, max_feeders, max_children, crossings
+    )
     with naming(path):
-        return pick(drafts_in(file_bytes(path), Path(path).stem, options), name).finish(capacity, options)
+        drafts = drafts_in(file_bytes(path), Path(path).stem, options, Companions(path))
+        return pick(drafts, name).finish(capacity, options)
 
 
 def write(instance: Instance, path: str | os.PathLike[str]) -> None:
@@ -69,31 +78,34 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
         raise FormatError(f"{path}: {error}") from None
 
 
-def file_bytes(path: str | os.PathLike[str]) -> bytes:
-    try:
-        with open(path, "rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            # A pipe has no size, so it is cut off at the limit.
-            data = b"" if size > MAX_FILE_BYTES else file.read(size or MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise FormatError(f"cannot be read: {error.strerror}") from None
-    if max(size, len(data)) > MAX_FILE_BYTES:
-        raise FormatError(f"the file is larger than the limit of {MAX_FILE_BYTES >> 30} GiB")
-    return data
-
-
-def drafts_in(data: bytes, stem: str, options: ReadOptions) -> list[Draft]:
+def drafts_in(data: bytes, stem: str, options: ReadOptions, companions: Companions | None = None) -> list[Draft]:
+    companions = companions or Companions()
     if options.format not in (None, *FORMATS):
         raise FormatError(f"unknown format {options.format!r}; choose from {', '.join(FORMATS)}")
     if options.format == "npz" or (options.format is None and data.startswith(b"PK\x03\x04")):
         return stored.read_npz(data, stem)
+    if b"OSMHeader" in data[:32]:
+        raise FormatError(
+            "this is OpenStreetMap's .osm.pbf format, which is not read; export its positions as CSV or YAML"
+        )
     text = decode(data, options.encoding)
     if not text or text.isspace():
         raise FormatError("the file is empty")
-    return _TEXT_READERS[options.format or _recognise(text)](text, stem, options)
+    format = options.format or _recognise(companions.own_name, text)
+    if format == "yaml":
+        return farms.read(text, stem, companions)
+    if format == "turb":
+        return turbines.read(text, stem, options, companions)
+    return _TEXT_READERS[format](text, stem, options)
 
 
-def _recognise(text: str) -> str:
+def _recognise(name: str, text: str) -> str:
+    if re.match(r'\s*\{\s*"format"', text):  # as `write` makes it, under any name
+        return "json"
+    if turbines.recognises(name):
+        return "turb"
+    if farms.recognises(name, text[:RECOGNISED_CHARACTERS]):
+        return "yaml"
     if re.match(r"\s*[{\[]", text):
         return "json"
     return "tsplib" if tsplib.recognises(text) else "orlib" if orlib.recognises(text) else "csv"

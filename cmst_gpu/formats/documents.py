@@ -56,7 +56,8 @@ def history_in(document: dict[str, Any]) -> list[Progress]:
 
 
 def _about(instance: Instance, fingerprint: bool = True) -> dict[str, Any]:
-    about = {"instance": instance.name, "capacity": instance.capacity}
+    about: dict[str, Any] = {"instance": instance.name, "capacity": instance.capacity}
+    about |= {"rules": instance.rules} if instance.rules else {}
     return about | {"fingerprint": instance.fingerprint()} if fingerprint else about
 
 

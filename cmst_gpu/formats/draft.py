@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..arrays import Floats
 from ..costs.base import Costs, MatrixCosts
 from ..errors import CmstError, FormatError
 from ..instance import Instance, MergedRoots, checked_matrix
+from ..rules import RULES, checked_cables, checked_children, checked_crossings, checked_feeders, needs_separate_roots
 
 ROOT_WORDS = {"root", "substation", "depot", "oss", "hub", "centre", "center", "source", "sink"}
 
@@ -28,6 +30,26 @@ class ReadOptions:
     directed: bool = False
     encoding: str | None = None
     decimal: str | None = None
+    cables: Sequence[tuple[int, float]] | None = None
+    max_feeders: int | Sequence[int] | None = None
+    max_children: int | None = None
+    crossings: str | None = None
+
+    @property
+    def rules(self) -> dict[str, Any]:
+        return {rule: getattr(self, rule) for rule in RULES if getattr(self, rule) is not None}
+
+
+def with_plain_rules(options: ReadOptions) -> ReadOptions:
+    """Checks what needs no instance, and gives each rule as JSON can hold it."""
+    limits = options.max_feeders
+    return replace(
+        options,
+        cables=checked_cables(options.cables),
+        max_feeders=checked_feeders(limits, int(np.size(limits))),  # type: ignore[arg-type]
+        max_children=checked_children(options.max_children),
+        crossings=options.crossings and checked_crossings(options.crossings, np.zeros((0, 2))),
+    )
 
 
 @dataclass(frozen=True)
@@ -40,29 +62,36 @@ class Draft:
     points: Floats | None = None
     ids: Sequence[str] | None = None
     merged: MergedRoots | None = None
+    origin: tuple[float, float] | None = None
+    rules: Mapping[str, Any] = field(default_factory=dict)
+    separate_roots: bool = False  # whatever the rules
 
     def finish(self, capacity: int | None, options: ReadOptions) -> Instance:
-        capacity = self.capacity if capacity is None else capacity
-        if capacity is None:
+        rules = {**self.rules, **options.rules}
+        capacity = self.capacity if capacity is None and options.cables is None else capacity
+        if capacity is None and rules.get("cables") is None:
             raise FormatError(f"{self.name} has no capacity; give one with --capacity (in Python, capacity=)")
         given = self.costs()
         costs = given if isinstance(given, Costs) else MatrixCosts(checked_matrix(given))
         roots = list(self.roots) if options.root is None else self._named_roots(options.root, costs.size)
         if not roots:
             raise FormatError("no node is marked as the root; mark it in a column `kind`, or name it with --root")
-        if len(roots) > 1:
-            return self._with_merged_roots(costs, capacity, roots)
+        separate = self.separate_roots or needs_separate_roots(rules.get("max_feeders"), rules.get("crossings"))
+        if len(roots) > 1 and not separate:
+            return self._with_merged_roots(costs, capacity, sorted(roots), rules)
         merged = self.merged if roots == list(self.roots) else None
         return Instance(
             None,
             capacity,
             self.demands,
-            roots[0],
+            roots,
             name=self.name,
             points=self.points,
             ids=self.ids,
             roots=merged,
             arc_costs=costs,
+            origin=self.origin,
+            **rules,
         )
 
     def _labels(self, size: int) -> list[str]:
@@ -74,10 +103,12 @@ class Draft:
         for name in names:
             if name not in labels:
                 raise CmstError(f"the root {name!r} is not a node; the ids start {', '.join(labels[:4])}")
-        return sorted({labels.index(name) for name in names})
+        return list(dict.fromkeys(map(labels.index, names)))
 
-    def _with_merged_roots(self, costs: Costs, capacity: int, roots: list[int]) -> Instance:
-        """Exact, since a root has no limit of its own: each branch hangs on whichever is cheapest."""
+    def _with_merged_roots(
+        self, costs: Costs, capacity: int | None, roots: list[int], rules: Mapping[str, Any]
+    ) -> Instance:
+        """Exact where a root has no limit of its own: each branch hangs on whichever is cheapest."""
         labels, root = self._labels(costs.size), roots[0]
         keep = np.delete(np.arange(costs.size), roots[1:])
         merged = MergedRoots(
@@ -95,4 +126,6 @@ class Draft:
             ids=["+".join(merged.ids) if node == root else labels[node] for node in keep],
             roots=merged,
             arc_costs=costs.merged(roots, keep),
+            origin=self.origin,
+            **rules,
         )

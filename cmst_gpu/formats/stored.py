@@ -16,11 +16,12 @@ import numpy as np
 
 from ..costs.base import MAX_MATRIX_NODES, SMALL_NODES
 from ..errors import CmstError, FormatError
-from ..instance import Instance, MergedRoots, real_array, whole_number
+from ..instance import Instance, MergedRoots, real_array
+from ..rules import RULES, checked_roots
 from .draft import Draft, ReadOptions
 from .stored_costs import ARRAYS, costs_in
 
-FORMAT, VERSION = "cmst-gpu/instance", 2
+FORMAT, VERSION = "cmst-gpu/instance", 3
 
 
 def parse_json(text: str) -> Any:
@@ -69,11 +70,14 @@ def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
 
 
 def _fields(instance: Instance) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The header and the arrays. Version 1 holds a matrix, and small instances keep to it for older releases' sake."""
+    """The header and the arrays. Version 1 holds a matrix, and small instances keep to it for older releases' sake.
+
+    Version 2 adds points and graphs, and version 3 rules and separate roots.
+    """
     costs = {"costs": instance.costs} if instance.size <= SMALL_NODES else instance.arc_costs.definition()
     fields = {
         "format": FORMAT,
-        "version": 1 if "costs" in costs else VERSION,
+        "version": VERSION if instance.is_ruled else 1 if "costs" in costs else 2,
         "name": instance.name,
         "capacity": instance.capacity,
         "root": instance.root,
@@ -82,6 +86,10 @@ def _fields(instance: Instance) -> tuple[dict[str, Any], dict[str, Any]]:
         "demands": instance.demands,
         "points": instance.points,
     } | costs
+    if instance.origin is not None:
+        fields["origin"] = instance.origin
+    if instance.is_ruled:
+        fields |= {"other_roots": instance.other_roots, "rules": instance.rules}
     arrays = {key: value for key, value in fields.items() if isinstance(value, np.ndarray)}
     return {key: value for key, value in fields.items() if key not in arrays}, arrays
 
@@ -166,13 +174,35 @@ def _draft(document: dict[str, Any], stem: str) -> Draft:
     for key, array in arrays.items():
         if array.shape[:1] != (size,):
             raise FormatError(f"`{key}` must have one entry for each of the {size} nodes")
+    if not isinstance(others := document.get("other_roots", []), list):
+        raise FormatError("`other_roots` must be a list of nodes")
     return Draft(
         str(document.get("name", stem)),
         lambda: costs,
-        [whole_number("root", document.get("root", 0), 0, size - 1)],
+        checked_roots(document.get("root", 0), others, size),
         document.get("capacity"),
         arrays.get("demands"),
         arrays.get("points"),
         ids and list(map(str, ids)),
         merged,
+        _origin(document.get("origin")),
+        rules_in(document),
+        separate_roots=bool(others),
     )
+
+
+def _origin(given: Any) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    angles = real_array("origin", given)
+    if angles.shape != (2,) or not (np.abs(angles) <= (360, 90)).all():
+        raise FormatError("`origin` must be a longitude and a latitude")
+    return float(angles[0]), float(angles[1])
+
+
+def rules_in(document: dict[str, Any]) -> dict[str, Any]:
+    """Of a stored instance, result or certificate."""
+    rules = document.get("rules") or {}
+    if not isinstance(rules, dict) or not rules.keys() <= set(RULES):
+        raise FormatError(f"`rules` must be an object with some of {', '.join(RULES)}")
+    return rules

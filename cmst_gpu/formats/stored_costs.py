@@ -12,7 +12,8 @@ from ..costs.graph import GraphCosts
 from ..costs.metrics import METRICS
 from ..costs.points import PointCosts
 from ..errors import FormatError
-from ..instance import checked_points, real_array, whole_number
+from ..instance import checked_points, real_array
+from ..validation import whole_number
 
 ARRAYS = ("coordinates", "hub_costs", "required", "forbidden", "tails", "heads", "arc_costs")
 

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..costs.graph import GraphCosts
-from ..costs.metrics import EARTH_RADIUS
 from ..costs.points import PointCosts
 from ..errors import FormatError
 from ..instance import check_size, checked_points
 from .cells import Record, Sheet, numbers_of, sheet_of
+from .degrees import in_degrees
 from .draft import ROOT_WORDS, Draft, ReadOptions, roots_by_name
 from .matrix import read_matrix
 
@@ -128,14 +128,12 @@ def _points(table: _Table, stem: str) -> Draft:
             "demand",
             "must be a whole number, at least 0",
         )
-    in_degrees = axes[0] == "longitude" or "deg" in table.header.cells[table.columns["x"]].casefold()
-    for axis, column, limit in zip(axes, points.T, (360, 90) if in_degrees else (1e100, 1e100), strict=True):
+    angles = axes[0] == "longitude" or "deg" in table.header.cells[table.columns["x"]].casefold()
+    for axis, column, limit in zip(axes, points.T, (360, 90) if angles else (1e100, 1e100), strict=True):
         table.refuse(np.abs(column) > limit, axis, "is out of range")
-    if not in_degrees:
+    if not angles:
         return Draft(stem, partial(PointCosts, checked_points(points)), roots, None, demands, points, ids)
-    offsets = (points - points[0] + 180) % 360 - 180
-    flat = EARTH_RADIUS * np.radians(offsets) * [np.cos(np.radians(points[0, 1])), 1]
-    return Draft(stem, partial(PointCosts, checked_points(points), "great-circle"), roots, None, demands, flat, ids)
+    return in_degrees(stem, checked_points(points), roots, demands, ids)
 
 
 def _edges(table: _Table, stem: str) -> Draft:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import json
 import re
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -92,3 +93,14 @@ def count_in(word: str, what: str, line: int, most: float = 2**62) -> int:
 
 def node_count_in(word: str, line: int, *, matrix: bool) -> int:
     return count_in(word, "the number of nodes", line, MAX_MATRIX_NODES if matrix else MAX_NODES)
+
+
+def as_cell(value: Any) -> Any:
+    """For a CSV file that we write."""
+    if isinstance(value, list | dict):
+        return json.dumps(value)
+    if not isinstance(value, str):
+        return value
+    text = re.sub(r"[\x00-\x1f]", " ", value)
+    # A spreadsheet would run such text as a formula, also where it splits the line at semicolons.
+    return re.sub(r"""(^|;)(?=[\s"]*[=+\-@])""", r"\1'", text)

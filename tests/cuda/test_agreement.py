@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from emulated import stand_in
 from oracles import random_instance
+from rule_oracles import optimum_under_rules, ruled_instance
 
 import cmst_gpu as cmst
 from cmst_gpu import backends, selftest
@@ -72,6 +73,15 @@ def test_solve(cuda, relaxation, least_nodes):
     found = cmst.solve(instance, relaxation=relaxation, backend="cuda")
     assert (found.status, found.upper_bound) == ("optimal", cmst.solve(instance, backend="cpu").upper_bound)
     assert found.nodes >= least_nodes
+
+
+def test_rules_hold_alike(cuda):
+    instances = [ruled_instance(seed) for seed in range(12)]
+    found, expected = (cmst.bound(instances, iterations=700, backend=name) for name in ("cuda", "cpu"))
+    assert [(one.lower_bound, one.cuts) for one in found] == [(one.lower_bound, one.cuts) for one in expected]
+    assert "degree" in {cut.family for one in found for cut in one.cuts}
+    for instance in instances[:4]:
+        assert cmst.solve(instance, backend="cuda").upper_bound == pytest.approx(optimum_under_rules(instance))
 
 
 def test_device_arrays_give_device_arrays(cuda):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 import ascent
+import cables
 import click
 import device_counts
 import host_share
@@ -28,6 +29,8 @@ SECTIONS = {
     "bounds": quality.run_bounds,
     "search": quality.run_search,
     "trees": quality.run_trees,
+    "cables": cables.run_cables,
+    "farms": cables.run_farms,
     "scale": scale.run_scale,
     "large": large.run,
     "release": large.run_release,

@@ -108,5 +108,6 @@ def check_costs(costs: Costs, cables: Sequence[Cable] | None) -> None:
         if lengths.min() < 0:
             tail, head = np.unravel_index(lengths.argmin(), lengths.shape)
             raise CmstError(f"costs[{tail}, {head}] is {lengths.min():g}; with cables it is a length, at least 0")
-        if lengths[lengths < np.inf].max() * max(cable.price for cable in cables) > MAX_COST:
-            raise CmstError(f"a length times a cable's price is above the limit of {MAX_COST:g}")
+        positive, prices = lengths[(lengths > 0) & (lengths < np.inf)], [cable.price for cable in cables]
+        if positive.max(initial=0) * max(prices) > MAX_COST or positive.min(initial=1) * min(prices) < 1 / MAX_COST:
+            raise CmstError(f"a length times a cable's price must be 0, or between {1 / MAX_COST:g} and {MAX_COST:g}")

@@ -68,7 +68,7 @@ template <class T> struct LoadPrices {
           entry_by_load(arena.table<T>(cuts.sets + 1, cuts.load_stride)),
           member_by_load(arena.table<T>(cuts.sets + 1, cuts.load_stride)),
           by_load(arena.vector<T>(2 * load_stride)),
-          surcharges(arena.vector<T>(problem.surcharges ? load_stride : 0)) {}
+          surcharges(arena.table<T>(problem.surcharges ? 1 : 0, load_stride)) {}
 
     CMST_FN bool extended() const { return cuts.load_stride; }
 

@@ -89,10 +89,8 @@ class Instance:
         if size < 2:
             raise CmstError("an instance needs a root and at least one terminal")
         cables, all_roots = rules.checked_cables(cables), rules.checked_roots(root, other_roots, size)
-        capacity, points = (
-            rules.checked_capacity(capacity, cables),
-            None if points is None else checked_points(points, size),
-        )
+        capacity = rules.checked_capacity(capacity, cables)
+        points = None if points is None else checked_points(points, size)
         labels = None if ids is None else _checked_ids(ids, size)
         if roots is not None and (len(roots.nearest) != size or not set(roots.nearest) <= set(range(len(roots.ids)))):
             raise CmstError(f"roots.nearest must name one of the {len(roots.ids)} roots for each of the {size} nodes")

@@ -58,10 +58,8 @@ class Cabler:
         assert rules is not None
         self.network, self.rules = network, rules
         # Where a branch costs its cheapest tree, partitions are the better search, and their tree often breaks no rule.
-        partitions = (
-            rules.least_price == rules.most_price and not rules.strings and network.size <= tuning.PARTITION_NODES
-        )
-        self._annealer = Annealer(network) if partitions else None
+        by_length = rules.least_price == rules.most_price and not rules.strings
+        self._annealer = Annealer(network) if by_length and network.size <= tuning.PARTITION_NODES else None
         loads = np.unique([min(cable.capacity, network.capacity) for cable in rules.cables or ()] or [network.capacity])
         ratios = prices_for(rules.cables, loads) / rules.least_price
         points = np.empty((0, 2)) if rules.points is None else rules.points
@@ -81,9 +79,8 @@ class Cabler:
         """The best tree that kept to the rules, if any did. With a guide the start need not even be a tree."""
         guide = guide if guide is not None and guide.solutions else None
         if self._annealer is not None:
-            plain, heat = (
-                (self.rules.tails(start), tuning.HOT) if guide is None else (rounded(self.network, guide), tuning.WARM)
-            )
+            plain = self.rules.tails(start) if guide is None else rounded(self.network, guide)
+            heat = tuning.HOT if guide is None else tuning.WARM
             [plain] = anneal(one_core(), [Annealing(self._annealer, plain, work, heat, seed)], clock)
             if is_feasible(self.network, start := on_nearest_roots(self.rules, plain)):
                 return start
@@ -115,7 +112,7 @@ def _near_partners(rules: Rules) -> Ints:
 
 
 def _guided(near: Ints, guide: Primal) -> Ints:
-    """As many turns again, shared among the node's edges in the guide. The root of its use favours the rare ones."""
+    """As many turns again, shared among the node's edges in the guide by the square root of their use."""
     inner = guide.tails > 0
     nodes, sites = np.append(guide.heads, guide.tails[inner]), np.append(guide.sites, guide.heads[inner])
     order = np.argsort(nodes, kind="stable")

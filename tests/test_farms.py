@@ -182,6 +182,14 @@ def test_every_command_takes_the_rules(tmp_path, monkeypatch):
     assert "must end in .csv" in run(f"solve {farm} --schedule a.txt", 2).stderr
 
 
+def test_check_says_when_a_result_overrides_the_files_own_rule(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run("generate --terminals 6 --max-feeders 2 --out farm.json")
+    for option, note in (("", False), ("--max-feeders 4", True)):
+        (tmp_path / "result.json").write_text(run(f"solve farm.json {option} --json").stdout)
+        assert ("max_feeders of 4 overrides the file's 2" in run("check farm.json result.json").stderr) == note
+
+
 def test_a_batch_follows_its_rules_and_its_cable_files(tmp_path):
     folder, out = tmp_path / "farms", tmp_path / "rows.jsonl"
     saved(folder, {"a.turb": "0 0 -1\n3 4 1\n-3 4 1", "a.cbl": "2 10 99"})

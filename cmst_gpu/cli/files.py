@@ -6,6 +6,7 @@ import io
 import json
 import sys
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -34,9 +35,21 @@ USUAL_CAPACITY = 5
 
 def _instance_of(document: dict[str, Any], given: dict[str, Any]) -> Instance:
     """A stored result says which instance of a bundle it is for, and at which capacity and under which rules."""
-    given |= {rule: value for rule, value in rules_in(document).items() if given[rule] is None}
+    inherited = {rule: value for rule, value in rules_in(document).items() if given[rule] is None}
     if given["capacity"] is None:
         given["capacity"] = document.get("capacity")
+    instance = _named_instance(document, given | inherited)
+    with suppress(CmstError):  # the result's capacity may be beyond the file's own cables
+        own = _named_instance(document, given).rules if inherited else {}
+        for rule in sorted(own.keys() & inherited.keys()):
+            if own[rule] != inherited[rule]:
+                warnings.warn(
+                    f"the result's {rule} of {inherited[rule]} overrides the file's {own[rule]}", stacklevel=1
+                )
+    return instance
+
+
+def _named_instance(document: dict[str, Any], given: dict[str, Any]) -> Instance:
     if given["name"] is None and isinstance(document.get("instance"), str):
         try:
             return options.take_instance(given | {"name": document["instance"]})

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints, distinct
+from ..arrays import Floats, Ints, distinct
 from ..costs.graph import GraphCosts
 from ..instance import Instance
 from . import screening, subproblems
-from .inequalities import need
 from .multipliers import Multipliers
 from .prices import Prices, RoughPrices
 from .ruled_prices import RuledPrices
@@ -37,9 +36,7 @@ def round_down(number: Fraction) -> float:
 def exact_bound(instance: Instance, certificate: Mapping[str, Any]) -> Fraction:
     """Solves on a list of arcs, which grows until a pass over all others shows that none could change the value."""
     name, size = certificate["relaxation"], instance.size
-    need(name in ("mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb"), f"{name!r} is no known relaxation")
     if instance.is_ruled:
-        need(name != "lg3", "lg3 cannot honour rules")
         ruled = RuledPrices(instance, certificate)
         return Fraction(ruled.constant + _solve(ruled, bool(certificate["connected"])).value, ruled.scale)
     multipliers = Multipliers(instance, certificate)
@@ -84,6 +81,18 @@ def _above_every_tree(instance: Instance, bound: Fraction) -> bool:
     star = instance.arc_costs.between(np.full(instance.size, instance.root), np.arange(instance.size))
     if star.max() < np.inf and not instance.is_ruled:  # a feasible tree, so the pass over all arcs can be saved
         return False
-    dearest = instance.arc_costs.extremes(instance.root)[1] * price_of(instance, instance.capacity)
-    dearest = np.delete(dearest, instance.all_roots)
-    return bound > sum(map(Fraction, dearest[dearest > -np.inf].tolist()), Fraction(0))
+    return bound > cost_range(instance)[1]
+
+
+def cost_range(instance: Instance) -> tuple[Fraction | None, Fraction]:
+    """Every tree costs something between these. The first is None if some terminal has no arc."""
+    cheapest, dearest = (np.delete(arcs, instance.all_roots) for arcs in instance.arc_costs.extremes(instance.root))
+    cheapest, dearest = (
+        cheapest * price_of(instance, 0),
+        dearest[dearest > -np.inf] * price_of(instance, instance.capacity),
+    )
+    return exact_sum(cheapest) if cheapest.max() < np.inf else None, exact_sum(dearest)
+
+
+def exact_sum(numbers: Floats) -> Fraction:
+    return sum(map(Fraction, numbers.tolist()), Fraction(0))

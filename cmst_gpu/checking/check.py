@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,12 +11,15 @@ from typing import Any
 import numpy as np
 
 from ..errors import FormatError
-from ..formats.documents import CERTIFICATE, check_kind, document_of, named_edges
+from ..formats import naming, read_document
+from ..formats.documents import CERTIFICATE, PROOF, check_kind, document_of, named_edges
 from ..instance import Instance
 from ..optimality import Optimality
+from ..progress import StepCounter
 from ..results import Bound, HeuristicResult, Solution, relative_gap
 from .certificate import supported_bound
 from .inequalities import RefusedError
+from .proof import follow_proof
 from .rules import price_of
 from .tree import tree_violations
 
@@ -26,7 +30,7 @@ Document = Mapping[str, Any]
 class Verdict:
     """True if nothing was found wrong, which says nothing of the claims in `unverified`.
 
-    `lower_bound` is what the certificate supports, if there was one. `verified` and `unverified` share out
+    `lower_bound` is what the certificate or proof supports, if there was one. `verified` and `unverified` share out
     the claims that were made: `tree`, `upper_bound`, `lower_bound`, `optimality`, `infeasibility`,
     `toth_vigo_bound` and `eliminated_arcs`. With a violation, none counts as verified.
     """
@@ -40,15 +44,22 @@ class Verdict:
         return not self.violations
 
 
-def check(instance: Instance, claim: Any) -> Verdict:
-    """Checks a result, the JSON object of a result or certificate, or a bare list of parents."""
+def check(instance: Instance, claim: Any, *, display: bool = False) -> Verdict:
+    """Checks a result, a bare list of parents, or a stored result, certificate or proof: its path or its JSON object.
+
+    `display` shows on stderr how far a proof has been followed.
+    """
+    if isinstance(claim, str | os.PathLike):
+        document = read_document(claim)
+        with naming(claim):
+            return check(instance, document, display=display)
     if isinstance(claim, Bound | Solution | HeuristicResult):
         claim = document_of(instance, claim)
     if not isinstance(claim, Mapping):
         return _verdict(tree_violations(instance, claim), {"tree": True})
     check_kind(dict(claim))
     try:
-        return _check_document(instance, claim)
+        return _check_document(instance, claim, display)
     except KeyError as error:
         raise FormatError(f"the field {error} is missing") from None
     except (TypeError, ValueError, OverflowError, AttributeError) as error:
@@ -60,13 +71,20 @@ def _verdict(violations: list[str], claims: dict[str, bool], supported: float | 
     return Verdict(tuple(violations), supported, verified, tuple(name for name in claims if name not in verified))
 
 
-def _check_document(instance: Instance, document: Document) -> Verdict:
-    certified = document["format"] == CERTIFICATE or "multipliers" in document
+def _check_document(instance: Instance, document: Document, display: bool) -> Verdict:
+    certified = document["format"] in (CERTIFICATE, PROOF) or "multipliers" in document
     claims = _claims(document, certified)
     if document["fingerprint"] != instance.fingerprint():
         return _verdict(["the file was made for another instance, capacity or set of fixed arcs or rules"], claims)
     violations, supported = _tree_faults(instance, document) + _contradictions(instance, document), None
-    if certified:
+    if document["format"] == PROOF:
+        counter = StepCounter(document.get("step_count")) if display else lambda _: None
+        try:
+            follow_proof(instance, document, _optimality(instance).integral, counter)
+        except RefusedError as refusal:
+            return _verdict([*violations, f"the proof is not valid: {refusal}"], claims)
+        supported = _number(document, "lower_bound")
+    elif certified:
         lower = math.inf if document["lower_bound"] is None else document["lower_bound"]
         try:
             supported = supported_bound(instance, document)

@@ -5,13 +5,15 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import islice
 from typing import NamedTuple
 
+KNOWN_PACKINGS = 1 << 16  # the nodes of a proof share most of their cuts
+
 
 class RefusedError(Exception):
-    """The certificate rests on something that is not true."""
+    """A certificate or a proof rests on something that is not true."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ def least_bins(items: Sequence[int], capacity: int) -> int:
     return max(bounds)
 
 
+@lru_cache(maxsize=KNOWN_PACKINGS)
 def _pack(items: tuple[int, ...], capacity: int) -> tuple[int, int]:
     @cache
     def best(rest: tuple[int, ...]) -> tuple[int, int]:

@@ -13,11 +13,16 @@ from .inequalities import Packing, least_bins, load_limit, need, weighted
 
 MOST_LOADS = 4096
 MOST_PRICE = 1e200  # so that floats can screen sums of prices. No cost is above 1e100.
+NAMES, LAYERED = ("mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb"), ("lg4-cuts", "qarb")
+DECISIONS = ("at-least", "at-most")  # limits on the arcs into a set, which hold at some nodes of a search
 
 
 class Multipliers:
-    def __init__(self, instance: Instance, certificate: Mapping[str, Any]) -> None:
+    def __init__(self, instance: Instance, certificate: Mapping[str, Any], *, decided: bool = False) -> None:
+        """With `decided`, the caller vouches for the decisions among the cuts."""
         self.instance, self.name, self.reduced = instance, certificate["relaxation"], certificate["reduced"]
+        need(self.name in NAMES, f"{self.name!r} is no known relaxation")
+        need(decided or not any(cut["family"] in DECISIONS for cut in certificate["cuts"]), "a cut is a decision")
         self.packing = packing = _packing(instance, self.name, certificate["load_unit"])
         values = [Fraction(float(value)) for value in certificate["multipliers"]]
         priced_nodes = 0 if self.name in ("mst", "lg3") else instance.size - 1
@@ -25,7 +30,7 @@ class Multipliers:
         self.by_node = values[:priced_nodes] or [Fraction(0)] * (instance.size - 1)
         self.by_node.insert(instance.root, Fraction(0))
         self.cuts = [PricedCut(packing, *pair) for pair in zip(certificate["cuts"], values[priced_nodes:], strict=True)]
-        layered = self.name in ("lg4-cuts", "qarb")
+        layered = self.name in LAYERED
         need(layered or all(cut.family != "extended" for cut in self.cuts), f"{self.name} has no extended cuts")
         self.load_price = Fraction(float(certificate["load_price"]))
         need(max(map(abs, self.rates)) <= MOST_PRICE, f"a multiplier is beyond ±{MOST_PRICE:g}")
@@ -46,7 +51,7 @@ def _packing(instance: Instance, name: str, unit: Any) -> Packing:
     if name == "qarb":  # which needs positive loads: all the zeros together weigh less than one unit
         loads, most = [max(1, load * (zeros + 1)) for load in loads], most * (zeros + 1) + zeros
         loads[instance.root] = 0
-    need(name not in ("lg4-cuts", "qarb") or most <= MOST_LOADS, "load_unit leaves too many loads")
+    need(name not in LAYERED or most <= MOST_LOADS, "load_unit leaves too many loads")
     return Packing(instance.root, demands, capacity, loads, most, unit, zeros + 1)
 
 
@@ -57,7 +62,7 @@ class PricedCut:
         self.family, nodes, (self.first, self.second) = stored["family"], set(stored["nodes"]), stored["parameters"]
         self.on_loads, self.on_set = (
             self.family.startswith("gouveia"),
-            self.family in ("bin-packing", "malik-yu-1", "extended"),
+            self.family in ("bin-packing", "malik-yu-1", "extended", *DECISIONS),
         )
         need(all(type(number) is int for number in (*nodes, self.first, self.second)), "a cut holds a fraction")
         need(multiplier >= 0, "a cut has a negative multiplier")
@@ -76,6 +81,8 @@ class PricedCut:
             need(0 < self.first < self.second, "an extended cut's ratio is not between 0 and 1")
             self.rhs = -self.first * sum(packing.loads[node] for node in nodes) % self.second
             self.price = multiplier / self.second
+        elif self.family in DECISIONS:
+            self.rhs, self.price = stored["rhs"], multiplier if self.family == "at-least" else -multiplier
         elif self.on_loads:
             self.rhs, self.root_arcs, self.inner_arcs = load_limit(packing, self.family, self.first, self.second)
             self.price = -multiplier

@@ -44,6 +44,7 @@ class Prices:
     scale: int
     missing: Any
     strings = False  # no terminal has two arcs out
+    live: Flags | None = None  # [arc, load] where a search has ruled some out
 
     def __init__(self, multipliers: Multipliers, tails: Ints, heads: Ints, costs: Floats | None = None) -> None:
         """The arcs must be sorted by tail."""
@@ -133,7 +134,8 @@ class Prices:
             for entering, amount in cuts if load % period == 0 else ():
                 priced[entering] += amount
         as_tail, as_head = self.fitting(load)
-        return self._or_missing(priced, as_tail[self.tails] & as_head[self.heads])
+        fits = as_tail[self.tails] & as_head[self.heads]
+        return self._or_missing(priced, fits if self.live is None else fits & self.live[:, load])
 
     def _or_missing(self, priced: Exact, fits: Flags | bool) -> Exact:
         return np.where(self.usable & fits, priced, np.array(self.missing, self.kind))

@@ -8,28 +8,41 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..costs.base import MAX_COST
 from ..instance import Instance
 from .inequalities import need
-from .multipliers import Multipliers
+from .multipliers import LAYERED, Multipliers
 from .prices import Exact, Prices
 from .rules import RULE_FAMILIES, price_of, rule_cut
 
 
-class RuledPrices(Prices):
-    """On every arc."""
+def merged_numbers(instance: Instance) -> Ints:
+    kept = np.delete(np.arange(instance.size), instance.other_roots)
+    number = np.full(instance.size, kept.searchsorted(instance.root))
+    number[kept] = np.arange(len(kept))
+    return number
 
-    def __init__(self, instance: Instance, certificate: Mapping[str, Any]) -> None:
+
+def every_pair(instance: Instance) -> tuple[Ints, Ints]:
+    """Tails and heads, sorted by the tails' merged numbers."""
+    heads = np.delete(np.arange(instance.size), instance.other_roots)
+    return np.argsort(merged_numbers(instance), kind="stable").repeat(len(heads)), np.tile(heads, instance.size)
+
+
+class RuledPrices(Prices):
+    def __init__(
+        self, instance: Instance, certificate: Mapping[str, Any], ends: tuple[Ints, Ints] | None = None
+    ) -> None:
+        """On every arc, or on those of a search's node, whose decisions then count as cuts."""
+        need(certificate["relaxation"] != "lg3", "lg3 cannot honour rules")
         need(not certificate["reduced"], "under rules an optimum may need every arc")
-        kept = np.delete(np.arange(instance.size), instance.other_roots)
-        number = np.full(instance.size, kept.searchsorted(instance.root))
-        number[kept] = np.arange(len(kept))
+        kept, number = np.delete(np.arange(instance.size), instance.other_roots), merged_numbers(instance)
         plain, rule_cuts = _without_rules(certificate, dict(enumerate(number.tolist())))
         merged = Instance(np.zeros((len(kept),) * 2), instance.capacity, instance.demands[kept], number[instance.root])
-        multipliers = Multipliers(merged, plain)
-        multipliers.by_load |= multipliers.name in ("lg4-cuts", "qarb")
-        tails, heads = (ends.ravel() for ends in np.meshgrid(np.argsort(number, kind="stable"), kept, indexing="ij"))
+        multipliers = Multipliers(merged, plain, decided=ends is not None)
+        multipliers.by_load |= multipliers.name in LAYERED
+        tails, heads = ends or every_pair(instance)
 
         self.strings = instance.max_children is not None and instance.max_children <= 1
         loads = range(multipliers.packing.most_load + 1 if multipliers.by_load else 1)

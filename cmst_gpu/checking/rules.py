@@ -30,7 +30,7 @@ def _limit(instance: Instance, node: int) -> int | None:
     return limit[instance.all_roots.index(node)] if isinstance(limit, tuple) else limit
 
 
-def _crossed(instance: Instance, edge: tuple[int, int], tails: Ints, heads: Ints) -> Flags:
+def crossing_edges(instance: Instance, edge: tuple[int, int], tails: Ints, heads: Ints) -> Flags:
     """Which of these edges no tree may have beside the first."""
     crossed, points = np.zeros(len(tails), bool), instance.points
     exempt = instance.all_roots if instance.crossings == "feeders" else ()
@@ -56,7 +56,7 @@ def breaches(instance: Instance, parents: Sequence[int], terminals: Sequence[int
             yield f"{role} {node} has {count} {arcs}, above max_{arcs} of {limit}"
     tails, heads = np.array(parents)[list(terminals)], np.array(terminals)
     for place, node in enumerate(terminals if instance.crossings != "allowed" else ()):
-        for other in heads[:place][_crossed(instance, (parents[node], node), tails[:place], heads[:place])]:
+        for other in heads[:place][crossing_edges(instance, (parents[node], node), tails[:place], heads[:place])]:
             yield f"arcs ({parents[other]}, {other}) and ({parents[node]}, {node}) cross"
 
 
@@ -72,6 +72,9 @@ def rule_cut(instance: Instance, stored: Mapping[str, Any], tails: Ints, heads: 
         # A tree has one arc into the node, and none that crosses the edge if it has that.
         need(len(nodes) == 1, "a crossing cut has one node")
         into, edge = np.flatnonzero(heads == nodes[0]), ((tails == a) & (heads == b)) | ((tails == b) & (heads == a))
-        counted, most = np.append(np.flatnonzero(edge), into[_crossed(instance, (a, b), tails[into], heads[into])]), 1
+        counted, most = (
+            np.append(np.flatnonzero(edge), into[crossing_edges(instance, (a, b), tails[into], heads[into])]),
+            1,
+        )
     need(type(stored["rhs"]) is int and stored["rhs"] == most, f"a {stored['family']} cut's right side is {most}")
     return counted, most

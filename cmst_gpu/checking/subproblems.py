@@ -94,7 +94,7 @@ def _with_gates(cost: int, extras: list[int], more: int) -> int:
     return cost + sum(extra for place, extra in enumerate(sorted(extras)) if extra < 0 or place < more)
 
 
-def _least_by(prices: Prices, ends: Ints, values: Exact) -> Exact:
+def least_by(prices: Prices, ends: Ints, values: Exact) -> Exact:
     least = np.full(prices.size, prices.missing, prices.kind)
     np.minimum.at(least, ends, values)
     return least
@@ -102,7 +102,7 @@ def _least_by(prices: Prices, ends: Ints, values: Exact) -> Exact:
 
 def cheapest_arcs(prices: Prices, costs: Exact, gates: int) -> TreeDuals:
     terminals, from_root = prices.packing.terminals, prices.tails == prices.packing.root
-    inner, gate_costs = (_least_by(prices, prices.heads[these], costs[these]) for these in (~from_root, from_root))
+    inner, gate_costs = (least_by(prices, prices.heads[these], costs[these]) for these in (~from_root, from_root))
     return TreeDuals(_with_gates(sum(inner[terminals]), list((gate_costs - inner)[terminals]), gates), inner)
 
 
@@ -114,7 +114,7 @@ def spanning_tree(prices: Prices, costs: Exact, gates: int) -> TreeDuals:
     """
     size, terminals, from_root = prices.size, prices.packing.terminals, prices.tails == prices.packing.root
     costs, inner = np.where(prices.usable, costs + prices.entry[prices.heads], costs), prices.usable & ~from_root
-    gate_cost = list(_least_by(prices, prices.heads[from_root], costs[from_root]))
+    gate_cost = list(least_by(prices, prices.heads[from_root], costs[from_root]))
     edges = sorted(zip(costs[inner].tolist(), prices.tails[inner].tolist(), prices.heads[inner].tolist(), strict=True))
     edges += [(prices.missing, terminals[0], node) for node in terminals]
     leaders, levels, total, extras = list(range(size)), [0] * size, min(gate_cost[node] for node in terminals), []
@@ -140,6 +140,8 @@ class QarbDuals(NamedTuple):
     value: int
     limb: list[Exact]  # by tail
     below: list[Exact]  # by head
+    forest: Exact  # [load, node] the cheapest that hangs on it
+    gain: Exact  # by gate, of its best branch or none
 
 
 def _promising_splits(limb: Floats, forest: Floats, load: int) -> tuple[Ints, Ints]:
@@ -158,7 +160,8 @@ def qarbs(prices: Prices) -> QarbDuals:
     nodes, from_root, missing = np.arange(prices.size), prices.tails == root, np.array(prices.missing, prices.kind)
     load_price = prices.whole(prices.multipliers.load_price)
     limb = np.zeros((most_load + 1, prices.size), prices.kind)  # one arc out of a node, with all below it
-    forest, gain, duals = limb.copy(), limb[0].copy(), QarbDuals(0, [], [])
+    forest, gain = limb.copy(), limb[0].copy()
+    duals = QarbDuals(0, [], [], forest, gain)
     rough_limb, rough_forest = np.zeros((2, *limb.shape))
     fullest = np.zeros(prices.size, np.int64)  # the most that a branch at each terminal can carry
     for load in range(1, most_load + 1):
@@ -167,7 +170,7 @@ def qarbs(prices: Prices) -> QarbDuals:
         through = prices.at_load(load, terms) + below[prices.heads]
         np.minimum.at(gain, prices.heads[from_root], through[from_root] - load_price * load)
         fullest[prices.heads[from_root][through[from_root] < prices.missing // 2]] = load
-        limb[load] = forest[load] = _least_by(prices, prices.tails, through)
+        limb[load] = forest[load] = least_by(prices, prices.tails, through)
         rough_limb[load] = prices.rough(limb[load])
         if not prices.strings:
             parts, tails = _promising_splits(rough_limb, rough_forest, load)

@@ -34,7 +34,7 @@ def tree_violations(instance: Instance, parent: Any, cost: float | None = None) 
     if problems:
         return problems
 
-    costs = instance.arc_costs.between(np.array(parents)[terminals], np.array(terminals)).tolist()
+    costs = arc_costs_of(instance, parents)
     problems += [
         f"arc ({parents[node]}, {node}) is forbidden"
         for node, arc in zip(terminals, costs, strict=True)
@@ -52,12 +52,20 @@ def tree_violations(instance: Instance, parent: Any, cost: float | None = None) 
     ]
     if instance.is_ruled:
         problems += breaches(instance, parents, terminals)
-    if instance.cables:
-        carried = _loads(instance, parents, [node for node in terminals if gates[node] is not None])
-        costs = [length * price_of(instance, carried[node]) for node, length in zip(terminals, costs, strict=True)]
     if cost is not None and not _adds_up(costs, cost):
         problems.append(f"the tree costs {math.fsum(costs)!r}, not the stated {cost!r}")
     return problems
+
+
+def arc_costs_of(instance: Instance, parents: list[int]) -> list[float]:
+    """Into each terminal, with the cable that it needs."""
+    terminals = [node for node in range(instance.size) if node not in instance.all_roots]
+    lengths = instance.arc_costs.between(np.array(parents)[terminals], np.array(terminals)).tolist()
+    if not instance.cables:
+        return lengths
+    gates = _gates(parents, instance.all_roots)
+    carried = _loads(instance, parents, [node for node in terminals if gates[node] is not None])
+    return [length * price_of(instance, carried[node]) for node, length in zip(terminals, lengths, strict=True)]
 
 
 def _loads(instance: Instance, parents: list[int], connected: list[int]) -> Counter[int]:

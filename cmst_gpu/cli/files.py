@@ -16,7 +16,7 @@ import click
 from ..checking.check import Verdict, check
 from ..errors import CmstError
 from ..formats import naming, read_document, write
-from ..formats.documents import document_of, history_in, plain
+from ..formats.documents import PROOF, document_of, history_in, plain
 from ..formats.stored import check_writable, rules_in, to_json, write_atomically
 from ..generator import LAYOUTS, generate
 from ..instance import Instance
@@ -63,9 +63,10 @@ def _in_words(instance: Instance, verdict: Verdict, document: dict[str, Any]) ->
         return "\n".join(f"violation: {violation}" for violation in verdict.violations)
     lower = document.get("lower_bound")
     under = f" under {json.dumps(instance.rules)}" if instance.rules else ""
+    grounds = "the proof gives" if document["format"] == PROOF else "the multipliers give"
     verified = {
         "tree": f"the tree is feasible{under} and costs {document.get('upper_bound')!r}",
-        "lower_bound": f"the multipliers give {verdict.lower_bound!r}",
+        "lower_bound": f"{grounds} {verdict.lower_bound!r}",
         "optimality": "the tree is optimal",
         "infeasibility": "there is no tree",
     }
@@ -84,13 +85,13 @@ def _in_words(instance: Instance, verdict: Verdict, document: dict[str, Any]) ->
 @click.command("check")
 @options.instance
 @click.argument("file")
-@options.as_json
-def check_command(file: str, as_json: bool, **given: Any) -> None:
-    """Check a certificate or a result exactly. Says what it could not verify, and exits with 1 on a violation."""
+@options.together(options.as_json, options.quiet)
+def check_command(file: str, as_json: bool, quiet: bool, **given: Any) -> None:
+    """Check a proof, certificate or result exactly. Says what it could not verify; exits with 1 on a violation."""
     document = read_document(file)
     instance = _instance_of(document, given)
     with naming(file):
-        verdict = check(instance, document)
+        verdict = check(instance, document, display=not quiet)
     if as_json:
         print_fields({"valid": bool(verdict)} | {key: plain(value) for key, value in vars(verdict).items()}, True)
     else:

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..errors import CmstError, FormatError
 from ..instance import Instance
-from . import documents, farms, orlib, stored, tables, tsplib, turbines
+from . import documents, farms, orlib, proofs, stored, tables, tsplib, turbines
 from .companions import Companions, file_bytes
 from .draft import Draft, ReadOptions
 from .text import decode
@@ -63,9 +63,9 @@ def write(instance: Instance, path: str | os.PathLike[str]) -> None:
 
 
 def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """A stored result or certificate."""
+    """A stored result, certificate or proof."""
     with naming(path):
-        document = stored.parse_json(decode(file_bytes(path)))
+        document = proofs.load(path)
         documents.check_kind(document)
     return document
 

@@ -15,8 +15,8 @@ from ..instance import Instance
 from ..results import Bound, Cut, HeuristicResult, Progress, Solution
 from .stored import check_header
 
-RESULT, CERTIFICATE, VERSION = "cmst-gpu/result", "cmst-gpu/certificate", 1
-_PROOF = ("lower_bound", "relaxation", "connected", "reduced", "load_unit", "load_price", "multipliers", "cuts")
+RESULT, CERTIFICATE, PROOF, VERSION = "cmst-gpu/result", "cmst-gpu/certificate", "cmst-gpu/proof", 1
+_CERTIFIED = ("lower_bound", "relaxation", "connected", "reduced", "load_unit", "load_price", "multipliers", "cuts")
 
 
 def plain(value: Any) -> Any:
@@ -43,8 +43,8 @@ def header(kind: str) -> dict[str, Any]:
 
 
 def check_kind(document: Any) -> None:
-    is_certificate = isinstance(document, dict) and document.get("format") == CERTIFICATE
-    check_header(document, CERTIFICATE if is_certificate else RESULT, VERSION)
+    kind = document.get("format") if isinstance(document, dict) else None
+    check_header(document, kind if kind in (CERTIFICATE, PROOF) else RESULT, VERSION)
 
 
 def history_in(document: dict[str, Any]) -> list[Progress]:
@@ -55,10 +55,10 @@ def history_in(document: dict[str, Any]) -> list[Progress]:
         raise FormatError("`history` must list objects with seconds, lower_bound and upper_bound") from None
 
 
-def _about(instance: Instance, fingerprint: bool = True) -> dict[str, Any]:
-    about: dict[str, Any] = {"instance": instance.name, "capacity": instance.capacity}
-    about |= {"rules": instance.rules} if instance.rules else {}
-    return about | {"fingerprint": instance.fingerprint()} if fingerprint else about
+def about(instance: Instance, fingerprint: bool = True) -> dict[str, Any]:
+    fields: dict[str, Any] = {"instance": instance.name, "capacity": instance.capacity}
+    fields |= {"rules": instance.rules} if instance.rules else {}
+    return fields | {"fingerprint": instance.fingerprint()} if fingerprint else fields
 
 
 def document_of(
@@ -70,14 +70,14 @@ def document_of(
         fields["edges"] = (
             None if result.parent is None else [list(edge) for edge in named_edges(instance, result.parent)]
         )
-    return header(RESULT) | _about(instance, fingerprint) | fields
+    return header(RESULT) | about(instance, fingerprint) | fields
 
 
 def certificate_of(instance: Instance, bound: Bound) -> dict[str, Any]:
     """Copies the bound's fields, and checks none."""
     if not isinstance(bound, Bound):
         raise CmstError(f"expected a Bound, not {type(bound).__name__}")
-    return header(CERTIFICATE) | _about(instance) | {key: plain(getattr(bound, key)) for key in _PROOF}
+    return header(CERTIFICATE) | about(instance) | {key: plain(getattr(bound, key)) for key in _CERTIFIED}
 
 
 def named_edges(instance: Instance, parent: Ints) -> list[tuple[str, str]]:

@@ -6,6 +6,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
 import numpy as np
@@ -22,6 +24,7 @@ from cmst_gpu.search.frontier import Frontier
 MOST_ENUMERATED = 7  # nodes
 EVENTS = ("time_limit", "interrupted")
 MOST_NODES = 60  # of one search, past which only the claims of a stopped one are checked
+PROVEN_EVERY = 3  # one search in so many writes proofs, and is stopped and resumed
 MOST_AUDITED = 200  # of the cheapest trees
 KINDS = {
     **{name: COSTS[name] for name in ("integer", "ties", "zeros", "negative", "real", "tiny", "huge", "mixed")},
@@ -231,11 +234,29 @@ class Audit:
         return children
 
 
+def in_two_runs(instance, run, first_nodes, counts, last_nodes=MOST_NODES):
+    """The second resumes the first, and the proof of each must pass."""
+    with TemporaryDirectory() as folder:
+        files = {"certificate": Path(folder, "proof.json"), "checkpoint": Path(folder, "saved")}
+        for limit in (first_nodes, last_nodes):
+            result = run(node_limit=limit, **files)
+            verdict = cmst.check(instance, files["certificate"])
+            assert verdict and not verdict.unverified and verdict.lower_bound == result.lower_bound, verdict
+            counts["proofs"] += 1
+            if result.status != "node_limit":
+                break
+            counts["resumed"] += 1
+    return result
+
+
 def run_trial(seed):
     """Raises AssertionError at any fault. Returns the number of nodes, and a 1 for each path that was reached."""
     trial, audit = trial_of(seed), Audit()
     with weakened(trial), audit.watching():
-        result = solve(trial, node_limit=MOST_NODES)
+        if seed % PROVEN_EVERY:
+            result = solve(trial, node_limit=MOST_NODES)
+        else:
+            result = in_two_runs(trial.instance, partial(solve, trial), 1 + seed % 7, audit.counts)
     best = optimum_by_subsets(trial.instance)
     assert result.status in ("optimal" if best < np.inf else "infeasible", "node_limit")
     assert_true_claims(trial.instance, result, best)

@@ -4,13 +4,13 @@ import json
 import pickle
 from collections import Counter
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import highspy
 import numpy as np
 import pytest
 from rule_oracles import optimum_under_rules, ruled_instance, segments_cross
-from search_trials import Trial, weakened
+from search_trials import Trial, in_two_runs, weakened
 
 import cmst_gpu as cmst
 from cmst_gpu import _native
@@ -50,7 +50,8 @@ def test_the_search_finds_the_optimum_with_no_heuristic_and_few_iterations(relax
     for seed in range(40):
         (instance, best), rule = case(seed), branching.RULES[seed % 4]
         with weakened(Trial(instance, relaxation, rule, 8, 3, False, False, narrow_core=seed % 3 == 0)):
-            result = cmst.solve(instance, relaxation=relaxation, branching=rule, **ONE_CORE)
+            run = partial(cmst.solve, instance, relaxation=relaxation, branching=rule, **ONE_CORE)
+            result = in_two_runs(instance, run, 2, Counter(), last_nodes=None)
         assert_solved(instance, result, best)
         branched += result.nodes > 2
     assert branched > 10

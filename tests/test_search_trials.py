@@ -25,6 +25,8 @@ def test_hundreds_of_searches_branch_and_lose_no_tree():
         *RULES,
         "elimination",
         "depth first",
+        "proofs",
+        "resumed",
         "pooled cuts",
         "arcs outside the core",
         *(f"branched by {name}" for name in NAMES),

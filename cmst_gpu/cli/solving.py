@@ -90,6 +90,8 @@ def _allowed_but(instance: Instance, arcs: Ints) -> list[list[int]]:
     "--branching", default=",".join(DEFAULT_RULES), callback=options.comma_list, help="Of edges, sets, loads, arcs."
 )
 @click.option("--start", metavar="FILE", help="The JSON result whose tree to start from.")
+@click.option("--certificate", metavar="FILE", help="Store the whole proof, for `check`. A name in .gz is compressed.")
+@click.option("--checkpoint", metavar="FILE", help="Save the search as it goes. Running again resumes.")
 @options.search_limits
 @click.option("--absolute-gap-limit", type=float, default=0.0, help="Stop at this gap, in units of cost.")
 @options.running
@@ -102,6 +104,8 @@ def solve_command(
     document_for, write_schedules = documenter(instance, as_json), _schedule_writer(instance, schedules)
     if method == "search":
         result = solve(instance, start=_stored_tree(start), display=not quiet, **given)
+    elif given["certificate"] or given["checkpoint"]:
+        raise CmstError(f"--method {method} writes no certificate and no checkpoint; the method search does")
     elif start or given["gap_limit"] or given["absolute_gap_limit"] or given["node_limit"]:
         raise CmstError(f"--method {method} takes a time limit, but no start and no other limit")
     else:

@@ -15,6 +15,7 @@ from ..cuts.pool import Pool
 from ..relaxations.dual import Dual, Lap, Schedule
 from . import branching, tuning
 from .frontier import Node
+from .recording import Recorder
 
 DEFAULT_RULES = ("edges", "sets")
 NodePlan = Generator[Request, None, list[Node]]  # a plan that ends with some nodes
@@ -27,8 +28,8 @@ def _is_hopeful(bound: float, cutoff: float, rounds: int, dual: Dual, lap: Lap) 
 
 
 class Expansion:
-    def __init__(self, root: Run, rules: Sequence[str]) -> None:
-        self.root, self.rules = root, rules
+    def __init__(self, root: Run, root_bound: float, rules: Sequence[str], recorder: Recorder) -> None:
+        self.root, self.root_bound, self.rules, self.recorder = root, root_bound, rules, recorder
         self.network, self.incumbent, self.clock = root.network, root.incumbent, root.clock
         self.pool = Pool()
         self.work_since_anneal = 0.0
@@ -42,19 +43,18 @@ class Expansion:
         yield from self._ascend(nodes, tuning.NODE, tuning.NODE_STEP, tuning.NODE_ROUNDS)
         self.pool.remember([node.dual.cuts[node.dual.cut_multipliers > 0] for node in nodes])
         yield from self._look_for_trees(nodes)
-        nodes, trials = (yield from self._settled(nodes)), []
+        nodes, trials = (yield from self._settled(nodes)), {}
         for node in nodes:
             if self.clock.expired():
                 return nodes
-            trials.append([self._children(node, branch) for branch in self._branches(node)])
-        rivals = [child for pairs in trials if len(pairs) > 1 for pair in pairs for child in pair]
+            trials[node] = {branch: self._children(node, branch) for branch in self._branches(node)}
+        rivals = [child for pairs in trials.values() if len(pairs) > 1 for pair in pairs.values() for child in pair]
         yield from self._ascend(rivals, tuning.TRIAL, tuning.TRIAL_STEP, 1)
-        chosen = [max(pairs, key=self._score) for pairs in trials if pairs]
-        children = [child for pair in chosen for child in pair]
+        children = [child for node, pairs in trials.items() for child in self._best_pair(node, pairs)]
         return children if self.clock.expired() else (yield from self._certified(children, eliminate=False))
 
     def _ascend(self, nodes: list[Node], schedule: Schedule, step: float, rounds: int) -> Plan:
-        cutoff, root_bound = self.cutoff, self.root.lower_bound
+        cutoff, root_bound = self.cutoff, self.root_bound
         target = cutoff + tuning.PAST_CUTOFF * (cutoff - root_bound) + self.network.overshoot(root_bound, cutoff)
         slack = (
             CLOSING_SLACK if self.network.optimality.is_exact(cutoff) else tuning.REAL_CLOSING_SLACK * (target - cutoff)
@@ -85,9 +85,13 @@ class Expansion:
 
     def _certified(self, nodes: list[Node], *, eliminate: bool) -> NodePlan:
         request = Certify([node.dual for node in nodes], self.cutoff if eliminate else np.inf)
+        listed = [node.dual.listed_arcs() for node in nodes]
         if nodes:
             yield request
-        for node, result in zip(nodes, request.results, strict=True):
+        for node, before, result in zip(nodes, listed, request.results, strict=True):
+            narrowed = eliminate and result.value <= request.cutoff
+            if narrowed or result.value > node.bound:
+                self.recorder.bounded(node.number, result, (before, node.dual.listed_arcs()) if narrowed else None)
             node.bound = max(node.bound, result.value)
             self.incumbent.offer(result.parent)
         return [node for node in nodes if node.bound <= self.cutoff]
@@ -117,6 +121,14 @@ class Expansion:
     @staticmethod
     def _children(node: Node, branch: branching.Branch) -> list[Node]:
         return [Node(dual, node.bound, node.depth + 1) for dual in branch.children(node.dual)]
+
+    def _best_pair(self, node: Node, pairs: dict[branching.Branch, list[Node]]) -> list[Node]:
+        if not pairs:
+            self.recorder.exhausted(node.number)
+            return []
+        branch, pair = max(pairs.items(), key=lambda trial: self._score(trial[1]))
+        pair[0].number, pair[1].number = self.recorder.split(node.number, branch)
+        return pair
 
     def _score(self, pair: list[Node]) -> float:
         room = self.cutoff - pair[0].bound

@@ -20,6 +20,7 @@ class Node:
     dual: Dual
     bound: float
     depth: int = 0
+    number: int = 0  # in a proof
 
     @property
     def nbytes(self) -> int:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -11,12 +14,18 @@ from ..backends.base import Backend
 from ..bounding.plans import as_they_end, execute
 from ..checking.tree import feasible_start
 from ..clock import Clock
+from ..errors import CmstError
+from ..formats.documents import PROOF, document_of, header, plain
+from ..formats.journal import Journal, open_journal
+from ..formats.proofs import write_proof
+from ..formats.stored import check_writable
 from ..instance import Instance
 from ..progress import ProgressTable
 from ..results import Progress, Solution
 from . import tuning
 from .expansion import DEFAULT_RULES
 from .state import Search, SearchSettings
+from .steps import relaxation_fields
 
 
 def solve(
@@ -34,29 +43,62 @@ def solve(
     display: bool = False,
     backend: str = "auto",
     threads: int | None = None,
+    certificate: str | os.PathLike[str] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> Solution:
     """Searches for a proven optimum. A limit or Ctrl-C returns the best tree and a valid bound.
 
     `gap_limit` is a fraction of the tree's cost. `start` is a feasible tree's parents. A callback
     that returns true interrupts the search, and `display` prints a progress table on stderr.
+    `certificate` is a file for the whole proof of the result, which `check` takes; a name that ends in .gz is
+    compressed. `checkpoint` is a file that the search saves to as it goes, and resumes from. Limits count anew then.
     """
     rules = (branching,) if isinstance(branching, str) else tuple(branching)
     settings = SearchSettings(relaxation, gap_limit, absolute_gap_limit, node_limit, rules, seed)
-    clock = Clock(time_limit)
-    search = Search(backends.select(backend, threads), instance, clock, settings)
+    clock, engine = Clock(time_limit), backends.select(backend, threads)
+    _check_files(instance, certificate, checkpoint)
+    first_tree = None if start is None else feasible_start(instance, start)
+    with nullcontext() if certificate is checkpoint is None else open_journal(instance, checkpoint) as journal:
+        search = Search(engine, instance, clock, settings, journal)
+        if first_tree is not None:
+            search.incumbent.offer(search.network.tree_to_internal(first_tree))
+        solution = _run(search, callback, display)
+        if journal is not None:
+            journal.save([], {"parent": plain(solution.parent)} if journal.state else {})
+            if certificate is not None:
+                write_proof(certificate, _proof_head(instance, search, solution, journal), journal.steps())
+    return solution
+
+
+def _check_files(instance: Instance, *paths: str | os.PathLike[str] | None) -> None:
+    if not isinstance(instance, Instance):
+        raise CmstError(f"expected an Instance, not {type(instance).__name__}")
+    given = [path for path in paths if path is not None]
+    for path in given:
+        if not isinstance(path, str | os.PathLike):
+            raise CmstError(f"certificate and checkpoint must be paths, not {path!r}")
+        check_writable(path)
+    if len(set(map(os.path.realpath, given))) < len(given):
+        raise CmstError("the certificate and the checkpoint need a file each")
+
+
+def _run(search: Search, callback: Callable[[Progress], object] | None, display: bool) -> Solution:
     table = ProgressTable() if display else None
     search.listeners += [listener for listener in (table, callback) if listener is not None]
-    if start is not None:
-        search.incumbent.offer(search.network.tree_to_internal(feasible_start(instance, start)))
     try:
-        execute(search.backend, [search.root_plan()], clock)
-        execute(search.backend, [search.branch_plan()], clock)
+        execute(search.backend, [search.root_plan()], search.clock)
+        execute(search.backend, [search.branch_plan()], search.clock)
     except KeyboardInterrupt:
         search.interrupted = True
     solution = search.solution()
     if table:
         table.finish(solution.history[-1])
     return solution
+
+
+def _proof_head(instance: Instance, search: Search, solution: Solution, journal: Journal) -> dict[str, Any]:
+    fields = document_of(instance, solution, history=False) | header(PROOF) | relaxation_fields(search.model)
+    return fields | {"shifted": search.offset != 0, "step_count": journal.state.get("step_count", 0)}
 
 
 def solve_together(

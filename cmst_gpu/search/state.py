@@ -18,12 +18,15 @@ from ..bounding.tuning import CUTTING, RESUMED_GLIDE
 from ..clock import Clock
 from ..cuts.primal import Primal
 from ..errors import CmstError
+from ..formats.documents import plain
+from ..formats.journal import Journal
 from ..heuristics.tuning import ANNEAL_RATE, MOST_COOLING_WORK, STALE_COOLINGS, UNTIMED_COOLING_WORK
 from ..instance import Instance, checked_seed
 from ..network import Network
 from ..optimality import add_rounding_down
 from ..relaxations import build_model, check_honoured
 from ..relaxations.dual import Dual
+from ..relaxations.model import Model
 from ..results import Progress, Solution, Status, relative_gap
 from ..validation import whole_number
 from . import tuning
@@ -31,6 +34,8 @@ from .branching import RULES
 from .expansion import DEFAULT_RULES, Expansion
 from .frontier import Frontier, Node
 from .offset import without_offset
+from .recording import ROOT, JournalRecorder, Recorder
+from .replay import Replay
 
 
 @dataclass(frozen=True)
@@ -52,19 +57,35 @@ class SearchSettings:
             raise CmstError(f"branching must name some of {', '.join(RULES)}, not {', '.join(map(str, self.rules))}")
 
 
+def _model_for(network: Network, relaxation: str, clock: Clock, journal: Journal | None) -> Model:
+    """A resumed search keeps its own, whatever the time limit is now."""
+    check_honoured(network.instance, relaxation)
+    asked = None if relaxation == "auto" else build_model(network, relaxation, connected=True)
+    if journal is None or not journal.state:
+        return asked or choose_models(network, clock.limit)[0]
+    stored = journal.state["model"]
+    model = build_model(network, stored["relaxation"], connected=True, cuts=stored["families"])
+    if (asked or model).name != model.name or model.loads.unit != stored["load_unit"]:
+        raise CmstError(f"{journal.path} was begun with {model.name} in units of {stored['load_unit']}, and needs that")
+    return model
+
+
 class Search:
-    def __init__(self, backend: Backend, instance: Instance, clock: Clock, settings: SearchSettings) -> None:
+    def __init__(
+        self,
+        backend: Backend,
+        instance: Instance,
+        clock: Clock,
+        settings: SearchSettings,
+        journal: Journal | None = None,
+    ) -> None:
         self.backend, self.clock, self.settings = backend, clock, settings
         given = Network(instance)
         self.optimality = given.optimality
         network, self.offset = without_offset(given)
         self.network = network
-        check_honoured(instance, settings.relaxation)
-        if settings.relaxation == "auto":
-            model = choose_models(network, clock.limit)[0]
-        else:
-            model = build_model(network, settings.relaxation, connected=True)
-        self.model = model.on_lists(reduced=True)
+        self.model = _model_for(network, settings.relaxation, clock, journal).on_lists(reduced=True)
+        self.recorder = Recorder() if journal is None else JournalRecorder(journal, self.model)
         self.listeners: list[Callable[[Progress], object]] = []
         effort = Effort(
             seed=checked_seed(settings.seed), threads=backend.threads, closing=True, time_share=tuning.GLIDE_TIME_SHARE
@@ -79,44 +100,71 @@ class Search:
         self.interrupted = False
         self.out_of_time = False  # for one more certification, though the clock has some left
         self.history: list[Progress] = []
+        self._replay = self._resumed(journal) if journal is not None and journal.state else None
+        self._node_limit = self.nodes + (settings.node_limit or np.inf)
+
+    def _resumed(self, journal: Journal) -> Replay:
+        if journal.state["parent"] is not None:
+            self.incumbent.offer(self.network.tree_to_internal(np.array(journal.state["parent"])))
+        replay = Replay(journal, self.model, self._cutoff())
+        self.nodes, self.open_bound = journal.state["nodes"], max(self.open_bound, replay.root_bound)
+        if replay.has_branched:
+            for node in replay.open_nodes():
+                self.frontier.push(node)
+            self.open_bound = self.frontier.least_bound()
+        return replay
+
+    @property
+    def _resumes_branching(self) -> bool:
+        return self._replay is not None and self._replay.has_branched
+
+    def save(self) -> None:
+        """It must come before any rise of `open_bound`, so that the proof never lags behind the result."""
+        self.recorder.save(nodes=self.nodes, parent=plain(self.incumbent.original_parent()))
 
     def branch_plan(self, company: Collection[Search] = ()) -> Plan:
         """Goes on from the root's plan until there is a status. The company shares its batches and its memory."""
         dual = self.root.dual if self.root.dual is not None and self.root.dual.model is self.model else Dual(self.model)
-        while not self._can_list() and not self.status():
+        while not (self._resumes_branching or self._can_list() or self.status()):
             yield from self._root_again(dual)
             self.nodes += 1
             self.out_of_time = self.root.reason_to_stop() == "time_limit"
         if self.status():
             return
-        self.frontier.push(Node(dual, self.open_bound))
-        expansion = Expansion(self.root, self.settings.rules)
+        if not self._resumes_branching:
+            self.frontier.push(Node(dual, self.open_bound))
+        root_bound = self._replay.root_bound if self._replay and self._resumes_branching else self.open_bound
+        expansion = Expansion(self.root, root_bound, self.settings.rules, self.recorder)
         while not self.status():
             others = [other.frontier for other in company if other is not self and len(other.frontier)]
             self.frontier.budget = tuning.FRONTIER_BYTES - sum(frontier.used for frontier in others)
             lanes = self.backend.node_batch
             width = max(min(lanes, tuning.SHARED_BATCH), lanes // (1 + len(others)))
-            batch = self.frontier.pop(
-                int(min(width, (self.settings.node_limit or np.inf) - self.nodes)), expansion.cutoff
-            )
+            batch = self.frontier.pop(int(min(width, self._node_limit - self.nodes)), expansion.cutoff)
             for child in (yield from expansion.expand(batch)) if batch else ():
                 self.frontier.push(child)
             self.nodes += len(batch)
             if self.incumbent.cost - self.open_bound < self.network.optimality.noise(self.incumbent.cost):
                 self.nodes_in_noise += len(batch)
+            self.save()
             self.open_bound = max(self.open_bound, self.frontier.least_bound())
             self._announce()
 
     def root_plan(self) -> Plan:
         """Ascent, elimination and local search feed one another, for as long as the gap shrinks quickly."""
         root, model, size = self.root, self.model, self.network.size
-        yield from Chain(root).plan([model])
+        if self._replay is not None and (self._resumes_branching or self.status()):
+            return
+        yield from Chain(root).plan([model], None if self._replay is None else self._replay.root_start())
         dual = root.dual
         if root.trees.rewires:
             self._rewire()
         while model.families and self._can_list() and dual is not None and dual.model is model and not self.status():
             gap = self._cutoff() - self.open_bound
+            before = dual.listed_arcs()
             yield from root.certify(dual, self._cutoff())
+            if root.latest is not None and root.latest.value <= self._cutoff():
+                self.recorder.bounded(ROOT, root.latest, (before, dual.listed_arcs()))
             yield from root.optimise(dual, CUTTING, tuning.ROOT_ITERATIONS, tuning.ROOT_STEP)
             work = min(tuning.ROOT_ANNEAL_WORK_PER_CUBE * size**3, tuning.ROOT_ANNEAL_WORK)
             yield from self._anneal(work, tuning.ROOT_ANNEAL_TIME_SHARE, dual.primal, 1)
@@ -128,7 +176,7 @@ class Search:
             guide = None if self.network.rules is None or dual is None else dual.primal
             share = tuning.WIDE_ANNEAL_TIME_SHARE if guide is None else tuning.RULED_ANNEAL_TIME_SHARE
             yield from self._anneal(work, share, guide, self.backend.threads)
-        self.nodes = 1
+        self.nodes += 1
 
     def _can_list(self) -> bool:
         """Elimination and branching need every arc on a list, which takes memory and time to make."""
@@ -139,6 +187,7 @@ class Search:
         if not self.status():
             work = min(work, time_share * self.clock.remaining() * ANNEAL_RATE)
             yield from self.root.trees.anneal(work, guide, runs)
+            self.save()
             self._announce()
 
     def _rewire(self) -> None:
@@ -151,6 +200,7 @@ class Search:
             work = min(MOST_COOLING_WORK, np.inf if clock.limited else UNTIMED_COOLING_WORK * (1 + self.nodes))
             with host_job():
                 for _ in root.trees.cooling(work, guide, clock.share(time_share)):
+                    self.save()
                     self._announce()
                     if self.status():
                         return
@@ -170,6 +220,8 @@ class Search:
         return self.network.cutoff(self.incumbent.cost)
 
     def _hear_root(self, _: Progress) -> bool:
+        self.recorder.root_bounded(self.root.best)
+        self.save()
         self.open_bound = max(self.open_bound, self.root.lower_bound)
         self._announce()
         return self.status() is not None
@@ -212,7 +264,7 @@ class Search:
             return Status.TIME_LIMIT
         if self.nodes_in_noise >= tuning.NODES_IN_NOISE and not self.clock.limited and self.settings.node_limit is None:
             return Status.GAP_LIMIT
-        return Status.NODE_LIMIT if self.nodes >= (self.settings.node_limit or np.inf) else None
+        return Status.NODE_LIMIT if self.nodes >= self._node_limit else None
 
     def solution(self) -> Solution:
         progress = self._progress()

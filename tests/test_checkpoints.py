@@ -1,0 +1,82 @@
+"""A search resumes from whatever a kill leaves, and its proof is still whole."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+from oracles import optimum_by_subsets
+from search_trials import Trial, solve, weakened
+
+import cmst_gpu as cmst
+
+INSTANCE = cmst.generate(9, 3, layout="corner", seed=4)
+TRIAL = Trial(INSTANCE, "qarb", "edges", 12, 1, False, False, False)
+KILLED_AT_FOUR_NODES = """
+import os, signal, sys
+from test_checkpoints import TRIAL, solve, weakened
+with weakened(TRIAL):
+    solve(TRIAL, checkpoint=sys.argv[1], callback=lambda now: now.nodes >= 4 and os.kill(os.getpid(), signal.SIGKILL))
+"""
+
+
+def resumed(path, **options):
+    """Returns what it heard first, and its result."""
+    heard, proof = [], path.with_name("proof.json")
+    with weakened(TRIAL):
+        result = solve(TRIAL, checkpoint=path, certificate=proof, callback=heard.append, **options)
+    assert result.lower_bound == result.upper_bound == optimum_by_subsets(INSTANCE)
+    assert "optimality" in cmst.check(INSTANCE, proof).verified
+    return heard[0] if heard else None, result
+
+
+def test_a_killed_process_is_resumed_where_it_was(tmp_path, request):
+    paths = os.pathsep.join([str(request.path.parent), *sys.path])
+    command = [sys.executable, "-c", KILLED_AT_FOUR_NODES, tmp_path / "saved"]
+    assert subprocess.run(command, env=os.environ | {"PYTHONPATH": paths}).returncode == -signal.SIGKILL
+    first, result = resumed(tmp_path / "saved")
+    assert first.nodes == 5 < result.nodes
+    again = resumed(tmp_path / "saved")
+    assert again[0] is None and again[1].nodes == result.nodes
+
+
+def test_a_file_cut_anywhere_resumes(tmp_path):
+    resumed(tmp_path / "whole")
+    whole, starts = (tmp_path / "whole").read_bytes(), set()
+    for size in (0, 9, 60, *range(400, len(whole), len(whole) // 12), len(whole) - 1):
+        (tmp_path / "cut").write_bytes(whole[:size])
+        starts.add(resumed(tmp_path / "cut")[0].nodes)
+    assert len(starts) > 4
+
+
+def test_a_damaged_save_is_not_trusted(tmp_path):
+    resumed(path := tmp_path / "saved")
+    path.write_bytes(path.read_bytes().replace(b'"node":1,"value":', b'"node":1,"value":9'))
+    with pytest.warns(UserWarning, match="is damaged"):
+        resumed(path)
+
+
+def test_another_file_is_left_alone(tmp_path):
+    resumed(path := tmp_path / "saved")
+    cmst.write(INSTANCE, tmp_path / "instance.json")
+    (tmp_path / "newer").write_bytes(path.read_bytes().replace(b'"version": 1', b'"version": 2'))
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    for instance, file, relaxation, cause in (
+        (cmst.generate(9, 4, layout="corner", seed=4), "saved", "auto", "another instance"),
+        (INSTANCE, "saved", "lg4", "was begun with qarb"),
+        (INSTANCE, "instance.json", "auto", "is no checkpoint"),
+        (INSTANCE, "newer", "auto", "version 2 is unknown"),
+    ):
+        with pytest.raises(cmst.CmstError, match=cause):
+            cmst.solve(instance, relaxation=relaxation, checkpoint=tmp_path / file)
+    assert before == {file: file.read_bytes() for file in tmp_path.iterdir()}
+
+
+def test_two_searches_cannot_share_a_checkpoint(tmp_path):
+    with pytest.raises(cmst.CmstError, match="another search is writing"):
+        cmst.solve(
+            INSTANCE,
+            checkpoint=tmp_path / "saved",
+            callback=lambda _: cmst.solve(INSTANCE, checkpoint=tmp_path / "saved"),
+        )

@@ -92,3 +92,54 @@ def greedy_trees(
 ) -> _Array: ...
 def crossing_pairs(points: _Array, tails: _Array, heads: _Array, /) -> tuple[_Array, _Array]: ...
 def crossing_flags(points: _Array, ends: _Array, /) -> _Array: ...
+def list_branches(
+    tail_starts: _Array,
+    heads: _Array,
+    costs: _Array,
+    loads: _Array,
+    demands: _Array,
+    capacity: int,
+    prices: _Array,
+    rooms: _Array,
+    most_steps: int,
+    /,
+) -> tuple[tuple[_Array, _Array, _Array], bool, int]: ...
+def neighbours(
+    network: Network,
+    seeds: _Array,
+    weights: _Array,
+    moduli: _Array,
+    node_prices: _Array,
+    cut_prices: _Array,
+    expansions: int,
+    wanted: int,
+    /,
+) -> tuple[_Array, _Array, _Array]: ...
+def residues(sets: _Array, weights: _Array, moduli: _Array, /) -> _Array: ...
+def reduced_costs(
+    sets: _Array, costs: _Array, weights: _Array, moduli: _Array, node_prices: _Array, cut_prices: _Array, /
+) -> _Array: ...
+def shortfall(sets: _Array, reduced: _Array, /) -> float: ...
+def improve_cuts(
+    sets: _Array,
+    values: _Array,
+    weights: _Array,
+    moduli: _Array,
+    choices: _Array,
+    free: _Array,
+    patience: int,
+    seed: int,
+    /,
+) -> _Array: ...
+
+class Simplex:
+    objective: float
+    pivots: int
+    def __init__(
+        self, sets: _Array, costs: _Array, weights: _Array, moduli: _Array, cut_sides: _Array, start: _Array, /
+    ) -> None: ...
+    def run(self, pivots: int, cutoff: float, /) -> int: ...
+    def without(self, barred: _Array, /) -> Simplex: ...
+    def values(self) -> _Array: ...
+    def duals(self) -> _Array: ...
+    def basis(self) -> _Array: ...

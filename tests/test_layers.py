@@ -13,7 +13,7 @@ LAYERS = [
     "results backends",
     "formats all_arcs ruled generator progress",
     "network checking",
-    "cuts trees layouts",
+    "cuts columns trees layouts",
     "relaxations plotting",
     "heuristics",
     "bounding",

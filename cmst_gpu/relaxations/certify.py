@@ -12,6 +12,7 @@ import numpy as np
 from ..arcs import Arcs
 from ..arrays import Floats, Ints, arc_keys
 from ..backends.base import Access, Backend, Processor, Task
+from ..backends.cpu import one_core
 from ..clock import Clock
 from ..cuts.table import CutTable
 from .dual import Dual
@@ -70,6 +71,16 @@ def certify(
         results[dual] = Certified(value, dual.model, dual.multipliers.copy(), dual.cuts, load_price, None)
     for_batches(backend, [dual for dual in duals if dual not in results], run)
     return [results[dual] for dual in duals]
+
+
+def price_pairs(dual: Dual, cutoff: float) -> tuple[Certified, Floats, Floats]:
+    """A q-arb problem's bound, its prices [load, allowed arc], and the rooms [load, node] up to the cutoff."""
+    arcs, model = dual.listed_arcs(), dual.model
+    prices, rooms = np.full((model.layers, len(arcs)), np.inf), np.full((model.layers, arcs.size), -np.inf)
+    task = _evaluation(dual, arcs, reduced_costs=np.empty(len(arcs)), pair_prices=prices, rooms=rooms)
+    task.fields["cutoff"], task.buffers["live"] = cutoff, (model.live_loads(arcs), Access.UPDATE)
+    value, load_price = _value(_launch(one_core(), [dual], [task], EVALUATION_WORK)[0])
+    return Certified(value, model, dual.multipliers.copy(), dual.cuts, load_price, None), prices, rooms
 
 
 def _expired(clock: Clock | None) -> bool:

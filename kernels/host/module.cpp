@@ -1,13 +1,7 @@
 // The extension module: the CPU backend's launcher, and the host loops that Python is too slow for.
-#include <nanobind/nanobind.h>
-#include <nanobind/ndarray.h>
-#include <nanobind/stl/pair.h>
-#include <nanobind/stl/string.h>
-#include <nanobind/stl/tuple.h>
-#include <nanobind/stl/vector.h>
-
 #include "../cpu/runner.hpp"
 #include "../tasks.hpp"
+#include "binding.hpp"
 #include "cabling.hpp"
 #include "greedy.hpp"
 #include "layout.hpp"
@@ -15,23 +9,12 @@
 #include "rewiring.hpp"
 #include "shortest_paths.hpp"
 
-namespace nb = nanobind;
 using namespace CMST_TARGET;
 
 namespace {
 
-template <class T, int dimensions>
-using Input = nb::ndarray<const T, nb::ndim<dimensions>, nb::c_contig, nb::device::cpu>;
 using Table = nb::ndarray<double, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
 using Records = nb::ndarray<uint8_t, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
-using Unlocked = nb::gil_scoped_release;
-
-template <class T> auto to_array(std::vector<T> values) {
-    auto* kept = new std::vector<T>(std::move(values));
-    kept->reserve(1);
-    nb::capsule owner(kept, [](void* vector) noexcept { delete static_cast<std::vector<T>*>(vector); });
-    return nb::ndarray<nb::numpy, T, nb::ndim<1>>(kept->data(), {kept->size()}, owner);
-}
 
 TaskTable task_table(const std::string& level, const std::string& kernel, Records& tasks) {
     return {level, kernel, tasks.data(), int64(tasks.shape(0)), int64(tasks.shape(1))};
@@ -123,6 +106,7 @@ auto crossing_flags(Input<double, 2> points, Input<int64_t, 2> ends) {
 }  // namespace
 
 NB_MODULE(_native, module) {
+    bind_columns(module);
     module.def("vector_levels", [] {
         std::vector<std::string> names;
         for (const auto& level : vector_levels()) names.push_back(level.name);

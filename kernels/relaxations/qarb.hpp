@@ -112,8 +112,12 @@ template <class T> struct QarbRelaxation {
                     best = smaller(best, at.load(row(forest, siblings)) + at.load(row(above, load + siblings)));
                 at.store(around_limb, best);
             });
+            team.each(problem.rooms ? size : 0, [&](int node) {
+                problem.rooms[int64(load) * size + node] = slack - (node ? around_limb[node] : 0);
+            });
             team.each(size - 1, [&](int i) {
                 const int head = i + 1, rest = load - int(problem.demands[head]);
+                const T at_head = row(as_head, load)[head] - T(problem.multipliers[i]);
                 T cheapest = infinity<T>();
                 for (int place = problem.head_starts[head]; place < problem.head_starts[head + 1]; ++place) {
                     const int arc = problem.by_head[place], tail = problem.tails[arc];
@@ -123,9 +127,11 @@ template <class T> struct QarbRelaxation {
                     cheapest = lesser(outside, cheapest);
                     problem.reduced_costs[arc] = lesser<double>(reduced, problem.reduced_costs[arc]);
                     if (reduced > slack) prices.kill(problem, arc, load);
+                    if (problem.rooms)
+                        problem.pair_prices[load * problem.arc_count + arc] =
+                            (tail ? 0 : around) + row(as_tail, load)[tail] + pieces_at(load)[arc] + at_head;
                 }
-                if (rest >= 0)
-                    row(above, rest)[head] = cheapest + (row(as_head, load)[head] - T(problem.multipliers[i]));
+                if (rest >= 0) row(above, rest)[head] = cheapest + at_head;
             });
         }
     }

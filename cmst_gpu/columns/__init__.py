@@ -1,0 +1,1 @@
+"""Set partitioning: a tree as a choice of branches that holds each terminal once."""

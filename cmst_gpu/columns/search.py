@@ -1,0 +1,67 @@
+"""Depth-first branch-and-cut for the best partition from a list of columns."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..clock import Clock
+from ..network import Network
+from . import tuning
+from .partitioning import Partitioning, Visit
+from .programme import Basis, Scales
+from .residues import ColumnPrices
+from .rounding import PairBranch
+from .separation import Separator
+from .sets import Columns, unit_for
+
+
+class Outcome(NamedTuple):
+    """Of a node: the prices that narrowed it, and the pair that split it unless the last of those closed it."""
+
+    pricings: list[ColumnPrices]
+    pair: PairBranch | None
+
+
+class PartitionSearch:
+    """It looks for partitions that cost less than the best tree known, and keeps the best that it meets."""
+
+    def __init__(self, network: Network, best_cost: float, separator: Separator, clock: Clock) -> None:
+        self.network, self.best_cost, self.separator, self.clock = network, best_cost, separator, clock
+        self.unit = unit_for(network, network.cutoff(best_cost))
+        self.best: Columns | None = None
+        self.outcomes: list[Outcome] = []  # in preorder
+        self.work = 0.0
+
+    @property
+    def cutoff(self) -> float:
+        """In units."""
+        return self.network.cutoff(self.best_cost) / self.unit
+
+    def root(self, columns: Columns, promise: Floats) -> Partitioning:
+        network, least_gain = self.network, self.best_cost / self.unit - self.cutoff
+        scale = network.cost_scale / self.unit
+        perturbation = min(tuning.PERTURBATION * scale, tuning.PERTURBED_GAIN * least_gain / network.size)
+        return Partitioning(network.size, Scales(scale, perturbation), columns, promise, Basis.empty(network.size))
+
+    def run(self, nodes: list[Partitioning], most_work: float) -> bool:
+        """Returns whether it has shown that no better partition is left."""
+        stack, end = nodes[::-1], self.work + most_work
+        while stack and self.work < end and not self.clock.expired():
+            visit = Visit(stack.pop(), self.separator, self.cutoff, self.offer, self.clock)
+            pair = visit.run(end - self.work)
+            self.work += visit.work
+            if pair is None and not visit.closed:
+                return False
+            self.outcomes.append(Outcome(visit.pricings, pair))
+            stack += [] if pair is None else visit.node.children(pair)[::-1]
+        return not stack
+
+    def offer(self, parts: Columns) -> float:
+        """Returns the cutoff from now on."""
+        rounding = 0 if self.network.integral else self.network.size
+        if (cost := (float(np.sum(parts.costs)) + rounding) * self.unit) < self.best_cost:
+            self.best, self.best_cost = parts, cost
+        return self.cutoff

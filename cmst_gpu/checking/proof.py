@@ -17,6 +17,7 @@ from .certificate import cost_range, exact_bound, exact_sum
 from .claim import Claim
 from .eliminations import Relaxed
 from .inequalities import RefusedError, need
+from .partitions import follow_partitioning
 from .regions import Region
 from .tree import arc_costs_of, tree_violations
 
@@ -45,8 +46,8 @@ def follow_proof(instance: Instance, proof: Mapping[str, Any], integral: bool, r
 def _shifted(instance: Instance, integral: bool) -> tuple[Instance, Fraction]:
     """Each arc costs less by the cheapest into its head, so each tree by the sum of those."""
     cheapest, dearest = instance.arc_costs.extremes(instance.root)
-    cheapest[instance.root] = dearest[instance.root] = 0
-    exact = integral and cheapest.max() < np.inf and (dearest - cheapest).max() < EXACT_INTEGERS
+    cheapest[cheapest == np.inf] = cheapest[instance.root] = dearest[instance.root] = 0
+    exact = integral and (dearest - cheapest).max() < EXACT_INTEGERS
     need(exact and not instance.is_ruled, "the costs cannot be shifted exactly")
     return replace(instance, arc_costs=MatrixCosts(instance.costs - cheapest)), exact_sum(cheapest)
 
@@ -65,7 +66,9 @@ class _Walk:
     def take(self, step: Step) -> None:
         """Steps at a closed node can prove nothing more, and are passed over."""
         kind = step["step"]
-        need(kind in ("cuts", "certificate", "bound", "split", "exhausted"), f"{kind!r} is no known step")
+        need(
+            kind in ("cuts", "certificate", "bound", "split", "exhausted", "partitioning"), f"{kind!r} is no known step"
+        )
         if kind == "cuts":
             self.cuts += step["cuts"]
             return
@@ -84,19 +87,25 @@ class _Walk:
             self.open[self.nodes - 2], self.open[self.nodes - 1] = region.split(step)
         elif kind == "exhausted":
             self._check_exhausted(region)
+        elif kind == "partitioning":
+            if (relaxed := self._relaxed(region, step)).shortfall > 0:
+                follow_partitioning(self.instance, relaxed, self.claim, step)
         elif (left := self._bounded(region, step)) is not None:
             self.open[node] = left
 
     def _says_closed(self, step: Step) -> bool:
         return step["value"] is None or self.claim.follows_from(Fraction(step["value"]))
 
+    def _relaxed(self, region: Region, step: Step) -> Relaxed:
+        need(all(type(cut) is int and 0 <= cut < len(self.cuts) for cut in step["cuts"]), "it prices an unknown cut")
+        certificate = {**step, **self.relaxation, "cuts": [self.cuts[cut] for cut in step["cuts"]]}
+        return Relaxed(region.prices(certificate), self.claim)
+
     def _bounded(self, region: Region, step: Step) -> Region | None:
         """What is left of it."""
         if not (self._says_closed(step) or "dropped" in step or "kept" in step):
             return region
-        need(all(type(cut) is int and 0 <= cut < len(self.cuts) for cut in step["cuts"]), "it prices an unknown cut")
-        certificate = {**step, **self.relaxation, "cuts": [self.cuts[cut] for cut in step["cuts"]]}
-        relaxed = Relaxed(region.prices(certificate), self.claim)
+        relaxed = self._relaxed(region, step)
         if relaxed.shortfall <= 0:
             return None
         need(not self._says_closed(step), "its multipliers do not give its value")

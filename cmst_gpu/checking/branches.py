@@ -1,0 +1,134 @@
+"""Lists every set of terminals that can be a branch of a tree which would refute the claim."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Ints, Words, runs
+from . import subproblems
+from .eliminations import Relaxed, qarb_layers
+
+PRICE_BITS, FAR = 48, 1 << 61  # sums of 4,096 prices stay below the second
+HASH_FACTOR = np.uint64(0xD1342543DE82EF95)
+
+# The columns of a table of forests, after which come the words of their sets.
+TOP, PRICE, COST, DEMAND, SET = range(5)
+
+
+@dataclass(frozen=True)
+class Branches:
+    sets: Words  # [branch, word] of bits by node
+    costs: Ints
+
+
+def _rounded_prices(relaxed: Relaxed) -> tuple[Ints, Ints]:
+    """Prices [load, arc], and [load, node] the most that a forest there may add up to. Rounding loses no forest."""
+    prices, duals = relaxed.prices, relaxed.duals
+    assert isinstance(duals, subproblems.QarbDuals)
+    layers, nodes = [], np.arange(prices.size)
+    for load, arcs, around in qarb_layers(prices, duals):
+        rooms, below = relaxed.shortfall - 1 - around, duals.forest[np.maximum(load - prices.loads, 0), nodes]
+        possible = np.flatnonzero(arcs + below[prices.heads] <= rooms[prices.tails])
+        layers.append((load, possible, arcs[possible], rooms))
+    shift = max(0, max(int(np.abs(arcs).max(initial=0)).bit_length() for _, _, arcs, _ in layers) - PRICE_BITS)
+    pairs, all_rooms = (
+        np.full((len(layers) + 1, len(prices.tails)), 2 * FAR),
+        np.zeros((len(layers) + 1, prices.size), np.int64),
+    )
+    for load, possible, arcs, rooms in layers:
+        pairs[load, possible], all_rooms[load] = arcs >> shift, np.clip(rooms >> shift, -FAR, FAR)
+    return pairs, all_rooms
+
+
+class _Forests:
+    """By load, then by the node that they hang on, then by price. A set leaves that node out."""
+
+    def __init__(self, size: int, layers: int) -> None:
+        self.size, self.table, self.count = size, np.zeros((size, SET + -(-size // 64)), np.int64), 0
+        self.starts = np.zeros((layers, size + 1), np.int64)
+
+    def add(self, load: int, rows: Ints) -> None:
+        if self.count + len(rows) > len(self.table):
+            self.table = np.resize(self.table, (2 * (self.count + len(rows)), self.table.shape[1]))
+        rows = rows[np.lexsort((rows[:, PRICE], rows[:, TOP]))]
+        self.table[self.count : self.count + len(rows)] = rows
+        self.starts[load] = self.count + rows[:, TOP].searchsorted(np.arange(self.size + 1))
+        self.count += len(rows)
+
+    def least_prices(self, loads: Ints, tops: Ints) -> Ints:
+        first = self.starts[loads, tops]
+        return np.where(
+            first < self.starts[loads, tops + 1], self.table[np.minimum(first, self.count - 1), PRICE], 2 * FAR
+        )
+
+    def within(self, loads: Ints, tops: Ints, most_prices: Ints) -> tuple[Ints, Ints]:
+        """The forests that answer each of these queries: the query's place, and a copy of the forest's row."""
+        first, end = self.starts[loads, tops], self.starts[loads, tops + 1]
+        low, asking = first.copy(), np.flatnonzero(first < end)
+        while len(asking):
+            middle = (low[asking] + end[asking]) // 2
+            fits = self.table[middle, PRICE] <= most_prices[asking]
+            low[asking[fits]], end[asking[~fits]] = middle[fits] + 1, middle[~fits]
+            asking = asking[low[asking] < end[asking]]
+        return np.arange(len(first)).repeat(low - first), self.table[runs(first, low - first)]
+
+
+def _merged(rows: Ints) -> Ints:
+    """Of those on one set at one node, the least price and the least cost. A clash of hashes only leaves more rows."""
+    if not len(rows):
+        return rows
+    identity = [TOP, *range(SET, rows.shape[1])]
+    hashes = np.zeros(len(rows), np.uint64)
+    for column in identity:
+        hashes = (hashes ^ hashes >> np.uint64(31) ^ rows[:, column].view(np.uint64)) * HASH_FACTOR
+    rows = rows[np.argsort(hashes)]
+    firsts = np.flatnonzero(np.append(True, (rows[1:, identity] != rows[:-1, identity]).any(axis=1)))
+    merged = rows[firsts]
+    merged[:, [PRICE, COST]] = np.minimum.reduceat(rows[:, [PRICE, COST]], firsts)
+    return merged
+
+
+def list_branches(relaxed: Relaxed, costs: Ints) -> Branches:
+    """`costs` are the arcs'. A forest is one arc with a forest below it, or two disjoint forests side by side."""
+    prices, packing = relaxed.prices, relaxed.prices.packing
+    (pairs, rooms), demands, terminals = (
+        _rounded_prices(relaxed),
+        np.array(packing.demands),
+        np.array(packing.terminals),
+    )
+    forests, branches = _Forests(prices.size, len(pairs)), []
+    singles = np.packbits(np.eye(prices.size, 64 * (forests.table.shape[1] - SET), dtype=bool), 1, "little").view(
+        np.int64
+    )
+    empty = np.zeros((len(terminals), forests.table.shape[1]), np.int64)
+    empty[:, TOP] = terminals
+    forests.add(0, empty)
+
+    def limbs(load: int) -> Ints:
+        arcs = np.flatnonzero((pairs[load] < FAR) & (prices.loads[prices.heads] <= load))
+        tails, heads = prices.tails[arcs], prices.heads[arcs]
+        asked, rows = forests.within(load - prices.loads[heads], heads, rooms[load, tails] - pairs[load, arcs])
+        rows[:, SET:] |= singles[heads[asked]]
+        rows[:, PRICE:SET] += np.stack((pairs[load, arcs], costs[arcs], demands[heads]), axis=1)[asked]
+        rows[:, TOP] = tails[asked]
+        return rows[~(rows[:, SET:] & singles[rows[:, TOP]]).any(axis=1)]
+
+    def unions(load: int) -> Ints:
+        parts, tops = np.arange(1, load // 2 + 1).repeat(len(terminals)), np.tile(terminals, load // 2)
+        asked, light = forests.within(parts, tops, rooms[load, tops] - forests.least_prices(load - parts, tops))
+        asked, heavy = forests.within(load - parts[asked], tops[asked], rooms[load, tops[asked]] - light[:, PRICE])
+        apart = ~(light[asked, SET:] & heavy[:, SET:]).any(axis=1)
+        rows, others = heavy[apart], light[asked[apart]]
+        rows[:, PRICE:SET] += others[:, PRICE:SET]
+        rows[:, SET:] |= others[:, SET:]
+        return rows
+
+    for load in range(1, len(pairs)):
+        rows = np.concatenate((limbs(load), unions(load)))
+        rows = _merged(rows[rows[:, DEMAND] + demands[rows[:, TOP]] <= packing.capacity])
+        branches.append(rows[rows[:, TOP] == packing.root])
+        forests.add(load, rows[rows[:, TOP] != packing.root])
+    listed = np.concatenate(branches)
+    return Branches(np.ascontiguousarray(listed[:, SET:]).view(np.uint64), listed[:, COST].copy())

@@ -15,6 +15,7 @@ from oracles import COSTS, feasible_trees, optimum_by_subsets, tree_cost
 
 import cmst_gpu as cmst
 from cmst_gpu.bounding.run import Effort
+from cmst_gpu.columns.search import PartitionSearch
 from cmst_gpu.cuts.table import FAMILY, FIRST, RHS, SECOND, SENSE
 from cmst_gpu.relaxations import NAMES
 from cmst_gpu.search import branching, tuning
@@ -46,6 +47,7 @@ class Trial:
     depth_first: bool
     from_runner_up: bool  # start from the best tree that is not optimal
     narrow_core: bool
+    finishing: bool = False  # by set partitioning, where it can
 
 
 def trial_of(seed):
@@ -74,6 +76,7 @@ def trial_of(seed):
         bool(random.random() < 0.3),
         bool((random.random() < 0.4 or kind == "unused penalty") and size <= MOST_ENUMERATED),
         bool(random.random() < 0.4),
+        bool(random.random() < 0.5),
     )
 
 
@@ -93,6 +96,8 @@ def weakened(trial):
     if trial.narrow_core:  # so that even these few nodes need arcs from outside it
         changes["cmst_gpu.network.NEAR_TAILS"] = changes["cmst_gpu.relaxations.dual.SMALL_CORE_TAILS"] = 1
         changes["cmst_gpu.relaxations.model.LISTED_NODES"] = 0
+    if not trial.finishing:
+        changes["cmst_gpu.search.finishing.can_list_branches"] = lambda *_: False
     if trial.depth_first:
         changes["cmst_gpu.search.tuning.FRONTIER_BYTES"] = 0
     with ExitStack() as stack:
@@ -184,10 +189,15 @@ class Audit:
             push(frontier, node)
             self.counts["depth first"] += len(frontier._stack) > 1
 
+        def counted_run(search, *given, run=PartitionSearch.run):
+            self.counts["partitioning"] += 1
+            return run(search, *given)
+
         with ExitStack() as stack:
             stack.enter_context(patch.object(Expansion, "expand", lambda *given: self._expand(expand, *given)))
             stack.enter_context(patch.object(Expansion, "_certified", counted_certify))
             stack.enter_context(patch.object(Frontier, "push", counted_push))
+            stack.enter_context(patch.object(PartitionSearch, "run", counted_run))
             for kind in (branching.ArcBranch, branching.LoadBranch, branching.SetBranch):
                 stack.enter_context(patch.object(kind, "children", self._counted(kind.children)))
             yield

@@ -16,7 +16,7 @@ from search_trials import EVENTS, FakeTime, Trial, solve, trial_of, weakened
 import cmst_gpu as cmst
 from cmst_gpu.cli import main
 
-INSTANCE = cmst.generate(9, 3, layout="corner", seed=4)
+INSTANCE = cmst.generate(11, 4, layout="corner", seed=4)
 MODELS = ["qarb", "lg4-cuts", "lg4"]
 
 

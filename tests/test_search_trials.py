@@ -25,6 +25,7 @@ def test_hundreds_of_searches_branch_and_lose_no_tree():
         *RULES,
         "elimination",
         "depth first",
+        "partitioning",
         "proofs",
         "resumed",
         "pooled cuts",

@@ -16,6 +16,7 @@ from ..heuristics.annealing import Annealer, Annealing
 from ..heuristics.cabling import Cabler, fans, likeliest, on_nearest_roots
 from ..heuristics.greedy import first_tree, rounded
 from ..heuristics.parts import Incumbent, star
+from ..heuristics.recombination import Recombination, can_recombine
 from ..heuristics.rewiring import cooling, work_in_time
 from ..network import Network
 from .plans import Anneal, OnHost, Plan
@@ -40,6 +41,17 @@ class TreeFinder:
     @cached_property
     def _cabler(self) -> Cabler:
         return Cabler(self.network)
+
+    @cached_property
+    def recombination(self) -> Recombination:
+        return Recombination(self.incumbent, self.seed, self.threads if self.clock.limited else 1)
+
+    @property
+    def recombines(self) -> bool:
+        return self.incumbent.parent is not None and can_recombine(self.network, self.clock)
+
+    def recombine(self, patience: int, time_share: float) -> Plan:
+        yield OnHost(partial(self.recombination.run, patience, self.clock.share(time_share)))
 
     def construct(self) -> None:
         """Even past the time limit there should be a tree, if only the star."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import count
 
 from ..arrays import Ints
@@ -20,6 +21,7 @@ from .cabling import Cabler, fans, likeliest, on_nearest_roots
 from .context import Context
 from .greedy import first_tree, rounded
 from .parts import Incumbent, cheapest, penalised_cost
+from .recombination import Recombination, can_recombine
 from .rewiring import cooling
 from .tuning import ANNEAL_RATE, HOT, PATIENCE, WARM
 
@@ -114,4 +116,13 @@ def auto(context: Context) -> Ints:
         return best
     if network.size > tuning.PARTITION_NODES:
         return _rewired(context, best, guide)
-    return _annealed(context, best, greedy, guided)
+    if not can_recombine(network, clock):
+        return _annealed(context, best, greedy, guided)
+    incumbent = Incumbent(network)
+    incumbent.offer(
+        best := _annealed(replace(context, clock=clock.share(tuning.ANNEALING_SHARE)), best, greedy, guided)
+    )
+    if incumbent.parent is not None:
+        threads, patience = (context.backend.threads, PATIENCE) if clock.limited else (1, tuning.UNTIMED_PATIENCE)
+        Recombination(incumbent, context.seed, threads).run(patience, clock)
+    return best if incumbent.parent is None else incumbent.parent

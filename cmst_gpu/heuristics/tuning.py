@@ -57,3 +57,18 @@ RELIEF_WORK_PER_CELL, RELIEF_WORK = 2e3, 2e9
 # The classical methods where there is no matrix.
 ROW_REACH = 4  # the places on either side of a node in a row that it may hang on
 DISTRICT_NODES = 200  # a district grows to this, or to two branches
+
+# Recombination. Its work is in nanoseconds of one core.
+EXPANSIONS_PER_NODE, NEW_COLUMNS_PER_NODE, KEPT_COLUMNS = 10, 30, 20_000
+EXPANSION_WORK = 12.0  # for each terminal, and each of a branch
+NEW_PRICE_SHARE = 0.5  # in the average of the prices that guides the search
+MOST_GENERATIONS, GENERATED_ENOUGH = 8, 0.1
+WEIGHED_COLUMNS_PER_NODE, BALANCING_ROUNDS, BALANCING_STEP, BALANCING_WORK = 60, 30, 1.5, 8.0
+BRANCHING_WORK = 3e8
+ANNEALING_SHARE = 0.1
+UNTIMED_PATIENCE = 1
+GIBBS_TEMPERATURES, WARM_TEMPERATURES = (0.2, 0.03, 10), 1
+RECOMBINED_BRANCH = 12
+WHOLE_NODES, PART_NODES, UNDIVED_NODES, FREE_SHARE = 115, 110, 40, 0.75
+DIVING_SHARE, DIVING_ROUNDS, DIVING_NOISE, EXCESS_NOISE = 0.3, 3, 0.4, 0.3
+RECOMBINING_SECONDS_PER_CUBE = 1e-6

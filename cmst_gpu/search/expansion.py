@@ -8,12 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from ..bounding.plans import Certify, Iterate, Plan, Request
+from ..bounding.plans import Certify, Iterate, OnHost, Plan, Request
 from ..bounding.run import Run
 from ..bounding.tuning import CLOSING_SLACK
 from ..cuts.pool import Pool
 from ..relaxations.dual import Dual, Lap, Schedule
 from . import branching, tuning
+from .finishing import Finisher
 from .frontier import Node
 from .recording import Recorder
 
@@ -31,8 +32,8 @@ class Expansion:
     def __init__(self, root: Run, root_bound: float, rules: Sequence[str], recorder: Recorder) -> None:
         self.root, self.root_bound, self.rules, self.recorder = root, root_bound, rules, recorder
         self.network, self.incumbent, self.clock = root.network, root.incumbent, root.clock
-        self.pool = Pool()
-        self.work_since_anneal = 0.0
+        self.pool, self.finisher = Pool(), Finisher(root, recorder)
+        self.work_since_anneal = self.kernel_work = 0.0
 
     @property
     def cutoff(self) -> float:
@@ -44,6 +45,8 @@ class Expansion:
         self.pool.remember([node.dual.cuts[node.dual.cut_multipliers > 0] for node in nodes])
         yield from self._look_for_trees(nodes)
         nodes, trials = (yield from self._settled(nodes)), {}
+        yield OnHost(partial(self.finisher.finish, nodes))
+        nodes = [node for node in nodes if node.bound <= self.cutoff]
         for node in nodes:
             if self.clock.expired():
                 return nodes
@@ -66,7 +69,9 @@ class Expansion:
         if nodes and not self.clock.expired():
             before = sum(node.dual.completed for node in nodes)
             yield Iterate([node.dual for node in nodes])
-            self.work_since_anneal += (sum(node.dual.completed for node in nodes) - before) * nodes[0].dual.model.work
+            work = (sum(node.dual.completed for node in nodes) - before) * nodes[0].dual.model.work
+            self.work_since_anneal += work
+            self.kernel_work += work
 
     def _settled(self, nodes: list[Node]) -> NodePlan:
         """Those that stay open. A node that seemed closed only for want of arcs tries again on its new core."""
@@ -105,6 +110,13 @@ class Expansion:
         if work > min(effort * tuning.LEAST_ANNEAL_WORK_PER_CUBE * self.network.size**3, tuning.ENOUGH_ANNEAL_WORK):
             self.work_since_anneal = 0
             yield from self.root.trees.anneal(work, min(nodes, key=lambda node: node.dual.best).dual.primal)
+        trees = self.root.trees
+        if (
+            trees.recombines
+            and sum(one.work for one in trees.recombination.recombiners)
+            < tuning.RECOMBINING_PER_KERNEL_WORK * self.kernel_work
+        ):
+            yield from trees.recombine(1, tuning.RECOMBINING_TIME_SHARE)
 
     def _branches(self, node: Node) -> list[branching.Branch]:
         """None if the node has at most one tree left, which is then offered."""

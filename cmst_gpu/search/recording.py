@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arcs import Arcs
+from ..columns.search import PartitionSearch
 from ..cuts.table import CutTable
 from ..formats.documents import plain
 from ..formats.journal import Journal
@@ -30,6 +31,9 @@ class Recorder:
 
     def exhausted(self, node: int) -> None:
         """It has at most one tree."""
+
+    def finished(self, node: int, ground: Certified, search: PartitionSearch) -> None:
+        """The search has gone through all branches that this bound leaves."""
 
     def split(self, node: int, branch: Branch) -> tuple[int, int]:
         """Returns the numbers of the children."""
@@ -65,6 +69,9 @@ class JournalRecorder(Recorder):
 
     def exhausted(self, node: int) -> None:
         self._add("exhausted", node=node)
+
+    def finished(self, node: int, ground: Certified, search: PartitionSearch) -> None:
+        self._add("partitioning", node=node, **self._prices(ground), **steps.partitioning_fields(search))
 
     def split(self, node: int, branch: Branch) -> tuple[int, int]:
         self._add("split", node=node, **steps.split_fields(self.model.network, branch))

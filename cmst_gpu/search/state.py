@@ -20,7 +20,7 @@ from ..cuts.primal import Primal
 from ..errors import CmstError
 from ..formats.documents import plain
 from ..formats.journal import Journal
-from ..heuristics.tuning import ANNEAL_RATE, MOST_COOLING_WORK, STALE_COOLINGS, UNTIMED_COOLING_WORK
+from ..heuristics.tuning import ANNEAL_RATE, MOST_COOLING_WORK, STALE_COOLINGS, UNTIMED_COOLING_WORK, WHOLE_NODES
 from ..instance import Instance, checked_seed
 from ..network import Network
 from ..optimality import add_rounding_down
@@ -159,6 +159,10 @@ class Search:
         dual = root.dual
         if root.trees.rewires:
             self._rewire()
+        elif root.trees.recombines and not self.status() and self._progress().gap > tuning.RECOMBINING_GAP:
+            yield from root.trees.recombine(tuning.ROOT_PATIENCE[size > WHOLE_NODES], tuning.RECOMBINING_TIME_SHARE)
+            self.save()
+            self._announce()
         while model.families and self._can_list() and dual is not None and dual.model is model and not self.status():
             gap = self._cutoff() - self.open_bound
             before = dual.listed_arcs()
@@ -170,7 +174,8 @@ class Search:
             yield from self._anneal(work, tuning.ROOT_ANNEAL_TIME_SHARE, dual.primal, 1)
             if self._cutoff() - self.open_bound >= tuning.ROOT_PROGRESS * gap:
                 break
-        if self.clock.limited and self._progress().gap > tuning.WIDE_GAP and size > tuning.WIDE_NODES:
+        wide = self._progress().gap > tuning.WIDE_GAP and size > tuning.WIDE_NODES
+        if wide and self.clock.limited and not root.trees.recombines:
             work = tuning.WIDE_ANNEAL_WORK_PER_CUBE * size**3
             # Under rules the search for trees needs its guide, and branching finds the better ones.
             guide = None if self.network.rules is None or dual is None else dual.primal

@@ -9,6 +9,8 @@ import numpy as np
 
 from ..arcs import Arcs
 from ..arrays import Words, arc_keys
+from ..columns.residues import ColumnPrices
+from ..columns.search import PartitionSearch
 from ..cuts.families import BRANCHING, from_cuts, is_branching, table_of, to_cuts
 from ..cuts.family import Candidate, Inequality
 from ..cuts.table import SENSE, CutTable
@@ -110,3 +112,24 @@ def after_elimination(model: Model, arcs: Arcs, step: Step) -> Arcs:
     named, (places, sources) = np.zeros_like(live), _places(arcs, arc_keys(arcs.size, sites, heads))
     named.view(np.uint8)[places, : loads.shape[1]] = loads[sources]
     return arcs.with_live(live & (named if "kept" in step else ~named))
+
+
+def partitioning_fields(search: PartitionSearch) -> Step:
+    number, residues, known = search.network.original, list[Step](), dict[bytes, int]()
+
+    def stored(prices: ColumnPrices) -> Step:
+        identities = prices.cuts.identities()
+        for identity, weights, modulus in zip(identities, prices.cuts.weights, prices.cuts.moduli, strict=True):
+            if known.setdefault(identity, len(residues)) == len(residues):
+                nodes = np.flatnonzero(weights)
+                residues.append(
+                    {"nodes": number[nodes].tolist(), "weights": weights[nodes].tolist(), "modulus": int(modulus)}
+                )
+        whole = np.append(prices.of_nodes[1:], prices.of_cuts).astype(np.int64)
+        return {"multipliers": whole.tolist(), "residues": [known[identity] for identity in identities]}
+
+    outcomes = [
+        {"pricings": list(map(stored, pricings)), "pair": pair and number[[pair.first, pair.second]].tolist()}
+        for pricings, pair in search.outcomes
+    ]
+    return {"unit": search.unit, "residues": residues, "outcomes": outcomes}

@@ -38,3 +38,12 @@ SHARED_BATCH = 8  # nodes of each, where several searches fill a batch together
 FRONTIER_BYTES = 512 << 20
 NODES_IN_NOISE = 2000  # spent on a gap that rounding hides, before a search with no limit gives it up
 MOST_HISTORY = 4096
+
+# Finishing by set partitioning. Its work is in nanoseconds of one core.
+LISTING_STEPS, LISTING_STEPS_PER_WORK = (3e6, 2e7), 5.0  # the least and the most, and for each of an iteration's work
+LISTING_STEP_RATE = 2e6  # in a second
+REACH_SHRINKING, REACH_GROWTH, EASY_LISTING = 0.85, 1.1, 0.4  # the last as a share of the steps allowed
+FIRST_FINISHING_WORK, FINISHING_WORK_GROWTH = 4e9, 1.3
+ATTEMPTS_AT_ONCE, SHARED_CUTS = 8, 600
+RECOMBINING_GAP, RECOMBINING_TIME_SHARE, ROOT_PATIENCE = 0.008, 0.3, (1, 3)
+RECOMBINING_PER_KERNEL_WORK = 0.05

@@ -102,6 +102,7 @@ def list_branches(
     prices: _Array,
     rooms: _Array,
     most_steps: int,
+    threads: int,
     /,
 ) -> tuple[tuple[_Array, _Array, _Array], bool, int]: ...
 def neighbours(

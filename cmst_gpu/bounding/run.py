@@ -39,7 +39,7 @@ class Run:
         self.best: Certified | None = None
         self.latest: Certified | None = None
         self.dual: Dual | None = None  # the problem at hand
-        self.iterations = 0
+        self.iterations, self.kernel_work = 0, 0.0
         self.history: list[Progress] = []
         self.interrupted = False
         self._certifying_seconds = 0.0
@@ -75,6 +75,7 @@ class Run:
         before = dual.completed
         yield Iterate([dual], tuning.WINDING_UP * self._certifying_seconds)
         self.iterations += dual.completed - before
+        self.kernel_work += (dual.completed - before) * dual.model.work
 
     def _stretch(self, dual: Dual) -> float:
         """Iterations until the next certification. A young core changes fast."""

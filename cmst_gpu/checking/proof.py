@@ -58,6 +58,7 @@ class _Walk:
         self.cuts: list[Step] = []
         self.open: dict[int, Region | None] = {0: None}  # None for all trees, whose arcs may be too many to list
         self.nodes = 1
+        self._split_root: Region | None = None
 
     @cached_property
     def _all_trees(self) -> Region:
@@ -75,6 +76,8 @@ class _Walk:
         node = step["node"]
         need(type(node) is int and 0 <= node < self.nodes, f"there is no node {node!r} yet")
         self.nodes += 2 * (kind == "split")
+        if (kind, node) == ("partitioning", 0) and self.open and self._split_root is not None:
+            self.open = {0: self._split_root}  # if it closes the root after all, the splits do not matter
         if node not in self.open:
             return
         if kind == "certificate":
@@ -84,6 +87,7 @@ class _Walk:
             return
         region = self.open.pop(node) or self._all_trees
         if kind == "split":
+            self._split_root = self._split_root or region
             self.open[self.nodes - 2], self.open[self.nodes - 1] = region.split(step)
         elif kind == "exhausted":
             self._check_exhausted(region)

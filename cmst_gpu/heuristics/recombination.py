@@ -60,9 +60,8 @@ class Recombination:
 
     def _attempts(self, clock: Clock, recombiner: Recombiner) -> None:
         while self.failures < self._last_failure and not self.exhausted and not clock.expired():
-            tree, whole = self.incumbent.parent, self.incumbent.network.size <= tuning.WHOLE_NODES
-            assert tree is not None
-            found = recombiner.improve(tree, tuning.BRANCHING_WORK * (1 + whole * self.failures), clock)
+            assert self.incumbent.parent is not None
+            found = recombiner.improve(self.incumbent.parent, clock)
             with self._lock:
                 self.failures += 1
                 if self.incumbent.offer(found):
@@ -75,6 +74,7 @@ class Recombiner:
     def __init__(self, network: Network, seed: int) -> None:
         self.network, self.random = network, np.random.default_rng(seed)
         self.columns, self.work = Columns.none(), 0.0
+        self._searches = 0
         self.exhausted = False  # its columns hold no better tree
         self.node_prices: Floats | None = None
         self._support: tuple[Flags, Floats] | None = None  # of the programme: [column, node], and the values
@@ -83,18 +83,23 @@ class Recombiner:
         for tree in trees:
             self.columns += _branches(self.network, tree)
 
-    def improve(self, tree: Ints, work: float, clock: Clock) -> Ints:
-        """One attempt on a feasible tree. `work` is for each branch-and-cut in it."""
+    def improve(self, tree: Ints, clock: Clock) -> Ints:
+        """One attempt on a feasible tree."""
         network, cost = self.network, self.network.tree_cost(tree)
         if self._support is None or network.size <= tuning.WHOLE_NODES:
-            found = self._search(tree, cost, work, clock)
+            self._searches += 1
+            found = self._search(
+                tree, cost, tuning.WHOLE_WORK * self._searches, clock, tuning.ASPIRATION * self._searches
+            )
         else:
             fixed = self._favoured() if self.random.random() < tuning.DIVING_SHARE else self._cheap_branches(tree)
-            found = self._complete(fixed, tree, cost, work, clock)
+            found = self._complete(fixed, tree, cost, clock)
         return tree if found is None else found
 
-    def _search(self, start: Ints, best_cost: float, work: float, clock: Clock) -> Ints | None:
-        """For a tree that costs less than `best_cost`. It dives first, since a good tree makes branching quick."""
+    def _search(
+        self, start: Ints, best_cost: float, work: float, clock: Clock, aspiration: float = np.inf
+    ) -> Ints | None:
+        """For a tree that costs less than `best_cost`. It dives, and then branches within `aspiration` of the bound."""
         network = self.network
         search, visit = self._begin(start, best_cost, clock)
         programme = visit.tighten(tuning.DIVING_ROUNDS)
@@ -103,13 +108,19 @@ class Recombiner:
         self._keep(visit)
         found, self.exhausted = None, visit.closed
         if not visit.closed and not clock.expired() and network.size > tuning.UNDIVED_NODES:
-            found = self._complete(self._favoured(), start, search.best_cost, work, clock)
+            found = self._complete(self._favoured(), start, search.best_cost, clock)
             search.best_cost = search.best_cost if found is None else network.tree_cost(found)
-        before = search.best_cost
+        hope = max(programme.value * search.unit, network.cost_scale) * (1 + aspiration) + (
+            best_cost - network.cutoff(best_cost)
+        )
+        modest, before = hope < search.best_cost, search.best
+        search.best_cost = min(search.best_cost, hope)
         if not visit.closed and network.size <= tuning.WHOLE_NODES:
-            self.exhausted = search.run([visit.node], work * network.size / tuning.WHOLE_NODES)
+            self.exhausted = search.run([visit.node], work * network.size / tuning.WHOLE_NODES) and (
+                not modest or search.best is not before
+            )
         self.work += search.work
-        if search.best is None or (found is not None and search.best_cost == before):
+        if search.best is None or (found is not None and search.best is before):
             return found
         return span(network, labels_of(search.best, network.size))
 
@@ -160,7 +171,7 @@ class Recombiner:
         order = np.argsort(excess + tuning.EXCESS_NOISE * network.cost_scale * self.random.random(len(excess)))
         return _disjoint(members[order], network.size - tuning.PART_NODES)
 
-    def _complete(self, fixed: Flags, tree: Ints, best_cost: float, work: float, clock: Clock) -> Ints | None:
+    def _complete(self, fixed: Flags, tree: Ints, best_cost: float, clock: Clock) -> Ints | None:
         """A tree with these parts that costs less than `best_cost`. The given one offers a start for the others."""
         network, free = self.network, fixed.sum(axis=0) == 0
         nodes = np.flatnonzero(free)
@@ -182,7 +193,7 @@ class Recombiner:
         inside = self.columns[~self.columns.meeting(packed(~free[None]))]
         part.columns = Columns(packed(inside.members(network.size)[:, nodes]), inside.costs)
         part.node_prices = None if self.node_prices is None else self.node_prices[nodes]
-        found = part._search(start, min(most, start_cost), work, clock)
+        found = part._search(start, min(most, start_cost), tuning.PART_WORK, clock)
         self.work += part.work
         if found is None:
             return whole(start) if start_cost < most else None

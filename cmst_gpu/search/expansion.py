@@ -16,7 +16,6 @@ from ..relaxations.dual import Dual, Lap, Schedule
 from . import branching, tuning
 from .finishing import Finisher
 from .frontier import Node
-from .recording import Recorder
 
 DEFAULT_RULES = ("edges", "sets")
 NodePlan = Generator[Request, None, list[Node]]  # a plan that ends with some nodes
@@ -29,11 +28,11 @@ def _is_hopeful(bound: float, cutoff: float, rounds: int, dual: Dual, lap: Lap) 
 
 
 class Expansion:
-    def __init__(self, root: Run, root_bound: float, rules: Sequence[str], recorder: Recorder) -> None:
-        self.root, self.root_bound, self.rules, self.recorder = root, root_bound, rules, recorder
+    def __init__(self, root: Run, root_bound: float, rules: Sequence[str], finisher: Finisher) -> None:
+        self.root, self.root_bound, self.rules = root, root_bound, rules
         self.network, self.incumbent, self.clock = root.network, root.incumbent, root.clock
-        self.pool, self.finisher = Pool(), Finisher(root, recorder)
-        self.work_since_anneal = self.kernel_work = 0.0
+        self.pool, self.finisher, self.recorder = Pool(), finisher, finisher.recorder
+        self.work_since_anneal, self.kernel_work = 0.0, root.kernel_work
 
     @property
     def cutoff(self) -> float:
@@ -44,9 +43,12 @@ class Expansion:
         yield from self._ascend(nodes, tuning.NODE, tuning.NODE_STEP, tuning.NODE_ROUNDS)
         self.pool.remember([node.dual.cuts[node.dual.cut_multipliers > 0] for node in nodes])
         yield from self._look_for_trees(nodes)
-        nodes, trials = (yield from self._settled(nodes)), {}
-        yield OnHost(partial(self.finisher.finish, nodes))
-        nodes = [node for node in nodes if node.bound <= self.cutoff]
+        settled, trials = (yield from self._settled(nodes)), {}
+        self._note_gains(nodes)
+        nodes = settled
+        if nodes and self.finisher.root is not None:
+            yield OnHost(partial(self.finisher.finish, nodes, self.kernel_work))
+        nodes = [node for node in nodes if node.bound <= self.cutoff and not self.finisher.has_closed_root]
         for node in nodes:
             if self.clock.expired():
                 return nodes
@@ -54,7 +56,16 @@ class Expansion:
         rivals = [child for pairs in trials.values() if len(pairs) > 1 for pair in pairs.values() for child in pair]
         yield from self._ascend(rivals, tuning.TRIAL, tuning.TRIAL_STEP, 1)
         children = [child for node, pairs in trials.items() for child in self._best_pair(node, pairs)]
-        return children if self.clock.expired() else (yield from self._certified(children, eliminate=False))
+        if self.clock.expired():
+            return children
+        still_open = yield from self._certified(children, eliminate=False)
+        self._note_gains([child for child in children if child not in still_open])
+        return still_open
+
+    def _note_gains(self, nodes: list[Node]) -> None:
+        for node in nodes:
+            if node.parent_bound is not None:
+                self.finisher.gains.add(min(node.bound - node.parent_bound, self.cutoff - self.root_bound))
 
     def _ascend(self, nodes: list[Node], schedule: Schedule, step: float, rounds: int) -> Plan:
         cutoff, root_bound = self.cutoff, self.root_bound
@@ -132,7 +143,7 @@ class Expansion:
 
     @staticmethod
     def _children(node: Node, branch: branching.Branch) -> list[Node]:
-        return [Node(dual, node.bound, node.depth + 1) for dual in branch.children(node.dual)]
+        return [Node(dual, node.bound, node.depth + 1, parent_bound=node.bound) for dual in branch.children(node.dual)]
 
     def _best_pair(self, node: Node, pairs: dict[branching.Branch, list[Node]]) -> list[Node]:
         if not pairs:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -18,78 +17,112 @@ from ..heuristics.parts import span
 from ..relaxations.certify import Certified
 from . import tuning
 from .frontier import Node
-from .listing import can_list_branches, inherited_cuts, list_branches
+from .gains import Gains
+from .listing import Listed, Lister, can_list_branches, inherited_cuts
 from .recording import Recorder
 
 
 @dataclass
 class Attempt:
     node: Node
-    gap: float
     search: PartitionSearch
-    steps: int = 0
-    ground: Certified | None = None  # of its listing, if that was whole
-    closed: bool = False
+    expected_steps: float = np.inf
+    ground: Certified | None = None  # of the listing, if it has closed the node
 
 
 class Finisher:
-    """It learns how wide a gap can be listed. Attempts do not see one another, so threads change no result."""
+    """Two children have nearly as many branches as their parent, so it goes back to the root whenever that may do.
 
-    def __init__(self, root: Run, recorder: Recorder) -> None:
-        self.root, self.recorder, self.network, self.incumbent = root, recorder, root.network, root.incumbent
-        self.reach, self.most_work = np.inf, tuning.FIRST_FINISHING_WORK
-        self.known_cuts = Residues.none(self.network.size)
+    It spends on a node about what the search has spent so far. Attempts do not see one another, so the number of
+    threads changes no result.
+    """
 
-    def finish(self, nodes: Sequence[Node]) -> None:
-        """A node that it closes gets an infinite bound."""
-        waiting = sorted(nodes, key=self._gap)
-        while waiting := [node for node in waiting if self._is_within_reach(node) and not self.root.clock.expired()]:
-            attempts = [self._attempt(node) for node in waiting[: tuning.ATTEMPTS_AT_ONCE]]
-            thread_map(partial(self._run, cutoff=self._cutoff()), attempts, self.root.effort.threads)
-            for attempt in attempts:
-                self._learn_from(attempt)
-            del waiting[: len(attempts)]
+    def __init__(self, run: Run, recorder: Recorder) -> None:
+        self.run, self.recorder, self.network, self.incumbent = run, recorder, run.network, run.incumbent
+        self.root: Node | None = None
+        self.gains = Gains()
+        self._known_cuts = Residues.none(self.network.size)
+        self._root_cost = np.inf  # of the best tree at the root's last attempt
+        self._root_steps = self._retry_steps = 0.0  # that its listing should take, and that justify another
 
-    def _cutoff(self) -> float:
-        return self.network.cutoff(self.incumbent.cost)
+    @property
+    def has_closed_root(self) -> bool:
+        return self.root is not None and self.root.bound == np.inf
 
-    def _is_within_reach(self, node: Node) -> bool:
-        cutoff = self._cutoff()
-        listable = self.incumbent.parent is not None and can_list_branches(node.dual.model, node.bound, cutoff)
-        return listable and 0 <= self._gap(node) <= self.reach
+    def finish(self, nodes: Sequence[Node], kernel_work: float) -> None:
+        """A node that it closes gets an infinite bound. `kernel_work` is that of the whole search."""
+        threads, work = (
+            self.run.effort.threads,
+            max(tuning.LEAST_PARTITIONING_WORK, tuning.PARTITIONING_PER_WORK * kernel_work),
+        )
+        steps = max(tuning.LEAST_STEPS, tuning.STEPS_PER_WORK * kernel_work)
+        while self.root is not None and self._can_try(self.root) and self._is_root_due(steps):
+            self._root_cost, attempt = self.incumbent.cost, self._attempt(self.root)
+            self._try(attempt, steps, tuning.MOST_ROOT_STEPS, work, threads)
+            self._take(attempt)
+            self._root_steps = attempt.expected_steps
+            self._retry_steps = self._root_steps if self._root_steps > steps else tuning.RETRY_GROWTH * steps
+        if self.has_closed_root or steps < self._root_steps <= self._in_time(tuning.MOST_ROOT_STEPS):
+            return
+        attempts = [self._attempt(node) for node in nodes if node.depth and self._can_try(node)]
 
-    def _gap(self, node: Node) -> float:
-        return self._cutoff() - node.bound
+        def try_node(attempt: Attempt) -> None:
+            node, cutoff = attempt.node, self.network.cutoff(self.incumbent.cost)
+            saved = tuning.STEPS_PER_NODE_WORK * node.dual.model.work * self.gains.subtree_size(cutoff - node.bound)
+            most_steps = min(steps, saved, tuning.MOST_NODE_STEPS)
+            self._try(attempt, most_steps, most_steps, work, 1)
+
+        thread_map(try_node, attempts, min(threads, tuning.ATTEMPTS_AT_ONCE))
+        for attempt in attempts:
+            self._take(attempt)
+
+    def _is_root_due(self, steps: float) -> bool:
+        fits = self._root_steps <= self._in_time(tuning.MOST_ROOT_STEPS)
+        return self.incumbent.cost < self._root_cost or (fits and steps >= self._retry_steps)
+
+    def _can_try(self, node: Node) -> bool:
+        cutoff, has_tree = self.network.cutoff(self.incumbent.cost), self.incumbent.parent is not None
+        is_open = has_tree and node.bound <= cutoff and not self.run.clock.expired()
+        return is_open and can_list_branches(node.dual.model, node.bound, cutoff)
+
+    def _in_time(self, steps: float) -> float:
+        return min(steps, self.run.clock.remaining() * tuning.STEP_RATE)
 
     def _attempt(self, node: Node) -> Attempt:
-        loads = node.dual.model.loads
-        separator = Separator(
-            loads.demands, loads.capacity, self.known_cuts + inherited_cuts(node.dual), node.dual.seed
+        loads, cuts = node.dual.model.loads, self._known_cuts + inherited_cuts(node.dual)
+        separator = Separator(loads.demands, loads.capacity, cuts, self.run.effort.seed)
+        return Attempt(node, PartitionSearch(self.network, self.incumbent.cost, separator, self.run.clock))
+
+    def _try(self, attempt: Attempt, affordable: float, most_steps: float, work: float, threads: int) -> None:
+        """Where the root's whole gap is too wide, a narrower one may hold a better tree."""
+        search, most_steps = attempt.search, self._in_time(most_steps)
+        lister = Lister(attempt.node.dual, self.network.cutoff(search.best_cost), search.unit, threads)
+        attempt.expected_steps = lister.expected_steps(most_steps)
+        listed = (
+            lister.list_within(1, self._in_time(most_steps))
+            if attempt.expected_steps <= min(affordable, most_steps)
+            else None
         )
-        search = PartitionSearch(self.network, self.incumbent.cost, separator, self.root.clock)
-        return Attempt(node, self._gap(node), search)
+        if listed is not None:
+            attempt.ground = lister.ground if self._partition(search, listed, work) else None
+        elif attempt.expected_steps <= affordable:
+            attempt.expected_steps = np.inf
+        if listed is None and not attempt.node.depth and lister.widest is not None:
+            search.best_cost = min(
+                search.best_cost, np.floor(lister.widest.cutoff) + 1 if self.network.integral else lister.widest.cutoff
+            )
+            self._partition(search, lister.widest, tuning.NARROW_WORK_SHARE * work)
 
-    def _most_steps(self, node: Node) -> float:
-        steps = float(np.clip(tuning.LISTING_STEPS_PER_WORK * node.dual.model.work, *tuning.LISTING_STEPS))
-        return min(steps, self.root.clock.remaining() * tuning.LISTING_STEP_RATE)
+    @staticmethod
+    def _partition(search: PartitionSearch, listed: Listed, work: float) -> bool:
+        return search.run([search.root(listed.columns, listed.prices)], work + tuning.WORK_PER_STEP * listed.steps)
 
-    def _run(self, attempt: Attempt, cutoff: float) -> None:
+    def _take(self, attempt: Attempt) -> None:
         search = attempt.search
-        listed = list_branches(attempt.node.dual, cutoff, search.unit, self._most_steps(attempt.node))
-        attempt.steps, attempt.ground = listed.steps, listed.ground if listed.whole else None
-        attempt.closed = listed.whole and search.run([search.root(listed.columns, listed.prices)], self.most_work)
-
-    def _learn_from(self, attempt: Attempt) -> None:
-        node, search = attempt.node, attempt.search
         if search.best is not None:
             self.incumbent.offer(span(self.network, labels_of(search.best, self.network.size)))
-        if attempt.ground is None or not attempt.closed or self.incumbent.cost > search.best_cost:
-            self.reach = min(self.reach, tuning.REACH_SHRINKING * attempt.gap)
-            self.most_work *= tuning.FINISHING_WORK_GROWTH if attempt.ground is not None else 1
-            return
-        if attempt.steps < tuning.EASY_LISTING * self._most_steps(node):
-            self.reach = max(self.reach, tuning.REACH_GROWTH * attempt.gap)
-        if search.outcomes[0].pricings:
-            self.known_cuts = (self.known_cuts + search.outcomes[0].pricings[-1].cuts)[-tuning.SHARED_CUTS :]
-        self.recorder.finished(node.number, attempt.ground, search)
-        node.bound = np.inf
+        if search.outcomes and search.outcomes[0].pricings:
+            self._known_cuts = (self._known_cuts + search.outcomes[0].pricings[-1].cuts)[-tuning.SHARED_CUTS :]
+        if attempt.ground is not None and self.incumbent.cost <= search.best_cost:
+            self.recorder.finished(attempt.node.number, attempt.ground, search)
+            attempt.node.bound = np.inf

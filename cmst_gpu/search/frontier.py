@@ -21,6 +21,7 @@ class Node:
     bound: float
     depth: int = 0
     number: int = 0  # in a proof
+    parent_bound: float | None = None
 
     @property
     def nbytes(self) -> int:

@@ -12,18 +12,18 @@ from ..columns.residues import Residues
 from ..columns.sets import MOST_NODES, WORDS, Columns, in_units, unit_for
 from ..cuts.families import is_global_set
 from ..cuts.table import FIRST, SECOND
-from ..relaxations.certify import Certified, price_pairs
+from ..relaxations.certify import price_pairs
 from ..relaxations.dual import Dual
 from ..relaxations.model import Model
+from . import tuning
 
 SPARE = 1e-9  # of the prices' size: far more than the roundings of the listing and of its checking
 
 
 class Listed(NamedTuple):
-    ground: Certified
     columns: Columns
     prices: Floats  # by column, the least that it adds to the node's bound
-    whole: bool  # if not, there are no columns
+    cutoff: float
     steps: int
 
 
@@ -36,23 +36,47 @@ def can_list_branches(model: Model, bound: float, cutoff: float) -> bool:
     return network.precision == "float32" and 4 * network.size * unit_for(network, cutoff) < least_gain
 
 
-def list_branches(dual: Dual, cutoff: float, unit: float, most_steps: float) -> Listed:
-    arcs, model, network = dual.listed_arcs(), dual.model, dual.model.network
-    ground, prices, rooms = price_pairs(dual, cutoff + SPARE * (abs(cutoff) + np.abs(dual.multipliers).sum()))
-    (sets, costs, prices), whole, steps = _native.list_branches(
-        arcs.tail_starts,
-        arcs.heads,
-        in_units(arcs.costs, unit),
-        model.loads.demands,
-        network.demands,
-        network.capacity,
-        prices,
-        rooms,
-        int(min(most_steps, 2**62)),
-    )
-    return Listed(
-        ground, Columns(sets.reshape(-1, WORDS), costs), prices / unit, whole and ground.value > -np.inf, steps
-    )
+class Lister:
+    """For one node, whose trees up to `cutoff` matter."""
+
+    def __init__(self, dual: Dual, cutoff: float, unit: float, threads: int) -> None:
+        self.dual, self.cutoff, self.unit, self.threads = dual, cutoff, unit, threads
+        spare = SPARE * (abs(cutoff) + np.abs(dual.multipliers).sum())
+        self.ground, self._prices, self._rooms = price_pairs(dual, cutoff + spare)
+        self.widest: Listed | None = None  # of its listings so far
+
+    def list_within(self, share: float, most_steps: float) -> Listed | None:
+        """Up to this share of the gap, or None if that takes more steps."""
+        if self.ground.value == -np.inf:
+            return None
+        arcs, network = self.dual.listed_arcs(), self.dual.model.network
+        narrowing = (1 - share) * max(0, self.cutoff - self.ground.value)
+        (sets, costs, prices), whole, steps = _native.list_branches(
+            arcs.tail_starts,
+            arcs.heads,
+            in_units(arcs.costs, self.unit),
+            self.dual.model.loads.demands,
+            network.demands,
+            network.capacity,
+            self._prices,
+            self._rooms - narrowing,
+            int(most_steps),
+            self.threads,
+        )
+        if not whole:
+            return None
+        prices /= self.unit
+        self.widest = Listed(Columns(sets.reshape(-1, WORDS), costs), prices, self.cutoff - narrowing, steps)
+        return self.widest
+
+    def expected_steps(self, most_steps: float) -> float:
+        """For the whole gap, judging by how they grow on narrower ones; or inf if they are far beyond `most_steps`."""
+        counts = []
+        for share, allowance in tuning.PROBES:
+            if (listed := self.list_within(share, allowance * most_steps)) is None:
+                return np.inf
+            counts.append(listed.steps + tuning.FEW_STEPS)
+        return counts[-1] * (counts[-1] / counts[-2]) ** tuning.PROBED_GROWTH
 
 
 def inherited_cuts(dual: Dual) -> Residues:

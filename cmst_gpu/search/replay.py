@@ -29,6 +29,7 @@ class Replay:
         self._cut_at = cache(lambda number: steps.cut_of(model, self._cuts[number]))
         self._parents, self._bounds, ended = [ROOT], [-math.inf], set()
         self._last_at_root: Step | None = None
+        self.root: Node | None = None  # as it was split, once the open nodes are known
         for step in self._steps():
             if step["step"] == "cuts":
                 self._cuts += step["cuts"]
@@ -44,7 +45,11 @@ class Replay:
                 self._parents += [step["node"]] * 2
                 self._bounds += [self._bounds[step["node"]]] * 2
         self.root_bound, self.has_branched = self._bounds[ROOT], bool(ended)
-        self._open = {node for node, bound in enumerate(self._bounds) if node not in ended and bound <= cutoff}
+        self._open = {
+            node
+            for node, bound in enumerate(self._bounds)
+            if node not in ended and max(bound, self.root_bound) <= cutoff
+        }
 
     def root_start(self) -> Dual | None:
         """The root's last multipliers, on all arcs."""
@@ -68,6 +73,8 @@ class Replay:
                     dual.core = dual.allowed = steps.after_elimination(model, dual.listed_arcs(), step)
             elif step["step"] == "split":
                 depth, prices = nodes.pop(number).depth + 1, last_prices.pop(number)
+                if number == ROOT and prices is not None:
+                    self.root = Node(self._priced(dual.copy(), prices), self.root_bound)
                 for child, own in enumerate(steps.branch_of(model.network, step).children(dual), count - 2):
                     if child in wanted:
                         nodes[child], last_prices[child] = Node(own, self._bounds[child], depth, child), prices

@@ -5,13 +5,14 @@ from __future__ import annotations
 import numbers
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..backends.base import Backend
 from ..backends.stopwatch import host_job
 from ..bounding.chain import Chain
-from ..bounding.plans import Plan
+from ..bounding.plans import OnHost, Plan
 from ..bounding.policy import choose_models
 from ..bounding.run import Effort, Run
 from ..bounding.tuning import CUTTING, RESUMED_GLIDE
@@ -27,11 +28,13 @@ from ..optimality import add_rounding_down
 from ..relaxations import build_model, check_honoured
 from ..relaxations.dual import Dual
 from ..relaxations.model import Model
+from ..relaxations.tuning import DENSE_NODES
 from ..results import Progress, Solution, Status, relative_gap
 from ..validation import whole_number
 from . import tuning
 from .branching import RULES
 from .expansion import DEFAULT_RULES, Expansion
+from .finishing import Finisher
 from .frontier import Frontier, Node
 from .offset import without_offset
 from .recording import ROOT, JournalRecorder, Recorder
@@ -57,12 +60,20 @@ class SearchSettings:
             raise CmstError(f"branching must name some of {', '.join(RULES)}, not {', '.join(map(str, self.rules))}")
 
 
+def _fitting_model(network: Network, clock: Clock) -> Model:
+    model = choose_models(network, clock.limit)[0]
+    long_branches = network.size > tuning.FLOW_BRANCH_NODES * network.min_gates
+    if model.layers > tuning.FLOW_LAYERS and long_branches and network.rules is None and network.size <= DENSE_NODES:
+        return build_model(network, "lg4", cuts=["bin-packing"])
+    return model
+
+
 def _model_for(network: Network, relaxation: str, clock: Clock, journal: Journal | None) -> Model:
     """A resumed search keeps its own, whatever the time limit is now."""
     check_honoured(network.instance, relaxation)
     asked = None if relaxation == "auto" else build_model(network, relaxation, connected=True)
     if journal is None or not journal.state:
-        return asked or choose_models(network, clock.limit)[0]
+        return asked or _fitting_model(network, clock)
     stored = journal.state["model"]
     model = build_model(network, stored["relaxation"], connected=True, cuts=stored["families"])
     if (asked or model).name != model.name or model.loads.unit != stored["load_unit"]:
@@ -92,6 +103,7 @@ class Search:
         )
         self.root = Run(network, effort, clock, self._hear_root)
         self.incumbent = self.root.incumbent
+        self.finisher = Finisher(self.root, self.recorder)
         self.frontier = Frontier(tuning.FRONTIER_BYTES)
         # Holds for every tree that would improve on the incumbent. It is set only between
         # batches, so an interrupt at any moment leaves it valid.
@@ -111,7 +123,7 @@ class Search:
         if replay.has_branched:
             for node in replay.open_nodes():
                 self.frontier.push(node)
-            self.open_bound = self.frontier.least_bound()
+            self.open_bound, self.finisher.root = self.frontier.least_bound(), replay.root
         return replay
 
     @property
@@ -134,7 +146,7 @@ class Search:
         if not self._resumes_branching:
             self.frontier.push(Node(dual, self.open_bound))
         root_bound = self._replay.root_bound if self._replay and self._resumes_branching else self.open_bound
-        expansion = Expansion(self.root, root_bound, self.settings.rules, self.recorder)
+        expansion = Expansion(self.root, root_bound, self.settings.rules, self.finisher)
         while not self.status():
             others = [other.frontier for other in company if other is not self and len(other.frontier)]
             self.frontier.budget = tuning.FRONTIER_BYTES - sum(frontier.used for frontier in others)
@@ -146,9 +158,14 @@ class Search:
             self.nodes += len(batch)
             if self.incumbent.cost - self.open_bound < self.network.optimality.noise(self.incumbent.cost):
                 self.nodes_in_noise += len(batch)
-            self.save()
-            self.open_bound = max(self.open_bound, self.frontier.least_bound())
-            self._announce()
+            self._raise_bound(self.frontier.least_bound())
+
+    def _raise_bound(self, bound: float) -> None:
+        self.save()
+        if self.finisher.has_closed_root:
+            self.frontier, bound = Frontier(0), np.inf
+        self.open_bound = max(self.open_bound, bound)
+        self._announce()
 
     def root_plan(self) -> Plan:
         """Ascent, elimination and local search feed one another, for as long as the gap shrinks quickly."""
@@ -181,6 +198,16 @@ class Search:
             guide = None if self.network.rules is None or dual is None else dual.primal
             share = tuning.WIDE_ANNEAL_TIME_SHARE if guide is None else tuning.RULED_ANNEAL_TIME_SHARE
             yield from self._anneal(work, share, guide, self.backend.threads)
+        if (
+            dual is not None
+            and dual.model is model
+            and dual.allowed is not None
+            and model.kernel == "qarb"
+            and not self.status()
+        ):
+            self.finisher.root = Node(dual.copy(), self.open_bound)
+            yield OnHost(partial(self.finisher.finish, [], root.kernel_work))
+            self._raise_bound(self.open_bound)
         self.nodes += 1
 
     def _can_list(self) -> bool:

@@ -39,11 +39,24 @@ FRONTIER_BYTES = 512 << 20
 NODES_IN_NOISE = 2000  # spent on a gap that rounding hides, before a search with no limit gives it up
 MOST_HISTORY = 4096
 
-# Finishing by set partitioning. Its work is in nanoseconds of one core.
-LISTING_STEPS, LISTING_STEPS_PER_WORK = (3e6, 2e7), 5.0  # the least and the most, and for each of an iteration's work
-LISTING_STEP_RATE = 2e6  # in a second
-REACH_SHRINKING, REACH_GROWTH, EASY_LISTING = 0.85, 1.1, 0.4  # the last as a share of the steps allowed
-FIRST_FINISHING_WORK, FINISHING_WORK_GROWTH = 4e9, 1.3
-ATTEMPTS_AT_ONCE, SHARED_CUTS = 8, 600
-RECOMBINING_GAP, RECOMBINING_TIME_SHARE, ROOT_PATIENCE = 0.008, 0.3, (1, 3)
+# Listing a node's branches. A step takes about 250 ns and 30 bytes.
+LEAST_STEPS, STEPS_PER_WORK = 3e6, 0.015  # the second for each unit of the kernels' work so far
+MOST_ROOT_STEPS, MOST_NODE_STEPS, ATTEMPTS_AT_ONCE = 4.5e7, 1.2e7, 4
+STEPS_PER_NODE_WORK = 0.5  # that take as long as a node, for each unit of an iteration's work
+REMEMBERED_GAINS, LEAST_GAINS = 200, 6
+STEP_RATE = 1.5e6  # in a second, with the partitioning that follows
+PROBES = (0.15, 0.008), (0.3, 0.03), (0.5, 0.12)  # shares of the gap, each with its share of the steps
+PROBED_GROWTH, FEW_STEPS = 1.8, 1000  # the growth between the last two recurs so many times up to the whole gap
+
+# Partitioning, whose work is in nanoseconds of one core.
+LEAST_PARTITIONING_WORK, PARTITIONING_PER_WORK, WORK_PER_STEP = 3e9, 0.3, 200.0
+NARROW_WORK_SHARE, RETRY_GROWTH = 0.3, 4
+SHARED_CUTS = 600
+
+# Recombining trees.
+RECOMBINING_GAP, RECOMBINING_TIME_SHARE = 0.008, 0.3
+ROOT_PATIENCE = 1, 3  # attempts: on a network that is partitioned whole, and on a larger one
 RECOMBINING_PER_KERNEL_WORK = 0.05
+
+# Many loads make a q-arb slow, and on long branches they add little.
+FLOW_LAYERS, FLOW_BRANCH_NODES = 256, 12

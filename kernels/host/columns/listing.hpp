@@ -5,6 +5,7 @@
 #pragma once
 #include <algorithm>
 
+#include "../../cpu/threads.hpp"
 #include "node_set.hpp"
 
 struct PricedPairs {
@@ -17,85 +18,109 @@ struct PricedPairs {
     const double* rooms;   // [load][node] the most that a forest of that load below the node may be priced at
 };
 
-class Listing {
+template <class Set> class Listing {
   public:
     struct Forest {
-        NodeSet nodes;  // without the one that it hangs on
+        Set nodes;  // without the one that it hangs on
         double price, cost;
         int64_t demand;
     };
 
-    explicit Listing(const PricedPairs& given) : pairs(given), forests(size_t(given.size) * given.layers) {
+    std::vector<std::vector<Forest>> branches;  // in no order that matters
+
+    Listing(const PricedPairs& given, int64_t most_steps)
+        : pairs(given), forests(size_t(given.size) * given.layers), most_tries(most_steps * TRIES_PER_STEP) {
         for (int node = 1; node < pairs.size; ++node) at(node, 0).push_back({});
     }
 
-    std::vector<Forest> branches;
-    int64_t steps = 0;
+    // A step is a forest that it finds, or many that it tries in vain.
+    int64_t steps() const { return tries / TRIES_PER_STEP; }
 
-    // Returns whether it ended within so many steps.
-    bool run(int64_t given_steps) {
-        most_steps = given_steps;
-        for (load = 1; load < pairs.layers; ++load)
-            for (tail = 0; tail < pairs.size; ++tail) {
-                add_limbs();
-                if (tail) add_unions();
-                if (steps > most_steps) return false;
-                keep_found();
-            }
-        return true;
+    // Returns whether it ended within its steps. Given the lighter forests, each tail's are a job of their own.
+    bool run(int threads) {
+        for (int load = 1; load < pairs.layers && tries <= most_tries; ++load) {
+            const size_t first = branches.size();
+            branches.resize(first + ROOT_JOBS);
+            share_out(ROOT_JOBS + pairs.size - 1, tries > THREADED_TRIES ? threads : 1, [&](int job) {
+                const int tail = std::max(0, job - ROOT_JOBS + 1);
+                (tail ? at(tail, load) : branches[first + job]) = Growth{*this, load, tail, job}.run();
+            });
+        }
+        forests.clear();
+        return tries <= most_tries;
     }
 
   private:
+    static constexpr int ROOT_JOBS = 4, TRIES_PER_STEP = 40, THREADED_TRIES = 1 << 20;
+
     PricedPairs pairs;
     std::vector<std::vector<Forest>> forests;  // [load][node], by rising price
-    SetTable<Forest> found;                    // at this load and tail
-    int load = 0, tail = 0;
-    int64_t most_steps = 0;
+    std::atomic<int64_t> tries{0};
+    int64_t most_tries;
 
-    std::vector<Forest>& at(int node, int carried) { return forests[size_t(carried) * pairs.size + node]; }
-    double room() const { return pairs.rooms[size_t(load) * pairs.size + tail]; }
-    bool fits(int64_t demand) const { return demand + pairs.demands[tail] <= pairs.capacity; }
+    std::vector<Forest>& at(int node, int load) { return forests[size_t(load) * pairs.size + node]; }
 
-    void add(const Forest& forest) {
-        Forest& known = found.find(forest.nodes, [&] { return forest; });
-        known.price = std::min(known.price, forest.price), known.cost = std::min(known.cost, forest.cost);
-    }
+    // The forests of one load at one tail. The root's jobs share them out by their sets.
+    struct Growth {
+        Listing& listing;
+        int load, tail, job;
+        const PricedPairs& pairs = listing.pairs;
+        double room = pairs.rooms[size_t(load) * pairs.size + tail];
+        int64_t most_demand = pairs.capacity - pairs.demands[tail], tries = 0;
+        SetTable<Forest> found = {};
 
-    void add_limbs() {
-        for (int arc = pairs.tail_starts[tail]; arc < pairs.tail_starts[tail + 1]; ++arc) {
-            const int head = pairs.heads[arc], rest = load - int(pairs.loads[head]);
-            if (rest < 0) continue;
-            const double price = pairs.prices[size_t(load) * pairs.arc_count + arc], cost = pairs.costs[arc];
-            for (const Forest& below : at(head, rest)) {
-                if (!(below.price + price <= room()) || ++steps > most_steps) break;
-                const int64_t demand = below.demand + pairs.demands[head];
-                if (!below.nodes.has(tail) && fits(demand))
-                    add({below.nodes.with(head), below.price + price, below.cost + cost, demand});
-            }
+        std::vector<Forest> run() {
+            add_limbs();
+            if (tail) add_unions();
+            if (tail)
+                std::sort(found.entries.begin(), found.entries.end(), [](auto& a, auto& b) { return precedes(a, b); });
+            listing.tries += tries;
+            return {found.entries.begin(), found.entries.end()};
         }
-    }
 
-    void add_unions() {
-        for (int part = 1; 2 * part <= load; ++part) {
-            const std::vector<Forest>& heavy = at(tail, load - part);
-            for (const Forest& light : at(tail, part)) {
-                if (heavy.empty() || light.price + heavy[0].price > room()) break;
-                for (const Forest& other : heavy) {
-                    if (light.price + other.price > room() || ++steps > most_steps) break;
-                    const int64_t demand = light.demand + other.demand;
-                    if (!light.nodes.meets(other.nodes) && fits(demand))
-                        add({light.nodes | other.nodes, light.price + other.price, light.cost + other.cost, demand});
+        static bool precedes(const Forest& a, const Forest& b) {
+            return a.price < b.price || (a.price == b.price && a.nodes.words < b.nodes.words);
+        }
+
+        bool is_spent() const { return listing.tries.load(std::memory_order_relaxed) + tries > listing.most_tries; }
+
+        void add(const Forest& forest) {
+            if (forest.demand > most_demand) return;
+            Forest& known = found.find(forest.nodes, [&] { return forest; });
+            known.price = std::min(known.price, forest.price), known.cost = std::min(known.cost, forest.cost);
+            tries += TRIES_PER_STEP;
+        }
+
+        void add_limbs() {
+            for (int arc = pairs.tail_starts[tail]; arc < pairs.tail_starts[tail + 1] && !is_spent(); ++arc) {
+                const int head = pairs.heads[arc], rest = load - int(pairs.loads[head]);
+                if (rest < 0) continue;
+                const double price = pairs.prices[size_t(load) * pairs.arc_count + arc];
+                for (const Forest& below : listing.at(head, rest)) {
+                    if (!(below.price + price <= room)) break;
+                    const Set nodes = below.nodes.with(head);
+                    ++tries;
+                    if (tail ? !nodes.has(tail) : int((nodes.hash() >> 32) % ROOT_JOBS) == job)
+                        add({nodes, below.price + price, below.cost + pairs.costs[arc],
+                             below.demand + pairs.demands[head]});
                 }
             }
         }
-    }
 
-    void keep_found() {
-        std::vector<Forest>& kept = tail ? at(tail, load) : branches;
-        kept.insert(kept.end(), found.entries.begin(), found.entries.end());
-        if (tail)
-            std::stable_sort(kept.begin(), kept.end(),
-                             [](const Forest& a, const Forest& b) { return a.price < b.price; });
-        found.clear();
-    }
+        void add_unions() {
+            for (int part = 1; 2 * part <= load; ++part) {
+                const std::vector<Forest>& heavy = listing.at(tail, load - part);
+                for (const Forest& light : listing.at(tail, part)) {
+                    if (heavy.empty() || light.price + heavy[0].price > room || is_spent()) break;
+                    for (const Forest& other : heavy) {
+                        if (light.price + other.price > room) break;
+                        ++tries;
+                        if (!light.nodes.meets(other.nodes))
+                            add({light.nodes | other.nodes, light.price + other.price, light.cost + other.cost,
+                                 light.demand + other.demand});
+                    }
+                }
+            }
+        }
+    };
 };

@@ -21,13 +21,19 @@ ResidueCuts cuts_of(const Input<uint16_t, 2>& weights, const Input<uint16_t, 1>&
     return {int(moduli.size()), int(weights.shape(1)), weights.data(), moduli.data()};
 }
 
-template <class Column> auto sets_and_costs(const std::vector<Column>& columns) {
+// It empties the groups as it goes, since they can take much memory.
+template <class Column> auto sets_costs_and_prices(std::vector<std::vector<Column>>& groups) {
+    size_t count = 0, place = 0;
+    for (const auto& group : groups) count += group.size();
     std::vector<uint64_t> words;
     std::vector<double> costs, prices;
-    for (const auto& column : columns) {
-        words.insert(words.end(), column.nodes.words.begin(), column.nodes.words.end());
-        costs.push_back(column.cost), prices.push_back(column.price);
-    }
+    words.reserve(count * NodeSet::WORDS), costs.reserve(count), prices.reserve(count);
+    for (auto& group : groups)
+        for (const Column& column : std::vector<Column>(std::move(group))) {
+            words.insert(words.end(), column.nodes.words.begin(), column.nodes.words.end());
+            words.resize(++place * NodeSet::WORDS);
+            costs.push_back(column.cost), prices.push_back(column.price);
+        }
     return std::tuple(to_array(std::move(words)), to_array(std::move(costs)), to_array(std::move(prices)));
 }
 
@@ -84,29 +90,36 @@ void start_simplex(Simplex* simplex, Sets sets, Input<double, 1> costs, Input<ui
 }
 
 // Returns the branches, of which there are none if it ran out of steps; whether it did not; and its steps.
-auto list_branches(Input<int, 1> tail_starts, Input<int, 1> heads, Input<double, 1> costs, Input<int64_t, 1> loads,
-                   Input<int64_t, 1> demands, int64_t capacity, Input<double, 2> prices, Input<double, 2> rooms,
-                   int64_t most_steps) {
-    Listing listing({int(loads.size()), int(prices.shape(0)), int(heads.size()), tail_starts.data(), heads.data(),
-                     costs.data(), loads.data(), demands.data(), capacity, prices.data(), rooms.data()});
+template <class Set> auto listed(const PricedPairs& pairs, int64_t most_steps, int threads) {
+    Listing<Set> listing(pairs, most_steps);
     bool whole;
     {
         Unlocked unlocked;
-        if (!(whole = listing.run(most_steps))) listing.branches.clear();
+        if (!(whole = listing.run(threads))) listing.branches.clear();
     }
-    return std::tuple(sets_and_costs(listing.branches), whole, listing.steps);
+    return std::tuple(sets_costs_and_prices(listing.branches), whole, listing.steps());
+}
+
+auto list_branches(Input<int, 1> tail_starts, Input<int, 1> heads, Input<double, 1> costs, Input<int64_t, 1> loads,
+                   Input<int64_t, 1> demands, int64_t capacity, Input<double, 2> prices, Input<double, 2> rooms,
+                   int64_t most_steps, int threads) {
+    using Short = SetOf<NodeSet::WORDS / 2>;
+    const PricedPairs pairs{int(loads.size()), int(prices.shape(0)), int(heads.size()), tail_starts.data(),
+                            heads.data(),      costs.data(),         loads.data(),      demands.data(),
+                            capacity,          prices.data(),        rooms.data()};
+    return (pairs.size <= Short::MOST_NODES ? listed<Short> : listed<NodeSet>)(pairs, most_steps, threads);
 }
 
 auto neighbours(const Network& network, Sets seeds, Input<uint16_t, 2> weights, Input<uint16_t, 1> moduli,
                 Input<double, 1> node_prices, Input<double, 1> cut_prices, int expansions, size_t wanted) {
-    std::vector<NeighbourSearch::Column> found;
+    std::vector<std::vector<NeighbourSearch::Column>> found(1);
     {
         Unlocked unlocked;
         const ResidueCuts cuts = cuts_of(weights, moduli);
-        found = NeighbourSearch(network, cuts, node_prices.data(), cut_prices.data())
-                    .run(sets_in(seeds), seeds.shape(0), expansions, wanted);
+        found[0] = NeighbourSearch(network, cuts, node_prices.data(), cut_prices.data())
+                       .run(sets_in(seeds), seeds.shape(0), expansions, wanted);
     }
-    return sets_and_costs(found);
+    return sets_costs_and_prices(found);
 }
 
 }  // namespace

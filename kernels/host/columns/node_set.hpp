@@ -4,18 +4,18 @@
 #include <cstdint>
 #include <vector>
 
-struct NodeSet {
-    static constexpr int WORDS = 4, MOST_NODES = 64 * WORDS;  // as in cmst_gpu/columns/sets.py
+template <int words_in_all> struct SetOf {
+    static constexpr int WORDS = words_in_all, MOST_NODES = 64 * WORDS;
     std::array<uint64_t, WORDS> words;
 
     bool has(int node) const { return words[node >> 6] >> (node & 63) & 1; }
-    NodeSet with(int node) const {
-        NodeSet more = *this;
+    SetOf with(int node) const {
+        SetOf more = *this;
         more.words[node >> 6] |= uint64_t(1) << (node & 63);
         return more;
     }
-    NodeSet without(int node) const {
-        NodeSet fewer = *this;
+    SetOf without(int node) const {
+        SetOf fewer = *this;
         fewer.words[node >> 6] &= ~(uint64_t(1) << (node & 63));
         return fewer;
     }
@@ -24,16 +24,16 @@ struct NodeSet {
         for (uint64_t word : words) members += __builtin_popcountll(word);
         return members;
     }
-    NodeSet operator|(NodeSet other) const {
+    SetOf operator|(SetOf other) const {
         for (int i = 0; i < WORDS; ++i) other.words[i] |= words[i];
         return other;
     }
-    bool meets(const NodeSet& other) const {
+    bool meets(const SetOf& other) const {
         uint64_t shared = 0;
         for (int i = 0; i < WORDS; ++i) shared |= words[i] & other.words[i];
         return shared;
     }
-    bool operator==(const NodeSet& other) const {
+    bool operator==(const SetOf& other) const {
         uint64_t differing = 0;
         for (int i = 0; i < WORDS; ++i) differing |= words[i] ^ other.words[i];
         return !differing;
@@ -49,26 +49,27 @@ struct NodeSet {
     }
 };
 
+using NodeSet = SetOf<4>;  // as in cmst_gpu/columns/sets.py
+
 // Keeps one entry for each set, which is the entry's `nodes`.
 template <class Entry> class SetTable {
   public:
+    using Set = decltype(Entry::nodes);
     std::vector<Entry> entries;
 
     // Returns the set's entry, after make() has given one if there was none.
-    template <class F> Entry& find(const NodeSet& nodes, F&& make) {
+    template <class F> Entry& find(const Set& nodes, F&& make) {
         if (2 * entries.size() >= slots.size()) grow();
         int& slot = slot_of(nodes);
         if (slot == EMPTY) slot = int(entries.size()), entries.push_back(make());
         return entries[slot];
     }
 
-    void clear() { entries.clear(), slots.clear(); }
-
   private:
     static constexpr int EMPTY = -1, FIRST_SLOTS = 64;
     std::vector<int> slots;
 
-    int& slot_of(const NodeSet& nodes) {
+    int& slot_of(const Set& nodes) {
         const size_t mask = slots.size() - 1;
         size_t place = nodes.hash() & mask;
         while (slots[place] != EMPTY && !(entries[slots[place]].nodes == nodes)) place = (place + 1) & mask;

@@ -73,7 +73,7 @@ struct Problem {
     double* reduced_costs;  // by arc
     double cutoff;          // if finite, clear the live bit of whatever lifts the bound above it
     // Both or neither, for q-arbs with a cutoff. Any branch of a tree within it has forests that fit their rooms.
-    double* pair_prices;  // [load][arc]
+    double* pair_prices;  // [load][arc]. At load 0, what a root's arc pays for taking its gate
     double* rooms;        // [load][node] the most that the arcs below the node may add up to
 
     // With a source, an evaluation holds for the arcs that are not listed too, and gives only `value` and `entering`.

@@ -6,40 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Ints, Words, runs
-from . import subproblems
-from .eliminations import Relaxed, qarb_layers
+from ..arrays import Flags, Ints, Words, runs
+from .forest_prices import FAR, ForestPrices
+from .prices import Prices
 
-PRICE_BITS, FAR = 48, 1 << 61  # sums of 4,096 prices stay below the second
+BLOCK = 2048  # sets that are priced at a time
 HASH_FACTOR = np.uint64(0xD1342543DE82EF95)
 
 # The columns of a table of forests, after which come the words of their sets.
-TOP, PRICE, COST, DEMAND, SET = range(5)
+TOP, PRICE, CHARGE, COST, DEMAND, SET = range(6)
 
 
 @dataclass(frozen=True)
 class Branches:
     sets: Words  # [branch, word] of bits by node
     costs: Ints
-
-
-def _rounded_prices(relaxed: Relaxed) -> tuple[Ints, Ints]:
-    """Prices [load, arc], and [load, node] the most that a forest there may add up to. Rounding loses no forest."""
-    prices, duals = relaxed.prices, relaxed.duals
-    assert isinstance(duals, subproblems.QarbDuals)
-    layers, nodes = [], np.arange(prices.size)
-    for load, arcs, around in qarb_layers(prices, duals):
-        rooms, below = relaxed.shortfall - 1 - around, duals.forest[np.maximum(load - prices.loads, 0), nodes]
-        possible = np.flatnonzero(arcs + below[prices.heads] <= rooms[prices.tails])
-        layers.append((load, possible, arcs[possible], rooms))
-    shift = max(0, max(int(np.abs(arcs).max(initial=0)).bit_length() for _, _, arcs, _ in layers) - PRICE_BITS)
-    pairs, all_rooms = (
-        np.full((len(layers) + 1, len(prices.tails)), 2 * FAR),
-        np.zeros((len(layers) + 1, prices.size), np.int64),
-    )
-    for load, possible, arcs, rooms in layers:
-        pairs[load, possible], all_rooms[load] = arcs >> shift, np.clip(rooms >> shift, -FAR, FAR)
-    return pairs, all_rooms
 
 
 class _Forests:
@@ -76,7 +57,7 @@ class _Forests:
 
 
 def _merged(rows: Ints) -> Ints:
-    """Of those on one set at one node, the least price and the least cost. A clash of hashes only leaves more rows."""
+    """Of those on one set at one node, the least charge and the least cost. A clash of hashes only leaves more rows."""
     if not len(rows):
         return rows
     identity = [TOP, *range(SET, rows.shape[1])]
@@ -86,18 +67,19 @@ def _merged(rows: Ints) -> Ints:
     rows = rows[np.argsort(hashes)]
     firsts = np.flatnonzero(np.append(True, (rows[1:, identity] != rows[:-1, identity]).any(axis=1)))
     merged = rows[firsts]
-    merged[:, [PRICE, COST]] = np.minimum.reduceat(rows[:, [PRICE, COST]], firsts)
+    merged[:, [CHARGE, COST]] = np.minimum.reduceat(rows[:, [CHARGE, COST]], firsts)
     return merged
 
 
-def list_branches(relaxed: Relaxed, costs: Ints) -> Branches:
+def members_of(sets: Words, size: int) -> Flags:
+    """[set, node]"""
+    return np.unpackbits(sets.view(np.uint8), axis=1, count=size, bitorder="little").view(bool)
+
+
+def list_branches(prices: Prices, rounded: ForestPrices, costs: Ints) -> Branches:
     """`costs` are the arcs'. A forest is one arc with a forest below it, or two disjoint forests side by side."""
-    prices, packing = relaxed.prices, relaxed.prices.packing
-    (pairs, rooms), demands, terminals = (
-        _rounded_prices(relaxed),
-        np.array(packing.demands),
-        np.array(packing.terminals),
-    )
+    packing, pairs, rooms = prices.packing, rounded.pairs, rounded.rooms
+    demands, terminals = np.array(packing.demands), np.array(packing.terminals)
     forests, branches = _Forests(prices.size, len(pairs)), []
     singles = np.packbits(np.eye(prices.size, 64 * (forests.table.shape[1] - SET), dtype=bool), 1, "little").view(
         np.int64
@@ -111,7 +93,7 @@ def list_branches(relaxed: Relaxed, costs: Ints) -> Branches:
         tails, heads = prices.tails[arcs], prices.heads[arcs]
         asked, rows = forests.within(load - prices.loads[heads], heads, rooms[load, tails] - pairs[load, arcs])
         rows[:, SET:] |= singles[heads[asked]]
-        rows[:, PRICE:SET] += np.stack((pairs[load, arcs], costs[arcs], demands[heads]), axis=1)[asked]
+        rows[:, CHARGE:SET] += np.stack((rounded.charges[arcs], costs[arcs], demands[heads]), axis=1)[asked]
         rows[:, TOP] = tails[asked]
         return rows[~(rows[:, SET:] & singles[rows[:, TOP]]).any(axis=1)]
 
@@ -121,13 +103,17 @@ def list_branches(relaxed: Relaxed, costs: Ints) -> Branches:
         asked, heavy = forests.within(load - parts[asked], tops[asked], rooms[load, tops[asked]] - light[:, PRICE])
         apart = ~(light[asked, SET:] & heavy[:, SET:]).any(axis=1)
         rows, others = heavy[apart], light[asked[apart]]
-        rows[:, PRICE:SET] += others[:, PRICE:SET]
+        rows[:, CHARGE:SET] += others[:, CHARGE:SET]
         rows[:, SET:] |= others[:, SET:]
         return rows
 
     for load in range(1, len(pairs)):
         rows = np.concatenate((limbs(load), unions(load)))
         rows = _merged(rows[rows[:, DEMAND] + demands[rows[:, TOP]] <= packing.capacity])
+        for block in np.split(rows, range(BLOCK, len(rows), BLOCK)):
+            members = members_of(block[:, SET:].copy().view(np.uint64), prices.size)
+            block[:, PRICE] = block[:, CHARGE] - rounded.earnings(members, block[:, TOP], load)
+        rows = rows[rows[:, PRICE] <= rooms[load, rows[:, TOP]]]
         branches.append(rows[rows[:, TOP] == packing.root])
         forests.add(load, rows[rows[:, TOP] != packing.root])
     listed = np.concatenate(branches)

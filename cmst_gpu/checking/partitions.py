@@ -10,15 +10,15 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Ints
 from ..instance import Instance
-from .branches import Branches, list_branches
+from .branches import BLOCK, Branches, list_branches, members_of
 from .claim import Claim
 from .eliminations import Relaxed
+from .forest_prices import ForestPrices
 from .inequalities import need
 from .regions import terminals_in
 
 # Within these limits every sum below is of whole numbers under 2^53, or 2^24 for weights, which floats hold exactly.
 MOST_NODES, MOST_CUTS, MOST_MODULUS, MOST_AMOUNT = 256, 512, 2**15, 2**42
-BLOCK = 4096  # branches at a time
 
 
 def follow_partitioning(instance: Instance, relaxed: Relaxed, claim: Claim, step: Mapping[str, Any]) -> None:
@@ -31,7 +31,7 @@ def follow_partitioning(instance: Instance, relaxed: Relaxed, claim: Claim, step
     values, places = np.unique(real, return_inverse=True)
     costs = np.array([min(Fraction(value) // unit, MOST_AMOUNT) for value in values.tolist()], np.int64)[places]
     pricer = _Pricer(instance, step["residues"], Claim(claim.cost / unit, claim.inclusive).least_proof(1))
-    stack: list[Branches | None] = [list_branches(relaxed, costs)]  # None once closed
+    stack: list[Branches | None] = [list_branches(prices, ForestPrices(relaxed, real), costs)]  # None once closed
     for outcome in step["outcomes"]:
         need(stack, "it has more outcomes than nodes")
         branches = stack.pop()
@@ -85,8 +85,7 @@ class _Pricer:
         # Each terminal's price falls by its worst share of a negative reduced cost, which leaves none negative.
         reduced, worst = branches.costs.copy(), np.zeros(self.size, np.int64)
         for start in range(0, len(reduced), BLOCK):
-            bits, own = branches.sets[start : start + BLOCK].view(np.uint8), reduced[start : start + BLOCK]
-            members = np.unpackbits(bits, axis=1, count=self.size, bitorder="little").view(bool)
+            members, own = members_of(branches.sets[start : start + BLOCK], self.size), reduced[start : start + BLOCK]
             own -= earnings(members).astype(np.int64)
             members = members[own < 0]
             shares = own[own < 0] // members.sum(axis=1)

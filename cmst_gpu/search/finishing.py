@@ -55,30 +55,30 @@ class Finisher:
             self.run.effort.threads,
             max(tuning.LEAST_PARTITIONING_WORK, tuning.PARTITIONING_PER_WORK * kernel_work),
         )
-        steps = max(tuning.LEAST_STEPS, tuning.STEPS_PER_WORK * kernel_work)
+        steps = float(np.clip(tuning.STEPS_PER_WORK * kernel_work, tuning.LEAST_STEPS, tuning.MOST_STEPS))
         while self.root is not None and self._can_try(self.root) and self._is_root_due(steps):
             self._root_cost, attempt = self.incumbent.cost, self._attempt(self.root)
-            self._try(attempt, steps, tuning.MOST_ROOT_STEPS, work, threads)
+            self._try(attempt, steps, tuning.FORESIGHT * steps, work, threads)
             self._take(attempt)
             self._root_steps = attempt.expected_steps
-            self._retry_steps = self._root_steps if self._root_steps > steps else tuning.RETRY_GROWTH * steps
-        if self.has_closed_root or steps < self._root_steps <= self._in_time(tuning.MOST_ROOT_STEPS):
+            self._retry_steps = self._root_steps if steps < self._root_steps < np.inf else tuning.RETRY_GROWTH * steps
+        if self.has_closed_root or steps < self._root_steps < self._in_time(tuning.FORESIGHT * steps):
             return
         attempts = [self._attempt(node) for node in nodes if node.depth and self._can_try(node)]
 
         def try_node(attempt: Attempt) -> None:
             node, cutoff = attempt.node, self.network.cutoff(self.incumbent.cost)
             saved = tuning.STEPS_PER_NODE_WORK * node.dual.model.work * self.gains.subtree_size(cutoff - node.bound)
-            most_steps = min(steps, saved, tuning.MOST_NODE_STEPS)
-            self._try(attempt, most_steps, most_steps, work, 1)
+            affordable = min(steps, saved)
+            self._try(attempt, affordable, tuning.MISJUDGEMENT * affordable, work, 1)
 
         thread_map(try_node, attempts, min(threads, tuning.ATTEMPTS_AT_ONCE))
         for attempt in attempts:
             self._take(attempt)
 
     def _is_root_due(self, steps: float) -> bool:
-        fits = self._root_steps <= self._in_time(tuning.MOST_ROOT_STEPS)
-        return self.incumbent.cost < self._root_cost or (fits and steps >= self._retry_steps)
+        in_time = self._in_time(self._retry_steps) == self._retry_steps
+        return self.incumbent.cost < self._root_cost or (in_time and steps >= self._retry_steps)
 
     def _can_try(self, node: Node) -> bool:
         cutoff, has_tree = self.network.cutoff(self.incumbent.cost), self.incumbent.parent is not None
@@ -96,7 +96,8 @@ class Finisher:
     def _try(self, attempt: Attempt, affordable: float, most_steps: float, work: float, threads: int) -> None:
         """Where the root's whole gap is too wide, a narrower one may hold a better tree."""
         search, most_steps = attempt.search, self._in_time(most_steps)
-        lister = Lister(attempt.node.dual, self.network.cutoff(search.best_cost), search.unit, threads)
+        most_forests = tuning.MOST_FORESTS // (tuning.ATTEMPTS_AT_ONCE if attempt.node.depth else 1)
+        lister = Lister(attempt.node.dual, self.network.cutoff(search.best_cost), search.unit, most_forests, threads)
         attempt.expected_steps = lister.expected_steps(most_steps)
         listed = (
             lister.list_within(1, self._in_time(most_steps))

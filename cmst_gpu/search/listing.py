@@ -5,19 +5,21 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _native
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..columns.residues import Residues
 from ..columns.sets import MOST_NODES, WORDS, Columns, in_units, unit_for
-from ..cuts.families import is_global_set
-from ..cuts.table import FIRST, SECOND
+from ..cuts.families import is_branching, is_global_set
+from ..cuts.table import FIRST, SECOND, SENSE, CutTable
+from ..network import Loads
 from ..relaxations.certify import price_pairs
 from ..relaxations.dual import Dual
 from ..relaxations.model import Model
 from . import tuning
 
-SPARE = 1e-9  # of the prices' size: far more than the roundings of the listing and of its checking
+SPARE = 1e-8  # of the prices' size: far more than the roundings of the listing and of its checking
 
 
 class Listed(NamedTuple):
@@ -39,11 +41,23 @@ def can_list_branches(model: Model, bound: float, cutoff: float) -> bool:
 class Lister:
     """For one node, whose trees up to `cutoff` matter."""
 
-    def __init__(self, dual: Dual, cutoff: float, unit: float, threads: int) -> None:
-        self.dual, self.cutoff, self.unit, self.threads = dual, cutoff, unit, threads
+    def __init__(self, dual: Dual, cutoff: float, unit: float, most_forests: int, threads: int) -> None:
+        self.dual, self.cutoff, self.unit, self.most_forests, self.threads = dual, cutoff, unit, most_forests, threads
         spare = SPARE * (abs(cutoff) + np.abs(dual.multipliers).sum())
         self.ground, self._prices, self._rooms = price_pairs(dual, cutoff + spare)
+        self._charges, self._set_prices = self._arc_charges(), _set_prices(dual, self.ground.load_price)
         self.widest: Listed | None = None  # of its listings so far
+
+    def _arc_charges(self) -> Floats:
+        """Each arc's cost, with the prices of the branching rows and of the gates."""
+        dual, arcs = self.dual, self.dual.listed_arcs()
+        charges = arcs.costs + self._prices[0]
+        for row in np.flatnonzero(is_branching(dual.cuts)).tolist():
+            inside = np.bincount(dual.cuts.nodes(row), minlength=arcs.size) > 0
+            charges[inside[arcs.heads] & ~inside[arcs.tails]] -= (
+                dual.cuts.records[row, SENSE] * dual.cut_multipliers[row]
+            )
+        return charges
 
     def list_within(self, share: float, most_steps: float) -> Listed | None:
         """Up to this share of the gap, or None if that takes more steps."""
@@ -55,12 +69,15 @@ class Lister:
             arcs.tail_starts,
             arcs.heads,
             in_units(arcs.costs, self.unit),
+            self._charges,
+            self._prices,
+            self._rooms - narrowing,
             self.dual.model.loads.demands,
             network.demands,
             network.capacity,
-            self._prices,
-            self._rooms - narrowing,
+            *self._set_prices,
             int(most_steps),
+            self.most_forests,
             self.threads,
         )
         if not whole:
@@ -70,23 +87,48 @@ class Lister:
         return self.widest
 
     def expected_steps(self, most_steps: float) -> float:
-        """For the whole gap, judging by how they grow on narrower ones; or inf if they are far beyond `most_steps`."""
+        """For the whole gap, judging by how they grow on narrower ones; or inf if it is far out of reach."""
         counts = []
         for share, allowance in tuning.PROBES:
             if (listed := self.list_within(share, allowance * most_steps)) is None:
                 return np.inf
             counts.append(listed.steps + tuning.FEW_STEPS)
-        return counts[-1] * (counts[-1] / counts[-2]) ** tuning.PROBED_GROWTH
+        growth = (counts[-1] / counts[-2]) ** tuning.PROBED_GROWTH
+        assert self.widest is not None
+        fits = len(self.widest.columns) * growth * tuning.FORESTS_PER_COLUMN <= self.most_forests
+        return counts[-1] * growth if fits else np.inf
+
+
+class _SetPrices(NamedTuple):
+    """As in kernels/host/columns/listing.hpp."""
+
+    weights: NDArray[np.uint16]
+    moduli: NDArray[np.uint16]
+    factors: Ints
+    of_cuts: Floats
+    of_nodes: Floats
+    slopes: Floats
+
+
+def _set_prices(dual: Dual, load_price: float) -> _SetPrices:
+    """A plain cut is the extended one with the ratio 1 / C, plus a share of the flow into its set."""
+    chosen, loads = is_global_set(dual.cuts) & (dual.cut_multipliers > 0), dual.model.loads
+    factors, cuts = _as_residues(dual.cuts[chosen], loads)
+    of_cuts = dual.cut_multipliers[chosen] / cuts.moduli
+    slopes = (of_cuts * (dual.cuts.records[chosen, FIRST] == 0)) @ factors
+    of_nodes = np.append(0, dual.multipliers[: dual.model.node_rows]) + slopes * loads.demands
+    slopes[0] = -load_price
+    return _SetPrices(cuts.weights, cuts.moduli, np.ascontiguousarray(factors.T), of_cuts, of_nodes, slopes)
+
+
+def _as_residues(cuts: CutTable, loads: Loads) -> tuple[Ints, Residues]:
+    """With [cut, node] the numerator of each cut's ratio, on its members."""
+    extended, owners = cuts.records[:, FIRST] > 0, np.arange(len(cuts)).repeat(cuts.sizes)
+    factors = np.zeros((len(cuts), len(loads.demands)), np.int64)
+    factors[owners, cuts.members] = np.where(extended, cuts.records[:, FIRST], 1)[owners]
+    return factors, Residues.of(-factors * loads.demands, np.where(extended, cuts.records[:, SECOND], loads.capacity))
 
 
 def inherited_cuts(dual: Dual) -> Residues:
     """The node's capacity cuts, plain and extended, each in the stronger form that it takes on branches."""
-    cuts, loads = dual.cuts[is_global_set(dual.cuts)], dual.model.loads
-    extended = cuts.records[:, FIRST] > 0
-    factors, moduli = (
-        np.where(extended, cuts.records[:, FIRST], 1),
-        np.where(extended, cuts.records[:, SECOND], loads.capacity),
-    )
-    weights, owners = np.zeros((len(cuts), len(loads.demands)), np.int64), np.arange(len(cuts)).repeat(cuts.sizes)
-    weights[owners, cuts.members] = -factors[owners] * loads.demands[cuts.members]
-    return Residues.of(weights, moduli)
+    return _as_residues(dual.cuts[is_global_set(dual.cuts)], dual.model.loads)[1]

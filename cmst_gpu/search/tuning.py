@@ -39,17 +39,19 @@ FRONTIER_BYTES = 512 << 20
 NODES_IN_NOISE = 2000  # spent on a gap that rounding hides, before a search with no limit gives it up
 MOST_HISTORY = 4096
 
-# Listing a node's branches. A step takes about 250 ns and 30 bytes.
-LEAST_STEPS, STEPS_PER_WORK = 3e6, 0.015  # the second for each unit of the kernels' work so far
-MOST_ROOT_STEPS, MOST_NODE_STEPS, ATTEMPTS_AT_ONCE = 4.5e7, 1.2e7, 4
-STEPS_PER_NODE_WORK = 0.5  # that take as long as a node, for each unit of an iteration's work
+# Listing a node's branches. A step takes about 400 ns, and a forest 64 bytes.
+LEAST_STEPS, MOST_STEPS, STEPS_PER_WORK = 4e6, 3e8, 0.008  # the last for each unit of the kernels' work so far
+STEPS_PER_NODE_WORK = 0.7  # that take as long as a node, for each unit of an iteration's work
+STEP_RATE = 2e6  # in a second, with the partitioning that follows
+FORESIGHT = 4  # the search waits for a root that takes up to so many times the steps that it can afford
+MISJUDGEMENT = 2  # times the steps that it can afford, at which another node's listing is given up
+MOST_FORESTS, FORESTS_PER_COLUMN, ATTEMPTS_AT_ONCE = 24_000_000, 3, 4
+PROBES = (0.15, 0.003), (0.3, 0.015), (0.5, 0.08)  # shares of the gap, each with its share of the steps
+PROBED_GROWTH, FEW_STEPS = 1.9, 1000  # the growth between the last two recurs so many times up to the whole gap
 REMEMBERED_GAINS, LEAST_GAINS = 200, 6
-STEP_RATE = 1.5e6  # in a second, with the partitioning that follows
-PROBES = (0.15, 0.008), (0.3, 0.03), (0.5, 0.12)  # shares of the gap, each with its share of the steps
-PROBED_GROWTH, FEW_STEPS = 1.8, 1000  # the growth between the last two recurs so many times up to the whole gap
 
 # Partitioning, whose work is in nanoseconds of one core.
-LEAST_PARTITIONING_WORK, PARTITIONING_PER_WORK, WORK_PER_STEP = 3e9, 0.3, 200.0
+LEAST_PARTITIONING_WORK, PARTITIONING_PER_WORK, WORK_PER_STEP = 3e9, 0.3, 100.0
 NARROW_WORK_SHARE, RETRY_GROWTH = 0.3, 4
 SHARED_CUTS = 600
 

@@ -102,6 +102,9 @@ template <class T> struct QarbRelaxation {
     CMST_STAGE void reduce(const Team& team, const Problem& problem, double slack) const {
         T* const around_limb = gates.trial;  // the cheapest completion of a limb of the load at hand
         team.each(int(problem.arc_count), [&](int arc) { problem.reduced_costs[arc] = infinity<double>(); });
+        team.each(problem.rooms ? int(problem.arc_count) : 0, [&](int arc) {
+            problem.pair_prices[arc] = problem.tails[arc] ? 0 : -gates.gain[problem.heads[arc]];
+        });
         team.each(stride, [&](int node) {
             for (int load = 0; load < layers; ++load) row(above, load)[node] = infinity<T>();
         });

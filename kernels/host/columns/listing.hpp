@@ -1,44 +1,59 @@
 // Lists the sets of terminals that can be a branch of a tree within the cutoff, after Baldacci et al. (2008).
 //
 // It is the q-arbs' programme with no node repeated. A forest is dropped once even its cheapest completion to a q-arb
-// passes the cutoff, and of the forests at one node on the same set only the least price and the least cost count.
+// passes the cutoff. Of the forests at one node on the same set, only the least charge and the least cost count.
+//
+// A q-arb earns a cut's price for each arc that the cut counts. A tree meets the cut even if each branch counts only
+// the least that its set allows, so a forest earns only that. docs/relaxations.md derives it.
 #pragma once
 #include <algorithm>
 
 #include "../../cpu/threads.hpp"
-#include "node_set.hpp"
+#include "residues.hpp"
 
 struct PricedPairs {
     int size, layers, arc_count;
     const int *tail_starts, *heads;
-    const double* costs;             // by arc
+    const double *costs, *charges;   // by arc: in whole units, and all that it pays whatever its load and its set
     const int64_t *loads, *demands;  // in the relaxation's unit, and the true ones
     int64_t capacity;
     const double* prices;  // [load][arc]
     const double* rooms;   // [load][node] the most that a forest of that load below the node may be priced at
 };
 
+// What a forest earns follows from its set, its load and its top.
+struct SetPrices {
+    const ResidueCuts& cuts;
+    const int64_t* factors;  // [node][cut] a cut's weight on each unit of load that leaves the node
+    std::vector<double> of_cuts;
+    const double *of_nodes, *slopes;  // the top's slope is paid for each unit of load
+};
+
 template <class Set> class Listing {
   public:
     struct Forest {
         Set nodes;  // without the one that it hangs on
-        double price, cost;
+        double price, charge, cost;
         int64_t demand;
     };
 
     std::vector<std::vector<Forest>> branches;  // in no order that matters
 
-    Listing(const PricedPairs& given, int64_t most_steps)
-        : pairs(given), forests(size_t(given.size) * given.layers), most_tries(most_steps * TRIES_PER_STEP) {
+    Listing(const PricedPairs& given_pairs, const SetPrices& given_prices, int64_t most_steps, int64_t most_forests)
+        : pairs(given_pairs),
+          set_prices(given_prices),
+          forests(size_t(pairs.size) * pairs.layers),
+          forests_left(most_forests),
+          most_tries(most_steps * TRIES_PER_STEP) {
         for (int node = 1; node < pairs.size; ++node) at(node, 0).push_back({});
     }
 
     // A step is a forest that it finds, or many that it tries in vain.
     int64_t steps() const { return tries / TRIES_PER_STEP; }
 
-    // Returns whether it ended within its steps. Given the lighter forests, each tail's are a job of their own.
+    // Returns whether it ended within its limits. Given the lighter forests, each tail's are a job of their own.
     bool run(int threads) {
-        for (int load = 1; load < pairs.layers && tries <= most_tries; ++load) {
+        for (int load = 1; load < pairs.layers && !is_beyond(0); ++load) {
             const size_t first = branches.size();
             branches.resize(first + ROOT_JOBS);
             share_out(ROOT_JOBS + pairs.size - 1, tries > THREADED_TRIES ? threads : 1, [&](int job) {
@@ -47,18 +62,21 @@ template <class Set> class Listing {
             });
         }
         forests.clear();
-        return tries <= most_tries;
+        return !is_beyond(0);
     }
 
   private:
-    static constexpr int ROOT_JOBS = 4, TRIES_PER_STEP = 40, THREADED_TRIES = 1 << 20;
+    static constexpr int ROOT_JOBS = 4, TRIES_PER_STEP = 40, CUTS_PER_TRY = 8, THREADED_TRIES = 1 << 20;
 
-    PricedPairs pairs;
+    const PricedPairs& pairs;
+    const SetPrices& set_prices;
     std::vector<std::vector<Forest>> forests;  // [load][node], by rising price
-    std::atomic<int64_t> tries{0};
+    std::atomic<int64_t> tries{0}, forests_left;
     int64_t most_tries;
 
     std::vector<Forest>& at(int node, int load) { return forests[size_t(load) * pairs.size + node]; }
+
+    bool is_beyond(int64_t more_tries) const { return tries + more_tries > most_tries || forests_left < 0; }
 
     // The forests of one load at one tail. The root's jobs share them out by their sets.
     struct Growth {
@@ -72,22 +90,39 @@ template <class Set> class Listing {
         std::vector<Forest> run() {
             add_limbs();
             if (tail) add_unions();
-            if (tail)
-                std::sort(found.entries.begin(), found.entries.end(), [](auto& a, auto& b) { return precedes(a, b); });
-            listing.tries += tries;
-            return {found.entries.begin(), found.entries.end()};
+            std::vector<Forest> kept = found.entries.empty() || is_spent() ? std::vector<Forest>() : within_room();
+            if (tail) std::sort(kept.begin(), kept.end(), [](auto& a, auto& b) { return precedes(a, b); });
+            listing.tries += tries, listing.forests_left -= int64_t(kept.size());
+            return kept;
+        }
+
+        std::vector<Forest> within_room() {
+            const SetPrices& prices = listing.set_prices;
+            std::vector<uint16_t> starts(prices.of_cuts.size());
+            for (int cut = 0; cut < prices.cuts.count; ++cut)
+                starts[cut] = uint16_t(unsigned(prices.factors[tail * prices.cuts.count + cut] * load) %
+                                       unsigned(prices.cuts.modulus(cut)));
+            auto end = found.entries.begin();
+            for (Forest forest : found.entries) {
+                forest.price =
+                    forest.charge + prices.slopes[tail] * load -
+                    prices.cuts.earnings(forest.nodes, prices.of_nodes, prices.of_cuts.data(), starts.data());
+                if (forest.price <= room) *end++ = forest;
+            }
+            tries += int64_t(found.entries.size()) * prices.cuts.count / CUTS_PER_TRY;
+            return {found.entries.begin(), end};
         }
 
         static bool precedes(const Forest& a, const Forest& b) {
             return a.price < b.price || (a.price == b.price && a.nodes.words < b.nodes.words);
         }
 
-        bool is_spent() const { return listing.tries.load(std::memory_order_relaxed) + tries > listing.most_tries; }
+        bool is_spent() const { return listing.is_beyond(tries); }
 
         void add(const Forest& forest) {
             if (forest.demand > most_demand) return;
             Forest& known = found.find(forest.nodes, [&] { return forest; });
-            known.price = std::min(known.price, forest.price), known.cost = std::min(known.cost, forest.cost);
+            known.charge = std::min(known.charge, forest.charge), known.cost = std::min(known.cost, forest.cost);
             tries += TRIES_PER_STEP;
         }
 
@@ -101,7 +136,7 @@ template <class Set> class Listing {
                     const Set nodes = below.nodes.with(head);
                     ++tries;
                     if (tail ? !nodes.has(tail) : int((nodes.hash() >> 32) % ROOT_JOBS) == job)
-                        add({nodes, below.price + price, below.cost + pairs.costs[arc],
+                        add({nodes, 0, below.charge + pairs.charges[arc], below.cost + pairs.costs[arc],
                              below.demand + pairs.demands[head]});
                 }
             }
@@ -116,7 +151,7 @@ template <class Set> class Listing {
                         if (light.price + other.price > room) break;
                         ++tries;
                         if (!light.nodes.meets(other.nodes))
-                            add({light.nodes | other.nodes, light.price + other.price, light.cost + other.cost,
+                            add({light.nodes | other.nodes, 0, light.charge + other.charge, light.cost + other.cost,
                                  light.demand + other.demand});
                     }
                 }

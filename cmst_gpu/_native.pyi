@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any
 
 from numpy.typing import NDArray
@@ -111,6 +112,7 @@ def list_branches(
     most_steps: int,
     most_forests: int,
     threads: int,
+    must_stop: Callable[[], bool],
     /,
 ) -> tuple[tuple[_Array, _Array, _Array], bool, int]: ...
 def neighbours(

@@ -39,3 +39,6 @@ class Clock:
     def share(self, fraction: float) -> Clock:
         """A clock that runs out after this fraction of the time that is left."""
         return Clock(self.remaining() * fraction if self.limited else None)
+
+    def stop(self) -> None:
+        self.limit = 0.0

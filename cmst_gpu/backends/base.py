@@ -9,6 +9,7 @@ from enum import Enum, auto
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from ..arrays import Floats
+from ..clock import Clock
 from .records import Records
 
 MOST_TASKS = 16_384  # in one table, which bounds the working memory of any batch
@@ -125,13 +126,19 @@ def run_range(processor: Processor, piece: Piece, run: Runner, start: int, end: 
             start = stop
 
 
-def thread_map(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> list[Result]:
-    """For host work that releases the GIL."""
+def thread_map(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int, clock: Clock | None = None
+) -> list[Result]:
+    """For host work that releases the GIL. Ctrl-C or an error stops the clock that long work watches."""
     items = list(items)
     if threads == 1 or len(items) < 2:
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(min(threads, len(items)))
     try:
         return list(pool.map(function, items))
+    except BaseException:
+        if clock is not None:
+            clock.stop()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)

@@ -76,14 +76,15 @@ class _Walk:
         node = step["node"]
         need(type(node) is int and 0 <= node < self.nodes, f"there is no node {node!r} yet")
         self.nodes += 2 * (kind == "split")
+        if kind in ("certificate", "partitioning") and not self._says_closed(step):
+            return
         if (kind, node) == ("partitioning", 0) and self.open and self._split_root is not None:
             self.open = {0: self._split_root}  # if it closes the root after all, the splits do not matter
         if node not in self.open:
             return
         if kind == "certificate":
-            if self._says_closed(step):
-                need(self.claim.follows_from(exact_bound(self.instance, step)), "its multipliers do not give its value")
-                del self.open[node]
+            need(self.claim.follows_from(exact_bound(self.instance, step)), "its multipliers do not give its value")
+            del self.open[node]
             return
         region = self.open.pop(node) or self._all_trees
         if kind == "split":

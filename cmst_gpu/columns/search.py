@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,10 @@ class PartitionSearch:
     def cutoff(self) -> float:
         """In units."""
         return self.network.cutoff(self.best_cost) / self.unit
+
+    def aim_below(self, cutoff: float) -> None:
+        """As if it knew a tree that leaves only those up to this cost to look for."""
+        self.best_cost = min(self.best_cost, float(math.floor(cutoff) + 1) if self.network.integral else cutoff)
 
     def root(self, columns: Columns, promise: Floats) -> Partitioning:
         network, least_gain = self.network, self.best_cost / self.unit - self.cutoff

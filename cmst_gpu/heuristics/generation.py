@@ -17,6 +17,8 @@ from ..network import Network
 from . import tuning
 from .parts import compiled
 
+EXPONENT_LIMIT = 50
+
 
 @dataclass
 class Generator:
@@ -53,9 +55,9 @@ class Generator:
             likely = columns[least(prices.reduced_costs(columns), tuning.WEIGHED_COLUMNS_PER_NODE * size)]
             owners, members = np.nonzero(likely.members(size))
             for _ in range(tuning.BALANCING_ROUNDS):
-                weights = np.exp(np.clip(-prices.reduced_costs(likely) / temperature, -50, 50))
+                weights = np.exp(np.clip(-prices.reduced_costs(likely) / temperature, -EXPONENT_LIMIT, EXPONENT_LIMIT))
                 cover = np.bincount(members, weights[owners], size)[1:]
-                step = np.log(np.maximum(cover, 1e-9)) * tuning.BALANCING_STEP * len(likely) / len(members)
+                step = np.log(cover + np.exp(-EXPONENT_LIMIT)) * tuning.BALANCING_STEP * len(likely) / len(members)
                 node_prices[1:] -= temperature * np.clip(step, -1, 1)
             self.work += tuning.BALANCING_ROUNDS * len(members) * tuning.BALANCING_WORK
             reduced = prices.reduced_costs(likely)
@@ -73,7 +75,7 @@ class GeneratingVisit(Visit):
 
     generator: Generator = field(kw_only=True)
     node_prices: Floats = field(kw_only=True)  # an average of the programme's
-    met: Columns = field(default_factory=Columns.none)  # the most promising, before any elimination
+    met: Columns = field(default_factory=Columns.none)  # all columns, whether or not they were eliminated since
 
     def tighten(self, rounds: int) -> Programme:
         """Solves the programme, with so many rounds of cuts."""

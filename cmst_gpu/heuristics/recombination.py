@@ -1,210 +1,49 @@
-"""Recombines the branches of many trees by set partitioning, whose duals also guide the search for new branches."""
+"""Improves the best tree by recombining branches, on one thread or several."""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterable
 from functools import partial
 
-import numpy as np
-
-from ..arrays import Flags, Floats, Ints
 from ..backends.base import thread_map
 from ..clock import Clock
-from ..columns.residues import MOST_MODULUS, ColumnPrices, Residues
-from ..columns.search import PartitionSearch
-from ..columns.separation import Separator
-from ..columns.sets import MOST_NODES, Columns, in_units, labels_of, least, packed
-from ..instance import Instance
-from ..network import Network, gates_of
+from ..columns.sets import MOST_NODES
+from ..network import Network
 from . import tuning
-from .generation import GeneratingVisit, Generator
-from .parts import Incumbent, span
+from .parts import Incumbent
+from .recombiner import Recombiner
 
 
 def can_recombine(network: Network, clock: Clock) -> bool:
     """On long branches the programme is slow and far from whole, and annealing does well alone."""
     plain = network.rules is None and not network.negative_cost and network.precision == "float32"
+    most_nodes = min(MOST_NODES, tuning.RECOMBINED_BRANCH_NODES * network.min_gates)
     in_time = tuning.RECOMBINING_SECONDS_PER_CUBE * network.size**3 <= clock.remaining()
-    return (
-        plain
-        and in_time
-        and tuning.UNDIVED_NODES < network.size <= min(MOST_NODES, tuning.RECOMBINED_BRANCH * network.min_gates)
-    )
-
-
-def _branches(network: Network, tree: Ints) -> Columns:
-    gates = gates_of(tree)[1:]
-    members = gates == np.unique(gates)[:, None]
-    costs = np.where(members, network.tree_costs(tree), 0).sum(axis=1)
-    return Columns(packed(np.insert(members, 0, False, axis=1)), costs)
+    return plain and in_time and tuning.UNDIVED_NODES < network.size <= most_nodes
 
 
 class Recombination:
-    """A recombiner for each thread, all at work on the best tree."""
+    """A recombiner for each thread, all at work on the incumbent, which must have a tree."""
 
     def __init__(self, incumbent: Incumbent, seed: int, threads: int) -> None:
         self.incumbent, self._lock = incumbent, threading.Lock()
-        self.recombiners = [Recombiner(incumbent.network, (seed << 32) + thread) for thread in range(threads)]
-        self.failures = 0  # attempts since the last better tree
+        self._recombiners = [Recombiner(incumbent.network, (seed << 32) + thread) for thread in range(threads)]
+        self._failures = 0  # attempts in a row
 
     @property
-    def exhausted(self) -> bool:
-        return any(recombiner.exhausted for recombiner in self.recombiners)
+    def work(self) -> float:
+        return sum(recombiner.work for recombiner in self._recombiners)
 
     def run(self, patience: int, clock: Clock) -> None:
-        """Until so many more attempts in a row have failed."""
-        self._last_failure = self.failures + patience * len(self.recombiners)
-        self._patience = patience * len(self.recombiners)
-        thread_map(partial(self._attempts, clock), self.recombiners, len(self.recombiners))
+        """Until so many attempts in a row have failed on each thread, or the columns hold no better tree."""
+        self._failures, threads = 0, len(self._recombiners)
+        thread_map(partial(self._attempts, patience * threads, clock), self._recombiners, threads, clock)
 
-    def _attempts(self, clock: Clock, recombiner: Recombiner) -> None:
-        while self.failures < self._last_failure and not self.exhausted and not clock.expired():
+    def _attempts(self, most_failures: int, clock: Clock, recombiner: Recombiner) -> None:
+        while self._failures < most_failures and not clock.expired():
+            if any(other.is_exhausted for other in self._recombiners):
+                return
             assert self.incumbent.parent is not None
             found = recombiner.improve(self.incumbent.parent, clock)
             with self._lock:
-                self.failures += 1
-                if self.incumbent.offer(found):
-                    self.failures, self._last_failure = 0, self._patience
-
-
-class Recombiner:
-    """It keeps its most promising columns and its prices, in the network's own costs."""
-
-    def __init__(self, network: Network, seed: int) -> None:
-        self.network, self.random = network, np.random.default_rng(seed)
-        self.columns, self.work = Columns.none(), 0.0
-        self._searches = 0
-        self.exhausted = False  # its columns hold no better tree
-        self.node_prices: Floats | None = None
-        self._support: tuple[Flags, Floats] | None = None  # of the programme: [column, node], and the values
-
-    def add(self, trees: Iterable[Ints]) -> None:
-        for tree in trees:
-            self.columns += _branches(self.network, tree)
-
-    def improve(self, tree: Ints, clock: Clock) -> Ints:
-        """One attempt on a feasible tree."""
-        network, cost = self.network, self.network.tree_cost(tree)
-        if self._support is None or network.size <= tuning.WHOLE_NODES:
-            self._searches += 1
-            found = self._search(
-                tree, cost, tuning.WHOLE_WORK * self._searches, clock, tuning.ASPIRATION * self._searches
-            )
-        else:
-            fixed = self._favoured() if self.random.random() < tuning.DIVING_SHARE else self._cheap_branches(tree)
-            found = self._complete(fixed, tree, cost, clock)
-        return tree if found is None else found
-
-    def _search(
-        self, start: Ints, best_cost: float, work: float, clock: Clock, aspiration: float = np.inf
-    ) -> Ints | None:
-        """For a tree that costs less than `best_cost`. It dives, and then branches within `aspiration` of the bound."""
-        network = self.network
-        search, visit = self._begin(start, best_cost, clock)
-        programme = visit.tighten(tuning.DIVING_ROUNDS)
-        support, values = programme.support()
-        self._support = support.members(network.size), values
-        self._keep(visit)
-        found, self.exhausted = None, visit.closed
-        if not visit.closed and not clock.expired() and network.size > tuning.UNDIVED_NODES:
-            found = self._complete(self._favoured(), start, search.best_cost, clock)
-            search.best_cost = search.best_cost if found is None else network.tree_cost(found)
-        hope = max(programme.value * search.unit, network.cost_scale) * (1 + aspiration) + (
-            best_cost - network.cutoff(best_cost)
-        )
-        modest, before = hope < search.best_cost, search.best
-        search.best_cost = min(search.best_cost, hope)
-        if not visit.closed and network.size <= tuning.WHOLE_NODES:
-            self.exhausted = search.run([visit.node], work * network.size / tuning.WHOLE_NODES) and (
-                not modest or search.best is not before
-            )
-        self.work += search.work
-        if search.best is None or (found is not None and search.best is before):
-            return found
-        return span(network, labels_of(search.best, network.size))
-
-    def _begin(self, start: Ints, best_cost: float, clock: Clock) -> tuple[PartitionSearch, GeneratingVisit]:
-        network, coarse = self.network, -(-self.network.capacity // MOST_MODULUS)
-        separator = Separator(
-            network.demands // coarse, network.capacity // coarse, Residues.none(network.size), self._seed()
-        )
-        search = PartitionSearch(network, best_cost, separator, clock)
-        self.add([start])
-        columns, generator = self.columns[self.columns.distinct()], Generator(network, search.unit)
-        temperatures = np.geomspace(*tuning.GIBBS_TEMPERATURES)
-        if self.node_prices is None:
-            shares = network.demands[1:] / max(1, network.total_demand)
-            self.node_prices = np.append(0, network.cheapest_arcs + (best_cost - network.floor) * shares)
-        else:
-            temperatures = temperatures[len(temperatures) - tuning.WARM_TEMPERATURES :]
-        columns = Columns(columns.sets, in_units(columns.costs, search.unit))
-        columns, prices = generator.warm_up(columns, self.node_prices / search.unit, temperatures, clock)
-        root = search.root(columns, ColumnPrices.of_nodes_alone(prices).reduced_costs(columns))
-        self.work += generator.work
-        return search, GeneratingVisit(
-            root, separator, search.cutoff, search.offer, clock, generator=generator, node_prices=prices
-        )
-
-    def _seed(self) -> int:
-        return int(self.random.integers(1 << 62))
-
-    def _keep(self, visit: GeneratingVisit) -> None:
-        met, unit = visit.met, visit.generator.unit
-        met = met[least(ColumnPrices.of_nodes_alone(visit.node_prices).reduced_costs(met), tuning.KEPT_COLUMNS)]
-        self.columns, self.node_prices = Columns(met.sets, met.costs * unit), visit.node_prices * unit
-        self.work += visit.work
-
-    def _favoured(self) -> Flags:
-        """[column, node] some disjoint ones, with high values in the programme."""
-        assert self._support is not None
-        members, values = self._support
-        order = np.argsort(-values * self.random.uniform(1 - tuning.DIVING_NOISE, 1, len(values)), kind="stable")
-        return _disjoint(members[order], (1 - tuning.FREE_SHARE) * self.network.size)
-
-    def _cheap_branches(self, tree: Ints) -> Flags:
-        """Some that cost little more than their prices."""
-        assert self.node_prices is not None
-        network, branches = self.network, _branches(self.network, tree)
-        members = branches.members(network.size)
-        excess = branches.costs - members @ self.node_prices
-        order = np.argsort(excess + tuning.EXCESS_NOISE * network.cost_scale * self.random.random(len(excess)))
-        return _disjoint(members[order], network.size - tuning.PART_NODES)
-
-    def _complete(self, fixed: Flags, tree: Ints, best_cost: float, clock: Clock) -> Ints | None:
-        """A tree with these parts that costs less than `best_cost`. The given one offers a start for the others."""
-        network, free = self.network, fixed.sum(axis=0) == 0
-        nodes = np.flatnonzero(free)
-        if not 1 < len(nodes) < network.size:
-            return None
-        labels = np.where(free, gates_of(tree), fixed.argmax(axis=1)[fixed.argmax(axis=0)])
-        costs = network.costs[np.ix_(nodes, nodes)].T
-        part = Recombiner(Network(Instance(costs, network.capacity, network.demands[nodes])), self._seed())
-        start = span(part.network, np.unique(labels[nodes], return_inverse=True)[1])
-
-        def whole(rest: Ints) -> Ints:
-            labels[nodes[1:]] = nodes[gates_of(rest)[1:]]
-            return span(network, labels)
-
-        start_cost = part.network.tree_cost(start)
-        most = best_cost - (network.tree_cost(whole(start)) - start_cost) if start_cost < np.inf else -np.inf
-        if not most > part.network.floor:
-            return None
-        inside = self.columns[~self.columns.meeting(packed(~free[None]))]
-        part.columns = Columns(packed(inside.members(network.size)[:, nodes]), inside.costs)
-        part.node_prices = None if self.node_prices is None else self.node_prices[nodes]
-        found = part._search(start, min(most, start_cost), tuning.PART_WORK, clock)
-        self.work += part.work
-        if found is None:
-            return whole(start) if start_cost < most else None
-        return whole(found)
-
-
-def _disjoint(members: Flags, enough: float) -> Flags:
-    """The first columns that do not meet, until they hold enough terminals."""
-    taken, chosen = np.zeros(members.shape[1], bool), []
-    for place, column in enumerate(members):
-        if taken.sum() < enough and not (taken & column).any():
-            taken |= column
-            chosen.append(place)
-    return members[chosen]
+                self._failures = 0 if self.incumbent.offer(found) else self._failures + 1

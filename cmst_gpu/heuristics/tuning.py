@@ -58,17 +58,21 @@ RELIEF_WORK_PER_CELL, RELIEF_WORK = 2e3, 2e9
 ROW_REACH = 4  # the places on either side of a node in a row that it may hang on
 DISTRICT_NODES = 200  # a district grows to this, or to two branches
 
-# Recombination. Its work is in nanoseconds of one core.
-EXPANSIONS_PER_NODE, NEW_COLUMNS_PER_NODE, KEPT_COLUMNS = 10, 30, 20_000
+# Recombination, whose work is in nanoseconds of one core.
+RECOMBINED_BRANCH_NODES = 12  # the most in a mean branch
+RECOMBINING_SECONDS_PER_CUBE = 1e-6  # the least time in which it pays
+ANNEALING_SHARE, UNTIMED_PATIENCE = 0.1, 1  # of the time, for the first tree; and attempts in vain with no time limit
+WHOLE_NODES, UNDIVED_NODES = 115, 40  # up to the first it branches, and above the second it dives
+WHOLE_WORK, ASPIRATION = 1e9, 0.006  # for each attempt so far: its branching, and how far above the bound that looks
+PART_NODES, PART_WORK, EXCESS_NOISE = 110, 2.5e8, 0.3  # for a part of a larger network; the last in cost scales
+DIVING_SHARE, DIVING_ROUNDS, DIVING_NOISE = 0.3, 3, 0.4  # of the attempts; of cuts; and of a column's value
+FREE_SHARE = 0.75  # of the terminals, after each step of a dive
+KEPT_COLUMNS = 20_000
+
+# The search for columns.
+EXPANSIONS_PER_NODE, NEW_COLUMNS_PER_NODE = 10, 30
 EXPANSION_WORK = 12.0  # for each terminal, and each of a branch
-NEW_PRICE_SHARE = 0.5  # in the average of the prices that guides the search
-MOST_GENERATIONS, GENERATED_ENOUGH = 8, 0.1
+GIBBS_TEMPERATURES, WARM_TEMPERATURES = (0.2, 0.03, 10), 1  # first, last and number; and how many known prices need
 WEIGHED_COLUMNS_PER_NODE, BALANCING_ROUNDS, BALANCING_STEP, BALANCING_WORK = 60, 30, 1.5, 8.0
-PART_WORK, WHOLE_WORK, ASPIRATION = 2.5e8, 1e9, 0.006
-ANNEALING_SHARE = 0.1
-UNTIMED_PATIENCE = 1
-GIBBS_TEMPERATURES, WARM_TEMPERATURES = (0.2, 0.03, 10), 1
-RECOMBINED_BRANCH = 12
-WHOLE_NODES, PART_NODES, UNDIVED_NODES, FREE_SHARE = 115, 110, 40, 0.75
-DIVING_SHARE, DIVING_ROUNDS, DIVING_NOISE, EXCESS_NOISE = 0.3, 3, 0.4, 0.3
-RECOMBINING_SECONDS_PER_CUBE = 1e-6
+MOST_GENERATIONS, GENERATED_ENOUGH = 8, 0.1  # it ends once new columns could gain less than this share of the gap
+NEW_PRICE_SHARE = 0.5  # in the average of the programme's prices

@@ -43,12 +43,9 @@ class Expansion:
         yield from self._ascend(nodes, tuning.NODE, tuning.NODE_STEP, tuning.NODE_ROUNDS)
         self.pool.remember([node.dual.cuts[node.dual.cut_multipliers > 0] for node in nodes])
         yield from self._look_for_trees(nodes)
-        settled, trials = (yield from self._settled(nodes)), {}
+        settled = yield from self._settled(nodes)
         self._note_gains(nodes)
-        nodes = settled
-        if nodes and self.finisher.root is not None:
-            yield OnHost(partial(self.finisher.finish, nodes, self.kernel_work))
-        nodes = [node for node in nodes if node.bound <= self.cutoff and not self.finisher.has_closed_root]
+        nodes, trials = (yield from self._unfinished(settled)), {}
         for node in nodes:
             if self.clock.expired():
                 return nodes
@@ -61,6 +58,11 @@ class Expansion:
         still_open = yield from self._certified(children, eliminate=False)
         self._note_gains([child for child in children if child not in still_open])
         return still_open
+
+    def _unfinished(self, nodes: list[Node]) -> NodePlan:
+        if nodes and self.finisher.root is not None:
+            yield OnHost(partial(self.finisher.finish, nodes, self.kernel_work))
+        return [node for node in nodes if max(node.bound, self.finisher.root_bound) <= self.cutoff]
 
     def _note_gains(self, nodes: list[Node]) -> None:
         for node in nodes:
@@ -122,11 +124,7 @@ class Expansion:
             self.work_since_anneal = 0
             yield from self.root.trees.anneal(work, min(nodes, key=lambda node: node.dual.best).dual.primal)
         trees = self.root.trees
-        if (
-            trees.recombines
-            and sum(one.work for one in trees.recombination.recombiners)
-            < tuning.RECOMBINING_PER_KERNEL_WORK * self.kernel_work
-        ):
+        if trees.recombines and trees.recombination.work < tuning.RECOMBINING_PER_KERNEL_WORK * self.kernel_work:
             yield from trees.recombine(1, tuning.RECOMBINING_TIME_SHARE)
 
     def _branches(self, node: Node) -> list[branching.Branch]:

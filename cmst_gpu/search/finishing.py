@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,16 +20,21 @@ from ..relaxations.certify import Certified
 from . import tuning
 from .frontier import Node
 from .gains import Gains
-from .listing import Listed, Lister, can_list_branches, inherited_cuts
+from .listing import Limits, Listed, Lister, can_list_branches, inherited_cuts
 from .recording import Recorder
+
+
+class Budget(NamedTuple):
+    steps: float  # of a listing
+    work: float  # of a partitioning
 
 
 @dataclass
 class Attempt:
     node: Node
     search: PartitionSearch
-    expected_steps: float = np.inf
-    ground: Certified | None = None  # of the listing, if it has closed the node
+    ground: Certified | None = None  # of the listing, if the partitioning ended
+    bound: float = np.inf  # that this shows
 
 
 class Finisher:
@@ -40,90 +47,92 @@ class Finisher:
     def __init__(self, run: Run, recorder: Recorder) -> None:
         self.run, self.recorder, self.network, self.incumbent = run, recorder, run.network, run.incumbent
         self.root: Node | None = None
+        self.root_bound = -np.inf  # that partitioning has shown
         self.gains = Gains()
         self._known_cuts = Residues.none(self.network.size)
         self._root_cost = np.inf  # of the best tree at the root's last attempt
-        self._root_steps = self._retry_steps = 0.0  # that its listing should take, and that justify another
-
-    @property
-    def has_closed_root(self) -> bool:
-        return self.root is not None and self.root.bound == np.inf
+        self._root_steps = self._retry_steps = 0.0  # that its whole gap should take, and that justify another attempt
 
     def finish(self, nodes: Sequence[Node], kernel_work: float) -> None:
         """A node that it closes gets an infinite bound. `kernel_work` is that of the whole search."""
-        threads, work = (
-            self.run.effort.threads,
-            max(tuning.LEAST_PARTITIONING_WORK, tuning.PARTITIONING_PER_WORK * kernel_work),
-        )
         steps = float(np.clip(tuning.STEPS_PER_WORK * kernel_work, tuning.LEAST_STEPS, tuning.MOST_STEPS))
-        while self.root is not None and self._can_try(self.root) and self._is_root_due(steps):
-            self._root_cost, attempt = self.incumbent.cost, self._attempt(self.root)
-            self._try(attempt, steps, tuning.FORESIGHT * steps, work, threads)
-            self._take(attempt)
-            self._root_steps = attempt.expected_steps
-            self._retry_steps = self._root_steps if steps < self._root_steps < np.inf else tuning.RETRY_GROWTH * steps
-        if self.has_closed_root or steps < self._root_steps < self._in_time(tuning.FORESIGHT * steps):
-            return
-        attempts = [self._attempt(node) for node in nodes if node.depth and self._can_try(node)]
+        work = max(tuning.LEAST_PARTITIONING_WORK, tuning.PARTITIONING_PER_WORK * kernel_work)
+        while self.root is not None and self._is_root_due(self.root, steps):
+            self._try_root(self.root, Budget(steps, work))
+        if self.root_bound < np.inf and not self._is_root_near(steps):
+            attempts = [self._attempt(node) for node in nodes if node.depth and self._can_try(node)]
+            threads = min(self.run.effort.threads, tuning.ATTEMPTS_AT_ONCE)
+            thread_map(partial(self._try_node, Budget(steps, work)), attempts, threads, self.run.clock)
+            for attempt in attempts:
+                if self._take(attempt):
+                    attempt.node.bound = max(attempt.node.bound, attempt.bound)
 
-        def try_node(attempt: Attempt) -> None:
-            node, cutoff = attempt.node, self.network.cutoff(self.incumbent.cost)
-            saved = tuning.STEPS_PER_NODE_WORK * node.dual.model.work * self.gains.subtree_size(cutoff - node.bound)
-            affordable = min(steps, saved)
-            self._try(attempt, affordable, tuning.MISJUDGEMENT * affordable, work, 1)
-
-        thread_map(try_node, attempts, min(threads, tuning.ATTEMPTS_AT_ONCE))
-        for attempt in attempts:
-            self._take(attempt)
-
-    def _is_root_due(self, steps: float) -> bool:
-        in_time = self._in_time(self._retry_steps) == self._retry_steps
-        return self.incumbent.cost < self._root_cost or (in_time and steps >= self._retry_steps)
-
-    def _can_try(self, node: Node) -> bool:
-        cutoff, has_tree = self.network.cutoff(self.incumbent.cost), self.incumbent.parent is not None
-        is_open = has_tree and node.bound <= cutoff and not self.run.clock.expired()
-        return is_open and can_list_branches(node.dual.model, node.bound, cutoff)
+    @property
+    def _cutoff(self) -> float:
+        return self.network.cutoff(self.incumbent.cost)
 
     def _in_time(self, steps: float) -> float:
         return min(steps, self.run.clock.remaining() * tuning.STEP_RATE)
+
+    def _is_root_due(self, root: Node, steps: float) -> bool:
+        changed = self.incumbent.cost < self._root_cost or self._in_time(steps) >= self._retry_steps
+        return changed and self.root_bound <= self._cutoff and self._can_try(root)
+
+    def _is_root_near(self, steps: float) -> bool:
+        """Then the search waits for it."""
+        return steps < self._root_steps < self._in_time(min(tuning.FORESIGHT * steps, tuning.MOST_STEPS))
+
+    def _can_try(self, node: Node) -> bool:
+        is_open = self.incumbent.parent is not None and node.bound <= self._cutoff and not self.run.clock.expired()
+        return is_open and can_list_branches(node.dual.model, node.bound, self._cutoff)
 
     def _attempt(self, node: Node) -> Attempt:
         loads, cuts = node.dual.model.loads, self._known_cuts + inherited_cuts(node.dual)
         separator = Separator(loads.demands, loads.capacity, cuts, self.run.effort.seed)
         return Attempt(node, PartitionSearch(self.network, self.incumbent.cost, separator, self.run.clock))
 
-    def _try(self, attempt: Attempt, affordable: float, most_steps: float, work: float, threads: int) -> None:
-        """Where the root's whole gap is too wide, a narrower one may hold a better tree."""
-        search, most_steps = attempt.search, self._in_time(most_steps)
-        most_forests = tuning.MOST_FORESTS // (tuning.ATTEMPTS_AT_ONCE if attempt.node.depth else 1)
-        lister = Lister(attempt.node.dual, self.network.cutoff(search.best_cost), search.unit, most_forests, threads)
-        attempt.expected_steps = lister.expected_steps(most_steps)
-        listed = (
-            lister.list_within(1, self._in_time(most_steps))
-            if attempt.expected_steps <= min(affordable, most_steps)
-            else None
-        )
-        if listed is not None:
-            attempt.ground = lister.ground if self._partition(search, listed, work) else None
-        elif attempt.expected_steps <= affordable:
-            attempt.expected_steps = np.inf
-        if listed is None and not attempt.node.depth and lister.widest is not None:
-            search.best_cost = min(
-                search.best_cost, np.floor(lister.widest.cutoff) + 1 if self.network.integral else lister.widest.cutoff
-            )
-            self._partition(search, lister.widest, tuning.NARROW_WORK_SHARE * work)
+    def _try_root(self, root: Node, budget: Budget) -> None:
+        """Where its whole gap is too wide, a narrower one gives a better tree or a better bound."""
+        self._root_cost, attempt, steps = self.incumbent.cost, self._attempt(root), self._in_time(budget.steps)
+        limits = Limits(tuning.MOST_FORESTS, self.run.effort.threads, self.run.clock)
+        lister = Lister(root.dual, self._cutoff, attempt.search.unit, limits)
+        lister.probe(tuning.FORESIGHT * steps)
+        self._root_steps = lister.expected_steps()
+        near = self._is_root_near(budget.steps)
+        self._retry_steps = self._root_steps if near else tuning.RETRY_GROWTH * budget.steps
+        listed = lister.widest(steps if self._root_steps <= steps else 0 if near else tuning.NARROW_SHARE * steps)
+        if listed is not None and listed.cutoff >= self.root_bound:
+            self._partition(attempt, lister.ground, listed, budget.work)
+            if self._take(attempt):
+                self.root_bound = max(self.root_bound, attempt.bound)
 
-    @staticmethod
-    def _partition(search: PartitionSearch, listed: Listed, work: float) -> bool:
-        return search.run([search.root(listed.columns, listed.prices)], work + tuning.WORK_PER_STEP * listed.steps)
+    def _try_node(self, budget: Budget, attempt: Attempt) -> None:
+        node = attempt.node
+        saved = tuning.STEPS_PER_NODE_WORK * node.dual.model.work * self.gains.subtree_size(self._cutoff - node.bound)
+        steps = self._in_time(min(budget.steps, saved))
+        limits = Limits(tuning.MOST_FORESTS // tuning.ATTEMPTS_AT_ONCE, 1, self.run.clock)
+        lister = Lister(node.dual, self._cutoff, attempt.search.unit, limits)
+        lister.probe(tuning.MISJUDGEMENT * steps)
+        if lister.expected_steps() <= steps and (listed := lister.list_within(1, tuning.MISJUDGEMENT * steps)):
+            self._partition(attempt, lister.ground, listed, budget.work)
 
-    def _take(self, attempt: Attempt) -> None:
+    def _partition(self, attempt: Attempt, ground: Certified, listed: Listed, work: float) -> None:
+        search = attempt.search
+        if listed.share < 1:
+            search.aim_below(listed.cutoff)
+        if search.run([search.root(listed.columns, listed.prices)], work + tuning.WORK_PER_STEP * listed.steps):
+            attempt.ground = ground
+
+    def _take(self, attempt: Attempt) -> bool:
+        """Its tree and its cuts. Returns whether it has shown its bound."""
         search = attempt.search
         if search.best is not None:
             self.incumbent.offer(span(self.network, labels_of(search.best, self.network.size)))
         if search.outcomes and search.outcomes[0].pricings:
             self._known_cuts = (self._known_cuts + search.outcomes[0].pricings[-1].cuts)[-tuning.SHARED_CUTS :]
-        if attempt.ground is not None and self.incumbent.cost <= search.best_cost:
-            self.recorder.finished(attempt.node.number, attempt.ground, search)
-            attempt.node.bound = np.inf
+        if attempt.ground is None:
+            return False
+        if search.best_cost < self.incumbent.cost:
+            attempt.bound = search.best_cost if self.network.integral else self.network.cutoff(search.best_cost)
+        self.recorder.finished(attempt.node.number, attempt.bound, attempt.ground, search)
+        return True

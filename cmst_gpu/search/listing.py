@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from .. import _native
 from ..arrays import Floats, Ints
+from ..clock import Clock
 from ..columns.residues import Residues
 from ..columns.sets import MOST_NODES, WORDS, Columns, in_units, unit_for
 from ..cuts.families import is_branching, is_global_set
@@ -25,6 +27,7 @@ SPARE = 1e-8  # of the prices' size: far more than the roundings of the listing 
 class Listed(NamedTuple):
     columns: Columns
     prices: Floats  # by column, the least that it adds to the node's bound
+    share: float  # of the gap
     cutoff: float
     steps: int
 
@@ -38,15 +41,21 @@ def can_list_branches(model: Model, bound: float, cutoff: float) -> bool:
     return network.precision == "float32" and 4 * network.size * unit_for(network, cutoff) < least_gain
 
 
-class Lister:
-    """For one node, whose trees up to `cutoff` matter."""
+class Limits(NamedTuple):
+    forests: int
+    threads: int
+    clock: Clock
 
-    def __init__(self, dual: Dual, cutoff: float, unit: float, most_forests: int, threads: int) -> None:
-        self.dual, self.cutoff, self.unit, self.most_forests, self.threads = dual, cutoff, unit, most_forests, threads
+
+class Lister:
+    """For one node, whose trees up to `cutoff` matter. Listing narrow shares of its gap shows what wider ones take."""
+
+    def __init__(self, dual: Dual, cutoff: float, unit: float, limits: Limits) -> None:
+        self.dual, self.cutoff, self.unit, self.limits = dual, cutoff, unit, limits
         spare = SPARE * (abs(cutoff) + np.abs(dual.multipliers).sum())
         self.ground, self._prices, self._rooms = price_pairs(dual, cutoff + spare)
         self._charges, self._set_prices = self._arc_charges(), _set_prices(dual, self.ground.load_price)
-        self.widest: Listed | None = None  # of its listings so far
+        self._probes: list[Listed] = []
 
     def _arc_charges(self) -> Floats:
         """Each arc's cost, with the prices of the branching rows and of the gates."""
@@ -77,26 +86,42 @@ class Lister:
             network.capacity,
             *self._set_prices,
             int(most_steps),
-            self.most_forests,
-            self.threads,
+            self.limits.forests,
+            self.limits.threads,
+            self.limits.clock.expired,
         )
-        if not whole:
-            return None
         prices /= self.unit
-        self.widest = Listed(Columns(sets.reshape(-1, WORDS), costs), prices, self.cutoff - narrowing, steps)
-        return self.widest
+        columns = Columns(sets.reshape(-1, WORDS), costs)
+        return Listed(columns, prices, share, self.cutoff - narrowing, steps + tuning.FEW_STEPS) if whole else None
 
-    def expected_steps(self, most_steps: float) -> float:
-        """For the whole gap, judging by how they grow on narrower ones; or inf if it is far out of reach."""
-        counts = []
+    def probe(self, most_steps: float) -> None:
+        """It gives up early where the whole gap would take far more steps."""
         for share, allowance in tuning.PROBES:
             if (listed := self.list_within(share, allowance * most_steps)) is None:
-                return np.inf
-            counts.append(listed.steps + tuning.FEW_STEPS)
-        growth = (counts[-1] / counts[-2]) ** tuning.PROBED_GROWTH
-        assert self.widest is not None
-        fits = len(self.widest.columns) * growth * tuning.FORESTS_PER_COLUMN <= self.most_forests
-        return counts[-1] * growth if fits else np.inf
+                return
+            self._probes.append(listed)
+
+    def expected_steps(self) -> float:
+        """For the whole gap; or inf if that is out of reach."""
+        if len(self._probes) < len(tuning.PROBES) or self._widest_share(np.inf) < 1:
+            return np.inf
+        return self._probes[-1].steps / self._probes[-1].share ** self._power()
+
+    def widest(self, steps: float) -> Listed | None:
+        """As much of the gap as about so many steps allow."""
+        if len(self._probes) < 2 or (share := self._widest_share(steps)) <= self._probes[-1].share:
+            return self._probes[-1] if self._probes else None
+        return self.list_within(min(share, 1), tuning.MISJUDGEMENT * steps) or self._probes[-1]
+
+    def _power(self) -> float:
+        """Of the share, with which a listing grows."""
+        first, second = self._probes[-2:]
+        return max(1, tuning.STEEPENING * math.log(second.steps / first.steps) / math.log(second.share / first.share))
+
+    def _widest_share(self, steps: float) -> float:
+        last = self._probes[-1]
+        growth = min(steps / last.steps, self.limits.forests / (tuning.FORESTS_PER_COLUMN * len(last.columns) + 1))
+        return last.share * growth ** (1 / self._power())
 
 
 class _SetPrices(NamedTuple):

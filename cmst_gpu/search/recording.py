@@ -32,8 +32,8 @@ class Recorder:
     def exhausted(self, node: int) -> None:
         """It has at most one tree."""
 
-    def finished(self, node: int, ground: Certified, search: PartitionSearch) -> None:
-        """The search has gone through all branches that this bound leaves."""
+    def finished(self, node: int, bound: float, ground: Certified, search: PartitionSearch) -> None:
+        """The search has shown the bound, on the branches that the ground leaves."""
 
     def split(self, node: int, branch: Branch) -> tuple[int, int]:
         """Returns the numbers of the children."""
@@ -70,8 +70,10 @@ class JournalRecorder(Recorder):
     def exhausted(self, node: int) -> None:
         self._add("exhausted", node=node)
 
-    def finished(self, node: int, ground: Certified, search: PartitionSearch) -> None:
-        self._add("partitioning", node=node, **self._prices(ground), **steps.partitioning_fields(search))
+    def finished(self, node: int, bound: float, ground: Certified, search: PartitionSearch) -> None:
+        self._add(
+            "partitioning", node=node, value=plain(bound), **self._prices(ground), **steps.partitioning_fields(search)
+        )
 
     def split(self, node: int, branch: Branch) -> tuple[int, int]:
         self._add("split", node=node, **steps.split_fields(self.model.network, branch))

@@ -38,7 +38,7 @@ class Replay:
                 self._bounds[step["node"]] = max(self._bounds[step["node"]], value)
                 if step["node"] == ROOT and step.get("relaxation", model.name) == model.name:
                     self._last_at_root = step
-            elif step["step"] in ("exhausted", "partitioning"):
+            elif step["step"] == "exhausted":
                 self._bounds[step["node"]] = math.inf
             elif step["step"] == "split":
                 ended.add(step["node"])

@@ -23,7 +23,9 @@ from ..instance import Instance
 from ..progress import ProgressTable
 from ..results import Progress, Solution
 from . import tuning
+from .descent import branch_plan
 from .expansion import DEFAULT_RULES
+from .root import root_plan
 from .state import Search, SearchSettings
 from .steps import relaxation_fields
 
@@ -86,8 +88,8 @@ def _run(search: Search, callback: Callable[[Progress], object] | None, display:
     table = ProgressTable() if display else None
     search.listeners += [listener for listener in (table, callback) if listener is not None]
     try:
-        execute(search.backend, [search.root_plan()], search.clock)
-        execute(search.backend, [search.branch_plan()], search.clock)
+        execute(search.backend, [root_plan(search)], search.clock)
+        execute(search.backend, [branch_plan(search)], search.clock)
     except KeyboardInterrupt:
         search.interrupted = True
     solution = search.solution()
@@ -106,8 +108,8 @@ def solve_together(
 ) -> Iterator[dict[int, Solution]]:
     """Bounds the roots as one batch, which settles most small instances, and then branches on as many as fill one."""
     searches = {place: Search(backend, instance, clock, settings) for place, instance in enumerate(instances)}
-    for ended in as_they_end(backend, [search.root_plan() for search in searches.values()], clock):
+    for ended in as_they_end(backend, [root_plan(search) for search in searches.values()], clock):
         yield {place: searches.pop(place).solution() for place in ended if searches[place].status()}
-    places, plans = list(searches), [search.branch_plan(searches.values()) for search in searches.values()]
+    places, plans = list(searches), [branch_plan(search, searches.values()) for search in searches.values()]
     for ended in as_they_end(backend, plans, clock, lambda: max(1, backend.node_batch // tuning.SHARED_BATCH)):
         yield {places[number]: searches.pop(places[number]).solution() for number in ended}

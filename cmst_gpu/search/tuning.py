@@ -44,21 +44,24 @@ LEAST_STEPS, MOST_STEPS, STEPS_PER_WORK = 4e6, 3e8, 0.008  # the last for each u
 STEPS_PER_NODE_WORK = 0.7  # that take as long as a node, for each unit of an iteration's work
 STEP_RATE = 2e6  # in a second, with the partitioning that follows
 FORESIGHT = 4  # the search waits for a root that takes up to so many times the steps that it can afford
-MISJUDGEMENT = 2  # times the steps that it can afford, at which another node's listing is given up
+MISJUDGEMENT = 2  # times the steps that it can afford, at which a listing is given up
 MOST_FORESTS, FORESTS_PER_COLUMN, ATTEMPTS_AT_ONCE = 24_000_000, 3, 4
 PROBES = (0.15, 0.003), (0.3, 0.015), (0.5, 0.08)  # shares of the gap, each with its share of the steps
-PROBED_GROWTH, FEW_STEPS = 1.9, 1000  # the growth between the last two recurs so many times up to the whole gap
+STEEPENING, FEW_STEPS = (
+    1.4,
+    1000,
+)  # beyond the probes, the steps grow with a higher power of the share than between them
+NARROW_SHARE, RETRY_GROWTH = 0.5, 3  # of the steps, for a part of the root's gap; and until that is tried again
 REMEMBERED_GAINS, LEAST_GAINS = 200, 6
 
 # Partitioning, whose work is in nanoseconds of one core.
 LEAST_PARTITIONING_WORK, PARTITIONING_PER_WORK, WORK_PER_STEP = 3e9, 0.3, 100.0
-NARROW_WORK_SHARE, RETRY_GROWTH = 0.3, 4
 SHARED_CUTS = 600
 
 # Recombining trees.
 RECOMBINING_GAP, RECOMBINING_TIME_SHARE = 0.008, 0.3
 ROOT_PATIENCE = 1, 3  # attempts: on a network that is partitioned whole, and on a larger one
-RECOMBINING_PER_KERNEL_WORK = 0.05
+RECOMBINING_PER_KERNEL_WORK = 0.05  # about a sixth of the time
 
 # Many loads make a q-arb slow, and on long branches they add little.
 FLOW_LAYERS, FLOW_BRANCH_NODES = 256, 12

@@ -7,6 +7,8 @@
 // the least that its set allows, so a forest earns only that. docs/relaxations.md derives it.
 #pragma once
 #include <algorithm>
+#include <functional>
+#include <utility>
 
 #include "../../cpu/threads.hpp"
 #include "residues.hpp"
@@ -51,12 +53,14 @@ template <class Set> class Listing {
     // A step is a forest that it finds, or many that it tries in vain.
     int64_t steps() const { return tries / TRIES_PER_STEP; }
 
-    // Returns whether it ended within its limits. Given the lighter forests, each tail's are a job of their own.
-    bool run(int threads) {
+    // Returns whether it ended within its limits, and before `must_stop`, which it asks now and then, said so.
+    // Given the lighter forests, each tail's are a job of their own.
+    bool run(int threads, std::function<bool()> given_must_stop) {
+        must_stop = std::move(given_must_stop);
         for (int load = 1; load < pairs.layers && !is_beyond(0); ++load) {
             const size_t first = branches.size();
             branches.resize(first + ROOT_JOBS);
-            share_out(ROOT_JOBS + pairs.size - 1, tries > THREADED_TRIES ? threads : 1, [&](int job) {
+            share_out(ROOT_JOBS + pairs.size - 1, tries > FEW_TRIES ? threads : 1, [&](int job) {
                 const int tail = std::max(0, job - ROOT_JOBS + 1);
                 (tail ? at(tail, load) : branches[first + job]) = Growth{*this, load, tail, job}.run();
             });
@@ -66,17 +70,27 @@ template <class Set> class Listing {
     }
 
   private:
-    static constexpr int ROOT_JOBS = 4, TRIES_PER_STEP = 40, CUTS_PER_TRY = 8, THREADED_TRIES = 1 << 20;
+    static constexpr int ROOT_JOBS = 4, TRIES_PER_STEP = 40, CUTS_PER_TRY = 8, FEW_TRIES = 1 << 21;
 
     const PricedPairs& pairs;
     const SetPrices& set_prices;
     std::vector<std::vector<Forest>> forests;  // [load][node], by rising price
     std::atomic<int64_t> tries{0}, forests_left;
     int64_t most_tries;
+    std::function<bool()> must_stop;
 
     std::vector<Forest>& at(int node, int load) { return forests[size_t(load) * pairs.size + node]; }
 
     bool is_beyond(int64_t more_tries) const { return tries + more_tries > most_tries || forests_left < 0; }
+
+    void ask_whether_to_stop() {
+        try {
+            if (must_stop()) forests_left = -1;
+        } catch (...) {  // such as Ctrl-C
+            forests_left = -1;
+            throw;
+        }
+    }
 
     // The forests of one load at one tail. The root's jobs share them out by their sets.
     struct Growth {
@@ -92,7 +106,8 @@ template <class Set> class Listing {
             if (tail) add_unions();
             std::vector<Forest> kept = found.entries.empty() || is_spent() ? std::vector<Forest>() : within_room();
             if (tail) std::sort(kept.begin(), kept.end(), [](auto& a, auto& b) { return precedes(a, b); });
-            listing.tries += tries, listing.forests_left -= int64_t(kept.size());
+            report_tries();
+            listing.forests_left -= int64_t(kept.size());
             return kept;
         }
 
@@ -108,8 +123,9 @@ template <class Set> class Listing {
                     forest.charge + prices.slopes[tail] * load -
                     prices.cuts.earnings(forest.nodes, prices.of_nodes, prices.of_cuts.data(), starts.data());
                 if (forest.price <= room) *end++ = forest;
+                tries += prices.cuts.count / CUTS_PER_TRY;
+                if (is_spent()) break;
             }
-            tries += int64_t(found.entries.size()) * prices.cuts.count / CUTS_PER_TRY;
             return {found.entries.begin(), end};
         }
 
@@ -117,7 +133,15 @@ template <class Set> class Listing {
             return a.price < b.price || (a.price == b.price && a.nodes.words < b.nodes.words);
         }
 
-        bool is_spent() const { return listing.is_beyond(tries); }
+        bool is_spent() {
+            if (tries > FEW_TRIES) report_tries();
+            return listing.is_beyond(tries);
+        }
+
+        void report_tries() {
+            const int64_t before = listing.tries.fetch_add(tries);
+            if ((before + std::exchange(tries, 0)) / FEW_TRIES > before / FEW_TRIES) listing.ask_whether_to_stop();
+        }
 
         void add(const Forest& forest) {
             if (forest.demand > most_demand) return;

@@ -94,12 +94,16 @@ void start_simplex(Simplex* simplex, Sets sets, Input<double, 1> costs, Input<ui
 // Returns the branches, of which there are none if it met a limit; whether it met none; and its steps.
 template <class Set>
 auto listed(const PricedPairs& pairs, const SetPrices& set_prices, int64_t most_steps, int64_t most_forests,
-            int threads) {
+            int threads, const nb::callable& must_stop) {
     Listing<Set> listing(pairs, set_prices, most_steps, most_forests);
     bool whole;
     {
         Unlocked unlocked;
-        if (!(whole = listing.run(threads))) listing.branches.clear();
+        whole = listing.run(threads, [&] {
+            nb::gil_scoped_acquire locked;
+            return nb::cast<bool>(must_stop());
+        });
+        if (!whole) listing.branches.clear();
     }
     return std::tuple(sets_costs_and_prices(listing.branches), whole, listing.steps());
 }
@@ -108,7 +112,7 @@ auto list_branches(Input<int, 1> tail_starts, Input<int, 1> heads, Input<double,
                    Input<double, 2> prices, Input<double, 2> rooms, Input<int64_t, 1> loads, Input<int64_t, 1> demands,
                    int64_t capacity, Input<uint16_t, 2> weights, Input<uint16_t, 1> moduli, Input<int64_t, 2> factors,
                    Input<double, 1> cut_prices, Input<double, 1> node_prices, Input<double, 1> slopes,
-                   int64_t most_steps, int64_t most_forests, int threads) {
+                   int64_t most_steps, int64_t most_forests, int threads, const nb::callable& must_stop) {
     using Short = SetOf<NodeSet::WORDS / 2>;
     const PricedPairs pairs{
         int(loads.size()), int(prices.shape(0)), int(heads.size()), tail_starts.data(), heads.data(),  costs.data(),
@@ -116,7 +120,7 @@ auto list_branches(Input<int, 1> tail_starts, Input<int, 1> heads, Input<double,
     const ResidueCuts cuts = cuts_of(weights, moduli);
     const SetPrices set_prices{cuts, factors.data(), cuts.padded(cut_prices.data()), node_prices.data(), slopes.data()};
     return (pairs.size <= Short::MOST_NODES ? listed<Short> : listed<NodeSet>)(pairs, set_prices, most_steps,
-                                                                               most_forests, threads);
+                                                                               most_forests, threads, must_stop);
 }
 
 auto neighbours(const Network& network, Sets seeds, Input<uint16_t, 2> weights, Input<uint16_t, 1> moduli,

@@ -1,0 +1,34 @@
+"""Which relaxation a search runs on."""
+
+from __future__ import annotations
+
+from ..bounding.policy import choose_models
+from ..clock import Clock
+from ..errors import CmstError
+from ..formats.journal import Journal
+from ..network import Network
+from ..relaxations import build_model, check_honoured
+from ..relaxations.model import Model
+from ..relaxations.tuning import DENSE_NODES
+from . import tuning
+
+
+def _fitting_model(network: Network, clock: Clock) -> Model:
+    model = choose_models(network, clock.limit)[0]
+    long_branches = network.size > tuning.FLOW_BRANCH_NODES * network.min_gates
+    if model.layers > tuning.FLOW_LAYERS and long_branches and network.rules is None and network.size <= DENSE_NODES:
+        return build_model(network, "lg4", cuts=["bin-packing"])
+    return model
+
+
+def model_for(network: Network, relaxation: str, clock: Clock, journal: Journal | None) -> Model:
+    """A resumed search keeps its own, whatever the time limit is now."""
+    check_honoured(network.instance, relaxation)
+    asked = None if relaxation == "auto" else build_model(network, relaxation, connected=True)
+    if journal is None or not journal.state:
+        return asked or _fitting_model(network, clock)
+    stored = journal.state["model"]
+    model = build_model(network, stored["relaxation"], connected=True, cuts=stored["families"])
+    if (asked or model).name != model.name or model.loads.unit != stored["load_unit"]:
+        raise CmstError(f"{journal.path} was begun with {model.name} in units of {stored['load_unit']}, and needs that")
+    return model

@@ -6,16 +6,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import _native
-from ..arrays import Floats, Ints
+from ..arrays import Flags, Floats
 from ..clock import Clock
 from ..columns.residues import Residues
-from ..columns.sets import MOST_NODES, WORDS, Columns, in_units, unit_for
+from ..columns.sets import MOST_NODES, WORDS, Columns, in_units, packed, unit_for
 from ..cuts.families import is_branching, is_global_set
 from ..cuts.table import FIRST, SECOND, SENSE, CutTable
-from ..network import Loads
 from ..relaxations.certify import price_pairs
 from ..relaxations.dual import Dual
 from ..relaxations.model import Model
@@ -54,15 +52,15 @@ class Lister:
         self.dual, self.cutoff, self.unit, self.limits = dual, cutoff, unit, limits
         spare = SPARE * (abs(cutoff) + np.abs(dual.multipliers).sum())
         self.ground, self._prices, self._rooms = price_pairs(dual, cutoff + spare)
-        self._charges, self._set_prices = self._arc_charges(), _set_prices(dual, self.ground.load_price)
+        self._charges, self._cut_sets = self._arc_charges(), _cut_sets(dual)
         self._probes: list[Listed] = []
 
     def _arc_charges(self) -> Floats:
-        """Each arc's cost, with the prices of the branching rows and of the gates."""
+        """Each arc's cost, with the prices of its head, its gate and the branching rows."""
         dual, arcs = self.dual, self.dual.listed_arcs()
-        charges = arcs.costs + self._prices[0]
+        charges = arcs.costs - dual.multipliers[arcs.heads - 1] + self._prices[0]
         for row in np.flatnonzero(is_branching(dual.cuts)).tolist():
-            inside = np.bincount(dual.cuts.nodes(row), minlength=arcs.size) > 0
+            inside = _members(dual.cuts[row : row + 1], arcs.size)[0]
             charges[inside[arcs.heads] & ~inside[arcs.tails]] -= (
                 dual.cuts.records[row, SENSE] * dual.cut_multipliers[row]
             )
@@ -84,7 +82,8 @@ class Lister:
             self.dual.model.loads.demands,
             network.demands,
             network.capacity,
-            *self._set_prices,
+            self.ground.load_price,
+            *self._cut_sets,
             int(most_steps),
             self.limits.forests,
             self.limits.threads,
@@ -124,36 +123,30 @@ class Lister:
         return last.share * growth ** (1 / self._power())
 
 
-class _SetPrices(NamedTuple):
-    """As in kernels/host/columns/listing.hpp."""
-
-    weights: NDArray[np.uint16]
-    moduli: NDArray[np.uint16]
-    factors: Ints
-    of_cuts: Floats
-    of_nodes: Floats
-    slopes: Floats
+def _members(cuts: CutTable, size: int) -> Flags:
+    """[cut, node]"""
+    inside = np.zeros((len(cuts), size), bool)
+    inside[np.arange(len(cuts)).repeat(cuts.sizes), cuts.members] = True
+    return inside
 
 
-def _set_prices(dual: Dual, load_price: float) -> _SetPrices:
-    """A plain cut is the extended one with the ratio 1 / C, plus a share of the flow into its set."""
-    chosen, loads = is_global_set(dual.cuts) & (dual.cut_multipliers > 0), dual.model.loads
-    factors, cuts = _as_residues(dual.cuts[chosen], loads)
-    of_cuts = dual.cut_multipliers[chosen] / cuts.moduli
-    slopes = (of_cuts * (dual.cuts.records[chosen, FIRST] == 0)) @ factors
-    of_nodes = np.append(0, dual.multipliers[: dual.model.node_rows]) + slopes * loads.demands
-    slopes[0] = -load_price
-    return _SetPrices(cuts.weights, cuts.moduli, np.ascontiguousarray(factors.T), of_cuts, of_nodes, slopes)
-
-
-def _as_residues(cuts: CutTable, loads: Loads) -> tuple[Ints, Residues]:
-    """With [cut, node] the numerator of each cut's ratio, on its members."""
-    extended, owners = cuts.records[:, FIRST] > 0, np.arange(len(cuts)).repeat(cuts.sizes)
-    factors = np.zeros((len(cuts), len(loads.demands)), np.int64)
-    factors[owners, cuts.members] = np.where(extended, cuts.records[:, FIRST], 1)[owners]
-    return factors, Residues.of(-factors * loads.demands, np.where(extended, cuts.records[:, SECOND], loads.capacity))
+def _cut_sets(dual: Dual) -> tuple[Flags, Floats]:
+    """The priced cuts' distinct sets, and what each earns by the net flow into it, from minus the capacity up."""
+    chosen, capacity = is_global_set(dual.cuts) & (dual.cut_multipliers > 0), dual.model.loads.capacity
+    cuts, flows = dual.cuts[chosen], np.arange(-capacity, capacity + 1)
+    inside = _members(cuts, dual.model.network.size)
+    _, firsts, set_of = np.unique(packed(inside), axis=0, return_index=True, return_inverse=True)
+    a, b = cuts.records[:, FIRST, None], cuts.records[:, SECOND, None]
+    earnings = np.zeros((len(firsts), len(flows)))
+    np.add.at(
+        earnings, set_of.ravel(), dual.cut_multipliers[chosen, None] * np.where(a > 0, -a * flows % b / b, flows > 0)
+    )
+    return inside[firsts], earnings
 
 
 def inherited_cuts(dual: Dual) -> Residues:
     """The node's capacity cuts, plain and extended, each in the stronger form that it takes on branches."""
-    return _as_residues(dual.cuts[is_global_set(dual.cuts)], dual.model.loads)[1]
+    cuts, loads = dual.cuts[is_global_set(dual.cuts)], dual.model.loads
+    a, b = cuts.records[:, FIRST], cuts.records[:, SECOND]
+    weights = -np.maximum(a, 1)[:, None] * loads.demands * _members(cuts, len(loads.demands))
+    return Residues.of(weights, np.where(a > 0, b, loads.capacity))

@@ -11,7 +11,7 @@
 #include <utility>
 
 #include "../../cpu/threads.hpp"
-#include "residues.hpp"
+#include "cut_sets.hpp"
 
 struct PricedPairs {
     int size, layers, arc_count;
@@ -19,16 +19,9 @@ struct PricedPairs {
     const double *costs, *charges;   // by arc: in whole units, and all that it pays whatever its load and its set
     const int64_t *loads, *demands;  // in the relaxation's unit, and the true ones
     int64_t capacity;
+    double load_price;     // which a branch earns for each unit of its load
     const double* prices;  // [load][arc]
     const double* rooms;   // [load][node] the most that a forest of that load below the node may be priced at
-};
-
-// What a forest earns follows from its set, its load and its top.
-struct SetPrices {
-    const ResidueCuts& cuts;
-    const int64_t* factors;  // [node][cut] a cut's weight on each unit of load that leaves the node
-    std::vector<double> of_cuts;
-    const double *of_nodes, *slopes;  // the top's slope is paid for each unit of load
 };
 
 template <class Set> class Listing {
@@ -41,9 +34,9 @@ template <class Set> class Listing {
 
     std::vector<std::vector<Forest>> branches;  // in no order that matters
 
-    Listing(const PricedPairs& given_pairs, const SetPrices& given_prices, int64_t most_steps, int64_t most_forests)
+    Listing(const PricedPairs& given_pairs, const CutSets& given_sets, int64_t most_steps, int64_t most_forests)
         : pairs(given_pairs),
-          set_prices(given_prices),
+          cut_sets(given_sets),
           forests(size_t(pairs.size) * pairs.layers),
           forests_left(most_forests),
           most_tries(most_steps * TRIES_PER_STEP) {
@@ -70,10 +63,10 @@ template <class Set> class Listing {
     }
 
   private:
-    static constexpr int ROOT_JOBS = 4, TRIES_PER_STEP = 40, CUTS_PER_TRY = 8, FEW_TRIES = 1 << 21;
+    static constexpr int ROOT_JOBS = 4, TRIES_PER_STEP = 40, SETS_PER_TRY = 4, FEW_TRIES = 1 << 21;
 
     const PricedPairs& pairs;
-    const SetPrices& set_prices;
+    const CutSets& cut_sets;
     std::vector<std::vector<Forest>> forests;  // [load][node], by rising price
     std::atomic<int64_t> tries{0}, forests_left;
     int64_t most_tries;
@@ -112,18 +105,13 @@ template <class Set> class Listing {
         }
 
         std::vector<Forest> within_room() {
-            const SetPrices& prices = listing.set_prices;
-            std::vector<uint16_t> starts(prices.of_cuts.size());
-            for (int cut = 0; cut < prices.cuts.count; ++cut)
-                starts[cut] = uint16_t(unsigned(prices.factors[tail * prices.cuts.count + cut] * load) %
-                                       unsigned(prices.cuts.modulus(cut)));
+            const std::vector<int16_t> places = listing.cut_sets.places_at(tail, load);
+            const double for_load = tail ? 0 : pairs.load_price * load;
             auto end = found.entries.begin();
             for (Forest forest : found.entries) {
-                forest.price =
-                    forest.charge + prices.slopes[tail] * load -
-                    prices.cuts.earnings(forest.nodes, prices.of_nodes, prices.of_cuts.data(), starts.data());
+                forest.price = forest.charge - for_load - listing.cut_sets.earnings(forest.nodes, places.data());
                 if (forest.price <= room) *end++ = forest;
-                tries += prices.cuts.count / CUTS_PER_TRY;
+                tries += listing.cut_sets.count / SETS_PER_TRY;
                 if (is_spent()) break;
             }
             return {found.entries.begin(), end};

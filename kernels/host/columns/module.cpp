@@ -51,10 +51,8 @@ auto reduced_costs(Sets sets, Input<double, 1> costs, Input<uint16_t, 2> weights
     std::vector<double> reduced = copy_of(costs);
     {
         Unlocked unlocked;
-        const ResidueCuts cuts = cuts_of(weights, moduli);
-        const std::vector<double> prices = cuts.padded(cut_prices.data());
-        for (size_t column = 0; column < reduced.size(); ++column)
-            reduced[column] -= cuts.earnings(sets_in(sets)[column], node_prices.data(), prices.data(), nullptr);
+        cuts_of(weights, moduli)
+            .reduce(sets_in(sets), reduced.size(), node_prices.data(), cut_prices.data(), reduced.data());
     }
     return to_array(std::move(reduced));
 }
@@ -93,9 +91,9 @@ void start_simplex(Simplex* simplex, Sets sets, Input<double, 1> costs, Input<ui
 
 // Returns the branches, of which there are none if it met a limit; whether it met none; and its steps.
 template <class Set>
-auto listed(const PricedPairs& pairs, const SetPrices& set_prices, int64_t most_steps, int64_t most_forests,
-            int threads, const nb::callable& must_stop) {
-    Listing<Set> listing(pairs, set_prices, most_steps, most_forests);
+auto listed(const PricedPairs& pairs, const CutSets& cut_sets, int64_t most_steps, int64_t most_forests, int threads,
+            const nb::callable& must_stop) {
+    Listing<Set> listing(pairs, cut_sets, most_steps, most_forests);
     bool whole;
     {
         Unlocked unlocked;
@@ -110,17 +108,16 @@ auto listed(const PricedPairs& pairs, const SetPrices& set_prices, int64_t most_
 
 auto list_branches(Input<int, 1> tail_starts, Input<int, 1> heads, Input<double, 1> costs, Input<double, 1> charges,
                    Input<double, 2> prices, Input<double, 2> rooms, Input<int64_t, 1> loads, Input<int64_t, 1> demands,
-                   int64_t capacity, Input<uint16_t, 2> weights, Input<uint16_t, 1> moduli, Input<int64_t, 2> factors,
-                   Input<double, 1> cut_prices, Input<double, 1> node_prices, Input<double, 1> slopes,
+                   int64_t capacity, double load_price, Input<bool, 2> inside, Input<double, 2> earnings,
                    int64_t most_steps, int64_t most_forests, int threads, const nb::callable& must_stop) {
     using Short = SetOf<NodeSet::WORDS / 2>;
-    const PricedPairs pairs{
-        int(loads.size()), int(prices.shape(0)), int(heads.size()), tail_starts.data(), heads.data(),  costs.data(),
-        charges.data(),    loads.data(),         demands.data(),    capacity,           prices.data(), rooms.data()};
-    const ResidueCuts cuts = cuts_of(weights, moduli);
-    const SetPrices set_prices{cuts, factors.data(), cuts.padded(cut_prices.data()), node_prices.data(), slopes.data()};
-    return (pairs.size <= Short::MOST_NODES ? listed<Short> : listed<NodeSet>)(pairs, set_prices, most_steps,
-                                                                               most_forests, threads, must_stop);
+    const int size = int(loads.size()), layers = int(prices.shape(0));
+    const PricedPairs pairs{size,         layers,         int(heads.size()), tail_starts.data(), heads.data(),
+                            costs.data(), charges.data(), loads.data(),      demands.data(),     capacity,
+                            load_price,   prices.data(),  rooms.data()};
+    const CutSets cut_sets(int(inside.shape(0)), size, layers - 1, inside.data(), loads.data(), earnings.data());
+    const auto list = size <= Short::MOST_NODES ? listed<Short> : listed<NodeSet>;
+    return list(pairs, cut_sets, most_steps, most_forests, threads, must_stop);
 }
 
 auto neighbours(const Network& network, Sets seeds, Input<uint16_t, 2> weights, Input<uint16_t, 1> moduli,

@@ -3,9 +3,11 @@
 import copy
 import gzip
 import json
-from functools import cache
+from contextlib import ExitStack
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -21,7 +23,7 @@ MODELS = ["qarb", "lg4-cuts", "lg4"]
 
 
 def trial(relaxation="qarb"):
-    return Trial(INSTANCE, relaxation, "edges", 6, 3, False, False, False)
+    return Trial(INSTANCE, relaxation, "edges", 40 if relaxation == "lg4" else 6, 3, False, False, False)
 
 
 @cache
@@ -171,3 +173,71 @@ def test_a_bad_path_costs_no_work(tmp_path):
         with pytest.raises(cmst.CmstError, match="cannot write|a file each"):
             cmst.solve(INSTANCE, callback=calls.append, **files)
     assert not calls and not list(tmp_path.iterdir())
+
+
+LISTED = cmst.generate(17, 5, layout="corner", seed=1)
+
+
+def proofs_in_turns(iterations=150, **tuning):
+    """After one node, after two more and at the end, each resuming the last."""
+    with TemporaryDirectory() as folder, ExitStack() as stack:
+        run = partial(cmst.solve, LISTED, start=cmst.heuristic(LISTED).parent, checkpoint=Path(folder, "saved"))
+        stack.enter_context(
+            weakened(Trial(LISTED, "qarb", "edges", iterations, 3, False, False, False, finishing=True))
+        )
+        for name, value in tuning.items():
+            stack.enter_context(patch(f"cmst_gpu.search.tuning.{name}", value))
+        proofs = []
+        for limit in (1, 2, None):
+            run(certificate=Path(folder, "proof.json"), node_limit=limit)
+            proofs.append(json.loads(Path(folder, "proof.json").read_text()))
+    assert all(cmst.check(LISTED, proof) for proof in proofs) and proofs[-1]["status"] == "optimal"
+    return proofs
+
+
+@cache
+def closed_at_root():
+    return proofs_in_turns()[0]
+
+
+def partitionings(proof):
+    return [step for step in proof["steps"] if step["step"] == "partitioning"]
+
+
+def test_a_partitioning_can_close_the_root():
+    proof = closed_at_root()
+    (step,) = partitionings(proof)
+    assert proof["status"] == "optimal" and step["node"] == 0 and step["residues"]
+    bare = proof | {"parent": None, "upper_bound": None, "status": "time_limit", "gap": None}
+    assert "not valid" in refusal(bare | {"lower_bound": proof["lower_bound"] + 1}, LISTED)
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda step: step["outcomes"][-1]["pricings"].pop(), "left open"),
+        (lambda step: step["outcomes"].pop(), "left open"),
+        (lambda step: step["outcomes"][-1].update(pricings=[], pair=[1, 2]), "left open"),
+        (lambda step: [cut.update(modulus=1) for cut in step["residues"]], "left open"),
+        (lambda step: step["residues"][0]["nodes"].append(LISTED.root), "no distinct terminals"),
+        (lambda step: step["outcomes"][-1]["pricings"][-1]["multipliers"].__setitem__(-1, -1), "out of its range"),
+        (lambda step: step["outcomes"][0]["pricings"][0]["multipliers"].__setitem__(0, 2**60), "out of its range"),
+        (lambda step: step.update(unit=4 * step["unit"]), "left open"),
+    ],
+)
+def test_a_damaged_partitioning_is_refused(damage, cause):
+    proof = copy.deepcopy(closed_at_root())
+    damage(partitionings(proof)[0])
+    assert cause in refusal(proof, LISTED)
+
+
+def test_a_narrow_partitioning_raises_the_bound_and_a_later_one_closes_the_split_root():
+    first, _, last = proofs_in_turns(40, LEAST_STEPS=500, STEPS_PER_WORK=2.5e-4, FORESIGHT=300, FEW_STEPS=1)
+    assert first["lower_bound"] == partitionings(first)[-1]["value"] < first["upper_bound"]
+    kinds = [step["step"] for step in last["steps"] if step.get("node") == 0]
+    assert kinds[-2:] == ["split", "partitioning"]
+
+
+def test_partitionings_close_nodes_below_the_root(monkeypatch):
+    monkeypatch.setattr("cmst_gpu.search.finishing.Finisher._is_root_due", lambda *_: False)
+    assert len({step["node"] for step in partitionings(proofs_in_turns(40, STEPS_PER_NODE_WORK=1e3)[-1])} - {0}) > 1

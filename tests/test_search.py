@@ -1,4 +1,5 @@
 import _thread
+import json
 import signal
 import threading
 
@@ -178,3 +179,10 @@ def test_a_full_frontier_goes_depth_first(monkeypatch):
         frontier.push(Node(dual, bound))
     assert frontier.least_bound() == 1
     assert [node.bound for node in frontier.pop(9, cutoff=8)] == [5, 2, 1, 3]
+
+
+def test_many_loads_on_long_branches_are_searched_with_flows(tmp_path):
+    for capacity, relaxation in ((700, "lg4"), (150, "qarb")):
+        instance = cmst.generate(30, capacity, max_demand=80)
+        cmst.solve(instance, node_limit=1, certificate=tmp_path / "proof.json")
+        assert json.loads((tmp_path / "proof.json").read_text())["relaxation"] == relaxation

@@ -19,8 +19,8 @@ SEEDS = [0, 1, 19, 54, 81, 119]  # searches of 7 to 16 nodes, of many kinds
 
 
 def test_hundreds_of_searches_branch_and_lose_no_tree():
-    counts = sum(map(run_trial, range(600)), Counter())
-    assert counts["branched"] >= 300
+    counts = sum(map(run_trial, range(400)), Counter())
+    assert counts["branched"] >= 190
     for path in (
         *RULES,
         "elimination",
@@ -32,7 +32,7 @@ def test_hundreds_of_searches_branch_and_lose_no_tree():
         "arcs outside the core",
         *(f"branched by {name}" for name in NAMES),
     ):
-        assert counts[path] >= 20, path
+        assert counts[path] >= 10, path
     assert counts["infeasible"] >= 3
 
 

@@ -39,7 +39,7 @@ class Run:
         self.best: Certified | None = None
         self.latest: Certified | None = None
         self.dual: Dual | None = None  # the problem at hand
-        self.iterations, self.kernel_work = 0, 0.0
+        self.iterations, self.kernel_work = 0, 0.0  # the second includes that of a search's nodes
         self.history: list[Progress] = []
         self.interrupted = False
         self._certifying_seconds = 0.0

@@ -32,7 +32,7 @@ class Expansion:
         self.root, self.root_bound, self.rules = root, root_bound, rules
         self.network, self.incumbent, self.clock = root.network, root.incumbent, root.clock
         self.pool, self.finisher, self.recorder = Pool(), finisher, finisher.recorder
-        self.work_since_anneal, self.kernel_work = 0.0, root.kernel_work
+        self.work_since_anneal = 0.0
 
     @property
     def cutoff(self) -> float:
@@ -61,7 +61,7 @@ class Expansion:
 
     def _unfinished(self, nodes: list[Node]) -> NodePlan:
         if nodes and self.finisher.root is not None:
-            yield OnHost(partial(self.finisher.finish, nodes, self.kernel_work))
+            yield OnHost(partial(self.finisher.finish, nodes, self.root.kernel_work))
         return [node for node in nodes if max(node.bound, self.finisher.root_bound) <= self.cutoff]
 
     def _note_gains(self, nodes: list[Node]) -> None:
@@ -84,7 +84,7 @@ class Expansion:
             yield Iterate([node.dual for node in nodes])
             work = (sum(node.dual.completed for node in nodes) - before) * nodes[0].dual.model.work
             self.work_since_anneal += work
-            self.kernel_work += work
+            self.root.kernel_work += work
 
     def _settled(self, nodes: list[Node]) -> NodePlan:
         """Those that stay open. A node that seemed closed only for want of arcs tries again on its new core."""
@@ -124,7 +124,7 @@ class Expansion:
             self.work_since_anneal = 0
             yield from self.root.trees.anneal(work, min(nodes, key=lambda node: node.dual.best).dual.primal)
         trees = self.root.trees
-        if trees.recombines and trees.recombination.work < tuning.RECOMBINING_PER_KERNEL_WORK * self.kernel_work:
+        if trees.recombines and trees.recombination.work < tuning.RECOMBINING_PER_KERNEL_WORK * self.root.kernel_work:
             yield from trees.recombine(1, tuning.RECOMBINING_TIME_SHARE)
 
     def _branches(self, node: Node) -> list[branching.Branch]:

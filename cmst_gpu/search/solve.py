@@ -66,7 +66,7 @@ def solve(
             search.incumbent.offer(search.network.tree_to_internal(first_tree))
         solution = _run(search, callback, display)
         if journal is not None:
-            journal.save([], {"parent": plain(solution.parent)} if journal.state else {})
+            journal.save([], {"parent": plain(solution.parent), "nodes": solution.nodes} if journal.state else {})
             if certificate is not None:
                 write_proof(certificate, _proof_head(instance, search, solution, journal), journal.steps())
     return solution

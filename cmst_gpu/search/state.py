@@ -93,6 +93,7 @@ class Search:
             self.incumbent.offer(self.network.tree_to_internal(np.array(journal.state["parent"])))
         replay = Replay(journal, self.model, self.cutoff)
         self.nodes, self.open_bound = journal.state["nodes"], max(self.open_bound, replay.root_bound)
+        self.root.kernel_work = journal.state["kernel_work"]
         if not replay.has_branched:
             self.root_start = replay.root_start()
             return
@@ -103,7 +104,8 @@ class Search:
 
     def advance(self, bound: float = -np.inf) -> None:
         """Saves before it raises `open_bound`, so that a proof never lags behind the result."""
-        self.recorder.save(nodes=self.nodes, parent=plain(self.incumbent.original_parent()))
+        parent = plain(self.incumbent.original_parent())
+        self.recorder.save(nodes=self.nodes, kernel_work=self.root.kernel_work, parent=parent)
         self.open_bound = max(self.open_bound, bound, self.finisher.root_bound)
         if self.finisher.root_bound == np.inf:
             self.frontier = Frontier(0)

@@ -26,6 +26,8 @@ class Setup:
     peer: str | None = None  # a Python that has another release installed
 
     def instance(self, name: str, capacity: int) -> cmst.Instance:
+        if (alone := self.data / "orlib" / f"{name}.dat").exists() and "80" not in name:
+            return cmst.read(alone, capacity=capacity)
         return cmst.read(
             self.data / "orlib" / ("capmst2.txt" if name.startswith("cm") else "capmst1.txt"), name, capacity
         )

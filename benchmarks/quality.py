@@ -1,4 +1,4 @@
-"""Gaps, proofs and trees on the OR-Library. The reference values are used only to score."""
+"""Gaps and trees on the OR-Library. The reference values are used only to score."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import sys
 from functools import partial
 
 import numpy as np
-from common import CASES_40, CASES_80, Setup, cases, heading, require, row, two_at_a_time, verdict
+from common import CASES_80, Setup, cases, heading, require, row, two_at_a_time, verdict
 
 import cmst_gpu as cmst
 
@@ -58,40 +58,6 @@ def run_bounds(setup: Setup) -> None:
                 f"{gaps.mean():.2f}",
                 f"{gaps.max():.2f}",
                 f"{times.max():.2f}",
-                target,
-            )
-
-
-def run_search(setup: Setup) -> None:
-    heading("`solve`, two threads", "set", "backend", "proven", "median, s", "longest, s", "left open", "target")
-    for backend in setup.backends:
-        for name, listed in (("tc40, te40", CASES_40), ("tc80, te80", setup.sample(CASES_80, 4))):
-            results = {}
-            for case in listed:
-                results[case] = result = cmst.solve(
-                    setup.instance(*case), time_limit=20 if setup.quick else 120, threads=2, backend=backend
-                )
-                require(result.lower_bound <= setup.optimum(*case) <= result.upper_bound, f"solve on {case}")
-                print(case, result, file=sys.stderr)
-            times, left = (
-                [one.seconds for one in results.values()],
-                {case: one for case, one in results.items() if one.status != "optimal"},
-            )
-            if listed is CASES_40:
-                target = (
-                    f"all, median 1 s, worst 20 s: {verdict(not left and np.median(times) <= 1 and max(times) <= 20)}"
-                )
-            else:
-                met = len(left) <= 8 / 30 * len(listed) and all(case[1] > 5 for case in left)
-                target = f"22 of 30, all at C = 5: {verdict(met)}"
-            still_open = ", ".join(f"{case[0]} at {case[1]} ({one.gap:.2%})" for case, one in left.items())
-            row(
-                name,
-                backend,
-                f"{len(listed) - len(left)} of {len(listed)}",
-                f"{np.median(times):.2f}",
-                f"{max(times):.1f}",
-                still_open,
                 target,
             )
 

@@ -10,6 +10,7 @@ import click
 import device_counts
 import host_share
 import large
+import literature
 import quality
 import scale
 import solvers
@@ -27,7 +28,11 @@ SECTIONS = {
     "duals": solvers.run_duals,
     "proofs": solvers.run_proofs,
     "bounds": quality.run_bounds,
-    "search": quality.run_search,
+    "search": literature.run_search,
+    "roots": literature.run_roots,
+    "certificates": literature.run_certificates,
+    "open": literature.run_open,
+    "recombination": literature.run_recombination,
     "trees": quality.run_trees,
     "cables": cables.run_cables,
     "farms": cables.run_farms,

@@ -81,11 +81,13 @@ def test_the_search_matches_highs(cutting, monkeypatch):
         members, costs = random_columns(seed, 30 if seed % 2 else 70)
         search = PartitionSearch(NETWORK, 4000, Separator(np.arange(SIZE) > 0, 5, Residues.none(SIZE), seed), Clock())
         columns = Columns(packed(members), costs / search.unit)
-        assert search.run([search.root(columns, np.zeros(len(costs)))], np.inf)
+        search.start(columns, np.zeros(len(costs)))
+        while not search.run(5e7):
+            seen["paused"] += 1
         assert (search.best and search.best.costs.sum() * search.unit) == best_partition(members, costs)
         priced = any(len(prices.cuts) for outcome in search.outcomes for prices in outcome.pricings)
         seen.update(cuts=priced, branched=len(search.outcomes) > 1, none=search.best is None)
-    assert seen["cuts" if cutting else "branched"] >= 3 and seen["none"]
+    assert seen["cuts" if cutting else "branched"] >= 3 and seen["none"] and seen["paused"]
 
 
 def test_the_cuts_found_are_violated():

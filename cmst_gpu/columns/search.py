@@ -34,6 +34,8 @@ class PartitionSearch:
         self.unit = unit_for(network, network.cutoff(best_cost))
         self.best: Columns | None = None
         self.outcomes: list[Outcome] = []  # in preorder
+        self.open_nodes: list[Partitioning] = []  # the next is last
+        self._pricings: list[ColumnPrices] = []  # of that one, so far
         self.work = 0.0
 
     @property
@@ -45,24 +47,27 @@ class PartitionSearch:
         """As if it knew a tree that leaves only those up to this cost to look for."""
         self.best_cost = min(self.best_cost, float(math.floor(cutoff) + 1) if self.network.integral else cutoff)
 
-    def root(self, columns: Columns, promise: Floats) -> Partitioning:
+    def start(self, columns: Columns, promise: Floats) -> Partitioning:
+        """Returns the root."""
         network, least_gain = self.network, self.best_cost / self.unit - self.cutoff
         scale = network.cost_scale / self.unit
         perturbation = min(tuning.PERTURBATION * scale, tuning.PERTURBED_GAIN * least_gain / network.size)
-        return Partitioning(network.size, Scales(scale, perturbation), columns, promise, Basis.empty(network.size))
+        scales = Scales(scale, perturbation)
+        self.open_nodes = [Partitioning(network.size, scales, columns, promise.copy(), Basis.empty(network.size))]
+        return self.open_nodes[0]
 
-    def run(self, nodes: list[Partitioning], most_work: float) -> bool:
-        """Returns whether it has shown that no better partition is left."""
-        stack, end = nodes[::-1], self.work + most_work
-        while stack and self.work < end and not self.clock.expired():
-            visit = Visit(stack.pop(), self.separator, self.cutoff, self.offer, self.clock)
+    def run(self, most_work: float) -> bool:
+        """Goes on with the open nodes. Returns whether it has shown that no better partition is left."""
+        end = self.work + most_work
+        while self.open_nodes and self.work < end and not self.clock.expired():
+            visit = Visit(self.open_nodes[-1], self.separator, self.cutoff, self.offer, self.clock, self._pricings)
             pair = visit.run(end - self.work)
             self.work += visit.work
             if pair is None and not visit.closed:
-                return False
-            self.outcomes.append(Outcome(visit.pricings, pair))
-            stack += [] if pair is None else visit.node.children(pair)[::-1]
-        return not stack
+                break
+            self.outcomes.append(Outcome(self._pricings, pair))
+            self.open_nodes[-1:], self._pricings = [] if pair is None else visit.node.children(pair)[::-1], []
+        return not self.open_nodes
 
     def offer(self, parts: Columns) -> float:
         """Returns the cutoff from now on."""

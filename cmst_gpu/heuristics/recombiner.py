@@ -60,7 +60,7 @@ class Recombiner:
         if not visit.closed and network.size <= tuning.WHOLE_NODES:
             hope = max(programme.value * search.unit, network.cost_scale) * (1 + aspiration)
             search.aim_below(min(hope, best_cost))
-            ended = search.run([visit.node], work * network.size / tuning.WHOLE_NODES)
+            ended = search.run(work * network.size / tuning.WHOLE_NODES)
         self.work += search.work
         trees += [] if search.best is None else [span(network, labels_of(search.best, network.size))]
         self.is_exhausted = ended and min(map(network.tree_cost, trees), default=best_cost) <= search.best_cost
@@ -82,7 +82,7 @@ class Recombiner:
             temperatures = temperatures[len(temperatures) - tuning.WARM_TEMPERATURES :]
         columns = Columns(columns.sets, in_units(columns.costs, search.unit))
         columns, prices = generator.warm_up(columns, self.node_prices / search.unit, temperatures, clock)
-        root = search.root(columns, ColumnPrices.of_nodes_alone(prices).reduced_costs(columns))
+        root = search.start(columns, ColumnPrices.of_nodes_alone(prices).reduced_costs(columns))
         self.work += generator.work
         return search, GeneratingVisit(
             root, separator, search.cutoff, search.offer, clock, generator=generator, node_prices=prices

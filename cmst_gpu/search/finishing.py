@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -33,8 +34,8 @@ class Budget(NamedTuple):
 class Attempt:
     node: Node
     search: PartitionSearch
-    ground: Certified | None = None  # of the listing, if the partitioning ended
-    bound: float = np.inf  # that this shows
+    ground: Certified | None = None  # of its listing
+    limit: float = np.inf  # the least that a tree costs if it has a branch that is not listed
 
 
 class Finisher:
@@ -50,6 +51,7 @@ class Finisher:
         self.root_bound = -np.inf  # that partitioning has shown
         self.gains = Gains()
         self._known_cuts = Residues.none(self.network.size)
+        self._paused: Attempt | None = None  # at the root, on all its branches
         self._root_cost = np.inf  # of the best tree at the root's last attempt
         self._root_steps = self._retry_steps = 0.0  # that its whole gap should take, and that justify another attempt
 
@@ -57,15 +59,16 @@ class Finisher:
         """A node that it closes gets an infinite bound. `kernel_work` is that of the whole search."""
         steps = float(np.clip(tuning.STEPS_PER_WORK * kernel_work, tuning.LEAST_STEPS, tuning.MOST_STEPS))
         work = max(tuning.LEAST_PARTITIONING_WORK, tuning.PARTITIONING_PER_WORK * kernel_work)
-        while self.root is not None and self._is_root_due(self.root, steps):
+        if self._paused is not None:
+            self._go_on(self._paused, tuning.PAUSED_PER_WORK * kernel_work)
+        while self._paused is None and self.root is not None and self._is_root_due(self.root, steps):
             self._try_root(self.root, Budget(steps, work))
-        if self.root_bound < np.inf and not self._is_root_near(steps):
+        if self.root_bound < np.inf and self._paused is None and not self._is_root_near(steps):
             attempts = [self._attempt(node) for node in nodes if node.depth and self._can_try(node)]
             threads = min(self.run.effort.threads, tuning.ATTEMPTS_AT_ONCE)
             thread_map(partial(self._try_node, Budget(steps, work)), attempts, threads, self.run.clock)
             for attempt in attempts:
-                if self._take(attempt):
-                    attempt.node.bound = max(attempt.node.bound, attempt.bound)
+                attempt.node.bound = max(attempt.node.bound, self._take(attempt))
 
     @property
     def _cutoff(self) -> float:
@@ -101,10 +104,23 @@ class Finisher:
         near = self._is_root_near(budget.steps)
         self._retry_steps = self._root_steps if near else tuning.RETRY_GROWTH * budget.steps
         listed = lister.widest(steps if self._root_steps <= steps else 0 if near else tuning.NARROW_SHARE * steps)
-        if listed is not None and listed.cutoff >= self.root_bound:
-            self._partition(attempt, lister.ground, listed, budget.work)
-            if self._take(attempt):
-                self.root_bound = max(self.root_bound, attempt.bound)
+        if listed is None or listed.cutoff < self.root_bound:
+            return
+        self._start(attempt, lister.ground, listed)
+        self._go_on(attempt, budget.work + tuning.WORK_PER_STEP * listed.steps)
+        if self._paused is not None and attempt.limit < self.incumbent.cost:
+            # Too many choices of these branches beat the best tree, so it settles for the bound.
+            attempt = self._attempt(root)
+            attempt.search.aim_below(listed.cutoff)
+            self._start(attempt, lister.ground, listed)
+            self._go_on(attempt, budget.work)
+            self._paused = None
+
+    def _go_on(self, attempt: Attempt, work_in_all: float) -> None:
+        search = attempt.search
+        search.best_cost = min(search.best_cost, self.incumbent.cost)
+        self._paused = None if search.run(work_in_all - search.work) else attempt
+        self.root_bound = max(self.root_bound, self._take(attempt))
 
     def _try_node(self, budget: Budget, attempt: Attempt) -> None:
         node = attempt.node
@@ -114,25 +130,27 @@ class Finisher:
         lister = Lister(node.dual, self._cutoff, attempt.search.unit, limits)
         lister.probe(tuning.MISJUDGEMENT * steps)
         if lister.expected_steps() <= steps and (listed := lister.list_within(1, tuning.MISJUDGEMENT * steps)):
-            self._partition(attempt, lister.ground, listed, budget.work)
+            self._start(attempt, lister.ground, listed)
+            attempt.search.run(budget.work + tuning.WORK_PER_STEP * listed.steps)
 
-    def _partition(self, attempt: Attempt, ground: Certified, listed: Listed, work: float) -> None:
-        search = attempt.search
+    def _start(self, attempt: Attempt, ground: Certified, listed: Listed) -> None:
+        attempt.search.start(listed.columns, listed.prices)
+        attempt.ground = ground
         if listed.share < 1:
-            search.aim_below(listed.cutoff)
-        if search.run([search.root(listed.columns, listed.prices)], work + tuning.WORK_PER_STEP * listed.steps):
-            attempt.ground = ground
+            attempt.limit = (
+                math.floor(listed.cutoff) + 1.0 if self.network.integral else self.network.cutoff(listed.cutoff)
+            )
 
-    def _take(self, attempt: Attempt) -> bool:
-        """Its tree and its cuts. Returns whether it has shown its bound."""
+    def _take(self, attempt: Attempt) -> float:
+        """Its tree and its cuts. Returns the bound that it has shown for better trees."""
         search = attempt.search
         if search.best is not None:
             self.incumbent.offer(span(self.network, labels_of(search.best, self.network.size)))
-        if search.outcomes and search.outcomes[0].pricings:
+        took_its_tree = search.best is None or self.incumbent.cost <= search.best_cost
+        if attempt.ground is None or search.open_nodes or not took_its_tree:
+            return -np.inf
+        if search.outcomes[0].pricings:
             self._known_cuts = (self._known_cuts + search.outcomes[0].pricings[-1].cuts)[-tuning.SHARED_CUTS :]
-        if attempt.ground is None:
-            return False
-        if search.best_cost < self.incumbent.cost:
-            attempt.bound = search.best_cost if self.network.integral else self.network.cutoff(search.best_cost)
-        self.recorder.finished(attempt.node.number, attempt.bound, attempt.ground, search)
-        return True
+        bound = attempt.limit if attempt.limit < self.incumbent.cost else np.inf
+        self.recorder.finished(attempt.node.number, bound, attempt.ground, search)
+        return bound

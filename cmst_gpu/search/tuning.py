@@ -40,7 +40,7 @@ NODES_IN_NOISE = 2000  # spent on a gap that rounding hides, before a search wit
 MOST_HISTORY = 4096
 
 # Listing a node's branches. A step takes about 400 ns, and a forest 64 bytes.
-LEAST_STEPS, MOST_STEPS, STEPS_PER_WORK = 4e6, 3e8, 0.008  # the last for each unit of the kernels' work so far
+LEAST_STEPS, MOST_STEPS, STEPS_PER_WORK = 4e6, 1e9, 0.008  # the last for each unit of the kernels' work so far
 STEPS_PER_NODE_WORK = 0.7  # that take as long as a node, for each unit of an iteration's work
 STEP_RATE = 2e6  # in a second, with the partitioning that follows
 FORESIGHT = 4  # the search waits for a root that takes up to so many times the steps that it can afford
@@ -56,6 +56,7 @@ REMEMBERED_GAINS, LEAST_GAINS = 200, 6
 
 # Partitioning, whose work is in nanoseconds of one core.
 LEAST_PARTITIONING_WORK, PARTITIONING_PER_WORK, WORK_PER_STEP = 3e9, 0.3, 100.0
+PAUSED_PER_WORK = 3.0  # most of the time, once all of the root's branches are listed
 SHARED_CUTS = 600
 
 # Recombining trees.

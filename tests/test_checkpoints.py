@@ -1,5 +1,6 @@
 """A search resumes from whatever a kill leaves, and its proof is still whole."""
 
+import gzip
 import os
 import signal
 import subprocess
@@ -80,3 +81,13 @@ def test_two_searches_cannot_share_a_checkpoint(tmp_path):
             checkpoint=tmp_path / "saved",
             callback=lambda _: cmst.solve(INSTANCE, checkpoint=tmp_path / "saved"),
         )
+
+
+def test_released_proofs_and_checkpoints_still_open(request, tmp_path):
+    """They are never to be regenerated."""
+    folder = request.path.parent / "released"
+    instance = cmst.read(folder / "proof-1-instance.json")
+    assert cmst.check(instance, folder / "proof-1.json.gz").lower_bound == 4217
+    (tmp_path / "saved").write_bytes(gzip.decompress((folder / "checkpoint-1.gz").read_bytes()))
+    result = cmst.solve(instance, checkpoint=tmp_path / "saved", certificate=tmp_path / "proof.json")
+    assert result.nodes > 3 and cmst.check(instance, tmp_path / "proof.json").lower_bound == 4217

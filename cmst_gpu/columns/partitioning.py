@@ -175,12 +175,11 @@ class Visit:
         parts = node.columns[np.unique(node.columns.sets, axis=0, return_index=True)[1]]
         if is_partition(parts, node.size):
             self.cutoff = self.offer(parts)
-        prices = np.where(parts.members(node.size).any(axis=0), 0, np.inf)
-        np.minimum.at(
-            by_first := np.full(node.size, np.inf), node.columns.members(node.size).argmax(axis=1), node.columns.costs
-        )
-        prices = np.where(by_first < np.inf, by_first, prices)
-        prices[0] = 0
+        # Each column's first terminal is priced at its cost, and a terminal in none beyond any cutoff.
+        members = node.columns.members(node.size)
+        prices = np.where(members.any(axis=0), 0, np.inf)
+        prices[0], prices[members.argmax(axis=1)] = 0, np.inf
+        np.minimum.at(prices, members.argmax(axis=1), node.columns.costs)
         self._price(ColumnPrices.of_nodes_alone(prices))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ class Recorder:
         """Returns the numbers of the children."""
         return ROOT, ROOT
 
-    def save(self, **state: Any) -> None:
+    def save(self, state: Callable[[], dict[str, Any]]) -> None:
         """All steps so far, which must leave no node half done."""
 
 
@@ -80,10 +81,10 @@ class JournalRecorder(Recorder):
         self._counts["split_count"] += 1
         return 2 * self._counts["split_count"] - 1, 2 * self._counts["split_count"]
 
-    def save(self, **state: Any) -> None:
+    def save(self, state: Callable[[], dict[str, Any]]) -> None:
         families = [family.name for family in self.model.families]
         model = steps.relaxation_fields(self.model) | {"families": families}
-        self.journal.save(self._unsaved, state | self._counts | {"model": model})
+        self.journal.save(self._unsaved, state() | self._counts | {"model": model})
         self._unsaved = []
 
     def _add(self, kind: str, **fields: Any) -> None:

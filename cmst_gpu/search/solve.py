@@ -15,7 +15,7 @@ from ..bounding.plans import as_they_end, execute
 from ..checking.tree import feasible_start
 from ..clock import Clock
 from ..errors import CmstError
-from ..formats.documents import PROOF, document_of, header, plain
+from ..formats.documents import PROOF, document_of, header
 from ..formats.journal import Journal, open_journal
 from ..formats.proofs import write_proof
 from ..formats.stored import check_writable
@@ -66,7 +66,7 @@ def solve(
             search.incumbent.offer(search.network.tree_to_internal(first_tree))
         solution = _run(search, callback, display)
         if journal is not None:
-            journal.save([], {"parent": plain(solution.parent), "nodes": solution.nodes} if journal.state else {})
+            journal.save([], search.saved_state() if journal.state else {})
             if certificate is not None:
                 write_proof(certificate, _proof_head(instance, search, solution, journal), journal.steps())
     return solution

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -102,10 +103,17 @@ class Search:
         self.root_bound, self.finisher.root = replay.root_bound, replay.root
         self.open_bound = max(self.open_bound, self.frontier.least_bound())
 
+    def saved_state(self) -> dict[str, Any]:
+        """What a journal keeps beside the steps."""
+        return {
+            "nodes": self.nodes,
+            "kernel_work": self.root.kernel_work,
+            "parent": plain(self.incumbent.original_parent()),
+        }
+
     def advance(self, bound: float = -np.inf) -> None:
         """Saves before it raises `open_bound`, so that a proof never lags behind the result."""
-        parent = plain(self.incumbent.original_parent())
-        self.recorder.save(nodes=self.nodes, kernel_work=self.root.kernel_work, parent=parent)
+        self.recorder.save(self.saved_state)
         self.open_bound = max(self.open_bound, bound, self.finisher.root_bound)
         if self.finisher.root_bound == np.inf:
             self.frontier = Frontier(0)

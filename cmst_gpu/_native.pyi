@@ -111,7 +111,7 @@ def list_branches(
     threads: int,
     must_stop: Callable[[], bool],
     /,
-) -> tuple[tuple[_Array, _Array, _Array], bool, int]: ...
+) -> tuple[tuple[_Array, _Array, _Array], bool, int, int]: ...
 def neighbours(
     network: Network,
     seeds: _Array,

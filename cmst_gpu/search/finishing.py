@@ -21,7 +21,7 @@ from ..relaxations.certify import Certified
 from . import tuning
 from .frontier import Node
 from .gains import Gains
-from .listing import Limits, Listed, Lister, can_list_branches, inherited_cuts
+from .listing import Limits, Listed, Lister, can_list_branches, inherited_cuts, most_forests
 from .recording import Recorder
 
 
@@ -41,8 +41,8 @@ class Attempt:
 class Finisher:
     """Two children have nearly as many branches as their parent, so it goes back to the root whenever that may do.
 
-    It spends on a node about what the search has spent so far. Attempts do not see one another, so the number of
-    threads changes no result.
+    What it spends on the root, or on a few other nodes, grows with the search. Attempts do not see one another, so
+    the number of threads changes no result.
     """
 
     def __init__(self, run: Run, recorder: Recorder) -> None:
@@ -66,7 +66,12 @@ class Finisher:
         if self.root_bound < np.inf and self._paused is None and not self._is_root_near(steps):
             attempts = [self._attempt(node) for node in nodes if node.depth and self._can_try(node)]
             threads = min(self.run.effort.threads, tuning.ATTEMPTS_AT_ONCE)
-            thread_map(partial(self._try_node, Budget(steps, work)), attempts, threads, self.run.clock)
+            thread_map(
+                partial(self._try_node, Budget(steps / tuning.NODES_PER_BUDGET, work)),
+                attempts,
+                threads,
+                self.run.clock,
+            )
             for attempt in attempts:
                 attempt.node.bound = max(attempt.node.bound, self._take(attempt))
 
@@ -97,7 +102,7 @@ class Finisher:
     def _try_root(self, root: Node, budget: Budget) -> None:
         """Where its whole gap is too wide, a narrower one gives a better tree or a better bound."""
         self._root_cost, attempt, steps = self.incumbent.cost, self._attempt(root), self._in_time(budget.steps)
-        limits = Limits(tuning.MOST_FORESTS, self.run.effort.threads, self.run.clock)
+        limits = Limits(most_forests(), self.run.effort.threads, self.run.clock)
         lister = Lister(root.dual, self._cutoff, attempt.search.unit, limits)
         lister.probe(tuning.FORESIGHT * steps)
         self._root_steps = lister.expected_steps()
@@ -126,7 +131,7 @@ class Finisher:
         node = attempt.node
         saved = tuning.STEPS_PER_NODE_WORK * node.dual.model.work * self.gains.subtree_size(self._cutoff - node.bound)
         steps = self._in_time(min(budget.steps, saved))
-        limits = Limits(tuning.MOST_FORESTS // tuning.ATTEMPTS_AT_ONCE, 1, self.run.clock)
+        limits = Limits(most_forests() // tuning.ATTEMPTS_AT_ONCE, 1, self.run.clock)
         lister = Lister(node.dual, self._cutoff, attempt.search.unit, limits)
         lister.probe(tuning.MISJUDGEMENT * steps)
         if lister.expected_steps() <= steps and (listed := lister.list_within(1, tuning.MISJUDGEMENT * steps)):

@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +24,7 @@ from ..relaxations.model import Model
 from . import tuning
 
 SPARE = 1e-8  # of the prices' size: far more than the roundings of the listing and of its checking
+MEMORY_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
 
 class Listed(NamedTuple):
@@ -28,6 +33,17 @@ class Listed(NamedTuple):
     share: float  # of the gap
     cutoff: float
     steps: int
+    forests: int
+
+
+@cache
+def most_forests() -> int:
+    """That a share of the memory holds, of the machine or of the container."""
+    sizes = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for path in MEMORY_LIMITS:
+        with suppress(OSError, ValueError):
+            sizes.append(int(Path(path).read_text(encoding="ascii")))
+    return int(tuning.MEMORY_SHARE * min(sizes) / tuning.FOREST_BYTES)
 
 
 def can_list_branches(model: Model, bound: float, cutoff: float) -> bool:
@@ -72,7 +88,7 @@ class Lister:
             return None
         arcs, network = self.dual.listed_arcs(), self.dual.model.network
         narrowing = (1 - share) * max(0, self.cutoff - self.ground.value)
-        (sets, costs, prices), whole, steps = _native.list_branches(
+        (sets, costs, prices), whole, steps, forests = _native.list_branches(
             arcs.tail_starts,
             arcs.heads,
             in_units(arcs.costs, self.unit),
@@ -91,7 +107,11 @@ class Lister:
         )
         prices /= self.unit
         columns = Columns(sets.reshape(-1, WORDS), costs)
-        return Listed(columns, prices, share, self.cutoff - narrowing, steps + tuning.FEW_STEPS) if whole else None
+        return (
+            Listed(columns, prices, share, self.cutoff - narrowing, steps + tuning.FEW_STEPS, forests)
+            if whole
+            else None
+        )
 
     def probe(self, most_steps: float) -> None:
         """It gives up early where the whole gap would take far more steps."""
@@ -119,7 +139,7 @@ class Lister:
 
     def _widest_share(self, steps: float) -> float:
         last = self._probes[-1]
-        growth = min(steps / last.steps, self.limits.forests / (tuning.FORESTS_PER_COLUMN * len(last.columns) + 1))
+        growth = min(steps / last.steps, self.limits.forests / (tuning.FOREST_MARGIN * last.forests + 1))
         return last.share * growth ** (1 / self._power())
 
 

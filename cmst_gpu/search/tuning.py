@@ -39,13 +39,14 @@ FRONTIER_BYTES = 512 << 20
 NODES_IN_NOISE = 2000  # spent on a gap that rounding hides, before a search with no limit gives it up
 MOST_HISTORY = 4096
 
-# Listing a node's branches. A step takes about 400 ns, and a forest 64 bytes.
+# Listing a node's branches. A step takes about 400 ns.
 LEAST_STEPS, MOST_STEPS, STEPS_PER_WORK = 4e6, 1e9, 0.008  # the last for each unit of the kernels' work so far
 STEPS_PER_NODE_WORK = 0.7  # that take as long as a node, for each unit of an iteration's work
 STEP_RATE = 2e6  # in a second, with the partitioning that follows
 FORESIGHT = 4  # the search waits for a root that takes up to so many times the steps that it can afford
 MISJUDGEMENT = 2  # times the steps that it can afford, at which a listing is given up
-MOST_FORESTS, FORESTS_PER_COLUMN, ATTEMPTS_AT_ONCE = 24_000_000, 3, 4
+MEMORY_SHARE, FOREST_BYTES, FOREST_MARGIN = 0.3, 80, 1.3  # the last as forests multiply faster than steps
+ATTEMPTS_AT_ONCE, NODES_PER_BUDGET = 4, 8
 PROBES = (0.15, 0.003), (0.3, 0.015), (0.5, 0.08)  # shares of the gap, each with its share of the steps
 STEEPENING, FEW_STEPS = (
     1.4,

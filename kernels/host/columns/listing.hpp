@@ -46,6 +46,8 @@ template <class Set> class Listing {
     // A step is a forest that it finds, or many that it tries in vain.
     int64_t steps() const { return tries / TRIES_PER_STEP; }
 
+    int64_t spare_forests() const { return forests_left; }
+
     // Returns whether it ended within its limits, and before `must_stop`, which it asks now and then, said so.
     // Given the lighter forests, each tail's are a job of their own.
     bool run(int threads, std::function<bool()> given_must_stop) {

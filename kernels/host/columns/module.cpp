@@ -89,7 +89,7 @@ void start_simplex(Simplex* simplex, Sets sets, Input<double, 1> costs, Input<ui
         Simplex(std::make_shared<const LinearProgramme>(std::move(programme)), start.data(), int(start.size()));
 }
 
-// Returns the branches, of which there are none if it met a limit; whether it met none; and its steps.
+// Returns the branches, of which there are none if it met a limit; whether it met none; its steps; and its forests.
 template <class Set>
 auto listed(const PricedPairs& pairs, const CutSets& cut_sets, int64_t most_steps, int64_t most_forests, int threads,
             const nb::callable& must_stop) {
@@ -103,7 +103,8 @@ auto listed(const PricedPairs& pairs, const CutSets& cut_sets, int64_t most_step
         });
         if (!whole) listing.branches.clear();
     }
-    return std::tuple(sets_costs_and_prices(listing.branches), whole, listing.steps());
+    return std::tuple(sets_costs_and_prices(listing.branches), whole, listing.steps(),
+                      most_forests - listing.spare_forests());
 }
 
 auto list_branches(Input<int, 1> tail_starts, Input<int, 1> heads, Input<double, 1> costs, Input<double, 1> charges,

@@ -10,7 +10,8 @@ from ..arrays import Flags, Ints, Words, runs
 from .forest_prices import FAR, ForestPrices
 from .prices import Prices
 
-BLOCK = 2048  # sets that are priced at a time
+BLOCK = 512  # sets that are priced at a time
+GROUP = 200_000  # about so many forests are grown at a time
 HASH_FACTOR = np.uint64(0xD1342543DE82EF95)
 
 # The columns of a table of forests, after which come the words of their sets.
@@ -88,8 +89,8 @@ def list_branches(prices: Prices, rounded: ForestPrices, costs: Ints) -> Branche
     empty[:, TOP] = terminals
     forests.add(0, empty)
 
-    def limbs(load: int) -> Ints:
-        arcs = np.flatnonzero((pairs[load] < FAR) & (prices.loads[prices.heads] <= load))
+    def limbs(load: int, group: Ints) -> Ints:
+        arcs = np.flatnonzero(np.isin(prices.tails, group) & (pairs[load] < FAR) & (prices.loads[prices.heads] <= load))
         tails, heads = prices.tails[arcs], prices.heads[arcs]
         asked, rows = forests.within(load - prices.loads[heads], heads, rooms[load, tails] - pairs[load, arcs])
         rows[:, SET:] |= singles[heads[asked]]
@@ -97,8 +98,9 @@ def list_branches(prices: Prices, rounded: ForestPrices, costs: Ints) -> Branche
         rows[:, TOP] = tails[asked]
         return rows[~(rows[:, SET:] & singles[rows[:, TOP]]).any(axis=1)]
 
-    def unions(load: int) -> Ints:
-        parts, tops = np.arange(1, load // 2 + 1).repeat(len(terminals)), np.tile(terminals, load // 2)
+    def unions(load: int, group: Ints) -> Ints:
+        group = group[group != packing.root]
+        parts, tops = np.arange(1, load // 2 + 1).repeat(len(group)), np.tile(group, load // 2)
         asked, light = forests.within(parts, tops, rooms[load, tops] - forests.least_prices(load - parts, tops))
         asked, heavy = forests.within(load - parts[asked], tops[asked], rooms[load, tops[asked]] - light[:, PRICE])
         apart = ~(light[asked, SET:] & heavy[:, SET:]).any(axis=1)
@@ -107,13 +109,17 @@ def list_branches(prices: Prices, rounded: ForestPrices, costs: Ints) -> Branche
         rows[:, SET:] |= others[:, SET:]
         return rows
 
-    for load in range(1, len(pairs)):
-        rows = np.concatenate((limbs(load), unions(load)))
+    def grown(load: int, group: Ints) -> Ints:
+        rows = np.concatenate((limbs(load, group), unions(load, group)))
         rows = _merged(rows[rows[:, DEMAND] + demands[rows[:, TOP]] <= packing.capacity])
         for block in np.split(rows, range(BLOCK, len(rows), BLOCK)):
             members = members_of(block[:, SET:].copy().view(np.uint64), prices.size)
             block[:, PRICE] = block[:, CHARGE] - rounded.earnings(members, block[:, TOP], load)
-        rows = rows[rows[:, PRICE] <= rooms[load, rows[:, TOP]]]
+        return rows[rows[:, PRICE] <= rooms[load, rows[:, TOP]]]
+
+    for load in range(1, len(pairs)):
+        groups = np.array_split(np.arange(prices.size), min(prices.size, 1 + forests.count // GROUP))
+        rows = np.concatenate([grown(load, group) for group in groups])
         branches.append(rows[rows[:, TOP] == packing.root])
         forests.add(load, rows[rows[:, TOP] != packing.root])
     listed = np.concatenate(branches)

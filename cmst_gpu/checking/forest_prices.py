@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Flags, Floats, Ints
 from . import subproblems
 from .eliminations import Relaxed, qarb_layers
 from .inequalities import need
 from .multipliers import DECISIONS
-from .prices import Exact
+from .prices import Exact, Prices
 
 FAR = 1 << 61
 PRICE_BITS = 48  # sums of 4,096 prices stay below FAR, and floats hold a forest's earnings exactly
@@ -35,49 +37,51 @@ class ForestPrices:
             possible = np.flatnonzero(arcs + below[prices.heads] <= rooms[prices.tails])
             layers.append((load, possible, arcs[possible], rooms))
             used[possible] = True
-
-        charges = np.array([prices.whole(Fraction(cost)) for cost in costs.tolist()], object)
-        charges[prices.tails == self._root] -= duals.gain[prices.heads[prices.tails == self._root]]
-        cuts = [cut for cut in prices.multipliers.cuts if cut.family not in DECISIONS]
-        for cut in prices.multipliers.cuts:
-            if cut.family in DECISIONS:
-                charges[np.isin(prices.heads, cut.nodes) & ~np.isin(prices.tails, cut.nodes)] -= prices.whole(cut.price)
-        charges[~used] = 0
-        of_cuts, load_price = (
-            np.array([prices.whole(cut.price) for cut in cuts], object),
-            prices.whole(prices.multipliers.load_price),
-        )
-        self._moduli = np.array([cut.second if cut.family == "extended" else 1 for cut in cuts], np.int32)
-        self._factors = np.array([cut.first if cut.family == "extended" else 0 for cut in cuts], np.int32)
-        need(self._moduli.max(initial=1) <= max(2, prices.packing.most_load), "a cut's ratio is too fine")
-        self._inside = np.zeros((prices.size, len(cuts)), bool)
-        for place, cut in enumerate(cuts):
-            self._inside[cut.nodes, place] = True
+        charges = np.where(used, _charges(prices, duals, costs), 0)
+        load_price, (self._inside, by_flow) = prices.whole(prices.multipliers.load_price), _cut_sets(prices)
 
         sizes = [np.abs(arcs).max(initial=0) for _, _, arcs, _ in layers] + [np.abs(charges).max(), abs(load_price)]
-        sizes += [np.abs(prices.by_node).sum(), (of_cuts * self._moduli).sum()]
-        self._shift = max(0, int(max(sizes)).bit_length() - PRICE_BITS)
-        self.pairs, self.rooms = (
-            np.full((len(layers) + 1, len(costs)), 2 * FAR),
-            np.zeros((len(layers) + 1, prices.size), np.int64),
-        )
+        sizes += [np.abs(prices.by_node).sum(), by_flow.max(axis=1, initial=0).sum()]
+        shift = max(0, int(max(sizes)).bit_length() - PRICE_BITS)
+        self.pairs = np.full((len(layers) + 1, len(costs)), 2 * FAR)
+        self.rooms = np.zeros((len(layers) + 1, prices.size), np.int64)
         for load, possible, arcs, rooms in layers:
-            self.pairs[load, possible], self.rooms[load] = arcs >> self._shift, np.clip(rooms >> self._shift, -FAR, FAR)
-        self.charges: Ints = (charges >> self._shift).astype(np.int64)
-        self._of_nodes, self._of_cuts = self._rounded_up(prices.by_node), self._rounded_up(of_cuts)
-        self._load_price = -(-load_price >> self._shift)
-
-    def _rounded_up(self, numbers: Exact) -> Floats:
-        return (-(-numbers >> self._shift)).astype(np.float64)
+            self.pairs[load, possible], self.rooms[load] = arcs >> shift, np.clip(rooms >> shift, -FAR, FAR)
+        self.charges: Ints = (charges >> shift).astype(np.int64)
+        self._of_nodes, self._by_flow = (-(-earned >> shift).astype(np.float64) for earned in (prices.by_node, by_flow))
+        self._load_price = -(-load_price >> shift)
+        self._no_flow = (np.arange(len(by_flow)) * by_flow.shape[1] + prices.packing.most_load).astype(np.int64)
 
     def earnings(self, members: Flags, tops: Ints, load: int) -> Ints:
         """Of forests [forest, node] with this load."""
-        top_inside, extended = self._inside[tops], self._factors > 0
-        held = (members.astype(np.float32) @ (self._inside * self._loads[:, None]).astype(np.float32)).astype(np.int32)
-        # What flows into the set along the forest's arcs, less what flows out, fixes an extended cut's residue.
-        counted = np.where(
-            extended, self._factors * (top_inside * np.int32(load) - held) % self._moduli, (held > 0) & ~top_inside
-        )
-        return (members @ self._of_nodes + counted @ self._of_cuts).astype(np.int64) + (
-            tops == self._root
-        ) * self._load_price * load
+        inflows = members * self._loads.astype(np.float32)
+        inflows[np.arange(len(tops)), tops] = -load
+        from_cuts = self._by_flow.take((inflows @ self._inside).astype(np.int64) + self._no_flow).sum(axis=1)
+        return (members @ self._of_nodes + from_cuts).astype(np.int64) + (tops == self._root) * self._load_price * load
+
+
+def _charges(prices: Prices, duals: subproblems.QarbDuals, costs: Floats) -> Exact:
+    """Each arc's cost, with the prices of its gate and of the decisions."""
+    charges, from_root = (
+        np.array([prices.whole(Fraction(cost)) for cost in costs.tolist()], object),
+        prices.tails == prices.packing.root,
+    )
+    charges[from_root] -= duals.gain[prices.heads[from_root]]
+    for cut in prices.multipliers.cuts:
+        if cut.family in DECISIONS:
+            charges[np.isin(prices.heads, cut.nodes) & ~np.isin(prices.tails, cut.nodes)] -= prices.whole(cut.price)
+    return charges
+
+
+def _cut_sets(prices: Prices) -> tuple[NDArray[np.float32], Exact]:
+    """[node, set] of the cuts, and [set, most load + flow] what a forest earns by its net flow into the set."""
+    flows = np.arange(-prices.packing.most_load, prices.packing.most_load + 1).astype(object)
+    by_flow: defaultdict[tuple[int, ...], Exact] = defaultdict(lambda: 0 * flows)
+    for cut in prices.multipliers.cuts:
+        if cut.family not in DECISIONS:
+            counted = -cut.first * flows % cut.second if cut.family == "extended" else (flows > 0).astype(object)
+            by_flow[tuple(cut.nodes.tolist())] += counted * prices.whole(cut.price)
+    inside = np.zeros((prices.size, len(by_flow)), np.float32)
+    for place, nodes in enumerate(by_flow):
+        inside[list(nodes), place] = 1
+    return inside, np.array(list(by_flow.values()), object).reshape(len(by_flow), len(flows))

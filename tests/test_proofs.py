@@ -178,8 +178,8 @@ def test_a_bad_path_costs_no_work(tmp_path):
 LISTED = cmst.generate(17, 5, layout="corner", seed=1)
 
 
-def proofs_in_turns(iterations=150, **tuning):
-    """After one node, after two more and at the end, each resuming the last."""
+def proofs_in_turns(iterations=150, limits=(1, 2, None), **tuning):
+    """After so many more nodes, each run resuming the last."""
     with TemporaryDirectory() as folder, ExitStack() as stack:
         run = partial(cmst.solve, LISTED, start=cmst.heuristic(LISTED).parent, checkpoint=Path(folder, "saved"))
         stack.enter_context(
@@ -188,7 +188,7 @@ def proofs_in_turns(iterations=150, **tuning):
         for name, value in tuning.items():
             stack.enter_context(patch(f"cmst_gpu.search.tuning.{name}", value))
         proofs = []
-        for limit in (1, 2, None):
+        for limit in limits:
             run(certificate=Path(folder, "proof.json"), node_limit=limit)
             proofs.append(json.loads(Path(folder, "proof.json").read_text()))
     assert all(cmst.check(LISTED, proof) for proof in proofs) and proofs[-1]["status"] == "optimal"
@@ -241,3 +241,10 @@ def test_a_narrow_partitioning_raises_the_bound_and_a_later_one_closes_the_split
 def test_partitionings_close_nodes_below_the_root(monkeypatch):
     monkeypatch.setattr("cmst_gpu.search.finishing.Finisher._is_root_due", lambda *_: False)
     assert len({step["node"] for step in partitionings(proofs_in_turns(40, STEPS_PER_NODE_WORK=1e3)[-1])} - {0}) > 1
+
+
+def test_a_search_resumes_past_a_partitioning_of_its_split_root():
+    tuning = {"LEAST_STEPS": 500, "STEPS_PER_WORK": 1e-3, "FORESIGHT": 300, "FEW_STEPS": 1}
+    proofs = proofs_in_turns(12, (2, 1, 2, None), **tuning)
+    kinds = [step["step"] for step in proofs[2]["steps"] if step.get("node") == 0]
+    assert "partitioning" in kinds[kinds.index("split") :] and proofs[2]["status"] == "node_limit"

@@ -20,6 +20,10 @@ from .frontier import Node
 from .recording import ROOT
 
 
+def _value(step: Step) -> float:
+    return math.inf if step["value"] is None else step["value"]
+
+
 class Replay:
     """A first pass finds the bounds, so that the second need follow only the paths to open nodes."""
 
@@ -29,13 +33,15 @@ class Replay:
         self._cut_at = cache(lambda number: steps.cut_of(model, self._cuts[number]))
         self._parents, self._bounds, ended = [ROOT], [-math.inf], set()
         self._last_at_root: Step | None = None
+        self.partitioned_bound = -math.inf  # of the root, beside that of its relaxation
         self.root: Node | None = None  # as it was split, once the open nodes are known
         for step in self._steps():
             if step["step"] == "cuts":
                 self._cuts += step["cuts"]
+            elif (step["step"], step["node"]) == ("partitioning", ROOT):
+                self.partitioned_bound = max(self.partitioned_bound, _value(step))
             elif "value" in step:
-                value = math.inf if step["value"] is None else step["value"]
-                self._bounds[step["node"]] = max(self._bounds[step["node"]], value)
+                self._bounds[step["node"]] = max(self._bounds[step["node"]], _value(step))
                 if step["node"] == ROOT and step.get("relaxation", model.name) == model.name:
                     self._last_at_root = step
             elif step["step"] == "exhausted":
@@ -48,7 +54,7 @@ class Replay:
         self._open = {
             node
             for node, bound in enumerate(self._bounds)
-            if node not in ended and max(bound, self.root_bound) <= cutoff
+            if node not in ended and max(bound, self.partitioned_bound) <= cutoff
         }
 
     def root_start(self) -> Dual | None:
@@ -64,7 +70,7 @@ class Replay:
         nodes, last_prices, count = {ROOT: Node(Dual(model), self.root_bound)}, {ROOT: self._last_at_root}, 1
         for step in self._steps():
             count += 2 * (step["step"] == "split")
-            if (number := step.get("node")) not in wanted:
+            if (number := step.get("node", -1)) not in nodes:
                 continue
             dual = nodes[number].dual
             if step["step"] == "bound":

@@ -93,8 +93,9 @@ class Search:
         if journal.state["parent"] is not None:
             self.incumbent.offer(self.network.tree_to_internal(np.array(journal.state["parent"])))
         replay = Replay(journal, self.model, self.cutoff)
-        self.nodes, self.open_bound = journal.state["nodes"], max(self.open_bound, replay.root_bound)
-        self.root.kernel_work = journal.state["kernel_work"]
+        self.nodes, self.root.kernel_work = journal.state["nodes"], journal.state["kernel_work"]
+        self.finisher.root_bound = replay.partitioned_bound
+        self.open_bound = max(self.open_bound, replay.root_bound, replay.partitioned_bound)
         if not replay.has_branched:
             self.root_start = replay.root_start()
             return

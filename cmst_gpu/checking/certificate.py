@@ -87,10 +87,8 @@ def _above_every_tree(instance: Instance, bound: Fraction) -> bool:
 def cost_range(instance: Instance) -> tuple[Fraction | None, Fraction]:
     """Every tree costs something between these. The first is None if some terminal has no arc."""
     cheapest, dearest = (np.delete(arcs, instance.all_roots) for arcs in instance.arc_costs.extremes(instance.root))
-    cheapest, dearest = (
-        cheapest * price_of(instance, 0),
-        dearest[dearest > -np.inf] * price_of(instance, instance.capacity),
-    )
+    cheapest = cheapest * price_of(instance, 0)
+    dearest = dearest[dearest > -np.inf] * price_of(instance, instance.capacity)
     return exact_sum(cheapest) if cheapest.max() < np.inf else None, exact_sum(dearest)
 
 

@@ -62,10 +62,8 @@ class ForestPrices:
 
 def _charges(prices: Prices, duals: subproblems.QarbDuals, costs: Floats) -> Exact:
     """Each arc's cost, with the prices of its gate and of the decisions."""
-    charges, from_root = (
-        np.array([prices.whole(Fraction(cost)) for cost in costs.tolist()], object),
-        prices.tails == prices.packing.root,
-    )
+    charges = np.array([prices.whole(Fraction(cost)) for cost in costs.tolist()], object)
+    from_root = prices.tails == prices.packing.root
     charges[from_root] -= duals.gain[prices.heads[from_root]]
     for cut in prices.multipliers.cuts:
         if cut.family in DECISIONS:

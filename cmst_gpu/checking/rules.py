@@ -72,9 +72,7 @@ def rule_cut(instance: Instance, stored: Mapping[str, Any], tails: Ints, heads: 
         # A tree has one arc into the node, and none that crosses the edge if it has that.
         need(len(nodes) == 1, "a crossing cut has one node")
         into, edge = np.flatnonzero(heads == nodes[0]), ((tails == a) & (heads == b)) | ((tails == b) & (heads == a))
-        counted, most = (
-            np.append(np.flatnonzero(edge), into[crossing_edges(instance, (a, b), tails[into], heads[into])]),
-            1,
-        )
+        crossing = into[crossing_edges(instance, (a, b), tails[into], heads[into])]
+        counted, most = np.append(np.flatnonzero(edge), crossing), 1
     need(type(stored["rhs"]) is int and stored["rhs"] == most, f"a {stored['family']} cut's right side is {most}")
     return counted, most

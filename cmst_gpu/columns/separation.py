@@ -24,9 +24,8 @@ class Separator:
         violations = _violations(self.known, support, values)
         starts = active + self.known[least(-violations, tuning.KNOWN_STARTS)]
         starts = starts[self.random.permutation(len(starts))[: tuning.WARM_STARTS]] + self._fresh_starts()
-        found = self._improved(starts, support, values) + _triples(
-            support[fractional], values[fractional], len(self.loads)
-        )
+        triples = _triples(support[fractional], values[fractional], len(self.loads))
+        found = self._improved(starts, support, values) + triples
         cuts = self.known[violations > tuning.LEAST_VIOLATION] + found
         chosen = _diverse(cuts, support, values)
         fresh = chosen[chosen >= len(cuts) - len(found)]
@@ -36,10 +35,8 @@ class Separator:
     def _fresh_starts(self) -> Residues:
         """Each on one terminal: with a small modulus, or with the capacity."""
         moduli = self.random.choice([*tuning.SMALL_MODULI, self.capacity], tuning.FRESH_STARTS)
-        weights, nodes = (
-            np.zeros((len(moduli), len(self.loads)), np.int64),
-            self.random.integers(1, len(self.loads), len(moduli)),
-        )
+        weights = np.zeros((len(moduli), len(self.loads)), np.int64)
+        nodes = self.random.integers(1, len(self.loads), len(moduli))
         weights[np.arange(len(moduli)), nodes] = -np.where(moduli == self.capacity, self.loads[nodes], 1)
         return Residues.of(weights, moduli)
 
@@ -56,10 +53,8 @@ class Separator:
 
     def _factors(self, cuts: Residues) -> Ints:
         """Those that give each cut's weights from the loads, where a small one does."""
-        factors, sample = (
-            -np.arange(1, tuning.MOST_FACTOR + 1),
-            np.argsort(cuts.weights == 0, axis=1, kind="stable")[:, :3],
-        )
+        factors = -np.arange(1, tuning.MOST_FACTOR + 1)
+        sample = np.argsort(cuts.weights == 0, axis=1, kind="stable")[:, : tuning.SAMPLED_WEIGHTS]
         weights = np.take_along_axis(cuts.weights, sample, 1)[:, None]
         tried = factors[:, None] * self.loads[sample][:, None] % cuts.moduli[:, None, None]
         return factors[((tried == weights) | (weights == 0)).all(axis=2).argmax(axis=1)]

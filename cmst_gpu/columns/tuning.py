@@ -14,8 +14,9 @@ CLOSE_ENOUGH = 0.02  # of the gap, between the programme's value and the bound t
 # Cuts.
 NEW_CUTS, WEIGHED_CUTS, MOST_CUTS, MOST_KNOWN = 60, 500, 300, 2000
 KNOWN_STARTS, WARM_STARTS, FRESH_STARTS, TRIPLES = 60, 100, 100, 150
-SMALL_MODULI, MOST_FACTOR = (2, 2, 3, 3, 4, 5), 20
-PATIENCE = 15
+SMALL_MODULI = 2, 2, 3, 3, 4, 5  # to draw from
+MOST_FACTOR, SAMPLED_WEIGHTS = 20, 3  # for telling the factor by which a cut weighs the loads
+PATIENCE = 15  # moves of the tabu search without a better cut
 LEAST_VIOLATION, MOST_LIKENESS = 0.02, 0.9
 LENGTH_FLOOR, LENGTH_PER_NODE = 0.1, 0.005
 NEAR_ROUNDS = 4  # between two pricings of all columns

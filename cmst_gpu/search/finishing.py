@@ -66,12 +66,8 @@ class Finisher:
         if self.root_bound < np.inf and self._paused is None and not self._is_root_near(steps):
             attempts = [self._attempt(node) for node in nodes if node.depth and self._can_try(node)]
             threads = min(self.run.effort.threads, tuning.ATTEMPTS_AT_ONCE)
-            thread_map(
-                partial(self._try_node, Budget(steps / tuning.NODES_PER_BUDGET, work)),
-                attempts,
-                threads,
-                self.run.clock,
-            )
+            each = Budget(steps / tuning.NODES_PER_BUDGET, work)
+            thread_map(partial(self._try_node, each), attempts, threads, self.run.clock)
             for attempt in attempts:
                 attempt.node.bound = max(attempt.node.bound, self._take(attempt))
 
@@ -108,7 +104,9 @@ class Finisher:
         self._root_steps = lister.expected_steps()
         near = self._is_root_near(budget.steps)
         self._retry_steps = self._root_steps if near else tuning.RETRY_GROWTH * budget.steps
-        listed = lister.widest(steps if self._root_steps <= steps else 0 if near else tuning.NARROW_SHARE * steps)
+        if self._root_steps > steps:
+            steps *= 0 if near else tuning.NARROW_SHARE
+        listed = lister.widest(steps)
         if listed is None or listed.cutoff < self.root_bound:
             return
         self._start(attempt, lister.ground, listed)

@@ -76,6 +76,11 @@ class Incumbent:
     def parent(self) -> Ints | None:
         return self.best[1]
 
+    @property
+    def cutoff(self) -> float:
+        """The most that a better tree can cost."""
+        return self.network.cutoff(self.cost)
+
     def offer(self, parent: Ints | None) -> bool:
         if parent is None or parent[1:].min() < 0:
             return False

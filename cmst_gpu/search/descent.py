@@ -29,7 +29,7 @@ def branch_plan(search: Search, company: Collection[Search] = ()) -> Plan:
         search.frontier.budget = tuning.FRONTIER_BYTES - sum(frontier.used for frontier in others)
         lanes = search.backend.node_batch
         width = max(min(lanes, tuning.SHARED_BATCH), lanes // (1 + len(others)))
-        batch = search.frontier.pop(int(min(width, search.node_limit - search.nodes)), search.cutoff)
+        batch = search.frontier.pop(int(min(width, search.node_limit - search.nodes)), search.incumbent.cutoff)
         for child in (yield from expansion.expand(batch)) if batch else ():
             search.frontier.push(child)
         search.nodes += len(batch)

@@ -34,10 +34,6 @@ class Expansion:
         self.pool, self.finisher, self.recorder = Pool(), finisher, finisher.recorder
         self.work_since_anneal = 0.0
 
-    @property
-    def cutoff(self) -> float:
-        return self.network.cutoff(self.incumbent.cost)
-
     def expand(self, nodes: list[Node]) -> NodePlan:
         """Returns the nodes that replace these. Each has a certified bound."""
         yield from self._ascend(nodes, tuning.NODE, tuning.NODE_STEP, tuning.NODE_ROUNDS)
@@ -62,15 +58,15 @@ class Expansion:
     def _unfinished(self, nodes: list[Node]) -> NodePlan:
         if nodes and self.finisher.root is not None:
             yield OnHost(partial(self.finisher.finish, nodes, self.root.kernel_work))
-        return [node for node in nodes if max(node.bound, self.finisher.root_bound) <= self.cutoff]
+        return [node for node in nodes if max(node.bound, self.finisher.root_bound) <= self.incumbent.cutoff]
 
     def _note_gains(self, nodes: list[Node]) -> None:
         for node in nodes:
             if node.parent_bound is not None:
-                self.finisher.gains.add(min(node.bound - node.parent_bound, self.cutoff - self.root_bound))
+                self.finisher.gains.add(min(node.bound - node.parent_bound, self.incumbent.cutoff - self.root_bound))
 
     def _ascend(self, nodes: list[Node], schedule: Schedule, step: float, rounds: int) -> Plan:
-        cutoff, root_bound = self.cutoff, self.root_bound
+        cutoff, root_bound = self.incumbent.cutoff, self.root_bound
         target = cutoff + tuning.PAST_CUTOFF * (cutoff - root_bound) + self.network.overshoot(root_bound, cutoff)
         slack = (
             CLOSING_SLACK if self.network.optimality.is_exact(cutoff) else tuning.REAL_CLOSING_SLACK * (target - cutoff)
@@ -90,9 +86,8 @@ class Expansion:
         """Those that stay open. A node that seemed closed only for want of arcs tries again on its new core."""
         still_open = []
         for left in reversed(range(tuning.CORE_RETRIES + 1)):
-            hopeful = {
-                node for node in nodes if node.dual.core is not node.dual.allowed and node.dual.best > self.cutoff
-            }
+            cutoff = self.incumbent.cutoff
+            hopeful = {node for node in nodes if node.dual.core is not node.dual.allowed and node.dual.best > cutoff}
             nodes = yield from self._certified(nodes, eliminate=True)
             still_open += [node for node in nodes if not left or node not in hopeful]
             nodes = [node for node in nodes if left and node in hopeful]
@@ -102,7 +97,7 @@ class Expansion:
         return still_open
 
     def _certified(self, nodes: list[Node], *, eliminate: bool) -> NodePlan:
-        request = Certify([node.dual for node in nodes], self.cutoff if eliminate else np.inf)
+        request = Certify([node.dual for node in nodes], self.incumbent.cutoff if eliminate else np.inf)
         listed = [node.dual.listed_arcs() for node in nodes]
         if nodes:
             yield request
@@ -112,7 +107,7 @@ class Expansion:
                 self.recorder.bounded(node.number, result, (before, node.dual.listed_arcs()) if narrowed else None)
             node.bound = max(node.bound, result.value)
             self.incumbent.offer(result.parent)
-        return [node for node in nodes if node.bound <= self.cutoff]
+        return [node for node in nodes if node.bound <= self.incumbent.cutoff]
 
     def _look_for_trees(self, nodes: list[Node]) -> Plan:
         for node in nodes:
@@ -152,7 +147,7 @@ class Expansion:
         return pair
 
     def _score(self, pair: list[Node]) -> float:
-        room = self.cutoff - pair[0].bound
+        room = self.incumbent.cutoff - pair[0].bound
         gains = (max(child.dual.best - child.bound, 0) + tuning.LEAST_GAIN * room for child in pair)
         first, second = (min(gain, tuning.MOST_GAIN * room) for gain in gains)
         return first * second

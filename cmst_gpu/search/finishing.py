@@ -71,24 +71,21 @@ class Finisher:
             for attempt in attempts:
                 attempt.node.bound = max(attempt.node.bound, self._take(attempt))
 
-    @property
-    def _cutoff(self) -> float:
-        return self.network.cutoff(self.incumbent.cost)
-
     def _in_time(self, steps: float) -> float:
         return min(steps, self.run.clock.remaining() * tuning.STEP_RATE)
 
     def _is_root_due(self, root: Node, steps: float) -> bool:
         changed = self.incumbent.cost < self._root_cost or self._in_time(steps) >= self._retry_steps
-        return changed and self.root_bound <= self._cutoff and self._can_try(root)
+        return changed and self.root_bound <= self.incumbent.cutoff and self._can_try(root)
 
     def _is_root_near(self, steps: float) -> bool:
         """Then the search waits for it."""
         return steps < self._root_steps < self._in_time(min(tuning.FORESIGHT * steps, tuning.MOST_STEPS))
 
     def _can_try(self, node: Node) -> bool:
-        is_open = self.incumbent.parent is not None and node.bound <= self._cutoff and not self.run.clock.expired()
-        return is_open and can_list_branches(node.dual.model, node.bound, self._cutoff)
+        cutoff = self.incumbent.cutoff
+        is_open = self.incumbent.parent is not None and node.bound <= cutoff and not self.run.clock.expired()
+        return is_open and can_list_branches(node.dual.model, node.bound, cutoff)
 
     def _attempt(self, node: Node) -> Attempt:
         loads, cuts = node.dual.model.loads, self._known_cuts + inherited_cuts(node.dual)
@@ -99,7 +96,7 @@ class Finisher:
         """Where its whole gap is too wide, a narrower one gives a better tree or a better bound."""
         self._root_cost, attempt, steps = self.incumbent.cost, self._attempt(root), self._in_time(budget.steps)
         limits = Limits(most_forests(), self.run.effort.threads, self.run.clock)
-        lister = Lister(root.dual, self._cutoff, attempt.search.unit, limits)
+        lister = Lister(root.dual, self.incumbent.cutoff, attempt.search.unit, limits)
         lister.probe(tuning.FORESIGHT * steps)
         self._root_steps = lister.expected_steps()
         near = self._is_root_near(budget.steps)
@@ -127,10 +124,11 @@ class Finisher:
 
     def _try_node(self, budget: Budget, attempt: Attempt) -> None:
         node = attempt.node
-        saved = tuning.STEPS_PER_NODE_WORK * node.dual.model.work * self.gains.subtree_size(self._cutoff - node.bound)
+        subtree = self.gains.subtree_size(self.incumbent.cutoff - node.bound)
+        saved = tuning.STEPS_PER_NODE_WORK * node.dual.model.work * subtree
         steps = self._in_time(min(budget.steps, saved))
         limits = Limits(most_forests() // tuning.ATTEMPTS_AT_ONCE, 1, self.run.clock)
-        lister = Lister(node.dual, self._cutoff, attempt.search.unit, limits)
+        lister = Lister(node.dual, self.incumbent.cutoff, attempt.search.unit, limits)
         lister.probe(tuning.MISJUDGEMENT * steps)
         if lister.expected_steps() <= steps and (listed := lister.list_within(1, tuning.MISJUDGEMENT * steps)):
             self._start(attempt, lister.ground, listed)

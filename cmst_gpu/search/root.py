@@ -69,13 +69,13 @@ def _eliminate(search: Search, dual: Dual) -> Plan:
     """For as long as the gap shrinks quickly."""
     root, work = search.root, min(tuning.ROOT_ANNEAL_WORK_PER_CUBE * search.network.size**3, tuning.ROOT_ANNEAL_WORK)
     while _can_list(search) and not search.status():
-        gap, before = search.cutoff - search.open_bound, dual.listed_arcs()
-        yield from root.certify(dual, search.cutoff)
-        if root.latest is not None and root.latest.value <= search.cutoff:
+        gap, before = search.incumbent.cutoff - search.open_bound, dual.listed_arcs()
+        yield from root.certify(dual, search.incumbent.cutoff)
+        if root.latest is not None and root.latest.value <= search.incumbent.cutoff:
             search.recorder.bounded(ROOT, root.latest, (before, dual.listed_arcs()))
         yield from root.optimise(dual, CUTTING, tuning.ROOT_ITERATIONS, tuning.ROOT_STEP)
         yield from _anneal(search, work, tuning.ROOT_ANNEAL_TIME_SHARE, dual.primal, 1)
-        if search.cutoff - search.open_bound >= tuning.ROOT_PROGRESS * gap:
+        if search.incumbent.cutoff - search.open_bound >= tuning.ROOT_PROGRESS * gap:
             break
 
 

@@ -92,7 +92,7 @@ class Search:
     def _resume(self, journal: Journal) -> None:
         if journal.state["parent"] is not None:
             self.incumbent.offer(self.network.tree_to_internal(np.array(journal.state["parent"])))
-        replay = Replay(journal, self.model, self.cutoff)
+        replay = Replay(journal, self.model, self.incumbent.cutoff)
         self.nodes, self.root.kernel_work = journal.state["nodes"], journal.state["kernel_work"]
         self.finisher.root_bound = replay.partitioned_bound
         self.open_bound = max(self.open_bound, replay.root_bound, replay.partitioned_bound)
@@ -120,10 +120,6 @@ class Search:
             self.frontier = Frontier(0)
         self._announce()
 
-    @property
-    def cutoff(self) -> float:
-        return self.network.cutoff(self.incumbent.cost)
-
     def _hear_root(self, _: Progress) -> bool:
         self.recorder.root_bounded(self.root.best)
         self.advance(self.root.lower_bound)
@@ -141,7 +137,7 @@ class Search:
 
     def _bounds(self) -> tuple[float, float]:
         """The lower and the upper one, in the caller's costs."""
-        network, cutoff, cost = self.network, self.cutoff, self.incumbent.cost
+        network, cutoff, cost = self.network, self.incumbent.cutoff, self.incumbent.cost
         if self.open_bound > cutoff:
             lower = cost if network.optimality.is_exact(cost) or cost == np.inf else cutoff
         else:

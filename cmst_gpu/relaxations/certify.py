@@ -77,8 +77,10 @@ def price_pairs(dual: Dual, cutoff: float) -> tuple[Certified, Floats, Floats]:
     """A q-arb problem's bound, its prices [load, allowed arc], and the rooms [load, node] up to the cutoff."""
     arcs, model = dual.listed_arcs(), dual.model
     prices, rooms = np.full((model.layers, len(arcs)), np.inf), np.full((model.layers, arcs.size), -np.inf)
-    task = _evaluation(dual, arcs, reduced_costs=np.empty(len(arcs)), pair_prices=prices, rooms=rooms)
-    task.fields["cutoff"], task.buffers["live"] = cutoff, (model.live_loads(arcs), Access.UPDATE)
+    task = _evaluation(dual, arcs, reduced_costs=np.empty(len(arcs)))
+    task.fields["cutoff"] = cutoff
+    for name, array in (("live", model.live_loads(arcs)), ("pair_prices", prices), ("rooms", rooms)):
+        task.buffers[name] = array, Access.UPDATE
     value, load_price = _value(_launch(one_core(), [dual], [task], EVALUATION_WORK)[0])
     return Certified(value, model, dual.multipliers.copy(), dual.cuts, load_price, None), prices, rooms
 

@@ -10,7 +10,9 @@ from rule_oracles import optimum_under_rules, ruled_instance
 
 import cmst_gpu as cmst
 from cmst_gpu import backends, selftest
-from cmst_gpu.relaxations import NAMES
+from cmst_gpu.network import Network
+from cmst_gpu.relaxations import NAMES, build_model, certify
+from cmst_gpu.relaxations.dual import Dual
 
 SIZES = [2, 31, 32, 33, 81]
 CASES = dict(selftest.cases(SIZES, 3))
@@ -98,3 +100,12 @@ def test_device_arrays_give_device_arrays(cuda):
         cmst.evaluate(instance, "lg4", cupy.asarray(multipliers))
     with pytest.raises(ValueError, match="is on cuda"):
         cmst.arborescences(cupy.asarray(weights), backend="cpu")
+
+
+def test_the_prices_of_a_listing_agree(cuda, monkeypatch):
+    dual = Dual(build_model(Network(cmst.generate(32, 4)), "qarb").on_lists(reduced=True))
+    dual.multipliers[: dual.model.node_rows] = dual.model.network.gate_costs[1:] / 4
+    _, *expected = certify.price_pairs(dual, 1e4)
+    monkeypatch.setattr(certify, "one_core", lambda: cuda)
+    assert selftest.agree(certify.price_pairs(dual, 1e4)[1:], expected)
+    assert all(np.isfinite(array).sum() > 32 for array in expected)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -76,11 +77,12 @@ def _check_document(instance: Instance, document: Document, display: bool) -> Ve
     claims = _claims(document, certified)
     if document["fingerprint"] != instance.fingerprint():
         return _verdict(["the file was made for another instance, capacity or set of fixed arcs or rules"], claims)
-    violations, supported = _tree_faults(instance, document) + _contradictions(instance, document), None
+    optimality = cache(partial(_optimality, instance))  # a pass over all costs
+    violations, supported = _tree_faults(instance, document) + _contradictions(document, optimality), None
     if document["format"] == PROOF:
         counter = StepCounter(document.get("step_count")) if display else lambda _: None
         try:
-            follow_proof(instance, document, _optimality(instance).integral, counter)
+            follow_proof(instance, document, optimality().integral, counter)
         except RefusedError as refusal:
             return _verdict([*violations, f"the proof is not valid: {refusal}"], claims)
         supported = _number(document, "lower_bound")
@@ -126,7 +128,7 @@ def _tree_faults(instance: Instance, document: Document) -> list[str]:
     return faults
 
 
-def _contradictions(instance: Instance, document: Document) -> list[str]:
+def _contradictions(document: Document, optimality: Callable[[], Optimality]) -> list[str]:
     """Fields that do not follow from the document's own bounds, whether or not those are true."""
     if "lower_bound" not in document:
         return ["no lower bound backs the claim of optimality"] if _says(document, "optimal") else []
@@ -134,7 +136,7 @@ def _contradictions(instance: Instance, document: Document) -> list[str]:
     if not lower <= upper:
         return [f"the lower bound {lower!r} exceeds the upper bound {upper!r}"]
     found = []
-    if _says(document, "optimal") and not _optimality(instance).holds(lower, upper):
+    if _says(document, "optimal") and not optimality().holds(lower, upper):
         found.append(f"the lower bound {lower!r} does not prove a tree of {upper!r} optimal")
     if _says(document, "infeasible") and lower < math.inf:
         found.append(f"the lower bound {lower!r} does not prove that there is no tree")

@@ -20,6 +20,7 @@ class QarbLayer(NamedTuple):
     load: int
     arcs: Exact  # their prices
     around: Exact  # by node, the cheapest completion of a limb on it, above the bound
+    below: Exact  # by node, the cheapest forest that brings it to this load
 
 
 def qarb_layers(prices: Prices, duals: subproblems.QarbDuals) -> Iterator[QarbLayer]:
@@ -36,7 +37,7 @@ def qarb_layers(prices: Prices, duals: subproblems.QarbDuals) -> Iterator[QarbLa
         heads = nodes[(prices.loads <= load) & (nodes != root)]
         outside = subproblems.least_by(prices, prices.heads, arcs + around[prices.tails])
         above[load - prices.loads[heads], heads] = outside[heads]
-        yield QarbLayer(load, arcs, around)
+        yield QarbLayer(load, arcs, around, duals.forest[np.maximum(load - prices.loads, 0), nodes])
 
 
 class Relaxed:
@@ -69,8 +70,7 @@ class Relaxed:
         """For each load, by arc: at least how much a tree with the pair pays above the bound."""
         prices, duals = self.prices, self.duals
         if isinstance(duals, subproblems.QarbDuals):
-            for load, arcs, around in qarb_layers(prices, duals):
-                below = duals.forest[np.maximum(load - prices.loads, 0), np.arange(prices.size)]
+            for load, arcs, around, below in qarb_layers(prices, duals):
                 yield load, around[prices.tails] + arcs + below[prices.heads]
             return
         nesting, credit = duals.nesting, duals.paid[prices.heads]

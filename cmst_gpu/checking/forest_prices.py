@@ -30,10 +30,10 @@ class ForestPrices:
         prices, duals = relaxed.prices, relaxed.duals
         assert isinstance(duals, subproblems.QarbDuals)
         need(all(cut.on_set for cut in prices.multipliers.cuts), "only cuts on sets can price branches")
-        self._loads, self._root, nodes = prices.loads, prices.packing.root, np.arange(prices.size)
+        self._loads, self._root = prices.loads, prices.packing.root
         layers, used = [], np.zeros(len(costs), bool)
-        for load, arcs, around in qarb_layers(prices, duals):
-            rooms, below = relaxed.shortfall - 1 - around, duals.forest[np.maximum(load - prices.loads, 0), nodes]
+        for load, arcs, around, below in qarb_layers(prices, duals):
+            rooms = relaxed.shortfall - 1 - around
             possible = np.flatnonzero(arcs + below[prices.heads] <= rooms[prices.tails])
             layers.append((load, possible, arcs[possible], rooms))
             used[possible] = True

@@ -55,7 +55,7 @@ class Region:
 
     @property
     def live(self) -> Flags:
-        """A new array [arc, load]."""
+        """A new array [arc, load]. Open regions are many, so only the bits are kept."""
         return np.unpackbits(self.bits, axis=1, count=self.layers, bitorder="little").view(bool)
 
     def with_live(self, live: Flags) -> Region:

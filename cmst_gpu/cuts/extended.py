@@ -11,19 +11,20 @@ from ..arrays import Ints
 from ..network import Loads, Network
 from .family import Candidate, Family, Inequality, Kind
 
-MOST_RATIOS = 127
+EVERY_RATIO_CAPACITY = 20  # which has 127
+NUMERATORS, MODULI = 31, 4  # of a larger one; many numerators give tighter bounds than many moduli
 
 
 @cache
 def ratios(capacity: int) -> Ints:
-    """The (a, b) to try, led by the plain cut's (0, 1). A large capacity has too many, so only small a are taken."""
+    """The (a, b) to try, led by the plain cut's (0, 1). Of a large capacity's many, it takes some with b near it."""
     pairs = [(0, 1)]
-    if capacity <= 20:
+    if capacity <= EVERY_RATIO_CAPACITY:
         pairs += [(a, b) for b in range(2, capacity + 1) for a in range(1, b) if math.gcd(a, b) == 1]
     else:
-        for a in range(1, 9):
-            choices = np.unique(np.linspace(capacity * a / (a + 1), capacity, MOST_RATIOS // 8).round().astype(int))
-            pairs += [(a // math.gcd(a, b), b // math.gcd(a, b)) for b in choices.tolist()]
+        for a in range(1, NUMERATORS + 1):
+            choices = np.unique(np.linspace(capacity * a / (a + 1), capacity, MODULI).round().astype(int))
+            pairs += [(a // math.gcd(a, b), b // math.gcd(a, b)) for b in choices.tolist() if a < b]
     return np.array(sorted(set(pairs), key=lambda pair: pair[::-1]), dtype=np.int64)
 
 

@@ -132,7 +132,8 @@ class Expansion:
             self.incumbent.offer(np.append(-1, arcs.sites[arcs.heads.argsort()]))
             return []
         rules = self.rules if node.depth < tuning.ROW_DEPTH_PER_NODE * self.network.size else ("arcs",)
-        return branching.candidates(node.dual, rules, tuning.CANDIDATES)
+        count = tuning.CANDIDATES if node.dual.model.layered else tuning.UNLAYERED_CANDIDATES
+        return branching.candidates(node.dual, rules, count)
 
     @staticmethod
     def _children(node: Node, branch: branching.Branch) -> list[Node]:

@@ -27,7 +27,7 @@ LEAST_ANNEAL_WORK_PER_CUBE, ENOUGH_ANNEAL_WORK = 5.0, 1e8
 RULED_ANNEAL_EFFORT = 3  # times both, as rounding seldom gives a tree that keeps to the rules
 
 # Branching.
-CANDIDATES = 4
+CANDIDATES, UNLAYERED_CANDIDATES = 4, 12  # the last where loads are not priced, so that a trial costs little
 TRIAL = Schedule(round_length=30, patience=12, averaging=0.04, separating=False, tracking=True)
 TRIAL_STEP = 1.0
 LEAST_GAIN, MOST_GAIN = 0.01, 1.5  # of a trial's child, as shares of what its parent lacks

@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from common import CASES_40, CASES_80, Setup, cases, heading, in_turns, require, row
+from common import CASES_40, CASES_80, Setup, cases, heading, in_new_process, in_turns, peak_megabytes, require, row
 
 import cmst_gpu as cmst
 
@@ -22,7 +22,8 @@ SETS: dict[str, tuple[list[Case], float]] = {  # each with its time limit
     "cm100": (cases(["cm100r"], CM_CAPACITIES), 300),
 }
 PROVEN_CASES = [("tc40-1", 5), ("te80-2", 10), ("te80-2", 20), ("cm50r1", 400), ("cm50r2", 800)]
-ROOT_SECONDS, OPEN_SECONDS, TREE_SECONDS, QUICK_SECONDS = 10, 120, 30, 10
+CLOSED_CASES = [("te160-1", 10), ("tc160-1", 20)]
+ROOT_SECONDS, OPEN_SECONDS, CLOSING_SECONDS, TREE_SECONDS, QUICK_SECONDS = 10, 120, 3600, 30, 10
 
 
 def _solve(setup: Setup, case: Case, seconds: float, backend: str = "cpu", **options: object) -> cmst.Solution:
@@ -77,16 +78,30 @@ def _checking_seconds(instance: cmst.Instance, proof: Path) -> float:
 
 
 def run_open(setup: Setup) -> None:
-    heading("Open in Ruiz et al. (2015)", "instance", "C", "their tree", "our bound", "our tree", "s", "check, s")
-    listed = [case for case, fields in setup.table("reference.csv").items() if fields["status"] == "upper_bound"]
-    for case in setup.sample(
-        [case for case in listed if setup.table("reference.csv")[case]["source"] == "Ruiz2015"], 2
-    ):
-        with TemporaryDirectory() as folder:
-            result = _solve(setup, case, OPEN_SECONDS, certificate=Path(folder, "proof.json"))
-            checking = _checking_seconds(setup.instance(*case), Path(folder, "proof.json"))
-        figures = setup.optimum(*case), result.lower_bound, result.upper_bound, result.seconds, checking
-        row(*case, *(f"{figure:,.0f}" for figure in figures))
+    heading("Open in Ruiz et al. (2015)", "instance", "C", "their tree", "our tree", "our bound", "gap", "s")
+    known = setup.table("reference.csv")
+    listed = [case for case in known if (known[case]["status"], known[case]["source"]) == ("upper_bound", "Ruiz2015")]
+    for case in setup.sample(listed, 2):
+        result = _solve(setup, case, OPEN_SECONDS)
+        require(cmst.check(setup.instance(*case), result), f"the tree of {case}")
+        costs = (f"{cost:,.0f}" for cost in (setup.optimum(*case), result.upper_bound, result.lower_bound))
+        row(*case, *costs, f"{result.gap:.2%}", f"{result.seconds:.0f}")
+
+
+def close(setup: Setup, case: Case) -> list[object]:
+    instance, limit = setup.instance(*case), QUICK_SECONDS if setup.quick else CLOSING_SECONDS
+    with TemporaryDirectory() as folder:
+        proof = Path(folder, "proof.json.gz")
+        result = cmst.solve(instance, time_limit=limit, threads=1, backend="cpu", certificate=proof)
+        seconds = (f"{seconds:,.0f}" for seconds in (result.seconds, _checking_seconds(instance, proof)))
+        sizes = f"{proof.stat().st_size / 1e6:.1f}", f"{peak_megabytes() / 1024:.1f}"
+    return [*case, result.status, f"{result.upper_bound:,.0f}", *seconds, *sizes]
+
+
+def run_closed(setup: Setup) -> None:
+    heading("Checked proofs, one thread", "instance", "C", "status", "tree", "s", "check, s", "packed, MB", "peak, GB")
+    for case in setup.sample(CLOSED_CASES, 1):
+        row(*in_new_process(close, setup, case))
 
 
 def run_certificates(setup: Setup) -> None:

@@ -32,6 +32,7 @@ SECTIONS = {
     "roots": literature.run_roots,
     "certificates": literature.run_certificates,
     "open": literature.run_open,
+    "closed": literature.run_closed,
     "recombination": literature.run_recombination,
     "trees": quality.run_trees,
     "cables": cables.run_cables,

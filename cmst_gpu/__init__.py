@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .checking.check import Verdict, check
     from .classical.chandy_lo import chandy_lo
     from .classical.toth_vigo import toth_vigo_bound
-    from .errors import BackendError, CmstError, FormatError, NotApplicableError
+    from .errors import BackendError, CmstError, CmstWarning, FormatError, NotApplicableError
     from .formats import read, write
     from .formats.documents import named_edges
     from .formats.graphs import from_networkx, from_sparse
@@ -36,12 +36,12 @@ if TYPE_CHECKING:
     from .trees import arborescences, spanning_trees
 
 __all__ = [
-    "BackendError", "BatchSummary", "Bound", "CmstError", "Cut", "Evaluation", "FormatError", "HeuristicResult",
-    "Instance", "NotApplicableError", "Progress", "Solution", "Status", "Trees", "Verdict", "__version__",
-    "arborescences", "bound", "cable_schedule", "certificate", "chandy_lo", "check", "eliminated_arcs", "evaluate",
-    "export", "from_networkx", "from_sparse", "generate", "heuristic", "named_edges", "plot_history", "plot_tree",
-    "read", "remaining_arcs", "run_batch", "solve", "solve_mip", "spanning_trees", "toth_vigo_bound", "write",
-    "write_schedule",
+    "BackendError", "BatchSummary", "Bound", "CmstError", "CmstWarning", "Cut", "Evaluation", "FormatError",
+    "HeuristicResult", "Instance", "NotApplicableError", "Progress", "Solution", "Status", "Trees", "Verdict",
+    "__version__", "arborescences", "bound", "cable_schedule", "certificate", "chandy_lo", "check", "eliminated_arcs",
+    "evaluate", "export", "from_networkx", "from_sparse", "generate", "heuristic", "named_edges", "plot_history",
+    "plot_tree", "read", "remaining_arcs", "run_batch", "solve", "solve_mip", "spanning_trees", "toth_vigo_bound",
+    "write", "write_schedule",
 ]  # fmt: skip
 
 

@@ -1,4 +1,4 @@
-"""The errors that bad input raises. The command prints them in one line and exits with 2."""
+"""The errors that bad input raises, which the command prints in one line before it exits with 2, and the warning."""
 
 
 class CmstError(ValueError):
@@ -15,3 +15,7 @@ class BackendError(CmstError):
 
 class NotApplicableError(CmstError):
     """The method needs something that is missing, such as coordinates or an optional package."""
+
+
+class CmstWarning(UserWarning):
+    """A note on a judgement or a doubt. The work goes on, and the command prints it on stderr."""

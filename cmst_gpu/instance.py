@@ -10,15 +10,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from . import rules
 from .arrays import Floats, Ints
-from .costs.base import MAX_COST, MAX_MATRIX_NODES, MAX_NODES, Costs, MatrixCosts
+from .costs.base import MAX_MATRIX_NODES, Costs, MatrixCosts
+from .costs.given import checked_matrix, checked_points
 from .costs.points import PointCosts
 from .errors import CmstError, NotApplicableError
 from .rules import Cable
-from .validation import whole_number
+from .validation import real_array, whole_number
 
 MAX_DEMAND, MAX_TOTAL_DEMAND = 10**11, 2 * 10**15  # so that any total of demands is exact in float64
 
@@ -243,60 +244,6 @@ def refuse_rules(instance: object, method: str, advice: str) -> None:
     if isinstance(instance, Instance) and instance.is_ruled:
         names = ", ".join([*instance.rules, *["separate roots"] * bool(instance.other_roots)])
         raise NotApplicableError(f"{method} cannot honour {names}; {advice}")
-
-
-def checked_seed(seed: object) -> int:
-    return whole_number("seed", seed, 0, 2**64 - 1) % (2**32 - 5)
-
-
-def check_size(nodes: int, *, matrix: bool = False) -> None:
-    most = MAX_MATRIX_NODES if matrix else MAX_NODES
-    if nodes > most:
-        raise CmstError(f"{nodes:,} nodes are more than the limit of {most:,}" + " for a matrix" * matrix)
-
-
-def real_array(name: str, values: object, dtype: type = np.float64) -> NDArray[Any]:
-    """A C-ordered array of real numbers. It may share memory with `values`."""
-    try:
-        if np.ma.is_masked(values):
-            raise ValueError("some entries are masked")
-        array = np.asarray(values)
-        if array.dtype.kind not in "biufO":
-            raise ValueError(f"found {array.dtype}")
-        return np.asarray(array, dtype=dtype, order="C")
-    except (TypeError, ValueError, OverflowError) as error:
-        raise CmstError(f"{name} must be a regular array of real numbers: {str(error).splitlines()[0]}") from None
-
-
-def checked_points(xy: ArrayLike, size: int | None = None) -> Floats:
-    check_size(max(getattr(xy, "shape", ())[:1], default=0))
-    points = real_array("points", xy).copy()
-    if points.ndim != 2 or points.shape[1] not in (2, 3) or size not in (None, len(points)):
-        raise CmstError(f"points must have shape ({size or 'n'}, 2) or ({size or 'n'}, 3), not {points.shape}")
-    check_size(len(points))
-    if not (np.abs(points) <= MAX_COST).all():
-        node, axis = np.argwhere(~(np.abs(points) <= MAX_COST))[0]
-        raise CmstError(f"points[{node}, {axis}] is {points[node, axis]}; coordinates must be finite")
-    return points
-
-
-def checked_matrix(costs: ArrayLike | None) -> Floats:
-    check_size(max(getattr(costs, "shape", ())[:1], default=0), matrix=True)
-    matrix = real_array("costs", costs)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or len(matrix) < 2:
-        raise CmstError(f"costs must be a square matrix of a root and at least one terminal, not shape {matrix.shape}")
-    check_size(len(matrix), matrix=True)
-    matrix = matrix + 0.0  # a copy, with no negative zeros
-    np.fill_diagonal(matrix, 0)
-    if not (matrix.min() >= -MAX_COST and matrix.max() <= MAX_COST):
-        bad = ~(matrix >= -MAX_COST) | ((matrix > MAX_COST) & (matrix < np.inf))
-        if bad.any():
-            tail, head = np.unravel_index(bad.argmax(), bad.shape)
-            value = "NaN" if np.isnan(matrix[tail, head]) else matrix[tail, head]
-            raise CmstError(
-                f"costs[{tail}, {head}] is {value}; use a number within ±{MAX_COST:g}, or inf to forbid the arc"
-            )
-    return matrix
 
 
 def _checked_ids(ids: Sequence[object], size: int) -> tuple[str, ...]:

@@ -6,7 +6,6 @@ import csv
 import io
 import json
 import os
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +20,7 @@ from .formats.documents import named_edges
 from .formats.stored import check_writable, write_atomically
 from .formats.text import as_cell
 from .instance import Instance
+from .notes import note
 from .rules import cable_for, prices_for
 
 COLUMNS = "from", "to", "load", "cable", "length", "cost"
@@ -91,9 +91,7 @@ def _features(instance: Instance, parents: Ints, points: Floats, spans: list[Spa
     root_ids = instance.roots.ids if instance.roots and instance.roots.points else [ids[n] for n in instance.all_roots]
     groups = [roots, starts[terminals], points[terminals]]
     if instance.origin is None:
-        warnings.warn(
-            "the GeoJSON has the instance's own x and y, not degrees; give your GIS their projection", stacklevel=3
-        )
+        note("the GeoJSON has the instance's own x and y, not degrees; give your GIS their projection")
     else:
         groups = [to_degrees(group, instance.origin).round(DEGREE_DIGITS) for group in groups]
     at_roots, at_starts, at_ends = (group.tolist() for group in groups)

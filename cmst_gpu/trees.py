@@ -10,8 +10,8 @@ from . import backends
 from .backends.arrays import adopted, contiguous, device_of, empty_beside, to_host
 from .backends.base import MOST_TASKS, Access, Backend, Piece, Processor
 from .backends.records import TREE_TASK
+from .costs.given import check_size
 from .errors import CmstError
-from .instance import check_size
 from .results import Trees
 from .validation import whole_number
 

@@ -1,8 +1,10 @@
 """Checks of a caller's numbers."""
 
 import numbers
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .errors import CmstError
 
@@ -15,3 +17,20 @@ def whole_number(name: str, value: object, least: int, most: float = np.inf) -> 
         allowed = f"at least {least}" if number < least and most > 2**60 else f"between {least} and {most}"
         raise CmstError(f"{name} must be {allowed}, not {number}")
     return number
+
+
+def checked_seed(seed: object) -> int:
+    return whole_number("seed", seed, 0, 2**64 - 1) % (2**32 - 5)
+
+
+def real_array(name: str, values: object, dtype: type = np.float64) -> NDArray[Any]:
+    """A C-ordered array of real numbers. It may share memory with `values`."""
+    try:
+        if np.ma.is_masked(values):
+            raise ValueError("some entries are masked")
+        array = np.asarray(values)
+        if array.dtype.kind not in "biufO":
+            raise ValueError(f"found {array.dtype}")
+        return np.asarray(array, dtype=dtype, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise CmstError(f"{name} must be a regular array of real numbers: {str(error).splitlines()[0]}") from None

@@ -54,7 +54,7 @@ def test_a_file_cut_anywhere_resumes(tmp_path):
 def test_a_damaged_save_is_not_trusted(tmp_path):
     resumed(path := tmp_path / "saved")
     path.write_bytes(path.read_bytes().replace(b'"node":1,"value":', b'"node":1,"value":9'))
-    with pytest.warns(UserWarning, match="is damaged"):
+    with pytest.warns(cmst.CmstWarning, match="is damaged"):
         resumed(path)
 
 

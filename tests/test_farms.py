@@ -50,7 +50,7 @@ def run(command, status=0):
 
 
 def test_degrees_and_minutes_give_metres_and_come_back_in_geojson(tmp_path):
-    with pytest.warns(UserWarning, match="borders and obstacles are not modelled"):
+    with pytest.warns(cmst.CmstWarning, match="borders and obstacles are not modelled"):
         farm = cmst.read(saved(tmp_path, {"farm.txt": IN_DEGREES}), cables=[(2, 3.0)])
     assert farm.ids == ("OSS", "=A01", "T2") and farm.costs[0, 1:] == pytest.approx(
         [1853.25, 1853.25 * 0.98325], rel=1e-4
@@ -116,10 +116,10 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, files, message):
 
 def test_a_missing_or_short_stock_of_cables_is_noted(tmp_path):
     path = saved(tmp_path, {"a.turb": "0 0 -1\n1 1 1\n2 2 1"})
-    with pytest.warns(UserWarning, match="no a.cbl"):
+    with pytest.warns(cmst.CmstWarning, match="no a.cbl"):
         assert cmst.read(path, capacity=2).cables is None
     saved(tmp_path, {"a.cbl": "7 370 1"})
-    with pytest.warns(UserWarning, match="stock is not modelled"):
+    with pytest.warns(cmst.CmstWarning, match="stock is not modelled"):
         assert cmst.read(path).cables == ((7, 370),)
     assert cmst.read(path, cables=[(2, 5)]).capacity == 2
 

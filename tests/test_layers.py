@@ -6,7 +6,7 @@ import cmst_gpu
 PACKAGE = Path(cmst_gpu.__file__).parent
 LAYERS = [
     "errors _version _native",
-    "arrays clock optional optimality validation",
+    "arrays clock notes optional optimality validation",
     "costs arcs",
     "rules",
     "instance",

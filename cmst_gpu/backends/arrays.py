@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import CmstError
-from ..instance import real_array
+from ..validation import real_array
 from . import gpu
 
 DLPACK_CUDA = (2, 13)  # device memory and managed memory

@@ -14,14 +14,14 @@ from ..clock import Clock
 from ..costs.base import SMALL_NODES
 from ..cuts.families import kind_counts, to_cuts
 from ..errors import CmstError, NotApplicableError
-from ..instance import Instance, checked_seed
+from ..instance import Instance
 from ..network import Network, needs_matrix
 from ..relaxations import NAMES, build_model, check_honoured
 from ..relaxations.dual import STEP_RULES, Dual
 from ..relaxations.model import Model, Subproblem
 from ..relaxations.warm import started_from
 from ..results import Bound, Progress, relative_gap
-from ..validation import whole_number
+from ..validation import checked_seed, whole_number
 from .chain import Chain
 from .plans import as_they_end
 from .policy import choose_models

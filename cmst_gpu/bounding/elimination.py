@@ -11,10 +11,11 @@ from ..arrays import Flags, Ints
 from ..clock import Clock
 from ..costs.base import MAX_MATRIX_NODES
 from ..errors import CmstError, NotApplicableError
-from ..instance import Instance, checked_seed
+from ..instance import Instance
 from ..network import Network
 from ..relaxations import build_model
 from ..relaxations.dual import Dual
+from ..validation import checked_seed
 from .chain import Chain
 from .plans import Certify, Plan, execute
 from .policy import choose_models

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import json
 import sys
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -23,6 +22,7 @@ from ..instance import Instance
 from ..layouts import write_schedule
 from ..mip.export import export
 from ..mip.formulations import COMPACT
+from ..notes import note
 from ..optional import require
 from ..plotting import plot_history, plot_tree
 from ..rules import RULES, checked_cables, checked_capacity
@@ -43,9 +43,7 @@ def _instance_of(document: dict[str, Any], given: dict[str, Any]) -> Instance:
         own = _named_instance(document, given).rules if inherited else {}
         for rule in sorted(own.keys() & inherited.keys()):
             if own[rule] != inherited[rule]:
-                warnings.warn(
-                    f"the result's {rule} of {inherited[rule]} overrides the file's {own[rule]}", stacklevel=1
-                )
+                note(f"the result's {rule} of {inherited[rule]} overrides the file's {own[rule]}")
     return instance
 
 
@@ -149,7 +147,7 @@ def plot_command(result: str | None, out: str, **given: Any) -> None:
         document = document_of(instance, solve(instance, **running))
     elif document.get("fingerprint") != instance.fingerprint():
         # Its tree is checked and costed afresh, but its bounds say nothing of this instance.
-        warnings.warn(f"{result} was made for another instance, so its bounds are not drawn", stacklevel=1)
+        note(f"{result} was made for another instance, so its bounds are not drawn")
         document.pop("history", None)
     if document.get("parent") is None:
         raise CmstError("there is no tree to draw")

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..costs.base import Costs, MatrixCosts
+from ..costs.given import checked_matrix
 from ..errors import CmstError, FormatError
-from ..instance import Instance, MergedRoots, checked_matrix
+from ..instance import Instance, MergedRoots
 from ..rules import RULES, checked_cables, checked_children, checked_crossings, checked_feeders, needs_separate_roots
 
 ROOT_WORDS = {"root", "substation", "depot", "oss", "hub", "centre", "center", "source", "sink"}

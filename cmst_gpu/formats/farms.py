@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import posixpath
 import re
-import warnings
 from collections.abc import Mapping
 from functools import partial
 from pathlib import PurePath, PureWindowsPath
@@ -14,9 +13,10 @@ import numpy as np
 import yaml
 
 from ..arrays import Floats
+from ..costs.given import check_size, checked_points
 from ..costs.points import PointCosts
 from ..errors import FormatError
-from ..instance import check_size, checked_points
+from ..notes import note
 from .companions import Companions
 from .degrees import in_degrees
 from .draft import Draft
@@ -107,7 +107,7 @@ def read(text: str, stem: str, companions: Companions) -> list[Draft]:
     top = _Mapping(_parsed(text), "the file", companions, (companions.own_name,))
     drafts = [_optiwindnet(top, stem)] if top.entries.keys() & {"TURBINES", "SUBSTATIONS"} else _windio(top, stem)
     if top.entries.keys() & set(_AREAS):
-        warnings.warn(f"{stem}: borders and obstacles are not modelled, so a cable may pass through one", stacklevel=2)
+        note("borders and obstacles are not modelled, so a cable may pass through one")
     return drafts
 
 

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..costs.given import check_size
 from ..costs.graph import GraphCosts
 from ..errors import CmstError
-from ..instance import Instance, check_size, real_array
+from ..instance import Instance
+from ..validation import real_array
 
 
 def from_networkx(

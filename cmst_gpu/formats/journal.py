@@ -10,7 +10,6 @@ import json
 import os
 import tempfile
 import time
-import warnings
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,6 +17,7 @@ from typing import IO, Any
 
 from ..errors import CmstError, FormatError
 from ..instance import Instance
+from ..notes import note
 from .documents import VERSION, about, header
 from .stored import check_header, parse_json
 
@@ -116,7 +116,7 @@ class Journal:
                     self.state |= json.loads(line)["state"]
                     self._end, checksum = position, 0
                 else:
-                    warnings.warn(f"{self.path} is damaged, so the search resumes from an earlier save", stacklevel=1)
+                    note(f"{self.path} is damaged, so the search resumes from an earlier save")
                     return
 
     def _check_head(self, line: bytes) -> None:

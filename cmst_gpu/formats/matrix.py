@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from ..costs.given import check_size
 from ..errors import FormatError
-from ..instance import check_size
 from .cells import Record, Sheet, looks_numeric, numbers_of
 from .draft import Draft, ReadOptions, roots_by_name
 

@@ -17,8 +17,9 @@ import numpy as np
 
 from ..costs.base import MAX_MATRIX_NODES, SMALL_NODES
 from ..errors import CmstError, FormatError
-from ..instance import Instance, MergedRoots, real_array
+from ..instance import Instance, MergedRoots
 from ..rules import RULES, checked_roots
+from ..validation import real_array
 from .draft import Draft, ReadOptions
 from .stored_costs import ARRAYS, costs_in
 

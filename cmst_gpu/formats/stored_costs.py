@@ -8,12 +8,12 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..costs.base import MAX_COST, MAX_NODES, Costs
+from ..costs.given import checked_points
 from ..costs.graph import GraphCosts
 from ..costs.metrics import METRICS
 from ..costs.points import PointCosts
 from ..errors import FormatError
-from ..instance import checked_points, real_array
-from ..validation import whole_number
+from ..validation import real_array, whole_number
 
 ARRAYS = ("coordinates", "hub_costs", "required", "forbidden", "tails", "heads", "arc_costs")
 

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
+from ..costs.given import check_size, checked_points
 from ..costs.graph import GraphCosts
 from ..costs.points import PointCosts
 from ..errors import FormatError
-from ..instance import check_size, checked_points
 from .cells import Record, Sheet, numbers_of, sheet_of
 from .degrees import in_degrees
 from .draft import ROOT_WORDS, Draft, ReadOptions, roots_by_name

@@ -5,7 +5,6 @@ from __future__ import annotations
 import codecs
 import json
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 from ..arrays import Floats
 from ..costs.base import MAX_MATRIX_NODES, MAX_NODES
 from ..errors import FormatError
+from ..notes import note
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,7 +42,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         if encoding:
             raise FormatError(f"the file is not valid {encoding}: {error}") from None
         # Numbers read alike in every legacy code page, so only names can come out wrong.
-        warnings.warn("the file is not UTF-8 and is read as Windows-1252; --encoding overrides that", stacklevel=2)
+        note("the file is not UTF-8 and is read as Windows-1252; --encoding overrides that")
         text = data.decode("cp1252", errors="replace")
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Floats
+from ..costs.given import checked_points
 from ..costs.metrics import TSPLIB_METRICS
 from ..costs.points import PointCosts
 from ..errors import FormatError
-from ..instance import checked_points
 from .draft import Draft, ReadOptions
 from .text import Line, all_numbers, count_in, is_number, lines_of, node_count_in, numbers_in
 

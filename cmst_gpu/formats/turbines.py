@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import re
-import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Floats
+from ..costs.given import checked_points
 from ..costs.points import PointCosts
 from ..errors import FormatError
-from ..instance import checked_points
+from ..notes import note
 from .companions import Companions
 from .draft import Draft, ReadOptions
 from .text import decode
@@ -42,14 +42,14 @@ def read(text: str, stem: str, options: ReadOptions, companions: Companions) -> 
 def _cables(companions: Companions, turbines: int, options: ReadOptions) -> list[tuple[float, float]] | None:
     name = cables_beside(companions.own_name)
     if not companions.exists(name):
-        warnings.warn(f"there is no {name} beside {companions.own_name}, so costs are lengths", stacklevel=2)
+        note(f"there is no {name} beside it to give the types of cable")
         return None
     try:
         rows = _rows(decode(companions.read(name), options.encoding), "a capacity, a price and a stock")
     except FormatError as error:
         raise FormatError(f"{name}: {error}") from None
     if rows[:, 2].min() < turbines:
-        warnings.warn(f"{name}: a cable's stock is not modelled, and {rows[:, 2].min():g} may be too few", stacklevel=2)
+        note(f"{name}: a cable's stock is not modelled, and {rows[:, 2].min():g} may be too few")
     return [(capacity, price) for capacity, price, _ in rows.tolist()]
 
 

@@ -9,9 +9,10 @@ from .. import backends
 from ..checking.tree import feasible_start
 from ..clock import Clock
 from ..errors import CmstError
-from ..instance import Instance, checked_seed, refuse_rules
+from ..instance import Instance, refuse_rules
 from ..network import Network
 from ..results import Bound, HeuristicResult
+from ..validation import checked_seed
 from . import auto, exchanges, greedy, lagrangian, savings, second_order, sequences, tabu
 from .context import Context
 from .districts import Method, by_districts

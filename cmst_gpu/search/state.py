@@ -15,12 +15,12 @@ from ..clock import Clock
 from ..errors import CmstError
 from ..formats.documents import plain
 from ..formats.journal import Journal
-from ..instance import Instance, checked_seed
+from ..instance import Instance
 from ..network import Network
 from ..optimality import add_rounding_down
 from ..relaxations.dual import Dual
 from ..results import Progress, Solution, Status, relative_gap
-from ..validation import whole_number
+from ..validation import checked_seed, whole_number
 from . import tuning
 from .branching import RULES
 from .expansion import DEFAULT_RULES

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from .generator import generate
     from .heuristics.methods import heuristic
     from .instance import Instance
-    from .layouts import cable_schedule, write_schedule
+    from .layouts import cable_schedule, to_networkx, write_schedule
     from .mip.exact import solve_mip
     from .mip.export import export
     from .plotting import plot_history, plot_tree
@@ -40,8 +40,8 @@ __all__ = [
     "HeuristicResult", "Instance", "NotApplicableError", "Progress", "Solution", "Status", "Trees", "Verdict",
     "__version__", "arborescences", "bound", "cable_schedule", "certificate", "chandy_lo", "check", "eliminated_arcs",
     "evaluate", "export", "from_networkx", "from_sparse", "generate", "heuristic", "named_edges", "plot_history",
-    "plot_tree", "read", "remaining_arcs", "run_batch", "solve", "solve_mip", "spanning_trees", "toth_vigo_bound",
-    "write", "write_schedule",
+    "plot_tree", "read", "remaining_arcs", "run_batch", "solve", "solve_mip", "spanning_trees", "to_networkx",
+    "toth_vigo_bound", "write", "write_schedule",
 ]  # fmt: skip
 
 

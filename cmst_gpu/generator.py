@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from .amounts import MAX_DEMAND
 from .costs.base import MAX_NODES
 from .costs.points import PointCosts
 from .errors import CmstError
-from .instance import MAX_DEMAND, Instance
+from .instance import Instance
+from .signatures import checked_arguments
 from .validation import whole_number
 
 LAYOUTS = ("center", "corner")
 
 
+@checked_arguments
 def generate(terminals: int, capacity: int, *, layout: str = "center", max_demand: int = 1, seed: int = 0) -> Instance:
     """Points in a 1000 by 1000 square with rounded distances. The root is node 0, and demands are uniform from 1."""
     terminals = whole_number("terminals", terminals, 1, MAX_NODES - 1)

@@ -4,24 +4,28 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import rules
-from .arrays import Floats, Ints
+from .amounts import Amount, Cable, Whole, checked_demands, in_whole_units
+from .arrays import Floats
 from .costs.base import MAX_MATRIX_NODES, Costs, MatrixCosts
-from .costs.given import checked_matrix, checked_points
+from .costs.doubts import doubt_literal_matrix
+from .costs.given import checked_matrix, checked_origin, checked_points
 from .costs.points import PointCosts
 from .errors import CmstError, NotApplicableError
-from .rules import Cable
-from .validation import real_array, whole_number
+from .labels.frames import is_frame, labelled_matrix, labelled_points
+from .nodes import given_nodes
+from .validation import items_in, whole_number
 
-MAX_DEMAND, MAX_TOTAL_DEMAND = 10**11, 2 * 10**15  # so that any total of demands is exact in float64
+Root = int | str | Sequence[int | str] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +37,24 @@ class MergedRoots:
     points: tuple[tuple[float, float], ...] | None = None
 
 
+@dataclass(frozen=True)
+class Reading:
+    """How `read` took its source: as which `layout`, with which columns, and with what judgements and doubts."""
+
+    source: str
+    layout: str
+    used: tuple[str, ...] = ()
+    ignored: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Instance:
     """A capacitated minimum spanning tree problem, validated and immutable.
 
     `costs[i, j]` is the arc from parent i to child j, and `inf` forbids it. The diagonal and the
     root's demand mean nothing and are stored as 0. `demands=None` gives every terminal a demand of 1.
+    Demands and capacities may have decimals, and stay in the caller's unit.
 
     An instance made from points or from a graph holds no matrix until `costs` is read. `arc_costs` is its
     source of costs, which `dataclasses.replace` hands on.
@@ -48,10 +64,14 @@ class Instance:
     out of each terminal. `crossings` says which edges may cross: `allowed` for all, `feeders` or `none`.
     `root` may list several nodes, and `other_roots` then holds all but the first. `origin` is the longitude and
     latitude of the point (0, 0), where points in metres were made from degrees.
+
+    A DataFrame, a Series and a mapping go by their labels. A root is a node's number, or as a string its id. By
+    default it is the node that a DataFrame marks, or else node 0. `originals` has the caller's own object for each id
+    that was no string, and `reading` says how `read` took its source.
     """
 
-    capacity: int
-    demands: Ints
+    capacity: Amount
+    demands: NDArray[Any]
     root: int
     _: KW_ONLY
     arc_costs: Costs
@@ -65,13 +85,15 @@ class Instance:
     max_feeders: int | tuple[int, ...] | None = None
     max_children: int | None = None
     crossings: str = "allowed"
+    reading: Reading | None = None
+    originals: Mapping[str, Hashable] | None = None
 
     def __init__(
         self,
         costs: ArrayLike | None = None,
-        capacity: int | None = None,
-        demands: ArrayLike | None = None,
-        root: int | Sequence[int] = 0,
+        capacity: float | None = None,
+        demands: ArrayLike | Mapping[Any, float] | None = None,
+        root: Root = None,
         *,
         name: str = "",
         points: ArrayLike | None = None,
@@ -80,19 +102,27 @@ class Instance:
         arc_costs: Costs | None = None,
         other_roots: Sequence[int] = (),
         origin: tuple[float, float] | None = None,
-        cables: Iterable[tuple[int, float]] | None = None,
+        cables: Iterable[tuple[float, float]] | None = None,
         max_feeders: int | Sequence[int] | None = None,
         max_children: int | None = None,
         crossings: str = "allowed",
+        reading: Reading | None = None,
+        originals: Mapping[str, Hashable] | None = None,
     ) -> None:
-        source = arc_costs if costs is None and arc_costs is not None else MatrixCosts(checked_matrix(costs))
+        source, table = arc_costs, labelled_matrix(costs, find_roots=root is None)
+        if costs is not None or not isinstance(source, Costs):
+            source = MatrixCosts(checked_matrix(table.values))
+            doubt_literal_matrix(source.matrix())
         size = source.size
         if size < 2:
             raise CmstError("an instance needs a root and at least one terminal")
-        cables, all_roots = rules.checked_cables(cables), rules.checked_roots(root, other_roots, size)
+        nodes = given_nodes(table, size, ids, root, other_roots, demands)
+        cables, all_roots = rules.checked_cables(cables), nodes.roots
         capacity = rules.checked_capacity(capacity, cables)
-        points = None if points is None else checked_points(points, size)
-        labels = None if ids is None else _checked_ids(ids, size)
+        if points is not None:
+            points = checked_points(labelled_points(points, find_roots=False, find_demands=False).values, size)
+        if not isinstance(roots, MergedRoots | None):
+            raise CmstError("roots is for merged roots; give several roots as root=[...]")
         if roots is not None and (len(roots.nearest) != size or not set(roots.nearest) <= set(range(len(roots.ids)))):
             raise CmstError(f"roots.nearest must name one of the {len(roots.ids)} roots for each of the {size} nodes")
         if roots is not None and (len(all_roots) > 1 or rules.needs_separate_roots(max_feeders, crossings)):
@@ -103,20 +133,23 @@ class Instance:
         values = {
             "arc_costs": source,
             "capacity": capacity,
-            "demands": _checked_demands(demands, size, all_roots, capacity, labels),
+            "demands": checked_demands(nodes.demands, size, all_roots, capacity, nodes.ids),
             "root": all_roots[0],
             "name": str(name),
             "points": points,
-            "ids": labels,
+            "ids": nodes.ids,
             "roots": roots,
             "other_roots": all_roots[1:],
-            "origin": origin,
+            "origin": checked_origin(origin),
             "cables": cables,
             "max_feeders": rules.checked_feeders(max_feeders, len(all_roots)),
             "max_children": rules.checked_children(max_children),
             "crossings": rules.checked_crossings(crossings, points),
+            "reading": reading,
+            "originals": nodes.originals or originals,
         }
         self.__setstate__(values)
+        self.whole.demands.flags.writeable = False
         if self.is_ruled:
             rules.check_costs(source, cables)
 
@@ -140,33 +173,49 @@ class Instance:
     def from_points(
         cls,
         xy: ArrayLike,
-        capacity: int | None = None,
-        demands: ArrayLike | None = None,
-        root: int | Sequence[int] = 0,
+        capacity: float | None = None,
+        demands: ArrayLike | Mapping[Any, float] | None = None,
+        root: Root = None,
         *,
         name: str = "",
         ids: Sequence[object] | None = None,
-        cables: Iterable[tuple[int, float]] | None = None,
+        cables: Iterable[tuple[float, float]] | None = None,
         max_feeders: int | Sequence[int] | None = None,
         max_children: int | None = None,
         crossings: str = "allowed",
     ) -> Instance:
-        """Uses the Euclidean distances, unrounded, as costs."""
-        points = checked_points(xy)
+        """Uses the Euclidean distances, unrounded, as costs.
+
+        A DataFrame goes by its columns x, y and z, and by id, demand and kind unless those are given.
+        """
+        table = labelled_points(xy, find_roots=root is None, find_demands=demands is None)
+        points = checked_points(table.values)
+        nodes = given_nodes(table, len(points), ids, root, (), demands)
         return cls(
             None,
             capacity,
-            demands,
-            root,
+            nodes.demands,
+            nodes.roots,
             name=name,
             points=points,
-            ids=ids,
+            ids=nodes.ids,
+            originals=nodes.originals,
             arc_costs=PointCosts(points),
             cables=cables,
             max_feeders=max_feeders,
             max_children=max_children,
             crossings=crossings,
         )
+
+    @cached_property
+    def whole(self) -> Whole:
+        """The capacities and demands in the whole units that the solvers count."""
+        return in_whole_units(self.capacity, self.demands, self.cables)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The judgements and doubts with which it was read."""
+        return self.reading.notes if self.reading else ()
 
     @property
     def all_roots(self) -> tuple[int, ...]:
@@ -201,8 +250,8 @@ class Instance:
 
     @cached_property
     def _fingerprint(self) -> str:
-        digest = hashlib.sha256(f"{self.size} {self.capacity} {self.root}".encode())
-        digest.update(self.demands.astype("<i8").data)
+        digest = hashlib.sha256(f"{self.size} {self.whole.capacity} {self.root}".encode())
+        digest.update(self.whole.demands.astype("<i8").data)
         if self.size <= MAX_MATRIX_NODES:  # the same for the same costs, however they were given
             for _, block in self.arc_costs.blocks():
                 digest.update(np.ascontiguousarray(block, "<f8").data)
@@ -212,7 +261,8 @@ class Instance:
                 digest.update(f"{name} {value.shape if is_array else value}".encode())
                 digest.update((value + 0.0).astype("<f8").tobytes() if is_array else b"")
         if self.is_ruled:
-            digest.update(json.dumps([self.other_roots, self.rules]).encode())
+            whole_rules = self.rules | ({"cables": self.whole.cables} if self.cables else {})
+            digest.update(json.dumps([self.other_roots, whole_rules]).encode())
         if self.crossings != "allowed" and self.points is not None:
             digest.update((self.points[:, :2] + 0.0).astype("<f8").tobytes())
         return digest.hexdigest()
@@ -232,7 +282,7 @@ class Instance:
         return replace(self, arc_costs=self.arc_costs.restricted(fixed_arcs, barred_arcs))
 
     def _checked_arcs(self, role: str, arcs: Iterable[Sequence[int]]) -> Iterable[tuple[int, int]]:
-        for arc in arcs:
+        for arc in items_in(role, arcs):
             if np.shape(arc) != (2,) or arc[0] == arc[1]:
                 raise CmstError(f"{role} arc {arc!r} must be a pair of two different nodes")
             parent, child = (whole_number(f"a node of {role} arc {tuple(arc)}", end, 0, self.size - 1) for end in arc)
@@ -246,32 +296,10 @@ def refuse_rules(instance: object, method: str, advice: str) -> None:
         raise NotApplicableError(f"{method} cannot honour {names}; {advice}")
 
 
-def _checked_ids(ids: Sequence[object], size: int) -> tuple[str, ...]:
-    labels = tuple(map(str, ids))
-    if len(labels) != size or len(set(labels)) != size:
-        raise CmstError(f"ids must be {size} different names, but there are {len(set(labels))}")
-    return labels
-
-
-def _checked_demands(
-    demands: ArrayLike | None, size: int, roots: Sequence[int], capacity: int, ids: Sequence[str] | None
-) -> Ints:
-    values = np.ones(size) if demands is None else real_array("demands", demands).copy()
-    if values.shape != (size,):
-        raise CmstError(f"demands must have shape ({size},), one for each node with the root, not {values.shape}")
-    terminal = np.ones(size, bool)
-    terminal[list(roots)] = False
-    for bad, cause in (
-        (~np.isfinite(values) | (values != np.floor(values)), "demands must be whole numbers"),
-        (values < 0, "demands cannot be negative"),
-        (terminal & (values > capacity), f"that exceeds the capacity of {capacity}"),
-        (terminal & (values > MAX_DEMAND), f"the limit is {MAX_DEMAND:.0e}"),
-    ):
-        if bad.any():
-            node = int(bad.argmax())
-            label = f" (id {ids[node]})" if ids else ""
-            raise CmstError(f"demands[{node}]{label} is {values[node]:.15g}; {cause}")
-    values[~terminal] = 0
-    if values.sum() > MAX_TOTAL_DEMAND:
-        raise CmstError(f"the demands add up to {values.sum():.3g}; the limit is {MAX_TOTAL_DEMAND:.0e}")
-    return values.astype(np.int64)
+def checked_instance(instance: object) -> Instance:
+    if not isinstance(instance, Instance):
+        advice = "; `read` makes one from a file or a table" * (
+            isinstance(instance, str | os.PathLike) or is_frame(instance)
+        )
+        raise CmstError(f"expected an Instance, not {type(instance).__name__}{advice}")
+    return instance

@@ -7,21 +7,24 @@ import io
 import json
 import os
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .amounts import Amount
 from .arrays import Floats, Ints, subtree_sums
-from .checking.tree import tree_violations
+from .checking.tree import feasible_tree
 from .errors import CmstError, NotApplicableError
 from .formats.degrees import to_degrees
 from .formats.documents import named_edges
 from .formats.stored import check_writable, write_atomically
 from .formats.text import as_cell
-from .instance import Instance
+from .instance import Instance, checked_instance
 from .notes import note
+from .optional import require
 from .rules import cable_for, prices_for
+from .validation import checked_path
 
 COLUMNS = "from", "to", "load", "cable", "length", "cost"
 DEGREE_DIGITS = 9  # a tenth of a millimetre
@@ -32,7 +35,7 @@ class Span(NamedTuple):
 
     parent: str
     child: str
-    load: int
+    load: Amount
     cable: int | None
     length: float
     cost: float
@@ -40,18 +43,50 @@ class Span(NamedTuple):
 
 def cable_schedule(instance: Instance, parent: ArrayLike) -> list[Span]:
     """A span for each terminal, in their order. Raises CmstError if the tree is not feasible."""
-    if violations := tree_violations(instance, parent):
-        raise CmstError(f"this is no feasible tree: {violations[0]}")
-    parents = np.asarray(parent).astype(np.int64)
+    parents = feasible_tree(instance, parent)
     terminals = np.flatnonzero(parents >= 0)
-    loads = subtree_sums(parents, instance.demands)[terminals]
+    whole = instance.whole
+    loads = subtree_sums(parents, whole.demands)[terminals]
     lengths = instance.arc_costs.between(parents[terminals], terminals)
-    cables = cable_for(instance.cables, loads).tolist() if instance.cables else [None] * len(loads)
-    costs, (tails, heads) = (
-        lengths * prices_for(instance.cables, loads),
-        zip(*named_edges(instance, parents), strict=True),
+    cables = cable_for(whole.cables, loads).tolist() if whole.cables else [None] * len(loads)
+    costs = lengths * prices_for(whole.cables, loads)
+    tails, heads = zip(*named_edges(instance, parents), strict=True)
+    return list(map(Span, tails, heads, whole.in_own_unit(loads).tolist(), cables, lengths.tolist(), costs.tolist()))
+
+
+def to_networkx(instance: Instance, parent: ArrayLike) -> Any:
+    """A feasible tree as a networkx DiGraph from parents to children, on the caller's own nodes.
+
+    A node has its `demand`, the `load` of its subtree, and `pos` if there are points. An edge has its `load`, its cost
+    as `weight`, and with cables its `cable` and `length`. Several roots give a forest.
+    """
+    spans, parents = cable_schedule(instance, parent), feasible_tree(instance, parent)
+    tree, originals, whole = (
+        require("networkx", "graphs").DiGraph(name=instance.name),
+        instance.originals or {},
+        instance.whole,
     )
-    return list(map(Span, tails, heads, loads.tolist(), cables, lengths.tolist(), costs.tolist()))
+
+    def own(name: str) -> Any:
+        return originals.get(name, name) if instance.ids else int(name)
+
+    ids = instance.ids or tuple(map(str, range(instance.size)))
+    loads = subtree_sums(parents, whole.demands)
+    for node, name in enumerate(ids):
+        if instance.roots is None or node != instance.root:
+            tree.add_node(own(name), demand=instance.demands[node].item(), load=whole.in_own_unit(loads[node].item()))
+            if instance.points is not None:
+                tree.nodes[own(name)]["pos"] = tuple(instance.points[node].tolist())
+    if merged := instance.roots:
+        gates = np.flatnonzero(parents == instance.root)
+        served = np.bincount(np.array(merged.nearest)[gates], loads[gates], len(merged.ids)).astype(np.int64).tolist()
+        for place, name in enumerate(merged.ids):
+            position = {"pos": merged.points[place]} if merged.points else {}
+            tree.add_node(own(name), demand=0, load=whole.in_own_unit(served[place]), **position)
+    for span in spans:
+        cable = {"cable": span.cable, "length": span.length} if instance.cables else {}
+        tree.add_edge(own(span.parent), own(span.child), weight=span.cost, load=span.load, **cable)
+    return tree
 
 
 def placed(instance: Instance, parents: Ints, points: Floats) -> tuple[Floats, Floats]:
@@ -64,10 +99,10 @@ def placed(instance: Instance, parents: Ints, points: Floats) -> tuple[Floats, F
 
 
 def check_schedule_path(instance: Instance, path: str | os.PathLike[str]) -> None:
-    suffix = Path(path).suffix.lower()
+    suffix = checked_path(path).suffix.lower()
     if suffix not in (".csv", ".geojson"):
         raise CmstError(f"{path} must end in .csv or .geojson")
-    if suffix == ".geojson" and instance.points is None:
+    if suffix == ".geojson" and checked_instance(instance).points is None:
         raise NotApplicableError("GeoJSON needs coordinates, and this instance has none; write .csv")
     check_writable(path)
 
@@ -81,7 +116,7 @@ def write_schedule(instance: Instance, parent: ArrayLike, path: str | os.PathLik
         csv.writer(text, lineterminator="\n").writerows(map(as_cell, row) for row in (COLUMNS, *spans))
         write_atomically(path, text.getvalue().encode(errors="backslashreplace"))
     else:
-        features = _features(instance, np.asarray(parent).astype(np.int64), instance.points[:, :2], spans)
+        features = _features(instance, feasible_tree(instance, parent), instance.points[:, :2], spans)
         write_atomically(path, json.dumps({"type": "FeatureCollection", "features": features}).encode() + b"\n")
 
 

@@ -17,8 +17,7 @@ from .arrays import Floats, Ints, arc_keys, distinct
 from .costs.base import SMALL_NODES
 from .costs.graph import GraphCosts
 from .costs.points import PointCosts
-from .errors import CmstError
-from .instance import Instance
+from .instance import Instance, checked_instance
 from .optimality import EXACT_INTEGERS, Optimality
 from .ruled import Rules
 
@@ -67,17 +66,15 @@ class Network:
     """Under rules its costs are those of the cheapest cable and the nearest root, but a tree's cost is the true one."""
 
     def __init__(self, instance: Instance) -> None:
-        if not isinstance(instance, Instance):
-            raise CmstError(f"expected an Instance, not {type(instance).__name__}")
-        self.instance = instance
+        self.instance = checked_instance(instance)
         self.rules = rules = Rules(instance) if instance.is_ruled else None
         self.size = size = instance.size - len(instance.other_roots)
         # The caller's number for each site, and for each node.
         self.site_numbers = _root_first(size, instance.root) if rules is None else rules.original
         self.original = self.site_numbers[:size]
-        self.demands: Ints = instance.demands[self.original]
+        self.demands: Ints = instance.whole.demands[self.original]
         self.total_demand = int(self.demands.sum())
-        self.capacity = max(1, min(instance.capacity, self.total_demand))
+        self.capacity = max(1, min(instance.whole.capacity, self.total_demand))
         self.min_gates = max(1, -(-self.total_demand // self.capacity))
 
         source, self.has_matrix = instance.arc_costs, needs_matrix(instance)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .amounts import Cable
 from .arrays import Floats, Ints, runs
-from .checking.tree import tree_violations
+from .checking.tree import feasible_tree
 from .costs.base import SMALL_NODES
 from .costs.graph import GraphCosts
 from .errors import CmstError
@@ -18,7 +19,7 @@ from .layouts import cable_schedule, placed
 from .network import gates_of
 from .optional import require
 from .results import Progress
-from .rules import Cable
+from .validation import items_in
 
 LANDMARKS, GRAPH_LANDMARKS = 400, 20
 UNREACHED = 1.2  # times the longest path, for nodes with none between them
@@ -26,6 +27,8 @@ LABELLED_BRANCHES = 150
 
 
 def _axes(ax: Any) -> Any:
+    if ax is not None and not hasattr(ax, "add_collection"):
+        raise CmstError(f"ax must be one of matplotlib's Axes, not {type(ax).__name__}")
     return ax if ax is not None else require("matplotlib.pyplot", "plot").subplots()[1]
 
 
@@ -69,9 +72,8 @@ def plot_tree(instance: Instance, parent: ArrayLike, ax: Any = None) -> Any:
 
     Returns the axes.
     """
-    if violations := tree_violations(instance, parent):
-        raise CmstError(f"cannot draw this tree: {violations[0]}")
-    ax, parents, root = _axes(ax), np.asarray(parent).astype(np.int64), instance.root
+    parents = feasible_tree(instance, parent)
+    ax, root = _axes(ax), instance.root
     points = embedding(instance) if instance.points is None else instance.points[:, :2]
     (roots, origins), terminals = placed(instance, parents, points), np.flatnonzero(parents >= 0)
     # gates_of wants one root, as node 0, so a node is put before all.
@@ -100,7 +102,7 @@ def plot_tree(instance: Instance, parent: ArrayLike, ax: Any = None) -> Any:
         origin = origins[members[is_gate[members]][0]]
         outermost = points[members][np.hypot(*(points[members] - origin).T).argmax()]
         colour = "dimgrey" if instance.cables else f"C{number * 3 % 10}"
-        load = str(instance.demands[members].sum())
+        load = str(instance.whole.in_own_unit(instance.whole.demands[members].sum()))
         ax.annotate(load, outermost, xytext=(4, 4), textcoords="offset points", color=colour, fontsize=9, weight="bold")
     ax.scatter(*roots.T, color="black", marker="s", s=50, zorder=3)
     cost = sum(span.cost for span in spans)
@@ -127,6 +129,9 @@ def _by_cable(ax: Any, cables: Sequence[Cable], terminals: Ints, types: Ints) ->
 
 def plot_history(history: Sequence[Progress], ax: Any = None) -> Any:
     """Draws a result's `history`: both bounds over time. Returns the axes."""
+    history = items_in("history", getattr(history, "history", history))
+    if not all(isinstance(now, Progress) for now in history):
+        raise CmstError("history must be that of a Bound or a Solution")
     ax = _axes(ax)
     seconds, lower, upper = (
         np.array([(now.seconds, now.lower_bound, now.upper_bound) for now in history]).reshape(-1, 3).T

@@ -21,14 +21,14 @@ ROUNDING_ROOM = 1 - 2.0**-50  # so that a cost with its surcharge is not above t
 
 class Rules:
     def __init__(self, instance: Instance) -> None:
-        roots, self.cables = instance.all_roots, instance.cables
+        roots, self.cables = instance.all_roots, instance.whole.cables
         self.size = size = instance.size - len(roots) + 1
         self.original = np.concatenate((roots[:1], np.delete(np.arange(instance.size), roots), roots[1:])).astype(int)
         self.root_sites = np.append(0, np.arange(size, instance.size))
-        self.demands = instance.demands[self.original[:size]]
+        self.demands = instance.whole.demands[self.original[:size]]
         self.lengths = instance.costs[np.ix_(self.original, self.original[:size])]  # [site, head]
         self.lengths[np.arange(size), np.arange(size)] = self.lengths[:, 0] = np.inf
-        self.least_price, self.most_price = prices_for(self.cables, np.array([0, instance.capacity])).tolist()
+        self.least_price, self.most_price = prices_for(self.cables, np.array([0, instance.whole.capacity])).tolist()
         self.costs = np.ascontiguousarray(self.lengths * self.least_price)  # with the cheapest cable
         whole_prices = all(cable.price.is_integer() for cable in self.cables or ())
         self.integral = whole_prices and bool((self.lengths == np.floor(self.lengths)).all())

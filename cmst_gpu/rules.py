@@ -4,24 +4,20 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from .amounts import Amount, Cable, capacity_amount
 from .arrays import Floats, Ints
 from .costs.base import MAX_COST, SMALL_NODES, Costs
 from .errors import CmstError, NotApplicableError
-from .validation import whole_number
+from .validation import one_or_more, whole_number
 
 RULES = ("cables", "max_feeders", "max_children", "crossings")
 CROSSINGS = ("allowed", "feeders", "none")
 MOST_ROOTS = 64  # as in kernels/cuts/mean_solution.hpp
 LEAST_COORDINATE = 1e-100  # but for 0, so that no product of two underflows
-
-
-class Cable(NamedTuple):
-    capacity: int
-    price: float  # for a unit of length
 
 
 def cable_for(cables: Sequence[Cable], loads: Ints) -> Ints:
@@ -50,22 +46,21 @@ def checked_cables(cables: Any) -> tuple[Cable, ...] | None:
         ):
             raise CmstError(f"the price of cables[{place}] must be a positive number, not {price!r}")
     return tuple(
-        Cable(whole_number(f"the capacity of cables[{place}]", capacity, 1, 2**62), float(price))
+        Cable(capacity_amount(f"the capacity of cables[{place}]", capacity), float(price))
         for place, (capacity, price) in enumerate(pairs)
     )
 
 
-def checked_capacity(capacity: Any, cables: Sequence[Cable] | None) -> int:
+def checked_capacity(capacity: Any, cables: Sequence[Cable] | None) -> Amount:
     largest = max((cable.capacity for cable in cables or ()), default=None)
-    number = whole_number("capacity", largest if capacity is None else capacity, 1, 2**62)
+    number = capacity_amount("capacity", largest if capacity is None else capacity)
     if largest is not None and number > largest:
         raise CmstError(f"the capacity is {number}, but the largest cable carries {largest}; leave the capacity out")
     return number
 
 
 def checked_roots(root: Any, others: Iterable[int], size: int) -> tuple[int, ...]:
-    given = [*(root if np.iterable(root) and not isinstance(root, str) else [root]), *others]
-    roots = tuple(whole_number("root", node, 0, size - 1) for node in given)
+    roots = tuple(whole_number("root", node, 0, size - 1) for node in (*one_or_more(root), *others))
     if not 1 <= len(set(roots)) == len(roots) <= min(size - 1, MOST_ROOTS):
         raise CmstError(f"root must name 1 to {MOST_ROOTS} different nodes and leave a terminal, not {roots}")
     return roots

@@ -13,11 +13,13 @@ from .backends.records import TREE_TASK
 from .costs.given import check_size
 from .errors import CmstError
 from .results import Trees
+from .signatures import checked_arguments
 from .validation import whole_number
 
 WORK_PER_CELL = 4.0
 
 
+@checked_arguments
 def spanning_trees(
     weights: Any,
     root: int = 0,

@@ -1,6 +1,8 @@
-"""Checks of a caller's numbers."""
+"""Checks of a caller's arguments."""
 
 import numbers
+import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,3 +36,20 @@ def real_array(name: str, values: object, dtype: type = np.float64) -> NDArray[A
         return np.asarray(array, dtype=dtype, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise CmstError(f"{name} must be a regular array of real numbers: {str(error).splitlines()[0]}") from None
+
+
+def items_in(name: str, values: Any) -> list[Any]:
+    """None stands for no items."""
+    if values is not None and (isinstance(values, str | bytes) or not np.iterable(values)):
+        raise CmstError(f"{name} must be a list, not {values!r}")
+    return [] if values is None else list(values)
+
+
+def one_or_more(given: Any) -> list[Any]:
+    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+
+
+def checked_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise CmstError(f"expected a path, not {type(path).__name__}")
+    return Path(os.fsdecode(path))

@@ -16,7 +16,7 @@ from cmst_gpu.batch import jobs
 from cmst_gpu.batch.store import Store
 from cmst_gpu.bounding.chain import Chain
 from cmst_gpu.cli import main
-from cmst_gpu.formats.draft import ReadOptions
+from cmst_gpu.formats.options import ReadOptions
 
 OPTIONS = {"capacities": [3, 5], "relaxation": "lg4", "threads": 1}
 
@@ -234,7 +234,7 @@ def test_no_memory_for_reading_is_a_passing_failure(folder, tmp_path, monkeypatc
         raise MemoryError
 
     with monkeypatch.context() as patch:
-        patch.setattr("cmst_gpu.formats.draft.Draft.finish", finish)
+        patch.setattr("cmst_gpu.formats.draft.Draft.fields", finish)
         assert cmst.run_batch(folder, tmp_path / "out.jsonl", **OPTIONS).errors == 10
     summary = cmst.run_batch(folder, tmp_path / "out.jsonl", **OPTIONS)
     assert (summary.written, summary.errors) == (10, 0)

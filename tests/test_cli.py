@@ -94,8 +94,8 @@ def test_the_table_of_all_heuristics(run):
 )
 def test_bad_input_is_one_line_and_status_2(run, line, message):
     result = run(line, 2)
-    assert message in result.stderr
-    assert len(result.stderr.splitlines()) == 1 and not result.stdout
+    (error,) = (line for line in result.stderr.splitlines() if not line.startswith("read "))
+    assert message in error and not result.stdout
 
 
 def test_a_missing_extra_names_the_pip_command(run, monkeypatch):

@@ -6,9 +6,10 @@ import cmst_gpu
 PACKAGE = Path(cmst_gpu.__file__).parent
 LAYERS = [
     "errors _version _native",
-    "arrays clock notes optional optimality validation",
-    "costs arcs",
+    "arrays clock notes optional optimality signatures validation",
+    "amounts costs arcs labels",
     "rules",
+    "nodes",
     "instance",
     "results backends",
     "formats all_arcs ruled generator progress",

@@ -16,7 +16,7 @@ from cmst_gpu.batch import jobs, runner
 from cmst_gpu.batch.packs import packs_of
 from cmst_gpu.bounding import plans
 from cmst_gpu.clock import Clock
-from cmst_gpu.formats.draft import ReadOptions
+from cmst_gpu.formats.options import ReadOptions
 from cmst_gpu.network import Network
 from cmst_gpu.relaxations import build_model
 from cmst_gpu.relaxations.ascent import run_stints

@@ -6,24 +6,23 @@ import hashlib
 import json
 import os
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from .. import backends
+from ..amounts import Amount
 from ..backends.stopwatch import host_time
 from ..bounding.bound import BoundSettings, bound_together, groups_in_memory
 from ..clock import Clock
 from ..errors import CmstError
-from ..formats import drafts_in, pick
-from ..formats.companions import Companions, file_bytes
+from ..formats.contents import Contents
 from ..formats.documents import RESULT, document_of, header
-from ..formats.draft import ReadOptions
+from ..formats.options import ReadOptions
 from ..formats.turbines import cables_beside
 from ..instance import Instance
 from ..results import Bound, Solution
-from ..rules import RULES
 from ..search.solve import solve_together
 from ..search.state import SearchSettings
 
@@ -47,11 +46,8 @@ class Settings:
 
     @cached_property
     def stored(self) -> dict[str, Any]:
-        """A rule that is not given is left out, so that the keys of earlier releases' rows still match."""
-        fields = asdict(self)
-        return fields | {
-            key: value for key, value in fields.pop("reading").items() if value is not None or key not in RULES
-        }
+        own = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "reading"}
+        return own | self.reading.stored
 
     @cached_property
     def text(self) -> str:
@@ -65,12 +61,12 @@ class Job:
     key: str
     source: str
     name: str
-    capacity: int | None
+    capacity: Amount | None
     instance: Instance | None = None
     error: str | None = None
 
 
-def files_under(paths: Iterable[str | os.PathLike[str]], skipped: Path) -> list[str]:
+def files_under(paths: Iterable[str | os.PathLike[str]], skipped: Iterable[str | os.PathLike[str]]) -> list[str]:
     """Each file once. Within folders, hidden files, licences, READMEs and a .turb file's cables are passed over."""
     found: dict[str, str] = {}
     for path in map(str, paths):
@@ -81,7 +77,8 @@ def files_under(paths: Iterable[str | os.PathLike[str]], skipped: Path) -> list[
             for name in sorted(set(names) - {cables_beside(name) for name in names if name.lower().endswith(".turb")}):
                 if not name.upper().startswith((".", "README", "LICENSE", "LICENCE")):
                     found.setdefault(os.path.abspath(os.path.join(folder, name)), os.path.join(folder, name))
-    found.pop(os.path.abspath(skipped), None)
+    for path in map(os.path.abspath, skipped):
+        found.pop(path, None)
     return list(found.values())
 
 
@@ -90,30 +87,25 @@ def _note_unreadable(error: OSError, found: dict[str, str]) -> None:
 
 
 def jobs_in(
-    source: str, name: str | None, capacities: Sequence[int | None], settings: Settings, done: Container[str]
+    source: str, name: str | None, capacities: Sequence[Amount | None], settings: Settings, done: Container[str]
 ) -> Iterator[Job]:
-    digest, stem = "", Path(source).stem
+    contents = Contents(source, settings.reading)
 
     def key(*parts: object) -> str:
-        return hashlib.sha256(repr((os.path.abspath(source), digest, settings.text, parts)).encode()).hexdigest()[:32]
+        known_by = os.path.abspath(source), contents.digest, settings.text, parts
+        return hashlib.sha256(repr(known_by).encode()).hexdigest()[:32]
 
     try:
-        data = file_bytes(source)
-        digest = hashlib.sha256(data).hexdigest()
-        companions = Companions(source)
-        drafts = drafts_in(data, stem, settings.reading, companions)
-        digest += companions.digest
-        chosen = None if name is None else pick(drafts, name)
+        drafts = contents.load()
+        chosen = None if name is None else contents.pick(name)
     except (CmstError, MemoryError) as error:
-        yield Job(key(_cause(error)), source, stem, None, error=_cause(error))
+        yield Job(key(_cause(error)), source, Path(source).stem, None, error=_cause(error))
         return
     for place, draft in enumerate(drafts):
         for capacity in capacities if chosen is None or chosen is draft else ():
             identity = (key(place, draft.capacity if capacity is None else capacity), source, draft.name, capacity)
             try:
-                yield (
-                    Job(*identity) if identity[0] in done else Job(*identity, draft.finish(capacity, settings.reading))
-                )
+                yield Job(*identity, None if identity[0] in done else contents.instance(draft, capacity))
             except (CmstError, MemoryError) as error:
                 yield Job(*identity, error=_cause(error))
 
@@ -169,8 +161,9 @@ def _results(
 
 
 def error_row(job: Job, settings: Settings, error: str) -> Row:
-    return _row(job, settings, header(RESULT) | {"instance": job.name, "capacity": job.capacity, "error": error})
+    about = {"instance": job.name, "capacity": job.capacity, "notes": list(job.instance.notes if job.instance else ())}
+    return _row(job, settings, header(RESULT) | about | {"error": error})
 
 
-def _row(job: Job, settings: Settings, fields: Row) -> Row:
-    return fields | {"source": job.source, "settings": settings.stored, "key": job.key}
+def _row(job: Job, settings: Settings, document: Row) -> Row:
+    return document | {"source": job.source, "settings": settings.stored, "key": job.key}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
@@ -10,12 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from .. import backends
+from ..amounts import capacity_amount
 from ..backends.stopwatch import host_time, kernel_time
 from ..clock import Clock
 from ..errors import CmstError
-from ..formats.draft import ReadOptions, with_plain_rules
+from ..formats.contents import give_notes
+from ..formats.contents import summary as reading_summary
+from ..formats.options import storable_options
 from ..generator import generate
-from ..validation import whole_number
+from ..signatures import checked_arguments
+from ..validation import checked_path, one_or_more, whole_number
 from .cluster import Cluster
 from .dispatch import dispatch
 from .jobs import TASKS, WORKER_DIED, Job, Row, Settings, error_row, files_under, jobs_in, run_jobs
@@ -44,11 +49,12 @@ class BatchSummary:
     host_seconds: float = 0.0
 
 
+@checked_arguments
 def run_batch(
     paths: PathLike | Iterable[PathLike],
     out: PathLike,
     *,
-    capacities: Sequence[int] = (),
+    capacities: Sequence[float] = (),
     task: str = "bound",
     name: str | None = None,
     relaxation: str = "auto",
@@ -60,6 +66,7 @@ def run_batch(
     workers: int | None = None,
     scheduler: str | None = None,
     callback: Callable[[BatchSummary], object] | None = None,
+    display: bool = False,
     backend: str = "auto",
     threads: int | None = None,
     **reading: Any,
@@ -68,7 +75,7 @@ def run_batch(
 
     With no `capacities` each file's own is used. `time_limit` is for each instance. `workers` starts
     that many processes, and `scheduler` joins a Dask cluster. Whatever has only an error row is
-    tried again. Further keywords are those of `read`.
+    tried again. `display` prints a line on stderr for each instance that is read. Further keywords are those of `read`.
     """
     clock, kernel_start, host_start = Clock(), kernel_time.seconds, host_time()
     if task not in TASKS:
@@ -76,14 +83,16 @@ def run_batch(
     if workers is not None and scheduler is not None:
         raise CmstError("give workers or scheduler, not both")
     workers = None if workers is None else whole_number("workers", workers, 1, 1024)
-    wanted = list(dict.fromkeys(whole_number("capacity", capacity, 1) for capacity in capacities))
+    wanted = list(
+        dict.fromkeys(capacity_amount("capacity", one) for one in one_or_more(() if capacities is None else capacities))
+    )
     each = Clock(time_limit)
     limit = each.limit if each.limited else None
-    options = with_plain_rules(ReadOptions(**reading))
+    options = storable_options(reading)
     settings = Settings(task, relaxation, limit, iterations, float(gap_limit), node_limit, seed, options)
     # A bad setting should stop the run before it touches the output.
     list(run_jobs([Job("", "", "", 1, generate(1, 1))], settings, "cpu", 1))
-    files = files_under([paths] if isinstance(paths, str | os.PathLike) else paths, Path(out))
+    files = files_under(map(checked_path, one_or_more(paths)), filter(None, (checked_path(out), options.demands)))
     if not files:
         raise CmstError("found no files to run")
     if workers is None and scheduler is None and limit is None:
@@ -123,7 +132,10 @@ def run_batch(
                         count(skipped=1)
                     elif job.error is not None:
                         record([error_row(job, settings, job.error)])
-                    else:
+                    elif job.instance is not None:
+                        if display:
+                            print(reading_summary(job.instance), file=sys.stderr)
+                        give_notes(job.instance)
                         yield job
                 count(files_read=1)
 

@@ -17,11 +17,12 @@ from ..formats.documents import RESULT, VERSION
 from ..formats.text import as_cell
 from .jobs import Row
 
-COLUMNS = [
+RELEASED_COLUMNS = [  # a file that was begun with only these keeps to them
     *("instance", "capacity", "status", "lower_bound", "upper_bound", "gap", "nodes", "relaxation", "iterations"),
     *("stop_reason", "seconds", "backend", "parent", "edges", "error", "source", "settings", "fingerprint"),
     *("cmst_gpu", "format", "version", "key"),
 ]
+COLUMNS = [*RELEASED_COLUMNS, "notes"]
 _CSV_HEADER = (",".join(COLUMNS) + "\n").encode()
 _JSON_START = json.dumps({"format": RESULT})[:-1].encode()
 
@@ -31,6 +32,7 @@ class Store:
         self.path, self.is_csv = path, path.suffix.lower() == ".csv"
         self.done: set[str] = set()  # the keys that have a result
         self.errors: dict[str, str] = {}  # by key, for those that have only an error
+        self._columns = COLUMNS
         self._mark = path.with_name(f".{path.name}.running")
         try:
             self._file = open(path, "a+b", buffering=0)  # noqa: SIM115
@@ -78,15 +80,13 @@ class Store:
 
     def _take(self, line: bytes, number: int) -> bool:
         if self.is_csv and number == 1:
-            return line.rstrip() == _CSV_HEADER.rstrip()
+            if line.endswith(b"\n") and line.rstrip() == ",".join(RELEASED_COLUMNS).encode():
+                self._columns = RELEASED_COLUMNS
+            return line.rstrip() == ",".join(self._columns).encode()
         if not line.strip():
             return True
         try:
-            row = (
-                dict(zip(COLUMNS, next(csv.reader([_short(line.decode())])), strict=True))
-                if self.is_csv
-                else json.loads(line)
-            )
+            row = self._csv_row(line) if self.is_csv else json.loads(line)
             if row["format"] != RESULT or len(row["key"]) != 32:
                 return False
             newer = int(row["version"]) > VERSION
@@ -96,6 +96,11 @@ class Store:
             raise CmstError(f"{self.path}, line {number}: written by a newer release; upgrade, or choose another --out")
         self._note(row)
         return True
+
+    def _csv_row(self, line: bytes) -> Row:
+        row = dict(zip(self._columns, next(csv.reader([_short(line.decode())], strict=True)), strict=True))
+        is_whole = line.endswith(b"\n") or row.get("notes", "]").endswith("]")
+        return row if is_whole else {}
 
     def _note(self, row: Row) -> None:
         if row.get("error"):
@@ -109,7 +114,8 @@ class Store:
         rows = [
             row for row in rows if row["key"] not in self.done and not ("error" in row and row["key"] in self.errors)
         ]
-        self._write("".join(map(_csv_line if self.is_csv else _json_line, rows)).encode(errors="backslashreplace"))
+        lines = (_csv_line(row, self._columns) if self.is_csv else _json_line(row) for row in rows)
+        self._write("".join(lines).encode(errors="backslashreplace"))
         for row in rows:
             self._note(row)
         return len(rows)
@@ -136,7 +142,7 @@ def _json_line(row: Row) -> str:
     return json.dumps(row) + "\n"
 
 
-def _csv_line(row: Row) -> str:
+def _csv_line(row: Row, columns: Sequence[str]) -> str:
     line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(as_cell(row.get(column)) for column in COLUMNS)
+    csv.writer(line, lineterminator="\n").writerow(as_cell(row.get(column)) for column in columns)
     return line.getvalue()

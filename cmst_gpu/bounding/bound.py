@@ -21,7 +21,8 @@ from ..relaxations.dual import STEP_RULES, Dual
 from ..relaxations.model import Model, Subproblem
 from ..relaxations.warm import started_from
 from ..results import Bound, Progress, relative_gap
-from ..validation import checked_seed, whole_number
+from ..signatures import checked_arguments
+from ..validation import checked_seed, items_in, whole_number
 from .chain import Chain
 from .plans import as_they_end
 from .policy import choose_models
@@ -74,7 +75,8 @@ def bound(instances: Instance, relaxation: str = ..., **options: Any) -> Bound: 
 def bound(instances: Sequence[Instance], relaxation: str = ..., **options: Any) -> list[Bound]: ...
 
 
-def bound(  # type: ignore[misc]
+@checked_arguments  # type: ignore[misc]
+def bound(
     instances: Instance | Sequence[Instance],
     relaxation: str = "auto",
     *,
@@ -101,7 +103,7 @@ def bound(  # type: ignore[misc]
     if not single and (isinstance(instances, str) or not np.iterable(instances)):
         raise CmstError(f"expected an Instance or a list of them, not {type(instances).__name__}")
     listed = [instances] if isinstance(instances, Instance) else list(instances)
-    starts = [start] * len(listed) if single or start is None else list(start)
+    starts = [start] * len(listed) if single or start is None else items_in("start", start)
     if len(starts) != len(listed):
         raise CmstError(f"start has {len(starts)} entries for {len(listed)} instances")
     settings, results = BoundSettings(relaxation, method, cuts, connected, iterations, seed), dict[int, Bound]()

@@ -15,6 +15,7 @@ from ..instance import Instance
 from ..network import Network
 from ..relaxations import build_model
 from ..relaxations.dual import Dual
+from ..signatures import checked_arguments
 from ..validation import checked_seed
 from .chain import Chain
 from .plans import Certify, Plan, execute
@@ -25,6 +26,7 @@ from .tuning import CUTTING
 PASSES, PASS_ITERATIONS = 4, 300  # each set of multipliers rules out different arcs
 
 
+@checked_arguments
 def eliminated_arcs(
     instance: Instance,
     cheaper_than: float,
@@ -46,6 +48,7 @@ def eliminated_arcs(
     return useless
 
 
+@checked_arguments
 def remaining_arcs(
     instance: Instance,
     cheaper_than: float,

@@ -88,7 +88,7 @@ def cost_range(instance: Instance) -> tuple[Fraction | None, Fraction]:
     """Every tree costs something between these. The first is None if some terminal has no arc."""
     cheapest, dearest = (np.delete(arcs, instance.all_roots) for arcs in instance.arc_costs.extremes(instance.root))
     cheapest = cheapest * price_of(instance, 0)
-    dearest = dearest[dearest > -np.inf] * price_of(instance, instance.capacity)
+    dearest = dearest[dearest > -np.inf] * price_of(instance, instance.whole.capacity)
     return exact_sum(cheapest) if cheapest.max() < np.inf else None, exact_sum(dearest)
 
 

@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import FormatError
-from ..formats import naming, read_document
+from ..formats import read_document
 from ..formats.documents import CERTIFICATE, PROOF, check_kind, document_of, named_edges
-from ..instance import Instance
+from ..formats.sources import label_of, naming
+from ..instance import Instance, checked_instance
 from ..optimality import Optimality
 from ..progress import StepCounter
 from ..results import Bound, HeuristicResult, Solution, relative_gap
+from ..signatures import checked_arguments
 from .certificate import supported_bound
 from .inequalities import RefusedError
 from .proof import follow_proof
@@ -45,14 +47,16 @@ class Verdict:
         return not self.violations
 
 
+@checked_arguments
 def check(instance: Instance, claim: Any, *, display: bool = False) -> Verdict:
     """Checks a result, a bare list of parents, or a stored result, certificate or proof: its path or its JSON object.
 
     `display` shows on stderr how far a proof has been followed.
     """
-    if isinstance(claim, str | os.PathLike):
+    checked_instance(instance)
+    if isinstance(claim, str | os.PathLike) or hasattr(type(claim), "read"):
         document = read_document(claim)
-        with naming(claim):
+        with naming(label_of(claim)):
             return check(instance, document, display=display)
     if isinstance(claim, Bound | Solution | HeuristicResult):
         claim = document_of(instance, claim)

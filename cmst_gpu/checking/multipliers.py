@@ -44,8 +44,8 @@ class Multipliers:
 
 def _packing(instance: Instance, name: str, unit: Any) -> Packing:
     need(type(unit) is int and unit >= 1, "load_unit must be a positive integer")
-    demands = instance.demands.tolist()
-    capacity = max(1, min(instance.capacity, sum(demands)))
+    demands = instance.whole.demands.tolist()
+    capacity = max(1, min(instance.whole.capacity, sum(demands)))
     loads, most = [demand // unit for demand in demands], capacity // unit
     zeros = loads.count(0) - 1 if name == "qarb" else 0
     if name == "qarb":  # which needs positive loads: all the zeros together weigh less than one unit

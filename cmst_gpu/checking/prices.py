@@ -24,7 +24,7 @@ def usable(multipliers: Multipliers, tails: Ints, heads: Ints, costs: Floats) ->
     if multipliers.reduced:  # an optimum exists with no inner arc as dear as the root's arc to its head
         allowed &= (costs < instance.arc_costs.between(np.full_like(heads, root), heads)) | (tails == root)
     if multipliers.name not in ("mst", "lg3") or multipliers.by_load:
-        allowed &= instance.demands[tails] + instance.demands[heads] <= multipliers.packing.capacity
+        allowed &= instance.whole.demands[tails] + instance.whole.demands[heads] <= multipliers.packing.capacity
     return allowed
 
 

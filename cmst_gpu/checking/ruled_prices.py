@@ -39,7 +39,8 @@ class RuledPrices(Prices):
         need(not certificate["reduced"], "under rules an optimum may need every arc")
         kept, number = np.delete(np.arange(instance.size), instance.other_roots), merged_numbers(instance)
         plain, rule_cuts = _without_rules(certificate, dict(enumerate(number.tolist())))
-        merged = Instance(np.zeros((len(kept),) * 2), instance.capacity, instance.demands[kept], number[instance.root])
+        whole = instance.whole
+        merged = Instance(np.zeros((len(kept),) * 2), whole.capacity, whole.demands[kept], number[instance.root])
         multipliers = Multipliers(merged, plain, decided=ends is not None)
         multipliers.by_load |= multipliers.name in LAYERED
         tails, heads = ends or every_pair(instance)

@@ -18,8 +18,8 @@ RULE_FAMILIES = ("degree", "crossing")
 
 def price_of(instance: Instance, load: int) -> float:
     """For a unit of length. A load that no cable carries is a breach, and is priced as the capacity."""
-    carried = min(load, instance.capacity)
-    return min((price for capacity, price in instance.cables or () if capacity >= carried), default=1.0)
+    carried = min(load, instance.whole.capacity)
+    return min((price for capacity, price in instance.whole.cables or () if capacity >= carried), default=1.0)
 
 
 def _limit(instance: Instance, node: int) -> int | None:

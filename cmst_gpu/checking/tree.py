@@ -10,7 +10,8 @@ import numpy as np
 
 from ..arrays import Ints
 from ..errors import CmstError
-from ..instance import Instance
+from ..formats.documents import parents_in
+from ..instance import Instance, checked_instance
 from .rules import breaches, price_of
 
 
@@ -44,11 +45,12 @@ def tree_violations(instance: Instance, parent: Any, cost: float | None = None) 
     problems += [f"node {node} is not connected to the root" for node in terminals if gates[node] is None]
     loads: Counter[int | None] = Counter()
     for node in terminals:
-        loads[gates[node]] += int(instance.demands[node])
+        loads[gates[node]] += int(instance.whole.demands[node])
     problems += [
-        f"the subtree of node {gate} carries {load}, above the capacity of {instance.capacity}"
+        f"the subtree of node {gate} carries {instance.whole.in_own_unit(load)}, "
+        f"above the capacity of {instance.capacity}"
         for gate, load in loads.items()
-        if gate is not None and load > instance.capacity
+        if gate is not None and load > instance.whole.capacity
     ]
     if instance.is_ruled:
         problems += breaches(instance, parents, terminals)
@@ -73,7 +75,7 @@ def _loads(instance: Instance, parents: list[int], connected: list[int]) -> Coun
     for start in connected:
         node = start
         while node >= 0:
-            loads[node] += int(instance.demands[start])
+            loads[node] += int(instance.whole.demands[start])
             node = parents[node]
     return loads
 
@@ -85,9 +87,10 @@ def _adds_up(costs: list[float], stated: float) -> bool:
     return math.isclose(math.fsum(costs), stated, rel_tol=1e-12)
 
 
-def feasible_start(instance: Instance, parent: Any) -> Ints:
-    if violations := tree_violations(instance, parent):
-        raise CmstError(f"start is not a feasible tree: {violations[0]}")
+def feasible_tree(instance: Instance, tree: Any, role: str = "parent") -> Ints:
+    """The parents of a result, or a list of them."""
+    if violations := tree_violations(checked_instance(instance), parent := parents_in(tree)):
+        raise CmstError(f"{role} is not a feasible tree: {violations[0]}")
     return np.asarray(parent).astype(np.int64)
 
 

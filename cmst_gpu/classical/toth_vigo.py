@@ -17,7 +17,7 @@ from ..checking.subproblems import arborescence
 from ..cuts.bin_packing import bins_needed
 from ..errors import CmstError, NotApplicableError
 from ..formats.documents import certificate_of
-from ..instance import Instance, refuse_rules
+from ..instance import Instance, checked_instance, refuse_rules
 from ..optional import require
 from ..results import Bound
 
@@ -30,7 +30,7 @@ def toth_vigo_bound(instance: Instance, on: Bound | None = None) -> float:
     Alone, that is priced at what arcs cost over each node's cheapest. With `on`, it is added to
     the bound that its multipliers give on this instance, at that arborescence's reduced costs.
     """
-    refuse_rules(instance, "the Toth-Vigo bound", "use `bound` by itself")
+    refuse_rules(checked_instance(instance), "the Toth-Vigo bound", "use `bound` by itself")
     if on is None:
         return _with_flow(instance, _NO_PRICES, on_tree=False)
     document = certificate_of(instance, on)

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from .._version import __version__
-from ..errors import CmstError
+from ..errors import CmstError, CmstWarning
 
 # Each command's module and summary, so that listing them imports none.
 _COMMANDS = {
@@ -44,6 +44,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with warnings.catch_warnings():
+                warnings.simplefilter("default", CmstWarning)  # whatever PYTHONWARNINGS says
                 warnings.showwarning = lambda message, *_, **__: click.echo(f"note: {message}", err=True)
                 return super().invoke(ctx)
         except (CmstError, MemoryError) as error:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import json
 import sys
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,9 +13,10 @@ import click
 
 from ..checking.check import Verdict, check
 from ..errors import CmstError
-from ..formats import naming, read_document, write
+from ..formats import read_document, write
 from ..formats.documents import PROOF, document_of, history_in, plain
-from ..formats.stored import check_writable, rules_in, to_json, write_atomically
+from ..formats.sources import label_of, naming
+from ..formats.stored import check_writable, to_json, write_atomically
 from ..generator import LAYOUTS, generate
 from ..instance import Instance
 from ..layouts import write_schedule
@@ -29,31 +29,9 @@ from ..rules import RULES, checked_cables, checked_capacity
 from ..search.solve import solve
 from . import options
 from .output import print_fields
+from .reading import take_instance
 
 USUAL_CAPACITY = 5
-
-
-def _instance_of(document: dict[str, Any], given: dict[str, Any]) -> Instance:
-    """A stored result says which instance of a bundle it is for, and at which capacity and under which rules."""
-    inherited = {rule: value for rule, value in rules_in(document).items() if given[rule] is None}
-    if given["capacity"] is None:
-        given["capacity"] = document.get("capacity")
-    instance = _named_instance(document, given | inherited)
-    with suppress(CmstError):  # the result's capacity may be beyond the file's own cables
-        own = _named_instance(document, given).rules if inherited else {}
-        for rule in sorted(own.keys() & inherited.keys()):
-            if own[rule] != inherited[rule]:
-                note(f"the result's {rule} of {inherited[rule]} overrides the file's {own[rule]}")
-    return instance
-
-
-def _named_instance(document: dict[str, Any], given: dict[str, Any]) -> Instance:
-    if given["name"] is None and isinstance(document.get("instance"), str):
-        try:
-            return options.take_instance(given | {"name": document["instance"]})
-        except CmstError:
-            pass  # the file may have been renamed
-    return options.take_instance(dict(given))
 
 
 def _in_words(instance: Instance, verdict: Verdict, document: dict[str, Any]) -> str:
@@ -87,8 +65,8 @@ def _in_words(instance: Instance, verdict: Verdict, document: dict[str, Any]) ->
 def check_command(file: str, as_json: bool, quiet: bool, **given: Any) -> None:
     """Check a proof, certificate or result exactly. Says what it could not verify; exits with 1 on a violation."""
     document = read_document(file)
-    instance = _instance_of(document, given)
-    with naming(file):
+    instance = take_instance(given, quiet, document)
+    with naming(label_of(file)):
         verdict = check(instance, document, display=not quiet)
     if as_json:
         print_fields({"valid": bool(verdict)} | {key: plain(value) for key, value in vars(verdict).items()}, True)
@@ -104,10 +82,10 @@ def check_command(file: str, as_json: bool, quiet: bool, **given: Any) -> None:
 @click.option("--cuts", is_flag=True, help="Add the engine's cuts.")
 @click.option("--eliminate", is_flag=True, help="Drop the arcs that no tree as cheap as the heuristic's can use.")
 @click.option("--reductions", is_flag=True, help="Apply Chandy and Lo's theorems.")
-@options.together(options.time_limit, options.backend)
-def export_command(out: str, **given: Any) -> None:
+@options.together(options.time_limit, options.backend, options.quiet)
+def export_command(out: str, quiet: bool, **given: Any) -> None:
     """Write a MIP formulation."""
-    instance = options.take_instance(given)
+    instance = take_instance(given, quiet)
     check_writable(out)
     export(instance, out, **given)
     click.echo(f"wrote {out}", err=True)
@@ -117,10 +95,11 @@ def export_command(out: str, **given: Any) -> None:
 @options.instance
 @click.argument("result")
 @click.option("--out", required=True, metavar="FILE", help="Ends in .csv or .geojson.")
-def schedule_command(result: str, out: str, **given: Any) -> None:
+@options.quiet
+def schedule_command(result: str, out: str, quiet: bool, **given: Any) -> None:
     """Write a result's tree as cables, each with its load, type, length and cost."""
     document = read_document(result)
-    instance = _instance_of(document, given)
+    instance = take_instance(given, quiet, document)
     if document.get("parent") is None:
         raise CmstError(f"{result} holds no tree")
     write_schedule(instance, document["parent"], out)
@@ -131,8 +110,8 @@ def schedule_command(result: str, out: str, **given: Any) -> None:
 @options.instance
 @click.argument("result", required=False)
 @click.option("--out", required=True, metavar="FILE", help="An image: .png, .svg or .pdf.")
-@options.running
-def plot_command(result: str | None, out: str, **given: Any) -> None:
+@options.together(options.running, options.quiet)
+def plot_command(result: str | None, out: str, quiet: bool, **given: Any) -> None:
     """Draw a result's tree and bounds. With no RESULT, solve first, for 10 s by default."""
     figure = require("matplotlib.figure", "plot").Figure(figsize=(11, 6), layout="constrained")
     kind = Path(out).suffix.lower().lstrip(".")
@@ -141,7 +120,7 @@ def plot_command(result: str | None, out: str, **given: Any) -> None:
     check_writable(out)
     running = {key: given.pop(key) for key in ("time_limit", "seed", "backend", "threads")}
     document = read_document(result) if result else {}
-    instance = _instance_of(document, given)
+    instance = take_instance(given, quiet, document)
     if not result:
         running["time_limit"] = 10 if running["time_limit"] is None else running["time_limit"]
         document = document_of(instance, solve(instance, **running))

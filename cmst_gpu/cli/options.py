@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import fields
 from typing import Any
 
 import click
 
 from ..errors import CmstError
-from ..formats import FORMATS, read
-from ..formats.draft import ReadOptions
-from ..instance import Instance
+from ..formats.options import FORMATS
 from ..relaxations import NAMES
 from ..rules import CROSSINGS
 
@@ -27,12 +24,24 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
-def _cables(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[tuple[int, float]] | None:
+def amount_in(text: str) -> float:
+    """An int if it is written as one. Raises ValueError."""
+    return int(text) if text.strip().isdecimal() else float(text)
+
+
+def _capacity(_: click.Context, __: click.Parameter, given: str | None) -> float | None:
+    try:
+        return None if given is None else amount_in(given)
+    except ValueError:
+        raise CmstError(f"--capacity takes a number, such as 8 or 6.1, not {given!r}") from None
+
+
+def _cables(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[tuple[float, float]] | None:
     cables = []
     for text in given:
         capacity, _colon, price = text.partition(":")
         try:
-            cables.append((int(capacity), float(price)))
+            cables.append((amount_in(capacity), float(price)))
         except ValueError:
             raise CmstError(f"--cable takes CAPACITY:PRICE, such as 7:370.5, not {text!r}") from None
     return cables or None
@@ -69,14 +78,22 @@ reading = together(
     click.option("--format", type=click.Choice(FORMATS), help="Overrides the format recognised by content."),
     click.option("--root", multiple=True, metavar="ID", help="The root's id. Repeat it for several roots."),
     click.option("--rounding/--no-rounding", default=True, help="Round TSPLIB distances as the format says."),
-    click.option("--directed", is_flag=True, help="Read an edge list as arcs."),
+    click.option("--directed", is_flag=True, help="Read edges as arcs, and a triangle of zeros as costs."),
     click.option("--encoding", help="Of a text file with no byte-order mark."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where a CSV file leaves it open."),
+    click.option("--demand-column", metavar="NAME", help="The column of the demands."),
+    click.option(
+        "--demands", metavar="FILE", help="The demands: bare numbers in the nodes' order, or a table with ids."
+    ),
+    click.option("--zero-is-missing/--zero-is-cost", default=None, help="Whether a cost of 0 means no edge."),
+    click.option("--labels/--no-labels", default=None, help="Whether a matrix's first row and column are labels."),
     rules,
 )
 instance = together(
     click.argument("path", metavar="INSTANCE"),
-    click.option("--capacity", type=int, help="Overrides the file's capacity."),
+    click.option(
+        "--capacity", callback=_capacity, metavar="NUMBER", help="In the demands' unit; overrides the file's."
+    ),
     reading,
     click.option("--require", nargs=2, multiple=True, metavar="PARENT CHILD", help="An arc that every tree must have."),
     click.option("--forbid", nargs=2, multiple=True, metavar="PARENT CHILD", help="An arc that no tree may have."),
@@ -98,26 +115,7 @@ schedule = click.option(
     "--schedule", "schedules", multiple=True, metavar="FILE", help="Write the tree's cables as .csv or .geojson."
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-quiet = click.option("--quiet", is_flag=True, help="No progress on stderr.")
-
-
-def take_reading(options: dict[str, Any]) -> dict[str, Any]:
-    taken = {field.name: options.pop(field.name) for field in fields(ReadOptions)}
-    return taken | {"root": list(taken["root"]) or None}
-
-
-def take_instance(options: dict[str, Any]) -> Instance:
-    """Reads the instance, and removes its options from the others."""
-    loaded = read(options.pop("path"), options.pop("name"), options.pop("capacity"), **take_reading(options))
-    ids = loaded.ids or tuple(map(str, range(loaded.size)))
-
-    def node(name: str) -> int:
-        if name not in ids:
-            raise CmstError(f"{name!r} is not a node; the ids start {', '.join(ids[:4])}")
-        return ids.index(name)
-
-    required, forbidden = ([(node(a), node(b)) for a, b in options.pop(role)] for role in ("require", "forbid"))
-    return loaded.restrict(required=required, forbidden=forbidden) if required or forbidden else loaded
+quiet = click.option("--quiet", is_flag=True, help="Only notes and errors on stderr.")
 
 
 def comma_list(_: click.Context, __: click.Parameter, value: str | None) -> list[str] | None:

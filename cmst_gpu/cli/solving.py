@@ -29,11 +29,13 @@ from ..layouts import check_schedule_path, write_schedule
 from ..mip.exact import METHODS as MIP_METHODS
 from ..mip.exact import solve_mip
 from ..network import Network
+from ..notes import note
 from ..progress import ProgressTable
 from ..search.expansion import DEFAULT_RULES
 from ..search.solve import solve
 from . import options
 from .output import documenter, print_fields, print_result, print_table
+from .reading import take_instance, take_reading
 
 
 @click.command("bound")
@@ -52,7 +54,7 @@ def bound_command(
     certificate_path: str | None, toth_vigo: bool, cheaper_than: float | None, as_json: bool, quiet: bool, **given: Any
 ) -> None:
     """Compute a lower bound."""
-    instance = options.take_instance(given)
+    instance = take_instance(given, quiet)
     if certificate_path:
         check_writable(certificate_path)
     if toth_vigo:
@@ -100,7 +102,7 @@ def solve_command(
     method: str, start: str | None, schedules: tuple[str, ...], as_json: bool, quiet: bool, **given: Any
 ) -> None:
     """Search for a proven optimum."""
-    instance = options.take_instance(given)
+    instance = take_instance(given, quiet)
     document_for, write_schedules = documenter(instance, as_json), _schedule_writer(instance, schedules)
     if method == "search":
         result = solve(instance, start=_stored_tree(start), display=not quiet, **given)
@@ -122,7 +124,7 @@ def _schedule_writer(instance: Instance, paths: Sequence[str]) -> Callable[[Ints
     def write(parent: Ints | None) -> None:
         for path in paths:
             if parent is None:
-                click.echo(f"note: there is no tree, so {path} was not written", err=True)
+                note(f"there is no tree, so {path} was not written")
             else:
                 write_schedule(instance, parent, path)
 
@@ -142,10 +144,12 @@ def _stored_tree(path: str | None) -> Any:
 @click.option("--beta", type=float, default=0.8, help="For the method unified.")
 @click.option("--start", metavar="FILE", help="The JSON result whose tree to start from.")
 @options.running
-@options.together(options.schedule, options.as_json)
-def heuristic_command(method: str, start: str | None, schedules: tuple[str, ...], as_json: bool, **given: Any) -> None:
+@options.together(options.schedule, options.as_json, options.quiet)
+def heuristic_command(
+    method: str, start: str | None, schedules: tuple[str, ...], as_json: bool, quiet: bool, **given: Any
+) -> None:
     """Find a good tree."""
-    instance = options.take_instance(given)
+    instance = take_instance(given, quiet)
     given["start"] = _stored_tree(start)
     if method != "all":
         document_for, write_schedules = documenter(instance, as_json), _schedule_writer(instance, schedules)
@@ -161,7 +165,8 @@ def heuristic_command(method: str, start: str | None, schedules: tuple[str, ...]
         if best and row.get("upper_bound") is not None:
             row["excess"] = (row["upper_bound"] - best) / abs(best)
     if as_json:
-        print_fields(header(RESULT) | {"instance": instance.name, "capacity": instance.capacity, "methods": rows}, True)
+        about = {"instance": instance.name, "capacity": instance.capacity, "notes": list(instance.notes)}
+        print_fields(header(RESULT) | about | {"methods": rows}, True)
     else:
         print_table(rows, ("method", "upper_bound", "excess", "seconds", "note"))
 
@@ -186,17 +191,18 @@ def _attempt(instance: Instance, method: str, given: dict[str, Any]) -> dict[str
 @options.together(options.as_json, options.quiet)
 def batch_command(capacity: list[str] | None, as_json: bool, quiet: bool, **given: Any) -> None:
     """Run every instance in files, folders and bundles. Exits with 1 if any row has an error."""
-    if not all(word.isdecimal() for word in capacity or ()):
-        raise CmstError(f"--capacity must list whole numbers, not {','.join(capacity or ())!r}")
-    capacities = list(map(int, capacity or ()))
-    reading = options.take_reading(given)
+    try:
+        capacities = list(map(options.amount_in, capacity or ()))
+    except ValueError:
+        raise CmstError(f"--capacity must list numbers, not {','.join(capacity or ())!r}") from None
+    reading = take_reading(given)
     with click.progressbar(length=1000, label="files", file=sys.stderr, hidden=quiet or not sys.stderr.isatty()) as bar:
 
         def show(now: BatchSummary) -> None:
             bar.label = f"{now.written + now.skipped} rows"
             bar.update(1000 * now.files_read // now.files - bar.pos)
 
-        summary = run_batch(capacities=capacities, callback=show, **given, **reading)
+        summary = run_batch(capacities=capacities, callback=show, display=not quiet, **given, **reading)
     print_fields(asdict(summary), as_json)
     if summary.errors:
         click.echo(f"{summary.errors} row(s) of {given['out']} have an `error`", err=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ MAX_MATRIX_NODES = 20_000
 SMALL_NODES = 1024  # up to here a matrix is cheaper than doing without
 MAX_COST = 1e100
 BLOCK_CELLS = 1 << 16  # of the matrix at a time, in a pass over all of it
+TILE_SIDE = 256
 
 
 class Costs(ABC):
@@ -70,6 +72,10 @@ class Costs(ABC):
     def integral(self, root: int) -> bool:
         return all((block == np.floor(block)).all() for block in self._allowed_blocks(root))
 
+    @abstractmethod
+    def is_symmetric(self) -> bool:
+        """Whether every arc costs as much as the way back."""
+
     def merged(self, roots: list[int], keep: Ints) -> Costs:
         """Only the nodes in `keep`, where the first root has the cheapest of all the roots' arcs."""
         costs = self.matrix()
@@ -94,6 +100,14 @@ class MatrixCosts(Costs):
     def matrix(self) -> Floats:
         self._matrix.flags.writeable = False
         return self._matrix
+
+    def is_symmetric(self) -> bool:
+        """In tiles, as a column at a time would miss the cache."""
+        sides = [slice(start, start + TILE_SIDE) for start in range(0, self.size, TILE_SIDE)]
+        pairs = combinations_with_replacement(sides, 2)
+        return all(
+            np.array_equal(self._matrix[rows, columns], self._matrix[columns, rows].T) for rows, columns in pairs
+        )
 
     def restricted(self, required: Ints, forbidden: Ints) -> Costs:
         matrix = self._matrix.copy()

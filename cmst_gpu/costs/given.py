@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -30,7 +32,15 @@ def checked_points(xy: ArrayLike, size: int | None = None) -> Floats:
 
 
 def checked_matrix(costs: ArrayLike | None) -> Floats:
+    """Masked entries are forbidden arcs."""
+    for attribute, reader in (("tocoo", "from_sparse"), ("adjacency", "from_networkx")):
+        if hasattr(type(costs), attribute):
+            raise CmstError(f"costs must be a dense matrix, not a {type(costs).__name__}; `{reader}` takes that")
+    if isinstance(costs, str | os.PathLike):
+        raise CmstError("costs must be a matrix, not a path; `read` takes that")
     check_size(max(getattr(costs, "shape", ())[:1], default=0), matrix=True)
+    if isinstance(costs, np.ma.MaskedArray):
+        costs = np.where(np.ma.getmaskarray(costs), np.inf, real_array("costs", costs.data))
     matrix = real_array("costs", costs)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or len(matrix) < 2:
         raise CmstError(f"costs must be a square matrix of a root and at least one terminal, not shape {matrix.shape}")
@@ -46,3 +56,12 @@ def checked_matrix(costs: ArrayLike | None) -> Floats:
                 f"costs[{tail}, {head}] is {value}; use a number within ±{MAX_COST:g}, or inf to forbid the arc"
             )
     return matrix
+
+
+def checked_origin(given: object) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    angles = real_array("origin", given)
+    if angles.shape != (2,) or not (np.abs(angles) <= (360, 90)).all():
+        raise CmstError("`origin` must be a longitude and a latitude")
+    return float(angles[0]), float(angles[1])

@@ -50,6 +50,13 @@ class GraphCosts(Costs):
     def integral(self, root: int) -> bool:
         return bool((self.costs == np.floor(self.costs))[self.heads != root].all())
 
+    def is_symmetric(self) -> bool:
+        return np.array_equal(self.between(self.heads, self.tails), self.costs)
+
+    def is_one_way(self) -> bool:
+        """Whether it has arcs, and none has a way back."""
+        return len(self.costs) > 0 and bool(np.isinf(self.between(self.heads, self.tails)).all())
+
     def restricted(self, required: Ints, forbidden: Ints) -> Costs:
         keep = ~np.isin(self._keys, arc_keys(self.size, *forbidden.T)) & ~np.isin(self.heads, required[:, 1])
         keep |= np.isin(self._keys, arc_keys(self.size, *required.T))

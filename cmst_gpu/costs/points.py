@@ -63,6 +63,10 @@ class PointCosts(Costs):
         whole_hub = self.hub_costs is None or (self.hub_costs == np.floor(self.hub_costs)).all()
         return bool((self.rounded or by_axes) and whole_hub) or super().integral(root)
 
+    def is_symmetric(self) -> bool:
+        barred = set(map(tuple, self.forbidden.tolist()))
+        return not len(self.required) and barred == {arc[::-1] for arc in barred}
+
     def restricted(self, required: Ints, forbidden: Ints) -> Costs:
         required, forbidden = (
             np.unique(np.concatenate(arcs), axis=0) for arcs in ((self.required, required), (self.forbidden, forbidden))

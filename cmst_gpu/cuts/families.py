@@ -10,7 +10,7 @@ from ..arrays import Flags
 from ..errors import CmstError
 from ..network import Loads, Network
 from ..results import Cut
-from ..validation import whole_number
+from ..validation import items_in, whole_number
 from .bin_packing import BIN_PACKING
 from .extended import EXTENDED
 from .family import Candidate, Family, Inequality, Kind, Weights
@@ -114,7 +114,7 @@ def to_cuts(network: Network, table: CutTable) -> tuple[Cut, ...]:
 def from_cuts(network: Network, loads: Loads, cuts: Iterable[Cut]) -> CutTable:
     """Derives each right side anew, so that a cut from elsewhere cannot make a bound wrong."""
     found, number = [], network.to_internal(np.arange(network.instance.size))
-    for index, cut in enumerate(cuts):
+    for index, cut in enumerate(items_in("cuts", cuts)):
         if not isinstance(cut, Cut):
             raise CmstError(f"cuts[{index}] must be a Cut, not {cut!r}")
         of_rule = next((family for family in (DEGREE, CROSSING) if family.name == cut.family), None)

@@ -3,33 +3,23 @@
 from __future__ import annotations
 
 import os
-import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
-from ..errors import CmstError, FormatError
-from ..instance import Instance
-from . import documents, farms, orlib, proofs, stored, tables, tsplib, turbines
-from .companions import Companions, file_bytes
-from .draft import Draft, ReadOptions
-from .text import decode
-
-RECOGNISED_CHARACTERS = 1 << 20
-_TEXT_READERS = {
-    "orlib": orlib.read,
-    "tsplib": tsplib.read,
-    "json": stored.read_json,
-    **dict.fromkeys(("csv", "points", "edges", "matrix"), tables.read),
-}
-FORMATS = (*_TEXT_READERS, "npz", "yaml", "turb")
+from ..instance import Instance, checked_instance
+from ..signatures import checked_arguments
+from ..validation import checked_path
+from . import documents, proofs, stored
+from .contents import Contents, give_notes
+from .options import ReadOptions
+from .sources import label_of, naming
 
 
+@checked_arguments
 def read(
-    path: str | os.PathLike[str],
+    path: Any,
     name: str | None = None,
-    capacity: int | None = None,
+    capacity: float | None = None,
     *,
     format: str | None = None,
     root: str | int | Sequence[str | int] | None = None,
@@ -37,89 +27,50 @@ def read(
     directed: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
-    cables: Sequence[tuple[int, float]] | None = None,
+    cables: Sequence[tuple[float, float]] | None = None,
     max_feeders: int | Sequence[int] | None = None,
     max_children: int | None = None,
     crossings: str | None = None,
+    demand_column: str | None = None,
+    demands: Any = None,
+    zero_is_missing: bool | None = None,
+    labels: bool | None = None,
 ) -> Instance:
-    """Reads one instance. `name` picks it from a bundle, and `capacity` and `root` override the file's.
+    """Reads one instance from a `path`, "-" for standard input, an open file, bytes, a DataFrame or an array.
 
-    `root` is one id or several. `rounding=False` keeps TSPLIB distances real, `directed` reads an
-    edge list as arcs, and `encoding` and `decimal` settle what a text file leaves open.
-    The last four are the rules of `Instance`, and each overrides the file's own.
+    `name` picks it from a bundle, and `capacity`, `root` and `format` override the file's. `root` is one id or several.
+    `rounding=False` keeps TSPLIB distances real, `directed` reads edges as arcs and a triangle of zeros as costs, and
+    `encoding` and `decimal` settle what a text file leaves open. `cables`, `max_feeders`, `max_children` and
+    `crossings` are the rules of `Instance`, and each overrides the file's own.
+
+    `demands` is a file of them, or an array, a Series or a mapping by id. `demand_column` names their column, in that
+    file or else in the table of points. `zero_is_missing` says whether a cost of 0 means no edge, and `labels` whether
+    a matrix has labels.
+
+    Each judgement or doubt is a CmstWarning, and stays in the instance's `notes`. Raises FormatError with the cause
+    if no reading fits.
     """
     options = ReadOptions(
-        format, root, rounding, directed, encoding, decimal, cables, max_feeders, max_children, crossings
+        *(format, root, rounding, directed, encoding, decimal),
+        *(cables, max_feeders, max_children, crossings),
+        *(demand_column, demands, zero_is_missing, labels),
     )
-    with naming(path):
-        drafts = drafts_in(file_bytes(path), Path(path).stem, options, Companions(path))
-        return pick(drafts, name).finish(capacity, options)
+    contents = Contents(path, options)
+    with naming(contents.label):
+        contents.load()
+        instance = contents.instance(contents.pick(name), capacity)
+    return give_notes(instance)
 
 
 def write(instance: Instance, path: str | os.PathLike[str]) -> None:
     """Stores an instance whole: as .npz if the name ends so, and otherwise as JSON."""
-    binary = Path(path).suffix.lower() == ".npz"
+    binary, instance = checked_path(path).suffix.lower() == ".npz", checked_instance(instance)
     stored.write_atomically(path, stored.to_npz(instance) if binary else stored.to_json(instance).encode())
 
 
 def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
     """A stored result, certificate or proof."""
-    with naming(path):
+    with naming(label_of(path)):
         document = proofs.load(path)
         documents.check_kind(document)
     return document
-
-
-@contextmanager
-def naming(path: str | os.PathLike[str]) -> Iterator[None]:
-    try:
-        yield
-    except CmstError as error:
-        raise FormatError(f"{path}: {error}") from None
-
-
-def drafts_in(data: bytes, stem: str, options: ReadOptions, companions: Companions | None = None) -> list[Draft]:
-    companions = companions or Companions()
-    if options.format not in (None, *FORMATS):
-        raise FormatError(f"unknown format {options.format!r}; choose from {', '.join(FORMATS)}")
-    if options.format == "npz" or (options.format is None and data.startswith(b"PK\x03\x04")):
-        return stored.read_npz(data, stem)
-    if b"OSMHeader" in data[:32]:
-        raise FormatError(
-            "this is OpenStreetMap's .osm.pbf format, which is not read; export its positions as CSV or YAML"
-        )
-    text = decode(data, options.encoding)
-    if not text or text.isspace():
-        raise FormatError("the file is empty")
-    format = options.format or _recognise(companions.own_name, text)
-    if format == "yaml":
-        return farms.read(text, stem, companions)
-    if format == "turb":
-        return turbines.read(text, stem, options, companions)
-    return _TEXT_READERS[format](text, stem, options)
-
-
-def _recognise(name: str, text: str) -> str:
-    if re.match(r'\s*\{\s*"format"', text):  # as `write` makes it, under any name
-        return "json"
-    if turbines.recognises(name):
-        return "turb"
-    if farms.recognises(name, text[:RECOGNISED_CHARACTERS]):
-        return "yaml"
-    if re.match(r"\s*[{\[]", text):
-        return "json"
-    return "tsplib" if tsplib.recognises(text) else "orlib" if orlib.recognises(text) else "csv"
-
-
-def matches(draft: Draft, name: str) -> bool:
-    return draft.name.casefold() in (name.casefold(), Path(name).stem.casefold())
-
-
-def pick(drafts: list[Draft], name: str | None) -> Draft:
-    found = drafts if name is None else [draft for draft in drafts if matches(draft, name)]
-    if len(found) == 1:
-        return found[0]
-    names = ", ".join(draft.name for draft in drafts)
-    if name is None:
-        raise FormatError(f"holds {len(drafts)} instances; choose one with --name (in Python, name=): {names}")
-    raise FormatError(f"holds {len(found) or 'no'} instances named {name!r}; it has {names}")

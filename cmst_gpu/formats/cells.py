@@ -5,17 +5,16 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections import Counter
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import FormatError
-from .text import lines_of, numbers_in
+from ..errors import CmstError, FormatError
+from .text import Line, lines_of, numbers_in
 
 
 class Record(NamedTuple):
@@ -24,17 +23,27 @@ class Record(NamedTuple):
 
 
 class Sheet(NamedTuple):
+    """No record is empty. `delimiter` is a tab where the cells came from no text."""
+
     records: list[Record]
-    delimiter: str
+    delimiter: str = "\t"
+
+
+SAMPLED_LINES = 40
+BLANKS = frozenset(("", "-", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None"))
+_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+_NETWORKX_DATA = re.compile(r"\{[^{}\n]{0,500}'weight': (?:np\.\w+\()?([^,(){}\s]+)[^{}\n]{0,500}\}$", re.MULTILINE)
 
 
 def sheet_of(text: str) -> Sheet:
     stated = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     if stated:
         text = text[stated.end() - 1 :]
+    if "'weight': " in text:
+        text = _NETWORKX_DATA.sub(r"\1", text)
     delimiter = stated[1] if stated else _delimiter(text)
     if delimiter == " ":
-        records = [Record(line.number, line.text.split()) for line in lines_of(text)]
+        records = _split_at_spaces(lines_of(text))
     else:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
@@ -51,12 +60,45 @@ def _is_comment(record: Record) -> bool:
 
 def _delimiter(text: str) -> str:
     """The first that splits most lines, and commas last, as they may be decimal."""
-    sample = [re.sub(r'"[^"]*"', "", line[0]) for line in islice(re.finditer(r"[^\n]*\S[^\n]*", text), 40)]
+    lines = islice((line[0] for line in re.finditer(r"[^\n]+", text) if not line[0].isspace()), SAMPLED_LINES)
+    sample = [re.sub(r'(?<![0-9])"[^"]*"', "", line) for line in lines]  # after a digit, the quote marks seconds
     for delimiter in "\t;|,":
-        counts = Counter(line.count(delimiter) for line in sample)
-        if 2 * counts[0] < len(sample):
+        if 2 * sum(delimiter in line for line in sample) > len(sample):
             return delimiter
     return " "
+
+
+def _split_at_spaces(lines: list[Line]) -> list[Record]:
+    """Names may hold single spaces where wider gaps part the columns."""
+    records = [Record(line.number, _words(line.text)) for line in lines]
+    width = len(records[-1].cells) if records else 0
+    if all(len(record.cells) == width for record in records):
+        return records
+    spaced = [Record(line.number, re.split(r"\s\s+", line.text.strip())) for line in lines]
+    if all(len(record.cells) == len(spaced[0].cells) > 1 for record in spaced):
+        return spaced
+    return [
+        wide if len(wide.cells) == width and not any(map(looks_numeric, narrow.cells)) else narrow
+        for narrow, wide in zip(records, spaced, strict=True)
+    ]
+
+
+def _words(line: str) -> list[str]:
+    return [quoted or plain for quoted, plain in _WORD.findall(line)] if '"' in line else line.split()
+
+
+def trimmed(record: Record) -> Record:
+    """Without the blank cells at its end."""
+    return Record(record.line, record.cells[: max(place for place, cell in enumerate(record.cells) if cell) + 1])
+
+
+@contextmanager
+def counted_as(unit: str) -> Iterator[None]:
+    """For records that are no lines of text."""
+    try:
+        yield
+    except CmstError as error:
+        raise type(error)(re.sub("^line ", f"{unit} ", str(error))) from None
 
 
 def _spelling(decimal: str, group: str) -> re.Pattern[str]:
@@ -79,8 +121,6 @@ def looks_numeric(cell: str) -> bool:
 
 def numbers_of(records: Sequence[Record], delimiter: str, decimal: str | None) -> Floats:
     """The cells of equally long records, in the one convention that fits them all."""
-    if decimal not in (None, *_SPELLINGS):
-        raise FormatError(f"decimal must be '.' or ',', not {decimal!r}")
     if decimal != "," and delimiter != ";":
         with suppress(FormatError):
             return np.array([numbers_in(record.cells, record.line) for record in records])

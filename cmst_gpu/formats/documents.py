@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..arrays import Ints
 from ..errors import CmstError, FormatError
-from ..instance import Instance
+from ..instance import Instance, checked_instance
 from ..results import Bound, Cut, HeuristicResult, Progress, Solution
+from ..validation import real_array
 from .stored import check_header
 
 RESULT, CERTIFICATE, PROOF, VERSION = "cmst-gpu/result", "cmst-gpu/certificate", "cmst-gpu/proof", 1
@@ -70,7 +70,7 @@ def document_of(
         fields["edges"] = (
             None if result.parent is None else [list(edge) for edge in named_edges(instance, result.parent)]
         )
-    return header(RESULT) | about(instance, fingerprint) | fields
+    return header(RESULT) | about(instance, fingerprint) | fields | {"notes": list(instance.notes)}
 
 
 def certificate_of(instance: Instance, bound: Bound) -> dict[str, Any]:
@@ -80,10 +80,19 @@ def certificate_of(instance: Instance, bound: Bound) -> dict[str, Any]:
     return header(CERTIFICATE) | about(instance) | {key: plain(getattr(bound, key)) for key in _CERTIFIED}
 
 
-def named_edges(instance: Instance, parent: Ints) -> list[tuple[str, str]]:
+def parents_in(tree: Any) -> Any:
+    """A result stands for its tree."""
+    parent = tree.parent if isinstance(tree, Bound | Solution | HeuristicResult) else tree
+    if parent is None:
+        raise CmstError("there is no tree: parent is None")
+    return parent
+
+
+def named_edges(instance: Instance, parent: Any) -> list[tuple[str, str]]:
     """A tree's (parent, child) pairs by id. Where roots were merged, each branch names its own."""
-    ids, roots = instance.ids or tuple(map(str, range(instance.size))), instance.roots
-    if len(parent) != instance.size or max(parent) >= instance.size:
+    ids, roots = checked_instance(instance).ids or tuple(map(str, range(instance.size))), instance.roots
+    parent = real_array("parent", parents_in(parent))
+    if parent.shape != (instance.size,) or not (np.abs(parent) < instance.size).all():
         raise CmstError(f"parent must name a node for each of the {instance.size} nodes; is it another instance's?")
     return [
         (roots.ids[roots.nearest[node]] if roots and above == instance.root else ids[above], ids[node])

@@ -1,56 +1,28 @@
-"""What a reader gets and gives: options in, and instances that may still lack a capacity out."""
+"""What a reader gives: an instance that may still lack a capacity, a root or its demands."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from ..amounts import capacity_amount
 from ..arrays import Floats
 from ..costs.base import Costs, MatrixCosts
 from ..costs.given import checked_matrix
 from ..errors import CmstError, FormatError
-from ..instance import Instance, MergedRoots
-from ..rules import RULES, checked_cables, checked_children, checked_crossings, checked_feeders, needs_separate_roots
+from ..instance import MergedRoots
+from ..labels.ids import listed, node_named
+from ..nodes import doubt_root_demand
+from ..notes import note
+from ..rules import needs_separate_roots
+from ..validation import one_or_more
+from .options import ReadOptions
 
-ROOT_WORDS = {"root", "substation", "depot", "oss", "hub", "centre", "center", "source", "sink"}
-
-
-def roots_by_name(ids: Sequence[str]) -> list[int]:
-    named = [node for node, name in enumerate(ids) if name.casefold() in ROOT_WORDS]
-    return named or [node for node, name in enumerate(ids) if name == "0"]
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    format: str | None = None
-    root: str | int | Sequence[str | int] | None = None
-    rounding: bool = True
-    directed: bool = False
-    encoding: str | None = None
-    decimal: str | None = None
-    cables: Sequence[tuple[int, float]] | None = None
-    max_feeders: int | Sequence[int] | None = None
-    max_children: int | None = None
-    crossings: str | None = None
-
-    @property
-    def rules(self) -> dict[str, Any]:
-        return {rule: getattr(self, rule) for rule in RULES if getattr(self, rule) is not None}
-
-
-def with_plain_rules(options: ReadOptions) -> ReadOptions:
-    """Checks what needs no instance, and gives each rule as JSON can hold it."""
-    limits = options.max_feeders
-    return replace(
-        options,
-        cables=checked_cables(options.cables),
-        max_feeders=checked_feeders(limits, int(np.size(limits))),  # type: ignore[arg-type]
-        max_children=checked_children(options.max_children),
-        crossings=options.crossings and checked_crossings(options.crossings, np.zeros((0, 2))),
-    )
+DemandsFor = Callable[[Sequence[str], Sequence[int]], Floats]  # by the nodes' labels and the roots
+IDLE_CAPACITY = 2  # times the nodes: with unit demands, such a capacity was meant for other demands
 
 
 @dataclass(frozen=True)
@@ -58,7 +30,7 @@ class Draft:
     name: str
     costs: Callable[[], Floats | Costs]  # built on demand, since most of a bundle is never asked for
     roots: Sequence[int]
-    capacity: int | None = None
+    capacity: float | None = None
     demands: Floats | None = None
     points: Floats | None = None
     ids: Sequence[str] | None = None
@@ -66,67 +38,75 @@ class Draft:
     origin: tuple[float, float] | None = None
     rules: Mapping[str, Any] = field(default_factory=dict)
     separate_roots: bool = False  # whatever the rules
+    layout: str = ""  # these three are for the instance's Reading
+    used: Sequence[str] = ()
+    ignored: Sequence[str] = ()
+    notes: Sequence[str] = ()  # that hold for no other draft of its source
+    alias: str = ""  # a second name to pick it by
+    guessed_ids: bool = False  # then a root may still be named by its number
+    lacks_demands: str | None = None  # a note, in case it gets none
 
-    def finish(self, capacity: int | None, options: ReadOptions) -> Instance:
+    def fields(self, capacity: Any, options: ReadOptions, demands_for: DemandsFor | None = None) -> dict[str, Any]:
+        """The keywords of its Instance."""
         rules = {**self.rules, **options.rules}
         capacity = self.capacity if capacity is None and options.cables is None else capacity
         if capacity is None and rules.get("cables") is None:
             raise FormatError(f"{self.name} has no capacity; give one with --capacity (in Python, capacity=)")
         given = self.costs()
         costs = given if isinstance(given, Costs) else MatrixCosts(checked_matrix(given))
-        roots = list(self.roots) if options.root is None else self._named_roots(options.root, costs.size)
-        if not roots:
-            raise FormatError("no node is marked as the root; mark it in a column `kind`, or name it with --root")
+        labels = self.ids or list(map(str, range(costs.size)))
+        roots = self._roots(options.root, labels)
+        demands = self.demands if demands_for is None else demands_for(labels, roots)
+        if options.root is None and demands is not None:
+            doubt_root_demand(roots, self.ids, demands, "--root")
         separate = self.separate_roots or needs_separate_roots(rules.get("max_feeders"), rules.get("crossings"))
         if len(roots) > 1 and not separate:
-            return self._with_merged_roots(costs, capacity, sorted(roots), rules)
-        merged = self.merged if roots == list(self.roots) else None
-        return Instance(
-            None,
-            capacity,
-            self.demands,
-            roots,
-            name=self.name,
-            points=self.points,
-            ids=self.ids,
-            roots=merged,
-            arc_costs=costs,
-            origin=self.origin,
-            **rules,
-        )
+            nodes = self._with_merged_roots(costs, demands, sorted(roots), labels)
+        else:
+            merged = self.merged if roots == list(self.roots) else None
+            nodes = {"arc_costs": costs, "demands": demands, "root": roots, "roots": merged}
+            nodes |= {"points": self.points, "ids": self.ids}
+        if demands is None:
+            self._doubt_unit_demands(None if rules.get("cables") else capacity, costs.size)
+        return {"capacity": capacity, "name": self.name, "origin": self.origin, **nodes, **rules}
 
-    def _labels(self, size: int) -> list[str]:
-        return list(self.ids or map(str, range(size)))
+    def _roots(self, given: Any, labels: Sequence[str]) -> list[int]:
+        if given is None and not self.roots:
+            marking = "mark it in a column `kind`, or " * (self.points is not None)
+            raise FormatError(f"no node is marked as the root; {marking}name one of {listed(labels)} with --root")
+        if given is None:
+            return list(self.roots)
+        return list(dict.fromkeys(self._node(name, labels) for name in one_or_more(given)))
 
-    def _named_roots(self, given: str | int | Sequence[str | int], size: int) -> list[int]:
-        labels = self._labels(size)
-        names = [str(name) for name in np.atleast_1d(np.array(given, object))]
-        for name in names:
-            if name not in labels:
-                raise CmstError(f"the root {name!r} is not a node; the ids start {', '.join(labels[:4])}")
-        return list(dict.fromkeys(map(labels.index, names)))
+    def _node(self, name: Any, labels: Sequence[str]) -> int:
+        if (node := node_named(name, labels)) is not None:
+            return node
+        if not self.guessed_ids or (node := node_named(name, list(map(str, range(len(labels)))))) is None:
+            raise CmstError(f"the root {str(name)!r} is not a node; the ids are {listed(labels)}")
+        note(f"no id is {str(name)!r}, so the root is the node of that number, {labels[node]!r}")
+        return node
+
+    def _doubt_unit_demands(self, capacity: Any, size: int) -> None:
+        if self.lacks_demands is not None:
+            note(f"all demands are 1; {self.lacks_demands}")
+        elif capacity is not None and capacity_amount("capacity", capacity) > IDLE_CAPACITY * size:
+            note(f"all demands are 1, so a capacity of {capacity} limits nothing; --demands FILE gives others")
 
     def _with_merged_roots(
-        self, costs: Costs, capacity: int | None, roots: list[int], rules: Mapping[str, Any]
-    ) -> Instance:
+        self, costs: Costs, demands: Floats | None, roots: list[int], labels: Sequence[str]
+    ) -> dict[str, Any]:
         """Exact where a root has no limit of its own: each branch hangs on whichever is cheapest."""
-        labels, root = self._labels(costs.size), roots[0]
         keep = np.delete(np.arange(costs.size), roots[1:])
         merged = MergedRoots(
             tuple(labels[node] for node in roots),
             tuple(costs.between(np.array(roots)[:, None], keep).argmin(axis=0).tolist()),
             None if self.points is None else tuple((x, y) for x, y in self.points[roots, :2].tolist()),
         )
-        return Instance(
-            None,
-            capacity,
-            None if self.demands is None else self.demands[keep],
-            root,
-            name=self.name,
-            points=None if self.points is None else self.points[keep],
-            ids=["+".join(merged.ids) if node == root else labels[node] for node in keep],
-            roots=merged,
-            arc_costs=costs.merged(roots, keep),
-            origin=self.origin,
-            **rules,
-        )
+        return {
+            "arc_costs": costs.merged(roots, keep),
+            "demands": None if demands is None else demands[keep],
+            "root": roots[0],
+            "roots": merged,
+            "points": None if self.points is None else self.points[keep],
+            "ids": ["+".join(merged.ids) if node == roots[0] else labels[node] for node in keep.tolist()],
+        }

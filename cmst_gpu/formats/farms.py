@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import posixpath
 import re
+from collections import Counter
 from collections.abc import Mapping
 from functools import partial
+from itertools import chain
 from pathlib import PurePath, PureWindowsPath
 from typing import Any
 
@@ -17,17 +19,17 @@ from ..costs.given import check_size, checked_points
 from ..costs.points import PointCosts
 from ..errors import FormatError
 from ..notes import note
-from .companions import Companions
-from .degrees import in_degrees
+from .degrees import angle_in, in_degrees
 from .draft import Draft
+from .sources import Companions
 from .text import decode
 
 DEEPEST_INCLUDE = 16
+ALIAS_GROWTH = 20  # nodes for each character, once all aliases are written out
 _KEYS = "TURBINES", "SUBSTATIONS", "wind_farm", "layouts", "electrical_substations"
 _AREAS = "EXTENTS", "OBSTACLES", "site", "boundaries", "exclusions"
-_NUMBER = r"\d+(?:\.\d*)?"
-_ANGLE = rf"({_NUMBER})\s*[°º]\s*(?:({_NUMBER})\s*['′’]\s*)?(?:({_NUMBER})\s*(?:\"|″|”|'')\s*)?"
-_POSITION = re.compile(rf"(?:(.*?)[\s,;]+)??{_ANGLE}([NS])[\s,;]+{_ANGLE}([EW])")
+_ANGLE = r"[0-9][0-9.]*\s*[°º][0-9.\s'′’\"″”]*"
+_POSITION = re.compile(rf"(?:(.*?)[\s,;]+)??({_ANGLE}[NS])[\s,;]+({_ANGLE}[EW])")
 
 Group = tuple[list[str | None], Floats]  # names and positions
 
@@ -77,11 +79,24 @@ class _Mapping:
 
 def _parsed(text: str) -> Any:
     try:
-        return yaml.load(text, _Loader)
-    except FormatError:
+        loader = _Loader(text)
+        if (tree := loader.get_single_node()) is None:
+            return None
+        if _expanded_size(tree, {}) > ALIAS_GROWTH * len(text):
+            raise FormatError("its aliases repeat too much")
+        return loader.construct_document(tree)
+    except (FormatError, MemoryError):
         raise
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
+    except Exception as error:  # a bad tag or date surfaces as any of several types
         raise FormatError(f"not valid YAML: {' '.join(str(error).split())}") from None
+
+
+def _expanded_size(node: yaml.Node, sizes: dict[int, int]) -> int:
+    if id(node) not in sizes:
+        is_mapping, sizes[id(node)] = isinstance(node, yaml.MappingNode), 1  # for an alias within itself
+        inner = [] if isinstance(node, yaml.ScalarNode) else chain(*node.value) if is_mapping else node.value
+        sizes[id(node)] = 1 + sum(_expanded_size(one, sizes) for one in inner)
+    return sizes[id(node)]
 
 
 def _resolved(value: Any, companions: Companions, trail: tuple[str, ...]) -> tuple[Any, tuple[str, ...]]:
@@ -119,7 +134,7 @@ def _draft(name: str, substations: Group, turbines: Group, *, degrees: bool) -> 
         for number, given in enumerate(names, 1)
     ]
     if len(set(ids)) < len(ids):
-        raise FormatError(f"two positions are named {next(one for one in ids if ids.count(one) > 1)!r}")
+        raise FormatError(f"two positions are named {Counter(ids).most_common(1)[0][0]!r}")
     points, roots = checked_points(np.vstack((substations[1], turbines[1]))), range(len(substations[0]))
     if degrees:
         return in_degrees(name, points, roots, None, ids)
@@ -165,13 +180,10 @@ def _planar(key: str, line: str) -> tuple[str | None, list[float]]:
 def _geographic(key: str, line: str) -> tuple[str | None, list[float]]:
     if not (found := _POSITION.fullmatch(line[:200])):
         raise FormatError(f"the line {line!r} of {key} is not like A01 56°30.477'N 11°11.026'E")
-    angles = []
-    for (*parts, side), limit in ((found.groups()[5:], 180), (found.groups()[1:5], 90)):
-        whole, minutes, seconds = (float(part or 0) for part in parts)
-        angles.append((whole + minutes / 60 + seconds / 3600) * (-1 if side in ("S", "W") else 1))
-        if max(minutes, seconds) >= 60 or abs(angles[-1]) > limit:
-            raise FormatError(f"the line {line!r} of {key} is out of range")
-    return found[1], angles
+    longitude, latitude = angle_in(found[3], "EW"), angle_in(found[2], "NS")
+    if longitude is None or latitude is None or abs(longitude) > 180 or abs(latitude) > 90:
+        raise FormatError(f"the line {line!r} of {key} is out of range")
+    return found[1], [longitude, latitude]
 
 
 def _windio(top: _Mapping, stem: str) -> list[Draft]:

@@ -9,9 +9,13 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import FormatError
-from .draft import Draft, ReadOptions
+from ..notes import note
+from .draft import Draft
+from .grids import settled
+from .options import ReadOptions
 from .text import Line, all_numbers, count_in, is_number, lines_of, node_count_in
 
+SLIP_SHARE = 0.25  # of the entries; the library's own files differ from their mirrors in fewer
 _FIELDS = re.compile(r"(?:[0-9]{4}| [0-9]{3}|  [0-9]{2}|   [0-9])+")
 
 
@@ -20,11 +24,14 @@ def recognises(text: str) -> bool:
     for index, words in enumerate(lines[:-1]):
         if all(map(is_number, words)):
             named_demands = index > 0 and lines[index - 1][0].lower().startswith("priz")
-            return named_demands or (len(words) <= 2 and words[0].isdigit() and len(lines[index + 1]) > len(words))
+            is_size = len(words) <= 2 and words[0].isdigit() and len(lines[index + 1]) > len(words)
+            # Rows of three under the counts of nodes and edges are an edge list, unless they fit the matrix.
+            is_edges = len(words) == 2 and words[0] != "2" and {len(row) for row in lines[index + 1 : -1]} == {3}
+            return named_demands or (is_size and not is_edges)
     return False
 
 
-def read(text: str, stem: str, _: ReadOptions) -> list[Draft]:
+def read(text: str, stem: str, options: ReadOptions) -> list[Draft]:
     blocks: list[tuple[str, list[Line]]] = []
     for line in lines_of(text):
         words = line.text.split()
@@ -47,13 +54,13 @@ def read(text: str, stem: str, _: ReadOptions) -> list[Draft]:
         if name.lower().startswith("priz"):
             demands = all_numbers(lines)
         elif lines:
-            drafts.append(_draft(name, lines, demands))
+            drafts.append(_draft(name, lines, demands, options))
     if blocks[-1][0].lower().startswith("priz"):
         raise FormatError(f"line {blocks[-1][1][-1].number}: the file ends after the demands; is it truncated?")
     return drafts
 
 
-def _draft(name: str, lines: list[Line], demands: Floats | None) -> Draft:
+def _draft(name: str, lines: list[Line], demands: Floats | None, options: ReadOptions) -> Draft:
     header, body = lines[0], lines[1:]
     words = header.text.split()
     if len(words) > 2:
@@ -76,8 +83,18 @@ def _draft(name: str, lines: list[Line], demands: Floats | None) -> Draft:
         if len(demands) not in (size - 1, size):
             raise FormatError(f"line {header.number}: {name} has {size - 1} terminals but {len(demands)} demands")
         demands = np.append(demands[: size - 1], 0)
-    matrix = values.reshape(size, size)
-    return Draft(name, partial(np.minimum, matrix, matrix.T), [size - 1], capacity, demands)
+    lacking = "OR-Library keeps those of such a matrix in a file priz*.dat, which --demands FILE takes"
+    costs = partial(_costs, values.reshape(size, size), options)
+    return Draft(name, costs, [size - 1], capacity, demands, lacks_demands=lacking if size == stated else None)
+
+
+def _costs(grid: Floats, options: ReadOptions) -> Floats:
+    matrix = settled(grid, options, benchmark=True)
+    if (matrix != matrix.T).mean() > SLIP_SHARE:
+        if options.directed:
+            return matrix
+        note("the matrix is not symmetric, and the cheaper of two mirrored entries counts; --directed keeps both")
+    return np.minimum(matrix, matrix.T)
 
 
 def _without_padding(body: list[Line], expected: int) -> list[Line]:

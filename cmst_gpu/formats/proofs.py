@@ -5,19 +5,18 @@ from __future__ import annotations
 import gzip
 import json
 import os
-import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
-from typing import IO, Any, cast
+from typing import IO, Any
 
 from ..errors import FormatError
-from .companions import MAX_FILE_BYTES, file_bytes
 from .documents import PROOF
+from .sources import MAX_FILE_BYTES, path_of, raw_bytes, read_errors, unpacked, unpacking
 from .stored import parse_json, replacing
 from .text import decode
 
 Step = dict[str, Any]
-GZIP_MARK, GZIP_LEVEL = b"\x1f\x8b", 3
+GZIP_LEVEL = 3
 _START, _OPENING, _CLOSING = f'{{"format": "{PROOF}"'.encode(), b', "steps": [', b"]}"
 
 
@@ -31,30 +30,21 @@ def write_proof(path: str | os.PathLike[str], head: dict[str, Any], steps: Itera
         file.write(b"\n" + _CLOSING + b"\n")
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(given: Any) -> Any:
     """The JSON in a file, packed or not. The steps of a proof in our own layout are read as they are needed."""
-    if os.path.isfile(path):
+    if (path := path_of(given)) is not None and os.path.isfile(path):
         with _unpacked(path) as file:
-            first = file.readline(MAX_FILE_BYTES).rstrip()
-            if first.startswith(_START) and first.endswith(_OPENING):
-                return parse_json(decode(first + _CLOSING)) | {"steps": _StoredSteps(path)}
-            if isinstance(file, gzip.GzipFile):
-                file.seek(0)
-                if len(data := file.read(MAX_FILE_BYTES + 1)) > MAX_FILE_BYTES:
-                    raise FormatError(f"it unpacks to more than the limit of {MAX_FILE_BYTES >> 30} GiB")
-                return parse_json(decode(data))
-    return parse_json(decode(file_bytes(path)))
+            if file.read(len(_START)) == _START:
+                first = _START + file.readline(MAX_FILE_BYTES).rstrip()
+                if first.endswith(_OPENING):
+                    return parse_json(decode(first + _CLOSING)) | {"steps": _StoredSteps(path)}
+    return parse_json(decode(unpacked(raw_bytes(given))))
 
 
 @contextmanager
 def _unpacked(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
-    try:
-        with open(path, "rb") as file:
-            yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if file.peek().startswith(GZIP_MARK) else file
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise FormatError(f"the packed data is damaged or truncated: {error}") from None
-    except OSError as error:
-        raise FormatError(f"cannot be read: {error.strerror}") from None
+    with read_errors(), open(path, "rb") as file:
+        yield unpacking(file)
 
 
 class _StoredSteps:

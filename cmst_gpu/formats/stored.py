@@ -6,33 +6,58 @@ import io
 import json
 import math
 import os
+import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..costs.base import MAX_MATRIX_NODES, SMALL_NODES
+from ..arrays import Floats
+from ..costs.base import SMALL_NODES, Costs, MatrixCosts
+from ..costs.doubts import filled_triangle
+from ..costs.given import checked_matrix, checked_origin
 from ..errors import CmstError, FormatError
 from ..instance import Instance, MergedRoots
+from ..labels.ids import listed
+from ..notes import note
 from ..rules import RULES, checked_roots
-from ..validation import real_array
-from .draft import Draft, ReadOptions
+from ..validation import checked_path, real_array
+from .arrays import array_draft, load_npy
+from .draft import Draft
+from .grids import settled, with_zeros_settled
+from .options import ReadOptions
+from .sources import check_limit, damage_in
 from .stored_costs import ARRAYS, costs_in
 
-FORMAT, VERSION = "cmst-gpu/instance", 3
+FORMAT, VERSION = "cmst-gpu/instance", 4
+LOOKED_BACK = 200  # characters before a fault in JSON
 
 
 def parse_json(text: str) -> Any:
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
-        raise FormatError(f"line {error.lineno}: not valid JSON ({error.msg}); is the file truncated?") from None
+        raise FormatError(f"line {error.lineno}: not valid JSON: {_json_fault(text, error)}") from None
     except (RecursionError, ValueError) as error:
         raise FormatError(f"not usable JSON: {error}") from None
+
+
+def _json_fault(text: str, error: json.JSONDecodeError) -> str:
+    rest = text[error.pos :].strip()
+    before = text[max(0, error.pos - LOOKED_BACK) : error.pos + 1]
+    if rest.startswith(("//", "/*", "#")):
+        return "it allows no comments"
+    if rest.startswith("'"):
+        return "it needs double quotes"
+    if re.search(r",\s*[\]}]$", before) or re.match(r",\s*[\]}]", rest):
+        return "it allows no comma before a closing bracket"
+    is_cut = error.msg.startswith("Unterminated") or (error.msg != "Extra data" and not re.search(r"[\]}]", rest))
+    return f"{error.msg.removesuffix(' at')}{'; is the file truncated?' * is_cut}"
 
 
 def check_header(document: Any, kind: str, newest: int) -> None:
@@ -40,13 +65,15 @@ def check_header(document: Any, kind: str, newest: int) -> None:
         found = document.get("format") if isinstance(document, dict) else None
         raise FormatError(f"expected a file whose `format` is {kind!r}, not {found!r}")
     version = document.get("version")
-    if type(version) is not int or not 1 <= version <= newest:
+    if type(version) is not int or version < 1:
+        raise FormatError(f"`version` must be a whole number such as 1, with no point or quotes, not {version!r}")
+    if version > newest:
         raise FormatError(f"{kind} version {version!r} is unknown; this release reads up to {newest}, so upgrade it")
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """For use before long work, which a mistyped path would throw away."""
-    target = Path(path)
+    target = checked_path(path)
     if target.is_dir() or not os.access(target if target.exists() else target.parent, os.W_OK):
         raise CmstError(f"cannot write {path}: it is a folder, or its folder is missing or read-only")
 
@@ -81,12 +108,14 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 def _fields(instance: Instance) -> tuple[dict[str, Any], dict[str, Any]]:
     """The header and the arrays. Version 1 holds a matrix, and small instances keep to it for older releases' sake.
 
-    Version 2 adds points and graphs, and version 3 rules and separate roots.
+    Version 2 adds points and graphs, version 3 rules and separate roots, and version 4 decimal amounts.
     """
     costs = {"costs": instance.costs} if instance.size <= SMALL_NODES else instance.arc_costs.definition()
-    fields = {
+    capacities = instance.capacity, *(cable.capacity for cable in instance.cables or ())
+    has_decimals = instance.whole.decimals or any(capacity % 1 for capacity in capacities)
+    fields: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION if instance.is_ruled else 1 if "costs" in costs else 2,
+        "version": 4 if has_decimals else 3 if instance.is_ruled else 1 if "costs" in costs else 2,
         "name": instance.name,
         "capacity": instance.capacity,
         "root": instance.root,
@@ -120,8 +149,7 @@ def to_npz(instance: Instance) -> bytes:
     return file.getvalue()
 
 
-def read_json(text: str, stem: str, _: ReadOptions) -> list[Draft]:
-    document = parse_json(text)
+def read_json(document: Any, stem: str, options: ReadOptions) -> list[Draft]:
     check_header(document, FORMAT, VERSION)
     if document["version"] == 1 or "costs" in document:
         rows = document.get("costs")
@@ -130,44 +158,47 @@ def read_json(text: str, stem: str, _: ReadOptions) -> list[Draft]:
         document["costs"] = [
             [math.inf if cost is None else cost for cost in row] if None in row else row for row in rows
         ]
-    return [_draft(document, stem)]
+    return [_draft(document, stem, options)]
 
 
-def read_npz(data: bytes, stem: str) -> list[Draft]:
-    """Also reads a plain archive of `costs`, with `demands`, `capacity` and `root` if it has them."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            names = {"header", "costs", "demands", "points", "capacity", "root", *ARRAYS}
-            members = [info for info in archive.infolist() if info.filename.removesuffix(".npy") in names]
-            arrays = {info.filename.removesuffix(".npy"): _load_member(archive, info) for info in members}
-    except (FormatError, MemoryError):
-        raise
-    except Exception as error:  # a damaged archive surfaces as any of a dozen types
-        raise FormatError(f"not a readable .npz archive ({error}); is the file truncated?") from None
-    if not arrays.keys() & {"costs", "header"}:
-        raise FormatError("the archive has no array `costs`; save a spreadsheet as CSV")
+def read_npz(archive: zipfile.ZipFile, stem: str, options: ReadOptions) -> list[Draft]:
+    """Also reads a plain archive of `costs`, with `demands`, `capacity` and `root` if it has them, or of one array."""
+    members = {info.filename.removesuffix(".npy"): info for info in archive.infolist()}
+    known = members.keys() & {"header", "costs", "demands", "points", "capacity", "root", *ARRAYS}
+    is_ours = bool(known & {"costs", "header"})
+    if not is_ours and len(members) > 1:
+        raise FormatError(f"the archive has no array `costs`, only {listed(members)}")
+    # The largest matrix that `write` stores is beyond the limit on files, and load_npy holds it to its own.
+    check_limit(sum(info.file_size for name, info in members.items() if name != "costs"), "unpacked, the archive is")
+    with damage_in(".npz archive"):
+        wanted = {name: info for name, info in members.items() if name in known or not is_ours}
+        arrays = {name: load_npy(partial(archive.open, info), name, info.file_size) for name, info in wanted.items()}
+    if not is_ours:
+        return [array_draft(array, stem, options) for array in arrays.values()]
+    if others := members.keys() - known:
+        note(f"the arrays {listed(sorted(others))} are ignored")
     document = {name: array.item() if array.ndim == 0 else array for name, array in arrays.items()}
     if "header" in document:
         header = parse_json(str(document["header"]))
         check_header(header, FORMAT, VERSION)
         document = header | document
-    return [_draft(document, stem)]
+    return [_draft(document, stem, options)]
 
 
-def _load_member(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Any:
-    with archive.open(info) as file:
-        first = np.lib.format.read_magic(file) == (1, 0)
-        shape, _, dtype = (np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0)(file)
-    too_wide = info.filename.startswith("costs") and max(shape, default=0) > MAX_MATRIX_NODES
-    if too_wide or math.prod(shape) * dtype.itemsize > min(info.file_size, 8 * MAX_MATRIX_NODES**2):
-        raise FormatError(
-            f"{info.filename} has shape {shape}: beyond its data, or a matrix's limit of {MAX_MATRIX_NODES:,} nodes"
-        )
-    with archive.open(info) as file:
-        return np.lib.format.read_array(file, allow_pickle=False)
+def _costs(costs: Floats | Costs, is_stored: bool, options: ReadOptions) -> Floats | Costs:
+    """A stored instance means what it says."""
+    if isinstance(costs, Costs):
+        return costs
+    if not is_stored:
+        return settled(costs, options)
+    matrix = checked_matrix(costs)
+    if len(matrix) > 2 and not options.directed and (side := filled_triangle(matrix, 0)):
+        note(f"the {side} triangle is all zeros, and is taken as costs; fill it in, or confirm with --directed")
+        return MatrixCosts(matrix)
+    return MatrixCosts(with_zeros_settled(matrix, options, few_are_usual=True))
 
 
-def _draft(document: dict[str, Any], stem: str) -> Draft:
+def _draft(document: dict[str, Any], stem: str, options: ReadOptions) -> Draft:
     size, costs = costs_in(document)
     ids, roots = document.get("ids"), document.get("roots")
     if ids is not None and not (isinstance(ids, list) and len(ids) == size):
@@ -187,29 +218,21 @@ def _draft(document: dict[str, Any], stem: str) -> Draft:
         raise FormatError("`other_roots` must be a list of nodes")
     return Draft(
         str(document.get("name", stem)),
-        lambda: costs,
+        partial(_costs, costs, "format" in document, options),
         checked_roots(document.get("root", 0), others, size),
         document.get("capacity"),
         arrays.get("demands"),
         arrays.get("points"),
         ids and list(map(str, ids)),
         merged,
-        _origin(document.get("origin")),
+        checked_origin(document.get("origin")),
         rules_in(document),
         separate_roots=bool(others),
+        layout="a stored instance" if "format" in document else "a matrix",
     )
 
 
-def _origin(given: Any) -> tuple[float, float] | None:
-    if given is None:
-        return None
-    angles = real_array("origin", given)
-    if angles.shape != (2,) or not (np.abs(angles) <= (360, 90)).all():
-        raise FormatError("`origin` must be a longitude and a latitude")
-    return float(angles[0]), float(angles[1])
-
-
-def rules_in(document: dict[str, Any]) -> dict[str, Any]:
+def rules_in(document: Mapping[str, Any]) -> dict[str, Any]:
     """Of a stored instance, result or certificate."""
     rules = document.get("rules") or {}
     if not isinstance(rules, dict) or not rules.keys() <= set(RULES):

@@ -22,7 +22,7 @@ def costs_in(document: dict[str, Any]) -> tuple[int, Floats | Costs]:
     """With the number of nodes."""
     if "costs" in document:
         matrix = real_array("costs", document["costs"])
-        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or len(matrix) < 2:
             raise FormatError(f"costs must be a square matrix, not shape {matrix.shape}")
         return len(matrix), matrix
     if not document.keys() & {"coordinates", "arc_costs"}:

@@ -1,165 +1,171 @@
-"""CSV and TSV: a list of points or of edges, known by its header."""
+"""Tells what a sheet holds: points or edges, with a header or without, or a matrix."""
 
 from __future__ import annotations
 
-import re
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-import numpy as np
-from numpy.typing import ArrayLike
+from ..errors import CmstError, FormatError
+from ..labels.headings import Roles, all_roles, has_pair, usual_roles
+from ..labels.ids import counts_from, listed, plain_id
+from ..notes import note
+from .cells import BLANKS, Record, Sheet, looks_numeric, sheet_of, trimmed
+from .draft import Draft
+from .edges import edges_draft
+from .matrix import NoMatrixError, matrix_draft
+from .options import TABLE_FORMATS, ReadOptions
+from .points import points_draft
+from .table import Table, check_rows, joined_headings
 
-from ..arrays import Floats
-from ..costs.given import check_size, checked_points
-from ..costs.graph import GraphCosts
-from ..costs.points import PointCosts
-from ..errors import FormatError
-from .cells import Record, Sheet, numbers_of, sheet_of
-from .degrees import in_degrees
-from .draft import ROOT_WORDS, Draft, ReadOptions, roots_by_name
-from .matrix import read_matrix
-
-_COLUMNS = {
-    "id": "id name label node nodeid turbine turbineid",
-    "x": "x easting east xcoord coordx utmx xm",
-    "y": "y northing north ycoord coordy utmy ym",
-    "longitude": "lon long lng longitude",
-    "latitude": "lat latitude",
-    "demand": "demand load",
-    "kind": "kind type role root isroot depot isdepot substation issubstation",
-    "from": "from source src u i tail parent node1",
-    "to": "to target dst v j head child node2",
-    "cost": "cost weight length distance dist w c",
-}
-_YES = {"1", "1.0", "true", "yes", "y", "x", "wahr", "vrai"}
-_NO = {"", "0", "0.0", "false", "no", "n", "falsch", "faux"}
-_TERMINAL_WORDS = {"turbine", "wtg", "wt", "windturbine", "terminal", "customer", "client", "node"}
-
-
-def _bare(cell: str) -> str:
-    """Without case, punctuation or a unit in brackets."""
-    return re.sub(r"[(\[].*|[\W_]", "", cell.casefold())
-
-
-@dataclass
-class _Table:
-    header: Record
-    rows: list[Record]
-    columns: dict[str, int]
-    delimiter: str
-    options: ReadOptions
-
-    def words(self, column: str) -> list[str]:
-        return [row.cells[self.columns[column]] for row in self.rows]
-
-    def numbers(self, *columns: str) -> Floats:
-        records = [Record(row.line, [row.cells[self.columns[name]] for name in columns]) for row in self.rows]
-        return numbers_of(records, self.delimiter, self.options.decimal)
-
-    def refuse(self, bad: ArrayLike, column: str, cause: str) -> None:
-        for index in np.flatnonzero(bad)[:1]:
-            raise FormatError(f"line {self.rows[index].line}: {column} {self.words(column)[index]!r} {cause}")
+MOST_TITLE_LINES = 50
+FindRoles = Callable[[Sequence[str], str | None], Roles]
 
 
 def read(text: str, stem: str, options: ReadOptions) -> list[Draft]:
-    sheet = sheet_of(text)
-    wanted = options.format if options.format in ("points", "edges", "matrix") else None
-    for index, record in enumerate(sheet.records[:50] if wanted != "matrix" else []):
-        columns = _columns_in(record)
-        placed = {"x", "y"} <= columns.keys() or {"longitude", "latitude"} <= columns.keys()
-        if placed and wanted != "edges":
-            return [_points(_table(sheet, index, columns, options), stem)]
-        if {"from", "to", "cost"} <= columns.keys() and wanted != "points":
-            return [_edges(_table(sheet, index, columns, options), stem)]
-    if wanted in ("points", "edges"):
-        raise FormatError(f"no header row names the columns {'x and y' if wanted == 'points' else 'from, to and cost'}")
-    return [read_matrix(sheet, stem, options)]
+    return [sheet_draft(sheet_of(text), stem, options)]
 
 
-def _columns_in(record: Record) -> dict[str, int]:
-    names = [re.sub("^demand.*", "demand", _bare(cell)) for cell in record.cells]  # such as demand_kw
-    columns = {}
-    for column, spellings in _COLUMNS.items():
-        name = next((spelling for spelling in spellings.split() if spelling in names), None)
-        if name is not None:
-            if names.count(name) > 1:
-                raise FormatError(f"line {record.line}: two columns are named {name}")
-            columns[column] = names.index(name)
-    return columns
+def sheet_draft(sheet: Sheet, name: str, options: ReadOptions) -> Draft:
+    wanted = options.format if options.format in TABLE_FORMATS else None
+    if wanted != "matrix" and (draft := _under_header(sheet, name, options, usual_roles)):
+        return draft
+    body = sheet._replace(records=_without_titles(sheet))
+    if not body.records:
+        raise FormatError("found no instance: expected a table, OR-Library, TSPLIB or JSON content")
+    if wanted == "matrix" or (wanted is None and _has_diagonal(body.records)):
+        return _matrix_or_else(body, name, options)
+    if draft := _under_header(sheet, name, options, all_roles):
+        return draft
+    return _matrix_or_else(body, name, options) if wanted is None else _headless(body, name, options, wanted)
 
 
-def _table(sheet: Sheet, start: int, columns: dict[str, int], options: ReadOptions) -> _Table:
-    header = sheet.records[start]
-    rows = [row for row in sheet.records[start + 1 :] if row.cells != header.cells]
-    if not rows:
-        raise FormatError(f"line {header.line}: the header has no rows below it")
-    for row in rows:
-        # A blank mark may be left off the end, but not a number.
-        needed = max(place for name, place in columns.items() if name != "kind" or "kind" in _bare(header.cells[place]))
-        if len(row.cells) <= needed or any(row.cells[len(header.cells) :]):
-            raise FormatError(f"line {row.line}: {len(row.cells)} fields, but the header has {len(header.cells)}")
-        row.cells.extend([""] * (len(header.cells) - len(row.cells)))
-    return _Table(header, rows, columns, sheet.delimiter, options)
+def _layout_of(roles: Roles, wanted: str | None, *, strict: bool) -> str | None:
+    if wanted != "edges" and (has_pair(roles, "x") or has_pair(roles, "longitude")):
+        return "points"
+    return "edges" if wanted != "points" and has_pair(roles, "from") and ("cost" in roles or not strict) else None
 
 
-def _points(table: _Table, stem: str) -> Draft:
-    check_size(len(table.rows))
-    ids = None
-    if "id" in table.columns:
-        ids = table.words("id")
-        first = {name: node for node, name in reversed(list(enumerate(ids)))}
-        table.refuse([not name or first[name] != node for node, name in enumerate(ids)], "id", "is empty or repeated")
-        table.refuse([_bare(name) in ("total", "totals", "sum") for name in ids], "id", "is no node; remove the row")
-    roots = roots_by_name(ids or [])
-    if "kind" in table.columns and table.options.root is None:
-        marks = [word.casefold().replace(" ", "") for word in table.words("kind")]
-        known = ROOT_WORDS | _YES | _NO | _TERMINAL_WORDS
-        table.refuse([mark not in known for mark in marks], "kind", "is unknown; use root or terminal, or give --root")
-        roots = [node for node, mark in enumerate(marks) if mark in ROOT_WORDS | _YES]
-    axes = ("x", "y") if {"x", "y"} <= table.columns.keys() else ("longitude", "latitude")
-    if "demand" in table.columns:
-        for node in roots:
-            table.rows[node].cells[table.columns["demand"]] = table.words("demand")[node] or "0"
-    values = table.numbers(*axes, *(["demand"] if "demand" in table.columns else []))
-    points, demands = values[:, :2], values[:, 2] if "demand" in table.columns else None
-    if demands is not None:
-        table.refuse(
-            ~np.isfinite(demands) | (demands < 0) | (demands != np.floor(demands)),
-            "demand",
-            "must be a whole number, at least 0",
-        )
-    angles = axes[0] == "longitude" or "deg" in table.header.cells[table.columns["x"]].casefold()
-    for axis, column, limit in zip(axes, points.T, (360, 90) if angles else (1e100, 1e100), strict=True):
-        table.refuse(np.abs(column) > limit, axis, "is out of range")
-    if not angles:
-        return Draft(stem, partial(PointCosts, checked_points(points)), roots, None, demands, points, ids)
-    return in_degrees(stem, checked_points(points), roots, demands, ids)
-
-
-def _edges(table: _Table, stem: str) -> Draft:
-    if "demand" in table.columns:
-        raise FormatError(f"line {table.header.line}: an edge list cannot hold demands; use points, TSPLIB or JSON")
-    for end in ("from", "to"):
-        table.refuse([not name for name in table.words(end)], end, "is empty")
-    arcs = list(zip(table.words("from"), table.words("to"), strict=True))
-    ids = list(dict.fromkeys(name for arc in arcs for name in arc))
-    check_size(len(ids))
-    if all(name.isascii() and name.isdigit() and len(name) < 19 for name in ids):
-        ids.sort(key=int)
-    number = {name: node for node, name in enumerate(ids)}
-    tails, heads = np.array([(number[tail], number[head]) for tail, head in arcs]).T
-    weights = table.numbers("cost")[:, 0]
-    # Of two lines for one arc the later is the reference, so that the earlier is named.
-    keys = tails * len(ids) + heads
-    order = np.argsort(keys, kind="stable")
-    latest = order[keys[order].searchsorted(keys, "right") - 1]
-    table.refuse(weights[latest] != weights, "cost", "differs from another line's for the same arc")
-    costs = GraphCosts(len(ids), tails, heads, weights)
-    if not table.options.directed and _bare(table.header.cells[table.columns["from"]]) not in ("parent", "tail"):
-        back = np.where(tails == heads, weights, costs.between(heads, tails))
-        if not (back < np.inf).all():
-            table.refuse(
-                (back < np.inf) & (back != weights), "cost", "differs from the way back; for arcs, give --directed"
+def _under_header(sheet: Sheet, name: str, options: ReadOptions, find_roles: FindRoles) -> Draft | None:
+    for index, header in enumerate(sheet.records[:MOST_TITLE_LINES]):
+        headings = header.cells
+        if sheet.delimiter == " ":
+            headings = joined_headings(headings, len(sheet.records[-1].cells))
+        try:
+            roles = find_roles(headings, options.demand_column)
+        except CmstError as error:
+            if any(map(looks_numeric, headings)):
+                continue
+            raise FormatError(f"line {header.line}: {error}") from None
+        if layout := _layout_of(roles, options.format, strict=find_roles is usual_roles):
+            own = ("from", "to", "cost", "id", "demand") if layout == "edges" else roles.keys() - {"from", "to", "cost"}
+            rows = [row for row in sheet.records[index + 1 :] if row.cells != header.cells]
+            table = Table(
+                headings, rows, {role: roles[role] for role in own if role in roles}, sheet.delimiter, options
             )
-            costs = costs.both_ways()
-    return Draft(stem, lambda: costs, roots_by_name(ids), ids=ids)
+            check_rows(table, header.line)
+            return (points_draft if layout == "points" else edges_draft)(table, name)
+    return None
+
+
+def _without_titles(sheet: Sheet) -> list[Record]:
+    def is_title(record: Record) -> bool:
+        words = list(filter(None, record.cells))
+        if sheet.delimiter == " " and words[0][0] in "#%":
+            return True
+        return len(words) == 1 and not looks_numeric(words[0])
+
+    first = next((index for index, record in enumerate(sheet.records) if not is_title(record)), len(sheet.records))
+    return sheet.records[first:]
+
+
+def _has_diagonal(records: list[Record]) -> bool:
+    """Whether one value runs up from the last cell, as in a matrix whose labels might pass for headings."""
+    width = len(trimmed(records[0]).cells)
+    diagonal = ["".join(record.cells[width - step : width - step + 1]) for step, record in enumerate(records[:0:-1], 1)]
+    return len(records) > 2 and len(records) - width in (0, 1) and len(set(map(plain_id, diagonal))) == 1
+
+
+def _matrix_or_else(sheet: Sheet, name: str, options: ReadOptions) -> Draft:
+    try:
+        return matrix_draft(sheet, name, options)
+    except NoMatrixError as error:
+        if options.format == "matrix":
+            raise
+        refusal = str(error)
+    header, rows = _header_and_rows(sheet)
+    widths = {len(row.cells) for row in rows}
+    if widths == {3} and len(sheet.records) == 3 and all(map(looks_numeric, sheet.records[0].cells[:3])):
+        raise FormatError("three rows of three numbers need a header, or --format matrix, edges or points")
+    if widths == {3} and _is_connected(rows):
+        return _headless(sheet, name, options, "edges")
+    if widths == {2} and _is_connected(rows):
+        raise FormatError("this seems to be an edge list with no costs; add them, or give --format points")
+    if widths == {2} and all(looks_numeric(cell) for row in rows for cell in row.cells):
+        return _headless(sheet, name, options, "points")
+    if (widths == {1} or len(rows) == 1) and all(map(looks_numeric, rows[-1].cells)):
+        raise FormatError("this seems to be one list of numbers, and no instance; if they are demands, give --demands")
+    advice = "; for points or edges in that order, give --format points or --format edges" * (widths <= {3, 4, 5})
+    found = f" among {listed(header)}" if header else ""
+    raise FormatError(f"{refusal}, and no header names x and y, or from, to and cost{found}{advice}")
+
+
+def _header_and_rows(sheet: Sheet) -> tuple[list[str] | None, list[Record]]:
+    """A first line of another kind is a header that names no known column, or the counts of nodes and edges."""
+    first, *rest = map(trimmed, sheet.records)
+    if rest and not any(map(looks_numeric, first.cells)) and any(map(looks_numeric, rest[0].cells)):
+        return first.cells, rest
+    counts = len(first.cells) == 2 and first.cells[1] == str(len(rest)) and {len(row.cells) for row in rest} == {3}
+    return None, rest if counts else [first, *rest]
+
+
+def _is_connected(rows: list[Record]) -> bool:
+    """Whether the first two columns make one graph with no loops, as coordinates hardly do."""
+    leaders: dict[str, str] = {}
+
+    def leader(name: str) -> str:
+        while leaders.setdefault(name, name) != name:
+            leaders[name] = leaders[leaders[name]]
+            name = leaders[name]
+        return name
+
+    for row in rows:
+        tail, head = map(plain_id, row.cells[:2])
+        if tail == head:
+            return False
+        leaders[leader(tail)] = leader(head)
+    return len(rows) > 1 and len(set(map(leader, list(leaders)))) == 1
+
+
+def _headless(sheet: Sheet, name: str, options: ReadOptions, layout: str) -> Draft:
+    """The columns go by their order."""
+    header, rows = _header_and_rows(sheet)
+    width = max(len(row.cells) for row in rows)
+    order = ["from", "to", "cost"] if layout == "edges" else _order_of_points(rows, width)
+    if width < len(order):
+        raise FormatError(f"line {rows[0].line}: {layout} need the columns {', '.join(order)}, and there are {width}")
+    numbered = [f"column {place + 1}" for place in range(width)]
+    headings = header if header and len(header) == width else order + numbered[len(order) :]
+    if header or options.format != layout or (layout == "points" and width > 2):
+        note(f"no header names the columns, so they are taken for {', '.join(order)}; a header or --format decides")
+    table = Table(headings, rows, {role: place for place, role in enumerate(order)}, sheet.delimiter, options)
+    if layout == "edges":
+        return edges_draft(table, name)
+    draft = points_draft(table, name)
+    if draft.roots or options.root is not None:
+        return draft
+    note("the first point is taken for the root; --root overrides that")
+    return replace(draft, roots=[0])
+
+
+def _order_of_points(rows: list[Record], width: int) -> list[str]:
+    columns = [["".join(row.cells[place : place + 1]) for row in rows] for place in range(min(width, 5))]
+    numeric = [all(looks_numeric(word) or word in BLANKS for word in column) for column in columns]
+    counted = counts_from(columns[0]) in (0, 1) or (width > 3 and len(set(columns[0])) == len(rows))
+    has_ids = width > 2 and (not numeric[0] or (counted and numeric[2]))
+    order = ["id"] * has_ids + ["x", "y"]
+    for is_numeric in numeric[len(order) :]:
+        role = "demand" if is_numeric else "kind"
+        if role in order:
+            break
+        order.append(role)
+    return order

@@ -46,7 +46,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         text = data.decode("cp1252", errors="replace")
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
-        raise FormatError("this is a binary file; save a spreadsheet as CSV")
+        raise FormatError("this is a binary file of no known format")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -57,7 +57,8 @@ def lines_of(text: str) -> list[Line]:
 
 def is_number(word: str) -> bool:
     return (
-        re.fullmatch(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?|inf|infinity)", word, re.IGNORECASE) is not None
+        re.fullmatch(r"[+-]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[+-]?[0-9]+)?|inf|infinity)", word, re.IGNORECASE)
+        is not None
     )
 
 

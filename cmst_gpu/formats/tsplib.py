@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
+from ..amounts import MAX_CAPACITY, capacity_amount
 from ..arrays import Floats
+from ..costs.base import Costs
 from ..costs.given import checked_points
 from ..costs.metrics import TSPLIB_METRICS
 from ..costs.points import PointCosts
 from ..errors import FormatError
-from .draft import Draft, ReadOptions
-from .text import Line, all_numbers, count_in, is_number, lines_of, node_count_in, numbers_in
+from .draft import Draft
+from .grids import settled
+from .options import ReadOptions
+from .text import Line, all_numbers, is_number, lines_of, node_count_in, numbers_in
 
 
 def recognises(text: str) -> bool:
-    key = r"^\s*(DIMENSION\s*[:=\s]\s*[0-9]|EDGE_WEIGHT_|NODE_COORD_SECTION|(NAME|TYPE)\s*:\s*\S+\s*\n\s*[A-Z_]+\s*:)"
+    key = r"^[^\S\n]*(DIMENSION[:=\s]+[0-9]|EDGE_WEIGHT_|NODE_COORD_SECTION|(NAME|TYPE)\s*:\s*\S+\s*\n\s*[A-Z_]+\s*:)"
     return re.search(key, text[:20_000], re.IGNORECASE | re.MULTILINE) is not None
 
 
@@ -80,8 +86,10 @@ def read(text: str, stem: str, options: ReadOptions) -> list[Draft]:
         if file.sections.get(name):
             raise FormatError(f"line {file.sections[name][0].number}: {name}_SECTION is not supported")
     capacity = None
-    if "CAPACITY" in file.keys:
-        capacity = count_in(file.keys["CAPACITY"].text, "CAPACITY", file.keys["CAPACITY"].number)
+    if stated := file.keys.get("CAPACITY"):
+        if not is_number(stated.text) or not 0 < float(stated.text) <= MAX_CAPACITY:
+            raise FormatError(f"line {stated.number}: CAPACITY must be a positive number, not {stated.text[:40]!r}")
+        capacity = capacity_amount("CAPACITY", float(stated.text))
     kind = file.key("EDGE_WEIGHT_TYPE")
     metric = TSPLIB_METRICS.get(kind.text.upper())
     if metric is None and not explicit:
@@ -95,11 +103,11 @@ def read(text: str, stem: str, options: ReadOptions) -> list[Draft]:
     elif file.sections.get("DISPLAY_DATA"):
         tables["points"] = _by_node(file, "DISPLAY_DATA", size, 2)
     points = checked_points(tables["points"][:, 1:]) if tables else None
-    costs = (
-        PointCosts(points, kind.text.upper(), options.rounding)
-        if metric and points is not None
-        else _explicit(file, size)
-    )
+    costs: Callable[[], Floats | Costs]
+    if metric and points is not None:
+        costs = partial(PointCosts, points, kind.text.upper(), options.rounding)
+    else:
+        costs = partial(settled, _explicit(file, size), options, benchmark=True)
     routing = "VRP" in file.keys.get("TYPE", Line(0, "")).text.upper()
     if routing or "DEMAND" in file.sections:
         tables["demands"] = _by_node(file, "DEMAND", size, 1)
@@ -110,7 +118,7 @@ def read(text: str, stem: str, options: ReadOptions) -> list[Draft]:
 
     name = file.keys["NAME"].text if "NAME" in file.keys else stem
     ids = [str(first + node) for node in range(size)]
-    return [Draft(name or stem, lambda: costs, _depots(file, size, first, demands), capacity, demands, points, ids)]
+    return [Draft(name or stem, costs, _depots(file, size, first, demands), capacity, demands, points, ids)]
 
 
 def _by_node(file: _File, name: str, size: int, width: int | None) -> Floats:

@@ -13,8 +13,9 @@ from ..costs.given import checked_points
 from ..costs.points import PointCosts
 from ..errors import FormatError
 from ..notes import note
-from .companions import Companions
-from .draft import Draft, ReadOptions
+from .draft import Draft
+from .options import ReadOptions
+from .sources import Companions
 from .text import decode
 
 

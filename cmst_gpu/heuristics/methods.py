@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import backends
-from ..checking.tree import feasible_start
+from ..checking.tree import feasible_tree
 from ..clock import Clock
 from ..errors import CmstError
 from ..instance import Instance, refuse_rules
 from ..network import Network
 from ..results import Bound, HeuristicResult
+from ..signatures import checked_arguments
 from ..validation import checked_seed
 from . import auto, exchanges, greedy, lagrangian, savings, second_order, sequences, tabu
 from .context import Context
@@ -37,6 +38,7 @@ METHODS: dict[str, Method] = {
 }
 
 
+@checked_arguments
 def heuristic(
     instance: Instance,
     method: str = "auto",
@@ -64,7 +66,7 @@ def heuristic(
     incumbent, duals = Incumbent(network), start if isinstance(start, Bound) else None
     tree = start.parent if isinstance(start, Bound) else start
     if tree is not None:
-        incumbent.offer(network.tree_to_internal(feasible_start(instance, tree)))
+        incumbent.offer(network.tree_to_internal(feasible_tree(instance, tree, "start")))
     context = Context(network, engine, clock, checked_seed(seed), alpha, beta, incumbent.parent, duals)
     incumbent.offer(METHODS[method](context))
     return HeuristicResult(incumbent.cost, method, clock.elapsed(), incumbent.original_parent())

@@ -21,6 +21,7 @@ from ..network import Network, gates_of
 from ..relaxations.model import exact_loads
 from ..relaxations.renewal import violated_cuts
 from ..results import Progress, Solution, Status, relative_gap
+from ..signatures import checked_arguments
 from .formulations import COMPACT, arc_program, usable_arcs
 from .program import Program
 from .scaling import MOST_COST, Objective, with_coarse_loads
@@ -28,6 +29,7 @@ from .scaling import MOST_COST, Objective, with_coarse_loads
 METHODS = ("cmst1", "cmst2", "cmst3", "cmst4", "cmst5", "cmst6", "benders", "hall")
 
 
+@checked_arguments
 def solve_mip(instance: Instance, method: str = "cmst5", *, time_limit: float | None = None) -> Solution:
     """Solves by one of the survey's exact methods. The bound is HiGHS's, less an allowance for its tolerances.
 

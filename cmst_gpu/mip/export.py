@@ -23,6 +23,8 @@ from ..heuristics.parts import Incumbent
 from ..instance import Instance
 from ..network import Network
 from ..relaxations.model import exact_loads
+from ..signatures import checked_arguments
+from ..validation import checked_path
 from .formulations import COMPACT, positive_loads, usable_arcs
 from .program import Program
 from .rules import add_rules
@@ -31,6 +33,7 @@ MOST_WRITTEN_COST = 1e15  # a file has 15 digits, and solvers take 1e20 for infi
 MOST_WRITTEN_LOAD = 10**6
 
 
+@checked_arguments
 def export(
     instance: Instance,
     path: str | os.PathLike[str],
@@ -49,7 +52,7 @@ def export(
     heuristic's can use. `reductions` applies Chandy and Lo's theorems. Raises NotApplicableError for
     costs or demands beyond what a solver reads exactly.
     """
-    suffix, clock, network = Path(path).suffix.lower(), Clock(time_limit), Network(instance)
+    suffix, clock, network = checked_path(path).suffix.lower(), Clock(time_limit), Network(instance)
     if formulation not in COMPACT:
         raise CmstError(f"{formulation!r} cannot be written out; choose from {', '.join(COMPACT)}")
     if suffix not in (".mps", ".lp"):

@@ -17,7 +17,7 @@ def positive_loads(network: Network) -> Loads:
 
 def usable_arcs(network: Network) -> Flags:
     """[head, site]"""
-    at_sites = network.instance.demands[network.site_numbers]
+    at_sites = network.instance.whole.demands[network.site_numbers]
     return (site_costs(network) < np.inf) & (at_sites + network.demands[:, None] <= network.capacity)
 
 

@@ -31,7 +31,7 @@ def with_coarse_loads(network: Network, *, column_per_load: bool) -> Network:
         unit = -(-network.capacity // steps)
     if unit == 1:
         return network
-    demands, capacity = network.instance.demands // unit, max(1, network.capacity // unit)
+    demands, capacity = network.instance.whole.demands // unit, max(1, network.capacity // unit)
     return Network(replace(network.instance, demands=demands, capacity=capacity))
 
 

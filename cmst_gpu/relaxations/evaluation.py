@@ -17,6 +17,7 @@ from ..errors import CmstError, NotApplicableError
 from ..instance import Instance
 from ..network import Network
 from ..results import Cut, Evaluation
+from ..signatures import checked_arguments
 from . import build_model, check_honoured
 from .certify import price_all_arcs
 from .dual import Dual
@@ -25,6 +26,7 @@ from .tuning import EVALUATION_WORK
 from .warm import reject, with_cuts
 
 
+@checked_arguments
 def evaluate(
     instance: Instance,
     relaxation: str,

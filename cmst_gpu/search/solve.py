@@ -12,16 +12,17 @@ from numpy.typing import ArrayLike
 from .. import backends
 from ..backends.base import Backend
 from ..bounding.plans import as_they_end, execute
-from ..checking.tree import feasible_start
+from ..checking.tree import feasible_tree
 from ..clock import Clock
 from ..errors import CmstError
 from ..formats.documents import PROOF, document_of, header
 from ..formats.journal import Journal, open_journal
 from ..formats.proofs import write_proof
 from ..formats.stored import check_writable
-from ..instance import Instance
+from ..instance import Instance, checked_instance
 from ..progress import ProgressTable
 from ..results import Progress, Solution
+from ..signatures import checked_arguments
 from . import tuning
 from .descent import branch_plan
 from .expansion import DEFAULT_RULES
@@ -30,6 +31,7 @@ from .state import Search, SearchSettings
 from .steps import relaxation_fields
 
 
+@checked_arguments
 def solve(
     instance: Instance,
     *,
@@ -58,8 +60,9 @@ def solve(
     rules = (branching,) if isinstance(branching, str) else tuple(branching)
     settings = SearchSettings(relaxation, gap_limit, absolute_gap_limit, node_limit, rules, seed)
     clock, engine = Clock(time_limit), backends.select(backend, threads)
-    _check_files(instance, certificate, checkpoint)
-    first_tree = None if start is None else feasible_start(instance, start)
+    checked_instance(instance)
+    _check_files(certificate, checkpoint)
+    first_tree = None if start is None else feasible_tree(instance, start, "start")
     with nullcontext() if certificate is checkpoint is None else open_journal(instance, checkpoint) as journal:
         search = Search(engine, instance, clock, settings, journal)
         if first_tree is not None:
@@ -72,9 +75,7 @@ def solve(
     return solution
 
 
-def _check_files(instance: Instance, *paths: str | os.PathLike[str] | None) -> None:
-    if not isinstance(instance, Instance):
-        raise CmstError(f"expected an Instance, not {type(instance).__name__}")
+def _check_files(*paths: str | os.PathLike[str] | None) -> None:
     given = [path for path in paths if path is not None]
     for path in given:
         if not isinstance(path, str | os.PathLike):

@@ -1,0 +1,1 @@
+"""What people call nodes and columns, in files and in Python alike."""

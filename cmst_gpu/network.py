@@ -14,7 +14,7 @@ from . import _native
 from .all_arcs import AllArcs, between_points, in_matrix
 from .arcs import Arcs
 from .arrays import Floats, Ints, arc_keys, distinct
-from .costs.base import SMALL_NODES
+from .costs.base import SMALL_NODES, MatrixCosts
 from .costs.graph import GraphCosts
 from .costs.points import PointCosts
 from .instance import Instance, checked_instance
@@ -102,6 +102,10 @@ class Network:
         extremes = np.empty((2, self.size))
         padded = aligned((self.size, -(-self.size // PADDING) * PADDING), np.float64)
         return padded, *_native.lay_out(matrix, root, padded, extremes), extremes
+
+    def part(self, nodes: Ints, costs: Floats) -> Network:
+        """On some of the nodes, led by the root, at the costs [tail, head] given for them."""
+        return Network(Instance(None, self.capacity, self.demands[nodes], 0, arc_costs=MatrixCosts(costs + 0.0)))
 
     def _survey(self) -> tuple[bool, bool, Floats]:
         """Whether the costs are integers and symmetric, and limits on the arcs into each node."""

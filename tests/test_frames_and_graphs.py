@@ -12,6 +12,7 @@ import scipy.sparse
 from oracles import optimum
 
 import cmst_gpu as cmst
+from cmst_gpu.network import Network
 
 pytestmark = pytest.mark.filterwarnings("error::cmst_gpu.CmstWarning")
 
@@ -151,3 +152,9 @@ def test_reading_imports_no_heavy_package():
         "sys.exit(bool({'pandas', 'scipy', 'networkx', 'openpyxl'} & sys.modules.keys()))"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_the_solvers_own_instances_raise_no_doubts():
+    network = Network(cmst.Instance.from_points(np.repeat([[0, 0], [3, 4]], 3, axis=0), 2, [0, 0, 1, 1, 1, 1]))
+    nodes = np.arange(5)
+    assert network.part(nodes, network.cost_of(nodes[:, None], nodes)).demands.tolist() == [0, 0, 1, 1, 1]

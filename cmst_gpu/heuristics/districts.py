@@ -10,7 +10,6 @@ import numpy as np
 
 from ..arrays import Ints, arc_keys
 from ..costs.base import SMALL_NODES
-from ..instance import Instance
 from ..network import Network, gates_of, is_feasible
 from .context import Context
 from .greedy import first_tree
@@ -33,7 +32,7 @@ def _improved(method: Method, endless: bool, context: Context) -> Ints:
         if clock.expired():
             break
         nodes = np.append(0, terminals)
-        local = Network(Instance(network.cost_of(nodes[:, None], nodes), network.capacity, network.demands[nodes]))
+        local = network.part(nodes, network.cost_of(nodes[:, None], nodes))
         start = np.append(-1, nodes.searchsorted(parent[terminals]))
         own_clock = clock.share(len(terminals) / left) if endless else clock
         found = method(replace(context, network=local, clock=own_clock, start=start))

@@ -10,7 +10,6 @@ from ..columns.residues import MOST_MODULUS, ColumnPrices, Residues
 from ..columns.search import PartitionSearch
 from ..columns.separation import Separator
 from ..columns.sets import Columns, in_units, labels_of, least, packed
-from ..instance import Instance
 from ..network import Network, gates_of
 from . import tuning
 from .generation import GeneratingVisit, Generator
@@ -121,7 +120,7 @@ class Recombiner:
             return None
         labels = np.where(free, gates_of(tree), fixed.argmax(axis=1)[fixed.argmax(axis=0)])
         costs = network.costs[np.ix_(nodes, nodes)].T
-        part = Recombiner(Network(Instance(costs, network.capacity, network.demands[nodes])), self._seed())
+        part = Recombiner(network.part(nodes, costs), self._seed())
         start = span(part.network, np.unique(labels[nodes], return_inverse=True)[1])
 
         def whole(rest: Ints) -> Ints:

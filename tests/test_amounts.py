@@ -17,7 +17,6 @@ XY = [[0, 0], [10, 0], [12, 5], [20, 1], [22, 6]]
 MEGAWATTS = [0, 3.6, 3.6, 2.5, 2.5]
 
 
-@pytest.mark.filterwarnings("ignore::cmst_gpu.CmstWarning")
 @pytest.mark.parametrize("seed", range(30))
 def test_a_power_of_ten_changes_no_optimum(seed, tmp_path):
     whole, unit = random_instance(seed, size=6, feasible=True), 0.1 ** (1 + seed % 4)  # with its rounding error

@@ -13,8 +13,6 @@ from matplotlib.figure import Figure
 
 import cmst_gpu as cmst
 
-pytestmark = pytest.mark.filterwarnings("ignore::cmst_gpu.CmstWarning")
-
 M = np.array([[0.0, 1, 2], [1, 0, 3], [2, 3, 0]])
 INSTANCE = cmst.Instance.from_points([[0, 0], [3, 4], [5, 5]], 2)
 BOUND, SOLUTION = cmst.bound(INSTANCE, "lg4", backend="cpu"), cmst.solve(INSTANCE, backend="cpu")

@@ -214,7 +214,6 @@ def test_a_plot_has_a_line_for_each_type_of_cable():
     assert "cost 9, 2 subtrees" in axes.get_title()
 
 
-@pytest.mark.filterwarnings("ignore:.*not modelled")
 def test_the_public_farms(data):
     native = data / "windfarms" / "native"
     sizes = {

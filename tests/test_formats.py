@@ -13,8 +13,6 @@ import cmst_gpu as cmst
 from cmst_gpu.formats.contents import Contents
 from cmst_gpu.formats.options import ReadOptions
 
-pytestmark = pytest.mark.filterwarnings("ignore::cmst_gpu.CmstWarning")
-
 POINTS = "id,x,y,kind,demand\nTürm 1,1000.5,20.25,turbine,1\n007,0,0,turbine,2\nS,3,4,substation,0\nC,3,4,turbine,1\n"
 EDGES = "from,to,cost\nroot,a,1.5\na,b,0\nb,root,7\n"
 MATRIX = ",a,b,c\na,0,1.5,2\nb,3,0,inf\nc,5,6,0\n"

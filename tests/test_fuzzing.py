@@ -13,7 +13,7 @@ from test_formats import BUNDLE, EDGES, FIXED, MATRIX, POINTS, TSP
 import cmst_gpu as cmst
 from cmst_gpu.formats import stored
 
-pytestmark = pytest.mark.filterwarnings("ignore::cmst_gpu.CmstWarning", "error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 CASES, RELEASED = (Path(__file__).parent / name for name in ("cases", "released"))
 ROUNDS, SLOW_ROUNDS = 400, 60

@@ -350,6 +350,7 @@ def test_degrees_with_minutes(position):
     ("text", "note"),
     [
         ("id,x,y\nroot,7.8,55.5\na,7.8,55.51\n", "look like degrees"),
+        ("id,x_km,y_m\nroot,0,0\na,3,0\n", "turned into metres"),
         ("id,x (km),y\nroot,0,0\na,3,4\n", "both are taken to be in km"),
         ("id,x,y,demand\n0,0,0,1\n1,3,4,0\n2,5,5,1\n", "only '1' has none"),
         ("id,x,y,what\nroot,0,0,\na,3,4,depot\n", "marks another"),

@@ -12,7 +12,8 @@ from ..notes import note
 from .cells import BLANKS, Record, Sheet, looks_numeric, sheet_of, trimmed
 from .draft import Draft
 from .edges import edges_draft
-from .matrix import NoMatrixError, matrix_draft
+from .matrix import matrix_draft
+from .matrix_labels import NoMatrixError
 from .options import TABLE_FORMATS, ReadOptions
 from .points import points_draft
 from .table import Table, check_rows, joined_headings
@@ -27,14 +28,15 @@ def read(text: str, stem: str, options: ReadOptions) -> list[Draft]:
 
 def sheet_draft(sheet: Sheet, name: str, options: ReadOptions) -> Draft:
     wanted = options.format if options.format in TABLE_FORMATS else None
-    if wanted != "matrix" and (draft := _under_header(sheet, name, options, usual_roles)):
+    if wanted != "matrix" and (draft := _under_header(sheet, name, options, usual_roles, wanted)):
         return draft
     body = sheet._replace(records=_without_titles(sheet))
     if not body.records:
         raise FormatError("found no instance: expected a table, OR-Library, TSPLIB or JSON content")
-    if wanted == "matrix" or (wanted is None and _has_diagonal(body.records)):
-        return _matrix_or_else(body, name, options)
-    if draft := _under_header(sheet, name, options, all_roles):
+    if wanted == "matrix":
+        return matrix_draft(body, name, options)
+    may_be_edges = wanted is not None or not _has_diagonal(body.records)
+    if draft := _under_header(sheet, name, options, all_roles, wanted if may_be_edges else "points"):
         return draft
     return _matrix_or_else(body, name, options) if wanted is None else _headless(body, name, options, wanted)
 
@@ -45,7 +47,9 @@ def _layout_of(roles: Roles, wanted: str | None, *, strict: bool) -> str | None:
     return "edges" if wanted != "points" and has_pair(roles, "from") and ("cost" in roles or not strict) else None
 
 
-def _under_header(sheet: Sheet, name: str, options: ReadOptions, find_roles: FindRoles) -> Draft | None:
+def _under_header(
+    sheet: Sheet, name: str, options: ReadOptions, find_roles: FindRoles, wanted: str | None
+) -> Draft | None:
     for index, header in enumerate(sheet.records[:MOST_TITLE_LINES]):
         headings = header.cells
         if sheet.delimiter == " ":
@@ -56,7 +60,7 @@ def _under_header(sheet: Sheet, name: str, options: ReadOptions, find_roles: Fin
             if any(map(looks_numeric, headings)):
                 continue
             raise FormatError(f"line {header.line}: {error}") from None
-        if layout := _layout_of(roles, options.format, strict=find_roles is usual_roles):
+        if layout := _layout_of(roles, wanted, strict=find_roles is usual_roles):
             own = ("from", "to", "cost", "id", "demand") if layout == "edges" else roles.keys() - {"from", "to", "cost"}
             rows = [row for row in sheet.records[index + 1 :] if row.cells != header.cells]
             table = Table(
@@ -89,8 +93,6 @@ def _matrix_or_else(sheet: Sheet, name: str, options: ReadOptions) -> Draft:
     try:
         return matrix_draft(sheet, name, options)
     except NoMatrixError as error:
-        if options.format == "matrix":
-            raise
         refusal = str(error)
     header, rows = _header_and_rows(sheet)
     widths = {len(row.cells) for row in rows}

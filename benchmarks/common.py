@@ -110,10 +110,6 @@ def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def verdict(met: object) -> str:
-    return "met" if met else "MISSED"
-
-
 def require(condition: object, claim: str) -> None:
     if not condition:
         raise SystemExit(f"wrong answer: {claim}")

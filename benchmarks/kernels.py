@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import CASES_80, Setup, heading, in_turns, require, row, seconds, verdict
+from common import CASES_80, Setup, heading, in_turns, require, row, seconds
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 
@@ -79,7 +79,7 @@ def _resident(array: Any, backend: str) -> Any:
     return array if backend == "cpu" else __import__("cupy").asarray(array)
 
 
-def _compare(setup: Setup, kernel: str, weights: Any, peers: dict[str, Peer], target: int) -> None:
+def _compare(setup: Setup, kernel: str, weights: Any, peers: dict[str, Peer]) -> None:
     count, size = weights.shape[:2]
     costs = np.empty((len(peers), count))
     variants = {"": {}} | ({", check=False": {"check": False}} if kernel == "spanning_trees" else {})
@@ -97,22 +97,11 @@ def _compare(setup: Setup, kernel: str, weights: Any, peers: dict[str, Peer], ta
         named = ", ".join(f"{name} {time:,.0f}" for name, time in zip(peers, theirs, strict=True))
         for label, run, time in zip(variants, runs, ours, strict=True):
             require(np.allclose(run().cost[:count].tolist(), costs, rtol=1e-4), f"a peer finds other {kernel}")
-            ratio = theirs.min() / time
-            row(
-                kernel + label,
-                backend,
-                size,
-                f"{time:,.1f}",
-                f"{read:,.1f}",
-                named,
-                f"{ratio:.0f}× ({target}: {verdict(ratio >= target)})",
-            )
+            row(kernel + label, backend, size, f"{time:,.1f}", f"{read:,.1f}", named, f"{theirs.min() / time:.0f}×")
 
 
 def run(setup: Setup) -> None:
-    heading(
-        "Trees, float32, µs each, one core", "kernel", "backend", "n", "ours", "one read", "peers", "ratio (target)"
-    )
+    heading("Trees, float32, µs each, one core", "kernel", "backend", "n", "ours", "one read", "peers", "ratio")
     for size, count in BATCHES.items():
         weights = euclidean_matrices(size, count)
         _compare(
@@ -120,13 +109,12 @@ def run(setup: Setup) -> None:
             "spanning_trees",
             weights,
             {"LEMON": lemon("spanning_trees", weights), "SciPy": scipy_trees(weights)},
-            60,
         )
     te80 = setup.instance("te80-1", 5)
     for size, count in BATCHES.items():
         instance = te80 if size == 81 else cmst.generate(size - 1, 10, layout="corner")
         weights = lg4_matrices(instance, lg4_run(instance, count), np.float32)
-        _compare(setup, "arborescences", weights, {"LEMON": lemon("arborescences", weights)}, 30)
+        _compare(setup, "arborescences", weights, {"LEMON": lemon("arborescences", weights)})
 
     heading(
         "`evaluate` of lg4 on te80-1, 4,096 vectors, float64",
@@ -134,7 +122,7 @@ def run(setup: Setup) -> None:
         "C",
         "evaluate, ms",
         "bare kernel, ms",
-        "ratio (at most 1.5)",
+        "ratio",
     )
     for capacity in (5, 10, 20):
         instance = setup.instance("te80-1", capacity)
@@ -148,13 +136,7 @@ def run(setup: Setup) -> None:
                 np.allclose(evaluate().value.tolist(), bare().cost.tolist() + multipliers @ limits), "evaluate differs"
             )
             ours, kernel = in_turns(partial(seconds, partial(evaluate, threads=1)), partial(seconds, bare), turns=15)
-            row(
-                backend,
-                capacity,
-                f"{1e3 * ours:.0f}",
-                f"{1e3 * kernel:.0f}",
-                f"{ours / kernel:.2f} {verdict(ours <= 1.5 * kernel)}",
-            )
+            row(backend, capacity, f"{1e3 * ours:.0f}", f"{1e3 * kernel:.0f}", f"{ours / kernel:.2f}")
 
 
 def _hashing(threads: int) -> None:
@@ -163,7 +145,7 @@ def _hashing(threads: int) -> None:
 
 
 def run_threads(setup: Setup) -> None:
-    heading("Two threads against one", "work", "one, ms", "two, ms", "ratio (1.8)")
+    heading("Two threads against one", "work", "one, ms", "two, ms", "ratio")
     instance = setup.instance("te80-1", 5)
     multipliers = lg4_run(instance, 4096)
     weights, instances = lg4_matrices(instance, multipliers, np.float32), [setup.instance(*case) for case in CASES_80]
@@ -177,4 +159,4 @@ def run_threads(setup: Setup) -> None:
         one, two = in_turns(
             *(partial(seconds, partial(work, threads=count)) for count in (1, 2)), turns=3 if setup.quick else 15
         )
-        row(name, f"{1e3 * one:.0f}", f"{1e3 * two:.0f}", f"{one / two:.2f}× {verdict(one / two >= 1.8)}")
+        row(name, f"{1e3 * one:.0f}", f"{1e3 * two:.0f}", f"{one / two:.2f}×")

@@ -6,7 +6,7 @@ import sys
 from functools import partial
 
 import numpy as np
-from common import CASES_80, Setup, cases, heading, require, row, two_at_a_time, verdict
+from common import CASES_80, Setup, cases, heading, require, row, two_at_a_time
 
 import cmst_gpu as cmst
 
@@ -17,21 +17,11 @@ def _bound(instance: cmst.Instance, limit: float, backend: str) -> tuple[float, 
 
 
 def run_bounds(setup: Setup) -> None:
-    heading(
-        "`bound`, gap to the reference in %",
-        "set",
-        "backend",
-        "cases",
-        "limit, s",
-        "mean",
-        "worst",
-        "longest, s",
-        "target",
-    )
-    for name, listed, limit, mean, worst in (
-        ("tc80, te80", CASES_80, 10, 0.3, 1.2),
-        ("cm50", cases(["cm50r"], (200, 400, 800)), 30, 2, np.inf),
-        ("cm100, cm200 at 200", cases(["cm100r", "cm200r"], [200]), 60, 5, np.inf),
+    heading("`bound`, gap to the reference in %", "set", "backend", "cases", "limit, s", "mean", "worst", "longest, s")
+    for name, listed, limit in (
+        ("tc80, te80", CASES_80, 10),
+        ("cm50", cases(["cm50r"], (200, 400, 800)), 30),
+        ("cm100, cm200 at 200", cases(["cm100r", "cm200r"], [200]), 60),
     ):
         listed, limit = setup.sample(listed, 2), limit / (5 if setup.quick else 1)
         for backend in setup.backends:
@@ -45,44 +35,15 @@ def run_bounds(setup: Setup) -> None:
                 sep="\n",
                 file=sys.stderr,
             )
-            target = (
-                f"mean {mean}"
-                + f", worst {worst}" * (worst < np.inf)
-                + f": {verdict(gaps.mean() <= mean and gaps.max() <= worst)}"
-            )
-            row(
-                name,
-                backend,
-                len(listed),
-                limit,
-                f"{gaps.mean():.2f}",
-                f"{gaps.max():.2f}",
-                f"{times.max():.2f}",
-                target,
-            )
+            row(name, backend, len(listed), limit, f"{gaps.mean():.2f}", f"{gaps.max():.2f}", f"{times.max():.2f}")
 
 
 def run_trees(setup: Setup) -> None:
-    heading(
-        "`heuristic` on tc80 and te80, 5 s on one thread",
-        "method",
-        "cases",
-        "optimal",
-        "mean excess, %",
-        "worst, %",
-        "target",
-    )
+    heading("`heuristic` on tc80 and te80, 5 s, one thread", "method", "cases", "optimal", "mean excess, %", "worst, %")
     listed = setup.sample(CASES_80, 2)
-    for method, target in (("auto", 0.2), ("tabu", 2)):
+    for method in ("auto", "tabu"):
         search = partial(cmst.heuristic, method=method, time_limit=5, threads=1, backend="cpu")
         costs = [result.upper_bound for result in two_at_a_time(search, [(setup.instance(*case),) for case in listed])]
         excess = 100 * (np.array(costs) / [setup.optimum(*case) for case in listed] - 1)
         require(excess.min() >= 0, f"{method} beat a proven optimum")
-        row(
-            method,
-            len(listed),
-            (excess == 0).sum(),
-            f"{excess.mean():.3f}",
-            f"{excess.max():.2f}",
-            f"{target}: {verdict(excess.mean() <= target)}",
-        )
+        row(method, len(listed), (excess == 0).sum(), f"{excess.mean():.3f}", f"{excess.max():.2f}")

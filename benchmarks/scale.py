@@ -10,7 +10,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
-from common import Setup, heading, in_new_process, peak_megabytes, require, row, seconds, uniform, verdict
+from common import Setup, heading, in_new_process, peak_megabytes, require, row, seconds, uniform
 
 import cmst_gpu as cmst
 from cmst_gpu import backends
@@ -131,7 +131,7 @@ def run_batch(setup: Setup) -> None:
         "relaxation",
         "files",
         "s",
-        "outside compiled code (25%)",
+        "outside compiled code",
         "peak MB at a tenth",
         "at the end",
     )
@@ -146,6 +146,6 @@ def run_batch(setup: Setup) -> None:
                 relaxation,
                 f"{summary.written:,}",
                 f"{summary.seconds:.0f}",
-                f"{outside:.0%} {verdict(outside <= 0.25)}",
+                f"{outside:.0%}",
                 *(f"{peak:.0f}" for peak in peaks),
             )

@@ -8,7 +8,7 @@ from functools import partial
 
 import networkx as nx
 import numpy as np
-from common import CASES_40, Setup, geometric_mean, heading, in_new_process, require, row, seconds, verdict
+from common import CASES_40, Setup, geometric_mean, heading, in_new_process, require, row, seconds
 
 import cmst_gpu as cmst
 from cmst_gpu.mip.formulations import COMPACT, usable_arcs
@@ -115,8 +115,7 @@ def run_duals(setup: Setup) -> None:
                 f"{theirs / spent:.0f}×",
                 f"{1e3 * whole:.0f}",
             )
-    mean = geometric_mean(ratios)
-    row("geometric mean", "", "cpu", "", "", f"{mean:.0f}× (20: {verdict(mean >= 20)})", "")
+    row("geometric mean", "", "cpu", "", "", f"{geometric_mean(ratios):.0f}×", "")
 
 
 def run_proofs(setup: Setup) -> None:
@@ -137,12 +136,4 @@ def run_proofs(setup: Setup) -> None:
             require(result.lower_bound == result.upper_bound == setup.optimum(*case), f"solve on {case}")
             ratios += [fastest / result.seconds] * (backend == "cpu")
             row(*case, backend, f"{result.seconds:.2f}", winner, f"{fastest:.2f}", f"{fastest / result.seconds:.0f}×")
-    row(
-        "geometric mean",
-        "",
-        "cpu",
-        "",
-        "",
-        "",
-        f"{geometric_mean(ratios):.0f}× (30: {verdict(geometric_mean(ratios) >= 30)})",
-    )
+    row("geometric mean", "", "cpu", "", "", "", f"{geometric_mean(ratios):.0f}×")

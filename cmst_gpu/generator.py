@@ -17,7 +17,21 @@ LAYOUTS = ("center", "corner")
 
 @checked_arguments
 def generate(terminals: int, capacity: int, *, layout: str = "center", max_demand: int = 1, seed: int = 0) -> Instance:
-    """Points in a 1000 by 1000 square with rounded distances. The root is node 0, and demands are uniform from 1."""
+    """A random instance: points in a 1000 by 1000 square, with rounded distances.
+
+    Args:
+        terminals: The nodes beside the root, which is node 0.
+        capacity: The most demand that a branch may carry, a whole number.
+        layout: Where the root stands: center or corner.
+        max_demand: Demands are uniform from 1 to this.
+        seed: The same seed gives the same instance.
+
+    Returns:
+        The instance.
+
+    Raises:
+        CmstError: For a bad argument.
+    """
     terminals = whole_number("terminals", terminals, 1, MAX_NODES - 1)
     max_demand = whole_number("max_demand", max_demand, 1, min(MAX_DEMAND, whole_number("capacity", capacity, 1)))
     if layout not in LAYOUTS:

@@ -52,22 +52,32 @@ class Reading:
 class Instance:
     """A capacitated minimum spanning tree problem, validated and immutable.
 
-    `costs[i, j]` is the arc from parent i to child j, and `inf` forbids it. The diagonal and the
-    root's demand mean nothing and are stored as 0. `demands=None` gives every terminal a demand of 1.
-    Demands and capacities may have decimals, and stay in the caller's unit.
+    Demands and capacities may have decimals, and stay in the caller's unit. docs/cables.md has the rules of a layout.
 
-    An instance made from points or from a graph holds no matrix until `costs` is read. `arc_costs` is its
-    source of costs, which `dataclasses.replace` hands on.
+    Args:
+        costs: [parent, child], where inf or a masked entry forbids the arc. The diagonal means nothing. A DataFrame
+            goes by its labels.
+        capacity: The most demand that a branch may carry; by default the largest cable's.
+        demands: One for each node, or a Series or dict by id. A root's is ignored, and by default each is 1.
+        root: A node's number, its id as a string, or a list of those, which stay separate. By default the node that a
+            DataFrame marks, or else node 0.
+        name: For results and pictures.
+        points: [node, 2 or 3], for pictures and crossings.
+        ids: A different name for each node; by default a DataFrame's labels.
+        roots: The roots that a reader merged into this instance's one.
+        arc_costs: A source of costs in place of the matrix, which is then built only when `costs` is read.
+        other_roots: The separate roots after the first.
+        origin: The longitude and latitude of the point (0, 0), where points in metres were made from degrees.
+        cables: Pairs of a capacity and a price for a unit of length. Costs are then lengths.
+        max_feeders: The most arcs out of each root, or one number for each.
+        max_children: The most arcs out of each terminal.
+        crossings: Which edges may cross: all if allowed, only feeders, or none.
+        reading: How `read` took its source.
+        originals: The caller's own object for each id that was no string.
 
-    The rules of a cable layout are in docs/cables.md. With `cables`, pairs of a capacity and a price, costs are
-    lengths and `capacity` may be left out. `max_feeders` limits the arcs out of each root, and `max_children` those
-    out of each terminal. `crossings` says which edges may cross: `allowed` for all, `feeders` or `none`.
-    `root` may list several nodes, and `other_roots` then holds all but the first. `origin` is the longitude and
-    latitude of the point (0, 0), where points in metres were made from degrees.
-
-    A DataFrame, a Series and a mapping go by their labels. A root is a node's number, or as a string its id. By
-    default it is the node that a DataFrame marks, or else node 0. `originals` has the caller's own object for each id
-    that was no string, and `reading` says how `read` took its source.
+    Raises:
+        CmstError: For a bad shape or value, or labels that do not match, with its place.
+        NotApplicableError: If the rules need points or separate roots, or fewer nodes.
     """
 
     capacity: Amount
@@ -184,9 +194,28 @@ class Instance:
         max_children: int | None = None,
         crossings: str = "allowed",
     ) -> Instance:
-        """Uses the Euclidean distances, unrounded, as costs.
+        """An instance whose costs are the Euclidean distances, unrounded.
 
-        A DataFrame goes by its columns x, y and z, and by id, demand and kind unless those are given.
+        Args:
+            xy: [node, 2 or 3], a dict from ids to positions, or a DataFrame with the columns x and y, and perhaps z,
+                id, demand and kind.
+            capacity: The most demand that a branch may carry; by default the largest cable's.
+            demands: One for each node, or a Series or dict by id. A root's is ignored, and by default each is 1.
+            root: A node's number, its id as a string, or a list of those, which stay separate. By default the node that
+                a DataFrame marks, or else node 0.
+            name: For results and pictures.
+            ids: A different name for each node; by default a DataFrame's labels.
+            cables: Pairs of a capacity and a price for a unit of length. Costs are then lengths.
+            max_feeders: The most arcs out of each root, or one number for each.
+            max_children: The most arcs out of each terminal.
+            crossings: Which edges may cross: all if allowed, only feeders, or none.
+
+        Returns:
+            An instance that holds no matrix.
+
+        Raises:
+            CmstError: For a bad shape or value, with its place.
+            NotApplicableError: If there are too many nodes for the rules.
         """
         table = labelled_points(xy, find_roots=root is None, find_demands=demands is None)
         points = checked_points(table.values)
@@ -268,7 +297,18 @@ class Instance:
         return digest.hexdigest()
 
     def restrict(self, *, required: Iterable[Sequence[int]] = (), forbidden: Iterable[Sequence[int]] = ()) -> Instance:
-        """A copy whose trees hold every `required` (parent, child) arc and no `forbidden` one."""
+        """Fixes arcs.
+
+        Args:
+            required: The (parent, child) arcs that every tree must have.
+            forbidden: Those that no tree may have. Forbidding an edge takes both directions.
+
+        Returns:
+            A copy with these arcs fixed.
+
+        Raises:
+            CmstError: If an arc names no nodes, or the fixings contradict one another.
+        """
         barred, fixed = list(self._checked_arcs("forbidden", forbidden)), list(self._checked_arcs("required", required))
         barred_arcs, fixed_arcs = (np.array(arcs, np.int64).reshape(-1, 2) for arcs in (barred, fixed))
         is_barred, parents = set(barred), dict[int, int]()

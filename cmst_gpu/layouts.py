@@ -42,7 +42,18 @@ class Span(NamedTuple):
 
 
 def cable_schedule(instance: Instance, parent: ArrayLike) -> list[Span]:
-    """A span for each terminal, in their order. Raises CmstError if the tree is not feasible."""
+    """A tree as the cables to lay.
+
+    Args:
+        instance: The problem.
+        parent: Each node's parent, with -1 for a root; or a result that holds a tree.
+
+    Returns:
+        A Span for each terminal, in their order.
+
+    Raises:
+        CmstError: If the tree is not feasible.
+    """
     parents = feasible_tree(instance, parent)
     terminals = np.flatnonzero(parents >= 0)
     whole = instance.whole
@@ -55,10 +66,19 @@ def cable_schedule(instance: Instance, parent: ArrayLike) -> list[Span]:
 
 
 def to_networkx(instance: Instance, parent: ArrayLike) -> Any:
-    """A feasible tree as a networkx DiGraph from parents to children, on the caller's own nodes.
+    """A tree as a networkx DiGraph from parents to children, on the caller's own nodes.
 
-    A node has its `demand`, the `load` of its subtree, and `pos` if there are points. An edge has its `load`, its cost
-    as `weight`, and with cables its `cable` and `length`. Several roots give a forest.
+    Args:
+        instance: The problem.
+        parent: Each node's parent, with -1 for a root; or a result that holds a tree.
+
+    Returns:
+        A graph whose nodes have their `demand`, the `load` of their subtree, and `pos` if there are points. An edge has
+        its `load`, its cost as `weight`, and with cables its `cable` and `length`. Several roots give a forest.
+
+    Raises:
+        CmstError: If the tree is not feasible.
+        NotApplicableError: Without networkx.
     """
     spans, parents = cable_schedule(instance, parent), feasible_tree(instance, parent)
     tree, originals, whole = (
@@ -108,7 +128,17 @@ def check_schedule_path(instance: Instance, path: str | os.PathLike[str]) -> Non
 
 
 def write_schedule(instance: Instance, parent: ArrayLike, path: str | os.PathLike[str]) -> None:
-    """Writes a feasible tree's spans as CSV or as GeoJSON, as the suffix .csv or .geojson says."""
+    """Writes a tree as the cables to lay.
+
+    Args:
+        instance: The problem.
+        parent: Each node's parent, with -1 for a root; or a result that holds a tree.
+        path: Ends in .csv or .geojson.
+
+    Raises:
+        CmstError: If the tree is not feasible, or the file cannot be written.
+        NotApplicableError: For GeoJSON of an instance with no points.
+    """
     check_schedule_path(instance, path)
     spans = cable_schedule(instance, parent)
     if instance.points is None or Path(path).suffix.lower() == ".csv":

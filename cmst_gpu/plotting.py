@@ -68,9 +68,19 @@ def embedding(instance: Instance) -> Floats:
 
 
 def plot_tree(instance: Instance, parent: ArrayLike, ax: Any = None) -> Any:
-    """Draws each subtree in its own colour, or each type of cable, and a subtree's load beside its outermost node.
+    """Draws each branch in its own colour, or each type of cable, and a branch's load beside its outermost node.
 
-    Returns the axes.
+    Args:
+        instance: The problem.
+        parent: Each node's parent, with -1 for a root; or a result that holds a tree.
+        ax: matplotlib's axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        CmstError: If the tree is not feasible.
+        NotApplicableError: Without matplotlib.
     """
     parents = feasible_tree(instance, parent)
     ax, root = _axes(ax), instance.root
@@ -128,7 +138,19 @@ def _by_cable(ax: Any, cables: Sequence[Cable], terminals: Ints, types: Ints) ->
 
 
 def plot_history(history: Sequence[Progress], ax: Any = None) -> Any:
-    """Draws a result's `history`: both bounds over time. Returns the axes."""
+    """Draws both bounds of a run over time.
+
+    Args:
+        history: The `history` of a Bound or a Solution, or that result.
+        ax: matplotlib's axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        CmstError: For a bad argument.
+        NotApplicableError: Without matplotlib.
+    """
     history = items_in("history", getattr(history, "history", history))
     if not all(isinstance(now, Progress) for now in history):
         raise CmstError("history must be that of a Bound or a Solution")

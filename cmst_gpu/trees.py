@@ -29,10 +29,22 @@ def spanning_trees(
     backend: str = "auto",
     threads: int | None = None,
 ) -> Trees:
-    """Minimum spanning trees of symmetric matrices [B, n, n], where inf is no edge.
+    """Minimum spanning trees of a batch of symmetric matrices.
 
-    float32 input is solved in float32, and any other in float64. An array on a GPU gives CuPy arrays.
-    `check=False` skips the search for NaN and asymmetry, whose results then mean nothing.
+    Args:
+        weights: [B, n, n], where inf is no edge. float32 is solved in float32, and any other type in float64.
+        root: The node that has no parent.
+        min_root_degree: The fewest edges that the root must have.
+        check: False skips the search for NaN and asymmetry, whose results then mean nothing.
+        backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
+        threads: CPU threads; by default all cores.
+
+    Returns:
+        The costs and the parents: CuPy arrays if the weights are on a GPU.
+
+    Raises:
+        CmstError: For a bad shape, NaN, -inf or asymmetry.
+        BackendError: If the backend that was asked for does not work.
     """
     degree = whole_number("min_root_degree", min_root_degree, 0, 2**31 - 1)
     weights = adopted("weights", weights)
@@ -40,7 +52,22 @@ def spanning_trees(
 
 
 def arborescences(weights: Any, root: int = 0, *, backend: str = "auto", threads: int | None = None) -> Trees:
-    """Minimum arborescences of matrices [B, n, n], where `weights[b, i, j]` is the arc from parent i to child j."""
+    """Minimum arborescences, which are directed spanning trees, of a batch of matrices.
+
+    Args:
+        weights: [B, n, n], where [b, i, j] is the arc from parent i to child j, and inf is no arc. float32 is solved in
+            float32, and any other type in float64.
+        root: The node that has no parent.
+        backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
+        threads: CPU threads; by default all cores.
+
+    Returns:
+        The costs and the parents: CuPy arrays if the weights are on a GPU.
+
+    Raises:
+        CmstError: For a bad shape, NaN or -inf.
+        BackendError: If the backend that was asked for does not work.
+    """
     weights = adopted("weights", weights)
     return solve_trees(backends.select(backend, threads, weights), "arborescences", weights, root, 0, True)
 

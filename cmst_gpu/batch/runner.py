@@ -71,11 +71,35 @@ def run_batch(
     threads: int | None = None,
     **reading: Any,
 ) -> BatchSummary:
-    """Appends a row to `out` (JSON lines, or CSV by its suffix) for each instance and capacity not yet there.
+    """Appends a row to a file for each instance and capacity that is not yet there, or has only an error.
 
-    With no `capacities` each file's own is used. `time_limit` is for each instance. `workers` starts
-    that many processes, and `scheduler` joins a Dask cluster. Whatever has only an error row is
-    tried again. `display` prints a line on stderr for each instance that is read. Further keywords are those of `read`.
+    Args:
+        paths: Files, folders and bundles.
+        out: JSON lines, or CSV if it ends in .csv.
+        capacities: To run each instance at; by default its own.
+        task: bound or solve.
+        name: The one instance to take from each bundle.
+        relaxation: auto, or a name from docs/relaxations.md.
+        time_limit: Seconds for each instance.
+        iterations: For the task bound, the most steps of the multipliers.
+        gap_limit: For the task solve, stops at this gap, as a fraction of the tree's cost.
+        node_limit: For the task solve, stops after so many search nodes.
+        seed: For the randomised parts.
+        workers: Starts so many processes.
+        scheduler: The address of a Dask cluster to join.
+        callback: Receives the summary so far, whenever it changes.
+        display: Prints a line on stderr for each instance that is read.
+        backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
+        threads: CPU threads; by default all cores.
+        reading: The keywords of `read`, where `demands` must be a path.
+
+    Returns:
+        The counts of rows, and the times.
+
+    Raises:
+        CmstError: For a bad setting, or an `out` that cannot be written or resumed. A bad file only gets a row with
+            `error`.
+        BackendError: If the backend that was asked for does not work.
     """
     clock, kernel_start, host_start = Clock(), kernel_time.seconds, host_time()
     if task not in TASKS:

@@ -91,12 +91,30 @@ def bound(
     backend: str = "auto",
     threads: int | None = None,
 ) -> Bound | list[Bound]:
-    """A lower bound for an instance, or a list of bounds for a list, which shares the time limit.
+    """A lower bound on the cost of every feasible tree.
 
-    `method` is `volume`, `subgradient`, `momentum` for qarb, or Gavish's `ascent` for lg3; `auto` takes
-    `momentum` for a large qarb and `volume` otherwise. `cuts` names the families to
-    separate. `start` is an earlier `Bound` or a multiplier vector, and for a list one of those for
-    each instance. A callback that returns true ends that instance's run.
+    Args:
+        instances: An instance, or a list of them, which runs as one batch under one time limit.
+        relaxation: auto, or a name from docs/relaxations.md.
+        method: How multipliers move: volume, subgradient, momentum for qarb, or Gavish's ascent for lg3. auto takes
+            momentum for a large qarb, and volume otherwise.
+        cuts: The families of cuts to separate, in place of the relaxation's own.
+        connected: Makes the subproblem of lg1, lg2 or lg3 an arborescence.
+        start: An earlier Bound or a multiplier vector, and for a list one of those for each instance.
+        iterations: The most steps of the multipliers.
+        time_limit: Seconds, set-up included.
+        seed: For the randomised parts.
+        callback: Receives each Progress. Returning true ends that instance's run.
+        backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
+        threads: CPU threads; by default all cores.
+
+    Returns:
+        A Bound, or a list of them for a list.
+
+    Raises:
+        CmstError: For a bad argument.
+        NotApplicableError: If the relaxation or the method does not suit the instance or its rules.
+        BackendError: If the backend that was asked for does not work.
     """
     clock, engine = Clock(time_limit), backends.select(backend, threads)
     single = isinstance(instances, Instance)

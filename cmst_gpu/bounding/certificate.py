@@ -18,9 +18,17 @@ from ..results import Bound
 
 
 def certificate(instance: Instance, bound: Bound) -> dict[str, Any]:
-    """All that the bound rests on, ready for `json.dump` and for `check`.
+    """All that a bound rests on.
 
-    Raises CmstError if its multipliers do not give its value on this instance.
+    Args:
+        instance: The problem.
+        bound: A result of `bound`.
+
+    Returns:
+        A dict for `json.dump` and for `check`.
+
+    Raises:
+        CmstError: If the bound's multipliers do not give its value on this instance.
     """
     network, document = Network(instance), certificate_of(instance, bound)
     # The kernels confirm nearly every true bound at once. The exact check is slow, and settles the rest.

@@ -36,9 +36,23 @@ def eliminated_arcs(
     backend: str = "auto",
     threads: int | None = None,
 ) -> Flags:
-    """A mask [parent, child] of the arcs that are in no feasible tree cheaper than the given cost.
+    """The arcs that are in no feasible tree cheaper than a given cost.
 
-    To keep the trees of exactly a known cost, pass a little more than it. `remaining_arcs` needs no mask.
+    Args:
+        instance: The problem.
+        cheaper_than: The cost to beat. To keep the trees of exactly a known cost, pass a little more than it.
+        time_limit: Seconds, set-up included.
+        seed: For the randomised parts.
+        backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
+        threads: CPU threads; by default all cores.
+
+    Returns:
+        A mask [parent, child].
+
+    Raises:
+        CmstError: For a bad argument.
+        NotApplicableError: Beyond 20,000 nodes; `remaining_arcs` needs no mask.
+        BackendError: If the backend that was asked for does not work.
     """
     if isinstance(instance, Instance) and instance.size > MAX_MATRIX_NODES:
         raise NotApplicableError(f"a mask of all arcs has a limit of {MAX_MATRIX_NODES:,} nodes; use remaining_arcs")
@@ -58,7 +72,24 @@ def remaining_arcs(
     backend: str = "auto",
     threads: int | None = None,
 ) -> Ints:
-    """The arcs that `eliminated_arcs` leaves, as rows of (parent, child). Memory grows with the allowed arcs."""
+    """The arcs that `eliminated_arcs` leaves. Memory grows with the allowed arcs.
+
+    Args:
+        instance: The problem.
+        cheaper_than: The cost to beat. To keep the trees of exactly a known cost, pass a little more than it.
+        time_limit: Seconds, set-up included.
+        seed: For the randomised parts.
+        backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
+        threads: CPU threads; by default all cores.
+
+    Returns:
+        Rows of (parent, child).
+
+    Raises:
+        CmstError: For a bad argument.
+        NotApplicableError: For more than 20,000 points.
+        BackendError: If the backend that was asked for does not work.
+    """
     clock, engine, network = Clock(time_limit), backends.select(backend, threads), Network(instance)
     if not isinstance(cheaper_than, int | float | np.number) or math.isnan(cheaper_than):
         raise CmstError(f"cheaper_than must be a cost, not {cheaper_than!r}")

@@ -49,9 +49,20 @@ class Verdict:
 
 @checked_arguments
 def check(instance: Instance, claim: Any, *, display: bool = False) -> Verdict:
-    """Checks a result, a bare list of parents, or a stored result, certificate or proof: its path or its JSON object.
+    """Checks a tree, a bound or a proof in exact arithmetic.
 
-    `display` shows on stderr how far a proof has been followed.
+    Args:
+        instance: The problem.
+        claim: A result, a bare list of parents, or a stored result, certificate or proof: its path, an open file or its
+            JSON object.
+        display: Shows on stderr how far a proof has been followed.
+
+    Returns:
+        A Verdict, which is true unless it lists violations. It also says which claims it could not verify.
+
+    Raises:
+        CmstError: For a bad argument.
+        FormatError: If a stored claim cannot be read.
     """
     checked_instance(instance)
     if isinstance(claim, str | os.PathLike) or hasattr(type(claim), "read"):

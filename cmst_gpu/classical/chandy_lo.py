@@ -20,7 +20,18 @@ class Reductions(NamedTuple):
 
 
 def chandy_lo(instance: Instance) -> Reductions:
-    """Both come from one minimum spanning tree: its root arcs, and its other edges."""
+    """Chandy and Lo's two reductions, which both come from one minimum spanning tree.
+
+    Args:
+        instance: The problem.
+
+    Returns:
+        Its root arcs as `required`, and its other edges as `tied`.
+
+    Raises:
+        CmstError: For a bad argument.
+        NotApplicableError: For asymmetric costs, or under rules.
+    """
     refuse_rules(instance, "Chandy and Lo's reduction", "its theorems hold for the plain problem only")
     network = Network(instance)
     if not network.symmetric:

@@ -25,10 +25,19 @@ _NO_PRICES = {"relaxation": "mst", "multipliers": [], "cuts": [], "reduced": Fal
 
 
 def toth_vigo_bound(instance: Instance, on: Bound | None = None) -> float:
-    """Each set of a partition needs its bin-packing number of entering arcs, and the root its least degree.
+    """Toth and Vigo's bound: each set of a partition needs its bin-packing number of entering arcs.
 
-    Alone, that is priced at what arcs cost over each node's cheapest. With `on`, it is added to
-    the bound that its multipliers give on this instance, at that arborescence's reduced costs.
+    Args:
+        instance: The problem.
+        on: A Bound to add it to, at the reduced costs of its multipliers. Without one, arcs are priced at what they
+            cost over each node's cheapest.
+
+    Returns:
+        A lower bound.
+
+    Raises:
+        CmstError: If `on` does not fit the instance.
+        NotApplicableError: Without networkx, under rules, or on a Bound of qarb.
     """
     refuse_rules(checked_instance(instance), "the Toth-Vigo bound", "use `bound` by itself")
     if on is None:

@@ -78,7 +78,12 @@ def check_command(file: str, as_json: bool, quiet: bool, **given: Any) -> None:
 @click.command("export")
 @options.instance
 @click.option("--out", required=True, metavar="FILE", help="Ends in .mps or .lp.")
-@click.option("--formulation", type=click.Choice(list(COMPACT)), default="cmst5")
+@click.option(
+    "--formulation",
+    type=click.Choice(list(COMPACT)),
+    default="cmst5",
+    help="With a flow for each terminal, with one flow, or with arcs by load.",
+)
 @click.option("--cuts", is_flag=True, help="Add the engine's cuts.")
 @click.option("--eliminate", is_flag=True, help="Drop the arcs that no tree as cheap as the heuristic's can use.")
 @click.option("--reductions", is_flag=True, help="Apply Chandy and Lo's theorems.")

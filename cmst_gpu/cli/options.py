@@ -105,7 +105,9 @@ backend = together(
 time_limit = click.option("--time-limit", type=float, metavar="SECONDS", help="For one instance.")
 seed = click.option("--seed", type=int, default=0, help="For the randomised parts.")
 running = together(time_limit, seed, backend)
-relaxation = click.option("--relaxation", type=click.Choice(["auto", *NAMES]), default="auto")
+relaxation = click.option(
+    "--relaxation", type=click.Choice(["auto", *NAMES]), default="auto", help="The easier problem that gives bounds."
+)
 iterations = click.option("--iterations", type=int, help="The most dual iterations.")
 search_limits = together(
     click.option("--gap-limit", type=float, default=0.0, help="Stop at this gap, as a fraction of the tree's cost."),

@@ -184,7 +184,7 @@ def _attempt(instance: Instance, method: str, given: dict[str, Any]) -> dict[str
     "--out", required=True, metavar="FILE", help="JSON lines, or CSV if it ends in .csv. Running again resumes."
 )
 @click.option("--capacity", callback=options.comma_list, metavar="C,...", help="[default: each file's own]")
-@click.option("--task", type=click.Choice(TASKS), default="bound")
+@click.option("--task", type=click.Choice(TASKS), default="bound", help="What to compute for each instance.")
 @options.together(options.reading, options.relaxation, options.iterations, options.search_limits, options.running)
 @click.option("--workers", type=int, help="Start this many worker processes.")
 @click.option("--scheduler", metavar="ADDRESS", help="Join a Dask cluster.")

@@ -36,19 +36,33 @@ def read(
     zero_is_missing: bool | None = None,
     labels: bool | None = None,
 ) -> Instance:
-    """Reads one instance from a `path`, "-" for standard input, an open file, bytes, a DataFrame or an array.
+    """Reads one instance; docs/formats.md has the formats. Each judgement or doubt is a CmstWarning.
 
-    `name` picks it from a bundle, and `capacity`, `root` and `format` override the file's. `root` is one id or several.
-    `rounding=False` keeps TSPLIB distances real, `directed` reads edges as arcs and a triangle of zeros as costs, and
-    `encoding` and `decimal` settle what a text file leaves open. `cables`, `max_feeders`, `max_children` and
-    `crossings` are the rules of `Instance`, and each overrides the file's own.
+    Args:
+        path: A path, "-" for standard input, an open file, bytes, a DataFrame or an array.
+        name: Picks the instance from a bundle or a workbook.
+        capacity: Overrides the file's.
+        format: Overrides the one that is recognised.
+        root: One id or several, in place of the file's.
+        rounding: False keeps TSPLIB's distances real.
+        directed: Reads edges as arcs, and a triangle of zeros as costs.
+        encoding: Of a text file with no byte-order mark.
+        decimal: The decimal mark, "." or ",", where a table leaves it open.
+        cables: This and the next three are the rules of `Instance`, and each overrides the file's own.
+        max_feeders: The most arcs out of each root, or one number for each.
+        max_children: The most arcs out of each terminal.
+        crossings: Which edges may cross: all if allowed, only feeders, or none.
+        demand_column: The column of the demands, in `demands` or else in the table of points.
+        demands: A file of them, or an array, or a Series or dict by id.
+        zero_is_missing: Whether a cost of 0 means no edge. By default it does not, with a note.
+        labels: Whether a matrix has labels. By default that is judged.
 
-    `demands` is a file of them, or an array, a Series or a mapping by id. `demand_column` names their column, in that
-    file or else in the table of points. `zero_is_missing` says whether a cost of 0 means no edge, and `labels` whether
-    a matrix has labels.
+    Returns:
+        The instance, which keeps the warnings' texts in `notes`.
 
-    Each judgement or doubt is a CmstWarning, and stays in the instance's `notes`. Raises FormatError with the cause
-    if no reading fits.
+    Raises:
+        CmstError: For a bad argument.
+        FormatError: If no reading fits, with the cause.
     """
     options = ReadOptions(
         *(format, root, rounding, directed, encoding, decimal),
@@ -63,7 +77,15 @@ def read(
 
 
 def write(instance: Instance, path: str | os.PathLike[str]) -> None:
-    """Stores an instance whole: as .npz if the name ends so, and otherwise as JSON."""
+    """Stores an instance whole.
+
+    Args:
+        instance: The problem.
+        path: Ends in .npz for NumPy's archive; any other name gets JSON.
+
+    Raises:
+        CmstError: If the file cannot be written.
+    """
     binary, instance = checked_path(path).suffix.lower() == ".npz", checked_instance(instance)
     stored.write_atomically(path, stored.to_npz(instance) if binary else stored.to_json(instance).encode())
 

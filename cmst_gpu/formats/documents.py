@@ -89,7 +89,18 @@ def parents_in(tree: Any) -> Any:
 
 
 def named_edges(instance: Instance, parent: Any) -> list[tuple[str, str]]:
-    """A tree's (parent, child) pairs by id. Where roots were merged, each branch names its own."""
+    """A tree's arcs by id. Where roots were merged, each branch names its own.
+
+    Args:
+        instance: The problem.
+        parent: Each node's parent, with -1 for a root; or a result that holds a tree.
+
+    Returns:
+        A (parent, child) pair for each terminal.
+
+    Raises:
+        CmstError: If the parents do not fit the instance's nodes.
+    """
     ids, roots = checked_instance(instance).ids or tuple(map(str, range(instance.size))), instance.roots
     parent = real_array("parent", parents_in(parent))
     if parent.shape != (instance.size,) or not (np.abs(parent) < instance.size).all():

@@ -29,9 +29,20 @@ from .options import ReadOptions
 def from_networkx(
     graph: Any, capacity: float, root: Any = None, *, weight: str = "weight", demand: str = "demand"
 ) -> Instance:
-    """Nodes keep the graph's order, and `to_networkx` gives them back. `weight` and `demand` name attributes.
+    """An instance from a networkx graph. Nodes keep its order, and `to_networkx` gives them back.
 
-    `root` is a node or a list of them, which are merged into one. It defaults to the first, and a demand to 1.
+    Args:
+        graph: Directed or not. Of parallel edges the cheapest counts.
+        capacity: The most demand that a branch may carry.
+        root: A node, or a list of them, which are merged into one. By default the first.
+        weight: The attribute of an edge's cost.
+        demand: The attribute of a node's demand, which is 1 where a node lacks it.
+
+    Returns:
+        An instance whose ids are the nodes as strings.
+
+    Raises:
+        CmstError: If the root is no node, an edge has no weight, or no node has the demand that was named.
     """
     if not hasattr(type(graph), "adjacency"):
         raise CmstError(f"expected a networkx graph, not {type(graph).__name__}")
@@ -95,9 +106,21 @@ def _demands(graph: Any, demand: str, roots: list[int]) -> Floats:
 def from_sparse(
     matrix: Any, capacity: float, demands: Any = None, root: Root = None, *, directed: bool | None = None
 ) -> Instance:
-    """Every stored entry is an arc, a stored 0 too, and of a dense matrix every entry but the zeros.
+    """An instance from a SciPy sparse matrix.
 
-    With `directed=False` each may be used either way. The root defaults to node 0.
+    Args:
+        matrix: Every stored entry is an arc, a stored 0 too. Of a dense matrix, every entry but the zeros is.
+        capacity: The most demand that a branch may carry.
+        demands: One for each node, or a Series or dict by id. A root's is ignored, and by default each is 1.
+        root: A node's number, or a list of them. By default node 0.
+        directed: False lets each entry be used either way. By default they are arcs, with a warning if none has its
+            mirror.
+
+    Returns:
+        An instance that holds no matrix.
+
+    Raises:
+        CmstError: If the matrix is not square, or for a bad cost or demand.
     """
     table = labelled_matrix(matrix, find_roots=root is None)
     costs = _stored_arcs(matrix) if hasattr(type(matrix), "tocoo") else _dense_arcs(table.values)

@@ -51,10 +51,26 @@ def heuristic(
     backend: str = "auto",
     threads: int | None = None,
 ) -> HeuristicResult:
-    """A feasible tree by the named method; docs/methods.md lists them.
+    """A good feasible tree, with no bound.
 
-    `alpha` and `beta` are the weights of `unified`. `start` is a feasible tree's parents, or a
-    `Bound`, whose duals then guide `auto`. The result is never worse than the start.
+    Args:
+        instance: The problem.
+        method: auto, or a name from docs/methods.md.
+        alpha: A weight of the method unified, at least 0.
+        beta: Its other weight, between 0 and 1.
+        start: A feasible tree, which the result is never worse than. A Bound's multipliers also guide auto.
+        time_limit: Seconds, set-up included.
+        seed: For the randomised parts.
+        backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
+        threads: CPU threads; by default all cores.
+
+    Returns:
+        The tree and its cost. If none was found, `parent` is None.
+
+    Raises:
+        CmstError: For a bad argument, or a start that is not feasible.
+        NotApplicableError: If the method needs what the instance lacks, or cannot honour its rules.
+        BackendError: If the backend that was asked for does not work.
     """
     clock, engine, network = Clock(time_limit), backends.select(backend, threads), Network(instance)
     if method not in METHODS:

@@ -31,9 +31,20 @@ METHODS = ("cmst1", "cmst2", "cmst3", "cmst4", "cmst5", "cmst6", "benders", "hal
 
 @checked_arguments
 def solve_mip(instance: Instance, method: str = "cmst5", *, time_limit: float | None = None) -> Solution:
-    """Solves by one of the survey's exact methods. The bound is HiGHS's, less an allowance for its tolerances.
+    """Solves on HiGHS by one of the classical exact methods.
 
-    Raises BackendError if HiGHS fails, and NotApplicableError if the costs span more than it can tell apart.
+    Args:
+        instance: The problem.
+        method: A formulation or a method from docs/methods.md.
+        time_limit: Seconds, set-up included.
+
+    Returns:
+        The status, the best tree, and HiGHS's bound less an allowance for its tolerances.
+
+    Raises:
+        CmstError: For a bad argument.
+        NotApplicableError: Without highspy, under rules, or if the costs span more than HiGHS can tell apart.
+        BackendError: If HiGHS fails.
     """
     if method not in METHODS:
         raise CmstError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")

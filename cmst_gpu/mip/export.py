@@ -46,11 +46,23 @@ def export(
     backend: str = "auto",
     threads: int | None = None,
 ) -> None:
-    """Writes CMST_1, CMST_3 or CMST_5, as the suffix .mps or .lp says. No option changes the optimum.
+    """Writes a MIP formulation. No option changes its optimum.
 
-    `cuts` adds the engine's priced cuts. `eliminate` drops the arcs that no tree as cheap as the
-    heuristic's can use. `reductions` applies Chandy and Lo's theorems. Raises NotApplicableError for
-    costs or demands beyond what a solver reads exactly.
+    Args:
+        instance: The problem.
+        path: Ends in .mps or .lp.
+        formulation: cmst1, cmst3 or cmst5; see docs/methods.md.
+        cuts: Adds the cuts that the engine has priced.
+        eliminate: Drops the arcs that no tree as cheap as the heuristic's can use.
+        reductions: Applies Chandy and Lo's theorems.
+        time_limit: Seconds for the cuts and the elimination.
+        backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
+        threads: CPU threads; by default all cores.
+
+    Raises:
+        CmstError: For a bad argument or path, or a terminal with no usable arc.
+        NotApplicableError: Without highspy, or for costs or demands beyond what a solver reads exactly.
+        BackendError: If the backend that was asked for does not work.
     """
     suffix, clock, network = checked_path(path).suffix.lower(), Clock(time_limit), Network(instance)
     if formulation not in COMPACT:

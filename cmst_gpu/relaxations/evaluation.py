@@ -37,10 +37,25 @@ def evaluate(
     backend: str = "auto",
     threads: int | None = None,
 ) -> Evaluation:
-    """Evaluates a relaxation at each row of `multipliers` [B, m]; None stands for one row of zeros.
+    """Evaluates a relaxation at many multiplier vectors at once.
 
-    docs/relaxations.md gives each row's layout and signs. `cuts` replaces the relaxation's own,
-    usually by a `Bound`'s. An array on a GPU gives CuPy arrays.
+    Args:
+        instance: The problem.
+        relaxation: A name from docs/relaxations.md, which also gives each vector's layout and signs.
+        multipliers: [B, m], or None for one row of zeros.
+        cuts: In place of those that the relaxation starts with; usually a Bound's.
+        connected: Makes the subproblem of lg1, lg2 or lg3 an arborescence.
+        backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
+        threads: CPU threads; by default all cores.
+
+    Returns:
+        For each vector a valid bound, a subgradient and the relaxed solution: CuPy arrays if the multipliers are on a
+        GPU.
+
+    Raises:
+        CmstError: For a bad shape, a value that is not finite, or a negative multiplier of a cut.
+        NotApplicableError: If the relaxation does not suit the rules, or roots are separate.
+        BackendError: If the backend that was asked for does not work.
     """
     multipliers = adopted("multipliers", multipliers)
     engine = backends.select(backend, threads, multipliers)

@@ -52,10 +52,30 @@ def solve(
 ) -> Solution:
     """Searches for a proven optimum. A limit or Ctrl-C returns the best tree and a valid bound.
 
-    `gap_limit` is a fraction of the tree's cost. `start` is a feasible tree's parents. A callback
-    that returns true interrupts the search, and `display` prints a progress table on stderr.
-    `certificate` is a file for the whole proof of the result, which `check` takes; a name that ends in .gz is
-    compressed. `checkpoint` is a file that the search saves to as it goes, and resumes from. Limits count anew then.
+    Args:
+        instance: The problem.
+        time_limit: Seconds, set-up included.
+        gap_limit: Stops at this gap, as a fraction of the tree's cost.
+        absolute_gap_limit: Stops at this gap, in units of cost.
+        node_limit: Stops after so many search nodes.
+        start: A feasible tree to begin with: its parents, or a result.
+        relaxation: What bounds the nodes: auto, or a name from docs/relaxations.md.
+        branching: What to split on: some of edges, sets, loads and arcs.
+        seed: For the randomised parts.
+        callback: Receives each Progress. Returning true interrupts the search.
+        display: Prints a table of progress on stderr.
+        backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
+        threads: CPU threads; by default all cores.
+        certificate: A file for the whole proof, which `check` takes. A name that ends in .gz is compressed.
+        checkpoint: A file that the search saves to as it goes, and resumes from. Limits then count anew.
+
+    Returns:
+        The status, both bounds and the best tree.
+
+    Raises:
+        CmstError: For a bad argument, a start that is not feasible, or a file that cannot be written or resumed.
+        NotApplicableError: If the relaxation cannot honour the rules.
+        BackendError: If the backend that was asked for does not work.
     """
     rules = (branching,) if isinstance(branching, str) else tuple(branching)
     settings = SearchSettings(relaxation, gap_limit, absolute_gap_limit, node_limit, rules, seed)

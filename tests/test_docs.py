@@ -1,5 +1,6 @@
 """The manual's examples run, and its reference lists are complete."""
 
+import inspect
 import re
 import runpy
 import shlex
@@ -16,7 +17,15 @@ from cmst_gpu.cuts.families import FAMILIES
 from cmst_gpu.heuristics.methods import METHODS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMANDS = [main.get_command(click.Context(main), name) for name in main.list_commands(click.Context(main))]
+OPTIONS = [option for command in COMMANDS for option in command.params if isinstance(option, click.Option)]
+CALLABLES = {name: getattr(cmst, name) for name in cmst.__all__ if inspect.isfunction(getattr(cmst, name))}
+CALLABLES |= {
+    "Instance": cmst.Instance,
+    "from_points": cmst.Instance.from_points,
+    "restrict": cmst.generate(1, 1).restrict,
+}
 
 
 def blocks(page):
@@ -45,14 +54,31 @@ def test_the_highs_example_shrinks_its_model():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_resolve(page):
-    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text(encoding="utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE) if anchor else []
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings], (
+            anchor
+        )
+
+
+@pytest.mark.parametrize("name", CALLABLES)
+def test_a_docstring_explains_each_parameter_the_result_and_the_errors(name):
+    function = CALLABLES[name]
+    sections = dict(re.findall(r"^(\w+):\n((?: .+\n?)+)", inspect.getdoc(function), re.MULTILINE))
+    entries = {title: re.findall(r"^    (\w+): \S", text, re.MULTILINE) for title, text in sections.items()}
+    assert entries["Args"] == list(inspect.signature(function).parameters)
+    assert ("Returns" in sections) == (inspect.signature(function).return_annotation != "None")
+    assert entries["Raises"] and all(issubclass(getattr(cmst, error), cmst.CmstError) for error in entries["Raises"])
+
+
+def test_every_option_has_a_help_text():
+    assert len(OPTIONS) > 100 and [option.name for option in OPTIONS if not option.help] == []
 
 
 def test_the_reference_is_complete():
-    context = click.Context(main)
-    commands = [main.get_command(context, name) for name in main.list_commands(context)]
-    flags = {flag for command in commands for option in command.params for flag in option.opts if flag.startswith("--")}
+    flags = {flag for option in OPTIONS for flag in option.opts if flag.startswith("--")}
     for page, names in (("api", cmst.__all__), ("cli", flags - {"--rounding"}), ("methods", [*METHODS, *FAMILIES])):
         text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
         assert [name for name in names if name not in text] == []

@@ -76,3 +76,8 @@ def loads_below(layers: int) -> Words:
     """Row q has the bits of the loads below q, for q up to `layers`."""
     width = -(-layers // 64) * 64
     return np.packbits(np.arange(width) < np.arange(layers + 1)[:, None], axis=1, bitorder="little").view(np.uint64)
+
+
+def tails_of(size: int, sites: Ints) -> Ints:
+    """Every root is node 0."""
+    return np.where(sites < size, sites, 0)

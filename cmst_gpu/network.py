@@ -19,7 +19,7 @@ from .costs.graph import GraphCosts
 from .costs.points import PointCosts
 from .instance import Instance, checked_instance
 from .optimality import EXACT_INTEGERS, Optimality
-from .ruled import Rules
+from .ruled import Rules, site_numbers
 
 PADDING = 16  # as in kernels/common.hpp
 NEAR_TAILS = 12  # of each terminal, for the first core and for the heuristics
@@ -40,7 +40,6 @@ class Loads:
     demands: Ints
     capacity: int
     unit: int = 1
-    lifted: bool = False
     lift: int = 1  # the loads to a unit
 
     def least_demands(self, loads: Ints) -> Ints:
@@ -52,10 +51,6 @@ def _is_geometric(instance: Instance) -> bool:
     """Whether all arcs between terminals follow from points."""
     costs = instance.arc_costs
     return isinstance(costs, PointCosts) and costs.hub in (None, instance.root) and not instance.is_ruled
-
-
-def _root_first(size: int, root: int) -> Ints:
-    return np.concatenate(([root], np.arange(root), np.arange(root + 1, size)))
 
 
 def needs_matrix(instance: Instance) -> bool:
@@ -70,7 +65,7 @@ class Network:
         self.rules = rules = Rules(instance) if instance.is_ruled else None
         self.size = size = instance.size - len(instance.other_roots)
         # The caller's number for each site, and for each node.
-        self.site_numbers = _root_first(size, instance.root) if rules is None else rules.original
+        self.site_numbers = site_numbers(instance)
         self.original = self.site_numbers[:size]
         self.demands: Ints = instance.whole.demands[self.original]
         self.total_demand = int(self.demands.sum())
@@ -102,6 +97,10 @@ class Network:
         extremes = np.empty((2, self.size))
         padded = aligned((self.size, -(-self.size // PADDING) * PADDING), np.float64)
         return padded, *_native.lay_out(matrix, root, padded, extremes), extremes
+
+    @property
+    def exact_loads(self) -> Loads:
+        return Loads(self.demands, self.capacity)
 
     def part(self, nodes: Ints, costs: Floats) -> Network:
         """On some of the nodes, led by the root, at the costs [tail, head] given for them."""

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from . import _native
-from .arcs import Arcs
+from .arcs import Arcs, tails_of
 from .arrays import Flags, Floats, Indices, Ints, subtree_sums
 from .instance import Instance
 from .rules import prices_for
@@ -19,11 +19,17 @@ from .rules import prices_for
 ROUNDING_ROOM = 1 - 2.0**-50  # so that a cost with its surcharge is not above the true one
 
 
+def site_numbers(instance: Instance) -> Ints:
+    """The caller's numbers of the first root, the terminals and the other roots."""
+    roots = instance.all_roots
+    return np.concatenate((roots[:1], np.delete(np.arange(instance.size), roots), roots[1:])).astype(np.int64)
+
+
 class Rules:
     def __init__(self, instance: Instance) -> None:
         roots, self.cables = instance.all_roots, instance.whole.cables
         self.size = size = instance.size - len(roots) + 1
-        self.original = np.concatenate((roots[:1], np.delete(np.arange(instance.size), roots), roots[1:])).astype(int)
+        self.original = site_numbers(instance)
         self.root_sites = np.append(0, np.arange(size, instance.size))
         self.demands = instance.whole.demands[self.original[:size]]
         self.lengths = instance.costs[np.ix_(self.original, self.original[:size])]  # [site, head]
@@ -56,7 +62,7 @@ class Rules:
         return np.maximum(prices_for(self.cables, loads) / self.least_price * ROUNDING_ROOM - 1, 0)
 
     def tails(self, sites: Ints) -> Ints:
-        return np.where(sites < self.size, sites, 0)
+        return tails_of(self.size, sites)
 
     @cached_property
     def every_arc(self) -> Arcs:

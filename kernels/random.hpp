@@ -14,6 +14,7 @@ struct Random {
         return z ^ (z >> 31);
     }
     CMST_FN int below(Bits count) { return int(((bits() >> 32) * count) >> 32); }
+    CMST_FN bool one_in(int odds) { return below(odds) == 0; }
     CMST_FN double unit() { return (double(bits() >> 11) + 0.5) / double(1ULL << 53); }
 };
 

@@ -11,7 +11,6 @@ from cmst_gpu.cuts.families import FAMILIES, valid_cuts
 from cmst_gpu.cuts.family import Candidate, Kind
 from cmst_gpu.cuts.pool import Pool
 from cmst_gpu.network import Network
-from cmst_gpu.relaxations.model import exact_loads
 
 
 def weights_by_definition(name, network, cut):
@@ -72,7 +71,7 @@ def test_every_inequality_holds_on_every_feasible_tree(name):
         ):
             for pair in parameters:
                 cut = Candidate(1 + np.flatnonzero(flags), *pair)
-                if (row := family.inequality(network, exact_loads(network), cut)) is not None:
+                if (row := family.inequality(network, network.exact_loads, cut)) is not None:
                     slack = row.sense * (left_sides(network, family, cut, row, parents[:, 1:], loads[:, 1:]) - row.rhs)
                     assert slack.min() >= 0
                     tight += slack.min() == 0
@@ -132,6 +131,6 @@ def test_bin_packing_numbers(seed):
 def test_the_pool_keeps_the_most_recent_cuts():
     network = Network(cmst.generate(5, 2))
     sets = [Candidate(np.array([node])) for node in range(1, 6)]
-    table, pool = valid_cuts(network, exact_loads(network), FAMILIES["bin-packing"], sets), Pool(limit=3)
+    table, pool = valid_cuts(network, network.exact_loads, FAMILIES["bin-packing"], sets), Pool(limit=3)
     pool.remember([table, table[:1]])
     assert pool.table.identities() == table[[3, 4, 0]].identities()

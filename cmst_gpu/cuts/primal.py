@@ -50,6 +50,12 @@ class Primal:
         )
         return np.bincount(places[listed], self.weights[listed], len(arcs)).astype(np.float64, copy=False)
 
+    def by_arc(self) -> tuple[Ints, Ints, Floats]:
+        """The site, the head and the use of each arc that it has, at any load."""
+        keys, arc_of = np.unique(self.sites * self.size + self.heads, return_inverse=True)
+        sites, heads = np.divmod(keys, self.size)
+        return sites, heads, np.bincount(arc_of, self.weights, len(keys)).astype(np.float64)
+
     @cached_property
     def _by_node(self) -> tuple[Indices, Indices]:
         """Where each node's pairs start, and their places. Each pair stands at both its ends."""

@@ -66,12 +66,11 @@ def cuts_by_arc(rules: Rules, table: CutTable, arcs: Arcs) -> tuple[Indices, Ind
 
 def violated(rules: Rules, primal: Primal, least: float) -> list[tuple[float, Family, Candidate]]:
     """With the amount, the largest first."""
-    size, width = rules.size, len(rules.limits)
-    excess = np.bincount(primal.sites, primal.weights, width) - rules.limits
+    excess = np.bincount(primal.sites, primal.weights, len(rules.limits)) - rules.limits
     found = [(excess[site], DEGREE, degree_cut(site)) for site in np.flatnonzero(excess > least).tolist()]
-    keys, arc_of = np.unique(primal.sites * size + primal.heads, return_inverse=True)
-    use = np.bincount(arc_of, primal.weights, len(keys)).astype(np.float64)
-    for amount, first, second, node in _crossings(rules, *np.divmod(keys[use > LEAST_USE], size), use[use > LEAST_USE]):
+    sites, heads, use = primal.by_arc()
+    used = use > LEAST_USE
+    for amount, first, second, node in _crossings(rules, sites[used], heads[used], use[used]):
         if amount > least:
             found.append((amount, CROSSING, Candidate(np.array([node]), first, second)))
     return sorted(found, key=lambda cut: -cut[0])

@@ -71,7 +71,7 @@ def separate(
 
 def separate_rules(network: Network, rules: Rules, primal: Primal, active: CutTable) -> tuple[CutTable, Floats]:
     """Up to one new arc cut for each node, and their violations."""
-    found, loads = violated(rules, primal, LEAST_VIOLATION), Loads(network.demands, network.capacity)
+    found, loads = violated(rules, primal, LEAST_VIOLATION), network.exact_loads
     rows = ((family, cut, family.inequality(network, loads, cut)) for _, family, cut in found)
     table = table_of((family, cut, inequality) for family, cut, inequality in rows if inequality is not None)
     return _fresh(table, np.array([amount for amount, *_ in found]), active[first_arc_cut(active) :], network.size)

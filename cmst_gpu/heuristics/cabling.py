@@ -22,10 +22,9 @@ from .parts import star
 
 def likeliest(primal: Primal) -> Ints:
     """Each terminal's most used parent, or the first root. It need not be a tree."""
-    keys, arc_of = np.unique(primal.sites * primal.size + primal.heads, return_inverse=True)
-    sites, heads = np.divmod(keys[np.argsort(np.bincount(arc_of, primal.weights), kind="stable")], primal.size)
-    parent = np.append(-1, np.zeros(primal.size - 1, np.int64))
-    parent[heads] = sites  # the last of each head stays
+    sites, heads, use = primal.by_arc()
+    order, parent = np.argsort(use, kind="stable"), np.append(-1, np.zeros(primal.size - 1, np.int64))
+    parent[heads[order]] = sites[order]  # the last of each head stays
     return parent
 
 

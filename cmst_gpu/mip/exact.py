@@ -18,7 +18,6 @@ from ..heuristics.greedy import esau_williams
 from ..heuristics.parts import Incumbent
 from ..instance import Instance, refuse_rules
 from ..network import Network, gates_of
-from ..relaxations.model import exact_loads
 from ..relaxations.renewal import violated_cuts
 from ..results import Progress, Solution, Status, relative_gap
 from ..signatures import checked_arguments
@@ -145,7 +144,7 @@ def _benders_sets(network: Network, parent: Ints) -> Iterator[Flags]:
 
 
 def _add_set_row(program: Program, network: Network, method: str, members: Flags) -> None:
-    row = BIN_PACKING.inequality(network, exact_loads(network), Candidate(np.flatnonzero(members)))
+    row = BIN_PACKING.inequality(network, network.exact_loads, Candidate(np.flatnonzero(members)))
     assert row is not None
     by_volume = max(1, -(-int(network.demands[members].sum()) // network.capacity))
     branches = by_volume if method in ("cmst2", "benders") else row.rhs
@@ -157,7 +156,7 @@ def _add_set_row(program: Program, network: Network, method: str, members: Flags
 
 def _cutting_planes(program: Program, clock: Clock) -> None:
     """Hall (1996): tightens the linear relaxation until no cut is found, before any branching."""
-    network, loads = program.network, exact_loads(program.network)
+    network, loads = program.network, program.network.exact_loads
     families = BIN_PACKING, HALL_MULTISTAR, HALL_STAR, HALL_ROOT_CUTSET
     program.set_integral(False)
     for turn in range(100):

@@ -22,7 +22,6 @@ from ..heuristics.methods import heuristic
 from ..heuristics.parts import Incumbent
 from ..instance import Instance
 from ..network import Network
-from ..relaxations.model import exact_loads
 from ..signatures import checked_arguments
 from ..validation import checked_path
 from .formulations import COMPACT, positive_loads, usable_arcs
@@ -95,7 +94,7 @@ def export(
             for cut in found.cuts
             if cut.family in FAMILIES and ((same_unit and not families) or not FAMILIES[cut.family].needs_loads)
         ]
-        program.add_cuts(from_cuts(network, loads, fitting), exact_loads(network))
+        program.add_cuts(from_cuts(network, loads, fitting), network.exact_loads)
     if reductions:
         _add_chandy_lo(program, instance)
     program.name_columns()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..arcs import tails_of
 from ..arrays import Flags
 from ..network import Loads, Network
 from ..relaxations.loads import exact_unit, in_unit
@@ -74,7 +75,7 @@ def cmst5(network: Network, usable: Flags) -> Program:
     """One column for each load of each arc."""
     loads = positive_loads(network)
     heads, sites = np.nonzero(usable)
-    options = loads.capacity - loads.demands[np.where(sites < network.size, sites, 0)] - loads.demands[heads] + 1
+    options = loads.capacity - loads.demands[tails_of(network.size, sites)] - loads.demands[heads] + 1
     check_columns(sum(options.tolist()))
     heads, sites = heads.repeat(options), sites.repeat(options)
     load = loads.demands[heads] + np.arange(len(heads)) - (options.cumsum() - options).repeat(options)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arcs import tails_of
 from ..arrays import Flags, Floats, Ints
 from ..cuts.families import family_of, weights_of
 from ..cuts.family import Kind
@@ -34,7 +35,7 @@ class Program:
     def __init__(self, network: Network, heads: Ints, sites: Ints, loads: Ints | None = None) -> None:
         check_columns(len(heads))
         self.network, self.heads, self.sites, self.loads = network, heads, sites, loads
-        self.tails = np.where(sites < network.size, sites, 0)
+        self.tails = tails_of(network.size, sites)
         self.highs = Highs()
         self.arcs = self.add_columns(len(heads), 1)
         self.set_costs(site_costs(network)[heads, sites])

@@ -6,10 +6,10 @@ node. LG_1 is the same problem read with its flows, which `Evaluation.load` hold
 
 from ..network import Network
 from .lg3 import root_degree_cut
-from .model import Model, Subproblem, exact_loads
+from .model import Model, Subproblem
 
 
 def build(network: Network, name: str = "lg2", *, connected: bool = False) -> Model:
     if connected:
-        return Model(name, network, exact_loads(network), initial_cuts=root_degree_cut(network))
-    return Model(name, network, exact_loads(network), subproblem=Subproblem.CHEAPEST_ARCS)
+        return Model(name, network, network.exact_loads, initial_cuts=root_degree_cut(network))
+    return Model(name, network, network.exact_loads, subproblem=Subproblem.CHEAPEST_ARCS)

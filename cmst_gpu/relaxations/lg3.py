@@ -7,12 +7,12 @@ from ..cuts.families import valid_cuts
 from ..cuts.family import Candidate
 from ..cuts.table import CutTable
 from ..network import Network
-from .model import Model, Subproblem, exact_loads
+from .model import Model, Subproblem
 
 
 def root_degree_cut(network: Network) -> CutTable:
     """The bound on the root's degree as the cut of all terminals, for subproblems that cannot hold it."""
-    return valid_cuts(network, exact_loads(network), BIN_PACKING, [Candidate(np.arange(1, network.size))])
+    return valid_cuts(network, network.exact_loads, BIN_PACKING, [Candidate(np.arange(1, network.size))])
 
 
 def build(network: Network, *, directed: bool = False) -> Model:
@@ -20,7 +20,7 @@ def build(network: Network, *, directed: bool = False) -> Model:
     return Model(
         "lg3",
         network,
-        exact_loads(network),
+        network.exact_loads,
         "dense" if undirected else "flow",
         subproblem=Subproblem.SPANNING_TREE if undirected else Subproblem.ARBORESCENCE,
         prices_nodes=False,

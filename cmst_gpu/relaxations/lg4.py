@@ -8,7 +8,7 @@ from ..cuts.gouveia import GOUVEIA_25
 from ..cuts.primal import Primal
 from ..cuts.table import CutTable
 from ..network import Loads, Network
-from .model import Model, exact_loads
+from .model import Model
 from .tuning import RADIAL_SHARE
 
 
@@ -27,5 +27,5 @@ def radial_prices(network: Network, upper_bound: float) -> Floats:
 
 
 def build(network: Network) -> Model:
-    loads = exact_loads(network)
+    loads = network.exact_loads
     return Model("lg4", network, loads, initial_cuts=load_cuts(network, loads))

@@ -17,7 +17,7 @@ def in_unit(network: Network, unit: int, *, lifted: bool = False) -> Loads:
     if lifted:
         demands, capacity = np.maximum(demands * (zeros + 1), 1), capacity * (zeros + 1) + zeros
         demands[0] = 0
-    return Loads(demands, capacity, unit, lifted, zeros + 1)
+    return Loads(demands, capacity, unit, zeros + 1)
 
 
 def most_layers(network: Network) -> int:

@@ -166,7 +166,3 @@ class Model:
             "strings": self.rules is not None and self.rules.strings,
             "several_roots": self.rules is not None and len(self.rules.root_sites) > 1,
         }
-
-
-def exact_loads(network: Network) -> Loads:
-    return Loads(network.demands, network.capacity)

@@ -21,7 +21,7 @@ from ..cuts.table import FAMILY, CutTable
 from ..network import Network
 from . import tuning
 from .dual import Dual, Schedule
-from .model import Model, exact_loads
+from .model import Model
 from .staging import NO_GROWTH, RENEWAL_KERNEL, Growth, stage, task_for, with_room
 
 COUNTS = ("set_cuts", "extended_cuts", "load_cuts", "weighted_cuts")  # that the kernel changes
@@ -176,7 +176,7 @@ def separate_on_host(dual: Dual, clock: Clock) -> None:
 
 def violated_cuts(network: Network, families: tuple[Family, ...], primal: Primal, seed: int) -> CutTable:
     """Of a solution from elsewhere, on a network with a matrix: up to one for each node, from each separator."""
-    model = Model("", network, exact_loads(network), "dense", prices_nodes=False, families=families)
+    model = Model("", network, network.exact_loads, "dense", prices_nodes=False, families=families)
     dual, cores = Dual(model), one_core()
     dual.primal, dual.seed, dual.schedule = primal, seed, Schedule(new_cuts=1)
     task = stint_task(dual, cores)

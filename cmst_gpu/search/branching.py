@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arcs import Arcs, loads_below
+from ..arcs import Arcs, loads_below, tails_of
 from ..arrays import Flags, Floats, arc_keys
 from ..cuts.families import BRANCHING, is_branching, kind_counts, table_of
 from ..cuts.family import Candidate, Inequality
@@ -148,7 +148,7 @@ def _edges(dual: Dual, arcs: Arcs, use: Floats, undecided: Flags, count: int) ->
     keys = arc_keys(width, np.maximum(arcs.tails, arcs.heads), others)
     keys, edge_of = np.unique(keys, return_inverse=True)
     (highs, sites), edges = np.divmod(keys, width), np.bincount(edge_of, use, len(keys)).astype(np.float64)
-    lows = np.where(sites < arcs.size, sites, 0)
+    lows = tails_of(arcs.size, sites)
     costs = np.minimum(network.cost_of(lows, highs), network.cost_of(highs, lows))
     promise = _balance(edges) * np.sqrt(costs - network.cheapest_arcs.min() + network.cost_scale)
     for place in _best(promise, _balance(edges), count):

@@ -59,7 +59,7 @@ class ChainDrawing {
     // Returns whether it drew a feasible chain.
     CMST_FN bool draw(Chain& chain) {
         const int node = 1 + random.below(partition.size - 1), target = target_of(node);
-        if (target == NEW_PART && !one_in(NEW_PART_ODDS)) return false;
+        if (target == NEW_PART && !random.one_in(NEW_PART_ODDS)) return false;
         Piece& first = chain.pieces[0];
         first = piece_with(node), first.target = target;
         for (chain.length = 1;; ++chain.length) {
@@ -67,7 +67,7 @@ class ChainDrawing {
             if (last.target == NEW_PART) return chain.length > 1 || first.content.hash != whole(first.part).hash;
             const bool closes = last.target == first.part;
             const int64 excess = last.content.load - room(last.target) - (closes ? first.content.load : 0);
-            if (excess <= 0 && (closes || chain.length > 1 || !one_in(NEEDLESS_EJECTION_ODDS))) return true;
+            if (excess <= 0 && (closes || chain.length > 1 || !random.one_in(NEEDLESS_EJECTION_ODDS))) return true;
             if (closes || chain.length == Chain::LONGEST || !draw_ejection(chain, excess)) return false;
         }
     }
@@ -81,7 +81,6 @@ class ChainDrawing {
     const AnnealTask& task;
     const Partition& partition;
 
-    CMST_FN bool one_in(int odds) { return random.below(odds) == 0; }
     CMST_FN Chain::Content whole(int part) const { return partition.nodes[part].subtree; }
     CMST_FN int64 room(int part) const { return task.capacity - whole(part).load; }
     CMST_FN int any_of(int part) { return partition.member(part, random.below(partition.nodes[part].extent)); }
@@ -110,13 +109,13 @@ class ChainDrawing {
 
     CMST_FN bool draw_ejection(Chain& chain, int64 excess) {
         const Piece& first = chain.pieces[0];
-        const bool may_go_on = chain.length + 1 < Chain::LONGEST && one_in(GOING_ON_ODDS);
+        const bool may_go_on = chain.length + 1 < Chain::LONGEST && random.one_in(GOING_ON_ODDS);
         for (int attempt = 0; attempt < EJECTION_ATTEMPTS; ++attempt) {
             const int node = any_of(chain.end());
             Piece piece = piece_with(node);
             if (piece.content.load < excess) continue;
             piece.target = target_of(node);
-            bool allowed = piece.target != NEW_PART || one_in(LATE_NEW_PART_ODDS);
+            bool allowed = piece.target != NEW_PART || random.one_in(LATE_NEW_PART_ODDS);
             for (int link = 1; link < chain.length; ++link) allowed &= chain.pieces[link].part != piece.target;
             if (!allowed) continue;
             const bool closes = piece.target == first.part;

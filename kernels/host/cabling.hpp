@@ -53,7 +53,6 @@ class Cabling {
     CMST_TARGET::Random random;
 
     bool is_root(int site) const { return tree.rules.is_root(site); }
-    bool one_in(int odds) { return random.below(odds) == 0; }
     int partner_of(int node) { return partners[size_t(node) * partner_count + random.below(partner_count)]; }
 
     double charged() const {
@@ -100,7 +99,7 @@ class Cabling {
                               : kind < 7 ? trade_subtrees(node, site)
                                          : trade_places(node, site);
             if (!made) return false;
-            if (repairs == MOST_REPAIRS || (node = culprit(node)) == NONE || one_in(4)) return true;
+            if (repairs == MOST_REPAIRS || (node = culprit(node)) == NONE || random.one_in(4)) return true;
         }
     }
 
@@ -112,13 +111,13 @@ class Cabling {
         if (crowded(tree.parent[gate])) node = any_child(tree.parent[gate]);
         else if (tree.load[gate] > tree.rules.capacity) node = gate;
         else return NONE;
-        while (tree.children[node] && !one_in(6)) node = any_child(node);
+        while (tree.children[node] && !random.one_in(6)) node = any_child(node);
         return node;
     }
 
     // Cuts an arc at or above the node, and hangs that piece on the site by the node.
     bool reconnect(int node, int site) {
-        int turned = one_in(2) ? 0 : one_in(2) ? size : 1 + random.below(3);
+        int turned = random.one_in(2) ? 0 : random.one_in(2) ? size : 1 + random.below(3);
         if (site == tree.parent[node]) return false;
         for (int above; !is_root(node) && turned-- >= 0; site = node, node = above) {
             if (node == site) return false;
@@ -131,7 +130,7 @@ class Cabling {
     // Takes the node out alone, and puts it on the site or into one of the site's arcs.
     bool relocate(int node, int site) {
         list_children(node, moved);
-        const int heir = moved.size() > 1 && !one_in(3) ? moved[random.below(moved.size())] : NONE;
+        const int heir = moved.size() > 1 && !random.one_in(3) ? moved[random.below(moved.size())] : NONE;
         for (int child : moved) tree.rehang(child, heir == NONE || child == heir ? tree.parent[node] : heir);
         const int place = random.below(3);
         const int below = place == 0 && !is_root(site)        ? site
@@ -149,7 +148,7 @@ class Cabling {
     }
 
     bool trade_places(int node, int site) {
-        const int other = tree.children[site] && (is_root(site) || one_in(2)) ? any_child(site) : site;
+        const int other = tree.children[site] && (is_root(site) || random.one_in(2)) ? any_child(site) : site;
         if (is_root(other) || other == node) return false;
         const int above = tree.parent[node], above_other = tree.parent[other];
         list_children(node, moved), list_children(other, also_moved);

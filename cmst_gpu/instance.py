@@ -21,7 +21,7 @@ from .costs.doubts import doubt_literal_matrix
 from .costs.given import checked_matrix, checked_origin, checked_points
 from .costs.points import PointCosts
 from .errors import CmstError, NotApplicableError
-from .labels.frames import is_frame, labelled_matrix, labelled_points
+from .labels.frames import column_or, is_frame, labelled_matrix, labelled_points
 from .nodes import given_nodes
 from .validation import items_in, whole_number
 
@@ -198,7 +198,7 @@ class Instance:
 
         Args:
             xy: [node, 2 or 3], a dict from ids to positions, or a DataFrame with the columns x and y, and perhaps z,
-                id, demand and kind.
+                id, demand and kind. `demands` and `ids` may then name other columns.
             capacity: The most demand that a branch may carry; by default the largest cable's.
             demands: One for each node, or a Series or dict by id. A root's is ignored, and by default each is 1.
             root: A node's number, its id as a string, or a list of those, which stay separate. By default the node that
@@ -217,6 +217,7 @@ class Instance:
             CmstError: For a bad shape or value, with its place.
             NotApplicableError: If there are too many nodes for the rules.
         """
+        demands, ids = (column_or(xy, given) for given in (demands, ids))
         table = labelled_points(xy, find_roots=root is None, find_demands=demands is None)
         points = checked_points(table.values)
         nodes = given_nodes(table, len(points), ids, root, (), demands)

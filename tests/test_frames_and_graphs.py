@@ -59,6 +59,19 @@ def test_a_demand_is_no_coordinate(points):
     assert optimum(cmst.Instance.from_points(points, 3)) == pytest.approx(43.10, abs=0.01)
 
 
+def test_columns_by_name():
+    frame = POINTS.rename(columns={"demand": "mw", "id": "tag"})
+    instance = cmst.Instance.from_points(frame, 3, "mw", ids="tag")
+    assert (instance.demands.tolist(), list(instance.ids)) == (DEMANDS, LABELS)
+
+
+@pytest.mark.parametrize("labels", [range(5), list("01234"), [0, 5, 2.5, "b", 1]])
+def test_a_frame_that_is_read_keeps_its_own_nodes(labels):
+    edges = nx.to_pandas_edgelist(nx.relabel_nodes(GRAPH, dict(enumerate(labels))))
+    for frame in (edges, POINTS.assign(id=pd.Series(labels, dtype=object)), pd.DataFrame(M, labels, labels)):
+        assert set(cmst.to_networkx(cmst.read(frame, capacity=3), [-1, 0, 0, 0, 0])) == set(labels)
+
+
 def test_masked_entries_are_forbidden_arcs():
     assert np.array_equal(cmst.Instance(np.ma.masked_greater(M, 12), 2).costs, np.where(M > 12, np.inf, M))
 

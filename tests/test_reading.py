@@ -262,6 +262,12 @@ def test_edge_lists(text, note):
     assert np.array_equal((instance := read(text)).costs, M) and instance.root == 0 and noted(instance, note)
 
 
+@pytest.mark.parametrize("names", [("x", "y"), ("start", "end"), ("u", "v")])
+def test_an_edge_is_no_header(names):
+    ids = "root", "a", *names, "b"
+    assert np.array_equal(read(table((ids[i], ids[j], cost) for i, j, cost in EDGES)).costs, M)
+
+
 ROWS = [(name, x, y, demand) for name, (x, y), demand in zip(["root", *"ABCD"], XY, DEMANDS, strict=True)]
 
 
@@ -357,6 +363,8 @@ def test_degrees_with_minutes(position):
         ("id,x,y,what\n0,0,0,T\n1,3,4,T\n2,5,5,S\n", "singles out '2'"),
         ("from,to,cost\nroot,T01,1\nroot,T2,1\nT-1,T2,1\n", "'T01' and 'T-1'"),
         ("from,to,cost\n0,1,1\nNaN,1,1\n", "'NaN' is taken for a node"),
+        ("a,3,4\nid,x,y\nroot,0,0\nb,1,1\n", "above the header"),
+        ("id,x,y,power\nroot,0,0,0 MW\na,1,1,2 MW\n", "'power' is ignored"),
         ("0,-1,2\n-1,0,3\n2,3,0\n", "-1 is taken as a cost"),
         ("0,1,2\ninf,0,3\ninf,inf,0\n", "one way"),
         ("2\n0 1 2\n5 0 3\n6 7 0\n", "--directed keeps both"),

@@ -29,6 +29,7 @@ from .processes import Processes
 from .store import Store
 
 JOBS_PER_DEVICE = 100  # the least that are worth a process
+CLEARED_LINE = "\r\x1b[K"  # of a progress bar
 PathLike = str | os.PathLike[str]
 
 
@@ -158,7 +159,7 @@ def run_batch(
                         record([error_row(job, settings, job.error)])
                     elif job.instance is not None:
                         if display:
-                            print(reading_summary(job.instance), file=sys.stderr)
+                            print(CLEARED_LINE * sys.stderr.isatty() + reading_summary(job.instance), file=sys.stderr)
                         give_notes(job.instance)
                         yield job
                 count(files_read=1)

@@ -25,7 +25,7 @@ from .draft import Draft
 from .edges import listed_arcs
 from .grids import settled
 from .options import ReadOptions
-from .sheets import array_sheet, frame_sheet
+from .sheets import array_sheet, frame_sheet, own_nodes
 from .tables import sheet_draft
 
 NPY_MARK, MATRIX_MARKET_MARK = b"\x93NUMPY", "%%matrixmarket"
@@ -59,7 +59,8 @@ def array_draft(array: Any, name: str, options: ReadOptions) -> Draft:
         return sparse_draft(array, name, options)
     if is_frame(array):
         with counted_as("row"):
-            return sheet_draft(frame_sheet(array, options.decimal), name, options)
+            draft = sheet_draft(frame_sheet(array, options.decimal), name, options)
+        return replace(draft, originals=own_nodes(array, draft))
     if isinstance(array, np.ma.MaskedArray):
         array = np.where(np.ma.getmaskarray(array), np.nan, real_array("the array", array.data))
     grid = real_array("the array", array)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -44,6 +44,7 @@ class Draft:
     notes: Sequence[str] = ()  # that hold for no other draft of its source
     alias: str = ""  # a second name to pick it by
     guessed_ids: bool = False  # then a root may still be named by its number
+    originals: Mapping[str, Hashable] | None = None
     lacks_demands: str | None = None  # a note, in case it gets none
 
     def fields(self, capacity: Any, options: ReadOptions, demands_for: DemandsFor | None = None) -> dict[str, Any]:
@@ -68,7 +69,8 @@ class Draft:
             nodes |= {"points": self.points, "ids": self.ids}
         if demands is None:
             self._doubt_unit_demands(None if rules.get("cables") else capacity, costs.size)
-        return {"capacity": capacity, "name": self.name, "origin": self.origin, **nodes, **rules}
+        own = {"name": self.name, "origin": self.origin, "originals": self.originals}
+        return {"capacity": capacity, **own, **nodes, **rules}
 
     def _roots(self, given: Any, labels: Sequence[str]) -> list[int]:
         if given is None and not self.roots:

@@ -52,11 +52,12 @@ def from_networkx(
     check_size(len(number))
     ids = ids_for(list(number), len(number))
     roots = _roots(graph, root, number, ids)
-    costs = _edge_costs(graph, number, weight)
-    draft = Draft(str(graph.name), lambda: costs, roots, demands=_demands(graph, demand, roots), ids=ids)
+    costs, demands = _edge_costs(graph, number, weight), _demands(graph, demand, roots)
+    originals = dict(zip(ids, number, strict=True))
+    draft = Draft(str(graph.name), lambda: costs, roots, demands=demands, ids=ids, originals=originals)
     with gathering():  # its doubts name the options of `read`
         fields = draft.fields(capacity, ReadOptions())
-    return Instance(**fields, originals=dict(zip(ids, number, strict=True)))
+    return Instance(**fields)
 
 
 def _roots(graph: Any, given: Any, number: Mapping[Hashable, int], ids: tuple[str, ...]) -> list[int]:

@@ -22,7 +22,7 @@ from .draft import Draft
 from .table import MOST_STUDIED_COLUMNS, Table
 
 PLANE, GLOBE = ("x", "y"), ("longitude", "latitude")
-SAME_DEGREES = 1e-3  # as far as rounding moves a copy
+SAME_DEGREES = 0.06  # as far as rounding moves a copy
 _ID_HEADING = re.compile(r".*(id|no|nr|num|number|index|name|label)|cust|customer|unnamed0|")
 
 

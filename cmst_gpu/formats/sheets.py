@@ -7,13 +7,14 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from ..errors import CmstError, FormatError
 from ..labels.frames import column_of, headings_of, index_of, only_counts, words_in
-from ..labels.ids import plain_id
+from ..labels.ids import counts_from, plain_id
 from ..notes import gathering, note
 from ..optional import require
 from . import sources
@@ -109,9 +110,20 @@ def frame_sheet(frame: Any, decimal: str | None) -> Sheet:
         headings = [str(frame.index.name or ""), *headings]
         columns = [list(map(str, index or ())), *columns]
     rows = [list(cells) for cells in zip(*columns, strict=True)]
-    has_header = has_index or not only_counts(headings)
+    has_header = has_index or counts_from(headings) != 0
     records = [Record(line, cells) for line, cells in enumerate([headings] * has_header + rows, 1)]
     return Sheet([record for record in records if any(record.cells)])
+
+
+def own_nodes(frame: Any, draft: Draft) -> dict[str, Any]:
+    """The frame's own value for each id that is no string there."""
+    headings, wanted = headings_of(frame), set(draft.ids or ())
+    columns = [column_of(frame, place) for place, heading in enumerate(headings) if str(heading) in draft.used]
+    labels = chain(index_of(frame) or (), *(column.tolist() for column in columns)) if columns else headings
+    # A coordinate may equal an id, so a string wins, and then an integer.
+    values = sorted(labels, key=lambda value: (isinstance(value, str), isinstance(value, int)))
+    found = {name: value for value in values if (name := plain_id(value)) in wanted}
+    return {name: value for name, value in found.items() if not isinstance(value, str)}
 
 
 def array_sheet(array: Any, decimal: str | None) -> Sheet:

@@ -50,9 +50,12 @@ class Table:
         return [place for place, heading in enumerate(self.headings) if heading and place not in taken]
 
     def numeric(self, places: list[int]) -> list[int]:
-        """Those that hold a number in most rows."""
+        """Those that hold a number in most rows, perhaps before a unit."""
         columns = {place: self.column(place) for place in places[:MOST_STUDIED_COLUMNS]}
-        return [place for place, words in columns.items() if 2 * sum(map(looks_numeric, words)) > len(words)]
+        counts = {
+            place: sum(looks_numeric(word.partition(" ")[0]) for word in words) for place, words in columns.items()
+        }
+        return [place for place, count in counts.items() if 2 * count > len(self.rows)]
 
     def columns_read(self, *roles: str) -> dict[str, list[str]]:
         """As a Draft's fields."""

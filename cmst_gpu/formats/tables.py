@@ -15,10 +15,11 @@ from .edges import edges_draft
 from .matrix import matrix_draft
 from .matrix_labels import NoMatrixError
 from .options import TABLE_FORMATS, ReadOptions
-from .points import points_draft
+from .points import GLOBE, PLANE, points_draft
 from .table import Table, check_rows, joined_headings
 
 MOST_TITLE_LINES = 50
+_ROLES = {"points": ("id", *PLANE, *GLOBE, "demand", "kind"), "edges": ("id", "from", "to", "cost", "demand")}
 FindRoles = Callable[[Sequence[str], str | None], Roles]
 
 
@@ -51,24 +52,33 @@ def _under_header(
     sheet: Sheet, name: str, options: ReadOptions, find_roles: FindRoles, wanted: str | None
 ) -> Draft | None:
     for index, header in enumerate(sheet.records[:MOST_TITLE_LINES]):
-        headings = header.cells
+        headings, numbers = header.cells, list(map(looks_numeric, trimmed(header).cells))
+        if numbers == [False, False, True] or (any(numbers) and find_roles is all_roles):
+            continue  # an edge between nodes with names such as x and y
         if sheet.delimiter == " ":
             headings = joined_headings(headings, len(sheet.records[-1].cells))
         try:
             roles = find_roles(headings, options.demand_column)
         except CmstError as error:
-            if any(map(looks_numeric, headings)):
+            if any(numbers):
                 continue
             raise FormatError(f"line {header.line}: {error}") from None
         if layout := _layout_of(roles, wanted, strict=find_roles is usual_roles):
-            own = ("from", "to", "cost", "id", "demand") if layout == "edges" else roles.keys() - {"from", "to", "cost"}
             rows = [row for row in sheet.records[index + 1 :] if row.cells != header.cells]
-            table = Table(
-                headings, rows, {role: roles[role] for role in own if role in roles}, sheet.delimiter, options
-            )
+            own = {role: place for role, place in roles.items() if role in _ROLES[layout]}
+            table = Table(headings, rows, own, sheet.delimiter, options)
             check_rows(table, header.line)
+            _doubt_titles(sheet.records[:index], table.rows[0])
             return (points_draft if layout == "points" else edges_draft)(table, name)
     return None
+
+
+def _doubt_titles(titles: list[Record], row: Record) -> None:
+    def outline(record: Record) -> list[bool]:
+        return list(map(looks_numeric, trimmed(record).cells))
+
+    if lines := [title.line for title in titles if outline(title) == outline(row)]:
+        note(f"the line(s) {listed(lines)} look like data, but stand above the header and are ignored")
 
 
 def _without_titles(sheet: Sheet) -> list[Record]:

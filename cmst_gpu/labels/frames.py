@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,8 +11,8 @@ import numpy as np
 from ..errors import CmstError
 from ..notes import note
 from ..validation import real_array
-from .headings import all_roles, axis_scales, bare, has_pair
-from .ids import counts_from, listed, mismatch, plain_id
+from .headings import all_roles, axis_scales, bare, column_named, has_pair
+from .ids import listed, mismatch, plain_id
 from .roots import UNKNOWN_KIND, marked_roots, roots_among, unclear_kinds
 
 HEIGHTS = ("z", "height", "elevation", "depth", "alt", "altitude")
@@ -45,6 +46,13 @@ def column_of(frame: Any, place: int) -> Any:
     return np.asarray(frame.iloc[:, place] if hasattr(frame, "iloc") else frame[headings_of(frame)[place]])
 
 
+def column_or(frame: Any, given: Any) -> Any:
+    """The column that is named, or else what was given."""
+    if isinstance(given, str) and is_frame(frame):
+        return column_of(frame, column_named(given, list(map(str, headings_of(frame)))))
+    return given
+
+
 def words_in(values: Any) -> list[str]:
     """As a CSV file would hold them."""
     words = np.asarray(values).astype(str).tolist()
@@ -53,7 +61,7 @@ def words_in(values: Any) -> list[str]:
 
 def only_counts(labels: Sequence[Any]) -> bool:
     """As the index of a frame that was given none."""
-    return counts_from(list(map(str, labels))) == 0
+    return all(isinstance(label, numbers.Integral) and label == number for number, label in enumerate(labels))
 
 
 def _order(labels: Sequence[Any], wanted: Sequence[Any]) -> list[int] | None:
@@ -108,7 +116,7 @@ def labelled_points(given: Any, *, find_roots: bool, find_demands: bool) -> Labe
     }
     numeric = [heading for heading, column in others.items() if column.dtype.kind in "iuf"]
     if find_demands and numeric and "demand" not in roles:
-        note(f"every demand is 1, and {listed(numeric)} ignored; if one holds the demands, pass it as demands=")
+        note(f"every demand is 1, and {listed(numeric)} ignored; if one holds the demands, name it as demands=")
     ids = columns["id"].tolist() if "id" in roles else None if rows is None or only_counts(rows) else rows
     roots = _roots_of_points(ids, columns.get("kind"), others) if find_roots else []
     points = np.column_stack([real_array(f"the column {headings[place]!r}", column_of(given, place)) for place in axes])

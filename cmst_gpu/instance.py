@@ -243,6 +243,11 @@ class Instance:
         return in_whole_units(self.capacity, self.demands, self.cables)
 
     @property
+    def node_names(self) -> tuple[str, ...]:
+        """The ids, or else the nodes' numbers."""
+        return self.ids or tuple(map(str, range(self.size)))
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """The judgements and doubts with which it was read."""
         return self.reading.notes if self.reading else ()

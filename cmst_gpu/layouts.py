@@ -90,7 +90,7 @@ def to_networkx(instance: Instance, parent: ArrayLike) -> Any:
     def own(name: str) -> Any:
         return originals.get(name, name) if instance.ids else int(name)
 
-    ids = instance.ids or tuple(map(str, range(instance.size)))
+    ids = instance.node_names
     loads = subtree_sums(parents, whole.demands)
     for node, name in enumerate(ids):
         if instance.roots is None or node != instance.root:
@@ -151,7 +151,7 @@ def write_schedule(instance: Instance, parent: ArrayLike, path: str | os.PathLik
 
 
 def _features(instance: Instance, parents: Ints, points: Floats, spans: list[Span]) -> list[dict[str, object]]:
-    terminals, ids = np.flatnonzero(parents >= 0), instance.ids or tuple(map(str, range(instance.size)))
+    terminals, ids = np.flatnonzero(parents >= 0), instance.node_names
     roots, starts = placed(instance, parents, points)
     root_ids = instance.roots.ids if instance.roots and instance.roots.points else [ids[n] for n in instance.all_roots]
     groups = [roots, starts[terminals], points[terminals]]

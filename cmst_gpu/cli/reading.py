@@ -16,7 +16,6 @@ from ..formats.options import ReadOptions
 from ..formats.sources import naming
 from ..formats.stored import rules_in
 from ..instance import Instance
-from ..labels.ids import listed, node_named
 from ..notes import note
 
 
@@ -42,7 +41,7 @@ def take_instance(given: dict[str, Any], quiet: bool, result: Mapping[str, Any] 
         click.echo(summary(instance), err=True)
     give_notes(instance)
     _note_overrides(contents, draft, capacity, inherited)
-    return _restricted(instance, given.pop("require"), given.pop("forbid"))
+    return _restricted(instance, draft, given.pop("require"), given.pop("forbid"))
 
 
 def _note_overrides(contents: Contents, draft: Draft, capacity: Any, inherited: Mapping[str, Any]) -> None:
@@ -53,15 +52,9 @@ def _note_overrides(contents: Contents, draft: Draft, capacity: Any, inherited: 
                 note(f"the result's {rule} of {inherited[rule]} overrides the file's {own[rule]}")
 
 
-def _restricted(instance: Instance, *named_arcs: list[tuple[str, str]]) -> Instance:
+def _restricted(instance: Instance, draft: Draft, *named_arcs: list[tuple[str, str]]) -> Instance:
     if not any(named_arcs):
         return instance
-    ids = instance.ids or tuple(map(str, range(instance.size)))
-
-    def node(name: str) -> int:
-        if (number := node_named(name, ids)) is None:
-            raise CmstError(f"{name!r} is not a node; the ids are {listed(ids)}")
-        return number
-
-    required, forbidden = ([(node(tail), node(head)) for tail, head in arcs] for arcs in named_arcs)
+    ids = instance.node_names
+    required, forbidden = ([[draft.node(end, ids) for end in arc] for arc in arcs] for arcs in named_arcs)
     return instance.restrict(required=required, forbidden=forbidden)

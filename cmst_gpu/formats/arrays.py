@@ -118,7 +118,8 @@ def read_sparse_npz(data: bytes, stem: str, options: ReadOptions) -> list[Draft]
         matrix = sparse.load_npz(io.BytesIO(data))
         if hasattr(matrix, "check_format"):
             matrix.check_format(full_check=True)
-    return [sparse_draft(matrix, stem, options)]
+        entries = matrix.tocoo()
+    return [sparse_draft(entries, stem, options)]
 
 
 def read_matrix_market(text: str, stem: str, options: ReadOptions) -> list[Draft]:
@@ -132,9 +133,6 @@ def read_matrix_market(text: str, stem: str, options: ReadOptions) -> list[Draft
         if entries > len(data):
             raise FormatError(f"it states {entries:,} entries, more than it can hold; is the file truncated?")
         matrix = matrix_market.mmread(io.BytesIO(data))
-    draft = (
-        sparse_draft(matrix, stem, options, summed=False)
-        if storage == "coordinate"
-        else array_draft(matrix, stem, options)
-    )
+    reader = partial(sparse_draft, summed=False) if storage == "coordinate" else array_draft
+    draft = reader(matrix, stem, options)
     return [replace(draft, ids=[str(node + 1) for node in range(rows)], guessed_ids=True)]

@@ -19,21 +19,21 @@ from .options import ReadOptions
 from .recognition import drafts_in
 
 MOST_NAMED_COLUMNS = 12
+NAMELESS = "instance"  # the name of one from a stream or an array
 
 
 class Contents:
     def __init__(self, source: Any, options: ReadOptions) -> None:
         self.label, self.options, self._source = sources.label_of(source), options, source
         self._companions = sources.Companions(source)
-        self.stem = Path(self._companions.own_name).stem or "instance"
+        self.stem = Path(self._companions.own_name).stem or NAMELESS
         self.digest = ""  # of all the bytes that were read, even if they gave no instance
 
     def load(self) -> list[Draft]:
         source = self._source
+        is_array = isinstance(source, list) or (hasattr(source, "shape") and not isinstance(source, memoryview))
         with gathering() as self._notes:
-            if not isinstance(source, bytes | bytearray | memoryview) and (
-                hasattr(source, "shape") or isinstance(source, list)
-            ):
+            if is_array:
                 self.drafts = [array_draft(source, self.stem, self.options)]
             else:
                 data = sources.raw_bytes(source)
@@ -64,14 +64,14 @@ class Contents:
         with gathering() as notes:
             fields = draft.fields(capacity, options, self._demands_for)
         all_notes = (*self._notes, *draft.notes, *notes)
-        return Instance(
-            **fields, reading=Reading(self.label, draft.layout, (*draft.used,), (*draft.ignored,), all_notes)
-        )
+        reading = Reading(self.label, draft.layout, tuple(draft.used), tuple(draft.ignored), all_notes)
+        return Instance(**fields, reading=reading)
 
 
 def give_notes(instance: Instance) -> Instance:
-    for message in instance.notes:
-        note(f"{instance.reading and instance.reading.source}: {message}")
+    if reading := instance.reading:
+        for message in reading.notes:
+            note(f"{reading.source}: {message}")
     return instance
 
 
@@ -86,12 +86,9 @@ def summary(instance: Instance) -> str:
         f"capacity {instance.capacity}",
         "symmetric" if instance.arc_costs.is_symmetric() else "not symmetric",
     ]
-    name = (
-        ""
-        if instance.name.casefold() in reading.source.casefold() or instance.name == "instance"
-        else f"{instance.name} in "
-    )
-    line = f"read {name}{reading.source} as {reading.layout}: {', '.join(parts)}"
+    is_plain = instance.name.casefold() in reading.source.casefold() or instance.name == NAMELESS
+    source = reading.source if is_plain else f"{instance.name} in {reading.source}"
+    line = f"read {source} as {reading.layout}: {', '.join(parts)}"
     if reading.used:
         line += f"; columns used: {listed(reading.used)}; ignored: {listed(reading.ignored, MOST_NAMED_COLUMNS)}"
     return " ".join(line.split())

@@ -101,7 +101,7 @@ def named_edges(instance: Instance, parent: Any) -> list[tuple[str, str]]:
     Raises:
         CmstError: If the parents do not fit the instance's nodes.
     """
-    ids, roots = checked_instance(instance).ids or tuple(map(str, range(instance.size))), instance.roots
+    ids, roots = checked_instance(instance).node_names, instance.roots
     parent = real_array("parent", parents_in(parent))
     if parent.shape != (instance.size,) or not (np.abs(parent) < instance.size).all():
         raise CmstError(f"parent must name a node for each of the {instance.size} nodes; is it another instance's?")

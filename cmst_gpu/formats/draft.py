@@ -43,7 +43,7 @@ class Draft:
     ignored: Sequence[str] = ()
     notes: Sequence[str] = ()  # that hold for no other draft of its source
     alias: str = ""  # a second name to pick it by
-    guessed_ids: bool = False  # then a root may still be named by its number
+    guessed_ids: bool = False  # then a node may still be named by its number
     originals: Mapping[str, Hashable] | None = None
     lacks_demands: str | None = None  # a note, in case it gets none
 
@@ -78,14 +78,14 @@ class Draft:
             raise FormatError(f"no node is marked as the root; {marking}name one of {listed(labels)} with --root")
         if given is None:
             return list(self.roots)
-        return list(dict.fromkeys(self._node(name, labels) for name in one_or_more(given)))
+        return list(dict.fromkeys(self.node(name, labels, "the root ") for name in one_or_more(given)))
 
-    def _node(self, name: Any, labels: Sequence[str]) -> int:
+    def node(self, name: Any, labels: Sequence[str], role: str = "") -> int:
         if (node := node_named(name, labels)) is not None:
             return node
         if not self.guessed_ids or (node := node_named(name, list(map(str, range(len(labels)))))) is None:
-            raise CmstError(f"the root {str(name)!r} is not a node; the ids are {listed(labels)}")
-        note(f"no id is {str(name)!r}, so the root is the node of that number, {labels[node]!r}")
+            raise CmstError(f"{role}{str(name)!r} is not a node; the ids are {listed(labels)}")
+        note(f"no id is {str(name)!r}, so it stands for the node of that number, {labels[node]!r}")
         return node
 
     def _doubt_unit_demands(self, capacity: Any, size: int) -> None:

@@ -22,7 +22,7 @@ SETS: dict[str, tuple[list[Case], float]] = {  # each with its time limit
     "cm100": (cases(["cm100r"], CM_CAPACITIES), 300),
 }
 PROVEN_CASES = [("tc40-1", 5), ("te80-2", 10), ("te80-2", 20), ("cm50r1", 400), ("cm50r2", 800)]
-CLOSED_CASES = [("te160-1", 10), ("tc160-1", 20)]
+CLOSED_CASES = [("te160-1", 10), ("tc160-1", 20), ("cm200r2", 200)]
 ROOT_SECONDS, OPEN_SECONDS, CLOSING_SECONDS, TREE_SECONDS, QUICK_SECONDS = 10, 120, 3600, 30, 10
 
 

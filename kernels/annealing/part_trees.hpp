@@ -45,10 +45,9 @@ struct PartTrees {
 
     // Turns the root's arcs to some nodes into their cheapest tree, and returns its cost.
     CMST_FN int64 span(int thread, Arc* tree, int count) const {
+        // Without the copy, the call would move the kernel out of registers.
         if (symmetric) span_edges(tree, count);
-        else
-            PartTrees(*this).span_arcs(thread, tree,
-                                       count);  // a call on this one would move the kernel out of registers
+        else PartTrees(*this).span_arcs(thread, tree, count);
         int64 total = 0;
         for (int i = 0; i < count; ++i) total += cost_of(tree[i]);
         return total;

@@ -44,6 +44,9 @@ class Cabling {
   private:
     static constexpr int NONE = CableTree::NONE, MOST_REPAIRS = 2;
     static constexpr double LEARNING = 0.03, FIRST_PRICE = 1, LEAST_PRICE = 0.01, MOST_PRICE = 1e9;
+    // Of a move's MOVE_DRAWS equal chances, each kind takes those below its end. A repair never trades.
+    static constexpr int RECONNECT_END = 3, RELOCATE_END = 5, TRADE_SUBTREES_END = 7, MOVE_DRAWS = 8;
+    static constexpr int UNREPAIRED_ODDS = 4, DESCENT_STOP_ODDS = 6, NO_HEIR_ODDS = 3, SHORT_TURN_ARCS = 3;
 
     CableTree tree;
     int size, partner_count;
@@ -93,13 +96,14 @@ class Cabling {
     bool propose() {
         int node = 1 + random.below(size - 1);
         for (int repairs = 0;; ++repairs) {
-            const int site = partner_of(node), kind = random.below(repairs ? 5 : 8);
-            const bool made = kind < 3   ? reconnect(node, site)
-                              : kind < 5 ? relocate(node, site)
-                              : kind < 7 ? trade_subtrees(node, site)
-                                         : trade_places(node, site);
+            const int site = partner_of(node), kind = random.below(repairs ? RELOCATE_END : MOVE_DRAWS);
+            const bool made = kind < RECONNECT_END        ? reconnect(node, site)
+                              : kind < RELOCATE_END       ? relocate(node, site)
+                              : kind < TRADE_SUBTREES_END ? trade_subtrees(node, site)
+                                                          : trade_places(node, site);
             if (!made) return false;
-            if (repairs == MOST_REPAIRS || (node = culprit(node)) == NONE || random.one_in(4)) return true;
+            if (repairs == MOST_REPAIRS || (node = culprit(node)) == NONE || random.one_in(UNREPAIRED_ODDS))
+                return true;
         }
     }
 
@@ -111,13 +115,13 @@ class Cabling {
         if (crowded(tree.parent[gate])) node = any_child(tree.parent[gate]);
         else if (tree.load[gate] > tree.rules.capacity) node = gate;
         else return NONE;
-        while (tree.children[node] && !random.one_in(6)) node = any_child(node);
+        while (tree.children[node] && !random.one_in(DESCENT_STOP_ODDS)) node = any_child(node);
         return node;
     }
 
     // Cuts an arc at or above the node, and hangs that piece on the site by the node.
     bool reconnect(int node, int site) {
-        int turned = random.one_in(2) ? 0 : random.one_in(2) ? size : 1 + random.below(3);
+        int turned = random.one_in(2) ? 0 : random.one_in(2) ? size : 1 + random.below(SHORT_TURN_ARCS);
         if (site == tree.parent[node]) return false;
         for (int above; !is_root(node) && turned-- >= 0; site = node, node = above) {
             if (node == site) return false;
@@ -130,7 +134,7 @@ class Cabling {
     // Takes the node out alone, and puts it on the site or into one of the site's arcs.
     bool relocate(int node, int site) {
         list_children(node, moved);
-        const int heir = moved.size() > 1 && !random.one_in(3) ? moved[random.below(moved.size())] : NONE;
+        const int heir = moved.size() > 1 && !random.one_in(NO_HEIR_ODDS) ? moved[random.below(moved.size())] : NONE;
         for (int child : moved) tree.rehang(child, heir == NONE || child == heir ? tree.parent[node] : heir);
         const int place = random.below(3);
         const int below = place == 0 && !is_root(site)        ? site

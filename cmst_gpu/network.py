@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _native
+from . import _native, scales
 from .all_arcs import AllArcs, between_points, in_matrix
 from .arcs import Arcs
 from .arrays import Floats, Ints, arc_keys, distinct
@@ -22,15 +22,10 @@ from .optimality import EXACT_INTEGERS, Optimality
 from .ruled import Rules, site_numbers
 
 PADDING = 16  # as in kernels/common.hpp
+CACHE_LINE = 64  # bytes
 NEAR_TAILS = 12  # of each terminal, for the first core and for the heuristics
 BOXED_NODES = 256  # above this a k-d tree finds arcs sooner than a scan of the matrix
-SCALE_ARCS, SCALE_NODES = 6, 64  # the cheapest arcs into a sample of the nodes show the scale of the costs
-PENALTY_JUMP = 100  # times the lower quartile of the steps between those arcs
-LOCAL_SHARE = 0.7  # of a node's scale that follows its own arcs
 OVERSHOOT_SCALES, OVERSHOOT_TOLERANCES = 0.05, 10
-FLOAT32_RANGE = 1e15
-FLOAT32_RESOLUTION = 2e3  # the most that prices may exceed the scale of the costs by
-FLOAT32_INTEGERS = 1e6
 
 
 @dataclass(frozen=True)
@@ -225,53 +220,29 @@ class Network:
     def _cheapest_into(self, heads: Ints) -> Floats:
         """[head, rank]"""
         if self.has_matrix:
-            return np.sort(self.costs[heads], axis=1)[:, :SCALE_ARCS]
+            return np.sort(self.costs[heads], axis=1)[:, : scales.SCALE_ARCS]
         (starts, places), costs = self.near_arcs.by_head, np.full((len(heads), NEAR_TAILS + 2), np.inf)
         for row, head in zip(costs, heads, strict=True):
             row[: starts[head + 1] - starts[head]] = self.near_arcs.costs[places[starts[head] : starts[head + 1]]]
-        return np.sort(costs, axis=1)[:, :SCALE_ARCS]
+        return np.sort(costs, axis=1)[:, : scales.SCALE_ARCS]
 
     @cached_property
     def cost_scale(self) -> float:
         """How much a node's cheap arcs differ: the size of the decisions that matter."""
-        near = self._cheapest_into(np.arange(1, self.size, max(1, self.size // SCALE_NODES)))
-        with np.errstate(invalid="ignore"):
-            steps = np.where(near[:, 1:] < np.inf, near[:, 1:] - near[:, :-1], 0)
-        if steps.any():
-            positive = np.sort(steps[steps > 0])
-            spreads = np.minimum(steps, PENALTY_JUMP * positive[len(positive) // 4]).sum(axis=1)
-            return float(np.sort(spreads[spreads > 0])[(spreads > 0).sum() // 2])
-        return self._step_past_ties() or (self.ceiling - self.floor) / self.size or self.largest_cost or 1.0
-
-    def _step_past_ties(self) -> float:
-        """From the cheapest arcs into a node to the next dearer one, or 0. Points may coincide by the dozen."""
-        if self.graph is not None:
-            return 0.0
-        heads = np.linspace(1, self.size - 1, SCALE_ARCS, dtype=np.int64)
-        steps = [np.diff(np.unique(self.cost_of(np.arange(self.size), head))[:2]) for head in heads[:, None]]
-        finite = [float(step[0]) for step in steps if len(step) and step[0] < np.inf]
-        return float(np.median(finite)) if finite else 0.0
+        scale = scales.typical_spread(self._cheapest_into(scales.sampled_heads(self.size)))
+        if not scale and self.graph is None:
+            scale = scales.step_past_ties(self.size, self.cost_of)
+        return scale or (self.ceiling - self.floor) / self.size or self.largest_cost or 1.0
 
     @cached_property
     def local_scales(self) -> Floats:
-        """By node, much as `cost_scale` is for all. Dense and sparse parts of a map differ a hundredfold."""
-        arcs = self.near_arcs
-        near = arcs.least_into_each(arcs.costs, SCALE_ARCS)
-        # What all arcs pay alike, or a jump to a penalty, is no part of the scale.
-        shared = np.clip(0, self.cheapest_arcs.min() - self.cost_scale, self.cheapest_arcs.min())
-        lengths = np.minimum(arcs.costs[near] - shared, PENALTY_JUMP * self.cost_scale)
-        counts = np.bincount(arcs.heads[near], minlength=self.size)
-        own = np.bincount(arcs.heads[near], lengths, self.size) / np.maximum(counts, 1)
-        return LOCAL_SHARE * own + (1 - LOCAL_SHARE) * (own.mean() or self.cost_scale)
+        return scales.by_node(self.near_arcs, self.cheapest_arcs.min(), self.cost_scale)
 
     @cached_property
     def precision(self) -> str:
-        """Iterations run in float32 unless that would blur the differences between arcs."""
         gates = np.abs(self.gate_costs)
-        price_size = max(np.abs(self.cheapest_arcs).max(), gates[gates < np.inf].max(initial=0))  # of the multipliers
-        in_range = self.cost_scale > 1 / FLOAT32_RANGE and self.largest_cost < FLOAT32_RANGE
-        blurred = price_size > FLOAT32_RESOLUTION * self.cost_scale or (self.integral and price_size > FLOAT32_INTEGERS)
-        return "float32" if in_range and not blurred else "float64"
+        price_size = max(np.abs(self.cheapest_arcs).max(), gates[gates < np.inf].max(initial=0))
+        return scales.precision(self.cost_scale, self.largest_cost, price_size, self.integral)
 
     @cached_property
     def beyond_any_tree(self) -> float:
@@ -320,8 +291,8 @@ class Network:
 def aligned(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
     """An empty array that starts on a cache line, so that no vector load straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, np.uint8)
-    start = -_native.address(raw) % 64
+    raw = np.empty(size + CACHE_LINE, np.uint8)
+    start = -_native.address(raw) % CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
 
 

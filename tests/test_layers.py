@@ -8,7 +8,7 @@ LAYERS = [
     "errors _version _native",
     "arrays clock notes optional optimality signatures validation",
     "amounts costs arcs labels",
-    "rules",
+    "rules scales",
     "nodes",
     "instance",
     "results backends",

@@ -19,22 +19,7 @@ target_compile_definitions(_native PRIVATE CMST_TARGET=cmst_host)
 target_compile_options(_native PRIVATE ${CMST_OPTIONS})
 target_link_libraries(_native PRIVATE Threads::Threads)
 
-function(add_vector_level level)
-  foreach(team solo crew)
-    set(name ${level}_${team})
-    add_library(${name} OBJECT cpu/entry.cpp)
-    target_compile_definitions(${name} PRIVATE CMST_TARGET=cmst_${name} $<$<STREQUAL:${team},crew>:CMST_CREW>)
-    target_compile_options(${name} PRIVATE ${CMST_OPTIONS} ${ARGN})
-    target_link_libraries(_native PRIVATE ${name})
-  endforeach()
-endfunction()
-
-add_vector_level(baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  target_compile_definitions(_native PRIVATE CMST_X86)
-  add_vector_level(avx2 -mavx2 -mbmi -mbmi2)
-  add_vector_level(avx512 -mavx512f -mavx512vl -mavx512bw -mavx512dq -mbmi -mbmi2 -mprefer-vector-width=512)
-endif()
+add_subdirectory(cpu)
 
 install(TARGETS _native LIBRARY DESTINATION cmst_gpu)
 # NVRTC compiles these on the user's machine.

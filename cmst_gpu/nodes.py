@@ -25,7 +25,7 @@ class Nodes(NamedTuple):
 
 def given_nodes(table: Labelled, size: int, ids: Any, root: Any, other_roots: Any, demands: Any) -> Nodes:
     """The arguments override what the table says."""
-    own = table.ids if ids is None else items_in("ids", ids)
+    own = table.ids if ids is None else list(ids) if isinstance(ids, str | bytes) else items_in("ids", ids)
     names = None if own is None else ids_for(own, size)
     originals = {name: one for name, one in zip(names or (), own or (), strict=True) if not isinstance(one, str)}
     chosen = (table.roots or [0]) if root is None else [_number(one, names) for one in one_or_more(root)]

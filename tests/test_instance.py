@@ -49,6 +49,11 @@ def test_an_instance_cannot_change():
             copy.capacity = 3
 
 
+def test_a_string_gives_each_node_a_letter():
+    assert cmst.Instance(np.ones((3, 3)), 2, ids="sab").ids == ("s", "a", "b")
+    assert cmst.Instance.from_points(np.eye(3), 2, ids="sab").ids == ("s", "a", "b")
+
+
 def test_points_give_unrounded_distances():
     instance = cmst.Instance.from_points([[0, 0], [3, 4], [1, 1]], 2, root=1)
     assert instance.costs[0].tolist() == [0, 5, np.sqrt(2)]

@@ -206,7 +206,7 @@ def test_what_cannot_honour_a_rule_refuses_by_name(rule, tmp_path):
     [
         ({"cables": []}, "pairs of a capacity and a price"),
         ({"cables": (7, 370.0)}, "pairs of a capacity and a price"),
-        ({"cables": [(7.5, 1)]}, r"capacity of cables\[0\]"),
+        ({"cables": [(-7.5, 1)]}, r"capacity of cables\[0\]"),
         ({"cables": [(7, 1), (8, 0)]}, r"price of cables\[1\]"),
         ({"cables": [(7, float("nan"))]}, r"price of cables\[0\]"),
         ({"cables": [(3, 1)]}, "largest cable carries 3"),

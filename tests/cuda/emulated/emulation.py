@@ -17,6 +17,7 @@ FLAGS = [
     "-Wall",
     "-Wextra",
     "-Werror",
+    "-Wfatal-errors",
 ]
 SANITIZERS = {
     None: ["-O1"],

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from collections import Counter
 from pathlib import Path
 
 from common import Setup, heading, require, row, two_at_a_time
+
+from cmst_gpu import CmstWarning
 
 INSTANCES, QUICK_INSTANCES, CHUNK = 100_000, 1000, 250
 STOPPED_EVERY = 500  # one search in so many is also stopped at each of its steps
@@ -16,6 +19,7 @@ def run_chunk(first: int) -> tuple[Counter[str], list[str]]:
     sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
     from search_trials import EVENTS, run_trial, stop_at_each_step, trial_of
 
+    warnings.simplefilter("ignore", CmstWarning)  # random costs raise doubts
     counts: Counter[str] = Counter()
     faults = []
     for seed in range(first, first + CHUNK):

@@ -11,6 +11,7 @@ from cmst_gpu.cuts.families import FAMILIES, valid_cuts
 from cmst_gpu.cuts.family import Candidate, Kind
 from cmst_gpu.cuts.pool import Pool
 from cmst_gpu.network import Network
+from cmst_gpu.relaxations.dual import Dual
 
 
 def weights_by_definition(name, network, cut):
@@ -134,3 +135,13 @@ def test_the_pool_keeps_the_most_recent_cuts():
     table, pool = valid_cuts(network, network.exact_loads, FAMILIES["bin-packing"], sets), Pool(limit=3)
     pool.remember([table, table[:1]])
     assert pool.table.identities() == table[[3, 4, 0]].identities()
+
+
+def test_stray_prices_of_cuts_go_back_with_those_of_nodes(orlib, monkeypatch):
+    """On a narrow core the root cutsets get huge prices. Left standing, those hold the bound 5% lower."""
+    returns, return_to = [], Dual.return_to
+    monkeypatch.setattr(Dual, "return_to", lambda *given: returns.append(return_to(*given)))
+    instance, usual = orlib("cm50r2", 200), ["bin-packing", "extended"]
+    with_cutsets = cmst.bound(instance, cuts=[*usual, "hall-root-cutset"], iterations=2000)
+    assert returns and cmst.check(instance, with_cutsets)
+    assert with_cutsets.lower_bound > 0.99 * cmst.bound(instance, cuts=usual, iterations=2000).lower_bound

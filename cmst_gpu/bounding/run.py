@@ -112,7 +112,7 @@ class Run:
         tolerated = max(tuning.CORE_DRIFT * gap, tuning.CORE_NOISE * abs(best.value))
         if best.value - latest.value > tolerated:
             # Steps from so far down would be huge. The arcs that have entered bar the way that they took.
-            dual.multipliers[: dual.model.node_rows] = best.multipliers[: dual.model.node_rows]
+            dual.return_to(best.multipliers, best.cuts)
             self._rolled_back_at = self.iterations
             dual.widen_core()
             dual.resume(schedule, float(np.clip(dual.step / 2, tuning.RESETTLING_STEP, tuning.FIRST_STEP)))

@@ -92,6 +92,13 @@ class Dual:
     def cut_multipliers(self) -> Floats:
         return self.multipliers[self.model.node_rows :]
 
+    def return_to(self, multipliers: Floats, cuts: CutTable) -> None:
+        """The multipliers that it had with those cuts. Cuts that have come since stay, at a price of 0."""
+        nodes = self.model.node_rows
+        prices = dict(zip(cuts.identities(), multipliers[nodes:].tolist(), strict=True))
+        self.multipliers[:nodes] = multipliers[:nodes]
+        self.multipliers[nodes:] = [prices.get(cut, 0.0) for cut in self.cuts.identities()]
+
     def listed_arcs(self) -> Arcs:
         """Lists the allowed arcs, if that has not been done."""
         if self.allowed is None:

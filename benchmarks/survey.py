@@ -124,18 +124,14 @@ def run_exact(setup: Setup) -> None:
 
 
 def run_branching(setup: Setup) -> None:
-    heading(
-        "Branching on six cases that need a search, one thread, capped at 10 s",
-        "rules",
-        "proven",
-        "mean nodes",
-        "mean s",
-    )
+    """By `lg4-cuts`, since `qarb` ends these cases at the root by listing their branches."""
+    heading("Branching on six cases, one thread, capped at 10 s", "rules", "proven", "mean nodes", "mean s")
     listed = setup.sample(
         [("te40-3", 10), ("te40-4", 10), ("tc80-5", 5), ("te80-3", 5), ("te80-1", 10), ("tc80-1", 10)], 2
     )
     for rules in (["arcs"], ["sets"], ["loads"], ["edges"], ["edges", "sets"], ["edges", "loads"]):
-        solver = partial(cmst.solve, branching=rules, time_limit=2 if setup.quick else 10, threads=1, backend="cpu")
+        limit = 2 if setup.quick else 10
+        solver = partial(cmst.solve, relaxation="lg4-cuts", branching=rules, time_limit=limit, threads=1, backend="cpu")
         results = two_at_a_time(solver, [(setup.instance(*case),) for case in listed])
         row(
             ", ".join(rules),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import fcntl
 import io
 import json
 import os
@@ -13,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..errors import CmstError
+from ..formats.appending import lock, write_all
 from ..formats.documents import RESULT, VERSION
 from ..formats.text import as_cell
 from .jobs import Row
@@ -57,10 +57,7 @@ class Store:
     def _lock(self) -> None:
         if not self.path.is_file():
             raise CmstError(f"{self.path} is not a regular file, so a run could not resume from it")
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise CmstError(f"another batch is writing to {self.path}") from None
+        lock(self._file, f"another batch is writing to {self.path}")
 
     def _recover(self) -> None:
         """Reads the finished rows and cuts off a torn last line. A file that is not ours is left alone."""
@@ -122,9 +119,7 @@ class Store:
 
     def _write(self, data: bytes) -> None:
         try:
-            rest = memoryview(data)
-            while rest:
-                rest = rest[self._file.write(rest) :]
+            write_all(self._file, data)
             if data:
                 os.fsync(self._file.fileno())
         except OSError as error:

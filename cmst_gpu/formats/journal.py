@@ -5,7 +5,6 @@ It only grows. Each save ends in a line with a checksum of all since the last, s
 
 from __future__ import annotations
 
-import fcntl
 import json
 import os
 import tempfile
@@ -18,6 +17,7 @@ from typing import IO, Any
 from ..errors import CmstError, FormatError
 from ..instance import Instance
 from ..notes import note
+from .appending import lock, write_all
 from .documents import VERSION, about, header
 from .stored import check_header, parse_json
 
@@ -53,10 +53,7 @@ class Journal:
         self.state: dict[str, Any] = {}  # each field as it was last saved
         self._end = self._first_step = 0
         self._synced = time.monotonic()
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise CmstError(f"another search is writing to {path}") from None
+        lock(file, f"another search is writing to {path}")
         self._recover()
 
     def save(self, steps: Sequence[dict[str, Any]], state: dict[str, Any]) -> None:
@@ -84,10 +81,8 @@ class Journal:
     def _append(self, data: bytes) -> None:
         try:
             self._file.truncate(self._end)  # what a kill or Ctrl-C left of a save
-            written = 0
-            while written < len(data):
-                written += self._file.write(memoryview(data)[written:])
-            self._end += written
+            write_all(self._file, data)
+            self._end += len(data)
             if self.path is not None and time.monotonic() > self._synced + SYNC_SECONDS:
                 os.fsync(self._file.fileno())
                 self._synced = time.monotonic()

@@ -25,7 +25,7 @@ class Nodes(NamedTuple):
 
 def given_nodes(table: Labelled, size: int, ids: Any, root: Any, other_roots: Any, demands: Any) -> Nodes:
     """The arguments override what the table says."""
-    own = table.ids if ids is None else list(ids) if isinstance(ids, str | bytes) else items_in("ids", ids)
+    own = table.ids if ids is None else _given_ids(ids)
     names = None if own is None else ids_for(own, size)
     originals = {name: one for name, one in zip(names or (), own or (), strict=True) if not isinstance(one, str)}
     chosen = (table.roots or [0]) if root is None else [_number(one, names) for one in one_or_more(root)]
@@ -40,6 +40,11 @@ def given_nodes(table: Labelled, size: int, ids: Any, root: Any, other_roots: An
     elif ids is None and table.ids is not None and names is not None:
         _doubt_numbered_roots(one_or_more(root), names)
     return Nodes(names, originals or None, roots, demands)
+
+
+def _given_ids(ids: Any) -> list[Any]:
+    """A string names one node with each letter."""
+    return list(ids) if isinstance(ids, str | bytes) else items_in("ids", ids)
 
 
 def ids_for(nodes: Sequence[Any], size: int) -> tuple[str, ...]:

@@ -118,22 +118,36 @@ def run_duals(setup: Setup) -> None:
     row("geometric mean", "", "cpu", "", "", f"{geometric_mean(ratios):.0f}×", "")
 
 
-def run_proofs(setup: Setup) -> None:
+def _fastest_peer(setup: Setup, case: tuple[str, int]) -> tuple[float, str]:
     """Each peer is stopped once another has finished, since only the fastest counts."""
-    heading(
-        "Proofs at 40 nodes, two threads", "instance", "C", "backend", "ours, s", "fastest peer", "its time, s", "ratio"
-    )
-    ratios, peers = [], {"HiGHS": highs_proof, "CP-SAT": cp_sat_proof}
-    for case in setup.sample(CASES_40, 2):
-        instance, fastest, winner = setup.instance(*case), setup.cap, "none within the cap"
-        for name, formulation in ((name, formulation) for name in peers for formulation in ("cmst5", "cmst3")):
-            spent, value = in_new_process(peers[name], instance, formulation, fastest)
+    instance, fastest, winner = setup.instance(*case), setup.cap, "none within the cap"
+    for name, prove in {"HiGHS": highs_proof, "CP-SAT": cp_sat_proof}.items():
+        for formulation in ("cmst5", "cmst3"):
+            spent, value = in_new_process(prove, instance, formulation, fastest)
             require(value is None or round(value) == setup.optimum(*case), f"{name} on {case}")
             if value is not None and spent < fastest:
                 fastest, winner = spent, f"{name}, {formulation}"
+    return fastest, winner
+
+
+def run_proofs(setup: Setup) -> None:
+    heading(
+        "Proofs at 40 nodes, two threads", "instance", "C", "backend", "ours, s", "fastest peer", "its time, s", "ratio"
+    )
+    timings: defaultdict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
+    for name, capacity in setup.sample(CASES_40, 2):
+        fastest, winner = _fastest_peer(setup, (name, capacity))
         for backend in setup.backends:
-            result = cmst.solve(instance, time_limit=60, threads=2, backend=backend)
-            require(result.lower_bound == result.upper_bound == setup.optimum(*case), f"solve on {case}")
-            ratios += [fastest / result.seconds] * (backend == "cpu")
-            row(*case, backend, f"{result.seconds:.2f}", winner, f"{fastest:.2f}", f"{fastest / result.seconds:.0f}×")
-    row("geometric mean", "", "cpu", "", "", "", f"{geometric_mean(ratios):.0f}×")
+            result = cmst.solve(setup.instance(name, capacity), time_limit=60, threads=2, backend=backend)
+            is_right = result.lower_bound == result.upper_bound == setup.optimum(name, capacity)
+            require(is_right, f"solve on {name} at {capacity}")
+            ratio = f"{fastest / result.seconds:.0f}×"
+            row(name, capacity, backend, f"{result.seconds:.2f}", winner, f"{fastest:.2f}", ratio)
+            for group in (str(capacity), "all"):
+                timings[group, backend].append((result.seconds, fastest))
+    columns = "ours, median s", "fastest peer, median s", "all peers stopped", "ratio, geometric mean"
+    heading("Those proofs by capacity", "C", "backend", *columns)
+    for group, backend in sorted(timings, key=lambda key: key[0] == "all"):
+        ours, theirs = np.transpose(timings[group, backend])
+        medians = f"{np.median(ours):.2f}", f"{np.median(theirs):.1f}"
+        row(group, backend, *medians, (theirs == setup.cap).sum(), f"{geometric_mean(theirs / ours):.0f}×")

@@ -11,6 +11,7 @@ from cmst_gpu.cuts.families import FAMILIES, valid_cuts
 from cmst_gpu.cuts.family import Candidate, Kind
 from cmst_gpu.cuts.pool import Pool
 from cmst_gpu.network import Network
+from cmst_gpu.relaxations import build_model
 from cmst_gpu.relaxations.dual import Dual
 
 
@@ -135,6 +136,16 @@ def test_the_pool_keeps_the_most_recent_cuts():
     table, pool = valid_cuts(network, network.exact_loads, FAMILIES["bin-packing"], sets), Pool(limit=3)
     pool.remember([table, table[:1]])
     assert pool.table.identities() == table[[3, 4, 0]].identities()
+
+
+def test_a_return_gives_each_cut_its_former_price_and_new_cuts_none():
+    network = Network(cmst.generate(5, 2))
+    sets = [Candidate(np.array([node])) for node in range(1, 6)]
+    table, model = valid_cuts(network, network.exact_loads, FAMILIES["bin-packing"], sets), build_model(network, "qarb")
+    dual, of_nodes = Dual(model, table[[2, 4, 0]]), list(range(model.node_rows))
+    dual.multipliers[:] = 1e6
+    dual.return_to(np.array([*of_nodes, 10.0, 11.0, 12.0]), table[:3])
+    assert dual.multipliers.tolist() == [*of_nodes, 12, 0, 10]
 
 
 def test_stray_prices_of_cuts_go_back_with_those_of_nodes(orlib, monkeypatch):

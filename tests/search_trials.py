@@ -70,7 +70,7 @@ def trial_of(seed):
     return Trial(
         cmst.Instance(costs, capacity, demands, root, name=kind),
         relaxation,
-        str(random.choice(branching.RULES)),
+        str(random.choice(branching.BRANCHINGS)),
         int(random.choice([6, 12, 24])),
         int(random.choice([1, 3, 8])),
         bool(random.random() < 0.3),
@@ -271,7 +271,7 @@ def run_trial(seed):
     assert result.status in ("optimal" if best < np.inf else "infeasible", "node_limit")
     assert_true_claims(trial.instance, result, best)
     reached = [name for name, count in audit.counts.items() if count] + ["instances", str(result.status)]
-    if set(reached) & set(branching.RULES):
+    if set(reached) & set(branching.BRANCHINGS):
         reached += ["branched", f"branched by {trial.relaxation}"]
     return Counter(reached) + Counter(nodes=result.nodes)
 

@@ -54,7 +54,7 @@ def test_solve_matches_a_subset_programme(seed):
 
 
 @pytest.mark.parametrize("relaxation", NAMES)
-@pytest.mark.parametrize("rule", branching.RULES)
+@pytest.mark.parametrize("rule", branching.BRANCHINGS)
 @pytest.mark.usefixtures("no_heuristics")
 def test_every_rule_finds_the_optimum_unaided(relaxation, rule):
     for seed in range(11):
@@ -79,7 +79,7 @@ def iterated(seed, relaxation, iterations):
     return dual, *feasible_trees(instance)
 
 
-@pytest.mark.parametrize("rule", branching.RULES)
+@pytest.mark.parametrize("rule", branching.BRANCHINGS)
 @pytest.mark.parametrize("seed", range(6))
 def test_each_tree_lies_in_exactly_one_child(rule, seed):
     dual, parents, loads, _ = iterated(seed, "lg4-cuts", 8)

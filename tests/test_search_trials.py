@@ -13,7 +13,7 @@ import cmst_gpu as cmst
 from cmst_gpu.checking.certificate import exact_bound
 from cmst_gpu.formats.documents import certificate_of
 from cmst_gpu.relaxations import NAMES
-from cmst_gpu.search.branching import RULES
+from cmst_gpu.search.branching import BRANCHINGS
 
 SEEDS = [0, 1, 19, 54, 81, 119]  # searches of 7 to 16 nodes, of many kinds
 
@@ -22,7 +22,7 @@ def test_hundreds_of_searches_branch_and_lose_no_tree():
     counts = sum(map(run_trial, range(400)), Counter())
     assert counts["branched"] >= 190
     for path in (
-        *RULES,
+        *BRANCHINGS,
         "elimination",
         "depth first",
         "partitioning",

@@ -31,7 +31,7 @@ from ..mip.exact import solve_mip
 from ..network import Network
 from ..notes import note
 from ..progress import ProgressTable
-from ..search.expansion import DEFAULT_RULES
+from ..search.expansion import DEFAULT_BRANCHINGS
 from ..search.solve import solve
 from . import options
 from .output import documenter, print_fields, print_result, print_table
@@ -89,7 +89,10 @@ def _allowed_but(instance: Instance, arcs: Ints) -> list[list[int]]:
     "--method", type=click.Choice(["search", *MIP_METHODS]), default="search", help="All but search use HiGHS."
 )
 @click.option(
-    "--branching", default=",".join(DEFAULT_RULES), callback=options.comma_list, help="Of edges, sets, loads, arcs."
+    "--branching",
+    default=",".join(DEFAULT_BRANCHINGS),
+    callback=options.comma_list,
+    help="Of edges, sets, loads, arcs.",
 )
 @click.option("--start", metavar="FILE", help="The JSON result whose tree to start from.")
 @click.option("--certificate", metavar="FILE", help="Store the whole proof, for `check`. A name in .gz is compressed.")

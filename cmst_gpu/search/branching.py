@@ -17,7 +17,7 @@ from ..relaxations.dual import Dual
 from ..relaxations.staging import crossings
 from .tuning import FRACTIONAL
 
-RULES = ("edges", "sets", "loads", "arcs")
+BRANCHINGS = ("edges", "sets", "loads", "arcs")
 
 
 def _is_arc(arcs: Arcs, tail: int, head: int) -> Flags:

@@ -17,7 +17,7 @@ from . import branching, tuning
 from .finishing import Finisher
 from .frontier import Node
 
-DEFAULT_RULES = ("edges", "sets")
+DEFAULT_BRANCHINGS = ("edges", "sets")
 NodePlan = Generator[Request, None, list[Node]]  # a plan that ends with some nodes
 
 

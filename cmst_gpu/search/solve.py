@@ -25,7 +25,7 @@ from ..results import Progress, Solution
 from ..signatures import checked_arguments
 from . import tuning
 from .descent import branch_plan
-from .expansion import DEFAULT_RULES
+from .expansion import DEFAULT_BRANCHINGS
 from .root import root_plan
 from .state import Search, SearchSettings
 from .steps import relaxation_fields
@@ -41,7 +41,7 @@ def solve(
     node_limit: int | None = None,
     start: ArrayLike | None = None,
     relaxation: str = "auto",
-    branching: Sequence[str] = DEFAULT_RULES,
+    branching: Sequence[str] = DEFAULT_BRANCHINGS,
     seed: int = 0,
     callback: Callable[[Progress], object] | None = None,
     display: bool = False,

@@ -22,8 +22,8 @@ from ..relaxations.dual import Dual
 from ..results import Progress, Solution, Status, relative_gap
 from ..validation import checked_seed, whole_number
 from . import tuning
-from .branching import RULES
-from .expansion import DEFAULT_RULES
+from .branching import BRANCHINGS
+from .expansion import DEFAULT_BRANCHINGS
 from .finishing import Finisher
 from .frontier import Frontier
 from .models import model_for
@@ -38,7 +38,7 @@ class SearchSettings:
     gap_limit: float = 0.0
     absolute_gap_limit: float = 0.0
     node_limit: int | None = None
-    rules: tuple[str, ...] = DEFAULT_RULES
+    rules: tuple[str, ...] = DEFAULT_BRANCHINGS
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -47,8 +47,9 @@ class SearchSettings:
                 raise CmstError(f"{name} must be a number, at least 0, not {value!r}")
         if self.node_limit is not None:
             whole_number("node_limit", self.node_limit, 1)
-        if not set(self.rules) <= set(RULES):
-            raise CmstError(f"branching must name some of {', '.join(RULES)}, not {', '.join(map(str, self.rules))}")
+        if not set(self.rules) <= set(BRANCHINGS):
+            given = ", ".join(map(str, self.rules))
+            raise CmstError(f"branching must name some of {', '.join(BRANCHINGS)}, not {given}")
 
 
 class Search:

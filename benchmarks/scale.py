@@ -63,6 +63,11 @@ def _street_grid_seconds() -> float:
     return spent
 
 
+def _many_loads() -> str:
+    result = cmst.bound(cmst.generate(1000, 500, max_demand=100), time_limit=5, backend="cpu")
+    return f"At C = 500, 1,000 terminals get {result.relaxation} in 5 s, with a gap of {result.gap:.1%}."
+
+
 def _batch(folder: str, relaxation: str) -> tuple[cmst.BatchSummary, list[float]]:
     peaks: list[float] = []
 
@@ -102,6 +107,8 @@ def run_scale(setup: Setup) -> None:
     )
     print(f"\n`cmst-gpu --help` takes {start_up:.2f} s.")
     print(f"A street grid gets its first tree in {in_new_process(_street_grid_seconds):.2f} s.")
+    print(f"The fingerprint of 20,000 points takes {seconds(uniform(19_999).fingerprint):.0f} s.")
+    print(in_new_process(_many_loads))
 
 
 def run_files(setup: Setup) -> None:

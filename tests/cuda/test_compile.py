@@ -2,6 +2,7 @@ import inspect
 import re
 from collections import defaultdict
 from itertools import product
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -79,6 +80,16 @@ def test_nvrtc_12_compiles_every_header_for_a_card_that_13_has_dropped():
 def test_a_kernel_compiles_by_itself():
     _, log = nvrtc.compile_source(cuda_source.only("spanning_trees_float32"), "sm_80")
     assert list(nvrtc.resources(log)) == ["spanning_trees_float32"]
+
+
+def test_a_stored_compilation_serves_only_the_same_source_and_architecture(tmp_path, monkeypatch):
+    monkeypatch.setattr(nvrtc, "BUILDS", tmp_path)
+    source, compile_source = "__global__ void kernel(int* x) { *x = 1234; }", Mock(wraps=nvrtc.compile_source)
+    monkeypatch.setattr(nvrtc, "compile_source", compile_source)
+    assert nvrtc.stored_or_compiled(source, "sm_80") == nvrtc.stored_or_compiled(source, "sm_80")
+    assert compile_source.call_count == 1
+    assert "5678" in nvrtc.stored_or_compiled(source.replace("1234", "5678"), "sm_80")[0]
+    assert ".target sm_90" in nvrtc.stored_or_compiled(source, "sm_90")[0]
 
 
 def test_the_compiling_process_reports_why_it_failed():

@@ -1,14 +1,19 @@
 """Compiles the backend's source as CuPy would, with no device. Run this file to print the kernels' resources."""
 
 import ctypes
+import hashlib
+import json
+import os
 import re
 import sys
 from functools import cache
 from importlib.metadata import distribution
+from pathlib import Path
 
 from cmst_gpu.backends import cuda_source
 
 ARCHITECTURES = ("sm_75", "sm_80", "sm_89", "sm_90", "sm_120")
+BUILDS = Path(__file__).parents[3] / "build" / "nvrtc"
 
 
 def _added_by_cupy(architecture):
@@ -26,6 +31,21 @@ def compile_source(source, architecture):
     program = cupy.cuda.compiler._NVRTCProgram(source, "kernels.cu", method="cubin")
     program.compile(options)
     return nvrtc.getPTX(program.ptr).decode(), nvrtc.getProgramLog(program.ptr)
+
+
+def stored_or_compiled(source, architecture):
+    """As `compile_source`, but only once for a source, its options and a compiler."""
+    import cupy
+
+    compiler = cupy.__version__, cupy.cuda.nvrtc.getVersion()
+    key = repr((source, cuda_source.OPTIONS, _added_by_cupy(architecture), compiler))
+    path = BUILDS / f"{hashlib.sha256(key.encode()).hexdigest()[:16]}.json"
+    if not path.exists():
+        BUILDS.mkdir(parents=True, exist_ok=True)
+        draft = path.with_suffix(f".{os.getpid()}")
+        draft.write_text(json.dumps(compile_source(source, architecture)))
+        draft.rename(path)
+    return tuple(json.loads(path.read_text()))
 
 
 def log_of_nvrtc_12(source, architecture):
@@ -56,7 +76,7 @@ def entries_for(architecture):
 
 @cache
 def compiled(architecture):
-    return compile_source(cuda_source.only(*entries_for(architecture)), architecture)
+    return stored_or_compiled(cuda_source.only(*entries_for(architecture)), architecture)
 
 
 def bodies(ptx):

@@ -5,6 +5,8 @@ from __future__ import annotations
 import time
 from collections import defaultdict
 from functools import partial
+from itertools import product
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -130,11 +132,18 @@ def _fastest_peer(setup: Setup, case: tuple[str, int]) -> tuple[float, str]:
     return fastest, winner
 
 
+class ProofTiming(NamedTuple):
+    capacity: int
+    backend: str
+    ours: float
+    fastest_peer: float
+
+
 def run_proofs(setup: Setup) -> None:
     heading(
         "Proofs at 40 nodes, two threads", "instance", "C", "backend", "ours, s", "fastest peer", "its time, s", "ratio"
     )
-    timings: defaultdict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
+    timings = []
     for name, capacity in setup.sample(CASES_40, 2):
         fastest, winner = _fastest_peer(setup, (name, capacity))
         for backend in setup.backends:
@@ -143,11 +152,15 @@ def run_proofs(setup: Setup) -> None:
             require(is_right, f"solve on {name} at {capacity}")
             ratio = f"{fastest / result.seconds:.0f}×"
             row(name, capacity, backend, f"{result.seconds:.2f}", winner, f"{fastest:.2f}", ratio)
-            for group in (str(capacity), "all"):
-                timings[group, backend].append((result.seconds, fastest))
+            timings.append(ProofTiming(capacity, backend, result.seconds, fastest))
+    _summarise_proofs(setup, timings)
+
+
+def _summarise_proofs(setup: Setup, timings: list[ProofTiming]) -> None:
     columns = "ours, median s", "fastest peer, median s", "all peers stopped", "ratio, geometric mean"
     heading("Those proofs by capacity", "C", "backend", *columns)
-    for group, backend in sorted(timings, key=lambda key: key[0] == "all"):
-        ours, theirs = np.transpose(timings[group, backend])
+    for group, backend in product([*sorted({one.capacity for one in timings}), "all"], setup.backends):
+        chosen = [one for one in timings if one.backend == backend and group in (one.capacity, "all")]
+        ours, theirs = np.transpose([(one.ours, one.fastest_peer) for one in chosen])
         medians = f"{np.median(ours):.2f}", f"{np.median(theirs):.1f}"
         row(group, backend, *medians, (theirs == setup.cap).sum(), f"{geometric_mean(theirs / ours):.0f}×")

@@ -3,14 +3,14 @@
 import ctypes
 import hashlib
 import json
-import os
 import re
 import sys
 from functools import cache
-from importlib.metadata import distribution
+from importlib.metadata import distribution, distributions
 from pathlib import Path
 
 from cmst_gpu.backends import cuda_source
+from cmst_gpu.formats.stored import write_atomically
 
 ARCHITECTURES = ("sm_75", "sm_80", "sm_89", "sm_90", "sm_120")
 BUILDS = Path(__file__).parents[3] / "build" / "nvrtc"
@@ -33,18 +33,21 @@ def compile_source(source, architecture):
     return nvrtc.getPTX(program.ptr).decode(), nvrtc.getProgramLog(program.ptr)
 
 
+def _nvrtc_packages():
+    """NVRTC itself does not report its patch release. A system's toolkit has no package."""
+    return [package.version for package in distributions(name="nvidia-cuda-nvrtc")]
+
+
 def stored_or_compiled(source, architecture):
     """As `compile_source`, but only once for a source, its options and a compiler."""
     import cupy
 
-    compiler = cupy.__version__, cupy.cuda.nvrtc.getVersion()
+    compiler = cupy.__version__, cupy.cuda.nvrtc.getVersion(), _nvrtc_packages()
     key = repr((source, cuda_source.OPTIONS, _added_by_cupy(architecture), compiler))
     path = BUILDS / f"{hashlib.sha256(key.encode()).hexdigest()[:16]}.json"
     if not path.exists():
         BUILDS.mkdir(parents=True, exist_ok=True)
-        draft = path.with_suffix(f".{os.getpid()}")
-        draft.write_text(json.dumps(compile_source(source, architecture)))
-        draft.rename(path)
+        write_atomically(path, json.dumps(compile_source(source, architecture)).encode())
     return tuple(json.loads(path.read_text()))
 
 

@@ -17,7 +17,6 @@
 extern "C" {
 __attribute__((weak)) void* __tsan_get_current_fiber();
 __attribute__((weak)) void* __tsan_create_fiber(unsigned);
-__attribute__((weak)) void __tsan_destroy_fiber(void*);
 __attribute__((weak)) void __tsan_switch_to_fiber(void*, unsigned);
 __attribute__((weak)) void __tsan_acquire(void*);
 __attribute__((weak)) void __tsan_release(void*);
@@ -64,7 +63,13 @@ char began, ended;
 Outcome outcome;
 void (*kernel)(const unsigned long long*);
 const unsigned long long* arguments;
-std::vector<std::unique_ptr<char[]>> stacks;
+
+// The costly parts of a fiber. Each run is ordered after the last, so using them again hides no race.
+struct Seat {
+    std::unique_ptr<char[]> stack{new char[STACK_BYTES]};
+    void* sanitizer = __tsan_create_fiber ? __tsan_create_fiber(0) : nullptr;
+};
+std::vector<Seat> seats;
 
 void release(void* clock) {
     if (__tsan_release) __tsan_release(clock);
@@ -158,15 +163,14 @@ void run_together(unsigned first, unsigned count, size_t shared_bytes, Order ord
     std::vector<Block> blocks(count);
     scheduler.started = true;
     scheduler.sanitizer = __tsan_create_fiber ? __tsan_get_current_fiber() : nullptr;
-    while (stacks.size() < count * blockDim.x) stacks.emplace_back(new char[STACK_BYTES]);
-    auto stack = stacks.begin();
+    seats.resize(std::max<size_t>(seats.size(), count * blockDim.x));
+    auto seat = seats.begin();
     for (Block& one : blocks) {
         one.index = first++, one.running = int(blockDim.x);
         one.threads.resize(blockDim.x);
         one.warp_syncs.resize((blockDim.x + WARP - 1) / WARP);
         one.warp_shuffles = one.warp_syncs;
-        for (Fiber& fiber : one.threads)
-            fiber.stack = stack++->get(), fiber.sanitizer = __tsan_create_fiber ? __tsan_create_fiber(0) : nullptr;
+        for (Fiber& fiber : one.threads) fiber.stack = seat->stack.get(), fiber.sanitizer = seat++->sanitizer;
     }
     poison_shared_memory();
     const char* const unused = dynamic_shared_memory() + shared_bytes;
@@ -182,11 +186,8 @@ void run_together(unsigned first, unsigned count, size_t shared_bytes, Order ord
     }
     acquire(&ended);
     if (__asan_poison_memory_region) __asan_unpoison_memory_region(unused, unused_bytes);
-    for (Block& one : blocks) {
+    for (Block& one : blocks)
         if (one.running && outcome == FINE) outcome = DEADLOCK;
-        for (Fiber& fiber : one.threads)
-            if (fiber.sanitizer) __tsan_destroy_fiber(fiber.sanitizer);
-    }
     if (std::any_of(unused, unused + unused_bytes, [](char byte) { return byte != char(POISON); }))
         outcome = SHARED_OVERRUN;
 }

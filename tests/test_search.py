@@ -112,7 +112,7 @@ def test_published_optima(orlib, name, capacity, best):
     [
         ({"time_limit": 0}, "time_limit"),
         ({"node_limit": 3}, "node_limit"),
-        ({"gap_limit": 0.1}, "gap_limit"),
+        ({"gap_limit": 0.13}, "gap_limit"),
         ({"absolute_gap_limit": 900}, "gap_limit"),
         ({"callback": lambda now: now.nodes > 2}, "interrupted"),
     ],

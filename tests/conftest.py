@@ -6,6 +6,12 @@ import pytest
 import cmst_gpu as cmst
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+LONG_FILES = ("test_compile.py", "test_search_trials.py")
+
+
+def pytest_collection_modifyitems(items):
+    """Long files start first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.name not in LONG_FILES)
 
 
 @pytest.fixture(scope="session")

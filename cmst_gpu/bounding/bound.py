@@ -42,6 +42,11 @@ class BoundSettings:
     iterations: int | None = None
     seed: int = 0
 
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the caller left the relaxation and its cuts to us."""
+        return self.relaxation == "auto" and self.cuts is None
+
     def effort(self, clock: Clock) -> Effort:
         """Also checks the settings."""
         if self.relaxation not in ("auto", *NAMES):
@@ -148,7 +153,8 @@ def bound_together(
             network, given = Network(instances[index]), None if starts is None else starts[index]
             models = settings.models(network, seconds)
             runs.append(Run(network, each, share, _reporter(callback, index)))
-            plans.append(Chain(runs[-1]).plan(models, None if given is None else _start(models, given)))
+            start = None if given is None else _start(models, given)
+            plans.append(Chain(runs[-1]).plan(models, start, automatic=settings.is_automatic))
         for ended in as_they_end(backend, plans, share):
             yield {group[place]: _result(runs[place], backend, clock) for place in ended}
 

@@ -14,24 +14,32 @@ from ..relaxations.dual import Dual, Schedule
 from ..relaxations.model import Model, Subproblem
 from ..relaxations.radial import radial_bound
 from . import tuning
+from .floor import Floor
 from .plans import OnHost, Plan
 from .run import Run
+from .stalls import Levelling
+
+
+def _is_for(start: Dual | None, models: Sequence[Model]) -> bool:
+    return start is not None and any(start.model.name == model.name for model in models)
 
 
 class Chain:
     def __init__(self, run: Run) -> None:
         self.run, self.network, self.effort, self.clock = run, run.network, run.effort, run.clock
 
-    def plan(self, models: Sequence[Model], start: Dual | None = None) -> Plan:
+    def plan(self, models: Sequence[Model], start: Dual | None = None, *, automatic: bool = False) -> Plan:
+        """With `automatic` the models were our choice and not the caller's, so they may give way to LG_4."""
         model = models[0]
         yield from self._first_bounds(model, start)
         yield OnHost(self.run.trees.construct)
         if self.effort.method == "ascent":
             yield from self._gavish_ascent(start or Dual(model))
-        elif self.run.glides(model):
-            yield from self._gliding(model, start)
-        elif model.families:
-            yield from self._links(models, start)
+        elif model.families or self.run.glides(model):
+            # LG_4 knows nothing of rules, so under them it is no floor worth having.
+            has_floor = automatic and self.effort.method == "auto" and self.network.rules is None
+            yield from self._first_anneal()
+            yield from self._with_floor(models, start) if has_floor else self._without_floor(models, start)
         elif model.node_rows or len(model.initial_cuts):
             yield from self.run.optimise(
                 start or self._cold(model), self._schedule(tuning.PLAIN), tuning.PLAIN_ITERATIONS
@@ -86,31 +94,90 @@ class Chain:
         if not self.run.reason_to_stop():
             yield from self.run.trees.anneal(work)
 
-    def _gliding(self, model: Model, start: Dual | None) -> Plan:
-        yield from self._first_anneal()
-        if start is not None and start.model.name == model.name:
-            yield from self.run.glide(start, tuning.RESUMED_GLIDE)
-        else:
-            yield from self.run.glide(self._after(None, model), tuning.FIRST_GLIDE)
-
-    def _links(self, models: Sequence[Model], start: Dual | None) -> Plan:
-        model, seconds = models[0], self._seconds
-        affordable = int(seconds * tuning.KERNEL_RATE / model.work)
-        yield from self._first_anneal()
+    def _without_floor(self, models: Sequence[Model], start: Dual | None) -> Plan:
         flows = None
-        if model.prices_nodes and (start is None or start.model.name not in (model.name for model in models)):
-            resumed = start is not None and start.model.name == "lg4"
-            flows = start if start is not None and resumed else self._cold(build_model(self.network, "lg4"))
-            in_time = int(tuning.WARM_UP_SHARE * seconds * tuning.KERNEL_RATE / flows.model.work) + 1
-            warm_up = min(tuning.WARM_UP_ITERATIONS, in_time, (self.effort.iterations or 2**62) // 4)
-            yield from self.run.optimise(flows, tuning.WARM_UP, warm_up)
-        ranked = sorted(models, key=lambda model: start is None or model.name != start.model.name)
-        for model in ranked if self.effort.persistent else ranked[:1]:
-            dual = start if start is not None and start.model.name == model.name else self._after(flows, model)
+        if self._needs_warm_up(models, start):
+            flows = self._flows(start)
+            yield from self.run.optimise(flows, tuning.WARM_UP, self._warm_up_iterations(flows))
+        yield from self._climb(models, start, flows)
+
+    def _with_floor(self, models: Sequence[Model], start: Dual | None) -> Plan:
+        """The strong relaxation is on trial against LG_4. If it stalls, LG_4 gets its time."""
+        run = self.run
+        floor = Floor(run, self._flows(start))
+        needs_warm_up = self._needs_warm_up(models, start)
+        is_cheap_beside_it = models[0].work >= tuning.PROBE_WORK_RATIO * floor.dual.model.work
+        if self.network.size > tuning.GLIDING_NODES or is_cheap_beside_it:
+            yield from floor.probe()
+        if needs_warm_up and not floor.dual.completed:
+            yield from floor.warm_up(self._warm_up_iterations(floor.dual))
+
+        trial = floor.trial(must_climb=not _is_for(start, models))
+        yield from run.watched(trial, self._climb(models, start, floor.dual if needs_warm_up else None))
+        if trial.is_passed or run.reason_to_stop():
+            return
+
+        paused = run.dual
+        yield from floor.finish(tuning.SEARCH_FLOOR_TIME_SHARE if self.effort.closing else 1.0)
+        if run.reason_to_stop():
+            return
+        if floor.is_level and trial.best > floor.expected_value():
+            yield from self._climb(models, paused, floor.dual)  # it was ahead after all
+        elif floor.is_level:
+            yield from self._from_floor(models, floor)
+
+    def _from_floor(self, models: Sequence[Model], floor: Floor) -> Plan:
+        """A second trial, from LG_4's best multipliers. Failing that, cuts on LG_4 itself, which add a little."""
+        run = self.run
+        trial = floor.trial(must_climb=False)
+        yield from run.watched(trial, self._climb(models, None, floor.dual, cautious=True))
+        if trial.is_passed or run.reason_to_stop():
+            return
+        dual = self._after(floor.dual, build_model(self.network, "lg4", cuts=["bin-packing"]))
+        clock = self.clock.share(tuning.SEARCH_FLOOR_CUTS_TIME_SHARE if self.effort.closing else 1.0)
+        yield from run.watched(Levelling(clock, 0.0), self._cycles(dual, self._cycle_iterations(dual.model)))
+
+    def _needs_warm_up(self, models: Sequence[Model], start: Dual | None) -> bool:
+        """The momentum rule does as well from the radial prices."""
+        return models[0].prices_nodes and not self.run.glides(models[0]) and not _is_for(start, models)
+
+    def _flows(self, start: Dual | None) -> Dual:
+        """A problem of LG_4, whose multipliers price the flow of loads."""
+        if start is not None and start.model.name == "lg4" and not start.model.families:
+            return start
+        return self._cold(build_model(self.network, "lg4"))
+
+    def _warm_up_iterations(self, flows: Dual) -> int:
+        in_time = int(tuning.WARM_UP_SHARE * self._seconds * tuning.KERNEL_RATE / flows.model.work) + 1
+        return self.run.share_of_iterations(min(tuning.WARM_UP_ITERATIONS, in_time))
+
+    def _cycle_iterations(self, model: Model) -> int:
+        affordable = int(self._seconds * tuning.KERNEL_RATE / model.work)
+        return int(np.clip(affordable, *tuning.CYCLE_ITERATIONS))
+
+    def _climb(
+        self, models: Sequence[Model], start: Dual | None, flows: Dual | None, *, cautious: bool = False
+    ) -> Plan:
+        """Optimises the first model, or with persistence each in turn: from `start` if it fits, or else from `flows`.
+
+        With `cautious` the momentum rule begins with shorter steps.
+        """
+        first_step = tuning.CAUTIOUS_GLIDE if cautious else tuning.FIRST_GLIDE
+        iterations = self._cycle_iterations(models[0])
+        if self.run.glides(models[0]):
+            turns = models[:1]
+        else:
+            ranked = sorted(models, key=lambda model: not _is_for(start, [model]))
+            turns = ranked if self.effort.persistent else ranked[:1]
+        for model in turns:
+            is_resumed = _is_for(start, [model])
+            dual = start if start is not None and is_resumed else self._after(flows, model)
             if self.run.glides(model):
-                yield from self.run.glide(dual, tuning.FIRST_GLIDE)
+                yield from self.run.glide(dual, tuning.RESUMED_GLIDE if is_resumed else first_step)
             else:
-                yield from self._cycles(dual, int(np.clip(affordable, *tuning.CYCLE_ITERATIONS)))
+                yield from self._cycles(dual, iterations)
+            if self.run.reason_to_stop():
+                return
 
     def _after(self, flows: Dual | None, model: Model) -> Dual:
         dual, rows = Dual(model), model.node_rows
@@ -137,7 +204,7 @@ class Chain:
                 yield from self.run.trees.anneal(work, dual.primal)
             assert self.run.latest is not None
             value = self.run.latest.value
-            gap = min(self.run.incumbent.cost, self.network.beyond_any_tree) - value
+            gap = self.run.dearest_optimum - value
             if not self.effort.persistent or not value - before > tuning.LEAST_CYCLE_GAIN * gap:
                 break
             before = value

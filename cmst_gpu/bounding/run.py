@@ -17,6 +17,7 @@ from ..results import Progress
 from . import tuning
 from .plans import Certify, Iterate, Plan
 from .policy import glides
+from .stalls import Watch
 from .trees import TreeFinder
 
 
@@ -44,11 +45,28 @@ class Run:
         self.interrupted = False
         self._certifying_seconds = 0.0
         self._rolled_back_at = 0
+        self._watch: Watch | None = None
 
     @property
     def lower_bound(self) -> float:
         bound = -np.inf if self.best is None else self.best.value
         return np.inf if bound > self.network.cutoff(np.inf) else bound
+
+    @property
+    def dearest_optimum(self) -> float:
+        """The best tree's cost, or with no tree yet a cost above every tree's."""
+        return min(self.incumbent.cost, self.network.beyond_any_tree)
+
+    def share_of_iterations(self, wanted: int) -> int:
+        """What a preliminary stage may take, so that a limit on iterations leaves most to the main one."""
+        limit = self.effort.iterations
+        return wanted if limit is None else min(wanted, int(tuning.STAGE_ITERATION_SHARE * limit))
+
+    def watched(self, watch: Watch, plan: Plan) -> Plan:
+        """Runs the plan, which finds a reason to stop as soon as the watch sees it stall."""
+        self._watch = watch
+        yield from plan
+        self._watch = None
 
     def glides(self, model: Model) -> bool:
         return self.effort.method == "momentum" or (self.effort.method == "auto" and glides(model))
@@ -64,6 +82,8 @@ class Run:
         if self.best is None or result.value > self.best.value:
             self.best = result
         self.incumbent.offer(result.parent)
+        if self._watch is not None:
+            self._watch.record(self.iterations, result.value, self.dearest_optimum - self.lower_bound)
         self.history.append(Progress(self.clock.elapsed(), self.lower_bound, self.incumbent.cost, self.iterations))
         if self.report(self.history[-1]):
             self.interrupted = True
@@ -108,7 +128,7 @@ class Run:
         latest = self.latest
         assert latest is not None
         best = latest if anchor is None or latest.value >= anchor.value else anchor
-        gap = min(self.incumbent.cost, self.network.beyond_any_tree) - best.value
+        gap = self.dearest_optimum - best.value
         tolerated = max(tuning.CORE_DRIFT * gap, tuning.CORE_NOISE * abs(best.value))
         if best.value - latest.value > tolerated:
             # Steps from so far down would be huge. The arcs that have entered bar the way that they took.
@@ -158,7 +178,7 @@ class Run:
         dual.schedule = tuning.GLIDING  # `steer` refers to this run, and the cycle would hold its memory
 
     def _aim(self, dual: Dual) -> None:
-        network, cost = self.network, min(self.incumbent.cost, self.network.beyond_any_tree)
+        network, cost = self.network, self.dearest_optimum
         dual.target = cost + network.overshoot(self.lower_bound, cost)
         dual.good_enough = cost
         if self.effort.closing and network.optimality.is_exact(self.incumbent.cost):
@@ -184,4 +204,6 @@ class Run:
             return "interrupted"
         if self.clock.remaining() <= tuning.WINDING_UP * self._certifying_seconds:
             return "time_limit"
-        return "iteration_limit" if self.iterations >= (self.effort.iterations or np.inf) else ""
+        if self.iterations >= (self.effort.iterations or np.inf):
+            return "iteration_limit"
+        return "stalled" if self._watch is not None and self._watch.has_stalled(self.iterations) else ""

@@ -24,6 +24,25 @@ LEAST_CYCLE_GAIN = 0.002  # of the gap
 MEETING_GAP = 1e-9
 CLOSING_SLACK = 0.02  # past the next integer down, so that the margin does not undo a proof
 
+# The floor under `auto`. Shares of time are of what is left, and gains are over the last LEVELLING_ITERATIONS.
+LEVELLING_ITERATIONS = 500
+DIP_ITERATIONS = 2000  # after which an ascent that is still below its first value counts as level
+PROBE_WORK_RATIO = 20  # a small network is probed only if a strong iteration takes so many of LG_4's
+PROBE_TIME_SHARE = 0.1
+PROBE_ITERATIONS = 2500
+PROBE_PASSES = 6  # over all arcs, which the probe's time must allow
+PROBE_LEAST_GAIN = 0.03  # of the gap
+FLOOR_LEAST_GAIN = 0.001  # of the gap
+SEARCH_FLOOR_TIME_SHARE = 0.45  # a search keeps the rest for its trees
+SEARCH_FLOOR_CUTS_TIME_SHARE = 0.25
+GAINS_TO_COME = 3  # times its last gain, which LG_4 is taken to have ahead of it
+MOST_GAIN_TO_COME = 0.3  # of the gap
+TRIAL_TIME_SHARE = 0.15  # in which a stronger relaxation must pass the floor
+TRIAL_ITERATIONS = 900
+LEAST_TRIAL_ITERATIONS = 50
+TRIAL_FORESIGHT = 2  # times its iterations so far, within which its last pace must take it past the floor
+STAGE_ITERATION_SHARE = 0.25  # of a limit on iterations, for the warm-up or the probe
+
 # Certifying, which also renews the core.
 FIRST_CERTIFIED, CERTIFIED_EVERY = 100, 500  # iterations; in between, the stretch grows with the run
 CORE_DRIFT = 0.05  # of the gap: a core that claims this much more than all arcs give has not settled
@@ -37,6 +56,7 @@ WINDING_UP = 1.3  # times the last certification, kept back from a time limit
 GLIDING_NODES = 256  # above this `auto` takes it for q-arbs
 GLIDING = Schedule(round_length=50, averaging=0.02, rule="momentum", tracking=True, new_cuts=0.25, idle_rounds=1)
 FIRST_GLIDE, LAST_GLIDE, RESUMED_GLIDE = 0.03, 0.001, 0.008
+CAUTIOUS_GLIDE = 0.003  # the first step of a second try. On long branches the usual one can diverge
 GLIDE_ITERATIONS, TIMED_GLIDE_ITERATIONS = 2000, 8000
 SEPARATING_SHARE = 0.95
 WANTED_GLIDE_ITERATIONS, MOST_GLIDE_SHARE = 3000, 0.55  # a search gives up to this share of its time to reach them

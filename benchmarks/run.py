@@ -8,6 +8,7 @@ import ascent
 import cables
 import click
 import device_counts
+import floor
 import host_share
 import large
 import literature
@@ -39,6 +40,7 @@ SECTIONS = {
     "farms": cables.run_farms,
     "scale": scale.run_scale,
     "large": large.run,
+    "floor": floor.run,
     "release": large.run_release,
     "counts": device_counts.run,
     "host": host_share.run,

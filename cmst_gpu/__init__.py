@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from .bounding.bound import bound
     from .bounding.certificate import certificate
     from .bounding.elimination import eliminated_arcs, remaining_arcs
-    from .checking.check import Verdict, check
+    from .checking.check import check
+    from .checking.verdict import Problem, Verdict
     from .classical.chandy_lo import chandy_lo
     from .classical.toth_vigo import toth_vigo_bound
     from .errors import BackendError, CmstError, CmstWarning, FormatError, NotApplicableError
@@ -37,11 +38,11 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BackendError", "BatchSummary", "Bound", "CmstError", "CmstWarning", "Cut", "Evaluation", "FormatError",
-    "HeuristicResult", "Instance", "NotApplicableError", "Progress", "Solution", "Status", "Trees", "Verdict",
-    "__version__", "arborescences", "bound", "cable_schedule", "certificate", "chandy_lo", "check", "eliminated_arcs",
-    "evaluate", "export", "from_networkx", "from_sparse", "generate", "heuristic", "named_edges", "plot_history",
-    "plot_tree", "read", "remaining_arcs", "run_batch", "solve", "solve_mip", "spanning_trees", "to_networkx",
-    "toth_vigo_bound", "write", "write_schedule",
+    "HeuristicResult", "Instance", "NotApplicableError", "Problem", "Progress", "Solution", "Status", "Trees",
+    "Verdict", "__version__", "arborescences", "bound", "cable_schedule", "certificate", "chandy_lo", "check",
+    "eliminated_arcs", "evaluate", "export", "from_networkx", "from_sparse", "generate", "heuristic", "named_edges",
+    "plot_history", "plot_tree", "read", "remaining_arcs", "run_batch", "solve", "solve_mip", "spanning_trees",
+    "to_networkx", "toth_vigo_bound", "write", "write_schedule",
 ]  # fmt: skip
 
 

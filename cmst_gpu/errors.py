@@ -17,5 +17,9 @@ class NotApplicableError(CmstError):
     """The method needs something that is missing, such as coordinates or an optional package."""
 
 
+class OverBudgetError(Exception):
+    """A check would take more work or memory than it may. `check` turns this into its verdict."""
+
+
 class CmstWarning(UserWarning):
     """A note on a judgement or a doubt. The work goes on, and the command prints it on stderr."""

@@ -5,6 +5,7 @@ import pytest
 from oracles import feasible_trees, random_instance
 
 import cmst_gpu as cmst
+from cmst_gpu.checking.budget import Budget
 from cmst_gpu.checking.inequalities import least_bins
 from cmst_gpu.cuts.bin_packing import bins_needed
 from cmst_gpu.cuts.families import FAMILIES, valid_cuts
@@ -116,6 +117,7 @@ def test_all_families_together_stay_valid(seed):
 def test_bin_packing_numbers(seed):
     random = np.random.default_rng(seed)
     items = tuple(sorted(random.integers(1 + seed % 9, 21, 1 + seed % 6).tolist()))
+    budget = Budget(cmst.generate(2, 2))
     fewest = (
         min(
             len(set(bins))
@@ -123,11 +125,11 @@ def test_bin_packing_numbers(seed):
             if np.bincount(bins, items).max() <= 30
         )
         if len(items) < 6
-        else least_bins(items, 30)
+        else least_bins(items, 30, budget)
     )
-    assert bins_needed(items, 30) == least_bins(items, 30) == fewest
+    assert bins_needed(items, 30) == least_bins(items, 30, budget) == fewest
     many = tuple(sorted(items * 13))
-    assert -(-sum(many) // 30) <= bins_needed(many, 30) == least_bins(many, 30) <= 13 * fewest
+    assert -(-sum(many) // 30) <= bins_needed(many, 30) == least_bins(many, 30, budget) <= 13 * fewest
 
 
 def test_the_pool_keeps_the_most_recent_cuts():

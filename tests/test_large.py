@@ -11,19 +11,18 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse
+from exact_values import exact_value
 from matplotlib.figure import Figure
 from oracles import optimum_by_subsets, random_instance
 
 import cmst_gpu as cmst
 from cmst_gpu import backends
 from cmst_gpu.bounding.run import Run
-from cmst_gpu.checking.certificate import exact_bound
 from cmst_gpu.costs.base import Costs
 from cmst_gpu.costs.metrics import METRICS
 from cmst_gpu.costs.points import PointCosts
 from cmst_gpu.cuts.families import FAMILIES
 from cmst_gpu.cuts.family import Kind
-from cmst_gpu.formats.documents import certificate_of
 from cmst_gpu.heuristics.methods import METHODS as HEURISTICS
 from cmst_gpu.network import Network
 from cmst_gpu.relaxations import NAMES, certify
@@ -75,11 +74,11 @@ def test_a_search_of_all_arcs_gives_the_value_of_the_whole_matrix(seed, monkeypa
     instance = placed(list(METRICS)[seed], seed)
     for given in (instance, replace(instance, costs=instance.costs + np.triu(np.ones((40, 40))))):
         runs = [cmst.bound(given, name, iterations=220) for name in NAMES]
-        whole = [exact_bound(given, certificate_of(given, run)) for run in runs]
+        whole = [exact_value(given, run) for run in runs]
         with monkeypatch.context() as patch:
             shrink(patch)
             for run, exact in zip(runs, whole, strict=True):
-                assert exact_bound(given, certificate_of(given, run)) == exact
+                assert exact_value(given, run) == exact
                 value = cmst.evaluate(given, run.relaxation, run.multipliers, cuts=run.cuts).value[0]
                 # GEO's arccosine is known only to a metre, which can cost a rounded kilometre.
                 slack = 40 if getattr(given.arc_costs, "metric", "") == "GEO" else 1e-7 * abs(value)
@@ -98,12 +97,12 @@ def test_weighted_cuts_are_priced_on_arcs_that_no_list_holds(name, relaxation, m
     multipliers = np.append(by_node * random.random(len(by_node)), random.random(len(cuts)) * instance.costs.max() / 20)
     run = replace(run, multipliers=multipliers, cuts=cuts, load_price=0.0)
     whole = cmst.evaluate(instance, relaxation, multipliers, cuts=cuts, connected=True)
-    exact = exact_bound(instance, certificate_of(instance, run))
+    exact = exact_value(instance, run)
     assert any(cut.family == name for cut in cuts)
     assert relaxation == "qarb" or whole.value[0] == pytest.approx(float(exact), rel=1e-9)
     shrink(monkeypatch)
     monkeypatch.setattr(Network, "every_arc", None)
-    assert exact_bound(instance, certificate_of(instance, run)) == exact
+    assert exact_value(instance, run) == exact
     searched = cmst.evaluate(instance, relaxation, multipliers, cuts=cuts, connected=True)
     assert searched.value[0] == pytest.approx(whole.value[0], rel=1e-9) and any(entered)
     assert cmst.check(instance, cmst.bound(instance, relaxation, cuts=[name], iterations=110))
@@ -332,7 +331,7 @@ def test_the_instant_bound_is_at_most_the_exact_value_of_its_multipliers(seed, m
     result = cmst.bound(instance, "lg2", time_limit=0)
     gates = instance.costs[instance.root]
     assert bool(passes) == (bool(METRICS[metric].radius) or gates.max() == np.inf)
-    assert result.lower_bound <= exact_bound(instance, cmst.certificate(instance, result))
+    assert result.lower_bound <= exact_value(instance, result)
     if not passes:
         assert result.lower_bound >= gates @ instance.demands / instance.capacity - 2 * instance.size
         assert result.lower_bound >= Network(instance).floor * (1 - 1e-9)

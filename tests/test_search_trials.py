@@ -6,12 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from exact_values import exact_value
 from oracles import optimum
 from search_trials import EVENTS, assert_true_claims, run_trial, solve, stop_at_each_step, trial_of, weakened
 
 import cmst_gpu as cmst
-from cmst_gpu.checking.certificate import exact_bound
-from cmst_gpu.formats.documents import certificate_of
 from cmst_gpu.relaxations import NAMES
 from cmst_gpu.search.branching import BRANCHINGS
 
@@ -69,7 +68,7 @@ def test_rounding_never_lifts_a_bound_above_its_exact_value(relaxation):
     instances = [trial_of(seed).instance for seed in range(52)]
     for instance, result in zip(instances, cmst.bound(instances, relaxation, iterations=20), strict=True):
         if result.lower_bound < np.inf:
-            assert Fraction(result.lower_bound) <= exact_bound(instance, certificate_of(instance, result))
+            assert Fraction(result.lower_bound) <= exact_value(instance, result)
 
 
 def test_a_root_bound_exactly_at_the_cutoff_goes_on_to_branching():

@@ -14,6 +14,7 @@ from pathlib import Path
 from ..errors import CmstError
 from ..formats.appending import lock, write_all
 from ..formats.documents import RESULT, VERSION
+from ..formats.fields import Field
 from ..formats.text import as_cell
 from .jobs import Row
 
@@ -23,6 +24,7 @@ RELEASED_COLUMNS = [  # a file that was begun with only these keeps to them
     *("cmst_gpu", "format", "version", "key"),
 ]
 COLUMNS = [*RELEASED_COLUMNS, "notes"]
+KEY_LENGTH = 32
 _CSV_HEADER = (",".join(COLUMNS) + "\n").encode()
 _JSON_START = json.dumps({"format": RESULT})[:-1].encode()
 
@@ -84,10 +86,10 @@ class Store:
             return True
         try:
             row = self._csv_row(line) if self.is_csv else json.loads(line)
-            if row["format"] != RESULT or len(row["key"]) != 32:
+            if row["format"] != RESULT or len(Field(row)["key"].text()) != KEY_LENGTH:
                 return False
             newer = int(row["version"]) > VERSION
-        except (ValueError, KeyError, TypeError, csv.Error):
+        except (ValueError, KeyError, TypeError, OverflowError, RecursionError, csv.Error):
             return False
         if newer:
             raise CmstError(f"{self.path}, line {number}: written by a newer release; upgrade, or choose another --out")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from typing import Any
 
@@ -32,7 +33,9 @@ def certificate(instance: Instance, bound: Bound) -> dict[str, Any]:
     """
     network, document = Network(instance), certificate_of(instance, bound)
     # The kernels confirm nearly every true bound at once. The exact check is slow, and settles the rest.
-    if not _confirmed(network, bound) and not (verdict := check(instance, document)):
+    if not _confirmed(network, bound) and not (verdict := check(instance, document, budget=math.inf)):
+        if not verdict.violations:
+            raise MemoryError(f"the Bound could not be checked: {verdict.unchecked}")
         raise CmstError(f"the Bound does not hold for this instance: {verdict.violations[0]}")
     return document
 

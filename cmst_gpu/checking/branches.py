@@ -7,11 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Flags, Ints, Words, runs
+from .budget import CALL_WORK, Budget
 from .forest_prices import FAR, ForestPrices
 from .prices import Prices
 
 BLOCK = 512  # sets that are priced at a time
 GROUP = 200_000  # about so many forests are grown at a time
+ROW_WORK = 3  # to fetch a forest's row, combine it with another and sort it
+ROW_COPIES = 4  # that this takes at a time
+LAYER_COPIES = 3  # of a load's forests, until they are in the table
 HASH_FACTOR = np.uint64(0xD1342543DE82EF95)
 
 # The columns of a table of forests, after which come the words of their sets.
@@ -27,13 +31,20 @@ class Branches:
 class _Forests:
     """By load, then by the node that they hang on, then by price. A set leaves that node out."""
 
-    def __init__(self, size: int, layers: int) -> None:
-        self.size, self.table, self.count = size, np.zeros((size, SET + -(-size // 64)), np.int64), 0
+    def __init__(self, size: int, layers: int, budget: Budget) -> None:
+        self.size = size
+        self.budget = budget
+        self.table = np.zeros((size, SET + -(-size // 64)), np.int64)
+        self.count = 0
         self.starts = np.zeros((layers, size + 1), np.int64)
+        self._row_bytes = self.table[0].nbytes
 
     def add(self, load: int, rows: Ints) -> None:
         if self.count + len(rows) > len(self.table):
-            self.table = np.resize(self.table, (2 * (self.count + len(rows)), self.table.shape[1]))
+            length = 2 * (self.count + len(rows))
+            self.budget.hold(self._row_bytes * length)
+            self.budget.release(self.table.nbytes)
+            self.table = np.resize(self.table, (length, self.table.shape[1]))
         rows = rows[np.lexsort((rows[:, PRICE], rows[:, TOP]))]
         self.table[self.count : self.count + len(rows)] = rows
         self.starts[load] = self.count + rows[:, TOP].searchsorted(np.arange(self.size + 1))
@@ -50,10 +61,14 @@ class _Forests:
         first, end = self.starts[loads, tops], self.starts[loads, tops + 1]
         low, asking = first.copy(), np.flatnonzero(first < end)
         while len(asking):
+            self.budget.spend(10 * CALL_WORK + len(asking) / 2)
             middle = (low[asking] + end[asking]) // 2
             fits = self.table[middle, PRICE] <= most_prices[asking]
             low[asking[fits]], end[asking[~fits]] = middle[fits] + 1, middle[~fits]
             asking = asking[low[asking] < end[asking]]
+        answers = int((low - first).sum())
+        self.budget.spend(20 * CALL_WORK + len(first) + ROW_WORK * answers)
+        self.budget.fit(ROW_COPIES * self._row_bytes * answers)
         return np.arange(len(first)).repeat(low - first), self.table[runs(first, low - first)]
 
 
@@ -81,7 +96,7 @@ def list_branches(prices: Prices, rounded: ForestPrices, costs: Ints) -> Branche
     """`costs` are the arcs'. A forest is one arc with a forest below it, or two disjoint forests side by side."""
     packing, pairs, rooms = prices.packing, rounded.pairs, rounded.rooms
     demands, terminals = np.array(packing.demands), np.array(packing.terminals)
-    forests, branches = _Forests(prices.size, len(pairs)), []
+    forests, branches = _Forests(prices.size, len(pairs), prices.budget), []
     singles = np.packbits(np.eye(prices.size, 64 * (forests.table.shape[1] - SET), dtype=bool), 1, "little").view(
         np.int64
     )
@@ -115,12 +130,16 @@ def list_branches(prices: Prices, rounded: ForestPrices, costs: Ints) -> Branche
         for block in np.split(rows, range(BLOCK, len(rows), BLOCK)):
             members = members_of(block[:, SET:].copy().view(np.uint64), prices.size)
             block[:, PRICE] = block[:, CHARGE] - rounded.earnings(members, block[:, TOP], load)
-        return rows[rows[:, PRICE] <= rooms[load, rows[:, TOP]]]
+        kept = rows[rows[:, PRICE] <= rooms[load, rows[:, TOP]]]
+        prices.budget.hold(LAYER_COPIES * kept.nbytes)
+        return kept
 
     for load in range(1, len(pairs)):
         groups = np.array_split(np.arange(prices.size), min(prices.size, 1 + forests.count // GROUP))
         rows = np.concatenate([grown(load, group) for group in groups])
         branches.append(rows[rows[:, TOP] == packing.root])
         forests.add(load, rows[rows[:, TOP] != packing.root])
+        prices.budget.release(LAYER_COPIES * rows.nbytes)
+        prices.budget.hold(2 * branches[-1].nbytes)  # they are copied once more at the end
     listed = np.concatenate(branches)
     return Branches(np.ascontiguousarray(listed[:, SET:]).view(np.uint64), listed[:, COST].copy())

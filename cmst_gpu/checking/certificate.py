@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints, distinct
 from ..costs.graph import GraphCosts
+from ..formats.records import Certificate
 from ..instance import Instance
+from ..results import Cut
 from . import screening, subproblems
+from .budget import Budget
 from .multipliers import Multipliers
 from .prices import Prices, RoughPrices
 from .ruled_prices import RuledPrices
@@ -22,9 +24,18 @@ WHOLE_NODES = 64  # up to here every arc is priced exactly
 MOST_REHEARSALS = 20
 
 
-def supported_bound(instance: Instance, certificate: Mapping[str, Any]) -> float:
+def numbers_in_cuts(cuts: Sequence[Cut]) -> int:
+    return sum(1 + len(cut.nodes) for cut in cuts)
+
+
+def numbers_in_certificate(certificate: Certificate) -> int:
+    """Roughly, for the budget."""
+    return len(certificate.multipliers) + numbers_in_cuts(certificate.cuts)
+
+
+def supported_bound(instance: Instance, certificate: Certificate, budget: Budget) -> float:
     """The most that the multipliers prove, which is inf if they show that there is no tree."""
-    exact = exact_bound(instance, certificate)
+    exact = exact_bound(instance, certificate, budget)
     return math.inf if _above_every_tree(instance, exact) else round_down(exact)
 
 
@@ -33,20 +44,20 @@ def round_down(number: Fraction) -> float:
     return nearest if nearest <= number else math.nextafter(nearest, -math.inf)
 
 
-def exact_bound(instance: Instance, certificate: Mapping[str, Any]) -> Fraction:
+def exact_bound(instance: Instance, certificate: Certificate, budget: Budget) -> Fraction:
     """Solves on a list of arcs, which grows until a pass over all others shows that none could change the value."""
-    name, size = certificate["relaxation"], instance.size
     if instance.is_ruled:
-        ruled = RuledPrices(instance, certificate)
-        return Fraction(ruled.constant + _solve(ruled, bool(certificate["connected"])).value, ruled.scale)
-    multipliers = Multipliers(instance, certificate)
+        ruled = RuledPrices(instance, certificate, budget)
+        return Fraction(ruled.constant + _solve(ruled, certificate.connected).value, ruled.scale)
+    multipliers = Multipliers(instance, certificate, budget)
     listed, complete = _first_list(multipliers)
-    # With a price for each load, exact numbers are slow enough for a rehearsal in floats to pay.
-    rehearsals = MOST_REHEARSALS if not complete and (name == "qarb" or multipliers.by_load) else 0
+    # With a price for each load, exact numbers are slow enough for a rehearsal in floats to pay. It only lengthens
+    # the list: the value comes from an exact solution that a pass has then confirmed.
+    rehearsals = MOST_REHEARSALS if not complete and (multipliers.name == "qarb" or multipliers.by_load) else 0
     while True:
-        with np.errstate(over="ignore", invalid="ignore"):
-            prices = (RoughPrices if rehearsals else Prices)(multipliers, *np.divmod(listed, size))
-            duals = _solve(prices, bool(certificate["connected"]))
+        with np.errstate(over="ignore", invalid="ignore"), budget.scope():
+            prices = (RoughPrices if rehearsals else Prices)(multipliers, *np.divmod(listed, instance.size))
+            duals = _solve(prices, certificate.connected)
             lacking = listed[:0] if complete else screening.lacking(prices, duals, listed)
         if not rehearsals and not len(lacking):
             return Fraction(prices.constant + duals.value, prices.scale)

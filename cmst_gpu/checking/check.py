@@ -4,51 +4,37 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from ..errors import FormatError
-from ..formats import read_document
-from ..formats.documents import CERTIFICATE, PROOF, check_kind, document_of, named_edges
+from ..errors import CmstError, FormatError, OverBudgetError
+from ..formats.documents import document_of, named_edges
+from ..formats.fields import BadValueError
+from ..formats.proofs import read_document
+from ..formats.records import Certificate, Proof, StoredResult, result_in
 from ..formats.sources import label_of, naming
 from ..instance import Instance, checked_instance
 from ..optimality import Optimality
 from ..progress import StepCounter
 from ..results import Bound, HeuristicResult, Solution, relative_gap
 from ..signatures import checked_arguments
-from .certificate import supported_bound
+from .budget import Budget
+from .certificate import numbers_in_certificate, supported_bound
 from .inequalities import RefusedError
 from .proof import follow_proof
 from .rules import price_of
 from .tree import tree_violations
+from .verdict import Problem, Verdict
 
-Document = Mapping[str, Any]
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """True if nothing was found wrong, which says nothing of the claims in `unverified`.
-
-    `lower_bound` is what the certificate or proof supports, if there was one. `verified` and `unverified` share out
-    the claims that were made: `tree`, `upper_bound`, `lower_bound`, `optimality`, `infeasibility`,
-    `toth_vigo_bound` and `eliminated_arcs`. With a violation, none counts as verified.
-    """
-
-    violations: tuple[str, ...]
-    lower_bound: float | None = None
-    verified: tuple[str, ...] = ()
-    unverified: tuple[str, ...] = ()
-
-    def __bool__(self) -> bool:
-        return not self.violations
+GAP_TOLERANCE = 1e-9  # of the gap, which another program may have computed with other roundings
+OUT_OF_MEMORY = "the machine ran out of memory"
 
 
 @checked_arguments
-def check(instance: Instance, claim: Any, *, display: bool = False) -> Verdict:
+def check(instance: Instance, claim: Any, *, display: bool = False, budget: float = 1.0) -> Verdict:
     """Checks a tree, a bound or a proof in exact arithmetic.
 
     Args:
@@ -56,107 +42,125 @@ def check(instance: Instance, claim: Any, *, display: bool = False) -> Verdict:
         claim: A result, a bare list of parents, or a stored result, certificate or proof: its path, an open file or its
             JSON object.
         display: Shows on stderr how far a proof has been followed.
+        budget: Multiplies the work and memory that the check may take; inf lifts the limits. docs/proofs.md has them.
 
     Returns:
-        A Verdict, which is true unless it lists violations. It also says which claims it could not verify.
+        A Verdict, which is true unless it lists violations or could not be finished within the budget. It also says
+        which claims it could not verify, and names the problem.
 
     Raises:
         CmstError: For a bad argument.
         FormatError: If a stored claim cannot be read.
     """
     checked_instance(instance)
+    if not budget > 0:
+        raise CmstError(f"budget must be above 0, not {budget!r}")
     if isinstance(claim, str | os.PathLike) or hasattr(type(claim), "read"):
-        document = read_document(claim)
+        try:
+            document = read_document(claim, budget)
+        except (OverBudgetError, MemoryError) as error:
+            return unread(instance, error)
         with naming(label_of(claim)):
-            return check(instance, document, display=display)
+            return check(instance, document, display=display, budget=budget)
     if isinstance(claim, Bound | Solution | HeuristicResult):
         claim = document_of(instance, claim)
     if not isinstance(claim, Mapping):
-        return _verdict(tree_violations(instance, claim), {"tree": True})
-    check_kind(dict(claim))
+        return _verdict(instance, {"tree": True}, tree_violations(instance, claim))
     try:
-        return _check_document(instance, claim, display)
-    except KeyError as error:
-        raise FormatError(f"the field {error} is missing") from None
-    except (TypeError, ValueError, OverflowError, AttributeError) as error:
-        raise FormatError(f"a field has the wrong type or shape: {error}") from None
+        stored = result_in(claim)
+    except BadValueError as error:
+        return _verdict(instance, {}, [str(error)])
+    return _check_stored(instance, stored, Budget(instance, budget), display)
 
 
-def _verdict(violations: list[str], claims: dict[str, bool], supported: float | None = None) -> Verdict:
-    verified = tuple(name for name, checked in claims.items() if checked and not violations)
-    return Verdict(tuple(violations), supported, verified, tuple(name for name in claims if name not in verified))
+def unread(instance: Instance, error: OverBudgetError | MemoryError) -> Verdict:
+    """The verdict on a file that was too large even to read."""
+    return _verdict(instance, {}, [], unchecked=_cause(error))
 
 
-def _check_document(instance: Instance, document: Document, display: bool) -> Verdict:
-    certified = document["format"] in (CERTIFICATE, PROOF) or "multipliers" in document
-    claims = _claims(document, certified)
-    if document["fingerprint"] != instance.fingerprint():
-        return _verdict(["the file was made for another instance, capacity or set of fixed arcs or rules"], claims)
+def _cause(error: OverBudgetError | MemoryError) -> str:
+    return OUT_OF_MEMORY if isinstance(error, MemoryError) else str(error)
+
+
+def _verdict(
+    instance: Instance,
+    claims: Mapping[str, bool],
+    violations: Sequence[str],
+    supported: float | None = None,
+    unchecked: str | None = None,
+) -> Verdict:
+    is_valid = not violations and unchecked is None
+    verified = tuple(name for name, checkable in claims.items() if checkable and is_valid)
+    unverified = tuple(name for name in claims if name not in verified)
+    return Verdict(tuple(violations), supported, verified, unverified, unchecked, Problem.of(instance))
+
+
+def _check_stored(instance: Instance, stored: StoredResult, budget: Budget, display: bool) -> Verdict:
+    verdict = partial(_verdict, instance, _claims(stored))
+    if stored.subject.fingerprint is None:
+        raise FormatError("the field `fingerprint` is missing")
+    if stored.subject.fingerprint != instance.fingerprint():
+        return verdict(["the file was made for another instance, capacity or set of fixed arcs or rules"])
     optimality = cache(partial(_optimality, instance))  # a pass over all costs
-    violations, supported = _tree_faults(instance, document) + _contradictions(document, optimality), None
-    if document["format"] == PROOF:
-        counter = StepCounter(document.get("step_count")) if display else lambda _: None
-        try:
-            follow_proof(instance, document, optimality().integral, counter)
-        except RefusedError as refusal:
-            return _verdict([*violations, f"the proof is not valid: {refusal}"], claims)
-        supported = _number(document, "lower_bound")
-    elif certified:
-        lower = math.inf if document["lower_bound"] is None else document["lower_bound"]
-        try:
-            supported = supported_bound(instance, document)
-        except RefusedError as refusal:
-            return _verdict([f"the certificate is not valid: {refusal}"], claims)
-        if not lower <= supported:
-            violations.append(f"the stored lower_bound {lower!r} is not supported: the multipliers give {supported!r}")
-    elif document.get("parent") is None:
-        violations.append("the result holds no tree to check")
-    return _verdict(violations, claims, supported)
+    violations = _tree_faults(instance, stored) + _contradictions(stored, optimality)
+    grounds, lower = stored.grounds, stored.lower_bound
+    if grounds is None or lower is None:
+        return verdict(violations if stored.parent is not None else [*violations, "the result holds no tree to check"])
+    try:
+        if isinstance(grounds, Proof):
+            report = StepCounter(grounds.step_count) if display else lambda _: None
+            follow_proof(instance, grounds, lower, optimality().integral, budget, report)
+            return verdict(violations, lower)
+        budget.allow_for(numbers_in_certificate(grounds))
+        supported = supported_bound(instance, grounds, budget)
+    except RefusedError as refusal:
+        kind = "certificate" if isinstance(grounds, Certificate) else "proof"
+        return verdict([*violations, f"the {kind} is not valid: {refusal}"])
+    except (OverBudgetError, MemoryError) as error:
+        return verdict(violations, unchecked=_cause(error))
+    if lower > supported:
+        violations.append(f"the stored lower_bound {lower!r} is not supported: the multipliers give {supported!r}")
+    return verdict(violations, supported)
 
 
-def _claims(document: Document, certified: bool) -> dict[str, bool]:
-    """What the document asserts, and whether it holds the means to check each."""
-    claims = dict.fromkeys(("tree", "upper_bound") if document.get("parent") is not None else (), True)
-    if "lower_bound" in document:
-        claims["infeasibility" if document["lower_bound"] is None else "lower_bound"] = certified
-    if _says(document, "optimal"):
-        claims["optimality"] = certified
-    return claims | {name: False for name in ("toth_vigo_bound", "eliminated_arcs") if name in document}
+def _claims(stored: StoredResult) -> dict[str, bool]:
+    """What the file asserts, and whether it holds the means to check each."""
+    claims = {} if stored.parent is None else {"tree": True, "upper_bound": True}
+    has_grounds = stored.grounds is not None
+    if stored.lower_bound is not None:
+        claims["infeasibility" if stored.lower_bound == math.inf else "lower_bound"] = has_grounds
+    if "optimal" in stored.endings:
+        claims["optimality"] = has_grounds
+    return claims | dict.fromkeys(stored.uncertified_fields, False)
 
 
-def _says(document: Document, outcome: str) -> bool:
-    return outcome in (document.get("status"), document.get("stop_reason"))
-
-
-def _number(document: Document, field: str) -> float:
-    return math.inf if document.get(field) is None else document[field]
-
-
-def _tree_faults(instance: Instance, document: Document) -> list[str]:
-    parent, upper = document.get("parent"), _number(document, "upper_bound")
+def _tree_faults(instance: Instance, stored: StoredResult) -> list[str]:
+    parent, upper = stored.parent, stored.upper_bound
     if parent is None:
         return [f"no tree backs the upper bound of {upper!r}"] if upper != math.inf else []
     faults = tree_violations(instance, parent, upper)
-    named_alike = document.get("edges") is not None and document.get("ids") == list(instance.ids or ())
-    if not faults and named_alike and list(map(tuple, document["edges"])) != named_edges(instance, parent):
+    if faults or stored.edges is None or stored.ids != (instance.ids or ()):
+        return faults
+    if list(stored.edges) != named_edges(instance, parent):
         return ["the edges are not those of the tree in parent"]
-    return faults
+    return []
 
 
-def _contradictions(document: Document, optimality: Callable[[], Optimality]) -> list[str]:
-    """Fields that do not follow from the document's own bounds, whether or not those are true."""
-    if "lower_bound" not in document:
-        return ["no lower bound backs the claim of optimality"] if _says(document, "optimal") else []
-    lower, upper = _number(document, "lower_bound"), _number(document, "upper_bound")
-    if not lower <= upper:
+def _contradictions(stored: StoredResult, optimality: Callable[[], Optimality]) -> list[str]:
+    """Fields that do not follow from the file's own bounds, whether or not those are true."""
+    lower, upper = stored.lower_bound, stored.upper_bound
+    if lower is None:
+        unbacked = {"optimal": "optimality", "infeasible": "infeasibility"}
+        return [f"no lower bound backs the claim of {unbacked[said]}" for said in stored.endings if said in unbacked]
+    if lower > upper:
         return [f"the lower bound {lower!r} exceeds the upper bound {upper!r}"]
     found = []
-    if _says(document, "optimal") and not optimality().holds(lower, upper):
+    if "optimal" in stored.endings and not optimality().holds(lower, upper):
         found.append(f"the lower bound {lower!r} does not prove a tree of {upper!r} optimal")
-    if _says(document, "infeasible") and lower < math.inf:
+    if "infeasible" in stored.endings and lower < math.inf:
         found.append(f"the lower bound {lower!r} does not prove that there is no tree")
-    if _number(document, "gap") < relative_gap(lower, upper) * (1 - 1e-9):
-        found.append(f"the bounds leave a gap of {relative_gap(lower, upper)!r}, not {document['gap']!r}")
+    if stored.gap < relative_gap(lower, upper) * (1 - GAP_TOLERANCE):
+        found.append(f"the bounds leave a gap of {relative_gap(lower, upper)!r}, not {stored.gap!r}")
     return found
 
 

@@ -30,6 +30,7 @@ def qarb_layers(prices: Prices, duals: subproblems.QarbDuals) -> Iterator[QarbLa
     above = np.full(duals.forest.shape, prices.missing, object)  # the cheapest completion of a forest
     for load in range(most_load, 0, -1):
         siblings = 1 if prices.strings else most_load + 1 - load
+        prices.spend(2 * siblings * prices.size + 3 * len(prices.heads), 20)
         around = (duals.forest[:siblings] + above[load : load + siblings]).min(axis=0)
         around[root] = 0
         arcs = prices.at_load(load, prices.node_terms(load))
@@ -58,12 +59,13 @@ class Relaxed:
         """Returns the pairs [arc, load] that are left, less any that no tree could have in the first place."""
         left = np.zeros_like(live)
         for load, extra in self._extras(live.shape[1]):
+            self.prices.spend(4 * len(extra), 10)
             enough = (extra >= self.shortfall).astype(bool)
             for arc in np.flatnonzero(dropped[:, load] & live[:, load] & ~enough).tolist():
                 need(
                     self._forcing(arc, load) >= self.shortfall, "it eliminates an arc that its bound does not rule out"
                 )
-            left[:, load] = live[:, load] & ~dropped[:, load] & (extra < self.prices.missing // 2)
+            left[:, load] = live[:, load] & ~dropped[:, load] & self.prices.is_real(extra)
         return left
 
     def _extras(self, layers: int) -> Iterator[tuple[int, Exact]]:
@@ -75,6 +77,7 @@ class Relaxed:
             return
         nesting, credit = duals.nesting, duals.paid[prices.heads]
         assert nesting is not None
+        prices.spend(prices.size**2, 10 * prices.size)
         order = np.argsort(prices.heads, kind="stable")
         for head, arcs in enumerate(np.split(order, prices.heads[order].searchsorted(np.arange(1, prices.size)))):
             credit[arcs] -= nesting.shared(head, nesting.borders)[prices.tails[arcs]]

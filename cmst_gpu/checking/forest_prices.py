@@ -9,14 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Flags, Floats, Ints
+from ..formats.records import DECISIONS
 from . import subproblems
+from .budget import FLOAT_WORK, PYTHON_WORK
 from .eliminations import Relaxed, qarb_layers
 from .inequalities import need
-from .multipliers import DECISIONS
+from .multipliers import FRACTION_WORK
 from .prices import Exact, Prices
 
+# Whatever the multipliers, one shift brings every price, and each sum of earnings by node or by set, below 2^48. So a
+# forest's earnings are exact in float64, and its price, with at most 2^12 times the load's, stays below FAR. A room
+# clipped to FAR therefore still admits every forest, and 2 * FAR, which marks what does not exist, admits none.
+# Flows are sums of loads up to 2^12, which float32 holds exactly.
 FAR = 1 << 61
-PRICE_BITS = 48  # sums of 4,096 prices stay below FAR, and floats hold a forest's earnings exactly
+PRICE_BITS = 48
 
 
 class ForestPrices:
@@ -31,10 +37,14 @@ class ForestPrices:
         assert isinstance(duals, subproblems.QarbDuals)
         need(all(cut.on_set for cut in prices.multipliers.cuts), "only cuts on sets can price branches")
         self._loads, self._root = prices.loads, prices.packing.root
+        self._budget = prices.budget
         layers, used = [], np.zeros(len(costs), bool)
         for load, arcs, around, below in qarb_layers(prices, duals):
             rooms = relaxed.shortfall - 1 - around
             possible = np.flatnonzero(arcs + below[prices.heads] <= rooms[prices.tails])
+            prices.spend(3 * len(arcs), 10)
+            prices.hold(len(possible) + prices.size)
+            self._budget.hold(np.dtype(np.int64).itemsize * len(costs))  # for this load's row of `pairs`
             layers.append((load, possible, arcs[possible], rooms))
             used[possible] = True
         charges = np.where(used, _charges(prices, duals, costs), 0)
@@ -54,6 +64,7 @@ class ForestPrices:
 
     def earnings(self, members: Flags, tops: Ints, load: int) -> Ints:
         """Of forests [forest, node] with this load."""
+        self._budget.spend(FLOAT_WORK * len(tops) * (3 * len(self._loads) + 4 * len(self._by_flow)))
         inflows = members * self._loads.astype(np.float32)
         inflows[np.arange(len(tops)), tops] = -load
         from_cuts = self._by_flow.take((inflows @ self._inside).astype(np.int64) + self._no_flow).sum(axis=1)
@@ -62,11 +73,13 @@ class ForestPrices:
 
 def _charges(prices: Prices, duals: subproblems.QarbDuals, costs: Floats) -> Exact:
     """Each arc's cost, with the prices of its gate and of the decisions."""
+    prices.spend(FRACTION_WORK * len(costs))
     charges = np.array([prices.whole(Fraction(cost)) for cost in costs.tolist()], object)
     from_root = prices.tails == prices.packing.root
     charges[from_root] -= duals.gain[prices.heads[from_root]]
     for cut in prices.multipliers.cuts:
         if cut.family in DECISIONS:
+            prices.spend(len(costs), 10)
             charges[np.isin(prices.heads, cut.nodes) & ~np.isin(prices.tails, cut.nodes)] -= prices.whole(cut.price)
     return charges
 
@@ -77,6 +90,8 @@ def _cut_sets(prices: Prices) -> tuple[NDArray[np.float32], Exact]:
     by_flow: defaultdict[tuple[int, ...], Exact] = defaultdict(lambda: 0 * flows)
     for cut in prices.multipliers.cuts:
         if cut.family not in DECISIONS:
+            prices.spend(PYTHON_WORK * len(flows), 5)
+            prices.hold(2 * len(flows) + prices.size)
             counted = -cut.first * flows % cut.second if cut.family == "extended" else (flows > 0).astype(object)
             by_flow[tuple(cut.nodes.tolist())] += counted * prices.whole(cut.price)
     inside = np.zeros((prices.size, len(by_flow)), np.float32)

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from itertools import islice
 from typing import NamedTuple
 
+from .budget import PYTHON_WORK, Budget
+
+MOST_PACKED_ITEMS = 12
 KNOWN_PACKINGS = 1 << 16  # the nodes of a proof share most of their cuts
 
 
@@ -44,11 +49,14 @@ def need(condition: object, claim: str) -> None:
         raise RefusedError(claim)
 
 
-def least_bins(items: Sequence[int], capacity: int) -> int:
-    """Exact for up to twelve items. For more, the best of some counting arguments."""
-    items = [item for item in items if item]
-    if len(items) <= 12:
-        return _pack(tuple(sorted(items)), capacity)[0]
+def least_bins(items: Sequence[int], capacity: int, budget: Budget) -> int:
+    """Exact for a few items. For more, the best of some counting arguments."""
+    items = tuple(sorted(item for item in items if item))
+    if len(items) <= MOST_PACKED_ITEMS:
+        subsets = math.prod(count + 1 for count in Counter(items).values())
+        budget.spend_once(items, PYTHON_WORK * subsets * len(items))
+        return _pack(items, capacity)[0]
+    budget.spend(2 * len(items) * len(set(items)))
     bounds = [sum(2 * item > capacity for item in items), (sum(3 * item > capacity for item in items) + 1) // 2]
     for small in {0, *(item for item in items if 2 * item <= capacity)}:
         # An item above capacity - small fills its bin, as far as items of at least `small` go.

@@ -11,10 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Flags, Floats, Ints, runs
-from .multipliers import Multipliers, PricedCut
+from .budget import CALL_WORK, FLOAT_WORK, PYTHON_WORK
+from .floats import LEAST_FLOAT
+from .multipliers import FRACTION_WORK, Multipliers, PricedCut
 
 Exact = NDArray[Any]  # of Python's own integers, which cannot overflow
-CLEARANCE = 1e-12  # of the sizes involved; a handful of roundings come to 1e-15
+ABOVE_ANY_COST = 10**101
+HEADROOM_BITS = 96
+SHORT_BITS = 1200  # an operation takes one more unit of work for each so many bits of its numbers
+NUMBER_BYTES = 48  # for an entry of an exact array, beside its digits
+NUMBERS_PER_ARC = 6  # that pricing and solving hold at a time
 
 
 def usable(multipliers: Multipliers, tails: Ints, heads: Ints, costs: Floats) -> Flags:
@@ -28,9 +34,16 @@ def usable(multipliers: Multipliers, tails: Ints, heads: Ints, costs: Floats) ->
     return allowed
 
 
-def lowered(values: Floats) -> Floats:
-    """Safely below the numbers that these were rounded from, and so are sums of a few of them."""
-    return values * np.where(values > 0, 1 - CLEARANCE, 1 + CLEARANCE)
+def stand_in_for_infinity(multipliers: Multipliers, scale: int) -> int:
+    """The price of an arc that does not exist, in multiples of 1 / scale.
+
+    Any finite price gives a relaxation, so no bound can be wrong by it. But `Prices.is_real` takes half of it and more
+    for impossible, so no real value may come that far. None does. An arc's price is its cost, and one term for each
+    cut and each unit of its load: fewer than 2^53 terms, each below `largest_term`. A tree has under 2^20 arcs, and a
+    dual value or a reduced cost combines at most four trees. That makes under 2^75 terms, and there is room for 2^95.
+    """
+    largest_term = ABOVE_ANY_COST + 4 * math.ceil(multipliers.largest)
+    return largest_term * scale << HEADROOM_BITS
 
 
 def _places(starts: Ints, nodes: Ints) -> Ints:
@@ -43,12 +56,16 @@ class Prices:
     kind: Any = object  # of its arrays
     scale: int
     missing: Any
+    number_bytes: float  # that an entry of its arrays takes
+    number_work: float  # that an operation on one takes
     strings = False  # no terminal has two arcs out
     live: Flags | None = None  # [arc, load] where a search has ruled some out
 
     def __init__(self, multipliers: Multipliers, tails: Ints, heads: Ints, costs: Floats | None = None) -> None:
         """The arcs must be sorted by tail."""
         self.multipliers, self.packing, self.tails, self.heads = multipliers, multipliers.packing, tails, heads
+        self.budget = multipliers.budget
+        self.budget.spend(20 * CALL_WORK + 5 * len(tails))
         self.size, self.loads = multipliers.instance.size, np.array(self.packing.loads)
         costs = multipliers.instance.arc_costs.between(tails, heads) if costs is None else costs
         self.usable = usable(multipliers, tails, heads, costs)
@@ -68,21 +85,42 @@ class Prices:
     def _in_common_unit(self, costs: Floats) -> Exact:
         """Also sets `scale` and `missing`."""
         values, places = np.unique(costs, return_inverse=True)
-        ratios, rates = [value.as_integer_ratio() for value in values.tolist()], self.multipliers.rates
-        self.scale = math.lcm(*{below for _, below in ratios}, *{rate.denominator for rate in rates})
-        # Pricing a missing arc at any finite amount is a relaxation. This one is beyond every cost and price.
-        self.missing = (sum(abs(self.whole(rate)) for rate in rates) + 10**101 * self.scale) << 64
+        self.budget.spend(FRACTION_WORK * len(values))
+        ratios = [value.as_integer_ratio() for value in values.tolist()]
+        self.scale = 1
+        for denominator in {below for _, below in ratios} | {rate.denominator for rate in self.multipliers.rates}:
+            self.budget.spend(PYTHON_WORK * (1 + self.scale.bit_length() / SHORT_BITS))
+            self.scale = math.lcm(self.scale, denominator)
+        self.missing = stand_in_for_infinity(self.multipliers, self.scale)
+        self.number_bytes = NUMBER_BYTES + self.missing.bit_length() / 8
+        self.number_work = 1 + self.scale.bit_length() / SHORT_BITS
+        self.hold(NUMBERS_PER_ARC * (len(costs) + self.size))
+        self.spend(PYTHON_WORK * (len(values) + self.size))
         return np.array([above * (self.scale // below) for above, below in ratios], object)[places]
+
+    def spend(self, operations: float, calls: int = 1) -> None:
+        """Pays for operations on its numbers, in so many calls to NumPy."""
+        self.budget.spend(self.number_work * operations + CALL_WORK * calls)
+
+    def hold(self, numbers: float) -> None:
+        """Asks for the memory of so many of its numbers."""
+        self.budget.hold(self.number_bytes * numbers)
 
     def whole(self, number: Fraction) -> Any:
         return number.numerator * (self.scale // number.denominator)
 
+    def is_real(self, prices: Exact) -> Flags:
+        """False only where a missing arc has a part in the price; see `stand_in_for_infinity`."""
+        return (prices < self.missing // 2).astype(bool)
+
     def rough(self, numbers: Exact) -> Floats:
-        """The nearest floats, and inf for what only a missing arc can give."""
-        large = np.abs(numbers) > self.missing // 2
-        return np.where(
-            large, np.where(numbers > 0, np.inf, -np.inf), (np.where(large, 0, numbers) / self.scale).astype(np.float64)
-        )
+        """The nearest floats, but 0 only for 0, and ±inf for what only a missing arc can give."""
+        self.spend(PYTHON_WORK * len(numbers), 10)
+        is_large = ~self.is_real(np.abs(numbers))
+        signs = np.sign(numbers).astype(np.float64)
+        nearest = (np.where(is_large, 0, numbers) / self.scale).astype(np.float64)
+        nearest = np.where(nearest == 0, signs * LEAST_FLOAT, nearest)
+        return np.where(is_large, np.copysign(np.inf, signs), nearest)
 
     def _charge(self, cut: PricedCut, price: int) -> None:
         self.constant += price * cut.rhs
@@ -92,15 +130,19 @@ class Prices:
         inside[cut.nodes] = True
         into = self._by_head[_places(self._starts, cut.nodes)]
         entering = into[~inside[self.tails[into]]]
+        self.spend(len(into), 10)
         if cut.on_set:
             amount = price * (cut.second if cut.family == "extended" else 1)
             self.arcs[entering] -= amount
             self.entry[cut.nodes] += amount
             if cut.family == "extended":
+                self.budget.hold(entering.nbytes)
+                self.hold(0 if (cut.first, cut.second) in self._extended else self.size)
                 self._exempt[cut.second // math.gcd(cut.first, cut.second)].append((entering, amount))
                 self._extended[cut.first, cut.second][cut.nodes] += price
         else:
             out = _places(self._tail_starts, cut.nodes)
+            self.spend(PYTHON_WORK * (len(into) + len(out)), 10)
             leaving, row = out[~inside[self.heads[out]]], cut.row
             self.arcs[into[inside[self.tails[into]]]] -= price * row.inside
             self.arcs[entering] -= price * np.array(list(map(row.entering, self.tails[entering].tolist())), self.kind)
@@ -111,6 +153,7 @@ class Prices:
     def node_terms(self, load: int) -> tuple[Exact, Exact]:
         """As a tail and as a head. An extended cut counts `rest` on leaving arcs, and b - rest on entering ones."""
         qarb = self.multipliers.name == "qarb"
+        self.spend(self.size * (4 + len(self._extended)) + len(self.multipliers.cuts), 5 * (1 + len(self._extended)))
         potential = np.zeros(self.size, self.kind) if qarb else self.by_node * load
         for (a, b), prices in self._extended.items():
             held = np.flatnonzero(prices)
@@ -118,6 +161,7 @@ class Prices:
         as_tail, is_root = potential.copy(), np.arange(self.size) == self.packing.root
         for cut in self.multipliers.cuts:
             if cut.on_loads and cut.first <= load <= cut.second:
+                self.spend(self.size, 3)
                 as_tail[np.where(is_root, cut.root_arcs, cut.inner_arcs)] -= self.whole(cut.price)
         return as_tail, -potential - (self.by_node if qarb else 0)
 
@@ -129,9 +173,11 @@ class Prices:
         return self.arcs
 
     def at_load(self, load: int, terms: tuple[Exact, Exact]) -> Exact:
+        self.spend(4 * len(self.arcs) + len(self._exempt), 10)
         priced = self.own_terms(load) + terms[0][self.tails] + terms[1][self.heads]
         for period, cuts in self._exempt.items():
             for entering, amount in cuts if load % period == 0 else ():
+                self.spend(len(entering))
                 priced[entering] += amount
         as_tail, as_head = self.fitting(load)
         fits = as_tail[self.tails] & as_head[self.heads]
@@ -147,6 +193,7 @@ class Prices:
             for load in range(self.packing.most_load + 1):
                 best = np.minimum(best, self.at_load(load, self.node_terms(load)))
             return best
+        self.spend(5 * len(self.arcs), 10)
         if self.multipliers.name in ("mst", "lg3"):
             return self._or_missing(self.arcs, True)
         # Without cuts on loads the price is linear in the load, so one end of its range is best.
@@ -160,7 +207,11 @@ class Prices:
 class RoughPrices(Prices):
     """The same in floats, which prove nothing. They only show which arcs the exact computation will want."""
 
-    kind, scale, missing = np.float64, 1, 1e250
+    kind = np.float64
+    scale = 1
+    missing = 1e250
+    number_bytes = 8
+    number_work = FLOAT_WORK
 
     def _in_common_unit(self, costs: Floats) -> Exact:
         return costs

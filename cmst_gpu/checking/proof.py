@@ -2,18 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ..costs.base import MatrixCosts
+from ..costs.base import MAX_MATRIX_NODES, MatrixCosts
+from ..errors import FormatError
+from ..formats.fields import Number
+from ..formats.proof_steps import (
+    BoundStep,
+    CertificateStep,
+    CutsStep,
+    ExhaustedStep,
+    PartitioningStep,
+    Split,
+    Step,
+    StepParser,
+)
+from ..formats.records import Certificate, Proof, Relaxation
 from ..instance import Instance
 from ..optimality import EXACT_INTEGERS
-from .certificate import cost_range, exact_bound, exact_sum
+from ..results import Cut
+from .budget import PYTHON_WORK, Budget
+from .certificate import cost_range, exact_bound, exact_sum, numbers_in_certificate, numbers_in_cuts
 from .claim import Claim
 from .eliminations import Relaxed
 from .inequalities import RefusedError, need
@@ -21,112 +36,171 @@ from .partitions import follow_partitioning
 from .regions import Region
 from .tree import arc_costs_of, tree_violations
 
-Step = Mapping[str, Any]
+SHIFT_BYTES_PER_ARC = 24  # the costs, the shifted ones and a copy
 
 
-def follow_proof(instance: Instance, proof: Mapping[str, Any], integral: bool, report: Callable[[int], object]) -> None:
-    """Raises RefusedError unless it proves its lower bound. `report` hears the number of steps done."""
-    instance, offset = _shifted(instance, integral) if proof["shifted"] else (instance, Fraction(0))
+def follow_proof(
+    instance: Instance,
+    proof: Proof,
+    lower_bound: Number,
+    integral: bool,
+    budget: Budget,
+    report: Callable[[int], object],
+) -> None:
+    """Raises RefusedError unless it proves the lower bound. `report` hears the number of steps done."""
+    instance, offset = _shifted(instance, integral, budget) if proof.shifted else (instance, Fraction(0))
     floor, ceiling = cost_range(instance)
-    stated = proof["lower_bound"]
-    claim = Claim(ceiling, True) if stated is None else Claim.of(Fraction(stated) - offset, integral)
-    walk = _Walk(instance, {key: proof[key] for key in ("relaxation", "reduced", "load_unit")}, claim)
+    # There is no tree if none costs as little as the dearest conceivable one.
+    claim = Claim(ceiling, True) if lower_bound == math.inf else Claim.of(Fraction(lower_bound) - offset, integral)
+    parser = StepParser(instance.size, instance.all_roots)
+    walk = _Walk(instance, proof.relaxation, claim, budget)
     if floor is None or claim.follows_from(floor):
         walk.open.clear()
-    for number, step in enumerate(proof["steps"]):
+    for number, stored in enumerate(proof.steps):
         try:
+            step = parser.parse(stored)
+            budget.allow_for(_numbers_in(step))
             walk.take(step)
-        except RefusedError as refusal:
+        except (FormatError, RefusedError) as refusal:
             raise RefusedError(f"step {number}: {refusal}") from None
         report(number + 1)
     if walk.open:
         raise RefusedError(f"no step shows that the lower bound holds at node {min(walk.open)}")
 
 
-def _shifted(instance: Instance, integral: bool) -> tuple[Instance, Fraction]:
+def _shifted(instance: Instance, integral: bool, budget: Budget) -> tuple[Instance, Fraction]:
     """Each arc costs less by the cheapest into its head, so each tree by the sum of those."""
     cheapest, dearest = instance.arc_costs.extremes(instance.root)
-    cheapest[cheapest == np.inf] = cheapest[instance.root] = dearest[instance.root] = 0
-    exact = integral and (dearest - cheapest).max() < EXACT_INTEGERS
-    need(exact and not instance.is_ruled, "the costs cannot be shifted exactly")
+    cheapest[cheapest == np.inf] = 0
+    cheapest[instance.root] = 0
+    dearest[instance.root] = 0
+    # The difference of two whole floats is exact if it is below 2^53, and rounding cannot bring a larger one below.
+    is_exact = integral and (dearest - cheapest).max() < EXACT_INTEGERS
+    need(is_exact and not instance.is_ruled, "the costs cannot be shifted exactly")
+    need(instance.size <= MAX_MATRIX_NODES, "the instance has too many arcs to shift")
+    budget.hold(SHIFT_BYTES_PER_ARC * instance.size**2)
     return replace(instance, arc_costs=MatrixCosts(instance.costs - cheapest)), exact_sum(cheapest)
 
 
+def _numbers_in(step: Step) -> int:
+    """Roughly, for the budget."""
+    if isinstance(step, CutsStep):
+        return numbers_in_cuts(step.cuts)
+    if isinstance(step, CertificateStep):
+        return numbers_in_certificate(step.certificate)
+    if not isinstance(step, BoundStep | PartitioningStep):
+        return 1
+    count = len(step.prices.multipliers) + len(step.prices.cuts)
+    if isinstance(step, BoundStep):
+        return count if step.elimination is None else count + len(step.elimination.tails)
+    count += sum(len(residue.nodes) for residue in step.residues)
+    return count + sum(len(pricing.multipliers) for outcome in step.outcomes for pricing in outcome.pricings)
+
+
 class _Walk:
-    def __init__(self, instance: Instance, relaxation: dict[str, Any], claim: Claim) -> None:
-        self.instance, self.relaxation, self.claim = instance, relaxation, claim
-        self.cuts: list[Step] = []
+    """The open nodes of a proof. Every tree that could refute the claim lies in one of their regions."""
+
+    def __init__(self, instance: Instance, relaxation: Relaxation, claim: Claim, budget: Budget) -> None:
+        self.instance = instance
+        self.relaxation = relaxation
+        self.claim = claim
+        self.budget = budget
         self.open: dict[int, Region | None] = {0: None}  # None for all trees, whose arcs may be too many to list
-        self.nodes = 1
+        self._cuts: list[Cut] = []
+        self._node_count = 1
         self._split_root: Region | None = None
 
     @cached_property
     def _all_trees(self) -> Region:
-        return Region.whole(self.instance, self.relaxation)
+        return Region.whole(self.instance, self.relaxation, self.budget)
 
     def take(self, step: Step) -> None:
         """Steps at a closed node can prove nothing more, and are passed over."""
-        kind = step["step"]
-        need(
-            kind in ("cuts", "certificate", "bound", "split", "exhausted", "partitioning"), f"{kind!r} is no known step"
-        )
-        if kind == "cuts":
-            self.cuts += step["cuts"]
+        if isinstance(step, CutsStep):
+            self._cuts += step.cuts
             return
-        node = step["node"]
-        need(type(node) is int and 0 <= node < self.nodes, f"there is no node {node!r} yet")
-        self.nodes += 2 * (kind == "split")
-        if kind in ("certificate", "partitioning") and not self._says_closed(step):
+        if isinstance(step, Split):
+            self._node_count += 2
+        if isinstance(step, CertificateStep | PartitioningStep) and not self._says_closed(step.value):
             return
-        if (kind, node) == ("partitioning", 0) and self.open and self._split_root is not None:
-            self.open = {0: self._split_root}  # if it closes the root after all, the splits do not matter
-        if node not in self.open:
+        if isinstance(step, PartitioningStep) and step.node == 0 and self.open and self._split_root is not None:
+            # It has to close the root as it was before its split, and then the splits do not matter.
+            for node in list(self.open):
+                self._close(node)
+            self._open(0, self._split_root)
+        if step.node not in self.open:
             return
-        if kind == "certificate":
-            need(self.claim.follows_from(exact_bound(self.instance, step)), "its multipliers do not give its value")
-            del self.open[node]
-            return
-        region = self.open.pop(node) or self._all_trees
-        if kind == "split":
-            self._split_root = self._split_root or region
-            self.open[self.nodes - 2], self.open[self.nodes - 1] = region.split(step)
-        elif kind == "exhausted":
+        with self.budget.scope():
+            left = self._left_by(step)
+        self._close(step.node)
+        for node, region in left.items():
+            self._open(node, region)
+
+    def _open(self, node: int, region: Region | None) -> None:
+        self.budget.hold(0 if region is None else region.size_in_bytes)
+        self.open[node] = region
+
+    def _close(self, node: int) -> None:
+        region = self.open.pop(node)
+        self.budget.release(0 if region is None else region.size_in_bytes)
+
+    def _left_by(
+        self, step: CertificateStep | BoundStep | Split | ExhaustedStep | PartitioningStep
+    ) -> dict[int, Region | None]:
+        """The nodes that are open in place of the step's own."""
+        if isinstance(step, CertificateStep):
+            bound = exact_bound(self.instance, step.certificate, self.budget)
+            need(self.claim.follows_from(bound), "its multipliers do not give its value")
+            return {}
+        if isinstance(step, BoundStep) and step.elimination is None and not self._says_closed(step.value):
+            return {step.node: self.open[step.node]}
+        region = self.open[step.node] or self._all_trees
+        if isinstance(step, BoundStep):
+            left = self._bounded(region, step)
+            return {} if left is None else {step.node: left}
+        if isinstance(step, ExhaustedStep):
             self._check_exhausted(region)
-        elif kind == "partitioning":
-            if (relaxed := self._relaxed(region, step)).shortfall > 0:
+            return {}
+        if isinstance(step, PartitioningStep):
+            relaxed = self._relaxed(region, step)
+            if relaxed.shortfall > 0:
                 follow_partitioning(self.instance, relaxed, self.claim, step)
-        elif (left := self._bounded(region, step)) is not None:
-            self.open[node] = left
+            return {}
+        if step.node == 0:
+            self._split_root = region
+        first, second = region.split(step)
+        return {self._node_count - 2: first, self._node_count - 1: second}
 
-    def _says_closed(self, step: Step) -> bool:
-        return step["value"] is None or self.claim.follows_from(Fraction(step["value"]))
+    def _says_closed(self, value: Number) -> bool:
+        """A stored value is never believed. It only says whether the step is worth deriving."""
+        return value == math.inf or self.claim.follows_from(Fraction(value))
 
-    def _relaxed(self, region: Region, step: Step) -> Relaxed:
-        need(all(type(cut) is int and 0 <= cut < len(self.cuts) for cut in step["cuts"]), "it prices an unknown cut")
-        certificate = {**step, **self.relaxation, "cuts": [self.cuts[cut] for cut in step["cuts"]]}
+    def _relaxed(self, region: Region, step: BoundStep | PartitioningStep) -> Relaxed:
+        cuts = tuple(self._cuts[number] for number in step.prices.cuts)
+        certificate = Certificate(self.relaxation, step.prices.multipliers, cuts, step.prices.load_price)
         return Relaxed(region.prices(certificate), self.claim)
 
-    def _bounded(self, region: Region, step: Step) -> Region | None:
+    def _bounded(self, region: Region, step: BoundStep) -> Region | None:
         """What is left of it."""
-        if not (self._says_closed(step) or "dropped" in step or "kept" in step):
-            return region
         relaxed = self._relaxed(region, step)
         if relaxed.shortfall <= 0:
             return None
-        need(not self._says_closed(step), "its multipliers do not give its value")
-        dropped = region.named_pairs(step["dropped"]) if "dropped" in step else ~region.named_pairs(step["kept"])
-        return region.with_live(relaxed.eliminate(region.live, dropped))
+        need(not self._says_closed(step.value), "its multipliers do not give its value")
+        assert step.elimination is not None  # or the step would have been passed over
+        return region.with_live(relaxed.eliminate(region.live, region.dropped_by(step.elimination)))
 
     def _check_exhausted(self, region: Region) -> None:
         """It has no tree, or only one, which does not refute the claim."""
-        instance, prices = self.instance, region.unpriced(self.relaxation)
-        possible = (prices.cheapest() < prices.missing // 2).astype(bool)
+        instance = self.instance
+        prices = region.unpriced(self.relaxation)
+        possible = prices.is_real(prices.cheapest())
         choices = np.delete(np.bincount(region.heads[possible], minlength=instance.size), instance.all_roots)
         if choices.min() == 0:
             return
         need(choices.max() == 1, "some terminal still has a choice of parents")
+        self.budget.spend(PYTHON_WORK * instance.size * (instance.size if instance.cables else 10))
         parents = np.full(instance.size, -1)
         parents[region.heads[possible]] = region.tails[possible]
-        if not tree_violations(instance, parents):
+        if not tree_violations(instance, parents, budget=self.budget):
             cost = exact_sum(np.array(arc_costs_of(instance, parents.tolist())))
             need(self.claim.follows_from(cost), "its one tree costs less than the lower bound")

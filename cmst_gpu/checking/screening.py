@@ -1,6 +1,8 @@
 """Passes over all arcs in floats, to find those that the exact computation cannot do without.
 
-An arc is passed over only if it is clear of mattering by far more than rounding could explain.
+An arc is passed over only if its slack is at least 0 with every term `lowered`, so that the true slack is too;
+floats.py has the argument. A term of -inf, or a sum that is NaN, keeps the arc. A term of +inf means that a missing
+arc has a part in it, so that no tree can have this arc at this load.
 """
 
 from __future__ import annotations
@@ -10,11 +12,14 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Floats, Ints, places_in
+from .budget import FLOAT_WORK, PYTHON_WORK
+from .floats import lowered
 from .multipliers import Multipliers
-from .prices import Prices, lowered, usable
+from .prices import Prices, usable
 from .subproblems import QarbDuals, TreeDuals
 
 BLOCK_CELLS = 1 << 15
+FLOATS_PER_ARC = 30  # operations of a pass, beside those for each load
 NEAR_ARCS, NEW_ARCS = 10, 24  # into each node, at first and in each later pass
 
 # From some heads and the costs [head, tail], a lower bound on what each arc pays beyond what would make it matter.
@@ -25,6 +30,7 @@ def least_slack(multipliers: Multipliers, listed: Ints, slack: Slack, count: int
     """Into each node, up to `count` arcs between terminals that are not listed and have a slack below 0."""
     instance, found = multipliers.instance, []
     size, tails = instance.size, np.arange(instance.size)
+    multipliers.budget.spend(FLOAT_WORK * FLOATS_PER_ARC * size**2 + 20 * PYTHON_WORK * size)
     for heads in np.array_split(tails, min(size, -(-size * size // BLOCK_CELLS))):
         costs = instance.arc_costs.between(tails, heads[:, None])
         allowed = usable(multipliers, tails, heads[:, None], costs) & (tails != instance.root)
@@ -41,17 +47,24 @@ def least_slack(multipliers: Multipliers, listed: Ints, slack: Slack, count: int
 
 def lacking(prices: Prices, duals: QarbDuals | TreeDuals, listed: Ints) -> Ints:
     """Some of the arcs that could change a value on the list. There are none only if no arc could."""
+    if isinstance(duals, QarbDuals) or prices.multipliers.by_load:
+        loads = prices.packing.most_load + 1
+        prices.budget.fit(2 * np.dtype(float).itemsize * loads * prices.size)
+        prices.budget.spend(2 * FLOAT_WORK * loads * prices.size**2)
     slack = _qarb_slack(prices, duals) if isinstance(duals, QarbDuals) else _tree_slack(prices, duals)
     return least_slack(prices.multipliers, listed, slack, NEW_ARCS)
 
 
 def nearness(_: Ints, costs: Floats) -> Floats:
-    """The slack that picks the first list."""
+    """The slack that picks the first list. It only proposes."""
     return costs - np.nextafter(np.partition(costs, NEAR_ARCS, axis=1)[:, NEAR_ARCS, None], np.inf)
 
 
 def _ties(prices: Prices) -> float:
-    """Where all is in small integers, a tie is known for one, and a slack above -1 is none below 0."""
+    """What may be added to each slack, so that ties are passed over.
+
+    With a scale of 1 and whole costs on all arcs, a true slack is whole. One of at least -0.5 is then at least 0.
+    """
     instance = prices.multipliers.instance
     return 0.5 if prices.scale == 1 and prices.kind is object and instance.arc_costs.integral(instance.root) else 0.0
 

@@ -8,7 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .prices import Exact, Prices, lowered
+from .budget import FLOAT_WORK, PYTHON_WORK
+from .floats import lowered, raised
+from .prices import Exact, Prices
+
+QARB_TABLES = 5  # [load, node] that the programme and its backward run hold
 
 
 class Nesting:
@@ -54,6 +58,7 @@ def _leader(leaders: list[int], group: int) -> int:
 def arborescence(prices: Prices, costs: Exact) -> TreeDuals:
     """Dual ascent, which contracts cycles of arcs that are paid in full. The root has an arc to every node."""
     size, root = prices.size, prices.packing.root
+    prices.spend(PYTHON_WORK * (2 * len(costs) + 10 * size))
     entering: list[list[tuple[int, int]]] = [[] for _ in range(size)]  # by group, a heap of (cost + offset, tail)
     for cost, tail, head in zip(costs.tolist(), prices.tails.tolist(), prices.heads.tolist(), strict=True):
         heapq.heappush(entering[head], (cost, tail))
@@ -112,6 +117,7 @@ def spanning_tree(prices: Prices, costs: Exact, gates: int) -> TreeDuals:
     A tree enters each terminal once, so moving a node's share to the constant changes no tree's cost. It turns
     the prices on arcs into a set into prices on the edges inside it. An edge costs its cheaper direction.
     """
+    prices.spend(PYTHON_WORK * (4 * len(costs) + 10 * prices.size))
     size, terminals, from_root = prices.size, prices.packing.terminals, prices.tails == prices.packing.root
     costs, inner = np.where(prices.usable, costs + prices.entry[prices.heads], costs), prices.usable & ~from_root
     gate_cost = list(least_by(prices, prices.heads[from_root], costs[from_root]))
@@ -145,11 +151,15 @@ class QarbDuals(NamedTuple):
 
 
 def _promising_splits(limb: Floats, forest: Floats, load: int) -> tuple[Ints, Ints]:
-    """The (load of the lightest limb, node) that might give a forest of several limbs its least cost."""
+    """The (load of the lightest limb, node) that might give a forest of several limbs its least cost.
+
+    A screen. It drops a split whose cost is certainly above that of another split or of the single limb, so the
+    cheapest stays; and one that needs a missing arc, which no tree has.
+    """
     parts = np.arange(1, load // 2 + 1)
     first, rest = limb[parts], forest[load - parts]
     at_least = lowered(first) + lowered(rest)
-    at_most = np.minimum(-(lowered(-first) + lowered(-rest)).max(axis=0, initial=-np.inf), -lowered(-limb[load]))
+    at_most = np.minimum((raised(first) + raised(rest)).min(axis=0, initial=np.inf), raised(limb[load]))
     places, nodes = np.nonzero((at_least <= at_most) & (at_least < np.inf))
     return parts[places], nodes
 
@@ -159,6 +169,7 @@ def qarbs(prices: Prices) -> QarbDuals:
     root, most_load = prices.packing.root, prices.packing.most_load
     nodes, from_root, missing = np.arange(prices.size), prices.tails == root, np.array(prices.missing, prices.kind)
     load_price = prices.whole(prices.multipliers.load_price)
+    prices.hold(QARB_TABLES * (most_load + 1) * prices.size)
     limb = np.zeros((most_load + 1, prices.size), prices.kind)  # one arc out of a node, with all below it
     forest, gain = limb.copy(), limb[0].copy()
     duals = QarbDuals(0, [], [], forest, gain)
@@ -167,17 +178,21 @@ def qarbs(prices: Prices) -> QarbDuals:
     for load in range(1, most_load + 1):
         # An arc whose load is below its head's demand is priced as missing, whatever this reads.
         below, terms = forest[np.maximum(load - prices.loads, 0), nodes], prices.node_terms(load)
+        prices.spend(3 * len(prices.heads) + 10 * prices.size, 30)
         through = prices.at_load(load, terms) + below[prices.heads]
         np.minimum.at(gain, prices.heads[from_root], through[from_root] - load_price * load)
-        fullest[prices.heads[from_root][through[from_root] < prices.missing // 2]] = load
+        fullest[prices.heads[from_root][prices.is_real(through[from_root])]] = load
         limb[load] = forest[load] = least_by(prices, prices.tails, through)
         rough_limb[load] = prices.rough(limb[load])
         if not prices.strings:
+            prices.budget.spend(10 * FLOAT_WORK * load * prices.size)
             parts, tails = _promising_splits(rough_limb, rough_forest, load)
+            prices.spend(3 * len(parts), 30)
             np.minimum.at(forest[load], tails, limb[parts, tails] + forest[load - parts, tails])
         rough_forest[load] = prices.rough(forest[load])
         as_tail, as_head = prices.fitting(load)
         duals.limb.append(np.where(as_tail, limb[load] - terms[0], -missing))
         duals.below.append(np.where(as_head, below + terms[1], missing))
     total = sum(prices.packing.loads)
+    # If the branches cannot carry the total there is no tree, and then any value is a bound.
     return duals._replace(value=load_price * total + sum(gain) if fullest.sum() >= total else prices.missing)

@@ -12,11 +12,17 @@ from ..arrays import Ints
 from ..errors import CmstError
 from ..formats.documents import parents_in
 from ..instance import Instance, checked_instance
+from .budget import Budget
 from .rules import breaches, price_of
 
 
-def tree_violations(instance: Instance, parent: Any, cost: float | None = None) -> list[str]:
-    """All that is wrong with the tree, and with its stated cost if one is given. Empty if nothing is."""
+def tree_violations(
+    instance: Instance, parent: Any, cost: float | None = None, budget: Budget | None = None
+) -> list[str]:
+    """All that is wrong with the tree, and with its stated cost if one is given. Empty if nothing is.
+
+    One tree takes work that the instance limits, so only a caller with many needs to give a budget.
+    """
     size, roots = instance.size, instance.all_roots
     try:
         parents = [int(node) for node in parent]
@@ -53,7 +59,7 @@ def tree_violations(instance: Instance, parent: Any, cost: float | None = None) 
         if gate is not None and load > instance.whole.capacity
     ]
     if instance.is_ruled:
-        problems += breaches(instance, parents, terminals)
+        problems += breaches(instance, parents, terminals, budget or Budget(instance))
     if cost is not None and not _adds_up(costs, cost):
         problems.append(f"the tree costs {math.fsum(costs)!r}, not the stated {cost!r}")
     return problems

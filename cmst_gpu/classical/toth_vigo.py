@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Ints
+from ..checking.budget import Budget
 from ..checking.certificate import round_down, supported_bound
 from ..checking.inequalities import RefusedError
 from ..checking.multipliers import Multipliers
 from ..checking.prices import Exact, Prices
 from ..checking.subproblems import arborescence
 from ..cuts.bin_packing import bins_needed
-from ..errors import CmstError, NotApplicableError
+from ..errors import CmstError, FormatError, NotApplicableError
 from ..formats.documents import certificate_of
+from ..formats.fields import Field
+from ..formats.records import Certificate, Relaxation, certificate_in
 from ..instance import Instance, checked_instance, refuse_rules
 from ..optional import require
 from ..results import Bound
 
-_NO_PRICES = {"relaxation": "mst", "multipliers": [], "cuts": [], "reduced": False, "load_unit": 1, "load_price": 0}
+_NO_PRICES = Certificate(Relaxation("mst", reduced=False, load_unit=1))
 
 
 def toth_vigo_bound(instance: Instance, on: Bound | None = None) -> float:
@@ -46,14 +48,16 @@ def toth_vigo_bound(instance: Instance, on: Bound | None = None) -> float:
     if on.relaxation == "qarb":
         raise NotApplicableError("the flow bound needs the reduced costs of a tree; use a relaxation other than qarb")
     try:
-        return max(supported_bound(instance, document), _with_flow(instance, document, on_tree=True))
-    except RefusedError as refusal:
+        certificate = certificate_in(Field(document))
+        supported = supported_bound(instance, certificate, Budget(instance))
+        return max(supported, _with_flow(instance, certificate, on_tree=True))
+    except (FormatError, RefusedError) as refusal:
         raise CmstError(f"the Bound given as `on` does not fit this instance: {refusal}") from None
 
 
-def _with_flow(instance: Instance, certificate: dict[str, Any], *, on_tree: bool) -> float:
+def _with_flow(instance: Instance, certificate: Certificate, *, on_tree: bool) -> float:
     size = len(instance.costs)
-    prices = Prices(Multipliers(instance, certificate), *np.divmod(np.arange(size * size), size))
+    prices = Prices(Multipliers(instance, certificate, Budget(instance)), *np.divmod(np.arange(size * size), size))
     listed = prices.cheapest()
     costs, (tree_value, paid, nesting) = listed.reshape(size, size), arborescence(prices, listed)
     assert nesting is not None

@@ -17,7 +17,7 @@ _COMMANDS = {
     "solve": ("solving", "Search for a proven optimum."),
     "heuristic": ("solving", "Find a good tree."),
     "batch": ("solving", "Run every instance in files, folders and bundles."),
-    "check": ("files", "Check a certificate or a result exactly."),
+    "check": ("checking", "Check a certificate or a result exactly."),
     "export": ("files", "Write a MIP formulation."),
     "schedule": ("files", "Write a tree's cables as CSV or GeoJSON."),
     "plot": ("files", "Draw a tree and its bounds."),

@@ -1,24 +1,19 @@
-"""The commands that check or make files: check, export, schedule, plot and generate."""
+"""The commands that make files: export, schedule, plot and generate."""
 
 from __future__ import annotations
 
 import io
-import json
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
-from ..checking.check import Verdict, check
 from ..errors import CmstError
-from ..formats import read_document, write
-from ..formats.documents import PROOF, document_of, history_in, plain
-from ..formats.sources import label_of, naming
+from ..formats import write
+from ..formats.proofs import read_result
 from ..formats.stored import check_writable, to_json, write_atomically
 from ..generator import LAYOUTS, generate
-from ..instance import Instance
 from ..layouts import write_schedule
 from ..mip.export import export
 from ..mip.formulations import COMPACT
@@ -28,51 +23,9 @@ from ..plotting import plot_history, plot_tree
 from ..rules import RULES, checked_cables, checked_capacity
 from ..search.solve import solve
 from . import options
-from .output import print_fields
-from .reading import take_instance
+from .reading import take_instance, take_instance_for
 
 USUAL_CAPACITY = 5
-
-
-def _in_words(instance: Instance, verdict: Verdict, document: dict[str, Any]) -> str:
-    if not verdict:
-        return "\n".join(f"violation: {violation}" for violation in verdict.violations)
-    lower = document.get("lower_bound")
-    under = f" under {json.dumps(instance.rules)}" if instance.rules else ""
-    grounds = "the proof gives" if document["format"] == PROOF else "the multipliers give"
-    verified = {
-        "tree": f"the tree is feasible{under} and costs {document.get('upper_bound')!r}",
-        "lower_bound": f"{grounds} {verdict.lower_bound!r}",
-        "optimality": "the tree is optimal",
-        "infeasibility": "there is no tree",
-    }
-    unverified = {
-        "lower_bound": f"the lower bound of {lower!r}, which has no certificate",
-        "optimality": "that the tree is optimal",
-        "toth_vigo_bound": "the Toth-Vigo bound",
-        "eliminated_arcs": "the eliminated arcs",
-    }
-    lines = ["valid: " + "; ".join(verified[claim] for claim in verdict.verified if claim in verified)]
-    if verdict.unverified:
-        lines.append("not verified: " + "; ".join(unverified[claim] for claim in verdict.unverified))
-    return "\n".join(lines)
-
-
-@click.command("check")
-@options.instance
-@click.argument("file")
-@options.together(options.as_json, options.quiet)
-def check_command(file: str, as_json: bool, quiet: bool, **given: Any) -> None:
-    """Check a proof, certificate or result exactly. Says what it could not verify; exits with 1 on a violation."""
-    document = read_document(file)
-    instance = take_instance(given, quiet, document)
-    with naming(label_of(file)):
-        verdict = check(instance, document, display=not quiet)
-    if as_json:
-        print_fields({"valid": bool(verdict)} | {key: plain(value) for key, value in vars(verdict).items()}, True)
-    else:
-        click.echo(_in_words(instance, verdict, document))
-    sys.exit(0 if verdict else 1)
 
 
 @click.command("export")
@@ -103,11 +56,11 @@ def export_command(out: str, quiet: bool, **given: Any) -> None:
 @options.quiet
 def schedule_command(result: str, out: str, quiet: bool, **given: Any) -> None:
     """Write a result's tree as cables, each with its load, type, length and cost."""
-    document = read_document(result)
-    instance = take_instance(given, quiet, document)
-    if document.get("parent") is None:
+    stored = read_result(result)
+    instance, _ = take_instance_for(stored.subject, given, quiet)
+    if stored.parent is None:
         raise CmstError(f"{result} holds no tree")
-    write_schedule(instance, document["parent"], out)
+    write_schedule(instance, stored.parent, out)
     click.echo(f"wrote {out}", err=True)
 
 
@@ -124,20 +77,24 @@ def plot_command(result: str | None, out: str, quiet: bool, **given: Any) -> Non
         raise CmstError(f"{out} must end in an image suffix, such as .png, .svg or .pdf")
     check_writable(out)
     running = {key: given.pop(key) for key in ("time_limit", "seed", "backend", "threads")}
-    document = read_document(result) if result else {}
-    instance = take_instance(given, quiet, document)
-    if not result:
+    parent: Any
+    if result:
+        stored = read_result(result)
+        instance, _ = take_instance_for(stored.subject, given, quiet)
+        parent, history = stored.parent, stored.history
+        if stored.subject.fingerprint != instance.fingerprint():
+            # Its tree is checked and costed afresh, but its bounds say nothing of this instance.
+            note(f"{result} was made for another instance, so its bounds are not drawn")
+            history = ()
+    else:
+        instance = take_instance(given, quiet)
         running["time_limit"] = 10 if running["time_limit"] is None else running["time_limit"]
-        document = document_of(instance, solve(instance, **running))
-    elif document.get("fingerprint") != instance.fingerprint():
-        # Its tree is checked and costed afresh, but its bounds say nothing of this instance.
-        note(f"{result} was made for another instance, so its bounds are not drawn")
-        document.pop("history", None)
-    if document.get("parent") is None:
+        solution = solve(instance, **running)
+        parent, history = solution.parent, solution.history
+    if parent is None:
         raise CmstError("there is no tree to draw")
-    history = history_in(document)
     axes = figure.subplots(1, 2, width_ratios=(3, 2)) if history else [figure.subplots()]
-    plot_tree(instance, document["parent"], axes[0])
+    plot_tree(instance, parent, axes[0])
     if history:
         plot_history(history, axes[1])
     image = io.BytesIO()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import fields
 from typing import Any
@@ -13,10 +12,11 @@ from ..errors import CmstError
 from ..formats.contents import Contents, give_notes, summary
 from ..formats.draft import Draft
 from ..formats.options import ReadOptions
+from ..formats.records import Subject
 from ..formats.sources import naming
-from ..formats.stored import rules_in
 from ..instance import Instance
 from ..notes import note
+from ..rules import checked_cables, checked_capacity
 
 
 def take_reading(given: dict[str, Any]) -> dict[str, Any]:
@@ -24,32 +24,63 @@ def take_reading(given: dict[str, Any]) -> dict[str, Any]:
     return taken | {"root": list(taken["root"]) or None}
 
 
-def take_instance(given: dict[str, Any], quiet: bool, result: Mapping[str, Any] | None = None) -> Instance:
-    """Removes its options from the others. A stored `result` fills in the name, the capacity and the rules."""
-    result, name, capacity = result or {}, given.pop("name"), given.pop("capacity")
+def take_instance(given: dict[str, Any], quiet: bool) -> Instance:
+    """Removes its options from the others."""
+    return take_instance_for(Subject(), given, quiet)[0]
+
+
+def take_instance_for(subject: Subject, given: dict[str, Any], quiet: bool) -> tuple[Instance, tuple[str, ...]]:
+    """Likewise, with the name, the capacity and the rules of a stored result wherever no option gives them.
+
+    Also returns the keywords of those that the instance would not have had by itself.
+    """
+    name, asked_capacity = given.pop("name"), given.pop("capacity")
     options = ReadOptions(**take_reading(given))
-    inherited = {rule: value for rule, value in rules_in(result).items() if rule not in options.rules}
-    capacity = result.get("capacity") if capacity is None else capacity
+    inherited = {rule: value for rule, value in subject.rules if rule not in options.rules}
+    capacity = subject.capacity if asked_capacity is None else asked_capacity
     contents = Contents(given.pop("path"), options)
+    taken = []
     with naming(contents.label):
-        contents.load()
-        if name is None and isinstance(result.get("instance"), str) and contents.named(result["instance"]):
-            name = result["instance"]  # otherwise the file may have been renamed
+        drafts = contents.load()
+        if name is None and subject.name is not None and contents.named(subject.name):
+            name = subject.name  # otherwise the file may have been renamed
+            taken += ["instance"] if len(drafts) > 1 else []
         draft = contents.pick(name)
         instance = contents.instance(draft, capacity, **inherited)
     if not quiet:
         click.echo(summary(instance), err=True)
     give_notes(instance)
-    _note_overrides(contents, draft, capacity, inherited)
-    return _restricted(instance, draft, given.pop("require"), given.pop("forbid"))
+    if asked_capacity is None and _has_other_capacity(contents, draft, instance):
+        taken.append("capacity")
+    taken += _other_rules(contents, draft, instance, list(inherited))
+    return _restricted(instance, draft, given.pop("require"), given.pop("forbid")), tuple(taken)
 
 
-def _note_overrides(contents: Contents, draft: Draft, capacity: Any, inherited: Mapping[str, Any]) -> None:
-    with suppress(CmstError):  # the result's capacity may be beyond the file's own cables
-        own = contents.instance(draft, capacity).rules if inherited else {}
-        for rule in sorted(own.keys() & inherited.keys()):
-            if own[rule] != inherited[rule]:
-                note(f"the result's {rule} of {inherited[rule]} overrides the file's {own[rule]}")
+def _has_other_capacity(contents: Contents, draft: Draft, instance: Instance) -> bool:
+    """Than the file and the options give. An override is noted."""
+    own = draft.capacity if contents.options.cables is None else None
+    cables = contents.options.cables or draft.rules.get("cables")
+    try:
+        own = checked_capacity(own, checked_cables(cables))
+    except CmstError:  # it has none
+        return True
+    if own != instance.capacity:
+        note(f"the result's capacity of {instance.capacity} overrides the file's {own}")
+    return own != instance.capacity
+
+
+def _other_rules(contents: Contents, draft: Draft, instance: Instance, inherited: list[str]) -> list[str]:
+    """Those of the inherited rules that the file does not have too. Each override is noted."""
+    own = dict(draft.rules)
+    if own.keys() & set(inherited):
+        # An instance spells each rule in one way. There is none if the capacity is beyond the file's own cables.
+        with suppress(CmstError):
+            own = contents.instance(draft, instance.capacity).rules
+    changed = [rule for rule in inherited if own.get(rule) != instance.rules.get(rule)]
+    for rule in changed:
+        if rule in own:
+            note(f"the result's {rule} of {instance.rules.get(rule, 'allowed')} overrides the file's {own[rule]}")
+    return changed
 
 
 def _restricted(instance: Instance, draft: Draft, *named_arcs: list[tuple[str, str]]) -> Instance:

@@ -19,8 +19,8 @@ from ..bounding.bound import bound
 from ..bounding.elimination import remaining_arcs
 from ..classical.toth_vigo import toth_vigo_bound
 from ..errors import CmstError, NotApplicableError
-from ..formats import read_document
 from ..formats.documents import RESULT, certificate_of, header, plain
+from ..formats.proofs import read_result
 from ..formats.stored import check_writable, write_atomically
 from ..heuristics.methods import METHODS as HEURISTICS
 from ..heuristics.methods import heuristic
@@ -135,7 +135,7 @@ def _schedule_writer(instance: Instance, paths: Sequence[str]) -> Callable[[Ints
 
 
 def _stored_tree(path: str | None) -> Any:
-    if path is not None and (parent := read_document(path).get("parent")) is None:
+    if path is not None and (parent := read_result(path).parent) is None:
         raise CmstError(f"{path} holds no tree")
     return parent if path else None
 

@@ -9,10 +9,10 @@ from typing import Any
 from ..instance import Instance, checked_instance
 from ..signatures import checked_arguments
 from ..validation import checked_path
-from . import documents, proofs, stored
+from . import stored
 from .contents import Contents, give_notes
 from .options import ReadOptions
-from .sources import label_of, naming
+from .sources import naming
 
 
 @checked_arguments
@@ -88,11 +88,3 @@ def write(instance: Instance, path: str | os.PathLike[str]) -> None:
     """
     binary, instance = checked_path(path).suffix.lower() == ".npz", checked_instance(instance)
     stored.write_atomically(path, stored.to_npz(instance) if binary else stored.to_json(instance).encode())
-
-
-def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """A stored result, certificate or proof."""
-    with naming(label_of(path)):
-        document = proofs.load(path)
-        documents.check_kind(document)
-    return document

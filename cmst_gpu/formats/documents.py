@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..errors import CmstError, FormatError
+from ..errors import CmstError
 from ..instance import Instance, checked_instance
 from ..results import Bound, Cut, HeuristicResult, Progress, Solution
 from ..validation import real_array
@@ -45,14 +45,6 @@ def header(kind: str) -> dict[str, Any]:
 def check_kind(document: Any) -> None:
     kind = document.get("format") if isinstance(document, dict) else None
     check_header(document, kind if kind in (CERTIFICATE, PROOF) else RESULT, VERSION)
-
-
-def history_in(document: dict[str, Any]) -> list[Progress]:
-    try:
-        rows = [[row[key] for key in ("seconds", "lower_bound", "upper_bound")] for row in document.get("history", ())]
-        return [Progress(*(math.inf if value is None else float(value) for value in row)) for row in rows]  # type: ignore[arg-type]
-    except (KeyError, TypeError, ValueError):
-        raise FormatError("`history` must list objects with seconds, lower_bound and upper_bound") from None
 
 
 def about(instance: Instance, fingerprint: bool = True) -> dict[str, Any]:

@@ -12,6 +12,7 @@ import time
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import IO, Any
 
 from ..errors import CmstError, FormatError
@@ -19,12 +20,44 @@ from ..instance import Instance
 from ..notes import note
 from .appending import lock, write_all
 from .documents import VERSION, about, header
+from .fields import Field
+from .proof_steps import Step, StepParser
+from .records import FAMILIES, MOST_WHOLE, Relaxation, relaxation_in
+from .sources import naming
 from .stored import check_header, parse_json
 
 CHECKPOINT = "cmst-gpu/checkpoint"
 SYNC_SECONDS = 5.0  # a kill loses no save, and a power cut those of so long at most
 _START, _SAVED = f'{{"format": "{CHECKPOINT}"'.encode(), b'{"checksum":'
 _SEAL_BYTES = len(_SAVED) + 11  # the checksum takes ten digits and a comma
+
+
+@dataclass(frozen=True)
+class SavedState:
+    """What a checkpoint holds beside its steps."""
+
+    nodes: int
+    kernel_work: float
+    parent: tuple[int, ...] | None
+    step_count: int
+    cut_count: int
+    split_count: int
+    relaxation: Relaxation
+    families: tuple[str, ...]
+
+
+def _state_in(stored: Field, size: int) -> SavedState:
+    parent = stored["parent"]
+    return SavedState(
+        nodes=stored["nodes"].whole(0, MOST_WHOLE),
+        kernel_work=float(stored["kernel_work"].number(0)),
+        parent=None if parent.is_null else parent.wholes(-1, size - 1, size),
+        step_count=stored["step_count"].whole(0, MOST_WHOLE),
+        cut_count=stored["cut_count"].whole(0, MOST_WHOLE),
+        split_count=stored["split_count"].whole(0, MOST_WHOLE),
+        relaxation=relaxation_in(stored["model"]),
+        families=tuple(family.choice(FAMILIES, "family of cuts") for family in stored["model"]["families"].entries()),
+    )
 
 
 def _encoded(fields: dict[str, Any]) -> bytes:
@@ -50,11 +83,14 @@ def open_journal(instance: Instance, path: str | os.PathLike[str] | None) -> Ite
 class Journal:
     def __init__(self, file: IO[bytes], instance: Instance, path: str | os.PathLike[str] | None) -> None:
         self._file, self._head, self.path = file, header(CHECKPOINT) | about(instance), path
-        self.state: dict[str, Any] = {}  # each field as it was last saved
+        self._instance = instance
+        self.state: dict[str, Any] = {}  # each field as it was last saved, in JSON
         self._end = self._first_step = 0
         self._synced = time.monotonic()
         lock(file, f"another search is writing to {path}")
         self._recover()
+        with naming(str(path)):
+            self.resumed = _state_in(Field(self.state, "state"), instance.size) if self.state else None
 
     def save(self, steps: Sequence[dict[str, Any]], state: dict[str, Any]) -> None:
         changed = {key: value for key, value in state.items() if key not in self.state or self.state[key] != value}
@@ -72,6 +108,19 @@ class Journal:
                 position += len(line)
                 if not line.startswith(_SAVED):
                     yield line[:-1]
+
+    def resumed_steps(self) -> Iterator[Step]:
+        """The same as records, before the first new save. Raises FormatError unless they agree with `resumed`."""
+        parser = StepParser(self._instance.size, self._instance.all_roots)
+        count = 0
+        for count, line in enumerate(self.steps(), 1):
+            with naming(f"step {count - 1}"):
+                step = parser.parse(parse_json(line.decode(errors="replace")))
+            yield step
+        state = self.resumed
+        found = (count, len(parser.cuts), parser.node_count // 2)
+        if state is None or found != (state.step_count, state.cut_count, state.split_count):
+            raise FormatError("its counts of steps, cuts and splits are not those of its steps")
 
     def _reader(self) -> IO[bytes]:
         file = open(self._file.fileno(), "rb", closefd=False)  # noqa: SIM115
@@ -108,11 +157,16 @@ class Journal:
                 if not line.startswith(_SAVED) or not line.endswith(b"\n"):
                     checksum = zlib.crc32(line, checksum)
                 elif line.startswith(_seal(zlib.crc32(line[_SEAL_BYTES:], checksum))):
-                    self.state |= json.loads(line)["state"]
+                    self.state |= self._changes_in(line)
                     self._end, checksum = position, 0
                 else:
                     note(f"{self.path} is damaged, so the search resumes from an earlier save")
                     return
+
+    def _changes_in(self, line: bytes) -> dict[str, Any]:
+        with naming(str(self.path)):
+            save = parse_json(line.decode(errors="replace"))
+            return {name: save["state"][name] for name in Field(save)["state"].names()}
 
     def _check_head(self, line: bytes) -> None:
         try:

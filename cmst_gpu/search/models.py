@@ -25,10 +25,10 @@ def model_for(network: Network, relaxation: str, clock: Clock, journal: Journal 
     """A resumed search keeps its own, whatever the time limit is now."""
     check_honoured(network.instance, relaxation)
     asked = None if relaxation == "auto" else build_model(network, relaxation, connected=True)
-    if journal is None or not journal.state:
+    if journal is None or journal.resumed is None:
         return asked or _fitting_model(network, clock)
-    stored = journal.state["model"]
-    model = build_model(network, stored["relaxation"], connected=True, cuts=stored["families"])
-    if (asked or model).name != model.name or model.loads.unit != stored["load_unit"]:
-        raise CmstError(f"{journal.path} was begun with {model.name} in units of {stored['load_unit']}, and needs that")
+    stored = journal.resumed.relaxation
+    model = build_model(network, stored.name, connected=True, cuts=journal.resumed.families)
+    if (asked or model).name != model.name or model.loads.unit != stored.load_unit:
+        raise CmstError(f"{journal.path} was begun with {model.name} in units of {stored.load_unit}, and needs that")
     return model

@@ -12,7 +12,7 @@ from ..columns.search import PartitionSearch
 from ..cuts.table import CutTable
 from ..formats.documents import plain
 from ..formats.journal import Journal
-from ..formats.proofs import Step
+from ..formats.proofs import StoredStep
 from ..relaxations.certify import Certified
 from ..relaxations.model import Model
 from . import steps
@@ -47,7 +47,7 @@ class Recorder:
 class JournalRecorder(Recorder):
     def __init__(self, journal: Journal, model: Model) -> None:
         self.journal, self.model = journal, model
-        self._unsaved: list[Step] = []
+        self._unsaved: list[StoredStep] = []
         self._cut_numbers: dict[bytes, int] = {}
         self._counts = {name: journal.state.get(name, 0) for name in ("step_count", "cut_count", "split_count")}
         self._root: Certified | None = None
@@ -91,7 +91,7 @@ class JournalRecorder(Recorder):
         self._unsaved.append({"step": kind, **fields})
         self._counts["step_count"] += 1
 
-    def _prices(self, result: Certified) -> Step:
+    def _prices(self, result: Certified) -> StoredStep:
         """Without the cuts that have no price."""
         rows = self.model.node_rows
         priced = result.multipliers[rows:] > 0

@@ -11,10 +11,12 @@ import numpy as np
 
 from ..backends.base import Backend
 from ..bounding.run import Effort, Run
+from ..checking.tree import feasible_tree
 from ..clock import Clock
 from ..errors import CmstError
 from ..formats.documents import plain
-from ..formats.journal import Journal
+from ..formats.journal import Journal, SavedState
+from ..formats.sources import naming
 from ..instance import Instance
 from ..network import Network
 from ..optimality import add_rounding_down
@@ -85,16 +87,19 @@ class Search:
         self.history: list[Progress] = []
         self.root_start: Dual | None = None  # from an earlier run
         self.root_bound: float | None = None  # once it has branched
-        self.is_resumed = journal is not None and bool(journal.state)
-        if journal is not None and self.is_resumed:
-            self._resume(journal)
+        self.is_resumed = journal is not None and journal.resumed is not None
+        if journal is not None and journal.resumed is not None:
+            with naming(str(journal.path)):
+                self._resume(journal, journal.resumed)
         self.node_limit = self.nodes + (settings.node_limit or np.inf)
 
-    def _resume(self, journal: Journal) -> None:
-        if journal.state["parent"] is not None:
-            self.incumbent.offer(self.network.tree_to_internal(np.array(journal.state["parent"])))
+    def _resume(self, journal: Journal, state: SavedState) -> None:
+        if state.parent is not None:
+            parent = feasible_tree(self.network.instance, state.parent, "its tree")
+            self.incumbent.offer(self.network.tree_to_internal(parent))
         replay = Replay(journal, self.model, self.incumbent.cutoff)
-        self.nodes, self.root.kernel_work = journal.state["nodes"], journal.state["kernel_work"]
+        self.nodes = state.nodes
+        self.root.kernel_work = state.kernel_work
         self.finisher.root_bound = replay.partitioned_bound
         self.open_bound = max(self.open_bound, replay.root_bound, replay.partitioned_bound)
         if not replay.has_branched:

@@ -14,8 +14,10 @@ from ..columns.search import PartitionSearch
 from ..cuts.families import BRANCHING, from_cuts, is_branching, table_of, to_cuts
 from ..cuts.family import Candidate, Inequality
 from ..cuts.table import SENSE, CutTable
+from ..errors import FormatError
 from ..formats.documents import plain
-from ..formats.proofs import Step
+from ..formats.proof_steps import ArcSplit, EdgeSplit, Elimination, LoadSplit, Split
+from ..formats.proofs import StoredStep
 from ..network import Network
 from ..relaxations.certify import Certified
 from ..relaxations.model import Model, Subproblem
@@ -29,7 +31,7 @@ def relaxation_fields(model: Model) -> dict[str, Any]:
     return {"relaxation": model.name, "reduced": model.reduced, "load_unit": model.loads.unit}
 
 
-def certificate_fields(result: Certified) -> Step:
+def certificate_fields(result: Certified) -> StoredStep:
     model = result.model
     return relaxation_fields(model) | {
         "connected": model.subproblem is Subproblem.ARBORESCENCE,
@@ -39,26 +41,29 @@ def certificate_fields(result: Certified) -> Step:
     }
 
 
-def stored_cuts(network: Network, table: CutTable) -> list[Step]:
+def stored_cuts(network: Network, table: CutTable) -> list[StoredStep]:
     cuts = [plain(cut) for cut in to_cuts(network, table)]
     for place in np.flatnonzero(is_branching(table)):
         cuts[place]["family"] = "at-least" if table.records[place, SENSE] > 0 else "at-most"
     return cuts
 
 
-def cut_of(model: Model, stored: Step) -> CutTable:
-    if stored["family"] in SENSES:
-        nodes = Candidate(np.array(internal(model.network, stored["nodes"])))
-        return table_of([(BRANCHING, nodes, Inequality(SENSES[stored["family"]], stored["rhs"]))])
-    cut = Cut(stored["family"], tuple(stored["nodes"]), tuple(stored["parameters"]))
-    return from_cuts(model.network, model.loads, [cut])
+def cut_of(model: Model, cut: Cut) -> CutTable:
+    network = model.network
+    if cut.family not in SENSES:
+        return from_cuts(network, model.loads, [cut])
+    terminals = set(cut.nodes) - set(network.instance.all_roots)
+    if not 0 < len(cut.nodes) == len(terminals) or not 0 <= cut.rhs <= network.size:
+        raise FormatError("a decision needs distinct terminals, and a number of arcs that a tree can have")
+    nodes = Candidate(np.array(internal(network, cut.nodes)))
+    return table_of([(BRANCHING, nodes, Inequality(SENSES[cut.family], cut.rhs))])
 
 
 def internal(network: Network, nodes: Sequence[int]) -> list[int]:
     return network.to_internal(np.array(nodes, np.int64)).tolist()
 
 
-def split_fields(network: Network, branch: Branch) -> Step:
+def split_fields(network: Network, branch: Branch) -> StoredStep:
     number = network.site_numbers.tolist()
     if isinstance(branch, ArcBranch):
         return {"on": "arc", "tail": number[branch.tail], "head": number[branch.head]}
@@ -72,13 +77,17 @@ def split_fields(network: Network, branch: Branch) -> Step:
     )
 
 
-def branch_of(network: Network, step: Step) -> Branch:
-    if step["on"] == "arc":
-        return ArcBranch(*internal(network, [step["tail"], step["head"]]))
-    if step["on"] == "load":
-        return LoadBranch(internal(network, [step["head"]])[0], step["load"])
-    entering = step.get("entering", 2)
-    return SetBranch(tuple(internal(network, step["nodes"])), entering, entering - 0.5)
+def branch_of(model: Model, step: Split) -> Branch:
+    network = model.network
+    if isinstance(step, ArcSplit):
+        return ArcBranch(*internal(network, [step.tail, step.head]))
+    if isinstance(step, LoadSplit):
+        if not model.layered or step.load >= model.layers:
+            raise FormatError(f"{model.name} has no load {step.load} to split on")
+        return LoadBranch(internal(network, [step.head])[0], step.load)
+    # Two arcs enter a pair unless the tree has its edge.
+    nodes, entering = (step.ends, 2) if isinstance(step, EdgeSplit) else (step.members, step.entering)
+    return SetBranch(tuple(internal(network, nodes)), entering, entering - 0.5)
 
 
 def _places(arcs: Arcs, keys: Any) -> tuple[Any, Any]:
@@ -88,7 +97,7 @@ def _places(arcs: Arcs, keys: Any) -> tuple[Any, Any]:
     ]
 
 
-def elimination_fields(model: Model, before: Arcs, after: Arcs) -> Step:
+def elimination_fields(model: Model, before: Arcs, after: Arcs) -> StoredStep:
     """The pairs of arc and load that were dropped, or those that were kept, whichever names fewer arcs."""
     kept, dropped = model.live_loads(after), model.live_loads(before)
     places, sources = _places(before, arc_keys(after.size, after.sites, after.heads))
@@ -99,25 +108,32 @@ def elimination_fields(model: Model, before: Arcs, after: Arcs) -> Step:
     return {"dropped": _stored_pairs(model, before.only(changed), dropped[changed])} if changed.any() else {}
 
 
-def _stored_pairs(model: Model, arcs: Arcs, loads: Words) -> Step:
+def _stored_pairs(model: Model, arcs: Arcs, loads: Words) -> StoredStep:
     number, width = model.network.site_numbers, -(-model.layers // 8)
     text = loads.view(np.uint8)[:, :width].tobytes().hex(" ", width)
     return {"tails": number[arcs.sites].tolist(), "heads": number[arcs.heads].tolist(), "loads": text.split()}
 
 
-def after_elimination(model: Model, arcs: Arcs, step: Step) -> Arcs:
-    stored, live = step.get("kept") or step["dropped"], model.live_loads(arcs)
-    sites, heads = (np.array(internal(model.network, stored[end]), np.int64) for end in ("tails", "heads"))
-    loads = np.frombuffer(bytes.fromhex("".join(stored["loads"])), np.uint8).reshape(len(heads), -(-model.layers // 8))
-    named, (places, sources) = np.zeros_like(live), _places(arcs, arc_keys(arcs.size, sites, heads))
-    named.view(np.uint8)[places, : loads.shape[1]] = loads[sources]
-    return arcs.with_live(live & (named if "kept" in step else ~named))
+def after_elimination(model: Model, arcs: Arcs, elimination: Elimination) -> Arcs:
+    width = -(-model.layers // 8)
+    if len(elimination.loads) != width * len(elimination.heads):
+        raise FormatError(f"an elimination needs {width} bytes of loads for each arc")
+    sites = np.array(internal(model.network, elimination.tails), np.int64)
+    heads = np.array(internal(model.network, elimination.heads), np.int64)
+    keys = arc_keys(arcs.size, sites, heads)
+    if len(np.unique(keys)) < len(keys):
+        raise FormatError("an elimination names an arc twice")
+    live = model.live_loads(arcs)
+    named = np.zeros_like(live)
+    places, sources = _places(arcs, keys)
+    named.view(np.uint8)[places, :width] = np.frombuffer(elimination.loads, np.uint8).reshape(-1, width)[sources]
+    return arcs.with_live(live & (named if elimination.kept else ~named))
 
 
-def partitioning_fields(search: PartitionSearch) -> Step:
-    number, residues, known = search.network.original, list[Step](), dict[bytes, int]()
+def partitioning_fields(search: PartitionSearch) -> StoredStep:
+    number, residues, known = search.network.original, list[StoredStep](), dict[bytes, int]()
 
-    def stored(prices: ColumnPrices) -> Step:
+    def stored(prices: ColumnPrices) -> StoredStep:
         identities = prices.cuts.identities()
         for identity, weights, modulus in zip(identities, prices.cuts.weights, prices.cuts.moduli, strict=True):
             if known.setdefault(identity, len(residues)) == len(residues):

@@ -1,0 +1,31 @@
+"""Floats that are safely below exact numbers. They let a screen pass over what cannot matter, and never prove a bound.
+
+A screen adds up to eight such floats, some of them times a load. Each rounding in that errs by at most 2^-53 of the
+sizes involved, which `CLEARANCE` covers a thousand times over. That fails only near zero, where floats are evenly
+spaced and a relative step can round to nothing. So no float here lies strictly between 0 and ±`TINY`. Nothing
+overflows, as `Prices.rough` turns only numbers below 1e280 into finite floats and a load is below 2^51.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+
+CLEARANCE = 1e-12
+TINY = 1e-290  # its clearance is still a float of full precision
+LEAST_FLOAT = math.ulp(0.0)
+
+
+def lowered(values: Floats) -> Floats:
+    """Below the numbers that these are the nearest floats of. A 0 must be exact, and stays."""
+    relative = values * np.where(values > 0, 1 - CLEARANCE, 1 + CLEARANCE)
+    near_zero = np.where(values < 0, -2 * TINY, 0.0)
+    return np.where(np.abs(values) < TINY, near_zero, relative)
+
+
+def raised(values: Floats) -> Floats:
+    """Likewise above them."""
+    return -lowered(-values)

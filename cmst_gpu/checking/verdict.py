@@ -1,0 +1,65 @@
+"""What `check` returns."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from ..instance import Instance
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a verdict is about. `rules` are by keyword, as in `Instance.rules`.
+
+    `from_checked_file` names those of `instance`, `capacity` and the rules that the command `check` took from the file
+    under check, because neither the instance's file nor an option gave that value. The function takes none from there.
+    """
+
+    instance: str
+    capacity: float
+    rules: dict[str, Any]
+    from_checked_file: tuple[str, ...] = ()
+
+    @staticmethod
+    def of(instance: Instance) -> Problem:
+        return Problem(instance.name, instance.capacity, instance.rules)
+
+    def __str__(self) -> str:
+        name = self._marked("instance", json.dumps(self.instance, ensure_ascii=False)) if self.instance else "unnamed"
+        capacity = self._marked("capacity", f"capacity {self.capacity}")
+        # A rule that the checked file switched off is no longer among the rules, and must be named all the same.
+        lifted = {"crossings": "allowed"} if "crossings" in self.from_checked_file else {}
+        rules = [self._marked(rule, f"{rule} {json.dumps(value)}") for rule, value in (lifted | self.rules).items()]
+        return ", ".join([name, capacity, *(rules or ["no rules"])])
+
+    def _marked(self, keyword: str, text: str) -> str:
+        return f"{text} (from the checked file)" if keyword in self.from_checked_file else text
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """True if the check ran to its end and found nothing wrong, which says nothing of the claims in `unverified`.
+
+    `lower_bound` is what the certificate or proof supports, if there was one. `verified` and `unverified` share out
+    the claims that were made: `tree`, `upper_bound`, `lower_bound`, `optimality`, `infeasibility`,
+    `toth_vigo_bound` and `eliminated_arcs`. `unchecked` says why the check could not be finished, if so. With that or
+    with a violation, no claim counts as verified. `problem` is what all of it is about.
+    """
+
+    violations: tuple[str, ...]
+    lower_bound: float | None = None
+    verified: tuple[str, ...] = ()
+    unverified: tuple[str, ...] = ()
+    unchecked: str | None = None
+    problem: Problem | None = field(default=None, compare=False)
+
+    @property
+    def outcome(self) -> Literal["valid", "violation", "unchecked"]:
+        if self.violations:
+            return "violation"
+        return "valid" if self.unchecked is None else "unchecked"
+
+    def __bool__(self) -> bool:
+        return self.outcome == "valid"

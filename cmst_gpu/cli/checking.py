@@ -1,0 +1,87 @@
+"""The command `check`."""
+
+from __future__ import annotations
+
+import json
+import sys
+from dataclasses import asdict, replace
+from typing import Any
+
+import click
+
+from ..checking.check import check, unread
+from ..checking.verdict import Problem, Verdict
+from ..errors import OverBudgetError
+from ..formats.documents import PROOF, plain
+from ..formats.proofs import read_document
+from ..formats.records import subject_in
+from ..formats.sources import label_of, naming
+from . import options
+from .output import print_fields
+from .reading import take_instance, take_instance_for
+
+EXIT_STATUSES = {"valid": 0, "violation": 1, "unchecked": 3}
+
+
+@click.command("check")
+@options.instance
+@click.argument("file")
+@click.option(
+    "--budget",
+    type=click.FloatRange(0, min_open=True),
+    default=1.0,
+    metavar="FACTOR",
+    help="Allow so many times the usual work and memory; inf lifts the limits.",
+)
+@options.together(options.as_json, options.quiet)
+def check_command(file: str, budget: float, as_json: bool, quiet: bool, **given: Any) -> None:
+    """Check a proof, certificate or result exactly. Exits with 1 on a violation, and 3 if it could not be checked."""
+    try:
+        document = read_document(file, budget)
+    except (OverBudgetError, MemoryError) as error:
+        document = {}
+        verdict = unread(take_instance(given, quiet), error)
+    else:
+        with naming(label_of(file)):
+            subject = subject_in(document)
+        instance, taken = take_instance_for(subject, given, quiet)
+        with naming(label_of(file)):
+            verdict = check(instance, document, display=not quiet, budget=budget)
+        verdict = replace(verdict, problem=replace(Problem.of(instance), from_checked_file=taken))
+    if as_json:
+        print_fields(_as_json(verdict), True)
+    else:
+        click.echo("\n".join([*_findings(verdict, document), f"problem: {verdict.problem}"]))
+    sys.exit(EXIT_STATUSES[verdict.outcome])
+
+
+def _as_json(verdict: Verdict) -> dict[str, Any]:
+    valid = None if verdict.outcome == "unchecked" else bool(verdict)
+    fields = {key: plain(value) for key, value in asdict(verdict).items()}
+    return {"valid": valid, "outcome": verdict.outcome} | fields
+
+
+def _findings(verdict: Verdict, document: dict[str, Any]) -> list[str]:
+    if verdict.violations:
+        return [f"violation: {violation}" for violation in verdict.violations]
+    if verdict.unchecked is not None:
+        return [f"could not be checked: {verdict.unchecked}; --budget allows more"]
+    assert verdict.problem is not None
+    under = f" under {json.dumps(verdict.problem.rules)}" if verdict.problem.rules else ""
+    grounds = "the proof gives" if document["format"] == PROOF else "the multipliers give"
+    verified = {
+        "tree": f"the tree is feasible{under} and costs {document.get('upper_bound')!r}",
+        "lower_bound": f"{grounds} {verdict.lower_bound!r}{'' if 'tree' in verdict.verified else under}",
+        "optimality": "the tree is optimal",
+        "infeasibility": f"there is no tree{under}",
+    }
+    unverified = {
+        "lower_bound": f"the lower bound of {document.get('lower_bound')!r}, which has no certificate",
+        "optimality": "that the tree is optimal",
+        "toth_vigo_bound": "the Toth-Vigo bound",
+        "eliminated_arcs": "the eliminated arcs",
+    }
+    lines = ["valid: " + "; ".join(verified[claim] for claim in verdict.verified if claim in verified)]
+    if verdict.unverified:
+        lines.append("not verified: " + "; ".join(unverified[claim] for claim in verdict.unverified))
+    return lines

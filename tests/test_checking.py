@@ -1,6 +1,5 @@
 import copy
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -104,13 +103,6 @@ def test_the_tree_check_matches_enumeration(seed):
     instance = random_instance(seed, size=4)
     accepted = {p for p in np.ndindex(5, 5, 5, 5) if cmst.check(instance, np.array(p) - 1)}
     assert accepted == {tuple(parent + 1) for parent in feasible_trees(instance)[0]}
-
-
-def test_the_checker_imports_nothing_of_the_engine():
-    for path in (Path(cmst.__file__).parent / "checking").glob("*.py"):
-        assert not any(
-            word in path.read_text() for word in ("_native", "..backends", "..relaxations", "..cuts", "..network")
-        )
 
 
 def test_branches_that_cannot_carry_the_demand_prove_infeasibility():

@@ -1,11 +1,15 @@
 """A search resumes from whatever a kill leaves, and its proof is still whole."""
 
 import gzip
+import json
 import os
 import signal
 import subprocess
 import sys
+import zlib
+from collections import Counter
 
+import forgeries
 import pytest
 from oracles import optimum_by_subsets
 from search_trials import Trial, solve, weakened
@@ -72,6 +76,42 @@ def test_another_file_is_left_alone(tmp_path):
         with pytest.raises(cmst.CmstError, match=cause):
             cmst.solve(instance, relaxation=relaxation, checkpoint=tmp_path / file)
     assert before == {file: file.read_bytes() for file in tmp_path.iterdir()}
+
+
+def sealed(head, steps, state):
+    """A checkpoint of one save, with a true checksum."""
+    lines = b"".join(json.dumps(step).encode() + b"\n" for step in steps)
+    ending = json.dumps({"state": state}).encode()[1:] + b"\n"
+    return head + lines + b'{"checksum":%10d,' % zlib.crc32(lines + ending) + ending
+
+
+def test_any_value_in_any_field_is_resumed_or_refused_by_name(tmp_path):
+    """Never another exception or a crash, and a refused file is left as it was."""
+    path = tmp_path / "saved"
+    with weakened(TRIAL):
+        solve(TRIAL, checkpoint=path, node_limit=2)
+    head, *lines = path.read_bytes().splitlines(keepends=True)
+    stored = list(map(json.loads, lines))
+    saved = {"steps": [line for line in stored if "step" in line], "state": {}}
+    for line in stored:
+        saved["state"] |= line.get("state", {})
+    last_of_kind = {(step["step"], "dropped" in step, "kept" in step): at for at, step in enumerate(saved["steps"])}
+    places = list(forgeries.places_in(saved["state"], ("state",)))
+    for number in last_of_kind.values():
+        places += forgeries.places_in(saved["steps"][number], ("steps", number))
+    outcomes = Counter()
+    for turn, place in enumerate(places):
+        for odd in forgeries.ODD_VALUES[turn % 4 :: 4]:
+            changed = sealed(head, **forgeries.with_value(saved, place, lambda _, odd=odd: odd))
+            path.write_bytes(changed)
+            try:
+                cmst.solve(INSTANCE, checkpoint=path, time_limit=0, backend="cpu")
+                outcomes["resumed"] += 1
+            except cmst.CmstError as error:
+                assert str(path) in str(error) and path.read_bytes() == changed
+                outcomes["refused"] += 1
+    assert {"bound", "cuts", "split"} <= {kind for kind, *_ in last_of_kind}
+    assert outcomes["refused"] > outcomes["resumed"] > 10
 
 
 def test_two_searches_cannot_share_a_checkpoint(tmp_path):

@@ -229,7 +229,7 @@ class Network:
     @cached_property
     def cost_scale(self) -> float:
         """How much a node's cheap arcs differ: the size of the decisions that matter."""
-        scale = scales.typical_spread(self._cheapest_into(scales.sampled_heads(self.size)))
+        scale = scales.typical_spread(self._cheapest_into(scales.sampled_heads(self.size)), integral=self.integral)
         if not scale and self.graph is None:
             scale = scales.step_past_ties(self.size, self.cost_of)
         return scale or (self.ceiling - self.floor) / self.size or self.largest_cost or 1.0

@@ -11,6 +11,7 @@ from .arrays import Floats, Ints
 
 SCALE_ARCS, SCALE_NODES = 6, 64  # the cheapest arcs into a sample of the nodes show the scale of the costs
 PENALTY_JUMP = 100  # times the lower quartile of the steps between those arcs
+ROUNDED_TIE = 1e-10  # of a real cost: a smaller step may come from the rounding of coordinates
 LOCAL_SHARE = 0.7  # of a node's scale that follows its own arcs
 FLOAT32_RANGE = 1e15
 FLOAT32_RESOLUTION = 2e3  # the most that prices may exceed the scale of the costs by
@@ -21,10 +22,13 @@ def sampled_heads(size: int) -> Ints:
     return np.arange(1, size, max(1, size // SCALE_NODES))
 
 
-def typical_spread(cheapest: Floats) -> float:
+def typical_spread(cheapest: Floats, *, integral: bool) -> float:
     """Of the costs [head, rank] into a node, or 0 if they all tie."""
     with np.errstate(invalid="ignore"):
         steps = np.where(cheapest[:, 1:] < np.inf, cheapest[:, 1:] - cheapest[:, :-1], 0)
+    if not integral:
+        # Equal lengths on a grid differ in their last bits, which says nothing of the decisions that matter.
+        steps[steps < ROUNDED_TIE * np.abs(cheapest[:, :-1])] = 0
     if not steps.any():
         return 0.0
     positive = np.sort(steps[steps > 0])

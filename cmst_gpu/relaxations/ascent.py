@@ -99,7 +99,7 @@ class _Stints:
         while in_time and (count := min(self.launch_length, int((left * (problems["finished"] == 0)).max()))):
             problems["iterations"] = np.minimum(left, count)
             start = time.perf_counter()
-            self.processor.launch(kernel_of(self.model, iterating=True), problems, self.model.work * count)
+            self.processor.launch(kernel_of(self.duals[0], iterating=True), problems, self.model.work * count)
             left -= problems["iterations"]
             seconds = min(self.processor.launch_seconds, remaining := clock.remaining())
             self.launch_length, in_time = max(1, int(count * seconds / (time.perf_counter() - start))), remaining > 0

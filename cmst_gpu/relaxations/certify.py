@@ -142,7 +142,7 @@ def _evaluation(dual: Dual, arcs: Arcs | None, **outputs: Any) -> Task:
 
 def _launch(processor: Processor, batch: Sequence[Dual], tasks: list[Task], iterations: int) -> list[dict[str, Any]]:
     records, _, binding = stage(processor, tasks, batch[0].model)
-    processor.launch(kernel_of(batch[0].model, iterating=False), records, iterations * batch[0].model.work)
+    processor.launch(kernel_of(batch[0], iterating=False), records, iterations * batch[0].model.work)
     binding.fetch()
     return [task.arrays for task in tasks]
 

@@ -67,6 +67,7 @@ class Dual:
         self.allowed: Arcs | None = None
         self.core: Arcs | None = None if model.kernel == "dense" else model.first_core
         self.core_tails = SMALL_CORE_TAILS if model.network.size <= DENSE_NODES else CORE_TAILS
+        self.precision = model.network.precision  # of its iterations; a search may raise it
         # The kernel updates these.
         self.restart = 1
         self.finished = self.failures = self.completed = 0

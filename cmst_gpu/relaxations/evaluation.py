@@ -79,7 +79,7 @@ def evaluate(
         "load": (size, np.float64),
     }
     outputs = {name: empty_beside(rows, (len(rows), length), dtype) for name, (length, dtype) in shapes.items()}
-    kernel, work = kernel_of(model, iterating=False), EVALUATION_WORK * model.work
+    kernel, work = kernel_of(dual, iterating=False), EVALUATION_WORK * model.work
 
     def run(arcs: Arcs | None, first_row: int, processor: Processor, start: int, stop: int) -> None:
         start, stop = first_row + start, first_row + stop
@@ -99,9 +99,7 @@ def evaluate(
             reject(to_host(rows[index]), model.node_rows, f"multipliers[{index}, ")
 
     def share(arcs: Arcs | None, first_row: int, count: int) -> None:
-        piece = Piece(
-            kernels_of(model, iterating=False), np.full(count, work), 16 * width + 12 * size + 512, MOST_TASKS
-        )
+        piece = Piece(kernels_of(dual, iterating=False), np.full(count, work), 16 * width + 12 * size + 512, MOST_TASKS)
         engine.share(piece, partial(run, arcs, first_row))
 
     if dual.core is None or model.lists_every_arc:

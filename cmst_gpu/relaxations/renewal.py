@@ -70,7 +70,7 @@ def stint_task(dual: Dual, processor: Processor) -> Task:
     """With the multipliers, and all that renewal reads and writes. The kernels change copies only."""
     model, network, primal = dual.model, dual.model.network, dual.primal
     growth = _growth(dual) if separates(dual) else NO_GROWTH
-    fields, buffers = task = task_for(dual, dual.core, network.precision, growth)
+    fields, buffers = task = task_for(dual, dual.core, dual.precision, growth)
     buffers.update(
         multipliers=with_room(dual.multipliers, growth.cuts), state=with_room(dual.state.ravel(), 3 * growth.cuts)
     )

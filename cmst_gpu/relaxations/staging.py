@@ -129,12 +129,12 @@ def crossings(dual: Dual, arcs: Arcs) -> tuple[Indices, Indices]:
     return starts, task.buffers["crossings"][0][: starts[-1]]
 
 
-def kernel_of(model: Model, *, iterating: bool) -> str:
-    return f"ascend_{model.kernel}_{model.network.precision}" if iterating else f"evaluate_{model.kernel}"
+def kernel_of(dual: Dual, *, iterating: bool) -> str:
+    return f"ascend_{dual.model.kernel}_{dual.precision}" if iterating else f"evaluate_{dual.model.kernel}"
 
 
-def kernels_of(model: Model, *, iterating: bool) -> tuple[str, ...]:
-    return kernel_of(model, iterating=iterating), INDEX_KERNEL, *[RENEWAL_KERNEL] * iterating
+def kernels_of(dual: Dual, *, iterating: bool) -> tuple[str, ...]:
+    return kernel_of(dual, iterating=iterating), INDEX_KERNEL, *[RENEWAL_KERNEL] * iterating
 
 
 def for_batches(
@@ -154,7 +154,7 @@ def for_batches(
         group.sort(key=work_of, reverse=True)
         model = group[-1].model
         piece = Piece(
-            kernels_of(model, iterating=iterating),
+            kernels_of(group[-1], iterating=iterating),
             np.array(list(map(work_of, group))),
             max(map(_footprint, group)),
             parallel_nodes=model.network.size * (model.kernel == "qarb"),
@@ -169,7 +169,7 @@ def for_batches(
 def _by_kernel(duals: Sequence[Dual]) -> Iterable[list[Dual]]:
     groups: dict[tuple[str, str], list[Dual]] = {}
     for dual in duals:
-        groups.setdefault((dual.model.kernel, dual.model.network.precision), []).append(dual)
+        groups.setdefault((dual.model.kernel, dual.precision), []).append(dual)
     return groups.values()
 
 

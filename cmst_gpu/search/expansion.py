@@ -16,6 +16,7 @@ from ..relaxations.dual import Dual, Lap, Schedule
 from . import branching, tuning
 from .finishing import Finisher
 from .frontier import Node
+from .precision import raise_precision
 
 DEFAULT_BRANCHINGS = ("edges", "sets")
 NodePlan = Generator[Request, None, list[Node]]  # a plan that ends with some nodes
@@ -72,6 +73,7 @@ class Expansion:
             CLOSING_SLACK if self.network.optimality.is_exact(cutoff) else tuning.REAL_CLOSING_SLACK * (target - cutoff)
         )
         for node in nodes:
+            raise_precision(node.dual, node.bound, self.incumbent.cost)
             steer = partial(_is_hopeful, node.bound, cutoff, rounds)
             node.dual.resume(replace(schedule, stint_length=rounds * schedule.round_length, steer=steer), step)
             node.dual.target, node.dual.good_enough, node.dual.pool = target, cutoff + slack, self.pool

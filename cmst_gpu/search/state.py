@@ -30,6 +30,7 @@ from .finishing import Finisher
 from .frontier import Frontier
 from .models import model_for
 from .offset import without_offset
+from .precision import raise_precision
 from .recording import JournalRecorder, Recorder
 from .replay import Replay
 
@@ -129,6 +130,8 @@ class Search:
     def _hear_root(self, _: Progress) -> bool:
         self.recorder.root_bounded(self.root.best)
         self.advance(self.root.lower_bound)
+        if self.root.dual is not None:
+            raise_precision(self.root.dual, self.root.lower_bound, self.incumbent.cost)
         return self.status() is not None
 
     def _announce(self) -> None:

@@ -22,6 +22,7 @@ CORE_RETRIES = 2
 PAST_CUTOFF = 0.5  # of the root's gap: aiming there keeps the steps of a nearly closed node from dying away
 REAL_CLOSING_SLACK = 1e-3  # of the way from the cutoff to the target
 HOPEFUL_PACE = 2  # times its last round's gain, which a node is credited with for each round left
+FLOAT32_NOISE = 1e-5  # of a tree's cost: a smaller gap may be float32's doing
 ANNEAL_PER_KERNEL_WORK = 0.002  # about a tenth of the time
 LEAST_ANNEAL_WORK_PER_CUBE, ENOUGH_ANNEAL_WORK = 5.0, 1e8
 RULED_ANNEAL_EFFORT = 3  # times both, as rounding seldom gives a tree that keeps to the rules

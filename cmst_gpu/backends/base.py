@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import sys
+import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
+from contextlib import suppress
 from enum import Enum, auto
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -129,16 +132,44 @@ def run_range(processor: Processor, piece: Piece, run: Runner, start: int, end: 
 def thread_map(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int, clock: Clock | None = None
 ) -> list[Result]:
-    """For host work that releases the GIL. Ctrl-C or an error stops the clock that long work watches."""
+    """For host work that releases the GIL. Ctrl-C or an error stops the clock that long work watches.
+
+    Under a limit on memory or processes some threads may not start, and the others then do all the work.
+    ThreadPoolExecutor would raise there, with some of the items done and their results lost.
+    """
     items = list(items)
     if threads == 1 or len(items) < 2:
         return [function(item) for item in items]
-    pool = ThreadPoolExecutor(min(threads, len(items)))
+    futures: list[Future[Result]] = [Future() for _ in items]
+    waiting = deque(zip(items, futures, strict=True))
+    workers: list[threading.Thread] = []
     try:
-        return list(pool.map(function, items))
+        with suppress(RuntimeError):  # "can't start new thread"
+            for _ in range(min(threads, len(items))):
+                worker = threading.Thread(target=_work_off, args=(function, waiting))
+                worker.start()
+                workers.append(worker)
+        if not workers:
+            return [function(item) for item in items]
+        return [future.result() for future in futures]
     except BaseException:
         if clock is not None:
             clock.stop()
         raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        waiting.clear()
+        for worker in workers:
+            worker.join()
+
+
+def _work_off(function: Callable[[Item], Result], waiting: deque[tuple[Item, Future[Result]]]) -> None:
+    """One thread's life: it takes items until none is left, and leaves each result or error in the item's future."""
+    while True:
+        try:
+            item, future = waiting.popleft()
+        except IndexError:
+            return
+        try:
+            future.set_result(function(item))
+        except BaseException as error:
+            future.set_exception(error)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+
+from ..backends.memory import Sharing
 from ..errors import CmstError
 from ..optional import require
 from .dispatch import Death, Pack
@@ -12,7 +15,13 @@ PACKS_PER_THREAD = 2  # in flight, which keeps the workers busy and the memory f
 
 
 def _on_worker(pack: Pack, settings: Settings, backend: str, threads: int) -> list[tuple[list[Row], float]]:
-    return list(with_host_seconds(run_jobs(pack, settings, backend, threads)))
+    return list(with_host_seconds(run_jobs(pack, settings, backend, threads, _workers_share())))
+
+
+def _workers_share() -> Sharing:
+    """Dask divides a machine's memory among its workers, and a worker runs a pack on each of its threads."""
+    worker = require("distributed", "dask").get_worker()
+    return Sharing(threads=worker.state.nthreads, process_bytes=worker.memory_manager.memory_limit or math.inf)
 
 
 class Cluster:

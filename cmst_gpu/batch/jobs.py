@@ -13,6 +13,7 @@ from typing import Any
 
 from .. import backends
 from ..amounts import Amount
+from ..backends.memory import ALONE, Sharing
 from ..backends.stopwatch import host_time
 from ..bounding.bound import BoundSettings, bound_together, groups_in_memory
 from ..clock import Clock
@@ -116,11 +117,13 @@ def _cause(error: Exception) -> str:
     return str(error) if isinstance(error, CmstError) else f"{type(error).__name__}: {error}"
 
 
-def run_jobs(jobs: Sequence[Job], settings: Settings, backend: str, threads: int | None) -> Iterator[list[Row]]:
+def run_jobs(
+    jobs: Sequence[Job], settings: Settings, backend: str, threads: int | None, sharing: Sharing = ALONE
+) -> Iterator[list[Row]]:
     """Runs one pack, and yields rows as they finish. After a failure each job runs alone, so only the culprit fails."""
     instances, left = [job.instance for job in jobs if job.instance is not None], dict(enumerate(jobs))
     try:
-        for results in _results(instances, settings, backend, threads):
+        for results in _results(instances, settings, backend, threads, sharing):
             rows = [
                 _row(left[place], settings, document_of(instances[place], result, history=False))
                 for place, result in results.items()
@@ -134,7 +137,10 @@ def run_jobs(jobs: Sequence[Job], settings: Settings, backend: str, threads: int
         cause = _cause(error)
     # Out here the traceback no longer holds the memory of the failed attempt.
     for job in left.values():
-        yield from run_jobs([job], settings, backend, threads) if len(jobs) > 1 else [[error_row(job, settings, cause)]]
+        if len(jobs) > 1:
+            yield from run_jobs([job], settings, backend, threads, sharing)
+        else:
+            yield [error_row(job, settings, cause)]
 
 
 def with_host_seconds(results: Iterable[list[Row]]) -> Iterator[tuple[list[Row], float]]:
@@ -145,14 +151,14 @@ def with_host_seconds(results: Iterable[list[Row]]) -> Iterator[tuple[list[Row],
 
 
 def _results(
-    instances: Sequence[Instance], settings: Settings, backend: str, threads: int | None
+    instances: Sequence[Instance], settings: Settings, backend: str, threads: int | None, sharing: Sharing
 ) -> Iterator[Mapping[int, Bound | Solution]]:
     engine = backends.select(backend, threads)
     if settings.task == "solve":
         search = SearchSettings(
             settings.relaxation, settings.gap_limit, node_limit=settings.node_limit, seed=settings.seed
         )
-        yield from solve_together(engine, instances, Clock(settings.time_limit), search)
+        yield from solve_together(engine, instances, Clock(settings.time_limit), search, sharing)
         return
     each = BoundSettings(settings.relaxation, iterations=settings.iterations, seed=settings.seed)
     for group in groups_in_memory(instances, engine):  # in one call they would share the time limit

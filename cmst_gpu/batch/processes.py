@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection, wait
 
+from ..backends.memory import Sharing
 from ..errors import CmstError
 from .dispatch import Death, Pack
 from .jobs import Job, Row, Settings, run_jobs, with_host_seconds
@@ -66,6 +67,7 @@ class Processes:
 
     def __init__(self, backends: Sequence[str], threads: int, settings: Settings) -> None:
         self._unstarted, self._threads, self._settings = list(backends), threads, settings
+        self._sharing = Sharing(processes=len(backends))
         self._workers: list[_Worker] = []
         self._any_started = False
 
@@ -88,8 +90,9 @@ class Processes:
             self._send(worker)
 
     def _send(self, worker: _Worker) -> None:
+        pack = list(worker.unfinished.values())
         try:
-            worker.connection.send((list(worker.unfinished.values()), self._settings, worker.backend, self._threads))
+            worker.connection.send((pack, self._settings, worker.backend, self._threads, self._sharing))
         except OSError:
             return  # it has died, which `wait` reports
 

@@ -6,6 +6,7 @@ import threading
 from functools import partial
 
 from ..backends.base import thread_map
+from ..backends.memory import MEMORY_ERRORS
 from ..clock import Clock
 from ..columns.sets import MOST_NODES
 from ..network import Network
@@ -44,6 +45,10 @@ class Recombination:
             if any(other.is_exhausted for other in self._recombiners):
                 return
             assert self.incumbent.parent is not None
-            found = recombiner.improve(self.incumbent.parent, clock)
+            try:
+                found = recombiner.improve(self.incumbent.parent, clock)
+            except MEMORY_ERRORS:  # which must not leave this thread, where it would stop the clock
+                recombiner.give_up()
+                return
             with self._lock:
                 self._failures = 0 if self.incumbent.offer(found) else self._failures + 1

@@ -44,6 +44,11 @@ class Recombiner:
         fixed = self._favoured() if self.random.random() < tuning.DIVING_SHARE else self._cheap_branches(tree)
         return self._complete(fixed, tree, cost, clock)
 
+    def give_up(self) -> None:
+        """Frees its columns, after which it has no better tree to offer."""
+        self.columns = Columns.none()
+        self.is_exhausted = True
+
     def _search(self, start: Ints, best_cost: float, work: float, clock: Clock, aspiration: float) -> Ints | None:
         """For a tree that costs less than `best_cost`. It dives, and then branches within `aspiration` of the bound."""
         network = self.network

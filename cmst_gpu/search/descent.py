@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+from ..backends.memory import ALONE, Sharing
 from ..bounding.plans import Plan
 from ..relaxations.dual import Dual
 from . import tuning
@@ -13,7 +14,7 @@ from .root import until_listable
 from .state import Search
 
 
-def branch_plan(search: Search, company: Collection[Search] = ()) -> Plan:
+def branch_plan(search: Search, company: Collection[Search] = (), sharing: Sharing = ALONE) -> Plan:
     """Goes on from the root's plan until there is a status. The company shares its batches and its memory."""
     if search.root_bound is None:
         dual = search.root.dual
@@ -24,9 +25,10 @@ def branch_plan(search: Search, company: Collection[Search] = ()) -> Plan:
         search.root_bound = search.root.lower_bound
         search.frontier.push(Node(dual, search.root_bound))
     expansion = Expansion(search.root, search.root_bound, search.settings.rules, search.finisher)
+    frontier_bytes = min(tuning.FRONTIER_BYTES, sharing.allowance(tuning.FRONTIER_MEMORY_SHARE))
     while not search.status():
         others = [other.frontier for other in company if other is not search and len(other.frontier)]
-        search.frontier.budget = tuning.FRONTIER_BYTES - sum(frontier.used for frontier in others)
+        search.frontier.budget = frontier_bytes - sum(frontier.used for frontier in others)
         lanes = search.backend.node_batch
         width = max(min(lanes, tuning.SHARED_BATCH), lanes // (1 + len(others)))
         batch = search.frontier.pop(int(min(width, search.node_limit - search.nodes)), search.incumbent.cutoff)

@@ -3,10 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +20,6 @@ from ..relaxations.model import Model
 from . import tuning
 
 SPARE = 1e-8  # of the prices' size: far more than the roundings of the listing and of its checking
-MEMORY_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
 
 class Listed(NamedTuple):
@@ -34,16 +29,6 @@ class Listed(NamedTuple):
     cutoff: float
     steps: int
     forests: int
-
-
-@cache
-def most_forests() -> int:
-    """That a share of the memory holds, of the machine or of the container."""
-    sizes = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    for path in MEMORY_LIMITS:
-        with suppress(OSError, ValueError):
-            sizes.append(int(Path(path).read_text(encoding="ascii")))
-    return int(tuning.MEMORY_SHARE * min(sizes) / tuning.FOREST_BYTES)
 
 
 def can_list_branches(model: Model, bound: float, cutoff: float) -> bool:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import backends
 from ..backends.base import Backend
+from ..backends.memory import ALONE, MEMORY_ERRORS, Sharing
 from ..bounding.plans import as_they_end, execute
 from ..checking.tree import feasible_tree
 from ..clock import Clock
@@ -20,6 +21,7 @@ from ..formats.journal import Journal, open_journal
 from ..formats.proofs import write_proof
 from ..formats.stored import check_writable
 from ..instance import Instance, checked_instance
+from ..notes import note
 from ..progress import ProgressTable
 from ..results import Progress, Solution
 from ..signatures import checked_arguments
@@ -50,7 +52,7 @@ def solve(
     certificate: str | os.PathLike[str] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> Solution:
-    """Searches for a proven optimum. A limit or Ctrl-C returns the best tree and a valid bound.
+    """Searches for a proven optimum. A limit, Ctrl-C or a lack of memory returns the best tree and a valid bound.
 
     Args:
         instance: The problem.
@@ -108,11 +110,18 @@ def _check_files(*paths: str | os.PathLike[str] | None) -> None:
 def _run(search: Search, callback: Callable[[Progress], object] | None, display: bool) -> Solution:
     table = ProgressTable() if display else None
     search.listeners += [listener for listener in (table, callback) if listener is not None]
+    out_of_memory = False
     try:
         execute(search.backend, [root_plan(search)], search.clock)
         execute(search.backend, [branch_plan(search)], search.clock)
     except KeyboardInterrupt:
         search.interrupted = True
+    except MEMORY_ERRORS:
+        if not search.history:  # it has nothing to return
+            raise
+        search.interrupted = out_of_memory = True
+    if out_of_memory:  # out here the traceback no longer holds the memory of the failed step
+        note("the search ran out of memory, and returns what it had found")
     solution = search.solution()
     if table:
         table.finish(solution.history[-1])
@@ -125,12 +134,20 @@ def _proof_head(instance: Instance, search: Search, solution: Solution, journal:
 
 
 def solve_together(
-    backend: Backend, instances: Sequence[Instance], clock: Clock, settings: SearchSettings
+    backend: Backend, instances: Sequence[Instance], clock: Clock, settings: SearchSettings, sharing: Sharing = ALONE
 ) -> Iterator[dict[int, Solution]]:
     """Bounds the roots as one batch, which settles most small instances, and then branches on as many as fill one."""
-    searches = {place: Search(backend, instance, clock, settings) for place, instance in enumerate(instances)}
+    searches: dict[int, Search] = {}
+
+    def allowance(share: float) -> int:
+        """Each thread may be listing for another of the searches that are left."""
+        return sharing.allowance(share) // min(backend.threads, len(searches))
+
+    for place, instance in enumerate(instances):
+        searches[place] = Search(backend, instance, clock, settings, allowance=allowance)
     for ended in as_they_end(backend, [root_plan(search) for search in searches.values()], clock):
         yield {place: searches.pop(place).solution() for place in ended if searches[place].status()}
-    places, plans = list(searches), [branch_plan(search, searches.values()) for search in searches.values()]
+    places = list(searches)
+    plans = [branch_plan(search, searches.values(), sharing) for search in searches.values()]
     for ended in as_they_end(backend, plans, clock, lambda: max(1, backend.node_batch // tuning.SHARED_BATCH)):
         yield {places[number]: searches.pop(places[number]).solution() for number in ended}

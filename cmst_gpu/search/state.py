@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..backends.base import Backend
+from ..backends.memory import ALONE
 from ..bounding.run import Effort, Run
 from ..checking.tree import feasible_tree
 from ..clock import Clock
@@ -63,7 +64,9 @@ class Search:
         clock: Clock,
         settings: SearchSettings,
         journal: Journal | None = None,
+        allowance: Callable[[float], int] = ALONE.allowance,
     ) -> None:
+        """`allowance` gives the bytes that it may take now, for a share of the memory."""
         self.backend, self.clock, self.settings = backend, clock, settings
         given = Network(instance)
         self.optimality = given.optimality
@@ -77,7 +80,7 @@ class Search:
         )
         self.root = Run(network, effort, clock, self._hear_root)
         self.incumbent = self.root.incumbent
-        self.finisher = Finisher(self.root, self.recorder)
+        self.finisher = Finisher(self.root, self.recorder, allowance)
         self.frontier = Frontier(tuning.FRONTIER_BYTES)
         # Holds for every tree that would improve on the incumbent. It is set only between
         # batches, so an interrupt at any moment leaves it valid.

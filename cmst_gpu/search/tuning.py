@@ -37,6 +37,7 @@ ROW_DEPTH_PER_NODE = 2  # rows bind only through their prices, so a deeper path 
 
 SHARED_BATCH = 8  # nodes of each, where several searches fill a batch together
 FRONTIER_BYTES = 512 << 20
+FRONTIER_MEMORY_SHARE = 0.2  # where that is less
 NODES_IN_NOISE = 2000  # spent on a gap that rounding hides, before a search with no limit gives it up
 MOST_HISTORY = 4096
 
@@ -46,7 +47,9 @@ STEPS_PER_NODE_WORK = 0.7  # that take as long as a node, for each unit of an it
 STEP_RATE = 2e6  # in a second, with the partitioning that follows
 FORESIGHT = 4  # the search waits for a root that takes up to so many times the steps that it can afford
 MISJUDGEMENT = 2  # times the steps that it can afford, at which a listing is given up
-MEMORY_SHARE, FOREST_BYTES, FOREST_MARGIN = 0.3, 80, 1.3  # the last as forests multiply faster than steps
+LISTING_MEMORY_SHARE = 0.3
+MEMORY_BACKOFF = 0.5  # of what listings could take before, each time that one runs out of memory all the same
+FOREST_BYTES, FOREST_MARGIN = 80, 1.3  # the last as forests multiply faster than steps
 ATTEMPTS_AT_ONCE, NODES_PER_BUDGET = 4, 8
 PROBES = (0.15, 0.003), (0.3, 0.015), (0.5, 0.08)  # shares of the gap, each with its share of the steps
 STEEPENING, FEW_STEPS = (

@@ -87,4 +87,5 @@ def write(instance: Instance, path: str | os.PathLike[str]) -> None:
         CmstError: If the file cannot be written.
     """
     binary, instance = checked_path(path).suffix.lower() == ".npz", checked_instance(instance)
-    stored.write_atomically(path, stored.to_npz(instance) if binary else stored.to_json(instance).encode())
+    with stored.replacing(path) as file:  # first, as a large matrix takes long to encode
+        file.write(stored.to_npz(instance) if binary else stored.to_json(instance).encode())

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import json
 import math
 import os
 import re
+import shutil
+import stat
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -71,11 +74,22 @@ def check_header(document: Any, kind: str, newest: int) -> None:
         raise FormatError(f"{kind} version {version!r} is unknown; this release reads up to {newest}, so upgrade it")
 
 
-def check_writable(path: str | os.PathLike[str]) -> None:
-    """For use before long work, which a mistyped path would throw away."""
+def check_writable(path: str | os.PathLike[str], *, in_place: bool = False) -> None:
+    """For use before long work, which a mistyped path would throw away. It leaves no file behind.
+
+    Only a trial shows all that a file system refuses, so it makes the draft that `replacing` would. A file that is
+    there already and will be changed `in_place` needs no draft.
+    """
     target = checked_path(path)
-    if target.is_dir() or not os.access(target if target.exists() else target.parent, os.W_OK):
-        raise CmstError(f"cannot write {path}: it is a folder, or its folder is missing or read-only")
+    with _write_errors(path):
+        kind = _kind_of(target)
+        if kind in (stat.S_IFDIR, stat.S_IFSOCK):
+            raise CmstError(f"cannot write {path}: it is a {'folder' if kind == stat.S_IFDIR else 'socket'}")
+        if kind is not None and not os.access(target, os.W_OK):
+            raise CmstError(f"cannot write {path}: it is read-only")
+        if kind is None or (kind == stat.S_IFREG and not in_place):
+            with _draft_for(target) as draft:
+                draft.write_bytes(b"\n")  # a full disk still takes an empty file
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
@@ -86,23 +100,62 @@ def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """A failed write leaves the file that was there."""
-    target = Path(path).resolve()
-    draft = target.parent / f".{target.name}.{os.getpid()}.tmp"
-    try:
-        if os.path.exists(path) and not os.path.isfile(path):
-            with open(path, "wb") as file:  # a pipe or a device
+    target = checked_path(path)
+    with _write_errors(path):
+        if _kind_of(target) not in (None, stat.S_IFREG):
+            with target.open("wb") as file:  # a pipe or a device
                 yield file
             return
-        with draft.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
+        with _draft_for(target) as draft:
+            with draft.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            _move(draft, target.resolve())
+
+
+@contextmanager
+def _write_errors(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Turns the system's refusals into errors that name the path and the cause."""
+    if "\0" in os.fsdecode(path):
+        raise CmstError(f"cannot write {os.fsdecode(path)!r}: a path cannot hold a null character")
+    try:
+        yield
+    except FileNotFoundError:
+        folder = Path(os.fsdecode(path)).resolve().parent
+        cause = "takes no new files" if folder.is_dir() else "is missing"
+        raise CmstError(f"cannot write {path}: the folder {folder} {cause}") from None
     except OSError as error:
         raise CmstError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _kind_of(path: Path) -> int | None:
+    """The file type that links lead to, or None if nothing is there. A name too long or a loop of links raises."""
+    try:
+        return stat.S_IFMT(path.stat().st_mode)
+    except FileNotFoundError:
+        return None
+
+
+@contextmanager
+def _draft_for(target: Path) -> Iterator[Path]:
+    """A new name in the folder that links lead to. It leaves out the target's name, which may be as long as any."""
+    draft = target.resolve().parent / f".cmst-gpu.{os.urandom(8).hex()}.tmp"
+    try:
+        yield draft
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _move(draft: Path, target: Path) -> None:
+    try:
+        draft.replace(target)
+    except OSError as error:
+        if error.errno not in (errno.EBUSY, errno.EPERM):
+            raise
+        # A file that is mounted into a container, or another user's in /tmp, can be written but not replaced.
+        shutil.copyfile(draft, target)
 
 
 def _fields(instance: Instance) -> tuple[dict[str, Any], dict[str, Any]]:

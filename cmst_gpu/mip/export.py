@@ -16,7 +16,7 @@ from ..classical.chandy_lo import chandy_lo
 from ..clock import Clock
 from ..cuts.families import FAMILIES, from_cuts
 from ..errors import CmstError, NotApplicableError
-from ..formats.stored import write_atomically
+from ..formats.stored import check_writable, write_atomically
 from ..heuristics.greedy import esau_williams
 from ..heuristics.methods import heuristic
 from ..heuristics.parts import Incumbent
@@ -68,6 +68,7 @@ def export(
         raise CmstError(f"{formulation!r} cannot be written out; choose from {', '.join(COMPACT)}")
     if suffix not in (".mps", ".lp"):
         raise CmstError(f"{path} must end in .mps or .lp")
+    check_writable(path)
 
     def share(fraction: float) -> float | None:
         return clock.remaining() * fraction if clock.limited else None

@@ -97,12 +97,12 @@ def solve(
     return solution
 
 
-def _check_files(*paths: str | os.PathLike[str] | None) -> None:
-    given = [path for path in paths if path is not None]
+def _check_files(certificate: str | os.PathLike[str] | None, checkpoint: str | os.PathLike[str] | None) -> None:
+    given = [path for path in (certificate, checkpoint) if path is not None]
     for path in given:
         if not isinstance(path, str | os.PathLike):
             raise CmstError(f"certificate and checkpoint must be paths, not {path!r}")
-        check_writable(path)
+        check_writable(path, in_place=path is checkpoint)
     if len(set(map(os.path.realpath, given))) < len(given):
         raise CmstError("the certificate and the checkpoint need a file each")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -24,6 +25,7 @@ from .validation import items_in
 LANDMARKS, GRAPH_LANDMARKS = 400, 20
 UNREACHED = 1.2  # times the longest path, for nodes with none between them
 LABELLED_BRANCHES = 150
+UNDRAWABLE = "Cc", "Cs", "Cn"  # Unicode's categories of controls, surrogates and unassigned characters
 
 
 def _axes(ax: Any) -> Any:
@@ -117,12 +119,19 @@ def plot_tree(instance: Instance, parent: ArrayLike, ax: Any = None) -> Any:
     ax.scatter(*roots.T, color="black", marker="s", s=50, zorder=3)
     cost = sum(span.cost for span in spans)
     digits = max(7, len(f"{abs(cost):.0f}")) if abs(cost) < 1e15 else 7
-    ax.set_title(
-        f"{instance.name or 'Tree'}: cost {cost:,.{digits}g}, {len(branches)} subtrees of at most {instance.capacity}"
-    )
+    name = _drawable(instance.name) or "Tree"
+    title = f"{name}: cost {cost:,.{digits}g}, {len(branches)} subtrees of at most {instance.capacity}"
+    ax.set_title(title, parse_math=False, usetex=False)  # a name is no formula, whatever signs it has
     ax.set_aspect("equal")
     ax.set_axis_off()
     return ax
+
+
+def _drawable(text: str) -> str:
+    """Spells out the characters that no font or SVG file takes, such as controls and a file name's undecoded bytes."""
+    return "".join(
+        ascii(character)[1:-1] if unicodedata.category(character) in UNDRAWABLE else character for character in text
+    )
 
 
 def _by_cable(ax: Any, cables: Sequence[Cable], terminals: Ints, types: Ints) -> list[tuple[Any, float, Ints]]:

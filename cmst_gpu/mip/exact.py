@@ -21,9 +21,10 @@ from ..network import Network, gates_of
 from ..relaxations.renewal import violated_cuts
 from ..results import Progress, Solution, Status, relative_gap
 from ..signatures import checked_arguments
-from .formulations import COMPACT, arc_program, usable_arcs
+from .formulations import COMPACT, arc_program, positive_loads, usable_arcs
 from .program import Program
 from .scaling import MOST_COST, Objective, with_coarse_loads
+from .size import check_size
 
 METHODS = ("cmst1", "cmst2", "cmst3", "cmst4", "cmst5", "cmst6", "benders", "hall")
 
@@ -41,7 +42,7 @@ def solve_mip(instance: Instance, method: str = "cmst5", *, time_limit: float | 
         The status, the best tree, and HiGHS's bound less an allowance for its tolerances.
 
     Raises:
-        CmstError: For a bad argument.
+        CmstError: For a bad argument, or a model of over 3,000,000 columns.
         NotApplicableError: Without highspy, under rules, or if the costs span more than HiGHS can tell apart.
         BackendError: If HiGHS fails.
     """
@@ -49,11 +50,12 @@ def solve_mip(instance: Instance, method: str = "cmst5", *, time_limit: float | 
         raise CmstError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
     refuse_rules(instance, f"the method {method}", "use `solve` with its own search, or `export`")
     clock, network = Clock(time_limit), Network(instance)
+    coarse = with_coarse_loads(network, column_per_load=method == "cmst5")
+    check_size(network, method, positive_loads(coarse))
     incumbent, usable = Incumbent(network), usable_arcs(network)
     incumbent.offer(esau_williams(network))
     status, lower, nodes = Status.INFEASIBLE, math.inf, 0
     if usable[1:].any(axis=1).all():
-        coarse = with_coarse_loads(network, column_per_load=method == "cmst5")
         program = (
             COMPACT[method](coarse, usable)
             if method in COMPACT

@@ -27,6 +27,7 @@ from ..validation import checked_path
 from .formulations import COMPACT, positive_loads, usable_arcs
 from .program import Program
 from .rules import add_rules
+from .size import check_size
 
 MOST_WRITTEN_COST = 1e15  # a file has 15 digits, and solvers take 1e20 for infinity
 MOST_WRITTEN_LOAD = 10**6
@@ -59,7 +60,7 @@ def export(
         threads: CPU threads; by default all cores.
 
     Raises:
-        CmstError: For a bad argument or path, or a terminal with no usable arc.
+        CmstError: For a bad argument or path, a terminal with no usable arc, or over 3,000,000 columns.
         NotApplicableError: Without highspy, or for costs or demands beyond what a solver reads exactly.
         BackendError: If the backend that was asked for does not work.
     """
@@ -73,7 +74,10 @@ def export(
     def share(fraction: float) -> float | None:
         return clock.remaining() * fraction if clock.limited else None
 
-    usable = _within_limits(network)
+    _check_loads(network)
+    if not eliminate:  # which may leave few enough arcs
+        check_size(network, formulation, positive_loads(network), MOST_WRITTEN_COST)
+    usable = _writable_arcs(network)
     if eliminate:
         cost = heuristic(instance, time_limit=share(0.25), backend=backend, threads=threads).upper_bound
         above = math.nextafter(cost + 1e-9 * abs(cost), math.inf)
@@ -105,14 +109,17 @@ def export(
         write_atomically(path, draft.read_bytes())
 
 
-def _within_limits(network: Network) -> Flags:
-    """The usable arcs, less those too dear to write that no optimum needs."""
+def _check_loads(network: Network) -> None:
     steps = positive_loads(network).capacity
     if steps > MOST_WRITTEN_LOAD:
         raise NotApplicableError(
             f"the capacity is {steps:,} times the demands' common unit, and beyond the limit of {MOST_WRITTEN_LOAD:,} "
             "a solver's tolerances lose a unit; round the demands, or use `solve` or `solve_mip`"
         )
+
+
+def _writable_arcs(network: Network) -> Flags:
+    """The usable arcs, less those too dear to write that no optimum needs."""
     usable = usable_arcs(network)
     if network.rules is not None:
         if network.largest_cost >= MOST_WRITTEN_COST:

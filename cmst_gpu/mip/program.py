@@ -21,7 +21,7 @@ MOST_COLUMNS = 3_000_000
 
 def check_columns(count: int) -> None:
     if count > MOST_COLUMNS:
-        raise CmstError(f"this model would have {count:,} columns, above the limit of {MOST_COLUMNS:,}")
+        raise CmstError(f"this model would have at least {count:,} columns, above the limit of {MOST_COLUMNS:,}")
 
 
 def site_costs(network: Network) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,9 +30,17 @@ from .size import check_size
 METHODS = ("cmst1", "cmst2", "cmst3", "cmst4", "cmst5", "cmst6", "benders", "hall")
 
 
+@dataclass
+class _Reached:
+    """How far a method has got. It is true at every moment, so Ctrl-C may come at any."""
+
+    bound: float = -math.inf
+    nodes: int = 0
+
+
 @checked_arguments
 def solve_mip(instance: Instance, method: str = "cmst5", *, time_limit: float | None = None) -> Solution:
-    """Solves on HiGHS by one of the classical exact methods.
+    """Solves on HiGHS by one of the classical exact methods. A limit or Ctrl-C returns the best tree and a bound.
 
     Args:
         instance: The problem.
@@ -54,14 +63,20 @@ def solve_mip(instance: Instance, method: str = "cmst5", *, time_limit: float | 
     check_size(network, method, positive_loads(coarse))
     incumbent, usable = Incumbent(network), usable_arcs(network)
     incumbent.offer(esau_williams(network))
-    status, lower, nodes = Status.INFEASIBLE, math.inf, 0
+    status = Status.INFEASIBLE
+    reached = _Reached()
     if usable[1:].any(axis=1).all():
         program = (
             COMPACT[method](coarse, usable)
             if method in COMPACT
             else arc_program(coarse, usable, root_degree=method != "cmst2")
         )
-        status, lower, nodes = _solve(program, method, incumbent, clock)
+        try:
+            status = _solve(program, method, incumbent, clock, reached)
+        except KeyboardInterrupt:
+            status = Status.INTERRUPTED
+    lower = math.inf if status is Status.INFEASIBLE else reached.bound
+    nodes = reached.nodes
     history = (Progress(clock.elapsed(), lower, incumbent.cost, nodes=nodes),)
     gap = relative_gap(lower, incumbent.cost)
     return Solution(
@@ -69,21 +84,21 @@ def solve_mip(instance: Instance, method: str = "cmst5", *, time_limit: float | 
     )
 
 
-def _solve(program: Program, method: str, incumbent: Incumbent, clock: Clock) -> tuple[Status, float, int]:
+def _solve(program: Program, method: str, incumbent: Incumbent, clock: Clock, reached: _Reached) -> Status:
     """The program is a relaxation. Rows are added and costs scaled anew until its bound proves a tree optimal."""
     network, highs = incumbent.network, program.highs
     objective = Objective(network, program.heads, program.tails)
     program.set_costs(objective.costs(incumbent.cost))
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("mip_abs_gap", 0.0)
-    if method == "hall":
-        _cutting_planes(program, clock)
-    lower, nodes = objective.bound(0, 1), 0
+    reached.bound = lower = objective.bound(0, 1)
+    if method == "hall" and _cutting_planes(program, clock) is Status.INTERRUPTED:
+        return Status.INTERRUPTED
     while not network.optimality.holds(lower, incumbent.cost):
         step = objective.step(incumbent.cost)
         program.set_costs(objective.costs(incumbent.cost))
         status, values = _run(program, clock)
-        nodes += max(0, highs.getInfo().mip_node_count)
+        reached.nodes += max(0, highs.getInfo().mip_node_count)
         parent = np.full(network.size, -1)
         parent[program.heads[values > 0.5]] = program.tails[values > 0.5]
         incumbent.offer(parent)
@@ -93,10 +108,11 @@ def _solve(program: Program, method: str, incumbent: Incumbent, clock: Clock) ->
             lower = max(lower, objective.bound(value, step))
         if lower > incumbent.cost:
             raise BackendError(f"HiGHS gave a bound of {lower!r}, though a tree costs {incumbent.cost!r}; use `solve`")
+        reached.bound = lower
         if network.optimality.holds(lower, incumbent.cost):
             break
         if status is not Status.OPTIMAL:
-            return status, lower, nodes
+            return status
         if parent[1:].min() < 0:
             raise BackendError("HiGHS reported an optimum that leaves a terminal without an arc")
         broken = list(_benders_sets(network, parent) if method == "benders" else _broken_sets(network, parent))
@@ -107,11 +123,13 @@ def _solve(program: Program, method: str, incumbent: Incumbent, clock: Clock) ->
                 f"HiGHS puts the optimum between {lower!r} and {incumbent.cost!r}, and can tell no more: its limit is "
                 f"arcs into a node that differ by {MOST_COST:.0e} times the costs' common divisor; use `solve`"
             )
-    return Status.OPTIMAL, incumbent.cost if network.optimality.is_exact(incumbent.cost) else lower, nodes
+    if network.optimality.is_exact(incumbent.cost):
+        reached.bound = incumbent.cost
+    return Status.OPTIMAL
 
 
 def _run(program: Program, clock: Clock) -> tuple[Status, Floats]:
-    program.highs.setOptionValue("time_limit", clock.remaining())
+    program.highs.limit_time(clock.remaining(), integral=program.integral)
     status, solution = program.highs.run(), program.highs.getSolution()
     count = len(program.arcs)
     return status, np.array(solution.col_value[:count]) if solution.value_valid else np.zeros(count)
@@ -156,8 +174,8 @@ def _add_set_row(program: Program, network: Network, method: str, members: Flags
         program.add_arc_row(program.entering(members), 1, branches)
 
 
-def _cutting_planes(program: Program, clock: Clock) -> None:
-    """Hall (1996): tightens the linear relaxation until no cut is found, before any branching."""
+def _cutting_planes(program: Program, clock: Clock) -> Status:
+    """Hall (1996): tightens the linear relaxation until no cut is found. Returns the status of the last LP."""
     network, loads = program.network, program.network.exact_loads
     families = BIN_PACKING, HALL_MULTISTAR, HALL_STAR, HALL_ROOT_CUTSET
     program.set_integral(False)
@@ -174,3 +192,4 @@ def _cutting_planes(program: Program, clock: Clock) -> None:
         if not len(cuts):
             break
     program.set_integral(True)
+    return status

@@ -1,14 +1,19 @@
-"""HiGHS, with every return code checked and every status mapped."""
+"""HiGHS, with every return code checked, every status mapped, and Ctrl-C heard."""
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable
+from concurrent.futures import Future, wait
+from functools import partial
 from typing import Any
 
 from ..errors import BackendError
 from ..optional import require
 from ..results import Status
 
+STOPPING_SECONDS = 2.0  # that HiGHS gets after Ctrl-C, to hand over its tree and its bound
+WAKING_SECONDS = 0.1  # a signal that reaches another thread does not end a wait, so waits are short
 _STATUSES = {
     "kOptimal": Status.OPTIMAL,
     "kInfeasible": Status.INFEASIBLE,
@@ -26,6 +31,9 @@ class Highs:
         self._highspy = require("highspy", "highs")
         self._solver = self._highspy.Highs()
         self.setOptionValue("output_flag", False)
+        self._interrupted = threading.Event()
+        for question in (self._solver.cbSimplexInterrupt, self._solver.cbIpmInterrupt, self._solver.cbMipInterrupt):
+            question.subscribe(partial(_stop_if_set, self._interrupted))
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         def checked(*arguments: object) -> Any:
@@ -38,10 +46,53 @@ class Highs:
 
         return checked
 
+    def limit_time(self, seconds: float, *, integral: bool) -> None:
+        """For the next run, of a model with or without integer columns."""
+        # HiGHS holds an LP's limit against the time of all its runs so far, and a MIP's against one run alone.
+        spent = 0.0 if integral else self._solver.getRunTime()
+        self.setOptionValue("time_limit", spent + seconds)
+
     def run(self) -> Status:
-        code, status = self._solver.run(), self._solver.getModelStatus()
+        """Ctrl-C gives the status INTERRUPTED, and the solver's tree and bound can be read as after a time limit.
+
+        Raises:
+            KeyboardInterrupt: If HiGHS does not stop soon after Ctrl-C. It then runs on in the background until it
+                next asks whether to stop, so this object must not be used again.
+        """
+        code = self._run_interruptibly()
+        status = self._solver.getModelStatus()
         if status.name == "kMemoryLimit":
             raise MemoryError("HiGHS reached its memory limit")
         if code == self._highspy.HighsStatus.kError or status.name not in _STATUSES:
             raise BackendError(f"HiGHS failed with the status {self._solver.modelStatusToString(status)!r}")
-        return _STATUSES[status.name]
+        return Status.INTERRUPTED if self._interrupted.is_set() else _STATUSES[status.name]
+
+    def _run_interruptibly(self) -> Any:
+        """Python hears Ctrl-C only between its own statements, so HiGHS gets a thread while this one waits.
+
+        highspy's `HandleKeyboardInterrupt` does likewise, but it prints to stdout and may exit the process.
+        """
+        outcome: Future[Any] = Future()
+
+        def solve() -> None:
+            try:
+                outcome.set_result(self._solver.run())
+            except BaseException as error:
+                outcome.set_exception(error)
+
+        try:
+            threading.Thread(target=solve, name="HiGHS", daemon=True).start()
+            while not outcome.done():
+                wait([outcome], WAKING_SECONDS)
+        except KeyboardInterrupt:
+            self._interrupted.set()
+            # HiGHS does not ask whether to stop during a MIP's presolve or first LP, which can take minutes.
+            if not wait([outcome], STOPPING_SECONDS).done:
+                raise
+        return outcome.result()
+
+
+def _stop_if_set(interrupted: threading.Event, event: Any) -> None:
+    """Answers HiGHS's question whether to stop."""
+    if interrupted.is_set():
+        event.interrupt()

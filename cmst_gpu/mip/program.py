@@ -48,6 +48,7 @@ class Program:
         self.highs.changeColsCost(len(self.arcs), self.arcs, costs)
 
     def set_integral(self, integral: bool) -> None:
+        self.integral = integral
         self.highs.changeColsIntegrality(len(self.arcs), self.arcs, np.full(len(self.arcs), integral, np.uint8))
 
     def add_columns(self, count: int, upper: float) -> Any:

@@ -25,7 +25,7 @@ def data():
 def public_files(data):
     """The instances of up to about 1,000 nodes, in the formats that we read."""
     paths = [*data.glob("orlib/*"), *data.glob("vrplib/*"), *data.glob("windfarms/*.csv")]
-    return sorted(path for path in paths if path.stem not in ("baseline", "Leuven1", "Ghent1", "Flanders1"))
+    return sorted(path for path in paths if path.stem not in ("baseline", "routed", "Leuven1", "Ghent1", "Flanders1"))
 
 
 @pytest.fixture(scope="session")

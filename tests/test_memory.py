@@ -14,7 +14,7 @@ from oracles import optimum_by_subsets
 from search_trials import Trial, weakened
 
 import cmst_gpu as cmst
-from cmst_gpu import _native
+from cmst_gpu import _native, backends
 from cmst_gpu.backends import memory
 from cmst_gpu.backends.base import thread_map
 from cmst_gpu.backends.memory import ALONE, Sharing
@@ -208,6 +208,13 @@ def test_the_threads_that_start_do_all_the_work(monkeypatch, startable):
     monkeypatch.setattr(threading.Thread, "start", limited)
     assert thread_map(lambda item: done.append(item) or -item, range(9), 4) == [-item for item in range(9)]
     assert sorted(done) == list(range(9)) and len(attempts) == startable + 1
+
+
+@pytest.mark.parametrize(("free", "threads"), [(100, 1), (500, 3), (5000, 8)])
+def test_a_call_gets_no_more_threads_than_its_address_space_holds(machine, monkeypatch, free, threads):
+    machine({"status": "VmSize:\t 1024000 kB"})
+    monkeypatch.setattr(resource, "getrlimit", lambda _: ((1000 + free) * MIB, resource.RLIM_INFINITY))
+    assert backends.select("cpu", 8).threads == threads
 
 
 @pytest.fixture

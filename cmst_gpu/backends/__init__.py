@@ -12,6 +12,7 @@ from .arrays import device_of
 from .base import Backend, Processor
 from .cpu import CpuBackend
 from .cuda import CudaBackend
+from .memory import threads_that_fit
 from .router import Router
 
 TRIAL_KERNEL = "spanning_trees_float32"  # the quickest to compile
@@ -34,7 +35,7 @@ def _parse(name: str, threads: int | None) -> tuple[str, int | None, int]:
     if not match:
         raise CmstError(f"backend must be auto, cpu, cuda, cuda:N or auto:N, not {name!r}")
     threads = available_cores() if threads is None else whole_number("threads", threads, 1, 4096)
-    return match[1] or match[2], None if match[3] is None else int(match[3]), threads
+    return match[1] or match[2], None if match[3] is None else int(match[3]), threads_that_fit(threads)
 
 
 def select(name: str = "auto", threads: int | None = None, data: object = None) -> Backend:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 MEMORY_ERRORS = MemoryError, SystemError
 PROCESS_FOLDER = Path("/proc/self")
 FREE_SHARE = 0.6  # the most to take of what a limit leaves, since the rest of the search grows too
+THREAD_BYTES = 160 << 20  # of address space: a stack, an arena of malloc, a buffer of the BLAS, and some work
 # By the type of a cgroup file system: the files with its limits, and the entry of memory.stat for what is in use.
 # Cached files do not count as in use, because the kernel drops them first.
 CGROUP_FILES = {"cgroup2": (("memory.max", "memory.high"), "anon"), "cgroup": (("memory.limit_in_bytes",), "total_rss")}
@@ -44,7 +45,8 @@ class Sharing:
     def allowance(self, share: float) -> int:
         """The bytes for one search, if all of them together may take this share of each limit."""
         common = min(limit.allowance(share) for limit in machine_limits())
-        own = min(limit.allowance(share) for limit in process_limits(self.process_bytes))
+        scheduled = Limit(self.process_bytes, _in_use("VmRSS"))
+        own = min(limit.allowance(share) for limit in (scheduled, *process_limits()))
         return int(min(common / self.processes, own) / self.threads)
 
 
@@ -62,14 +64,23 @@ def machine_limits() -> Iterator[Limit]:
                 yield Limit(int(size), _entry(folder / "memory.stat", used_entry))
 
 
-def process_limits(resident_bytes: float = math.inf) -> Iterator[Limit]:
-    """Those that each process has for itself: the one given, and those that `ulimit -v` and `ulimit -d` set."""
-    status = PROCESS_FOLDER / "status"  # which counts in KiB
-    yield Limit(resident_bytes, 1024 * _entry(status, "VmRSS"))
+def process_limits() -> Iterator[Limit]:
+    """Those that each process has for itself, which `ulimit -v` and `ulimit -d` set."""
     for kind, used_entry in PROCESS_LIMITS.items():
         size, _ = resource.getrlimit(kind)
         if size != resource.RLIM_INFINITY:
-            yield Limit(size, 1024 * _entry(status, used_entry))
+            yield Limit(size, _in_use(used_entry))
+
+
+def threads_that_fit(wanted: int) -> int:
+    """At least one. glibc, NumPy and the BLAS can crash rather than raise once threads fill the address space."""
+    fitting = [int(limit.size - limit.used) // THREAD_BYTES for limit in process_limits()]
+    return max(1, min([wanted, *fitting]))
+
+
+def _in_use(entry: str) -> int:
+    """The bytes of an entry of this process's status, which counts in KiB."""
+    return 1024 * _entry(PROCESS_FOLDER / "status", entry)
 
 
 def _cgroup_folders() -> Iterator[tuple[str, Path]]:

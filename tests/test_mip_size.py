@@ -30,6 +30,11 @@ def test_export_refuses_many_points_without_their_matrix(formulation, tmp_path):
     assert refused_in_little_memory(lambda: cmst.export(instance, tmp_path / "m.lp", formulation))
 
 
+def test_export_does_not_wait_for_an_elimination_on_so_many_points(tmp_path):
+    instance = cmst.Instance.from_points(POINTS, 10)
+    assert refused_in_little_memory(lambda: cmst.export(instance, tmp_path / "m.lp", eliminate=True))
+
+
 @pytest.mark.parametrize("method", ["cmst2", "cmst5", "hall"])
 def test_solve_mip_refuses_many_points_without_their_matrix(method):
     instance = cmst.Instance.from_points(POINTS, 10)

@@ -22,6 +22,7 @@ from ..heuristics.methods import heuristic
 from ..heuristics.parts import Incumbent
 from ..instance import Instance
 from ..network import Network
+from ..relaxations import build_model
 from ..signatures import checked_arguments
 from ..validation import checked_path
 from .formulations import COMPACT, positive_loads, usable_arcs
@@ -75,7 +76,8 @@ def export(
         return clock.remaining() * fraction if clock.limited else None
 
     _check_loads(network)
-    if not eliminate:  # which may leave few enough arcs
+    # Elimination may leave few enough arcs, but it first needs a list of them all.
+    if not (eliminate and build_model(network, "lg4").listable):
         check_size(network, formulation, positive_loads(network), MOST_WRITTEN_COST)
     usable = _writable_arcs(network)
     if eliminate:

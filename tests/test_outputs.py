@@ -146,3 +146,11 @@ def test_any_name_stays_text(name, shown):
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         figure.savefig(image, format="svg")
     assert any(text.startswith(f"{shown}: cost") for text in texts_in(image.getvalue()))
+
+
+def test_an_image_that_needs_a_missing_program_is_refused_before_the_search(tmp_path, monkeypatch):
+    cmst.write(INSTANCE, tmp_path / "a.json")
+    monkeypatch.setenv("PATH", "")  # so that there is no LaTeX
+    monkeypatch.setattr("cmst_gpu.cli.files.solve", lambda *_, **__: pytest.fail("it began to search"))
+    result = CliRunner().invoke(main, ["plot", str(tmp_path / "a.json"), "--out", str(tmp_path / "x.pgf")])
+    assert result.exit_code == 2 and "cannot write" in result.stderr and "not found" in result.stderr

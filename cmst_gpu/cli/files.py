@@ -76,6 +76,7 @@ def plot_command(result: str | None, out: str, quiet: bool, **given: Any) -> Non
     if kind not in figure.canvas.get_supported_filetypes():
         raise CmstError(f"{out} must end in an image suffix, such as .png, .svg or .pdf")
     check_writable(out)
+    _check_drawable(figure, kind, out)
     running = {key: given.pop(key) for key in ("time_limit", "seed", "backend", "threads")}
     parent: Any
     if result:
@@ -101,6 +102,16 @@ def plot_command(result: str | None, out: str, quiet: bool, **given: Any) -> Non
     figure.savefig(image, format=kind, dpi=110)
     write_atomically(out, image.getvalue())
     click.echo(f"wrote {out}", err=True)
+
+
+def _check_drawable(figure: Any, kind: str, out: str) -> None:
+    """Some kinds of image need another program, as .pgf needs LaTeX. Only drawing some text shows that."""
+    trial = type(figure)(figsize=(1, 1))
+    trial.text(0, 0, "0")
+    try:
+        trial.savefig(io.BytesIO(), format=kind)
+    except (OSError, RuntimeError, ValueError) as error:
+        raise CmstError(f"cannot write {out}: {error}") from None
 
 
 @click.command("generate")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import ascent
 import cables
+import checker
 import click
 import device_counts
 import floor
@@ -45,6 +46,8 @@ SECTIONS = {
     "counts": device_counts.run,
     "host": host_share.run,
     "checks": large.run_checks,
+    "budget": checker.run_own_proofs,
+    "forgeries": checker.run_forgeries,
     "ascent": ascent.run,
     "files": scale.run_files,
     "batch": scale.run_batch,

@@ -16,6 +16,7 @@ GROUP = 200_000  # about so many forests are grown at a time
 ROW_WORK = 3  # to fetch a forest's row, combine it with another and sort it
 ROW_COPIES = 4  # that this takes at a time
 LAYER_COPIES = 3  # of a load's forests, until they are in the table
+TABLE_GROWTH = 1.25  # the table is most of a large check's memory, so it keeps little in reserve
 HASH_FACTOR = np.uint64(0xD1342543DE82EF95)
 
 # The columns of a table of forests, after which come the words of their sets.
@@ -41,10 +42,12 @@ class _Forests:
 
     def add(self, load: int, rows: Ints) -> None:
         if self.count + len(rows) > len(self.table):
-            length = 2 * (self.count + len(rows))
+            length = int(TABLE_GROWTH * (self.count + len(rows)))
             self.budget.hold(self._row_bytes * length)
             self.budget.release(self.table.nbytes)
-            self.table = np.resize(self.table, (length, self.table.shape[1]))
+            longer = np.zeros((length, self.table.shape[1]), np.int64)
+            longer[: self.count] = self.table[: self.count]
+            self.table = longer
         rows = rows[np.lexsort((rows[:, PRICE], rows[:, TOP]))]
         self.table[self.count : self.count + len(rows)] = rows
         self.starts[load] = self.count + rows[:, TOP].searchsorted(np.arange(self.size + 1))

@@ -22,7 +22,8 @@ WORK_PER_NUMBER = 100  # that the file holds, for each of the instance's nodes a
 MOST_COUNTED_LOADS = 1024
 LEAST_BYTES = 400e6
 BYTES_PER_NODE = 1e6
-BYTES_PER_NUMBER = 8000
+BYTES_PER_NUMBER = 200  # that the file holds, for each of the instance's nodes
+MOST_COUNTED_NODES = 256  # the memory goes to listing branches, which larger instances do not do
 
 
 class Budget:
@@ -35,6 +36,7 @@ class Budget:
         loads = (min(instance.whole.capacity, int(demands.sum())) + 1) * int((demands == 0).sum())
         self._factor = factor
         self._work_per_number = WORK_PER_NUMBER * instance.size * min(loads, MOST_COUNTED_LOADS)
+        self._bytes_per_number = BYTES_PER_NUMBER * min(instance.size, MOST_COUNTED_NODES)
         self._paid: set[Hashable] = set()
         self.most_work = factor * LEAST_WORK
         self.most_bytes = factor * (LEAST_BYTES + BYTES_PER_NODE * instance.size)
@@ -45,7 +47,7 @@ class Budget:
         """Raises the allowances for so many more numbers of the file."""
         if numbers:
             self.most_work += self._factor * self._work_per_number * numbers
-            self.most_bytes += self._factor * BYTES_PER_NUMBER * numbers
+            self.most_bytes += self._factor * self._bytes_per_number * numbers
 
     def spend(self, work: float) -> None:
         self.work += work

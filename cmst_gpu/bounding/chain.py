@@ -118,7 +118,7 @@ class Chain:
             return
 
         paused = run.dual
-        yield from floor.finish(tuning.SEARCH_FLOOR_TIME_SHARE if self.effort.closing else 1.0)
+        yield from floor.finish(self._share_in_a_search(tuning.SEARCH_FLOOR_TIME_SHARE))
         if run.reason_to_stop():
             return
         if floor.is_level and trial.best > floor.expected_value():
@@ -134,8 +134,12 @@ class Chain:
         if trial.is_passed or run.reason_to_stop():
             return
         dual = self._after(floor.dual, build_model(self.network, "lg4", cuts=["bin-packing"]))
-        clock = self.clock.share(tuning.SEARCH_FLOOR_CUTS_TIME_SHARE if self.effort.closing else 1.0)
+        clock = self.clock.share(self._share_in_a_search(tuning.SEARCH_FLOOR_CUTS_TIME_SHARE))
         yield from run.watched(Levelling(clock, 0.0), self._cycles(dual, self._cycle_iterations(dual.model)))
+
+    def _share_in_a_search(self, time_share: float) -> float:
+        """A search keeps time for its trees, whereas `bound` has no other use for it."""
+        return time_share if self.effort.closing else 1.0
 
     def _needs_warm_up(self, models: Sequence[Model], start: Dual | None) -> bool:
         """The momentum rule does as well from the radial prices."""

@@ -70,6 +70,7 @@ class Trial:
         if self._must_climb and done == 0:
             self._to_pass = max(self._to_pass, value)
         if iterations > self._recorded_at:
+            # After only one value the pace is infinite, so the verdict waits for a second.
             pace = (value - self.best) / (iterations - self._recorded_at)
             self._is_on_course = pace > 0 and value + pace * tuning.TRIAL_FORESIGHT * done > self._to_pass
         self._recorded_at = iterations

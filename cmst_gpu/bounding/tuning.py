@@ -26,7 +26,7 @@ CLOSING_SLACK = 0.02  # past the next integer down, so that the margin does not 
 
 # The floor under `auto`. Shares of time are of what is left, and gains are over the last LEVELLING_ITERATIONS.
 LEVELLING_ITERATIONS = 500
-DIP_ITERATIONS = 2000  # after which an ascent that is still below its first value counts as level
+DIP_ITERATIONS = 2000  # after which an ascent that has not passed its first value counts as level
 PROBE_WORK_RATIO = 20  # a small network is probed only if a strong iteration takes so many of LG_4's
 PROBE_TIME_SHARE = 0.1
 PROBE_ITERATIONS = 2500

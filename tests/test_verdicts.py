@@ -14,7 +14,9 @@ from click.testing import CliRunner
 from forgeries import NO_ARCS, Target, attempt, extended_cut
 
 import cmst_gpu as cmst
+from cmst_gpu.checking.prices import Prices
 from cmst_gpu.cli import main
+from cmst_gpu.formats.documents import document_of
 
 CLAIMS = Path(__file__).parent / "claims"
 CORNER = Path(__file__).parents[1] / "examples" / "corner40.json"
@@ -163,7 +165,7 @@ def test_a_violation_stands_when_the_budget_is_spent():
 @pytest.mark.parametrize("opening", ['"steps": [\n', '"steps": [', '"steps": [], "notes": ['])
 def test_a_small_packed_file_cannot_stand_for_a_huge_one(run, pack, opening):
     head = json.dumps({key: value for key, value in endless_listing().items() if key != "steps"})
-    Path("packed").write_bytes(pack(f"{head[:-1]}, {opening}{' ' * 6_000_000}\n]}}\n".encode()))
+    Path("packed").write_bytes(pack(f"{head[:-1]}, {opening}{' ' * 1_500_000}\n]}}\n".encode()))
     assert "unpacks to more than the budget" in run("check corner.json packed", 3).stdout
     assert cmst.check(TARGET.instance, "packed").outcome == "unchecked"
     assert "no step shows" in run("check corner.json packed --budget 2", 1).stdout
@@ -183,3 +185,58 @@ def test_a_claim_of_infeasibility_needs_its_bound():
     del stored["lower_bound"]
     stored["upper_bound"] = instance.costs[0].sum() - instance.costs[0, 0]
     assert cmst.check(instance, stored).violations == ("no lower bound backs the claim of infeasibility",)
+
+
+def test_edges_are_checked_or_said_not_to_be():
+    instance = cmst.Instance.from_points(np.random.default_rng(0).random((4, 2)), 2, ids=["root", "a", "b", "c"])
+    stored = document_of(instance, cmst.heuristic(instance))
+    assert cmst.check(instance, stored).unverified == ()
+    forged = stored | {"edges": [["a", "a"]]}
+    for changes in ({}, {"ids": None}, {"parent": None, "upper_bound": None}):
+        assert "edges" in cmst.check(instance, forged | changes).violations[0]
+    renamed = cmst.check(instance, forged | {"ids": list("wxyz")})
+    assert renamed and renamed.unverified == ("edges",)
+
+
+def test_fixed_arcs_are_part_of_the_problem(run):
+    run("solve corner.json --forbid 0 4 --certificate proof.json")
+    assert run("check corner.json proof.json --forbid 0 4").stdout.endswith('no rules, forbidden arcs [["0", "4"]]\n')
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"capacity": 0.5}, "exceeds the capacity of 0.5 (with the result's capacity)"),
+        ({"rules": {"cables": [[6, 1]] * 5000}}, "above the limit of 4,096"),
+    ],
+)
+def test_a_problem_that_cannot_be_is_laid_to_the_checked_file(run, changes, cause):
+    Path("odd.json").write_text(json.dumps(endless_listing() | changes))
+    assert cause in run("check corner.json odd.json", 2).stderr
+
+
+def test_a_repeated_node_earns_no_budget():
+    cut = extended_cut(TARGET, [1], 1, 2) | {"nodes": [1] * 1000}
+    verdict = cmst.check(TARGET.instance, TARGET.proof("qarb", [{"step": "cuts", "cuts": [cut]}], 7423))
+    assert "names a node twice" in verdict.violations[0]
+
+
+def test_a_certificate_with_no_multipliers_has_a_budget_for_its_passes(monkeypatch):
+    monkeypatch.setattr("cmst_gpu.checking.budget.LEAST_WORK", 0)
+    instance = cmst.Instance.from_points(np.random.default_rng(0).random((300, 2)), 5)
+    assert "lower_bound" in cmst.check(instance, cmst.bound(instance, "mst")).verified
+
+
+def test_cuts_on_loads_that_have_no_price_need_no_pricing_by_load(monkeypatch):
+    monkeypatch.setattr(Prices, "at_load", lambda *_: pytest.fail("it prices each load"))
+    instance = cmst.Instance.from_points(np.random.default_rng(0).random((300, 2)), 200)
+    result = cmst.bound(instance, "lg4", time_limit=0)
+    assert len(result.cuts) > 90 and not result.multipliers[299:].any()
+    assert cmst.check(instance, result)
+
+
+def test_a_tangled_tree_gets_a_short_list_of_violations():
+    random = np.random.default_rng(0)
+    instance = cmst.Instance.from_points(random.random((100, 2)), 99, crossings="none")
+    violations = cmst.check(instance, np.arange(100) - 1).violations
+    assert len(violations) == 101 and violations[-1] == "there are more breaches of the rules"

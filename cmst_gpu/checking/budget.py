@@ -1,6 +1,7 @@
 """The work and memory that one check may take. Both are counted, not timed, so a verdict is the same on any machine.
 
-Every step whose cost a file can raise is paid for here before it is taken. docs/proofs.md states the allowances.
+All that is derived from a certificate or a proof is paid for here beforehand. Parsing the file and checking its one
+tree are not, since the sizes of the file and the instance limit those. docs/proofs.md states the allowances.
 """
 
 from __future__ import annotations
@@ -42,10 +43,11 @@ class Budget:
         self.most_bytes = factor * (LEAST_BYTES + BYTES_PER_NODE * instance.size)
         self.work = 0.0
         self.held_bytes = 0.0
+        self.allow_for(instance.size)  # even a certificate with no multipliers takes passes over all arcs
 
     def allow_for(self, numbers: int) -> None:
         """Raises the allowances for so many more numbers of the file."""
-        if numbers:
+        if numbers:  # since inf * 0 is NaN
             self.most_work += self._factor * self._work_per_number * numbers
             self.most_bytes += self._factor * self._bytes_per_number * numbers
 

@@ -75,10 +75,10 @@ def check(instance: Instance, claim: Any, *, display: bool = False, budget: floa
 
 def unread(instance: Instance, error: OverBudgetError | MemoryError) -> Verdict:
     """The verdict on a file that was too large even to read."""
-    return _verdict(instance, {}, [], unchecked=_cause(error))
+    return _verdict(instance, {}, [], unchecked=cause_of(error))
 
 
-def _cause(error: OverBudgetError | MemoryError) -> str:
+def cause_of(error: OverBudgetError | MemoryError) -> str:
     return OUT_OF_MEMORY if isinstance(error, MemoryError) else str(error)
 
 
@@ -96,7 +96,7 @@ def _verdict(
 
 
 def _check_stored(instance: Instance, stored: StoredResult, budget: Budget, display: bool) -> Verdict:
-    verdict = partial(_verdict, instance, _claims(stored))
+    verdict = partial(_verdict, instance, _claims(instance, stored))
     if stored.subject.fingerprint is None:
         raise FormatError("the field `fingerprint` is missing")
     if stored.subject.fingerprint != instance.fingerprint():
@@ -117,15 +117,17 @@ def _check_stored(instance: Instance, stored: StoredResult, budget: Budget, disp
         kind = "certificate" if isinstance(grounds, Certificate) else "proof"
         return verdict([*violations, f"the {kind} is not valid: {refusal}"])
     except (OverBudgetError, MemoryError) as error:
-        return verdict(violations, unchecked=_cause(error))
+        return verdict(violations, unchecked=cause_of(error))
     if lower > supported:
         violations.append(f"the stored lower_bound {lower!r} is not supported: the multipliers give {supported!r}")
     return verdict(violations, supported)
 
 
-def _claims(stored: StoredResult) -> dict[str, bool]:
+def _claims(instance: Instance, stored: StoredResult) -> dict[str, bool]:
     """What the file asserts, and whether it holds the means to check each."""
     claims = {} if stored.parent is None else {"tree": True, "upper_bound": True}
+    if stored.edges is not None and not _has_its_names(instance, stored):
+        claims["edges"] = False
     has_grounds = stored.grounds is not None
     if stored.lower_bound is not None:
         claims["infeasibility" if stored.lower_bound == math.inf else "lower_bound"] = has_grounds
@@ -134,12 +136,19 @@ def _claims(stored: StoredResult) -> dict[str, bool]:
     return claims | dict.fromkeys(stored.uncertified_fields, False)
 
 
+def _has_its_names(instance: Instance, stored: StoredResult) -> bool:
+    """The fingerprint leaves the ids out, so a true result may call the nodes otherwise."""
+    return stored.ids in (None, instance.node_names)
+
+
 def _tree_faults(instance: Instance, stored: StoredResult) -> list[str]:
     parent, upper = stored.parent, stored.upper_bound
+    if parent is None and stored.edges:
+        return ["there are edges, but no tree in parent"]
     if parent is None:
         return [f"no tree backs the upper bound of {upper!r}"] if upper != math.inf else []
     faults = tree_violations(instance, parent, upper)
-    if faults or stored.edges is None or stored.ids != (instance.ids or ()):
+    if faults or stored.edges is None or not _has_its_names(instance, stored):
         return faults
     if list(stored.edges) != named_edges(instance, parent):
         return ["the edges are not those of the tree in parent"]

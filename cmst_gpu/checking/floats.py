@@ -2,7 +2,7 @@
 
 A screen adds up to eight such floats, some of them times a load. Each rounding in that errs by at most 2^-53 of the
 sizes involved, which `CLEARANCE` covers a thousand times over. That fails only near zero, where floats are evenly
-spaced and a relative step can round to nothing. So no float here lies strictly between 0 and ±`TINY`. Nothing
+spaced and a relative step can round to nothing. So a number nearer to 0 than `TINY` takes an absolute step. Nothing
 overflows, as `Prices.rough` turns only numbers below 1e280 into finite floats and a load is below 2^51.
 """
 

@@ -30,6 +30,10 @@ class ForestPrices:
 
     A tree meets a cut even if each branch counts only the least that its set allows. So a forest may instead be priced
     at its arcs' `charges` less its `earnings`, which is no less.
+
+    Earnings go by the forest's net flow into each cut's set, and are subadditive in it: two forests joined earn no more
+    than they did apart. So a tree's price is at least that of any forest in it plus a q-arb's price of the rest, and a
+    forest whose price is above its room is part of no tree that could refute the claim.
     """
 
     def __init__(self, relaxed: Relaxed, costs: Floats) -> None:

@@ -29,7 +29,7 @@ class Packing:
     loads: list[int]  # the demands and the capacity in the certificate's unit
     most_load: int
     unit: int = 1
-    lift: int = 1  # the loads to a unit
+    lift: int = 1  # how many loads one unit of demand counts for, so that a demand of 0 can count for 1
 
     def least_demand(self, load: int) -> int:
         """That an arc with this load carries."""

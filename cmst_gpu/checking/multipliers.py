@@ -47,7 +47,10 @@ class Multipliers:
 
         is_layered = self.name in LAYERED
         need(is_layered or all(cut.family != "extended" for cut in cuts), f"{self.name} has no extended cuts")
-        self.by_load = any(cut.family == "extended" or cut.on_loads for cut in self.cuts)
+        # Pricing each load is slow, and a cut with no price changes no arc's. But where nodes have no multipliers,
+        # only pricing by load holds the arcs to the capacity.
+        counted = self.cuts if self.name in UNPRICED_NODES else [cut for cut in self.cuts if cut.price]
+        self.by_load = any(cut.family == "extended" or cut.on_loads for cut in counted)
         need(not self.by_load or is_layered or self.packing.most_load <= instance.size, "there are too many loads")
 
     @property

@@ -151,7 +151,10 @@ class Prices:
         inside[cut.nodes] = False
 
     def node_terms(self, load: int) -> tuple[Exact, Exact]:
-        """As a tail and as a head. An extended cut counts `rest` on leaving arcs, and b - rest on entering ones."""
+        """What each node adds to an arc with this load, as its tail and as its head.
+
+        With r = a * load % b, an extended cut of ratio a / b counts r on a leaving arc and b - r on an entering one.
+        """
         qarb = self.multipliers.name == "qarb"
         self.spend(self.size * (4 + len(self._extended)) + len(self.multipliers.cuts), 5 * (1 + len(self._extended)))
         potential = np.zeros(self.size, self.kind) if qarb else self.by_node * load

@@ -49,12 +49,12 @@ def follow_proof(
 ) -> None:
     """Raises RefusedError unless it proves the lower bound. `report` hears the number of steps done."""
     instance, offset = _shifted(instance, integral, budget) if proof.shifted else (instance, Fraction(0))
-    floor, ceiling = cost_range(instance)
+    cheapest, dearest = cost_range(instance)
     # There is no tree if none costs as little as the dearest conceivable one.
-    claim = Claim(ceiling, True) if lower_bound == math.inf else Claim.of(Fraction(lower_bound) - offset, integral)
+    claim = Claim(dearest, True) if lower_bound == math.inf else Claim.of(Fraction(lower_bound) - offset, integral)
     parser = StepParser(instance.size, instance.all_roots)
     walk = _Walk(instance, proof.relaxation, claim, budget)
-    if floor is None or claim.follows_from(floor):
+    if cheapest is None or claim.follows_from(cheapest):
         walk.open.clear()
     for number, stored in enumerate(proof.steps):
         try:

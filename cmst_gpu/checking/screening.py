@@ -1,8 +1,11 @@
 """Passes over all arcs in floats, to find those that the exact computation cannot do without.
 
 An arc is passed over only if its slack is at least 0 with every term `lowered`, so that the true slack is too;
-floats.py has the argument. A term of -inf, or a sum that is NaN, keeps the arc. A term of +inf means that a missing
-arc has a part in it, so that no tree can have this arc at this load.
+floats.py has the argument. A term of -inf keeps the arc, and so does a slack that is NaN.
+
+Within one load a term of +inf wins even over -inf. It says that an end cannot take the load, or that the listed arcs
+give no forest below the head. The loads are taken from the lightest up, so if no arc lowers a lighter load's value,
+then all arcs together give no such forest either, and no tree has this arc at this load.
 """
 
 from __future__ import annotations

@@ -141,7 +141,11 @@ def spanning_tree(prices: Prices, costs: Exact, gates: int) -> TreeDuals:
 
 
 class QarbDuals(NamedTuple):
-    """By load. No arc can lower the value whose price, without its ends' terms, is at least `limb` less `below`."""
+    """The q-arbs' value, and the programme's tables. A limb is one arc out of a node, with all that hangs below it.
+
+    An arc with load q can lower the value only if its price, without its ends' terms, plus `below[q]` of its head is
+    less than `limb[q]` of its tail.
+    """
 
     value: int
     limb: list[Exact]  # by tail

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from ..formats.documents import parents_in
 from ..instance import Instance, checked_instance
 from .budget import Budget
 from .rules import breaches, price_of
+
+MOST_BREACHES = 100  # that are listed, as a tangled tree can have half a million crossings
 
 
 def tree_violations(
@@ -59,7 +62,9 @@ def tree_violations(
         if gate is not None and load > instance.whole.capacity
     ]
     if instance.is_ruled:
-        problems += breaches(instance, parents, terminals, budget or Budget(instance))
+        found = breaches(instance, parents, terminals, budget or Budget(instance))
+        problems += islice(found, MOST_BREACHES)
+        problems += ["there are more breaches of the rules" for _ in islice(found, 1)]
     if cost is not None and not _adds_up(costs, cost):
         problems.append(f"the tree costs {math.fsum(costs)!r}, not the stated {cost!r}")
     return problems

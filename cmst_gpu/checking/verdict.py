@@ -15,12 +15,15 @@ class Problem:
 
     `from_checked_file` names those of `instance`, `capacity` and the rules that the command `check` took from the file
     under check, because neither the instance's file nor an option gave that value. The function takes none from there.
+    `required` and `forbidden` are the arcs that the command's options fixed.
     """
 
     instance: str
     capacity: float
     rules: dict[str, Any]
     from_checked_file: tuple[str, ...] = ()
+    required: tuple[tuple[str, str], ...] = ()
+    forbidden: tuple[tuple[str, str], ...] = ()
 
     @staticmethod
     def of(instance: Instance) -> Problem:
@@ -32,7 +35,9 @@ class Problem:
         # A rule that the checked file switched off is no longer among the rules, and must be named all the same.
         lifted = {"crossings": "allowed"} if "crossings" in self.from_checked_file else {}
         rules = [self._marked(rule, f"{rule} {json.dumps(value)}") for rule, value in (lifted | self.rules).items()]
-        return ", ".join([name, capacity, *(rules or ["no rules"])])
+        fixings = {"required": self.required, "forbidden": self.forbidden}
+        fixed = [f"{role} arcs {json.dumps(arcs, ensure_ascii=False)}" for role, arcs in fixings.items() if arcs]
+        return ", ".join([name, capacity, *(rules or ["no rules"]), *fixed])
 
     def _marked(self, keyword: str, text: str) -> str:
         return f"{text} (from the checked file)" if keyword in self.from_checked_file else text
@@ -44,8 +49,9 @@ class Verdict:
 
     `lower_bound` is what the certificate or proof supports, if there was one. `verified` and `unverified` share out
     the claims that were made: `tree`, `upper_bound`, `lower_bound`, `optimality`, `infeasibility`,
-    `toth_vigo_bound` and `eliminated_arcs`. `unchecked` says why the check could not be finished, if so. With that or
-    with a violation, no claim counts as verified. `problem` is what all of it is about.
+    `toth_vigo_bound`, `eliminated_arcs`, and `edges` where those go by other ids than the instance's. `unchecked` says
+    why the check could not be finished, if so. With that or with a violation, no claim counts as verified. `problem`
+    is what all of it is about.
     """
 
     violations: tuple[str, ...]

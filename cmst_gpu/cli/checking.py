@@ -9,9 +9,9 @@ from typing import Any
 
 import click
 
-from ..checking.check import check, unread
+from ..checking.check import OUT_OF_MEMORY, cause_of, check, unread
 from ..checking.verdict import Problem, Verdict
-from ..errors import OverBudgetError
+from ..errors import CmstError, OverBudgetError
 from ..formats.documents import PROOF, plain
 from ..formats.proofs import read_document
 from ..formats.records import subject_in
@@ -36,18 +36,25 @@ EXIT_STATUSES = {"valid": 0, "violation": 1, "unchecked": 3}
 @options.together(options.as_json, options.quiet)
 def check_command(file: str, budget: float, as_json: bool, quiet: bool, **given: Any) -> None:
     """Check a proof, certificate or result exactly. Exits with 1 on a violation, and 3 if it could not be checked."""
+    required, forbidden = (tuple(map(tuple, given[option])) for option in ("require", "forbid"))
+    taken: tuple[str, ...] = ()
     try:
         document = read_document(file, budget)
     except (OverBudgetError, MemoryError) as error:
         document = {}
-        verdict = unread(take_instance(given, quiet), error)
+        try:
+            instance = take_instance(given, quiet)
+        except CmstError as lack:  # such as a capacity, which the unread file would have given
+            raise CmstError(f"{label_of(file)} was not read, as {cause_of(error)}; and {lack}") from None
+        verdict = unread(instance, error)
     else:
         with naming(label_of(file)):
             subject = subject_in(document)
         instance, taken = take_instance_for(subject, given, quiet)
         with naming(label_of(file)):
             verdict = check(instance, document, display=not quiet, budget=budget)
-        verdict = replace(verdict, problem=replace(Problem.of(instance), from_checked_file=taken))
+    problem = replace(Problem.of(instance), from_checked_file=taken, required=required, forbidden=forbidden)
+    verdict = replace(verdict, problem=problem)
     if as_json:
         print_fields(_as_json(verdict), True)
     else:
@@ -65,7 +72,8 @@ def _findings(verdict: Verdict, document: dict[str, Any]) -> list[str]:
     if verdict.violations:
         return [f"violation: {violation}" for violation in verdict.violations]
     if verdict.unchecked is not None:
-        return [f"could not be checked: {verdict.unchecked}; --budget allows more"]
+        advice = "" if verdict.unchecked == OUT_OF_MEMORY else "; --budget allows more"
+        return [f"could not be checked: {verdict.unchecked}{advice}"]
     assert verdict.problem is not None
     under = f" under {json.dumps(verdict.problem.rules)}" if verdict.problem.rules else ""
     grounds = "the proof gives" if document["format"] == PROOF else "the multipliers give"
@@ -78,6 +86,7 @@ def _findings(verdict: Verdict, document: dict[str, Any]) -> list[str]:
     unverified = {
         "lower_bound": f"the lower bound of {document.get('lower_bound')!r}, which has no certificate",
         "optimality": "that the tree is optimal",
+        "edges": "the edges, which go by other ids than the instance's",
         "toth_vigo_bound": "the Toth-Vigo bound",
         "eliminated_arcs": "the eliminated arcs",
     }

@@ -46,7 +46,12 @@ def take_instance_for(subject: Subject, given: dict[str, Any], quiet: bool) -> t
             name = subject.name  # otherwise the file may have been renamed
             taken += ["instance"] if len(drafts) > 1 else []
         draft = contents.pick(name)
-        instance = contents.instance(draft, capacity, **inherited)
+        try:
+            instance = contents.instance(draft, capacity, **inherited)
+        except CmstError as error:
+            stored = [*(["capacity"] if asked_capacity is None and capacity is not None else []), *inherited]
+            source = f" (with the result's {' and '.join(stored)})" if stored else ""
+            raise CmstError(f"{error}{source}") from None
     if not quiet:
         click.echo(summary(instance), err=True)
     give_notes(instance)

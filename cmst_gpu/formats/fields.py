@@ -106,6 +106,12 @@ class Field:
             self.refuse("is a fraction")
         return int(value)
 
+    def at_most(self, length: int) -> Field:
+        """Itself, if it is a list that is no longer."""
+        if len(self._list(None)) > length:
+            self.refuse(f"has {len(self._value):,} entries, above the limit of {length:,}")
+        return self
+
     def entries(self, length: int | None = None) -> list[Field]:
         return [Field(value, f"{self._place}[{index}]") for index, value in enumerate(self._list(length))]
 

@@ -30,9 +30,9 @@ from .text import decode
 
 StoredStep = dict[str, Any]
 GZIP_LEVEL = 3
-# A check's budget grows with the file, so a small packed file must not pass for a huge one.
+# Parsing takes memory, and a check's budget grows with the file. So a packed file may stand for only so much.
 MOST_PACKING_RATIO = 100
-FREELY_UNPACKED_BYTES = 4 << 20
+FREELY_UNPACKED_BYTES = 1 << 20
 _START, _OPENING, _CLOSING = f'{{"format": "{PROOF}"'.encode(), b', "steps": [', b"]}"
 
 

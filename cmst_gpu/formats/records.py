@@ -12,7 +12,7 @@ from ..amounts import MAX_CAPACITY
 from ..costs.base import MAX_NODES
 from ..errors import FormatError
 from ..results import Cut, Progress, Status
-from ..rules import CROSSINGS, RULES
+from ..rules import CROSSINGS, MOST_ROOTS, RULES
 from .documents import CERTIFICATE, PROOF, check_kind
 from .fields import Field, Number
 
@@ -20,6 +20,7 @@ from .fields import Field, Number
 MOST_MULTIPLIER = 1e200
 MOST_PARAMETER = 2**31
 MOST_WHOLE = 2**80  # for counts and right sides. The largest true one is a capacity times a number of nodes
+MOST_CABLES = 4096
 
 RELAXATIONS = ("mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb")
 DECISIONS = ("at-least", "at-most")  # limits on the arcs into a set, which hold at some nodes of a search
@@ -111,11 +112,11 @@ def _rules(stored: Field) -> tuple[tuple[str, Any], ...]:
 
 def _rule(name: str, stored: Field) -> Any:
     if name == "cables":
-        return [[amount.number(0) for amount in cable.entries(2)] for cable in stored.entries()]
+        return [[amount.number(0) for amount in cable.entries(2)] for cable in stored.at_most(MOST_CABLES).entries()]
     if name == "crossings":
         return stored.choice(CROSSINGS, "rule on crossings")
     if name == "max_feeders" and stored.is_list:
-        return list(stored.wholes(0, MOST_WHOLE))
+        return list(stored.at_most(MOST_ROOTS).wholes(0, MOST_WHOLE))
     return stored.whole(0, MOST_WHOLE)
 
 
@@ -198,9 +199,12 @@ def cuts_in(stored: Field) -> tuple[Cut, ...]:
 
 def _cut(stored: Field) -> Cut:
     first, second = stored["parameters"].wholes(-MOST_PARAMETER, MOST_PARAMETER, 2)
+    nodes = stored["nodes"].wholes(0, MAX_NODES - 1)
+    if len(set(nodes)) < len(nodes):
+        stored["nodes"].refuse("names a node twice")
     return Cut(
         family=stored["family"].choice(FAMILIES, "family of cuts"),
-        nodes=stored["nodes"].wholes(0, MAX_NODES - 1),
+        nodes=nodes,
         parameters=(first, second),
         rhs=stored["rhs"].whole(-MOST_WHOLE, MOST_WHOLE),
     )

@@ -61,6 +61,16 @@ def test_a_search_proves_and_resumes_a_bound_from_its_floor(plain, finished, div
     assert cmst.solve(FAR_ROOT, time_limit=0, **files).lower_bound >= first.lower_bound
 
 
+def test_a_search_still_closes_its_root_after_a_failed_trial(finished, monkeypatch, tmp_path):
+    """Elimination and partitioning need the q-arbs' multipliers, though LG_4 has run since."""
+    instance = cmst.generate(30, 60, layout="corner", max_demand=20, seed=30)
+    usual = cmst.solve(instance)
+    monkeypatch.setattr(Floor, "expected_value", lambda _: math.inf)
+    result = cmst.solve(instance, certificate=tmp_path / "proof.json")
+    assert finished and (result.upper_bound, result.nodes) == (usual.upper_bound, 1)
+    assert "optimality" in cmst.check(instance, tmp_path / "proof.json").verified
+
+
 def test_a_second_trial_with_shorter_steps_can_pass_lg4(plain, finished, monkeypatch):
     monkeypatch.setattr(tuning, "FIRST_GLIDE", 3.0)
     monkeypatch.setattr(tuning, "TRIAL_ITERATIONS", 400)

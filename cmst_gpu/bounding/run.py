@@ -40,6 +40,7 @@ class Run:
         self.best: Certified | None = None
         self.latest: Certified | None = None
         self.dual: Dual | None = None  # the problem at hand
+        self.last_duals: dict[Model, Dual] = {}  # of each model that it has optimised
         self.iterations, self.kernel_work = 0, 0.0  # the second includes that of a search's nodes
         self.history: list[Progress] = []
         self.interrupted = False
@@ -88,6 +89,11 @@ class Run:
         if self.report(self.history[-1]):
             self.interrupted = True
 
+    def _take_up(self, dual: Dual) -> None:
+        self.dual = dual
+        self.last_duals[dual.model] = dual
+        dual.seed = self.effort.seed
+
     def _iterate(self, dual: Dual, schedule: Schedule, due: float, stop: float) -> Plan:
         """Whole rounds until the iteration `due`, but none past `stop`."""
         rounds = math.ceil((due - self.iterations) / schedule.round_length)
@@ -107,7 +113,7 @@ class Run:
 
     def optimise(self, dual: Dual, schedule: Schedule, iterations: int, step: float = tuning.FIRST_STEP) -> Plan:
         """Until the step has shrunk to nothing, or the iterations are spent."""
-        self.dual, dual.seed = dual, self.effort.seed
+        self._take_up(dual)
         dual.resume(schedule, step)
         stop, anchor = min(self.iterations + iterations, self.effort.iterations or np.inf), None
         if dual.core is not dual.allowed and not self.reason_to_stop():
@@ -143,7 +149,7 @@ class Run:
 
     def glide(self, dual: Dual, first_step: float) -> Plan:
         """Lets the momentum rule's step fall evenly over the iterations or the time, whichever ends first."""
-        self.dual, dual.seed = dual, self.effort.seed
+        self._take_up(dual)
         dual.resume(tuning.GLIDING, first_step)
         iteration, began = dual.model.work / tuning.KERNEL_RATE, self.iterations
         needed = tuning.WANTED_GLIDE_ITERATIONS * iteration / max(self.clock.remaining(), iteration)

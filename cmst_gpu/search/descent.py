@@ -17,8 +17,7 @@ from .state import Search
 def branch_plan(search: Search, company: Collection[Search] = (), sharing: Sharing = ALONE) -> Plan:
     """Goes on from the root's plan until there is a status. The company shares its batches and its memory."""
     if search.root_bound is None:
-        dual = search.root.dual
-        dual = dual if dual is not None and dual.model is search.model else Dual(search.model)
+        dual = search.root.last_duals.get(search.model) or Dual(search.model)
         yield from until_listable(search, dual)
         if search.status():
             return

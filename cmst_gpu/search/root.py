@@ -30,7 +30,7 @@ def root_plan(search: Search) -> Plan:
     elif root.trees.recombines and not search.status() and search.progress().gap > tuning.RECOMBINING_GAP:
         yield from root.trees.recombine(tuning.ROOT_PATIENCE[size > WHOLE_NODES], tuning.RECOMBINING_TIME_SHARE)
         search.advance()
-    dual = root.dual if root.dual is not None and root.dual.model is model else None
+    dual = root.last_duals.get(model)  # which goes on below the root, even if LG_4 gave the better bound
     if dual is not None and model.families:
         yield from _eliminate(search, dual)
     wide = search.progress().gap > tuning.WIDE_GAP and size > tuning.WIDE_NODES

@@ -70,6 +70,8 @@ def check(instance: Instance, claim: Any, *, display: bool = False, budget: floa
         stored = result_in(claim)
     except BadValueError as error:
         return _verdict(instance, {}, [str(error)])
+    except MemoryError as error:
+        return unread(instance, error)
     return _check_stored(instance, stored, Budget(instance, budget), display)
 
 

@@ -21,8 +21,9 @@ CALL_WORK = 50  # for a call to NumPy
 LEAST_WORK = 2e8
 WORK_PER_NUMBER = 100  # that the file holds, for each of the instance's nodes and loads
 MOST_COUNTED_LOADS = 1024
-LEAST_BYTES = 400e6
-BYTES_PER_NODE = 1e6
+LEAST_BYTES = 350e6
+BYTES_PER_NODE = 2e6
+BYTES_PER_CABLED_NODE = 8e6  # since every arc then has a price for each type of cable
 BYTES_PER_NUMBER = 200  # that the file holds, for each of the instance's nodes
 MOST_COUNTED_NODES = 256  # the memory goes to listing branches, which larger instances do not do
 
@@ -40,7 +41,8 @@ class Budget:
         self._bytes_per_number = BYTES_PER_NUMBER * min(instance.size, MOST_COUNTED_NODES)
         self._paid: set[Hashable] = set()
         self.most_work = factor * LEAST_WORK
-        self.most_bytes = factor * (LEAST_BYTES + BYTES_PER_NODE * instance.size)
+        bytes_per_node = BYTES_PER_CABLED_NODE if instance.cables else BYTES_PER_NODE
+        self.most_bytes = factor * (LEAST_BYTES + bytes_per_node * instance.size)
         self.work = 0.0
         self.held_bytes = 0.0
         self.allow_for(instance.size)  # even a certificate with no multipliers takes passes over all arcs

@@ -20,7 +20,7 @@ ABOVE_ANY_COST = 10**101
 HEADROOM_BITS = 96
 SHORT_BITS = 1200  # an operation takes one more unit of work for each so many bits of its numbers
 NUMBER_BYTES = 48  # for an entry of an exact array, beside its digits
-NUMBERS_PER_ARC = 6  # that pricing and solving hold at a time
+NUMBERS_PER_ARC = 4  # that pricing and solving hold at a time, beside two for each of its costs
 
 
 def usable(multipliers: Multipliers, tails: Ints, heads: Ints, costs: Floats) -> Flags:
@@ -94,7 +94,7 @@ class Prices:
         self.missing = stand_in_for_infinity(self.multipliers, self.scale)
         self.number_bytes = NUMBER_BYTES + self.missing.bit_length() / 8
         self.number_work = 1 + self.scale.bit_length() / SHORT_BITS
-        self.hold(NUMBERS_PER_ARC * (len(costs) + self.size))
+        self.hold(2 * len(costs) + NUMBERS_PER_ARC * (len(self.tails) + self.size))
         self.spend(PYTHON_WORK * (len(values) + self.size))
         return np.array([above * (self.scale // below) for above, below in ratios], object)[places]
 

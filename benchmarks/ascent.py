@@ -14,13 +14,13 @@ from common import Setup, heading, row, two_at_a_time
 
 import cmst_gpu as cmst
 from cmst_gpu import backends
-from cmst_gpu.arcs import Arcs
+from cmst_gpu._util.clock import Clock
 from cmst_gpu.bounding.chain import Chain
 from cmst_gpu.bounding.plans import execute
 from cmst_gpu.bounding.run import Effort, Run
 from cmst_gpu.bounding.tuning import FIRST_GLIDE, GLIDING, LAST_GLIDE
-from cmst_gpu.clock import Clock
-from cmst_gpu.network import Network
+from cmst_gpu.core.arcs import Arcs
+from cmst_gpu.core.network import Network
 from cmst_gpu.relaxations import build_model, lg4, qarb
 from cmst_gpu.relaxations.ascent import run_stints
 from cmst_gpu.relaxations.certify import certify

@@ -19,7 +19,7 @@ from cmst_gpu.cli import main
 
 PROJECT = Path(__file__).resolve().parents[1]
 CORNER = PROJECT / "examples" / "corner40.json"
-CLAIMS = PROJECT / "tests" / "claims"
+CLAIMS = PROJECT / "tests" / "data" / "claims"
 
 
 def shares_of_budget(instance: cmst.Instance, proof: Path) -> tuple[float, float, float, float]:

@@ -22,7 +22,7 @@ from common import Setup
 
 import kernels
 from cmst_gpu import backends
-from cmst_gpu.selftest import environment
+from cmst_gpu.selftest.comparison import environment
 
 SECTIONS = {
     "kernels": kernels.run,

@@ -14,9 +14,9 @@ from common import Setup, heading, in_new_process, peak_megabytes, require, row,
 
 import cmst_gpu as cmst
 from cmst_gpu import backends
+from cmst_gpu._util.clock import Clock
 from cmst_gpu.bounding.tuning import FIRST_GLIDE, GLIDING
-from cmst_gpu.clock import Clock
-from cmst_gpu.network import Network
+from cmst_gpu.core.network import Network
 from cmst_gpu.relaxations import build_model, lg4, qarb
 from cmst_gpu.relaxations.ascent import run_stints
 from cmst_gpu.relaxations.certify import certify

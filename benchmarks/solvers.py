@@ -13,8 +13,8 @@ import numpy as np
 from common import CASES_40, Setup, geometric_mean, heading, in_new_process, require, row, seconds
 
 import cmst_gpu as cmst
+from cmst_gpu.core.network import Network
 from cmst_gpu.mip.formulations import COMPACT, usable_arcs
-from cmst_gpu.network import Network
 
 
 def highs_lg4(instance: cmst.Instance, enough: float) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""The long form of tests/test_search_trials.py: many seeded searches, audited against enumeration."""
+"""The long form of tests/search/test_search_trials.py: many seeded searches, audited against enumeration."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ STOPPED_EVERY = 500  # one search in so many is also stopped at each of its step
 
 def run_chunk(first: int) -> tuple[Counter[str], list[str]]:
     sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-    from search_trials import EVENTS, run_trial, stop_at_each_step, trial_of
+    from support.search_trials import EVENTS, run_trial, stop_at_each_step, trial_of
 
     warnings.simplefilter("ignore", CmstWarning)  # random costs raise doubts
     counts: Counter[str] = Counter()

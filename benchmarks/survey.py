@@ -10,11 +10,11 @@ import numpy as np
 from common import CASES_80, Setup, heading, require, row, two_at_a_time
 
 import cmst_gpu as cmst
-from cmst_gpu.clock import Clock
+from cmst_gpu._util.clock import Clock
 from cmst_gpu.cuts.families import FAMILIES
 from cmst_gpu.heuristics.methods import METHODS
+from cmst_gpu.io.plots import embedding
 from cmst_gpu.mip.exact import METHODS as EXACT_METHODS
-from cmst_gpu.plotting import embedding
 from cmst_gpu.relaxations import NAMES
 
 UNIT_CASES = [(name, capacity) for name in ("tc40-1", "te40-1") for capacity in (3, 5, 10)]

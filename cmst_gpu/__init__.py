@@ -1,9 +1,7 @@
 """Batched Lagrangian bounds and proven optima for the capacitated minimum spanning tree problem."""
 
-import ast
 import importlib
 import pkgutil
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ._version import __version__
@@ -21,20 +19,20 @@ if TYPE_CHECKING:
     from .classical.chandy_lo import chandy_lo
     from .classical.toth_vigo import toth_vigo_bound
     from .errors import BackendError, CmstError, CmstWarning, FormatError, NotApplicableError
-    from .formats import read, write
-    from .formats.documents import named_edges
-    from .formats.graphs import from_networkx, from_sparse
-    from .generator import generate
     from .heuristics.methods import heuristic
     from .instance import Instance
-    from .layouts import cable_schedule, to_networkx, write_schedule
+    from .io.generator import generate
+    from .io.plots import plot_history, plot_tree
+    from .io.readers.graphs import from_networkx, from_sparse
+    from .io.reading import read, write
+    from .io.schedules import cable_schedule, to_networkx, write_schedule
+    from .io.stored.documents import named_edges
     from .mip.exact import solve_mip
     from .mip.export import export
-    from .plotting import plot_history, plot_tree
     from .relaxations.evaluation import evaluate
+    from .relaxations.tree_batches import arborescences, spanning_trees
     from .results import Bound, Cut, Evaluation, HeuristicResult, Progress, Solution, Status, Trees
     from .search.solve import solve
-    from .trees import arborescences, spanning_trees
 
 __all__ = [
     "BackendError", "BatchSummary", "Bound", "CmstError", "CmstWarning", "Cut", "Evaluation", "FormatError",
@@ -45,15 +43,41 @@ __all__ = [
     "to_networkx", "toth_vigo_bound", "write", "write_schedule",
 ]  # fmt: skip
 
+# Each module is imported when one of its names is first used, so that `cmst-gpu --help` does not wait for NumPy.
+_NAMES_BY_MODULE = {
+    "batch.runner": ("BatchSummary", "run_batch"),
+    "bounding.bound": ("bound",),
+    "bounding.certificate": ("certificate",),
+    "bounding.elimination": ("eliminated_arcs", "remaining_arcs"),
+    "checking.check": ("check",),
+    "checking.verdict": ("Problem", "Verdict"),
+    "classical.chandy_lo": ("chandy_lo",),
+    "classical.toth_vigo": ("toth_vigo_bound",),
+    "errors": ("BackendError", "CmstError", "CmstWarning", "FormatError", "NotApplicableError"),
+    "heuristics.methods": ("heuristic",),
+    "instance": ("Instance",),
+    "io.generator": ("generate",),
+    "io.plots": ("plot_history", "plot_tree"),
+    "io.readers.graphs": ("from_networkx", "from_sparse"),
+    "io.reading": ("read", "write"),
+    "io.schedules": ("cable_schedule", "to_networkx", "write_schedule"),
+    "io.stored.documents": ("named_edges",),
+    "mip.exact": ("solve_mip",),
+    "mip.export": ("export",),
+    "relaxations.evaluation": ("evaluate",),
+    "relaxations.tree_batches": ("arborescences", "spanning_trees"),
+    "results": ("Bound", "Cut", "Evaluation", "HeuristicResult", "Progress", "Solution", "Status", "Trees"),
+    "search.solve": ("solve",),
+}
+
 
 def __getattr__(name: str) -> object:
-    """Makes the import above that has this name, on first use, so that `cmst-gpu --help` does not wait for NumPy."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    imports = (node for node in ast.walk(ast.parse(Path(__file__).read_bytes())) if isinstance(node, ast.ImportFrom))
-    home = next(node.module for node in imports if any(alias.name == name for alias in node.names))
-    globals()[name] = getattr(importlib.import_module(f".{home}", __name__), name)
-    return globals()[name]
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            value = getattr(importlib.import_module(f".{module}", __name__), name)
+            globals()[name] = value
+            return value
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Flags, Floats, Ints
+from ._util.arrays import Flags, Floats, Ints
+from ._util.validation import real_array
 from .errors import CmstError
-from .validation import real_array
 
 MAX_DEMAND, MAX_TOTAL_DEMAND = 10**11, 2 * 10**15  # in whole units, so that any total is exact in float64
 MAX_CAPACITY, LEAST_CAPACITY, MOST_DECIMALS = 2**62, 1e-15, 15

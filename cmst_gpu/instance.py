@@ -13,17 +13,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import rules
+from ._util.arrays import Floats
+from ._util.validation import items_in, whole_number
 from .amounts import Amount, Cable, Whole, checked_demands, in_whole_units
-from .arrays import Floats
+from .constraints import rules
 from .costs.base import MAX_MATRIX_NODES, Costs, MatrixCosts
 from .costs.doubts import doubt_literal_matrix
 from .costs.given import checked_matrix, checked_origin, checked_points
 from .costs.points import PointCosts
 from .errors import CmstError, NotApplicableError
-from .labels.frames import column_or, is_frame, labelled_matrix, labelled_points
-from .nodes import given_nodes
-from .validation import items_in, whole_number
+from .io.labels.frames import column_or, is_frame, labelled_matrix, labelled_points
+from .io.labels.nodes import given_nodes
 
 Root = int | str | Sequence[int | str] | None
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
-from .arrays import Floats, Ints
+from ._util.arrays import Floats, Ints
 
 
 class Status(str, Enum):

@@ -9,7 +9,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from oracles import optimum, random_instance
+from support.oracles import optimum, random_instance
+from support.paths import RELEASED
 
 import cmst_gpu as cmst
 
@@ -68,6 +69,6 @@ def test_decimals_are_stored_as_version_4(tmp_path, suffix):
         assert json.loads((tmp_path / "other.json").read_text())["version"] == version
 
 
-def test_a_file_with_decimals_still_opens(request):
-    farm = cmst.read(request.path.parent / "released" / "instance-4.json")
+def test_a_file_with_decimals_still_opens():
+    farm = cmst.read(RELEASED / "instance-4.json")
     assert (farm.capacity, farm.demands.tolist(), cmst.solve(farm).upper_bound) == (6.1, [0, 3.6, 2.5], 10)

@@ -3,7 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
-from oracles import feasible_trees, optimum, random_instance
+from support.oracles import feasible_trees, optimum, random_instance
 
 import cmst_gpu as cmst
 

@@ -1,3 +1,5 @@
+"""Imports point one way, and the checker stands apart from the solver."""
+
 import ast
 import importlib.util
 import sys
@@ -8,18 +10,20 @@ import pytest
 import cmst_gpu
 
 PACKAGE = Path(cmst_gpu.__file__).parent
+# From the bottom up. A part imports only itself and the parts on earlier lines.
 LAYERS = [
     "errors _version _native",
-    "arrays clock notes optional optimality signatures validation",
-    "amounts costs arcs labels",
-    "rules scales",
-    "nodes",
+    "_util",
+    "amounts costs core.optimality",
+    "constraints.rules",
+    "io.labels",
     "instance",
     "results backends",
-    "formats all_arcs ruled generator progress",
-    "network checking",
-    "cuts columns trees layouts",
-    "relaxations plotting",
+    "io.files io.progress io.generator",
+    "io",
+    "core checking",
+    "cuts columns io.schedules",
+    "relaxations io.plots layouts",
     "heuristics",
     "bounding",
     "search classical",
@@ -27,33 +31,7 @@ LAYERS = [
     "cli",
     "__init__ __main__",
 ]
-HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
-
-
-def test_imports_point_one_way():
-    upward = []
-    for path in PACKAGE.rglob("*.py"):
-        parts = path.relative_to(PACKAGE).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                targets = [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]
-                upward += [(parts, target) for target in targets if HEIGHT[target] >= HEIGHT[parts[0]]]
-    assert upward == []
-
-
-def test_only_the_backends_import_cupy():
-    assert {path.parent.name for path in PACKAGE.rglob("*.py") if "import cupy" in path.read_text("utf-8")} == {
-        "backends"
-    }
-
-
-# All that the checker may import of the package: the problem, the stored formats, and small tools.
-CHECKER_MAY_IMPORT = {
-    *("instance", "costs.base", "costs.graph", "optimality", "results"),
-    *("formats.documents", "formats.fields", "formats.proof_steps", "formats.proofs", "formats.records"),
-    *("formats.sources", "arrays", "errors", "progress", "signatures"),
-}
-CHECKERS_LIBRARIES = {"numpy", *sys.stdlib_module_names} - {"importlib", "ctypes"}
+HEIGHT = {part: height for height, parts in enumerate(LAYERS) for part in parts.split()}
 
 
 def imports_of(source, package):
@@ -67,6 +45,62 @@ def imports_of(source, package):
             yield from (f"{module}.{alias.name}" for alias in node.names) if is_package else [module]
         elif isinstance(node, ast.Name) and node.id == "__import__":
             yield "importlib"
+
+
+def part_of(module):
+    """The longest name in LAYERS that it starts with. The package's public names belong to its top."""
+    name = module.removeprefix("cmst_gpu").lstrip(".")
+    parts = [part for part in HEIGHT if f"{name}.".startswith(f"{part}.")]
+    return max(parts, key=len, default="__init__")
+
+
+def upward_imports(source, module):
+    own = part_of(module)
+    ours = [name for name in imports_of(source, module.rpartition(".")[0]) if name.partition(".")[0] == "cmst_gpu"]
+    return [name for name in ours if part_of(name) != own and HEIGHT[part_of(name)] >= HEIGHT[own]]
+
+
+def modules():
+    for path in PACKAGE.rglob("*.py"):
+        yield ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts), path.read_text(encoding="utf-8")
+
+
+def test_imports_point_one_way():
+    assert {module: found for module, source in modules() if (found := upward_imports(source, module))} == {}
+
+
+def test_every_module_has_a_layer():
+    unplaced = [module for module, _ in modules() if part_of(module) == "__init__"]
+    assert [module for module in unplaced if not module.endswith("__init__")] == []
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from ..search.solve import solve",
+        "from .. import search",
+        "import cmst_gpu.search.solve",
+        "from cmst_gpu.search import solve",
+        "from cmst_gpu import solve",
+        "import cmst_gpu",
+        "def late():\n    from cmst_gpu.columns.sets import Columns",
+    ],
+)
+def test_the_layers_see_every_spelling_of_an_import(line):
+    assert upward_imports(line, "cmst_gpu.cuts.pool")
+
+
+def test_only_the_backends_import_cupy():
+    assert {part_of(module) for module, source in modules() if "import cupy" in source} == {"backends"}
+
+
+# All that the checker may import of the package: the problem, the stored formats, and small tools.
+CHECKER_MAY_IMPORT = {
+    *("instance", "costs.base", "costs.graph", "core.optimality", "results"),
+    *("io.stored.documents", "io.stored.fields", "io.stored.proof_steps", "io.stored.proofs", "io.stored.records"),
+    *("io.files.sources", "io.progress", "_util.arrays", "_util.signatures", "errors"),
+}
+CHECKERS_LIBRARIES = {"numpy", *sys.stdlib_module_names} - {"importlib", "ctypes"}
 
 
 def forbidden_to_the_checker(source):
@@ -88,13 +122,13 @@ def test_the_checker_imports_only_what_it_may():
 @pytest.mark.parametrize(
     "line",
     [
-        "from ..ruled import Rules",
+        "from ..core.network import Network",
         "from .. import _native",
         "import cmst_gpu.cuts.extended",
         "from cmst_gpu import bound",
         "def late():\n    from ..relaxations.model import Model",
         "import scipy",
-        "__import__('cmst_gpu.network')",
+        "__import__('cmst_gpu.core.network')",
     ],
 )
 def test_the_list_sees_every_spelling_of_an_import(line):

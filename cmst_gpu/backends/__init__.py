@@ -5,13 +5,13 @@ from __future__ import annotations
 import os
 import re
 
+from .._util.validation import whole_number
 from ..errors import BackendError, CmstError
-from ..validation import whole_number
 from . import gpu
-from .arrays import device_of
 from .base import Backend, Processor
 from .cpu import CpuBackend
 from .cuda import CudaBackend
+from .device_arrays import device_of
 from .memory import threads_that_fit
 from .router import Router
 

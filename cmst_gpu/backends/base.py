@@ -11,8 +11,8 @@ from contextlib import suppress
 from enum import Enum, auto
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from ..arrays import Floats
-from ..clock import Clock
+from .._util.arrays import Floats
+from .._util.clock import Clock
 from .records import Records
 
 MOST_TASKS = 16_384  # in one table, which bounds the working memory of any batch

@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-from ..arrays import Floats
+from .._util.arrays import Floats
 
 CORE_SECONDS = 3e-10  # for an operation, until it has been measured
 BLOCK_SLOWDOWN = 8  # of a GPU's block against a core, likewise

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
+from .._util.optional import require
 from ..backends.memory import Sharing
 from ..errors import CmstError
-from ..optional import require
 from .dispatch import Death, Pack
 from .jobs import Row, Settings, run_jobs, with_host_seconds
 

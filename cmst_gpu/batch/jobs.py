@@ -12,17 +12,17 @@ from pathlib import Path
 from typing import Any
 
 from .. import backends
+from .._util.clock import Clock
 from ..amounts import Amount
 from ..backends.memory import ALONE, Sharing
 from ..backends.stopwatch import host_time
 from ..bounding.bound import BoundSettings, bound_together, groups_in_memory
-from ..clock import Clock
 from ..errors import CmstError
-from ..formats.contents import Contents
-from ..formats.documents import RESULT, document_of, header
-from ..formats.options import ReadOptions
-from ..formats.turbines import cables_beside
 from ..instance import Instance
+from ..io.readers.contents import Contents
+from ..io.readers.options import ReadOptions
+from ..io.readers.turbines import cables_beside
+from ..io.stored.documents import RESULT, document_of, header
 from ..results import Bound, Solution
 from ..search.solve import solve_together
 from ..search.state import SearchSettings

@@ -11,16 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from .. import backends
+from .._util.clock import Clock
+from .._util.signatures import checked_arguments
+from .._util.validation import checked_path, one_or_more, whole_number
 from ..amounts import capacity_amount
 from ..backends.stopwatch import host_time, kernel_time
-from ..clock import Clock
 from ..errors import CmstError
-from ..formats.contents import give_notes
-from ..formats.contents import summary as reading_summary
-from ..formats.options import storable_options
-from ..generator import generate
-from ..signatures import checked_arguments
-from ..validation import checked_path, one_or_more, whole_number
+from ..io.generator import generate
+from ..io.readers.contents import give_notes
+from ..io.readers.contents import summary as reading_summary
+from ..io.readers.options import storable_options
 from .cluster import Cluster
 from .dispatch import dispatch
 from .jobs import TASKS, WORKER_DIED, Job, Row, Settings, error_row, files_under, jobs_in, run_jobs

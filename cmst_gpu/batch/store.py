@@ -12,10 +12,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..errors import CmstError
-from ..formats.appending import lock, write_all
-from ..formats.documents import RESULT, VERSION
-from ..formats.fields import Field
-from ..formats.text import as_cell
+from ..io.files.appending import lock, write_all
+from ..io.files.text import as_cell
+from ..io.stored.documents import RESULT, VERSION
+from ..io.stored.fields import Field
 from .jobs import Row
 
 RELEASED_COLUMNS = [  # a file that was begun with only these keeps to them

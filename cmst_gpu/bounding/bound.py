@@ -9,20 +9,20 @@ from typing import Any, overload
 import numpy as np
 
 from .. import backends
+from .._util.clock import Clock
+from .._util.signatures import checked_arguments
+from .._util.validation import checked_seed, items_in, whole_number
 from ..backends.base import Backend
-from ..clock import Clock
+from ..core.network import Network, needs_matrix
 from ..costs.base import SMALL_NODES
 from ..cuts.families import kind_counts, to_cuts
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance
-from ..network import Network, needs_matrix
 from ..relaxations import NAMES, build_model, check_honoured
 from ..relaxations.dual import STEP_RULES, Dual
 from ..relaxations.model import Model, Subproblem
 from ..relaxations.warm import started_from
 from ..results import Bound, Progress, relative_gap
-from ..signatures import checked_arguments
-from ..validation import checked_seed, items_in, whole_number
 from .chain import Chain
 from .plans import as_they_end
 from .policy import choose_models

@@ -8,10 +8,10 @@ from typing import Any
 
 from .. import backends
 from ..checking.check import check
+from ..core.network import Network
 from ..errors import CmstError
-from ..formats.documents import certificate_of
 from ..instance import Instance
-from ..network import Network
+from ..io.stored.documents import certificate_of
 from ..relaxations import build_model
 from ..relaxations.certify import certify
 from ..relaxations.warm import started_from

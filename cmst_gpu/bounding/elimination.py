@@ -7,16 +7,16 @@ import math
 import numpy as np
 
 from .. import backends
-from ..arrays import Flags, Ints
-from ..clock import Clock
+from .._util.arrays import Flags, Ints
+from .._util.clock import Clock
+from .._util.signatures import checked_arguments
+from .._util.validation import checked_seed
+from ..core.network import Network
 from ..costs.base import MAX_MATRIX_NODES
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance
-from ..network import Network
 from ..relaxations import build_model
 from ..relaxations.dual import Dual
-from ..signatures import checked_arguments
-from ..validation import checked_seed
 from .chain import Chain
 from .plans import Certify, Plan, execute
 from .policy import choose_models

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints
+from .._util.arrays import Ints
+from .._util.clock import Clock
 from ..backends.base import Backend, thread_map
 from ..backends.cpu import CpuBackend
 from ..backends.pace import BLOCK_SLOWDOWN
 from ..backends.stopwatch import host_job
-from ..clock import Clock
 from ..heuristics.annealing import Annealing, anneal
 from ..relaxations.ascent import run_stints
 from ..relaxations.certify import Certified, certify

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.network import Network
 from ..costs.base import SMALL_NODES
-from ..network import Network
 from ..relaxations import build_model
 from ..relaxations.model import Model
 from . import tuning

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..clock import Clock
-from ..network import Network
+from .._util.clock import Clock
+from ..core.network import Network
 from ..relaxations.certify import Certified
 from ..relaxations.dual import Dual, Lap, Schedule
 from ..relaxations.model import Model

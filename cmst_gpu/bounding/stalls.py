@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Protocol
 
-from ..clock import Clock
+from .._util.clock import Clock
 from . import tuning
 
 

@@ -7,9 +7,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..arrays import Ints
+from .._util.arrays import Ints
+from .._util.clock import Clock
 from ..backends.base import thread_map
-from ..clock import Clock
+from ..core.network import Network
 from ..cuts.primal import Primal
 from ..heuristics import tuning
 from ..heuristics.annealing import Annealer, Annealing
@@ -18,7 +19,6 @@ from ..heuristics.greedy import first_tree, rounded
 from ..heuristics.parts import Incumbent, star
 from ..heuristics.recombination import Recombination, can_recombine
 from ..heuristics.rewiring import cooling, work_in_time
-from ..network import Network
 from .plans import Anneal, OnHost, Plan
 from .tuning import LATE_MATRIX_NODES, LATE_NODES
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Flags, Ints, Words, runs
+from .._util.arrays import Flags, Ints, Words, runs
 from .budget import CALL_WORK, Budget
 from .forest_prices import FAR, ForestPrices
 from .prices import Prices

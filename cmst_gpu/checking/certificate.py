@@ -8,10 +8,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..arrays import Floats, Ints, distinct
+from .._util.arrays import Floats, Ints, distinct
 from ..costs.graph import GraphCosts
-from ..formats.records import Certificate
 from ..instance import Instance
+from ..io.stored.records import Certificate
 from ..results import Cut
 from . import screening, subproblems
 from .budget import Budget

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from .._util.signatures import checked_arguments
+from ..core.optimality import Optimality
 from ..errors import CmstError, FormatError, OverBudgetError
-from ..formats.documents import document_of, named_edges
-from ..formats.fields import BadValueError
-from ..formats.proofs import read_document
-from ..formats.records import Certificate, Proof, StoredResult, result_in
-from ..formats.sources import label_of, naming
 from ..instance import Instance, checked_instance
-from ..optimality import Optimality
-from ..progress import StepCounter
+from ..io.files.sources import label_of, naming
+from ..io.progress import StepCounter
+from ..io.stored.documents import document_of, named_edges
+from ..io.stored.fields import BadValueError
+from ..io.stored.proofs import read_document
+from ..io.stored.records import Certificate, Proof, StoredResult, result_in
 from ..results import Bound, HeuristicResult, Solution, relative_gap
-from ..signatures import checked_arguments
 from .budget import Budget
 from .certificate import numbers_in_certificate, supported_bound
 from .inequalities import RefusedError

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags
+from .._util.arrays import Flags
 from . import subproblems
 from .claim import Claim
 from .inequalities import need

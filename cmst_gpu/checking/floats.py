@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
+from .._util.arrays import Floats
 
 CLEARANCE = 1e-12
 TINY = 1e-290  # its clearance is still a float of full precision

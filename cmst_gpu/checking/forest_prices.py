@@ -8,8 +8,8 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Flags, Floats, Ints
-from ..formats.records import DECISIONS
+from .._util.arrays import Flags, Floats, Ints
+from ..io.stored.records import DECISIONS
 from . import subproblems
 from .budget import FLOAT_WORK, PYTHON_WORK
 from .eliminations import Relaxed, qarb_layers

@@ -6,9 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..formats.proof_steps import MOST_LOADS
-from ..formats.records import DECISIONS, Certificate, Relaxation
 from ..instance import Instance
+from ..io.stored.proof_steps import MOST_LOADS
+from ..io.stored.records import DECISIONS, Certificate, Relaxation
 from ..results import Cut
 from .budget import CALL_WORK, PYTHON_WORK, Budget
 from .inequalities import Packing, least_bins, load_limit, need, weighted

@@ -7,9 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..formats.proof_steps import MOST_AMOUNT, Outcome, PartitioningStep, Pricing, Residue
+from .._util.arrays import Flags, Floats
 from ..instance import Instance
+from ..io.stored.proof_steps import MOST_AMOUNT, Outcome, PartitioningStep, Pricing, Residue
 from .branches import BLOCK, Branches, list_branches, members_of
 from .budget import CALL_WORK, FLOAT_WORK, Budget
 from .claim import Claim

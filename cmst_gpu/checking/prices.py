@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Flags, Floats, Ints, runs
+from .._util.arrays import Flags, Floats, Ints, runs
 from .budget import CALL_WORK, FLOAT_WORK, PYTHON_WORK
 from .floats import LEAST_FLOAT
 from .multipliers import FRACTION_WORK, Multipliers, PricedCut

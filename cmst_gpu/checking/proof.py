@@ -10,10 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.optimality import EXACT_INTEGERS
 from ..costs.base import MAX_MATRIX_NODES, MatrixCosts
 from ..errors import FormatError
-from ..formats.fields import Number
-from ..formats.proof_steps import (
+from ..instance import Instance
+from ..io.stored.fields import Number
+from ..io.stored.proof_steps import (
     BoundStep,
     CertificateStep,
     CutsStep,
@@ -23,9 +25,7 @@ from ..formats.proof_steps import (
     Step,
     StepParser,
 )
-from ..formats.records import Certificate, Proof, Relaxation
-from ..instance import Instance
-from ..optimality import EXACT_INTEGERS
+from ..io.stored.records import Certificate, Proof, Relaxation
 from ..results import Cut
 from .budget import PYTHON_WORK, Budget
 from .certificate import cost_range, exact_bound, exact_sum, numbers_in_certificate, numbers_in_cuts

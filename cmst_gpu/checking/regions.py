@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Flags, Ints, distinct, places_in
+from .._util.arrays import Flags, Ints, distinct, places_in
 from ..costs.base import MAX_MATRIX_NODES
 from ..costs.graph import GraphCosts
-from ..formats.proof_steps import ArcSplit, EdgeSplit, Elimination, SetSplit, Split
-from ..formats.records import DECISIONS, Certificate, Relaxation
 from ..instance import Instance
+from ..io.stored.proof_steps import ArcSplit, EdgeSplit, Elimination, SetSplit, Split
+from ..io.stored.records import DECISIONS, Certificate, Relaxation
 from .budget import CALL_WORK, FLOAT_WORK, Budget
 from .inequalities import need
 from .multipliers import LAYERED, UNPRICED_NODES, Multipliers

@@ -8,10 +8,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from .._util.arrays import Floats, Ints
 from ..costs.base import MAX_COST
-from ..formats.records import RULE_FAMILIES, Certificate
 from ..instance import Instance
+from ..io.stored.records import RULE_FAMILIES, Certificate
 from ..results import Cut
 from .budget import FLOAT_WORK, PYTHON_WORK, Budget
 from .inequalities import need

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..arrays import Flags, Ints
+from .._util.arrays import Flags, Ints
 from ..instance import Instance
 from ..results import Cut
 from .budget import CALL_WORK, FLOAT_WORK, Budget

@@ -14,7 +14,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats, Ints, places_in
+from .._util.arrays import Floats, Ints, places_in
 from .budget import FLOAT_WORK, PYTHON_WORK
 from .floats import lowered
 from .multipliers import Multipliers

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from .._util.arrays import Floats, Ints
 from .budget import FLOAT_WORK, PYTHON_WORK
 from .floats import lowered, raised
 from .prices import Exact, Prices

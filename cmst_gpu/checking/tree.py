@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints
+from .._util.arrays import Ints
 from ..errors import CmstError
-from ..formats.documents import parents_in
 from ..instance import Instance, checked_instance
+from ..io.stored.documents import parents_in
 from .budget import Budget
 from .rules import breaches, price_of
 

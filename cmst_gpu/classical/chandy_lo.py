@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from ..core.network import Network
 from ..errors import NotApplicableError
 from ..heuristics.parts import spanning_tree
 from ..instance import Instance, refuse_rules
-from ..network import Network
 
 Edge = tuple[int, int]
 

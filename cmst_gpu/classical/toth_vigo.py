@@ -7,7 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..arrays import Ints
+from .._util.arrays import Ints
+from .._util.optional import require
 from ..checking.budget import Budget
 from ..checking.certificate import round_down, supported_bound
 from ..checking.inequalities import RefusedError
@@ -16,11 +17,10 @@ from ..checking.prices import Exact, Prices
 from ..checking.subproblems import arborescence
 from ..cuts.bin_packing import bins_needed
 from ..errors import CmstError, FormatError, NotApplicableError
-from ..formats.documents import certificate_of
-from ..formats.fields import Field
-from ..formats.records import Certificate, Relaxation, certificate_in
 from ..instance import Instance, checked_instance, refuse_rules
-from ..optional import require
+from ..io.stored.documents import certificate_of
+from ..io.stored.fields import Field
+from ..io.stored.records import Certificate, Relaxation, certificate_in
 from ..results import Bound
 
 _NO_PRICES = Certificate(Relaxation("mst", reduced=False, load_unit=1))

@@ -12,10 +12,10 @@ import click
 from ..checking.check import OUT_OF_MEMORY, cause_of, check, unread
 from ..checking.verdict import Problem, Verdict
 from ..errors import CmstError, OverBudgetError
-from ..formats.documents import PROOF, plain
-from ..formats.proofs import read_document
-from ..formats.records import subject_in
-from ..formats.sources import label_of, naming
+from ..io.files.sources import label_of, naming
+from ..io.stored.documents import PROOF, plain
+from ..io.stored.proofs import read_document
+from ..io.stored.records import subject_in
 from . import options
 from .output import print_fields
 from .reading import take_instance, take_instance_for

@@ -9,18 +9,18 @@ from typing import Any
 
 import click
 
+from .._util.notes import note
+from .._util.optional import require
+from ..constraints.rules import RULES, checked_cables, checked_capacity
 from ..errors import CmstError
-from ..formats import write
-from ..formats.proofs import read_result
-from ..formats.stored import check_writable, to_json, write_atomically
-from ..generator import LAYOUTS, generate
-from ..layouts import write_schedule
+from ..io.generator import LAYOUTS, generate
+from ..io.plots import plot_history, plot_tree
+from ..io.reading import write
+from ..io.schedules import write_schedule
+from ..io.stored.instances import check_writable, to_json, write_atomically
+from ..io.stored.proofs import read_result
 from ..mip.export import export
 from ..mip.formulations import COMPACT
-from ..notes import note
-from ..optional import require
-from ..plotting import plot_history, plot_tree
-from ..rules import RULES, checked_cables, checked_capacity
 from ..search.solve import solve
 from . import options
 from .reading import take_instance, take_instance_for

@@ -12,7 +12,7 @@ from ..backends.base import thread_map
 from ..backends.cuda import CudaBackend
 from ..backends.cuda_source import entry_names
 from ..errors import CmstError
-from ..selftest import environment, run_selftest
+from ..selftest.comparison import environment, run_selftest
 from . import options
 from .output import print_fields, print_table
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import click
 
+from ..constraints.rules import CROSSINGS
 from ..errors import CmstError
-from ..formats.options import FORMATS
+from ..io.readers.options import FORMATS
 from ..relaxations import NAMES
-from ..rules import CROSSINGS
 
 Decorator = Callable[[Any], Any]
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from ..formats.documents import document_of
 from ..instance import Instance
+from ..io.stored.documents import document_of
 
 _SHOWN = ("instance", "capacity", "status", "method", "relaxation", "lower_bound", "toth_vigo_bound", "upper_bound")
 _SHOWN_TOO = ("gap", "iterations", "nodes", "stop_reason", "seconds", "backend")

@@ -8,15 +8,15 @@ from typing import Any
 
 import click
 
+from .._util.notes import note
+from ..constraints.rules import checked_cables, checked_capacity
 from ..errors import CmstError
-from ..formats.contents import Contents, give_notes, summary
-from ..formats.draft import Draft
-from ..formats.options import ReadOptions
-from ..formats.records import Subject
-from ..formats.sources import naming
 from ..instance import Instance
-from ..notes import note
-from ..rules import checked_cables, checked_capacity
+from ..io.files.sources import naming
+from ..io.readers.contents import Contents, give_notes, summary
+from ..io.readers.options import ReadOptions
+from ..io.readers.parsed import Draft
+from ..io.stored.records import Subject
 
 
 def take_reading(given: dict[str, Any]) -> dict[str, Any]:

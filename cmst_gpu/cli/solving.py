@@ -11,26 +11,26 @@ from typing import Any
 import click
 import numpy as np
 
-from ..arrays import Ints, arc_keys
+from .._util.arrays import Ints, arc_keys
+from .._util.notes import note
 from ..batch.jobs import TASKS
 from ..batch.runner import BatchSummary, run_batch
 from ..bounding.bound import METHODS as DUAL_METHODS
 from ..bounding.bound import bound
 from ..bounding.elimination import remaining_arcs
 from ..classical.toth_vigo import toth_vigo_bound
+from ..core.network import Network
 from ..errors import CmstError, NotApplicableError
-from ..formats.documents import RESULT, certificate_of, header, plain
-from ..formats.proofs import read_result
-from ..formats.stored import check_writable, write_atomically
 from ..heuristics.methods import METHODS as HEURISTICS
 from ..heuristics.methods import heuristic
 from ..instance import Instance, refuse_rules
-from ..layouts import check_schedule_path, write_schedule
+from ..io.progress import ProgressTable
+from ..io.schedules import check_schedule_path, write_schedule
+from ..io.stored.documents import RESULT, certificate_of, header, plain
+from ..io.stored.instances import check_writable, write_atomically
+from ..io.stored.proofs import read_result
 from ..mip.exact import METHODS as MIP_METHODS
 from ..mip.exact import solve_mip
-from ..network import Network
-from ..notes import note
-from ..progress import ProgressTable
 from ..search.expansion import DEFAULT_BRANCHINGS
 from ..search.solve import solve
 from . import options

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints, distinct
-from ..clock import Clock
+from .._util.arrays import Floats, Ints, distinct
+from .._util.clock import Clock
 from . import tuning
 from .programme import SOLVED, UNFINISHED, Basis, Programme, Scales
 from .residues import ColumnPrices

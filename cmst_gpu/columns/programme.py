@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _native
-from ..arrays import Flags, Floats
+from .._util.arrays import Flags, Floats
 from . import tuning
 from .residues import ColumnPrices, Residues
 from .sets import Columns

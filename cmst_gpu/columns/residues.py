@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _native
-from ..arrays import Flags, Floats, Ints
+from .._util.arrays import Flags, Floats, Ints
 from .sets import MOST_UNITS, Columns
 
 MOST_MODULUS = (1 << 15) - 1  # as in kernels/host/columns/residues.hpp

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _native
-from ..arrays import Flags
+from .._util.arrays import Flags
 from . import tuning
 from .programme import SOLVED, Programme
 from .sets import Columns, least

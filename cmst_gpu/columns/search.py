@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..clock import Clock
-from ..network import Network
+from .._util.arrays import Floats
+from .._util.clock import Clock
+from ..core.network import Network
 from . import tuning
 from .partitioning import Partitioning, Visit
 from .programme import Basis, Scales

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _native
-from ..arrays import Floats, Ints
+from .._util.arrays import Floats, Ints
 from . import tuning
 from .residues import Residues
 from .sets import Columns, least

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, Words, places_in
-from ..network import Network
+from .._util.arrays import Flags, Floats, Ints, Words, places_in
+from ..core.network import Network
 
 WORDS = 4  # as in kernels/host/columns/node_set.hpp
 MOST_NODES = 64 * WORDS

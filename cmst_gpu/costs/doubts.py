@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats
-from ..notes import note
+from .._util.arrays import Floats
+from .._util.notes import note
 
 MISSING_ZERO_SHARE = 0.1  # of all arcs; fewer zeros are more likely nodes that coincide
 

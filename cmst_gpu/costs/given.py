@@ -7,9 +7,9 @@ import os
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from .._util.arrays import Floats
+from .._util.validation import real_array
 from ..errors import CmstError
-from ..validation import real_array
 from .base import MAX_COST, MAX_MATRIX_NODES, MAX_NODES
 
 

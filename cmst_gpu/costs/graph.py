@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, arc_keys, firsts, places_in
+from .._util.arrays import Floats, Ints, arc_keys, firsts, places_in
 from ..errors import CmstError
 from .base import MAX_COST, Costs
 

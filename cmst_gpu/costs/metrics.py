@@ -8,7 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..arrays import Floats
+from .._util.arrays import Floats
 
 EARTH_RADIUS = 6_371_008.8  # the mean, in metres
 GEO_RADIUS = 6378.388  # TSPLIB's, in kilometres

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, arc_keys, places_in
+from .._util.arrays import Floats, Ints, arc_keys, places_in
 from .base import Costs
 from .metrics import METRICS
 

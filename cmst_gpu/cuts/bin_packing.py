@@ -6,7 +6,7 @@ from bisect import bisect_left, bisect_right
 from functools import lru_cache
 from itertools import accumulate
 
-from ..network import Loads, Network
+from ..core.network import Loads, Network
 from .family import Candidate, Family, Inequality, Kind
 
 EXACT_ITEMS = 12

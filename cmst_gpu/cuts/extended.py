@@ -7,8 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Ints
-from ..network import Loads, Network
+from .._util.arrays import Ints
+from ..core.network import Loads, Network
 from .family import Candidate, Family, Inequality, Kind
 
 EVERY_RATIO_CAPACITY = 20  # which has 127

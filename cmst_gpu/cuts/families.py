@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..arrays import Flags
+from .._util.arrays import Flags
+from .._util.validation import items_in, whole_number
+from ..core.network import Loads, Network
 from ..errors import CmstError
-from ..network import Loads, Network
 from ..results import Cut
-from ..validation import items_in, whole_number
 from .bin_packing import BIN_PACKING
 from .extended import EXTENDED
 from .family import Candidate, Family, Inequality, Kind, Weights

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Indices, Ints, places_in
-from ..network import Loads, Network
+from .._util.arrays import Indices, Ints, places_in
+from ..core.network import Loads, Network
 from .primal import Primal
 
 MOST_MEMBERS = 600  # of a set that separation grows

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..network import Loads, Network
+from ..core.network import Loads, Network
 from .family import Candidate, Family, Inequality, Kind
 
 Ranges = Callable[[int], Iterable[tuple[int, int]]]

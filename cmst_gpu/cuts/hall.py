@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..network import Loads, Network
+from ..core.network import Loads, Network
 from .family import Candidate, Family, Inequality, Kind, Weights, grown_sets, sets_of_one_branch
 from .primal import Primal
 

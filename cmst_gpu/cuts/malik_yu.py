@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..network import Loads, Network
+from ..core.network import Loads, Network
 from .family import Candidate, Family, Inequality, Kind, Weights, sets_of_one_branch
 
 

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from .. import _native
-from ..arcs import Arcs, sites_of
-from ..arrays import Floats, Indices, Ints, distinct, places_in, runs
-from ..rules import MOST_ROOTS
+from .._util.arrays import Floats, Indices, Ints, distinct, places_in, runs
+from ..constraints.rules import MOST_ROOTS
+from ..core.arcs import Arcs, sites_of
 
 # As in kernels/cuts/mean_solution.hpp.
 LOADS = 2048  # more than any relaxation tells apart

@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _native
-from ..arcs import Arcs
-from ..arrays import Floats, Indices, Ints, distinct, runs
-from ..network import Loads, Network
-from ..ruled import Rules
+from .._util.arrays import Floats, Indices, Ints, distinct, runs
+from ..core.arcs import Arcs
+from ..core.network import Loads, Network
+from ..core.ruled import Rules
 from .family import Candidate, Family, Inequality, Kind
 from .primal import Primal
 from .table import FIRST, SECOND, CutTable

@@ -7,10 +7,10 @@ from itertools import islice
 
 import numpy as np
 
-from ..arrays import Floats
-from ..clock import Clock
-from ..network import Loads, Network
-from ..ruled import Rules
+from .._util.arrays import Floats
+from .._util.clock import Clock
+from ..core.network import Loads, Network
+from ..core.ruled import Rules
 from .bin_packing import BIN_PACKING
 from .families import NUMBER, first_arc_cut, table_of
 from .family import Candidate, Family, Inequality

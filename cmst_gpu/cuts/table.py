@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import _native
-from ..arrays import Flags, Indices, Ints, runs
+from .._util.arrays import Flags, Indices, Ints, runs
 
 # The columns of a record, as in kernels/tasks.hpp.
 FAMILY, FIRST, SECOND, SENSE, RHS, SCALE, COUNTED, COLUMNS = range(8)

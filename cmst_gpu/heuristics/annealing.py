@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Ints
+from .._util.arrays import Ints
+from .._util.clock import Clock
 from ..backends.base import Access, Backend, Piece, Processor, Task, bind_tasks
 from ..backends.records import ANNEAL_TASK, problem_records
-from ..clock import Clock
-from ..network import Network, gates_of
+from ..core.network import Network, gates_of
 from . import tuning
 from .parts import span
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import count
 
-from ..arrays import Ints
+from .._util.arrays import Ints
 from ..backends.base import thread_map
 from ..backends.cpu import CpuBackend
 from ..cuts.primal import Primal

@@ -1,4 +1,4 @@
-"""The search for trees under cable rules. kernels/host/cabling.hpp has the moves."""
+"""The search for trees under cable rules. kernels/host/local_search/cabling.hpp has the moves."""
 
 from __future__ import annotations
 
@@ -7,13 +7,13 @@ import math
 import numpy as np
 
 from .. import _native
-from ..arrays import Ints, firsts
+from .._util.arrays import Ints, firsts
+from .._util.clock import Clock
 from ..backends.cpu import one_core
-from ..clock import Clock
+from ..constraints.rules import prices_for
+from ..core.network import Network, is_feasible
+from ..core.ruled import Rules
 from ..cuts.primal import Primal
-from ..network import Network, is_feasible
-from ..ruled import Rules
-from ..rules import prices_for
 from . import tuning
 from .annealing import Annealer, Annealing, anneal
 from .greedy import rounded

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from ..arrays import Ints
+from .._util.arrays import Ints
+from .._util.clock import Clock
 from ..backends.base import Backend
-from ..clock import Clock
-from ..network import Network
+from ..core.network import Network
 from ..results import Bound
 
 

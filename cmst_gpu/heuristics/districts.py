@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Ints, arc_keys
+from .._util.arrays import Ints, arc_keys
+from ..core.network import Network, gates_of, is_feasible
 from ..costs.base import SMALL_NODES
-from ..network import Network, gates_of, is_feasible
 from .context import Context
 from .greedy import first_tree
 from .parts import penalised_cost

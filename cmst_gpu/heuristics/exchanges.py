@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..clock import Clock
-from ..network import Network
+from .._util.arrays import Floats, Ints
+from .._util.clock import Clock
+from ..core.network import Network
 from .context import Context
 from .parts import penalty, preorder, span, spanning_tree, star
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import _native
-from ..arrays import Floats, distinct
-from ..clock import Clock
+from .._util.arrays import Floats, distinct
+from .._util.clock import Clock
 from ..columns.partitioning import Visit, most_negative
 from ..columns.programme import Programme
 from ..columns.residues import ColumnPrices, Residues
 from ..columns.sets import WORDS, Columns, in_units, least
-from ..network import Network
+from ..core.network import Network
 from . import tuning
 from .parts import compiled
 

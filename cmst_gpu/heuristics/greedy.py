@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _native
-from ..arrays import Floats, Ints, arc_keys
-from ..clock import Clock
+from .._util.arrays import Floats, Ints, arc_keys
+from .._util.clock import Clock
+from ..core.network import Network
 from ..cuts.primal import Primal
-from ..network import Network
 from . import listed
 from .parts import compiled, root_costs
 from .tuning import ROUNDING_USE

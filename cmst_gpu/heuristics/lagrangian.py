@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..arrays import Ints
+from .._util.arrays import Ints
 from ..relaxations import lg3
 from ..relaxations.ascent import run_stints
 from ..relaxations.certify import certify

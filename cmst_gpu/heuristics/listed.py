@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .. import _native
-from ..arcs import Arcs
-from ..arrays import Floats, Ints, arc_keys, runs
-from ..clock import Clock
-from ..network import Network
+from .._util.arrays import Floats, Ints, arc_keys, runs
+from .._util.clock import Clock
+from ..core.arcs import Arcs
+from ..core.network import Network
 from .parts import root_costs
 from .tuning import RELIEF_WORK, RELIEF_WORK_PER_CELL, ROW_REACH, SLICE_WORK
 

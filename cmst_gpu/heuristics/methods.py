@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import backends
+from .._util.clock import Clock
+from .._util.signatures import checked_arguments
+from .._util.validation import checked_seed
 from ..checking.tree import feasible_tree
-from ..clock import Clock
+from ..core.network import Network
 from ..errors import CmstError
 from ..instance import Instance, refuse_rules
-from ..network import Network
 from ..results import Bound, HeuristicResult
-from ..signatures import checked_arguments
-from ..validation import checked_seed
 from . import auto, exchanges, greedy, lagrangian, savings, second_order, sequences, tabu
 from .context import Context
 from .districts import Method, by_districts

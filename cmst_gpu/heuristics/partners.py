@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Indices, arc_keys
+from .._util.arrays import Indices, arc_keys
+from ..core.network import Network
 from ..cuts.primal import Primal
-from ..network import Network
 from .tuning import GUIDED_SHARE, PARTNERS
 
 

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from .. import _native
-from ..arrays import Floats, Ints
-from ..network import Network, is_feasible
+from .._util.arrays import Floats, Ints
+from ..core.network import Network, is_feasible
 
 
 def penalty(network: Network) -> float:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import threading
 from functools import partial
 
+from .._util.clock import Clock
 from ..backends.base import thread_map
 from ..backends.memory import MEMORY_ERRORS
-from ..clock import Clock
 from ..columns.sets import MOST_NODES
-from ..network import Network
+from ..core.network import Network
 from . import tuning
 from .parts import Incumbent
 from .recombiner import Recombiner

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
-from ..clock import Clock
+from .._util.arrays import Flags, Floats, Ints
+from .._util.clock import Clock
 from ..columns.residues import MOST_MODULUS, ColumnPrices, Residues
 from ..columns.search import PartitionSearch
 from ..columns.separation import Separator
 from ..columns.sets import Columns, in_units, labels_of, least, packed
-from ..network import Network, gates_of
+from ..core.network import Network, gates_of
 from . import tuning
 from .generation import GeneratingVisit, Generator
 from .parts import span

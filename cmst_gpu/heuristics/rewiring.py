@@ -1,4 +1,4 @@
-"""The strong heuristic for large networks: annealing on the tree itself. kernels/host/rewiring.hpp has the method."""
+"""The strong heuristic for large networks: annealing on the tree itself."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _native
-from ..all_arcs import AllArcs
-from ..arrays import Floats, Ints
+from .._util.arrays import Floats, Ints
+from .._util.clock import Clock
 from ..backends.base import thread_map
-from ..clock import Clock
+from ..core.all_arcs import AllArcs
+from ..core.network import Network, gates_of
 from ..cuts.primal import Primal
-from ..network import Network, gates_of
 from . import tuning
 from .partners import partners_of
 from .parts import cheapest, penalty

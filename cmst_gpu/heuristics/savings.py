@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _native
-from ..arrays import Ints
-from ..network import Network
-from ..optional import require
+from .._util.arrays import Ints
+from .._util.optional import require
+from ..core.network import Network
 from .context import Context
 from .parts import compiled, span
 

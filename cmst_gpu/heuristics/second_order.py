@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Ints
+from .._util.arrays import Ints
 from ..backends.base import thread_map
 from .context import Context
 from .greedy import esau_williams, greedy_runs

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..arrays import Ints
+from .._util.arrays import Ints
+from ..core.network import Network
 from ..errors import NotApplicableError
-from ..network import Network
 from ..relaxations import build_model
 from ..relaxations.certify import certify
 from ..relaxations.dual import Dual

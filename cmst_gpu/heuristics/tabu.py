@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from ..arrays import Ints
+from .._util.arrays import Ints
 from .context import Context
 from .exchanges import Exchanges, finite_costs
 from .greedy import esau_williams

@@ -13,7 +13,10 @@ HOT, WARM, COLD = 0.35, 0.15, 0.02
 # Larger networks are rewired. Work is for each node here.
 PARTITION_NODES = 256
 MOVE_WORK = 15
-PARTNERS, PASSING_PARTNERS = 32, 10  # of each node; the first number is that of kernels/host/tree_moves.hpp
+PARTNERS, PASSING_PARTNERS = (
+    32,
+    10,
+)  # of each node; the first number is that of kernels/host/local_search/tree_moves.hpp
 GUIDED_SHARE = 0.7  # of the other partners, drawn from a relaxed solution
 REGION_NODES = 200, 1500  # the least and the most
 MOST_ROUND_TURNS, WORK_PER_ROUND_TURN = 8, 2500  # a short cooling has short rounds

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, arc_keys
-from ..clock import Clock
+from .._util.arrays import Flags, Floats, Ints, arc_keys
+from .._util.clock import Clock
+from .._util.signatures import checked_arguments
+from ..core.network import Network, gates_of
 from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.family import Candidate
 from ..cuts.hall import HALL_MULTISTAR, HALL_ROOT_CUTSET, HALL_STAR
@@ -18,10 +20,8 @@ from ..errors import BackendError, CmstError, NotApplicableError
 from ..heuristics.greedy import esau_williams
 from ..heuristics.parts import Incumbent
 from ..instance import Instance, refuse_rules
-from ..network import Network, gates_of
 from ..relaxations.renewal import violated_cuts
 from ..results import Progress, Solution, Status, relative_gap
-from ..signatures import checked_arguments
 from .formulations import COMPACT, arc_program, positive_loads, usable_arcs
 from .program import Program
 from .scaling import MOST_COST, Objective, with_coarse_loads

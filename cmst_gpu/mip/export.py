@@ -9,22 +9,22 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Flags
+from .._util.arrays import Flags
+from .._util.clock import Clock
+from .._util.signatures import checked_arguments
+from .._util.validation import checked_path
 from ..bounding.bound import bound
 from ..bounding.elimination import eliminated_arcs
 from ..classical.chandy_lo import chandy_lo
-from ..clock import Clock
+from ..core.network import Network
 from ..cuts.families import FAMILIES, from_cuts
 from ..errors import CmstError, NotApplicableError
-from ..formats.stored import check_writable, write_atomically
 from ..heuristics.greedy import esau_williams
 from ..heuristics.methods import heuristic
 from ..heuristics.parts import Incumbent
 from ..instance import Instance
-from ..network import Network
+from ..io.stored.instances import check_writable, write_atomically
 from ..relaxations import build_model
-from ..signatures import checked_arguments
-from ..validation import checked_path
 from .formulations import COMPACT, positive_loads, usable_arcs
 from .program import Program
 from .rules import add_rules

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arcs import tails_of
-from ..arrays import Flags
-from ..network import Loads, Network
+from .._util.arrays import Flags
+from ..core.arcs import tails_of
+from ..core.network import Loads, Network
 from ..relaxations.loads import exact_unit, in_unit
 from .program import Program, check_columns, site_costs
 

@@ -8,8 +8,8 @@ from concurrent.futures import Future, wait
 from functools import partial
 from typing import Any
 
+from .._util.optional import require
 from ..errors import BackendError
-from ..optional import require
 from ..results import Status
 
 STOPPING_SECONDS = 2.0  # that HiGHS gets after Ctrl-C, to hand over its tree and its bound

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arcs import tails_of
-from ..arrays import Flags, Floats, Ints
+from .._util.arrays import Flags, Floats, Ints
+from ..core.arcs import tails_of
+from ..core.network import Loads, Network
 from ..cuts.families import family_of, weights_of
 from ..cuts.family import Kind
 from ..cuts.table import COUNTED, FAMILY, FIRST, RHS, SECOND, SENSE, CutTable
 from ..errors import CmstError
-from ..network import Loads, Network
 from .highs import Highs
 
 MOST_COLUMNS = 3_000_000

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import arc_keys
+from .._util.arrays import arc_keys
+from ..constraints.rules import prices_for
+from ..core.network import Loads
+from ..core.ruled import Rules
 from ..errors import CmstError, NotApplicableError
-from ..network import Loads
-from ..ruled import Rules
-from ..rules import prices_for
 from .program import Program
 
 MOST_CROSSING_ENTRIES = 30_000_000

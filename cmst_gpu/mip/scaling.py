@@ -8,9 +8,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from .._util.arrays import Floats, Ints
 from ..checking.certificate import round_down
-from ..network import Network
+from ..core.network import Network
 from ..relaxations.loads import exact_unit
 from .formulations import positive_loads
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Ints
+from .._util.arrays import Floats, Indices, Ints
+from ..core.network import Loads, Network
 from ..costs.base import BLOCK_CELLS, MAX_MATRIX_NODES
-from ..network import Loads, Network
 from .program import check_columns
 
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
+from ..core.network import Network
+from ..core.ruled import Rules
 from ..cuts.families import family_named, valid_cuts
 from ..cuts.family import Kind
 from ..cuts.rules import DEGREE, degree_cut
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance, refuse_rules
-from ..network import Network
-from ..ruled import Rules
 from . import lg2, lg3, lg4, lg4_cuts, mst, qarb
 from .model import Model
 from .tuning import DENSE_NODES

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints
+from .._util.arrays import Ints
+from .._util.clock import Clock
 from ..backends.base import Backend, Processor, Task
 from ..backends.records import Records
-from ..clock import Clock
 from ..cuts.families import first_arc_cut, kind_counts
 from ..cuts.separation import needs_host
 from . import renewal

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arcs import Arcs
-from ..arrays import Floats, Ints, arc_keys
+from .._util.arrays import Floats, Ints, arc_keys
+from .._util.clock import Clock
 from ..backends.base import Access, Backend, Processor, Task
 from ..backends.cpu import one_core
-from ..clock import Clock
+from ..core.arcs import Arcs
 from ..cuts.table import CutTable
 from .dual import Dual
 from .model import Model

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arcs import Arcs
-from ..arrays import Flags, Floats
+from .._util.arrays import Flags, Floats
+from ..core.arcs import Arcs
 from ..cuts.pool import Pool
 from ..cuts.primal import Primal
 from ..cuts.table import FAMILY, CutTable

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from .. import backends
-from ..arcs import Arcs
-from ..backends.arrays import adopted, contiguous, empty_beside, to_host
+from .._util.signatures import checked_arguments
 from ..backends.base import MOST_TASKS, Access, Piece, Processor
+from ..backends.device_arrays import adopted, contiguous, empty_beside, to_host
 from ..backends.records import PROBLEM
+from ..core.arcs import Arcs
+from ..core.network import Network
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance
-from ..network import Network
 from ..results import Cut, Evaluation
-from ..signatures import checked_arguments
 from . import build_model, check_honoured
 from .certify import price_all_arcs
 from .dual import Dual

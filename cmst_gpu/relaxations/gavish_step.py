@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
+from .._util.arrays import Flags, Floats, Ints
+from ..core.network import gates_of
 from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.families import valid_cuts
 from ..cuts.family import Candidate
 from ..cuts.table import RHS, CutTable
-from ..network import gates_of
 from .dual import Dual
 
 

@@ -4,7 +4,7 @@ An arc's best flow is one end of its range, so both come to choosing the cheapes
 node. LG_1 is the same problem read with its flows, which `Evaluation.load` holds.
 """
 
-from ..network import Network
+from ..core.network import Network
 from .lg3 import root_degree_cut
 from .model import Model, Subproblem
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..core.network import Network
 from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.families import valid_cuts
 from ..cuts.family import Candidate
 from ..cuts.table import CutTable
-from ..network import Network
 from .model import Model, Subproblem
 
 

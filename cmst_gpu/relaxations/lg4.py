@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from .._util.arrays import Floats
+from ..core.network import Loads, Network
 from ..cuts.families import valid_cuts
 from ..cuts.gouveia import GOUVEIA_25
 from ..cuts.primal import Primal
 from ..cuts.table import CutTable
-from ..network import Loads, Network
 from .model import Model
 from .tuning import RADIAL_SHARE
 

@@ -1,8 +1,8 @@
 """LG_4 with extended capacity cuts, which price each load of an arc separately."""
 
+from ..core.network import Network
 from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.extended import EXTENDED
-from ..network import Network
 from .lg4 import load_cuts
 from .loads import affordable_unit, in_unit
 from .model import Model

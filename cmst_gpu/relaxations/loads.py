@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..network import Loads, Network
+from ..core.network import Loads, Network
 from .tuning import LISTABLE_PAIRS, MOST_CELLS, MOST_LAYERS, MOST_STEPS, PAIRS_PER_ARC, STEPS_PER_DEMAND
 
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..all_arcs import NO_PAIR_LIMIT, AllArcs
-from ..arcs import Arcs, loads_below
-from ..arrays import Floats, Words
+from .._util.arrays import Floats, Words
+from ..core.all_arcs import NO_PAIR_LIMIT, AllArcs
+from ..core.arcs import Arcs, loads_below
+from ..core.network import NEAR_TAILS, PADDING, Loads, Network
+from ..core.ruled import Rules
 from ..cuts.family import Family
 from ..cuts.table import CutTable
-from ..network import NEAR_TAILS, PADDING, Loads, Network
-from ..ruled import Rules
 from .tuning import CORE_TAILS, LISTABLE_PAIRS, LISTED_NODES, LISTED_PAIRS, PAIRS_PER_ARC
 
 

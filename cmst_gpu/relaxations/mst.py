@@ -1,6 +1,6 @@
 """The capacity dropped: a minimum spanning tree or arborescence, with no multipliers."""
 
-from ..network import Network
+from ..core.network import Network
 from .model import Model
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from .._util.arrays import Floats
+from ..core.network import Network
 from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.extended import EXTENDED
-from ..network import Network
 from . import lg4_cuts
 from .lg3 import root_degree_cut
 from .loads import affordable_unit, in_unit, most_layers

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .._util.clock import Clock
 from ..backends.base import Access, Processor, Task
 from ..backends.cpu import one_core
-from ..clock import Clock
+from ..core.network import Network
 from ..costs.base import SMALL_NODES
 from ..cuts.extended import EXTENDED, ratios
 from ..cuts.families import NUMBER
@@ -18,7 +19,6 @@ from ..cuts.primal import Primal
 from ..cuts.rules import CROSSING
 from ..cuts.separation import LEAST_VIOLATION, count_bins, separate, separate_rules
 from ..cuts.table import FAMILY, CutTable
-from ..network import Network
 from . import tuning
 from .dual import Dual, Schedule
 from .model import Model

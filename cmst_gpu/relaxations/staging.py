@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arcs import Arcs
-from ..arrays import Indices
+from .._util.arrays import Indices
 from ..backends.base import Access, Backend, Binding, Buffer, Piece, Processor, Task, bind_tasks
 from ..backends.cpu import one_core
 from ..backends.records import CUT_TASK, Records, problem_records
+from ..core.arcs import Arcs
 from ..cuts.families import first_arc_cut, kind_counts, weights_of
 from ..cuts.rules import cuts_by_arc
 from ..cuts.table import FIRST

@@ -8,12 +8,12 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from .._util.arrays import Flags, Floats
+from .._util.validation import real_array
 from ..cuts.families import first_arc_cut, from_cuts, kind_counts, kinds_in_order
 from ..cuts.table import CutTable
 from ..errors import CmstError
 from ..results import Bound, Cut
-from ..validation import real_array
 from .dual import Dual
 from .model import Model, Subproblem
 

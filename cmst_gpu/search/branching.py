@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arcs import Arcs, loads_below, tails_of
-from ..arrays import Flags, Floats, arc_keys
+from .._util.arrays import Flags, Floats, arc_keys
+from ..core.arcs import Arcs, loads_below, tails_of
 from ..cuts.families import BRANCHING, is_branching, kind_counts, table_of
 from ..cuts.family import Candidate, Inequality
 from ..cuts.table import RHS, SENSE

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _native
-from ..arrays import Flags, Floats
-from ..clock import Clock
+from .._util.arrays import Flags, Floats
+from .._util.clock import Clock
 from ..columns.residues import Residues
 from ..columns.sets import MOST_NODES, WORDS, Columns, in_units, packed, unit_for
 from ..cuts.families import is_branching, is_global_set

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from .._util.clock import Clock
 from ..bounding.policy import choose_models
-from ..clock import Clock
+from ..core.network import Network
 from ..errors import CmstError
-from ..formats.journal import Journal
-from ..network import Network
+from ..io.stored.journal import Journal
 from ..relaxations import build_model, check_honoured
 from ..relaxations.model import Model
 from ..relaxations.tuning import DENSE_NODES

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..core.network import Network
+from ..core.optimality import EXACT_INTEGERS
 from ..costs.base import MatrixCosts
-from ..network import Network
-from ..optimality import EXACT_INTEGERS
 
 LARGE_OFFSET = 2**32
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arcs import Arcs
 from ..columns.search import PartitionSearch
+from ..core.arcs import Arcs
 from ..cuts.table import CutTable
-from ..formats.documents import plain
-from ..formats.journal import Journal
-from ..formats.proofs import StoredStep
+from ..io.stored.documents import plain
+from ..io.stored.journal import Journal
+from ..io.stored.proofs import StoredStep
 from ..relaxations.certify import Certified
 from ..relaxations.model import Model
 from . import steps

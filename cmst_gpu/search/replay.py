@@ -13,8 +13,8 @@ import numpy as np
 
 from ..cuts.table import CutTable
 from ..errors import FormatError
-from ..formats.journal import Journal
-from ..formats.proof_steps import BoundStep, CertificateStep, CutsStep, ExhaustedStep, PartitioningStep, Split
+from ..io.stored.journal import Journal
+from ..io.stored.proof_steps import BoundStep, CertificateStep, CutsStep, ExhaustedStep, PartitioningStep, Split
 from ..relaxations.dual import Dual
 from ..relaxations.model import Model
 from ..relaxations.warm import MAX_MULTIPLIER

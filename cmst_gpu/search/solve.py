@@ -10,21 +10,21 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .. import backends
+from .._util.clock import Clock
+from .._util.notes import note
+from .._util.signatures import checked_arguments
 from ..backends.base import Backend
 from ..backends.memory import ALONE, MEMORY_ERRORS, Sharing
 from ..bounding.plans import as_they_end, execute
 from ..checking.tree import feasible_tree
-from ..clock import Clock
 from ..errors import CmstError
-from ..formats.documents import PROOF, document_of, header
-from ..formats.journal import Journal, open_journal
-from ..formats.proofs import write_proof
-from ..formats.stored import check_writable
 from ..instance import Instance, checked_instance
-from ..notes import note
-from ..progress import ProgressTable
+from ..io.progress import ProgressTable
+from ..io.stored.documents import PROOF, document_of, header
+from ..io.stored.instances import check_writable
+from ..io.stored.journal import Journal, open_journal
+from ..io.stored.proofs import write_proof
 from ..results import Progress, Solution
-from ..signatures import checked_arguments
 from . import tuning
 from .descent import branch_plan
 from .expansion import DEFAULT_BRANCHINGS

@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from .._util.clock import Clock
+from .._util.validation import checked_seed, whole_number
 from ..backends.base import Backend
 from ..backends.memory import ALONE
 from ..bounding.run import Effort, Run
 from ..checking.tree import feasible_tree
-from ..clock import Clock
+from ..core.network import Network
+from ..core.optimality import add_rounding_down
 from ..errors import CmstError
-from ..formats.documents import plain
-from ..formats.journal import Journal, SavedState
-from ..formats.sources import naming
 from ..instance import Instance
-from ..network import Network
-from ..optimality import add_rounding_down
+from ..io.files.sources import naming
+from ..io.stored.documents import plain
+from ..io.stored.journal import Journal, SavedState
 from ..relaxations.dual import Dual
 from ..results import Progress, Solution, Status, relative_gap
-from ..validation import checked_seed, whole_number
 from . import tuning
 from .branching import BRANCHINGS
 from .expansion import DEFAULT_BRANCHINGS

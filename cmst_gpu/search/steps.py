@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ..arcs import Arcs
-from ..arrays import Words, arc_keys
+from .._util.arrays import Words, arc_keys
 from ..columns.residues import ColumnPrices
 from ..columns.search import PartitionSearch
+from ..core.arcs import Arcs
+from ..core.network import Network
 from ..cuts.families import BRANCHING, from_cuts, is_branching, table_of, to_cuts
 from ..cuts.family import Candidate, Inequality
 from ..cuts.table import SENSE, CutTable
 from ..errors import FormatError
-from ..formats.documents import plain
-from ..formats.proof_steps import ArcSplit, EdgeSplit, Elimination, LoadSplit, Split
-from ..formats.proofs import StoredStep
-from ..network import Network
+from ..io.stored.documents import plain
+from ..io.stored.proof_steps import ArcSplit, EdgeSplit, Elimination, LoadSplit, Split
+from ..io.stored.proofs import StoredStep
 from ..relaxations.certify import Certified
 from ..relaxations.model import Model, Subproblem
 from ..results import Cut

@@ -5,45 +5,46 @@ import sys
 import numpy as np
 import pytest
 from emulated import stand_in
-from oracles import random_instance
-from rule_oracles import optimum_under_rules, ruled_instance
+from support.oracles import random_instance
+from support.rule_oracles import optimum_under_rules, ruled_instance
 
 import cmst_gpu as cmst
-from cmst_gpu import backends, selftest
-from cmst_gpu.network import Network
+from cmst_gpu import backends
+from cmst_gpu.core.network import Network
 from cmst_gpu.relaxations import NAMES, build_model, certify
 from cmst_gpu.relaxations.dual import Dual
+from cmst_gpu.selftest import comparison
 
 SIZES = [2, 31, 32, 33, 81]
-CASES = dict(selftest.cases(SIZES, 3))
+CASES = dict(comparison.cases(SIZES, 3))
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_mixed_sizes_agree(cuda, name):
-    assert selftest.agree(CASES[name](cuda), CASES[name](selftest.reference()))
+    assert comparison.agree(CASES[name](cuda), CASES[name](comparison.reference()))
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if "32" in name])
 def test_more_nodes_than_a_block_has_threads(cuda, name):
-    case = dict(selftest.cases([270], 1))[name]
-    assert selftest.agree(case(cuda), case(selftest.reference()))
+    case = dict(comparison.cases([270], 1))[name]
+    assert comparison.agree(case(cuda), case(comparison.reference()))
 
 
 @pytest.mark.parametrize("size", SIZES)
 @pytest.mark.parametrize(("path", "order"), [("shared", "forward"), ("global", "backward")])
 def test_each_size_agrees_on_both_memory_paths(emulate, size, path, order):
     machine = emulate(order=order, **({"shared_limit": stand_in.STATIC_SHARED} if path == "global" else {}))
-    for name, case in selftest.cases([size], 2):
-        assert selftest.agree(case(backends.select("cuda")), case(selftest.reference())), name
+    for name, case in comparison.cases([size], 2):
+        assert comparison.agree(case(backends.select("cuda")), case(comparison.reference())), name
     in_shared = np.mean([launch.shared > 0 for launch in machine.launches])
     assert in_shared > 0.9 if path == "shared" else in_shared == 0
 
 
 @pytest.mark.parametrize("name", ["lg2 points", "qarb points"])
 def test_a_large_instance_spreads_over_the_device_in_short_launches(emulate, monkeypatch, name):
-    machine, case = emulate(resident=2), dict(selftest.cases([81], 1))[name]
+    machine, case = emulate(resident=2), dict(comparison.cases([81], 1))[name]
     monkeypatch.setattr("cmst_gpu.backends.cuda.LAUNCH_WORK", 1e7)
-    assert selftest.agree(case(backends.select("cuda")), case(selftest.reference()))
+    assert comparison.agree(case(backends.select("cuda")), case(comparison.reference()))
     passes = [launch for launch in machine.launches if launch.kernel.startswith("evaluate")]
     assert {(launch.blocks, launch.crew_blocks) for launch in passes} == {(4, 4)}
     assert max(launch.part for launch in passes) > 0
@@ -57,7 +58,7 @@ def test_evaluate(cuda, relaxation, count):
     multipliers = np.random.default_rng(count).random((count, width))
     found, expected = (cmst.evaluate(instance, relaxation, multipliers, backend=name) for name in ("cuda", "cpu"))
     assert found.value.shape == (count,)
-    assert selftest.agree(list(vars(found).values()), list(vars(expected).values()))
+    assert comparison.agree(list(vars(found).values()), list(vars(expected).values()))
 
 
 @pytest.mark.parametrize("relaxation", NAMES)
@@ -107,5 +108,5 @@ def test_the_prices_of_a_listing_agree(cuda, monkeypatch):
     dual.multipliers[: dual.model.node_rows] = dual.model.network.gate_costs[1:] / 4
     _, *expected = certify.price_pairs(dual, 1e4)
     monkeypatch.setattr(certify, "one_core", lambda: cuda)
-    assert selftest.agree(certify.price_pairs(dual, 1e4)[1:], expected)
+    assert comparison.agree(certify.price_pairs(dual, 1e4)[1:], expected)
     assert all(np.isfinite(array).sum() > 32 for array in expected)

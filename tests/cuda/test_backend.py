@@ -12,19 +12,20 @@ from click.testing import CliRunner
 from emulated import stand_in
 
 import cmst_gpu as cmst
-from cmst_gpu import backends, selftest
+from cmst_gpu import backends
+from cmst_gpu._util.clock import Clock
 from cmst_gpu.backends import cuda as cuda_backend
 from cmst_gpu.backends import cuda_source, gpu, router, standby
 from cmst_gpu.backends.cuda_shape import choose_shape
 from cmst_gpu.backends.pace import Pace
 from cmst_gpu.backends.records import CUT_TASK, PROBLEM
 from cmst_gpu.cli import main
-from cmst_gpu.clock import Clock
+from cmst_gpu.core.network import Network
 from cmst_gpu.cuts.extended import ratios
-from cmst_gpu.network import Network
 from cmst_gpu.relaxations import build_model
 from cmst_gpu.relaxations.ascent import run_stints
 from cmst_gpu.relaxations.dual import Dual, Schedule
+from cmst_gpu.selftest import comparison
 
 
 @pytest.mark.parametrize(
@@ -216,12 +217,12 @@ def test_shapes_follow_the_drivers_occupancy(kernel, tasks, nodes, vector_bytes,
 
 def test_selftest_reports_a_kernel_that_differs(emulate, monkeypatch):
     emulate()
-    monkeypatch.setattr(selftest, "_throughput", lambda *_: 1.0)
-    monkeypatch.setattr(selftest.run_selftest, "__defaults__", ((3, 6), 2))
+    monkeypatch.setattr(comparison, "_throughput", lambda *_: 1.0)
+    monkeypatch.setattr(comparison.run_selftest, "__defaults__", ((3, 6), 2))
     passed = CliRunner().invoke(main, ["selftest", "--backend", "cuda"])
     assert passed.exit_code == 0 and "emulator" in passed.stdout and "DIFFERS" not in passed.stdout
     monkeypatch.setattr(cuda_backend.CudaBackend, "launch", lambda *_: None)
-    monkeypatch.setattr(selftest, "cases", lambda *_: [("idle", lambda backend: [backend.name])])
+    monkeypatch.setattr(comparison, "cases", lambda *_: [("idle", lambda backend: [backend.name])])
     assert CliRunner().invoke(main, ["selftest", "--backend", "cuda"]).exit_code == 1
 
 

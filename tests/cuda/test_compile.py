@@ -9,11 +9,12 @@ import pytest
 from emulated import nvrtc, occupancy, stand_in
 
 import cmst_gpu as cmst
-from cmst_gpu import _native, backends, selftest
+from cmst_gpu import _native, backends
 from cmst_gpu.backends import cuda_source, standby
 from cmst_gpu.backends.cpu import CpuBackend
 from cmst_gpu.backends.cuda_shape import choose_shape
 from cmst_gpu.backends.records import as_bytes
+from cmst_gpu.selftest import comparison
 
 cupy = pytest.importorskip("cupy", reason="the compile checks need the extra test-cuda")
 
@@ -106,7 +107,7 @@ def test_nvrtc_refuses_what_only_a_host_compiler_knows():
 def test_launch_arguments_match_the_ptx(emulate, wide):
     declared = nvrtc.parameter_bits(nvrtc.compiled("sm_80")[0])
     machine = emulate(**{"shared_limit": stand_in.STATIC_SHARED} if wide else {})
-    for _, case in selftest.cases([3], 1):
+    for _, case in comparison.cases([3], 1):
         case(backends.select("cuda"))
     assert {launch.kernel for launch in machine.launches} >= {
         name for name in declared if name.endswith(cuda_source.WIDE) == wide

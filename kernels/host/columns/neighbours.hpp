@@ -7,7 +7,7 @@
 #include <limits>
 #include <queue>
 
-#include "../network.hpp"
+#include "../construction/network.hpp"
 #include "residues.hpp"
 
 class NeighbourSearch {

@@ -9,8 +9,9 @@ from unittest.mock import patch
 
 from emulated import emulation, stand_in
 
-from cmst_gpu import backends, selftest
+from cmst_gpu import backends
 from cmst_gpu.backends import cuda_shape, cuda_source
+from cmst_gpu.selftest import comparison
 
 
 def run(sanitizer, *, sizes, case="", mutation=None, most_threads=cuda_shape.MAX_THREADS, **hardware):
@@ -45,9 +46,9 @@ def _main(sizes, wanted, mutation, most_threads, hardware):
     _mutated(mutation).start()
     cuda_shape.MAX_THREADS = cuda_shape.NODES_PER_BLOCK = most_threads  # so that a few nodes need several blocks
     sys.modules["cupy"] = stand_in.module(**hardware)
-    for name, case in selftest.cases(sizes, 2):
+    for name, case in comparison.cases(sizes, 2):
         if name.startswith(wanted):
-            assert selftest.agree(case(backends.select("cuda", 1)), case(selftest.reference())), f"{name} differs"
+            assert comparison.agree(case(backends.select("cuda", 1)), case(comparison.reference())), f"{name} differs"
     print(json.dumps({launch.kernel: launch.crew_blocks for launch in stand_in.machine.launches}))
 
 

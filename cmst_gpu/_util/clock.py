@@ -1,0 +1,44 @@
+"""Time limits."""
+
+from __future__ import annotations
+
+import copy
+import math
+import numbers
+import time
+
+from ..errors import CmstError
+
+
+class Clock:
+    def __init__(self, time_limit: float | None = None) -> None:
+        if time_limit is not None and not (isinstance(time_limit, numbers.Real) and time_limit >= 0):
+            raise CmstError(f"time_limit must be a number of seconds, at least 0, not {time_limit!r}")
+        self.start = time.perf_counter()
+        self.limit = math.inf if time_limit is None else float(time_limit)
+
+    @property
+    def limited(self) -> bool:
+        return self.limit < math.inf
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.start
+
+    def remaining(self) -> float:
+        return max(0.0, self.limit - self.elapsed())
+
+    def expired(self) -> bool:
+        return self.elapsed() >= self.limit
+
+    def before(self, seconds: float) -> Clock:
+        """A clock that runs out this much earlier, to leave time for winding up."""
+        earlier = copy.copy(self)
+        earlier.limit -= seconds
+        return earlier
+
+    def share(self, fraction: float) -> Clock:
+        """A clock that runs out after this fraction of the time that is left."""
+        return Clock(self.remaining() * fraction if self.limited else None)
+
+    def stop(self) -> None:
+        self.limit = 0.0

@@ -1,0 +1,16 @@
+"""Imports of the optional dependencies."""
+
+import importlib
+from typing import Any
+
+from ..errors import NotApplicableError
+
+
+def require(module: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise NotApplicableError(
+            f"this needs {package} ({error}); run `pip install {package}`, or install cmst-gpu with its [{extra}] extra"
+        ) from None

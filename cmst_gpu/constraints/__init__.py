@@ -1,0 +1,1 @@
+"""The conditions that a user adds to the plain problem, one module for each."""

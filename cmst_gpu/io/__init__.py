@@ -1,0 +1,1 @@
+"""All that enters or leaves the package: files, tables, labels, schedules and pictures."""

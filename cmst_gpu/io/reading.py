@@ -1,0 +1,91 @@
+"""Readers and writers. The format is recognised by content, and a wind farm's also by its suffix."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from .._util.signatures import checked_arguments
+from .._util.validation import checked_path
+from ..instance import Instance, checked_instance
+from .files.sources import naming
+from .readers.contents import Contents, give_notes
+from .readers.options import ReadOptions
+from .stored import instances as stored
+
+
+@checked_arguments
+def read(
+    path: Any,
+    name: str | None = None,
+    capacity: float | None = None,
+    *,
+    format: str | None = None,
+    root: str | int | Sequence[str | int] | None = None,
+    rounding: bool = True,
+    directed: bool = False,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    cables: Sequence[tuple[float, float]] | None = None,
+    max_feeders: int | Sequence[int] | None = None,
+    max_children: int | None = None,
+    crossings: str | None = None,
+    demand_column: str | None = None,
+    demands: Any = None,
+    zero_is_missing: bool | None = None,
+    labels: bool | None = None,
+) -> Instance:
+    """Reads one instance; docs/formats.md has the formats. Each judgement or doubt is a CmstWarning.
+
+    Args:
+        path: A path, "-" for standard input, an open file, bytes, a DataFrame or an array.
+        name: Picks the instance from a bundle or a workbook.
+        capacity: Overrides the file's.
+        format: Overrides the one that is recognised.
+        root: One id or several, in place of the file's.
+        rounding: False keeps TSPLIB's distances real.
+        directed: Reads edges as arcs, and a triangle of zeros as costs.
+        encoding: Of a text file with no byte-order mark.
+        decimal: The decimal mark, "." or ",", where a table leaves it open.
+        cables: This and the next three are the rules of `Instance`, and each overrides the file's own.
+        max_feeders: The most arcs out of each root, or one number for each.
+        max_children: The most arcs out of each terminal.
+        crossings: Which edges may cross: all if allowed, only feeders, or none.
+        demand_column: The column of the demands, in `demands` or else in the table of points.
+        demands: A file of them, or an array, or a Series or dict by id.
+        zero_is_missing: Whether a cost of 0 means no edge. By default it does not, with a note.
+        labels: Whether a matrix has labels. By default that is judged.
+
+    Returns:
+        The instance, which keeps the warnings' texts in `notes`.
+
+    Raises:
+        CmstError: For a bad argument.
+        FormatError: If no reading fits, with the cause.
+    """
+    options = ReadOptions(
+        *(format, root, rounding, directed, encoding, decimal),
+        *(cables, max_feeders, max_children, crossings),
+        *(demand_column, demands, zero_is_missing, labels),
+    )
+    contents = Contents(path, options)
+    with naming(contents.label):
+        contents.load()
+        instance = contents.instance(contents.pick(name), capacity)
+    return give_notes(instance)
+
+
+def write(instance: Instance, path: str | os.PathLike[str]) -> None:
+    """Stores an instance whole.
+
+    Args:
+        instance: The problem.
+        path: Ends in .npz for NumPy's archive; any other name gets JSON.
+
+    Raises:
+        CmstError: If the file cannot be written.
+    """
+    binary, instance = checked_path(path).suffix.lower() == ".npz", checked_instance(instance)
+    with stored.replacing(path) as file:  # first, as a large matrix takes long to encode
+        file.write(stored.to_npz(instance) if binary else stored.to_json(instance).encode())

@@ -1,0 +1,1 @@
+"""Our own versioned formats: instances, results, certificates, proofs and checkpoints."""

@@ -1,0 +1,210 @@
+"""Stored results, certificates and the heads of proofs, as typed records. docs/proofs.md lists the limits."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ...amounts import MAX_CAPACITY
+from ...constraints.rules import CROSSINGS, MOST_ROOTS, RULES
+from ...costs.base import MAX_NODES
+from ...errors import FormatError
+from ...results import Cut, Progress, Status
+from .documents import CERTIFICATE, PROOF, check_kind
+from .fields import Field, Number
+
+# The checker's arguments for its floats and its stand-ins for infinity rest on these limits.
+MOST_MULTIPLIER = 1e200
+MOST_PARAMETER = 2**31
+MOST_WHOLE = 2**80  # for counts and right sides. The largest true one is a capacity times a number of nodes
+MOST_CABLES = 4096
+
+RELAXATIONS = ("mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb")
+DECISIONS = ("at-least", "at-most")  # limits on the arcs into a set, which hold at some nodes of a search
+RULE_FAMILIES = ("degree", "crossing")
+FAMILIES = (
+    *("bin-packing", "extended", "malik-yu-1", "malik-yu-2", "malik-yu-3"),
+    *("gouveia-24", "gouveia-25", "gouveia-26", "gouveia-27", "hall-star", "hall-multistar", "hall-root-cutset"),
+    *RULE_FAMILIES,
+    *DECISIONS,
+)
+ENDINGS = (*(status.value for status in Status), "converged", "iteration_limit")
+UNCERTIFIED_FIELDS = ("toth_vigo_bound", "eliminated_arcs")
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The problem that a file says it is about. Only its fingerprint binds it to one."""
+
+    name: str | None = None
+    capacity: Number | None = None
+    rules: tuple[tuple[str, Any], ...] = ()
+    fingerprint: str | None = None
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    name: str
+    reduced: bool
+    load_unit: int
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """All that one bound rests on. The multipliers are those of the terminals, if any, and then one for each cut."""
+
+    relaxation: Relaxation
+    multipliers: tuple[float, ...] = ()
+    cuts: tuple[Cut, ...] = ()
+    load_price: float = 0.0
+    connected: bool = True
+
+
+@dataclass(frozen=True)
+class Proof:
+    """Its steps are still JSON, as they may not fit in memory together. A `StepParser` parses each."""
+
+    relaxation: Relaxation
+    shifted: bool
+    step_count: int | None
+    steps: Iterable[Any]
+
+
+@dataclass(frozen=True)
+class StoredResult:
+    """A result, a certificate or a proof. A `lower_bound` of inf says that there is no tree, and None says nothing."""
+
+    subject: Subject
+    lower_bound: Number | None
+    upper_bound: Number
+    gap: Number
+    endings: tuple[str, ...]  # its status and its stop reason
+    parent: tuple[int, ...] | None
+    ids: tuple[str, ...] | None
+    edges: tuple[tuple[str, ...], ...] | None
+    history: tuple[Progress, ...]
+    uncertified_fields: tuple[str, ...]
+    grounds: Certificate | Proof | None
+
+
+def subject_in(document: Mapping[str, Any]) -> Subject:
+    stored = Field(document)
+    name = stored.get("instance")
+    capacity = stored.get("capacity")
+    rules = stored.get("rules")
+    fingerprint = stored.get("fingerprint")
+    return Subject(
+        name=None if name is None else name.text(),
+        capacity=None if capacity is None else capacity.number(0, MAX_CAPACITY),
+        rules=() if rules is None else _rules(rules),
+        fingerprint=None if fingerprint is None else fingerprint.text(),
+    )
+
+
+def _rules(stored: Field) -> tuple[tuple[str, Any], ...]:
+    if not set(stored.names()) <= set(RULES):
+        raise FormatError(f"`rules` must be an object with some of {', '.join(RULES)}")
+    return tuple((name, _rule(name, stored[name])) for name in stored.names() if not stored[name].is_null)
+
+
+def _rule(name: str, stored: Field) -> Any:
+    if name == "cables":
+        return [[amount.number(0) for amount in cable.entries(2)] for cable in stored.at_most(MOST_CABLES).entries()]
+    if name == "crossings":
+        return stored.choice(CROSSINGS, "rule on crossings")
+    if name == "max_feeders" and stored.is_list:
+        return list(stored.at_most(MOST_ROOTS).wholes(0, MOST_WHOLE))
+    return stored.whole(0, MOST_WHOLE)
+
+
+def result_in(document: Mapping[str, Any]) -> StoredResult:
+    """Raises FormatError, which is a BadValueError where only a value is wrong."""
+    check_kind(dict(document))
+    stored = Field(document)
+    grounds: Certificate | Proof | None = None
+    if document["format"] == PROOF:
+        grounds = _proof(stored, document)
+    elif document["format"] == CERTIFICATE or "multipliers" in stored:
+        grounds = certificate_in(stored)
+    states_a_bound = grounds is not None or "lower_bound" in stored
+    endings = [stored.get("status"), stored.get("stop_reason")]
+    parent = stored.get("parent")
+    ids = stored.get("ids")
+    edges = stored.get("edges")
+    history = stored.get("history")
+    return StoredResult(
+        subject=subject_in(document),
+        lower_bound=stored["lower_bound"].bound() if states_a_bound else None,
+        upper_bound=stored["upper_bound"].bound() if "upper_bound" in stored else math.inf,
+        gap=stored["gap"].bound(sys.float_info.max) if "gap" in stored else math.inf,
+        endings=tuple(ending.choice(ENDINGS, "way for a run to end") for ending in endings if ending is not None),
+        parent=None if parent is None else parent.wholes(-1, MAX_NODES - 1),
+        ids=None if ids is None else ids.texts(),
+        edges=None if edges is None else tuple(edge.texts(2) for edge in edges.entries()),
+        history=() if history is None else tuple(map(_progress, history.entries())),
+        uncertified_fields=tuple(name for name in UNCERTIFIED_FIELDS if name in stored),
+        grounds=grounds,
+    )
+
+
+def _progress(stored: Field) -> Progress:
+    return Progress(
+        seconds=float(stored["seconds"].number(0)),
+        lower_bound=float(stored["lower_bound"].bound()),
+        upper_bound=float(stored["upper_bound"].bound()),
+    )
+
+
+def _proof(stored: Field, document: Mapping[str, Any]) -> Proof:
+    steps = document.get("steps")
+    if not isinstance(steps, Iterable) or isinstance(steps, str | Mapping):
+        raise FormatError("`steps` is missing or has the wrong type: it must be a list")
+    step_count = stored.get("step_count")
+    return Proof(
+        relaxation=relaxation_in(stored),
+        shifted=stored["shifted"].flag(),
+        step_count=None if step_count is None else step_count.whole(0, MOST_WHOLE),
+        steps=steps,
+    )
+
+
+def relaxation_in(stored: Field) -> Relaxation:
+    return Relaxation(
+        name=stored["relaxation"].choice(RELAXATIONS, "relaxation"),
+        reduced=stored["reduced"].flag(),
+        load_unit=stored["load_unit"].whole(1, MAX_CAPACITY),
+    )
+
+
+def certificate_in(stored: Field) -> Certificate:
+    return Certificate(
+        relaxation=relaxation_in(stored),
+        multipliers=stored["multipliers"].floats(-MOST_MULTIPLIER, MOST_MULTIPLIER),
+        cuts=cuts_in(stored["cuts"]),
+        load_price=load_price_in(stored),
+        connected=stored["connected"].flag(),
+    )
+
+
+def load_price_in(stored: Field) -> float:
+    return float(stored["load_price"].number(-MOST_MULTIPLIER, MOST_MULTIPLIER))
+
+
+def cuts_in(stored: Field) -> tuple[Cut, ...]:
+    return tuple(map(_cut, stored.entries()))
+
+
+def _cut(stored: Field) -> Cut:
+    first, second = stored["parameters"].wholes(-MOST_PARAMETER, MOST_PARAMETER, 2)
+    nodes = stored["nodes"].wholes(0, MAX_NODES - 1)
+    if len(set(nodes)) < len(nodes):
+        stored["nodes"].refuse("names a node twice")
+    return Cut(
+        family=stored["family"].choice(FAMILIES, "family of cuts"),
+        nodes=nodes,
+        parameters=(first, second),
+        rhs=stored["rhs"].whole(-MOST_WHOLE, MOST_WHOLE),
+    )

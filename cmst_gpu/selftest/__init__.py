@@ -1,0 +1,1 @@
+"""Compares a backend's kernels with the CPU's."""

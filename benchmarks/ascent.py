@@ -16,13 +16,13 @@ import cmst_gpu as cmst
 from cmst_gpu import backends
 from cmst_gpu._util.clock import Clock
 from cmst_gpu.bounding.chain import Chain
-from cmst_gpu.bounding.plans import execute
+from cmst_gpu.bounding.coroutines import execute
 from cmst_gpu.bounding.run import Effort, Run
-from cmst_gpu.bounding.tuning import FIRST_GLIDE, GLIDING, LAST_GLIDE
+from cmst_gpu.bounding.tuning import FIRST_MOMENTUM_STEP, LAST_MOMENTUM_STEP, MOMENTUM
 from cmst_gpu.core.arcs import Arcs
 from cmst_gpu.core.network import Network
 from cmst_gpu.relaxations import build_model, lg4, qarb
-from cmst_gpu.relaxations.ascent import run_stints
+from cmst_gpu.relaxations.ascent import run_intervals
 from cmst_gpu.relaxations.certify import certify
 from cmst_gpu.relaxations.dual import Dual
 
@@ -48,15 +48,15 @@ def _climb(instance: cmst.Instance, split: bool, cuts: str, iterations: int) -> 
     arcs, dual = _settled_arcs(network), Dual(build_model(network, "qarb"))
     tree = Dual(build_model(network, "mst").on_lists(reduced=True))
     dual.multipliers[: network.size - 1] = qarb.from_flow_prices(dual.model, lg4.radial_prices(network, np.inf))
-    schedule = replace(GLIDING, round_length=1, extending=cuts == "extended")
-    dual.resume(schedule, FIRST_GLIDE)
+    schedule = replace(MOMENTUM, round_length=1, extending=cuts == "extended")
+    dual.resume(schedule, FIRST_MOMENTUM_STEP)
     share, mean_share, direction, spread = np.zeros((4, len(arcs)))  # of each arc's cost, for the arborescence
     began = time.process_time()
     for iteration in range(1, iterations + 1):
-        dual.step = FIRST_GLIDE * (LAST_GLIDE / FIRST_GLIDE) ** (iteration / iterations)
-        dual.schedule = replace(schedule, separating=cuts != "none" and iteration % GLIDING.round_length == 0)
+        dual.step = FIRST_MOMENTUM_STEP * (LAST_MOMENTUM_STEP / FIRST_MOMENTUM_STEP) ** (iteration / iterations)
+        dual.schedule = replace(schedule, separating=cuts != "none" and iteration % MOMENTUM.round_length == 0)
         mean, weight = dual.primal.on(arcs), max(schedule.averaging, 1 / iteration)
-        run_stints(CPU, [_priced(dual, arcs, arcs.costs - share)], Clock())
+        run_intervals(CPU, [_priced(dual, arcs, arcs.costs - share)], Clock())
         use = mean + (dual.primal.on(arcs) - mean) / weight  # by this iteration's solution
         if split:
             tree.core_tails = network.size  # so that certifying leaves the list whole

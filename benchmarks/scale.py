@@ -15,10 +15,10 @@ from common import Setup, heading, in_new_process, peak_megabytes, require, row,
 import cmst_gpu as cmst
 from cmst_gpu import backends
 from cmst_gpu._util.clock import Clock
-from cmst_gpu.bounding.tuning import FIRST_GLIDE, GLIDING
+from cmst_gpu.bounding.tuning import FIRST_MOMENTUM_STEP, MOMENTUM
 from cmst_gpu.core.network import Network
 from cmst_gpu.relaxations import build_model, lg4, qarb
-from cmst_gpu.relaxations.ascent import run_stints
+from cmst_gpu.relaxations.ascent import run_intervals
 from cmst_gpu.relaxations.certify import certify
 from cmst_gpu.relaxations.dual import Dual
 
@@ -28,13 +28,13 @@ def _by_size(size: int, backend: str) -> tuple[float, float, float]:
     engine, network = backends.select(backend, 1), Network(uniform(size - 1))
     dual = Dual(build_model(network, "qarb"))
     dual.multipliers[: size - 1] = qarb.from_flow_prices(dual.model, lg4.radial_prices(network, np.inf))
-    dual.resume(replace(GLIDING, extending=False), FIRST_GLIDE)
+    dual.resume(replace(MOMENTUM, extending=False), FIRST_MOMENTUM_STEP)
     for _ in range(2):
-        run_stints(engine, [dual], Clock())
+        run_intervals(engine, [dual], Clock())
         certifying = seconds(lambda: certify(engine, [dual]))
     dual.schedule = replace(dual.schedule, separating=False)
-    iterating = seconds(lambda: run_stints(engine, [dual], Clock()))
-    return iterating / GLIDING.round_length, certifying, peak_megabytes()
+    iterating = seconds(lambda: run_intervals(engine, [dual], Clock()))
+    return iterating / MOMENTUM.round_length, certifying, peak_megabytes()
 
 
 def _by_batch(count: int, backend: str) -> tuple[float, float]:

@@ -73,7 +73,7 @@ def cp_sat_proof(instance: cmst.Instance, formulation: str, cap: float) -> tuple
     for node in range(1, instance.size):
         model.add_exactly_one(entering[node])
         model.add(sum(balance[node]) == 1)
-    model.add(sum(entering[0]) >= network.min_gates)
+    model.add(sum(entering[0]) >= network.min_branches)
     model.minimize(sum(objective))
     solver = cp_model.CpSolver()
     solver.parameters.max_time_in_seconds, solver.parameters.num_workers = cap, 2

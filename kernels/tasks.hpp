@@ -21,8 +21,8 @@ struct Problem {
     int64 size;
     int64 root;  // the caller's number for node 0
     int64 subproblem;
-    int64 min_gates;  // least number of arcs out of the root
-    int64 node_rows;  // multipliers that come before those of the cuts: 0, or one per terminal
+    int64 min_branches;  // least number of arcs out of the root
+    int64 node_rows;     // multipliers that come before those of the cuts: 0, or one per terminal
     double capacity;
     double total_demand;
     double negative_cost;  // size of the most negative cost, or 0

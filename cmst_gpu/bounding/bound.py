@@ -24,7 +24,7 @@ from ..relaxations.model import Model, Subproblem
 from ..relaxations.warm import started_from
 from ..results import Bound, Progress, relative_gap
 from .chain import Chain
-from .plans import as_they_end
+from .coroutines import as_they_end
 from .policy import choose_models
 from .run import Effort, Run
 

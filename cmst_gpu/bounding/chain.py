@@ -14,8 +14,8 @@ from ..relaxations.dual import Dual, Schedule
 from ..relaxations.model import Model, Subproblem
 from ..relaxations.radial import radial_bound
 from . import tuning
+from .coroutines import Coroutine, OnHost
 from .floor import Floor
-from .plans import OnHost, Plan
 from .run import Run
 from .stalls import Levelling
 
@@ -28,14 +28,14 @@ class Chain:
     def __init__(self, run: Run) -> None:
         self.run, self.network, self.effort, self.clock = run, run.network, run.effort, run.clock
 
-    def plan(self, models: Sequence[Model], start: Dual | None = None, *, automatic: bool = False) -> Plan:
+    def plan(self, models: Sequence[Model], start: Dual | None = None, *, automatic: bool = False) -> Coroutine:
         """With `automatic` the models were our choice and not the caller's, so they may give way to LG_4."""
         model = models[0]
         yield from self._first_bounds(model, start)
         yield OnHost(self.run.trees.construct)
         if self.effort.method == "ascent":
             yield from self._gavish_ascent(start or Dual(model))
-        elif model.families or self.run.glides(model):
+        elif model.families or self.run.uses_momentum(model):
             # LG_4 knows nothing of rules, so under them it is no floor worth having.
             has_floor = automatic and self.effort.method == "auto" and self.network.rules is None
             yield from self._first_anneal()
@@ -45,7 +45,7 @@ class Chain:
                 start or self._cold(model), self._schedule(tuning.PLAIN), tuning.PLAIN_ITERATIONS
             )
 
-    def _first_bounds(self, model: Model, start: Dual | None) -> Plan:
+    def _first_bounds(self, model: Model, start: Dual | None) -> Coroutine:
         """All that the shortest time limit allows: a spanning tree's cost, and that of carrying each demand home."""
         network, large = self.network, self.network.size > SMALL_NODES
         prices, radial = network.root_distances[1:] / network.capacity, None
@@ -55,12 +55,16 @@ class Chain:
             radial.multipliers[: len(prices)] = prices
         if radial is not None and large:  # the quicker of the two
             yield from self._radial(radial)
-        if start is not None or self.run.best is None or not (self.run.reason_to_stop() or self.run.glides(model)):
+        if (
+            start is not None
+            or self.run.best is None
+            or not (self.run.reason_to_stop() or self.run.uses_momentum(model))
+        ):
             yield from self.run.certify(start or Dual(build_model(network, "mst") if model.layered else model))
         if radial is not None and not large and prices @ network.demands[1:] > self.run.lower_bound:
             yield from self.run.certify(radial)
 
-    def _radial(self, dual: Dual) -> Plan:
+    def _radial(self, dual: Dual) -> Coroutine:
         """Rounded costs make the instant bound a loose one, so they get their pass over all arcs if there is time."""
         network = self.network
         if dual.model.subproblem is Subproblem.CHEAPEST_ARCS and (instant := radial_bound(dual.model)) is not None:
@@ -86,7 +90,7 @@ class Chain:
     def _seconds(self) -> float:
         return self.clock.remaining() if self.clock.limited else tuning.DEFAULT_SECONDS
 
-    def _first_anneal(self) -> Plan:
+    def _first_anneal(self) -> Coroutine:
         in_time = tuning.ANNEAL_TIME_SHARE * self._seconds * ANNEAL_RATE
         work = min(tuning.ANNEAL_WORK_PER_CUBE * self.network.size**3, in_time)
         if self.effort.closing and self.run.trees.rewires:  # a search cools at length once it has a bound
@@ -94,20 +98,20 @@ class Chain:
         if not self.run.reason_to_stop():
             yield from self.run.trees.anneal(work)
 
-    def _without_floor(self, models: Sequence[Model], start: Dual | None) -> Plan:
+    def _without_floor(self, models: Sequence[Model], start: Dual | None) -> Coroutine:
         flows = None
         if self._needs_warm_up(models, start):
             flows = self._flows(start)
             yield from self.run.optimise(flows, tuning.WARM_UP, self._warm_up_iterations(flows))
         yield from self._climb(models, start, flows)
 
-    def _with_floor(self, models: Sequence[Model], start: Dual | None) -> Plan:
+    def _with_floor(self, models: Sequence[Model], start: Dual | None) -> Coroutine:
         """The strong relaxation is on trial against LG_4. If it stalls, LG_4 gets its time."""
         run = self.run
         floor = Floor(run, self._flows(start))
         needs_warm_up = self._needs_warm_up(models, start)
         is_cheap_beside_it = models[0].work >= tuning.PROBE_WORK_RATIO * floor.dual.model.work
-        if self.network.size > tuning.GLIDING_NODES or is_cheap_beside_it:
+        if self.network.size > tuning.MOMENTUM_NODES or is_cheap_beside_it:
             yield from floor.probe()
         if needs_warm_up and not floor.dual.completed:
             yield from floor.warm_up(self._warm_up_iterations(floor.dual))
@@ -126,7 +130,7 @@ class Chain:
         elif floor.is_level:
             yield from self._from_floor(models, floor)
 
-    def _from_floor(self, models: Sequence[Model], floor: Floor) -> Plan:
+    def _from_floor(self, models: Sequence[Model], floor: Floor) -> Coroutine:
         """A second trial, from LG_4's best multipliers. Failing that, cuts on LG_4 itself, which add a little."""
         run = self.run
         trial = floor.trial(must_climb=False)
@@ -143,7 +147,7 @@ class Chain:
 
     def _needs_warm_up(self, models: Sequence[Model], start: Dual | None) -> bool:
         """The momentum rule does as well from the radial prices."""
-        return models[0].prices_nodes and not self.run.glides(models[0]) and not _is_for(start, models)
+        return models[0].prices_nodes and not self.run.uses_momentum(models[0]) and not _is_for(start, models)
 
     def _flows(self, start: Dual | None) -> Dual:
         """A problem of LG_4, whose multipliers price the flow of loads."""
@@ -161,14 +165,14 @@ class Chain:
 
     def _climb(
         self, models: Sequence[Model], start: Dual | None, flows: Dual | None, *, cautious: bool = False
-    ) -> Plan:
+    ) -> Coroutine:
         """Optimises the first model, or with persistence each in turn: from `start` if it fits, or else from `flows`.
 
         With `cautious` the momentum rule begins with shorter steps.
         """
-        first_step = tuning.CAUTIOUS_GLIDE if cautious else tuning.FIRST_GLIDE
+        first_step = tuning.CAUTIOUS_MOMENTUM_STEP if cautious else tuning.FIRST_MOMENTUM_STEP
         iterations = self._cycle_iterations(models[0])
-        if self.run.glides(models[0]):
+        if self.run.uses_momentum(models[0]):
             turns = models[:1]
         else:
             ranked = sorted(models, key=lambda model: not _is_for(start, [model]))
@@ -176,8 +180,8 @@ class Chain:
         for model in turns:
             is_resumed = _is_for(start, [model])
             dual = start if start is not None and is_resumed else self._after(flows, model)
-            if self.run.glides(model):
-                yield from self.run.glide(dual, tuning.RESUMED_GLIDE if is_resumed else first_step)
+            if self.run.uses_momentum(model):
+                yield from self.run.momentum_ascent(dual, tuning.RESUMED_MOMENTUM_STEP if is_resumed else first_step)
             else:
                 yield from self._cycles(dual, iterations)
             if self.run.reason_to_stop():
@@ -198,7 +202,7 @@ class Chain:
             dual.core = model.useful(flows.core)
         return dual
 
-    def _cycles(self, dual: Dual, iterations: int) -> Plan:
+    def _cycles(self, dual: Dual, iterations: int) -> Coroutine:
         schedule, step, before = self._schedule(tuning.CUTTING), tuning.FIRST_STEP, -np.inf
         while not self.run.reason_to_stop():
             yield from self.run.optimise(dual, schedule, iterations, step)
@@ -208,7 +212,7 @@ class Chain:
                 yield from self.run.trees.anneal(work, dual.primal)
             assert self.run.latest is not None
             value = self.run.latest.value
-            gap = self.run.dearest_optimum - value
+            gap = self.run.optimum_ceiling - value
             if not self.effort.persistent or not value - before > tuning.LEAST_CYCLE_GAIN * gap:
                 break
             before = value
@@ -221,7 +225,7 @@ class Chain:
             step = max(dual.step, tuning.LEAST_POLISH_STEP)
             yield from self.run.optimise(dual, self._schedule(tuning.POLISH), iterations // 4, step)
 
-    def _gavish_ascent(self, dual: Dual) -> Plan:
+    def _gavish_ascent(self, dual: Dual) -> Coroutine:
         yield from self.run.certify(dual)
         while not self.run.reason_to_stop():
             assert self.run.latest is not None and self.run.latest.parent is not None

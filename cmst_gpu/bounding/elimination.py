@@ -18,7 +18,7 @@ from ..instance import Instance
 from ..relaxations import build_model
 from ..relaxations.dual import Dual
 from .chain import Chain
-from .plans import Certify, Plan, execute
+from .coroutines import Certify, Coroutine, execute
 from .policy import choose_models
 from .run import Effort, Run
 from .tuning import CUTTING
@@ -103,7 +103,7 @@ def remaining_arcs(
     run = Run(network, Effort(seed=checked_seed(seed), threads=engine.threads), clock, lambda _: False)
     remaining = np.empty((0, 2), np.int64)
 
-    def plan() -> Plan:
+    def plan() -> Coroutine:
         nonlocal remaining
         yield from Chain(run).plan(models)
         dual = run.dual or Dual(build_model(network, "mst"))
@@ -121,7 +121,7 @@ def remaining_arcs(
             if clock.expired():
                 break
         arcs = dual.listed_arcs()
-        remaining = network.site_numbers[np.stack((arcs.sites, arcs.heads), axis=1)]
+        remaining = network.source_numbers[np.stack((arcs.sites, arcs.heads), axis=1)]
 
     execute(engine, [plan()], clock)
     return remaining

@@ -6,7 +6,7 @@ import math
 
 from ..relaxations.dual import Dual
 from . import tuning
-from .plans import Plan
+from .coroutines import Coroutine
 from .run import Run
 from .stalls import Levelling, Trial
 
@@ -21,7 +21,7 @@ class Floor:
         self._best = -math.inf
         self._recent_gain = math.inf
 
-    def probe(self) -> Plan:
+    def probe(self) -> Coroutine:
         """A short ascent, which shows what a stronger relaxation has to beat."""
         run = self.run
         # Each value takes a pass over all arcs, and a few values tell nothing.
@@ -30,12 +30,12 @@ class Floor:
             iterations = run.share_of_iterations(tuning.PROBE_ITERATIONS)
             yield from self._ascend(tuning.PROBE_TIME_SHARE, tuning.PROBE_LEAST_GAIN, iterations, tuning.FIRST_STEP)
 
-    def warm_up(self, iterations: int) -> Plan:
+    def warm_up(self, iterations: int) -> Coroutine:
         """A still shorter one, which only gives a stronger relaxation its start."""
         yield from self.run.optimise(self.dual, tuning.WARM_UP, iterations)
         self._best = self.run.lower_bound
 
-    def finish(self, time_share: float) -> Plan:
+    def finish(self, time_share: float) -> Coroutine:
         """Goes on until LG_4 has next to nothing left to gain."""
         is_under_way = self.dual.completed and self.dual.schedule.patience == tuning.PLAIN.patience
         step = self.dual.step if is_under_way else tuning.FIRST_STEP
@@ -45,7 +45,7 @@ class Floor:
         """An estimate of what LG_4 would reach with more time. It errs on the high side."""
         if self._best == -math.inf:
             return self.run.lower_bound
-        gap = self.run.dearest_optimum - self._best
+        gap = self.run.optimum_ceiling - self._best
         return self._best + min(tuning.GAINS_TO_COME * self._recent_gain, tuning.MOST_GAIN_TO_COME * gap)
 
     def trial(self, *, must_climb: bool) -> Trial:
@@ -55,7 +55,7 @@ class Floor:
         clock = run.clock.share(tuning.TRIAL_TIME_SHARE)
         return Trial(self.expected_value(), clock, range(run.iterations, deadline), must_climb=must_climb)
 
-    def _ascend(self, time_share: float, least_gain_share: float, iterations: int, step: float) -> Plan:
+    def _ascend(self, time_share: float, least_gain_share: float, iterations: int, step: float) -> Coroutine:
         levelling = Levelling(self.run.clock.share(time_share), least_gain_share)
         yield from self.run.watched(levelling, self.run.optimise(self.dual, tuning.PLAIN, iterations, step))
         self.is_level = levelling.is_level or bool(self.dual.finished)

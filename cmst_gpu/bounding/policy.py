@@ -13,9 +13,9 @@ from ..relaxations.model import Model
 from . import tuning
 
 
-def glides(model: Model) -> bool:
+def uses_momentum(model: Model) -> bool:
     """Whether the momentum rule suits it better than the volume rule."""
-    return model.kernel == "qarb" and model.network.size > tuning.GLIDING_NODES
+    return model.kernel == "qarb" and model.network.size > tuning.MOMENTUM_NODES
 
 
 def choose_models(
@@ -26,7 +26,7 @@ def choose_models(
     unit = trees.loads.unit
     rounding_loss = int((network.demands % unit).sum()) / max(1, network.total_demand)
     # A few long branches, or nodes that weigh next to nothing, leave a q-arb room to cycle and make it slow.
-    few_long_branches = network.min_gates < tuning.FEW_BRANCHES and trees.loads.capacity > tuning.LONG_BRANCH
+    few_long_branches = network.min_branches < tuning.FEW_BRANCHES and trees.loads.capacity > tuning.LONG_BRANCH
     ranked = [trees, qarbs] if few_long_branches or not trees.loads.demands[1:].all() else [qarbs, trees]
     models = [model for model in ranked if _affordable(model, seconds)]
     if cuts is None and network.rules is None and (not models or rounding_loss > tuning.MOST_ROUNDING_LOSS):
@@ -35,9 +35,9 @@ def choose_models(
 
 
 def _affordable(model: Model, seconds: float) -> bool:
-    if glides(model):  # with no limit it is worth its time at any size
+    if uses_momentum(model):  # with no limit it is worth its time at any size
         return (
-            model.work * tuning.USEFUL_GLIDING_ITERATIONS[model.network.size > SMALL_NODES]
+            model.work * tuning.USEFUL_MOMENTUM_ITERATIONS[model.network.size > SMALL_NODES]
             <= seconds * tuning.KERNEL_RATE
         )
     seconds = tuning.DEFAULT_SECONDS if seconds == np.inf else seconds

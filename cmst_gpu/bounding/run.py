@@ -11,12 +11,12 @@ import numpy as np
 from .._util.clock import Clock
 from ..core.network import Network
 from ..relaxations.certify import Certified
-from ..relaxations.dual import Dual, Lap, Schedule
+from ..relaxations.dual import Dual, IntervalProgress, Schedule
 from ..relaxations.model import Model
 from ..results import Progress
 from . import tuning
-from .plans import Certify, Iterate, Plan
-from .policy import glides
+from .coroutines import Certify, Coroutine, Iterate
+from .policy import uses_momentum
 from .stalls import Watch
 from .trees import TreeFinder
 
@@ -29,7 +29,7 @@ class Effort:
     threads: int = 1  # for the trees of a large instance
     persistent: bool = False  # keep on, ever more patiently, while the bound still moves
     closing: bool = False  # stop once no better tree can exist, rather than at the tree's own cost
-    time_share: float = 1.0  # of what is left, for one glide
+    time_share: float = 1.0  # of what is left, for one momentum ascent
 
 
 class Run:
@@ -54,7 +54,7 @@ class Run:
         return np.inf if bound > self.network.cutoff(np.inf) else bound
 
     @property
-    def dearest_optimum(self) -> float:
+    def optimum_ceiling(self) -> float:
         """The best tree's cost, or with no tree yet a cost above every tree's."""
         return min(self.incumbent.cost, self.network.beyond_any_tree)
 
@@ -63,19 +63,21 @@ class Run:
         limit = self.effort.iterations
         return wanted if limit is None else min(wanted, int(tuning.STAGE_ITERATION_SHARE * limit))
 
-    def watched(self, watch: Watch, plan: Plan) -> Plan:
+    def watched(self, watch: Watch, plan: Coroutine) -> Coroutine:
         """Runs the plan, which finds a reason to stop as soon as the watch sees it stall."""
         self._watch = watch
         yield from plan
         self._watch = None
 
-    def glides(self, model: Model) -> bool:
-        return self.effort.method == "momentum" or (self.effort.method == "auto" and glides(model))
+    def uses_momentum(self, model: Model) -> bool:
+        return self.effort.method == "momentum" or (self.effort.method == "auto" and uses_momentum(model))
 
-    def certify(self, dual: Dual, cutoff: float = np.inf) -> Plan:
+    def certify(self, dual: Dual, cutoff: float = np.inf) -> Coroutine:
         request, began = Certify([dual], cutoff), self.clock.elapsed()
         yield request
-        self.accept(request.results[0], self.clock.elapsed() - began if self.network.size > tuning.GLIDING_NODES else 0)
+        self.accept(
+            request.results[0], self.clock.elapsed() - began if self.network.size > tuning.MOMENTUM_NODES else 0
+        )
 
     def accept(self, result: Certified, certifying_seconds: float) -> None:
         """The seconds are what the next certification is expected to take."""
@@ -84,7 +86,7 @@ class Run:
             self.best = result
         self.incumbent.offer(result.parent)
         if self._watch is not None:
-            self._watch.record(self.iterations, result.value, self.dearest_optimum - self.lower_bound)
+            self._watch.record(self.iterations, result.value, self.optimum_ceiling - self.lower_bound)
         self.history.append(Progress(self.clock.elapsed(), self.lower_bound, self.incumbent.cost, self.iterations))
         if self.report(self.history[-1]):
             self.interrupted = True
@@ -94,10 +96,12 @@ class Run:
         self.last_duals[dual.model] = dual
         dual.seed = self.effort.seed
 
-    def _iterate(self, dual: Dual, schedule: Schedule, due: float, stop: float) -> Plan:
+    def _iterate(self, dual: Dual, schedule: Schedule, due: float, stop: float) -> Coroutine:
         """Whole rounds until the iteration `due`, but none past `stop`."""
         rounds = math.ceil((due - self.iterations) / schedule.round_length)
-        dual.schedule = replace(schedule, stint_length=int(min(rounds * schedule.round_length, stop - self.iterations)))
+        dual.schedule = replace(
+            schedule, interval_length=int(min(rounds * schedule.round_length, stop - self.iterations))
+        )
         before = dual.completed
         yield Iterate([dual], tuning.WINDING_UP * self._certifying_seconds)
         self.iterations += dual.completed - before
@@ -107,11 +111,11 @@ class Run:
         """Iterations until the next certification. A young core changes fast."""
         if dual.core is dual.allowed:
             return tuning.CERTIFIED_EVERY
-        least = tuning.FIRST_CERTIFIED if dual.schedule.rule != "momentum" else tuning.GLIDING.round_length
+        least = tuning.FIRST_CERTIFIED if dual.schedule.rule != "momentum" else tuning.MOMENTUM.round_length
         age = min(dual.completed, self.iterations - self._rolled_back_at)
         return min(max(age // 2, least), tuning.CERTIFIED_EVERY)
 
-    def optimise(self, dual: Dual, schedule: Schedule, iterations: int, step: float = tuning.FIRST_STEP) -> Plan:
+    def optimise(self, dual: Dual, schedule: Schedule, iterations: int, step: float = tuning.FIRST_STEP) -> Coroutine:
         """Until the step has shrunk to nothing, or the iterations are spent."""
         self._take_up(dual)
         dual.resume(schedule, step)
@@ -134,7 +138,7 @@ class Run:
         latest = self.latest
         assert latest is not None
         best = latest if anchor is None or latest.value >= anchor.value else anchor
-        gap = self.dearest_optimum - best.value
+        gap = self.optimum_ceiling - best.value
         tolerated = max(tuning.CORE_DRIFT * gap, tuning.CORE_NOISE * abs(best.value))
         if best.value - latest.value > tolerated:
             # Steps from so far down would be huge. The arcs that have entered bar the way that they took.
@@ -147,15 +151,15 @@ class Run:
             dual.resume(schedule, max(dual.step, tuning.RESETTLING_STEP))
         return best
 
-    def glide(self, dual: Dual, first_step: float) -> Plan:
+    def momentum_ascent(self, dual: Dual, first_step: float) -> Coroutine:
         """Lets the momentum rule's step fall evenly over the iterations or the time, whichever ends first."""
         self._take_up(dual)
-        dual.resume(tuning.GLIDING, first_step)
+        dual.resume(tuning.MOMENTUM, first_step)
         iteration, began = dual.model.work / tuning.KERNEL_RATE, self.iterations
-        needed = tuning.WANTED_GLIDE_ITERATIONS * iteration / max(self.clock.remaining(), iteration)
-        clock = self.clock.share(max(self.effort.time_share, min(needed, tuning.MOST_GLIDE_SHARE)))
+        needed = tuning.WANTED_MOMENTUM_ITERATIONS * iteration / max(self.clock.remaining(), iteration)
+        clock = self.clock.share(max(self.effort.time_share, min(needed, tuning.MOST_MOMENTUM_TIME_SHARE)))
         self._certifying_seconds = max(self._certifying_seconds, tuning.CERTIFYING_ITERATIONS * iteration)
-        planned = tuning.TIMED_GLIDE_ITERATIONS if clock.limited else tuning.GLIDE_ITERATIONS
+        planned = tuning.TIMED_MOMENTUM_ITERATIONS if clock.limited else tuning.MOMENTUM_ITERATIONS
         stop = self.effort.iterations or began + planned
         extending = tuning.EXTENDING_FROM if dual.model.layers <= tuning.EXTENDED_LAYERS else 1
 
@@ -164,9 +168,9 @@ class Run:
             by_time = clock.elapsed() / seconds if seconds > 0 else 1
             return max(by_time, (self.iterations + further_iterations - began) / max(1, stop - began))
 
-        def steer(twin: Dual, lap: Lap) -> bool:
+        def steer(twin: Dual, lap: IntervalProgress) -> bool:
             done = progress(lap.iterations)
-            twin.step = first_step * math.pow(tuning.LAST_GLIDE / first_step, min(done, 1))
+            twin.step = first_step * math.pow(tuning.LAST_MOMENTUM_STEP / first_step, min(done, 1))
             twin.schedule = replace(
                 twin.schedule, separating=done < tuning.SEPARATING_SHARE, extending=done > extending
             )
@@ -178,13 +182,13 @@ class Run:
             before, due = self.iterations, self.iterations + self._stretch(dual)
             dual.finished = 0
             while not dual.finished and self.iterations < due and progress() < 1 and not self.reason_to_stop():
-                yield from self._iterate(dual, replace(tuning.GLIDING, steer=steer), due, stop)
+                yield from self._iterate(dual, replace(tuning.MOMENTUM, steer=steer), due, stop)
             yield from self.certify(dual)
             self.iterations += self.iterations == before  # a core with no solution took no step
-        dual.schedule = tuning.GLIDING  # `steer` refers to this run, and the cycle would hold its memory
+        dual.schedule = tuning.MOMENTUM  # `steer` refers to this run, and the cycle would hold its memory
 
     def _aim(self, dual: Dual) -> None:
-        network, cost = self.network, self.dearest_optimum
+        network, cost = self.network, self.optimum_ceiling
         dual.target = cost + network.overshoot(self.lower_bound, cost)
         dual.good_enough = cost
         if self.effort.closing and network.optimality.is_exact(self.incumbent.cost):

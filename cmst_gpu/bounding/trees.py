@@ -19,7 +19,7 @@ from ..heuristics.greedy import first_tree, rounded
 from ..heuristics.parts import Incumbent, star
 from ..heuristics.recombination import Recombination, can_recombine
 from ..heuristics.rewiring import cooling, work_in_time
-from .plans import Anneal, OnHost, Plan
+from .coroutines import Anneal, Coroutine, OnHost
 from .tuning import LATE_MATRIX_NODES, LATE_NODES
 
 
@@ -50,7 +50,7 @@ class TreeFinder:
     def recombines(self) -> bool:
         return self.incumbent.parent is not None and can_recombine(self.network, self.clock)
 
-    def recombine(self, patience: int, time_share: float) -> Plan:
+    def recombine(self, patience: int, time_share: float) -> Coroutine:
         yield OnHost(partial(self.recombination.run, patience, self.clock.share(time_share)))
 
     def construct(self) -> None:
@@ -82,7 +82,7 @@ class TreeFinder:
         self._runs += count
         return range((self.seed << 32) + self._runs - count, (self.seed << 32) + self._runs)
 
-    def anneal(self, work: float, guide: Primal | None = None, runs: int = 1) -> Plan:
+    def anneal(self, work: float, guide: Primal | None = None, runs: int = 1) -> Coroutine:
         """From the relaxed solution if there is one, and otherwise from the best tree. `work` is for each run."""
         if self.rewires:
             yield OnHost(lambda: list(self.cooling(runs * work / self.network.size, guide, self.clock)))

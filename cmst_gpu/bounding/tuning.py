@@ -6,7 +6,7 @@ from ..relaxations.dual import Schedule
 KERNEL_RATE = 3e9  # of Model.work in a second, on one core
 DEFAULT_SECONDS = 20.0  # the most to plan for when there is no time limit
 USEFUL_ITERATIONS = 600  # fewer than this leave a strong relaxation behind a cheap one
-USEFUL_GLIDING_ITERATIONS = 300, 60  # on a small and on a large network, where the cheap one is less cheap
+USEFUL_MOMENTUM_ITERATIONS = 300, 60  # on a small and on a large network, where the cheap one is less cheap
 FEW_BRANCHES, LONG_BRANCH = 5, 32
 MOST_ROUNDING_LOSS = 0.03  # of the demand, through a coarse unit
 
@@ -53,13 +53,16 @@ RADIAL_PASSES = 4  # that the time must allow for one to go to the first bound
 WINDING_UP = 1.3  # times the last certification, kept back from a time limit
 
 # The momentum rule, whose step falls from the first to the last over the time or the iterations at hand.
-GLIDING_NODES = 256  # above this `auto` takes it for q-arbs
-GLIDING = Schedule(round_length=50, averaging=0.02, rule="momentum", tracking=True, new_cuts=0.25, idle_rounds=1)
-FIRST_GLIDE, LAST_GLIDE, RESUMED_GLIDE = 0.03, 0.001, 0.008
-CAUTIOUS_GLIDE = 0.003  # the first step of a second try. On long branches the usual one can diverge
-GLIDE_ITERATIONS, TIMED_GLIDE_ITERATIONS = 2000, 8000
+MOMENTUM_NODES = 256  # above this `auto` takes it for q-arbs
+MOMENTUM = Schedule(round_length=50, averaging=0.02, rule="momentum", tracking=True, new_cuts=0.25, idle_rounds=1)
+FIRST_MOMENTUM_STEP, LAST_MOMENTUM_STEP, RESUMED_MOMENTUM_STEP = 0.03, 0.001, 0.008
+CAUTIOUS_MOMENTUM_STEP = 0.003  # the first step of a second try. On long branches the usual one can diverge
+MOMENTUM_ITERATIONS, TIMED_MOMENTUM_ITERATIONS = 2000, 8000
 SEPARATING_SHARE = 0.95
-WANTED_GLIDE_ITERATIONS, MOST_GLIDE_SHARE = 3000, 0.55  # a search gives up to this share of its time to reach them
+WANTED_MOMENTUM_ITERATIONS, MOST_MOMENTUM_TIME_SHARE = (
+    3000,
+    0.55,
+)  # a search gives up to this share of its time to reach them
 CERTIFYING_ITERATIONS = 40  # what a certification is taken to cost until one has been timed
 # Extended cuts double the time of an iteration. They pay once the plain ones are in place, on short branches.
 EXTENDING_FROM, EXTENDED_LAYERS = 0.25, 40

@@ -107,8 +107,8 @@ def least_by(prices: Prices, ends: Ints, values: Exact) -> Exact:
 
 def cheapest_arcs(prices: Prices, costs: Exact, gates: int) -> TreeDuals:
     terminals, from_root = prices.packing.terminals, prices.tails == prices.packing.root
-    inner, gate_costs = (least_by(prices, prices.heads[these], costs[these]) for these in (~from_root, from_root))
-    return TreeDuals(_with_gates(sum(inner[terminals]), list((gate_costs - inner)[terminals]), gates), inner)
+    inner, feeder_costs = (least_by(prices, prices.heads[these], costs[these]) for these in (~from_root, from_root))
+    return TreeDuals(_with_gates(sum(inner[terminals]), list((feeder_costs - inner)[terminals]), gates), inner)
 
 
 def spanning_tree(prices: Prices, costs: Exact, gates: int) -> TreeDuals:
@@ -120,20 +120,20 @@ def spanning_tree(prices: Prices, costs: Exact, gates: int) -> TreeDuals:
     prices.spend(PYTHON_WORK * (4 * len(costs) + 10 * prices.size))
     size, terminals, from_root = prices.size, prices.packing.terminals, prices.tails == prices.packing.root
     costs, inner = np.where(prices.usable, costs + prices.entry[prices.heads], costs), prices.usable & ~from_root
-    gate_cost = list(least_by(prices, prices.heads[from_root], costs[from_root]))
+    feeder_cost = list(least_by(prices, prices.heads[from_root], costs[from_root]))
     edges = sorted(zip(costs[inner].tolist(), prices.tails[inner].tolist(), prices.heads[inner].tolist(), strict=True))
     edges += [(prices.missing, terminals[0], node) for node in terminals]
-    leaders, levels, total, extras = list(range(size)), [0] * size, min(gate_cost[node] for node in terminals), []
+    leaders, levels, total, extras = list(range(size)), [0] * size, min(feeder_cost[node] for node in terminals), []
     outer: list[int | None] = [None] * size
     for cost, *ends in edges:
         first, second = (_leader(leaders, end) for end in ends)
         if first != second:
             leaders[first] = leaders[second] = outer[first] = outer[second] = len(leaders)
-            cheaper, dearer = sorted((gate_cost[first], gate_cost[second]))
+            cheaper, dearer = sorted((feeder_cost[first], feeder_cost[second]))
             leaders.append(len(leaders))
             outer.append(None)
             levels.append(-cost)
-            gate_cost.append(cheaper)
+            feeder_cost.append(cheaper)
             total += cost
             extras.append(dearer - cost)
     value = _with_gates(total, extras, gates - 1) - sum(prices.entry)

@@ -15,7 +15,7 @@ from ..instance import Instance
 from ..io.files.sources import naming
 from ..io.readers.contents import Contents, give_notes, summary
 from ..io.readers.options import ReadOptions
-from ..io.readers.parsed import Draft
+from ..io.readers.parsed import ParsedInstance
 from ..io.stored.records import Subject
 
 
@@ -61,7 +61,7 @@ def take_instance_for(subject: Subject, given: dict[str, Any], quiet: bool) -> t
     return _restricted(instance, draft, given.pop("require"), given.pop("forbid")), tuple(taken)
 
 
-def _has_other_capacity(contents: Contents, draft: Draft, instance: Instance) -> bool:
+def _has_other_capacity(contents: Contents, draft: ParsedInstance, instance: Instance) -> bool:
     """Than the file and the options give. An override is noted."""
     own = draft.capacity if contents.options.cables is None else None
     cables = contents.options.cables or draft.rules.get("cables")
@@ -74,7 +74,7 @@ def _has_other_capacity(contents: Contents, draft: Draft, instance: Instance) ->
     return own != instance.capacity
 
 
-def _other_rules(contents: Contents, draft: Draft, instance: Instance, inherited: list[str]) -> list[str]:
+def _other_rules(contents: Contents, draft: ParsedInstance, instance: Instance, inherited: list[str]) -> list[str]:
     """Those of the inherited rules that the file does not have too. Each override is noted."""
     own = dict(draft.rules)
     if own.keys() & set(inherited):
@@ -88,7 +88,7 @@ def _other_rules(contents: Contents, draft: Draft, instance: Instance, inherited
     return changed
 
 
-def _restricted(instance: Instance, draft: Draft, *named_arcs: list[tuple[str, str]]) -> Instance:
+def _restricted(instance: Instance, draft: ParsedInstance, *named_arcs: list[tuple[str, str]]) -> Instance:
     if not any(named_arcs):
         return instance
     ids = instance.node_names

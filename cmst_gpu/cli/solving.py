@@ -78,7 +78,7 @@ def bound_command(
 def _allowed_but(instance: Instance, arcs: Ints) -> list[list[int]]:
     network = Network(instance)
     every = network.every_arc() if network.rules is None else network.rules.every_arc
-    keys = arc_keys(instance.size, network.site_numbers[every.sites], network.original[every.heads])
+    keys = arc_keys(instance.size, network.source_numbers[every.sites], network.original[every.heads])
     return np.stack(np.divmod(np.setdiff1d(keys, arc_keys(instance.size, *arcs.T)), instance.size), axis=1).tolist()
 
 

@@ -32,7 +32,7 @@ class Arcs:
     @cached_property
     def sites(self) -> Ints:
         """Where each starts, as cmst_gpu/core/ruled.py numbers that."""
-        return self.tails.astype(np.int64) if self.roots is None else sites_of(self.size, self.tails, self.roots)
+        return self.tails.astype(np.int64) if self.roots is None else sources_of(self.size, self.tails, self.roots)
 
     @cached_property
     def tail_starts(self) -> Indices:
@@ -68,7 +68,7 @@ class Arcs:
         return _native.least_in_groups(values, *self.by_head, count).view(np.bool_)
 
 
-def sites_of(size: int, tails: Ints | Indices, roots: Ints | Indices) -> Ints:
+def sources_of(size: int, tails: Ints | Indices, roots: Ints | Indices) -> Ints:
     return np.where(roots > 0, size - 1 + roots, tails).astype(np.int64)
 
 

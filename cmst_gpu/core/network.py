@@ -20,7 +20,7 @@ from . import scales
 from .all_arcs import AllArcs, between_points, in_matrix
 from .arcs import Arcs
 from .optimality import EXACT_INTEGERS, Optimality
-from .ruled import Rules, site_numbers
+from .ruled import Rules, source_numbers
 
 PADDING = 16  # as in kernels/common.hpp
 CACHE_LINE = 64  # bytes
@@ -30,7 +30,7 @@ OVERSHOOT_SCALES, OVERSHOOT_TOLERANCES = 0.05, 10
 
 
 @dataclass(frozen=True)
-class Loads:
+class LoadGrid:
     """Demands and capacity in the unit that a relaxation counts in. Every feasible tree stays feasible."""
 
     demands: Ints
@@ -61,12 +61,12 @@ class Network:
         self.rules = rules = Rules(instance) if instance.is_ruled else None
         self.size = size = instance.size - len(instance.other_roots)
         # The caller's number for each site, and for each node.
-        self.site_numbers = site_numbers(instance)
-        self.original = self.site_numbers[:size]
+        self.source_numbers = source_numbers(instance)
+        self.original = self.source_numbers[:size]
         self.demands: Ints = instance.whole.demands[self.original]
         self.total_demand = int(self.demands.sum())
         self.capacity = max(1, min(instance.whole.capacity, self.total_demand))
-        self.min_gates = max(1, -(-self.total_demand // self.capacity))
+        self.min_branches = max(1, -(-self.total_demand // self.capacity))
 
         source, self.has_matrix = instance.arc_costs, needs_matrix(instance)
         self.graph = source if isinstance(source, GraphCosts) and not self.has_matrix else None
@@ -95,8 +95,8 @@ class Network:
         return padded, *_native.lay_out(matrix, root, padded, extremes), extremes
 
     @property
-    def exact_loads(self) -> Loads:
-        return Loads(self.demands, self.capacity)
+    def exact_loads(self) -> LoadGrid:
+        return LoadGrid(self.demands, self.capacity)
 
     def part(self, nodes: Ints, costs: Floats) -> Network:
         """On some of the nodes, led by the root, at the costs [tail, head] given for them."""
@@ -113,7 +113,7 @@ class Network:
         assert self.points is not None
         cheapest = self._nearest[1][:, -1].copy()  # no arc that is not listed costs less
         np.minimum.at(cheapest, self.near_arcs.heads, self.near_arcs.costs)
-        gates = self.gate_costs[self.gate_costs < np.inf].max(initial=0)
+        gates = self.feeder_costs[self.feeder_costs < np.inf].max(initial=0)
         dearest = np.full(self.size, max(self.points.longest(), gates))
         symmetric = not len(self.points.required) and not len(self.points.forbidden)
         return source.integral(root), symmetric, np.array((cheapest, dearest))
@@ -150,7 +150,7 @@ class Network:
         return np.where((tails == heads) | (heads == 0), np.inf, costs)
 
     @cached_property
-    def gate_costs(self) -> Floats:
+    def feeder_costs(self) -> Floats:
         """Of the root's arc to each node."""
         return self.cost_of(np.zeros(self.size, np.int64), np.arange(self.size))
 
@@ -202,8 +202,8 @@ class Network:
     @cached_property
     def root_distances(self) -> Floats:
         """By node, the cheapest path from the root, or a little more. Carrying a unit of demand costs a share of it."""
-        if _is_geometric(self.instance) and self.gate_costs[1:].max() < np.inf:
-            return self.gate_costs
+        if _is_geometric(self.instance) and self.feeder_costs[1:].max() < np.inf:
+            return self.feeder_costs
         arcs = self.near_arcs if self.graph is None else self.every_arc()
         return (
             _native.root_distances(arcs.tail_starts, arcs.heads, arcs.costs + self.negative_cost) - self.negative_cost
@@ -241,7 +241,7 @@ class Network:
 
     @cached_property
     def precision(self) -> str:
-        gates = np.abs(self.gate_costs)
+        gates = np.abs(self.feeder_costs)
         price_size = max(np.abs(self.cheapest_arcs).max(), gates[gates < np.inf].max(initial=0))
         return scales.precision(self.cost_scale, self.largest_cost, price_size, self.integral)
 
@@ -274,12 +274,12 @@ class Network:
 
     def to_original(self, parent: Ints) -> Ints:
         result = np.full(self.instance.size, -1, dtype=np.int64)
-        result[self.original[1:]] = self.site_numbers[parent[1:]]
+        result[self.original[1:]] = self.source_numbers[parent[1:]]
         return result
 
     def to_internal(self, nodes: Ints) -> Ints:
         if self.rules is not None:
-            return self.site_numbers.argsort()[nodes]
+            return self.source_numbers.argsort()[nodes]
         root = self.instance.root
         return np.where(nodes == root, 0, nodes + (nodes < root))
 

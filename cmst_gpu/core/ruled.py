@@ -19,7 +19,7 @@ from .arcs import Arcs, tails_of
 ROUNDING_ROOM = 1 - 2.0**-50  # so that a cost with its surcharge is not above the true one
 
 
-def site_numbers(instance: Instance) -> Ints:
+def source_numbers(instance: Instance) -> Ints:
     """The caller's numbers of the first root, the terminals and the other roots."""
     roots = instance.all_roots
     return np.concatenate((roots[:1], np.delete(np.arange(instance.size), roots), roots[1:])).astype(np.int64)
@@ -29,7 +29,7 @@ class Rules:
     def __init__(self, instance: Instance) -> None:
         roots, self.cables = instance.all_roots, instance.whole.cables
         self.size = size = instance.size - len(roots) + 1
-        self.original = site_numbers(instance)
+        self.original = source_numbers(instance)
         self.root_sites = np.append(0, np.arange(size, instance.size))
         self.demands = instance.whole.demands[self.original[:size]]
         self.lengths = instance.costs[np.ix_(self.original, self.original[:size])]  # [site, head]

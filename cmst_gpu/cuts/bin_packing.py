@@ -6,7 +6,7 @@ from bisect import bisect_left, bisect_right
 from functools import lru_cache
 from itertools import accumulate
 
-from ..core.network import Loads, Network
+from ..core.network import LoadGrid, Network
 from .family import Candidate, Family, Inequality, Kind
 
 EXACT_ITEMS = 12
@@ -46,7 +46,7 @@ def _fits(items: tuple[int, ...], rooms: list[int]) -> bool:
     return False
 
 
-def _inequality(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
+def _inequality(network: Network, _: LoadGrid, cut: Candidate) -> Inequality | None:
     if (cut.first, cut.second) != (0, 1):
         return None
     items = sorted(filter(None, network.demands[cut.nodes].tolist()))

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from .._util.arrays import Ints
-from ..core.network import Loads, Network
+from ..core.network import LoadGrid, Network
 from .family import Candidate, Family, Inequality, Kind
 
 EVERY_RATIO_CAPACITY = 20  # which has 127
@@ -28,7 +28,7 @@ def ratios(capacity: int) -> Ints:
     return np.array(sorted(set(pairs), key=lambda pair: pair[::-1]), dtype=np.int64)
 
 
-def _inequality(_: Network, loads: Loads, cut: Candidate) -> Inequality | None:
+def _inequality(_: Network, loads: LoadGrid, cut: Candidate) -> Inequality | None:
     if not 0 < cut.first < cut.second <= loads.capacity:
         return None
     return Inequality(1, -cut.first * int(loads.demands[cut.nodes].sum()) % cut.second, cut.second)

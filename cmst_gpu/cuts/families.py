@@ -8,7 +8,7 @@ import numpy as np
 
 from .._util.arrays import Flags
 from .._util.validation import items_in, whole_number
-from ..core.network import Loads, Network
+from ..core.network import LoadGrid, Network
 from ..errors import CmstError
 from ..results import Cut
 from .bin_packing import BIN_PACKING
@@ -65,7 +65,7 @@ def table_of(cuts: Iterable[tuple[Family, Candidate, Inequality]]) -> CutTable:
     return CutTable.of(records, sets)
 
 
-def valid_cuts(network: Network, loads: Loads, family: Family, candidates: Iterable[Candidate]) -> CutTable:
+def valid_cuts(network: Network, loads: LoadGrid, family: Family, candidates: Iterable[Candidate]) -> CutTable:
     found = ((cut, family.inequality(network, loads, cut)) for cut in candidates)
     return table_of((family, cut, inequality) for cut, inequality in found if inequality is not None)
 
@@ -93,7 +93,7 @@ def is_global_set(table: CutTable) -> Flags:
     return (table.records[:, FAMILY] < _FIRST_OF_KIND[0]) & ~is_branching(table)
 
 
-def weights_of(network: Network, loads: Loads, table: CutTable, place: int) -> Weights:
+def weights_of(network: Network, loads: LoadGrid, table: CutTable, place: int) -> Weights:
     family, first, second = table.records[place, [FAMILY, FIRST, SECOND]].tolist()
     inequality = _ORDER[family].inequality(network, loads, Candidate(table.nodes(place), first, second))
     assert inequality is not None and inequality.weights is not None, "this is a valid weighted cut"
@@ -104,14 +104,14 @@ def to_cuts(network: Network, table: CutTable) -> tuple[Cut, ...]:
     nodes, starts = network.original[table.members].tolist(), table.starts.tolist()
     records = table.records.copy()
     sites = records[first_arc_cut(table) :, FIRST : SECOND + 1]
-    sites[:] = network.site_numbers[sites]
+    sites[:] = network.source_numbers[sites]
     return tuple(
         Cut(_ORDER[record[FAMILY]].name, tuple(nodes[start:stop]), (record[FIRST], record[SECOND]), record[RHS])
         for record, start, stop in zip(records.tolist(), starts, starts[1:], strict=False)
     )
 
 
-def from_cuts(network: Network, loads: Loads, cuts: Iterable[Cut]) -> CutTable:
+def from_cuts(network: Network, loads: LoadGrid, cuts: Iterable[Cut]) -> CutTable:
     """Derives each right side anew, so that a cut from elsewhere cannot make a bound wrong."""
     found, number = [], network.to_internal(np.arange(network.instance.size))
     for index, cut in enumerate(items_in("cuts", cuts)):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._util.arrays import Indices, Ints, places_in
-from ..core.network import Loads, Network
+from ..core.network import LoadGrid, Network
 from .primal import Primal
 
 MOST_MEMBERS = 600  # of a set that separation grows
@@ -73,7 +73,7 @@ class Family:
     name: str
     kind: Kind
     # The inequality for a candidate, or None if the family has no valid one for it.
-    inequality: Callable[[Network, Loads, Candidate], Inequality | None]
+    inequality: Callable[[Network, LoadGrid, Candidate], Inequality | None]
     # Where to look for violations, around these terminals in turn. None leaves that to the compiled separator.
     candidates: Callable[[Network, Primal, Iterable[int]], Iterable[Candidate]] | None = None
     needs_loads: bool = False

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..core.network import Loads, Network
+from ..core.network import LoadGrid, Network
 from .family import Candidate, Family, Inequality, Kind
 
 Ranges = Callable[[int], Iterable[tuple[int, int]]]
@@ -19,7 +19,7 @@ Ranges = Callable[[int], Iterable[tuple[int, int]]]
 def _family(number: int, ranges: Ranges, *, root_arcs: bool, inner_arcs: bool) -> Family:
     allowed = lru_cache(maxsize=8)(lambda capacity: frozenset(ranges(capacity)))
 
-    def inequality(network: Network, loads: Loads, cut: Candidate) -> Inequality | None:
+    def inequality(network: Network, loads: LoadGrid, cut: Candidate) -> Inequality | None:
         if not network.unit_demands or loads.unit != 1 or (cut.first, cut.second) not in allowed(network.capacity):
             return None
         # Each arc counted has that many terminals to itself, and an inner arc its tail as well.

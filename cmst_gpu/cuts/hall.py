@@ -7,14 +7,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..core.network import Loads, Network
+from ..core.network import LoadGrid, Network
 from .family import Candidate, Family, Inequality, Kind, Weights, grown_sets, sets_of_one_branch
 from .primal import Primal
 
 LEAST_LIFTED_USE = 0.1
 
 
-def _multistar(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
+def _multistar(network: Network, _: LoadGrid, cut: Candidate) -> Inequality | None:
     """C y(S) + Σ d_v y(S, v) over outside terminals v <= C |S| - d(S).
 
     A neighbour is counted at each of its edges. Each component of S carries its own neighbours,
@@ -24,7 +24,7 @@ def _multistar(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
     return Inequality(-1, rhs, network.capacity, Weights(network.capacity, per_demand=1, both_ways=True))
 
 
-def _star(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
+def _star(network: Network, _: LoadGrid, cut: Candidate) -> Inequality | None:
     """No p terminals that each exceed (C - d_v) / p can all be neighbours of v. `first` is p.
 
     A terminal w outside that group joins the sum if it does not fit beside the group's lightest
@@ -44,7 +44,7 @@ def _star(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
     return Inequality(-1, p - 1, 1, Weights(0, heavy=1, heavy_above=room // p, lifted=lifted, both_ways=True))
 
 
-def _root_cutset(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
+def _root_cutset(network: Network, _: LoadGrid, cut: Candidate) -> Inequality | None:
     """A connected set hangs on a node that fits beside it: y(S) - y(W, S) <= |S| - 2."""
     room = network.capacity - int(network.demands[cut.nodes].sum())
     return Inequality(-1, len(cut.nodes) - 2, 1, Weights(1, from_root=-(room >= 0), light=-1, heavy_above=room))

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from ..core.network import Loads, Network
+from ..core.network import LoadGrid, Network
 from .family import Candidate, Family, Inequality, Kind, Weights, sets_of_one_branch
 
 
-def _entering_arcs(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
+def _entering_arcs(network: Network, _: LoadGrid, cut: Candidate) -> Inequality | None:
     """At least ⌈d(S) / C⌉ arcs enter S."""
     if (cut.first, cut.second) != (0, 1):
         return None
@@ -20,12 +20,12 @@ def _is_full(network: Network, cut: Candidate) -> bool:
     return all(network.demands[node] > room for node in lightest)
 
 
-def _needs_root(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
+def _needs_root(network: Network, _: LoadGrid, cut: Candidate) -> Inequality | None:
     """A full set that is connected hangs on the root: y(S) - y(root, S) <= |S| - 2."""
     return Inequality(-1, len(cut.nodes) - 2, 1, Weights(1, from_root=-1)) if _is_full(network, cut) else None
 
 
-def _stands_alone(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
+def _stands_alone(network: Network, _: LoadGrid, cut: Candidate) -> Inequality | None:
     """A full set that is connected touches no other terminal: y(δ(S)) <= M (|S| - 1 - y(S)), for M others."""
     if not _is_full(network, cut):
         return None

@@ -11,7 +11,7 @@ import numpy as np
 from .. import _native
 from .._util.arrays import Floats, Indices, Ints, distinct, places_in, runs
 from ..constraints.rules import MOST_ROOTS
-from ..core.arcs import Arcs, sites_of
+from ..core.arcs import Arcs, sources_of
 
 # As in kernels/cuts/mean_solution.hpp.
 LOADS = 2048  # more than any relaxation tells apart
@@ -37,7 +37,7 @@ class Primal:
 
     @property
     def sites(self) -> Ints:
-        return sites_of(self.size, self.tails, self.keys % ARC_KEYS // LOADS)
+        return sources_of(self.size, self.tails, self.keys % ARC_KEYS // LOADS)
 
     @property
     def loads(self) -> Ints:

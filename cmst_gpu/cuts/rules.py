@@ -11,7 +11,7 @@ import numpy as np
 from .. import _native
 from .._util.arrays import Floats, Indices, Ints, distinct, runs
 from ..core.arcs import Arcs
-from ..core.network import Loads, Network
+from ..core.network import LoadGrid, Network
 from ..core.ruled import Rules
 from .family import Candidate, Family, Inequality, Kind
 from .primal import Primal
@@ -20,13 +20,13 @@ from .table import FIRST, SECOND, CutTable
 LEAST_USE = 0.02  # of an arc that separation looks at
 
 
-def _degree(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
+def _degree(network: Network, _: LoadGrid, cut: Candidate) -> Inequality | None:
     if network.rules is None or cut.first != cut.second or len(cut.nodes):
         return None
     return Inequality(-1, int(network.rules.limits[cut.first]))
 
 
-def _crossing(network: Network, _: Loads, cut: Candidate) -> Inequality | None:
+def _crossing(network: Network, _: LoadGrid, cut: Candidate) -> Inequality | None:
     ends, rules = (cut.first, cut.second), network.rules
     if rules is None or len(cut.nodes) != 1 or len({*ends, *cut.nodes}) != 3 or not 0 < cut.second < network.size:
         return None

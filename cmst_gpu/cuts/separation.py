@@ -9,7 +9,7 @@ import numpy as np
 
 from .._util.arrays import Floats
 from .._util.clock import Clock
-from ..core.network import Loads, Network
+from ..core.network import LoadGrid, Network
 from ..core.ruled import Rules
 from .bin_packing import BIN_PACKING
 from .families import NUMBER, first_arc_cut, table_of
@@ -34,7 +34,7 @@ def needs_host(families: Sequence[Family]) -> bool:
     return _plain_family(families) is not BIN_PACKING or any(family.candidates for family in families)
 
 
-def count_bins(network: Network, loads: Loads, families: Sequence[Family], table: CutTable, new: slice) -> None:
+def count_bins(network: Network, loads: LoadGrid, families: Sequence[Family], table: CutTable, new: slice) -> None:
     """Gives new plain cuts their family's own right side. The kernel's is a quick bound on the bins."""
     plain, records = _plain_family(families), table.records
     worthwhile = network.size <= PACKING_NODES or HEAVY_SHARE * network.demands.max() > network.capacity
@@ -47,7 +47,7 @@ def count_bins(network: Network, loads: Loads, families: Sequence[Family], table
 
 def separate(
     network: Network,
-    loads: Loads,
+    loads: LoadGrid,
     family: Family,
     primal: Primal,
     active: CutTable,

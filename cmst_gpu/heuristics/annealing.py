@@ -112,7 +112,7 @@ def _task(run: Annealing, processor: Processor) -> Task:
 
 
 def _proposal_work(network: Network) -> float:
-    nodes = (network.size - 1) / network.min_gates  # of a full branch
+    nodes = (network.size - 1) / network.min_branches  # of a full branch
     return tuning.DRAWING_WORK + nodes**2 * (tuning.EDGE_WORK if network.symmetric else tuning.ARC_WORK)
 
 

@@ -11,7 +11,7 @@ from ..backends.base import thread_map
 from ..backends.cpu import CpuBackend
 from ..cuts.primal import Primal
 from ..relaxations import build_model
-from ..relaxations.ascent import run_stints
+from ..relaxations.ascent import run_intervals
 from ..relaxations.certify import certify
 from ..relaxations.dual import Schedule
 from ..relaxations.warm import started_from
@@ -35,7 +35,7 @@ def _guide(context: Context) -> Primal | None:
     certify(context.backend, [dual], clock=context.clock)  # for a core that suits these multipliers
     dual.resume(Schedule(round_length=tuning.GUIDE_ITERATIONS, separating=False, tracking=True), tuning.GUIDE_STEP)
     dual.target = min(context.duals.upper_bound, context.network.beyond_any_tree)
-    run_stints(context.backend, [dual], context.clock.share(tuning.GUIDE_TIME_SHARE))
+    run_intervals(context.backend, [dual], context.clock.share(tuning.GUIDE_TIME_SHARE))
     return dual.primal
 
 

@@ -39,7 +39,7 @@ def fans(network: Network) -> Ints | None:
     if rules is None or points is None:
         return None
     parent = on_nearest_roots(rules, star(network))
-    x, y = (points[network.original, :2] - points[network.site_numbers[parent], :2]).T
+    x, y = (points[network.original, :2] - points[network.source_numbers[parent], :2]).T
     wedges, count, room, site = np.zeros(network.size, np.int64), 0, -1, -1
     for node in 1 + np.lexsort((np.arctan2(y, x)[1:], parent[1:])):
         if parent[node] != site or network.demands[node] > room:

@@ -40,7 +40,7 @@ class Generator:
             expansions,
             tuning.NEW_COLUMNS_PER_NODE * network.size,
         )
-        self.work += expansions * tuning.EXPANSION_WORK * network.size**2 / network.min_gates
+        self.work += expansions * tuning.EXPANSION_WORK * network.size**2 / network.min_branches
         return Columns(sets.reshape(-1, WORDS), in_units(costs, self.unit))
 
     def warm_up(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from .._util.arrays import Ints
 from ..relaxations import lg3
-from ..relaxations.ascent import run_stints
+from ..relaxations.ascent import run_intervals
 from ..relaxations.certify import certify
 from ..relaxations.dual import Dual, Schedule
 from .context import Context
@@ -23,7 +23,7 @@ def lagrangian(context: Context) -> Ints:
         if dual.finished or clock.expired():
             break
         dual.target = dual.good_enough = min(penalised_cost(network, best), network.beyond_any_tree)
-        run_stints(context.backend, [dual], clock)
+        run_intervals(context.backend, [dual], clock)
         parent = certify(context.backend, [dual])[0].parent
         if parent is not None:
             best = cheapest(network, [best, repair(network, costs, parent, clock)])

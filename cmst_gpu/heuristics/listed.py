@@ -41,7 +41,7 @@ def prim(network: Network) -> Ints:
 def span_row(network: Network, order: Ints, labels: Ints) -> Ints:
     """Kruskal's tree on each part, from the near arcs inside it and those between close places of the row."""
     keys = [network.near_arcs.keys]
-    for row in (order, order[np.lexsort((network.gate_costs[order], labels[order]))]):
+    for row in (order, order[np.lexsort((network.feeder_costs[order], labels[order]))]):
         for step in range(1, ROW_REACH + 1):
             keys += [arc_keys(network.size, row[:-step], row[step:]), arc_keys(network.size, row[step:], row[:-step])]
     pairs = np.concatenate(keys)
@@ -66,7 +66,7 @@ def balanced(network: Network, seed: int, clock: Clock) -> Ints | None:
     """For a root with few arcs: opens them all, and shares the demand among them at any cost."""
     arcs = network.near_arcs if network.graph is None else network.every_arc()
     start = _breadth_first(arcs)
-    if start is None or arcs.tail_starts[1] < network.min_gates:
+    if start is None or arcs.tail_starts[1] < network.min_branches:
         return None
     relief = _native.Relief(_compiled(network, _inner(arcs)), start.astype(np.int32), seed)
     work = min(RELIEF_WORK_PER_CELL * network.size**2, RELIEF_WORK)

@@ -17,7 +17,7 @@ def penalty(network: Network) -> float:
 
 
 def root_costs(network: Network) -> Floats:
-    return np.minimum(network.gate_costs, penalty(network))
+    return np.minimum(network.feeder_costs, penalty(network))
 
 
 def compiled(network: Network, costs: Floats | None = None) -> _native.Network:

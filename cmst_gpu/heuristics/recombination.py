@@ -18,7 +18,7 @@ from .recombiner import Recombiner
 def can_recombine(network: Network, clock: Clock) -> bool:
     """On long branches the programme is slow and far from whole, and annealing does well alone."""
     plain = network.rules is None and not network.negative_cost and network.precision == "float32"
-    most_nodes = min(MOST_NODES, tuning.RECOMBINED_BRANCH_NODES * network.min_gates)
+    most_nodes = min(MOST_NODES, tuning.RECOMBINED_BRANCH_NODES * network.min_branches)
     in_time = tuning.RECOMBINING_SECONDS_PER_CUBE * network.size**3 <= clock.remaining()
     return plain and in_time and tuning.UNDIVED_NODES < network.size <= most_nodes
 

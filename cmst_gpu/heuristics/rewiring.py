@@ -86,7 +86,7 @@ def _one_cooling(
     search, regions = _rewirer(network, start, guide, seed), _region_count(network, threads if clock.limited else 2)
     course, turns = _course(in_time), int(np.clip(in_time / tuning.WORK_PER_ROUND_TURN, 1, tuning.MOST_ROUND_TURNS))
     # The last excess goes to new gates, so those must exist.
-    overloading = in_time >= tuning.LEAST_OVERLOADING_WORK and network.gate_costs[1:].max() < np.inf
+    overloading = in_time >= tuning.LEAST_OVERLOADING_WORK and network.feeder_costs[1:].max() < np.inf
     best, clock = start, clock.share(1)
     done = progress = renewal = report = 0.0
     while True:
@@ -147,7 +147,7 @@ def _arc_costs(network: Network) -> _native.ArcCosts:
     listed = starts.astype(np.int32), tails.astype(np.int32), network.cost_of(tails, heads)
     # Moves are given up early on the ground that no arc costs less than 0.
     least = network.cheapest_arcs.min()
-    return _native.ArcCosts(source.record(network.demands), network.gate_costs, *listed, least, penalty(network))
+    return _native.ArcCosts(source.record(network.demands), network.feeder_costs, *listed, least, penalty(network))
 
 
 def _first_prices(network: Network, parent: Ints) -> Floats:

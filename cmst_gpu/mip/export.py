@@ -84,7 +84,7 @@ def export(
         cost = heuristic(instance, time_limit=share(0.25), backend=backend, threads=threads).upper_bound
         above = math.nextafter(cost + 1e-9 * abs(cost), math.inf)
         mask = eliminated_arcs(instance, above, time_limit=share(0.5 if cuts else 1), backend=backend, threads=threads)
-        usable &= ~mask[np.ix_(network.site_numbers, network.original)].T
+        usable &= ~mask[np.ix_(network.source_numbers, network.original)].T
     if not usable[1:].any(axis=1).all():
         raise CmstError("the instance is infeasible: some terminal has no usable arc")
     program = COMPACT[formulation](network, usable)

@@ -6,19 +6,19 @@ import numpy as np
 
 from .._util.arrays import Flags
 from ..core.arcs import tails_of
-from ..core.network import Loads, Network
+from ..core.network import LoadGrid, Network
 from ..relaxations.loads import exact_unit, in_unit
 from .program import Program, check_columns, site_costs
 
 
-def positive_loads(network: Network) -> Loads:
+def positive_loads(network: Network) -> LoadGrid:
     """An exact restatement with no zero demands, on which a single flow could not force connection."""
     return in_unit(network, exact_unit(network), lifted=True)
 
 
 def usable_arcs(network: Network) -> Flags:
     """[head, site]"""
-    at_sites = network.instance.whole.demands[network.site_numbers]
+    at_sites = network.instance.whole.demands[network.source_numbers]
     return (site_costs(network) < np.inf) & (at_sites + network.demands[:, None] <= network.capacity)
 
 
@@ -26,7 +26,7 @@ def arc_program(network: Network, usable: Flags, *, root_degree: bool) -> Progra
     """One arc into each terminal."""
     program = Program(network, *np.nonzero(usable))
     if root_degree:
-        program.add_arc_row(program.tails == 0, 1, network.min_gates)
+        program.add_arc_row(program.tails == 0, 1, network.min_branches)
     return program
 
 
@@ -51,7 +51,7 @@ def cmst1(network: Network, usable: Flags) -> Program:
     program.add_rows(
         rows, np.concatenate((flows, arc)), np.repeat([1, -1], len(flows)), np.full(len(flows), -np.inf), 0
     )
-    original, sites = network.site_numbers, program.sites[arc]
+    original, sites = network.source_numbers, program.sites[arc]
     program.flow_names = map("x_{}_{}_{}".format, original[sites], original[heads], original[commodity + 1])
     return program
 
@@ -67,7 +67,7 @@ def cmst3(network: Network, usable: Flags) -> Program:
     program.add_rows(
         rows, columns, np.append(-np.ones(count), loads.capacity - loads.demands[tails]), np.zeros(count), np.inf
     )
-    program.flow_names = map("x_{}_{}".format, network.site_numbers[program.sites], network.original[heads])
+    program.flow_names = map("x_{}_{}".format, network.source_numbers[program.sites], network.original[heads])
     return program
 
 

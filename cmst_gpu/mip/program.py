@@ -9,7 +9,7 @@ import numpy as np
 
 from .._util.arrays import Flags, Floats, Ints
 from ..core.arcs import tails_of
-from ..core.network import Loads, Network
+from ..core.network import LoadGrid, Network
 from ..cuts.families import family_of, weights_of
 from ..cuts.family import Kind
 from ..cuts.table import COUNTED, FAMILY, FIRST, RHS, SECOND, SENSE, CutTable
@@ -73,12 +73,12 @@ class Program:
     def entering(self, members: Flags) -> Flags:
         return members[self.heads] & ~members[self.tails]
 
-    def add_cuts(self, table: CutTable, loads: Loads) -> None:
+    def add_cuts(self, table: CutTable, loads: LoadGrid) -> None:
         """The engine's. A cut on loads needs a model with loads in that unit."""
         for place in range(len(table)):
             self._add_cut(table, place, loads)
 
-    def _add_cut(self, table: CutTable, place: int, loads: Loads) -> None:
+    def _add_cut(self, table: CutTable, place: int, loads: LoadGrid) -> None:
         record, members = table.records[place], np.isin(np.arange(self.network.size), table.nodes(place))
         kind = family_of(record[FAMILY]).kind
         first, second, heads, tails = record[FIRST], record[SECOND], self.heads, self.tails
@@ -95,7 +95,7 @@ class Program:
 
     def name_columns(self) -> None:
         """By the caller's node numbers: y_parent_child, or z_parent_child_load."""
-        ends = [self.network.site_numbers[nodes].tolist() for nodes in (self.sites, self.heads)]
+        ends = [self.network.source_numbers[nodes].tolist() for nodes in (self.sites, self.heads)]
         letter, indices = ("y", ends) if self.loads is None else ("z", [*ends, self.loads.tolist()])
         names = ["_".join([letter, *map(str, index)]) for index in zip(*indices, strict=True)]
         for column, name in enumerate([*names, *self.flow_names, *self.sum_names]):

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._util.arrays import arc_keys
 from ..constraints.rules import prices_for
-from ..core.network import Loads
+from ..core.network import LoadGrid
 from ..core.ruled import Rules
 from ..errors import CmstError, NotApplicableError
 from .program import Program
@@ -14,7 +14,7 @@ from .program import Program
 MOST_CROSSING_ENTRIES = 30_000_000
 
 
-def add_rules(program: Program, rules: Rules, loads: Loads, formulation: str) -> None:
+def add_rules(program: Program, rules: Rules, loads: LoadGrid, formulation: str) -> None:
     """`loads` is the unit of the program's loads, if it has any."""
     lengths = rules.lengths[program.sites, program.heads]
     if program.loads is not None:

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._util.arrays import Floats, Indices, Ints
-from ..core.network import Loads, Network
+from ..core.network import LoadGrid, Network
 from ..costs.base import BLOCK_CELLS, MAX_MATRIX_NODES
 from .program import check_columns
 
 
-def check_size(network: Network, method: str, loads: Loads, dearest: float = np.inf) -> None:
+def check_size(network: Network, method: str, loads: LoadGrid, dearest: float = np.inf) -> None:
     """Raises CmstError if the method's model, on the usable arcs that cost less than `dearest`, has too many columns.
 
     `loads` is the unit of the model's loads. It holds a block of arcs at a time, and stops at the limit.
@@ -39,7 +39,7 @@ def _arc_blocks(network: Network) -> Iterator[tuple[Ints | Indices, Ints | Indic
         yield tails, heads, network.cost_of(tails, heads)
 
 
-def _columns(network: Network, method: str, loads: Loads, tails: Ints | Indices, heads: Ints | Indices) -> int:
+def _columns(network: Network, method: str, loads: LoadGrid, tails: Ints | Indices, heads: Ints | Indices) -> int:
     """That these arcs take in the method's model."""
     if method == "cmst1":
         return len(heads) * network.size  # the arc, and its flow to each terminal

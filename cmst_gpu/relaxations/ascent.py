@@ -16,17 +16,17 @@ from ..backends.records import Records
 from ..cuts.families import first_arc_cut, kind_counts
 from ..cuts.separation import needs_host
 from . import renewal
-from .dual import STEP_RULES, Dual, Lap
+from .dual import STEP_RULES, Dual, IntervalProgress
 from .staging import RENEWAL_KERNEL, for_batches, index_cuts, kernel_of, stage
 from .tuning import RENEWAL_WORK
 
 _CARRIED = ("restart", "finished", "failures", "completed", "best", "current", "step")
 
 
-def run_stints(backend: Backend, duals: Sequence[Dual], clock: Clock) -> None:
+def run_intervals(backend: Backend, duals: Sequence[Dual], clock: Clock) -> None:
     """One stint of each problem's own schedule. It ends after a round if the host has cuts to find or to weigh."""
     before = [dual.completed for dual in duals]
-    for_batches(backend, duals, lambda processor, batch: _Stints(processor, batch, clock).run(), iterating=True)
+    for_batches(backend, duals, lambda processor, batch: _Intervals(processor, batch, clock).run(), iterating=True)
     for dual, completed in zip(duals, before, strict=True):
         if renewal.separates(dual) and dual.completed > completed and dual.best < dual.good_enough:
             renewal.separate_on_host(dual, clock)
@@ -39,7 +39,7 @@ def _length(dual: Dual) -> int:
 
 
 def _task(dual: Dual, processor: Processor) -> Task:
-    task, schedule = renewal.stint_task(dual, processor), dual.schedule
+    task, schedule = renewal.interval_task(dual, processor), dual.schedule
     task.fields.update({name: getattr(dual, name) for name in _CARRIED})
     task.fields.update(
         rule=STEP_RULES.index(schedule.rule),
@@ -57,7 +57,7 @@ def _fill(records: Records, rows: Sequence[dict[str, Any]]) -> None:
         records[name] = [row[name] for row in rows]
 
 
-class _Stints:
+class _Intervals:
     """Works on twins, so that a processor that fails leaves the problems as they were."""
 
     def __init__(self, processor: Processor, duals: Sequence[Dual], clock: Clock) -> None:
@@ -86,7 +86,7 @@ class _Stints:
         self.left[self.problems["finished"] != 0] = 0
         for place in np.flatnonzero(self.left).tolist():
             twin = self.twins[place]
-            lap = Lap(rounds, twin.completed - self.duals[place].completed, earlier_bests[place])
+            lap = IntervalProgress(rounds, twin.completed - self.duals[place].completed, earlier_bests[place])
             if twin.schedule.steer is not None and not twin.schedule.steer(twin, lap):
                 self.left[place] = 0
         return np.minimum(self.left, [twin.schedule.round_length for twin in self.twins])

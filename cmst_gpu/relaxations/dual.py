@@ -21,7 +21,7 @@ POINT, DIRECTION, SPREAD = range(3)  # the rows of `state`, as in kernels/tasks.
 STEP_RULES = ("volume", "subgradient", "momentum")  # likewise
 
 
-class Lap(NamedTuple):
+class IntervalProgress(NamedTuple):
     """How far a stint has got."""
 
     rounds: int
@@ -34,9 +34,9 @@ class Schedule:
     """A stint is the rounds for which a problem stays with its processor."""
 
     round_length: int = 100  # iterations between two renewals of the cuts
-    stint_length: int = 0  # in iterations; or 0 for one round
+    interval_length: int = 0  # in iterations; or 0 for one round
     # Before each round: whether to go on. It may change the step, stop the separating and start the extending.
-    steer: Callable[[Dual, Lap], bool] | None = None
+    steer: Callable[[Dual, IntervalProgress], bool] | None = None
     patience: int = 20  # failures before the step shrinks
     min_step: float = 1e-3
     averaging: float = 0.01
@@ -50,7 +50,7 @@ class Schedule:
     @property
     def iterations(self) -> int:
         """Of a stint."""
-        return self.stint_length or self.round_length
+        return self.interval_length or self.round_length
 
 
 class Dual:

@@ -55,8 +55,8 @@ def _priced_costs(dual: Dual, parent: Ints) -> Floats:
     members[np.repeat(np.arange(len(members)), dual.cuts.sizes), dual.cuts.members] = True
     costs = dual.model.network.costs + (members.T * dual.multipliers) @ members
     gates = gates_of(parent)[1:]
-    gate_costs = costs[gates, 0]
-    savings = np.maximum.outer(gate_costs, gate_costs) - costs[1:, 1:]
+    feeder_costs = costs[gates, 0]
+    savings = np.maximum.outer(feeder_costs, feeder_costs) - costs[1:, 1:]
     costs[:, 0] -= savings[gates[:, None] != gates].max(initial=0)
     return costs
 

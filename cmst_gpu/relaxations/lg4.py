@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._util.arrays import Floats
-from ..core.network import Loads, Network
+from ..core.network import LoadGrid, Network
 from ..cuts.families import valid_cuts
 from ..cuts.gouveia import GOUVEIA_25
 from ..cuts.primal import Primal
@@ -12,7 +12,7 @@ from .model import Model
 from .tuning import RADIAL_SHARE
 
 
-def load_cuts(network: Network, loads: Loads) -> CutTable:
+def load_cuts(network: Network, loads: LoadGrid) -> CutTable:
     assert GOUVEIA_25.candidates is not None
     candidates = GOUVEIA_25.candidates(network, Primal(network.size), ()) if network.unit_demands else ()
     return valid_cuts(network, loads, GOUVEIA_25, candidates)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..core.network import Loads, Network
+from ..core.network import LoadGrid, Network
 from .tuning import LISTABLE_PAIRS, MOST_CELLS, MOST_LAYERS, MOST_STEPS, PAIRS_PER_ARC, STEPS_PER_DEMAND
 
 
-def in_unit(network: Network, unit: int, *, lifted: bool = False) -> Loads:
+def in_unit(network: Network, unit: int, *, lifted: bool = False) -> LoadGrid:
     """Rounding demands and capacity down keeps every feasible branch feasible.
 
     Lifting makes all demands positive: each zero becomes 1, and the unit splits finely enough
@@ -17,7 +17,7 @@ def in_unit(network: Network, unit: int, *, lifted: bool = False) -> Loads:
     if lifted:
         demands, capacity = np.maximum(demands * (zeros + 1), 1), capacity * (zeros + 1) + zeros
         demands[0] = 0
-    return Loads(demands, capacity, unit, zeros + 1)
+    return LoadGrid(demands, capacity, unit, zeros + 1)
 
 
 def most_layers(network: Network) -> int:

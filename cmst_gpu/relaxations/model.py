@@ -12,7 +12,7 @@ import numpy as np
 from .._util.arrays import Floats, Words
 from ..core.all_arcs import NO_PAIR_LIMIT, AllArcs
 from ..core.arcs import Arcs, loads_below
-from ..core.network import NEAR_TAILS, PADDING, Loads, Network
+from ..core.network import NEAR_TAILS, PADDING, LoadGrid, Network
 from ..core.ruled import Rules
 from ..cuts.family import Family
 from ..cuts.table import CutTable
@@ -31,7 +31,7 @@ class Subproblem(IntEnum):
 class Model:
     name: str
     network: Network
-    loads: Loads
+    loads: LoadGrid
     # "dense" and "flow" price an arc's load in proportion, on a matrix and on a list. The others price each load.
     kernel: str = "flow"
     subproblem: Subproblem = Subproblem.ARBORESCENCE
@@ -79,7 +79,7 @@ class Model:
         network = self.network
         keep = network.demands[arcs.tails] + network.demands[arcs.heads] <= self._pair_limit
         if self.reduced:
-            keep &= (arcs.costs < network.gate_costs[arcs.heads]) | (arcs.tails == 0)
+            keep &= (arcs.costs < network.feeder_costs[arcs.heads]) | (arcs.tails == 0)
         return arcs.only(keep)
 
     @cached_property
@@ -126,7 +126,7 @@ class Model:
         network, source = self.network, self.network.all_arcs
         arrays = source.arrays | {"true_demands": network.demands}
         if self.reduced:
-            arrays["cost_limits"] = np.minimum(arrays["cost_limits"], network.gate_costs)
+            arrays["cost_limits"] = np.minimum(arrays["cost_limits"], network.feeder_costs)
         if self.kernel == "qarb" and "matrix" in arrays:
             arrays["matrix"] = network.costs_by_tail
         return AllArcs(source.numbers | {"pair_limit": self._pair_limit}, arrays)
@@ -157,7 +157,7 @@ class Model:
             "size": network.size,
             "root": network.instance.root,
             "subproblem": self.subproblem.value,
-            "min_gates": network.min_gates,
+            "min_branches": network.min_branches,
             "node_rows": self.node_rows,
             "capacity": self.loads.capacity,
             "total_demand": int(self.loads.demands.sum()),

@@ -22,7 +22,7 @@ def radial_bound(model: Model) -> Certified | None:
     At the first prices no gate pays less than 0, and no other arc less than c(i, j) + c(root, i) - c(root, j).
     """
     network = model.network
-    points, gates = network.points, network.gate_costs[1:]
+    points, gates = network.points, network.feeder_costs[1:]
     if points is None or points.hub is not None or METRICS[points.metric].radius or gates.max() == np.inf:
         return None
     prices, terminals = gates / network.capacity, len(gates)

@@ -61,12 +61,14 @@ def _use_layers(dual: Dual, families: Sequence[Family]) -> int:
 
 def _growth(dual: Dual) -> Growth:
     schedule, cuts = dual.schedule, dual.cuts
-    count = _wanted(dual) * int(np.clip(-(-schedule.stint_length // schedule.round_length), 1, tuning.GROWING_ROUNDS))
+    count = _wanted(dual) * int(
+        np.clip(-(-schedule.interval_length // schedule.round_length), 1, tuning.GROWING_ROUNDS)
+    )
     usual = max(tuning.LEAST_MEMBERS, 2 * len(cuts.members) // (len(cuts) + _wanted(dual)))
     return Growth(count, count * min(dual.model.network.size, tuning.THOROUGH_MEMBERS if _is_thorough(dual) else usual))
 
 
-def stint_task(dual: Dual, processor: Processor) -> Task:
+def interval_task(dual: Dual, processor: Processor) -> Task:
     """With the multipliers, and all that renewal reads and writes. The kernels change copies only."""
     model, network, primal = dual.model, dual.model.network, dual.primal
     growth = _growth(dual) if separates(dual) else NO_GROWTH
@@ -179,7 +181,7 @@ def violated_cuts(network: Network, families: tuple[Family, ...], primal: Primal
     model = Model("", network, network.exact_loads, "dense", prices_nodes=False, families=families)
     dual, cores = Dual(model), one_core()
     dual.primal, dual.seed, dual.schedule = primal, seed, Schedule(new_cuts=1)
-    task = stint_task(dual, cores)
+    task = interval_task(dual, cores)
     task.fields.update(round_fields(dual, 1, 0, late=False), solutions=0, new_share=0)
     staged = stage(cores, [task], model)
     cores.launch(RENEWAL_KERNEL, staged.cut_tasks, tuning.RENEWAL_WORK * model.work)

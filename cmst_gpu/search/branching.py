@@ -144,7 +144,7 @@ def _best(promise: Floats, balance: Floats, count: int) -> list[int]:
 def _edges(dual: Dual, arcs: Arcs, use: Floats, undecided: Flags, count: int) -> Iterator[Option]:
     """Dear edges first, since deciding one moves the most cost."""
     network = dual.model.network
-    width, others = len(network.site_numbers), np.where(arcs.tails, np.minimum(arcs.tails, arcs.heads), arcs.sites)
+    width, others = len(network.source_numbers), np.where(arcs.tails, np.minimum(arcs.tails, arcs.heads), arcs.sites)
     keys = arc_keys(width, np.maximum(arcs.tails, arcs.heads), others)
     keys, edge_of = np.unique(keys, return_inverse=True)
     (highs, sites), edges = np.divmod(keys, width), np.bincount(edge_of, use, len(keys)).astype(np.float64)

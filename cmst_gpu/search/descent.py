@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 
 from ..backends.memory import ALONE, Sharing
-from ..bounding.plans import Plan
+from ..bounding.coroutines import Coroutine
 from ..relaxations.dual import Dual
 from . import tuning
 from .expansion import Expansion
@@ -14,7 +14,7 @@ from .root import until_listable
 from .state import Search
 
 
-def branch_plan(search: Search, company: Collection[Search] = (), sharing: Sharing = ALONE) -> Plan:
+def branch_and_bound(search: Search, company: Collection[Search] = (), sharing: Sharing = ALONE) -> Coroutine:
     """Goes on from the root's plan until there is a status. The company shares its batches and its memory."""
     if search.root_bound is None:
         dual = search.root.last_duals.get(search.model) or Dual(search.model)

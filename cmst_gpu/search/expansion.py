@@ -8,21 +8,21 @@ from functools import partial
 
 import numpy as np
 
-from ..bounding.plans import Certify, Iterate, OnHost, Plan, Request
+from ..bounding.coroutines import Certify, Coroutine, Iterate, OnHost, Request
 from ..bounding.run import Run
 from ..bounding.tuning import CLOSING_SLACK
 from ..cuts.pool import Pool
-from ..relaxations.dual import Dual, Lap, Schedule
+from ..relaxations.dual import Dual, IntervalProgress, Schedule
 from . import branching, tuning
 from .finishing import Finisher
 from .frontier import Node
 from .precision import raise_precision
 
 DEFAULT_BRANCHINGS = ("edges", "sets")
-NodePlan = Generator[Request, None, list[Node]]  # a plan that ends with some nodes
+NodeCoroutine = Generator[Request, None, list[Node]]  # a plan that ends with some nodes
 
 
-def _is_hopeful(bound: float, cutoff: float, rounds: int, dual: Dual, lap: Lap) -> bool:
+def _is_hopeful(bound: float, cutoff: float, rounds: int, dual: Dual, lap: IntervalProgress) -> bool:
     """After two rounds, a node goes on only if its pace could close it."""
     gain = dual.best - max(bound, lap.earlier_best)
     return lap.rounds < 2 or dual.best + tuning.HOPEFUL_PACE * (rounds - lap.rounds) * gain > cutoff
@@ -35,7 +35,7 @@ class Expansion:
         self.pool, self.finisher, self.recorder = Pool(), finisher, finisher.recorder
         self.work_since_anneal = 0.0
 
-    def expand(self, nodes: list[Node]) -> NodePlan:
+    def expand(self, nodes: list[Node]) -> NodeCoroutine:
         """Returns the nodes that replace these. Each has a certified bound."""
         yield from self._ascend(nodes, tuning.NODE, tuning.NODE_STEP, tuning.NODE_ROUNDS)
         self.pool.remember([node.dual.cuts[node.dual.cut_multipliers > 0] for node in nodes])
@@ -56,7 +56,7 @@ class Expansion:
         self._note_gains([child for child in children if child not in still_open])
         return still_open
 
-    def _unfinished(self, nodes: list[Node]) -> NodePlan:
+    def _unfinished(self, nodes: list[Node]) -> NodeCoroutine:
         if nodes and self.finisher.root is not None:
             yield OnHost(partial(self.finisher.finish, nodes, self.root.kernel_work))
         return [node for node in nodes if max(node.bound, self.finisher.root_bound) <= self.incumbent.cutoff]
@@ -66,7 +66,7 @@ class Expansion:
             if node.parent_bound is not None:
                 self.finisher.gains.add(min(node.bound - node.parent_bound, self.incumbent.cutoff - self.root_bound))
 
-    def _ascend(self, nodes: list[Node], schedule: Schedule, step: float, rounds: int) -> Plan:
+    def _ascend(self, nodes: list[Node], schedule: Schedule, step: float, rounds: int) -> Coroutine:
         cutoff, root_bound = self.incumbent.cutoff, self.root_bound
         target = cutoff + tuning.PAST_CUTOFF * (cutoff - root_bound) + self.network.overshoot(root_bound, cutoff)
         slack = (
@@ -75,7 +75,7 @@ class Expansion:
         for node in nodes:
             raise_precision(node.dual, node.bound, self.incumbent.cost)
             steer = partial(_is_hopeful, node.bound, cutoff, rounds)
-            node.dual.resume(replace(schedule, stint_length=rounds * schedule.round_length, steer=steer), step)
+            node.dual.resume(replace(schedule, interval_length=rounds * schedule.round_length, steer=steer), step)
             node.dual.target, node.dual.good_enough, node.dual.pool = target, cutoff + slack, self.pool
         if nodes and not self.clock.expired():
             before = sum(node.dual.completed for node in nodes)
@@ -84,7 +84,7 @@ class Expansion:
             self.work_since_anneal += work
             self.root.kernel_work += work
 
-    def _settled(self, nodes: list[Node]) -> NodePlan:
+    def _settled(self, nodes: list[Node]) -> NodeCoroutine:
         """Those that stay open. A node that seemed closed only for want of arcs tries again on its new core."""
         still_open = []
         for left in reversed(range(tuning.CORE_RETRIES + 1)):
@@ -98,7 +98,7 @@ class Expansion:
             yield from self._ascend(nodes, tuning.NODE, tuning.NODE_STEP, tuning.NODE_ROUNDS)
         return still_open
 
-    def _certified(self, nodes: list[Node], *, eliminate: bool) -> NodePlan:
+    def _certified(self, nodes: list[Node], *, eliminate: bool) -> NodeCoroutine:
         request = Certify([node.dual for node in nodes], self.incumbent.cutoff if eliminate else np.inf)
         listed = [node.dual.listed_arcs() for node in nodes]
         if nodes:
@@ -111,7 +111,7 @@ class Expansion:
             self.incumbent.offer(result.parent)
         return [node for node in nodes if node.bound <= self.incumbent.cutoff]
 
-    def _look_for_trees(self, nodes: list[Node]) -> Plan:
+    def _look_for_trees(self, nodes: list[Node]) -> Coroutine:
         for node in nodes:
             if node.dual.primal.solutions and not self.clock.expired():
                 self.root.trees.round(node.dual.primal)

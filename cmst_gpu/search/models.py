@@ -15,7 +15,7 @@ from . import tuning
 
 def _fitting_model(network: Network, clock: Clock) -> Model:
     model = choose_models(network, clock.limit)[0]
-    long_branches = network.size > tuning.FLOW_BRANCH_NODES * network.min_gates
+    long_branches = network.size > tuning.FLOW_BRANCH_NODES * network.min_branches
     if model.layers > tuning.FLOW_LAYERS and long_branches and network.rules is None and network.size <= DENSE_NODES:
         return build_model(network, "lg4", cuts=["bin-packing"])
     return model

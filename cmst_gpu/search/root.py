@@ -8,8 +8,8 @@ import numpy as np
 
 from ..backends.stopwatch import host_job
 from ..bounding.chain import Chain
-from ..bounding.plans import OnHost, Plan
-from ..bounding.tuning import CUTTING, RESUMED_GLIDE
+from ..bounding.coroutines import Coroutine, OnHost
+from ..bounding.tuning import CUTTING, RESUMED_MOMENTUM_STEP
 from ..cuts.primal import Primal
 from ..heuristics.tuning import ANNEAL_RATE, MOST_COOLING_WORK, STALE_COOLINGS, UNTIMED_COOLING_WORK, WHOLE_NODES
 from ..relaxations.dual import Dual
@@ -19,7 +19,7 @@ from .recording import ROOT
 from .state import Search
 
 
-def root_plan(search: Search) -> Plan:
+def process_root(search: Search) -> Coroutine:
     """Ascent, elimination and local search feed one another, and a narrow gap is then closed by partitioning."""
     root, model, size = search.root, search.model, search.network.size
     if search.root_bound is not None or (search.is_resumed and search.status()):
@@ -46,12 +46,12 @@ def root_plan(search: Search) -> Plan:
     search.nodes += 1
 
 
-def until_listable(search: Search, dual: Dual) -> Plan:
+def until_listable(search: Search, dual: Dual) -> Coroutine:
     """With too many arcs to list there is no branching, so the time goes to both bounds of the root."""
     root = search.root
     while not _can_list(search) and not search.status():
-        if root.glides(search.model):
-            yield from root.glide(dual, RESUMED_GLIDE)
+        if root.uses_momentum(search.model):
+            yield from root.momentum_ascent(dual, RESUMED_MOMENTUM_STEP)
         else:
             yield from root.optimise(dual, CUTTING, tuning.ROOT_ITERATIONS, tuning.ROOT_STEP)
         _rewire(search)
@@ -65,7 +65,7 @@ def _can_list(search: Search) -> bool:
     return search.model.listable and seconds <= search.clock.remaining()
 
 
-def _eliminate(search: Search, dual: Dual) -> Plan:
+def _eliminate(search: Search, dual: Dual) -> Coroutine:
     """For as long as the gap shrinks quickly."""
     root, work = search.root, min(tuning.ROOT_ANNEAL_WORK_PER_CUBE * search.network.size**3, tuning.ROOT_ANNEAL_WORK)
     while _can_list(search) and not search.status():
@@ -79,7 +79,7 @@ def _eliminate(search: Search, dual: Dual) -> Plan:
             break
 
 
-def _anneal(search: Search, work: float, time_share: float, guide: Primal | None, runs: int) -> Plan:
+def _anneal(search: Search, work: float, time_share: float, guide: Primal | None, runs: int) -> Coroutine:
     if not search.status():
         work = min(work, time_share * search.clock.remaining() * ANNEAL_RATE)
         yield from search.root.trees.anneal(work, guide, runs)

@@ -15,7 +15,7 @@ from .._util.notes import note
 from .._util.signatures import checked_arguments
 from ..backends.base import Backend
 from ..backends.memory import ALONE, MEMORY_ERRORS, Sharing
-from ..bounding.plans import as_they_end, execute
+from ..bounding.coroutines import as_they_end, execute
 from ..checking.tree import feasible_tree
 from ..errors import CmstError
 from ..instance import Instance, checked_instance
@@ -26,9 +26,9 @@ from ..io.stored.journal import Journal, open_journal
 from ..io.stored.proofs import write_proof
 from ..results import Progress, Solution
 from . import tuning
-from .descent import branch_plan
+from .descent import branch_and_bound
 from .expansion import DEFAULT_BRANCHINGS
-from .root import root_plan
+from .root import process_root
 from .state import Search, SearchSettings
 from .steps import relaxation_fields
 
@@ -112,8 +112,8 @@ def _run(search: Search, callback: Callable[[Progress], object] | None, display:
     search.listeners += [listener for listener in (table, callback) if listener is not None]
     out_of_memory = False
     try:
-        execute(search.backend, [root_plan(search)], search.clock)
-        execute(search.backend, [branch_plan(search)], search.clock)
+        execute(search.backend, [process_root(search)], search.clock)
+        execute(search.backend, [branch_and_bound(search)], search.clock)
     except KeyboardInterrupt:
         search.interrupted = True
     except MEMORY_ERRORS:
@@ -145,9 +145,9 @@ def solve_together(
 
     for place, instance in enumerate(instances):
         searches[place] = Search(backend, instance, clock, settings, allowance=allowance)
-    for ended in as_they_end(backend, [root_plan(search) for search in searches.values()], clock):
+    for ended in as_they_end(backend, [process_root(search) for search in searches.values()], clock):
         yield {place: searches.pop(place).solution() for place in ended if searches[place].status()}
     places = list(searches)
-    plans = [branch_plan(search, searches.values(), sharing) for search in searches.values()]
+    plans = [branch_and_bound(search, searches.values(), sharing) for search in searches.values()]
     for ended in as_they_end(backend, plans, clock, lambda: max(1, backend.node_batch // tuning.SHARED_BATCH)):
         yield {places[number]: searches.pop(places[number]).solution() for number in ended}

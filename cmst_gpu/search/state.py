@@ -76,7 +76,10 @@ class Search:
         self.recorder = Recorder() if journal is None else JournalRecorder(journal, self.model)
         self.listeners: list[Callable[[Progress], object]] = []
         effort = Effort(
-            seed=checked_seed(settings.seed), threads=backend.threads, closing=True, time_share=tuning.GLIDE_TIME_SHARE
+            seed=checked_seed(settings.seed),
+            threads=backend.threads,
+            closing=True,
+            time_share=tuning.MOMENTUM_TIME_SHARE,
         )
         self.root = Run(network, effort, clock, self._hear_root)
         self.incumbent = self.root.incumbent

@@ -64,7 +64,7 @@ def internal(network: Network, nodes: Sequence[int]) -> list[int]:
 
 
 def split_fields(network: Network, branch: Branch) -> StoredStep:
-    number = network.site_numbers.tolist()
+    number = network.source_numbers.tolist()
     if isinstance(branch, ArcBranch):
         return {"on": "arc", "tail": number[branch.tail], "head": number[branch.head]}
     if isinstance(branch, LoadBranch):
@@ -109,7 +109,7 @@ def elimination_fields(model: Model, before: Arcs, after: Arcs) -> StoredStep:
 
 
 def _stored_pairs(model: Model, arcs: Arcs, loads: Words) -> StoredStep:
-    number, width = model.network.site_numbers, -(-model.layers // 8)
+    number, width = model.network.source_numbers, -(-model.layers // 8)
     text = loads.view(np.uint8)[:, :width].tobytes().hex(" ", width)
     return {"tails": number[arcs.sites].tolist(), "heads": number[arcs.heads].tolist(), "loads": text.split()}
 

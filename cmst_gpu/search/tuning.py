@@ -7,7 +7,7 @@ ROOT_ITERATIONS, ROOT_STEP = 1500, 0.7  # after each elimination
 ROOT_ANNEAL_WORK_PER_CUBE, ROOT_ANNEAL_WORK, ROOT_ANNEAL_TIME_SHARE = 30.0, 3e8, 0.05
 ROOT_PROGRESS = 0.9  # of the gap, which a turn must get below for another to follow
 LISTING_RATE = 2e7  # (arc, load) pairs in a second, for the first elimination
-GLIDE_TIME_SHARE = 0.3
+MOMENTUM_TIME_SHARE = 0.3
 # Branching will not close a wide gap on a large instance in time, so a better tree is worth more.
 WIDE_GAP, WIDE_NODES = 0.02, 100
 WIDE_ANNEAL_WORK_PER_CUBE, WIDE_ANNEAL_TIME_SHARE = 300.0, 0.6

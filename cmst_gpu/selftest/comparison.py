@@ -22,7 +22,7 @@ from ..heuristics.tuning import HOT, SLICE_WORK
 from ..instance import Instance
 from ..io.generator import generate
 from ..relaxations import build_model
-from ..relaxations.ascent import run_stints
+from ..relaxations.ascent import run_intervals
 from ..relaxations.certify import certify, price_all_arcs
 from ..relaxations.dual import Dual, Schedule
 from ..relaxations.model import Subproblem
@@ -102,10 +102,10 @@ def _relaxation(name: str, dtype: str, sizes: Sequence[int], iterations: int, ba
         dual.target = network.floor + 0.2 * (network.ceiling - network.floor) + 1
         dual.resume(Schedule(round_length=iterations, new_cuts=0.1, rule=options.rule), options.step)
         duals.append(dual)
-    run_stints(backend, duals, Clock())
+    run_intervals(backend, duals, Clock())
     for dual in duals:
         dual.schedule = replace(dual.schedule, separating=False, tracking=True)
-    run_stints(backend, duals, Clock())
+    run_intervals(backend, duals, Clock())
     results: list[Any] = []
     if options.listed:
         results += [
@@ -133,7 +133,7 @@ def _annealing(sizes: Sequence[int], iterations: int, backend: Backend) -> list[
 def _points(name: str, backend: Backend) -> list[Any]:
     network = Network(generate(POINTS, 2))
     dual = Dual(build_model(network, name))
-    dual.multipliers[: dual.model.node_rows] = network.gate_costs[1:] / 2
+    dual.multipliers[: dual.model.node_rows] = network.feeder_costs[1:] / 2
     return [*price_all_arcs(backend, [dual], Clock(0)).values(), dual.core and dual.core.keys]
 
 
@@ -174,7 +174,7 @@ def _throughput(backend: Backend, name: str) -> float:
         first = Dual(model.on_lists(reduced=model.reduced) if _RELAXATIONS[kind].listed else model)
         first.target = network.floor + 0.2 * (network.ceiling - network.floor)
         first.resume(Schedule(round_length=50, min_step=0, separating=False), 1.0)
-        work: Callable[[], object] = partial(run_stints, backend, [first.copy() for _ in range(count)], Clock())
+        work: Callable[[], object] = partial(run_intervals, backend, [first.copy() for _ in range(count)], Clock())
         count *= 50
     elif kind == "annealing":
         network = Network(instance)

@@ -90,7 +90,7 @@ struct AnnealingKernel {
             for (int label = thread; label < size; label += threads) {
                 int count = 0;
                 for (int node = 1; node < size; ++node)
-                    if (task.labels[node] == label) tree_of(thread)[count++] = part_trees.gate_arc(node);
+                    if (task.labels[node] == label) tree_of(thread)[count++] = part_trees.feeder_arc(node);
                 install(thread, count);
             }
             if (thread < 2) accepted[thread] = searchers;
@@ -112,7 +112,7 @@ struct AnnealingKernel {
         int count = 0;
         Arc* const tree = tree_of(thread);
         chain.for_nodes_after(partition, link,
-                              [&](int node) CMST_LAMBDA { tree[count++] = part_trees.gate_arc(node); });
+                              [&](int node) CMST_LAMBDA { tree[count++] = part_trees.feeder_arc(node); });
         return count;
     }
 

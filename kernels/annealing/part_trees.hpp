@@ -41,7 +41,7 @@ struct PartTrees {
         });
     }
 
-    CMST_FN Arc gate_arc(int node) const { return arcs[node]; }
+    CMST_FN Arc feeder_arc(int node) const { return arcs[node]; }
 
     // Turns the root's arcs to some nodes into their cheapest tree, and returns its cost.
     CMST_FN int64 span(int thread, Arc* tree, int count) const {

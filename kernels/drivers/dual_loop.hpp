@@ -32,7 +32,7 @@ template <class Relaxation> struct DualLoopKernel {
                 return;
             }
             relaxation.subgradient(team, problem, subgradient);
-            if (problem.rule == MOMENTUM) glide(team, problem, value);
+            if (problem.rule == MOMENTUM) take_momentum_step(team, problem, value);
             else learn(team, problem, value);
         }
     }
@@ -97,7 +97,7 @@ template <class Relaxation> struct DualLoopKernel {
 
     // After Kingma and Ba (2015). No step is judged by the whole value, in which a large instance's regions
     // would drown one another out. The multipliers are a running mean of the points, which lie scattered around it.
-    CMST_STAGE void glide(const Team& team, Problem& problem, double value) const {
+    CMST_STAGE void take_momentum_step(const Team& team, Problem& problem, double value) const {
         const int count = this->count, free = this->free;
         double* const centre = problem.multipliers;
         double* const point = problem.state + POINT * count;

@@ -44,9 +44,10 @@ template <class T> struct DenseRelaxation {
             value += team.sum(size, [&](int node) { return double(potential[node]) * problem.demands[node]; });
         }
         price(team, problem);
-        const double cost = problem.subproblem == ARBORESCENCE    ? solve_arborescence(team)
-                            : problem.subproblem == SPANNING_TREE ? solve_spanning_tree(team, int(problem.min_gates))
-                                                                  : solve_cheapest_arcs(team, int(problem.min_gates));
+        const double cost = problem.subproblem == ARBORESCENCE ? solve_arborescence(team)
+                            : problem.subproblem == SPANNING_TREE
+                                ? solve_spanning_tree(team, int(problem.min_branches))
+                                : solve_cheapest_arcs(team, int(problem.min_branches));
         if (flows && cost < infinity<double>()) choose_loads(team, problem);
         return value + cost;
     }
@@ -117,13 +118,13 @@ template <class T> struct DenseRelaxation {
         return value;
     }
 
-    CMST_FN double solve_spanning_tree(const Team& team, int min_gates) const {
-        const double value = spanning_tree.solve(team, arborescence.rows, stride, 0, min_gates);
+    CMST_FN double solve_spanning_tree(const Team& team, int min_branches) const {
+        const double value = spanning_tree.solve(team, arborescence.rows, stride, 0, min_branches);
         team.each(size - 1, [&](int i) { tree[i] = {spanning_tree.parent(i + 1), i + 1, 0, 0, 1}; });
         return value - team.sum(size, [&](int head) { return double(extra[head]); });
     }
 
-    CMST_STAGE double solve_cheapest_arcs(const Team& team, int min_gates) const {
+    CMST_STAGE double solve_cheapest_arcs(const Team& team, int min_branches) const {
         team.each(stride, [&](int head) { extra[head] = not_a_number<T>(); });
         team.row_minima<T>(
             size - 1, stride, [&](int i, auto at) CMST_LAMBDA { return at.load(arborescence.row(i + 1)); },
@@ -131,8 +132,8 @@ template <class T> struct DenseRelaxation {
                 tree[i] = {arc.index, i + 1, 0, 0, 1};
                 if (arc.index) extra[i + 1] = arborescence.row(i + 1)[0] - arc.value;
             });
-        for (int gates = int(team.sum(size - 1, [&](int i) { return double(tree[i].tail == 0); })); gates < min_gates;
-             ++gates) {
+        for (int gates = int(team.sum(size - 1, [&](int i) { return double(tree[i].tail == 0); }));
+             gates < min_branches; ++gates) {
             const auto gate = team.argmin<T>(stride, [&](auto at) CMST_LAMBDA { return at.load(extra); });
             if (!(gate.value < infinity<T>())) return infinity<double>();
             team.once([&] { tree[gate.index - 1].tail = 0, extra[gate.index] = not_a_number<T>(); });

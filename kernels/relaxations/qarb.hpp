@@ -58,7 +58,7 @@ template <class T> struct QarbRelaxation {
                 row(subtree, load)[node] = row(limb, load)[node] = row(gates.branch, load)[node] = infinity<T>();
         });
         team.each(size, [&](int node) {
-            for (int load = 1; !has_gate_arc(problem, node) && load < layers; ++load)
+            for (int load = 1; !has_feeder(problem, node) && load < layers; ++load)
                 row(gates.branch, load)[node] = infinity<T>();
         });
         pieces_known = false;
@@ -149,13 +149,13 @@ template <class T> struct QarbRelaxation {
     CMST_FN const T* pieces_at(int load) const { return arc_piece + load * arc_stride; }
 
     // The roots' arcs come first on the list, and so among those into a head.
-    static CMST_FN bool has_gate_arc(const Problem& problem, int node) {
+    static CMST_FN bool has_feeder(const Problem& problem, int node) {
         return problem.head_starts[node] < problem.head_starts[node + 1] &&
                !problem.tails[problem.by_head[problem.head_starts[node]]];
     }
 
     // The cheapest of those to a node, which stand side by side from `first`.
-    CMST_FN int gate_arc(const Problem& problem, int first, int load) const {
+    CMST_FN int feeder_arc(const Problem& problem, int first, int load) const {
         int chosen = first;
         for (int arc = first + 1; arc < problem.tail_starts[1] && problem.heads[arc] == problem.heads[first]; ++arc)
             if (pieces_at(load)[arc] < pieces_at(load)[chosen]) chosen = arc;
@@ -228,7 +228,7 @@ template <class T> struct QarbRelaxation {
             const int head = problem.heads[arc];
             if (problem.several_roots && arc && problem.heads[arc - 1] == head) return;
             branch[head] =
-                pieces[problem.several_roots ? gate_arc(problem, arc, load) : arc] + below[head] + root_piece;
+                pieces[problem.several_roots ? feeder_arc(problem, arc, load) : arc] + below[head] + root_piece;
         });
     }
 
@@ -323,7 +323,7 @@ template <class T> struct QarbRelaxation {
                 int tail = 0, load = share > 0 ? int(heavy ? gates.heavy[gate] : gates.light[gate]) : 0;
                 for (int count = 0; load;) {
                     const int arc = tail ? arc_of_limb(problem, tail, load)
-                                         : gate_arc(problem, problem.by_head[problem.head_starts[gate]], load);
+                                         : feeder_arc(problem, problem.by_head[problem.head_starts[gate]], load);
                     const int head = problem.heads[arc], rest = load - int(problem.demands[head]);
                     visit(ChosenArc{tail, head, arc, double(load), share});
                     if (rest) stack[count++] = {head, rest};

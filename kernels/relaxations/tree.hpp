@@ -59,7 +59,7 @@ template <class Prices> struct TreeRelaxation {
         const double terms = team.sum(size - 1, [&](int i) {
             const double own = connected
                                    ? arborescence.rounded_terms(i + 1)
-                                   : (size + 4) * (magnitude(cheapest.most_credit(i + 1)) + 2 * cheapest.gate_price);
+                                   : (size + 4) * (magnitude(cheapest.most_credit(i + 1)) + 2 * cheapest.feeder_price);
             return own - size * shortfall[i + 1];
         });
         return {constant + duals + lack, terms};
@@ -109,7 +109,7 @@ template <class Prices> struct TreeRelaxation {
 
     CMST_FN double credit(int tail, int head) const {
         return connected ? arborescence.credit(tail, head)
-                         : cheapest.most_credit(head) + (tail ? 0 : cheapest.gate_price);
+                         : cheapest.most_credit(head) + (tail ? 0 : cheapest.feeder_price);
     }
 
     CMST_FN double reduced_cost(const Problem& problem, int arc) const {

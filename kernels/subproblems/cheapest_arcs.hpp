@@ -7,7 +7,7 @@ namespace CMST_TARGET {
 template <class T> struct CheapestArcs {
     struct Choice {
         T inner, gate;  // the prices of the cheapest arc from a terminal, and of the root's
-        int inner_arc, gate_arc;
+        int inner_arc, feeder_arc;
     };
 
     int size;
@@ -17,8 +17,8 @@ template <class T> struct CheapestArcs {
     };
     int* order;  // two rows, between which the selection goes to and fro
     Split* split;
-    int threshold = 0;  // the last terminal that the root's least degree makes a gate
-    T gate_price = 0;   // that degree's multiplier
+    int threshold = 0;   // the last terminal that the root's least degree makes a gate
+    T feeder_price = 0;  // that degree's multiplier
 
     CMST_FN CheapestArcs(int nodes, Arena& arena)
         : size(nodes),
@@ -32,24 +32,26 @@ template <class T> struct CheapestArcs {
             Choice choice{unreached<T>(problem), infinity<T>(), -1, -1};
             for (int place = problem.head_starts[i + 1]; place < problem.head_starts[i + 2]; ++place) {
                 const int arc = problem.by_head[place];
-                if (!problem.tails[arc]) choice.gate = prices[arc], choice.gate_arc = arc;
+                if (!problem.tails[arc]) choice.gate = prices[arc], choice.feeder_arc = arc;
                 else if (prices[arc] < choice.inner) choice.inner = prices[arc], choice.inner_arc = arc;
             }
             choices[i + 1] = choice, order[i] = i + 1;
         });
-        threshold = select(team, int(problem.min_gates) - 1);
-        gate_price = greater(extra(threshold), T(0));
-        if (!(gate_price < infinity<T>())) return infinity<double>();
-        return double(gate_price) * double(problem.min_gates) +
+        threshold = select(team, int(problem.min_branches) - 1);
+        feeder_price = greater(extra(threshold), T(0));
+        if (!(feeder_price < infinity<T>())) return infinity<double>();
+        return double(feeder_price) * double(problem.min_branches) +
                team.sum(size - 1, [&](int i) { return most_credit(i + 1); });
     }
 
     CMST_FN int arc_into(int node) const {
-        return extra(node) <= 0 || !before(threshold, node) ? choices[node].gate_arc : choices[node].inner_arc;
+        return extra(node) <= 0 || !before(threshold, node) ? choices[node].feeder_arc : choices[node].inner_arc;
     }
 
     // An arc from a terminal has its price less this as its reduced cost.
-    CMST_FN double most_credit(int head) const { return lesser(choices[head].inner, choices[head].gate - gate_price); }
+    CMST_FN double most_credit(int head) const {
+        return lesser(choices[head].inner, choices[head].gate - feeder_price);
+    }
 
   private:
     static constexpr int RUN = 32;  // terminals that one thread deals out at a time

@@ -45,27 +45,27 @@ template <class T> struct SpanningTree {
   private:
     template <class F> CMST_FN void choose_gates(const Team& team, const F& root_edge, int min_degree) const {
         const int terminals = prim.size - 1;
-        T* const gate_cost = prim.key;  // free between the two runs of Prim
+        T* const feeder_cost = prim.key;  // free between the two runs of Prim
         team.each(prim.stride, [&](int position) {
             is_gate[position] = 0;
-            gate_cost[position] = position < terminals ? root_edge(prim.joined_node[position]) : infinity<T>();
+            feeder_cost[position] = position < terminals ? root_edge(prim.joined_node[position]) : infinity<T>();
             exchange_cost[position] = not_a_number<T>();
         });
         team.each(terminals, [&](int position) {
             const T edge = prim.joined_cost[position];
             int entering = position;
             for (int i = position + 1; i < terminals && prim.joined_cost[i] < edge; ++i)
-                if (gate_cost[i] < gate_cost[entering]) entering = i;
+                if (feeder_cost[i] < feeder_cost[entering]) entering = i;
             // An edge of cost inf starts a new component, which needs a gate of its own.
             const bool forced = edge == infinity<T>();
             if (!forced) {
                 int left = position - 1;
                 for (int i = left; prim.joined_cost[i] <= edge; --i)
-                    if (gate_cost[i - 1] <= gate_cost[left]) left = i - 1;
-                if (gate_cost[left] > gate_cost[entering]) entering = left;
+                    if (feeder_cost[i - 1] <= feeder_cost[left]) left = i - 1;
+                if (feeder_cost[left] > feeder_cost[entering]) entering = left;
             }
             exchange_node[position] = prim.joined_node[entering];
-            exchange_cost[position] = forced ? -infinity<T>() : gate_cost[entering] - edge;
+            exchange_cost[position] = forced ? -infinity<T>() : feeder_cost[entering] - edge;
         });
         for (int degree = 0; degree < terminals; ++degree) {
             const auto best = team.argmin<T>(prim.stride, [&](auto at) CMST_LAMBDA { return at.load(exchange_cost); });

@@ -15,11 +15,11 @@ from cmst_gpu._util.clock import Clock
 from cmst_gpu.backends import standby
 from cmst_gpu.batch import jobs, runner
 from cmst_gpu.batch.packs import packs_of
-from cmst_gpu.bounding import plans
+from cmst_gpu.bounding import coroutines
 from cmst_gpu.core.network import Network
 from cmst_gpu.io.readers.options import ReadOptions
 from cmst_gpu.relaxations import build_model
-from cmst_gpu.relaxations.ascent import run_stints
+from cmst_gpu.relaxations.ascent import run_intervals
 from cmst_gpu.relaxations.dual import Dual, Schedule
 from cmst_gpu.search.solve import solve_together
 from cmst_gpu.search.state import SearchSettings
@@ -76,11 +76,11 @@ def test_the_cores_take_back_a_stint_that_a_device_is_slow_with(monkeypatch, cap
     monkeypatch.setattr(standby, "WAKING_SECONDS", 0)
     first = Dual(build_model(Network(INSTANCE), "lg4"))
     first.target = 2 * EXPECTED.max() + 1000
-    first.resume(Schedule(round_length=10, stint_length=1000, min_step=0), 1.0)
+    first.resume(Schedule(round_length=10, interval_length=1000, min_step=0), 1.0)
 
     def stint():
         start, duals = world.now, [first.copy() for _ in range(40)]
-        run_stints(backends.select("auto", 1), duals, Clock())
+        run_intervals(backends.select("auto", 1), duals, Clock())
         return world.now - start, [(dual.completed, dual.best) for dual in duals]
 
     (alone, expected), (tried, found), (later, _) = stint(), stint(), stint()
@@ -229,11 +229,11 @@ def test_the_nodes_of_many_searches_share_their_launches(monkeypatch):
     instances = [cmst.generate(11, 3, layout="corner", seed=seed) for seed in range(12)]
     optima, world, mixed = [cmst.solve(one, backend="cpu").upper_bound for one in instances], simulate(monkeypatch), []
 
-    def noting(backend, duals, clock, run=plans.run_stints):
+    def noting(backend, duals, clock, run=coroutines.run_intervals):
         mixed.append(len({dual.model for dual in duals if dual.pool is not None}))
         run(backend, duals, clock)
 
-    monkeypatch.setattr(plans, "run_stints", noting)
+    monkeypatch.setattr(plans, "run_intervals", noting)
     ended = solve_together(backends.select("cuda", 1), instances, Clock(), SearchSettings("lg2"))
     found = {place: solution for solutions in ended for place, solution in solutions.items()}
     assert [(found[place].status, found[place].upper_bound) for place in range(12)] == [
@@ -255,9 +255,9 @@ def test_one_large_instance_goes_to_a_device_that_is_sooner(monkeypatch, fast):
 def test_the_device_works_while_the_host_searches_for_trees(monkeypatch):
     simulate(monkeypatch)
     iterated, seen = threading.Event(), []
-    monkeypatch.setattr(plans, "run_stints", lambda *_: iterated.set())
-    annealing = iter([plans.OnHost(lambda: seen.append(iterated.wait(60)))])
-    plans.execute(backends.select("cuda", 1), [annealing, iter([plans.Iterate([])])], Clock())
+    monkeypatch.setattr(plans, "run_intervals", lambda *_: iterated.set())
+    annealing = iter([coroutines.OnHost(lambda: seen.append(iterated.wait(60)))])
+    coroutines.execute(backends.select("cuda", 1), [annealing, iter([coroutines.Iterate([])])], Clock())
     assert seen == [True]
 
 
@@ -277,7 +277,7 @@ def test_host_seconds_are_those_that_no_launch_took(monkeypatch, tmp_path, backe
     def anneal(*_):
         world.now += 7
 
-    monkeypatch.setattr("cmst_gpu.bounding.chain.Chain._first_anneal", lambda _: [plans.OnHost(anneal)])
+    monkeypatch.setattr("cmst_gpu.bounding.chain.Chain._first_anneal", lambda _: [coroutines.OnHost(anneal)])
     cmst.write(cmst.generate(20, 6, layout="corner"), tmp_path / "one.json")
     summary = cmst.run_batch(tmp_path / "one.json", tmp_path / "rows.jsonl", backend=backend)
     # The trial of the settings anneals too.

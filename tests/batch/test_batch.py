@@ -234,7 +234,7 @@ def test_no_memory_for_reading_is_a_passing_failure(folder, tmp_path, monkeypatc
         raise MemoryError
 
     with monkeypatch.context() as patch:
-        patch.setattr("cmst_gpu.io.readers.parsed.Draft.fields", finish)
+        patch.setattr("cmst_gpu.io.readers.parsed.ParsedInstance.fields", finish)
         assert cmst.run_batch(folder, tmp_path / "out.jsonl", **OPTIONS).errors == 10
     summary = cmst.run_batch(folder, tmp_path / "out.jsonl", **OPTIONS)
     assert (summary.written, summary.errors) == (10, 0)

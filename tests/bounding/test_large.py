@@ -284,16 +284,16 @@ def test_with_too_many_arcs_to_list_the_root_is_improved_until_a_limit(monkeypat
 
 def test_momentum_and_rewiring_hold_on_awkward_instances(monkeypatch):
     shrink(monkeypatch)
-    monkeypatch.setattr("cmst_gpu.bounding.tuning.GLIDING_NODES", 0)
-    monkeypatch.setattr("cmst_gpu.bounding.tuning.GLIDE_ITERATIONS", 120)
+    monkeypatch.setattr("cmst_gpu.bounding.tuning.MOMENTUM_NODES", 0)
+    monkeypatch.setattr("cmst_gpu.bounding.tuning.MOMENTUM_ITERATIONS", 120)
     monkeypatch.setattr("cmst_gpu.heuristics.tuning.PARTITION_NODES", 0)
-    glides, glide = [], Run.glide
-    monkeypatch.setattr(Run, "glide", lambda *given: glides.append(1) or glide(*given))
+    ascents, momentum_ascent = [], Run.momentum_ascent
+    monkeypatch.setattr(Run, "momentum_ascent", lambda *given: ascents.append(1) or momentum_ascent(*given))
     for instance in (random_instance(seed, size=7) for seed in range(44)):
         best, bound, solution = optimum_by_subsets(instance), cmst.bound(instance), cmst.solve(instance)
         assert bound.lower_bound <= best and cmst.check(instance, bound).violations == ()
         assert solution.upper_bound == pytest.approx(best, rel=1e-7)
-    assert len(glides) > 30
+    assert len(ascents) > 30
 
 
 def random_matrix(size):

@@ -14,7 +14,7 @@ import cmst_gpu as cmst
 from cmst_gpu import backends
 from cmst_gpu._util.clock import Clock
 from cmst_gpu.bounding.chain import Chain
-from cmst_gpu.bounding.plans import execute
+from cmst_gpu.bounding.coroutines import execute
 from cmst_gpu.bounding.run import Effort, Run
 from cmst_gpu.columns.programme import BEYOND_CUTOFF, SOLVED, Basis, Programme, Scales
 from cmst_gpu.columns.residues import ColumnPrices, Residues

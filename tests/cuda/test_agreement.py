@@ -105,7 +105,7 @@ def test_device_arrays_give_device_arrays(cuda):
 
 def test_the_prices_of_a_listing_agree(cuda, monkeypatch):
     dual = Dual(build_model(Network(cmst.generate(32, 4)), "qarb").on_lists(reduced=True))
-    dual.multipliers[: dual.model.node_rows] = dual.model.network.gate_costs[1:] / 4
+    dual.multipliers[: dual.model.node_rows] = dual.model.network.feeder_costs[1:] / 4
     _, *expected = certify.price_pairs(dual, 1e4)
     monkeypatch.setattr(certify, "one_core", lambda: cuda)
     assert comparison.agree(certify.price_pairs(dual, 1e4)[1:], expected)

@@ -23,7 +23,7 @@ from cmst_gpu.cli import main
 from cmst_gpu.core.network import Network
 from cmst_gpu.cuts.extended import ratios
 from cmst_gpu.relaxations import build_model
-from cmst_gpu.relaxations.ascent import run_stints
+from cmst_gpu.relaxations.ascent import run_intervals
 from cmst_gpu.relaxations.dual import Dual, Schedule
 from cmst_gpu.selftest import comparison
 
@@ -109,7 +109,7 @@ def test_auto_loads_in_the_background_and_then_shares_a_batch(emulate, monkeypat
     monkeypatch.setattr(standby, "WAKING_SECONDS", 0)
     monkeypatch.setattr(standby, "_compile_apart", lambda *_: None)
     monkeypatch.setattr(router, "LEAST_LAUNCHES", 0)
-    monkeypatch.setattr("cmst_gpu.bounding.plans.GATHERING_SECONDS", None)
+    monkeypatch.setattr("cmst_gpu.bounding.coroutines.GATHERING_SECONDS", None)
     monkeypatch.setattr(Pace, "cores_share", lambda _, works, *rest: len(works) - 3)
     instances, before = [cmst.generate(8, 3, seed=seed) for seed in range(12)], set(threading.enumerate())
     expected = cmst.bound(instances, "lg4", iterations=20, backend="cpu")
@@ -231,8 +231,8 @@ def test_cuts_are_renewed_on_the_device_with_only_records_crossing(emulate):
     found, expected = Dual(model), Dual(model)
     for dual, name in ((found, "cuda"), (expected, "cpu")):
         dual.target = model.network.ceiling
-        dual.resume(Schedule(round_length=10, stint_length=40), 1.0)
-        run_stints(backends.select(name), [dual], Clock())
+        dual.resume(Schedule(round_length=10, interval_length=40), 1.0)
+        run_intervals(backends.select(name), [dual], Clock())
     assert [launch.kernel for launch in machine.launches] == ["index_cuts", "ascend_qarb_float32", "renew_cuts"] * 4
     assert machine.downloads[:-1] == [PROBLEM.itemsize, CUT_TASK.itemsize] * 4
     assert found.cuts.identities() == expected.cuts.identities() and len(found.cuts) > 10

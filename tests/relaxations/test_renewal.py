@@ -15,7 +15,7 @@ from cmst_gpu.core.network import Network
 from cmst_gpu.cuts.families import kind_counts
 from cmst_gpu.cuts.table import FIRST, RHS, SCALE, SECOND, CutTable
 from cmst_gpu.relaxations import build_model, renewal
-from cmst_gpu.relaxations.ascent import run_stints
+from cmst_gpu.relaxations.ascent import run_intervals
 from cmst_gpu.relaxations.dual import DIRECTION, Dual, Schedule
 from cmst_gpu.relaxations.staging import Growth, crossings
 
@@ -28,8 +28,8 @@ def climbed(instance, relaxation, *stints, threads=1, step=1.0, cuts=None, **set
     dual.target = network.floor + 0.3 * (network.ceiling - network.floor) + 1
     dual.resume(Schedule(round_length=10, min_step=0, **settings), step)
     for length in stints:
-        dual.schedule = replace(dual.schedule, stint_length=length)
-        run_stints(backends.select("cpu", threads), [dual], Clock())
+        dual.schedule = replace(dual.schedule, interval_length=length)
+        run_intervals(backends.select("cpu", threads), [dual], Clock())
     return dual
 
 

@@ -162,19 +162,19 @@ def test_highs_sees_an_overload_of_one_part_in_ten_billion(method):
     assert cmst.solve_mip(instance, method).upper_bound == optimum(instance)
 
 
-def with_dear_gates(cost):
+def with_costly_feeders(cost):
     costs = cmst.generate(6, 3, layout="corner", seed=1).costs.copy()
     costs[0, 2:] = costs[2:, 0] = cost
     return cmst.Instance(costs, 3)
 
 
 def test_highs_scales_huge_costs_or_names_its_limit():
-    result = cmst.solve_mip(with_dear_gates(1e30), "cmst3")
+    result = cmst.solve_mip(with_costly_feeders(1e30), "cmst3")
     assert (result.status, result.upper_bound) == ("optimal", 1e30)
     assert 0.999999e30 < result.lower_bound <= 1e30
     with pytest.raises(cmst.NotApplicableError, match="1e\\+10"):
-        cmst.solve_mip(with_dear_gates(1e14), "cmst3")
-    multiplied = cmst.Instance(with_dear_gates(5000).costs * 1e11, 3)
+        cmst.solve_mip(with_costly_feeders(1e14), "cmst3")
+    multiplied = cmst.Instance(with_costly_feeders(5000).costs * 1e11, 3)
     assert cmst.solve_mip(multiplied, "cmst3").lower_bound == optimum(multiplied)
 
 
@@ -202,13 +202,13 @@ def test_every_return_code_of_highs_is_checked(call, monkeypatch):
 @pytest.mark.parametrize("formulation", ["cmst1", "cmst3", "cmst5"])
 @pytest.mark.parametrize("name", ["model.mps", "model.lp"])
 def test_an_export_is_readable_or_refused(tmp_path, formulation, name):
-    costs, path, highs = with_dear_gates(900).costs.copy(), tmp_path / name, highspy.Highs()
+    costs, path, highs = with_costly_feeders(900).costs.copy(), tmp_path / name, highspy.Highs()
     costs[1, 2] = costs[2, 1] = 1e20
     cmst.export(cmst.Instance(costs, 3), path, formulation)
     highs.setOptionValue("output_flag", False)
     assert highs.readModel(str(path)) == highs.run() == highspy.HighsStatus.kOk
     assert highs.getObjectiveValue() == pytest.approx(optimum(cmst.Instance(costs, 3)))
     with pytest.raises(cmst.NotApplicableError, match="limit is 1e\\+15"):
-        cmst.export(with_dear_gates(1e20), path, formulation)
+        cmst.export(with_costly_feeders(1e20), path, formulation)
     with pytest.raises(cmst.NotApplicableError, match="limit of 1,000,000"):
         cmst.export(cmst.Instance(LOOSE.costs, 3 * 10**10, 10**10 + np.arange(10)), path, formulation)

@@ -13,7 +13,7 @@ from cmst_gpu import backends
 from cmst_gpu._util.clock import Clock
 from cmst_gpu.core.network import Network
 from cmst_gpu.relaxations import NAMES, build_model
-from cmst_gpu.relaxations.ascent import run_stints
+from cmst_gpu.relaxations.ascent import run_intervals
 from cmst_gpu.relaxations.certify import certify
 from cmst_gpu.relaxations.dual import Dual, Schedule
 from cmst_gpu.search import branching
@@ -75,7 +75,7 @@ def iterated(seed, relaxation, iterations):
     dual.target = optimum(instance) + 50
     dual.resume(Schedule(round_length=iterations, tracking=True), 1.0)
     for _ in range(2):
-        run_stints(backends.select("cpu"), [dual], Clock())
+        run_intervals(backends.select("cpu"), [dual], Clock())
     return dual, *feasible_trees(instance)
 
 

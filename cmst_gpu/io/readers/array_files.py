@@ -22,10 +22,10 @@ from ..files import sources
 from ..labels.frames import is_frame
 from .grids import settled
 from .options import ReadOptions
-from .parsed import Draft
+from .parsed import ParsedInstance
 from .tables.cells import counted_as
 from .tables.edges import listed_arcs
-from .tables.kinds import sheet_draft
+from .tables.kinds import parse_sheet
 from .tables.sheets import array_sheet, frame_sheet, own_nodes
 
 NPY_MARK, MATRIX_MARKET_MARK = b"\x93NUMPY", "%%matrixmarket"
@@ -53,13 +53,13 @@ def npy_array(data: bytes) -> Any:
         return load_npy(partial(io.BytesIO, data), "the array", len(data))
 
 
-def array_draft(array: Any, name: str, options: ReadOptions) -> Draft:
+def parse_array(array: Any, name: str, options: ReadOptions) -> ParsedInstance:
     """A DataFrame, a sparse matrix or a dense one. If that is no square, it is a table with no header."""
     if hasattr(type(array), "tocoo"):
-        return sparse_draft(array, name, options)
+        return parse_sparse(array, name, options)
     if is_frame(array):
         with counted_as("row"):
-            draft = sheet_draft(frame_sheet(array, options.decimal), name, options)
+            draft = parse_sheet(frame_sheet(array, options.decimal), name, options)
         return replace(draft, originals=own_nodes(array, draft))
     if isinstance(array, np.ma.MaskedArray):
         array = np.where(np.ma.getmaskarray(array), np.nan, real_array("the array", array.data))
@@ -67,12 +67,12 @@ def array_draft(array: Any, name: str, options: ReadOptions) -> Draft:
     is_square = grid.ndim == 2 and grid.shape[0] == grid.shape[1] > 1
     if is_square and options.format not in ("points", "edges"):
         check_size(len(grid), matrix=True)
-        return Draft(name, partial(settled, grid, options), [0], layout="a matrix")
+        return ParsedInstance(name, partial(settled, grid, options), [0], layout="a matrix")
     if grid.ndim != 2 or not grid.size or not 2 <= grid.shape[1] <= MOST_TABLE_COLUMNS:
         advice = "; if it is condensed, apply SciPy's squareform" * (grid.ndim == 1)
         raise FormatError(f"an array of shape {grid.shape} is no square matrix, and no list of points or edges{advice}")
     with counted_as("row"):
-        return sheet_draft(array_sheet(np.asarray(array), options.decimal), name, options)
+        return parse_sheet(array_sheet(np.asarray(array), options.decimal), name, options)
 
 
 def check_square(shape: tuple[int, ...]) -> None:
@@ -91,21 +91,21 @@ def summed_entries(matrix: Any) -> Any:
     return entries
 
 
-def sparse_draft(matrix: Any, name: str, options: ReadOptions, *, summed: bool = True) -> Draft:
+def parse_sparse(matrix: Any, name: str, options: ReadOptions, *, summed: bool = True) -> ParsedInstance:
     check_square(matrix.shape)
     entries = summed_entries(matrix) if summed else matrix
     costs = listed_arcs(matrix.shape[0], entries.row, entries.col, real_array("the matrix", entries.data), options)
     if not options.directed and costs.is_one_way():
         note("no entry has its mirror, so each is taken for an edge; --directed takes them as arcs")
         costs = costs.both_ways()
-    return Draft(name, lambda: costs, [0], layout="a sparse matrix")
+    return ParsedInstance(name, lambda: costs, [0], layout="a sparse matrix")
 
 
 def is_sparse_archive(archive: zipfile.ZipFile) -> bool:
     return {"format.npy", "shape.npy", "data.npy"} <= set(archive.namelist())
 
 
-def read_sparse_npz(data: bytes, stem: str, options: ReadOptions) -> list[Draft]:
+def read_sparse_npz(data: bytes, stem: str, options: ReadOptions) -> list[ParsedInstance]:
     archive, sparse = sources.archive_of(data), require("scipy.sparse", "sparse")
     sources.check_limit(sum(member.file_size for member in archive.infolist()), "unpacked, the archive is")
     with sources.damage_in("sparse .npz archive"):
@@ -119,10 +119,10 @@ def read_sparse_npz(data: bytes, stem: str, options: ReadOptions) -> list[Draft]
         if hasattr(matrix, "check_format"):
             matrix.check_format(full_check=True)
         entries = matrix.tocoo()
-    return [sparse_draft(entries, stem, options)]
+    return [parse_sparse(entries, stem, options)]
 
 
-def read_matrix_market(text: str, stem: str, options: ReadOptions) -> list[Draft]:
+def read_matrix_market(text: str, stem: str, options: ReadOptions) -> list[ParsedInstance]:
     """Its nodes count from 1, and those numbers are the ids."""
     matrix_market, data = require("scipy.io", "sparse"), text.strip().encode() + b"\n"
     with sources.damage_in("Matrix Market file"):
@@ -133,6 +133,6 @@ def read_matrix_market(text: str, stem: str, options: ReadOptions) -> list[Draft
         if entries > len(data):
             raise FormatError(f"it states {entries:,} entries, more than it can hold; is the file truncated?")
         matrix = matrix_market.mmread(io.BytesIO(data))
-    reader = partial(sparse_draft, summed=False) if storage == "coordinate" else array_draft
+    reader = partial(parse_sparse, summed=False) if storage == "coordinate" else parse_array
     draft = reader(matrix, stem, options)
     return [replace(draft, ids=[str(node + 1) for node in range(rows)], guessed_ids=True)]

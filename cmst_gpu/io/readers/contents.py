@@ -12,11 +12,11 @@ from ...errors import CmstError, FormatError
 from ...instance import Instance, Reading
 from ..files import sources
 from ..labels.ids import listed
-from .array_files import array_draft
+from .array_files import parse_array
 from .demand_lists import demands_option
 from .options import ReadOptions
-from .parsed import Draft
-from .recognition import drafts_in
+from .parsed import ParsedInstance
+from .recognition import parse_bytes
 
 MOST_NAMED_COLUMNS = 12
 NAMELESS = "instance"  # the name of one from a stream or an array
@@ -29,25 +29,25 @@ class Contents:
         self.stem = Path(self._companions.own_name).stem or NAMELESS
         self.digest = ""  # of all the bytes that were read, even if they gave no instance
 
-    def load(self) -> list[Draft]:
+    def load(self) -> list[ParsedInstance]:
         source = self._source
         is_array = isinstance(source, list) or (hasattr(source, "shape") and not isinstance(source, memoryview))
         with gathering() as self._notes:
             if is_array:
-                self.drafts = [array_draft(source, self.stem, self.options)]
+                self.drafts = [parse_array(source, self.stem, self.options)]
             else:
                 data = sources.raw_bytes(source)
                 self.digest = hashlib.sha256(data).hexdigest()
-                self.drafts = drafts_in(sources.unpacked(data), self.stem, self.options, self._companions)
+                self.drafts = parse_bytes(sources.unpacked(data), self.stem, self.options, self._companions)
             self._demands_for = demands_option(self.options, self._companions)
         self.digest += self._companions.digest
         return self.drafts
 
-    def named(self, name: str) -> list[Draft]:
+    def named(self, name: str) -> list[ParsedInstance]:
         wanted = name.casefold(), Path(name).stem.casefold()
         return [draft for draft in self.drafts if draft.name.casefold() in wanted or draft.alias == name]
 
-    def pick(self, name: str | None) -> Draft:
+    def pick(self, name: str | None) -> ParsedInstance:
         found = self.drafts if name is None else self.named(str(name))
         if len(found) == 1:
             return found[0]
@@ -56,7 +56,7 @@ class Contents:
             raise FormatError(f"holds {len(found)} instances; choose one with --name (in Python, name=): {names}")
         raise FormatError(f"holds {len(found) or 'no'} instances named {name!r}; it has {names}")
 
-    def instance(self, draft: Draft, capacity: float | None, **rules: Any) -> Instance:
+    def instance(self, draft: ParsedInstance, capacity: float | None, **rules: Any) -> Instance:
         """Its notes are in its `reading`, and have not been given as warnings."""
         options = replace(self.options, **rules) if rules else self.options
         if options.demand_column is not None and options.demands is None and (draft.demands is None or not draft.used):

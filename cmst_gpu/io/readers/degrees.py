@@ -12,7 +12,7 @@ from ..._util.arrays import Floats
 from ...costs.metrics import EARTH_RADIUS
 from ...costs.points import PointCosts
 from ...errors import FormatError
-from .parsed import Draft
+from .parsed import ParsedInstance
 
 LONGEST_ANGLE = 60
 DEGREE_SPAN, DEGREE_DISTANCE = 2, 10  # of a site: at most so wide, and so many times that from (0, 0)
@@ -42,12 +42,14 @@ def look_like_degrees(points: Floats) -> bool:
 
 def in_degrees(
     name: str, angles: Floats, roots: Sequence[int], demands: Floats | None, ids: Sequence[str] | None
-) -> Draft:
+) -> ParsedInstance:
     if (np.abs(angles) > (360, 90)).any():
         raise FormatError("a longitude or a latitude is out of range")
     origin, offsets = (float(angles[0, 0]), float(angles[0, 1])), (angles - angles[0] + 180) % 360 - 180
     flat = EARTH_RADIUS * np.radians(offsets) * _squeeze(origin)
-    return Draft(name, partial(PointCosts, angles, "great-circle"), roots, None, demands, flat, ids, origin=origin)
+    return ParsedInstance(
+        name, partial(PointCosts, angles, "great-circle"), roots, None, demands, flat, ids, origin=origin
+    )
 
 
 def to_degrees(points: Floats, origin: tuple[float, float]) -> Floats:

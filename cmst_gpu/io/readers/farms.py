@@ -22,7 +22,7 @@ from ...errors import FormatError
 from ..files.sources import Companions
 from ..files.text import decode
 from .degrees import angle_in, in_degrees
-from .parsed import Draft
+from .parsed import ParsedInstance
 
 DEEPEST_INCLUDE = 16
 ALIAS_GROWTH = 20  # nodes for each character, once all aliases are written out
@@ -118,7 +118,7 @@ def recognises(name: str, text: str) -> bool:
     )
 
 
-def read(text: str, stem: str, companions: Companions) -> list[Draft]:
+def read(text: str, stem: str, companions: Companions) -> list[ParsedInstance]:
     top = _Mapping(_parsed(text), "the file", companions, (companions.own_name,))
     drafts = [_optiwindnet(top, stem)] if top.entries.keys() & {"TURBINES", "SUBSTATIONS"} else _windio(top, stem)
     if top.entries.keys() & set(_AREAS):
@@ -126,7 +126,7 @@ def read(text: str, stem: str, companions: Companions) -> list[Draft]:
     return drafts
 
 
-def _draft(name: str, substations: Group, turbines: Group, *, degrees: bool) -> Draft:
+def _draft(name: str, substations: Group, turbines: Group, *, degrees: bool) -> ParsedInstance:
     check_size(len(substations[0]) + len(turbines[0]))
     ids = [
         given or f"{letter}{number}"
@@ -138,7 +138,7 @@ def _draft(name: str, substations: Group, turbines: Group, *, degrees: bool) -> 
     points, roots = checked_points(np.vstack((substations[1], turbines[1]))), range(len(substations[0]))
     if degrees:
         return in_degrees(name, points, roots, None, ids)
-    return Draft(name, partial(PointCosts, points), roots, points=points, ids=ids)
+    return ParsedInstance(name, partial(PointCosts, points), roots, points=points, ids=ids)
 
 
 def _numbers(role: str, values: Any) -> list[float]:
@@ -151,7 +151,7 @@ def _numbers(role: str, values: Any) -> list[float]:
     raise FormatError(f"{role} must be a list of numbers")
 
 
-def _optiwindnet(top: _Mapping, stem: str) -> Draft:
+def _optiwindnet(top: _Mapping, stem: str) -> ParsedInstance:
     kind = top.entries.get("COORDINATE_FORMAT", "latlon")
     if kind not in ("latlon", "planar"):
         raise FormatError("COORDINATE_FORMAT must be latlon or planar")
@@ -186,7 +186,7 @@ def _geographic(key: str, line: str) -> tuple[str | None, list[float]]:
     return found[1], [longitude, latitude]
 
 
-def _windio(top: _Mapping, stem: str) -> list[Draft]:
+def _windio(top: _Mapping, stem: str) -> list[ParsedInstance]:
     """A farm with several layouts is a bundle."""
     farm = top.mappings("wind_farm")[0] if "wind_farm" in top.entries else top
     layouts = {str(number): layout for number, layout in enumerate(farm.mappings("layouts"), 1)}

@@ -12,9 +12,9 @@ from ...errors import FormatError
 from ..labels.headings import usual_roles
 from ..labels.ids import listed
 from .options import ReadOptions
-from .parsed import Draft
+from .parsed import ParsedInstance
 from .tables.cells import Record, counted_as
-from .tables.points import GLOBE, PLANE, points_draft
+from .tables.points import GLOBE, PLANE, parse_points
 from .tables.table import MOST_STUDIED_COLUMNS, Table
 
 _TYPES = ("FeatureCollection", "Feature", "MultiPoint", "GeometryCollection")
@@ -26,7 +26,7 @@ def recognises(document: Any) -> bool:
     return isinstance(document, dict) and "format" not in document and document.get("type") in _TYPES
 
 
-def read(document: Any, stem: str, options: ReadOptions) -> list[Draft]:
+def read(document: Any, stem: str, options: ReadOptions) -> list[ParsedInstance]:
     if not recognises(document):
         raise FormatError(f"GeoJSON must have the `type` {' or '.join(_TYPES)}")
     points = _points(document)
@@ -41,7 +41,7 @@ def read(document: Any, stem: str, options: ReadOptions) -> list[Draft]:
         for number, position, properties in points
     ]
     with counted_as("feature"):
-        draft = points_draft(Table([*names, *axes], rows, roles, ",", replace(options, decimal=".")), stem)
+        draft = parse_points(Table([*names, *axes], rows, roles, ",", replace(options, decimal=".")), stem)
     return [replace(draft, layout=f"GeoJSON {draft.layout}")]
 
 

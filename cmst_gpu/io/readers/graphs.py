@@ -23,7 +23,7 @@ from ..labels.nodes import given_nodes, ids_for
 from ..labels.roots import roots_by_name
 from .array_files import check_square, summed_entries
 from .options import ReadOptions
-from .parsed import Draft
+from .parsed import ParsedInstance
 
 
 def from_networkx(
@@ -54,7 +54,7 @@ def from_networkx(
     roots = _roots(graph, root, number, ids)
     costs, demands = _edge_costs(graph, number, weight), _demands(graph, demand, roots)
     originals = dict(zip(ids, number, strict=True))
-    draft = Draft(str(graph.name), lambda: costs, roots, demands=demands, ids=ids, originals=originals)
+    draft = ParsedInstance(str(graph.name), lambda: costs, roots, demands=demands, ids=ids, originals=originals)
     with gathering():  # its doubts name the options of `read`
         fields = draft.fields(capacity, ReadOptions())
     return Instance(**fields)

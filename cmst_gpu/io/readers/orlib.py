@@ -13,7 +13,7 @@ from ...errors import FormatError
 from ..files.text import Line, all_numbers, count_in, is_number, lines_of, node_count_in
 from .grids import settled
 from .options import ReadOptions
-from .parsed import Draft
+from .parsed import ParsedInstance
 
 SLIP_SHARE = 0.25  # of the entries; the library's own files differ from their mirrors in fewer
 _FIELDS = re.compile(r"(?:[0-9]{4}| [0-9]{3}|  [0-9]{2}|   [0-9])+")
@@ -31,7 +31,7 @@ def recognises(text: str) -> bool:
     return False
 
 
-def read(text: str, stem: str, options: ReadOptions) -> list[Draft]:
+def read(text: str, stem: str, options: ReadOptions) -> list[ParsedInstance]:
     blocks: list[tuple[str, list[Line]]] = []
     for line in lines_of(text):
         words = line.text.split()
@@ -60,7 +60,7 @@ def read(text: str, stem: str, options: ReadOptions) -> list[Draft]:
     return drafts
 
 
-def _draft(name: str, lines: list[Line], demands: Floats | None, options: ReadOptions) -> Draft:
+def _draft(name: str, lines: list[Line], demands: Floats | None, options: ReadOptions) -> ParsedInstance:
     header, body = lines[0], lines[1:]
     words = header.text.split()
     if len(words) > 2:
@@ -85,7 +85,7 @@ def _draft(name: str, lines: list[Line], demands: Floats | None, options: ReadOp
         demands = np.append(demands[: size - 1], 0)
     lacking = "OR-Library keeps those of such a matrix in a file priz*.dat, which --demands FILE takes"
     costs = partial(_costs, values.reshape(size, size), options)
-    return Draft(name, costs, [size - 1], capacity, demands, lacks_demands=lacking if size == stated else None)
+    return ParsedInstance(name, costs, [size - 1], capacity, demands, lacks_demands=lacking if size == stated else None)
 
 
 def _costs(grid: Floats, options: ReadOptions) -> Floats:

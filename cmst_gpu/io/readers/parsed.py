@@ -26,7 +26,7 @@ IDLE_CAPACITY = 2  # times the nodes: with unit demands, such a capacity was mea
 
 
 @dataclass(frozen=True)
-class Draft:
+class ParsedInstance:
     name: str
     costs: Callable[[], Floats | Costs]  # built on demand, since most of a bundle is never asked for
     roots: Sequence[int]

@@ -17,7 +17,7 @@ from ..stored import instances as stored
 from . import array_files as arrays
 from . import farms, geojson, orlib, tsplib, turbines
 from .options import TABLE_FORMATS, ReadOptions
-from .parsed import Draft
+from .parsed import ParsedInstance
 from .tables import kinds as tables
 from .tables import sheets
 
@@ -38,14 +38,16 @@ _FOREIGN = {
 }
 
 
-def drafts_in(data: bytes, stem: str, options: ReadOptions, companions: Companions | None = None) -> list[Draft]:
+def parse_bytes(
+    data: bytes, stem: str, options: ReadOptions, companions: Companions | None = None
+) -> list[ParsedInstance]:
     """Of unpacked data."""
     companions, format = companions or Companions(), options.format
     may_be_binary = format in (None, *TABLE_FORMATS)
     if format in ("npz", "xlsx") or (may_be_binary and data.startswith(sources.ZIP_MARK)):
         return _in_archive(data, stem, options)
     if format == "npy" or (may_be_binary and data.startswith(arrays.NPY_MARK)):
-        return [arrays.array_draft(arrays.npy_array(data), stem, options)]
+        return [arrays.parse_array(arrays.npy_array(data), stem, options)]
     for mark, kind in _FOREIGN.items():
         if re.match(mark, data[:RECOGNISED_BYTES].removeprefix(codecs.BOM_UTF8)):
             raise FormatError(f"this is not read, as it seems to be {kind}")
@@ -59,7 +61,7 @@ def drafts_in(data: bytes, stem: str, options: ReadOptions, companions: Companio
         return _as("a wind farm", turbines.read(text, stem, options, companions))
     if format in ("json", "geojson"):
         return _in_json(stored.parse_json(text), stem, options)
-    readers: dict[str, tuple[str, Callable[[str, str, ReadOptions], list[Draft]]]] = {
+    readers: dict[str, tuple[str, Callable[[str, str, ReadOptions], list[ParsedInstance]]]] = {
         "orlib": ("OR-Library", orlib.read),
         "tsplib": ("TSPLIB", tsplib.read),
         "mtx": ("Matrix Market", arrays.read_matrix_market),
@@ -70,7 +72,7 @@ def drafts_in(data: bytes, stem: str, options: ReadOptions, companions: Companio
     return _as(layout, reader(text, stem, options))
 
 
-def _as(layout: str, drafts: list[Draft]) -> list[Draft]:
+def _as(layout: str, drafts: list[ParsedInstance]) -> list[ParsedInstance]:
     return [replace(draft, layout=layout) for draft in drafts]
 
 
@@ -89,7 +91,7 @@ def _recognise(name: str, text: str) -> str:
     return "tsplib" if tsplib.recognises(text) else "orlib" if orlib.recognises(text) else "csv"
 
 
-def _in_archive(data: bytes, stem: str, options: ReadOptions) -> list[Draft]:
+def _in_archive(data: bytes, stem: str, options: ReadOptions) -> list[ParsedInstance]:
     archive = sources.archive_of(data)
     if sheets.is_workbook(archive) or options.format == "xlsx":
         return sheets.read_workbook(data, stem, options)
@@ -103,7 +105,7 @@ def _in_archive(data: bytes, stem: str, options: ReadOptions) -> list[Draft]:
     return stored.read_npz(archive, stem, options)
 
 
-def _in_json(document: Any, stem: str, options: ReadOptions) -> list[Draft]:
+def _in_json(document: Any, stem: str, options: ReadOptions) -> list[ParsedInstance]:
     if options.format == "geojson" or geojson.recognises(document):
         return geojson.read(document, stem, options)
     if isinstance(document, list):

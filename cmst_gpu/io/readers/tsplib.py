@@ -19,7 +19,7 @@ from ...errors import FormatError
 from ..files.text import Line, all_numbers, is_number, lines_of, node_count_in, numbers_in
 from .grids import settled
 from .options import ReadOptions
-from .parsed import Draft
+from .parsed import ParsedInstance
 
 
 def recognises(text: str) -> bool:
@@ -78,7 +78,7 @@ def _split(text: str) -> _File:
     return file
 
 
-def read(text: str, stem: str, options: ReadOptions) -> list[Draft]:
+def read(text: str, stem: str, options: ReadOptions) -> list[ParsedInstance]:
     file = _split(text)
     explicit = file.keys.get("EDGE_WEIGHT_TYPE", Line(0, "")).text.upper() == "EXPLICIT"
     size = node_count_in(file.key("DIMENSION").text, file.key("DIMENSION").number, matrix=explicit)
@@ -118,7 +118,7 @@ def read(text: str, stem: str, options: ReadOptions) -> list[Draft]:
 
     name = file.keys["NAME"].text if "NAME" in file.keys else stem
     ids = [str(first + node) for node in range(size)]
-    return [Draft(name or stem, costs, _depots(file, size, first, demands), capacity, demands, points, ids)]
+    return [ParsedInstance(name or stem, costs, _depots(file, size, first, demands), capacity, demands, points, ids)]
 
 
 def _by_node(file: _File, name: str, size: int, width: int | None) -> Floats:

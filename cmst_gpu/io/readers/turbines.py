@@ -16,7 +16,7 @@ from ...errors import FormatError
 from ..files.sources import Companions
 from ..files.text import decode
 from .options import ReadOptions
-from .parsed import Draft
+from .parsed import ParsedInstance
 
 
 def recognises(name: str) -> bool:
@@ -29,7 +29,7 @@ def cables_beside(name: str) -> str:
     return path.stem + (".CBL" if path.suffix.isupper() else ".cbl")
 
 
-def read(text: str, stem: str, options: ReadOptions, companions: Companions) -> list[Draft]:
+def read(text: str, stem: str, options: ReadOptions, companions: Companions) -> list[ParsedInstance]:
     if Path(companions.own_name).suffix.lower() == ".cbl":
         raise FormatError(f"this holds cable types; give {stem}.turb, and they are read with it")
     rows = _rows(text, "x, y and 1 for a turbine or -1 for a substation")
@@ -37,7 +37,7 @@ def read(text: str, stem: str, options: ReadOptions, companions: Companions) -> 
         raise FormatError("a line's last number must be 1 for a turbine or -1 for a substation")
     points, roots = checked_points(rows[:, :2]), np.flatnonzero(rows[:, 2] < 0).tolist()
     cables = None if options.cables else _cables(companions, len(rows) - len(roots), options)
-    return [Draft(stem, partial(PointCosts, points), roots, points=points, rules={"cables": cables})]
+    return [ParsedInstance(stem, partial(PointCosts, points), roots, points=points, rules={"cables": cables})]
 
 
 def _cables(companions: Companions, turbines: int, options: ReadOptions) -> list[tuple[float, float]] | None:

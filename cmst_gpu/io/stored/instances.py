@@ -31,10 +31,10 @@ from ...errors import CmstError, FormatError
 from ...instance import Instance, MergedRoots
 from ..files.sources import check_limit, damage_in
 from ..labels.ids import listed
-from ..readers.array_files import array_draft, load_npy
+from ..readers.array_files import load_npy, parse_array
 from ..readers.grids import settled, with_zeros_settled
 from ..readers.options import ReadOptions
-from ..readers.parsed import Draft
+from ..readers.parsed import ParsedInstance
 from .costs import ARRAYS, costs_in
 
 FORMAT, VERSION = "cmst-gpu/instance", 4
@@ -202,7 +202,7 @@ def to_npz(instance: Instance) -> bytes:
     return file.getvalue()
 
 
-def read_json(document: Any, stem: str, options: ReadOptions) -> list[Draft]:
+def read_json(document: Any, stem: str, options: ReadOptions) -> list[ParsedInstance]:
     check_header(document, FORMAT, VERSION)
     if document["version"] == 1 or "costs" in document:
         rows = document.get("costs")
@@ -214,7 +214,7 @@ def read_json(document: Any, stem: str, options: ReadOptions) -> list[Draft]:
     return [_draft(document, stem, options)]
 
 
-def read_npz(archive: zipfile.ZipFile, stem: str, options: ReadOptions) -> list[Draft]:
+def read_npz(archive: zipfile.ZipFile, stem: str, options: ReadOptions) -> list[ParsedInstance]:
     """Also reads a plain archive of `costs`, with `demands`, `capacity` and `root` if it has them, or of one array."""
     members = {info.filename.removesuffix(".npy"): info for info in archive.infolist()}
     known = members.keys() & {"header", "costs", "demands", "points", "capacity", "root", *ARRAYS}
@@ -227,7 +227,7 @@ def read_npz(archive: zipfile.ZipFile, stem: str, options: ReadOptions) -> list[
         wanted = {name: info for name, info in members.items() if name in known or not is_ours}
         arrays = {name: load_npy(partial(archive.open, info), name, info.file_size) for name, info in wanted.items()}
     if not is_ours:
-        return [array_draft(array, stem, options) for array in arrays.values()]
+        return [parse_array(array, stem, options) for array in arrays.values()]
     if others := members.keys() - known:
         note(f"the arrays {listed(sorted(others))} are ignored")
     document = {name: array.item() if array.ndim == 0 else array for name, array in arrays.items()}
@@ -251,7 +251,7 @@ def _costs(costs: Floats | Costs, is_stored: bool, options: ReadOptions) -> Floa
     return MatrixCosts(with_zeros_settled(matrix, options, few_are_usual=True))
 
 
-def _draft(document: dict[str, Any], stem: str, options: ReadOptions) -> Draft:
+def _draft(document: dict[str, Any], stem: str, options: ReadOptions) -> ParsedInstance:
     size, costs = costs_in(document)
     ids, roots = document.get("ids"), document.get("roots")
     if ids is not None and not (isinstance(ids, list) and len(ids) == size):
@@ -269,7 +269,7 @@ def _draft(document: dict[str, Any], stem: str, options: ReadOptions) -> Draft:
             raise FormatError(f"`{key}` must have one entry for each of the {size} nodes")
     if not isinstance(others := document.get("other_roots", []), list):
         raise FormatError("`other_roots` must be a list of nodes")
-    return Draft(
+    return ParsedInstance(
         str(document.get("name", stem)),
         partial(_costs, costs, "format" in document, options),
         checked_roots(document.get("root", 0), others, size),

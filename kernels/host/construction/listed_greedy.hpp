@@ -14,7 +14,7 @@ struct ListedNetwork {
     size_t arc_count;
     const int *tails, *heads;  // between terminals
     const double* costs;
-    const double* gate_costs;  // finite, with a penalty for a missing arc
+    const double* feeder_costs;  // finite, with a penalty for a missing arc
     const int64_t* demands;
     int64_t capacity;
     bool symmetric;
@@ -50,11 +50,11 @@ class ListedGreedy {
         const auto best_arc = [&](int node) {
             while (next[node] < options.starts[node + 1] && !allowed(options.items[next[node]])) ++next[node];
             const int arc = next[node] < options.starts[node + 1] ? options.items[next[node]] : -1;
-            return arc >= 0 && network.costs[arc] < network.gate_costs[node] ? arc : -1;
+            return arc >= 0 && network.costs[arc] < network.feeder_costs[node] ? arc : -1;
         };
         const auto saving_of = [&](int node) {
             const int arc = best_arc(node);
-            return weight[find(node)] - (arc < 0 ? network.gate_costs[node] : network.costs[arc]);
+            return weight[find(node)] - (arc < 0 ? network.feeder_costs[node] : network.costs[arc]);
         };
         const auto cheaper = [&](int a, int b) {
             return std::pair(network.costs[a], a) < std::pair(network.costs[b], b);
@@ -130,7 +130,7 @@ inline std::vector<int> listed_prim(const ListedNetwork& network) {
     std::vector<int> parent(network.size, -1), gate(network.size);
     std::vector<int64_t> load(network.size);
     std::priority_queue<std::tuple<double, int, int>> queue;  // the negated cost, the head and the tail
-    for (int node = 1; node < network.size; ++node) queue.push({-network.gate_costs[node], node, 0});
+    for (int node = 1; node < network.size; ++node) queue.push({-network.feeder_costs[node], node, 0});
     while (!queue.empty()) {
         const int head = std::get<1>(queue.top()), tail = std::get<2>(queue.top()), branch = tail ? gate[tail] : head;
         queue.pop();

@@ -16,23 +16,23 @@ class ArcCosts {
     };
 
     // `source` has the fields that all_arcs.hpp reads. Every cost is lowered by `least`, and capped at `penalty`.
-    ArcCosts(const CMST_TARGET::Problem& given, const double* gate_costs, Listed exceptions, double least_cost,
+    ArcCosts(const CMST_TARGET::Problem& given, const double* feeder_costs, Listed exceptions, double least_cost,
              double penalty_cost)
         : source(given), listed(exceptions), least(least_cost), penalty(penalty_cost), sites(size_t(given.size)) {
-        for (size_t node = 0; node < sites.size(); ++node) sites[node].gate_cost = gate_costs[node];
+        for (size_t node = 0; node < sites.size(); ++node) sites[node].feeder_cost = feeder_costs[node];
         for (size_t slot = 0; source.source == CMST_TARGET::POINTS && slot + 1 < sites.size(); ++slot)
             std::copy_n(source.points + 3 * slot, 3, sites[source.slot_nodes[slot]].at);
         any_listed = listed.starts[sites.size()] > 0 || source.source == CMST_TARGET::LISTED;
     }
 
     [[gnu::always_inline]] double operator()(int tail, int head) const {
-        const double cost = !tail ? sites[head].gate_cost : any_listed ? look_up(tail, head) : in_source(tail, head);
+        const double cost = !tail ? sites[head].feeder_cost : any_listed ? look_up(tail, head) : in_source(tail, head);
         return std::min(cost, penalty) - least;
     }
 
   private:
     struct alignas(32) Site {
-        double at[3], gate_cost;
+        double at[3], feeder_cost;
     };
 
     CMST_TARGET::Problem source;

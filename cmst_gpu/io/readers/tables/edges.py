@@ -17,14 +17,14 @@ from ...labels.headings import bare, usual_roles
 from ...labels.ids import listed, lookalikes, plain_id
 from ...labels.roots import roots_among
 from ..options import ReadOptions
-from ..parsed import Draft
+from ..parsed import ParsedInstance
 from .cells import BLANKS
 from .table import Table
 
 PARALLEL_SHARE = 0.2  # of the edges; where more come back at another cost, the list may well be of arcs
 
 
-def edges_draft(table: Table, name: str) -> Draft:
+def parse_edges(table: Table, name: str) -> ParsedInstance:
     if "demand" in table.roles and table.options.demands is None:
         raise FormatError(f"an edge list cannot hold demands, as in {table.heading('demand')!r}; give --demands FILE")
     for end in ("from", "to"):
@@ -49,7 +49,7 @@ def edges_draft(table: Table, name: str) -> Draft:
         costs = costs.both_ways()
     roots = roots_among(ids) if table.options.root is None else []
     columns = table.columns_read("from", "to", "cost")
-    return Draft(name, lambda: costs, roots, ids=ids, layout="arcs" if is_directed else "edges", **columns)  # type: ignore[arg-type]
+    return ParsedInstance(name, lambda: costs, roots, ids=ids, layout="arcs" if is_directed else "edges", **columns)  # type: ignore[arg-type]
 
 
 def _with_costs(table: Table) -> Table:

@@ -10,12 +10,12 @@ from ....errors import CmstError, FormatError
 from ...labels.headings import Roles, all_roles, has_pair, usual_roles
 from ...labels.ids import counts_from, listed, plain_id
 from ..options import TABLE_FORMATS, ReadOptions
-from ..parsed import Draft
+from ..parsed import ParsedInstance
 from .cells import BLANKS, Record, Sheet, looks_numeric, sheet_of, trimmed
-from .edges import edges_draft
-from .matrix import matrix_draft
+from .edges import parse_edges
+from .matrix import parse_matrix
 from .matrix_labels import NoMatrixError
-from .points import GLOBE, PLANE, points_draft
+from .points import GLOBE, PLANE, parse_points
 from .table import Table, check_rows, joined_headings
 
 MOST_TITLE_LINES = 50
@@ -23,11 +23,11 @@ _ROLES = {"points": ("id", *PLANE, *GLOBE, "demand", "kind"), "edges": ("id", "f
 FindRoles = Callable[[Sequence[str], str | None], Roles]
 
 
-def read(text: str, stem: str, options: ReadOptions) -> list[Draft]:
-    return [sheet_draft(sheet_of(text), stem, options)]
+def read(text: str, stem: str, options: ReadOptions) -> list[ParsedInstance]:
+    return [parse_sheet(sheet_of(text), stem, options)]
 
 
-def sheet_draft(sheet: Sheet, name: str, options: ReadOptions) -> Draft:
+def parse_sheet(sheet: Sheet, name: str, options: ReadOptions) -> ParsedInstance:
     wanted = options.format if options.format in TABLE_FORMATS else None
     if wanted != "matrix" and (draft := _under_header(sheet, name, options, usual_roles, wanted)):
         return draft
@@ -35,7 +35,7 @@ def sheet_draft(sheet: Sheet, name: str, options: ReadOptions) -> Draft:
     if not body.records:
         raise FormatError("found no instance: expected a table, OR-Library, TSPLIB or JSON content")
     if wanted == "matrix":
-        return matrix_draft(body, name, options)
+        return parse_matrix(body, name, options)
     may_be_edges = wanted is not None or not _has_diagonal(body.records)
     if draft := _under_header(sheet, name, options, all_roles, wanted if may_be_edges else "points"):
         return draft
@@ -50,7 +50,7 @@ def _layout_of(roles: Roles, wanted: str | None, *, strict: bool) -> str | None:
 
 def _under_header(
     sheet: Sheet, name: str, options: ReadOptions, find_roles: FindRoles, wanted: str | None
-) -> Draft | None:
+) -> ParsedInstance | None:
     for index, header in enumerate(sheet.records[:MOST_TITLE_LINES]):
         headings, numbers = header.cells, list(map(looks_numeric, trimmed(header).cells))
         if numbers == [False, False, True] or (any(numbers) and find_roles is all_roles):
@@ -69,7 +69,7 @@ def _under_header(
             table = Table(headings, rows, own, sheet.delimiter, options)
             check_rows(table, header.line)
             _doubt_titles(sheet.records[:index], table.rows[0])
-            return (points_draft if layout == "points" else edges_draft)(table, name)
+            return (parse_points if layout == "points" else parse_edges)(table, name)
     return None
 
 
@@ -99,9 +99,9 @@ def _has_diagonal(records: list[Record]) -> bool:
     return len(records) > 2 and len(records) - width in (0, 1) and len(set(map(plain_id, diagonal))) == 1
 
 
-def _matrix_or_else(sheet: Sheet, name: str, options: ReadOptions) -> Draft:
+def _matrix_or_else(sheet: Sheet, name: str, options: ReadOptions) -> ParsedInstance:
     try:
-        return matrix_draft(sheet, name, options)
+        return parse_matrix(sheet, name, options)
     except NoMatrixError as error:
         refusal = str(error)
     header, rows = _header_and_rows(sheet)
@@ -148,7 +148,7 @@ def _is_connected(rows: list[Record]) -> bool:
     return len(rows) > 1 and len(set(map(leader, list(leaders)))) == 1
 
 
-def _headless(sheet: Sheet, name: str, options: ReadOptions, layout: str) -> Draft:
+def _headless(sheet: Sheet, name: str, options: ReadOptions, layout: str) -> ParsedInstance:
     """The columns go by their order."""
     header, rows = _header_and_rows(sheet)
     width = max(len(row.cells) for row in rows)
@@ -161,8 +161,8 @@ def _headless(sheet: Sheet, name: str, options: ReadOptions, layout: str) -> Dra
         note(f"no header names the columns, so they are taken for {', '.join(order)}; a header or --format decides")
     table = Table(headings, rows, {role: place for place, role in enumerate(order)}, sheet.delimiter, options)
     if layout == "edges":
-        return edges_draft(table, name)
-    draft = points_draft(table, name)
+        return parse_edges(table, name)
+    draft = parse_points(table, name)
     if draft.roots or options.root is not None:
         return draft
     note("the first point is taken for the root; --root overrides that")

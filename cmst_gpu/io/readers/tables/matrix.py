@@ -12,14 +12,14 @@ from ....errors import FormatError
 from ...labels.roots import roots_among
 from ..grids import settled
 from ..options import ReadOptions
-from ..parsed import Draft
+from ..parsed import ParsedInstance
 from .cells import BLANKS, Record, Sheet, looks_numeric, numbers_of, trimmed
 from .matrix_labels import NoMatrixError, is_constant, without_labels
 
 LEAST_FILLED = 1 / 3  # of its cells must have been written, if only as blanks; a triangle has half
 
 
-def matrix_draft(sheet: Sheet, name: str, options: ReadOptions) -> Draft:
+def parse_matrix(sheet: Sheet, name: str, options: ReadOptions) -> ParsedInstance:
     records = sheet.records
     ids, rows = without_labels(_padded(records), sheet.delimiter, options)
     size = len(rows)
@@ -39,7 +39,7 @@ def matrix_draft(sheet: Sheet, name: str, options: ReadOptions) -> Draft:
     grid = numbers_of(rows, sheet.delimiter, options.decimal)
     grid[blank] = np.nan
     roots = roots_among(ids or []) if options.root is None else []
-    return Draft(name, partial(settled, grid, options), roots or [0], ids=ids, layout="a matrix")
+    return ParsedInstance(name, partial(settled, grid, options), roots or [0], ids=ids, layout="a matrix")
 
 
 def _padded(records: list[Record]) -> list[Record]:

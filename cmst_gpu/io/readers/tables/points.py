@@ -17,7 +17,7 @@ from ...labels.headings import axis_scales, bare, column_named, has_pair, unit_o
 from ...labels.ids import counts_from, listed
 from ...labels.roots import UNKNOWN_KIND, marked_roots, unclear_kinds
 from ..degrees import angle_in, in_degrees, look_like_degrees
-from ..parsed import Draft
+from ..parsed import ParsedInstance
 from .cells import BLANKS, looks_numeric
 from .table import MOST_STUDIED_COLUMNS, Table
 
@@ -26,7 +26,7 @@ SAME_DEGREES = 0.06  # as far as rounding moves a copy
 _ID_HEADING = re.compile(r".*(id|no|nr|num|number|index|name|label)|cust|customer|unnamed0|")
 
 
-def points_draft(table: Table, name: str) -> Draft:
+def parse_points(table: Table, name: str) -> ParsedInstance:
     check_size(len(table.rows))
     has_ids, table = "id" in table.roles, _with_ids(_with_demands(table))
     ids = _ids(table)
@@ -45,7 +45,7 @@ def points_draft(table: Table, name: str) -> Draft:
     draft = (
         in_degrees(name, points, roots, demands, ids)
         if angles
-        else Draft(name, partial(PointCosts, points), roots, None, demands, points, ids)
+        else ParsedInstance(name, partial(PointCosts, points), roots, None, demands, points, ids)
     )
     columns = table.columns_read("id", *axes, "demand", "kind")
     layout = "points in degrees" if angles else "points"

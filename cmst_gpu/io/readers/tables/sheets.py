@@ -19,9 +19,9 @@ from ...files import sources
 from ...labels.frames import column_of, headings_of, index_of, only_counts, words_in
 from ...labels.ids import counts_from, plain_id
 from ..options import ReadOptions
-from ..parsed import Draft
+from ..parsed import ParsedInstance
 from .cells import Record, Sheet, counted_as
-from .kinds import sheet_draft
+from .kinds import parse_sheet
 
 MOST_ROWS = 1 << 20  # as in Excel
 CELLS_PER_BYTE = 4  # of the unpacked workbook; a far cell makes blanks of all before it
@@ -80,13 +80,13 @@ def _as_block(records: list[Record], cells: int) -> Sheet:
     return Sheet([Record(line, row[left:] + [""] * (width - len(row))) for line, row in records])
 
 
-def read_workbook(data: bytes, stem: str, options: ReadOptions) -> list[Draft]:
+def read_workbook(data: bytes, stem: str, options: ReadOptions) -> list[ParsedInstance]:
     """Where several sheets hold an instance, they are a bundle."""
     drafts, refusals = {}, []
     for title, sheet in workbook_sheets(data, options.decimal).items():
         try:
             with gathering() as notes, counted_as("row"):
-                draft = sheet_draft(sheet, title, options)
+                draft = parse_sheet(sheet, title, options)
             drafts[title] = replace(draft, notes=notes, layout=f"{draft.layout} on the sheet {title!r}", alias=title)
         except CmstError as error:
             refusals.append(f"the sheet {title!r}: {error}")
@@ -115,7 +115,7 @@ def frame_sheet(frame: Any, decimal: str | None) -> Sheet:
     return Sheet([record for record in records if any(record.cells)])
 
 
-def own_nodes(frame: Any, draft: Draft) -> dict[str, Any]:
+def own_nodes(frame: Any, draft: ParsedInstance) -> dict[str, Any]:
     """The frame's own value for each id that is no string there."""
     headings, wanted = headings_of(frame), set(draft.ids or ())
     columns = [column_of(frame, place) for place, heading in enumerate(headings) if str(heading) in draft.used]

@@ -58,7 +58,7 @@ class Table:
         return [place for place, count in counts.items() if 2 * count > len(self.rows)]
 
     def columns_read(self, *roles: str) -> dict[str, list[str]]:
-        """As a Draft's fields."""
+        """As a ParsedInstance's fields."""
         used = sorted({self.roles[role] for role in roles if role in self.roles})
         return {
             "used": [self.headings[place] or "the first" for place in used],

@@ -20,7 +20,7 @@ from ..backends.cpu import CpuBackend
 from ..backends.pace import BLOCK_SLOWDOWN
 from ..backends.stopwatch import host_job
 from ..heuristics.annealing import Annealing, anneal
-from ..relaxations.ascent import run_stints
+from ..relaxations.ascent import run_intervals
 from ..relaxations.certify import Certified, certify
 from ..relaxations.dual import Dual
 
@@ -56,7 +56,7 @@ class OnHost(NamedTuple):
 
 
 Request = Iterate | Certify | Anneal | OnHost
-Plan = Generator[Request, None, None]
+Coroutine = Generator[Request, None, None]
 
 
 class _HostJobs:
@@ -87,13 +87,13 @@ class _HostJobs:
         return sorted(map(self.running.pop, done))
 
 
-def execute(backend: Backend, plans: Sequence[Plan], clock: Clock) -> None:
+def execute(backend: Backend, plans: Sequence[Coroutine], clock: Clock) -> None:
     for _ in as_they_end(backend, plans, clock):
         pass
 
 
 def as_they_end(
-    backend: Backend, plans: Sequence[Plan], clock: Clock, at_once: Callable[[], int] = lambda: sys.maxsize
+    backend: Backend, plans: Sequence[Coroutine], clock: Clock, at_once: Callable[[], int] = lambda: sys.maxsize
 ) -> Iterator[list[int]]:
     """Yields the places of the plans that have ended, a stint at a time.
 
@@ -121,7 +121,7 @@ def as_they_end(
                 ended = []
             if not ready and waiting:
                 reserve = max(request.reserve for request in waiting.values())
-                run_stints(backend, [dual for one in waiting.values() for dual in one.duals], clock.before(reserve))
+                run_intervals(backend, [dual for one in waiting.values() for dual in one.duals], clock.before(reserve))
                 ready, waiting = list(waiting), {}
             ready += jobs.ended(waiting=not ready)
 

@@ -233,7 +233,7 @@ def test_the_nodes_of_many_searches_share_their_launches(monkeypatch):
         mixed.append(len({dual.model for dual in duals if dual.pool is not None}))
         run(backend, duals, clock)
 
-    monkeypatch.setattr(plans, "run_intervals", noting)
+    monkeypatch.setattr(coroutines, "run_intervals", noting)
     ended = solve_together(backends.select("cuda", 1), instances, Clock(), SearchSettings("lg2"))
     found = {place: solution for solutions in ended for place, solution in solutions.items()}
     assert [(found[place].status, found[place].upper_bound) for place in range(12)] == [
@@ -255,7 +255,7 @@ def test_one_large_instance_goes_to_a_device_that_is_sooner(monkeypatch, fast):
 def test_the_device_works_while_the_host_searches_for_trees(monkeypatch):
     simulate(monkeypatch)
     iterated, seen = threading.Event(), []
-    monkeypatch.setattr(plans, "run_intervals", lambda *_: iterated.set())
+    monkeypatch.setattr(coroutines, "run_intervals", lambda *_: iterated.set())
     annealing = iter([coroutines.OnHost(lambda: seen.append(iterated.wait(60)))])
     coroutines.execute(backends.select("cuda", 1), [annealing, iter([coroutines.Iterate([])])], Clock())
     assert seen == [True]

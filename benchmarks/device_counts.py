@@ -56,8 +56,15 @@ def _library(kernel: str, folder: str) -> ctypes.CDLL:
     return ctypes.CDLL(str(Path(folder, "kernel.so")))
 
 
+def _column(tasks: Any, field: str) -> np.ndarray:
+    """In whichever part of the record this version keeps the field."""
+    return tasks[next(name for name in tasks.dtype.names if name.rpartition(".")[2] == field)]
+
+
 def _count(library: ctypes.CDLL, kernel: str, tasks: Any, iterations: int) -> np.ndarray:
-    tasks["iterations"], tasks["finished"], tasks["min_step"] = iterations, 0, 0
+    tasks["iterations"] = iterations
+    _column(tasks, "finished")[:] = 0
+    _column(tasks, "min_step")[:] = 0
     vectors, tables = _native.scratch_bytes(kernel, as_bytes(tasks))
     workspace, counts = np.empty(tables + 64, np.uint8), (ctypes.c_long * len(EVENTS))()
     words = [tasks.ctypes.data, 1, workspace.ctypes.data, *([vectors, tables, vectors] if IS_PEER else [tables])]
@@ -74,9 +81,9 @@ def _per_iteration(instance: cmst.Instance, relaxation: str) -> list[float]:
 
     def intercepted(backend: CpuBackend, kernel: str, tasks: Any, work: float) -> None:
         wanted = kernel.startswith("ascend") and (relaxation == "lg4" or "qarb" in kernel or "load" in kernel)
-        if not wanted or tasks["completed"][0] + tasks["iterations"][0] <= SETTLING:
+        if not wanted or _column(tasks, "completed")[0] + tasks["iterations"][0] <= SETTLING:
             return launch(backend, kernel, tasks, work)
-        tasks["iterations"] = SETTLING - tasks["completed"] + 1
+        tasks["iterations"] = SETTLING - _column(tasks, "completed") + 1
         launch(backend, kernel, tasks, work)
         with tempfile.TemporaryDirectory() as folder:
             library = _library(kernel, folder)

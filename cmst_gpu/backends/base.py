@@ -8,28 +8,16 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
-from enum import Enum, auto
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from .._util.arrays import Floats
 from .._util.clock import Clock
-from .records import Records
+from .records import Buffer, Fields, Layout, Records
 
 MOST_TASKS = 16_384  # in one table, which bounds the working memory of any batch
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-class Access(Enum):
-    CONSTANT = auto()  # never changes, so a device may keep its copy
-    READ = auto()
-    WRITE = auto()
-    UPDATE = auto()
-    SCRATCH = auto()  # never copied either way; on a device it starts as zeros
-
-
-Buffer = tuple[Any, Access]
 
 
 class Binding(NamedTuple):
@@ -38,17 +26,6 @@ class Binding(NamedTuple):
     addresses: list[int]
     fetch: Callable[[], None]
     memory: object
-
-
-class Task(NamedTuple):
-    """A record's numbers, and the arrays that it points to."""
-
-    fields: dict[str, Any]
-    buffers: dict[str, Buffer]
-
-    @property
-    def arrays(self) -> dict[str, Any]:
-        return {name: array for name, (array, _) in self.buffers.items()}
 
 
 class Piece(NamedTuple):
@@ -107,11 +84,16 @@ class Processor(Backend, Protocol):
         run_range(self, piece, run, 0, len(piece.works))
 
 
-def bind_tasks(processor: Processor, tasks: Sequence[Task]) -> tuple[list[dict[str, Any]], Binding]:
-    """Returns each task's fields, with the addresses of its buffers."""
-    binding = processor.bind([buffer for task in tasks for buffer in task.buffers.values()])
-    addresses = iter(binding.addresses)
-    return [task.fields | dict(zip(task.buffers, addresses, strict=False)) for task in tasks], binding
+def bind_tasks(processor: Processor, *tables: tuple[Layout, Sequence[Fields]]) -> tuple[list[Records], Binding]:
+    """Puts the tasks' arrays where the processor finds them, and returns the records of each table of tasks.
+
+    An array that several fields point to is bound once, so they must agree on its access.
+    """
+    flattened = [(layout, [layout.flatten(task) for task in tasks]) for layout, tasks in tables]
+    buffers = {id(buffer.array): buffer for layout, rows in flattened for buffer in layout.buffers_in(rows)}
+    binding = processor.bind(list(buffers.values()))
+    addresses = dict(zip(buffers, binding.addresses, strict=True))
+    return [layout.records(rows, addresses) for layout, rows in flattened], binding
 
 
 def run_range(processor: Processor, piece: Piece, run: Runner, start: int, end: int) -> None:

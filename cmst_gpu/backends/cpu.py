@@ -8,8 +8,8 @@ from typing import Any
 
 from .. import _native
 from ..errors import BackendError
-from .base import Binding, Buffer, Processor
-from .records import Records, as_bytes
+from .base import Binding, Processor
+from .records import Buffer, Records, as_bytes
 from .stopwatch import kernel_time
 
 LEVEL_VARIABLE = "CMST_GPU_VECTOR_LEVEL"

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from .. import _native
-from .base import Access, Binding, Buffer, Processor
+from .base import Binding, Processor
 from .cuda_shape import Shape, choose_shape
 from .cuda_source import WIDE
 from .gpu import Gpu
-from .records import PROBLEM, Records, as_bytes
+from .records import EVALUATION_TASK, Access, Buffer, Records, as_bytes
 from .stopwatch import kernel_time
 
 LAUNCH_WORK = 1e8  # operations for one block in one launch: far below a display's watchdog
@@ -103,7 +103,8 @@ class CudaBackend(Processor):
         function, crew_bytes = self.gpu.kernel(shape.entry), vector_bytes + table_bytes - shape.shared_bytes
         crews = max(1, min(shape.crews, self.memory_budget() // max(1, crew_bytes)))
         launches = max(work, 1) / (LAUNCH_WORK * shape.crew_blocks)  # that one task is worth
-        parts = math.ceil(launches) if tasks.dtype == PROBLEM and tasks["source"].any() else 1
+        is_pricing_pass = tasks.dtype == EVALUATION_TASK.dtype and tasks["space.kind"].any()
+        parts = math.ceil(launches) if is_pricing_pass else 1
         per_launch = crews * max(1, int(1 / launches))
         with self.gpu.current(), kernel_time:
             workspace = self.cupy.empty(crews * crew_bytes + 64, np.uint8)
@@ -131,5 +132,6 @@ class CudaBackend(Processor):
 
 def _at_part(passes: Records, part: int, parts: int) -> Records:
     passes = passes.copy()
-    passes["part"], passes["last_part"] = part, parts - 1
+    passes["pass.part"] = part
+    passes["pass.last_part"] = parts - 1
     return passes

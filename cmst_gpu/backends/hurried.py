@@ -6,8 +6,8 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from .base import Binding, Buffer, Processor
-from .records import Records
+from .base import Binding, Processor
+from .records import Buffer, Records
 
 
 class Overdue(Exception):

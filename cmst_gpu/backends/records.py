@@ -1,10 +1,13 @@
 """The kernels' sources, and the NumPy layouts of the records that they take."""
 
+from __future__ import annotations
+
 import re
-from collections.abc import Mapping, Sequence
-from itertools import repeat
+from collections.abc import Sequence
+from enum import Enum, auto
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,30 +15,125 @@ from numpy.typing import NDArray
 _PACKAGE = Path(__file__).resolve().parent.parent
 # Inside the package once installed, beside it in a checkout.
 KERNEL_DIR = next(path for path in (_PACKAGE / "kernels", _PACKAGE.parent / "kernels") if (path / "tasks.hpp").exists())
+_NUMBER_TYPES = {"int64": "i8", "double": "f8"}
+_POINTER_TYPE = "u8"  # which no other field has
 
 Records = NDArray[Any]
+# The values of one record by name: a number, a Buffer for a pointer, or the Fields of a part. None stands for a null
+# pointer, or for a part that the task does not have.
+Fields = dict[str, Any]
 
 
-def _layout(struct: str) -> np.dtype[Any]:
-    """Pointers become uint64, and nothing else does."""
-    body = (KERNEL_DIR / "tasks.hpp").read_text(encoding="utf-8").split(f"struct {struct} {{")[1].split("};")[0]
-    fields = re.findall(r"^\s*(?:const )?(\w+)(\*?) (\w+);", body, re.MULTILINE)
-    return np.dtype([(name, "u8" if star else {"int64": "i8", "double": "f8"}[kind]) for kind, star, name in fields])
+class Access(Enum):
+    """What a kernel does with an array, which decides what must be copied to and from a device."""
+
+    CONSTANT = auto()  # never changes, so a device may keep its copy
+    READ = auto()
+    WRITE = auto()
+    UPDATE = auto()
+    SCRATCH = auto()  # never copied either way; on a device it starts as zeros
+
+
+class Buffer(NamedTuple):
+    """An array that a record points to."""
+
+    array: Any
+    access: Access
+
+
+def readable(array: NDArray[Any] | None) -> Buffer | None:
+    return None if array is None else Buffer(array, Access.READ)
+
+
+def constant(array: NDArray[Any] | None) -> Buffer | None:
+    return None if array is None else Buffer(array, Access.CONSTANT)
+
+
+class Layout:
+    """A struct of kernels/records.hpp or tasks.hpp. In its flat `dtype`, a part's fields are named `part.field`."""
+
+    def __init__(self, name: str, members: dict[str, str | Layout]) -> None:
+        self.name = name
+        self.members = members
+        columns: list[tuple[str, Any]] = []
+        for member, kind in members.items():
+            if isinstance(kind, Layout):
+                columns += [(f"{member}.{column}", column_type) for column, column_type in kind.columns]
+            else:
+                columns.append((member, kind))
+        self.columns: list[tuple[str, Any]] = columns
+        self.dtype = np.dtype(columns)
+        self.pointers = [index for index, (_, kind) in enumerate(columns) if kind == _POINTER_TYPE]
+        self._parts = [(member, kind if isinstance(kind, Layout) else None) for member, kind in members.items()]
+        self._absent = [None if kind == _POINTER_TYPE else 0 for _, kind in columns]
+
+    def flatten(self, fields: Fields | None) -> list[Any]:
+        """The values in the order of the columns. Raises TypeError unless exactly its members are given."""
+        if fields is None:
+            return self._absent.copy()
+        if fields.keys() != self.members.keys():
+            missing = sorted(self.members.keys() - fields.keys())
+            unknown = sorted(fields.keys() - self.members.keys())
+            raise TypeError(f"the record {self.name} lacks {missing} and does not have {unknown}")
+        values = []
+        for member, part in self._parts:
+            if part is None:
+                values.append(fields[member])
+            else:
+                values += part.flatten(fields[member])
+        return values
+
+    def buffers_in(self, rows: Sequence[list[Any]]) -> list[Buffer]:
+        return [row[index] for row in rows for index in self.pointers if row[index] is not None]
+
+    def records(self, rows: Sequence[list[Any]], addresses: dict[int, int]) -> Records:
+        """Packs flattened rows, and uses them up. `addresses` says where each array lies, by its `id`."""
+        for row in rows:
+            for index in self.pointers:
+                buffer = row[index]
+                row[index] = 0 if buffer is None else addresses[id(buffer.array)]
+        return np.array([tuple(row) for row in rows], self.dtype)
+
+
+@cache
+def _declarations() -> str:
+    return "".join((KERNEL_DIR / name).read_text(encoding="utf-8") for name in ("records.hpp", "tasks.hpp"))
+
+
+@cache
+def _layout(name: str) -> Layout:
+    found = re.search(rf"^struct {name}(?: : (\w+))? {{(.*?)^}};", _declarations(), re.MULTILINE | re.DOTALL)
+    assert found is not None, f"the kernels declare {name}"
+    base, body = found.groups()
+    members = dict(_layout(base).members) if base else {}
+    for kind, star, member in re.findall(r"^\s*(?:const )?(\w+)(\*?) (\w+);", body, re.MULTILINE):
+        if star:
+            members[member] = _POINTER_TYPE
+        elif kind in _NUMBER_TYPES:
+            members[member] = _NUMBER_TYPES[kind]
+        else:
+            members[member] = _layout(kind)
+    return Layout(name, members)
 
 
 TREE_TASK = _layout("TreeTask")
-PROBLEM = _layout("Problem")
-CUT_TASK = _layout("CutTask")
+EVALUATION_TASK = _layout("EvaluationTask")
+ASCENT_TASK = _layout("AscentTask")
+INDEX_TASK = _layout("IndexTask")
+RENEWAL_TASK = _layout("RenewalTask")
 ANNEAL_TASK = _layout("AnnealTask")
-_KNOWN = {name for layout in (PROBLEM, CUT_TASK, ANNEAL_TASK) for name in layout.names or ()}
+ARC_SPACE = _layout("ArcSpace")
 
 
-def problem_records(problems: Sequence[Mapping[str, Any]], layout: np.dtype[Any] = PROBLEM) -> Records:
-    """A field that is not given is 0, or a null pointer. One mapping can fill records of several layouts."""
-    assert not problems or problems[0].keys() <= _KNOWN
-    return np.array([tuple(map(fields.get, layout.names or (), repeat(0))) for fields in problems], layout)
+def repeated(record: Records, count: int, strides: dict[str, int]) -> Records:
+    """Copies of one record for a stack of tasks, in which each named pointer moves on by its stride in bytes."""
+    # As plain words, since NumPy copies structured arrays field by field.
+    records = record.view(np.uint64)[None].repeat(count, axis=0).view(record.dtype)[:, 0]
+    for name, stride in strides.items():
+        records[name] += np.arange(count, dtype=np.uint64) * np.uint64(stride)
+    return records
 
 
 def as_bytes(tasks: Records) -> NDArray[np.uint8]:
-    """A view. NumPy's own way to one would first look through all the fields."""
+    """A view of the records as rows of bytes. NumPy's own way to one would first look through all the fields."""
     return np.ndarray((len(tasks), tasks.itemsize), np.uint8, tasks)

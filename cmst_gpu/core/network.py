@@ -17,7 +17,7 @@ from ..costs.graph import GraphCosts
 from ..costs.points import PointCosts
 from ..instance import Instance, checked_instance
 from . import scales
-from .all_arcs import AllArcs, between_points, in_matrix
+from .all_arcs import ArcSpace, between_points, in_matrix
 from .arcs import Arcs
 from .optimality import EXACT_INTEGERS, Optimality
 from .ruled import Rules, source_numbers
@@ -176,16 +176,16 @@ class Network:
         return Arcs(self.size, tails, heads, self.costs[heads, tails])
 
     @cached_property
-    def all_arcs(self) -> AllArcs:
+    def all_arcs(self) -> ArcSpace:
         """A graph has no use for this: its arcs are few enough to list."""
         source = self.instance.arc_costs
         if isinstance(source, PointCosts) and _is_geometric(self.instance) and self.size > BOXED_NODES:
-            return between_points(source, self.original)
-        return in_matrix(self.padded_costs)
+            return between_points(source, self.original, self.demands, 1.0)
+        return in_matrix(self.padded_costs, self.demands)
 
     @cached_property
     def _nearest(self) -> tuple[Ints, Floats]:
-        return self.all_arcs.nearest(self.demands, NEAR_TAILS)
+        return self.all_arcs.nearest(NEAR_TAILS)
 
     @cached_property
     def near_arcs(self) -> Arcs:

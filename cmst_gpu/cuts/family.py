@@ -27,7 +27,7 @@ class Kind(IntEnum):
 
 
 class Weights(NamedTuple):
-    """Of a weighted cut, in the order of WeightColumn in kernels/tasks.hpp.
+    """Of a weighted cut, in the order of WeightColumn in kernels/records.hpp.
 
     An arc that enters the set from a terminal weighs `light` or `heavy` by that terminal's demand, plus `per_demand`
     times that demand. The search of all arcs needs `light` to be the least weight, and no leaving arc's to be negative.

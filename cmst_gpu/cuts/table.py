@@ -10,7 +10,7 @@ import numpy as np
 from .. import _native
 from .._util.arrays import Flags, Indices, Ints, runs
 
-# The columns of a record, as in kernels/tasks.hpp.
+# The columns of a record, as in kernels/records.hpp.
 FAMILY, FIRST, SECOND, SENSE, RHS, SCALE, COUNTED, COLUMNS = range(8)
 
 

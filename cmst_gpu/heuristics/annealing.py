@@ -10,8 +10,8 @@ import numpy as np
 
 from .._util.arrays import Ints
 from .._util.clock import Clock
-from ..backends.base import Access, Backend, Piece, Processor, Task, bind_tasks
-from ..backends.records import ANNEAL_TASK, problem_records
+from ..backends.base import Backend, Piece, Processor, bind_tasks
+from ..backends.records import ANNEAL_TASK, Access, Buffer, Fields, constant
 from ..core.network import Network, gates_of
 from . import tuning
 from .parts import span
@@ -73,8 +73,8 @@ def _cool(processor: Processor, runs: Sequence[Annealing], clock: Clock) -> list
     if clock.expired():
         return [run.start for run in runs]
     tasks = [_task(run, processor) for run in runs]
-    filled, binding = bind_tasks(processor, tasks)
-    records, slices = problem_records(filled, ANNEAL_TASK), np.array([run.slices for run in runs])
+    [records], binding = bind_tasks(processor, (ANNEAL_TASK, tasks))
+    slices = np.array([run.slices for run in runs])
     work = tuning.OPERATIONS_PER_WORK * max(run.work / run.slices for run in runs)
     for done in range(1, slices.max() + 1):
         processor.launch(KERNEL, records, work)
@@ -84,14 +84,14 @@ def _cool(processor: Processor, runs: Sequence[Annealing], clock: Clock) -> list
         records["seed"] += records["stages"] * records["proposals"]
         records["proposals"][slices == done] = 0
     binding.fetch()
-    return [span(run.annealer.network, task.arrays["best_labels"]) for run, task in zip(runs, tasks, strict=True)]
+    return [span(run.annealer.network, task["best_labels"].array) for run, task in zip(runs, tasks, strict=True)]
 
 
-def _task(run: Annealing, processor: Processor) -> Task:
+def _task(run: Annealing, processor: Processor) -> Fields:
     annealer, network = run.annealer, run.annealer.network
     labels = np.maximum(gates_of(run.start), 0).astype(np.int32)
     stages = math.ceil(tuning.STAGES / run.slices)
-    fields = {
+    return {
         "size": network.size,
         "symmetric": network.symmetric,
         "least_cost": annealer.least_cost,
@@ -104,11 +104,13 @@ def _task(run: Annealing, processor: Processor) -> Task:
         "proposals": math.ceil(run.work / (run.slices * stages * _proposal_work(network))) or 1,
         "temperature": run.heat * network.cost_scale / annealer.cost_unit,
         "cooling": (tuning.COLD / run.heat) ** (1 / (run.slices * stages - 1)),
+        "costs": constant(network.padded_costs),
+        "demands": constant(network.demands),
+        "neighbours": constant(annealer.neighbours),
+        "labels": Buffer(labels, Access.UPDATE),
+        "best_labels": Buffer(labels.copy(), Access.UPDATE),
+        "best_cost": Buffer(np.array([np.iinfo(np.int64).max]), Access.UPDATE),
     }
-    constants = {"costs": network.padded_costs, "demands": network.demands, "neighbours": annealer.neighbours}
-    results = {"labels": labels, "best_labels": labels.copy(), "best_cost": np.array([np.iinfo(np.int64).max])}
-    buffers = {name: (array, Access.CONSTANT) for name, array in constants.items()}
-    return Task(fields, buffers | {name: (array, Access.UPDATE) for name, array in results.items()})
 
 
 def _proposal_work(network: Network) -> float:

@@ -11,7 +11,7 @@ from .. import _native
 from .._util.arrays import Floats, Ints
 from .._util.clock import Clock
 from ..backends.base import thread_map
-from ..core.all_arcs import AllArcs
+from ..core.all_arcs import ArcSpace, SpaceKind
 from ..core.network import Network, gates_of
 from ..cuts.primal import Primal
 from . import tuning
@@ -128,18 +128,18 @@ def _rewirer(network: Network, start: Ints, guide: Primal | None, seed: int) -> 
     )
 
 
-def _exceptions(network: Network, source: AllArcs) -> Ints:
+def _exceptions(network: Network, source: ArcSpace) -> Ints:
     """The keys of the arcs whose costs the source does not give: a graph's, and fixed ones between points."""
     if network.graph is not None:
         return network.every_arc().keys
-    if "barred" not in source.arrays:
+    if source.forbidden is None or source.cost_limits is None:
         return np.empty(0, np.int64)
     near = network.near_arcs
-    return np.append(source.arrays["barred"], near.keys[source.arrays["cost_limits"][near.heads] < 0])
+    return np.append(source.forbidden, near.keys[source.cost_limits[near.heads] < 0])
 
 
 def _arc_costs(network: Network) -> _native.ArcCosts:
-    source = network.all_arcs if network.graph is None else AllArcs({}, {})
+    source = network.all_arcs if network.graph is None else ArcSpace(SpaceKind.NONE, network.demands)
     tails, heads = np.divmod(_exceptions(network, source), network.size)
     order = np.lexsort((tails, heads))
     tails, heads = tails[order], heads[order]
@@ -147,7 +147,7 @@ def _arc_costs(network: Network) -> _native.ArcCosts:
     listed = starts.astype(np.int32), tails.astype(np.int32), network.cost_of(tails, heads)
     # Moves are given up early on the ground that no arc costs less than 0.
     least = network.cheapest_arcs.min()
-    return _native.ArcCosts(source.record(network.demands), network.feeder_costs, *listed, least, penalty(network))
+    return _native.ArcCosts(source.host_record(), network.feeder_costs, *listed, least, penalty(network))
 
 
 def _first_prices(network: Network, parent: Ints) -> Floats:

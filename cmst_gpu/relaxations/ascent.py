@@ -1,122 +1,161 @@
-"""Relax-and-cut. For a whole stint the kernels iterate and renew the cuts, and only their records reach the host."""
+"""Relax-and-cut. For a whole launch interval the kernels iterate and renew cuts, and only records reach the host."""
 
 from __future__ import annotations
 
 import copy
 import time
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from .._util.arrays import Ints
 from .._util.clock import Clock
-from ..backends.base import Backend, Processor, Task
-from ..backends.records import Records
+from ..backends.base import Backend, Processor, bind_tasks
+from ..backends.records import ASCENT_TASK, INDEX_TASK, RENEWAL_TASK, Fields
 from ..cuts.families import first_arc_cut, kind_counts
 from ..cuts.separation import needs_host
 from . import renewal
 from .dual import STEP_RULES, Dual, IntervalProgress
-from .staging import RENEWAL_KERNEL, for_batches, index_cuts, kernel_of, stage
+from .launching import RENEWAL_KERNEL, for_batches, index_cuts, kernel_of
+from .staging import index_fields
 from .tuning import RENEWAL_WORK
 
-_CARRIED = ("restart", "finished", "failures", "completed", "best", "current", "step")
+# The members of the record AscentProgress, which `Dual` has under the same names.
+_PROGRESS = ("completed", "restart", "finished", "failures", "best", "current", "step")
 
 
 def run_intervals(backend: Backend, duals: Sequence[Dual], clock: Clock) -> None:
-    """One stint of each problem's own schedule. It ends after a round if the host has cuts to find or to weigh."""
-    before = [dual.completed for dual in duals]
-    for_batches(backend, duals, lambda processor, batch: _Intervals(processor, batch, clock).run(), iterating=True)
-    for dual, completed in zip(duals, before, strict=True):
-        if renewal.separates(dual) and dual.completed > completed and dual.best < dual.good_enough:
+    """Runs one launch interval of each problem's own schedule, and then the host's part of separation."""
+
+    def run(processor: Processor, batch: Sequence[Dual]) -> None:
+        _Intervals(processor, batch, clock).run()
+
+    completed_before = [dual.completed for dual in duals]
+    for_batches(backend, duals, run, iterating=True)
+    for dual, before in zip(duals, completed_before, strict=True):
+        if renewal.separates(dual) and dual.completed > before and dual.best < dual.good_enough:
             renewal.separate_on_host(dual, clock)
 
 
-def _length(dual: Dual) -> int:
-    weighted = first_arc_cut(dual.cuts) - sum(kind_counts(dual.cuts)[:2])
-    hosted = renewal.separates(dual) and (needs_host(dual.model.families) or weighted)
-    return min(dual.schedule.iterations, dual.schedule.round_length) if hosted else dual.schedule.iterations
+def _interval_length(dual: Dual) -> int:
+    """In iterations. An interval ends after one round if the host has cuts to find or to weigh."""
+    sets, loads, _ = kind_counts(dual.cuts)
+    has_weighted_cuts = first_arc_cut(dual.cuts) > sets + loads
+    if renewal.separates(dual) and (needs_host(dual.model.families) or has_weighted_cuts):
+        return min(dual.schedule.iterations, dual.schedule.round_length)
+    return dual.schedule.iterations
 
 
-def _task(dual: Dual, processor: Processor) -> Task:
-    task, schedule = renewal.interval_task(dual, processor), dual.schedule
-    task.fields.update({name: getattr(dual, name) for name in _CARRIED})
-    task.fields.update(
-        rule=STEP_RULES.index(schedule.rule),
-        patience=schedule.patience,
-        min_step=schedule.min_step,
-        averaging=schedule.averaging,
-        target=dual.target,
-        good_enough=dual.good_enough,
-    )
-    return task
-
-
-def _fill(records: Records, rows: Sequence[dict[str, Any]]) -> None:
-    for name in rows[0]:
-        records[name] = [row[name] for row in rows]
+def _ascent_fields(dual: Dual, interval: renewal.Interval) -> Fields:
+    schedule = dual.schedule
+    return interval.problem | {
+        "iterations": 0,  # set for each launch
+        "state": interval.state,
+        "scales": interval.scales,
+        "usage": interval.usage,
+        "settings": {
+            "method": STEP_RULES.index(schedule.rule),
+            "patience": schedule.patience,
+            "target": dual.target,
+            "good_enough": dual.good_enough,
+            "min_step": schedule.min_step,
+            "averaging": schedule.averaging,
+        },
+        "progress": {name: getattr(dual, name) for name in _PROGRESS},
+    }
 
 
 class _Intervals:
-    """Works on twins, so that a processor that fails leaves the problems as they were."""
+    """One launch interval of a batch. It works on copies, so a processor that fails changes no problem."""
 
     def __init__(self, processor: Processor, duals: Sequence[Dual], clock: Clock) -> None:
-        self.processor, self.duals, self.clock, self.model = processor, duals, clock, duals[0].model
-        self.twins, self.tasks = list(map(copy.copy, duals)), [_task(dual, processor) for dual in duals]
-        self.problems, self.cut_tasks, self.binding = stage(processor, self.tasks, self.model)
-        self.left = np.array([_length(dual) for dual in duals])
+        self.processor = processor
+        self.duals = duals
+        self.clock = clock
+        self.model = duals[0].model
+        self.copies = [copy.copy(dual) for dual in duals]
+        self.intervals = [renewal.Interval(dual, processor) for dual in duals]
+        (self.ascents, self.indexes, self.renewals), self.binding = bind_tasks(
+            processor,
+            (ASCENT_TASK, [_ascent_fields(*pair) for pair in zip(duals, self.intervals, strict=True)]),
+            (INDEX_TASK, [index_fields(interval.problem, interval.scales) for interval in self.intervals]),
+            (RENEWAL_TASK, [interval.renewal for interval in self.intervals]),
+        )
+        self.iterations_left = np.array([_interval_length(dual) for dual in duals])
         self.solutions = np.array([dual.primal.solutions for dual in duals])
         self.launch_length = processor.first_block(self.model.work, len(duals))
 
     def run(self) -> None:
-        rounds, bests = 0, self.problems["best"].tolist()
-        while (lengths := self._next_lengths(rounds, bests)).any():
-            index_cuts(self.processor, self.cut_tasks, self.model)
-            bests, completed = self.problems["best"].tolist(), self.problems["completed"].copy()
+        rounds = 0
+        earlier_bests = [dual.best for dual in self.copies]
+        while (lengths := self._next_lengths(rounds, earlier_bests)).any():
+            index_cuts(self.processor, self.indexes, self.model)
+            earlier_bests = [dual.best for dual in self.copies]
+            completed_before = self.ascents["progress.completed"].copy()
             in_time = self._iterate(lengths)
-            self._renew(self.problems["completed"] - completed, late=not in_time)
-            rounds, self.left = rounds + 1, (self.left - lengths) * in_time
+            self._renew(self.ascents["progress.completed"] - completed_before, late=not in_time)
+            if not in_time:
+                break
+            rounds += 1
+            self.iterations_left -= lengths
+
         self.binding.fetch()
-        for twin, task, record, count in zip(self.twins, self.tasks, self.cut_tasks, self.solutions, strict=True):
-            renewal.collect(twin, task, record, int(count))
-        for dual, twin in zip(self.duals, self.twins, strict=True):
-            vars(dual).update(vars(twin))
+        for index, dual in enumerate(self.copies):
+            self.intervals[index].collect(dual, self.renewals[index], int(self.solutions[index]))
+        for dual, updated in zip(self.duals, self.copies, strict=True):
+            vars(dual).update(vars(updated))
 
     def _next_lengths(self, rounds: int, earlier_bests: list[float]) -> Ints:
-        self.left[self.problems["finished"] != 0] = 0
-        for place in np.flatnonzero(self.left).tolist():
-            twin = self.twins[place]
-            lap = IntervalProgress(rounds, twin.completed - self.duals[place].completed, earlier_bests[place])
-            if twin.schedule.steer is not None and not twin.schedule.steer(twin, lap):
-                self.left[place] = 0
-        return np.minimum(self.left, [twin.schedule.round_length for twin in self.twins])
+        """The iterations of each problem in the next round: 0 if it has finished, or if its schedule stops it."""
+        self.iterations_left[self.ascents["progress.finished"] != 0] = 0
+        for index in np.flatnonzero(self.iterations_left).tolist():
+            dual = self.copies[index]
+            progress = IntervalProgress(rounds, dual.completed - self.duals[index].completed, earlier_bests[index])
+            if dual.schedule.steer is not None and not dual.schedule.steer(dual, progress):
+                self.iterations_left[index] = 0
+        return np.minimum(self.iterations_left, [dual.schedule.round_length for dual in self.copies])
 
     def _iterate(self, lengths: Ints) -> bool:
         """One round, in launches that take as long as the processor likes. Returns whether there is time left."""
-        problems, clock, left, in_time = self.problems, self.clock, lengths.copy(), True
-        problems["step"] = [twin.step for twin in self.twins]
-        problems["use_layers"] = self.cut_tasks["use_layers"] = list(map(renewal.use_layers, self.twins))
-        while in_time and (count := min(self.launch_length, int((left * (problems["finished"] == 0)).max()))):
-            problems["iterations"] = np.minimum(left, count)
-            start = time.perf_counter()
-            self.processor.launch(kernel_of(self.duals[0], iterating=True), problems, self.model.work * count)
-            left -= problems["iterations"]
-            seconds = min(self.processor.launch_seconds, remaining := clock.remaining())
-            self.launch_length, in_time = max(1, int(count * seconds / (time.perf_counter() - start))), remaining > 0
-        for name in _CARRIED:
-            for twin, value in zip(self.twins, problems[name].tolist(), strict=True):
-                setattr(twin, name, value)
+        ascents = self.ascents
+        ascents["progress.step"] = [dual.step for dual in self.copies]
+        ascents["usage.layers"] = [renewal.use_layers(dual) for dual in self.copies]
+        self.renewals["usage.layers"] = ascents["usage.layers"]
+        left = lengths.copy()
+        in_time = True
+        while in_time:
+            most_left = int(left[ascents["progress.finished"] == 0].max(initial=0))
+            count = min(self.launch_length, most_left)
+            if not count:
+                break
+            ascents["iterations"] = np.minimum(left, count)
+            left -= ascents["iterations"]
+            in_time = self._launch(count)
+        for name in _PROGRESS:
+            for dual, value in zip(self.copies, ascents[f"progress.{name}"].tolist(), strict=True):
+                setattr(dual, name, value)
         return in_time
 
+    def _launch(self, iterations: int) -> bool:
+        """Also fits the length of the next launch to this one's time. Returns whether there is time left."""
+        start = time.perf_counter()
+        self.processor.launch(kernel_of(self.duals[0], iterating=True), self.ascents, self.model.work * iterations)
+        remaining = self.clock.remaining()
+        wanted_seconds = min(self.processor.launch_seconds, remaining)
+        self.launch_length = max(1, int(iterations * wanted_seconds / (time.perf_counter() - start)))
+        return remaining > 0
+
     def _renew(self, new_solutions: Ints, *, late: bool) -> None:
-        counts, cut_tasks = (
-            zip(self.twins, new_solutions.tolist(), self.solutions.tolist(), strict=True),
-            self.cut_tasks,
-        )
-        _fill(cut_tasks, [renewal.round_fields(*given, late=late) for given in counts])
-        if cut_tasks["solutions"].any():
-            self.processor.launch(RENEWAL_KERNEL, cut_tasks, RENEWAL_WORK * self.model.work)
-            self.solutions += cut_tasks["solutions"]
-            cut_tasks["stale"] = cut_tasks["wanted"]
-            for name in renewal.COUNTS:
-                self.problems[name] = cut_tasks[name]
+        renewals = self.renewals
+        counts = zip(self.copies, new_solutions.tolist(), self.solutions.tolist(), strict=True)
+        rows = [renewal.round_fields(dual, new, earlier, late=late) for dual, new, earlier in counts]
+        for column in rows[0]:
+            renewals[column] = [row[column] for row in rows]
+        if not renewals["mean.solutions"].any():
+            return
+        self.processor.launch(RENEWAL_KERNEL, renewals, RENEWAL_WORK * self.model.work)
+        self.solutions += renewals["mean.solutions"]
+        self.indexes["stale"] = renewals["separation.wanted"]
+        for column in renewal.CHANGING_COUNTS:
+            self.ascents[column] = renewals[column]
+            self.indexes[column] = renewals[column]

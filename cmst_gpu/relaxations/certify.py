@@ -9,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from .._util.arrays import Floats, Ints, arc_keys
+from .._util.arrays import Floats, Indices, Ints, Words, arc_keys
 from .._util.clock import Clock
-from ..backends.base import Access, Backend, Processor, Task
+from ..backends.base import Backend, Processor
 from ..backends.cpu import one_core
+from ..backends.records import Access, Buffer, Fields
 from ..core.arcs import Arcs
 from ..cuts.table import CutTable
 from .dual import Dual
+from .launching import for_batches, kernel_of, stage_evaluations
 from .model import Model
-from .staging import for_batches, kernel_of, stage, task_for
+from .staging import evaluation_fields, problem_fields, solution_fields
 from .tuning import CORE_SHARE, EVALUATION_WORK, MOST_PASSES, PASS_WORK
 
 
@@ -44,25 +46,18 @@ def certify(
     priced = price_all_arcs(backend, [dual for dual in duals if dual.core is not None and dual.allowed is None], clock)
     results: dict[Dual, Certified] = {}
 
-    def task_of(dual: Dual) -> Task:
-        arcs, size = _widest(dual), dual.model.network.size
-        task = _evaluation(dual, arcs, parent=np.empty(size, np.int32), load=np.empty(size))
-        task.fields.update(root=0, cutoff=cutoffs[dual])
-        if arcs is not None:
-            task.buffers["reduced_costs"] = np.empty(len(arcs)), Access.WRITE
-            if cutoffs[dual] < np.inf:
-                task.buffers["live"] = dual.model.live_loads(arcs), Access.UPDATE
-        return task
-
     def run(processor: Processor, batch: Sequence[Dual]) -> None:
-        for dual, outputs in zip(
-            batch, _launch(processor, batch, list(map(task_of, batch)), EVALUATION_WORK), strict=True
-        ):
-            listed_value, load_price = _value(outputs)
-            parent = outputs["parent"].astype(np.int64) if np.isfinite(listed_value) else None
+        evaluations = [_Evaluation(dual, _widest(dual)) for dual in batch]
+        for dual, evaluation in zip(batch, evaluations, strict=True):
+            evaluation.ask_for_solution()
+            if dual.core is not None:
+                evaluation.ask_for_reduced_costs(cutoffs[dual])
+        _launch(processor, evaluations, EVALUATION_WORK)
+        for dual, evaluation in zip(batch, evaluations, strict=True):
+            listed_value, load_price = evaluation.result()
+            parent = evaluation.parent.astype(np.int64) if np.isfinite(listed_value) else None
             if parent is not None and dual.core is not None:
-                live = outputs["live"] if cutoffs[dual] < np.inf else None
-                _renew_arcs(dual, outputs["reduced_costs"], live, parent)
+                _renew_arcs(dual, evaluation.reduced_costs, evaluation.live, parent)
             value, load_price = priced.get(dual, (listed_value, load_price))
             results[dual] = Certified(value, dual.model, dual.multipliers.copy(), dual.cuts, load_price, parent)
 
@@ -74,15 +69,16 @@ def certify(
 
 
 def price_pairs(dual: Dual, cutoff: float) -> tuple[Certified, Floats, Floats]:
-    """A q-arb problem's bound, its prices [load, allowed arc], and the rooms [load, node] up to the cutoff."""
-    arcs, model = dual.listed_arcs(), dual.model
-    prices, rooms = np.full((model.layers, len(arcs)), np.inf), np.full((model.layers, arcs.size), -np.inf)
-    task = _evaluation(dual, arcs, reduced_costs=np.empty(len(arcs)))
-    task.fields["cutoff"] = cutoff
-    for name, array in (("live", model.live_loads(arcs)), ("pair_prices", prices), ("rooms", rooms)):
-        task.buffers[name] = array, Access.UPDATE
-    value, load_price = _value(_launch(one_core(), [dual], [task], EVALUATION_WORK)[0])
-    return Certified(value, model, dual.multipliers.copy(), dual.cuts, load_price, None), prices, rooms
+    """A q-arb problem's bound, its prices [load, allowed arc], and the budgets [load, node] up to the cutoff."""
+    model = dual.model
+    arcs = dual.listed_arcs()
+    prices = np.full((model.layers, len(arcs)), np.inf)
+    budgets = np.full((model.layers, arcs.size), -np.inf)
+    evaluation = _Evaluation(dual, arcs)
+    evaluation.ask_for_reduced_costs(cutoff, Buffer(prices, Access.UPDATE), Buffer(budgets, Access.UPDATE))
+    _launch(one_core(), [evaluation], EVALUATION_WORK)
+    value, load_price = evaluation.result()
+    return Certified(value, model, dual.multipliers.copy(), dual.cuts, load_price, None), prices, budgets
 
 
 def _expired(clock: Clock | None) -> bool:
@@ -97,27 +93,22 @@ def price_all_arcs(backend: Backend, duals: Sequence[Dual], clock: Clock | None)
     values: dict[Dual, tuple[float, float]] = {}
     growing: list[Dual] = []
 
-    def task_of(dual: Dual) -> Task:
-        model = dual.model
-        rows = model.loads.capacity if model.kernel == "qarb" else 1
-        task = _evaluation(dual, dual.core, entering=np.empty((rows, model.network.size), np.int32))
-        task.fields.update(model.all_arcs.numbers)
-        task.buffers.update({name: (array, Access.CONSTANT) for name, array in model.all_arcs.arrays.items()})
-        return task
-
     def run(processor: Processor, batch: Sequence[Dual]) -> None:
         began = time.perf_counter()
-        results = _launch(processor, batch, list(map(task_of, batch)), PASS_WORK)
+        evaluations = [_Evaluation(dual, dual.core) for dual in batch]
+        for evaluation in evaluations:
+            evaluation.ask_for_entering_arcs()
+        _launch(processor, evaluations, PASS_WORK)
         late = clock is not None and clock.remaining() < time.perf_counter() - began
-        for dual, outputs in zip(batch, results, strict=True):
-            value = _value(outputs)
+        for dual, evaluation in zip(batch, evaluations, strict=True):
+            value = evaluation.result()
             values[dual] = max(value, values.get(dual, value))
             unbounded = values[dual][0] == -np.inf
-            if outputs["fault"][0] or value[0] == np.inf or (_expired(clock) and not unbounded):
+            if evaluation.has_failed or value[0] == np.inf or (_expired(clock) and not unbounded):
                 continue
             # Multipliers that have strayed can take a hundred passes, to no purpose.
             enough = late or (clock is not None and dual.completed > 0 and passes >= MOST_PASSES)
-            if _extend_core(dual, outputs["entering"]) and dual.model.kernel != "qarb" and (unbounded or not enough):
+            if _extend_core(dual, evaluation.entering) and dual.model.kernel != "qarb" and (unbounded or not enough):
                 growing.append(dual)
 
     passes = 0
@@ -133,24 +124,70 @@ def _widest(dual: Dual) -> Arcs | None:
     return dual.core if dual.allowed is None else dual.allowed
 
 
-def _evaluation(dual: Dual, arcs: Arcs | None, **outputs: Any) -> Task:
-    task = task_for(dual, arcs, "float64")
-    task.buffers.update({name: (array, Access.WRITE) for name, array in (outputs | {"value": np.empty(2)}).items()})
-    task.buffers.update(multipliers=(dual.multipliers, Access.READ), fault=(np.zeros(1, np.int32), Access.UPDATE))
-    return task
+class _Evaluation:
+    """One EvaluationTask with the arrays that it writes. Each `ask_for` adds some outputs before the launch."""
+
+    parent: Indices
+    reduced_costs: Floats
+    entering: Indices
+
+    def __init__(self, dual: Dual, arcs: Arcs | None) -> None:
+        self.dual = dual
+        self._arcs = arcs
+        self._value = np.empty(2)
+        self._fault = np.zeros(1, np.int32)
+        self.live: Words | None = None
+        problem = problem_fields(dual, arcs, Buffer(dual.multipliers, Access.READ))
+        self.task: Fields = evaluation_fields(dual, problem, self._value, self._fault)
+
+    def ask_for_solution(self) -> None:
+        size = self.dual.model.network.size
+        self.parent = np.empty(size, np.int32)
+        self.task["solution"] = solution_fields(0, self.parent, np.empty(size))
+
+    def ask_for_reduced_costs(
+        self, cutoff: float, pair_prices: Buffer | None = None, budgets: Buffer | None = None
+    ) -> None:
+        """With a finite cutoff, `live` then has the loads that each arc can still carry."""
+        assert self._arcs is not None
+        self.reduced_costs = np.empty(len(self._arcs))
+        self.task["elimination"] = {
+            "reduced_costs": Buffer(self.reduced_costs, Access.WRITE),
+            "cutoff": cutoff,
+            "pair_prices": pair_prices,
+            "budgets": budgets,
+        }
+        if cutoff < np.inf:
+            self.live = self.dual.model.live_loads(self._arcs)
+            self.task["arcs"]["live"] = Buffer(self.live, Access.UPDATE)
+
+    def ask_for_entering_arcs(self) -> None:
+        """Makes the value hold for the arcs that are not listed too."""
+        model = self.dual.model
+        rows = model.loads.capacity if model.kernel == "qarb" else 1
+        self.entering = np.empty((rows, model.network.size), np.int32)
+        self.task["space"] = model.all_arcs.fields()
+        self.task["pass"] = {"entering": Buffer(self.entering, Access.WRITE), "part": 0, "last_part": 0}
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether the multipliers have overflowed, and so prove nothing."""
+        return bool(self._fault[0])
+
+    def result(self) -> tuple[float, float]:
+        """The bound, and the price of the root's total load."""
+        if self.has_failed:
+            return -np.inf, 0.0
+        value, load_price = self._value.tolist()
+        return value, load_price
 
 
-def _launch(processor: Processor, batch: Sequence[Dual], tasks: list[Task], iterations: int) -> list[dict[str, Any]]:
-    records, _, binding = stage(processor, tasks, batch[0].model)
-    processor.launch(kernel_of(batch[0], iterating=False), records, iterations * batch[0].model.work)
+def _launch(processor: Processor, evaluations: Sequence[_Evaluation], iterations: int) -> None:
+    """Runs evaluations that share a kernel, each worth about so many iterations."""
+    first = evaluations[0].dual
+    records, binding = stage_evaluations(processor, [evaluation.task for evaluation in evaluations], first.model)
+    processor.launch(kernel_of(first, iterating=False), records, iterations * first.model.work)
     binding.fetch()
-    return [task.arrays for task in tasks]
-
-
-def _value(outputs: dict[str, Any]) -> tuple[float, float]:
-    """Multipliers that have overflowed prove nothing."""
-    value, load_price = (-np.inf, 0.0) if outputs["fault"][0] else outputs["value"].tolist()
-    return value, load_price
 
 
 def _extend_core(dual: Dual, entering: Any) -> bool:

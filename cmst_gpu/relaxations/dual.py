@@ -17,7 +17,7 @@ from ..cuts.table import FAMILY, CutTable
 from .model import Model
 from .tuning import CORE_TAILS, DENSE_NODES, MOST_CORE_TAILS, NEW_CUT_SPREAD, SMALL_CORE_TAILS
 
-POINT, DIRECTION, SPREAD = range(3)  # the rows of `state`, as in kernels/tasks.hpp
+POINT, DIRECTION, SPREAD = range(3)  # the rows of `state`, as in kernels/records.hpp
 STEP_RULES = ("volume", "subgradient", "momentum")  # likewise
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from .. import backends
 from .._util.signatures import checked_arguments
-from ..backends.base import MOST_TASKS, Access, Piece, Processor
+from ..backends.base import MOST_TASKS, Piece, Processor
 from ..backends.device_arrays import adopted, contiguous, empty_beside, to_host
-from ..backends.records import PROBLEM
+from ..backends.records import Access, Buffer, repeated
 from ..core.arcs import Arcs
 from ..core.network import Network
 from ..errors import CmstError, NotApplicableError
@@ -21,7 +21,8 @@ from ..results import Cut, Evaluation
 from . import build_model, check_honoured
 from .certify import price_all_arcs
 from .dual import Dual
-from .staging import kernel_of, kernels_of, stage, task_for
+from .launching import kernel_of, kernels_of, stage_evaluations
+from .staging import evaluation_fields, problem_fields, solution_fields
 from .tuning import EVALUATION_WORK
 from .warm import reject, with_cuts
 
@@ -84,14 +85,21 @@ def evaluate(
     def run(arcs: Arcs | None, first_row: int, processor: Processor, start: int, stop: int) -> None:
         start, stop = first_row + start, first_row + stop
         faults = np.zeros((stop - start, 1), np.int32)
-        by_row = {name: (array[start:stop], Access.WRITE) for name, array in outputs.items()}
-        by_row |= {"multipliers": (rows[start:stop], Access.READ), "fault": (faults, Access.UPDATE)}
-        task = task_for(dual, arcs, "float64")
-        task.buffers.update(by_row)
-        first, _, binding = stage(processor, [task], model)
-        records = first.view(np.uint64)[None].repeat(stop - start, axis=0).view(PROBLEM)[:, 0]
-        for name, (array, _) in by_row.items():
-            records[name] += np.arange(stop - start, dtype=np.uint64) * np.uint64(array.shape[1] * array.itemsize)
+        stacks = {
+            "multipliers": rows[start:stop],
+            "value": outputs["value"][start:stop],
+            "fault": faults,
+            "subgradient": outputs["subgradient"][start:stop],
+            "solution.parent": outputs["parent"][start:stop],
+            "solution.load": outputs["load"][start:stop],
+        }
+        problem = problem_fields(dual, arcs, Buffer(stacks["multipliers"], Access.READ))
+        task = evaluation_fields(dual, problem, stacks["value"], faults)
+        task["subgradient"] = Buffer(stacks["subgradient"], Access.WRITE)
+        task["solution"] = solution_fields(instance.root, stacks["solution.parent"], stacks["solution.load"])
+        first, binding = stage_evaluations(processor, [task], model)
+        strides = {name: stack.shape[1] * stack.itemsize for name, stack in stacks.items()}
+        records = repeated(first, stop - start, strides)
         processor.launch(kernel, records, work)
         binding.fetch()
         if faults.any():

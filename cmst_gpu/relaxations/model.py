@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from .._util.arrays import Floats, Words
-from ..core.all_arcs import NO_PAIR_LIMIT, AllArcs
+from ..backends.records import Fields, constant
+from ..core.all_arcs import NO_PAIR_LIMIT, ArcSpace, SpaceKind
 from ..core.arcs import Arcs, loads_below
 from ..core.network import NEAR_TAILS, PADDING, LoadGrid, Network
 from ..core.ruled import Rules
@@ -20,7 +20,7 @@ from .tuning import CORE_TAILS, LISTABLE_PAIRS, LISTED_NODES, LISTED_PAIRS, PAIR
 
 
 class Subproblem(IntEnum):
-    """As in kernels/tasks.hpp."""
+    """As in kernels/records.hpp."""
 
     ARBORESCENCE = 0
     SPANNING_TREE = 1
@@ -122,14 +122,14 @@ class Model:
         )
 
     @cached_property
-    def all_arcs(self) -> AllArcs:
-        network, source = self.network, self.network.all_arcs
-        arrays = source.arrays | {"true_demands": network.demands}
-        if self.reduced:
-            arrays["cost_limits"] = np.minimum(arrays["cost_limits"], network.feeder_costs)
-        if self.kernel == "qarb" and "matrix" in arrays:
-            arrays["matrix"] = network.costs_by_tail
-        return AllArcs(source.numbers | {"pair_limit": self._pair_limit}, arrays)
+    def all_arcs(self) -> ArcSpace:
+        """Its arcs between terminals, for a pass over those that are not listed."""
+        space = replace(self.network.all_arcs, pair_limit=self._pair_limit)
+        if self.reduced and space.cost_limits is not None:
+            space = replace(space, cost_limits=np.minimum(space.cost_limits, self.network.feeder_costs))
+        if self.kernel == "qarb" and space.kind is SpaceKind.MATRIX:
+            space = replace(space, matrix=self.network.costs_by_tail)
+        return space
 
     def live_loads(self, arcs: Arcs) -> Words:
         """A new array of the arcs' own, or else of all the loads that their ends allow."""
@@ -150,19 +150,20 @@ class Model:
         return size * (per_node + (self.kernel == "qarb") * self.layers**2 / 3)
 
     @cached_property
-    def fields(self) -> dict[str, Any]:
-        """The fields of a Problem record that depend on nothing else."""
+    def fields(self) -> Fields:
+        """The members of a Problem record that all its problems share."""
         network = self.network
         return {
             "size": network.size,
-            "root": network.instance.root,
             "subproblem": self.subproblem.value,
             "min_branches": network.min_branches,
             "node_rows": self.node_rows,
-            "capacity": self.loads.capacity,
-            "total_demand": int(self.loads.demands.sum()),
-            "negative_cost": network.negative_cost,
-            "exact_sums": network.exact_sums,
             "strings": self.rules is not None and self.rules.strings,
-            "several_roots": self.rules is not None and len(self.rules.root_sites) > 1,
+            "true_demands": constant(network.demands),
+            "loads": {
+                "capacity": self.loads.capacity,
+                "total_demand": int(self.loads.demands.sum()),
+                "demands": constant(self.demands),
+                "surcharges": constant(self.surcharges),
+            },
         }

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._util.clock import Clock
-from ..backends.base import Access, Processor, Task
+from ..backends.base import Processor, bind_tasks
 from ..backends.cpu import one_core
+from ..backends.records import RENEWAL_TASK, Access, Buffer, Fields, constant
 from ..core.network import Network
 from ..costs.base import SMALL_NODES
 from ..cuts.extended import EXTENDED, ratios
@@ -21,10 +22,11 @@ from ..cuts.separation import LEAST_VIOLATION, count_bins, separate, separate_ru
 from ..cuts.table import FAMILY, CutTable
 from . import tuning
 from .dual import Dual, Schedule
+from .launching import RENEWAL_KERNEL
 from .model import Model
-from .staging import NO_GROWTH, RENEWAL_KERNEL, Growth, stage, task_for, with_room
+from .staging import NO_GROWTH, Growth, growable, problem_fields
 
-COUNTS = ("set_cuts", "extended_cuts", "load_cuts", "weighted_cuts")  # that the kernel changes
+CHANGING_COUNTS = ("cuts.set_count", "cuts.extended_count", "cuts.load_count", "cuts.weighted_count")
 
 
 def separates(dual: Dual) -> bool:
@@ -68,97 +70,178 @@ def _growth(dual: Dual) -> Growth:
     return Growth(count, count * min(dual.model.network.size, tuning.THOROUGH_MEMBERS if _is_thorough(dual) else usual))
 
 
-def interval_task(dual: Dual, processor: Processor) -> Task:
-    """With the multipliers, and all that renewal reads and writes. The kernels change copies only."""
-    model, network, primal = dual.model, dual.model.network, dual.primal
-    growth = _growth(dual) if separates(dual) else NO_GROWTH
-    fields, buffers = task = task_for(dual, dual.core, dual.precision, growth)
-    buffers.update(
-        multipliers=with_room(dual.multipliers, growth.cuts), state=with_room(dual.state.ravel(), 3 * growth.cuts)
-    )
-    if dual.schedule.rule == "momentum":
-        buffers["scales"], fields["stale"] = with_room(network.local_scales[1:], fields["cut_room"]), 1
-    if tracks(dual):
-        layers = _use_layers(dual, model.families)
-        cells = layers * (network.size**2 if dual.core is None else len(dual.core))
-        more = min(cells, max(0, network.size * (tuning.PAIRS_PER_NODE + layers // 2) - len(primal.keys)))
-        fields.update(pair_count=len(primal.keys), pair_room=len(primal.keys) + more)
-        buffers.update(pair_keys=with_room(primal.keys, more), pair_weights=with_room(primal.weights, more))
-        buffers["use"] = np.zeros(cells, np.int32), Access.SCRATCH
-    if separates(dual):
-        _add_separation(task, dual, processor)
-        buffers["idle"] = with_room(dual.idle, growth.cuts)
-    return task
+def _can_separate(dual: Dual, solutions: int, *, late: bool) -> bool:
+    return solutions > 0 and separates(dual) and dual.best < dual.good_enough and not late
 
 
-def _add_separation(task: Task, dual: Dual, processor: Processor) -> None:
-    model, network, thorough = dual.model, dual.model.network, _is_thorough(dual)
-    short, long = (
-        1 + (network.total_demand if thorough else branches * network.capacity)
-        for branches in (tuning.SHORT_BRANCHES, tuning.LONG_BRANCHES)
-    )
-    seeds, lightest = max(tuning.LEAST_SEEDS, 2 * _wanted(dual)), int(network.demands[1:].min(initial=long))
-    seeds = min(seeds, tuning.MOST_THOROUGH_SEEDS) if thorough else seeds
-    task.fields.update(
-        searchers=processor.searchers(network.size),
-        true_capacity=network.capacity,
-        load_capacity=model.loads.capacity,
-        seeds=seeds * any(family.candidates is None for family in model.families),
-        most_nodes=min(MOST_MEMBERS, network.size, long // lightest + 1 if lightest else MOST_MEMBERS),
-        short_demand=short,
-        long_demand=long,
-        revisit_every=1 if thorough else tuning.REVISIT_EVERY,
-        least_violation=LEAST_VIOLATION,
-        size_bias=float(not thorough),
-        idle_rounds=dual.schedule.idle_rounds,
-        keeps_load_cuts=not model.layered,  # LG_4's kernel counts on its full run of them
-        given_sets=task.fields["set_cuts"],
-    )
-    constants: dict[str, Any] = {"true_demands": network.demands, "loads": model.loads.demands}
-    constants["ratios"] = ratios(model.loads.capacity if EXTENDED in model.families else 1)
-    if dual.pool is not None and len(pooled := dual.pool.table):
-        task.fields["pooled_cuts"] = len(pooled)
-        constants.update(pooled=pooled.records, pooled_starts=pooled.starts, pooled_members=pooled.members)
-    task.buffers.update({name: (array, Access.CONSTANT) for name, array in constants.items()})
+class Interval:
+    """Copies of all that the kernels change of one problem in a launch interval, and the records that point to them.
+
+    `problem` is its Problem record, and `renewal` its RenewalTask as before the first round.
+    """
+
+    def __init__(self, dual: Dual, processor: Processor) -> None:
+        network = dual.model.network
+        growth = _growth(dual) if separates(dual) else NO_GROWTH
+        multipliers = growable(dual.multipliers, growth.cuts)
+        self.problem = problem_fields(dual, dual.core, multipliers, single=dual.precision == "float32", growth=growth)
+        self.state = growable(dual.state.ravel(), len(dual.state) * growth.cuts)
+        self.scales = None
+        if dual.schedule.rule == "momentum":
+            self.scales = growable(network.local_scales[1:], self.problem["cuts"]["max_count"])
+        self.usage: Fields | None = None
+        mean = None
+        if tracks(dual):
+            self.usage, mean = _mean_fields(dual)
+        self.renewal: Fields = {
+            "size": network.size,
+            "node_rows": dual.model.node_rows,
+            "multipliers": multipliers,
+            "state": self.state,
+            "scales": self.scales,
+            "max_incidences": self.problem["cut_index"]["max_incidences"],
+            "arcs": self.problem["arcs"],
+            "cuts": self.problem["cuts"],
+            "usage": self.usage,
+            "mean": mean,
+            "separation": _separation_fields(dual, processor) if separates(dual) else None,
+            "pool": _pool_fields(dual) if separates(dual) else None,
+            "ageing": _ageing_fields(dual, self.problem["cuts"], growth) if separates(dual) else None,
+        }
+
+    def collect(self, dual: Dual, record: Any, solutions: int) -> None:
+        """Takes the fetched buffers into the problem.
+
+        `record` is its RenewalTask as the kernels left it, and `solutions` are all that its mean now stands for.
+        """
+        model = dual.model
+        sets = int(record["cuts.set_count"])
+        cuts = sets + int(record["cuts.load_count"] + record["cuts.weighted_count"])
+        rows = model.node_rows + cuts
+        state_rows = len(dual.state)
+        dual.multipliers = _first(self.problem["multipliers"], rows)
+        dual.state = _first(self.state, state_rows * rows).reshape(state_rows, rows)
+
+        mean = self.renewal["mean"]
+        if mean is not None:
+            pairs = record["mean.count"]
+            dual.primal = Primal(
+                model.network.size, _first(mean["keys"], pairs), _first(mean["weights"], pairs), solutions
+            )
+
+        ageing = self.renewal["ageing"]
+        if ageing is not None:
+            table = self.problem["cuts"]
+            starts = _first(table["member_starts"], cuts + 1)
+            dual.cuts = CutTable(_first(table["records"], cuts), starts, _first(table["members"], starts[-1]))
+            dual.idle = _first(ageing["idle"], cuts)
+            new_cuts = slice(int(record["ageing.given_sets"]), sets)
+            count_bins(model.network, model.loads, model.families, dual.cuts, new_cuts)
 
 
-def use_layers(dual: Dual) -> int:
-    """In the next round."""
-    return _use_layers(dual, _families(dual)) * tracks(dual)
+def _first(buffer: Buffer, rows: int) -> Any:
+    """A copy of the rows in use, so that the spare ones are freed."""
+    return buffer.array[:rows].copy()
 
 
-def round_fields(dual: Dual, solutions: int, earlier_solutions: int, *, late: bool) -> dict[str, Any]:
-    """For the renewal after a round that gave so many solutions. The mean is a plain one at first, then exponential."""
-    solutions *= tracks(dual)
-    share = max(1 - (1 - dual.schedule.averaging) ** solutions, solutions / max(1, earlier_solutions + solutions))
-    separating = solutions and separates(dual) and dual.best < dual.good_enough and not late
+def _mean_fields(dual: Dual) -> tuple[Fields, Fields]:
+    """The Usage and the MeanPairs. `round_fields` sets what is 0 here."""
+    size = dual.model.network.size
+    primal = dual.primal
+    layers = _use_layers(dual, dual.model.families)
+    cells = layers * (size**2 if dual.core is None else len(dual.core))
+    max_pairs = size * (tuning.PAIRS_PER_NODE + layers // 2)
+    more = min(cells, max(0, max_pairs - len(primal.keys)))
+    usage = {"counts": Buffer(np.zeros(cells, np.int32), Access.SCRATCH), "layers": 0}
+    mean = {
+        "solutions": 0,
+        "new_share": 0.0,
+        "keys": growable(primal.keys, more),
+        "weights": growable(primal.weights, more),
+        "count": len(primal.keys),
+        "max_count": len(primal.keys) + more,
+    }
+    return usage, mean
+
+
+def _separation_fields(dual: Dual, processor: Processor) -> Fields:
+    """`round_fields` sets what is 0 here."""
+    model = dual.model
+    network = model.network
+    thorough = _is_thorough(dual)
+    seeds = max(tuning.LEAST_SEEDS, 2 * _wanted(dual))
+    if thorough:
+        short_demand = long_demand = 1 + network.total_demand
+        seeds = min(seeds, tuning.MOST_THOROUGH_SEEDS)
+    else:
+        short_demand = 1 + tuning.SHORT_BRANCHES * network.capacity
+        long_demand = 1 + tuning.LONG_BRANCHES * network.capacity
+    lightest = int(network.demands[1:].min(initial=long_demand))
+    nodes_by_demand = long_demand // lightest + 1 if lightest else MOST_MEMBERS
+    has_set_families = any(family.candidates is None for family in model.families)
     return {
-        "solutions": solutions,
-        "new_share": share,
-        "wanted": _wanted(dual) if separating else 0,
-        "seed": _seed(dual),
-        "ratio_count": len(ratios(dual.model.loads.capacity)) if EXTENDED in _families(dual) else 1,
-        "idle_price": tuning.IDLE_STEPS * dual.step,  # a running mean never quite returns to 0
+        "wanted": 0,
+        "seed": 0,
+        "ratio_count": 0,
+        "searchers": processor.searchers(network.size),
+        "true_demands": constant(network.demands),
+        "true_capacity": network.capacity,
+        "loads": constant(model.loads.demands),
+        "load_capacity": model.loads.capacity,
+        "ratios": constant(ratios(model.loads.capacity if EXTENDED in model.families else 1)),
+        "seeds": seeds if has_set_families else 0,
+        "max_nodes": min(MOST_MEMBERS, network.size, nodes_by_demand),
+        "short_demand": short_demand,
+        "long_demand": long_demand,
+        "revisit_every": 1 if thorough else tuning.REVISIT_EVERY,
+        "min_violation": LEAST_VIOLATION,
+        "size_bias": 0.0 if thorough else 1.0,
     }
 
 
-def collect(dual: Dual, task: Task, record: Any, solutions: int) -> None:
-    """Takes the fetched buffers into the problem. `solutions` are all that its mean now stands for."""
-    arrays, model = task.arrays, dual.model
-    sets = int(record["set_cuts"])
-    cuts = sets + int(record["load_cuts"] + record["weighted_cuts"])
-    rows = model.node_rows + cuts
-    dual.multipliers, dual.state = (
-        arrays["multipliers"][:rows].copy(),
-        arrays["state"][: 3 * rows].reshape(3, -1).copy(),
-    )
-    if "pair_keys" in arrays:
-        keys, weights = (arrays[name][: record["pair_count"]].copy() for name in ("pair_keys", "pair_weights"))
-        dual.primal = Primal(model.network.size, keys, weights, solutions)
-    if "idle" in arrays:
-        starts, dual.idle = arrays["member_starts"][: cuts + 1].copy(), arrays["idle"][:cuts].copy()
-        dual.cuts = CutTable(arrays["cuts"][:cuts].copy(), starts, arrays["members"][: starts[-1]].copy())
-        count_bins(model.network, model.loads, model.families, dual.cuts, slice(int(record["given_sets"]), sets))
+def _pool_fields(dual: Dual) -> Fields | None:
+    if dual.pool is None or not len(dual.pool.table):
+        return None
+    table = dual.pool.table
+    return {
+        "count": len(table),
+        "records": constant(table.records),
+        "member_starts": constant(table.starts),
+        "members": constant(table.members),
+    }
+
+
+def _ageing_fields(dual: Dual, cuts: Fields, growth: Growth) -> Fields:
+    """`round_fields` sets the idle price."""
+    return {
+        "idle": growable(dual.idle, growth.cuts),
+        "idle_rounds": dual.schedule.idle_rounds,
+        "idle_price": 0.0,
+        "keeps_load_cuts": not dual.model.layered,  # LG_4's kernel counts on its full run of them
+        "given_sets": cuts["set_count"],
+    }
+
+
+def use_layers(dual: Dual) -> int:
+    """How many loads the next round's usage tells apart, or 0 if none is kept."""
+    return _use_layers(dual, _families(dual)) if tracks(dual) else 0
+
+
+def round_fields(dual: Dual, solutions: int, earlier_solutions: int, *, late: bool) -> dict[str, Any]:
+    """The columns of the RenewalTask that change with each round, after one that gave so many solutions."""
+    if not tracks(dual):
+        solutions = 0
+    # The mean is a plain one at first, and then exponential.
+    plain_share = solutions / max(1, earlier_solutions + solutions)
+    exponential_share = 1 - (1 - dual.schedule.averaging) ** solutions
+    return {
+        "mean.solutions": solutions,
+        "mean.new_share": max(exponential_share, plain_share),
+        "separation.wanted": _wanted(dual) if _can_separate(dual, solutions, late=late) else 0,
+        "separation.seed": _seed(dual),
+        "separation.ratio_count": len(ratios(dual.model.loads.capacity)) if EXTENDED in _families(dual) else 1,
+        "ageing.idle_price": tuning.IDLE_STEPS * dual.step,  # a running mean never quite returns to 0
+    }
 
 
 def separate_on_host(dual: Dual, clock: Clock) -> None:
@@ -181,10 +264,12 @@ def violated_cuts(network: Network, families: tuple[Family, ...], primal: Primal
     model = Model("", network, network.exact_loads, "dense", prices_nodes=False, families=families)
     dual, cores = Dual(model), one_core()
     dual.primal, dual.seed, dual.schedule = primal, seed, Schedule(new_cuts=1)
-    task = interval_task(dual, cores)
-    task.fields.update(round_fields(dual, 1, 0, late=False), solutions=0, new_share=0)
-    staged = stage(cores, [task], model)
-    cores.launch(RENEWAL_KERNEL, staged.cut_tasks, tuning.RENEWAL_WORK * model.work)
-    collect(dual, task, staged.cut_tasks[0], primal.solutions)
+    interval = Interval(dual, cores)
+    [records], _ = bind_tasks(cores, (RENEWAL_TASK, [interval.renewal]))
+    # No round has run, so the mean stays as it was given.
+    for column, value in (round_fields(dual, 1, 0, late=False) | {"mean.solutions": 0, "mean.new_share": 0}).items():
+        records[column] = value
+    cores.launch(RENEWAL_KERNEL, records, tuning.RENEWAL_WORK * model.work)
+    interval.collect(dual, records[0], primal.solutions)
     separate_on_host(dual, Clock())
     return dual.cuts

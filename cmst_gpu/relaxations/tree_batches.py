@@ -9,9 +9,9 @@ import numpy as np
 from .. import backends
 from .._util.signatures import checked_arguments
 from .._util.validation import whole_number
-from ..backends.base import MOST_TASKS, Access, Backend, Piece, Processor
+from ..backends.base import MOST_TASKS, Backend, Piece, Processor, bind_tasks
 from ..backends.device_arrays import adopted, contiguous, device_of, empty_beside, to_host
-from ..backends.records import TREE_TASK
+from ..backends.records import TREE_TASK, Access, Buffer, repeated
 from ..costs.given import check_size
 from ..errors import CmstError
 from ..results import Trees
@@ -90,13 +90,24 @@ def solve_trees(backend: Backend, kernel: str, weights: Any, root: int, degree: 
     def run(processor: Processor, start: int, stop: int) -> None:
         matrices = contiguous("weights", weights[start:stop], dtype)
         faults = np.zeros(stop - start, np.int32)
-        outputs = [(cost[start:stop], Access.WRITE), (parent[start:stop], Access.WRITE), (faults, Access.UPDATE)]
-        binding = processor.bind([(matrices, Access.READ), *outputs])
-        tasks = np.zeros(stop - start, TREE_TASK)
-        tasks["size"], tasks["root"], tasks["min_root_degree"], tasks["check"] = size, root, degree, check
-        steps = {"weights": matrix_bytes, "cost": 8, "parent": 4 * size, "fault": 4}
-        for (field, step), address in zip(steps.items(), binding.addresses, strict=True):
-            tasks[field] = address + step * np.arange(stop - start)
+        first = {
+            "weights": Buffer(matrices, Access.READ),
+            "size": size,
+            "root": root,
+            "min_root_degree": degree,
+            "check": check,
+            "cost": Buffer(cost[start:stop], Access.WRITE),
+            "parent": Buffer(parent[start:stop], Access.WRITE),
+            "fault": Buffer(faults, Access.UPDATE),
+        }
+        [record], binding = bind_tasks(processor, (TREE_TASK, [first]))
+        strides = {
+            "weights": matrix_bytes,
+            "cost": cost.itemsize,
+            "parent": size * parent.itemsize,
+            "fault": faults.itemsize,
+        }
+        tasks = repeated(record, stop - start, strides)
         processor.launch(entry, tasks, work)
         binding.fetch()
         if faults.any():

@@ -14,7 +14,7 @@ from ..cuts.families import BRANCHING, is_branching, kind_counts, table_of
 from ..cuts.family import Candidate, Inequality
 from ..cuts.table import RHS, SENSE
 from ..relaxations.dual import Dual
-from ..relaxations.staging import crossings
+from ..relaxations.launching import incidences
 from .tuning import FRACTIONAL
 
 BRANCHINGS = ("edges", "sets", "loads", "arcs")
@@ -168,7 +168,7 @@ def _arcs(arcs: Arcs, use: Floats, undecided: Flags, count: int) -> Iterator[Opt
 def _sets(dual: Dual, arcs: Arcs, use: Floats, count: int) -> Iterator[Option]:
     """The sets of the priced cuts, and all terminals, whose entering arcs are the root's."""
     cuts, sets = dual.cuts, kind_counts(dual.cuts)[0]
-    starts, crossed = crossings(dual, arcs)
+    starts, crossed = incidences(dual, arcs)
     counted = np.repeat(np.stack((use, 0 * use), axis=1).ravel(), np.diff(starts))  # entering, and not leaving
     entering = np.append(np.bincount(crossed, counted, sets), use[arcs.tails == 0].sum())
     prices, sizes = dual.cut_multipliers[:sets], np.append(cuts.sizes[:sets], arcs.size - 1)

@@ -5,7 +5,7 @@
 namespace CMST_TARGET {
 
 struct CutRenewalKernel {
-    using Task = CutTask;
+    using Task = RenewalTask;
     Grouping grouping;
     MeanSolution mean;
     Separation separation;
@@ -21,24 +21,25 @@ struct CutRenewalKernel {
         : grouping(arena),
           mean(task, arena),
           separation(task, arena),
-          cuts(task.wanted ? cut_count(task) : 0),
-          rows(task.wanted ? int(task.node_rows) + cuts : 0),
+          cuts(task.separation.wanted ? cut_count(task.cuts) : 0),
+          rows(task.separation.wanted ? int(task.node_rows) + cuts : 0),
           entries(cuts + separation.count),
           places(arena.table<int>(entries + 1, 1)),
           first_members(arena.table<int>(entries + 1, 1)),
           old_records(arena.table<int64>(cuts, CUT_COLUMNS)),
           old_starts(arena.table<int64>(cuts + 1, 1)),
           old_idle(arena.table<int64>(cuts, 1)),
-          old_members(arena.table<int>(task.wanted ? task.member_room : 0, 1)),
+          old_members(arena.table<int>(task.separation.wanted ? task.cuts.max_members : 0, 1)),
           old_state(arena.table<double>(STATE_ROWS + 1, rows)) {}
 
     CMST_FN void run(const Team& team, Task& task) const {
-        if (!task.solutions && !task.wanted) return;
+        if (!task.mean.solutions && !task.separation.wanted) return;
         mean.blend(team, grouping, task);
-        if (!task.wanted) return;
+        if (!task.separation.wanted) return;
         separation.run(team, grouping, task, mean);
         set_aside(team, task);
-        for (int wanted = int(task.wanted); !lay_out(team, task, separation.rank_after(team, wanted));) wanted /= 2;
+        for (int wanted = int(task.separation.wanted); !lay_out(team, task, separation.rank_after(team, wanted));)
+            wanted /= 2;
         rewrite(team, task);
     }
 
@@ -53,31 +54,31 @@ struct CutRenewalKernel {
 
     CMST_STAGE void set_aside(const Team& team, const Task& task) const {
         const int nodes = int(task.node_rows);
-        team.each(cuts * CUT_COLUMNS, [&](int i) { old_records[i] = task.cuts[i]; });
-        team.each(cuts + 1, [&](int i) { old_starts[i] = task.member_starts[i]; });
-        team.each(int(task.member_starts[cuts]), [&](int i) { old_members[i] = task.members[i]; });
+        team.each(cuts * CUT_COLUMNS, [&](int i) { old_records[i] = task.cuts.records[i]; });
+        team.each(cuts + 1, [&](int i) { old_starts[i] = task.cuts.member_starts[i]; });
+        team.each(int(task.cuts.member_starts[cuts]), [&](int i) { old_members[i] = task.cuts.members[i]; });
         team.each(STATE_ROWS * rows, [&](int i) { old_state[i] = task.state[i]; });
         team.each(rows, [&](int i) { old_state[STATE_ROWS * rows + i] = task.multipliers[i]; });
         team.each(cuts, [&](int cut) {
-            const double least = task.scales ? task.idle_price * task.scales[nodes + cut] : 0;
-            old_idle[cut] = task.multipliers[nodes + cut] > least ? 0 : task.idle[cut] + 1;
+            const double least = task.scales ? task.ageing.idle_price * task.scales[nodes + cut] : 0;
+            old_idle[cut] = task.multipliers[nodes + cut] > least ? 0 : task.ageing.idle[cut] + 1;
         });
     }
 
     CMST_FN bool keeps(const Task& task, int cut) const {
-        const bool is_load_cut = task.set_cuts <= cut && cut < task.set_cuts + task.load_cuts;
+        const bool is_load_cut = task.cuts.set_count <= cut && cut < task.cuts.set_count + task.cuts.load_count;
         const int64* const record = old_records + int64(cut) * CUT_COLUMNS;
         // The host lists the arcs of arc cuts, so only it drops them.
-        return old_idle[cut] <= task.idle_rounds || (is_load_cut && task.keeps_load_cuts) ||
+        return old_idle[cut] <= task.ageing.idle_rounds || (is_load_cut && task.ageing.keeps_load_cuts) ||
                record[FAMILY] == BRANCHING_FAMILY || record[COUNTED] == LISTED_ARCS;
     }
 
     // Places the cuts that stay and the candidates below a rank. Returns whether they fit, as the old ones alone do.
     CMST_STAGE bool lay_out(const Team& team, const Task& task, int64 rank) const {
         const auto arcs_at = [&](int node) {
-            if (!task.arc_count) return 0;
-            return task.tail_starts[node + 1] - task.tail_starts[node] + task.head_starts[node + 1] -
-                   task.head_starts[node];
+            if (!task.arcs.count) return 0;
+            return task.arcs.tail_starts[node + 1] - task.arcs.tail_starts[node] + task.arcs.head_starts[node + 1] -
+                   task.arcs.head_starts[node];
         };
         team.each(entries, [&](int entry) {
             const int found = entry - separation.sets, cut = cut_at(entry);
@@ -98,7 +99,8 @@ struct CutRenewalKernel {
         });
         const int new_cuts = grouping.to_starts(team, places, entries);
         const int members = grouping.to_starts(team, first_members, entries);
-        return new_cuts <= task.cut_room && members <= task.member_room && most_crossings <= double(task.crossing_room);
+        return new_cuts <= task.cuts.max_count && members <= task.cuts.max_members &&
+               most_crossings <= double(task.max_incidences);
     }
 
     CMST_STAGE void rewrite(const Team& team, Task& task) const {
@@ -113,10 +115,10 @@ struct CutRenewalKernel {
         separation.search(team, task, entries, [&](const Searcher& searcher, int entry) {
             if (!stays(entry)) return;
             const int place = places[entry], cut = cut_at(entry);
-            int64* const record = task.cuts + int64(place) * CUT_COLUMNS;
-            int* const members = task.members + first_members[entry];
-            task.member_starts[place + 1] = first_members[entry + 1];
-            task.idle[place] = is_candidate(entry) ? 0 : old_idle[cut];
+            int64* const record = task.cuts.records + int64(place) * CUT_COLUMNS;
+            int* const members = task.cuts.members + first_members[entry];
+            task.cuts.member_starts[place + 1] = first_members[entry + 1];
+            task.ageing.idle[place] = is_candidate(entry) ? 0 : old_idle[cut];
             if (is_candidate(entry)) {
                 const Candidate& set = separation.candidates[entry - sets];
                 searcher.write_members(set, members);
@@ -131,19 +133,20 @@ struct CutRenewalKernel {
             carry(nodes + cut, nodes + place);
         });
         const int new_sets = places[sets + separation.count];
-        const double extended =
-            team.sum(new_sets, [&](int cut) { return double(task.cuts[int64(cut) * CUT_COLUMNS + FIRST] != 0); });
+        const double extended = team.sum(
+            new_sets, [&](int cut) { return double(task.cuts.records[int64(cut) * CUT_COLUMNS + FIRST] != 0); });
         team.once([&] {
-            const int after_loads = places[sets + separation.count + task.load_cuts];
-            task.given_sets = places[task.given_sets];
-            task.set_cuts = new_sets, task.extended_cuts = int64(extended);
-            task.load_cuts = after_loads - new_sets, task.weighted_cuts = places[entries] - after_loads;
+            const int after_loads = places[sets + separation.count + task.cuts.load_count];
+            task.ageing.given_sets = places[task.ageing.given_sets];
+            task.cuts.set_count = new_sets, task.cuts.extended_count = int64(extended);
+            task.cuts.load_count = after_loads - new_sets, task.cuts.weighted_count = places[entries] - after_loads;
         });
     }
 
     static CMST_FN void write_record(const Task& task, const Candidate& set, int64* record) {
         record[FAMILY] = set.ratio ? EXTENDED_FAMILY : BIN_PACKING_FAMILY;
-        record[FIRST] = task.ratios[2 * set.ratio], record[SCALE] = record[SECOND] = task.ratios[2 * set.ratio + 1];
+        record[FIRST] = task.separation.ratios[2 * set.ratio],
+        record[SCALE] = record[SECOND] = task.separation.ratios[2 * set.ratio + 1];
         record[SENSE] = 1, record[RHS] = set.rhs, record[COUNTED] = 0;
     }
 };

@@ -11,19 +11,19 @@ struct MeanSolution {
     int size;
     int* starts;  // by tail, into the task's pairs
 
-    CMST_FN MeanSolution(const CutTask& task, Arena& arena)
+    CMST_FN MeanSolution(const RenewalTask& task, Arena& arena)
         : size(int(task.size)),
           starts(arena.table<int>(size + 1, 1)),
           old_starts(arena.table<int>(size + 1, 1)),
-          old_keys(arena.table<int64>(task.pair_count, 1)),
-          old_weights(arena.table<double>(task.pair_count, 1)) {}
+          old_keys(arena.table<int64>(task.mean.count, 1)),
+          old_weights(arena.table<double>(task.mean.count, 1)) {}
 
     CMST_FN int64 first_key(int tail) const { return int64(tail) * size * ARC_KEYS; }
 
     // Takes in `use`, and clears it. Where room is short the lightest pairs go.
-    CMST_STAGE void blend(const Team& team, const Grouping& grouping, CutTask& task) const {
-        const int old_count = int(task.pair_count);
-        team.each(old_count, [&](int i) { old_keys[i] = task.pair_keys[i], old_weights[i] = task.pair_weights[i]; });
+    CMST_STAGE void blend(const Team& team, const Grouping& grouping, RenewalTask& task) const {
+        const int old_count = int(task.mean.count);
+        team.each(old_count, [&](int i) { old_keys[i] = task.mean.keys[i], old_weights[i] = task.mean.weights[i]; });
         team.each(size + 1, [&](int tail) {
             old_starts[tail] = first_not(old_count, [&](int i) { return old_keys[i] < first_key(tail); });
         });
@@ -34,15 +34,15 @@ struct MeanSolution {
                 for_pairs<false>(task, tail, [&](int64, double weight) { count += weight > least; });
                 starts[tail] = count;
             });
-            if (grouping.to_starts(team, starts, size) <= task.pair_room) break;
+            if (grouping.to_starts(team, starts, size) <= task.mean.max_count) break;
         }
         team.each(size, [&](int tail) {
             int place = starts[tail];
             for_pairs<true>(task, tail, [&](int64 key, double weight) {
-                if (weight > least) task.pair_keys[place] = key, task.pair_weights[place++] = weight;
+                if (weight > least) task.mean.keys[place] = key, task.mean.weights[place++] = weight;
             });
         });
-        team.once([&] { task.pair_count = starts[size]; });
+        team.once([&] { task.mean.count = starts[size]; });
     }
 
   private:
@@ -52,19 +52,21 @@ struct MeanSolution {
     double* old_weights;
 
     // Calls visit(key, new weight) for the tail's pairs in order.
-    template <bool clearing, class F> CMST_FN void for_pairs(const CutTask& task, int tail, F&& visit) const {
-        const int layers = int(task.use_layers), old_end = old_starts[tail + 1];
-        const double kept = 1 - task.new_share, unit = task.new_share / double(USE_UNIT * greater(task.solutions, 1LL));
-        const bool listed = task.tail_starts;
+    template <bool clearing, class F> CMST_FN void for_pairs(const RenewalTask& task, int tail, F&& visit) const {
+        const int layers = int(task.usage.layers), old_end = old_starts[tail + 1];
+        const double kept = 1 - task.mean.new_share,
+                     unit = task.mean.new_share / double(USE_UNIT * greater(task.mean.solutions, 1LL));
+        const bool listed = task.arcs.tail_starts;
         int old = old_starts[tail];
-        for (int arc = listed ? task.tail_starts[tail] : 0; arc < (listed ? task.tail_starts[tail + 1] : size); ++arc) {
-            int* const use = task.use + (listed ? arc : int64(arc) * size + tail) * layers;
+        for (int arc = listed ? task.arcs.tail_starts[tail] : 0;
+             arc < (listed ? task.arcs.tail_starts[tail + 1] : size); ++arc) {
+            int* const use = task.usage.counts + (listed ? arc : int64(arc) * size + tail) * layers;
             int used = 0;
             for (int load = 0; load < layers; ++load) used |= use[load];
             for (int load = 0; used && load < layers; ++load) {
                 if (!use[load]) continue;
-                const int64 key = first_key(tail) + int64(listed ? task.heads[arc] : arc) * ARC_KEYS +
-                                  (task.roots ? task.roots[arc] * LOADS : 0) + load;
+                const int64 key = first_key(tail) + int64(listed ? task.arcs.heads[arc] : arc) * ARC_KEYS +
+                                  (task.arcs.roots ? task.arcs.roots[arc] * LOADS : 0) + load;
                 for (; old < old_end && old_keys[old] < key; ++old) visit(old_keys[old], kept * old_weights[old]);
                 const double before = old < old_end && old_keys[old] == key ? old_weights[old++] : 0;
                 visit(key, kept * before + unit * use[load]);

@@ -32,10 +32,10 @@ struct SearchRoom {
     float *left, *right, *amounts;  // by ratio
 
     // For all searchers.
-    CMST_FN SearchRoom(const CutTask& task, int searchers, Arena& arena)
+    CMST_FN SearchRoom(const RenewalTask& task, int searchers, Arena& arena)
         : size(padded(int(task.size))),
           slots(lesser(size, int(MOST_SLOTS))),
-          width(padded(int(task.ratio_count))),
+          width(padded(int(task.separation.ratio_count))),
           slot_of(arena.table<short>(searchers, size)),
           nodes(arena.table<int>(searchers, slots)),
           banned_until(arena.table<int>(searchers, slots)),
@@ -58,8 +58,11 @@ struct SearchRoom {
 
 class Searcher : SearchRoom {
   public:
-    CMST_FN Searcher(const SearchRoom& room, const Support& given, const CutTask& task)
-        : SearchRoom(room), support(given), demands(task.true_demands), capacity(task.true_capacity) {}
+    CMST_FN Searcher(const SearchRoom& room, const Support& given, const RenewalTask& task)
+        : SearchRoom(room),
+          support(given),
+          demands(task.separation.true_demands),
+          capacity(task.separation.true_capacity) {}
 
     // The classes of size, each about twice the one before, of which a growing set reports its best.
     static CMST_FN int size_classes(int most_nodes) {

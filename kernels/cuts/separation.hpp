@@ -12,24 +12,24 @@ struct Separation {
     Candidate* candidates;
     int64* ranks;  // by candidate; the lowest is the best, and no two are equal
 
-    CMST_FN Separation(const CutTask& task, Arena& arena)
+    CMST_FN Separation(const RenewalTask& task, Arena& arena)
         : support(task, arena),
-          searchers(task.wanted ? int(task.searchers) : 0),
-          sets(int(task.set_cuts)),
-          pooled(int(task.pooled_cuts)),
-          seeds(int(lesser(task.seeds, task.size - 1))),
-          classes(Searcher::size_classes(int(task.most_nodes))),
-          count(task.wanted ? sets + pooled + seeds * classes : 0),
+          searchers(task.separation.wanted ? int(task.separation.searchers) : 0),
+          sets(int(task.cuts.set_count)),
+          pooled(int(task.pool.count)),
+          seeds(int(lesser(task.separation.seeds, task.size - 1))),
+          classes(Searcher::size_classes(int(task.separation.max_nodes))),
+          count(task.separation.wanted ? sets + pooled + seeds * classes : 0),
           candidates(arena.table<Candidate>(count, 1)),
           ranks(arena.table<int64>(count, 1)),
           room(task, searchers, arena),
-          orders(arena.table<int>(count ? seeds : 0, task.most_nodes)),
+          orders(arena.table<int>(count ? seeds : 0, task.separation.max_nodes)),
           known(arena.table<Bits>(count ? sets : 0, 1)),
           group_starts(arena.table<int>(greater(sets + count, int(task.size)) + 2, 1)),
           grouped(arena.table<int64>(sets + count, 1)) {}
 
     // Ranks the violated cuts that the problem lacks, passing over those that nearly repeat a better one.
-    CMST_STAGE void run(const Team& team, const Grouping& grouping, const CutTask& task,
+    CMST_STAGE void run(const Team& team, const Grouping& grouping, const RenewalTask& task,
                         const MeanSolution& mean) const {
         if (seeds) support.build(team, grouping, task, mean);
         team.each(searchers, [&](int searcher) {
@@ -44,14 +44,14 @@ struct Separation {
             Candidate& set = candidates[i];
             if (set.ratio == Candidate::NONE) return;
             searcher.measure(set, !from_pool(i));
-            if (!(set.violation >= task.least_violation)) set.ratio = Candidate::NONE;
+            if (!(set.violation >= task.separation.min_violation)) set.ratio = Candidate::NONE;
         });
         drop_repeats(team, grouping, true);
         rank_distinct(team, grouping, task);
     }
 
     // Runs body(searcher, i) for each i below `jobs`.
-    template <class F> CMST_FN void search(const Team& team, const CutTask& task, int jobs, F&& body) const {
+    template <class F> CMST_FN void search(const Team& team, const RenewalTask& task, int jobs, F&& body) const {
         team.each(searchers, [&](int first) {
             Searcher searcher(room.of(first), support, task);
             for (int i = first; i < jobs; i += searchers) body(searcher, i);
@@ -78,39 +78,42 @@ struct Separation {
     int64* grouped;
 
     CMST_FN bool from_pool(int i) const { return sets <= i && i < sets + pooled; }
-    static CMST_FN int phase(const CutTask& task, int64 period) { return Random{Bits(task.seed)}.below(Bits(period)); }
+    static CMST_FN int phase(const RenewalTask& task, int64 period) {
+        return Random{Bits(task.separation.seed)}.below(Bits(period));
+    }
 
     // The ratios rise by denominator and then by numerator.
-    static CMST_FN int ratio_of(const CutTask& task, const int64* record) {
-        const int64 *const ratios = task.ratios, a = record[FIRST], b = record[SECOND];
-        const int place = first_not(int(task.ratio_count), [&](int r) {
+    static CMST_FN int ratio_of(const RenewalTask& task, const int64* record) {
+        const int64 *const ratios = task.separation.ratios, a = record[FIRST], b = record[SECOND];
+        const int place = first_not(int(task.separation.ratio_count), [&](int r) {
             return ratios[2 * r + 1] < b || (ratios[2 * r + 1] == b && ratios[2 * r] < a);
         });
-        const bool found = place < task.ratio_count && ratios[2 * place] == a && ratios[2 * place + 1] == b;
+        const bool found = place < task.separation.ratio_count && ratios[2 * place] == a && ratios[2 * place + 1] == b;
         return found && record[FAMILY] != BRANCHING_FAMILY ? place : Candidate::NONE;
     }
 
-    CMST_FN void recall(const CutTask& task, int i) const {
+    CMST_FN void recall(const RenewalTask& task, int i) const {
         const bool own = i < sets;
         const int cut = own ? i : i - sets;
-        const int64* const starts = (own ? task.member_starts : task.pooled_starts) + cut;
-        const int* const members = (own ? task.members : task.pooled_members) + starts[0];
+        const int64* const starts = (own ? task.cuts.member_starts : task.pool.member_starts) + cut;
+        const int* const members = (own ? task.cuts.members : task.pool.members) + starts[0];
         const int length = int(starts[1] - starts[0]);
-        const int ratio = ratio_of(task, (own ? task.cuts : task.pooled) + int64(cut) * CUT_COLUMNS);
+        const int ratio = ratio_of(task, (own ? task.cuts.records : task.pool.records) + int64(cut) * CUT_COLUMNS);
         Bits identity = ratio_identity(ratio);
         for (int member = 0; member < length; ++member) identity ^= signature_of(members[member]);
         if (own) known[cut] = identity;
-        const bool due = !own || cut % task.revisit_every == phase(task, task.revisit_every);
+        const bool due = !own || cut % task.separation.revisit_every == phase(task, task.separation.revisit_every);
         if (due && length && length <= SearchRoom::LARGEST_SET) candidates[i].begin(members, length, ratio, identity);
     }
 
     // Each seed is drawn from its own stretch of the terminals.
-    CMST_FN void grow(const CutTask& task, Searcher& searcher, int seed) const {
-        Random random{Bits(task.seed) ^ signature_of(seed)};
+    CMST_FN void grow(const RenewalTask& task, Searcher& searcher, int seed) const {
+        Random random{Bits(task.separation.seed) ^ signature_of(seed)};
         const int first = int((task.size - 1) * seed / seeds), end = int((task.size - 1) * (seed + 1) / seeds);
         const int node = 1 + first + random.below(Bits(end - first));
-        const int64 demand = seed % LONG_EVERY == phase(task, LONG_EVERY) ? task.long_demand : task.short_demand;
-        searcher.grow(node, int(task.most_nodes), demand, random, orders + seed * task.most_nodes,
+        const int64 demand =
+            seed % LONG_EVERY == phase(task, LONG_EVERY) ? task.separation.long_demand : task.separation.short_demand;
+        searcher.grow(node, int(task.separation.max_nodes), demand, random, orders + seed * task.separation.max_nodes,
                       candidates + sets + pooled + seed * classes);
     }
 
@@ -134,11 +137,12 @@ struct Separation {
     }
 
     // Only sets with one anchor are compared, so that the anchors can be taken side by side.
-    CMST_STAGE void rank_distinct(const Team& team, const Grouping& grouping, const CutTask& task) const {
+    CMST_STAGE void rank_distinct(const Team& team, const Grouping& grouping, const RenewalTask& task) const {
         const auto emit = [&](int i, auto&& put) {
             const Candidate& set = candidates[i];
             if (set.ratio == Candidate::NONE) return;
-            const double score = set.violation / (1 + task.size_bias * square_root(double(set.size))) * FINE_VIOLATION;
+            const double score =
+                set.violation / (1 + task.separation.size_bias * square_root(double(set.size))) * FINE_VIOLATION;
             put(set.anchor, UNRANKED - ((1 + int64(lesser(score, 1e9))) << 32) + i);
         };
         const auto place_of = [](int64 rank) { return int(rank & 0x7fffffff); };

@@ -16,35 +16,35 @@ struct Support {
     int *link_starts, *link_ends;
     Link* links;
 
-    CMST_FN Support(const CutTask& task, Arena& arena)
-        : size(task.wanted ? int(task.size) : 0),
-          width(int(task.ratio_count)),
+    CMST_FN Support(const RenewalTask& task, Arena& arena)
+        : size(task.separation.wanted ? int(task.size) : 0),
+          width(int(task.separation.ratio_count)),
           modulus(arena.vector<float>(width)),
           inverse(arena.vector<float>(width)),
           own(arena.table<float>(size, width)),
           shared(arena.table<float>(int64(MOST_LINKS) * size / 2, width)),
           link_starts(arena.table<int>(size + 2, 1)),
           link_ends(arena.table<int>(size, 1)),
-          links(arena.table<Link>(size ? task.pair_room : 0, 2)),
-          layers(size && width > 1 ? int(task.load_capacity) + 1 : 1),
+          links(arena.table<Link>(size ? task.mean.max_count : 0, 2)),
+          layers(size && width > 1 ? int(task.separation.load_capacity) + 1 : 1),
           rests(arena.table<float>(layers, width)),
           entering(arena.table<float>(layers, width)),
           leaving(arena.table<float>(layers, width)),
-          incident(arena.table<int64>(size ? task.pair_room : 0, 2)),
+          incident(arena.table<int64>(size ? task.mean.max_count : 0, 2)),
           rows_taken(arena.vector<int>(1)),
-          loads(task.loads) {}
+          loads(task.separation.loads) {}
 
     // By ratio a/b, the node's part of a right side: -a * its load mod b.
     CMST_FN const float* residues(int node) const { return rests + layer(loads[node]) * width; }
 
-    CMST_STAGE void build(const Team& team, const Grouping& grouping, const CutTask& task,
+    CMST_STAGE void build(const Team& team, const Grouping& grouping, const RenewalTask& task,
                           const MeanSolution& mean) const {
         team.each(width, [&](int ratio) { tabulate(task, ratio); });
         for (double least = LEAST_WEIGHT;; least *= 2) {
             const auto emit = [&](int tail, auto&& put) {
                 for (int pair = mean.starts[tail]; pair < mean.starts[tail + 1]; ++pair) {
-                    const int head = int((task.pair_keys[pair] - mean.first_key(tail)) / MeanSolution::ARC_KEYS);
-                    if (task.pair_weights[pair] < least) continue;
+                    const int head = int((task.mean.keys[pair] - mean.first_key(tail)) / MeanSolution::ARC_KEYS);
+                    if (task.mean.weights[pair] < least) continue;
                     put(head, int64(tail) << 32 | pair);
                     if (tail) put(tail, int64(head) << 32 | pair);
                 }
@@ -76,8 +76,8 @@ struct Support {
 
     CMST_FN int layer(int64 load) const { return int(lesser<int64>(load, layers - 1)); }
 
-    CMST_FN void tabulate(const CutTask& task, int ratio) const {
-        const int a = int(task.ratios[2 * ratio]), b = int(task.ratios[2 * ratio + 1]);
+    CMST_FN void tabulate(const RenewalTask& task, int ratio) const {
+        const int a = int(task.separation.ratios[2 * ratio]), b = int(task.separation.ratios[2 * ratio + 1]);
         modulus[ratio] = float(b), inverse[ratio] = 1 / float(b);
         for_rests(a, b, layers, [&](int load, int rest) CMST_LAMBDA {
             const int cell = load * width + ratio;
@@ -95,14 +95,14 @@ struct Support {
     }
 
     // A link's row is written by its lower end.
-    CMST_STAGE void weigh(const Team& team, const CutTask& task, const MeanSolution& mean, int node) const {
+    CMST_STAGE void weigh(const Team& team, const RenewalTask& task, const MeanSolution& mean, int node) const {
         const int width = this->width;
         float* __restrict__ const total = own + int64(node) * width;
         for (int r = 0; r < width; ++r) total[r] = 0;
         for (int i = link_starts[node], link = i - 1, last = 0; i < link_starts[node + 1]; ++i) {
             const int other = int(incident[i] >> 32), pair = int(incident[i] & 0x7fffffff);
-            const int row = layer(task.pair_keys[pair] % MeanSolution::LOADS) * width;
-            const float weight = float(task.pair_weights[pair]);
+            const int row = layer(task.mean.keys[pair] % MeanSolution::LOADS) * width;
+            const float weight = float(task.mean.weights[pair]);
             const float *const in = entering + row, *const out = leaving + row;
             const float* const mine = mean.starts[node] <= pair && pair < mean.starts[node + 1] ? out : in;
             for (int r = 0; r < width; ++r) total[r] += weight * mine[r];

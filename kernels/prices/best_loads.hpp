@@ -24,7 +24,8 @@ template <class T> struct BestLoads : LoadPrices<T> {
             this->node_pieces(problem, node, node ? T(multipliers[node - 1]) : T(0),
                               [&](int load, T tail, T head) { tail_row[load] = tail, head_row[load] = head; });
         });
-        return constant + team.sum(size - 1, [&](int i) { return double(T(multipliers[i])) * problem.demands[i + 1]; });
+        return constant +
+               team.sum(size - 1, [&](int i) { return double(T(multipliers[i])) * problem.loads.demands[i + 1]; });
     }
 
     CMST_FN T listed(const Problem& problem, int arc) const {
@@ -55,14 +56,14 @@ template <class T> struct BestLoads : LoadPrices<T> {
     }
 
     // For arcs that are not listed, as in flow_prices.hpp. Each load has a search of its own.
-    static CMST_FN int searches(const Problem& problem) { return int(problem.capacity) + 1; }
+    static CMST_FN int searches(const Problem& problem) { return layer_count(problem.loads); }
     CMST_FN T tail_key(int load, int tail) const { return as_tail[int64(tail) * load_stride + load]; }
-    CMST_FN T optimistic(const Problem&, int load, int head, T cost, T key) const {
-        return cost + key + as_head[int64(head) * load_stride + load];
+    CMST_FN T optimistic(const Problem& problem, int load, int head, T cost, T key) const {
+        return this->surcharged(problem, load, cost) + key + as_head[int64(head) * load_stride + load];
     }
     CMST_FN T unlisted(const Problem& problem, int load, int tail, int head, T cost) const {
-        return optimistic(problem, load, head, this->unlisted_piece(problem, tail, head, load, cost),
-                          tail_key(load, tail));
+        const T own_piece = this->unlisted_piece(problem, tail, head, load, cost);
+        return own_piece + tail_key(load, tail) + as_head[int64(head) * load_stride + load];
     }
 
   private:
@@ -75,8 +76,8 @@ template <class T> struct BestLoads : LoadPrices<T> {
     }
 
     template <class F> CMST_FN void for_runs(const Problem& problem, int arc, F&& visit) const {
-        const T* tail = as_tail + int64(problem.tails[arc]) * load_stride;
-        const T* head = as_head + int64(problem.heads[arc]) * load_stride;
+        const T* tail = as_tail + int64(problem.arcs.tails[arc]) * load_stride;
+        const T* head = as_head + int64(problem.arcs.heads[arc]) * load_stride;
         const ArcPiece<T> piece = this->arc_piece(problem, arc);
         for (int first = 0; first < layers; first += PADDING) {
             LoadRun<T> run[1];

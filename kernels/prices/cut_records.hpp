@@ -17,11 +17,11 @@ template <class T> struct CutRecords {
     T* price;
 
     CMST_FN CutRecords(const Problem& problem, Arena& arena)
-        : sets(int(problem.set_cuts)),
-          loads(int(problem.load_cuts)),
-          weighted(int(problem.weighted_cuts - problem.arc_cuts)),
-          on_arcs(int(problem.arc_cuts)),
-          records(problem.cuts),
+        : sets(int(problem.cuts.set_count)),
+          loads(int(problem.cuts.load_count)),
+          weighted(int(problem.cuts.weighted_count - problem.arc_cuts.count)),
+          on_arcs(int(problem.arc_cuts.count)),
+          records(problem.cuts.records),
           price(arena.vector<T>(count())) {}
 
     CMST_FN int count() const { return sets + loads + weighted + on_arcs; }
@@ -47,7 +47,7 @@ template <class T> struct CutRecords {
 
     // Weighted cuts are counted from 0 in these.
     static CMST_FN int64 weight(const Problem& problem, int weigher, WeightColumn column) {
-        return problem.cut_weights[int64(weigher) * WEIGHT_COLUMNS + column];
+        return problem.cut_weights.weights[int64(weigher) * WEIGHT_COLUMNS + column];
     }
 
     static CMST_FN int64 entering_weight(const Problem& problem, int weigher, int tail) {
@@ -64,10 +64,10 @@ template <class T> struct CutRecords {
     // Calls visit(cut, the arc's weight) for the weighted cuts that hold an end of the arc, in their order.
     template <class F> CMST_FN void for_weighers(const Problem& problem, int tail, int head, F&& visit) const {
         if (!weighted) return;
-        const int* const starts = problem.weigher_starts;
+        const int* const starts = problem.cut_weights.node_cut_starts;
         for (int at_tail = starts[tail], at_head = starts[head];;) {
-            const int of_tail = at_tail < starts[tail + 1] ? problem.weighers[at_tail] : weighted;
-            const int of_head = at_head < starts[head + 1] ? problem.weighers[at_head] : weighted;
+            const int of_tail = at_tail < starts[tail + 1] ? problem.cut_weights.node_cuts[at_tail] : weighted;
+            const int of_head = at_head < starts[head + 1] ? problem.cut_weights.node_cuts[at_head] : weighted;
             const int weigher = lesser(of_tail, of_head);
             if (weigher == weighted) return;
             visit(sets + loads + weigher, double(of_tail == of_head   ? weight(problem, weigher, INSIDE)

@@ -33,8 +33,8 @@ template <class T> struct DenseCuts : CutRecords<T> {
         team.each(size, [&](int node) {
             Bits* const row = containing + int64(node) * set_words;
             for (int word = 0; word < set_words; ++word) row[word] = 0;
-            for (int i = problem.holder_starts[node]; i < problem.holder_starts[node + 1]; ++i)
-                row[problem.holders[i] >> 6] |= Bits(1) << (problem.holders[i] & 63);
+            for (int i = problem.cut_index.node_cut_starts[node]; i < problem.cut_index.node_cut_starts[node + 1]; ++i)
+                row[problem.cut_index.node_cuts[i] >> 6] |= Bits(1) << (problem.cut_index.node_cuts[i] & 63);
         });
         team.each(sets, [&](int cut) {
             for (int word = 0; word < words_for(size); ++word) {
@@ -105,11 +105,11 @@ template <class T> struct DenseCuts : CutRecords<T> {
     // Writes the node's column of `weight_rows`.
     CMST_FN void spread_weights(const Problem& problem, int node) const {
         const bool padding = node >= size;
-        int place = padding ? 0 : problem.weigher_starts[node];
+        int place = padding ? 0 : problem.cut_weights.node_cut_starts[node];
         for (int weigher = 0; weigher < weighted; ++weigher) {
             T* const column = weight_rows + int64(weigher) * WEIGHT_ROWS * stride + node;
-            const bool member =
-                !padding && place < problem.weigher_starts[node + 1] && problem.weighers[place] == weigher;
+            const bool member = !padding && place < problem.cut_weights.node_cut_starts[node + 1] &&
+                                problem.cut_weights.node_cuts[place] == weigher;
             place += member;
             column[IS_MEMBER * stride] = T(member);
             column[BY_TAIL * stride] = T(padding  ? 0

@@ -12,14 +12,15 @@ template <class T> struct Flow {
 
 // The largest load out of a node that no load cut prices.
 template <class T> CMST_FN double unpriced_room(const Problem& problem, const CutRecords<T>& cuts, int tail) {
-    const double free = problem.capacity - problem.demands[tail];
+    const double free = problem.loads.capacity - problem.loads.demands[tail];
     return cuts.loads && tail ? lesser(free, cuts.first_load() - 1) : free;
 }
 
 // `slope` is the price of a unit of load on the arc.
 template <class T>
 CMST_FN Flow<T> best_flow(const Problem& problem, const CutRecords<T>& cuts, int tail, int head, T slope) {
-    const double least = problem.demands[head], most = unpriced_room(problem, cuts, tail), first = cuts.first_load();
+    const double least = problem.loads.demands[head], most = unpriced_room(problem, cuts, tail),
+                 first = cuts.first_load();
     T best = most < least ? infinity<T>() : lesser(slope * T(least), slope * T(most));
     int chosen = -1;
     for (int i = 0; i < (tail ? cuts.loads : 0); ++i) {

@@ -20,23 +20,24 @@ template <class T> struct FlowPrices {
         const int size = int(problem.size), flows = int(problem.node_rows);
         team.each(size, [&](int node) { potential[node] = node && flows ? T(multipliers[node - 1]) : T(0); });
         const double constant = cuts.update(team, multipliers + flows);
-        return constant + team.sum(size, [&](int node) { return double(potential[node]) * problem.demands[node]; });
+        return constant +
+               team.sum(size, [&](int node) { return double(potential[node]) * problem.loads.demands[node]; });
     }
 
     CMST_FN T listed(const Problem& problem, int arc) const {
-        if (problem.live && !(problem.live[arc] & 1)) return infinity<T>();
-        const int tail = problem.tails[arc], head = problem.heads[arc];
-        T price = T(problem.arc_costs[arc]) + cuts.weighted_price(problem, tail, head);
+        if (problem.arcs.live && !(problem.arcs.live[arc] & 1)) return infinity<T>();
+        const int tail = problem.arcs.tails[arc], head = problem.arcs.heads[arc];
+        T price = T(problem.arcs.costs[arc]) + cuts.weighted_price(problem, tail, head);
         cuts.for_entered(arc, [&](int cut) { price += cuts.entry[cut]; });
         return price + flow(problem, tail, head).price;
     }
 
     CMST_FN double best_load(const Problem& problem, int arc) const {
-        return flow(problem, problem.tails[arc], problem.heads[arc]).load;
+        return flow(problem, problem.arcs.tails[arc], problem.arcs.heads[arc]).load;
     }
 
     template <class F> CMST_FN void eliminate(const Problem& problem, int arc, F&& too_dear) const {
-        if (too_dear(listed(problem, arc))) problem.live[arc] = 0;
+        if (too_dear(listed(problem, arc))) problem.arcs.live[arc] = 0;
     }
 
     // For arcs that are not listed. One search of all arcs covers every load.
@@ -46,7 +47,7 @@ template <class T> struct FlowPrices {
     // Rises with the cost and with the key, and is at most the price of an arc that has them, before its cuts.
     CMST_FN T optimistic(const Problem& problem, int, int head, T cost, T key) const {
         const T slope = key - potential[head];
-        return cost + lesser(slope * T(problem.demands[head]), slope * T(problem.capacity));
+        return cost + lesser(slope * T(problem.loads.demands[head]), slope * T(problem.loads.capacity));
     }
 
     CMST_FN T unlisted(const Problem& problem, int, int tail, int head, T cost) const {

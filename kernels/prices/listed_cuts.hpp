@@ -16,11 +16,11 @@ template <class T> struct ListedCuts : CutRecords<T> {
 
     CMST_FN ListedCuts(const Problem& problem, Arena& arena)
         : Records(problem, arena),
-          load_stride(problem.extended_cuts ? padded(int(problem.capacity) + 1) : 0),
-          holder_starts(problem.holder_starts),
-          holders(problem.holders),
-          crossing_starts(problem.crossing_starts),
-          crossings(problem.crossings),
+          load_stride(problem.cuts.extended_count ? padded(layer_count(problem.loads)) : 0),
+          holder_starts(problem.cut_index.node_cut_starts),
+          holders(problem.cut_index.node_cuts),
+          crossing_starts(problem.cut_index.incidence_starts),
+          crossings(problem.cut_index.incidences),
           entry(arena.vector<T>(sets)),
           rests(arena.table<T>(sets, load_stride)),
           weights(arena.table<T>(2 * load_stride, sets)) {}
@@ -57,8 +57,8 @@ template <class T> struct ListedCuts : CutRecords<T> {
 
     template <class F> CMST_FN void for_arc_cuts(const Problem& problem, int arc, F&& visit) const {
         if (!this->on_arcs) return;
-        for (int i = problem.arc_cut_starts[arc]; i < problem.arc_cut_starts[arc + 1]; ++i)
-            visit(sets + loads + weighted + problem.arc_cut_lists[i]);
+        for (int i = problem.arc_cuts.starts[arc]; i < problem.arc_cuts.starts[arc + 1]; ++i)
+            visit(sets + loads + weighted + problem.arc_cuts.cuts[i]);
     }
 
     // As `for_entered`, for an arc that is not on the list.
@@ -81,9 +81,9 @@ template <class T> struct ListedCuts : CutRecords<T> {
     CMST_FN T least_entry(const Problem& problem, int node) const {
         T total = 0;
         for_holders(node, [&](int cut) { total += lesser(entry[cut], T(0)); });
-        for (int i = weighted ? problem.weigher_starts[node] : 0; weighted && i < problem.weigher_starts[node + 1];
-             ++i) {
-            const int weigher = problem.weighers[i];
+        for (int i = weighted ? problem.cut_weights.node_cut_starts[node] : 0;
+             weighted && i < problem.cut_weights.node_cut_starts[node + 1]; ++i) {
+            const int weigher = problem.cut_weights.node_cuts[i];
             total += lesser(-price[sets + loads + weigher] * T(this->weight(problem, weigher, LIGHT)), T(0));
         }
         return total;

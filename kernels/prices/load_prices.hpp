@@ -62,19 +62,19 @@ template <class T> struct LoadPrices {
 
     CMST_FN LoadPrices(const Problem& problem, Arena& arena)
         : size(int(problem.size)),
-          layers(int(problem.capacity) + 1),
+          layers(layer_count(problem.loads)),
           load_stride(padded(layers)),
           cuts(problem, arena),
           entry_by_load(arena.table<T>(cuts.sets + 1, cuts.load_stride)),
           member_by_load(arena.table<T>(cuts.sets + 1, cuts.load_stride)),
           by_load(arena.vector<T>(2 * load_stride)),
-          surcharges(arena.table<T>(problem.surcharges ? 1 : 0, load_stride)) {}
+          surcharges(arena.table<T>(problem.loads.surcharges ? 1 : 0, load_stride)) {}
 
     CMST_FN bool extended() const { return cuts.load_stride; }
 
     CMST_FN void prepare(const Team& team, const Problem& problem) const {
-        if (problem.surcharges)
-            team.each(load_stride, [&](int load) { surcharges[load] = T(problem.surcharges[load]); });
+        if (problem.loads.surcharges)
+            team.each(load_stride, [&](int load) { surcharges[load] = T(problem.loads.surcharges[load]); });
         cuts.prepare(team);
         team.each(cuts.load_stride, [&](int load) { entry_by_load[load] = member_by_load[load] = 0; });
     }
@@ -105,7 +105,7 @@ template <class T> struct LoadPrices {
 
     // Calls store(load, tail's piece, head's piece) for each load. A load that the node rules out costs inf.
     template <class F> CMST_FN void node_pieces(const Problem& problem, int node, T flow_price, F&& store) const {
-        const int least = int(problem.demands[node]), most = layers - 1 - least;
+        const int least = int(problem.loads.demands[node]), most = layers - 1 - least;
         const CutRows<T> held = rows_of(member_by_load, cuts.holders, cuts.holder_starts, node);
         const T* counted = by_load + (node ? load_stride : 0);
         for (int first = 0; first < layers; first += PADDING) {
@@ -125,32 +125,48 @@ template <class T> struct LoadPrices {
     // The arc's own piece where it does not depend on the load: with no extended cuts or surcharges, and all pairs
     // live.
     CMST_FN T plain_piece(const Problem& problem, int arc) const {
-        T price = T(problem.arc_costs[arc]) + cuts.weighted_price(problem, problem.tails[arc], problem.heads[arc]);
+        T price =
+            T(problem.arcs.costs[arc]) + cuts.weighted_price(problem, problem.arcs.tails[arc], problem.arcs.heads[arc]);
         cuts.for_arc_cuts(problem, arc, [&](int cut) { price -= cuts.price[cut]; });
         if (!extended()) cuts.for_entered(arc, [&](int cut) { price += cuts.entry[cut]; });
         return price;
     }
 
     CMST_FN ArcPiece<T> arc_piece(const Problem& problem, int arc) const {
-        return {plain_piece(problem, arc), problem.live ? live_of(problem, arc) : nullptr,
-                rows_of(entry_by_load, cuts.crossings, cuts.crossing_starts, 2 * arc), T(problem.arc_costs[arc]),
-                problem.surcharges ? surcharges : nullptr};
+        return {plain_piece(problem, arc), problem.arcs.live ? live_of(problem, arc) : nullptr,
+                rows_of(entry_by_load, cuts.crossings, cuts.crossing_starts, 2 * arc), T(problem.arcs.costs[arc]),
+                problem.loads.surcharges ? surcharges : nullptr};
     }
 
+    // What an arc of this cost pays for carrying the load, before any multiplier.
+    CMST_FN T surcharged(const Problem& problem, int load, T cost) const {
+        return problem.loads.surcharges ? cost + surcharges[load] * cost : cost;
+    }
+
+    // At most the own piece of an arc that a search of all arcs has met. Only a listed arc knows its arc cuts, which
+    // never lower a price. So it is left to the list, and any other goes without them until it is listed too.
     CMST_FN T unlisted_piece(const Problem& problem, int tail, int head, int load, T cost) const {
-        cost += cuts.weighted_price(problem, tail, head);
-        cuts.for_entered(tail, head, [&](int cut) { cost += cuts.exempts(cut, load) ? T(0) : cuts.entry[cut]; });
-        return cost;
+        if (cuts.on_arcs && is_listed(problem.arcs, tail, head)) return infinity<T>();
+        T price = surcharged(problem, load, cost) + cuts.weighted_price(problem, tail, head);
+        cuts.for_entered(tail, head, [&](int cut) { price += cuts.exempts(cut, load) ? T(0) : cuts.entry[cut]; });
+        return price;
     }
 
     CMST_FN Bits* live_of(const Problem& problem, int arc) const {
-        return problem.live + int64(arc) * words_for(layers);
+        return problem.arcs.live + int64(arc) * words_for(layers);
     }
     CMST_FN void kill(const Problem& problem, int arc, int load) const {
         live_of(problem, arc)[load >> 6] &= ~(Bits(1) << (load & 63));
     }
 
   private:
+    static CMST_FN bool is_listed(const ArcList& arcs, int tail, int head) {
+        const int* const heads = arcs.heads + arcs.tail_starts[tail];
+        const int count = arcs.tail_starts[tail + 1] - arcs.tail_starts[tail];
+        const int index = first_not(count, [&](int i) { return heads[i] < head; });
+        return index < count && heads[index] == head;
+    }
+
     // None unless some cut is extended.
     CMST_FN CutRows<T> rows_of(const T* table, const int* lists, const int* starts, int list) const {
         if (!extended()) return {table, 0, nullptr, nullptr};

@@ -18,7 +18,7 @@ template <class T> struct DenseRelaxation {
     T* price_of_load;  // by load cut
     T* extra;          // by head: what symmetry adds in LG_3, or what a gate costs over the cheapest arc in LG_2
 
-    CMST_FN DenseRelaxation(const Problem& problem, Arena& arena)
+    CMST_FN DenseRelaxation(const Problem& problem, const EvaluationTask*, Arena& arena)
         : size(int(problem.size)),
           stride(padded(size)),
           cuts(problem, arena),
@@ -41,7 +41,7 @@ template <class T> struct DenseRelaxation {
         if (flows) {
             team.each(stride,
                       [&](int node) { potential[node] = node && node < size ? T(multipliers[node - 1]) : T(0); });
-            value += team.sum(size, [&](int node) { return double(potential[node]) * problem.demands[node]; });
+            value += team.sum(size, [&](int node) { return double(potential[node]) * problem.loads.demands[node]; });
         }
         price(team, problem);
         const double cost = problem.subproblem == ARBORESCENCE ? solve_arborescence(team)
@@ -56,33 +56,33 @@ template <class T> struct DenseRelaxation {
         return {solve(team, problem, problem.multipliers)};
     }
 
-    CMST_FN void subgradient(const Team& team, const Problem& problem, double* out) const {
+    CMST_FN void subgradient(const Team& team, const Problem& problem, const Usage& usage, double* out) const {
         if (problem.node_rows) flow_imbalance(team, problem, tree, out);
         cuts.violations(team, problem, tree, out + problem.node_rows);
-        if (!cuts.loads && !problem.use) return;
+        if (!cuts.loads && !usage.counts) return;
         double* const excess = out + problem.node_rows + cuts.sets;
         const double first_load = cuts.first_load();
         team.each(size - 1, [&](int i) {
             ChosenArc arc = tree[i];
             if (cuts.loads && arc.tail && arc.load >= first_load) team.add(excess + int(arc.load - first_load), 1.0);
             arc.place = arc.head * size + arc.tail;
-            record_use(team, problem, arc);
+            record_use(team, usage, arc);
         });
     }
 
-    CMST_FN void report(const Team& team, const Problem& problem) const { report_tree(team, problem, tree); }
+    CMST_FN void report(const Team& team, const EvaluationTask& task) const { report_tree(team, task, tree); }
     // Only listed arcs are ever dropped.
     CMST_FN void reduce(const Team&, const Problem&, double) const {}
 
     // How many times over a node's multiplier can enter one arc's price.
-    static CMST_FN double node_price_factor(const Problem& problem) { return 2 * problem.capacity; }
+    static CMST_FN double node_price_factor(const Problem& problem) { return 2 * problem.loads.capacity; }
     CMST_FN double load_price() const { return 0; }
 
   private:
     CMST_STAGE void price(const Team& team, const Problem& problem) const {
         const DenseRelaxation self = *this;
-        const T* costs = static_cast<const T*>(problem.costs);
-        const double* demands = problem.demands;
+        const T* costs = static_cast<const T*>(problem.cost_matrix);
+        const double* demands = problem.loads.demands;
         const bool flows = problem.node_rows, symmetric = problem.subproblem == SPANNING_TREE;
         const T first_priced_load = T(cuts.first_load());
         team.each(cuts.loads, [&](int i) { price_of_load[i] = -cuts.price[cuts.sets + i]; });

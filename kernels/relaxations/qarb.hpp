@@ -29,26 +29,27 @@ template <class T> struct QarbRelaxation {
     Pending* pending;  // a stack for tracing its branch
     int64* first_entry;
 
-    CMST_FN QarbRelaxation(const Problem& problem, Arena& arena)
+    // `evaluation` is null in an ascent.
+    CMST_FN QarbRelaxation(const Problem& problem, const EvaluationTask* evaluation, Arena& arena)
         : size(int(problem.size)),
           stride(padded(size)),
-          layers(int(problem.capacity) + 1),
+          layers(layer_count(problem.loads)),
           strings(problem.strings),
-          arc_stride(problem.extended_cuts || problem.live || problem.surcharges
-                         ? padded(int(problem.arc_count)) | PADDING
+          arc_stride(problem.cuts.extended_count || problem.arcs.live || problem.loads.surcharges
+                         ? padded(int(problem.arcs.count)) | PADDING
                          : 0),
           prices(problem, arena),
           gates(size, layers, arena),
-          all_arcs(problem, arena),
-          arc_piece(arena.table<T>(arc_stride ? layers : 1, greater(arc_stride, problem.arc_count))),
+          all_arcs(evaluation ? &evaluation->space : nullptr, arena),
+          arc_piece(arena.table<T>(arc_stride ? layers : 1, greater(arc_stride, problem.arcs.count))),
           as_tail(arena.table<T>(layers, stride)),
           as_head(arena.table<T>(layers, stride)),
           subtree(arena.table<T>(layers, stride)),
           limb(arena.table<T>(layers, stride)),
           forest(arena.table<T>(layers, stride)),
-          above(arena.table<T>(problem.reduced_costs ? layers : 0, stride)),
+          above(arena.table<T>(evaluation && evaluation->elimination.reduced_costs ? layers : 0, stride)),
           pending(arena.table<Pending>(size, layers)),
-          first_entry(arena.table<int64>(problem.parent ? size : 0, 1)) {}
+          first_entry(arena.table<int64>(evaluation && evaluation->solution.parent ? size : 0, 1)) {}
 
     CMST_STAGE void prepare(const Team& team, const Problem& problem) {
         prices.prepare(team, problem);
@@ -65,45 +66,45 @@ template <class T> struct QarbRelaxation {
     }
 
     CMST_FN double solve(const Team& team, const Problem& problem, const double* multipliers) {
-        return solve_on<false>(team, problem, multipliers);
+        return solve_on(team, problem, multipliers);
     }
 
-    CMST_FN Proof prove(const Team& team, const Problem& problem) {
-        return {solve_on<true>(team, problem, problem.multipliers)};
+    CMST_FN Proof prove(const Team& team, const EvaluationTask& task) {
+        return {solve_on(team, task, task.multipliers)};
     }
 
-    CMST_STAGE void subgradient(const Team& team, const Problem& problem, double* out) const {
+    CMST_STAGE void subgradient(const Team& team, const Problem& problem, const Usage& usage, double* out) const {
         double* const left = out + size - 1;
         team.each(size - 1, [&](int i) { out[i] = 1; });
         prices.cuts.clear(team, left);
         for_chosen_arcs(team, problem, [&](const ChosenArc& arc) {
             team.add(out + arc.head - 1, -arc.share);
             prices.cuts.count_arc(team, problem, arc, left);
-            record_use(team, problem, arc);
+            record_use(team, usage, arc);
         });
         prices.cuts.finish(team, left);
     }
 
     // A q-arb may enter a node often or never. The arc from the lowest tail counts, or none.
-    CMST_STAGE void report(const Team& team, const Problem& problem) const {
+    CMST_STAGE void report(const Team& team, const EvaluationTask& task) const {
         constexpr int LOAD_BITS = 16;
         const int64 never = int64(size) << LOAD_BITS;
         team.each(size, [&](int node) { first_entry[node] = never; });
-        for_chosen_arcs(team, problem, [&](const ChosenArc& arc) {
+        for_chosen_arcs(team, task, [&](const ChosenArc& arc) {
             team.lower(first_entry + arc.head, int64(arc.tail) << LOAD_BITS | int(arc.load));
         });
         team.each(size, [&](int node) {
             const int64 entry = first_entry[node];
-            if (entry < never) report_arc(problem, node, int(entry >> LOAD_BITS), entry & ((1 << LOAD_BITS) - 1));
+            if (entry < never) report_arc(task.solution, node, int(entry >> LOAD_BITS), entry & ((1 << LOAD_BITS) - 1));
         });
     }
 
     // The programme run backwards gives the cheapest q-arb through each pair, and so its reduced cost.
-    CMST_STAGE void reduce(const Team& team, const Problem& problem, double slack) const {
+    CMST_STAGE void reduce(const Team& team, const EvaluationTask& task, double slack) const {
         T* const around_limb = gates.trial;  // the cheapest completion of a limb of the load at hand
-        team.each(int(problem.arc_count), [&](int arc) { problem.reduced_costs[arc] = infinity<double>(); });
-        team.each(problem.rooms ? int(problem.arc_count) : 0, [&](int arc) {
-            problem.pair_prices[arc] = problem.tails[arc] ? 0 : -gates.gain[problem.heads[arc]];
+        team.each(int(task.arcs.count), [&](int arc) { task.elimination.reduced_costs[arc] = infinity<double>(); });
+        team.each(task.elimination.budgets ? int(task.arcs.count) : 0, [&](int arc) {
+            task.elimination.pair_prices[arc] = task.arcs.tails[arc] ? 0 : -gates.gain[task.arcs.heads[arc]];
         });
         team.each(stride, [&](int node) {
             for (int load = 0; load < layers; ++load) row(above, load)[node] = infinity<T>();
@@ -115,23 +116,23 @@ template <class T> struct QarbRelaxation {
                     best = smaller(best, at.load(row(forest, siblings)) + at.load(row(above, load + siblings)));
                 at.store(around_limb, best);
             });
-            team.each(problem.rooms ? size : 0, [&](int node) {
-                problem.rooms[int64(load) * size + node] = slack - (node ? around_limb[node] : 0);
+            team.each(task.elimination.budgets ? size : 0, [&](int node) {
+                task.elimination.budgets[int64(load) * size + node] = slack - (node ? around_limb[node] : 0);
             });
             team.each(size - 1, [&](int i) {
-                const int head = i + 1, rest = load - int(problem.demands[head]);
-                const T at_head = row(as_head, load)[head] - T(problem.multipliers[i]);
+                const int head = i + 1, rest = load - int(task.loads.demands[head]);
+                const T at_head = row(as_head, load)[head] - T(task.multipliers[i]);
                 T cheapest = infinity<T>();
-                for (int place = problem.head_starts[head]; place < problem.head_starts[head + 1]; ++place) {
-                    const int arc = problem.by_head[place], tail = problem.tails[arc];
+                for (int place = task.arcs.head_starts[head]; place < task.arcs.head_starts[head + 1]; ++place) {
+                    const int arc = task.arcs.by_head[place], tail = task.arcs.tails[arc];
                     const T around = tail ? around_limb[tail] : -gates.price * T(load) - gates.gain[head];
                     const T outside = around + row(as_tail, load)[tail] + pieces_at(load)[arc];
                     const T reduced = outside + row(subtree, load)[head];
                     cheapest = lesser(outside, cheapest);
-                    problem.reduced_costs[arc] = lesser<double>(reduced, problem.reduced_costs[arc]);
-                    if (reduced > slack) prices.kill(problem, arc, load);
-                    if (problem.rooms)
-                        problem.pair_prices[load * problem.arc_count + arc] =
+                    task.elimination.reduced_costs[arc] = lesser<double>(reduced, task.elimination.reduced_costs[arc]);
+                    if (reduced > slack) prices.kill(task, arc, load);
+                    if (task.elimination.budgets)
+                        task.elimination.pair_prices[load * task.arcs.count + arc] =
                             (tail ? 0 : around) + row(as_tail, load)[tail] + pieces_at(load)[arc] + at_head;
                 }
                 if (rest >= 0) row(above, rest)[head] = cheapest + at_head;
@@ -150,28 +151,34 @@ template <class T> struct QarbRelaxation {
 
     // The roots' arcs come first on the list, and so among those into a head.
     static CMST_FN bool has_feeder(const Problem& problem, int node) {
-        return problem.head_starts[node] < problem.head_starts[node + 1] &&
-               !problem.tails[problem.by_head[problem.head_starts[node]]];
+        return problem.arcs.head_starts[node] < problem.arcs.head_starts[node + 1] &&
+               !problem.arcs.tails[problem.arcs.by_head[problem.arcs.head_starts[node]]];
     }
 
     // The cheapest of those to a node, which stand side by side from `first`.
     CMST_FN int feeder_arc(const Problem& problem, int first, int load) const {
         int chosen = first;
-        for (int arc = first + 1; arc < problem.tail_starts[1] && problem.heads[arc] == problem.heads[first]; ++arc)
+        for (int arc = first + 1;
+             arc < problem.arcs.tail_starts[1] && problem.arcs.heads[arc] == problem.arcs.heads[first]; ++arc)
             if (pieces_at(load)[arc] < pieces_at(load)[chosen]) chosen = arc;
         return chosen;
     }
 
-    template <bool unlisted_too>
-    CMST_FN double solve_on(const Team& team, const Problem& problem, const double* multipliers) {
+    static CMST_FN const EvaluationTask* with_space(const Problem&) { return nullptr; }
+    static CMST_FN const EvaluationTask* with_space(const EvaluationTask& task) {
+        return task.space.kind ? &task : nullptr;
+    }
+
+    // An evaluation with a space of arcs also searches those that are not listed.
+    template <class Task> CMST_FN double solve_on(const Team& team, const Task& problem, const double* multipliers) {
         double value = prices.update(team, multipliers + size - 1);
         value += team.sum(size - 1, [&](int i) { return double(T(multipliers[i])); });
         set_pieces(team, problem);
         grow_subtrees(team, problem, multipliers, 1);
-        const bool searching = unlisted_too && problem.source;
+        const EvaluationTask* const searching = with_space(problem);
         int first = 1, end = layers;
         if (searching) {
-            const Part loads(problem, layers - 1);
+            const Part loads(searching->pass, layers - 1);
             first += loads.first, end = first + loads.count;
         }
         for (int load = first; load < end; ++load) {
@@ -185,10 +192,12 @@ template <class T> struct QarbRelaxation {
                 grow_limbs(part, problem, load);
                 if (!searching) finish(part);
             });
-            if constexpr (unlisted_too)
-                if (searching) price_unlisted(team, problem, load), team.together(finish);
+            if (searching) {
+                price_unlisted(team, *searching, load);
+                team.together(finish);
+            }
         }
-        return end < layers ? -infinity<double>() : value + gates.solve(team, problem.total_demand);
+        return end < layers ? -infinity<double>() : value + gates.solve(team, problem.loads.total_demand);
     }
 
     CMST_STAGE void set_pieces(const Team& team, const Problem& problem) {
@@ -202,11 +211,11 @@ template <class T> struct QarbRelaxation {
             });
         pieces_known = true;
         if (!arc_stride) {
-            team.each(int(problem.arc_count),
+            team.each(int(problem.arcs.count),
                       [&](int arc) { self.arc_piece[arc] = self.prices.plain_piece(problem, arc); });
             return;
         }
-        team.by_load(int(problem.arc_count), layers, arc_piece, arc_stride,
+        team.by_load(int(problem.arcs.count), layers, arc_piece, arc_stride,
                      [&](int arc) CMST_LAMBDA { return self.prices.arc_piece(problem, arc); });
     }
 
@@ -216,7 +225,7 @@ template <class T> struct QarbRelaxation {
         const int64 step = stride;
         team.each(size, [&](int node) {
             // The head's piece is inf where the load is below its demand, whatever this reads.
-            const int rest = greater(load - int(problem.demands[node]), 0);
+            const int rest = greater(load - int(problem.loads.demands[node]), 0);
             if (node) below[node] = forests[rest * step + node] + (head_piece[node] - T(multipliers[node - 1]));
         });
     }
@@ -224,11 +233,10 @@ template <class T> struct QarbRelaxation {
     CMST_STAGE void grow_branches(const Team& team, const Problem& problem, int load) const {
         T* const branch = row(gates.branch, load);
         const T *const below = row(subtree, load), *const pieces = pieces_at(load), root_piece = row(as_tail, load)[0];
-        team.each(problem.tail_starts[1], [&](int arc) {
-            const int head = problem.heads[arc];
-            if (problem.several_roots && arc && problem.heads[arc - 1] == head) return;
-            branch[head] =
-                pieces[problem.several_roots ? feeder_arc(problem, arc, load) : arc] + below[head] + root_piece;
+        team.each(problem.arcs.tail_starts[1], [&](int arc) {
+            const int head = problem.arcs.heads[arc];
+            if (problem.arcs.roots && arc && problem.arcs.heads[arc - 1] == head) return;
+            branch[head] = pieces[problem.arcs.roots ? feeder_arc(problem, arc, load) : arc] + below[head] + root_piece;
         });
     }
 
@@ -236,7 +244,7 @@ template <class T> struct QarbRelaxation {
         T* const limbs = row(limb, load);
         const T *const below = row(subtree, load), *const pieces = pieces_at(load),
                        *const tail_piece = row(as_tail, load);
-        const int *const starts = problem.tail_starts, *const heads = problem.heads;
+        const int *const starts = problem.arcs.tail_starts, *const heads = problem.arcs.heads;
         const int terminals = size - 1;
         team.each(terminals / LISTS_AT_ONCE + 1, [=](int group) {
             const auto tail_at = [&](int i) { return lesser(greater(group * LISTS_AT_ONCE + i, 1), terminals); };
@@ -262,23 +270,25 @@ template <class T> struct QarbRelaxation {
         });
     }
 
-    CMST_STAGE void price_unlisted(const Team& team, const Problem& problem, int load) const {
+    CMST_STAGE void price_unlisted(const Team& team, const EvaluationTask& task, int load) const {
         const T* const below = row(subtree, load);
-        all_arcs.set_keys(team, problem,
-                          [&](int head) { return below[head] + prices.cuts.least_entry(problem, head); });
+        all_arcs.set_keys(team, task.space,
+                          [&](int head) { return below[head] + prices.cuts.least_entry(task, head); });
         team.each(size - 1, [&](int slot) {
-            const int tail = AllArcs::node_at(problem, slot);
+            const int tail = AllArcs::node_at(task.space, slot);
             const T tail_piece = row(as_tail, load)[tail];
             T best = row(limb, load)[tail];
             int chosen = 0;
-            const auto promising = [&](double cost, double key) { return cost + key + tail_piece < best; };
+            const auto promising = [&](double cost, double key) {
+                return prices.surcharged(task, load, cost) + key + tail_piece < best;
+            };
             if (tail_piece < infinity<T>())
-                all_arcs.search(problem, slot, true, promising, [&](int head, double cost) {
-                    const T price = prices.unlisted_piece(problem, tail, head, load, cost) + below[head] + tail_piece;
+                all_arcs.search(task.space, slot, true, promising, [&](int head, double cost) {
+                    const T price = prices.unlisted_piece(task, tail, head, load, cost) + below[head] + tail_piece;
                     if (price < best) best = price, chosen = head;
                 });
             row(limb, load)[tail] = best;
-            problem.entering[int64(load - 1) * size + tail] = chosen;
+            task.pass.entering[int64(load - 1) * size + tail] = chosen;
         });
     }
 
@@ -304,10 +314,10 @@ template <class T> struct QarbRelaxation {
     }
 
     CMST_FN int arc_of_limb(const Problem& problem, int tail, int load) const {
-        int chosen = problem.tail_starts[tail];
+        int chosen = problem.arcs.tail_starts[tail];
         T best = infinity<T>();
-        for (int arc = chosen; arc < problem.tail_starts[tail + 1]; ++arc) {
-            const T price = pieces_at(load)[arc] + row(subtree, load)[problem.heads[arc]];
+        for (int arc = chosen; arc < problem.arcs.tail_starts[tail + 1]; ++arc) {
+            const T price = pieces_at(load)[arc] + row(subtree, load)[problem.arcs.heads[arc]];
             chosen += opaque(-int(price < best)) & (arc - chosen);
             best = lesser(price, best);
         }
@@ -322,9 +332,10 @@ template <class T> struct QarbRelaxation {
                 const double share = in_both ? 1 : heavy ? gates.heavy_share : 1 - gates.heavy_share;
                 int tail = 0, load = share > 0 ? int(heavy ? gates.heavy[gate] : gates.light[gate]) : 0;
                 for (int count = 0; load;) {
-                    const int arc = tail ? arc_of_limb(problem, tail, load)
-                                         : feeder_arc(problem, problem.by_head[problem.head_starts[gate]], load);
-                    const int head = problem.heads[arc], rest = load - int(problem.demands[head]);
+                    const int arc =
+                        tail ? arc_of_limb(problem, tail, load)
+                             : feeder_arc(problem, problem.arcs.by_head[problem.arcs.head_starts[gate]], load);
+                    const int head = problem.arcs.heads[arc], rest = load - int(problem.loads.demands[head]);
                     visit(ChosenArc{tail, head, arc, double(load), share});
                     if (rest) stack[count++] = {head, rest};
                     if (!count) break;

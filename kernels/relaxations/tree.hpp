@@ -19,14 +19,15 @@ template <class Prices> struct TreeRelaxation {
     ChosenArc* tree;
     double* shortfall;  // by head: the least reduced cost of an arc into it, or 0
 
-    CMST_FN TreeRelaxation(const Problem& problem, Arena& arena)
+    // `evaluation` is null in an ascent.
+    CMST_FN TreeRelaxation(const Problem& problem, const EvaluationTask* evaluation, Arena& arena)
         : size(int(problem.size)),
           connected(problem.subproblem == ARBORESCENCE),
           prices(problem, arena),
           arborescence(connected ? size : 0, arena),
           cheapest(connected ? 0 : size, arena),
-          all_arcs(problem, arena),
-          arc_prices(arena.table<T>(problem.arc_count, 1)),
+          all_arcs(evaluation ? &evaluation->space : nullptr, arena),
+          arc_prices(arena.table<T>(problem.arcs.count, 1)),
           tree(arena.table<ChosenArc>(size, 1)),
           shortfall(arena.table<double>(size, 1)) {}
 
@@ -34,26 +35,26 @@ template <class Prices> struct TreeRelaxation {
 
     CMST_STAGE double solve(const Team& team, const Problem& problem, const double* multipliers) {
         const double constant = set_prices(team, problem, multipliers);
-        return constant + solve_subproblem(team, problem);
+        return constant + solve_subproblem(team, problem, false);
     }
 
     // Any duals give a bound once each head's shortfall is added, whatever the list lacks or rounding did.
-    CMST_STAGE Proof prove(const Team& team, const Problem& problem) {
-        const double constant = set_prices(team, problem, problem.multipliers);
-        double duals = solve_subproblem(team, problem);
+    CMST_STAGE Proof prove(const Team& team, const EvaluationTask& task) {
+        const double constant = set_prices(team, task, task.multipliers);
+        double duals = solve_subproblem(team, task, task.space.kind);
         if (!(duals < infinity<double>())) return {duals};
         if (connected) duals = arborescence.nest(team);
-        const Part slots(problem, size - 1);
+        const Part slots(task.pass, size - 1);
         team.each(slots.count, [&](int i) {
-            const int head = AllArcs::node_at(problem, slots.first + i);
+            const int head = AllArcs::node_at(task.space, slots.first + i);
             double least = 0;
-            for (int place = problem.head_starts[head]; connected && place < problem.head_starts[head + 1]; ++place)
-                least = lesser(reduced_cost(problem, problem.by_head[place]), least);
+            for (int place = task.arcs.head_starts[head]; connected && place < task.arcs.head_starts[head + 1]; ++place)
+                least = lesser(reduced_cost(task, task.arcs.by_head[place]), least);
             shortfall[head] = least;
-            if (problem.source) problem.entering[head] = 0;
+            if (task.space.kind) task.pass.entering[head] = 0;
         });
-        if (problem.source) price_unlisted(team, problem, slots);
-        if (problem.part < problem.last_part) return {-infinity<double>()};
+        if (task.space.kind) price_unlisted(team, task, slots);
+        if (task.pass.part < task.pass.last_part) return {-infinity<double>()};
         const double lack = team.sum(size - 1, [&](int i) { return shortfall[i + 1]; });
         if (duals > STRANDED / 2) return {lack < -STRANDED / 2 ? -infinity<double>() : infinity<double>()};
         const double terms = team.sum(size - 1, [&](int i) {
@@ -65,46 +66,47 @@ template <class Prices> struct TreeRelaxation {
         return {constant + duals + lack, terms};
     }
 
-    CMST_STAGE void subgradient(const Team& team, const Problem& problem, double* out) const {
+    CMST_STAGE void subgradient(const Team& team, const Problem& problem, const Usage& usage, double* out) const {
         double* const left = out + problem.node_rows;
         prices.cuts.clear(team, left);
         choose_arcs(team, problem);
         team.each(size - 1, [&](int i) {
             prices.cuts.count_arc(team, problem, tree[i], left);
-            record_use(team, problem, tree[i]);
+            record_use(team, usage, tree[i]);
         });
         prices.cuts.finish(team, left);
         if (problem.node_rows) flow_imbalance(team, problem, tree, out);
     }
 
-    CMST_FN void report(const Team& team, const Problem& problem) const {
-        choose_arcs(team, problem);
-        report_tree(team, problem, tree);
+    CMST_FN void report(const Team& team, const EvaluationTask& task) const {
+        choose_arcs(team, task);
+        report_tree(team, task, tree);
     }
 
     // Writes each arc's reduced cost, and kills the pairs whose own exceeds the slack.
-    CMST_STAGE void reduce(const Team& team, const Problem& problem, double slack) const {
-        team.each(int(problem.arc_count), [&](int arc) {
-            problem.reduced_costs[arc] = reduced_cost(problem, arc);
+    CMST_STAGE void reduce(const Team& team, const EvaluationTask& task, double slack) const {
+        team.each(int(task.arcs.count), [&](int arc) {
+            task.elimination.reduced_costs[arc] = reduced_cost(task, arc);
             if (!(slack < infinity<double>())) return;
-            const double paid = credit(problem.tails[arc], problem.heads[arc]);
-            prices.eliminate(problem, arc, [&](T price) { return price - paid > slack; });
+            const double paid = credit(task.arcs.tails[arc], task.arcs.heads[arc]);
+            prices.eliminate(task, arc, [&](T price) { return price - paid > slack; });
         });
     }
 
     // How many times over a node's multiplier can enter one arc's price.
-    static CMST_FN double node_price_factor(const Problem& problem) { return 2 * problem.capacity; }
+    static CMST_FN double node_price_factor(const Problem& problem) { return 2 * problem.loads.capacity; }
     CMST_FN double load_price() const { return 0; }
 
   private:
     CMST_STAGE double set_prices(const Team& team, const Problem& problem, const double* multipliers) const {
         const double constant = prices.update(team, problem, multipliers);
-        team.each(int(problem.arc_count), [&](int arc) { arc_prices[arc] = prices.listed(problem, arc); });
+        team.each(int(problem.arcs.count), [&](int arc) { arc_prices[arc] = prices.listed(problem, arc); });
         return constant;
     }
 
-    CMST_FN double solve_subproblem(const Team& team, const Problem& problem) {
-        return connected ? arborescence.solve(team, problem, arc_prices) : cheapest.solve(team, problem, arc_prices);
+    CMST_FN double solve_subproblem(const Team& team, const Problem& problem, bool more_arcs_exist) {
+        return connected ? arborescence.solve(team, problem, arc_prices, more_arcs_exist)
+                         : cheapest.solve(team, problem, arc_prices, more_arcs_exist);
     }
 
     CMST_FN double credit(int tail, int head) const {
@@ -113,30 +115,30 @@ template <class Prices> struct TreeRelaxation {
     }
 
     CMST_FN double reduced_cost(const Problem& problem, int arc) const {
-        return arc_prices[arc] - credit(problem.tails[arc], problem.heads[arc]);
+        return arc_prices[arc] - credit(problem.arcs.tails[arc], problem.arcs.heads[arc]);
     }
 
     CMST_STAGE void choose_arcs(const Team& team, const Problem& problem) const {
         team.each(size - 1, [&](int i) {
             const int arc = connected ? arborescence.arc_into(i + 1) : cheapest.arc_into(i + 1);
-            tree[i] = {problem.tails[arc], i + 1, arc, prices.best_load(problem, arc), 1};
+            tree[i] = {problem.arcs.tails[arc], i + 1, arc, prices.best_load(problem, arc), 1};
         });
     }
 
-    CMST_STAGE void price_unlisted(const Team& team, const Problem& problem, Part slots) const {
-        for (int search = 0; search < Prices::searches(problem); ++search) {
-            all_arcs.set_keys(team, problem, [&](int tail) { return prices.tail_key(search, tail); });
+    CMST_STAGE void price_unlisted(const Team& team, const EvaluationTask& task, Part slots) const {
+        for (int search = 0; search < Prices::searches(task); ++search) {
+            all_arcs.set_keys(team, task.space, [&](int tail) { return prices.tail_key(search, tail); });
             team.each(slots.count, [&](int i) {
-                const int slot = slots.first + i, head = AllArcs::node_at(problem, slot);
+                const int slot = slots.first + i, head = AllArcs::node_at(task.space, slot);
                 const double most = connected ? arborescence.most_credit(head) : cheapest.most_credit(head);
-                const double discount = most - prices.cuts.least_entry(problem, head);
+                const double discount = most - prices.cuts.least_entry(task, head);
                 double least = shortfall[head];
                 const auto promising = [&](double cost, double key) {
-                    return prices.optimistic(problem, search, head, cost, key) - discount < least;
+                    return prices.optimistic(task, search, head, cost, key) - discount < least;
                 };
-                all_arcs.search(problem, slot, false, promising, [&](int tail, double cost) {
-                    const double reduced = prices.unlisted(problem, search, tail, head, cost) - credit(tail, head);
-                    if (reduced < least) least = reduced, problem.entering[head] = tail;
+                all_arcs.search(task.space, slot, false, promising, [&](int tail, double cost) {
+                    const double reduced = prices.unlisted(task, search, tail, head, cost) - credit(tail, head);
+                    if (reduced < least) least = reduced, task.pass.entering[head] = tail;
                 });
                 shortfall[head] = least;
             });

@@ -27,12 +27,12 @@ template <class T> struct CheapestArcs {
           split(arena.table<Split>(1, 1)) {}
 
     // Returns the least cost, or inf if there is no choice.
-    CMST_STAGE double solve(const Team& team, const Problem& problem, const T* prices) {
+    CMST_STAGE double solve(const Team& team, const Problem& problem, const T* prices, bool more_arcs_exist) {
         team.each(size - 1, [&](int i) {
-            Choice choice{unreached<T>(problem), infinity<T>(), -1, -1};
-            for (int place = problem.head_starts[i + 1]; place < problem.head_starts[i + 2]; ++place) {
-                const int arc = problem.by_head[place];
-                if (!problem.tails[arc]) choice.gate = prices[arc], choice.feeder_arc = arc;
+            Choice choice{unreached<T>(more_arcs_exist), infinity<T>(), -1, -1};
+            for (int place = problem.arcs.head_starts[i + 1]; place < problem.arcs.head_starts[i + 2]; ++place) {
+                const int arc = problem.arcs.by_head[place];
+                if (!problem.arcs.tails[arc]) choice.gate = prices[arc], choice.feeder_arc = arc;
                 else if (prices[arc] < choice.inner) choice.inner = prices[arc], choice.inner_arc = arc;
             }
             choices[i + 1] = choice, order[i] = i + 1;

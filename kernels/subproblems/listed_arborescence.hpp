@@ -11,9 +11,9 @@ namespace CMST_TARGET {
 // The dual of a group that no listed arc enters, so that any other arc into it is found wanting.
 constexpr double STRANDED = 1e200;
 
-// Only an evaluation, in float64, has a source.
-template <class T> CMST_FN T unreached(const Problem& problem) {
-    if constexpr (sizeof(T) == sizeof(double)) return problem.source ? STRANDED : infinity<T>();
+// What a node that no listed arc enters pays. Only an evaluation, in float64, searches for more arcs.
+template <class T> CMST_FN T unreached(bool more_arcs_exist) {
+    if constexpr (sizeof(T) == sizeof(double)) return more_arcs_exist ? STRANDED : infinity<T>();
     else return infinity<T>();
 }
 
@@ -21,14 +21,15 @@ template <class T> CMST_FN T unreached(const Problem& problem) {
 template <class T> struct PricedArcs {
     const Problem& problem;
     const T* prices;
+    bool more_arcs_exist;
 
-    CMST_FN int tail(int arc) const { return problem.tails[arc]; }
-    CMST_FN int head(int arc) const { return problem.heads[arc]; }
+    CMST_FN int tail(int arc) const { return problem.arcs.tails[arc]; }
+    CMST_FN int head(int arc) const { return problem.arcs.heads[arc]; }
     CMST_FN T price(int arc) const { return prices[arc]; }
-    CMST_FN T price_of_none() const { return unreached<T>(problem); }
+    CMST_FN T price_of_none() const { return unreached<T>(more_arcs_exist); }
     template <class F> CMST_FN void for_arcs_into(int node, F&& visit) const {
-        for (int i = problem.head_starts[node], end = problem.head_starts[node + 1]; i < end; ++i)
-            visit(problem.by_head[i]);
+        for (int i = problem.arcs.head_starts[node], end = problem.arcs.head_starts[node + 1]; i < end; ++i)
+            visit(problem.arcs.by_head[i]);
     }
 };
 
@@ -65,8 +66,8 @@ template <class T> struct ListedArborescence {
     CMST_FN int arc_into(int node) const { return groups[node].arc; }
 
     // Returns the sum of the duals, which is the least cost, or inf if a node cannot be reached.
-    CMST_STAGE double solve(const Team& team, const Problem& problem, const T* prices) const {
-        grow(team, PricedArcs<T>{problem, prices});
+    CMST_STAGE double solve(const Team& team, const Problem& problem, const T* prices, bool more_arcs_exist) const {
+        grow(team, PricedArcs<T>{problem, prices, more_arcs_exist});
         return contractions.total(team);
     }
 

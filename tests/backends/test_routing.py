@@ -169,13 +169,13 @@ while not pathlib.Path("hold").exists():
 
 @pytest.mark.parametrize("backend", ["auto", "cuda"])
 def test_under_a_time_limit_each_instance_gets_what_the_cpu_would_give_it(monkeypatch, tmp_path, backend):
-    world, collect = simulate(monkeypatch, slowdown=0, launch_seconds=0), cmst.relaxations.renewal.collect
+    world, collect = simulate(monkeypatch, slowdown=0, launch_seconds=0), cmst.relaxations.renewal.Interval.collect
 
     def collect_slowly(*given):
         world.now += 0.01
         collect(*given)
 
-    monkeypatch.setattr("cmst_gpu.relaxations.renewal.collect", collect_slowly)
+    monkeypatch.setattr("cmst_gpu.relaxations.renewal.Interval.collect", collect_slowly)
     (tmp_path / "in").mkdir()
     for seed in range(12):
         cmst.write(cmst.generate(20, 6, layout="corner", seed=seed), tmp_path / "in" / f"{seed}.json")

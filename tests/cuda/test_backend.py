@@ -18,7 +18,7 @@ from cmst_gpu.backends import cuda as cuda_backend
 from cmst_gpu.backends import cuda_source, gpu, router, standby
 from cmst_gpu.backends.cuda_shape import choose_shape
 from cmst_gpu.backends.pace import Pace
-from cmst_gpu.backends.records import CUT_TASK, PROBLEM
+from cmst_gpu.backends.records import ASCENT_TASK, RENEWAL_TASK
 from cmst_gpu.cli import main
 from cmst_gpu.core.network import Network
 from cmst_gpu.cuts.extended import ratios
@@ -234,6 +234,6 @@ def test_cuts_are_renewed_on_the_device_with_only_records_crossing(emulate):
         dual.resume(Schedule(round_length=10, interval_length=40), 1.0)
         run_intervals(backends.select(name), [dual], Clock())
     assert [launch.kernel for launch in machine.launches] == ["index_cuts", "ascend_qarb_float32", "renew_cuts"] * 4
-    assert machine.downloads[:-1] == [PROBLEM.itemsize, CUT_TASK.itemsize] * 4
+    assert machine.downloads[:-1] == [ASCENT_TASK.dtype.itemsize, RENEWAL_TASK.dtype.itemsize] * 4
     assert found.cuts.identities() == expected.cuts.identities() and len(found.cuts) > 10
     assert np.array_equal(found.state, expected.state) and np.array_equal(found.primal.weights, expected.primal.weights)

@@ -17,7 +17,8 @@ from cmst_gpu.cuts.table import FIRST, RHS, SCALE, SECOND, CutTable
 from cmst_gpu.relaxations import build_model, renewal
 from cmst_gpu.relaxations.ascent import run_intervals
 from cmst_gpu.relaxations.dual import DIRECTION, Dual, Schedule
-from cmst_gpu.relaxations.staging import Growth, crossings
+from cmst_gpu.relaxations.launching import incidences
+from cmst_gpu.relaxations.staging import Growth
 
 CORNER = cmst.generate(45, 6, layout="corner")
 
@@ -46,7 +47,7 @@ def same(first, second):
 def test_the_index_lists_the_cuts_that_each_arc_crosses():
     dual = climbed(CORNER, "qarb", 200, idle_rounds=20)
     inside, extended, arcs = membership(dual), dual.cuts.records[:, FIRST] != 0, dual.model.every_arc
-    starts, crossed = crossings(dual, arcs)
+    starts, crossed = incidences(dual, arcs)
     assert len(inside) > 64 and 0 < extended.sum() < len(inside)
     lists = np.split(crossed, starts[1:-1])
     for tail, head, entered, left in zip(arcs.tails, arcs.heads, lists[::2], lists[1::2], strict=True):

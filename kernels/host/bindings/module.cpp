@@ -25,12 +25,12 @@ auto to_arrays(Grouped grouped) {
 }
 
 auto nearest(Records task, int count) {
-    const Problem& problem = *reinterpret_cast<const Problem*>(task.data());
-    std::vector<int> tails(size_t(problem.size * count));
+    const ArcSpace& space = *reinterpret_cast<const ArcSpace*>(task.data());
+    std::vector<int> tails(size_t(space.size * count));
     std::vector<double> costs(tails.size());
     {
         Unlocked unlocked;
-        nearest_tails(problem, count, tails.data(), costs.data());
+        nearest_tails(space, count, tails.data(), costs.data());
     }
     return std::pair(to_array(std::move(tails)), to_array(std::move(costs)));
 }
@@ -217,7 +217,7 @@ NB_MODULE(_native, module) {
             "__init__",
             [](ArcCosts* costs, Records source, Input<double, 1> gates, Input<int, 1> starts, Input<int, 1> tails,
                Input<double, 1> listed, double least, double penalty) {
-                new (costs) ArcCosts(*reinterpret_cast<const Problem*>(source.data()), gates.data(),
+                new (costs) ArcCosts(*reinterpret_cast<const ArcSpace*>(source.data()), gates.data(),
                                      {starts.data(), tails.data(), listed.data()}, least, penalty);
             },
             nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>(), nb::keep_alive<1, 6>());

@@ -16,13 +16,13 @@ class ArcCosts {
     };
 
     // `source` has the fields that all_arcs.hpp reads. Every cost is lowered by `least`, and capped at `penalty`.
-    ArcCosts(const CMST_TARGET::Problem& given, const double* feeder_costs, Listed exceptions, double least_cost,
+    ArcCosts(const CMST_TARGET::ArcSpace& given, const double* feeder_costs, Listed exceptions, double least_cost,
              double penalty_cost)
         : source(given), listed(exceptions), least(least_cost), penalty(penalty_cost), sites(size_t(given.size)) {
         for (size_t node = 0; node < sites.size(); ++node) sites[node].feeder_cost = feeder_costs[node];
-        for (size_t slot = 0; source.source == CMST_TARGET::POINTS && slot + 1 < sites.size(); ++slot)
+        for (size_t slot = 0; source.kind == CMST_TARGET::POINTS && slot + 1 < sites.size(); ++slot)
             std::copy_n(source.points + 3 * slot, 3, sites[source.slot_nodes[slot]].at);
-        any_listed = listed.starts[sites.size()] > 0 || source.source == CMST_TARGET::LISTED;
+        any_listed = listed.starts[sites.size()] > 0 || source.kind == CMST_TARGET::NO_SPACE;
     }
 
     [[gnu::always_inline]] double operator()(int tail, int head) const {
@@ -35,7 +35,7 @@ class ArcCosts {
         double at[3], feeder_cost;
     };
 
-    CMST_TARGET::Problem source;
+    CMST_TARGET::ArcSpace source;
     Listed listed;
     double least, penalty;
     std::vector<Site> sites;
@@ -43,7 +43,7 @@ class ArcCosts {
 
     [[gnu::always_inline]] double in_source(int tail, int head) const {
         using namespace CMST_TARGET;
-        if (source.source == MATRIX) return source.matrix[int64(head) * padded(int(source.size)) + tail];
+        if (source.kind == MATRIX) return source.matrix[int64(head) * padded(int(source.size)) + tail];
         const double *from = sites[tail].at, *to = sites[head].at;
         return least_cost(source, std::abs(from[0] - to[0]), std::abs(from[1] - to[1]), std::abs(from[2] - to[2]));
     }
@@ -52,6 +52,6 @@ class ArcCosts {
         const int* const last = listed.tails + listed.starts[head + 1];
         const int* const place = std::lower_bound(listed.tails + listed.starts[head], last, tail);
         if (place != last && *place == tail) return listed.costs[place - listed.tails];
-        return source.source == CMST_TARGET::LISTED || source.cost_limits[head] < 0 ? penalty : in_source(tail, head);
+        return source.kind == CMST_TARGET::NO_SPACE || source.cost_limits[head] < 0 ? penalty : in_source(tail, head);
     }
 };

@@ -37,21 +37,21 @@ inline std::vector<int> split_into_boxes(const double* points, int size, int dep
 }
 
 // The `count` cheapest allowed arcs into each terminal from another, as [head][rank]. The tail 0 stands for none.
-inline void nearest_tails(const CMST_TARGET::Problem& problem, int count, int* tails, double* costs) {
+inline void nearest_tails(const CMST_TARGET::ArcSpace& space, int count, int* tails, double* costs) {
     using namespace CMST_TARGET;
     Arena sizes;
-    AllArcs(problem, sizes);
+    AllArcs(&space, sizes);
     std::vector<double> scratch(size_t(sizes.table_bytes) / sizeof(double));
     Arena arena{0, reinterpret_cast<Bits>(scratch.data())};
-    const AllArcs all_arcs(problem, arena);
-    all_arcs.set_keys(Team{}, problem, [](int) { return 0.0; });
-    std::fill(tails, tails + problem.size * count, 0);
-    std::fill(costs, costs + problem.size * count, infinity<double>());
+    const AllArcs all_arcs(&space, arena);
+    all_arcs.set_keys(Team{}, space, [](int) { return 0.0; });
+    std::fill(tails, tails + space.size * count, 0);
+    std::fill(costs, costs + space.size * count, infinity<double>());
     for (int slot = 0; slot < all_arcs.terminals; ++slot) {
-        const size_t first = size_t(AllArcs::node_at(problem, slot)) * count, last = first + count - 1;
-        if (problem.cost_limits[first / count] == -infinity<double>()) continue;
+        const size_t first = size_t(AllArcs::node_at(space, slot)) * count, last = first + count - 1;
+        if (space.cost_limits[first / count] == -infinity<double>()) continue;
         const auto promising = [&](double cost, double) { return cost < costs[last]; };
-        all_arcs.search(problem, slot, false, promising, [&](int tail, double cost) {
+        all_arcs.search(space, slot, false, promising, [&](int tail, double cost) {
             size_t place = last;
             for (; place > first && costs[place - 1] > cost; --place)
                 costs[place] = costs[place - 1], tails[place] = tails[place - 1];

@@ -9,11 +9,17 @@ import numpy as np
 from emulated import emulation
 
 from cmst_gpu.backends import cuda_source
-from cmst_gpu.backends.records import ANNEAL_TASK, CUT_TASK, PROBLEM, TREE_TASK
+from cmst_gpu.backends.records import ANNEAL_TASK, ASCENT_TASK, EVALUATION_TASK, INDEX_TASK, RENEWAL_TASK, TREE_TASK
 
 ORDERS = ("forward", "backward", "shuffled")
 FAILURES = (None, "threads wait at different barriers", "a shuffle with a partial mask", "shared memory overrun")
-LAYOUTS = {"evaluate": PROBLEM, "ascend": PROBLEM, "_cuts": CUT_TASK, "anneal": ANNEAL_TASK}
+LAYOUTS = {
+    "evaluate": EVALUATION_TASK,
+    "ascend": ASCENT_TASK,
+    "index": INDEX_TASK,
+    "renew": RENEWAL_TASK,
+    "anneal": ANNEAL_TASK,
+}
 STATIC_SHARED, DEFAULT_SHARED_LIMIT = 2688, 48 * 1024
 ATTRIBUTES = {"MultiProcessorCount": 2, "MaxSharedMemoryPerBlockOptin": 227 * 1024, "CooperativeLaunch": 1}
 _libc = ctypes.CDLL(None)
@@ -239,7 +245,7 @@ class RawKernel:
                 blocks=blocks,
                 threads=threads,
                 shared=shared_mem,
-                part=int(records["part"][0]) if records.dtype == PROBLEM else 0,
+                part=int(records["pass.part"][0]) if records.dtype == EVALUATION_TASK.dtype else 0,
                 crew_blocks=blocks // int(args[5]) if len(args) > 5 else 1,
                 device=machine.device,
                 stream=machine.stream,
@@ -254,7 +260,7 @@ class RawKernel:
             raise LaunchError(FAILURES[failure])
 
     def _checked_records(self, table, count):
-        layout = next((layout for word, layout in LAYOUTS.items() if word in self.name), TREE_TASK)
+        layout = next((layout for word, layout in LAYOUTS.items() if word in self.name), TREE_TASK).dtype
         records = table._view.reshape(-1).view(layout)
         if count > len(records):
             raise LaunchError("more tasks than records")

@@ -16,16 +16,24 @@ from ._util.arrays import Flags, Floats, Ints
 from ._util.validation import real_array
 from .errors import CmstError
 
-MAX_DEMAND, MAX_TOTAL_DEMAND = 10**11, 2 * 10**15  # in whole units, so that any total is exact in float64
-MAX_CAPACITY, LEAST_CAPACITY, MOST_DECIMALS = 2**62, 1e-15, 15
-TRUE_DIGITS, FLOAT_NOISE = 15, 1e-14  # beyond these lies rounding, as in 2.3 * 100
+# These two count whole units, and keep any total of demands exact in float64.
+MAX_DEMAND = 10**11
+MAX_TOTAL_DEMAND = 2 * 10**15
+
+MIN_CAPACITY = 1e-15
+MAX_CAPACITY = 2**62
+MAX_DECIMALS = 15  # of a demand
+SIGNIFICANT_DIGITS = 15  # Further digits of a float are rounding error, as in 2.3 * 100.
+FLOAT_NOISE = 1e-14  # A float counts as whole if it is off by no more than this share of itself.
 
 Amount = int | float
 
 
 class Cable(NamedTuple):
+    """A type of cable: the load that it can carry, and its price for a unit of length."""
+
     capacity: Amount
-    price: float  # for a unit of length
+    price: float
 
 
 class Whole(NamedTuple):
@@ -37,30 +45,31 @@ class Whole(NamedTuple):
     cables: tuple[Cable, ...] | None
 
     def in_own_unit(self, load: Any) -> Any:
-        """Of one load or of an array."""
+        """Converts a load, or an array of loads, from whole units back to the unit of the user's demands."""
         return load / 10**self.decimals if self.decimals else load
 
 
 def capacity_amount(name: str, value: Any) -> Amount:
-    """An int if it is whole."""
+    """Returns a capacity as an int if it is whole, else as a float. Raises CmstError unless it is a number in range."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise CmstError(f"{name} must be a number, not {value!r}")
     number = int(value) if isinstance(value, numbers.Integral) else float(_as_written(value))
     if isinstance(number, float) and not number.is_integer():
-        number = float(f"{number:.{TRUE_DIGITS}g}")
-    if not LEAST_CAPACITY <= number <= MAX_CAPACITY:
+        number = float(f"{number:.{SIGNIFICANT_DIGITS}g}")
+    if not MIN_CAPACITY <= number <= MAX_CAPACITY:
         raise CmstError(f"{name} must be above 0 and at most {MAX_CAPACITY:.2g}, not {value}")
     return int(number) if number % 1 == 0 else number
 
 
 def _as_written(values: Any) -> Any:
-    """Narrow floats by their shortest digits, since float32's 3.6 is 3.5999999 in float64."""
-    narrow = getattr(values, "dtype", None) in (np.float16, np.float32)
-    return np.asarray(values).astype(str).astype(np.float64) if narrow else values
+    """Widens float16 and float32 by way of their shortest digits, since float32's 3.6 is 3.5999999 in float64."""
+    is_narrow = getattr(values, "dtype", None) in (np.float16, np.float32)
+    return np.asarray(values).astype(str).astype(np.float64) if is_narrow else values
 
 
 def _decimals_of(demands: Floats) -> int | None:
-    for decimals in range(MOST_DECIMALS + 1):
+    """Returns the fewest decimals that hold every demand, or None if no number of them within the limits does."""
+    for decimals in range(MAX_DECIMALS + 1):
         scaled = demands * 10**decimals
         if scaled.max() > MAX_DEMAND:
             break
@@ -69,46 +78,68 @@ def _decimals_of(demands: Floats) -> int | None:
     return None
 
 
+def _written_decimals(demand: float) -> int:
+    """Counts the digits after the decimal point, up to the last one that is not 0."""
+    fraction = f"{demand:.{MAX_DECIMALS}f}".partition(".")[2]
+    return len(fraction.rstrip("0"))
+
+
 def checked_demands(
     demands: Any, size: int, roots: Sequence[int], capacity: Amount, ids: Sequence[str] | None
 ) -> NDArray[Any]:
-    """Integers if all are whole. Whatever a root has becomes 0."""
+    """Returns a demand for each node in a new array, of integers if all are whole.
+
+    None gives each terminal a demand of 1, and a root's demand always becomes 0. Raises CmstError for demands that are
+    negative, above the capacity, or too large or too fine to count exactly.
+    """
     values = np.ones(size) if demands is None else real_array("demands", _as_written(demands)).copy()
     if values.shape != (size,):
         raise CmstError(f"demands must have shape ({size},), one for each node with the root, not {values.shape}")
     values[list(roots)] = 0
 
+    def error_at(node: int, cause: str) -> CmstError:
+        label = f" (id {ids[node]})" if ids else ""
+        return CmstError(f"demands[{node}]{label} is {values[node]:.15g}; {cause}")
+
     def refuse(bad: Flags, cause: str) -> None:
-        for node in np.flatnonzero(bad)[:1]:
-            label = f" (id {ids[node]})" if ids else ""
-            raise CmstError(f"demands[{node}]{label} is {values[node]:.15g}; {cause}")
+        if bad.any():
+            raise error_at(int(bad.argmax()), cause)
 
     refuse(~np.isfinite(values), "demands must be finite numbers")
     refuse(values < 0, "demands cannot be negative")
     refuse(values > MAX_DEMAND, f"the limit is {MAX_DEMAND:.0e}")
-    if (decimals := _decimals_of(values)) is None:
-        longest = np.argmax([len(f"{value:.{MOST_DECIMALS}f}".rstrip("0").partition(".")[2]) for value in values])
-        refuse(np.arange(size) == longest, "that has too many decimals to count exactly, so round the demands")
-    unit = 10 ** (decimals or 0)
-    whole = (values * unit).round()
-    values = whole / unit
+
+    decimals = _decimals_of(values)
+    if decimals is None:
+        finest = int(np.argmax([_written_decimals(value) for value in values]))
+        raise error_at(finest, "that has too many decimals to count exactly, so round the demands")
+    scale = 10**decimals
+    whole = (values * scale).round()
+    values = whole / scale  # This drops the rounding error, which could put a demand just above the capacity.
+
     refuse(values > capacity, f"that exceeds the capacity of {capacity}")
     if whole.sum() > MAX_TOTAL_DEMAND:
-        raise CmstError(f"the demands add up to {values.sum():.3g}; the limit is {MAX_TOTAL_DEMAND / unit:.0e}")
+        raise CmstError(f"the demands add up to {values.sum():.3g}; the limit is {MAX_TOTAL_DEMAND / scale:.0e}")
     return values if decimals else values.astype(np.int64)
 
 
 def in_whole_units(capacity: Amount, demands: NDArray[Any], cables: Sequence[Cable] | None) -> Whole:
-    """Of checked amounts. The unit is the largest in which the demands are whole and no capacity is 0."""
-    smallest = min([capacity, *(cable.capacity for cable in cables or ())])
-    of_demands = _decimals_of(demands) if demands.dtype.kind == "f" else None
-    decimals = max(of_demands or 0, -Decimal(repr(smallest)).adjusted())
+    """Converts checked amounts to the largest unit, up to 1, in which the demands are whole and no capacity is 0.
+
+    Raises CmstError if a demand is too large in that unit.
+    """
+    cable_capacities = [cable.capacity for cable in cables or ()]
+    min_capacity = min([capacity, *cable_capacities])
+    capacity_decimals = -Decimal(repr(min_capacity)).adjusted()  # up to its first digit that is not 0
+    demand_decimals = _decimals_of(demands) if demands.dtype.kind == "f" else None
+    decimals = max(demand_decimals or 0, capacity_decimals)
 
     def floored(amount: Amount) -> int:
-        return min(math.floor(Fraction(repr(amount)) * 10**decimals), MAX_CAPACITY)
+        scaled = Fraction(repr(amount)) * 10**decimals
+        return min(math.floor(scaled), MAX_CAPACITY)
 
-    whole = (demands * 10.0**decimals).round() if decimals else demands
-    if whole.max() > MAX_DEMAND:
-        raise CmstError(f"a capacity of {smallest} is too small beside a demand of {demands.max()}")
+    whole_demands = (demands * 10.0**decimals).round() if decimals else demands
+    if whole_demands.max() > MAX_DEMAND:
+        raise CmstError(f"a capacity of {min_capacity} is too small beside a demand of {demands.max()}")
     whole_cables = tuple(Cable(floored(size), price) for size, price in cables) if cables else None
-    return Whole(decimals, floored(capacity), whole.astype(np.int64, copy=False), whole_cables)
+    return Whole(decimals, floored(capacity), whole_demands.astype(np.int64, copy=False), whole_cables)

@@ -1,4 +1,4 @@
-"""The errors that bad input raises, which the command prints in one line before it exits with 2, and the warning."""
+"""The package's errors and its warning. The command prints a CmstError in one line, and exits with 2."""
 
 
 class CmstError(ValueError):
@@ -22,4 +22,4 @@ class OverBudgetError(Exception):
 
 
 class CmstWarning(UserWarning):
-    """A note on a judgement or a doubt. The work goes on, and the command prints it on stderr."""
+    """A note of an assumption, or of something that looks wrong. The work goes on; the command prints it on stderr."""

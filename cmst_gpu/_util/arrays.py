@@ -1,4 +1,4 @@
-"""The kinds of array that the package passes around."""
+"""The kinds of array that the package passes around, and a few operations on them that NumPy lacks."""
 
 from typing import Any
 
@@ -9,49 +9,58 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Indices = NDArray[np.int32]  # as the kernels take them
 Flags = NDArray[np.bool_]
-Words = NDArray[np.uint64]  # of bits, the lowest first
+Words = NDArray[np.uint64]  # sets of bits, with the lowest bit first
 
 
 def places_in(ordered: Ints | Indices, wanted: Ints) -> tuple[Ints, Flags]:
-    """Where each wanted key stands in a sorted array, and whether it is there at all."""
+    """Returns the index of each wanted key in a sorted array, and whether the key is there at all.
+
+    The index of a missing key means nothing, but it is in range unless the array is empty.
+    """
     if not len(ordered):
         return np.zeros(np.shape(wanted), np.int64), np.zeros(np.shape(wanted), bool)
-    places = np.minimum(ordered.searchsorted(wanted), len(ordered) - 1)
-    return places, ordered[places] == wanted
+    indices = np.minimum(ordered.searchsorted(wanted), len(ordered) - 1)
+    return indices, ordered[indices] == wanted
 
 
 def runs(starts: Ints | Indices, lengths: Ints | Indices) -> Ints:
-    """The ranges of these lengths from these starts, one after another."""
-    return np.arange(lengths.sum()) + (starts + lengths - lengths.cumsum()).repeat(lengths)
+    """Joins ranges into one array. The starts [5, 0] with the lengths [2, 3] give [5, 6, 0, 1, 2]."""
+    shifts = starts + lengths - lengths.cumsum()  # from where each range begins in the result, to its start
+    return np.arange(lengths.sum()) + shifts.repeat(lengths)
 
 
 def firsts(ordered: Ints) -> Flags:
-    """Of each run of equal keys."""
+    """Marks the first key of each run of equal keys."""
     flags = np.ones(len(ordered), bool)
     flags[1:] = ordered[1:] != ordered[:-1]
     return flags
 
 
 def distinct(keys: NDArray[Any]) -> NDArray[Any]:
-    """Sorted. Much faster than `np.unique` on keys that come in a few sorted runs."""
+    """Returns each key once, in order. On keys that come in a few sorted runs, it is much faster than `np.unique`."""
     ordered = np.sort(keys, kind="stable")
     return ordered[firsts(ordered)]
 
 
 def arc_keys(size: int, tails: Ints | Indices, heads: Ints | Indices) -> Ints:
-    """One number for each arc, which sorts by tail and then by head. `divmod` by the size undoes it."""
+    """Returns one number for each arc, which sorts by tail and then by head. `divmod` by the size undoes it."""
     return np.asarray(tails, np.int64) * size + heads
 
 
 def subtree_sums(parent: Ints, values: Ints) -> Ints:
-    """Of each node and all below it. A root's parent is -1, and a cycle's sums lack its own other nodes."""
-    above, sums = parent.tolist(), values.tolist()
-    waiting = np.bincount(parent[parent >= 0], minlength=len(parent)).tolist()
-    ready = [node for node, count in enumerate(waiting) if not count]
-    for node in ready:
-        if (upper := above[node]) >= 0:
-            sums[upper] += sums[node]
-            waiting[upper] -= 1
-            if not waiting[upper]:
-                ready.append(upper)
+    """Returns for each node the sum of its own value and those of all nodes below it. A root's parent is -1.
+
+    If the parents form a cycle, a node on it gets only its own value and those of the subtrees that hang on it.
+    """
+    parents = parent.tolist()
+    sums = values.tolist()
+    children_left = np.bincount(parent[parent >= 0], minlength=len(parent)).tolist()
+    finished = [node for node, count in enumerate(children_left) if not count]
+    for node in finished:  # The list grows during the loop, from the leaves upwards.
+        above = parents[node]
+        if above >= 0:
+            sums[above] += sums[node]
+            children_left[above] -= 1
+            if not children_left[above]:
+                finished.append(above)
     return np.array(sums, np.int64)

@@ -1,4 +1,4 @@
-"""Time limits."""
+"""The clock by which a run keeps to its time limit."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from ..errors import CmstError
 
 
 class Clock:
+    """Counts the wall time since it was made, against a limit in seconds. None means no limit."""
+
     def __init__(self, time_limit: float | None = None) -> None:
         if time_limit is not None and not (isinstance(time_limit, numbers.Real) and time_limit >= 0):
             raise CmstError(f"time_limit must be a number of seconds, at least 0, not {time_limit!r}")
@@ -31,14 +33,15 @@ class Clock:
         return self.elapsed() >= self.limit
 
     def before(self, seconds: float) -> Clock:
-        """A clock that runs out this much earlier, to leave time for winding up."""
+        """Returns a copy that runs out this much earlier, to leave time for winding up."""
         earlier = copy.copy(self)
         earlier.limit -= seconds
         return earlier
 
     def share(self, fraction: float) -> Clock:
-        """A clock that runs out after this fraction of the time that is left."""
+        """Returns a clock that starts now, and runs out after this fraction of the time that is left."""
         return Clock(self.remaining() * fraction if self.limited else None)
 
     def stop(self) -> None:
+        """Makes this clock expire at once. The clocks that were made from it run on."""
         self.limit = 0.0

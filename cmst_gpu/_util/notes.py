@@ -1,4 +1,4 @@
-"""Notes on judgements and doubts: warnings, unless a reader is gathering them for its instance."""
+"""Notes, which tell the user of an assumption or of something that looks wrong, while the work goes on."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ _gathered: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 def note(message: str) -> None:
+    """Gives the message as a CmstWarning, or within `gathering` adds it to the list if it is not yet there."""
     gathered = _gathered.get()
     if gathered is None:
         warnings.warn(message, CmstWarning, stacklevel=_callers_level())
@@ -23,16 +24,20 @@ def note(message: str) -> None:
 
 
 def _callers_level() -> int:
-    """Of the first frame outside this package, counted from `note`."""
-    frame, level = inspect.currentframe(), 0
+    """Returns the `stacklevel` at which `note` finds the first frame outside this package."""
+    frame = inspect.currentframe()
+    level = 0
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == _TOP_PACKAGE:
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     return level
 
 
 @contextmanager
 def gathering() -> Iterator[list[str]]:
-    token = _gathered.set(notes := list[str]())
+    """Holds back the notes of a block and yields their list, so that a reader can keep them with its instance."""
+    notes: list[str] = []
+    token = _gathered.set(notes)
     try:
         yield notes
     finally:

@@ -7,6 +7,7 @@ from ..errors import NotApplicableError
 
 
 def require(module: str, extra: str) -> Any:
+    """Imports an optional module, or raises NotApplicableError that names the extra which installs it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

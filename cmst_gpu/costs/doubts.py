@@ -2,46 +2,63 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 
 from .._util.arrays import Floats
 from .._util.notes import note
 
-MISSING_ZERO_SHARE = 0.1  # of all arcs; fewer zeros are more likely nodes that coincide
+MISSING_ZERO_SHARE = 0.1  # If no more than this share of all arcs costs 0, those more likely join nodes that coincide.
+MIN_NOTED_NODES = 3  # A smaller matrix shows no pattern.
+
+Triangle = Literal["upper", "lower"]
 
 
-def _is_filled(matrix: Floats, filler: float) -> bool:
-    """Whether all above the diagonal is the filler, which may be NaN."""
-    rows = (matrix[node, node + 1 :] for node in range(len(matrix) - 1))
-    return all((np.isnan(row) if np.isnan(filler) else row == filler).all() for row in rows)
+def _upper_triangle_is_all(matrix: Floats, filler: float) -> bool:
+    """Says whether every entry above the diagonal is the filler, which may be NaN."""
+    for node in range(len(matrix) - 1):
+        row = matrix[node, node + 1 :]
+        is_filler = np.isnan(row) if np.isnan(filler) else row == filler
+        if not is_filler.all():
+            return False
+    return True
 
 
-def filled_triangle(matrix: Floats, filler: float) -> str | None:
-    """upper or lower, if that one and not the other holds only the filler."""
-    upper, lower = _is_filled(matrix, filler), _is_filled(matrix.T, filler)
-    return None if upper == lower else "upper" if upper else "lower"
+def filled_triangle(matrix: Floats, filler: float) -> Triangle | None:
+    """Names the triangle that holds nothing but the filler. Returns None if neither does, or if both do."""
+    upper = _upper_triangle_is_all(matrix, filler)
+    lower = _upper_triangle_is_all(matrix.T, filler)
+    if upper == lower:
+        return None
+    return "upper" if upper else "lower"
 
 
 def zero_arcs(matrix: Floats) -> int:
-    """The diagonal must be 0."""
+    """Counts the arcs that cost 0, in a matrix whose diagonal is 0."""
     return matrix.size - len(matrix) - int(np.count_nonzero(matrix))
 
 
 def zeros_look_missing(matrix: Floats) -> bool:
-    """A column of zeros is left out of the count, since arcs into the root mean nothing."""
-    others, zeros = len(matrix) - 1, zero_arcs(matrix)
-    few = MISSING_ZERO_SHARE * len(matrix) * others
-    if zeros <= few or matrix.min() < 0 or not matrix.any():
+    """Says whether so many arcs cost 0, among costs that are otherwise positive, that 0 probably means no arc."""
+    arcs_per_column = len(matrix) - 1
+    zeros = zero_arcs(matrix)
+    max_plausible = MISSING_ZERO_SHARE * len(matrix) * arcs_per_column
+    if zeros <= max_plausible or matrix.min() < 0 or not matrix.any():
         return False
-    return zeros - others > few or bool(matrix.any(axis=0).all())
+    if zeros - arcs_per_column > max_plausible:
+        return True
+    # The count is high enough only if no column is all zeros. That one may be the root's, whose costs mean nothing.
+    return bool(matrix.any(axis=0).all())
 
 
 def doubt_literal_matrix(matrix: Floats) -> None:
-    """Of one that is taken as it stands."""
-    if len(matrix) < 3:
+    """Gives a note if a matrix that is taken as it stands looks like half of a symmetric one, or has 0 for no arc."""
+    if len(matrix) < MIN_NOTED_NODES:
         return
     for filler, meaning in ((0.0, "cost nothing"), (np.inf, "are forbidden")):
-        if side := filled_triangle(matrix, filler):
+        side = filled_triangle(matrix, filler)
+        if side is not None:
             note(f"the {side} triangle is all {filler:g}, so its arcs {meaning}; for symmetric costs, mirror the other")
             return
     if zeros_look_missing(matrix):

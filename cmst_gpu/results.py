@@ -11,6 +11,17 @@ from ._util.arrays import Floats, Ints
 
 
 class Status(str, Enum):
+    """Why a search ended. Each member equals its string.
+
+    Attributes:
+        OPTIMAL: The tree is proven optimal, in the sense of docs/api.md.
+        GAP_LIMIT: The gap is as small as was asked for, or rounding hides the rest of it.
+        TIME_LIMIT: The time ran out.
+        NODE_LIMIT: The search has taken as many search nodes as it may.
+        INTERRUPTED: Ctrl-C or the callback stopped it, or memory ran out.
+        INFEASIBLE: No feasible tree exists.
+    """
+
     OPTIMAL = "optimal"
     GAP_LIMIT = "gap_limit"
     TIME_LIMIT = "time_limit"
@@ -24,7 +35,12 @@ class Status(str, Enum):
 
 @dataclass(frozen=True)
 class Trees:
-    """`cost` [B] and `parent` [B, n]. A matrix with no tree has cost inf and parents of -1."""
+    """The cheapest tree of each of B matrices, in NumPy arrays, or in CuPy's if the matrices were on a GPU.
+
+    Attributes:
+        cost: [B], each tree's cost, or inf for a matrix that has no tree.
+        parent: [B, n], each node's parent in each tree. All are -1 for a matrix that has no tree.
+    """
 
     cost: Any
     parent: Any
@@ -32,7 +48,14 @@ class Trees:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`value` [B], each a valid bound; `subgradient` [B, m]; `parent` and the `load` into each node [B, n]."""
+    """A relaxation at B vectors of m multipliers, in NumPy arrays, or in CuPy's if the vectors were on a GPU.
+
+    Attributes:
+        value: [B], the lower bound that each vector gives.
+        subgradient: [B, m], by how much the subproblem's solution breaks the constraint of each multiplier.
+        parent: [B, n], each node's parent in that solution, which need not be a feasible tree, or for qarb a tree.
+        load: [B, n], the load on the arc into each node in that solution.
+    """
 
     value: Any
     subgradient: Any
@@ -42,7 +65,14 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class Cut:
-    """One priced inequality. docs/relaxations.md says what `parameters` and `rhs` are in each family."""
+    """An inequality that has a multiplier in a bound. docs/relaxations.md gives its form in each family.
+
+    Attributes:
+        family: The name of its family, such as bin-packing or extended.
+        nodes: The nodes that define it. In most families they are a set of terminals.
+        parameters: Two whole numbers that complete the definition, such as a and b of an extended cut's ratio a / b.
+        rhs: Its right side. A function that is given a cut derives this again.
+    """
 
     family: str
     nodes: tuple[int, ...]
@@ -52,7 +82,17 @@ class Cut:
 
 @dataclass(frozen=True)
 class Progress:
-    """One moment of a run: what a callback receives, and an entry of `history`."""
+    """One moment of a run: what a callback receives, and an entry of `history`.
+
+    Attributes:
+        seconds: The wall time since the run began.
+        lower_bound: The best lower bound so far.
+        upper_bound: The cost of the best tree so far, or inf if there is none.
+        iterations: The steps of the multipliers so far. A search counts only those at its root node.
+        nodes: The search nodes that have been processed.
+        open_nodes: The search nodes that are still waiting.
+        index: For a callback of `bound`, the position of the instance in the list that was given. Otherwise 0.
+    """
 
     seconds: float
     lower_bound: float
@@ -60,16 +100,39 @@ class Progress:
     iterations: int = 0
     nodes: int = 0
     open_nodes: int = 0
-    index: int = 0  # of the instance, in a list
+    index: int = 0
 
     @property
     def gap(self) -> float:
+        """The difference of the bounds, as a fraction of the upper one."""
         return relative_gap(self.lower_bound, self.upper_bound)
 
 
 @dataclass(frozen=True)
 class Bound:
-    """A lower bound with all that it rests on, and the tree whose cost the steps aimed at."""
+    """A lower bound with all that it rests on, and the tree whose cost the steps aimed at.
+
+    Attributes:
+        lower_bound: A cost that no feasible tree is below. inf proves that there is no such tree.
+        upper_bound: The cost of the tree in `parent`, or inf if there is none.
+        gap: The difference of the two bounds, as a fraction of the upper one.
+        relaxation: The relaxation that gave the bound. After a stall or under a short limit it may be a weaker one
+            than was asked for.
+        iterations: The steps that the multipliers took.
+        stop_reason: converged, optimal, infeasible, time_limit, iteration_limit or interrupted.
+        seconds: The wall time of the run.
+        backend: What ran the kernels. It names the GPU if that took any part.
+        multipliers: The vector that gives the bound: one for each terminal if the relaxation has those, and then one
+            for each cut.
+        cuts: The cuts that have multipliers, in the same order.
+        parent: Each node's parent in the best tree found, or None if none was found.
+        history: The bounds as they were during the run, in order of time.
+        connected: Whether the subproblem was an arborescence.
+        reduced: Whether the relaxation dropped each arc between terminals that is no cheaper than the root's arc to
+            the same node. That keeps an optimal tree.
+        load_unit: The unit in which the relaxation counted loads, as a multiple of that of `Instance.whole`.
+        load_price: For qarb, the multiplier on the total load of the feeders.
+    """
 
     lower_bound: float
     upper_bound: float
@@ -91,7 +154,14 @@ class Bound:
 
 @dataclass(frozen=True)
 class HeuristicResult:
-    """With no tree found, `parent` is None and `upper_bound` inf, which does not show infeasibility."""
+    """The tree that a heuristic found. If it found none, that does not show that the instance is infeasible.
+
+    Attributes:
+        upper_bound: The tree's cost, or inf if there is no tree.
+        method: The name of the heuristic that was asked for.
+        seconds: The wall time of the run.
+        parent: Each node's parent in the tree, or None if there is no tree.
+    """
 
     upper_bound: float
     method: str
@@ -101,6 +171,20 @@ class HeuristicResult:
 
 @dataclass(frozen=True)
 class Solution:
+    """What an exact method reached. Its bounds are valid whatever the status.
+
+    Attributes:
+        status: Why it ended.
+        lower_bound: A cost that no feasible tree is below, or inf if the instance is infeasible.
+        upper_bound: The cost of the tree in `parent`, or inf if there is none.
+        gap: The difference of the two bounds, as a fraction of the upper one.
+        nodes: The search nodes that were processed.
+        seconds: The wall time of the run.
+        backend: What ran the kernels. It names the GPU if that took any part, and is highs for `solve_mip`.
+        parent: Each node's parent in the best tree found, or None if none was found.
+        history: The bounds as they were during the run, in order of time. The last entry has the final ones.
+    """
+
     status: Status
     lower_bound: float
     upper_bound: float
@@ -113,11 +197,16 @@ class Solution:
 
     @property
     def absolute_gap(self) -> float:
-        return 0.0 if self.lower_bound >= self.upper_bound else self.upper_bound - self.lower_bound
+        """The difference of the bounds in units of cost, or 0 if they have met."""
+        if self.lower_bound >= self.upper_bound:
+            return 0.0
+        return self.upper_bound - self.lower_bound
 
 
 def relative_gap(lower: float, upper: float) -> float:
-    """(upper - lower) / |upper|, as a fraction."""
+    """Returns (upper - lower) / |upper|. That is 0 if the bounds have met, and else inf if `upper` is 0 or inf."""
     if lower >= upper:
         return 0.0
-    return (upper - lower) / abs(upper) if upper and math.isfinite(upper) else math.inf
+    if upper == 0 or not math.isfinite(upper):
+        return math.inf
+    return (upper - lower) / abs(upper)

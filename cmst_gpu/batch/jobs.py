@@ -1,42 +1,42 @@
-"""Turns paths into jobs, one for each instance and capacity, and jobs into rows."""
+"""Defines a batch's jobs, and runs them to get their rows."""
 
 from __future__ import annotations
 
-import hashlib
 import json
-import os
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args
 
 from .. import backends
 from .._util.clock import Clock
 from ..amounts import Amount
+from ..backends.base import Backend
 from ..backends.memory import ALONE, Sharing
 from ..backends.stopwatch import host_time
 from ..bounding.bound import BoundSettings, bound_together, groups_in_memory
 from ..errors import CmstError
 from ..instance import Instance
-from ..io.readers.contents import Contents
 from ..io.readers.options import ReadOptions
-from ..io.readers.turbines import cables_beside
 from ..io.stored.documents import RESULT, document_of, header
 from ..results import Bound, Solution
 from ..search.solve import solve_together
 from ..search.state import SearchSettings
 
-Row = dict[str, Any]
-TASKS = ("bound", "solve")
-OUT_OF_MEMORY, WORKER_DIED = "out of memory", "its worker died"
+Row = dict[str, Any]  # a result's document, or an error, with the job's source, settings and key
+Task = Literal["bound", "solve"]
+TASKS: tuple[Task, ...] = get_args(Task)
+
+KEY_LENGTH = 32  # in hexadecimal digits
+OUT_OF_MEMORY = "out of memory"
+WORKER_DIED = "its worker died"
 
 
 @dataclass(frozen=True)
 class Settings:
-    """All that a row depends on, beside its input."""
+    """All that a row depends on, beside its input. The fields are those of `run_batch`."""
 
-    task: str
+    task: Task
     relaxation: str
     time_limit: float | None
     iterations: int | None
@@ -47,17 +47,28 @@ class Settings:
 
     @cached_property
     def stored(self) -> dict[str, Any]:
+        """The settings as each row holds them, with the options for reading among the others."""
         own = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "reading"}
         return own | self.reading.stored
 
     @cached_property
     def text(self) -> str:
+        """The settings as they go into a job's key."""
         return json.dumps(self.stored, sort_keys=True)
 
 
 @dataclass(frozen=True)
 class Job:
-    """Holds an instance, or an error, or neither if its row is already there."""
+    """One instance at one capacity, which gives one row.
+
+    Attributes:
+        key: A digest of the input and the settings, by which a later run recognises the row.
+        source: The path of the instance's file.
+        name: The instance's name.
+        capacity: The capacity that was asked for, or None for the instance's own.
+        instance: The instance, or None if there is an error or the row is already stored.
+        error: Why the instance could not be read, if it could not.
+    """
 
     key: str
     source: str
@@ -67,109 +78,85 @@ class Job:
     error: str | None = None
 
 
-def files_under(paths: Iterable[str | os.PathLike[str]], skipped: Iterable[str | os.PathLike[str]]) -> list[str]:
-    """Each file once. Within folders, hidden files, licences, READMEs and a .turb file's cables are passed over."""
-    found: dict[str, str] = {}
-    for path in map(str, paths):
-        if not os.path.isdir(path):
-            found.setdefault(os.path.abspath(path), path)
-        for folder, folders, names in os.walk(path, onerror=lambda error: _note_unreadable(error, found)):
-            folders[:] = sorted(name for name in folders if not name.startswith("."))
-            for name in sorted(set(names) - {cables_beside(name) for name in names if name.lower().endswith(".turb")}):
-                if not name.upper().startswith((".", "README", "LICENSE", "LICENCE")):
-                    found.setdefault(os.path.abspath(os.path.join(folder, name)), os.path.join(folder, name))
-    for path in map(os.path.abspath, skipped):
-        found.pop(path, None)
-    return list(found.values())
-
-
-def _note_unreadable(error: OSError, found: dict[str, str]) -> None:
-    found.setdefault(os.path.abspath(error.filename), error.filename)  # so that it gets a row with its error
-
-
-def jobs_in(
-    source: str, name: str | None, capacities: Sequence[Amount | None], settings: Settings, done: Container[str]
-) -> Iterator[Job]:
-    contents = Contents(source, settings.reading)
-
-    def key(*parts: object) -> str:
-        known_by = os.path.abspath(source), contents.digest, settings.text, parts
-        return hashlib.sha256(repr(known_by).encode()).hexdigest()[:32]
-
-    try:
-        drafts = contents.load()
-        chosen = None if name is None else contents.pick(name)
-    except (CmstError, MemoryError) as error:
-        yield Job(key(_cause(error)), source, Path(source).stem, None, error=_cause(error))
-        return
-    for place, draft in enumerate(drafts):
-        for capacity in capacities if chosen is None or chosen is draft else ():
-            identity = (key(place, draft.capacity if capacity is None else capacity), source, draft.name, capacity)
-            try:
-                yield Job(*identity, None if identity[0] in done else contents.instance(draft, capacity))
-            except (CmstError, MemoryError) as error:
-                yield Job(*identity, error=_cause(error))
-
-
-def _cause(error: Exception) -> str:
-    if isinstance(error, MemoryError):
-        return OUT_OF_MEMORY
-    return str(error) if isinstance(error, CmstError) else f"{type(error).__name__}: {error}"
+Pack = Sequence[Job]  # jobs with instances, which one worker runs together
 
 
 def run_jobs(
-    jobs: Sequence[Job], settings: Settings, backend: str, threads: int | None, sharing: Sharing = ALONE
+    jobs: Pack, settings: Settings, backend: str, threads: int | None, sharing: Sharing = ALONE
 ) -> Iterator[list[Row]]:
-    """Runs one pack, and yields rows as they finish. After a failure each job runs alone, so only the culprit fails."""
-    instances, left = [job.instance for job in jobs if job.instance is not None], dict(enumerate(jobs))
+    """Runs one pack, and yields rows as they finish.
+
+    After a failure each unfinished job runs alone, so that only the one at fault gets a row with the error. A CmstError
+    is raised instead: it is about a setting or the backend, so every job would fail.
+    """
+    instances = [job.instance for job in jobs if job.instance is not None]
+    unfinished = dict(enumerate(jobs))
     try:
         for results in _results(instances, settings, backend, threads, sharing):
-            rows = [
-                _row(left[place], settings, document_of(instances[place], result, history=False))
-                for place, result in results.items()
-            ]
-            left = {place: job for place, job in left.items() if place not in results}
+            rows = []
+            for index, result in results.items():
+                document = document_of(instances[index], result, history=False)
+                rows.append(_row(unfinished[index], settings, document))
+            # They count as finished only once all of their rows exist.
+            for index in results:
+                del unfinished[index]
             yield rows
         return
     except CmstError:
-        raise  # a setting or the backend, so every job would fail
+        raise
     except Exception as error:
-        cause = _cause(error)
+        cause = error_text(error)
     # Out here the traceback no longer holds the memory of the failed attempt.
-    for job in left.values():
+    for job in unfinished.values():
         if len(jobs) > 1:
             yield from run_jobs([job], settings, backend, threads, sharing)
         else:
             yield [error_row(job, settings, cause)]
 
 
+def _results(
+    instances: Sequence[Instance], settings: Settings, backend: str, threads: int | None, sharing: Sharing
+) -> Iterator[Mapping[int, Bound | Solution]]:
+    """Runs the task on the instances, and yields their results by index as they finish."""
+    engine = backends.select(backend, threads)
+    if settings.task == "bound":
+        return _bounds(engine, instances, settings)
+    search = SearchSettings(settings.relaxation, settings.gap_limit, node_limit=settings.node_limit, seed=settings.seed)
+    return solve_together(engine, instances, Clock(settings.time_limit), search, sharing)
+
+
+def _bounds(engine: Backend, instances: Sequence[Instance], settings: Settings) -> Iterator[dict[int, Bound]]:
+    bounding = BoundSettings(settings.relaxation, iterations=settings.iterations, seed=settings.seed)
+    # Each group gets a call of its own, since within one call the groups would share the time limit.
+    for group in groups_in_memory(instances, engine):
+        members = instances[group.start : group.stop]
+        for ended in bound_together(engine, members, Clock(settings.time_limit), bounding):
+            yield {group[index]: result for index, result in ended.items()}
+
+
 def with_host_seconds(results: Iterable[list[Row]]) -> Iterator[tuple[list[Row], float]]:
+    """Yields each list of rows with the seconds that went into it for work that no GPU could take."""
     start = host_time()
     for rows in results:
         yield rows, host_time() - start
         start = host_time()
 
 
-def _results(
-    instances: Sequence[Instance], settings: Settings, backend: str, threads: int | None, sharing: Sharing
-) -> Iterator[Mapping[int, Bound | Solution]]:
-    engine = backends.select(backend, threads)
-    if settings.task == "solve":
-        search = SearchSettings(
-            settings.relaxation, settings.gap_limit, node_limit=settings.node_limit, seed=settings.seed
-        )
-        yield from solve_together(engine, instances, Clock(settings.time_limit), search, sharing)
-        return
-    each = BoundSettings(settings.relaxation, iterations=settings.iterations, seed=settings.seed)
-    for group in groups_in_memory(instances, engine):  # in one call they would share the time limit
-        for ended in bound_together(engine, instances[group.start : group.stop], Clock(settings.time_limit), each):
-            yield {group[place]: result for place, result in ended.items()}
+def error_text(error: Exception) -> str:
+    """Returns what a row says of an error."""
+    if isinstance(error, MemoryError):
+        return OUT_OF_MEMORY
+    if isinstance(error, CmstError):
+        return str(error)
+    return f"{type(error).__name__}: {error}"
 
 
 def error_row(job: Job, settings: Settings, error: str) -> Row:
-    about = {"instance": job.name, "capacity": job.capacity, "notes": list(job.instance.notes if job.instance else ())}
-    return _row(job, settings, header(RESULT) | about | {"error": error})
+    """Returns the row of a job that has no result."""
+    notes = list(job.instance.notes) if job.instance else []
+    failure = {"instance": job.name, "capacity": job.capacity, "notes": notes, "error": error}
+    return _row(job, settings, header(RESULT) | failure)
 
 
-def _row(job: Job, settings: Settings, document: Row) -> Row:
+def _row(job: Job, settings: Settings, document: dict[str, Any]) -> Row:
     return document | {"source": job.source, "settings": settings.stored, "key": job.key}

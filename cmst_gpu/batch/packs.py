@@ -8,24 +8,23 @@ from ..backends.base import Backend
 from ..bounding.bound import working_bytes
 from .jobs import Job, Settings
 
-JOBS_PER_THREAD, CELLS_PER_LANE = 32, 50_000  # either makes a pack worth its launches
+# A pack is worth its launches if it has either of these. A lane is one of the problems that a backend runs at once.
+JOBS_PER_THREAD = 32
+CELLS_PER_LANE = 50_000  # of the instances' cost matrices
 
 
 def packs_of(
     jobs: Iterable[Job], settings: Settings, backend: Backend, workers: int, failed: Container[str]
 ) -> Iterator[list[Job]]:
-    """Enough to fill each worker's backend, and a like share for each where there are too few for that.
+    """Yields packs that each fill a worker's backend. Where jobs are too few for that, the workers get equal shares.
 
-    What has failed before runs alone.
+    A job whose key is in `failed` has failed in an earlier run, and gets a pack to itself.
     """
-    if settings.time_limit is None:
-        lanes = backend.lanes()
-        most = max(lanes, JOBS_PER_THREAD * backend.threads)
-    else:
-        # A pack shares one clock, and its cuts and trees take a core's time whatever runs the kernels.
-        # So each bound needs a thread, and each search them all.
-        lanes = most = backend.threads if settings.task == "bound" else 1
-    budget, gathered, cells, memory = backend.memory_budget(), list[Job](), 0, 0
+    lanes, max_jobs = _pack_sizes(settings, backend)
+    memory_budget = backend.memory_budget()
+    gathered: list[Job] = []
+    cells = 0
+    memory = 0
     for job in jobs:
         assert job.instance is not None
         if job.key in failed:
@@ -34,12 +33,29 @@ def packs_of(
         gathered.append(job)
         cells += job.instance.size**2
         memory += working_bytes(job.instance)
-        each = len(gathered) / workers
-        if each >= most or (each >= lanes and cells >= CELLS_PER_LANE * lanes * workers) or memory >= budget * workers:
-            yield from _dealt(gathered, workers)
-            gathered, cells, memory = [], 0, 0
-    yield from _dealt(gathered, workers)
+        jobs_per_worker = len(gathered) / workers
+        fills_lanes = jobs_per_worker >= lanes and cells >= CELLS_PER_LANE * lanes * workers
+        fills_memory = memory >= memory_budget * workers
+        if jobs_per_worker >= max_jobs or fills_lanes or fills_memory:
+            yield from _split_among(gathered, workers)
+            gathered = []
+            cells = 0
+            memory = 0
+    yield from _split_among(gathered, workers)
 
 
-def _dealt(jobs: list[Job], workers: int) -> Iterator[list[Job]]:
-    return (jobs[first::workers] for first in range(min(workers, len(jobs))))
+def _pack_sizes(settings: Settings, backend: Backend) -> tuple[int, int]:
+    """Returns how many jobs keep the backend busy if they are large, and the most that a pack may have."""
+    if settings.time_limit is None:
+        lanes = backend.lanes()
+        return lanes, max(lanes, JOBS_PER_THREAD * backend.threads)
+    # A pack shares one clock, and its cuts and trees take a core's time whatever runs the kernels.
+    # So each bound needs a thread, and each search needs them all.
+    size = backend.threads if settings.task == "bound" else 1
+    return size, size
+
+
+def _split_among(jobs: list[Job], workers: int) -> Iterator[list[Job]]:
+    """Gives the jobs to the workers in turn, and yields the share of each worker that gets any."""
+    for first in range(min(workers, len(jobs))):
+        yield jobs[first::workers]

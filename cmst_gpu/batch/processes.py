@@ -13,15 +13,20 @@ from multiprocessing.connection import Connection, wait
 
 from ..backends.memory import Sharing
 from ..errors import CmstError
-from .dispatch import Death, Pack
-from .jobs import Job, Row, Settings, run_jobs, with_host_seconds
+from .dispatch import Death
+from .jobs import Job, Pack, Row, Settings, run_jobs, with_host_seconds
 
+# A worker runs this program. Its arguments are the descriptor of its connection, and then the parent's `sys.path`.
 _START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(int(sys.argv[1]))"
 
 
 def serve(descriptor: int) -> None:
-    """A worker's life: for each pack it sends rows as they finish, or the error that stops the run."""
-    threading.Thread(target=_leave_with_parent, daemon=True).start()
+    """Runs packs in a worker process, until the parent kills it or ends.
+
+    A request is the arguments of `run_jobs`. A report is a list of rows with its host seconds, or the CmstError that
+    stops the batch. The first report has no rows, and says that the worker has started.
+    """
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
     connection = Connection(descriptor)
     connection.send(([], 0.0))
     while True:
@@ -33,40 +38,49 @@ def serve(descriptor: int) -> None:
             connection.send(error)
 
 
-def _leave_with_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)  # returns when the parent's end closes, however the parent ends
+def _exit_with_parent() -> None:
+    # The parent never writes to this pipe, so the read returns when the parent ends, however it ends.
+    os.read(sys.stdin.fileno(), 1)
     os._exit(0)
 
 
 class _Worker:
+    """One worker process, as its parent sees it."""
+
     def __init__(self, backend: str) -> None:
-        self.backend, self.started = backend, False
-        self.unfinished: dict[str, Job] = {}
-        self.connection, theirs = Pipe()
-        with theirs:
-            command = [sys.executable, "-c", _START, str(theirs.fileno()), *map(str, sys.path)]
+        self.backend = backend
+        self.started = False  # whether its first report has come
+        self.unfinished: dict[str, Job] = {}  # by key
+        self.connection, workers_end = Pipe()
+        with workers_end:
+            descriptor = workers_end.fileno()
+            command = [sys.executable, "-c", _START, str(descriptor), *map(str, sys.path)]
             # In a session of its own it does not hear Ctrl-C, which would look like a job's fault.
             self.process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, pass_fds=[theirs.fileno()], start_new_session=True
+                command, stdin=subprocess.PIPE, pass_fds=[descriptor], start_new_session=True
             )
 
     def stop(self) -> str:
-        """Says how it ended."""
+        """Kills the process if it is still alive, and returns in words how it ended."""
         self.process.kill()
         self.process.communicate()
         self.connection.close()
         code = self.process.returncode
-        return f"exit status {code}" if code >= 0 else f"signal {-code}, {signal.strsignal(-code)}"
+        if code >= 0:
+            return f"exit status {code}"
+        return f"signal {-code}, {signal.strsignal(-code)}"
 
 
 class Processes:
-    """One worker for each entry of `backends`, started when there is work for it."""
+    """`Workers` that are processes on this machine: one for each entry of `backends`, started when it is needed."""
 
     deaths_to_blame = 2
     host_seconds = 0.0
 
     def __init__(self, backends: Sequence[str], threads: int, settings: Settings) -> None:
-        self._unstarted, self._threads, self._settings = list(backends), threads, settings
+        self._unused_backends = list(backends)
+        self._threads = threads
+        self._settings = settings
         self._sharing = Sharing(processes=len(backends))
         self._workers: list[_Worker] = []
         self._any_started = False
@@ -79,22 +93,27 @@ class Processes:
         return any(worker.unfinished for worker in self._workers)
 
     def full(self) -> bool:
-        return not self._unstarted and all(worker.unfinished for worker in self._workers)
+        return not self._unused_backends and self._idle_worker() is None
+
+    def _idle_worker(self) -> _Worker | None:
+        return next((worker for worker in self._workers if not worker.unfinished), None)
 
     def submit(self, pack: Pack) -> None:
-        if all(worker.unfinished for worker in self._workers):
-            self._workers.append(_Worker(self._unstarted.pop(0)))
-        worker = next(worker for worker in self._workers if not worker.unfinished)
+        worker = self._idle_worker()
+        if worker is None:
+            worker = _Worker(self._unused_backends.pop(0))
+            self._workers.append(worker)
         worker.unfinished = {job.key: job for job in pack}
+        # Sending to a worker that is still starting could block, so `wait` does that once it has reported.
         if worker.started:
-            self._send(worker)
+            self._send_pack(worker)
 
-    def _send(self, worker: _Worker) -> None:
+    def _send_pack(self, worker: _Worker) -> None:
         pack = list(worker.unfinished.values())
         try:
             worker.connection.send((pack, self._settings, worker.backend, self._threads, self._sharing))
         except OSError:
-            return  # it has died, which `wait` reports
+            return  # The worker has died, which `wait` reports.
 
     def wait(self) -> list[Row] | Death:
         ready = wait([worker.connection for worker in self._workers if worker.unfinished])
@@ -102,21 +121,23 @@ class Processes:
         try:
             report = worker.connection.recv()
         except (EOFError, OSError):
-            return self._bury(worker)
+            return self._remove_dead(worker)
         if isinstance(report, CmstError):
             raise report
         rows, seconds = report
         self.host_seconds += seconds
         if not worker.started:
-            worker.started = self._any_started = True
-            self._send(worker)
+            worker.started = True
+            self._any_started = True
+            self._send_pack(worker)
         for row in rows:
             del worker.unfinished[row["key"]]
         return rows
 
-    def _bury(self, worker: _Worker) -> Death:
+    def _remove_dead(self, worker: _Worker) -> Death:
+        """Frees a dead worker's backend for a new one. Raises CmstError if no worker has ever managed to start."""
         self._workers.remove(worker)
-        self._unstarted.append(worker.backend)
+        self._unused_backends.append(worker.backend)
         cause = worker.stop()
         if not self._any_started:
             raise CmstError(f"a worker could not start with {sys.executable} ({cause})")

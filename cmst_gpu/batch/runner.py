@@ -1,11 +1,10 @@
-"""`run_batch`: every instance under some paths, with rows that survive any interruption."""
+"""`run_batch` runs every instance under some paths, and stores rows that survive any interruption."""
 
 from __future__ import annotations
 
-import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,30 +13,42 @@ from .. import backends
 from .._util.clock import Clock
 from .._util.signatures import checked_arguments
 from .._util.validation import checked_path, one_or_more, whole_number
-from ..amounts import capacity_amount
+from ..amounts import Amount, capacity_amount
+from ..backends.base import Backend
 from ..backends.stopwatch import host_time, kernel_time
 from ..errors import CmstError
+from ..instance import Instance
 from ..io.generator import generate
 from ..io.readers.contents import give_notes
 from ..io.readers.contents import summary as reading_summary
 from ..io.readers.options import storable_options
 from .cluster import Cluster
-from .dispatch import dispatch
-from .jobs import TASKS, WORKER_DIED, Job, Row, Settings, error_row, files_under, jobs_in, run_jobs
+from .dispatch import Workers, dispatch
+from .inputs import PathLike, files_under, jobs_in
+from .jobs import TASKS, WORKER_DIED, Job, Row, Settings, Task, error_row, run_jobs
 from .packs import packs_of
 from .processes import Processes
 from .store import Store
 
-JOBS_PER_DEVICE = 100  # the least that are worth a process
-CLEARED_LINE = "\r\x1b[K"  # of a progress bar
-PathLike = str | os.PathLike[str]
+MAX_WORKERS = 1024
+MIN_JOBS_PER_DEVICE = 100  # Fewer are not worth starting a process for a further GPU.
+CLEAR_LINE = "\r\x1b[K"  # This wipes a progress bar off a terminal.
 
 
 @dataclass(frozen=True)
 class BatchSummary:
-    """`errors` counts skipped rows too. `kernel_seconds` is this process's, so 0 where workers run the packs.
+    """What a batch has done, at its end or so far.
 
-    `host_seconds` went to work that no GPU could take, whichever backend ran. With workers it is the sum of theirs.
+    Attributes:
+        files: The files that it has to read.
+        files_read: Those that it has read.
+        written: The rows that it has added to the output.
+        skipped: The rows that were there already.
+        errors: The rows with an error, whether written or skipped.
+        seconds: The wall time.
+        kernel_seconds: The time that this process spent in compiled code, which is 0 where workers run the jobs.
+        host_seconds: The time in work that no GPU could take, whichever backend ran. With workers it is the sum of
+            theirs.
     """
 
     files: int = 0
@@ -56,7 +67,7 @@ def run_batch(
     out: PathLike,
     *,
     capacities: Sequence[float] = (),
-    task: str = "bound",
+    task: Task = "bound",
     name: str | None = None,
     relaxation: str = "auto",
     time_limit: float | None = None,
@@ -102,94 +113,180 @@ def run_batch(
             `error`.
         BackendError: If the backend that was asked for does not work.
     """
-    clock, kernel_start, host_start = Clock(), kernel_time.seconds, host_time()
+    tally = _Tally(callback)
     if task not in TASKS:
         raise CmstError(f"task must be one of {', '.join(TASKS)}, not {task!r}")
     if workers is not None and scheduler is not None:
         raise CmstError("give workers or scheduler, not both")
-    workers = None if workers is None else whole_number("workers", workers, 1, 1024)
-    wanted = list(
-        dict.fromkeys(capacity_amount("capacity", one) for one in one_or_more(() if capacities is None else capacities))
-    )
-    each = Clock(time_limit)
-    limit = each.limit if each.limited else None
+    if workers is not None:
+        workers = whole_number("workers", workers, 1, MAX_WORKERS)
+    wanted_capacities = _checked_capacities(capacities)
+    time_limit = _checked_time_limit(time_limit)
     options = storable_options(reading)
-    settings = Settings(task, relaxation, limit, iterations, float(gap_limit), node_limit, seed, options)
-    # A bad setting should stop the run before it touches the output.
-    list(run_jobs([Job("", "", "", 1, generate(1, 1))], settings, "cpu", 1))
-    files = files_under(map(checked_path, one_or_more(paths)), filter(None, (checked_path(out), options.demands)))
+    settings = Settings(task, relaxation, time_limit, iterations, float(gap_limit), node_limit, seed, options)
+    _try_settings(settings)
+    files = _input_files(paths, out, options.demands)
+
+    if workers is None and scheduler is None and time_limit is None:
+        workers = _workers_for_devices(backend, len(files) * len(wanted_capacities), threads)
+        if workers and threads:
+            threads //= workers
+    if threads is None:
+        threads = _default_threads(workers, scheduler)
+    # Packs are sized for this backend. A cluster's own backends are not known here.
+    engine = backends.select("cpu" if scheduler else backend, threads)
+
+    with closing(Store(Path(out))) as store:
+        tally.summary = BatchSummary(files=len(files))
+        batch = _Batch(settings, store, tally, display)
+        jobs = batch.jobs_to_run(files, name, wanted_capacities)
+        packs = packs_of(jobs, settings, engine, workers or 1, store.errors)
+        pool = batch.open_pool(scheduler, workers, backend, engine)
+        if pool is None:
+            for pack in packs:
+                batch.record_all(run_jobs(pack, settings, backend, threads))
+        else:
+            tally.pool = pool
+            with closing(pool):
+                batch.record_all(dispatch(packs, pool, settings))
+    return tally.summary
+
+
+class _Tally:
+    """Keeps a batch's summary up to date, and passes each new one to the callback. Its times begin when it is made."""
+
+    def __init__(self, callback: Callable[[BatchSummary], object] | None) -> None:
+        self.summary = BatchSummary()
+        self.pool: Workers | None = None  # If there is one, the host seconds are its workers'.
+        self._callback = callback
+        self._clock = Clock()
+        self._kernel_start = kernel_time.seconds
+        self._host_start = host_time()
+
+    def add(self, *, files_read: int = 0, written: int = 0, skipped: int = 0, errors: int = 0) -> None:
+        before = self.summary
+        self.summary = replace(
+            before,
+            files_read=before.files_read + files_read,
+            written=before.written + written,
+            skipped=before.skipped + skipped,
+            errors=before.errors + errors,
+            seconds=self._clock.elapsed(),
+            kernel_seconds=kernel_time.seconds - self._kernel_start,
+            host_seconds=host_time() - self._host_start if self.pool is None else self.pool.host_seconds,
+        )
+        if self._callback is not None:
+            self._callback(self.summary)
+
+
+@dataclass
+class _Batch:
+    """The steps of a batch that need its open output."""
+
+    settings: Settings
+    store: Store
+    tally: _Tally
+    display: bool
+
+    def jobs_to_run(self, files: list[str], name: str | None, capacities: list[Amount | None]) -> Iterator[Job]:
+        """Reads the files one by one, and yields the jobs that have no result yet. Bad input gets its row at once."""
+        for source in files:
+            for job in jobs_in(source, name, capacities, self.settings, self.store.done):
+                if job.key in self.store.done:
+                    self.tally.add(skipped=1)
+                elif job.error is not None:
+                    self._record([error_row(job, self.settings, job.error)])
+                elif job.instance is not None:
+                    self._announce(job.instance)
+                    yield job
+            self.tally.add(files_read=1)
+
+    def _announce(self, instance: Instance) -> None:
+        if self.display:
+            prefix = CLEAR_LINE if sys.stderr.isatty() else ""
+            print(prefix + reading_summary(instance), file=sys.stderr)
+        give_notes(instance)
+
+    def open_pool(self, scheduler: str | None, workers: int | None, backend: str, engine: Backend) -> Workers | None:
+        """Returns the workers for the packs, or None if this process is to run them itself."""
+        if scheduler is not None:
+            return Cluster(scheduler, backend, engine.threads, self.settings)
+        # What has killed a process may do so again, and must not take this one with it.
+        has_killed_worker = any(error.startswith(WORKER_DIED) for error in self.store.errors.values())
+        if workers is not None or self.store.last_run_died or has_killed_worker:
+            return Processes(_worker_backends(backend, workers or 1), engine.threads, self.settings)
+        return None
+
+    def record_all(self, results: Iterable[list[Row]]) -> None:
+        """Stores and counts each list of rows as soon as it comes."""
+        for rows in results:
+            if rows:
+                self._record(rows)
+
+    def _record(self, rows: list[Row]) -> None:
+        written = self.store.append(rows)
+        errors = sum("error" in row for row in rows)
+        self.tally.add(written=written, skipped=len(rows) - written, errors=errors)
+
+
+def _checked_capacities(capacities: Sequence[float] | None) -> list[Amount | None]:
+    """Returns each capacity once, in the given order. With none it returns [None], for each instance's own."""
+    given = [] if capacities is None else one_or_more(capacities)
+    amounts = [capacity_amount("capacity", capacity) for capacity in given]
+    if not amounts:
+        return [None]
+    return list(dict.fromkeys(amounts))
+
+
+def _checked_time_limit(time_limit: float | None) -> float | None:
+    """Returns the limit as a float, or None if there is none or it is inf, so that equal limits give equal keys."""
+    clock = Clock(time_limit)
+    return clock.limit if clock.limited else None
+
+
+def _try_settings(settings: Settings) -> None:
+    """Runs the smallest instance, so that a bad setting raises its CmstError before the output is touched."""
+    trial = Job(key="", source="", name="", capacity=1, instance=generate(1, 1))
+    list(run_jobs([trial], settings, "cpu", 1))
+
+
+def _input_files(paths: PathLike | Iterable[PathLike], out: PathLike, demands: str | None) -> list[str]:
+    """Lists the files to run, without the output and the file of demands. Raises CmstError if there are none."""
+    skipped: list[PathLike] = [checked_path(out)]
+    if demands:
+        skipped.append(demands)
+    files = files_under([checked_path(path) for path in one_or_more(paths)], skipped)
     if not files:
         raise CmstError("found no files to run")
-    if workers is None and scheduler is None and limit is None:
-        workers = _workers_for_devices(backend, len(files) * max(1, len(wanted)), threads)
-        threads = threads and threads // (workers or 1)
-    if threads is None and (workers or scheduler):
-        # A joined worker runs as many packs at once as it has threads.
-        threads = max(1, backends.available_cores() // workers) if workers else 1
-    engine = backends.select("cpu" if scheduler else backend, threads)  # as each pack will find it
-
-    with ExitStack() as stack:
-        store = stack.enter_context(closing(Store(Path(out))))
-        summary = BatchSummary(len(files))
-        pool: Cluster | Processes | None = None
-
-        def count(**more: int) -> None:
-            nonlocal summary
-            totals = {field: getattr(summary, field) + amount for field, amount in more.items()}
-            summary = replace(
-                summary,
-                **totals,
-                seconds=clock.elapsed(),
-                kernel_seconds=kernel_time.seconds - kernel_start,
-                host_seconds=host_time() - host_start if pool is None else pool.host_seconds,
-            )
-            if callback is not None:
-                callback(summary)
-
-        def record(rows: list[Row]) -> None:
-            written = store.append(rows)
-            count(written=written, skipped=len(rows) - written, errors=sum("error" in row for row in rows))
-
-        def open_jobs() -> Iterator[Job]:
-            for source in files:
-                for job in jobs_in(source, name, wanted or [None], settings, store.done):
-                    if job.key in store.done:
-                        count(skipped=1)
-                    elif job.error is not None:
-                        record([error_row(job, settings, job.error)])
-                    elif job.instance is not None:
-                        if display:
-                            print(CLEARED_LINE * sys.stderr.isatty() + reading_summary(job.instance), file=sys.stderr)
-                        give_notes(job.instance)
-                        yield job
-                count(files_read=1)
-
-        packs = packs_of(open_jobs(), settings, engine, workers or 1, store.errors)
-        # What has killed a process may do so again, and must not take this one with it.
-        guarded = store.last_run_died or any(error.startswith(WORKER_DIED) for error in store.errors.values())
-        if scheduler is not None:
-            pool = Cluster(scheduler, backend, engine.threads, settings)
-        elif workers is not None or guarded:
-            pool = Processes(_worker_backends(backend, workers or 1), engine.threads, settings)
-        if pool is None:
-            results: Iterator[list[Row]] = (
-                rows for pack in packs for rows in run_jobs(pack, settings, backend, threads)
-            )
-        else:
-            results = dispatch(packs, stack.enter_context(closing(pool)), settings)
-        for rows in filter(None, results):
-            record(rows)
-    return summary
+    return files
 
 
-def _workers_for_devices(asked: str, jobs: int, threads: int | None) -> int | None:
-    """One for each GPU, if there are several, with jobs and a thread for each."""
-    most = min(jobs // JOBS_PER_DEVICE, backends.select("cpu", threads).threads)
-    workers = min(most, backends.device_count()) if asked in ("auto", "cuda") and most > 1 else 0
+def _default_threads(workers: int | None, scheduler: str | None) -> int | None:
+    """Returns the threads for each pack where the caller has named no number. None stands for all cores."""
+    if workers:
+        return max(1, backends.available_cores() // workers)
+    if scheduler:
+        return 1  # A Dask worker runs as many packs at once as it has threads.
+    return None
+
+
+def _may_take_any_gpu(backend: str) -> bool:
+    return backend in ("auto", "cuda")
+
+
+def _workers_for_devices(backend: str, jobs: int, threads: int | None) -> int | None:
+    """Returns how many GPUs can each have a worker with enough jobs and a thread, or None if fewer than two can."""
+    cpu_threads = backends.select("cpu", threads).threads
+    max_workers = min(jobs // MIN_JOBS_PER_DEVICE, cpu_threads)
+    if max_workers <= 1 or not _may_take_any_gpu(backend):
+        return None
+    workers = min(max_workers, backends.device_count())
     return workers if workers > 1 else None
 
 
-def _worker_backends(asked: str, workers: int) -> list[str]:
-    """Workers take the GPUs in turn."""
-    devices = backends.device_count() if asked in ("auto", "cuda") and workers > 1 else 0
-    return [f"{asked}:{worker % devices}" if devices else asked for worker in range(workers)]
+def _worker_backends(backend: str, workers: int) -> list[str]:
+    """Returns the name of each worker's backend. Several workers take the GPUs in turn."""
+    devices = backends.device_count() if _may_take_any_gpu(backend) and workers > 1 else 0
+    if not devices:
+        return [backend] * workers
+    return [f"{backend}:{worker % devices}" for worker in range(workers)]

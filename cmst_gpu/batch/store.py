@@ -16,26 +16,39 @@ from ..io.files.appending import lock, write_all
 from ..io.files.text import as_cell
 from ..io.stored.documents import RESULT, VERSION
 from ..io.stored.fields import Field
-from .jobs import Row
+from .jobs import KEY_LENGTH, Row
 
-RELEASED_COLUMNS = [  # a file that was begun with only these keeps to them
-    *("instance", "capacity", "status", "lower_bound", "upper_bound", "gap", "nodes", "relaxation", "iterations"),
-    *("stop_reason", "seconds", "backend", "parent", "edges", "error", "source", "settings", "fingerprint"),
-    *("cmst_gpu", "format", "version", "key"),
-]
+# A CSV file that was begun with only these columns keeps to them.
+RELEASED_COLUMNS = [
+    "instance", "capacity", "status", "lower_bound", "upper_bound", "gap", "nodes", "relaxation", "iterations",
+    "stop_reason", "seconds", "backend", "parent", "edges", "error", "source", "settings", "fingerprint",
+    "cmst_gpu", "format", "version", "key",
+]  # fmt: skip
 COLUMNS = [*RELEASED_COLUMNS, "notes"]
-KEY_LENGTH = 32
+
 _CSV_HEADER = (",".join(COLUMNS) + "\n").encode()
-_JSON_START = json.dumps({"format": RESULT})[:-1].encode()
+_JSON_START = json.dumps({"format": RESULT}).removesuffix("}").encode()  # Every JSON row begins with this.
+_MAX_CSV_LINE = 100_000  # A longer line may have a cell beyond the csv module's limit.
+_LONG_CELL = re.compile(r'"(?:[^"]|""){1000,}"|[^,"]{1000,}')  # with quotes, or without
 
 
 class Store:
+    """A batch's output file, which is locked for as long as it is open.
+
+    Attributes:
+        done: The keys of the rows that have a result.
+        errors: The error of each key that has no result.
+        last_run_died: Whether the process that last had the file ended without closing it.
+    """
+
     def __init__(self, path: Path) -> None:
-        self.path, self.is_csv = path, path.suffix.lower() == ".csv"
-        self.done: set[str] = set()  # the keys that have a result
-        self.errors: dict[str, str] = {}  # by key, for those that have only an error
+        """Opens or creates the file, and reads its rows. Raises CmstError if it is in use, or is no batch's output."""
+        self.path = path
+        self.is_csv = path.suffix.lower() == ".csv"
+        self.done: set[str] = set()
+        self.errors: dict[str, str] = {}
         self._columns = COLUMNS
-        self._mark = path.with_name(f".{path.name}.running")
+        self._marker = path.with_name(f".{path.name}.running")
         try:
             self._file = open(path, "a+b", buffering=0)  # noqa: SIM115
         except OSError as error:
@@ -46,78 +59,45 @@ class Store:
         except BaseException:
             self._file.close()
             raise
-        # The mark outlives a run only if its process dies. A folder that cannot take it loses only that knowledge.
-        self.last_run_died = os.path.exists(self._mark)
+        # The marker outlives a run only if its process dies. A folder that cannot take it loses only that knowledge.
+        self.last_run_died = os.path.exists(self._marker)
         with suppress(OSError):
-            self._mark.touch()
+            self._marker.touch()
 
     def close(self) -> None:
         with suppress(OSError):
-            self._mark.unlink()
+            self._marker.unlink()
         self._file.close()
 
-    def _lock(self) -> None:
-        if not self.path.is_file():
-            raise CmstError(f"{self.path} is not a regular file, so a run could not resume from it")
-        lock(self._file, f"another batch is writing to {self.path}")
+    def append(self, rows: Sequence[Row]) -> int:
+        """Writes those of the rows that are new through to the disk, and returns their number."""
+        new_rows = [row for row in rows if self._is_new(row)]
+        text = "".join(self._line_of(row) for row in new_rows)
+        self._write(text.encode(errors="backslashreplace"))
+        for row in new_rows:
+            self._remember(row)
+        return len(new_rows)
 
-    def _recover(self) -> None:
-        """Reads the finished rows and cuts off a torn last line. A file that is not ours is left alone."""
-        size, ended = 0, True
-        with open(self.path, "rb") as file:
-            for number, line in enumerate(file, 1):
-                ended = line.endswith(b"\n")
-                if not self._take(line, number):
-                    start = (_CSV_HEADER if number == 1 else b"") if self.is_csv else _JSON_START
-                    if ended or not (line.startswith(start) or start.startswith(line.rstrip(b"\0")) or size):
-                        raise CmstError(f"{self.path}, line {number}: not a row of a batch; choose another --out")
-                    self._file.truncate(size)
-                    ended = True
-                    break
-                size += len(line)
-        self._write((b"" if ended else b"\n") + (_CSV_HEADER if self.is_csv and not size else b""))
+    def _is_new(self, row: Row) -> bool:
+        """Says whether a row adds anything. A result may follow an error for its key, but a second error may not."""
+        repeats_error = "error" in row and row["key"] in self.errors
+        return row["key"] not in self.done and not repeats_error
 
-    def _take(self, line: bytes, number: int) -> bool:
-        if self.is_csv and number == 1:
-            if line.endswith(b"\n") and line.rstrip() == ",".join(RELEASED_COLUMNS).encode():
-                self._columns = RELEASED_COLUMNS
-            return line.rstrip() == ",".join(self._columns).encode()
-        if not line.strip():
-            return True
-        try:
-            row = self._csv_row(line) if self.is_csv else json.loads(line)
-            if row["format"] != RESULT or len(Field(row)["key"].text()) != KEY_LENGTH:
-                return False
-            newer = int(row["version"]) > VERSION
-        except (ValueError, KeyError, TypeError, OverflowError, RecursionError, csv.Error):
-            return False
-        if newer:
-            raise CmstError(f"{self.path}, line {number}: written by a newer release; upgrade, or choose another --out")
-        self._note(row)
-        return True
-
-    def _csv_row(self, line: bytes) -> Row:
-        row = dict(zip(self._columns, next(csv.reader([_short(line.decode())], strict=True)), strict=True))
-        is_whole = line.endswith(b"\n") or row.get("notes", "]").endswith("]")
-        return row if is_whole else {}
-
-    def _note(self, row: Row) -> None:
+    def _remember(self, row: Row) -> None:
+        """Brings `done` and `errors` up to date with a row of the file."""
         if row.get("error"):
             self.errors[row["key"]] = str(row["error"])
         else:
             self.done.add(row["key"])
             self.errors.pop(row["key"], None)
 
-    def append(self, rows: Sequence[Row]) -> int:
-        """Returns how many were new. A result may follow an error, but a second error is not written."""
-        rows = [
-            row for row in rows if row["key"] not in self.done and not ("error" in row and row["key"] in self.errors)
-        ]
-        lines = (_csv_line(row, self._columns) if self.is_csv else _json_line(row) for row in rows)
-        self._write("".join(lines).encode(errors="backslashreplace"))
-        for row in rows:
-            self._note(row)
-        return len(rows)
+    def _line_of(self, row: Row) -> str:
+        if not self.is_csv:
+            return json.dumps(row) + "\n"
+        cells = [as_cell(row.get(column)) for column in self._columns]
+        line = io.StringIO()
+        csv.writer(line, lineterminator="\n").writerow(cells)
+        return line.getvalue()
 
     def _write(self, data: bytes) -> None:
         try:
@@ -129,17 +109,74 @@ class Store:
                 f"cannot write {self.path}: {error.strerror}; finished rows are kept, so run again to resume"
             ) from None
 
+    def _lock(self) -> None:
+        if not self.path.is_file():
+            raise CmstError(f"{self.path} is not a regular file, so a run could not resume from it")
+        lock(self._file, f"another batch is writing to {self.path}")
 
-def _short(line: str) -> str:
-    """A large tree's cells exceed the csv module's field limit, and resuming does not need them."""
-    return re.sub(r'"(?:[^"]|""){1000,}"|[^,"]{1000,}', "long", line) if len(line) > 100_000 else line
+    def _recover(self) -> None:
+        """Reads the finished rows, cuts off a torn last line, and leaves the file ready for the next row.
 
+        Raises CmstError for a file that is not a batch's output, and does not change it.
+        """
+        good_bytes = 0
+        lacks_newline = False
+        with open(self.path, "rb") as file:
+            for number, line in enumerate(file, 1):
+                if not self._read_line(line, number):
+                    if not self._is_torn(line, number):
+                        raise CmstError(f"{self.path}, line {number}: not a row of a batch; choose another --out")
+                    self._file.truncate(good_bytes)
+                    break
+                good_bytes += len(line)
+                lacks_newline = not line.endswith(b"\n")
+        if lacks_newline:
+            self._write(b"\n")
+        if self.is_csv and not good_bytes:
+            self._write(_CSV_HEADER)
 
-def _json_line(row: Row) -> str:
-    return json.dumps(row) + "\n"
+    def _is_torn(self, line: bytes, number: int) -> bool:
+        """Says whether a line that cannot be read is what an interrupted write of ours has left."""
+        if line.endswith(b"\n"):
+            return False
+        if number > 1:
+            return True  # The lines before it show that the file is ours.
+        start = _CSV_HEADER if self.is_csv else _JSON_START
+        # After a crash, a file system may show zeros for the bytes that did not reach the disk.
+        return line.startswith(start) or start.startswith(line.rstrip(b"\0"))
 
+    def _read_line(self, line: bytes, number: int) -> bool:
+        """Takes in a line, and says whether it is a header, a blank or a whole row. Raises CmstError if it is newer."""
+        if self.is_csv and number == 1:
+            return self._read_header(line)
+        if not line.strip():
+            return True
+        try:
+            row = self._csv_row(line) if self.is_csv else json.loads(line)
+            if row["format"] != RESULT or len(Field(row)["key"].text()) != KEY_LENGTH:
+                return False
+            is_newer = int(row["version"]) > VERSION
+        except (ValueError, KeyError, TypeError, OverflowError, RecursionError, csv.Error):
+            return False
+        if is_newer:
+            raise CmstError(f"{self.path}, line {number}: written by a newer release; upgrade, or choose another --out")
+        self._remember(row)
+        return True
 
-def _csv_line(row: Row, columns: Sequence[str]) -> str:
-    line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(as_cell(row.get(column)) for column in columns)
-    return line.getvalue()
+    def _read_header(self, line: bytes) -> bool:
+        """Says whether a CSV file's first line is one of our two headers, and adopts its columns."""
+        # Without its newline, the shorter header may be a torn copy of the longer one.
+        if line.endswith(b"\n") and line.rstrip() == ",".join(RELEASED_COLUMNS).encode():
+            self._columns = RELEASED_COLUMNS
+        return line.rstrip() == ",".join(self._columns).encode()
+
+    def _csv_row(self, line: bytes) -> Row:
+        """Returns a line's cells by column, or none if the line stops within its notes, which are a JSON list."""
+        text = line.decode()
+        if len(text) > _MAX_CSV_LINE:
+            text = _LONG_CELL.sub("long", text)  # Such cells hold a large tree, which resuming does not need.
+        cells = next(csv.reader([text], strict=True))
+        row = dict(zip(self._columns, cells, strict=True))
+        if not line.endswith(b"\n") and "notes" in row and not row["notes"].endswith("]"):
+            return {}
+        return row

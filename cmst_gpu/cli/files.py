@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from .._util.notes import note
 from .._util.optional import require
 from ..constraints.rules import RULES, checked_cables, checked_capacity
 from ..errors import CmstError
+from ..instance import Instance
 from ..io.generator import LAYOUTS, generate
 from ..io.plots import plot_history, plot_tree
 from ..io.reading import write
@@ -21,11 +23,16 @@ from ..io.stored.instances import check_writable, to_json, write_atomically
 from ..io.stored.proofs import read_result
 from ..mip.export import export
 from ..mip.formulations import COMPACT
+from ..results import Progress
 from ..search.solve import solve
 from . import options
 from .reading import take_instance, take_instance_for
 
-USUAL_CAPACITY = 5
+DEFAULT_CAPACITY = 5  # of a random instance that has no cables
+DEFAULT_PLOT_SECONDS = 10  # the time limit of the search that `plot` runs when it is given no result
+FIGURE_INCHES = (11, 6)
+PANEL_WIDTHS = (3, 2)  # the tree's, in proportion to that of the bounds
+DOTS_PER_INCH = 110
 
 
 @click.command("export")
@@ -71,45 +78,59 @@ def schedule_command(result: str, out: str, quiet: bool, **given: Any) -> None:
 @options.together(options.running, options.quiet)
 def plot_command(result: str | None, out: str, quiet: bool, **given: Any) -> None:
     """Draw a result's tree and bounds. With no RESULT, solve first, for 10 s by default."""
-    figure = require("matplotlib.figure", "plot").Figure(figsize=(11, 6), layout="constrained")
-    kind = Path(out).suffix.lower().lstrip(".")
-    if kind not in figure.canvas.get_supported_filetypes():
+    figure = require("matplotlib.figure", "plot").Figure(figsize=FIGURE_INCHES, layout="constrained")
+    image_format = Path(out).suffix.lower().lstrip(".")
+    if image_format not in figure.canvas.get_supported_filetypes():
         raise CmstError(f"{out} must end in an image suffix, such as .png, .svg or .pdf")
     check_writable(out)
-    _check_drawable(figure, kind, out)
-    running = {key: given.pop(key) for key in ("time_limit", "seed", "backend", "threads")}
-    parent: Any
+    _check_drawable(figure, image_format, out)
+
     if result:
-        stored = read_result(result)
-        instance, _ = take_instance_for(stored.subject, given, quiet)
-        parent, history = stored.parent, stored.history
-        if stored.subject.fingerprint != instance.fingerprint():
-            # Its tree is checked and costed afresh, but its bounds say nothing of this instance.
-            note(f"{result} was made for another instance, so its bounds are not drawn")
-            history = ()
+        instance, parent, history = _read_for_plot(result, given, quiet)
     else:
-        instance = take_instance(given, quiet)
-        running["time_limit"] = 10 if running["time_limit"] is None else running["time_limit"]
-        solution = solve(instance, **running)
-        parent, history = solution.parent, solution.history
+        instance, parent, history = _solve_for_plot(given, quiet)
     if parent is None:
         raise CmstError("there is no tree to draw")
-    axes = figure.subplots(1, 2, width_ratios=(3, 2)) if history else [figure.subplots()]
-    plot_tree(instance, parent, axes[0])
+
     if history:
-        plot_history(history, axes[1])
+        tree_axes, history_axes = figure.subplots(1, 2, width_ratios=PANEL_WIDTHS)
+        plot_tree(instance, parent, tree_axes)
+        plot_history(history, history_axes)
+    else:
+        plot_tree(instance, parent, figure.subplots())
     image = io.BytesIO()
-    figure.savefig(image, format=kind, dpi=110)
+    figure.savefig(image, format=image_format, dpi=DOTS_PER_INCH)
     write_atomically(out, image.getvalue())
     click.echo(f"wrote {out}", err=True)
 
 
-def _check_drawable(figure: Any, kind: str, out: str) -> None:
-    """Some kinds of image need another program, as .pgf needs LaTeX. Only drawing some text shows that."""
+def _read_for_plot(result: str, given: dict[str, Any], quiet: bool) -> tuple[Instance, Any, Sequence[Progress]]:
+    """Returns the instance, with the parents and the history of a stored result."""
+    stored = read_result(result)
+    instance, _ = take_instance_for(stored.subject, given, quiet)
+    if stored.subject.fingerprint != instance.fingerprint():
+        # Its tree is checked and costed afresh, but its bounds say nothing of this instance.
+        note(f"{result} was made for another instance, so its bounds are not drawn")
+        return instance, stored.parent, ()
+    return instance, stored.parent, stored.history
+
+
+def _solve_for_plot(given: dict[str, Any], quiet: bool) -> tuple[Instance, Any, Sequence[Progress]]:
+    """Returns the instance, with the parents and the history of a new search."""
+    instance = take_instance(given, quiet)
+    running = {keyword: given[keyword] for keyword in options.RUNNING_KEYWORDS}
+    if running["time_limit"] is None:
+        running["time_limit"] = DEFAULT_PLOT_SECONDS
+    solution = solve(instance, **running)
+    return instance, solution.parent, solution.history
+
+
+def _check_drawable(figure: Any, image_format: str, out: str) -> None:
+    """Raises CmstError if the format needs a missing program, as .pgf needs LaTeX. Only drawing text shows that."""
     trial = type(figure)(figsize=(1, 1))
     trial.text(0, 0, "0")
     try:
-        trial.savefig(io.BytesIO(), format=kind)
+        trial.savefig(io.BytesIO(), format=image_format)
     except (OSError, RuntimeError, ValueError) as error:
         raise CmstError(f"cannot write {out}: {error}") from None
 
@@ -125,21 +146,40 @@ def _check_drawable(figure: Any, kind: str, out: str) -> None:
 @click.option("--out", metavar="PATH", help="A .json or .npz file.  [default: JSON on stdout]")
 def generate_command(count: int | None, out: str | None, seed: int, **given: Any) -> None:
     """Make random instances."""
-    rules = {rule: value for rule in RULES if (value := given.pop(rule)) is not None}
+    rules = _take_rules(given)
     if given["capacity"] is None:
-        given["capacity"] = (
-            checked_capacity(None, checked_cables(rules["cables"])) if "cables" in rules else USUAL_CAPACITY
-        )
-    if count is None:
-        instance = replace(generate(seed=seed, **given), **rules)
-        write(instance, out) if out else click.echo(to_json(instance), nl=False)
-        return
+        if "cables" in rules:
+            given["capacity"] = checked_capacity(None, checked_cables(rules["cables"]))
+        else:
+            given["capacity"] = DEFAULT_CAPACITY
+
+    def instance_from(instance_seed: int) -> Instance:
+        return replace(generate(seed=instance_seed, **given), **rules)
+
+    if count is not None:
+        folder = _make_folder(out)
+        for offset in range(count):
+            instance = instance_from(seed + offset)
+            write(instance, folder / f"{instance.name}.json")
+    elif out:
+        write(instance_from(seed), out)
+    else:
+        click.echo(to_json(instance_from(seed)), nl=False)
+
+
+def _take_rules(given: dict[str, Any]) -> dict[str, Any]:
+    """Removes the options for rules from `given`, and returns those that were set."""
+    values = {rule: given.pop(rule) for rule in RULES}
+    return {rule: value for rule, value in values.items() if value is not None}
+
+
+def _make_folder(out: str | None) -> Path:
+    """Returns the folder that --out names, after making it if need be."""
     if out is None:
         raise CmstError("--count needs a folder as --out")
+    folder = Path(out)
     try:
-        Path(out).mkdir(parents=True, exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise CmstError(f"cannot make the folder {out}: {error.strerror}") from None
-    for offset in range(count):
-        instance = replace(generate(seed=seed + offset, **given), **rules)
-        write(instance, Path(out, f"{instance.name}.json"))
+    return folder

@@ -14,14 +14,15 @@ from ..backends.cuda_source import entry_names
 from ..errors import CmstError
 from ..selftest.comparison import environment, run_selftest
 from . import options
-from .output import print_fields, print_table
+from .output import print_fields, print_json, print_table
 
 
 @click.command("info")
 @options.together(options.backend, options.as_json)
 def info_command(backend: str, threads: int | None, as_json: bool) -> None:
     """Say which backend runs, and why."""
-    print_fields(environment(backends.probe(backend, threads)), as_json)
+    engine = backends.probe(backend, threads)
+    print_fields(environment(engine), as_json)
 
 
 @click.command("compile")
@@ -46,21 +47,23 @@ def selftest_command(backend: str, threads: int | None, as_json: bool) -> None:
     """Compare every kernel with the CPU's. Exits with 1 if any differs."""
     engine = backends.probe(backend, threads)
     if not as_json:
-        print_fields(environment(engine), False)  # first, so that a crash leaves it for the report
+        print_fields(environment(engine))  # This comes first, so that it is there to report after a crash.
     outcomes = list(run_selftest(engine))
     passed = all(outcome.agrees for outcome in outcomes)
     if as_json:
-        print_fields(environment(engine) | {"passed": passed, "cases": list(map(asdict, outcomes))}, True)
+        cases = [asdict(outcome) for outcome in outcomes]
+        print_json(environment(engine) | {"passed": passed, "cases": cases})
     else:
         rows = [
             {
-                "case": one.case,
-                "result": "agrees" if one.agrees else "DIFFERS",
-                "per_second": f"{one.problems_per_second:,.0f}",
+                "case": outcome.case,
+                "result": "agrees" if outcome.agrees else "DIFFERS",
+                "per_second": f"{outcome.problems_per_second:,.0f}",
             }
-            for one in outcomes
+            for outcome in outcomes
         ]
         click.echo()
         print_table(rows, ("case", "result", "per_second"))
-        click.echo(f"\n{'passed' if passed else 'FAILED'}; rates are trees or dual iterations at 81 nodes")
+        conclusion = "passed" if passed else "FAILED"
+        click.echo(f"\n{conclusion}; rates are trees or dual iterations at 81 nodes")
     sys.exit(0 if passed else 1)

@@ -1,4 +1,4 @@
-"""The options that commands share."""
+"""The options that commands share, as decorators, and the functions that parse their values."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ Decorator = Callable[[Any], Any]
 
 
 def together(*decorators: Decorator) -> Decorator:
+    """Returns one decorator that adds all these options to a command, in this order."""
+
     def apply(command: Any) -> Any:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -24,34 +26,49 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
-def amount_in(text: str) -> float:
-    """An int if it is written as one. Raises ValueError."""
+def parse_amount(text: str) -> float:
+    """Returns an int if the text is only digits, and else a float. Raises ValueError if it is no number."""
     return int(text) if text.strip().isdecimal() else float(text)
 
 
-def _capacity(_: click.Context, __: click.Parameter, given: str | None) -> float | None:
+def comma_list(_: click.Context, __: click.Parameter, given: str | None) -> list[str] | None:
+    """Splits an option's value at its commas, and drops the blanks."""
+    if given is None:
+        return None
+    words = [word.strip() for word in given.split(",")]
+    return [word for word in words if word]
+
+
+def _parse_capacity(_: click.Context, __: click.Parameter, given: str | None) -> float | None:
+    if given is None:
+        return None
     try:
-        return None if given is None else amount_in(given)
+        return parse_amount(given)
     except ValueError:
         raise CmstError(f"--capacity takes a number, such as 8 or 6.1, not {given!r}") from None
 
 
-def _cables(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[tuple[float, float]] | None:
+def _parse_cables(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[tuple[float, float]] | None:
+    """Returns the capacity and the price of each --cable, or None if there is none."""
     cables = []
     for text in given:
         capacity, _colon, price = text.partition(":")
         try:
-            cables.append((amount_in(capacity), float(price)))
+            cables.append((parse_amount(capacity), float(price)))
         except ValueError:
             raise CmstError(f"--cable takes CAPACITY:PRICE, such as 7:370.5, not {text!r}") from None
     return cables or None
 
 
-def _feeders(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> int | list[int] | None:
+def _parse_feeders(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> int | list[int] | None:
+    """Returns one limit for all roots, a list with a limit for each, or None if there is no --max-feeders."""
     words = [word.strip() for text in given for word in text.split(",")]
     if not all(word.isdecimal() for word in words):
         raise CmstError(f"--max-feeders takes a whole number, or one for each root, not {','.join(given)!r}")
-    return int(words[0]) if len(words) == 1 else list(map(int, words)) or None
+    limits = [int(word) for word in words]
+    if len(limits) == 1:
+        return limits[0]
+    return limits or None
 
 
 rules = together(
@@ -59,20 +76,21 @@ rules = together(
         "--cable",
         "cables",
         multiple=True,
-        callback=_cables,
+        callback=_parse_cables,
         metavar="CAPACITY:PRICE",
         help="A type of cable, with its price for a unit of length. Repeat it for each.",
     ),
     click.option(
         "--max-feeders",
         multiple=True,
-        callback=_feeders,
+        callback=_parse_feeders,
         metavar="N[,N...]",
         help="The most arcs out of each root, or one number for each.",
     ),
     click.option("--max-children", type=int, help="The most arcs out of each terminal; 1 gives radial strings."),
     click.option("--crossings", type=click.Choice(CROSSINGS), help="Which edges may cross.  [default: allowed]"),
 )
+# `reading.take_reading` takes the values of these, and `reading.take_instance` those of `instance`.
 reading = together(
     click.option("--name", help="The instance to take from a bundle."),
     click.option("--format", type=click.Choice(FORMATS), help="Overrides the format recognised by content."),
@@ -92,7 +110,7 @@ reading = together(
 instance = together(
     click.argument("path", metavar="INSTANCE"),
     click.option(
-        "--capacity", callback=_capacity, metavar="NUMBER", help="In the demands' unit; overrides the file's."
+        "--capacity", callback=_parse_capacity, metavar="NUMBER", help="In the demands' unit; overrides the file's."
     ),
     reading,
     click.option("--require", nargs=2, multiple=True, metavar="PARENT CHILD", help="An arc that every tree must have."),
@@ -105,6 +123,7 @@ backend = together(
 time_limit = click.option("--time-limit", type=float, metavar="SECONDS", help="For one instance.")
 seed = click.option("--seed", type=int, default=0, help="For the randomised parts.")
 running = together(time_limit, seed, backend)
+RUNNING_KEYWORDS = ("time_limit", "seed", "backend", "threads")  # under which a command receives `running`
 relaxation = click.option(
     "--relaxation", type=click.Choice(["auto", *NAMES]), default="auto", help="The easier problem that gives bounds."
 )
@@ -118,7 +137,3 @@ schedule = click.option(
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 quiet = click.option("--quiet", is_flag=True, help="Only notes and errors on stderr.")
-
-
-def comma_list(_: click.Context, __: click.Parameter, value: str | None) -> list[str] | None:
-    return None if value is None else [word.strip() for word in value.split(",") if word.strip()]

@@ -1,11 +1,9 @@
-"""The commands that compute: bound, solve, heuristic and batch."""
+"""The commands that compute on one instance: bound, solve and heuristic."""
 
 from __future__ import annotations
 
 import json
-import sys
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from typing import Any
 
 import click
@@ -13,8 +11,6 @@ import numpy as np
 
 from .._util.arrays import Ints, arc_keys
 from .._util.notes import note
-from ..batch.jobs import TASKS
-from ..batch.runner import BatchSummary, run_batch
 from ..bounding.bound import METHODS as DUAL_METHODS
 from ..bounding.bound import bound
 from ..bounding.elimination import remaining_arcs
@@ -34,8 +30,8 @@ from ..mip.exact import solve_mip
 from ..search.expansion import DEFAULT_BRANCHINGS
 from ..search.solve import solve
 from . import options
-from .output import documenter, print_fields, print_result, print_table
-from .reading import take_instance, take_reading
+from .output import document_maker, print_json, print_result, print_table
+from .reading import take_instance
 
 
 @click.command("bound")
@@ -59,18 +55,23 @@ def bound_command(
         check_writable(certificate_path)
     if toth_vigo:
         refuse_rules(instance, "the Toth-Vigo bound", "leave out --toth-vigo")
-    if toth_vigo and given["relaxation"] == "auto":
-        given["relaxation"] = "lg4-cuts"
-    document_for = documenter(instance, as_json or bool(certificate_path))
-    result = bound(instance, callback=None if quiet else ProgressTable(), **given)
+        if given["relaxation"] == "auto":
+            given["relaxation"] = "lg4-cuts"
+
+    document_for = document_maker(instance, with_fingerprint=as_json or bool(certificate_path))
+    progress_table = None if quiet else ProgressTable()
+    result = bound(instance, callback=progress_table, **given)
     document = document_for(result)
+
     if certificate_path:
-        write_atomically(certificate_path, (json.dumps(certificate_of(instance, result)) + "\n").encode())
+        certificate_text = json.dumps(certificate_of(instance, result)) + "\n"
+        write_atomically(certificate_path, certificate_text.encode())
     if toth_vigo:
         document["toth_vigo_bound"] = plain(toth_vigo_bound(instance, result))
     if cheaper_than is not None:
-        shared = {key: given[key] for key in ("time_limit", "seed", "backend", "threads")}
-        document["eliminated_arcs"] = _allowed_but(instance, remaining_arcs(instance, cheaper_than, **shared))
+        running = {keyword: given[keyword] for keyword in options.RUNNING_KEYWORDS}
+        remaining = remaining_arcs(instance, cheaper_than, **running)
+        document["eliminated_arcs"] = _allowed_but(instance, remaining)
         click.echo(f"{len(document['eliminated_arcs'])} arcs eliminated; --json lists them", err=True)
     print_result(document, as_json)
 
@@ -106,7 +107,8 @@ def solve_command(
 ) -> None:
     """Search for a proven optimum."""
     instance = take_instance(given, quiet)
-    document_for, write_schedules = documenter(instance, as_json), _schedule_writer(instance, schedules)
+    document_for = document_maker(instance, with_fingerprint=as_json)
+    write_schedules = _schedule_writer(instance, schedules)
     if method == "search":
         result = solve(instance, start=_stored_tree(start), display=not quiet, **given)
     elif given["certificate"] or given["checkpoint"]:
@@ -120,7 +122,7 @@ def solve_command(
 
 
 def _schedule_writer(instance: Instance, paths: Sequence[str]) -> Callable[[Ints | None], None]:
-    """Call it before a run, so that a bad path costs no work."""
+    """Returns a function that writes a tree to each path. It checks the paths now, so that a bad one wastes no run."""
     for path in paths:
         check_schedule_path(instance, path)
 
@@ -135,9 +137,13 @@ def _schedule_writer(instance: Instance, paths: Sequence[str]) -> Callable[[Ints
 
 
 def _stored_tree(path: str | None) -> Any:
-    if path is not None and (parent := read_result(path).parent) is None:
+    """Returns the parents in a stored result, or None if there is no path. Raises CmstError if it holds no tree."""
+    if path is None:
+        return None
+    parent = read_result(path).parent
+    if parent is None:
         raise CmstError(f"{path} holds no tree")
-    return parent if path else None
+    return parent
 
 
 @click.command("heuristic")
@@ -154,59 +160,37 @@ def heuristic_command(
     """Find a good tree."""
     instance = take_instance(given, quiet)
     given["start"] = _stored_tree(start)
-    if method != "all":
-        document_for, write_schedules = documenter(instance, as_json), _schedule_writer(instance, schedules)
-        result = heuristic(instance, method, **given)
-        print_result(document_for(result), as_json)
-        write_schedules(result.parent)
+    if method == "all":
+        if schedules:
+            raise CmstError("--schedule needs one method, not all")
+        _compare_heuristics(instance, given, as_json)
         return
-    if schedules:
-        raise CmstError("--schedule needs one method, not all")
-    rows = [_attempt(instance, name, given) for name in HEURISTICS]
-    best = min((row["upper_bound"] for row in rows if row.get("upper_bound") is not None), default=0)
-    for row in rows:
-        if best and row.get("upper_bound") is not None:
-            row["excess"] = (row["upper_bound"] - best) / abs(best)
+    document_for = document_maker(instance, with_fingerprint=as_json)
+    write_schedules = _schedule_writer(instance, schedules)
+    result = heuristic(instance, method, **given)
+    print_result(document_for(result), as_json)
+    write_schedules(result.parent)
+
+
+def _compare_heuristics(instance: Instance, given: dict[str, Any], as_json: bool) -> None:
+    """Runs every heuristic, and prints a row for each with the share by which its tree costs more than the best."""
+    rows = [_heuristic_row(instance, method, given) for method in HEURISTICS]
+    rows_with_tree = [row for row in rows if row.get("upper_bound") is not None]
+    best_cost = min((row["upper_bound"] for row in rows_with_tree), default=0)
+    if best_cost != 0:
+        for row in rows_with_tree:
+            row["excess"] = (row["upper_bound"] - best_cost) / abs(best_cost)
     if as_json:
         about = {"instance": instance.name, "capacity": instance.capacity, "notes": list(instance.notes)}
-        print_fields(header(RESULT) | about | {"methods": rows}, True)
+        print_json(header(RESULT) | about | {"methods": rows})
     else:
         print_table(rows, ("method", "upper_bound", "excess", "seconds", "note"))
 
 
-def _attempt(instance: Instance, method: str, given: dict[str, Any]) -> dict[str, Any]:
+def _heuristic_row(instance: Instance, method: str, given: dict[str, Any]) -> dict[str, Any]:
+    """Runs one heuristic, and returns its result's fields, or a note on why it does not apply."""
     try:
-        return {key: plain(value) for key, value in vars(heuristic(instance, method, **given)).items()}
+        result = heuristic(instance, method, **given)
     except NotApplicableError as error:
         return {"method": method, "note": str(error)}
-
-
-@click.command("batch")
-@click.argument("paths", metavar="PATH...", nargs=-1, required=True)
-@click.option(
-    "--out", required=True, metavar="FILE", help="JSON lines, or CSV if it ends in .csv. Running again resumes."
-)
-@click.option("--capacity", callback=options.comma_list, metavar="C,...", help="[default: each file's own]")
-@click.option("--task", type=click.Choice(TASKS), default="bound", help="What to compute for each instance.")
-@options.together(options.reading, options.relaxation, options.iterations, options.search_limits, options.running)
-@click.option("--workers", type=int, help="Start this many worker processes.")
-@click.option("--scheduler", metavar="ADDRESS", help="Join a Dask cluster.")
-@options.together(options.as_json, options.quiet)
-def batch_command(capacity: list[str] | None, as_json: bool, quiet: bool, **given: Any) -> None:
-    """Run every instance in files, folders and bundles. Exits with 1 if any row has an error."""
-    try:
-        capacities = list(map(options.amount_in, capacity or ()))
-    except ValueError:
-        raise CmstError(f"--capacity must list numbers, not {','.join(capacity or ())!r}") from None
-    reading = take_reading(given)
-    with click.progressbar(length=1000, label="files", file=sys.stderr, hidden=quiet or not sys.stderr.isatty()) as bar:
-
-        def show(now: BatchSummary) -> None:
-            bar.label = f"{now.written + now.skipped} rows"
-            bar.update(1000 * now.files_read // now.files - bar.pos)
-
-        summary = run_batch(capacities=capacities, callback=show, display=not quiet, **given, **reading)
-    print_fields(asdict(summary), as_json)
-    if summary.errors:
-        click.echo(f"{summary.errors} row(s) of {given['out']} have an `error`", err=True)
-        sys.exit(1)
+    return {key: plain(value) for key, value in vars(result).items()}

@@ -3,17 +3,20 @@
 #include <algorithm>
 #include <cstring>
 #include <numeric>
+#include <vector>
 
 #include "node_set.hpp"
 #include "wide.hpp"
 
+// A list of residue cuts, laid out so that one vector works on a batch of them.
 class ResidueCuts {
   public:
-    int count, size;
+    int count;  // of the cuts
+    int size;   // the number of nodes
 
-    // The weights are [cut][node], each below its modulus, and the moduli are below 2^15.
+    // The weights are by [cut][node], each below its modulus, and the moduli are below 2^15.
     ResidueCuts(int cuts, int nodes, const uint16_t* given_weights, const uint16_t* given_moduli)
-        : count(cuts), size(nodes), stride((cuts + RUN - 1) / RUN * RUN), weights(size * stride), moduli(stride) {
+        : count(cuts), size(nodes), stride((cuts + BATCH - 1) / BATCH * BATCH), weights(size * stride), moduli(stride) {
         std::copy_n(given_moduli, count, moduli.begin());
         for (int cut = 0; cut < count; ++cut)
             for (int node = 0; node < size; ++node) weights[node * stride + cut] = given_weights[cut * size + node];
@@ -22,66 +25,81 @@ class ResidueCuts {
     int weight(int cut, int node) const { return weights[node * stride + cut]; }
     int modulus(int cut) const { return moduli[cut]; }
 
-    // [cut][column]
+    // Writes the columns' coefficients to `out`, by [cut][column].
     CMST_WIDE void coefficients(const NodeSet* sets, size_t columns, int16_t* out) const {
-        for (size_t column = 0; column < columns; ++column)
-            for_runs(sets[column], [&](int first, const Run& residues) __attribute__((always_inline)) {
-                for (int i = 0; i < std::min(RUN, count - first); ++i)
-                    out[(first + i) * columns + column] = residues[i];
+        for (size_t column = 0; column < columns; ++column) {
+            for_batches(sets[column], [&](int first, const Batch& residues) CMST_WIDE_PART {
+                const int cuts = std::min(BATCH, count - first);
+                for (int i = 0; i < cuts; ++i) out[(first + i) * columns + column] = residues[i];
             });
+        }
     }
 
     // Takes from each column's cost what it earns at these prices. On whole numbers below 2^53 this is exact.
-    CMST_WIDE void reduce(const NodeSet* sets, size_t columns, const double* node_prices, const double* given_prices,
+    CMST_WIDE void reduce(const NodeSet* sets, size_t columns, const double* node_prices, const double* cut_prices,
                           double* costs) const {
-        std::vector<double> cut_prices(stride);
-        std::copy_n(given_prices, count, cut_prices.begin());
+        std::vector<double> padded_prices(stride);
+        std::copy_n(cut_prices, count, padded_prices.begin());
         for (size_t column = 0; column < columns; ++column) {
-            double sums[RUN] = {}, total = 0;
-            for_runs(sets[column], [&](int first, const Run& residues) __attribute__((always_inline)) {
-                int whole[RUN];
-                for (int i = 0; i < RUN; ++i) whole[i] = residues[i];
-                for (int i = 0; i < RUN; ++i) sums[i] += cut_prices[first + i] * whole[i];
-            });
-            for (int i = 0; i < RUN / 4; ++i) total += (sums[i] + sums[i + 4]) + (sums[i + 8] + sums[i + 12]);
-            sets[column].for_nodes([&](int node) { total += node_prices[node]; });
-            costs[column] -= total;
+            double earned = earned_from_cuts(sets[column], padded_prices.data());
+            sets[column].for_nodes([&](int node) { earned += node_prices[node]; });
+            costs[column] -= earned;
         }
     }
 
   private:
-    static constexpr int RUN = 16;
-    using Run = uint16_t __attribute__((vector_size(2 * RUN)));
+    static constexpr int BATCH = 16;  // the number of cuts in one vector
+    using Batch = uint16_t __attribute__((vector_size(BATCH * sizeof(uint16_t))));
 
-    int stride;
+    int stride;                     // the number of cuts, padded to whole batches
     std::vector<uint16_t> weights;  // [node][cut]
     std::vector<uint16_t> moduli;
 
-    // Calls visit(first cut, residues) for each run of cuts.
-    template <class F> inline __attribute__((always_inline)) void for_runs(const NodeSet& set, F&& visit) const {
-        const uint16_t* rows[NodeSet::MOST_NODES];
+    // Calls visit(first cut, the set's residues) for each batch of cuts.
+    template <class F> CMST_WIDE_PART void for_batches(const NodeSet& set, F&& visit) const {
+        const uint16_t* rows[NodeSet::MAX_NODES];
         int members = 0;
         set.for_nodes([&](int node) { rows[members++] = weights.data() + node * stride; });
-        for (int first = 0; first < count; first += RUN) {
-            Run residues = {}, modulus, weight;
-            std::memcpy(&modulus, moduli.data() + first, sizeof(Run));
+        for (int first = 0; first < count; first += BATCH) {
+            Batch batch_moduli;
+            std::memcpy(&batch_moduli, moduli.data() + first, sizeof(Batch));
+            Batch residues = {};
             for (int member = 0; member < members; ++member) {
-                std::memcpy(&weight, rows[member] + first, sizeof(Run));
-                const Run sum = residues + weight, wrapped = sum - modulus;
+                Batch member_weights;
+                std::memcpy(&member_weights, rows[member] + first, sizeof(Batch));
+                // This is a branch-free modulo: a sum below its modulus underflows, so the lesser is the residue.
+                const Batch sum = residues + member_weights;
+                const Batch wrapped = sum - batch_moduli;
                 residues = sum < wrapped ? sum : wrapped;
             }
             visit(first, residues);
         }
     }
+
+    // Returns the sum of the set's residues, each times its cut's price. The prices are padded with 0 to `stride`.
+    CMST_WIDE_PART double earned_from_cuts(const NodeSet& set, const double* prices) const {
+        double sums[BATCH] = {};
+        for_batches(set, [&](int first, const Batch& residues) CMST_WIDE_PART {
+            int widened[BATCH];  // vector instructions convert these to doubles, but not 16-bit numbers
+            for (int i = 0; i < BATCH; ++i) widened[i] = residues[i];
+            for (int i = 0; i < BATCH; ++i) sums[i] += prices[first + i] * widened[i];
+        });
+        double total = 0;
+        for (int i = 0; i < BATCH / 4; ++i) total += (sums[i] + sums[i + 4]) + (sums[i + 8] + sums[i + 12]);
+        return total;
+    }
 };
 
-// What the node prices must fall by, in all, for no reduced cost to be negative: each by its worst share of one.
-inline double shortfall(const NodeSet* sets, size_t columns, const double* reduced) {
-    std::array<int64_t, NodeSet::MOST_NODES> worst = {};
+// Returns a total by which the node prices can be lowered so that no reduced cost is negative.
+// Each negative reduced cost is shared evenly among its column's nodes, and each node falls by its largest share.
+inline double shortfall(const NodeSet* sets, size_t columns, const double* reduced_costs) {
+    std::array<int64_t, NodeSet::MAX_NODES> falls = {};
     for (size_t column = 0; column < columns; ++column) {
-        if (reduced[column] >= 0) continue;
-        const int64_t members = sets[column].count(), share = (int64_t(-reduced[column]) + members - 1) / members;
-        sets[column].for_nodes([&](int node) { worst[node] = std::max(worst[node], share); });
+        if (reduced_costs[column] >= 0) continue;
+        const int64_t deficit = int64_t(-reduced_costs[column]);
+        const int64_t members = sets[column].count();
+        const int64_t share = (deficit + members - 1) / members;  // rounded up
+        sets[column].for_nodes([&](int node) { falls[node] = std::max(falls[node], share); });
     }
-    return double(std::accumulate(worst.begin(), worst.end(), int64_t(0)));
+    return double(std::accumulate(falls.begin(), falls.end(), int64_t(0)));
 }

@@ -1,4 +1,5 @@
-// Marks a loop that is compiled for each vector level, where the loader can choose. All give the same bits.
+// Marks functions that are compiled once for each vector level, so that the loader can choose among the versions.
+// All versions give the same bits.
 #pragma once
 #include <cstdint>
 
@@ -7,3 +8,6 @@
 #else
 #define CMST_WIDE
 #endif
+
+// Marks a part of a CMST_WIDE function. Unless it is inlined, it is compiled for the narrowest vectors only.
+#define CMST_WIDE_PART __attribute__((always_inline))

@@ -1,17 +1,17 @@
-"""Readers and writers. The format is recognised by content, and a wind farm's also by its suffix."""
+"""The public functions that read an instance from any source and write one to a file."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from .._util.signatures import checked_arguments
 from .._util.validation import checked_path
 from ..instance import Instance, checked_instance
 from .files.sources import naming
 from .readers.contents import Contents, give_notes
-from .readers.options import ReadOptions
+from .readers.options import DecimalMark, Format, ReadOptions
 from .stored import instances as stored
 
 
@@ -36,26 +36,29 @@ def read(
     zero_is_missing: bool | None = None,
     labels: bool | None = None,
 ) -> Instance:
-    """Reads one instance; docs/formats.md has the formats. Each judgement or doubt is a CmstWarning.
+    """Reads one instance; docs/formats.md has the formats.
+
+    The format is recognised by content, and a wind farm's also by its suffix. Whatever the reader had to guess, or
+    finds suspect, is reported as a CmstWarning.
 
     Args:
         path: A path, "-" for standard input, an open file, bytes, a DataFrame or an array.
         name: Picks the instance from a bundle or a workbook.
-        capacity: Overrides the file's.
-        format: Overrides the one that is recognised.
-        root: One id or several, in place of the file's.
+        capacity: Overrides the file's capacity.
+        format: Overrides the format that is recognised.
+        root: One id or several, in place of the file's root.
         rounding: False keeps TSPLIB's distances real.
         directed: Reads edges as arcs, and a triangle of zeros as costs.
-        encoding: Of a text file with no byte-order mark.
+        encoding: The encoding of a text file with no byte-order mark.
         decimal: The decimal mark, "." or ",", where a table leaves it open.
         cables: This and the next three are the rules of `Instance`, and each overrides the file's own.
         max_feeders: The most arcs out of each root, or one number for each.
         max_children: The most arcs out of each terminal.
         crossings: Which edges may cross: all if allowed, only feeders, or none.
         demand_column: The column of the demands, in `demands` or else in the table of points.
-        demands: A file of them, or an array, or a Series or dict by id.
+        demands: A file of demands, or an array, or a Series or dict by id.
         zero_is_missing: Whether a cost of 0 means no edge. By default it does not, with a note.
-        labels: Whether a matrix has labels. By default that is judged.
+        labels: Whether a matrix has labels. By default its cells decide.
 
     Returns:
         The instance, which keeps the warnings' texts in `notes`.
@@ -64,15 +67,28 @@ def read(
         CmstError: For a bad argument.
         FormatError: If no reading fits, with the cause.
     """
+    # ReadOptions refuses any other string for the format and the decimal mark.
     options = ReadOptions(
-        *(format, root, rounding, directed, encoding, decimal),
-        *(cables, max_feeders, max_children, crossings),
-        *(demand_column, demands, zero_is_missing, labels),
+        format=cast(Format | None, format),
+        root=root,
+        rounding=rounding,
+        directed=directed,
+        encoding=encoding,
+        decimal=cast(DecimalMark | None, decimal),
+        cables=cables,
+        max_feeders=max_feeders,
+        max_children=max_children,
+        crossings=crossings,
+        demand_column=demand_column,
+        demands=demands,
+        zero_is_missing=zero_is_missing,
+        labels=labels,
     )
     contents = Contents(path, options)
     with naming(contents.label):
         contents.load()
-        instance = contents.instance(contents.pick(name), capacity)
+        parsed = contents.pick(name)
+        instance = contents.instance(parsed, capacity)
     return give_notes(instance)
 
 
@@ -86,6 +102,9 @@ def write(instance: Instance, path: str | os.PathLike[str]) -> None:
     Raises:
         CmstError: If the file cannot be written.
     """
-    binary, instance = checked_path(path).suffix.lower() == ".npz", checked_instance(instance)
-    with stored.replacing(path) as file:  # first, as a large matrix takes long to encode
-        file.write(stored.to_npz(instance) if binary else stored.to_json(instance).encode())
+    is_npz = checked_path(path).suffix.lower() == ".npz"
+    instance = checked_instance(instance)
+    # The file is opened first so that a bad path fails at once, since a large matrix takes long to encode.
+    with stored.replacing(path) as file:
+        data = stored.to_npz(instance) if is_npz else stored.to_json(instance).encode()
+        file.write(data)

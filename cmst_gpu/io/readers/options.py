@@ -1,11 +1,11 @@
-"""What settles the reading of a source."""
+"""The options that tell the readers how to read a source."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields, replace
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -14,19 +14,27 @@ from ...constraints.rules import RULES, checked_cables, checked_children, checke
 from ...errors import CmstError, FormatError
 from ..labels.ids import listed
 
-TABLE_FORMATS = ("points", "edges", "matrix")
-FORMATS = ("orlib", "tsplib", "json", "csv", *TABLE_FORMATS, "npz", "yaml", "turb", "xlsx", "npy", "mtx", "geojson")
+TableFormat = Literal["points", "edges", "matrix"]
+Format = Literal["orlib", "tsplib", "json", "csv", TableFormat, "npz", "yaml", "turb", "xlsx", "npy", "mtx", "geojson"]
+DecimalMark = Literal[".", ","]
+
+TABLE_FORMATS: tuple[TableFormat, ...] = get_args(TableFormat)
+FORMATS: tuple[Format, ...] = get_args(Format)
+DECIMAL_MARKS: tuple[DecimalMark, ...] = get_args(DecimalMark)
+
 _ALWAYS_STORED = ("format", "root", "rounding", "directed", "encoding", "decimal")
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    format: str | None = None
+    """The keyword-only arguments of `read`, whose docstring explains each."""
+
+    format: Format | None = None
     root: Any = None
     rounding: bool = True
     directed: bool = False
     encoding: str | None = None
-    decimal: str | None = None
+    decimal: DecimalMark | None = None
     cables: Sequence[tuple[float, float]] | None = None
     max_feeders: int | Sequence[int] | None = None
     max_children: int | None = None
@@ -38,41 +46,53 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         for name in ("format", "encoding", "decimal", "demand_column"):
-            if not isinstance(getattr(self, name), str | None):
-                raise CmstError(f"{name} must be a string, not {getattr(self, name)!r}")
-        if self.format not in (None, *FORMATS):
+            value = getattr(self, name)
+            if not isinstance(value, str | None):
+                raise CmstError(f"{name} must be a string, not {value!r}")
+        if self.format is not None and self.format not in FORMATS:
             raise FormatError(f"unknown format {self.format!r}; choose from {', '.join(FORMATS)}")
-        if self.decimal not in (None, ".", ","):
+        if self.decimal is not None and self.decimal not in DECIMAL_MARKS:
             raise FormatError(f"decimal must be '.' or ',', not {self.decimal!r}")
 
     @property
     def rules(self) -> dict[str, Any]:
+        """The rules that are given, by their keywords in `Instance`."""
         return {rule: getattr(self, rule) for rule in RULES if getattr(self, rule) is not None}
 
     @property
     def stored(self) -> dict[str, Any]:
-        """The newer options only if they are given, so that the keys of earlier releases' rows still match."""
+        """The options as a batch stores them in its rows.
+
+        The newer options appear only if they are given, so that the keys of earlier releases' rows still match.
+        """
         return {key: value for key, value in asdict(self).items() if value is not None or key in _ALWAYS_STORED}
 
 
 def storable_options(given: dict[str, Any]) -> ReadOptions:
-    """Checks what needs no instance, and gives each option as JSON can hold it."""
-    if unknown := given.keys() - {field.name for field in fields(ReadOptions)}:
+    """Checks a batch's reading options as far as that needs no instance, and returns them in forms that JSON holds."""
+    unknown = given.keys() - {field.name for field in fields(ReadOptions)}
+    if unknown:
         raise CmstError(f"unknown keywords: {listed(sorted(unknown))}")
     options = ReadOptions(**given)
     if not isinstance(options.demands, str | os.PathLike | None):
         raise CmstError(f"in a batch, demands must be a path, not a {type(options.demands).__name__}")
-    limits, root = options.max_feeders, options.root
+
+    # The roots and the points of the instances are not known yet, so the checks get stand-ins that always fit.
+    root_count = len(one_or_more(options.max_feeders))
+    no_points = np.zeros((0, 2))
     return replace(
         options,
-        root=root if isinstance(root, str | int | None) else [_plain_root(one) for one in one_or_more(root)],
+        root=_storable_root(options.root),
         cables=checked_cables(options.cables),
-        max_feeders=checked_feeders(limits, len(one_or_more(limits))),
+        max_feeders=checked_feeders(options.max_feeders, root_count),
         max_children=checked_children(options.max_children),
-        crossings=options.crossings and checked_crossings(options.crossings, np.zeros((0, 2))),
-        demands=options.demands and os.fsdecode(options.demands),
+        crossings=checked_crossings(options.crossings, no_points) if options.crossings else options.crossings,
+        demands=os.fsdecode(options.demands) if options.demands else options.demands,
     )
 
 
-def _plain_root(root: Any) -> str | int:
-    return root if isinstance(root, str | int) else str(root)
+def _storable_root(root: Any) -> str | int | list[str | int] | None:
+    """Returns a string, an integer or None as it is, and anything else as a list of strings and integers."""
+    if isinstance(root, str | int | None):
+        return root
+    return [one if isinstance(one, str | int) else str(one) for one in one_or_more(root)]

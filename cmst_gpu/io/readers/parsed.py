@@ -1,4 +1,4 @@
-"""What a reader gives: an instance that may still lack a capacity, a root or its demands."""
+"""What a reader returns, and how the options complete it to the arguments of an `Instance`."""
 
 from __future__ import annotations
 
@@ -21,94 +21,142 @@ from ..labels.ids import listed, node_named
 from ..labels.nodes import doubt_root_demand
 from .options import ReadOptions
 
-DemandsFor = Callable[[Sequence[str], Sequence[int]], Floats]  # by the nodes' labels and the roots
-IDLE_CAPACITY = 2  # times the nodes: with unit demands, such a capacity was meant for other demands
+# Takes the nodes' labels and the roots, and returns a demand for each node.
+DemandsFor = Callable[[Sequence[str], Sequence[int]], Floats]
+
+# Where all demands are 1, a capacity above this many times the number of nodes was meant for other demands.
+MAX_PLAUSIBLE_CAPACITY_PER_NODE = 2
 
 
 @dataclass(frozen=True)
 class ParsedInstance:
+    """An instance as its source states it, which may still lack a capacity, a root or its demands."""
+
     name: str
-    costs: Callable[[], Floats | Costs]  # built on demand, since most of a bundle is never asked for
+    costs: Callable[[], Floats | Costs]  # They are built on demand, since most of a bundle is never asked for.
     roots: Sequence[int]
     capacity: float | None = None
     demands: Floats | None = None
     points: Floats | None = None
     ids: Sequence[str] | None = None
-    merged: MergedRoots | None = None
-    origin: tuple[float, float] | None = None
+    merged: MergedRoots | None = None  # the roots that the source's single root already stands for
+    origin: tuple[float, float] | None = None  # the longitude and latitude of the point (0, 0)
     rules: Mapping[str, Any] = field(default_factory=dict)
-    separate_roots: bool = False  # whatever the rules
-    layout: str = ""  # these three are for the instance's Reading
-    used: Sequence[str] = ()
-    ignored: Sequence[str] = ()
-    notes: Sequence[str] = ()  # that hold for no other draft of its source
+    separate_roots: bool = False  # whether to keep several roots apart even if no rule needs that
+    layout: str = ""  # what the source was read as, in words
+    used: Sequence[str] = ()  # the headings of the columns that were read
+    ignored: Sequence[str] = ()  # the headings of the other columns
+    notes: Sequence[str] = ()  # the notes that apply to no other instance of the same source
     alias: str = ""  # a second name to pick it by
-    guessed_ids: bool = False  # then a node may still be named by its number
-    originals: Mapping[str, Hashable] | None = None
-    lacks_demands: str | None = None  # a note, in case it gets none
+    guessed_ids: bool = False  # whether the source did not state ids, so that a node's index may name it too
+    originals: Mapping[str, Hashable] | None = None  # the caller's own object for each id
+    lacks_demands: str | None = None  # a hint on where the demands may be, for the note if it gets none
 
     def fields(self, capacity: Any, options: ReadOptions, demands_for: DemandsFor | None = None) -> dict[str, Any]:
-        """The keywords of its Instance."""
+        """Returns the keyword arguments of its `Instance`, and notes whatever looks unintended.
+
+        The capacity, the options and the demands of `demands_for` each override what the source states. Several roots
+        are merged into one, unless the source or a rule keeps them apart.
+        """
         rules = {**self.rules, **options.rules}
-        capacity = self.capacity if capacity is None and options.cables is None else capacity
+        if capacity is None and options.cables is None:
+            capacity = self.capacity
         if capacity is None and rules.get("cables") is None:
             raise FormatError(f"{self.name} has no capacity; give one with --capacity (in Python, capacity=)")
-        given = self.costs()
-        costs = given if isinstance(given, Costs) else MatrixCosts(checked_matrix(given))
-        labels = self.ids or list(map(str, range(costs.size)))
+
+        costs = self._built_costs()
+        labels = self.ids or _index_labels(costs.size)
         roots = self._roots(options.root, labels)
         demands = self.demands if demands_for is None else demands_for(labels, roots)
         if options.root is None and demands is not None:
             doubt_root_demand(roots, self.ids, demands, "--root")
+
         separate = self.separate_roots or needs_separate_roots(rules.get("max_feeders"), rules.get("crossings"))
         if len(roots) > 1 and not separate:
-            nodes = self._with_merged_roots(costs, demands, sorted(roots), labels)
+            node_fields = self._merged_node_fields(costs, demands, sorted(roots), labels)
         else:
-            merged = self.merged if roots == list(self.roots) else None
-            nodes = {"arc_costs": costs, "demands": demands, "root": roots, "roots": merged}
-            nodes |= {"points": self.points, "ids": self.ids}
+            node_fields = self._node_fields(costs, demands, roots)
         if demands is None:
-            self._doubt_unit_demands(None if rules.get("cables") else capacity, costs.size)
-        own = {"name": self.name, "origin": self.origin, "originals": self.originals}
-        return {"capacity": capacity, **own, **nodes, **rules}
-
-    def _roots(self, given: Any, labels: Sequence[str]) -> list[int]:
-        if given is None and not self.roots:
-            marking = "mark it in a column `kind`, or " * (self.points is not None)
-            raise FormatError(f"no node is marked as the root; {marking}name one of {listed(labels)} with --root")
-        if given is None:
-            return list(self.roots)
-        return list(dict.fromkeys(self.node(name, labels, "the root ") for name in one_or_more(given)))
+            capacity_without_cables = None if rules.get("cables") else capacity
+            self._note_unit_demands(capacity_without_cables, costs.size)
+        return {
+            "capacity": capacity,
+            "name": self.name,
+            "origin": self.origin,
+            "originals": self.originals,
+            **node_fields,
+            **rules,
+        }
 
     def node(self, name: Any, labels: Sequence[str], role: str = "") -> int:
-        if (node := node_named(name, labels)) is not None:
+        """Returns the index of the node that a user names, or raises a CmstError that starts with `role`."""
+        node = node_named(name, labels)
+        if node is not None:
             return node
-        if not self.guessed_ids or (node := node_named(name, list(map(str, range(len(labels)))))) is None:
+        if self.guessed_ids:
+            node = node_named(name, _index_labels(len(labels)))
+        if node is None:
             raise CmstError(f"{role}{str(name)!r} is not a node; the ids are {listed(labels)}")
         note(f"no id is {str(name)!r}, so it stands for the node of that number, {labels[node]!r}")
         return node
 
-    def _doubt_unit_demands(self, capacity: Any, size: int) -> None:
+    def _built_costs(self) -> Costs:
+        costs = self.costs()
+        if isinstance(costs, Costs):
+            return costs
+        return MatrixCosts(checked_matrix(costs))
+
+    def _roots(self, given: Any, labels: Sequence[str]) -> list[int]:
+        """Returns the roots that the user names, without repeats, or else those that the source marks."""
+        if given is not None:
+            nodes = [self.node(name, labels, "the root ") for name in one_or_more(given)]
+            return list(dict.fromkeys(nodes))
+        if not self.roots:
+            marking = "" if self.points is None else "mark it in a column `kind`, or "
+            raise FormatError(f"no node is marked as the root; {marking}name one of {listed(labels)} with --root")
+        return list(self.roots)
+
+    def _note_unit_demands(self, capacity: Any, size: int) -> None:
+        """Notes that all demands are 1, if the source or the capacity suggests that others were meant."""
         if self.lacks_demands is not None:
             note(f"all demands are 1; {self.lacks_demands}")
-        elif capacity is not None and capacity_amount("capacity", capacity) > IDLE_CAPACITY * size:
+        elif capacity is not None and capacity_amount("capacity", capacity) > MAX_PLAUSIBLE_CAPACITY_PER_NODE * size:
             note(f"all demands are 1, so a capacity of {capacity} limits nothing; --demands FILE gives others")
 
-    def _with_merged_roots(
+    def _node_fields(self, costs: Costs, demands: Floats | None, roots: list[int]) -> dict[str, Any]:
+        """Returns the arguments of `Instance` that describe the nodes, with every node kept."""
+        return {
+            "arc_costs": costs,
+            "demands": demands,
+            "root": roots,
+            "roots": self.merged if roots == list(self.roots) else None,
+            "points": self.points,
+            "ids": self.ids,
+        }
+
+    def _merged_node_fields(
         self, costs: Costs, demands: Floats | None, roots: list[int], labels: Sequence[str]
     ) -> dict[str, Any]:
-        """Exact where a root has no limit of its own: each branch hangs on whichever is cheapest."""
-        keep = np.delete(np.arange(costs.size), roots[1:])
-        merged = MergedRoots(
-            tuple(labels[node] for node in roots),
-            tuple(costs.between(np.array(roots)[:, None], keep).argmin(axis=0).tolist()),
-            None if self.points is None else tuple((x, y) for x, y in self.points[roots, :2].tolist()),
-        )
+        """Returns the arguments of `Instance` that describe the nodes, with the sorted roots merged into the first.
+
+        This is exact where a root has no limit of its own, since each branch then hangs on its cheapest root.
+        """
+        kept = np.delete(np.arange(costs.size), roots[1:])
+        root_ids = tuple(labels[root] for root in roots)
+        feeder_costs = costs.between(np.array(roots)[:, None], kept)
+        nearest_roots = tuple(feeder_costs.argmin(axis=0).tolist())
+        root_points = None
+        if self.points is not None:
+            root_points = tuple((x, y) for x, y in self.points[roots, :2].tolist())
         return {
-            "arc_costs": costs.merged(roots, keep),
-            "demands": None if demands is None else demands[keep],
+            "arc_costs": costs.merged(roots, kept),
+            "demands": None if demands is None else demands[kept],
             "root": roots[0],
-            "roots": merged,
-            "points": None if self.points is None else self.points[keep],
-            "ids": ["+".join(merged.ids) if node == roots[0] else labels[node] for node in keep.tolist()],
+            "roots": MergedRoots(root_ids, nearest_roots, root_points),
+            "points": None if self.points is None else self.points[kept],
+            "ids": ["+".join(root_ids) if node == roots[0] else labels[node] for node in kept.tolist()],
         }
+
+
+def _index_labels(size: int) -> list[str]:
+    return [str(node) for node in range(size)]

@@ -1,4 +1,4 @@
-"""TSPLIB and CVRPLIB files. The depot is the root, and the file's node numbers are the ids."""
+"""Reads TSPLIB and CVRPLIB files. The depot is the root, and the file's node numbers are the ids."""
 
 from __future__ import annotations
 
@@ -21,112 +21,188 @@ from .grids import settled
 from .options import ReadOptions
 from .parsed import ParsedInstance
 
+SAMPLED_CHARACTERS = 20_000  # how much of a text is searched for a keyword of the format
+MAX_KEYWORD_LINE = 2000  # characters of a line that are split into a keyword and its value
+MAX_QUOTED_TEXT = 40  # characters that an error shows
+
+_TELLING_LINE = re.compile(
+    r"^[^\S\n]*(DIMENSION[:=\s]+[0-9]|EDGE_WEIGHT_|NODE_COORD_SECTION|(NAME|TYPE)\s*:\s*\S+\s*\n\s*[A-Z_]+\s*:)",
+    re.IGNORECASE | re.MULTILINE,
+)
+_KEYWORD_AND_VALUE = re.compile(r"^\s*([A-Za-z_]*)\s*[:=]?\s*(.*?)\s*$")  # Every line matches, as both may be empty.
+_WEIGHT_FORMAT = re.compile(r"FULL_MATRIX|(?P<side>UPPER|LOWER)(?P<diagonal>_DIAG)?_(?P<order>ROW|COL)")
+_SINGLE_VALUED_KEYS = ("DIMENSION", "CAPACITY", "EDGE_WEIGHT_TYPE")
+_END_OF_DEPOTS = -1
+
 
 def recognises(text: str) -> bool:
-    key = r"^[^\S\n]*(DIMENSION[:=\s]+[0-9]|EDGE_WEIGHT_|NODE_COORD_SECTION|(NAME|TYPE)\s*:\s*\S+\s*\n\s*[A-Z_]+\s*:)"
-    return re.search(key, text[:20_000], re.IGNORECASE | re.MULTILINE) is not None
+    """Tells whether a line near the start of the text has a keyword of this format."""
+    return _TELLING_LINE.search(text[:SAMPLED_CHARACTERS]) is not None
+
+
+def read(text: str, stem: str, options: ReadOptions) -> list[ParsedInstance]:
+    """Returns the file's one instance, which is named `stem` unless the file has a NAME."""
+    file = _split(text)
+    is_explicit = file.value("EDGE_WEIGHT_TYPE").upper() == "EXPLICIT"
+    dimension = file.key("DIMENSION")
+    size = node_count_in(dimension.text, dimension.number, matrix=is_explicit)
+    _refuse_unsupported_sections(file)
+    capacity = _capacity(file)
+    metric = None if is_explicit else _metric(file)
+
+    point_rows = _point_rows(file, size, metric)
+    points = None if point_rows is None else checked_points(point_rows[:, 1:])
+    costs: Callable[[], Floats | Costs]
+    if metric is not None and points is not None:
+        costs = partial(PointCosts, points, metric, options.rounding)
+    else:
+        costs = partial(settled, _explicit_weights(file, size), options, benchmark=True)
+
+    demand_rows = _demand_rows(file, size)
+    demands = None if demand_rows is None else demand_rows[:, 1]
+    first_number = _first_node_number(point_rows, demand_rows)
+    ids = [str(first_number + node) for node in range(size)]
+    roots = _depots(file, size, first_number, demands)
+    name = file.value("NAME") or stem
+    return [ParsedInstance(name, costs, roots, capacity=capacity, demands=demands, points=points, ids=ids)]
 
 
 @dataclass
 class _File:
-    keys: dict[str, Line] = field(default_factory=dict)
-    sections: dict[str, list[Line]] = field(default_factory=dict)
-    ended: bool = False
+    """A file's text, sorted into the values of its keys and the lines of its sections."""
+
+    keys: dict[str, Line] = field(default_factory=dict)  # each key's value, with the number of its line
+    sections: dict[str, list[Line]] = field(default_factory=dict)  # by their names without "_SECTION"
+    has_eof: bool = False
     last_line: int = 0
 
+    def value(self, name: str) -> str:
+        """Returns the value of an optional key, which is empty if the file lacks it."""
+        return self.keys[name].text if name in self.keys else ""
+
     def key(self, name: str) -> Line:
+        """Returns the value of a key that the file must have, with the number of its line."""
         if name not in self.keys:
             raise FormatError(f"{name} is missing")
         return self.keys[name]
 
     def section(self, name: str) -> list[Line]:
+        """Returns the lines of a section that the file must have, and that must not be empty."""
         if not self.sections.get(name):
             raise FormatError(f"line {self.last_line}: the file ends with no {name}_SECTION; is it truncated?")
         return self.sections[name]
 
+    def add_key(self, name: str, value: str, line_number: int) -> None:
+        if name in _SINGLE_VALUED_KEYS and name in self.keys and self.keys[name].text != value:
+            raise FormatError(f"line {line_number}: {name} is given twice, with different values")
+        value = value.strip('"')
+        self.keys[name] = Line(line_number, value)
+        if name == "DIMENSION":
+            node_count_in(value, line_number, matrix=False)  # This refuses a huge file before all of it is split.
+
+    def add_section(self, keyword: str, line_number: int) -> list[Line]:
+        """Starts the section of a keyword such as DEMAND_SECTION, and returns the list that is to take its lines."""
+        name = keyword.removesuffix("_SECTION")
+        if name in self.sections:
+            raise FormatError(f"line {line_number}: {keyword} appears twice")
+        self.sections[name] = []
+        return self.sections[name]
+
 
 def _split(text: str) -> _File:
-    file, section = _File(), None
+    """Sorts the lines up to EOF into keys and sections, and drops the comments."""
+    file = _File()
+    section: list[Line] | None = None
     for line in lines_of(text):
         file.last_line = line.number
-        word, rest = re.findall(r"^\s*([A-Za-z_]*)\s*[:=]?\s*(.*?)\s*$", line.text[:2000])[0]
-        word = word.upper()
         if line.text.lstrip().startswith("#"):
             continue
-        if not word or is_number(word) or word == "NAN":
+        keyword, value = _KEYWORD_AND_VALUE.findall(line.text[:MAX_KEYWORD_LINE])[0]
+        keyword = keyword.upper()
+        is_data = not keyword or is_number(keyword) or keyword == "NAN"
+        if is_data:
             if section is None:
-                raise FormatError(f"line {line.number}: {line.text.strip()[:40]!r} stands outside any section")
+                quoted = line.text.strip()[:MAX_QUOTED_TEXT]
+                raise FormatError(f"line {line.number}: {quoted!r} stands outside any section")
             section.append(line)
-        elif word == "EOF":
-            file.ended = True
+        elif keyword == "EOF":
+            file.has_eof = True
             break
-        elif word.endswith("_SECTION"):
-            if word.removesuffix("_SECTION") in file.sections:
-                raise FormatError(f"line {line.number}: {word} appears twice")
-            section = file.sections[word.removesuffix("_SECTION")] = []
-            if rest:
-                section.append(Line(line.number, line.text.lstrip()[len(word) :].lstrip(": \t")))
+        elif keyword.endswith("_SECTION"):
+            section = file.add_section(keyword, line.number)
+            if value:  # The data starts on the keyword's line, of which `value` may hold only the start.
+                after_keyword = line.text.lstrip()[len(keyword) :]
+                section.append(Line(line.number, after_keyword.lstrip(": \t")))
         else:
-            if (
-                word in ("DIMENSION", "CAPACITY", "EDGE_WEIGHT_TYPE")
-                and file.keys.get(word, Line(0, rest)).text != rest
-            ):
-                raise FormatError(f"line {line.number}: {word} is given twice, with different values")
-            file.keys[word], section = Line(line.number, rest.strip('"')), None
-            if word == "DIMENSION":  # before a huge file has been gone through
-                node_count_in(file.keys[word].text, line.number, matrix=False)
+            file.add_key(keyword, value, line.number)
+            section = None
     return file
 
 
-def read(text: str, stem: str, options: ReadOptions) -> list[ParsedInstance]:
-    file = _split(text)
-    explicit = file.keys.get("EDGE_WEIGHT_TYPE", Line(0, "")).text.upper() == "EXPLICIT"
-    size = node_count_in(file.key("DIMENSION").text, file.key("DIMENSION").number, matrix=explicit)
+def _refuse_unsupported_sections(file: _File) -> None:
     for name in ("FIXED_EDGES", "EDGE_DATA"):
-        if file.sections.get(name):
-            raise FormatError(f"line {file.sections[name][0].number}: {name}_SECTION is not supported")
-    capacity = None
-    if stated := file.keys.get("CAPACITY"):
-        if not is_number(stated.text) or not 0 < float(stated.text) <= MAX_CAPACITY:
-            raise FormatError(f"line {stated.number}: CAPACITY must be a positive number, not {stated.text[:40]!r}")
-        capacity = capacity_amount("CAPACITY", float(stated.text))
-    kind = file.key("EDGE_WEIGHT_TYPE")
-    metric = TSPLIB_METRICS.get(kind.text.upper())
-    if metric is None and not explicit:
-        raise FormatError(
-            f"line {kind.number}: EDGE_WEIGHT_TYPE {kind.text} is none of EXPLICIT, {', '.join(TSPLIB_METRICS)}"
-        )
+        lines = file.sections.get(name)
+        if lines:
+            raise FormatError(f"line {lines[0].number}: {name}_SECTION is not supported")
 
-    tables = {}
-    if metric or file.sections.get("NODE_COORD"):
-        tables["points"] = _by_node(file, "NODE_COORD", size, metric.dimensions[0] if metric else None)
-    elif file.sections.get("DISPLAY_DATA"):
-        tables["points"] = _by_node(file, "DISPLAY_DATA", size, 2)
-    points = checked_points(tables["points"][:, 1:]) if tables else None
-    costs: Callable[[], Floats | Costs]
-    if metric and points is not None:
-        costs = partial(PointCosts, points, kind.text.upper(), options.rounding)
-    else:
-        costs = partial(settled, _explicit(file, size), options, benchmark=True)
-    routing = "VRP" in file.keys.get("TYPE", Line(0, "")).text.upper()
-    if routing or "DEMAND" in file.sections:
-        tables["demands"] = _by_node(file, "DEMAND", size, 1)
-    if len({table[0, 0] for table in tables.values()}) > 1:
+
+def _capacity(file: _File) -> float | None:
+    stated = file.keys.get("CAPACITY")
+    if stated is None:
+        return None
+    if not is_number(stated.text) or not 0 < float(stated.text) <= MAX_CAPACITY:
+        quoted = stated.text[:MAX_QUOTED_TEXT]
+        raise FormatError(f"line {stated.number}: CAPACITY must be a positive number, not {quoted!r}")
+    return capacity_amount("CAPACITY", float(stated.text))
+
+
+def _metric(file: _File) -> str:
+    """Returns the key in TSPLIB_METRICS for a file whose weights are not explicit."""
+    stated = file.key("EDGE_WEIGHT_TYPE")
+    metric = stated.text.upper()
+    if metric not in TSPLIB_METRICS:
+        known = ", ".join(TSPLIB_METRICS)
+        raise FormatError(f"line {stated.number}: EDGE_WEIGHT_TYPE {stated.text} is none of EXPLICIT, {known}")
+    return metric
+
+
+def _point_rows(file: _File, size: int, metric: str | None) -> Floats | None:
+    """Returns each node's number and coordinates, or None if the file has none and no metric needs them."""
+    if metric is not None:
+        return _rows_by_node(file, "NODE_COORD", size, TSPLIB_METRICS[metric].dimensions[0])
+    if file.sections.get("NODE_COORD"):
+        return _rows_by_node(file, "NODE_COORD", size, None)
+    if file.sections.get("DISPLAY_DATA"):
+        return _rows_by_node(file, "DISPLAY_DATA", size, 2)
+    return None
+
+
+def _demand_rows(file: _File, size: int) -> Floats | None:
+    """Returns each node's number and demand, or None if the file has no demands and is no routing problem."""
+    is_routing = "VRP" in file.value("TYPE").upper()
+    if is_routing or "DEMAND" in file.sections:
+        return _rows_by_node(file, "DEMAND", size, 1)
+    return None
+
+
+def _first_node_number(*tables: Floats | None) -> int:
+    """Returns the number, 0 or 1, from which these results of `_rows_by_node` count. With none of them it is 1."""
+    first_numbers = {int(rows[0, 0]) for rows in tables if rows is not None}
+    if len(first_numbers) > 1:
         raise FormatError("the sections number their nodes differently")
-    first = int(next((table[0, 0] for table in tables.values()), 1))
-    demands = tables["demands"][:, 1] if "demands" in tables else None
-
-    name = file.keys["NAME"].text if "NAME" in file.keys else stem
-    ids = [str(first + node) for node in range(size)]
-    return [ParsedInstance(name or stem, costs, _depots(file, size, first, demands), capacity, demands, points, ids)]
+    return first_numbers.pop() if first_numbers else 1
 
 
-def _by_node(file: _File, name: str, size: int, width: int | None) -> Floats:
-    """A section's rows in the order of their node numbers, which stay in column 0."""
+def _rows_by_node(file: _File, name: str, size: int, width: int | None) -> Floats:
+    """Returns a section's rows in the order of their node numbers, which stay in column 0.
+
+    Each node has `width` further numbers, or if that is None, as many as the section's first line has.
+    """
     lines = file.section(name)
-    width = width or len(lines[0].text.split()) - 1
+    if width is None:
+        width = len(lines[0].text.split()) - 1
     for line in lines:
-        if len(line.text.split()) % (width + 1):
+        if len(line.text.split()) % (width + 1) != 0:
             raise FormatError(f"line {line.number}: expected a node and {width} number(s) in {name}_SECTION")
     rows = all_numbers(lines).reshape(-1, width + 1)
     if len(rows) != size:
@@ -134,46 +210,66 @@ def _by_node(file: _File, name: str, size: int, width: int | None) -> Floats:
         raise FormatError(
             f"line {lines[-1].number}: {name}_SECTION has {len(rows)} nodes, but DIMENSION is {size}{hint}"
         )
+
     rows = rows[np.argsort(rows[:, 0], kind="stable")]
-    wrong = rows[:, 0] != np.arange(size) + (rows[0, 0] != 0)
-    if wrong.any():
-        raise FormatError(
-            f"line {lines[0].number}: {name}_SECTION repeats or misplaces node {rows[wrong.argmax(), 0]:g}"
-        )
+    node_numbers = rows[:, 0]
+    first_number = 0 if node_numbers[0] == 0 else 1
+    is_wrong = node_numbers != first_number + np.arange(size)
+    if is_wrong.any():
+        wrong_number = node_numbers[is_wrong.argmax()]
+        raise FormatError(f"line {lines[0].number}: {name}_SECTION repeats or misplaces node {wrong_number:g}")
     return rows
 
 
-def _explicit(file: _File, size: int) -> Floats:
-    layout, lines = file.key("EDGE_WEIGHT_FORMAT"), file.section("EDGE_WEIGHT")
-    shape = re.fullmatch(r"FULL_MATRIX|(UPPER|LOWER)(_DIAG)?_(ROW|COL)", layout.text.upper())
-    if not shape:
-        raise FormatError(f"line {layout.number}: unknown EDGE_WEIGHT_FORMAT {layout.text}")
+def _explicit_weights(file: _File, size: int) -> Floats:
+    """Returns the EDGE_WEIGHT_SECTION as a full matrix."""
+    stated = file.key("EDGE_WEIGHT_FORMAT")
+    lines = file.section("EDGE_WEIGHT")
+    shape = _WEIGHT_FORMAT.fullmatch(stated.text.upper())
+    if shape is None:
+        raise FormatError(f"line {stated.number}: unknown EDGE_WEIGHT_FORMAT {stated.text}")
+    is_full = shape["side"] is None
+    has_diagonal = shape["diagonal"] is not None
+
+    if is_full:
+        expected = size * size
+    elif has_diagonal:
+        expected = size * (size + 1) // 2
+    else:
+        expected = size * (size - 1) // 2
     values = all_numbers(lines)
-    expected = size * (size + (1 if shape[2] else -1)) // 2 if shape[1] else size * size
     if len(values) != expected:
         hint = "; is the file truncated?" if len(values) < expected else ""
-        raise FormatError(f"line {lines[-1].number}: {len(values)} weights where {layout.text} needs {expected}{hint}")
-    if not shape[1]:
+        raise FormatError(f"line {lines[-1].number}: {len(values)} weights where {stated.text} needs {expected}{hint}")
+    if is_full:
         return values.reshape(size, size)
+
     # One triangle by columns lists the same numbers as the other by rows.
-    lower = np.tri(size, k=0 if shape[2] else -1, dtype=bool)
-    triangle = lower if (shape[1] == "LOWER") == (shape[3] == "ROW") else lower.T
+    is_lower_by_rows = (shape["side"], shape["order"]) in (("LOWER", "ROW"), ("UPPER", "COL"))
+    lower = np.tri(size, k=0 if has_diagonal else -1, dtype=bool)
+    triangle = lower if is_lower_by_rows else lower.T
     matrix = np.zeros((size, size))
-    matrix[triangle] = matrix.T[triangle] = values
+    matrix[triangle] = values
+    matrix.T[triangle] = values
     return matrix
 
 
-def _depots(file: _File, size: int, first: int, demands: Floats | None) -> list[int]:
-    if "DEPOT" not in file.sections and (file.ended or demands is None):
+def _depots(file: _File, size: int, first_number: int, demands: Floats | None) -> list[int]:
+    """Returns the sorted indices of the depots, or the first node if the file has no DEPOT_SECTION.
+
+    A file with demands, but with neither that section nor EOF, is refused as truncated.
+    """
+    if "DEPOT" not in file.sections and (file.has_eof or demands is None):
         return [0]
     depots = set()
     for line in file.section("DEPOT"):
         for number in numbers_in(line.text.split(), line.number):
-            if number == -1:
+            if number == _END_OF_DEPOTS:
                 continue
-            if not first <= number < first + size or number % 1:
+            if not first_number <= number < first_number + size or number % 1 != 0:
                 raise FormatError(f"line {line.number}: depot {number:g} is not a node")
-            if demands is not None and demands[int(number) - first]:
+            node = int(number) - first_number
+            if demands is not None and demands[node] != 0:
                 raise FormatError(f"line {line.number}: depot {number:g} has a demand")
-            depots.add(int(number) - first)
+            depots.add(node)
     return sorted(depots)

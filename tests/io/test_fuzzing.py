@@ -146,7 +146,7 @@ def test_a_small_file_takes_little_memory(name, monkeypatch):
     """Most would also take minutes, were a parser quadratic."""
     data = GREEDY[name] if isinstance(GREEDY[name], bytes) else GREEDY[name].encode()
     assert outcome(SAMPLES["points.xlsx"][0]) is outcome(SAMPLES["matrix.mtx"][0]) is cmst.Instance  # for their imports
-    monkeypatch.setattr("cmst_gpu.io.readers.tables.sheets.MOST_ROWS", N)
+    monkeypatch.setattr("cmst_gpu.io.readers.tables.sheets.MAX_ROWS", N)
     tracemalloc.start()
     try:
         assert outcome(data) is cmst.FormatError

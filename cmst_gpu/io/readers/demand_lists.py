@@ -1,4 +1,4 @@
-"""Demands that come apart from their instance: bare numbers, or a table with ids."""
+"""Reads demands that are given apart from their instance, as bare numbers or as a table with ids."""
 
 from __future__ import annotations
 
@@ -22,85 +22,135 @@ from ..labels.ids import listed
 from .array_files import NPY_MARK, npy_array
 from .options import ReadOptions
 from .parsed import DemandsFor
-from .tables.cells import BLANKS, Record, Sheet, looks_numeric, numbers_of, sheet_of, trimmed
+from .tables.cells import BLANKS, Record, Sheet, column_in, trimmed
+from .tables.csv_text import sheet_of
+from .tables.numerals import looks_numeric, numbers_of
 from .tables.sheets import frame_sheet, workbook_sheets
+
+MAX_LISTED_HEADINGS = 20  # in an error message
 
 
 def demands_option(options: ReadOptions, companions: sources.Companions) -> DemandsFor | None:
-    """Reads them once, for any number of instances."""
+    """Reads the option `demands` once, and returns a function that fits them to any instance's nodes.
+
+    Returns None if the option is not given.
+    """
     given = options.demands
     if given is None:
         return None
     label = sources.label_of(given)
     with sources.naming(label):
         if isinstance(given, str | os.PathLike | bytes) or hasattr(type(given), "read"):
-            given = _stored(companions.read_elsewhere(given), options)
+            data = companions.read_elsewhere(given)
+            given = _parse_file(data, options)
         elif is_frame(given) and len(headings_of(given)) > 1:
             given = frame_sheet(given, options.decimal)
     return partial(_demands_for, given, label, options)
 
 
-def _stored(data: bytes, options: ReadOptions) -> Any:
+def _parse_file(data: bytes, options: ReadOptions) -> Any:
+    """Returns the array in a .npy file, or the Sheet in a workbook or a text."""
     if data.startswith(NPY_MARK):
         return npy_array(data)
     if data.startswith(sources.ZIP_MARK):
-        first, *others = (sheets := workbook_sheets(data, options.decimal))
-        if others:
-            note(f"the demands are those of the first sheet, {first!r}")
-        return sheets[first]
+        sheets = workbook_sheets(data, options.decimal)
+        first_title = next(iter(sheets))
+        if len(sheets) > 1:
+            note(f"the demands are those of the first sheet, {first_title!r}")
+        return sheets[first_title]
     return sheet_of(decode(data, options.encoding))
 
 
 def _demands_for(given: Any, label: str, options: ReadOptions, labels: Sequence[str], roots: Sequence[int]) -> Floats:
+    """Returns a demand for each node, from those given for all nodes or for the terminals alone.
+
+    `label` is what errors call the demands' source, and `labels` are the nodes' ids.
+    """
+    node_count = len(labels)
+    terminal_count = node_count - len(roots)
+    fitting_counts = (node_count, terminal_count)
     with sources.naming(label):
-        counts = len(labels), len(labels) - len(roots)
-        demands = _in_sheet(given, counts, options) if isinstance(given, Sheet) else given
-        values = real_array("demands", aligned_demands(demands, len(labels), roots, labels))
-        if values.ndim != 1 or len(values) not in counts:
-            raise FormatError(f"has {values.size:,} demands, for {counts[1]:,} terminals among {counts[0]:,} nodes")
-    if len(values) == len(labels):
+        demands = _demands_in_sheet(given, fitting_counts, options) if isinstance(given, Sheet) else given
+        aligned = aligned_demands(demands, node_count, roots, labels)
+        values = real_array("demands", aligned)
+        if values.ndim != 1 or len(values) not in fitting_counts:
+            raise FormatError(
+                f"has {values.size:,} demands, for {terminal_count:,} terminals among {node_count:,} nodes"
+            )
+    if len(values) == node_count:
         return values
-    spread = np.zeros(len(labels))
-    spread[np.delete(np.arange(len(labels)), roots)] = values
-    return spread
+    terminals = np.delete(np.arange(node_count), roots)
+    with_roots = np.zeros(node_count)
+    with_roots[terminals] = values
+    return with_roots
 
 
-def _in_sheet(sheet: Sheet, counts: tuple[int, int], options: ReadOptions) -> Floats | dict[str, float]:
-    rows, header = list(map(trimmed, sheet.records)), None
-    while rows and not any(looks_numeric(cell) for cell in rows[0].cells) and (header is None or len(header) == 1):
-        header = rows.pop(0).cells
-    if not rows:
-        raise FormatError("holds no numbers")
-    if header is not None and len(header) == 1 and sheet.delimiter == "," and all(len(row.cells) < 3 for row in rows):
-        rows = [Record(row.line, [",".join(row.cells)]) for row in rows]  # one column, with decimal commas
+def _demands_in_sheet(sheet: Sheet, fitting_counts: tuple[int, int], options: ReadOptions) -> Floats | dict[str, float]:
+    """Returns a sheet's demands by id if it has ids, or else in its order.
+
+    Two columns with no header hold ids and demands if they start with a name, or have one of `fitting_counts` rows.
+    """
+    header, rows = _header_and_rows(sheet)
     width = max(len(row.cells) for row in rows)
-    if header is not None and len(header) > 1:
-        ids, column = _columns(header, options)
-    elif width == 2 and (len(rows) in counts or not looks_numeric(rows[0].cells[0])):
-        ids, column = 0, 1
+    if len(header) > 1:
+        id_column, demand_column = _columns(header, options)
+    elif width == 2 and (len(rows) in fitting_counts or not looks_numeric(rows[0].cells[0])):
+        id_column = 0
+        demand_column = 1
     else:
         cells = [Record(row.line, [cell]) for row in rows for cell in row.cells]
         return numbers_of(cells, sheet.delimiter, options.decimal)[:, 0]
 
-    def words(place: int) -> list[str]:
-        return ["".join(row.cells[place : place + 1]) for row in rows]
-
-    cells = [Record(row.line, ["0" if word in BLANKS else word]) for row, word in zip(rows, words(column), strict=True)]
-    values = numbers_of(cells, sheet.delimiter, options.decimal)[:, 0]
-    values[[word in BLANKS for word in words(column)]] = np.nan  # which only a root may have
-    if ids is None:
+    values = _numbers_in_column(rows, demand_column, sheet.delimiter, options)
+    if id_column is None:
         return values
-    if repeated := [name for name, count in Counter(words(ids)).items() if count > 1]:
+    ids = column_in(rows, id_column)
+    repeated = [name for name, count in Counter(ids).items() if count > 1]
+    if repeated:
         raise FormatError(f"the first column is read as ids, and repeats {listed(repeated)}")
-    return dict(zip(words(ids), values.tolist(), strict=True))
+    return dict(zip(ids, values.tolist(), strict=True))
+
+
+def _header_and_rows(sheet: Sheet) -> tuple[list[str], list[Record]]:
+    """Returns the headings, which are none if the sheet starts with a number, and the rows below them."""
+    rows = [trimmed(record) for record in sheet.records]
+    header: list[str] = []
+    # A line of one cell may be a title, with the header still to come.
+    while rows and len(header) <= 1 and not any(map(looks_numeric, rows[0].cells)):
+        header = rows.pop(0).cells
+    if not rows:
+        raise FormatError("holds no numbers")
+    if len(header) == 1 and sheet.delimiter == "," and all(len(row.cells) <= 2 for row in rows):
+        # There is only one column, so the commas that split it were decimal commas.
+        rows = [Record(row.line, [",".join(row.cells)]) for row in rows]
+    return header, rows
+
+
+def _numbers_in_column(rows: list[Record], index: int, delimiter: str, options: ReadOptions) -> Floats:
+    """Returns one column as numbers. A blank becomes NaN, which the instance later allows only for a root."""
+    words = column_in(rows, index)
+    cells = [Record(row.line, ["0" if word in BLANKS else word]) for row, word in zip(rows, words, strict=True)]
+    values = numbers_of(cells, delimiter, options.decimal)[:, 0]
+    is_blank = [word in BLANKS for word in words]
+    values[is_blank] = np.nan
+    return values
 
 
 def _columns(header: list[str], options: ReadOptions) -> tuple[int | None, int]:
-    """The places of the ids and of the demands."""
+    """Returns the index of the ids' column, or None if there is none, and the index of the demands' column."""
     roles = usual_roles(header, options.demand_column)
     if options.demand_column is not None:
         roles["demand"] = column_named(options.demand_column, header)
-    if "demand" not in roles and len(header) != 2:
-        raise FormatError(f"no column is named demand; choose one of {listed(header, 20)} with --demand-column")
-    column = roles.get("demand", int(roles.get("id") != 1))
-    return roles.get("id", 0 if column and 0 not in roles.values() else None), column
+
+    id_column = roles.get("id")
+    if "demand" in roles:
+        demand_column = roles["demand"]
+    elif len(header) == 2:
+        demand_column = 0 if id_column == 1 else 1
+    else:
+        headings = listed(header, MAX_LISTED_HEADINGS)
+        raise FormatError(f"no column is named demand; choose one of {headings} with --demand-column")
+
+    if id_column is None and 0 not in roles.values():
+        id_column = 0
+    return id_column, demand_column

@@ -1,4 +1,4 @@
-"""Instances from networkx graphs and SciPy sparse matrices. Neither package is imported."""
+"""Makes instances from networkx graphs and SciPy sparse matrices, without importing either package."""
 
 from __future__ import annotations
 
@@ -21,15 +21,17 @@ from ..labels.frames import labelled_matrix
 from ..labels.ids import listed
 from ..labels.nodes import given_nodes, ids_for
 from ..labels.roots import roots_by_name
-from .array_files import check_square, summed_entries
+from .arc_lists import check_square, summed_entries
 from .options import ReadOptions
 from .parsed import ParsedInstance
+
+MAX_LISTED_ATTRIBUTES = 20  # in an error message
 
 
 def from_networkx(
     graph: Any, capacity: float, root: Any = None, *, weight: str = "weight", demand: str = "demand"
 ) -> Instance:
-    """An instance from a networkx graph. Nodes keep its order, and `to_networkx` gives them back.
+    """Makes an instance from a networkx graph. Nodes keep its order, and `to_networkx` gives them back.
 
     Args:
         graph: Directed or not. Of parallel edges the cheapest counts.
@@ -48,66 +50,89 @@ def from_networkx(
         raise CmstError(f"expected a networkx graph, not {type(graph).__name__}")
     if not all(isinstance(name, str | numbers.Number | tuple | Enum | None) for name in (weight, demand)):
         raise CmstError("weight and demand must each name an attribute")
-    number = {node: index for index, node in enumerate(graph.nodes)}
-    check_size(len(number))
-    ids = ids_for(list(number), len(number))
-    roots = _roots(graph, root, number, ids)
-    costs, demands = _edge_costs(graph, number, weight), _demands(graph, demand, roots)
-    originals = dict(zip(ids, number, strict=True))
-    draft = ParsedInstance(str(graph.name), lambda: costs, roots, demands=demands, ids=ids, originals=originals)
-    with gathering():  # its doubts name the options of `read`
-        fields = draft.fields(capacity, ReadOptions())
+    index_of = {node: index for index, node in enumerate(graph.nodes)}
+    nodes = list(index_of)
+    check_size(len(nodes))
+    ids = ids_for(nodes, len(nodes))
+    roots = _default_roots(index_of, ids) if root is None else _given_roots(graph, root, index_of)
+    costs = _edge_costs(graph, index_of, weight)
+    demands = _demands(graph, demand, roots)
+    originals = dict(zip(ids, nodes, strict=True))
+    parsed = ParsedInstance(str(graph.name), lambda: costs, roots, demands=demands, ids=ids, originals=originals)
+    with gathering():  # These notes are dropped, because they name the options of `read`.
+        fields = parsed.fields(capacity, ReadOptions())
     return Instance(**fields)
 
 
-def _roots(graph: Any, given: Any, number: Mapping[Hashable, int], ids: tuple[str, ...]) -> list[int]:
-    if given is None:
-        likelier = roots_by_name(ids) or [number.get(0, 0)]
-        if 0 not in likelier:
-            note(f"the root is the graph's first node, {ids[0]!r}, and not {ids[likelier[0]]!r}; root= decides")
-        return [0]
-    nodes = [given] if given in graph else one_or_more(given)
+def _default_roots(index_of: Mapping[Hashable, int], ids: tuple[str, ...]) -> list[int]:
+    """Takes the graph's first node for the root, with a note if another is named like a root or is the node 0."""
+    likelier = roots_by_name(ids) or [index_of.get(0, 0)]
+    if 0 not in likelier:
+        note(f"the root is the graph's first node, {ids[0]!r}, and not {ids[likelier[0]]!r}; root= decides")
+    return [0]
+
+
+def _given_roots(graph: Any, given: Any, index_of: Mapping[Hashable, int]) -> list[int]:
+    """Returns the indices of one node or of several, without repeats."""
+    nodes = [given] if given in graph else one_or_more(given)  # A tuple may itself be a node.
     if not nodes or not all(node in graph for node in nodes):
-        raise CmstError(f"the root {given!r} is not a node of the graph, which has {listed(number)}")
-    return list(dict.fromkeys(number[node] for node in nodes))
+        raise CmstError(f"the root {given!r} is not a node of the graph, which has {listed(index_of)}")
+    return list(dict.fromkeys(index_of[node] for node in nodes))
 
 
-def _attributes(records: Iterable[Mapping[Hashable, Any]], kind: type = object) -> list[Hashable]:
-    return list({name: None for record in records for name, value in record.items() if isinstance(value, kind)})
-
-
-def _edge_costs(graph: Any, number: Mapping[Hashable, int], weight: str) -> GraphCosts:
-    ends, weights = [], []
-    for tail, head, record in graph.edges(data=True):
-        if record.get(weight) is None:
-            raise CmstError(f"edge ({tail!r}, {head!r}) has no attribute {weight!r}; it has {listed(record)}")
-        ends.append((number[tail], number[head]))
-        weights.append(real_array(f"the {weight} of edge ({tail!r}, {head!r})", record[weight]))
-        if weights[-1].size != 1:
-            raise CmstError(f"the {weight} of edge ({tail!r}, {head!r}) must be one number")
-    tails, heads = np.array(ends, np.int64).reshape(-1, 2).T
-    costs = GraphCosts(len(number), tails, heads, np.array([one.item() for one in weights], np.float64))
+def _edge_costs(graph: Any, index_of: Mapping[Hashable, int], weight: str) -> GraphCosts:
+    """Returns the graph's arcs, at the costs in the attribute `weight`. An undirected edge gives two arcs."""
+    tails = []
+    heads = []
+    weights = []
+    for tail, head, attributes in graph.edges(data=True):
+        edge = f"edge ({tail!r}, {head!r})"
+        if attributes.get(weight) is None:
+            raise CmstError(f"{edge} has no attribute {weight!r}; it has {listed(attributes)}")
+        value = real_array(f"the {weight} of {edge}", attributes[weight])
+        if value.size != 1:
+            raise CmstError(f"the {weight} of {edge} must be one number")
+        tails.append(index_of[tail])
+        heads.append(index_of[head])
+        weights.append(value.item())
+    size = len(index_of)
+    costs = GraphCosts(size, np.array(tails, np.int64), np.array(heads, np.int64), np.array(weights, np.float64))
     return costs if graph.is_directed() else costs.both_ways()
 
 
 def _demands(graph: Any, demand: str, roots: list[int]) -> Floats:
-    records = [record for _, record in graph.nodes(data=True)]
-    lacking = [node for place, node in enumerate(graph.nodes) if demand not in records[place] and place not in roots]
+    """Returns each node's attribute `demand`, or 1 where the node lacks it.
+
+    That no node has the attribute is an error only if the caller chose its name.
+    """
+    records = [attributes for _, attributes in graph.nodes(data=True)]
     if any(demand in record for record in records):
+        lacking = [
+            node for index, node in enumerate(graph.nodes) if demand not in records[index] and index not in roots
+        ]
         if lacking:
             note(f"the nodes {listed(lacking)} have no attribute {demand!r}, so their demand is 1")
     elif demand not in ("demand", None):
-        raise CmstError(f"no node has the attribute {demand!r}; they have {listed(_attributes(records), 20)}")
-    elif demand is not None and (others := _attributes(records, numbers.Real)):
-        note(f"all demands are 1; if one of the attributes {listed(others)} holds them, name it with demand=")
+        others = listed(_attribute_names(records), MAX_LISTED_ATTRIBUTES)
+        raise CmstError(f"no node has the attribute {demand!r}; they have {others}")
+    elif demand is not None:
+        numeric = _attribute_names(records, numbers.Real)
+        if numeric:
+            note(f"all demands are 1; if one of the attributes {listed(numeric)} holds them, name it with demand=")
     return real_array(f"the {demand}s", [record.get(demand, 1) for record in records])
+
+
+def _attribute_names(records: Iterable[Mapping[Hashable, Any]], kind: type = object) -> list[Hashable]:
+    """Returns the names, each once, of the attributes that hold a value of this type in any record."""
+    names = (name for record in records for name, value in record.items() if isinstance(value, kind))
+    return list(dict.fromkeys(names))
 
 
 @checked_arguments
 def from_sparse(
     matrix: Any, capacity: float, demands: Any = None, root: Root = None, *, directed: bool | None = None
 ) -> Instance:
-    """An instance from a SciPy sparse matrix.
+    """Makes an instance from a SciPy sparse matrix.
 
     Args:
         matrix: Every stored entry is an arc, a stored 0 too. Of a dense matrix, every entry but the zeros is.
@@ -128,20 +153,26 @@ def from_sparse(
     if directed is None and costs.is_one_way():
         note("no entry has its mirror, so every arc goes one way; for edges, give directed=False")
     nodes = given_nodes(table, costs.size, None, root, (), demands)
-    source = costs if directed is None or directed else costs.both_ways()
+    if directed is not None and not directed:
+        costs = costs.both_ways()
     return Instance(
-        None, capacity, nodes.demands, nodes.roots, ids=nodes.ids, originals=nodes.originals, arc_costs=source
+        None, capacity, nodes.demands, nodes.roots, ids=nodes.ids, originals=nodes.originals, arc_costs=costs
     )
 
 
 def _stored_arcs(matrix: Any) -> GraphCosts:
+    """Returns an arc for each stored entry of a sparse matrix, even if the entry is 0."""
     check_square(matrix.shape)
     entries = summed_entries(matrix)
-    return GraphCosts(matrix.shape[0], entries.row, entries.col, real_array("the matrix", entries.data))
+    weights = real_array("the matrix", entries.data)
+    return GraphCosts(matrix.shape[0], entries.row, entries.col, weights)
 
 
 def _dense_arcs(matrix: Any) -> GraphCosts:
-    grid = real_array("the matrix", matrix.filled(0) if isinstance(matrix, np.ma.MaskedArray) else matrix)
+    """Returns an arc for each entry of a dense matrix that is neither 0 nor masked."""
+    if isinstance(matrix, np.ma.MaskedArray):
+        matrix = matrix.filled(0)
+    grid = real_array("the matrix", matrix)
     check_square(grid.shape)
     tails, heads = grid.nonzero()
     return GraphCosts(len(grid), tails, heads, grid[tails, heads])

@@ -1,4 +1,4 @@
-"""Results and certificates as versioned JSON objects. JSON has no infinity, so that is stored as null."""
+"""Turns results and certificates into versioned JSON objects. JSON has no infinity, so that is stored as null."""
 
 from __future__ import annotations
 
@@ -15,11 +15,26 @@ from ...instance import Instance, checked_instance
 from ...results import Bound, Cut, HeuristicResult, Progress, Solution
 from .instances import check_header
 
-RESULT, CERTIFICATE, PROOF, VERSION = "cmst-gpu/result", "cmst-gpu/certificate", "cmst-gpu/proof", 1
-_CERTIFIED = ("lower_bound", "relaxation", "connected", "reduced", "load_unit", "load_price", "multipliers", "cuts")
+# The values of a file's `format`.
+RESULT = "cmst-gpu/result"
+CERTIFICATE = "cmst-gpu/certificate"
+PROOF = "cmst-gpu/proof"
+VERSION = 1  # of these three formats, and of checkpoints
+
+_CERTIFICATE_FIELDS = (
+    "lower_bound",
+    "relaxation",
+    "connected",
+    "reduced",
+    "load_unit",
+    "load_price",
+    "multipliers",
+    "cuts",
+)
 
 
 def plain(value: Any) -> Any:
+    """Converts a field of a result to JSON's types. A float that is not finite becomes None, except in an array."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     if isinstance(value, np.ndarray):
@@ -35,45 +50,57 @@ def plain(value: Any) -> Any:
         return {key: plain(field) for key, field in vars(value).items()}
     if isinstance(value, tuple):
         return [plain(item) for item in value]
-    return value.value if isinstance(value, Enum) else value
+    if isinstance(value, Enum):
+        return value.value
+    return value
 
 
 def header(kind: str) -> dict[str, Any]:
+    """Returns the first fields of a file: its format, that format's version, and the release that writes it."""
     return {"format": kind, "version": VERSION, "cmst_gpu": __version__}
 
 
 def check_kind(document: Any) -> None:
+    """Raises FormatError unless the document is a result, a certificate or a proof, in a version that we read."""
     kind = document.get("format") if isinstance(document, dict) else None
-    check_header(document, kind if kind in (CERTIFICATE, PROOF) else RESULT, VERSION)
+    expected = kind if kind in (CERTIFICATE, PROOF) else RESULT
+    check_header(document, expected, VERSION)
 
 
 def about(instance: Instance, fingerprint: bool = True) -> dict[str, Any]:
+    """Returns the fields that say which problem a file is about."""
     fields: dict[str, Any] = {"instance": instance.name, "capacity": instance.capacity}
-    fields |= {"rules": instance.rules} if instance.rules else {}
-    return fields | {"fingerprint": instance.fingerprint()} if fingerprint else fields
+    if instance.rules:
+        fields["rules"] = instance.rules
+    if fingerprint:
+        fields["fingerprint"] = instance.fingerprint()
+    return fields
 
 
 def document_of(
     instance: Instance, result: Bound | Solution | HeuristicResult, *, history: bool = True, fingerprint: bool = True
 ) -> dict[str, Any]:
+    """Returns a result as a JSON object. If the nodes have ids, it also lists the tree's edges by id."""
     fields = {key: plain(value) for key, value in vars(result).items() if history or key != "history"}
-    if instance.ids is not None and (result.parent is None or len(result.parent) == instance.size):
+    parent = result.parent
+    if instance.ids is not None and (parent is None or len(parent) == instance.size):
         fields["ids"] = list(instance.ids)
-        fields["edges"] = (
-            None if result.parent is None else [list(edge) for edge in named_edges(instance, result.parent)]
-        )
+        fields["edges"] = None if parent is None else [list(edge) for edge in named_edges(instance, parent)]
     return header(RESULT) | about(instance, fingerprint) | fields | {"notes": list(instance.notes)}
 
 
 def certificate_of(instance: Instance, bound: Bound) -> dict[str, Any]:
-    """Copies the bound's fields, and checks none."""
+    """Returns a bound's certificate as a JSON object. It copies the bound's fields, and checks none of them."""
     if not isinstance(bound, Bound):
         raise CmstError(f"expected a Bound, not {type(bound).__name__}")
-    return header(CERTIFICATE) | about(instance) | {key: plain(getattr(bound, key)) for key in _CERTIFIED}
+    document = header(CERTIFICATE) | about(instance)
+    for key in _CERTIFICATE_FIELDS:
+        document[key] = plain(getattr(bound, key))
+    return document
 
 
 def parents_in(tree: Any) -> Any:
-    """A result stands for its tree."""
+    """Returns the parents that a result holds, or else `tree` itself. Raises CmstError if that is None."""
     parent = tree.parent if isinstance(tree, Bound | Solution | HeuristicResult) else tree
     if parent is None:
         raise CmstError("there is no tree: parent is None")
@@ -81,7 +108,7 @@ def parents_in(tree: Any) -> Any:
 
 
 def named_edges(instance: Instance, parent: Any) -> list[tuple[str, str]]:
-    """A tree's arcs by id. Where roots were merged, each branch names its own.
+    """Lists a tree's arcs by id. Where roots were merged, each feeder names the root that it starts from.
 
     Args:
         instance: The problem.
@@ -93,12 +120,17 @@ def named_edges(instance: Instance, parent: Any) -> list[tuple[str, str]]:
     Raises:
         CmstError: If the parents do not fit the instance's nodes.
     """
-    ids, roots = checked_instance(instance).node_names, instance.roots
+    ids = checked_instance(instance).node_names
+    merged = instance.roots
     parent = real_array("parent", parents_in(parent))
     if parent.shape != (instance.size,) or not (np.abs(parent) < instance.size).all():
         raise CmstError(f"parent must name a node for each of the {instance.size} nodes; is it another instance's?")
-    return [
-        (roots.ids[roots.nearest[node]] if roots and above == instance.root else ids[above], ids[node])
-        for node, above in enumerate(map(int, parent))
-        if above >= 0
-    ]
+    edges = []
+    for head, tail in enumerate(map(int, parent)):
+        if tail < 0:
+            continue
+        tail_id = ids[tail]
+        if merged is not None and tail == instance.root:
+            tail_id = merged.ids[merged.nearest[head]]
+        edges.append((tail_id, ids[head]))
+    return edges

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar, cast
 
 import numpy as np
 
 from ...errors import FormatError
 
 Number = int | float
-LONGEST_SHOWN = 40  # characters of a value in a message
-LARGEST_NUMBER = 1e300  # far above any tree's cost, and low enough that sums and ratios of a few stay finite
+Choice = TypeVar("Choice", bound=str)
+
+MAX_SHOWN_CHARACTERS = 40  # of a value in a message
+MAX_NUMBER = 1e300  # far above any tree's cost, and low enough that sums and ratios of a few stay finite
 
 
 class BadValueError(FormatError):
@@ -20,46 +22,57 @@ class BadValueError(FormatError):
 
 
 def _as_json(value: Any) -> Any:
-    """An object that never was a file may hold NumPy's types and tuples."""
+    """Converts NumPy's types and tuples, which a document may hold if it never was a file."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    return list(value) if isinstance(value, tuple) else value
+    if isinstance(value, tuple):
+        return list(value)
+    return value
 
 
 def _shown(value: Any) -> str:
-    """Short whatever the value is, since a file may hold one of any size."""
+    """Describes a value for a message. The text is always short, since a file may hold a value of any size."""
+    if value is None:
+        return "null"
     if isinstance(value, list):
         return "a list"
     if isinstance(value, Mapping):
         return "an object"
-    if isinstance(value, int) and abs(value) >= 10**LONGEST_SHOWN:
+    if isinstance(value, int) and abs(value) >= 10**MAX_SHOWN_CHARACTERS:
         return f"a number of {value.bit_length():,} bits"
-    if isinstance(value, str) and len(value) > LONGEST_SHOWN:
-        return f"{value[:LONGEST_SHOWN]!r}..."
-    return "null" if value is None else repr(value)
+    if isinstance(value, str) and len(value) > MAX_SHOWN_CHARACTERS:
+        return f"{value[:MAX_SHOWN_CHARACTERS]!r}..."
+    return repr(value)
 
 
 class Field:
-    """One value of a file, with its place for messages. A wrong type is a FormatError, all else a BadValueError."""
+    """One value of a stored document, with its path for messages, such as `cuts[3].rhs`.
 
-    def __init__(self, value: Any, place: str = "") -> None:
+    Its methods return the value as the type that they name. They raise FormatError for a wrong type or a missing
+    field, and BadValueError for a wrong value or length. Every range includes both its ends.
+    """
+
+    def __init__(self, value: Any, path: str = "") -> None:
         self._value = _as_json(value)
-        self._place = place
+        self._path = path
 
     def __contains__(self, name: str) -> bool:
         return name in self._object()
 
     def __getitem__(self, name: str) -> Field:
-        place = f"{self._place}.{name}" if self._place else name
+        path = f"{self._path}.{name}" if self._path else name
         if name not in self:
-            raise FormatError(f"the field `{place}` is missing")
-        return Field(self._value[name], place)
+            raise FormatError(f"the field `{path}` is missing")
+        return Field(self._value[name], path)
 
     def get(self, name: str) -> Field | None:
-        """None for a field that is absent or null."""
-        return self[name] if self._object().get(name) is not None else None
+        """Returns a field of this object, or None if it is absent or null."""
+        if self._object().get(name) is None:
+            return None
+        return self[name]
 
     def names(self) -> list[str]:
+        """Returns the names of this object's fields."""
         return list(self._object())
 
     @property
@@ -80,62 +93,69 @@ class Field:
             self._wrong_type("text")
         return str(self._value)
 
-    def choice(self, choices: Collection[str], meaning: str) -> str:
+    def choice(self, choices: Collection[Choice], meaning: str) -> Choice:
+        """Returns a text that is one of the choices. `meaning` says in a message what they are."""
         text = self.text()
         if text not in choices:
             self.refuse(f"is no known {meaning}")
-        return text
+        return cast(Choice, text)
 
-    def number(self, least: float = -LARGEST_NUMBER, most: float = LARGEST_NUMBER) -> Number:
-        """Finite. An integer stays one, since the nearest float could be a different claim."""
+    def number(self, minimum: float = -MAX_NUMBER, maximum: float = MAX_NUMBER) -> Number:
+        """Returns a finite number. An integer stays one, since the nearest float could be a different claim."""
         value = self._value
         if isinstance(value, bool) or not isinstance(value, int | float):
             self._wrong_type("a number")
-        if not least <= value <= most:
-            self.refuse(f"is out of its range of {least:g} to {most:g}")
+        if not minimum <= value <= maximum:
+            self.refuse(f"is out of its range of {minimum:g} to {maximum:g}")
         return int(value) if isinstance(value, int) else float(value)
 
-    def bound(self, most: float = LARGEST_NUMBER) -> Number:
-        """A number, or infinity, which JSON stores as null."""
+    def bound(self, maximum: float = MAX_NUMBER) -> Number:
+        """Returns a number or infinity, which JSON stores as null."""
         is_infinite = self.is_null or (isinstance(self._value, float) and self._value == math.inf)
-        return math.inf if is_infinite else self.number(most=most)
+        return math.inf if is_infinite else self.number(maximum=maximum)
 
-    def whole(self, least: int, most: int) -> int:
-        value = self.number(least, most)
+    def whole(self, minimum: int, maximum: int) -> int:
+        """Returns a whole number, which the file may spell as a float."""
+        value = self.number(minimum, maximum)
         if value != int(value):
             self.refuse("is a fraction")
         return int(value)
 
-    def at_most(self, length: int) -> Field:
-        """Itself, if it is a list that is no longer."""
-        if len(self._list(None)) > length:
-            self.refuse(f"has {len(self._value):,} entries, above the limit of {length:,}")
+    def with_max_length(self, max_length: int) -> Field:
+        """Returns this field, once it is known to be a list of at most that length."""
+        if len(self._list(None)) > max_length:
+            self.refuse(f"has {len(self._value):,} entries, above the limit of {max_length:,}")
         return self
 
     def entries(self, length: int | None = None) -> list[Field]:
-        return [Field(value, f"{self._place}[{index}]") for index, value in enumerate(self._list(length))]
+        """Returns a field for each entry of a list, which must have exactly `length` if that is given."""
+        return [Field(value, f"{self._path}[{index}]") for index, value in enumerate(self._list(length))]
 
-    def wholes(self, least: int, most: int, length: int | None = None) -> tuple[int, ...]:
+    def wholes(self, minimum: int, maximum: int, length: int | None = None) -> tuple[int, ...]:
+        """Returns the whole numbers of a list, which must have exactly `length` if that is given."""
         values = self._list(length)
         # Long lists are nearly always right, and this test is much quicker than a Field for each entry.
-        if all(type(value) is int and least <= value <= most for value in values):
+        if all(type(value) is int and minimum <= value <= maximum for value in values):
             return tuple(values)
-        return tuple(entry.whole(least, most) for entry in self.entries())
+        return tuple(entry.whole(minimum, maximum) for entry in self.entries())
 
-    def floats(self, least: float, most: float) -> tuple[float, ...]:
+    def floats(self, minimum: float, maximum: float) -> tuple[float, ...]:
+        """Returns the numbers of a list as floats."""
         values = self._list(None)
-        if all(type(value) is float and least <= value <= most for value in values):
+        if all(type(value) is float and minimum <= value <= maximum for value in values):
             return tuple(values)
-        return tuple(float(entry.number(least, most)) for entry in self.entries())
+        return tuple(float(entry.number(minimum, maximum)) for entry in self.entries())
 
     def texts(self, length: int | None = None) -> tuple[str, ...]:
+        """Returns the texts of a list, which must have exactly `length` if that is given."""
         values = self._list(length)
         if all(type(value) is str for value in values):
             return tuple(values)
         return tuple(entry.text() for entry in self.entries())
 
     def refuse(self, fault: str) -> NoReturn:
-        raise BadValueError(f"`{self._place}`, {_shown(self._value)}, {fault}")
+        """Raises a BadValueError whose message has this field's path, its value and then `fault`."""
+        raise BadValueError(f"`{self._path}`, {_shown(self._value)}, {fault}")
 
     def _object(self) -> Mapping[str, Any]:
         if not isinstance(self._value, Mapping):
@@ -150,5 +170,5 @@ class Field:
         return self._value
 
     def _wrong_type(self, wanted: str) -> NoReturn:
-        subject = f"`{self._place}`" if self._place else "it"
+        subject = f"`{self._path}`" if self._path else "it"
         raise FormatError(f"{subject} has the wrong type: it must be {wanted}, not {_shown(self._value)}")

@@ -1,4 +1,4 @@
-"""Our own instance files, JSON and .npz, and what all our versioned files share."""
+"""Atomic writing, what all our versioned files share, and our own instance files in JSON and .npz."""
 
 from __future__ import annotations
 
@@ -37,81 +37,50 @@ from ..readers.options import ReadOptions
 from ..readers.parsed import ParsedInstance
 from .costs import ARRAYS, costs_in
 
-FORMAT, VERSION = "cmst-gpu/instance", 4
-LOOKED_BACK = 200  # characters before a fault in JSON
-
-
-def parse_json(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        raise FormatError(f"line {error.lineno}: not valid JSON: {_json_fault(text, error)}") from None
-    except (RecursionError, ValueError) as error:
-        raise FormatError(f"not usable JSON: {error}") from None
-
-
-def _json_fault(text: str, error: json.JSONDecodeError) -> str:
-    rest = text[error.pos :].strip()
-    before = text[max(0, error.pos - LOOKED_BACK) : error.pos + 1]
-    if rest.startswith(("//", "/*", "#")):
-        return "it allows no comments"
-    if rest.startswith("'"):
-        return "it needs double quotes"
-    if re.search(r",\s*[\]}]$", before) or re.match(r",\s*[\]}]", rest):
-        return "it allows no comma before a closing bracket"
-    is_cut = error.msg.startswith("Unterminated") or (error.msg != "Extra data" and not re.search(r"[\]}]", rest))
-    return f"{error.msg.removesuffix(' at')}{'; is the file truncated?' * is_cut}"
-
-
-def check_header(document: Any, kind: str, newest: int) -> None:
-    if not isinstance(document, dict) or document.get("format") != kind:
-        found = document.get("format") if isinstance(document, dict) else None
-        raise FormatError(f"expected a file whose `format` is {kind!r}, not {found!r}")
-    version = document.get("version")
-    if type(version) is not int or version < 1:
-        raise FormatError(f"`version` must be a whole number such as 1, with no point or quotes, not {version!r}")
-    if version > newest:
-        raise FormatError(f"{kind} version {version!r} is unknown; this release reads up to {newest}, so upgrade it")
+# Atomic writing
 
 
 def check_writable(path: str | os.PathLike[str], *, in_place: bool = False) -> None:
-    """For use before long work, which a mistyped path would throw away. It leaves no file behind.
+    """Raises CmstError if the path cannot be written. Call it before long work, which a mistyped path would waste.
 
-    Only a trial shows all that a file system refuses, so it makes the draft that `replacing` would. A file that is
-    there already and will be changed `in_place` needs no draft.
+    Only a trial shows all that a file system refuses, so this makes and removes the temporary file that `replacing`
+    would use. A file that exists already and will be changed `in_place` needs no such trial.
     """
     target = checked_path(path)
     with _write_errors(path):
-        kind = _kind_of(target)
-        if kind in (stat.S_IFDIR, stat.S_IFSOCK):
-            raise CmstError(f"cannot write {path}: it is a {'folder' if kind == stat.S_IFDIR else 'socket'}")
-        if kind is not None and not os.access(target, os.W_OK):
+        file_type = _file_type(target)
+        if file_type == stat.S_IFDIR:
+            raise CmstError(f"cannot write {path}: it is a folder")
+        if file_type == stat.S_IFSOCK:
+            raise CmstError(f"cannot write {path}: it is a socket")
+        if file_type is not None and not os.access(target, os.W_OK):
             raise CmstError(f"cannot write {path}: it is read-only")
-        if kind is None or (kind == stat.S_IFREG and not in_place):
-            with _draft_for(target) as draft:
-                draft.write_bytes(b"\n")  # a full disk still takes an empty file
+        if file_type is None or (file_type == stat.S_IFREG and not in_place):
+            with _temporary_beside(target) as temporary:
+                temporary.write_bytes(b"\n")  # A full disk would still take an empty file.
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
+    """Writes a whole file. If that fails, it raises CmstError and leaves the file that was there."""
     with replacing(path) as file:
         file.write(data)
 
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A failed write leaves the file that was there."""
+    """Yields a temporary file that replaces `path` if the block succeeds. A pipe or a device is written directly."""
     target = checked_path(path)
     with _write_errors(path):
-        if _kind_of(target) not in (None, stat.S_IFREG):
-            with target.open("wb") as file:  # a pipe or a device
+        if _file_type(target) not in (None, stat.S_IFREG):
+            with target.open("wb") as file:
                 yield file
             return
-        with _draft_for(target) as draft:
-            with draft.open("wb") as file:
+        with _temporary_beside(target) as temporary:
+            with temporary.open("wb") as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            _move(draft, target.resolve())
+            _move(temporary, target.resolve())
 
 
 @contextmanager
@@ -129,8 +98,11 @@ def _write_errors(path: str | os.PathLike[str]) -> Iterator[None]:
         raise CmstError(f"cannot write {path}: {error.strerror}") from None
 
 
-def _kind_of(path: Path) -> int | None:
-    """The file type that links lead to, or None if nothing is there. A name too long or a loop of links raises."""
+def _file_type(path: Path) -> int | None:
+    """Returns the type of the file that links lead to, or None if nothing is there.
+
+    A name that is too long, or a loop of links, raises OSError.
+    """
     try:
         return stat.S_IFMT(path.stat().st_mode)
     except FileNotFoundError:
@@ -138,37 +110,115 @@ def _kind_of(path: Path) -> int | None:
 
 
 @contextmanager
-def _draft_for(target: Path) -> Iterator[Path]:
-    """A new name in the folder that links lead to. It leaves out the target's name, which may be as long as any."""
-    draft = target.resolve().parent / f".cmst-gpu.{os.urandom(8).hex()}.tmp"
+def _temporary_beside(target: Path) -> Iterator[Path]:
+    """Yields an unused path in the folder that the target's links lead to, and removes what is left there."""
+    # The name leaves out the target's own, which may already be as long as a name can be.
+    temporary = target.resolve().parent / f".cmst-gpu.{os.urandom(8).hex()}.tmp"
     try:
-        yield draft
+        yield temporary
     finally:
         with suppress(OSError):
-            draft.unlink()
+            temporary.unlink()
 
 
-def _move(draft: Path, target: Path) -> None:
+def _move(temporary: Path, target: Path) -> None:
     try:
-        draft.replace(target)
+        temporary.replace(target)
     except OSError as error:
         if error.errno not in (errno.EBUSY, errno.EPERM):
             raise
         # A file that is mounted into a container, or another user's in /tmp, can be written but not replaced.
-        shutil.copyfile(draft, target)
+        shutil.copyfile(temporary, target)
 
 
-def _fields(instance: Instance) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The header and the arrays. Version 1 holds a matrix, and small instances keep to it for older releases' sake.
+# What all versioned files share
 
-    Version 2 adds points and graphs, version 3 rules and separate roots, and version 4 decimal amounts.
-    """
+FAULT_CONTEXT_CHARACTERS = 200  # how far before a fault in JSON its cause is sought
+
+
+def parse_json(text: str) -> Any:
+    """Parses JSON, or raises a FormatError that names the likely mistake."""
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise FormatError(f"line {error.lineno}: not valid JSON: {_json_fault(text, error)}") from None
+    except (RecursionError, ValueError) as error:
+        raise FormatError(f"not usable JSON: {error}") from None
+
+
+def _json_fault(text: str, error: json.JSONDecodeError) -> str:
+    """Explains a syntax error, in plainer words than the parser's where the mistake is a common one."""
+    rest = text[error.pos :].strip()
+    context_start = max(0, error.pos - FAULT_CONTEXT_CHARACTERS)
+    before = text[context_start : error.pos + 1]
+    if rest.startswith(("//", "/*", "#")):
+        return "it allows no comments"
+    if rest.startswith("'"):
+        return "it needs double quotes"
+    if re.search(r",\s*[\]}]$", before) or re.match(r",\s*[\]}]", rest):
+        return "it allows no comma before a closing bracket"
+    fault = error.msg.removesuffix(" at")
+    never_closes = error.msg != "Extra data" and not re.search(r"[\]}]", rest)
+    if error.msg.startswith("Unterminated") or never_closes:
+        return f"{fault}; is the file truncated?"
+    return fault
+
+
+def check_header(document: Any, kind: str, max_version: int) -> None:
+    """Raises FormatError unless the document's `format` is `kind`, and its `version` from 1 to `max_version`."""
+    if not isinstance(document, dict) or document.get("format") != kind:
+        found = document.get("format") if isinstance(document, dict) else None
+        raise FormatError(f"expected a file whose `format` is {kind!r}, not {found!r}")
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise FormatError(f"`version` must be a whole number such as 1, with no point or quotes, not {version!r}")
+    if version > max_version:
+        raise FormatError(
+            f"{kind} version {version!r} is unknown; this release reads up to {max_version}, so upgrade it"
+        )
+
+
+# Our instance format
+
+FORMAT = "cmst-gpu/instance"
+VERSION = 4  # the newest; `_version_for` says what each adds
+EXACT_INTEGER_LIMIT = 2**53  # below it, a float holds every whole number
+_KNOWN_ARRAYS = {"header", "costs", "demands", "points", "capacity", "root", *ARRAYS}  # in an .npz archive
+
+
+def to_json(instance: Instance) -> str:
+    """Returns the text of an instance's JSON file."""
+    header, arrays = _header_and_arrays(instance)
+    lists = {key: array.tolist() for key, array in arrays.items()}
+    if "costs" in lists:
+        lists["costs"] = [list(map(_json_cost, row)) for row in lists["costs"]]
+    return json.dumps(header | lists) + "\n"
+
+
+def _json_cost(cost: float) -> float | None:
+    """Returns None for a missing arc, and an int for a whole cost, which is then written with no point."""
+    if math.isinf(cost):
+        return None
+    if cost.is_integer() and abs(cost) < EXACT_INTEGER_LIMIT:
+        return int(cost)
+    return cost
+
+
+def to_npz(instance: Instance) -> bytes:
+    """Returns the bytes of an instance's .npz file. All fields but the arrays are JSON text in its `header`."""
+    header, arrays = _header_and_arrays(instance)
+    file = io.BytesIO()
+    np.savez_compressed(file, header=np.array(json.dumps(header)), **arrays)
+    return file.getvalue()
+
+
+def _header_and_arrays(instance: Instance) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Returns the fields to store: first those that are no arrays, and then those that are."""
+    # A small instance is stored as a matrix whatever its costs are, so that older releases can read it.
     costs = {"costs": instance.costs} if instance.size <= SMALL_NODES else instance.arc_costs.definition()
-    capacities = instance.capacity, *(cable.capacity for cable in instance.cables or ())
-    has_decimals = instance.whole.decimals or any(capacity % 1 for capacity in capacities)
     fields: dict[str, Any] = {
         "format": FORMAT,
-        "version": 4 if has_decimals else 3 if instance.is_ruled else 1 if "costs" in costs else 2,
+        "version": _version_for(instance, has_matrix="costs" in costs),
         "name": instance.name,
         "capacity": instance.capacity,
         "root": instance.root,
@@ -176,118 +226,160 @@ def _fields(instance: Instance) -> tuple[dict[str, Any], dict[str, Any]]:
         "roots": None if instance.roots is None else asdict(instance.roots),
         "demands": instance.demands,
         "points": instance.points,
-    } | costs
+    }
+    fields |= costs
     if instance.origin is not None:
         fields["origin"] = instance.origin
     if instance.is_ruled:
-        fields |= {"other_roots": instance.other_roots, "rules": instance.rules}
+        fields["other_roots"] = instance.other_roots
+        fields["rules"] = instance.rules
     arrays = {key: value for key, value in fields.items() if isinstance(value, np.ndarray)}
-    return {key: value for key, value in fields.items() if key not in arrays}, arrays
+    header = {key: value for key, value in fields.items() if key not in arrays}
+    return header, arrays
 
 
-def to_json(instance: Instance) -> str:
-    def plain(cost: float) -> float | None:
-        return None if math.isinf(cost) else int(cost) if cost.is_integer() and abs(cost) < 2**53 else cost
+def _version_for(instance: Instance, *, has_matrix: bool) -> int:
+    """Returns the oldest version of the format that can hold the instance.
 
-    header, arrays = _fields(instance)
-    lists = {key: array.tolist() for key, array in arrays.items()}
-    if "costs" in lists:
-        lists["costs"] = [list(map(plain, row)) for row in lists["costs"]]
-    return json.dumps(header | lists) + "\n"
-
-
-def to_npz(instance: Instance) -> bytes:
-    (header, arrays), file = _fields(instance), io.BytesIO()
-    np.savez_compressed(file, header=np.array(json.dumps(header)), **arrays)
-    return file.getvalue()
+    Version 1 holds a matrix. Version 2 adds points and graphs, 3 rules and separate roots, and 4 decimal amounts.
+    """
+    capacities = [instance.capacity]
+    capacities += [cable.capacity for cable in instance.cables or ()]
+    if instance.whole.decimals or any(capacity % 1 for capacity in capacities):
+        return 4
+    if instance.is_ruled:
+        return 3
+    return 1 if has_matrix else 2
 
 
 def read_json(document: Any, stem: str, options: ReadOptions) -> list[ParsedInstance]:
+    """Reads our JSON file, whose parsed text it may change. `stem` names an instance that has no name."""
     check_header(document, FORMAT, VERSION)
     if document["version"] == 1 or "costs" in document:
         rows = document.get("costs")
         if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
             raise FormatError("`costs` must be a list of rows")
-        document["costs"] = [
-            [math.inf if cost is None else cost for cost in row] if None in row else row for row in rows
-        ]
-    return [_draft(document, stem, options)]
+        document["costs"] = [_with_nulls_as_infinity(row) for row in rows]
+    return [_parse_instance(document, stem, options)]
+
+
+def _with_nulls_as_infinity(row: list[Any]) -> list[Any]:
+    if None not in row:
+        return row
+    return [math.inf if cost is None else cost for cost in row]
 
 
 def read_npz(archive: zipfile.ZipFile, stem: str, options: ReadOptions) -> list[ParsedInstance]:
-    """Also reads a plain archive of `costs`, with `demands`, `capacity` and `root` if it has them, or of one array."""
+    """Reads our .npz file. `stem` names an instance that has no name.
+
+    It also reads an archive with no header: either one of `costs`, perhaps with `demands`, `capacity` and `root`, or
+    one of a single array of any name.
+    """
     members = {info.filename.removesuffix(".npy"): info for info in archive.infolist()}
-    known = members.keys() & {"header", "costs", "demands", "points", "capacity", "root", *ARRAYS}
-    is_ours = bool(known & {"costs", "header"})
-    if not is_ours and len(members) > 1:
+    has_our_names = "costs" in members or "header" in members
+    if not has_our_names and len(members) > 1:
         raise FormatError(f"the archive has no array `costs`, only {listed(members)}")
-    # The largest matrix that `write` stores is beyond the limit on files, and load_npy holds it to its own.
-    check_limit(sum(info.file_size for name, info in members.items() if name != "costs"), "unpacked, the archive is")
-    with damage_in(".npz archive"):
-        wanted = {name: info for name, info in members.items() if name in known or not is_ours}
-        arrays = {name: load_npy(partial(archive.open, info), name, info.file_size) for name, info in wanted.items()}
-    if not is_ours:
-        return [parse_array(array, stem, options) for array in arrays.values()]
-    if others := members.keys() - known:
-        note(f"the arrays {listed(sorted(others))} are ignored")
+    # The largest matrix that `write` stores is beyond the limit on files, so load_npy holds it to a limit of its own.
+    size_without_costs = sum(info.file_size for name, info in members.items() if name != "costs")
+    check_limit(size_without_costs, "unpacked, the archive is")
+    if not has_our_names:
+        return [parse_array(array, stem, options) for array in _load_arrays(archive, members).values()]
+
+    known = {name: info for name, info in members.items() if name in _KNOWN_ARRAYS}
+    arrays = _load_arrays(archive, known)
+    ignored = sorted(members.keys() - known.keys())
+    if ignored:
+        note(f"the arrays {listed(ignored)} are ignored")
     document = {name: array.item() if array.ndim == 0 else array for name, array in arrays.items()}
     if "header" in document:
         header = parse_json(str(document["header"]))
         check_header(header, FORMAT, VERSION)
         document = header | document
-    return [_draft(document, stem, options)]
+    return [_parse_instance(document, stem, options)]
 
 
-def _costs(costs: Floats | Costs, is_stored: bool, options: ReadOptions) -> Floats | Costs:
-    """A stored instance means what it says."""
+def _load_arrays(archive: zipfile.ZipFile, members: Mapping[str, zipfile.ZipInfo]) -> dict[str, Any]:
+    with damage_in(".npz archive"):
+        return {name: load_npy(partial(archive.open, info), name, info.file_size) for name, info in members.items()}
+
+
+def _parse_instance(document: dict[str, Any], stem: str, options: ReadOptions) -> ParsedInstance:
+    """Parses the fields of a JSON or .npz file. Those of an archive with no header have no `format`."""
+    size, costs = costs_in(document)
+    ids = _ids_in(document, size)
+    merged = _merged_roots_in(document)
+    arrays = _node_arrays_in(document, size)
+    other_roots = document.get("other_roots", [])
+    if not isinstance(other_roots, list):
+        raise FormatError("`other_roots` must be a list of nodes")
+    is_stored = "format" in document
+    return ParsedInstance(
+        name=str(document.get("name", stem)),
+        costs=partial(_final_costs, costs, is_stored, options),
+        roots=checked_roots(document.get("root", 0), other_roots, size),
+        capacity=document.get("capacity"),
+        demands=arrays.get("demands"),
+        points=arrays.get("points"),
+        ids=ids,
+        merged=merged,
+        origin=checked_origin(document.get("origin")),
+        rules=_rules_in(document),
+        separate_roots=bool(other_roots),
+        layout="a stored instance" if is_stored else "a matrix",
+    )
+
+
+def _ids_in(document: Mapping[str, Any], size: int) -> list[str] | None:
+    ids = document.get("ids")
+    if ids is None:
+        return None
+    if not isinstance(ids, list) or len(ids) != size:
+        raise FormatError(f"`ids` must be a list of {size} names")
+    return [str(name) for name in ids]
+
+
+def _merged_roots_in(document: Mapping[str, Any]) -> MergedRoots | None:
+    stored = document.get("roots")
+    if not stored:
+        return None
+    try:
+        ids = tuple(map(str, stored["ids"]))
+        nearest = tuple(map(int, stored["nearest"]))
+        points = stored["points"]
+        if points:
+            points = tuple((float(x), float(y)) for x, y in points)
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise FormatError("`roots` must hold `ids`, `nearest` and `points`") from None
+    return MergedRoots(ids, nearest, points)
+
+
+def _node_arrays_in(document: Mapping[str, Any], size: int) -> dict[str, Floats]:
+    """Returns those of `demands` and `points` that the document has."""
+    arrays = {key: real_array(key, document[key]) for key in ("demands", "points") if document.get(key) is not None}
+    for key, array in arrays.items():
+        if array.shape[:1] != (size,):
+            raise FormatError(f"`{key}` must have one entry for each of the {size} nodes")
+    return arrays
+
+
+def _rules_in(document: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns a stored instance's rules. Only their names are checked here, and their values by `Instance`."""
+    rules = document.get("rules") or {}
+    if not isinstance(rules, dict) or not rules.keys() <= set(RULES):
+        raise FormatError(f"`rules` must be an object with some of {', '.join(RULES)}")
+    return rules
+
+
+def _final_costs(costs: Floats | Costs, is_stored: bool, options: ReadOptions) -> Floats | Costs:
+    """Applies the options to a matrix. One from a stored instance is taken literally: no triangle is mirrored."""
     if isinstance(costs, Costs):
         return costs
     if not is_stored:
         return settled(costs, options)
     matrix = checked_matrix(costs)
-    if len(matrix) > 2 and not options.directed and (side := filled_triangle(matrix, 0)):
-        note(f"the {side} triangle is all zeros, and is taken as costs; fill it in, or confirm with --directed")
-        return MatrixCosts(matrix)
+    if len(matrix) > 2 and not options.directed:
+        side = filled_triangle(matrix, 0)
+        if side is not None:
+            note(f"the {side} triangle is all zeros, and is taken as costs; fill it in, or confirm with --directed")
+            return MatrixCosts(matrix)
     return MatrixCosts(with_zeros_settled(matrix, options, few_are_usual=True))
-
-
-def _draft(document: dict[str, Any], stem: str, options: ReadOptions) -> ParsedInstance:
-    size, costs = costs_in(document)
-    ids, roots = document.get("ids"), document.get("roots")
-    if ids is not None and not (isinstance(ids, list) and len(ids) == size):
-        raise FormatError(f"`ids` must be a list of {size} names")
-    try:
-        points = roots and roots["points"] and tuple((float(x), float(y)) for x, y in roots["points"])
-        merged = (
-            MergedRoots(tuple(map(str, roots["ids"])), tuple(map(int, roots["nearest"])), points) if roots else None
-        )
-    except (KeyError, TypeError, ValueError, OverflowError):
-        raise FormatError("`roots` must hold `ids`, `nearest` and `points`") from None
-    arrays = {key: real_array(key, document[key]) for key in ("demands", "points") if document.get(key) is not None}
-    for key, array in arrays.items():
-        if array.shape[:1] != (size,):
-            raise FormatError(f"`{key}` must have one entry for each of the {size} nodes")
-    if not isinstance(others := document.get("other_roots", []), list):
-        raise FormatError("`other_roots` must be a list of nodes")
-    return ParsedInstance(
-        str(document.get("name", stem)),
-        partial(_costs, costs, "format" in document, options),
-        checked_roots(document.get("root", 0), others, size),
-        document.get("capacity"),
-        arrays.get("demands"),
-        arrays.get("points"),
-        ids and list(map(str, ids)),
-        merged,
-        checked_origin(document.get("origin")),
-        rules_in(document),
-        separate_roots=bool(others),
-        layout="a stored instance" if "format" in document else "a matrix",
-    )
-
-
-def rules_in(document: Mapping[str, Any]) -> dict[str, Any]:
-    """Of a stored instance, result or certificate."""
-    rules = document.get("rules") or {}
-    if not isinstance(rules, dict) or not rules.keys() <= set(RULES):
-        raise FormatError(f"`rules` must be an object with some of {', '.join(RULES)}")
-    return rules

@@ -1,6 +1,8 @@
-"""The file in which a search keeps its steps as it goes. With a name, it is a checkpoint.
+"""The journal, a file in which a search keeps its steps as it goes. If the user names the file, it is a checkpoint.
 
-It only grows. Each save ends in a line with a checksum of all since the last, so it counts whole or not at all.
+It holds JSON lines, and only grows. After the header come the saves. A save has a line for each new step, and then a
+closing line with a checksum and the fields of the state that have changed. The checksum covers the save's steps and the
+rest of that line, so a save counts whole or not at all.
 """
 
 from __future__ import annotations
@@ -24,17 +26,19 @@ from .documents import VERSION, about, header
 from .fields import Field
 from .instances import check_header, parse_json
 from .proof_steps import Step, StepParser
-from .records import FAMILIES, MOST_WHOLE, Relaxation, relaxation_in
+from .records import FAMILIES, MOST_WHOLE, FamilyName, Relaxation, relaxation_in
 
 CHECKPOINT = "cmst-gpu/checkpoint"
-SYNC_SECONDS = 5.0  # a kill loses no save, and a power cut those of so long at most
-_START, _SAVED = f'{{"format": "{CHECKPOINT}"'.encode(), b'{"checksum":'
-_SEAL_BYTES = len(_SAVED) + 11  # the checksum takes ten digits and a comma
+SYNC_SECONDS = 5.0  # between flushes to the disk. A kill loses no save, but a power cut those since the last flush
+
+_FILE_START = f'{{"format": "{CHECKPOINT}"'.encode()
+_CLOSING_LINE_START = b'{"checksum":'
+_CHECKSUM_PREFIX_BYTES = len(_CLOSING_LINE_START) + 11  # the checksum takes ten digits and a comma
 
 
 @dataclass(frozen=True)
 class SavedState:
-    """What a checkpoint holds beside its steps."""
+    """What a checkpoint holds beside its steps: the search's counts, its best tree and its relaxation."""
 
     nodes: int
     kernel_work: float
@@ -43,10 +47,11 @@ class SavedState:
     cut_count: int
     split_count: int
     relaxation: Relaxation
-    families: tuple[str, ...]
+    families: tuple[FamilyName, ...]
 
 
 def _state_in(stored: Field, size: int) -> SavedState:
+    """Parses the saved state of a search on an instance of `size` nodes."""
     parent = stored["parent"]
     return SavedState(
         nodes=stored["nodes"].whole(0, MOST_WHOLE),
@@ -56,123 +61,177 @@ def _state_in(stored: Field, size: int) -> SavedState:
         cut_count=stored["cut_count"].whole(0, MOST_WHOLE),
         split_count=stored["split_count"].whole(0, MOST_WHOLE),
         relaxation=relaxation_in(stored["model"]),
-        families=tuple(family.choice(FAMILIES, "family of cuts") for family in stored["model"]["families"].entries()),
+        families=_families_in(stored["model"]["families"]),
     )
 
 
-def _encoded(fields: dict[str, Any]) -> bytes:
+def _families_in(stored: Field) -> tuple[FamilyName, ...]:
+    return tuple(family.choice(FAMILIES, "family of cuts") for family in stored.entries())
+
+
+def _json_line(fields: dict[str, Any]) -> bytes:
     return json.dumps(fields, separators=(",", ":"), allow_nan=False).encode() + b"\n"
 
 
-def _seal(checksum: int) -> bytes:
-    return _SAVED + b"%10d," % checksum
+def _parse_line(line: bytes) -> Any:
+    return parse_json(line.decode(errors="replace"))
+
+
+def _checksum_prefix(checksum: int) -> bytes:
+    """Returns the start of a closing line. Its length is fixed, so the rest can be found without parsing."""
+    return _CLOSING_LINE_START + b"%10d," % checksum
 
 
 @contextmanager
 def open_journal(instance: Instance, path: str | os.PathLike[str] | None) -> Iterator[Journal]:
+    """Opens or creates the checkpoint at `path`. Without a path, the journal is a temporary file."""
     if path is not None and os.path.exists(path) and not os.path.isfile(path):
         raise CmstError(f"{path} is not a regular file, so a search could not resume from it")
-    try:
-        file = tempfile.TemporaryFile("a+b", 0) if path is None else open(path, "a+b", 0)  # noqa: SIM115
-    except OSError as error:
-        raise CmstError(f"cannot open {path or 'a temporary file'}: {error.strerror}") from None
-    with file:
+    with _open_unbuffered(path) as file:
         yield Journal(file, instance, path)
 
 
+def _open_unbuffered(path: str | os.PathLike[str] | None) -> IO[bytes]:
+    try:
+        if path is None:
+            return tempfile.TemporaryFile("a+b", buffering=0)
+        return open(path, "a+b", buffering=0)
+    except OSError as error:
+        raise CmstError(f"cannot open {path or 'a temporary file'}: {error.strerror}") from None
+
+
 class Journal:
+    """Appends a search's saves to an open file, which it locks, and reads back those that the file holds.
+
+    Attributes:
+        path: The checkpoint's path, or None for a temporary file.
+        state: Each field of the search's state as it was last saved, in JSON's types.
+        resumed: The state that an earlier run left in the file, or None if the search is new.
+    """
+
     def __init__(self, file: IO[bytes], instance: Instance, path: str | os.PathLike[str] | None) -> None:
-        self._file, self._head, self.path = file, header(CHECKPOINT) | about(instance), path
+        self.path = path
+        self.state: dict[str, Any] = {}
+        self.resumed: SavedState | None = None
+        self._file = file
         self._instance = instance
-        self.state: dict[str, Any] = {}  # each field as it was last saved, in JSON
-        self._end = self._first_step = 0
-        self._synced = time.monotonic()
+        self._header = header(CHECKPOINT) | about(instance)
+        self._saves_start = 0  # the offset just after the header
+        self._saves_end = 0  # the offset just after the last whole save
+        self._last_sync = time.monotonic()
         lock(file, f"another search is writing to {path}")
         self._recover()
-        with naming(str(path)):
-            self.resumed = _state_in(Field(self.state, "state"), instance.size) if self.state else None
+        if self.state:
+            with naming(str(path)):
+                self.resumed = _state_in(Field(self.state, "state"), instance.size)
 
     def save(self, steps: Sequence[dict[str, Any]], state: dict[str, Any]) -> None:
+        """Appends the new steps and the fields of the state that have changed, if there are any."""
         changed = {key: value for key, value in state.items() if key not in self.state or self.state[key] != value}
-        if steps or changed:
-            lines, ending = b"".join(map(_encoded, steps)), _encoded({"state": changed})[1:]
-            self._append(lines + _seal(zlib.crc32(lines + ending)) + ending)
-            self.state |= changed
+        if not steps and not changed:
+            return
+        step_lines = b"".join(map(_json_line, steps))
+        # The checksum's prefix opens the closing line's object, so the rest goes without a brace of its own.
+        closing_rest = _json_line({"state": changed}).removeprefix(b"{")
+        checksum = zlib.crc32(step_lines + closing_rest)
+        self._append(step_lines + _checksum_prefix(checksum) + closing_rest)
+        self.state |= changed
 
     def steps(self) -> Iterator[bytes]:
-        """As JSON, those that were saved."""
+        """Yields each saved step as JSON text, with no line ending."""
         with self._reader() as file:
-            position = file.seek(self._first_step)
-            while position < self._end:
+            position = file.seek(self._saves_start)
+            while position < self._saves_end:
                 line = file.readline()
                 position += len(line)
-                if not line.startswith(_SAVED):
+                if not line.startswith(_CLOSING_LINE_START):
                     yield line[:-1]
 
     def resumed_steps(self) -> Iterator[Step]:
-        """The same as records, before the first new save. Raises FormatError unless they agree with `resumed`."""
+        """Yields the steps of earlier runs as records. Call it before the first new save.
+
+        Raises FormatError for a malformed step, and at the end if the steps do not match the counts in `resumed`.
+        """
         parser = StepParser(self._instance.size, self._instance.all_roots)
-        count = 0
-        for count, line in enumerate(self.steps(), 1):
-            with naming(f"step {count - 1}"):
-                step = parser.parse(parse_json(line.decode(errors="replace")))
+        step_count = 0
+        for line in self.steps():
+            with naming(f"step {step_count}"):
+                step = parser.parse(_parse_line(line))
+            step_count += 1
             yield step
+        split_count = parser.node_count // 2
+        found = (step_count, len(parser.cuts), split_count)
         state = self.resumed
-        found = (count, len(parser.cuts), parser.node_count // 2)
         if state is None or found != (state.step_count, state.cut_count, state.split_count):
             raise FormatError("its counts of steps, cuts and splits are not those of its steps")
 
     def _reader(self) -> IO[bytes]:
+        """Returns a buffered reader at the file's start. Closing it leaves the file open and locked."""
         file = open(self._file.fileno(), "rb", closefd=False)  # noqa: SIM115
         file.seek(0)
         return file
 
     def _append(self, data: bytes) -> None:
+        """Writes after the last whole save, in place of what a kill or Ctrl-C may have left of another."""
         try:
-            self._file.truncate(self._end)  # what a kill or Ctrl-C left of a save
+            self._file.truncate(self._saves_end)
             write_all(self._file, data)
-            self._end += len(data)
-            if self.path is not None and time.monotonic() > self._synced + SYNC_SECONDS:
+            self._saves_end += len(data)
+            if self.path is not None and time.monotonic() > self._last_sync + SYNC_SECONDS:
                 os.fsync(self._file.fileno())
-                self._synced = time.monotonic()
+                self._last_sync = time.monotonic()
         except OSError as error:
             raise CmstError(f"cannot write {self.path or 'a temporary file'}: {error.strerror}") from None
 
     def _recover(self) -> None:
-        """Finds the last whole save. A file that is not this instance's checkpoint is left alone."""
+        """Reads the file up to its last whole save, or writes the header if the file has no whole one.
+
+        A file that is not this instance's checkpoint raises CmstError, and is left alone.
+        """
         with self._reader() as file:
-            start = file.read(len(_START))
-            if not _START.startswith(start):
+            start = file.read(len(_FILE_START))
+            if not _FILE_START.startswith(start):
                 raise FormatError(f"{self.path} is no checkpoint; name another file")
-            first = start + file.readline()
-            if not first.endswith(b"\n"):
-                self._append(json.dumps(self._head).encode() + b"\n")
-                self._first_step = self._end
-                return
-            self._check_head(first)
-            position = self._end = self._first_step = len(first)
-            checksum = 0
-            for line in file:
-                position += len(line)
-                if not line.startswith(_SAVED) or not line.endswith(b"\n"):
-                    checksum = zlib.crc32(line, checksum)
-                elif line.startswith(_seal(zlib.crc32(line[_SEAL_BYTES:], checksum))):
-                    self.state |= self._changes_in(line)
-                    self._end, checksum = position, 0
-                else:
-                    note(f"{self.path} is damaged, so the search resumes from an earlier save")
-                    return
+            header_line = start + file.readline()
+            if header_line.endswith(b"\n"):
+                self._check_header(header_line)
+                self._saves_start = len(header_line)
+                self._saves_end = len(header_line)
+                self._read_saves(file)
+            else:
+                self._append(json.dumps(self._header).encode() + b"\n")
+                self._saves_start = self._saves_end
 
-    def _changes_in(self, line: bytes) -> dict[str, Any]:
-        with naming(str(self.path)):
-            save = parse_json(line.decode(errors="replace"))
-            return {name: save["state"][name] for name in Field(save)["state"].names()}
-
-    def _check_head(self, line: bytes) -> None:
+    def _check_header(self, line: bytes) -> None:
         try:
-            head = parse_json(line.decode(errors="replace"))
-            check_header(head, CHECKPOINT, VERSION)
+            stored = _parse_line(line)
+            check_header(stored, CHECKPOINT, VERSION)
         except FormatError as error:
             raise FormatError(f"{self.path}: {error}") from None
-        if head.get("fingerprint") != self._head["fingerprint"]:
+        if stored.get("fingerprint") != self._header["fingerprint"]:
             raise CmstError(f"{self.path} was made for another instance, capacity or set of fixed arcs or rules")
+
+    def _read_saves(self, file: IO[bytes]) -> None:
+        """Takes each save's changes into `state`, up to the first save that is cut short or damaged."""
+        position = self._saves_start
+        checksum = 0
+        for line in file:
+            position += len(line)
+            is_closing_line = line.startswith(_CLOSING_LINE_START) and line.endswith(b"\n")
+            if not is_closing_line:
+                checksum = zlib.crc32(line, checksum)
+                continue
+            checksum = zlib.crc32(line[_CHECKSUM_PREFIX_BYTES:], checksum)
+            if not line.startswith(_checksum_prefix(checksum)):
+                note(f"{self.path} is damaged, so the search resumes from an earlier save")
+                return
+            self.state |= self._changes_in(line)
+            self._saves_end = position
+            checksum = 0
+
+    def _changes_in(self, closing_line: bytes) -> dict[str, Any]:
+        """Returns the fields of the state that a save has changed."""
+        with naming(str(self.path)):
+            save = _parse_line(closing_line)
+            names = Field(save)["state"].names()  # This raises unless the state is an object.
+            return {name: save["state"][name] for name in names}

@@ -1,31 +1,43 @@
-"""The steps of a proof or a checkpoint, as typed records. docs/proofs.md says what each means."""
+"""Parses the steps of a proof or a checkpoint into typed records. docs/proofs.md says how each is checked.
+
+A step's `node` is a search node, and its `value` the bound that the file claims there. All other nodes are the
+instance's.
+"""
 
 from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 from ...results import Cut
 from .fields import Field, Number
-from .records import MOST_MULTIPLIER, MOST_WHOLE, Certificate, certificate_in, cuts_in, load_price_in
+from .records import MOST_WHOLE, Certificate, certificate_in, cuts_in, load_price_in, multipliers_in
 
-KINDS = ("cuts", "certificate", "bound", "split", "exhausted", "partitioning")
-WAYS_TO_SPLIT = ("arc", "edge", "set", "load")
-MOST_LOADS = 4096
+StepKind = Literal["cuts", "certificate", "bound", "split", "exhausted", "partitioning"]
+WayToSplit = Literal["arc", "edge", "set", "load"]
+STEP_KINDS: tuple[StepKind, ...] = get_args(StepKind)
+WAYS_TO_SPLIT: tuple[WayToSplit, ...] = get_args(WayToSplit)
+
+MOST_LOADS = 4096  # the largest load that a relaxation with load layers may count, in its load unit
 # The checker adds up a partitioning's numbers in floats, which is exact within these limits.
 MOST_AMOUNT = 2**42
-MOST_MODULUS = 2**15
+MAX_MODULUS = 2**15
+
 _HEXADECIMAL = re.compile("[0-9a-fA-F]*")
 
 
 @dataclass(frozen=True)
 class CutsStep:
+    """Adds cuts, which later steps name by their numbers. These count from 0 through the whole file."""
+
     cuts: tuple[Cut, ...]
 
 
 @dataclass(frozen=True)
 class CertificateStep:
+    """Bounds a search node by a whole certificate, which holds on all of the instance's arcs."""
+
     node: int
     value: Number
     certificate: Certificate
@@ -33,7 +45,7 @@ class CertificateStep:
 
 @dataclass(frozen=True)
 class NodePrices:
-    """As in a certificate, but with the cuts by their numbers."""
+    """The multipliers of a bound at a search node. They are as in a certificate, but name the cuts by number."""
 
     multipliers: tuple[float, ...]
     cuts: tuple[int, ...]
@@ -42,7 +54,7 @@ class NodePrices:
 
 @dataclass(frozen=True)
 class Elimination:
-    """Pairs of an arc and a load: those that are dropped, or with `kept` all that are not."""
+    """Pairs of an arc and a load: those that a bound drops, or with `kept` all that it does not drop."""
 
     kept: bool
     tails: tuple[int, ...]
@@ -52,6 +64,8 @@ class Elimination:
 
 @dataclass(frozen=True)
 class BoundStep:
+    """Bounds a search node on the arcs that are left to it, and may eliminate some of them."""
+
     node: int
     value: Number
     prices: NodePrices
@@ -60,6 +74,8 @@ class BoundStep:
 
 @dataclass(frozen=True)
 class ArcSplit:
+    """Splits a search node into the trees without an arc, and those with it."""
+
     node: int
     tail: int
     head: int
@@ -67,12 +83,16 @@ class ArcSplit:
 
 @dataclass(frozen=True)
 class EdgeSplit:
+    """Splits a search node into the trees with an edge between two terminals, and those without it."""
+
     node: int
     ends: tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class SetSplit:
+    """Splits a search node into the trees with fewer than `entering` arcs into a set of terminals, and the others."""
+
     node: int
     members: tuple[int, ...]
     entering: int
@@ -80,6 +100,8 @@ class SetSplit:
 
 @dataclass(frozen=True)
 class LoadSplit:
+    """Splits a search node into the trees whose arc into `head` carries at most `load`, and the others."""
+
     node: int
     head: int
     load: int
@@ -87,11 +109,15 @@ class LoadSplit:
 
 @dataclass(frozen=True)
 class ExhaustedStep:
+    """Claims that a search node has no tree left, or only one, which costs enough to close it."""
+
     node: int
 
 
 @dataclass(frozen=True)
 class Residue:
+    """A cut of a partitioning, given by a weight for each of some terminals and a modulus."""
+
     nodes: tuple[int, ...]
     weights: tuple[int, ...]
     modulus: int
@@ -99,15 +125,15 @@ class Residue:
 
 @dataclass(frozen=True)
 class Pricing:
-    """Whole multipliers: one for each terminal, and then one for each residue that it names."""
+    """Whole multipliers for a partitioning: one for each terminal, and then one for each residue that it names."""
 
     multipliers: tuple[int, ...]
-    residues: tuple[int, ...]
+    residues: tuple[int, ...]  # indices into the step's `residues`
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """One node of a partitioning. It is split on the pair of terminals, or with none it must be closed."""
+    """One node of a partitioning's own search. It is split on the pair of terminals, or with none it must be closed."""
 
     pricings: tuple[Pricing, ...]
     pair: tuple[int, ...] | None
@@ -115,12 +141,14 @@ class Outcome:
 
 @dataclass(frozen=True)
 class PartitioningStep:
+    """Bounds a search node by set partitioning, over all the branches that its prices do not rule out."""
+
     node: int
     value: Number
     prices: NodePrices
-    unit: Number
+    unit: Number  # the cost that a pricing's multipliers are multiples of
     residues: tuple[Residue, ...]
-    outcomes: tuple[Outcome, ...]
+    outcomes: tuple[Outcome, ...]  # in preorder
 
 
 Split = ArcSplit | EdgeSplit | SetSplit | LoadSplit
@@ -128,26 +156,30 @@ Step = CutsStep | CertificateStep | BoundStep | Split | ExhaustedStep | Partitio
 
 
 class StepParser:
-    """Parses the steps of one file in their order, since a step may name only the cuts and nodes made before it."""
+    """Parses the steps of one file in their order, since a step may name only the cuts and nodes made before it.
+
+    Attributes:
+        cuts: The cuts that the steps so far have added.
+        node_count: The number of search nodes so far: the root node, and two for each split.
+    """
 
     def __init__(self, size: int, roots: tuple[int, ...]) -> None:
-        """Of the instance that the file is about."""
+        """Takes the number of nodes and the roots of the instance that the file is about."""
         self._size = size
         self._roots = frozenset(roots)
         self.cuts: list[Cut] = []
         self.node_count = 1
 
     def parse(self, value: Any) -> Step:
-        """Raises FormatError, which is a BadValueError where only a value is wrong."""
+        """Parses the next step's JSON. Raises FormatError, which is a BadValueError where only a value is wrong."""
         stored = Field(value)
-        kind = stored["step"].choice(KINDS, "step")
+        kind = stored["step"].choice(STEP_KINDS, "step")
         if kind == "cuts":
-            cuts = self._within_instance(cuts_in(stored["cuts"]), stored)
+            cuts = cuts_in(stored["cuts"])
+            self._check_within_instance(cuts, stored)
             self.cuts += cuts
             return CutsStep(cuts)
-        node = stored["node"].whole(0, MOST_WHOLE)
-        if node >= self.node_count:
-            stored["node"].refuse(f"is too high: there is no node {node} yet")
+        node = self._search_node(stored["node"])
         if kind == "exhausted":
             return ExhaustedStep(node)
         if kind == "split":
@@ -156,23 +188,30 @@ class StepParser:
         bound = stored["value"].bound()
         if kind == "certificate":
             certificate = certificate_in(stored)
-            self._within_instance(certificate.cuts, stored)
+            self._check_within_instance(certificate.cuts, stored)
             return CertificateStep(node, bound, certificate)
         if kind == "bound":
             return BoundStep(node, bound, self._prices(stored), self._elimination(stored))
         return self._partitioning(node, bound, stored)
 
-    def _within_instance(self, cuts: tuple[Cut, ...], step: Field) -> tuple[Cut, ...]:
+    def _check_within_instance(self, cuts: tuple[Cut, ...], step: Field) -> None:
         if any(max(cut.nodes, default=0) >= self._size for cut in cuts):
             step["cuts"].refuse("names a node that the instance does not have")
-        return cuts
+
+    def _search_node(self, stored: Field) -> int:
+        node = stored.whole(0, MOST_WHOLE)
+        if node >= self.node_count:
+            stored.refuse(f"is too high: there is no node {node} yet")
+        return node
 
     def _nodes(self, stored: Field, length: int | None = None) -> tuple[int, ...]:
         return stored.wholes(0, self._size - 1, length)
 
     def _terminals(self, stored: Field, length: int | None = None) -> tuple[int, ...]:
+        """Parses a list of one or more nodes, of which none is a root and none appears twice."""
         nodes = self._nodes(stored, length)
-        if not 0 < len(nodes) == len(set(nodes) - self._roots):
+        distinct_terminals = set(nodes) - self._roots
+        if not nodes or len(distinct_terminals) != len(nodes):
             stored.refuse("holds no distinct terminals")
         return nodes
 
@@ -185,9 +224,11 @@ class StepParser:
     def _split(self, node: int, stored: Field) -> Split:
         way = stored["on"].choice(WAYS_TO_SPLIT, "way to split")
         if way == "edge":
-            return EdgeSplit(node, self._terminals(stored["nodes"], 2))
+            return EdgeSplit(node, self._terminals(stored["nodes"], length=2))
         if way == "set":
-            return SetSplit(node, self._terminals(stored["nodes"]), stored["entering"].whole(0, self._size))
+            members = self._terminals(stored["nodes"])
+            entering = stored["entering"].whole(0, self._size)
+            return SetSplit(node, members, entering)
         head = self._terminal(stored["head"])
         if way == "load":
             return LoadSplit(node, head, stored["load"].whole(0, MOST_LOADS))
@@ -198,25 +239,24 @@ class StepParser:
 
     def _prices(self, stored: Field) -> NodePrices:
         return NodePrices(
-            multipliers=stored["multipliers"].floats(-MOST_MULTIPLIER, MOST_MULTIPLIER),
+            multipliers=multipliers_in(stored),
             cuts=stored["cuts"].wholes(0, len(self.cuts) - 1),
             load_price=load_price_in(stored),
         )
 
     def _elimination(self, step: Field) -> Elimination | None:
-        if "kept" not in step and "dropped" not in step:
+        """Parses a step's field `kept` or `dropped`, or returns None if it has neither."""
+        has_kept = "kept" in step
+        has_dropped = "dropped" in step
+        if not has_kept and not has_dropped:
             return None
-        if "kept" in step and "dropped" in step:
+        if has_kept and has_dropped:
             step["kept"].refuse("cannot stand beside `dropped`")
-        stored = step["kept" if "kept" in step else "dropped"]
+        stored = step["kept" if has_kept else "dropped"]
         tails = self._nodes(stored["tails"])
-        heads = self._nodes(stored["heads"], len(tails))
-        loads = stored["loads"].texts(len(tails))
-        widths = set(map(len, loads))
-        digits = "".join(loads)
-        if len(widths) > 1 or any(width % 2 for width in widths) or not _HEXADECIMAL.fullmatch(digits):
-            stored["loads"].refuse("must hold equally many hexadecimal bytes for each arc")
-        return Elimination("kept" in step, tails, heads, bytes.fromhex(digits))
+        heads = self._nodes(stored["heads"], length=len(tails))
+        loads = _load_bits(stored["loads"], len(tails))
+        return Elimination(has_kept, tails, heads, loads)
 
     def _partitioning(self, node: int, bound: Number, stored: Field) -> PartitioningStep:
         unit = stored["unit"].number(0)
@@ -228,14 +268,28 @@ class StepParser:
 
     def _residue(self, stored: Field) -> Residue:
         nodes = self._terminals(stored["nodes"])
-        weights = stored["weights"].wholes(0, MOST_MODULUS, len(nodes))
-        return Residue(nodes, weights, stored["modulus"].whole(1, MOST_MODULUS))
+        weights = stored["weights"].wholes(0, MAX_MODULUS, length=len(nodes))
+        modulus = stored["modulus"].whole(1, MAX_MODULUS)
+        return Residue(nodes, weights, modulus)
 
     def _outcome(self, stored: Field, residue_count: int) -> Outcome:
         pricings = tuple(self._pricing(pricing, residue_count) for pricing in stored["pricings"].entries())
-        return Outcome(pricings, None if stored["pair"].is_null else self._terminals(stored["pair"], 2))
+        pair = None if stored["pair"].is_null else self._terminals(stored["pair"], length=2)
+        return Outcome(pricings, pair)
 
     def _pricing(self, stored: Field, residue_count: int) -> Pricing:
         residues = stored["residues"].wholes(0, residue_count - 1)
-        length = self._size - len(self._roots) + len(residues)
-        return Pricing(stored["multipliers"].wholes(-MOST_AMOUNT, MOST_AMOUNT, length), residues)
+        terminal_count = self._size - len(self._roots)
+        multipliers = stored["multipliers"].wholes(-MOST_AMOUNT, MOST_AMOUNT, length=terminal_count + len(residues))
+        return Pricing(multipliers, residues)
+
+
+def _load_bits(stored: Field, arc_count: int) -> bytes:
+    """Parses a hexadecimal text for each arc, and returns all their bytes in a row."""
+    texts = stored.texts(arc_count)
+    widths = set(map(len, texts))
+    digits = "".join(texts)
+    has_half_bytes = any(width % 2 for width in widths)
+    if len(widths) > 1 or has_half_bytes or not _HEXADECIMAL.fullmatch(digits):
+        stored.refuse("must hold equally many hexadecimal bytes for each arc")
+    return bytes.fromhex(digits)

@@ -1,4 +1,7 @@
-"""Files of results and proofs. A proof has each of its steps on a line, so that it need not be held in memory whole."""
+"""Writes proofs, and reads the files of results, certificates and proofs.
+
+We write a proof with each of its steps on a line, so that it need not be held in memory whole.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,7 @@ import json
 import math
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import IO, Any
 
 from ...errors import FormatError, OverBudgetError
@@ -29,102 +32,148 @@ from .instances import parse_json, replacing
 from .records import StoredResult, result_in
 
 StoredStep = dict[str, Any]
+
 GZIP_LEVEL = 3
-# Parsing takes memory, and a check's budget grows with the file. So a packed file may stand for only so much.
-MOST_PACKING_RATIO = 100
-FREELY_UNPACKED_BYTES = 1 << 20
-_START, _OPENING, _CLOSING = f'{{"format": "{PROOF}"'.encode(), b', "steps": [', b"]}"
+# Parsing takes memory, and a check's budget grows with the file. So a packed file may unpack to only so much.
+MAX_PACKING_RATIO = 100
+FREELY_UNPACKED_BYTES = 1 << 20  # allowed whatever the ratio is
+
+_PROOF_START = f'{{"format": "{PROOF}"'.encode()
+_STEPS_OPENING = b', "steps": ['  # ends the first line
+_STEPS_CLOSING = b"]}"  # is the last line
 
 
 def write_proof(path: str | os.PathLike[str], head: dict[str, Any], steps: Iterable[bytes]) -> None:
-    """The steps are JSON already."""
-    packed = os.fspath(path).lower().endswith(".gz")
-    with replacing(path) as raw, gzip.GzipFile("", "wb", GZIP_LEVEL, raw, 0) if packed else nullcontext(raw) as file:
-        file.write(json.dumps(head).encode()[:-1] + _OPENING)
-        for place, step in enumerate(steps):
-            file.write((b",\n" if place else b"\n") + step)
-        file.write(b"\n" + _CLOSING + b"\n")
+    """Writes a proof from its head's fields and the JSON text of each step. A path that ends in .gz gets it packed."""
+    is_packed = os.fspath(path).lower().endswith(".gz")
+    with replacing(path) as file:
+        if not is_packed:
+            _write_lines(file, head, steps)
+            return
+        # With no name and no time in it, the same proof packs to the same bytes.
+        with gzip.GzipFile(filename="", mode="wb", compresslevel=GZIP_LEVEL, fileobj=file, mtime=0) as packed:
+            _write_lines(packed, head, steps)
+
+
+def _write_lines(file: IO[bytes] | gzip.GzipFile, head: dict[str, Any], steps: Iterable[bytes]) -> None:
+    unclosed_head = json.dumps(head).encode().removesuffix(b"}")
+    file.write(unclosed_head + _STEPS_OPENING)
+    separator = b"\n"
+    for step in steps:
+        file.write(separator + step)
+        separator = b",\n"
+    file.write(b"\n" + _STEPS_CLOSING + b"\n")
 
 
 def read_result(given: Any) -> StoredResult:
-    """A stored result, certificate or proof, from a path or an open file."""
+    """Reads a stored result, certificate or proof from a path or an open file, as a typed record."""
     document = read_document(given)
     with naming(label_of(given)):
         return result_in(document)
 
 
 def read_document(given: Any, budget: float = math.inf) -> dict[str, Any]:
-    """Likewise as JSON, of which only the format and version are checked. `budget` is that of `check`."""
+    """Reads a stored result, certificate or proof as a JSON object. Only its format and its version are checked.
+
+    `budget` is the factor that `check` takes. A file that unpacks to more than that allows raises OverBudgetError.
+    """
     with naming(label_of(given)):
-        document = _load(given, budget)
+        document = _streamed_proof(given, budget)
+        if document is None:
+            document = _whole_document(given, budget)
         check_kind(document)
     return document
 
 
-def _load(given: Any, budget: float) -> Any:
-    """The JSON in a file, packed or not. The steps of a proof in our own layout are read as they are needed."""
-    if (path := path_of(given)) is not None and os.path.isfile(path):
-        with _opened(path, budget) as source:
-            if source.read(len(_START)) == _START:
-                first = _START + source.line().rstrip()
-                if first.endswith(_OPENING):
-                    return parse_json(decode(first + _CLOSING)) | {"steps": _StoredSteps(path, budget)}
+def _streamed_proof(given: Any, budget: float) -> Any:
+    """Returns a proof whose steps are read only as they are needed.
+
+    That takes a regular file in the layout that `write_proof` gives it. For anything else, it returns None.
+    """
+    path = path_of(given)
+    if path is None or not os.path.isfile(path):
+        return None
+    with _open_within_budget(path, budget) as reader:
+        if reader.read(len(_PROOF_START)) != _PROOF_START:
+            return None
+        first_line = _PROOF_START + reader.read_line().rstrip()
+        if not first_line.endswith(_STEPS_OPENING):
+            return None
+        head = parse_json(decode(first_line + _STEPS_CLOSING))
+        return head | {"steps": _StreamedSteps(path, budget)}
+
+
+def _whole_document(given: Any, budget: float) -> Any:
+    """Parses all the JSON in a file at once, whether the file is packed or not."""
     data = raw_bytes(given)
     with read_errors():
         # It is measured first, so that what is over a limit takes no memory.
-        size = _Unpacked(io.BytesIO(data), len(data), budget).measure()
+        size = _BudgetedReader(io.BytesIO(data), len(data), budget).measure()
         text = unpacking(io.BytesIO(data)).read(size)
     return parse_json(decode(text))
 
 
-class _Unpacked:
+class _BudgetedReader:
     """Reads a file that may be packed, and raises OverBudgetError once too much has come out of it."""
 
     def __init__(self, file: IO[bytes], stored_size: int, budget: float) -> None:
         self._file = unpacking(file)
-        self._most = max(stored_size, budget * max(FREELY_UNPACKED_BYTES, MOST_PACKING_RATIO * stored_size))
-        self._size = 0
+        allowance = max(FREELY_UNPACKED_BYTES, MAX_PACKING_RATIO * stored_size)
+        # A file that is not packed can be read whole, however small the budget is.
+        self._max_bytes = max(stored_size, budget * allowance)
+        self._bytes_read = 0
 
     def read(self, size: int) -> bytes:
         return self._counted(self._file.read(size))
 
-    def line(self) -> bytes:
-        return self._counted(self._file.readline(int(min(MAX_FILE_BYTES, self._most - self._size + 1))))
+    def read_line(self) -> bytes:
+        # One byte more than is allowed shows that a line is too long, and the rest of it stays unread.
+        max_length = min(MAX_FILE_BYTES, self._max_bytes - self._bytes_read + 1)
+        return self._counted(self._file.readline(int(max_length)))
 
     def measure(self) -> int:
+        """Reads to the end without keeping anything, and returns the unpacked size."""
         while self.read(CHUNK_BYTES):
-            check_limit(self._size, "unpacked, the file is")
-        return self._size
+            check_limit(self._bytes_read, "unpacked, the file is")
+        return self._bytes_read
 
     def _counted(self, data: bytes) -> bytes:
-        self._size += len(data)
-        if self._size > self._most:
-            raise OverBudgetError(f"the file unpacks to more than the budget of {self._most / 1e6:,.0f} MB")
+        self._bytes_read += len(data)
+        if self._bytes_read > self._max_bytes:
+            raise OverBudgetError(f"the file unpacks to more than the budget of {self._max_bytes / 1e6:,.0f} MB")
         return data
 
 
 @contextmanager
-def _opened(path: str, budget: float) -> Iterator[_Unpacked]:
+def _open_within_budget(path: str, budget: float) -> Iterator[_BudgetedReader]:
     with read_errors(), open(path, "rb") as file:
-        yield _Unpacked(file, os.fstat(file.fileno()).st_size, budget)
+        stored_size = os.fstat(file.fileno()).st_size
+        yield _BudgetedReader(file, stored_size, budget)
 
 
-class _StoredSteps:
+class _StreamedSteps:
+    """The steps in a proof's file. Each iteration reads the file anew, a line at a time."""
+
     def __init__(self, path: str, budget: float) -> None:
         self._path = path
         self._budget = budget
 
     def __iter__(self) -> Iterator[StoredStep]:
-        with _opened(self._path, self._budget) as source:
-            lines = enumerate(map(bytes.strip, iter(source.line, b"")), 1)
-            next(lines)
-            for number, line in lines:
-                if line == _CLOSING:
-                    if any(rest for _, rest in lines):
+        with _open_within_budget(self._path, self._budget) as reader:
+            lines = (line.strip() for line in iter(reader.read_line, b""))
+            next(lines)  # The first line is the proof's head.
+            for number, line in enumerate(lines, start=2):
+                if line == _STEPS_CLOSING:
+                    if any(lines):
                         raise FormatError(f"line {number}: text follows the end of the proof")
                     return
-                try:
-                    yield from [json.loads(line.removesuffix(b","))] if line else ()
-                except (ValueError, RecursionError):
-                    raise FormatError(f"line {number} is not one step; is the file truncated?") from None
+                if line:
+                    yield _parse_step(line, number)
         raise FormatError("the steps do not end; is the file truncated?")
+
+
+def _parse_step(line: bytes, number: int) -> StoredStep:
+    try:
+        return json.loads(line.removesuffix(b","))
+    except (ValueError, RecursionError):
+        raise FormatError(f"line {number} is not one step; is the file truncated?") from None

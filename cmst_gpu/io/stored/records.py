@@ -1,4 +1,4 @@
-"""Stored results, certificates and the heads of proofs, as typed records. docs/proofs.md lists the limits."""
+"""Parses stored results, certificates and the heads of proofs into typed records. docs/proofs.md lists the limits."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 from ...amounts import MAX_CAPACITY
 from ...constraints.rules import CROSSINGS, MOST_ROOTS, RULES
@@ -20,24 +20,41 @@ from .fields import Field, Number
 MOST_MULTIPLIER = 1e200
 MOST_PARAMETER = 2**31
 MOST_WHOLE = 2**80  # for counts and right sides. The largest true one is a capacity times a number of nodes
-MOST_CABLES = 4096
+MAX_CABLES = 4096
 
-RELAXATIONS = ("mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb")
-DECISIONS = ("at-least", "at-most")  # limits on the arcs into a set, which hold at some nodes of a search
-RULE_FAMILIES = ("degree", "crossing")
-FAMILIES = (
-    *("bin-packing", "extended", "malik-yu-1", "malik-yu-2", "malik-yu-3"),
-    *("gouveia-24", "gouveia-25", "gouveia-26", "gouveia-27", "hall-star", "hall-multistar", "hall-root-cutset"),
-    *RULE_FAMILIES,
-    *DECISIONS,
-)
+RelaxationName = Literal["mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb"]
+Decision = Literal["at-least", "at-most"]  # limits on the arcs into a set, which hold at some nodes of a search
+RuleFamily = Literal["degree", "crossing"]  # cuts that hold only under an instance's rules
+FamilyName = Literal[
+    "bin-packing",
+    "extended",
+    "malik-yu-1",
+    "malik-yu-2",
+    "malik-yu-3",
+    "gouveia-24",
+    "gouveia-25",
+    "gouveia-26",
+    "gouveia-27",
+    "hall-star",
+    "hall-multistar",
+    "hall-root-cutset",
+    RuleFamily,
+    Decision,
+]
+RELAXATIONS: tuple[RelaxationName, ...] = get_args(RelaxationName)
+DECISIONS: tuple[Decision, ...] = get_args(Decision)
+RULE_FAMILIES: tuple[RuleFamily, ...] = get_args(RuleFamily)
+FAMILIES: tuple[FamilyName, ...] = get_args(FamilyName)
+
+# The values that a result's `status` and `stop_reason` may have.
 ENDINGS = (*(status.value for status in Status), "converged", "iteration_limit")
+# The claims that a result may make with no certificate to back them.
 UNCERTIFIED_FIELDS = ("toth_vigo_bound", "eliminated_arcs")
 
 
 @dataclass(frozen=True)
 class Subject:
-    """The problem that a file says it is about. Only its fingerprint binds it to one."""
+    """The problem that a file says it is about. Only the fingerprint ties the file to one instance."""
 
     name: str | None = None
     capacity: Number | None = None
@@ -47,7 +64,9 @@ class Subject:
 
 @dataclass(frozen=True)
 class Relaxation:
-    name: str
+    """The relaxation that some multipliers are meant for, with the settings that affect its bound."""
+
+    name: RelaxationName
     reduced: bool
     load_unit: int
 
@@ -65,32 +84,36 @@ class Certificate:
 
 @dataclass(frozen=True)
 class Proof:
-    """Its steps are still JSON, as they may not fit in memory together. A `StepParser` parses each."""
+    """The stored steps of a whole search.
+
+    The steps are still JSON, since they may not fit in memory together. A `StepParser` parses one at a time.
+    """
 
     relaxation: Relaxation
-    shifted: bool
+    shifted: bool  # whether steps count each arc's cost less that of the cheapest arc into its head
     step_count: int | None
     steps: Iterable[Any]
 
 
 @dataclass(frozen=True)
 class StoredResult:
-    """A result, a certificate or a proof. A `lower_bound` of inf says that there is no tree, and None says nothing."""
+    """What a stored result, certificate or proof claims, and what backs its lower bound."""
 
     subject: Subject
-    lower_bound: Number | None
+    lower_bound: Number | None  # inf claims that there is no tree, and None claims nothing
     upper_bound: Number
     gap: Number
-    endings: tuple[str, ...]  # its status and its stop reason
+    endings: tuple[str, ...]  # its status and its stop reason, as far as it has them
     parent: tuple[int, ...] | None
     ids: tuple[str, ...] | None
     edges: tuple[tuple[str, ...], ...] | None
     history: tuple[Progress, ...]
     uncertified_fields: tuple[str, ...]
-    grounds: Certificate | Proof | None
+    grounds: Certificate | Proof | None  # the evidence for the lower bound
 
 
 def subject_in(document: Mapping[str, Any]) -> Subject:
+    """Parses only the fields that say which problem a document is about."""
     stored = Field(document)
     name = stored.get("instance")
     capacity = stored.get("capacity")
@@ -105,32 +128,38 @@ def subject_in(document: Mapping[str, Any]) -> Subject:
 
 
 def _rules(stored: Field) -> tuple[tuple[str, Any], ...]:
-    if not set(stored.names()) <= set(RULES):
+    """Returns the name and the value of each rule that is not null."""
+    names = stored.names()
+    if not set(names) <= set(RULES):
         raise FormatError(f"`rules` must be an object with some of {', '.join(RULES)}")
-    return tuple((name, _rule(name, stored[name])) for name in stored.names() if not stored[name].is_null)
+    return tuple((name, _rule(name, stored[name])) for name in names if not stored[name].is_null)
 
 
 def _rule(name: str, stored: Field) -> Any:
+    """Returns one rule's value, in the form that `Instance` takes."""
     if name == "cables":
-        return [[amount.number(0) for amount in cable.entries(2)] for cable in stored.at_most(MOST_CABLES).entries()]
+        return [_cable(cable) for cable in stored.with_max_length(MAX_CABLES).entries()]
     if name == "crossings":
         return stored.choice(CROSSINGS, "rule on crossings")
     if name == "max_feeders" and stored.is_list:
-        return list(stored.at_most(MOST_ROOTS).wholes(0, MOST_WHOLE))
+        return list(stored.with_max_length(MOST_ROOTS).wholes(0, MOST_WHOLE))
     return stored.whole(0, MOST_WHOLE)
 
 
+def _cable(stored: Field) -> list[Number]:
+    capacity, price = stored.entries(2)
+    return [capacity.number(0), price.number(0)]
+
+
 def result_in(document: Mapping[str, Any]) -> StoredResult:
-    """Raises FormatError, which is a BadValueError where only a value is wrong."""
+    """Parses a result, a certificate or a proof, but for a proof's steps.
+
+    Raises FormatError, which is a BadValueError where only a value is wrong.
+    """
     check_kind(dict(document))
     stored = Field(document)
-    grounds: Certificate | Proof | None = None
-    if document["format"] == PROOF:
-        grounds = _proof(stored, document)
-    elif document["format"] == CERTIFICATE or "multipliers" in stored:
-        grounds = certificate_in(stored)
-    states_a_bound = grounds is not None or "lower_bound" in stored
-    endings = [stored.get("status"), stored.get("stop_reason")]
+    evidence = _evidence(stored, document)
+    states_a_bound = evidence is not None or "lower_bound" in stored
     parent = stored.get("parent")
     ids = stored.get("ids")
     edges = stored.get("edges")
@@ -140,14 +169,28 @@ def result_in(document: Mapping[str, Any]) -> StoredResult:
         lower_bound=stored["lower_bound"].bound() if states_a_bound else None,
         upper_bound=stored["upper_bound"].bound() if "upper_bound" in stored else math.inf,
         gap=stored["gap"].bound(sys.float_info.max) if "gap" in stored else math.inf,
-        endings=tuple(ending.choice(ENDINGS, "way for a run to end") for ending in endings if ending is not None),
+        endings=_endings(stored),
         parent=None if parent is None else parent.wholes(-1, MAX_NODES - 1),
         ids=None if ids is None else ids.texts(),
         edges=None if edges is None else tuple(edge.texts(2) for edge in edges.entries()),
         history=() if history is None else tuple(map(_progress, history.entries())),
         uncertified_fields=tuple(name for name in UNCERTIFIED_FIELDS if name in stored),
-        grounds=grounds,
+        grounds=evidence,
     )
+
+
+def _evidence(stored: Field, document: Mapping[str, Any]) -> Certificate | Proof | None:
+    """Returns what backs a document's lower bound, if anything does. The result of a `Bound` is its own certificate."""
+    if document["format"] == PROOF:
+        return _proof(stored, document.get("steps"))
+    if document["format"] == CERTIFICATE or "multipliers" in stored:
+        return certificate_in(stored)
+    return None
+
+
+def _endings(stored: Field) -> tuple[str, ...]:
+    endings = [stored.get("status"), stored.get("stop_reason")]
+    return tuple(ending.choice(ENDINGS, "way for a run to end") for ending in endings if ending is not None)
 
 
 def _progress(stored: Field) -> Progress:
@@ -158,8 +201,8 @@ def _progress(stored: Field) -> Progress:
     )
 
 
-def _proof(stored: Field, document: Mapping[str, Any]) -> Proof:
-    steps = document.get("steps")
+def _proof(stored: Field, steps: Any) -> Proof:
+    """Parses a proof's head. The steps are no `Field`, because they may be a stream from the file and not a list."""
     if not isinstance(steps, Iterable) or isinstance(steps, str | Mapping):
         raise FormatError("`steps` is missing or has the wrong type: it must be a list")
     step_count = stored.get("step_count")
@@ -172,6 +215,7 @@ def _proof(stored: Field, document: Mapping[str, Any]) -> Proof:
 
 
 def relaxation_in(stored: Field) -> Relaxation:
+    """Parses the fields `relaxation`, `reduced` and `load_unit` of an object."""
     return Relaxation(
         name=stored["relaxation"].choice(RELAXATIONS, "relaxation"),
         reduced=stored["reduced"].flag(),
@@ -180,25 +224,33 @@ def relaxation_in(stored: Field) -> Relaxation:
 
 
 def certificate_in(stored: Field) -> Certificate:
+    """Parses a certificate's fields, from a whole document or from one step of a proof."""
     return Certificate(
         relaxation=relaxation_in(stored),
-        multipliers=stored["multipliers"].floats(-MOST_MULTIPLIER, MOST_MULTIPLIER),
+        multipliers=multipliers_in(stored),
         cuts=cuts_in(stored["cuts"]),
         load_price=load_price_in(stored),
         connected=stored["connected"].flag(),
     )
 
 
+def multipliers_in(stored: Field) -> tuple[float, ...]:
+    """Parses the field `multipliers` of an object."""
+    return stored["multipliers"].floats(-MOST_MULTIPLIER, MOST_MULTIPLIER)
+
+
 def load_price_in(stored: Field) -> float:
+    """Parses the field `load_price` of an object."""
     return float(stored["load_price"].number(-MOST_MULTIPLIER, MOST_MULTIPLIER))
 
 
 def cuts_in(stored: Field) -> tuple[Cut, ...]:
+    """Parses a list of cuts. Whether they are valid, or even fit the instance, is left to the caller."""
     return tuple(map(_cut, stored.entries()))
 
 
 def _cut(stored: Field) -> Cut:
-    first, second = stored["parameters"].wholes(-MOST_PARAMETER, MOST_PARAMETER, 2)
+    first, second = stored["parameters"].wholes(-MOST_PARAMETER, MOST_PARAMETER, length=2)
     nodes = stored["nodes"].wholes(0, MAX_NODES - 1)
     if len(set(nodes)) < len(nodes):
         stored["nodes"].refuse("names a node twice")

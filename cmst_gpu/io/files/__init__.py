@@ -1,1 +1,1 @@
-"""Bytes and text, whatever their format."""
+"""Reading and writing bytes and text, whatever their format."""

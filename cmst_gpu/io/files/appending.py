@@ -1,4 +1,4 @@
-"""What checkpoints and a batch's output share: one process at a time adds to an unbuffered file."""
+"""Lets one process at a time add to an unbuffered file, as checkpoints and a batch's output need."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from ...errors import CmstError
 
 
 def lock(file: IO[bytes], refusal: str) -> None:
-    """Holds until the file is closed or the process dies."""
+    """Locks the file until it is closed or the process dies. If it is locked already, raises CmstError(refusal)."""
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
@@ -17,7 +17,8 @@ def lock(file: IO[bytes], refusal: str) -> None:
 
 
 def write_all(file: IO[bytes], data: bytes) -> None:
-    """One write to an unbuffered file may take only a part."""
+    """Writes all the data to an unbuffered file, where a single write may take only a part."""
     rest = memoryview(data)
     while rest:
-        rest = rest[file.write(rest) :]
+        written = file.write(rest)
+        rest = rest[written:]

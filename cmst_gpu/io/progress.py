@@ -1,4 +1,4 @@
-"""What long work prints on stderr."""
+"""Prints the progress of long work on stderr."""
 
 from __future__ import annotations
 
@@ -7,34 +7,53 @@ import time
 
 from ..results import Progress
 
+PRINT_INTERVAL_SECONDS = 1
+MAX_SHOWN_GAP = 10  # 1000%; from here on, a gap is too wide for its column
+
 _ROW = "{:>9} {:>10} {:>8} {:>8} {:>14} {:>14} {:>8}"
+_HEADINGS = ("seconds", "iterations", "nodes", "open", "lower", "upper", "gap")
 
 
 class ProgressTable:
-    """A callback that prints at most one row a second."""
+    """A callback that prints a run's counts and bounds as a table, with at most one row a second."""
 
     def __init__(self) -> None:
-        self._shown: Progress | None = None
+        self._last_shown: Progress | None = None
 
     def __call__(self, progress: Progress) -> None:
-        if self._shown is None or progress.seconds >= self._shown.seconds + 1:
-            self.finish(progress)
+        if self._last_shown is None or progress.seconds >= self._last_shown.seconds + PRINT_INTERVAL_SECONDS:
+            self._print_row(progress)
 
-    def finish(self, now: Progress) -> None:
-        if self._shown is None:
-            print(_ROW.format("seconds", "iterations", "nodes", "open", "lower", "upper", "gap"), file=sys.stderr)
-        self._shown = now
-        figures = f"{now.lower_bound:.8g}", f"{now.upper_bound:.8g}", f"{now.gap:.2%}" if now.gap < 10 else "-"
-        print(_ROW.format(f"{now.seconds:.1f}", now.iterations, now.nodes, now.open_nodes, *figures), file=sys.stderr)
+    def finish(self, progress: Progress) -> None:
+        """Prints the final row, however recent the one before is."""
+        self._print_row(progress)
+
+    def _print_row(self, progress: Progress) -> None:
+        if self._last_shown is None:
+            print(_ROW.format(*_HEADINGS), file=sys.stderr)
+        self._last_shown = progress
+        gap = f"{progress.gap:.2%}" if progress.gap < MAX_SHOWN_GAP else "-"
+        row = _ROW.format(
+            f"{progress.seconds:.1f}",
+            progress.iterations,
+            progress.nodes,
+            progress.open_nodes,
+            f"{progress.lower_bound:.8g}",
+            f"{progress.upper_bound:.8g}",
+            gap,
+        )
+        print(row, file=sys.stderr)
 
 
 class StepCounter:
     """Prints how many of a proof's steps have been checked: at the first and the last, and once a second between."""
 
-    def __init__(self, total: object) -> None:
-        self._total, self._due = total, 0.0
+    def __init__(self, total: int | None) -> None:
+        """Takes the number of steps, or None if the proof does not state it."""
+        self._total = total
+        self._next_print = 0.0
 
     def __call__(self, done: int) -> None:
-        if time.monotonic() >= self._due or done == self._total:
-            self._due = time.monotonic() + 1
+        if time.monotonic() >= self._next_print or done == self._total:
+            self._next_print = time.monotonic() + PRINT_INTERVAL_SECONDS
             print(f"checked {done} of {self._total or 'its'} steps", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""A tree as the cables to lay: a schedule, and its files."""
+"""Gives a tree as the cables to lay: as a schedule, a networkx graph, or a CSV or GeoJSON file."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import csv
 import io
 import json
 import os
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,18 +21,18 @@ from ..amounts import Amount
 from ..checking.tree import feasible_tree
 from ..constraints.rules import cable_for, prices_for
 from ..errors import CmstError, NotApplicableError
-from ..instance import Instance, checked_instance
+from ..instance import Instance, MergedRoots, checked_instance
 from .files.text import as_cell
 from .readers.degrees import to_degrees
 from .stored.documents import named_edges
 from .stored.instances import check_writable, write_atomically
 
-COLUMNS = "from", "to", "load", "cable", "length", "cost"
-DEGREE_DIGITS = 9  # a tenth of a millimetre
+COLUMNS = ("from", "to", "load", "cable", "length", "cost")  # what files call the fields of a Span
+DEGREE_DIGITS = 9  # decimals, which resolve a tenth of a millimetre
 
 
 class Span(NamedTuple):
-    """One arc, from parent to child. `cable` is a place in the instance's `cables`, or None if it has none."""
+    """One arc, from parent to child. `cable` is an index into the instance's `cables`, or None if it has none."""
 
     parent: str
     child: str
@@ -42,7 +43,7 @@ class Span(NamedTuple):
 
 
 def cable_schedule(instance: Instance, parent: ArrayLike) -> list[Span]:
-    """A tree as the cables to lay.
+    """Lists a tree as the cables to lay.
 
     Args:
         instance: The problem.
@@ -57,16 +58,18 @@ def cable_schedule(instance: Instance, parent: ArrayLike) -> list[Span]:
     parents = feasible_tree(instance, parent)
     terminals = np.flatnonzero(parents >= 0)
     whole = instance.whole
-    loads = subtree_sums(parents, whole.demands)[terminals]
+    whole_loads = subtree_sums(parents, whole.demands)[terminals]
     lengths = instance.arc_costs.between(parents[terminals], terminals)
-    cables = cable_for(whole.cables, loads).tolist() if whole.cables else [None] * len(loads)
-    costs = lengths * prices_for(whole.cables, loads)
-    tails, heads = zip(*named_edges(instance, parents), strict=True)
-    return list(map(Span, tails, heads, whole.in_own_unit(loads).tolist(), cables, lengths.tolist(), costs.tolist()))
+    cables = cable_for(whole.cables, whole_loads).tolist() if whole.cables else [None] * len(terminals)
+    costs = lengths * prices_for(whole.cables, whole_loads)
+    edges = named_edges(instance, parents)
+    loads = whole.in_own_unit(whole_loads)
+    rows = zip(edges, loads.tolist(), cables, lengths.tolist(), costs.tolist(), strict=True)
+    return [Span(tail, head, load, cable, length, cost) for (tail, head), load, cable, length, cost in rows]
 
 
 def to_networkx(instance: Instance, parent: ArrayLike) -> Any:
-    """A tree as a networkx DiGraph from parents to children, on the caller's own nodes.
+    """Builds a tree as a networkx DiGraph from parents to children, on the caller's own nodes.
 
     Args:
         instance: The problem.
@@ -80,45 +83,74 @@ def to_networkx(instance: Instance, parent: ArrayLike) -> Any:
         CmstError: If the tree is not feasible.
         NotApplicableError: Without networkx.
     """
-    spans, parents = cable_schedule(instance, parent), feasible_tree(instance, parent)
-    tree, originals, whole = (
-        require("networkx", "graphs").DiGraph(name=instance.name),
-        instance.originals or {},
-        instance.whole,
-    )
-
-    def own(name: str) -> Any:
-        return originals.get(name, name) if instance.ids else int(name)
-
-    ids = instance.node_names
-    loads = subtree_sums(parents, whole.demands)
-    for node, name in enumerate(ids):
-        if instance.roots is None or node != instance.root:
-            tree.add_node(own(name), demand=instance.demands[node].item(), load=whole.in_own_unit(loads[node].item()))
-            if instance.points is not None:
-                tree.nodes[own(name)]["pos"] = tuple(instance.points[node].tolist())
-    if merged := instance.roots:
-        gates = np.flatnonzero(parents == instance.root)
-        served = np.bincount(np.array(merged.nearest)[gates], loads[gates], len(merged.ids)).astype(np.int64).tolist()
-        for place, name in enumerate(merged.ids):
-            position = {"pos": merged.points[place]} if merged.points else {}
-            tree.add_node(own(name), demand=0, load=whole.in_own_unit(served[place]), **position)
+    spans = cable_schedule(instance, parent)
+    parents = feasible_tree(instance, parent)
+    graph = require("networkx", "graphs").DiGraph(name=instance.name)
+    whole_loads = subtree_sums(parents, instance.whole.demands)
+    _add_nodes(graph, instance, whole_loads)
+    if instance.roots is not None:
+        _add_merged_roots(graph, instance, instance.roots, parents, whole_loads)
     for span in spans:
-        cable = {"cable": span.cable, "length": span.length} if instance.cables else {}
-        tree.add_edge(own(span.parent), own(span.child), weight=span.cost, load=span.load, **cable)
-    return tree
+        attributes: dict[str, object] = {"weight": span.cost, "load": span.load}
+        if instance.cables:
+            attributes["cable"] = span.cable
+            attributes["length"] = span.length
+        graph.add_edge(_graph_node(instance, span.parent), _graph_node(instance, span.child), **attributes)
+    return graph
 
 
-def placed(instance: Instance, parents: Ints, points: Floats) -> tuple[Floats, Floats]:
-    """Where the roots stand, and where the arc into each node starts."""
-    merged, roots, starts = instance.roots, points[list(instance.all_roots)], points[parents]
+def _graph_node(instance: Instance, name: str) -> Hashable:
+    """Returns what the caller knows a node as: its original label, or its number if the nodes have no ids."""
+    if not instance.ids:
+        return int(name)
+    if instance.originals:
+        return instance.originals.get(name, name)
+    return name
+
+
+def _add_nodes(graph: Any, instance: Instance, whole_loads: Ints) -> None:
+    """Adds the instance's nodes to the graph, but for a root that only stands for several merged ones."""
+    for node, name in enumerate(instance.node_names):
+        if instance.roots is not None and node == instance.root:
+            continue
+        load = instance.whole.in_own_unit(whole_loads[node].item())
+        attributes = {"demand": instance.demands[node].item(), "load": load}
+        if instance.points is not None:
+            attributes["pos"] = tuple(instance.points[node].tolist())
+        graph.add_node(_graph_node(instance, name), **attributes)
+
+
+def _add_merged_roots(graph: Any, instance: Instance, merged: MergedRoots, parents: Ints, whole_loads: Ints) -> None:
+    """Adds each of the roots that were merged to the graph, with the load of the branches that it serves."""
+    gates = np.flatnonzero(parents == instance.root)
+    serving_roots = np.array(merged.nearest)[gates]
+    root_loads = np.bincount(serving_roots, weights=whole_loads[gates], minlength=len(merged.ids)).astype(np.int64)
+    for index, name in enumerate(merged.ids):
+        load = instance.whole.in_own_unit(root_loads[index].item())
+        attributes: dict[str, object] = {"demand": 0, "load": load}
+        if merged.points:
+            attributes["pos"] = merged.points[index]
+        graph.add_node(_graph_node(instance, name), **attributes)
+
+
+def root_and_tail_points(instance: Instance, parents: Ints, points: Floats) -> tuple[Floats, Floats]:
+    """Returns where the roots stand, and for each node where the arc into it starts, which means nothing for a root.
+
+    Roots that were merged stand at their own points, if those are known.
+    """
+    root_points = points[list(instance.all_roots)]
+    tail_points = points[parents]
+    merged = instance.roots
     if merged is not None and merged.points is not None:
-        roots, is_gate = np.array(merged.points), parents == instance.root
-        starts[is_gate] = roots[np.array(merged.nearest)[is_gate]]
-    return roots, starts
+        root_points = np.array(merged.points)
+        is_gate = parents == instance.root
+        serving_roots = np.array(merged.nearest)[is_gate]
+        tail_points[is_gate] = root_points[serving_roots]
+    return root_points, tail_points
 
 
 def check_schedule_path(instance: Instance, path: str | os.PathLike[str]) -> None:
+    """Raises what `write_schedule` would for this path, so that a caller can find out before it seeks a tree."""
     suffix = checked_path(path).suffix.lower()
     if suffix not in (".csv", ".geojson"):
         raise CmstError(f"{path} must end in .csv or .geojson")
@@ -142,34 +174,57 @@ def write_schedule(instance: Instance, parent: ArrayLike, path: str | os.PathLik
     check_schedule_path(instance, path)
     spans = cable_schedule(instance, parent)
     if instance.points is None or Path(path).suffix.lower() == ".csv":
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(map(as_cell, row) for row in (COLUMNS, *spans))
-        write_atomically(path, text.getvalue().encode(errors="backslashreplace"))
+        data = _to_csv(spans)
     else:
-        features = _features(instance, feasible_tree(instance, parent), instance.points[:, :2], spans)
-        write_atomically(path, json.dumps({"type": "FeatureCollection", "features": features}).encode() + b"\n")
+        parents = feasible_tree(instance, parent)
+        data = _to_geojson(instance, parents, instance.points[:, :2], spans)
+    write_atomically(path, data)
 
 
-def _features(instance: Instance, parents: Ints, points: Floats, spans: list[Span]) -> list[dict[str, object]]:
-    terminals, ids = np.flatnonzero(parents >= 0), instance.node_names
-    roots, starts = placed(instance, parents, points)
-    root_ids = instance.roots.ids if instance.roots and instance.roots.points else [ids[n] for n in instance.all_roots]
-    groups = [roots, starts[terminals], points[terminals]]
+def _to_csv(spans: list[Span]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(COLUMNS)
+    for span in spans:
+        writer.writerow([as_cell(value) for value in span])
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+def _to_geojson(instance: Instance, parents: Ints, points: Floats, spans: list[Span]) -> bytes:
+    """Returns a file with a line for each span, and then a point for each root and each terminal."""
     if instance.origin is None:
         note("the GeoJSON has the instance's own x and y, not degrees; give your GIS their projection")
-    else:
-        groups = [to_degrees(group, instance.origin).round(DEGREE_DIGITS) for group in groups]
-    at_roots, at_starts, at_ends = (group.tolist() for group in groups)
+    terminals = np.flatnonzero(parents >= 0)
+    root_points, tail_points = root_and_tail_points(instance, parents, points)
+    root_positions = _geojson_positions(instance, root_points)
+    starts = _geojson_positions(instance, tail_points[terminals])
+    ends = _geojson_positions(instance, points[terminals])
 
-    def feature(shape: str, coordinates: object, properties: dict[str, object]) -> dict[str, object]:
-        return {"type": "Feature", "geometry": {"type": shape, "coordinates": coordinates}, "properties": properties}
+    features = []
+    for span, start, end in zip(spans, starts, ends, strict=True):
+        properties = dict(zip(COLUMNS, span, strict=True))
+        features.append(_feature("LineString", [start, end], properties))
+    for name, position in zip(_root_ids(instance), root_positions, strict=True):
+        features.append(_feature("Point", position, {"id": name, "kind": "root"}))
+    for span, position in zip(spans, ends, strict=True):
+        features.append(_feature("Point", position, {"id": span.child, "kind": "terminal"}))
+    return json.dumps({"type": "FeatureCollection", "features": features}).encode() + b"\n"
 
-    features = [
-        feature("LineString", [start, end], dict(zip(COLUMNS, span, strict=True)))
-        for span, start, end in zip(spans, at_starts, at_ends, strict=True)
-    ]
-    for kind, names, places in (("root", root_ids, at_roots), ("terminal", [span.child for span in spans], at_ends)):
-        features += [
-            feature("Point", place, {"id": name, "kind": kind}) for name, place in zip(names, places, strict=True)
-        ]
-    return features
+
+def _geojson_positions(instance: Instance, points: Floats) -> list[list[float]]:
+    """Returns the points in degrees if the instance knows where on the earth it lies, and else as they are."""
+    if instance.origin is None:
+        return points.tolist()
+    return to_degrees(points, instance.origin).round(DEGREE_DIGITS).tolist()
+
+
+def _root_ids(instance: Instance) -> Sequence[str]:
+    """Returns the id of each root that `root_and_tail_points` gives a point."""
+    if instance.roots is not None and instance.roots.points:
+        return instance.roots.ids
+    ids = instance.node_names
+    return [ids[root] for root in instance.all_roots]
+
+
+def _feature(shape: str, coordinates: object, properties: Mapping[str, object]) -> dict[str, object]:
+    return {"type": "Feature", "geometry": {"type": shape, "coordinates": coordinates}, "properties": properties}

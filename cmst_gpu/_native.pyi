@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from enum import Enum
 from typing import Any
 
 from numpy.typing import NDArray
@@ -9,63 +10,69 @@ _Listed = tuple[_Array, _Array, _Array, _Array, _Array, int, bool]
 class Network:
     def __init__(self, costs: _Array, demands: _Array, capacity: int, symmetric: bool, penalty: float, /) -> None: ...
 
-class CableRules:
+class PenaltyTerm: ...
+
+class CableTerm(PenaltyTerm):
+    def __init__(self, capacities: list[int], surcharges: list[float], /) -> None: ...
+
+class DegreeTerm(PenaltyTerm):
+    def __init__(self, limits: list[int], /) -> None: ...
+
+class CrossingTerm(PenaltyTerm):
+    def __init__(self, coordinates: list[float], feeders_cross: bool, /) -> None: ...
+
+class Neighbourhood(Enum):
+    REWIRING = 0
+    EJECTION_CHAINS = 1
+    LOAD_SHIFTS = 2
+
+class Stage:
     def __init__(
         self,
-        costs: _Array,
-        demands: _Array,
-        capacity: int,
-        cable_loads: list[int],
-        cable_ratios: list[float],
-        most_children: list[int],
-        points: _Array,
-        feeders_cross: bool,
-        /,
+        temperature: float,
+        turns: int,
+        quadratic_weight: float = ...,
+        linear_weight: float = ...,
+        multiplier_step: float = ...,
+        first_passing_rank: int = ...,
+        trials: int = ...,
+        violation_share: float = ...,
     ) -> None: ...
-
-class Cabling:
-    def __init__(self, rules: CableRules, start: _Array, partners: _Array, scale: float, seed: int, /) -> None: ...
-    def run(self, reviews: int, moves_between: int, temperature: float, breach_share: float, /) -> None: ...
-    def best(self) -> _Array: ...
-
-class Climate:
-    def __init__(self, temperature: float, stiffness: float, toll: float, learning: float) -> None: ...
 
 class ArcCosts:
     def __init__(
         self,
-        source: _Array,
-        gates: _Array,
+        space: _Array,
+        feeder_costs: _Array,
         starts: _Array,
         tails: _Array,
         costs: _Array,
-        least: float,
+        offset: float,
         penalty: float,
         /,
     ) -> None: ...
 
-class Rewirer:
+class TreeSearch:
     def __init__(
         self,
+        neighbourhood: Neighbourhood,
         costs: ArcCosts,
         demands: _Array,
         capacity: int,
         symmetric: bool,
         parents: _Array,
+        partner_starts: _Array,
         partners: _Array,
-        first_passing_rank: int,
         scales: _Array,
-        prices: _Array,
+        multipliers: _Array,
+        terms: list[PenaltyTerm],
         seed: int,
         /,
     ) -> None: ...
-    def round(self, climate: Climate, turns: int, regions: int, threads: int, renew_partners: bool, /) -> float: ...
+    def run_round(self, stage: Stage, regions: int, threads: int, /) -> float: ...
+    def result(self) -> _Array: ...
     def parents(self) -> _Array: ...
-
-class Relief:
-    def __init__(self, network: _Listed, start: _Array, seed: int, /) -> None: ...
-    def run(self, work: float, /) -> bool: ...
-    def tree(self) -> _Array: ...
+    def amounts(self) -> list[float]: ...
 
 def address(array: _Array, /) -> int: ...
 def vector_levels() -> list[str]: ...

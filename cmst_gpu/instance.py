@@ -17,6 +17,8 @@ from ._util.arrays import Floats
 from ._util.validation import items_in, whole_number
 from .amounts import Amount, Cable, Whole, checked_demands, in_whole_units
 from .constraints import rules
+from .constraints.cables import checked_capacity
+from .constraints.crossings import Crossings
 from .costs.base import MAX_MATRIX_NODES, Costs, MatrixCosts
 from .costs.doubts import doubt_literal_matrix
 from .costs.given import checked_matrix, checked_origin, checked_points
@@ -94,7 +96,7 @@ class Instance:
     cables: tuple[Cable, ...] | None = None
     max_feeders: int | tuple[int, ...] | None = None
     max_children: int | None = None
-    crossings: str = "allowed"
+    crossings: Crossings = "allowed"
     reading: Reading | None = None
     originals: Mapping[str, Hashable] | None = None
 
@@ -115,7 +117,7 @@ class Instance:
         cables: Iterable[tuple[float, float]] | None = None,
         max_feeders: int | Sequence[int] | None = None,
         max_children: int | None = None,
-        crossings: str = "allowed",
+        crossings: Crossings = "allowed",
         reading: Reading | None = None,
         originals: Mapping[str, Hashable] | None = None,
     ) -> None:
@@ -127,15 +129,22 @@ class Instance:
         if size < 2:
             raise CmstError("an instance needs a root and at least one terminal")
         nodes = given_nodes(table, size, ids, root, other_roots, demands)
-        cables, all_roots = rules.checked_cables(cables), nodes.roots
-        capacity = rules.checked_capacity(capacity, cables)
+        all_roots = nodes.roots
         if points is not None:
             points = checked_points(labelled_points(points, find_roots=False, find_demands=False).values, size)
+        given_rules = {
+            "cables": cables,
+            "max_feeders": max_feeders,
+            "max_children": max_children,
+            "crossings": crossings,
+        }
+        rule_values = rules.checked_rules(given_rules, len(all_roots), points)
+        capacity = checked_capacity(capacity, rule_values["cables"])
         if not isinstance(roots, MergedRoots | None):
             raise CmstError("roots is for merged roots; give several roots as root=[...]")
         if roots is not None and (len(roots.nearest) != size or not set(roots.nearest) <= set(range(len(roots.ids)))):
             raise CmstError(f"roots.nearest must name one of the {len(roots.ids)} roots for each of the {size} nodes")
-        if roots is not None and (len(all_roots) > 1 or rules.needs_separate_roots(max_feeders, crossings)):
+        if roots is not None and (len(all_roots) > 1 or rules.needs_separate_roots(rule_values)):
             raise NotApplicableError(
                 "max_feeders and crossings='none' need each root by itself, and this instance's were merged; "
                 "read the original file with these rules"
@@ -151,17 +160,14 @@ class Instance:
             "roots": roots,
             "other_roots": all_roots[1:],
             "origin": checked_origin(origin),
-            "cables": cables,
-            "max_feeders": rules.checked_feeders(max_feeders, len(all_roots)),
-            "max_children": rules.checked_children(max_children),
-            "crossings": rules.checked_crossings(crossings, points),
+            **rule_values,
             "reading": reading,
             "originals": nodes.originals or originals,
         }
         self.__setstate__(values)
         self.whole.demands.flags.writeable = False
         if self.is_ruled:
-            rules.check_costs(source, cables)
+            rules.check_costs(self._stated_rules, source)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "costs"}
@@ -192,7 +198,7 @@ class Instance:
         cables: Iterable[tuple[float, float]] | None = None,
         max_feeders: int | Sequence[int] | None = None,
         max_children: int | None = None,
-        crossings: str = "allowed",
+        crossings: Crossings = "allowed",
     ) -> Instance:
         """An instance whose costs are the Euclidean distances, unrounded.
 
@@ -259,13 +265,24 @@ class Instance:
     @property
     def rules(self) -> dict[str, Any]:
         """Those that apply, by keyword and as JSON holds them."""
-        given = {rule: getattr(self, rule) for rule in rules.RULES}
-        return json.loads(json.dumps({rule: value for rule, value in given.items() if value not in (None, "allowed")}))
+        return json.loads(json.dumps(self._stated_rules))
+
+    @property
+    def _stated_rules(self) -> dict[str, Any]:
+        return rules.stated_rules({rule: getattr(self, rule) for rule in rules.RULES})
+
+    @property
+    def whole_rules(self) -> dict[str, Any]:
+        """The rules that apply, with the cables' capacities in whole units."""
+        stated = self._stated_rules
+        if self.cables:
+            stated["cables"] = self.whole.cables
+        return stated
 
     @cached_property
     def is_ruled(self) -> bool:
         """Whether it has a rule or separate roots."""
-        return bool(self.rules or self.other_roots)
+        return bool(self._stated_rules or self.other_roots)
 
     @property
     def size(self) -> int:
@@ -296,8 +313,7 @@ class Instance:
                 digest.update(f"{name} {value.shape if is_array else value}".encode())
                 digest.update((value + 0.0).astype("<f8").tobytes() if is_array else b"")
         if self.is_ruled:
-            whole_rules = self.rules | ({"cables": self.whole.cables} if self.cables else {})
-            digest.update(json.dumps([self.other_roots, whole_rules]).encode())
+            digest.update(json.dumps([self.other_roots, self.whole_rules]).encode())
         if self.crossings != "allowed" and self.points is not None:
             digest.update((self.points[:, :2] + 0.0).astype("<f8").tobytes())
         return digest.hexdigest()

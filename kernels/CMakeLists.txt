@@ -14,7 +14,8 @@ find_package(Threads REQUIRED)
 # No fused multiply-add: every vector level and the GPU must round alike.
 set(CMST_OPTIONS -O3 -ffp-contract=off -fno-trapping-math -fno-math-errno -Wall -Wextra $<$<BOOL:${CMST_WERROR}>:-Werror>)
 
-nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS host/bindings/module.cpp host/bindings/columns.cpp cpu/barrier.cpp)
+nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS host/bindings/module.cpp host/bindings/columns.cpp
+                    host/bindings/local_search.cpp cpu/barrier.cpp)
 target_compile_definitions(_native PRIVATE CMST_TARGET=cmst_host)
 target_compile_options(_native PRIVATE ${CMST_OPTIONS})
 target_link_libraries(_native PRIVATE Threads::Threads)

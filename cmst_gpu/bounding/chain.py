@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..constraints.base import Shortcut
 from ..costs.base import SMALL_NODES
 from ..heuristics.tuning import ANNEAL_RATE
 from ..relaxations import build_model, gavish_step, lg4, qarb
@@ -36,8 +37,8 @@ class Chain:
         if self.effort.method == "ascent":
             yield from self._gavish_ascent(start or Dual(model))
         elif model.families or self.run.uses_momentum(model):
-            # LG_4 knows nothing of rules, so under them it is no floor worth having.
-            has_floor = automatic and self.effort.method == "auto" and self.network.rules is None
+            # Where LG_4 leaves part of the problem out, it is no floor worth having.
+            has_floor = automatic and self.effort.method == "auto" and self.network.allows(Shortcut.FLOW_MODELS)
             yield from self._first_anneal()
             yield from self._with_floor(models, start) if has_floor else self._without_floor(models, start)
         elif model.node_rows or len(model.initial_cuts):
@@ -198,7 +199,7 @@ class Chain:
             dual.multipliers[:] = flows.multipliers * model.loads.unit
         else:
             dual.multipliers[:rows] = prices * model.loads.unit
-        if flows is not None and flows.core is not None and model.rules is None:
+        if flows is not None and flows.core is not None:
             dual.core = model.useful(flows.core)
         return dual
 
@@ -228,8 +229,8 @@ class Chain:
     def _gavish_ascent(self, dual: Dual) -> Coroutine:
         yield from self.run.certify(dual)
         while not self.run.reason_to_stop():
-            assert self.run.latest is not None and self.run.latest.parent is not None
-            step = gavish_step.best_step(dual, self.run.latest.parent)
+            assert self.run.latest is not None and self.run.latest.tree is not None
+            step = gavish_step.best_step(dual, self.run.latest.tree.parent)
             if step is None:
                 break
             gavish_step.apply(dual, step)

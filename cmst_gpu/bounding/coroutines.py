@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._util.arrays import Ints
 from .._util.clock import Clock
 from ..backends.base import Backend, thread_map
 from ..backends.cpu import CpuBackend
 from ..backends.pace import BLOCK_SLOWDOWN
 from ..backends.stopwatch import host_job
+from ..core.tree import Tree
 from ..heuristics.annealing import Annealing, anneal
 from ..relaxations.ascent import run_intervals
 from ..relaxations.certify import Certified, certify
@@ -42,7 +42,7 @@ class Certify:
 @dataclass
 class Anneal:
     runs: Sequence[Annealing]
-    trees: list[Ints] = field(default_factory=list)  # likewise
+    trees: list[Tree] = field(default_factory=list)  # likewise
 
 
 class OnHost(NamedTuple):

@@ -11,6 +11,7 @@ from .._util.arrays import Flags, Ints
 from .._util.clock import Clock
 from .._util.signatures import checked_arguments
 from .._util.validation import checked_seed
+from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..costs.base import MAX_MATRIX_NODES
 from ..errors import CmstError, NotApplicableError
@@ -107,7 +108,7 @@ def remaining_arcs(
         nonlocal remaining
         yield from Chain(run).plan(models)
         dual = run.dual or Dual(build_model(network, "mst"))
-        if network.rules is not None and dual.model.rules is None:  # which would know only one root
+        if not dual.model.layered and not network.allows(Shortcut.FLOW_MODELS):
             dual = Dual(models[0])
         dual.model = dual.model.on_lists(reduced=False)
         dual.core = dual.core or dual.model.first_core
@@ -120,8 +121,8 @@ def remaining_arcs(
                 return
             if clock.expired():
                 break
-        arcs = dual.listed_arcs()
-        remaining = network.source_numbers[np.stack((arcs.sites, arcs.heads), axis=1)]
+        arcs = network.with_each_root(dual.listed_arcs())
+        remaining = network.source_numbers[np.stack((arcs.sources, arcs.heads), axis=1)]
 
     execute(engine, [plan()], clock)
     return remaining

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..costs.base import SMALL_NODES
 from ..relaxations import build_model
@@ -29,7 +30,11 @@ def choose_models(
     few_long_branches = network.min_branches < tuning.FEW_BRANCHES and trees.loads.capacity > tuning.LONG_BRANCH
     ranked = [trees, qarbs] if few_long_branches or not trees.loads.demands[1:].all() else [qarbs, trees]
     models = [model for model in ranked if _affordable(model, seconds)]
-    if cuts is None and network.rules is None and (not models or rounding_loss > tuning.MOST_ROUNDING_LOSS):
+    if (
+        cuts is None
+        and network.allows(Shortcut.FLOW_MODELS)
+        and (not models or rounding_loss > tuning.MOST_ROUNDING_LOSS)
+    ):
         return [build_model(network, "lg4", cuts=["bin-packing"])]
     return list({model.name: model for model in models or ranked[:1]}.values())
 

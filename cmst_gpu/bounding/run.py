@@ -84,7 +84,7 @@ class Run:
         self.latest, self._certifying_seconds = result, certifying_seconds
         if self.best is None or result.value > self.best.value:
             self.best = result
-        self.incumbent.offer(result.parent)
+        self.incumbent.offer(result.tree)
         if self._watch is not None:
             self._watch.record(self.iterations, result.value, self.optimum_ceiling - self.lower_bound)
         self.history.append(Progress(self.clock.elapsed(), self.lower_bound, self.incumbent.cost, self.iterations))

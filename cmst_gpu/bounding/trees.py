@@ -7,40 +7,53 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._util.arrays import Ints
 from .._util.clock import Clock
 from ..backends.base import thread_map
 from ..core.network import Network
+from ..core.tree import Tree
 from ..cuts.primal import Primal
 from ..heuristics import tuning
 from ..heuristics.annealing import Annealer, Annealing
-from ..heuristics.cabling import Cabler, fans, likeliest, on_nearest_roots
-from ..heuristics.greedy import first_tree, rounded
-from ..heuristics.parts import Incumbent, star
+from ..heuristics.improvers import Improver, improver_for, suggested_by, wedge_strings
+from ..heuristics.local_search.ejection_chains import EjectionChains
+from ..heuristics.local_search.repair import first_tree
+from ..heuristics.local_search.rewiring import rewire, work_in_time
+from ..heuristics.parts import Incumbent
 from ..heuristics.recombination import Recombination, can_recombine
-from ..heuristics.rewiring import cooling, work_in_time
 from .coroutines import Anneal, Coroutine, OnHost
 from .tuning import LATE_MATRIX_NODES, LATE_NODES
 
 
 class TreeFinder:
+    """Runs the heuristics for one run, a piece of work at a time, and offers what they find to its incumbent."""
+
     def __init__(self, network: Network, seed: int, clock: Clock, threads: int) -> None:
-        self.network, self.seed, self.clock, self.threads = network, seed, clock, threads
+        self.network = network
+        self.seed = seed
+        self.clock = clock
+        self.threads = threads
+        self.improver = improver_for(network)
         self.incumbent = Incumbent(network)
-        self._first: Ints | None = None  # perhaps with forbidden arcs
-        self._runs = self._retries = 0
+        self._first: Tree | None = None  # perhaps not feasible
+        self._runs = 0
+        self._retries = 0
 
     @property
     def rewires(self) -> bool:
-        return self.network.size > tuning.PARTITION_NODES and self.network.rules is None
+        return self.improver is Improver.REWIRING
+
+    @property
+    def needs_guide(self) -> bool:
+        """Whether good trees come only from a search that follows a relaxed solution, and seldom from rounding one."""
+        return self.improver is Improver.EJECTION_CHAINS
 
     @cached_property
     def _annealer(self) -> Annealer:
         return Annealer(self.network)
 
     @cached_property
-    def _cabler(self) -> Cabler:
-        return Cabler(self.network)
+    def _chains(self) -> EjectionChains:
+        return EjectionChains(self.network)
 
     @cached_property
     def recombination(self) -> Recombination:
@@ -48,74 +61,78 @@ class TreeFinder:
 
     @property
     def recombines(self) -> bool:
-        return self.incumbent.parent is not None and can_recombine(self.network, self.clock)
+        return self.incumbent.tree is not None and can_recombine(self.network, self.clock)
 
     def recombine(self, patience: int, time_share: float) -> Coroutine:
         yield OnHost(partial(self.recombination.run, patience, self.clock.share(time_share)))
 
     def construct(self) -> None:
-        """Even past the time limit there should be a tree, if only the star."""
-        late = self.clock.expired() and self.network.size > (
-            LATE_MATRIX_NODES if self.network.has_matrix else LATE_NODES
-        )
-        self._first = star(self.network) if late else first_tree(self.network, self.seed, self.clock)
-        if self.network.rules is not None:
-            self._first = on_nearest_roots(self.network.rules, self._first)
+        """Finds a first tree. Even past the time limit there should be one, if only the star."""
+        network = self.network
+        max_quick_nodes = LATE_MATRIX_NODES if network.has_matrix else LATE_NODES
+        if self.clock.expired() and network.size > max_quick_nodes:
+            self._first = network.on_nearest_roots(Tree.star(network.size))
+        else:
+            self._first = first_tree(network, self.seed, self.clock)
         self.incumbent.offer(self._first)
-        if self.incumbent.parent is None:
-            self.incumbent.offer(fans(self.network))
+        if self.incumbent.tree is None:
+            self.incumbent.offer(wedge_strings(network))
 
-    def round(self, guide: Primal) -> Ints:
-        """Offers the tree that a relaxed solution suggests. Under rules it may be no tree."""
-        tree = rounded(self.network, guide) if self.network.rules is None else likeliest(guide)
+    def round(self, guide: Primal) -> Tree:
+        """Offers the tree that a relaxed solution suggests, and returns it even if it is not feasible."""
+        tree = suggested_by(self.network, guide)
         self.incumbent.offer(tree)
         return tree
 
-    def _start(self, guide: Primal | None) -> Ints | None:
+    def anneal(self, work: float, guide: Primal | None = None, runs: int = 1) -> Coroutine:
+        """Starts from the relaxed solution if there is one, or else from the best tree. `work` is for each run."""
+        if self.improver is Improver.REWIRING:
+            yield OnHost(lambda: list(self.cooling(runs * work / self.network.size, guide, self.clock)))
+            return
+        start = self._start(guide)
+        if start is None:
+            return
+        if self.improver is Improver.EJECTION_CHAINS:
+            yield OnHost(partial(self._run_chains, start, guide, work, runs))
+            return
+        heat = tuning.HOT if guide is None else tuning.WARM
+        request = Anneal([Annealing(self._annealer, start, work, heat, seed) for seed in self._seeds(runs)])
+        yield request
+        for tree in request.trees:
+            self.incumbent.offer(tree)
+
+    def cooling(self, work: float, guide: Primal | None, clock: Clock) -> Iterator[None]:
+        """Rewires the tree, with `work` for each node, and pauses now and then."""
+        expected_work = work_in_time(self.network, work, clock, self.threads)
+        # Rounding leaves fragments, which only a long cooling turns to advantage.
+        start = self._start(guide if expected_work >= tuning.GUIDED_START_WORK else None)
+        if start is None or expected_work < tuning.MIN_COOLING_WORK:
+            return
+        for tree in rewire(self.network, start, guide, work, self._seeds(1)[0], self.threads, clock):
+            self.incumbent.offer(tree)
+            yield
+
+    def _start(self, guide: Primal | None) -> Tree | None:
         if guide is not None and guide.solutions:
             guided = self.round(guide)
             if not self.rewires or self.network.tree_cost(guided) < np.inf:
                 return guided
-        return self.incumbent.parent if self.incumbent.parent is not None else self._first
+        return self.incumbent.tree or self._first
 
     def _seeds(self, count: int) -> range:
+        first = (self.seed << 32) + self._runs
         self._runs += count
-        return range((self.seed << 32) + self._runs - count, (self.seed << 32) + self._runs)
+        return range(first, first + count)
 
-    def anneal(self, work: float, guide: Primal | None = None, runs: int = 1) -> Coroutine:
-        """From the relaxed solution if there is one, and otherwise from the best tree. `work` is for each run."""
-        if self.rewires:
-            yield OnHost(lambda: list(self.cooling(runs * work / self.network.size, guide, self.clock)))
-        elif (start := self._start(guide)) is not None:
-            if self.network.rules is not None:
-                yield OnHost(partial(self._cable, start, guide, work, runs))
-                return
-            heat = tuning.HOT if guide is None else tuning.WARM
-            request = Anneal([Annealing(self._annealer, start, work, heat, seed) for seed in self._seeds(runs)])
-            yield request
-            for tree in request.trees:
-                self.incumbent.offer(tree)
-
-    def _cable(self, start: Ints, guide: Primal | None, work: float, runs: int) -> None:
+    def _run_chains(self, start: Tree, guide: Primal | None, work: float, runs: int) -> None:
         """While there is no tree at all, it tries again with twice the work, a few times in a run."""
         retrying = self.clock.share(tuning.RETRY_TIME_SHARE)
         while True:
-            improve = partial(self._cabler.improve, start, guide, work, self.clock)
+            improve = partial(self._chains.improve, start, guide, work, self.clock)
             for tree in thread_map(improve, self._seeds(runs), runs):
                 self.incumbent.offer(tree)
             work *= 2
             in_time = work < retrying.remaining() * tuning.ANNEAL_RATE
-            if self.incumbent.parent is not None or self._retries == tuning.MOST_RETRIES or not in_time:
+            if self.incumbent.tree is not None or self._retries == tuning.MAX_RETRIES or not in_time:
                 return
             self._retries += 1
-
-    def cooling(self, work: float, guide: Primal | None, clock: Clock) -> Iterator[None]:
-        """Rewires the tree, with `work` for each node, and pauses now and then."""
-        in_time = work_in_time(self.network, work, clock, self.threads)
-        # Rounding leaves fragments, which only a long cooling turns to advantage.
-        start = self._start(guide if in_time >= tuning.GUIDED_START_WORK else None)
-        if start is None or in_time < tuning.LEAST_COOLING_WORK:
-            return
-        for tree in cooling(self.network, start, guide, work, self._seeds(1)[0], self.threads, clock):
-            self.incumbent.offer(tree)
-            yield

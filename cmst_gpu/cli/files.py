@@ -12,7 +12,8 @@ import click
 
 from .._util.notes import note
 from .._util.optional import require
-from ..constraints.rules import RULES, checked_cables, checked_capacity
+from ..constraints.cables import checked_cables, checked_capacity
+from ..constraints.rules import RULES
 from ..errors import CmstError
 from ..instance import Instance
 from ..io.generator import LAYOUTS, generate

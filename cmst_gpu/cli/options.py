@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ..constraints.rules import CROSSINGS
+from ..constraints.crossings import CROSSINGS
 from ..errors import CmstError
 from ..io.readers.options import FORMATS
 from ..relaxations import NAMES

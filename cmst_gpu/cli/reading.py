@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from .._util.notes import note
-from ..constraints.rules import checked_cables, checked_capacity
+from ..constraints.cables import checked_cables, checked_capacity
 from ..errors import CmstError
 from ..instance import Instance
 from ..io.files.sources import naming

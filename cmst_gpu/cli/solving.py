@@ -78,8 +78,8 @@ def bound_command(
 
 def _allowed_but(instance: Instance, arcs: Ints) -> list[list[int]]:
     network = Network(instance)
-    every = network.every_arc() if network.rules is None else network.rules.every_arc
-    keys = arc_keys(instance.size, network.source_numbers[every.sites], network.original[every.heads])
+    every = network.with_each_root(network.every_arc())
+    keys = arc_keys(instance.size, network.source_numbers[every.sources], network.original[every.heads])
     return np.stack(np.divmod(np.setdiff1d(keys, arc_keys(instance.size, *arcs.T)), instance.size), axis=1).tolist()
 
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
 from .._util.arrays import Floats, Ints
 from .arcs import Arcs
+
+Precision = Literal["float32", "float64"]
 
 SCALE_ARCS, SCALE_NODES = 6, 64  # the cheapest arcs into a sample of the nodes show the scale of the costs
 PENALTY_JUMP = 100  # times the lower quartile of the steps between those arcs
@@ -55,7 +58,7 @@ def by_node(arcs: Arcs, least_cost: float, cost_scale: float) -> Floats:
     return LOCAL_SHARE * own + (1 - LOCAL_SHARE) * (own.mean() or cost_scale)
 
 
-def precision(cost_scale: float, largest_cost: float, price_size: float, integral: bool) -> str:
+def precision(cost_scale: float, largest_cost: float, price_size: float, integral: bool) -> Precision:
     """Iterations run in float32 unless multipliers of `price_size` would blur the differences between arcs."""
     in_range = cost_scale > 1 / FLOAT32_RANGE and largest_cost < FLOAT32_RANGE
     blurred = price_size > FLOAT32_RESOLUTION * cost_scale or (integral and price_size > FLOAT32_INTEGERS)

@@ -6,7 +6,8 @@ from bisect import bisect_left, bisect_right
 from functools import lru_cache
 from itertools import accumulate
 
-from ..core.network import LoadGrid, Network
+from ..core.loads import LoadGrid
+from ..core.network import Network
 from .family import Candidate, Family, Inequality, Kind
 
 EXACT_ITEMS = 12

@@ -8,7 +8,8 @@ from functools import cache
 import numpy as np
 
 from .._util.arrays import Ints
-from ..core.network import LoadGrid, Network
+from ..core.loads import LoadGrid
+from ..core.network import Network
 from .family import Candidate, Family, Inequality, Kind
 
 EVERY_RATIO_CAPACITY = 20  # which has 127

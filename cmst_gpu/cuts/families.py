@@ -8,16 +8,17 @@ import numpy as np
 
 from .._util.arrays import Flags
 from .._util.validation import items_in, whole_number
-from ..core.network import LoadGrid, Network
+from ..core.loads import LoadGrid
+from ..core.network import Network
 from ..errors import CmstError
 from ..results import Cut
+from .arc_cuts import ARC_FAMILIES
 from .bin_packing import BIN_PACKING
 from .extended import EXTENDED
 from .family import Candidate, Family, Inequality, Kind, Weights
 from .gouveia import GOUVEIA_24, GOUVEIA_25, GOUVEIA_26, GOUVEIA_27
 from .hall import HALL_MULTISTAR, HALL_ROOT_CUTSET, HALL_STAR
 from .malik_yu import MALIK_YU_1, MALIK_YU_2, MALIK_YU_3
-from .rules import CROSSING, DEGREE
 from .table import FAMILY, FIRST, RHS, SECOND, CutTable
 
 # A search's limit on the arcs into a set. It holds at one node only, so no set gives a valid row.
@@ -38,8 +39,7 @@ _ORDER = (
     HALL_MULTISTAR,
     HALL_STAR,
     HALL_ROOT_CUTSET,
-    DEGREE,
-    CROSSING,
+    *ARC_FAMILIES.values(),
 )
 NUMBER = {family.name: number for number, family in enumerate(_ORDER)}
 FAMILIES = {family.name: family for family in _ORDER if family is not BRANCHING and family.kind is not Kind.ARC}
@@ -103,8 +103,8 @@ def weights_of(network: Network, loads: LoadGrid, table: CutTable, place: int) -
 def to_cuts(network: Network, table: CutTable) -> tuple[Cut, ...]:
     nodes, starts = network.original[table.members].tolist(), table.starts.tolist()
     records = table.records.copy()
-    sites = records[first_arc_cut(table) :, FIRST : SECOND + 1]
-    sites[:] = network.source_numbers[sites]
+    sources = records[first_arc_cut(table) :, FIRST : SECOND + 1]
+    sources[:] = network.source_numbers[sources]
     return tuple(
         Cut(_ORDER[record[FAMILY]].name, tuple(nodes[start:stop]), (record[FIRST], record[SECOND]), record[RHS])
         for record, start, stop in zip(records.tolist(), starts, starts[1:], strict=False)
@@ -117,7 +117,7 @@ def from_cuts(network: Network, loads: LoadGrid, cuts: Iterable[Cut]) -> CutTabl
     for index, cut in enumerate(items_in("cuts", cuts)):
         if not isinstance(cut, Cut):
             raise CmstError(f"cuts[{index}] must be a Cut, not {cut!r}")
-        of_rule = next((family for family in (DEGREE, CROSSING) if family.name == cut.family), None)
+        of_rule = ARC_FAMILIES.get(cut.family)
         family, role = of_rule or family_named(cut.family), f"a node of cuts[{index}]"
         given = {whole_number(role, node, 0, len(number) - 1) for node in cut.nodes}
         nodes = np.sort(number[np.fromiter(given, np.int64, len(given))])
@@ -125,8 +125,8 @@ def from_cuts(network: Network, loads: LoadGrid, cuts: Iterable[Cut]) -> CutTabl
         if of_rule:
             parameters = (int(number[whole_number(role, p, 0, len(number) - 1)]) for p in cut.parameters)
         candidate = Candidate(nodes, *parameters)
-        has_no_nodes = family.kind is Kind.LOAD or family is DEGREE
-        on_terminals = given.isdisjoint(network.instance.all_roots) and bool(given) != has_no_nodes
+        fits_kind = family.kind is Kind.ARC or bool(given) != (family.kind is Kind.LOAD)
+        on_terminals = fits_kind and given.isdisjoint(network.instance.all_roots)
         inequality = family.inequality(network, loads, candidate) if on_terminals else None
         if inequality is None:
             raise CmstError(f"cuts[{index}] is not a valid {cut.family} cut for this instance")

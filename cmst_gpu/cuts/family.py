@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._util.arrays import Indices, Ints, places_in
-from ..core.network import LoadGrid, Network
+from ..core.loads import LoadGrid
+from ..core.network import Network
 from .primal import Primal
 
 MOST_MEMBERS = 600  # of a set that separation grows

@@ -10,7 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..core.network import LoadGrid, Network
+from ..core.loads import LoadGrid
+from ..core.network import Network
 from .family import Candidate, Family, Inequality, Kind
 
 Ranges = Callable[[int], Iterable[tuple[int, int]]]

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..core.network import LoadGrid, Network
+from ..core.loads import LoadGrid
+from ..core.network import Network
 from .family import Candidate, Family, Inequality, Kind, Weights, grown_sets, sets_of_one_branch
 from .primal import Primal
 

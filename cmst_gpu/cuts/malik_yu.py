@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ..core.network import LoadGrid, Network
+from ..core.loads import LoadGrid
+from ..core.network import Network
 from .family import Candidate, Family, Inequality, Kind, Weights, sets_of_one_branch
 
 

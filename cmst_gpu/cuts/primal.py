@@ -10,12 +10,13 @@ import numpy as np
 
 from .. import _native
 from .._util.arrays import Floats, Indices, Ints, distinct, places_in, runs
-from ..constraints.rules import MOST_ROOTS
-from ..core.arcs import Arcs, sources_of
+from ..constraints.base import ArcUse
+from ..core.arcs import Arcs
+from ..core.nodes import MAX_ROOTS, sources_of
 
 # As in kernels/cuts/mean_solution.hpp.
 LOADS = 2048  # more than any relaxation tells apart
-ARC_KEYS = MOST_ROOTS * LOADS
+ARC_KEYS = MAX_ROOTS * LOADS
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Primal:
         return self.keys // ARC_KEYS % self.size
 
     @property
-    def sites(self) -> Ints:
+    def sources(self) -> Ints:
         return sources_of(self.size, self.tails, self.keys % ARC_KEYS // LOADS)
 
     @property
@@ -46,15 +47,15 @@ class Primal:
     def on(self, arcs: Arcs) -> Floats:
         """The use of each of these arcs."""
         places, listed = places_in(
-            arcs.keys * MOST_ROOTS + (0 if arcs.roots is None else arcs.roots), self.keys // LOADS
+            arcs.keys * MAX_ROOTS + (0 if arcs.roots is None else arcs.roots), self.keys // LOADS
         )
         return np.bincount(places[listed], self.weights[listed], len(arcs)).astype(np.float64, copy=False)
 
-    def by_arc(self) -> tuple[Ints, Ints, Floats]:
-        """The site, the head and the use of each arc that it has, at any load."""
-        keys, arc_of = np.unique(self.sites * self.size + self.heads, return_inverse=True)
-        sites, heads = np.divmod(keys, self.size)
-        return sites, heads, np.bincount(arc_of, self.weights, len(keys)).astype(np.float64)
+    def by_arc(self) -> ArcUse:
+        """The use of each arc that it has, at any load."""
+        keys, arc_of = np.unique(self.sources * self.size + self.heads, return_inverse=True)
+        sources, heads = np.divmod(keys, self.size)
+        return ArcUse(sources, heads, np.bincount(arc_of, self.weights, len(keys)).astype(np.float64))
 
     @cached_property
     def _by_node(self) -> tuple[Indices, Indices]:

@@ -9,14 +9,13 @@ import numpy as np
 
 from .._util.arrays import Floats
 from .._util.clock import Clock
-from ..core.network import LoadGrid, Network
-from ..core.ruled import Rules
+from ..core.loads import LoadGrid
+from ..core.network import Network
 from .bin_packing import BIN_PACKING
-from .families import NUMBER, first_arc_cut, table_of
+from .families import NUMBER, table_of
 from .family import Candidate, Family, Inequality
 from .malik_yu import MALIK_YU_1
 from .primal import Primal
-from .rules import violated
 from .table import FAMILY, FIRST, RHS, CutTable
 
 LEAST_VIOLATION = 0.03
@@ -66,18 +65,10 @@ def separate(
         if inequality is not None and (amount := _violation(network, cut, inequality, primal)) > LEAST_VIOLATION:
             found.append((family, cut, inequality))
             amounts.append(amount)
-    return _fresh(table_of(found), np.array(amounts), active, count)
+    return most_violated_new(table_of(found), np.array(amounts), active, count)
 
 
-def separate_rules(network: Network, rules: Rules, primal: Primal, active: CutTable) -> tuple[CutTable, Floats]:
-    """Up to one new arc cut for each node, and their violations."""
-    found, loads = violated(rules, primal, LEAST_VIOLATION), network.exact_loads
-    rows = ((family, cut, family.inequality(network, loads, cut)) for _, family, cut in found)
-    table = table_of((family, cut, inequality) for family, cut, inequality in rows if inequality is not None)
-    return _fresh(table, np.array([amount for amount, *_ in found]), active[first_arc_cut(active) :], network.size)
-
-
-def _fresh(table: CutTable, violations: Floats, active: CutTable, count: int) -> tuple[CutTable, Floats]:
+def most_violated_new(table: CutTable, violations: Floats, active: CutTable, count: int) -> tuple[CutTable, Floats]:
     """The most violated of those that are not active."""
     known = set(active.identities())
     fresh = np.flatnonzero([identity not in known for identity in table.identities()])

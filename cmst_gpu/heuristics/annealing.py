@@ -12,7 +12,8 @@ from .._util.arrays import Ints
 from .._util.clock import Clock
 from ..backends.base import Backend, Piece, Processor, bind_tasks
 from ..backends.records import ANNEAL_TASK, Access, Buffer, Fields, constant
-from ..core.network import Network, gates_of
+from ..core.network import Network
+from ..core.tree import Tree
 from . import tuning
 from .parts import span
 
@@ -41,7 +42,7 @@ class Annealing:
     """One run, from a tree and the temperature `heat`."""
 
     annealer: Annealer
-    start: Ints
+    start: Tree
     work: float
     heat: float
     seed: int
@@ -51,7 +52,7 @@ class Annealing:
         return max(1, math.ceil(self.work / tuning.SLICE_WORK))
 
 
-def anneal(backend: Backend, runs: Sequence[Annealing], clock: Clock) -> list[Ints]:
+def anneal(backend: Backend, runs: Sequence[Annealing], clock: Clock) -> list[Tree]:
     """Returns the best tree that each run met."""
     order = sorted(range(len(runs)), key=lambda place: -runs[place].work)
     trees = [run.start for run in runs]
@@ -69,7 +70,7 @@ def anneal(backend: Backend, runs: Sequence[Annealing], clock: Clock) -> list[In
     return trees
 
 
-def _cool(processor: Processor, runs: Sequence[Annealing], clock: Clock) -> list[Ints]:
+def _cool(processor: Processor, runs: Sequence[Annealing], clock: Clock) -> list[Tree]:
     if clock.expired():
         return [run.start for run in runs]
     tasks = [_task(run, processor) for run in runs]
@@ -89,7 +90,7 @@ def _cool(processor: Processor, runs: Sequence[Annealing], clock: Clock) -> list
 
 def _task(run: Annealing, processor: Processor) -> Fields:
     annealer, network = run.annealer, run.annealer.network
-    labels = np.maximum(gates_of(run.start), 0).astype(np.int32)
+    labels = np.maximum(run.start.gates(), 0).astype(np.int32)
     stages = math.ceil(tuning.STAGES / run.slices)
     return {
         "size": network.size,

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import count
 
-from .._util.arrays import Ints
 from ..backends.base import thread_map
 from ..backends.cpu import CpuBackend
+from ..core.tree import Tree
 from ..cuts.primal import Primal
 from ..relaxations import build_model
 from ..relaxations.ascent import run_intervals
@@ -17,12 +17,14 @@ from ..relaxations.dual import Schedule
 from ..relaxations.warm import started_from
 from . import tuning
 from .annealing import Annealer, Annealing, anneal
-from .cabling import Cabler, fans, likeliest, on_nearest_roots
 from .context import Context
-from .greedy import first_tree, rounded
+from .greedy import rounded
+from .improvers import Improver, improver_for, suggested_by, wedge_strings
+from .local_search.ejection_chains import EjectionChains
+from .local_search.repair import first_tree
+from .local_search.rewiring import rewire
 from .parts import Incumbent, cheapest, penalised_cost
 from .recombination import Recombination, can_recombine
-from .rewiring import cooling
 from .tuning import ANNEAL_RATE, HOT, PATIENCE, WARM
 
 
@@ -39,13 +41,13 @@ def _guide(context: Context) -> Primal | None:
     return dual.primal
 
 
-def _rewired(context: Context, best: Ints, guide: Primal | None) -> Ints:
+def _rewired(context: Context, best: Tree, guide: Primal | None) -> Tree:
     network, clock, stale = context.network, context.clock, 0
     work = tuning.MOST_COOLING_WORK if clock.limited else tuning.UNTIMED_COOLING_WORK
     for turn in count() if clock.limited else range(1):
         if stale >= tuning.STALE_COOLINGS or clock.expired():
             break
-        *_, found = cooling(network, best, guide, work, (context.seed << 32) + turn, context.backend.threads, clock)
+        *_, found = rewire(network, best, guide, work, (context.seed << 32) + turn, context.backend.threads, clock)
         best, stale = found, stale + 1 if found is best else 0
     return best
 
@@ -68,7 +70,7 @@ def _rounds(context: Context, cost: Callable[[], float]) -> Iterator[range]:
         stale = 0 if cost() < before else stale + 1
 
 
-def _annealed(context: Context, best: Ints, greedy: Ints, guided: Ints | None) -> Ints:
+def _annealed(context: Context, best: Tree, greedy: Tree, guided: Tree | None) -> Tree:
     network, cores = context.network, CpuBackend(context.backend.threads, "the runs are few")
     annealer = Annealer(network)
 
@@ -83,16 +85,16 @@ def _annealed(context: Context, best: Ints, greedy: Ints, guided: Ints | None) -
     return best
 
 
-def _cabled(context: Context, greedy: Ints, guide: Primal | None) -> Ints:
-    """Returns the greedy tree if none that it met keeps to the rules."""
-    cabler, incumbent = Cabler(context.network), Incumbent(context.network)
-    for tree in (context.start, greedy, fans(context.network)):
+def _with_ejection_chains(context: Context, greedy: Tree, guide: Primal | None) -> Tree:
+    """Returns the greedy tree if none that it met is feasible."""
+    chains, incumbent = EjectionChains(context.network), Incumbent(context.network)
+    for tree in (context.start, greedy, wedge_strings(context.network)):
         incumbent.offer(tree)
 
-    def run(seed: int) -> Ints | None:
-        start = greedy if incumbent.parent is None or seed % 2 == 0 else incumbent.parent
-        return cabler.improve(
-            start if guide is None or not guide.solutions else likeliest(guide),
+    def run(seed: int) -> Tree | None:
+        start = greedy if incumbent.tree is None or seed % 2 == 0 else incumbent.tree
+        return chains.improve(
+            start if guide is None or not guide.solutions else suggested_by(context.network, guide),
             guide,
             _run_work(context),
             context.clock,
@@ -102,19 +104,20 @@ def _cabled(context: Context, greedy: Ints, guide: Primal | None) -> Ints:
     for seeds in _rounds(context, lambda: incumbent.cost):
         for tree in thread_map(run, seeds, context.backend.threads):
             incumbent.offer(tree)
-    return greedy if incumbent.parent is None else incumbent.parent
+    return greedy if incumbent.tree is None else incumbent.tree
 
 
-def auto(context: Context) -> Ints:
+def auto(context: Context) -> Tree:
     network, clock = context.network, context.clock
     greedy, guide = first_tree(network, context.seed, clock), _guide(context)
-    if network.rules is not None:
-        return _cabled(context, on_nearest_roots(network.rules, greedy), guide)
+    improver = improver_for(network)
+    if improver is Improver.EJECTION_CHAINS:
+        return _with_ejection_chains(context, greedy, guide)
     guided = None if guide is None else rounded(network, guide)
     best = cheapest(network, [tree for tree in (context.start, guided, greedy) if tree is not None])
     if clock.expired():
         return best
-    if network.size > tuning.PARTITION_NODES:
+    if improver is Improver.REWIRING:
         return _rewired(context, best, guide)
     if not can_recombine(network, clock):
         return _annealed(context, best, greedy, guided)
@@ -122,7 +125,7 @@ def auto(context: Context) -> Ints:
     incumbent.offer(
         best := _annealed(replace(context, clock=clock.share(tuning.ANNEALING_SHARE)), best, greedy, guided)
     )
-    if incumbent.parent is not None:
+    if incumbent.tree is not None:
         threads, patience = (context.backend.threads, PATIENCE) if clock.limited else (1, tuning.UNTIMED_PATIENCE)
         Recombination(incumbent, context.seed, threads).run(patience, clock)
-    return best if incumbent.parent is None else incumbent.parent
+    return best if incumbent.tree is None else incumbent.tree

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from .._util.arrays import Ints
 from .._util.clock import Clock
 from ..backends.base import Backend
 from ..core.network import Network
+from ..core.tree import Tree
 from ..results import Bound
 
 
@@ -17,5 +17,5 @@ class Context:
     seed: int = 0
     alpha: float = 1.0
     beta: float = 0.8
-    start: Ints | None = None
+    start: Tree | None = None
     duals: Bound | None = None

@@ -9,14 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from .._util.arrays import Ints, arc_keys
-from ..core.network import Network, gates_of, is_feasible
+from ..core.network import Network
+from ..core.tree import Tree
 from ..costs.base import SMALL_NODES
 from .context import Context
-from .greedy import first_tree
+from .local_search.repair import first_tree
 from .parts import penalised_cost
 from .tuning import DISTRICT_NODES
 
-Method = Callable[[Context], Ints]
+Method = Callable[[Context], Tree]
 
 
 def by_districts(method: Method, *, endless: bool = False) -> Method:
@@ -24,27 +25,28 @@ def by_districts(method: Method, *, endless: bool = False) -> Method:
     return lambda context: method(context) if context.network.has_matrix else _improved(method, endless, context)
 
 
-def _improved(method: Method, endless: bool, context: Context) -> Ints:
+def _improved(method: Method, endless: bool, context: Context) -> Tree:
     network, clock = context.network, context.clock
-    parent = first_tree(network, context.seed, clock) if context.start is None else context.start.copy()
+    first = context.start or first_tree(network, context.seed, clock)
+    parent = first.parent.copy()
     left = network.size - 1
-    for terminals in _districts(network, parent):
+    for terminals in _districts(network, first):
         if clock.expired():
             break
         nodes = np.append(0, terminals)
         local = network.part(nodes, network.cost_of(nodes[:, None], nodes))
-        start = np.append(-1, nodes.searchsorted(parent[terminals]))
+        start = Tree(np.append(-1, nodes.searchsorted(parent[terminals])))
         own_clock = clock.share(len(terminals) / left) if endless else clock
         found = method(replace(context, network=local, clock=own_clock, start=start))
-        if is_feasible(local, found) and penalised_cost(local, found) < penalised_cost(local, start):
-            parent[terminals] = nodes[found[1:]]
+        if local.is_feasible(found) and penalised_cost(local, found) < penalised_cost(local, start):
+            parent[terminals] = nodes[found.parent[1:]]
         left -= len(terminals)
-    return parent
+    return Tree(parent)
 
 
-def _districts(network: Network, parent: Ints) -> Iterator[Ints]:
+def _districts(network: Network, tree: Tree) -> Iterator[Ints]:
     """Each grows by the branch that has most near arcs to it. A branch too large for a matrix is in none."""
-    gates = gates_of(parent)
+    gates = tree.gates()
     order = 1 + np.argsort(gates[1:], kind="stable")
     names, starts = np.unique(gates[order], return_index=True)
     branches = zip(names.tolist(), np.split(order, starts[1:]), strict=True)

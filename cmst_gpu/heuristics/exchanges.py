@@ -7,18 +7,19 @@ import numpy as np
 from .._util.arrays import Floats, Ints
 from .._util.clock import Clock
 from ..core.network import Network
+from ..core.tree import Tree
 from .context import Context
-from .parts import penalty, preorder, span, spanning_tree, star
+from .parts import penalty, span, spanning_tree
 
 
 class Exchanges:
     """All exchanges of one tree. Row s is the subtree at place s of `order`; the last column is the root."""
 
-    def __init__(self, network: Network, costs: Floats, parent: Ints) -> None:
+    def __init__(self, network: Network, costs: Floats, tree: Tree) -> None:
         self.network = network
-        self.order, self.ends = order, ends = preorder(parent)
+        self.order, self.ends = order, ends = tree.preorder()
         places = np.arange(len(order))
-        is_gate = parent[order] == 0
+        is_gate = tree.parent[order] == 0
         self.branch = is_gate.cumsum() - 1
         totals = np.concatenate(([0], network.demands[order].cumsum()))
         self.loads = totals[ends] - totals[:-1]
@@ -29,14 +30,14 @@ class Exchanges:
         )
         if network.symmetric:  # the subtree may turn around and hang by any of its nodes
             links = np.minimum.reduceat(np.vstack((links, links[:1])), np.stack((places, ends), axis=1).ravel())[::2]
-        self.extra_cost = links - costs[order, parent[order]][:, None]
+        self.extra_cost = links - costs[order, tree.parent[order]][:, None]
         self.extra_cost[places, self.branch] = np.inf
         self.extra_cost[is_gate, -1] = np.inf
 
     def overload(self, loads: Ints) -> Ints:
         return np.maximum(loads - self.network.capacity, 0)
 
-    def apply(self, place: int, target: int) -> Ints:
+    def apply(self, place: int, target: int) -> Tree:
         """The tree after the exchange, with each branch's own arcs chosen anew."""
         labels = np.zeros(self.network.size, np.int64)
         labels[self.order] = self.branch
@@ -48,21 +49,21 @@ def finite_costs(network: Network) -> Floats:
     return np.minimum(network.costs, penalty(network))
 
 
-def repair(network: Network, costs: Floats, parent: Ints, clock: Clock) -> Ints:
+def repair(network: Network, costs: Floats, tree: Tree, clock: Clock) -> Tree:
     """While a branch is overloaded, makes the cheapest exchange that relieves one and overloads no other."""
     while True:
-        moves = Exchanges(network, costs, parent)
+        moves = Exchanges(network, costs, tree)
         helps = (moves.branch_loads[moves.branch] > network.capacity) & (moves.loads > 0)
         if not helps.any():
-            return parent
+            return tree
         if clock.expired():
-            return star(network)
+            return Tree.star(network.size)
         fits = moves.loads[:, None] + moves.branch_loads <= network.capacity
         extra = np.where(helps[:, None] & fits, moves.extra_cost, np.inf)
-        parent = moves.apply(*divmod(int(extra.argmin()), extra.shape[1]))
+        tree = moves.apply(*divmod(int(extra.argmin()), extra.shape[1]))
 
 
-def exchange(context: Context) -> Ints:
+def exchange(context: Context) -> Tree:
     """Elias and Ferguson (1974): repairs the minimum spanning tree."""
     network = context.network
     return repair(network, finite_costs(network), spanning_tree(network), context.clock)

@@ -6,8 +6,8 @@ import numpy as np
 
 from .. import _native
 from .._util.arrays import Floats, Ints, arc_keys
-from .._util.clock import Clock
 from ..core.network import Network
+from ..core.tree import Tree
 from ..cuts.primal import Primal
 from . import listed
 from .parts import compiled, root_costs
@@ -23,7 +23,7 @@ def greedy_runs(
     required: Ints | None = None,
     forbidden: Ints | None = None,
     inhibited: Ints | None = None,
-) -> Ints:
+) -> list[Tree]:
     """One tree per run. `required` and `forbidden` are [run, arc, (tail, head)], padded with -1."""
     runs = max(len(fixings) for fixings in (required, forbidden, inhibited, [0]) if fixings is not None)
     none = np.empty((runs, 0, 2))
@@ -32,41 +32,34 @@ def greedy_runs(
     trees = _native.greedy_trees(
         compiled(network, guide), compiled(network), weights, from_root, arcs[0], arcs[1], steps
     )
-    return trees.reshape(runs, network.size).astype(np.int64)
+    return [Tree.of(parent) for parent in trees.reshape(runs, network.size)]
 
 
-def _weighted(network: Network, weights: Floats) -> Ints:
+def _weighted(network: Network, weights: Floats) -> Tree:
     return greedy_runs(network, weights)[0] if network.has_matrix else listed.greedy(network, weights)
 
 
-def kruskal(network: Network) -> Ints:
+def kruskal(network: Network) -> Tree:
     return _weighted(network, np.zeros(network.size))
 
 
-def prim(network: Network) -> Ints:
+def prim(network: Network) -> Tree:
     if not network.has_matrix:
         return listed.prim(network)
     return greedy_runs(network, np.zeros(network.size), from_root=True)[0]
 
 
-def esau_williams(network: Network) -> Ints:
+def esau_williams(network: Network) -> Tree:
     return _weighted(network, root_costs(network))
 
 
-def first_tree(network: Network, seed: int, clock: Clock) -> Ints:
-    """It has forbidden arcs only if no tree without them was found."""
-    greedy = esau_williams(network)
-    feasible = greedy if network.tree_cost(greedy) < np.inf else listed.balanced(network, seed, clock)
-    return greedy if feasible is None else feasible
-
-
-def unified(network: Network, alpha: float, beta: float) -> Ints:
+def unified(network: Network, alpha: float, beta: float) -> Tree:
     """A node weighs alpha * (beta * its root arc + (1 - beta) * its cheapest arc)."""
     nearest = np.append(0, network.cheapest_arcs)
     return _weighted(network, alpha * (beta * root_costs(network) + (1 - beta) * nearest))
 
 
-def rounded(network: Network, primal: Primal) -> Ints:
+def rounded(network: Network, primal: Primal) -> Tree:
     """Repairs a relaxed solution: its arcs go in first, heaviest first, and Esau-Williams does the rest."""
     size = network.size
     tails, heads = primal.tails, primal.heads

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._util.arrays import Ints
+from ..core.tree import Tree
 from ..relaxations import lg3
 from ..relaxations.ascent import run_intervals
 from ..relaxations.certify import certify
@@ -14,7 +14,7 @@ from .parts import cheapest, penalised_cost, spanning_tree
 MOST_ROUNDS, MOST_CELLS = 80, 4_000_000  # the latter over all rounds' matrices
 
 
-def lagrangian(context: Context) -> Ints:
+def lagrangian(context: Context) -> Tree:
     network, clock = context.network, context.clock
     costs, dual = finite_costs(network), Dual(lg3.build(network).on_matrix())
     best = repair(network, costs, spanning_tree(network), clock)
@@ -24,7 +24,7 @@ def lagrangian(context: Context) -> Ints:
             break
         dual.target = dual.good_enough = min(penalised_cost(network, best), network.beyond_any_tree)
         run_intervals(context.backend, [dual], clock)
-        parent = certify(context.backend, [dual])[0].parent
-        if parent is not None:
-            best = cheapest(network, [best, repair(network, costs, parent, clock)])
+        tree = certify(context.backend, [dual])[0].tree
+        if tree is not None:
+            best = cheapest(network, [best, repair(network, costs, tree, clock)])
     return best

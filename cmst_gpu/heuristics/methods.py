@@ -83,6 +83,6 @@ def heuristic(
     tree = start.parent if isinstance(start, Bound) else start
     if tree is not None:
         incumbent.offer(network.tree_to_internal(feasible_tree(instance, tree, "start")))
-    context = Context(network, engine, clock, checked_seed(seed), alpha, beta, incumbent.parent, duals)
+    context = Context(network, engine, clock, checked_seed(seed), alpha, beta, incumbent.tree, duals)
     incumbent.offer(METHODS[method](context))
     return HeuristicResult(incumbent.cost, method, clock.elapsed(), incumbent.original_parent())

@@ -8,7 +8,8 @@ import numpy as np
 
 from .. import _native
 from .._util.arrays import Floats, Ints
-from ..core.network import Network, is_feasible
+from ..core.network import Network
+from ..core.tree import Tree
 
 
 def penalty(network: Network) -> float:
@@ -25,40 +26,21 @@ def compiled(network: Network, costs: Floats | None = None) -> _native.Network:
     return _native.Network(matrix, network.demands, network.capacity, network.symmetric, penalty(network))
 
 
-def span(network: Network, labels: Ints) -> Ints:
-    return _native.span_parts(compiled(network), np.maximum(labels, 0).astype(np.int32)).astype(np.int64)
+def span(network: Network, labels: Ints) -> Tree:
+    return Tree.of(_native.span_parts(compiled(network), np.maximum(labels, 0).astype(np.int32)))
 
 
-def star(network: Network) -> Ints:
-    return np.append(-1, np.zeros(network.size - 1, np.int64))
-
-
-def spanning_tree(network: Network) -> Ints:
+def spanning_tree(network: Network) -> Tree:
     """The cheapest tree with the capacity dropped."""
     return span(network, np.zeros(network.size, np.int64))
 
 
-def preorder(parent: Ints) -> tuple[Ints, Ints]:
-    """The terminals with each subtree in one run, and where each run ends."""
-    children: list[list[int]] = [[] for _ in parent]
-    above = parent.tolist()
-    for node in range(1, len(above)):
-        children[above[node]].append(node)
-    order, stack, extent = [], children[0], [1] * len(above)
-    while stack:
-        order.append(stack.pop())
-        stack += children[order[-1]]
-    for node in reversed(order):
-        extent[above[node]] += extent[node]
-    return np.array(order), np.arange(len(order)) + np.array(extent)[order]
+def penalised_cost(network: Network, tree: Tree) -> float:
+    return float(np.minimum(network.tree_costs(tree), penalty(network)).sum())
 
 
-def penalised_cost(network: Network, parent: Ints) -> float:
-    return float(np.minimum(network.tree_costs(parent), penalty(network)).sum())
-
-
-def cheapest(network: Network, trees: Iterable[Ints]) -> Ints:
-    return min(trees, key=lambda parent: penalised_cost(network, parent))
+def cheapest(network: Network, trees: Iterable[Tree]) -> Tree:
+    return min(trees, key=lambda tree: penalised_cost(network, tree))
 
 
 class Incumbent:
@@ -66,14 +48,14 @@ class Incumbent:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.best: tuple[float, Ints | None] = (np.inf, None)  # one value, so that Ctrl-C cannot split it
+        self.best: tuple[float, Tree | None] = (np.inf, None)  # one value, so that Ctrl-C cannot split it
 
     @property
     def cost(self) -> float:
         return self.best[0]
 
     @property
-    def parent(self) -> Ints | None:
+    def tree(self) -> Tree | None:
         return self.best[1]
 
     @property
@@ -81,14 +63,14 @@ class Incumbent:
         """The most that a better tree can cost."""
         return self.network.cutoff(self.cost)
 
-    def offer(self, parent: Ints | None) -> bool:
-        if parent is None or parent[1:].min() < 0:
+    def offer(self, tree: Tree | None) -> bool:
+        if tree is None or not tree.is_spanning:
             return False
-        cost = self.network.tree_cost(parent)
-        better = cost < self.cost and is_feasible(self.network, parent)
+        cost = self.network.tree_cost(tree)
+        better = cost < self.cost and self.network.is_feasible(tree)
         if better:
-            self.best = cost, parent
+            self.best = cost, tree
         return better
 
     def original_parent(self) -> Ints | None:
-        return None if self.parent is None else self.network.to_original(self.parent)
+        return None if self.tree is None else self.network.to_original(self.tree)

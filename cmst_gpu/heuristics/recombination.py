@@ -9,6 +9,7 @@ from .._util.clock import Clock
 from ..backends.base import thread_map
 from ..backends.memory import MEMORY_ERRORS
 from ..columns.sets import MOST_NODES
+from ..constraints.base import Shortcut
 from ..core.network import Network
 from . import tuning
 from .parts import Incumbent
@@ -17,7 +18,7 @@ from .recombiner import Recombiner
 
 def can_recombine(network: Network, clock: Clock) -> bool:
     """On long branches the programme is slow and far from whole, and annealing does well alone."""
-    plain = network.rules is None and not network.negative_cost and network.precision == "float32"
+    plain = network.allows(Shortcut.SET_PARTITIONING) and not network.negative_cost and network.precision == "float32"
     most_nodes = min(MOST_NODES, tuning.RECOMBINED_BRANCH_NODES * network.min_branches)
     in_time = tuning.RECOMBINING_SECONDS_PER_CUBE * network.size**3 <= clock.remaining()
     return plain and in_time and tuning.UNDIVED_NODES < network.size <= most_nodes
@@ -44,9 +45,9 @@ class Recombination:
         while self._failures < most_failures and not clock.expired():
             if any(other.is_exhausted for other in self._recombiners):
                 return
-            assert self.incumbent.parent is not None
+            assert self.incumbent.tree is not None
             try:
-                found = recombiner.improve(self.incumbent.parent, clock)
+                found = recombiner.improve(self.incumbent.tree, clock)
             except MEMORY_ERRORS:  # which must not leave this thread, where it would stop the clock
                 recombiner.give_up()
                 return

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._util.arrays import Flags, Floats, Ints
+from .._util.arrays import Flags, Floats
 from .._util.clock import Clock
 from ..columns.residues import MOST_MODULUS, ColumnPrices, Residues
 from ..columns.search import PartitionSearch
 from ..columns.separation import Separator
 from ..columns.sets import Columns, in_units, labels_of, least, packed
-from ..core.network import Network, gates_of
+from ..core.network import Network
+from ..core.tree import Tree
 from . import tuning
 from .generation import GeneratingVisit, Generator
 from .parts import span
 
 
-def _branches(network: Network, tree: Ints) -> Columns:
-    gates = gates_of(tree)[1:]
+def _branches(network: Network, tree: Tree) -> Columns:
+    gates = tree.gates()[1:]
     members = gates == np.unique(gates)[:, None]
     costs = np.where(members, network.tree_costs(tree), 0).sum(axis=1)
     return Columns(packed(np.insert(members, 0, False, axis=1)), costs)
@@ -34,7 +35,7 @@ class Recombiner:
         self.node_prices: Floats | None = None
         self._support: tuple[Flags, Floats] | None = None  # of the programme: [column, node], and the values
 
-    def improve(self, tree: Ints, clock: Clock) -> Ints | None:
+    def improve(self, tree: Tree, clock: Clock) -> Tree | None:
         """One attempt at a cheaper tree than this feasible one. On a large network, later ones keep some branches."""
         cost = self.network.tree_cost(tree)
         if self._support is None or self.network.size <= tuning.WHOLE_NODES:
@@ -49,7 +50,7 @@ class Recombiner:
         self.columns = Columns.none()
         self.is_exhausted = True
 
-    def _search(self, start: Ints, best_cost: float, work: float, clock: Clock, aspiration: float) -> Ints | None:
+    def _search(self, start: Tree, best_cost: float, work: float, clock: Clock, aspiration: float) -> Tree | None:
         """For a tree that costs less than `best_cost`. It dives, and then branches within `aspiration` of the bound."""
         network = self.network
         search, visit = self._begin(start, best_cost, clock)
@@ -70,7 +71,7 @@ class Recombiner:
         self.is_exhausted = ended and min(map(network.tree_cost, trees), default=best_cost) <= search.best_cost
         return min(trees, key=network.tree_cost, default=None)
 
-    def _begin(self, start: Ints, best_cost: float, clock: Clock) -> tuple[PartitionSearch, GeneratingVisit]:
+    def _begin(self, start: Tree, best_cost: float, clock: Clock) -> tuple[PartitionSearch, GeneratingVisit]:
         network, coarse = self.network, -(-self.network.capacity // MOST_MODULUS)
         separator = Separator(
             network.demands // coarse, network.capacity // coarse, Residues.none(network.size), self._seed()
@@ -108,7 +109,7 @@ class Recombiner:
         order = np.argsort(-values * self.random.uniform(1 - tuning.DIVING_NOISE, 1, len(values)), kind="stable")
         return _disjoint(members[order], (1 - tuning.FREE_SHARE) * self.network.size)
 
-    def _cheap_branches(self, tree: Ints) -> Flags:
+    def _cheap_branches(self, tree: Tree) -> Flags:
         """Some that cost little more than their prices."""
         assert self.node_prices is not None
         network, branches = self.network, _branches(self.network, tree)
@@ -117,19 +118,19 @@ class Recombiner:
         order = np.argsort(excess + tuning.EXCESS_NOISE * network.cost_scale * self.random.random(len(excess)))
         return _disjoint(members[order], network.size - tuning.PART_NODES)
 
-    def _complete(self, fixed: Flags, tree: Ints, best_cost: float, clock: Clock) -> Ints | None:
+    def _complete(self, fixed: Flags, tree: Tree, best_cost: float, clock: Clock) -> Tree | None:
         """A tree with these parts that costs less than `best_cost`. The given one offers a start for the others."""
         network, free = self.network, fixed.sum(axis=0) == 0
         nodes = np.flatnonzero(free)
         if not 1 < len(nodes) < network.size:
             return None
-        labels = np.where(free, gates_of(tree), fixed.argmax(axis=1)[fixed.argmax(axis=0)])
+        labels = np.where(free, tree.gates(), fixed.argmax(axis=1)[fixed.argmax(axis=0)])
         costs = network.costs[np.ix_(nodes, nodes)].T
         part = Recombiner(network.part(nodes, costs), self._seed())
         start = span(part.network, np.unique(labels[nodes], return_inverse=True)[1])
 
-        def whole(rest: Ints) -> Ints:
-            labels[nodes[1:]] = nodes[gates_of(rest)[1:]]
+        def whole(rest: Tree) -> Tree:
+            labels[nodes[1:]] = nodes[rest.gates()[1:]]
             return span(network, labels)
 
         start_cost = part.network.tree_cost(start)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _native
-from .._util.arrays import Ints
 from .._util.optional import require
 from ..core.network import Network
+from ..core.tree import Tree
 from .context import Context
 from .parts import compiled, span
 
@@ -15,7 +15,7 @@ PARTNERS = 4  # the nearest components that each may merge with
 MOST_PAIRS = 300  # the best of those that enter one matching, whose time is cubic
 
 
-def parallel_savings(context: Context) -> Ints:
+def parallel_savings(context: Context) -> Tree:
     networkx, network = require("networkx", "graphs"), context.network
     native, parts = compiled(network), [[node] for node in range(1, network.size)]
     while not context.clock.expired():

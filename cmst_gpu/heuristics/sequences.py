@@ -8,13 +8,14 @@ import numpy as np
 
 from .._util.arrays import Ints
 from ..core.network import Network
+from ..core.tree import Tree
 from ..errors import NotApplicableError
 from ..relaxations import build_model
 from ..relaxations.certify import certify
 from ..relaxations.dual import Dual
 from .context import Context
 from .listed import span_row
-from .parts import cheapest, penalty, preorder, root_costs, span, spanning_tree, star
+from .parts import cheapest, penalty, root_costs, span, spanning_tree
 
 
 def _reach(network: Network, order: Ints) -> Ints:
@@ -23,13 +24,13 @@ def _reach(network: Network, order: Ints) -> Ints:
     return totals.searchsorted(totals[:-1] + network.capacity, "right") - 1
 
 
-def _tree(network: Network, order: Ints, starts: Iterable[int]) -> Ints:
+def _tree(network: Network, order: Ints, starts: Iterable[int]) -> Tree:
     labels = np.zeros(network.size, np.int64)
     labels[order] = np.isin(np.arange(len(order)), list(starts)).cumsum()
     return span(network, labels) if network.has_matrix else span_row(network, order, labels)
 
 
-def _filled(network: Network, order: Ints, first: int) -> Ints:
+def _filled(network: Network, order: Ints, first: int) -> Tree:
     """The first `first` terminals form a branch, and each later branch takes as many as fit."""
     reach, starts = _reach(network, order), [first]
     while starts[-1] < len(order):
@@ -41,7 +42,7 @@ def _in_time(context: Context, count: int) -> Iterator[int]:
     return (turn for turn in range(count) if turn == 0 or not context.clock.expired())
 
 
-def sweep(context: Context) -> Ints:
+def sweep(context: Context) -> Tree:
     """Sharma (1983): the row is by angle around the root, begun at each terminal in turn."""
     network = context.network
     if network.instance.points is None:
@@ -57,19 +58,19 @@ def _tour(context: Context) -> Ints:
     """A walk around the spanning tree, which on metric costs is within twice the best tour."""
     network = context.network
     if network.has_matrix:
-        return preorder(spanning_tree(network))[0]
-    tree = certify(context.backend, [Dual(build_model(network, "mst"))])[0].parent
-    return preorder(star(network) if tree is None else tree)[0]
+        return spanning_tree(network).preorder()[0]
+    tree = certify(context.backend, [Dual(build_model(network, "mst"))])[0].tree
+    return (tree or Tree.star(network.size)).preorder()[0]
 
 
-def tour_iterated(context: Context) -> Ints:
+def tour_iterated(context: Context) -> Tree:
     """Altinkemer and Gavish (1988): tries each length for the first branch. Within 3 - 2/C for unit demands."""
     network, order = context.network, _tour(context)
     lengths = _in_time(context, int(_reach(network, order)[0]))
     return cheapest(network, (_filled(network, order, length + 1) for length in lengths))
 
 
-def tour_optimal(context: Context) -> Ints:
+def tour_optimal(context: Context) -> Tree:
     """Altinkemer and Gavish (1988): the best cuts of the tour, by a shortest path. Within 4 - 4/C."""
     network, order = context.network, _tour(context)
     gates, links = root_costs(network)[order], np.minimum(network.cost_of(order[:-1], order[1:]), penalty(network))

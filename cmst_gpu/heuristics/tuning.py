@@ -12,41 +12,61 @@ HOT, WARM, COLD = 0.35, 0.15, 0.02
 
 # Larger networks are rewired. Work is for each node here.
 PARTITION_NODES = 256
-MOVE_WORK = 15
-PARTNERS, PASSING_PARTNERS = (
-    32,
-    10,
-)  # of each node; the first number is that of kernels/host/local_search/tree_moves.hpp
-GUIDED_SHARE = 0.7  # of the other partners, drawn from a relaxed solution
-REGION_NODES = 200, 1500  # the least and the most
-MOST_ROUND_TURNS, WORK_PER_ROUND_TURN = 8, 2500  # a short cooling has short rounds
+REWIRING_MOVE_WORK = 15.0
+PARTNERS = 32  # of each node, as in kernels/host/local_search/operators/rewiring.hpp
+PASSING_PARTNERS = 10  # of those, the heads of long arcs that pass the node
+GUIDED_SHARE = 0.7  # of the partners, drawn from a relaxed solution
+MIN_REGION_NODES = 200
+MAX_REGION_NODES = 1500
+UNTIMED_THREADS = 2  # that the regions are made for where there is no time limit
+MAX_TURN_PAIRS = 8  # in a round
+WORK_PER_TURN_PAIR = 2500  # a short cooling has short rounds
 RENEWAL_WORK = 1e4  # between two searches for passing arcs
 REPORT_SECONDS = 0.25
-# A cooling's course, at each of four lengths. The charge for an overload is in cost scales and mean demands.
-COURSE_WORK = 1e3, 2e4, 5e5, 2.5e6
+# The schedule at each of four lengths. The weights of an overload are in cost scales and mean demands.
+TUNED_WORKS = 1e3, 2e4, 5e5, 2.5e6
 REWIRING_HOT = 0.05, 0.25, 0.3, 0.3
-FIRST_STIFFNESS = 1.0, 0.4, 0.1, 0.05
-LAST_STIFFNESS = 3.0, 3.0, 3.0, 1.0
-FIRST_LEARNING = 0.05, 0.05, 0.05, 0.01
-LAST_LEARNING = 0.3, 0.3, 0.3, 0.1
-TOLL_FROM = 0.2, 0.3, 0.7, 0.82
-STRICT_FROM = 0.7, 0.8, 0.93, 0.97
-REWIRING_COLD, QUENCH = 0.035, 0.1
-TOLL = 0.3, 100.0  # first and last
-LEAST_OVERLOADING_WORK, GUIDED_START_WORK = 6e4, 1e5
-UNTIMED_COOLING_WORK, MOST_COOLING_WORK = 2e5, 1e7
-LEAST_COOLING_WORK = 2e3
-STALE_COOLINGS = 2
-RIVAL_WORK, RIVAL_SEED_STEP = 2.5e6, 1 << 24  # the least for each of several coolings at once
+FIRST_QUADRATIC_WEIGHT = 1.0, 0.4, 0.1, 0.05
+LAST_QUADRATIC_WEIGHT = 3.0, 3.0, 3.0, 1.0
+FIRST_MULTIPLIER_STEP = 0.05, 0.05, 0.05, 0.01
+LAST_MULTIPLIER_STEP = 0.3, 0.3, 0.3, 0.1
+LINEAR_WEIGHT_FROM = 0.2, 0.3, 0.7, 0.82  # in progress
+STRICT_FROM = 0.7, 0.8, 0.93, 0.97  # the progress from which no branch is overloaded
+REWIRING_COLD = 0.035
+QUENCH = 0.1  # the share of the temperature that is left at the very end
+FIRST_LINEAR_WEIGHT = 0.3
+LAST_LINEAR_WEIGHT = 100.0
+MIN_OVERLOADING_WORK = 6e4
+GUIDED_START_WORK = 1e5  # the least for which a rounded relaxed solution is a better start than the best tree
+UNTIMED_COOLING_WORK = 2e5
+MOST_COOLING_WORK = 1e7
+MIN_COOLING_WORK = 2e3
+STALE_COOLINGS = 2  # in a row with no better tree, after which there are no more
+INDEPENDENT_WORK = 2.5e6  # the least for each of several coolings at once
+INDEPENDENT_SEED_STEP = 1 << 24
 
-# Under cable rules the tree itself is annealed.
-CABLING_MOVE_WORK = 65
-PRICE_REVIEWS = 64  # in each stage
-CABLING_HOT, CABLING_WARM, CABLING_COLD = 0.4, 0.25, 0.07
-BREACH_SHARES = 0.35, 0.15  # of the time, for each rule: at the start of a run and at its end
-MOST_RETRIES, RETRY_TIME_SHARE = 5, 0.4
-CABLING_NEIGHBOURS = 20
-NEAR_TURNS, ROOT_TURNS = 28, 3  # of a node's moves, how many aim at those and how many at its nearest root
+# Ejection chains.
+CHAIN_MOVE_WORK = 65.0
+CHAIN_TURNS = 64  # in each round. The weights of the violations are adapted after each.
+CHAIN_HOT = 0.4
+CHAIN_WARM = 0.25  # for a start from a relaxed solution, and for a repair
+CHAIN_COLD = 0.07
+VIOLATION_SHARES = 0.35, 0.15  # of the time, for each term: at the start of a cooling and at its end
+MAX_RETRIES = 5
+RETRY_TIME_SHARE = 0.4
+CHAIN_NEIGHBOURS = 20
+NEAR_PARTNERS = 28  # of a node, drawn from those neighbours
+ROOT_PARTNERS = 3  # that are its nearest root
+
+# Repairs.
+REWIRING_REPAIR_WORK = 2e3  # for each node
+CHAIN_REPAIR_WORK = 2e4  # likewise, in the first attempt
+REPAIR_ATTEMPTS = 3
+REPAIR_GROWTH = 4
+SHIFT_WORK_PER_CELL = 2e3  # of the matrix, for load shifts
+MAX_SHIFT_WORK = 2e9
+SHIFT_MOVE_WORK = 10  # as in kernels/host/local_search/operators/load_shift.hpp
+SHIFT_TEMPERATURE = 2.0  # in squared mean demands
 
 # The default heuristic.
 PATIENCE = 12  # rounds without a better tree, after which more time would be wasted
@@ -55,7 +75,6 @@ RUN_TIME_SHARE, GUIDE_TIME_SHARE = 0.8, 0.3
 GUIDE_ITERATIONS, GUIDE_STEP = 200, 0.1
 
 ROUNDING_USE = 0.3  # the least use of an edge that rounding keeps
-RELIEF_WORK_PER_CELL, RELIEF_WORK = 2e3, 2e9
 
 # The classical methods where there is no matrix.
 ROW_REACH = 4  # the places on either side of a node in a row that it may hang on

@@ -14,7 +14,7 @@ from .._util.optional import require
 from .._util.validation import items_in
 from ..amounts import Cable
 from ..checking.tree import feasible_tree
-from ..core.network import gates_of
+from ..core.tree import Tree
 from ..costs.base import SMALL_NODES
 from ..costs.graph import GraphCosts
 from ..errors import CmstError
@@ -181,10 +181,10 @@ def _axes(ax: Any) -> Any:
 
 def _branches(parents: Ints, is_gate: Flags) -> list[Ints]:
     """Returns the terminals of each branch, in the order of the gates."""
-    # gates_of needs a single root as node 0. So all nodes move up by one, and the gates hang on a new node 0.
+    # A Tree needs a single root as node 0. So all nodes move up by one, and the gates hang on a new node 0.
     shifted = np.where(parents < 0, -1, parents + 1)
     shifted[is_gate] = 0
-    gates = gates_of(np.append(-1, shifted))[1:]
+    gates = Tree(np.append(-1, shifted)).gates()[1:]
     terminals = np.flatnonzero(parents >= 0)
     _, branch_numbers = np.unique(gates[terminals], return_inverse=True)
     by_branch = terminals[np.argsort(branch_numbers, kind="stable")]

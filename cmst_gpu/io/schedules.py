@@ -19,7 +19,7 @@ from .._util.optional import require
 from .._util.validation import checked_path
 from ..amounts import Amount
 from ..checking.tree import feasible_tree
-from ..constraints.rules import cable_for, prices_for
+from ..constraints.cables import cable_for, prices_for
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance, MergedRoots, checked_instance
 from .files.text import as_cell

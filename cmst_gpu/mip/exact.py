@@ -11,7 +11,8 @@ import numpy as np
 from .._util.arrays import Flags, Floats, Ints, arc_keys
 from .._util.clock import Clock
 from .._util.signatures import checked_arguments
-from ..core.network import Network, gates_of
+from ..core.network import Network
+from ..core.tree import Tree
 from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.family import Candidate
 from ..cuts.hall import HALL_MULTISTAR, HALL_ROOT_CUTSET, HALL_STAR
@@ -101,7 +102,7 @@ def _solve(program: Program, method: str, incumbent: Incumbent, clock: Clock, re
         reached.nodes += max(0, highs.getInfo().mip_node_count)
         parent = np.full(network.size, -1)
         parent[program.heads[values > 0.5]] = program.tails[values > 0.5]
-        incumbent.offer(parent)
+        incumbent.offer(Tree(parent))
         if status is Status.INFEASIBLE:
             lower = math.inf
         elif math.isfinite(value := highs.getInfo().mip_dual_bound):
@@ -137,7 +138,7 @@ def _run(program: Program, clock: Clock) -> tuple[Status, Floats]:
 
 def _broken_sets(network: Network, parent: Ints) -> Iterator[Flags]:
     """Each overloaded branch, and each cycle."""
-    gates = gates_of(parent)
+    gates = Tree(parent).gates()
     for gate in np.flatnonzero(parent == 0):
         if network.demands[gates == gate].sum() > network.capacity:
             yield gates == gate
@@ -157,7 +158,7 @@ def _benders_sets(network: Network, parent: Ints) -> Iterator[Flags]:
 
     The flow subproblem falls apart by component, so each component's own cut goes in as well.
     """
-    parts, gates = list(_broken_sets(network, parent)), gates_of(parent)
+    parts, gates = list(_broken_sets(network, parent)), Tree(parent).gates()
     unreached = (gates < 0) & (np.arange(network.size) > 0)
     overloaded = np.any([np.zeros_like(unreached), *parts], axis=0) & ~unreached
     yield from (members for members in (unreached, overloaded, *parts) if members.any())

@@ -16,6 +16,7 @@ from .._util.validation import checked_path
 from ..bounding.bound import bound
 from ..bounding.elimination import eliminated_arcs
 from ..classical.chandy_lo import chandy_lo
+from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..cuts.families import FAMILIES, from_cuts
 from ..errors import CmstError, NotApplicableError
@@ -25,9 +26,9 @@ from ..heuristics.parts import Incumbent
 from ..instance import Instance
 from ..io.stored.instances import check_writable, write_atomically
 from ..relaxations import build_model
+from .constraint_rows import add_constraints
 from .formulations import COMPACT, positive_loads, usable_arcs
 from .program import Program
-from .rules import add_rules
 from .size import check_size
 
 MOST_WRITTEN_COST = 1e15  # a file has 15 digits, and solvers take 1e20 for infinity
@@ -88,11 +89,10 @@ def export(
     if not usable[1:].any(axis=1).all():
         raise CmstError("the instance is infeasible: some terminal has no usable arc")
     program = COMPACT[formulation](network, usable)
-    if network.rules is not None:
-        add_rules(program, network.rules, positive_loads(network), formulation)
+    add_constraints(program, positive_loads(network), formulation)
     if cuts:
         # Only the model with loads can hold the cuts on loads, and only in its own unit.
-        loads, plain = positive_loads(network), "lg4" if network.rules is None else "auto"
+        loads, plain = positive_loads(network), "lg4" if network.allows(Shortcut.FLOW_MODELS) else "auto"
         relaxation, families = ("auto", None) if program.loads is not None else (plain, ["bin-packing"])
         found = bound(instance, relaxation, cuts=families, time_limit=share(1), backend=backend, threads=threads)
         same_unit = found.load_unit == loads.unit and (found.relaxation == "qarb" or network.demands[1:].all())
@@ -123,7 +123,7 @@ def _check_loads(network: Network) -> None:
 def _writable_arcs(network: Network) -> Flags:
     """The usable arcs, less those too dear to write that no optimum needs."""
     usable = usable_arcs(network)
-    if network.rules is not None:
+    if network.has_several_roots or network.min_price < network.max_price:  # the matrix then lacks some costs
         if network.largest_cost >= MOST_WRITTEN_COST:
             raise NotApplicableError(
                 f"an arc costs {network.largest_cost:g}, but a model file's limit is {MOST_WRITTEN_COST:.0e}"

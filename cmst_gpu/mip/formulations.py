@@ -5,21 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from .._util.arrays import Flags
-from ..core.arcs import tails_of
-from ..core.network import LoadGrid, Network
-from ..relaxations.loads import exact_unit, in_unit
-from .program import Program, check_columns, site_costs
+from ..core.loads import LoadGrid
+from ..core.network import Network
+from ..core.nodes import tails_of
+from ..relaxations.loads import exact_unit
+from .program import Program, check_columns, source_costs
 
 
 def positive_loads(network: Network) -> LoadGrid:
     """An exact restatement with no zero demands, on which a single flow could not force connection."""
-    return in_unit(network, exact_unit(network), lifted=True)
+    return network.exact_loads.in_unit(exact_unit(network), lifted=True)
 
 
 def usable_arcs(network: Network) -> Flags:
-    """[head, site]"""
-    at_sites = network.instance.whole.demands[network.source_numbers]
-    return (site_costs(network) < np.inf) & (at_sites + network.demands[:, None] <= network.capacity)
+    """[head, source]"""
+    at_sources = network.instance.whole.demands[network.source_numbers]
+    return (source_costs(network) < np.inf) & (at_sources + network.demands[:, None] <= network.capacity)
 
 
 def arc_program(network: Network, usable: Flags, *, root_degree: bool) -> Program:
@@ -51,8 +52,8 @@ def cmst1(network: Network, usable: Flags) -> Program:
     program.add_rows(
         rows, np.concatenate((flows, arc)), np.repeat([1, -1], len(flows)), np.full(len(flows), -np.inf), 0
     )
-    original, sites = network.source_numbers, program.sites[arc]
-    program.flow_names = map("x_{}_{}_{}".format, original[sites], original[heads], original[commodity + 1])
+    original, sources = network.source_numbers, program.sources[arc]
+    program.flow_names = map("x_{}_{}_{}".format, original[sources], original[heads], original[commodity + 1])
     return program
 
 
@@ -67,19 +68,19 @@ def cmst3(network: Network, usable: Flags) -> Program:
     program.add_rows(
         rows, columns, np.append(-np.ones(count), loads.capacity - loads.demands[tails]), np.zeros(count), np.inf
     )
-    program.flow_names = map("x_{}_{}".format, network.source_numbers[program.sites], network.original[heads])
+    program.flow_names = map("x_{}_{}".format, network.source_numbers[program.sources], network.original[heads])
     return program
 
 
 def cmst5(network: Network, usable: Flags) -> Program:
     """One column for each load of each arc."""
     loads = positive_loads(network)
-    heads, sites = np.nonzero(usable)
-    options = loads.capacity - loads.demands[tails_of(network.size, sites)] - loads.demands[heads] + 1
+    heads, sources = np.nonzero(usable)
+    options = loads.capacity - loads.demands[tails_of(network.size, sources)] - loads.demands[heads] + 1
     check_columns(sum(options.tolist()))
-    heads, sites = heads.repeat(options), sites.repeat(options)
+    heads, sources = heads.repeat(options), sources.repeat(options)
     load = loads.demands[heads] + np.arange(len(heads)) - (options.cumsum() - options).repeat(options)
-    program, demands = Program(network, heads, sites, load), loads.demands[1:].astype(np.float64)
+    program, demands = Program(network, heads, sources, load), loads.demands[1:].astype(np.float64)
     program.add_rows(
         np.concatenate((heads, program.tails)) - 1,
         np.tile(program.arcs, 2),

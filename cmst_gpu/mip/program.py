@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._util.arrays import Flags, Floats, Ints
-from ..core.arcs import tails_of
-from ..core.network import LoadGrid, Network
+from ..core.loads import LoadGrid
+from ..core.network import Network
+from ..core.nodes import tails_of
 from ..cuts.families import family_of, weights_of
 from ..cuts.family import Kind
 from ..cuts.table import COUNTED, FAMILY, FIRST, RHS, SECOND, SENSE, CutTable
@@ -24,21 +25,24 @@ def check_columns(count: int) -> None:
         raise CmstError(f"this model would have at least {count:,} columns, above the limit of {MOST_COLUMNS:,}")
 
 
-def site_costs(network: Network) -> Floats:
-    """[head, site]"""
-    return network.costs if network.rules is None else network.rules.costs.T
+def source_costs(network: Network) -> Floats:
+    """[head, source] the cost of each arc, with the roots told apart."""
+    if not network.has_several_roots:
+        return network.costs
+    feeders = network.feeder_lengths.T * network.min_price
+    return np.hstack((feeders[:, :1], network.costs[:, 1:], feeders[:, 1:]))
 
 
 class Program:
-    """Column k stands for the arc sites[k] -> heads[k], at loads[k] if the model has loads."""
+    """Column k stands for the arc sources[k] -> heads[k], at loads[k] if the model has loads."""
 
-    def __init__(self, network: Network, heads: Ints, sites: Ints, loads: Ints | None = None) -> None:
+    def __init__(self, network: Network, heads: Ints, sources: Ints, loads: Ints | None = None) -> None:
         check_columns(len(heads))
-        self.network, self.heads, self.sites, self.loads = network, heads, sites, loads
-        self.tails = tails_of(network.size, sites)
+        self.network, self.heads, self.sources, self.loads = network, heads, sources, loads
+        self.tails = tails_of(network.size, sources)
         self.highs = Highs()
         self.arcs = self.add_columns(len(heads), 1)
-        self.set_costs(site_costs(network)[heads, sites])
+        self.set_costs(source_costs(network)[heads, sources])
         self.set_integral(True)
         self.add_rows(heads - 1, self.arcs, 1, np.ones(network.size - 1), 1)
         self.flow_names: Iterable[str] = ()
@@ -95,7 +99,7 @@ class Program:
 
     def name_columns(self) -> None:
         """By the caller's node numbers: y_parent_child, or z_parent_child_load."""
-        ends = [self.network.source_numbers[nodes].tolist() for nodes in (self.sites, self.heads)]
+        ends = [self.network.source_numbers[nodes].tolist() for nodes in (self.sources, self.heads)]
         letter, indices = ("y", ends) if self.loads is None else ("z", [*ends, self.loads.tolist()])
         names = ["_".join([letter, *map(str, index)]) for index in zip(*indices, strict=True)]
         for column, name in enumerate([*names, *self.flow_names, *self.sum_names]):

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._util.arrays import Floats, Indices, Ints
-from ..core.network import LoadGrid, Network
+from ..core.loads import LoadGrid
+from ..core.network import Network
 from ..costs.base import BLOCK_CELLS, MAX_MATRIX_NODES
 from .program import check_columns
 
@@ -30,8 +31,8 @@ def check_size(network: Network, method: str, loads: LoadGrid, dearest: float = 
 
 def _arc_blocks(network: Network) -> Iterator[tuple[Ints | Indices, Ints | Indices, Floats]]:
     """The tails, heads and costs of all arcs. Each of several roots has arcs of its own, all with the tail 0."""
-    if network.rules is not None or network.graph is not None:
-        arcs = network.every_arc() if network.rules is None else network.rules.every_arc
+    if network.has_several_roots or network.graph is not None:
+        arcs = network.with_each_root(network.every_arc())
         yield arcs.tails, arcs.heads, arcs.costs
         return
     for start in range(0, network.size**2, BLOCK_CELLS):

@@ -6,10 +6,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from ..core.network import Network
-from ..core.ruled import Rules
-from ..cuts.families import family_named, valid_cuts
+from ..cuts import constraint_cuts
+from ..cuts.families import family_named
 from ..cuts.family import Kind
-from ..cuts.rules import DEGREE, degree_cut
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance, refuse_rules
 from . import lg2, lg3, lg4, lg4_cuts, mst, qarb
@@ -24,13 +23,6 @@ def check_honoured(instance: Instance, name: str) -> None:
         refuse_rules(instance, f"the relaxation {name}", "use auto, lg4-cuts or qarb")
 
 
-def _under_rules(model: Model, rules: Rules) -> Model:
-    """The limits on feeders are there from the start. Other cuts of rules enter when they are violated."""
-    limited = [degree_cut(site) for site in rules.root_sites.tolist() if rules.limits[site] < rules.size]
-    cuts = model.initial_cuts + valid_cuts(model.network, model.loads, DEGREE, limited)
-    return replace(model, initial_cuts=cuts, reduced=False)
-
-
 def build_model(network: Network, name: str, *, connected: bool = False, cuts: Iterable[str] | None = None) -> Model:
     """`connected` asks for an arborescence as the subproblem. `cuts` replaces the families to separate."""
     if name not in NAMES:
@@ -42,8 +34,8 @@ def build_model(network: Network, name: str, *, connected: bool = False, cuts: I
         model = lg3.build(network, directed=connected or any(f.kind is Kind.WEIGHTED for f in families or ()))
     else:
         model = {"mst": mst.build, "lg4": lg4.build, "lg4-cuts": lg4_cuts.build, "qarb": qarb.build}[name](network)
-    if model.rules is not None:
-        model = _under_rules(model, model.rules)
+    if model.constraints:
+        model = replace(model, initial_cuts=model.initial_cuts + constraint_cuts.first_cuts(model.constraints))
     if network.size <= DENSE_NODES:
         model = model.on_matrix()
     if families is None:

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .._util.arrays import Floats, Indices, Ints, Words, arc_keys
+from .._util.arrays import Floats, Indices, Words, arc_keys
 from .._util.clock import Clock
 from ..backends.base import Backend, Processor
 from ..backends.cpu import one_core
 from ..backends.records import Access, Buffer, Fields
 from ..core.arcs import Arcs
+from ..core.tree import Tree
+from ..cuts.families import first_arc_cut
 from ..cuts.table import CutTable
 from .dual import Dual
 from .launching import for_batches, kernel_of, stage_evaluations
@@ -32,7 +34,7 @@ class Certified:
     multipliers: Floats
     cuts: CutTable
     load_price: float
-    parent: Ints | None
+    tree: Tree | None
 
 
 def certify(
@@ -55,11 +57,11 @@ def certify(
         _launch(processor, evaluations, EVALUATION_WORK)
         for dual, evaluation in zip(batch, evaluations, strict=True):
             listed_value, load_price = evaluation.result()
-            parent = evaluation.parent.astype(np.int64) if np.isfinite(listed_value) else None
-            if parent is not None and dual.core is not None:
-                _renew_arcs(dual, evaluation.reduced_costs, evaluation.live, parent)
+            tree = Tree.of(evaluation.parent) if np.isfinite(listed_value) else None
+            if tree is not None and dual.core is not None:
+                _renew_arcs(dual, evaluation.reduced_costs, evaluation.live, tree)
             value, load_price = priced.get(dual, (listed_value, load_price))
-            results[dual] = Certified(value, dual.model, dual.multipliers.copy(), dual.cuts, load_price, parent)
+            results[dual] = Certified(value, dual.model, dual.multipliers.copy(), dual.cuts, load_price, tree)
 
     # Once the time is up, a core need not be renewed.
     for dual, (value, load_price) in priced.items() if _expired(clock) else ():
@@ -88,7 +90,7 @@ def _expired(clock: Clock | None) -> bool:
 def price_all_arcs(backend: Backend, duals: Sequence[Dual], clock: Clock | None) -> dict[Dual, tuple[float, float]]:
     """Returns each value on all arcs, with its load price, and adds to each core the arcs that it lacked for that.
 
-    One pass is exact for q-arbs. A tree's value is valid after any pass, and exact once no arc enters.
+    A value is valid after any pass, and exact once no arc enters. For q-arbs with no arc cuts, one pass is exact.
     """
     values: dict[Dual, tuple[float, float]] = {}
     growing: list[Dual] = []
@@ -108,7 +110,8 @@ def price_all_arcs(backend: Backend, duals: Sequence[Dual], clock: Clock | None)
                 continue
             # Multipliers that have strayed can take a hundred passes, to no purpose.
             enough = late or (clock is not None and dual.completed > 0 and passes >= MOST_PASSES)
-            if _extend_core(dual, evaluation.entering) and dual.model.kernel != "qarb" and (unbounded or not enough):
+            is_exact = dual.model.kernel == "qarb" and first_arc_cut(dual.cuts) == len(dual.cuts)
+            if _extend_core(dual, evaluation.entering) and not is_exact and (unbounded or not enough):
                 growing.append(dual)
 
     passes = 0
@@ -201,7 +204,7 @@ def _extend_core(dual: Dual, entering: Any) -> bool:
     return len(dual.core or ()) > len(core)
 
 
-def _renew_arcs(dual: Dual, reduced_costs: Floats, live: Any, parent: Ints) -> None:
+def _renew_arcs(dual: Dual, reduced_costs: Floats, live: Any, tree: Tree) -> None:
     """The core keeps the root's arcs, those of recent solutions, and the most promising others."""
     arcs, old = _widest(dual), dual.core
     assert arcs is not None and old is not None
@@ -214,7 +217,7 @@ def _renew_arcs(dual: Dual, reduced_costs: Floats, live: Any, parent: Ints) -> N
         keep = (
             arcs.least_into_each(reduced_costs, dual.core_tails)
             | (arcs.tails == 0)
-            | (parent[arcs.heads] == arcs.tails)
+            | (tree.parent[arcs.heads] == arcs.tails)
         )
         dual.core = arcs.only(keep | (dual.primal.on(arcs) > 0))
     if dual.schedule.rule != "momentum" and (dual.allowed is None or not np.array_equal(dual.core.keys, old.keys)):

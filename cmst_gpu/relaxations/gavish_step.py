@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._util.arrays import Flags, Floats, Ints
-from ..core.network import gates_of
+from ..core.tree import Tree
 from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.families import valid_cuts
 from ..cuts.family import Candidate
@@ -54,7 +54,7 @@ def _priced_costs(dual: Dual, parent: Ints) -> Floats:
     members = np.zeros((len(dual.cuts), len(parent)), bool)
     members[np.repeat(np.arange(len(members)), dual.cuts.sizes), dual.cuts.members] = True
     costs = dual.model.network.costs + (members.T * dual.multipliers) @ members
-    gates = gates_of(parent)[1:]
+    gates = Tree(parent).gates()[1:]
     feeder_costs = costs[gates, 0]
     savings = np.maximum.outer(feeder_costs, feeder_costs) - costs[1:, 1:]
     costs[:, 0] -= savings[gates[:, None] != gates].max(initial=0)

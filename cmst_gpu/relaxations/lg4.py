@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._util.arrays import Floats
-from ..core.network import LoadGrid, Network
+from ..core.loads import LoadGrid
+from ..core.network import Network
 from ..cuts.families import valid_cuts
 from ..cuts.gouveia import GOUVEIA_25
 from ..cuts.primal import Primal

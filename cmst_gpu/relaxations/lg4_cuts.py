@@ -1,16 +1,23 @@
 """LG_4 with extended capacity cuts, which price each load of an arc separately."""
 
+from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.extended import EXTENDED
 from .lg4 import load_cuts
-from .loads import affordable_unit, in_unit
+from .loads import affordable_unit
 from .model import Model
 
 
 def build(network: Network) -> Model:
-    loads = in_unit(network, affordable_unit(network))
+    loads = network.exact_loads.in_unit(affordable_unit(network))
     families = (BIN_PACKING, EXTENDED)
     return Model(
-        "lg4-cuts", network, loads, "load", initial_cuts=load_cuts(network, loads), families=families, reduced=True
+        "lg4-cuts",
+        network,
+        loads,
+        "load",
+        initial_cuts=load_cuts(network, loads),
+        families=families,
+        reduced=network.allows(Shortcut.FEEDER_DOMINANCE),
     )

@@ -2,27 +2,15 @@
 
 import numpy as np
 
-from ..core.network import LoadGrid, Network
+from ..constraints.base import Shortcut
+from ..core.network import Network
 from .tuning import LISTABLE_PAIRS, MOST_CELLS, MOST_LAYERS, MOST_STEPS, PAIRS_PER_ARC, STEPS_PER_DEMAND
-
-
-def in_unit(network: Network, unit: int, *, lifted: bool = False) -> LoadGrid:
-    """Rounding demands and capacity down keeps every feasible branch feasible.
-
-    Lifting makes all demands positive: each zero becomes 1, and the unit splits finely enough
-    for all of those together to weigh less than it.
-    """
-    demands, capacity = network.demands // unit, network.capacity // unit
-    zeros = int((demands[1:] == 0).sum()) * lifted
-    if lifted:
-        demands, capacity = np.maximum(demands * (zeros + 1), 1), capacity * (zeros + 1) + zeros
-        demands[0] = 0
-    return LoadGrid(demands, capacity, unit, zeros + 1)
 
 
 def most_layers(network: Network) -> int:
     most = min(MOST_CELLS / network.size, (MOST_STEPS / network.size) ** 0.5)
-    if network.rules is not None:  # whose models list every arc
+    if not network.allows(Shortcut.FLOW_MODELS):
+        # With no cheaper relaxation to fall back on, this one must stay small enough to branch on.
         most = min(most, LISTABLE_PAIRS / network.arc_count - PAIRS_PER_ARC - 1)
     return int(np.clip(most, 4, MOST_LAYERS))
 

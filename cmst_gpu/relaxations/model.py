@@ -5,18 +5,25 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from .._util.arrays import Floats, Words
 from ..backends.records import Fields, constant
+from ..constraints.base import Constraint, Shortcut
 from ..core.all_arcs import NO_PAIR_LIMIT, ArcSpace, SpaceKind
-from ..core.arcs import Arcs, loads_below
-from ..core.network import NEAR_TAILS, PADDING, LoadGrid, Network
-from ..core.ruled import Rules
+from ..core.arcs import Arcs
+from ..core.layout import padded
+from ..core.loads import LoadGrid
+from ..core.network import Network
 from ..cuts.family import Family
 from ..cuts.table import CutTable
 from .tuning import CORE_TAILS, LISTABLE_PAIRS, LISTED_NODES, LISTED_PAIRS, PAIRS_PER_ARC
+
+# "dense" and "flow" price an arc's load in proportion, on a matrix and on a list. The others price each load.
+Kernel = Literal["dense", "flow", "load", "qarb"]
+SURCHARGE_MARGIN = 1 - 2.0**-50  # so that rounding never lifts a cost with its surcharge above the true one
 
 
 class Subproblem(IntEnum):
@@ -32,14 +39,12 @@ class Model:
     name: str
     network: Network
     loads: LoadGrid
-    # "dense" and "flow" price an arc's load in proportion, on a matrix and on a list. The others price each load.
-    kernel: str = "flow"
+    kernel: Kernel = "flow"
     subproblem: Subproblem = Subproblem.ARBORESCENCE
     prices_nodes: bool = True  # the multipliers start with one per terminal
     initial_cuts: CutTable = field(default_factory=CutTable, repr=False)
     families: tuple[Family, ...] = ()  # what a run may add
-    # Drops arcs no cheaper than the root's arc to the same node. Hanging that node on the root
-    # instead costs no more and lightens a branch, so an optimum survives. Under rules none may.
+    # Whether it drops the arcs that cost no less than the feeder into their head; see Shortcut.FEEDER_DOMINANCE.
     reduced: bool = False
 
     def on_matrix(self) -> Model:
@@ -47,8 +52,8 @@ class Model:
 
     def on_lists(self, *, reduced: bool) -> Model:
         """Only there can arcs be dropped. The subproblem must be an arborescence."""
-        kernel = "flow" if self.kernel == "dense" else self.kernel
-        return replace(self, kernel=kernel, reduced=reduced and self.network.rules is None)
+        kernel: Kernel = "flow" if self.kernel == "dense" else self.kernel
+        return replace(self, kernel=kernel, reduced=reduced and self.network.allows(Shortcut.FEEDER_DOMINANCE))
 
     @property
     def node_rows(self) -> int:
@@ -59,13 +64,13 @@ class Model:
         return self.kernel in ("load", "qarb")
 
     @property
-    def rules(self) -> Rules | None:
-        """Those that it honours. A model that does not price loads one by one relaxes them."""
-        return self.network.rules if self.layered else None
+    def constraints(self) -> tuple[Constraint, ...]:
+        """Those that it honours. A model that does not price loads one by one relaxes them all."""
+        return self.network.constraints if self.layered else ()
 
     @property
     def layers(self) -> int:
-        return self.loads.capacity + 1 if self.layered else 1
+        return self.loads.layers if self.layered else 1
 
     @cached_property
     def demands(self) -> Floats:
@@ -76,7 +81,10 @@ class Model:
         return self.network.capacity if self.prices_nodes else NO_PAIR_LIMIT
 
     def useful(self, arcs: Arcs) -> Arcs:
+        """Those of the network's arcs that it keeps. Only a model that prices each load tells the roots apart."""
         network = self.network
+        if self.layered:
+            arcs = network.with_each_root(arcs)
         keep = network.demands[arcs.tails] + network.demands[arcs.heads] <= self._pair_limit
         if self.reduced:
             keep &= (arcs.costs < network.feeder_costs[arcs.heads]) | (arcs.tails == 0)
@@ -84,22 +92,24 @@ class Model:
 
     @cached_property
     def first_core(self) -> Arcs:
-        if self.rules is None:
-            return self.useful(self.network.near_arcs)
-        arcs = self.every_arc
-        return arcs.only(arcs.least_into_each(arcs.costs, NEAR_TAILS) | (arcs.tails == 0))
+        return self.useful(self.network.near_arcs)
 
     @cached_property
     def every_arc(self) -> Arcs:
-        return self.useful(self.network.every_arc() if self.rules is None else self.rules.every_arc)
+        return self.useful(self.network.every_arc())
 
     @cached_property
     def surcharges(self) -> Floats | None:
-        """By load, padded. A load in a coarse unit pays for the least that it can stand for."""
-        if self.rules is None or self.rules.least_price == self.rules.most_price:
+        """By load and padded, at most the share of its cost that an arc pays on top; or None if no load pays more.
+
+        A load in a coarse unit pays for the least that it can stand for.
+        """
+        network = self.network
+        if not self.layered or network.min_price == network.max_price:
             return None
-        loads = np.minimum(np.arange(-(-self.layers // PADDING) * PADDING), self.loads.capacity)
-        return self.rules.surcharges(self.loads.least_demands(loads))
+        loads = np.minimum(np.arange(padded(self.layers)), self.loads.capacity)
+        prices = network.length_prices(self.loads.least_demands(loads))
+        return np.maximum(prices / network.min_price * SURCHARGE_MARGIN - 1, 0)
 
     @property
     def listed_pairs(self) -> int:
@@ -115,10 +125,8 @@ class Model:
     def lists_every_arc(self) -> bool:
         """Whether evaluating on that list beats searching the arcs in place."""
         network = self.network
-        return (
-            network.graph is not None
-            or self.rules is not None
-            or (network.size <= LISTED_NODES and network.arc_count * self.layers <= LISTED_PAIRS)
+        return network.graph is not None or (
+            network.size <= LISTED_NODES and network.arc_count * self.layers <= LISTED_PAIRS
         )
 
     @cached_property
@@ -137,8 +145,7 @@ class Model:
             return arcs.live.copy()
         if not self.layered:
             return np.ones((len(arcs), 1), np.uint64)
-        below, demands = loads_below(self.layers), self.loads.demands
-        return below[self.layers - demands[arcs.tails]] & ~below[demands[arcs.heads]]
+        return self.loads.possible_loads(arcs.tails, arcs.heads)
 
     @cached_property
     def work(self) -> float:
@@ -158,7 +165,7 @@ class Model:
             "subproblem": self.subproblem.value,
             "min_branches": network.min_branches,
             "node_rows": self.node_rows,
-            "strings": self.rules is not None and self.rules.strings,
+            "strings": any(constraint.makes_strings for constraint in self.constraints),
             "true_demands": constant(network.demands),
             "loads": {
                 "capacity": self.loads.capacity,

@@ -3,22 +3,31 @@
 import numpy as np
 
 from .._util.arrays import Floats
+from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.extended import EXTENDED
 from . import lg4_cuts
 from .lg3 import root_degree_cut
-from .loads import affordable_unit, in_unit, most_layers
+from .loads import affordable_unit, most_layers
 from .model import Model
 
 
 def build(network: Network) -> Model:
     """Falls back on lg4-cuts where positive loads would need too many layers."""
-    loads = in_unit(network, affordable_unit(network), lifted=True)
+    loads = network.exact_loads.in_unit(affordable_unit(network), lifted=True)
     if loads.capacity > most_layers(network):
         return lg4_cuts.build(network)
     families, cuts = (BIN_PACKING, EXTENDED), root_degree_cut(network)
-    return Model("qarb", network, loads, "qarb", initial_cuts=cuts, families=families, reduced=True)
+    return Model(
+        "qarb",
+        network,
+        loads,
+        "qarb",
+        initial_cuts=cuts,
+        families=families,
+        reduced=network.allows(Shortcut.FEEDER_DOMINANCE),
+    )
 
 
 def from_flow_prices(model: Model, flow_prices: Floats) -> Floats:

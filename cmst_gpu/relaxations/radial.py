@@ -25,9 +25,14 @@ def radial_bound(model: Model) -> Certified | None:
     points, gates = network.points, network.feeder_costs[1:]
     if points is None or points.hub is not None or METRICS[points.metric].radius or gates.max() == np.inf:
         return None
+    if network.has_several_roots:  # an arc from the nearest may be forbidden
+        return None
     prices, terminals = gates / network.capacity, len(gates)
-    value = math.fsum((prices * network.demands[1:]).tolist()) - terminals * ROUNDED_SHORTCUT * points.rounded
+    value = (
+        math.fsum((prices * network.demands[1:]).tolist())
+        - terminals * ROUNDED_SHORTCUT * points.rounded * network.min_price
+    )
     if value < network.floor:  # as with few branches; at prices of 0 each terminal pays its cheapest arc
         prices, value = np.zeros(terminals), network.floor
-    margin = terminals * FLOAT_SHORTCUT * network.size * sys.float_info.epsilon * points.longest()
+    margin = terminals * FLOAT_SHORTCUT * network.size * sys.float_info.epsilon * points.longest() * network.min_price
     return Certified(value - margin, model, prices, model.initial_cuts, 0.0, None)

@@ -13,13 +13,12 @@ from ..backends.cpu import one_core
 from ..backends.records import RENEWAL_TASK, Access, Buffer, Fields, constant
 from ..core.network import Network
 from ..costs.base import SMALL_NODES
+from ..cuts import constraint_cuts
 from ..cuts.extended import EXTENDED, ratios
-from ..cuts.families import NUMBER
 from ..cuts.family import MOST_MEMBERS, Family
 from ..cuts.primal import Primal
-from ..cuts.rules import CROSSING
-from ..cuts.separation import LEAST_VIOLATION, count_bins, separate, separate_rules
-from ..cuts.table import FAMILY, CutTable
+from ..cuts.separation import LEAST_VIOLATION, count_bins, separate
+from ..cuts.table import CutTable
 from . import tuning
 from .dual import Dual, Schedule
 from .launching import RENEWAL_KERNEL
@@ -30,7 +29,7 @@ CHANGING_COUNTS = ("cuts.set_count", "cuts.extended_count", "cuts.load_count", "
 
 
 def separates(dual: Dual) -> bool:
-    return dual.schedule.separating and bool(dual.model.families or dual.model.rules)
+    return dual.schedule.separating and bool(dual.model.families or dual.model.constraints)
 
 
 def tracks(dual: Dual) -> bool:
@@ -250,11 +249,11 @@ def separate_on_host(dual: Dual, clock: Clock) -> None:
         if family.candidates:
             effort = _wanted(dual), _seed(dual), clock
             dual.add_cuts(*separate(model.network, model.loads, family, dual.primal, dual.cuts, *effort))
-    if model.rules is not None:
-        idle = (dual.idle > tuning.IDLE_RULE_ROUNDS) & (dual.cuts.records[:, FAMILY] == NUMBER[CROSSING.name])
+    if model.constraints:
+        idle = (dual.idle > tuning.IDLE_RULE_ROUNDS) & constraint_cuts.may_be_dropped(model.constraints, dual.cuts)
         if idle.any():
             dual.keep_cuts(~idle)
-        added, violations = separate_rules(model.network, model.rules, dual.primal, dual.cuts)
+        added, violations = constraint_cuts.separate(model.constraints, dual.primal, dual.cuts)
         if len(added):
             dual.add_cuts(added, violations)
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from .._util.arrays import Indices, Ints
 from ..backends.records import Access, Buffer, Fields, constant, readable
 from ..core.arcs import Arcs
+from ..cuts.constraint_cuts import cuts_by_arc
 from ..cuts.families import first_arc_cut, kind_counts, weights_of
-from ..cuts.rules import cuts_by_arc
 from ..cuts.table import FIRST, CutTable
 from .dual import Dual
 
@@ -169,7 +169,7 @@ def _cut_weights_fields(dual: Dual) -> Fields | None:
 
 def _arc_cuts_fields(dual: Dual, arcs: Arcs) -> Fields | None:
     first = first_arc_cut(dual.cuts)
-    if first == len(dual.cuts) or dual.model.rules is None:
+    if first == len(dual.cuts):
         return None
-    starts, cuts = cuts_by_arc(dual.model.rules, dual.cuts[first:], arcs)
+    starts, cuts = cuts_by_arc(dual.model.constraints, dual.cuts[first:], arcs)
     return {"count": len(dual.cuts) - first, "starts": readable(starts), "cuts": readable(cuts)}

@@ -25,7 +25,7 @@ def with_cuts(model: Model, cuts: Sequence[Cut]) -> Dual:
     table = from_cuts(model.network, model.loads, cuts)
     if not kinds_in_order(table):
         raise CmstError("cuts must keep the order of a Bound's: set cuts, then Gouveia's, then the others")
-    if model.rules is None and first_arc_cut(table) < len(table):
+    if not model.layered and first_arc_cut(table) < len(table):
         raise CmstError(f"{model.name} cannot price the cuts of rules; use lg4-cuts or qarb")
     own_load_cuts = _load_cuts(table) in ([], _load_cuts(model.initial_cuts))
     if not model.layered and (any(cut.family == "extended" for cut in cuts) or not own_load_cuts):

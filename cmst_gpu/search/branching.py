@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._util.arrays import Flags, Floats, arc_keys
-from ..core.arcs import Arcs, loads_below, tails_of
+from ..core.arcs import Arcs
+from ..core.nodes import tails_of
 from ..cuts.families import BRANCHING, is_branching, kind_counts, table_of
 from ..cuts.family import Candidate, Inequality
 from ..cuts.table import RHS, SENSE
@@ -21,13 +22,15 @@ BRANCHINGS = ("edges", "sets", "loads", "arcs")
 
 
 def _is_arc(arcs: Arcs, tail: int, head: int) -> Flags:
-    return (arcs.sites == tail) & (arcs.heads == head)
+    return (arcs.sources == tail) & (arcs.heads == head)
 
 
-def _crossing(dual: Dual, arcs: Arcs, tail: int, head: int) -> Flags:
+def _conflicts(dual: Dual, arcs: Arcs, tail: int, head: int) -> Flags:
     """The arcs that a tree with this edge cannot have."""
-    rules = dual.model.rules
-    return np.zeros(len(arcs), bool) if rules is None else rules.conflicts(tail, head, arcs.sites, arcs.heads)
+    conflicts = np.zeros(len(arcs), bool)
+    for constraint in dual.model.constraints:
+        conflicts |= constraint.conflicts(tail, head, arcs)
+    return conflicts
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,9 @@ class ArcBranch:
 
     def children(self, dual: Dual) -> tuple[Dual, Dual]:
         def having(arcs: Arcs) -> Arcs:
-            rivals = (arcs.heads == self.head) & (arcs.sites != self.tail) | _crossing(dual, arcs, self.tail, self.head)
+            rivals = (arcs.heads == self.head) & (arcs.sources != self.tail) | _conflicts(
+                dual, arcs, self.tail, self.head
+            )
             return arcs.only(~rivals & ~_is_arc(arcs, self.head, self.tail))
 
         return dual.narrowed(lambda arcs: arcs.only(~_is_arc(arcs, self.tail, self.head))), dual.narrowed(having)
@@ -53,7 +58,7 @@ class LoadBranch:
     load: int
 
     def children(self, dual: Dual) -> tuple[Dual, Dual]:
-        light = loads_below(dual.model.layers)[self.load + 1]
+        light = dual.model.loads.sets_below()[self.load + 1]
 
         def keeping(loads: np.ndarray) -> Dual:
             def change(arcs: Arcs) -> Arcs:
@@ -79,8 +84,8 @@ class SetBranch:
         if len(self.nodes) != 2:
             return fewer, self._with_row(dual, Inequality(1, self.entering))
         a, b = self.nodes
-        if dual.model.rules is not None:
-            fewer = fewer.narrowed(lambda arcs: arcs.only(~_crossing(dual, arcs, a, b)))
+        if dual.model.constraints:
+            fewer = fewer.narrowed(lambda arcs: arcs.only(~_conflicts(dual, arcs, a, b)))
         return fewer, dual.narrowed(lambda arcs: arcs.only(~_is_arc(arcs, a, b) & ~_is_arc(arcs, b, a)))
 
     def _with_row(self, dual: Dual, inequality: Inequality) -> Dual:
@@ -121,7 +126,7 @@ def candidates(dual: Dual, rules: Sequence[str], count: int) -> list[Branch]:
         return fresh[:count]
     # Nothing is fractional, yet the bound falls short: fixing parents always ends the search.
     place = np.where(undecided[arcs.heads], np.minimum(use, 1 + FRACTIONAL - use), -np.inf).argmax()
-    return [ArcBranch(int(arcs.sites[place]), int(arcs.heads[place]))]
+    return [ArcBranch(int(arcs.sources[place]), int(arcs.heads[place]))]
 
 
 def _decided_sets(dual: Dual) -> set[tuple[tuple[int, ...], int]]:
@@ -144,11 +149,11 @@ def _best(promise: Floats, balance: Floats, count: int) -> list[int]:
 def _edges(dual: Dual, arcs: Arcs, use: Floats, undecided: Flags, count: int) -> Iterator[Option]:
     """Dear edges first, since deciding one moves the most cost."""
     network = dual.model.network
-    width, others = len(network.source_numbers), np.where(arcs.tails, np.minimum(arcs.tails, arcs.heads), arcs.sites)
+    width, others = len(network.source_numbers), np.where(arcs.tails, np.minimum(arcs.tails, arcs.heads), arcs.sources)
     keys = arc_keys(width, np.maximum(arcs.tails, arcs.heads), others)
     keys, edge_of = np.unique(keys, return_inverse=True)
-    (highs, sites), edges = np.divmod(keys, width), np.bincount(edge_of, use, len(keys)).astype(np.float64)
-    lows = tails_of(arcs.size, sites)
+    (highs, sources), edges = np.divmod(keys, width), np.bincount(edge_of, use, len(keys)).astype(np.float64)
+    lows = tails_of(arcs.size, sources)
     costs = np.minimum(network.cost_of(lows, highs), network.cost_of(highs, lows))
     promise = _balance(edges) * np.sqrt(costs - network.cheapest_arcs.min() + network.cost_scale)
     for place in _best(promise, _balance(edges), count):
@@ -156,13 +161,13 @@ def _edges(dual: Dual, arcs: Arcs, use: Floats, undecided: Flags, count: int) ->
         if low:
             yield Option(promise[place], SetBranch((low, high), 2, 2 - edges[place]))
         elif undecided[high]:
-            yield Option(promise[place], ArcBranch(int(sites[place]), high))
+            yield Option(promise[place], ArcBranch(int(sources[place]), high))
 
 
 def _arcs(arcs: Arcs, use: Floats, undecided: Flags, count: int) -> Iterator[Option]:
     balance = _balance(use) * undecided[arcs.heads]
     for place in _best(balance, balance, count):
-        yield Option(balance[place], ArcBranch(int(arcs.sites[place]), int(arcs.heads[place])))
+        yield Option(balance[place], ArcBranch(int(arcs.sources[place]), int(arcs.heads[place])))
 
 
 def _sets(dual: Dual, arcs: Arcs, use: Floats, count: int) -> Iterator[Option]:
@@ -186,10 +191,11 @@ def _loads(dual: Dual, count: int) -> Iterator[Option]:
     if not dual.model.layered:
         return
     arcs, layers, primal = dual.listed_arcs(), dual.model.layers, dual.primal
-    live = np.zeros((arcs.size, -(-layers // 64)), np.uint64)
-    np.bitwise_or.at(live, arcs.heads, dual.model.live_loads(arcs))
+    by_arc = dual.model.live_loads(arcs)
+    live = np.zeros((arcs.size, by_arc.shape[1]), np.uint64)
+    np.bitwise_or.at(live, arcs.heads, by_arc)
     shares = np.bincount(primal.heads * layers + primal.loads, primal.weights, arcs.size * layers).reshape(-1, layers)
-    shares = shares * np.unpackbits(live.view(np.uint8), axis=1, count=layers, bitorder="little")
+    shares = shares * dual.model.loads.as_flags(live)
     below = shares.cumsum(axis=1) / np.maximum(shares.sum(axis=1, keepdims=True), 1e-9)
     # The mean load lies between the two children, as far from each as the spread allows.
     mean = (1 - below[:, :-1]).sum(axis=1).astype(np.int64)

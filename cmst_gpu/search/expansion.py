@@ -11,6 +11,7 @@ import numpy as np
 from ..bounding.coroutines import Certify, Coroutine, Iterate, OnHost, Request
 from ..bounding.run import Run
 from ..bounding.tuning import CLOSING_SLACK
+from ..core.tree import Tree
 from ..cuts.pool import Pool
 from ..relaxations.dual import Dual, IntervalProgress, Schedule
 from . import branching, tuning
@@ -108,14 +109,14 @@ class Expansion:
             if narrowed or result.value > node.bound:
                 self.recorder.bounded(node.number, result, (before, node.dual.listed_arcs()) if narrowed else None)
             node.bound = max(node.bound, result.value)
-            self.incumbent.offer(result.parent)
+            self.incumbent.offer(result.tree)
         return [node for node in nodes if node.bound <= self.incumbent.cutoff]
 
     def _look_for_trees(self, nodes: list[Node]) -> Coroutine:
         for node in nodes:
             if node.dual.primal.solutions and not self.clock.expired():
                 self.root.trees.round(node.dual.primal)
-        effort = 1 if self.network.rules is None else tuning.RULED_ANNEAL_EFFORT
+        effort = tuning.GUIDED_ANNEAL_EFFORT if self.root.trees.needs_guide else 1
         work = effort * tuning.ANNEAL_PER_KERNEL_WORK * self.work_since_anneal
         if work > min(effort * tuning.LEAST_ANNEAL_WORK_PER_CUBE * self.network.size**3, tuning.ENOUGH_ANNEAL_WORK):
             self.work_since_anneal = 0
@@ -131,7 +132,7 @@ class Expansion:
         if parents.min() == 0:
             return []
         if parents.max() == 1:
-            self.incumbent.offer(np.append(-1, arcs.sites[arcs.heads.argsort()]))
+            self.incumbent.offer(Tree.of_arcs(arcs.size, arcs.sources, arcs.heads))
             return []
         rules = self.rules if node.depth < tuning.ROW_DEPTH_PER_NODE * self.network.size else ("arcs",)
         count = tuning.CANDIDATES if node.dual.model.layered else tuning.UNLAYERED_CANDIDATES

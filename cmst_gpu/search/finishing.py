@@ -109,7 +109,7 @@ class Finisher:
 
     def _can_try(self, node: Node) -> bool:
         cutoff = self.incumbent.cutoff
-        is_open = self.incumbent.parent is not None and node.bound <= cutoff and not self.run.clock.expired()
+        is_open = self.incumbent.tree is not None and node.bound <= cutoff and not self.run.clock.expired()
         return is_open and can_list_branches(node.dual.model, node.bound, cutoff)
 
     def _attempt(self, node: Node) -> Attempt:

@@ -12,6 +12,7 @@ from .._util.arrays import Flags, Floats
 from .._util.clock import Clock
 from ..columns.residues import Residues
 from ..columns.sets import MOST_NODES, WORDS, Columns, in_units, packed, unit_for
+from ..constraints.base import Shortcut
 from ..cuts.families import is_branching, is_global_set
 from ..cuts.table import FIRST, SECOND, SENSE, CutTable
 from ..relaxations.certify import price_pairs
@@ -34,7 +35,12 @@ class Listed(NamedTuple):
 def can_list_branches(model: Model, bound: float, cutoff: float) -> bool:
     """A branch's cost must not depend on the others, and a unit must be far finer than a tree's least gain."""
     network = model.network
-    if model.kernel != "qarb" or network.rules is not None or network.size > MOST_NODES or network.negative_cost:
+    if (
+        model.kernel != "qarb"
+        or not network.allows(Shortcut.SET_PARTITIONING)
+        or network.size > MOST_NODES
+        or network.negative_cost
+    ):
         return False
     least_gain = max(bound, network.floor) - network.cutoff(max(bound, network.floor))
     return network.precision == "float32" and 4 * network.size * unit_for(network, cutoff) < least_gain

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from .._util.clock import Clock
 from ..bounding.policy import choose_models
+from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..errors import CmstError
 from ..io.stored.journal import Journal
@@ -16,7 +17,12 @@ from . import tuning
 def _fitting_model(network: Network, clock: Clock) -> Model:
     model = choose_models(network, clock.limit)[0]
     long_branches = network.size > tuning.FLOW_BRANCH_NODES * network.min_branches
-    if model.layers > tuning.FLOW_LAYERS and long_branches and network.rules is None and network.size <= DENSE_NODES:
+    if (
+        model.layers > tuning.FLOW_LAYERS
+        and long_branches
+        and network.allows(Shortcut.FLOW_MODELS)
+        and network.size <= DENSE_NODES
+    ):
         return build_model(network, "lg4", cuts=["bin-packing"])
     return model
 

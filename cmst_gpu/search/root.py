@@ -35,9 +35,9 @@ def process_root(search: Search) -> Coroutine:
         yield from _eliminate(search, dual)
     wide = search.progress().gap > tuning.WIDE_GAP and size > tuning.WIDE_NODES
     if wide and search.clock.limited and not root.trees.recombines:
-        # Under rules the search for trees needs its guide, and branching finds the better ones.
-        guide = None if search.network.rules is None or root.dual is None else root.dual.primal
-        share = tuning.WIDE_ANNEAL_TIME_SHARE if guide is None else tuning.RULED_ANNEAL_TIME_SHARE
+        # A search that needs its guide gets less time here, since branching gives it better ones.
+        guide = root.dual.primal if root.trees.needs_guide and root.dual is not None else None
+        share = tuning.WIDE_ANNEAL_TIME_SHARE if guide is None else tuning.GUIDED_ANNEAL_TIME_SHARE
         yield from _anneal(search, tuning.WIDE_ANNEAL_WORK_PER_CUBE * size**3, share, guide, search.backend.threads)
     if dual is not None and dual.allowed is not None and model.kernel == "qarb" and not search.status():
         search.finisher.root = Node(dual.copy(), search.open_bound)

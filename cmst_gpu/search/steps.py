@@ -92,7 +92,7 @@ def branch_of(model: Model, step: Split) -> Branch:
 
 def _places(arcs: Arcs, keys: Any) -> tuple[Any, Any]:
     """Of the arcs with these keys, which tell separate roots apart: the places on both lists of those listed."""
-    return np.intersect1d(arc_keys(arcs.size, arcs.sites, arcs.heads), keys, assume_unique=True, return_indices=True)[
+    return np.intersect1d(arc_keys(arcs.size, arcs.sources, arcs.heads), keys, assume_unique=True, return_indices=True)[
         1:
     ]
 
@@ -100,7 +100,7 @@ def _places(arcs: Arcs, keys: Any) -> tuple[Any, Any]:
 def elimination_fields(model: Model, before: Arcs, after: Arcs) -> StoredStep:
     """The pairs of arc and load that were dropped, or those that were kept, whichever names fewer arcs."""
     kept, dropped = model.live_loads(after), model.live_loads(before)
-    places, sources = _places(before, arc_keys(after.size, after.sites, after.heads))
+    places, sources = _places(before, arc_keys(after.size, after.sources, after.heads))
     dropped[places] &= ~kept[sources]
     changed = np.bitwise_or.reduce(dropped, axis=1) != 0
     if len(after) < changed.sum():
@@ -111,16 +111,16 @@ def elimination_fields(model: Model, before: Arcs, after: Arcs) -> StoredStep:
 def _stored_pairs(model: Model, arcs: Arcs, loads: Words) -> StoredStep:
     number, width = model.network.source_numbers, -(-model.layers // 8)
     text = loads.view(np.uint8)[:, :width].tobytes().hex(" ", width)
-    return {"tails": number[arcs.sites].tolist(), "heads": number[arcs.heads].tolist(), "loads": text.split()}
+    return {"tails": number[arcs.sources].tolist(), "heads": number[arcs.heads].tolist(), "loads": text.split()}
 
 
 def after_elimination(model: Model, arcs: Arcs, elimination: Elimination) -> Arcs:
     width = -(-model.layers // 8)
     if len(elimination.loads) != width * len(elimination.heads):
         raise FormatError(f"an elimination needs {width} bytes of loads for each arc")
-    sites = np.array(internal(model.network, elimination.tails), np.int64)
+    sources = np.array(internal(model.network, elimination.tails), np.int64)
     heads = np.array(internal(model.network, elimination.heads), np.int64)
-    keys = arc_keys(arcs.size, sites, heads)
+    keys = arc_keys(arcs.size, sources, heads)
     if len(np.unique(keys)) < len(keys):
         raise FormatError("an elimination names an arc twice")
     live = model.live_loads(arcs)

@@ -11,7 +11,7 @@ MOMENTUM_TIME_SHARE = 0.3
 # Branching will not close a wide gap on a large instance in time, so a better tree is worth more.
 WIDE_GAP, WIDE_NODES = 0.02, 100
 WIDE_ANNEAL_WORK_PER_CUBE, WIDE_ANNEAL_TIME_SHARE = 300.0, 0.6
-RULED_ANNEAL_TIME_SHARE = 0.15
+GUIDED_ANNEAL_TIME_SHARE = 0.15
 # An instance that is rewired gets a short first cooling, to see whether branching could close its gap.
 CLOSABLE_NODES, CLOSABLE_GAP, PROBING_TIME_SHARE = 600, 0.01, 0.15
 
@@ -25,7 +25,7 @@ HOPEFUL_PACE = 2  # times its last round's gain, which a node is credited with f
 FLOAT32_NOISE = 1e-5  # of a tree's cost: a smaller gap may be float32's doing
 ANNEAL_PER_KERNEL_WORK = 0.002  # about a tenth of the time
 LEAST_ANNEAL_WORK_PER_CUBE, ENOUGH_ANNEAL_WORK = 5.0, 1e8
-RULED_ANNEAL_EFFORT = 3  # times both, as rounding seldom gives a tree that keeps to the rules
+GUIDED_ANNEAL_EFFORT = 3  # times both, as rounding seldom gives a tree that keeps to the rules
 
 # Branching.
 CANDIDATES, UNLAYERED_CANDIDATES = 4, 12  # the last where loads are not priced, so that a trial costs little

@@ -16,8 +16,8 @@ from .._version import __version__
 from ..backends.base import Backend, Processor
 from ..backends.cpu import CpuBackend
 from ..core.network import Network
+from ..core.tree import Tree
 from ..heuristics.annealing import MOST_NODES, Annealer, Annealing, anneal
-from ..heuristics.parts import star
 from ..heuristics.tuning import HOT, SLICE_WORK
 from ..instance import Instance
 from ..io.generator import generate
@@ -116,7 +116,7 @@ def _relaxation(name: str, dtype: str, sizes: Sequence[int], iterations: int, ba
     if options.listed and duals[0].model.subproblem is Subproblem.ARBORESCENCE:
         certify(backend, duals, cutoff=max(one.value for one in certified) + 100)
         results += [dual.listed_arcs().live for dual in duals]
-    results += [value for one in certified for value in (one.value, one.parent)]
+    results += [value for one in certified for value in (one.value, one.tree and one.tree.parent)]
     return results + [value for dual in duals for value in (dual.multipliers, dual.state, dual.primal.keys)]
 
 
@@ -126,8 +126,8 @@ def _annealing(sizes: Sequence[int], iterations: int, backend: Backend) -> list[
     for seed, size in enumerate(min(size, MOST_NODES) for size in sizes):
         costs = _instance(size, seed, "float32").costs
         for network in (Network(Instance(costs, 4)), Network(Instance(costs + np.triu(costs, 1) / 2, 4))):
-            runs.append(Annealing(Annealer(network), star(network), ANNEALING_WORK * iterations, HOT, seed))
-    return anneal(backend, runs, Clock())
+            runs.append(Annealing(Annealer(network), Tree.star(network.size), ANNEALING_WORK * iterations, HOT, seed))
+    return [tree.parent for tree in anneal(backend, runs, Clock())]
 
 
 def _points(name: str, backend: Backend) -> list[Any]:
@@ -178,7 +178,7 @@ def _throughput(backend: Backend, name: str) -> float:
         count *= 50
     elif kind == "annealing":
         network = Network(instance)
-        runs = [Annealing(Annealer(network), star(network), SLICE_WORK, HOT, 0)] * count
+        runs = [Annealing(Annealer(network), Tree.star(network.size), SLICE_WORK, HOT, 0)] * count
         work = partial(anneal, backend, runs, Clock())
     else:
         count *= 8

@@ -21,9 +21,10 @@ from cmst_gpu.columns.residues import ColumnPrices, Residues
 from cmst_gpu.columns.search import PartitionSearch
 from cmst_gpu.columns.separation import Separator
 from cmst_gpu.columns.sets import Columns, packed
-from cmst_gpu.core.network import Network, gates_of
+from cmst_gpu.core.network import Network
+from cmst_gpu.core.tree import Tree
 from cmst_gpu.heuristics.generation import Generator
-from cmst_gpu.heuristics.parts import Incumbent, star
+from cmst_gpu.heuristics.parts import Incumbent
 from cmst_gpu.heuristics.recombination import Recombination, can_recombine
 from cmst_gpu.relaxations import build_model
 from cmst_gpu.relaxations.dual import Dual
@@ -127,7 +128,7 @@ def test_a_listing_has_every_branch_of_every_tree_within_the_cutoff():
         listed = {tuple(np.flatnonzero(row)): cost for row, cost in zip(columns.members(7), columns.costs, strict=True)}
         for parent in parents[totals <= cutoff]:
             for gate in np.flatnonzero(parent == 0):
-                nodes = np.flatnonzero(gates_of(parent)[1:] == gate) + 1
+                nodes = np.flatnonzero(Tree(parent).gates()[1:] == gate) + 1
                 assert listed[tuple(nodes)] <= costs[parent[nodes], nodes].sum()
         assert (columns.members(7) @ instance.demands <= instance.capacity).all()
         fitting = [nodes for size in range(1, 7) for nodes in combinations(range(1, 7), size)]
@@ -180,7 +181,7 @@ def test_recombination_goes_from_a_star_to_the_optimum(whole_nodes, monkeypatch)
         costs[0] = costs[:, 0] = np.abs(COSTS[kind](random, (11, 11))[0]) * 2
         instance = cmst.Instance(costs, 6, random.integers(0, 4, 11))
         incumbent = Incumbent(network := Network(instance))
-        if can_recombine(network, Clock()) and incumbent.offer(star(network)):
+        if can_recombine(network, Clock()) and incumbent.offer(Tree.star(network.size)):
             Recombination(incumbent, seed, 1 + seed % 2).run(3, Clock())
             outcomes[incumbent.cost == pytest.approx(optimum_by_subsets(instance))] += 1
     assert outcomes[True] >= max(8, 4 * outcomes[False])

@@ -8,21 +8,21 @@ from support.oracles import optimum_by_subsets, random_instance
 import cmst_gpu as cmst
 from cmst_gpu._util.clock import Clock
 from cmst_gpu.backends.cpu import CpuBackend
-from cmst_gpu.core.network import Network, is_feasible
+from cmst_gpu.core.network import Network
+from cmst_gpu.core.tree import Tree
 from cmst_gpu.heuristics import annealing, tuning
 from cmst_gpu.heuristics.annealing import Annealer, Annealing, anneal
-from cmst_gpu.heuristics.parts import star
 
 CORES = CpuBackend(2, "")
 
 
 def from_the_star(instance, work, seed=0):
     network = Network(instance)
-    return Annealing(Annealer(network), star(network), work, tuning.HOT, seed)
+    return Annealing(Annealer(network), Tree.star(network.size), work, tuning.HOT, seed)
 
 
 def cost_of(run, tree):
-    assert is_feasible(run.annealer.network, tree)
+    assert run.annealer.network.is_feasible(tree)
     return run.annealer.network.tree_cost(tree)
 
 
@@ -48,13 +48,13 @@ def test_the_cost_that_it_tracks_is_that_of_each_parts_cheapest_tree(monkeypatch
     monkeypatch.setattr(tuning, "SLICE_WORK", 3e5)
     run = from_the_star(forty_nodes(symmetric, capacity), 1e6)
     anneal(CORES, [run], Clock())
-    annealer, labels, expected = run.annealer, tasks[0].arrays["best_labels"], 0
+    annealer, labels, expected = run.annealer, tasks[0]["best_labels"].array, 0
     for label in set(labels[1:]):
         part, graph = 1 + np.flatnonzero(labels[1:] == label), nx.DiGraph()
         assert annealer.network.demands[part].sum() <= capacity
         graph.add_weighted_edges_from((i, j, annealer.network.costs[j, i]) for i in (0, *part) for j in part if i != j)
         expected += nx.minimum_spanning_arborescence(graph).size("weight")
-    assert tasks[0].arrays["best_cost"][0] * annealer.cost_unit + 39 * annealer.least_cost == expected
+    assert tasks[0]["best_cost"].array[0] * annealer.cost_unit + 39 * annealer.least_cost == expected
     assert expected < 0.7 * cost_of(run, run.start)
 
 

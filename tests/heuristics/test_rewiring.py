@@ -8,11 +8,11 @@ from support.oracles import optimum_by_subsets, random_instance
 import cmst_gpu as cmst
 from cmst_gpu import _native
 from cmst_gpu._util.clock import Clock
-from cmst_gpu.core.network import Network, gates_of, is_feasible
+from cmst_gpu.core.network import Network
 from cmst_gpu.costs.metrics import METRICS
 from cmst_gpu.heuristics import rewiring
 from cmst_gpu.heuristics.greedy import first_tree
-from cmst_gpu.heuristics.parts import penalised_cost, star
+from cmst_gpu.heuristics.parts import penalised_cost
 
 
 def heaviest_branch(network, parent):
@@ -22,7 +22,9 @@ def heaviest_branch(network, parent):
 
 
 def cooled(network, work, start=None, threads=1):
-    *_, tree = rewiring.cooling(network, star(network) if start is None else start, None, work, 0, threads, Clock())
+    *_, tree = rewiring.cooling(
+        network, Tree.star(network.size) if start is None else start, None, work, 0, threads, Clock()
+    )
     return tree
 
 
@@ -46,7 +48,7 @@ def test_points_with_fixed_arcs_get_a_tree_close_to_the_bound(seed, monkeypatch)
     monkeypatch.setattr("cmst_gpu.core.network.NEAR_TAILS", 12)
     network = Network(instance)
     tree = cooled(network, 2e5)
-    assert network.points is not None and is_feasible(network, tree) and network.tree_cost(tree) < 1.05 * bound
+    assert network.points is not None and network.is_feasible(tree) and network.tree_cost(tree) < 1.05 * bound
 
 
 def test_a_graph_with_few_gates_is_improved_along_its_own_edges(monkeypatch):
@@ -54,7 +56,7 @@ def test_a_graph_with_few_gates_is_improved_along_its_own_edges(monkeypatch):
     network = Network(street_grid(12, 40, (5, 5)))
     start = first_tree(network, 0, Clock())
     tree = cooled(network, 1e5, start)
-    assert network.graph is not None and is_feasible(network, tree)
+    assert network.graph is not None and network.is_feasible(tree)
     assert network.tree_cost(tree) < 0.95 * network.tree_cost(start)
 
 
@@ -78,8 +80,8 @@ def test_overloading_pays_and_the_threads_do_not_change_the_tree(monkeypatch):
 def test_a_cooling_whose_time_runs_out_at_once_leaves_no_overload(monkeypatch):
     network = Network(uniform(300))
     monkeypatch.setattr(rewiring, "work_in_time", lambda *_: 1e6)
-    *_, tree = rewiring.cooling(network, star(network), None, 1e6, 0, 1, Clock(0))
-    assert is_feasible(network, tree) and network.tree_cost(tree) < network.tree_cost(star(network))
+    *_, tree = rewiring.cooling(network, Tree.star(network.size), None, 1e6, 0, 1, Clock(0))
+    assert network.is_feasible(tree) and network.tree_cost(tree) < network.tree_cost(Tree.star(network.size))
 
 
 def test_huge_branches_do_not_make_a_round_long():
@@ -98,5 +100,5 @@ def test_with_time_to_spare_the_threads_cool_as_rivals_and_the_best_tree_wins(mo
         yield tree
 
     monkeypatch.setattr(rewiring, "_one_cooling", noted)
-    *_, tree = rewiring.cooling(network, star(network), None, 2e4, 0, 3, Clock(3600))
+    *_, tree = rewiring.cooling(network, Tree.star(network.size), None, 2e4, 0, 3, Clock(3600))
     assert len(set(ends)) == 3 and network.tree_cost(tree) == min(ends)

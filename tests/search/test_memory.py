@@ -23,7 +23,8 @@ from cmst_gpu.batch import jobs, processes
 from cmst_gpu.bounding.run import Effort
 from cmst_gpu.columns.search import PartitionSearch
 from cmst_gpu.core.network import Network
-from cmst_gpu.heuristics.parts import Incumbent, star
+from cmst_gpu.core.tree import Tree
+from cmst_gpu.heuristics.parts import Incumbent
 from cmst_gpu.heuristics.recombination import Recombination
 from cmst_gpu.heuristics.recombiner import Recombiner
 from cmst_gpu.search import expansion, finishing, listing, tuning
@@ -177,7 +178,7 @@ def test_listings_get_their_allowance_and_less_after_running_out(machine, forest
 def test_recombination_that_runs_out_leaves_the_clock_running_and_is_not_tried_again(error, monkeypatch):
     threads = run_out(monkeypatch, Recombiner, "improve", error=error)
     incumbent, clock = Incumbent(Network(SMALL)), Clock()
-    incumbent.offer(star(incumbent.network))
+    incumbent.offer(Tree.star(incumbent.network.size))
     recombination = Recombination(incumbent, seed=0, threads=2)
     recombination.run(3, clock)
     assert threads and threading.current_thread() not in threads and not clock.expired()

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._util.notes import note
-from ..._util.validation import items_in, one_or_more, real_array
-from ...constraints.rules import checked_roots
+from ..._util.validation import items_in, one_or_more, real_array, whole_number
+from ...core.nodes import MAX_ROOTS
 from ...errors import CmstError
 from .frames import Labelled, aligned_demands, index_of, only_counts
 from .ids import listed, node_named
@@ -122,3 +122,11 @@ def _note_ambiguous_root_numbers(roots: Sequence[Any], labels: Sequence[str]) ->
     for root in roots:
         if not isinstance(root, str) and node_named(root, labels) not in (None, root):
             note(f"root={root} is the row {labels[int(root)]!r}; for the row labelled {root}, give root='{root}'")
+
+
+def checked_roots(root: Any, others: Iterable[int], size: int) -> tuple[int, ...]:
+    """Returns the numbers of all roots, or raises CmstError unless they are different nodes and leave a terminal."""
+    roots = tuple(whole_number("root", node, 0, size - 1) for node in (*one_or_more(root), *others))
+    if not 1 <= len(set(roots)) == len(roots) <= min(size - 1, MAX_ROOTS):
+        raise CmstError(f"root must name 1 to {MAX_ROOTS} different nodes and leave a terminal, not {roots}")
+    return roots

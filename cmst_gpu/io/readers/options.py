@@ -10,7 +10,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from ..._util.validation import one_or_more
-from ...constraints.rules import RULES, checked_cables, checked_children, checked_crossings, checked_feeders
+from ...constraints.rules import CONSTRAINTS, RULES
 from ...errors import CmstError, FormatError
 from ..labels.ids import listed
 
@@ -80,13 +80,16 @@ def storable_options(given: dict[str, Any]) -> ReadOptions:
     # The roots and the points of the instances are not known yet, so the checks get stand-ins that always fit.
     root_count = len(one_or_more(options.max_feeders))
     no_points = np.zeros((0, 2))
+    given = options.rules
+    rules = {
+        kind.keyword: kind.checked(given[kind.keyword], root_count, no_points)
+        for kind in CONSTRAINTS
+        if kind.keyword in given
+    }
     return replace(
         options,
         root=_storable_root(options.root),
-        cables=checked_cables(options.cables),
-        max_feeders=checked_feeders(options.max_feeders, root_count),
-        max_children=checked_children(options.max_children),
-        crossings=checked_crossings(options.crossings, no_points) if options.crossings else options.crossings,
+        **rules,
         demands=os.fsdecode(options.demands) if options.demands else options.demands,
     )
 

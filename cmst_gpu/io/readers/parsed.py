@@ -71,7 +71,7 @@ class ParsedInstance:
         if options.root is None and demands is not None:
             doubt_root_demand(roots, self.ids, demands, "--root")
 
-        separate = self.separate_roots or needs_separate_roots(rules.get("max_feeders"), rules.get("crossings"))
+        separate = self.separate_roots or needs_separate_roots(rules)
         if len(roots) > 1 and not separate:
             node_fields = self._merged_node_fields(costs, demands, sorted(roots), labels)
         else:

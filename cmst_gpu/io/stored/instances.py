@@ -23,7 +23,7 @@ import numpy as np
 from ..._util.arrays import Floats
 from ..._util.notes import note
 from ..._util.validation import checked_path, real_array
-from ...constraints.rules import RULES, checked_roots
+from ...constraints.rules import RULES
 from ...costs.base import SMALL_NODES, Costs, MatrixCosts
 from ...costs.doubts import filled_triangle
 from ...costs.given import checked_matrix, checked_origin
@@ -31,6 +31,7 @@ from ...errors import CmstError, FormatError
 from ...instance import Instance, MergedRoots
 from ..files.sources import check_limit, damage_in
 from ..labels.ids import listed
+from ..labels.nodes import checked_roots
 from ..readers.array_files import load_npy, parse_array
 from ..readers.grids import settled, with_zeros_settled
 from ..readers.options import ReadOptions

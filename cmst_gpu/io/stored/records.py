@@ -9,7 +9,9 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from ...amounts import MAX_CAPACITY
-from ...constraints.rules import CROSSINGS, MOST_ROOTS, RULES
+from ...constraints.crossings import CROSSINGS
+from ...constraints.rules import RULES
+from ...core.nodes import MAX_ROOTS
 from ...costs.base import MAX_NODES
 from ...errors import FormatError
 from ...results import Cut, Progress, Status
@@ -142,7 +144,7 @@ def _rule(name: str, stored: Field) -> Any:
     if name == "crossings":
         return stored.choice(CROSSINGS, "rule on crossings")
     if name == "max_feeders" and stored.is_list:
-        return list(stored.with_max_length(MOST_ROOTS).wholes(0, MOST_WHOLE))
+        return list(stored.with_max_length(MAX_ROOTS).wholes(0, MOST_WHOLE))
     return stored.whole(0, MOST_WHOLE)
 
 

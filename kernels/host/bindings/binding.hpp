@@ -21,3 +21,4 @@ template <class T> auto to_array(std::vector<T> values) {
 }
 
 void bind_columns(nb::module_& module);
+void bind_local_search(nb::module_& module);

@@ -1,12 +1,11 @@
 // The extension module: the CPU backend's launcher, and the host loops that Python is too slow for.
 #include "../../cpu/runner.hpp"
 #include "../../tasks.hpp"
+#include "../construction/listed_greedy.hpp"
+#include "../geometry/crossing.hpp"
 #include "binding.hpp"
-#include "../local_search/cabling.hpp"
 #include "../construction/greedy.hpp"
 #include "../geometry/layout.hpp"
-#include "../local_search/relief.hpp"
-#include "../local_search/rewiring.hpp"
 #include "../construction/shortest_paths.hpp"
 
 using namespace CMST_TARGET;
@@ -107,6 +106,7 @@ auto crossing_flags(Input<double, 2> points, Input<int64_t, 2> ends) {
 
 NB_MODULE(_native, module) {
     bind_columns(module);
+    bind_local_search(module);
     module.def("vector_levels", [] {
         std::vector<std::string> names;
         for (const auto& level : vector_levels()) names.push_back(level.name);
@@ -147,15 +147,6 @@ NB_MODULE(_native, module) {
         return to_array(ListedGreedy(listed_network(network), weights.data()).run(required.data(), required.size()));
     });
     module.def("listed_prim", [](Listed network) { return to_array(listed_prim(listed_network(network))); });
-    nb::class_<Relief>(module, "Relief")
-        .def(
-            "__init__",
-            [](Relief* relief, Listed network, Input<int, 1> start, uint64_t seed) {
-                new (relief) Relief(listed_network(network), start.data(), seed);
-            },
-            nb::keep_alive<1, 2>())
-        .def("run", &Relief::run, nb::call_guard<Unlocked>())
-        .def("tree", [](const Relief& relief) { return to_array(relief.parent); });
 
     nb::class_<Network>(module, "Network")
         .def(
@@ -180,59 +171,4 @@ NB_MODULE(_native, module) {
     module.def("greedy_trees", greedy_trees);
     module.def("crossing_pairs", crossing_pairs);
     module.def("crossing_flags", crossing_flags);
-    nb::class_<CableRules>(module, "CableRules")
-        .def(
-            "__init__",
-            [](CableRules* rules, Input<double, 2> costs, Input<int64_t, 1> demands, int64_t capacity,
-               std::vector<int64_t> cable_loads, std::vector<double> cable_ratios, std::vector<int64_t> most_children,
-               Input<double, 2> points, bool feeders_cross) {
-                new (rules) CableRules{int(demands.size()),
-                                       int(costs.shape(0)),
-                                       costs.data(),
-                                       demands.data(),
-                                       capacity,
-                                       cable_loads,
-                                       cable_ratios,
-                                       most_children,
-                                       {points.size() ? points.data() : nullptr},
-                                       feeders_cross};
-            },
-            nb::arg().noconvert(), nb::arg().noconvert(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
-            nb::arg().noconvert(), nb::arg(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 8>());
-    nb::class_<Cabling>(module, "Cabling")
-        .def(
-            "__init__",
-            [](Cabling* cabling, const CableRules& rules, Input<int, 1> start, Input<int, 2> partners, double scale,
-               uint64_t seed) {
-                new (cabling) Cabling(rules, start.data(), partners.data(), int(partners.shape(1)), scale, seed);
-            },
-            nb::keep_alive<1, 2>())
-        .def("run", &Cabling::run, nb::call_guard<Unlocked>())
-        .def("best", [](const Cabling& cabling) { return to_array(cabling.best); });
-    nb::class_<Climate>(module, "Climate")
-        .def(nb::init<double, double, double, double>(), nb::arg("temperature"), nb::arg("stiffness"), nb::arg("toll"),
-             nb::arg("learning"));
-    nb::class_<ArcCosts>(module, "ArcCosts")
-        .def(
-            "__init__",
-            [](ArcCosts* costs, Records source, Input<double, 1> gates, Input<int, 1> starts, Input<int, 1> tails,
-               Input<double, 1> listed, double least, double penalty) {
-                new (costs) ArcCosts(*reinterpret_cast<const ArcSpace*>(source.data()), gates.data(),
-                                     {starts.data(), tails.data(), listed.data()}, least, penalty);
-            },
-            nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>(), nb::keep_alive<1, 6>());
-    nb::class_<Rewirer>(module, "Rewirer")
-        .def(
-            "__init__",
-            [](Rewirer* rewirer, const ArcCosts& costs, Input<int64_t, 1> demands, int64_t capacity, bool symmetric,
-               Input<int, 1> parents, nb::ndarray<const int, nb::shape<-1, Rewirer::PARTNERS>, nb::c_contig> partners,
-               int first_passing_rank, Input<double, 1> scales, Input<double, 1> prices, uint64_t seed) {
-                new (rewirer) Rewirer(
-                    costs, int(demands.size()), capacity, symmetric,
-                    {parents.data(), partners.data(), demands.data(), scales.data(), prices.data(), first_passing_rank},
-                    seed);
-            },
-            nb::keep_alive<1, 2>())
-        .def("round", &Rewirer::round, nb::call_guard<Unlocked>())
-        .def("parents", [](const Rewirer& rewirer) { return to_array(rewirer.parents()); });
 }

@@ -9,49 +9,79 @@
 
 class ArcCosts {
   public:
-    // Arcs grouped by head, with rising tails. They overrule the source, and with no source they are all there are.
+    struct Feeders {
+        int root_count;
+        const double* costs;  // [root][head]
+    };
+
+    // Arcs grouped by head, with rising tails. They overrule the space, and with no space they are all there are.
     struct Listed {
-        const int *starts, *tails;
+        const int* starts;
+        const int* tails;
         const double* costs;
     };
 
-    // `source` has the fields that all_arcs.hpp reads. Every cost is lowered by `least`, and capped at `penalty`.
-    ArcCosts(const CMST_TARGET::ArcSpace& given, const double* feeder_costs, Listed exceptions, double least_cost,
+    // Every cost is capped at `penalty_cost`, and then lowered by `cost_offset`.
+    ArcCosts(const CMST_TARGET::ArcSpace& given, Feeders root_arcs, Listed exceptions, double cost_offset,
              double penalty_cost)
-        : source(given), listed(exceptions), least(least_cost), penalty(penalty_cost), sites(size_t(given.size)) {
-        for (size_t node = 0; node < sites.size(); ++node) sites[node].feeder_cost = feeder_costs[node];
-        for (size_t slot = 0; source.kind == CMST_TARGET::POINTS && slot + 1 < sites.size(); ++slot)
-            std::copy_n(source.points + 3 * slot, 3, sites[source.slot_nodes[slot]].at);
-        any_listed = listed.starts[sites.size()] > 0 || source.kind == CMST_TARGET::NO_SPACE;
+        : space(given),
+          feeders(root_arcs),
+          listed(exceptions),
+          offset(cost_offset),
+          penalty(penalty_cost),
+          nodes(size_t(given.size)),
+          has_listed(listed.starts[given.size] > 0 || given.kind == CMST_TARGET::NO_SPACE) {
+        for (size_t node = 0; node < nodes.size(); ++node) nodes[node].feeder_cost = feeders.costs[node];
+        if (space.kind != CMST_TARGET::POINTS) return;
+        for (size_t slot = 0; slot + 1 < nodes.size(); ++slot)
+            std::copy_n(space.points + 3 * slot, 3, nodes[space.slot_nodes[slot]].position);
     }
 
+    int root_count() const { return feeders.root_count; }
+
+    // From a terminal or from the first root.
     [[gnu::always_inline]] double operator()(int tail, int head) const {
-        const double cost = !tail ? sites[head].feeder_cost : any_listed ? look_up(tail, head) : in_source(tail, head);
-        return std::min(cost, penalty) - least;
+        if (tail == 0) return adjusted(nodes[head].feeder_cost);
+        return adjusted(has_listed ? look_up(tail, head) : in_space(tail, head));
+    }
+
+    // From a terminal or from any root.
+    double from_source(int source, int head) const {
+        if (source < space.size) return (*this)(source, head);
+        const int64_t root = source - space.size + 1;
+        return adjusted(feeders.costs[root * space.size + head]);
     }
 
   private:
-    struct alignas(32) Site {
-        double at[3], feeder_cost;
+    // What one arc's cost needs of a node, on half a cache line.
+    struct alignas(32) Node {
+        double position[3];
+        double feeder_cost;
     };
 
-    CMST_TARGET::ArcSpace source;
+    CMST_TARGET::ArcSpace space;
+    Feeders feeders;
     Listed listed;
-    double least, penalty;
-    std::vector<Site> sites;
-    bool any_listed;
+    double offset;
+    double penalty;
+    std::vector<Node> nodes;
+    bool has_listed;
 
-    [[gnu::always_inline]] double in_source(int tail, int head) const {
+    double adjusted(double cost) const { return std::min(cost, penalty) - offset; }
+
+    [[gnu::always_inline]] double in_space(int tail, int head) const {
         using namespace CMST_TARGET;
-        if (source.kind == MATRIX) return source.matrix[int64(head) * padded(int(source.size)) + tail];
-        const double *from = sites[tail].at, *to = sites[head].at;
-        return least_cost(source, std::abs(from[0] - to[0]), std::abs(from[1] - to[1]), std::abs(from[2] - to[2]));
+        if (space.kind == MATRIX) return space.matrix[int64(head) * padded(int(space.size)) + tail];
+        const double* const from = nodes[tail].position;
+        const double* const to = nodes[head].position;
+        return least_cost(space, std::abs(from[0] - to[0]), std::abs(from[1] - to[1]), std::abs(from[2] - to[2]));
     }
 
     [[gnu::noinline]] double look_up(int tail, int head) const {
         const int* const last = listed.tails + listed.starts[head + 1];
-        const int* const place = std::lower_bound(listed.tails + listed.starts[head], last, tail);
-        if (place != last && *place == tail) return listed.costs[place - listed.tails];
-        return source.kind == CMST_TARGET::NO_SPACE || source.cost_limits[head] < 0 ? penalty : in_source(tail, head);
+        const int* const found = std::lower_bound(listed.tails + listed.starts[head], last, tail);
+        if (found != last && *found == tail) return listed.costs[found - listed.tails];
+        const bool has_only_listed_arcs = space.kind == CMST_TARGET::NO_SPACE || space.cost_limits[head] < 0;
+        return has_only_listed_arcs ? penalty : in_space(tail, head);
     }
 };

@@ -1,40 +1,26 @@
-// A tree that is edited arc by arc, and knows its branches and their loads.
+// Makes moves that were priced beforehand, in a tree with one root, and labels the branches that they leave.
 #pragma once
-#include <cstdint>
+#include <algorithm>
 
-#include "../geometry/arc_costs.hpp"
+#include "tree.hpp"
 
-// Node 0, the root, also stands for no node. Its children are on no list; each is the gate that names a branch.
-struct alignas(64) TreeNode {
-    static constexpr double UNKNOWN = -__builtin_inf();
-    int parent = 0, first_child = 0, next_sibling = 0, gate = 0, depth = 0;
-    int64_t demand = 0, below = 0;
-    double arc_cost = 0;
-    double saving = UNKNOWN;  // of taking it out
-};
-
-// Edits some of a tree's branches. Editors of different branches may work at the same time.
+// Editors of different branches may work at the same time.
 class TreeEditor {
   public:
-    // Where a node goes: under a parent, and perhaps above one of that parent's children.
-    struct Spot {
+    // Where a node can be inserted: under a parent, and perhaps above one of that parent's children.
+    struct Insertion {
         double cost;
-        int parent, child;
+        int parent;
+        int child;
     };
 
-    TreeEditor(TreeNode* tree, const ArcCosts& costs) : nodes(tree), cost(costs) {}
+    explicit TreeEditor(Tree& edited) : tree(edited), nodes(edited.nodes.data()), cost(edited.cost) {}
 
-    // Until `settle`, loads, depths and gates stay as they were.
+    // Until `relabel`, loads, depths and gates stay as they were.
     void hang(int node, int parent) {
-        if (const int old = nodes[node].parent) {
-            int* place = &nodes[old].first_child;
-            while (*place != node) place = &nodes[*place].next_sibling;
-            *place = nodes[node].next_sibling;
-        }
-        nodes[node].parent = parent, nodes[node].arc_cost = cost(parent, node);
-        nodes[node].next_sibling = nodes[parent].first_child;
-        if (parent) nodes[parent].first_child = node;
-        else gates.push_back(node);
+        tree.detach(node, [](int) {});
+        tree.attach(node, parent);
+        if (parent == 0) new_gates.push_back(node);
     }
 
     // Turns the path from `node` up to `top` around, so that all below `top` hangs on `parent` by `node`.
@@ -42,42 +28,46 @@ class TreeEditor {
         while (node != top) {
             const int above = nodes[node].parent;
             hang(node, parent);
-            parent = node, node = above;
+            parent = node;
+            node = above;
         }
         hang(top, parent);
     }
 
+    // What `take_out` would save.
     double saving(int node) {
-        if (nodes[node].saving == TreeNode::UNKNOWN) nodes[node].saving = best_heir(node).saving;
+        if (nodes[node].saving == TreeNode::UNKNOWN) nodes[node].saving = best_removal(node).saving;
         return nodes[node].saving;
     }
 
-    // Leaves it a leaf. One child takes its place, and the others hang on that child or on its parent.
+    // Leaves the node a leaf. One child replaces it, and the others hang on that child or on the node's parent.
     void take_out(int node) {
-        const int parent = nodes[node].parent, heir = best_heir(node).node;
-        if (heir) hang(heir, parent);
-        while (const int child = nodes[node].first_child) hang(child, foster_parent(child, heir, parent));
+        const int parent = nodes[node].parent;
+        const int replacement = best_removal(node).replacement;
+        if (replacement != NO_NODE) hang(replacement, parent);
+        while (const int child = nodes[node].first_child) hang(child, new_parent(child, replacement, parent));
     }
 
-    // The cheapest next to `partner`, on no arc that touches `leaving`.
-    Spot spot_beside(int node, int partner, int leaving, bool symmetric) const {
+    // The cheapest insertion next to `partner`, on no arc that touches `leaving`.
+    Insertion insertion_beside(int node, int partner, int leaving) const {
         const int above = nodes[partner].parent;
         const double as_leaf = cost(partner, node);
-        Spot best{as_leaf, partner, 0};
+        Insertion best{as_leaf, partner, NO_NODE};
         if (above != leaving) {
-            const double before = cost(above, node) + (symmetric ? as_leaf : cost(node, partner));
-            if (before - nodes[partner].arc_cost < best.cost) best = {before - nodes[partner].arc_cost, above, partner};
+            const double down_to_partner = tree.symmetric ? as_leaf : cost(node, partner);
+            const double as_parent = cost(above, node) + down_to_partner - nodes[partner].arc_cost;
+            if (as_parent < best.cost) best = {as_parent, above, partner};
         }
-        for (int child = nodes[partner].first_child; child; child = nodes[child].next_sibling) {
-            const double after = as_leaf + cost(node, child) - nodes[child].arc_cost;
-            if (after < best.cost && child != leaving) best = {after, partner, child};
+        for (int child = nodes[partner].first_child; child != NO_NODE; child = nodes[child].next_sibling) {
+            const double above_child = as_leaf + cost(node, child) - nodes[child].arc_cost;
+            if (above_child < best.cost && child != leaving) best = {above_child, partner, child};
         }
         return best;
     }
 
-    void put(int node, const Spot& spot) {
-        hang(node, spot.parent);
-        if (spot.child) hang(spot.child, node);
+    void insert(int node, const Insertion& insertion) {
+        hang(node, insertion.parent);
+        if (insertion.child != NO_NODE) hang(insertion.child, node);
     }
 
     bool lies_under(int node, int top) const {
@@ -85,35 +75,41 @@ class TreeEditor {
         return node == top;
     }
 
-    // Labels what edits have made of the branches of these two gates. Calls changed(gate, whether most of its
-    // nodes come from the first) for each branch.
-    template <class F> void settle(int first, int second, F&& changed) {
-        gates.push_back(first), gates.push_back(second);
-        for (auto gate = gates.begin(); gate != gates.end(); ++gate)
-            if (!nodes[*gate].parent && std::find(gates.begin(), gate, *gate) == gate)
-                changed(*gate, label(*gate, first));
-        gates.clear();
+    // Labels what the edits have made of the branches of two gates. For each branch that results, it calls
+    // labelled(gate, whether most of its nodes come from the first).
+    template <class F> void relabel(int first, int second, F&& labelled) {
+        new_gates.push_back(first);
+        new_gates.push_back(second);
+        for (auto gate = new_gates.begin(); gate != new_gates.end(); ++gate) {
+            const bool is_repeated = std::find(new_gates.begin(), gate, *gate) != gate;
+            if (nodes[*gate].parent == 0 && !is_repeated) labelled(*gate, label(*gate, first));
+        }
+        new_gates.clear();
     }
 
-    // Returns whether most of the branch's nodes had `old_gate`.
+    // Sets the gate, depth and load of each node of a branch. Returns whether most of them had `old_gate`.
     bool label(int gate, int old_gate) {
         size_t kept = 0;
         for (int member : subtree(gate)) {
             TreeNode& node = nodes[member];
             kept += node.gate == old_gate;
-            node.gate = gate, node.depth = nodes[node.parent].depth + 1;
-            node.below = node.demand, node.saving = TreeNode::UNKNOWN;
+            node.gate = gate;
+            node.depth = nodes[node.parent].depth + 1;
+            node.load = node.demand;
+            node.saving = TreeNode::UNKNOWN;
         }
-        for (size_t i = members.size() - 1; i > 0; --i)
-            nodes[nodes[members[i]].parent].below += nodes[members[i]].below;
+        for (size_t i = members.size() - 1; i > 0; --i) {
+            const TreeNode& node = nodes[members[i]];
+            nodes[node.parent].load += node.load;
+        }
         return 2 * kept > members.size();
     }
 
-    // Parents first. It holds until the next call.
+    // The node and all below it, parents first. The list holds until the next call.
     const std::vector<int>& subtree(int top) {
         members.assign(1, top);
         for (size_t i = 0; i < members.size(); ++i)
-            for (int child = nodes[members[i]].first_child; child; child = nodes[child].next_sibling)
+            for (int child = nodes[members[i]].first_child; child != NO_NODE; child = nodes[child].next_sibling)
                 members.push_back(child);
         visits += int64_t(members.size());
         return members;
@@ -122,31 +118,37 @@ class TreeEditor {
     int64_t visits = 0;  // to nodes, as a measure of work
 
   private:
-    struct Heir {
-        int node;
+    struct Removal {
+        int replacement;
         double saving;
     };
-    static constexpr int MOST_HEIRS = 3;
+    static constexpr int MAX_REPLACEMENTS = 3;  // that are tried
 
+    Tree& tree;
     TreeNode* nodes;
     const ArcCosts& cost;
-    std::vector<int> gates, members;
+    std::vector<int> new_gates;
+    std::vector<int> members;
 
-    int foster_parent(int child, int heir, int above) const {
-        return above && cost(above, child) < cost(heir, child) ? above : heir;
+    // Never the root, so that the branch stays whole.
+    int new_parent(int child, int replacement, int above) const {
+        return above != 0 && cost(above, child) < cost(replacement, child) ? above : replacement;
     }
 
-    Heir best_heir(int node) const {
-        const TreeNode& old = nodes[node];
-        Heir best{0, old.first_child ? TreeNode::UNKNOWN : 0};
-        for (int heir = old.first_child, tried = 0; heir && tried < MOST_HEIRS;
-             heir = nodes[heir].next_sibling, ++tried) {
+    Removal best_removal(int node) const {
+        const TreeNode& removed = nodes[node];
+        Removal best{NO_NODE, removed.first_child == NO_NODE ? 0 : TreeNode::UNKNOWN};
+        int replacement = removed.first_child;
+        for (int tried = 0; replacement != NO_NODE && tried < MAX_REPLACEMENTS; ++tried) {
             double saving = 0;
-            for (int child = old.first_child; child; child = nodes[child].next_sibling)
-                saving += nodes[child].arc_cost -
-                          cost(child == heir ? old.parent : foster_parent(child, heir, old.parent), child);
-            if (saving > best.saving) best = {heir, saving};
+            for (int child = removed.first_child; child != NO_NODE; child = nodes[child].next_sibling) {
+                const int parent =
+                    child == replacement ? removed.parent : new_parent(child, replacement, removed.parent);
+                saving += nodes[child].arc_cost - cost(parent, child);
+            }
+            if (saving > best.saving) best = {replacement, saving};
+            replacement = nodes[replacement].next_sibling;
         }
-        return {best.node, best.saving + old.arc_cost};
+        return {best.replacement, best.saving + removed.arc_cost};
     }
 };

@@ -15,10 +15,9 @@ from ..io.stored.records import Certificate
 from ..results import Cut
 from . import screening, subproblems
 from .budget import Budget
+from .constraints import length_price, restated
 from .multipliers import Multipliers
 from .prices import Prices, RoughPrices
-from .ruled_prices import RuledPrices
-from .rules import price_of
 
 WHOLE_NODES = 64  # up to here every arc is priced exactly
 MOST_REHEARSALS = 20
@@ -46,9 +45,6 @@ def round_down(number: Fraction) -> float:
 
 def exact_bound(instance: Instance, certificate: Certificate, budget: Budget) -> Fraction:
     """Solves on a list of arcs, which grows until a pass over all others shows that none could change the value."""
-    if instance.is_ruled:
-        ruled = RuledPrices(instance, certificate, budget)
-        return Fraction(ruled.constant + _solve(ruled, certificate.connected).value, ruled.scale)
     multipliers = Multipliers(instance, certificate, budget)
     listed, complete = _first_list(multipliers)
     # With a price for each load, exact numbers are slow enough for a rehearsal in floats to pay. It only lengthens
@@ -67,14 +63,25 @@ def exact_bound(instance: Instance, certificate: Certificate, budget: Budget) ->
 
 def _first_list(multipliers: Multipliers) -> tuple[Ints, bool]:
     """As tail * size + head, with all of the root's arcs; and whether it holds every arc."""
-    costs, size = multipliers.instance.arc_costs, multipliers.instance.size
-    gates = multipliers.instance.root * size + np.arange(size)
-    if isinstance(costs, GraphCosts):
-        return distinct(np.concatenate((gates, costs.tails * size + costs.heads))), True
+    instance = multipliers.instance
+    size = instance.size
+    if isinstance(instance.arc_costs, GraphCosts):
+        return graph_keys(instance, instance.arc_costs), True
     if size <= WHOLE_NODES:
         return np.arange(size * size), True
-    near = screening.least_slack(multipliers, gates, screening.nearness, screening.NEAR_ARCS)
-    return distinct(np.concatenate((gates, near))), False
+    feeders = _feeder_keys(instance)
+    near = screening.least_slack(multipliers, feeders, screening.nearness, screening.NEAR_ARCS)
+    return distinct(np.concatenate((feeders, near))), False
+
+
+def _feeder_keys(instance: Instance) -> Ints:
+    """Of the arcs from each root to every node, whether they exist or not."""
+    return (np.sort(instance.all_roots)[:, None] * instance.size + np.arange(instance.size)).ravel()
+
+
+def graph_keys(instance: Instance, graph: GraphCosts) -> Ints:
+    """Of the graph's arcs and of all feeders, sorted."""
+    return distinct(np.concatenate((_feeder_keys(instance), graph.tails * instance.size + graph.heads)))
 
 
 def _solve(prices: Prices, connected: bool) -> subproblems.TreeDuals | subproblems.QarbDuals:
@@ -98,8 +105,9 @@ def _above_every_tree(instance: Instance, bound: Fraction) -> bool:
 def cost_range(instance: Instance) -> tuple[Fraction | None, Fraction]:
     """Every tree costs something between these. The first is None if some terminal has no arc."""
     cheapest, dearest = (np.delete(arcs, instance.all_roots) for arcs in instance.arc_costs.extremes(instance.root))
-    cheapest = cheapest * price_of(instance, 0)
-    dearest = dearest[dearest > -np.inf] * price_of(instance, instance.whole.capacity)
+    constraints = restated(instance)
+    cheapest = cheapest * length_price(constraints, 0)
+    dearest = dearest[dearest > -np.inf] * length_price(constraints, instance.whole.capacity)
     return exact_sum(cheapest) if cheapest.max() < np.inf else None, exact_sum(dearest)
 
 

@@ -23,9 +23,9 @@ from ..io.stored.records import Certificate, Proof, StoredResult, result_in
 from ..results import Bound, HeuristicResult, Solution, relative_gap
 from .budget import Budget
 from .certificate import numbers_in_certificate, supported_bound
+from .constraints import length_price, restated
 from .inequalities import RefusedError
 from .proof import follow_proof
-from .rules import price_of
 from .tree import tree_violations
 from .verdict import Problem, Verdict
 
@@ -179,8 +179,8 @@ def _optimality(instance: Instance) -> Optimality:
     costs, root, roots = instance.arc_costs, instance.root, instance.all_roots
     integral: Any = costs.integral(root)
     if instance.other_roots:  # arcs into them mean nothing
-        into_terminals = np.delete(instance.costs, roots, axis=1)
-        integral = (into_terminals == np.floor(into_terminals)).all()
+        into_terminals = (np.delete(block, roots, axis=1) for _, block in costs.blocks())
+        integral = all((block == np.floor(block)).all() for block in into_terminals)
     integral = integral and all(price.is_integer() for _, price in instance.cables or ())
-    cheapest = np.delete(costs.extremes(root)[0], roots) * price_of(instance, 0)
+    cheapest = np.delete(costs.extremes(root)[0], roots) * length_price(restated(instance), 0)
     return Optimality(bool(integral), instance.size - len(instance.other_roots), math.fsum(cheapest.tolist()))

@@ -23,7 +23,7 @@ class RefusedError(Exception):
 
 @dataclass(frozen=True)
 class Packing:
-    root: int
+    roots: tuple[int, ...]
     demands: list[int]
     capacity: int  # no more than the total demand
     loads: list[int]  # the demands and the capacity in the certificate's unit
@@ -31,13 +31,18 @@ class Packing:
     unit: int = 1
     lift: int = 1  # how many loads one unit of demand counts for, so that a demand of 0 can count for 1
 
+    @property
+    def root(self) -> int:
+        """The first, which stands for all of them as the tail of a feeder."""
+        return self.roots[0]
+
     def least_demand(self, load: int) -> int:
         """That an arc with this load carries."""
         return load // self.lift * self.unit
 
     @cached_property
     def terminals(self) -> list[int]:
-        return [node for node in range(len(self.demands)) if node != self.root]
+        return [node for node in range(len(self.demands)) if node not in self.roots]
 
     @cached_property
     def heaviest_first(self) -> list[int]:
@@ -120,7 +125,9 @@ def weighted(packing: Packing, family: str, nodes: set[int], first: int, second:
         return WeightedRow(rhs, capacity, capacity, demands.__getitem__, demands.__getitem__)
     if family == "hall-root-cutset":
         return WeightedRow(len(nodes) - 2, 1, 1, lambda node: -(demands[node] <= room), least=-1)
-    need(family == "hall-star" and len(nodes) == 1 and 0 <= second < len(demands), f"{family} is no known cut")
+    need(
+        family == "hall-star" and len(nodes) == 1 and 0 <= second <= len(packing.terminals), f"{family} is no known cut"
+    )
     return _star(packing, min(nodes), first, packing.heaviest_first[second - 1] if second else None)
 
 

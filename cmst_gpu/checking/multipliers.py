@@ -6,11 +6,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from ..costs.base import MAX_COST
 from ..instance import Instance
 from ..io.stored.proof_steps import MOST_LOADS
-from ..io.stored.records import DECISIONS, Certificate, Relaxation
+from ..io.stored.records import DECISIONS, RULE_FAMILIES, Certificate, Relaxation
 from ..results import Cut
 from .budget import CALL_WORK, PYTHON_WORK, Budget
+from .constraints import length_price, restated
 from .inequalities import Packing, least_bins, load_limit, need, weighted
 
 LAYERED = ("lg4-cuts", "qarb")  # the relaxations that price each load by itself
@@ -30,18 +32,26 @@ class Multipliers:
         self.reduced = certificate.relaxation.reduced
         cuts = certificate.cuts
         need(decided or not any(cut.family in DECISIONS for cut in cuts), "a cut is a decision")
-        priced_nodes = 0 if self.name in UNPRICED_NODES else instance.size - 1
+        need(not (instance.is_ruled and self.name == "lg3"), "lg3 cannot honour rules")
+        need(not (instance.is_ruled and self.reduced), "under rules an optimum may need every arc")
+        priced_nodes = 0 if self.name in UNPRICED_NODES else instance.size - len(instance.all_roots)
         need(len(certificate.multipliers) == priced_nodes + len(cuts), "the number of multipliers is wrong")
         budget.spend(FRACTION_WORK * (instance.size + len(cuts)))
 
+        self.constraints = restated(instance)
         self.packing = _packing(instance, certificate.relaxation)
-        values = list(map(Fraction, certificate.multipliers))
-        self.by_node = values[:priced_nodes] or [Fraction(0)] * (instance.size - 1)
-        self.by_node.insert(instance.root, Fraction(0))
-        self.cuts = [
-            PricedCut(self.packing, cut, multiplier, budget)
-            for cut, multiplier in zip(cuts, values[priced_nodes:], strict=True)
-        ]
+        values = [Fraction(multiplier) for multiplier in certificate.multipliers]
+        self.by_node = [Fraction(0)] * instance.size
+        for terminal, value in zip(self.packing.terminals, values[:priced_nodes], strict=False):
+            self.by_node[terminal] = value
+        self.cuts: list[PricedCut] = []
+        self.arc_cuts: list[tuple[Cut, Fraction]] = []  # those of constraints, which `Prices` shows valid
+        for cut, multiplier in zip(cuts, values[priced_nodes:], strict=True):
+            if cut.family in RULE_FAMILIES:
+                need(0 <= multiplier <= MAX_COST, f"a rule's multiplier is not between 0 and {MAX_COST:g}")
+                self.arc_cuts.append((cut, multiplier))
+            else:
+                self.cuts.append(PricedCut(self.packing, cut, multiplier, budget))
         self.load_price = Fraction(certificate.load_price)
         self.largest = max(map(abs, (certificate.load_price, *certificate.multipliers)))
 
@@ -52,11 +62,36 @@ class Multipliers:
         counted = self.cuts if self.name in UNPRICED_NODES else [cut for cut in self.cuts if cut.price]
         self.by_load = any(cut.family == "extended" or cut.on_loads for cut in counted)
         need(not self.by_load or is_layered or self.packing.most_load <= instance.size, "there are too many loads")
+        self._length_prices = self._prices_by_load(is_layered or self.by_load)
+        self.by_load = self.by_load or len(self._length_prices) > 1
+
+    def _prices_by_load(self, tells_loads_apart: bool) -> list[float]:
+        """Only one where all loads pay alike, or where the relaxation charges each as the lightest."""
+        lightest = length_price(self.constraints, 0)
+        if not tells_loads_apart or lightest == length_price(self.constraints, self.packing.capacity):
+            return [lightest]
+        loads = range(self.packing.most_load + 1)
+        self.budget.spend(PYTHON_WORK * len(loads) * (2 + len(self.instance.cables or ())))
+        return [length_price(self.constraints, self.packing.least_demand(load)) for load in loads]
+
+    def length_price(self, load: int) -> float:
+        """For a unit of length at a load of the certificate's. An arc costs the float nearest to the product."""
+        return self._length_prices[min(load, len(self._length_prices) - 1)]
+
+    @property
+    def distinct_length_prices(self) -> list[float]:
+        """Rising, and so led by that of the load 0."""
+        return sorted(set(self._length_prices))
 
     @property
     def rates(self) -> list[Fraction]:
         """Every price is a sum of whole multiples of these and of a cost."""
-        return [*self.by_node, self.load_price, *(cut.price for cut in self.cuts)]
+        return [
+            *self.by_node,
+            self.load_price,
+            *(cut.price for cut in self.cuts),
+            *(price for _, price in self.arc_cuts),
+        ]
 
 
 def _packing(instance: Instance, relaxation: Relaxation) -> Packing:
@@ -67,12 +102,13 @@ def _packing(instance: Instance, relaxation: Relaxation) -> Packing:
     most_load = capacity // unit
     lift = 1
     if relaxation.name == "qarb":  # which needs positive loads: all the zeros together weigh less than one unit
-        lift = loads.count(0)  # the root is one of them
+        lift = 1 + loads.count(0) - len(instance.all_roots)
         loads = [max(1, load * lift) for load in loads]
-        loads[instance.root] = 0
+        for root in instance.all_roots:
+            loads[root] = 0
         most_load = most_load * lift + lift - 1
     need(relaxation.name not in LAYERED or most_load <= MOST_LOADS, "load_unit leaves too many loads")
-    return Packing(instance.root, demands, capacity, loads, most_load, unit, lift)
+    return Packing(instance.all_roots, demands, capacity, loads, most_load, unit, lift)
 
 
 class PricedCut:
@@ -89,7 +125,7 @@ class PricedCut:
         self.on_loads = cut.family.startswith("gouveia")
         self.on_set = cut.family in SET_FAMILIES
         need(multiplier >= 0, "a cut has a negative multiplier")
-        are_terminals = all(0 <= node < len(packing.demands) and node != packing.root for node in nodes)
+        are_terminals = all(0 <= node < len(packing.demands) and node not in packing.roots for node in nodes)
         need(are_terminals and (nodes or self.on_loads), "a cut's nodes are no terminals")
         self.nodes = np.array(sorted(nodes), np.int64)
         self.price = multiplier

@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._util.arrays import Flags, Floats, Ints, runs
+from .._util.arrays import Flags, Floats, Ints
+from ..results import Cut
 from .budget import CALL_WORK, FLOAT_WORK, PYTHON_WORK
+from .constraints.base import IndexedArcs
 from .floats import LEAST_FLOAT
+from .inequalities import need
 from .multipliers import FRACTION_WORK, Multipliers, PricedCut
 
 Exact = NDArray[Any]  # of Python's own integers, which cannot overflow
@@ -26,7 +29,7 @@ NUMBERS_PER_ARC = 4  # that pricing and solving hold at a time, beside two for e
 def usable(multipliers: Multipliers, tails: Ints, heads: Ints, costs: Floats) -> Flags:
     """Whether the relaxation has these arcs. The arrays broadcast."""
     instance, root = multipliers.instance, multipliers.instance.root
-    allowed = (costs < np.inf) & (tails != heads) & (heads != root)
+    allowed = (costs < np.inf) & (tails != heads) & ~np.isin(heads, instance.all_roots)
     if multipliers.reduced:  # an optimum exists with no inner arc as dear as the root's arc to its head
         allowed &= (costs < instance.arc_costs.between(np.full_like(heads, root), heads)) | (tails == root)
     if multipliers.name not in ("mst", "lg3") or multipliers.by_load:
@@ -46,10 +49,6 @@ def stand_in_for_infinity(multipliers: Multipliers, scale: int) -> int:
     return largest_term * scale << HEADROOM_BITS
 
 
-def _places(starts: Ints, nodes: Ints) -> Ints:
-    return runs(starts[nodes], starts[nodes + 1] - starts[nodes])
-
-
 class Prices:
     """An arc of load q pays `arcs`, less what q is exempt from, and a term for its tail and one for its head."""
 
@@ -58,29 +57,41 @@ class Prices:
     missing: Any
     number_bytes: float  # that an entry of its arrays takes
     number_work: float  # that an operation on one takes
-    strings = False  # no terminal has two arcs out
     live: Flags | None = None  # [arc, load] where a search has ruled some out
 
-    def __init__(self, multipliers: Multipliers, tails: Ints, heads: Ints, costs: Floats | None = None) -> None:
-        """The arcs must be sorted by tail."""
-        self.multipliers, self.packing, self.tails, self.heads = multipliers, multipliers.packing, tails, heads
+    def __init__(self, multipliers: Multipliers, tails: Ints, heads: Ints) -> None:
+        """The arcs must be sorted by tail. In `self.tails`, every feeder then leaves the first root."""
+        instance = multipliers.instance
+        self.multipliers = multipliers
+        self.packing = multipliers.packing
         self.budget = multipliers.budget
         self.budget.spend(20 * CALL_WORK + 5 * len(tails))
-        self.size, self.loads = multipliers.instance.size, np.array(self.packing.loads)
-        costs = multipliers.instance.arc_costs.between(tails, heads) if costs is None else costs
-        self.usable = usable(multipliers, tails, heads, costs)
-        self.arcs = self._in_common_unit(np.where(self.usable, costs, 0))
+        self.size = instance.size
+        self.loads = np.array(self.packing.loads)
+        self.strings = any(constraint.makes_strings for constraint in multipliers.constraints)
+        self.tails = np.where(np.isin(tails, instance.other_roots), instance.root, tails)
+        self.heads = heads
+        lengths = instance.arc_costs.between(tails, heads)
+        self.usable = usable(multipliers, tails, heads, lengths)
+        self.arcs, self._surcharges = self._exact_costs(np.where(self.usable, lengths, 0))
         self.by_node: Exact = np.array(list(map(self.whole, multipliers.by_node)), self.kind)
         self.constant = sum(self.by_node if multipliers.name == "qarb" else self.by_node * self.loads.astype(self.kind))
         self.entry: Exact = np.zeros(self.size, self.kind)  # the most that an arc into a node gains by cuts
         self._exempt: defaultdict[int, list[tuple[Ints, int]]] = defaultdict(list)  # by period of the load
         self._extended: defaultdict[tuple[int, int], Exact] = defaultdict(lambda: np.zeros(self.size, self.kind))
-        self._by_head = np.argsort(heads, kind="stable")
-        self._starts = heads[self._by_head].searchsorted(np.arange(self.size + 1))
-        self._tail_starts = tails.searchsorted(np.arange(self.size + 1))
+        self._indexed = IndexedArcs(self.size, tails, heads)
         self._inside = np.zeros(self.size, bool)
         for cut in multipliers.cuts:
             self._charge(cut, self.whole(cut.price))
+        for arc_cut, price in multipliers.arc_cuts:
+            self._charge_arc_cut(arc_cut, self.whole(price))
+
+    def _exact_costs(self, lengths: Floats) -> tuple[Exact, dict[float, Exact]]:
+        """The arcs' costs at the lightest load, and for each higher price of a unit of length what they cost more."""
+        prices = self.multipliers.distinct_length_prices
+        self.budget.fit(lengths.nbytes * len(prices))
+        rows = self._in_common_unit(np.outer(prices, lengths).ravel()).reshape(len(prices), len(lengths))
+        return rows[0], {price: row - rows[0] for price, row in zip(prices[1:], rows[1:], strict=True)}
 
     def _in_common_unit(self, costs: Floats) -> Exact:
         """Also sets `scale` and `missing`."""
@@ -128,7 +139,7 @@ class Prices:
             return
         inside = self._inside
         inside[cut.nodes] = True
-        into = self._by_head[_places(self._starts, cut.nodes)]
+        into = self._indexed.into(cut.nodes)
         entering = into[~inside[self.tails[into]]]
         self.spend(len(into), 10)
         if cut.on_set:
@@ -141,7 +152,7 @@ class Prices:
                 self._exempt[cut.second // math.gcd(cut.first, cut.second)].append((entering, amount))
                 self._extended[cut.first, cut.second][cut.nodes] += price
         else:
-            out = _places(self._tail_starts, cut.nodes)
+            out = self._indexed.out_of(cut.nodes)
             self.spend(PYTHON_WORK * (len(into) + len(out)), 10)
             leaving, row = out[~inside[self.heads[out]]], cut.row
             self.arcs[into[inside[self.tails[into]]]] -= price * row.inside
@@ -149,6 +160,17 @@ class Prices:
             self.arcs[leaving] -= price * np.array(list(map(row.leaving, self.heads[leaving].tolist())), self.kind)
             self.entry[cut.nodes] += price * row.least
         inside[cut.nodes] = False
+
+    def _charge_arc_cut(self, cut: Cut, price: int) -> None:
+        """It only ever raises an arc's price, so a screen may leave it out."""
+        need(all(0 <= node < self.size for node in (*cut.parameters, *cut.nodes)), "a cut names no nodes")
+        owners = [constraint for constraint in self.multipliers.constraints if constraint.cut_family == cut.family]
+        need(owners, f"the instance has no rule that gives a {cut.family} cut")
+        counted, limit = owners[0].cut(cut, self._indexed, self.budget)
+        need(cut.rhs == limit, f"a {cut.family} cut's right side is {limit}")
+        self.spend(len(counted), 15)
+        self.arcs[counted] += price
+        self.constant -= price * limit
 
     def node_terms(self, load: int) -> tuple[Exact, Exact]:
         """What each node adds to an arc with this load, as its tail and as its head.
@@ -173,7 +195,9 @@ class Prices:
         return load + self.loads <= self.packing.most_load, self.loads <= load
 
     def own_terms(self, load: int) -> Exact:
-        return self.arcs
+        """What each arc pays at this load, before the terms of its ends and its exemptions."""
+        surcharges = self._surcharges.get(self.multipliers.length_price(load))
+        return self.arcs if surcharges is None else self.arcs + surcharges
 
     def at_load(self, load: int, terms: tuple[Exact, Exact]) -> Exact:
         self.spend(4 * len(self.arcs) + len(self._exempt), 10)

@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._util.arrays import Flags, Ints, distinct, places_in
+from .._util.arrays import Flags, Ints, places_in
 from ..costs.base import MAX_MATRIX_NODES
 from ..costs.graph import GraphCosts
 from ..instance import Instance
 from ..io.stored.proof_steps import ArcSplit, EdgeSplit, Elimination, SetSplit, Split
 from ..io.stored.records import DECISIONS, Certificate, Relaxation
 from .budget import CALL_WORK, FLOAT_WORK, Budget
+from .certificate import graph_keys
+from .constraints import restated
 from .inequalities import need
 from .multipliers import LAYERED, UNPRICED_NODES, Multipliers
 from .prices import Prices
-from .ruled_prices import RuledPrices, every_pair
-from .rules import crossing_edges
 
 Decision = tuple[str, frozenset[int], int]  # one of DECISIONS, a set, and a number of arcs into it
 BYTES_PER_ARC = 64  # its ends, with the copies that listing or selecting them takes
@@ -42,13 +42,12 @@ class Region:
     @staticmethod
     def whole(instance: Instance, relaxation: Relaxation, budget: Budget) -> Region:
         costs, size = instance.arc_costs, instance.size
-        if isinstance(costs, GraphCosts) and not instance.is_ruled:
-            gates = instance.root * size + np.arange(size)
-            tails, heads = np.divmod(distinct(np.concatenate((gates, costs.tails * size + costs.heads))), size)
+        if isinstance(costs, GraphCosts):
+            tails, heads = np.divmod(graph_keys(instance, costs), size)
         else:
             need(size <= MAX_MATRIX_NODES, "the instance has too many arcs to list")
             budget.fit(BYTES_PER_ARC * size**2)
-            tails, heads = every_pair(instance)
+            tails, heads = np.divmod(np.arange(size**2), size)
         sample = Region(instance, budget, tails[:1], heads[:1], 1, np.ones((1, 1), np.uint8)).unpriced(relaxation)
         layers = sample.packing.most_load + 1 if relaxation.name in LAYERED else 1
         budget.fit(len(tails) * (BYTES_PER_ARC + BYTES_PER_PAIR * layers))
@@ -78,10 +77,7 @@ class Region:
                 self.budget.spend(len(cut.nodes))
                 was_made = (cut.family, frozenset(cut.nodes), cut.rhs) in self.decisions
                 need(was_made, "it prices a decision that was not made")
-        if self.instance.is_ruled:
-            prices: Prices = RuledPrices(self.instance, certificate, self.budget, (self.tails, self.heads))
-        else:
-            prices = Prices(Multipliers(self.instance, certificate, self.budget, decided=True), self.tails, self.heads)
+        prices = Prices(Multipliers(self.instance, certificate, self.budget, decided=True), self.tails, self.heads)
         prices.usable &= self.bits.any(axis=1)
         if self.layers > 1:
             prices.live = self.live
@@ -111,10 +107,10 @@ class Region:
         if isinstance(step, ArcSplit):
             tail, head = step.tail, step.head
             rivals = (self.heads == head) & (self.tails != tail) | self._is_arc(head, tail)
-            return self._without(self._is_arc(tail, head)), self._without(rivals | self._crossing(tail, head))
+            return self._without(self._is_arc(tail, head)), self._without(rivals | self._conflicts(tail, head))
         if isinstance(step, EdgeSplit):
             a, b = step.ends
-            having = self._without(self._crossing(a, b))._deciding("at-most", step.ends, 1)
+            having = self._without(self._conflicts(a, b))._deciding("at-most", step.ends, 1)
             return having, self._without(self._is_arc(a, b) | self._is_arc(b, a))
         if isinstance(step, SetSplit):
             fewer = self._deciding("at-most", step.members, step.entering - 1)
@@ -127,8 +123,12 @@ class Region:
     def _is_arc(self, tail: int, head: int) -> Flags:
         return (self.tails == tail) & (self.heads == head)
 
-    def _crossing(self, tail: int, head: int) -> Flags:
-        return crossing_edges(self.instance, (tail, head), self.tails, self.heads, self.budget)
+    def _conflicts(self, tail: int, head: int) -> Flags:
+        """The arcs that no tree has together with this edge."""
+        conflicts = np.zeros(len(self.tails), bool)
+        for constraint in restated(self.instance):
+            conflicts |= constraint.conflicts((tail, head), self.tails, self.heads, self.budget)
+        return conflicts
 
     def _without(self, arcs: Flags) -> Region:
         return self.with_live(self.live & ~arcs[:, None])

@@ -10,6 +10,7 @@ then all arcs together give no such forest either, and no tree has this arc at t
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable
 
 import numpy as np
@@ -25,7 +26,7 @@ BLOCK_CELLS = 1 << 15
 FLOATS_PER_ARC = 30  # operations of a pass, beside those for each load
 NEAR_ARCS, NEW_ARCS = 10, 24  # into each node, at first and in each later pass
 
-# From some heads and the costs [head, tail], a lower bound on what each arc pays beyond what would make it matter.
+# From some heads and the lengths [head, tail], a lower bound on what each arc pays beyond what would make it matter.
 Slack = Callable[[Ints, Floats], Floats]
 
 
@@ -36,7 +37,7 @@ def least_slack(multipliers: Multipliers, listed: Ints, slack: Slack, count: int
     multipliers.budget.spend(FLOAT_WORK * FLOATS_PER_ARC * size**2 + 20 * PYTHON_WORK * size)
     for heads in np.array_split(tails, min(size, -(-size * size // BLOCK_CELLS))):
         costs = instance.arc_costs.between(tails, heads[:, None])
-        allowed = usable(multipliers, tails, heads[:, None], costs) & (tails != instance.root)
+        allowed = usable(multipliers, tails, heads[:, None], costs) & ~np.isin(tails, instance.all_roots)
         with np.errstate(invalid="ignore"):
             values = slack(heads, costs)
         rows, columns = np.nonzero(allowed & ~(values >= 0))
@@ -69,49 +70,74 @@ def _ties(prices: Prices) -> float:
     With a scale of 1 and whole costs on all arcs, a true slack is whole. One of at least -0.5 is then at least 0.
     """
     instance = prices.multipliers.instance
-    return 0.5 if prices.scale == 1 and prices.kind is object and instance.arc_costs.integral(instance.root) else 0.0
+    is_whole = prices.scale == 1 and prices.kind is object
+    has_whole_prices = all(price.is_integer() for price in prices.multipliers.distinct_length_prices)
+    return 0.5 if is_whole and has_whole_prices and instance.arc_costs.integral(instance.root) else 0.0
 
 
-def _least_sum(by_head: list[Floats], by_tail: list[Floats], heads: Ints) -> Floats:
-    """The least over the loads, where inf on either side rules a load out."""
-    least = np.full((len(heads), len(by_tail[0])), np.inf)
-    for head_terms, tail_terms in zip(by_head, by_tail, strict=True):
-        np.fmin(least, head_terms[heads, None] + tail_terms, out=least)
-    return least
+def _at_best_load(prices: Prices, by_head: dict[int, Floats], by_tail: dict[int, Floats]) -> Slack:
+    """An arc's cost with the terms of its two ends, which are given by load, at the load where that is least."""
+    loads_by_price = defaultdict(list)
+    for load in by_head:
+        loads_by_price[prices.multipliers.length_price(load)].append(load)
+    prices.budget.spend(FLOAT_WORK * FLOATS_PER_ARC * (len(loads_by_price) - 1) * prices.size**2)
+
+    def least_price(heads: Ints, lengths: Floats) -> Floats:
+        least = np.full(lengths.shape, np.inf)
+        for price, loads in loads_by_price.items():
+            terms = np.full(lengths.shape, np.inf)
+            for load in loads:
+                # inf on either side rules the load out, and fmin passes over the NaN that it makes with -inf.
+                np.fmin(terms, by_head[load][heads, None] + by_tail[load], out=terms)
+            least = np.minimum(least, lowered(lengths * price) + terms)
+        return least
+
+    return least_price
 
 
 def _qarb_slack(prices: Prices, duals: QarbDuals) -> Slack:
-    by_head = [lowered(prices.rough(below - prices.entry)) for below in duals.below]
-    by_tail, ties = [lowered(prices.rough(-limb)) for limb in duals.limb], _ties(prices)
-    return lambda heads, costs: lowered(costs) + _least_sum(by_head, by_tail, heads) + ties
+    by_head = {load: lowered(prices.rough(below - prices.entry)) for load, below in enumerate(duals.below, 1)}
+    by_tail = {load: lowered(prices.rough(-limb)) for load, limb in enumerate(duals.limb, 1)}
+    at_best_load = _at_best_load(prices, by_head, by_tail)
+    ties = _ties(prices)
+    return lambda heads, lengths: at_best_load(heads, lengths) + ties
 
 
 def _tree_slack(prices: Prices, duals: TreeDuals) -> Slack:
-    owed, nesting, ties = lowered(prices.rough(-duals.paid - prices.entry)), duals.nesting, _ties(prices)
+    owed = lowered(prices.rough(-duals.paid - prices.entry))
+    nesting = duals.nesting
     borders = np.empty(0) if nesting is None else lowered(prices.rough(nesting.borders))
-    for_loads = _load_prices(prices)
+    at_best_load = _priced_by_load(prices) if prices.multipliers.by_load else _priced_in_proportion(prices)
+    ties = _ties(prices)
 
-    def slack(heads: Ints, costs: Floats) -> Floats:
+    def slack(heads: Ints, lengths: Floats) -> Floats:
         shared = 0 if nesting is None else np.array([nesting.shared(head, borders) for head in heads])
-        return lowered(costs) + for_loads(heads) + owed[heads, None] + shared + ties
+        return at_best_load(heads, lengths) + owed[heads, None] + shared + ties
 
     return slack
 
 
-def _load_prices(prices: Prices) -> Callable[[Ints], Floats]:
-    """[head, tail] at most what each arc pays for its best load."""
-    if prices.multipliers.by_load:
-        by_tail, by_head = list[Floats](), list[Floats]()
-        for load in range(prices.packing.most_load + 1):
-            for table, terms, fits in zip(
-                (by_tail, by_head), prices.node_terms(load), prices.fitting(load), strict=True
-            ):
-                table.append(np.where(fits, lowered(prices.rough(terms)), np.inf))
-        return lambda heads: _least_sum(by_head, by_tail, heads)
-    potential, loads = prices.rough(prices.by_node), prices.loads.astype(np.float64)
+def _priced_by_load(prices: Prices) -> Slack:
+    """At most what each arc pays at its best load, before its cuts."""
+    by_tail = {}
+    by_head = {}
+    for load in range(prices.packing.most_load + 1):
+        tail_terms, head_terms = prices.node_terms(load)
+        can_be_tail, can_be_head = prices.fitting(load)
+        by_tail[load] = np.where(can_be_tail, lowered(prices.rough(tail_terms)), np.inf)
+        by_head[load] = np.where(can_be_head, lowered(prices.rough(head_terms)), np.inf)
+    return _at_best_load(prices, by_head, by_tail)
 
-    def at_an_end(heads: Ints) -> Floats:
+
+def _priced_in_proportion(prices: Prices) -> Slack:
+    """The same where the price is linear in the load, so that one end of its range is best."""
+    potential = prices.rough(prices.by_node)
+    least_loads = prices.loads.astype(np.float64)
+    length_price = prices.multipliers.length_price(0)
+
+    def least_price(heads: Ints, lengths: Floats) -> Floats:
         slope = lowered(potential) + lowered(-potential[heads, None])
-        return np.minimum(slope * loads[heads, None], slope * (prices.packing.most_load - prices.loads))
+        for_load = np.minimum(slope * least_loads[heads, None], slope * (prices.packing.most_load - prices.loads))
+        return lowered(lengths * length_price) + for_load
 
-    return at_an_end
+    return least_price

@@ -57,14 +57,14 @@ def _leader(leaders: list[int], group: int) -> int:
 
 def arborescence(prices: Prices, costs: Exact) -> TreeDuals:
     """Dual ascent, which contracts cycles of arcs that are paid in full. The root has an arc to every node."""
-    size, root = prices.size, prices.packing.root
+    size = prices.size
     prices.spend(PYTHON_WORK * (2 * len(costs) + 10 * size))
     entering: list[list[tuple[int, int]]] = [[] for _ in range(size)]  # by group, a heap of (cost + offset, tail)
     for cost, tail, head in zip(costs.tolist(), prices.tails.tolist(), prices.heads.tolist(), strict=True):
         heapq.heappush(entering[head], (cost, tail))
     leaders, offsets, duals = list(range(size)), [0] * size, [0] * size
     outer: list[int | None] = [None] * size
-    reached = {root}
+    reached = set(prices.packing.roots)
     for start in range(size):
         path = {_leader(leaders, start): None}
         while (group := next(reversed(path))) not in reached:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..errors import CmstError
 from ..instance import Instance, checked_instance
 from ..io.stored.documents import parents_in
 from .budget import Budget
-from .rules import breaches, price_of
+from .constraints import length_price, restated
 
 MOST_BREACHES = 100  # that are listed, as a tangled tree can have half a million crossings
 
@@ -61,10 +61,12 @@ def tree_violations(
         for gate, load in loads.items()
         if gate is not None and load > instance.whole.capacity
     ]
-    if instance.is_ruled:
-        found = breaches(instance, parents, terminals, budget or Budget(instance))
-        problems += islice(found, MOST_BREACHES)
-        problems += ["there are more breaches of the rules" for _ in islice(found, 1)]
+    found = chain.from_iterable(
+        constraint.violations(parents, terminals, budget or Budget(instance)) for constraint in restated(instance)
+    )
+    problems += islice(found, MOST_BREACHES)
+    if next(found, None) is not None:
+        problems.append("there are more breaches of the rules")
     if cost is not None and not _adds_up(costs, cost):
         problems.append(f"the tree costs {math.fsum(costs)!r}, not the stated {cost!r}")
     return problems
@@ -74,11 +76,13 @@ def arc_costs_of(instance: Instance, parents: list[int]) -> list[float]:
     """Into each terminal, with the cable that it needs."""
     terminals = [node for node in range(instance.size) if node not in instance.all_roots]
     lengths = instance.arc_costs.between(np.array(parents)[terminals], np.array(terminals)).tolist()
-    if not instance.cables:
-        return lengths
+    constraints = restated(instance)
+    lightest = length_price(constraints, 0)
+    if lightest == length_price(constraints, instance.whole.capacity):
+        return [length * lightest for length in lengths]
     gates = _gates(parents, instance.all_roots)
     carried = _loads(instance, parents, [node for node in terminals if gates[node] is not None])
-    return [length * price_of(instance, carried[node]) for node, length in zip(terminals, lengths, strict=True)]
+    return [length * length_price(constraints, carried[node]) for node, length in zip(terminals, lengths, strict=True)]
 
 
 def _loads(instance: Instance, parents: list[int], connected: list[int]) -> Counter[int]:

@@ -1,21 +1,30 @@
 // Dual ascent for a block of iterations: the volume algorithm (Barahona and Anbil, 2000), the
 // classical subgradient step, or steps with momentum that each multiplier scales for itself. All state lives in the
 // problem's record and arrays, so the way in which iterations are split into launches does not change them.
+//
+// Each multiplier has four numbers:
+//   centre     the result, in the task's `multipliers`: the best point so far, or with momentum a mean of the points
+//   point      where the subproblem is solved
+//   direction  a running mean of its subgradients, or for the classical step the last one
+//   spread     a running mean of their squares
 #pragma once
 #include "evaluation.hpp"
 
 namespace CMST_TARGET {
 
+// Runs a task's iterations, and updates its multipliers, state and progress.
 template <class Relaxation> struct DualLoopKernel {
     using Task = AscentTask;
     Relaxation relaxation;
-    int count, free;
-    double *subgradient, *move;
+    int count;      // of all multipliers
+    int node_rows;  // the multipliers that may have any sign. Those of the cuts follow, and are at least 0.
+    double* subgradient;
+    double* move;  // the direction of the last step, scaled by the spreads
 
     CMST_FN DualLoopKernel(const AscentTask& task, Arena& arena)
         : relaxation(task, nullptr, arena),
           count(multiplier_count(task)),
-          free(int(task.node_rows)),
+          node_rows(int(task.node_rows)),
           subgradient(arena.vector<double>(count)),
           move(arena.vector<double>(count)) {}
 
@@ -23,103 +32,154 @@ template <class Relaxation> struct DualLoopKernel {
         if (task.progress.finished || !task.iterations) return;
         relaxation.prepare(team, task);
         for (int64 iteration = 0; iteration < task.iterations && !task.progress.finished; ++iteration) {
+            // With momentum the step follows the subproblem, and else it comes first.
             double* const point = task.state + POINT * count;
             if (task.progress.restart) team.each(count, [&](int i) { point[i] = task.multipliers[i]; });
             else if (task.settings.method != MOMENTUM) take_step(team, task);
+
             const double value = relaxation.solve(team, task, point);
             if (!(value < infinity<double>())) {
-                team.once([&] { task.progress.best = value, task.progress.finished = 1; });
+                team.once([&] {
+                    task.progress.best = value;
+                    task.progress.finished = 1;
+                });
                 return;
             }
-            relaxation.subgradient(team, task, task.usage, subgradient);
+            relaxation.write_subgradient(team, task, task.usage, subgradient);
             if (task.settings.method == MOMENTUM) take_momentum_step(team, task, value);
-            else learn(team, task, value);
+            else assess_step(team, task, value);
         }
     }
 
   private:
+    // These are for the volume algorithm and the classical step.
+    static constexpr double SPREAD_FLOOR = 0.05;  // added to each spread before dividing by it
+    static constexpr double SHARED_SPREAD = 0.3;  // the share of the nodes' mean spread that is added to each node's
+    static constexpr double MIN_NORM = 1e-6;
+    static constexpr double VOLUME_PULL = 0.15;  // the share of the way back to the centre that a step starts from
+    static constexpr double VOLUME_GROWTH = 1.1;
+    static constexpr double VOLUME_SHRINKAGE = 0.66;
+    static constexpr double CLASSICAL_SHRINKAGE = 0.5;
+    static constexpr double MAX_STEP = 100;
+
+    // These are for steps with momentum. A weight is that of the newest term in a running mean.
+    static constexpr double DIRECTION_WEIGHT = 0.1;
+    static constexpr double SPREAD_WEIGHT = 0.02;
+    static constexpr double POINT_WEIGHT = 0.03;
+    static constexpr double MOMENTUM_SPREAD_FLOOR = 0.3;
+
+    // Moves the point by a step of the volume algorithm or a classical one, and leaves its direction in `move`.
+    // Here and below, conditions are joined by & so that the loops have no branch and can be vectorised.
     CMST_STAGE void take_step(const Team& team, const AscentTask& task) const {
         const bool volume = task.settings.method == VOLUME;
-        const int count = this->count, free = this->free;
+        const int count = this->count;
+        const int node_rows = this->node_rows;
         double* const point = task.state + POINT * count;
         const double* const centre = task.multipliers;
         const double* const direction = task.state + DIRECTION * count;
         const double* const spread = task.state + SPREAD * count;
+
         // Rows whose subgradients swing widely take short steps.
-        const double node_floor =
-            SPREAD_FLOOR + SHARED_SPREAD * team.sum(free, [&](int i) { return spread[i]; }) / greater(free, 1);
+        const double total_node_spread = team.sum(node_rows, [&](int i) { return spread[i]; });
+        const double node_floor = SPREAD_FLOOR + SHARED_SPREAD * total_node_spread / greater(node_rows, 1);
         team.each(count, [&](int i) {
-            const bool blocked = (i >= free) & (point[i] <= 0) & (centre[i] * volume <= 0) & (direction[i] < 0);
-            move[i] = (blocked ? 0 : direction[i]) / (spread[i] + (i < free ? node_floor : SPREAD_FLOOR));
+            // A cut's multiplier cannot fall below 0. The factor leaves the centre out of a classical step's test.
+            const bool at_zero = (i >= node_rows) & (point[i] <= 0) & (centre[i] * volume <= 0);
+            const bool blocked = at_zero & (direction[i] < 0);
+            const double spread_floor = i < node_rows ? node_floor : SPREAD_FLOOR;
+            move[i] = (blocked ? 0 : direction[i]) / (spread[i] + spread_floor);
         });
+
         // The averaged direction vanishes at the optimum, so Polyak's division by its norm would blow up.
         const double norm = volume ? double(task.size) : team.sum(count, [&](int i) { return move[i] * direction[i]; });
-        const double length = task.progress.step *
-                              (task.settings.target - (volume ? task.progress.best : task.progress.current)) /
-                              greater(norm, 1e-6);
+        const double reached = volume ? task.progress.best : task.progress.current;
+        const double length = task.progress.step * (task.settings.target - reached) / greater(norm, MIN_NORM);
+
         // Stepping from part of the way back to the best point lets a run cross a kink that one step cannot.
-        const double pull = volume ? PULL : 0;
+        const double pull = volume ? VOLUME_PULL : 0;
         team.each(count, [&](int i) {
             const double moved = point[i] + pull * (centre[i] - point[i]) + length * move[i];
-            point[i] = (i >= free) & (moved < 0) ? 0 : moved;
+            point[i] = (i >= node_rows) & (moved < 0) ? 0 : moved;
         });
     }
 
-    CMST_STAGE void learn(const Team& team, AscentTask& task, double value) const {
-        const bool volume = task.settings.method == VOLUME, stepped = !task.progress.restart;
+    // Takes in the value and the subgradient at the point, for the volume algorithm or the classical step.
+    // It updates the centre, the running means and the progress.
+    CMST_STAGE void assess_step(const Team& team, AscentTask& task, double value) const {
+        const bool volume = task.settings.method == VOLUME;
+        const bool stepped = !task.progress.restart;
         const bool improved = !stepped || value > task.progress.best;
         const int count = this->count;
         double* const centre = task.multipliers;
         const double* const point = task.state + POINT * count;
         double* const direction = task.state + DIRECTION * count;
         double* const spread = task.state + SPREAD * count;
-        const bool still_rising =
-            stepped && improved && team.sum(count, [&](int i) { return move[i] * subgradient[i]; }) >= 0;
-        // A plain mean of the first subgradients, then an exponential one.
-        const double memory = greater(task.settings.averaging, 1 / double(task.progress.completed + 1)),
-                     weight = volume ? memory : 1;
+
+        bool still_rising = false;
+        if (stepped && improved) {
+            const double slope = team.sum(count, [&](int i) { return move[i] * subgradient[i]; });
+            still_rising = slope >= 0;
+        }
+
+        // The means are plain over the first subgradients, and then exponential.
+        const double spread_weight = greater(task.settings.averaging, 1 / double(task.progress.completed + 1));
+        const double direction_weight = volume ? spread_weight : 1;
         if (improved) team.each(count, [&](int i) { centre[i] = point[i]; });
         team.each(count, [&](int i) {
-            direction[i] += weight * (subgradient[i] - direction[i]);
-            spread[i] += memory * (subgradient[i] * subgradient[i] - spread[i]);
+            direction[i] += direction_weight * (subgradient[i] - direction[i]);
+            spread[i] += spread_weight * (subgradient[i] * subgradient[i] - spread[i]);
         });
-        team.once([&] {
-            if (improved) task.progress.best = value, task.progress.failures = 0;
-            else if (++task.progress.failures >= task.settings.patience)
-                task.progress.step *= volume ? SHRINK : 0.5, task.progress.failures = 0;
-            if (volume && still_rising) task.progress.step = lesser(task.progress.step * GROW, LONGEST_STEP);
-            task.progress.current = value;
-            task.progress.restart = 0;
-            task.progress.completed += 1;
-            task.progress.finished =
-                task.progress.best >= task.settings.good_enough || task.progress.step < task.settings.min_step;
-        });
+        team.once([&] { update_progress(task, value, improved, still_rising); });
     }
 
-    // After Kingma and Ba (2015). No step is judged by the whole value, in which a large instance's regions
-    // would drown one another out. The multipliers are a running mean of the points, which lie scattered around it.
+    // Counts an iteration and adapts the step. `still_rising` says that a longer step would have gained more.
+    static CMST_FN void update_progress(AscentTask& task, double value, bool improved, bool still_rising) {
+        const StepSettings& settings = task.settings;
+        AscentProgress& progress = task.progress;
+        const bool volume = settings.method == VOLUME;
+        if (improved) {
+            progress.best = value;
+            progress.failures = 0;
+        } else {
+            progress.failures += 1;
+            if (progress.failures >= settings.patience) {
+                progress.step *= volume ? VOLUME_SHRINKAGE : CLASSICAL_SHRINKAGE;
+                progress.failures = 0;
+            }
+        }
+        if (volume && still_rising) progress.step = lesser(progress.step * VOLUME_GROWTH, MAX_STEP);
+        progress.current = value;
+        progress.restart = 0;
+        progress.completed += 1;
+        progress.finished = progress.best >= settings.good_enough || progress.step < settings.min_step;
+    }
+
+    // Takes in the subgradient at the point, and moves the point after Kingma and Ba (2015).
+    // No step is judged by the whole value, in which a large instance's regions would drown one another out.
+    // The centre is a running mean of the points, which lie scattered around it.
     CMST_STAGE void take_momentum_step(const Team& team, AscentTask& task, double value) const {
-        const int count = this->count, free = this->free;
+        const int count = this->count;
+        const int node_rows = this->node_rows;
         double* const centre = task.multipliers;
         double* const point = task.state + POINT * count;
         double* const direction = task.state + DIRECTION * count;
         double* const spread = task.state + SPREAD * count;
         const double step = task.progress.step;
         team.each(count, [&](int i) {
-            direction[i] += DIRECTION_MEMORY * (subgradient[i] - direction[i]);
-            spread[i] += SPREAD_MEMORY * (subgradient[i] * subgradient[i] - spread[i]);
-            const double moved = point[i] + step * task.scales[i] * direction[i] / square_root(spread[i] + CALM_SPREAD);
-            point[i] = (i >= free) & (moved < 0) ? 0 : moved;
-            centre[i] += POINT_MEMORY * (point[i] - centre[i]);
+            direction[i] += DIRECTION_WEIGHT * (subgradient[i] - direction[i]);
+            spread[i] += SPREAD_WEIGHT * (subgradient[i] * subgradient[i] - spread[i]);
+            const double typical_size = square_root(spread[i] + MOMENTUM_SPREAD_FLOOR);
+            const double moved = point[i] + step * task.scales[i] * direction[i] / typical_size;
+            point[i] = (i >= node_rows) & (moved < 0) ? 0 : moved;
+            centre[i] += POINT_WEIGHT * (point[i] - centre[i]);
         });
         team.once([&] {
-            task.progress.best = task.progress.current = value, task.progress.restart = 0, task.progress.completed += 1;
+            task.progress.current = value;
+            task.progress.best = value;
+            task.progress.restart = 0;
+            task.progress.completed += 1;
         });
     }
-
-    static constexpr double DIRECTION_MEMORY = 0.1, SPREAD_MEMORY = 0.02, POINT_MEMORY = 0.03, CALM_SPREAD = 0.3;
-    static constexpr double SPREAD_FLOOR = 0.05, SHARED_SPREAD = 0.3, PULL = 0.15, SHRINK = 0.66, GROW = 1.1,
-                            LONGEST_STEP = 100;
 };
 
 }  // namespace CMST_TARGET

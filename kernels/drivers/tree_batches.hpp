@@ -6,12 +6,17 @@
 
 namespace CMST_TARGET {
 
-// The batch's next matrix, which is worth fetching ahead while two of them fit in a core's cache.
-template <class T> CMST_FN const T* upcoming(const T* weights, int size) {
-    return size * int64(size) * int64(sizeof(T)) <= 256 * 1024 ? weights + size * size : nullptr;
+// Returns where the batch's next matrix would lie, or null if it is too large to prefetch.
+template <class T> CMST_FN const T* matrix_to_prefetch(const T* weights, int size) {
+    // Fetching ahead pays only while two matrices fit in a core's cache.
+    constexpr int64 MAX_PREFETCHED_BYTES = 256 * 1024;
+    const int64 bytes = size * int64(size) * int64(sizeof(T));
+    return bytes <= MAX_PREFETCHED_BYTES ? weights + size * size : nullptr;
 }
 
-template <class Tree> CMST_FN void report_tree(const Team& team, const TreeTask& task, const Tree& tree, double cost) {
+// Writes a tree and its cost to the task. The root's parent is -1, and so is every node's if the cost is inf.
+template <class Tree>
+CMST_FN void write_tree_result(const Team& team, const TreeTask& task, const Tree& tree, double cost) {
     const bool found = cost < infinity<double>();
     const int root = int(task.root);
     int* const parent = task.parent;
@@ -19,6 +24,7 @@ template <class Tree> CMST_FN void report_tree(const Team& team, const TreeTask&
     team.once([&] { *task.cost = cost; });
 }
 
+// Finds the minimum spanning tree of one matrix, with at least the task's degree at the root.
 template <class T> struct SpanningTreeKernel {
     using Task = TreeTask;
     SpanningTree<T> tree;
@@ -28,22 +34,25 @@ template <class T> struct SpanningTreeKernel {
     CMST_FN void run(const Team& team, const Task& task) {
         const T* weights = static_cast<const T*>(task.weights);
         const int size = int(task.size);
-        tree.prim.upcoming = upcoming(weights, size);
-        if (task.check) check_symmetry(team, weights, size, task.fault);
-        report_tree(team, task, tree, tree.solve(team, weights, size, int(task.root), int(task.min_root_degree)));
+        tree.prim.upcoming = matrix_to_prefetch(weights, size);
+        if (task.check) check_weights(team, weights, size, task.fault);
+        const double cost = tree.solve(team, weights, size, int(task.root), int(task.min_root_degree));
+        write_tree_result(team, task, tree, cost);
     }
 
   private:
-    static CMST_STAGE void check_symmetry(const Team& team, const T* weights, int size, int* fault) {
-        Always<T> sound;
-        team.columns(weights, size, size, size, true, [&](int node, auto at, auto mirrored) CMST_LAMBDA {
+    // Raises the fault if the matrix is not symmetric, or holds NaN or -inf.
+    static CMST_STAGE void check_weights(const Team& team, const T* weights, int size, int* fault) {
+        Always<T> valid;
+        team.columns(weights, size, size, size, /*upper_only=*/true, [&](int node, auto at, auto mirrored) CMST_LAMBDA {
             const auto edge = at.load_unpadded(weights + int64(node) * size, size);
-            sound.note((edge == mirrored) & (at.fill(-infinity<T>()) < edge));
+            valid.note((edge == mirrored) & (at.fill(-infinity<T>()) < edge));
         });
-        if (sound.failed()) Team::raise(fault);
+        if (valid.failed()) Team::raise(fault);
     }
 };
 
+// Finds the minimum arborescence of one matrix.
 template <class T> struct ArborescenceKernel {
     using Task = TreeTask;
     Arborescence<T> tree;
@@ -52,25 +61,33 @@ template <class T> struct ArborescenceKernel {
 
     CMST_FN void run(const Team& team, const Task& task) {
         const T* weights = static_cast<const T*>(task.weights);
-        const int size = int(task.size), root = int(task.root);
-        tree.upcoming = upcoming(weights, size);
+        const int size = int(task.size);
+        const int root = int(task.root);
+        tree.upcoming = matrix_to_prefetch(weights, size);
         transpose(team, tree, weights, task.fault);
         double cost = tree.solve(team, root);
-        if (cost < infinity<double>())
-            cost =
-                team.sum(size, [&](int node) { return node == root ? 0 : double(tree.row(node)[tree.parent(node)]); });
-        report_tree(team, task, tree, cost);
+        if (cost < infinity<double>()) {
+            // The arcs' own weights are summed, since the duals carry the rounding of the contractions.
+            cost = team.sum(size, [&](int node) {
+                if (node == root) return 0.0;
+                return double(tree.row(node)[tree.parent(node)]);
+            });
+        }
+        write_tree_result(team, task, tree, cost);
     }
 
   private:
+    // Fills the tree's rows from the matrix's columns, and raises the fault if a weight is NaN or -inf.
+    // The tree comes by value, so that its fields can stay in registers.
     static CMST_STAGE void transpose(const Team& team, const Arborescence<T> tree, const T* weights, int* fault) {
-        Always<T> sound;
-        team.columns(weights, tree.size, tree.size, tree.size, false, [&](int head, auto at, auto arcs) CMST_LAMBDA {
-            sound.note(at.fill(-infinity<T>()) < arcs);
+        const int size = tree.size;
+        Always<T> valid;
+        team.columns(weights, size, size, size, /*upper_only=*/false, [&](int head, auto at, auto arcs) CMST_LAMBDA {
+            valid.note(at.fill(-infinity<T>()) < arcs);
             at.store(tree.row(head), arcs);
         });
-        team.each(tree.size, [&](int node) { tree.row(node)[node] = infinity<T>(); });
-        if (sound.failed()) Team::raise(fault);
+        team.each(size, [&](int node) { tree.row(node)[node] = infinity<T>(); });
+        if (valid.failed()) Team::raise(fault);
     }
 };
 

@@ -1,34 +1,44 @@
 // The best flow on one arc in LG_1, LG_2 and LG_4.
-// The load cuts here are LG_4's: one for each load from the first cut's upwards, off the root.
+// The load cuts here are LG_4's: one for each load from the first cut's upwards, on the arcs between terminals.
 #pragma once
+#include "../subproblems/branch_free.hpp"
 #include "cut_records.hpp"
 
 namespace CMST_TARGET {
 
+// A load on an arc, and what the arc pays for carrying it.
 template <class T> struct Flow {
     T price;
     double load;
 };
 
-// The largest load out of a node that no load cut prices.
-template <class T> CMST_FN double unpriced_room(const Problem& problem, const CutRecords<T>& cuts, int tail) {
-    const double free = problem.loads.capacity - problem.loads.demands[tail];
-    return cuts.loads && tail ? lesser(free, cuts.first_load() - 1) : free;
+// Returns the largest load out of a node that no load cut prices.
+template <class T> CMST_FN double max_unpriced_load(const Problem& problem, const CutRecords<T>& cuts, int tail) {
+    const double spare_capacity = problem.loads.capacity - problem.loads.demands[tail];
+    const bool has_load_cuts = cuts.load_count && tail != 0;
+    return has_load_cuts ? lesser(spare_capacity, cuts.first_priced_load() - 1) : spare_capacity;
 }
 
-// `slope` is the price of a unit of load on the arc.
+// Returns the cheapest flow on an arc on which a unit of load has the price `slope`.
+// The flow's price is inf if the arc can carry no load.
 template <class T>
 CMST_FN Flow<T> best_flow(const Problem& problem, const CutRecords<T>& cuts, int tail, int head, T slope) {
-    const double least = problem.loads.demands[head], most = unpriced_room(problem, cuts, tail),
-                 first = cuts.first_load();
-    T best = most < least ? infinity<T>() : lesser(slope * T(least), slope * T(most));
-    int chosen = -1;
-    for (int i = 0; i < (tail ? cuts.loads : 0); ++i) {
-        const T price = slope * T(first + i) - cuts.price[cuts.sets + i];
-        chosen += opaque(-int(price < best)) & (i - chosen);
+    // Over the loads with no cut the price is linear, so it is least at an end of their range.
+    const double min_load = problem.loads.demands[head];
+    const double max_load = max_unpriced_load(problem, cuts, tail);
+    const double first_priced_load = cuts.first_priced_load();
+    T best = max_load < min_load ? infinity<T>() : lesser(slope * T(min_load), slope * T(max_load));
+
+    const int priced_loads = tail ? cuts.load_count : 0;
+    int best_priced = -1;
+    for (int i = 0; i < priced_loads; ++i) {
+        const T price = slope * T(first_priced_load + i) - cuts.price[cuts.first_load_cut() + i];
+        best_priced = choose_without_branch(price < best, i, best_priced);
         best = lesser(price, best);
     }
-    return {best, chosen >= 0 ? first + chosen : slope < 0 ? most : least};
+    const double best_unpriced = slope < 0 ? max_load : min_load;
+    const double load = best_priced >= 0 ? first_priced_load + best_priced : best_unpriced;
+    return {best, load};
 }
 
 }  // namespace CMST_TARGET

@@ -5,120 +5,157 @@
 
 namespace CMST_TARGET {
 
+// Finds the cuts that count an arc, and measures how a solution on an arc list violates them.
 template <class T> struct ListedCuts : CutRecords<T> {
     using Records = CutRecords<T>;
-    using Records::loads, Records::price, Records::sets, Records::weighted;
-    int load_stride;  // of `rests`, or 0 if no cut is extended
-    const int *holder_starts, *holders, *crossing_starts, *crossings;
-    T* entry;    // by set cut: what an entering arc pays, before the part that its load decides
-    T* rests;    // [set cut][load] a·q mod b
-    T* weights;  // [load][entering or leaving][set cut] of an arc in the left side; laid out for counting one arc
+    using Records::price;
+    using Records::set_count;
+    using Records::weighted_count;
+
+    int load_stride;  // of `residues`, or 0 if no cut is extended
+    // These four are the problem's CutIndex. List 2·arc of the incidences has the set cuts that the arc enters, and
+    // the next list the extended ones that it leaves.
+    const int* node_cut_starts;
+    const int* node_cuts;
+    const int* incidence_starts;
+    const int* incidences;
+    T* entry_price;   // by set cut: what an entering arc pays, before the part that its load decides
+    T* residues;      // [set cut][load] a·q mod b
+    T* coefficients;  // [load][entering or leaving][set cut] in the left side; laid out for counting one arc
 
     CMST_FN ListedCuts(const Problem& problem, Arena& arena)
         : Records(problem, arena),
           load_stride(problem.cuts.extended_count ? padded(layer_count(problem.loads)) : 0),
-          holder_starts(problem.cut_index.node_cut_starts),
-          holders(problem.cut_index.node_cuts),
-          crossing_starts(problem.cut_index.incidence_starts),
-          crossings(problem.cut_index.incidences),
-          entry(arena.vector<T>(sets)),
-          rests(arena.table<T>(sets, load_stride)),
-          weights(arena.table<T>(2 * load_stride, sets)) {}
+          node_cut_starts(problem.cut_index.node_cut_starts),
+          node_cuts(problem.cut_index.node_cuts),
+          incidence_starts(problem.cut_index.incidence_starts),
+          incidences(problem.cut_index.incidences),
+          entry_price(arena.vector<T>(set_count)),
+          residues(arena.table<T>(set_count, load_stride)),
+          coefficients(arena.table<T>(2 * load_stride, set_count)) {}
 
-    CMST_FN const T* rests_of(int cut) const { return rests + int64(cut) * load_stride; }
+    CMST_FN bool any_extended() const { return load_stride != 0; }
+    CMST_FN const T* residues_of(int cut) const { return residues + int64(cut) * load_stride; }
 
+    // Fills `residues` and `coefficients`, which are empty unless some cut is extended.
     CMST_FN void prepare(const Team& team) const {
-        if (!load_stride) return;
-        team.each(sets, [&](int cut) {
-            const int a = int(this->field(cut, FIRST)), b = int(this->field(cut, SECOND));
-            for_rests(a, b, load_stride, [&](int load, int rest) CMST_LAMBDA {
-                weights[int64(2 * load) * sets + cut] = T(rest || !a ? b - rest : 0);
-                weights[int64(2 * load + 1) * sets + cut] = rests[int64(cut) * load_stride + load] = T(rest);
+        if (!any_extended()) return;
+        team.each(set_count, [&](int cut) {
+            const int a = int(this->field(cut, FIRST));
+            const int b = int(this->field(cut, SECOND));
+            for_rests(a, b, load_stride, [&](int load, int residue) CMST_LAMBDA {
+                const bool counts_entering = residue != 0 || a == 0;
+                coefficients[int64(2 * load) * set_count + cut] = T(counts_entering ? b - residue : 0);
+                residues[int64(cut) * load_stride + load] = T(residue);
+                coefficients[int64(2 * load + 1) * set_count + cut] = T(residue);
             });
         });
     }
 
-    // Returns the cuts' constant term.
+    // Takes the cuts' multipliers, and returns the cuts' constant term.
     CMST_FN double update(const Team& team, const double* multipliers) const {
         const double constant = this->set_multipliers(team, multipliers);
-        if (sets) team.each(sets, [&](int cut) { entry[cut] = -price[cut] * T(this->field(cut, SECOND)); });
+        if (set_count)
+            team.each(set_count, [&](int cut) { entry_price[cut] = -price[cut] * T(this->field(cut, SECOND)); });
         return constant;
     }
 
-    template <class F> CMST_FN void for_holders(int node, F&& visit) const {
-        if (sets)
-            for (int i = holder_starts[node]; i < holder_starts[node + 1]; ++i) visit(holders[i]);
+    // Calls visit(cut) for each set cut that holds the node.
+    template <class F> CMST_FN void for_set_cuts_of(int node, F&& visit) const {
+        if (!set_count) return;
+        for (int i = node_cut_starts[node]; i < node_cut_starts[node + 1]; ++i) visit(node_cuts[i]);
     }
 
+    // Calls visit(cut) for each set cut that a listed arc enters.
     template <class F> CMST_FN void for_entered(int arc, F&& visit) const {
-        if (sets)
-            for (int i = crossing_starts[2 * arc]; i < crossing_starts[2 * arc + 1]; ++i) visit(crossings[i]);
+        if (!set_count) return;
+        for (int i = incidence_starts[2 * arc]; i < incidence_starts[2 * arc + 1]; ++i) visit(incidences[i]);
     }
 
-    template <class F> CMST_FN void for_arc_cuts(const Problem& problem, int arc, F&& visit) const {
-        if (!this->on_arcs) return;
-        for (int i = problem.arc_cuts.starts[arc]; i < problem.arc_cuts.starts[arc + 1]; ++i)
-            visit(sets + loads + weighted + problem.arc_cuts.cuts[i]);
-    }
-
-    // As `for_entered`, for an arc that is not on the list.
+    // Calls visit(cut) for each set cut that holds the head but not the tail. The arc need not be listed.
     template <class F> CMST_FN void for_entered(int tail, int head, F&& visit) const {
-        if (!sets) return;
-        int at_tail = holder_starts[tail];
-        const int end = holder_starts[tail + 1];
-        for_holders(head, [&](int cut) {
-            while (at_tail < end && holders[at_tail] < cut) ++at_tail;
-            if (at_tail == end || holders[at_tail] != cut) visit(cut);
+        if (!set_count) return;
+        // Both nodes' lists of cuts are sorted.
+        int at_tail = node_cut_starts[tail];
+        const int end = node_cut_starts[tail + 1];
+        for_set_cuts_of(head, [&](int cut) {
+            while (at_tail < end && node_cuts[at_tail] < cut) ++at_tail;
+            const bool holds_tail = at_tail != end && node_cuts[at_tail] == cut;
+            if (!holds_tail) visit(cut);
         });
     }
 
-    // An arc whose load makes the ratio a whole number does not count in an extended cut.
-    CMST_FN bool exempts(int cut, int load) const {
-        return load_stride && rests_of(cut)[load] == 0 && this->field(cut, FIRST);
+    // Calls visit(cut) for each arc cut that counts a listed arc.
+    template <class F> CMST_FN void for_arc_cuts(const Problem& problem, int arc, F&& visit) const {
+        if (!this->arc_cut_count) return;
+        for (int i = problem.arc_cuts.starts[arc]; i < problem.arc_cuts.starts[arc + 1]; ++i)
+            visit(this->first_arc_cut() + problem.arc_cuts.cuts[i]);
     }
 
-    // No arc from a terminal into the node pays less than this for cuts. Of the weights, only LIGHT can be negative.
-    CMST_FN T least_entry(const Problem& problem, int node) const {
+    // Tells whether the cut is extended and its ratio times the load is whole. An arc with that load does not count.
+    CMST_FN bool exempts(int cut, int load) const {
+        return any_extended() && residues_of(cut)[load] == 0 && this->field(cut, FIRST) != 0;
+    }
+
+    // Returns a lower bound, at most 0, on what an arc from a terminal into the node pays for entering set cuts and
+    // for weighted cuts. Of the weights, only LIGHT can be negative.
+    CMST_FN T min_entry_price(const Problem& problem, int node) const {
         T total = 0;
-        for_holders(node, [&](int cut) { total += lesser(entry[cut], T(0)); });
-        for (int i = weighted ? problem.cut_weights.node_cut_starts[node] : 0;
-             weighted && i < problem.cut_weights.node_cut_starts[node + 1]; ++i) {
-            const int weigher = problem.cut_weights.node_cuts[i];
-            total += lesser(-price[sets + loads + weigher] * T(this->weight(problem, weigher, LIGHT)), T(0));
+        for_set_cuts_of(node, [&](int cut) { total += lesser(entry_price[cut], T(0)); });
+        if (!weighted_count) return total;
+        const CutWeights& weights = problem.cut_weights;
+        CMST_ROLLED for (int i = weights.node_cut_starts[node]; i < weights.node_cut_starts[node + 1]; ++i) {
+            const int index = weights.node_cuts[i];
+            const T light_weight = T(this->weight(problem, index, LIGHT));
+            const T light_price = -price[this->first_weighted_cut() + index] * light_weight;
+            total += lesser(light_price, T(0));
         }
         return total;
     }
 
+    // Returns what an arc pays for the weighted cuts.
     CMST_FN T weighted_price(const Problem& problem, int tail, int head) const {
         T total = 0;
-        this->for_weighers(problem, tail, head, [&](int cut, double weight) { total -= price[cut] * T(weight); });
+        this->for_weighted_cuts(problem, tail, head, [&](int cut, double weight) { total -= price[cut] * T(weight); });
         return total;
     }
 
-    // Violations take three steps: `clear`, `count_arc` for each arc of the solution, and `finish`.
-    CMST_FN void clear(const Team& team, double* left) const {
-        team.each(this->count(), [&](int cut) { left[cut] = 0; });
+    // Finding the violations takes three steps on one array, by cut. The first sets the left sides to 0.
+    CMST_FN void clear_left_sides(const Team& team, double* left_sides) const {
+        team.each(this->count(), [&](int cut) { left_sides[cut] = 0; });
     }
 
-    CMST_FN void count_arc(const Team& team, const Problem& problem, const ChosenArc& arc, double* left) const {
-        const int64 row = load_stride ? 2 * int64(arc.load) : 0;
-        const T* const entering = weights + row * sets;
-        const T* const leaving = entering + (load_stride ? sets : 0);
-        for_entered(arc.place, [&](int cut) {
-            team.add(left + cut, load_stride ? arc.share * double(entering[cut]) : arc.share);
+    // The second step adds an arc of the solution to the left sides. Call it for each arc, inside a team operation.
+    CMST_FN void count_arc(const Team& team, const Problem& problem, const ChosenArc& arc, double* left_sides) const {
+        count_in_set_cuts(team, arc, left_sides);
+        for (int cut = this->first_load_cut(); cut < this->first_weighted_cut(); ++cut)
+            if (this->load_cut_counts(cut, arc.tail != 0, arc.load)) team.add(left_sides + cut, arc.share);
+        for_arc_cuts(problem, arc.index, [&](int cut) { team.add(left_sides + cut, arc.share); });
+        const auto add_weight = [&](int cut, double weight) { team.add(left_sides + cut, arc.share * weight); };
+        this->for_weighted_cuts(problem, arc.tail, arc.head, add_weight);
+    }
+
+    // The third step replaces each left side by its cut's violation.
+    CMST_FN void turn_into_violations(const Team& team, double* left_sides) const {
+        team.each(this->count(), [&](int cut) { left_sides[cut] = this->violation(cut, left_sides[cut]); });
+    }
+
+  private:
+    // With no extended cut there is no table of coefficients, and each entering arc counts once.
+    CMST_FN void count_in_set_cuts(const Team& team, const ChosenArc& arc, double* left_sides) const {
+        const int64 row = any_extended() ? 2 * int64(arc.load) : 0;
+        const T* const entering = coefficients + row * set_count;
+        for_entered(arc.index, [&](int cut) {
+            const double term = any_extended() ? arc.share * double(entering[cut]) : arc.share;
+            team.add(left_sides + cut, term);
         });
-        if (load_stride)
-            for (int i = crossing_starts[2 * arc.place + 1]; i < crossing_starts[2 * arc.place + 2]; ++i)
-                team.add(left + crossings[i], arc.share * double(leaving[crossings[i]]));
-        for (int cut = sets; cut < sets + loads; ++cut)
-            if (this->counts(cut, arc.tail, arc.load)) team.add(left + cut, arc.share);
-        for_arc_cuts(problem, arc.place, [&](int cut) { team.add(left + cut, arc.share); });
-        this->for_weighers(problem, arc.tail, arc.head,
-                           [&](int cut, double weight) { team.add(left + cut, arc.share * weight); });
-    }
-
-    CMST_FN void finish(const Team& team, double* left) const {
-        team.each(this->count(), [&](int cut) { left[cut] = this->violation(cut, left[cut]); });
+        if (!any_extended()) return;
+        const T* const leaving = entering + set_count;
+        const int list = 2 * arc.index + 1;
+        for (int i = incidence_starts[list]; i < incidence_starts[list + 1]; ++i) {
+            const int cut = incidences[i];
+            team.add(left_sides + cut, arc.share * double(leaving[cut]));
+        }
     }
 };
 

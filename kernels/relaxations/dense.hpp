@@ -7,16 +7,21 @@
 
 namespace CMST_TARGET {
 
+// Prices every arc of a matrix, and solves the problem's subproblem on those prices.
+// drivers/evaluation.hpp says what each public function must do.
 template <class T> struct DenseRelaxation {
-    int size, stride;
+    int size;
+    int stride;
     DenseCuts<T> cuts;
-    Arborescence<T> arborescence;
+    Arborescence<T> arborescence;  // its rows hold the arcs' prices, whatever the subproblem
     SpanningTree<T> spanning_tree;
-    ChosenArc* tree;
-    T* potential;      // each node's flow multiplier
-    T* room;           // the largest load out of each node that no load cut prices
-    T* price_of_load;  // by load cut
-    T* extra;          // by head: what symmetry adds in LG_3, or what a gate costs over the cheapest arc in LG_2
+    ChosenArc* tree;     // the solution, with the arc into terminal i + 1 at i
+    T* potential;        // each node's flow multiplier
+    T* max_load;         // the largest load out of each node that no load cut prices
+    T* load_cut_prices;  // by load cut, what an arc with its load pays
+    // By head. For a spanning tree, what is added to its arcs to make the prices symmetric.
+    // For the cheapest arcs, what its feeder costs over its cheapest arc, or NaN for a gate.
+    T* head_extra;
 
     CMST_FN DenseRelaxation(const Problem& problem, const EvaluationTask*, Arena& arena)
         : size(int(problem.size)),
@@ -26,125 +31,167 @@ template <class T> struct DenseRelaxation {
           spanning_tree(size, arena),
           tree(arena.vector<ChosenArc>(size)),
           potential(arena.vector<T>(stride)),
-          room(arena.vector<T>(stride)),
-          price_of_load(arena.vector<T>(cuts.loads)),
-          extra(arena.vector<T>(stride)) {}
+          max_load(arena.vector<T>(stride)),
+          load_cut_prices(arena.vector<T>(cuts.load_count)),
+          head_extra(arena.vector<T>(stride)) {}
 
     CMST_FN void prepare(const Team& team, const Problem& problem) const {
         cuts.prepare(team, problem);
-        team.each(stride, [&](int node) { room[node] = node < size ? T(unpriced_room(problem, cuts, node)) : T(0); });
+        team.each(stride, [&](int node) {
+            const bool is_padding = node >= size;
+            max_load[node] = is_padding ? T(0) : T(max_unpriced_load(problem, cuts, node));
+        });
     }
 
     CMST_STAGE double solve(const Team& team, const Problem& problem, const double* multipliers) {
-        const int flows = int(problem.node_rows);
-        double value = cuts.update(team, multipliers + flows);
-        if (flows) {
-            team.each(stride,
-                      [&](int node) { potential[node] = node && node < size ? T(multipliers[node - 1]) : T(0); });
-            value += team.sum(size, [&](int node) { return double(potential[node]) * problem.loads.demands[node]; });
-        }
-        price(team, problem);
-        const double cost = problem.subproblem == ARBORESCENCE ? solve_arborescence(team)
-                            : problem.subproblem == SPANNING_TREE
-                                ? solve_spanning_tree(team, int(problem.min_branches))
-                                : solve_cheapest_arcs(team, int(problem.min_branches));
-        if (flows && cost < infinity<double>()) choose_loads(team, problem);
-        return value + cost;
+        const int node_rows = int(problem.node_rows);
+        double constant = cuts.update(team, multipliers + node_rows);
+        if (node_rows) constant += set_potentials(team, problem, multipliers);
+        price_arcs(team, problem);
+        const double cost = solve_subproblem(team, problem);
+        if (node_rows && cost < infinity<double>()) choose_loads(team, problem);
+        return constant + cost;
     }
 
-    CMST_FN Proof prove(const Team& team, const Problem& problem) {
+    CMST_FN RawBound certify(const Team& team, const Problem& problem) {
         return {solve(team, problem, problem.multipliers)};
     }
 
-    CMST_FN void subgradient(const Team& team, const Problem& problem, const Usage& usage, double* out) const {
-        if (problem.node_rows) flow_imbalance(team, problem, tree, out);
-        cuts.violations(team, problem, tree, out + problem.node_rows);
-        if (!cuts.loads && !usage.counts) return;
-        double* const excess = out + problem.node_rows + cuts.sets;
-        const double first_load = cuts.first_load();
+    CMST_FN void write_subgradient(const Team& team, const Problem& problem, const Usage& usage,
+                                   double* subgradient) const {
+        if (problem.node_rows) write_flow_imbalance(team, problem, tree, subgradient);
+        double* const violations = subgradient + problem.node_rows;
+        cuts.write_violations(team, problem, tree, violations);
+        if (!cuts.load_count && !usage.counts) return;
+
+        // One pass over the tree both adds the load cuts' left sides and records the arcs' use.
+        double* const load_violations = violations + cuts.first_load_cut();
+        const double first_priced_load = cuts.first_priced_load();
         team.each(size - 1, [&](int i) {
             ChosenArc arc = tree[i];
-            if (cuts.loads && arc.tail && arc.load >= first_load) team.add(excess + int(arc.load - first_load), 1.0);
-            arc.place = arc.head * size + arc.tail;
+            const bool in_load_cut = cuts.load_count && arc.tail != 0 && arc.load >= first_priced_load;
+            if (in_load_cut) team.add(load_violations + int(arc.load - first_priced_load), 1.0);
+            arc.index = arc.head * size + arc.tail;
             record_use(team, usage, arc);
         });
     }
 
     CMST_FN void report(const Team& team, const EvaluationTask& task) const { report_tree(team, task, tree); }
-    // Only listed arcs are ever dropped.
-    CMST_FN void reduce(const Team&, const Problem&, double) const {}
 
-    // How many times over a node's multiplier can enter one arc's price.
+    // Only listed arcs are ever eliminated.
+    CMST_FN void eliminate(const Team&, const Problem&, double) const {}
+
     static CMST_FN double node_price_factor(const Problem& problem) { return 2 * problem.loads.capacity; }
     CMST_FN double load_price() const { return 0; }
 
   private:
-    CMST_STAGE void price(const Team& team, const Problem& problem) const {
-        const DenseRelaxation self = *this;
+    // Takes the flow multipliers, and returns their constant term.
+    CMST_FN double set_potentials(const Team& team, const Problem& problem, const double* multipliers) const {
+        team.each(stride, [&](int node) {
+            const bool is_terminal = node != 0 && node < size;
+            potential[node] = is_terminal ? T(multipliers[node - 1]) : T(0);
+        });
+        return team.sum(size, [&](int node) { return double(potential[node]) * problem.loads.demands[node]; });
+    }
+
+    // Writes the price of every arc to the arborescence's rows.
+    CMST_STAGE void price_arcs(const Team& team, const Problem& problem) const {
+        const DenseRelaxation self = *this;  // a local copy can stay in registers
         const T* costs = static_cast<const T*>(problem.cost_matrix);
         const double* demands = problem.loads.demands;
-        const bool flows = problem.node_rows, symmetric = problem.subproblem == SPANNING_TREE;
-        const T first_priced_load = T(cuts.first_load());
-        team.each(cuts.loads, [&](int i) { price_of_load[i] = -cuts.price[cuts.sets + i]; });
-        if (symmetric)
+        const bool has_flows = problem.node_rows != 0;
+        const bool symmetric = problem.subproblem == SPANNING_TREE;
+        const T first_priced_load = T(cuts.first_priced_load());
+        team.each(cuts.load_count, [&](int i) { load_cut_prices[i] = -cuts.price[cuts.first_load_cut() + i]; });
+        if (symmetric) {
+            // With this added, an edge pays for the sets that hold both its ends, whichever way it points.
             team.each(size, [&](int head) {
                 T total = 0;
                 cuts.for_priced_sets(head, [&](int cut) { total += cuts.price[cut]; });
-                extra[head] = total;
+                head_extra[head] = total;
             });
+        }
         team.grid<T>(size, stride, [&](int head, auto at) CMST_LAMBDA {
-            auto cost = self.cuts.add_arc_prices(at, head, at.load(costs + int64(head) * self.stride));
-            if (symmetric) cost = cost + self.extra[head];
-            if (flows) {
-                const auto slope = at.load(self.potential) - self.potential[head], most = at.load(self.room);
-                const T least = T(demands[head]);
-                auto flow = choose(most < least, at.fill(infinity<T>()), smaller(slope * least, slope * most));
-                if (self.cuts.loads) {
-                    // From the heaviest load down, as in Horner's rule, so that a load costs no multiplication.
-                    auto priced = at.fill(self.price_of_load[self.cuts.loads - 1]);
-                    for (int i = self.cuts.loads - 2; i >= 0; --i)
-                        priced = smaller(priced + slope, at.fill(self.price_of_load[i]));
-                    flow = choose(at.index() == T(0), flow, smaller(flow, priced + slope * first_priced_load));
-                }
-                cost = cost + flow;
-            }
-            at.store(self.arborescence.row(head), cost);
+            const auto cost = at.load(costs + int64(head) * self.stride);
+            auto price = self.cuts.add_arc_prices(at, head, cost);
+            if (symmetric) price = price + self.head_extra[head];
+            if (has_flows) price = price + self.flow_prices(at, head, T(demands[head]), first_priced_load);
+            at.store(self.arborescence.row(head), price);
         });
+    }
+
+    // Returns the price of the best flow, as `best_flow` defines it, on a span of the arcs into the head.
+    template <class At> CMST_FN auto flow_prices(At at, int head, T min_load, T first_priced_load) const {
+        const auto slope = at.load(potential) - potential[head];
+        const auto max_loads = at.load(max_load);
+        const auto at_better_end = smaller(slope * min_load, slope * max_loads);
+        auto best = choose(max_loads < min_load, at.fill(infinity<T>()), at_better_end);
+        if (cuts.load_count) {
+            // From the heaviest load down, as in Horner's rule, so that a load costs no multiplication.
+            auto priced = at.fill(load_cut_prices[cuts.load_count - 1]);
+            for (int i = cuts.load_count - 2; i >= 0; --i)
+                priced = smaller(priced + slope, at.fill(load_cut_prices[i]));
+            priced = priced + slope * first_priced_load;
+            const auto from_root = at.index() == T(0);
+            best = choose(from_root, best, smaller(best, priced));
+        }
+        return best;
+    }
+
+    // Fills `tree`, all but its loads. Returns its price, or inf if there is no solution.
+    CMST_FN double solve_subproblem(const Team& team, const Problem& problem) {
+        if (problem.subproblem == ARBORESCENCE) return solve_arborescence(team);
+        if (problem.subproblem == SPANNING_TREE) return solve_spanning_tree(team, int(problem.min_branches));
+        return solve_cheapest_arcs(team, int(problem.min_branches));
+    }
+
+    static CMST_FN ChosenArc unloaded_arc(int tail, int head) {
+        return {tail, head, /*index=*/0, /*load=*/0, /*share=*/1};
     }
 
     CMST_FN double solve_arborescence(const Team& team) {
         const double value = arborescence.solve(team, 0);
-        team.each(size - 1, [&](int i) { tree[i] = {arborescence.parent(i + 1), i + 1, 0, 0, 1}; });
+        team.each(size - 1, [&](int i) { tree[i] = unloaded_arc(arborescence.parent(i + 1), i + 1); });
         return value;
     }
 
     CMST_FN double solve_spanning_tree(const Team& team, int min_branches) const {
         const double value = spanning_tree.solve(team, arborescence.rows, stride, 0, min_branches);
-        team.each(size - 1, [&](int i) { tree[i] = {spanning_tree.parent(i + 1), i + 1, 0, 0, 1}; });
-        return value - team.sum(size, [&](int head) { return double(extra[head]); });
+        team.each(size - 1, [&](int i) { tree[i] = unloaded_arc(spanning_tree.parent(i + 1), i + 1); });
+        const double added_for_symmetry = team.sum(size, [&](int head) { return double(head_extra[head]); });
+        return value - added_for_symmetry;
     }
 
+    // Takes the cheapest arc into each terminal, and then swaps in feeders until there are `min_branches` of them.
     CMST_STAGE double solve_cheapest_arcs(const Team& team, int min_branches) const {
-        team.each(stride, [&](int head) { extra[head] = not_a_number<T>(); });
+        team.each(stride, [&](int head) { head_extra[head] = not_a_number<T>(); });
         team.row_minima<T>(
             size - 1, stride, [&](int i, auto at) CMST_LAMBDA { return at.load(arborescence.row(i + 1)); },
-            [&](int i, Minimum<T> arc) CMST_LAMBDA {
-                tree[i] = {arc.index, i + 1, 0, 0, 1};
-                if (arc.index) extra[i + 1] = arborescence.row(i + 1)[0] - arc.value;
+            [&](int i, Minimum<T> cheapest) CMST_LAMBDA {
+                const int tail = cheapest.index;
+                const int head = i + 1;
+                tree[i] = unloaded_arc(tail, head);
+                if (tail) head_extra[head] = arborescence.row(head)[0] - cheapest.value;
             });
-        for (int gates = int(team.sum(size - 1, [&](int i) { return double(tree[i].tail == 0); }));
-             gates < min_branches; ++gates) {
-            const auto gate = team.argmin<T>(stride, [&](auto at) CMST_LAMBDA { return at.load(extra); });
+        int gates = int(team.sum(size - 1, [&](int i) { return double(tree[i].tail == 0); }));
+        for (; gates < min_branches; ++gates) {
+            const auto gate = team.argmin<T>(stride, [&](auto at) CMST_LAMBDA { return at.load(head_extra); });
             if (!(gate.value < infinity<T>())) return infinity<double>();
-            team.once([&] { tree[gate.index - 1].tail = 0, extra[gate.index] = not_a_number<T>(); });
+            team.once([&] {
+                tree[gate.index - 1].tail = 0;
+                head_extra[gate.index] = not_a_number<T>();
+            });
         }
         return team.sum(size - 1, [&](int i) { return double(arborescence.row(i + 1)[tree[i].tail]); });
     }
 
+    // Gives each arc of `tree` the load of its best flow.
     CMST_STAGE void choose_loads(const Team& team, const Problem& problem) const {
         team.each(size - 1, [&](int i) {
             const int tail = tree[i].tail;
-            tree[i].load = best_flow(problem, cuts, tail, i + 1, potential[tail] - potential[i + 1]).load;
+            const int head = i + 1;
+            const T slope = potential[tail] - potential[head];
+            tree[i].load = best_flow(problem, cuts, tail, head, slope).load;
         });
     }
 };

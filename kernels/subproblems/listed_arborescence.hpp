@@ -1,195 +1,223 @@
 // Minimum arborescence on an arc list, with heaps as in Tarjan (1977).
 //
-// A group keeps a skew heap of its nodes, each keyed by the reduced cost of its cheapest arc that came from outside
-// when it last looked.
+// A group keeps a heap of its nodes. A node's key is the reduced cost of the cheapest arc into it that came from
+// outside its group when its arcs were last scanned.
 #pragma once
 #include "../tasks.hpp"
 #include "contractions.hpp"
+#include "skew_heaps.hpp"
 
 namespace CMST_TARGET {
 
-// The dual of a group that no listed arc enters, so that any other arc into it is found wanting.
-constexpr double STRANDED = 1e200;
+// The dual of a group that no listed arc enters. It gives any other arc into the group a negative reduced cost.
+constexpr double UNREACHED_DUAL = 1e200;
 
-// What a node that no listed arc enters pays. Only an evaluation, in float64, searches for more arcs.
-template <class T> CMST_FN T unreached(bool more_arcs_exist) {
-    if constexpr (sizeof(T) == sizeof(double)) return more_arcs_exist ? STRANDED : infinity<T>();
+// Returns the dual of a group that no listed arc enters, which is inf if there are no other arcs.
+// Only an evaluation searches for more arcs, and it runs in float64.
+template <class T> CMST_FN T unreached_dual(bool more_arcs_exist) {
+    if constexpr (sizeof(T) == sizeof(double)) return more_arcs_exist ? UNREACHED_DUAL : infinity<T>();
     else return infinity<T>();
 }
 
-// A problem's arcs as the arborescence reads them.
+// A problem's arcs with their prices, in the form that ListedArborescence::grow reads.
 template <class T> struct PricedArcs {
     const Problem& problem;
-    const T* prices;
+    const T* prices;  // by arc
     bool more_arcs_exist;
 
     CMST_FN int tail(int arc) const { return problem.arcs.tails[arc]; }
     CMST_FN int head(int arc) const { return problem.arcs.heads[arc]; }
     CMST_FN T price(int arc) const { return prices[arc]; }
-    CMST_FN T price_of_none() const { return unreached<T>(more_arcs_exist); }
+
+    // Returns what a group pays if no arc enters it.
+    CMST_FN T price_of_none() const { return unreached_dual<T>(more_arcs_exist); }
+
     template <class F> CMST_FN void for_arcs_into(int node, F&& visit) const {
-        for (int i = problem.arcs.head_starts[node], end = problem.arcs.head_starts[node + 1]; i < end; ++i)
-            visit(problem.arcs.by_head[i]);
+        const int first = problem.arcs.head_starts[node];
+        const int end = problem.arcs.head_starts[node + 1];
+        for (int i = first; i < end; ++i) visit(problem.arcs.by_head[i]);
     }
 };
 
+// Finds the cheapest arborescence from node 0 on a list of arcs, and the reduced cost of any arc under its duals.
 template <class T> struct ListedArborescence {
     static constexpr int NONE = Contractions<T>::NONE;
-    struct Entry {
-        T key, pending;  // `pending` is still to be added to the keys below
-        int arc, left, right;
-    };
+
+    // What a group has besides its record in Contractions.
     struct Group {
         int arc;    // chosen into the group, or NONE
-        int heap;   // its top node, or 0
-        int outer;  // the cycle that swallowed it, or 0
+        int heap;   // of its nodes, or 0
+        int outer;  // the cycle that it is a member of, or 0
     };
-    // For credit(). The nodes of a group have consecutive ranks.
-    struct Nest {
-        double paid;  // the duals of the group and of all around it
-        int first, count, taken, depth, jump;
+
+    // A group's position in the tree that the groups form by containing one another, with group 0 at the top.
+    // The terminals are put in an order in which those of each group are consecutive.
+    struct Nesting {
+        double dual_sum;  // the duals of the group and of all groups around it
+        int first;        // the position of its first terminal in that order
+        int count;        // of its terminals
+        int assigned;     // how many of its positions its members have been given so far
+        int depth;
+        int jump;  // a group around it, after Myers (1983). Jumps reach any such group in O(log n) steps.
     };
 
     int size;
     Contractions<T> contractions;
-    Entry* entries;
+    SkewHeaps<T> heaps;
     Group* groups;
-    Nest* nests;
+    Nesting* nestings;  // by group
 
     CMST_FN ListedArborescence(int nodes, Arena& arena)
         : size(nodes),
           contractions(nodes, arena),
-          entries(arena.vector<Entry>(nodes)),
+          heaps(nodes, arena),
           groups(arena.vector<Group>(2 * nodes)),
-          nests(arena.table<Nest>(2 * nodes, 1)) {}
+          nestings(arena.table<Nesting>(2 * nodes, 1)) {}
 
     CMST_FN int arc_into(int node) const { return groups[node].arc; }
 
-    // Returns the sum of the duals, which is the least cost, or inf if a node cannot be reached.
+    // Returns the sum of the duals, which is the least cost. A group that no arc enters counts with `unreached_dual`.
     CMST_STAGE double solve(const Team& team, const Problem& problem, const T* prices, bool more_arcs_exist) const {
         grow(team, PricedArcs<T>{problem, prices, more_arcs_exist});
-        return contractions.total(team);
+        return contractions.total_dual(team);
     }
 
+    // Finds the arborescence, which `arc_into` then gives. `Arcs` offers the functions that PricedArcs has.
     template <class Arcs> CMST_FN void grow(const Team& team, const Arcs& arcs) const {
-        team.each(size, [&](int node) {
-            const int arc = node ? cheapest_arc(arcs, node, [](int) { return true; }) : NONE;
-            entries[node] = {0, 0, arc, 0, 0};
-            groups[node] = {arc, arc == NONE ? 0 : node, 0};
-            if (arc == NONE) contractions.start(node, node ? arcs.price_of_none() : T(0), NONE);
-            else contractions.start(node, arcs.price(arc), arcs.tail(arc));
+        team.each(size, [&](int node) { start_node(arcs, node); });
+        contractions.run(team, [&](const Team& workers, int first, int count) CMST_LAMBDA {
+            workers.each(count, [&](int i) CMST_LAMBDA { choose_arc_into(arcs, first + i); });
         });
-        contractions.run(team, [&](const Team& few, int first, int cycles) CMST_LAMBDA {
-            few.each(cycles, [&](int i) CMST_LAMBDA { enter(arcs, first + i); });
-        });
-        team.once([&] { expand(arcs); });
+        team.once([&] { expand_cycles(arcs); });
     }
 
-    // Prepares credit(). Returns the duals' sum, with those below 0 that rounding left on cycles raised to 0.
-    CMST_STAGE double nest(const Team& team) const {
-        const int count = *contractions.count;
-        team.each(count, [&](int group) {
-            nests[group] = {0, 0, group && group < size, 0, 0, 0};
-            if (group < size) contractions.paid[group] = dual_of(group);
+    // Builds the nestings, which the three functions below read. Returns the sum of the duals as `dual_of` gives them.
+    CMST_STAGE double prepare_credits(const Team& team) const {
+        const int group_count = *contractions.group_count;
+        team.each(group_count, [&](int group) {
+            const bool is_terminal = group != 0 && group < size;
+            Nesting nesting{};
+            nesting.count = is_terminal ? 1 : 0;
+            nestings[group] = nesting;
+            if (group < size) contractions.dual_sums[group] = dual_of(group);
         });
         team.once([&] {
-            for (int cycle = size; cycle < count; ++cycle)
-                contractions.paid[contractions.groups[cycle].rank] += dual_of(cycle);
-            for (int group = 1; group < count; ++group) nests[groups[group].outer].count += nests[group].count;
-            for (int group = count - 1; group > 0; --group) {
-                Nest &own = nests[group], &outer = nests[groups[group].outer];
-                const Nest& far = nests[outer.jump];
-                own.paid = outer.paid + dual_of(group);
-                own.first = outer.first + outer.taken, outer.taken += own.count;
-                own.depth = outer.depth + 1;
-                // Myers' (1983) jumps, which reach any group around this one in O(log n) steps.
-                const bool doubles = outer.depth - far.depth == far.depth - nests[far.jump].depth;
-                own.jump = doubles ? far.jump : groups[group].outer;
-            }
+            for (int cycle = size; cycle < group_count; ++cycle)
+                contractions.dual_sums[contractions.groups[cycle].rank] += dual_of(cycle);
+            // A cycle has a higher number than its members, so the first loop goes outwards and the second inwards.
+            for (int group = 1; group < group_count; ++group)
+                nestings[groups[group].outer].count += nestings[group].count;
+            for (int group = group_count - 1; group > 0; --group) nest_in_outer(group);
         });
-        return contractions.total(team);
+        return contractions.total_dual(team);
     }
 
-    // An arc's price less this is its reduced cost: the duals of the groups that it enters.
+    // Returns the duals of the groups that an arc enters. The arc's price less this credit is its reduced cost.
     CMST_FN double credit(int tail, int head) const {
         const auto holds_tail = [&](int group) {
-            return unsigned(nests[tail].first - nests[group].first) < unsigned(nests[group].count);
+            // Unsigned, one comparison tests both ends of the group's range.
+            return unsigned(nestings[tail].first - nestings[group].first) < unsigned(nestings[group].count);
         };
+        // This climbs to the smallest group that holds both ends.
         int common = tail ? head : 0;
         while (common && !holds_tail(common))
-            common = holds_tail(nests[common].jump) ? groups[common].outer : nests[common].jump;
-        return nests[head].paid - nests[common].paid;
+            common = holds_tail(nestings[common].jump) ? groups[common].outer : nestings[common].jump;
+        return nestings[head].dual_sum - nestings[common].dual_sum;
     }
 
-    CMST_FN double most_credit(int head) const { return nests[head].paid; }
+    // Returns the largest credit that an arc into the head can have.
+    CMST_FN double max_credit(int head) const { return nestings[head].dual_sum; }
 
+    // Returns the sizes of the terms in the head's credits, times the roundings that they pass through.
     CMST_FN double rounded_terms(int head) const {
-        return 2.0 * (nests[head].depth + 1) * (nests[groups[head].outer].paid + magnitude(dual_of(head)));
+        const double roundings = 2.0 * (nestings[head].depth + 1);
+        const double terms = nestings[groups[head].outer].dual_sum + magnitude(dual_of(head));
+        return roundings * terms;
     }
 
   private:
+    // Returns a group's dual. A cycle's is raised to 0 if rounding has left it below.
     CMST_FN double dual_of(int group) const {
         const T dual = contractions.groups[group].dual;
         return group < size ? dual : greater(dual, T(0));
     }
 
-    template <class Arcs, class F> static CMST_FN int cheapest_arc(const Arcs& arcs, int head, F&& outside) {
+    // Completes a group's nesting from that of the cycle around it, which must be complete.
+    CMST_FN void nest_in_outer(int group) const {
+        Nesting& own = nestings[group];
+        Nesting& outer = nestings[groups[group].outer];
+        const Nesting& outer_target = nestings[outer.jump];
+        own.dual_sum = outer.dual_sum + dual_of(group);
+        own.first = outer.first + outer.assigned;
+        outer.assigned += own.count;
+        own.depth = outer.depth + 1;
+        // Where the next two jumps are equally long, this group's jump spans both.
+        const int first_length = outer.depth - outer_target.depth;
+        const int second_length = outer_target.depth - nestings[outer_target.jump].depth;
+        own.jump = first_length == second_length ? outer_target.jump : groups[group].outer;
+    }
+
+    // Returns the cheapest arc into the head for whose tail is_outside(tail) holds, or NONE.
+    template <class Arcs, class F> static CMST_FN int cheapest_arc(const Arcs& arcs, int head, F&& is_outside) {
         int best = NONE;
         T least = infinity<T>();
         arcs.for_arcs_into(head, [&](int arc) CMST_LAMBDA {
-            if (arcs.price(arc) < least && outside(arcs.tail(arc))) least = arcs.price(arc), best = arc;
+            if (arcs.price(arc) < least && is_outside(arcs.tail(arc))) {
+                least = arcs.price(arc);
+                best = arc;
+            }
         });
         return best;
     }
 
-    CMST_FN void shift(int heap, T amount) const {
-        if (heap) entries[heap].key += amount, entries[heap].pending += amount;
+    // Makes the node a group of its own, and chooses the cheapest arc into it unless it is the root.
+    template <class Arcs> CMST_FN void start_node(const Arcs& arcs, int node) const {
+        const int arc = node ? cheapest_arc(arcs, node, [](int) { return true; }) : NONE;
+        const int heap = arc == NONE ? 0 : node;
+        heaps.start(node, 0, arc);
+        groups[node] = Group{arc, heap, /*outer=*/0};
+        if (arc == NONE) contractions.start(node, node ? arcs.price_of_none() : T(0), NONE);
+        else contractions.start(node, arcs.price(arc), arcs.tail(arc));
     }
 
-    CMST_FN void pass_down(int node) const {
-        Entry& entry = entries[node];
-        shift(entry.left, entry.pending), shift(entry.right, entry.pending);
-        entry.pending = 0;
-    }
-
-    CMST_FN int merged(int first, int second) const {
-        int top = 0, last = 0;
-        const auto hang = [&](int node) {
-            if (last) entries[last].left = node;
-            else top = node;
-        };
-        while (first && second) {
-            const int lower = entries[second].key < entries[first].key ? second : first;
-            second = first + second - lower;
-            pass_down(lower), hang(lower);
-            first = entries[lower].right, entries[lower].right = entries[lower].left, last = lower;
+    // Gives a new cycle the heaps of its members, and chooses the cheapest arc into it.
+    template <class Arcs> CMST_FN void choose_arc_into(const Arcs& arcs, int cycle) const {
+        const auto is_outside = [&](int tail) { return contractions.outermost(tail) != cycle; };
+        int heap = 0;
+        const int first = contractions.groups[cycle].first_member;
+        for (int member = first; member != NONE; member = contractions.groups[member].next_member) {
+            groups[member].outer = cycle;
+            heap = heaps.merge(heap, groups[member].heap);
         }
-        hang(first + second);
-        return top;
+        while (heap && !is_outside(arcs.tail(heaps.top_arc(heap)))) heap = renew_top(arcs, heap, is_outside);
+
+        const int arc = heap ? heaps.top_arc(heap) : NONE;
+        groups[cycle] = Group{arc, heap, /*outer=*/0};
+        if (!heap) {
+            contractions.choose(cycle, arcs.price_of_none(), NONE);
+            return;
+        }
+        const T dual = heaps.top_key(heap);
+        contractions.choose(cycle, dual, arcs.tail(arc));
+        heaps.shift(heap, -dual);
     }
 
-    // Merges the members' heaps, and renews the top until its arc comes from outside the cycle.
-    template <class Arcs> CMST_FN void enter(const Arcs& arcs, int cycle) const {
-        const auto outside = [&](int tail) { return contractions.outermost(tail) != cycle; };
-        int top = 0;
-        for (int member = contractions.groups[cycle].first; member != NONE; member = contractions.groups[member].next)
-            groups[member].outer = cycle, top = merged(top, groups[member].heap);
-        while (top && !outside(arcs.tail(entries[top].arc))) {
-            pass_down(top);
-            const Entry old = entries[top];
-            const int rest = merged(old.left, old.right), arc = cheapest_arc(arcs, top, outside);
-            if (arc != NONE) entries[top] = {old.key + (arcs.price(arc) - arcs.price(old.arc)), 0, arc, 0, 0};
-            top = merged(rest, arc == NONE ? 0 : top);
+    // Gives the top node of a heap its cheapest arc from outside, or drops the node if it has none. Returns the heap.
+    template <class Arcs, class F> CMST_FN int renew_top(const Arcs& arcs, int top, const F& is_outside) const {
+        const T old_key = heaps.top_key(top);
+        const int old_arc = heaps.top_arc(top);
+        const int others = heaps.pop(top);
+        const int arc = cheapest_arc(arcs, top, is_outside);
+        if (arc != NONE) {
+            const T rise = arcs.price(arc) - arcs.price(old_arc);
+            heaps.start(top, old_key + rise, arc);
         }
-        groups[cycle] = {top ? entries[top].arc : NONE, top, 0};
-        if (!top) return contractions.choose(cycle, arcs.price_of_none(), NONE);
-        contractions.choose(cycle, entries[top].key, arcs.tail(entries[top].arc));
-        shift(top, -entries[top].key);
+        return heaps.merge(others, arc == NONE ? 0 : top);
     }
 
     // From the outside in, a cycle's arc replaces those of the groups that it enters on the way to its head.
-    template <class Arcs> CMST_FN void expand(const Arcs& arcs) const {
-        for (int cycle = *contractions.count - 1; cycle >= size; --cycle) {
+    template <class Arcs> CMST_FN void expand_cycles(const Arcs& arcs) const {
+        for (int cycle = *contractions.group_count - 1; cycle >= size; --cycle) {
             const int arc = groups[cycle].arc;
             if (arc == NONE) continue;
             Group& head = groups[arcs.head(arc)];

@@ -1,0 +1,101 @@
+// The programme run backwards, which gives the cheapest q-arb through each (arc, load) pair, and so its reduced cost.
+//
+// The completion of a part of a branch is the least that the rest of the branch can add to its price. That includes
+// what the root earns for the load and gives up at the gate, so a part's price plus its completion is a reduced cost.
+#pragma once
+#include "qarb_programme.hpp"
+
+namespace CMST_TARGET {
+
+// Finds the reduced costs of a solved programme, and eliminates the pairs that no better tree has.
+template <class T> struct QarbElimination {
+    using Programme = QarbProgramme<T>;
+
+    T* forest_completion;  // [load][node]
+
+    // It takes no memory unless the task is an evaluation that asks for reduced costs.
+    CMST_FN QarbElimination(const Programme& programme, const EvaluationTask* evaluation, Arena& arena)
+        : forest_completion(arena.table<T>(is_wanted(evaluation) ? programme.layers : 0, programme.stride)) {}
+
+    // Fills the task's `elimination`, and clears the live bit of each pair whose reduced cost exceeds the slack.
+    CMST_FN void run(const Team& team, const Programme& programme, const EvaluationTask& task, double slack) const {
+        // By node, for the load at hand. The choice of gates has no more use for this vector.
+        T* const child_completion = programme.gates.trial;
+        reset(team, programme, task);
+        for (int load = programme.layers - 1; load > 0; --load) {
+            complete_child_subtrees(team, programme, load, child_completion);
+            const int budget_count = task.elimination.budgets ? programme.size : 0;
+            team.each(budget_count, [&](int node) {
+                const T completion = node ? child_completion[node] : 0;
+                task.elimination.budgets[int64(load) * programme.size + node] = slack - completion;
+            });
+            team.each(programme.size - 1,
+                      [&](int i) { price_pairs_into(programme, task, i + 1, load, child_completion, slack); });
+        }
+    }
+
+  private:
+    static CMST_FN bool is_wanted(const EvaluationTask* evaluation) {
+        return evaluation && evaluation->elimination.reduced_costs;
+    }
+
+    // Sets the reduced costs and the completions to inf, and writes the pair prices of load 0 if those are wanted.
+    CMST_FN void reset(const Team& team, const Programme& programme, const EvaluationTask& task) const {
+        team.each(int(task.arcs.count), [&](int arc) { task.elimination.reduced_costs[arc] = infinity<double>(); });
+        const int priced_arcs = task.elimination.budgets ? int(task.arcs.count) : 0;
+        team.each(priced_arcs, [&](int arc) {
+            const bool is_feeder = task.arcs.tails[arc] == 0;
+            task.elimination.pair_prices[arc] = is_feeder ? -programme.gates.gain[task.arcs.heads[arc]] : 0;
+        });
+        team.each(programme.stride, [&](int node) {
+            for (int load = 0; load < programme.layers; ++load)
+                programme.row(forest_completion, load)[node] = infinity<T>();
+        });
+    }
+
+    // Writes the completion of each node's child subtree with this load: a forest of siblings, which may be empty, and
+    // the completion of the forest that they make together.
+    CMST_FN void complete_child_subtrees(const Team& team, const Programme& programme, int load,
+                                         T* child_completion) const {
+        team.across<T>(programme.stride, [&](auto at) CMST_LAMBDA {
+            const int end = programme.strings ? 1 : programme.layers - load;
+            auto best = at.fill(infinity<T>());
+            for (int sibling_load = 0; sibling_load < end; ++sibling_load) {
+                const auto siblings = at.load(programme.row(programme.forest, sibling_load));
+                const auto completion = at.load(programme.row(forest_completion, load + sibling_load));
+                best = smaller(best, siblings + completion);
+            }
+            at.store(child_completion, best);
+        });
+    }
+
+    // Finds the reduced cost of each arc into the head at this load, and eliminates those pairs that exceed the slack.
+    // The cheapest way into the head then gives the completion of the forest below it.
+    CMST_FN void price_pairs_into(const Programme& programme, const EvaluationTask& task, int head, int load,
+                                  const T* child_completion, double slack) const {
+        const GateChoice<T>& gates = programme.gates;
+        const Elimination& elimination = task.elimination;
+        const int forest_load = load - int(task.loads.demands[head]);
+        const T at_head = programme.row(programme.head_pieces, load)[head] - T(task.multipliers[head - 1]);
+        T cheapest_way_in = infinity<T>();
+        for (int index = task.arcs.head_starts[head]; index < task.arcs.head_starts[head + 1]; ++index) {
+            const int arc = task.arcs.by_head[index];
+            const int tail = task.arcs.tails[arc];
+            const T completion = tail ? child_completion[tail] : -gates.price * T(load) - gates.gain[head];
+            const T tail_piece = programme.row(programme.tail_pieces, load)[tail];
+            const T arc_piece = programme.arc_pieces_at(load)[arc];
+            if (elimination.budgets) {
+                const T at_root = tail ? 0 : completion;
+                elimination.pair_prices[load * task.arcs.count + arc] = at_root + tail_piece + arc_piece + at_head;
+            }
+            const T way_in = completion + tail_piece + arc_piece;
+            const T reduced = way_in + programme.row(programme.subtree, load)[head];
+            cheapest_way_in = lesser(way_in, cheapest_way_in);
+            elimination.reduced_costs[arc] = lesser<double>(reduced, elimination.reduced_costs[arc]);
+            if (reduced > slack) programme.prices.eliminate_pair(task, arc, load);
+        }
+        if (forest_load >= 0) programme.row(forest_completion, forest_load)[head] = cheapest_way_in + at_head;
+    }
+};
+
+}  // namespace CMST_TARGET

@@ -1,0 +1,110 @@
+// Recovers the arcs of the cheapest q-arb from the programme's tables, which hold only prices.
+#pragma once
+#include "../subproblems/branch_free.hpp"
+#include "chosen_arc.hpp"
+#include "qarb_programme.hpp"
+
+namespace CMST_TARGET {
+
+// Traces the branches that a solved programme has chosen, each on one thread.
+template <class T> struct QarbTracing {
+    using Programme = QarbProgramme<T>;
+
+    // A forest whose child subtrees have yet to be traced.
+    struct PendingForest {
+        int node;
+        int load;
+    };
+
+    PendingForest* stacks;  // [gate][depth]
+
+    CMST_FN QarbTracing(const Programme& programme, Arena& arena)
+        : stacks(arena.table<PendingForest>(programme.size, programme.layers)) {}
+
+    // Calls visit(ChosenArc) for each arc of the solution, inside one team operation.
+    // The solution mixes a light and a heavy choice of branches. A branch that is in both is visited once.
+    template <class F>
+    CMST_FN void for_chosen_arcs(const Team& team, const Programme& programme, const Problem& problem,
+                                 F&& visit) const {
+        const GateChoice<T>& gates = programme.gates;
+        team.each(programme.size, [&](int gate) {
+            const bool in_both = gates.light[gate] == gates.heavy[gate];
+            for (int choice = in_both ? HEAVY_CHOICE : LIGHT_CHOICE; choice <= HEAVY_CHOICE; ++choice) {
+                const bool heavy = choice == HEAVY_CHOICE;
+                const double share_of_choice = heavy ? gates.heavy_share : 1 - gates.heavy_share;
+                const double share = in_both ? 1 : share_of_choice;
+                if (share > 0) {
+                    const int load = int(heavy ? gates.heavy[gate] : gates.light[gate]);
+                    trace_branch(programme, problem, gate, load, share, visit);
+                }
+            }
+        });
+    }
+
+  private:
+    enum Choice { LIGHT_CHOICE, HEAVY_CHOICE };
+
+    // Visits the arcs of the gate's cheapest branch with this load, depth first. A load of 0 has none.
+    template <class F>
+    CMST_FN void trace_branch(const Programme& programme, const Problem& problem, int gate, int load, double share,
+                              F& visit) const {
+        PendingForest* const stack = stacks + int64(gate) * programme.layers;
+        int depth = 0;
+        // `tail` and `load` are those of the next arc.
+        int tail = 0;
+        while (load) {
+            const int arc = tail ? child_arc(programme, problem, tail, load) : feeder(programme, problem, gate, load);
+            const int head = problem.arcs.heads[arc];
+            const int forest_load = load - int(problem.loads.demands[head]);
+            visit(ChosenArc{tail, head, arc, double(load), share});
+            if (forest_load) {
+                stack[depth] = {head, forest_load};
+                ++depth;
+            }
+            if (depth == 0) break;
+
+            PendingForest& top = stack[depth - 1];
+            tail = top.node;
+            load = next_child_load(programme, top.node, top.load);
+            top.load -= load;
+            depth -= top.load == 0;  // pops a finished forest, with no branch
+        }
+    }
+
+    // Returns the arc from a root into the gate's cheapest branch with this load.
+    static CMST_FN int feeder(const Programme& programme, const Problem& problem, int gate, int load) {
+        const int first = problem.arcs.by_head[problem.arcs.head_starts[gate]];
+        return programme.cheapest_feeder(problem, first, load);
+    }
+
+    // Returns the first arc of the tail's cheapest child subtree with this load.
+    static CMST_FN int child_arc(const Programme& programme, const Problem& problem, int tail, int load) {
+        const int first = problem.arcs.tail_starts[tail];
+        int chosen = first;
+        T best = infinity<T>();
+        for (int arc = first; arc < problem.arcs.tail_starts[tail + 1]; ++arc) {
+            const int head = problem.arcs.heads[arc];
+            const T price = programme.arc_pieces_at(load)[arc] + programme.row(programme.subtree, load)[head];
+            chosen = choose_without_branch(price < best, arc, chosen);
+            best = lesser(price, best);
+        }
+        return chosen;
+    }
+
+    // Returns the load of the lightest child subtree in the node's cheapest forest with this load.
+    // It repeats the programme's own sums, so the one that gave the minimum is exactly equal to it.
+    static CMST_FN int next_child_load(const Programme& programme, int node, int load) {
+        const T price = programme.row(programme.forest, load)[node];
+        if (price == programme.row(programme.child_subtree, load)[node]) return load;
+        // The last candidate needs no test.
+        int child_load = 1;
+        for (; 2 * child_load + 2 <= load; ++child_load) {
+            const T child = programme.row(programme.child_subtree, child_load)[node];
+            const T siblings = programme.row(programme.forest, load - child_load)[node];
+            if (child + siblings == price) break;
+        }
+        return child_load;
+    }
+};
+
+}  // namespace CMST_TARGET

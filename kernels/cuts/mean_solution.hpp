@@ -5,11 +5,15 @@
 
 namespace CMST_TARGET {
 
+// Updates the task's mean solution, whose pairs are sorted by key, and finds the pairs of each tail.
 struct MeanSolution {
-    // A key is (tail * size + head) * ARC_KEYS + root * LOADS + load.
-    static constexpr int LOADS = 2048, ARC_KEYS = 64 * LOADS;
+    // A pair's key is (tail * size + head) * ARC_KEYS + root * LOADS + load.
+    static constexpr int LOADS = 2048;
+    static constexpr int MAX_ROOTS = 64;
+    static constexpr int ARC_KEYS = MAX_ROOTS * LOADS;
+
     int size;
-    int* starts;  // by tail, into the task's pairs
+    int* starts;  // by tail, the index of its first pair; `blend` sets them
 
     CMST_FN MeanSolution(const RenewalTask& task, Arena& arena)
         : size(int(task.size)),
@@ -18,62 +22,100 @@ struct MeanSolution {
           old_keys(arena.table<int64>(task.mean.count, 1)),
           old_weights(arena.table<double>(task.mean.count, 1)) {}
 
+    CMST_FN int head_of(int64 key, int tail) const { return int((key - first_key(tail)) / ARC_KEYS); }
+    static CMST_FN int64 load_of(int64 key) { return key % LOADS; }
+
+    // Blends the round's usage into the mean, and clears the usage. If not all pairs fit, the lightest are dropped.
+    CMST_STAGE void blend(const Team& team, const Grouping& grouping, RenewalTask& task) const {
+        copy_old_pairs(team, task);
+        double min_weight = MIN_WEIGHT;
+        while (count_pairs(team, grouping, task, min_weight) > task.mean.max_count) min_weight *= 2;
+        write_pairs(team, task, min_weight);
+    }
+
+  private:
+    static constexpr double MIN_WEIGHT = 5e-4;  // a pair must be heavier than this to stay
+
+    // The mean as it was before the round.
+    int* old_starts;
+    int64* old_keys;
+    double* old_weights;
+
     CMST_FN int64 first_key(int tail) const { return int64(tail) * size * ARC_KEYS; }
 
-    // Takes in `use`, and clears it. Where room is short the lightest pairs go.
-    CMST_STAGE void blend(const Team& team, const Grouping& grouping, RenewalTask& task) const {
+    CMST_FN void copy_old_pairs(const Team& team, const RenewalTask& task) const {
         const int old_count = int(task.mean.count);
-        team.each(old_count, [&](int i) { old_keys[i] = task.mean.keys[i], old_weights[i] = task.mean.weights[i]; });
+        team.each(old_count, [&](int i) {
+            old_keys[i] = task.mean.keys[i];
+            old_weights[i] = task.mean.weights[i];
+        });
         team.each(size + 1, [&](int tail) {
             old_starts[tail] = first_not(old_count, [&](int i) { return old_keys[i] < first_key(tail); });
         });
-        double least = LEAST_WEIGHT;
-        for (;; least *= 2) {
-            team.each(size, [&](int tail) {
-                int count = 0;
-                for_pairs<false>(task, tail, [&](int64, double weight) { count += weight > least; });
-                starts[tail] = count;
-            });
-            if (grouping.to_starts(team, starts, size) <= task.mean.max_count) break;
-        }
+    }
+
+    // Sets `starts` for the new pairs that are heavier than `min_weight`, and returns their number.
+    CMST_FN int count_pairs(const Team& team, const Grouping& grouping, const RenewalTask& task,
+                            double min_weight) const {
         team.each(size, [&](int tail) {
-            int place = starts[tail];
-            for_pairs<true>(task, tail, [&](int64 key, double weight) {
-                if (weight > least) task.mean.keys[place] = key, task.mean.weights[place++] = weight;
+            int count = 0;
+            for_new_pairs<false>(task, tail, [&](int64, double weight) { count += weight > min_weight; });
+            starts[tail] = count;
+        });
+        return grouping.to_starts(team, starts, size);
+    }
+
+    // Writes the pairs that `count_pairs` has counted to the task, and clears the usage.
+    CMST_FN void write_pairs(const Team& team, RenewalTask& task, double min_weight) const {
+        team.each(size, [&](int tail) {
+            int index = starts[tail];
+            for_new_pairs<true>(task, tail, [&](int64 key, double weight) {
+                if (weight > min_weight) {
+                    task.mean.keys[index] = key;
+                    task.mean.weights[index] = weight;
+                    ++index;
+                }
             });
         });
         team.once([&] { task.mean.count = starts[size]; });
     }
 
-  private:
-    static constexpr double LEAST_WEIGHT = 5e-4;
-    int* old_starts;
-    int64* old_keys;
-    double* old_weights;
-
-    // Calls visit(key, new weight) for the tail's pairs in order.
-    template <bool clearing, class F> CMST_FN void for_pairs(const RenewalTask& task, int tail, F&& visit) const {
-        const int layers = int(task.usage.layers), old_end = old_starts[tail + 1];
-        const double kept = 1 - task.mean.new_share,
-                     unit = task.mean.new_share / double(USE_UNIT * greater(task.mean.solutions, 1LL));
-        const bool listed = task.arcs.tail_starts;
+    // Calls visit(key, new weight) for each pair out of the tail that the old mean or the usage has, by rising key.
+    template <bool clears_usage, class F>
+    CMST_FN void for_new_pairs(const RenewalTask& task, int tail, F&& visit) const {
+        const int layers = int(task.usage.layers);
+        const double old_share = 1 - task.mean.new_share;
+        const double weight_per_count = task.mean.new_share / double(USE_UNIT * greater(task.mean.solutions, 1LL));
+        // On a matrix, the arcs out of a tail are numbered by their heads.
+        const bool listed = task.arcs.tail_starts != nullptr;
+        const int first_arc = listed ? task.arcs.tail_starts[tail] : 0;
+        const int end_arc = listed ? task.arcs.tail_starts[tail + 1] : size;
+        const int old_end = old_starts[tail + 1];
         int old = old_starts[tail];
-        for (int arc = listed ? task.arcs.tail_starts[tail] : 0;
-             arc < (listed ? task.arcs.tail_starts[tail + 1] : size); ++arc) {
-            int* const use = task.usage.counts + (listed ? arc : int64(arc) * size + tail) * layers;
-            int used = 0;
-            for (int load = 0; load < layers; ++load) used |= use[load];
-            for (int load = 0; used && load < layers; ++load) {
-                if (!use[load]) continue;
-                const int64 key = first_key(tail) + int64(listed ? task.arcs.heads[arc] : arc) * ARC_KEYS +
-                                  (task.arcs.roots ? task.arcs.roots[arc] * LOADS : 0) + load;
-                for (; old < old_end && old_keys[old] < key; ++old) visit(old_keys[old], kept * old_weights[old]);
-                const double before = old < old_end && old_keys[old] == key ? old_weights[old++] : 0;
-                visit(key, kept * before + unit * use[load]);
-                if (clearing) use[load] = 0;
+        for (int arc = first_arc; arc < end_arc; ++arc) {
+            const int64 usage_row = listed ? arc : int64(arc) * size + tail;
+            int* const counts = task.usage.counts + usage_row * layers;
+            if (!any_nonzero(counts, layers)) continue;
+            for (int load = 0; load < layers; ++load) {
+                if (!counts[load]) continue;
+                const int head = listed ? task.arcs.heads[arc] : arc;
+                const int root = task.arcs.roots ? task.arcs.roots[arc] : 0;
+                const int64 key = first_key(tail) + int64(head) * ARC_KEYS + root * LOADS + load;
+                for (; old < old_end && old_keys[old] < key; ++old) visit(old_keys[old], old_share * old_weights[old]);
+                double old_weight = 0;
+                if (old < old_end && old_keys[old] == key) old_weight = old_weights[old++];
+                visit(key, old_share * old_weight + weight_per_count * counts[load]);
+                if (clears_usage) counts[load] = 0;
             }
         }
-        for (; old < old_end; ++old) visit(old_keys[old], kept * old_weights[old]);
+        for (; old < old_end; ++old) visit(old_keys[old], old_share * old_weights[old]);
+    }
+
+    // This has no early exit, so that it vectorises.
+    static CMST_FN bool any_nonzero(const int* values, int count) {
+        int bits = 0;
+        for (int i = 0; i < count; ++i) bits |= values[i];
+        return bits != 0;
     }
 };
 

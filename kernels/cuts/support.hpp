@@ -1,118 +1,166 @@
-// The mean solution as separation reads it: what each node and each linked pair adds to a cut's left side, by ratio.
+// The support graph of the mean solution, in the form in which separation reads it.
 #pragma once
 #include "mean_solution.hpp"
 
 namespace CMST_TARGET {
 
+// What each node and each link adds to the left side of a cut, for every ratio a/b. Ratio 0 is the plain capacity cut.
+//
+// A link joins two terminals with weight on an arc between them. A node's term counts all arcs at the node as if they
+// entered or left the set. So a set's left side is the sum of its nodes' terms, less the terms of the links inside it.
 struct Support {
+    // A link as one of its ends sees it.
     struct Link {
-        int node, row;  // of `shared`
+        int node;  // the other end
+        int row;   // of `link_terms`
     };
 
-    int size, width;  // the ratios; the first is the plain cut's
-    float *modulus, *inverse;
-    float* own;     // [node][ratio]
-    float* shared;  // [row][ratio]
-    int *link_starts, *link_ends;
-    Link* links;
+    int size;
+    int ratio_count;
+    float* modulus;     // by ratio, b
+    float* inverse;     // by ratio, 1 / b
+    float* node_terms;  // [node][ratio]
+    float* link_terms;  // [row][ratio]
+    int* link_starts;   // by node, into `links`
+    int* link_ends;
+    Link* links;  // those of each node by rising other end
 
     CMST_FN Support(const RenewalTask& task, Arena& arena)
         : size(task.separation.wanted ? int(task.size) : 0),
-          width(int(task.separation.ratio_count)),
-          modulus(arena.vector<float>(width)),
-          inverse(arena.vector<float>(width)),
-          own(arena.table<float>(size, width)),
-          shared(arena.table<float>(int64(MOST_LINKS) * size / 2, width)),
+          ratio_count(int(task.separation.ratio_count)),
+          modulus(arena.vector<float>(ratio_count)),
+          inverse(arena.vector<float>(ratio_count)),
+          node_terms(arena.table<float>(size, ratio_count)),
+          link_terms(arena.table<float>(int64(MAX_MEAN_DEGREE) * size / 2, ratio_count)),
           link_starts(arena.table<int>(size + 2, 1)),
           link_ends(arena.table<int>(size, 1)),
           links(arena.table<Link>(size ? task.mean.max_count : 0, 2)),
-          layers(size && width > 1 ? int(task.separation.load_capacity) + 1 : 1),
-          rests(arena.table<float>(layers, width)),
-          entering(arena.table<float>(layers, width)),
-          leaving(arena.table<float>(layers, width)),
-          incident(arena.table<int64>(size ? task.mean.max_count : 0, 2)),
+          layers(size && ratio_count > 1 ? int(task.separation.load_capacity) + 1 : 1),
+          load_residues(arena.table<float>(layers, ratio_count)),
+          entering(arena.table<float>(layers, ratio_count)),
+          leaving(arena.table<float>(layers, ratio_count)),
+          incidences(arena.table<int64>(size ? task.mean.max_count : 0, 2)),
           rows_taken(arena.vector<int>(1)),
           loads(task.separation.loads) {}
 
-    // By ratio a/b, the node's part of a right side: -a * its load mod b.
-    CMST_FN const float* residues(int node) const { return rests + layer(loads[node]) * width; }
+    // These three return a row that is indexed by ratio.
+    CMST_FN const float* terms_of(int node) const { return node_terms + int64(node) * ratio_count; }
+    CMST_FN const float* terms_of(Link link) const { return link_terms + int64(link.row) * ratio_count; }
+    // A residue is the node's part of a right side: -a times its demand on the grid of loads, mod b.
+    CMST_FN const float* residues_of(int node) const { return load_residues + layer_of(loads[node]) * ratio_count; }
 
+    // Fills all tables from the mean solution. If that has too many links, its lightest pairs are left out.
     CMST_STAGE void build(const Team& team, const Grouping& grouping, const RenewalTask& task,
                           const MeanSolution& mean) const {
-        team.each(width, [&](int ratio) { tabulate(task, ratio); });
-        for (double least = LEAST_WEIGHT;; least *= 2) {
-            const auto emit = [&](int tail, auto&& put) {
-                for (int pair = mean.starts[tail]; pair < mean.starts[tail + 1]; ++pair) {
-                    const int head = int((task.mean.keys[pair] - mean.first_key(tail)) / MeanSolution::ARC_KEYS);
-                    if (task.mean.weights[pair] < least) continue;
-                    put(head, int64(tail) << 32 | pair);
-                    if (tail) put(tail, int64(head) << 32 | pair);
-                }
-            };
-            grouping.group(team, size, emit, size, link_starts, incident);
-            team.each(size, [&](int node) { find_links(node); });
-            const double count = team.sum(size, [&](int node) { return double(link_ends[node] - link_starts[node]); });
-            if (count <= double(MOST_LINKS) * size) break;
-        }
+        team.each(ratio_count, [&](int ratio) { tabulate(task, ratio); });
+        double min_weight = MIN_WEIGHT;
+        while (list_links(team, grouping, task, mean, min_weight) > double(MAX_MEAN_DEGREE) * size) min_weight *= 2;
         team.once([&] { *rows_taken = 0; });
-        team.each(size, [&](int node) { weigh(team, task, mean, node); });
-        team.each(size, [&](int node) {
-            for (Link* link = links + link_starts[node]; link < links + link_ends[node] && link->node < node; ++link) {
-                const Link* const theirs = links + link_starts[link->node];
-                const int count = link_ends[link->node] - link_starts[link->node];
-                link->row = theirs[first_not(count, [&](int i) { return theirs[i].node < node; })].row;
-            }
-        });
+        team.each(size, [&](int node) { add_up_terms(team, task, mean, node); });
+        team.each(size, [&](int node) { copy_rows_from_lower_ends(node); });
     }
 
   private:
-    static constexpr double LEAST_WEIGHT = 0.002;
-    static constexpr int MOST_LINKS = 16;  // of a node on average; beyond that, light pairs do not count
+    static constexpr double MIN_WEIGHT = 0.002;  // lighter pairs of the mean solution never count
+    static constexpr int MAX_MEAN_DEGREE = 16;   // links at a node, on average
+
     int layers;
-    float *rests, *entering, *leaving;  // [load][ratio]
-    int64* incident;                    // by node, its pairs: the other end, and in the low half the pair's place
-    int* rows_taken;
+    float* load_residues;  // [load][ratio] -a * load mod b
+    float* entering;       // [load][ratio] the coefficient of an arc that enters the set
+    float* leaving;        // [load][ratio] the coefficient of an arc that leaves it
+    int64* incidences;     // by node, the mean solution's pairs at it; `link_starts` divides these too
+    int* rows_taken;       // of `link_terms`
     const int64* loads;
 
-    CMST_FN int layer(int64 load) const { return int(lesser<int64>(load, layers - 1)); }
+    // An incidence is one word, so that it sorts by the arc's other end, and then by the index of its pair.
+    static CMST_FN int64 incidence(int other_end, int pair) { return (int64(other_end) << 32) | pair; }
+    static CMST_FN int other_end_of(int64 incidence) { return int(incidence >> 32); }
+    static CMST_FN int pair_of(int64 incidence) { return int(incidence & 0x7fffffff); }
 
+    CMST_FN int layer_of(int64 load) const { return int(lesser<int64>(load, layers - 1)); }
+
+    // Fills the ratio's entries of the tables that do not depend on the solution.
     CMST_FN void tabulate(const RenewalTask& task, int ratio) const {
-        const int a = int(task.separation.ratios[2 * ratio]), b = int(task.separation.ratios[2 * ratio + 1]);
-        modulus[ratio] = float(b), inverse[ratio] = 1 / float(b);
+        const int a = int(task.separation.ratios[2 * ratio]);
+        const int b = int(task.separation.ratios[2 * ratio + 1]);
+        modulus[ratio] = float(b);
+        inverse[ratio] = 1 / float(b);
         for_rests(a, b, layers, [&](int load, int rest) CMST_LAMBDA {
-            const int cell = load * width + ratio;
-            rests[cell] = float(rest ? b - rest : 0);
-            entering[cell] = ratio ? rests[cell] * inverse[ratio] : 1;
+            const int cell = load * ratio_count + ratio;
+            load_residues[cell] = float(rest ? b - rest : 0);
+            entering[cell] = ratio ? load_residues[cell] * inverse[ratio] : 1;
             leaving[cell] = float(rest) * inverse[ratio];
         });
     }
 
-    CMST_FN void find_links(int node) const {
+    // Lists each node's incidences and links, from the pairs of at least `min_weight`. Returns the sum of the degrees.
+    CMST_FN double list_links(const Team& team, const Grouping& grouping, const RenewalTask& task,
+                              const MeanSolution& mean, double min_weight) const {
+        const auto emit = [&](int tail, auto&& put) {
+            for (int pair = mean.starts[tail]; pair < mean.starts[tail + 1]; ++pair) {
+                if (task.mean.weights[pair] < min_weight) continue;
+                const int head = mean.head_of(task.mean.keys[pair], tail);
+                put(head, incidence(tail, pair));
+                if (tail) put(tail, incidence(head, pair));
+            }
+        };
+        grouping.group(team, size, emit, size, link_starts, incidences);
+        team.each(size, [&](int node) { list_links_of(node); });
+        return team.sum(size, [&](int node) { return double(link_ends[node] - link_starts[node]); });
+    }
+
+    // Gives the node one link for each terminal among its incidences. The links have no rows yet.
+    CMST_FN void list_links_of(int node) const {
         int end = link_starts[node];
-        for (int i = end, last = 0; i < link_starts[node + 1]; ++i)
-            if (int(incident[i] >> 32) != last) links[end++] = {last = int(incident[i] >> 32), 0};
+        int previous = 0;  // the root, which so gets no link
+        for (int i = link_starts[node]; i < link_starts[node + 1]; ++i) {
+            const int other = other_end_of(incidences[i]);
+            if (other == previous) continue;
+            links[end++] = {other, 0};
+            previous = other;
+        }
         link_ends[node] = end;
     }
 
-    // A link's row is written by its lower end.
-    CMST_STAGE void weigh(const Team& team, const RenewalTask& task, const MeanSolution& mean, int node) const {
-        const int width = this->width;
-        float* __restrict__ const total = own + int64(node) * width;
-        for (int r = 0; r < width; ++r) total[r] = 0;
-        for (int i = link_starts[node], link = i - 1, last = 0; i < link_starts[node + 1]; ++i) {
-            const int other = int(incident[i] >> 32), pair = int(incident[i] & 0x7fffffff);
-            const int row = layer(task.mean.keys[pair] % MeanSolution::LOADS) * width;
+    // Writes the node's terms. Each link of which it is the lower end gets a row, and its terms too.
+    CMST_STAGE void add_up_terms(const Team& team, const RenewalTask& task, const MeanSolution& mean, int node) const {
+        const int ratios = ratio_count;
+        float* __restrict__ const node_row = node_terms + int64(node) * ratios;
+        for (int r = 0; r < ratios; ++r) node_row[r] = 0;
+        int link = link_starts[node] - 1;
+        int previous = 0;
+        for (int i = link_starts[node]; i < link_starts[node + 1]; ++i) {
+            const int other = other_end_of(incidences[i]);
+            const int pair = pair_of(incidences[i]);
+            const int first_cell = layer_of(MeanSolution::load_of(task.mean.keys[pair])) * ratios;
             const float weight = float(task.mean.weights[pair]);
-            const float *const in = entering + row, *const out = leaving + row;
-            const float* const mine = mean.starts[node] <= pair && pair < mean.starts[node + 1] ? out : in;
-            for (int r = 0; r < width; ++r) total[r] += weight * mine[r];
-            const bool fresh = other != last;
-            link += fresh, last = other;
+            const float* const at_head = entering + first_cell;
+            const float* const at_tail = leaving + first_cell;
+            const bool is_tail = mean.starts[node] <= pair && pair < mean.starts[node + 1];
+            const float* const at_node = is_tail ? at_tail : at_head;
+            for (int r = 0; r < ratios; ++r) node_row[r] += weight * at_node[r];
+
+            const bool starts_link = other != previous;
+            link += starts_link;  // branch-free
+            previous = other;
             if (other < node) continue;
-            if (fresh) links[link].row = team.next(rows_taken);
-            float* __restrict__ const both = shared + int64(links[link].row) * width;
-            for (int r = 0; fresh && r < width; ++r) both[r] = 0;
-            for (int r = 0; r < width; ++r) both[r] += weight * (in[r] + out[r]);
+            if (starts_link) links[link].row = team.next(rows_taken);
+            float* __restrict__ const link_row = link_terms + int64(links[link].row) * ratios;
+            if (starts_link) {
+                for (int r = 0; r < ratios; ++r) link_row[r] = 0;
+            }
+            for (int r = 0; r < ratios; ++r) link_row[r] += weight * (at_head[r] + at_tail[r]);
+        }
+    }
+
+    // Gives each link of which the node is the higher end the row that the lower end has taken.
+    CMST_FN void copy_rows_from_lower_ends(int node) const {
+        for (int i = link_starts[node]; i < link_ends[node] && links[i].node < node; ++i) {
+            const int lower_end = links[i].node;
+            const Link* const its_links = links + link_starts[lower_end];
+            const int degree = link_ends[lower_end] - link_starts[lower_end];
+            const int back = first_not(degree, [&](int j) { return its_links[j].node < node; });
+            links[i].row = its_links[back].row;
         }
     }
 };

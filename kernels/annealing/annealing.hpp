@@ -7,72 +7,91 @@
 
 namespace CMST_TARGET {
 
-struct AnnealingKernel {
+// The kernel that anneals from the task's labels. It leaves the last partition in those, and updates the best one.
+class AnnealingKernel {
+  public:
     using Task = AnnealTask;
-    using Arc = PartTrees::Arc;
-    // The cost of a set of nodes. A pair that two threads have each half written fails its check.
-    struct Known {
-        Bits check, cost;
-    };
-
-    int size, searchers, threads, known_slots;
-    PartTrees part_trees;
-    Partition partition;
-    Arc* trees;     // [thread]
-    Chain* chains;  // by thread, if accepted
-    Known* known;
-    int64* accepted;  // the first such thread, for even and for odd waves
-    int* counts;      // of the nodes of each link
 
     CMST_FN AnnealingKernel(const Task& task, Arena& arena)
         : size(int(task.size)),
           searchers(int(task.searchers)),
-          threads(greater(searchers, int(Chain::MOST_PARTS))),
-          known_slots(slots_for(task.stages * task.proposals)),
+          threads(greater(searchers, int(Chain::MAX_CHANGED_PARTS))),
+          cache_size(cache_size_for(task.stages * task.proposals)),
           part_trees(task, threads, arena),
           partition(size, arena),
           trees(arena.table<Arc>(threads, size)),
           chains(arena.table<Chain>(searchers, 1)),
-          known(arena.table<Known>(known_slots, 1)),
-          accepted(arena.vector<int64>(2)),
-          counts(arena.vector<int>(Chain::MOST_PARTS)) {}
+          cache(arena.table<CachedCost>(cache_size, 1)),
+          winners(arena.vector<int64>(2)),
+          new_part_sizes(arena.vector<int>(Chain::MAX_CHANGED_PARTS)) {}
 
     CMST_FN void run(const Team& team, const Task& task) const {
         if (!task.proposals) return;
-        int64 cost = start(team, task), best_cost = *task.best_cost;
+        int64 cost = start(team, task);
+        int64 best_cost = *task.best_cost;
         double temperature = task.temperature;
-        for (int64 stage = 0, proposal = 0, wave = 0; stage < task.stages; ++stage, temperature *= task.cooling)
-            for (const int64 end = proposal + task.proposals; proposal < end; ++wave) {
-                if (cost < best_cost) best_cost = cost, write_labels(team, task.best_labels);
-                const int tried = int(lesser<int64>(searchers, end - proposal));
-                int64* const first = accepted + (wave & 1);
-                team.each(tried, [&](int thread) CMST_LAMBDA {
-                    if (accepts(task, thread, proposal + thread, temperature)) team.lower(first, thread);
+        int64 proposal = 0;
+        int64 batch = 0;
+        for (int64 stage = 0; stage < task.stages; ++stage) {
+            const int64 end = proposal + task.proposals;
+            for (; proposal < end; ++batch) {
+                best_cost = keep_if_best(team, task, cost, best_cost);
+                const int batch_size = int(lesser<int64>(searchers, end - proposal));
+                int64* const winner_cell = winners + (batch & 1);
+                team.each(batch_size, [&](int thread) CMST_LAMBDA {
+                    if (try_proposal(task, thread, proposal + thread, temperature)) team.lower(winner_cell, thread);
                 });
-                const int winner = int(*first);
-                proposal += lesser(winner + 1, tried);
-                if (winner < tried) cost += apply(team, chains[winner], first);
+                // The proposals after the winner are drawn again, for the partition that it leaves.
+                const int winner = int(*winner_cell);
+                proposal += lesser(winner + 1, batch_size);
+                if (winner < batch_size) cost += apply(team, chains[winner], winner_cell);
             }
-        if (cost < best_cost) best_cost = cost, write_labels(team, task.best_labels);
+            temperature *= task.cooling;
+        }
+        best_cost = keep_if_best(team, task, cost, best_cost);
         write_labels(team, task.labels);
         team.once([&] { *task.best_cost = best_cost; });
     }
 
   private:
-    static constexpr int LEAST_SLOTS = 1 << 8, MOST_SLOTS = 1 << 16;
+    using Arc = PartTrees::Arc;
 
-    static CMST_FN int slots_for(int64 proposals) {
-        int slots = LEAST_SLOTS;
-        while (slots < lesser<int64>(proposals, MOST_SLOTS)) slots *= 2;
-        return slots;
+    // The cost of the cheapest tree on a set of nodes. An entry half written by each of two threads is invalid.
+    struct CachedCost {
+        Bits check;  // in a valid entry, the exclusive or of the set's hash and the cost
+        Bits cost;
+    };
+
+    static constexpr int MIN_CACHE_SIZE = 1 << 8;
+    static constexpr int MAX_CACHE_SIZE = 1 << 16;
+
+    int size;
+    int searchers;   // the threads that try proposals
+    int threads;     // that need scratch, which is also one for each part that a move changes
+    int cache_size;  // a power of two
+    PartTrees part_trees;
+    Partition partition;
+    Arc* trees;     // by thread, space for a tree
+    Chain* chains;  // by thread, the last chain that it accepted
+    CachedCost* cache;
+    // The first thread of a batch that accepted its proposal, or `searchers` if none did. Even and odd batches have a
+    // cell each, since some threads may start on the next batch while others have yet to read this one's winner.
+    int64* winners;
+    int* new_part_sizes;  // by changed part of the move that is being applied
+
+    static CMST_FN int cache_size_for(int64 proposals) {
+        int entries = MIN_CACHE_SIZE;
+        while (entries < lesser<int64>(proposals, MAX_CACHE_SIZE)) entries *= 2;
+        return entries;
     }
 
-    // Nearly exponential, with mean 1. No logarithm gives the same bits on every target.
-    static CMST_FN double tolerance(Random& random) {
-        constexpr double LN_2 = 0.693, BEND = 0.34;
-        const int halvings = lowest_bit(random.bits() | Bits(1) << 63);
-        const double part = random.unit();
-        return LN_2 * (halvings + part * (1 - BEND + BEND * part));
+    // Draws a number that is nearly exponential, with mean 1. No logarithm gives the same bits on every target.
+    static CMST_FN double draw_exponential(Random& random) {
+        constexpr double LN_2 = 0.693;
+        constexpr double BEND = 0.34;  // of the parabola that stands in for the logarithm within one halving
+        const int halvings = lowest_bit(random.bits() | (Bits(1) << 63));
+        const double fraction = random.unit();
+        return LN_2 * (halvings + fraction * (1 - BEND + BEND * fraction));
     }
 
     CMST_FN Arc* tree_of(int thread) const { return trees + thread * size; }
@@ -81,11 +100,18 @@ struct AnnealingKernel {
         team.each(size - 1, [&](int i) { labels[i + 1] = partition.nodes[i + 1].part; });
     }
 
-    // Returns the cost.
+    // Writes the partition to the task's best labels if its `cost` is below `best_cost`. Returns the lesser of the two.
+    CMST_FN int64 keep_if_best(const Team& team, const Task& task, int64 cost, int64 best_cost) const {
+        if (cost >= best_cost) return best_cost;
+        write_labels(team, task.best_labels);
+        return cost;
+    }
+
+    // Fills the scratch, builds the partition from the task's labels, and returns its cost.
     CMST_STAGE int64 start(const Team& team, const Task& task) const {
         part_trees.prepare(team, task);
         partition.prepare(team, task);
-        team.each(known_slots, [&](int slot) { known[slot] = {0, 0}; });
+        team.each(cache_size, [&](int i) { cache[i] = {0, 0}; });
         team.each(threads, [&](int thread) {
             for (int label = thread; label < size; label += threads) {
                 int count = 0;
@@ -93,64 +119,79 @@ struct AnnealingKernel {
                     if (task.labels[node] == label) tree_of(thread)[count++] = part_trees.feeder_arc(node);
                 install(thread, count);
             }
-            if (thread < 2) accepted[thread] = searchers;
+            if (thread < 2) winners[thread] = searchers;
         });
         int64 cost = 0;
-        for (int node = 1; node < size; ++node)
-            cost += partition.nodes[node].part == node ? partition.nodes[node].cost : 0;
+        for (int node = 1; node < size; ++node) {
+            const bool is_gate = partition.nodes[node].part == node;
+            cost += is_gate ? partition.cost_of(node) : 0;
+        }
         return cost;
     }
 
+    // The thread's tree holds the feeder arcs of `count` nodes. Each branch of their cheapest tree becomes a part.
     CMST_FN void install(int thread, int count) const {
-        part_trees.span(thread, tree_of(thread), count);
-        part_trees.sort_upwards(tree_of(thread), count);
-        partition.install(tree_of(thread), count);
+        Arc* const tree = tree_of(thread);
+        part_trees.span(thread, tree, count);
+        part_trees.sort_upwards(tree, count);
+        partition.install(tree, count);
     }
 
-    // Puts the root's arcs to the link's new nodes into the thread's tree, and returns their number.
-    CMST_FN int gather(int thread, const Chain& chain, int link) const {
+    // Fills the thread's tree with the feeder arcs of the nodes that a changed part holds after the move. Returns their
+    // number.
+    CMST_FN int gather(int thread, const Chain& chain, int index) const {
         int count = 0;
         Arc* const tree = tree_of(thread);
-        chain.for_nodes_after(partition, link,
+        chain.for_nodes_after(partition, index,
                               [&](int node) CMST_LAMBDA { tree[count++] = part_trees.feeder_arc(node); });
         return count;
     }
 
-    CMST_FN int64 cost_after(int thread, const Chain& chain, int link) const {
-        const Bits hash = chain.hash_after(partition, link);
-        Known& entry = known[hash & (known_slots - 1)];
-        Bits cost = Team::peek(&entry.cost);
-        if ((Team::peek(&entry.check) ^ cost) == hash) return int64(cost);
-        cost = Bits(part_trees.span(thread, tree_of(thread), gather(thread, chain, link)));
-        Team::post(&entry.cost, cost), Team::post(&entry.check, hash ^ cost);
-        return int64(cost);
+    // Returns what a changed part costs after the move, from the cache if that has it.
+    CMST_FN int64 cost_after(int thread, const Chain& chain, int index) const {
+        const Bits hash = chain.hash_after(partition, index);
+        CachedCost& entry = cache[hash & (cache_size - 1)];
+        const Bits cached_cost = Team::peek(&entry.cost);
+        const Bits check = Team::peek(&entry.check);
+        if ((check ^ cached_cost) == hash) return int64(cached_cost);
+
+        const int count = gather(thread, chain, index);
+        const int64 cost = part_trees.span(thread, tree_of(thread), count);
+        Team::post(&entry.cost, Bits(cost));
+        Team::post(&entry.check, hash ^ Bits(cost));
+        return cost;
     }
 
-    CMST_FN bool accepts(const Task& task, int thread, int64 proposal, double temperature) const {
-        ChainDrawing drawing(task, partition, Random{Bits(task.seed) + Bits(proposal)}.bits());
+    // Draws the proposal's move, and returns whether Metropolis's test accepts it. If so, it is in chains[thread].
+    CMST_FN bool try_proposal(const Task& task, int thread, int64 proposal, double temperature) const {
+        const Bits seed = Random{Bits(task.seed) + Bits(proposal)}.bits();
+        ChainSampler sampler(task, partition, seed);
         Chain chain;
-        if (!drawing.draw(chain)) return false;
-        chain.change = 0;
-        for (int link = 0; link < chain.links(); ++link) {
-            const int part = chain.part(link);
-            chain.change +=
-                cost_after(thread, chain, link) - (part == Chain::NEW_PART ? 0 : partition.nodes[part].cost);
+        if (!sampler.draw(chain)) return false;
+
+        chain.cost_change = 0;
+        for (int index = 0; index < chain.changed_part_count(); ++index) {
+            const int part = chain.changed_part(index);
+            const int64 new_cost = cost_after(thread, chain, index);
+            const int64 old_cost = part == Chain::NEW_PART ? 0 : partition.cost_of(part);
+            chain.cost_change += new_cost - old_cost;
         }
-        if (double(chain.change) > temperature * tolerance(drawing.random)) return false;
+        if (double(chain.cost_change) > temperature * draw_exponential(sampler.random)) return false;
         chains[thread] = chain;
         return true;
     }
 
-    // Returns the change in cost. All links are gathered before any is installed.
-    CMST_STAGE int64 apply(const Team& team, const Chain& chain, int64* first) const {
-        const int64 change = chain.change;
-        const int links = chain.links();
-        team.each(links, [&](int link) { counts[link] = gather(link, chain, link); });
-        team.each(links, [&](int link) {
-            install(link, counts[link]);
-            if (!link) *first = searchers;
+    // Makes the move, resets the batch's winner, and returns the change in cost.
+    CMST_STAGE int64 apply(const Team& team, const Chain& chain, int64* winner_cell) const {
+        const int64 cost_change = chain.cost_change;
+        const int parts = chain.changed_part_count();
+        // Gathering reads the old partition, so all parts are gathered before any is installed.
+        team.each(parts, [&](int index) { new_part_sizes[index] = gather(index, chain, index); });
+        team.each(parts, [&](int index) {
+            install(index, new_part_sizes[index]);
+            if (index == 0) *winner_cell = searchers;
         });
-        return change;
+        return cost_change;
     }
 };
 

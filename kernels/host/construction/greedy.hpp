@@ -5,113 +5,165 @@
 
 #include "network.hpp"
 
+// What sets one run of the algorithm apart from another.
 struct GreedyRules {
-    const double* weights;
-    bool from_root;        // only components that reach the root may take others in, as in Prim
-    const int* required;   // (tail, head) pairs to add first, where they fit; -1 pads
-    const int* forbidden;  // likewise, never to add
-    int required_count, forbidden_count;
-    int inhibited_step;  // the two components that this step would join stay apart; or -1
+    const double* weights;  // by node; a merged component keeps the weight of the one that its new arc leaves
+    bool from_root;         // only components that reach the root may take others in, as in Prim
+    const int* required;    // (tail, head) pairs to add first, where they fit, padded with -1
+    const int* forbidden;   // (tail, head) pairs never to add, padded with -1
+    int required_count;
+    int forbidden_count;
+    int inhibited_step;  // the two components that this step would join get no arc between them; or -1
 };
 
+// One run of the algorithm on a matrix. It finds a partition; PartSpanner makes a tree of that.
 class Greedy {
   public:
-    Greedy(const Network& given, const GreedyRules& rule)
+    Greedy(const Network& given, const GreedyRules& given_settings)
         : network(given),
-          rules(rule),
+          settings(given_settings),
           size(given.size),
-          label(size),
-          side(size),
-          tail(size),
-          restricted(size),
-          rooted(size),
-          entered(size),
-          arc_cost(size),
-          weight(rule.weights, rule.weights + size),
+          component(size),
+          best_tail(size),
+          best_cost(size),
+          inhibited_side(size),
+          has_forbidden_arc(size),
+          has_parent(size),
+          reaches_root(size),
+          weight(settings.weights, settings.weights + size),
           load(given.demands, given.demands + size) {
-        std::iota(label.begin(), label.end(), 0);
-        for (int i = 0; i < 2 * rules.forbidden_count; ++i)
-            if (rules.forbidden[i] >= 0) restricted.at(rules.forbidden[i]) = 1;
+        std::iota(component.begin(), component.end(), 0);
+        for (int i = 0; i < 2 * settings.forbidden_count; ++i) {
+            const int node = settings.forbidden[i];
+            if (node >= 0) has_forbidden_arc.at(node) = true;
+        }
     }
 
     // Returns each node's component.
     const std::vector<int>& run() {
-        for (int i = 0; i < rules.required_count; ++i) {
-            const int from = rules.required[2 * i], to = rules.required[2 * i + 1];
-            if (to > 0 && needs_arc(to) && allowed(from, to)) join(from, to);
+        add_required_arcs();
+        for (int node = 1; node < size; ++node) find_best_arc(node);
+        for (int step = 0;; ++step) {
+            const int head = best_head();
+            if (!head) return component;
+            const int tail = best_tail[head];
+            if (step == settings.inhibited_step && tail) inhibit(component[tail], component[head]);
+            else join(tail, head);
         }
-        for (int node = 1; node < size; ++node) rescan(node);
-        for (int step = 0, head; (head = best_head()) > 0; ++step) {
-            if (step == rules.inhibited_step && tail[head]) inhibit(label[tail[head]], label[head]);
-            else join(tail[head], head);
-        }
-        return label;
     }
 
   private:
     const Network& network;
-    GreedyRules rules;
+    GreedyRules settings;
     int size;
-    std::vector<int> label, side, tail;
-    std::vector<char> restricted, rooted, entered;
-    std::vector<double> arc_cost, weight;
+
+    // By node.
+    std::vector<int> component;
+    std::vector<int> best_tail;  // of the cheapest arc into it that was allowed when last looked at
+    std::vector<double> best_cost;
+    std::vector<int> inhibited_side;  // 1 and -1 in the two components that were inhibited, and else 0
+    std::vector<char> has_forbidden_arc;
+    std::vector<char> has_parent;
+
+    // By component.
+    std::vector<char> reaches_root;
+    std::vector<double> weight;
     std::vector<int64_t> load;
 
-    // A directed component cannot be turned around, so only its top node takes an arc.
-    bool needs_arc(int node) const { return !rooted[label[node]] && (network.symmetric || !entered[node]); }
-
-    bool allowed(int from, int to) const {
-        if (from == 0) return true;
-        if (label[from] == label[to] || load[label[from]] + load[label[to]] > network.capacity) return false;
-        if (side[from] * side[to] < 0 || (rules.from_root && !rooted[label[from]])) return false;
-        for (int i = 0; restricted[from] && restricted[to] && i < rules.forbidden_count; ++i) {
-            const int a = rules.forbidden[2 * i], b = rules.forbidden[2 * i + 1];
-            if ((a == from && b == to) || (network.symmetric && a == to && b == from)) return false;
+    void add_required_arcs() {
+        for (int i = 0; i < settings.required_count; ++i) {
+            const int tail = settings.required[2 * i];
+            const int head = settings.required[2 * i + 1];
+            if (head > 0 && needs_arc(head) && allowed(tail, head)) join(tail, head);
         }
-        return true;
     }
 
-    // Starting beside the node spreads ties, which would otherwise all go stale together.
-    void rescan(int head) {
-        tail[head] = 0;
-        arc_cost[head] = network.cost(0, head);
-        for (int from = head + 1; from < size; ++from) consider(from, head);
-        for (int from = head - 1; from > 0; --from) consider(from, head);
+    // Whether an arc into the node could still connect its component. A directed component cannot be turned around,
+    // so only its top node takes an arc.
+    bool needs_arc(int node) const {
+        return !reaches_root[component[node]] && (network.symmetric || !has_parent[node]);
     }
 
-    void consider(int from, int head) {
-        const double cost = network.cost(from, head);
-        if (cost < arc_cost[head] && allowed(from, head)) arc_cost[head] = cost, tail[head] = from;
+    // Whether the arc may be added now. A feeder always may.
+    bool allowed(int tail, int head) const {
+        if (tail == 0) return true;
+        const int from = component[tail];
+        const int to = component[head];
+        if (from == to || load[from] + load[to] > network.capacity) return false;
+        if (inhibited_side[tail] * inhibited_side[head] < 0) return false;
+        if (settings.from_root && !reaches_root[from]) return false;
+        return !is_forbidden(tail, head);
     }
 
-    // Arcs only ever lose their feasibility, so a stale candidate needs a look only when it leads.
+    bool is_forbidden(int tail, int head) const {
+        if (!has_forbidden_arc[tail] || !has_forbidden_arc[head]) return false;
+        for (int i = 0; i < settings.forbidden_count; ++i) {
+            const int listed_tail = settings.forbidden[2 * i];
+            const int listed_head = settings.forbidden[2 * i + 1];
+            if (listed_tail == tail && listed_head == head) return true;
+            if (network.symmetric && listed_tail == head && listed_head == tail) return true;
+        }
+        return false;
+    }
+
+    // Sets the head's best arc afresh.
+    void find_best_arc(int head) {
+        best_tail[head] = 0;
+        best_cost[head] = network.cost(0, head);
+        // Starting beside the head spreads ties over many tails. Else their arcs would all go stale together.
+        for (int tail = head + 1; tail < size; ++tail) consider(tail, head);
+        for (int tail = head - 1; tail > 0; --tail) consider(tail, head);
+    }
+
+    // Makes the arc its head's best, if it is cheaper than that and is allowed.
+    void consider(int tail, int head) {
+        const double cost = network.cost(tail, head);
+        if (cost < best_cost[head] && allowed(tail, head)) {
+            best_cost[head] = cost;
+            best_tail[head] = tail;
+        }
+    }
+
+    // Returns the node whose best arc is to be added next, or 0 once all components reach the root. A best arc may have
+    // ceased to be allowed, but its replacement is never cheaper, so it needs a look only when it leads.
     int best_head() {
         while (true) {
             int best = 0;
-            double least = __builtin_inf();
+            double least_tradeoff = __builtin_inf();
             for (int node = 1; node < size; ++node) {
-                const double tradeoff = arc_cost[node] - weight[label[node]];
-                if (tradeoff < least && needs_arc(node)) least = tradeoff, best = node;
+                const double tradeoff = best_cost[node] - weight[component[node]];
+                if (tradeoff < least_tradeoff && needs_arc(node)) {
+                    least_tradeoff = tradeoff;
+                    best = node;
+                }
             }
-            if (!best || allowed(tail[best], best)) return best;
-            rescan(best);
+            if (!best || allowed(best_tail[best], best)) return best;
+            find_best_arc(best);
         }
     }
 
+    // Forbids all arcs between the nodes that two components have now.
     void inhibit(int first, int second) {
-        for (int node = 1; node < size; ++node) side[node] = (label[node] == first) - (label[node] == second);
+        for (int node = 1; node < size; ++node) {
+            if (component[node] == first) inhibited_side[node] = 1;
+            if (component[node] == second) inhibited_side[node] = -1;
+        }
     }
 
-    void join(int from, int to) {
-        const int absorbed = label[to];
-        entered[to] = 1;
-        if (from == 0) {
-            rooted[absorbed] = 1;
+    // Adds the arc: the head's component reaches the root, or becomes part of the tail's.
+    void join(int tail, int head) {
+        const int absorbed = component[head];
+        has_parent[head] = true;
+        if (tail == 0) {
+            reaches_root[absorbed] = true;
         } else {
-            load[label[from]] += load[absorbed];
-            std::replace(label.begin(), label.end(), absorbed, int(label[from]));
+            const int merged = component[tail];
+            load[merged] += load[absorbed];
+            std::replace(component.begin(), component.end(), absorbed, merged);
         }
-        for (int node = 1; rules.from_root && node < size; ++node)
-            if (needs_arc(node)) consider(to, node);
+        if (!settings.from_root) return;
+        // The arcs out of the head have only now become allowed.
+        for (int node = 1; node < size; ++node)
+            if (needs_arc(node)) consider(head, node);
     }
 };

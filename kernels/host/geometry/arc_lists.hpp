@@ -7,70 +7,110 @@
 #include "../../cpu/team.hpp"
 
 #include "../../prices/all_arcs.hpp"
+#include "../host_arena.hpp"
 
-// Orders the terminals so that each box holds a run of them, and fills in boxes[box][low or high corner][axis].
-inline std::vector<int> split_into_boxes(const double* points, int size, int depth, int leaf_size, double* boxes) {
-    std::vector<int> nodes(size - 1);
-    std::iota(nodes.begin(), nodes.end(), 1);
-    for (int level = 0; level <= depth; ++level)
-        for (int i = 0, span = leaf_size << (depth - level); i < 1 << level; ++i) {
-            const auto at = [&](int slot) { return nodes.begin() + std::min(slot, size - 1); };
-            const auto first = at(i * span), last = at((i + 1) * span);
-            double *const low = boxes + 6 * ((size_t(1) << level) + i), *const high = low + 3;
-            int widest = 0;
-            for (int axis = 0; axis < 3; ++axis) {
-                low[axis] = __builtin_inf(), high[axis] = -__builtin_inf();
-                for (auto node = first; node != last; ++node) {
-                    low[axis] = std::min(low[axis], points[3 * *node + axis]);
-                    high[axis] = std::max(high[axis], points[3 * *node + axis]);
-                }
-                if (high[axis] - low[axis] > high[widest] - low[widest]) widest = axis;
-            }
-            const auto before = [&](int a, int b) {
-                return std::pair(points[3 * a + widest], a) < std::pair(points[3 * b + widest], b);
-            };
-            // Sorted leaves make the order the same under every standard library.
-            if (level == depth) std::sort(first, last);
-            else std::nth_element(first, at(i * span + span / 2), last, before);
+constexpr int KD_AXES = 3;  // the coordinates of every point of a k-d tree
+
+// Writes the least box around the nodes from `first` to before `end`, as corners[low or high][axis]. Returns the axis
+// along which it is widest.
+inline int fit_box(const double* points, const int* first, const int* end, double* corners) {
+    double* const low = corners;
+    double* const high = corners + KD_AXES;
+    int widest = 0;
+    for (int axis = 0; axis < KD_AXES; ++axis) {
+        low[axis] = __builtin_inf();
+        high[axis] = -__builtin_inf();
+        for (const int* node = first; node != end; ++node) {
+            const double coordinate = points[*node * KD_AXES + axis];
+            low[axis] = std::min(low[axis], coordinate);
+            high[axis] = std::max(high[axis], coordinate);
         }
+        if (high[axis] - low[axis] > high[widest] - low[widest]) widest = axis;
+    }
+    return widest;
+}
+
+// Builds a k-d tree on the terminals' points[node][axis], with its boxes numbered from 1 as in a heap. Fills in
+// boxes[box][low or high corner][axis], and returns the terminals in an order in which each box holds a run of them.
+inline std::vector<int> split_into_boxes(const double* points, int size, int depth, int leaf_size, double* boxes) {
+    const int terminals = size - 1;
+    std::vector<int> nodes(terminals);
+    std::iota(nodes.begin(), nodes.end(), 1);
+    // The last boxes of a level may be part full, or empty.
+    const auto at_slot = [&](int slot) { return nodes.data() + std::min(slot, terminals); };
+    for (int level = 0; level <= depth; ++level) {
+        const int box_count = 1 << level;
+        const int slots_per_box = leaf_size << (depth - level);
+        for (int i = 0; i < box_count; ++i) {
+            int* const first = at_slot(i * slots_per_box);
+            int* const end = at_slot((i + 1) * slots_per_box);
+            const size_t box = size_t(box_count) + i;
+            const int axis = fit_box(points, first, end, boxes + box * 2 * KD_AXES);
+            if (level == depth) {
+                // Sorted leaves make the order the same under every standard library.
+                std::sort(first, end);
+            } else {
+                const auto before = [&](int a, int b) {
+                    return std::pair(points[a * KD_AXES + axis], a) < std::pair(points[b * KD_AXES + axis], b);
+                };
+                int* const middle = at_slot(i * slots_per_box + slots_per_box / 2);
+                std::nth_element(first, middle, end, before);
+            }
+        }
+    }
     return nodes;
 }
 
-// The `count` cheapest allowed arcs into each terminal from another, as [head][rank]. The tail 0 stands for none.
+// Writes the `count` cheapest allowed arcs into each terminal from another, to tails[head][rank] and costs[head][rank].
+// Where there are fewer, the rest have the tail 0 and the cost inf.
 inline void nearest_tails(const CMST_TARGET::ArcSpace& space, int count, int* tails, double* costs) {
     using namespace CMST_TARGET;
     Arena sizes;
-    AllArcs(&space, sizes);
-    std::vector<double> scratch(size_t(sizes.table_bytes) / sizeof(double));
-    Arena arena{0, reinterpret_cast<Bits>(scratch.data())};
+    AllArcs(&space, sizes);  // which only measures
+    std::vector<double> scratch;
+    Arena arena = arena_in(scratch, sizes);
     const AllArcs all_arcs(&space, arena);
     all_arcs.set_keys(Team{}, space, [](int) { return 0.0; });
+
     std::fill(tails, tails + space.size * count, 0);
     std::fill(costs, costs + space.size * count, infinity<double>());
     for (int slot = 0; slot < all_arcs.terminals; ++slot) {
-        const size_t first = size_t(AllArcs::node_at(space, slot)) * count, last = first + count - 1;
-        if (space.cost_limits[first / count] == -infinity<double>()) continue;
-        const auto promising = [&](double cost, double) { return cost < costs[last]; };
-        all_arcs.search(space, slot, false, promising, [&](int tail, double cost) {
-            size_t place = last;
-            for (; place > first && costs[place - 1] > cost; --place)
-                costs[place] = costs[place - 1], tails[place] = tails[place - 1];
-            costs[place] = cost, tails[place] = tail;
-        });
+        const int head = AllArcs::node_at(space, slot);
+        if (space.cost_limits[head] == -infinity<double>()) continue;
+        int* const head_tails = tails + size_t(head) * count;
+        double* const head_costs = costs + size_t(head) * count;
+        const auto promising = [&](double cost, double) { return cost < head_costs[count - 1]; };
+        const auto insert = [&](int tail, double cost) {
+            int rank = count - 1;
+            for (; rank > 0 && head_costs[rank - 1] > cost; --rank) {
+                head_costs[rank] = head_costs[rank - 1];
+                head_tails[rank] = head_tails[rank - 1];
+            }
+            head_costs[rank] = cost;
+            head_tails[rank] = tail;
+        };
+        all_arcs.search(space, slot, false, promising, insert);
     }
 }
 
-// Items in groups: those of group g lie from starts[g] to starts[g + 1].
+// Items in groups: those of group g lie from items[starts[g]] to before items[starts[g + 1]].
 struct Grouped {
-    std::vector<int> starts, items;
+    std::vector<int> starts;
+    std::vector<int> items;
 };
 
-// The items 0, 1, ... grouped by their keys, each group in rising order.
+// Groups the items 0, 1, ... by their keys, which lie below `groups`. Each group is in rising order.
 inline Grouped group_by(const int* keys, size_t count, int groups) {
-    Grouped grouped{std::vector<int>(groups + 2), std::vector<int>(count)};
-    for (size_t item = 0; item < count; ++item) ++grouped.starts[keys[item] + 2];
-    std::partial_sum(grouped.starts.begin(), grouped.starts.end(), grouped.starts.begin());
-    for (size_t item = 0; item < count; ++item) grouped.items[grouped.starts[keys[item] + 1]++] = int(item);
-    grouped.starts.pop_back();
-    return grouped;
+    std::vector<int> starts(groups + 2);
+    std::vector<int> items(count);
+    // With the lengths counted two entries late, starts[g + 1] becomes the start of group g. Filling the group then
+    // moves that entry on to the start of group g + 1.
+    for (size_t item = 0; item < count; ++item) ++starts[keys[item] + 2];
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    for (size_t item = 0; item < count; ++item) {
+        const int index = starts[keys[item] + 1]++;
+        items[index] = int(item);
+    }
+    starts.pop_back();
+    return {std::move(starts), std::move(items)};
 }

@@ -1,6 +1,7 @@
-// What every kernel header builds on. NVRTC has no standard headers, so none is used.
+// The types and small functions that every kernel header builds on. NVRTC has no standard headers, so none is used.
 #pragma once
 
+// Marks a function of the kernels. It is inlined on every target.
 #ifdef __CUDACC__
 #define CMST_FN __device__ __forceinline__
 #else
@@ -10,27 +11,37 @@
 namespace CMST_TARGET {
 
 using int64 = long long;
-using Bits = unsigned long long;
+using Bits = unsigned long long;  // one word of a bit set
 
-// Rows are padded to this many entries, so that every target reads whole vectors.
+// Rows are padded to a multiple of this many entries, so that every target reads whole vectors.
 constexpr int PADDING = 16;
 
+// The largest int64.
 constexpr int64 LARGEST = ~Bits(0) >> 1;
 
 // A sum adds up runs of this many terms, and then their totals, in one fixed order on every target.
 constexpr int SUM_RUN = 1024;
 
+// Returns the length of a padded row of `count` entries.
 CMST_FN int padded(int count) { return (count + PADDING - 1) / PADDING * PADDING; }
+
+// Returns the number of words in a bit set of this many bits.
 CMST_FN int words_for(int bits) { return (bits + 63) / 64; }
+
 CMST_FN bool has_bit(const Bits* bits, int index) { return (bits[index >> 6] >> (index & 63)) & 1; }
+
+// The minimum and the maximum. Both return `b` on a tie, or if either value is NaN.
 template <class T> CMST_FN T lesser(T a, T b) { return a < b ? a : b; }
 template <class T> CMST_FN T greater(T a, T b) { return a > b ? a : b; }
+
 CMST_FN double magnitude(double x) { return x < 0 ? -x : x; }
 
-// The first place from 0 to `count` at which `before` no longer holds.
+// Returns the first index below `count` at which before(index) is false, or else `count`.
+// It is a binary search, so `before` must be false from that index on.
 template <class F> CMST_FN int first_not(int count, F&& before) {
     int low = 0;
-    for (int high = count; low < high;) {
+    int high = count;
+    while (low < high) {
         const int middle = low + (high - low) / 2;
         if (before(middle)) low = middle + 1;
         else high = middle;
@@ -38,37 +49,52 @@ template <class F> CMST_FN int first_not(int count, F&& before) {
     return low;
 }
 
-// Calls visit(load, a·load mod b) for each load below `loads`, with no division.
+// Calls visit(load, a·load mod b) for each load below `loads`. It needs 0 <= a <= b, and so can do without division.
 template <class F> CMST_FN void for_rests(int a, int b, int loads, F&& visit) {
-    for (int load = 0, rest = 0; load < loads; ++load, rest += rest + a < b ? a : a - b) visit(load, rest);
+    int remainder = 0;
+    for (int load = 0; load < loads; ++load) {
+        visit(load, remainder);
+        remainder += remainder + a < b ? a : a - b;
+    }
 }
 
+// The least value of a row, and where it is.
 template <class T> struct Minimum {
     T value;
     int index;
 };
 
+// An address in scratch memory.
 #ifdef __CUDACC__
-using Address = char*;  // through an integer, the compiler would lose sight of which memory this is
+using Address = char*;  // Through an integer, the compiler would lose sight of whether the memory is shared or global.
 #else
-using Address = Bits;  // so that measuring does no arithmetic on a null pointer
+using Address = Bits;  // With an integer, measuring does no arithmetic on a null pointer.
 #endif
 
-// Hands out one problem's scratch memory. Vectors and tables are kept apart, so that a GPU can
-// hold the vectors in shared memory. With no bases it only measures.
+// Hands out one problem's scratch memory, which is not initialised.
+//
+// Vectors and tables are kept apart, so that a GPU can hold the vectors in shared memory. An arena with no bases only
+// measures: constructing a kernel on it leaves the bytes that the kernel needs in `vector_bytes` and `table_bytes`.
 struct Arena {
-    Address vector_base = 0, table_base = 0;
-    int64 vector_bytes = 0, table_bytes = 0;
+    Address vector_base = 0;
+    Address table_base = 0;
+    int64 vector_bytes = 0;  // handed out so far
+    int64 table_bytes = 0;
 
     template <class T> CMST_FN T* vector(int64 count) { return take<T>(vector_base, vector_bytes, count); }
+
     template <class T> CMST_FN T* table(int64 rows, int64 columns) {
         return take<T>(table_base, table_bytes, rows * columns);
     }
 
   private:
+    static constexpr int ALIGNMENT = 64;  // bytes: a cache line, and the widest vector
+
+    // Returns the next `count` entries after `base`, and adds their bytes to `used`.
     template <class T> static CMST_FN T* take(Address base, int64& used, int64 count) {
         T* block = reinterpret_cast<T*>(base + used);
-        used += (count * int64(sizeof(T)) + 63) / 64 * 64;
+        const int64 bytes = count * int64(sizeof(T));
+        used += (bytes + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT;
         return block;
     }
 };

@@ -1,15 +1,19 @@
-// Every kernel, by the name that Python launches it under. Both targets expand these lists.
+// Lists every kernel, with the name that Python launches it under and the class that runs it.
+//
+// A kernel's class names its record as `Task`, takes its scratch memory in a constructor (task, arena), and does the
+// work in run(team, task). Both targets expand these lists into their entry points. backends/cuda_source.py reads them
+// as text, so each kernel keeps to a line of its own.
 #pragma once
 #include "drivers/dual_loop.hpp"
 #include "drivers/evaluation.hpp"
 
 // On a CPU the two lists are built apart, each for its own team.
-#if defined(__CUDACC__) || !defined(CMST_CREW)
+#if defined(__CUDACC__) || !defined(CMST_THREAD_GROUP)
 #include "annealing/annealing.hpp"
 #include "drivers/tree_batches.hpp"
 #include "relaxations/dense.hpp"
 #endif
-#if defined(__CUDACC__) || defined(CMST_CREW)
+#if defined(__CUDACC__) || defined(CMST_THREAD_GROUP)
 #include "cuts/cut_index.hpp"
 #include "cuts/cut_renewal.hpp"
 #include "prices/best_loads.hpp"
@@ -18,6 +22,7 @@
 #include "relaxations/tree.hpp"
 #endif
 
+// The kernels on matrices. One task gets one thread of a CPU, or one block of a GPU.
 #define CMST_MATRIX_KERNELS(X)                                      \
     X(spanning_trees_float32, SpanningTreeKernel<float>)            \
     X(spanning_trees_float64, SpanningTreeKernel<double>)           \
@@ -28,6 +33,7 @@
     X(ascend_dense_float32, DualLoopKernel<DenseRelaxation<float>>) \
     X(ascend_dense_float64, DualLoopKernel<DenseRelaxation<double>>)
 
+// The kernels on arc lists. A thread group can share one task.
 #define CMST_LIST_KERNELS(X)                                                   \
     X(index_cuts, CutIndexKernel)                                              \
     X(renew_cuts, CutRenewalKernel)                                            \

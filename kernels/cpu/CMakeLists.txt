@@ -1,10 +1,15 @@
-# The kernels, once for each vector level. pip's next build empties the top build folder but not this one,
-# so only what has changed is compiled again.
+# Builds the kernels once for each vector level and team. pip's next build empties the top build folder but not this
+# one, so only what has changed is compiled again.
+
+# The arguments after the level's name are its compiler flags.
 function(add_vector_level level)
-  foreach(team solo crew)
+  foreach(team single_thread thread_group)
     set(name ${level}_${team})
     add_library(${name} OBJECT entry.cpp)
-    target_compile_definitions(${name} PRIVATE CMST_TARGET=cmst_${name} $<$<STREQUAL:${team},crew>:CMST_CREW>)
+    target_compile_definitions(${name} PRIVATE CMST_TARGET=cmst_${name})
+    if(team STREQUAL "thread_group")
+      target_compile_definitions(${name} PRIVATE CMST_THREAD_GROUP)
+    endif()
     target_compile_options(${name} PRIVATE ${CMST_OPTIONS} ${ARGN})
     target_link_libraries(_native PRIVATE ${name})
   endforeach()

@@ -1,48 +1,37 @@
-// What each build of the kernels, two for each vector level, offers to the extension module.
+// What each build of the kernels offers to the extension module. There is a build for each vector level and team.
 #pragma once
-#include <atomic>
-#include <condition_variable>
-#include <mutex>
+#include "barrier.hpp"
 
+// The scratch memory that a task needs.
 struct ScratchSize {
-    long long vector_bytes, table_bytes;
+    long long vector_bytes;
+    long long table_bytes;
 };
 
-// Threads meet here thousands of times a second, so they spin before they sleep.
-class alignas(64) Barrier {
-  public:
-    void expect(int threads) { size = threads; }
-    void wait();
-
-  private:
-    int size = 1;
-    std::atomic<int> arrived{0}, sleepers{0};
-    std::atomic<unsigned> passed{0};
-    std::mutex mutex;
-    std::condition_variable awake;
-};
-
-// A thread's place among those that share one task.
-struct Seat {
-    int rank = 0, size = 1;
+// One thread's view of the group that shares its task. By default the thread is alone.
+struct GroupMember {
+    int rank = 0;  // in the group
+    int group_size = 1;
     Barrier* barrier = nullptr;
 };
 
+// The entry points of one kernel in one build.
 struct CpuKernel {
     const char* name;
-    long long task_bytes;
-    bool shareable;
+    long long task_bytes;  // of one record
+    bool shareable;        // whether a thread group can share one task
     ScratchSize (*measure)(const void* task);
-    void (*run)(void* task, char* vectors, char* tables, const Seat& seat);
+    // Every member of the group calls this, with the same task and scratch memory.
+    void (*run)(void* task, char* vectors, char* tables, const GroupMember& member);
 };
 
-// Each list ends with a null name.
-#define CMST_DECLARE(level)               \
-    namespace cmst_##level##_solo {       \
-        extern const CpuKernel kernels[]; \
-    }                                     \
-    namespace cmst_##level##_crew {       \
-        extern const CpuKernel kernels[]; \
+// Declares the two lists of kernels of a vector level. Each ends with an entry whose name is null.
+#define CMST_DECLARE(level)                  \
+    namespace cmst_##level##_single_thread { \
+        extern const CpuKernel kernels[];    \
+    }                                        \
+    namespace cmst_##level##_thread_group {  \
+        extern const CpuKernel kernels[];    \
     }
 CMST_DECLARE(baseline)
 CMST_DECLARE(avx2)

@@ -1,4 +1,4 @@
-// The CPU entry points. Compiled for each vector level and team, each into the namespace CMST_TARGET.
+// The CPU entry points. This is compiled for each vector level and team, each time into the namespace CMST_TARGET.
 #include "dispatch.hpp"
 #include "team.hpp"
 
@@ -6,28 +6,38 @@
 
 namespace CMST_TARGET {
 
-template <class Kernel> ScratchSize measure(const void* task) {
+// Returns the scratch memory that the kernel needs for this task.
+template <class Kernel> ScratchSize measure(const void* record) {
+    const auto& task = *static_cast<const typename Kernel::Task*>(record);
     Arena arena;
-    Kernel(*static_cast<const typename Kernel::Task*>(task), arena);
+    Kernel(task, arena);
     return {arena.vector_bytes, arena.table_bytes};
 }
 
-template <class Kernel> void run(void* record, char* vectors, char* tables, const Seat& seat) {
-    auto& task = *static_cast<typename Kernel::Task*>(record);
-    auto copy = task;  // neighbouring records share cache lines with other threads
-    auto& own = seat.size > 1 ? task : copy;
+// Runs one thread's part of a task, and leaves the kernel's changes in the record.
+template <class Kernel> void run(void* record, char* vectors, char* tables, const GroupMember& member) {
+    using Task = typename Kernel::Task;
+    Task& original = *static_cast<Task*>(record);
+
+    // A single thread works on a copy, since its record shares cache lines with those of other threads.
+    // The members of a group must all see the same record.
+    Task copy = original;
+    Task& task = member.group_size > 1 ? original : copy;
+
     Arena arena{reinterpret_cast<Bits>(vectors), reinterpret_cast<Bits>(tables)};
-    Kernel kernel(own, arena);
-    kernel.run(Team(seat), own);
-    if (!std::is_same_v<typename Kernel::Task, TreeTask> && seat.size == 1) task = copy;
+    Kernel kernel(task, arena);
+    kernel.run(Team(member), task);
+
+    constexpr bool may_have_changed = !std::is_same_v<Task, TreeTask>;
+    if (may_have_changed && member.group_size == 1) original = copy;
 }
 
 #define CMST_ENTRY(name, Kernel) \
-    {#name, sizeof(Kernel::Task), std::is_same_v<Team, Crew>, measure<Kernel>, run<Kernel>},
-#ifdef CMST_CREW
-const CpuKernel kernels[] = {CMST_LIST_KERNELS(CMST_ENTRY){}};
+    {#name, sizeof(Kernel::Task), std::is_same_v<Team, ThreadGroup>, measure<Kernel>, run<Kernel>},
+#ifdef CMST_THREAD_GROUP
+const CpuKernel kernels[] = {CMST_LIST_KERNELS(CMST_ENTRY) CpuKernel{}};
 #else
-const CpuKernel kernels[] = {CMST_MATRIX_KERNELS(CMST_ENTRY){}};
+const CpuKernel kernels[] = {CMST_MATRIX_KERNELS(CMST_ENTRY) CpuKernel{}};
 #endif
 
 }  // namespace CMST_TARGET

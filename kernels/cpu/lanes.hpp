@@ -1,8 +1,16 @@
-// K hardware vectors that behave like one number, so that an algorithm reads as a CUDA thread's would.
+// What a loop body works on in a CPU: several hardware vectors that behave like one number, so that an algorithm reads
+// as a CUDA thread's would. cuda/lanes.hpp has the same names for a GPU, and documents what they do.
 #pragma once
 #include "simd.hpp"
 
-#define CMST_EACH_VECTOR _Pragma("GCC unroll 16") for (int k = 0; k < K; ++k)
+#define CMST_LAMBDA __attribute__((always_inline))
+// Keeping the large stages out of line lets each have the registers to itself.
+#define CMST_STAGE __attribute__((noinline))
+#define CMST_CALLED CMST_STAGE
+#define CMST_ROLLED
+
+// Repeats the statement that follows for each k below the K that is in scope.
+#define CMST_EACH_VECTOR CMST_UNROLLED for (int k = 0; k < K; ++k)
 
 namespace CMST_TARGET {
 
@@ -13,124 +21,147 @@ CMST_FN int lowest_bit(Bits bits) { return __builtin_ctzll(bits); }
 CMST_FN double square_root(double x) { return __builtin_sqrt(x); }
 CMST_FN double whole_below(double x) { return __builtin_floor(x); }
 
-// Hides a value from the optimiser. Of a row's address, that stops it keeping each vector's offset in a register.
+// Returns the value, but hides it from the optimiser. That keeps arithmetic on a mask from being turned into a jump.
+// For a row's address, it keeps the compiler from holding each vector's offset in a register of its own.
 template <class T> CMST_FN T opaque(T value) {
     asm("" : "+r"(value));
     return value;
 }
 
+// A condition for each lane of K vectors.
 template <class T, int K> struct Mask {
-    using M = typename Simd<T>::M;
-    M m[K];
+    using Flags = typename Simd<T>::Flags;
+    Flags flags[K];
 
     friend CMST_FN Mask operator&(Mask a, const Mask& b) {
-        CMST_EACH_VECTOR a.m[k] = M(a.m[k] & b.m[k]);
+        CMST_EACH_VECTOR a.flags[k] = Flags(a.flags[k] & b.flags[k]);
         return a;
     }
+
     friend CMST_FN Mask operator!(Mask a) {
-        CMST_EACH_VECTOR a.m[k] = M(~a.m[k]);
+        CMST_EACH_VECTOR a.flags[k] = Flags(~a.flags[k]);
         return a;
     }
 };
 
+// The numbers in K vectors. Every operation works lane by lane, and a plain number stands for itself in every lane.
 template <class T, int K> struct Lanes {
-    using S = Simd<T>;
-    typename S::V v[K];
+    using Condition = Mask<T, K>;
+    typename Simd<T>::Vector vectors[K];
 
     Lanes() = default;
-    CMST_FN Lanes(T x) { CMST_EACH_VECTOR v[k] = S::fill(x); }
+    CMST_FN Lanes(T x) { CMST_EACH_VECTOR vectors[k] = Simd<T>::fill(x); }
 
+// Defines the function name(a, b), which sets each vector k of its result to the expression.
 #define CMST_LANEWISE(Result, name, field, expression)           \
     friend CMST_FN Result name(const Lanes& a, const Lanes& b) { \
         Result result;                                           \
         CMST_EACH_VECTOR result.field[k] = expression;           \
         return result;                                           \
     }
-    using Flags = Mask<T, K>;
-    CMST_LANEWISE(Lanes, operator+, v, a.v[k] + b.v[k])
-    CMST_LANEWISE(Lanes, operator-, v, a.v[k] - b.v[k])
-    CMST_LANEWISE(Lanes, operator*, v, a.v[k] * b.v[k])
-    CMST_LANEWISE(Lanes, smaller, v, S::min(a.v[k], b.v[k]))
-    CMST_LANEWISE(Flags, operator<, m, S::less(a.v[k], b.v[k]))
-    CMST_LANEWISE(Flags, operator==, m, S::equal(a.v[k], b.v[k]))
+    CMST_LANEWISE(Lanes, operator+, vectors, a.vectors[k] + b.vectors[k])
+    CMST_LANEWISE(Lanes, operator-, vectors, a.vectors[k] - b.vectors[k])
+    CMST_LANEWISE(Lanes, operator*, vectors, a.vectors[k] * b.vectors[k])
+    CMST_LANEWISE(Lanes, smaller, vectors, Simd<T>::min(a.vectors[k], b.vectors[k]))
+    CMST_LANEWISE(Condition, operator<, flags, Simd<T>::less(a.vectors[k], b.vectors[k]))
+    CMST_LANEWISE(Condition, operator==, flags, Simd<T>::equal(a.vectors[k], b.vectors[k]))
 #undef CMST_LANEWISE
 
-    friend CMST_FN Lanes choose(const Flags& mask, Lanes yes, const Lanes& no) {
-        CMST_EACH_VECTOR yes.v[k] = S::select(mask.m[k], yes.v[k], no.v[k]);
+    friend CMST_FN Lanes choose(const Condition& mask, Lanes yes, const Lanes& no) {
+        CMST_EACH_VECTOR yes.vectors[k] = Simd<T>::select(mask.flags[k], yes.vectors[k], no.vectors[k]);
         return yes;
     }
-    friend CMST_FN Lanes add_where(const Flags& mask, Lanes sum, const Lanes& term) {
-        CMST_EACH_VECTOR sum.v[k] = S::add_where(mask.m[k], sum.v[k], term.v[k]);
+
+    friend CMST_FN Lanes add_where(const Condition& mask, Lanes sum, const Lanes& term) {
+        CMST_EACH_VECTOR sum.vectors[k] = Simd<T>::add_where(mask.flags[k], sum.vectors[k], term.vectors[k]);
         return sum;
     }
 };
 
-// The stretch of a padded row that one call of a loop body covers.
+// The stretch of a padded row that one call of a loop body covers: K vectors from the entry `first` on.
 template <class T, int K> struct Span {
-    using S = Simd<T>;
     using Values = Lanes<T, K>;
-    static constexpr int length = K * S::width;
+    static constexpr int width = Simd<T>::width;
+    static constexpr int length = K * width;
     int first;
 
     CMST_FN Values fill(T x) const { return Values(x); }
+
     CMST_FN Values index() const {
         Values x;
-        const auto numbers = __builtin_convertvector(S::lane_numbers(), typename S::V);
-        CMST_EACH_VECTOR x.v[k] = numbers + T(k * S::width) + T(first);
+        const auto numbers = __builtin_convertvector(Simd<T>::lane_numbers(), typename Simd<T>::Vector);
+        CMST_EACH_VECTOR x.vectors[k] = numbers + T(k * width) + T(first);
         return x;
     }
+
     CMST_FN Values load(const T* row) const {
         Values x;
-        row = opaque(row + first);
-        CMST_EACH_VECTOR x.v[k] = S::load(row + k * S::width);
+        const T* entries = opaque(row + first);
+        CMST_EACH_VECTOR x.vectors[k] = Simd<T>::load(entries + k * width);
         return x;
     }
-    // Of a row of `count` entries with no padding; the padding reads as inf.
+
     CMST_FN Values load_unpadded(const T* row, int count) const {
         Values x;
-        row = opaque(row + first), count -= first;
+        const T* entries = opaque(row + first);
+        const int remaining = count - first;
         CMST_EACH_VECTOR {
-            const int start = k * S::width;
-            const bool surely_whole = (k + 1) * S::width + PADDING <= length;
-            x.v[k] = surely_whole ? S::load(row + start) : S::load_prefix(row + start, count - start, infinity<T>());
+            const int start = k * width;
+            // Only the last PADDING entries of a span can lie past the end of the row.
+            const bool surely_whole = start + width + PADDING <= length;
+            if (surely_whole) x.vectors[k] = Simd<T>::load(entries + start);
+            else x.vectors[k] = Simd<T>::load_prefix(entries + start, remaining - start, infinity<T>());
         }
         return x;
     }
+
     CMST_FN void store(T* row, const Values& x) const {
-        row = opaque(row + first);
-        CMST_EACH_VECTOR S::store(row + k * S::width, x.v[k]);
+        T* entries = opaque(row + first);
+        CMST_EACH_VECTOR Simd<T>::store(entries + k * width, x.vectors[k]);
     }
+
     CMST_FN Mask<T, K> test(const Bits* bits) const {
         Mask<T, K> mask;
         const unsigned char* bytes = opaque(reinterpret_cast<const unsigned char*>(bits) + (first >> 3));
-        CMST_EACH_VECTOR mask.m[k] = S::test(bytes, k);
+        CMST_EACH_VECTOR mask.flags[k] = Simd<T>::test(bytes, k);
         return mask;
     }
 };
 
-// PADDING consecutive loads of one arc or node, which one thread works on together.
+// The values of one arc or node at PADDING consecutive loads, which one thread works on together.
 template <class T> struct LoadRun {
-    using All = Span<T, PADDING / Simd<T>::width>;
-    typename All::Values values;
+    using WholeRun = Span<T, PADDING / Simd<T>::width>;
+    typename WholeRun::Values values;
 
     LoadRun() = default;
     CMST_FN explicit LoadRun(T value) : values(value) {}
-    CMST_FN void add(const T* row) { values = values + All{0}.load(row); }
-    CMST_FN void add_times(const T* row, T factor) { values = values + All{0}.load(row) * factor; }
+
+    CMST_FN void add(const T* row) { values = values + read(row); }
+    CMST_FN void add_times(const T* row, T factor) { values = values + read(row) * factor; }
+
     CMST_FN void add(const T* a, const T* b, const T* c, const T* d) {
-        values = values + ((All{0}.load(a) + All{0}.load(b)) + (All{0}.load(c) + All{0}.load(d)));
+        values = values + ((read(a) + read(b)) + (read(c) + read(d)));
     }
+
     CMST_FN void lower(const LoadRun& other) { values = smaller(other.values, values); }
-    CMST_FN void keep(Bits live) { values = choose(All{0}.test(&live), values, All{0}.fill(infinity<T>())); }
-    CMST_FN void store(T* row) const { All{0}.store(row, values); }
+    CMST_FN void keep(Bits live) { values = choose(WholeRun{0}.test(&live), values, WholeRun{0}.fill(infinity<T>())); }
+    CMST_FN void store(T* row) const { WholeRun{0}.store(row, values); }
+
+  private:
+    static CMST_FN typename WholeRun::Values read(const T* row) { return WholeRun{0}.load(row); }
 };
 
-// Whether a condition held in every lane that it was tried on.
+// Records whether a condition held in every lane that it was tried on.
 template <class T> struct Always {
-    typename Simd<T>::M held = typename Simd<T>::M(~typename Simd<T>::M{});
+    using Flags = typename Simd<T>::Flags;
+    Flags held = Flags(~Flags{});
 
-    template <int K> CMST_FN void note(const Mask<T, K>& mask) { CMST_EACH_VECTOR held &= mask.m[k]; }
-    CMST_FN bool failed() const { return Simd<T>::to_bits(held) != (1u << Simd<T>::width) - 1; }
+    template <int K> CMST_FN void note(const Mask<T, K>& mask) { CMST_EACH_VECTOR held &= mask.flags[k]; }
+
+    CMST_FN bool failed() const {
+        constexpr unsigned every_lane = (1u << Simd<T>::width) - 1;
+        return Simd<T>::to_bits(held) != every_lane;
+    }
 };
 
 }  // namespace CMST_TARGET

@@ -1,4 +1,5 @@
-// One hardware vector. AVX-512 has mask registers and its own code; the rest is compiler vectors.
+// The operations on one hardware vector, for whichever vector level is being compiled.
+// AVX-512 has mask registers and so its own code. The other levels use the compiler's generic vectors.
 #pragma once
 #include <cstring>
 #include <type_traits>
@@ -7,6 +8,9 @@
 #endif
 
 #include "../common.hpp"
+
+// Unrolls the loop that follows, so that the small arrays which it indexes can live in registers.
+#define CMST_UNROLLED _Pragma("GCC unroll 16")
 
 namespace CMST_TARGET {
 
@@ -18,135 +22,200 @@ constexpr int VECTOR_BYTES = 32;
 constexpr int VECTOR_BYTES = 16;
 #endif
 
+// The types and operations of a vector of float or of double.
 template <class T> struct Simd {
-    static constexpr int width = VECTOR_BYTES / int(sizeof(T));
-    static constexpr bool single = sizeof(T) == 4;
-    using Int = std::conditional_t<single, int, int64>;
-    typedef T V __attribute__((vector_size(VECTOR_BYTES)));
-    typedef Int I __attribute__((vector_size(VECTOR_BYTES)));
-    typedef T Unaligned __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(T))));
-    static constexpr Int all_but_sign = Int(~Bits(0) >> (single ? 33 : 1));
+    static constexpr int width = VECTOR_BYTES / int(sizeof(T));  // in lanes
+    static constexpr bool is_float = sizeof(T) == 4;
+    using Int = std::conditional_t<is_float, int, int64>;  // as wide as T
+    typedef T Vector __attribute__((vector_size(VECTOR_BYTES)));
+    typedef Int IntVector __attribute__((vector_size(VECTOR_BYTES)));
+    typedef T UnalignedVector __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(T))));
+    static constexpr int sign_bit = 8 * sizeof(T) - 1;
+    static constexpr Int all_but_sign = Int((Bits(1) << sign_bit) - 1);
 
-    static CMST_FN V fill(T x) { return x - V{}; }
-    static CMST_FN V load(const T* p) { return *reinterpret_cast<const Unaligned*>(p); }
-    static CMST_FN void store(T* p, V x) { *reinterpret_cast<Unaligned*>(p) = x; }
-    static CMST_FN I lane_numbers() {
-        I numbers{};
+    // Returns x in every lane. Subtracting zeros keeps the sign of -0, which adding them would not.
+    static CMST_FN Vector fill(T x) { return x - Vector{}; }
+    static CMST_FN Vector load(const T* entries) { return *reinterpret_cast<const UnalignedVector*>(entries); }
+    static CMST_FN void store(T* entries, Vector x) { *reinterpret_cast<UnalignedVector*>(entries) = x; }
+
+    // Returns 0, 1, 2 and so on.
+    static CMST_FN IntVector lane_numbers() {
+        IntVector numbers{};
         for (int lane = 0; lane < width; ++lane) numbers[lane] = lane;
         return numbers;
     }
 
-    // Each pass of interleaving the two halves moves one bit of the row number into the column number.
-    static CMST_FN void transpose(V (&rows)[width]) {
+    // Transposes a square in place.
+    static CMST_FN void transpose(Vector (&rows)[width]) {
+        // Each pass of interleaving the two halves moves one bit of the row number into the column number.
         _Pragma("GCC unroll 4") for (int pass = 1; pass < width; pass *= 2) {
-            V mixed[width];
-            _Pragma("GCC unroll 16") for (int row = 0; row < width; ++row) mixed[row] =
-                interleave(rows[row / 2], rows[row / 2 + width / 2], row % 2 * width / 2);
-            _Pragma("GCC unroll 16") for (int row = 0; row < width; ++row) rows[row] = mixed[row];
+            Vector mixed[width];
+            CMST_UNROLLED for (int row = 0; row < width; ++row) {
+                const int first_lane = row % 2 * width / 2;
+                mixed[row] = interleave(rows[row / 2], rows[row / 2 + width / 2], first_lane);
+            }
+            CMST_UNROLLED for (int row = 0; row < width; ++row) rows[row] = mixed[row];
         }
     }
-    static CMST_FN V interleave(V a, V b, int first) {
+
+    // Returns a[first], b[first], a[first + 1], b[first + 1] and so on.
+    static CMST_FN Vector interleave(Vector a, Vector b, int first) {
 #ifdef __clang__
-        V mixed;
+        Vector mixed;
         for (int lane = 0; lane < width; ++lane) mixed[lane] = (lane % 2 ? b : a)[first + lane / 2];
         return mixed;
 #else
-        return __builtin_shuffle(a, b, first + (lane_numbers() >> 1) + (lane_numbers() & 1) * width);
+        // The shuffle numbers the lanes of `b` after those of `a`.
+        const IntVector sources = first + (lane_numbers() >> 1) + (lane_numbers() & 1) * width;
+        return __builtin_shuffle(a, b, sources);
 #endif
     }
 
-    // Integers that sort as the floats do, NaN last: their minimum has a quarter of the latency.
-    static CMST_FN I ordered(V x) { return I(x) ^ ((I(x) >> (8 * sizeof(T) - 1)) & all_but_sign); }
+    // Returns integer keys that sort as the floats do, with NaN last. Their minimum has a quarter of the latency.
+    // A key is the float's bits, with all but the sign flipped if it is negative.
+    static CMST_FN IntVector ordered(Vector x) {
+        const IntVector bits = IntVector(x);
+        return bits ^ ((bits >> sign_bit) & all_but_sign);
+    }
+
+    // Returns the float that has this key.
     static CMST_FN T unordered(Int key) {
-        key ^= (key >> (8 * sizeof(T) - 1)) & all_but_sign;
+        const Int bits = key ^ ((key >> sign_bit) & all_but_sign);
         T value;
-        std::memcpy(&value, &key, sizeof value);
+        std::memcpy(&value, &bits, sizeof value);
         return value;
     }
-    static CMST_FN I least(I a, I b) { return a < b ? a : b; }
 
-#ifdef __AVX512F__
-    using M = std::conditional_t<single, __mmask16, __mmask8>;
+    static CMST_FN IntVector min_keys(IntVector a, IntVector b) { return a < b ? a : b; }
 
-    template <int relation> static CMST_FN M compare(V a, V b) {
-        if constexpr (single) return _mm512_cmp_ps_mask(a, b, relation);
-        else return _mm512_cmp_pd_mask(a, b, relation);
-    }
-    static CMST_FN M less(V a, V b) { return compare<_CMP_LT_OQ>(a, b); }
-    static CMST_FN M equal(V a, V b) { return compare<_CMP_EQ_OQ>(a, b); }
-    static CMST_FN V select(M mask, V yes, V no) {
-        if constexpr (single) return _mm512_mask_mov_ps(no, mask, yes);
-        else return _mm512_mask_mov_pd(no, mask, yes);
-    }
-    static CMST_FN V add_where(M mask, V sum, V term) {
-        if constexpr (single) return _mm512_mask_add_ps(sum, mask, sum, term);
-        else return _mm512_mask_add_pd(sum, mask, sum, term);
-    }
-    static CMST_FN V min(V a, V b) {
-        if constexpr (single) return _mm512_maskz_min_ps(M(~0), a, b);
-        else return _mm512_maskz_min_pd(M(~0), a, b);
-    }
-    static CMST_FN M test(const unsigned char* bits, int vector) {
-        typedef M __attribute__((may_alias)) Stored;
-        const Stored* stored = reinterpret_cast<const Stored*>(bits) + vector;
-        // Compilers take a detour through a general register, which costs a vector port.
-        M mask;
-        if constexpr (single) asm("kmovw %1, %0" : "=k"(mask) : "m"(*stored));
-        else asm("kmovb %1, %0" : "=k"(mask) : "m"(*stored));
-        return mask;
-    }
-    static CMST_FN unsigned to_bits(M mask) { return mask; }
-    static CMST_FN unsigned matches(I a, I b) {
-        if constexpr (single) return _mm512_cmpeq_epi32_mask(__m512i(a), __m512i(b));
-        else return _mm512_cmpeq_epi64_mask(__m512i(a), __m512i(b));
-    }
-    static CMST_FN M prefix(int count) { return M(count >= width ? ~0u : count > 0 ? (1u << count) - 1 : 0); }
-    static CMST_FN V load_prefix(const T* p, int count, T rest) {
-        if constexpr (single) return _mm512_mask_loadu_ps(fill(rest), prefix(count), p);
-        else return _mm512_mask_loadu_pd(fill(rest), prefix(count), p);
-    }
-    static CMST_FN I least_everywhere(I x) {
-        const __m512i halves = __m512i(x);
-        x = least(x, I(_mm512_maskz_shuffle_i64x2(0xff, halves, halves, 0x4e)));
-        x = least(x, I(_mm512_maskz_shuffle_i64x2(0xff, __m512i(x), __m512i(x), 0xb1)));
-        x = least(x, I(_mm512_maskz_shuffle_epi32(0xffff, __m512i(x), _MM_PERM_BADC)));
-        if constexpr (single) x = least(x, I(_mm512_maskz_shuffle_epi32(0xffff, __m512i(x), _MM_PERM_CDAB)));
-        return x;
-    }
-#else
-    using M = I;
+#ifndef __AVX512F__
+    // A condition for each lane, as a lane of all ones or all zeros.
+    using Flags = IntVector;
 
-    static CMST_FN M less(V a, V b) { return M(a < b); }
-    static CMST_FN M equal(V a, V b) { return M(a == b); }
-    static CMST_FN V select(M mask, V yes, V no) { return V((mask & I(yes)) | (~mask & I(no))); }
-    static CMST_FN V add_where(M mask, V sum, V term) { return sum + V(mask & I(term)); }
-    static CMST_FN V min(V a, V b) { return a < b ? a : b; }
-    static CMST_FN M test(const unsigned char* bits, int vector) {
-        const I own = (I{} + 1) << (lane_numbers() + vector * width % 8);
-        return M((own & Int(bits[vector * width / 8])) == own);
+    static CMST_FN Flags less(Vector a, Vector b) { return Flags(a < b); }
+    static CMST_FN Flags equal(Vector a, Vector b) { return Flags(a == b); }
+    static CMST_FN Vector min(Vector a, Vector b) { return a < b ? a : b; }
+
+    // Returns `yes` in the lanes where the condition holds, and `no` in the others.
+    static CMST_FN Vector select(Flags mask, Vector yes, Vector no) {
+        return Vector((mask & IntVector(yes)) | (~mask & IntVector(no)));
     }
-    static CMST_FN unsigned to_bits(M mask) {
+
+    // Adds the term in the lanes where the condition holds.
+    static CMST_FN Vector add_where(Flags mask, Vector sum, Vector term) {
+        return sum + Vector(mask & IntVector(term));
+    }
+
+    // Reads the conditions of vector number `vector` from a bit set that has a bit for each lane.
+    static CMST_FN Flags test(const unsigned char* bits, int vector) {
+        const int first_bit = vector * width;
+        const IntVector own_bit = (IntVector{} + 1) << (lane_numbers() + first_bit % 8);
+        const Int byte = bits[first_bit / 8];
+        return Flags((own_bit & byte) == own_bit);
+    }
+
+    // Returns a bit for each lane, which is set where the condition holds.
+    static CMST_FN unsigned to_bits(Flags mask) {
 #if defined(__AVX2__)
-        return unsigned(single ? _mm256_movemask_ps(__m256(mask)) : _mm256_movemask_pd(__m256d(mask)));
+        return unsigned(is_float ? _mm256_movemask_ps(__m256(mask)) : _mm256_movemask_pd(__m256d(mask)));
 #elif defined(__SSE2__)
-        return unsigned(single ? _mm_movemask_ps(__m128(mask)) : _mm_movemask_pd(__m128d(mask)));
+        return unsigned(is_float ? _mm_movemask_ps(__m128(mask)) : _mm_movemask_pd(__m128d(mask)));
 #else
         unsigned bits = 0;
         for (int lane = 0; lane < width; ++lane) bits |= unsigned(mask[lane] & 1) << lane;
         return bits;
 #endif
     }
-    static CMST_FN unsigned matches(I a, I b) { return to_bits(M(a == b)); }
-    static CMST_FN V load_prefix(const T* p, int count, T rest) {
-        if (count >= width) return load(p);
-        V x = fill(rest);
-        for (int lane = 0; lane < count; ++lane) x[lane] = p[lane];
+
+    // Returns a bit for each lane, which is set where the keys are equal.
+    static CMST_FN unsigned matches(IntVector a, IntVector b) { return to_bits(Flags(a == b)); }
+
+    // Reads only the first `count` entries, which may be 0 or less, and puts `filler` in the other lanes.
+    static CMST_FN Vector load_prefix(const T* entries, int count, T filler) {
+        if (count >= width) return load(entries);
+        Vector x = fill(filler);
+        for (int lane = 0; lane < count; ++lane) x[lane] = entries[lane];
         return x;
     }
-    static CMST_FN I least_everywhere(I x) {
-        Int best = x[0];
-        for (int lane = 1; lane < width; ++lane) best = lesser<Int>(x[lane], best);
-        return I{} + best;
+
+    // Returns the least of the keys, in every lane.
+    static CMST_FN IntVector min_everywhere(IntVector keys) {
+        Int least = keys[0];
+        for (int lane = 1; lane < width; ++lane) least = lesser<Int>(keys[lane], least);
+        return IntVector{} + least;
+    }
+#else
+    // The same operations with a condition for each lane as a bit of a mask register.
+    using Flags = std::conditional_t<is_float, __mmask16, __mmask8>;
+
+    static CMST_FN Flags less(Vector a, Vector b) { return compare<_CMP_LT_OQ>(a, b); }
+    static CMST_FN Flags equal(Vector a, Vector b) { return compare<_CMP_EQ_OQ>(a, b); }
+
+    static CMST_FN Vector min(Vector a, Vector b) {
+        if constexpr (is_float) return _mm512_maskz_min_ps(Flags(~0), a, b);
+        else return _mm512_maskz_min_pd(Flags(~0), a, b);
+    }
+
+    static CMST_FN Vector select(Flags mask, Vector yes, Vector no) {
+        if constexpr (is_float) return _mm512_mask_mov_ps(no, mask, yes);
+        else return _mm512_mask_mov_pd(no, mask, yes);
+    }
+
+    static CMST_FN Vector add_where(Flags mask, Vector sum, Vector term) {
+        if constexpr (is_float) return _mm512_mask_add_ps(sum, mask, sum, term);
+        else return _mm512_mask_add_pd(sum, mask, sum, term);
+    }
+
+    static CMST_FN Flags test(const unsigned char* bits, int vector) {
+        typedef Flags __attribute__((may_alias)) Stored;
+        const Stored* stored = reinterpret_cast<const Stored*>(bits) + vector;
+        // Compilers would take a detour through a general register, which costs a vector port.
+        Flags mask;
+        if constexpr (is_float) asm("kmovw %1, %0" : "=k"(mask) : "m"(*stored));
+        else asm("kmovb %1, %0" : "=k"(mask) : "m"(*stored));
+        return mask;
+    }
+
+    static CMST_FN unsigned to_bits(Flags mask) { return mask; }
+
+    static CMST_FN unsigned matches(IntVector a, IntVector b) {
+        if constexpr (is_float) return _mm512_cmpeq_epi32_mask(__m512i(a), __m512i(b));
+        else return _mm512_cmpeq_epi64_mask(__m512i(a), __m512i(b));
+    }
+
+    static CMST_FN Vector load_prefix(const T* entries, int count, T filler) {
+        if constexpr (is_float) return _mm512_mask_loadu_ps(fill(filler), first_lanes(count), entries);
+        else return _mm512_mask_loadu_pd(fill(filler), first_lanes(count), entries);
+    }
+
+    // Each step compares the keys with a copy in which neighbouring pieces are swapped: first those of 256 bits, then
+    // those of 128, and so on down to single lanes.
+    static CMST_FN IntVector min_everywhere(IntVector keys) {
+        keys = min_keys(keys, shuffle_quarters<0x4e>(keys));
+        keys = min_keys(keys, shuffle_quarters<0xb1>(keys));
+        keys = min_keys(keys, shuffle_within_quarters<_MM_PERM_BADC>(keys));
+        if constexpr (is_float) keys = min_keys(keys, shuffle_within_quarters<_MM_PERM_CDAB>(keys));
+        return keys;
+    }
+
+  private:
+    template <int RELATION> static CMST_FN Flags compare(Vector a, Vector b) {
+        if constexpr (is_float) return _mm512_cmp_ps_mask(a, b, RELATION);
+        else return _mm512_cmp_pd_mask(a, b, RELATION);
+    }
+
+    // Returns the condition that holds in the first `count` lanes.
+    static CMST_FN Flags first_lanes(int count) {
+        if (count >= width) return Flags(~0u);
+        return Flags(count > 0 ? (1u << count) - 1 : 0);
+    }
+
+    template <int ORDER> static CMST_FN IntVector shuffle_quarters(IntVector x) {
+        return IntVector(_mm512_maskz_shuffle_i64x2(0xff, __m512i(x), __m512i(x), ORDER));
+    }
+
+    template <_MM_PERM_ENUM ORDER> static CMST_FN IntVector shuffle_within_quarters(IntVector x) {
+        return IntVector(_mm512_maskz_shuffle_epi32(0xffff, __m512i(x), ORDER));
     }
 #endif
 };

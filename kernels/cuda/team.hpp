@@ -1,78 +1,62 @@
-// The team on a GPU: a thread block, a crew of blocks that share a large problem, or one thread alone.
+// The team on a GPU, and the reference for what the operations of every team do.
 //
 // All threads run an algorithm's scalar code alike, and write memory only inside the operations below, which hold all
-// the barriers. Each ends with one. Only `once` and `argmin` also wait for the scalar code before them, so nothing
+// the barriers. Each loop ends with one. Only `once` and `argmin` also wait for the scalar code before them, so nothing
 // else may overwrite what that code has just read.
+//
+// A `stride` is the length of a padded row, and a `step` is the distance in entries from one row to the next.
 #pragma once
+#include "group_state.hpp"
 #include "lanes.hpp"
+#include "warp.hpp"
 
 namespace CMST_TARGET {
 
-constexpr int LISTS_AT_ONCE = 1;  // short lists that one thread walks side by side
-constexpr int WARP = 32;
-constexpr int MAX_THREADS = 256;
-constexpr unsigned ALL_LANES = 0xffffffffu;
+constexpr int LISTS_AT_ONCE = 1;  // how many short lists one thread walks side by side
+constexpr int MAX_THREADS = 256;  // in a block
 
-// The least of the keys that `ordered` gives, at its lowest index.
-template <class T> struct Least {
-    decltype(ordered(T())) key = ordered(not_a_number<T>());
-    int index = 0;
-
-    CMST_FN void offer(decltype(key) other, int place) {
-        if (other < key || (other == key && place < index)) key = other, index = place;
-    }
-    // Over the threads of a warp.
-    CMST_FN void fold() {
-        for (int half = WARP / 2; half > 0; half /= 2) {
-            const auto other = __shfl_xor_sync(ALL_LANES, key, half);
-            offer(other, __shfl_xor_sync(ALL_LANES, index, half));
-        }
-    }
-    CMST_FN Minimum<T> minimum() const { return {unordered(key), index}; }
-};
-
-// Where the blocks of a crew wait for one another. It starts as zeros.
-struct Meeting {
-    static constexpr int MOST_RUNS = 4096;
-    unsigned arrived, passes;
-    double totals[MOST_RUNS];  // of the runs of a sum
-};
-
+// The threads that work on one problem: a block, a thread group of several blocks, or one thread alone.
+// Each thread has an object of its own.
 class Team {
   public:
-    static CMST_FN Team block() { return {BLOCK, int(threadIdx.x), int(blockDim.x), 1, nullptr}; }
+    // Returns the team of this thread's block.
+    static CMST_FN Team block() { return {SYNCED, int(threadIdx.x), int(blockDim.x), 1, nullptr}; }
 
-    // For a small problem of this thread's own. It has no operation on rows, and no sum.
+    // Returns a team for a small problem of this thread's own. It has no operation on rows, and no sum.
     static CMST_FN Team alone() { return {UNSYNCED, 0, 1, 1, nullptr}; }
 
-    // This block is number `seat` of the crew. All must be on the device at once. A crew has no `argmin` or `columns`.
-    static CMST_FN Team crew(int seat, int blocks, Meeting* meeting) {
-        return {BLOCK, seat * int(blockDim.x) + int(threadIdx.x), blocks * int(blockDim.x), blocks, meeting};
+    // Returns a team of several blocks, among which this one has the given rank. They must all be on the device at
+    // once. A team of more than one block has no `argmin` or `columns`.
+    static CMST_FN Team thread_group(int block_rank, int blocks, GroupState* state) {
+        const int block_size = int(blockDim.x);
+        const int thread_rank = block_rank * block_size + int(threadIdx.x);
+        return {SYNCED, thread_rank, blocks * block_size, blocks, state};
     }
 
-    // Runs the body on one thread.
+    // Runs body() on one thread.
     template <class F> CMST_FN void once(F&& body) const {
         sync();
         if (rank == 0) body();
         sync();
     }
 
-    // Runs body(i) for each i below count, in any order.
+    // Runs body(i) for each i below `count`, in any order.
     template <class F> CMST_FN void each(int count, F&& body) const {
         await_readers();
         CMST_ROLLED for (int i = rank; i < count; i += size) body(i);
         sync();
     }
 
-    // Runs body(team), whose calls of `each` and `across` have no barrier between them. So an index may read only
-    // what the same index has written there.
+    // Runs body(team), whose calls of `each` and `across` have no barrier between them. So of what those calls write,
+    // an index may read only what the same index has written.
     template <class F> CMST_FN void together(F&& body) const {
         await_readers();
-        body(Team{UNSYNCED, rank, size, blocks, meeting});
+        body(Team{UNSYNCED, rank, size, blocks, group_state});
         sync();
     }
 
-    // Runs step(team) until it returns 0. It returns the size of its next step, and small ones may get a smaller team.
+    // Runs step(team) until that returns 0. Each step returns the size of the next, and small ones may get a smaller
+    // team. So only the steps themselves may rely on the variables that they change.
     template <class F> CMST_FN void dwindling(F&& step) const {
         while (step(*this)) {
         }
@@ -83,178 +67,205 @@ class Team {
         each(stride, [&](int i) { body(Span<T>{i}); });
     }
 
-    // Runs body(row, span) over a table of padded rows.
+    // Runs body(row, span) over a table of `count` padded rows.
     template <class T, class F> CMST_FN void grid(int count, int stride, F&& body) const {
-        rows(count, [&](int row) { for_spans<T>(stride, [&](WideSpan<T> at) { body(row, at); }); });
+        for_rows(count, [&](int row) { for_spans<T>(stride, [&](WideSpan<T> at) { body(row, at); }); });
     }
 
     // Runs take(row, minimum) on one thread for each row, with the least body(row, span) as `argmin` finds it.
     template <class T, class F, class Take>
     CMST_FN void row_minima(int count, int stride, F&& body, Take&& take) const {
-        rows(count, [&](int row) {
-            Least<T> least;
+        for_rows(count, [&](int row) {
+            LeastKey<T> least;
             for_spans<T>(stride, [&](WideSpan<T> at) {
                 const Lanes<T> values = body(row, at);
-                CMST_EACH_LANE least.offer(ordered(values.v[k]), at.first + k);
+                CMST_EACH_LANE least.offer(ordered(values.entries[k]), at.first + k);
             });
             least.fold();
             if (lane() == 0) take(row, least.minimum());
         });
     }
 
-    // Runs body(column, span, entries) down each of `width` columns of `count` rows, padded with inf.
-    // `upper_only` may skip what lies below the diagonal. Tiles pass through shared memory, so reads coalesce.
+    // Runs body(column, span, entries) down each column of a matrix of `count` rows and `width` columns, as if the
+    // column were a row padded with inf. With `upper_only` it may skip what lies below the diagonal.
     template <class T, class F>
     CMST_FN void columns(const T* matrix, int64 step, int count, int width, bool upper_only, F&& body) const {
+        // Tiles pass through shared memory, so that reads coalesce. The spare column avoids bank conflicts.
         __shared__ T tile[PADDING][PADDING + 1];
-        CMST_ROLLED for (int top = 0; top < count; top += PADDING)
+        CMST_ROLLED for (int top = 0; top < count; top += PADDING) {
             CMST_ROLLED for (int left = upper_only ? top : 0; left < width; left += PADDING) {
-            each(PADDING * PADDING, [&](int cell) {
-                const int row = top + cell / PADDING, column = left + cell % PADDING;
-                tile[cell / PADDING][cell % PADDING] =
-                    row < count && column < width ? matrix[row * step + column] : infinity<T>();
-            });
-            each(PADDING * lesser(PADDING, width - left), [&](int cell) {
-                body(left + cell / PADDING, Span<T>{top + cell % PADDING}, tile[cell % PADDING][cell / PADDING]);
-            });
+                each(PADDING * PADDING, [&](int cell) {
+                    const int tile_row = cell / PADDING;
+                    const int tile_column = cell % PADDING;
+                    const int row = top + tile_row;
+                    const int column = left + tile_column;
+                    const bool inside = row < count && column < width;
+                    tile[tile_row][tile_column] = inside ? matrix[row * step + column] : infinity<T>();
+                });
+                const int tile_columns = lesser(PADDING, width - left);
+                each(PADDING * tile_columns, [&](int cell) {
+                    const int tile_column = cell / PADDING;
+                    const int tile_row = cell % PADDING;
+                    body(left + tile_column, Span<T>{top + tile_row}, tile[tile_row][tile_column]);
+                });
+            }
         }
     }
 
-    // Fills table[load * step + i] for each i below count, with the runs that piece_of(i) fills. Rows are padded.
+    // Fills table[load * step + i] for each load below `loads` and each i below `count`. The rows must be padded.
+    // The values come from piece_of(i), whose fill(runs, first) sets an array of LoadRun from the load `first` on.
     template <class T, class F> CMST_FN void by_load(int count, int loads, T* table, int64 step, F&& piece_of) const {
         each(count, [&](int i) {
             const auto piece = piece_of(i);
             CMST_ROLLED for (int first = 0; first < loads; first += PADDING) {
-                LoadRun<T> run[1];
-                piece.fill(run, first);
-                CMST_UNROLLED for (int load = 0; load < PADDING; ++load) {
-                    if (first + load < loads) table[(first + load) * step + i] = run->values[load];
+                LoadRun<T> runs[1];
+                piece.fill(runs, first);
+                CMST_UNROLLED for (int offset = 0; offset < PADDING; ++offset) {
+                    const int load = first + offset;
+                    if (load < loads) table[load * step + i] = runs[0].values[offset];
                 }
             }
         });
     }
 
-    // Other blocks hide a GPU's latency, so this hint is for the CPU.
-    static CMST_FN void prefetch_row(const void*, int, int) {}
+    // Hints that a row of a square matrix will soon be read. The matrix may be null, or may not exist.
+    // Only a CPU acts on it, since on a GPU other blocks hide the latency.
+    static CMST_FN void prefetch_row(const void* /*matrix*/, int /*row*/, int /*size*/) {}
 
-    // The least body(span) of a padded row and its lowest index. NaN counts as above inf.
+    // Returns the least body(span) of a padded row, and its lowest index. NaN counts as above inf.
     template <class T, class F> CMST_FN Minimum<T> argmin(int stride, F&& body) const {
-        __shared__ int64 warp_key[MAX_THREADS / WARP];
-        __shared__ int warp_index[MAX_THREADS / WARP];
-        Least<T> least;
+        __shared__ int64 warp_keys[MAX_THREADS / WARP];
+        __shared__ int warp_indices[MAX_THREADS / WARP];
+        LeastKey<T> least;
         sync();
-        CMST_ROLLED for (int i = rank; i < stride; i += size) least.offer(ordered(T(body(Span<T>{i}))), i);
+        CMST_ROLLED for (int i = rank; i < stride; i += size) {
+            const T value = T(body(Span<T>{i}));
+            least.offer(ordered(value), i);
+        }
         least.fold();
-        if (lane() == 0) warp_key[rank / WARP] = least.key, warp_index[rank / WARP] = least.index;
+        if (lane() == 0) {
+            warp_keys[rank / WARP] = least.key;
+            warp_indices[rank / WARP] = least.index;
+        }
         sync();
-        CMST_ROLLED for (int warp = 0; warp < size / WARP; ++warp)
-            least.offer(decltype(least.key)(warp_key[warp]), warp_index[warp]);
+        CMST_ROLLED for (int warp = 0; warp < size / WARP; ++warp) {
+            least.offer(typename LeastKey<T>::Key(warp_keys[warp]), warp_indices[warp]);
+        }
         return least.minimum();
     }
 
-    // The order is fixed, so the team's size does not change the sum.
+    // Returns the sum of term(i) for each i below `count`. The order is fixed, so the team's size does not change it.
+    // Several threads may work out the same term.
     template <class F> CMST_FN double sum(int count, F&& term) const {
         return reduce(count, term, [](double a, double b) { return a + b; });
     }
 
-    // The largest term, or 0.
+    // Returns the largest term(i) for i below `count`, or 0 if that is larger.
     template <class F> CMST_FN double largest(int count, F&& term) const {
         return reduce(count, term, [](double a, double b) { return greater(b, a); });
     }
 
-    // For terms whose sums are exact, so that the order of arrival does not matter.
+    // The remaining operations are atomic, and hold no barrier. They are for the bodies of the loops above.
+
+    // Adds a term to a total. The sums must be exact, so that the order of arrival does not matter.
     template <class N> static CMST_FN void add(N* total, N term) { atomicAdd(total, term); }
-    // Counts up, and returns the count before. Which thread gets which number is a matter of chance.
+
+    // Adds `more` to a count, and returns the count before. Which thread gets which number is a matter of chance.
     static CMST_FN int next(int* count, int more = 1) { return atomicAdd(count, more); }
-    // Returns the value before.
+
+    // Lowers `*least` to the value if that is less, and returns what it was before.
     static CMST_FN int64 lower(int64* least, int64 value) { return atomicMin(least, value); }
-    // For a word that other threads may write at any time.
+
+    // These read and write a word that other threads may write at any time.
     static CMST_FN Bits peek(Bits* word) { return atomicOr(word, Bits(0)); }
     static CMST_FN void post(Bits* word, Bits value) { atomicExch(word, value); }
+
+    // Sets a flag to 1.
     static CMST_FN void raise(int* flag) { atomicOr(flag, 1); }
 
   private:
-    enum Scope { BLOCK, UNSYNCED };
-    static constexpr int NAP_NANOSECONDS = 40;
+    // Whether the operations hold their barriers.
+    enum Mode { SYNCED, UNSYNCED };
 
-    Scope scope;
-    int rank, size, blocks;
-    Meeting* meeting;
-    mutable bool reading = false;  // other warps may still be in a sum
+    Mode mode;
+    int rank;  // of this thread in the team
+    int size;  // in threads
+    int blocks;
+    GroupState* group_state;       // used only if there are several blocks
+    mutable bool reading = false;  // whether other warps may still be reading the terms of a sum
 
-    CMST_FN Team(Scope own_scope, int own_rank, int threads, int crew_blocks, Meeting* place)
-        : scope(own_scope), rank(own_rank), size(threads), blocks(crew_blocks), meeting(place) {}
+    CMST_FN Team(Mode own_mode, int own_rank, int threads, int group_blocks, GroupState* state)
+        : mode(own_mode), rank(own_rank), size(threads), blocks(group_blocks), group_state(state) {}
 
+    // Returns this thread's index in its warp.
     static CMST_FN int lane() { return int(threadIdx.x) % WARP; }
 
-    // Runs body(row) on one warp for each row.
-    template <class F> CMST_FN void rows(int count, F&& body) const {
+    // Runs body(row) on one whole warp for each row.
+    template <class F> CMST_FN void for_rows(int count, F&& body) const {
         await_readers();
         CMST_ROLLED for (int row = rank / WARP; row < count; row += size / WARP) body(row);
         sync();
     }
 
-    // A warp's way over a padded row.
+    // Runs body(span) for this thread's spans of a padded row that its warp shares.
     template <class T, class F> static CMST_FN void for_spans(int stride, F&& body) {
-        CMST_ROLLED for (int i = lane() * Lanes<T>::WIDTH; i < stride; i += WARP * Lanes<T>::WIDTH)
-            body(WideSpan<T>{i});
+        constexpr int width = Lanes<T>::WIDTH;
+        CMST_ROLLED for (int first = lane() * width; first < stride; first += WARP * width) body(WideSpan<T>{first});
     }
 
+    // A sum ends with no barrier, so the next operation that writes must first wait for it.
     CMST_FN void await_readers() const {
         if (reading) sync();
     }
 
+    // Waits for all threads of the team.
     CMST_FN void sync() const {
         reading = false;
-        if (scope == UNSYNCED) return;
+        if (mode == UNSYNCED) return;
         __syncthreads();
         if (blocks == 1) return;
-        if (threadIdx.x == 0) meet();
+        if (threadIdx.x == 0) group_state->wait(blocks);
         __syncthreads();
     }
 
-    // The fences make each block's writes visible to all the others.
-    CMST_FN void meet() const {
-        const unsigned pass = atomicOr(&meeting->passes, 0u), last = unsigned(blocks - 1);
-        __threadfence();
-        if (atomicInc(&meeting->arrived, last) == last) __threadfence(), atomicAdd(&meeting->passes, 1u);
-        else
-            while (atomicOr(&meeting->passes, 0u) == pass) nap();
-        __threadfence();
-    }
-
-    static CMST_FN void nap() {
-#if !defined(__CUDA_ARCH__) || __CUDA_ARCH__ >= 700
-        __nanosleep(NAP_NANOSECONDS);
-#endif
-    }
-
-    // Every warp ends with the whole result. A crew's warps share out the runs, and a block's each take them all.
+    // Combines the terms, and returns the result to every thread.
+    //
+    // A warp combines one run of SUM_RUN terms at a time. Lane k then combines the totals of the runs k, k + WARP and
+    // so on, and last the lanes are folded. The warps of several blocks share out the runs. Those of one block each
+    // take them all, which needs no barrier.
     template <class F, class Combine> CMST_FN double reduce(int count, F& term, Combine combine) const {
-        const auto folded = [&](double total) {
-            for (int half = WARP / 2; half > 0; half /= 2)
-                total = combine(total, __shfl_xor_sync(ALL_LANES, total, half));
-            return total;
-        };
         const int runs = (count + SUM_RUN - 1) / SUM_RUN;
-        const bool shared_out = blocks > 1 && runs > 1 && runs <= Meeting::MOST_RUNS;
+        const bool shared_out = blocks > 1 && runs > 1 && runs <= GroupState::MAX_RUNS;
         if (shared_out) await_readers();
+
+        const int first_run = shared_out ? rank / WARP : 0;
+        const int run_step = shared_out ? size / WARP : 1;
         double total = 0;
-        CMST_ROLLED for (int run = shared_out ? rank / WARP : 0; run < runs; run += shared_out ? size / WARP : 1) {
-            double part = 0;
-            CMST_ROLLED for (int i = run * SUM_RUN + lane(); i < lesser(count, (run + 1) * SUM_RUN); i += WARP) part =
-                combine(part, term(i));
-            part = folded(part);
-            if (runs == 1) total = part;
-            else if (lane() == run % WARP && shared_out) meeting->totals[run] = part;
-            else if (lane() == run % WARP) total = combine(total, part);
+        CMST_ROLLED for (int run = first_run; run < runs; run += run_step) {
+            const double run_total = reduce_run(run, count, term, combine);
+            if (runs == 1) {
+                total = run_total;
+            } else if (lane() == run % WARP) {
+                if (shared_out) group_state->run_totals[run] = run_total;
+                else total = combine(total, run_total);
+            }
         }
         if (shared_out) {
             sync();
-            CMST_ROLLED for (int run = lane(); run < runs; run += WARP) total = combine(total, meeting->totals[run]);
+            CMST_ROLLED for (int run = lane(); run < runs; run += WARP) {
+                total = combine(total, group_state->run_totals[run]);
+            }
         }
         reading = true;
-        return runs > 1 ? folded(total) : total;
+        return runs > 1 ? fold_warp(total, combine) : total;
+    }
+
+    // Combines one run of the `count` terms, and returns the result to every thread of this warp.
+    template <class F, class Combine> static CMST_FN double reduce_run(int run, int count, F& term, Combine combine) {
+        const int end = lesser(count, (run + 1) * SUM_RUN);
+        double total = 0;
+        CMST_ROLLED for (int i = run * SUM_RUN + lane(); i < end; i += WARP) total = combine(total, term(i));
+        return fold_warp(total, combine);
     }
 };
 

@@ -228,11 +228,11 @@ def test_no_run_ends_below_the_cost_of_carrying_each_demand_home(relaxation, siz
 
 
 def test_momentum_climbs_past_lg4_and_does_not_depend_on_the_threads(monkeypatch):
-    instance, crews, run = uniform(450), [], backends.cpu._native.run
-    monkeypatch.setattr("cmst_gpu.backends.cpu._native.run", lambda *given: crews.append(given[4]) or run(*given))
+    instance, sizes, run = uniform(450), [], backends.cpu._native.run
+    monkeypatch.setattr("cmst_gpu.backends.cpu._native.run", lambda *given: sizes.append(given[4]) or run(*given))
     monkeypatch.setattr("cmst_gpu.bounding.tuning.ANNEAL_TIME_SHARE", 0.01)
     one, two = (cmst.bound(instance, iterations=400, threads=threads) for threads in (1, 2))
-    assert max(crews) == 2
+    assert max(sizes) == 2
     assert (one.lower_bound, one.cuts, one.parent.tolist()) == (two.lower_bound, two.cuts, two.parent.tolist())
     assert one.lower_bound > 1.01 * cmst.bound(instance, "lg4", iterations=400).lower_bound
     assert one.upper_bound < cmst.heuristic(instance, "esau-williams").upper_bound

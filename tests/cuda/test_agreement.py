@@ -46,7 +46,7 @@ def test_a_large_instance_spreads_over_the_device_in_short_launches(emulate, mon
     monkeypatch.setattr("cmst_gpu.backends.cuda.LAUNCH_WORK", 1e7)
     assert comparison.agree(case(backends.select("cuda")), case(comparison.reference()))
     passes = [launch for launch in machine.launches if launch.kernel.startswith("evaluate")]
-    assert {(launch.blocks, launch.crew_blocks) for launch in passes} == {(4, 4)}
+    assert {(launch.blocks, launch.group_blocks) for launch in passes} == {(4, 4)}
     assert max(launch.part for launch in passes) > 0
 
 

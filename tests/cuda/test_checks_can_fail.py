@@ -17,7 +17,7 @@ TREES = {
     "entries": ["arborescences_float32", "arborescences_float32_wide"],
 }
 GLOBAL = {"shared_limit": stand_in.STATIC_SHARED}
-CREW = {"sizes": [34], "most_threads": 32, "case": "qarb/momentum float32"}
+THREAD_GROUP = {"sizes": [34], "most_threads": 32, "case": "qarb/momentum float32"}
 pytestmark = pytest.mark.usefixtures("emulate")
 
 
@@ -32,9 +32,9 @@ pytestmark = pytest.mark.usefixtures("emulate")
 def test_every_kernel_is_clean(sanitizer, order, wide, hardware):
     done = sanitized.run(sanitizer, order=order, **hardware)
     assert done.returncode == 0, done.stderr[-4000:]
-    crew_blocks = json.loads(done.stdout)
+    group_blocks = json.loads(done.stdout)
     for kernel in cuda_source.kernel_names():
-        assert (crew_blocks[kernel + cuda_source.WIDE * wide] > 1) == (wide and cuda_source.spreads(kernel))
+        assert (group_blocks[kernel + cuda_source.WIDE * wide] > 1) == (wide and cuda_source.spreads(kernel))
 
 
 def test_a_removed_barrier_is_caught():
@@ -44,7 +44,9 @@ def test_a_removed_barrier_is_caught():
 
 def test_a_race_between_blocks_is_caught():
     entries = ["index_cuts_wide", "ascend_qarb_float32_wide", "renew_cuts_wide"]
-    done = sanitized.run("thread", mutation=("if (threadIdx.x == 0) meet();", ""), entries=entries, **CREW)
+    done = sanitized.run(
+        "thread", mutation=("if (threadIdx.x == 0) group_state->wait(blocks);", ""), entries=entries, **THREAD_GROUP
+    )
     assert "ThreadSanitizer: data race" in done.stderr
 
 

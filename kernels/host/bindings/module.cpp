@@ -112,10 +112,10 @@ NB_MODULE(_native, module) {
         for (const auto& level : vector_levels()) names.push_back(level.name);
         return names;
     });
-    module.def("run", [](const std::string& level, const std::string& kernel, Records tasks, int threads, int crew,
-                         int64 memory) {
+    module.def("run", [](const std::string& level, const std::string& kernel, Records tasks, int threads,
+                         int max_group_size, int64 memory) {
         Unlocked unlocked;
-        task_table(level, kernel, tasks).run(threads, crew, memory);
+        task_table(level, kernel, tasks).run(threads, max_group_size, memory);
     });
     module.def("scratch_bytes", [](const std::string& kernel, Records tasks) {
         const ScratchSize size = task_table("baseline", kernel, tasks).largest_scratch();

@@ -49,7 +49,7 @@ def _main(sizes, wanted, mutation, most_threads, hardware):
     for name, case in comparison.cases(sizes, 2):
         if name.startswith(wanted):
             assert comparison.agree(case(backends.select("cuda", 1)), case(comparison.reference())), f"{name} differs"
-    print(json.dumps({launch.kernel: launch.crew_blocks for launch in stand_in.machine.launches}))
+    print(json.dumps({launch.kernel: launch.group_blocks for launch in stand_in.machine.launches}))
 
 
 if __name__ == "__main__":

@@ -246,7 +246,7 @@ class RawKernel:
                 threads=threads,
                 shared=shared_mem,
                 part=int(records["pass.part"][0]) if records.dtype == EVALUATION_TASK.dtype else 0,
-                crew_blocks=blocks // int(args[5]) if len(args) > 5 else 1,
+                group_blocks=blocks // int(args[5]) if len(args) > 5 else 1,
                 device=machine.device,
                 stream=machine.stream,
             )

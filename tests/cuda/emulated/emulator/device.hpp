@@ -65,7 +65,7 @@ inline void atomicAdd(double* total, double term) {
     while (!__atomic_compare_exchange(total, &seen, &sum, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
 }
 
-// A crew's meeting. The sanitizer knows no fences, so these carry the order that the fences around them give.
+// A thread group's barrier. The sanitizer knows no fences, so these carry the order that the fences around them give.
 inline void __threadfence() {}
 inline unsigned atomicOr(unsigned* word, unsigned bits) { return __atomic_fetch_or(word, bits, __ATOMIC_ACQUIRE); }
 inline void atomicAdd(unsigned* total, unsigned term) { __atomic_fetch_add(total, term, __ATOMIC_RELEASE); }

@@ -65,11 +65,11 @@ void (*kernel)(const unsigned long long*);
 const unsigned long long* arguments;
 
 // The costly parts of a fiber. Each run is ordered after the last, so using them again hides no race.
-struct Seat {
+struct FiberSlot {
     std::unique_ptr<char[]> stack{new char[STACK_BYTES]};
     void* sanitizer = __tsan_create_fiber ? __tsan_create_fiber(0) : nullptr;
 };
-std::vector<Seat> seats;
+std::vector<FiberSlot> slots;
 
 void release(void* clock) {
     if (__tsan_release) __tsan_release(clock);
@@ -163,14 +163,14 @@ void run_together(unsigned first, unsigned count, size_t shared_bytes, Order ord
     std::vector<Block> blocks(count);
     scheduler.started = true;
     scheduler.sanitizer = __tsan_create_fiber ? __tsan_get_current_fiber() : nullptr;
-    seats.resize(std::max<size_t>(seats.size(), count * blockDim.x));
-    auto seat = seats.begin();
+    slots.resize(std::max<size_t>(slots.size(), count * blockDim.x));
+    auto slot = slots.begin();
     for (Block& one : blocks) {
         one.index = first++, one.running = int(blockDim.x);
         one.threads.resize(blockDim.x);
         one.warp_syncs.resize((blockDim.x + WARP - 1) / WARP);
         one.warp_shuffles = one.warp_syncs;
-        for (Fiber& fiber : one.threads) fiber.stack = seat->stack.get(), fiber.sanitizer = seat++->sanitizer;
+        for (Fiber& fiber : one.threads) fiber.stack = slot->stack.get(), fiber.sanitizer = slot++->sanitizer;
     }
     poison_shared_memory();
     const char* const unused = dynamic_shared_memory() + shared_bytes;

@@ -1,0 +1,146 @@
+// The team of the kernels on arc lists, on a CPU. cuda/team.hpp documents the operations.
+#pragma once
+#include "dispatch.hpp"
+#include "single_thread.hpp"
+#include "transposer.hpp"
+
+namespace CMST_TARGET {
+
+// A team of one or more threads, which share a large problem as those of a GPU's block do.
+// Each thread has an object of its own. No result depends on the number of threads.
+class ThreadGroup {
+  public:
+    explicit ThreadGroup(const GroupMember& member)
+        : rank(member.rank), size(member.group_size), barrier(member.barrier) {}
+
+    template <class F> CMST_FN void once(F&& body) const {
+        sync();
+        if (rank == 0) body();
+        sync();
+    }
+
+    template <class F> CMST_FN void each(int count, F&& body) const {
+        sync();
+        const int first = share_start(count, rank);
+        const int end = share_start(count, rank + 1);
+        for (int i = first; i < end; ++i) body(i);
+        sync();
+    }
+
+    // The barriers stay, since `each` and `across` may give one index to different threads.
+    template <class F> CMST_FN void together(F&& body) const { body(*this); }
+
+    // The group shares the steps while they are large, and then one thread takes the rest alone.
+    template <class F> CMST_FN void dwindling(F&& step) const {
+        int next_step_size = 1;
+        while (size > 1) {
+            next_step_size = step(*this);
+            if (next_step_size < MIN_STEP_PER_THREAD * size) break;
+        }
+        if (next_step_size == 0) return;
+        once([&] {
+            const ThreadGroup alone{GroupMember{}};
+            while (step(alone)) {
+            }
+        });
+    }
+
+    template <class T, class F> CMST_FN void across(int stride, F&& body) const {
+        sync();
+        const int units = stride / PADDING;
+        const int first = share_start(units, rank) * PADDING;
+        const int end = share_start(units, rank + 1) * PADDING;
+        SingleThread{}.across_range<T>(first, end, body);
+        sync();
+    }
+
+    // A piece fills consecutive loads, but a row of the table holds one load of consecutive pieces. So PADDING pieces
+    // at a time fill squares, which are then transposed into the table.
+    template <class T, class F> CMST_FN void by_load(int count, int loads, T* table, int64 step, F&& piece_of) const {
+        each(padded(count) / PADDING, [&](int strip) CMST_LAMBDA {
+            const int start = strip * PADDING;
+            const int piece_count = lesser(count - start, PADDING);
+            // The padding repeats the last piece.
+            decltype(piece_of(0)) pieces[PADDING];
+            for (int i = 0; i < PADDING; ++i) pieces[i] = piece_of(start + lesser(i, piece_count - 1));
+
+            int first_load = 0;
+            for (; first_load + PADDING < loads; first_load += 2 * PADDING) {
+                fill_squares<2>(pieces, first_load, loads, table + start, step);
+            }
+            if (first_load < loads) fill_squares<1>(pieces, first_load, loads, table + start, step);
+        });
+    }
+
+    // Every thread goes through all terms, in the one fixed order.
+    template <class F> CMST_FN double sum(int count, F&& term) const { return SingleThread{}.sum(count, term); }
+    template <class F> CMST_FN double largest(int count, F&& term) const { return SingleThread{}.largest(count, term); }
+
+    template <class N> CMST_FN void add(N* total, N term) const {
+        update(total, [&](N before) { return before + term; });
+    }
+
+    CMST_FN int next(int* count, int more = 1) const {
+        if (size != 1) return __atomic_fetch_add(count, more, __ATOMIC_RELAXED);
+        const int before = *count;
+        *count = before + more;
+        return before;
+    }
+
+    CMST_FN int64 lower(int64* least, int64 value) const {
+        return update(least, [&](int64 before) { return lesser(before, value); });
+    }
+
+    static CMST_FN void raise(int* flag) { SingleThread::raise(flag); }
+
+  private:
+    // With less than this of a step to do, a thread is not worth its barriers.
+    static constexpr int MIN_STEP_PER_THREAD = 64;
+
+    int rank;
+    int size;
+    Barrier* barrier;
+
+    // Writes RUNS runs of each of PADDING pieces into the table's rows from `first_load` on, but none from `loads` on.
+    template <int RUNS, class T, class Piece>
+    static CMST_STAGE void fill_squares(const Piece* pieces, int first_load, int loads, T* table, int64 step) {
+        alignas(64) T squares[RUNS][PADDING * PADDING];
+        for (int i = 0; i < PADDING; ++i) {
+            LoadRun<T> runs[RUNS];
+            pieces[i].fill(runs, first_load);
+            for (int run = 0; run < RUNS; ++run) runs[run].store(squares[run] + i * PADDING);
+        }
+        for (int run = 0; run < RUNS; ++run) {
+            const int load = first_load + run * PADDING;
+            Transposer<T>::store_columns(squares[run], loads - load, table + load * step, step);
+        }
+    }
+
+    // Returns the first of `count` items that the thread of this rank takes. The next rank's first item ends its share.
+    CMST_FN int share_start(int count, int thread_rank) const {
+        if (size == 1) return count * thread_rank;  // A lone thread saves the division.
+        return int(int64(count) * thread_rank / size);
+    }
+
+    CMST_FN void sync() const {
+        if (size > 1) barrier->wait();
+    }
+
+    // Replaces a number by change(number), atomically within the group, and returns the number that it replaced.
+    template <class N, class F> CMST_FN N update(N* number, F&& change) const {
+        N before;
+        if (size == 1) {
+            before = *number;
+            *number = change(before);
+            return before;
+        }
+        __atomic_load(number, &before, __ATOMIC_RELAXED);
+        N after;
+        do {
+            after = change(before);
+        } while (!__atomic_compare_exchange(number, &before, &after, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
+        return before;
+    }
+};
+
+}  // namespace CMST_TARGET

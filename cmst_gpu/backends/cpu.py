@@ -1,7 +1,8 @@
-"""The compiled kernels on the host's cores."""
+"""Runs the compiled kernels on the host's cores."""
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -12,19 +13,25 @@ from .base import Binding, Processor
 from .records import Buffer, Records, as_bytes
 from .stopwatch import kernel_time
 
-LEVEL_VARIABLE = "CMST_GPU_VECTOR_LEVEL"
+LEVEL_VARIABLE = "CMST_GPU_VECTOR_LEVEL"  # the environment variable that overrides the choice of vector level
+BATCH_BYTES = 256 << 20  # for the arrays of one batch
 SCRATCH_BYTES = 1 << 30  # for all threads together; fewer run where each needs much
+FIRST_LAUNCH_WORK = 5e8  # operations for each thread, in a launch of iterations that have not been timed
 THREAD_WORK = 1e6  # operations that take about as long as starting a thread
-NODES_PER_THREAD = 200  # of one problem, below which threads mostly wait for one another
+NODES_PER_THREAD = 200  # With fewer of one problem's nodes each, threads mostly wait for one another.
 
 
 class CpuBackend(Processor):
+    """The host's cores as a processor. Its kernels work on the host's arrays in place."""
+
     name = "cpu"
     node_batch = 8
     launch_seconds = 1.0  # so that Ctrl-C is soon heard
 
     def __init__(self, threads: int, reason: str) -> None:
-        self.threads, self.reason = threads, reason
+        """Raises BackendError if the environment asks for a vector level that the cores do not have."""
+        self.threads = threads
+        self.reason = reason
         levels = _native.vector_levels()
         self.level = os.environ.get(LEVEL_VARIABLE) or levels[0]
         if self.level not in levels:
@@ -37,24 +44,28 @@ class CpuBackend(Processor):
         return self.threads
 
     def memory_budget(self) -> int:
-        return 256 << 20
+        return BATCH_BYTES
 
     def first_block(self, work: float, problems: int) -> int:
-        return max(1, int(5e8 / work / -(-problems // self.threads)))
+        problems_per_thread = math.ceil(problems / self.threads)
+        return max(1, int(FIRST_LAUNCH_WORK / work / problems_per_thread))
 
     def searchers(self, nodes: int) -> int:
         return max(1, min(self.threads, nodes // NODES_PER_THREAD))
 
     def bind(self, buffers: Sequence[Buffer]) -> Binding:
-        return Binding([_native.address(array) for array, _ in buffers], lambda: None, buffers)
+        addresses = [_native.address(array) for array, _ in buffers]
+        return Binding(addresses, fetch=lambda: None, memory=buffers)
 
     def launch(self, kernel: str, tasks: Records, work: float) -> None:
         threads = self.threads if work * len(tasks) > THREAD_WORK else 1
-        crew = int(tasks["size"].min()) // NODES_PER_THREAD if 0 < len(tasks) < threads else 1
+        max_group_size = 1
+        if 0 < len(tasks) < threads:  # The spare threads can join the tasks.
+            max_group_size = int(tasks["size"].min()) // NODES_PER_THREAD
         with kernel_time:
-            _native.run(self.level, kernel, as_bytes(tasks), threads, crew, SCRATCH_BYTES)
+            _native.run(self.level, kernel, as_bytes(tasks), threads, max_group_size, SCRATCH_BYTES)
 
 
 def one_core() -> CpuBackend:
-    """For a kernel whose result only the host needs."""
+    """Returns the processor for a kernel whose result only the host needs."""
     return CpuBackend(1, "the host reads the result")

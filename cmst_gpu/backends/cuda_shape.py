@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 from .cuda_source import WIDE, spreads
 
-WARP, MAX_THREADS = 32, 256  # as in kernels/cuda/team.hpp
-NODES_PER_BLOCK = 128  # of a crew. Its threads also go over arcs, which are ten times as many.
-SHARED_BLOCKS = 2  # on a multiprocessor, that vectors in shared memory must leave room for
+WARP = 32  # threads, as in kernels/cuda/warp.hpp
+MAX_THREADS = 256  # in a block, as in kernels/cuda/team.hpp
+NODES_PER_BLOCK = 128  # of a thread group, whose threads also go over the arcs, which are ten times as many
+MIN_SHARED_BLOCKS = 2  # that must still fit on a multiprocessor, for the vectors to go into shared memory
 
 
 class Shape(NamedTuple):
-    """Each crew takes one task at a time. Outside the wide entry points a crew is one block."""
+    """How a launch divides a device into thread groups, each of which takes one task at a time."""
 
-    entry: str
-    crews: int
-    crew_blocks: int
-    threads: int
-    shared_bytes: int
+    entry: str  # the name of the entry point
+    groups: int
+    group_blocks: int  # the blocks of each group, which only a wide entry point can have more than one of
+    threads: int  # of each block
+    shared_bytes: int  # of each block
 
 
 def choose_shape(
@@ -32,14 +34,30 @@ def choose_shape(
     *,
     cooperative: bool,
 ) -> Shape:
-    """`resident` gives the blocks on a multiprocessor, for an entry point, its threads and its shared bytes."""
-    threads = min(max(WARP, 1 << (nodes - 1).bit_length()), MAX_THREADS)
+    """Returns the shape for `tasks` tasks of up to `nodes` nodes, each with `vector_bytes` of scratch vectors.
+
+    resident(entry, threads, shared_bytes) gives the blocks that one multiprocessor holds at once. `cooperative` says
+    whether the device lets blocks wait for one another.
+    """
+    power_of_two = 1 << (nodes - 1).bit_length()  # the first that is not below the nodes
+    threads = min(max(WARP, power_of_two), MAX_THREADS)
     may_spread = cooperative and spreads(kernel) and nodes > MAX_THREADS
-    if not (may_spread and 2 * tasks <= multiprocessors):
-        blocks = resident(kernel, threads, vector_bytes)
-        if blocks and blocks >= min(SHARED_BLOCKS, -(-tasks // multiprocessors), resident(kernel, threads, 0)):
-            return Shape(kernel, min(tasks, blocks * multiprocessors), 1, threads, vector_bytes)
-    blocks = max(1, resident(kernel + WIDE, threads, 0)) * multiprocessors
-    crews = min(tasks, blocks)
-    crew_blocks = min(blocks // crews, -(-nodes // NODES_PER_BLOCK)) if may_spread else 1
-    return Shape(kernel + WIDE, crews, crew_blocks, threads, 0)
+    should_spread = may_spread and 2 * tasks <= multiprocessors  # A block for each task would leave most of them idle.
+
+    if not should_spread:
+        with_shared = resident(kernel, threads, vector_bytes)
+        if with_shared:
+            # Shared memory does no harm if the tasks are too few for more blocks, or if no more would fit without it.
+            tasks_per_multiprocessor = math.ceil(tasks / multiprocessors)
+            without_shared = resident(kernel, threads, 0)
+            if with_shared >= min(MIN_SHARED_BLOCKS, tasks_per_multiprocessor, without_shared):
+                groups = min(tasks, with_shared * multiprocessors)
+                return Shape(kernel, groups, group_blocks=1, threads=threads, shared_bytes=vector_bytes)
+
+    entry = kernel + WIDE
+    blocks = max(1, resident(entry, threads, 0)) * multiprocessors
+    groups = min(tasks, blocks)
+    group_blocks = 1
+    if may_spread:
+        group_blocks = min(blocks // groups, math.ceil(nodes / NODES_PER_BLOCK))
+    return Shape(entry, groups, group_blocks, threads, shared_bytes=0)

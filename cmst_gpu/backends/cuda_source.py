@@ -8,7 +8,7 @@ from .records import KERNEL_DIR
 
 # With no fused multiply-add, the GPU rounds exactly as the CPU does.
 OPTIONS = ("--std=c++17", "--fmad=false")
-WIDE = "_wide"  # ends the name of each kernel's entry point for crews, as in kernels/cuda/entry.cu
+WIDE = "_wide"  # ends the name of each kernel's entry point for thread groups, as in kernels/cuda/entry.cu
 
 
 @cache

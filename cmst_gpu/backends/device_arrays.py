@@ -1,9 +1,8 @@
-"""A caller's arrays, which stay where they are: on the host as NumPy's, or on their device as CuPy's."""
+"""Handles a caller's arrays where they are: on the host as NumPy's, or on their device as CuPy's."""
 
 from __future__ import annotations
 
 import sys
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -12,62 +11,69 @@ from .._util.validation import real_array
 from ..errors import CmstError
 from . import gpu
 
-DLPACK_CUDA = (2, 13)  # device memory and managed memory
+DLPACK_CUDA = (2, 13)  # DLPack's codes for device memory and managed memory
+EXCHANGE_ERRORS = (BufferError, RuntimeError, TypeError)  # what libraries raise when they will not hand an array over
 
 
 def adopted(name: str, array: Any) -> Any:
-    """Another library's array as NumPy's or CuPy's, on the same memory. Anything else is returned as it is.
+    """Returns another library's array as NumPy's or CuPy's, on the same memory. Anything else is returned as it is.
 
-    CuPy has its current stream wait for the work that the array's own library has queued for it.
+    CuPy has its current stream wait for the work that the array's own library has queued for it. If that library
+    refuses, this raises CmstError about the argument `name`.
     """
     if isinstance(array, np.ndarray) or device_of(array) is not None:
         return array
     try:
         if hasattr(array, "__dlpack_device__"):
-            kind, index = array.__dlpack_device__()
-            if kind not in DLPACK_CUDA:
-                return _on_host(array)
-            with gpu.find(index).current():
-                return sys.modules["cupy"].from_dlpack(array)
+            return _from_dlpack(array)
         if hasattr(array, "__cuda_array_interface__"):
             return gpu.find(None).cupy.asarray(array)
-    except (BufferError, RuntimeError, TypeError) as error:
+    except EXCHANGE_ERRORS as error:
         raise CmstError(f"{name} cannot be read from this {type(array).__name__}: {gpu.cause_of(error)}") from None
     return array
 
 
-def _on_host(array: Any) -> Any:
+def _from_dlpack(array: Any) -> Any:
+    """Returns an array that speaks DLPack as CuPy's if it is on a GPU, and as NumPy's if not."""
+    memory_kind, device_index = array.__dlpack_device__()
+    if memory_kind in DLPACK_CUDA:
+        with gpu.find(device_index).current():
+            return sys.modules["cupy"].from_dlpack(array)
     try:
         return np.from_dlpack(array)
-    except (BufferError, RuntimeError, TypeError):  # DLPack refuses some arrays that their library can still copy
+    except EXCHANGE_ERRORS:  # DLPack refuses some arrays that their library can still copy.
         return np.asarray(array)
 
 
 def device_of(array: object) -> int | None:
+    """Returns the index of a CuPy array's device, or None for anything else. It never imports CuPy."""
     cupy = sys.modules.get("cupy")
-    return array.device.id if cupy is not None and isinstance(array, cupy.ndarray) else None
-
-
-def _place(array: Any) -> tuple[Any, Any]:
-    return (np, nullcontext()) if device_of(array) is None else (sys.modules["cupy"], array.device)
+    if cupy is not None and isinstance(array, cupy.ndarray):
+        return array.device.id
+    return None
 
 
 def contiguous(name: str, array: Any, dtype: type) -> Any:
-    """Kernels ignore strides, so anything but C order is copied."""
+    """Returns the array in C order and of this type, as kernels need it. Any copy is made where the array is.
+
+    Raises CmstError about the argument `name` unless it holds real numbers.
+    """
     if device_of(array) is None:
         return np.require(real_array(name, array, dtype), requirements="A")
     if array.dtype.kind not in "biuf":
         raise CmstError(f"{name} must hold real numbers, not {array.dtype}")
-    module, device = _place(array)
-    with device:
-        return module.ascontiguousarray(array, dtype=dtype)
+    with array.device:
+        return sys.modules["cupy"].ascontiguousarray(array, dtype=dtype)
 
 
 def empty_beside(array: Any, shape: tuple[int, ...], dtype: type) -> Any:
-    module, device = _place(array)
-    with device:
-        return module.empty(shape, dtype)
+    """Returns an uninitialised array where `array` is: on the host, or on the same device."""
+    if device_of(array) is None:
+        return np.empty(shape, dtype)
+    with array.device:
+        return sys.modules["cupy"].empty(shape, dtype)
 
 
 def to_host(array: Any) -> Any:
+    """Returns a device's array as a copy on the host, and any other array as it is."""
     return array if device_of(array) is None else array.get()

@@ -1,4 +1,8 @@
-"""How long the cores and a device take for a kernel's work, and so how to divide a batch between them."""
+"""Learns how long the cores and a device take for a kernel's work, and so how to divide a batch between them.
+
+A lane is what runs one task at a time: a core, or a block of a GPU. `works` are the operations of each task of a
+batch, with the longest task first.
+"""
 
 from __future__ import annotations
 
@@ -9,58 +13,82 @@ import numpy as np
 
 from .._util.arrays import Floats
 
-CORE_SECONDS = 3e-10  # for an operation, until it has been measured
-BLOCK_SLOWDOWN = 8  # of a GPU's block against a core, likewise
+CORE_SECONDS = 3e-10  # that a core takes for an operation, until that has been measured
+BLOCK_SLOWDOWN = 8  # how many times slower a block is than a core, until that has been measured
 LAUNCH_SECONDS = 5e-4  # that any use of a device takes
-LEAST_GAIN = 0.1  # of the time, for which a device is worth using
-PATIENCE = 2  # times what the cores alone would need for a batch, after which they take back the device's share
-TRIAL_SHARE = 0.02  # of the time, that may go to trying a device that has proved too slow
+MIN_GAIN = 0.1  # A device is worth using if it saves this share of a batch's time.
+PATIENCE = 2  # The cores take back the device's tasks after this many times what they alone would need for the batch.
+TRIAL_SHARE = 0.02  # This share of the time may go to trying a device again that has proved too slow.
 
 
-def span(works: Floats, lanes: int) -> float:
-    """The operations of the busiest lane."""
+class Pace:
+    """The seconds for one operation of some kind of work, on a core and on a block. Staging and copying count."""
+
+    def __init__(self) -> None:
+        self.slowdown: float = BLOCK_SLOWDOWN  # the guess for an untried device
+        self._measured_core: float | None = None
+        self._measured_block: float | None = None
+        self._trusted_until = -math.inf  # when the measurement of the block expires
+
+    @property
+    def _core_seconds(self) -> float:
+        return self._measured_core or CORE_SECONDS
+
+    def cores_took(self, seconds: float, works: Floats, threads: int) -> None:
+        """Learns from tasks that the cores have run."""
+        core_seconds = seconds / _busiest_lane(works, threads)
+        self._measured_core = _blended(self._measured_core, core_seconds)
+
+    def device_took(self, seconds: float, works: Floats, blocks: int) -> None:
+        """Learns from tasks that the device has run."""
+        now = time.perf_counter()
+        working_seconds = max(seconds - LAUNCH_SECONDS, seconds / 2)
+        block_seconds = working_seconds / _busiest_lane(works, blocks)
+        # The first launch pays for allocations, and a busy device may become free, so no measurement holds for ever.
+        previous = self._measured_block if now < self._trusted_until else None
+        self._measured_block = _blended(previous, block_seconds)
+        self._trusted_until = now + seconds / TRIAL_SHARE
+
+    def patience(self, works: Floats, threads: int) -> float:
+        """Returns the seconds that a device is allowed for its share of this batch."""
+        return PATIENCE * self._core_seconds * _busiest_lane(works, threads)
+
+    def cores_share(self, works: Floats, threads: int, blocks: int) -> int:
+        """Returns how many of the first tasks the cores should take. The device takes the rest."""
+        count = len(works)
+        if self._measured_block is not None:
+            count = self._best_share(works, threads, blocks, self._measured_block)
+        if count < len(works) or time.perf_counter() < self._trusted_until:
+            return count
+        # The device is untried, or was too slow a while ago. It gets a trial, with at most one task for each block.
+        guessed_block_seconds = self.slowdown * self._core_seconds
+        count = self._best_share(works, threads, blocks, guessed_block_seconds)
+        return max(count, len(works) - blocks)
+
+    def _best_share(self, works: Floats, threads: int, blocks: int, block_seconds: float) -> int:
+        """Returns the cores' number of tasks with which the batch ends soonest, or all if that gains too little."""
+        # Entry k of each array is for the cores taking the first k tasks. Each side needs its work divided among its
+        # lanes, but no less than its longest task.
+        cores_work = np.append(0, works.cumsum())
+        longest_on_cores = np.minimum(cores_work, works[0])
+        cores_seconds = self._core_seconds * np.maximum(cores_work / threads, longest_on_cores)
+
+        device_work = cores_work[-1] - cores_work[:-1]
+        device_seconds = LAUNCH_SECONDS + block_seconds * np.maximum(device_work / blocks, works)
+
+        batch_seconds = np.maximum(cores_seconds[:-1], device_seconds)
+        best = int(batch_seconds.argmin())
+        seconds_without_device = cores_seconds[-1]
+        if batch_seconds[best] < (1 - MIN_GAIN) * seconds_without_device:
+            return best
+        return len(works)
+
+
+def _busiest_lane(works: Floats, lanes: int) -> float:
+    """Returns the operations of the busiest lane, if the tasks are divided as evenly as can be hoped."""
     return max(works.sum() / lanes, works.max())
 
 
 def _blended(old: float | None, new: float) -> float:
+    """Returns the geometric mean of two measurements, or the new one if there is no other."""
     return new if old is None else math.sqrt(old * new)
-
-
-class Pace:
-    """Seconds for an operation on one lane: a core, or a block. Staging and copying count."""
-
-    def __init__(self) -> None:
-        self.slowdown: float = BLOCK_SLOWDOWN  # the guess for an untried device
-        self._core: float | None = None
-        self._block: float | None = None
-        self._trusted_until = -math.inf
-
-    def cores_took(self, seconds: float, works: Floats, threads: int) -> None:
-        self._core = _blended(self._core, seconds / span(works, threads))
-
-    def device_took(self, seconds: float, works: Floats, blocks: int) -> None:
-        # The first launch pays for allocations, and a busy device may become free, so no measurement holds for ever.
-        now = time.perf_counter()
-        lane_seconds = max(seconds - LAUNCH_SECONDS, seconds / 2) / span(works, blocks)
-        self._block = _blended(self._block if now < self._trusted_until else None, lane_seconds)
-        self._trusted_until = now + seconds / TRIAL_SHARE
-
-    def patience(self, works: Floats, threads: int) -> float:
-        """The seconds that a device gets for its share of these."""
-        return PATIENCE * (self._core or CORE_SECONDS) * span(works, threads)
-
-    def cores_share(self, works: Floats, threads: int, blocks: int) -> int:
-        """How many of the first tasks the cores should take. An untried device gets at most one to a block."""
-        count = len(works) if self._block is None else self._best_share(works, threads, blocks, self._block)
-        if count < len(works) or time.perf_counter() < self._trusted_until:
-            return count
-        guess = self.slowdown * (self._core or CORE_SECONDS)
-        return max(self._best_share(works, threads, blocks, guess), len(works) - blocks)
-
-    def _best_share(self, works: Floats, threads: int, blocks: int, block_pace: float) -> int:
-        before = np.append(0, works.cumsum())
-        on_cores = (self._core or CORE_SECONDS) * np.maximum(before / threads, np.minimum(before, works[0]))
-        on_device = LAUNCH_SECONDS + block_pace * np.maximum((before[-1] - before[:-1]) / blocks, works)
-        together = np.maximum(on_cores[:-1], on_device)
-        best = int(together.argmin())
-        return best if together[best] < (1 - LEAST_GAIN) * on_cores[-1] else len(works)

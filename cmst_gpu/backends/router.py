@@ -6,136 +6,207 @@ import math
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
+from .._util.arrays import Floats
 from ..errors import BackendError
 from . import gpu
 from .base import Piece, Processor, Runner, run_range
 from .cuda import CudaBackend
 from .cuda_shape import NODES_PER_BLOCK
-from .hurried import Hurried, Overdue
+from .deadline import DeadlinePassed, DeviceWithDeadline
 from .pace import BLOCK_SLOWDOWN, CORE_SECONDS, LAUNCH_SECONDS, Pace
-from .standby import Standby, standby_for
+from .standby import Kernels, Standby, standby_for
 
-LEAST_LAUNCHES = 4  # a batch that the cores end in the time of so many launches stays with them
-SPREAD_GAIN = 2  # that the first guess must promise, before a device is tried on one large problem
-TRYING_NODES = 2  # of a search for each thread, whose trials make a batch large enough for a device
+MIN_LAUNCHES = 4  # A batch that the cores would end in the time of fewer launches stays with them.
+MIN_SPREAD_GAIN = 2  # A device is tried on one large problem if it is guessed to be more than this many times as fast.
+SEARCH_NODES_PER_THREAD = 2  # The trials of branching on this many make a batch that is large enough for a device.
 
 
 def side_by_side(here: Callable[[], None], beside: Callable[[], None]) -> None:
+    """Calls `here` on this thread and `beside` on another, and waits for both."""
     with ThreadPoolExecutor(1) as pool:
         other = pool.submit(beside)
         here()
         other.result()
 
 
+class _Tasks(NamedTuple):
+    """Some consecutive tasks of a piece, and the function that runs them."""
+
+    piece: Piece
+    run: Runner
+    start: int
+    stop: int
+
+    @property
+    def size(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def works(self) -> Floats:
+        return self.piece.works[self.start : self.stop]
+
+    def between(self, start: int, stop: int) -> _Tasks:
+        """Returns other tasks of the same piece."""
+        return _Tasks(self.piece, self.run, start, stop)
+
+    def run_on(self, processor: Processor) -> None:
+        run_range(processor, self.piece, self.run, self.start, self.stop)
+
+
 class _Lanes(NamedTuple):
-    """What takes one task at a time, on each side."""
+    """How many tasks each side runs at once, and how fast."""
 
     pace: Pace
     threads: int
     blocks: int
 
 
-class Router:
-    """All processors give the same bits, so the routes change no bound. It touches no GPU until a batch is large."""
+class _DeviceShare:
+    """The tasks of a batch that go to the device, and how far it gets with them."""
 
-    def __init__(self, cores: Processor, index: int | None) -> None:
-        self._cores, self._index = cores, index
+    def __init__(self, device: Processor, tasks: _Tasks, batch: _Tasks, lanes: _Lanes) -> None:
+        self._device = device
+        self._tasks = tasks
+        self._batch = batch
+        self._lanes = lanes
+        self.first_undone = tasks.start
+        self.failure = ""  # the cause, if the device raised an error
+
+    def run(self) -> None:
+        """Runs the tasks until they are done, the deadline passes or an error stops them. It does not raise that."""
+        tasks = self._tasks
+        pace = self._lanes.pace
+        began = time.perf_counter()
+        deadline = began + pace.patience(self._batch.works, self._lanes.threads)
+        try:
+            device = DeviceWithDeadline(self._device, deadline)
+            run_range(device, tasks.piece, self._run_chunk, tasks.start, tasks.stop)
+        except DeadlinePassed:
+            pass  # The time so far is still measured, and shows the device to be slow.
+        except Exception as error:  # Whatever it is, the cores will show whether the device is to blame.
+            self.failure = gpu.cause_of(error)
+            return
+        pace.device_took(time.perf_counter() - began, tasks.works, self._lanes.blocks)
+
+    def _run_chunk(self, processor: Processor, start: int, stop: int) -> None:
+        self._tasks.run(processor, start, stop)
+        self.first_undone = stop
+
+
+class Router:
+    """The backend that divides each batch between the cores and one GPU.
+
+    All processors give the same bits, so the division changes no bound. No kernel is loaded until batches are large.
+    """
+
+    def __init__(self, cores: Processor, device_index: int | None) -> None:
+        self._cores = cores
+        self._device_index = device_index  # or None for the current device
         self.name = cores.name  # until a device has helped
-        self.reason, self.threads = cores.reason, cores.threads
-        self._filling: dict[tuple[str, ...], int] = {}  # by kernels, the blocks of a device that took most of a batch
+        self.reason = cores.reason
+        self.threads = cores.threads
+        # By kernels, the number of tasks that fill the device if it took most of their last batch, or else 0.
+        self._tasks_to_fill: dict[Kernels, int] = {}
 
     @property
     def node_batch(self) -> int:
-        return max(self._cores.node_batch, TRYING_NODES * self.threads, *self._filling.values())
+        return max(self._cores.node_batch, SEARCH_NODES_PER_THREAD * self.threads, *self._tasks_to_fill.values())
 
     @cached_property
     def _standby(self) -> Standby:
-        return standby_for(gpu.current_index() if self._index is None else self._index)
+        index = gpu.current_index() if self._device_index is None else self._device_index
+        return standby_for(index)
 
     def lanes(self) -> int:
         try:
-            return self.threads + CudaBackend(gpu.find(self._index), self.threads, self.reason).lanes()
+            device = CudaBackend(gpu.find(self._device_index), self.threads, self.reason)
         except BackendError:
             return self.threads
+        return self.threads + device.lanes()
 
     def memory_budget(self) -> int:
         return self._cores.memory_budget()
 
     def share(self, piece: Piece, run: Runner) -> None:
-        """A table at a time, so that one long call can load a kernel and learn its pace."""
-        for start in range(0, len(piece.works), piece.most):
-            self._route(piece, run, start, min(start + piece.most, len(piece.works)))
+        """Routes one table of tasks at a time, so that even one long call can load a kernel and learn its pace."""
+        count = len(piece.works)
+        for start in range(0, count, piece.most):
+            stop = min(start + piece.most, count)
+            self._route(_Tasks(piece, run, start, stop))
 
-    def _route(self, piece: Piece, run: Runner, start: int, stop: int) -> None:
-        works, spread = piece.works[start:stop], piece.parallel_nodes / NODES_PER_BLOCK
-        worthwhile = works.sum() * CORE_SECONDS >= LEAST_LAUNCHES * LAUNCH_SECONDS * self.threads
-        kind = piece.kernels, round(math.log10(works.mean() + 1))
-        if worthwhile and len(works) > BLOCK_SLOWDOWN * self.threads:
-            self._by_pace(piece, run, range(start, stop), self._standby.paces[kind], whole=False)
-        elif worthwhile and spread > SPREAD_GAIN * BLOCK_SLOWDOWN * self.threads:
-            pace = self._standby.paces[piece.kernels, piece.parallel_nodes.bit_length(), self.threads]
-            pace.slowdown = BLOCK_SLOWDOWN * self.threads / spread
-            for task in range(start, stop):
-                self._by_pace(piece, run, range(task, task + 1), pace, whole=True)
+    def _route(self, batch: _Tasks) -> None:
+        """Runs a batch. A device is considered only for many tasks, or for tasks that many of its blocks can share."""
+        is_long = batch.works.sum() * CORE_SECONDS >= MIN_LAUNCHES * LAUNCH_SECONDS * self.threads
+        blocks_to_match_cores = BLOCK_SLOWDOWN * self.threads
+        blocks_per_task = batch.piece.parallel_nodes / NODES_PER_BLOCK
+        if is_long and batch.size > blocks_to_match_cores:
+            self._route_many(batch)
+        elif is_long and blocks_per_task > MIN_SPREAD_GAIN * blocks_to_match_cores:
+            self._route_large(batch, guessed_slowdown=blocks_to_match_cores / blocks_per_task)
         else:
-            run_range(self._cores, piece, run, start, stop)
+            batch.run_on(self._cores)
 
-    def _by_pace(self, piece: Piece, run: Runner, tasks: range, pace: Pace, *, whole: bool) -> None:
-        """A `whole` task has all of the cores or all of the device to itself."""
-        device = self._standby.ready(piece.kernels)
-        lanes = _Lanes(pace, 1, 1) if whole else _Lanes(pace, self.threads, device.node_batch if device else 0)
-        works = piece.works[tasks.start : tasks.stop]
-        ours = len(tasks) if device is None else pace.cores_share(works, lanes.threads, lanes.blocks)
-        self._filling[piece.kernels] = lanes.blocks * (2 * ours < len(tasks))
-        if device is not None and ours < len(tasks):
-            self._divide(piece, run, lanes, device, tasks[:ours], tasks[ours:])
+    def _route_many(self, batch: _Tasks) -> None:
+        """Runs tasks that each get one core or one block."""
+        kernels = batch.piece.kernels
+        work_magnitude = round(math.log10(batch.works.mean() + 1))
+        pace = self._standby.paces[kernels, work_magnitude]
+        device = self._standby.ready(kernels)
+        blocks = 0 if device is None else device.node_batch
+        self._run_by_pace(batch, device, _Lanes(pace, self.threads, blocks))
+
+    def _route_large(self, batch: _Tasks, guessed_slowdown: float) -> None:
+        """Runs tasks one at a time. Each has all the cores or all of the device, so each side counts as one lane."""
+        kernels = batch.piece.kernels
+        size_magnitude = batch.piece.parallel_nodes.bit_length()
+        pace = self._standby.paces[kernels, size_magnitude, self.threads]
+        pace.slowdown = guessed_slowdown
+        lanes = _Lanes(pace, threads=1, blocks=1)
+        for task in range(batch.start, batch.stop):
+            device = self._standby.ready(kernels)
+            self._run_by_pace(batch.between(task, task + 1), device, lanes)
+
+    def _run_by_pace(self, batch: _Tasks, device: Processor | None, lanes: _Lanes) -> None:
+        """Runs a batch, with as much of it on the device as its pace makes worthwhile. None means it is not ready."""
+        kernels = batch.piece.kernels
+        cores_count = batch.size
+        if device is not None:
+            cores_count = lanes.pace.cores_share(batch.works, lanes.threads, lanes.blocks)
+        device_takes_most = 2 * cores_count < batch.size
+        self._tasks_to_fill[kernels] = lanes.blocks if device_takes_most else 0
+        if device is not None and cores_count < batch.size:
+            self._run_on_both(batch, cores_count, device, lanes)
         else:
-            self._standby.missed(piece.kernels, self._on_cores(piece, run, lanes, tasks.start, tasks.stop))
+            seconds = self._run_on_cores(batch, lanes)
+            self._standby.missed(kernels, seconds)
 
-    def _on_cores(self, piece: Piece, run: Runner, lanes: _Lanes, start: int, stop: int) -> float:
+    def _run_on_cores(self, tasks: _Tasks, lanes: _Lanes) -> float:
+        """Runs the tasks on the cores, learns their pace, and returns the seconds that they took."""
         began = time.perf_counter()
-        run_range(self._cores, piece, run, start, stop)
+        tasks.run_on(self._cores)
         seconds = time.perf_counter() - began
-        if stop - start >= lanes.threads:  # fewer say little of a full batch
-            lanes.pace.cores_took(seconds, piece.works[start:stop], lanes.threads)
+        if tasks.size >= lanes.threads:  # Fewer tasks say little about a full batch.
+            lanes.pace.cores_took(seconds, tasks.works, lanes.threads)
         return seconds
 
-    def _divide(self, piece: Piece, run: Runner, lanes: _Lanes, device: Processor, ours: range, theirs: range) -> None:
-        done, cause = theirs.start, ""
+    def _run_on_both(self, batch: _Tasks, cores_count: int, device: Processor, lanes: _Lanes) -> None:
+        """Runs the first tasks on the cores and the rest on the device. The cores then run what it has left undone."""
+        boundary = batch.start + cores_count
+        share = _DeviceShare(device, batch.between(boundary, batch.stop), batch, lanes)
 
-        def run_and_note(processor: Processor, start: int, stop: int) -> None:
-            nonlocal done
-            run(processor, start, stop)
-            done = stop
+        def run_cores_share() -> None:
+            self._run_on_cores(batch.between(batch.start, boundary), lanes)
 
-        def on_device() -> None:
-            nonlocal cause
-            began = time.perf_counter()
-            deadline = began + lanes.pace.patience(piece.works[ours.start : theirs.stop], lanes.threads)
-            try:
-                with suppress(Overdue):
-                    run_range(Hurried(device, deadline), piece, run_and_note, theirs.start, theirs.stop)
-            except Exception as error:  # whatever it is, the cores will show whether the device is to blame
-                cause = gpu.cause_of(error)
-            else:
-                lanes.pace.device_took(
-                    time.perf_counter() - began, piece.works[theirs.start : theirs.stop], lanes.blocks
-                )
-
-        def on_cores() -> None:
-            self._on_cores(piece, run, lanes, ours.start, ours.stop)
-
-        side_by_side(on_cores, on_device)
-        if done > theirs.start:
+        side_by_side(run_cores_share, share.run)
+        if share.first_undone > boundary:
             self.name = device.name
-        if done < theirs.stop:
-            self._on_cores(piece, run, lanes, done, theirs.stop)
-            self._filling.clear()
-        if cause:
-            self._standby.failed(f"{device.name} failed ({cause})")
+        if share.first_undone < batch.stop:
+            self._run_on_cores(batch.between(share.first_undone, batch.stop), lanes)
+            self._tasks_to_fill.clear()
+        if share.failure:
+            self._standby.failed(f"{device.name} failed ({share.failure})")
         else:
             self._standby.worked()

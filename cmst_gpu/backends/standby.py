@@ -1,7 +1,8 @@
-"""A GPU as `auto` holds it: its kernels load in the background, and after a failure it rests for a while."""
+"""Holds a GPU ready for `auto`: its kernels load in the background, and after a failure it rests for a while."""
 
 from __future__ import annotations
 
+import math
 import os
 import subprocess
 import sys
@@ -18,72 +19,62 @@ from .cuda_source import WIDE
 from .pace import Pace
 
 WAKING_SECONDS = 0.5  # that the cores spend on large batches of a kernel before it is loaded
-FIRST_REST, LONGEST_REST = 30.0, 3600.0  # seconds; each failure in a row doubles it
+FIRST_REST = 30.0  # seconds for which a device is not used after a failure. Each failure in a row doubles them.
+LONGEST_REST = 3600.0  # seconds
 
-Kernels = tuple[str, ...]
+Kernels = tuple[str, ...]  # the names of all that one kind of task needs
 
+# The program of the compiling process. Its arguments are the device's index, the kernels' names, and then sys.path.
 _COMPILE = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import fill_cache; fill_cache(*sys.argv[1:3])"
 _standbys: dict[tuple[int, int], Standby] = {}  # by process and device, since a fork inherits no thread
 
 
 def standby_for(index: int) -> Standby:
+    """Returns this process's one Standby for a device, so that what is loaded and learnt outlasts a call."""
     return _standbys.setdefault((os.getpid(), index), Standby(index))
 
 
-def _loaded_on(index: int, kernels: Kernels) -> gpu.Gpu:
-    device = gpu.find(index)
-    for entry in (kernel + suffix for kernel in kernels for suffix in ("", WIDE)):
-        device.kernel(entry, quiet=True)
-    return device
-
-
-def fill_cache(index: str, names: str) -> None:
-    try:
-        _loaded_on(int(index), tuple(names.split()))
-    except BackendError as error:
-        raise SystemExit(str(error)) from None
-
-
-def _compile_apart(index: int, kernels: Kernels) -> None:
-    """In a process of its own, which this one need not wait for at its exit. The next run then finds the kernel."""
-    command = [sys.executable, "-c", _COMPILE, str(index), " ".join(kernels), *map(str, sys.path)]
-    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, start_new_session=True)
-    if done.returncode:
-        lines = done.stderr.decode(errors="replace").splitlines()
-        raise BackendError(lines[-1] if lines else f"the compiler ended with status {done.returncode}")
-
-
 class Standby:
+    """What `auto` knows of one device: which kernels it has loaded, how fast it is, and whether it is resting."""
+
     def __init__(self, index: int) -> None:
         self.index = index
         self.paces: defaultdict[Hashable, Pace] = defaultdict(Pace)  # by kind of work
         self._device: Processor | None = None
         self._loaded: set[Kernels] = set()
         self._loading = False
-        self._missed: defaultdict[Kernels, float] = defaultdict(float)
-        self._resting_until, self._rest, self._last_cause = -float("inf"), FIRST_REST, ""
+        self._missed_seconds: defaultdict[Kernels, float] = defaultdict(float)
+        self._resting_until = -math.inf
+        self._next_rest = FIRST_REST
+        self._last_cause = ""
 
     def ready(self, kernels: Kernels) -> Processor | None:
-        """The device, if it could run these kernels at once."""
-        return self._device if kernels in self._loaded and not self._resting() else None
+        """Returns the device if it can run these kernels now, and None if they are not loaded or it is resting."""
+        if kernels in self._loaded and not self._resting():
+            return self._device
+        return None
 
     def missed(self, kernels: Kernels, seconds: float) -> None:
-        """The cores have spent this long on a batch that the device might have shared."""
-        self._missed[kernels] += seconds
-        if self._missed[kernels] >= WAKING_SECONDS and not (
-            self._loading or kernels in self._loaded or self._resting()
-        ):
-            self._loading = True
-            self._load_in_background(kernels)
+        """Records the cores' time on a batch that the device might have shared. Enough of it loads the kernels."""
+        self._missed_seconds[kernels] += seconds
+        if self._missed_seconds[kernels] < WAKING_SECONDS:
+            return
+        if self._loading or kernels in self._loaded or self._resting():
+            return
+        self._loading = True
+        self._load_in_background(kernels)
 
     def worked(self) -> None:
-        self._rest = FIRST_REST
+        """Records a batch without a failure, after which a rest is short again."""
+        self._next_rest = FIRST_REST
 
     def failed(self, cause: str) -> None:
+        """Starts a rest, and warns of the cause unless it is the same as last time."""
         if cause != self._last_cause:
             gpu.log.warning("going on without the GPU for now: %s", cause)
-        self._resting_until, self._last_cause = time.perf_counter() + self._rest, cause
-        self._rest = min(2 * self._rest, LONGEST_REST)
+        self._resting_until = time.perf_counter() + self._next_rest
+        self._last_cause = cause
+        self._next_rest = min(2 * self._next_rest, LONGEST_REST)
 
     def _resting(self) -> bool:
         return time.perf_counter() < self._resting_until
@@ -92,6 +83,7 @@ class Standby:
         threading.Thread(target=self._load, args=(kernels,), daemon=True).start()
 
     def _load(self, kernels: Kernels) -> None:
+        """Makes the device ready for these kernels, or starts a rest if that fails."""
         try:
             self._device = self._open(kernels)
             self._loaded.add(kernels)
@@ -101,5 +93,36 @@ class Standby:
             self._loading = False
 
     def _open(self, kernels: Kernels) -> Processor:
+        """Compiles the kernels into CuPy's cache, loads them from there, and returns the device as a processor."""
         _compile_apart(self.index, kernels)
-        return CudaBackend(_loaded_on(self.index, kernels), 1, "it was sooner")
+        device = _loaded_on(self.index, kernels)
+        return CudaBackend(device, 1, "it was sooner")
+
+
+def _compile_apart(index: int, kernels: Kernels) -> None:
+    """Fills CuPy's cache from another process, and raises BackendError if that fails.
+
+    This process need not wait for that one at its exit, and the next run then finds the kernels all the same.
+    """
+    command = [sys.executable, "-c", _COMPILE, str(index), " ".join(kernels), *map(str, sys.path)]
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, start_new_session=True)
+    if done.returncode:
+        lines = done.stderr.decode(errors="replace").splitlines()
+        raise BackendError(lines[-1] if lines else f"the compiler ended with status {done.returncode}")
+
+
+def fill_cache(index: str, names: str) -> None:
+    """Does the work of the compiling process. On a failure it exits, with the cause as its last line of errors."""
+    try:
+        _loaded_on(int(index), tuple(names.split()))
+    except BackendError as error:
+        raise SystemExit(str(error)) from None
+
+
+def _loaded_on(index: int, kernels: Kernels) -> gpu.Gpu:
+    """Loads both entry points of each kernel onto a device, and returns the device."""
+    device = gpu.find(index)
+    for kernel in kernels:
+        device.kernel(kernel, quiet=True)
+        device.kernel(kernel + WIDE, quiet=True)
+    return device

@@ -218,7 +218,7 @@ def test_rows_come_as_their_runs_end(monkeypatch):
 def test_a_search_widens_its_batches_only_for_a_device_that_pays(monkeypatch, fast):
     world = simulate(monkeypatch, slowdown=8 if fast else 500)
     monkeypatch.setattr(standby, "WAKING_SECONDS", 0)
-    monkeypatch.setattr("cmst_gpu.backends.router.LEAST_LAUNCHES", 0)
+    monkeypatch.setattr("cmst_gpu.backends.router.MIN_LAUNCHES", 0)
     instance = cmst.generate(24, 5, layout="corner")
     solution = cmst.solve(instance, relaxation="lg2", node_limit=300, threads=1)
     assert solution.nodes == 300 and solution.lower_bound <= cmst.solve(instance, backend="cpu").upper_bound

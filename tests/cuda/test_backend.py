@@ -108,7 +108,7 @@ def test_auto_loads_in_the_background_and_then_shares_a_batch(emulate, monkeypat
     machine = emulate()
     monkeypatch.setattr(standby, "WAKING_SECONDS", 0)
     monkeypatch.setattr(standby, "_compile_apart", lambda *_: None)
-    monkeypatch.setattr(router, "LEAST_LAUNCHES", 0)
+    monkeypatch.setattr(router, "MIN_LAUNCHES", 0)
     monkeypatch.setattr("cmst_gpu.bounding.coroutines.GATHERING_SECONDS", None)
     monkeypatch.setattr(Pace, "cores_share", lambda _, works, *rest: len(works) - 3)
     instances, before = [cmst.generate(8, 3, seed=seed) for seed in range(12)], set(threading.enumerate())

@@ -1,4 +1,4 @@
-"""A device with a deadline, so that one that proves slow cannot hold a batch up for long."""
+"""Gives a device a deadline, so that one that proves slow cannot hold a batch up for long."""
 
 from __future__ import annotations
 
@@ -10,21 +10,25 @@ from .base import Binding, Processor
 from .records import Buffer, Records
 
 
-class Overdue(Exception):
-    pass
+class DeadlinePassed(Exception):
+    """A launch was refused because the device had used up its time."""
 
 
-class Hurried(Processor):
-    """Starts no launch past the deadline."""
+class DeviceWithDeadline(Processor):
+    """Acts as the device does, but raises DeadlinePassed rather than start a launch after the deadline."""
 
     def __init__(self, device: Processor, deadline: float) -> None:
-        self._device, self._deadline = device, deadline
-        self.name, self.reason, self.threads = device.name, device.reason, device.threads
-        self.node_batch, self.launch_seconds = device.node_batch, device.launch_seconds
+        self._device = device
+        self._deadline = deadline  # a reading of time.perf_counter
+        self.name = device.name
+        self.reason = device.reason
+        self.threads = device.threads
+        self.node_batch = device.node_batch
+        self.launch_seconds = device.launch_seconds
 
     def launch(self, kernel: str, tasks: Records, work: float) -> None:
         if time.perf_counter() > self._deadline:
-            raise Overdue
+            raise DeadlinePassed
         self._device.launch(kernel, tasks, work)
 
     def describe(self) -> dict[str, Any]:

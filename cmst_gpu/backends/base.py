@@ -1,4 +1,7 @@
-"""What the rest of the package may ask of a backend."""
+"""What the rest of the package may ask of a backend.
+
+Work is counted in operations: a caller's rough estimate of the innermost steps that a kernel takes.
+"""
 
 from __future__ import annotations
 
@@ -14,68 +17,73 @@ from .._util.arrays import Floats
 from .._util.clock import Clock
 from .records import Buffer, Fields, Layout, Records
 
-MOST_TASKS = 16_384  # in one table, which bounds the working memory of any batch
+MOST_TASKS = 16_384  # in one table of records, which bounds the working memory of any batch
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
 class Binding(NamedTuple):
-    """Where the kernels find some arrays, for as long as this lives. `fetch` brings their writes back."""
+    """Where a processor's kernels find some arrays. The addresses are valid for as long as this object lives."""
 
-    addresses: list[int]
-    fetch: Callable[[], None]
-    memory: object
+    addresses: list[int]  # one for each buffer
+    fetch: Callable[[], None]  # brings what the kernels have written back to the host's arrays
+    memory: object  # keeps the memory at the addresses alive
 
 
 class Piece(NamedTuple):
-    """Tasks that any processor can run in any grouping."""
+    """A batch of tasks that any processor can run, in any grouping."""
 
     kernels: tuple[str, ...]  # all that a task needs
-    works: Floats  # roughly the operations of each task, the longest first
-    task_bytes: int
-    most: int = sys.maxsize  # in one table
-    parallel_nodes: int = 0  # of each task, if no step of it is left to a single thread
+    works: Floats  # the operations of each task, with the longest task first
+    task_bytes: int  # the most memory that one task takes
+    most: int = sys.maxsize  # the limit on the tasks in one table of records
+    parallel_nodes: int = 0  # the nodes of each task, or 0 if some step of it is left to a single thread
 
 
-# Runs the tasks from a start to a stop on a processor. If it fails, it has changed nothing that it reads.
+# Runs a piece's tasks from a start up to a stop on a processor. If it fails, it must have changed nothing that it
+# reads, since those tasks are then run again.
 Runner = Callable[["Processor", int, int], None]
 
 
 class Backend(Protocol):
+    """What takes a batch of tasks: one processor, or the router that divides it between two."""
+
     name: str
-    reason: str
-    threads: int
+    reason: str  # why it was chosen, for the user
+    threads: int  # that work on the host may use
 
     @property
     def node_batch(self) -> int:
-        """How many search nodes to bound at once."""
+        """The number of search nodes to bound at once."""
 
     def lanes(self) -> int:
-        """How many problems keep it busy."""
+        """Returns how many problems it takes to keep this backend busy."""
 
     def memory_budget(self) -> int:
-        """The bytes that one batch may take."""
+        """Returns the bytes that one batch may take."""
 
     def share(self, piece: Piece, run: Runner) -> None:
-        """Calls `run` on ranges that fit in memory and together cover the piece, perhaps on two threads."""
+        """Calls `run` on ranges of tasks that fit in memory and together cover the piece, perhaps on two threads."""
 
 
 class Processor(Backend, Protocol):
-    """The cores, or one GPU."""
+    """A backend that binds arrays and launches kernels itself: the cores, or one GPU."""
 
     node_batch: int = 1
-    launch_seconds: float  # what one launch of the dual loop aims at
+    launch_seconds: float  # how long one launch of the dual loop should take
 
-    def describe(self) -> dict[str, Any]: ...
+    def describe(self) -> dict[str, Any]:
+        """Returns facts about the hardware and its drivers, for the user."""
 
     def first_block(self, work: float, problems: int) -> int:
-        """How many iterations of this many operations are safe to launch before any has been timed."""
+        """Returns how many iterations of `work` operations are safe to launch before any has been timed."""
 
     def searchers(self, nodes: int) -> int:
-        """How many threads should look for one problem's cuts."""
+        """Returns how many threads should search one problem of this size for cuts, or for moves of annealing."""
 
-    def bind(self, buffers: Sequence[Buffer]) -> Binding: ...
+    def bind(self, buffers: Sequence[Buffer]) -> Binding:
+        """Puts the arrays where this processor's kernels can reach them."""
 
     def launch(self, kernel: str, tasks: Records, work: float) -> None:
         """Runs the kernel on each record, and updates the records. `work` estimates one task's operations."""
@@ -89,24 +97,34 @@ def bind_tasks(processor: Processor, *tables: tuple[Layout, Sequence[Fields]]) -
 
     An array that several fields point to is bound once, so they must agree on its access.
     """
-    flattened = [(layout, [layout.flatten(task) for task in tasks]) for layout, tasks in tables]
-    buffers = {id(buffer.array): buffer for layout, rows in flattened for buffer in layout.buffers_in(rows)}
+    flat_tables = []
+    buffers: dict[int, Buffer] = {}  # by the id of the array
+    for layout, tasks in tables:
+        rows = [layout.flatten(task) for task in tasks]
+        flat_tables.append((layout, rows))
+        for buffer in layout.buffers_in(rows):
+            buffers[id(buffer.array)] = buffer
     binding = processor.bind(list(buffers.values()))
     addresses = dict(zip(buffers, binding.addresses, strict=True))
-    return [layout.records(rows, addresses) for layout, rows in flattened], binding
+    records = [layout.records(rows, addresses) for layout, rows in flat_tables]
+    return records, binding
 
 
 def run_range(processor: Processor, piece: Piece, run: Runner, start: int, end: int) -> None:
-    """In chunks, and halves a chunk that runs out of memory."""
-    size = max(1, min(piece.most, processor.memory_budget() // piece.task_bytes))
+    """Runs the piece's tasks from `start` up to `end` on one processor, in chunks that fit its memory budget.
+
+    A chunk that runs out of memory all the same is halved. MemoryError is raised only if a single task does not fit.
+    """
+    fitting = processor.memory_budget() // piece.task_bytes
+    chunk_size = max(1, min(piece.most, fitting))
     while start < end:
-        stop = min(end, start + size)
+        stop = min(end, start + chunk_size)
         try:
             run(processor, start, stop)
         except MemoryError:
             if stop - start == 1:
                 raise
-            size = (stop - start) // 2
+            chunk_size = (stop - start) // 2
         else:
             start = stop
 
@@ -114,7 +132,9 @@ def run_range(processor: Processor, piece: Piece, run: Runner, start: int, end: 
 def thread_map(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int, clock: Clock | None = None
 ) -> list[Result]:
-    """For host work that releases the GIL. Ctrl-C or an error stops the clock that long work watches.
+    """Returns function(item) for each item in order, from up to `threads` threads. It suits work that releases the GIL.
+
+    On Ctrl-C or an error it stops `clock`, so that long work on the other threads ends too.
 
     Under a limit on memory or processes some threads may not start, and the others then do all the work.
     ThreadPoolExecutor would raise there, with some of the items done and their results lost.
@@ -145,7 +165,7 @@ def thread_map(
 
 
 def _work_off(function: Callable[[Item], Result], waiting: deque[tuple[Item, Future[Result]]]) -> None:
-    """One thread's life: it takes items until none is left, and leaves each result or error in the item's future."""
+    """Takes items until none is left, and leaves each result or error in the item's future."""
     while True:
         try:
             item, future = waiting.popleft()

@@ -69,24 +69,46 @@ def test_check_compares_integer_costs_exactly():
 
 TIGHT = cmst.generate(9, 2, layout="corner", seed=1)
 LOOSE = cmst.Instance(TIGHT.costs, 6)
+CHEAPER = cmst.Instance(TIGHT.costs // 2, 2)
+SMALLER = cmst.generate(7, 2)
 
 
 @pytest.mark.parametrize("relaxation", NAMES)
-@pytest.mark.parametrize("other", [LOOSE, cmst.Instance(TIGHT.costs // 2, 2), cmst.generate(7, 2)], ids=str)
-def test_another_instances_bound_is_derived_again_or_refused(relaxation, other):
-    foreign, best = replace(cmst.bound(TIGHT, relaxation), lower_bound=1e6), optimum_by_subsets(other)
-    uses = [
-        lambda: cmst.toth_vigo_bound(other, on=foreign),
-        lambda: cmst.certificate(other, foreign)["lower_bound"],
-        lambda: cmst.bound(other, relaxation, start=foreign, iterations=1).lower_bound,
-        lambda: cmst.evaluate(other, relaxation, foreign.multipliers, cuts=foreign.cuts).value[0],
-    ]
-    for use in uses:
-        try:
-            value = use()
-        except cmst.CmstError:
-            continue
-        assert value <= best
+@pytest.mark.parametrize(
+    ("other", "evaluable", "addable"),
+    [
+        # Every multiplier and every cut still fits. The flow bound is never added to qarb.
+        pytest.param(CHEAPER, set(NAMES), set(NAMES) - {"qarb"}, id="other costs"),
+        # Gouveia's cuts do not hold here. A set cut gets a new right side, but not for the flow bound.
+        pytest.param(LOOSE, set(NAMES) - {"lg4", "lg4-cuts"}, {"mst", "lg1", "lg2"}, id="another capacity"),
+        # Only mst has no multipliers and no cuts on nodes that are gone.
+        pytest.param(SMALLER, {"mst"}, {"mst"}, id="fewer nodes"),
+    ],
+)
+def test_another_instances_bound_is_derived_again_or_refused(relaxation, other, evaluable, addable):
+    """The multipliers of the `evaluable` relaxations must give a bound, and the `addable` ones take the flow bound."""
+    foreign = replace(cmst.bound(TIGHT, relaxation), lower_bound=1e6)
+    best = optimum_by_subsets(other)
+
+    if relaxation in evaluable:
+        value = cmst.evaluate(other, relaxation, foreign.multipliers, cuts=foreign.cuts).value[0]
+        resumed = cmst.bound(other, relaxation, start=foreign, iterations=1)
+        assert -np.inf < value <= best
+        assert value - 1e-6 <= resumed.lower_bound <= best
+    else:
+        with pytest.raises(cmst.CmstError, match=r"cuts\[\d+\]|must have shape"):
+            cmst.evaluate(other, relaxation, foreign.multipliers, cuts=foreign.cuts)
+        with pytest.raises(cmst.CmstError, match=r"cuts\[\d+\]|must have shape"):
+            cmst.bound(other, relaxation, start=foreign, iterations=1)
+
+    if relaxation in addable:
+        assert -np.inf < cmst.toth_vigo_bound(other, on=foreign) <= best
+    else:
+        with pytest.raises(cmst.CmstError, match="does not fit this instance|other than qarb"):
+            cmst.toth_vigo_bound(other, on=foreign)
+
+    with pytest.raises(cmst.CmstError, match="does not hold for this instance"):
+        cmst.certificate(other, foreign)
     assert not cmst.check(other, foreign)
 
 

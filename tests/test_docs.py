@@ -20,6 +20,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMANDS = [main.get_command(click.Context(main), name) for name in main.list_commands(click.Context(main))]
 OPTIONS = [option for command in COMMANDS for option in command.params if isinstance(option, click.Option)]
+FLAGS = {flag for option in OPTIONS for flag in option.opts if flag.startswith("--")}
 CALLABLES = {name: getattr(cmst, name) for name in cmst.__all__ if inspect.isfunction(getattr(cmst, name))}
 CALLABLES |= {
     "Instance": cmst.Instance,
@@ -77,8 +78,31 @@ def test_every_option_has_a_help_text():
     assert len(OPTIONS) > 100 and [option.name for option in OPTIONS if not option.help] == []
 
 
-def test_the_reference_is_complete():
-    flags = {flag for option in OPTIONS for flag in option.opts if flag.startswith("--")}
-    for page, names in (("api", cmst.__all__), ("cli", flags - {"--rounding"}), ("methods", [*METHODS, *FAMILIES])):
-        text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
-        assert [name for name in names if name not in text] == []
+def names_in_code(text):
+    """Returns the whole names in a page's code blocks and between its backticks.
+
+    A name may hold hyphens. Keyword arguments and strings do not count, nor attributes but the package's own, nor
+    comments but for the type that one begins with, as in `# Trees: cost, parent`.
+    """
+    names = set()
+    for _, code in re.findall(r"(```|`)(.+?)\1", text, re.DOTALL):
+        names.update(re.findall(r"# ([A-Z]\w+):", code))
+        code = re.sub(r'"[^"\n]*"|#.*', " ", code)
+        code = re.sub(r"\bcmst(_gpu)?\.", " ", code)
+        names.update(re.findall(r"(?<![\w.-])[\w-]+(?![\w=-])", code))
+    return names
+
+
+def test_only_whole_names_in_code_count():
+    assert names_in_code("To read `lower_bound`, `--cuts-file` or `tree.gap`") == {"lower_bound", "--cuts-file", "tree"}
+    assert names_in_code('```\ncmst.solve("check", seed=x)  # Solution: write\n```') == {"solve", "x", "Solution"}
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [("api.md", cmst.__all__), ("cli.md", FLAGS - {"--rounding"}), ("methods.md", [*METHODS, *FAMILIES])],
+    ids=["api", "cli", "methods"],
+)
+def test_the_reference_is_complete(page, names):
+    documented = names_in_code((ROOT / "docs" / page).read_text(encoding="utf-8"))
+    assert sorted(set(names) - documented) == []

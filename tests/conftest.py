@@ -1,3 +1,5 @@
+"""The order of the tests, the marker of those on the emulator, and the public instances."""
+
 import csv
 from pathlib import Path
 
@@ -6,12 +8,30 @@ import pytest
 import cmst_gpu as cmst
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-LONG_FILES = ("test_compile.py", "test_search_trials.py")
+LONG_FILES = (  # the longest first, with all markers selected
+    "test_compile.py",
+    "test_heuristics.py",
+    "test_checks_can_fail.py",
+    "test_forgeries.py",
+    "test_search_trials.py",
+    "test_large.py",
+    "test_rules.py",
+    "test_batch.py",
+    "test_routing.py",
+    "test_bound.py",
+    "test_search.py",
+    "test_claims.py",
+)
 
 
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects by markers
 def pytest_collection_modifyitems(items):
-    """Long files start first, so that no worker is left alone with one at the end."""
-    items.sort(key=lambda item: item.path.name not in LONG_FILES)
+    """Marks the tests that build the emulator, and starts long files first, so that no worker ends alone with one."""
+    for item in items:
+        if "emulate" in item.fixturenames and not item.get_closest_marker("sanitizer"):
+            item.add_marker(pytest.mark.cuda_build)
+    rank = {name: index for index, name in enumerate(LONG_FILES)}
+    items.sort(key=lambda item: rank.get(item.path.name, len(rank)))
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ from pathlib import Path
 import click
 import pytest
 from click.testing import CliRunner
+from support.sweeps import slow
 
 import cmst_gpu as cmst
 from cmst_gpu.cli import main
@@ -33,7 +34,11 @@ def blocks(page):
     return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+# The examples of cli.md include the whole selftest.
+WITH_EXAMPLES = [slow(page) if page.name == "cli.md" else page for page in PAGES if blocks(page)]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
@@ -48,6 +53,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
                 Path(target).write_text(result.stdout)
 
 
+@pytest.mark.slow
 def test_the_highs_example_shrinks_its_model():
     example = runpy.run_path(ROOT / "examples" / "shrink_highs_model.py")
     assert example["shrunk"] == pytest.approx(cmst.solve(example["instance"]).upper_bound)
@@ -106,3 +112,11 @@ def test_only_whole_names_in_code_count():
 def test_the_reference_is_complete(page, names):
     documented = names_in_code((ROOT / "docs" / page).read_text(encoding="utf-8"))
     assert sorted(set(names) - documented) == []
+
+
+def test_ci_runs_the_readmes_tests_and_then_all_others_but_pytorchs(pytestconfig):
+    script = (ROOT / ".ci" / "run").read_text(encoding="utf-8")
+    assert "&& pytest -n auto\n" in (ROOT / "README.md").read_text(encoding="utf-8")
+    assert " pytest -n auto\n" in script
+    markers = re.search(r'^pytest -n auto -m "(.+)"$', script, re.MULTILINE)[1]
+    assert f"not ({markers} or torch)" in pytestconfig.getini("addopts")

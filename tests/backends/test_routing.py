@@ -8,6 +8,7 @@ import threading
 import numpy as np
 import pytest
 from support.simulation import simulate
+from support.sweeps import slow
 
 import cmst_gpu as cmst
 from cmst_gpu import backends
@@ -63,7 +64,13 @@ def test_the_cores_work_beside_a_device_of_their_own_speed(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "device", [{"slowdown": 2000}, {"slowdown": 20_000}, {"launch_seconds": 0.1}, {"blocks": 2, "slowdown": 100}]
+    "device",
+    [
+        {"slowdown": 2000},
+        slow({"slowdown": 20_000}),
+        slow({"launch_seconds": 0.1}),
+        slow({"blocks": 2, "slowdown": 100}),
+    ],
 )
 def test_a_slow_device_is_tried_and_costs_next_to_nothing(monkeypatch, device):
     world = simulate(monkeypatch, **device)
@@ -214,6 +221,7 @@ def test_rows_come_as_their_runs_end(monkeypatch):
     assert (first[0]["key"], second[0]["key"]) == ("0", "1") and early < late / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fast", [True, False])
 def test_a_search_widens_its_batches_only_for_a_device_that_pays(monkeypatch, fast):
     world = simulate(monkeypatch, slowdown=8 if fast else 500)
@@ -242,6 +250,7 @@ def test_the_nodes_of_many_searches_share_their_launches(monkeypatch):
     assert max(mixed) > 4 and world.widest > 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fast", [True, False])
 def test_one_large_instance_goes_to_a_device_that_is_sooner(monkeypatch, fast):
     instance = cmst.generate(2200, 3)

@@ -105,6 +105,7 @@ def test_a_file_torn_anywhere_is_completed(folder, tmp_path, name):
         assert out.read_bytes().startswith(whole[: whole.rfind(b"\n", 0, length) + 1])
 
 
+@pytest.mark.slow
 def test_kill_9_loses_and_doubles_nothing(long_run, tmp_path):
     (folder, expected), out = long_run, tmp_path / "out.jsonl"
     process = subprocess.Popen(command(folder, out))
@@ -185,6 +186,7 @@ def local_cluster(allowed_failures=3, **options):
     )
 
 
+@pytest.mark.slow
 def test_a_killed_dask_worker_loses_nothing(long_run, tmp_path):
     (folder, expected), killed = long_run, []
     with local_cluster(n_workers=2) as cluster, Client(cluster) as client:
@@ -267,6 +269,7 @@ def assert_only_the_killer_failed(out):
     ] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("options", "statuses"), [(["--workers", "2"], [1, 1]), ([], [-signal.SIGKILL, 1, 1])])
 def test_an_instance_that_kills_its_process_gets_an_error_row(folder, tmp_path, deadly, options, statuses):
     out = tmp_path / "out.jsonl"
@@ -277,6 +280,7 @@ def test_an_instance_that_kills_its_process_gets_an_error_row(folder, tmp_path, 
     assert not list(tmp_path.glob(".*"))
 
 
+@pytest.mark.slow
 def test_an_instance_that_kills_dask_workers_gets_an_error_row(folder, tmp_path):
     (tmp_path / "killer.py").write_text(KILLER)
     with local_cluster(n_workers=1, preload=[str(tmp_path / "killer.py")], allowed_failures=0) as cluster:

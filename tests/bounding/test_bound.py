@@ -64,6 +64,7 @@ def test_dual_limits_are_reached(orlib, published, column, relaxation):
         )  # the table has 3 decimals
 
 
+@pytest.mark.slow
 def test_no_bound_exceeds_a_reference_value(orlib, published):
     cases = {
         case: row

@@ -42,6 +42,7 @@ def plain():
     return cmst.bound(FAR_ROOT, "lg4").lower_bound
 
 
+@pytest.mark.slow
 def test_a_diverging_relaxation_gives_way_to_lg4_with_cuts(plain, finished, diverging):
     result = cmst.bound(FAR_ROOT, threads=1)
     assert finished and result.relaxation == "lg4" and result.stop_reason == "converged"
@@ -71,6 +72,7 @@ def test_a_search_still_closes_its_root_after_a_failed_trial(finished, monkeypat
     assert "optimality" in cmst.check(instance, tmp_path / "proof.json").verified
 
 
+@pytest.mark.slow
 def test_a_second_trial_with_shorter_steps_can_pass_lg4(plain, finished, monkeypatch):
     monkeypatch.setattr(tuning, "FIRST_MOMENTUM_STEP", 3.0)
     monkeypatch.setattr(tuning, "TRIAL_ITERATIONS", 400)

@@ -14,6 +14,7 @@ import scipy.sparse
 from matplotlib.figure import Figure
 from support.exact_values import exact_value
 from support.oracles import optimum_by_subsets, random_instance
+from support.sweeps import slow, sweep
 
 import cmst_gpu as cmst
 from cmst_gpu import backends
@@ -69,7 +70,7 @@ def placed(metric, seed, size=40):
     return instance.restrict(required=[(c, d)], forbidden=[(n, a) for n in nearest if n != a]) if seed % 3 else instance
 
 
-@pytest.mark.parametrize("seed", range(len(METRICS)))
+@pytest.mark.parametrize("seed", sweep(range(len(METRICS)), quick=[0, 4]))
 def test_a_search_of_all_arcs_gives_the_value_of_the_whole_matrix(seed, monkeypatch, entered):
     instance = placed(list(METRICS)[seed], seed)
     for given in (instance, replace(instance, costs=instance.costs + np.triu(np.ones((40, 40))))):
@@ -87,7 +88,7 @@ def test_a_search_of_all_arcs_gives_the_value_of_the_whole_matrix(seed, monkeypa
 
 
 @pytest.mark.parametrize("name", WEIGHTED)
-@pytest.mark.parametrize("relaxation", ["lg3", "lg4", "lg4-cuts", "qarb"])
+@pytest.mark.parametrize("relaxation", sweep(["lg3", "lg4", "lg4-cuts", "qarb"], quick=["lg4-cuts"]))
 def test_weighted_cuts_are_priced_on_arcs_that_no_list_holds(name, relaxation, monkeypatch, entered):
     instance = cmst.generate(24, 10, layout="corner", max_demand=7, seed=len(name))
     cuts = cmst.bound(instance, "lg3", cuts=[name], iterations=400).cuts
@@ -108,7 +109,7 @@ def test_weighted_cuts_are_priced_on_arcs_that_no_list_holds(name, relaxation, m
     assert cmst.check(instance, cmst.bound(instance, relaxation, cuts=[name], iterations=110))
 
 
-@pytest.mark.parametrize("relaxation", ["auto", *NAMES])
+@pytest.mark.parametrize("relaxation", sweep(["auto", *NAMES], quick=["auto", "lg4"]))
 def test_bounds_from_a_core_hold_on_awkward_instances(relaxation, monkeypatch, entered):
     instances = [random_instance(seed, size=8) for seed in range(33)]
     shrink(monkeypatch)
@@ -200,7 +201,7 @@ def test_a_graph_loses_arcs_with_no_matrix(monkeypatch):
     assert {(above, node) for node, above in enumerate(best.parent) if above >= 0} <= arcs and len(arcs) < 30
 
 
-@pytest.mark.parametrize("kind", ["points", "graph"])
+@pytest.mark.parametrize("kind", ["points", slow("graph")])
 def test_no_matrix_is_built_from_reading_to_checking(kind, tmp_path, monkeypatch):
     made = uniform(1500) if kind == "points" else street_grid(39, 500, (19, 19))
     cmst.write(made, tmp_path / "small.json")
@@ -282,6 +283,7 @@ def test_with_too_many_arcs_to_list_the_root_is_improved_until_a_limit(monkeypat
     assert first.lower_bound <= again.lower_bound < again.upper_bound < first.upper_bound
 
 
+@pytest.mark.slow
 def test_momentum_and_rewiring_hold_on_awkward_instances(monkeypatch):
     shrink(monkeypatch)
     monkeypatch.setattr("cmst_gpu.bounding.tuning.MOMENTUM_NODES", 0)

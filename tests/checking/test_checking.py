@@ -4,6 +4,7 @@ import json
 import numpy as np
 import pytest
 from support.oracles import feasible_trees, optimum, random_instance
+from support.sweeps import sweep
 
 import cmst_gpu as cmst
 from cmst_gpu.cuts.families import FAMILIES
@@ -51,7 +52,7 @@ def test_an_altered_certificate_is_refused(stored, alteration):
     assert not cmst.check(INSTANCE, altered)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", sweep(range(40), quick=range(6)))
 def test_no_certificate_supports_more_than_the_optimum(seed):
     """Whatever is done to its fields, what the checker derives must still be a bound."""
     instance, random = random_instance(11 * seed, size=6, feasible=True), np.random.default_rng(seed)

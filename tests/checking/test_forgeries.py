@@ -14,6 +14,7 @@ from support import forgeries
 from support.oracles import optimum_by_subsets
 from support.rule_oracles import optimum_under_rules, ruled_instance
 from support.search_trials import Trial, weakened
+from support.sweeps import slow
 
 import cmst_gpu as cmst
 from cmst_gpu.checking import floats, prices, subproblems
@@ -73,19 +74,21 @@ def test_a_split_of_another_shape_is_refused(way):
     ("forger", "reached"),
     [
         ("a load split of another shape", "wrong type"),
-        ("extreme cuts", "still has a choice of parents"),
-        ("a subnormal climb", "do not give its value"),
+        slow("extreme cuts", "still has a choice of parents"),
+        slow("a subnormal climb", "do not give its value"),
     ],
 )
 def test_the_forgers_of_known_faults_fail(forger, reached):
     assert count(FORGERS[forger](), reached) > 50
 
 
+@pytest.mark.slow
 def test_no_climb_passes_the_optimum_at_any_size():
     reasons = try_to_fool(forgeries.climbs(["free", "unit"], forgeries.SIZES), 40)
     assert count(reasons, "do not give its value") == reasons.total() > 20
 
 
+@pytest.mark.slow
 def test_no_cut_of_any_family_supports_a_false_certificate():
     derived = Counter()
 
@@ -125,6 +128,11 @@ def true_proofs():
     return proofs
 
 
+def test_a_few_changes_to_true_proofs_are_refused():
+    assert try_to_fool(forgeries.tampered_proofs(true_proofs()), 50).total() >= 25
+
+
+@pytest.mark.slow
 def test_no_change_to_a_true_proof_supports_more_than_the_optimum():
     steps = [step for _, proof in true_proofs() for step in proof["steps"]]
     assert {step["step"] for step in steps} == EVERY_KIND
@@ -134,6 +142,7 @@ def test_no_change_to_a_true_proof_supports_more_than_the_optimum():
         assert count(reasons, words) > 3
 
 
+@pytest.mark.slow
 def test_any_value_in_any_field_gets_a_verdict_or_a_format_error():
     """Never another exception. It goes through the head and one step of each kind."""
     met, outcomes = set(), Counter()
@@ -187,8 +196,8 @@ def clear_floats_only_in_proportion(patch):
     ("put_back", "forger"),
     [
         (take_a_head_unchecked, "a load split of another shape"),
-        (size_infinity_by_the_rates, "extreme cuts"),
-        (clear_floats_only_in_proportion, "a subnormal climb"),
+        slow(size_infinity_by_the_rates, "extreme cuts"),
+        slow(clear_floats_only_in_proportion, "a subnormal climb"),
     ],
 )
 def test_the_forgers_find_a_known_fault(put_back, forger, monkeypatch):

@@ -2,6 +2,7 @@ import highspy
 import numpy as np
 import pytest
 from support.oracles import feasible_trees, optimum, random_instance
+from support.sweeps import slow, sweep
 
 import cmst_gpu as cmst
 from cmst_gpu.mip.exact import METHODS
@@ -12,10 +13,11 @@ def small_demands(seed, **options):
     return instance if instance.capacity < 100 else small_demands(seed + 1100, **options)
 
 
+@pytest.mark.parametrize("seeds", [range(11), slow(range(11, 44))], ids=str)
 @pytest.mark.parametrize("method", METHODS)
-def test_every_exact_method_reaches_the_enumerated_optimum(method, monkeypatch):
+def test_every_exact_method_reaches_the_enumerated_optimum(method, seeds, monkeypatch):
     monkeypatch.setattr("cmst_gpu.mip.exact.esau_williams", lambda _: None)
-    for seed in range(44):
+    for seed in seeds:
         instance = small_demands(seed)
         result, best = cmst.solve_mip(instance, method), optimum(instance)
         assert result.status == ("optimal" if best < np.inf else "infeasible")
@@ -41,7 +43,7 @@ def load(path, **options):
 
 @pytest.mark.parametrize("formulation", ["cmst1", "cmst3", "cmst5"])
 @pytest.mark.parametrize("suffix", ["mps", "lp"])
-@pytest.mark.parametrize("extras", [False, True])
+@pytest.mark.parametrize("extras", [slow(False), True])
 def test_exported_models_keep_the_optimum(tmp_path, formulation, suffix, extras):
     for seed in (0, 1, 3, 4, 11, 12, 15, 22, 33, 44):
         instance, path = (
@@ -87,7 +89,7 @@ def test_chandy_lo_refuses_asymmetric_costs():
         cmst.chandy_lo(random_instance(0, size=6, symmetric=False))
 
 
-@pytest.mark.parametrize("seed", range(66))
+@pytest.mark.parametrize("seed", sweep(range(66), quick=range(22)))
 def test_toth_vigo_is_valid_alone_and_added(seed):
     instance = random_instance(seed)
     assert cmst.toth_vigo_bound(instance) <= optimum(instance)

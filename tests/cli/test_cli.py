@@ -53,6 +53,7 @@ def test_certificates_and_results_are_checked(run, tmp_path):
     assert "above the capacity" in run("check a.json tree.json", 1).stdout
 
 
+@pytest.mark.slow
 def test_pipeline_options(run):
     assert run("solve a.json --require 0 3 --forbid 0 4 --json")["parent"][3] == 0
     best = run("solve a.json --method cmst5 --json")
@@ -113,6 +114,14 @@ def test_files_are_written(run, tmp_path):
     assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_info_and_a_short_selftest(run, monkeypatch):
+    monkeypatch.setattr("cmst_gpu.selftest.comparison._throughput", lambda *_: 1.0)
+    monkeypatch.setattr("cmst_gpu.selftest.comparison.run_selftest.__defaults__", ((3, 6), 2))
+    assert run("info --backend cpu --threads 3 --json")["threads"] == 3
+    assert run("selftest --backend cpu --json")["passed"]
+
+
+@pytest.mark.slow
 def test_info_and_selftest(run):
     assert run("info --backend cpu --threads 3 --json")["threads"] == 3
     report = run("selftest --backend cpu --json")

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, linprog, milp
 from support.oracles import COSTS, feasible_trees, optimum_by_subsets
+from support.sweeps import slow
 
 import cmst_gpu as cmst
 from cmst_gpu import backends
@@ -71,7 +72,7 @@ def best_partition(members, costs):
     return round(found.fun) if found.success else None
 
 
-@pytest.mark.parametrize("cutting", [True, False])
+@pytest.mark.parametrize("cutting", [slow(True), False])
 def test_the_search_matches_highs(cutting, monkeypatch):
     monkeypatch.setattr("cmst_gpu.columns.tuning.CORE_COLUMNS", 30)
     monkeypatch.setattr("cmst_gpu.columns.tuning.NEAR_COLUMNS", 80)

@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from support.oracles import feasible_trees, random_instance
+from support.sweeps import sweep
 
 import cmst_gpu as cmst
 from cmst_gpu.checking.budget import Budget
@@ -81,7 +82,9 @@ def test_every_inequality_holds_on_every_feasible_tree(name):
     assert tight > 0
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize(
+    "name", sweep(FAMILIES, quick=["bin-packing", "extended", "gouveia-24", "malik-yu-2", "hall-star"])
+)
 def test_every_family_cuts_off_a_relaxed_solution(name):
     """Priced cuts that lift the bound above the cut-free optimum have cut off its solution."""
     gains = []
@@ -103,7 +106,7 @@ def _without_cuts(instance, relaxation):
     return cmst.Bound(0, 0, 0, relaxation, 0, "", 0, "", multipliers, (), None, ())
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", sweep(range(40), quick=range(11)))
 def test_all_families_together_stay_valid(seed):
     instance = random_instance(seed, size=7)
     unit = Network(instance).unit_demands
@@ -150,6 +153,7 @@ def test_a_return_gives_each_cut_its_former_price_and_new_cuts_none():
     assert dual.multipliers.tolist() == [*of_nodes, 12, 0, 10]
 
 
+@pytest.mark.slow
 def test_stray_prices_of_cuts_go_back_with_those_of_nodes(orlib, monkeypatch):
     """On a narrow core the root cutsets get huge prices. Left standing, those hold the bound 5% lower."""
     returns, return_to = [], Dual.return_to

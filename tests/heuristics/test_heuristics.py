@@ -101,6 +101,7 @@ def test_auto_works_its_way_out_of_forbidden_arcs():
         assert (cmst.heuristic(instance).parent is None) == (optimum(instance) == np.inf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_on_the_public_files(public_files, orlib, method):
     for path in (path for path in public_files if not path.name.startswith("capmst")):

@@ -265,6 +265,7 @@ def test_a_file_with_rules_still_opens():
     assert farm.fingerprint() == "fa8676d9361ac15ce48951966ae5f2eeb817fbf83154c9853f7e513ed5fdf76c"
 
 
+@pytest.mark.slow
 def test_every_public_instance_loads_and_is_bounded(public_files):
     counts = {}
     for path in public_files:

@@ -86,13 +86,23 @@ def outcome(source, **options):
         return cmst.FormatError
 
 
-@pytest.mark.parametrize("name", SAMPLES)
-def test_damage_gives_an_instance_or_a_format_error(name):
+def outcomes_of_damage(name, rounds, archive_rounds):
     (data, options), random = SAMPLES[name], np.random.default_rng(list(name.encode()))
     options, is_archive = options | {"name": "two"} if name == "bundle" else options, data.startswith(b"PK")
-    inputs = [data, *(damaged(data, random) for _ in range(SLOW_ROUNDS if is_archive else ROUNDS))]
-    inputs += [damaged_within(data, random) for _ in range(SLOW_ROUNDS * is_archive)]
-    assert {outcome(one, **options) for one in inputs} == {cmst.Instance, cmst.FormatError}
+    inputs = [data, *(damaged(data, random) for _ in range(archive_rounds if is_archive else rounds))]
+    inputs += [damaged_within(data, random) for _ in range(archive_rounds * is_archive)]
+    return {outcome(one, **options) for one in inputs}
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_little_damage_raises_no_other_error(name):
+    assert outcomes_of_damage(name, 50, 10) <= {cmst.Instance, cmst.FormatError}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SAMPLES)
+def test_damage_gives_an_instance_or_a_format_error(name):
+    assert outcomes_of_damage(name, ROUNDS, SLOW_ROUNDS) == {cmst.Instance, cmst.FormatError}
 
 
 @pytest.mark.parametrize("data", [b"1 2\n3\n", b"id,x,demand\n007,0,1.5\nC,0,2\nT\xc3\xbcrm 1,0,3\n"])

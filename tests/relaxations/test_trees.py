@@ -2,6 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from support.oracles import feasible_trees, random_instance
+from support.sweeps import slow
 
 import cmst_gpu as cmst
 from cmst_gpu import _native, backends
@@ -110,12 +111,13 @@ def test_bad_weights_name_the_place(size):
         cmst.spanning_trees(np.ones((2, 3, 4)))
 
 
+@pytest.mark.parametrize(("sizes", "count"), [([2, 17, 40], 3), slow([2, 17, 40, 50, 70, 81, 130], 20)])
 @pytest.mark.parametrize("level", _native.vector_levels())
-def test_every_vector_level_gives_the_same_bits(level, monkeypatch):
+def test_every_vector_level_gives_the_same_bits(level, sizes, count, monkeypatch):
     monkeypatch.setenv("CMST_GPU_VECTOR_LEVEL", level)
     backend = backends.select("cpu")
     assert backend.describe()["vector_level"] == level
-    for name, case in comparison.cases([2, 17, 40, 50, 70, 81, 130], 20):
+    for name, case in comparison.cases(sizes, count):
         assert comparison.agree(case(backend), case(comparison.reference())), name
     assert cmst.solve(cmst.generate(15, 4), backend="cpu").status == "optimal"
 

@@ -271,6 +271,7 @@ print(cmst.solve(instance, backend="cpu", threads=1, node_limit=3, certificate=s
 """
 
 
+@pytest.mark.slow
 @linux_only
 def test_a_public_instance_whose_listing_does_not_fit_keeps_its_result(data, tmp_path):
     command = [sys.executable, "-c", SEARCHES_IN_LITTLE_MEMORY, data / "orlib" / "te160-1.dat", tmp_path / "proof.json"]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support.oracles import feasible_trees, optimum, optimum_by_subsets, random_instance, tree_cost
 from support.search_trials import allows
+from support.sweeps import sweep
 
 import cmst_gpu as cmst
 from cmst_gpu import backends
@@ -41,13 +42,13 @@ def no_heuristics(monkeypatch):
     monkeypatch.setattr("cmst_gpu.search.expansion.Expansion._look_for_trees", lambda *_: ())
 
 
-@pytest.mark.parametrize("seed", range(440))
+@pytest.mark.parametrize("seed", sweep(range(440), quick=range(110)))
 def test_solve_matches_enumeration(seed):
     instance = random_instance(seed)
     assert_solved(instance, cmst.solve(instance), optimum(instance))
 
 
-@pytest.mark.parametrize("seed", range(66))
+@pytest.mark.parametrize("seed", sweep(range(66), quick=range(22)))
 def test_solve_matches_a_subset_programme(seed):
     instance = random_instance(1000 + seed, size=10)
     assert_solved(instance, cmst.solve(instance), optimum_by_subsets(instance))

@@ -9,14 +9,21 @@ import pytest
 from support.exact_values import exact_value
 from support.oracles import optimum
 from support.search_trials import EVENTS, assert_true_claims, run_trial, solve, stop_at_each_step, trial_of, weakened
+from support.sweeps import sweep
 
 import cmst_gpu as cmst
 from cmst_gpu.relaxations import NAMES
 from cmst_gpu.search.branching import BRANCHINGS
 
-SEEDS = [0, 1, 19, 54, 81, 119]  # searches of 7 to 16 nodes, of many kinds
+SEEDS = sweep([0, 1, 19, 54, 81, 119], quick=[1, 81])  # searches of 7 to 16 nodes, of many kinds
 
 
+def test_a_few_searches_branch_and_lose_no_tree():
+    counts = sum(map(run_trial, range(26)), Counter())
+    assert counts["branched"] >= 10
+
+
+@pytest.mark.slow
 def test_hundreds_of_searches_branch_and_lose_no_tree():
     counts = sum(map(run_trial, range(400)), Counter())
     assert counts["branched"] >= 190

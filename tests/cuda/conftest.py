@@ -1,18 +1,18 @@
+"""Fixtures for the CUDA backend. Only `emulate` and `cuda` need a compiler or a GPU."""
+
 import shutil
 import sys
 
 import pytest
-from emulated import stand_in
+from emulated import emulation, stand_in
 
 from cmst_gpu import BackendError, backends
-from cmst_gpu.backends import gpu, standby
+from cmst_gpu.backends import cuda_source, gpu, standby
 
 
 @pytest.fixture
-def emulate(monkeypatch):
-    """Installs the stand-in as `cupy`, and returns its machine."""
-    if not shutil.which("g++") or sys.platform != "linux":
-        pytest.skip("the emulator needs g++ on Linux")
+def replace_cupy(monkeypatch):
+    """Gives a function that installs the stand-in as `cupy`, and returns its machine. To load kernels use `emulate`."""
 
     def install(**hardware):
         monkeypatch.setitem(sys.modules, "cupy", stand_in.module(**hardware))
@@ -23,13 +23,38 @@ def emulate(monkeypatch):
     return install
 
 
-@pytest.fixture(params=["emulated", pytest.param("hardware", marks=pytest.mark.gpu)])
-def cuda(request, emulate):
+@pytest.fixture
+def emulate(replace_cupy):
+    """As `replace_cupy`, for a test that builds the emulator. Such a test gets the marker `cuda_build` unasked."""
+    if not emulation.is_available():
+        pytest.skip("the emulator needs g++ on Linux")
+    return replace_cupy
+
+
+@pytest.fixture(
+    params=[pytest.param("emulated", marks=pytest.mark.cuda_build), pytest.param("hardware", marks=pytest.mark.gpu)]
+)
+def cuda(request):
     if request.param == "emulated":
-        emulate()
+        request.getfixturevalue("emulate")()
     try:
         return backends.select("cuda")
     except BackendError as error:
         if request.param == "emulated" or backends.device_count():
             raise
         pytest.skip(f"no GPU: {error}")
+
+
+@pytest.fixture
+def edit_kernels(tmp_path, monkeypatch):
+    """Puts a copy in place of the kernels' folder, and gives a function that rewrites the text of one of its files."""
+    folder = shutil.copytree(cuda_source.KERNEL_DIR, tmp_path / "kernels")
+    monkeypatch.setattr(cuda_source, "KERNEL_DIR", folder)
+
+    def edit(path, rewrite):
+        text = (folder / path).read_text(encoding="utf-8")
+        (folder / path).write_text(rewrite(text), encoding="utf-8")
+        cuda_source.files.cache_clear()
+
+    yield edit
+    cuda_source.files.cache_clear()

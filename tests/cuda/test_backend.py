@@ -33,25 +33,25 @@ from cmst_gpu.selftest import comparison
     [
         ("no cupy", "CuPy cannot be imported", "pip install"),
         ("no driver", "InsufficientDriver", "NVIDIA driver"),
-        ("bad source", "did not compile", "pip install"),
+        pytest.param("bad source", "did not compile", "pip install", marks=pytest.mark.cuda_build),
         ("old card", "gpu-architecture", "extra cuda12"),
         ("no memory", "no free memory", "what else is using it"),
         ("forked by another library", "InitializationError", "'spawn'"),
     ],
 )
-def test_auto_falls_back_and_cuda_explains(emulate, monkeypatch, fault, cause, fix):
+def test_auto_falls_back_and_cuda_explains(replace_cupy, request, monkeypatch, fault, cause, fix):
     errors = {
         "old card": Exception("nvrtc: error: invalid value for --gpu-architecture (-arch)"),
         "no memory": stand_in.CUDARuntimeError("CUDA_ERROR_OUT_OF_MEMORY: out of memory"),
         "forked by another library": stand_in.CUDARuntimeError("cudaErrorInitializationError: initialization error"),
     }
     capability = "61" if fault == "old card" else "80"
-    emulate(devices=0 if fault == "no driver" else 1, capability=capability, compile_error=errors.get(fault))
+    replace_cupy(devices=0 if fault == "no driver" else 1, capability=capability, compile_error=errors.get(fault))
     if fault == "no cupy":
         monkeypatch.setitem(sys.modules, "cupy", None)
     if fault == "bad source":
-        source = cuda_source.source()
-        monkeypatch.setattr(cuda_source, "source", lambda: "#error broken\n" + source)
+        request.getfixturevalue("emulate")  # for its compiler
+        request.getfixturevalue("edit_kernels")(cuda_source.ENTRY_FILE, lambda text: "#error broken\n" + text)
     info = json.loads(CliRunner().invoke(main, ["info", "--json"]).stdout)
     assert info["backend"] == "cpu"
     assert cause in info["reason"]

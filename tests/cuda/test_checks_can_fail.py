@@ -21,6 +21,7 @@ THREAD_GROUP = {"sizes": [34], "most_threads": 32, "case": "qarb/momentum float3
 pytestmark = pytest.mark.usefixtures("emulate")
 
 
+@pytest.mark.sanitizer
 @pytest.mark.parametrize("sanitizer", ["address", "thread"])
 @pytest.mark.parametrize(
     ("order", "wide", "hardware"),
@@ -37,11 +38,13 @@ def test_every_kernel_is_clean(sanitizer, order, wide, hardware):
         assert (group_blocks[kernel + cuda_source.WIDE * wide] > 1) == (wide and cuda_source.spreads(kernel))
 
 
+@pytest.mark.sanitizer
 def test_a_removed_barrier_is_caught():
     done = sanitized.run("thread", mutation=("i += size) body(i);\n        sync();", "i += size) body(i);"), **TREES)
     assert "ThreadSanitizer: data race" in done.stderr
 
 
+@pytest.mark.sanitizer
 def test_a_race_between_blocks_is_caught():
     entries = ["index_cuts_wide", "ascend_qarb_float32_wide", "renew_cuts_wide"]
     done = sanitized.run(
@@ -50,12 +53,14 @@ def test_a_race_between_blocks_is_caught():
     assert "ThreadSanitizer: data race" in done.stderr
 
 
+@pytest.mark.sanitizer
 @pytest.mark.parametrize("hardware", [{}, GLOBAL], ids=["shared", "global"])
 def test_an_index_out_of_range_is_caught(hardware):
     mutation = ("leaders(arena.vector<int>(nodes))", "leaders(arena.vector<int>(nodes) + 8 * nodes * nodes)")
     assert "AddressSanitizer" in sanitized.run("address", mutation=mutation, **TREES, **hardware).stderr
 
 
+@pytest.mark.sanitizer
 def test_a_divergent_barrier_is_caught():
     mutation = ("if (rank == 0) body();", "if (rank == 0) body(), sync();")
     assert "different barriers" in sanitized.run("address", mutation=mutation, **TREES).stderr

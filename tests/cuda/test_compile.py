@@ -1,3 +1,5 @@
+"""The CUDA source passes NVRTC and suits the hardware, and the stand-in for CuPy matches the real one."""
+
 import inspect
 import re
 from collections import defaultdict
@@ -6,7 +8,7 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from emulated import nvrtc, occupancy, stand_in
+from emulated import emulation, nvrtc, occupancy, stand_in
 
 import cmst_gpu as cmst
 from cmst_gpu import _native, backends
@@ -16,27 +18,44 @@ from cmst_gpu.backends.cuda_shape import choose_shape
 from cmst_gpu.backends.records import as_bytes
 from cmst_gpu.selftest import comparison
 
-cupy = pytest.importorskip("cupy", reason="the compile checks need the extra test-cuda")
-
+pytestmark = pytest.mark.cuda_build
 
 MOST_SPILLED = 1024  # bytes: the price of the cap on registers
+COMPILATIONS = [
+    (architecture, entry) for architecture in nvrtc.ARCHITECTURES for entry in nvrtc.entries_for(architecture)
+]
 
 
-@pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
-def test_every_kernel_compiles_cleanly(architecture, record_property):
-    _, log = nvrtc.compiled(architecture)
+@pytest.fixture(autouse=True)
+def cupy():
+    """The real CuPy. It is not imported at the top, so that a run which leaves these tests out never loads it."""
+    return pytest.importorskip("cupy", reason="the compile checks need the extra test-cuda")
+
+
+def warnings_in(log):
+    """Returns the lines of a log that warn, but for those about a shared name which this kernel has no use for.
+
+    A name that no kernel uses fails the test of NVRTC 12, which compiles all headers together.
+    """
+    excused = r'"cmst_cuda::[^"]+" was declared but never referenced|^Remark: The warnings can be suppressed'
+    return [line for line in log.splitlines() if "warning" in line and not re.search(excused, line)]
+
+
+@pytest.mark.parametrize(("architecture", "entry"), COMPILATIONS)
+def test_every_kernel_compiles_cleanly(architecture, entry, record_property):
+    _, log = nvrtc.compiled(entry, architecture)
     resources = nvrtc.resources(log)
     record_property("resources", resources)
-    assert "warning" not in log
-    assert sorted(resources) == sorted(nvrtc.entries_for(architecture))
-    for kernel, figures in resources.items():
-        assert 0 < figures["registers"] <= (255 if kernel.endswith(cuda_source.WIDE) else 128), kernel
-        assert figures["spills"] <= MOST_SPILLED, kernel
-        assert figures["shared"] <= stand_in.STATIC_SHARED, kernel
+    assert warnings_in(log) == []
+    assert list(resources) == [entry]
+    figures = resources[entry]
+    assert 0 < figures["registers"] <= (255 if entry.endswith(cuda_source.WIDE) else 128)
+    assert figures["spills"] <= MOST_SPILLED
+    assert figures["shared"] <= stand_in.STATIC_SHARED
 
 
 def test_scratch_is_read_as_what_it_is_and_the_dual_loops_divide_no_integers():
-    bodies = nvrtc.bodies(nvrtc.compiled("sm_80")[0])
+    bodies = {entry: nvrtc.body(nvrtc.compiled(entry, "sm_80")[0]) for entry in nvrtc.entries_for("sm_80")}
     for kernel in cuda_source.kernel_names():
         # Only this conversion lets a generic load reach shared memory.
         assert "cvta.shared" not in bodies[kernel] and "ld.shared" in bodies[kernel], kernel
@@ -49,6 +68,7 @@ def test_scratch_is_read_as_what_it_is_and_the_dual_loops_divide_no_integers():
             assert "ld.global.nc" not in bodies[entry] and "membar.gl" in bodies[entry], entry
 
 
+@pytest.mark.skipif(not emulation.is_available(), reason="the occupancy calculation needs g++ on Linux")
 def test_the_dual_loops_reach_30_per_cent_occupancy_at_81_nodes(tmp_path, monkeypatch):
     calculate, launch, vector_bytes = occupancy.calculator(tmp_path), CpuBackend.launch, defaultdict(int)
 
@@ -62,7 +82,7 @@ def test_the_dual_loops_reach_30_per_cent_occupancy_at_81_nodes(tmp_path, monkey
     loops = [kernel for kernel in vector_bytes if kernel.startswith("ascend")]
     assert len(loops) == 3
     for architecture, kernel in product(nvrtc.ARCHITECTURES, loops):
-        resources = nvrtc.resources(nvrtc.compiled(architecture)[1])[kernel]
+        resources = nvrtc.resources(nvrtc.compiled(kernel, architecture)[1])[kernel]
         threads = choose_shape(kernel, 1, 81, 0, 1, lambda *_: 1, cooperative=True).threads
         assert calculate(architecture, resources, threads, vector_bytes[kernel]) >= 0.3, (architecture, kernel)
     assert calculate("sm_80", {"registers": 200, "shared": 0}, 96, 0) == 2 * 96 / 2048
@@ -93,19 +113,36 @@ def test_a_stored_compilation_serves_only_the_same_source_and_architecture(tmp_p
     assert ".target sm_90" in nvrtc.stored_or_compiled(source, "sm_90")[0]
 
 
+def test_only_new_code_in_a_kernels_own_headers_compiles_it_again(edit_kernels, tmp_path, monkeypatch):
+    compile_source = Mock(return_value=("the PTX", "the log"))
+    monkeypatch.setattr(nvrtc, "compile_source", compile_source)
+    monkeypatch.setattr(nvrtc, "BUILDS", tmp_path / "builds")
+    nvrtc.compiled("spanning_trees_float32", "sm_80")
+    edit_kernels("subproblems/prim.hpp", lambda text: "// A comment.\n" + text)
+    edit_kernels("relaxations/qarb.hpp", lambda text: text + "constexpr int ADDED = 1;\n")
+    nvrtc.compiled("spanning_trees_float32", "sm_80")
+    assert compile_source.call_count == 1
+    edit_kernels("subproblems/prim.hpp", lambda text: text + "constexpr int ADDED = 1;\n")
+    nvrtc.compiled("spanning_trees_float32", "sm_80")
+    assert compile_source.call_count == 2
+
+
 def test_the_compiling_process_reports_why_it_failed():
     with pytest.raises(cmst.BackendError, match="no CUDA device 99|NVIDIA driver"):
         standby._compile_apart(99, ("spanning_trees_float32",))
 
 
-def test_nvrtc_refuses_what_only_a_host_compiler_knows():
+def test_nvrtc_refuses_what_only_a_host_compiler_knows(cupy):
     with pytest.raises(cupy.cuda.compiler.CompileException, match="INFINITY"):
         nvrtc.compile_source("__global__ void kernel(float* x) { *x = INFINITY; }", "sm_80")
 
 
 @pytest.mark.parametrize("wide", [False, True])
 def test_launch_arguments_match_the_ptx(emulate, wide):
-    declared = nvrtc.parameter_bits(nvrtc.compiled("sm_80")[0])
+    declared = {}
+    for entry in nvrtc.entries_for("sm_80"):
+        ptx, _ = nvrtc.compiled(entry, "sm_80")
+        declared |= nvrtc.parameter_bits(ptx)
     machine = emulate(**{"shared_limit": stand_in.STATIC_SHARED} if wide else {})
     for _, case in comparison.cases([3], 1):
         case(backends.select("cuda"))
@@ -131,14 +168,14 @@ def _parameters(function):
 @pytest.mark.parametrize(
     "name", ["empty", "zeros", "asarray", "from_dlpack", "ascontiguousarray", "ndarray.get", "ndarray.set"]
 )
-def test_stand_in_signatures_are_cupys(name):
+def test_stand_in_signatures_are_cupys(cupy, name):
     real, ours = cupy, stand_in
     for part in name.split("."):
         real, ours = getattr(real, part), getattr(ours, part)
     assert [word for word in _parameters(real) if word in _parameters(ours)] == _parameters(ours)
 
 
-def test_stand_in_offers_nothing_that_cupy_lacks():
+def test_stand_in_offers_nothing_that_cupy_lacks(cupy):
     fake = stand_in.module()
     pairs = [(fake, cupy), (fake.cuda, cupy.cuda), (fake.cuda.runtime, cupy.cuda.runtime)]
     pairs += [(fake.cuda.driver, cupy.cuda.driver), (stand_in.RawKernel.kernel, cupy.cuda.Function)]

@@ -2,8 +2,12 @@
 
 import fcntl
 import hashlib
+import shutil
 import subprocess
+import sys
 from pathlib import Path
+
+from cmst_gpu.backends.cuda_source import without_comments
 
 HERE = Path(__file__).parent
 BUILDS = HERE.parents[2] / "build" / "emulator"
@@ -26,17 +30,31 @@ SANITIZERS = {
 }
 
 
-def build(source, entries, sanitizer=None):
+def is_available():
+    return sys.platform == "linux" and shutil.which("g++") is not None
+
+
+def _with_exports(source, entries):
     exports = "".join(f"EXPORT({entry})\n" for entry in entries)
-    text = f'#include "device.hpp"\n{source}\n#include "exports.hpp"\n{exports}'
-    support = b"".join(path.read_bytes() for path in sorted((HERE / "emulator").iterdir()))
-    folder = BUILDS / hashlib.sha256(repr((text, support, FLAGS, SANITIZERS[sanitizer])).encode()).hexdigest()[:16]
+    return f'#include "device.hpp"\n{source}\n#include "exports.hpp"\n{exports}'
+
+
+def folder_for(source, entries, sanitizer=None):
+    """Returns where a build is kept. The name follows from its code, the emulator's code and the flags."""
+    emulator = [without_comments(path.read_text(encoding="utf-8")) for path in sorted((HERE / "emulator").iterdir())]
+    key = repr((_with_exports(source, entries), emulator, FLAGS, SANITIZERS[sanitizer]))
+    return BUILDS / hashlib.sha256(key.encode()).hexdigest()[:16]
+
+
+def build(source, entries, sanitizer=None):
+    """Returns the path of a library with these entry points, and builds it unless it is there."""
+    folder = folder_for(source, entries, sanitizer)
     folder.mkdir(parents=True, exist_ok=True)
     library = folder / "kernels.so"
     with open(folder / "lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not library.exists():
-            (folder / "kernels.cpp").write_text(text)
+            (folder / "kernels.cpp").write_text(_with_exports(source, entries))
             _compile(folder, "-O2", "-c", HERE / "emulator" / "scheduler.cpp")
             _compile(
                 folder,

@@ -33,6 +33,7 @@ def compile_source(source, architecture):
     return nvrtc.getPTX(program.ptr).decode(), nvrtc.getProgramLog(program.ptr)
 
 
+@cache
 def _nvrtc_packages():
     """NVRTC itself does not report its patch release. A system's toolkit has no package."""
     return [package.version for package in distributions(name="nvidia-cuda-nvrtc")]
@@ -77,14 +78,15 @@ def entries_for(architecture):
     return loops + [kernel for kernel in distinct if kernel not in loops][others.index(architecture) :: len(others)]
 
 
-@cache
-def compiled(architecture):
-    return stored_or_compiled(cuda_source.only(*entries_for(architecture)), architecture)
+def compiled(entry, architecture):
+    """Returns the PTX and the log of one entry point, compiled by itself as the backend has it compiled."""
+    return stored_or_compiled(cuda_source.only(entry), architecture)
 
 
-def bodies(ptx):
-    """Each entry point's instructions."""
-    return {text.split("(")[0]: text for text in ptx.split(".entry ")[1:]}
+def body(ptx):
+    """Returns the instructions of the only entry point."""
+    _, instructions = ptx.split(".entry ")
+    return instructions
 
 
 def resources(log):
@@ -109,5 +111,6 @@ def parameter_bits(ptx):
 
 if __name__ == "__main__":
     for architecture in sys.argv[1:] or ARCHITECTURES:
-        for kernel, figures in sorted(resources(compiled(architecture)[1]).items()):
-            print(architecture, kernel, figures)
+        for entry in sorted(entries_for(architecture)):
+            _, log = compiled(entry, architecture)
+            print(architecture, entry, resources(log)[entry])

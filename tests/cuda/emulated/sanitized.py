@@ -35,11 +35,12 @@ def run(sanitizer, *, sizes, case="", mutation=None, most_threads=cuda_shape.MAX
 
 
 def _mutated(mutation):
-    source = cuda_source.source()
+    """Returns a patch that changes the kernels' code, which has no comments and no blank lines."""
+    files = cuda_source.files()
     if mutation is not None:
-        assert source.count(mutation[0]) == 1, "the mutation no longer matches the source"
-        source = source.replace(*mutation)
-    return patch.object(cuda_source, "source", lambda: source)
+        assert cuda_source.source().count(mutation[0]) == 1, "the mutation no longer matches the source"
+        files = {path: code.replace(*mutation) for path, code in files.items()}
+    return patch.object(cuda_source, "files", lambda: files)
 
 
 def _main(sizes, wanted, mutation, most_threads, hardware):

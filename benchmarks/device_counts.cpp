@@ -7,8 +7,8 @@
 namespace {
 
 enum Event { BLOCK_BARRIER, WARP_BARRIER, LOAD, EVENTS };
-constexpr int MOST_THREADS = 256, STACK_REACH = 128 * 1024;
-long counts[EVENTS][MOST_THREADS];
+constexpr int MAX_THREADS = 256, STACK_REACH = 128 * 1024;
+long counts[EVENTS][MAX_THREADS];
 
 // What lies on the stack, or names the thread, a GPU holds in registers.
 void note_load(const char* address) {
@@ -29,7 +29,6 @@ HOOK(1) HOOK(2) HOOK(4) HOOK(8) HOOK(16) HOOK(N) void __asan_handle_no_return() 
 
 // Writes the busiest thread's count of each event, and starts anew.
 void take_counts(long* most) {
-    for (auto& row : counts)
-        *most++ = *std::max_element(row, row + MOST_THREADS), std::fill(row, row + MOST_THREADS, 0);
+    for (auto& row : counts) *most++ = *std::max_element(row, row + MAX_THREADS), std::fill(row, row + MAX_THREADS, 0);
 }
 }

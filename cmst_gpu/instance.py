@@ -20,9 +20,9 @@ from .constraints import rules
 from .constraints.cables import checked_capacity
 from .constraints.crossings import Crossings
 from .costs.base import MAX_MATRIX_NODES, Costs, MatrixCosts
-from .costs.doubts import doubt_literal_matrix
 from .costs.given import checked_matrix, checked_origin, checked_points
 from .costs.points import PointCosts
+from .costs.suspicious import note_suspicious_matrix
 from .errors import CmstError, NotApplicableError
 from .io.labels.frames import column_or, is_frame, labelled_matrix, labelled_points
 from .io.labels.nodes import given_nodes
@@ -124,7 +124,7 @@ class Instance:
         source, table = arc_costs, labelled_matrix(costs, find_roots=root is None)
         if costs is not None or not isinstance(source, Costs):
             source = MatrixCosts(checked_matrix(table.values))
-            doubt_literal_matrix(source.matrix())
+            note_suspicious_matrix(source.matrix())
         size = source.size
         if size < 2:
             raise CmstError("an instance needs a root and at least one terminal")

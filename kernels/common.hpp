@@ -50,7 +50,7 @@ template <class F> CMST_FN int first_not(int count, F&& before) {
 }
 
 // Calls visit(load, a·load mod b) for each load below `loads`. It needs 0 <= a <= b, and so can do without division.
-template <class F> CMST_FN void for_rests(int a, int b, int loads, F&& visit) {
+template <class F> CMST_FN void for_remainders(int a, int b, int loads, F&& visit) {
     int remainder = 0;
     for (int load = 0; load < loads; ++load) {
         visit(load, remainder);

@@ -12,7 +12,7 @@ Flags = NDArray[np.bool_]
 Words = NDArray[np.uint64]  # sets of bits, with the lowest bit first
 
 
-def places_in(ordered: Ints | Indices, wanted: Ints) -> tuple[Ints, Flags]:
+def indices_in(ordered: Ints | Indices, wanted: Ints) -> tuple[Ints, Flags]:
     """Returns the index of each wanted key in a sorted array, and whether the key is there at all.
 
     The index of a missing key means nothing, but it is in range unless the array is empty.
@@ -23,13 +23,13 @@ def places_in(ordered: Ints | Indices, wanted: Ints) -> tuple[Ints, Flags]:
     return indices, ordered[indices] == wanted
 
 
-def runs(starts: Ints | Indices, lengths: Ints | Indices) -> Ints:
+def joined_ranges(starts: Ints | Indices, lengths: Ints | Indices) -> Ints:
     """Joins ranges into one array. The starts [5, 0] with the lengths [2, 3] give [5, 6, 0, 1, 2]."""
     shifts = starts + lengths - lengths.cumsum()  # from where each range begins in the result, to its start
     return np.arange(lengths.sum()) + shifts.repeat(lengths)
 
 
-def firsts(ordered: Ints) -> Flags:
+def first_of_each_run(ordered: Ints) -> Flags:
     """Marks the first key of each run of equal keys."""
     flags = np.ones(len(ordered), bool)
     flags[1:] = ordered[1:] != ordered[:-1]
@@ -39,7 +39,7 @@ def firsts(ordered: Ints) -> Flags:
 def distinct(keys: NDArray[Any]) -> NDArray[Any]:
     """Returns each key once, in order. On keys that come in a few sorted runs, it is much faster than `np.unique`."""
     ordered = np.sort(keys, kind="stable")
-    return ordered[firsts(ordered)]
+    return ordered[first_of_each_run(ordered)]
 
 
 def arc_keys(size: int, tails: Ints | Indices, heads: Ints | Indices) -> Ints:

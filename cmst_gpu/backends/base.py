@@ -17,7 +17,7 @@ from .._util.arrays import Floats
 from .._util.clock import Clock
 from .records import Buffer, Fields, Layout, Records
 
-MOST_TASKS = 16_384  # in one table of records, which bounds the working memory of any batch
+MAX_TASKS = 16_384  # in one table of records, which bounds the working memory of any batch
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -76,7 +76,7 @@ class Processor(Backend, Protocol):
     def describe(self) -> dict[str, Any]:
         """Returns facts about the hardware and its drivers, for the user."""
 
-    def first_block(self, work: float, problems: int) -> int:
+    def first_launch_length(self, work: float, problems: int) -> int:
         """Returns how many iterations of `work` operations are safe to launch before any has been timed."""
 
     def searchers(self, nodes: int) -> int:

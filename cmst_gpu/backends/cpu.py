@@ -46,7 +46,7 @@ class CpuBackend(Processor):
     def memory_budget(self) -> int:
         return BATCH_BYTES
 
-    def first_block(self, work: float, problems: int) -> int:
+    def first_launch_length(self, work: float, problems: int) -> int:
         problems_per_thread = math.ceil(problems / self.threads)
         return max(1, int(FIRST_LAUNCH_WORK / work / problems_per_thread))
 

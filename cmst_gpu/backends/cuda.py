@@ -66,7 +66,7 @@ class CudaBackend(Processor):
             free_in_pool = self.cupy.get_default_memory_pool().free_bytes()
         return min((free_on_device + free_in_pool) // FREE_MEMORY_DIVISOR, MAX_BATCH_BYTES)
 
-    def first_block(self, work: float, problems: int) -> int:
+    def first_launch_length(self, work: float, problems: int) -> int:
         return max(1, int(LAUNCH_WORK / work))
 
     def searchers(self, nodes: int) -> int:

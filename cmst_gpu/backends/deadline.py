@@ -40,8 +40,8 @@ class DeviceWithDeadline(Processor):
     def memory_budget(self) -> int:
         return self._device.memory_budget()
 
-    def first_block(self, work: float, problems: int) -> int:
-        return self._device.first_block(work, problems)
+    def first_launch_length(self, work: float, problems: int) -> int:
+        return self._device.first_launch_length(work, problems)
 
     def searchers(self, nodes: int) -> int:
         return self._device.searchers(nodes)

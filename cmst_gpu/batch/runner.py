@@ -19,8 +19,8 @@ from ..backends.stopwatch import host_time, kernel_time
 from ..errors import CmstError
 from ..instance import Instance
 from ..io.generator import generate
-from ..io.readers.contents import give_notes
 from ..io.readers.contents import summary as reading_summary
+from ..io.readers.contents import warn_of_notes
 from ..io.readers.options import storable_options
 from .cluster import Cluster
 from .dispatch import Workers, dispatch
@@ -205,7 +205,7 @@ class _Batch:
         if self.display:
             prefix = CLEAR_LINE if sys.stderr.isatty() else ""
             print(prefix + reading_summary(instance), file=sys.stderr)
-        give_notes(instance)
+        warn_of_notes(instance)
 
     def open_pool(self, scheduler: str | None, workers: int | None, backend: str, engine: Backend) -> Workers | None:
         """Returns the workers for the packs, or None if this process is to run them itself."""

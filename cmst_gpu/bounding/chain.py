@@ -214,7 +214,7 @@ class Chain:
             assert self.run.latest is not None
             value = self.run.latest.value
             gap = self.run.optimum_ceiling - value
-            if not self.effort.persistent or not value - before > tuning.LEAST_CYCLE_GAIN * gap:
+            if not self.effort.persistent or not value - before > tuning.MIN_CYCLE_GAIN * gap:
                 break
             before = value
             if dual.finished:
@@ -223,7 +223,7 @@ class Chain:
                 step = dual.step
         if not self.effort.closing:
             # The last cuts have no price yet.
-            step = max(dual.step, tuning.LEAST_POLISH_STEP)
+            step = max(dual.step, tuning.MIN_POLISH_STEP)
             yield from self.run.optimise(dual, self._schedule(tuning.POLISH), iterations // 4, step)
 
     def _gavish_ascent(self, dual: Dual) -> Coroutine:

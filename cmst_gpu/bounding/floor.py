@@ -46,7 +46,7 @@ class Floor:
         if self._best == -math.inf:
             return self.run.lower_bound
         gap = self.run.optimum_ceiling - self._best
-        return self._best + min(tuning.GAINS_TO_COME * self._recent_gain, tuning.MOST_GAIN_TO_COME * gap)
+        return self._best + min(tuning.GAINS_TO_COME * self._recent_gain, tuning.MAX_GAIN_TO_COME * gap)
 
     def trial(self, *, must_climb: bool) -> Trial:
         """For the relaxation that runs next."""

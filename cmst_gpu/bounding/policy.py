@@ -33,7 +33,7 @@ def choose_models(
     if (
         cuts is None
         and network.allows(Shortcut.FLOW_MODELS)
-        and (not models or rounding_loss > tuning.MOST_ROUNDING_LOSS)
+        and (not models or rounding_loss > tuning.MAX_ROUNDING_LOSS)
     ):
         return [build_model(network, "lg4", cuts=["bin-packing"])]
     return list({model.name: model for model in models or ranked[:1]}.values())

@@ -157,7 +157,7 @@ class Run:
         dual.resume(tuning.MOMENTUM, first_step)
         iteration, began = dual.model.work / tuning.KERNEL_RATE, self.iterations
         needed = tuning.WANTED_MOMENTUM_ITERATIONS * iteration / max(self.clock.remaining(), iteration)
-        clock = self.clock.share(max(self.effort.time_share, min(needed, tuning.MOST_MOMENTUM_TIME_SHARE)))
+        clock = self.clock.share(max(self.effort.time_share, min(needed, tuning.MAX_MOMENTUM_TIME_SHARE)))
         self._certifying_seconds = max(self._certifying_seconds, tuning.CERTIFYING_ITERATIONS * iteration)
         planned = tuning.TIMED_MOMENTUM_ITERATIONS if clock.limited else tuning.MOMENTUM_ITERATIONS
         stop = self.effort.iterations or began + planned

@@ -78,5 +78,5 @@ class Trial:
 
     def has_stalled(self, iterations: int) -> bool:
         is_due = self._clock.expired() or iterations >= self._iterations.stop
-        has_had_a_round = self._recorded_at - self._iterations.start >= tuning.LEAST_TRIAL_ITERATIONS
+        has_had_a_round = self._recorded_at - self._iterations.start >= tuning.MIN_TRIAL_ITERATIONS
         return is_due and has_had_a_round and not self.is_passed and not self._is_on_course

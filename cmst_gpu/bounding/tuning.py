@@ -8,19 +8,19 @@ DEFAULT_SECONDS = 20.0  # the most to plan for when there is no time limit
 USEFUL_ITERATIONS = 600  # fewer than this leave a strong relaxation behind a cheap one
 USEFUL_MOMENTUM_ITERATIONS = 300, 60  # on a small and on a large network, where the cheap one is less cheap
 FEW_BRANCHES, LONG_BRANCH = 5, 32
-MOST_ROUNDING_LOSS = 0.03  # of the demand, through a coarse unit
+MAX_ROUNDING_LOSS = 0.03  # of the demand, through a coarse unit
 
 # The volume and subgradient rules.
 PLAIN = Schedule(round_length=1000)
 CUTTING = Schedule(round_length=50, min_step=0.06, new_cuts=0.35, idle_rounds=1)
 WARM_UP = Schedule(round_length=1000, patience=10, min_step=0.02)
 POLISH = Schedule(round_length=500, patience=12, min_step=0.002, separating=False)
-FIRST_STEP, LEAST_POLISH_STEP = 1.5, 0.1
+FIRST_STEP, MIN_POLISH_STEP = 1.5, 0.1
 SUBGRADIENT_PATIENCE, SUBGRADIENT_MIN_STEP = 5, 1e-4  # the first as a multiple of the volume rule's
 PLAIN_ITERATIONS = 20_000
 WARM_UP_ITERATIONS, WARM_UP_SHARE = 400, 0.15
 CYCLE_ITERATIONS = 500, 5000  # the least and the most
-LEAST_CYCLE_GAIN = 0.002  # of the gap
+MIN_CYCLE_GAIN = 0.002  # of the gap
 MEETING_GAP = 1e-9
 CLOSING_SLACK = 0.02  # past the next integer down, so that the margin does not undo a proof
 
@@ -36,10 +36,10 @@ FLOOR_LEAST_GAIN = 0.001  # of the gap
 SEARCH_FLOOR_TIME_SHARE = 0.45  # a search keeps the rest for its trees
 SEARCH_FLOOR_CUTS_TIME_SHARE = 0.25
 GAINS_TO_COME = 3  # times its last gain, which LG_4 is taken to have ahead of it
-MOST_GAIN_TO_COME = 0.3  # of the gap
+MAX_GAIN_TO_COME = 0.3  # of the gap
 TRIAL_TIME_SHARE = 0.15  # in which a stronger relaxation must pass the floor
 TRIAL_ITERATIONS = 900
-LEAST_TRIAL_ITERATIONS = 50
+MIN_TRIAL_ITERATIONS = 50
 TRIAL_FORESIGHT = 2  # times its iterations so far, within which its last pace must take it past the floor
 STAGE_ITERATION_SHARE = 0.25  # of a limit on iterations, for the warm-up or the probe
 
@@ -59,7 +59,7 @@ FIRST_MOMENTUM_STEP, LAST_MOMENTUM_STEP, RESUMED_MOMENTUM_STEP = 0.03, 0.001, 0.
 CAUTIOUS_MOMENTUM_STEP = 0.003  # the first step of a second try. On long branches the usual one can diverge
 MOMENTUM_ITERATIONS, TIMED_MOMENTUM_ITERATIONS = 2000, 8000
 SEPARATING_SHARE = 0.95
-WANTED_MOMENTUM_ITERATIONS, MOST_MOMENTUM_TIME_SHARE = (
+WANTED_MOMENTUM_ITERATIONS, MAX_MOMENTUM_TIME_SHARE = (
     3000,
     0.55,
 )  # a search gives up to this share of its time to reach them

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._util.arrays import Flags, Ints, Words, runs
+from .._util.arrays import Flags, Ints, Words, joined_ranges
 from .budget import CALL_WORK, Budget
 from .forest_prices import FAR, ForestPrices
 from .prices import Prices
@@ -72,7 +72,7 @@ class _Forests:
         answers = int((low - first).sum())
         self.budget.spend(20 * CALL_WORK + len(first) + ROW_WORK * answers)
         self.budget.fit(ROW_COPIES * self._row_bytes * answers)
-        return np.arange(len(first)).repeat(low - first), self.table[runs(first, low - first)]
+        return np.arange(len(first)).repeat(low - first), self.table[joined_ranges(first, low - first)]
 
 
 def _merged(rows: Ints) -> Ints:

@@ -18,14 +18,14 @@ FLOAT_WORK = 0.04  # for an entry of an array of floats
 PYTHON_WORK = 10  # for a turn of a loop in Python
 CALL_WORK = 50  # for a call to NumPy
 
-LEAST_WORK = 2e8
+MIN_WORK = 2e8
 WORK_PER_NUMBER = 100  # that the file holds, for each of the instance's nodes and loads
-MOST_COUNTED_LOADS = 1024
-LEAST_BYTES = 350e6
+MAX_COUNTED_LOADS = 1024
+MIN_BYTES = 350e6
 BYTES_PER_NODE = 2e6
 BYTES_PER_CABLED_NODE = 8e6  # since every arc then has a price for each type of cable
 BYTES_PER_NUMBER = 200  # that the file holds, for each of the instance's nodes
-MOST_COUNTED_NODES = 256  # the memory goes to listing branches, which larger instances do not do
+MAX_COUNTED_NODES = 256  # the memory goes to listing branches, which larger instances do not do
 
 
 class Budget:
@@ -37,12 +37,12 @@ class Budget:
         # A q-arb splits each load once more for each node of no demand, the root among them.
         loads = (min(instance.whole.capacity, int(demands.sum())) + 1) * int((demands == 0).sum())
         self._factor = factor
-        self._work_per_number = WORK_PER_NUMBER * instance.size * min(loads, MOST_COUNTED_LOADS)
-        self._bytes_per_number = BYTES_PER_NUMBER * min(instance.size, MOST_COUNTED_NODES)
+        self._work_per_number = WORK_PER_NUMBER * instance.size * min(loads, MAX_COUNTED_LOADS)
+        self._bytes_per_number = BYTES_PER_NUMBER * min(instance.size, MAX_COUNTED_NODES)
         self._paid: set[Hashable] = set()
-        self.most_work = factor * LEAST_WORK
+        self.most_work = factor * MIN_WORK
         bytes_per_node = BYTES_PER_CABLED_NODE if instance.cables else BYTES_PER_NODE
-        self.most_bytes = factor * (LEAST_BYTES + bytes_per_node * instance.size)
+        self.most_bytes = factor * (MIN_BYTES + bytes_per_node * instance.size)
         self.work = 0.0
         self.held_bytes = 0.0
         self.allow_for(instance.size)  # even a certificate with no multipliers takes passes over all arcs

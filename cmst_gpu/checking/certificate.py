@@ -20,7 +20,7 @@ from .multipliers import Multipliers
 from .prices import Prices, RoughPrices
 
 WHOLE_NODES = 64  # up to here every arc is priced exactly
-MOST_REHEARSALS = 20
+MAX_REHEARSALS = 20
 
 
 def numbers_in_cuts(cuts: Sequence[Cut]) -> int:
@@ -49,7 +49,7 @@ def exact_bound(instance: Instance, certificate: Certificate, budget: Budget) ->
     listed, complete = _first_list(multipliers)
     # With a price for each load, exact numbers are slow enough for a rehearsal in floats to pay. It only lengthens
     # the list: the value comes from an exact solution that a pass has then confirmed.
-    rehearsals = MOST_REHEARSALS if not complete and (multipliers.name == "qarb" or multipliers.by_load) else 0
+    rehearsals = MAX_REHEARSALS if not complete and (multipliers.name == "qarb" or multipliers.by_load) else 0
     while True:
         with np.errstate(over="ignore", invalid="ignore"), budget.scope():
             prices = (RoughPrices if rehearsals else Prices)(multipliers, *np.divmod(listed, instance.size))

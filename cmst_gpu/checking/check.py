@@ -105,18 +105,18 @@ def _check_stored(instance: Instance, stored: StoredResult, budget: Budget, disp
         return verdict(["the file was made for another instance, capacity or set of fixed arcs or rules"])
     optimality = cache(partial(_optimality, instance))  # a pass over all costs
     violations = _tree_faults(instance, stored) + _contradictions(stored, optimality)
-    grounds, lower = stored.grounds, stored.lower_bound
-    if grounds is None or lower is None:
+    evidence, lower = stored.evidence, stored.lower_bound
+    if evidence is None or lower is None:
         return verdict(violations if stored.parent is not None else [*violations, "the result holds no tree to check"])
     try:
-        if isinstance(grounds, Proof):
-            report = StepCounter(grounds.step_count) if display else lambda _: None
-            follow_proof(instance, grounds, lower, optimality().integral, budget, report)
+        if isinstance(evidence, Proof):
+            report = StepCounter(evidence.step_count) if display else lambda _: None
+            follow_proof(instance, evidence, lower, optimality().integral, budget, report)
             return verdict(violations, lower)
-        budget.allow_for(numbers_in_certificate(grounds))
-        supported = supported_bound(instance, grounds, budget)
+        budget.allow_for(numbers_in_certificate(evidence))
+        supported = supported_bound(instance, evidence, budget)
     except RefusedError as refusal:
-        kind = "certificate" if isinstance(grounds, Certificate) else "proof"
+        kind = "certificate" if isinstance(evidence, Certificate) else "proof"
         return verdict([*violations, f"the {kind} is not valid: {refusal}"])
     except (OverBudgetError, MemoryError) as error:
         return verdict(violations, unchecked=cause_of(error))
@@ -130,7 +130,7 @@ def _claims(instance: Instance, stored: StoredResult) -> dict[str, bool]:
     claims = {} if stored.parent is None else {"tree": True, "upper_bound": True}
     if stored.edges is not None and not _has_its_names(instance, stored):
         claims["edges"] = False
-    has_grounds = stored.grounds is not None
+    has_grounds = stored.evidence is not None
     if stored.lower_bound is not None:
         claims["infeasibility" if stored.lower_bound == math.inf else "lower_bound"] = has_grounds
     if "optimal" in stored.endings:

@@ -16,7 +16,7 @@ from .._util.arrays import Floats
 
 CLEARANCE = 1e-12
 TINY = 1e-290  # its clearance is still a float of full precision
-LEAST_FLOAT = math.ulp(0.0)
+MIN_FLOAT = math.ulp(0.0)
 
 
 def lowered(values: Floats) -> Floats:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from .budget import PYTHON_WORK, Budget
 
-MOST_PACKED_ITEMS = 12
+MAX_PACKED_ITEMS = 12
 KNOWN_PACKINGS = 1 << 16  # the nodes of a proof share most of their cuts
 
 
@@ -57,7 +57,7 @@ def need(condition: object, claim: str) -> None:
 def least_bins(items: Sequence[int], capacity: int, budget: Budget) -> int:
     """Exact for a few items. For more, the best of some counting arguments."""
     items = tuple(sorted(item for item in items if item))
-    if len(items) <= MOST_PACKED_ITEMS:
+    if len(items) <= MAX_PACKED_ITEMS:
         subsets = math.prod(count + 1 for count in Counter(items).values())
         budget.spend_once(items, PYTHON_WORK * subsets * len(items))
         return _pack(items, capacity)[0]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..costs.base import MAX_COST
 from ..instance import Instance
-from ..io.stored.proof_steps import MOST_LOADS
+from ..io.stored.proof_steps import MAX_LOADS
 from ..io.stored.records import DECISIONS, RULE_FAMILIES, Certificate, Relaxation
 from ..results import Cut
 from .budget import CALL_WORK, PYTHON_WORK, Budget
@@ -107,7 +107,7 @@ def _packing(instance: Instance, relaxation: Relaxation) -> Packing:
         for root in instance.all_roots:
             loads[root] = 0
         most_load = most_load * lift + lift - 1
-    need(relaxation.name not in LAYERED or most_load <= MOST_LOADS, "load_unit leaves too many loads")
+    need(relaxation.name not in LAYERED or most_load <= MAX_LOADS, "load_unit leaves too many loads")
     return Packing(instance.all_roots, demands, capacity, loads, most_load, unit, lift)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._util.arrays import Flags, Floats
 from ..instance import Instance
-from ..io.stored.proof_steps import MOST_AMOUNT, Outcome, PartitioningStep, Pricing, Residue
+from ..io.stored.proof_steps import MAX_AMOUNT, Outcome, PartitioningStep, Pricing, Residue
 from .branches import BLOCK, Branches, list_branches, members_of
 from .budget import CALL_WORK, FLOAT_WORK, Budget
 from .claim import Claim
@@ -20,8 +20,8 @@ from .multipliers import FRACTION_WORK
 
 # Floats are exact here, and no screen. With the parser's limits, a set's weights add up to at most 2^8 * 2^15, which
 # float32 holds, and its earnings to at most (2^8 + 2^9) * 2^42, which float64 holds. So does every partial sum.
-MOST_NODES = 256
-MOST_CUTS = 512
+MAX_NODES = 256
+MAX_CUTS = 512
 ABOVE_ANY_REDUCED_COST = 2**62  # a branch has under 2^8 arcs of at most 2^42 each
 
 
@@ -30,7 +30,7 @@ def follow_partitioning(instance: Instance, relaxed: Relaxed, claim: Claim, step
     prices = relaxed.prices
     budget = prices.budget
     need(prices.multipliers.name == "qarb" and not instance.is_ruled, "only plain q-arbs give branches")
-    need(instance.size <= MOST_NODES, "there are too many nodes")
+    need(instance.size <= MAX_NODES, "there are too many nodes")
     _check_shape(step.outcomes)
     real = np.where(prices.usable, instance.arc_costs.between(prices.tails, prices.heads), 0)
     need(real.min() >= 0, "a cost is negative")
@@ -39,7 +39,7 @@ def follow_partitioning(instance: Instance, relaxed: Relaxed, claim: Claim, step
     unit = Fraction(step.unit)
     values, places = np.unique(real, return_inverse=True)
     budget.spend(FRACTION_WORK * len(values))
-    costs = np.array([min(Fraction(value) // unit, MOST_AMOUNT) for value in values.tolist()], np.int64)[places]
+    costs = np.array([min(Fraction(value) // unit, MAX_AMOUNT) for value in values.tolist()], np.int64)[places]
     pricer = _Pricer(instance, step.residues, Claim(claim.cost / unit, claim.inclusive).least_proof(1), budget)
     ground = ForestPrices(relaxed, real)
     with budget.scope():
@@ -104,12 +104,12 @@ class _Pricer:
     def narrowed(self, branches: Branches, pricing: Pricing) -> Branches | None:
         """Those that these prices do not rule out, or None if they rule out every partition."""
         cuts = list(pricing.residues)
-        need(len(cuts) <= MOST_CUTS, "a pricing has too many cuts")
+        need(len(cuts) <= MAX_CUTS, "a pricing has too many cuts")
         multipliers = np.array(pricing.multipliers, np.float64)
         of_nodes = np.insert(multipliers[: self.size - 1], self.root, 0)
         of_cuts = multipliers[self.size - 1 :]
         weights, moduli = self.weights[:, cuts], self.moduli[cuts]
-        need(((of_cuts >= 0) & (of_cuts * moduli <= MOST_AMOUNT)).all(), "a cut's multiplier is out of its range")
+        need(((of_cuts >= 0) & (of_cuts * moduli <= MAX_AMOUNT)).all(), "a cut's multiplier is out of its range")
         self.budget.spend(30 * CALL_WORK + FLOAT_WORK * len(branches.costs) * (self.size + 4 * len(cuts)))
 
         def earnings(members: Flags) -> Floats:

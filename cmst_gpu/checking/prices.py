@@ -14,7 +14,7 @@ from .._util.arrays import Flags, Floats, Ints
 from ..results import Cut
 from .budget import CALL_WORK, FLOAT_WORK, PYTHON_WORK
 from .constraints.base import IndexedArcs
-from .floats import LEAST_FLOAT
+from .floats import MIN_FLOAT
 from .inequalities import need
 from .multipliers import FRACTION_WORK, Multipliers, PricedCut
 
@@ -130,7 +130,7 @@ class Prices:
         is_large = ~self.is_real(np.abs(numbers))
         signs = np.sign(numbers).astype(np.float64)
         nearest = (np.where(is_large, 0, numbers) / self.scale).astype(np.float64)
-        nearest = np.where(nearest == 0, signs * LEAST_FLOAT, nearest)
+        nearest = np.where(nearest == 0, signs * MIN_FLOAT, nearest)
         return np.where(is_large, np.copysign(np.inf, signs), nearest)
 
     def _charge(self, cut: PricedCut, price: int) -> None:

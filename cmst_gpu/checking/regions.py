@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._util.arrays import Flags, Ints, places_in
+from .._util.arrays import Flags, Ints, indices_in
 from ..costs.base import MAX_MATRIX_NODES
 from ..costs.graph import GraphCosts
 from ..instance import Instance
@@ -96,7 +96,7 @@ class Region:
         bits = np.frombuffer(elimination.loads, np.uint8).reshape(-1, width)
         keys = np.array(elimination.tails, np.int64) * size + np.array(elimination.heads, np.int64)
         order = np.argsort(keys)
-        places, is_named = places_in(keys[order], self.tails * size + self.heads)
+        places, is_named = indices_in(keys[order], self.tails * size + self.heads)
         named_bits = np.zeros_like(self.bits)
         named_bits[is_named] = bits[order[places[is_named]]]
         named = replace(self, bits=named_bits).live

@@ -15,7 +15,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._util.arrays import Floats, Ints, places_in
+from .._util.arrays import Floats, Ints, indices_in
 from .budget import FLOAT_WORK, PYTHON_WORK
 from .floats import lowered
 from .multipliers import Multipliers
@@ -42,7 +42,7 @@ def least_slack(multipliers: Multipliers, listed: Ints, slack: Slack, count: int
             values = slack(heads, costs)
         rows, columns = np.nonzero(allowed & ~(values >= 0))
         keys = columns * size + heads[rows]
-        fresh = ~places_in(listed, keys)[1]
+        fresh = ~indices_in(listed, keys)[1]
         rows, keys, values = rows[fresh], keys[fresh], values[rows, columns][fresh]
         order = np.lexsort((values, rows))
         found.append(keys[order][np.arange(len(order)) - rows.searchsorted(rows) < count])

@@ -16,7 +16,7 @@ from ..io.stored.documents import parents_in
 from .budget import Budget
 from .constraints import length_price, restated
 
-MOST_BREACHES = 100  # that are listed, as a tangled tree can have half a million crossings
+MAX_BREACHES = 100  # that are listed, as a tangled tree can have half a million crossings
 
 
 def tree_violations(
@@ -64,7 +64,7 @@ def tree_violations(
     found = chain.from_iterable(
         constraint.violations(parents, terminals, budget or Budget(instance)) for constraint in restated(instance)
     )
-    problems += islice(found, MOST_BREACHES)
+    problems += islice(found, MAX_BREACHES)
     if next(found, None) is not None:
         problems.append("there are more breaches of the rules")
     if cost is not None and not _adds_up(costs, cost):

@@ -17,7 +17,7 @@ from ..constraints.cables import checked_cables, checked_capacity
 from ..errors import CmstError
 from ..instance import Instance
 from ..io.files.sources import naming
-from ..io.readers.contents import Contents, give_notes, summary
+from ..io.readers.contents import Contents, summary, warn_of_notes
 from ..io.readers.options import ReadOptions
 from ..io.readers.parsed import ParsedInstance
 from ..io.stored.records import Subject
@@ -60,7 +60,7 @@ def take_instance_for(subject: Subject, given: dict[str, Any], quiet: bool) -> t
         instance = _build(contents, parsed, asked_capacity, subject.capacity, inherited_rules)
     if not quiet:
         click.echo(summary(instance), err=True)
-    give_notes(instance)
+    warn_of_notes(instance)
 
     if asked_capacity is None and _has_other_capacity(contents, parsed, instance):
         from_result.append("capacity")

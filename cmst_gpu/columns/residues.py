@@ -16,7 +16,7 @@ from .. import _native
 from .._util.arrays import Flags, Floats, Ints
 from .sets import MAX_UNITS, Columns
 
-MOST_MODULUS = (1 << 15) - 1  # as in kernels/host/columns/residues.hpp
+MAX_MODULUS = (1 << 15) - 1  # as in kernels/host/columns/residues.hpp
 MAX_PRICED_CUTS = 512  # with more, sums of prices might not be exact
 MAX_SHORTFALL = 2**52  # from here on, a bound might not be exact
 

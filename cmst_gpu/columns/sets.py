@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._util.arrays import Flags, Floats, Ints, Words, places_in
+from .._util.arrays import Flags, Floats, Ints, Words, indices_in
 from ..core.network import Network
 
 WORDS = 4  # of 64 bits in a set, as in kernels/host/columns/node_set.hpp
-MOST_NODES = 64 * WORDS
+MAX_NODES = 64 * WORDS
 
 TREE_BITS = 40  # a tree within the cutoff costs at most 2^40 units
 MAX_UNITS = 2.0**42  # no cost or price is above this, so that a sum of 1,024 of them stays below 2^53
@@ -34,7 +34,7 @@ def in_units(costs: Floats, unit: float) -> Floats:
 
 def packed(members: Flags) -> Words:
     """Packs flags by [column, node] into bits by [column, word]."""
-    padded = np.zeros((len(members), MOST_NODES), bool)
+    padded = np.zeros((len(members), MAX_NODES), bool)
     padded[:, : members.shape[1]] = members
     return np.packbits(padded, axis=1, bitorder="little").view(np.uint64)
 
@@ -75,7 +75,7 @@ class Columns:
 
     def but(self, others: Columns) -> Columns:
         """Returns the columns whose sets are not among those of `others`."""
-        _, is_among_others = places_in(np.sort(others.hashes), self.hashes)
+        _, is_among_others = indices_in(np.sort(others.hashes), self.hashes)
         return self[~is_among_others]
 
     @cached_property

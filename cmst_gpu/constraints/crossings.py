@@ -12,7 +12,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from .. import _native
-from .._util.arrays import Flags, Floats, Indices, Ints, distinct, runs
+from .._util.arrays import Flags, Floats, Indices, Ints, distinct, joined_ranges
 from ..core.arcs import Arcs
 from ..core.nodes import Nodes, tails_of
 from ..core.tree import Tree
@@ -104,7 +104,7 @@ class NoCrossings(Constraint):
         ends = np.concatenate((cuts.terminal, tails_of(arcs.size, cuts.first), cuts.second))
         arcs_into = np.diff(starts)[ends]
         cut_of = np.tile(np.arange(len(cuts.first)), 3).repeat(arcs_into)
-        candidates = by_head[runs(starts[ends], arcs_into)].astype(np.int64)
+        candidates = by_head[joined_ranges(starts[ends], arcs_into)].astype(np.int64)
 
         first, second = cuts.first[cut_of], cuts.second[cut_of]
         sources, heads = arcs.sources[candidates], arcs.heads[candidates]

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .. import _native
-from .._util.arrays import Flags, Floats, Indices, Ints, Words, arc_keys, places_in
+from .._util.arrays import Flags, Floats, Indices, Ints, Words, arc_keys, indices_in
 from .nodes import sources_of
 
 
@@ -52,7 +52,7 @@ class Arcs:
 
     def find(self, tails: Ints, heads: Ints) -> tuple[Ints, Flags]:
         """The index of each of these arcs, and whether it is listed at all."""
-        return places_in(self.keys, arc_keys(self.size, tails, heads))
+        return indices_in(self.keys, arc_keys(self.size, tails, heads))
 
     def only(self, keep: Flags | Ints) -> Arcs:
         """Those that a mask or some rising indexes select."""

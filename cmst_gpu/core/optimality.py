@@ -8,7 +8,7 @@ from dataclasses import dataclass
 EXACT_INTEGERS = 2**53  # float64 holds every integer up to here
 REAL_TOLERANCE = 1e-7
 NOISE_PER_NODE = 1e-13  # of a tree's cost: a finer tolerance would drown in the rounding margin
-LEAST_TOLERANCE = 1e-300
+MIN_TOLERANCE = 1e-300
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Optimality:
             return cost - 1
         # What every tree pays alike does not widen the tolerance.
         room = min(abs(cost), cost - self.floor)
-        return cost - max(REAL_TOLERANCE * room, self.noise(cost), LEAST_TOLERANCE)
+        return cost - max(REAL_TOLERANCE * room, self.noise(cost), MIN_TOLERANCE)
 
     def holds(self, lower_bound: float, cost: float) -> bool:
         """Whether the bound proves a tree of this cost optimal."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._util.arrays import Floats, Ints, arc_keys, firsts, places_in
+from .._util.arrays import Floats, Ints, arc_keys, first_of_each_run, indices_in
 from .base import MAX_COST, Costs, all_whole
 from .given import bad_cost_error
 
@@ -24,7 +24,7 @@ class GraphCosts(Costs):
             raise bad_cost_error(tails[arc], heads[arc], costs[arc])
         keys = arc_keys(size, tails, heads)
         order = np.lexsort((costs, keys))
-        is_cheapest = firsts(keys[order])
+        is_cheapest = first_of_each_run(keys[order])
         kept = order[is_cheapest & ~is_loop[order] & (costs[order] < np.inf)]
         self.size = size
         self._keys = keys[kept]
@@ -38,7 +38,7 @@ class GraphCosts(Costs):
         return GraphCosts(self.size, tails, heads, np.tile(self.costs, 2))
 
     def between(self, tails: Ints, heads: Ints) -> Floats:
-        indices, found = places_in(self._keys, arc_keys(self.size, tails, heads))
+        indices, found = indices_in(self._keys, arc_keys(self.size, tails, heads))
         costs = np.where(tails == heads, 0.0, np.inf)
         costs[found] = self.costs[indices[found]]
         return costs

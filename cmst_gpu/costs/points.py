@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._util.arrays import Floats, Ints, arc_keys, places_in
+from .._util.arrays import Floats, Ints, arc_keys, indices_in
 from .base import Costs, all_whole
 from .metrics import METRICS
 
@@ -50,10 +50,10 @@ class PointCosts(Costs):
             costs = np.where(heads == self.hub, self.hub_costs[tails], costs)
         if len(self.forbidden):
             forbidden_keys = arc_keys(self.size, *self.forbidden.T)
-            _, is_forbidden = places_in(forbidden_keys, arc_keys(self.size, tails, heads))
+            _, is_forbidden = indices_in(forbidden_keys, arc_keys(self.size, tails, heads))
             costs[is_forbidden] = np.inf
         if len(self.required):
-            indices, has_fixed_head = places_in(self.required[:, 1], heads)
+            indices, has_fixed_head = indices_in(self.required[:, 1], heads)
             required_tails = self.required[indices, 0]
             costs[has_fixed_head & (required_tails != tails)] = np.inf
         costs[tails == heads] = 0

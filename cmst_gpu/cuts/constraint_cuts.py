@@ -14,7 +14,7 @@ from .arc_cuts import as_rows
 from .families import NUMBER, first_arc_cut, table_of
 from .family import Candidate, Family, Inequality
 from .primal import Primal
-from .separation import LEAST_VIOLATION, most_violated_new
+from .separation import MIN_VIOLATION, most_violated_new
 from .table import FAMILY, FIRST, SECOND, CutTable
 
 
@@ -28,7 +28,7 @@ def separate(constraints: Sequence[Constraint], primal: Primal, active: CutTable
     rows: list[tuple[Family, Candidate, Inequality]] = []
     violations = []
     for constraint in constraints:
-        cuts, amounts = constraint.violated_cuts(mean, LEAST_VIOLATION)
+        cuts, amounts = constraint.violated_cuts(mean, MIN_VIOLATION)
         rows += as_rows(constraint, cuts)
         violations += amounts.tolist()
     return most_violated_new(table_of(rows), np.array(violations), active[first_arc_cut(active) :], primal.size)

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._util.arrays import Indices, Ints, places_in
+from .._util.arrays import Indices, Ints, indices_in
 from ..core.loads import LoadGrid
 from ..core.network import Network
 from .primal import Primal
 
-MOST_MEMBERS = 600  # of a set that separation grows
+MAX_MEMBERS = 600  # of a set that separation grows
 
 
 class Kind(IntEnum):
@@ -44,7 +44,7 @@ class Weights(NamedTuple):
     both_ways: bool = False  # an arc that leaves the set weighs as its reverse does
 
     def on_arcs(self, demands: Ints, members: Ints | Indices, tails: Ints, heads: Ints) -> Ints:
-        tail_in, head_in = places_in(members, tails)[1], places_in(members, heads)[1]
+        tail_in, head_in = indices_in(members, tails)[1], indices_in(members, heads)[1]
         outer = np.where(head_in, tails, heads)
         heavy = (demands[outer] > self.heavy_above) | (outer == self.lifted)
         across = np.where(heavy, self.heavy, self.light) + self.per_demand * demands[outer]
@@ -88,7 +88,7 @@ def grown_sets(network: Network, primal: Primal, seeds: Iterable[int], most_dema
         members: set[int] = set()
         pull: Counter[int] = Counter()
         demand = 0
-        while demand <= most_demand and len(members) < MOST_MEMBERS:
+        while demand <= most_demand and len(members) < MAX_MEMBERS:
             members.add(node)
             demand += network.demands[node]
             del pull[node]

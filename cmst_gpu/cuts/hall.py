@@ -12,7 +12,7 @@ from ..core.network import Network
 from .family import Candidate, Family, Inequality, Kind, Weights, grown_sets, sets_of_one_branch
 from .primal import Primal
 
-LEAST_LIFTED_USE = 0.1
+MIN_LIFTED_USE = 0.1
 
 
 def _multistar(network: Network, _: LoadGrid, cut: Candidate) -> Inequality | None:
@@ -55,7 +55,7 @@ def _stars(network: Network, primal: Primal, seeds: Iterable[int]) -> Iterable[C
     ranks = np.argsort(network.by_falling_demand) + 1  # by terminal
     for centre in seeds:
         links = primal.links(centre)
-        lifted = [int(ranks[node - 1]) for node, use in links.items() if use > LEAST_LIFTED_USE]
+        lifted = [int(ranks[node - 1]) for node, use in links.items() if use > MIN_LIFTED_USE]
         for p in range(1, int(sum(links.values())) + 2):
             for rank in (0, *lifted):
                 yield Candidate(np.array([centre]), p, rank)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .. import _native
-from .._util.arrays import Floats, Indices, Ints, distinct, places_in, runs
+from .._util.arrays import Floats, Indices, Ints, distinct, indices_in, joined_ranges
 from ..constraints.base import ArcUse
 from ..core.arcs import Arcs
 from ..core.nodes import MAX_ROOTS, sources_of
@@ -46,7 +46,7 @@ class Primal:
 
     def on(self, arcs: Arcs) -> Floats:
         """The use of each of these arcs."""
-        places, listed = places_in(
+        places, listed = indices_in(
             arcs.keys * MAX_ROOTS + (0 if arcs.roots is None else arcs.roots), self.keys // LOADS
         )
         return np.bincount(places[listed], self.weights[listed], len(arcs)).astype(np.float64, copy=False)
@@ -66,7 +66,7 @@ class Primal:
     def around(self, nodes: Ints | Indices) -> Primal:
         """The pairs with an end among these nodes."""
         starts, places = self._by_node
-        near = distinct(places[runs(starts[nodes], starts[nodes + 1] - starts[nodes])])
+        near = distinct(places[joined_ranges(starts[nodes], starts[nodes + 1] - starts[nodes])])
         return Primal(self.size, self.keys[near], self.weights[near], self.solutions)
 
     def links(self, node: int) -> dict[int, float]:

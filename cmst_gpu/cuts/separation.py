@@ -18,10 +18,10 @@ from .malik_yu import MALIK_YU_1
 from .primal import Primal
 from .table import FAMILY, FIRST, RHS, CutTable
 
-LEAST_VIOLATION = 0.03
+MIN_VIOLATION = 0.03
 PACKING_NODES = 256  # up to here every set has its bins counted
 HEAVY_SHARE = 3  # a demand above the capacity over this makes counting bins worth its time on a large network
-MOST_CANDIDATES = 5000  # of one family
+MAX_CANDIDATES = 5000  # of one family
 
 
 def _plain_family(families: Sequence[Family]) -> Family:
@@ -58,11 +58,11 @@ def separate(
     assert family.candidates is not None
     found, amounts = [], []
     seeds = (1 + np.random.default_rng(seed).permutation(network.size - 1)).tolist()
-    for cut in islice(family.candidates(network, primal, seeds), MOST_CANDIDATES):
+    for cut in islice(family.candidates(network, primal, seeds), MAX_CANDIDATES):
         if clock.expired():
             break
         inequality = family.inequality(network, loads, cut)
-        if inequality is not None and (amount := _violation(network, cut, inequality, primal)) > LEAST_VIOLATION:
+        if inequality is not None and (amount := _violation(network, cut, inequality, primal)) > MIN_VIOLATION:
             found.append((family, cut, inequality))
             amounts.append(amount)
     return most_violated_new(table_of(found), np.array(amounts), active, count)

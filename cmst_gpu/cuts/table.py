@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import _native
-from .._util.arrays import Flags, Indices, Ints, runs
+from .._util.arrays import Flags, Indices, Ints, joined_ranges
 
 # The columns of a record, as in kernels/records.hpp.
 FAMILY, FIRST, SECOND, SENSE, RHS, SCALE, COUNTED, COLUMNS = range(8)
@@ -36,7 +36,7 @@ class CutTable:
 
     def __getitem__(self, chosen: Ints | Flags | slice) -> CutTable:
         sizes = self.sizes[chosen]
-        members = self.members[runs(self.starts[:-1][chosen], sizes)]
+        members = self.members[joined_ranges(self.starts[:-1][chosen], sizes)]
         return CutTable(self.records[chosen], np.concatenate((self.starts[:1], sizes.cumsum())), members)
 
     @property

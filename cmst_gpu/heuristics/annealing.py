@@ -18,7 +18,7 @@ from . import tuning
 from .parts import span
 
 KERNEL = "anneal"
-MOST_NODES, DEAREST = 1 << 8, 1 << 38  # as in kernels/annealing/part_trees.hpp
+MAX_NODES, MAX_COST = 1 << 8, 1 << 38  # as in kernels/annealing/part_trees.hpp
 RESOLVED_SCALES = 1 << 32  # costs that lie further above the least, in cost scales, count as equal
 BYTES_PER_NODE = 256
 
@@ -27,14 +27,14 @@ class Annealer:
     """What all runs on a network share."""
 
     def __init__(self, network: Network) -> None:
-        assert network.size <= MOST_NODES
+        assert network.size <= MAX_NODES
         self.network, self.neighbours = network, _nearest(network).astype(np.int32)
         self.least_cost = min(network.cheapest_arcs.tolist())
         above, resolved = network.costs[network.costs < np.inf] - self.least_cost, RESOLVED_SCALES * network.cost_scale
         # Those that count as equal need only be far dearer than the rest.
-        reach = min(above.max(initial=0), resolved, MOST_NODES * above[above <= resolved].max(initial=0))
+        reach = min(above.max(initial=0), resolved, MAX_NODES * above[above <= resolved].max(initial=0))
         # A power of two, so that whole costs stay exact.
-        self.cost_unit = max(math.ldexp(1 / DEAREST, math.frexp(reach)[1]), math.ulp(0))
+        self.cost_unit = max(math.ldexp(1 / MAX_COST, math.frexp(reach)[1]), math.ulp(0))
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def anneal(backend: Backend, runs: Sequence[Annealing], clock: Clock) -> list[Tr
 
     if runs:
         works = np.array([tuning.OPERATIONS_PER_WORK * runs[place].work for place in order])
-        backend.share(Piece((KERNEL,), works, BYTES_PER_NODE * MOST_NODES), run_range)
+        backend.share(Piece((KERNEL,), works, BYTES_PER_NODE * MAX_NODES), run_range)
     return trees
 
 

@@ -43,7 +43,7 @@ def _guide(context: Context) -> Primal | None:
 
 def _rewired(context: Context, best: Tree, guide: Primal | None) -> Tree:
     network, clock, stale = context.network, context.clock, 0
-    work = tuning.MOST_COOLING_WORK if clock.limited else tuning.UNTIMED_COOLING_WORK
+    work = tuning.MAX_COOLING_WORK if clock.limited else tuning.UNTIMED_COOLING_WORK
     for turn in count() if clock.limited else range(1):
         if stale >= tuning.STALE_COOLINGS or clock.expired():
             break
@@ -55,7 +55,7 @@ def _rewired(context: Context, best: Tree, guide: Primal | None) -> Tree:
 def _run_work(context: Context) -> float:
     clock = context.clock
     affordable = tuning.RUN_TIME_SHARE * clock.remaining() * ANNEAL_RATE if clock.limited else tuning.UNTIMED_RUN_WORK
-    return max(min(tuning.RUN_WORK_PER_CUBE * context.network.size**3, affordable), tuning.LEAST_RUN_WORK)
+    return max(min(tuning.RUN_WORK_PER_CUBE * context.network.size**3, affordable), tuning.MIN_RUN_WORK)
 
 
 def _rounds(context: Context, cost: Callable[[], float]) -> Iterator[range]:

@@ -87,7 +87,7 @@ class GeneratingVisit(Visit):
 
     def converge(self, programme: Programme) -> Programme:
         node = self.node
-        for _ in range(tuning.MOST_GENERATIONS):
+        for _ in range(tuning.MAX_GENERATIONS):
             if self.clock.expired():
                 break
             prices, before = programme.prices(), self.generator.work

@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from .._util.arrays import firsts
+from .._util.arrays import first_of_each_run
 from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..core.tree import Tree
@@ -62,6 +62,6 @@ def wedge_strings(network: Network) -> Tree | None:
         wedges[node] = wedge
         spare_capacity -= network.demands[node]
     outwards = 1 + np.lexsort((np.hypot(x, y)[1:], wedges[1:]))
-    followers = np.flatnonzero(~firsts(wedges[outwards]))
+    followers = np.flatnonzero(~first_of_each_run(wedges[outwards]))
     parent[outwards[followers]] = outwards[followers - 1]
     return Tree(parent)

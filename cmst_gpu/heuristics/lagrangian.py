@@ -11,7 +11,7 @@ from .context import Context
 from .exchanges import finite_costs, repair
 from .parts import cheapest, penalised_cost, spanning_tree
 
-MOST_ROUNDS, MOST_CELLS = 80, 4_000_000  # the latter over all rounds' matrices
+MAX_ROUNDS, MAX_CELLS = 80, 4_000_000  # the latter over all rounds' matrices
 
 
 def lagrangian(context: Context) -> Tree:
@@ -19,7 +19,7 @@ def lagrangian(context: Context) -> Tree:
     costs, dual = finite_costs(network), Dual(lg3.build(network).on_matrix())
     best = repair(network, costs, spanning_tree(network), clock)
     dual.resume(Schedule(round_length=25), 1.5)
-    for _ in range(min(MOST_ROUNDS, max(2, MOST_CELLS // network.size**2))):
+    for _ in range(min(MAX_ROUNDS, max(2, MAX_CELLS // network.size**2))):
         if dual.finished or clock.expired():
             break
         dual.target = dual.good_enough = min(penalised_cost(network, best), network.beyond_any_tree)

@@ -8,7 +8,7 @@ from functools import partial
 from .._util.clock import Clock
 from ..backends.base import thread_map
 from ..backends.memory import MEMORY_ERRORS
-from ..columns.sets import MOST_NODES
+from ..columns.sets import MAX_NODES
 from ..constraints.base import Shortcut
 from ..core.network import Network
 from . import tuning
@@ -19,7 +19,7 @@ from .recombiner import Recombiner
 def can_recombine(network: Network, clock: Clock) -> bool:
     """On long branches the programme is slow and far from whole, and annealing does well alone."""
     plain = network.allows(Shortcut.SET_PARTITIONING) and not network.negative_cost and network.precision == "float32"
-    most_nodes = min(MOST_NODES, tuning.RECOMBINED_BRANCH_NODES * network.min_branches)
+    most_nodes = min(MAX_NODES, tuning.RECOMBINED_BRANCH_NODES * network.min_branches)
     in_time = tuning.RECOMBINING_SECONDS_PER_CUBE * network.size**3 <= clock.remaining()
     return plain and in_time and tuning.UNDIVED_NODES < network.size <= most_nodes
 

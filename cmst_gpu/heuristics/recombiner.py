@@ -6,7 +6,7 @@ import numpy as np
 
 from .._util.arrays import Flags, Floats
 from .._util.clock import Clock
-from ..columns.residues import MOST_MODULUS, ColumnPrices, Residues
+from ..columns.residues import MAX_MODULUS, ColumnPrices, Residues
 from ..columns.search import PartitionSearch
 from ..columns.separation import Separator
 from ..columns.sets import Columns, in_units, labels_of, least, packed
@@ -72,7 +72,7 @@ class Recombiner:
         return min(trees, key=network.tree_cost, default=None)
 
     def _begin(self, start: Tree, best_cost: float, clock: Clock) -> tuple[PartitionSearch, GeneratingVisit]:
-        network, coarse = self.network, -(-self.network.capacity // MOST_MODULUS)
+        network, coarse = self.network, -(-self.network.capacity // MAX_MODULUS)
         separator = Separator(
             network.demands // coarse, network.capacity // coarse, Residues.none(network.size), self._seed()
         )

@@ -12,7 +12,7 @@ from .context import Context
 from .parts import compiled, span
 
 PARTNERS = 4  # the nearest components that each may merge with
-MOST_PAIRS = 300  # the best of those that enter one matching, whose time is cubic
+MAX_PAIRS = 300  # the best of those that enter one matching, whose time is cubic
 
 
 def parallel_savings(context: Context) -> Tree:
@@ -26,7 +26,7 @@ def parallel_savings(context: Context) -> Tree:
         ]
         graph = networkx.Graph()
         graph.add_weighted_edges_from(
-            sorted((pair for pair in savings if pair[2] > 0), key=lambda pair: -pair[2])[:MOST_PAIRS]
+            sorted((pair for pair in savings if pair[2] > 0), key=lambda pair: -pair[2])[:MAX_PAIRS]
         )
         matched = sorted(
             map(sorted, networkx.max_weight_matching(graph)), key=lambda pair: (-graph.edges[pair]["weight"], pair)

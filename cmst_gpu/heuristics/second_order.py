@@ -13,7 +13,7 @@ from .context import Context
 from .greedy import esau_williams, greedy_runs
 from .parts import cheapest, penalised_cost, root_costs, spanning_tree
 
-MOST_PAIRED = 40  # beyond this many arcs, only those that did best alone are tried in pairs
+MAX_PAIRED = 40  # beyond this many arcs, only those that did best alone are tried in pairs
 
 
 def _run_all(context: Context, **fixings: Ints) -> list[Tree]:
@@ -64,6 +64,6 @@ def second_order(context: Context) -> Tree:
         return _run_all(context, required=arcs[chosen], forbidden=forbidden)
 
     singles = run(np.arange(len(arcs))[:, None])
-    promising = np.argsort([penalised_cost(network, tree) for tree in singles], kind="stable")[:MOST_PAIRED]
+    promising = np.argsort([penalised_cost(network, tree) for tree in singles], kind="stable")[:MAX_PAIRED]
     pairs = np.array(list(combinations(promising, 2)), np.int64).reshape(-1, 2)
     return cheapest(network, [first, *singles, *run(pairs)])

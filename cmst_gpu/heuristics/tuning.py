@@ -39,7 +39,7 @@ LAST_LINEAR_WEIGHT = 100.0
 MIN_OVERLOADING_WORK = 6e4
 GUIDED_START_WORK = 1e5  # the least for which a rounded relaxed solution is a better start than the best tree
 UNTIMED_COOLING_WORK = 2e5
-MOST_COOLING_WORK = 1e7
+MAX_COOLING_WORK = 1e7
 MIN_COOLING_WORK = 2e3
 STALE_COOLINGS = 2  # in a row with no better tree, after which there are no more
 INDEPENDENT_WORK = 2.5e6  # the least for each of several coolings at once
@@ -70,7 +70,7 @@ SHIFT_TEMPERATURE = 2.0  # in squared mean demands
 
 # The default heuristic.
 PATIENCE = 12  # rounds without a better tree, after which more time would be wasted
-RUN_WORK_PER_CUBE, LEAST_RUN_WORK, UNTIMED_RUN_WORK = 120.0, 1e4, 1e8
+RUN_WORK_PER_CUBE, MIN_RUN_WORK, UNTIMED_RUN_WORK = 120.0, 1e4, 1e8
 RUN_TIME_SHARE, GUIDE_TIME_SHARE = 0.8, 0.3
 GUIDE_ITERATIONS, GUIDE_STEP = 200, 0.1
 
@@ -96,5 +96,5 @@ EXPANSIONS_PER_NODE, NEW_COLUMNS_PER_NODE = 10, 30
 EXPANSION_WORK = 12.0  # for each terminal, and each of a branch
 GIBBS_TEMPERATURES, WARM_TEMPERATURES = (0.2, 0.03, 10), 1  # first, last and number; and how many known prices need
 WEIGHED_COLUMNS_PER_NODE, BALANCING_ROUNDS, BALANCING_STEP, BALANCING_WORK = 60, 30, 1.5, 8.0
-MOST_GENERATIONS, GENERATED_ENOUGH = 8, 0.1  # it ends once new columns could gain less than this share of the gap
+MAX_GENERATIONS, GENERATED_ENOUGH = 8, 0.1  # it ends once new columns could gain less than this share of the gap
 NEW_PRICE_SHARE = 0.5  # in the average of the programme's prices

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._util.arrays import Flags, Floats, Ints, runs
+from .._util.arrays import Flags, Floats, Ints, joined_ranges
 from .._util.optional import require
 from .._util.validation import items_in
 from ..amounts import Cable
@@ -84,7 +84,7 @@ def _hops(graph: GraphCosts, sources: Ints) -> Floats:
         while len(frontier):
             column[frontier] = depth
             degrees = first_arcs[frontier + 1] - first_arcs[frontier]
-            reached = graph.heads[runs(first_arcs[frontier], degrees)]
+            reached = graph.heads[joined_ranges(first_arcs[frontier], degrees)]
             frontier = np.unique(reached[column[reached] == np.inf])
             depth += 1
     return hops

@@ -10,7 +10,7 @@ from .._util.signatures import checked_arguments
 from .._util.validation import checked_path
 from ..instance import Instance, checked_instance
 from .files.sources import naming
-from .readers.contents import Contents, give_notes
+from .readers.contents import Contents, warn_of_notes
 from .readers.options import DecimalMark, Format, ReadOptions
 from .stored import instances as stored
 
@@ -89,7 +89,7 @@ def read(
         contents.load()
         parsed = contents.pick(name)
         instance = contents.instance(parsed, capacity)
-    return give_notes(instance)
+    return warn_of_notes(instance)
 
 
 def write(instance: Instance, path: str | os.PathLike[str]) -> None:

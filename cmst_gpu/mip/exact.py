@@ -25,7 +25,7 @@ from ..relaxations.renewal import violated_cuts
 from ..results import Progress, Solution, Status, relative_gap
 from .formulations import COMPACT, arc_program, positive_loads, usable_arcs
 from .program import Program
-from .scaling import MOST_COST, Objective, with_coarse_loads
+from .scaling import MAX_COST, Objective, with_coarse_loads
 from .size import check_size
 
 METHODS = ("cmst1", "cmst2", "cmst3", "cmst4", "cmst5", "cmst6", "benders", "hall")
@@ -122,7 +122,7 @@ def _solve(program: Program, method: str, incumbent: Incumbent, clock: Clock, re
         if not broken and objective.step(incumbent.cost) == step:
             raise NotApplicableError(
                 f"HiGHS puts the optimum between {lower!r} and {incumbent.cost!r}, and can tell no more: its limit is "
-                f"arcs into a node that differ by {MOST_COST:.0e} times the costs' common divisor; use `solve`"
+                f"arcs into a node that differ by {MAX_COST:.0e} times the costs' common divisor; use `solve`"
             )
     if network.optimality.is_exact(incumbent.cost):
         reached.bound = incumbent.cost

@@ -31,8 +31,8 @@ from .formulations import COMPACT, positive_loads, usable_arcs
 from .program import Program
 from .size import check_size
 
-MOST_WRITTEN_COST = 1e15  # a file has 15 digits, and solvers take 1e20 for infinity
-MOST_WRITTEN_LOAD = 10**6
+MAX_WRITTEN_COST = 1e15  # a file has 15 digits, and solvers take 1e20 for infinity
+MAX_WRITTEN_LOAD = 10**6
 
 
 @checked_arguments
@@ -79,7 +79,7 @@ def export(
     _check_loads(network)
     # Elimination may leave few enough arcs, but it first needs a list of them all.
     if not (eliminate and build_model(network, "lg4").listable):
-        check_size(network, formulation, positive_loads(network), MOST_WRITTEN_COST)
+        check_size(network, formulation, positive_loads(network), MAX_WRITTEN_COST)
     usable = _writable_arcs(network)
     if eliminate:
         cost = heuristic(instance, time_limit=share(0.25), backend=backend, threads=threads).upper_bound
@@ -113,9 +113,9 @@ def export(
 
 def _check_loads(network: Network) -> None:
     steps = positive_loads(network).capacity
-    if steps > MOST_WRITTEN_LOAD:
+    if steps > MAX_WRITTEN_LOAD:
         raise NotApplicableError(
-            f"the capacity is {steps:,} times the demands' common unit, and beyond the limit of {MOST_WRITTEN_LOAD:,} "
+            f"the capacity is {steps:,} times the demands' common unit, and beyond the limit of {MAX_WRITTEN_LOAD:,} "
             "a solver's tolerances lose a unit; round the demands, or use `solve` or `solve_mip`"
         )
 
@@ -124,12 +124,12 @@ def _writable_arcs(network: Network) -> Flags:
     """The usable arcs, less those too dear to write that no optimum needs."""
     usable = usable_arcs(network)
     if network.has_several_roots or network.min_price < network.max_price:  # the matrix then lacks some costs
-        if network.largest_cost >= MOST_WRITTEN_COST:
+        if network.largest_cost >= MAX_WRITTEN_COST:
             raise NotApplicableError(
-                f"an arc costs {network.largest_cost:g}, but a model file's limit is {MOST_WRITTEN_COST:.0e}"
+                f"an arc costs {network.largest_cost:g}, but a model file's limit is {MAX_WRITTEN_COST:.0e}"
             )
         return usable
-    too_large = usable & (np.abs(network.costs) >= MOST_WRITTEN_COST)
+    too_large = usable & (np.abs(network.costs) >= MAX_WRITTEN_COST)
     if too_large.any():
         incumbent = Incumbent(network)
         incumbent.offer(esau_williams(network))
@@ -139,7 +139,7 @@ def _writable_arcs(network: Network) -> Flags:
             head, tail = np.argwhere(needed)[0]
             raise NotApplicableError(
                 f"arc ({network.original[tail]}, {network.original[head]}) costs {network.costs[head, tail]:g} and may "
-                f"be needed, but a model file's limit is {MOST_WRITTEN_COST:.0e}; scale the costs, or forbid it by inf"
+                f"be needed, but a model file's limit is {MAX_WRITTEN_COST:.0e}; scale the costs, or forbid it by inf"
             )
     return usable & ~too_large
 

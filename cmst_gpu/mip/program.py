@@ -17,12 +17,12 @@ from ..cuts.table import COUNTED, FAMILY, FIRST, RHS, SECOND, SENSE, CutTable
 from ..errors import CmstError
 from .highs import Highs
 
-MOST_COLUMNS = 3_000_000
+MAX_COLUMNS = 3_000_000
 
 
 def check_columns(count: int) -> None:
-    if count > MOST_COLUMNS:
-        raise CmstError(f"this model would have at least {count:,} columns, above the limit of {MOST_COLUMNS:,}")
+    if count > MAX_COLUMNS:
+        raise CmstError(f"this model would have at least {count:,} columns, above the limit of {MAX_COLUMNS:,}")
 
 
 def source_costs(network: Network) -> Floats:

@@ -14,20 +14,20 @@ from ..core.network import Network
 from ..relaxations.loads import exact_unit
 from .formulations import positive_loads
 
-MOST_LOAD = 10**5  # steps in a capacity; a solver takes 1e-6 of an arc for none, and that much could carry a step
+MAX_LOAD = 10**5  # steps in a capacity; a solver takes 1e-6 of an arc for none, and that much could carry a step
 COARSE_COLUMNS = 32  # steps in a capacity that has too many, where each takes a column
-MOST_COST = 1e10  # steps in one arc's cost
+MAX_COST = 1e10  # steps in one arc's cost
 STEPS_PER_SCALE = 1e4  # in the differences between a node's real costs, while no tree gives a better measure
 ABSOLUTE_ERROR, RELATIVE_ERROR = 0.5, 1e-12  # allowed for in a bound from HiGHS; the first is in steps
 
 
 def with_coarse_loads(network: Network, *, column_per_load: bool) -> Network:
     """Rounds demands and capacity down, which keeps every feasible tree. The caller must cut off the others."""
-    if positive_loads(network).capacity <= MOST_LOAD:
+    if positive_loads(network).capacity <= MAX_LOAD:
         unit = exact_unit(network)
     else:
         # Demands that round to 0 split each step again, at worst once for each terminal.
-        steps = COARSE_COLUMNS if column_per_load else max(1, MOST_LOAD // network.size)
+        steps = COARSE_COLUMNS if column_per_load else max(1, MAX_LOAD // network.size)
         unit = -(-network.capacity // steps)
     if unit == 1:
         return network
@@ -58,7 +58,7 @@ class Objective:
 
     def costs(self, upper_bound: float) -> Floats:
         step = self.step(upper_bound)
-        useless = math.ceil(min(2 * (upper_bound - self.network.floor) / step + 1, MOST_COST))
+        useless = math.ceil(min(2 * (upper_bound - self.network.floor) / step + 1, MAX_COST))
         return np.minimum(self.excess, useless * step) / step
 
     def bound(self, value: float, step: float) -> float:

@@ -83,7 +83,7 @@ class _Intervals:
         )
         self.iterations_left = np.array([_interval_length(dual) for dual in duals])
         self.solutions = np.array([dual.primal.solutions for dual in duals])
-        self.launch_length = processor.first_block(self.model.work, len(duals))
+        self.launch_length = processor.first_launch_length(self.model.work, len(duals))
 
     def run(self) -> None:
         rounds = 0

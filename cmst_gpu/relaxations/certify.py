@@ -22,7 +22,7 @@ from .dual import Dual
 from .launching import for_batches, kernel_of, stage_evaluations
 from .model import Model
 from .staging import evaluation_fields, problem_fields, solution_fields
-from .tuning import CORE_SHARE, EVALUATION_WORK, MOST_PASSES, PASS_WORK
+from .tuning import CORE_SHARE, EVALUATION_WORK, MAX_PASSES, PASS_WORK
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,7 @@ def price_all_arcs(backend: Backend, duals: Sequence[Dual], clock: Clock | None)
             if evaluation.has_failed or value[0] == np.inf or (_expired(clock) and not unbounded):
                 continue
             # Multipliers that have strayed can take a hundred passes, to no purpose.
-            enough = late or (clock is not None and dual.completed > 0 and passes >= MOST_PASSES)
+            enough = late or (clock is not None and dual.completed > 0 and passes >= MAX_PASSES)
             is_exact = dual.model.kernel == "qarb" and first_arc_cut(dual.cuts) == len(dual.cuts)
             if _extend_core(dual, evaluation.entering) and not is_exact and (unbounded or not enough):
                 growing.append(dual)

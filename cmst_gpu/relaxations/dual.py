@@ -15,7 +15,7 @@ from ..cuts.pool import Pool
 from ..cuts.primal import Primal
 from ..cuts.table import FAMILY, CutTable
 from .model import Model
-from .tuning import CORE_TAILS, DENSE_NODES, MOST_CORE_TAILS, NEW_CUT_SPREAD, SMALL_CORE_TAILS
+from .tuning import CORE_TAILS, DENSE_NODES, MAX_CORE_TAILS, NEW_CUT_SPREAD, SMALL_CORE_TAILS
 
 POINT, DIRECTION, SPREAD = range(3)  # the rows of `state`, as in kernels/records.hpp
 STEP_RULES = ("volume", "subgradient", "momentum")  # likewise
@@ -108,7 +108,7 @@ class Dual:
 
     def widen_core(self) -> None:
         """From its next renewal on. Many ties, or partners far apart, need more arcs than most instances do."""
-        self.core_tails = min(self.core_tails + (self.core_tails + 1) // 2, MOST_CORE_TAILS)
+        self.core_tails = min(self.core_tails + (self.core_tails + 1) // 2, MAX_CORE_TAILS)
 
     def narrowed(self, change: Callable[[Arcs], Arcs]) -> Dual:
         """A copy with fewer arcs or loads."""

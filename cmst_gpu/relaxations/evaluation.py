@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import backends
 from .._util.signatures import checked_arguments
-from ..backends.base import MOST_TASKS, Piece, Processor
+from ..backends.base import MAX_TASKS, Piece, Processor
 from ..backends.device_arrays import adopted, contiguous, empty_beside, to_host
 from ..backends.records import Access, Buffer, repeated
 from ..core.arcs import Arcs
@@ -107,7 +107,7 @@ def evaluate(
             reject(to_host(rows[index]), model.node_rows, f"multipliers[{index}, ")
 
     def share(arcs: Arcs | None, first_row: int, count: int) -> None:
-        piece = Piece(kernels_of(dual, iterating=False), np.full(count, work), 16 * width + 12 * size + 512, MOST_TASKS)
+        piece = Piece(kernels_of(dual, iterating=False), np.full(count, work), 16 * width + 12 * size + 512, MAX_TASKS)
         engine.share(piece, partial(run, arcs, first_row))
 
     if dual.core is None or model.lists_every_arc:

@@ -4,15 +4,15 @@ import numpy as np
 
 from ..constraints.base import Shortcut
 from ..core.network import Network
-from .tuning import LISTABLE_PAIRS, MOST_CELLS, MOST_LAYERS, MOST_STEPS, PAIRS_PER_ARC, STEPS_PER_DEMAND
+from .tuning import LISTABLE_PAIRS, MAX_CELLS, MAX_LAYERS, MAX_STEPS, PAIRS_PER_ARC, STEPS_PER_DEMAND
 
 
 def most_layers(network: Network) -> int:
-    most = min(MOST_CELLS / network.size, (MOST_STEPS / network.size) ** 0.5)
+    most = min(MAX_CELLS / network.size, (MAX_STEPS / network.size) ** 0.5)
     if not network.allows(Shortcut.FLOW_MODELS):
         # With no cheaper relaxation to fall back on, this one must stay small enough to branch on.
         most = min(most, LISTABLE_PAIRS / network.arc_count - PAIRS_PER_ARC - 1)
-    return int(np.clip(most, 4, MOST_LAYERS))
+    return int(np.clip(most, 4, MAX_LAYERS))
 
 
 def exact_unit(network: Network) -> int:

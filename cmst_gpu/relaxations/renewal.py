@@ -15,9 +15,9 @@ from ..core.network import Network
 from ..costs.base import SMALL_NODES
 from ..cuts import constraint_cuts
 from ..cuts.extended import EXTENDED, ratios
-from ..cuts.family import MOST_MEMBERS, Family
+from ..cuts.family import MAX_MEMBERS, Family
 from ..cuts.primal import Primal
-from ..cuts.separation import LEAST_VIOLATION, count_bins, separate
+from ..cuts.separation import MIN_VIOLATION, count_bins, separate
 from ..cuts.table import CutTable
 from . import tuning
 from .dual import Dual, Schedule
@@ -48,7 +48,7 @@ def _is_thorough(dual: Dual) -> bool:
 
 
 def _wanted(dual: Dual) -> int:
-    return max(tuning.LEAST_NEW_CUTS, int(dual.schedule.new_cuts * dual.model.network.size))
+    return max(tuning.MIN_NEW_CUTS, int(dual.schedule.new_cuts * dual.model.network.size))
 
 
 def _seed(dual: Dual) -> int:
@@ -65,7 +65,7 @@ def _growth(dual: Dual) -> Growth:
     count = _wanted(dual) * int(
         np.clip(-(-schedule.interval_length // schedule.round_length), 1, tuning.GROWING_ROUNDS)
     )
-    usual = max(tuning.LEAST_MEMBERS, 2 * len(cuts.members) // (len(cuts) + _wanted(dual)))
+    usual = max(tuning.MIN_MEMBERS, 2 * len(cuts.members) // (len(cuts) + _wanted(dual)))
     return Growth(count, count * min(dual.model.network.size, tuning.THOROUGH_MEMBERS if _is_thorough(dual) else usual))
 
 
@@ -168,15 +168,15 @@ def _separation_fields(dual: Dual, processor: Processor) -> Fields:
     model = dual.model
     network = model.network
     thorough = _is_thorough(dual)
-    seeds = max(tuning.LEAST_SEEDS, 2 * _wanted(dual))
+    seeds = max(tuning.MIN_SEEDS, 2 * _wanted(dual))
     if thorough:
         short_demand = long_demand = 1 + network.total_demand
-        seeds = min(seeds, tuning.MOST_THOROUGH_SEEDS)
+        seeds = min(seeds, tuning.MAX_THOROUGH_SEEDS)
     else:
         short_demand = 1 + tuning.SHORT_BRANCHES * network.capacity
         long_demand = 1 + tuning.LONG_BRANCHES * network.capacity
     lightest = int(network.demands[1:].min(initial=long_demand))
-    nodes_by_demand = long_demand // lightest + 1 if lightest else MOST_MEMBERS
+    nodes_by_demand = long_demand // lightest + 1 if lightest else MAX_MEMBERS
     has_set_families = any(family.candidates is None for family in model.families)
     return {
         "wanted": 0,
@@ -189,11 +189,11 @@ def _separation_fields(dual: Dual, processor: Processor) -> Fields:
         "load_capacity": model.loads.capacity,
         "ratios": constant(ratios(model.loads.capacity if EXTENDED in model.families else 1)),
         "seeds": seeds if has_set_families else 0,
-        "max_nodes": min(MOST_MEMBERS, network.size, nodes_by_demand),
+        "max_nodes": min(MAX_MEMBERS, network.size, nodes_by_demand),
         "short_demand": short_demand,
         "long_demand": long_demand,
         "revisit_every": 1 if thorough else tuning.REVISIT_EVERY,
-        "min_violation": LEAST_VIOLATION,
+        "min_violation": MIN_VIOLATION,
         "size_bias": 0.0 if thorough else 1.0,
     }
 

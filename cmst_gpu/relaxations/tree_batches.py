@@ -9,7 +9,7 @@ import numpy as np
 from .. import backends
 from .._util.signatures import checked_arguments
 from .._util.validation import whole_number
-from ..backends.base import MOST_TASKS, Backend, Piece, Processor, bind_tasks
+from ..backends.base import MAX_TASKS, Backend, Piece, Processor, bind_tasks
 from ..backends.device_arrays import adopted, contiguous, device_of, empty_beside, to_host
 from ..backends.records import TREE_TASK, Access, Buffer, repeated
 from ..costs.given import check_size
@@ -114,7 +114,7 @@ def solve_trees(backend: Backend, kernel: str, weights: Any, root: int, degree: 
             index = int(faults.argmax())
             _reject(to_host(matrices[index]), start + index)
 
-    backend.share(Piece((entry,), np.full(count, work), matrix_bytes, MOST_TASKS), run)
+    backend.share(Piece((entry,), np.full(count, work), matrix_bytes, MAX_TASKS), run)
     return Trees(cost, parent)
 
 

@@ -118,7 +118,7 @@ class Expansion:
                 self.root.trees.round(node.dual.primal)
         effort = tuning.GUIDED_ANNEAL_EFFORT if self.root.trees.needs_guide else 1
         work = effort * tuning.ANNEAL_PER_KERNEL_WORK * self.work_since_anneal
-        if work > min(effort * tuning.LEAST_ANNEAL_WORK_PER_CUBE * self.network.size**3, tuning.ENOUGH_ANNEAL_WORK):
+        if work > min(effort * tuning.MIN_ANNEAL_WORK_PER_CUBE * self.network.size**3, tuning.ENOUGH_ANNEAL_WORK):
             self.work_since_anneal = 0
             yield from self.root.trees.anneal(work, min(nodes, key=lambda node: node.dual.best).dual.primal)
         trees = self.root.trees
@@ -152,6 +152,6 @@ class Expansion:
 
     def _score(self, pair: list[Node]) -> float:
         room = self.incumbent.cutoff - pair[0].bound
-        gains = (max(child.dual.best - child.bound, 0) + tuning.LEAST_GAIN * room for child in pair)
-        first, second = (min(gain, tuning.MOST_GAIN * room) for gain in gains)
+        gains = (max(child.dual.best - child.bound, 0) + tuning.MIN_GAIN * room for child in pair)
+        first, second = (min(gain, tuning.MAX_GAIN * room) for gain in gains)
         return first * second

@@ -66,8 +66,8 @@ class Finisher:
 
     def finish(self, nodes: Sequence[Node], kernel_work: float) -> None:
         """A node that it closes gets an infinite bound. `kernel_work` is that of the whole search."""
-        steps = float(np.clip(tuning.STEPS_PER_WORK * kernel_work, tuning.LEAST_STEPS, tuning.MOST_STEPS))
-        work = max(tuning.LEAST_PARTITIONING_WORK, tuning.PARTITIONING_PER_WORK * kernel_work)
+        steps = float(np.clip(tuning.STEPS_PER_WORK * kernel_work, tuning.MIN_STEPS, tuning.MAX_STEPS))
+        work = max(tuning.MIN_PARTITIONING_WORK, tuning.PARTITIONING_PER_WORK * kernel_work)
         try:
             if self._paused is not None:
                 self._go_on(self._paused, tuning.PAUSED_PER_WORK * kernel_work)
@@ -105,7 +105,7 @@ class Finisher:
 
     def _is_root_near(self, steps: float) -> bool:
         """Then the search waits for it."""
-        return steps < self._root_steps < self._in_time(min(tuning.FORESIGHT * steps, tuning.MOST_STEPS))
+        return steps < self._root_steps < self._in_time(min(tuning.FORESIGHT * steps, tuning.MAX_STEPS))
 
     def _can_try(self, node: Node) -> bool:
         cutoff = self.incumbent.cutoff

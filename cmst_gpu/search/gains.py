@@ -22,7 +22,7 @@ class Gains:
     def subtree_size(self, gap: float) -> float:
         """If children gained at random as they have. Inf while too little is known."""
         gains = np.array(self._recent)
-        if len(gains) < tuning.LEAST_GAINS or not gains.any():
+        if len(gains) < tuning.MIN_GAINS or not gains.any():
             return np.inf
         rates = RATES / gains.mean()
         rate = rates[min((np.exp(-np.outer(rates, gains)).mean(axis=1) > 0.5).sum(), len(rates) - 1)]

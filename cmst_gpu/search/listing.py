@@ -11,7 +11,7 @@ from .. import _native
 from .._util.arrays import Flags, Floats
 from .._util.clock import Clock
 from ..columns.residues import Residues
-from ..columns.sets import MOST_NODES, WORDS, Columns, in_units, packed, unit_for
+from ..columns.sets import MAX_NODES, WORDS, Columns, in_units, packed, unit_for
 from ..constraints.base import Shortcut
 from ..cuts.families import is_branching, is_global_set
 from ..cuts.table import FIRST, SECOND, SENSE, CutTable
@@ -38,7 +38,7 @@ def can_list_branches(model: Model, bound: float, cutoff: float) -> bool:
     if (
         model.kernel != "qarb"
         or not network.allows(Shortcut.SET_PARTITIONING)
-        or network.size > MOST_NODES
+        or network.size > MAX_NODES
         or network.negative_cost
     ):
         return False

@@ -11,7 +11,7 @@ from ..bounding.chain import Chain
 from ..bounding.coroutines import Coroutine, OnHost
 from ..bounding.tuning import CUTTING, RESUMED_MOMENTUM_STEP
 from ..cuts.primal import Primal
-from ..heuristics.tuning import ANNEAL_RATE, MOST_COOLING_WORK, STALE_COOLINGS, UNTIMED_COOLING_WORK, WHOLE_NODES
+from ..heuristics.tuning import ANNEAL_RATE, MAX_COOLING_WORK, STALE_COOLINGS, UNTIMED_COOLING_WORK, WHOLE_NODES
 from ..relaxations.dual import Dual
 from . import tuning
 from .frontier import Node
@@ -93,7 +93,7 @@ def _rewire(search: Search) -> None:
     time_share = tuning.PROBING_TIME_SHARE if closable else 1.0
     while not search.status() and stale < STALE_COOLINGS:
         before, guide = search.incumbent.cost, None if root.dual is None else root.dual.primal
-        work = min(MOST_COOLING_WORK, np.inf if clock.limited else UNTIMED_COOLING_WORK * (1 + search.nodes))
+        work = min(MAX_COOLING_WORK, np.inf if clock.limited else UNTIMED_COOLING_WORK * (1 + search.nodes))
         with host_job():
             for _ in root.trees.cooling(work, guide, clock.share(time_share)):
                 search.advance()

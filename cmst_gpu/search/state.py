@@ -145,7 +145,7 @@ class Search:
         last = self.history[-1] if self.history else None
         if last is None or (last.lower_bound, last.upper_bound) != (progress.lower_bound, progress.upper_bound):
             self.history.append(progress)
-            if len(self.history) > tuning.MOST_HISTORY:
+            if len(self.history) > tuning.MAX_HISTORY:
                 del self.history[1:-1:2]
         for listener in self.listeners:
             self.interrupted |= bool(listener(progress))

@@ -24,14 +24,14 @@ REAL_CLOSING_SLACK = 1e-3  # of the way from the cutoff to the target
 HOPEFUL_PACE = 2  # times its last round's gain, which a node is credited with for each round left
 FLOAT32_NOISE = 1e-5  # of a tree's cost: a smaller gap may be float32's doing
 ANNEAL_PER_KERNEL_WORK = 0.002  # about a tenth of the time
-LEAST_ANNEAL_WORK_PER_CUBE, ENOUGH_ANNEAL_WORK = 5.0, 1e8
+MIN_ANNEAL_WORK_PER_CUBE, ENOUGH_ANNEAL_WORK = 5.0, 1e8
 GUIDED_ANNEAL_EFFORT = 3  # times both, as rounding seldom gives a tree that keeps to the rules
 
 # Branching.
 CANDIDATES, UNLAYERED_CANDIDATES = 4, 12  # the last where loads are not priced, so that a trial costs little
 TRIAL = Schedule(round_length=30, patience=12, averaging=0.04, separating=False, tracking=True)
 TRIAL_STEP = 1.0
-LEAST_GAIN, MOST_GAIN = 0.01, 1.5  # of a trial's child, as shares of what its parent lacks
+MIN_GAIN, MAX_GAIN = 0.01, 1.5  # of a trial's child, as shares of what its parent lacks
 FRACTIONAL = 0.1
 ROW_DEPTH_PER_NODE = 2  # rows bind only through their prices, so a deeper path turns to fixing arcs
 
@@ -39,10 +39,10 @@ SHARED_BATCH = 8  # nodes of each, where several searches fill a batch together
 FRONTIER_BYTES = 512 << 20
 FRONTIER_MEMORY_SHARE = 0.2  # where that is less
 NODES_IN_NOISE = 2000  # spent on a gap that rounding hides, before a search with no limit gives it up
-MOST_HISTORY = 4096
+MAX_HISTORY = 4096
 
 # Listing a node's branches. A step takes about 400 ns.
-LEAST_STEPS, MOST_STEPS, STEPS_PER_WORK = 4e6, 1e9, 0.008  # the last for each unit of the kernels' work so far
+MIN_STEPS, MAX_STEPS, STEPS_PER_WORK = 4e6, 1e9, 0.008  # the last for each unit of the kernels' work so far
 STEPS_PER_NODE_WORK = 0.7  # that take as long as a node, for each unit of an iteration's work
 STEP_RATE = 2e6  # in a second, with the partitioning that follows
 FORESIGHT = 4  # the search waits for a root that takes up to so many times the steps that it can afford
@@ -57,10 +57,10 @@ STEEPENING, FEW_STEPS = (
     1000,
 )  # beyond the probes, the steps grow with a higher power of the share than between them
 NARROW_SHARE, RETRY_GROWTH = 0.5, 3  # of the steps, for a part of the root's gap; and until that is tried again
-REMEMBERED_GAINS, LEAST_GAINS = 200, 6
+REMEMBERED_GAINS, MIN_GAINS = 200, 6
 
 # Partitioning, whose work is in nanoseconds of one core.
-LEAST_PARTITIONING_WORK, PARTITIONING_PER_WORK, WORK_PER_STEP = 3e9, 0.3, 100.0
+MIN_PARTITIONING_WORK, PARTITIONING_PER_WORK, WORK_PER_STEP = 3e9, 0.3, 100.0
 PAUSED_PER_WORK = 3.0  # most of the time, once all of the root's branches are listed
 SHARED_CUTS = 600
 

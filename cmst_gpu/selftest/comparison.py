@@ -17,7 +17,7 @@ from ..backends.base import Backend, Processor
 from ..backends.cpu import CpuBackend
 from ..core.network import Network
 from ..core.tree import Tree
-from ..heuristics.annealing import MOST_NODES, Annealer, Annealing, anneal
+from ..heuristics.annealing import MAX_NODES, Annealer, Annealing, anneal
 from ..heuristics.tuning import HOT, SLICE_WORK
 from ..instance import Instance
 from ..io.generator import generate
@@ -123,7 +123,7 @@ def _relaxation(name: str, dtype: str, sizes: Sequence[int], iterations: int, ba
 def _annealing(sizes: Sequence[int], iterations: int, backend: Backend) -> list[Any]:
     """From a star, with symmetric costs and with others."""
     runs = []
-    for seed, size in enumerate(min(size, MOST_NODES) for size in sizes):
+    for seed, size in enumerate(min(size, MAX_NODES) for size in sizes):
         costs = _instance(size, seed, "float32").costs
         for network in (Network(Instance(costs, 4)), Network(Instance(costs + np.triu(costs, 1) / 2, 4))):
             runs.append(Annealing(Annealer(network), Tree.star(network.size), ANNEALING_WORK * iterations, HOT, seed))

@@ -85,7 +85,7 @@ struct Support {
         const int b = int(task.separation.ratios[2 * ratio + 1]);
         modulus[ratio] = float(b);
         inverse[ratio] = 1 / float(b);
-        for_rests(a, b, layers, [&](int load, int rest) CMST_LAMBDA {
+        for_remainders(a, b, layers, [&](int load, int rest) CMST_LAMBDA {
             const int cell = load * ratio_count + ratio;
             load_residues[cell] = float(rest ? b - rest : 0);
             entering[cell] = ratio ? load_residues[cell] * inverse[ratio] : 1;

@@ -43,7 +43,7 @@ template <class T> struct ListedCuts : CutRecords<T> {
         team.each(set_count, [&](int cut) {
             const int a = int(this->field(cut, FIRST));
             const int b = int(this->field(cut, SECOND));
-            for_rests(a, b, load_stride, [&](int load, int residue) CMST_LAMBDA {
+            for_remainders(a, b, load_stride, [&](int load, int residue) CMST_LAMBDA {
                 const bool counts_entering = residue != 0 || a == 0;
                 coefficients[int64(2 * load) * set_count + cut] = T(counts_entering ? b - residue : 0);
                 residues[int64(cut) * load_stride + load] = T(residue);

@@ -29,7 +29,7 @@ def test_a_result_does_not_depend_on_its_batch(relaxation, monkeypatch):
     instances = [cmst.generate(size, 4, max_demand=1 + size % 2, seed=size) for size in (3, 40, 17, 25)]
     together = cmst.bound(instances, relaxation, iterations=700, threads=3)
     monkeypatch.setattr("cmst_gpu.backends.cpu.CpuBackend.memory_budget", lambda _: 1)
-    monkeypatch.setattr("cmst_gpu.backends.cpu.CpuBackend.first_block", lambda *_: 7)
+    monkeypatch.setattr("cmst_gpu.backends.cpu.CpuBackend.first_launch_length", lambda *_: 7)
     apart = cmst.bound(instances[::-1], relaxation, iterations=700, threads=1)[::-1]
     for first, second in zip(together, apart, strict=True):
         assert (first.lower_bound, first.iterations, first.cuts) == (second.lower_bound, second.iterations, second.cuts)

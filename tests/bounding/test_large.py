@@ -166,7 +166,7 @@ def refuse_matrices(monkeypatch, above):
 @pytest.mark.parametrize("method", [name for name in HEURISTICS if name != "auto"])
 def test_classical_methods_do_about_as_well_with_no_matrix(method, monkeypatch):
     monkeypatch.setattr("cmst_gpu.heuristics.tabu.DEFAULT_ITERATIONS", 60)
-    monkeypatch.setattr("cmst_gpu.heuristics.lagrangian.MOST_ROUNDS", 8)
+    monkeypatch.setattr("cmst_gpu.heuristics.lagrangian.MAX_ROUNDS", 8)
     monkeypatch.setattr("cmst_gpu.heuristics.districts.DISTRICT_NODES", 30)
     on_matrix = cmst.heuristic(uniform(90, 6), method).upper_bound
     monkeypatch.setattr("cmst_gpu.core.network.SMALL_NODES", 45)

@@ -179,8 +179,8 @@ def size_infinity_by_the_rates(patch):
     def too_small(multipliers, scale):
         return (math.ceil(sum(map(abs, multipliers.rates)) * scale) + 10**101 * scale) << 64
 
-    patch.setattr(records, "MOST_PARAMETER", 10**100)
-    patch.setattr(records, "MOST_WHOLE", 10**100)
+    patch.setattr(records, "MAX_PARAMETER", 10**100)
+    patch.setattr(records, "MAX_WHOLE", 10**100)
     patch.setattr(prices, "stand_in_for_infinity", too_small)
 
 

@@ -232,7 +232,7 @@ def test_a_damaged_partitioning_is_refused(damage, cause):
 
 
 def test_a_narrow_partitioning_raises_the_bound_and_a_later_one_closes_the_split_root():
-    first, _, last = proofs_in_turns(40, LEAST_STEPS=500, STEPS_PER_WORK=2.5e-4, FORESIGHT=300, FEW_STEPS=1)
+    first, _, last = proofs_in_turns(40, MIN_STEPS=500, STEPS_PER_WORK=2.5e-4, FORESIGHT=300, FEW_STEPS=1)
     assert first["lower_bound"] == partitionings(first)[-1]["value"] < first["upper_bound"]
     kinds = [step["step"] for step in last["steps"] if step.get("node") == 0]
     assert kinds[-2:] == ["split", "partitioning"]
@@ -244,7 +244,7 @@ def test_partitionings_close_nodes_below_the_root(monkeypatch):
 
 
 def test_a_search_resumes_past_a_partitioning_of_its_split_root():
-    tuning = {"LEAST_STEPS": 500, "STEPS_PER_WORK": 1e-3, "FORESIGHT": 300, "FEW_STEPS": 1}
+    tuning = {"MIN_STEPS": 500, "STEPS_PER_WORK": 1e-3, "FORESIGHT": 300, "FEW_STEPS": 1}
     proofs = proofs_in_turns(12, (2, 1, 2, None), **tuning)
     kinds = [step["step"] for step in proofs[2]["steps"] if step.get("node") == 0]
     assert "partitioning" in kinds[kinds.index("split") :] and proofs[2]["status"] == "node_limit"

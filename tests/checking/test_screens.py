@@ -19,9 +19,9 @@ from cmst_gpu.checking.forest_prices import FAR, ForestPrices
 from cmst_gpu.checking.multipliers import Multipliers
 from cmst_gpu.checking.prices import Prices
 from cmst_gpu.checking.regions import Region
-from cmst_gpu.io.stored.records import MOST_MULTIPLIER, MOST_PARAMETER, Certificate, Relaxation
+from cmst_gpu.io.stored.records import MAX_MULTIPLIER, MAX_PARAMETER, Certificate, Relaxation
 
-EXTREMES = [*SIZES, MOST_MULTIPLIER / 3]
+EXTREMES = [*SIZES, MAX_MULTIPLIER / 3]
 
 
 def drawn_certificate(instance, name, size, draws):
@@ -29,7 +29,7 @@ def drawn_certificate(instance, name, size, draws):
     terminals = [node for node in range(instance.size) if node != instance.root]
     cuts = []
     for node in terminals if name in ("qarb", "lg4-cuts") else ():
-        second = draws.choice([5, 7, MOST_PARAMETER])
+        second = draws.choice([5, 7, MAX_PARAMETER])
         first = draws.randrange(1, second)
         cuts.append(cmst.Cut("extended", (node,), (first, second), -first * int(instance.demands[node]) % second))
     by_node = [] if name in ("mst", "lg3") else [size * draws.randint(-3, 3) for _ in terminals]
@@ -108,7 +108,7 @@ def test_no_real_arc_is_priced_like_a_missing_one(name, cost):
     region = Region.whole(instance, Relaxation(name, False, 1), Budget(instance))
     is_arc = (region.tails != region.heads) & (region.heads != instance.root)
     for seed in range(6):
-        priced = drawn_certificate(instance, name, MOST_MULTIPLIER / 3, random.Random(seed))
+        priced = drawn_certificate(instance, name, MAX_MULTIPLIER / 3, random.Random(seed))
         prices = region.prices(priced)
         assert (prices.is_real(prices.cheapest()) == is_arc).all()
         assert np.abs(prices.cheapest()[is_arc]).max() << 24 < prices.missing
@@ -118,7 +118,7 @@ def test_no_real_arc_is_priced_like_a_missing_one(name, cost):
 
 
 @pytest.mark.parametrize(
-    ("size", "claimed"), list(itertools.product([SUBNORMAL, 1.0, MOST_MULTIPLIER / 3], [1e4, 1e300]))
+    ("size", "claimed"), list(itertools.product([SUBNORMAL, 1.0, MAX_MULTIPLIER / 3], [1e4, 1e300]))
 )
 def test_a_forests_rounded_prices_stay_far_from_overflow(size, claimed):
     instance = cmst.generate(6, 4)

@@ -222,7 +222,7 @@ def test_a_repeated_node_earns_no_budget():
 
 
 def test_a_certificate_with_no_multipliers_has_a_budget_for_its_passes(monkeypatch):
-    monkeypatch.setattr("cmst_gpu.checking.budget.LEAST_WORK", 0)
+    monkeypatch.setattr("cmst_gpu.checking.budget.MIN_WORK", 0)
     instance = cmst.Instance.from_points(np.random.default_rng(0).random((300, 2)), 5)
     assert "lower_bound" in cmst.check(instance, cmst.bound(instance, "mst")).verified
 

@@ -20,7 +20,7 @@ from cmst_gpu.selftest import comparison
 
 pytestmark = pytest.mark.cuda_build
 
-MOST_SPILLED = 1024  # bytes: the price of the cap on registers
+MAX_SPILLED = 1024  # bytes: the price of the cap on registers
 COMPILATIONS = [
     (architecture, entry) for architecture in nvrtc.ARCHITECTURES for entry in nvrtc.entries_for(architecture)
 ]
@@ -50,7 +50,7 @@ def test_every_kernel_compiles_cleanly(architecture, entry, record_property):
     assert list(resources) == [entry]
     figures = resources[entry]
     assert 0 < figures["registers"] <= (255 if entry.endswith(cuda_source.WIDE) else 128)
-    assert figures["spills"] <= MOST_SPILLED
+    assert figures["spills"] <= MAX_SPILLED
     assert figures["shared"] <= stand_in.STATIC_SHARED
 
 

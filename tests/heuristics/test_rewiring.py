@@ -73,7 +73,7 @@ def test_overloading_pays_and_the_threads_do_not_change_the_tree(monkeypatch):
     network = Network(cmst.generate(600, 60, layout="corner", max_demand=9))
     one, three = (cooled(network, 2e5, threads=threads) for threads in (1, 3))
     assert rewiring._region_count(network, 2) == 2 and np.array_equal(one, three)
-    monkeypatch.setattr("cmst_gpu.heuristics.tuning.LEAST_OVERLOADING_WORK", np.inf)
+    monkeypatch.setattr("cmst_gpu.heuristics.tuning.MIN_OVERLOADING_WORK", np.inf)
     assert penalised_cost(network, one) < penalised_cost(network, cooled(network, 2e5))
 
 

@@ -7,4 +7,4 @@ from cmst_gpu.io.stored.records import result_in
 
 
 def exact_value(instance, bound):
-    return exact_bound(instance, result_in(certificate_of(instance, bound)).grounds, Budget(instance))
+    return exact_bound(instance, result_in(certificate_of(instance, bound)).evidence, Budget(instance))

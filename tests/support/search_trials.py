@@ -22,11 +22,11 @@ from cmst_gpu.search.expansion import Expansion
 from cmst_gpu.search.frontier import Frontier
 from support.oracles import COSTS, feasible_trees, optimum_by_subsets, tree_cost
 
-MOST_ENUMERATED = 7  # nodes
+MAX_ENUMERATED = 7  # nodes
 EVENTS = ("time_limit", "interrupted")
-MOST_NODES = 60  # of one search, past which only the claims of a stopped one are checked
+MAX_NODES = 60  # of one search, past which only the claims of a stopped one are checked
 PROVEN_EVERY = 3  # one search in so many writes proofs, and is stopped and resumed
-MOST_AUDITED = 200  # of the cheapest trees
+MAX_AUDITED = 200  # of the cheapest trees
 KINDS = {
     **{name: COSTS[name] for name in ("integer", "ties", "zeros", "negative", "real", "tiny", "huge", "mixed")},
     "close": lambda random, shape: random.integers(1, 12, shape),
@@ -74,7 +74,7 @@ def trial_of(seed):
         int(random.choice([6, 12, 24])),
         int(random.choice([1, 3, 8])),
         bool(random.random() < 0.3),
-        bool((random.random() < 0.4 or kind == "unused penalty") and size <= MOST_ENUMERATED),
+        bool((random.random() < 0.4 or kind == "unused penalty") and size <= MAX_ENUMERATED),
         bool(random.random() < 0.4),
         bool(random.random() < 0.5),
     )
@@ -215,14 +215,14 @@ class Audit:
             network = model.network
             internal = cmst.Instance(network.costs.T, network.capacity, network.demands)
             parents, _, costs = feasible_trees(internal)
-            parents = parents[np.argsort(costs, kind="stable")[:MOST_AUDITED]]
+            parents = parents[np.argsort(costs, kind="stable")[:MAX_AUDITED]]
             arcs = internal.costs[parents[:, 1:], np.arange(1, network.size)]
             costs = np.array([math.fsum(row) for row in arcs.tolist()])
             self.trees = parents, loads_of(parents, model.loads.demands), costs, arcs, is_integral(internal)
         return self.trees
 
     def _expand(self, expand, search, nodes):
-        if search.network.size > MOST_ENUMERATED:
+        if search.network.size > MAX_ENUMERATED:
             return (yield from expand(search, nodes))
         parents, loads, costs, arcs, integral = self._cheapest_trees(nodes[0].dual.model)
         held = np.any([allows(node.dual, parents, loads) for node in nodes], axis=0)
@@ -244,7 +244,7 @@ class Audit:
         return children
 
 
-def in_two_runs(instance, run, first_nodes, counts, last_nodes=MOST_NODES):
+def in_two_runs(instance, run, first_nodes, counts, last_nodes=MAX_NODES):
     """The second resumes the first, and the proof of each must pass."""
     with TemporaryDirectory() as folder:
         files = {"certificate": Path(folder, "proof.json"), "checkpoint": Path(folder, "saved")}
@@ -264,7 +264,7 @@ def run_trial(seed):
     trial, audit = trial_of(seed), Audit()
     with weakened(trial), audit.watching():
         if seed % PROVEN_EVERY:
-            result = solve(trial, node_limit=MOST_NODES)
+            result = solve(trial, node_limit=MAX_NODES)
         else:
             result = in_two_runs(trial.instance, partial(solve, trial), 1 + seed % 7, audit.counts)
     best = optimum_by_subsets(trial.instance)
@@ -294,7 +294,7 @@ def stop_at_each_step(trial, event):
 
     def run(time):
         with patch("cmst_gpu._util.clock.time", time):
-            return solve(trial, time_limit=1000, node_limit=MOST_NODES // 3)
+            return solve(trial, time_limit=1000, node_limit=MAX_NODES // 3)
 
     with weakened(trial):
         whole = run(undisturbed := FakeTime())

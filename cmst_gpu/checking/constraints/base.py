@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._util.arrays import Flags, Ints, runs
+from ..._util.arrays import Flags, Ints, joined_ranges
 from ...instance import Instance
 from ...results import Cut
 from ..budget import Budget
@@ -34,7 +34,7 @@ class IndexedArcs:
 
 
 def _between(starts: Ints, nodes: Ints) -> Ints:
-    return runs(starts[nodes], starts[nodes + 1] - starts[nodes])
+    return joined_ranges(starts[nodes], starts[nodes + 1] - starts[nodes])
 
 
 class Restatement:

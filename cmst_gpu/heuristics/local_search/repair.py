@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ... import _native
-from ..._util.arrays import runs
+from ..._util.arrays import joined_ranges
 from ..._util.clock import Clock
 from ...constraints.base import Shortcut
 from ...core.arcs import Arcs
@@ -78,7 +78,7 @@ def _reconnected(arcs: Arcs, tree: Tree) -> Tree | None:
     starts = arcs.tail_starts.astype(np.int64)
     front = np.append(0, np.flatnonzero(is_joined))
     while len(front):
-        leaving = runs(starts[front], starts[front + 1] - starts[front])
+        leaving = joined_ranges(starts[front], starts[front + 1] - starts[front])
         leaving = leaving[parent[arcs.heads[leaving]] == NO_PARENT]
         front, first = np.unique(arcs.heads[leaving].astype(np.int64), return_index=True)
         parent[front] = arcs.tails[leaving[first]]

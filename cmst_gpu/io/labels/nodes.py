@@ -96,10 +96,10 @@ def _note_default_root(roots: Sequence[int], ids: Sequence[str] | None, demands:
     elif ids and roots != (0,):
         note(f"the root is {listed(ids[root] for root in roots)}, as the labels mark it; root= overrides that")
     elif demands is not None:
-        doubt_root_demand(roots, ids, real_array("demands", demands), "root=")
+        note_root_demand(roots, ids, real_array("demands", demands), "root=")
 
 
-def doubt_root_demand(roots: Sequence[int], ids: Sequence[str] | None, demands: Any, option: str) -> None:
+def note_root_demand(roots: Sequence[int], ids: Sequence[str] | None, demands: Any, option: str) -> None:
     """Gives a note if the only node with no demand is no root. It is meant for roots that the caller did not name.
 
     `option` is how the caller can name the root. Demands of a wrong shape get no note, since they are refused later.

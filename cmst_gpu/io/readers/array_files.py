@@ -21,7 +21,7 @@ from ...errors import FormatError
 from ..files import sources
 from ..labels.frames import is_frame
 from .arc_lists import check_square, listed_arcs, summed_entries
-from .grids import settled
+from .grids import costs_from_grid
 from .options import ReadOptions
 from .parsed import ParsedInstance
 from .tables.cells import counted_as
@@ -87,7 +87,7 @@ def _parse_dense(array: Any, name: str, options: ReadOptions) -> ParsedInstance:
     is_square = grid.ndim == 2 and grid.shape[0] == grid.shape[1] > 1
     if is_square and options.format not in ("points", "edges"):
         check_size(len(grid), matrix=True)
-        return ParsedInstance(name, partial(settled, grid, options), roots=[0], layout="a matrix")
+        return ParsedInstance(name, partial(costs_from_grid, grid, options), roots=[0], layout="a matrix")
     if grid.ndim != 2 or not grid.size or not 2 <= grid.shape[1] <= MAX_HEADLESS_COLUMNS:
         advice = "; if it is condensed, apply SciPy's squareform" if grid.ndim == 1 else ""
         raise FormatError(f"an array of shape {grid.shape} is no square matrix, and no list of points or edges{advice}")

@@ -76,7 +76,7 @@ class Contents:
     def instance(self, parsed: ParsedInstance, capacity: float | None, **rules: Any) -> Instance:
         """Completes a parsed instance. The rules override those of the options.
 
-        The notes are kept in the instance's `reading`, and become warnings only through `give_notes`.
+        The notes are kept in the instance's `reading`, and become warnings only through `warn_of_notes`.
         """
         options = replace(self.options, **rules) if rules else self.options
         needs_demand_column = options.demand_column is not None and options.demands is None
@@ -94,7 +94,7 @@ def _is_array(source: Any) -> bool:
     return isinstance(source, list) or (hasattr(source, "shape") and not isinstance(source, memoryview))
 
 
-def give_notes(instance: Instance) -> Instance:
+def warn_of_notes(instance: Instance) -> Instance:
     """Gives each note from the instance's reading as a warning that names the source, and returns the instance."""
     reading = instance.reading
     if reading is not None:

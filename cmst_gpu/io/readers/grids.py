@@ -6,11 +6,11 @@ import numpy as np
 
 from ..._util.arrays import Floats
 from ..._util.notes import note
-from ...costs.doubts import filled_triangle, zero_arcs, zeros_look_missing
+from ...costs.suspicious import filled_triangle, zero_arcs, zeros_look_missing
 from .options import ReadOptions
 
 
-def settled(grid: Floats, options: ReadOptions, *, benchmark: bool = False) -> Floats:
+def costs_from_grid(grid: Floats, options: ReadOptions, *, benchmark: bool = False) -> Floats:
     """Returns a new matrix of costs from a grid in which NaN stands for a blank, and notes each guess.
 
     `benchmark` is for the formats of OR-Library and TSPLIB, where any diagonal and a few zeros need no note.
@@ -22,10 +22,10 @@ def settled(grid: Floats, options: ReadOptions, *, benchmark: bool = False) -> F
     _mirror_triangle(matrix, options)
     _fill_blanks(matrix, options)
     _note_minus_ones(matrix)
-    return with_zeros_settled(matrix, options, few_are_usual=benchmark)
+    return with_zeros_interpreted(matrix, options, few_are_usual=benchmark)
 
 
-def with_zeros_settled(matrix: Floats, options: ReadOptions, *, few_are_usual: bool) -> Floats:
+def with_zeros_interpreted(matrix: Floats, options: ReadOptions, *, few_are_usual: bool) -> Floats:
     """Returns the matrix, whose diagonal must be 0, with inf for each zero if the options say that 0 means no arc.
 
     If the options leave that open, the zeros stay and get a note. With `few_are_usual`, only many of them get one.

@@ -12,7 +12,7 @@ from ..._util.arrays import Floats
 from ..._util.notes import note
 from ...errors import FormatError
 from ..files.text import Line, all_numbers, count_in, is_number, lines_of, node_count_in
-from .grids import settled
+from .grids import costs_from_grid
 from .options import ReadOptions
 from .parsed import ParsedInstance
 
@@ -121,8 +121,8 @@ def _parse_matrix(block: _Block, demands: Floats | None, options: ReadOptions) -
             )
         demands = np.append(demands[:root], 0)
     costs = partial(_costs, values.reshape(size, size), options)
-    lacks_demands = _WHERE_DEMANDS_ARE if size == stated_size else None
-    return ParsedInstance(block.name, costs, [root], capacity=capacity, demands=demands, lacks_demands=lacks_demands)
+    demands_hint = _WHERE_DEMANDS_ARE if size == stated_size else None
+    return ParsedInstance(block.name, costs, [root], capacity=capacity, demands=demands, demands_hint=demands_hint)
 
 
 def _size_and_capacity(line: Line) -> tuple[int, int | None]:
@@ -161,7 +161,7 @@ def _without_stray_number(body: list[Line], expected: int) -> list[Line]:
 
 def _costs(grid: Floats, options: ReadOptions) -> Floats:
     """Returns symmetric costs, unless the matrix is clearly not symmetric and the options ask for directed ones."""
-    matrix = settled(grid, options, benchmark=True)
+    matrix = costs_from_grid(grid, options, benchmark=True)
     asymmetric_share = (matrix != matrix.T).mean()
     if asymmetric_share > MAX_ASYMMETRIC_SHARE:
         if options.directed:

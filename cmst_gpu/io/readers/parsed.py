@@ -18,7 +18,7 @@ from ...costs.given import checked_matrix
 from ...errors import CmstError, FormatError
 from ...instance import MergedRoots
 from ..labels.ids import listed, node_named
-from ..labels.nodes import doubt_root_demand
+from ..labels.nodes import note_root_demand
 from .options import ReadOptions
 
 # Takes the nodes' labels and the roots, and returns a demand for each node.
@@ -50,7 +50,7 @@ class ParsedInstance:
     alias: str = ""  # a second name to pick it by
     guessed_ids: bool = False  # whether the source did not state ids, so that a node's index may name it too
     originals: Mapping[str, Hashable] | None = None  # the caller's own object for each id
-    lacks_demands: str | None = None  # a hint on where the demands may be, for the note if it gets none
+    demands_hint: str | None = None  # a hint on where the demands may be, for the note if it gets none
 
     def fields(self, capacity: Any, options: ReadOptions, demands_for: DemandsFor | None = None) -> dict[str, Any]:
         """Returns the keyword arguments of its `Instance`, and notes whatever looks unintended.
@@ -69,7 +69,7 @@ class ParsedInstance:
         roots = self._roots(options.root, labels)
         demands = self.demands if demands_for is None else demands_for(labels, roots)
         if options.root is None and demands is not None:
-            doubt_root_demand(roots, self.ids, demands, "--root")
+            note_root_demand(roots, self.ids, demands, "--root")
 
         separate = self.separate_roots or needs_separate_roots(rules)
         if len(roots) > 1 and not separate:
@@ -118,8 +118,8 @@ class ParsedInstance:
 
     def _note_unit_demands(self, capacity: Any, size: int) -> None:
         """Notes that all demands are 1, if the source or the capacity suggests that others were meant."""
-        if self.lacks_demands is not None:
-            note(f"all demands are 1; {self.lacks_demands}")
+        if self.demands_hint is not None:
+            note(f"all demands are 1; {self.demands_hint}")
         elif capacity is not None and capacity_amount("capacity", capacity) > MAX_PLAUSIBLE_CAPACITY_PER_NODE * size:
             note(f"all demands are 1, so a capacity of {capacity} limits nothing; --demands FILE gives others")
 

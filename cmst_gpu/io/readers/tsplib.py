@@ -17,7 +17,7 @@ from ...costs.metrics import TSPLIB_METRICS
 from ...costs.points import PointCosts
 from ...errors import FormatError
 from ..files.text import Line, all_numbers, is_number, lines_of, node_count_in, numbers_in
-from .grids import settled
+from .grids import costs_from_grid
 from .options import ReadOptions
 from .parsed import ParsedInstance
 
@@ -56,7 +56,7 @@ def read(text: str, stem: str, options: ReadOptions) -> list[ParsedInstance]:
     if metric is not None and points is not None:
         costs = partial(PointCosts, points, metric, options.rounding)
     else:
-        costs = partial(settled, _explicit_weights(file, size), options, benchmark=True)
+        costs = partial(costs_from_grid, _explicit_weights(file, size), options, benchmark=True)
 
     demand_rows = _demand_rows(file, size)
     demands = None if demand_rows is None else demand_rows[:, 1]

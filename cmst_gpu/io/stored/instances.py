@@ -25,15 +25,15 @@ from ..._util.notes import note
 from ..._util.validation import checked_path, real_array
 from ...constraints.rules import RULES
 from ...costs.base import SMALL_NODES, Costs, MatrixCosts
-from ...costs.doubts import filled_triangle
 from ...costs.given import checked_matrix, checked_origin
+from ...costs.suspicious import filled_triangle
 from ...errors import CmstError, FormatError
 from ...instance import Instance, MergedRoots
 from ..files.sources import check_limit, damage_in
 from ..labels.ids import listed
 from ..labels.nodes import checked_roots
 from ..readers.array_files import load_npy, parse_array
-from ..readers.grids import settled, with_zeros_settled
+from ..readers.grids import costs_from_grid, with_zeros_interpreted
 from ..readers.options import ReadOptions
 from ..readers.parsed import ParsedInstance
 from .costs import ARRAYS, costs_in
@@ -376,11 +376,11 @@ def _final_costs(costs: Floats | Costs, is_stored: bool, options: ReadOptions) -
     if isinstance(costs, Costs):
         return costs
     if not is_stored:
-        return settled(costs, options)
+        return costs_from_grid(costs, options)
     matrix = checked_matrix(costs)
     if len(matrix) > 2 and not options.directed:
         side = filled_triangle(matrix, 0)
         if side is not None:
             note(f"the {side} triangle is all zeros, and is taken as costs; fill it in, or confirm with --directed")
             return MatrixCosts(matrix)
-    return MatrixCosts(with_zeros_settled(matrix, options, few_are_usual=True))
+    return MatrixCosts(with_zeros_interpreted(matrix, options, few_are_usual=True))

@@ -26,7 +26,7 @@ from .documents import VERSION, about, header
 from .fields import Field
 from .instances import check_header, parse_json
 from .proof_steps import Step, StepParser
-from .records import FAMILIES, MOST_WHOLE, FamilyName, Relaxation, relaxation_in
+from .records import FAMILIES, MAX_WHOLE, FamilyName, Relaxation, relaxation_in
 
 CHECKPOINT = "cmst-gpu/checkpoint"
 SYNC_SECONDS = 5.0  # between flushes to the disk. A kill loses no save, but a power cut those since the last flush
@@ -54,12 +54,12 @@ def _state_in(stored: Field, size: int) -> SavedState:
     """Parses the saved state of a search on an instance of `size` nodes."""
     parent = stored["parent"]
     return SavedState(
-        nodes=stored["nodes"].whole(0, MOST_WHOLE),
+        nodes=stored["nodes"].whole(0, MAX_WHOLE),
         kernel_work=float(stored["kernel_work"].number(0)),
         parent=None if parent.is_null else parent.wholes(-1, size - 1, size),
-        step_count=stored["step_count"].whole(0, MOST_WHOLE),
-        cut_count=stored["cut_count"].whole(0, MOST_WHOLE),
-        split_count=stored["split_count"].whole(0, MOST_WHOLE),
+        step_count=stored["step_count"].whole(0, MAX_WHOLE),
+        cut_count=stored["cut_count"].whole(0, MAX_WHOLE),
+        split_count=stored["split_count"].whole(0, MAX_WHOLE),
         relaxation=relaxation_in(stored["model"]),
         families=_families_in(stored["model"]["families"]),
     )

@@ -12,16 +12,16 @@ from typing import Any, Literal, get_args
 
 from ...results import Cut
 from .fields import Field, Number
-from .records import MOST_WHOLE, Certificate, certificate_in, cuts_in, load_price_in, multipliers_in
+from .records import MAX_WHOLE, Certificate, certificate_in, cuts_in, load_price_in, multipliers_in
 
 StepKind = Literal["cuts", "certificate", "bound", "split", "exhausted", "partitioning"]
 WayToSplit = Literal["arc", "edge", "set", "load"]
 STEP_KINDS: tuple[StepKind, ...] = get_args(StepKind)
 WAYS_TO_SPLIT: tuple[WayToSplit, ...] = get_args(WayToSplit)
 
-MOST_LOADS = 4096  # the largest load that a relaxation with load layers may count, in its load unit
+MAX_LOADS = 4096  # the largest load that a relaxation with load layers may count, in its load unit
 # The checker adds up a partitioning's numbers in floats, which is exact within these limits.
-MOST_AMOUNT = 2**42
+MAX_AMOUNT = 2**42
 MAX_MODULUS = 2**15
 
 _HEXADECIMAL = re.compile("[0-9a-fA-F]*")
@@ -199,7 +199,7 @@ class StepParser:
             step["cuts"].refuse("names a node that the instance does not have")
 
     def _search_node(self, stored: Field) -> int:
-        node = stored.whole(0, MOST_WHOLE)
+        node = stored.whole(0, MAX_WHOLE)
         if node >= self.node_count:
             stored.refuse(f"is too high: there is no node {node} yet")
         return node
@@ -231,7 +231,7 @@ class StepParser:
             return SetSplit(node, members, entering)
         head = self._terminal(stored["head"])
         if way == "load":
-            return LoadSplit(node, head, stored["load"].whole(0, MOST_LOADS))
+            return LoadSplit(node, head, stored["load"].whole(0, MAX_LOADS))
         tail = stored["tail"].whole(0, self._size - 1)
         if tail == head:
             stored["tail"].refuse("is also the head")
@@ -280,7 +280,7 @@ class StepParser:
     def _pricing(self, stored: Field, residue_count: int) -> Pricing:
         residues = stored["residues"].wholes(0, residue_count - 1)
         terminal_count = self._size - len(self._roots)
-        multipliers = stored["multipliers"].wholes(-MOST_AMOUNT, MOST_AMOUNT, length=terminal_count + len(residues))
+        multipliers = stored["multipliers"].wholes(-MAX_AMOUNT, MAX_AMOUNT, length=terminal_count + len(residues))
         return Pricing(multipliers, residues)
 
 

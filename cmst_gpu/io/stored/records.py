@@ -19,9 +19,9 @@ from .documents import CERTIFICATE, PROOF, check_kind
 from .fields import Field, Number
 
 # The checker's arguments for its floats and its stand-ins for infinity rest on these limits.
-MOST_MULTIPLIER = 1e200
-MOST_PARAMETER = 2**31
-MOST_WHOLE = 2**80  # for counts and right sides. The largest true one is a capacity times a number of nodes
+MAX_MULTIPLIER = 1e200
+MAX_PARAMETER = 2**31
+MAX_WHOLE = 2**80  # for counts and right sides. The largest true one is a capacity times a number of nodes
 MAX_CABLES = 4096
 
 RelaxationName = Literal["mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb"]
@@ -111,7 +111,7 @@ class StoredResult:
     edges: tuple[tuple[str, ...], ...] | None
     history: tuple[Progress, ...]
     uncertified_fields: tuple[str, ...]
-    grounds: Certificate | Proof | None  # the evidence for the lower bound
+    evidence: Certificate | Proof | None  # the evidence for the lower bound
 
 
 def subject_in(document: Mapping[str, Any]) -> Subject:
@@ -144,8 +144,8 @@ def _rule(name: str, stored: Field) -> Any:
     if name == "crossings":
         return stored.choice(CROSSINGS, "rule on crossings")
     if name == "max_feeders" and stored.is_list:
-        return list(stored.with_max_length(MAX_ROOTS).wholes(0, MOST_WHOLE))
-    return stored.whole(0, MOST_WHOLE)
+        return list(stored.with_max_length(MAX_ROOTS).wholes(0, MAX_WHOLE))
+    return stored.whole(0, MAX_WHOLE)
 
 
 def _cable(stored: Field) -> list[Number]:
@@ -177,7 +177,7 @@ def result_in(document: Mapping[str, Any]) -> StoredResult:
         edges=None if edges is None else tuple(edge.texts(2) for edge in edges.entries()),
         history=() if history is None else tuple(map(_progress, history.entries())),
         uncertified_fields=tuple(name for name in UNCERTIFIED_FIELDS if name in stored),
-        grounds=evidence,
+        evidence=evidence,
     )
 
 
@@ -211,7 +211,7 @@ def _proof(stored: Field, steps: Any) -> Proof:
     return Proof(
         relaxation=relaxation_in(stored),
         shifted=stored["shifted"].flag(),
-        step_count=None if step_count is None else step_count.whole(0, MOST_WHOLE),
+        step_count=None if step_count is None else step_count.whole(0, MAX_WHOLE),
         steps=steps,
     )
 
@@ -238,12 +238,12 @@ def certificate_in(stored: Field) -> Certificate:
 
 def multipliers_in(stored: Field) -> tuple[float, ...]:
     """Parses the field `multipliers` of an object."""
-    return stored["multipliers"].floats(-MOST_MULTIPLIER, MOST_MULTIPLIER)
+    return stored["multipliers"].floats(-MAX_MULTIPLIER, MAX_MULTIPLIER)
 
 
 def load_price_in(stored: Field) -> float:
     """Parses the field `load_price` of an object."""
-    return float(stored["load_price"].number(-MOST_MULTIPLIER, MOST_MULTIPLIER))
+    return float(stored["load_price"].number(-MAX_MULTIPLIER, MAX_MULTIPLIER))
 
 
 def cuts_in(stored: Field) -> tuple[Cut, ...]:
@@ -252,7 +252,7 @@ def cuts_in(stored: Field) -> tuple[Cut, ...]:
 
 
 def _cut(stored: Field) -> Cut:
-    first, second = stored["parameters"].wholes(-MOST_PARAMETER, MOST_PARAMETER, length=2)
+    first, second = stored["parameters"].wholes(-MAX_PARAMETER, MAX_PARAMETER, length=2)
     nodes = stored["nodes"].wholes(0, MAX_NODES - 1)
     if len(set(nodes)) < len(nodes):
         stored["nodes"].refuse("names a node twice")
@@ -260,5 +260,5 @@ def _cut(stored: Field) -> Cut:
         family=stored["family"].choice(FAMILIES, "family of cuts"),
         nodes=nodes,
         parameters=(first, second),
-        rhs=stored["rhs"].whole(-MOST_WHOLE, MOST_WHOLE),
+        rhs=stored["rhs"].whole(-MAX_WHOLE, MAX_WHOLE),
     )

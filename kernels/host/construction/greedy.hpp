@@ -6,7 +6,7 @@
 #include "network.hpp"
 
 // What sets one run of the algorithm apart from another.
-struct GreedyRules {
+struct GreedySettings {
     const double* weights;  // by node; a merged component keeps the weight of the one that its new arc leaves
     bool from_root;         // only components that reach the root may take others in, as in Prim
     const int* required;    // (tail, head) pairs to add first, where they fit, padded with -1
@@ -19,7 +19,7 @@ struct GreedyRules {
 // One run of the algorithm on a matrix. It finds a partition; PartSpanner makes a tree of that.
 class Greedy {
   public:
-    Greedy(const Network& given, const GreedyRules& given_settings)
+    Greedy(const Network& given, const GreedySettings& given_settings)
         : network(given),
           settings(given_settings),
           size(given.size),
@@ -54,7 +54,7 @@ class Greedy {
 
   private:
     const Network& network;
-    GreedyRules settings;
+    GreedySettings settings;
     int size;
 
     // By node.

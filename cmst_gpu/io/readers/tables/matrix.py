@@ -10,7 +10,7 @@ from ...._util.arrays import Flags, Floats
 from ....costs.given import check_size
 from ....errors import FormatError
 from ...labels.roots import roots_among
-from ..grids import settled
+from ..grids import costs_from_grid
 from ..options import ReadOptions
 from ..parsed import ParsedInstance
 from .cells import BLANKS, Record, Sheet, trimmed
@@ -47,7 +47,7 @@ def parse_matrix(sheet: Sheet, name: str, options: ReadOptions) -> ParsedInstanc
         )
     grid = _grid(rows, blank, sheet.delimiter, options)
     roots = roots_among(ids or []) if options.root is None else []
-    return ParsedInstance(name, partial(settled, grid, options), roots or [0], ids=ids, layout="a matrix")
+    return ParsedInstance(name, partial(costs_from_grid, grid, options), roots or [0], ids=ids, layout="a matrix")
 
 
 def _padded(records: list[Record]) -> list[Record]:

@@ -57,7 +57,7 @@ def parse_points(table: Table, name: str) -> ParsedInstance:
         used=table.used_headings(*used_roles),
         ignored=table.ignored_headings(*used_roles),
         guessed_ids=not has_id_heading,
-        lacks_demands=_hint_on_demands(table),
+        demands_hint=_hint_on_demands(table),
     )
 
 

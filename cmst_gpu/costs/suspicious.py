@@ -52,7 +52,7 @@ def zeros_look_missing(matrix: Floats) -> bool:
     return bool(matrix.any(axis=0).all())
 
 
-def doubt_literal_matrix(matrix: Floats) -> None:
+def note_suspicious_matrix(matrix: Floats) -> None:
     """Gives a note if a matrix that is taken as it stands looks like half of a symmetric one, or has 0 for no arc."""
     if len(matrix) < MIN_NOTED_NODES:
         return

@@ -16,11 +16,12 @@ from ..constraints.cables import checked_cables, checked_capacity
 from ..constraints.rules import RULES
 from ..errors import CmstError
 from ..instance import Instance
+from ..io.files.writing import check_writable, write_atomically
 from ..io.generator import LAYOUTS, generate
 from ..io.plots import plot_history, plot_tree
+from ..io.readers.instance_files import to_json
 from ..io.reading import write
 from ..io.schedules import write_schedule
-from ..io.stored.instances import check_writable, to_json, write_atomically
 from ..io.stored.proofs import read_result
 from ..mip.export import export
 from ..mip.formulations import COMPACT

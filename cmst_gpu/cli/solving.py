@@ -20,10 +20,10 @@ from ..errors import CmstError, NotApplicableError
 from ..heuristics.methods import METHODS as HEURISTICS
 from ..heuristics.methods import heuristic
 from ..instance import Instance, refuse_rules
+from ..io.files.writing import check_writable, write_atomically
 from ..io.progress import ProgressTable
 from ..io.schedules import check_schedule_path, write_schedule
 from ..io.stored.documents import RESULT, certificate_of, header, plain
-from ..io.stored.instances import check_writable, write_atomically
 from ..io.stored.proofs import read_result
 from ..mip.exact import METHODS as MIP_METHODS
 from ..mip.exact import solve_mip

@@ -10,9 +10,10 @@ from .._util.signatures import checked_arguments
 from .._util.validation import checked_path
 from ..instance import Instance, checked_instance
 from .files.sources import naming
+from .files.writing import replacing
+from .readers import instance_files
 from .readers.contents import Contents, warn_of_notes
 from .readers.options import DecimalMark, Format, ReadOptions
-from .stored import instances as stored
 
 
 @checked_arguments
@@ -105,6 +106,6 @@ def write(instance: Instance, path: str | os.PathLike[str]) -> None:
     is_npz = checked_path(path).suffix.lower() == ".npz"
     instance = checked_instance(instance)
     # The file is opened first so that a bad path fails at once, since a large matrix takes long to encode.
-    with stored.replacing(path) as file:
-        data = stored.to_npz(instance) if is_npz else stored.to_json(instance).encode()
+    with replacing(path) as file:
+        data = instance_files.to_npz(instance) if is_npz else instance_files.to_json(instance).encode()
         file.write(data)

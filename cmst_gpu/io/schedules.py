@@ -23,9 +23,9 @@ from ..constraints.cables import cable_for, prices_for
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance, MergedRoots, checked_instance
 from .files.text import as_cell
+from .files.writing import check_writable, write_atomically
 from .readers.degrees import to_degrees
 from .stored.documents import named_edges
-from .stored.instances import check_writable, write_atomically
 
 COLUMNS = ("from", "to", "load", "cable", "length", "cost")  # what files call the fields of a Span
 DEGREE_DIGITS = 9  # decimals, which resolve a tenth of a millimetre

@@ -24,7 +24,7 @@ from ..heuristics.greedy import esau_williams
 from ..heuristics.methods import heuristic
 from ..heuristics.parts import Incumbent
 from ..instance import Instance
-from ..io.stored.instances import check_writable, write_atomically
+from ..io.files.writing import check_writable, write_atomically
 from ..relaxations import build_model
 from .constraint_rows import add_constraints
 from .formulations import COMPACT, positive_loads, usable_arcs

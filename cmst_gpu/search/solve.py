@@ -19,9 +19,9 @@ from ..bounding.coroutines import as_they_end, execute
 from ..checking.tree import feasible_tree
 from ..errors import CmstError
 from ..instance import Instance, checked_instance
+from ..io.files.writing import check_writable
 from ..io.progress import ProgressTable
 from ..io.stored.documents import PROOF, document_of, header
-from ..io.stored.instances import check_writable
 from ..io.stored.journal import Journal, open_journal
 from ..io.stored.proofs import write_proof
 from ..results import Progress, Solution

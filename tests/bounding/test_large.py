@@ -29,7 +29,7 @@ from cmst_gpu.heuristics.methods import METHODS as HEURISTICS
 from cmst_gpu.relaxations import NAMES, certify
 
 WEIGHTED = [name for name, family in FAMILIES.items() if family.kind is Kind.WEIGHTED]
-SMALL_USERS = ("core.network", "bounding.chain", "bounding.bound", "io.stored.instances", "io.plots")
+SMALL_USERS = ("core.network", "bounding.chain", "bounding.bound", "io.readers.instance_files", "io.plots")
 
 
 def shrink(monkeypatch):

@@ -16,7 +16,7 @@ from support.paths import STALLS
 import cmst_gpu as cmst
 from cmst_gpu.cli import main
 from cmst_gpu.core.network import Network
-from cmst_gpu.io.stored.instances import check_writable, write_atomically
+from cmst_gpu.io.files.writing import check_writable, write_atomically
 
 INSTANCE = cmst.generate(8, 3)
 
@@ -83,7 +83,7 @@ def test_the_function_export_refuses_a_bad_path_before_any_work(bad_path, monkey
 
 def test_write_refuses_a_bad_path_before_it_encodes(bad_path, monkeypatch):
     path, _ = bad_path(".npz")
-    monkeypatch.setattr("cmst_gpu.io.stored.instances.to_npz", lambda *_: pytest.fail("the work has begun"))
+    monkeypatch.setattr("cmst_gpu.io.readers.instance_files.to_npz", lambda *_: pytest.fail("the work has begun"))
     with pytest.raises(cmst.CmstError, match="cannot write"):
         cmst.write(INSTANCE, path)
 

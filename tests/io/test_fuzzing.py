@@ -11,7 +11,7 @@ from support.paths import CASES, RELEASED
 from support.samples import BUNDLE, EDGES, FIXED, MATRIX, POINTS, TSP
 
 import cmst_gpu as cmst
-from cmst_gpu.io.stored import instances as stored
+from cmst_gpu.io.readers import instance_files
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -50,12 +50,12 @@ TEXTS = {
     "optiwindnet": "SUBSTATIONS: |\n  S 56°30.4'N 11°11.0'E\nTURBINES: |\n  A 56°31'2\"N 11°12'E\n",
     "windio": "layouts:\n- coordinates: {x: [1, 2], y: [3, 4]}\n  turbine_identifiers: [a, b]\n"
     "electrical_substations:\n- electrical_substation: {coordinates: {x: [0], y: [0], crs: EPSG}}\n",
-    "json": stored.to_json(MERGED),
+    "json": instance_files.to_json(MERGED),
 }
 SAMPLES = {name: (text.encode(), {}) for name, text in TEXTS.items()} | {
     **{path.name: (path.read_bytes(), {}) for path in sorted(CASES.iterdir()) if path.stem[:4] != "priz"},
     **{path.name: (path.read_bytes(), {}) for path in sorted(RELEASED.glob("instance-[234]*"))},
-    "npz": (stored.to_npz(MERGED), {}),
+    "npz": (instance_files.to_npz(MERGED), {}),
     "turb": (b"0 0 -1\n3 4 1\n5 5 1\n", {"format": "turb"}),
     "headless points": (b"root,0,0,0\na,3,4,1.5\nb,5,5,2\n", {"format": "points"}),
     "edges with attributes": (b"0 1 {'weight': 2}\n1 2 {'weight': 3}\n", {}),

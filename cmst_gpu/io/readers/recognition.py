@@ -12,8 +12,8 @@ from ..files import sources
 from ..files.sources import Companions
 from ..files.text import decode
 from ..labels.ids import listed
-from ..stored import instances as stored
-from . import array_files, farms, geojson, orlib, tsplib, turbines
+from ..stored.versions import parse_json
+from . import array_files, farms, geojson, instance_files, orlib, tsplib, turbines
 from .options import TABLE_FORMATS, Format, ReadOptions
 from .parsed import ParsedInstance
 from .tables import kinds, sheets
@@ -79,7 +79,7 @@ def _parse_text(text: str, stem: str, options: ReadOptions, companions: Companio
     if format == "turb":
         return _with_layout("a wind farm", turbines.read(text, stem, options, companions))
     if format in ("json", "geojson"):
-        return _parse_document(stored.parse_json(text), stem, options)
+        return _parse_document(parse_json(text), stem, options)
     if format == "orlib":
         return _with_layout("OR-Library", orlib.read(text, stem, options))
     if format == "tsplib":
@@ -125,7 +125,7 @@ def _parse_archive(data: bytes, stem: str, options: ReadOptions) -> list[ParsedI
         raise FormatError(f"this is not read, as it seems to be an .ods or .xlsb workbook; {_SAVE_AS_TABLE}")
     if not any(name.endswith(".npy") for name in names):
         raise FormatError(f"this is a zip archive of {listed(names)}; unpack it first")
-    return stored.read_npz(archive, stem, options)
+    return instance_files.read_npz(archive, stem, options)
 
 
 def _parse_document(document: Any, stem: str, options: ReadOptions) -> list[ParsedInstance]:
@@ -136,4 +136,4 @@ def _parse_document(document: Any, stem: str, options: ReadOptions) -> list[Pars
         raise FormatError("this seems to be a bare array or a list of records in JSON; save it as CSV or .npy")
     if isinstance(document, dict) and "format" not in document and "nodes" in document:
         raise FormatError(f"this seems to be a graph in JSON; {_LOAD_AS_GRAPH}")
-    return stored.read_json(document, stem, options)
+    return instance_files.read_json(document, stem, options)

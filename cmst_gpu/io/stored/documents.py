@@ -13,7 +13,7 @@ from ..._version import __version__
 from ...errors import CmstError
 from ...instance import Instance, checked_instance
 from ...results import Bound, Cut, HeuristicResult, Progress, Solution
-from .instances import check_header
+from .versions import check_header
 
 # The values of a file's `format`.
 RESULT = "cmst-gpu/result"

@@ -24,9 +24,9 @@ from ..files.appending import lock, write_all
 from ..files.sources import naming
 from .documents import VERSION, about, header
 from .fields import Field
-from .instances import check_header, parse_json
 from .proof_steps import Step, StepParser
 from .records import FAMILIES, MAX_WHOLE, FamilyName, Relaxation, relaxation_in
+from .versions import check_header, parse_json
 
 CHECKPOINT = "cmst-gpu/checkpoint"
 SYNC_SECONDS = 5.0  # between flushes to the disk. A kill loses no save, but a power cut those since the last flush

@@ -27,9 +27,10 @@ from ..files.sources import (
     unpacking,
 )
 from ..files.text import decode
+from ..files.writing import replacing
 from .documents import PROOF, check_kind
-from .instances import parse_json, replacing
 from .records import StoredResult, result_in
+from .versions import parse_json
 
 StoredStep = dict[str, Any]
 

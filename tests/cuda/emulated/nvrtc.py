@@ -10,7 +10,7 @@ from importlib.metadata import distribution, distributions
 from pathlib import Path
 
 from cmst_gpu.backends import cuda_source
-from cmst_gpu.io.stored.instances import write_atomically
+from cmst_gpu.io.files.writing import write_atomically
 
 ARCHITECTURES = ("sm_75", "sm_80", "sm_89", "sm_90", "sm_120")
 BUILDS = Path(__file__).parents[3] / "build" / "nvrtc"

@@ -1,185 +1,36 @@
-"""Atomic writing, what all our versioned files share, and our own instance files in JSON and .npz."""
+"""Our own instance files, in JSON and .npz."""
 
 from __future__ import annotations
 
-import errno
 import io
 import json
 import math
-import os
-import re
-import shutil
-import stat
 import zipfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
 from dataclasses import asdict
 from functools import partial
-from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
 from ..._util.arrays import Floats
 from ..._util.notes import note
-from ..._util.validation import checked_path, real_array
+from ..._util.validation import real_array
 from ...constraints.rules import RULES
 from ...costs.base import SMALL_NODES, Costs, MatrixCosts
 from ...costs.given import checked_matrix, checked_origin
 from ...costs.suspicious import filled_triangle
-from ...errors import CmstError, FormatError
+from ...errors import FormatError
 from ...instance import Instance, MergedRoots
 from ..files.sources import check_limit, damage_in
 from ..labels.ids import listed
 from ..labels.nodes import checked_roots
-from ..readers.array_files import load_npy, parse_array
-from ..readers.grids import costs_from_grid, with_zeros_interpreted
-from ..readers.options import ReadOptions
-from ..readers.parsed import ParsedInstance
-from .costs import ARRAYS, costs_in
-
-# Atomic writing
-
-
-def check_writable(path: str | os.PathLike[str], *, in_place: bool = False) -> None:
-    """Raises CmstError if the path cannot be written. Call it before long work, which a mistyped path would waste.
-
-    Only a trial shows all that a file system refuses, so this makes and removes the temporary file that `replacing`
-    would use. A file that exists already and will be changed `in_place` needs no such trial.
-    """
-    target = checked_path(path)
-    with _write_errors(path):
-        file_type = _file_type(target)
-        if file_type == stat.S_IFDIR:
-            raise CmstError(f"cannot write {path}: it is a folder")
-        if file_type == stat.S_IFSOCK:
-            raise CmstError(f"cannot write {path}: it is a socket")
-        if file_type is not None and not os.access(target, os.W_OK):
-            raise CmstError(f"cannot write {path}: it is read-only")
-        if file_type is None or (file_type == stat.S_IFREG and not in_place):
-            with _temporary_beside(target) as temporary:
-                temporary.write_bytes(b"\n")  # A full disk would still take an empty file.
-
-
-def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
-    """Writes a whole file. If that fails, it raises CmstError and leaves the file that was there."""
-    with replacing(path) as file:
-        file.write(data)
-
-
-@contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """Yields a temporary file that replaces `path` if the block succeeds. A pipe or a device is written directly."""
-    target = checked_path(path)
-    with _write_errors(path):
-        if _file_type(target) not in (None, stat.S_IFREG):
-            with target.open("wb") as file:
-                yield file
-            return
-        with _temporary_beside(target) as temporary:
-            with temporary.open("wb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            _move(temporary, target.resolve())
-
-
-@contextmanager
-def _write_errors(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Turns the system's refusals into errors that name the path and the cause."""
-    if "\0" in os.fsdecode(path):
-        raise CmstError(f"cannot write {os.fsdecode(path)!r}: a path cannot hold a null character")
-    try:
-        yield
-    except FileNotFoundError:
-        folder = Path(os.fsdecode(path)).resolve().parent
-        cause = "takes no new files" if folder.is_dir() else "is missing"
-        raise CmstError(f"cannot write {path}: the folder {folder} {cause}") from None
-    except OSError as error:
-        raise CmstError(f"cannot write {path}: {error.strerror}") from None
-
-
-def _file_type(path: Path) -> int | None:
-    """Returns the type of the file that links lead to, or None if nothing is there.
-
-    A name that is too long, or a loop of links, raises OSError.
-    """
-    try:
-        return stat.S_IFMT(path.stat().st_mode)
-    except FileNotFoundError:
-        return None
-
-
-@contextmanager
-def _temporary_beside(target: Path) -> Iterator[Path]:
-    """Yields an unused path in the folder that the target's links lead to, and removes what is left there."""
-    # The name leaves out the target's own, which may already be as long as a name can be.
-    temporary = target.resolve().parent / f".cmst-gpu.{os.urandom(8).hex()}.tmp"
-    try:
-        yield temporary
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
-
-
-def _move(temporary: Path, target: Path) -> None:
-    try:
-        temporary.replace(target)
-    except OSError as error:
-        if error.errno not in (errno.EBUSY, errno.EPERM):
-            raise
-        # A file that is mounted into a container, or another user's in /tmp, can be written but not replaced.
-        shutil.copyfile(temporary, target)
-
-
-# What all versioned files share
-
-FAULT_CONTEXT_CHARACTERS = 200  # how far before a fault in JSON its cause is sought
-
-
-def parse_json(text: str) -> Any:
-    """Parses JSON, or raises a FormatError that names the likely mistake."""
-    try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        raise FormatError(f"line {error.lineno}: not valid JSON: {_json_fault(text, error)}") from None
-    except (RecursionError, ValueError) as error:
-        raise FormatError(f"not usable JSON: {error}") from None
-
-
-def _json_fault(text: str, error: json.JSONDecodeError) -> str:
-    """Explains a syntax error, in plainer words than the parser's where the mistake is a common one."""
-    rest = text[error.pos :].strip()
-    context_start = max(0, error.pos - FAULT_CONTEXT_CHARACTERS)
-    before = text[context_start : error.pos + 1]
-    if rest.startswith(("//", "/*", "#")):
-        return "it allows no comments"
-    if rest.startswith("'"):
-        return "it needs double quotes"
-    if re.search(r",\s*[\]}]$", before) or re.match(r",\s*[\]}]", rest):
-        return "it allows no comma before a closing bracket"
-    fault = error.msg.removesuffix(" at")
-    never_closes = error.msg != "Extra data" and not re.search(r"[\]}]", rest)
-    if error.msg.startswith("Unterminated") or never_closes:
-        return f"{fault}; is the file truncated?"
-    return fault
-
-
-def check_header(document: Any, kind: str, max_version: int) -> None:
-    """Raises FormatError unless the document's `format` is `kind`, and its `version` from 1 to `max_version`."""
-    if not isinstance(document, dict) or document.get("format") != kind:
-        found = document.get("format") if isinstance(document, dict) else None
-        raise FormatError(f"expected a file whose `format` is {kind!r}, not {found!r}")
-    version = document.get("version")
-    if type(version) is not int or version < 1:
-        raise FormatError(f"`version` must be a whole number such as 1, with no point or quotes, not {version!r}")
-    if version > max_version:
-        raise FormatError(
-            f"{kind} version {version!r} is unknown; this release reads up to {max_version}, so upgrade it"
-        )
-
-
-# Our instance format
+from ..stored.costs import ARRAYS, costs_in
+from ..stored.versions import check_header, parse_json
+from .array_files import load_npy, parse_array
+from .grids import costs_from_grid, with_zeros_interpreted
+from .options import ReadOptions
+from .parsed import ParsedInstance
 
 FORMAT = "cmst-gpu/instance"
 VERSION = 4  # the newest; `_version_for` says what each adds

@@ -202,6 +202,8 @@ def _merged_roots_in(document: Mapping[str, Any]) -> MergedRoots | None:
             points = tuple((float(x), float(y)) for x, y in points)
     except (KeyError, TypeError, ValueError, OverflowError):
         raise FormatError("`roots` must hold `ids`, `nearest` and `points`") from None
+    if points is not None and (not isinstance(points, tuple) or len(points) != len(ids)):
+        raise FormatError(f"`roots` must hold a point for each of its {len(ids)} ids, or null")
     return MergedRoots(ids, nearest, points)
 
 

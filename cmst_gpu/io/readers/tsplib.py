@@ -93,9 +93,9 @@ class _File:
         return self.sections[name]
 
     def add_key(self, name: str, value: str, line_number: int) -> None:
+        value = value.strip('"')
         if name in _SINGLE_VALUED_KEYS and name in self.keys and self.keys[name].text != value:
             raise FormatError(f"line {line_number}: {name} is given twice, with different values")
-        value = value.strip('"')
         self.keys[name] = Line(line_number, value)
         if name == "DIMENSION":
             node_count_in(value, line_number, matrix=False)  # This refuses a huge file before all of it is split.

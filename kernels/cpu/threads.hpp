@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <atomic>
 #include <exception>
+#include <new>
 #include <system_error>
 #include <thread>
 #include <vector>
@@ -22,6 +23,8 @@ template <class F> void on_threads(long long threads, F&& work) {
         }
     } catch (const std::system_error&) {
         // A limit on memory or processes allows no more threads.
+    } catch (const std::bad_alloc&) {
+        // Nor is there memory for the next thread's own state. Those that have started must not be abandoned.
     }
     started.store(static_cast<long long>(workers.size()) + 1);
     work(0, started.load());

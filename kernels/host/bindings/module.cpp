@@ -1,12 +1,13 @@
 // The extension module: the CPU backend's launcher, and the host loops that Python is too slow for.
 #include "../../cpu/runner.hpp"
 #include "../../tasks.hpp"
-#include "../construction/listed_greedy.hpp"
-#include "../geometry/crossing.hpp"
-#include "binding.hpp"
 #include "../construction/greedy.hpp"
-#include "../geometry/layout.hpp"
+#include "../construction/listed_greedy.hpp"
 #include "../construction/shortest_paths.hpp"
+#include "../geometry/arc_lists.hpp"
+#include "../geometry/crossing.hpp"
+#include "../geometry/layout.hpp"
+#include "binding.hpp"
 
 using namespace CMST_TARGET;
 

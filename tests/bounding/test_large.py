@@ -13,6 +13,7 @@ import pytest
 import scipy.sparse
 from matplotlib.figure import Figure
 from support.exact_values import exact_value
+from support.large import placed, refuse_matrices, shrink, street_grid, uniform
 from support.oracles import optimum_by_subsets, random_instance
 from support.sweeps import slow, sweep
 
@@ -20,7 +21,6 @@ import cmst_gpu as cmst
 from cmst_gpu import backends
 from cmst_gpu.bounding.run import Run
 from cmst_gpu.core.network import Network
-from cmst_gpu.costs.base import Costs
 from cmst_gpu.costs.metrics import METRICS
 from cmst_gpu.costs.points import PointCosts
 from cmst_gpu.cuts.families import FAMILIES
@@ -29,25 +29,6 @@ from cmst_gpu.heuristics.methods import METHODS as HEURISTICS
 from cmst_gpu.relaxations import NAMES, certify
 
 WEIGHTED = [name for name, family in FAMILIES.items() if family.kind is Kind.WEIGHTED]
-SMALL_USERS = ("core.network", "bounding.chain", "bounding.bound", "io.readers.instance_files", "io.plots")
-
-
-def shrink(monkeypatch):
-    """Every instance now counts as large, and its first core has two arcs into each terminal."""
-    for module in SMALL_USERS:
-        monkeypatch.setattr(f"cmst_gpu.{module}.SMALL_NODES", 0)
-    for name, value in {
-        "core.network.BOXED_NODES": 0,
-        "core.network.NEAR_TAILS": 2,
-        "core.all_arcs.LEAF_SIZE": 2,
-        "relaxations.DENSE_NODES": 0,
-        "relaxations.model.LISTED_NODES": 0,
-        "relaxations.dual.SMALL_CORE_TAILS": 2,
-        "checking.certificate.WHOLE_NODES": 3,
-        "checking.screening.NEAR_ARCS": 1,
-        "checking.screening.NEW_ARCS": 2,
-    }.items():
-        monkeypatch.setattr(f"cmst_gpu.{name}", value)
 
 
 @pytest.fixture
@@ -56,18 +37,6 @@ def entered(monkeypatch):
     calls, extend = [], certify._extend_core
     monkeypatch.setattr(certify, "_extend_core", lambda *given: calls.append(extend(*given)) or calls[-1])
     return calls
-
-
-def placed(metric, seed, size=40):
-    random = np.random.default_rng(seed)
-    points = random.random((size, METRICS[metric].dimensions[-1])) ** 2 * (3 if METRICS[metric].radius else 60)
-    points = np.round(points, seed % 3)  # whole numbers bring ties and coincident points
-    costs = PointCosts(points, metric, rounded=metric.isupper() and seed % 4 > 0)
-    demands = random.integers(0, 4, size) if seed % 2 else None
-    instance = cmst.Instance(None, 6, demands, seed % size, arc_costs=costs)
-    a, b, c, d = np.delete(np.arange(size), instance.root)[:4]
-    nearest = np.argsort(costs.between(np.arange(size), np.array([a])))[:3]
-    return instance.restrict(required=[(c, d)], forbidden=[(n, a) for n in nearest if n != a]) if seed % 3 else instance
 
 
 @pytest.mark.parametrize("seed", sweep(range(len(METRICS)), quick=[0, 4]))
@@ -136,31 +105,12 @@ def test_an_optimum_far_outside_the_first_core_is_found_and_never_cut_off(monkey
     assert len(across) == 5 and any(entered)
 
 
-def street_grid(side, capacity, root):
-    graph, random = nx.grid_2d_graph(side, side), np.random.default_rng(0)
-    nx.set_edge_attributes(graph, {edge: int(random.integers(5, 20)) for edge in graph.edges}, "weight")
-    return cmst.from_networkx(graph, capacity, root)
-
-
 @pytest.mark.parametrize("root", [(10, 10), (2, 3)])
 def test_a_street_grid_with_four_gates_gets_a_tree(root):
     instance = street_grid(20, 120, root)
     assert cmst.heuristic(instance, "esau-williams").parent is None
     result = cmst.bound(instance, "mst")  # which only constructs
     assert cmst.check(instance, result).verified[0] == "tree"
-
-
-def uniform(size, capacity=10):
-    points = np.random.default_rng(0).random((size, 2)) * 1000
-    return cmst.Instance.from_points(points, capacity, root=7)
-
-
-def refuse_matrices(monkeypatch, above):
-    def matrix(costs, real=Costs.matrix):
-        assert costs.size <= above, "a matrix was built"
-        return real(costs)
-
-    monkeypatch.setattr(Costs, "matrix", matrix)
 
 
 @pytest.mark.parametrize("method", [name for name in HEURISTICS if name != "auto"])
@@ -337,3 +287,13 @@ def test_the_instant_bound_is_at_most_the_exact_value_of_its_multipliers(seed, m
     if not passes:
         assert result.lower_bound >= gates @ instance.demands / instance.capacity - 2 * instance.size
         assert result.lower_bound >= Network(instance).floor * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("size", [200, 300, 1100], ids=["a matrix", "a matrix and a k-d tree", "a k-d tree"])
+@pytest.mark.parametrize("rules", [{}, {"max_children": 3}], ids=["plain", "rules"])
+def test_a_required_arc_between_terminals_is_on_every_list(size, rules, monkeypatch):
+    monkeypatch.setattr("cmst_gpu.constraints.rules.MAX_RULED_NODES", size)
+    instance = replace(uniform(size), **rules).restrict(required=[(3, 5)], forbidden=[(0, 7)])
+    bound = cmst.bound(instance, iterations=20, time_limit=0.3)
+    assert 0.5 * bound.upper_bound < bound.lower_bound < bound.upper_bound < np.inf
+    assert bound.parent[5] == 3 and cmst.check(instance, bound.parent)

@@ -107,20 +107,21 @@ CHECKER_MAY_IMPORT = {
 CHECKERS_LIBRARIES = {"numpy", *sys.stdlib_module_names} - {"importlib", "ctypes"}
 
 
-def forbidden_to_the_checker(source):
+def forbidden_to_the_checker(source, package="cmst_gpu.checking"):
     def is_allowed(module):
         top, _, rest = module.partition(".")
         if top != "cmst_gpu":
             return top in CHECKERS_LIBRARIES
         return rest.startswith("checking.") or rest in CHECKER_MAY_IMPORT
 
-    return [module for module in imports_of(source, "cmst_gpu.checking") if not is_allowed(module)]
+    return [module for module in imports_of(source, package) if not is_allowed(module)]
 
 
 def test_the_checker_imports_only_what_it_may():
-    sources = {path.name: path.read_text(encoding="utf-8") for path in (PACKAGE / "checking").rglob("*.py")}
-    assert "check.py" in sources
-    assert {name: found for name, source in sources.items() if (found := forbidden_to_the_checker(source))} == {}
+    sources = {module: source for module, source in modules() if part_of(module) == "checking"}
+    assert {"cmst_gpu.checking.check", "cmst_gpu.checking.constraints.crossings"} <= set(sources)
+    found = {module: forbidden_to_the_checker(source, module.rpartition(".")[0]) for module, source in sources.items()}
+    assert {module: imports for module, imports in found.items() if imports} == {}
 
 
 @pytest.mark.parametrize(
@@ -131,6 +132,7 @@ def test_the_checker_imports_only_what_it_may():
         "import cmst_gpu.cuts.extended",
         "from cmst_gpu import bound",
         "def late():\n    from ..relaxations.model import Model",
+        "from ..constraints.crossings import NoCrossings",
         "import scipy",
         "__import__('cmst_gpu.core.network')",
     ],

@@ -118,7 +118,7 @@ def test_gavish_step_rises_as_predicted(seed):
     instance, backend = cmst.generate(25, 3, layout=("center", "corner")[seed % 2], seed=seed), backends.select("cpu")
     dual, steps = Dual(lg3.build(Network(instance))), 0
     (now,) = certify(backend, [dual])
-    while step := gavish_step.best_step(dual, now.parent):
+    while step := gavish_step.best_step(dual, now.tree.parent):
         predicted, steps = now.value + step.gain, steps + 1
         gavish_step.apply(dual, step)
         (now,) = certify(backend, [dual])

@@ -26,7 +26,7 @@ def certified_value(instance, bound):
 
 
 @pytest.mark.parametrize("relaxation", ["qarb", "lg4-cuts"])
-@pytest.mark.parametrize("seeds", sweep([range(25), range(25, 150)], quick=[range(25)]))
+@pytest.mark.parametrize("seeds", sweep([range(45), range(45, 200)], quick=[range(45)]))
 def test_a_search_of_all_arcs_gives_the_value_of_the_whole_list(relaxation, seeds, monkeypatch):
     reached = Counter()
     for seed in seeds:

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from support.rule_oracles import optimum_under_rules, ruled_instance, segments_cross
 from support.search_trials import Trial, in_two_runs, weakened
+from support.sweeps import slow
 
 import cmst_gpu as cmst
 from cmst_gpu import _native
@@ -35,16 +36,17 @@ def assert_solved(instance, result, best):
     assert result.parent is None or cmst.check(instance, result)
 
 
-def test_solve_matches_enumeration():
+@pytest.mark.parametrize("seeds", [range(80), slow(range(80, 400))])
+def test_solve_matches_enumeration(seeds):
     seen = Counter()
-    for seed in range(400):
+    for seed in seeds:
         instance, best = case(seed)
         assert_solved(instance, cmst.solve(instance, **ONE_CORE), best)
         seen.update([*instance.rules, *["roots"] * bool(instance.other_roots), *["no tree"] * (best == np.inf)])
-    assert min(seen[name] for name in (*RULES, "roots", "no tree")) > 50
+    assert min(seen[name] for name in (*RULES, "roots", "no tree")) > len(seeds) / 8
 
 
-@pytest.mark.parametrize("relaxation", ["qarb", "lg4-cuts"])
+@pytest.mark.parametrize("relaxation", ["qarb", slow("lg4-cuts")])
 def test_the_search_finds_the_optimum_with_no_heuristic_and_few_iterations(relaxation):
     branched = 0
     for seed in range(40):

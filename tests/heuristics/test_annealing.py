@@ -61,17 +61,17 @@ def test_the_cost_that_it_tracks_is_that_of_each_parts_cheapest_tree(monkeypatch
 @pytest.mark.parametrize("symmetric", [True, False])
 def test_neither_the_searchers_nor_the_batch_change_a_tree(monkeypatch, symmetric):
     runs = [from_the_star(forty_nodes(symmetric), work, seed) for seed, work in enumerate((1e5, 5e6, 1e5))]
-    expected = [anneal(CORES, [run], Clock())[0] for run in runs]
+    expected = [anneal(CORES, [run], Clock())[0].parent for run in runs]
     assert not np.array_equal(expected[0], expected[2])
     monkeypatch.setattr(CpuBackend, "searchers", lambda *_: 7)
-    assert np.array_equal(anneal(CORES, runs, Clock()), expected)
+    assert np.array_equal([tree.parent for tree in anneal(CORES, runs, Clock())], expected)
 
 
 @pytest.mark.parametrize(("factor", "offset"), [(2.0**-900, 0), (2.0**300, 0), (1, 2.0**45), (1, -5000)])
 def test_the_costs_unit_and_offset_do_not_matter(factor, offset):
     plain = forty_nodes(True)
     runs = [from_the_star(one, 3e5) for one in (plain, cmst.Instance(plain.costs * factor + offset, 6, plain.demands))]
-    assert np.array_equal(*anneal(CORES, runs, Clock()))
+    assert np.array_equal(*(tree.parent for tree in anneal(CORES, runs, Clock())))
 
 
 @pytest.mark.parametrize(("arcs", "penalty"), [(np.s_[[1, 2], [2, 1]], 1e18), (np.s_[0], 1e10)], ids=["edge", "gates"])

@@ -61,7 +61,7 @@ def _climb(instance: cmst.Instance, split: bool, cuts: str, iterations: int) -> 
         if split:
             tree.core_tails = network.size  # so that certifying leaves the list whole
             [spanning] = certify(CPU, [_priced(tree, arcs, share)])
-            slope = (spanning.parent[arcs.heads] == arcs.tails) - use
+            slope = (spanning.tree.parent[arcs.heads] == arcs.tails) - use
             direction += DIRECTION_MEMORY * (slope - direction)
             spread += SPREAD_MEMORY * (slope**2 - spread)
             share = share + dual.step * network.local_scales[arcs.heads] * direction / np.sqrt(spread + CALM_SPREAD)

@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any
+from typing import Any, Literal
 
 from ._util.arrays import Floats, Ints
+
+RelaxationName = Literal["mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb"]
+StopReason = Literal["converged", "optimal", "infeasible", "time_limit", "iteration_limit", "interrupted"]
 
 
 class Status(str, Enum):
@@ -137,9 +140,9 @@ class Bound:
     lower_bound: float
     upper_bound: float
     gap: float
-    relaxation: str
+    relaxation: RelaxationName
     iterations: int
-    stop_reason: str
+    stop_reason: StopReason
     seconds: float
     backend: str
     multipliers: Floats = field(repr=False)

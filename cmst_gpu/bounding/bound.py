@@ -19,7 +19,7 @@ from ..cuts.families import kind_counts, to_cuts
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance
 from ..relaxations import NAMES, build_model, check_honoured
-from ..relaxations.dual import STEP_RULES, Dual
+from ..relaxations.dual import STEP_METHODS, Dual
 from ..relaxations.model import Model, Subproblem
 from ..relaxations.warm import started_from
 from ..results import Bound, Progress, relative_gap
@@ -28,7 +28,7 @@ from .coroutines import as_they_end
 from .policy import choose_models
 from .run import Effort, Run
 
-METHODS = ("auto", *STEP_RULES, "ascent")
+METHODS = ("auto", *STEP_METHODS, "ascent")
 BYTES_PER_NODE, BYTES_PER_CELL = 8192, 16
 Callback = Callable[[Progress], object]
 

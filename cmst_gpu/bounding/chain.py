@@ -79,7 +79,7 @@ class Chain:
         if self.effort.method != "subgradient":
             return schedule
         patience = tuning.SUBGRADIENT_PATIENCE * schedule.patience
-        return replace(schedule, rule="subgradient", patience=patience, min_step=tuning.SUBGRADIENT_MIN_STEP)
+        return replace(schedule, method="subgradient", patience=patience, min_step=tuning.SUBGRADIENT_MIN_STEP)
 
     def _cold(self, model: Model) -> Dual:
         dual = Dual(model)

@@ -111,7 +111,7 @@ class Run:
         """Iterations until the next certification. A young core changes fast."""
         if dual.core is dual.allowed:
             return tuning.CERTIFIED_EVERY
-        least = tuning.FIRST_CERTIFIED if dual.schedule.rule != "momentum" else tuning.MOMENTUM.round_length
+        least = tuning.FIRST_CERTIFIED if dual.schedule.method != "momentum" else tuning.MOMENTUM.round_length
         age = min(dual.completed, self.iterations - self._rolled_back_at)
         return min(max(age // 2, least), tuning.CERTIFIED_EVERY)
 

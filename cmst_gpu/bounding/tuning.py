@@ -54,7 +54,7 @@ WINDING_UP = 1.3  # times the last certification, kept back from a time limit
 
 # The momentum rule, whose step falls from the first to the last over the time or the iterations at hand.
 MOMENTUM_NODES = 256  # above this `auto` takes it for q-arbs
-MOMENTUM = Schedule(round_length=50, averaging=0.02, rule="momentum", tracking=True, new_cuts=0.25, idle_rounds=1)
+MOMENTUM = Schedule(round_length=50, averaging=0.02, method="momentum", tracking=True, new_cuts=0.25, idle_rounds=1)
 FIRST_MOMENTUM_STEP, LAST_MOMENTUM_STEP, RESUMED_MOMENTUM_STEP = 0.03, 0.001, 0.008
 CAUTIOUS_MOMENTUM_STEP = 0.003  # the first step of a second try. On long branches the usual one can diverge
 MOMENTUM_ITERATIONS, TIMED_MOMENTUM_ITERATIONS = 2000, 8000

@@ -1,48 +1,74 @@
-"""The Lagrangian relaxations, by name."""
+"""Builds the Lagrangian relaxations by name. docs/relaxations.md describes them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Literal, get_args
 
 from ..core.network import Network
 from ..cuts import constraint_cuts
 from ..cuts.families import family_named
-from ..cuts.family import Kind
+from ..cuts.family import Family, Kind
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance, refuse_rules
+from ..results import RelaxationName
 from . import lg2, lg3, lg4, lg4_cuts, mst, qarb
 from .model import Model
 from .tuning import DENSE_NODES
 
-NAMES = ("mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb")
+RelaxationChoice = Literal["auto", RelaxationName]
+NAMES: tuple[RelaxationName, ...] = get_args(RelaxationName)
 
 
 def check_honoured(instance: Instance, name: str) -> None:
+    """Raises NotApplicableError if the instance has rules that this relaxation ignores. An unknown name passes."""
     if name in NAMES and name not in ("lg4-cuts", "qarb"):
         refuse_rules(instance, f"the relaxation {name}", "use auto, lg4-cuts or qarb")
 
 
 def build_model(network: Network, name: str, *, connected: bool = False, cuts: Iterable[str] | None = None) -> Model:
-    """`connected` asks for an arborescence as the subproblem. `cuts` replaces the families to separate."""
+    """Returns the model of the named relaxation. Raises CmstError for an unknown name, or cuts that do not suit it.
+
+    `connected` asks for an arborescence as the subproblem. `cuts` replaces the families to separate.
+    """
     if name not in NAMES:
         raise CmstError(f"unknown relaxation {name!r}; choose from {', '.join(NAMES)}")
-    families = None if cuts is None else tuple(map(family_named, [cuts] if isinstance(cuts, str) else cuts))
-    if name in ("lg1", "lg2"):
-        model = lg2.build(network, name, connected=connected)
-    elif name == "lg3":
-        model = lg3.build(network, directed=connected or any(f.kind is Kind.WEIGHTED for f in families or ()))
-    else:
-        model = {"mst": mst.build, "lg4": lg4.build, "lg4-cuts": lg4_cuts.build, "qarb": qarb.build}[name](network)
+    families = None if cuts is None else _families_named(cuts)
+    model = _basic_model(network, name, connected, families or ())
     if model.constraints:
-        model = replace(model, initial_cuts=model.initial_cuts + constraint_cuts.first_cuts(model.constraints))
+        initial_cuts = model.initial_cuts + constraint_cuts.first_cuts(model.constraints)
+        model = replace(model, initial_cuts=initial_cuts)
     if network.size <= DENSE_NODES:
         model = model.on_matrix()
     if families is None:
         return model
     for family in families:
-        if family.needs_loads and not model.layered:
-            raise CmstError(f"{family.name} cuts depend on loads, so they need the relaxation lg4-cuts or qarb")
-        if family.needs_unit_demands and not (network.unit_demands and model.loads.unit == 1):
-            raise NotApplicableError(f"{family.name} cuts need unit demands, counted one by one")
+        _check_family_suits(model, family)
     return replace(model, families=families)
+
+
+def _families_named(cuts: Iterable[str]) -> tuple[Family, ...]:
+    names = [cuts] if isinstance(cuts, str) else cuts
+    return tuple(family_named(name) for name in names)
+
+
+def _basic_model(network: Network, name: str, connected: bool, families: tuple[Family, ...]) -> Model:
+    """Returns the model as its own module builds it. `name` must be one of NAMES."""
+    if name == "lg1":
+        return lg2.build(network, "lg1", connected=connected)
+    if name == "lg2":
+        return lg2.build(network, "lg2", connected=connected)
+    if name == "lg3":
+        # Weighted cuts can tell an arc from its reverse, which a spanning tree cannot.
+        has_weighted_cuts = any(family.kind is Kind.WEIGHTED for family in families)
+        return lg3.build(network, directed=connected or has_weighted_cuts)
+    builders = {"mst": mst.build, "lg4": lg4.build, "lg4-cuts": lg4_cuts.build, "qarb": qarb.build}
+    return builders[name](network)
+
+
+def _check_family_suits(model: Model, family: Family) -> None:
+    if family.needs_loads and not model.layered:
+        raise CmstError(f"{family.name} cuts depend on loads, so they need the relaxation lg4-cuts or qarb")
+    if family.needs_unit_demands and not (model.network.unit_demands and model.loads.unit == 1):
+        raise NotApplicableError(f"{family.name} cuts need unit demands, counted one by one")

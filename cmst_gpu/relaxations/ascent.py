@@ -15,7 +15,7 @@ from ..backends.records import ASCENT_TASK, INDEX_TASK, RENEWAL_TASK, Fields
 from ..cuts.families import first_arc_cut, kind_counts
 from ..cuts.separation import needs_host
 from . import renewal
-from .dual import STEP_RULES, Dual, IntervalProgress
+from .dual import STEP_METHODS, Dual, IntervalProgress
 from .launching import RENEWAL_KERNEL, for_batches, index_cuts, kernel_of
 from .staging import index_fields
 from .tuning import RENEWAL_WORK
@@ -54,7 +54,7 @@ def _ascent_fields(dual: Dual, interval: renewal.Interval) -> Fields:
         "scales": interval.scales,
         "usage": interval.usage,
         "settings": {
-            "method": STEP_RULES.index(schedule.rule),
+            "method": STEP_METHODS.index(schedule.method),
             "patience": schedule.patience,
             "target": dual.target,
             "good_enough": dual.good_enough,
@@ -124,8 +124,8 @@ class _Intervals:
         left = lengths.copy()
         in_time = True
         while in_time:
-            most_left = int(left[ascents["progress.finished"] == 0].max(initial=0))
-            count = min(self.launch_length, most_left)
+            max_left = int(left[ascents["progress.finished"] == 0].max(initial=0))
+            count = min(self.launch_length, max_left)
             if not count:
                 break
             ascents["iterations"] = np.minimum(left, count)

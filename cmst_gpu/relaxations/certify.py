@@ -1,11 +1,10 @@
-"""Evaluates problems on all their arcs, in float64 and with a rounding margin: the values to prune and report with."""
+"""Evaluates problems on all their arcs, in float64 and with a rounding margin. Only these values are valid bounds."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,15 +12,15 @@ from .._util.arrays import Floats, Indices, Words, arc_keys
 from .._util.clock import Clock
 from ..backends.base import Backend, Processor
 from ..backends.cpu import one_core
-from ..backends.records import Access, Buffer, Fields
+from ..backends.records import Access, Buffer
 from ..core.arcs import Arcs
 from ..core.tree import Tree
 from ..cuts.families import first_arc_cut
 from ..cuts.table import CutTable
 from .dual import Dual
-from .launching import for_batches, kernel_of, stage_evaluations
+from .evaluation_task import Evaluated, EvaluationTask, launch_evaluations
+from .launching import for_batches
 from .model import Model
-from .staging import evaluation_fields, problem_fields, solution_fields
 from .tuning import CORE_SHARE, EVALUATION_WORK, MAX_PASSES, PASS_WORK
 
 
@@ -34,191 +33,188 @@ class Certified:
     multipliers: Floats
     cuts: CutTable
     load_price: float
-    tree: Tree | None
+    tree: Tree | None  # the subproblem's solution, if there is one and it was computed. It need not be feasible
 
 
-def certify(
-    backend: Backend, duals: Sequence[Dual], *, cutoff: float | Sequence[float] = np.inf, clock: Clock | None = None
-) -> list[Certified]:
-    """Also renews each problem's core. A finite cutoff drops what no tree up to that cost can use."""
-    cutoffs = dict(zip(duals, np.broadcast_to(cutoff, len(duals)).tolist(), strict=True))
-    for dual in duals:
-        if dual.core is not None and (cutoffs[dual] < np.inf or dual.model.lists_every_arc):
-            dual.listed_arcs()
-    priced = price_all_arcs(backend, [dual for dual in duals if dual.core is not None and dual.allowed is None], clock)
-    results: dict[Dual, Certified] = {}
-
-    def run(processor: Processor, batch: Sequence[Dual]) -> None:
-        evaluations = [_Evaluation(dual, _widest(dual)) for dual in batch]
-        for dual, evaluation in zip(batch, evaluations, strict=True):
-            evaluation.ask_for_solution()
-            if dual.core is not None:
-                evaluation.ask_for_reduced_costs(cutoffs[dual])
-        _launch(processor, evaluations, EVALUATION_WORK)
-        for dual, evaluation in zip(batch, evaluations, strict=True):
-            listed_value, load_price = evaluation.result()
-            tree = Tree.of(evaluation.parent) if np.isfinite(listed_value) else None
-            if tree is not None and dual.core is not None:
-                _renew_arcs(dual, evaluation.reduced_costs, evaluation.live, tree)
-            value, load_price = priced.get(dual, (listed_value, load_price))
-            results[dual] = Certified(value, dual.model, dual.multipliers.copy(), dual.cuts, load_price, tree)
-
-    # Once the time is up, a core need not be renewed.
-    for dual, (value, load_price) in priced.items() if _expired(clock) else ():
-        results[dual] = Certified(value, dual.model, dual.multipliers.copy(), dual.cuts, load_price, None)
-    for_batches(backend, [dual for dual in duals if dual not in results], run)
-    return [results[dual] for dual in duals]
-
-
-def price_pairs(dual: Dual, cutoff: float) -> tuple[Certified, Floats, Floats]:
-    """A q-arb problem's bound, its prices [load, allowed arc], and the budgets [load, node] up to the cutoff."""
-    model = dual.model
-    arcs = dual.listed_arcs()
-    prices = np.full((model.layers, len(arcs)), np.inf)
-    budgets = np.full((model.layers, arcs.size), -np.inf)
-    evaluation = _Evaluation(dual, arcs)
-    evaluation.ask_for_reduced_costs(cutoff, Buffer(prices, Access.UPDATE), Buffer(budgets, Access.UPDATE))
-    _launch(one_core(), [evaluation], EVALUATION_WORK)
-    value, load_price = evaluation.result()
-    return Certified(value, model, dual.multipliers.copy(), dual.cuts, load_price, None), prices, budgets
+def _certified(dual: Dual, evaluated: Evaluated, tree: Tree | None = None) -> Certified:
+    return Certified(evaluated.value, dual.model, dual.multipliers.copy(), dual.cuts, evaluated.load_price, tree)
 
 
 def _expired(clock: Clock | None) -> bool:
     return clock is not None and clock.expired()
 
 
-def price_all_arcs(backend: Backend, duals: Sequence[Dual], clock: Clock | None) -> dict[Dual, tuple[float, float]]:
-    """Returns each value on all arcs, with its load price, and adds to each core the arcs that it lacked for that.
+def certify(
+    backend: Backend, duals: Sequence[Dual], *, cutoff: float | Sequence[float] = np.inf, clock: Clock | None = None
+) -> list[Certified]:
+    """Returns a valid bound for each problem at its multipliers, and renews its core.
 
-    A value is valid after any pass, and exact once no arc enters. For q-arbs with no arc cuts, one pass is exact.
+    The cutoff is one for all or one for each. A finite one also drops the arcs and loads that no tree up to that cost
+    can use. When the clock runs out, a bound may be weaker and come with no tree.
     """
-    values: dict[Dual, tuple[float, float]] = {}
-    growing: list[Dual] = []
+    cutoffs = dict(zip(duals, np.broadcast_to(cutoff, len(duals)).tolist(), strict=True))
+    for dual in duals:
+        if dual.core is not None and (cutoffs[dual] < np.inf or dual.model.lists_every_arc):
+            dual.listed_arcs()
+    unlisted = [dual for dual in duals if dual.core is not None and dual.allowed is None]
+    on_all_arcs = price_all_arcs(backend, unlisted, clock)
+
+    results: dict[Dual, Certified] = {}
+    if _expired(clock):
+        # These have their bounds already, and no time is left to use a new core.
+        for dual, evaluated in on_all_arcs.items():
+            results[dual] = _certified(dual, evaluated)
 
     def run(processor: Processor, batch: Sequence[Dual]) -> None:
-        began = time.perf_counter()
-        evaluations = [_Evaluation(dual, dual.core) for dual in batch]
-        for evaluation in evaluations:
-            evaluation.ask_for_entering_arcs()
-        _launch(processor, evaluations, PASS_WORK)
-        late = clock is not None and clock.remaining() < time.perf_counter() - began
-        for dual, evaluation in zip(batch, evaluations, strict=True):
-            value = evaluation.result()
-            values[dual] = max(value, values.get(dual, value))
-            unbounded = values[dual][0] == -np.inf
-            if evaluation.has_failed or value[0] == np.inf or (_expired(clock) and not unbounded):
-                continue
-            # Multipliers that have strayed can take a hundred passes, to no purpose.
-            enough = late or (clock is not None and dual.completed > 0 and passes >= MAX_PASSES)
-            is_exact = dual.model.kernel == "qarb" and first_arc_cut(dual.cuts) == len(dual.cuts)
-            if _extend_core(dual, evaluation.entering) and not is_exact and (unbounded or not enough):
-                growing.append(dual)
+        tasks = [_certifying_task(dual, cutoffs[dual]) for dual in batch]
+        launch_evaluations(processor, tasks, EVALUATION_WORK)
+        for dual, task in zip(batch, tasks, strict=True):
+            on_list = task.result()
+            tree = Tree.of(task.parent) if np.isfinite(on_list.value) else None
+            if tree is not None and dual.core is not None:
+                _renew_arcs(dual, task.reduced_costs, task.live, tree)
+            # Where the list was only a core, the bound is that of the passes over all arcs.
+            results[dual] = _certified(dual, on_all_arcs.get(dual, on_list), tree)
 
-    passes = 0
-    while duals:
-        passes += 1
-        for_batches(backend, duals, run)
-        duals = growing.copy()
-        growing.clear()
-    return values
+    for_batches(backend, [dual for dual in duals if dual not in results], run)
+    return [results[dual] for dual in duals]
 
 
-def _widest(dual: Dual) -> Arcs | None:
+def _widest_list(dual: Dual) -> Arcs | None:
+    """Returns all allowed arcs if they are listed, or else the core, which is None on a matrix."""
     return dual.core if dual.allowed is None else dual.allowed
 
 
-class _Evaluation:
-    """One EvaluationTask with the arrays that it writes. Each `ask_for` adds some outputs before the launch."""
-
-    parent: Indices
-    reduced_costs: Floats
-    entering: Indices
-
-    def __init__(self, dual: Dual, arcs: Arcs | None) -> None:
-        self.dual = dual
-        self._arcs = arcs
-        self._value = np.empty(2)
-        self._fault = np.zeros(1, np.int32)
-        self.live: Words | None = None
-        problem = problem_fields(dual, arcs, Buffer(dual.multipliers, Access.READ))
-        self.task: Fields = evaluation_fields(dual, problem, self._value, self._fault)
-
-    def ask_for_solution(self) -> None:
-        size = self.dual.model.network.size
-        self.parent = np.empty(size, np.int32)
-        self.task["solution"] = solution_fields(0, self.parent, np.empty(size))
-
-    def ask_for_reduced_costs(
-        self, cutoff: float, pair_prices: Buffer | None = None, budgets: Buffer | None = None
-    ) -> None:
-        """With a finite cutoff, `live` then has the loads that each arc can still carry."""
-        assert self._arcs is not None
-        self.reduced_costs = np.empty(len(self._arcs))
-        self.task["elimination"] = {
-            "reduced_costs": Buffer(self.reduced_costs, Access.WRITE),
-            "cutoff": cutoff,
-            "pair_prices": pair_prices,
-            "budgets": budgets,
-        }
-        if cutoff < np.inf:
-            self.live = self.dual.model.live_loads(self._arcs)
-            self.task["arcs"]["live"] = Buffer(self.live, Access.UPDATE)
-
-    def ask_for_entering_arcs(self) -> None:
-        """Makes the value hold for the arcs that are not listed too."""
-        model = self.dual.model
-        rows = model.loads.capacity if model.kernel == "qarb" else 1
-        self.entering = np.empty((rows, model.network.size), np.int32)
-        self.task["space"] = model.all_arcs.fields()
-        self.task["pass"] = {"entering": Buffer(self.entering, Access.WRITE), "part": 0, "last_part": 0}
-
-    @property
-    def has_failed(self) -> bool:
-        """Whether the multipliers have overflowed, and so prove nothing."""
-        return bool(self._fault[0])
-
-    def result(self) -> tuple[float, float]:
-        """The bound, and the price of the root's total load."""
-        if self.has_failed:
-            return -np.inf, 0.0
-        value, load_price = self._value.tolist()
-        return value, load_price
+def _certifying_task(dual: Dual, cutoff: float) -> EvaluationTask:
+    task = EvaluationTask(dual, _widest_list(dual))
+    task.ask_for_solution()
+    if dual.core is not None:
+        task.ask_for_reduced_costs(cutoff)
+    return task
 
 
-def _launch(processor: Processor, evaluations: Sequence[_Evaluation], iterations: int) -> None:
-    """Runs evaluations that share a kernel, each worth about so many iterations."""
-    first = evaluations[0].dual
-    records, binding = stage_evaluations(processor, [evaluation.task for evaluation in evaluations], first.model)
-    processor.launch(kernel_of(first, iterating=False), records, iterations * first.model.work)
-    binding.fetch()
-
-
-def _extend_core(dual: Dual, entering: Any) -> bool:
-    model, core = dual.model, dual.core
-    assert core is not None
-    rows, nodes = np.nonzero(entering[:, 1:])
-    ends = nodes + 1, entering[rows, nodes + 1]
-    keys = arc_keys(core.size, *(ends if model.kernel == "qarb" else ends[::-1]))
-    if len(keys):
-        dual.core = model.useful(model.network.listed(np.concatenate((core.keys, keys))))
-    return len(dual.core or ()) > len(core)
-
-
-def _renew_arcs(dual: Dual, reduced_costs: Floats, live: Any, tree: Tree) -> None:
-    """The core keeps the root's arcs, those of recent solutions, and the most promising others."""
-    arcs, old = _widest(dual), dual.core
-    assert arcs is not None and old is not None
+def _renew_arcs(dual: Dual, reduced_costs: Floats, live: Words | None, tree: Tree) -> None:
+    """Takes in an evaluation on the problem's widest list: drops what it eliminated, and chooses a new core."""
+    arcs = _widest_list(dual)
+    old_core = dual.core
+    assert arcs is not None and old_core is not None
     if live is not None:
         reduced_costs = reduced_costs[live.any(axis=1)]
-        arcs = dual.allowed = arcs.with_live(live)
-    if arcs is dual.allowed and len(arcs) * CORE_SHARE <= dual.core_tails * (arcs.size - 1):
+        arcs = arcs.with_live(live)
+        dual.allowed = arcs
+
+    usual_core_size = dual.core_tails * (arcs.size - 1)
+    if arcs is dual.allowed and len(arcs) * CORE_SHARE <= usual_core_size:
         dual.core = arcs
     else:
-        keep = (
-            arcs.least_into_each(reduced_costs, dual.core_tails)
-            | (arcs.tails == 0)
-            | (tree.parent[arcs.heads] == arcs.tails)
-        )
-        dual.core = arcs.only(keep | (dual.primal.on(arcs) > 0))
-    if dual.schedule.rule != "momentum" and (dual.allowed is None or not np.array_equal(dual.core.keys, old.keys)):
-        dual.restart = 1
+        dual.core = _new_core(dual, arcs, reduced_costs, tree)
+
+    # On other arcs the best value so far no longer holds. The momentum method does not judge its steps by it.
+    if dual.schedule.method != "momentum":
+        is_unchanged = dual.allowed is not None and np.array_equal(dual.core.keys, old_core.keys)
+        if not is_unchanged:
+            dual.restart = 1
+
+
+def _new_core(dual: Dual, arcs: Arcs, reduced_costs: Floats, tree: Tree) -> Arcs:
+    """Returns the most promising of the arcs, with the feeders and the arcs of recent solutions."""
+    is_promising = arcs.least_into_each(reduced_costs, dual.core_tails)
+    is_feeder = arcs.tails == 0
+    is_in_tree = tree.parent[arcs.heads] == arcs.tails
+    is_in_mean = dual.primal.on(arcs) > 0
+    return arcs.only(is_promising | is_feeder | is_in_tree | is_in_mean)
+
+
+def price_pairs(dual: Dual, cutoff: float) -> tuple[Certified, Floats, Floats]:
+    """Returns a q-arb problem's bound, its prices [load, allowed arc], and its budgets [load, node].
+
+    A budget is the most that the prices below a node can add up to, in a tree that costs no more than the cutoff.
+    """
+    layers = dual.model.layers
+    arcs = dual.listed_arcs()
+    prices = np.full((layers, len(arcs)), np.inf)
+    budgets = np.full((layers, arcs.size), -np.inf)
+    task = EvaluationTask(dual, arcs)
+    task.ask_for_reduced_costs(cutoff, Buffer(prices, Access.UPDATE), Buffer(budgets, Access.UPDATE))
+    launch_evaluations(one_core(), [task], EVALUATION_WORK)
+    return _certified(dual, task.result()), prices, budgets
+
+
+def price_all_arcs(backend: Backend, duals: Sequence[Dual], clock: Clock | None) -> dict[Dual, Evaluated]:
+    """Returns each problem's value on all arcs, and adds to its core the arcs that it lacked for that.
+
+    A value is valid after any pass, and exact once no arc enters. Only with no clock do the passes always go that far.
+    """
+    passes = _Passes(clock)
+    while duals:
+        duals = passes.run_one(backend, duals)
+    return passes.best
+
+
+class _Passes:
+    """Passes over all arcs of some problems. Each prices the arcs that a core lacks, and adds the best to it."""
+
+    def __init__(self, clock: Clock | None) -> None:
+        self.best: dict[Dual, Evaluated] = {}  # of each problem, over all passes
+        self._clock = clock
+        self._count = 0
+        self._unfinished: list[Dual] = []
+
+    def run_one(self, backend: Backend, duals: Sequence[Dual]) -> list[Dual]:
+        """Runs one pass for each problem, and returns those that need another."""
+        self._count += 1
+        self._unfinished = []
+        for_batches(backend, duals, self._run_batch)
+        return self._unfinished
+
+    def _run_batch(self, processor: Processor, batch: Sequence[Dual]) -> None:
+        began = time.perf_counter()
+        tasks = [EvaluationTask(dual, dual.core) for dual in batch]
+        for task in tasks:
+            task.ask_for_entering_arcs()
+        launch_evaluations(processor, tasks, PASS_WORK)
+        is_late = self._clock is not None and self._clock.remaining() < time.perf_counter() - began
+        for task in tasks:
+            self._take_result(task, is_late=is_late)
+
+    def _take_result(self, task: EvaluationTask, *, is_late: bool) -> None:
+        """Notes the task's value and extends its core. `is_late` says that another pass would not fit the time."""
+        dual = task.dual
+        evaluated = task.result()
+        self.best[dual] = max(evaluated, self.best.get(dual, evaluated))
+        # A problem that has no finite bound yet goes on whatever the time.
+        has_bound = self.best[dual].value != -np.inf
+        if task.has_failed or evaluated.value == np.inf or (_expired(self._clock) and has_bound):
+            return
+        has_grown = _extend_core(dual, task.entering)
+        if not has_grown or _is_exact_in_one_pass(dual):
+            return
+        # Multipliers that have strayed can take a hundred passes, to no purpose.
+        has_had_enough = self._clock is not None and dual.completed > 0 and self._count >= MAX_PASSES
+        if has_bound and (is_late or has_had_enough):
+            return
+        self._unfinished.append(dual)
+
+
+def _is_exact_in_one_pass(dual: Dual) -> bool:
+    """Returns true for q-arbs with no arc cuts, where the search for arcs is part of the dynamic programme."""
+    return dual.model.kernel == "qarb" and first_arc_cut(dual.cuts) == len(dual.cuts)
+
+
+def _extend_core(dual: Dual, entering: Indices) -> bool:
+    """Adds the arcs of an EvaluationTask's `entering` to the core, and returns whether it has grown."""
+    model = dual.model
+    core = dual.core
+    assert core is not None
+    rows, columns = np.nonzero(entering[:, 1:])
+    terminals = columns + 1
+    other_ends = entering[rows, terminals]
+    if model.kernel == "qarb":
+        keys = arc_keys(core.size, terminals, other_ends)
+    else:
+        keys = arc_keys(core.size, other_ends, terminals)
+    if not len(keys):
+        return False
+    extended = model.network.listed(np.concatenate((core.keys, keys)))
+    dual.core = model.useful(extended)
+    return len(dual.core) > len(core)

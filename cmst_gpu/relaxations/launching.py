@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -16,10 +17,13 @@ from .model import Model
 from .staging import index_fields, problem_fields
 from .tuning import EVALUATION_WORK, INDEX_WORK
 
+BatchRunner = Callable[[Processor, Sequence[Dual]], None]
+
 INDEX_KERNEL = "index_cuts"
 RENEWAL_KERNEL = "renew_cuts"
 BYTES_PER_NODE = 4096  # roughly, for a problem's state
 BYTES_PER_ARC = 512  # roughly, for the cuts that an arc enters or leaves
+BYTES_PER_CELL = 4  # of the matrix, or of the core by load
 
 
 def index_cuts(processor: Processor, index_tasks: Records, model: Model) -> None:
@@ -38,68 +42,73 @@ def stage_evaluations(processor: Processor, tasks: Sequence[Fields], model: Mode
 
 
 def incidences(dual: Dual, arcs: Arcs) -> tuple[Indices, Indices]:
-    """Two lists for each arc: the set cuts that it enters, and the extended ones that it leaves.
+    """Makes two lists for each arc: the set cuts that it enters, and the extended ones that it leaves.
 
     Returns where each list starts, and all lists in a row.
     """
-    task = index_fields(problem_fields(dual, arcs, Buffer(dual.multipliers, Access.READ)))
+    problem = problem_fields(dual, arcs, Buffer(dual.multipliers, Access.READ))
+    task = index_fields(problem)
     if not task["stale"] or not len(arcs):
         return np.zeros(2 * len(arcs) + 1, np.int32), np.empty(0, np.int32)
-    core = one_core()
-    [index_tasks], _ = bind_tasks(core, (INDEX_TASK, [task]))
-    index_cuts(core, index_tasks, dual.model)
+    processor = one_core()
+    [index_tasks], _ = bind_tasks(processor, (INDEX_TASK, [task]))
+    index_cuts(processor, index_tasks, dual.model)
     starts = task["cut_index"]["incidence_starts"].array
     return starts, task["cut_index"]["incidences"].array[: starts[-1]]
 
 
 def kernel_of(dual: Dual, *, iterating: bool) -> str:
-    return f"ascend_{dual.model.kernel}_{dual.precision}" if iterating else f"evaluate_{dual.model.kernel}"
+    """Returns the name of the kernel that iterates on the problem, or of the one that evaluates it."""
+    if iterating:
+        return f"ascend_{dual.model.kernel}_{dual.precision}"
+    return f"evaluate_{dual.model.kernel}"
 
 
 def kernels_of(dual: Dual, *, iterating: bool) -> tuple[str, ...]:
-    return kernel_of(dual, iterating=iterating), INDEX_KERNEL, *[RENEWAL_KERNEL] * iterating
+    """Returns the names of all kernels that a processor needs to iterate on the problem, or to evaluate it."""
+    main_kernel = kernel_of(dual, iterating=iterating)
+    if iterating:
+        return main_kernel, INDEX_KERNEL, RENEWAL_KERNEL
+    return main_kernel, INDEX_KERNEL
 
 
-def for_batches(
-    backend: Backend,
-    duals: Sequence[Dual],
-    run: Callable[[Processor, Sequence[Dual]], None],
-    *,
-    iterating: bool = False,
-) -> None:
-    """Calls `run` on groups that share a kernel and fit in memory, perhaps on two threads."""
+def for_batches(backend: Backend, duals: Sequence[Dual], run: BatchRunner, *, iterating: bool = False) -> None:
+    """Calls `run` on batches of the problems that share a kernel and fit in memory, perhaps on two threads."""
 
     def work_of(dual: Dual) -> float:
-        return dual.model.work * (dual.schedule.iterations if iterating else EVALUATION_WORK)
+        iterations = dual.schedule.iterations if iterating else EVALUATION_WORK
+        return dual.model.work * iterations
 
     for group in _by_kernel(duals):
         # The longest first, so that threads and blocks end together.
         group.sort(key=work_of, reverse=True)
-        model = group[-1].model
-        piece = Piece(
-            kernels_of(group[-1], iterating=iterating),
-            np.array(list(map(work_of, group))),
-            max(map(_footprint, group)),
-            parallel_nodes=model.network.size * (model.kernel == "qarb"),
-        )
+        shortest = group[-1]
+        kernels = kernels_of(shortest, iterating=iterating)
+        works = np.array([work_of(dual) for dual in group])
+        task_bytes = max(_working_bytes(dual) for dual in group)
+        parallel_nodes = shortest.model.network.size if shortest.model.kernel == "qarb" else 0
+        piece = Piece(kernels, works, task_bytes, parallel_nodes=parallel_nodes)
+        backend.share(piece, partial(_run_chunk, run, group))
 
-        def run_chunk(processor: Processor, start: int, stop: int, group: list[Dual] = group) -> None:
-            run(processor, group[start:stop])
 
-        backend.share(piece, run_chunk)
+def _run_chunk(run: BatchRunner, group: Sequence[Dual], processor: Processor, start: int, stop: int) -> None:
+    run(processor, group[start:stop])
 
 
 def _by_kernel(duals: Sequence[Dual]) -> Iterable[list[Dual]]:
+    """Groups the problems that have the same kernel and the same precision."""
     groups: dict[tuple[str, str], list[Dual]] = {}
     for dual in duals:
         groups.setdefault((dual.model.kernel, dual.precision), []).append(dual)
     return groups.values()
 
 
-def _footprint(dual: Dual) -> int:
+def _working_bytes(dual: Dual) -> int:
+    """Returns roughly the memory that the problem takes on a processor."""
     size = dual.model.network.size
+    node_bytes = BYTES_PER_NODE * size
     if dual.core is None:
-        return size * (BYTES_PER_NODE + 4 * size)
-    return (
-        size * BYTES_PER_NODE + len(dual.allowed or dual.core) * BYTES_PER_ARC + 4 * len(dual.core) * dual.model.layers
-    )
+        return node_bytes + BYTES_PER_CELL * size * size
+    arc_bytes = BYTES_PER_ARC * len(dual.allowed or dual.core)
+    usage_bytes = BYTES_PER_CELL * len(dual.core) * dual.model.layers
+    return node_bytes + arc_bytes + usage_bytes

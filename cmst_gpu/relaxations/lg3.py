@@ -1,4 +1,4 @@
-"""LG_3 (Gavish, 1985): bin-packing cuts priced on a spanning tree with the root-degree bound."""
+"""LG_3 (Gavish, 1985) prices bin-packing cuts, on a spanning tree with a bound on the root's degree."""
 
 import numpy as np
 
@@ -11,11 +11,13 @@ from .model import Model, Subproblem
 
 
 def root_degree_cut(network: Network) -> CutTable:
-    """The bound on the root's degree as the cut of all terminals, for subproblems that cannot hold it."""
-    return valid_cuts(network, network.exact_loads, BIN_PACKING, [Candidate(np.arange(1, network.size))])
+    """Returns the bound on the root's degree as the cut of all terminals, for subproblems that cannot hold it."""
+    all_terminals = Candidate(np.arange(1, network.size))
+    return valid_cuts(network, network.exact_loads, BIN_PACKING, [all_terminals])
 
 
 def build(network: Network, *, directed: bool = False) -> Model:
+    """Returns the model. With `directed`, or for asymmetric costs, its subproblem is an arborescence."""
     undirected = network.symmetric and not directed
     return Model(
         "lg3",

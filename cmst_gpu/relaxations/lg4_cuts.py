@@ -1,4 +1,4 @@
-"""LG_4 with extended capacity cuts, which price each load of an arc separately."""
+"""Adds bin-packing and extended capacity cuts to LG_4, and so prices each load of an arc separately."""
 
 from ..constraints.base import Shortcut
 from ..core.network import Network
@@ -11,13 +11,12 @@ from .model import Model
 
 def build(network: Network) -> Model:
     loads = network.exact_loads.in_unit(affordable_unit(network))
-    families = (BIN_PACKING, EXTENDED)
     return Model(
         "lg4-cuts",
         network,
         loads,
-        "load",
+        kernel="load",
         initial_cuts=load_cuts(network, loads),
-        families=families,
+        families=(BIN_PACKING, EXTENDED),
         reduced=network.allows(Shortcut.FEEDER_DOMINANCE),
     )

@@ -1,26 +1,37 @@
-"""The unit in which a relaxation counts loads, chosen so that no capacity makes its tables large."""
+"""Chooses the unit in which a relaxation counts loads, so that no capacity makes its tables large."""
 
 import numpy as np
 
 from ..constraints.base import Shortcut
 from ..core.network import Network
-from .tuning import LISTABLE_PAIRS, MAX_CELLS, MAX_LAYERS, MAX_STEPS, PAIRS_PER_ARC, STEPS_PER_DEMAND
+from .tuning import LISTABLE_PAIRS, MAX_CELLS, MAX_LAYERS, MAX_STEPS, MIN_LAYERS, PAIRS_PER_ARC, STEPS_PER_DEMAND
 
 
-def most_layers(network: Network) -> int:
-    most = min(MAX_CELLS / network.size, (MAX_STEPS / network.size) ** 0.5)
+def max_layers(network: Network) -> int:
+    """Returns the largest capacity, in units of load, that a relaxation of this network can afford."""
+    by_memory = MAX_CELLS / network.size
+    by_time = (MAX_STEPS / network.size) ** 0.5
+    limit = min(by_memory, by_time)
     if not network.allows(Shortcut.FLOW_MODELS):
         # With no cheaper relaxation to fall back on, this one must stay small enough to branch on.
-        most = min(most, LISTABLE_PAIRS / network.arc_count - PAIRS_PER_ARC - 1)
-    return int(np.clip(most, 4, MAX_LAYERS))
+        by_listing = LISTABLE_PAIRS / network.arc_count - PAIRS_PER_ARC - 1
+        limit = min(limit, by_listing)
+    return int(np.clip(limit, MIN_LAYERS, MAX_LAYERS))
 
 
 def exact_unit(network: Network) -> int:
+    """Returns the largest unit in which no demand is rounded."""
     return max(1, int(np.gcd.reduce(network.demands)))
 
 
 def affordable_unit(network: Network) -> int:
-    """Exact if that fits. If not, finer than a fraction of the mean demand gains too little."""
+    """Returns the exact unit if that leaves few enough loads, and a coarser one otherwise."""
     exact = exact_unit(network)
-    fitting = exact * max(1, -(-(network.capacity // exact) // most_layers(network)))
-    return exact if fitting == exact else max(fitting, network.total_demand // (STEPS_PER_DEMAND * network.size))
+    exact_capacity = network.capacity // exact
+    limit = max_layers(network)
+    if exact_capacity <= limit:
+        return exact
+    coarsening = (exact_capacity + limit - 1) // limit
+    # Once demands are rounded at all, a unit far below their mean gains too little.
+    finest_useful = network.total_demand // (STEPS_PER_DEMAND * network.size)
+    return max(exact * coarsening, finest_useful)

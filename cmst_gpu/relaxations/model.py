@@ -1,4 +1,4 @@
-"""One relaxation of one instance: all that its problems share."""
+"""A model is one relaxation of one instance. It holds all that the problems of that relaxation share."""
 
 from __future__ import annotations
 
@@ -19,6 +19,8 @@ from ..core.loads import LoadGrid
 from ..core.network import Network
 from ..cuts.family import Family
 from ..cuts.table import CutTable
+from ..results import RelaxationName
+from . import tuning
 from .tuning import CORE_TAILS, LISTABLE_PAIRS, LISTED_NODES, LISTED_PAIRS, PAIRS_PER_ARC
 
 # "dense" and "flow" price an arc's load in proportion, on a matrix and on a list. The others price each load.
@@ -27,7 +29,7 @@ SURCHARGE_MARGIN = 1 - 2.0**-50  # so that rounding never lifts a cost with its 
 
 
 class Subproblem(IntEnum):
-    """As in kernels/records.hpp."""
+    """What a relaxation solves at each vector of multipliers. The numbers are those of kernels/records.hpp."""
 
     ARBORESCENCE = 0
     SPANNING_TREE = 1
@@ -36,7 +38,9 @@ class Subproblem(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    name: str
+    """What a relaxation prices and solves, and on which arcs and loads. It never changes; a `Dual` holds what does."""
+
+    name: RelaxationName
     network: Network
     loads: LoadGrid
     kernel: Kernel = "flow"
@@ -48,40 +52,51 @@ class Model:
     reduced: bool = False
 
     def on_matrix(self) -> Model:
-        return replace(self, kernel="dense") if self.kernel == "flow" and not self.reduced else self
+        """Returns the model with the kernel that runs on the whole matrix, or as it is if that cannot price it."""
+        if self.kernel == "flow" and not self.reduced:
+            return replace(self, kernel="dense")
+        return self
 
     def on_lists(self, *, reduced: bool) -> Model:
-        """Only there can arcs be dropped. The subproblem must be an arborescence."""
+        """Returns the model with a kernel that runs on lists of arcs, since only there can arcs be dropped.
+
+        The subproblem must be an arborescence. `reduced` is granted only where the network allows it.
+        """
         kernel: Kernel = "flow" if self.kernel == "dense" else self.kernel
         return replace(self, kernel=kernel, reduced=reduced and self.network.allows(Shortcut.FEEDER_DOMINANCE))
 
     @property
     def node_rows(self) -> int:
+        """The number of multipliers that belong to nodes. They come before those of the cuts."""
         return self.network.size - 1 if self.prices_nodes else 0
 
     @property
     def layered(self) -> bool:
+        """Whether it prices each load of an arc separately."""
         return self.kernel in ("load", "qarb")
 
     @property
     def constraints(self) -> tuple[Constraint, ...]:
-        """Those that it honours. A model that does not price loads one by one relaxes them all."""
+        """The constraints that it honours. A model that does not price loads one by one relaxes them all."""
         return self.network.constraints if self.layered else ()
 
     @property
     def layers(self) -> int:
+        """The number of loads that it tells apart on an arc."""
         return self.loads.layers if self.layered else 1
 
     @cached_property
     def demands(self) -> Floats:
+        """The demands in its unit of load, as the kernels read them."""
         return self.loads.demands.astype(np.float64)
 
     @property
     def _pair_limit(self) -> int:
+        """The most demand that the two ends of an arc may have together."""
         return self.network.capacity if self.prices_nodes else NO_PAIR_LIMIT
 
     def useful(self, arcs: Arcs) -> Arcs:
-        """Those of the network's arcs that it keeps. Only a model that prices each load tells the roots apart."""
+        """Returns those of the network's arcs that it keeps. Only a layered model tells the roots apart."""
         network = self.network
         if self.layered:
             arcs = network.with_each_root(arcs)
@@ -92,17 +107,19 @@ class Model:
 
     @cached_property
     def first_core(self) -> Arcs:
+        """The core that a new problem starts with."""
         return self.useful(self.network.near_arcs)
 
     @cached_property
     def every_arc(self) -> Arcs:
+        """The list of all arcs that it keeps. `listable` says whether that is affordable."""
         return self.useful(self.network.every_arc())
 
     @cached_property
     def surcharges(self) -> Floats | None:
-        """By load and padded, at most the share of its cost that an arc pays on top; or None if no load pays more.
+        """The share of its cost that an arc pays on top, by load and padded; or None if no load pays more.
 
-        A load in a coarse unit pays for the least that it can stand for.
+        A share is never above the true one, so a load in a coarse unit pays for the least that it can stand for.
         """
         network = self.network
         if not self.layered or network.min_price == network.max_price:
@@ -123,11 +140,11 @@ class Model:
 
     @property
     def lists_every_arc(self) -> bool:
-        """Whether evaluating on that list beats searching the arcs in place."""
+        """Whether evaluating on a list of every arc beats searching the arcs in place."""
         network = self.network
-        return network.graph is not None or (
-            network.size <= LISTED_NODES and network.arc_count * self.layers <= LISTED_PAIRS
-        )
+        if network.graph is not None:
+            return True
+        return network.size <= LISTED_NODES and network.arc_count * self.layers <= LISTED_PAIRS
 
     @cached_property
     def all_arcs(self) -> ArcSpace:
@@ -140,7 +157,7 @@ class Model:
         return space
 
     def live_loads(self, arcs: Arcs) -> Words:
-        """A new array of the arcs' own, or else of all the loads that their ends allow."""
+        """Returns a new array with the set of loads that each arc may carry: its own, or all that its ends allow."""
         if arcs.live is not None:
             return arcs.live.copy()
         if not self.layered:
@@ -150,11 +167,27 @@ class Model:
     @cached_property
     def work(self) -> float:
         """Roughly the operations of one iteration."""
-        size, load_cuts = self.network.size, len(self.initial_cuts)
-        if self.kernel == "dense":
-            return size * (size + 40.0) * (6 + load_cuts / 2 + 4 * bool(self.families))
-        per_node = 1000 * (1 + bool(self.families)) + CORE_TAILS * (10 * self.layers if self.layered else 5 * load_cuts)
-        return size * (per_node + (self.kernel == "qarb") * self.layers**2 / 3)
+        return self._work_on_matrix() if self.kernel == "dense" else self._work_on_core()
+
+    def _work_on_matrix(self) -> float:
+        size = self.network.size
+        cells = size * (size + tuning.ROW_OVERHEAD_CELLS)
+        per_cell = tuning.WORK_PER_CELL + tuning.WORK_PER_CELL_AND_CUT * len(self.initial_cuts)
+        if self.families:
+            per_cell += tuning.SEPARATING_WORK_PER_CELL
+        return cells * per_cell
+
+    def _work_on_core(self) -> float:
+        if self.layered:
+            per_arc = tuning.WORK_PER_ARC_AND_LAYER * self.layers
+        else:
+            per_arc = tuning.WORK_PER_ARC_AND_CUT * len(self.initial_cuts)
+        per_node = float(tuning.WORK_PER_NODE + CORE_TAILS * per_arc)
+        if self.families:
+            per_node += tuning.SEPARATING_WORK_PER_NODE
+        if self.kernel == "qarb":
+            per_node += self.layers**2 / tuning.LAYER_PAIRS_PER_OPERATION
+        return self.network.size * per_node
 
     @cached_property
     def fields(self) -> Fields:

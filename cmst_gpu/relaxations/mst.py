@@ -1,4 +1,4 @@
-"""The capacity dropped: a minimum spanning tree or arborescence, with no multipliers."""
+"""Drops the capacity, which leaves a minimum spanning tree or arborescence, with no multipliers."""
 
 from ..core.network import Network
 from .model import Model

@@ -1,4 +1,4 @@
-"""q-arbs with extended capacity cuts (Uchoa et al., 2008). One multiplier per terminal prices its in-degree."""
+"""Relaxes branches to q-arbs, with extended capacity cuts (Uchoa et al., 2008). Each terminal's in-degree is priced."""
 
 import numpy as np
 
@@ -9,34 +9,41 @@ from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.extended import EXTENDED
 from . import lg4_cuts
 from .lg3 import root_degree_cut
-from .loads import affordable_unit, most_layers
+from .loads import affordable_unit, max_layers
 from .model import Model
 
 
 def build(network: Network) -> Model:
-    """Falls back on lg4-cuts where positive loads would need too many layers."""
+    """Returns the model, or that of lg4-cuts where positive loads would need too many layers."""
     loads = network.exact_loads.in_unit(affordable_unit(network), lifted=True)
-    if loads.capacity > most_layers(network):
+    if loads.capacity > max_layers(network):
         return lg4_cuts.build(network)
-    families, cuts = (BIN_PACKING, EXTENDED), root_degree_cut(network)
     return Model(
         "qarb",
         network,
         loads,
-        "qarb",
-        initial_cuts=cuts,
-        families=families,
+        kernel="qarb",
+        initial_cuts=root_degree_cut(network),
+        families=(BIN_PACKING, EXTENDED),
         reduced=network.allows(Shortcut.FEEDER_DOMINANCE),
     )
 
 
 def from_flow_prices(model: Model, flow_prices: Floats) -> Floats:
-    """In-degree multipliers from LG_4's: the price of each node's demand, plus its cheapest priced arc."""
-    network, unit = model.network, model.loads.unit
+    """Returns in-degree multipliers from LG_4's: the price of each terminal's demand, plus its cheapest priced arc."""
+    network = model.network
+    unit = model.loads.unit
     arcs = network.every_arc() if model.lists_every_arc else network.near_arcs
-    potential, demands = np.concatenate(([0.0], flow_prices * unit)), network.demands / unit
-    slope, least = potential[arcs.tails] - potential[arcs.heads], demands[arcs.heads]
-    most = np.maximum(network.capacity / unit - demands[arcs.tails], least)
+    potentials = np.concatenate(([0.0], flow_prices * unit))  # by node, for one unit of load
+    demands = network.demands / unit
+
+    # An arc's price is linear in its load, so its best load is one end of the range.
+    slopes = potentials[arcs.tails] - potentials[arcs.heads]
+    min_loads = demands[arcs.heads]
+    max_loads = np.maximum(network.capacity / unit - demands[arcs.tails], min_loads)
+    best_loads = np.where(slopes < 0, max_loads, min_loads)
+
     cheapest = np.full(network.size, np.inf)
-    np.minimum.at(cheapest, arcs.heads, arcs.costs + slope * np.where(slope < 0, most, least))
-    return (np.where(cheapest < np.inf, cheapest, 0) + potential * demands)[1:]
+    np.minimum.at(cheapest, arcs.heads, arcs.costs + slopes * best_loads)
+    multipliers = np.where(cheapest < np.inf, cheapest, 0) + potentials * demands
+    return multipliers[1:]

@@ -1,4 +1,4 @@
-"""A first bound between points that needs no pass over the arcs: each demand pays its share of the way home."""
+"""Gives a first bound between points with no pass over the arcs. Each demand pays its share of the way to the root."""
 
 from __future__ import annotations
 
@@ -17,22 +17,28 @@ FLOAT_SHORTCUT = 32
 
 
 def radial_bound(model: Model) -> Certified | None:
-    """At most LG_2's value at v = c(root, j) / C or at 0, or None where the triangle inequality is not known to hold.
+    """Returns a bound of at most LG_2's value at v = c(root, j) / C, or at v = 0 if that gives more.
 
-    At the first prices no gate pays less than 0, and no other arc less than c(i, j) + c(root, i) - c(root, j).
+    At the first prices no feeder pays less than 0, and no other arc less than c(i, j) + c(root, i) - c(root, j). So
+    this rests on the triangle inequality, and returns None where that is not known to hold.
     """
     network = model.network
-    points, gates = network.points, network.feeder_costs[1:]
-    if points is None or points.hub is not None or METRICS[points.metric].radius or gates.max() == np.inf:
+    points = network.points
+    feeder_costs = network.feeder_costs[1:]
+    if points is None or points.hub is not None or METRICS[points.metric].radius or feeder_costs.max() == np.inf:
         return None
     if network.has_several_roots:  # an arc from the nearest may be forbidden
         return None
-    prices, terminals = gates / network.capacity, len(gates)
-    value = (
-        math.fsum((prices * network.demands[1:]).tolist())
-        - terminals * ROUNDED_SHORTCUT * points.rounded * network.min_price
-    )
-    if value < network.floor:  # as with few branches; at prices of 0 each terminal pays its cheapest arc
-        prices, value = np.zeros(terminals), network.floor
-    margin = terminals * FLOAT_SHORTCUT * network.size * sys.float_info.epsilon * points.longest() * network.min_price
-    return Certified(value - margin, model, prices, model.initial_cuts, 0.0, None)
+
+    terminals = len(feeder_costs)
+    prices = feeder_costs / network.capacity
+    value = math.fsum((prices * network.demands[1:]).tolist())
+    if points.rounded:
+        value -= terminals * ROUNDED_SHORTCUT * network.min_price
+    if value < network.floor:
+        # This happens with few branches. At prices of 0 each terminal pays its cheapest arc.
+        prices = np.zeros(terminals)
+        value = network.floor
+    roundings = terminals * FLOAT_SHORTCUT * network.size
+    margin = roundings * sys.float_info.epsilon * points.longest() * network.min_price
+    return Certified(value - margin, model, prices, model.initial_cuts, load_price=0.0, tree=None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,56 +21,70 @@ from ..cuts.primal import Primal
 from ..cuts.separation import MIN_VIOLATION, count_bins, separate
 from ..cuts.table import CutTable
 from . import tuning
-from .dual import Dual, Schedule
+from .dual import STATE_ROWS, Dual, Schedule
 from .launching import RENEWAL_KERNEL
 from .model import Model
 from .staging import NO_GROWTH, Growth, growable, problem_fields
 
+# The columns of a RenewalTask that the kernel changes, and that the other kernels' records must follow.
 CHANGING_COUNTS = ("cuts.set_count", "cuts.extended_count", "cuts.load_count", "cuts.weighted_count")
 
 
 def separates(dual: Dual) -> bool:
+    """Returns whether cuts are added and dropped after each round."""
     return dual.schedule.separating and bool(dual.model.families or dual.model.constraints)
 
 
 def tracks(dual: Dual) -> bool:
-    """Whether the mean solution is kept."""
+    """Returns whether the mean solution is kept."""
     return dual.schedule.tracking or separates(dual)
 
 
 def _families(dual: Dual) -> Sequence[Family]:
+    """Returns the families to separate now. Extended cuts wait for the schedule, unless they are the only ones."""
     plain = [family for family in dual.model.families if family is not EXTENDED]
     return dual.model.families if dual.schedule.extending or not plain else plain
 
 
 def _is_thorough(dual: Dual) -> bool:
-    """A thorough search grows every set as far as it goes, and looks around every cut. Others prefer small sets."""
-    return dual.schedule.rule != "momentum" and dual.model.network.size <= SMALL_NODES
+    """Returns whether the search for cuts is thorough.
+
+    A thorough search grows every set as far as it goes, and looks around every cut. Any other prefers small sets.
+    """
+    return dual.schedule.method != "momentum" and dual.model.network.size <= SMALL_NODES
 
 
-def _wanted(dual: Dual) -> int:
+def _max_new_cuts(dual: Dual) -> int:
+    """Returns how many cuts one round may add."""
     return max(tuning.MIN_NEW_CUTS, int(dual.schedule.new_cuts * dual.model.network.size))
 
 
 def _seed(dual: Dual) -> int:
+    """Returns a random seed that differs from round to round, and fits a record's 64-bit field."""
     return ((dual.seed << 32) + dual.completed) % 2**63
 
 
 def _use_layers(dual: Dual, families: Sequence[Family]) -> int:
-    by_load = dual.schedule.tracking and dual.schedule.rule != "momentum"
+    """Returns how many loads the mean solution tells apart while these families are separated."""
+    by_load = dual.schedule.tracking and dual.schedule.method != "momentum"
     return dual.model.layers if by_load or any(family.needs_loads for family in families) else 1
 
 
 def _growth(dual: Dual) -> Growth:
-    schedule, cuts = dual.schedule, dual.cuts
-    count = _wanted(dual) * int(
-        np.clip(-(-schedule.interval_length // schedule.round_length), 1, tuning.GROWING_ROUNDS)
-    )
-    usual = max(tuning.MIN_MEMBERS, 2 * len(cuts.members) // (len(cuts) + _wanted(dual)))
-    return Growth(count, count * min(dual.model.network.size, tuning.THOROUGH_MEMBERS if _is_thorough(dual) else usual))
+    """Returns the spare space that the table of cuts gets for one launch interval."""
+    per_round = _max_new_cuts(dual)
+    rounds = math.ceil(dual.schedule.iterations / dual.schedule.round_length)
+    new_cuts = per_round * min(rounds, tuning.GROWING_ROUNDS)
+    if _is_thorough(dual):
+        members_per_cut = tuning.THOROUGH_MEMBERS
+    else:
+        expected = tuning.MEMBERS_MARGIN * len(dual.cuts.members) // (len(dual.cuts) + per_round)
+        members_per_cut = max(tuning.MIN_MEMBERS, expected)
+    return Growth(new_cuts, new_cuts * min(members_per_cut, dual.model.network.size))
 
 
 def _can_separate(dual: Dual, solutions: int, *, late: bool) -> bool:
+    """Returns whether to look for cuts after a round that gave so many solutions, and with `late` used up the time."""
     return solutions > 0 and separates(dual) and dual.best < dual.good_enough and not late
 
 
@@ -84,9 +99,9 @@ class Interval:
         growth = _growth(dual) if separates(dual) else NO_GROWTH
         multipliers = growable(dual.multipliers, growth.cuts)
         self.problem = problem_fields(dual, dual.core, multipliers, single=dual.precision == "float32", growth=growth)
-        self.state = growable(dual.state.ravel(), len(dual.state) * growth.cuts)
+        self.state = growable(dual.state.ravel(), STATE_ROWS * growth.cuts)
         self.scales = None
-        if dual.schedule.rule == "momentum":
+        if dual.schedule.method == "momentum":
             self.scales = growable(network.local_scales[1:], self.problem["cuts"]["max_count"])
         self.usage: Fields | None = None
         mean = None
@@ -114,70 +129,74 @@ class Interval:
         `record` is its RenewalTask as the kernels left it, and `solutions` are all that its mean now stands for.
         """
         model = dual.model
-        sets = int(record["cuts.set_count"])
-        cuts = sets + int(record["cuts.load_count"] + record["cuts.weighted_count"])
-        rows = model.node_rows + cuts
-        state_rows = len(dual.state)
-        dual.multipliers = _first(self.problem["multipliers"], rows)
-        dual.state = _first(self.state, state_rows * rows).reshape(state_rows, rows)
+        set_count = int(record["cuts.set_count"])
+        cut_count = set_count + int(record["cuts.load_count"] + record["cuts.weighted_count"])
+        multiplier_count = model.node_rows + cut_count
+        dual.multipliers = _first(self.problem["multipliers"], multiplier_count)
+        dual.state = _first(self.state, STATE_ROWS * multiplier_count).reshape(STATE_ROWS, multiplier_count)
 
         mean = self.renewal["mean"]
         if mean is not None:
-            pairs = record["mean.count"]
-            dual.primal = Primal(
-                model.network.size, _first(mean["keys"], pairs), _first(mean["weights"], pairs), solutions
-            )
+            keys = _first(mean["keys"], record["mean.count"])
+            weights = _first(mean["weights"], record["mean.count"])
+            dual.primal = Primal(model.network.size, keys, weights, solutions)
 
         ageing = self.renewal["ageing"]
         if ageing is not None:
             table = self.problem["cuts"]
-            starts = _first(table["member_starts"], cuts + 1)
-            dual.cuts = CutTable(_first(table["records"], cuts), starts, _first(table["members"], starts[-1]))
-            dual.idle = _first(ageing["idle"], cuts)
-            new_cuts = slice(int(record["ageing.given_sets"]), sets)
+            records = _first(table["records"], cut_count)
+            starts = _first(table["member_starts"], cut_count + 1)
+            members = _first(table["members"], starts[-1])
+            dual.cuts = CutTable(records, starts, members)
+            dual.idle = _first(ageing["idle"], cut_count)
+            new_cuts = slice(int(record["ageing.given_sets"]), set_count)
             count_bins(model.network, model.loads, model.families, dual.cuts, new_cuts)
 
 
 def _first(buffer: Buffer, rows: int) -> Any:
-    """A copy of the rows in use, so that the spare ones are freed."""
+    """Returns a copy of the rows in use, so that the spare ones are freed."""
     return buffer.array[:rows].copy()
 
 
 def _mean_fields(dual: Dual) -> tuple[Fields, Fields]:
-    """The Usage and the MeanPairs. `round_fields` sets what is 0 here."""
+    """Returns the records Usage and MeanPairs. What is 0 here is set for each round."""
     size = dual.model.network.size
     primal = dual.primal
     layers = _use_layers(dual, dual.model.families)
-    cells = layers * (size**2 if dual.core is None else len(dual.core))
+    arc_count = size**2 if dual.core is None else len(dual.core)
+    cells = layers * arc_count
     max_pairs = size * (tuning.PAIRS_PER_NODE + layers // 2)
-    more = min(cells, max(0, max_pairs - len(primal.keys)))
+    spare_pairs = min(cells, max(0, max_pairs - len(primal.keys)))
     usage = {"counts": Buffer(np.zeros(cells, np.int32), Access.SCRATCH), "layers": 0}
     mean = {
         "solutions": 0,
         "new_share": 0.0,
-        "keys": growable(primal.keys, more),
-        "weights": growable(primal.weights, more),
+        "keys": growable(primal.keys, spare_pairs),
+        "weights": growable(primal.weights, spare_pairs),
         "count": len(primal.keys),
-        "max_count": len(primal.keys) + more,
+        "max_count": len(primal.keys) + spare_pairs,
     }
     return usage, mean
 
 
 def _separation_fields(dual: Dual, processor: Processor) -> Fields:
-    """`round_fields` sets what is 0 here."""
+    """Returns the record SeparationSettings. `round_fields` sets its first three fields for each round."""
     model = dual.model
     network = model.network
     thorough = _is_thorough(dual)
-    seeds = max(tuning.MIN_SEEDS, 2 * _wanted(dual))
+    seeds = max(tuning.MIN_SEEDS, tuning.SEEDS_PER_NEW_CUT * _max_new_cuts(dual))
     if thorough:
-        short_demand = long_demand = 1 + network.total_demand
+        short_demand = 1 + network.total_demand
+        long_demand = short_demand
         seeds = min(seeds, tuning.MAX_THOROUGH_SEEDS)
     else:
         short_demand = 1 + tuning.SHORT_BRANCHES * network.capacity
         long_demand = 1 + tuning.LONG_BRANCHES * network.capacity
     lightest = int(network.demands[1:].min(initial=long_demand))
     nodes_by_demand = long_demand // lightest + 1 if lightest else MAX_MEMBERS
+    # The kernel grows sets for the families that have no search on the host.
     has_set_families = any(family.candidates is None for family in model.families)
+    cut_ratios = ratios(model.loads.capacity if EXTENDED in model.families else 1)
     return {
         "wanted": 0,
         "seed": 0,
@@ -187,7 +206,7 @@ def _separation_fields(dual: Dual, processor: Processor) -> Fields:
         "true_capacity": network.capacity,
         "loads": constant(model.loads.demands),
         "load_capacity": model.loads.capacity,
-        "ratios": constant(ratios(model.loads.capacity if EXTENDED in model.families else 1)),
+        "ratios": constant(cut_ratios),
         "seeds": seeds if has_set_families else 0,
         "max_nodes": min(MAX_MEMBERS, network.size, nodes_by_demand),
         "short_demand": short_demand,
@@ -199,6 +218,7 @@ def _separation_fields(dual: Dual, processor: Processor) -> Fields:
 
 
 def _pool_fields(dual: Dual) -> Fields | None:
+    """Returns the record CutPool, or None if there are no cuts to try."""
     if dual.pool is None or not len(dual.pool.table):
         return None
     table = dual.pool.table
@@ -211,7 +231,7 @@ def _pool_fields(dual: Dual) -> Fields | None:
 
 
 def _ageing_fields(dual: Dual, cuts: Fields, growth: Growth) -> Fields:
-    """`round_fields` sets the idle price."""
+    """Returns the record CutAgeing. `round_fields` sets its idle price for each round."""
     return {
         "idle": growable(dual.idle, growth.cuts),
         "idle_rounds": dual.schedule.idle_rounds,
@@ -222,12 +242,12 @@ def _ageing_fields(dual: Dual, cuts: Fields, growth: Growth) -> Fields:
 
 
 def use_layers(dual: Dual) -> int:
-    """How many loads the next round's usage tells apart, or 0 if none is kept."""
+    """Returns how many loads the next round's usage tells apart, or 0 if none is kept."""
     return _use_layers(dual, _families(dual)) if tracks(dual) else 0
 
 
 def round_fields(dual: Dual, solutions: int, earlier_solutions: int, *, late: bool) -> dict[str, Any]:
-    """The columns of the RenewalTask that change with each round, after one that gave so many solutions."""
+    """Returns the columns of the RenewalTask that change with each round, after one that gave so many solutions."""
     if not tracks(dual):
         solutions = 0
     # The mean is a plain one at first, and then exponential.
@@ -236,7 +256,7 @@ def round_fields(dual: Dual, solutions: int, earlier_solutions: int, *, late: bo
     return {
         "mean.solutions": solutions,
         "mean.new_share": max(exponential_share, plain_share),
-        "separation.wanted": _wanted(dual) if _can_separate(dual, solutions, late=late) else 0,
+        "separation.wanted": _max_new_cuts(dual) if _can_separate(dual, solutions, late=late) else 0,
         "separation.seed": _seed(dual),
         "separation.ratio_count": len(ratios(dual.model.loads.capacity)) if EXTENDED in _families(dual) else 1,
         "ageing.idle_price": tuning.IDLE_STEPS * dual.step,  # a running mean never quite returns to 0
@@ -244,31 +264,53 @@ def round_fields(dual: Dual, solutions: int, earlier_solutions: int, *, late: bo
 
 
 def separate_on_host(dual: Dual, clock: Clock) -> None:
+    """Adds the violated cuts that no kernel looks for: those of the families with a search here, and of constraints."""
     model = dual.model
     for family in model.families:
         if family.candidates:
-            effort = _wanted(dual), _seed(dual), clock
-            dual.add_cuts(*separate(model.network, model.loads, family, dual.primal, dual.cuts, *effort))
-    if model.constraints:
-        idle = (dual.idle > tuning.IDLE_RULE_ROUNDS) & constraint_cuts.may_be_dropped(model.constraints, dual.cuts)
-        if idle.any():
-            dual.keep_cuts(~idle)
-        added, violations = constraint_cuts.separate(model.constraints, dual.primal, dual.cuts)
-        if len(added):
+            count = _max_new_cuts(dual)
+            added, violations = separate(
+                model.network, model.loads, family, dual.primal, dual.cuts, count, _seed(dual), clock
+            )
             dual.add_cuts(added, violations)
+    if model.constraints:
+        _renew_constraint_cuts(dual)
+
+
+def _renew_constraint_cuts(dual: Dual) -> None:
+    """Drops the constraints' cuts that have long been idle, and adds those that the mean solution violates."""
+    constraints = dual.model.constraints
+    is_idle = dual.idle > tuning.IDLE_RULE_ROUNDS
+    is_dropped = is_idle & constraint_cuts.may_be_dropped(constraints, dual.cuts)
+    if is_dropped.any():
+        dual.keep_cuts(~is_dropped)
+    added, violations = constraint_cuts.separate(constraints, dual.primal, dual.cuts)
+    if len(added):
+        dual.add_cuts(added, violations)
 
 
 def violated_cuts(network: Network, families: tuple[Family, ...], primal: Primal, seed: int) -> CutTable:
-    """Of a solution from elsewhere, on a network with a matrix: up to one for each node, from each separator."""
-    model = Model("", network, network.exact_loads, "dense", prices_nodes=False, families=families)
-    dual, cores = Dual(model), one_core()
-    dual.primal, dual.seed, dual.schedule = primal, seed, Schedule(new_cuts=1)
-    interval = Interval(dual, cores)
-    [records], _ = bind_tasks(cores, (RENEWAL_TASK, [interval.renewal]))
+    """Returns cuts of these families that a solution from elsewhere violates. The network must have a matrix.
+
+    The kernel's search and each family's search on the host give up to about one cut for each node.
+    """
+    # Like LG_3, this model prices nothing but cuts. It is never iterated on.
+    model = Model("lg3", network, network.exact_loads, kernel="dense", prices_nodes=False, families=families)
+    dual = Dual(model)
+    dual.primal = primal
+    dual.seed = seed
+    dual.schedule = Schedule(new_cuts=1)
+
+    processor = one_core()
+    interval = Interval(dual, processor)
+    [records], _ = bind_tasks(processor, (RENEWAL_TASK, [interval.renewal]))
+    columns = round_fields(dual, solutions=1, earlier_solutions=0, late=False)
     # No round has run, so the mean stays as it was given.
-    for column, value in (round_fields(dual, 1, 0, late=False) | {"mean.solutions": 0, "mean.new_share": 0}).items():
+    columns["mean.solutions"] = 0
+    columns["mean.new_share"] = 0
+    for column, value in columns.items():
         records[column] = value
-    cores.launch(RENEWAL_KERNEL, records, tuning.RENEWAL_WORK * model.work)
+    processor.launch(RENEWAL_KERNEL, records, tuning.RENEWAL_WORK * model.work)
     interval.collect(dual, records[0], primal.solutions)
     separate_on_host(dual, Clock())
     return dual.cuts

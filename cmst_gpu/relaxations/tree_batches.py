@@ -1,8 +1,8 @@
-"""Batches of minimum spanning trees and arborescences."""
+"""Solves batches of minimum spanning trees and arborescences."""
 
 from __future__ import annotations
 
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 
@@ -16,7 +16,10 @@ from ..costs.given import check_size
 from ..errors import CmstError
 from ..results import Trees
 
-WORK_PER_CELL = 4.0
+TreeKernel = Literal["spanning_trees", "arborescences"]
+
+WORK_PER_CELL = 4.0  # roughly, the operations for each entry of a matrix
+MAX_ROOT_DEGREE = 2**31 - 1
 
 
 @checked_arguments
@@ -29,7 +32,7 @@ def spanning_trees(
     backend: str = "auto",
     threads: int | None = None,
 ) -> Trees:
-    """Minimum spanning trees of a batch of symmetric matrices.
+    """Finds the minimum spanning trees of a batch of symmetric matrices.
 
     Args:
         weights: [B, n, n], where inf is no edge. float32 is solved in float32, and any other type in float64.
@@ -46,13 +49,14 @@ def spanning_trees(
         CmstError: For a bad shape, NaN, -inf or asymmetry.
         BackendError: If the backend that was asked for does not work.
     """
-    degree = whole_number("min_root_degree", min_root_degree, 0, 2**31 - 1)
+    degree = whole_number("min_root_degree", min_root_degree, 0, MAX_ROOT_DEGREE)
     weights = adopted("weights", weights)
-    return solve_trees(backends.select(backend, threads, weights), "spanning_trees", weights, root, degree, bool(check))
+    engine = backends.select(backend, threads, weights)
+    return solve_trees(engine, "spanning_trees", weights, root, min_root_degree=degree, check=bool(check))
 
 
 def arborescences(weights: Any, root: int = 0, *, backend: str = "auto", threads: int | None = None) -> Trees:
-    """Minimum arborescences, which are directed spanning trees, of a batch of matrices.
+    """Finds the minimum arborescences, which are directed spanning trees, of a batch of matrices.
 
     Args:
         weights: [B, n, n], where [b, i, j] is the arc from parent i to child j, and inf is no arc. float32 is solved in
@@ -69,38 +73,39 @@ def arborescences(weights: Any, root: int = 0, *, backend: str = "auto", threads
         BackendError: If the backend that was asked for does not work.
     """
     weights = adopted("weights", weights)
-    return solve_trees(backends.select(backend, threads, weights), "arborescences", weights, root, 0, True)
+    engine = backends.select(backend, threads, weights)
+    return solve_trees(engine, "arborescences", weights, root)
 
 
-def solve_trees(backend: Backend, kernel: str, weights: Any, root: int, degree: int, check: bool) -> Trees:
+def solve_trees(
+    backend: Backend, kernel: TreeKernel, weights: Any, root: int, min_root_degree: int = 0, check: bool = True
+) -> Trees:
+    """Does the work of the public function that `kernel` names, on a backend that has been chosen already."""
     dtype = np.float32 if getattr(weights, "dtype", None) == np.float32 else np.float64
-    if device_of(weights) is None and type(weights) is not np.ndarray:
-        weights = contiguous("weights", weights, dtype)
-    if weights.ndim == 2:
-        weights = weights[None]
-    if weights.ndim != 3 or weights.shape[1] != weights.shape[2] or weights.shape[1] == 0:
-        raise CmstError(f"weights must have shape (B, n, n) with n at least 1, not {weights.shape}")
+    weights = _as_stack(weights, dtype)
     count, size = weights.shape[:2]
     check_size(size, matrix=True)
     root = whole_number("root", root, 0, size - 1)
-    cost, parent = empty_beside(weights, (count,), np.float64), empty_beside(weights, (count, size), np.int32)
+    cost = empty_beside(weights, (count,), np.float64)
+    parent = empty_beside(weights, (count, size), np.int32)
     matrix_bytes = size * size * np.dtype(dtype).itemsize
-    entry, work = f"{kernel}_{np.dtype(dtype).name}", WORK_PER_CELL * size * size
+    kernel_name = f"{kernel}_{np.dtype(dtype).name}"
+    work = WORK_PER_CELL * size * size
 
     def run(processor: Processor, start: int, stop: int) -> None:
         matrices = contiguous("weights", weights[start:stop], dtype)
         faults = np.zeros(stop - start, np.int32)
-        first = {
+        first_task = {
             "weights": Buffer(matrices, Access.READ),
             "size": size,
             "root": root,
-            "min_root_degree": degree,
+            "min_root_degree": min_root_degree,
             "check": check,
             "cost": Buffer(cost[start:stop], Access.WRITE),
             "parent": Buffer(parent[start:stop], Access.WRITE),
             "fault": Buffer(faults, Access.UPDATE),
         }
-        [record], binding = bind_tasks(processor, (TREE_TASK, [first]))
+        [record], binding = bind_tasks(processor, (TREE_TASK, [first_task]))
         strides = {
             "weights": matrix_bytes,
             "cost": cost.itemsize,
@@ -108,18 +113,33 @@ def solve_trees(backend: Backend, kernel: str, weights: Any, root: int, degree: 
             "fault": faults.itemsize,
         }
         tasks = repeated(record, stop - start, strides)
-        processor.launch(entry, tasks, work)
+        processor.launch(kernel_name, tasks, work)
         binding.fetch()
         if faults.any():
             index = int(faults.argmax())
             _reject(to_host(matrices[index]), start + index)
 
-    backend.share(Piece((entry,), np.full(count, work), matrix_bytes, MAX_TASKS), run)
+    piece = Piece((kernel_name,), np.full(count, work), matrix_bytes, MAX_TASKS)
+    backend.share(piece, run)
     return Trees(cost, parent)
 
 
+def _as_stack(weights: Any, dtype: Any) -> Any:
+    """Returns the weights as an array [B, n, n], or raises CmstError. What is an array already is not copied."""
+    if device_of(weights) is None and type(weights) is not np.ndarray:
+        weights = contiguous("weights", weights, dtype)
+    if weights.ndim == 2:
+        weights = weights[None]
+    if weights.ndim != 3 or weights.shape[1] != weights.shape[2] or weights.shape[1] == 0:
+        raise CmstError(f"weights must have shape (B, n, n) with n at least 1, not {weights.shape}")
+    return weights
+
+
 def _reject(matrix: Any, index: int) -> NoReturn:
-    for i, j in np.argwhere(~(matrix > -np.inf))[:1]:
+    """Raises CmstError for a matrix that the kernel has refused, and names its first bad entry."""
+    is_unusable = np.isnan(matrix) | (matrix == -np.inf)
+    if is_unusable.any():
+        i, j = np.argwhere(is_unusable)[0]
         value = "NaN" if np.isnan(matrix[i, j]) else "-inf"
         raise CmstError(f"weights[{index}, {i}, {j}] is {value}; use a number, or inf for a missing arc")
     i, j = np.argwhere(matrix != matrix.T)[0]

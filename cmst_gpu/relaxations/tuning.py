@@ -3,33 +3,58 @@
 # Which arcs a problem works on.
 DENSE_NODES = 256  # up to here LG_1 to LG_4 iterate on the whole matrix
 CORE_TAILS = 10  # the arcs of least reduced cost into each terminal that stay in the core
-SMALL_CORE_TAILS, MAX_CORE_TAILS = 6, 50  # the first up to DENSE_NODES, where renewing a core costs little
+SMALL_CORE_TAILS = 6  # the same up to DENSE_NODES, where renewing a core costs little
+MAX_CORE_TAILS = 50  # however often the core is widened
 MAX_PASSES = 6  # over all arcs, in one certification during a run
 CORE_SHARE = 0.8  # a core that would hold this share of the allowed arcs takes them all
-LISTED_NODES, LISTED_PAIRS = 256, 1_000_000  # up to here every arc is listed from the start
-PAIRS_PER_ARC = 10
-LISTABLE_PAIRS = 40_000_000  # of (arc, load), beyond which no list of every arc is made unasked
+LISTED_NODES = 256  # up to here every arc is listed from the start, if there are few enough pairs
+LISTED_PAIRS = 1_000_000  # of (arc, load), which are few enough for that
+LISTABLE_PAIRS = 40_000_000  # beyond which no list of every arc is made unasked
+PAIRS_PER_ARC = 10  # that an arc on a list counts for by itself, beside its loads
 
-# The unit of load.
+# The unit of load. A layer is one load in a relaxation's tables.
+MIN_LAYERS = 4  # that any network can afford
 MAX_LAYERS = 1024
 MAX_CELLS = 25_000_000  # of (node, load)
 MAX_STEPS = 400_000_000  # of (node, load, load), in a q-arb's programme
-STEPS_PER_DEMAND = 48  # a unit finer than this share of the mean demand gains too little
+STEPS_PER_DEMAND = 48  # a unit that goes into the mean demand more often than this gains too little
+
+# The operations of one iteration, roughly. On a matrix they are counted for each cell.
+ROW_OVERHEAD_CELLS = 40.0  # that each row counts for, beside its own
+WORK_PER_CELL = 6
+WORK_PER_CELL_AND_CUT = 0.5  # for each of the model's initial cuts
+SEPARATING_WORK_PER_CELL = 4
+# On a list they are counted for each node and each arc of the core.
+WORK_PER_NODE = 1000
+SEPARATING_WORK_PER_NODE = 1000
+WORK_PER_ARC_AND_LAYER = 10
+WORK_PER_ARC_AND_CUT = 5  # for each initial cut, where loads are not priced one by one
+LAYER_PAIRS_PER_OPERATION = 3  # at each node of a q-arb's programme
+
+# The work of the other kernels, in iterations.
+EVALUATION_WORK = 3  # on a list or a matrix
+PASS_WORK = 40  # over all arcs
+INDEX_WORK = 2
+RENEWAL_WORK = 20
 
 # Steps.
 NEW_CUT_SPREAD = 0.5  # as in kernels/cuts/cut_renewal.hpp
-EVALUATION_WORK, PASS_WORK = 3, 40  # iterations' worth, on a list and on all arcs
-INDEX_WORK, RENEWAL_WORK = 2, 20  # likewise
 IDLE_STEPS = 0.5  # under momentum, a cut whose price is less than this many steps is idle
-RADIAL_SHARE = 0.75  # of a gate's cost, spread over a full branch, in the first flow multipliers
+RADIAL_SHARE = 0.75  # of a feeder's cost, spread over a full branch, in the first flow multipliers
 
 # Renewing the cuts.
-MIN_NEW_CUTS = 8
-IDLE_RULE_ROUNDS = 15  # a crossing cut stays longer than others, as the host looks for them only between stints
-MIN_SEEDS, MAX_THOROUGH_SEEDS = 16, 400
-SHORT_BRANCHES, LONG_BRANCHES = 1, 5  # in capacities, how far sets grow on larger networks
-REVISIT_EVERY = 4
-# The room that a stint gets. Where it runs short, fewer cuts enter and the mean solution loses its lightest pairs.
-GROWING_ROUNDS = 5
-THOROUGH_MEMBERS, MIN_MEMBERS = 128, 16  # of a new cut
-PAIRS_PER_NODE = 32  # and one more for every two loads
+MIN_NEW_CUTS = 8  # that a round may add, however small the network
+IDLE_RULE_ROUNDS = 15  # a crossing cut stays longer than others, as the host looks for it only between launch intervals
+SEEDS_PER_NEW_CUT = 2  # a seed is a node from which a set is grown
+MIN_SEEDS = 16
+MAX_THOROUGH_SEEDS = 400
+SHORT_BRANCHES = 1  # in capacities, how far most sets grow where the search is not thorough
+LONG_BRANCHES = 5  # and how far a few do
+REVISIT_EVERY = 4  # such a search looks around one in so many of the set cuts
+
+# The spare space for a launch interval. Where it runs short, fewer cuts enter and the mean loses its lightest pairs.
+GROWING_ROUNDS = 5  # the most rounds for whose new cuts there is space
+THOROUGH_MEMBERS = 128  # for each new cut of a thorough search
+MEMBERS_MARGIN = 2  # for one of any other search, times the mean size of a cut
+MIN_MEMBERS = 16  # and at least so many
+PAIRS_PER_NODE = 32  # in the mean solution, and one more for every two loads

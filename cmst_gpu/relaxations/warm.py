@@ -1,4 +1,4 @@
-"""Problems that start from a caller's multipliers and cuts."""
+"""Makes problems that start from a caller's multipliers and cuts."""
 
 from __future__ import annotations
 
@@ -21,48 +21,64 @@ MAX_MULTIPLIER = 1e150  # as in kernels/drivers/evaluation.hpp
 
 
 def with_cuts(model: Model, cuts: Sequence[Cut]) -> Dual:
-    """A problem that prices the caller's cuts, in the caller's order."""
+    """Returns a problem that prices the caller's cuts, in the caller's order. Raises CmstError if the model cannot."""
     table = from_cuts(model.network, model.loads, cuts)
     if not kinds_in_order(table):
         raise CmstError("cuts must keep the order of a Bound's: set cuts, then Gouveia's, then the others")
-    if not model.layered and first_arc_cut(table) < len(table):
-        raise CmstError(f"{model.name} cannot price the cuts of rules; use lg4-cuts or qarb")
-    own_load_cuts = _load_cuts(table) in ([], _load_cuts(model.initial_cuts))
-    if not model.layered and (any(cut.family == "extended" for cut in cuts) or not own_load_cuts):
-        raise CmstError(f"{model.name} cannot price these cuts on loads; use lg4-cuts or qarb")
-    if model.subproblem is Subproblem.SPANNING_TREE and kind_counts(table)[2]:
+    if not model.layered:
+        if first_arc_cut(table) < len(table):
+            raise CmstError(f"{model.name} cannot price the cuts of rules; use lg4-cuts or qarb")
+        has_extended_cuts = any(cut.family == "extended" for cut in cuts)
+        # Such a model's kernel takes its own run of load cuts, or none.
+        has_other_load_cuts = _load_cuts(table) not in ([], _load_cuts(model.initial_cuts))
+        if has_extended_cuts or has_other_load_cuts:
+            raise CmstError(f"{model.name} cannot price these cuts on loads; use lg4-cuts or qarb")
+    _, _, weighted_count = kind_counts(table)
+    if model.subproblem is Subproblem.SPANNING_TREE and weighted_count:
+        # Weighted cuts can tell an arc from its reverse, which a spanning tree cannot.
         model = replace(model, subproblem=Subproblem.ARBORESCENCE)
     return Dual(model, cuts=table)
 
 
 def _load_cuts(table: CutTable) -> list[bytes]:
+    """Returns the identities of the table's load cuts."""
     sets, loads, _ = kind_counts(table)
     return table[sets : sets + loads].identities()
 
 
 def started_from(model: Model, start: Any) -> Dual:
-    """`start` is a Bound of this relaxation, or its multipliers without further cuts."""
-    if isinstance(start, Bound) and start.relaxation != model.name:
-        raise CmstError(f"a start from {start.relaxation} does not fit the relaxation {model.name}")
-    dual = with_cuts(model, start.cuts) if isinstance(start, Bound) else Dual(model)
-    multipliers = real_array("start", start.multipliers if isinstance(start, Bound) else start)
-    if multipliers.shape != dual.multipliers.shape:
-        raise CmstError(
-            f"start must have shape {dual.multipliers.shape} for {model.name} here, not {multipliers.shape}"
-        )
+    """Returns a problem at the multipliers of `start`. Raises CmstError if they do not fit the model.
+
+    `start` is a Bound of this relaxation, which brings its cuts, or a vector for the model's initial cuts.
+    """
+    if isinstance(start, Bound):
+        if start.relaxation != model.name:
+            raise CmstError(f"a start from {start.relaxation} does not fit the relaxation {model.name}")
+        dual = with_cuts(model, start.cuts)
+        multipliers = real_array("start", start.multipliers)
+    else:
+        dual = Dual(model)
+        multipliers = real_array("start", start)
+    shape = dual.multipliers.shape
+    if multipliers.shape != shape:
+        raise CmstError(f"start must have shape {shape} for {model.name} here, not {multipliers.shape}")
     if _inadmissible(multipliers, model.node_rows).any():
         reject(multipliers, model.node_rows, "start[")
     dual.multipliers[:] = multipliers
     return dual
 
 
-def _inadmissible(row: Floats, free: int) -> Flags:
-    return ~(np.abs(row) <= MAX_MULTIPLIER) | ((np.arange(len(row)) >= free) & (row < 0))
+def _inadmissible(multipliers: Floats, node_rows: int) -> Flags:
+    """Flags the multipliers that are NaN or too large, and the negative ones of cuts."""
+    is_in_range = np.abs(multipliers) <= MAX_MULTIPLIER
+    is_of_cut = np.arange(len(multipliers)) >= node_rows
+    return ~is_in_range | (is_of_cut & (multipliers < 0))
 
 
-def reject(row: Floats, free: int, prefix: str) -> NoReturn:
-    place = int(_inadmissible(row, free).argmax())
-    cause = (
-        "an inequality's multiplier cannot be negative" if abs(row[place]) <= MAX_MULTIPLIER else "it must be finite"
-    )
-    raise CmstError(f"{prefix}{place}] is {str(row[place]).replace('nan', 'NaN')}; {cause}")
+def reject(multipliers: Floats, node_rows: int, prefix: str) -> NoReturn:
+    """Raises CmstError for the first inadmissible multiplier. In the message, `prefix` comes before its index."""
+    index = int(_inadmissible(multipliers, node_rows).argmax())
+    value = multipliers[index]
+    shown = "NaN" if np.isnan(value) else str(value)
+    cause = "an inequality's multiplier cannot be negative" if abs(value) <= MAX_MULTIPLIER else "it must be finite"
+    raise CmstError(f"{prefix}{index}] is {shown}; {cause}")

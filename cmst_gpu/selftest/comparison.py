@@ -100,7 +100,7 @@ def _relaxation(name: str, dtype: str, sizes: Sequence[int], iterations: int, ba
         model = build_model(network, name.split("/")[0], connected=options.connected, cuts=options.cuts)
         dual = Dual(model.on_lists(reduced=model.reduced) if options.listed else model.on_matrix())
         dual.target = network.floor + 0.2 * (network.ceiling - network.floor) + 1
-        dual.resume(Schedule(round_length=iterations, new_cuts=0.1, rule=options.rule), options.step)
+        dual.resume(Schedule(round_length=iterations, new_cuts=0.1, method=options.rule), options.step)
         duals.append(dual)
     run_intervals(backend, duals, Clock())
     for dual in duals:

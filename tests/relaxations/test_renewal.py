@@ -95,7 +95,7 @@ def test_one_stint_gives_what_its_rounds_give_one_by_one():
 
 
 def test_neither_threads_nor_searchers_change_a_result(monkeypatch):
-    instance, settings = cmst.generate(1100, 4), {"rule": "momentum", "step": 0.05, "tracking": True}
+    instance, settings = cmst.generate(1100, 4), {"method": "momentum", "step": 0.05, "tracking": True}
     alone, shared = (climbed(instance, "qarb", 30, threads=threads, **settings) for threads in (1, 3))
     monkeypatch.setattr(CpuBackend, "searchers", lambda *_: 37)
     assert len(alone.cuts) > 200 and same(alone, shared) and same(alone, climbed(instance, "qarb", 30, **settings))
@@ -119,5 +119,5 @@ def test_the_mean_keeps_its_heaviest_pairs_where_room_is_short(monkeypatch):
 
 
 def test_momentum_runs_with_no_cuts_at_all():
-    dual = climbed(CORNER, "qarb", 20, cuts=CutTable(), rule="momentum", step=0.05, separating=False)
+    dual = climbed(CORNER, "qarb", 20, cuts=CutTable(), method="momentum", step=0.05, separating=False)
     assert dual.completed == 20 and np.isfinite(dual.multipliers).all() and dual.multipliers.any()

@@ -34,7 +34,7 @@ CPU = backends.select("cpu", 1)
 def _settled_arcs(network: Network) -> Arcs:
     """The near arcs, and those that pricing brings in."""
     run, model = Run(network, Effort(), Clock(), lambda _: False), build_model(network, "qarb")
-    execute(CPU, [Chain(run).plan([model])], run.clock)
+    execute(CPU, [Chain(run).run_all([model])], run.clock)
     return model.useful(network.listed(np.append(run.dual.core.keys, network.near_arcs.keys)))
 
 

@@ -19,6 +19,7 @@ from ..errors import CmstError
 from ..instance import Instance
 from ..io.readers.options import ReadOptions
 from ..io.stored.documents import RESULT, document_of, header
+from ..relaxations import RelaxationChoice
 from ..results import Bound, Solution
 from ..search.solve import solve_together
 from ..search.state import SearchSettings
@@ -37,7 +38,7 @@ class Settings:
     """All that a row depends on, beside its input. The fields are those of `run_batch`."""
 
     task: Task
-    relaxation: str
+    relaxation: RelaxationChoice
     time_limit: float | None
     iterations: int | None
     gap_limit: float

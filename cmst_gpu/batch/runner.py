@@ -22,6 +22,7 @@ from ..io.generator import generate
 from ..io.readers.contents import summary as reading_summary
 from ..io.readers.contents import warn_of_notes
 from ..io.readers.options import storable_options
+from ..relaxations import RelaxationChoice
 from .cluster import Cluster
 from .dispatch import Workers, dispatch
 from .inputs import PathLike, files_under, jobs_in
@@ -69,7 +70,7 @@ def run_batch(
     capacities: Sequence[float] = (),
     task: Task = "bound",
     name: str | None = None,
-    relaxation: str = "auto",
+    relaxation: RelaxationChoice = "auto",
     time_limit: float | None = None,
     iterations: int | None = None,
     gap_limit: float = 0.0,

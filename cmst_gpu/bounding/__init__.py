@@ -1,1 +1,1 @@
-"""Bounds for whole instances: relaxations, cuts and heuristics put together."""
+"""Puts relaxations, cuts and heuristics together to bound whole instances."""

@@ -1,14 +1,16 @@
-"""`bound`: optimises the multipliers of one instance, or of many as one batch."""
+"""The function `bound`, which optimises the multipliers of one instance, or of many as one batch."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, overload
 
 import numpy as np
 
 from .. import backends
+from .._util.arrays import Flags
 from .._util.clock import Clock
 from .._util.signatures import checked_arguments
 from .._util.validation import checked_seed, items_in, whole_number
@@ -18,25 +20,33 @@ from ..costs.base import SMALL_NODES
 from ..cuts.families import kind_counts, to_cuts
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance
-from ..relaxations import NAMES, build_model, check_honoured
-from ..relaxations.dual import STEP_METHODS, Dual
+from ..relaxations import NAMES, RelaxationChoice, build_model, check_honoured
+from ..relaxations.certify import Certified
+from ..relaxations.dual import Dual
 from ..relaxations.model import Model, Subproblem
 from ..relaxations.warm import started_from
-from ..results import Bound, Progress, relative_gap
+from ..results import Bound, Progress, RelaxationName, relative_gap
 from .chain import Chain
 from .coroutines import as_they_end
 from .policy import choose_models
-from .run import Effort, Run
+from .run import METHODS as METHODS
+from .run import Effort, Method, Run
 
-METHODS = ("auto", *STEP_METHODS, "ascent")
-BYTES_PER_NODE, BYTES_PER_CELL = 8192, 16
 Callback = Callable[[Progress], object]
+
+# What a run holds in memory, roughly.
+BYTES_PER_NODE = 8192
+BYTES_PER_CELL = 16  # of the cost matrix, if the run needs one
+# The relaxations that a chain runs on its way to one with cuts. Its result may come from any of them.
+PRELIMINARY_RELAXATIONS: tuple[RelaxationName, ...] = ("mst", "lg2", "lg4")
 
 
 @dataclass(frozen=True)
 class BoundSettings:
-    relaxation: str = "auto"
-    method: str = "auto"
+    """The arguments of `bound` that say how each instance is to be bounded."""
+
+    relaxation: RelaxationChoice = "auto"
+    method: Method = "auto"
     cuts: Sequence[str] | None = None
     connected: bool = False
     iterations: int | None = None
@@ -48,21 +58,25 @@ class BoundSettings:
         return self.relaxation == "auto" and self.cuts is None
 
     def effort(self, clock: Clock) -> Effort:
-        """Also checks the settings."""
+        """Returns the effort for a run on this clock. Raises CmstError for a bad setting."""
         if self.relaxation not in ("auto", *NAMES):
             raise CmstError(f"unknown relaxation {self.relaxation!r}; choose from auto, {', '.join(NAMES)}")
         if self.method not in METHODS:
             raise CmstError(f"unknown method {self.method!r}; choose from {', '.join(METHODS)}")
         iterations = None if self.iterations is None else whole_number("iterations", self.iterations, 1)
-        persistent = clock.limited or iterations is not None
-        return Effort(self.method, iterations, checked_seed(self.seed), persistent=persistent)
+        has_limit = clock.limited or iterations is not None
+        return Effort(self.method, iterations, checked_seed(self.seed), persistent=has_limit)
 
     def models(self, network: Network, seconds: float) -> list[Model]:
+        """Returns the models to run in that time, the most promising first.
+
+        Raises NotApplicableError if the relaxation or the method does not suit the network.
+        """
         check_honoured(network.instance, self.relaxation)
         if self.relaxation == "auto":
             models = choose_models(network, seconds, self.cuts, self.connected)
         else:
-            # Only a matrix has a kernel for spanning trees. The arborescence has the same limit.
+            # The kernel for spanning trees needs a matrix. With an arborescence, LG_3 converges to the same bound.
             directed = self.relaxation == "lg3" and self.method != "ascent" and network.size > SMALL_NODES
             models = [build_model(network, self.relaxation, connected=self.connected or directed, cuts=self.cuts)]
         if self.method == "momentum":
@@ -83,9 +97,9 @@ def bound(instances: Sequence[Instance], relaxation: str = ..., **options: Any) 
 @checked_arguments  # type: ignore[misc]
 def bound(
     instances: Instance | Sequence[Instance],
-    relaxation: str = "auto",
+    relaxation: RelaxationChoice = "auto",
     *,
-    method: str = "auto",
+    method: Method = "auto",
     cuts: Sequence[str] | None = None,
     connected: bool = False,
     start: Any = None,
@@ -96,7 +110,7 @@ def bound(
     backend: str = "auto",
     threads: int | None = None,
 ) -> Bound | list[Bound]:
-    """A lower bound on the cost of every feasible tree.
+    """Finds a lower bound on the cost of every feasible tree.
 
     Args:
         instances: An instance, or a list of them, which runs as one batch under one time limit.
@@ -121,18 +135,31 @@ def bound(
         NotApplicableError: If the relaxation or the method does not suit the instance or its rules.
         BackendError: If the backend that was asked for does not work.
     """
-    clock, engine = Clock(time_limit), backends.select(backend, threads)
-    single = isinstance(instances, Instance)
-    if not single and (isinstance(instances, str) or not np.iterable(instances)):
-        raise CmstError(f"expected an Instance or a list of them, not {type(instances).__name__}")
-    listed = [instances] if isinstance(instances, Instance) else list(instances)
-    starts = [start] * len(listed) if single or start is None else items_in("start", start)
-    if len(starts) != len(listed):
-        raise CmstError(f"start has {len(starts)} entries for {len(listed)} instances")
-    settings, results = BoundSettings(relaxation, method, cuts, connected, iterations, seed), dict[int, Bound]()
+    clock = Clock(time_limit)
+    engine = backends.select(backend, threads)
+    listed, starts = _as_lists(instances, start)
+    settings = BoundSettings(relaxation, method, cuts, connected, iterations, seed)
+    results: dict[int, Bound] = {}
     for ended in bound_together(engine, listed, clock, settings, starts, callback):
         results |= ended
-    return results[0] if single else [results[index] for index in range(len(listed))]
+    if isinstance(instances, Instance):
+        return results[0]
+    return [results[index] for index in range(len(listed))]
+
+
+def _as_lists(instances: Instance | Sequence[Instance], start: Any) -> tuple[list[Instance], Sequence[Any]]:
+    """Returns the instances as a list, and a start or None for each. Raises CmstError if the two do not match."""
+    if isinstance(instances, Instance):
+        return [instances], [start]
+    if isinstance(instances, str) or not np.iterable(instances):
+        raise CmstError(f"expected an Instance or a list of them, not {type(instances).__name__}")
+    listed = list(instances)
+    if start is None:
+        return listed, [None] * len(listed)
+    starts = items_in("start", start)
+    if len(starts) != len(listed):
+        raise CmstError(f"start has {len(starts)} entries for {len(listed)} instances")
+    return listed, starts
 
 
 def bound_together(
@@ -143,63 +170,92 @@ def bound_together(
     starts: Sequence[Any] | None = None,
     callback: Callback | None = None,
 ) -> Iterator[dict[int, Bound]]:
-    """Yields bounds by their places, as their runs end."""
+    """Bounds the instances in batches that fit in memory, and yields the bounds by index as their runs end."""
     effort = settings.effort(clock)
     for group in groups_in_memory(instances, backend):
-        share, runs, plans = clock.share(len(group) / (len(instances) - group.start)), [], []
-        seconds = share.remaining() / max(1, len(group) / backend.threads)
-        each = replace(effort, threads=max(1, backend.threads // len(group)))
+        instances_left = len(instances) - group.start
+        group_clock = clock.share(len(group) / instances_left)
+        runs_per_thread = max(1, len(group) / backend.threads)
+        seconds_per_run = group_clock.remaining() / runs_per_thread
+        run_effort = replace(effort, threads=max(1, backend.threads // len(group)))
+
+        runs = []
+        coroutines = []
         for index in group:
-            network, given = Network(instances[index]), None if starts is None else starts[index]
-            models = settings.models(network, seconds)
-            runs.append(Run(network, each, share, _reporter(callback, index)))
+            network = Network(instances[index])
+            models = settings.models(network, seconds_per_run)
+            run = Run(network, run_effort, group_clock, partial(_report, callback, index))
+            given = None if starts is None else starts[index]
             start = None if given is None else _start(models, given)
-            plans.append(Chain(runs[-1]).plan(models, start, automatic=settings.is_automatic))
-        for ended in as_they_end(backend, plans, share):
-            yield {group[place]: _result(runs[place], backend, clock) for place in ended}
+            runs.append(run)
+            coroutines.append(Chain(run).run_all(models, start, automatic=settings.is_automatic))
+
+        for ended in as_they_end(backend, coroutines, group_clock):
+            yield {group[position]: _result(runs[position], backend, clock) for position in ended}
 
 
 def working_bytes(instance: Instance) -> int:
-    """Roughly, for one run."""
-    return instance.size * (BYTES_PER_NODE + BYTES_PER_CELL * instance.size * needs_matrix(instance))
+    """Returns roughly the memory that one run on the instance takes."""
+    total = BYTES_PER_NODE * instance.size
+    if needs_matrix(instance):
+        total += BYTES_PER_CELL * instance.size**2
+    return total
 
 
 def groups_in_memory(instances: Sequence[Instance], backend: Backend) -> Iterator[range]:
-    """Consecutive instances whose working copies fit in memory together."""
-    start, used, budget = 0, 0, backend.memory_budget()
+    """Yields ranges of consecutive instances whose runs fit in memory together. Each has at least one instance."""
+    budget = backend.memory_budget()
+    start = 0
+    used = 0
     for index, instance in enumerate(instances):
+        # Anything but an instance gets its error later, from `Network`.
         needed = working_bytes(instance) if isinstance(instance, Instance) else 0
         if used + needed > budget and index > start:
             yield range(start, index)
-            start, used = index, 0
+            start = index
+            used = 0
         used += needed
     if instances:
         yield range(start, len(instances))
 
 
-def _reporter(callback: Callback | None, index: int) -> Callback:
-    return lambda progress: callback is not None and callback(replace(progress, index=index))
+def _report(callback: Callback | None, index: int, progress: Progress) -> object:
+    """Passes one instance's progress on to the caller. Returns something true if its run is to stop."""
+    if callback is None:
+        return False
+    return callback(replace(progress, index=index))
 
 
 def _start(models: list[Model], given: Any) -> Dual:
-    """A chain can end in one of its earlier links, so a start may come from any of them."""
-    if isinstance(given, Bound) and given.relaxation in ("mst", "lg2", "lg4") and models[0].families:
-        models = [*models, build_model(models[0].network, given.relaxation)]
-    name = given.relaxation if isinstance(given, Bound) else models[0].name
-    return started_from(next((model for model in models if model.name == name), models[0]), given)
+    """Returns the problem at a caller's start, on whichever model of the chain that start came from."""
+    first = models[0]
+    if not isinstance(given, Bound):
+        return started_from(first, given)
+    if given.relaxation in PRELIMINARY_RELAXATIONS and first.families:
+        models = [*models, build_model(first.network, given.relaxation)]
+    matching = (model for model in models if model.name == given.relaxation)
+    return started_from(next(matching, first), given)
+
+
+def _cuts_to_report(best: Certified) -> Flags:
+    """Flags the cuts that have a price, and those without which the model could not take the bound as a start."""
+    model = best.model
+    keep = best.multipliers[model.node_rows :] > 0
+    if not model.families:
+        keep[:] = True
+    elif not model.layered:
+        # LG_4's kernel counts on its full run of load cuts.
+        sets, loads, _ = kind_counts(best.cuts)
+        keep[sets : sets + loads] = True
+    return keep
 
 
 def _result(run: Run, backend: Backend, clock: Clock) -> Bound:
     best = run.best
     assert best is not None
-    model, network = best.model, run.network
-    by_node, by_cut = np.split(best.multipliers, [model.node_rows])
-    keep = by_cut > 0
-    if not model.families:
-        keep[:] = True
-    elif not model.layered:
-        sets, loads, _ = kind_counts(best.cuts)
-        keep[sets : sets + loads] = True
+    model = best.model
+    node_multipliers, cut_multipliers = np.split(best.multipliers, [model.node_rows])
+    keep = _cuts_to_report(best)
     return Bound(
         lower_bound=run.lower_bound,
         upper_bound=run.incumbent.cost,
@@ -209,8 +265,8 @@ def _result(run: Run, backend: Backend, clock: Clock) -> Bound:
         stop_reason=run.outcome(),
         seconds=clock.elapsed(),
         backend=backend.name,
-        multipliers=np.concatenate((by_node, by_cut[keep])),
-        cuts=to_cuts(network, best.cuts[keep]),
+        multipliers=np.concatenate((node_multipliers, cut_multipliers[keep])),
+        cuts=to_cuts(run.network, best.cuts[keep]),
         parent=run.incumbent.original_parent(),
         history=tuple(run.history),
         connected=model.subproblem is Subproblem.ARBORESCENCE,

@@ -1,4 +1,4 @@
-"""`certificate`: a bound in the form that `check` takes."""
+"""The function `certificate`, which puts a bound in the form that `check` takes."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ..results import Bound
 
 
 def certificate(instance: Instance, bound: Bound) -> dict[str, Any]:
-    """All that a bound rests on.
+    """Returns all that a bound rests on.
 
     Args:
         instance: The problem.
@@ -31,21 +31,30 @@ def certificate(instance: Instance, bound: Bound) -> dict[str, Any]:
     Raises:
         CmstError: If the bound's multipliers do not give its value on this instance.
     """
-    network, document = Network(instance), certificate_of(instance, bound)
+    network = Network(instance)
+    document = certificate_of(instance, bound)
     # The kernels confirm nearly every true bound at once. The exact check is slow, and settles the rest.
-    if not _confirmed(network, bound) and not (verdict := check(instance, document, budget=math.inf)):
-        if not verdict.violations:
-            raise MemoryError(f"the Bound could not be checked: {verdict.unchecked}")
+    if _is_confirmed_by_kernels(network, bound):
+        return document
+    verdict = check(instance, document, budget=math.inf)
+    if verdict:
+        return document
+    if verdict.violations:
         raise CmstError(f"the Bound does not hold for this instance: {verdict.violations[0]}")
-    return document
+    raise MemoryError(f"the Bound could not be checked: {verdict.unchecked}")
 
 
-def _confirmed(network: Network, bound: Bound) -> bool:
+def _is_confirmed_by_kernels(network: Network, bound: Bound) -> bool:
+    """Returns whether one evaluation at the bound's multipliers reaches its value, or shows that no tree exists."""
     try:
-        dual = started_from(build_model(network, bound.relaxation, connected=bound.connected), bound)
+        model = build_model(network, bound.relaxation, connected=bound.connected)
+        dual = started_from(model, bound)
     except CmstError:
         return False
-    value = certify(backends.select("cpu"), [dual])[0].value
-    # Other arcs on the list mean other roundings. The margin is twice what it need be, which covers this much.
-    spare = network.size * sys.float_info.epsilon * abs(value) if dual.multipliers.any() else 0
-    return value + spare >= bound.lower_bound or value > network.cutoff(float("inf"))
+    [certified] = certify(backends.select("cpu"), [dual])
+    value = certified.value
+    slack = 0.0
+    if dual.multipliers.any():
+        # Other arcs on the list mean other roundings. The margin is twice what it need be, which covers this much.
+        slack = network.size * sys.float_info.epsilon * abs(value)
+    return value + slack >= bound.lower_bound or value > network.cutoff(math.inf)

@@ -1,4 +1,7 @@
-"""Runs many plans in lockstep. A plan is a generator that yields the work it needs done next."""
+"""Runs many coroutines in lockstep, so that the work that they ask for goes to the kernels in batches.
+
+A coroutine is a generator that yields a request for the work that it needs next. It is resumed once that is done.
+"""
 
 from __future__ import annotations
 
@@ -28,25 +31,31 @@ GATHERING_SECONDS = 0.05  # to wait for new jobs of the host, since short ones a
 
 
 class Iterate(NamedTuple):
+    """Asks for one launch interval of each problem's own schedule."""
+
     duals: Sequence[Dual]
     reserve: float = 0.0  # seconds of the time limit to leave for certifying
 
 
 @dataclass
 class Certify:
+    """Asks for a valid bound on each problem. A finite cutoff also drops the arcs that no tree within it can use."""
+
     duals: Sequence[Dual]
     cutoff: float = np.inf
-    results: list[Certified] = field(default_factory=list)  # set before the plan goes on
+    results: list[Certified] = field(default_factory=list)  # set before the coroutine is resumed
 
 
 @dataclass
 class Anneal:
+    """Asks for some runs of annealing."""
+
     runs: Sequence[Annealing]
-    trees: list[Tree] = field(default_factory=list)  # likewise
+    trees: list[Tree] = field(default_factory=list)  # one for each run, set before the coroutine is resumed
 
 
 class OnHost(NamedTuple):
-    """Compiled work that releases the GIL, and that no GPU could take."""
+    """Asks for compiled work that releases the GIL, and that no GPU could take."""
 
     work: Callable[[], object]
 
@@ -59,80 +68,154 @@ Request = Iterate | Certify | Anneal | OnHost
 Coroutine = Generator[Request, None, None]
 
 
-class _HostJobs:
-    """Beside a device they run in the background, while it takes the other plans' work."""
+def execute(backend: Backend, coroutines: Sequence[Coroutine], clock: Clock) -> None:
+    """Runs the coroutines until all have ended."""
+    for _ in as_they_end(backend, coroutines, clock):
+        pass
 
-    def __init__(self, backend: Backend, plans: int) -> None:
-        self._backend, self._alone = backend, plans == 1
+
+def as_they_end(
+    backend: Backend, coroutines: Sequence[Coroutine], clock: Clock, at_once: Callable[[], int] = lambda: sys.maxsize
+) -> Iterator[list[int]]:
+    """Runs the coroutines, and between launch intervals yields the indexes of those that have ended.
+
+    `at_once` returns how many may be under way at a time, and is asked anew in each turn.
+    """
+    with closing(_HostJobs(backend, len(coroutines))) as host_jobs:
+        lockstep = _Lockstep(backend, coroutines, clock, host_jobs)
+        lockstep.start_more(at_once())
+        while lockstep.ready:
+            lockstep.resume_ready()
+            # Iterations wait until no coroutine wants anything else, so that their batches are as full as can be.
+            if not lockstep.ready:
+                if lockstep.ended:
+                    yield lockstep.take_ended()
+                lockstep.iterate_waiting()
+            lockstep.collect_host_jobs()
+            lockstep.start_more(at_once())
+
+
+class _Lockstep:
+    """Keeps track of coroutines by their indexes. Each is unstarted, ready, waiting, with the host's jobs, or ended."""
+
+    def __init__(self, backend: Backend, coroutines: Sequence[Coroutine], clock: Clock, host_jobs: _HostJobs) -> None:
+        self._backend = backend
+        self._coroutines = coroutines
+        self._clock = clock
+        self._host_jobs = host_jobs
+        self._unstarted = iter(range(len(coroutines)))
+        self._waiting: dict[int, Iterate] = {}  # for the next launch interval
+        self.ready: list[int] = []  # to be resumed
+        self.ended: list[int] = []  # since the last `take_ended`
+
+    def start_more(self, max_under_way: int) -> None:
+        """Makes unstarted coroutines ready, until that many are under way."""
+        under_way = len(self.ready) + len(self._waiting) + len(self._host_jobs.running)
+        self.ready.extend(islice(self._unstarted, max(0, max_under_way - under_way)))
+
+    def resume_ready(self) -> None:
+        """Takes each ready coroutine to its next request, and serves all requests but those for iterations."""
+        for_host: dict[int, Callable[[], None]] = {}
+        to_anneal: dict[int, Anneal] = {}
+        to_certify: dict[int, Certify] = {}
+        for index in self.ready:
+            request = next(self._coroutines[index], None)
+            if request is None:
+                self.ended.append(index)
+            elif isinstance(request, Iterate):
+                self._waiting[index] = request
+            elif isinstance(request, OnHost):
+                for_host[index] = request.run
+            elif isinstance(request, Anneal):
+                to_anneal[index] = request
+            else:
+                to_certify[index] = request
+
+        if self._are_too_few_for_device(len(to_anneal)):
+            for_host |= self._as_host_jobs(to_anneal)
+            to_anneal = {}
+
+        done_on_host = self._host_jobs.start(for_host)
+        _anneal_all(self._backend, list(to_anneal.values()), self._clock)
+        _certify_all(self._backend, list(to_certify.values()), self._clock)
+        self.ready = [*done_on_host, *to_anneal, *to_certify, *self._host_jobs.ended(blocking=False)]
+
+    def _are_too_few_for_device(self, annealing_requests: int) -> bool:
+        """Returns whether there is a device, but the cores would finish so many requests sooner."""
+        return self._backend.name != "cpu" and annealing_requests <= BLOCK_SLOWDOWN * self._backend.threads
+
+    def _as_host_jobs(self, requests: dict[int, Anneal]) -> dict[int, Callable[[], None]]:
+        cores = CpuBackend(self._backend.threads, "the runs are few")
+        return {index: partial(_anneal_all, cores, [request], self._clock) for index, request in requests.items()}
+
+    def take_ended(self) -> list[int]:
+        ended = self.ended
+        self.ended = []
+        return ended
+
+    def iterate_waiting(self) -> None:
+        """Runs one launch interval for all waiting coroutines, which are then ready."""
+        if not self._waiting:
+            return
+        requests = self._waiting.values()
+        duals = [dual for request in requests for dual in request.duals]
+        reserve = max(request.reserve for request in requests)
+        run_intervals(self._backend, duals, self._clock.before(reserve))
+        self.ready.extend(self._waiting)
+        self._waiting = {}
+
+    def collect_host_jobs(self) -> None:
+        """Makes the coroutines ready whose jobs have ended. If there is nothing else to do, it waits for one."""
+        self.ready.extend(self._host_jobs.ended(blocking=not self.ready))
+
+
+class _HostJobs:
+    """Runs the host's jobs. Beside a device they run in the background, while it takes the other coroutines' work."""
+
+    def __init__(self, backend: Backend, coroutine_count: int) -> None:
+        self._backend = backend
+        self._is_alone = coroutine_count == 1
         self._pool = ThreadPoolExecutor(backend.threads)
-        self.running: dict[Future[None], int] = {}
+        self.running: dict[Future[None], int] = {}  # the index of the coroutine that each job belongs to
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
 
     def start(self, jobs: dict[int, Callable[[], None]]) -> list[int]:
-        """Returns the places of the plans whose jobs have ended already."""
-        if self._alone or self._backend.name == "cpu":
+        """Takes jobs by the indexes of their coroutines, and returns the indexes of those that it ran on the spot."""
+        if self._is_alone or self._backend.name == "cpu":
             thread_map(lambda job: job(), jobs.values(), self._backend.threads)
             return list(jobs)
-        self.running |= {self._pool.submit(job): place for place, job in jobs.items()}
+        for index, job in jobs.items():
+            self.running[self._pool.submit(job)] = index
         if jobs:
             wait(self.running, GATHERING_SECONDS)
         return []
 
-    def ended(self, *, waiting: bool) -> list[int]:
-        done = wait(self.running, None if waiting else 0, FIRST_COMPLETED).done if self.running else set()
+    def ended(self, *, blocking: bool) -> list[int]:
+        """Returns the indexes of the background jobs that have ended since the last call, or raises a job's error.
+
+        With `blocking` it waits for one to end, if any is running.
+        """
+        if not self.running:
+            return []
+        timeout = None if blocking else 0
+        done = wait(self.running, timeout, FIRST_COMPLETED).done
         for future in done:
             future.result()
-        return sorted(map(self.running.pop, done))
-
-
-def execute(backend: Backend, plans: Sequence[Coroutine], clock: Clock) -> None:
-    for _ in as_they_end(backend, plans, clock):
-        pass
-
-
-def as_they_end(
-    backend: Backend, plans: Sequence[Coroutine], clock: Clock, at_once: Callable[[], int] = lambda: sys.maxsize
-) -> Iterator[list[int]]:
-    """Yields the places of the plans that have ended, a stint at a time.
-
-    Iterations wait until no plan wants anything else, so that their batches are as full as can be.
-    """
-    unstarted, ready, ended, waiting = iter(range(len(plans))), list[int](), list[int](), dict[int, Iterate]()
-    with closing(_HostJobs(backend, len(plans))) as jobs:
-        while ready := [*ready, *islice(unstarted, max(0, at_once() - len(ready) - len(waiting) - len(jobs.running)))]:
-            asked = {place: next(plans[place], None) for place in ready}
-            ended += [place for place, request in asked.items() if request is None]
-            waiting |= {place: request for place, request in asked.items() if isinstance(request, Iterate)}
-            for_host = {place: request.run for place, request in asked.items() if isinstance(request, OnHost)}
-            to_anneal = {place: request for place, request in asked.items() if isinstance(request, Anneal)}
-            if backend.name != "cpu" and len(to_anneal) <= BLOCK_SLOWDOWN * backend.threads:
-                cores = CpuBackend(backend.threads, "the runs are few")
-                for_host |= {place: partial(_anneal_all, cores, [one], clock) for place, one in to_anneal.items()}
-                to_anneal = {}
-            ready = jobs.start(for_host)
-            _anneal_all(backend, list(to_anneal.values()), clock)
-            to_certify = {place: request for place, request in asked.items() if isinstance(request, Certify)}
-            _certify_all(backend, list(to_certify.values()), clock)
-            ready += [*to_anneal, *to_certify, *jobs.ended(waiting=False)]
-            if not ready and ended:
-                yield ended
-                ended = []
-            if not ready and waiting:
-                reserve = max(request.reserve for request in waiting.values())
-                run_intervals(backend, [dual for one in waiting.values() for dual in one.duals], clock.before(reserve))
-                ready, waiting = list(waiting), {}
-            ready += jobs.ended(waiting=not ready)
+        return sorted(self.running.pop(future) for future in done)
 
 
 def _anneal_all(backend: Backend, requests: Sequence[Anneal], clock: Clock) -> None:
-    trees = iter(anneal(backend, [run for request in requests for run in request.runs], clock))
+    """Serves the requests as one batch, and gives each its trees."""
+    runs = [run for request in requests for run in request.runs]
+    trees = iter(anneal(backend, runs, clock))
     for request in requests:
         request.trees = list(islice(trees, len(request.runs)))
 
 
 def _certify_all(backend: Backend, requests: Sequence[Certify], clock: Clock) -> None:
+    """Serves the requests as one batch, and gives each its results."""
     if not requests:
         return
     duals = [dual for request in requests for dual in request.duals]

@@ -1,4 +1,4 @@
-"""Arcs that a user can drop from their own model."""
+"""Finds the arcs that a user can drop from their own model."""
 
 from __future__ import annotations
 
@@ -18,13 +18,16 @@ from ..errors import CmstError, NotApplicableError
 from ..instance import Instance
 from ..relaxations import build_model
 from ..relaxations.dual import Dual
+from ..relaxations.model import Model
 from .chain import Chain
 from .coroutines import Certify, Coroutine, execute
 from .policy import choose_models
 from .run import Effort, Run
 from .tuning import CUTTING
 
-PASSES, PASS_ITERATIONS = 4, 300  # each set of multipliers rules out different arcs
+# Each vector of multipliers rules out different arcs, so the first elimination is followed by some more.
+FURTHER_ELIMINATIONS = 4
+ITERATIONS_BETWEEN_ELIMINATIONS = 300
 
 
 @checked_arguments
@@ -37,7 +40,7 @@ def eliminated_arcs(
     backend: str = "auto",
     threads: int | None = None,
 ) -> Flags:
-    """The arcs that are in no feasible tree cheaper than a given cost.
+    """Finds the arcs that are in no feasible tree cheaper than a given cost.
 
     Args:
         instance: The problem.
@@ -59,7 +62,8 @@ def eliminated_arcs(
         raise NotApplicableError(f"a mask of all arcs has a limit of {MAX_MATRIX_NODES:,} nodes; use remaining_arcs")
     arcs = remaining_arcs(instance, cheaper_than, time_limit=time_limit, seed=seed, backend=backend, threads=threads)
     useless = np.ones((instance.size, instance.size), bool)
-    useless[tuple(arcs.T)] = False
+    parents, children = arcs.T
+    useless[parents, children] = False
     return useless
 
 
@@ -73,7 +77,7 @@ def remaining_arcs(
     backend: str = "auto",
     threads: int | None = None,
 ) -> Ints:
-    """The arcs that `eliminated_arcs` leaves. Memory grows with the allowed arcs.
+    """Lists the arcs that `eliminated_arcs` leaves. Memory grows with the allowed arcs.
 
     Args:
         instance: The problem.
@@ -91,38 +95,71 @@ def remaining_arcs(
         NotApplicableError: For more than 20,000 points.
         BackendError: If the backend that was asked for does not work.
     """
-    clock, engine, network = Clock(time_limit), backends.select(backend, threads), Network(instance)
+    clock = Clock(time_limit)
+    engine = backends.select(backend, threads)
+    network = Network(instance)
     if not isinstance(cheaper_than, int | float | np.number) or math.isnan(cheaper_than):
         raise CmstError(f"cheaper_than must be a cost, not {cheaper_than!r}")
     if network.arc_count > MAX_MATRIX_NODES**2:
         raise NotApplicableError(f"elimination lists every arc, so points have a limit of {MAX_MATRIX_NODES:,} nodes")
-    cutoff = float(np.clip(cheaper_than, network.floor - network.cost_scale - 1, network.beyond_any_tree))
-    cutoff = math.ceil(cutoff) - 1 if network.integral else cutoff
+    cutoff = _cutoff(network, cheaper_than)
+    models = _models_for_elimination(network, clock.limit)
+    effort = Effort(seed=checked_seed(seed), threads=engine.threads)
+    elimination = _Elimination(Run(network, effort, clock, lambda _: False), models, cutoff)
+    execute(engine, [elimination.run_all()], clock)
+    return elimination.remaining
+
+
+def _cutoff(network: Network, cheaper_than: float) -> float:
+    """Returns a finite cost that no tree cheaper than `cheaper_than` is above."""
+    below_any_tree = network.floor - network.cost_scale - 1
+    cutoff = float(np.clip(cheaper_than, below_any_tree, network.beyond_any_tree))
+    return math.ceil(cutoff) - 1 if network.integral else cutoff
+
+
+def _models_for_elimination(network: Network, seconds: float) -> list[Model]:
+    """Returns those of the usual models that can list every arc, or else LG_4 with bin-packing cuts."""
+    models = [model for model in choose_models(network, seconds) if model.listable]
+    if not models:
+        models = [build_model(network, "lg4", cuts=["bin-packing"])]
     # The usual reduction keeps one optimum, where this must keep every tree.
-    models = [model for model in choose_models(network, clock.limit) if model.listable]
-    models = [model.on_lists(reduced=False) for model in models or [build_model(network, "lg4", cuts=["bin-packing"])]]
-    run = Run(network, Effort(seed=checked_seed(seed), threads=engine.threads), clock, lambda _: False)
-    remaining = np.empty((0, 2), np.int64)
+    return [model.on_lists(reduced=False) for model in models]
 
-    def plan() -> Coroutine:
-        nonlocal remaining
-        yield from Chain(run).plan(models)
-        dual = run.dual or Dual(build_model(network, "mst"))
-        if not dual.model.layered and not network.allows(Shortcut.FLOW_MODELS):
-            dual = Dual(models[0])
-        dual.model = dual.model.on_lists(reduced=False)
-        dual.core = dual.core or dual.model.first_core
-        for turn in range(1 + PASSES):
-            if turn and not clock.expired():
-                yield from run.optimise(dual, CUTTING, PASS_ITERATIONS)
-            request = Certify([dual], cutoff)
+
+class _Elimination:
+    """Bounds one network, and then drops the arcs that lift its bound above a cutoff."""
+
+    def __init__(self, run: Run, models: list[Model], cutoff: float) -> None:
+        self.run = run
+        self.models = models
+        self.cutoff = cutoff
+        self.remaining: Ints = np.empty((0, 2), np.int64)  # rows of (parent, child), in the caller's numbering
+
+    def run_all(self) -> Coroutine:
+        """Fills `remaining`, unless the bound itself passes the cutoff, which leaves no arc."""
+        run = self.run
+        yield from Chain(run).run_all(self.models)
+        dual = self._problem_on_lists()
+        for turn in range(1 + FURTHER_ELIMINATIONS):
+            if turn > 0 and not run.clock.expired():
+                yield from run.optimise(dual, CUTTING, ITERATIONS_BETWEEN_ELIMINATIONS)
+            request = Certify([dual], self.cutoff)
             yield request
-            if request.results[0].value > cutoff:
+            if request.results[0].value > self.cutoff:
                 return
-            if clock.expired():
+            if run.clock.expired():
                 break
-        arcs = network.with_each_root(dual.listed_arcs())
-        remaining = network.source_numbers[np.stack((arcs.sources, arcs.heads), axis=1)]
+        arcs = run.network.with_each_root(dual.listed_arcs())
+        ends: Ints = np.stack((arcs.sources, arcs.heads), axis=1)
+        self.remaining = run.network.source_numbers[ends]
 
-    execute(engine, [plan()], clock)
-    return remaining
+    def _problem_on_lists(self) -> Dual:
+        """Returns the problem that the chain ended with, or a fresh one, in a form that can drop arcs."""
+        network = self.run.network
+        dual = self.run.dual or Dual(build_model(network, "mst"))
+        if not dual.model.layered and not network.allows(Shortcut.FLOW_MODELS):
+            dual = Dual(self.models[0])
+        dual.model = dual.model.on_lists(reduced=False)
+        if not dual.core:
+            dual.core = dual.model.first_core
+        return dual

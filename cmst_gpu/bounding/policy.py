@@ -1,4 +1,4 @@
-"""Which relaxation `auto` takes. It weighs estimates of work against the time that is left."""
+"""Chooses the relaxations for `auto`, by weighing estimates of their work against the time that is left."""
 
 from __future__ import annotations
 
@@ -15,35 +15,54 @@ from . import tuning
 
 
 def uses_momentum(model: Model) -> bool:
-    """Whether the momentum rule suits it better than the volume rule."""
+    """Returns whether the momentum method suits the model better than the volume method."""
     return model.kernel == "qarb" and model.network.size > tuning.MOMENTUM_NODES
 
 
 def choose_models(
     network: Network, seconds: float, cuts: Sequence[str] | None = None, connected: bool = False
 ) -> list[Model]:
-    """The relaxations worth running, the most promising first."""
-    trees, qarbs = (build_model(network, name, cuts=cuts, connected=connected) for name in ("lg4-cuts", "qarb"))
-    unit = trees.loads.unit
-    rounding_loss = int((network.demands % unit).sum()) / max(1, network.total_demand)
-    # A few long branches, or nodes that weigh next to nothing, leave a q-arb room to cycle and make it slow.
-    few_long_branches = network.min_branches < tuning.FEW_BRANCHES and trees.loads.capacity > tuning.LONG_BRANCH
-    ranked = [trees, qarbs] if few_long_branches or not trees.loads.demands[1:].all() else [qarbs, trees]
-    models = [model for model in ranked if _affordable(model, seconds)]
-    if (
-        cuts is None
-        and network.allows(Shortcut.FLOW_MODELS)
-        and (not models or rounding_loss > tuning.MAX_ROUNDING_LOSS)
-    ):
+    """Returns the relaxations that are worth running in that time, the most promising first. There is at least one."""
+    tree_model = build_model(network, "lg4-cuts", cuts=cuts, connected=connected)
+    qarb_model = build_model(network, "qarb", cuts=cuts, connected=connected)
+    ranked = [qarb_model, tree_model] if _suits_qarbs(tree_model) else [tree_model, qarb_model]
+    models = [model for model in ranked if _is_affordable(model, seconds)]
+
+    may_use_flows = cuts is None and network.allows(Shortcut.FLOW_MODELS)
+    if may_use_flows and (not models or _rounding_loss(tree_model) > tuning.MAX_ROUNDING_LOSS):
         return [build_model(network, "lg4", cuts=["bin-packing"])]
-    return list({model.name: model for model in models or ranked[:1]}.values())
+    if not models:
+        return ranked[:1]
+    # Where qarb has fallen back on lg4-cuts, the two are the same.
+    by_name = {model.name: model for model in models}
+    return list(by_name.values())
 
 
-def _affordable(model: Model, seconds: float) -> bool:
-    if uses_momentum(model):  # with no limit it is worth its time at any size
-        return (
-            model.work * tuning.USEFUL_MOMENTUM_ITERATIONS[model.network.size > SMALL_NODES]
-            <= seconds * tuning.KERNEL_RATE
-        )
-    seconds = tuning.DEFAULT_SECONDS if seconds == np.inf else seconds
-    return model.work * tuning.USEFUL_ITERATIONS <= seconds * tuning.KERNEL_RATE
+def _suits_qarbs(tree_model: Model) -> bool:
+    """Returns false for a few long branches, or for terminals with no load. Both let q-arbs cycle, and slow them."""
+    loads = tree_model.loads
+    has_few_branches = tree_model.network.min_branches < tuning.FEW_BRANCHES
+    if has_few_branches and loads.capacity > tuning.LONG_BRANCH:
+        return False
+    return bool(loads.demands[1:].all())
+
+
+def _rounding_loss(model: Model) -> float:
+    """Returns the share of the total demand that is lost by rounding each demand down to the model's unit."""
+    network = model.network
+    lost_demand = int((network.demands % model.loads.unit).sum())
+    return lost_demand / max(1, network.total_demand)
+
+
+def _is_affordable(model: Model, seconds: float) -> bool:
+    """Returns whether enough iterations fit in that time for the model to pass a cheap one."""
+    if not uses_momentum(model):
+        iterations = tuning.USEFUL_ITERATIONS
+        # Only a momentum ascent is worth its time at any size when there is no limit.
+        if seconds == np.inf:
+            seconds = tuning.DEFAULT_SECONDS
+    elif model.network.size > SMALL_NODES:
+        iterations = tuning.USEFUL_LARGE_MOMENTUM_ITERATIONS
+    else:
+        iterations = tuning.USEFUL_SMALL_MOMENTUM_ITERATIONS
+    return model.work * iterations <= seconds * tuning.KERNEL_RATE

@@ -1,4 +1,4 @@
-"""Ways to notice that a relaxation's bound has stalled, so that its time can go to something else."""
+"""Notices that a relaxation's bound has stalled, so that its time can go to something else."""
 
 from __future__ import annotations
 
@@ -13,47 +13,47 @@ class Watch(Protocol):
     """Follows one relaxation through a stretch of a run. Iterations are counted from the start of the run."""
 
     def record(self, iterations: int, value: float, gap: float) -> None:
-        """Hears each certified value, and the gap between the run's best bound and its best tree."""
+        """Takes note of a certified value, and of the gap between the run's best bound and its best tree."""
 
     def has_stalled(self, iterations: int) -> bool:
-        """Whether the relaxation should stop here."""
+        """Returns whether the relaxation should stop here."""
 
 
 class Levelling:
     """Ends an ascent once its recent gain is below a share of the gap, or its clock has run out."""
 
-    def __init__(self, clock: Clock, least_gain_share: float) -> None:
+    def __init__(self, clock: Clock, min_gain_share: float) -> None:
         self._clock = clock
-        self._least_gain_share = least_gain_share
+        self._min_gain_share = min_gain_share
         self._records: list[tuple[int, float]] = []  # the iterations, and the best value until then
         self.best = -math.inf
-        self.recent_gain = math.inf
+        self.recent_gain = math.inf  # over the last LEVELLING_ITERATIONS
         self.is_level = False
 
     def record(self, iterations: int, value: float, gap: float) -> None:
         self.best = max(self.best, value)
         self._records.append((iterations, self.best))
         earlier = [best for when, best in self._records if when <= iterations - tuning.LEVELLING_ITERATIONS]
-        first_value = self._records[0][1]
+        first_iteration, first_value = self._records[0]
         # An ascent often dips at first, and its best value stands still meanwhile.
-        is_past_the_dip = self.best > first_value or iterations - self._records[0][0] >= tuning.DIP_ITERATIONS
+        is_past_the_dip = self.best > first_value or iterations - first_iteration >= tuning.DIP_ITERATIONS
         if earlier and is_past_the_dip:
             self.recent_gain = self.best - earlier[-1]
-            self.is_level = self.recent_gain <= self._least_gain_share * gap
+            self.is_level = self.recent_gain <= self._min_gain_share * gap
 
     def has_stalled(self, iterations: int) -> bool:
         return self.is_level or self._clock.expired()
 
 
 class Trial:
-    """Ends a relaxation that by a deadline has not passed a rival's value, and is not on course to."""
+    """Ends a relaxation that by a deadline has not passed a given value, and is not on course to."""
 
-    def __init__(self, rival: float, clock: Clock, iterations: range, *, must_climb: bool) -> None:
+    def __init__(self, to_pass: float, clock: Clock, iterations: range, *, must_climb: bool) -> None:
         """The deadline is the end of the clock or of the iterations.
 
-        With `must_climb` it has to pass its own first value too, since a good start alone shows no progress.
+        With `must_climb` the relaxation has to pass its own first value too, since a good start shows no progress.
         """
-        self._to_pass = rival
+        self._to_pass = to_pass
         self._clock = clock
         self._iterations = iterations
         self._must_climb = must_climb
@@ -70,9 +70,10 @@ class Trial:
         if self._must_climb and done == 0:
             self._to_pass = max(self._to_pass, value)
         if iterations > self._recorded_at:
-            # After only one value the pace is infinite, so the verdict waits for a second.
+            # After only one value the pace is infinite, so the trial waits for a second.
             pace = (value - self.best) / (iterations - self._recorded_at)
-            self._is_on_course = pace > 0 and value + pace * tuning.TRIAL_FORESIGHT * done > self._to_pass
+            forecast = value + pace * tuning.TRIAL_FORESIGHT * done
+            self._is_on_course = pace > 0 and forecast > self._to_pass
         self._recorded_at = iterations
         self.best = max(self.best, value)
 

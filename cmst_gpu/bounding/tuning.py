@@ -4,25 +4,36 @@ from ..relaxations.dual import Schedule
 
 # Choosing a relaxation.
 KERNEL_RATE = 3e9  # of Model.work in a second, on one core
-DEFAULT_SECONDS = 20.0  # the most to plan for when there is no time limit
+DEFAULT_SECONDS = 20.0  # the time to reckon with when there is no limit
 USEFUL_ITERATIONS = 600  # fewer than this leave a strong relaxation behind a cheap one
-USEFUL_MOMENTUM_ITERATIONS = 300, 60  # on a small and on a large network, where the cheap one is less cheap
-FEW_BRANCHES, LONG_BRANCH = 5, 32
+USEFUL_SMALL_MOMENTUM_ITERATIONS = 300  # the same for a momentum ascent, up to SMALL_NODES
+USEFUL_LARGE_MOMENTUM_ITERATIONS = 60  # and on a larger network, where the cheap relaxation is less cheap
+FEW_BRANCHES = 5  # q-arbs come second with fewer branches than this, if those are long
+LONG_BRANCH = 32  # the capacity, in loads, above which a branch is long
 MAX_ROUNDING_LOSS = 0.03  # of the demand, through a coarse unit
 
-# The volume and subgradient rules.
-PLAIN = Schedule(round_length=1000)
+# The volume and subgradient methods.
+PLAIN = Schedule(round_length=1000)  # for a relaxation that separates no cuts
 CUTTING = Schedule(round_length=50, min_step=0.06, new_cuts=0.35, idle_rounds=1)
-WARM_UP = Schedule(round_length=1000, patience=10, min_step=0.02)
-POLISH = Schedule(round_length=500, patience=12, min_step=0.002, separating=False)
-FIRST_STEP, MIN_POLISH_STEP = 1.5, 0.1
-SUBGRADIENT_PATIENCE, SUBGRADIENT_MIN_STEP = 5, 1e-4  # the first as a multiple of the volume rule's
+WARM_UP = Schedule(round_length=1000, patience=10, min_step=0.02)  # for LG_4, before a stronger relaxation
+POLISH = Schedule(round_length=500, patience=12, min_step=0.002, separating=False)  # after the last cycle
+FIRST_STEP = 1.5
+SUBGRADIENT_PATIENCE = 5  # times that of the volume method
+SUBGRADIENT_MIN_STEP = 1e-4
 PLAIN_ITERATIONS = 20_000
-WARM_UP_ITERATIONS, WARM_UP_SHARE = 400, 0.15
-CYCLE_ITERATIONS = 500, 5000  # the least and the most
-MIN_CYCLE_GAIN = 0.002  # of the gap
-MEETING_GAP = 1e-9
-CLOSING_SLACK = 0.02  # past the next integer down, so that the margin does not undo a proof
+WARM_UP_ITERATIONS = 400
+WARM_UP_SHARE = 0.15  # of the time that is left
+MEETING_GAP = 1e-9  # the relative gap at which a bound has met the tree's cost
+CLOSING_SLACK = 0.02  # past the next integer down, so that the bound still closes the gap once the margin is taken off
+
+# Cycles, each of which is an ascent with cuts and then an annealing.
+MIN_CYCLE_ITERATIONS = 500
+MAX_CYCLE_ITERATIONS = 5000
+MIN_CYCLE_GAIN = 0.002  # of the gap, for another cycle to follow
+RESTART_STEP = FIRST_STEP / 2  # the first step after a cycle whose step shrank to nothing
+PATIENCE_GROWTH = 1.5  # the factor on the patience after such a cycle
+MIN_POLISH_STEP = 0.1
+POLISH_ITERATION_SHARE = 0.25  # of a cycle's
 
 # The floor under `auto`. Shares of time are of what is left, and gains are over the last LEVELLING_ITERATIONS.
 LEVELLING_ITERATIONS = 500
@@ -31,8 +42,8 @@ PROBE_WORK_RATIO = 20  # a small network is probed only if a strong iteration ta
 PROBE_TIME_SHARE = 0.1
 PROBE_ITERATIONS = 2500
 PROBE_PASSES = 6  # over all arcs, which the probe's time must allow
-PROBE_LEAST_GAIN = 0.03  # of the gap
-FLOOR_LEAST_GAIN = 0.001  # of the gap
+PROBE_MIN_GAIN = 0.03  # of the gap
+FLOOR_MIN_GAIN = 0.001  # of the gap
 SEARCH_FLOOR_TIME_SHARE = 0.45  # a search keeps the rest for its trees
 SEARCH_FLOOR_CUTS_TIME_SHARE = 0.25
 GAINS_TO_COME = 3  # times its last gain, which LG_4 is taken to have ahead of it
@@ -43,33 +54,37 @@ MIN_TRIAL_ITERATIONS = 50
 TRIAL_FORESIGHT = 2  # times its iterations so far, within which its last pace must take it past the floor
 STAGE_ITERATION_SHARE = 0.25  # of a limit on iterations, for the warm-up or the probe
 
-# Certifying, which also renews the core.
-FIRST_CERTIFIED, CERTIFIED_EVERY = 100, 500  # iterations; in between, the stretch grows with the run
+# Certifying, which also renews the core. A stretch is the iterations between two certifications, and grows with a run.
+MIN_STRETCH = 100
+MAX_STRETCH = 500
 CORE_DRIFT = 0.05  # of the gap: a core that claims this much more than all arcs give has not settled
 CORE_NOISE = 1e-5  # of the value, which float32 alone can account for
-RESETTLING_STEP = 0.3
+RESETTLING_STEP = 0.3  # the shortest step with which an ascent goes on once its core has been widened
 PASS_SECONDS_PER_NODE = 6e-5  # for one pass over all arcs between points, until one has been timed
-RADIAL_PASSES = 4  # that the time must allow for one to go to the first bound
+RADIAL_PASSES = 4  # the time must allow so many passes for one of them to go to the first bound
 WINDING_UP = 1.3  # times the last certification, kept back from a time limit
 
-# The momentum rule, whose step falls from the first to the last over the time or the iterations at hand.
+# The momentum method, whose step falls from the first to the last over the time or the iterations at hand.
 MOMENTUM_NODES = 256  # above this `auto` takes it for q-arbs
 MOMENTUM = Schedule(round_length=50, averaging=0.02, method="momentum", tracking=True, new_cuts=0.25, idle_rounds=1)
-FIRST_MOMENTUM_STEP, LAST_MOMENTUM_STEP, RESUMED_MOMENTUM_STEP = 0.03, 0.001, 0.008
+FIRST_MOMENTUM_STEP = 0.03
+RESUMED_MOMENTUM_STEP = 0.008  # the first step from the multipliers of an earlier ascent
 CAUTIOUS_MOMENTUM_STEP = 0.003  # the first step of a second try. On long branches the usual one can diverge
-MOMENTUM_ITERATIONS, TIMED_MOMENTUM_ITERATIONS = 2000, 8000
-SEPARATING_SHARE = 0.95
-WANTED_MOMENTUM_ITERATIONS, MAX_MOMENTUM_TIME_SHARE = (
-    3000,
-    0.55,
-)  # a search gives up to this share of its time to reach them
+LAST_MOMENTUM_STEP = 0.001
+MOMENTUM_ITERATIONS = 2000  # of one ascent, when there is no limit of any kind
+TIMED_MOMENTUM_ITERATIONS = 8000  # the most of one ascent under a time limit alone
+WANTED_MOMENTUM_ITERATIONS = 3000  # to reach these, a search gives an ascent more than its usual share of the time
+MAX_MOMENTUM_TIME_SHARE = 0.55  # but no more than this
+SEPARATING_SHARE = 0.95  # of an ascent, after which it adds no more cuts
 CERTIFYING_ITERATIONS = 40  # what a certification is taken to cost until one has been timed
 # Extended cuts double the time of an iteration. They pay once the plain ones are in place, on short branches.
-EXTENDING_FROM, EXTENDED_LAYERS = 0.25, 40
+EXTENDING_FROM = 0.25  # the share of an ascent after which they join
+EXTENDED_LAYERS = 40  # the most loads for which they join at all
 
 # Annealing, for the tree that the steps aim at.
-ANNEAL_WORK_PER_CUBE = 14.0
-ANNEAL_TIME_SHARE = 0.05
-FIRST_REWIRING_WORK = 5e4  # for each node
-ANNEAL_PER_KERNEL_WORK = 0.002
-LATE_NODES, LATE_MATRIX_NODES = 25_000, 2000  # from which a construction is skipped once the time is up
+ANNEAL_WORK_PER_CUBE = 14.0  # times the cube of the nodes, the most work of one annealing
+ANNEAL_TIME_SHARE = 0.05  # of what is left, for the first annealing
+FIRST_REWIRING_WORK = 5e4  # for each node, the most that a search spends before it has a bound
+ANNEAL_PER_KERNEL_WORK = 0.002  # the work of a later annealing, as a share of the ascent's
+LATE_NODES = 25_000  # above this, the first tree is only the star once the time is up
+LATE_MATRIX_NODES = 2000  # the same for a network with a matrix

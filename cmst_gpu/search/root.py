@@ -24,7 +24,7 @@ def process_root(search: Search) -> Coroutine:
     root, model, size = search.root, search.model, search.network.size
     if search.root_bound is not None or (search.is_resumed and search.status()):
         return
-    yield from Chain(root).plan([model], search.root_start, automatic=search.settings.relaxation == "auto")
+    yield from Chain(root).run_all([model], search.root_start, automatic=search.settings.relaxation == "auto")
     if root.trees.rewires:
         _rewire(search)
     elif root.trees.recombines and not search.status() and search.progress().gap > tuning.RECOMBINING_GAP:

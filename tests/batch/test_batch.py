@@ -306,13 +306,13 @@ def test_each_instance_on_a_cluster_has_a_thread_for_its_time(folder, tmp_path, 
 
 
 def test_instances_that_do_not_fit_together_each_get_the_whole_time(monkeypatch):
-    limits, real = [], Chain.plan
+    limits, real = [], Chain.run_all
 
-    def plan(chain, *arguments, **keywords):
+    def run_all(chain, *arguments, **keywords):
         limits.append(chain.clock.limit)
         return real(chain, *arguments, **keywords)
 
-    monkeypatch.setattr(Chain, "plan", plan)
+    monkeypatch.setattr(Chain, "run_all", run_all)
     monkeypatch.setattr("cmst_gpu.backends.cpu.CpuBackend.memory_budget", lambda _: 1)
     settings = jobs.Settings("bound", "lg2", 1000.0, None, 0.0, None, 0, ReadOptions())
     pack = [jobs.Job(str(seed), "", "", 3, cmst.generate(6, 3, seed=seed)) for seed in range(2)]

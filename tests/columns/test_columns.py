@@ -104,7 +104,7 @@ def test_the_cuts_found_are_violated():
 def optimised(instance, iterations):
     run = Run(network := Network(instance), Effort(iterations=iterations), Clock(), lambda _: False)
     dual = Dual(build_model(network, "qarb").on_lists(reduced=False))
-    execute(backends.select("cpu", 1), [Chain(run).plan([dual.model])], Clock())
+    execute(backends.select("cpu", 1), [Chain(run).run_all([dual.model])], Clock())
     return run.dual if run.dual is not None and run.dual.model is dual.model else dual
 
 

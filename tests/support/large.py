@@ -8,7 +8,7 @@ from cmst_gpu.costs.base import Costs
 from cmst_gpu.costs.metrics import METRICS
 from cmst_gpu.costs.points import PointCosts
 
-SMALL_USERS = ("core.network", "bounding.chain", "bounding.bound", "io.readers.instance_files", "io.plots")
+SMALL_USERS = ("core.network", "bounding.first_bounds", "bounding.bound", "io.readers.instance_files", "io.plots")
 
 
 def shrink(monkeypatch):

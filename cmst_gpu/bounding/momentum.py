@@ -1,0 +1,65 @@
+"""The schedule of a momentum ascent: how long it lasts, and how its step and its cuts change on the way."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from .._util.clock import Clock
+from ..relaxations.dual import Dual, IntervalProgress, Schedule
+from ..relaxations.model import Model
+from . import tuning
+
+
+def iteration_seconds(model: Model) -> float:
+    """Estimates the time of one iteration on one core."""
+    return model.work / tuning.KERNEL_RATE
+
+
+def momentum_clock(model: Model, run_clock: Clock, time_share: float) -> Clock:
+    """Returns the clock for one ascent: this share of the time left, or a larger one if iterations are slow."""
+    seconds = iteration_seconds(model)
+    wanted_share = tuning.WANTED_MOMENTUM_ITERATIONS * seconds / max(run_clock.remaining(), seconds)
+    granted_share = min(wanted_share, tuning.MAX_MOMENTUM_TIME_SHARE)
+    return run_clock.share(max(time_share, granted_share))
+
+
+class MomentumSchedule:
+    """Lets the step fall geometrically over the iterations or the time, whichever ends first.
+
+    Iterations are counted from the start of the run. A `reserve` is the seconds to leave for the last certification.
+    """
+
+    def __init__(
+        self, model: Model, first_step: float, clock: Clock, first_iteration: int, iteration_limit: int | None
+    ) -> None:
+        self._first_step = first_step
+        self._clock = clock
+        self._first_iteration = first_iteration
+        usual_iterations = tuning.TIMED_MOMENTUM_ITERATIONS if clock.limited else tuning.MOMENTUM_ITERATIONS
+        self.last_iteration = iteration_limit or first_iteration + usual_iterations
+        # With many loads, extended cuts wait until the end, and so never join.
+        self._extending_from = tuning.EXTENDING_FROM if model.layers <= tuning.EXTENDED_LAYERS else 1
+
+    def share_done(self, iterations: int, reserve: float) -> float:
+        """Returns how far the ascent has got, from 0 at its start to 1 or more at its end."""
+        seconds = self._clock.limit - reserve
+        by_time = self._clock.elapsed() / seconds if seconds > 0 else 1
+        length = max(1, self.last_iteration - self._first_iteration)
+        by_iterations = (iterations - self._first_iteration) / length
+        return max(by_time, by_iterations)
+
+    def for_interval(self, iterations: int, reserve: float) -> Schedule:
+        """Returns the schedule of a launch interval that begins after so many iterations."""
+        return replace(tuning.MOMENTUM, steer=partial(self._steer, iterations, reserve))
+
+    def _steer(self, earlier_iterations: int, reserve: float, dual: Dual, progress: IntervalProgress) -> bool:
+        """Sets the problem's step and separation for its next round, and returns whether the ascent goes on."""
+        done = self.share_done(earlier_iterations + progress.iterations, reserve)
+        total_decay = tuning.LAST_MOMENTUM_STEP / self._first_step
+        dual.step = self._first_step * math.pow(total_decay, min(done, 1))
+        separating = done < tuning.SEPARATING_SHARE
+        extending = done > self._extending_from
+        dual.schedule = replace(dual.schedule, separating=separating, extending=extending)
+        return done < 1

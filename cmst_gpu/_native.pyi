@@ -1,3 +1,9 @@
+"""The types of the compiled extension module.
+
+Each section is bound in the file of kernels/host/bindings/ that it names, which says what the arguments mean.
+The arrays that are returned are flat.
+"""
+
 from collections.abc import Callable
 from enum import Enum
 from typing import Any
@@ -5,87 +11,34 @@ from typing import Any
 from numpy.typing import NDArray
 
 _Array = NDArray[Any]
-_Listed = tuple[_Array, _Array, _Array, _Array, _Array, int, bool]
 
-class Network:
-    def __init__(self, costs: _Array, demands: _Array, capacity: int, symmetric: bool, penalty: float, /) -> None: ...
-
-class PenaltyTerm: ...
-
-class CableTerm(PenaltyTerm):
-    def __init__(self, capacities: list[int], surcharges: list[float], /) -> None: ...
-
-class DegreeTerm(PenaltyTerm):
-    def __init__(self, limits: list[int], /) -> None: ...
-
-class CrossingTerm(PenaltyTerm):
-    def __init__(self, coordinates: list[float], feeders_cross: bool, /) -> None: ...
-
-class Neighbourhood(Enum):
-    REWIRING = 0
-    EJECTION_CHAINS = 1
-    LOAD_SHIFTS = 2
-
-class Stage:
-    def __init__(
-        self,
-        temperature: float,
-        turns: int,
-        quadratic_weight: float = ...,
-        linear_weight: float = ...,
-        multiplier_step: float = ...,
-        first_passing_rank: int = ...,
-        trials: int = ...,
-        violation_share: float = ...,
-    ) -> None: ...
-
-class ArcCosts:
-    def __init__(
-        self,
-        space: _Array,
-        feeder_costs: _Array,
-        starts: _Array,
-        tails: _Array,
-        costs: _Array,
-        offset: float,
-        penalty: float,
-        /,
-    ) -> None: ...
-
-class TreeSearch:
-    def __init__(
-        self,
-        neighbourhood: Neighbourhood,
-        costs: ArcCosts,
-        demands: _Array,
-        capacity: int,
-        symmetric: bool,
-        parents: _Array,
-        partner_starts: _Array,
-        partners: _Array,
-        scales: _Array,
-        multipliers: _Array,
-        terms: list[PenaltyTerm],
-        seed: int,
-        /,
-    ) -> None: ...
-    def run_round(self, stage: Stage, regions: int, threads: int, /) -> float: ...
-    def result(self) -> _Array: ...
-    def parents(self) -> _Array: ...
-    def amounts(self) -> list[float]: ...
+# launching.hpp: running kernels on the CPU's cores.
 
 def address(array: _Array, /) -> int: ...
 def vector_levels() -> list[str]: ...
-def run(level: str, kernel: str, tasks: _Array, threads: int, max_group_size: int, memory: int, /) -> None: ...
+def run(level: str, kernel: str, tasks: _Array, threads: int, max_group_size: int, memory_limit: int, /) -> None: ...
 def scratch_bytes(kernel: str, tasks: _Array, /) -> tuple[int, int]: ...
+
+# geometry.hpp: matrices of costs, lists of arcs, k-d trees and edges that cross.
+
 def lay_out(costs: _Array, root: int, padded: _Array, extremes: _Array, /) -> tuple[bool, bool]: ...
 def group_by(keys: _Array, groups: int, /) -> tuple[_Array, _Array]: ...
 def least_in_groups(values: _Array, starts: _Array, items: _Array, count: int, /) -> _Array: ...
 def split_into_boxes(points: _Array, depth: int, leaf_size: int, boxes: _Array, /) -> _Array: ...
-def nearest(task: _Array, count: int, /) -> tuple[_Array, _Array]: ...
-def root_distances(tail_starts: _Array, heads: _Array, costs: _Array, /) -> _Array: ...
-def listed_greedy(network: _Listed, weights: _Array, required: _Array, /) -> _Array: ...
-def listed_prim(network: _Listed, /) -> _Array: ...
+def nearest(space_record: _Array, count: int, /) -> tuple[_Array, _Array]: ...
+def crossing_pairs(points: _Array, tails: _Array, heads: _Array, /) -> tuple[_Array, _Array]: ...
+def crossing_flags(points: _Array, ends: _Array, /) -> _Array: ...
+
+# construction.hpp: trees on the parts of a partition, and by the greedy methods.
+
+# The arcs' tails, heads and costs, the feeders' costs, the demands, the capacity, and whether costs are symmetric.
+_ListedNetwork = tuple[_Array, _Array, _Array, _Array, _Array, int, bool]
+
+class Network:
+    """An instance with a matrix of costs by [head, tail]. It keeps its two arrays alive, and copies neither."""
+
+    def __init__(self, costs: _Array, demands: _Array, capacity: int, symmetric: bool, penalty: float, /) -> None: ...
+
 def span_parts(network: Network, labels: _Array, /) -> _Array: ...
 def part_cost(network: Network, nodes: list[int], /) -> float: ...
 def greedy_trees(
@@ -98,8 +51,12 @@ def greedy_trees(
     inhibited: _Array,
     /,
 ) -> _Array: ...
-def crossing_pairs(points: _Array, tails: _Array, heads: _Array, /) -> tuple[_Array, _Array]: ...
-def crossing_flags(points: _Array, ends: _Array, /) -> _Array: ...
+def listed_greedy(network: _ListedNetwork, weights: _Array, required: _Array, /) -> _Array: ...
+def listed_prim(network: _ListedNetwork, /) -> _Array: ...
+def root_distances(tail_starts: _Array, heads: _Array, costs: _Array, /) -> _Array: ...
+
+# columns.cpp: set partitioning over branches.
+
 def list_branches(
     tail_starts: _Array,
     heads: _Array,
@@ -148,6 +105,8 @@ def improve_cuts(
 ) -> _Array: ...
 
 class Simplex:
+    """The dual simplex method on a programme of set partitioning with cuts."""
+
     objective: float
     pivots: int
     def __init__(
@@ -158,3 +117,84 @@ class Simplex:
     def values(self) -> _Array: ...
     def duals(self) -> _Array: ...
     def basis(self) -> _Array: ...
+
+# local_search.cpp: the local search on trees, and the penalty terms of the constraints.
+
+class PenaltyTerm:
+    """What a constraint adds to the cost of a tree during a search."""
+
+class CableTerm(PenaltyTerm):
+    """Charges each arc for the cable that its load needs."""
+
+    def __init__(self, capacities: list[int], surcharges: list[float], /) -> None: ...
+
+class DegreeTerm(PenaltyTerm):
+    """Counts the arcs by which the sources exceed their limits."""
+
+    def __init__(self, limits: list[int], /) -> None: ...
+
+class CrossingTerm(PenaltyTerm):
+    """Counts the pairs of edges that cross."""
+
+    def __init__(self, coordinates: list[float], feeders_cross: bool, /) -> None: ...
+
+class Neighbourhood(Enum):
+    """A set of operators that work together."""
+
+    REWIRING = 0
+    EJECTION_CHAINS = 1
+    LOAD_SHIFTS = 2
+
+class Stage:
+    """The settings of one round of a search."""
+
+    def __init__(
+        self,
+        temperature: float,
+        turns: int,
+        quadratic_weight: float = ...,
+        linear_weight: float = ...,
+        multiplier_step: float = ...,
+        first_passing_rank: int = ...,
+        trials: int = ...,
+        violation_share: float = ...,
+    ) -> None: ...
+
+class ArcCosts:
+    """The cost of any one arc, from a matrix, from points or from a list."""
+
+    def __init__(
+        self,
+        space: _Array,
+        feeder_costs: _Array,
+        starts: _Array,
+        tails: _Array,
+        costs: _Array,
+        offset: float,
+        penalty: float,
+        /,
+    ) -> None: ...
+
+class TreeSearch:
+    """Simulated annealing on a tree, a round at a time."""
+
+    def __init__(
+        self,
+        neighbourhood: Neighbourhood,
+        costs: ArcCosts,
+        demands: _Array,
+        capacity: int,
+        symmetric: bool,
+        parents: _Array,
+        partner_starts: _Array,
+        partners: _Array,
+        scales: _Array,
+        multipliers: _Array,
+        terms: list[PenaltyTerm],
+        seed: int,
+        /,
+    ) -> None: ...
+    def run_round(self, stage: Stage, regions: int, threads: int, /) -> float: ...
+    def result(self) -> _Array: ...
+    def parents(self) -> _Array: ...
+    def amounts(self) -> list[float]: ...

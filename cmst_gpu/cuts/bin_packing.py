@@ -1,4 +1,4 @@
-"""Gavish's (1985) bin-packing cuts: a set is entered at least as often as it needs branches."""
+"""Gavish's (1985) bin-packing cuts, which say that a set is entered at least as often as it needs branches."""
 
 from __future__ import annotations
 
@@ -8,50 +8,66 @@ from itertools import accumulate
 
 from ..core.loads import LoadGrid
 from ..core.network import Network
-from .family import Candidate, Family, Inequality, Kind
+from .family import AT_LEAST, Candidate, Family, Inequality, Kind
 
 EXACT_ITEMS = 12
+CACHED_PACKINGS = 4096
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=CACHED_PACKINGS)
 def bins_needed(items: tuple[int, ...], capacity: int) -> int:
-    """The bin-packing number of up to EXACT_ITEMS sorted, positive items, and a lower bound for more."""
+    """Returns the bin-packing number of up to EXACT_ITEMS items, and a lower bound on it for more. It is at least 1.
+
+    The items must be positive and in rising order.
+    """
     bins = _lower_bound(items, capacity)
-    while len(items) <= EXACT_ITEMS and not _fits(items, [capacity] * bins):
-        bins += 1
+    if len(items) <= EXACT_ITEMS:
+        while not _fits(items, [capacity] * bins):
+            bins += 1
     return bins
 
 
 def _lower_bound(items: tuple[int, ...], capacity: int) -> int:
-    """Martello and Toth's L2 (1990), and the counts of items above a half and a third of a bin."""
-    totals = [0, *accumulate(items)]
-    small = bisect_right(items, capacity // 2)
-    best = max(1, len(items) - small, (len(items) - bisect_right(items, capacity // 3) + 1) // 2)
-    for least in {0, *items[:small]}:
-        shared = bisect_right(items, capacity - least)  # the items beyond share a bin with none of `least` or more
-        volume = totals[shared] - totals[bisect_left(items, least)]
-        best = max(best, len(items) - shared - (-volume // capacity))
+    """Returns the best of Martello and Toth's (1990) bound L2 and two bounds that count large items."""
+    small_count = bisect_right(items, capacity // 2)
+    above_half = len(items) - small_count
+    above_third = len(items) - bisect_right(items, capacity // 3)
+    # A bin holds at most one item above half its size, and at most two above a third.
+    best = max(1, above_half, (above_third + 1) // 2)
+
+    running_totals = [0, *accumulate(items)]
+    for min_item in {0, *items[:small_count]}:
+        # Leave out the items below `min_item`. Then those from `end` on share a bin with no other.
+        start = bisect_left(items, min_item)
+        end = bisect_right(items, capacity - min_item)
+        volume = running_totals[end] - running_totals[start]
+        shared_bins = -(-volume // capacity)  # rounded up
+        best = max(best, len(items) - end + shared_bins)
     return best
 
 
-def _fits(items: tuple[int, ...], rooms: list[int]) -> bool:
+def _fits(items: tuple[int, ...], spare_capacities: list[int]) -> bool:
+    """Returns whether the sorted items fit into bins with these spare capacities, by trying each for the largest."""
     if not items:
         return True
-    if sum(items) > sum(room for room in rooms if room >= items[0]):
+    smallest = items[0]
+    largest = items[-1]
+    usable_capacity = sum(spare for spare in spare_capacities if spare >= smallest)
+    if sum(items) > usable_capacity:
         return False
-    for room in sorted({room for room in rooms if room >= items[-1]}):
-        rest = rooms.copy()
-        rest[rest.index(room)] -= items[-1]
-        if _fits(items[:-1], rest):
+    for spare in sorted({spare for spare in spare_capacities if spare >= largest}):
+        remaining = spare_capacities.copy()
+        remaining[remaining.index(spare)] -= largest
+        if _fits(items[:-1], remaining):
             return True
     return False
 
 
 def _inequality(network: Network, _: LoadGrid, cut: Candidate) -> Inequality | None:
-    if (cut.first, cut.second) != (0, 1):
+    if cut.has_parameters:
         return None
-    items = sorted(filter(None, network.demands[cut.nodes].tolist()))
-    return Inequality(1, bins_needed(tuple(items), network.capacity))
+    items = sorted(demand for demand in network.demands[cut.nodes].tolist() if demand)
+    return Inequality(AT_LEAST, bins_needed(tuple(items), network.capacity))
 
 
 BIN_PACKING = Family("bin-packing", Kind.SET, _inequality)

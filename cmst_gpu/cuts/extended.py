@@ -1,4 +1,8 @@
-"""Extended capacity cuts (Uchoa et al., 2008): a set's load conservation times a/b, rounded."""
+"""The extended capacity cuts of Uchoa et al. (2008).
+
+The loads that enter a set, less those that leave it, add up to its demand. A cut multiplies that equation by a ratio
+a/b, and rounds it. Its two parameters are a and b.
+"""
 
 from __future__ import annotations
 
@@ -10,29 +14,45 @@ import numpy as np
 from .._util.arrays import Ints
 from ..core.loads import LoadGrid
 from ..core.network import Network
-from .family import Candidate, Family, Inequality, Kind
+from .family import AT_LEAST, Candidate, Family, Inequality, Kind
 
-EVERY_RATIO_CAPACITY = 20  # which has 127
-NUMERATORS, MODULI = 31, 4  # of a larger one; many numerators give tighter bounds than many moduli
+EVERY_RATIO_CAPACITY = 20  # Up to this capacity, which has 127 ratios, all of them are tried.
+# A larger capacity gets a sample. Many numerators give tighter bounds than many denominators.
+NUMERATORS = 31
+DENOMINATORS_PER_NUMERATOR = 4
 
 
 @cache
 def ratios(capacity: int) -> Ints:
-    """The (a, b) to try, led by the plain cut's (0, 1). Of a large capacity's many, it takes some with b near it."""
-    pairs = [(0, 1)]
-    if capacity <= EVERY_RATIO_CAPACITY:
-        pairs += [(a, b) for b in range(2, capacity + 1) for a in range(1, b) if math.gcd(a, b) == 1]
-    else:
-        for a in range(1, NUMERATORS + 1):
-            choices = np.unique(np.linspace(capacity * a / (a + 1), capacity, MODULI).round().astype(int))
-            pairs += [(a // math.gcd(a, b), b // math.gcd(a, b)) for b in choices.tolist() if a < b]
-    return np.array(sorted(set(pairs), key=lambda pair: pair[::-1]), dtype=np.int64)
+    """Returns the rows (a, b) to try, in lowest terms and sorted by b and then a. The plain cut's (0, 1) leads."""
+    pairs = _every_ratio(capacity) if capacity <= EVERY_RATIO_CAPACITY else _sampled_ratios(capacity)
+    pairs.add((0, 1))
+    return np.array(sorted(pairs, key=lambda pair: (pair[1], pair[0])), dtype=np.int64)
+
+
+def _every_ratio(capacity: int) -> set[tuple[int, int]]:
+    return {(a, b) for b in range(2, capacity + 1) for a in range(1, b) if math.gcd(a, b) == 1}
+
+
+def _sampled_ratios(capacity: int) -> set[tuple[int, int]]:
+    """Returns ratios with each small numerator, over a few denominators near the capacity."""
+    pairs = set()
+    for a in range(1, NUMERATORS + 1):
+        denominators = np.linspace(capacity * a / (a + 1), capacity, DENOMINATORS_PER_NUMERATOR)
+        for b in denominators.round().astype(int).tolist():
+            if a < b:
+                divisor = math.gcd(a, b)
+                pairs.add((a // divisor, b // divisor))
+    return pairs
 
 
 def _inequality(_: Network, loads: LoadGrid, cut: Candidate) -> Inequality | None:
-    if not 0 < cut.first < cut.second <= loads.capacity:
+    """Returns the cut in the form of remainders modulo b, which docs/relaxations.md gives."""
+    a, b = cut.first, cut.second
+    if not 0 < a < b <= loads.capacity:
         return None
-    return Inequality(1, -cut.first * int(loads.demands[cut.nodes].sum()) % cut.second, cut.second)
+    demand = int(loads.demands[cut.nodes].sum())
+    return Inequality(AT_LEAST, (-a * demand) % b, scale=b)
 
 
 EXTENDED = Family("extended", Kind.SET, _inequality, needs_loads=True)

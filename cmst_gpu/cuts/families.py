@@ -1,4 +1,4 @@
-"""The families of cuts by number: building tables of them, and turning those into the caller's terms and back."""
+"""Numbers the families of cuts, builds tables of their cuts, and turns those into the caller's terms and back."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._util.arrays import Flags
+from .._util.arrays import Flags, Ints
 from .._util.validation import items_in, whole_number
 from ..core.loads import LoadGrid
 from ..core.network import Network
@@ -19,12 +19,14 @@ from .family import Candidate, Family, Inequality, Kind, Weights
 from .gouveia import GOUVEIA_24, GOUVEIA_25, GOUVEIA_26, GOUVEIA_27
 from .hall import HALL_MULTISTAR, HALL_ROOT_CUTSET, HALL_STAR
 from .malik_yu import MALIK_YU_1, MALIK_YU_2, MALIK_YU_3
-from .table import FAMILY, FIRST, RHS, SECOND, CutTable
+from .table import FAMILY, FIRST, INNER_ARCS, LISTED_ARCS, RHS, ROOT_ARCS, SECOND, CutTable
 
-# A search's limit on the arcs into a set. It holds at one node only, so no set gives a valid row.
+MAX_PARAMETER = 2**31  # of a cut that a caller gives
+
+# The search's limits on the arcs into a set. Each holds at one search node only, so no candidate gives a valid row.
 BRANCHING = Family("branching", Kind.SET, lambda *_: None)
 
-# A record's family is its place here. Sorting by it puts the kinds in the kernels' order.
+# A family's number is its index here. Sorting cuts by that number puts their kinds in the kernels' order.
 _ORDER = (
     BRANCHING,
     BIN_PACKING,
@@ -42,11 +44,16 @@ _ORDER = (
     *ARC_FAMILIES.values(),
 )
 NUMBER = {family.name: number for number, family in enumerate(_ORDER)}
+# The families that a caller can ask for.
 FAMILIES = {family.name: family for family in _ORDER if family is not BRANCHING and family.kind is not Kind.ARC}
+# The number of the first family of each kind after the set cuts.
 _FIRST_OF_KIND = np.searchsorted([family.kind for family in _ORDER], [Kind.LOAD, Kind.WEIGHTED, Kind.ARC])
+_FIRST_LOAD_FAMILY = _FIRST_OF_KIND[0]
+_FIRST_ARC_FAMILY = _FIRST_OF_KIND[-1]
 
 
 def family_named(name: str) -> Family:
+    """Returns the family in FAMILIES that has this name, or raises CmstError."""
     if name not in FAMILIES:
         raise CmstError(f"unknown family of cuts {name!r}; choose from {', '.join(FAMILIES)}")
     return FAMILIES[name]
@@ -56,79 +63,145 @@ def family_of(number: int) -> Family:
     return _ORDER[number]
 
 
+# Building tables.
+
+
 def table_of(cuts: Iterable[tuple[Family, Candidate, Inequality]]) -> CutTable:
-    records, sets = [], []
+    """Returns a table of the cuts, in their order."""
+    records = []
+    sets = []
     for family, cut, inequality in cuts:
-        counted = inequality.root_arcs + 2 * inequality.inner_arcs + 4 * (family.kind is Kind.ARC)
-        records.append((NUMBER[family.name], cut.first, cut.second, *inequality[:3], counted))
+        number = NUMBER[family.name]
+        counted = _counted_arcs(family, inequality)
+        records.append((number, cut.first, cut.second, inequality.sense, inequality.rhs, inequality.scale, counted))
         sets.append(cut.nodes)
     return CutTable.of(records, sets)
 
 
+def _counted_arcs(family: Family, inequality: Inequality) -> int:
+    """Returns the flags for a record's column COUNTED."""
+    flags = 0
+    if inequality.root_arcs:
+        flags |= ROOT_ARCS
+    if inequality.inner_arcs:
+        flags |= INNER_ARCS
+    if family.kind is Kind.ARC:
+        flags |= LISTED_ARCS
+    return flags
+
+
 def valid_cuts(network: Network, loads: LoadGrid, family: Family, candidates: Iterable[Candidate]) -> CutTable:
-    found = ((cut, family.inequality(network, loads, cut)) for cut in candidates)
-    return table_of((family, cut, inequality) for cut, inequality in found if inequality is not None)
+    """Returns a table of those candidates for which the family has an inequality."""
+    cuts = []
+    for candidate in candidates:
+        inequality = family.inequality(network, loads, candidate)
+        if inequality is not None:
+            cuts.append((family, candidate, inequality))
+    return table_of(cuts)
 
 
-def kind_counts(table: CutTable) -> tuple[int, int, int]:
-    """Of set cuts, load cuts and the rest. The table must have its kinds in order."""
-    loads, weighted, _ = table.records[:, FAMILY].searchsorted(_FIRST_OF_KIND).tolist()
-    return loads, weighted - loads, len(table) - weighted
-
-
-def first_arc_cut(table: CutTable) -> int:
-    return int(table.records[:, FAMILY].searchsorted(_FIRST_OF_KIND[-1]))
+# Reading tables.
 
 
 def kinds_in_order(table: CutTable) -> bool:
-    return bool((np.diff(_FIRST_OF_KIND.searchsorted(table.records[:, FAMILY], "right")) >= 0).all())
+    """Returns whether the table's cuts are sorted by their kinds, as the kernels need them."""
+    kinds = _FIRST_OF_KIND.searchsorted(table.records[:, FAMILY], "right")
+    return bool((np.diff(kinds) >= 0).all())
+
+
+def kind_counts(table: CutTable) -> tuple[int, int, int]:
+    """Returns the numbers of set cuts, of load cuts and of all others. The table must have its kinds in order."""
+    first_load_cut, first_weighted_cut, _ = table.records[:, FAMILY].searchsorted(_FIRST_OF_KIND).tolist()
+    return first_load_cut, first_weighted_cut - first_load_cut, len(table) - first_weighted_cut
+
+
+def first_arc_cut(table: CutTable) -> int:
+    """Returns the index of the first arc cut, or the length if there is none. The kinds must be in order."""
+    return int(table.records[:, FAMILY].searchsorted(_FIRST_ARC_FAMILY))
 
 
 def is_branching(table: CutTable) -> Flags:
+    """Flags the rows that the search has added by branching."""
     return table.records[:, FAMILY] == NUMBER[BRANCHING.name]
 
 
 def is_global_set(table: CutTable) -> Flags:
-    """The set cuts that every tree satisfies."""
-    return (table.records[:, FAMILY] < _FIRST_OF_KIND[0]) & ~is_branching(table)
+    """Flags the set cuts that every feasible tree satisfies."""
+    is_set_cut = table.records[:, FAMILY] < _FIRST_LOAD_FAMILY
+    return is_set_cut & ~is_branching(table)
 
 
-def weights_of(network: Network, loads: LoadGrid, table: CutTable, place: int) -> Weights:
-    family, first, second = table.records[place, [FAMILY, FIRST, SECOND]].tolist()
-    inequality = _ORDER[family].inequality(network, loads, Candidate(table.nodes(place), first, second))
+def weights_of(network: Network, loads: LoadGrid, table: CutTable, index: int) -> Weights:
+    """Derives the weights of the weighted cut at this index, since its record does not hold them."""
+    number, first, second = table.records[index, [FAMILY, FIRST, SECOND]].tolist()
+    candidate = Candidate(table.nodes(index), first, second)
+    inequality = family_of(number).inequality(network, loads, candidate)
     assert inequality is not None and inequality.weights is not None, "this is a valid weighted cut"
     return inequality.weights
 
 
+# The caller's terms.
+
+
 def to_cuts(network: Network, table: CutTable) -> tuple[Cut, ...]:
-    nodes, starts = network.original[table.members].tolist(), table.starts.tolist()
+    """Returns the table's cuts in the caller's numbering. The table must have its kinds in order."""
+    members = network.original[table.members].tolist()
+    starts = table.starts.tolist()
     records = table.records.copy()
-    sources = records[first_arc_cut(table) :, FIRST : SECOND + 1]
-    sources[:] = network.source_numbers[sources]
-    return tuple(
-        Cut(_ORDER[record[FAMILY]].name, tuple(nodes[start:stop]), (record[FIRST], record[SECOND]), record[RHS])
-        for record, start, stop in zip(records.tolist(), starts, starts[1:], strict=False)
-    )
+    # The parameters of an arc cut are sources of arcs, so they too have numbers of the caller's.
+    arc_cut_parameters = records[first_arc_cut(table) :, FIRST : SECOND + 1]
+    arc_cut_parameters[:] = network.source_numbers[arc_cut_parameters]
+
+    cuts = []
+    for index, record in enumerate(records.tolist()):
+        name = family_of(record[FAMILY]).name
+        nodes = tuple(members[starts[index] : starts[index + 1]])
+        cuts.append(Cut(name, nodes, (record[FIRST], record[SECOND]), record[RHS]))
+    return tuple(cuts)
 
 
 def from_cuts(network: Network, loads: LoadGrid, cuts: Iterable[Cut]) -> CutTable:
-    """Derives each right side anew, so that a cut from elsewhere cannot make a bound wrong."""
-    found, number = [], network.to_internal(np.arange(network.instance.size))
+    """Returns a table of a caller's cuts, in their order. Raises CmstError for one that is not valid for the network.
+
+    It derives each right side anew, so that a cut from elsewhere cannot make a bound wrong.
+    """
+    source_of = network.to_internal(np.arange(network.instance.size))
+    rows = []
     for index, cut in enumerate(items_in("cuts", cuts)):
+        name = f"cuts[{index}]"
         if not isinstance(cut, Cut):
-            raise CmstError(f"cuts[{index}] must be a Cut, not {cut!r}")
-        of_rule = ARC_FAMILIES.get(cut.family)
-        family, role = of_rule or family_named(cut.family), f"a node of cuts[{index}]"
-        given = {whole_number(role, node, 0, len(number) - 1) for node in cut.nodes}
-        nodes = np.sort(number[np.fromiter(given, np.int64, len(given))])
-        parameters = (whole_number(f"a parameter of cuts[{index}]", p, 0, 2**31) for p in cut.parameters)
-        if of_rule:
-            parameters = (int(number[whole_number(role, p, 0, len(number) - 1)]) for p in cut.parameters)
-        candidate = Candidate(nodes, *parameters)
-        fits_kind = family.kind is Kind.ARC or bool(given) != (family.kind is Kind.LOAD)
-        on_terminals = fits_kind and given.isdisjoint(network.instance.all_roots)
-        inequality = family.inequality(network, loads, candidate) if on_terminals else None
+            raise CmstError(f"{name} must be a Cut, not {cut!r}")
+        family = ARC_FAMILIES.get(cut.family) or family_named(cut.family)
+        candidate = _candidate_for(cut, name, family.kind, source_of)
+        inequality = None
+        if _has_suitable_nodes(network, family.kind, candidate):
+            inequality = family.inequality(network, loads, candidate)
         if inequality is None:
-            raise CmstError(f"cuts[{index}] is not a valid {cut.family} cut for this instance")
-        found.append((family, candidate, inequality))
-    return table_of(found)
+            raise CmstError(f"{name} is not a valid {cut.family} cut for this instance")
+        rows.append((family, candidate, inequality))
+    return table_of(rows)
+
+
+def _candidate_for(cut: Cut, name: str, kind: Kind, source_of: Ints) -> Candidate:
+    """Renumbers a caller's cut by `source_of`. Raises CmstError, with this name for it, if a number is out of range."""
+
+    def checked_node(node: object) -> int:
+        return whole_number(f"a node of {name}", node, 0, len(source_of) - 1)
+
+    given_nodes = {checked_node(node) for node in cut.nodes}
+    nodes = np.sort(source_of[np.fromiter(given_nodes, np.int64, len(given_nodes))])
+    if kind is Kind.ARC:
+        parameters = [int(source_of[checked_node(value)]) for value in cut.parameters]
+    else:
+        parameters = [whole_number(f"a parameter of {name}", value, 0, MAX_PARAMETER) for value in cut.parameters]
+    return Candidate(nodes, *parameters)
+
+
+def _has_suitable_nodes(network: Network, kind: Kind, candidate: Candidate) -> bool:
+    """Returns whether all its nodes are terminals, and it has some or none as its kind requires."""
+    nodes = candidate.nodes
+    if len(nodes) == 0:
+        return kind in (Kind.LOAD, Kind.ARC)
+    # The nodes are sorted, and the roots are the source 0 and those from the network's size on.
+    are_terminals = nodes[0] > 0 and nodes[-1] < network.size
+    return kind is not Kind.LOAD and are_terminals

@@ -4,34 +4,44 @@ from __future__ import annotations
 
 from ..core.loads import LoadGrid
 from ..core.network import Network
-from .family import Candidate, Family, Inequality, Kind, Weights, sets_of_one_branch
+from .family import AT_LEAST, AT_MOST, Candidate, Family, Inequality, Kind, Weights, sets_of_one_branch
 
 
 def _entering_arcs(network: Network, _: LoadGrid, cut: Candidate) -> Inequality | None:
-    """At least ⌈d(S) / C⌉ arcs enter S."""
-    if (cut.first, cut.second) != (0, 1):
+    """Returns the cut that at least ⌈d(S) / C⌉ arcs enter S."""
+    if cut.has_parameters:
         return None
-    return Inequality(1, -(-int(network.demands[cut.nodes].sum()) // network.capacity))
+    demand = int(network.demands[cut.nodes].sum())
+    min_branches = -(-demand // network.capacity)  # rounded up
+    return Inequality(AT_LEAST, min_branches)
 
 
 def _is_full(network: Network, cut: Candidate) -> bool:
-    """Whether no further terminal fits on a branch that holds the set."""
-    lightest = set(network.by_falling_demand[-len(cut.nodes) - 1 :].tolist()) - set(cut.nodes.tolist())
-    room = network.capacity - network.demands[cut.nodes].sum()
-    return all(network.demands[node] > room for node in lightest)
+    """Returns whether no further terminal fits on a branch that holds the set."""
+    # The lightest terminal outside the set is among the |S| + 1 lightest of all.
+    lightest = network.by_falling_demand[-(len(cut.nodes) + 1) :]
+    lightest_outside = set(lightest.tolist()) - set(cut.nodes.tolist())
+    spare_capacity = network.capacity - network.demands[cut.nodes].sum()
+    return all(network.demands[node] > spare_capacity for node in lightest_outside)
 
 
 def _needs_root(network: Network, _: LoadGrid, cut: Candidate) -> Inequality | None:
-    """A full set that is connected hangs on the root: y(S) - y(root, S) <= |S| - 2."""
-    return Inequality(-1, len(cut.nodes) - 2, 1, Weights(1, from_root=-1)) if _is_full(network, cut) else None
+    """Returns y(S) - y(root, S) <= |S| - 2 for a full set, which hangs on the root if it is connected."""
+    if not _is_full(network, cut):
+        return None
+    return Inequality(AT_MOST, len(cut.nodes) - 2, weights=Weights(inside=1, from_root=-1))
 
 
 def _stands_alone(network: Network, _: LoadGrid, cut: Candidate) -> Inequality | None:
-    """A full set that is connected touches no other terminal: y(δ(S)) <= M (|S| - 1 - y(S)), for M others."""
+    """Returns y(δ(S)) <= M (|S| - 1 - y(S)) for a full set, which touches no other terminal if it is connected.
+
+    M is the number of other terminals, or 1 if there are none.
+    """
     if not _is_full(network, cut):
         return None
-    factor = max(1, network.size - 1 - len(cut.nodes))
-    return Inequality(-1, factor * (len(cut.nodes) - 1), factor, Weights(factor, light=1, heavy=1, both_ways=True))
+    others = max(1, network.size - 1 - len(cut.nodes))
+    weights = Weights(inside=others, light=1, heavy=1, both_ways=True)
+    return Inequality(AT_MOST, others * (len(cut.nodes) - 1), scale=others, weights=weights)
 
 
 MALIK_YU_1 = Family("malik-yu-1", Kind.SET, _entering_arcs)

@@ -16,17 +16,21 @@ from ..core.nodes import MAX_ROOTS, sources_of
 
 # As in kernels/cuts/mean_solution.hpp.
 LOADS = 2048  # more than any relaxation tells apart
-ARC_KEYS = MAX_ROOTS * LOADS
+ARC_KEYS = MAX_ROOTS * LOADS  # the keys that share a tail and a head
 
 
 @dataclass(frozen=True)
 class Primal:
-    """Weights on (arc, load) pairs. The load is 0 where the relaxation does not price loads one by one."""
+    """A mean of relaxed solutions, as a weight on each pair of an arc and a load that they used.
 
-    size: int
-    keys: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # sorted
+    A pair's key is ((tail * size + head) * MAX_ROOTS + root) * LOADS + load. The root is the index of the one that a
+    feeder leaves, and the load is 0 where the relaxation does not price loads one by one.
+    """
+
+    size: int  # of the network
+    keys: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # in rising order
     weights: Floats = field(default_factory=lambda: np.empty(0))
-    solutions: int = 0
+    solutions: int = 0  # how many went into the mean
 
     @property
     def tails(self) -> Ints:
@@ -38,43 +42,52 @@ class Primal:
 
     @property
     def sources(self) -> Ints:
-        return sources_of(self.size, self.tails, self.keys % ARC_KEYS // LOADS)
+        """Where each pair's arc starts, with the roots told apart."""
+        roots = self.keys % ARC_KEYS // LOADS
+        return sources_of(self.size, self.tails, roots)
 
     @property
     def loads(self) -> Ints:
         return self.keys % LOADS
 
     def on(self, arcs: Arcs) -> Floats:
-        """The use of each of these arcs."""
-        places, listed = indices_in(
-            arcs.keys * MAX_ROOTS + (0 if arcs.roots is None else arcs.roots), self.keys // LOADS
-        )
-        return np.bincount(places[listed], self.weights[listed], len(arcs)).astype(np.float64, copy=False)
+        """Returns the use of each of these arcs, summed over its loads."""
+        keys_with_roots = arcs.keys * MAX_ROOTS
+        if arcs.roots is not None:
+            keys_with_roots += arcs.roots
+        indices, is_listed = indices_in(keys_with_roots, self.keys // LOADS)
+        use = np.bincount(indices[is_listed], self.weights[is_listed], len(arcs))
+        return use.astype(np.float64, copy=False)  # With nothing to count, `bincount` returns integers.
 
     def by_arc(self) -> ArcUse:
-        """The use of each arc that it has, at any load."""
-        keys, arc_of = np.unique(self.sources * self.size + self.heads, return_inverse=True)
+        """Returns each arc that it has, with its use summed over its loads."""
+        keys, arc_of_pair = np.unique(self.sources * self.size + self.heads, return_inverse=True)
         sources, heads = np.divmod(keys, self.size)
-        return ArcUse(sources, heads, np.bincount(arc_of, self.weights, len(keys)).astype(np.float64))
+        use = np.bincount(arc_of_pair, self.weights, len(keys))
+        return ArcUse(sources, heads, use.astype(np.float64))
 
     @cached_property
     def _by_node(self) -> tuple[Indices, Indices]:
-        """Where each node's pairs start, and their places. Each pair stands at both its ends."""
-        starts, places = _native.group_by(np.concatenate((self.tails, self.heads)).astype(np.int32), self.size)
-        return starts, places % max(1, len(self.keys))
+        """Where each node's group starts, and the pairs' indices grouped by node. Each is listed at both its ends."""
+        ends = np.concatenate((self.tails, self.heads)).astype(np.int32)
+        starts, end_indices = _native.group_by(ends, self.size)
+        return starts, end_indices % max(1, len(self.keys))
 
     def around(self, nodes: Ints | Indices) -> Primal:
-        """The pairs with an end among these nodes."""
-        starts, places = self._by_node
-        near = distinct(places[joined_ranges(starts[nodes], starts[nodes + 1] - starts[nodes])])
-        return Primal(self.size, self.keys[near], self.weights[near], self.solutions)
+        """Returns only the pairs that have an end among these nodes."""
+        starts, by_node = self._by_node
+        lengths = starts[nodes + 1] - starts[nodes]
+        pairs = distinct(by_node[joined_ranges(starts[nodes], lengths)])
+        return Primal(self.size, self.keys[pairs], self.weights[pairs], self.solutions)
 
-    def links(self, node: int) -> dict[int, float]:
-        """The use of each edge between this terminal and another."""
-        starts, places = self._by_node
-        near, links = places[starts[node] : starts[node + 1]], defaultdict[int, float](float)
-        for key, weight in zip(self.keys[near].tolist(), self.weights[near].tolist(), strict=True):
+    def edges_at(self, node: int) -> dict[int, float]:
+        """Returns the use of each edge between this terminal and another, by that other terminal."""
+        starts, by_node = self._by_node
+        pairs = by_node[starts[node] : starts[node + 1]]
+        use: dict[int, float] = defaultdict(float)
+        for key, weight in zip(self.keys[pairs].tolist(), self.weights[pairs].tolist(), strict=True):
             tail, head = divmod(key // ARC_KEYS, self.size)
-            if tail:
-                links[tail + head - node] += weight
-        return links
+            if tail != 0:
+                other = head if tail == node else tail
+                use[other] += weight
+        return use

@@ -1,4 +1,7 @@
-"""The host's part of separation. kernels/cuts/ finds the set cuts; the families with candidates are searched here."""
+"""The host's part of separation. kernels/cuts/ finds the set cuts; the families with candidates are searched here.
+
+A *plain* cut is a set cut that is not extended: it only counts the arcs that enter its set.
+"""
 
 from __future__ import annotations
 
@@ -18,30 +21,45 @@ from .malik_yu import MALIK_YU_1
 from .primal import Primal
 from .table import FAMILY, FIRST, RHS, CutTable
 
-MIN_VIOLATION = 0.03
-PACKING_NODES = 256  # up to here every set has its bins counted
-HEAVY_SHARE = 3  # a demand above the capacity over this makes counting bins worth its time on a large network
-MAX_CANDIDATES = 5000  # of one family
+MIN_VIOLATION = 0.03  # of a cut that is added, in units of its scale
+MAX_CANDIDATES = 5000  # that one family tries in a round
+PACKING_NODES = 256  # On a network of up to this many nodes, counting a set's bins is always worth its time.
+HEAVY_DIVISOR = 3  # On a larger one, that takes some demand above the capacity divided by this.
 
 
 def _plain_family(families: Sequence[Family]) -> Family:
-    return MALIK_YU_1 if MALIK_YU_1 in families and BIN_PACKING not in families else BIN_PACKING
+    """Returns the family to which the kernel's plain cuts belong, where these families are separated."""
+    if MALIK_YU_1 in families and BIN_PACKING not in families:
+        return MALIK_YU_1
+    return BIN_PACKING
 
 
 def needs_host(families: Sequence[Family]) -> bool:
-    """After every round."""
+    """Returns whether separating these families gives the host work to do after every round."""
     return _plain_family(families) is not BIN_PACKING or any(family.candidates for family in families)
 
 
 def count_bins(network: Network, loads: LoadGrid, families: Sequence[Family], table: CutTable, new: slice) -> None:
-    """Gives new plain cuts their family's own right side. The kernel's is a quick bound on the bins."""
-    plain, records = _plain_family(families), table.records
-    worthwhile = network.size <= PACKING_NODES or HEAVY_SHARE * network.demands.max() > network.capacity
-    if plain is MALIK_YU_1 or (worthwhile and not network.unit_demands):
-        for cut in (new.start + np.flatnonzero(records[new, FIRST] == 0)).tolist():
-            inequality = plain.inequality(network, loads, Candidate(table.nodes(cut)))
-            assert inequality is not None
-            records[cut, FAMILY], records[cut, RHS] = NUMBER[plain.name], inequality.rhs
+    """Gives the plain cuts among the table's `new` ones their family's own number and right side, in place.
+
+    The kernel makes them bin-packing cuts, with only a quick lower bound on the bins.
+    """
+    family = _plain_family(families)
+    if family is BIN_PACKING and not _is_packing_worthwhile(network):
+        return
+    plain_cuts = new.start + np.flatnonzero(table.records[new, FIRST] == 0)
+    for cut in plain_cuts.tolist():
+        inequality = family.inequality(network, loads, Candidate(table.nodes(cut)))
+        assert inequality is not None
+        table.records[cut, FAMILY] = NUMBER[family.name]
+        table.records[cut, RHS] = inequality.rhs
+
+
+def _is_packing_worthwhile(network: Network) -> bool:
+    """Returns whether a closer count of bins than the kernel's is likely to be worth its time."""
+    if network.unit_demands:
+        return False
+    return network.size <= PACKING_NODES or HEAVY_DIVISOR * network.demands.max() > network.capacity
 
 
 def separate(
@@ -54,34 +72,45 @@ def separate(
     seed: int,
     clock: Clock,
 ) -> tuple[CutTable, Floats]:
-    """Up to `count` new cuts of the family, and their violations."""
+    """Returns up to `count` cuts of the family that the primal violates and that are not active, and their violations.
+
+    The family must have candidates, which it lists around the terminals in a random order.
+    """
     assert family.candidates is not None
-    found, amounts = [], []
-    seeds = (1 + np.random.default_rng(seed).permutation(network.size - 1)).tolist()
-    for cut in islice(family.candidates(network, primal, seeds), MAX_CANDIDATES):
+    terminals = 1 + np.random.default_rng(seed).permutation(network.size - 1)
+    candidates = family.candidates(network, primal, terminals.tolist())
+    violated = []
+    violations = []
+    for cut in islice(candidates, MAX_CANDIDATES):
         if clock.expired():
             break
         inequality = family.inequality(network, loads, cut)
-        if inequality is not None and (amount := _violation(network, cut, inequality, primal)) > MIN_VIOLATION:
-            found.append((family, cut, inequality))
-            amounts.append(amount)
-    return most_violated_new(table_of(found), np.array(amounts), active, count)
+        if inequality is None:
+            continue
+        violation = _violation(network, cut, inequality, primal)
+        if violation > MIN_VIOLATION:
+            violated.append((family, cut, inequality))
+            violations.append(violation)
+    return most_violated_new(table_of(violated), np.array(violations), active, count)
 
 
 def most_violated_new(table: CutTable, violations: Floats, active: CutTable, count: int) -> tuple[CutTable, Floats]:
-    """The most violated of those that are not active."""
+    """Returns the `count` most violated of the table's cuts that are not active, and their violations."""
     known = set(active.identities())
-    fresh = np.flatnonzero([identity not in known for identity in table.identities()])
-    best = fresh[np.argsort(-violations[fresh], kind="stable")[:count]]
-    return table[best], violations[best]
+    new = np.flatnonzero([identity not in known for identity in table.identities()])
+    by_falling_violation = new[np.argsort(-violations[new], kind="stable")]
+    chosen = by_falling_violation[:count]
+    return table[chosen], violations[chosen]
 
 
 def _violation(network: Network, cut: Candidate, inequality: Inequality, primal: Primal) -> float:
-    """Of a load cut or a weighted cut, in units of its scale."""
+    """Returns by how much the primal violates a load cut or a weighted cut, in units of the cut's scale."""
     if inequality.weights is None:
-        in_range = (cut.first <= primal.loads) & (primal.loads <= cut.second)
-        coefficients = np.where(primal.tails == 0, int(inequality.root_arcs), int(inequality.inner_arcs)) * in_range
+        has_counted_load = (cut.first <= primal.loads) & (primal.loads <= cut.second)
+        has_counted_tail = np.where(primal.tails == 0, inequality.root_arcs, inequality.inner_arcs)
+        terms = np.where(has_counted_load & has_counted_tail, primal.weights, 0.0)
     else:
-        primal = primal.around(cut.nodes)
-        coefficients = inequality.weights.on_arcs(network.demands, cut.nodes, primal.tails, primal.heads)
-    return inequality.sense * (inequality.rhs - float((coefficients * primal.weights).sum())) / inequality.scale
+        near = primal.around(cut.nodes)
+        terms = inequality.weights.on_arcs(network.demands, cut.nodes, near.tails, near.heads) * near.weights
+    left_side = float(terms.sum())
+    return inequality.sense * (inequality.rhs - left_side) / inequality.scale

@@ -1,11 +1,11 @@
-"""The problem and its validation."""
+"""The class that holds one problem as the caller states it, and the checks of its arguments."""
 
 from __future__ import annotations
 
 import hashlib
 import json
 import os
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._util.arrays import Floats
+from ._util.arrays import Floats, Ints
 from ._util.validation import items_in, whole_number
 from .amounts import Amount, Cable, Whole, checked_demands, in_whole_units
 from .constraints import rules
@@ -27,7 +27,7 @@ from .errors import CmstError, NotApplicableError
 from .io.labels.frames import column_or, is_frame, labelled_matrix, labelled_points
 from .io.labels.nodes import given_nodes
 
-Root = int | str | Sequence[int | str] | None
+Root = int | str | Sequence[int | str] | None  # a node's number or id, a list of those, or None for the default
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class MergedRoots:
 
 @dataclass(frozen=True)
 class Reading:
-    """How `read` took its source: as which `layout`, with which columns, and with what judgements and doubts."""
+    """How `read` took its source: as which `layout`, with which columns `used` and `ignored`, and its `notes`."""
 
     source: str
     layout: str
@@ -78,7 +78,7 @@ class Instance:
         originals: The caller's own object for each id that was no string.
 
     Raises:
-        CmstError: For a bad shape or value, or labels that do not match, with its place.
+        CmstError: For a bad shape or value, or labels that do not match. The message says where.
         NotApplicableError: If the rules need points or separate roots, or fewer nodes.
     """
 
@@ -121,17 +121,20 @@ class Instance:
         reading: Reading | None = None,
         originals: Mapping[str, Hashable] | None = None,
     ) -> None:
-        source, table = arc_costs, labelled_matrix(costs, find_roots=root is None)
-        if costs is not None or not isinstance(source, Costs):
-            source = MatrixCosts(checked_matrix(table.values))
-            note_suspicious_matrix(source.matrix())
-        size = source.size
+        table = labelled_matrix(costs, find_roots=root is None)
+        if costs is not None or not isinstance(arc_costs, Costs):
+            arc_costs = MatrixCosts(checked_matrix(table.values))
+            note_suspicious_matrix(arc_costs.matrix())
+        size = arc_costs.size
         if size < 2:
             raise CmstError("an instance needs a root and at least one terminal")
+
         nodes = given_nodes(table, size, ids, root, other_roots, demands)
         all_roots = nodes.roots
         if points is not None:
-            points = checked_points(labelled_points(points, find_roots=False, find_demands=False).values, size)
+            point_table = labelled_points(points, find_roots=False, find_demands=False)
+            points = checked_points(point_table.values, size)
+
         given_rules = {
             "cables": cables,
             "max_feeders": max_feeders,
@@ -140,17 +143,11 @@ class Instance:
         }
         rule_values = rules.checked_rules(given_rules, len(all_roots), points)
         capacity = checked_capacity(capacity, rule_values["cables"])
-        if not isinstance(roots, MergedRoots | None):
-            raise CmstError("roots is for merged roots; give several roots as root=[...]")
-        if roots is not None and (len(roots.nearest) != size or not set(roots.nearest) <= set(range(len(roots.ids)))):
-            raise CmstError(f"roots.nearest must name one of the {len(roots.ids)} roots for each of the {size} nodes")
-        if roots is not None and (len(all_roots) > 1 or rules.needs_separate_roots(rule_values)):
-            raise NotApplicableError(
-                "max_feeders and crossings='none' need each root by itself, and this instance's were merged; "
-                "read the original file with these rules"
-            )
+        if roots is not None:
+            _check_merged_roots(roots, size, len(all_roots), rule_values)
+
         values = {
-            "arc_costs": source,
+            "arc_costs": arc_costs,
             "capacity": capacity,
             "demands": checked_demands(nodes.demands, size, all_roots, capacity, nodes.ids),
             "root": all_roots[0],
@@ -167,12 +164,14 @@ class Instance:
         self.__setstate__(values)
         self.whole.demands.flags.writeable = False
         if self.is_ruled:
-            rules.check_costs(self._stated_rules, source)
+            rules.check_costs(self._stated_rules, arc_costs)
 
     def __getstate__(self) -> dict[str, Any]:
+        """Returns the attributes to pickle. The cached matrix is left out, since `arc_costs` can give it again."""
         return {key: value for key, value in vars(self).items() if key != "costs"}
 
     def __setstate__(self, values: dict[str, Any]) -> None:
+        """Sets the attributes of a new or unpickled instance, although it is frozen, and makes its arrays read-only."""
         if "costs" in values:  # pickled by version 0.1.0
             values["arc_costs"] = MatrixCosts(values.pop("costs").copy())
         for key, value in values.items():
@@ -182,8 +181,8 @@ class Instance:
 
     def __repr__(self) -> str:
         root = list(self.all_roots) if self.other_roots else self.root
-        given = "".join(f", {rule}={value!r}" for rule, value in self.rules.items())
-        return f"Instance(name={self.name!r}, nodes={self.size}, capacity={self.capacity}, root={root}{given})"
+        stated = "".join(f", {rule}={value!r}" for rule, value in self.rules.items())
+        return f"Instance(name={self.name!r}, nodes={self.size}, capacity={self.capacity}, root={root}{stated})"
 
     @classmethod
     def from_points(
@@ -200,7 +199,7 @@ class Instance:
         max_children: int | None = None,
         crossings: Crossings = "allowed",
     ) -> Instance:
-        """An instance whose costs are the Euclidean distances, unrounded.
+        """Makes an instance whose costs are the Euclidean distances, unrounded.
 
         Args:
             xy: [node, 2 or 3], a dict from ids to positions, or a DataFrame with the columns x and y, and perhaps z,
@@ -220,10 +219,11 @@ class Instance:
             An instance that holds no matrix.
 
         Raises:
-            CmstError: For a bad shape or value, with its place.
+            CmstError: For a bad shape or value. The message says where.
             NotApplicableError: If there are too many nodes for the rules.
         """
-        demands, ids = (column_or(xy, given) for given in (demands, ids))
+        demands = column_or(xy, demands)
+        ids = column_or(xy, ids)
         table = labelled_points(xy, find_roots=root is None, find_demands=demands is None)
         points = checked_points(table.values)
         nodes = given_nodes(table, len(points), ids, root, (), demands)
@@ -255,21 +255,24 @@ class Instance:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The judgements and doubts with which it was read."""
+        """The notes that `read` gave on what it assumed or found suspicious."""
         return self.reading.notes if self.reading else ()
 
     @property
     def all_roots(self) -> tuple[int, ...]:
+        """The numbers of the first root and of any separate ones after it."""
         return self.root, *self.other_roots
 
     @property
     def rules(self) -> dict[str, Any]:
-        """Those that apply, by keyword and as JSON holds them."""
+        """The rules that apply, by keyword and as JSON holds them, with lists in place of tuples."""
         return json.loads(json.dumps(self._stated_rules))
 
     @property
     def _stated_rules(self) -> dict[str, Any]:
-        return rules.stated_rules({rule: getattr(self, rule) for rule in rules.RULES})
+        """The rules that apply, by keyword and as the attributes hold them."""
+        values = {rule: getattr(self, rule) for rule in rules.RULES}
+        return rules.stated_rules(values)
 
     @property
     def whole_rules(self) -> dict[str, Any]:
@@ -297,29 +300,23 @@ class Instance:
         return matrix
 
     def fingerprint(self) -> str:
-        """A SHA-256 digest of all that the optimum depends on."""
+        """Returns a SHA-256 digest of all that the optimum depends on."""
         return self._fingerprint
 
     @cached_property
     def _fingerprint(self) -> str:
         digest = hashlib.sha256(f"{self.size} {self.whole.capacity} {self.root}".encode())
         digest.update(self.whole.demands.astype("<i8").data)
-        if self.size <= MAX_MATRIX_NODES:  # the same for the same costs, however they were given
-            for _, block in self.arc_costs.blocks():
-                digest.update(np.ascontiguousarray(block, "<f8").data)
-        else:
-            for name, value in sorted(self.arc_costs.definition().items()):
-                is_array = isinstance(value, np.ndarray)
-                digest.update(f"{name} {value.shape if is_array else value}".encode())
-                digest.update((value + 0.0).astype("<f8").tobytes() if is_array else b"")
+        for chunk in _bytes_of_costs(self.arc_costs):
+            digest.update(chunk)
         if self.is_ruled:
             digest.update(json.dumps([self.other_roots, self.whole_rules]).encode())
         if self.crossings != "allowed" and self.points is not None:
-            digest.update((self.points[:, :2] + 0.0).astype("<f8").tobytes())
+            digest.update(_bytes_of_floats(self.points[:, :2]))
         return digest.hexdigest()
 
     def restrict(self, *, required: Iterable[Sequence[int]] = (), forbidden: Iterable[Sequence[int]] = ()) -> Instance:
-        """Fixes arcs.
+        """Requires some arcs and forbids others.
 
         Args:
             required: The (parent, child) arcs that every tree must have.
@@ -331,37 +328,93 @@ class Instance:
         Raises:
             CmstError: If an arc names no nodes, or the fixings contradict one another.
         """
-        barred, fixed = list(self._checked_arcs("forbidden", forbidden)), list(self._checked_arcs("required", required))
-        barred_arcs, fixed_arcs = (np.array(arcs, np.int64).reshape(-1, 2) for arcs in (barred, fixed))
-        is_barred, parents = set(barred), dict[int, int]()
-        for (parent, child), cost in zip(fixed, self.arc_costs.between(*fixed_arcs.T), strict=True):
-            if child in self.all_roots:
-                raise CmstError(f"required arc ({parent}, {child}) enters the root; arcs are (parent, child)")
-            if cost == np.inf or (parent, child) in is_barred or parents.setdefault(child, parent) != parent:
-                raise CmstError(
-                    f"required arc ({parent}, {child}) is forbidden, or {child} has another required parent"
-                )
-        return replace(self, arc_costs=self.arc_costs.restricted(fixed_arcs, barred_arcs))
+        forbidden_arcs = self._checked_arcs("forbidden", forbidden)
+        required_arcs = self._checked_arcs("required", required)
+        self._check_required(required_arcs, forbidden_arcs)
+        return replace(self, arc_costs=self.arc_costs.restricted(required_arcs, forbidden_arcs))
 
-    def _checked_arcs(self, role: str, arcs: Iterable[Sequence[int]]) -> Iterable[tuple[int, int]]:
+    def _checked_arcs(self, role: str, arcs: Iterable[Sequence[int]]) -> Ints:
+        """Returns the arcs by [arc, parent or child]. Raises CmstError, which names their role, for a bad one."""
+        checked = []
         for arc in items_in(role, arcs):
             if np.shape(arc) != (2,) or arc[0] == arc[1]:
                 raise CmstError(f"{role} arc {arc!r} must be a pair of two different nodes")
-            parent, child = (whole_number(f"a node of {role} arc {tuple(arc)}", end, 0, self.size - 1) for end in arc)
-            yield parent, child
+            name = f"a node of {role} arc {tuple(arc)}"
+            checked.append([whole_number(name, end, 0, self.size - 1) for end in arc])
+        return np.array(checked, np.int64).reshape(-1, 2)
+
+    def _check_required(self, required: Ints, forbidden: Ints) -> None:
+        """Raises CmstError if a required arc enters a root, is forbidden, or shares its child with another."""
+        forbidden_pairs = {(parent, child) for parent, child in forbidden.tolist()}
+        costs = self.arc_costs.between(required[:, 0], required[:, 1])
+        parent_of: dict[int, int] = {}
+        for (parent, child), cost in zip(required.tolist(), costs, strict=True):
+            if child in self.all_roots:
+                raise CmstError(f"required arc ({parent}, {child}) enters the root; arcs are (parent, child)")
+            is_forbidden = cost == np.inf or (parent, child) in forbidden_pairs
+            has_other_parent = child in parent_of and parent_of[child] != parent
+            if is_forbidden or has_other_parent:
+                raise CmstError(
+                    f"required arc ({parent}, {child}) is forbidden, or {child} has another required parent"
+                )
+            parent_of[child] = parent
+
+
+def _check_merged_roots(roots: object, size: int, root_count: int, rule_values: Mapping[str, Any]) -> None:
+    """Raises CmstError unless `roots` are merged roots that suit an instance with these nodes, roots and rules."""
+    if not isinstance(roots, MergedRoots):
+        raise CmstError("roots is for merged roots; give several roots as root=[...]")
+    valid_indices = set(range(len(roots.ids)))
+    if len(roots.nearest) != size or not set(roots.nearest) <= valid_indices:
+        raise CmstError(f"roots.nearest must name one of the {len(roots.ids)} roots for each of the {size} nodes")
+    if root_count > 1 or rules.needs_separate_roots(rule_values):
+        raise NotApplicableError(
+            "max_feeders and crossings='none' need each root by itself, and this instance's were merged; "
+            "read the original file with these rules"
+        )
+
+
+def _bytes_of_costs(costs: Costs) -> Iterator[bytes | memoryview]:
+    """Yields the costs' part of a fingerprint.
+
+    That is the matrix, so that equal costs agree however they were given. Where a matrix would be too large, it is the
+    values that define the costs.
+    """
+    if costs.size <= MAX_MATRIX_NODES:
+        for _, block in costs.blocks():
+            yield np.ascontiguousarray(block, "<f8").data
+        return
+    for name, value in sorted(costs.definition().items()):
+        if isinstance(value, np.ndarray):
+            yield f"{name} {value.shape}".encode()
+            yield _bytes_of_floats(value)
+        else:
+            yield f"{name} {value}".encode()
+
+
+def _bytes_of_floats(values: NDArray[Any]) -> bytes:
+    """Returns the values as little-endian doubles, with the same bytes for -0.0 as for 0.0."""
+    return (values + 0.0).astype("<f8").tobytes()
 
 
 def refuse_rules(instance: object, method: str, advice: str) -> None:
-    """For a method that knows only the plain problem."""
-    if isinstance(instance, Instance) and instance.is_ruled:
-        names = ", ".join([*instance.rules, *["separate roots"] * bool(instance.other_roots)])
-        raise NotApplicableError(f"{method} cannot honour {names}; {advice}")
+    """Raises NotApplicableError for an instance with rules or separate roots, on behalf of a method that knows neither.
+
+    The message names the method and ends with the advice. Anything that is not an Instance passes.
+    """
+    if not isinstance(instance, Instance) or not instance.is_ruled:
+        return
+    names = list(instance.rules)
+    if instance.other_roots:
+        names.append("separate roots")
+    raise NotApplicableError(f"{method} cannot honour {', '.join(names)}; {advice}")
 
 
 def checked_instance(instance: object) -> Instance:
-    if not isinstance(instance, Instance):
-        advice = "; `read` makes one from a file or a table" * (
-            isinstance(instance, str | os.PathLike) or is_frame(instance)
-        )
-        raise CmstError(f"expected an Instance, not {type(instance).__name__}{advice}")
-    return instance
+    """Returns the argument if it is an Instance, and else raises CmstError."""
+    if isinstance(instance, Instance):
+        return instance
+    message = f"expected an Instance, not {type(instance).__name__}"
+    if isinstance(instance, str | os.PathLike) or is_frame(instance):
+        message += "; `read` makes one from a file or a table"
+    raise CmstError(message)

@@ -5,46 +5,60 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-EXACT_INTEGERS = 2**53  # float64 holds every integer up to here
-REAL_TOLERANCE = 1e-7
-NOISE_PER_NODE = 1e-13  # of a tree's cost: a finer tolerance would drown in the rounding margin
-MIN_TOLERANCE = 1e-300
+EXACT_INTEGERS = 2**53  # A float64 holds every integer up to this.
+REAL_TOLERANCE = 1e-7  # the relative gap that counts as none, where costs are not whole
+NOISE_PER_NODE = 1e-13  # as a share of a tree's cost; a finer tolerance would drown in the margin for rounding
+MIN_TOLERANCE = 1e-300  # so that even a tree of cost 0 has a cutoff below its cost
 
 
 @dataclass(frozen=True)
 class Optimality:
-    integral: bool  # every allowed arc costs a whole number
-    size: int
+    """Decides for one instance when a tree counts as better than another, and when a bound proves it optimal."""
+
+    integral: bool  # whether every allowed arc costs a whole number
+    size: int  # the number of nodes
     floor: float  # the sum of each terminal's cheapest arc
 
     def is_exact(self, cost: float) -> bool:
-        """Whether `optimal` at this cost means that no tree at all is cheaper."""
+        """Returns whether `optimal` at this cost means that no tree at all is cheaper."""
         return self.integral and abs(cost) < EXACT_INTEGERS
 
     def noise(self, cost: float) -> float:
+        """Returns the least difference from this cost that can be told from rounding errors."""
         return NOISE_PER_NODE * self.size * abs(cost)
 
     def cutoff(self, cost: float) -> float:
-        """The most that a tree can cost and still count as better than one of this finite cost."""
+        """Returns the most that a tree can cost and still count as better than one of this finite cost."""
         if self.is_exact(cost):
             return cost - 1
         # What every tree pays alike does not widen the tolerance.
-        room = min(abs(cost), cost - self.floor)
-        return cost - max(REAL_TOLERANCE * room, self.noise(cost), MIN_TOLERANCE)
+        relevant_cost = min(abs(cost), cost - self.floor)
+        tolerance = max(REAL_TOLERANCE * relevant_cost, self.noise(cost), MIN_TOLERANCE)
+        return cost - tolerance
 
     def holds(self, lower_bound: float, cost: float) -> bool:
-        """Whether the bound proves a tree of this cost optimal."""
+        """Returns whether the bound proves a tree of this cost optimal."""
         if not math.isfinite(cost):
             return False
-        return lower_bound > cost - 1 if self.is_exact(cost) else lower_bound >= self.cutoff(cost)
+        if self.is_exact(cost):
+            return lower_bound > cost - 1
+        return lower_bound >= self.cutoff(cost)
 
     def rounded_up(self, lower_bound: float) -> float:
-        """The most that follows from a bound below infinity: no tree is under the floor, or between two integers."""
-        bound = max(lower_bound, self.floor if self.is_exact(self.floor) else math.nextafter(self.floor, -math.inf))
+        """Returns the best bound that follows from this one, which must be below inf.
+
+        No tree costs less than the floor, and where costs are whole none lies between two integers.
+        """
+        # A floor that is not exact may have been rounded up when it was summed.
+        safe_floor = self.floor if self.is_exact(self.floor) else math.nextafter(self.floor, -math.inf)
+        bound = max(lower_bound, safe_floor)
         return float(math.ceil(bound)) if self.integral else bound
 
 
 def add_rounding_down(first: float, second: float) -> float:
+    """Returns the sum, rounded down rather than to the nearest float, so that a lower bound stays valid."""
     total = first + second
-    too_high = math.isfinite(total) and math.fsum((first, second, -total)) < 0
-    return math.nextafter(total, -math.inf) if too_high else total
+    if not math.isfinite(total):
+        return total
+    rounding_error = math.fsum((first, second, -total))
+    return math.nextafter(total, -math.inf) if rounding_error < 0 else total

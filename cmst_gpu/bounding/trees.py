@@ -15,10 +15,10 @@ from ..cuts.primal import Primal
 from ..heuristics import tuning
 from ..heuristics.annealing import Annealer, Annealing
 from ..heuristics.improvers import Improver, improver_for, suggested_by, wedge_strings
+from ..heuristics.incumbent import Incumbent
 from ..heuristics.local_search.ejection_chains import EjectionChains
 from ..heuristics.local_search.repair import first_tree
 from ..heuristics.local_search.rewiring import rewire, work_in_time
-from ..heuristics.parts import Incumbent
 from ..heuristics.recombination import Recombination, can_recombine
 from .coroutines import Anneal, Coroutine, OnHost
 from .tuning import LATE_MATRIX_NODES, LATE_NODES

@@ -1,1 +1,1 @@
-"""Trees, for upper bounds."""
+"""The heuristics, which find feasible trees and so give upper bounds."""

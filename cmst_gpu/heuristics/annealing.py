@@ -18,80 +18,112 @@ from . import tuning
 from .parts import span
 
 KERNEL = "anneal"
-MAX_NODES, MAX_COST = 1 << 8, 1 << 38  # as in kernels/annealing/part_trees.hpp
-RESOLVED_SCALES = 1 << 32  # costs that lie further above the least, in cost scales, count as equal
+# As in kernels/annealing/part_trees.hpp.
+MAX_NODES = 1 << 8
+MAX_COST = 1 << 38  # of an arc, in cost units above the least cost
+
+RESOLVED_SCALES = 1 << 32  # Costs that lie more cost scales than this above the least count as equal.
 BYTES_PER_NODE = 256
 
 
 class Annealer:
-    """What all runs on a network share."""
+    """What all runs on a network share: each node's neighbours, and the unit in which the kernel counts costs."""
 
     def __init__(self, network: Network) -> None:
         assert network.size <= MAX_NODES
-        self.network, self.neighbours = network, _nearest(network).astype(np.int32)
+        self.network = network
+        self.neighbours = _nearest_neighbours(network).astype(np.int32)
         self.least_cost = min(network.cheapest_arcs.tolist())
-        above, resolved = network.costs[network.costs < np.inf] - self.least_cost, RESOLVED_SCALES * network.cost_scale
-        # Those that count as equal need only be far dearer than the rest.
-        reach = min(above.max(initial=0), resolved, MAX_NODES * above[above <= resolved].max(initial=0))
-        # A power of two, so that whole costs stay exact.
-        self.cost_unit = max(math.ldexp(1 / MAX_COST, math.frexp(reach)[1]), math.ulp(0))
+        self.cost_unit = _cost_unit(network, self.least_cost)
+
+
+def _nearest_neighbours(network: Network) -> Ints:
+    """Returns, by [node, rank], the nodes to which each has its cheapest arcs in either direction, or 0 for none."""
+    costs = network.costs if network.symmetric else np.minimum(network.costs, network.costs.T)
+    # Ties go by node number, so that the order does not depend on NumPy's build.
+    nearest = np.argsort(costs, axis=1, kind="stable")[:, : tuning.NEIGHBOURS]
+    has_arc = np.take_along_axis(costs, nearest, 1) < np.inf
+    return np.where(has_arc, nearest, 0)
+
+
+def _cost_unit(network: Network, least_cost: float) -> float:
+    """Returns the finest unit in which MAX_COST covers the range of costs that the search must tell apart."""
+    excesses = network.costs[network.costs < np.inf] - least_cost
+    resolved_limit = RESOLVED_SCALES * network.cost_scale
+    largest_resolved = excesses[excesses <= resolved_limit].max(initial=0)
+    # The arcs that count as equal need only be far costlier than the rest.
+    cost_range = min(excesses.max(initial=0), resolved_limit, MAX_NODES * largest_resolved)
+    # The unit is a power of two, so that whole costs stay exact.
+    _, exponent = math.frexp(cost_range)
+    return max(math.ldexp(1 / MAX_COST, exponent), math.ulp(0))
 
 
 @dataclass(frozen=True)
 class Annealing:
-    """One run, from a tree and the temperature `heat`."""
+    """One run of annealing, which cools from a first temperature down to `tuning.COLD`."""
 
     annealer: Annealer
     start: Tree
-    work: float
-    heat: float
+    work: float  # in edge reads
+    heat: float  # the first temperature, in cost scales
     seed: int
 
     @property
     def slices(self) -> int:
+        """The number of launches that the run takes. The clock is read after each."""
         return max(1, math.ceil(self.work / tuning.SLICE_WORK))
 
 
 def anneal(backend: Backend, runs: Sequence[Annealing], clock: Clock) -> list[Tree]:
-    """Returns the best tree that each run met."""
-    order = sorted(range(len(runs)), key=lambda place: -runs[place].work)
+    """Returns the best tree that each run met. A run that gets no time returns its start."""
+    if not runs:
+        return []
+    longest_first = sorted(range(len(runs)), key=lambda index: -runs[index].work)
     trees = [run.start for run in runs]
 
     def run_range(processor: Processor, start: int, stop: int) -> None:
-        # One to a lane, so that the clock is read often.
+        # A batch has only one run for each lane, so that the clock is read often.
         for first in range(start, stop, processor.lanes()):
-            places = order[first : min(first + processor.lanes(), stop)]
-            for place, tree in zip(places, _cool(processor, [runs[place] for place in places], clock), strict=True):
-                trees[place] = tree
+            end = min(first + processor.lanes(), stop)
+            indices = longest_first[first:end]
+            found = _cool(processor, [runs[index] for index in indices], clock)
+            for index, tree in zip(indices, found, strict=True):
+                trees[index] = tree
 
-    if runs:
-        works = np.array([tuning.OPERATIONS_PER_WORK * runs[place].work for place in order])
-        backend.share(Piece((KERNEL,), works, BYTES_PER_NODE * MAX_NODES), run_range)
+    works = np.array([tuning.OPERATIONS_PER_WORK * runs[index].work for index in longest_first])
+    backend.share(Piece((KERNEL,), works, BYTES_PER_NODE * MAX_NODES), run_range)
     return trees
 
 
 def _cool(processor: Processor, runs: Sequence[Annealing], clock: Clock) -> list[Tree]:
+    """Does the runs side by side, a slice at a time, and returns their best trees."""
     if clock.expired():
         return [run.start for run in runs]
     tasks = [_task(run, processor) for run in runs]
     [records], binding = bind_tasks(processor, (ANNEAL_TASK, tasks))
     slices = np.array([run.slices for run in runs])
-    work = tuning.OPERATIONS_PER_WORK * max(run.work / run.slices for run in runs)
-    for done in range(1, slices.max() + 1):
-        processor.launch(KERNEL, records, work)
+    launch_work = tuning.OPERATIONS_PER_WORK * max(run.work / run.slices for run in runs)
+    for slices_done in range(1, slices.max() + 1):
+        processor.launch(KERNEL, records, launch_work)
         if clock.expired():
             break
+        # The next slice goes on where this one ended, and a run that has had all its slices stays idle.
         records["temperature"] *= records["cooling"] ** records["stages"]
         records["seed"] += records["stages"] * records["proposals"]
-        records["proposals"][slices == done] = 0
+        records["proposals"][slices == slices_done] = 0
     binding.fetch()
     return [span(run.annealer.network, task["best_labels"].array) for run, task in zip(runs, tasks, strict=True)]
 
 
 def _task(run: Annealing, processor: Processor) -> Fields:
-    annealer, network = run.annealer, run.annealer.network
+    """Returns the fields of the AnnealTask, in kernels/tasks.hpp, for the run's first slice."""
+    annealer = run.annealer
+    network = annealer.network
     labels = np.maximum(run.start.gates(), 0).astype(np.int32)
-    stages = math.ceil(tuning.STAGES / run.slices)
+    stages_per_slice = math.ceil(tuning.STAGES / run.slices)
+    all_stages = run.slices * stages_per_slice
+    proposals_per_stage = math.ceil(run.work / (all_stages * _proposal_work(network)))
+    [random_bits] = np.random.SeedSequence(run.seed).generate_state(1, np.uint64)
     return {
         "size": network.size,
         "symmetric": network.symmetric,
@@ -100,11 +132,11 @@ def _task(run: Annealing, processor: Processor) -> Fields:
         "capacity": network.capacity,
         "neighbour_count": annealer.neighbours.shape[1],
         "searchers": processor.searchers(network.size),
-        "seed": np.random.SeedSequence(run.seed).generate_state(1, np.uint64)[0] // 4,
-        "stages": stages,
-        "proposals": math.ceil(run.work / (run.slices * stages * _proposal_work(network))) or 1,
+        "seed": random_bits // 4,  # so that it can grow with each slice, and still fit a signed field
+        "stages": stages_per_slice,
+        "proposals": max(1, proposals_per_stage),
         "temperature": run.heat * network.cost_scale / annealer.cost_unit,
-        "cooling": (tuning.COLD / run.heat) ** (1 / (run.slices * stages - 1)),
+        "cooling": (tuning.COLD / run.heat) ** (1 / (all_stages - 1)),
         "costs": constant(network.padded_costs),
         "demands": constant(network.demands),
         "neighbours": constant(annealer.neighbours),
@@ -115,12 +147,7 @@ def _task(run: Annealing, processor: Processor) -> Fields:
 
 
 def _proposal_work(network: Network) -> float:
-    nodes = (network.size - 1) / network.min_branches  # of a full branch
-    return tuning.DRAWING_WORK + nodes**2 * (tuning.EDGE_WORK if network.symmetric else tuning.ARC_WORK)
-
-
-def _nearest(network: Network) -> Ints:
-    costs = network.costs if network.symmetric else np.minimum(network.costs, network.costs.T)
-    # Ties go by node number, so that the order does not depend on NumPy's build.
-    order = np.argsort(costs, axis=1, kind="stable")[:, : tuning.NEIGHBOURS]
-    return np.where(np.take_along_axis(costs, order, 1) < np.inf, order, 0)
+    """Estimates the work of drawing one move and spanning the parts that it changes."""
+    full_branch_nodes = (network.size - 1) / network.min_branches
+    work_per_pair = tuning.EDGE_WORK if network.symmetric else tuning.ARC_WORK
+    return tuning.DRAWING_WORK + full_branch_nodes**2 * work_per_pair

@@ -1,75 +1,106 @@
-"""Runs a method that needs a matrix on a network that has none, a few neighbouring branches at a time."""
+"""Runs a method that needs a matrix on a network that has none.
+
+The method gets one *district* at a time: a few neighbouring branches of a first tree, as a network of their own.
+"""
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from .._util.arrays import Ints, arc_keys
 from ..core.network import Network
-from ..core.tree import Tree
+from ..core.tree import NO_PARENT, Tree
 from ..costs.base import SMALL_NODES
-from .context import Context
+from .context import Context, Method
 from .local_search.repair import first_tree
 from .parts import penalised_cost
-from .tuning import DISTRICT_NODES
-
-Method = Callable[[Context], Tree]
+from .tuning import DISTRICT_NODES, MIN_DISTRICT_BRANCHES
 
 
 def by_districts(method: Method, *, endless: bool = False) -> Method:
-    """An `endless` method uses all the time that it is given, so each district gets its share."""
-    return lambda context: method(context) if context.network.has_matrix else _improved(method, endless, context)
+    """Returns a method that is the given one where there is a matrix, and elsewhere runs that on each district.
+
+    An `endless` method uses all the time that it is given, so each district gets only its share.
+    """
+
+    def run(context: Context) -> Tree:
+        if context.network.has_matrix:
+            return method(context)
+        return _improve_districts(method, endless, context)
+
+    return run
 
 
-def _improved(method: Method, endless: bool, context: Context) -> Tree:
-    network, clock = context.network, context.clock
+def _improve_districts(method: Method, endless: bool, context: Context) -> Tree:
+    """Returns the first tree, with the method's own in each district where that is feasible and cheaper."""
+    network = context.network
+    clock = context.clock
     first = context.start or first_tree(network, context.seed, clock)
     parent = first.parent.copy()
-    left = network.size - 1
+    terminals_left = network.size - 1
     for terminals in _districts(network, first):
         if clock.expired():
             break
-        nodes = np.append(0, terminals)
-        local = network.part(nodes, network.cost_of(nodes[:, None], nodes))
-        start = Tree(np.append(-1, nodes.searchsorted(parent[terminals])))
-        own_clock = clock.share(len(terminals) / left) if endless else clock
-        found = method(replace(context, network=local, clock=own_clock, start=start))
-        if local.is_feasible(found) and penalised_cost(local, found) < penalised_cost(local, start):
+        nodes = np.append(0, terminals)  # A node's index here is its number in the district.
+        district = network.part(nodes, network.cost_of(nodes[:, None], nodes))
+        start = Tree(np.append(NO_PARENT, nodes.searchsorted(parent[terminals])))
+        own_clock = clock.share(len(terminals) / terminals_left) if endless else clock
+        found = method(replace(context, network=district, clock=own_clock, start=start))
+        if district.is_feasible(found) and penalised_cost(district, found) < penalised_cost(district, start):
             parent[terminals] = nodes[found.parent[1:]]
-        left -= len(terminals)
+        terminals_left -= len(terminals)
     return Tree(parent)
 
 
 def _districts(network: Network, tree: Tree) -> Iterator[Ints]:
-    """Each grows by the branch that has most near arcs to it. A branch too large for a matrix is in none."""
+    """Yields the sorted terminals of each district. A branch that is too large for a matrix is in none."""
     gates = tree.gates()
-    order = 1 + np.argsort(gates[1:], kind="stable")
-    names, starts = np.unique(gates[order], return_index=True)
-    branches = zip(names.tolist(), np.split(order, starts[1:]), strict=True)
-    free = {gate: nodes for gate, nodes in branches if len(nodes) < SMALL_NODES}
+    free_branches = {gate: nodes for gate, nodes in _branches_by_gate(gates).items() if len(nodes) < SMALL_NODES}
     contacts = _contacts(network, gates)
-    for gate in list(free):
-        taken: list[Ints] = []
-        pull, size = Counter({gate: 1}), 0
-        while pull and (size < DISTRICT_NODES or len(taken) < 2):
-            nearest = pull.most_common(1)[0][0]
-            del pull[nearest]
-            if nearest in free and size + len(free[nearest]) < SMALL_NODES:
-                taken.append(free.pop(nearest))
-                size += len(taken[-1])
-                pull.update({other: count for other, count in contacts[nearest].items() if other in free})
-        if taken:
-            yield np.sort(np.concatenate(taken))
+    for gate in list(free_branches):
+        if gate in free_branches:
+            branches = _take_district(gate, free_branches, contacts)
+            yield np.sort(np.concatenate(branches))
+
+
+def _branches_by_gate(gates: Ints) -> dict[int, Ints]:
+    """Returns the terminals of each branch, given each node's gate."""
+    by_gate = 1 + np.argsort(gates[1:], kind="stable")
+    distinct_gates, starts = np.unique(gates[by_gate], return_index=True)
+    return dict(zip(distinct_gates.tolist(), np.split(by_gate, starts[1:]), strict=True))
+
+
+def _take_district(first_gate: int, free_branches: dict[int, Ints], contacts: dict[int, Counter[int]]) -> list[Ints]:
+    """Removes a district's branches from `free_branches`, and returns them.
+
+    The district starts as one branch, and grows by the free branch that has the most near arcs to it.
+    """
+    taken: list[Ints] = []
+    size = 0
+    arcs_to_district = Counter({first_gate: 1})
+    while arcs_to_district and (size < DISTRICT_NODES or len(taken) < MIN_DISTRICT_BRANCHES):
+        [(gate, _)] = arcs_to_district.most_common(1)
+        del arcs_to_district[gate]
+        if gate not in free_branches or size + len(free_branches[gate]) >= SMALL_NODES:
+            continue
+        branch = free_branches.pop(gate)
+        taken.append(branch)
+        size += len(branch)
+        for other, count in contacts[gate].items():
+            if other in free_branches:
+                arcs_to_district[other] += count
+    return taken
 
 
 def _contacts(network: Network, gates: Ints) -> dict[int, Counter[int]]:
-    """By the gates of two branches, the number of near arcs between them."""
+    """Counts the near arcs between each two branches, which go by their gates."""
     arcs = network.near_arcs.only(network.near_arcs.tails > 0)
-    pairs, counts = np.unique(arc_keys(network.size, gates[arcs.tails], gates[arcs.heads]), return_counts=True)
+    gate_pairs = arc_keys(network.size, gates[arcs.tails], gates[arcs.heads])
+    pairs, counts = np.unique(gate_pairs, return_counts=True)
     contacts: dict[int, Counter[int]] = defaultdict(Counter)
     for pair, count in zip(pairs.tolist(), counts.tolist(), strict=True):
         first, second = divmod(pair, network.size)

@@ -1,4 +1,4 @@
-"""Columns for a partitioning that no listing could hold, found by local search under its prices."""
+"""Finds columns by local search under a programme's prices, for a set partitioning with too many to list."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import _native
-from .._util.arrays import Floats, distinct
+from .._util.arrays import Floats, Ints, distinct
 from .._util.clock import Clock
 from ..columns.partitioning import Visit, most_negative
 from ..columns.programme import Programme
@@ -17,24 +17,26 @@ from ..core.network import Network
 from . import tuning
 from .parts import compiled
 
-EXPONENT_LIMIT = 50
+MAX_EXPONENT = 50  # in either direction, of a Gibbs weight
 
 
 @dataclass
-class Generator:
-    """Costs and prices are in units."""
+class ColumnGenerator:
+    """Searches for new columns, and counts its work. All costs and prices that it takes or returns are in `unit`."""
 
     network: Network
     unit: float
     work: float = 0.0
 
     def neighbours(self, seeds: Columns, prices: ColumnPrices) -> Columns:
-        network, cuts, expansions = self.network, prices.cuts, tuning.EXPANSIONS_PER_NODE * self.network.size
+        """Returns the columns of least reduced cost that a local search from the seeds meets."""
+        network = self.network
+        expansions = tuning.EXPANSIONS_PER_NODE * network.size
         sets, costs, _ = _native.neighbours(
             compiled(network),
             seeds.sets,
-            cuts.weights,
-            cuts.moduli,
+            prices.cuts.weights,
+            prices.cuts.moduli,
             prices.of_nodes * self.unit,
             prices.of_cuts * self.unit,
             expansions,
@@ -43,64 +45,96 @@ class Generator:
         self.work += expansions * tuning.EXPANSION_WORK * network.size**2 / network.min_branches
         return Columns(sets.reshape(-1, WORDS), in_units(costs, self.unit))
 
-    def warm_up(
-        self, columns: Columns, node_prices: Floats, temperatures: Floats, clock: Clock
-    ) -> tuple[Columns, Floats]:
-        """On few columns a programme's prices leap about. Those that make Gibbs weights cover each terminal do not."""
-        size, scale = self.network.size, self.network.cost_scale / self.unit
-        for temperature in temperatures * scale:
+    def warm_up(self, columns: Columns, node_prices: Floats, temperatures: Floats, clock: Clock) -> Columns:
+        """Returns the columns with new ones added, and improves `node_prices` in place. It solves no programme.
+
+        On few columns a programme's prices leap about. Steadier prices are those at which the columns' Gibbs weights,
+        exp(-reduced cost / temperature), cover each terminal once. The temperatures are in cost scales.
+        """
+        size = self.network.size
+        cost_scale = self.network.cost_scale / self.unit
+        for temperature in temperatures * cost_scale:
             if clock.expired():
                 break
             prices = ColumnPrices(node_prices, Residues.none(size), np.empty(0))
-            likely = columns[least(prices.reduced_costs(columns), tuning.WEIGHED_COLUMNS_PER_NODE * size)]
-            owners, members = np.nonzero(likely.members(size))
-            for _ in range(tuning.BALANCING_ROUNDS):
-                weights = np.exp(np.clip(-prices.reduced_costs(likely) / temperature, -EXPONENT_LIMIT, EXPONENT_LIMIT))
-                cover = np.bincount(members, weights[owners], size)[1:]
-                step = np.log(cover + np.exp(-EXPONENT_LIMIT)) * tuning.BALANCING_STEP * len(likely) / len(members)
-                node_prices[1:] -= temperature * np.clip(step, -1, 1)
-            self.work += tuning.BALANCING_ROUNDS * len(members) * tuning.BALANCING_WORK
-            reduced = prices.reduced_costs(likely)
-            best_of_each = np.full(size, np.inf)
-            np.minimum.at(best_of_each, members, reduced[owners])
-            seeds = likely[distinct(owners[reduced[owners] == best_of_each[members]])]
-            found = self.neighbours(seeds, prices).but(columns)
-            columns += found
-        return columns, node_prices
+            promising = columns[least(prices.reduced_costs(columns), tuning.WEIGHED_COLUMNS_PER_NODE * size)]
+            owners, members = np.nonzero(promising.members(size))
+            self._balance(prices, promising, owners, members, temperature)
+            seeds = promising[_best_for_each_node(prices.reduced_costs(promising), owners, members, size)]
+            columns += self.neighbours(seeds, prices).but(columns)
+        return columns
+
+    def _balance(self, prices: ColumnPrices, columns: Columns, owners: Ints, members: Ints, temperature: float) -> None:
+        """Moves the nodes' prices, in place, towards those at which the Gibbs weights cover each terminal once.
+
+        `owners` and `members` list each pair of a column and a terminal in it.
+        """
+        for _ in range(tuning.BALANCING_ROUNDS):
+            exponents = -prices.reduced_costs(columns) / temperature
+            weights = np.exp(np.clip(exponents, -MAX_EXPONENT, MAX_EXPONENT))
+            cover = np.bincount(members, weights[owners], self.network.size)[1:]
+            log_cover = np.log(cover + np.exp(-MAX_EXPONENT))
+            # All of a column's terminals move at once, so the step is divided by their mean number.
+            step = log_cover * tuning.BALANCING_STEP * len(columns) / len(members)
+            prices.of_nodes[1:] -= temperature * np.clip(step, -1, 1)
+        self.work += tuning.BALANCING_ROUNDS * len(members) * tuning.BALANCING_WORK
+
+
+def _best_for_each_node(reduced_costs: Floats, owners: Ints, members: Ints, size: int) -> Ints:
+    """Returns the indices of the columns that, for some terminal, have the least reduced cost of all that hold it."""
+    least_by_node = np.full(size, np.inf)
+    np.minimum.at(least_by_node, members, reduced_costs[owners])
+    is_best = reduced_costs[owners] == least_by_node[members]
+    return distinct(owners[is_best])
 
 
 @dataclass
 class GeneratingVisit(Visit):
-    """Before it takes its prices for final, it looks for columns that they favour."""
+    """A visit that looks for new columns which its prices favour, before it takes those prices for final."""
 
-    generator: Generator = field(kw_only=True)
-    node_prices: Floats = field(kw_only=True)  # an average of the programme's
-    met: Columns = field(default_factory=Columns.none)  # all columns, whether or not they were eliminated since
+    generator: ColumnGenerator = field(kw_only=True)
+    node_prices: Floats = field(kw_only=True)  # a running average of the programme's
+    all_columns: Columns = field(default_factory=Columns.none)  # with those that have been eliminated since
 
     def tighten(self, rounds: int) -> Programme:
-        """Solves the programme, with so many rounds of cuts."""
+        """Solves the programme with up to this many rounds of cuts, and returns it."""
         programme = self.converge(self.sift(self.near()))
         for _ in range(rounds):
             if not self.closed and not self.clock.expired() and self.add_cuts(programme):
                 programme = self.sift(self.near())
-        return self.converge(programme) if rounds and not self.closed else programme
+        if rounds and not self.closed:
+            programme = self.converge(programme)
+        return programme
 
     def converge(self, programme: Programme) -> Programme:
+        """Generates columns until new ones could gain little, and then converges as any visit does."""
         node = self.node
         for _ in range(tuning.MAX_GENERATIONS):
             if self.clock.expired():
                 break
-            prices, before = programme.prices(), self.generator.work
+            prices = programme.prices()
             self.node_prices += tuning.NEW_PRICE_SHARE * (prices.of_nodes - self.node_prices)
-            found = self.generator.neighbours(programme.support()[0], prices).but(node.columns)
-            reduced = prices.reduced_costs(found)
-            node.columns, node.promise = node.columns + found, np.append(node.promise, reduced)
-            self.work += self.generator.work - before
-            negative = len(node.columns) - len(found) + most_negative(reduced)
-            lack = programme.value - prices.bound(found, reduced)
-            if len(negative):
-                programme = self.sift(distinct(np.append(self.near(), negative)), negative)
-            if not len(negative) or lack <= tuning.GENERATED_ENOUGH * (self.cutoff - programme.value):
+            first_new = len(node.columns)
+            found, reduced_costs = self._add_columns(programme, prices)
+            negative = first_new + most_negative(reduced_costs)
+            if not len(negative):
                 break
-        self.met = self.met + node.columns.but(self.met)
+            possible_gain = programme.value - prices.bound(found, reduced_costs)
+            near = distinct(np.append(self.near(), negative))
+            programme = self.sift(near, negative)
+            if possible_gain <= tuning.MIN_GENERATION_GAIN * (self.cutoff - programme.value):
+                break
+        self.all_columns += node.columns.but(self.all_columns)
         return super().converge(programme)
+
+    def _add_columns(self, programme: Programme, prices: ColumnPrices) -> tuple[Columns, Floats]:
+        """Gives the node new columns from around the programme's solution. Returns them and their reduced costs."""
+        node = self.node
+        support, _ = programme.support()
+        work_before = self.generator.work
+        found = self.generator.neighbours(support, prices).but(node.columns)
+        self.work += self.generator.work - work_before
+        reduced_costs = prices.reduced_costs(found)
+        node.columns += found
+        node.promise = np.append(node.promise, reduced_costs)
+        return found, reduced_costs

@@ -1,6 +1,8 @@
-"""`heuristic`: feasible trees, for upper bounds."""
+"""The public function `heuristic`, and the table of its methods."""
 
 from __future__ import annotations
+
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,11 +17,30 @@ from ..errors import CmstError
 from ..instance import Instance, refuse_rules
 from ..results import Bound, HeuristicResult
 from . import auto, exchanges, greedy, lagrangian, savings, second_order, sequences, tabu
-from .context import Context
-from .districts import Method, by_districts
-from .parts import Incumbent
+from .context import Context, Method
+from .districts import by_districts
+from .incumbent import Incumbent
 
-METHODS: dict[str, Method] = {
+HeuristicName = Literal[
+    "auto",
+    "kruskal",
+    "prim",
+    "esau-williams",
+    "unified",
+    "sweep",
+    "inhibit",
+    "join",
+    "second-order",
+    "exchange",
+    "parallel-savings",
+    "tour-iterated",
+    "tour-optimal",
+    "lagrangian",
+    "tabu",
+]
+HEURISTIC_NAMES: tuple[HeuristicName, ...] = get_args(HeuristicName)
+
+METHODS: dict[HeuristicName, Method] = {
     "auto": auto.auto,
     "kruskal": lambda context: greedy.kruskal(context.network),
     "prim": lambda context: greedy.prim(context.network),
@@ -41,7 +62,7 @@ METHODS: dict[str, Method] = {
 @checked_arguments
 def heuristic(
     instance: Instance,
-    method: str = "auto",
+    method: HeuristicName = "auto",
     *,
     alpha: float = 1.0,
     beta: float = 0.8,
@@ -51,7 +72,7 @@ def heuristic(
     backend: str = "auto",
     threads: int | None = None,
 ) -> HeuristicResult:
-    """A good feasible tree, with no bound.
+    """Finds a good feasible tree, with no bound.
 
     Args:
         instance: The problem.
@@ -72,17 +93,29 @@ def heuristic(
         NotApplicableError: If the method needs what the instance lacks, or cannot honour its rules.
         BackendError: If the backend that was asked for does not work.
     """
-    clock, engine, network = Clock(time_limit), backends.select(backend, threads), Network(instance)
-    if method not in METHODS:
-        raise CmstError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    clock = Clock(time_limit)
+    selected_backend = backends.select(backend, threads)
+    network = Network(instance)
+    _check_method(instance, method, alpha, beta)
+
+    incumbent = Incumbent(network)
+    bound = start if isinstance(start, Bound) else None
+    start_parent = start.parent if isinstance(start, Bound) else start
+    if start_parent is not None:
+        checked_parent = feasible_tree(instance, start_parent, "start")
+        incumbent.offer(network.tree_to_internal(checked_parent))
+
+    context = Context(network, selected_backend, clock, checked_seed(seed), alpha, beta, incumbent.tree, bound)
+    found = METHODS[method](context)
+    incumbent.offer(found)
+    return HeuristicResult(incumbent.cost, method, clock.elapsed(), incumbent.original_parent())
+
+
+def _check_method(instance: Instance, method: str, alpha: float, beta: float) -> None:
+    """Raises CmstError if the method is unknown or cannot honour the instance's rules, or a weight is out of range."""
+    if method not in HEURISTIC_NAMES:
+        raise CmstError(f"unknown method {method!r}; choose from {', '.join(HEURISTIC_NAMES)}")
     if method != "auto":
         refuse_rules(instance, f"the method {method}", "use the method auto")
     if not (0 <= alpha < np.inf and 0 <= beta <= 1):
         raise CmstError(f"alpha must be at least 0 and beta between 0 and 1, not {alpha} and {beta}")
-    incumbent, duals = Incumbent(network), start if isinstance(start, Bound) else None
-    tree = start.parent if isinstance(start, Bound) else start
-    if tree is not None:
-        incumbent.offer(network.tree_to_internal(feasible_tree(instance, tree, "start")))
-    context = Context(network, engine, clock, checked_seed(seed), alpha, beta, incumbent.tree, duals)
-    incumbent.offer(METHODS[method](context))
-    return HeuristicResult(incumbent.cost, method, clock.elapsed(), incumbent.original_parent())

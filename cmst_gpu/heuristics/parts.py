@@ -1,4 +1,8 @@
-"""Trees as partitions: each part takes its own cheapest tree with the root."""
+"""Trees as partitions of the terminals, and their costs as the heuristics compare them.
+
+Each part of a partition takes its own cheapest tree with the root. A forbidden arc costs a finite penalty here, so
+that a search can work its way out of one.
+"""
 
 from __future__ import annotations
 
@@ -13,64 +17,40 @@ from ..core.tree import Tree
 
 
 def penalty(network: Network) -> float:
-    """What the heuristics pay for a forbidden arc: more than any tree of allowed arcs can save."""
+    """Returns what the heuristics pay for a forbidden arc, which is more than any tree of allowed arcs can save."""
     return network.largest_cost + 2 * (network.beyond_any_tree - network.floor)
 
 
 def root_costs(network: Network) -> Floats:
+    """Returns the cost of each node's feeder, with the penalty for a forbidden one."""
     return np.minimum(network.feeder_costs, penalty(network))
 
 
 def compiled(network: Network, costs: Floats | None = None) -> _native.Network:
+    """Returns the network as the host's compiled loops take it, with its own costs or with these by [head, tail]."""
     matrix = network.padded_costs if costs is None else np.ascontiguousarray(costs)
     return _native.Network(matrix, network.demands, network.capacity, network.symmetric, penalty(network))
 
 
 def span(network: Network, labels: Ints) -> Tree:
-    return Tree.of(_native.span_parts(compiled(network), np.maximum(labels, 0).astype(np.int32)))
+    """Returns the cheapest tree with no arc between two parts. Nodes with the same label form a part.
+
+    The labels must be below the network's size, and negative ones count as 0. The capacity is not looked at.
+    """
+    part_numbers = np.maximum(labels, 0).astype(np.int32)
+    return Tree.of(_native.span_parts(compiled(network), part_numbers))
 
 
 def spanning_tree(network: Network) -> Tree:
-    """The cheapest tree with the capacity dropped."""
+    """Returns the cheapest tree with the capacity dropped."""
     return span(network, np.zeros(network.size, np.int64))
 
 
 def penalised_cost(network: Network, tree: Tree) -> float:
+    """Returns the tree's cost, with the penalty for each forbidden arc."""
     return float(np.minimum(network.tree_costs(tree), penalty(network)).sum())
 
 
 def cheapest(network: Network, trees: Iterable[Tree]) -> Tree:
+    """Returns the first of the trees with the least penalised cost."""
     return min(trees, key=lambda tree: penalised_cost(network, tree))
-
-
-class Incumbent:
-    """The best feasible tree so far. Everything offered is checked, whatever made it."""
-
-    def __init__(self, network: Network) -> None:
-        self.network = network
-        self.best: tuple[float, Tree | None] = (np.inf, None)  # one value, so that Ctrl-C cannot split it
-
-    @property
-    def cost(self) -> float:
-        return self.best[0]
-
-    @property
-    def tree(self) -> Tree | None:
-        return self.best[1]
-
-    @property
-    def cutoff(self) -> float:
-        """The most that a better tree can cost."""
-        return self.network.cutoff(self.cost)
-
-    def offer(self, tree: Tree | None) -> bool:
-        if tree is None or not tree.is_spanning:
-            return False
-        cost = self.network.tree_cost(tree)
-        better = cost < self.cost and self.network.is_feasible(tree)
-        if better:
-            self.best = cost, tree
-        return better
-
-    def original_parent(self) -> Ints | None:
-        return None if self.tree is None else self.network.to_original(self.tree)

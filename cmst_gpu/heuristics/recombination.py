@@ -12,44 +12,59 @@ from ..columns.sets import MAX_NODES
 from ..constraints.base import Shortcut
 from ..core.network import Network
 from . import tuning
-from .parts import Incumbent
+from .incumbent import Incumbent
 from .recombiner import Recombiner
 
 
 def can_recombine(network: Network, clock: Clock) -> bool:
-    """On long branches the programme is slow and far from whole, and annealing does well alone."""
-    plain = network.allows(Shortcut.SET_PARTITIONING) and not network.negative_cost and network.precision == "float32"
-    most_nodes = min(MAX_NODES, tuning.RECOMBINED_BRANCH_NODES * network.min_branches)
-    in_time = tuning.RECOMBINING_SECONDS_PER_CUBE * network.size**3 <= clock.remaining()
-    return plain and in_time and tuning.UNDIVED_NODES < network.size <= most_nodes
+    """Returns whether recombination applies to the network, and is likely to pay in the time that is left."""
+    if not network.allows(Shortcut.SET_PARTITIONING) or network.negative_cost or network.precision != "float32":
+        return False
+    # On long branches the programme is slow and far from whole, and annealing does well alone.
+    max_nodes = min(MAX_NODES, tuning.RECOMBINED_BRANCH_NODES * network.min_branches)
+    min_seconds = tuning.RECOMBINING_SECONDS_PER_CUBE * network.size**3
+    return tuning.UNDIVED_NODES < network.size <= max_nodes and min_seconds <= clock.remaining()
 
 
 class Recombination:
-    """A recombiner for each thread, all at work on the incumbent, which must have a tree."""
+    """A recombiner for each thread, all at work on one incumbent, which must have a tree."""
 
     def __init__(self, incumbent: Incumbent, seed: int, threads: int) -> None:
-        self.incumbent, self._lock = incumbent, threading.Lock()
-        self._recombiners = [Recombiner(incumbent.network, (seed << 32) + thread) for thread in range(threads)]
-        self._failures = 0  # attempts in a row
+        self.incumbent = incumbent
+        first_seed = seed << tuning.RUN_SEED_BITS
+        self._recombiners = [Recombiner(incumbent.network, first_seed + thread) for thread in range(threads)]
+        self._failures = 0  # the attempts in a row, over all threads, that found no better tree
+        self._lock = threading.Lock()  # for changing the incumbent and the failures
 
     @property
     def work(self) -> float:
+        """The work of all threads so far."""
         return sum(recombiner.work for recombiner in self._recombiners)
 
     def run(self, patience: int, clock: Clock) -> None:
-        """Until so many attempts in a row have failed on each thread, or the columns hold no better tree."""
-        self._failures, threads = 0, len(self._recombiners)
-        thread_map(partial(self._attempts, patience * threads, clock), self._recombiners, threads, clock)
+        """Offers the incumbent what the threads find.
 
-    def _attempts(self, most_failures: int, clock: Clock, recombiner: Recombiner) -> None:
-        while self._failures < most_failures and not clock.expired():
+        It ends when `patience` attempts for each thread have failed in a row, when a recombiner's columns hold no
+        better tree, or when the time is up.
+        """
+        self._failures = 0
+        threads = len(self._recombiners)
+        make_attempts = partial(self._make_attempts, patience * threads, clock)
+        thread_map(make_attempts, self._recombiners, threads, clock)
+
+    def _make_attempts(self, max_failures: int, clock: Clock, recombiner: Recombiner) -> None:
+        """Does one thread's share of `run`."""
+        while self._failures < max_failures and not clock.expired():
             if any(other.is_exhausted for other in self._recombiners):
                 return
             assert self.incumbent.tree is not None
             try:
                 found = recombiner.improve(self.incumbent.tree, clock)
-            except MEMORY_ERRORS:  # which must not leave this thread, where it would stop the clock
+            except MEMORY_ERRORS:  # If the error left this thread, `thread_map` would stop the clock.
                 recombiner.give_up()
                 return
             with self._lock:
-                self._failures = 0 if self.incumbent.offer(found) else self._failures + 1
+                if self.incumbent.offer(found):
+                    self._failures = 0
+                else:
+                    self._failures += 1

@@ -1,8 +1,8 @@
-"""Methods that put the terminals in a row and cut it into branches."""
+"""The methods that put the terminals in a row and cut it into branches. Throughout, `order` is that row."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,69 +18,111 @@ from .listed import span_row
 from .parts import cheapest, penalty, root_costs, span, spanning_tree
 
 
-def _reach(network: Network, order: Ints) -> Ints:
-    """For each place, the end of the longest run from it that fits on a branch."""
-    totals = np.concatenate(([0], network.demands[order].cumsum()))
-    return totals.searchsorted(totals[:-1] + network.capacity, "right") - 1
-
-
-def _tree(network: Network, order: Ints, starts: Iterable[int]) -> Tree:
-    labels = np.zeros(network.size, np.int64)
-    labels[order] = np.isin(np.arange(len(order)), list(starts)).cumsum()
-    return span(network, labels) if network.has_matrix else span_row(network, order, labels)
-
-
-def _filled(network: Network, order: Ints, first: int) -> Tree:
-    """The first `first` terminals form a branch, and each later branch takes as many as fit."""
-    reach, starts = _reach(network, order), [first]
-    while starts[-1] < len(order):
-        starts.append(int(reach[starts[-1]]))
-    return _tree(network, order, starts)
-
-
-def _in_time(context: Context, count: int) -> Iterator[int]:
-    return (turn for turn in range(count) if turn == 0 or not context.clock.expired())
-
-
 def sweep(context: Context) -> Tree:
-    """Sharma (1983): the row is by angle around the root, begun at each terminal in turn."""
+    """Orders the terminals by their angle around the root, and begins the row at each in turn, as in Sharma (1983).
+
+    Raises NotApplicableError if the instance has no points.
+    """
     network = context.network
     if network.instance.points is None:
         raise NotApplicableError("sweep needs coordinates, and this instance has only a matrix")
     points = network.instance.points[network.original]
-    order = 1 + np.argsort(np.arctan2(*(points[1:, 1::-1] - points[0, 1::-1]).T), kind="stable")
-    # Among very many branches, a later start mostly repeats the cuts of an earlier one.
-    turns = _in_time(context, len(order) if network.has_matrix else int(_reach(network, order)[0]))
-    return cheapest(network, (_filled(network, np.roll(order, -turn), 0) for turn in turns))
-
-
-def _tour(context: Context) -> Ints:
-    """A walk around the spanning tree, which on metric costs is within twice the best tour."""
-    network = context.network
-    if network.has_matrix:
-        return spanning_tree(network).preorder()[0]
-    tree = certify(context.backend, [Dual(build_model(network, "mst"))])[0].tree
-    return (tree or Tree.star(network.size)).preorder()[0]
+    x, y = (points[1:, :2] - points[0, :2]).T
+    order = 1 + np.argsort(np.arctan2(y, x), kind="stable")
+    # Among very many branches, a start beyond the first branch mostly repeats the cuts of an earlier one.
+    start_count = len(order) if network.has_matrix else _max_first_length(network, order)
+    rows = (np.roll(order, -start) for start in _while_in_time(context, start_count))
+    return cheapest(network, (_filled(network, row, first_length=0) for row in rows))
 
 
 def tour_iterated(context: Context) -> Tree:
-    """Altinkemer and Gavish (1988): tries each length for the first branch. Within 3 - 2/C for unit demands."""
-    network, order = context.network, _tour(context)
-    lengths = _in_time(context, int(_reach(network, order)[0]))
-    return cheapest(network, (_filled(network, order, length + 1) for length in lengths))
+    """Cuts a tour into full branches, trying each length for the first, as in Altinkemer and Gavish (1988).
+
+    On metric costs and unit demands, it is within a factor of 3 - 2/C of the optimum.
+    """
+    network = context.network
+    order = _tour(context)
+    trials = _while_in_time(context, _max_first_length(network, order))
+    return cheapest(network, (_filled(network, order, first_length=trial + 1) for trial in trials))
 
 
 def tour_optimal(context: Context) -> Tree:
-    """Altinkemer and Gavish (1988): the best cuts of the tour, by a shortest path. Within 4 - 4/C."""
-    network, order = context.network, _tour(context)
-    gates, links = root_costs(network)[order], np.minimum(network.cost_of(order[:-1], order[1:]), penalty(network))
-    along = np.concatenate(([0], links.cumsum()))
-    best, cut = np.append(0, np.full(len(order), np.inf)), np.zeros(len(order) + 1, np.int64)
-    for start, end in enumerate(_reach(network, order)):
-        costs = best[start] + gates[start] + along[start:end] - along[start]
-        better = start + 1 + np.flatnonzero(costs < best[start + 1 : end + 1])
-        best[better], cut[better] = costs[better - start - 1], start
-    starts = [len(order)]
-    while starts[-1]:
-        starts.append(int(cut[starts[-1]]))
-    return _tree(network, order, starts)
+    """Cuts a tour where that costs least, as in Altinkemer and Gavish (1988).
+
+    On metric costs, it is within a factor of 4 - 4/C of the optimum.
+    """
+    order = _tour(context)
+    return _cut_at(context.network, order, _best_cuts(context.network, order))
+
+
+def _tour(context: Context) -> Ints:
+    """Returns the terminals along a walk around the spanning tree. On metric costs it is within twice the best tour."""
+    network = context.network
+    if network.has_matrix:
+        tree = spanning_tree(network)
+    else:
+        [certified] = certify(context.backend, [Dual(build_model(network, "mst"))])
+        tree = certified.tree or Tree.star(network.size)
+    order, _ = tree.preorder()
+    return order
+
+
+def _best_cuts(network: Network, order: Ints) -> list[int]:
+    """Returns the positions at which to cut the row, if each branch is a path along it from a feeder at its start.
+
+    They are a shortest path from the start of the row to its end, in which each step is one branch.
+    """
+    feeder_costs = root_costs(network)[order]
+    arc_costs = np.minimum(network.cost_of(order[:-1], order[1:]), penalty(network))
+    path_costs = np.concatenate(([0], arc_costs.cumsum()))  # from the first terminal to each
+
+    # For each position, the least cost of the terminals before it, and where the last of their branches then starts.
+    best_costs = np.append(0, np.full(len(order), np.inf))
+    last_starts = np.zeros(len(order) + 1, np.int64)
+    for start, max_end in enumerate(_max_ends(network, order)):
+        ends = np.arange(start + 1, max_end + 1)
+        costs = best_costs[start] + feeder_costs[start] + path_costs[start:max_end] - path_costs[start]
+        is_better = costs < best_costs[ends]
+        best_costs[ends[is_better]] = costs[is_better]
+        last_starts[ends[is_better]] = start
+
+    cuts = [len(order)]
+    while cuts[-1] > 0:
+        cuts.append(int(last_starts[cuts[-1]]))
+    return cuts
+
+
+def _max_ends(network: Network, order: Ints) -> Ints:
+    """Returns, for each position, the position just after the longest run from it that fits on a branch."""
+    running_demands = np.concatenate(([0], network.demands[order].cumsum()))
+    return running_demands.searchsorted(running_demands[:-1] + network.capacity, "right") - 1
+
+
+def _max_first_length(network: Network, order: Ints) -> int:
+    """Returns how many terminals from the start of the row fit on a branch."""
+    return int(_max_ends(network, order)[0])
+
+
+def _filled(network: Network, order: Ints, first_length: int) -> Tree:
+    """Returns the tree whose first part has `first_length` terminals, and whose later parts each take all that fit."""
+    max_ends = _max_ends(network, order)
+    cuts = [first_length]
+    while cuts[-1] < len(order):
+        cuts.append(int(max_ends[cuts[-1]]))
+    return _cut_at(network, order, cuts)
+
+
+def _cut_at(network: Network, order: Ints, cuts: list[int]) -> Tree:
+    """Cuts the row into parts before each of these positions, and returns the tree that spans each part."""
+    starts_a_part = np.isin(np.arange(len(order)), cuts)
+    labels = np.zeros(network.size, np.int64)
+    labels[order] = starts_a_part.cumsum()
+    return span(network, labels) if network.has_matrix else span_row(network, order, labels)
+
+
+def _while_in_time(context: Context, count: int) -> Iterator[int]:
+    """Yields the numbers below `count` until the time is up. It yields 0 even then, so that there is a tree."""
+    for number in range(count):
+        if number > 0 and context.clock.expired():
+            return
+        yield number

@@ -1,14 +1,17 @@
 """The tuning values of the default heuristic and of those that `bound` and `solve` use."""
 
-# Annealing. Work is counted in edge reads, and heat in units of the network's cost scale.
-ANNEAL_RATE = 1e8  # work in a second, on one core
+# Annealing over partitions. Work is counted in edge reads, and temperatures in the network's cost scale.
+ANNEAL_RATE = 1e8  # the work in a second, on one core
 OPERATIONS_PER_WORK = 30  # in the backends' measure
 SLICE_WORK = 4e6  # of one launch
-STAGES = 64  # at least, each with a temperature of its own
-# Of a proposal: drawing it, and spanning those of its parts that are new, for each pair of nodes in a full branch.
-DRAWING_WORK, EDGE_WORK, ARC_WORK = 100, 0.12, 5
-NEIGHBOURS = 12
-HOT, WARM, COLD = 0.35, 0.15, 0.02
+STAGES = 64  # A run has at least this many, each with a temperature of its own.
+DRAWING_WORK = 100  # of drawing one proposal
+EDGE_WORK = 0.12  # of spanning a proposal's new parts, for each pair of nodes in a full branch
+ARC_WORK = 5  # the same where costs are asymmetric
+NEIGHBOURS = 12  # of each node, at which its moves aim
+HOT = 0.35  # the first temperature of a run that should leave its start behind
+WARM = 0.15  # the first temperature of a run that should keep much of its start
+COLD = 0.02  # the last temperature of every run
 
 # Larger networks are rewired. Work is for each node here.
 PARTITION_NODES = 256
@@ -68,33 +71,67 @@ MAX_SHIFT_WORK = 2e9
 SHIFT_MOVE_WORK = 10  # as in kernels/host/local_search/operators/load_shift.hpp
 SHIFT_TEMPERATURE = 2.0  # in squared mean demands
 
-# The default heuristic.
-PATIENCE = 12  # rounds without a better tree, after which more time would be wasted
-RUN_WORK_PER_CUBE, MIN_RUN_WORK, UNTIMED_RUN_WORK = 120.0, 1e4, 1e8
-RUN_TIME_SHARE, GUIDE_TIME_SHARE = 0.8, 0.3
-GUIDE_ITERATIONS, GUIDE_STEP = 200, 0.1
+# The default heuristic, which makes rounds of runs. The values called UNTIMED apply where there is no time limit.
+PATIENCE = 12  # After this many rounds without a better tree, more time would be wasted.
+UNTIMED_ROUNDS = 2
+UNTIMED_RUNS = 2  # in each round
+UNTIMED_COOLINGS = 1  # on a network that is rewired
+RUN_WORK_PER_CUBE = 120.0  # A run's work is this times the cube of the number of nodes, within the next three limits.
+MIN_RUN_WORK = 1e4
+UNTIMED_RUN_WORK = 1e8
+RUN_TIME_SHARE = 0.8  # of the time that is left
+RUN_SEED_BITS = 32  # The runs' seeds count up from the caller's, shifted by this much, so that two seeds share no run.
 
-ROUNDING_USE = 0.3  # the least use of an edge that rounding keeps
+# The short ascent from a caller's bound, which gives the default heuristic a relaxed solution as its guide.
+GUIDE_ITERATIONS = 200
+GUIDE_STEP = 0.1
+GUIDE_TIME_SHARE = 0.3
+
+ROUNDING_USE = 0.3  # Rounding keeps the edges that a relaxed solution uses more than this.
 
 # The classical methods where there is no matrix.
-ROW_REACH = 4  # the places on either side of a node in a row that it may hang on
-DISTRICT_NODES = 200  # a district grows to this, or to two branches
+ROW_REACH = 4  # A node in a row may hang on those up to this many positions away.
+DISTRICT_NODES = 200  # A district grows until it has both this many nodes and MIN_DISTRICT_BRANCHES.
+MIN_DISTRICT_BRANCHES = 2
 
 # Recombination, whose work is in nanoseconds of one core.
-RECOMBINED_BRANCH_NODES = 12  # the most in a mean branch
-RECOMBINING_SECONDS_PER_CUBE = 1e-6  # the least time in which it pays
-ANNEALING_SHARE, UNTIMED_PATIENCE = 0.1, 1  # of the time, for the first tree; and attempts in vain with no time limit
-WHOLE_NODES, UNDIVED_NODES = 115, 40  # up to the first it branches, and above the second it dives
-WHOLE_WORK, ASPIRATION = 1e9, 0.006  # for each attempt so far: its branching, and how far above the bound that looks
-PART_NODES, PART_WORK, EXCESS_NOISE = 110, 2.5e8, 0.3  # for a part of a larger network; the last in cost scales
-DIVING_SHARE, DIVING_ROUNDS, DIVING_NOISE = 0.3, 3, 0.4  # of the attempts; of cuts; and of a column's value
-FREE_SHARE = 0.75  # of the terminals, after each step of a dive
-KEPT_COLUMNS = 20_000
+RECOMBINED_BRANCH_NODES = 12  # It is not tried where a mean branch has more nodes than this.
+RECOMBINING_SECONDS_PER_CUBE = 1e-6  # Nor is it with less time than this times the cube of the number of nodes.
+ANNEALING_SHARE = 0.1  # of the time, for the tree that it starts from
+UNTIMED_PATIENCE = 1  # the attempts in a row that may fail where there is no time limit
+KEPT_COLUMNS = 20_000  # from one attempt to the next
 
-# The search for columns.
-EXPANSIONS_PER_NODE, NEW_COLUMNS_PER_NODE = 10, 30
-EXPANSION_WORK = 12.0  # for each terminal, and each of a branch
-GIBBS_TEMPERATURES, WARM_TEMPERATURES = (0.2, 0.03, 10), 1  # first, last and number; and how many known prices need
-WEIGHED_COLUMNS_PER_NODE, BALANCING_ROUNDS, BALANCING_STEP, BALANCING_WORK = 60, 30, 1.5, 8.0
-MAX_GENERATIONS, GENERATED_ENOUGH = 8, 0.1  # it ends once new columns could gain less than this share of the gap
-NEW_PRICE_SHARE = 0.5  # in the average of the programme's prices
+# Branching on a network as a whole. The work and the aspiration grow by these amounts with each attempt.
+WHOLE_NODES = 115  # It branches on networks of up to this many nodes.
+WHOLE_WORK = 1e9
+ASPIRATION = 0.006  # It looks for trees up to this share above the programme's value.
+
+# Diving, which fixes the columns that the programme favours.
+UNDIVED_NODES = 40  # It dives on networks of more nodes than this.
+DIVING_ROUNDS = 3  # of cuts, before each step
+DIVING_NOISE = 0.4  # A column's value is lowered at random by up to this share.
+FREE_SHARE = 0.75  # of the terminals, which each step leaves free
+PART_WORK = 2.5e8  # of the branching on the free terminals
+
+# Later attempts on a network of more than WHOLE_NODES either dive or fix the best tree's cheapest branches.
+DIVING_SHARE = 0.3  # of those attempts
+PART_NODES = 110  # The others leave about this many nodes free.
+REDUCED_COST_NOISE = 0.3  # A branch's reduced cost is raised at random by up to this many cost scales.
+
+# The search for new columns.
+EXPANSIONS_PER_NODE = 10
+NEW_COLUMNS_PER_NODE = 30
+EXPANSION_WORK = 12.0  # of one expansion, for each pair of a terminal and a node of a mean branch
+MAX_GENERATIONS = 8  # the searches for one programme
+MIN_GENERATION_GAIN = 0.1  # They end once the new columns could gain no more than this share of the gap.
+NEW_PRICE_SHARE = 0.5  # the weight of the latest prices in their running average
+
+# The warm-up of that search, which balances prices under Gibbs weights. Temperatures are in cost scales.
+GIBBS_HOT = 0.2
+GIBBS_COLD = 0.03
+GIBBS_TEMPERATURES = 10  # from the first of those down to the second
+RESUMED_TEMPERATURES = 1  # Prices from an earlier search need only this many of the last temperatures.
+WEIGHED_COLUMNS_PER_NODE = 60
+BALANCING_ROUNDS = 30  # at each temperature
+BALANCING_STEP = 1.5
+BALANCING_WORK = 8.0  # in a round, for each terminal of each column

@@ -19,7 +19,7 @@ from ..cuts.hall import HALL_MULTISTAR, HALL_ROOT_CUTSET, HALL_STAR
 from ..cuts.primal import ARC_KEYS, Primal
 from ..errors import BackendError, CmstError, NotApplicableError
 from ..heuristics.greedy import esau_williams
-from ..heuristics.parts import Incumbent
+from ..heuristics.incumbent import Incumbent
 from ..instance import Instance, refuse_rules
 from ..relaxations.renewal import violated_cuts
 from ..results import Progress, Solution, Status, relative_gap

@@ -21,8 +21,8 @@ from ..core.network import Network
 from ..cuts.families import FAMILIES, from_cuts
 from ..errors import CmstError, NotApplicableError
 from ..heuristics.greedy import esau_williams
+from ..heuristics.incumbent import Incumbent
 from ..heuristics.methods import heuristic
-from ..heuristics.parts import Incumbent
 from ..instance import Instance
 from ..io.files.writing import check_writable, write_atomically
 from ..relaxations import build_model

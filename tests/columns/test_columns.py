@@ -24,8 +24,8 @@ from cmst_gpu.columns.separation import Separator
 from cmst_gpu.columns.sets import Columns, packed
 from cmst_gpu.core.network import Network
 from cmst_gpu.core.tree import Tree
-from cmst_gpu.heuristics.generation import Generator
-from cmst_gpu.heuristics.parts import Incumbent
+from cmst_gpu.heuristics.generation import ColumnGenerator
+from cmst_gpu.heuristics.incumbent import Incumbent
 from cmst_gpu.heuristics.recombination import Recombination, can_recombine
 from cmst_gpu.relaxations import build_model
 from cmst_gpu.relaxations.dual import Dual
@@ -166,7 +166,7 @@ def test_local_search_finds_the_columns_of_least_reduced_cost(monkeypatch):
     sets = [nodes for nodes in sets if network.demands[list(nodes)].sum() <= 5]
     costs = [nx.minimum_spanning_tree(graph.subgraph((0, *nodes))).size("weight") for nodes in sets]
     every = Columns(packed(np.array([np.isin(np.arange(SIZE), nodes) for nodes in sets])), np.array(costs))
-    found = Generator(network, 1.0).neighbours(every[np.arange(SIZE - 1)], prices)
+    found = ColumnGenerator(network, 1.0).neighbours(every[np.arange(SIZE - 1)], prices)
     assert np.sort(prices.reduced_costs(found))[:30] == pytest.approx(np.sort(prices.reduced_costs(every))[:30])
 
 

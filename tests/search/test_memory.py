@@ -24,7 +24,7 @@ from cmst_gpu.bounding.run import Effort
 from cmst_gpu.columns.search import PartitionSearch
 from cmst_gpu.core.network import Network
 from cmst_gpu.core.tree import Tree
-from cmst_gpu.heuristics.parts import Incumbent
+from cmst_gpu.heuristics.incumbent import Incumbent
 from cmst_gpu.heuristics.recombination import Recombination
 from cmst_gpu.heuristics.recombiner import Recombiner
 from cmst_gpu.search import expansion, finishing, listing, tuning

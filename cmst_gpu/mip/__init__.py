@@ -1,1 +1,1 @@
-"""The survey's formulations and exact methods, on HiGHS."""
+"""The survey's mixed-integer formulations and exact methods, which run on HiGHS."""

@@ -1,34 +1,37 @@
-"""Exact solution on HiGHS: the compact models, row generation, Benders and Hall's cutting planes."""
+"""`solve_mip` solves on HiGHS, by a compact model, row generation, Benders' cuts or Hall's cutting planes."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 
-from .._util.arrays import Flags, Floats, Ints, arc_keys
+from .._util.arrays import Flags, Floats, Ints
 from .._util.clock import Clock
 from .._util.signatures import checked_arguments
 from ..core.network import Network
 from ..core.tree import Tree
-from ..cuts.bin_packing import BIN_PACKING
-from ..cuts.family import Candidate
-from ..cuts.hall import HALL_MULTISTAR, HALL_ROOT_CUTSET, HALL_STAR
-from ..cuts.primal import ARC_KEYS, Primal
 from ..errors import BackendError, CmstError, NotApplicableError
 from ..heuristics.greedy import esau_williams
 from ..heuristics.incumbent import Incumbent
 from ..instance import Instance, refuse_rules
-from ..relaxations.renewal import violated_cuts
 from ..results import Progress, Solution, Status, relative_gap
-from .formulations import COMPACT, arc_program, positive_loads, usable_arcs
-from .program import Program
+from .formulations import (
+    COMPACT,
+    MipMethod,
+    assignment_programme,
+    has_arc_into_each_terminal,
+    positive_loads,
+    usable_arcs,
+)
+from .programme import ArcProgramme
+from .row_generation import add_hall_cuts, add_set_row, broken_sets
 from .scaling import MAX_COST, Objective, with_coarse_loads
 from .size import check_size
 
-METHODS = ("cmst1", "cmst2", "cmst3", "cmst4", "cmst5", "cmst6", "benders", "hall")
+METHODS: tuple[MipMethod, ...] = get_args(MipMethod)
 
 
 @dataclass
@@ -36,11 +39,11 @@ class _Reached:
     """How far a method has got. It is true at every moment, so Ctrl-C may come at any."""
 
     bound: float = -math.inf
-    nodes: int = 0
+    nodes: int = 0  # of HiGHS's searches
 
 
 @checked_arguments
-def solve_mip(instance: Instance, method: str = "cmst5", *, time_limit: float | None = None) -> Solution:
+def solve_mip(instance: Instance, method: MipMethod = "cmst5", *, time_limit: float | None = None) -> Solution:
     """Solves on HiGHS by one of the classical exact methods. A limit or Ctrl-C returns the best tree and a bound.
 
     Args:
@@ -59,138 +62,113 @@ def solve_mip(instance: Instance, method: str = "cmst5", *, time_limit: float | 
     if method not in METHODS:
         raise CmstError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
     refuse_rules(instance, f"the method {method}", "use `solve` with its own search, or `export`")
-    clock, network = Clock(time_limit), Network(instance)
-    coarse = with_coarse_loads(network, column_per_load=method == "cmst5")
-    check_size(network, method, positive_loads(coarse))
-    incumbent, usable = Incumbent(network), usable_arcs(network)
+    clock = Clock(time_limit)
+    network = Network(instance)
+    coarse_network = with_coarse_loads(network, column_per_load=method == "cmst5")
+    check_size(network, method, positive_loads(coarse_network))
+    incumbent = Incumbent(network)
+    usable = usable_arcs(network)
     incumbent.offer(esau_williams(network))
-    status = Status.INFEASIBLE
     reached = _Reached()
-    if usable[1:].any(axis=1).all():
-        program = (
-            COMPACT[method](coarse, usable)
-            if method in COMPACT
-            else arc_program(coarse, usable, root_degree=method != "cmst2")
-        )
-        try:
-            status = _solve(program, method, incumbent, clock, reached)
-        except KeyboardInterrupt:
-            status = Status.INTERRUPTED
-    lower = math.inf if status is Status.INFEASIBLE else reached.bound
-    nodes = reached.nodes
-    history = (Progress(clock.elapsed(), lower, incumbent.cost, nodes=nodes),)
-    gap = relative_gap(lower, incumbent.cost)
+    if not has_arc_into_each_terminal(usable):
+        return _solution(Status.INFEASIBLE, reached, incumbent, clock)
+    programme = _first_programme(coarse_network, usable, method)
+    try:
+        status = _solve(programme, method, incumbent, clock, reached)
+    except KeyboardInterrupt:
+        status = Status.INTERRUPTED
+    return _solution(status, reached, incumbent, clock)
+
+
+def _first_programme(network: Network, usable: Flags, method: MipMethod) -> ArcProgramme:
+    """Returns the method's model before any rows are generated."""
+    if method in COMPACT:
+        return COMPACT[method](network, usable)
+    return assignment_programme(network, usable, root_degree=method != "cmst2")
+
+
+def _solution(status: Status, reached: _Reached, incumbent: Incumbent, clock: Clock) -> Solution:
+    lower_bound = math.inf if status is Status.INFEASIBLE else reached.bound
+    progress = Progress(clock.elapsed(), lower_bound, incumbent.cost, nodes=reached.nodes)
     return Solution(
-        status, lower, incumbent.cost, gap, nodes, clock.elapsed(), "highs", incumbent.original_parent(), history
+        status=status,
+        lower_bound=lower_bound,
+        upper_bound=incumbent.cost,
+        gap=relative_gap(lower_bound, incumbent.cost),
+        nodes=reached.nodes,
+        seconds=clock.elapsed(),
+        backend="highs",
+        parent=incumbent.original_parent(),
+        history=(progress,),
     )
 
 
-def _solve(program: Program, method: str, incumbent: Incumbent, clock: Clock, reached: _Reached) -> Status:
-    """The program is a relaxation. Rows are added and costs scaled anew until its bound proves a tree optimal."""
-    network, highs = incumbent.network, program.highs
-    objective = Objective(network, program.heads, program.tails)
-    program.set_costs(objective.costs(incumbent.cost))
-    highs.setOptionValue("mip_rel_gap", 0.0)
-    highs.setOptionValue("mip_abs_gap", 0.0)
-    reached.bound = lower = objective.bound(0, 1)
-    if method == "hall" and _cutting_planes(program, clock) is Status.INTERRUPTED:
+def _solve(programme: ArcProgramme, method: MipMethod, incumbent: Incumbent, clock: Clock, reached: _Reached) -> Status:
+    """Runs HiGHS until its bound proves a tree optimal or it stops early. Updates `incumbent` and `reached`.
+
+    The programme is a relaxation, so between runs it gets the rows that its solution breaks. Its costs are scaled anew
+    for each run, to suit the best tree.
+    """
+    network = incumbent.network
+    optimality = network.optimality
+    objective = Objective(network, programme.heads, programme.tails)
+    programme.set_costs(objective.costs(incumbent.cost))
+    programme.highs.setOptionValue("mip_rel_gap", 0.0)
+    programme.highs.setOptionValue("mip_abs_gap", 0.0)
+    reached.bound = objective.bound(value=0, step=1)  # No scaled cost is negative.
+    if method == "hall" and add_hall_cuts(programme, clock) is Status.INTERRUPTED:
         return Status.INTERRUPTED
-    while not network.optimality.holds(lower, incumbent.cost):
+    while not optimality.holds(reached.bound, incumbent.cost):
         step = objective.step(incumbent.cost)
-        program.set_costs(objective.costs(incumbent.cost))
-        status, values = _run(program, clock)
-        reached.nodes += max(0, highs.getInfo().mip_node_count)
-        parent = np.full(network.size, -1)
-        parent[program.heads[values > 0.5]] = program.tails[values > 0.5]
-        incumbent.offer(Tree(parent))
-        if status is Status.INFEASIBLE:
-            lower = math.inf
-        elif math.isfinite(value := highs.getInfo().mip_dual_bound):
-            lower = max(lower, objective.bound(value, step))
-        if lower > incumbent.cost:
-            raise BackendError(f"HiGHS gave a bound of {lower!r}, though a tree costs {incumbent.cost!r}; use `solve`")
-        reached.bound = lower
-        if network.optimality.holds(lower, incumbent.cost):
+        status, parent = _run_once(programme, objective, incumbent, clock, reached)
+        if optimality.holds(reached.bound, incumbent.cost):
             break
         if status is not Status.OPTIMAL:
             return status
         if parent[1:].min() < 0:
             raise BackendError("HiGHS reported an optimum that leaves a terminal without an arc")
-        broken = list(_benders_sets(network, parent) if method == "benders" else _broken_sets(network, parent))
-        for members in broken:
-            _add_set_row(program, network, method, members)
-        if not broken and objective.step(incumbent.cost) == step:
+        sets = broken_sets(network, method, parent)
+        for members in sets:
+            add_set_row(programme, network, method, members)
+        if not sets and objective.step(incumbent.cost) == step:
             raise NotApplicableError(
-                f"HiGHS puts the optimum between {lower!r} and {incumbent.cost!r}, and can tell no more: its limit is "
-                f"arcs into a node that differ by {MAX_COST:.0e} times the costs' common divisor; use `solve`"
+                f"HiGHS puts the optimum between {reached.bound!r} and {incumbent.cost!r}, and can tell no more: "
+                f"its limit is arcs into a node that differ by {MAX_COST:.0e} times the costs' common divisor; "
+                "use `solve`"
             )
-    if network.optimality.is_exact(incumbent.cost):
+    if optimality.is_exact(incumbent.cost):
         reached.bound = incumbent.cost
     return Status.OPTIMAL
 
 
-def _run(program: Program, clock: Clock) -> tuple[Status, Floats]:
-    program.highs.limit_time(clock.remaining(), integral=program.integral)
-    status, solution = program.highs.run(), program.highs.getSolution()
-    count = len(program.arcs)
-    return status, np.array(solution.col_value[:count]) if solution.value_valid else np.zeros(count)
+def _run_once(
+    programme: ArcProgramme, objective: Objective, incumbent: Incumbent, clock: Clock, reached: _Reached
+) -> tuple[Status, Ints]:
+    """Scales the costs, runs HiGHS, and takes in its tree and its bound. Returns its status and the parents it chose.
 
-
-def _broken_sets(network: Network, parent: Ints) -> Iterator[Flags]:
-    """Each overloaded branch, and each cycle."""
-    gates = Tree(parent).gates()
-    for gate in np.flatnonzero(parent == 0):
-        if network.demands[gates == gate].sum() > network.capacity:
-            yield gates == gate
-    seen = gates >= 0
-    for node in range(1, network.size):
-        path = []
-        while not seen[node]:
-            seen[node] = True
-            path.append(node)
-            node = parent[node]
-        if node in path:
-            yield np.isin(np.arange(network.size), path[path.index(node) :])
-
-
-def _benders_sets(network: Network, parent: Ints) -> Iterator[Flags]:
-    """Gavish's (1982) two cuts: the nodes that no flow reaches, and those behind overloaded root arcs.
-
-    The flow subproblem falls apart by component, so each component's own cut goes in as well.
+    Raises BackendError if the bound is above the cost of a tree.
     """
-    parts, gates = list(_broken_sets(network, parent)), Tree(parent).gates()
-    unreached = (gates < 0) & (np.arange(network.size) > 0)
-    overloaded = np.any([np.zeros_like(unreached), *parts], axis=0) & ~unreached
-    yield from (members for members in (unreached, overloaded, *parts) if members.any())
+    step = objective.step(incumbent.cost)
+    programme.set_costs(objective.costs(incumbent.cost))
+    status, values = programme.run(clock)
+    info = programme.highs.getInfo()
+    reached.nodes += max(0, info.mip_node_count)
+    parent = _chosen_parents(programme, values)
+    incumbent.offer(Tree(parent))
+    bound = reached.bound
+    if status is Status.INFEASIBLE:
+        bound = math.inf
+    elif math.isfinite(info.mip_dual_bound):
+        bound = max(bound, objective.bound(info.mip_dual_bound, step))
+    if bound > incumbent.cost:
+        raise BackendError(f"HiGHS gave a bound of {bound!r}, though a tree costs {incumbent.cost!r}; use `solve`")
+    reached.bound = bound
+    return status, parent
 
 
-def _add_set_row(program: Program, network: Network, method: str, members: Flags) -> None:
-    row = BIN_PACKING.inequality(network, network.exact_loads, Candidate(np.flatnonzero(members)))
-    assert row is not None
-    by_volume = max(1, -(-int(network.demands[members].sum()) // network.capacity))
-    branches = by_volume if method in ("cmst2", "benders") else row.rhs
-    if method in ("cmst2", "cmst4"):
-        program.add_arc_row(members[program.heads] & members[program.tails], -1, int(members.sum()) - branches)
-    else:
-        program.add_arc_row(program.entering(members), 1, branches)
-
-
-def _cutting_planes(program: Program, clock: Clock) -> Status:
-    """Hall (1996): tightens the linear relaxation until no cut is found. Returns the status of the last LP."""
-    network, loads = program.network, program.network.exact_loads
-    families = BIN_PACKING, HALL_MULTISTAR, HALL_STAR, HALL_ROOT_CUTSET
-    program.set_integral(False)
-    for turn in range(100):
-        status, values = _run(program, clock)
-        if status is not Status.OPTIMAL:
-            break
-        used = values > 1e-6
-        keys = arc_keys(network.size, program.tails, program.heads)[used] * ARC_KEYS
-        keys, pair_of = np.unique(keys, return_inverse=True)
-        primal = Primal(network.size, keys, np.bincount(pair_of, values[used]).astype(np.float64), 1)
-        cuts = violated_cuts(network, families, primal, turn)
-        program.add_cuts(cuts, loads)
-        if not len(cuts):
-            break
-    program.set_integral(True)
-    return status
+def _chosen_parents(programme: ArcProgramme, values: Floats) -> Ints:
+    """Returns each node's parent in a solution, or -1 where it has none."""
+    is_chosen = values > 0.5
+    parent = np.full(programme.network.size, -1)
+    parent[programme.heads[is_chosen]] = programme.tails[is_chosen]
+    return parent

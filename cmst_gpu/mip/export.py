@@ -1,4 +1,4 @@
-"""`export`: a formulation as an MPS or LP file for any solver."""
+"""`export` writes a formulation as an MPS or LP file for any solver."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 import os
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,20 +27,37 @@ from ..heuristics.methods import heuristic
 from ..instance import Instance
 from ..io.files.writing import check_writable, write_atomically
 from ..relaxations import build_model
+from ..results import Cut
 from .constraint_rows import add_constraints
-from .formulations import COMPACT, positive_loads, usable_arcs
-from .program import Program
+from .formulations import COMPACT, FORMULATIONS, Formulation, has_arc_into_each_terminal, positive_loads, usable_arcs
+from .programme import ArcProgramme
 from .size import check_size
 
-MAX_WRITTEN_COST = 1e15  # a file has 15 digits, and solvers take 1e20 for infinity
-MAX_WRITTEN_LOAD = 10**6
+MAX_WRITTEN_COST = 1e15  # A file has 15 digits, and solvers take 1e20 for infinity.
+MAX_WRITTEN_LOAD = 10**6  # With a larger capacity, a solver's tolerances lose a unit of load.
+COST_MARGIN = 1e-9  # Elimination keeps the trees that cost up to this share more than the heuristic's.
+# These are shares of the time that is left.
+HEURISTIC_TIME_SHARE = 0.25
+ELIMINATION_TIME_SHARE = 0.5  # if the cuts are still to come
+
+
+class _Resources(NamedTuple):
+    """The time and the processors for the calls that find cuts and eliminate arcs."""
+
+    clock: Clock
+    backend: str
+    threads: int | None
+
+    def time_limit(self, share: float) -> float | None:
+        """Returns a share of the seconds that are left, or None if there is no limit."""
+        return self.clock.remaining() * share if self.clock.limited else None
 
 
 @checked_arguments
 def export(
     instance: Instance,
     path: str | os.PathLike[str],
-    formulation: str = "cmst5",
+    formulation: Formulation = "cmst5",
     *,
     cuts: bool = False,
     eliminate: bool = False,
@@ -66,52 +84,38 @@ def export(
         NotApplicableError: Without highspy, or for costs or demands beyond what a solver reads exactly.
         BackendError: If the backend that was asked for does not work.
     """
-    suffix, clock, network = checked_path(path).suffix.lower(), Clock(time_limit), Network(instance)
-    if formulation not in COMPACT:
-        raise CmstError(f"{formulation!r} cannot be written out; choose from {', '.join(COMPACT)}")
+    suffix = checked_path(path).suffix.lower()
+    resources = _Resources(Clock(time_limit), backend, threads)
+    network = Network(instance)
+    if formulation not in FORMULATIONS:
+        raise CmstError(f"{formulation!r} cannot be written out; choose from {', '.join(FORMULATIONS)}")
     if suffix not in (".mps", ".lp"):
         raise CmstError(f"{path} must end in .mps or .lp")
     check_writable(path)
-
-    def share(fraction: float) -> float | None:
-        return clock.remaining() * fraction if clock.limited else None
-
     _check_loads(network)
     # Elimination may leave few enough arcs, but it first needs a list of them all.
-    if not (eliminate and build_model(network, "lg4").listable):
+    may_shrink = eliminate and build_model(network, "lg4").listable
+    if not may_shrink:
         check_size(network, formulation, positive_loads(network), MAX_WRITTEN_COST)
+
     usable = _writable_arcs(network)
     if eliminate:
-        cost = heuristic(instance, time_limit=share(0.25), backend=backend, threads=threads).upper_bound
-        above = math.nextafter(cost + 1e-9 * abs(cost), math.inf)
-        mask = eliminated_arcs(instance, above, time_limit=share(0.5 if cuts else 1), backend=backend, threads=threads)
-        usable &= ~mask[np.ix_(network.source_numbers, network.original)].T
-    if not usable[1:].any(axis=1).all():
+        time_share = ELIMINATION_TIME_SHARE if cuts else 1
+        usable &= ~_eliminated_arcs(network, resources, time_share)
+    if not has_arc_into_each_terminal(usable):
         raise CmstError("the instance is infeasible: some terminal has no usable arc")
-    program = COMPACT[formulation](network, usable)
-    add_constraints(program, positive_loads(network), formulation)
+
+    programme = COMPACT[formulation](network, usable)
+    add_constraints(programme, positive_loads(network), formulation)
     if cuts:
-        # Only the model with loads can hold the cuts on loads, and only in its own unit.
-        loads, plain = positive_loads(network), "lg4" if network.allows(Shortcut.FLOW_MODELS) else "auto"
-        relaxation, families = ("auto", None) if program.loads is not None else (plain, ["bin-packing"])
-        found = bound(instance, relaxation, cuts=families, time_limit=share(1), backend=backend, threads=threads)
-        same_unit = found.load_unit == loads.unit and (found.relaxation == "qarb" or network.demands[1:].all())
-        fitting = [
-            cut
-            for cut in found.cuts
-            if cut.family in FAMILIES and ((same_unit and not families) or not FAMILIES[cut.family].needs_loads)
-        ]
-        program.add_cuts(from_cuts(network, loads, fitting), network.exact_loads)
+        _add_priced_cuts(programme, resources)
     if reductions:
-        _add_chandy_lo(program, instance)
-    program.name_columns()
-    with tempfile.TemporaryDirectory() as folder:
-        draft = Path(folder, "model" + suffix)
-        program.highs.writeModel(str(draft))
-        write_atomically(path, draft.read_bytes())
+        _add_chandy_lo(programme)
+    _write(programme, path, suffix)
 
 
 def _check_loads(network: Network) -> None:
+    """Raises NotApplicableError if the capacity has too many units for a solver to tell each from the next."""
     steps = positive_loads(network).capacity
     if steps > MAX_WRITTEN_LOAD:
         raise NotApplicableError(
@@ -121,37 +125,113 @@ def _check_loads(network: Network) -> None:
 
 
 def _writable_arcs(network: Network) -> Flags:
-    """The usable arcs, less those too dear to write that no optimum needs."""
+    """Returns [head, source] the usable arcs, less those that are too costly to write.
+
+    Raises NotApplicableError if an optimum may need one of those.
+    """
     usable = usable_arcs(network)
-    if network.has_several_roots or network.min_price < network.max_price:  # the matrix then lacks some costs
+    matrix_lacks_costs = network.has_several_roots or network.min_price < network.max_price
+    if matrix_lacks_costs:
         if network.largest_cost >= MAX_WRITTEN_COST:
             raise NotApplicableError(
                 f"an arc costs {network.largest_cost:g}, but a model file's limit is {MAX_WRITTEN_COST:.0e}"
             )
         return usable
-    too_large = usable & (np.abs(network.costs) >= MAX_WRITTEN_COST)
-    if too_large.any():
-        incumbent = Incumbent(network)
-        incumbent.offer(esau_williams(network))
-        excess = network.costs - np.append(0, network.cheapest_arcs)[:, None]
-        needless = excess > 2 * (incumbent.cost - network.floor + network.optimality.noise(incumbent.cost))
-        if (needed := too_large & ~needless).any():
-            head, tail = np.argwhere(needed)[0]
-            raise NotApplicableError(
-                f"arc ({network.original[tail]}, {network.original[head]}) costs {network.costs[head, tail]:g} and may "
-                f"be needed, but a model file's limit is {MAX_WRITTEN_COST:.0e}; scale the costs, or forbid it by inf"
-            )
-    return usable & ~too_large
+    too_costly = usable & (np.abs(network.costs) >= MAX_WRITTEN_COST)
+    if too_costly.any():
+        _check_needless(network, too_costly)
+    return usable & ~too_costly
 
 
-def _add_chandy_lo(program: Program, instance: Instance) -> None:
-    heads, tails = program.network.original[program.heads], program.network.original[program.tails]
+def _check_needless(network: Network, arcs: Flags) -> None:
+    """Raises NotApplicableError unless each of these arcs alone makes a tree far costlier than a greedy one."""
+    incumbent = Incumbent(network)
+    incumbent.offer(esau_williams(network))
+    # An excess is what an arc or a tree costs beyond the cheapest arcs into its nodes.
+    tree_excess = incumbent.cost - network.floor + network.optimality.noise(incumbent.cost)
+    arc_excess = network.costs - np.append(0, network.cheapest_arcs)[:, None]
+    is_needless = arc_excess > 2 * tree_excess
+    needed = arcs & ~is_needless
+    if needed.any():
+        head, tail = np.argwhere(needed)[0]
+        raise NotApplicableError(
+            f"arc ({network.original[tail]}, {network.original[head]}) costs {network.costs[head, tail]:g} and may "
+            f"be needed, but a model file's limit is {MAX_WRITTEN_COST:.0e}; scale the costs, or forbid it by inf"
+        )
+
+
+def _eliminated_arcs(network: Network, resources: _Resources, time_share: float) -> Flags:
+    """Returns [head, source] the arcs that no tree as cheap as the heuristic's can use.
+
+    The elimination gets `time_share` of the time that the heuristic leaves.
+    """
+    cost = heuristic(
+        network.instance,
+        time_limit=resources.time_limit(HEURISTIC_TIME_SHARE),
+        backend=resources.backend,
+        threads=resources.threads,
+    ).upper_bound
+    just_above = math.nextafter(cost + COST_MARGIN * abs(cost), math.inf)
+    by_callers_numbers = eliminated_arcs(
+        network.instance,
+        just_above,
+        time_limit=resources.time_limit(time_share),
+        backend=resources.backend,
+        threads=resources.threads,
+    )
+    return by_callers_numbers[np.ix_(network.source_numbers, network.original)].T
+
+
+def _add_priced_cuts(programme: ArcProgramme, resources: _Resources) -> None:
+    """Bounds the instance, and adds those of the bound's cuts that the model can hold."""
+    network = programme.network
+    loads = positive_loads(network)
+    has_loads = programme.loads is not None
+    uses_flow_model = not has_loads and network.allows(Shortcut.FLOW_MODELS)
+    result = bound(
+        network.instance,
+        "lg4" if uses_flow_model else "auto",
+        cuts=None if has_loads else ["bin-packing"],
+        time_limit=resources.time_limit(1),
+        backend=resources.backend,
+        threads=resources.threads,
+    )
+    # Only the model with loads can hold the cuts on loads, and only in its own unit. Among the relaxations, only
+    # qarb lifts zero demands as the model does.
+    has_same_loads = result.load_unit == loads.unit and (result.relaxation == "qarb" or network.demands[1:].all())
+    takes_cuts_on_loads = has_loads and bool(has_same_loads)
+
+    def fits(cut: Cut) -> bool:
+        return cut.family in FAMILIES and (takes_cuts_on_loads or not FAMILIES[cut.family].needs_loads)
+
+    fitting = [cut for cut in result.cuts if fits(cut)]
+    programme.add_cuts(from_cuts(network, loads, fitting), network.exact_loads)
+
+
+def _add_chandy_lo(programme: ArcProgramme) -> None:
+    """Adds rows for Chandy and Lo's two reductions, which some optimum keeps to."""
+    network = programme.network
+    instance = network.instance
+    heads = network.original[programme.heads]
+    tails = network.original[programme.tails]
     reductions = chandy_lo(instance)
     for root, gate in reductions.required:
-        program.add_arc_row((tails == root) & (heads == gate), 1, 1)
+        programme.add_arc_row((tails == root) & (heads == gate), sense=1, rhs=1)
     # Ends of a tied edge have no common neighbour: they would share a branch, and the edge would close a cycle.
-    for a, b in reductions.tied:
-        at_end = np.isin(heads, (a, b)) ^ np.isin(tails, (a, b))
-        other = np.where(np.isin(heads, (a, b)), tails, heads)
-        rows = np.where(at_end & (other != instance.root), other, -1)
-        program.add_rows(rows, program.arcs, 1, np.full(instance.size, -np.inf), 1)
+    # So each other terminal gets a row that allows it one arc to or from the ends.
+    for ends in reductions.tied:
+        head_is_end = np.isin(heads, ends)
+        tail_is_end = np.isin(tails, ends)
+        neighbours = np.where(head_is_end, tails, heads)
+        is_counted = (head_is_end != tail_is_end) & (neighbours != instance.root)
+        rows = np.where(is_counted, neighbours, -1)
+        programme.add_rows(rows, programme.arcs, values=1, lower=np.full(instance.size, -np.inf), upper=1)
+
+
+def _write(programme: ArcProgramme, path: str | os.PathLike[str], suffix: str) -> None:
+    """Has HiGHS write a temporary file, whose suffix sets the format, and then writes `path` whole or not at all."""
+    programme.name_columns()
+    with tempfile.TemporaryDirectory() as folder:
+        temporary_file = Path(folder, "model" + suffix)
+        programme.highs.writeModel(str(temporary_file))
+        write_atomically(path, temporary_file.read_bytes())

@@ -1,94 +1,150 @@
-"""The compact formulations CMST_1, CMST_3 and CMST_5, with the survey's misprints corrected."""
+"""The compact formulations CMST_1, CMST_3 and CMST_5, with the survey's misprints corrected.
+
+Each is built from a network and from [head, source] flags for the arcs that it may use. Row k of a block with one row
+for each terminal belongs to terminal k + 1, so the root's entries get a negative row, and are skipped.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Literal, get_args
+
 import numpy as np
 
-from .._util.arrays import Flags
+from .._util.arrays import Flags, Indices, Ints, joined_ranges
 from ..core.loads import LoadGrid
 from ..core.network import Network
 from ..core.nodes import tails_of
 from ..relaxations.loads import exact_unit
-from .program import Program, check_columns, source_costs
+from .programme import ArcProgramme, check_columns, source_costs
+
+Formulation = Literal["cmst1", "cmst3", "cmst5"]
+# The methods that are no compact formulation start from `assignment_programme`, and generate their rows.
+MipMethod = Literal["cmst1", "cmst2", "cmst3", "cmst4", "cmst5", "cmst6", "benders", "hall"]
+FORMULATIONS: tuple[Formulation, ...] = get_args(Formulation)
 
 
 def positive_loads(network: Network) -> LoadGrid:
-    """An exact restatement with no zero demands, on which a single flow could not force connection."""
+    """Returns an exact grid of loads with no zero demands, since a single flow would not connect a node with none."""
     return network.exact_loads.in_unit(exact_unit(network), lifted=True)
 
 
 def usable_arcs(network: Network) -> Flags:
-    """[head, source]"""
-    at_sources = network.instance.whole.demands[network.source_numbers]
-    return (source_costs(network) < np.inf) & (at_sources + network.demands[:, None] <= network.capacity)
+    """Returns [head, source] whether the arc is allowed, and the demands of its two ends fit in one branch."""
+    source_demands = network.instance.whole.demands[network.source_numbers]
+    is_allowed = source_costs(network) < np.inf
+    ends_fit = source_demands + network.demands[:, None] <= network.capacity
+    return is_allowed & ends_fit
 
 
-def arc_program(network: Network, usable: Flags, *, root_degree: bool) -> Program:
-    """One arc into each terminal."""
-    program = Program(network, *np.nonzero(usable))
+def has_arc_into_each_terminal(usable: Flags) -> bool:
+    return bool(usable[1:].any(axis=1).all())
+
+
+def assignment_programme(network: Network, usable: Flags, *, root_degree: bool) -> ArcProgramme:
+    """Returns a model that only chooses an arc into each terminal. `root_degree` adds a row for enough feeders."""
+    heads, sources = np.nonzero(usable)
+    programme = ArcProgramme(network, heads, sources)
     if root_degree:
-        program.add_arc_row(program.tails == 0, 1, network.min_branches)
-    return program
+        programme.add_arc_row(programme.tails == 0, sense=1, rhs=network.min_branches)
+    return programme
 
 
-def cmst1(network: Network, usable: Flags) -> Program:
-    """One unit of its own commodity flows to each terminal."""
-    terminals = network.size - 1
+def cmst1(network: Network, usable: Flags) -> ArcProgramme:
+    """Returns the model in which one unit of its own commodity flows to each terminal."""
     check_columns(int(usable.sum()) * network.size)
-    program = arc_program(network, usable, root_degree=False)
-    count = len(program.arcs)
-    flows = program.add_columns(count * terminals, 1)
-    arc, commodity = np.divmod(np.arange(len(flows)), terminals)
-    heads, tails = program.heads[arc], program.tails[arc]
-    balance = np.eye(terminals).ravel()
-    rows = np.concatenate(((heads - 1) * terminals + commodity, (tails - 1) * terminals + commodity))
-    program.add_rows(rows, np.tile(flows, 2), np.repeat([1, -1], len(flows)), balance, balance)
-    room = network.capacity - network.demands[program.tails]
-    weights = np.concatenate((network.demands[commodity + 1], -room))
-    program.add_rows(
-        np.concatenate((arc, program.arcs)), np.concatenate((flows, program.arcs)), weights, np.full(count, -np.inf), 0
-    )
+    programme = assignment_programme(network, usable, root_degree=False)
+    terminal_count = network.size - 1
+    flows = programme.add_columns(len(programme.arcs) * terminal_count, upper=1)
+    # These have an entry for each flow. Commodity k goes to terminal k + 1.
+    arcs = programme.arcs.repeat(terminal_count)
+    commodities = np.tile(np.arange(terminal_count), len(programme.arcs))
+    _conserve_commodities(programme, flows, arcs, commodities)
+    _limit_carried_demand(programme, flows, arcs, commodities)
+    _keep_flows_on_chosen_arcs(programme, flows, arcs)
+    numbers = network.source_numbers
+    parents = numbers[programme.sources[arcs]]
+    children = numbers[programme.heads[arcs]]
+    name_parts = zip(parents, children, numbers[commodities + 1], strict=True)
+    programme.flow_names = (f"x_{parent}_{child}_{terminal}" for parent, child, terminal in name_parts)
+    return programme
+
+
+def _conserve_commodities(programme: ArcProgramme, flows: Indices, arcs: Indices, commodities: Ints) -> None:
+    """Adds a row for each terminal and commodity: a unit of its own stays at the terminal, and the others pass on."""
+    terminal_count = programme.network.size - 1
+    rows_at_heads = (programme.heads[arcs] - 1) * terminal_count + commodities
+    rows_at_tails = (programme.tails[arcs] - 1) * terminal_count + commodities
+    rows = np.concatenate((rows_at_heads, rows_at_tails))
+    signs = np.repeat([1, -1], len(flows))
+    net_inflows = np.eye(terminal_count).ravel()
+    programme.add_rows(rows, np.tile(flows, 2), signs, lower=net_inflows, upper=net_inflows)
+
+
+def _limit_carried_demand(programme: ArcProgramme, flows: Indices, arcs: Indices, commodities: Ints) -> None:
+    """Adds a row for each arc: if it is chosen, it carries at most the capacity less its tail's demand."""
+    network = programme.network
+    spare_capacity = network.capacity - network.demands[programme.tails]
+    rows = np.concatenate((arcs, programme.arcs))
+    columns = np.concatenate((flows, programme.arcs))
+    values = np.concatenate((network.demands[commodities + 1], -spare_capacity))
+    programme.add_rows(rows, columns, values, lower=np.full(len(programme.arcs), -np.inf), upper=0)
+
+
+def _keep_flows_on_chosen_arcs(programme: ArcProgramme, flows: Indices, arcs: Indices) -> None:
+    """Adds a row for each flow, which keeps it at most at the value of its arc's column."""
     rows = np.tile(np.arange(len(flows)), 2)
-    program.add_rows(
-        rows, np.concatenate((flows, arc)), np.repeat([1, -1], len(flows)), np.full(len(flows), -np.inf), 0
-    )
-    original, sources = network.source_numbers, program.sources[arc]
-    program.flow_names = map("x_{}_{}_{}".format, original[sources], original[heads], original[commodity + 1])
-    return program
+    columns = np.concatenate((flows, arcs))
+    signs = np.repeat([1, -1], len(flows))
+    programme.add_rows(rows, columns, signs, lower=np.full(len(flows), -np.inf), upper=0)
 
 
-def cmst3(network: Network, usable: Flags) -> Program:
-    """A single flow, between the head's demand and the capacity less the tail's on each chosen arc."""
-    program, loads = arc_program(network, usable, root_degree=True), positive_loads(network)
-    heads, tails, count = program.heads, program.tails, len(program.arcs)
-    flows, demands = program.add_columns(count, loads.capacity), loads.demands[1:].astype(np.float64)
-    program.add_rows(np.concatenate((heads, tails)) - 1, np.tile(flows, 2), np.repeat([1, -1], count), demands, demands)
-    rows, columns = np.tile(program.arcs, 2), np.concatenate((flows, program.arcs))
-    program.add_rows(rows, columns, np.append(np.ones(count), -loads.demands[heads]), np.zeros(count), np.inf)
-    program.add_rows(
-        rows, columns, np.append(-np.ones(count), loads.capacity - loads.demands[tails]), np.zeros(count), np.inf
-    )
-    program.flow_names = map("x_{}_{}".format, network.source_numbers[program.sources], network.original[heads])
-    return program
+def cmst3(network: Network, usable: Flags) -> ArcProgramme:
+    """Returns the model with a single flow, which brings each terminal its demand along the chosen arcs."""
+    programme = assignment_programme(network, usable, root_degree=True)
+    loads = positive_loads(network)
+    arc_count = len(programme.arcs)
+    ones = np.ones(arc_count, np.int64)
+    flows = programme.add_columns(arc_count, upper=loads.capacity)
+    _conserve_load(programme, loads, flows, load_per_unit=ones)
+
+    # A chosen arc's flow lies between its head's demand and the capacity less its tail's. Other arcs have none.
+    min_flows = loads.demands[programme.heads]
+    max_flows = loads.capacity - loads.demands[programme.tails]
+    rows = np.tile(programme.arcs, 2)
+    columns = np.concatenate((flows, programme.arcs))
+    programme.add_rows(rows, columns, np.append(ones, -min_flows), lower=np.zeros(arc_count), upper=np.inf)
+    programme.add_rows(rows, columns, np.append(-ones, max_flows), lower=np.zeros(arc_count), upper=np.inf)
+
+    name_parts = zip(network.source_numbers[programme.sources], network.original[programme.heads], strict=True)
+    programme.flow_names = (f"x_{parent}_{child}" for parent, child in name_parts)
+    return programme
 
 
-def cmst5(network: Network, usable: Flags) -> Program:
-    """One column for each load of each arc."""
+def cmst5(network: Network, usable: Flags) -> ArcProgramme:
+    """Returns the model with a column for each load that each arc can carry."""
     loads = positive_loads(network)
     heads, sources = np.nonzero(usable)
-    options = loads.capacity - loads.demands[tails_of(network.size, sources)] - loads.demands[heads] + 1
-    check_columns(sum(options.tolist()))
-    heads, sources = heads.repeat(options), sources.repeat(options)
-    load = loads.demands[heads] + np.arange(len(heads)) - (options.cumsum() - options).repeat(options)
-    program, demands = Program(network, heads, sources, load), loads.demands[1:].astype(np.float64)
-    program.add_rows(
-        np.concatenate((heads, program.tails)) - 1,
-        np.tile(program.arcs, 2),
-        np.concatenate((load, -load)),
-        demands,
-        demands,
-    )
-    return program
+    min_loads = loads.demands[heads]
+    max_loads = loads.capacity - loads.demands[tails_of(network.size, sources)]
+    load_counts = max_loads - min_loads + 1
+    check_columns(sum(load_counts.tolist()))  # Python's integers cannot overflow.
+    column_loads = joined_ranges(min_loads, load_counts)
+    programme = ArcProgramme(network, heads.repeat(load_counts), sources.repeat(load_counts), column_loads)
+    _conserve_load(programme, loads, programme.arcs, load_per_unit=column_loads)
+    return programme
 
 
-COMPACT = {"cmst1": cmst1, "cmst3": cmst3, "cmst5": cmst5}
+def _conserve_load(programme: ArcProgramme, loads: LoadGrid, columns: Indices, load_per_unit: Ints) -> None:
+    """Adds a row for each terminal, by which the load that enters it exceeds the load that leaves by its demand.
+
+    The load on the programme's arc k is the value of columns[k] times load_per_unit[k].
+    """
+    rows = np.concatenate((programme.heads, programme.tails)) - 1
+    values = np.concatenate((load_per_unit, -load_per_unit))
+    demands = loads.demands[1:].astype(np.float64)
+    programme.add_rows(rows, np.tile(columns, 2), values, lower=demands, upper=demands)
+
+
+# The function that builds each formulation's model.
+COMPACT: dict[MipMethod, Callable[[Network, Flags], ArcProgramme]] = {"cmst1": cmst1, "cmst3": cmst3, "cmst5": cmst5}

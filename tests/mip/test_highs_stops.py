@@ -69,7 +69,7 @@ def test_ctrl_c_between_two_runs_keeps_the_bound_of_the_first(monkeypatch):
     def pressed(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(exact, "_add_set_row", pressed)
+    monkeypatch.setattr(exact, "add_set_row", pressed)
     result = cmst.solve_mip(INSTANCE, "cmst4")
     assert_interrupted_with_true_claims(result)
     assert result.lower_bound > cmst.solve_mip(INSTANCE, "cmst4", time_limit=0).lower_bound

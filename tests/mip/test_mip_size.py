@@ -9,7 +9,7 @@ from support.oracles import random_instance
 
 import cmst_gpu as cmst
 from cmst_gpu.costs.graph import GraphCosts
-from cmst_gpu.mip import program
+from cmst_gpu.mip import programme
 
 POINTS = np.random.default_rng(0).random((10_240, 2))
 
@@ -62,9 +62,9 @@ def test_the_count_is_that_of_the_file_which_highs_reads(formulation, tmp_path, 
     for instance in [*plain, two_roots]:
         cmst.export(instance, tmp_path / "m.mps", formulation)
         with monkeypatch.context() as patch:
-            patch.setattr(program, "MAX_COLUMNS", columns_in(tmp_path / "m.mps"))
+            patch.setattr(programme, "MAX_COLUMNS", columns_in(tmp_path / "m.mps"))
             cmst.export(instance, tmp_path / "m.mps", formulation)
-            patch.setattr(program, "MAX_COLUMNS", program.MAX_COLUMNS - 1)
+            patch.setattr(programme, "MAX_COLUMNS", programme.MAX_COLUMNS - 1)
             patch.setattr("cmst_gpu.mip.export.usable_arcs", lambda _: pytest.fail("it has not counted them all"))
             with pytest.raises(cmst.CmstError, match="above the limit"):
                 cmst.export(instance, tmp_path / "m.mps", formulation)
@@ -72,7 +72,7 @@ def test_the_count_is_that_of_the_file_which_highs_reads(formulation, tmp_path, 
 
 def test_elimination_can_still_bring_a_model_under_the_limit(tmp_path, monkeypatch):
     instance = cmst.generate(20, 4)
-    monkeypatch.setattr(program, "MAX_COLUMNS", 600)
+    monkeypatch.setattr(programme, "MAX_COLUMNS", 600)
     with pytest.raises(cmst.CmstError, match="above the limit"):
         cmst.export(instance, tmp_path / "m.mps")
     cmst.export(instance, tmp_path / "m.mps", eliminate=True)

@@ -1,1 +1,1 @@
-"""Branch-and-bound."""
+"""The branch-and-bound search behind `solve`."""

@@ -1,205 +1,206 @@
-"""Ways to split a search node in two. Every tree of the node survives in one child or the other."""
+"""The branching strategies, which propose splits of a search node from its averaged primal solution.
+
+An arc's *use* is its weight in that solution. A value between 0 and 1 has a *balance*, which is its distance from the
+nearer of the two. A split on a well balanced value moves the solution in both children.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from .._util.arrays import Flags, Floats, arc_keys
+from .._util.arrays import Flags, Floats, Ints, arc_keys
 from ..core.arcs import Arcs
+from ..core.network import Network
 from ..core.nodes import tails_of
-from ..cuts.families import BRANCHING, is_branching, kind_counts, table_of
-from ..cuts.family import Candidate, Inequality
+from ..cuts.families import is_branching, kind_counts
 from ..cuts.table import RHS, SENSE
 from ..relaxations.dual import Dual
 from ..relaxations.launching import incidences
+from .splits import ARCS_INTO_UNJOINED_PAIR, NodeSplit, SplitOnArc, SplitOnLoad, SplitOnSet
 from .tuning import FRACTIONAL
 
-BRANCHINGS = ("edges", "sets", "loads", "arcs")
+Branching = Literal["edges", "sets", "loads", "arcs"]
+BRANCHINGS: tuple[Branching, ...] = get_args(Branching)
+
+MIN_TOTAL_WEIGHT = 1e-9  # keeps a node that has no weight on its loads from dividing by 0
 
 
-def _is_arc(arcs: Arcs, tail: int, head: int) -> Flags:
-    return (arcs.sources == tail) & (arcs.heads == head)
+class Proposal(NamedTuple):
+    """A split, with a score that ranks it among those of its own strategy. The highest score is the best."""
+
+    score: float
+    split: NodeSplit
 
 
-def _conflicts(dual: Dual, arcs: Arcs, tail: int, head: int) -> Flags:
-    """The arcs that a tree with this edge cannot have."""
-    conflicts = np.zeros(len(arcs), bool)
-    for constraint in dual.model.constraints:
-        conflicts |= constraint.conflicts(tail, head, arcs)
-    return conflicts
+def candidates(dual: Dual, branchings: Sequence[Branching], count: int) -> list[NodeSplit]:
+    """Returns from 1 to `count` splits, taking the best ones of each strategy in turn.
 
-
-@dataclass(frozen=True)
-class ArcBranch:
-    """The tree lacks the arc, or has it. The tail is a site."""
-
-    tail: int
-    head: int
-
-    def children(self, dual: Dual) -> tuple[Dual, Dual]:
-        def having(arcs: Arcs) -> Arcs:
-            rivals = (arcs.heads == self.head) & (arcs.sources != self.tail) | _conflicts(
-                dual, arcs, self.tail, self.head
-            )
-            return arcs.only(~rivals & ~_is_arc(arcs, self.head, self.tail))
-
-        return dual.narrowed(lambda arcs: arcs.only(~_is_arc(arcs, self.tail, self.head))), dual.narrowed(having)
-
-
-@dataclass(frozen=True)
-class LoadBranch:
-    """The load into a node is at most `load`, or more."""
-
-    head: int
-    load: int
-
-    def children(self, dual: Dual) -> tuple[Dual, Dual]:
-        light = dual.model.loads.sets_below()[self.load + 1]
-
-        def keeping(loads: np.ndarray) -> Dual:
-            def change(arcs: Arcs) -> Arcs:
-                live = dual.model.live_loads(arcs)
-                live[arcs.heads == self.head] &= loads
-                return arcs.with_live(live)
-
-            return dual.narrowed(change)
-
-        return keeping(light), keeping(~light)
-
-
-@dataclass(frozen=True)
-class SetBranch:
-    """Fewer than `entering` arcs enter the set, or at least that many. For a pair, that decides their edge."""
-
-    nodes: tuple[int, ...]
-    entering: int
-    value: float  # in the averaged primal
-
-    def children(self, dual: Dual) -> tuple[Dual, Dual]:
-        fewer = self._with_row(dual, Inequality(-1, self.entering - 1))
-        if len(self.nodes) != 2:
-            return fewer, self._with_row(dual, Inequality(1, self.entering))
-        a, b = self.nodes
-        if dual.model.constraints:
-            fewer = fewer.narrowed(lambda arcs: arcs.only(~_conflicts(dual, arcs, a, b)))
-        return fewer, dual.narrowed(lambda arcs: arcs.only(~_is_arc(arcs, a, b) & ~_is_arc(arcs, b, a)))
-
-    def _with_row(self, dual: Dual, inequality: Inequality) -> Dual:
-        child, cut = dual.copy(), Candidate(np.array(self.nodes))
-        violation = inequality.sense * (inequality.rhs - self.value)
-        child.add_cuts(table_of([(BRANCHING, cut, inequality)]), np.array([violation]))
-        return child
-
-
-Branch = ArcBranch | LoadBranch | SetBranch
-
-
-class Option(NamedTuple):
-    promise: float
-    branch: Branch
-
-
-def candidates(dual: Dual, rules: Sequence[str], count: int) -> list[Branch]:
-    """The most promising of each rule in turn. Some terminal must still have two allowed parents."""
+    Some terminal must still have two allowed parents.
+    """
     arcs = dual.listed_arcs()
-    use, undecided = dual.primal.on(arcs), np.bincount(arcs.heads, minlength=arcs.size) > 1
-    used = arcs.only(use > 0), use[use > 0]
-    options_of = {
-        "edges": _edges(dual, *used, undecided, count),
-        "sets": _sets(dual, *used, count),
-        "loads": _loads(dual, count),
-        "arcs": _arcs(*used, undecided, count),
+    use = dual.primal.on(arcs)
+    is_undecided = np.bincount(arcs.heads, minlength=arcs.size) > 1  # by node: whether several arcs may enter it
+    used_arcs = arcs.only(use > 0)
+    positive_use = use[use > 0]
+    # These are generators, so only the strategies that are asked for do any work.
+    proposals = {
+        "edges": _on_edges(dual.model.network, used_arcs, positive_use, is_undecided, count),
+        "sets": _on_sets(dual, used_arcs, positive_use, count),
+        "loads": _on_loads(dual, count),
+        "arcs": _on_arcs(used_arcs, positive_use, is_undecided, count),
     }
-    ranked = [sorted(options_of[rule], key=lambda option: -option.promise) for rule in rules]
-    turns = [options[place].branch for place in range(count) for options in ranked if place < len(options)]
-    decided = _decided_sets(dual)
-    fresh = [
-        branch
-        for branch in turns
-        if not isinstance(branch, SetBranch) or (branch.nodes, branch.entering) not in decided
-    ]
-    if fresh:
-        return fresh[:count]
-    # Nothing is fractional, yet the bound falls short: fixing parents always ends the search.
-    place = np.where(undecided[arcs.heads], np.minimum(use, 1 + FRACTIONAL - use), -np.inf).argmax()
-    return [ArcBranch(int(arcs.sources[place]), int(arcs.heads[place]))]
+    rankings = [sorted(proposals[branching], key=lambda proposal: -proposal.score) for branching in branchings]
+    splits = _without_repeats(dual, _in_turn(rankings, count))
+    if splits:
+        return splits[:count]
+    return [_last_resort(arcs, use, is_undecided)]
 
 
-def _decided_sets(dual: Dual) -> set[tuple[tuple[int, ...], int]]:
-    records = dual.cuts.records
-    return {
-        (tuple(dual.cuts.nodes(cut).tolist()), int(records[cut, RHS]) + int(records[cut, SENSE] < 0))
-        for cut in np.flatnonzero(is_branching(dual.cuts)).tolist()
-    }
+def _in_turn(rankings: list[list[Proposal]], count: int) -> list[NodeSplit]:
+    """Returns the first split of each ranking, then the second of each, and so on for `count` ranks."""
+    splits = []
+    for rank in range(count):
+        splits += [ranking[rank].split for ranking in rankings if rank < len(ranking)]
+    return splits
+
+
+def _without_repeats(dual: Dual, splits: list[NodeSplit]) -> list[NodeSplit]:
+    """Leaves out the splits on sets that an ancestor of the node has made, whose rows it still has."""
+    made = set()
+    for row in np.flatnonzero(is_branching(dual.cuts)).tolist():
+        record = dual.cuts.records[row]
+        nodes = tuple(dual.cuts.nodes(row).tolist())
+        limit = int(record[RHS])
+        entering = limit + 1 if record[SENSE] < 0 else limit
+        made.add((nodes, entering))
+
+    def is_repeat(split: NodeSplit) -> bool:
+        return isinstance(split, SplitOnSet) and (split.nodes, split.entering) in made
+
+    return [split for split in splits if not is_repeat(split)]
+
+
+def _last_resort(arcs: Arcs, use: Floats, is_undecided: Flags) -> SplitOnArc:
+    """Returns a split for a node at which nothing is fractional. Fixing parents always ends the search."""
+    score = np.minimum(use, 1 + FRACTIONAL - use)  # An arc that is fully used comes before one that is unused.
+    index = np.where(is_undecided[arcs.heads], score, -np.inf).argmax()
+    return SplitOnArc(int(arcs.sources[index]), int(arcs.heads[index]))
 
 
 def _balance(values: Floats) -> Floats:
     return 0.5 - np.abs(values - 0.5)
 
 
-def _best(promise: Floats, balance: Floats, count: int) -> list[int]:
-    places = np.flatnonzero(balance > FRACTIONAL)
-    return places[np.argsort(-promise[places], kind="stable")[:count]].tolist()
+def _best_fractional(scores: Floats, balance: Floats, count: int) -> list[int]:
+    """Returns the indices of up to `count` of the highest scores, among the entries that are balanced enough."""
+    fractional = np.flatnonzero(balance > FRACTIONAL)
+    order = np.argsort(-scores[fractional], kind="stable")
+    return fractional[order[:count]].tolist()
 
 
-def _edges(dual: Dual, arcs: Arcs, use: Floats, undecided: Flags, count: int) -> Iterator[Option]:
-    """Dear edges first, since deciding one moves the most cost."""
-    network = dual.model.network
-    width, others = len(network.source_numbers), np.where(arcs.tails, np.minimum(arcs.tails, arcs.heads), arcs.sources)
-    keys = arc_keys(width, np.maximum(arcs.tails, arcs.heads), others)
-    keys, edge_of = np.unique(keys, return_inverse=True)
-    (highs, sources), edges = np.divmod(keys, width), np.bincount(edge_of, use, len(keys)).astype(np.float64)
-    lows = tails_of(arcs.size, sources)
-    costs = np.minimum(network.cost_of(lows, highs), network.cost_of(highs, lows))
-    promise = _balance(edges) * np.sqrt(costs - network.cheapest_arcs.min() + network.cost_scale)
-    for place in _best(promise, _balance(edges), count):
-        high, low = int(highs[place]), int(lows[place])
-        if low:
-            yield Option(promise[place], SetBranch((low, high), 2, 2 - edges[place]))
-        elif undecided[high]:
-            yield Option(promise[place], ArcBranch(int(sources[place]), high))
+def _on_arcs(arcs: Arcs, use: Floats, is_undecided: Flags, count: int) -> Iterator[Proposal]:
+    """Proposes the arcs whose use is nearest to a half."""
+    balance = np.where(is_undecided[arcs.heads], _balance(use), 0.0)
+    for index in _best_fractional(balance, balance, count):
+        yield Proposal(balance[index], SplitOnArc(int(arcs.sources[index]), int(arcs.heads[index])))
 
 
-def _arcs(arcs: Arcs, use: Floats, undecided: Flags, count: int) -> Iterator[Option]:
-    balance = _balance(use) * undecided[arcs.heads]
-    for place in _best(balance, balance, count):
-        yield Option(balance[place], ArcBranch(int(arcs.sources[place]), int(arcs.heads[place])))
+def _on_edges(network: Network, arcs: Arcs, use: Floats, is_undecided: Flags, count: int) -> Iterator[Proposal]:
+    """Proposes edges of fractional use. Costly ones score higher, since deciding one moves the most cost."""
+    sources, ends, edge_use = _edges_of(network, arcs, use)
+    tails = tails_of(arcs.size, sources)
+    costs = np.minimum(network.cost_of(tails, ends), network.cost_of(ends, tails))
+    positive_costs = costs - network.cheapest_arcs.min() + network.cost_scale
+    balance = _balance(edge_use)
+    scores = balance * np.sqrt(positive_costs)
+    for edge in _best_fractional(scores, balance, count):
+        tail = int(tails[edge])
+        end = int(ends[edge])
+        if tail != 0:
+            mean_entering = ARCS_INTO_UNJOINED_PAIR - edge_use[edge]
+            yield Proposal(scores[edge], SplitOnSet((tail, end), ARCS_INTO_UNJOINED_PAIR, mean_entering))
+        elif is_undecided[end]:
+            # An edge at a root has only one direction.
+            yield Proposal(scores[edge], SplitOnArc(int(sources[edge]), end))
 
 
-def _sets(dual: Dual, arcs: Arcs, use: Floats, count: int) -> Iterator[Option]:
-    """The sets of the priced cuts, and all terminals, whose entering arcs are the root's."""
-    cuts, sets = dual.cuts, kind_counts(dual.cuts)[0]
-    starts, crossed = incidences(dual, arcs)
-    counted = np.repeat(np.stack((use, 0 * use), axis=1).ravel(), np.diff(starts))  # entering, and not leaving
-    entering = np.append(np.bincount(crossed, counted, sets), use[arcs.tails == 0].sum())
-    prices, sizes = dual.cut_multipliers[:sets], np.append(cuts.sizes[:sets], arcs.size - 1)
-    balance = _balance(entering % 1) * (sizes > 2) * (entering > 1)
-    promise = balance * np.sqrt(np.append(prices, prices.max(initial=1)))
+def _edges_of(network: Network, arcs: Arcs, use: Floats) -> tuple[Ints, Ints, Floats]:
+    """Merges opposite arcs into edges, and returns the source, the other end and the use of each.
+
+    An edge's source is its root if it has one, and otherwise the lower of its two terminals.
+    """
+    source_count = len(network.source_numbers)
+    sources = np.where(arcs.tails == 0, arcs.sources, np.minimum(arcs.tails, arcs.heads))
+    ends = np.maximum(arcs.tails, arcs.heads)
+    edge_keys, edge_of_arc = np.unique(arc_keys(source_count, ends, sources), return_inverse=True)
+    edge_ends, edge_sources = np.divmod(edge_keys, source_count)
+    edge_use = np.bincount(edge_of_arc, weights=use, minlength=len(edge_keys)).astype(np.float64)
+    return edge_sources, edge_ends, edge_use
+
+
+def _on_sets(dual: Dual, arcs: Arcs, use: Floats, count: int) -> Iterator[Proposal]:
+    """Proposes sets that a fractional number of arcs enter. Those with a high price score higher.
+
+    The sets are those of the node's cuts, and after them that of all terminals, which the feeders enter.
+    """
+    cuts = dual.cuts
+    set_count, _, _ = kind_counts(cuts)
+    cut_prices = dual.cut_multipliers[:set_count]
+    feeder_use = use[arcs.tails == 0].sum()
+    entering = np.append(_use_entering_cuts(dual, arcs, use, set_count), feeder_use)
+    sizes = np.append(cuts.sizes[:set_count], arcs.size - 1)
+    prices = np.append(cut_prices, cut_prices.max(initial=1))
+    # A split on a pair would be one on its edge, and every tree has at least one arc into each set.
+    is_eligible = (sizes > 2) & (entering > 1)
+    balance = np.where(is_eligible, _balance(entering % 1), 0.0)
+    scores = balance * np.sqrt(prices)
     seen = set()
-    for place in _best(promise, balance, 2 * count):
-        nodes = tuple(cuts.nodes(place).tolist() if place < sets else range(1, arcs.size))
+    for index in _best_fractional(scores, balance, 2 * count):  # It takes more, since several cuts may share a set.
+        members = cuts.nodes(index).tolist() if index < set_count else range(1, arcs.size)
+        nodes = tuple(members)
         if nodes not in seen:
             seen.add(nodes)
-            yield Option(promise[place], SetBranch(nodes, int(entering[place]) + 1, entering[place]))
+            yield Proposal(scores[index], SplitOnSet(nodes, int(entering[index]) + 1, entering[index]))
 
 
-def _loads(dual: Dual, count: int) -> Iterator[Option]:
+def _use_entering_cuts(dual: Dual, arcs: Arcs, use: Floats, set_count: int) -> Floats:
+    """Returns, for each of the node's set cuts, the total use of the arcs that enter its set."""
+    list_starts, listed_cuts = incidences(dual, arcs)
+    # Each arc has two lists: the cuts that it enters, and then some that it leaves, which do not count here.
+    list_weights = np.column_stack((use, np.zeros_like(use))).ravel()
+    weights = np.repeat(list_weights, np.diff(list_starts))
+    return np.bincount(listed_cuts, weights=weights, minlength=set_count).astype(np.float64)
+
+
+def _on_loads(dual: Dual, count: int) -> Iterator[Proposal]:
+    """Proposes the terminals whose load is spread the widest, if the relaxation tells loads apart."""
     if not dual.model.layered:
         return
-    arcs, layers, primal = dual.listed_arcs(), dual.model.layers, dual.primal
-    by_arc = dual.model.live_loads(arcs)
-    live = np.zeros((arcs.size, by_arc.shape[1]), np.uint64)
-    np.bitwise_or.at(live, arcs.heads, by_arc)
-    shares = np.bincount(primal.heads * layers + primal.loads, primal.weights, arcs.size * layers).reshape(-1, layers)
-    shares = shares * dual.model.loads.as_flags(live)
-    below = shares.cumsum(axis=1) / np.maximum(shares.sum(axis=1, keepdims=True), 1e-9)
+    at_most = _load_distributions(dual)
     # The mean load lies between the two children, as far from each as the spread allows.
-    mean = (1 - below[:, :-1]).sum(axis=1).astype(np.int64)
-    balance = _balance(below[np.arange(arcs.size), mean])
-    spread = _balance(below).sum(axis=1)
-    for head in _best(spread, balance, count):
-        yield Option(spread[head], LoadBranch(head, int(mean[head])))
+    mean_loads = (1 - at_most[:, :-1]).sum(axis=1).astype(np.int64)
+    balance = _balance(at_most[np.arange(len(at_most)), mean_loads])
+    spread = _balance(at_most).sum(axis=1)
+    for head in _best_fractional(spread, balance, count):
+        yield Proposal(spread[head], SplitOnLoad(head, int(mean_loads[head])))
+
+
+def _load_distributions(dual: Dual) -> Floats:
+    """Returns [node, load] the share of the weight into the node that is on at most that load.
+
+    Loads that the node can no longer have do not count.
+    """
+    model = dual.model
+    primal = dual.primal
+    arcs = dual.listed_arcs()
+    live_by_arc = model.live_loads(arcs)
+    live_by_node = np.zeros((arcs.size, live_by_arc.shape[1]), np.uint64)
+    np.bitwise_or.at(live_by_node, arcs.heads, live_by_arc)
+    cells = primal.heads * model.layers + primal.loads
+    weights = np.bincount(cells, weights=primal.weights, minlength=arcs.size * model.layers).reshape(-1, model.layers)
+    live_weights = np.where(model.loads.as_flags(live_by_node), weights, 0.0)
+    totals = np.maximum(live_weights.sum(axis=1, keepdims=True), MIN_TOTAL_WEIGHT)
+    return live_weights.cumsum(axis=1) / totals

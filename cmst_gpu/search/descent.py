@@ -1,4 +1,4 @@
-"""The branching of a search: best first, a batch of nodes at a time."""
+"""The main loop of a search, which takes the open nodes best first, a batch at a time."""
 
 from __future__ import annotations
 
@@ -14,8 +14,11 @@ from .root import until_listable
 from .state import Search
 
 
-def branch_and_bound(search: Search, company: Collection[Search] = (), sharing: Sharing = ALONE) -> Coroutine:
-    """Goes on from the root's plan until there is a status. The company shares its batches and its memory."""
+def branch_and_bound(search: Search, all_searches: Collection[Search] = (), sharing: Sharing = ALONE) -> Coroutine:
+    """Goes on from `process_root` until the search has a status.
+
+    The searches in `all_searches`, which may include this one, share their batches and the memory for open nodes.
+    """
     if search.root_bound is None:
         dual = search.root.last_duals.get(search.model) or Dual(search.model)
         yield from until_listable(search, dual)
@@ -23,17 +26,31 @@ def branch_and_bound(search: Search, company: Collection[Search] = (), sharing: 
             return
         search.root_bound = search.root.lower_bound
         search.frontier.push(Node(dual, search.root_bound))
-    expansion = Expansion(search.root, search.root_bound, search.settings.rules, search.finisher)
-    frontier_bytes = min(tuning.FRONTIER_BYTES, sharing.allowance(tuning.FRONTIER_MEMORY_SHARE))
+    expansion = Expansion(search.root, search.root_bound, search.settings.branchings, search.finisher)
+    shared_bytes = min(tuning.FRONTIER_BYTES, sharing.allowance(tuning.FRONTIER_MEMORY_SHARE))
     while not search.status():
-        others = [other.frontier for other in company if other is not search and len(other.frontier)]
-        search.frontier.budget = frontier_bytes - sum(frontier.used for frontier in others)
-        lanes = search.backend.node_batch
-        width = max(min(lanes, tuning.SHARED_BATCH), lanes // (1 + len(others)))
-        batch = search.frontier.pop(int(min(width, search.node_limit - search.nodes)), search.incumbent.cutoff)
-        for child in (yield from expansion.expand(batch)) if batch else ():
-            search.frontier.push(child)
+        others = [other.frontier for other in all_searches if other is not search and len(other.frontier)]
+        search.frontier.max_bytes = shared_bytes - sum(frontier.used_bytes for frontier in others)
+        batch = search.frontier.pop(_batch_size(search, len(others)), search.incumbent.cutoff)
+        if batch:
+            children = yield from expansion.expand(batch)
+            for child in children:
+                search.frontier.push(child)
         search.nodes += len(batch)
-        if search.incumbent.cost - search.open_bound < search.network.optimality.noise(search.incumbent.cost):
+        if _is_gap_in_noise(search):
             search.nodes_in_noise += len(batch)
         search.advance(search.frontier.least_bound())
+
+
+def _batch_size(search: Search, other_count: int) -> int:
+    """Returns how many nodes the search takes next, while so many others have open nodes too."""
+    whole_batch = search.backend.node_batch
+    min_share = min(whole_batch, tuning.SHARED_BATCH)
+    share = max(min_share, whole_batch // (1 + other_count))
+    return int(min(share, search.node_limit - search.nodes))
+
+
+def _is_gap_in_noise(search: Search) -> bool:
+    """Returns whether the gap is so narrow that rounding errors may be all that keeps it open."""
+    cost = search.incumbent.cost
+    return cost - search.open_bound < search.network.optimality.noise(cost)

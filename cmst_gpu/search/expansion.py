@@ -1,4 +1,4 @@
-"""What happens to a batch of search nodes: they are bounded together, then closed or split."""
+"""Expands a batch of search nodes: they are bounded together, and then each is closed or split."""
 
 from __future__ import annotations
 
@@ -14,144 +14,231 @@ from ..bounding.tuning import CLOSING_SLACK
 from ..core.tree import Tree
 from ..cuts.pool import Pool
 from ..relaxations.dual import Dual, IntervalProgress, Schedule
-from . import branching, tuning
+from . import tuning
+from .branching import Branching, candidates
 from .finishing import Finisher
 from .frontier import Node
 from .precision import raise_precision
+from .splits import NodeSplit
 
-DEFAULT_BRANCHINGS = ("edges", "sets")
-NodeCoroutine = Generator[Request, None, list[Node]]  # a plan that ends with some nodes
+DEFAULT_BRANCHINGS: tuple[Branching, ...] = ("edges", "sets")
+NodeCoroutine = Generator[Request, None, list[Node]]  # a coroutine that returns some nodes
+Trials = dict[NodeSplit, list[Node]]  # the candidate splits of one node, each with its two children
 
 
-def _is_hopeful(bound: float, cutoff: float, rounds: int, dual: Dual, lap: IntervalProgress) -> bool:
-    """After two rounds, a node goes on only if its pace could close it."""
-    gain = dual.best - max(bound, lap.earlier_best)
-    return lap.rounds < 2 or dual.best + tuning.HOPEFUL_PACE * (rounds - lap.rounds) * gain > cutoff
+def _is_hopeful(bound: float, cutoff: float, rounds: int, dual: Dual, progress: IntervalProgress) -> bool:
+    """Returns whether a node's ascent goes on. After its first rounds, it does only if its pace could close the node.
+
+    `bound` is the node's bound before the ascent, which has at most `rounds` rounds.
+    """
+    if progress.rounds < tuning.MIN_NODE_ROUNDS:
+        return True
+    last_gain = dual.best - max(bound, progress.earlier_best)
+    rounds_left = rounds - progress.rounds
+    return dual.best + tuning.HOPEFUL_PACE * rounds_left * last_gain > cutoff
+
+
+def _children(node: Node, split: NodeSplit) -> list[Node]:
+    return [Node(dual, node.bound, node.depth + 1, parent_bound=node.bound) for dual in split.children(node.dual)]
 
 
 class Expansion:
-    def __init__(self, root: Run, root_bound: float, rules: Sequence[str], finisher: Finisher) -> None:
-        self.root, self.root_bound, self.rules = root, root_bound, rules
-        self.network, self.incumbent, self.clock = root.network, root.incumbent, root.clock
-        self.pool, self.finisher, self.recorder = Pool(), finisher, finisher.recorder
-        self.work_since_anneal = 0.0
+    """Expands the nodes of one search, and keeps what they share: a pool of cuts, and the work owed to heuristics."""
+
+    def __init__(self, root: Run, root_bound: float, branchings: Sequence[Branching], finisher: Finisher) -> None:
+        self.root = root
+        self.root_bound = root_bound
+        self.branchings = branchings
+        self.finisher = finisher
+        self.recorder = finisher.recorder
+        self.network = root.network
+        self.incumbent = root.incumbent
+        self.clock = root.clock
+        self.pool = Pool()
+        self.work_since_anneal = 0.0  # of the kernels
 
     def expand(self, nodes: list[Node]) -> NodeCoroutine:
-        """Returns the nodes that replace these. Each has a certified bound."""
+        """Returns the open nodes that replace these. Each has a certified bound."""
         yield from self._ascend(nodes, tuning.NODE, tuning.NODE_STEP, tuning.NODE_ROUNDS)
-        self.pool.remember([node.dual.cuts[node.dual.cut_multipliers > 0] for node in nodes])
+        priced_cuts = [node.dual.cuts[node.dual.cut_multipliers > 0] for node in nodes]
+        self.pool.remember(priced_cuts)
         yield from self._look_for_trees(nodes)
-        settled = yield from self._settled(nodes)
+        still_open = yield from self._settled(nodes)
         self._note_gains(nodes)
-        nodes, trials = (yield from self._unfinished(settled)), {}
-        for node in nodes:
-            if self.clock.expired():
-                return nodes
-            trials[node] = {branch: self._children(node, branch) for branch in self._branches(node)}
-        rivals = [child for pairs in trials.values() if len(pairs) > 1 for pair in pairs.values() for child in pair]
-        yield from self._ascend(rivals, tuning.TRIAL, tuning.TRIAL_STEP, 1)
-        children = [child for node, pairs in trials.items() for child in self._best_pair(node, pairs)]
-        if self.clock.expired():
-            return children
-        still_open = yield from self._certified(children, eliminate=False)
-        self._note_gains([child for child in children if child not in still_open])
-        return still_open
-
-    def _unfinished(self, nodes: list[Node]) -> NodeCoroutine:
-        if nodes and self.finisher.root is not None:
-            yield OnHost(partial(self.finisher.finish, nodes, self.root.kernel_work))
-        return [node for node in nodes if max(node.bound, self.finisher.root_bound) <= self.incumbent.cutoff]
-
-    def _note_gains(self, nodes: list[Node]) -> None:
-        for node in nodes:
-            if node.parent_bound is not None:
-                self.finisher.gains.add(min(node.bound - node.parent_bound, self.incumbent.cutoff - self.root_bound))
+        still_open = yield from self._unfinished(still_open)
+        return (yield from self._branch(still_open))
 
     def _ascend(self, nodes: list[Node], schedule: Schedule, step: float, rounds: int) -> Coroutine:
-        cutoff, root_bound = self.incumbent.cutoff, self.root_bound
-        target = cutoff + tuning.PAST_CUTOFF * (cutoff - root_bound) + self.network.overshoot(root_bound, cutoff)
-        slack = (
-            CLOSING_SLACK if self.network.optimality.is_exact(cutoff) else tuning.REAL_CLOSING_SLACK * (target - cutoff)
-        )
+        """Improves the nodes' multipliers as one batch, for up to so many rounds. It does not change their bounds."""
+        cutoff = self.incumbent.cutoff
+        target, good_enough = self._aims(cutoff)
         for node in nodes:
-            raise_precision(node.dual, node.bound, self.incumbent.cost)
+            dual = node.dual
+            raise_precision(dual, node.bound, self.incumbent.cost)
             steer = partial(_is_hopeful, node.bound, cutoff, rounds)
-            node.dual.resume(replace(schedule, interval_length=rounds * schedule.round_length, steer=steer), step)
-            node.dual.target, node.dual.good_enough, node.dual.pool = target, cutoff + slack, self.pool
+            dual.resume(replace(schedule, interval_length=rounds * schedule.round_length, steer=steer), step)
+            dual.target = target
+            dual.good_enough = good_enough
+            dual.pool = self.pool
         if nodes and not self.clock.expired():
-            before = sum(node.dual.completed for node in nodes)
-            yield Iterate([node.dual for node in nodes])
-            work = (sum(node.dual.completed for node in nodes) - before) * nodes[0].dual.model.work
-            self.work_since_anneal += work
-            self.root.kernel_work += work
+            yield from self._iterate([node.dual for node in nodes])
+
+    def _aims(self, cutoff: float) -> tuple[float, float]:
+        """Returns the value that an ascent's steps aim at, and the value at which it may stop."""
+        root_gap = cutoff - self.root_bound
+        target = cutoff + tuning.PAST_CUTOFF * root_gap + self.network.overshoot(self.root_bound, cutoff)
+        if self.network.optimality.is_exact(cutoff):
+            slack = CLOSING_SLACK
+        else:
+            slack = tuning.REAL_CLOSING_SLACK * (target - cutoff)
+        return target, cutoff + slack
+
+    def _iterate(self, duals: list[Dual]) -> Coroutine:
+        """Runs one launch interval of each problem, and counts the kernels' work."""
+        completed_before = sum(dual.completed for dual in duals)
+        yield Iterate(duals)
+        iterations = sum(dual.completed for dual in duals) - completed_before
+        work = iterations * duals[0].model.work
+        self.work_since_anneal += work
+        self.root.kernel_work += work
+
+    def _look_for_trees(self, nodes: list[Node]) -> Coroutine:
+        """Rounds each node's relaxed solution. It also anneals and recombines, in proportion to the kernels' work."""
+        trees = self.root.trees
+        for node in nodes:
+            if node.dual.primal.solutions and not self.clock.expired():
+                trees.round(node.dual.primal)
+        yield from self._anneal_if_due(nodes)
+        earned_work = tuning.RECOMBINING_PER_KERNEL_WORK * self.root.kernel_work
+        if trees.recombines and trees.recombination.work < earned_work:
+            yield from trees.recombine(tuning.NODE_PATIENCE, tuning.RECOMBINING_TIME_SHARE)
+
+    def _anneal_if_due(self, nodes: list[Node]) -> Coroutine:
+        """Anneals from the relaxed solution of the most promising node, once enough work has been earned for it."""
+        trees = self.root.trees
+        effort = tuning.GUIDED_ANNEAL_EFFORT if trees.needs_guide else 1
+        earned_work = effort * tuning.ANNEAL_PER_KERNEL_WORK * self.work_since_anneal
+        min_work = min(effort * tuning.MIN_ANNEAL_WORK_PER_CUBE * self.network.size**3, tuning.ENOUGH_ANNEAL_WORK)
+        if earned_work > min_work:
+            self.work_since_anneal = 0
+            best_node = min(nodes, key=lambda node: node.dual.best)
+            yield from trees.anneal(earned_work, best_node.dual.primal)
 
     def _settled(self, nodes: list[Node]) -> NodeCoroutine:
-        """Those that stay open. A node that seemed closed only for want of arcs tries again on its new core."""
+        """Certifies the nodes and eliminates arcs, and returns the nodes that stay open.
+
+        A node that seemed closed only because its core lacked some arcs ascends again, on a wider core.
+        """
         still_open = []
-        for left in reversed(range(tuning.CORE_RETRIES + 1)):
-            cutoff = self.incumbent.cutoff
-            hopeful = {node for node in nodes if node.dual.core is not node.dual.allowed and node.dual.best > cutoff}
+        for retries_left in reversed(range(tuning.CORE_RETRIES + 1)):
+            may_retry = {node for node in nodes if retries_left > 0 and self._seems_closed_on_core(node)}
             nodes = yield from self._certified(nodes, eliminate=True)
-            still_open += [node for node in nodes if not left or node not in hopeful]
-            nodes = [node for node in nodes if left and node in hopeful]
+            still_open += [node for node in nodes if node not in may_retry]
+            nodes = [node for node in nodes if node in may_retry]
             for node in nodes:
                 node.dual.widen_core()
             yield from self._ascend(nodes, tuning.NODE, tuning.NODE_STEP, tuning.NODE_ROUNDS)
         return still_open
 
+    def _seems_closed_on_core(self, node: Node) -> bool:
+        """Returns whether the node's iterations passed the cutoff, but on only a part of its arcs."""
+        dual = node.dual
+        return dual.core is not dual.allowed and dual.best > self.incumbent.cutoff
+
     def _certified(self, nodes: list[Node], *, eliminate: bool) -> NodeCoroutine:
-        request = Certify([node.dual for node in nodes], self.incumbent.cutoff if eliminate else np.inf)
-        listed = [node.dual.listed_arcs() for node in nodes]
-        if nodes:
-            yield request
-        for node, before, result in zip(nodes, listed, request.results, strict=True):
-            narrowed = eliminate and result.value <= request.cutoff
-            if narrowed or result.value > node.bound:
-                self.recorder.bounded(node.number, result, (before, node.dual.listed_arcs()) if narrowed else None)
+        """Raises each node's bound to what its multipliers prove, records that, and returns the nodes left open.
+
+        With `eliminate`, it also drops the pairs of an arc and a load that no better tree can use.
+        """
+        if not nodes:
+            return []
+        cutoff = self.incumbent.cutoff if eliminate else np.inf
+        request = Certify([node.dual for node in nodes], cutoff)
+        earlier_arcs = [node.dual.listed_arcs() for node in nodes]
+        yield request
+        for node, arcs_before, result in zip(nodes, earlier_arcs, request.results, strict=True):
+            if eliminate and result.value <= cutoff:
+                self.recorder.bounded(node.number, result, (arcs_before, node.dual.listed_arcs()))
+            elif result.value > node.bound:
+                self.recorder.bounded(node.number, result)
             node.bound = max(node.bound, result.value)
             self.incumbent.offer(result.tree)
         return [node for node in nodes if node.bound <= self.incumbent.cutoff]
 
-    def _look_for_trees(self, nodes: list[Node]) -> Coroutine:
+    def _note_gains(self, nodes: list[Node]) -> None:
+        """Tells the finisher what the nodes have gained over their parents. No gain counts beyond the root's gap."""
+        root_gap = self.incumbent.cutoff - self.root_bound
         for node in nodes:
-            if node.dual.primal.solutions and not self.clock.expired():
-                self.root.trees.round(node.dual.primal)
-        effort = tuning.GUIDED_ANNEAL_EFFORT if self.root.trees.needs_guide else 1
-        work = effort * tuning.ANNEAL_PER_KERNEL_WORK * self.work_since_anneal
-        if work > min(effort * tuning.MIN_ANNEAL_WORK_PER_CUBE * self.network.size**3, tuning.ENOUGH_ANNEAL_WORK):
-            self.work_since_anneal = 0
-            yield from self.root.trees.anneal(work, min(nodes, key=lambda node: node.dual.best).dual.primal)
-        trees = self.root.trees
-        if trees.recombines and trees.recombination.work < tuning.RECOMBINING_PER_KERNEL_WORK * self.root.kernel_work:
-            yield from trees.recombine(1, tuning.RECOMBINING_TIME_SHARE)
+            if node.parent_bound is not None:
+                self.finisher.gains.add(min(node.bound - node.parent_bound, root_gap))
 
-    def _branches(self, node: Node) -> list[branching.Branch]:
-        """None if the node has at most one tree left, which is then offered."""
+    def _unfinished(self, nodes: list[Node]) -> NodeCoroutine:
+        """Tries set partitioning on the root and on these nodes, and returns the nodes that stay open."""
+        if nodes and self.finisher.root is not None:
+            yield OnHost(partial(self.finisher.finish, nodes, self.root.kernel_work))
+        return [node for node in nodes if max(node.bound, self.finisher.root_bound) <= self.incumbent.cutoff]
+
+    def _branch(self, nodes: list[Node]) -> NodeCoroutine:
+        """Tries several splits of each node as one batch, and returns the open children of each node's best split.
+
+        If the time runs out while the splits are being proposed, it returns the nodes themselves.
+        """
+        trials: dict[Node, Trials] = {}
+        for node in nodes:
+            if self.clock.expired():
+                return nodes
+            trials[node] = {split: _children(node, split) for split in self._candidate_splits(node)}
+        yield from self._try_out(trials)
+        children = []
+        for node, own_trials in trials.items():
+            children += self._best_pair(node, own_trials)
+        if self.clock.expired():
+            return children
+        still_open = yield from self._certified(children, eliminate=False)
+        # An open child's gain is noted when it is expanded in its turn.
+        self._note_gains([child for child in children if child not in still_open])
+        return still_open
+
+    def _candidate_splits(self, node: Node) -> list[NodeSplit]:
+        """Returns no splits if the node has at most one tree left, which is then offered to the incumbent."""
         arcs = node.dual.listed_arcs()
-        parents = np.bincount(arcs.heads, minlength=arcs.size)[1:]
-        if parents.min() == 0:
+        parent_counts = np.bincount(arcs.heads, minlength=arcs.size)[1:]
+        if parent_counts.min() == 0:
             return []
-        if parents.max() == 1:
+        if parent_counts.max() == 1:
             self.incumbent.offer(Tree.of_arcs(arcs.size, arcs.sources, arcs.heads))
             return []
-        rules = self.rules if node.depth < tuning.ROW_DEPTH_PER_NODE * self.network.size else ("arcs",)
+        is_deep = node.depth >= tuning.ROW_DEPTH_PER_NODE * self.network.size
+        branchings: Sequence[Branching] = ("arcs",) if is_deep else self.branchings
         count = tuning.CANDIDATES if node.dual.model.layered else tuning.UNLAYERED_CANDIDATES
-        return branching.candidates(node.dual, rules, count)
+        return candidates(node.dual, branchings, count)
 
-    @staticmethod
-    def _children(node: Node, branch: branching.Branch) -> list[Node]:
-        return [Node(dual, node.bound, node.depth + 1, parent_bound=node.bound) for dual in branch.children(node.dual)]
+    def _try_out(self, trials: dict[Node, Trials]) -> Coroutine:
+        """Gives one short round of ascent to all children of the nodes that have a choice of splits."""
+        children = []
+        for own_trials in trials.values():
+            if len(own_trials) > 1:
+                for pair in own_trials.values():
+                    children += pair
+        yield from self._ascend(children, tuning.TRIAL, tuning.TRIAL_STEP, rounds=1)
 
-    def _best_pair(self, node: Node, pairs: dict[branching.Branch, list[Node]]) -> list[Node]:
-        if not pairs:
+    def _best_pair(self, node: Node, trials: Trials) -> list[Node]:
+        """Records the node's best split and returns its children. With no split, it records the node as exhausted."""
+        if not trials:
             self.recorder.exhausted(node.number)
             return []
-        branch, pair = max(pairs.items(), key=lambda trial: self._score(trial[1]))
-        pair[0].number, pair[1].number = self.recorder.split(node.number, branch)
-        return pair
+        split = max(trials, key=lambda split: self._score(trials[split]))
+        first, second = trials[split]
+        first.number, second.number = self.recorder.split(node.number, split)
+        return [first, second]
 
     def _score(self, pair: list[Node]) -> float:
-        room = self.incumbent.cutoff - pair[0].bound
-        gains = (max(child.dual.best - child.bound, 0) + tuning.MIN_GAIN * room for child in pair)
-        first, second = (min(gain, tuning.MAX_GAIN * room) for gain in gains)
-        return first * second
+        """Returns the product of the two children's gains, which favours a split that raises both bounds."""
+        first, second = pair
+        return self._trial_gain(first) * self._trial_gain(second)
+
+    def _trial_gain(self, child: Node) -> float:
+        """Returns what a child's iterations have gained over its parent's bound, kept within shares of the gap."""
+        gap = self.incumbent.cutoff - child.bound
+        gain = max(child.dual.best - child.bound, 0) + tuning.MIN_GAIN * gap
+        return min(gain, tuning.MAX_GAIN * gap)

@@ -5,63 +5,84 @@ from __future__ import annotations
 import heapq
 from dataclasses import dataclass
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
+from ..core.arcs import Arcs
 from ..relaxations.dual import Dual
 
-NODE_BYTES, ARC_BYTES = 2048, 32  # beside a node's arrays, and for an arc with its indexes
+NODE_BYTES = 2048  # what a node takes beside its arrays
+ARC_BYTES = 32  # what a listed arc takes with its indices, beside its set of loads
 
 
 @dataclass(eq=False)
 class Node:
-    """The trees that keep to `dual`'s arcs and branching rows. None that beats the incumbent is below `bound`."""
+    """A search node, which stands for the trees that keep to `dual`'s arcs and branching rows."""
 
     dual: Dual
-    bound: float
+    bound: float  # None of its trees that beats the incumbent costs less.
     depth: int = 0
-    number: int = 0  # in a proof
+    number: int = 0  # by which a proof names it
     parent_bound: float | None = None
 
     @property
     def nbytes(self) -> int:
+        """An estimate of the memory that the node takes."""
         dual = self.dual
         arrays = (dual.cuts, dual.state, dual.multipliers, dual.primal.keys, dual.primal.weights)
-        lists = {arcs for arcs in (dual.allowed, dual.core) if arcs is not None}
-        in_lists = sum(ARC_BYTES * len(arcs) + (0 if arcs.live is None else arcs.live.nbytes) for arcs in lists)
-        return NODE_BYTES + in_lists + sum(array.nbytes for array in arrays)
+        arc_lists = {arcs for arcs in (dual.allowed, dual.core) if arcs is not None}  # The two may be one list.
+        array_bytes = sum(array.nbytes for array in arrays)
+        list_bytes = sum(_list_bytes(arcs) for arcs in arc_lists)
+        return NODE_BYTES + list_bytes + array_bytes
+
+
+def _list_bytes(arcs: Arcs) -> int:
+    load_bytes = 0 if arcs.live is None else arcs.live.nbytes
+    return ARC_BYTES * len(arcs) + load_bytes
+
+
+class _Entry(NamedTuple):
+    """A node as it was when it was pushed. Entries sort by their bounds, and among equals the latest comes first."""
+
+    bound: float
+    negated_serial: int
+    nbytes: int
+    node: Node
 
 
 class Frontier:
-    """Best bound first. Past its memory budget it goes depth first, and so stops growing."""
+    """Hands out the open nodes, best bound first. Past `max_bytes` it goes depth first, and so stops growing."""
 
-    def __init__(self, budget: int) -> None:
-        self.budget, self.used = budget, 0
-        self._heap: list[tuple[float, int, int, Node]] = []
-        self._stack: list[tuple[float, int, int, Node]] = []
-        self._serial = count()
+    def __init__(self, max_bytes: int) -> None:
+        self.max_bytes = max_bytes
+        self.used_bytes = 0
+        self._heap: list[_Entry] = []
+        self._stack: list[_Entry] = []  # While it has any, nodes come and go only here.
+        self._serials = count()
 
     def __len__(self) -> int:
         return len(self._heap) + len(self._stack)
 
     def push(self, node: Node) -> None:
-        size = node.nbytes
-        entry = (node.bound, -next(self._serial), size, node)
-        if self._stack or self.used + size > self.budget:
+        entry = _Entry(node.bound, -next(self._serials), node.nbytes, node)
+        if self._stack or self.used_bytes + entry.nbytes > self.max_bytes:
             self._stack.append(entry)
         else:
             heapq.heappush(self._heap, entry)
-        self.used += size
+        self.used_bytes += entry.nbytes
 
-    def pop(self, most: int, cutoff: float) -> list[Node]:
-        """Up to `most` nodes. Those that the cutoff has overtaken are dropped."""
+    def pop(self, max_nodes: int, cutoff: float) -> list[Node]:
+        """Removes and returns up to `max_nodes` nodes. Those that it meets with a bound above `cutoff` are dropped."""
         nodes: list[Node] = []
-        while len(self) and len(nodes) < most:
-            bound, _, size, node = self._stack.pop() if self._stack else heapq.heappop(self._heap)
-            self.used -= size
-            if bound <= cutoff:
-                nodes.append(node)
+        while len(self) and len(nodes) < max_nodes:
+            entry = self._stack.pop() if self._stack else heapq.heappop(self._heap)
+            self.used_bytes -= entry.nbytes
+            if entry.bound <= cutoff:
+                nodes.append(entry.node)
         return nodes
 
     def least_bound(self) -> float:
-        return min((entry[0] for entry in self._heap[:1] + self._stack), default=np.inf)
+        """Returns the lowest bound of any open node, or infinity if there is none."""
+        entries = self._heap[:1] + self._stack
+        return min((entry.bound for entry in entries), default=np.inf)

@@ -1,4 +1,4 @@
-"""Which relaxation a search runs on."""
+"""Chooses the relaxation that a search runs on."""
 
 from __future__ import annotations
 
@@ -14,27 +14,30 @@ from ..relaxations.tuning import DENSE_NODES
 from . import tuning
 
 
-def _fitting_model(network: Network, clock: Clock) -> Model:
-    model = choose_models(network, clock.limit)[0]
-    long_branches = network.size > tuning.FLOW_BRANCH_NODES * network.min_branches
-    if (
-        model.layers > tuning.FLOW_LAYERS
-        and long_branches
-        and network.allows(Shortcut.FLOW_MODELS)
-        and network.size <= DENSE_NODES
-    ):
-        return build_model(network, "lg4", cuts=["bin-packing"])
+def model_for(network: Network, relaxation: str, clock: Clock, journal: Journal | None) -> Model:
+    """Returns the model of the named relaxation, or for "auto" one that suits the network and the time limit.
+
+    A resumed search keeps the model that it began with, whatever the time limit is now. Raises CmstError if another
+    is asked for.
+    """
+    check_honoured(network.instance, relaxation)
+    requested = None if relaxation == "auto" else build_model(network, relaxation, connected=True)
+    if journal is None or journal.resumed is None:
+        return requested or _automatic_model(network, clock)
+    stored = journal.resumed.relaxation
+    model = build_model(network, stored.name, connected=True, cuts=journal.resumed.families)
+    is_another_requested = requested is not None and requested.name != model.name
+    if is_another_requested or model.loads.unit != stored.load_unit:
+        raise CmstError(f"{journal.path} was begun with {model.name} in units of {stored.load_unit}, and needs that")
     return model
 
 
-def model_for(network: Network, relaxation: str, clock: Clock, journal: Journal | None) -> Model:
-    """A resumed search keeps its own, whatever the time limit is now."""
-    check_honoured(network.instance, relaxation)
-    asked = None if relaxation == "auto" else build_model(network, relaxation, connected=True)
-    if journal is None or journal.resumed is None:
-        return asked or _fitting_model(network, clock)
-    stored = journal.resumed.relaxation
-    model = build_model(network, stored.name, connected=True, cuts=journal.resumed.families)
-    if (asked or model).name != model.name or model.loads.unit != stored.load_unit:
-        raise CmstError(f"{journal.path} was begun with {model.name} in units of {stored.load_unit}, and needs that")
+def _automatic_model(network: Network, clock: Clock) -> Model:
+    """Returns the most promising model, or lg4 with cuts where many loads would make that one slow."""
+    model = choose_models(network, clock.limit)[0]
+    has_many_loads = model.layers > tuning.FLOW_LAYERS
+    has_long_branches = network.size > tuning.FLOW_BRANCH_NODES * network.min_branches
+    can_use_flow = network.allows(Shortcut.FLOW_MODELS) and network.size <= DENSE_NODES
+    if has_many_loads and has_long_branches and can_use_flow:
+        return build_model(network, "lg4", cuts=["bin-packing"])
     return model

@@ -11,19 +11,24 @@ from ..core.network import Network
 from ..core.optimality import EXACT_INTEGERS
 from ..costs.base import MatrixCosts
 
-LARGE_OFFSET = 2**32
+MIN_OFFSET = 2**32  # A smaller offset is left in.
 
 
 def without_offset(network: Network) -> tuple[Network, float]:
-    """A network with the same trees, and how much less each costs there."""
-    exact = network.optimality.is_exact(network.floor) and network.ceiling - network.floor < EXACT_INTEGERS
-    if (
-        not exact
-        or not network.allows(Shortcut.COST_OFFSETS)
-        or not network.has_matrix
-        or abs(network.floor) < LARGE_OFFSET
-    ):
+    """Returns a network with the same trees, and how much less each tree costs there.
+
+    Each arc's cost is lowered by that of the cheapest arc into its head. If that is not needed or not possible, it
+    returns the network itself and 0.
+    """
+    if not _has_removable_offset(network):
         return network, 0.0
-    shares = np.zeros(network.size)
-    shares[network.original[1:]] = network.cheapest_arcs
-    return Network(replace(network.instance, arc_costs=MatrixCosts(network.instance.costs - shares))), network.floor
+    cheapest_by_head = np.zeros(network.size)
+    cheapest_by_head[network.original[1:]] = network.cheapest_arcs
+    lowered_costs = MatrixCosts(network.instance.costs - cheapest_by_head)
+    return Network(replace(network.instance, arc_costs=lowered_costs)), network.floor
+
+
+def _has_removable_offset(network: Network) -> bool:
+    is_exact = network.optimality.is_exact(network.floor) and network.ceiling - network.floor < EXACT_INTEGERS
+    is_large = abs(network.floor) >= MIN_OFFSET
+    return is_exact and is_large and network.allows(Shortcut.COST_OFFSETS) and network.has_matrix

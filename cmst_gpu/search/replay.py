@@ -6,8 +6,7 @@ Every field is checked, but a step's value is believed. `check` on the proof of 
 from __future__ import annotations
 
 import math
-from functools import cache, partial, reduce
-from operator import add
+from functools import cache, partial
 
 import numpy as np
 
@@ -27,30 +26,27 @@ PricedStep = CertificateStep | BoundStep | PartitioningStep
 
 
 class Replay:
-    """A first pass finds the bounds, so that the second need follow only the paths to open nodes."""
+    """Reads a journal in two passes. The first finds the bounds, so the second follows only the paths to open nodes.
+
+    Attributes:
+        root_bound: The root's bound from its relaxation.
+        partitioned_bound: The root's bound from set partitioning.
+        has_branched: Whether the journal has a split.
+        root: The root node as it was when it was split. `open_nodes` sets it.
+    """
 
     def __init__(self, journal: Journal, model: Model, cutoff: float) -> None:
+        """Makes the first pass. A node counts as open if it is not split and its bound is at most `cutoff`."""
         self._journal = journal
         self._model = model
-        self._cuts: list[Cut] = []
+        self._cuts: list[Cut] = []  # by their numbers
         self._table_of = cache(partial(steps.cut_of, model))
-        self._parents = [ROOT]
-        self._bounds = [-math.inf]
-        self._last_at_root: PricedStep | None = None
-        self.partitioned_bound = -math.inf  # of the root, beside that of its relaxation
-        self.root: Node | None = None  # as it was split, once the open nodes are known
-        split_nodes = set()
-        for step in journal.resumed_steps():
-            if isinstance(step, CutsStep):
-                self._cuts += step.cuts
-            elif isinstance(step, ExhaustedStep):
-                self._bounds[step.node] = math.inf
-            elif isinstance(step, Split):
-                split_nodes.add(step.node)
-                self._parents += [step.node] * 2
-                self._bounds += [self._bounds[step.node]] * 2
-            else:
-                self._take_value(step)
+        self._parents = [ROOT]  # by search node
+        self._bounds = [-math.inf]  # by search node
+        self._last_at_root: PricedStep | None = None  # the last step with multipliers of this model for the root
+        self.partitioned_bound = -math.inf
+        self.root: Node | None = None
+        split_nodes = self._read_bounds()
         self.root_bound = self._bounds[ROOT]
         self.has_branched = bool(split_nodes)
         self._open = {
@@ -59,79 +55,130 @@ class Replay:
             if node not in split_nodes and max(bound, self.partitioned_bound) <= cutoff
         }
 
-    def _take_value(self, step: PricedStep) -> None:
+    def _read_bounds(self) -> set[int]:
+        """Takes in the cuts, and each node's parent and bound. Returns the nodes that have been split."""
+        split_nodes = set()
+        for step in self._journal.resumed_steps():
+            if isinstance(step, CutsStep):
+                self._cuts += step.cuts
+            elif isinstance(step, ExhaustedStep):
+                self._bounds[step.node] = math.inf
+            elif isinstance(step, Split):
+                split_nodes.add(step.node)
+                inherited_bound = self._bounds[step.node]
+                self._parents += [step.node, step.node]
+                self._bounds += [inherited_bound, inherited_bound]
+            else:
+                self._take_bound(step)
+        return split_nodes
+
+    def _take_bound(self, step: PricedStep) -> None:
         if isinstance(step, PartitioningStep) and step.node == ROOT:
             self.partitioned_bound = max(self.partitioned_bound, float(step.value))
             return
         self._bounds[step.node] = max(self._bounds[step.node], float(step.value))
-        is_of_another = isinstance(step, CertificateStep) and step.certificate.relaxation.name != self._model.name
-        if step.node == ROOT and not is_of_another:
+        is_of_other_model = isinstance(step, CertificateStep) and step.certificate.relaxation.name != self._model.name
+        if step.node == ROOT and not is_of_other_model:
             self._last_at_root = step
 
     def root_start(self) -> Dual | None:
-        """The root's last multipliers, on all arcs."""
-        step = self._last_at_root
-        return None if step is None else self._priced(Dual(self._model), step)
+        """Returns a problem on all arcs with the root's last multipliers, or None if the journal has none."""
+        if self._last_at_root is None:
+            return None
+        dual = Dual(self._model)
+        self._set_prices(dual, self._last_at_root)
+        return dual
 
     def open_nodes(self) -> list[Node]:
-        model = self._model
-        wanted = set(self._open)
-        for child in reversed(range(len(self._parents))):
-            if child in wanted:
-                wanted.add(self._parents[child])
-        nodes = {ROOT: Node(Dual(model), self.root_bound)}
+        """Makes the second pass, and returns each open node with its arcs, its branching rows and its last prices."""
+        wanted = self._open_and_ancestors()
+        # These two hold the wanted nodes that have been made and not yet split.
+        nodes = {ROOT: Node(Dual(self._model), self.root_bound)}
         last_prices = {ROOT: self._last_at_root}
         node_count = 1
         for step in self._journal.resumed_steps():
             if isinstance(step, Split):
                 node_count += 2
-            if isinstance(step, CutsStep) or step.node not in nodes:
-                continue
-            dual = nodes[step.node].dual
-            if isinstance(step, BoundStep):
+            if isinstance(step, BoundStep) and step.node in nodes:
                 last_prices[step.node] = step
-                if step.elimination is not None:
-                    dual.core = dual.allowed = steps.after_elimination(model, dual.listed_arcs(), step.elimination)
-            elif isinstance(step, Split):
-                depth = nodes.pop(step.node).depth + 1
+                self._eliminate(nodes[step.node].dual, step)
+            elif isinstance(step, Split) and step.node in nodes:
+                parent = nodes.pop(step.node)
                 prices = last_prices.pop(step.node)
                 if step.node == ROOT and prices is not None:
-                    self.root = Node(self._priced(dual.copy(), prices), self.root_bound)
-                for child, own in enumerate(steps.branch_of(model, step).children(dual), node_count - 2):
-                    if child in wanted:
-                        nodes[child] = Node(own, self._bounds[child], depth, child)
-                        last_prices[child] = prices
+                    self._keep_root(parent.dual, prices)
+                for child in self._children(parent, step, first_number=node_count - 2):
+                    if child.number in wanted:
+                        nodes[child.number] = child
+                        last_prices[child.number] = prices
         for number, node in nodes.items():
-            if (prices := last_prices[number]) is not None:
-                self._priced(node.dual, prices)
+            prices = last_prices[number]
+            if prices is not None:
+                self._set_prices(node.dual, prices)
         return [node for number, node in nodes.items() if number in self._open]
 
-    def _priced(self, dual: Dual, step: PricedStep) -> Dual:
-        """The multipliers are only a start, so a cut may come back a little stronger than it was."""
+    def _open_and_ancestors(self) -> set[int]:
+        nodes = set(self._open)
+        for child in reversed(range(len(self._parents))):  # A parent's number is below its children's.
+            if child in nodes:
+                nodes.add(self._parents[child])
+        return nodes
+
+    def _eliminate(self, dual: Dual, step: BoundStep) -> None:
+        """Drops from the problem what the step has eliminated, if anything."""
+        if step.elimination is not None:
+            dual.allowed = steps.after_elimination(self._model, dual.listed_arcs(), step.elimination)
+            dual.core = dual.allowed
+
+    def _keep_root(self, dual: Dual, prices: PricedStep) -> None:
+        priced = dual.copy()
+        self._set_prices(priced, prices)
+        self.root = Node(priced, self.root_bound)
+
+    def _children(self, parent: Node, step: Split, first_number: int) -> list[Node]:
+        duals = steps.split_of(self._model, step).children(parent.dual)
+        return [
+            Node(dual, self._bounds[number], parent.depth + 1, number)
+            for number, dual in enumerate(duals, first_number)
+        ]
+
+    def _set_prices(self, dual: Dual, step: PricedStep) -> None:
+        """Gives the problem the step's cuts and multipliers. Its other cuts stay, at a price of 0.
+
+        The multipliers are only a start, so it does no harm if a cut comes back a little stronger than it was.
+        """
         multipliers, cuts = self._prices_in(step)
-        rows = self._model.node_rows
-        tables = list(map(self._table_of, cuts))
+        tables = [self._table_of(cut) for cut in cuts]
         identities = [table.identities()[0] for table in tables]
-        present = set(dual.cuts.identities())
-        lacking = {
-            identity: table for identity, table in zip(identities, tables, strict=True) if identity not in present
-        }
-        added = reduce(add, lacking.values(), CutTable())
-        dual.add_cuts(added, np.zeros(len(added)))
-        prices = dict(zip(identities, multipliers[rows:], strict=True))
+        _add_missing_cuts(dual, dict(zip(identities, tables, strict=True)))
+        rows = self._model.node_rows
+        cut_prices = dict(zip(identities, multipliers[rows:], strict=True))
         dual.multipliers[:rows] = multipliers[:rows]
-        dual.multipliers[rows:] = [prices.get(identity, 0) for identity in dual.cuts.identities()]
-        return dual
+        dual.multipliers[rows:] = [cut_prices.get(identity, 0) for identity in dual.cuts.identities()]
 
     def _prices_in(self, step: PricedStep) -> tuple[tuple[float, ...], tuple[Cut, ...]]:
-        """The multipliers and their cuts, if the kernels can take them."""
+        """Returns the step's multipliers and its cuts. Raises FormatError if the kernels cannot take them."""
         if isinstance(step, CertificateStep):
-            multipliers, cuts = step.certificate.multipliers, step.certificate.cuts
+            multipliers = step.certificate.multipliers
+            cuts = step.certificate.cuts
         else:
-            multipliers, cuts = step.prices.multipliers, tuple(self._cuts[number] for number in step.prices.cuts)
+            multipliers = step.prices.multipliers
+            cuts = tuple(self._cuts[number] for number in step.prices.cuts)
         rows = self._model.node_rows
         if len(multipliers) != rows + len(cuts):
             raise FormatError(f"a step has {len(multipliers)} multipliers and needs {rows + len(cuts)}")
-        if max(map(abs, multipliers), default=0) > MAX_MULTIPLIER or min(multipliers[rows:], default=0) < 0:
+        has_huge_multiplier = any(abs(multiplier) > MAX_MULTIPLIER for multiplier in multipliers)
+        has_negative_cut_price = any(price < 0 for price in multipliers[rows:])
+        if has_huge_multiplier or has_negative_cut_price:
             raise FormatError("a step has a multiplier that is out of its range")
         return multipliers, cuts
+
+
+def _add_missing_cuts(dual: Dual, tables: dict[bytes, CutTable]) -> None:
+    """Adds the cuts that the problem lacks. Each table holds one cut, and has that cut's identity as its key."""
+    present = set(dual.cuts.identities())
+    missing = CutTable()
+    for identity, table in tables.items():
+        if identity not in present:
+            missing += table
+    dual.add_cuts(missing, np.zeros(len(missing)))

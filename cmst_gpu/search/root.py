@@ -20,36 +20,35 @@ from .state import Search
 
 
 def process_root(search: Search) -> Coroutine:
-    """Ascent, elimination and local search feed one another, and a narrow gap is then closed by partitioning."""
-    root, model, size = search.root, search.model, search.network.size
+    """Bounds the root node and looks for good trees, unless a resumed search is past that.
+
+    Ascent, elimination and local search feed one another, and a narrow gap is then closed by partitioning.
+    """
+    root = search.root
+    model = search.model
     if search.root_bound is not None or (search.is_resumed and search.status()):
         return
     yield from Chain(root).run_all([model], search.root_start, automatic=search.settings.relaxation == "auto")
     if root.trees.rewires:
         _rewire(search)
-    elif root.trees.recombines and not search.status() and search.progress().gap > tuning.RECOMBINING_GAP:
-        yield from root.trees.recombine(tuning.ROOT_PATIENCE[size > WHOLE_NODES], tuning.RECOMBINING_TIME_SHARE)
-        search.advance()
-    dual = root.last_duals.get(model)  # which goes on below the root, even if LG_4 gave the better bound
+    else:
+        yield from _recombine(search)
+    dual = root.last_duals.get(model)  # This one goes on below the root, even if LG_4 gave the better bound.
     if dual is not None and model.families:
         yield from _eliminate(search, dual)
-    wide = search.progress().gap > tuning.WIDE_GAP and size > tuning.WIDE_NODES
-    if wide and search.clock.limited and not root.trees.recombines:
-        # A search that needs its guide gets less time here, since branching gives it better ones.
-        guide = root.dual.primal if root.trees.needs_guide and root.dual is not None else None
-        share = tuning.WIDE_ANNEAL_TIME_SHARE if guide is None else tuning.GUIDED_ANNEAL_TIME_SHARE
-        yield from _anneal(search, tuning.WIDE_ANNEAL_WORK_PER_CUBE * size**3, share, guide, search.backend.threads)
-    if dual is not None and dual.allowed is not None and model.kernel == "qarb" and not search.status():
-        search.finisher.root = Node(dual.copy(), search.open_bound)
-        yield OnHost(partial(search.finisher.finish, [], root.kernel_work))
-        search.advance()
+    yield from _anneal_on_wide_gap(search)
+    if dual is not None:
+        yield from _partition(search, dual)
     search.nodes += 1
 
 
 def until_listable(search: Search, dual: Dual) -> Coroutine:
-    """With too many arcs to list there is no branching, so the time goes to both bounds of the root."""
+    """Improves both bounds of the root for as long as its arcs are too many to list, which rules out branching.
+
+    Each turn counts as a search node, so that a node limit ends it too.
+    """
     root = search.root
-    while not _can_list(search) and not search.status():
+    while not _can_list_arcs(search) and not search.status():
         if root.uses_momentum(search.model):
             yield from root.momentum_ascent(dual, RESUMED_MOMENTUM_STEP)
         else:
@@ -59,46 +58,101 @@ def until_listable(search: Search, dual: Dual) -> Coroutine:
         search.out_of_time = root.reason_to_stop() == "time_limit"
 
 
-def _can_list(search: Search) -> bool:
-    """Elimination and branching need every arc on a list, which takes memory and time to make."""
-    seconds = search.model.listed_pairs / tuning.LISTING_RATE if search.root.trees.rewires else 0
+def _can_list_arcs(search: Search) -> bool:
+    """Returns whether there is memory and time to put every arc on a list, as elimination and branching need."""
+    seconds = search.model.listed_pairs / tuning.LISTED_PAIRS_PER_SECOND if search.root.trees.rewires else 0
     return search.model.listable and seconds <= search.clock.remaining()
 
 
-def _eliminate(search: Search, dual: Dual) -> Coroutine:
-    """For as long as the gap shrinks quickly."""
-    root, work = search.root, min(tuning.ROOT_ANNEAL_WORK_PER_CUBE * search.network.size**3, tuning.ROOT_ANNEAL_WORK)
-    while _can_list(search) and not search.status():
-        gap, before = search.incumbent.cutoff - search.open_bound, dual.listed_arcs()
-        yield from root.certify(dual, search.incumbent.cutoff)
-        if root.latest is not None and root.latest.value <= search.incumbent.cutoff:
-            search.recorder.bounded(ROOT, root.latest, (before, dual.listed_arcs()))
-        yield from root.optimise(dual, CUTTING, tuning.ROOT_ITERATIONS, tuning.ROOT_STEP)
-        yield from _anneal(search, work, tuning.ROOT_ANNEAL_TIME_SHARE, dual.primal, 1)
-        if search.incumbent.cutoff - search.open_bound >= tuning.ROOT_PROGRESS * gap:
-            break
-
-
-def _anneal(search: Search, work: float, time_share: float, guide: Primal | None, runs: int) -> Coroutine:
-    if not search.status():
-        work = min(work, time_share * search.clock.remaining() * ANNEAL_RATE)
-        yield from search.root.trees.anneal(work, guide, runs)
+def _recombine(search: Search) -> Coroutine:
+    """Looks for a better tree by recombining branches, unless the gap is narrow already."""
+    trees = search.root.trees
+    if trees.recombines and not search.status() and search.progress().gap > tuning.RECOMBINING_GAP:
+        is_large = search.network.size > WHOLE_NODES
+        patience = tuning.LARGE_ROOT_PATIENCE if is_large else tuning.SMALL_ROOT_PATIENCE
+        yield from trees.recombine(patience, tuning.RECOMBINING_TIME_SHARE)
         search.advance()
 
 
+def _eliminate(search: Search, dual: Dual) -> Coroutine:
+    """Alternates elimination, ascent and annealing, for as long as the gap shrinks quickly."""
+    root = search.root
+    anneal_work = min(tuning.ROOT_ANNEAL_WORK_PER_CUBE * search.network.size**3, tuning.MAX_ROOT_ANNEAL_WORK)
+    while _can_list_arcs(search) and not search.status():
+        gap_before = search.incumbent.cutoff - search.open_bound
+        arcs_before = dual.listed_arcs()
+        yield from root.certify(dual, search.incumbent.cutoff)
+        if root.latest is not None and root.latest.value <= search.incumbent.cutoff:
+            search.recorder.bounded(ROOT, root.latest, (arcs_before, dual.listed_arcs()))
+        yield from root.optimise(dual, CUTTING, tuning.ROOT_ITERATIONS, tuning.ROOT_STEP)
+        yield from _anneal(search, anneal_work, tuning.ROOT_ANNEAL_TIME_SHARE, dual.primal, runs=1)
+        gap = search.incumbent.cutoff - search.open_bound
+        if gap >= tuning.ROOT_PROGRESS * gap_before:
+            break
+
+
+def _anneal_on_wide_gap(search: Search) -> Coroutine:
+    """Gives much of the time to annealing if branching will not close the gap within the time limit."""
+    root = search.root
+    size = search.network.size
+    is_wide = search.progress().gap > tuning.WIDE_GAP and size > tuning.WIDE_NODES
+    if not is_wide or not search.clock.limited or root.trees.recombines:
+        return
+    guide = None
+    time_share = tuning.WIDE_ANNEAL_TIME_SHARE
+    if root.trees.needs_guide and root.dual is not None:
+        # A local search that needs a guide gets less time here, since branching gives it better ones.
+        guide = root.dual.primal
+        time_share = tuning.GUIDED_ANNEAL_TIME_SHARE
+    work = tuning.WIDE_ANNEAL_WORK_PER_CUBE * size**3
+    yield from _anneal(search, work, time_share, guide, runs=search.backend.threads)
+
+
+def _anneal(search: Search, work: float, time_share: float, guide: Primal | None, runs: int) -> Coroutine:
+    """Anneals with this much work for each run, or with what fits in a share of the time that is left."""
+    if search.status():
+        return
+    work_in_time = time_share * search.clock.remaining() * ANNEAL_RATE
+    yield from search.root.trees.anneal(min(work, work_in_time), guide, runs)
+    search.advance()
+
+
+def _partition(search: Search, dual: Dual) -> Coroutine:
+    """Hands a root that has q-arbs on listed arcs to the finisher, which makes its first attempts at once."""
+    if dual.allowed is None or search.model.kernel != "qarb" or search.status():
+        return
+    search.finisher.root = Node(dual.copy(), search.open_bound)
+    yield OnHost(partial(search.finisher.finish, [], search.root.kernel_work))
+    search.advance()
+
+
 def _rewire(search: Search) -> None:
-    """Until the time is up or the tree stops improving, unless branching has a chance."""
-    clock, root, stale = search.clock, search.root, 0
-    closable = search.model.listable and search.network.size <= tuning.CLOSABLE_NODES
-    time_share = tuning.PROBING_TIME_SHARE if closable else 1.0
-    while not search.status() and stale < STALE_COOLINGS:
-        before, guide = search.incumbent.cost, None if root.dual is None else root.dual.primal
-        work = min(MAX_COOLING_WORK, np.inf if clock.limited else UNTIMED_COOLING_WORK * (1 + search.nodes))
-        with host_job():
-            for _ in root.trees.cooling(work, guide, clock.share(time_share)):
-                search.advance()
-                if search.status():
-                    return
-        stale, time_share = 0 if search.incumbent.cost < before else stale + 1, 1.0
-        if not clock.limited or (closable and search.progress().gap < tuning.CLOSABLE_GAP):
+    """Runs coolings until the time is up or the tree stops improving.
+
+    It stops sooner if branching has a chance to close the gap, and after one cooling if there is no time limit.
+    """
+    is_closable = search.model.listable and search.network.size <= tuning.CLOSABLE_NODES
+    time_share = tuning.PROBING_TIME_SHARE if is_closable else 1.0
+    stale_coolings = 0
+    while not search.status() and stale_coolings < STALE_COOLINGS:
+        cost_before = search.incumbent.cost
+        has_stopped = _cool(search, time_share)
+        if has_stopped or not search.clock.limited:
             return
+        if is_closable and search.progress().gap < tuning.CLOSABLE_GAP:
+            return
+        stale_coolings = 0 if search.incumbent.cost < cost_before else stale_coolings + 1
+        time_share = 1.0
+
+
+def _cool(search: Search, time_share: float) -> bool:
+    """Runs one cooling in a share of the time that is left. Returns whether the search got a status on the way."""
+    root = search.root
+    guide = None if root.dual is None else root.dual.primal
+    work = np.inf if search.clock.limited else UNTIMED_COOLING_WORK * (1 + search.nodes)
+    with host_job():
+        for _ in root.trees.cooling(min(MAX_COOLING_WORK, work), guide, search.clock.share(time_share)):
+            search.advance()
+            if search.status():
+                return True
+    return False

@@ -1,11 +1,11 @@
-"""`solve`: best-first branch-and-bound on the host, with its nodes bounded in batches."""
+"""`solve` runs a best-first branch-and-bound on the host, and bounds its nodes in batches."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
@@ -26,6 +26,7 @@ from ..io.stored.journal import Journal, open_journal
 from ..io.stored.proofs import write_proof
 from ..results import Progress, Solution
 from . import tuning
+from .branching import Branching
 from .descent import branch_and_bound
 from .expansion import DEFAULT_BRANCHINGS
 from .root import process_root
@@ -43,7 +44,7 @@ def solve(
     node_limit: int | None = None,
     start: ArrayLike | None = None,
     relaxation: str = "auto",
-    branching: Sequence[str] = DEFAULT_BRANCHINGS,
+    branching: Sequence[Branching] = DEFAULT_BRANCHINGS,
     seed: int = 0,
     callback: Callable[[Progress], object] | None = None,
     display: bool = False,
@@ -79,37 +80,47 @@ def solve(
         NotApplicableError: If the relaxation cannot honour the rules.
         BackendError: If the backend that was asked for does not work.
     """
-    rules = (branching,) if isinstance(branching, str) else tuple(branching)
-    settings = SearchSettings(relaxation, gap_limit, absolute_gap_limit, node_limit, rules, seed)
-    clock, engine = Clock(time_limit), backends.select(backend, threads)
+    # A single name is taken too, though the annotation does not say so.
+    branchings = (cast(Branching, branching),) if isinstance(branching, str) else tuple(branching)
+    settings = SearchSettings(relaxation, gap_limit, absolute_gap_limit, node_limit, branchings, seed)
+    clock = Clock(time_limit)
+    chosen_backend = backends.select(backend, threads)
     checked_instance(instance)
     _check_files(certificate, checkpoint)
     first_tree = None if start is None else feasible_tree(instance, start, "start")
-    with nullcontext() if certificate is checkpoint is None else open_journal(instance, checkpoint) as journal:
-        search = Search(engine, instance, clock, settings, journal)
+    needs_journal = certificate is not None or checkpoint is not None
+    journal_context = open_journal(instance, checkpoint) if needs_journal else nullcontext()
+    with journal_context as journal:
+        search = Search(chosen_backend, instance, clock, settings, journal)
         if first_tree is not None:
             search.incumbent.offer(search.network.tree_to_internal(first_tree))
         solution = _run(search, callback, display)
         if journal is not None:
-            journal.save([], search.saved_state() if journal.state else {})
+            _save_final_state(search, journal)
             if certificate is not None:
                 write_proof(certificate, _proof_head(instance, search, solution, journal), journal.steps())
     return solution
 
 
 def _check_files(certificate: str | os.PathLike[str] | None, checkpoint: str | os.PathLike[str] | None) -> None:
-    given = [path for path in (certificate, checkpoint) if path is not None]
-    for path in given:
+    """Raises CmstError unless the files that are given are separate, and can be written."""
+    paths = [path for path in (certificate, checkpoint) if path is not None]
+    for path in paths:
         if not isinstance(path, str | os.PathLike):
             raise CmstError(f"certificate and checkpoint must be paths, not {path!r}")
         check_writable(path, in_place=path is checkpoint)
-    if len(set(map(os.path.realpath, given))) < len(given):
+    distinct_files = {os.path.realpath(path) for path in paths}
+    if len(distinct_files) < len(paths):
         raise CmstError("the certificate and the checkpoint need a file each")
 
 
 def _run(search: Search, callback: Callable[[Progress], object] | None, display: bool) -> Solution:
+    """Runs the search until it has a status, Ctrl-C is pressed or the memory runs out, and returns its result."""
     table = ProgressTable() if display else None
-    search.listeners += [listener for listener in (table, callback) if listener is not None]
+    if table is not None:
+        search.listeners.append(table)
+    if callback is not None:
+        search.listeners.append(callback)
     out_of_memory = False
     try:
         execute(search.backend, [process_root(search)], search.clock)
@@ -117,18 +128,27 @@ def _run(search: Search, callback: Callable[[Progress], object] | None, display:
     except KeyboardInterrupt:
         search.interrupted = True
     except MEMORY_ERRORS:
-        if not search.history:  # it has nothing to return
+        if not search.history:  # It has nothing to return.
             raise
-        search.interrupted = out_of_memory = True
-    if out_of_memory:  # out here the traceback no longer holds the memory of the failed step
+        search.interrupted = True
+        out_of_memory = True
+    # The note waits until here, where the traceback no longer holds the memory of the failed step.
+    if out_of_memory:
         note("the search ran out of memory, and returns what it had found")
     solution = search.solution()
-    if table:
+    if table is not None:
         table.finish(solution.history[-1])
     return solution
 
 
+def _save_final_state(search: Search, journal: Journal) -> None:
+    """Saves the last tree and counts, but none of the unsaved steps, since those may have left a node half done."""
+    if journal.state:  # Without an earlier save, the state would lack the recorder's fields.
+        journal.save([], search.saved_state())
+
+
 def _proof_head(instance: Instance, search: Search, solution: Solution, journal: Journal) -> dict[str, Any]:
+    """Returns all fields of the proof but its steps."""
     fields = document_of(instance, solution, history=False) | header(PROOF) | relaxation_fields(search.model)
     return fields | {"shifted": search.offset != 0, "step_count": journal.state.get("step_count", 0)}
 
@@ -136,18 +156,31 @@ def _proof_head(instance: Instance, search: Search, solution: Solution, journal:
 def solve_together(
     backend: Backend, instances: Sequence[Instance], clock: Clock, settings: SearchSettings, sharing: Sharing = ALONE
 ) -> Iterator[dict[int, Solution]]:
-    """Bounds the roots as one batch, which settles most small instances, and then branches on as many as fill one."""
-    searches: dict[int, Search] = {}
+    """Searches several instances at once, and yields the solutions as they come, by the indices of their instances.
+
+    It bounds the roots as one batch, which settles most small instances, and then branches on as many as fill a batch.
+    """
+    searches: dict[int, Search] = {}  # those that have not ended, by index
 
     def allowance(share: float) -> int:
-        """Each thread may be listing for another of the searches that are left."""
+        """Divides the memory, since each thread may be listing branches for another of the searches."""
         return sharing.allowance(share) // min(backend.threads, len(searches))
 
-    for place, instance in enumerate(instances):
-        searches[place] = Search(backend, instance, clock, settings, allowance=allowance)
-    for ended in as_they_end(backend, [process_root(search) for search in searches.values()], clock):
-        yield {place: searches.pop(place).solution() for place in ended if searches[place].status()}
-    places = list(searches)
-    plans = [branch_and_bound(search, searches.values(), sharing) for search in searches.values()]
-    for ended in as_they_end(backend, plans, clock, lambda: max(1, backend.node_batch // tuning.SHARED_BATCH)):
-        yield {places[number]: searches.pop(places[number]).solution() for number in ended}
+    def max_branching_at_once() -> int:
+        return max(1, backend.node_batch // tuning.SHARED_BATCH)
+
+    def take_solutions(indices: list[int]) -> dict[int, Solution]:
+        """Removes these searches, and returns their solutions."""
+        return {index: searches.pop(index).solution() for index in indices}
+
+    for index, instance in enumerate(instances):
+        searches[index] = Search(backend, instance, clock, settings, allowance=allowance)
+    root_coroutines = [process_root(search) for search in searches.values()]
+    for ended in as_they_end(backend, root_coroutines, clock):
+        yield take_solutions([index for index in ended if searches[index].status()])
+
+    unsolved = list(searches)
+    # Each gets a view of the searches, from which the others drop out as they end.
+    branching_coroutines = [branch_and_bound(search, searches.values(), sharing) for search in searches.values()]
+    for ended in as_they_end(backend, branching_coroutines, clock, max_branching_at_once):
+        yield take_solutions([unsolved[position] for position in ended])

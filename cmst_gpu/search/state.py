@@ -25,7 +25,7 @@ from ..io.stored.journal import Journal, SavedState
 from ..relaxations.dual import Dual
 from ..results import Progress, Solution, Status, relative_gap
 from . import tuning
-from .branching import BRANCHINGS
+from .branching import BRANCHINGS, Branching
 from .expansion import DEFAULT_BRANCHINGS
 from .finishing import Finisher
 from .frontier import Frontier
@@ -38,25 +38,48 @@ from .replay import Replay
 
 @dataclass(frozen=True)
 class SearchSettings:
+    """The options of `solve` that steer a search. Raises CmstError for a bad limit or branching strategy."""
+
     relaxation: str = "auto"
     gap_limit: float = 0.0
     absolute_gap_limit: float = 0.0
     node_limit: int | None = None
-    rules: tuple[str, ...] = DEFAULT_BRANCHINGS
+    branchings: tuple[Branching, ...] = DEFAULT_BRANCHINGS
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for name, value in (("gap_limit", self.gap_limit), ("absolute_gap_limit", self.absolute_gap_limit)):
-            if not (isinstance(value, numbers.Real) and float(value) >= 0):
-                raise CmstError(f"{name} must be a number, at least 0, not {value!r}")
+        _check_gap_limit("gap_limit", self.gap_limit)
+        _check_gap_limit("absolute_gap_limit", self.absolute_gap_limit)
         if self.node_limit is not None:
             whole_number("node_limit", self.node_limit, 1)
-        if not set(self.rules) <= set(BRANCHINGS):
-            given = ", ".join(map(str, self.rules))
+        if not set(self.branchings) <= set(BRANCHINGS):
+            given = ", ".join(map(str, self.branchings))
             raise CmstError(f"branching must name some of {', '.join(BRANCHINGS)}, not {given}")
 
 
+def _check_gap_limit(name: str, value: object) -> None:
+    if not (isinstance(value, numbers.Real) and float(value) >= 0):
+        raise CmstError(f"{name} must be a number, at least 0, not {value!r}")
+
+
 class Search:
+    """Holds all that the search on one instance has found. root.py and descent.py have the work that drives it.
+
+    Its costs and bounds are those of `network`, which lie `offset` below the caller's.
+
+    Attributes:
+        root: The run that bounds the root node. It also has the heuristics, the incumbent and the count of work.
+        root_start: The multipliers that an earlier run left at the root, if that run had not branched.
+        root_bound: The root's bound when the branching began, and None until then.
+        open_bound: A bound on every tree that would beat the incumbent. It is set only between batches, so an
+            interrupt at any moment leaves it valid.
+        nodes: The search nodes so far, with those of earlier runs.
+        node_limit: The value of `nodes` at which this run stops.
+        nodes_in_noise: The nodes that were spent on a gap which rounding errors may hide.
+        out_of_time: Whether the time is too short for one more certification, though the clock has some left.
+        listeners: Functions that are told of each advance. One that returns true interrupts the search.
+    """
+
     def __init__(
         self,
         backend: Backend,
@@ -66,41 +89,49 @@ class Search:
         journal: Journal | None = None,
         allowance: Callable[[float], int] = ALONE.allowance,
     ) -> None:
-        """`allowance` gives the bytes that it may take now, for a share of the memory."""
-        self.backend, self.clock, self.settings = backend, clock, settings
-        given = Network(instance)
-        self.optimality = given.optimality
-        network, self.offset = without_offset(given)
-        self.network = network
-        self.model = model_for(network, settings.relaxation, clock, journal).on_lists(reduced=True)
+        """Starts a search, or resumes the one in the journal.
+
+        `allowance` gives the bytes that the search may take now, for a share of the memory.
+        """
+        self.backend = backend
+        self.clock = clock
+        self.settings = settings
+        given_network = Network(instance)
+        self.optimality = given_network.optimality  # in the caller's costs
+        self.network, self.offset = without_offset(given_network)
+        self.model = model_for(self.network, settings.relaxation, clock, journal).on_lists(reduced=True)
         self.recorder = Recorder() if journal is None else JournalRecorder(journal, self.model)
-        self.listeners: list[Callable[[Progress], object]] = []
+
         effort = Effort(
             seed=checked_seed(settings.seed),
             threads=backend.threads,
             closing=True,
             time_share=tuning.MOMENTUM_TIME_SHARE,
         )
-        self.root = Run(network, effort, clock, self._hear_root)
+        self.root = Run(self.network, effort, clock, self._on_root_progress)
+        self.root_start: Dual | None = None
+        self.root_bound: float | None = None
         self.incumbent = self.root.incumbent
         self.finisher = Finisher(self.root, self.recorder, allowance)
         self.frontier = Frontier(tuning.FRONTIER_BYTES)
-        # Holds for every tree that would improve on the incumbent. It is set only between
-        # batches, so an interrupt at any moment leaves it valid.
-        self.open_bound = -np.inf if network.reachable else np.inf
-        self.nodes = self.nodes_in_noise = 0
+
+        self.open_bound = -np.inf if self.network.reachable else np.inf
+        self.nodes = 0
+        self.nodes_in_noise = 0
         self.interrupted = False
-        self.out_of_time = False  # for one more certification, though the clock has some left
+        self.out_of_time = False
         self.history: list[Progress] = []
-        self.root_start: Dual | None = None  # from an earlier run
-        self.root_bound: float | None = None  # once it has branched
-        self.is_resumed = journal is not None and journal.resumed is not None
+        self.listeners: list[Callable[[Progress], object]] = []
+
+        self.is_resumed = False
         if journal is not None and journal.resumed is not None:
             with naming(str(journal.path)):
                 self._resume(journal, journal.resumed)
         self.node_limit = self.nodes + (settings.node_limit or np.inf)
 
     def _resume(self, journal: Journal, state: SavedState) -> None:
+        """Takes up the tree, the counts, the bounds and the open nodes that earlier runs have left in the journal."""
+        self.is_resumed = True
         if state.parent is not None:
             parent = feasible_tree(self.network.instance, state.parent, "its tree")
             self.incumbent.offer(self.network.tree_to_internal(parent))
@@ -114,11 +145,12 @@ class Search:
             return
         for node in replay.open_nodes():
             self.frontier.push(node)
-        self.root_bound, self.finisher.root = replay.root_bound, replay.root
+        self.root_bound = replay.root_bound
+        self.finisher.root = replay.root
         self.open_bound = max(self.open_bound, self.frontier.least_bound())
 
     def saved_state(self) -> dict[str, Any]:
-        """What a journal keeps beside the steps."""
+        """Returns the search's own part of what a journal keeps beside the steps."""
         return {
             "nodes": self.nodes,
             "kernel_work": self.root.kernel_work,
@@ -126,43 +158,58 @@ class Search:
         }
 
     def advance(self, bound: float = -np.inf) -> None:
-        """Saves before it raises `open_bound`, so that a proof never lags behind the result."""
+        """Saves the steps so far, raises `open_bound` to at least `bound`, and reports the progress.
+
+        It saves first, so that a proof never lags behind the result.
+        """
         self.recorder.save(self.saved_state)
         self.open_bound = max(self.open_bound, bound, self.finisher.root_bound)
         if self.finisher.root_bound == np.inf:
-            self.frontier = Frontier(0)
-        self._announce()
+            self.frontier = Frontier(0)  # Partitioning has closed the root, and with it every node.
+        progress = self.progress()
+        self._add_to_history(progress)
+        for listener in self.listeners:
+            if listener(progress):
+                self.interrupted = True
 
-    def _hear_root(self, _: Progress) -> bool:
+    def _on_root_progress(self, _: Progress) -> bool:
+        """Takes in each new certified bound of the root's run, and returns whether that run should stop."""
         self.recorder.root_bounded(self.root.best)
         self.advance(self.root.lower_bound)
         if self.root.dual is not None:
             raise_precision(self.root.dual, self.root.lower_bound, self.incumbent.cost)
         return self.status() is not None
 
-    def _announce(self) -> None:
-        progress = self.progress()
-        last = self.history[-1] if self.history else None
-        if last is None or (last.lower_bound, last.upper_bound) != (progress.lower_bound, progress.upper_bound):
-            self.history.append(progress)
-            if len(self.history) > tuning.MAX_HISTORY:
-                del self.history[1:-1:2]
-        for listener in self.listeners:
-            self.interrupted |= bool(listener(progress))
+    def _add_to_history(self, progress: Progress) -> None:
+        """Adds an entry if a bound has changed. A history that gets too long loses every other inner entry."""
+        if self.history:
+            last = self.history[-1]
+            if last.lower_bound == progress.lower_bound and last.upper_bound == progress.upper_bound:
+                return
+        self.history.append(progress)
+        if len(self.history) > tuning.MAX_HISTORY:
+            del self.history[1:-1:2]
 
     def _bounds(self) -> tuple[float, float]:
-        """The lower and the upper one, in the caller's costs."""
-        network, cutoff, cost = self.network, self.incumbent.cutoff, self.incumbent.cost
-        if self.open_bound > cutoff:
-            lower = cost if network.optimality.is_exact(cost) or cost == np.inf else cutoff
+        """Returns the lower and the upper bound on the optimum, in the caller's costs."""
+        optimality = self.network.optimality
+        cutoff = self.incumbent.cutoff
+        cost = self.incumbent.cost
+        is_closed = self.open_bound > cutoff
+        if not is_closed:
+            lower = min(cost, optimality.rounded_up(self.open_bound))
+        elif optimality.is_exact(cost) or cost == np.inf:
+            lower = cost
         else:
-            lower = min(cost, network.optimality.rounded_up(self.open_bound))
+            lower = cutoff  # The search has not ruled out a tree between the cutoff and the incumbent's cost.
         return add_rounding_down(lower, self.offset), cost + self.offset
 
     def progress(self) -> Progress:
-        return Progress(self.clock.elapsed(), *self._bounds(), self.root.iterations, self.nodes, len(self.frontier))
+        lower, upper = self._bounds()
+        return Progress(self.clock.elapsed(), lower, upper, self.root.iterations, self.nodes, len(self.frontier))
 
     def status(self) -> Status | None:
+        """Returns why the search should stop, or None if it should go on."""
         lower, upper = self._bounds()
         if lower == np.inf:
             return Status.INFEASIBLE
@@ -170,17 +217,29 @@ class Search:
             return Status.OPTIMAL
         if self.interrupted:
             return Status.INTERRUPTED
-        if upper < np.inf and (
-            relative_gap(lower, upper) <= self.settings.gap_limit or upper - lower <= self.settings.absolute_gap_limit
-        ):
+        if self._is_within_gap_limit(lower, upper):
             return Status.GAP_LIMIT
         if self.clock.expired() or self.out_of_time:
             return Status.TIME_LIMIT
-        if self.nodes_in_noise >= tuning.NODES_IN_NOISE and not self.clock.limited and self.settings.node_limit is None:
+        if self._is_stuck_in_noise():
             return Status.GAP_LIMIT
-        return Status.NODE_LIMIT if self.nodes >= self.node_limit else None
+        if self.nodes >= self.node_limit:
+            return Status.NODE_LIMIT
+        return None
+
+    def _is_within_gap_limit(self, lower: float, upper: float) -> bool:
+        if upper == np.inf:
+            return False
+        settings = self.settings
+        return relative_gap(lower, upper) <= settings.gap_limit or upper - lower <= settings.absolute_gap_limit
+
+    def _is_stuck_in_noise(self) -> bool:
+        """Returns whether a search that no limit would end has spent too long on a gap that rounding hides."""
+        has_limit = self.clock.limited or self.settings.node_limit is not None
+        return not has_limit and self.nodes_in_noise >= tuning.NODES_IN_NOISE
 
     def solution(self) -> Solution:
+        """Returns the result as it stands. A search that has no status yet counts as interrupted."""
         progress = self.progress()
         return Solution(
             status=self.status() or Status.INTERRUPTED,

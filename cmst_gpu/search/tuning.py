@@ -1,73 +1,111 @@
-"""The tuning values of the search."""
+"""The tuning values of the search. A time share is a share of the time that is left."""
 
 from ..relaxations.dual import Schedule
 
-# The root.
-ROOT_ITERATIONS, ROOT_STEP = 1500, 0.7  # after each elimination
-ROOT_ANNEAL_WORK_PER_CUBE, ROOT_ANNEAL_WORK, ROOT_ANNEAL_TIME_SHARE = 30.0, 3e8, 0.05
-ROOT_PROGRESS = 0.9  # of the gap, which a turn must get below for another to follow
-LISTING_RATE = 2e7  # (arc, load) pairs in a second, for the first elimination
-MOMENTUM_TIME_SHARE = 0.3
-# Branching will not close a wide gap on a large instance in time, so a better tree is worth more.
-WIDE_GAP, WIDE_NODES = 0.02, 100
-WIDE_ANNEAL_WORK_PER_CUBE, WIDE_ANNEAL_TIME_SHARE = 300.0, 0.6
-GUIDED_ANNEAL_TIME_SHARE = 0.15
-# An instance that is rewired gets a short first cooling, to see whether branching could close its gap.
-CLOSABLE_NODES, CLOSABLE_GAP, PROBING_TIME_SHARE = 600, 0.01, 0.15
+# The choice of a relaxation. Many loads make a q-arb slow, and on long branches they add little.
+FLOW_LAYERS = 256  # A search runs on lg4 if it has more loads than this,
+FLOW_BRANCH_NODES = 12  # and more nodes than this for each branch that a tree needs.
 
-# A node.
+# The root node.
+MOMENTUM_TIME_SHARE = 0.3  # for one momentum ascent
+ROOT_ITERATIONS = 1500  # in the ascent after each elimination
+ROOT_STEP = 0.7  # the first step of that ascent
+ROOT_ANNEAL_WORK_PER_CUBE = 30.0  # for the annealing after it, times the cube of the number of nodes
+MAX_ROOT_ANNEAL_WORK = 3e8
+ROOT_ANNEAL_TIME_SHARE = 0.05
+ROOT_PROGRESS = 0.9  # Another elimination follows only if the gap has shrunk below this share of what it was.
+LISTED_PAIRS_PER_SECOND = 2e7  # how fast the first elimination lists the pairs of an arc and a load
+
+# Branching will not close a wide gap on a large instance in time, so the root anneals longer for a better tree.
+WIDE_GAP = 0.02
+WIDE_NODES = 100
+WIDE_ANNEAL_WORK_PER_CUBE = 300.0
+WIDE_ANNEAL_TIME_SHARE = 0.6
+GUIDED_ANNEAL_TIME_SHARE = 0.15  # takes its place where the local search follows a relaxed solution
+
+# An instance that is rewired gets a short first cooling, to see whether branching could close its gap.
+CLOSABLE_NODES = 600
+CLOSABLE_GAP = 0.01
+PROBING_TIME_SHARE = 0.15
+
+# The bounding of a search node.
 NODE = Schedule(round_length=80, patience=12, min_step=0.02, averaging=0.02, tracking=True, new_cuts=0.3, idle_rounds=1)
-NODE_ROUNDS, NODE_STEP = 5, 1.0
-CORE_RETRIES = 2
-PAST_CUTOFF = 0.5  # of the root's gap: aiming there keeps the steps of a nearly closed node from dying away
-REAL_CLOSING_SLACK = 1e-3  # of the way from the cutoff to the target
-HOPEFUL_PACE = 2  # times its last round's gain, which a node is credited with for each round left
-FLOAT32_NOISE = 1e-5  # of a tree's cost: a smaller gap may be float32's doing
-ANNEAL_PER_KERNEL_WORK = 0.002  # about a tenth of the time
-MIN_ANNEAL_WORK_PER_CUBE, ENOUGH_ANNEAL_WORK = 5.0, 1e8
-GUIDED_ANNEAL_EFFORT = 3  # times both, as rounding seldom gives a tree that keeps to the rules
+NODE_ROUNDS = 5
+NODE_STEP = 1.0
+MIN_NODE_ROUNDS = 2  # Beyond these, a node goes on only if it may yet close.
+HOPEFUL_PACE = 2  # To judge that, each round left is credited with this multiple of the last round's gain.
+CORE_RETRIES = 2  # how often a node that seemed closed on its core ascends again on a wider one
+# The steps aim past the cutoff by this share of the root's gap, so that those of a nearly closed node do not die away.
+PAST_CUTOFF = 0.5
+# Where costs are not whole, an ascent stops once it is past the cutoff by this share of the way to its target.
+REAL_CLOSING_SLACK = 1e-3
+FLOAT32_NOISE = 1e-5  # A gap below this share of a tree's cost may be float32's doing.
+
+# The annealing between batches of nodes.
+ANNEAL_PER_KERNEL_WORK = 0.002  # This gives it about a tenth of the time.
+MIN_ANNEAL_WORK_PER_CUBE = 5.0  # It waits until it has earned this much work, times the cube of the number of nodes,
+ENOUGH_ANNEAL_WORK = 1e8  # or this much, if that is less.
+GUIDED_ANNEAL_EFFORT = 3  # multiplies the first two where rounding seldom gives a tree that keeps to the rules
 
 # Branching.
-CANDIDATES, UNLAYERED_CANDIDATES = 4, 12  # the last where loads are not priced, so that a trial costs little
+CANDIDATES = 4  # the splits that are tried at a node
+UNLAYERED_CANDIDATES = 12  # the same where loads are not priced, so that a trial costs little
 TRIAL = Schedule(round_length=30, patience=12, averaging=0.04, separating=False, tracking=True)
 TRIAL_STEP = 1.0
-MIN_GAIN, MAX_GAIN = 0.01, 1.5  # of a trial's child, as shares of what its parent lacks
-FRACTIONAL = 0.1
-ROW_DEPTH_PER_NODE = 2  # rows bind only through their prices, so a deeper path turns to fixing arcs
+MIN_GAIN = 0.01  # In a trial's score, each child's gain is raised by this share of its parent's gap,
+MAX_GAIN = 1.5  # and capped at this share.
+FRACTIONAL = 0.1  # A value is worth splitting on if it is further than this from a whole number.
+# Branching rows bind only through their prices. So from this depth on, times the instance's nodes, arcs are fixed.
+ROW_DEPTH_PER_NODE = 2
 
-SHARED_BATCH = 8  # nodes of each, where several searches fill a batch together
-FRONTIER_BYTES = 512 << 20
-FRONTIER_MEMORY_SHARE = 0.2  # where that is less
-NODES_IN_NOISE = 2000  # spent on a gap that rounding hides, before a search with no limit gives it up
-MAX_HISTORY = 4096
+# The open nodes.
+SHARED_BATCH = 8  # the nodes that each search gets at least, where several fill a batch together
+FRONTIER_BYTES = 512 << 20  # Once the open nodes fill these, the search goes depth first.
+FRONTIER_MEMORY_SHARE = 0.2  # They get this share of the memory instead, where that is less.
+NODES_IN_NOISE = 2000  # A search with no limit gives up after this many nodes on a gap that rounding hides.
+MAX_HISTORY = 4096  # A history with more entries is thinned by half.
 
-# Listing a node's branches. A step takes about 400 ns.
-MIN_STEPS, MAX_STEPS, STEPS_PER_WORK = 4e6, 1e9, 0.008  # the last for each unit of the kernels' work so far
-STEPS_PER_NODE_WORK = 0.7  # that take as long as a node, for each unit of an iteration's work
-STEP_RATE = 2e6  # in a second, with the partitioning that follows
-FORESIGHT = 4  # the search waits for a root that takes up to so many times the steps that it can afford
-MISJUDGEMENT = 2  # times the steps that it can afford, at which a listing is given up
+# Listing a node's branches. Its effort is counted in steps, each of which takes about 400 ns.
+STEPS_PER_WORK = 0.008  # the steps that the search can afford, for each unit of the kernels' work so far
+MIN_STEPS = 4e6
+MAX_STEPS = 1e9
+NODES_PER_BUDGET = 8  # A node below the root gets what the search can afford, divided by this.
+STEPS_PER_NODE_WORK = 0.7  # the steps that take as long as a search node, for each unit of an iteration's work
+STEPS_PER_SECOND = 2e6  # with the partitioning that follows counted in
+FORESIGHT = 4  # The search waits for a root that needs up to this multiple of the steps that it can afford.
+MAX_OVERRUN = 2  # A listing is given up at this multiple of its steps.
+NARROW_SHARE = 0.5  # the share of the steps for listing a part of the root's gap
+RETRY_GROWTH = 3  # The root is tried again once the search can afford this multiple of the steps.
+ATTEMPTS_AT_ONCE = 4  # the nodes below the root that may be listed at the same time
+
+# The memory of a listing.
 LISTING_MEMORY_SHARE = 0.3
-MEMORY_BACKOFF = 0.5  # of what listings could take before, each time that one runs out of memory all the same
-FOREST_BYTES, FOREST_MARGIN = 80, 1.3  # the last as forests multiply faster than steps
-ATTEMPTS_AT_ONCE, NODES_PER_BUDGET = 4, 8
-PROBES = (0.15, 0.003), (0.3, 0.015), (0.5, 0.08)  # shares of the gap, each with its share of the steps
-STEEPENING, FEW_STEPS = (
-    1.4,
-    1000,
-)  # beyond the probes, the steps grow with a higher power of the share than between them
-NARROW_SHARE, RETRY_GROWTH = 0.5, 3  # of the steps, for a part of the root's gap; and until that is tried again
-REMEMBERED_GAINS, MIN_GAINS = 200, 6
+MEMORY_BACKOFF = 0.5  # multiplies what listings may take, each time that one runs out of memory all the same
+FOREST_BYTES = 80
+FOREST_MARGIN = 1.3  # multiplies the expected number of forests, which grows faster than that of the steps
 
-# Partitioning, whose work is in nanoseconds of one core.
-MIN_PARTITIONING_WORK, PARTITIONING_PER_WORK, WORK_PER_STEP = 3e9, 0.3, 100.0
-PAUSED_PER_WORK = 3.0  # most of the time, once all of the root's branches are listed
-SHARED_CUTS = 600
+# Estimating what a listing would take, and what it would save.
+PROBES = (  # Each has a share of the gap to list, and the share of the steps that this may take.
+    (0.15, 0.003),
+    (0.3, 0.015),
+    (0.5, 0.08),
+)
+STEEPENING = 1.4  # Beyond the probes, the steps grow with a power of the share that is this much higher.
+FEW_STEPS = 1000  # These are added to each listing's count, so that the ratio of two tiny ones does not mislead.
+REMEMBERED_GAINS = 200
+MIN_GAINS = 6  # Fewer gains say nothing about the size of a subtree.
+
+# Set partitioning, whose work is in nanoseconds of one core.
+PARTITIONING_PER_WORK = 0.3  # for each unit of the kernels' work so far
+MIN_PARTITIONING_WORK = 3e9
+WORK_PER_STEP = 100.0  # It gets this much more for each step of its listing.
+PAUSED_PER_WORK = 3.0  # Once all of the root's branches are listed, this gives it most of the time.
+SHARED_CUTS = 600  # A partitioning starts with up to this many of the latest cuts of earlier ones.
 
 # Recombining trees.
-RECOMBINING_GAP, RECOMBINING_TIME_SHARE = 0.008, 0.3
-ROOT_PATIENCE = 1, 3  # attempts: on a network that is partitioned whole, and on a larger one
-RECOMBINING_PER_KERNEL_WORK = 0.05  # about a sixth of the time
-
-# Many loads make a q-arb slow, and on long branches they add little.
-FLOW_LAYERS, FLOW_BRANCH_NODES = 256, 12
+RECOMBINING_GAP = 0.008  # The root recombines only if its gap is wider.
+RECOMBINING_TIME_SHARE = 0.3
+SMALL_ROOT_PATIENCE = 1  # the failed attempts in a row that end it at the root, if the network is partitioned whole
+LARGE_ROOT_PATIENCE = 3  # the same on a larger network
+NODE_PATIENCE = 1  # the same between batches of nodes
+RECOMBINING_PER_KERNEL_WORK = 0.05  # This gives it about a sixth of the time.

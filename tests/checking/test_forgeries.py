@@ -111,14 +111,14 @@ def true_proofs():
     """Between them they have every kind of step, and every way to split."""
     small, listed = cmst.generate(8, 4, layout="corner", seed=5), cmst.generate(11, 4, layout="corner", seed=4)
     ways = [("qarb", "loads"), ("qarb", "sets"), ("lg4-cuts", "edges"), ("lg4", "arcs")]
-    trials = [Trial(small, relaxation, rule, 12, 3, False, False, False) for relaxation, rule in ways]
+    trials = [Trial(small, relaxation, branching, 12, 3, False, False, False) for relaxation, branching in ways]
     trials.append(Trial(cmst.generate(4, 2, layout="corner"), "mst", "arcs", 6, 3, False, False, False))
     trials.append(Trial(listed, "qarb", "edges", 12, 3, False, False, False, finishing=True))
     trials.append(Trial(ruled_instance(3, terminals=5), "qarb", "edges", 6, 3, False, False, False))
     proofs = []
     for trial in trials:
         instance = trial.instance
-        options = {"relaxation": trial.relaxation, "branching": trial.rule, "start": cmst.solve(instance).parent}
+        options = {"relaxation": trial.relaxation, "branching": trial.branching, "start": cmst.solve(instance).parent}
         with TemporaryDirectory() as folder, weakened(trial):
             cmst.solve(instance, certificate=Path(folder, "proof.json"), backend="cpu", **options)
             proof = json.loads(Path(folder, "proof.json").read_text())

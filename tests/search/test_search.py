@@ -17,7 +17,7 @@ from cmst_gpu.relaxations import NAMES, build_model
 from cmst_gpu.relaxations.ascent import run_intervals
 from cmst_gpu.relaxations.certify import certify
 from cmst_gpu.relaxations.dual import Dual, Schedule
-from cmst_gpu.search import branching
+from cmst_gpu.search.branching import BRANCHINGS, candidates
 from cmst_gpu.search.frontier import Frontier, Node
 
 HARD = cmst.generate(60, 12, layout="corner", seed=1)
@@ -55,12 +55,12 @@ def test_solve_matches_a_subset_programme(seed):
 
 
 @pytest.mark.parametrize("relaxation", NAMES)
-@pytest.mark.parametrize("rule", branching.BRANCHINGS)
+@pytest.mark.parametrize("branching", BRANCHINGS)
 @pytest.mark.usefixtures("no_heuristics")
-def test_every_rule_finds_the_optimum_unaided(relaxation, rule):
+def test_every_branching_finds_the_optimum_unaided(relaxation, branching):
     for seed in range(11):
         instance = random_instance(seed + 11 * NAMES.index(relaxation), size=6)
-        assert_solved(instance, cmst.solve(instance, relaxation=relaxation, branching=rule), optimum(instance))
+        assert_solved(instance, cmst.solve(instance, relaxation=relaxation, branching=branching), optimum(instance))
 
 
 def test_zero_demands_do_not_stall_the_default_search():
@@ -80,12 +80,12 @@ def iterated(seed, relaxation, iterations):
     return dual, *feasible_trees(instance)
 
 
-@pytest.mark.parametrize("rule", branching.BRANCHINGS)
+@pytest.mark.parametrize("branching", BRANCHINGS)
 @pytest.mark.parametrize("seed", range(6))
-def test_each_tree_lies_in_exactly_one_child(rule, seed):
+def test_each_tree_lies_in_exactly_one_child(branching, seed):
     dual, parents, loads, _ = iterated(seed, "lg4-cuts", 8)
-    for branch in branching.candidates(dual, [rule], 5):
-        first, second = (allows(child, parents, loads) for child in branch.children(dual))
+    for split in candidates(dual, [branching], 5):
+        first, second = (allows(child, parents, loads) for child in split.children(dual))
         assert (first != second).all()
 
 

@@ -17,7 +17,8 @@ from cmst_gpu.bounding.run import Effort
 from cmst_gpu.columns.search import PartitionSearch
 from cmst_gpu.cuts.table import FAMILY, FIRST, RHS, SECOND, SENSE
 from cmst_gpu.relaxations import NAMES
-from cmst_gpu.search import branching, tuning
+from cmst_gpu.search import splits, tuning
+from cmst_gpu.search.branching import BRANCHINGS
 from cmst_gpu.search.expansion import Expansion
 from cmst_gpu.search.frontier import Frontier
 from support.oracles import COSTS, feasible_trees, optimum_by_subsets, tree_cost
@@ -41,7 +42,7 @@ KINDS = {
 class Trial:
     instance: cmst.Instance
     relaxation: str
-    rule: str
+    branching: str
     iterations: int  # at the root, and in each round of a node
     batch: int
     depth_first: bool
@@ -70,7 +71,7 @@ def trial_of(seed):
     return Trial(
         cmst.Instance(costs, capacity, demands, root, name=kind),
         relaxation,
-        str(random.choice(branching.BRANCHINGS)),
+        str(random.choice(BRANCHINGS)),
         int(random.choice([6, 12, 24])),
         int(random.choice([1, 3, 8])),
         bool(random.random() < 0.3),
@@ -112,7 +113,7 @@ def solve(trial, **options):
         parents, _, costs = feasible_trees(trial.instance)
         dearer = np.flatnonzero(costs > costs.min(initial=np.inf))
         start = parents[dearer[costs[dearer].argmin()]] if len(dearer) else None
-    options |= {"relaxation": trial.relaxation, "branching": trial.rule, "backend": "cpu", "threads": 1}
+    options |= {"relaxation": trial.relaxation, "branching": trial.branching, "backend": "cpu", "threads": 1}
     return cmst.solve(trial.instance, start=start, **options)
 
 
@@ -198,15 +199,15 @@ class Audit:
             stack.enter_context(patch.object(Expansion, "_certified", counted_certify))
             stack.enter_context(patch.object(Frontier, "push", counted_push))
             stack.enter_context(patch.object(PartitionSearch, "run", counted_run))
-            for kind in (branching.ArcBranch, branching.LoadBranch, branching.SetBranch):
+            for kind in (splits.SplitOnArc, splits.SplitOnLoad, splits.SplitOnSet):
                 stack.enter_context(patch.object(kind, "children", self._counted(kind.children)))
             yield
 
     def _counted(self, children):
-        def counted(branch, node):
-            names = {branching.ArcBranch: "arcs", branching.LoadBranch: "loads"}
-            self.counts[names.get(type(branch)) or ("edges" if len(branch.nodes) == 2 else "sets")] += 1
-            return children(branch, node)
+        def counted(split, node):
+            names = {splits.SplitOnArc: "arcs", splits.SplitOnLoad: "loads"}
+            self.counts[names.get(type(split)) or ("edges" if split.is_edge else "sets")] += 1
+            return children(split, node)
 
         return counted
 
@@ -271,7 +272,7 @@ def run_trial(seed):
     assert result.status in ("optimal" if best < np.inf else "infeasible", "node_limit")
     assert_true_claims(trial.instance, result, best)
     reached = [name for name, count in audit.counts.items() if count] + ["instances", str(result.status)]
-    if set(reached) & set(branching.BRANCHINGS):
+    if set(reached) & set(BRANCHINGS):
         reached += ["branched", f"branched by {trial.relaxation}"]
     return Counter(reached) + Counter(nodes=result.nodes)
 

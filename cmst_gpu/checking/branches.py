@@ -1,4 +1,7 @@
-"""Lists every set of terminals that can be a branch of a tree which would refute the claim."""
+"""Lists every set of terminals that can be a branch of a tree which would refute the claim.
+
+It builds forests by rising load. A forest hangs on a node, its *top*, and a forest on the root is a branch.
+"""
 
 from __future__ import annotations
 
@@ -8,141 +11,219 @@ import numpy as np
 
 from .._util.arrays import Flags, Ints, Words, joined_ranges
 from .budget import CALL_WORK, Budget
-from .forest_prices import FAR, ForestPrices
+from .forest_prices import FAR, MISSING, ForestPrices
+from .packing import divide_rounding_up
 from .prices import Prices
 
-BLOCK = 512  # sets that are priced at a time
-GROUP = 200_000  # about so many forests are grown at a time
+WORD_BITS = 64
+BLOCK_ROWS = 512  # So many sets are priced at a time.
+FORESTS_PER_GROUP = 200_000  # About so many forests are grown at a time.
 ROW_WORK = 3  # to fetch a forest's row, combine it with another and sort it
-ROW_COPIES = 4  # that this takes at a time
-LAYER_COPIES = 3  # of a load's forests, until they are in the table
-TABLE_GROWTH = 1.25  # the table is most of a large check's memory, so it keeps little in reserve
+ROW_COPIES = 4  # That takes so many copies of the row at a time.
+LAYER_COPIES = 3  # There are so many copies of a load's forests, until they are in the table.
+TABLE_GROWTH = 1.25  # The table is most of a large check's memory, so it keeps little in reserve.
 HASH_FACTOR = np.uint64(0xD1342543DE82EF95)
+HASH_SHIFT = np.uint64(31)
 
-# The columns of a table of forests, after which come the words of their sets.
-TOP, PRICE, CHARGE, COST, DEMAND, SET = range(6)
+# The columns of a table of forests.
+TOP = 0
+PRICE = 1  # its charge less its earnings
+CHARGE = 2  # the sum of `ForestPrices.charges` over its arcs
+COST = 3  # the sum of their costs
+DEMAND = 4  # the true demand of its terminals, without the top
+SET = 5  # From here on come words with a bit for each of those terminals.
+SUMS = slice(CHARGE, SET)  # the columns that add up when forests are joined
 
 
 @dataclass(frozen=True)
 class Branches:
-    sets: Words  # [branch, word] of bits by node
+    """Some sets of terminals, each with the least cost that was found for it as a branch."""
+
+    sets: Words  # [branch, word], with a bit for each node
     costs: Ints
 
 
+def members_of(sets: Words, size: int) -> Flags:
+    """Turns sets [set, word] into flags [set, node]."""
+    return np.unpackbits(sets.view(np.uint8), axis=1, count=size, bitorder="little").view(bool)
+
+
 class _Forests:
-    """By load, then by the node that they hang on, then by price. A set leaves that node out."""
+    """A growing table of forests, sorted by load, then by top, and then by price."""
 
     def __init__(self, size: int, layers: int, budget: Budget) -> None:
-        self.size = size
-        self.budget = budget
-        self.table = np.zeros((size, SET + -(-size // 64)), np.int64)
+        self.word_count = divide_rounding_up(size, WORD_BITS)
         self.count = 0
-        self.starts = np.zeros((layers, size + 1), np.int64)
-        self._row_bytes = self.table[0].nbytes
+        self._size = size
+        self._budget = budget
+        self._table = self.new_rows(size)
+        self._starts = np.zeros((layers, size + 1), np.int64)  # [load, top], the first row of these forests
+        self._row_bytes = self._table[0].nbytes
+
+    def new_rows(self, count: int) -> Ints:
+        """Returns so many rows of zeros, which are not in the table."""
+        return np.zeros((count, SET + self.word_count), np.int64)
 
     def add(self, load: int, rows: Ints) -> None:
-        if self.count + len(rows) > len(self.table):
-            length = int(TABLE_GROWTH * (self.count + len(rows)))
-            self.budget.hold(self._row_bytes * length)
-            self.budget.release(self.table.nbytes)
-            longer = np.zeros((length, self.table.shape[1]), np.int64)
-            longer[: self.count] = self.table[: self.count]
-            self.table = longer
+        """Adds all the forests of one load, after those of all lighter loads."""
+        end = self.count + len(rows)
+        if end > len(self._table):
+            self._lengthen(int(TABLE_GROWTH * end))
         rows = rows[np.lexsort((rows[:, PRICE], rows[:, TOP]))]
-        self.table[self.count : self.count + len(rows)] = rows
-        self.starts[load] = self.count + rows[:, TOP].searchsorted(np.arange(self.size + 1))
-        self.count += len(rows)
+        self._table[self.count : end] = rows
+        self._starts[load] = self.count + rows[:, TOP].searchsorted(np.arange(self._size + 1))
+        self.count = end
 
-    def least_prices(self, loads: Ints, tops: Ints) -> Ints:
-        first = self.starts[loads, tops]
-        return np.where(
-            first < self.starts[loads, tops + 1], self.table[np.minimum(first, self.count - 1), PRICE], 2 * FAR
-        )
+    def _lengthen(self, length: int) -> None:
+        self._budget.hold(self._row_bytes * length)
+        self._budget.release(self._table.nbytes)
+        longer = self.new_rows(length)
+        longer[: self.count] = self._table[: self.count]
+        self._table = longer
 
-    def within(self, loads: Ints, tops: Ints, most_prices: Ints) -> tuple[Ints, Ints]:
-        """The forests that answer each of these queries: the query's place, and a copy of the forest's row."""
-        first, end = self.starts[loads, tops], self.starts[loads, tops + 1]
-        low, asking = first.copy(), np.flatnonzero(first < end)
-        while len(asking):
-            self.budget.spend(10 * CALL_WORK + len(asking) / 2)
-            middle = (low[asking] + end[asking]) // 2
-            fits = self.table[middle, PRICE] <= most_prices[asking]
-            low[asking[fits]], end[asking[~fits]] = middle[fits] + 1, middle[~fits]
-            asking = asking[low[asking] < end[asking]]
-        answers = int((low - first).sum())
-        self.budget.spend(20 * CALL_WORK + len(first) + ROW_WORK * answers)
-        self.budget.fit(ROW_COPIES * self._row_bytes * answers)
-        return np.arange(len(first)).repeat(low - first), self.table[joined_ranges(first, low - first)]
+    def min_prices(self, loads: Ints, tops: Ints) -> Ints:
+        """Returns for each load and top the price of the cheapest such forest, or MISSING if there is none."""
+        first = self._starts[loads, tops]
+        exists = first < self._starts[loads, tops + 1]
+        first_prices = self._table[np.minimum(first, self.count - 1), PRICE]
+        return np.where(exists, first_prices, MISSING)
+
+    def within(self, loads: Ints, tops: Ints, max_prices: Ints) -> tuple[Ints, Ints]:
+        """Answers queries for the forests with a load and a top, up to a price.
+
+        Returns for each forest that was found the index of its query, and a copy of its row.
+        """
+        first = self._starts[loads, tops]
+        # All queries bisect at once, for the first row that is above their price.
+        low = first.copy()
+        high = self._starts[loads, tops + 1]
+        unsettled = np.flatnonzero(low < high)
+        while len(unsettled):
+            self._budget.spend(10 * CALL_WORK + len(unsettled) / 2)
+            middle = (low[unsettled] + high[unsettled]) // 2
+            fits = self._table[middle, PRICE] <= max_prices[unsettled]
+            low[unsettled[fits]] = middle[fits] + 1
+            high[unsettled[~fits]] = middle[~fits]
+            unsettled = unsettled[low[unsettled] < high[unsettled]]
+
+        counts = low - first
+        total = int(counts.sum())
+        self._budget.spend(20 * CALL_WORK + len(first) + ROW_WORK * total)
+        self._budget.fit(ROW_COPIES * self._row_bytes * total)
+        queries = np.arange(len(first)).repeat(counts)
+        return queries, self._table[joined_ranges(first, counts)]
 
 
 def _merged(rows: Ints) -> Ints:
-    """Of those on one set at one node, the least charge and the least cost. A clash of hashes only leaves more rows."""
+    """Merges the forests with the same set and top into one, which has the least charge and the least cost of any.
+
+    It brings them together by sorting on a hash. A clash of hashes only leaves more rows.
+    """
     if not len(rows):
         return rows
     identity = [TOP, *range(SET, rows.shape[1])]
     hashes = np.zeros(len(rows), np.uint64)
     for column in identity:
-        hashes = (hashes ^ hashes >> np.uint64(31) ^ rows[:, column].view(np.uint64)) * HASH_FACTOR
+        hashes = (hashes ^ (hashes >> HASH_SHIFT) ^ rows[:, column].view(np.uint64)) * HASH_FACTOR
     rows = rows[np.argsort(hashes)]
-    firsts = np.flatnonzero(np.append(True, (rows[1:, identity] != rows[:-1, identity]).any(axis=1)))
+    differs_from_previous = (rows[1:, identity] != rows[:-1, identity]).any(axis=1)
+    firsts = np.flatnonzero(np.append(True, differs_from_previous))
     merged = rows[firsts]
     merged[:, [CHARGE, COST]] = np.minimum.reduceat(rows[:, [CHARGE, COST]], firsts)
     return merged
 
 
-def members_of(sets: Words, size: int) -> Flags:
-    """[set, node]"""
-    return np.unpackbits(sets.view(np.uint8), axis=1, count=size, bitorder="little").view(bool)
+class _Listing:
+    """Builds the forests of each load from the lighter ones.
+
+    A forest is one arc with a forest below it, or two disjoint forests side by side on the same top.
+    """
+
+    def __init__(self, prices: Prices, rounded: ForestPrices, costs: Ints) -> None:
+        self._prices = prices
+        self._rounded = rounded
+        self._costs = costs
+        self._root = prices.packing.root
+        self._demands = np.array(prices.packing.demands)
+        self._forests = _Forests(prices.size, len(rounded.arc_prices), prices.budget)
+        own_bit = np.eye(prices.size, WORD_BITS * self._forests.word_count, dtype=bool)
+        self._singletons = np.packbits(own_bit, axis=1, bitorder="little").view(np.int64)  # [node, word]
+
+        terminals = prices.packing.terminals
+        empty_forests = self._forests.new_rows(len(terminals))
+        empty_forests[:, TOP] = terminals
+        self._forests.add(0, empty_forests)
+
+    def add_load(self, load: int) -> Ints:
+        """Stores the next load's forests on terminals, and returns the rows of its branches."""
+        size = self._prices.size
+        budget = self._prices.budget
+        group_count = min(size, 1 + self._forests.count // FORESTS_PER_GROUP)
+        groups = np.array_split(np.arange(size), group_count)
+        rows = np.concatenate([self._grown(load, tops) for tops in groups])
+        is_branch = rows[:, TOP] == self._root
+        branches = rows[is_branch]
+        self._forests.add(load, rows[~is_branch])
+        budget.release(LAYER_COPIES * rows.nbytes)
+        budget.hold(2 * branches.nbytes)  # They are copied once more at the end.
+        return branches
+
+    def _grown(self, load: int, tops: Ints) -> Ints:
+        """Returns the priced forests with this load on these tops that neither the capacity nor a price rules out."""
+        # The two parts get no names, so that their memory is free before the merge.
+        rows = np.concatenate((self._child_subtrees(load, tops), self._unions(load, tops)))
+        fits = rows[:, DEMAND] + self._demands[rows[:, TOP]] <= self._prices.packing.capacity
+        rows = _merged(rows[fits])
+        for block in np.split(rows, range(BLOCK_ROWS, len(rows), BLOCK_ROWS)):
+            members = members_of(block[:, SET:].copy().view(np.uint64), self._prices.size)
+            block[:, PRICE] = block[:, CHARGE] - self._rounded.earnings(members, block[:, TOP], load)
+        kept = rows[rows[:, PRICE] <= self._rounded.max_prices[load, rows[:, TOP]]]
+        self._prices.budget.hold(LAYER_COPIES * kept.nbytes)
+        return kept
+
+    def _child_subtrees(self, load: int, tops: Ints) -> Ints:
+        """Returns the forests that are one arc out of a top, with a stored forest below it. Their PRICE is not set."""
+        prices = self._prices
+        arc_prices = self._rounded.arc_prices[load]
+        arcs = np.flatnonzero(np.isin(prices.tails, tops) & (arc_prices < FAR) & (prices.loads[prices.heads] <= load))
+        tails = prices.tails[arcs]
+        heads = prices.heads[arcs]
+        max_prices_below = self._rounded.max_prices[load, tails] - arc_prices[arcs]
+        arc_of_row, rows = self._forests.within(load - prices.loads[heads], heads, max_prices_below)
+
+        arc_sums = np.stack((self._rounded.charges[arcs], self._costs[arcs], self._demands[heads]), axis=1)
+        rows[:, SET:] |= self._singletons[heads[arc_of_row]]
+        rows[:, SUMS] += arc_sums[arc_of_row]
+        rows[:, TOP] = tails[arc_of_row]
+        holds_its_top = (rows[:, SET:] & self._singletons[rows[:, TOP]]).any(axis=1)
+        return rows[~holds_its_top]
+
+    def _unions(self, load: int, tops: Ints) -> Ints:
+        """Returns the forests that are two disjoint stored ones on the same terminal. Their PRICE is not set."""
+        forests = self._forests
+        terminals = tops[tops != self._root]
+        # There is a query for each terminal with each load of the lighter forest.
+        query_tops = np.tile(terminals, load // 2)
+        light_loads = np.arange(1, load // 2 + 1).repeat(len(terminals))
+        heavy_loads = load - light_loads
+        max_prices = self._rounded.max_prices[load, query_tops]
+
+        max_light_prices = max_prices - forests.min_prices(heavy_loads, query_tops)
+        queries, light = forests.within(light_loads, query_tops, max_light_prices)
+        max_heavy_prices = max_prices[queries] - light[:, PRICE]
+        light_of_heavy, heavy = forests.within(heavy_loads[queries], query_tops[queries], max_heavy_prices)
+
+        are_disjoint = ~(light[light_of_heavy, SET:] & heavy[:, SET:]).any(axis=1)
+        rows = heavy[are_disjoint]
+        partners = light[light_of_heavy[are_disjoint]]
+        rows[:, SUMS] += partners[:, SUMS]
+        rows[:, SET:] |= partners[:, SET:]
+        return rows
 
 
 def list_branches(prices: Prices, rounded: ForestPrices, costs: Ints) -> Branches:
-    """`costs` are the arcs'. A forest is one arc with a forest below it, or two disjoint forests side by side."""
-    packing, pairs, rooms = prices.packing, rounded.pairs, rounded.rooms
-    demands, terminals = np.array(packing.demands), np.array(packing.terminals)
-    forests, branches = _Forests(prices.size, len(pairs), prices.budget), []
-    singles = np.packbits(np.eye(prices.size, 64 * (forests.table.shape[1] - SET), dtype=bool), 1, "little").view(
-        np.int64
-    )
-    empty = np.zeros((len(terminals), forests.table.shape[1]), np.int64)
-    empty[:, TOP] = terminals
-    forests.add(0, empty)
-
-    def limbs(load: int, group: Ints) -> Ints:
-        arcs = np.flatnonzero(np.isin(prices.tails, group) & (pairs[load] < FAR) & (prices.loads[prices.heads] <= load))
-        tails, heads = prices.tails[arcs], prices.heads[arcs]
-        asked, rows = forests.within(load - prices.loads[heads], heads, rooms[load, tails] - pairs[load, arcs])
-        rows[:, SET:] |= singles[heads[asked]]
-        rows[:, CHARGE:SET] += np.stack((rounded.charges[arcs], costs[arcs], demands[heads]), axis=1)[asked]
-        rows[:, TOP] = tails[asked]
-        return rows[~(rows[:, SET:] & singles[rows[:, TOP]]).any(axis=1)]
-
-    def unions(load: int, group: Ints) -> Ints:
-        group = group[group != packing.root]
-        parts, tops = np.arange(1, load // 2 + 1).repeat(len(group)), np.tile(group, load // 2)
-        asked, light = forests.within(parts, tops, rooms[load, tops] - forests.least_prices(load - parts, tops))
-        asked, heavy = forests.within(load - parts[asked], tops[asked], rooms[load, tops[asked]] - light[:, PRICE])
-        apart = ~(light[asked, SET:] & heavy[:, SET:]).any(axis=1)
-        rows, others = heavy[apart], light[asked[apart]]
-        rows[:, CHARGE:SET] += others[:, CHARGE:SET]
-        rows[:, SET:] |= others[:, SET:]
-        return rows
-
-    def grown(load: int, group: Ints) -> Ints:
-        rows = np.concatenate((limbs(load, group), unions(load, group)))
-        rows = _merged(rows[rows[:, DEMAND] + demands[rows[:, TOP]] <= packing.capacity])
-        for block in np.split(rows, range(BLOCK, len(rows), BLOCK)):
-            members = members_of(block[:, SET:].copy().view(np.uint64), prices.size)
-            block[:, PRICE] = block[:, CHARGE] - rounded.earnings(members, block[:, TOP], load)
-        kept = rows[rows[:, PRICE] <= rooms[load, rows[:, TOP]]]
-        prices.budget.hold(LAYER_COPIES * kept.nbytes)
-        return kept
-
-    for load in range(1, len(pairs)):
-        groups = np.array_split(np.arange(prices.size), min(prices.size, 1 + forests.count // GROUP))
-        rows = np.concatenate([grown(load, group) for group in groups])
-        branches.append(rows[rows[:, TOP] == packing.root])
-        forests.add(load, rows[rows[:, TOP] != packing.root])
-        prices.budget.release(LAYER_COPIES * rows.nbytes)
-        prices.budget.hold(2 * branches[-1].nbytes)  # they are copied once more at the end
-    listed = np.concatenate(branches)
-    return Branches(np.ascontiguousarray(listed[:, SET:]).view(np.uint64), listed[:, COST].copy())
+    """Lists every branch that the prices do not rule out. `costs` are the arcs', in the unit wanted for the result."""
+    listing = _Listing(prices, rounded, costs)
+    rows = np.concatenate([listing.add_load(load) for load in range(1, len(rounded.arc_prices))])
+    sets = np.ascontiguousarray(rows[:, SET:]).view(np.uint64)
+    return Branches(sets, rows[:, COST].copy())

@@ -2,6 +2,9 @@
 
 All that is derived from a certificate or a proof is paid for here beforehand. Parsing the file and checking its one
 tree are not, since the sizes of the file and the instance limit those. docs/proofs.md states the allowances.
+
+The small factors in a charge, as in `spend(20 * CALL_WORK + 5 * len(tails))`, estimate how many calls and how many
+operations for each entry the code beside it makes.
 """
 
 from __future__ import annotations
@@ -17,49 +20,49 @@ from ..instance import Instance
 FLOAT_WORK = 0.04  # for an entry of an array of floats
 PYTHON_WORK = 10  # for a turn of a loop in Python
 CALL_WORK = 50  # for a call to NumPy
+FRACTION_WORK = 60  # for making a Fraction, and later bringing it to the common unit
 
 MIN_WORK = 2e8
-WORK_PER_NUMBER = 100  # that the file holds, for each of the instance's nodes and loads
+WORK_PER_NUMBER = 100  # Each number of the file earns this much for each of the instance's nodes and loads.
 MAX_COUNTED_LOADS = 1024
+
 MIN_BYTES = 350e6
 BYTES_PER_NODE = 2e6
-BYTES_PER_CABLED_NODE = 8e6  # since every arc then has a price for each type of cable
-BYTES_PER_NUMBER = 200  # that the file holds, for each of the instance's nodes
-MAX_COUNTED_NODES = 256  # the memory goes to listing branches, which larger instances do not do
+BYTES_PER_CABLED_NODE = 8e6  # This is more because every arc then has a price for each type of cable.
+BYTES_PER_NUMBER = 200  # Each number of the file earns this much for each of the instance's nodes.
+MAX_COUNTED_NODES = 256  # That memory goes to listing branches, which larger instances do not do.
 
 
 class Budget:
     """A meter that raises OverBudgetError. Its allowances grow with the instance and with each number that is read."""
 
     def __init__(self, instance: Instance, factor: float = math.inf) -> None:
-        """`factor` multiplies both allowances."""
-        demands = instance.whole.demands
-        # A q-arb splits each load once more for each node of no demand, the root among them.
-        loads = (min(instance.whole.capacity, int(demands.sum())) + 1) * int((demands == 0).sum())
+        """`factor` multiplies both allowances, so by default there is no limit."""
         self._factor = factor
-        self._work_per_number = WORK_PER_NUMBER * instance.size * min(loads, MAX_COUNTED_LOADS)
+        self._work_per_number = WORK_PER_NUMBER * instance.size * min(_load_count(instance), MAX_COUNTED_LOADS)
         self._bytes_per_number = BYTES_PER_NUMBER * min(instance.size, MAX_COUNTED_NODES)
         self._paid: set[Hashable] = set()
-        self.most_work = factor * MIN_WORK
         bytes_per_node = BYTES_PER_CABLED_NODE if instance.cables else BYTES_PER_NODE
+        self.most_work = factor * MIN_WORK
         self.most_bytes = factor * (MIN_BYTES + bytes_per_node * instance.size)
         self.work = 0.0
         self.held_bytes = 0.0
-        self.allow_for(instance.size)  # even a certificate with no multipliers takes passes over all arcs
+        self.allow_for(instance.size)  # Even a certificate with no multipliers takes passes over all arcs.
 
     def allow_for(self, numbers: int) -> None:
         """Raises the allowances for so many more numbers of the file."""
-        if numbers:  # since inf * 0 is NaN
+        if numbers:  # An infinite factor times 0 would be NaN.
             self.most_work += self._factor * self._work_per_number * numbers
             self.most_bytes += self._factor * self._bytes_per_number * numbers
 
     def spend(self, work: float) -> None:
+        """Counts so many units of work, and raises OverBudgetError if the total is then above the allowance."""
         self.work += work
         if self.work > self.most_work:
             raise OverBudgetError(f"it takes more work than the budget of {self.most_work:.2g} operations")
 
     def spend_once(self, key: Hashable, work: float) -> None:
-        """For a result that is remembered."""
+        """Counts the work only the first time that this key is given, which suits a result that is cached."""
         if key not in self._paid:
             self.spend(work)
             self._paid.add(key)
@@ -75,6 +78,7 @@ class Budget:
         self.held_bytes += size
 
     def release(self, size: float) -> None:
+        """Gives back so many of the bytes that are held."""
         self.held_bytes -= size
 
     @contextmanager
@@ -85,3 +89,12 @@ class Budget:
             yield
         finally:
             self.held_bytes = before
+
+
+def _load_count(instance: Instance) -> int:
+    """Returns the number of loads that a q-arb tells apart on this instance."""
+    demands = instance.whole.demands
+    max_load = min(instance.whole.capacity, int(demands.sum()))
+    # A q-arb splits each load once more for each node of no demand, the root among them.
+    nodes_without_demand = int((demands == 0).sum())
+    return (max_load + 1) * nodes_without_demand

@@ -1,4 +1,4 @@
-"""Derives a certificate's bound again, exactly."""
+"""Derives a certificate's bound again, exactly. Arcs are named by their keys, tail * size + head."""
 
 from __future__ import annotations
 
@@ -13,56 +13,81 @@ from ..costs.graph import GraphCosts
 from ..instance import Instance
 from ..io.stored.records import Certificate
 from ..results import Cut
-from . import screening, subproblems
+from . import screening
 from .budget import Budget
 from .constraints import length_price, restated
 from .multipliers import Multipliers
-from .prices import Prices, RoughPrices
+from .prices import FloatPrices, Prices
+from .qarbs import QarbDuals, solve_qarbs
+from .tree_subproblems import TreeDuals, arborescence, cheapest_arcs, spanning_tree
 
-WHOLE_NODES = 64  # up to here every arc is priced exactly
-MAX_REHEARSALS = 20
+WHOLE_NODES = 64  # Up to this size every arc is priced exactly, and none is screened.
+MAX_FLOAT_ROUNDS = 20  # The list of arcs grows in up to so many rounds in floats, before the exact ones.
 
 
 def numbers_in_cuts(cuts: Sequence[Cut]) -> int:
+    """Estimates how many numbers these cuts take in a file, for `Budget.allow_for`."""
     return sum(1 + len(cut.nodes) for cut in cuts)
 
 
 def numbers_in_certificate(certificate: Certificate) -> int:
-    """Roughly, for the budget."""
+    """Estimates how many numbers a certificate takes in a file, for `Budget.allow_for`."""
     return len(certificate.multipliers) + numbers_in_cuts(certificate.cuts)
 
 
 def supported_bound(instance: Instance, certificate: Certificate, budget: Budget) -> float:
-    """The most that the multipliers prove, which is inf if they show that there is no tree."""
+    """Returns the largest float that the multipliers prove, which is inf if they show that there is no tree."""
     exact = exact_bound(instance, certificate, budget)
-    return math.inf if _above_every_tree(instance, exact) else round_down(exact)
+    return math.inf if _shows_infeasibility(instance, exact) else round_down(exact)
 
 
 def round_down(number: Fraction) -> float:
+    """Returns the largest float that is at most this number."""
     nearest = float(number)
     return nearest if nearest <= number else math.nextafter(nearest, -math.inf)
 
 
 def exact_bound(instance: Instance, certificate: Certificate, budget: Budget) -> Fraction:
-    """Solves on a list of arcs, which grows until a pass over all others shows that none could change the value."""
+    """Returns the relaxation's value at the certificate's multipliers. Raises RefusedError if they are not admissible.
+
+    It solves on a list of arcs, which grows until a pass over all others shows that none could change the value.
+    """
     multipliers = Multipliers(instance, certificate, budget)
-    listed, complete = _first_list(multipliers)
-    # With a price for each load, exact numbers are slow enough for a rehearsal in floats to pay. It only lengthens
-    # the list: the value comes from an exact solution that a pass has then confirmed.
-    rehearsals = MAX_REHEARSALS if not complete and (multipliers.name == "qarb" or multipliers.by_load) else 0
+    listed, is_complete = _first_list(multipliers)
+    # With a price for each load, exact numbers are slow enough for rounds in floats to pay. Those only lengthen the
+    # list: the value comes from an exact solution that a pass has then confirmed.
+    if not is_complete and (multipliers.name == "qarb" or multipliers.by_load):
+        listed = _grown_in_floats(multipliers, certificate.connected, listed)
     while True:
         with np.errstate(over="ignore", invalid="ignore"), budget.scope():
-            prices = (RoughPrices if rehearsals else Prices)(multipliers, *np.divmod(listed, instance.size))
+            tails, heads = np.divmod(listed, instance.size)
+            prices = Prices(multipliers, tails, heads)
             duals = _solve(prices, certificate.connected)
-            lacking = listed[:0] if complete else screening.lacking(prices, duals, listed)
-        if not rehearsals and not len(lacking):
-            return Fraction(prices.constant + duals.value, prices.scale)
-        rehearsals = max(0, rehearsals - 1) if len(lacking) else 0
-        listed = distinct(np.concatenate((listed, lacking)))
+            if is_complete:
+                break
+            needed = screening.needed_arcs(prices, duals, listed)
+        if not len(needed):
+            break
+        listed = distinct(np.concatenate((listed, needed)))
+    return Fraction(prices.constant + duals.value, prices.scale)
+
+
+def _grown_in_floats(multipliers: Multipliers, connected: bool, listed: Ints) -> Ints:
+    """Returns the list with the arcs that the exact computation will probably need."""
+    for _ in range(MAX_FLOAT_ROUNDS):
+        with np.errstate(over="ignore", invalid="ignore"), multipliers.budget.scope():
+            tails, heads = np.divmod(listed, multipliers.instance.size)
+            prices = FloatPrices(multipliers, tails, heads)
+            duals = _solve(prices, connected)
+            needed = screening.needed_arcs(prices, duals, listed)
+        if not len(needed):
+            break
+        listed = distinct(np.concatenate((listed, needed)))
+    return listed
 
 
 def _first_list(multipliers: Multipliers) -> tuple[Ints, bool]:
-    """As tail * size + head, with all of the root's arcs; and whether it holds every arc."""
+    """Returns the sorted arcs to begin with, which include all feeders, and whether they are all that there are."""
     instance = multipliers.instance
     size = instance.size
     if isinstance(instance.arc_costs, GraphCosts):
@@ -70,46 +95,57 @@ def _first_list(multipliers: Multipliers) -> tuple[Ints, bool]:
     if size <= WHOLE_NODES:
         return np.arange(size * size), True
     feeders = _feeder_keys(instance)
-    near = screening.least_slack(multipliers, feeders, screening.nearness, screening.NEAR_ARCS)
+    near = screening.near_arcs(multipliers, feeders)
     return distinct(np.concatenate((feeders, near))), False
 
 
 def _feeder_keys(instance: Instance) -> Ints:
-    """Of the arcs from each root to every node, whether they exist or not."""
-    return (np.sort(instance.all_roots)[:, None] * instance.size + np.arange(instance.size)).ravel()
+    """Returns the sorted keys of the arcs from each root to every node, whether they exist or not."""
+    roots = np.sort(instance.all_roots)
+    return (roots[:, None] * instance.size + np.arange(instance.size)).ravel()
 
 
 def graph_keys(instance: Instance, graph: GraphCosts) -> Ints:
-    """Of the graph's arcs and of all feeders, sorted."""
-    return distinct(np.concatenate((_feeder_keys(instance), graph.tails * instance.size + graph.heads)))
+    """Returns the sorted keys of the graph's arcs and of all feeders, whether those exist or not."""
+    keys = graph.tails * instance.size + graph.heads
+    return distinct(np.concatenate((_feeder_keys(instance), keys)))
 
 
-def _solve(prices: Prices, connected: bool) -> subproblems.TreeDuals | subproblems.QarbDuals:
-    name, packing = prices.multipliers.name, prices.packing
-    gates = max(1, -(-sum(packing.demands) // packing.capacity))
+def _solve(prices: Prices, connected: bool) -> TreeDuals | QarbDuals:
+    """Solves the relaxation's subproblem. With `connected`, that of lg1, lg2 and lg3 is an arborescence too."""
+    name = prices.multipliers.name
     if name == "qarb":
-        return subproblems.qarbs(prices)
+        return solve_qarbs(prices)
+    costs = prices.cheapest()
     if connected or name not in ("lg1", "lg2", "lg3"):
-        return subproblems.arborescence(prices, prices.cheapest())
-    return (subproblems.spanning_tree if name == "lg3" else subproblems.cheapest_arcs)(prices, prices.cheapest(), gates)
+        return arborescence(prices, costs)
+    if name == "lg3":
+        return spanning_tree(prices, costs, prices.packing.min_feeders)
+    return cheapest_arcs(prices, costs, prices.packing.min_feeders)
 
 
-def _above_every_tree(instance: Instance, bound: Fraction) -> bool:
-    """Such a bound shows that there is no tree."""
-    star = instance.arc_costs.between(np.full(instance.size, instance.root), np.arange(instance.size))
-    if star.max() < np.inf and not instance.is_ruled:  # a feasible tree, so the pass over all arcs can be saved
-        return False
-    return bound > cost_range(instance)[1]
+def _shows_infeasibility(instance: Instance, bound: Fraction) -> bool:
+    """Says whether a true bound is above the cost of every conceivable tree, which shows that there is none."""
+    nodes = np.arange(instance.size)
+    feeder_costs = instance.arc_costs.between(np.full(instance.size, instance.root), nodes)
+    if feeder_costs.max() < np.inf and not instance.is_ruled:
+        return False  # The star is a feasible tree, so the pass over all arcs can be saved.
+    _, max_cost = cost_range(instance)
+    return bound > max_cost
 
 
 def cost_range(instance: Instance) -> tuple[Fraction | None, Fraction]:
-    """Every tree costs something between these. The first is None if some terminal has no arc."""
-    cheapest, dearest = (np.delete(arcs, instance.all_roots) for arcs in instance.arc_costs.extremes(instance.root))
+    """Returns a cost that no tree is below, or None if some terminal has no arc, and a cost that no tree is above."""
+    min_lengths, max_lengths = instance.arc_costs.extremes(instance.root)
+    min_lengths = np.delete(min_lengths, instance.all_roots)
+    max_lengths = np.delete(max_lengths, instance.all_roots)
     constraints = restated(instance)
-    cheapest = cheapest * length_price(constraints, 0)
-    dearest = dearest[dearest > -np.inf] * length_price(constraints, instance.whole.capacity)
-    return exact_sum(cheapest) if cheapest.max() < np.inf else None, exact_sum(dearest)
+    min_costs = min_lengths * length_price(constraints, 0)
+    max_costs = max_lengths[max_lengths > -np.inf] * length_price(constraints, instance.whole.capacity)
+    min_total = exact_sum(min_costs) if min_costs.max() < np.inf else None
+    return min_total, exact_sum(max_costs)
 
 
 def exact_sum(numbers: Floats) -> Fraction:
+    """Adds up finite floats with no rounding."""
     return sum(map(Fraction, numbers.tolist()), Fraction(0))

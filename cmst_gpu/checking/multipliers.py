@@ -1,31 +1,42 @@
-"""A certificate's multipliers and cuts, read as exact fractions. Each cut is shown valid here."""
+"""A certificate's multipliers and cuts, read as exact fractions and shown to be admissible."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from fractions import Fraction
-
-import numpy as np
 
 from ..costs.base import MAX_COST
 from ..instance import Instance
-from ..io.stored.proof_steps import MAX_LOADS
-from ..io.stored.records import DECISIONS, RULE_FAMILIES, Certificate, Relaxation
+from ..io.stored.records import DECISIONS, RULE_FAMILIES, Certificate
 from ..results import Cut
-from .budget import CALL_WORK, PYTHON_WORK, Budget
+from .budget import FRACTION_WORK, PYTHON_WORK, Budget
 from .constraints import length_price, restated
-from .inequalities import Packing, least_bins, load_limit, need, weighted
+from .packing import LAYERED, Packing
+from .priced_cut import PricedCut
+from .refusal import need
 
-LAYERED = ("lg4-cuts", "qarb")  # the relaxations that price each load by itself
-UNPRICED_NODES = ("mst", "lg3")  # those with no multiplier for each terminal
-SET_FAMILIES = ("bin-packing", "malik-yu-1", "extended", *DECISIONS)  # which count the arcs into a set
-FRACTION_WORK = 60  # to make one, and later to bring it to the common unit
+UNPRICED_NODES = ("mst", "lg3")  # the relaxations that have no multiplier for each terminal
 
 
 class Multipliers:
-    """One certificate's prices of terminals, cuts and the total load. Raises RefusedError unless all are admissible."""
+    """One certificate's prices of the terminals, the cuts and the total load.
+
+    Attributes:
+        name: The relaxation's name.
+        reduced: Whether the relaxation leaves out each arc that costs no less than the feeder into its head.
+        by_node: Each node's multiplier. It is 0 for a root, and for all nodes where the relaxation has none.
+        cuts: The cuts that do not depend on a rule. Each has been shown valid.
+        arc_cuts: The cuts of the instance's constraints, each with its multiplier. `Prices` shows them valid.
+        load_price: The multiplier of the total load, which only a q-arb uses.
+        largest: The size of the largest stored multiplier.
+        by_load: Whether an arc must be priced at each load in turn, since its price need not be linear in the load.
+    """
 
     def __init__(self, instance: Instance, certificate: Certificate, budget: Budget, *, decided: bool = False) -> None:
-        """With `decided`, the caller vouches for the decisions among the cuts."""
+        """Raises RefusedError unless all prices are admissible.
+
+        With `decided`, the caller vouches for the decisions among the cuts.
+        """
         self.instance = instance
         self.budget = budget
         self.name = certificate.relaxation.name
@@ -39,117 +50,74 @@ class Multipliers:
         budget.spend(FRACTION_WORK * (instance.size + len(cuts)))
 
         self.constraints = restated(instance)
-        self.packing = _packing(instance, certificate.relaxation)
-        values = [Fraction(multiplier) for multiplier in certificate.multipliers]
-        self.by_node = [Fraction(0)] * instance.size
-        for terminal, value in zip(self.packing.terminals, values[:priced_nodes], strict=False):
-            self.by_node[terminal] = value
+        self.packing = Packing.of(instance, certificate.relaxation)
+        self.by_node = self._node_multipliers(certificate.multipliers[:priced_nodes])
         self.cuts: list[PricedCut] = []
-        self.arc_cuts: list[tuple[Cut, Fraction]] = []  # those of constraints, which `Prices` shows valid
-        for cut, multiplier in zip(cuts, values[priced_nodes:], strict=True):
-            if cut.family in RULE_FAMILIES:
-                need(0 <= multiplier <= MAX_COST, f"a rule's multiplier is not between 0 and {MAX_COST:g}")
-                self.arc_cuts.append((cut, multiplier))
-            else:
-                self.cuts.append(PricedCut(self.packing, cut, multiplier, budget))
+        self.arc_cuts: list[tuple[Cut, Fraction]] = []
+        for cut, multiplier in zip(cuts, certificate.multipliers[priced_nodes:], strict=True):
+            self._add_cut(cut, Fraction(multiplier))
         self.load_price = Fraction(certificate.load_price)
         self.largest = max(map(abs, (certificate.load_price, *certificate.multipliers)))
 
         is_layered = self.name in LAYERED
         need(is_layered or all(cut.family != "extended" for cut in cuts), f"{self.name} has no extended cuts")
+        has_cuts_by_load = self._has_cuts_by_load()
+        has_few_loads = is_layered or self.packing.max_load <= instance.size
+        need(not has_cuts_by_load or has_few_loads, "there are too many loads")
+        self._length_prices = self._length_prices_by_load(tells_loads_apart=is_layered or has_cuts_by_load)
+        self.by_load = has_cuts_by_load or len(self._length_prices) > 1
+
+    def _node_multipliers(self, stored: Sequence[float]) -> list[Fraction]:
+        """Takes a multiplier for each terminal, or none at all, and returns one for each node."""
+        by_node = [Fraction(0)] * self.instance.size
+        for terminal, multiplier in zip(self.packing.terminals, stored, strict=False):
+            by_node[terminal] = Fraction(multiplier)
+        return by_node
+
+    def _add_cut(self, cut: Cut, multiplier: Fraction) -> None:
+        if cut.family in RULE_FAMILIES:
+            need(0 <= multiplier <= MAX_COST, f"a rule's multiplier is not between 0 and {MAX_COST:g}")
+            self.arc_cuts.append((cut, multiplier))
+        else:
+            self.cuts.append(PricedCut(self.packing, cut, multiplier, self.budget))
+
+    def _has_cuts_by_load(self) -> bool:
+        """Says whether the cuts make it necessary to price each load by itself."""
         # Pricing each load is slow, and a cut with no price changes no arc's. But where nodes have no multipliers,
         # only pricing by load holds the arcs to the capacity.
         counted = self.cuts if self.name in UNPRICED_NODES else [cut for cut in self.cuts if cut.price]
-        self.by_load = any(cut.family == "extended" or cut.on_loads for cut in counted)
-        need(not self.by_load or is_layered or self.packing.most_load <= instance.size, "there are too many loads")
-        self._length_prices = self._prices_by_load(is_layered or self.by_load)
-        self.by_load = self.by_load or len(self._length_prices) > 1
+        return any(cut.family == "extended" or cut.on_loads for cut in counted)
 
-    def _prices_by_load(self, tells_loads_apart: bool) -> list[float]:
-        """Only one where all loads pay alike, or where the relaxation charges each as the lightest."""
-        lightest = length_price(self.constraints, 0)
-        if not tells_loads_apart or lightest == length_price(self.constraints, self.packing.capacity):
-            return [lightest]
-        loads = range(self.packing.most_load + 1)
+    def _length_prices_by_load(self, tells_loads_apart: bool) -> list[float]:
+        """Returns the price of a unit of length at each load.
+
+        There is only one price where all loads pay alike, or where the relaxation charges each as the lightest.
+        """
+        min_price = length_price(self.constraints, 0)
+        if not tells_loads_apart or min_price == length_price(self.constraints, self.packing.capacity):
+            return [min_price]
+        loads = range(self.packing.max_load + 1)
         self.budget.spend(PYTHON_WORK * len(loads) * (2 + len(self.instance.cables or ())))
-        return [length_price(self.constraints, self.packing.least_demand(load)) for load in loads]
+        return [length_price(self.constraints, self.packing.min_demand(load)) for load in loads]
 
     def length_price(self, load: int) -> float:
-        """For a unit of length at a load of the certificate's. An arc costs the float nearest to the product."""
+        """Returns the price of a unit of length at one of the relaxation's loads.
+
+        An arc costs the float nearest to its length times this price.
+        """
         return self._length_prices[min(load, len(self._length_prices) - 1)]
 
     @property
     def distinct_length_prices(self) -> list[float]:
-        """Rising, and so led by that of the load 0."""
+        """The prices of a unit of length in rising order, so that the first is that of the load 0."""
         return sorted(set(self._length_prices))
 
     @property
     def rates(self) -> list[Fraction]:
-        """Every price is a sum of whole multiples of these and of a cost."""
+        """The numbers of which every arc's price is a sum of whole multiples, beside the arc's cost."""
         return [
             *self.by_node,
             self.load_price,
             *(cut.price for cut in self.cuts),
             *(price for _, price in self.arc_cuts),
         ]
-
-
-def _packing(instance: Instance, relaxation: Relaxation) -> Packing:
-    unit = relaxation.load_unit
-    demands = instance.whole.demands.tolist()
-    capacity = max(1, min(instance.whole.capacity, sum(demands)))
-    loads = [demand // unit for demand in demands]
-    most_load = capacity // unit
-    lift = 1
-    if relaxation.name == "qarb":  # which needs positive loads: all the zeros together weigh less than one unit
-        lift = 1 + loads.count(0) - len(instance.all_roots)
-        loads = [max(1, load * lift) for load in loads]
-        for root in instance.all_roots:
-            loads[root] = 0
-        most_load = most_load * lift + lift - 1
-    need(relaxation.name not in LAYERED or most_load <= MAX_LOADS, "load_unit leaves too many loads")
-    return Packing(instance.all_roots, demands, capacity, loads, most_load, unit, lift)
-
-
-class PricedCut:
-    """The row `left side >= rhs` at a price of at least 0, or `<=` at a price of at most 0.
-
-    In every family, the price times any arc's coefficient is at most twice the multiplier in size.
-    """
-
-    def __init__(self, packing: Packing, cut: Cut, multiplier: Fraction, budget: Budget) -> None:
-        budget.spend(5 * CALL_WORK + PYTHON_WORK * len(cut.nodes))
-        nodes = set(cut.nodes)
-        self.family = cut.family
-        self.first, self.second = cut.parameters
-        self.on_loads = cut.family.startswith("gouveia")
-        self.on_set = cut.family in SET_FAMILIES
-        need(multiplier >= 0, "a cut has a negative multiplier")
-        are_terminals = all(0 <= node < len(packing.demands) and node not in packing.roots for node in nodes)
-        need(are_terminals and (nodes or self.on_loads), "a cut's nodes are no terminals")
-        self.nodes = np.array(sorted(nodes), np.int64)
-        self.price = multiplier
-        items = [packing.demands[node] for node in nodes]
-        by_volume = -(-sum(items) // packing.capacity)
-        if self.family == "bin-packing":
-            is_plain = cut.rhs <= max(1, by_volume)
-            self.rhs = cut.rhs if is_plain else min(least_bins(items, packing.capacity, budget), cut.rhs)
-        elif self.family == "malik-yu-1":
-            self.rhs = by_volume
-        elif self.family == "extended":
-            need(0 < self.first < self.second, "an extended cut's ratio is not between 0 and 1")
-            self.rhs = -self.first * sum(packing.loads[node] for node in nodes) % self.second
-            self.price = multiplier / self.second
-        elif self.family in DECISIONS:
-            self.rhs = cut.rhs
-            self.price = multiplier if self.family == "at-least" else -multiplier
-        elif self.on_loads:
-            budget.spend(len(packing.demands))
-            self.rhs, self.root_arcs, self.inner_arcs = load_limit(packing, self.family, self.first, self.second)
-            self.price = -multiplier
-        else:
-            budget.spend(PYTHON_WORK * min(abs(self.first), len(packing.demands)))
-            self.row = weighted(packing, self.family, nodes, self.first, self.second)
-            self.rhs = self.row.rhs
-            self.price = -multiplier / self.row.scale
-        need(self.rhs == cut.rhs, f"a {self.family} cut's right side is {self.rhs}, not {cut.rhs}")

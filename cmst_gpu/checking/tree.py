@@ -1,4 +1,4 @@
-"""Whether a list of parents is a feasible tree."""
+"""Checks whether a list of parents is a feasible tree, and works out what it costs."""
 
 from __future__ import annotations
 
@@ -16,105 +16,154 @@ from ..io.stored.documents import parents_in
 from .budget import Budget
 from .constraints import length_price, restated
 
-MAX_BREACHES = 100  # that are listed, as a tangled tree can have half a million crossings
+MAX_BREACHES = 100  # Only so many are listed, since a tangled tree can have half a million crossings.
+COST_TOLERANCE = 1e-12  # A share of a tree's cost, since real costs may have been added in another order.
+
+
+def feasible_tree(instance: Instance, tree: Any, role: str = "parent") -> Ints:
+    """Takes a result or a list of parents, and returns the parents as an array.
+
+    Raises CmstError unless they are a feasible tree. `role` is the argument's name in that message.
+    """
+    checked_instance(instance)
+    parent = parents_in(tree)
+    violations = tree_violations(instance, parent)
+    if violations:
+        raise CmstError(f"{role} is not a feasible tree: {violations[0]}")
+    return np.asarray(parent).astype(np.int64)
 
 
 def tree_violations(
     instance: Instance, parent: Any, cost: float | None = None, budget: Budget | None = None
 ) -> list[str]:
-    """All that is wrong with the tree, and with its stated cost if one is given. Empty if nothing is.
+    """Lists all that is wrong with the tree, and with its stated cost if one is given.
 
     One tree takes work that the instance limits, so only a caller with many needs to give a budget.
     """
-    size, roots = instance.size, instance.all_roots
-    try:
-        parents = [int(node) for node in parent]
-        whole = len(parents) == size and all(a == b for a, b in zip(parents, parent, strict=True))
-    except (TypeError, ValueError, OverflowError):
-        whole = False
-    if not whole:
-        return [f"parent must list a whole number for each of the {size} nodes"]
-    terminals = [node for node in range(size) if node not in roots]
-    problems = [f"the root {root} has parent {parents[root]}, not -1" for root in roots if parents[root] != -1]
-    problems += [
-        f"node {node} has parent {parents[node]}, which is no node"
-        for node in terminals
-        if not 0 <= parents[node] < size
-    ]
-    if problems:
-        return problems
+    parents = _whole_numbers(parent, instance.size)
+    if parents is None:
+        return [f"parent must list a whole number for each of the {instance.size} nodes"]
+    terminals = _terminals(instance)
+    violations = _parents_out_of_range(instance, parents, terminals)
+    if violations:
+        return violations
 
     costs = arc_costs_of(instance, parents)
-    problems += [
-        f"arc ({parents[node]}, {node}) is forbidden"
-        for node, arc in zip(terminals, costs, strict=True)
-        if arc == math.inf
-    ]
-    gates = _gates(parents, roots)
-    problems += [f"node {node} is not connected to the root" for node in terminals if gates[node] is None]
-    loads: Counter[int | None] = Counter()
-    for node in terminals:
-        loads[gates[node]] += int(instance.whole.demands[node])
-    problems += [
-        f"the subtree of node {gate} carries {instance.whole.in_own_unit(load)}, "
-        f"above the capacity of {instance.capacity}"
-        for gate, load in loads.items()
-        if gate is not None and load > instance.whole.capacity
-    ]
-    found = chain.from_iterable(
-        constraint.violations(parents, terminals, budget or Budget(instance)) for constraint in restated(instance)
-    )
-    problems += islice(found, MAX_BREACHES)
-    if next(found, None) is not None:
-        problems.append("there are more breaches of the rules")
+    for node, arc_cost in zip(terminals, costs, strict=True):
+        if arc_cost == math.inf:
+            violations.append(f"arc ({parents[node]}, {node}) is forbidden")
+    violations += _branch_violations(instance, parents, terminals)
+    violations += _breaches_of_rules(instance, parents, terminals, budget)
     if cost is not None and not _adds_up(costs, cost):
-        problems.append(f"the tree costs {math.fsum(costs)!r}, not the stated {cost!r}")
-    return problems
+        violations.append(f"the tree costs {math.fsum(costs)!r}, not the stated {cost!r}")
+    return violations
 
 
 def arc_costs_of(instance: Instance, parents: list[int]) -> list[float]:
-    """Into each terminal, with the cable that it needs."""
-    terminals = [node for node in range(instance.size) if node not in instance.all_roots]
-    lengths = instance.arc_costs.between(np.array(parents)[terminals], np.array(terminals)).tolist()
+    """Returns the cost of the arc into each terminal, with the cable that its load needs."""
+    terminals = _terminals(instance)
+    tails = np.array(parents)[terminals]
+    lengths = instance.arc_costs.between(tails, np.array(terminals)).tolist()
     constraints = restated(instance)
-    lightest = length_price(constraints, 0)
-    if lightest == length_price(constraints, instance.whole.capacity):
-        return [length * lightest for length in lengths]
+    min_price = length_price(constraints, 0)
+    if min_price == length_price(constraints, instance.whole.capacity):
+        return [length * min_price for length in lengths]
     gates = _gates(parents, instance.all_roots)
-    carried = _loads(instance, parents, [node for node in terminals if gates[node] is not None])
-    return [length * length_price(constraints, carried[node]) for node, length in zip(terminals, lengths, strict=True)]
+    connected = [node for node in terminals if gates[node] is not None]
+    loads = _loads(instance, parents, connected)
+    return [length * length_price(constraints, loads[node]) for node, length in zip(terminals, lengths, strict=True)]
+
+
+def _terminals(instance: Instance) -> list[int]:
+    roots = instance.all_roots
+    return [node for node in range(instance.size) if node not in roots]
+
+
+def _whole_numbers(values: Any, length: int) -> list[int] | None:
+    """Returns the values as integers, or None unless they are a sequence of that many whole numbers."""
+    try:
+        numbers = [int(value) for value in values]
+        if len(numbers) == length and all(number == value for number, value in zip(numbers, values, strict=True)):
+            return numbers
+    except (TypeError, ValueError, OverflowError):
+        pass
+    return None
+
+
+def _parents_out_of_range(instance: Instance, parents: list[int], terminals: list[int]) -> list[str]:
+    """Describes each root whose parent is not -1, and each terminal whose parent is no node."""
+    size = instance.size
+    violations = []
+    for root in instance.all_roots:
+        if parents[root] != -1:
+            violations.append(f"the root {root} has parent {parents[root]}, not -1")
+    for node in terminals:
+        if not 0 <= parents[node] < size:
+            violations.append(f"node {node} has parent {parents[node]}, which is no node")
+    return violations
+
+
+def _branch_violations(instance: Instance, parents: list[int], terminals: list[int]) -> list[str]:
+    """Describes each terminal that is on no branch, and each branch that is over the capacity."""
+    whole = instance.whole
+    gates = _gates(parents, instance.all_roots)
+    violations = []
+    branch_loads: Counter[int] = Counter()
+    for node in terminals:
+        gate = gates[node]
+        if gate is None:
+            violations.append(f"node {node} is not connected to the root")
+        else:
+            branch_loads[gate] += int(whole.demands[node])
+    for gate, load in branch_loads.items():
+        if load > whole.capacity:
+            carried = whole.in_own_unit(load)
+            violations.append(
+                f"the subtree of node {gate} carries {carried}, above the capacity of {instance.capacity}"
+            )
+    return violations
+
+
+def _breaches_of_rules(
+    instance: Instance, parents: list[int], terminals: list[int], budget: Budget | None
+) -> list[str]:
+    """Describes the first MAX_BREACHES ways in which the tree breaks the instance's rules."""
+    found = chain.from_iterable(
+        constraint.violations(parents, terminals, budget or Budget(instance)) for constraint in restated(instance)
+    )
+    breaches = list(islice(found, MAX_BREACHES))
+    if next(found, None) is not None:
+        breaches.append("there are more breaches of the rules")
+    return breaches
+
+
+def _adds_up(costs: list[float], stated: float) -> bool:
+    """Says whether the costs have the stated sum. Whole numbers must match exactly, or as the nearest float."""
+    if all(cost.is_integer() for cost in costs):
+        return stated in (sum(map(int, costs)), math.fsum(costs))
+    return math.isclose(math.fsum(costs), stated, rel_tol=COST_TOLERANCE)
 
 
 def _loads(instance: Instance, parents: list[int], connected: list[int]) -> Counter[int]:
+    """Returns the demand at and below each node. It counts only the given terminals, which must reach a root."""
     loads: Counter[int] = Counter()
     for start in connected:
+        demand = int(instance.whole.demands[start])
         node = start
         while node >= 0:
-            loads[node] += int(instance.whole.demands[start])
+            loads[node] += demand
             node = parents[node]
     return loads
 
 
-def _adds_up(costs: list[float], stated: float) -> bool:
-    """Integers must match exactly. Real costs may have been added in another order."""
-    if all(cost.is_integer() for cost in costs):
-        return stated in (sum(map(int, costs)), math.fsum(costs))
-    return math.isclose(math.fsum(costs), stated, rel_tol=1e-12)
-
-
-def feasible_tree(instance: Instance, tree: Any, role: str = "parent") -> Ints:
-    """The parents of a result, or a list of them."""
-    if violations := tree_violations(checked_instance(instance), parent := parents_in(tree)):
-        raise CmstError(f"{role} is not a feasible tree: {violations[0]}")
-    return np.asarray(parent).astype(np.int64)
-
-
 def _gates(parents: list[int], roots: tuple[int, ...]) -> dict[int, int | None]:
+    """Returns for each terminal the one that heads its branch, or None if its parents lead into a cycle."""
     gates: dict[int, int | None] = {node: node for node, above in enumerate(parents) if above in roots}
     for start in range(len(parents)):
-        path, node = [], start
+        path = []
+        node = start
         while node not in roots and node not in gates:
-            gates[node] = None  # and so it stays if the path runs into itself
+            gates[node] = None  # It stays so if the path runs into itself.
             path.append(node)
             node = parents[node]
         gates.update(dict.fromkeys(path, gates.get(node)))

@@ -27,19 +27,31 @@ class Problem:
 
     @staticmethod
     def of(instance: Instance) -> Problem:
+        """Returns the problem just as the instance states it."""
         return Problem(instance.name, instance.capacity, instance.rules)
 
     def __str__(self) -> str:
-        name = self._marked("instance", json.dumps(self.instance, ensure_ascii=False)) if self.instance else "unnamed"
+        name = "unnamed"
+        if self.instance:
+            name = self._marked("instance", json.dumps(self.instance, ensure_ascii=False))
         capacity = self._marked("capacity", f"capacity {self.capacity}")
+        return ", ".join([name, capacity, *self._described_rules(), *self._described_fixed_arcs()])
+
+    def _described_rules(self) -> list[str]:
+        rules = self.rules
         # A rule that the checked file switched off is no longer among the rules, and must be named all the same.
-        lifted = {"crossings": "allowed"} if "crossings" in self.from_checked_file else {}
-        rules = [self._marked(rule, f"{rule} {json.dumps(value)}") for rule, value in (lifted | self.rules).items()]
-        fixings = {"required": self.required, "forbidden": self.forbidden}
-        fixed = [f"{role} arcs {json.dumps(arcs, ensure_ascii=False)}" for role, arcs in fixings.items() if arcs]
-        return ", ".join([name, capacity, *(rules or ["no rules"]), *fixed])
+        if "crossings" in self.from_checked_file:
+            rules = {"crossings": "allowed"} | rules
+        if not rules:
+            return ["no rules"]
+        return [self._marked(rule, f"{rule} {json.dumps(value)}") for rule, value in rules.items()]
+
+    def _described_fixed_arcs(self) -> list[str]:
+        fixed = {"required": self.required, "forbidden": self.forbidden}
+        return [f"{role} arcs {json.dumps(arcs, ensure_ascii=False)}" for role, arcs in fixed.items() if arcs]
 
     def _marked(self, keyword: str, text: str) -> str:
+        """Returns the text, with a remark if the value of this keyword came from the checked file."""
         return f"{text} (from the checked file)" if keyword in self.from_checked_file else text
 
 
@@ -63,6 +75,7 @@ class Verdict:
 
     @property
     def outcome(self) -> Literal["valid", "violation", "unchecked"]:
+        """The verdict in one word. A violation stands even if the check could not be finished."""
         if self.violations:
             return "violation"
         return "valid" if self.unchecked is None else "unchecked"

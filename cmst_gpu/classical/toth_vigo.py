@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
-from .._util.arrays import Ints
+from .._util.arrays import Flags, Ints
 from .._util.optional import require
 from ..checking.budget import Budget
 from ..checking.certificate import round_down, supported_bound
-from ..checking.inequalities import RefusedError
 from ..checking.multipliers import Multipliers
+from ..checking.packing import Packing
 from ..checking.prices import Exact, Prices
-from ..checking.subproblems import arborescence
+from ..checking.refusal import RefusedError
+from ..checking.tree_subproblems import TreeDuals, arborescence
 from ..cuts.bin_packing import bins_needed
 from ..errors import CmstError, FormatError, NotApplicableError
 from ..instance import Instance, checked_instance, refuse_rules
@@ -22,6 +24,10 @@ from ..io.stored.documents import certificate_of
 from ..io.stored.fields import Field
 from ..io.stored.records import Certificate, Relaxation, certificate_in
 from ..results import Bound
+
+# networkx compares weights with float infinity, so they go in as whole multiples of a coarser unit. In that unit a
+# missing arc costs about 2 to this power at most, which a float holds.
+WEIGHT_BITS = 800
 
 _NO_PRICES = Certificate(Relaxation("mst", reduced=False, load_unit=1))
 
@@ -56,60 +62,101 @@ def toth_vigo_bound(instance: Instance, on: Bound | None = None) -> float:
 
 
 def _with_flow(instance: Instance, certificate: Certificate, *, on_tree: bool) -> float:
+    """Returns a first bound at the certificate's prices, plus the best flow bound at its reduced costs.
+
+    The first bound is that of an arborescence if `on_tree`, and else that of the cheapest arc into each terminal.
+    """
     size = len(instance.costs)
-    prices = Prices(Multipliers(instance, certificate, Budget(instance)), *np.divmod(np.arange(size * size), size))
-    listed = prices.cheapest()
-    costs, (tree_value, paid, nesting) = listed.reshape(size, size), arborescence(prices, listed)
-    assert nesting is not None
-    tree_reduced = costs - paid + np.array([nesting.shared(head, nesting.borders) for head in range(size)]).T
-    cheapest = np.where(np.arange(instance.size) == instance.root, 0, costs.min(axis=0))
-    value, reduced = (tree_value, tree_reduced) if on_tree else (sum(cheapest), costs - cheapest)
+    root = instance.root
+    tails, heads = np.divmod(np.arange(size * size), size)
+    prices = Prices(Multipliers(instance, certificate, Budget(instance)), tails, heads)
+    listed_costs = prices.cheapest()
+    duals = arborescence(prices, listed_costs)
+    costs = listed_costs.reshape(size, size)
+    tree_reduced_costs = _reduced_by_duals(costs, duals)
+    if on_tree:
+        first_bound = duals.value
+        reduced_costs = tree_reduced_costs
+    else:
+        min_costs = np.where(np.arange(size) == root, 0, costs.min(axis=0))
+        first_bound = sum(min_costs)
+        reduced_costs = costs - min_costs
+
+    # Any partition of the terminals gives a bound. Each of these has a label for each node, and the first has no two
+    # terminals in one set.
     partitions = [
-        _components(links, instance.root) for links in (np.eye(instance.size), tree_reduced == 0, reduced == 0)
+        np.arange(size),
+        _components(tree_reduced_costs == 0, root),
+        _components(reduced_costs == 0, root),
+        _branches(tree_reduced_costs == 0, root),
     ]
-    partitions.append(_branches(tree_reduced == 0, instance.root))
-    total = prices.constant + value + max(_flow_cost(prices, reduced, labels) for labels in partitions)
-    return math.inf if 2 * total > prices.missing else round_down(Fraction(total, prices.scale))
+    flow_bound = max(_flow_cost(prices, reduced_costs, labels) for labels in partitions)
+    total = prices.constant + first_bound + flow_bound
+    if 2 * total > prices.missing:  # Only a missing arc costs so much, so there is no tree.
+        return math.inf
+    return round_down(Fraction(total, prices.scale))
 
 
-def _components(links: Exact, root: int) -> Ints:
-    labels = np.arange(len(links))
-    for a, b in np.argwhere(links):
-        if root not in (a, b):
-            labels[labels == labels[a]] = labels[b]
+def _reduced_by_duals(costs: Exact, duals: TreeDuals) -> Exact:
+    """Returns the reduced costs [tail, head] under an arborescence's duals."""
+    nesting = duals.nesting
+    assert nesting is not None
+    shared = np.array([nesting.shared(head, nesting.borders) for head in range(len(costs))]).T
+    return costs - duals.paid + shared
+
+
+def _components(is_free: Flags, root: int) -> Ints:
+    """Labels the sets of terminals that the free arcs [tail, head] connect, in either direction."""
+    labels = np.arange(len(is_free))
+    for tail, head in np.argwhere(is_free):
+        if root not in (tail, head):
+            labels[labels == labels[tail]] = labels[head]
     return labels
 
 
-def _branches(free: Exact, root: int) -> Ints:
-    """Those of a tree of free arcs."""
-    labels, queue = np.where(np.arange(len(free)) == root, root, -1), [root]
-    for tail in queue:
-        heads = np.flatnonzero(free[tail] & (labels < 0))
+def _branches(is_free: Flags, root: int) -> Ints:
+    """Labels each terminal with its gate in a breadth-first tree of the free arcs, or with -1 if that misses it."""
+    labels = np.full(len(is_free), -1)
+    labels[root] = root
+    queue = [root]
+    for tail in queue:  # The list grows during the loop.
+        heads = np.flatnonzero(is_free[tail] & (labels < 0))
         labels[heads] = heads if tail == root else labels[tail]
         queue += heads.tolist()
     return labels
 
 
-def _flow_cost(prices: Prices, reduced: Exact, labels: Ints) -> int:
-    """One unit reaches each terminal: from the root, from another set, or for nothing from its own."""
-    networkx, packing = require("networkx", "graphs"), prices.packing
-    gates = max(1, -(-sum(packing.demands) // packing.capacity))
+def _flow_cost(prices: Prices, reduced_costs: Exact, labels: Ints) -> int:
+    """Returns a lower bound on any tree's reduced cost, from the partition that the labels give.
+
+    It is the cost of a flow in which one unit reaches each terminal: from the root, from another set, or for nothing
+    from its own. The root sends at least one unit for each feeder that a tree needs.
+    """
+    networkx = require("networkx", "graphs")
+    packing = prices.packing
     graph = networkx.DiGraph([("source", "root")])
-    graph.add_node("root", demand=-gates)
-    graph.add_node("source", demand=gates - len(packing.terminals))
+    graph.add_node("root", demand=-packing.min_feeders)
+    graph.add_node("source", demand=packing.min_feeders - len(packing.terminals))
     for label in set(labels[packing.terminals].tolist()):
-        members = np.flatnonzero(labels == label).tolist()
-        outside = [node for node in packing.terminals if labels[node] != label]
-        bins = bins_needed(tuple(sorted(filter(None, (packing.demands[node] for node in members)))), packing.capacity)
-        graph.add_edge("source", ("set", label), capacity=len(members) - bins)
-        for node in members:
-            graph.add_node(node, demand=1)
-            graph.add_edge(("set", label), node)
-            graph.add_edge("root", node, weight=reduced[packing.root, node])
-            if outside:
-                graph.add_edge("source", node, weight=reduced[outside, node].min())
-    # networkx compares weights with float infinity, so they go in as whole multiples of a coarser unit.
-    unit = max(1, prices.missing >> 800)
-    for *_, edge in graph.edges(data=True):
+        _add_set(graph, packing, reduced_costs, labels, label)
+    unit = max(1, prices.missing >> WEIGHT_BITS)
+    for _, _, edge in graph.edges(data=True):
         edge["weight"] = edge.get("weight", 0) // unit
-    return unit * networkx.network_simplex(graph)[0]
+    cost, _ = networkx.network_simplex(graph)
+    return unit * cost
+
+
+def _add_set(graph: Any, packing: Packing, reduced_costs: Exact, labels: Ints, label: int) -> None:
+    """Adds the terminals with this label to the flow problem, with the three ways in which a unit can reach them."""
+    members = np.flatnonzero(labels == label).tolist()
+    outside = [node for node in packing.terminals if labels[node] != label]
+    demands = sorted(packing.demands[node] for node in members if packing.demands[node])
+    min_entering = bins_needed(tuple(demands), packing.capacity)
+    own_set = ("set", label)
+    graph.add_edge("source", own_set, capacity=len(members) - min_entering)
+    for node in members:
+        graph.add_node(node, demand=1)
+        graph.add_edge(own_set, node)
+        graph.add_edge("root", node, weight=reduced_costs[packing.root, node])
+        if outside:
+            graph.add_edge("source", node, weight=reduced_costs[outside, node].min())

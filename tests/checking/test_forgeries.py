@@ -17,7 +17,7 @@ from support.search_trials import Trial, weakened
 from support.sweeps import slow
 
 import cmst_gpu as cmst
-from cmst_gpu.checking import floats, prices, subproblems
+from cmst_gpu.checking import floats, prices, qarbs
 from cmst_gpu.checking.regions import Region
 from cmst_gpu.io.stored import proof_steps, records
 
@@ -189,7 +189,7 @@ def clear_floats_only_in_proportion(patch):
         return values * np.where(values > 0, 1 - floats.CLEARANCE, 1 + floats.CLEARANCE)
 
     patch.setattr(floats, "lowered", lowered)
-    patch.setattr(subproblems, "lowered", lowered)
+    patch.setattr(qarbs, "lowered", lowered)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pytest
 from support.forgeries import SIZES, SUBNORMAL
 
 import cmst_gpu as cmst
-from cmst_gpu.checking import certificate, screening, subproblems
+from cmst_gpu.checking import certificate, qarbs, screening
 from cmst_gpu.checking.budget import Budget
 from cmst_gpu.checking.claim import Claim
 from cmst_gpu.checking.eliminations import Relaxed
@@ -52,7 +52,7 @@ def test_sums_of_lowered_floats_are_below_the_exact_sums(size):
     exact = np.array([draws.randint(-3 * unit, 3 * unit) >> draws.choice([0, 0, 1, 20]) for _ in range(800)], object)
     for terms in exact.reshape(-1, 8):
         terms[-1] = -sum(terms[:-1]) + draws.randint(-1, 1)  # so that nearly all cancels
-        rough = prices.rough(terms)
+        rough = prices.as_floats(terms)
         assert Fraction(sum(lowered(rough))) <= Fraction(sum(terms), prices.scale) <= Fraction(sum(raised(rough)))
 
 
@@ -60,24 +60,24 @@ def test_only_an_exact_zero_is_taken_for_zero():
     instance = cmst.generate(3, 2)
     prices = on_every_arc(instance, drawn_certificate(instance, "qarb", SUBNORMAL, random.Random(1)))
     assert 1 / prices.scale == 0
-    rough = prices.rough(np.array([-prices.missing, -1, 0, 1, prices.missing], object))
+    rough = prices.as_floats(np.array([-prices.missing, -1, 0, 1, prices.missing], object))
     assert rough.tolist() == [-math.inf, -SUBNORMAL, 0, SUBNORMAL, math.inf]
     assert np.sign(lowered(rough)).tolist() == [-1, -1, 0, 0, 1]
 
 
 @pytest.mark.parametrize("size", EXTREMES)
 def test_the_screen_of_splits_never_changes_a_qarb(size, monkeypatch):
-    def every_split(limb, _, load):
-        parts, nodes = np.indices((load // 2, limb.shape[1])).reshape(2, -1)
+    def every_split(child_subtree, _, load):
+        parts, nodes = np.indices((load // 2, child_subtree.shape[1])).reshape(2, -1)
         return parts + 1, nodes
 
     instance, draws = cmst.Instance(np.zeros((6, 6)), 5), random.Random(0)
     for _ in range(12):
         prices = on_every_arc(instance, drawn_certificate(instance, "qarb", size, draws))
-        screened = subproblems.qarbs(prices)
+        screened = qarbs.solve_qarbs(prices)
         with monkeypatch.context() as patch:
-            patch.setattr(subproblems, "_promising_splits", every_split)
-            whole = subproblems.qarbs(prices)
+            patch.setattr(qarbs, "_promising_splits", every_split)
+            whole = qarbs.solve_qarbs(prices)
         is_real = prices.is_real(whole.forest)
         assert screened.value == whole.value and (screened.forest == whole.forest)[is_real].all()
 
@@ -85,7 +85,7 @@ def test_the_screen_of_splits_never_changes_a_qarb(size, monkeypatch):
 @pytest.mark.parametrize("size", EXTREMES)
 @pytest.mark.parametrize("name", ["mst", "lg2", "lg4", "lg4-cuts", "qarb"])
 def test_the_screen_of_arcs_never_changes_a_bound(name, size, monkeypatch):
-    draws, passes, lacking = random.Random(0), [], screening.lacking
+    draws, passes, needed_arcs = random.Random(0), [], screening.needed_arcs
     for cost_size in (0, min(size, 1e99), 1):
         costs = cost_size * np.array([[draws.randint(0, 9) for _ in range(8)] for _ in range(8)], float)
         instance = cmst.Instance(costs, 4)
@@ -94,7 +94,7 @@ def test_the_screen_of_arcs_never_changes_a_bound(name, size, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(certificate, "WHOLE_NODES", 0)
             patch.setattr(screening, "NEAR_ARCS", 1)
-            patch.setattr(screening, "lacking", lambda *given: passes.append(1) or lacking(*given))
+            patch.setattr(screening, "needed_arcs", lambda *given: passes.append(1) or needed_arcs(*given))
             assert certificate.exact_bound(instance, priced, Budget(instance)) == whole
     assert len(passes) >= 3
 
@@ -126,6 +126,6 @@ def test_a_forests_rounded_prices_stay_far_from_overflow(size, claimed):
     prices = region.prices(drawn_certificate(instance, "qarb", size, random.Random(2)))
     relaxed = Relaxed(prices, Claim(Fraction(claimed) + 30 * Fraction(size), True))
     rounded = ForestPrices(relaxed, np.where(prices.usable, instance.costs[prices.tails, prices.heads], 0))
-    listed = rounded.pairs[rounded.pairs < FAR]
+    listed = rounded.arc_prices[rounded.arc_prices < FAR]
     assert len(listed) and max(np.abs(listed).max(), np.abs(rounded.charges).max()) <= 2**48
-    assert np.abs(rounded.rooms).max() <= FAR
+    assert np.abs(rounded.max_prices).max() <= FAR

@@ -11,7 +11,7 @@ from ..._util.arrays import Flags, Ints, joined_ranges
 from ...instance import Instance
 from ...results import Cut
 from ..budget import Budget
-from ..inequalities import RefusedError
+from ..refusal import RefusedError
 
 
 class IndexedArcs:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..._util.arrays import Flags, Floats, Ints
 from ...results import Cut
 from ..budget import CALL_WORK, Budget
-from ..inequalities import need
+from ..refusal import need
 from .base import IndexedArcs, Restatement
 
 CROSSING_WORK = 150  # to decide whether two edges cross

@@ -1,0 +1,164 @@
+"""The q-arbs' dynamic programme over the loads, run forwards and backwards on a list of arcs in exact integers.
+
+A *child subtree* of a node is one arc out of it, with all that hangs below that arc. A *forest* on a node is any number
+of its child subtrees, or at most one where the rules make strings.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._util.arrays import Floats, Ints
+from .budget import FLOAT_WORK
+from .floats import lowered, raised
+from .prices import Exact, Prices
+
+QARB_TABLES = 5  # The programme and its backward run hold so many tables [load, node].
+
+
+class QarbDuals(NamedTuple):
+    """The q-arbs' value, and the programme's tables.
+
+    An arc with some load can lower the value only if its price, without its ends' terms, plus `below` of its head is
+    less than `child_subtree` of its tail.
+
+    Attributes:
+        value: The subproblem's value.
+        child_subtree: For each load from 1 on, by tail: its cheapest child subtree, without the tail's term.
+        below: For each load from 1 on, by head: the cheapest forest that brings it to the load, with the head's term.
+        forest: [load, node], the price of the cheapest forest with that load on the node.
+        gain: By gate, the price of its best branch, or 0 if no branch at all is better.
+    """
+
+    value: int
+    child_subtree: list[Exact]
+    below: list[Exact]
+    forest: Exact
+    gain: Exact
+
+
+def _promising_splits(child_subtree: Floats, forest: Floats, load: int) -> tuple[Ints, Ints]:
+    """Returns the splits that might give a forest of several child subtrees its least cost.
+
+    A split is a load for the lightest child subtree, and a node. This is a screen. It drops a split whose cost is
+    certainly above that of another split or of the single child subtree, so the cheapest stays. It also drops one that
+    needs a missing arc, which no tree has.
+    """
+    parts = np.arange(1, load // 2 + 1)
+    first = child_subtree[parts]
+    rest = forest[load - parts]
+    at_least = lowered(first) + lowered(rest)
+    best_split_at_most = (raised(first) + raised(rest)).min(axis=0, initial=np.inf)
+    best_at_most = np.minimum(best_split_at_most, raised(child_subtree[load]))
+    indices, nodes = np.nonzero((at_least <= best_at_most) & (at_least < np.inf))
+    return parts[indices], nodes
+
+
+class _Tables:
+    """The price of the cheapest child subtree and of the cheapest forest, by [load, node]."""
+
+    def __init__(self, prices: Prices) -> None:
+        shape = (prices.packing.max_load + 1, prices.size)
+        prices.hold(QARB_TABLES * shape[0] * shape[1])
+        self._prices = prices
+        self.child_subtree = np.zeros(shape, prices.dtype)
+        self.forest = np.zeros(shape, prices.dtype)
+        # The screen of splits reads these copies in floats.
+        self._float_child_subtree = np.zeros(shape)
+        self._float_forest = np.zeros(shape)
+
+    def fill(self, load: int, through: Exact) -> None:
+        """Fills in one load, after all lighter ones. `through` is each arc's price with the best forest below it."""
+        prices = self._prices
+        self.child_subtree[load] = prices.min_by_node(prices.tails, through)
+        self.forest[load] = self.child_subtree[load]
+        self._float_child_subtree[load] = prices.as_floats(self.child_subtree[load])
+        if not prices.makes_strings:
+            prices.budget.spend(10 * FLOAT_WORK * load * prices.size)
+            parts, nodes = _promising_splits(self._float_child_subtree, self._float_forest, load)
+            prices.spend(3 * len(parts), calls=30)
+            joined = self.child_subtree[parts, nodes] + self.forest[load - parts, nodes]
+            np.minimum.at(self.forest[load], nodes, joined)
+        self._float_forest[load] = prices.as_floats(self.forest[load])
+
+
+def _forests_below(prices: Prices, forest: Exact, load: int) -> Exact:
+    """Returns for each node the price of the cheapest forest that brings it to this load, with its own demand."""
+    # An arc whose load is below its head's demand is priced as missing, whatever this reads.
+    return forest[np.maximum(load - prices.loads, 0), np.arange(prices.size)]
+
+
+def solve_qarbs(prices: Prices) -> QarbDuals:
+    """Solves the subproblem in which each terminal heads its best branch or none, at the stored price for load."""
+    is_feeder = prices.tails == prices.packing.root
+    gates = prices.heads[is_feeder]
+    missing = np.array(prices.missing, prices.dtype)
+    load_price = prices.whole(prices.multipliers.load_price)
+    tables = _Tables(prices)
+    gain = np.zeros(prices.size, prices.dtype)
+    max_branch_loads = np.zeros(prices.size, np.int64)  # by gate
+    by_tail = []
+    by_head = []
+    for load in range(1, prices.packing.max_load + 1):
+        below = _forests_below(prices, tables.forest, load)
+        terms = prices.node_terms(load)
+        prices.spend(3 * len(prices.heads) + 10 * prices.size, calls=30)
+        through = prices.at_load(load, terms) + below[prices.heads]
+
+        branch_prices = through[is_feeder]
+        np.minimum.at(gain, gates, branch_prices - load_price * load)
+        max_branch_loads[gates[prices.is_real(branch_prices)]] = load
+        tables.fill(load, through)
+
+        can_be_tail, can_be_head = prices.fitting(load)
+        by_tail.append(np.where(can_be_tail, tables.child_subtree[load] - terms.as_tail, -missing))
+        by_head.append(np.where(can_be_head, below + terms.as_head, missing))
+
+    # If the branches cannot carry the total there is no tree, and then any value is a bound.
+    total_load = sum(prices.packing.loads)
+    can_carry_all = max_branch_loads.sum() >= total_load
+    value = load_price * total_load + sum(gain) if can_carry_all else prices.missing
+    return QarbDuals(value, by_tail, by_head, tables.forest, gain)
+
+
+class QarbLayer(NamedTuple):
+    """For one load, the three parts of what a solution with a given arc costs above the bound.
+
+    Attributes:
+        load: The arc's load.
+        arcs: Each arc's price. A feeder's includes what its branch loses against the best one at its gate.
+        around: By tail, the cheapest completion of a child subtree on it, above the bound.
+        below: By head, the cheapest forest that brings it to this load.
+    """
+
+    load: int
+    arcs: Exact
+    around: Exact
+    below: Exact
+
+
+def qarb_layers(prices: Prices, duals: QarbDuals) -> Iterator[QarbLayer]:
+    """Runs the programme backwards, and yields a layer for each load from the heaviest down to 1."""
+    max_load = prices.packing.max_load
+    root = prices.packing.root
+    nodes = np.arange(prices.size)
+    is_feeder = prices.tails == root
+    load_price = prices.whole(prices.multipliers.load_price)
+    above = np.full(duals.forest.shape, prices.missing, object)  # [load, node], the cheapest completion of a forest
+    for load in range(max_load, 0, -1):
+        # The other child subtrees on the same tail carry one of so many loads, from 0 on.
+        sibling_loads = 1 if prices.makes_strings else max_load + 1 - load
+        prices.spend(2 * sibling_loads * prices.size + 3 * len(prices.heads), calls=20)
+        around = (duals.forest[:sibling_loads] + above[load : load + sibling_loads]).min(axis=0)
+        around[root] = 0
+
+        arcs = prices.at_load(load, prices.node_terms(load))
+        arcs[is_feeder] -= load_price * load + duals.gain[prices.heads[is_feeder]]
+
+        heads = nodes[(prices.loads <= load) & (nodes != root)]
+        outside = prices.min_by_node(prices.heads, arcs + around[prices.tails])
+        above[load - prices.loads[heads], heads] = outside[heads]
+        yield QarbLayer(load, arcs, around, _forests_below(prices, duals.forest, load))

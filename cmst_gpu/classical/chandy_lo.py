@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from ..core.network import Network
@@ -37,9 +38,14 @@ def chandy_lo(instance: Instance) -> Reductions:
     if not network.symmetric:
         raise NotApplicableError("Chandy and Lo's theorems need symmetric costs")
     parent = network.to_original(spanning_tree(network)).tolist()
-    edges = [
-        (above, node) for node, above in enumerate(parent) if above >= 0 and instance.costs[above, node] < float("inf")
-    ]
-    return Reductions(
-        [edge for edge in edges if edge[0] == instance.root], [edge for edge in edges if edge[0] != instance.root]
-    )
+    required = []
+    tied = []
+    for node, above in enumerate(parent):
+        # Where the allowed arcs do not connect all nodes, the spanning tree has forbidden ones.
+        if above < 0 or instance.costs[above, node] == math.inf:
+            continue
+        if above == instance.root:
+            required.append((above, node))
+        else:
+            tied.append((above, node))
+    return Reductions(required, tied)

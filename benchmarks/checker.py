@@ -29,11 +29,11 @@ def shares_of_budget(instance: cmst.Instance, proof: Path) -> tuple[float, float
     class Watched(Budget):
         def spend(self, work: float) -> None:
             super().spend(work)
-            shares["work"] = max(shares["work"], self.work / self.most_work)
+            shares["work"] = max(shares["work"], self.work / self.max_work)
 
         def fit(self, size: float) -> None:
             super().fit(size)
-            shares["memory"] = max(shares["memory"], (self.held_bytes + size) / self.most_bytes)
+            shares["memory"] = max(shares["memory"], (self.held_bytes + size) / self.max_bytes)
 
     start = time.process_time()
     with patch("cmst_gpu.checking.check.Budget", Watched):

@@ -14,13 +14,13 @@ from common import CASES_40, Setup, geometric_mean, heading, in_new_process, req
 
 import cmst_gpu as cmst
 from cmst_gpu.core.network import Network
-from cmst_gpu.mip.formulations import COMPACT, usable_arcs
+from cmst_gpu.mip.formulations import MODEL_BUILDERS, usable_arcs
 
 
 def highs_lg4(instance: cmst.Instance, enough: float) -> tuple[float, float]:
     """Warm-started simplex with subtour rows added as needed. Only HiGHS's own time counts."""
     network = Network(instance)
-    program, spent = COMPACT["cmst5"](network, usable_arcs(network)), 0.0
+    program, spent = MODEL_BUILDERS["cmst5"](network, usable_arcs(network)), 0.0
     program.set_integral(False)
     for load in range((instance.capacity + 1) // 2, instance.capacity):
         program.add_arc_row((program.loads == load) & (program.tails > 0), -1, (instance.size - 1) // (load + 1))
@@ -45,7 +45,7 @@ def undominated_arcs(network: Network) -> np.ndarray:
 
 def highs_proof(instance: cmst.Instance, formulation: str, cap: float) -> tuple[float, float | None]:
     network = Network(instance)
-    highs = COMPACT[formulation](network, undominated_arcs(network)).highs
+    highs = MODEL_BUILDERS[formulation](network, undominated_arcs(network)).highs
     for option in {"mip_rel_gap": 0.0, "mip_abs_gap": 0.999, "time_limit": cap}.items():
         highs.setOptionValue(*option)
     spent = seconds(highs.run)

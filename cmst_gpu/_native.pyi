@@ -42,7 +42,6 @@ class Network:
 def span_parts(network: Network, labels: _Array, /) -> _Array: ...
 def part_cost(network: Network, nodes: list[int], /) -> float: ...
 def greedy_trees(
-    guide: Network,
     network: Network,
     weights: _Array,
     from_root: bool,

@@ -43,8 +43,8 @@ class Budget:
         self._bytes_per_number = BYTES_PER_NUMBER * min(instance.size, MAX_COUNTED_NODES)
         self._paid: set[Hashable] = set()
         bytes_per_node = BYTES_PER_CABLED_NODE if instance.cables else BYTES_PER_NODE
-        self.most_work = factor * MIN_WORK
-        self.most_bytes = factor * (MIN_BYTES + bytes_per_node * instance.size)
+        self.max_work = factor * MIN_WORK
+        self.max_bytes = factor * (MIN_BYTES + bytes_per_node * instance.size)
         self.work = 0.0
         self.held_bytes = 0.0
         self.allow_for(instance.size)  # Even a certificate with no multipliers takes passes over all arcs.
@@ -52,14 +52,14 @@ class Budget:
     def allow_for(self, numbers: int) -> None:
         """Raises the allowances for so many more numbers of the file."""
         if numbers:  # An infinite factor times 0 would be NaN.
-            self.most_work += self._factor * self._work_per_number * numbers
-            self.most_bytes += self._factor * self._bytes_per_number * numbers
+            self.max_work += self._factor * self._work_per_number * numbers
+            self.max_bytes += self._factor * self._bytes_per_number * numbers
 
     def spend(self, work: float) -> None:
         """Counts so many units of work, and raises OverBudgetError if the total is then above the allowance."""
         self.work += work
-        if self.work > self.most_work:
-            raise OverBudgetError(f"it takes more work than the budget of {self.most_work:.2g} operations")
+        if self.work > self.max_work:
+            raise OverBudgetError(f"it takes more work than the budget of {self.max_work:.2g} operations")
 
     def spend_once(self, key: Hashable, work: float) -> None:
         """Counts the work only the first time that this key is given, which suits a result that is cached."""
@@ -69,8 +69,8 @@ class Budget:
 
     def fit(self, size: float) -> None:
         """Asks for so many bytes for a moment, beside those that are held."""
-        if self.held_bytes + size > self.most_bytes:
-            raise OverBudgetError(f"it takes more memory than the budget of {self.most_bytes / 1e6:,.0f} MB")
+        if self.held_bytes + size > self.max_bytes:
+            raise OverBudgetError(f"it takes more memory than the budget of {self.max_bytes / 1e6:,.0f} MB")
 
     def hold(self, size: float) -> None:
         """Asks for so many bytes until they are released, or the enclosing `scope` ends."""

@@ -21,7 +21,7 @@ from .prices import FloatPrices, Prices
 from .qarbs import QarbDuals, solve_qarbs
 from .tree_subproblems import TreeDuals, arborescence, cheapest_arcs, spanning_tree
 
-WHOLE_NODES = 64  # Up to this size every arc is priced exactly, and none is screened.
+MAX_UNSCREENED_NODES = 64  # Up to this size every arc is priced exactly, and none is screened.
 MAX_FLOAT_ROUNDS = 20  # The list of arcs grows in up to so many rounds in floats, before the exact ones.
 
 
@@ -92,7 +92,7 @@ def _first_list(multipliers: Multipliers) -> tuple[Ints, bool]:
     size = instance.size
     if isinstance(instance.arc_costs, GraphCosts):
         return graph_keys(instance, instance.arc_costs), True
-    if size <= WHOLE_NODES:
+    if size <= MAX_UNSCREENED_NODES:
         return np.arange(size * size), True
     feeders = _feeder_keys(instance)
     near = screening.near_arcs(multipliers, feeders)

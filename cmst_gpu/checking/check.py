@@ -54,7 +54,7 @@ def check(instance: Instance, claim: Any, *, display: bool = False, budget: floa
         try:
             document = read_document(claim, budget)
         except (OverBudgetError, MemoryError) as error:
-            return unread(instance, error)
+            return verdict_on_unread_file(instance, error)
         with naming(label_of(claim)):
             return check(instance, document, display=display, budget=budget)
     if isinstance(claim, Bound | Solution | HeuristicResult):
@@ -66,11 +66,11 @@ def check(instance: Instance, claim: Any, *, display: bool = False, budget: floa
     except BadValueError as error:
         return _verdict(instance, {}, [str(error)])
     except MemoryError as error:
-        return unread(instance, error)
+        return verdict_on_unread_file(instance, error)
     return _check_stored(instance, stored, Budget(instance, budget), display)
 
 
-def unread(instance: Instance, error: OverBudgetError | MemoryError) -> Verdict:
+def verdict_on_unread_file(instance: Instance, error: OverBudgetError | MemoryError) -> Verdict:
     """Returns the verdict on a file that was too large even to read."""
     return _verdict(instance, {}, [], unchecked=cause_of(error))
 

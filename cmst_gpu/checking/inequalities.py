@@ -17,7 +17,7 @@ MAX_PACKED_ITEMS = 12  # Up to so many items are packed exactly.
 CACHED_PACKINGS = 1 << 16  # The search nodes of a proof share most of their cuts.
 
 
-def least_bins(items: Sequence[int], capacity: int, budget: Budget) -> int:
+def min_bins(items: Sequence[int], capacity: int, budget: Budget) -> int:
     """Returns a lower bound on the number of bins that hold the items. For a few items it is exact."""
     items = tuple(sorted(item for item in items if item))
     if len(items) <= MAX_PACKED_ITEMS:

@@ -9,7 +9,7 @@ import numpy as np
 from ..io.stored.records import DECISIONS
 from ..results import Cut
 from .budget import CALL_WORK, PYTHON_WORK, Budget
-from .inequalities import LoadRow, WeightedRow, least_bins, load_row, weighted_row
+from .inequalities import LoadRow, WeightedRow, load_row, min_bins, weighted_row
 from .packing import Packing, divide_rounding_up
 from .refusal import need
 
@@ -81,4 +81,4 @@ def _bin_packing_rhs(packing: Packing, nodes: set[int], stored_rhs: int, budget:
     if stored_rhs <= max(1, _bins_by_volume(packing, nodes)):
         return stored_rhs
     items = [packing.demands[node] for node in nodes]
-    return min(least_bins(items, packing.capacity, budget), stored_rhs)
+    return min(min_bins(items, packing.capacity, budget), stored_rhs)

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from ..checking.check import OUT_OF_MEMORY, cause_of, check, unread
+from ..checking.check import OUT_OF_MEMORY, cause_of, check, verdict_on_unread_file
 from ..checking.verdict import Problem, Verdict
 from ..errors import CmstError, OverBudgetError
 from ..instance import Instance
@@ -47,7 +47,7 @@ def check_command(file: str, budget: float, as_json: bool, quiet: bool, **given:
     except (OverBudgetError, MemoryError) as error:
         document = {}
         instance = _take_instance_without(file, error, given, quiet)
-        verdict = unread(instance, error)
+        verdict = verdict_on_unread_file(instance, error)
     else:
         with naming(label_of(file)):
             subject = subject_in(document)

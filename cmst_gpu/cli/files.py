@@ -24,7 +24,7 @@ from ..io.reading import write
 from ..io.schedules import write_schedule
 from ..io.stored.proofs import read_result
 from ..mip.export import export
-from ..mip.formulations import COMPACT
+from ..mip.formulations import MODEL_BUILDERS
 from ..results import Progress
 from ..search.solve import solve
 from . import options
@@ -42,7 +42,7 @@ DOTS_PER_INCH = 110
 @click.option("--out", required=True, metavar="FILE", help="Ends in .mps or .lp.")
 @click.option(
     "--formulation",
-    type=click.Choice(list(COMPACT)),
+    type=click.Choice(list(MODEL_BUILDERS)),
     default="cmst5",
     help="With a flow for each terminal, with one flow, or with arcs by load.",
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import click
 import numpy as np
@@ -18,7 +18,7 @@ from ..classical.toth_vigo import toth_vigo_bound
 from ..core.network import Network
 from ..errors import CmstError, NotApplicableError
 from ..heuristics.methods import METHODS as HEURISTICS
-from ..heuristics.methods import heuristic
+from ..heuristics.methods import HeuristicName, heuristic
 from ..instance import Instance, refuse_rules
 from ..io.files.writing import check_writable, write_atomically
 from ..io.progress import ProgressTable
@@ -27,7 +27,8 @@ from ..io.stored.documents import RESULT, certificate_of, header, plain
 from ..io.stored.proofs import read_result
 from ..mip.exact import METHODS as MIP_METHODS
 from ..mip.exact import solve_mip
-from ..search.expansion import DEFAULT_BRANCHINGS
+from ..mip.formulations import MipMethod
+from ..search.branching import DEFAULT_BRANCHINGS
 from ..search.solve import solve
 from . import options
 from .output import document_maker, print_json, print_result, print_table
@@ -103,7 +104,12 @@ def _allowed_but(instance: Instance, arcs: Ints) -> list[list[int]]:
 @options.running
 @options.together(options.schedule, options.as_json, options.quiet)
 def solve_command(
-    method: str, start: str | None, schedules: tuple[str, ...], as_json: bool, quiet: bool, **given: Any
+    method: Literal["search"] | MipMethod,
+    start: str | None,
+    schedules: tuple[str, ...],
+    as_json: bool,
+    quiet: bool,
+    **given: Any,
 ) -> None:
     """Search for a proven optimum."""
     instance = take_instance(given, quiet)
@@ -155,7 +161,12 @@ def _stored_tree(path: str | None) -> Any:
 @options.running
 @options.together(options.schedule, options.as_json, options.quiet)
 def heuristic_command(
-    method: str, start: str | None, schedules: tuple[str, ...], as_json: bool, quiet: bool, **given: Any
+    method: HeuristicName | Literal["all"],
+    start: str | None,
+    schedules: tuple[str, ...],
+    as_json: bool,
+    quiet: bool,
+    **given: Any,
 ) -> None:
     """Find a good tree."""
     instance = take_instance(given, quiet)
@@ -187,7 +198,7 @@ def _compare_heuristics(instance: Instance, given: dict[str, Any], as_json: bool
         print_table(rows, ("method", "upper_bound", "excess", "seconds", "note"))
 
 
-def _heuristic_row(instance: Instance, method: str, given: dict[str, Any]) -> dict[str, Any]:
+def _heuristic_row(instance: Instance, method: HeuristicName, given: dict[str, Any]) -> dict[str, Any]:
     """Runs one heuristic, and returns its result's fields, or a note on why it does not apply."""
     try:
         result = heuristic(instance, method, **given)

@@ -11,7 +11,7 @@ from ..constraints.base import NOT_VALID, ArcCuts, Constraint
 from ..constraints.rules import CONSTRAINTS
 from ..core.loads import LoadGrid
 from ..core.network import Network
-from .family import Candidate, Family, Inequality, Kind
+from .family import AT_MOST, Candidate, Family, Inequality, Kind
 
 
 def _inequality(name: str, network: Network, _: LoadGrid, cut: Candidate) -> Inequality | None:
@@ -20,7 +20,7 @@ def _inequality(name: str, network: Network, _: LoadGrid, cut: Candidate) -> Ine
     terminal = cut.nodes[0] if len(cut.nodes) else 0
     named = ArcCuts(*np.array([[cut.first], [cut.second], [terminal]], np.int64))
     limits = [int(owner.cut_limits(named)[0]) for owner in network.constraints if owner.cut_family == name]
-    return next((Inequality(-1, limit) for limit in limits if limit != NOT_VALID), None)
+    return next((Inequality(AT_MOST, limit) for limit in limits if limit != NOT_VALID), None)
 
 
 def family_for(name: str) -> Family:
@@ -36,4 +36,4 @@ def as_rows(constraint: Constraint, cuts: ArcCuts) -> Iterator[tuple[Family, Can
     for first, second, terminal, limit in np.column_stack((*cuts, limits)).tolist():
         assert constraint.cut_family is not None and limit != NOT_VALID
         nodes = np.array([terminal] if terminal else [], np.int64)
-        yield ARC_FAMILIES[constraint.cut_family], Candidate(nodes, first, second), Inequality(-1, limit)
+        yield ARC_FAMILIES[constraint.cut_family], Candidate(nodes, first, second), Inequality(AT_MOST, limit)

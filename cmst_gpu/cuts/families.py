@@ -188,7 +188,9 @@ def _candidate_for(cut: Cut, name: str, kind: Kind, source_of: Ints) -> Candidat
     def checked_node(node: object) -> int:
         return whole_number(f"a node of {name}", node, 0, len(source_of) - 1)
 
-    given_nodes = {checked_node(node) for node in cut.nodes}
+    if len(items_in(f"the parameters of {name}", cut.parameters)) > 2:
+        raise CmstError(f"{name} has more than two parameters")
+    given_nodes = {checked_node(node) for node in items_in(f"the nodes of {name}", cut.nodes)}
     nodes = np.sort(source_of[np.fromiter(given_nodes, np.int64, len(given_nodes))])
     if kind is Kind.ARC:
         parameters = [int(source_of[checked_node(value)]) for value in cut.parameters]

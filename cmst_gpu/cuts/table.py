@@ -75,7 +75,7 @@ class CutTable:
         """Returns a key for each cut, which two cuts share only if their records and their members are equal."""
         return [record.tobytes() + self.nodes(cut).tobytes() for cut, record in enumerate(self.records)]
 
-    def holders(self, sets: int, size: int) -> tuple[Indices, Indices]:
+    def cuts_by_node(self, sets: int, size: int) -> tuple[Indices, Indices]:
         """Groups the first `sets` cuts by their members, for a network of `size` nodes.
 
         Returns where each node's group starts, and the cuts' indices grouped by node.

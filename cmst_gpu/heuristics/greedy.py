@@ -14,7 +14,7 @@ from ..core.network import Network
 from ..core.tree import Tree
 from ..cuts.primal import Primal
 from . import listed
-from .parts import compiled, root_costs
+from .parts import compiled, penalised_feeder_costs
 from .tuning import ROUNDING_USE
 
 NO_STEP = -1  # for a run that inhibits none
@@ -25,7 +25,6 @@ def greedy_runs(
     weights: Floats,
     *,
     from_root: bool = False,
-    guide: Floats | None = None,
     required: Ints | None = None,
     forbidden: Ints | None = None,
     inhibited: Ints | None = None,
@@ -38,7 +37,6 @@ def greedy_runs(
         network: The problem, which must have a matrix.
         weights: One for each node.
         from_root: Whether only components that reach the root may take others in, as in Prim's algorithm.
-        guide: Costs by [head, tail] on which to choose the branches, in place of the network's.
         required: The arcs to add first where they fit, by [run, arc, tail or head], padded with -1.
         forbidden: The arcs never to add, in the same form.
         inhibited: For each run, the step whose two components get no arc between them.
@@ -48,7 +46,6 @@ def greedy_runs(
     if inhibited is None:
         inhibited = np.full(runs, NO_STEP)
     parents = _native.greedy_trees(
-        compiled(network, guide),
         compiled(network),
         weights,
         from_root,
@@ -88,13 +85,13 @@ def prim(network: Network) -> Tree:
 
 def esau_williams(network: Network) -> Tree:
     """Keeps adding the arc that fits and saves most over its component's feeder."""
-    return _with_weights(network, root_costs(network))
+    return _with_weights(network, penalised_feeder_costs(network))
 
 
 def unified(network: Network, alpha: float, beta: float) -> Tree:
     """Gives each node the weight alpha * (beta * its feeder's cost + (1 - beta) * its cheapest arc's cost)."""
     cheapest_arcs = np.append(0, network.cheapest_arcs)
-    weights = alpha * (beta * root_costs(network) + (1 - beta) * cheapest_arcs)
+    weights = alpha * (beta * penalised_feeder_costs(network) + (1 - beta) * cheapest_arcs)
     return _with_weights(network, weights)
 
 
@@ -102,9 +99,9 @@ def rounded(network: Network, primal: Primal) -> Tree:
     """Rounds a relaxed solution to a tree. Its most used arcs go in first, and Esau-Williams does the rest."""
     keys = _most_used_arcs(network, primal)
     if not network.has_matrix:
-        return listed.greedy(network, root_costs(network), keys)
+        return listed.greedy(network, penalised_feeder_costs(network), keys)
     arcs = np.stack(np.divmod(keys, network.size), axis=1)
-    [tree] = greedy_runs(network, root_costs(network), required=arcs[None])
+    [tree] = greedy_runs(network, penalised_feeder_costs(network), required=arcs[None])
     return tree
 
 

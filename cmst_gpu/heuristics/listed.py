@@ -11,7 +11,7 @@ from .._util.arrays import Floats, Indices, Ints, arc_keys
 from ..core.arcs import Arcs
 from ..core.network import Network
 from ..core.tree import Tree
-from .parts import root_costs
+from .parts import penalised_feeder_costs
 from .tuning import ROW_REACH
 
 NO_KEYS = np.empty(0, np.int64)
@@ -31,7 +31,13 @@ class _ListedNetwork(NamedTuple):
 
 def _listed_network(network: Network, arcs: Arcs) -> _ListedNetwork:
     return _ListedNetwork(
-        arcs.tails, arcs.heads, arcs.costs, root_costs(network), network.demands, network.capacity, network.symmetric
+        arcs.tails,
+        arcs.heads,
+        arcs.costs,
+        penalised_feeder_costs(network),
+        network.demands,
+        network.capacity,
+        network.symmetric,
     )
 
 

@@ -21,15 +21,14 @@ def penalty(network: Network) -> float:
     return network.largest_cost + 2 * (network.beyond_any_tree - network.floor)
 
 
-def root_costs(network: Network) -> Floats:
+def penalised_feeder_costs(network: Network) -> Floats:
     """Returns the cost of each node's feeder, with the penalty for a forbidden one."""
     return np.minimum(network.feeder_costs, penalty(network))
 
 
-def compiled(network: Network, costs: Floats | None = None) -> _native.Network:
-    """Returns the network as the host's compiled loops take it, with its own costs or with these by [head, tail]."""
-    matrix = network.padded_costs if costs is None else np.ascontiguousarray(costs)
-    return _native.Network(matrix, network.demands, network.capacity, network.symmetric, penalty(network))
+def compiled(network: Network) -> _native.Network:
+    """Returns the network as the host's compiled loops take it."""
+    return _native.Network(network.padded_costs, network.demands, network.capacity, network.symmetric, penalty(network))
 
 
 def span(network: Network, labels: Ints) -> Tree:

@@ -12,7 +12,7 @@ from ..core.network import Network
 from ..core.tree import Tree
 from .context import Context
 from .greedy import esau_williams, greedy_runs
-from .parts import cheapest, penalised_cost, root_costs, spanning_tree
+from .parts import cheapest, penalised_cost, penalised_feeder_costs, spanning_tree
 
 MAX_PAIRED = 40  # Beyond this many arcs, only those that did best alone are tried in pairs.
 BATCH_CELLS = 2_000_000  # of the matrix, summed over the runs between two readings of the clock
@@ -100,7 +100,7 @@ def _run_all(
         batch = slice(start, start + batch_size)
         return greedy_runs(
             network,
-            root_costs(network),
+            penalised_feeder_costs(network),
             required=None if required is None else required[batch],
             forbidden=None if forbidden is None else forbidden[batch],
             inhibited=None if inhibited is None else inhibited[batch],

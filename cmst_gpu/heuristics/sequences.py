@@ -15,7 +15,7 @@ from ..relaxations.certify import certify
 from ..relaxations.dual import Dual
 from .context import Context
 from .listed import span_row
-from .parts import cheapest, penalty, root_costs, span, spanning_tree
+from .parts import cheapest, penalised_feeder_costs, penalty, span, spanning_tree
 
 
 def sweep(context: Context) -> Tree:
@@ -72,7 +72,7 @@ def _best_cuts(network: Network, order: Ints) -> list[int]:
 
     They are a shortest path from the start of the row to its end, in which each step is one branch.
     """
-    feeder_costs = root_costs(network)[order]
+    feeder_costs = penalised_feeder_costs(network)[order]
     arc_costs = np.minimum(network.cost_of(order[:-1], order[1:]), penalty(network))
     path_costs = np.concatenate(([0], arc_costs.cumsum()))  # from the first terminal to each
 

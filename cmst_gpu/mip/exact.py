@@ -19,7 +19,7 @@ from ..heuristics.incumbent import Incumbent
 from ..instance import Instance, refuse_rules
 from ..results import Progress, Solution, Status, relative_gap
 from .formulations import (
-    COMPACT,
+    MODEL_BUILDERS,
     MipMethod,
     assignment_programme,
     has_arc_into_each_terminal,
@@ -82,8 +82,8 @@ def solve_mip(instance: Instance, method: MipMethod = "cmst5", *, time_limit: fl
 
 def _first_programme(network: Network, usable: Flags, method: MipMethod) -> ArcProgramme:
     """Returns the method's model before any rows are generated."""
-    if method in COMPACT:
-        return COMPACT[method](network, usable)
+    if method in MODEL_BUILDERS:
+        return MODEL_BUILDERS[method](network, usable)
     return assignment_programme(network, usable, root_degree=method != "cmst2")
 
 

@@ -29,7 +29,14 @@ from ..io.files.writing import check_writable, write_atomically
 from ..relaxations import build_model
 from ..results import Cut
 from .constraint_rows import add_constraints
-from .formulations import COMPACT, FORMULATIONS, Formulation, has_arc_into_each_terminal, positive_loads, usable_arcs
+from .formulations import (
+    FORMULATIONS,
+    MODEL_BUILDERS,
+    Formulation,
+    has_arc_into_each_terminal,
+    positive_loads,
+    usable_arcs,
+)
 from .programme import ArcProgramme
 from .size import check_size
 
@@ -105,7 +112,7 @@ def export(
     if not has_arc_into_each_terminal(usable):
         raise CmstError("the instance is infeasible: some terminal has no usable arc")
 
-    programme = COMPACT[formulation](network, usable)
+    programme = MODEL_BUILDERS[formulation](network, usable)
     add_constraints(programme, positive_loads(network), formulation)
     if cuts:
         _add_priced_cuts(programme, resources)

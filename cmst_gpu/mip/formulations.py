@@ -147,4 +147,8 @@ def _conserve_load(programme: ArcProgramme, loads: LoadGrid, columns: Indices, l
 
 
 # The function that builds each formulation's model.
-COMPACT: dict[MipMethod, Callable[[Network, Flags], ArcProgramme]] = {"cmst1": cmst1, "cmst3": cmst3, "cmst5": cmst5}
+MODEL_BUILDERS: dict[MipMethod, Callable[[Network, Flags], ArcProgramme]] = {
+    "cmst1": cmst1,
+    "cmst3": cmst3,
+    "cmst5": cmst5,
+}

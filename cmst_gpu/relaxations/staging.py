@@ -159,7 +159,7 @@ def _cut_weights_fields(dual: Dual) -> Fields | None:
         return None
     weighted = dual.cuts[first:end]
     weights = [weights_of(model.network, model.loads, weighted, cut) for cut in range(len(weighted))]
-    starts, node_cuts = weighted.holders(len(weighted), model.network.size)
+    starts, node_cuts = weighted.cuts_by_node(len(weighted), model.network.size)
     return {
         "weights": readable(np.array(weights, np.int64)),
         "node_cut_starts": readable(starts),

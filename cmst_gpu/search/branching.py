@@ -24,6 +24,7 @@ from .tuning import FRACTIONAL
 
 Branching = Literal["edges", "sets", "loads", "arcs"]
 BRANCHINGS: tuple[Branching, ...] = get_args(Branching)
+DEFAULT_BRANCHINGS: tuple[Branching, ...] = ("edges", "sets")
 
 MIN_TOTAL_WEIGHT = 1e-9  # keeps a node that has no weight on its loads from dividing by 0
 

@@ -21,7 +21,6 @@ from .frontier import Node
 from .precision import raise_precision
 from .splits import NodeSplit
 
-DEFAULT_BRANCHINGS: tuple[Branching, ...] = ("edges", "sets")
 NodeCoroutine = Generator[Request, None, list[Node]]  # a coroutine that returns some nodes
 Trials = dict[NodeSplit, list[Node]]  # the candidate splits of one node, each with its two children
 

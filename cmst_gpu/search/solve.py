@@ -26,9 +26,8 @@ from ..io.stored.journal import Journal, open_journal
 from ..io.stored.proofs import write_proof
 from ..results import Progress, Solution
 from . import tuning
-from .branching import Branching
+from .branching import DEFAULT_BRANCHINGS, Branching
 from .descent import branch_and_bound
-from .expansion import DEFAULT_BRANCHINGS
 from .root import process_root
 from .state import Search, SearchSettings
 from .steps import relaxation_fields

@@ -25,8 +25,7 @@ from ..io.stored.journal import Journal, SavedState
 from ..relaxations.dual import Dual
 from ..results import Progress, Solution, Status, relative_gap
 from . import tuning
-from .branching import BRANCHINGS, Branching
-from .expansion import DEFAULT_BRANCHINGS
+from .branching import BRANCHINGS, DEFAULT_BRANCHINGS, Branching
 from .finishing import Finisher
 from .frontier import Frontier
 from .models import model_for

@@ -92,7 +92,7 @@ def test_the_screen_of_arcs_never_changes_a_bound(name, size, monkeypatch):
         priced = drawn_certificate(instance, name, size, draws)
         whole = certificate.exact_bound(instance, priced, Budget(instance))
         with monkeypatch.context() as patch:
-            patch.setattr(certificate, "WHOLE_NODES", 0)
+            patch.setattr(certificate, "MAX_UNSCREENED_NODES", 0)
             patch.setattr(screening, "NEAR_ARCS", 1)
             patch.setattr(screening, "needed_arcs", lambda *given: passes.append(1) or needed_arcs(*given))
             assert certificate.exact_bound(instance, priced, Budget(instance)) == whole

@@ -50,9 +50,9 @@ def test_solve_matches_enumeration(seeds):
 def test_the_search_finds_the_optimum_with_no_heuristic_and_few_iterations(relaxation):
     branched = 0
     for seed in range(40):
-        (instance, best), rule = case(seed), branching.BRANCHINGS[seed % 4]
-        with weakened(Trial(instance, relaxation, rule, 8, 3, False, False, narrow_core=seed % 3 == 0)):
-            run = partial(cmst.solve, instance, relaxation=relaxation, branching=rule, **ONE_CORE)
+        (instance, best), strategy = case(seed), branching.BRANCHINGS[seed % 4]
+        with weakened(Trial(instance, relaxation, strategy, 8, 3, False, False, narrow_core=seed % 3 == 0)):
+            run = partial(cmst.solve, instance, relaxation=relaxation, branching=strategy, **ONE_CORE)
             result = in_two_runs(instance, run, 2, Counter(), last_nodes=None)
         assert_solved(instance, result, best)
         branched += result.nodes > 2

@@ -7,7 +7,7 @@ from support.sweeps import sweep
 
 import cmst_gpu as cmst
 from cmst_gpu.checking.budget import Budget
-from cmst_gpu.checking.inequalities import least_bins
+from cmst_gpu.checking.inequalities import min_bins
 from cmst_gpu.core.network import Network
 from cmst_gpu.cuts.bin_packing import bins_needed
 from cmst_gpu.cuts.families import FAMILIES, valid_cuts
@@ -128,11 +128,11 @@ def test_bin_packing_numbers(seed):
             if np.bincount(bins, items).max() <= 30
         )
         if len(items) < 6
-        else least_bins(items, 30, budget)
+        else min_bins(items, 30, budget)
     )
-    assert bins_needed(items, 30) == least_bins(items, 30, budget) == fewest
+    assert bins_needed(items, 30) == min_bins(items, 30, budget) == fewest
     many = tuple(sorted(items * 13))
-    assert -(-sum(many) // 30) <= bins_needed(many, 30) == least_bins(many, 30, budget) <= 13 * fewest
+    assert -(-sum(many) // 30) <= bins_needed(many, 30) == min_bins(many, 30, budget) <= 13 * fewest
 
 
 def test_the_pool_keeps_the_most_recent_cuts():

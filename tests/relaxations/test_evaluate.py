@@ -102,3 +102,10 @@ def test_a_forged_right_side_is_ignored():
     instance = cmst.generate(6, 3)
     forged = [cmst.Cut("bin-packing", (1, 2), rhs=2)]
     assert cmst.evaluate(instance, "lg3", [1e6], cuts=forged).value[0] <= optimum(instance)
+
+
+@pytest.mark.parametrize("fields", [{"parameters": (0, 1, 2)}, {"parameters": 3}, {"nodes": 5}])
+def test_a_malformed_cut_is_named(fields):
+    cut = cmst.Cut(**{"family": "bin-packing", "nodes": (1, 2)} | fields)
+    with pytest.raises(cmst.CmstError, match=r"cuts\[0\]"):
+        cmst.evaluate(cmst.generate(5, 2), "lg3", cuts=[cut])

@@ -22,7 +22,7 @@ def shrink(monkeypatch):
         "relaxations.DENSE_NODES": 0,
         "relaxations.model.LISTED_NODES": 0,
         "relaxations.dual.SMALL_CORE_TAILS": 2,
-        "checking.certificate.WHOLE_NODES": 3,
+        "checking.certificate.MAX_UNSCREENED_NODES": 3,
         "checking.screening.NEAR_ARCS": 1,
         "checking.screening.NEW_ARCS": 2,
     }.items():

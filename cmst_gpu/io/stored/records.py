@@ -14,7 +14,7 @@ from ...constraints.rules import RULES
 from ...core.nodes import MAX_ROOTS
 from ...costs.base import MAX_NODES
 from ...errors import FormatError
-from ...results import Cut, Progress, Status
+from ...results import Cut, Progress, RelaxationName, Status
 from .documents import CERTIFICATE, PROOF, check_kind
 from .fields import Field, Number
 
@@ -24,7 +24,6 @@ MAX_PARAMETER = 2**31
 MAX_WHOLE = 2**80  # for counts and right sides. The largest true one is a capacity times a number of nodes
 MAX_CABLES = 4096
 
-RelaxationName = Literal["mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb"]
 Decision = Literal["at-least", "at-most"]  # limits on the arcs into a set, which hold at some nodes of a search
 RuleFamily = Literal["degree", "crossing"]  # cuts that hold only under an instance's rules
 FamilyName = Literal[

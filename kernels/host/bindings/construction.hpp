@@ -34,10 +34,10 @@ inline double part_cost(const Network& network, const std::vector<int>& nodes) {
     return PartSpanner(network).span(nodes);
 }
 
-// Runs the unified algorithm once for each row of the last three arguments, which GreedySettings describes. A run
-// chooses its parts on `guide`, and spans them on `network`. Returns the parents by [run][node], flat.
-inline auto greedy_trees(const Network& guide, const Network& network, Input<double, 1> weights, bool from_root,
-                         Input<int, 3> required, Input<int, 3> forbidden, Input<int, 1> inhibited) {
+// Runs the unified algorithm once for each row of the last three arguments, which GreedySettings describes.
+// Returns the parents by [run][node], flat.
+inline auto greedy_trees(const Network& network, Input<double, 1> weights, bool from_root, Input<int, 3> required,
+                         Input<int, 3> forbidden, Input<int, 1> inhibited) {
     std::vector<int> all_parents;
     {
         Unlocked unlocked;
@@ -50,7 +50,7 @@ inline auto greedy_trees(const Network& guide, const Network& network, Input<dou
             settings.required = required.data() + 2 * run * settings.required_count;
             settings.forbidden = forbidden.data() + 2 * run * settings.forbidden_count;
             settings.inhibited_step = inhibited(run);
-            Greedy greedy(guide, settings);
+            Greedy greedy(network, settings);
             const std::vector<int>& labels = greedy.run();
             const std::vector<int> parents = parents_in_parts(network, labels.data());
             all_parents.insert(all_parents.end(), parents.begin(), parents.end());

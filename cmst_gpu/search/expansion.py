@@ -70,22 +70,22 @@ class Expansion:
     def _ascend(self, nodes: list[Node], schedule: Schedule, step: float, rounds: int) -> Coroutine:
         """Improves the nodes' multipliers as one batch, for up to so many rounds. It does not change their bounds."""
         cutoff = self.incumbent.cutoff
-        target, good_enough = self._aims(cutoff)
         for node in nodes:
             dual = node.dual
             raise_precision(dual, node.bound, self.incumbent.cost)
             steer = partial(_is_hopeful, node.bound, cutoff, rounds)
             dual.resume(replace(schedule, interval_length=rounds * schedule.round_length, steer=steer), step)
-            dual.target = target
-            dual.good_enough = good_enough
+            # Steps sized by the root's gap would be far too long for one that float32 could not even resolve.
+            is_in_noise = dual.precision != self.network.precision
+            dual.target, dual.good_enough = self._aims(cutoff, node.bound if is_in_noise else self.root_bound)
             dual.pool = self.pool
         if nodes and not self.clock.expired():
             yield from self._iterate([node.dual for node in nodes])
 
-    def _aims(self, cutoff: float) -> tuple[float, float]:
-        """Returns the value that an ascent's steps aim at, and the value at which it may stop."""
-        root_gap = cutoff - self.root_bound
-        target = cutoff + tuning.PAST_CUTOFF * root_gap + self.network.overshoot(self.root_bound, cutoff)
+    def _aims(self, cutoff: float, bound: float) -> tuple[float, float]:
+        """Returns the value that the steps of an ascent from this bound aim at, and the value at which it may stop."""
+        gap = max(0.0, cutoff - bound)
+        target = cutoff + tuning.PAST_CUTOFF * gap + self.network.overshoot(bound, cutoff)
         if self.network.optimality.is_exact(cutoff):
             slack = CLOSING_SLACK
         else:

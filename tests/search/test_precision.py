@@ -49,13 +49,14 @@ def test_tied_farms_are_proved_in_a_few_nodes(farm, best, precisions, tmp_path):
     assert (again.nodes, again.lower_bound) == (result.nodes, result.lower_bound)
 
 
-def test_a_search_that_stalled_in_float32_ends_when_it_is_resumed(monkeypatch, tmp_path):
+@pytest.mark.parametrize("seed", range(4))
+def test_a_search_that_stalled_in_float32_ends_when_it_is_resumed(seed, monkeypatch, tmp_path):
     files = {"checkpoint": tmp_path / "saved", "certificate": tmp_path / "proof.json"}
     with monkeypatch.context() as patch:
         patch.setattr("cmst_gpu.search.tuning.FLOAT32_NOISE", 0)
-        stalled = cmst.solve(grid_farm(), **files, **FEW_NODES | {"node_limit": 8})
+        stalled = cmst.solve(grid_farm(), seed=seed, **files, **FEW_NODES | {"node_limit": 8})
     assert stalled.status == "node_limit" and stalled.gap < 1e-6
-    resumed = cmst.solve(grid_farm(), **files, **FEW_NODES)
+    resumed = cmst.solve(grid_farm(), seed=seed, **files, **FEW_NODES)
     assert (resumed.status, resumed.upper_bound) == ("optimal", 8175000)
     assert "optimality" in cmst.check(grid_farm(), files["certificate"]).verified
 

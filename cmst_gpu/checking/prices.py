@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from .._util.arrays import Flags, Floats, Ints
 from ..results import Cut
 from .budget import CALL_WORK, FLOAT_WORK, FRACTION_WORK, PYTHON_WORK
+from .constraints import owner_of
 from .constraints.base import IndexedArcs
 from .floats import MIN_FLOAT
 from .multipliers import UNPRICED_NODES, Multipliers
@@ -216,9 +217,8 @@ class Prices:
     def _charge_arc_cut(self, cut: Cut, price: int) -> None:
         """Shows a constraint's cut valid and charges it. That only raises arcs' prices, so a screen may omit it."""
         need(all(0 <= node < self.size for node in (*cut.parameters, *cut.nodes)), "a cut names no nodes")
-        owners = [constraint for constraint in self.multipliers.constraints if constraint.cut_family == cut.family]
-        need(owners, f"the instance has no rule that gives a {cut.family} cut")
-        counted, limit = owners[0].cut(cut, self._indexed, self.budget)
+        owner = owner_of(cut.family, self.multipliers.constraints, self.multipliers.instance)
+        counted, limit = owner.cut(cut, self._indexed, self.budget)
         need(cut.rhs == limit, f"a {cut.family} cut's right side is {limit}")
         self.spend(len(counted), calls=15)
         self.arcs[counted] += price

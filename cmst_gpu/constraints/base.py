@@ -135,6 +135,11 @@ class Constraint:
         """The most counted arcs that a tree has, or NOT_VALID for a cut that does not follow from this constraint."""
         return np.full(len(cuts.first), NOT_VALID)
 
+    @staticmethod
+    def limits_without_it(cuts: ArcCuts, nodes: Nodes) -> Ints:
+        """Limits that every tree keeps to, or NOT_VALID. A warm start can bring cuts of a rule that has since gone."""
+        return np.full(len(cuts.first), NOT_VALID)
+
     def counted_arcs(self, cuts: ArcCuts, arcs: Arcs) -> tuple[Ints, Ints]:
         """The indexes of a cut and of an arc, for each pair in which that valid cut counts that arc."""
         return np.empty(0, np.int64), np.empty(0, np.int64)

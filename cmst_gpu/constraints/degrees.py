@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _native
-from .._util.arrays import Floats, Ints
+from .._util.arrays import Flags, Floats, Ints
 from .._util.validation import whole_number
 from ..core.arcs import Arcs
 from ..core.nodes import Nodes
@@ -22,6 +22,10 @@ MAX_LIMIT = 2**62
 def _cuts_at(sources: Ints) -> ArcCuts:
     """A degree cut names its source twice."""
     return ArcCuts(sources, sources, np.zeros_like(sources))
+
+
+def _names_a_source(cuts: ArcCuts) -> Flags:
+    return (cuts.first == cuts.second) & (cuts.terminal == 0)
 
 
 class _DegreeLimits(Constraint):
@@ -55,8 +59,11 @@ class _DegreeLimits(Constraint):
 
     def cut_limits(self, cuts: ArcCuts) -> Ints:
         limits = self._limits[cuts.first]
-        is_valid = (cuts.first == cuts.second) & (cuts.terminal == 0) & (limits < self.nodes.size)
-        return np.where(is_valid, limits, NOT_VALID)
+        return np.where(_names_a_source(cuts) & (limits < self.nodes.size), limits, NOT_VALID)
+
+    @staticmethod
+    def limits_without_it(cuts: ArcCuts, nodes: Nodes) -> Ints:
+        return np.where(_names_a_source(cuts), nodes.size, NOT_VALID)
 
     def counted_arcs(self, cuts: ArcCuts, arcs: Arcs) -> tuple[Ints, Ints]:
         # A repeated cut counts no arc. It then only lowers the bound.

@@ -20,6 +20,8 @@ def _inequality(name: str, network: Network, _: LoadGrid, cut: Candidate) -> Ine
     terminal = cut.nodes[0] if len(cut.nodes) else 0
     named = ArcCuts(*np.array([[cut.first], [cut.second], [terminal]], np.int64))
     limits = [int(owner.cut_limits(named)[0]) for owner in network.constraints if owner.cut_family == name]
+    # Failing those, the cut may still hold by itself. No constraint then counts its arcs, which only lowers a bound.
+    limits += [int(kind.limits_without_it(named, network.nodes)[0]) for kind in CONSTRAINTS if kind.cut_family == name]
     return next((Inequality(AT_MOST, limit) for limit in limits if limit != NOT_VALID), None)
 
 

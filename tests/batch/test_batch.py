@@ -123,6 +123,8 @@ def test_a_full_disk_stops_clearly_and_resumes(folder, tmp_path):
         command(folder, out),
         capture_output=True,
         text=True,
+        # Under this limit Python would leave truncated bytecode behind, which breaks every later import.
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000)),
     )
     assert full.returncode == 2 and "run again to resume" in full.stderr

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import scipy.sparse
 from matplotlib.figure import Figure
+from support.sweeps import sweep
 
 import cmst_gpu as cmst
 
@@ -49,7 +50,7 @@ def others():
     yield from (INSTANCE, [INSTANCE], BOUND, SOLUTION)
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", sweep(FUNCTIONS, quick=["Instance", "bound", "check", "solve"]))
 def test_no_other_error_comes_out(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     function = FUNCTIONS[name]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 from support.oracles import feasible_trees, optimum, optimum_by_subsets, random_instance
+from support.sweeps import slow
 
 import cmst_gpu as cmst
 from cmst_gpu import backends
@@ -14,7 +15,7 @@ from cmst_gpu.relaxations.dual import Dual
 
 
 @pytest.mark.parametrize("relaxation", ["auto", *NAMES])
-@pytest.mark.parametrize("method", ["volume", "subgradient"])
+@pytest.mark.parametrize("method", ["volume", slow("subgradient")])
 def test_bounds_are_valid_and_certified(relaxation, method):
     instances = [random_instance(seed) for seed in range(66)]
     for instance, result in zip(

@@ -9,7 +9,7 @@ import pytest
 from support.exact_values import exact_value
 from support.large import refuse_matrices, shrink, street_grid, uniform
 from support.rule_oracles import optimum_under_rules, ruled_instance
-from support.sweeps import sweep
+from support.sweeps import slow, sweep
 
 import cmst_gpu as cmst
 from cmst_gpu.core.network import Network
@@ -25,7 +25,7 @@ def certified_value(instance, bound):
     return certify.certify(cmst.backends.select("cpu", 1), [dual])[0].value, dual
 
 
-@pytest.mark.parametrize("relaxation", ["qarb", "lg4-cuts"])
+@pytest.mark.parametrize("relaxation", ["qarb", slow("lg4-cuts")])
 @pytest.mark.parametrize("seeds", sweep([range(45), range(45, 200)], quick=[range(45)]))
 def test_a_search_of_all_arcs_gives_the_value_of_the_whole_list(relaxation, seeds, monkeypatch):
     reached = Counter()

@@ -59,7 +59,7 @@ def test_the_search_finds_the_optimum_with_no_heuristic_and_few_iterations(relax
     assert branched > 10
 
 
-@pytest.mark.parametrize("relaxation", ["qarb", "lg4-cuts"])
+@pytest.mark.parametrize("relaxation", ["qarb", slow("lg4-cuts")])
 def test_bounds_hold_and_their_certificates_pass(relaxation):
     families, tight = Counter(), 0
     for seed in range(150):
@@ -107,7 +107,7 @@ def test_elimination_keeps_an_optimum_and_drops_arcs():
 
 @pytest.mark.parametrize(
     ("formulation", "options"),
-    [("cmst5", {}), ("cmst5", {"cuts": True, "eliminate": True}), ("cmst3", {"cuts": True}), ("cmst1", {})],
+    [slow("cmst5", {}), ("cmst5", {"cuts": True, "eliminate": True}), slow("cmst3", {"cuts": True}), slow("cmst1", {})],
 )
 def test_exported_models_have_the_same_optimum(tmp_path, formulation, options):
     solved = 0

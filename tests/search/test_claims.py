@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from support.oracles import optimum, optimum_by_subsets
+from support.sweeps import sweep
 
 import cmst_gpu as cmst
 from cmst_gpu.cli import main
@@ -171,7 +172,7 @@ def test_the_commands_do_not_pass_on_a_false_lower_bound(tmp_path, monkeypatch):
     assert "edges are not those" in run("check a.json false.json").stdout
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", sweep(METHODS, quick=[*METHODS][:2]))
 def test_highs_solves_huge_demands(method):
     costs, random = symmetric(0, 8, 1, 60, 60)
     result = cmst.solve_mip(cmst.Instance(costs, 2 * 10**10, random.integers(10**9, 10**10 + 1, 8)), method)

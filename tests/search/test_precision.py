@@ -5,6 +5,7 @@ import pytest
 from support.oracles import optimum_by_subsets
 from support.paths import STALLS
 from support.rule_oracles import optimum_under_rules
+from support.sweeps import sweep
 
 import cmst_gpu as cmst
 from cmst_gpu.backends.cpu import CpuBackend
@@ -49,7 +50,7 @@ def test_tied_farms_are_proved_in_a_few_nodes(farm, best, precisions, tmp_path):
     assert (again.nodes, again.lower_bound) == (result.nodes, result.lower_bound)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", sweep(range(4), quick=[0]))
 def test_a_search_that_stalled_in_float32_ends_when_it_is_resumed(seed, monkeypatch, tmp_path):
     files = {"checkpoint": tmp_path / "saved", "certificate": tmp_path / "proof.json"}
     with monkeypatch.context() as patch:

@@ -54,7 +54,7 @@ def test_solve_matches_a_subset_programme(seed):
     assert_solved(instance, cmst.solve(instance), optimum_by_subsets(instance))
 
 
-@pytest.mark.parametrize("relaxation", NAMES)
+@pytest.mark.parametrize("relaxation", sweep(NAMES, quick=["lg4-cuts", "qarb"]))
 @pytest.mark.parametrize("branching", BRANCHINGS)
 @pytest.mark.usefixtures("no_heuristics")
 def test_every_branching_finds_the_optimum_unaided(relaxation, branching):

@@ -1,9 +1,14 @@
 """The kinds of array that the package passes around, and a few operations on them that NumPy lacks."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .. import _native
+
+CACHE_LINE = 64  # bytes
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -64,3 +69,11 @@ def subtree_sums(parent: Ints, values: Ints) -> Ints:
             if not children_left[above]:
                 finished.append(above)
     return np.array(sums, np.int64)
+
+
+def aligned(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
+    """Returns an empty array that starts on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + CACHE_LINE, np.uint8)
+    start = -_native.address(raw) % CACHE_LINE
+    return raw[start : start + size].view(dtype).reshape(shape)

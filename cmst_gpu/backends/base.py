@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from .._util.arrays import Floats
 from .._util.clock import Clock
-from .records import Buffer, Fields, Layout, Records
+from .records import Buffer, Fields, Layout, Records, Strided
 
 MAX_TASKS = 16_384  # in one table of records, which bounds the working memory of any batch
 
@@ -82,11 +82,21 @@ class Processor(Backend, Protocol):
     def searchers(self, nodes: int) -> int:
         """Returns how many threads should search one problem of this size for cuts, or for moves of annealing."""
 
+    def empty(self, shape: tuple[int, ...], dtype: type) -> Any:
+        """Returns an uninitialised array that stays with this processor, so that `bind` never copies it."""
+
+    def put(self, array: Any) -> Any:
+        """Returns a contiguous array as one that stays with this processor. One that is there already is not copied."""
+
     def bind(self, buffers: Sequence[Buffer]) -> Binding:
         """Puts the arrays where this processor's kernels can reach them."""
 
     def launch(self, kernel: str, tasks: Records, work: float) -> None:
         """Runs the kernel on each record, and updates the records. `work` estimates one task's operations."""
+
+    def launch_strided(self, kernel: str, tasks: Strided, work: float) -> None:
+        """Runs a kernel that changes no record on each task of a stack."""
+        self.launch(kernel, tasks.records(), work)
 
     def share(self, piece: Piece, run: Runner) -> None:
         run_range(self, piece, run, 0, len(piece.works))

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .. import _native
+from .._util.arrays import aligned
 from ..errors import BackendError
 from .base import Binding, Processor
 from .records import Buffer, Records, as_bytes
@@ -52,6 +53,12 @@ class CpuBackend(Processor):
 
     def searchers(self, nodes: int) -> int:
         return max(1, min(self.threads, nodes // NODES_PER_THREAD))
+
+    def empty(self, shape: tuple[int, ...], dtype: type) -> Any:
+        return aligned(shape, dtype)
+
+    def put(self, array: Any) -> Any:
+        return array
 
     def bind(self, buffers: Sequence[Buffer]) -> Binding:
         addresses = [_native.address(array) for array, _ in buffers]

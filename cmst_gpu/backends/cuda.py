@@ -73,6 +73,14 @@ class CudaBackend(Processor):
         max_searchers = MAX_SEARCHED_NODES // max(nodes, MIN_COUNTED_NODES)
         return int(np.clip(nodes, MIN_SEARCHERS, max_searchers))
 
+    def empty(self, shape: tuple[int, ...], dtype: type) -> Any:
+        with self.gpu.current():
+            return self.cupy.empty(shape, dtype)
+
+    def put(self, array: Any) -> Any:
+        with self.gpu.current():
+            return self.cupy.asarray(array)
+
     def bind(self, buffers: Sequence[Buffer]) -> Binding:
         return bind_on_device(self.gpu, buffers)
 

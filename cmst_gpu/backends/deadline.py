@@ -46,5 +46,11 @@ class DeviceWithDeadline(Processor):
     def searchers(self, nodes: int) -> int:
         return self._device.searchers(nodes)
 
+    def empty(self, shape: tuple[int, ...], dtype: type) -> Any:
+        return self._device.empty(shape, dtype)
+
+    def put(self, array: Any) -> Any:
+        return self._device.put(array)
+
     def bind(self, buffers: Sequence[Buffer]) -> Binding:
         return self._device.bind(buffers)

@@ -125,13 +125,20 @@ ANNEAL_TASK = _layout("AnnealTask")
 ARC_SPACE = _layout("ArcSpace")
 
 
-def repeated(record: Records, count: int, strides: dict[str, int]) -> Records:
-    """Copies of one record for a stack of tasks, in which each named pointer moves on by its stride in bytes."""
-    # As plain words, since NumPy copies structured arrays field by field.
-    records = record.view(np.uint64)[None].repeat(count, axis=0).view(record.dtype)[:, 0]
-    for name, stride in strides.items():
-        records[name] += np.arange(count, dtype=np.uint64) * np.uint64(stride)
-    return records
+class Strided(NamedTuple):
+    """The records of tasks whose arrays are rows of stacks, told as the first record and what each next one adds."""
+
+    first: Records  # one record
+    strides: dict[str, int]  # in bytes, by the name of each pointer that moves
+    tasks: int
+
+    def records(self) -> Records:
+        """Returns all the records, written out."""
+        # As plain words, since NumPy copies structured arrays field by field.
+        records = self.first.view(np.uint64)[None].repeat(self.tasks, axis=0).view(self.first.dtype)[:, 0]
+        for name, stride in self.strides.items():
+            records[name] += np.arange(self.tasks, dtype=np.uint64) * np.uint64(stride)
+        return records
 
 
 def as_bytes(tasks: Records) -> NDArray[np.uint8]:

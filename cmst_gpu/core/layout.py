@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import _native
-from .._util.arrays import Floats
+from .._util.arrays import Floats, aligned
 
 PADDING = 16  # as in kernels/common.hpp
-CACHE_LINE = 64  # bytes
 
 
 class Survey(NamedTuple):
@@ -27,14 +25,6 @@ class Survey(NamedTuple):
 def padded(count: int) -> int:
     """The length of a row that holds so many entries in whole vectors."""
     return math.ceil(count / PADDING) * PADDING
-
-
-def aligned(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
-    """An empty array that starts on a cache line, so that no vector load straddles two."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.empty(size + CACHE_LINE, np.uint8)
-    start = -_native.address(raw) % CACHE_LINE
-    return raw[start : start + size].view(dtype).reshape(shape)
 
 
 def lay_out(matrix: Floats, root: int) -> tuple[Floats, Survey]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _native
-from .._util.arrays import Floats, Ints, arc_keys, distinct
+from .._util.arrays import Floats, Ints, aligned, arc_keys, distinct
 from ..constraints.base import Shortcut
 from ..constraints.rules import constraints_for
 from ..costs.base import SMALL_NODES, MatrixCosts
@@ -20,7 +20,7 @@ from ..instance import Instance, checked_instance
 from . import scales
 from .all_arcs import ArcSpace, between_points, in_matrix
 from .arcs import Arcs
-from .layout import Survey, aligned, lay_out
+from .layout import Survey, lay_out
 from .loads import LoadGrid
 from .nodes import Nodes, tails_of
 from .optimality import EXACT_INTEGERS, Optimality

@@ -12,7 +12,7 @@ from .. import backends
 from .._util.signatures import checked_arguments
 from ..backends.base import MAX_TASKS, Backend, Piece, Processor
 from ..backends.device_arrays import adopted, contiguous, empty_beside, to_host
-from ..backends.records import Access, Buffer, repeated
+from ..backends.records import Access, Buffer, Strided
 from ..core.arcs import Arcs
 from ..core.network import Network
 from ..errors import CmstError, NotApplicableError
@@ -148,8 +148,8 @@ class _Batch:
 
         first_record, binding = stage_evaluations(processor, [task], dual.model)
         strides = {name: stack.shape[1] * stack.itemsize for name, stack in stacks.items()}
-        records = repeated(first_record, stop - start, strides)
-        processor.launch(kernel_of(dual, iterating=False), records, self.work)
+        records = Strided(first_record, strides, stop - start)
+        processor.launch_strided(kernel_of(dual, iterating=False), records, self.work)
         binding.fetch()
         if faults.any():
             index = chunk.start + int(faults.argmax())

@@ -11,7 +11,7 @@ from .._util.signatures import checked_arguments
 from .._util.validation import whole_number
 from ..backends.base import MAX_TASKS, Backend, Piece, Processor, bind_tasks
 from ..backends.device_arrays import adopted, contiguous, device_of, empty_beside, to_host
-from ..backends.records import TREE_TASK, Access, Buffer, repeated
+from ..backends.records import TREE_TASK, Access, Buffer, Strided
 from ..costs.given import check_size
 from ..errors import CmstError
 from ..results import Trees
@@ -112,8 +112,7 @@ def solve_trees(
             "parent": size * parent.itemsize,
             "fault": faults.itemsize,
         }
-        tasks = repeated(record, stop - start, strides)
-        processor.launch(kernel_name, tasks, work)
+        processor.launch_strided(kernel_name, Strided(record, strides, stop - start), work)
         binding.fetch()
         if faults.any():
             index = int(faults.argmax())

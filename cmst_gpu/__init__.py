@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .errors import BackendError, CmstError, CmstWarning, FormatError, NotApplicableError
     from .heuristics.methods import heuristic
     from .instance import Instance
+    from .instance_batch import InstanceBatch
     from .io.generator import generate
     from .io.plots import plot_history, plot_tree
     from .io.readers.graphs import from_networkx, from_sparse
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 __all__ = [
     "BackendError", "BatchSummary", "Bound", "CmstError", "CmstWarning", "Cut", "Evaluation", "FormatError",
     "HeuristicResult", "Instance", "NotApplicableError", "Problem", "Progress", "Solution", "Status", "Trees",
+    "InstanceBatch",
     "Verdict", "__version__", "arborescences", "bound", "cable_schedule", "certificate", "chandy_lo", "check",
     "eliminated_arcs", "evaluate", "export", "from_networkx", "from_sparse", "generate", "heuristic", "named_edges",
     "plot_history", "plot_tree", "read", "remaining_arcs", "run_batch", "solve", "solve_mip", "spanning_trees",
@@ -56,6 +58,7 @@ _NAMES_BY_MODULE = {
     "errors": ("BackendError", "CmstError", "CmstWarning", "FormatError", "NotApplicableError"),
     "heuristics.methods": ("heuristic",),
     "instance": ("Instance",),
+    "instance_batch": ("InstanceBatch",),
     "io.generator": ("generate",),
     "io.plots": ("plot_history", "plot_tree"),
     "io.readers.graphs": ("from_networkx", "from_sparse"),

@@ -25,6 +25,7 @@ MAX_CAPACITY = 2**62
 MAX_DECIMALS = 15  # of a demand
 SIGNIFICANT_DIGITS = 15  # Further digits of a float are rounding error, as in 2.3 * 100.
 FLOAT_NOISE = 1e-14  # A float counts as whole if it is off by no more than this share of itself.
+EXACT_IN_FLOAT16 = 2048  # Every type of float holds the whole numbers up to this.
 
 Amount = int | float
 
@@ -134,12 +135,78 @@ def in_whole_units(capacity: Amount, demands: NDArray[Any], cables: Sequence[Cab
     demand_decimals = _decimals_of(demands) if demands.dtype.kind == "f" else None
     decimals = max(demand_decimals or 0, capacity_decimals)
 
-    def floored(amount: Amount) -> int:
-        scaled = Fraction(repr(amount)) * 10**decimals
-        return min(math.floor(scaled), MAX_CAPACITY)
-
     whole_demands = (demands * 10.0**decimals).round() if decimals else demands
     if whole_demands.max() > MAX_DEMAND:
         raise CmstError(f"a capacity of {min_capacity} is too small beside a demand of {demands.max()}")
-    whole_cables = tuple(Cable(floored(size), price) for size, price in cables) if cables else None
-    return Whole(decimals, floored(capacity), whole_demands.astype(np.int64, copy=False), whole_cables)
+    whole_cables = tuple(Cable(_floored(size, decimals), price) for size, price in cables) if cables else None
+    return Whole(decimals, _floored(capacity, decimals), whole_demands.astype(np.int64, copy=False), whole_cables)
+
+
+def _floored(amount: Amount, decimals: int) -> int:
+    """Returns a capacity in the whole units that have so many decimals, rounded down."""
+    scaled = Fraction(repr(amount)) * 10**decimals
+    return min(math.floor(scaled), MAX_CAPACITY)
+
+
+class WholeRows(NamedTuple):
+    """The amounts of many instances, each in the unit that `in_whole_units` gives it."""
+
+    capacities: Ints
+    demands: Ints  # [instance, node]
+    is_unusual: Flags  # These instances' amounts are bad or near a limit, and their rows mean nothing.
+
+
+def whole_rows(capacities: NDArray[Any], demands: NDArray[Any], roots: Ints) -> WholeRows:
+    """Converts unchecked amounts, with a row for each instance, as `checked_demands` and `in_whole_units` would."""
+    has_small_integers = demands.dtype.kind == "f" and _all_small_and_whole(demands)
+    values = np.array(demands if has_small_integers else _as_written(demands), np.float64)
+    values[np.arange(len(values)), roots] = 0
+    is_unusual = ~((values >= 0) & (values <= MAX_DEMAND)).all(axis=1)
+    widened = capacities.astype(np.float64)
+    is_unusual |= ~((widened >= MIN_CAPACITY) & (widened < MAX_CAPACITY))
+    values[is_unusual] = 0
+    capacities = np.where(is_unusual, capacities.dtype.type(1), capacities)
+
+    decimals = _decimals_by_row(values)
+    is_unusual |= decimals > MAX_DECIMALS
+    decimals[is_unusual] = 0
+    whole_capacities = _floored_by_row(capacities, decimals)
+    whole_demands = (values * 10.0 ** decimals[:, None]).round()
+    largest = whole_demands.max(axis=1)
+    is_unusual |= (largest > MAX_DEMAND) | (largest > whole_capacities) | (whole_capacities == 0)
+    is_unusual |= whole_demands.sum(axis=1) > MAX_TOTAL_DEMAND
+    whole_demands[is_unusual] = 0
+    return WholeRows(whole_capacities, whole_demands.astype(np.int64), is_unusual)
+
+
+def _all_small_and_whole(values: NDArray[Any]) -> bool:
+    """Returns whether all values are whole numbers that even float16 holds exactly, and so writes as they are."""
+    return bool(((values == np.floor(values)) & (np.abs(values) <= EXACT_IN_FLOAT16)).all())
+
+
+def _decimals_by_row(demands: Floats) -> Ints:
+    """Returns for each row the fewest decimals that hold its demands, or more than MAX_DECIMALS if none do."""
+    decimals = np.zeros(len(demands), np.int64)
+    undecided = np.arange(len(demands))
+    for tried in range(MAX_DECIMALS + 1):
+        scaled = demands[undecided] * 10**tried
+        is_whole = (np.abs(scaled - scaled.round()) <= FLOAT_NOISE * scaled).all(axis=1)
+        undecided = undecided[~is_whole]
+        if not len(undecided):
+            break
+        decimals[undecided] += 1
+    return decimals
+
+
+def _floored_by_row(capacities: NDArray[Any], decimals: Ints) -> Ints:
+    """Returns each capacity, which must be in range, times 10 ** its decimals and rounded down."""
+    floored = capacities.astype(np.int64)
+    is_exact = (floored == capacities) & (decimals == 0)
+    if capacities.dtype.kind == "f":
+        is_exact &= capacities <= EXACT_IN_FLOAT16
+    for places in np.unique(decimals[~is_exact]).tolist():
+        rows = ~is_exact & (decimals == places)
+        distinct, which = np.unique(capacities[rows], return_inverse=True)
+        amounts = [capacity_amount("capacity", capacity) for capacity in distinct]
+        floored[rows] = np.array([_floored(amount, places) for amount in amounts])[which]
+    return floored

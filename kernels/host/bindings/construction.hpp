@@ -1,9 +1,11 @@
 // The extension module's part for constructing trees: on the parts of a partition, and by the greedy methods.
 #pragma once
-#include "../construction/greedy.hpp"
 #include "../construction/listed_greedy.hpp"
+#include "../construction/network.hpp"
 #include "../construction/shortest_paths.hpp"
 #include "binding.hpp"
+
+#include "../../construction/greedy.hpp"
 
 namespace construction_bindings {
 
@@ -41,7 +43,14 @@ inline auto greedy_trees(const Network& network, Input<double, 1> weights, bool 
     std::vector<int> all_parents;
     {
         Unlocked unlocked;
-        GreedySettings settings{};
+        using CMST_TARGET::Greedy;
+        CMST_TARGET::Arena sizes;
+        Greedy<Network>(network, sizes);  // which only measures
+        std::vector<double> scratch;
+        CMST_TARGET::Arena arena = arena_in(scratch, sizes);
+        Greedy<Network> greedy(network, arena);
+
+        CMST_TARGET::GreedySettings settings{};
         settings.weights = weights.data();
         settings.from_root = from_root;
         settings.required_count = int(required.shape(1));
@@ -50,9 +59,7 @@ inline auto greedy_trees(const Network& network, Input<double, 1> weights, bool 
             settings.required = required.data() + 2 * run * settings.required_count;
             settings.forbidden = forbidden.data() + 2 * run * settings.forbidden_count;
             settings.inhibited_step = inhibited(run);
-            Greedy greedy(network, settings);
-            const std::vector<int>& labels = greedy.run();
-            const std::vector<int> parents = parents_in_parts(network, labels.data());
+            const std::vector<int> parents = parents_in_parts(network, greedy.run(settings));
             all_parents.insert(all_parents.end(), parents.begin(), parents.end());
         }
     }

@@ -1,9 +1,9 @@
 // The unified greedy algorithm of Kershenbaum and Chou (1974): keep adding the arc whose cost less
 // its component's weight is least. Kruskal, Prim and Esau-Williams are choices of the weights.
 #pragma once
-#include <numeric>
+#include "../common.hpp"
 
-#include "network.hpp"
+namespace CMST_TARGET {
 
 // What sets one run of the algorithm apart from another.
 struct GreedySettings {
@@ -16,31 +16,28 @@ struct GreedySettings {
     int inhibited_step;  // the two components that this step would join get no arc between them; or -1
 };
 
-// One run of the algorithm on a matrix. It finds a partition; PartSpanner makes a tree of that.
-class Greedy {
+// The algorithm on a matrix, for one thread. It finds a partition, which the caller makes a tree of.
+//
+// The `Network` has `size`, `demands`, `capacity`, `symmetric` and a finite cost(tail, head).
+template <class Network> class Greedy {
   public:
-    Greedy(const Network& given, const GreedySettings& given_settings)
+    CMST_FN Greedy(const Network& given, Arena& arena)
         : network(given),
-          settings(given_settings),
           size(given.size),
-          component(size),
-          best_tail(size),
-          best_cost(size),
-          inhibited_side(size),
-          has_forbidden_arc(size),
-          has_parent(size),
-          reaches_root(size),
-          weight(settings.weights, settings.weights + size),
-          load(given.demands, given.demands + size) {
-        std::iota(component.begin(), component.end(), 0);
-        for (int i = 0; i < 2 * settings.forbidden_count; ++i) {
-            const int node = settings.forbidden[i];
-            if (node >= 0) has_forbidden_arc.at(node) = true;
-        }
-    }
+          component(arena.vector<int>(size)),
+          best_tail(arena.vector<int>(size)),
+          best_cost(arena.vector<double>(size)),
+          inhibited_side(arena.vector<int>(size)),
+          has_forbidden_arc(arena.vector<bool>(size)),
+          has_parent(arena.vector<bool>(size)),
+          reaches_root(arena.vector<bool>(size)),
+          weight(arena.vector<double>(size)),
+          load(arena.vector<int64>(size)) {}
 
     // Returns each node's component.
-    const std::vector<int>& run() {
+    CMST_FN const int* run(const GreedySettings& given_settings) {
+        settings = given_settings;
+        start();
         add_required_arcs();
         for (int node = 1; node < size; ++node) find_best_arc(node);
         for (int step = 0;; ++step) {
@@ -53,24 +50,41 @@ class Greedy {
     }
 
   private:
-    const Network& network;
-    GreedySettings settings;
+    Network network;
+    GreedySettings settings{};
     int size;
 
     // By node.
-    std::vector<int> component;
-    std::vector<int> best_tail;  // of the cheapest arc into it that was allowed when last looked at
-    std::vector<double> best_cost;
-    std::vector<int> inhibited_side;  // 1 and -1 in the two components that were inhibited, and else 0
-    std::vector<char> has_forbidden_arc;
-    std::vector<char> has_parent;
+    int* component;
+    int* best_tail;  // of the cheapest arc into it that was allowed when last looked at
+    double* best_cost;
+    int* inhibited_side;  // 1 and -1 in the two components that were inhibited, and else 0
+    bool* has_forbidden_arc;
+    bool* has_parent;
 
     // By component.
-    std::vector<char> reaches_root;
-    std::vector<double> weight;
-    std::vector<int64_t> load;
+    bool* reaches_root;
+    double* weight;
+    int64* load;
 
-    void add_required_arcs() {
+    // Makes each node a component of its own.
+    CMST_FN void start() {
+        for (int node = 0; node < size; ++node) {
+            component[node] = node;
+            inhibited_side[node] = 0;
+            has_forbidden_arc[node] = false;
+            has_parent[node] = false;
+            reaches_root[node] = false;
+            weight[node] = settings.weights[node];
+            load[node] = network.demands[node];
+        }
+        for (int i = 0; i < 2 * settings.forbidden_count; ++i) {
+            const int node = settings.forbidden[i];
+            if (node >= 0) has_forbidden_arc[node] = true;
+        }
+    }
+
+    CMST_FN void add_required_arcs() {
         for (int i = 0; i < settings.required_count; ++i) {
             const int tail = settings.required[2 * i];
             const int head = settings.required[2 * i + 1];
@@ -80,12 +94,12 @@ class Greedy {
 
     // Whether an arc into the node could still connect its component. A directed component cannot be turned around,
     // so only its top node takes an arc.
-    bool needs_arc(int node) const {
+    CMST_FN bool needs_arc(int node) const {
         return !reaches_root[component[node]] && (network.symmetric || !has_parent[node]);
     }
 
     // Whether the arc may be added now. A feeder always may.
-    bool allowed(int tail, int head) const {
+    CMST_FN bool allowed(int tail, int head) const {
         if (tail == 0) return true;
         const int from = component[tail];
         const int to = component[head];
@@ -95,7 +109,7 @@ class Greedy {
         return !is_forbidden(tail, head);
     }
 
-    bool is_forbidden(int tail, int head) const {
+    CMST_FN bool is_forbidden(int tail, int head) const {
         if (!has_forbidden_arc[tail] || !has_forbidden_arc[head]) return false;
         for (int i = 0; i < settings.forbidden_count; ++i) {
             const int listed_tail = settings.forbidden[2 * i];
@@ -107,7 +121,7 @@ class Greedy {
     }
 
     // Sets the head's best arc afresh.
-    void find_best_arc(int head) {
+    CMST_FN void find_best_arc(int head) {
         best_tail[head] = 0;
         best_cost[head] = network.cost(0, head);
         // Starting beside the head spreads ties over many tails. Else their arcs would all go stale together.
@@ -116,7 +130,7 @@ class Greedy {
     }
 
     // Makes the arc its head's best, if it is cheaper than that and is allowed.
-    void consider(int tail, int head) {
+    CMST_FN void consider(int tail, int head) {
         const double cost = network.cost(tail, head);
         if (cost < best_cost[head] && allowed(tail, head)) {
             best_cost[head] = cost;
@@ -126,10 +140,10 @@ class Greedy {
 
     // Returns the node whose best arc is to be added next, or 0 once all components reach the root. A best arc may have
     // ceased to be allowed, but its replacement is never cheaper, so it needs a look only when it leads.
-    int best_head() {
+    CMST_FN int best_head() {
         while (true) {
             int best = 0;
-            double least_tradeoff = __builtin_inf();
+            double least_tradeoff = infinity<double>();
             for (int node = 1; node < size; ++node) {
                 const double tradeoff = best_cost[node] - weight[component[node]];
                 if (tradeoff < least_tradeoff && needs_arc(node)) {
@@ -143,7 +157,7 @@ class Greedy {
     }
 
     // Forbids all arcs between the nodes that two components have now.
-    void inhibit(int first, int second) {
+    CMST_FN void inhibit(int first, int second) {
         for (int node = 1; node < size; ++node) {
             if (component[node] == first) inhibited_side[node] = 1;
             if (component[node] == second) inhibited_side[node] = -1;
@@ -151,7 +165,7 @@ class Greedy {
     }
 
     // Adds the arc: the head's component reaches the root, or becomes part of the tail's.
-    void join(int tail, int head) {
+    CMST_FN void join(int tail, int head) {
         const int absorbed = component[head];
         has_parent[head] = true;
         if (tail == 0) {
@@ -159,7 +173,8 @@ class Greedy {
         } else {
             const int merged = component[tail];
             load[merged] += load[absorbed];
-            std::replace(component.begin(), component.end(), absorbed, merged);
+            for (int node = 1; node < size; ++node)
+                component[node] = component[node] == absorbed ? merged : component[node];
         }
         if (!settings.from_root) return;
         // The arcs out of the head have only now become allowed.
@@ -167,3 +182,5 @@ class Greedy {
             if (needs_arc(node)) consider(head, node);
     }
 };
+
+}  // namespace CMST_TARGET

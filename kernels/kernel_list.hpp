@@ -12,6 +12,13 @@
 #include "annealing/annealing.hpp"
 #include "drivers/tree_batches.hpp"
 #include "relaxations/dense.hpp"
+#include "stacks/arc_lists.hpp"
+#include "stacks/bins.hpp"
+#include "stacks/copy.hpp"
+#include "stacks/offer.hpp"
+#include "stacks/snapshot.hpp"
+#include "stacks/start.hpp"
+#include "stacks/survey.hpp"
 #endif
 #if defined(__CUDACC__) || defined(CMST_THREAD_GROUP)
 #include "cuts/cut_index.hpp"
@@ -29,6 +36,13 @@
     X(arborescences_float32, ArborescenceKernel<float>)             \
     X(arborescences_float64, ArborescenceKernel<double>)            \
     X(anneal, AnnealingKernel)                                      \
+    X(survey_costs, SurveyKernel)                                   \
+    X(offer_tree, OfferKernel)                                      \
+    X(start_problem, StartKernel)                                   \
+    X(count_bins, BinKernel)                                        \
+    X(take_snapshot, SnapshotKernel)                                \
+    X(list_arcs, ListKernel)                                        \
+    X(copy_bytes, CopyKernel)                                       \
     X(evaluate_dense, EvaluationKernel<DenseRelaxation<double>>)    \
     X(ascend_dense_float32, DualLoopKernel<DenseRelaxation<float>>) \
     X(ascend_dense_float64, DualLoopKernel<DenseRelaxation<double>>)

@@ -1,7 +1,10 @@
 """The kinds of array that the package passes around, and a few operations on them that NumPy lacks."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,3 +80,34 @@ def aligned(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
     raw = np.empty(size + CACHE_LINE, np.uint8)
     start = -_native.address(raw) % CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def starts_of(lengths: Ints) -> Ints:
+    """Returns where rows of these lengths start if they lie end to end, and then where the last one ends."""
+    starts = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=starts[1:])
+    return starts
+
+
+class Ragged(NamedTuple):
+    """Rows of different lengths, which lie end to end in one array."""
+
+    values: NDArray[Any]
+    starts: Ints  # of each row, and then the end of the last
+
+    @staticmethod
+    def of(rows: Sequence[NDArray[Any]], dtype: type) -> Ragged:
+        lengths = np.array([len(row) for row in rows], np.int64)
+        return Ragged(np.concatenate([np.empty(0, dtype), *rows], dtype=dtype), starts_of(lengths))
+
+    @property
+    def lengths(self) -> Ints:
+        return np.diff(self.starts)
+
+    def row(self, index: int) -> NDArray[Any]:
+        return self.values[self.starts[index] : self.starts[index + 1]]
+
+    def rows(self, indices: Ints) -> Ragged:
+        """Returns a copy of these rows."""
+        lengths = self.lengths[indices]
+        return Ragged(self.values[joined_ranges(self.starts[indices], lengths)], starts_of(lengths))

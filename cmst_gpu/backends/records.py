@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 _PACKAGE = Path(__file__).resolve().parent.parent
 # Inside the package once installed, beside it in a checkout.
 KERNEL_DIR = next(path for path in (_PACKAGE / "kernels", _PACKAGE.parent / "kernels") if (path / "tasks.hpp").exists())
+_RECORD_FILES = ("records.hpp", "tasks.hpp", "stacks/tasks.hpp")
 _NUMBER_TYPES = {"int64": "i8", "double": "f8"}
 _POINTER_TYPE = "u8"  # which no other field has
 
@@ -97,7 +98,7 @@ class Layout:
 
 @cache
 def _declarations() -> str:
-    return "".join((KERNEL_DIR / name).read_text(encoding="utf-8") for name in ("records.hpp", "tasks.hpp"))
+    return "".join((KERNEL_DIR / name).read_text(encoding="utf-8") for name in _RECORD_FILES)
 
 
 @cache
@@ -123,6 +124,13 @@ INDEX_TASK = _layout("IndexTask")
 RENEWAL_TASK = _layout("RenewalTask")
 ANNEAL_TASK = _layout("AnnealTask")
 ARC_SPACE = _layout("ArcSpace")
+COPY_TASK = _layout("CopyTask")
+SURVEY_TASK = _layout("SurveyTask")
+OFFER_TASK = _layout("OfferTask")
+START_TASK = _layout("StartTask")
+BIN_TASK = _layout("BinTask")
+SNAPSHOT_TASK = _layout("SnapshotTask")
+LIST_TASK = _layout("ListTask")
 
 
 class Strided(NamedTuple):

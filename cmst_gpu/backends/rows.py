@@ -1,0 +1,94 @@
+"""Arrays that stay with a processor and have a row for each task, and the tables of records that point into them.
+
+With these, the host's work for a launch is a few operations on arrays, however many tasks the launch has.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _native
+from .._util.arrays import CACHE_LINE, Flags, Ints, Ragged, Words, starts_of
+from .base import Processor
+from .device_arrays import device_of, to_host
+from .records import COPY_TASK, Fields, Layout, Records
+
+COPY_KERNEL = "copy_bytes"
+
+
+class Rows:
+    """One array on a processor, and where each task's row starts in it. The addresses live as long as this object."""
+
+    def __init__(self, array: Any, starts: Ints) -> None:
+        """`starts` count entries of the array, which must be contiguous."""
+        self.array = array
+        address = _native.address(array) if device_of(array) is None else array.data.ptr
+        self.addresses: Ints = address + starts * array.itemsize
+
+    @staticmethod
+    def empty(processor: Processor, lengths: Ints, dtype: type) -> Rows:
+        """Returns uninitialised rows of these lengths. Each starts on a cache line, which no other row shares."""
+        per_line = CACHE_LINE // np.dtype(dtype).itemsize
+        starts = starts_of((lengths // per_line + 1) * per_line)
+        return Rows(processor.empty((int(starts[-1]),), dtype), starts[:-1])
+
+    @staticmethod
+    def of(processor: Processor, array: Any, starts: Ints | None = None) -> Rows:
+        """Puts a contiguous array on the processor. Unless `starts` says otherwise, its rows are the tasks'."""
+        if starts is None:
+            starts = np.arange(len(array)) * (array.size // len(array))
+        if not array.size:  # An empty array may have no address.
+            array = np.zeros(1, array.dtype)
+        return Rows(processor.put(array), starts)
+
+
+def table_of(layout: Layout, count: int, fields: Fields) -> Records:
+    """Returns so many records. Each field is one value for all, an array with a value for each, or Rows."""
+    records = np.zeros((count, len(layout.columns)), np.uint64).view(layout.dtype)[:, 0]
+    for (column, _), value in zip(layout.columns, layout.flatten(fields), strict=True):
+        if isinstance(value, Rows):
+            records[column] = value.addresses
+        elif isinstance(value, np.ndarray) or value:
+            records[column] = value
+    return records
+
+
+def words_of(records: Records) -> Words:
+    """Returns a view of the records by [task, field]. NumPy copies these far sooner than it does records."""
+    return np.ndarray((len(records), records.itemsize // 8), np.uint64, records)
+
+
+def part_of(records: Records, name: str) -> Words:
+    """Returns a view of the words of one part of each record, such as its table of cuts."""
+    return words_of(records)[:, _columns_of(records.dtype, name)]
+
+
+@cache
+def _columns_of(dtype: np.dtype[Any], part: str) -> slice:
+    indices = [index for index, name in enumerate(dtype.names or ()) if name.startswith(f"{part}.")]
+    return slice(indices[0], indices[-1] + 1)
+
+
+def launch_chosen(processor: Processor, kernel: str, records: Records, chosen: Flags, work: float) -> None:
+    """Runs the kernel on the chosen records alone, so that no thread or block is given an idle one."""
+    if chosen.all():
+        processor.launch(kernel, records, work)
+    elif chosen.any():
+        words = words_of(records)
+        some = words[chosen]
+        processor.launch(kernel, some.view(records.dtype)[:, 0], work)
+        words[chosen] = some
+
+
+def fetched(processor: Processor, addresses: NDArray[Any], lengths: Ints, dtype: type) -> Ragged:
+    """Brings so many entries from each of these addresses to the host, in one transfer."""
+    starts = starts_of(lengths)
+    packed = Rows(processor.empty((int(starts[-1]) + 1,), dtype), starts[:-1])
+    fields = {"size": lengths * np.dtype(dtype).itemsize, "source": addresses, "destination": packed}
+    copies = table_of(COPY_TASK, len(lengths), fields)
+    launch_chosen(processor, COPY_KERNEL, copies, lengths > 0, float(lengths.max(initial=0)))
+    return Ragged(to_host(packed.array)[:-1], starts)

@@ -1,7 +1,10 @@
 """Chooses the unit in which a relaxation counts loads, so that no capacity makes its tables large."""
 
+from typing import Any
+
 import numpy as np
 
+from .._util.arrays import Ints
 from ..constraints.base import Shortcut
 from ..core.network import Network
 from .tuning import LISTABLE_PAIRS, MAX_CELLS, MAX_LAYERS, MAX_STEPS, MIN_LAYERS, PAIRS_PER_ARC, STEPS_PER_DEMAND
@@ -26,12 +29,13 @@ def exact_unit(network: Network) -> int:
 
 def affordable_unit(network: Network) -> int:
     """Returns the exact unit if that leaves few enough loads, and a coarser one otherwise."""
-    exact = exact_unit(network)
-    exact_capacity = network.capacity // exact
-    limit = max_layers(network)
-    if exact_capacity <= limit:
-        return exact
-    coarsening = (exact_capacity + limit - 1) // limit
+    return int(unit_for(network.demands, network.capacity, network.size, max_layers(network)))
+
+
+def unit_for(demands: Ints, capacity: Any, size: Any, limit: Any) -> Any:
+    """Returns the unit in which the capacity is at most `limit`. For a row of demands each, all others are arrays."""
+    exact = np.maximum(1, np.gcd.reduce(demands, axis=-1))
+    coarsening = (capacity // exact + limit - 1) // limit
     # Once demands are rounded at all, a unit far below their mean gains too little.
-    finest_useful = network.total_demand // (STEPS_PER_DEMAND * network.size)
-    return max(exact * coarsening, finest_useful)
+    finest_useful = demands.sum(axis=-1) // (STEPS_PER_DEMAND * size)
+    return np.where(coarsening > 1, np.maximum(exact * coarsening, finest_useful), exact)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -167,27 +167,31 @@ class Model:
     @cached_property
     def work(self) -> float:
         """Roughly the operations of one iteration."""
-        return self._work_on_matrix() if self.kernel == "dense" else self._work_on_core()
+        return float(self.work_at(self.network.size, self.layers, len(self.initial_cuts)))
 
-    def _work_on_matrix(self) -> float:
-        size = self.network.size
+    def work_at(self, size: Any, layers: Any, initial_cuts: Any) -> Any:
+        """Returns the work of this relaxation on networks with these counts, which may be arrays."""
+        if self.kernel == "dense":
+            return self._work_on_matrix(size, initial_cuts)
+        return self._work_on_core(size, layers, initial_cuts)
+
+    def _work_on_matrix(self, size: Any, initial_cuts: Any) -> Any:
         cells = size * (size + tuning.ROW_OVERHEAD_CELLS)
-        per_cell = tuning.WORK_PER_CELL + tuning.WORK_PER_CELL_AND_CUT * len(self.initial_cuts)
+        per_cell = tuning.WORK_PER_CELL + tuning.WORK_PER_CELL_AND_CUT * initial_cuts
         if self.families:
             per_cell += tuning.SEPARATING_WORK_PER_CELL
         return cells * per_cell
 
-    def _work_on_core(self) -> float:
+    def _work_on_core(self, size: Any, layers: Any, initial_cuts: Any) -> Any:
+        per_arc = tuning.WORK_PER_ARC_AND_CUT * initial_cuts
         if self.layered:
-            per_arc = tuning.WORK_PER_ARC_AND_LAYER * self.layers
-        else:
-            per_arc = tuning.WORK_PER_ARC_AND_CUT * len(self.initial_cuts)
-        per_node = float(tuning.WORK_PER_NODE + CORE_TAILS * per_arc)
+            per_arc = tuning.WORK_PER_ARC_AND_LAYER * layers
+        per_node = tuning.WORK_PER_NODE + CORE_TAILS * per_arc
         if self.families:
-            per_node += tuning.SEPARATING_WORK_PER_NODE
+            per_node = per_node + tuning.SEPARATING_WORK_PER_NODE
         if self.kernel == "qarb":
-            per_node += self.layers**2 / tuning.LAYER_PAIRS_PER_OPERATION
-        return self.network.size * per_node
+            per_node = per_node + layers**2 / tuning.LAYER_PAIRS_PER_OPERATION
+        return size * per_node
 
     @cached_property
     def fields(self) -> Fields:

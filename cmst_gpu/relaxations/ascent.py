@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,9 +15,9 @@ from ..cuts.families import first_arc_cut, kind_counts
 from ..cuts.separation import needs_host
 from . import renewal
 from .dual import STEP_METHODS, Dual, IntervalProgress
-from .launching import RENEWAL_KERNEL, for_batches, index_cuts, kernel_of
+from .launching import for_batches, kernel_of
+from .rounds import Rounds
 from .staging import index_fields
-from .tuning import RENEWAL_WORK
 
 # The members of the record AscentProgress, which `Dual` has under the same names.
 _PROGRESS = ("completed", "restart", "finished", "failures", "best", "current", "step")
@@ -69,39 +68,39 @@ class _Intervals:
     """One launch interval of a batch. It works on copies, so a processor that fails changes no problem."""
 
     def __init__(self, processor: Processor, duals: Sequence[Dual], clock: Clock) -> None:
-        self.processor = processor
         self.duals = duals
         self.clock = clock
-        self.model = duals[0].model
         self.copies = [copy.copy(dual) for dual in duals]
         self.intervals = [renewal.Interval(dual, processor) for dual in duals]
-        (self.ascents, self.indexes, self.renewals), self.binding = bind_tasks(
+        (self.ascents, indexes, self.renewals), self.binding = bind_tasks(
             processor,
             (ASCENT_TASK, [_ascent_fields(*pair) for pair in zip(duals, self.intervals, strict=True)]),
             (INDEX_TASK, [index_fields(interval.problem, interval.scales) for interval in self.intervals]),
             (RENEWAL_TASK, [interval.renewal for interval in self.intervals]),
         )
         self.iterations_left = np.array([_interval_length(dual) for dual in duals])
-        self.solutions = np.array([dual.primal.solutions for dual in duals])
-        self.launch_length = processor.first_launch_length(self.model.work, len(duals))
+        self.rounds = Rounds(
+            processor,
+            {kernel_of(duals[0], iterating=True): np.ones(len(duals), bool)},
+            duals[0].model.work,
+            (self.ascents, indexes, self.renewals),
+            seeds=[dual.seed for dual in duals],
+            solutions=np.array([dual.primal.solutions for dual in duals]),
+        )
 
     def run(self) -> None:
         rounds = 0
         earlier_bests = [dual.best for dual in self.copies]
         while (lengths := self._next_lengths(rounds, earlier_bests)).any():
-            index_cuts(self.processor, self.indexes, self.model)
             earlier_bests = [dual.best for dual in self.copies]
-            completed_before = self.ascents["progress.completed"].copy()
-            in_time = self._iterate(lengths)
-            self._renew(self.ascents["progress.completed"] - completed_before, late=not in_time)
-            if not in_time:
+            if not self._run_round(lengths):
                 break
             rounds += 1
             self.iterations_left -= lengths
 
         self.binding.fetch()
         for index, dual in enumerate(self.copies):
-            self.intervals[index].collect(dual, self.renewals[index], int(self.solutions[index]))
+            self.intervals[index].collect(dual, self.renewals[index], int(self.rounds.solutions[index]))
         for dual, updated in zip(self.duals, self.copies, strict=True):
             vars(dual).update(vars(updated))
 
@@ -115,47 +114,14 @@ class _Intervals:
                 self.iterations_left[index] = 0
         return np.minimum(self.iterations_left, [dual.schedule.round_length for dual in self.copies])
 
-    def _iterate(self, lengths: Ints) -> bool:
-        """One round, in launches that take as long as the processor likes. Returns whether there is time left."""
-        ascents = self.ascents
-        ascents["progress.step"] = [dual.step for dual in self.copies]
-        ascents["usage.layers"] = [renewal.use_layers(dual) for dual in self.copies]
-        self.renewals["usage.layers"] = ascents["usage.layers"]
-        left = lengths.copy()
-        in_time = True
-        while in_time:
-            max_left = int(left[ascents["progress.finished"] == 0].max(initial=0))
-            count = min(self.launch_length, max_left)
-            if not count:
-                break
-            ascents["iterations"] = np.minimum(left, count)
-            left -= ascents["iterations"]
-            in_time = self._launch(count)
+    def _run_round(self, lengths: Ints) -> bool:
+        """Runs one round as the problems' schedules now stand, and returns whether there is time left."""
+        self.ascents["progress.step"] = [dual.step for dual in self.copies]
+        self.ascents["usage.layers"] = [renewal.use_layers(dual) for dual in self.copies]
+        self.renewals["usage.layers"] = self.ascents["usage.layers"]
+        self.renewals["separation.ratio_count"] = [renewal.ratio_count(dual) for dual in self.copies]
+        in_time = self.rounds.run(lengths, [renewal.wanted_cuts(dual) for dual in self.copies], self.clock)
         for name in _PROGRESS:
-            for dual, value in zip(self.copies, ascents[f"progress.{name}"].tolist(), strict=True):
+            for dual, value in zip(self.copies, self.ascents[f"progress.{name}"].tolist(), strict=True):
                 setattr(dual, name, value)
         return in_time
-
-    def _launch(self, iterations: int) -> bool:
-        """Also fits the length of the next launch to this one's time. Returns whether there is time left."""
-        start = time.perf_counter()
-        self.processor.launch(kernel_of(self.duals[0], iterating=True), self.ascents, self.model.work * iterations)
-        remaining = self.clock.remaining()
-        wanted_seconds = min(self.processor.launch_seconds, remaining)
-        self.launch_length = max(1, int(iterations * wanted_seconds / (time.perf_counter() - start)))
-        return remaining > 0
-
-    def _renew(self, new_solutions: Ints, *, late: bool) -> None:
-        renewals = self.renewals
-        counts = zip(self.copies, new_solutions.tolist(), self.solutions.tolist(), strict=True)
-        rows = [renewal.round_fields(dual, new, earlier, late=late) for dual, new, earlier in counts]
-        for column in rows[0]:
-            renewals[column] = [row[column] for row in rows]
-        if not renewals["mean.solutions"].any():
-            return
-        self.processor.launch(RENEWAL_KERNEL, renewals, RENEWAL_WORK * self.model.work)
-        self.solutions += renewals["mean.solutions"]
-        self.indexes["stale"] = renewals["separation.wanted"]
-        for column in renewal.CHANGING_COUNTS:
-            self.ascents[column] = renewals[column]
-            self.indexes[column] = renewals[column]

@@ -26,9 +26,6 @@ from .launching import RENEWAL_KERNEL
 from .model import Model
 from .staging import NO_GROWTH, Growth, growable, problem_fields
 
-# The columns of a RenewalTask that the kernel changes, and that the other kernels' records must follow.
-CHANGING_COUNTS = ("cuts.set_count", "cuts.extended_count", "cuts.load_count", "cuts.weighted_count")
-
 
 def separates(dual: Dual) -> bool:
     """Returns whether cuts are added and dropped after each round."""
@@ -81,11 +78,6 @@ def _growth(dual: Dual) -> Growth:
         expected = tuning.MEMBERS_MARGIN * len(dual.cuts.members) // (len(dual.cuts) + per_round)
         members_per_cut = max(tuning.MIN_MEMBERS, expected)
     return Growth(new_cuts, new_cuts * min(members_per_cut, dual.model.network.size))
-
-
-def _can_separate(dual: Dual, solutions: int, *, late: bool) -> bool:
-    """Returns whether to look for cuts after a round that gave so many solutions, and with `late` used up the time."""
-    return solutions > 0 and separates(dual) and dual.best < dual.good_enough and not late
 
 
 class Interval:
@@ -180,7 +172,7 @@ def _mean_fields(dual: Dual) -> tuple[Fields, Fields]:
 
 
 def _separation_fields(dual: Dual, processor: Processor) -> Fields:
-    """Returns the record SeparationSettings. `round_fields` sets its first three fields for each round."""
+    """Returns the record SeparationSettings. Its first three fields are set for each round."""
     model = dual.model
     network = model.network
     thorough = _is_thorough(dual)
@@ -231,7 +223,7 @@ def _pool_fields(dual: Dual) -> Fields | None:
 
 
 def _ageing_fields(dual: Dual, cuts: Fields, growth: Growth) -> Fields:
-    """Returns the record CutAgeing. `round_fields` sets its idle price for each round."""
+    """Returns the record CutAgeing. Its idle price is set for each round."""
     return {
         "idle": growable(dual.idle, growth.cuts),
         "idle_rounds": dual.schedule.idle_rounds,
@@ -246,21 +238,14 @@ def use_layers(dual: Dual) -> int:
     return _use_layers(dual, _families(dual)) if tracks(dual) else 0
 
 
-def round_fields(dual: Dual, solutions: int, earlier_solutions: int, *, late: bool) -> dict[str, Any]:
-    """Returns the columns of the RenewalTask that change with each round, after one that gave so many solutions."""
-    if not tracks(dual):
-        solutions = 0
-    # The mean is a plain one at first, and then exponential.
-    plain_share = solutions / max(1, earlier_solutions + solutions)
-    exponential_share = 1 - (1 - dual.schedule.averaging) ** solutions
-    return {
-        "mean.solutions": solutions,
-        "mean.new_share": max(exponential_share, plain_share),
-        "separation.wanted": _max_new_cuts(dual) if _can_separate(dual, solutions, late=late) else 0,
-        "separation.seed": _seed(dual),
-        "separation.ratio_count": len(ratios(dual.model.loads.capacity)) if EXTENDED in _families(dual) else 1,
-        "ageing.idle_price": tuning.IDLE_STEPS * dual.step,  # a running mean never quite returns to 0
-    }
+def ratio_count(dual: Dual) -> int:
+    """Returns how many ratios the next round's separation tries, the plain cut's included."""
+    return len(ratios(dual.model.loads.capacity)) if EXTENDED in _families(dual) else 1
+
+
+def wanted_cuts(dual: Dual) -> int:
+    """Returns how many cuts the next round may add."""
+    return _max_new_cuts(dual) if separates(dual) else 0
 
 
 def separate_on_host(dual: Dual, clock: Clock) -> None:
@@ -304,12 +289,10 @@ def violated_cuts(network: Network, families: tuple[Family, ...], primal: Primal
     processor = one_core()
     interval = Interval(dual, processor)
     [records], _ = bind_tasks(processor, (RENEWAL_TASK, [interval.renewal]))
-    columns = round_fields(dual, solutions=1, earlier_solutions=0, late=False)
     # No round has run, so the mean stays as it was given.
-    columns["mean.solutions"] = 0
-    columns["mean.new_share"] = 0
-    for column, value in columns.items():
-        records[column] = value
+    records["separation.wanted"] = wanted_cuts(dual)
+    records["separation.seed"] = _seed(dual)
+    records["separation.ratio_count"] = ratio_count(dual)
     processor.launch(RENEWAL_KERNEL, records, tuning.RENEWAL_WORK * model.work)
     interval.collect(dual, records[0], primal.solutions)
     separate_on_host(dual, Clock())

@@ -7,10 +7,13 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, Literal
 
+import numpy as np
+
 from ._util.arrays import Floats, Ints
+from .instance import Instance
 
 RelaxationName = Literal["mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb"]
-StopReason = Literal["converged", "optimal", "infeasible", "time_limit", "iteration_limit", "interrupted"]
+StopReason = Literal["converged", "optimal", "infeasible", "cutoff", "time_limit", "iteration_limit", "interrupted"]
 
 
 class Status(str, Enum):
@@ -23,6 +26,7 @@ class Status(str, Enum):
         NODE_LIMIT: The search has taken as many search nodes as it may.
         INTERRUPTED: Ctrl-C or the callback stopped it, or memory ran out.
         INFEASIBLE: No feasible tree exists.
+        CUTOFF: No tree is cheaper than the cutoff that was given.
     """
 
     OPTIMAL = "optimal"
@@ -31,6 +35,7 @@ class Status(str, Enum):
     NODE_LIMIT = "node_limit"
     INTERRUPTED = "interrupted"
     INFEASIBLE = "infeasible"
+    CUTOFF = "cutoff"
 
     def __str__(self) -> str:
         return self.value
@@ -112,6 +117,29 @@ class Progress:
 
 
 @dataclass(frozen=True)
+class Outline:
+    """What a result keeps of its instance, so that it can be the start of a related one.
+
+    Attributes:
+        size: The number of nodes.
+        roots: The numbers of those that are roots.
+        ids: The nodes' ids, if they have any.
+        capacity: The most load that a branch can have in whole units, if that is known.
+    """
+
+    size: int
+    roots: tuple[int, ...]
+    ids: tuple[str, ...] | None = None
+    capacity: int | None = None
+
+    @staticmethod
+    def of(instance: Instance) -> Outline:
+        whole = instance.whole
+        capacity = max(1, min(whole.capacity, int(whole.demands.sum())))
+        return Outline(instance.size, instance.all_roots, instance.ids, capacity)
+
+
+@dataclass(frozen=True)
 class Bound:
     """A lower bound with all that it rests on, and the tree whose cost the steps aimed at.
 
@@ -122,7 +150,7 @@ class Bound:
         relaxation: The relaxation that gave the bound. After a stall or under a short limit it may be a weaker one
             than was asked for.
         iterations: The steps that the multipliers took.
-        stop_reason: converged, optimal, infeasible, time_limit, iteration_limit or interrupted.
+        stop_reason: converged, optimal, infeasible, cutoff, time_limit, iteration_limit or interrupted.
         seconds: The wall time of the run.
         backend: What ran the kernels. It names the GPU if that took any part.
         multipliers: The vector that gives the bound: one for each terminal if the relaxation has those, and then one
@@ -135,6 +163,8 @@ class Bound:
             the same node. That keeps an optimal tree.
         load_unit: The unit in which the relaxation counted loads, as a multiple of that of `Instance.whole`.
         load_price: For qarb, the multiplier on the total load of the feeders.
+        cutoff: The bound at which the run was to stop, or inf.
+        outline: What `start=` needs to know of the instance. Without it, nodes are matched by their numbers.
     """
 
     lower_bound: float
@@ -153,6 +183,8 @@ class Bound:
     reduced: bool = field(default=False, repr=False)
     load_unit: int = field(default=1, repr=False)
     load_price: float = field(default=0.0, repr=False)
+    cutoff: float = field(default=math.inf, repr=False)
+    outline: Outline | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -164,12 +196,14 @@ class HeuristicResult:
         method: The name of the heuristic that was asked for.
         seconds: The wall time of the run.
         parent: Each node's parent in the tree, or None if there is no tree.
+        outline: What `start=` needs to know of the instance. Without it, nodes are matched by their numbers.
     """
 
     upper_bound: float
     method: str
     seconds: float
     parent: Ints | None = field(repr=False)
+    outline: Outline | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -186,6 +220,12 @@ class Solution:
         backend: What ran the kernels. It names the GPU if that took any part, and is highs for `solve_mip`.
         parent: Each node's parent in the best tree found, or None if none was found.
         history: The bounds as they were during the run, in order of time. The last entry has the final ones.
+        cutoff: The cost that a tree had to be below, or inf.
+        relaxation: The relaxation that gave the root node its best bound on all arcs, or None if it got none.
+        multipliers: The vector of that bound, as in a Bound. It does not back `lower_bound`.
+        cuts: The cuts that have multipliers, in the same order.
+        load_unit: The unit in which that relaxation counted loads.
+        outline: What `start=` needs to know of the instance. Without it, nodes are matched by their numbers.
     """
 
     status: Status
@@ -197,6 +237,16 @@ class Solution:
     backend: str
     parent: Ints | None = field(repr=False)
     history: tuple[Progress, ...] = field(repr=False)
+    cutoff: float = field(default=math.inf, repr=False)
+    relaxation: RelaxationName | None = field(default=None, repr=False, compare=False)
+    multipliers: Floats = field(default_factory=lambda: np.empty(0), repr=False, compare=False)
+    cuts: tuple[Cut, ...] = field(default=(), repr=False, compare=False)
+    load_unit: int = field(default=1, repr=False, compare=False)
+    outline: Outline | None = field(default=None, repr=False, compare=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickles. A Solution of an earlier release has no multipliers, and the class has no default for them."""
+        vars(self).update({"multipliers": np.empty(0)} | state)
 
     @property
     def absolute_gap(self) -> float:

@@ -3,32 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import backends
-from .._util.arrays import Flags
 from .._util.clock import Clock
 from .._util.signatures import checked_arguments
-from .._util.validation import checked_seed, items_in, whole_number
+from .._util.validation import checked_seed, whole_number
 from ..backends.base import Backend
 from ..core.network import Network, needs_matrix
 from ..costs.base import SMALL_NODES
-from ..cuts.families import kind_counts, to_cuts
-from ..errors import CmstError, NotApplicableError
+from ..errors import CmstError, NotApplicableError, naming_instance
 from ..instance import Instance
 from ..relaxations import NAMES, RelaxationChoice, build_model, check_honoured
-from ..relaxations.certify import Certified
-from ..relaxations.dual import Dual
 from ..relaxations.model import Model, Subproblem
-from ..relaxations.warm import started_from
-from ..results import Bound, Progress, RelaxationName, relative_gap
+from ..results import Bound, Outline, Progress, relative_gap
+from ..starts.per_instance import as_sequence, checked_cutoff, cutoffs_for, starts_for
+from ..starts.warm_start import warm_start
 from .chain import Chain
 from .coroutines import as_they_end
 from .policy import choose_models
+from .reporting import reported_prices
 from .run import METHODS as METHODS
 from .run import Effort, Method, Run
 
@@ -37,8 +37,6 @@ Callback = Callable[[Progress], object]
 # What a run holds in memory, roughly.
 BYTES_PER_NODE = 8192
 BYTES_PER_CELL = 16  # of the cost matrix, if the run needs one
-# The relaxations that a chain runs on its way to one with cuts. Its result may come from any of them.
-PRELIMINARY_RELAXATIONS: tuple[RelaxationName, ...] = ("mst", "lg2", "lg4")
 
 
 @dataclass(frozen=True)
@@ -103,6 +101,7 @@ def bound(
     cuts: Sequence[str] | None = None,
     connected: bool = False,
     start: Any = None,
+    cutoff: ArrayLike | None = None,
     iterations: int | None = None,
     time_limit: float | None = None,
     seed: int = 0,
@@ -119,7 +118,9 @@ def bound(
             momentum for a large qarb, and volume otherwise.
         cuts: The families of cuts to separate, in place of the relaxation's own.
         connected: Makes the subproblem of lg1, lg2 or lg3 an arborescence.
-        start: An earlier Bound or a multiplier vector, and for a list one of those for each instance.
+        start: An earlier result or tree, also of a related instance, or a multiplier vector. Many instances take one
+            for all or one for each.
+        cutoff: Stops as soon as the bound is at least this. Many instances take one for all or one for each.
         iterations: The most steps of the multipliers.
         time_limit: Seconds, set-up included.
         seed: For the randomised parts.
@@ -137,29 +138,17 @@ def bound(
     """
     clock = Clock(time_limit)
     engine = backends.select(backend, threads)
-    listed, starts = _as_lists(instances, start)
+    is_single = isinstance(instances, Instance)
+    listed = [instances] if isinstance(instances, Instance) else as_sequence(instances)
+    starts = [start] if is_single else starts_for(start, len(listed))
+    cutoffs = [checked_cutoff(cutoff)] if is_single else cutoffs_for(cutoff, len(listed)).tolist()
     settings = BoundSettings(relaxation, method, cuts, connected, iterations, seed)
     results: dict[int, Bound] = {}
-    for ended in bound_together(engine, listed, clock, settings, starts, callback):
+    for ended in bound_together(engine, listed, clock, settings, starts, callback, cutoffs, is_named=not is_single):
         results |= ended
-    if isinstance(instances, Instance):
+    if is_single:
         return results[0]
     return [results[index] for index in range(len(listed))]
-
-
-def _as_lists(instances: Instance | Sequence[Instance], start: Any) -> tuple[list[Instance], Sequence[Any]]:
-    """Returns the instances as a list, and a start or None for each. Raises CmstError if the two do not match."""
-    if isinstance(instances, Instance):
-        return [instances], [start]
-    if isinstance(instances, str) or not np.iterable(instances):
-        raise CmstError(f"expected an Instance or a list of them, not {type(instances).__name__}")
-    listed = list(instances)
-    if start is None:
-        return listed, [None] * len(listed)
-    starts = items_in("start", start)
-    if len(starts) != len(listed):
-        raise CmstError(f"start has {len(starts)} entries for {len(listed)} instances")
-    return listed, starts
 
 
 def bound_together(
@@ -169,8 +158,14 @@ def bound_together(
     settings: BoundSettings,
     starts: Sequence[Any] | None = None,
     callback: Callback | None = None,
+    cutoffs: Sequence[float] | None = None,
+    *,
+    is_named: bool = False,
 ) -> Iterator[dict[int, Bound]]:
-    """Bounds the instances in batches that fit in memory, and yields the bounds by index as their runs end."""
+    """Bounds the instances in batches that fit in memory, and yields the bounds by index as their runs end.
+
+    With `is_named` an error says which instance it is about.
+    """
     effort = settings.effort(clock)
     for group in groups_in_memory(instances, backend):
         instances_left = len(instances) - group.start
@@ -182,11 +177,14 @@ def bound_together(
         runs = []
         coroutines = []
         for index in group:
-            network = Network(instances[index])
-            models = settings.models(network, seconds_per_run)
-            run = Run(network, run_effort, group_clock, partial(_report, callback, index))
             given = None if starts is None else starts[index]
-            start = None if given is None else _start(models, given)
+            cutoff = np.inf if cutoffs is None else cutoffs[index]
+            with naming_instance(index) if is_named else nullcontext():
+                network = Network(instances[index])
+                models = settings.models(network, seconds_per_run)
+                repair_clock = group_clock.share(1 / len(group))
+                start = warm_start(network, models, given, seed=effort.seed, clock=repair_clock)
+            run = Run(network, run_effort, group_clock, partial(_report, callback, index), cutoff)
             runs.append(run)
             coroutines.append(Chain(run).run_all(models, start, automatic=settings.is_automatic))
 
@@ -226,36 +224,11 @@ def _report(callback: Callback | None, index: int, progress: Progress) -> object
     return callback(replace(progress, index=index))
 
 
-def _start(models: list[Model], given: Any) -> Dual:
-    """Returns the problem at a caller's start, on whichever model of the chain that start came from."""
-    first = models[0]
-    if not isinstance(given, Bound):
-        return started_from(first, given)
-    if given.relaxation in PRELIMINARY_RELAXATIONS and first.families:
-        models = [*models, build_model(first.network, given.relaxation)]
-    matching = (model for model in models if model.name == given.relaxation)
-    return started_from(next(matching, first), given)
-
-
-def _cuts_to_report(best: Certified) -> Flags:
-    """Flags the cuts that have a price, and those without which the model could not take the bound as a start."""
-    model = best.model
-    keep = best.multipliers[model.node_rows :] > 0
-    if not model.families:
-        keep[:] = True
-    elif not model.layered:
-        # LG_4's kernel counts on its full run of load cuts.
-        sets, loads, _ = kind_counts(best.cuts)
-        keep[sets : sets + loads] = True
-    return keep
-
-
 def _result(run: Run, backend: Backend, clock: Clock) -> Bound:
     best = run.best
     assert best is not None
     model = best.model
-    node_multipliers, cut_multipliers = np.split(best.multipliers, [model.node_rows])
-    keep = _cuts_to_report(best)
+    multipliers, cuts = reported_prices(best)
     return Bound(
         lower_bound=run.lower_bound,
         upper_bound=run.incumbent.cost,
@@ -265,12 +238,14 @@ def _result(run: Run, backend: Backend, clock: Clock) -> Bound:
         stop_reason=run.outcome(),
         seconds=clock.elapsed(),
         backend=backend.name,
-        multipliers=np.concatenate((node_multipliers, cut_multipliers[keep])),
-        cuts=to_cuts(run.network, best.cuts[keep]),
+        multipliers=multipliers,
+        cuts=cuts,
         parent=run.incumbent.original_parent(),
         history=tuple(run.history),
         connected=model.subproblem is Subproblem.ARBORESCENCE,
         reduced=model.reduced,
         load_unit=model.loads.unit,
         load_price=best.load_price,
+        cutoff=run.cutoff,
+        outline=Outline.of(run.network.instance),
     )

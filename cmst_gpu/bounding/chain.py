@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +12,10 @@ from ..heuristics.tuning import ANNEAL_RATE
 from ..relaxations import build_model, gavish_step, lg4, qarb
 from ..relaxations.dual import Dual, Schedule
 from ..relaxations.model import Model
+from ..starts.warm_start import COLD, WarmStart
 from . import tuning
-from .coroutines import Coroutine, OnHost
-from .first_bounds import first_bounds
+from .coroutines import Coroutine, OnHost, Request
+from .first_bounds import first_bounds, tree_bound
 from .floor import Floor
 from .run import Run
 from .stalls import Levelling
@@ -37,27 +38,57 @@ class Chain:
         self.network = run.network
         self.effort = run.effort
         self.clock = run.clock
+        self._carried: Dual | None = None  # the problem from an earlier result, until it has caught up
 
-    def run_all(self, models: Sequence[Model], start: Dual | None = None, *, automatic: bool = False) -> Coroutine:
+    def run_all(self, models: Sequence[Model], warm: WarmStart = COLD, *, automatic: bool = False) -> Coroutine:
         """Bounds the network with the models, of which the first is the most promising. The run holds the results.
 
         With `automatic` the models were our choice and not the caller's, so they may give way to LG_4.
         """
         model = models[0]
-        yield from first_bounds(self.run, model, start)
+        start = yield from self._begin(models, warm)
+        if self.run.has_reached_cutoff:
+            return
         yield OnHost(self.run.trees.construct)
         if self.effort.method == "ascent":
             yield from self._gavish_ascent(start or Dual(model))
         elif model.families or self.run.uses_momentum(model):
-            yield from self._first_anneal()
+            # An earlier result's tree is good enough to aim at, and the cycles anneal it later.
+            if warm.tree is None or not (_is_for(start, models) and self._catches_up(start)):
+                yield from self._first_anneal()
             # Where LG_4 leaves part of the problem out, it is no floor worth having.
             if automatic and self.effort.method == "auto" and self.network.allows(Shortcut.FLOW_MODELS):
                 yield from self._with_floor(models, start)
             else:
                 yield from self._without_floor(models, start)
         elif model.node_rows or len(model.initial_cuts):
-            dual = start or self._cold_start(model)
-            yield from self.run.optimise(dual, self._with_method(tuning.PLAIN), tuning.PLAIN_ITERATIONS)
+            dual = start if start is not None and _is_for(start, [model]) else self._cold_start(model)
+            step = tuning.FIRST_STEP
+            if self._catches_up(dual):
+                yield from self._catch_up(dual)
+                step = tuning.CAUGHT_UP_STEP
+            yield from self.run.optimise(dual, self._with_method(tuning.PLAIN), tuning.PLAIN_ITERATIONS, step)
+
+    def _begin(self, models: Sequence[Model], warm: WarmStart) -> Generator[Request, None, Dual | None]:
+        """Takes the start's tree and finds the first bounds. Returns the start's problem, unless it is of no use."""
+        run = self.run
+        run.incumbent.offer(warm.tree)
+        at_start = yield from first_bounds(run, models[0], warm.dual)
+        if at_start is None or not warm.is_carried:
+            return warm.dual
+        self._carried = warm.dual
+        if at_start >= max(run.lower_bound, self.network.floor):
+            return warm.dual
+        # These multipliers give less than a cold run begins with.
+        if not run.has_reached_cutoff:
+            yield from tree_bound(run, models[0])
+        return warm.dual if _is_for(warm.dual, models) and self._catches_up(warm.dual) else None
+
+    def _catches_up(self, dual: Dual | None) -> bool:
+        """Returns whether the problem is that of an earlier result, and its ascent should begin with `_catch_up`."""
+        if dual is None or dual is not self._carried:
+            return False
+        return self.effort.method in ("auto", "volume") and not self.run.uses_momentum(dual.model)
 
     def _first_anneal(self) -> Coroutine:
         """Improves the first tree, since the steps aim at its cost."""
@@ -162,6 +193,9 @@ class Chain:
         run = self.run
         schedule = self._with_method(tuning.CUTTING)
         step = tuning.FIRST_STEP
+        if self._catches_up(dual):
+            yield from self._catch_up(dual)
+            step = tuning.CAUGHT_UP_STEP
         previous_value = -np.inf
         while not run.reason_to_stop():
             yield from run.optimise(dual, schedule, iterations, step)
@@ -180,6 +214,11 @@ class Chain:
                 step = dual.step
         if not self.effort.closing:
             yield from self._polish(dual, int(tuning.POLISH_ITERATION_SHARE * iterations))
+
+    def _catch_up(self, dual: Dual) -> Coroutine:
+        """Runs a short and impatient ascent, which adapts earlier multipliers to this instance."""
+        self._carried = None
+        yield from self.run.optimise(dual, tuning.CATCH_UP, tuning.CATCH_UP_ITERATIONS, tuning.CATCH_UP_STEP)
 
     def _guided_anneal(self, dual: Dual) -> Coroutine:
         """Anneals from the problem's mean solution, with work in proportion to what its ascent has taken."""
@@ -229,7 +268,11 @@ class Chain:
         """Returns a problem of plain LG_4, which is the start itself if that is one."""
         if start is not None and start.model.name == "lg4" and not start.model.families:
             return start
-        return self._cold_start(build_model(self.network, "lg4"))
+        flows = self._cold_start(build_model(self.network, "lg4"))
+        if start is not None and start.model.name in ("lg1", "lg2"):
+            rows = flows.model.node_rows
+            flows.multipliers[:rows] = start.multipliers[:rows]
+        return flows
 
     def _start_from_flows(self, flows: Dual | None, model: Model) -> Dual:
         """Returns a new problem of the model, with multipliers that follow from LG_4's, or from the radial prices."""

@@ -6,6 +6,8 @@ bound, in which each demand pays its share of the way to the root.
 
 from __future__ import annotations
 
+from collections.abc import Generator
+
 import numpy as np
 
 from .._util.arrays import Floats
@@ -15,12 +17,12 @@ from ..relaxations.dual import Dual
 from ..relaxations.model import Model, Subproblem
 from ..relaxations.radial import radial_bound
 from . import tuning
-from .coroutines import Coroutine
+from .coroutines import Coroutine, Request
 from .run import Run
 
 
-def first_bounds(run: Run, model: Model, start: Dual | None) -> Coroutine:
-    """Gives the run at least one certified bound. `model` is the one that it will optimise."""
+def first_bounds(run: Run, model: Model, start: Dual | None) -> Generator[Request, None, float | None]:
+    """Gives the run at least one certified bound, and returns the start's. `model` is the one that it will optimise."""
     network = run.network
     is_large = network.size > SMALL_NODES
     prices = network.root_distances[1:] / network.capacity
@@ -30,16 +32,25 @@ def first_bounds(run: Run, model: Model, start: Dual | None) -> Coroutine:
         # On a large network this is the quicker of the two bounds.
         yield from _quick_radial_bound(run, radial)
 
+    at_start = None
     if start is not None:
         yield from run.certify(start)
+        assert run.latest is not None
+        at_start = run.latest.value
     elif run.best is None or not (run.reason_to_stop() or run.uses_momentum(model)):
-        tree_model = build_model(network, "mst") if model.layered else model
-        yield from run.certify(Dual(tree_model))
+        yield from tree_bound(run, model)
 
-    if radial is not None and not is_large:
+    if radial is not None and not is_large and not run.has_reached_cutoff:
         estimate = prices @ network.demands[1:]
         if estimate > run.lower_bound:
             yield from run.certify(radial)
+    return at_start
+
+
+def tree_bound(run: Run, model: Model) -> Coroutine:
+    """Certifies the model at multipliers of 0, or a spanning tree where that is quicker."""
+    tree_model = build_model(run.network, "mst") if model.layered else model
+    yield from run.certify(Dual(tree_model))
 
 
 def _radial_problem(model: Model, prices: Floats, *, is_large: bool) -> Dual | None:

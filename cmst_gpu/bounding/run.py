@@ -47,8 +47,19 @@ class Run:
     each of which ends with a certification on all arcs.
     """
 
-    def __init__(self, network: Network, effort: Effort, clock: Clock, report: Callable[[Progress], object]) -> None:
-        """`report` receives the progress after each certification, and interrupts the run by returning true."""
+    def __init__(
+        self,
+        network: Network,
+        effort: Effort,
+        clock: Clock,
+        report: Callable[[Progress], object],
+        cutoff: float = np.inf,
+    ) -> None:
+        """`report` receives the progress after each certification, and interrupts the run by returning true.
+
+        The run ends as soon as its bound is at least `cutoff`.
+        """
+        self.cutoff = cutoff
         self.network = network
         self.effort = effort
         self.clock = clock
@@ -124,6 +135,8 @@ class Run:
             core_value = dual.best
             was_on_core = dual.core is not dual.allowed
             yield from self.certify(dual)
+            if core_value >= self._past_cutoff and dual.step >= schedule.min_step and self.iterations > began:
+                dual.finished = 0  # It stopped for the cutoff. If all arcs give less than that, it has to go on.
             if was_on_core and self.iterations > began:
                 best_so_far = self._settle(dual, schedule, core_value, best_so_far)
 
@@ -143,9 +156,19 @@ class Run:
         """Sets the value that the problem's steps aim at, and the one at which they may stop."""
         cost = self.optimum_ceiling
         dual.target = cost + self.network.overshoot(self.lower_bound, cost)
-        dual.good_enough = cost
-        if self.effort.closing and self.network.optimality.is_exact(self.incumbent.cost):
-            dual.good_enough = cost - 1 + tuning.CLOSING_SLACK
+        to_beat = self.incumbent.to_beat
+        dual.good_enough = min(cost, to_beat, self._past_cutoff)
+        if self.effort.closing and self.network.optimality.is_exact(to_beat):
+            dual.good_enough = to_beat - 1 + tuning.CLOSING_SLACK
+
+    @property
+    def _past_cutoff(self) -> float:
+        """The value at which iterations have reached the cutoff despite their rounding errors."""
+        return self.cutoff + tuning.CORE_NOISE * abs(self.cutoff)
+
+    @property
+    def has_reached_cutoff(self) -> bool:
+        return self.cutoff <= self.lower_bound < np.inf
 
     def _settle(self, dual: Dual, schedule: Schedule, core_value: float, best_so_far: Certified | None) -> Certified:
         """Mends a stretch that climbed only because its core lacked some arcs. Returns the ascent's best bound.
@@ -267,7 +290,7 @@ class Run:
 
     def outcome(self) -> StopReason:
         """Returns why the run ended, for `Bound.stop_reason`."""
-        if self._proves_optimal():
+        if self._proves_optimal() and not self.has_reached_cutoff:
             return "optimal"
         return self._reason_to_end() or "converged"
 
@@ -275,6 +298,8 @@ class Run:
         """Returns why the whole run should end now, or None."""
         if self.lower_bound == np.inf:
             return "infeasible"
+        if self.has_reached_cutoff:
+            return "cutoff"
         # `bound` reports its value unrounded, so it goes on past proving a tree optimal, until it meets the cost.
         if self._proves_optimal() and (self.effort.closing or self._meets_tree()):
             return "optimal"

@@ -23,7 +23,7 @@ from ..instance import Instance, refuse_rules
 from ..io.files.writing import check_writable, write_atomically
 from ..io.progress import ProgressTable
 from ..io.schedules import check_schedule_path, write_schedule
-from ..io.stored.documents import RESULT, certificate_of, header, plain
+from ..io.stored.documents import RESULT, certificate_of, header, plain, stored_fields
 from ..io.stored.proofs import read_result
 from ..mip.exact import METHODS as MIP_METHODS
 from ..mip.exact import solve_mip
@@ -204,4 +204,4 @@ def _heuristic_row(instance: Instance, method: HeuristicName, given: dict[str, A
         result = heuristic(instance, method, **given)
     except NotApplicableError as error:
         return {"method": method, "note": str(error)}
-    return {key: plain(value) for key, value in vars(result).items()}
+    return stored_fields(result)

@@ -6,9 +6,13 @@ from bisect import bisect_left, bisect_right
 from functools import lru_cache
 from itertools import accumulate
 
+import numpy as np
+
+from .._util.arrays import Indices, Ints
 from ..core.loads import LoadGrid
 from ..core.network import Network
 from .family import AT_LEAST, Candidate, Family, Inequality, Kind
+from .table import CutTable
 
 EXACT_ITEMS = 12
 CACHED_PACKINGS = 4096
@@ -66,8 +70,30 @@ def _fits(items: tuple[int, ...], spare_capacities: list[int]) -> bool:
 def _inequality(network: Network, _: LoadGrid, cut: Candidate) -> Inequality | None:
     if cut.has_parameters:
         return None
-    items = sorted(demand for demand in network.demands[cut.nodes].tolist() if demand)
-    return Inequality(AT_LEAST, bins_needed(tuple(items), network.capacity))
+    return Inequality(AT_LEAST, _branches_needed(network, cut.nodes))
+
+
+def _branches_needed(network: Network, nodes: Ints | Indices) -> int:
+    items = sorted(demand for demand in network.demands[nodes].tolist() if demand)
+    return bins_needed(tuple(items), network.capacity)
+
+
+def right_sides(network: Network, sets: CutTable, wanted: Ints) -> Ints:
+    """Returns a valid right side for each of many sets, by the quick bound of kernels/cuts/packing.hpp.
+
+    Only a set for which that falls short of `wanted` gets the slow and stronger one.
+    """
+    demands = network.demands
+    capacity = network.capacity
+    by_total = -(-sets.sums(demands) // capacity)  # rounded up
+    sides = np.maximum(by_total, 1)
+    if 3 * demands.max() > capacity:
+        above_half = sets.sums((2 * demands > capacity).astype(np.int64))
+        above_third = sets.sums((3 * demands > capacity).astype(np.int64))
+        sides = np.maximum(sides, np.maximum(above_half, (above_third + 1) // 2))
+    for index in np.flatnonzero(sides < wanted).tolist():
+        sides[index] = _branches_needed(network, sets.nodes(index))
+    return sides
 
 
 BIN_PACKING = Family("bin-packing", Kind.SET, _inequality)

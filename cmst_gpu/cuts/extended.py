@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -46,13 +47,22 @@ def _sampled_ratios(capacity: int) -> set[tuple[int, int]]:
     return pairs
 
 
+def is_valid_ratio(a: Any, b: Any, capacity: int) -> Any:
+    """Returns whether a / b has a cut. This and `right_side` take whole numbers, or arrays of them."""
+    return (a > 0) & (a < b) & (b <= capacity)
+
+
+def right_side(a: Any, b: Any, demand: Any) -> Any:
+    return (-a * (demand % b)) % b
+
+
 def _inequality(_: Network, loads: LoadGrid, cut: Candidate) -> Inequality | None:
     """Returns the cut in the form of remainders modulo b, which docs/relaxations.md gives."""
     a, b = cut.first, cut.second
-    if not 0 < a < b <= loads.capacity:
+    if not is_valid_ratio(a, b, loads.capacity):
         return None
     demand = int(loads.demands[cut.nodes].sum())
-    return Inequality(AT_LEAST, (-a * demand) % b, scale=b)
+    return Inequality(AT_LEAST, right_side(a, b, demand), scale=b)
 
 
 EXTENDED = Family("extended", Kind.SET, _inequality, needs_loads=True)

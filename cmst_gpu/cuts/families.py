@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 
@@ -103,10 +104,14 @@ def valid_cuts(network: Network, loads: LoadGrid, family: Family, candidates: It
 # Reading tables.
 
 
+def kinds_of(table: CutTable) -> Ints:
+    """Returns the value of each cut's Kind."""
+    return _FIRST_OF_KIND.searchsorted(table.records[:, FAMILY], "right")
+
+
 def kinds_in_order(table: CutTable) -> bool:
     """Returns whether the table's cuts are sorted by their kinds, as the kernels need them."""
-    kinds = _FIRST_OF_KIND.searchsorted(table.records[:, FAMILY], "right")
-    return bool((np.diff(kinds) >= 0).all())
+    return bool((np.diff(kinds_of(table)) >= 0).all())
 
 
 def kind_counts(table: CutTable) -> tuple[int, int, int]:
@@ -145,19 +150,18 @@ def weights_of(network: Network, loads: LoadGrid, table: CutTable, index: int) -
 
 def to_cuts(network: Network, table: CutTable) -> tuple[Cut, ...]:
     """Returns the table's cuts in the caller's numbering. The table must have its kinds in order."""
-    members = network.original[table.members].tolist()
+    members = tuple(network.original[table.members].tolist())
     starts = table.starts.tolist()
     records = table.records.copy()
     # The parameters of an arc cut are sources of arcs, so they too have numbers of the caller's.
     arc_cut_parameters = records[first_arc_cut(table) :, FIRST : SECOND + 1]
     arc_cut_parameters[:] = network.source_numbers[arc_cut_parameters]
 
-    cuts = []
-    for index, record in enumerate(records.tolist()):
-        name = family_of(record[FAMILY]).name
-        nodes = tuple(members[starts[index] : starts[index + 1]])
-        cuts.append(Cut(name, nodes, (record[FIRST], record[SECOND]), record[RHS]))
-    return tuple(cuts)
+    columns = records.T.tolist()
+    names = [_ORDER[number].name for number in columns[FAMILY]]
+    node_lists = [members[start:end] for start, end in pairwise(starts)]
+    parameters = zip(columns[FIRST], columns[SECOND], strict=True)
+    return tuple(map(Cut, names, node_lists, parameters, columns[RHS]))
 
 
 def from_cuts(network: Network, loads: LoadGrid, cuts: Iterable[Cut]) -> CutTable:

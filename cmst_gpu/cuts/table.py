@@ -71,6 +71,12 @@ class CutTable:
         """Returns the members of the cut with this index."""
         return self.members[self.starts[cut] : self.starts[cut + 1]]
 
+    def sums(self, values: Ints) -> Ints:
+        """Returns for each cut the sum of its members' values, which are by node."""
+        # The running totals may wrap around, which their differences undo.
+        totals = np.append(0, values[self.members].cumsum())
+        return np.diff(totals[self.starts])
+
     def identities(self) -> list[bytes]:
         """Returns a key for each cut, which two cuts share only if their records and their members are equal."""
         return [record.tobytes() + self.nodes(cut).tobytes() for cut, record in enumerate(self.records)]

@@ -9,11 +9,9 @@ from ..backends.base import thread_map
 from ..backends.cpu import CpuBackend
 from ..core.tree import Tree
 from ..cuts.primal import Primal
-from ..relaxations import build_model
 from ..relaxations.ascent import run_intervals
 from ..relaxations.certify import certify
 from ..relaxations.dual import Schedule
-from ..relaxations.warm import started_from
 from . import tuning
 from .annealing import Annealer, Annealing, anneal
 from .context import Context
@@ -32,7 +30,7 @@ def auto(context: Context) -> Tree:
     network = context.network
     clock = context.clock
     greedy = first_tree(network, context.seed, clock)
-    guide = _guide(context)
+    guide = _guide(context, greedy)
     improver = improver_for(network)
     if improver is Improver.EJECTION_CHAINS:
         return _with_ejection_chains(context, greedy, guide)
@@ -52,17 +50,18 @@ def auto(context: Context) -> Tree:
     return _recombined(context, annealed)
 
 
-def _guide(context: Context) -> Primal | None:
-    """Returns the mean relaxed solution of a short ascent from the caller's bound, or None if there is no bound."""
-    bound = context.bound
-    if bound is None:
+def _guide(context: Context, greedy: Tree) -> Primal | None:
+    """Returns the mean relaxed solution of a short ascent from the caller's multipliers, if those are of any use."""
+    dual = context.dual
+    if dual is None:
         return None
-    model = build_model(context.network, bound.relaxation, connected=bound.connected)
-    dual = started_from(model, bound)
-    certify(context.backend, [dual], clock=context.clock)  # This chooses a core that suits the multipliers.
+    network = context.network
+    [certified] = certify(context.backend, [dual], clock=context.clock)  # This also chooses a core that suits them.
+    if certified.value < network.floor:
+        return None
     schedule = Schedule(round_length=tuning.GUIDE_ITERATIONS, separating=False, tracking=True)
     dual.resume(schedule, tuning.GUIDE_STEP)
-    dual.target = min(bound.upper_bound, context.network.beyond_any_tree)
+    dual.target = min(network.tree_cost(context.start or greedy), network.beyond_any_tree)
     run_intervals(context.backend, [dual], context.clock.share(tuning.GUIDE_TIME_SHARE))
     return dual.primal
 

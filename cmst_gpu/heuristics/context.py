@@ -8,7 +8,7 @@ from .._util.clock import Clock
 from ..backends.base import Backend
 from ..core.network import Network
 from ..core.tree import Tree
-from ..results import Bound
+from ..relaxations.dual import Dual
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Context:
     alpha: float = 1.0  # This and `beta` are the weights of the method unified.
     beta: float = 0.8
     start: Tree | None = None
-    bound: Bound | None = None  # whose multipliers guide the method auto
+    dual: Dual | None = None  # whose multipliers guide the method auto
 
     def steps(self, untimed_count: int) -> Iterable[int]:
         """Numbers the steps of a loop from 0. Under a time limit they never end, so the loop must read the clock."""

@@ -97,7 +97,11 @@ def unified(network: Network, alpha: float, beta: float) -> Tree:
 
 def rounded(network: Network, primal: Primal) -> Tree:
     """Rounds a relaxed solution to a tree. Its most used arcs go in first, and Esau-Williams does the rest."""
-    keys = _most_used_arcs(network, primal)
+    return completed(network, _most_used_arcs(network, primal))
+
+
+def completed(network: Network, keys: Ints) -> Tree:
+    """Adds the arcs between terminals that have these keys, in turn and where they fit. Esau-Williams does the rest."""
     if not network.has_matrix:
         return listed.greedy(network, penalised_feeder_costs(network), keys)
     arcs = np.stack(np.divmod(keys, network.size), axis=1)

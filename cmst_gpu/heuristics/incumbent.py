@@ -16,6 +16,7 @@ class Incumbent:
         self.network = network
         # The cost and the tree are one value, so that Ctrl-C cannot come between their two assignments.
         self.best: tuple[float, Tree | None] = (np.inf, None)
+        self.cost_limit = np.inf  # A search that seeks only cheap trees acts as if it knew one of this cost.
 
     @property
     def cost(self) -> float:
@@ -27,9 +28,14 @@ class Incumbent:
         return self.best[1]
 
     @property
+    def to_beat(self) -> float:
+        """The cost that a search has to improve on, which is the tree's unless the limit is lower."""
+        return min(self.cost, self.cost_limit)
+
+    @property
     def cutoff(self) -> float:
-        """The most that a better tree can cost."""
-        return self.network.cutoff(self.cost)
+        """The most that a tree can cost and still beat that."""
+        return self.network.cutoff(self.to_beat)
 
     def offer(self, tree: Tree | None) -> bool:
         """Keeps the tree if it is feasible and cheaper than the best so far. Returns whether it was kept."""

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import backends
 from .._util.clock import Clock
 from .._util.signatures import checked_arguments
 from .._util.validation import checked_seed
-from ..checking.tree import feasible_tree
 from ..core.network import Network
 from ..errors import CmstError
 from ..instance import Instance, refuse_rules
-from ..results import Bound, HeuristicResult
+from ..relaxations import NAMES, build_model
+from ..relaxations.model import Model
+from ..results import Bound, HeuristicResult, Outline, Solution
+from ..starts.warm_start import warm_start
 from . import auto, exchanges, greedy, lagrangian, savings, second_order, sequences, tabu
 from .context import Context, Method
 from .districts import by_districts
@@ -66,7 +67,7 @@ def heuristic(
     *,
     alpha: float = 1.0,
     beta: float = 0.8,
-    start: Bound | ArrayLike | None = None,
+    start: Any = None,
     time_limit: float | None = None,
     seed: int = 0,
     backend: str = "auto",
@@ -79,7 +80,8 @@ def heuristic(
         method: auto, or a name from docs/methods.md.
         alpha: A weight of the method unified, at least 0.
         beta: Its other weight, between 0 and 1.
-        start: A feasible tree, which the result is never worse than. A Bound's multipliers also guide auto.
+        start: An earlier result or tree, also of a related instance. The result is never worse than a tree that is
+            still feasible. Multipliers also guide auto.
         time_limit: Seconds, set-up included.
         seed: For the randomised parts.
         backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
@@ -89,7 +91,7 @@ def heuristic(
         The tree and its cost. If none was found, `parent` is None.
 
     Raises:
-        CmstError: For a bad argument, or a start that is not feasible.
+        CmstError: For a bad argument.
         NotApplicableError: If the method needs what the instance lacks, or cannot honour its rules.
         BackendError: If the backend that was asked for does not work.
     """
@@ -98,17 +100,24 @@ def heuristic(
     network = Network(instance)
     _check_method(instance, method, alpha, beta)
 
+    seed = checked_seed(seed)
+    guiding_models = _guiding_models(network, start) if method == "auto" else []
+    warm = warm_start(network, guiding_models, start, takes_vector=False, seed=seed, clock=clock)
     incumbent = Incumbent(network)
-    bound = start if isinstance(start, Bound) else None
-    start_parent = start.parent if isinstance(start, Bound) else start
-    if start_parent is not None:
-        checked_parent = feasible_tree(instance, start_parent, "start")
-        incumbent.offer(network.tree_to_internal(checked_parent))
+    incumbent.offer(warm.tree)
 
-    context = Context(network, selected_backend, clock, checked_seed(seed), alpha, beta, incumbent.tree, bound)
+    context = Context(network, selected_backend, clock, seed, alpha, beta, incumbent.tree, warm.dual)
     found = METHODS[method](context)
     incumbent.offer(found)
-    return HeuristicResult(incumbent.cost, method, clock.elapsed(), incumbent.original_parent())
+    return HeuristicResult(incumbent.cost, method, clock.elapsed(), incumbent.original_parent(), Outline.of(instance))
+
+
+def _guiding_models(network: Network, start: Any) -> list[Model]:
+    """Returns the model of the start's own relaxation, if it has one."""
+    if not isinstance(start, Bound | Solution) or start.relaxation not in NAMES:
+        return []
+    connected = not isinstance(start, Bound) or start.connected
+    return [build_model(network, start.relaxation, connected=connected)]
 
 
 def _check_method(instance: Instance, method: str, alpha: float, beta: float) -> None:

@@ -17,7 +17,7 @@ from ..errors import BackendError, CmstError, NotApplicableError
 from ..heuristics.greedy import esau_williams
 from ..heuristics.incumbent import Incumbent
 from ..instance import Instance, refuse_rules
-from ..results import Progress, Solution, Status, relative_gap
+from ..results import Outline, Progress, Solution, Status, relative_gap
 from .formulations import (
     MODEL_BUILDERS,
     MipMethod,
@@ -100,6 +100,7 @@ def _solution(status: Status, reached: _Reached, incumbent: Incumbent, clock: Cl
         backend="highs",
         parent=incumbent.original_parent(),
         history=(progress,),
+        outline=Outline.of(incumbent.network.instance),
     )
 
 

@@ -1,4 +1,4 @@
-"""Makes problems that start from a caller's multipliers and cuts."""
+"""Makes problems at exactly a caller's multipliers and cuts, or refuses those. starts/ adapts them instead."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from .dual import Dual
 from .model import Model, Subproblem
 
 MAX_MULTIPLIER = 1e150  # as in kernels/drivers/evaluation.hpp
+FLOW_RELAXATIONS = ("lg1", "lg2", "lg4", "lg4-cuts")  # whose terminals' multipliers price a unit of flow
 
 
 def with_cuts(model: Model, cuts: Sequence[Cut]) -> Dual:
@@ -33,6 +34,11 @@ def with_cuts(model: Model, cuts: Sequence[Cut]) -> Dual:
         has_other_load_cuts = _load_cuts(table) not in ([], _load_cuts(model.initial_cuts))
         if has_extended_cuts or has_other_load_cuts:
             raise CmstError(f"{model.name} cannot price these cuts on loads; use lg4-cuts or qarb")
+    return dual_with(model, table)
+
+
+def dual_with(model: Model, table: CutTable) -> Dual:
+    """Returns a problem with these cuts, which the model's kernel must be able to price."""
     _, _, weighted_count = kind_counts(table)
     if model.subproblem is Subproblem.SPANNING_TREE and weighted_count:
         # Weighted cuts can tell an arc from its reverse, which a spanning tree cannot.
@@ -62,10 +68,15 @@ def started_from(model: Model, start: Any) -> Dual:
     shape = dual.multipliers.shape
     if multipliers.shape != shape:
         raise CmstError(f"start must have shape {shape} for {model.name} here, not {multipliers.shape}")
-    if _inadmissible(multipliers, model.node_rows).any():
-        reject(multipliers, model.node_rows, "start[")
+    check_admissible(multipliers, model.node_rows, "start[")
     dual.multipliers[:] = multipliers
     return dual
+
+
+def check_admissible(multipliers: Floats, node_rows: int, prefix: str) -> None:
+    """Raises CmstError if a multiplier is inadmissible. In the message, `prefix` comes before its index."""
+    if _inadmissible(multipliers, node_rows).any():
+        reject(multipliers, node_rows, prefix)
 
 
 def _inadmissible(multipliers: Floats, node_rows: int) -> Flags:

@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._util.arrays import Floats
 from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..core.optimality import EXACT_INTEGERS
 from ..costs.base import MatrixCosts
+from ..relaxations.model import Model
 
 MIN_OFFSET = 2**32  # A smaller offset is left in.
 
@@ -26,6 +28,15 @@ def without_offset(network: Network) -> tuple[Network, float]:
     cheapest_by_head[network.original[1:]] = network.cheapest_arcs
     lowered_costs = MatrixCosts(network.instance.costs - cheapest_by_head)
     return Network(replace(network.instance, arc_costs=lowered_costs)), network.floor
+
+
+def shifted_multipliers(model: Model, multipliers: Floats, shifts: Floats) -> Floats:
+    """Returns the multipliers that act alike once the arcs into each terminal cost so much more."""
+    if model.kernel != "qarb":
+        return multipliers
+    shifted = multipliers.copy()
+    shifted[: model.node_rows] += shifts
+    return shifted
 
 
 def _has_removable_offset(network: Network) -> bool:

@@ -81,6 +81,7 @@ def _eliminate(search: Search, dual: Dual) -> Coroutine:
     while _can_list_arcs(search) and not search.status():
         gap_before = search.incumbent.cutoff - search.open_bound
         arcs_before = dual.listed_arcs()
+        search.has_eliminated = True
         yield from root.certify(dual, search.incumbent.cutoff)
         if root.latest is not None and root.latest.value <= search.incumbent.cutoff:
             search.recorder.bounded(ROOT, root.latest, (arcs_before, dual.listed_arcs()))

@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any, cast
 
-from numpy.typing import ArrayLike
-
 from .. import backends
 from .._util.clock import Clock
 from .._util.notes import note
@@ -16,7 +14,6 @@ from .._util.signatures import checked_arguments
 from ..backends.base import Backend
 from ..backends.memory import ALONE, MEMORY_ERRORS, Sharing
 from ..bounding.coroutines import as_they_end, execute
-from ..checking.tree import feasible_tree
 from ..errors import CmstError
 from ..instance import Instance, checked_instance
 from ..io.files.writing import check_writable
@@ -41,7 +38,7 @@ def solve(
     gap_limit: float = 0.0,
     absolute_gap_limit: float = 0.0,
     node_limit: int | None = None,
-    start: ArrayLike | None = None,
+    start: Any = None,
     relaxation: str = "auto",
     branching: Sequence[Branching] = DEFAULT_BRANCHINGS,
     seed: int = 0,
@@ -60,7 +57,7 @@ def solve(
         gap_limit: Stops at this gap, as a fraction of the tree's cost.
         absolute_gap_limit: Stops at this gap, in units of cost.
         node_limit: Stops after so many search nodes.
-        start: A feasible tree to begin with: its parents, or a result.
+        start: An earlier result or tree, also of a related instance.
         relaxation: What bounds the nodes: auto, or a name from docs/relaxations.md.
         branching: What to split on: some of edges, sets, loads and arcs.
         seed: For the randomised parts.
@@ -75,7 +72,7 @@ def solve(
         The status, both bounds and the best tree.
 
     Raises:
-        CmstError: For a bad argument, a start that is not feasible, or a file that cannot be written or resumed.
+        CmstError: For a bad argument, or a file that cannot be written or resumed.
         NotApplicableError: If the relaxation cannot honour the rules.
         BackendError: If the backend that was asked for does not work.
     """
@@ -86,13 +83,10 @@ def solve(
     chosen_backend = backends.select(backend, threads)
     checked_instance(instance)
     _check_files(certificate, checkpoint)
-    first_tree = None if start is None else feasible_tree(instance, start, "start")
     needs_journal = certificate is not None or checkpoint is not None
     journal_context = open_journal(instance, checkpoint) if needs_journal else nullcontext()
     with journal_context as journal:
-        search = Search(chosen_backend, instance, clock, settings, journal)
-        if first_tree is not None:
-            search.incumbent.offer(search.network.tree_to_internal(first_tree))
+        search = Search(chosen_backend, instance, clock, settings, journal, start=start)
         solution = _run(search, callback, display)
         if journal is not None:
             _save_final_state(search, journal)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._util.clock import Clock
 from .._util.validation import checked_seed, whole_number
 from ..backends.base import Backend
 from ..backends.memory import ALONE
+from ..bounding.reporting import reported_prices
 from ..bounding.run import Effort, Run
 from ..checking.tree import feasible_tree
 from ..core.network import Network
@@ -22,14 +23,15 @@ from ..instance import Instance
 from ..io.files.sources import naming
 from ..io.stored.documents import plain
 from ..io.stored.journal import Journal, SavedState
-from ..relaxations.dual import Dual
-from ..results import Progress, Solution, Status, relative_gap
+from ..relaxations.certify import Certified
+from ..results import Outline, Progress, Solution, Status, relative_gap
+from ..starts.warm_start import WarmStart, warm_start
 from . import tuning
 from .branching import BRANCHINGS, DEFAULT_BRANCHINGS, Branching
 from .finishing import Finisher
 from .frontier import Frontier
 from .models import model_for
-from .offset import without_offset
+from .offset import shifted_multipliers, without_offset
 from .precision import raise_precision
 from .recording import JournalRecorder, Recorder
 from .replay import Replay
@@ -68,13 +70,15 @@ class Search:
 
     Attributes:
         root: The run that bounds the root node. It also has the heuristics, the incumbent and the count of work.
-        root_start: The multipliers that an earlier run left at the root, if that run had not branched.
+        root_start: What the root begins with: the caller's start, or the multipliers of a run that had not branched.
+        root_prices: The root's best bound on all arcs, whose multipliers go into the result.
         root_bound: The root's bound when the branching began, and None until then.
         open_bound: A bound on every tree that would beat the incumbent. It is set only between batches, so an
             interrupt at any moment leaves it valid.
         nodes: The search nodes so far, with those of earlier runs.
         node_limit: The value of `nodes` at which this run stops.
         nodes_in_noise: The nodes that were spent on a gap which rounding errors may hide.
+        has_eliminated: Whether the root's run has begun to drop arcs.
         out_of_time: Whether the time is too short for one more certification, though the clock has some left.
         listeners: Functions that are told of each advance. One that returns true interrupts the search.
     """
@@ -87,6 +91,8 @@ class Search:
         settings: SearchSettings,
         journal: Journal | None = None,
         allowance: Callable[[float], int] = ALONE.allowance,
+        *,
+        start: Any = None,
     ) -> None:
         """Starts a search, or resumes the one in the journal.
 
@@ -98,6 +104,7 @@ class Search:
         given_network = Network(instance)
         self.optimality = given_network.optimality  # in the caller's costs
         self.network, self.offset = without_offset(given_network)
+        self._offsets_by_terminal = given_network.cheapest_arcs - self.network.cheapest_arcs
         self.model = model_for(self.network, settings.relaxation, clock, journal).on_lists(reduced=True)
         self.recorder = Recorder() if journal is None else JournalRecorder(journal, self.model)
 
@@ -108,15 +115,18 @@ class Search:
             time_share=tuning.MOMENTUM_TIME_SHARE,
         )
         self.root = Run(self.network, effort, clock, self._on_root_progress)
-        self.root_start: Dual | None = None
+        self.root_prices: Certified | None = None
         self.root_bound: float | None = None
         self.incumbent = self.root.incumbent
+        self.root_start = self._warm_start(start)
+        self.incumbent.offer(self.root_start.tree)
         self.finisher = Finisher(self.root, self.recorder, allowance)
         self.frontier = Frontier(tuning.FRONTIER_BYTES)
 
         self.open_bound = -np.inf if self.network.reachable else np.inf
         self.nodes = 0
         self.nodes_in_noise = 0
+        self.has_eliminated = False
         self.interrupted = False
         self.out_of_time = False
         self.history: list[Progress] = []
@@ -127,6 +137,15 @@ class Search:
             with naming(str(journal.path)):
                 self._resume(journal, journal.resumed)
         self.node_limit = self.nodes + (settings.node_limit or np.inf)
+
+    def _warm_start(self, given: Any) -> WarmStart:
+        """Returns what is of use in the caller's start, in the search's own costs."""
+        seed = self.root.effort.seed
+        warm = warm_start(self.network, [self.model], given, takes_vector=False, seed=seed, clock=self.clock)
+        if warm.dual is not None:
+            dual = warm.dual
+            dual.multipliers = shifted_multipliers(dual.model, dual.multipliers, -self._offsets_by_terminal)
+        return warm
 
     def _resume(self, journal: Journal, state: SavedState) -> None:
         """Takes up the tree, the counts, the bounds and the open nodes that earlier runs have left in the journal."""
@@ -139,8 +158,11 @@ class Search:
         self.root.kernel_work = state.kernel_work
         self.finisher.root_bound = replay.partitioned_bound
         self.open_bound = max(self.open_bound, replay.root_bound, replay.partitioned_bound)
+        dual = replay.root_start()
+        if dual is not None:
+            self.root_start = WarmStart(dual)
+            self.root_prices = Certified(-np.inf, dual.model, dual.multipliers.copy(), dual.cuts, 0.0, None)
         if not replay.has_branched:
-            self.root_start = replay.root_start()
             return
         for node in replay.open_nodes():
             self.frontier.push(node)
@@ -174,6 +196,8 @@ class Search:
     def _on_root_progress(self, _: Progress) -> bool:
         """Takes in each new certified bound of the root's run, and returns whether that run should stop."""
         self.recorder.root_bounded(self.root.best)
+        if not self.has_eliminated:  # Later multipliers suit only the arcs that are left.
+            self.root_prices = self.root.best
         self.advance(self.root.lower_bound)
         if self.root.dual is not None:
             raise_precision(self.root.dual, self.root.lower_bound, self.incumbent.cost)
@@ -240,7 +264,7 @@ class Search:
     def solution(self) -> Solution:
         """Returns the result as it stands. A search that has no status yet counts as interrupted."""
         progress = self.progress()
-        return Solution(
+        solution = Solution(
             status=self.status() or Status.INTERRUPTED,
             lower_bound=progress.lower_bound,
             upper_bound=progress.upper_bound,
@@ -250,4 +274,11 @@ class Search:
             backend=self.backend.name,
             parent=self.incumbent.original_parent(),
             history=(*self.history, progress),
+            outline=Outline.of(self.network.instance),
         )
+        if self.root_prices is None:
+            return solution
+        model = self.root_prices.model
+        multipliers, cuts = reported_prices(self.root_prices)
+        multipliers = shifted_multipliers(model, multipliers, self._offsets_by_terminal)
+        return replace(solution, relaxation=model.name, multipliers=multipliers, cuts=cuts, load_unit=model.loads.unit)

@@ -33,7 +33,10 @@ def test_json_has_the_fields_of_the_result(run):
         ("heuristic", cmst.heuristic(instance)),
     ):
         printed = run(f"{command} a.json --json")
-        assert printed.keys() >= vars(result).keys() | {"format", "version", "instance", "capacity"}
+        only_for_starts = {"outline"}
+        if command == "solve":
+            only_for_starts |= {"relaxation", "multipliers", "cuts", "load_unit"}
+        assert printed.keys() >= vars(result).keys() - only_for_starts | {"format", "version", "instance", "capacity"}
         assert (printed["upper_bound"], printed["parent"]) == (result.upper_bound, result.parent.tolist())
         assert "upper bound" in run(f"{command} a.json").stdout
 

@@ -99,8 +99,7 @@ def test_another_instances_bound_is_derived_again_or_refused(relaxation, other, 
     else:
         with pytest.raises(cmst.CmstError, match=r"cuts\[\d+\]|must have shape"):
             cmst.evaluate(other, relaxation, foreign.multipliers, cuts=foreign.cuts)
-        with pytest.raises(cmst.CmstError, match=r"cuts\[\d+\]|must have shape"):
-            cmst.bound(other, relaxation, start=foreign, iterations=1)
+        assert -np.inf < cmst.bound(other, relaxation, start=foreign, iterations=1).lower_bound <= best
 
     if relaxation in addable:
         assert -np.inf < cmst.toth_vigo_bound(other, on=foreign) <= best

@@ -150,12 +150,11 @@ def test_ctrl_c_returns_a_tree_and_a_bound(delay, hearing_ctrl_c):
     assert cmst.bound(HARD, "mst").lower_bound < result.lower_bound < cmst.bound(HARD).lower_bound
 
 
-def test_a_start_is_kept_and_checked(capsys):
+def test_a_start_is_kept_or_repaired(capsys):
     start = cmst.heuristic(HARD, time_limit=0.2)
     assert cmst.solve(HARD, start=start.parent, time_limit=0, display=True).upper_bound <= start.upper_bound
     assert "gap" in capsys.readouterr().err
-    with pytest.raises(ValueError, match="above the capacity"):
-        cmst.solve(HARD, start=np.arange(-1, 60))
+    assert cmst.check(HARD, cmst.solve(HARD, start=np.arange(-1, 60), time_limit=0))  # far above the capacity
 
 
 def test_threads_do_not_change_the_search():

@@ -53,6 +53,20 @@ def node_named(name: object, ids: Sequence[str]) -> int | None:
     return None
 
 
+def positions_among(ids: Sequence[str], others: Sequence[str]) -> list[int]:
+    """Returns the position of each id among the others, or -1. No position is returned twice.
+
+    An id that is not there as it is spelt goes by its plain form.
+    """
+    unmatched = {other: position for position, other in enumerate(others)}
+    positions = [unmatched.pop(name, -1) for name in ids]
+    by_plain_form = {plain_id(other): position for other, position in unmatched.items()}
+    for index, position in enumerate(positions):
+        if position < 0:
+            positions[index] = by_plain_form.pop(plain_id(ids[index]), -1)
+    return positions
+
+
 def lookalikes(ids: Iterable[str]) -> tuple[str, str] | None:
     """Returns two ids that differ only in case, Unicode form, spaces, hyphens, underscores or leading zeros, if any."""
     first_with_key: dict[str, str] = {}

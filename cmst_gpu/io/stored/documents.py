@@ -31,6 +31,8 @@ _CERTIFICATE_FIELDS = (
     "multipliers",
     "cuts",
 )
+# A Solution has these only for a warm start. In a file they would be read as the certificate of its lower bound.
+_ROOT_NODE_FIELDS = {"relaxation", "multipliers", "cuts", "load_unit"}
 
 
 def plain(value: Any) -> Any:
@@ -77,11 +79,21 @@ def about(instance: Instance, fingerprint: bool = True) -> dict[str, Any]:
     return fields
 
 
+def stored_fields(result: Bound | Solution | HeuristicResult, *, history: bool = True) -> dict[str, Any]:
+    """Returns those of a result's fields that are stored, in JSON's types."""
+    left_out = {"outline"}
+    if isinstance(result, Solution):
+        left_out |= _ROOT_NODE_FIELDS
+    if not history:
+        left_out.add("history")
+    return {key: plain(value) for key, value in vars(result).items() if key not in left_out}
+
+
 def document_of(
     instance: Instance, result: Bound | Solution | HeuristicResult, *, history: bool = True, fingerprint: bool = True
 ) -> dict[str, Any]:
     """Returns a result as a JSON object. If the nodes have ids, it also lists the tree's edges by id."""
-    fields = {key: plain(value) for key, value in vars(result).items() if history or key != "history"}
+    fields = stored_fields(result, history=history)
     parent = result.parent
     if instance.ids is not None and (parent is None or len(parent) == instance.size):
         fields["ids"] = list(instance.ids)

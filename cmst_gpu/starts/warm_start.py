@@ -1,0 +1,73 @@
+"""The one way in which `bound`, `solve` and `heuristic` take a caller's start."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .._util.clock import Clock
+from ..core.network import Network
+from ..core.tree import Tree
+from ..relaxations.dual import Dual
+from ..relaxations.model import Model
+from ..relaxations.warm import started_from
+from .given import RESULTS, from_result, from_tree, is_tree
+from .matching import Matching
+from .multipliers import carried_dual
+from .trees import carried_tree
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """What a run can begin with.
+
+    Attributes:
+        dual: A problem whose cuts all hold, on one of the models or on a relaxation of flows that precedes them.
+        tree: A feasible tree.
+        is_carried: Whether the multipliers come from a result, and so may have been made for another instance.
+    """
+
+    dual: Dual | None = None
+    tree: Tree | None = None
+    is_carried: bool = False
+
+
+COLD = WarmStart()
+
+
+def warm_start(
+    network: Network,
+    models: Sequence[Model],
+    given: Any,
+    *,
+    takes_vector: bool = True,
+    seed: int = 0,
+    clock: Clock | None = None,
+) -> WarmStart:
+    """Returns what is still of use in a result or a tree, which may be another instance's, or in a multiplier vector.
+
+    With no models it returns only the tree. A vector must fit the first model, and without `takes_vector` every bare
+    array is a tree. The seed and the clock are for the tree's repair. Raises CmstError only for a malformed start.
+    """
+    if given is None:
+        return COLD
+    if isinstance(given, RESULTS):
+        earlier = from_result(network.instance, given)
+    elif not (takes_vector and models) or is_tree(given, network.instance.size, _vector_length(models[0])):
+        earlier = from_tree(network.instance, given)
+    else:
+        return WarmStart(started_from(models[0], given))
+
+    matching = Matching(network, earlier.outline)
+    dual = None
+    if earlier.prices is not None and models:
+        dual = carried_dual(matching, earlier.prices, models)
+    tree = None
+    if earlier.parent is not None:
+        tree = carried_tree(matching, earlier.parent, seed, clock or Clock())
+    return WarmStart(dual, tree, is_carried=True)
+
+
+def _vector_length(model: Model) -> int:
+    return model.node_rows + len(model.initial_cuts)

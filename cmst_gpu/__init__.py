@@ -32,17 +32,17 @@ if TYPE_CHECKING:
     from .mip.export import export
     from .relaxations.evaluation import evaluate
     from .relaxations.tree_batches import arborescences, spanning_trees
+    from .result_batches import HeuristicBatch, SolutionBatch
     from .results import Bound, Cut, Evaluation, HeuristicResult, Progress, Solution, Status, Trees
     from .search.solve import solve
 
 __all__ = [
     "BackendError", "BatchSummary", "Bound", "CmstError", "CmstWarning", "Cut", "Evaluation", "FormatError",
-    "HeuristicResult", "Instance", "NotApplicableError", "Problem", "Progress", "Solution", "Status", "Trees",
-    "InstanceBatch",
-    "Verdict", "__version__", "arborescences", "bound", "cable_schedule", "certificate", "chandy_lo", "check",
-    "eliminated_arcs", "evaluate", "export", "from_networkx", "from_sparse", "generate", "heuristic", "named_edges",
-    "plot_history", "plot_tree", "read", "remaining_arcs", "run_batch", "solve", "solve_mip", "spanning_trees",
-    "to_networkx", "toth_vigo_bound", "write", "write_schedule",
+    "HeuristicBatch", "HeuristicResult", "Instance", "InstanceBatch", "NotApplicableError", "Problem", "Progress",
+    "Solution", "SolutionBatch", "Status", "Trees", "Verdict", "__version__", "arborescences", "bound",
+    "cable_schedule", "certificate", "chandy_lo", "check", "eliminated_arcs", "evaluate", "export", "from_networkx",
+    "from_sparse", "generate", "heuristic", "named_edges", "plot_history", "plot_tree", "read", "remaining_arcs",
+    "run_batch", "solve", "solve_mip", "spanning_trees", "to_networkx", "toth_vigo_bound", "write", "write_schedule",
 ]  # fmt: skip
 
 # Each module is imported when one of its names is first used, so that `cmst-gpu --help` does not wait for NumPy.
@@ -69,6 +69,7 @@ _NAMES_BY_MODULE = {
     "mip.export": ("export",),
     "relaxations.evaluation": ("evaluate",),
     "relaxations.tree_batches": ("arborescences", "spanning_trees"),
+    "result_batches": ("HeuristicBatch", "SolutionBatch"),
     "results": ("Bound", "Cut", "Evaluation", "HeuristicResult", "Progress", "Solution", "Status", "Trees"),
     "search.solve": ("solve",),
 }

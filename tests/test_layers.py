@@ -21,7 +21,7 @@ LAYERS = [
     "io.labels",
     "instance",
     "results backends",
-    "instance_batch io.files io.progress io.generator",
+    "instance_batch result_batches io.files io.progress io.generator",
     "io.stored",
     "io.readers",
     "io.reading",

@@ -17,7 +17,7 @@ from .constraints import length_price, restated
 from .tree import tree_violations
 
 GAP_TOLERANCE = 1e-9  # A share of the gap, which another program may have computed with other roundings.
-CLAIM_OF_ENDING = {"optimal": "optimality", "infeasible": "infeasibility"}
+CLAIM_OF_ENDING = {"optimal": "optimality", "infeasible": "infeasibility", "cutoff": "a cutoff"}
 
 
 def claims_in(instance: Instance, stored: StoredResult) -> dict[str, bool]:
@@ -35,6 +35,8 @@ def claims_in(instance: Instance, stored: StoredResult) -> dict[str, bool]:
         claims["lower_bound"] = has_evidence
     if "optimal" in stored.endings:
         claims["optimality"] = has_evidence
+    if "cutoff" in stored.endings:
+        claims["cutoff"] = has_evidence
     for name in stored.uncertified_fields:
         claims[name] = False
     return claims
@@ -77,10 +79,17 @@ def contradictions(stored: StoredResult, optimality: Callable[[], Optimality]) -
         found.append(f"the lower bound {lower!r} does not prove a tree of {upper!r} optimal")
     if "infeasible" in stored.endings and lower < math.inf:
         found.append(f"the lower bound {lower!r} does not prove that there is no tree")
+    if "cutoff" in stored.endings and not _reaches_cutoff(stored.cutoff, lower, upper, optimality):
+        found.append(f"the lower bound {lower!r} does not rule out a tree below the cutoff {stored.cutoff!r}")
     gap = relative_gap(lower, upper)
     if stored.gap < gap * (1 - GAP_TOLERANCE):
         found.append(f"the bounds leave a gap of {gap!r}, not {stored.gap!r}")
     return found
+
+
+def _reaches_cutoff(cutoff: float, lower: float, upper: float, optimality: Callable[[], Optimality]) -> bool:
+    """Says whether the bound is at least the cutoff, or proves a tree optimal that is not below it."""
+    return lower >= cutoff or (upper >= cutoff and optimality().holds(lower, upper))
 
 
 def optimality_of(instance: Instance) -> Optimality:

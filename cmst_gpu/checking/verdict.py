@@ -60,7 +60,7 @@ class Verdict:
     """True if the check ran to its end and found nothing wrong, which says nothing of the claims in `unverified`.
 
     `lower_bound` is what the certificate or proof supports, if there was one. `verified` and `unverified` share out
-    the claims that were made: `tree`, `upper_bound`, `lower_bound`, `optimality`, `infeasibility`,
+    the claims that were made: `tree`, `upper_bound`, `lower_bound`, `optimality`, `infeasibility`, `cutoff`,
     `toth_vigo_bound`, `eliminated_arcs`, and `edges` where those go by other ids than the instance's. `unchecked` says
     why the check could not be finished, if so. With that or with a violation, no claim counts as verified. `problem`
     is what all of it is about.

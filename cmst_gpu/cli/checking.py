@@ -107,6 +107,7 @@ def _verified_claims(verdict: Verdict, document: dict[str, Any]) -> list[str]:
         "lower_bound": bound_phrase,
         "optimality": "the tree is optimal",
         "infeasibility": f"there is no tree{under_rules}",
+        "cutoff": f"no tree is cheaper than {document.get('cutoff')!r}",
     }
     return [phrases[claim] for claim in verdict.verified if claim in phrases]
 
@@ -116,6 +117,8 @@ def _unverified_claims(verdict: Verdict, document: dict[str, Any]) -> list[str]:
     phrases = {
         "lower_bound": f"the lower bound of {document.get('lower_bound')!r}, which has no certificate",
         "optimality": "that the tree is optimal",
+        "infeasibility": "that there is no tree",
+        "cutoff": f"that no tree is cheaper than {document.get('cutoff')!r}",
         "edges": "the edges, which go by other ids than the instance's",
         "toth_vigo_bound": "the Toth-Vigo bound",
         "eliminated_arcs": "the eliminated arcs",

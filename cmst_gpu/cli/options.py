@@ -127,6 +127,7 @@ RUNNING_KEYWORDS = ("time_limit", "seed", "backend", "threads")  # under which a
 relaxation = click.option(
     "--relaxation", type=click.Choice(["auto", *NAMES]), default="auto", help="The easier problem that gives bounds."
 )
+start = click.option("--start", metavar="FILE", help="A JSON result to start from, also of a related instance.")
 iterations = click.option("--iterations", type=int, help="The most dual iterations.")
 search_limits = together(
     click.option("--gap-limit", type=float, default=0.0, help="Stop at this gap, as a fraction of the tree's cost."),

@@ -25,6 +25,7 @@ from ..io.progress import ProgressTable
 from ..io.schedules import check_schedule_path, write_schedule
 from ..io.stored.documents import RESULT, certificate_of, header, plain, stored_fields
 from ..io.stored.proofs import read_result
+from ..io.stored.records import Certificate, StoredResult
 from ..mip.exact import METHODS as MIP_METHODS
 from ..mip.exact import solve_mip
 from ..mip.formulations import MipMethod
@@ -42,6 +43,8 @@ from .reading import take_instance
 @click.option("--cuts", callback=options.comma_list, metavar="FAMILY,...", help="The families of cuts to separate.")
 @click.option("--connected", is_flag=True, help="Make the subproblem of lg1, lg2 or lg3 an arborescence.")
 @options.iterations
+@options.start
+@click.option("--cutoff", type=float, metavar="COST", help="Stop as soon as the bound is at least this.")
 @click.option("--certificate", "certificate_path", metavar="FILE", help="Store what the bound rests on, for `check`.")
 @click.option("--toth-vigo", is_flag=True, help="Also add the min-cost-flow bound on the reduced costs.")
 @click.option("--cheaper-than", type=float, metavar="COST", help="Also list the arcs that no cheaper tree can use.")
@@ -52,6 +55,7 @@ def bound_command(
 ) -> None:
     """Compute a lower bound."""
     instance = take_instance(given, quiet)
+    given["start"] = _stored_start(given["start"])
     if certificate_path:
         check_writable(certificate_path)
     if toth_vigo:
@@ -96,9 +100,10 @@ def _allowed_but(instance: Instance, arcs: Ints) -> list[list[int]]:
     callback=options.comma_list,
     help="Of edges, sets, loads, arcs.",
 )
-@click.option("--start", metavar="FILE", help="The JSON result whose tree to start from.")
+@options.start
 @click.option("--certificate", metavar="FILE", help="Store the whole proof, for `check`. A name in .gz is compressed.")
 @click.option("--checkpoint", metavar="FILE", help="Save the search as it goes. Running again resumes.")
+@click.option("--cutoff", type=float, metavar="COST", help="Seek only trees that are cheaper than this.")
 @options.search_limits
 @click.option("--absolute-gap-limit", type=float, default=0.0, help="Stop at this gap, in units of cost.")
 @options.running
@@ -116,11 +121,13 @@ def solve_command(
     document_for = document_maker(instance, with_fingerprint=as_json)
     write_schedules = _schedule_writer(instance, schedules)
     if method == "search":
-        result = solve(instance, start=_stored_tree(start), display=not quiet, **given)
+        result = solve(instance, start=_stored_start(start), display=not quiet, **given)
     elif given["certificate"] or given["checkpoint"]:
         raise CmstError(f"--method {method} writes no certificate and no checkpoint; the method search does")
     elif start or given["gap_limit"] or given["absolute_gap_limit"] or given["node_limit"]:
         raise CmstError(f"--method {method} takes a time limit, but no start and no other limit")
+    elif given["cutoff"] is not None:
+        raise CmstError(f"--method {method} takes no cutoff; the method search does")
     else:
         result = solve_mip(instance, method, time_limit=given["time_limit"])
     print_result(document_for(result), as_json)
@@ -142,14 +149,14 @@ def _schedule_writer(instance: Instance, paths: Sequence[str]) -> Callable[[Ints
     return write
 
 
-def _stored_tree(path: str | None) -> Any:
-    """Returns the parents in a stored result, or None if there is no path. Raises CmstError if it holds no tree."""
+def _stored_start(path: str | None) -> StoredResult | None:
+    """Reads a stored result, or returns None if there is no path. Raises CmstError if it holds nothing of use."""
     if path is None:
         return None
-    parent = read_result(path).parent
-    if parent is None:
+    stored = read_result(path)
+    if stored.parent is None and not isinstance(stored.evidence, Certificate):
         raise CmstError(f"{path} holds no tree")
-    return parent
+    return stored
 
 
 @click.command("heuristic")
@@ -157,7 +164,7 @@ def _stored_tree(path: str | None) -> Any:
 @click.option("--method", type=click.Choice([*HEURISTICS, "all"]), default="auto", help="`all` compares them.")
 @click.option("--alpha", type=float, default=1.0, help="For the method unified.")
 @click.option("--beta", type=float, default=0.8, help="For the method unified.")
-@click.option("--start", metavar="FILE", help="The JSON result whose tree to start from.")
+@options.start
 @options.running
 @options.together(options.schedule, options.as_json, options.quiet)
 def heuristic_command(
@@ -170,7 +177,7 @@ def heuristic_command(
 ) -> None:
     """Find a good tree."""
     instance = take_instance(given, quiet)
-    given["start"] = _stored_tree(start)
+    given["start"] = _stored_start(start)
     if method == "all":
         if schedules:
             raise CmstError("--schedule needs one method, not all")

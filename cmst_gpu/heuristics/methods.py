@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, get_args
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, Literal, get_args, overload
 
 import numpy as np
 
@@ -10,17 +12,22 @@ from .. import backends
 from .._util.clock import Clock
 from .._util.signatures import checked_arguments
 from .._util.validation import checked_seed
+from ..backends.base import Backend
 from ..core.network import Network
-from ..errors import CmstError
+from ..errors import CmstError, naming_instance
 from ..instance import Instance, refuse_rules
+from ..instance_batch import InstanceBatch
 from ..relaxations import NAMES, build_model
 from ..relaxations.model import Model
+from ..result_batches import HeuristicBatch
 from ..results import Bound, HeuristicResult, Outline, Solution
+from ..starts.per_instance import as_sequence, starts_for
 from ..starts.warm_start import warm_start
 from . import auto, exchanges, greedy, lagrangian, savings, second_order, sequences, tabu
 from .context import Context, Method
 from .districts import by_districts
 from .incumbent import Incumbent
+from .many import for_each_instance
 
 HeuristicName = Literal[
     "auto",
@@ -60,9 +67,17 @@ METHODS: dict[HeuristicName, Method] = {
 }
 
 
-@checked_arguments
+@overload
+def heuristic(instance: Instance, method: str = ..., **options: Any) -> HeuristicResult: ...
+@overload
+def heuristic(instance: InstanceBatch, method: str = ..., **options: Any) -> HeuristicBatch: ...
+@overload
+def heuristic(instance: Sequence[Instance], method: str = ..., **options: Any) -> list[HeuristicResult]: ...
+
+
+@checked_arguments  # type: ignore[misc]
 def heuristic(
-    instance: Instance,
+    instance: Instance | InstanceBatch | Sequence[Instance],
     method: HeuristicName = "auto",
     *,
     alpha: float = 1.0,
@@ -72,23 +87,24 @@ def heuristic(
     seed: int = 0,
     backend: str = "auto",
     threads: int | None = None,
-) -> HeuristicResult:
+) -> HeuristicResult | HeuristicBatch | list[HeuristicResult]:
     """Finds a good feasible tree, with no bound.
 
     Args:
-        instance: The problem.
+        instance: The problem, or a list or an InstanceBatch of them, which share the time limit.
         method: auto, or a name from docs/methods.md.
         alpha: A weight of the method unified, at least 0.
         beta: Its other weight, between 0 and 1.
         start: An earlier result or tree, also of a related instance. The result is never worse than a tree that is
-            still feasible. Multipliers also guide auto.
+            still feasible. Multipliers also guide auto. Many instances take one for all or one for each.
         time_limit: Seconds, set-up included.
         seed: For the randomised parts.
         backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
         threads: CPU threads; by default all cores.
 
     Returns:
-        The tree and its cost. If none was found, `parent` is None.
+        The tree and its cost. If none was found, `parent` is None. A list gives a list, and a batch a
+        HeuristicBatch.
 
     Raises:
         CmstError: For a bad argument.
@@ -97,16 +113,44 @@ def heuristic(
     """
     clock = Clock(time_limit)
     selected_backend = backends.select(backend, threads)
-    network = Network(instance)
-    _check_method(instance, method, alpha, beta)
+    _check_method(method, alpha, beta)
+    run = partial(_run, method=method, alpha=alpha, beta=beta, seed=checked_seed(seed))
+    if isinstance(instance, Instance):
+        return run(instance, start, selected_backend, clock)
 
-    seed = checked_seed(seed)
+    instances = as_sequence(instance)
+    starts = starts_for(start, len(instances))
+
+    def run_one(index: int, own_backend: Backend, own_clock: Clock) -> HeuristicResult:
+        member = instances[index]
+        with naming_instance(index):
+            return run(member, starts[index], own_backend, own_clock)
+
+    results = for_each_instance(run_one, len(instances), method, selected_backend, clock)
+    return HeuristicBatch.of(results, method, instances.size) if isinstance(instances, InstanceBatch) else results
+
+
+def _run(
+    instance: Instance,
+    start: Any,
+    backend: Backend,
+    clock: Clock,
+    *,
+    method: HeuristicName,
+    alpha: float,
+    beta: float,
+    seed: int,
+) -> HeuristicResult:
+    """Runs the method on one instance. Raises NotApplicableError if it cannot honour the instance's rules."""
+    if method != "auto":
+        refuse_rules(instance, f"the method {method}", "use the method auto")
+    network = Network(instance)
     guiding_models = _guiding_models(network, start) if method == "auto" else []
     warm = warm_start(network, guiding_models, start, takes_vector=False, seed=seed, clock=clock)
     incumbent = Incumbent(network)
     incumbent.offer(warm.tree)
 
-    context = Context(network, selected_backend, clock, seed, alpha, beta, incumbent.tree, warm.dual)
+    context = Context(network, backend, clock, seed, alpha, beta, incumbent.tree, warm.dual)
     found = METHODS[method](context)
     incumbent.offer(found)
     return HeuristicResult(incumbent.cost, method, clock.elapsed(), incumbent.original_parent(), Outline.of(instance))
@@ -120,11 +164,9 @@ def _guiding_models(network: Network, start: Any) -> list[Model]:
     return [build_model(network, start.relaxation, connected=connected)]
 
 
-def _check_method(instance: Instance, method: str, alpha: float, beta: float) -> None:
-    """Raises CmstError if the method is unknown or cannot honour the instance's rules, or a weight is out of range."""
+def _check_method(method: str, alpha: float, beta: float) -> None:
+    """Raises CmstError if the method is unknown, or a weight is out of range."""
     if method not in HEURISTIC_NAMES:
         raise CmstError(f"unknown method {method!r}; choose from {', '.join(HEURISTIC_NAMES)}")
-    if method != "auto":
-        refuse_rules(instance, f"the method {method}", "use the method auto")
     if not (0 <= alpha < np.inf and 0 <= beta <= 1):
         raise CmstError(f"alpha must be at least 0 and beta between 0 and 1, not {alpha} and {beta}")

@@ -52,5 +52,5 @@ def _batch_size(search: Search, other_count: int) -> int:
 
 def _is_gap_in_noise(search: Search) -> bool:
     """Returns whether the gap is so narrow that rounding errors may be all that keeps it open."""
-    cost = search.incumbent.cost
+    cost = search.incumbent.to_beat
     return cost - search.open_bound < search.network.optimality.noise(cost)

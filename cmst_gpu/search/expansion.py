@@ -72,7 +72,7 @@ class Expansion:
         cutoff = self.incumbent.cutoff
         for node in nodes:
             dual = node.dual
-            raise_precision(dual, node.bound, self.incumbent.cost)
+            raise_precision(dual, node.bound, self.incumbent.to_beat)
             steer = partial(_is_hopeful, node.bound, cutoff, rounds)
             dual.resume(replace(schedule, interval_length=rounds * schedule.round_length, steer=steer), step)
             # Steps sized by the root's gap would be far too long for one that float32 could not even resolve.

@@ -76,7 +76,7 @@ class Finisher:
         self.gains = Gains()
         self._known_cuts = Residues.none(self.network.size)  # from earlier attempts
         self._paused: Attempt | None = None  # an attempt on all of the root's branches that has used up its work
-        self._cost_at_last_try = np.inf  # the best tree's cost at the root's last attempt
+        self._cost_at_last_try = np.inf  # the cost to beat at the root's last attempt
         self._root_steps = 0.0  # what listing the root's whole gap is expected to take
         self._retry_steps = 0.0  # The root is tried again once the search can afford these.
         self._allowance = allowance
@@ -108,7 +108,7 @@ class Finisher:
 
     def _is_root_due(self, root: Node, steps: float) -> bool:
         """Returns whether a better tree, or the steps that the search can now afford, call for another attempt."""
-        has_better_tree = self.incumbent.cost < self._cost_at_last_try
+        has_better_tree = self.incumbent.to_beat < self._cost_at_last_try
         has_changed = has_better_tree or self._in_time(steps) >= self._retry_steps
         return has_changed and self.root_bound <= self.incumbent.cutoff and self._can_try(root)
 
@@ -119,7 +119,7 @@ class Finisher:
 
     def _try_root(self, root: Node, budget: Budget) -> None:
         """Lists and partitions the root. If its whole gap is too wide, a part of it may give a better tree or bound."""
-        self._cost_at_last_try = self.incumbent.cost
+        self._cost_at_last_try = self.incumbent.to_beat
         attempt = self._new_attempt(root)
         steps = self._in_time(budget.steps)
         limits = Limits(self._max_forests(), self.run.effort.threads, self.run.clock)
@@ -129,7 +129,7 @@ class Finisher:
             return
         self._start(attempt, lister.certified, listed)
         self._partition_root(attempt, budget.work_after(listed))
-        if self._paused is not None and attempt.unlisted_bound < self.incumbent.cost:
+        if self._paused is not None and attempt.unlisted_bound < self.incumbent.to_beat:
             # Too many choices of these branches beat the best tree, so it settles for the bound.
             attempt = self._new_attempt(root)
             attempt.search.aim_below(listed.cutoff)
@@ -154,7 +154,7 @@ class Finisher:
     def _partition_root(self, attempt: Attempt, total_work: float) -> None:
         """Runs the attempt until it ends, or pauses it once it has spent `total_work` since its start."""
         search = attempt.search
-        search.best_cost = min(search.best_cost, self.incumbent.cost)
+        search.best_cost = min(search.best_cost, self.incumbent.to_beat)
         try:
             has_ended = search.run(total_work - search.work)
         except MEMORY_ERRORS:
@@ -206,10 +206,10 @@ class Finisher:
         return min(steps, self.run.clock.remaining() * tuning.STEPS_PER_SECOND)
 
     def _can_try(self, node: Node) -> bool:
-        """Returns whether there is a tree to beat and time to spend, and the node is open and can be listed."""
+        """Returns whether there is a cost to beat and time to spend, and the node is open and can be listed."""
         cutoff = self.incumbent.cutoff
         is_open = node.bound <= cutoff
-        if self.incumbent.tree is None or not is_open or self.run.clock.expired():
+        if self.incumbent.to_beat == np.inf or not is_open or self.run.clock.expired():
             return False
         return can_list_branches(node.dual.model, node.bound, cutoff)
 
@@ -217,7 +217,7 @@ class Finisher:
         loads = node.dual.model.loads
         cuts = self._known_cuts + inherited_cuts(node.dual)
         separator = Separator(loads.demands, loads.capacity, cuts, self.run.effort.seed)
-        return Attempt(node, PartitionSearch(self.network, self.incumbent.cost, separator, self.run.clock))
+        return Attempt(node, PartitionSearch(self.network, self.incumbent.to_beat, separator, self.run.clock))
 
     def _start(self, attempt: Attempt, certified: Certified, listed: Listed) -> None:
         """Gives the attempt its branches, and the bound whose prices chose them."""
@@ -240,13 +240,13 @@ class Finisher:
             branch_labels = labels_of(search.best, self.network.size)
             self.incumbent.offer(span(self.network, branch_labels))
         # The partitioning ruled out only what beats its own best tree, so the incumbent must be as good as that.
-        is_incumbent_as_good = search.best is None or self.incumbent.cost <= search.best_cost
+        is_incumbent_as_good = search.best is None or self.incumbent.to_beat <= search.best_cost
         if attempt.certified is None or search.open_nodes or not is_incumbent_as_good:
             return -np.inf
         first_pricings = search.outcomes[0].pricings
         if first_pricings:
             cuts = self._known_cuts + first_pricings[-1].cuts
             self._known_cuts = cuts[-tuning.SHARED_CUTS :]
-        bound = attempt.unlisted_bound if attempt.unlisted_bound < self.incumbent.cost else np.inf
+        bound = attempt.unlisted_bound if attempt.unlisted_bound < self.incumbent.to_beat else np.inf
         self.recorder.partitioned(attempt.node.number, bound, attempt.certified, search)
         return bound

@@ -9,6 +9,7 @@ import numpy as np
 from ..backends.stopwatch import host_job
 from ..bounding.chain import Chain
 from ..bounding.coroutines import Coroutine, OnHost
+from ..bounding.first_bounds import first_bounds
 from ..bounding.tuning import CUTTING, RESUMED_MOMENTUM_STEP
 from ..cuts.primal import Primal
 from ..heuristics.tuning import ANNEAL_RATE, MAX_COOLING_WORK, STALE_COOLINGS, UNTIMED_COOLING_WORK, WHOLE_NODES
@@ -42,6 +43,12 @@ def process_root(search: Search) -> Coroutine:
     search.nodes += 1
 
 
+def first_results(search: Search) -> Coroutine:
+    """Finds only the quick bounds and the first tree that `process_root` begins with."""
+    yield from first_bounds(search.root, search.model, None)
+    yield OnHost(search.root.trees.construct)
+
+
 def until_listable(search: Search, dual: Dual) -> Coroutine:
     """Improves both bounds of the root for as long as its arcs are too many to list, which rules out branching.
 
@@ -67,7 +74,7 @@ def _can_list_arcs(search: Search) -> bool:
 def _recombine(search: Search) -> Coroutine:
     """Looks for a better tree by recombining branches, unless the gap is narrow already."""
     trees = search.root.trees
-    if trees.recombines and not search.status() and search.progress().gap > tuning.RECOMBINING_GAP:
+    if trees.recombines and not search.status() and search.gap_to_close > tuning.RECOMBINING_GAP:
         is_large = search.network.size > WHOLE_NODES
         patience = tuning.LARGE_ROOT_PATIENCE if is_large else tuning.SMALL_ROOT_PATIENCE
         yield from trees.recombine(patience, tuning.RECOMBINING_TIME_SHARE)
@@ -96,7 +103,7 @@ def _anneal_on_wide_gap(search: Search) -> Coroutine:
     """Gives much of the time to annealing if branching will not close the gap within the time limit."""
     root = search.root
     size = search.network.size
-    is_wide = search.progress().gap > tuning.WIDE_GAP and size > tuning.WIDE_NODES
+    is_wide = search.gap_to_close > tuning.WIDE_GAP and size > tuning.WIDE_NODES
     if not is_wide or not search.clock.limited or root.trees.recombines:
         return
     guide = None
@@ -140,7 +147,7 @@ def _rewire(search: Search) -> None:
         has_stopped = _cool(search, time_share)
         if has_stopped or not search.clock.limited:
             return
-        if is_closable and search.progress().gap < tuning.CLOSABLE_GAP:
+        if is_closable and search.gap_to_close < tuning.CLOSABLE_GAP:
             return
         stale_coolings = 0 if search.incumbent.cost < cost_before else stale_coolings + 1
         time_share = 1.0

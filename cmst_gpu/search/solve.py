@@ -5,7 +5,9 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
-from typing import Any, cast
+from typing import Any, cast, overload
+
+from numpy.typing import ArrayLike
 
 from .. import backends
 from .._util.clock import Clock
@@ -13,32 +15,45 @@ from .._util.notes import note
 from .._util.signatures import checked_arguments
 from ..backends.base import Backend
 from ..backends.memory import ALONE, MEMORY_ERRORS, Sharing
-from ..bounding.coroutines import as_they_end, execute
+from ..bounding.coroutines import execute
 from ..errors import CmstError
-from ..instance import Instance, checked_instance
+from ..instance import Instance
+from ..instance_batch import InstanceBatch
 from ..io.files.writing import check_writable
 from ..io.progress import ProgressTable
 from ..io.stored.documents import PROOF, document_of, header
 from ..io.stored.journal import Journal, open_journal
 from ..io.stored.proofs import write_proof
+from ..result_batches import SolutionBatch
 from ..results import Progress, Solution
-from . import tuning
+from ..starts.per_instance import as_sequence, checked_cutoff, cutoffs_for, starts_for
 from .branching import DEFAULT_BRANCHINGS, Branching
 from .descent import branch_and_bound
+from .group import SearchGroup
+from .many import ManySearches
 from .root import process_root
 from .state import Search, SearchSettings
 from .steps import relaxation_fields
 
 
-@checked_arguments
+@overload
+def solve(instance: Instance, **options: Any) -> Solution: ...
+@overload
+def solve(instance: InstanceBatch, **options: Any) -> SolutionBatch: ...
+@overload
+def solve(instance: Sequence[Instance], **options: Any) -> list[Solution]: ...
+
+
+@checked_arguments  # type: ignore[misc]
 def solve(
-    instance: Instance,
+    instance: Instance | InstanceBatch | Sequence[Instance],
     *,
     time_limit: float | None = None,
     gap_limit: float = 0.0,
     absolute_gap_limit: float = 0.0,
     node_limit: int | None = None,
     start: Any = None,
+    cutoff: ArrayLike | None = None,
     relaxation: str = "auto",
     branching: Sequence[Branching] = DEFAULT_BRANCHINGS,
     seed: int = 0,
@@ -48,28 +63,29 @@ def solve(
     threads: int | None = None,
     certificate: str | os.PathLike[str] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-) -> Solution:
+) -> Solution | SolutionBatch | list[Solution]:
     """Searches for a proven optimum. A limit, Ctrl-C or a lack of memory returns the best tree and a valid bound.
 
     Args:
-        instance: The problem.
+        instance: The problem, or a list or an InstanceBatch of them, which share the time limit.
         time_limit: Seconds, set-up included.
         gap_limit: Stops at this gap, as a fraction of the tree's cost.
         absolute_gap_limit: Stops at this gap, in units of cost.
         node_limit: Stops after so many search nodes.
-        start: An earlier result or tree, also of a related instance.
+        start: An earlier result or tree, also of a related instance. Many instances take one for all or one for each.
+        cutoff: Seeks only trees that are cheaper than this. Many instances take one for all or one for each.
         relaxation: What bounds the nodes: auto, or a name from docs/relaxations.md.
         branching: What to split on: some of edges, sets, loads and arcs.
         seed: For the randomised parts.
-        callback: Receives each Progress. Returning true interrupts the search.
-        display: Prints a table of progress on stderr.
+        callback: Receives each Progress. Returning true interrupts that instance's search.
+        display: Prints a table of progress on stderr. This and the two files are for a single instance.
         backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
         threads: CPU threads; by default all cores.
         certificate: A file for the whole proof, which `check` takes. A name that ends in .gz is compressed.
         checkpoint: A file that the search saves to as it goes, and resumes from. Limits then count anew.
 
     Returns:
-        The status, both bounds and the best tree.
+        The status, both bounds and the best tree, as a Solution. A list gives a list, and a batch a SolutionBatch.
 
     Raises:
         CmstError: For a bad argument, or a file that cannot be written or resumed.
@@ -81,18 +97,35 @@ def solve(
     settings = SearchSettings(relaxation, gap_limit, absolute_gap_limit, node_limit, branchings, seed)
     clock = Clock(time_limit)
     chosen_backend = backends.select(backend, threads)
-    checked_instance(instance)
+    if not isinstance(instance, Instance):
+        instances = as_sequence(instance)
+        _refuse_for_many(display=display or None, certificate=certificate, checkpoint=checkpoint)
+        starts = starts_for(start, len(instances))
+        cutoffs = cutoffs_for(cutoff, len(instances))
+        packed = ManySearches(chosen_backend, instances, clock, settings, starts, cutoffs, callback).run()
+        if isinstance(instances, InstanceBatch):
+            return SolutionBatch.of(packed, instances.size)
+        return [one.unpacked() for one in packed]
+
+    cutoff = checked_cutoff(cutoff)
     _check_files(certificate, checkpoint)
     needs_journal = certificate is not None or checkpoint is not None
-    journal_context = open_journal(instance, checkpoint) if needs_journal else nullcontext()
+    journal_context = open_journal(instance, checkpoint, cutoff) if needs_journal else nullcontext()
     with journal_context as journal:
-        search = Search(chosen_backend, instance, clock, settings, journal, start=start)
+        search = Search(chosen_backend, instance, clock, settings, journal, start=start, cutoff=cutoff)
         solution = _run(search, callback, display)
         if journal is not None:
             _save_final_state(search, journal)
             if certificate is not None:
                 write_proof(certificate, _proof_head(instance, search, solution, journal), journal.steps())
     return solution
+
+
+def _refuse_for_many(**options: object) -> None:
+    """Raises CmstError if any of these options, which suit only a single instance, is given."""
+    for name, value in options.items():
+        if value is not None:
+            raise CmstError(f"{name} is for a single instance, and not for a list or a batch")
 
 
 def _check_files(certificate: str | os.PathLike[str] | None, checkpoint: str | os.PathLike[str] | None) -> None:
@@ -149,31 +182,8 @@ def _proof_head(instance: Instance, search: Search, solution: Solution, journal:
 def solve_together(
     backend: Backend, instances: Sequence[Instance], clock: Clock, settings: SearchSettings, sharing: Sharing = ALONE
 ) -> Iterator[dict[int, Solution]]:
-    """Searches several instances at once, and yields the solutions as they come, by the indices of their instances.
-
-    It bounds the roots as one batch, which settles most small instances, and then branches on as many as fill a batch.
-    """
-    searches: dict[int, Search] = {}  # those that have not ended, by index
-
-    def allowance(share: float) -> int:
-        """Divides the memory, since each thread may be listing branches for another of the searches."""
-        return sharing.allowance(share) // min(backend.threads, len(searches))
-
-    def max_branching_at_once() -> int:
-        return max(1, backend.node_batch // tuning.SHARED_BATCH)
-
-    def take_solutions(indices: list[int]) -> dict[int, Solution]:
-        """Removes these searches, and returns their solutions."""
-        return {index: searches.pop(index).solution() for index in indices}
-
+    """Searches several instances at once, and yields the solutions as they come, by the indices of their instances."""
+    group = SearchGroup(backend, clock, sharing)
     for index, instance in enumerate(instances):
-        searches[index] = Search(backend, instance, clock, settings, allowance=allowance)
-    root_coroutines = [process_root(search) for search in searches.values()]
-    for ended in as_they_end(backend, root_coroutines, clock):
-        yield take_solutions([index for index in ended if searches[index].status()])
-
-    unsolved = list(searches)
-    # Each gets a view of the searches, from which the others drop out as they end.
-    branching_coroutines = [branch_and_bound(search, searches.values(), sharing) for search in searches.values()]
-    for ended in as_they_end(backend, branching_coroutines, clock, max_branching_at_once):
-        yield take_solutions([unsolved[position] for position in ended])
+        group.searches[index] = Search(backend, instance, clock, settings, allowance=group.allowance)
+    yield from group.run()

@@ -30,6 +30,7 @@ from . import tuning
 from .branching import BRANCHINGS, DEFAULT_BRANCHINGS, Branching
 from .finishing import Finisher
 from .frontier import Frontier
+from .limits import cost_limit
 from .models import model_for
 from .offset import shifted_multipliers, without_offset
 from .precision import raise_precision
@@ -53,6 +54,7 @@ class SearchSettings:
         _check_gap_limit("absolute_gap_limit", self.absolute_gap_limit)
         if self.node_limit is not None:
             whole_number("node_limit", self.node_limit, 1)
+        checked_seed(self.seed)
         if not set(self.branchings) <= set(BRANCHINGS):
             given = ", ".join(map(str, self.branchings))
             raise CmstError(f"branching must name some of {', '.join(BRANCHINGS)}, not {given}")
@@ -69,6 +71,7 @@ class Search:
     Its costs and bounds are those of `network`, which lie `offset` below the caller's.
 
     Attributes:
+        cutoff: The caller's, in the caller's costs. The search ends once it is known that no tree is cheaper.
         root: The run that bounds the root node. It also has the heuristics, the incumbent and the count of work.
         root_start: What the root begins with: the caller's start, or the multipliers of a run that had not branched.
         root_prices: The root's best bound on all arcs, whose multipliers go into the result.
@@ -93,6 +96,7 @@ class Search:
         allowance: Callable[[float], int] = ALONE.allowance,
         *,
         start: Any = None,
+        cutoff: float = np.inf,
     ) -> None:
         """Starts a search, or resumes the one in the journal.
 
@@ -101,6 +105,7 @@ class Search:
         self.backend = backend
         self.clock = clock
         self.settings = settings
+        self.cutoff = cutoff
         given_network = Network(instance)
         self.optimality = given_network.optimality  # in the caller's costs
         self.network, self.offset = without_offset(given_network)
@@ -118,6 +123,9 @@ class Search:
         self.root_prices: Certified | None = None
         self.root_bound: float | None = None
         self.incumbent = self.root.incumbent
+        # All runs of a checkpoint prune against the cutoff that it began with. A lower one only ends a run sooner.
+        pruning_cutoff = cutoff if journal is None else journal.cutoff
+        self.incumbent.cost_limit = cost_limit(self.network, self.offset, pruning_cutoff)
         self.root_start = self._warm_start(start)
         self.incumbent.offer(self.root_start.tree)
         self.finisher = Finisher(self.root, self.recorder, allowance)
@@ -136,6 +144,11 @@ class Search:
         if journal is not None and journal.resumed is not None:
             with naming(str(journal.path)):
                 self._resume(journal, journal.resumed)
+        if journal is not None and cutoff > pruning_cutoff and self.incumbent.cost > self.incumbent.cost_limit:
+            raise CmstError(
+                f"{journal.path} was begun with the cutoff {pruning_cutoff!r}, and has left out costlier trees; "
+                "give a cutoff of at most that, or name another file"
+            )
         self.node_limit = self.nodes + (settings.node_limit or np.inf)
 
     def _warm_start(self, given: Any) -> WarmStart:
@@ -170,6 +183,12 @@ class Search:
         self.finisher.root = replay.root
         self.open_bound = max(self.open_bound, self.frontier.least_bound())
 
+    def go_on_from(self, earlier: Solution) -> None:
+        """Takes the bound and the tree of a search that this process has run on the same instance."""
+        self.open_bound = max(self.open_bound, add_rounding_down(earlier.lower_bound, -self.offset))
+        if earlier.parent is not None:
+            self.incumbent.offer(self.network.tree_to_internal(earlier.parent))
+
     def saved_state(self) -> dict[str, Any]:
         """Returns the search's own part of what a journal keeps beside the steps."""
         return {
@@ -200,7 +219,7 @@ class Search:
             self.root_prices = self.root.best
         self.advance(self.root.lower_bound)
         if self.root.dual is not None:
-            raise_precision(self.root.dual, self.root.lower_bound, self.incumbent.cost)
+            raise_precision(self.root.dual, self.root.lower_bound, self.incumbent.to_beat)
         return self.status() is not None
 
     def _add_to_history(self, progress: Progress) -> None:
@@ -218,14 +237,27 @@ class Search:
         optimality = self.network.optimality
         cutoff = self.incumbent.cutoff
         cost = self.incumbent.cost
+        to_beat = self.incumbent.to_beat
         is_closed = self.open_bound > cutoff
-        if not is_closed:
-            lower = min(cost, optimality.rounded_up(self.open_bound))
-        elif optimality.is_exact(cost) or cost == np.inf:
-            lower = cost
+        if not is_closed or (to_beat < cost and self._has_kept_all_trees):
+            lower = min(cost, optimality.rounded_up(self.open_bound) if self.open_bound < np.inf else np.inf)
+        elif optimality.is_exact(to_beat) or to_beat == np.inf:
+            lower = to_beat
         else:
-            lower = cutoff  # The search has not ruled out a tree between the cutoff and the incumbent's cost.
+            lower = cutoff  # The search has not ruled out a tree between the cutoff and the cost to beat.
         return add_rounding_down(lower, self.offset), cost + self.offset
+
+    @property
+    def _has_kept_all_trees(self) -> bool:
+        """Whether nothing has been pruned yet, so that `open_bound` also holds beyond the cost to beat."""
+        has_pruned = self.has_eliminated or self.finisher.root is not None or self.root_bound is not None
+        return not has_pruned and not self.is_resumed
+
+    @property
+    def gap_to_close(self) -> float:
+        """The relative gap up to the best tree, or up to the caller's cutoff if that is lower."""
+        lower, upper = self._bounds()
+        return relative_gap(lower, min(upper, self.cutoff))
 
     def progress(self) -> Progress:
         lower, upper = self._bounds()
@@ -236,7 +268,10 @@ class Search:
         lower, upper = self._bounds()
         if lower == np.inf:
             return Status.INFEASIBLE
-        if self.optimality.holds(lower, upper):
+        is_optimal = self.optimality.holds(lower, upper)
+        if lower >= self.cutoff or (is_optimal and upper >= self.cutoff):
+            return Status.CUTOFF
+        if is_optimal:
             return Status.OPTIMAL
         if self.interrupted:
             return Status.INTERRUPTED
@@ -274,6 +309,7 @@ class Search:
             backend=self.backend.name,
             parent=self.incumbent.original_parent(),
             history=(*self.history, progress),
+            cutoff=self.cutoff,
             outline=Outline.of(self.network.instance),
         )
         if self.root_prices is None:

@@ -65,6 +65,11 @@ FRONTIER_MEMORY_SHARE = 0.2  # They get this share of the memory instead, where 
 NODES_IN_NOISE = 2000  # A search with no limit gives up after this many nodes on a gap that rounding hides.
 MAX_HISTORY = 4096  # A history with more entries is thinned by half.
 
+# A list or a batch of instances.
+GROUP_BATCHES = 8  # With no time limit, a group has this many searches for each node of a batch.
+MAX_PASSES = 4  # over the instances that are unfinished, under a time limit
+MIN_PASS_TIME_SHARE = 0.05  # of that limit, which must be left for another pass
+
 # Listing a node's branches. Its effort is counted in steps, each of which takes about 400 ns.
 STEPS_PER_WORK = 0.008  # the steps that the search can afford, for each unit of the kernels' work so far
 MIN_STEPS = 4e6

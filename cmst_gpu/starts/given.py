@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,12 @@ from .._util.validation import items_in, real_array, whole_number
 from ..core.tree import NO_PARENT
 from ..errors import CmstError
 from ..instance import Instance
+from ..io.stored.records import Certificate, StoredResult
 from ..relaxations import NAMES
 from ..relaxations.warm import check_admissible
 from ..results import Bound, Cut, HeuristicResult, Outline, RelaxationName, Solution
 
-RESULTS = (Bound, Solution, HeuristicResult)
+RESULTS = (Bound, Solution, HeuristicResult, StoredResult)
 WITHOUT_NODE_MULTIPLIERS = ("mst", "lg3")
 
 
@@ -42,11 +43,16 @@ class Earlier:
     prices: Prices | None = None
 
 
-def from_result(instance: Instance, result: Bound | Solution | HeuristicResult) -> Earlier:
+def from_result(instance: Instance, result: Bound | Solution | HeuristicResult | StoredResult) -> Earlier:
     """Returns what a result holds. One with no outline is taken to number its nodes as this instance does."""
     parent = None if result.parent is None else checked_parents(result.parent, "start.parent")
-    prices = None if isinstance(result, HeuristicResult) else _prices_in(result)
-    outline = result.outline or _guessed_outline(instance, parent, prices)
+    prices = _prices_in(result)
+    if isinstance(result, StoredResult):
+        outline = _guessed_outline(instance, parent, prices)
+        if result.ids is not None and len(result.ids) == outline.size and parent is not None:
+            outline = replace(outline, ids=result.ids)
+    else:
+        outline = result.outline or _guessed_outline(instance, parent, prices)
     if parent is not None and len(parent) != outline.size:
         raise CmstError(f"start.parent has {len(parent)} entries, but its instance had {outline.size} nodes")
     if prices is not None and prices.relaxation not in WITHOUT_NODE_MULTIPLIERS:
@@ -63,20 +69,27 @@ def from_tree(instance: Instance, tree: Any) -> Earlier:
     return Earlier(_guessed_outline(instance, parent, None), parent)
 
 
-def _prices_in(result: Bound | Solution) -> Prices | None:
-    if result.relaxation is None:
-        return None
-    if result.relaxation not in NAMES:
-        raise CmstError(f"start has the unknown relaxation {result.relaxation!r}")
-    cuts = items_in("start.cuts", result.cuts)
-    multipliers = real_array("start.multipliers", result.multipliers)
+def _prices_in(result: Bound | Solution | HeuristicResult | StoredResult) -> Prices | None:
+    if isinstance(result, StoredResult) and isinstance(result.evidence, Certificate):
+        stored = result.evidence
+        return _checked_prices(stored.relaxation.name, stored.relaxation.load_unit, stored.multipliers, stored.cuts)
+    if isinstance(result, Bound | Solution) and result.relaxation is not None:
+        return _checked_prices(result.relaxation, result.load_unit, result.multipliers, result.cuts)
+    return None
+
+
+def _checked_prices(relaxation: RelaxationName, load_unit: int, multipliers: Any, cuts: Any) -> Prices:
+    if relaxation not in NAMES:
+        raise CmstError(f"start has the unknown relaxation {relaxation!r}")
+    cuts = items_in("start.cuts", cuts)
+    multipliers = real_array("start.multipliers", multipliers)
     node_rows = multipliers.size - len(cuts)
-    has_surplus = node_rows > 0 and result.relaxation in WITHOUT_NODE_MULTIPLIERS
+    has_surplus = node_rows > 0 and relaxation in WITHOUT_NODE_MULTIPLIERS
     if multipliers.ndim != 1 or node_rows < 0 or has_surplus:
         raise CmstError(f"start.multipliers has shape {multipliers.shape}, which does not suit its {len(cuts)} cuts")
     check_admissible(multipliers, node_rows, "start.multipliers[")
-    load_unit = whole_number("start.load_unit", result.load_unit, 1)
-    return Prices(result.relaxation, load_unit, multipliers[:node_rows], multipliers[node_rows:], cuts)
+    load_unit = whole_number("start.load_unit", load_unit, 1)
+    return Prices(relaxation, load_unit, multipliers[:node_rows], multipliers[node_rows:], cuts)
 
 
 def _guessed_outline(instance: Instance, parent: Ints | None, prices: Prices | None) -> Outline:

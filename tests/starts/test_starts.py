@@ -87,8 +87,9 @@ def test_exactly_the_cuts_that_the_strict_derivation_takes_are_carried(family):
     instance = cmst.generate(8, 4 if is_unit else 9, max_demand=1 if is_unit else 6, seed=2)
     network = Network(instance)
     model = build_model(network, "lg4-cuts")
-    sets = [nodes for count in range(4) for nodes in itertools.combinations(range(1, 9), count)]
-    cuts = [cmst.Cut(family, nodes, pair, 99) for nodes in sets for pair in [(0, 1), (2, 2), (4, 4), (3, 4), (2, 11)]]
+    sets = [nodes for count in range(4) for nodes in itertools.combinations(range(2, 8), count)]
+    pairs = [(0, 1), (2, 0), (2, 2), (4, 4), (3, 4), (2, 11)]
+    cuts = [cmst.Cut(family, nodes, pair, 99) for nodes in sets for pair in pairs]
     valid = []
     for cut in cuts:
         with suppress(cmst.CmstError):

@@ -27,6 +27,7 @@ MAX_ENUMERATED = 7  # nodes
 EVENTS = ("time_limit", "interrupted")
 MAX_NODES = 60  # of one search, past which only the claims of a stopped one are checked
 PROVEN_EVERY = 3  # one search in so many writes proofs, and is stopped and resumed
+CUTOFF_EVERY = 4  # one search in so many is run again with a cutoff
 MAX_AUDITED = 200  # of the cheapest trees
 KINDS = {
     **{name: COSTS[name] for name in ("integer", "ties", "zeros", "negative", "real", "tiny", "huge", "mixed")},
@@ -228,7 +229,7 @@ class Audit:
         parents, loads, costs, arcs, integral = self._cheapest_trees(nodes[0].dual.model)
         held = np.any([allows(node.dual, parents, loads) for node in nodes], axis=0)
         children = yield from expand(search, nodes)
-        best = search.incumbent.cost
+        best = search.incumbent.to_beat
         exact = best == np.inf or (integral and abs(best) < 2**53)
         wanted = held & (costs < (best if exact else best - 1.01e-7 * abs(best)))
         for child in children:
@@ -274,7 +275,48 @@ def run_trial(seed):
     reached = [name for name, count in audit.counts.items() if count] + ["instances", str(result.status)]
     if set(reached) & set(BRANCHINGS):
         reached += ["branched", f"branched by {trial.relaxation}"]
-    return Counter(reached) + Counter(nodes=result.nodes)
+    counts = Counter(reached) + Counter(nodes=result.nodes)
+    return counts + run_with_cutoff(seed) if seed % CUTOFF_EVERY == 0 else counts
+
+
+def cutoff_near(best, instance, random):
+    """Below, at or above the optimum: by the least float, by a fraction of a unit, by units, or by a typical cost."""
+    costs = instance.costs[instance.costs < 1e14]
+    spread = np.ptp(costs) if len(costs) else 1
+    centre = best if best < np.inf else spread * instance.size / 2
+    distance = random.choice([0, 0, math.ulp(centre), 0.5, 1, 2, spread / 30, spread / 5, 1e-6 * abs(centre)])
+    return float(centre + random.choice([-1, 1]) * distance)
+
+
+def assert_true_of_cutoff(result, best, cutoff, tolerance):
+    """For a search that has ended. Within the tolerance above the optimum, either answer is right."""
+    assert result.cutoff == cutoff
+    if result.status == "cutoff":
+        assert best >= cutoff - tolerance and result.upper_bound >= cutoff
+        assert cutoff - tolerance <= result.lower_bound < np.inf
+    elif result.status == "optimal":
+        assert result.upper_bound < cutoff and result.upper_bound <= best + tolerance
+    else:
+        assert result.status == "infeasible" and best == np.inf
+
+
+def run_with_cutoff(seed):
+    """Like `run_trial`, for a search whose cutoff is near the optimum."""
+    trial, audit = trial_of(seed), Audit()
+    best = optimum_by_subsets(trial.instance)
+    cutoff = cutoff_near(best, trial.instance, np.random.default_rng([seed, 2]))
+    run = partial(solve, trial, cutoff=cutoff)
+    with weakened(trial), audit.watching():
+        if seed % PROVEN_EVERY:
+            result = run(node_limit=MAX_NODES)
+        else:
+            result = in_two_runs(trial.instance, run, 1 + seed % 7, audit.counts)
+    assert_true_claims(trial.instance, result, best)
+    if result.status != "node_limit":
+        is_exact = best == np.inf or (is_integral(trial.instance) and abs(best) < 2**53)
+        assert_true_of_cutoff(result, best, cutoff, 0 if is_exact else 1e-7 * abs(best) + 1e-300)
+    reached = [name for name in ("elimination", "partitioning", "proofs", "resumed") if audit.counts[name]]
+    return Counter(f"with a cutoff: {name}" for name in [*reached, result.status])
 
 
 class FakeTime:

@@ -8,6 +8,7 @@ rest of that line, so a save counts whole or not at all.
 from __future__ import annotations
 
 import json
+import math
 import os
 import tempfile
 import time
@@ -22,13 +23,15 @@ from ...errors import CmstError, FormatError
 from ...instance import Instance
 from ..files.appending import lock, write_all
 from ..files.sources import naming
-from .documents import VERSION, about, header
+from .documents import about, header
 from .fields import Field
 from .proof_steps import Step, StepParser
-from .records import FAMILIES, MAX_WHOLE, FamilyName, Relaxation, relaxation_in
+from .records import FAMILIES, MAX_WHOLE, FamilyName, Relaxation, cutoff_in, relaxation_in
 from .versions import check_header, parse_json
 
 CHECKPOINT = "cmst-gpu/checkpoint"
+# A checkpoint with a cutoff has this version, since a release that knows none would believe that it covers all trees.
+CUTOFF_VERSION = 2
 SYNC_SECONDS = 5.0  # between flushes to the disk. A kill loses no save, but a power cut those since the last flush
 
 _FILE_START = f'{{"format": "{CHECKPOINT}"'.encode()
@@ -83,12 +86,17 @@ def _checksum_prefix(checksum: int) -> bytes:
 
 
 @contextmanager
-def open_journal(instance: Instance, path: str | os.PathLike[str] | None) -> Iterator[Journal]:
-    """Opens or creates the checkpoint at `path`. Without a path, the journal is a temporary file."""
+def open_journal(
+    instance: Instance, path: str | os.PathLike[str] | None, cutoff: float = math.inf
+) -> Iterator[Journal]:
+    """Opens or creates the checkpoint at `path`. Without a path, the journal is a temporary file.
+
+    A new journal keeps the cutoff, and one that is resumed has its own.
+    """
     if path is not None and os.path.exists(path) and not os.path.isfile(path):
         raise CmstError(f"{path} is not a regular file, so a search could not resume from it")
     with _open_unbuffered(path) as file:
-        yield Journal(file, instance, path)
+        yield Journal(file, instance, path, cutoff)
 
 
 def _open_unbuffered(path: str | os.PathLike[str] | None) -> IO[bytes]:
@@ -105,17 +113,23 @@ class Journal:
 
     Attributes:
         path: The checkpoint's path, or None for a temporary file.
+        cutoff: The cutoff that the search was begun with, or inf. Its steps say nothing about costlier trees.
         state: Each field of the search's state as it was last saved, in JSON's types.
         resumed: The state that an earlier run left in the file, or None if the search is new.
     """
 
-    def __init__(self, file: IO[bytes], instance: Instance, path: str | os.PathLike[str] | None) -> None:
+    def __init__(
+        self, file: IO[bytes], instance: Instance, path: str | os.PathLike[str] | None, cutoff: float = math.inf
+    ) -> None:
         self.path = path
+        self.cutoff = cutoff
         self.state: dict[str, Any] = {}
         self.resumed: SavedState | None = None
         self._file = file
         self._instance = instance
         self._header = header(CHECKPOINT) | about(instance)
+        if cutoff < math.inf:
+            self._header |= {"version": CUTOFF_VERSION, "cutoff": cutoff}
         self._saves_start = 0  # the offset just after the header
         self._saves_end = 0  # the offset just after the last whole save
         self._last_sync = time.monotonic()
@@ -205,7 +219,8 @@ class Journal:
     def _check_header(self, line: bytes) -> None:
         try:
             stored = _parse_line(line)
-            check_header(stored, CHECKPOINT, VERSION)
+            check_header(stored, CHECKPOINT, CUTOFF_VERSION)
+            self.cutoff = cutoff_in(Field(stored))
         except FormatError as error:
             raise FormatError(f"{self.path}: {error}") from None
         if stored.get("fingerprint") != self._header["fingerprint"]:

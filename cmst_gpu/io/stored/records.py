@@ -104,6 +104,7 @@ class StoredResult:
     lower_bound: Number | None  # inf claims that there is no tree, and None claims nothing
     upper_bound: Number
     gap: Number
+    cutoff: float  # inf if it has none
     endings: tuple[str, ...]  # its status and its stop reason, as far as it has them
     parent: tuple[int, ...] | None
     ids: tuple[str, ...] | None
@@ -170,6 +171,7 @@ def result_in(document: Mapping[str, Any]) -> StoredResult:
         lower_bound=stored["lower_bound"].bound() if states_a_bound else None,
         upper_bound=stored["upper_bound"].bound() if "upper_bound" in stored else math.inf,
         gap=stored["gap"].bound(sys.float_info.max) if "gap" in stored else math.inf,
+        cutoff=cutoff_in(stored),
         endings=_endings(stored),
         parent=None if parent is None else parent.wholes(-1, MAX_NODES - 1),
         ids=None if ids is None else ids.texts(),
@@ -178,6 +180,16 @@ def result_in(document: Mapping[str, Any]) -> StoredResult:
         uncertified_fields=tuple(name for name in UNCERTIFIED_FIELDS if name in stored),
         evidence=evidence,
     )
+
+
+def cutoff_in(stored: Field) -> float:
+    """Parses the field `cutoff` of an object. One that is null or missing is inf."""
+    cutoff = stored.get("cutoff")
+    if cutoff is None:
+        return math.inf
+    number = cutoff.number(-sys.float_info.max, sys.float_info.max)
+    # A long integer must not come out lower as a float, or less would be checked than the file claims.
+    return float(number) if float(number) >= number else math.nextafter(float(number), math.inf)
 
 
 def _evidence(stored: Field, document: Mapping[str, Any]) -> Certificate | Proof | None:

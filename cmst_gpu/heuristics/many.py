@@ -1,0 +1,46 @@
+"""Runs a heuristic on many instances, one on each thread, and divides a time limit fairly among them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from .._util.clock import Clock
+from .._util.notes import note
+from ..backends.base import Backend, thread_map
+from ..backends.cpu import CpuBackend
+from ..results import HeuristicResult
+
+RunOne = Callable[[int, Backend, Clock], HeuristicResult]  # It takes the index of an instance.
+
+
+def for_each_instance(run: RunOne, count: int, method: str, backend: Backend, clock: Clock) -> list[HeuristicResult]:
+    """Returns each instance's result. Under a time limit, all get a first tree before any gets its share of time."""
+    at_once = 1
+    if backend.name == "cpu" and count > 1:
+        at_once = min(backend.threads, count)
+        backend = CpuBackend(backend.threads // at_once, "the instances share the threads")
+    results: dict[int, HeuristicResult] = {}
+
+    def run_with(index: int, own_clock: Clock) -> None:
+        if clock.expired() and index >= at_once:
+            return
+        result = run(index, backend, own_clock)
+        if index in results and results[index].upper_bound < result.upper_bound:
+            result = results[index]
+        results[index] = replace(result, seconds=clock.elapsed())
+
+    def run_with_share(index: int) -> None:
+        turns_left = math.ceil((count - index) / at_once)
+        # With no limit the run gets the call's own clock, which Ctrl-C stops.
+        run_with(index, clock.share(1 / turns_left) if clock.limited else clock)
+
+    if clock.limited:
+        thread_map(lambda index: run_with(index, Clock(0)), range(count), at_once, clock)
+    if not clock.expired():
+        thread_map(run_with_share, range(count), at_once, clock)
+    if len(results) < count:
+        note(f"the time limit left {count - len(results)} of the {count} instances with no tree")
+    nothing = HeuristicResult(math.inf, method, clock.elapsed(), None)
+    return [results.get(index, nothing) for index in range(count)]

@@ -1,0 +1,196 @@
+"""`solve` on a list or a batch, which holds only a group of searches at a time and divides a time limit fairly."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from .._util.arrays import Floats
+from .._util.clock import Clock
+from .._util.notes import note
+from ..backends.base import Backend
+from ..backends.memory import MEMORY_ERRORS
+from ..bounding.bound import working_bytes
+from ..errors import naming_instance
+from ..heuristics.tuning import PARTITION_NODES
+from ..instance import Instance
+from ..result_batches import PackedSolution
+from ..results import Progress, Solution, Status
+from . import tuning
+from .group import SearchGroup
+from .state import Search, SearchSettings
+
+
+class ManySearches:
+    """Searches the instances in groups. Under a time limit it goes through them in *passes*.
+
+    The first pass gives each instance a quick bound and tree. In the next, each group gets its share of the time that
+    is left. What the easy instances leave over goes to further passes, which go on from the unfinished ones' results.
+    """
+
+    def __init__(
+        self,
+        backend: Backend,
+        instances: Sequence[Instance],
+        clock: Clock,
+        settings: SearchSettings,
+        starts: Sequence[Any],
+        cutoffs: Floats,
+        callback: Callable[[Progress], object] | None,
+    ) -> None:
+        self._backend = backend
+        self._instances = instances
+        self._clock = clock
+        self._settings = settings
+        self._starts = starts
+        self._cutoffs = cutoffs
+        self._callback = callback
+        self._results: dict[int, PackedSolution] = {}
+        self._group = SearchGroup(backend, clock)  # the one at work
+        self._group_began = 0.0
+
+    def run(self) -> list[PackedSolution]:
+        """Returns a solution for each instance, also after Ctrl-C or a lack of memory."""
+        is_interrupted = True
+        out_of_memory = False
+        try:
+            self._run_passes()
+            is_interrupted = False
+        except KeyboardInterrupt:
+            pass
+        except MEMORY_ERRORS:
+            out_of_memory = True
+        # The rest waits until here, where the traceback no longer holds the memory of the failed step.
+        if out_of_memory:
+            note("the searches ran out of memory, and return what they had found")
+        self._keep(self._group.take_solutions(list(self._group.searches)))
+        unreached = len(self._instances) - len(self._results)
+        if unreached and not is_interrupted:
+            note(f"the time limit left {unreached} of the {len(self._instances)} instances with no bound and no tree")
+        status = Status.INTERRUPTED if is_interrupted else Status.TIME_LIMIT
+        return [self._final_result(index, status) for index in range(len(self._instances))]
+
+    def _run_passes(self) -> None:
+        indices = list(range(len(self._instances)))
+        if self._clock.limited:
+            for group in self._groups(indices):
+                self._keep(group.glance())
+            indices = self._unfinished()
+        for _ in range(tuning.MAX_PASSES):
+            for group in self._groups(indices):
+                for solutions in group.run():
+                    self._keep(solutions)
+            if self._clock.remaining() < tuning.MIN_PASS_TIME_SHARE * self._clock.limit:
+                return
+            indices = self._unfinished()
+
+    def _unfinished(self) -> list[int]:
+        """Returns the indices of the instances for which more time would be of use."""
+        node_limit = self._settings.node_limit or math.inf
+        solutions = {index: packed.without_cuts for index, packed in sorted(self._results.items())}
+        return [
+            index
+            for index, solution in solutions.items()
+            if solution.status is Status.TIME_LIMIT and solution.nodes < node_limit
+        ]
+
+    # Groups.
+
+    def _groups(self, indices: list[int]) -> Iterator[SearchGroup]:
+        """Yields groups of new searches on these instances, each with its share of the time, until that is up."""
+        left = len(indices)
+        for members in self._members(indices):
+            if self._clock.expired() and self._results:
+                return
+            self._group_began = self._clock.elapsed()
+            self._group = SearchGroup(self._backend, self._clock.share(len(members) / left))
+            for index, instance in members.items():
+                self._group.searches[index] = self._new_search(index, instance)
+            left -= len(members)
+            yield self._group
+
+    def _members(self, indices: list[int]) -> Iterator[dict[int, Instance]]:
+        """Yields the instances by index, in runs that can be searched together."""
+        is_timed = self._clock.limited
+        # Under a time limit a search sizes its work as if it had a thread to itself.
+        max_count = self._backend.threads if is_timed else tuning.GROUP_BATCHES * self._backend.node_batch
+        budget = self._backend.memory_budget()
+        members: dict[int, Instance] = {}
+        used = 0
+        for index in indices:
+            instance = self._instances[index]
+            # The rewiring of a large instance takes all threads until the time is up, so that one runs alone.
+            needed = budget if is_timed and instance.size > PARTITION_NODES else working_bytes(instance)
+            if members and (len(members) == max_count or used + needed > budget):
+                yield members
+                members = {}
+                used = 0
+            members[index] = instance
+            used += needed
+        if members:
+            yield members
+
+    def _new_search(self, index: int, instance: Instance) -> Search:
+        """Returns a search for the group at work, which begins with all that earlier passes have found."""
+        earlier = self._results[index].unpacked() if index in self._results else None
+        settings = self._settings
+        start = self._starts[index]
+        if earlier is not None and earlier.nodes:
+            start = earlier
+            if settings.node_limit is not None:
+                settings = replace(settings, node_limit=settings.node_limit - earlier.nodes)
+        group = self._group
+        cutoff = float(self._cutoffs[index])
+        with naming_instance(index):
+            search = Search(
+                self._backend, instance, group.clock, settings, allowance=group.allowance, start=start, cutoff=cutoff
+            )
+        if earlier is not None:
+            search.go_on_from(earlier)
+        if self._callback is not None:
+            search.listeners.append(partial(self._report, index))
+        return search
+
+    # Results.
+
+    def _report(self, index: int, progress: Progress) -> object:
+        assert self._callback is not None
+        return self._callback(replace(self._within_call(index, progress), index=index))
+
+    def _within_call(self, index: int, progress: Progress) -> Progress:
+        """Returns the progress of the search at work, with the time and the search nodes that came before it."""
+        earlier_nodes = self._results[index].without_cuts.nodes if index in self._results else 0
+        return replace(progress, seconds=self._group_began + progress.seconds, nodes=earlier_nodes + progress.nodes)
+
+    def _keep(self, solutions: dict[int, Solution]) -> None:
+        for index, solution in solutions.items():
+            history = tuple(self._within_call(index, progress) for progress in solution.history)
+            if index in self._results:
+                history = self._results[index].without_cuts.history + history
+            whole = replace(solution, nodes=history[-1].nodes, seconds=history[-1].seconds, history=history)
+            self._results[index] = PackedSolution.of(whole)
+
+    def _final_result(self, index: int, status: Status) -> PackedSolution:
+        """Returns the instance's result, which gets this status if it is unfinished or was never reached."""
+        packed = self._results.get(index)
+        if packed is None:
+            nothing = Progress(self._clock.elapsed(), -math.inf, math.inf)
+            solution = Solution(
+                status=status,
+                lower_bound=nothing.lower_bound,
+                upper_bound=nothing.upper_bound,
+                gap=nothing.gap,
+                nodes=0,
+                seconds=nothing.seconds,
+                backend=self._backend.name,
+                parent=None,
+                history=(nothing,),
+                cutoff=float(self._cutoffs[index]),
+            )
+            return PackedSolution.of(solution)
+        if packed.without_cuts.status is Status.TIME_LIMIT:
+            return replace(packed, without_cuts=replace(packed.without_cuts, status=status))
+        return packed

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -88,9 +88,12 @@ def by_node(arcs: Arcs, least_cost: float, cost_scale: float) -> Floats:
 
 def precision(cost_scale: float, largest_cost: float, price_size: float, integral: bool) -> Precision:
     """Returns float32, unless the costs are out of its range or multipliers of `price_size` would blur them."""
-    is_in_range = cost_scale > 1 / FLOAT32_RANGE and largest_cost < FLOAT32_RANGE
-    blurs_differences = price_size > FLOAT32_RESOLUTION * cost_scale
-    blurs_integers = integral and price_size > FLOAT32_INTEGERS
-    if is_in_range and not blurs_differences and not blurs_integers:
-        return "float32"
-    return "float64"
+    return "float32" if suits_float32(cost_scale, largest_cost, price_size, integral) else "float64"
+
+
+def suits_float32(cost_scale: Any, largest_cost: Any, price_size: Any, integral: Any) -> Any:
+    """Makes that choice for one network, or for arrays with an entry for each."""
+    is_in_range = (cost_scale > 1 / FLOAT32_RANGE) & (largest_cost < FLOAT32_RANGE)
+    keeps_differences = price_size <= FLOAT32_RESOLUTION * cost_scale
+    blurs_integers = integral & (price_size > FLOAT32_INTEGERS)
+    return is_in_range & keeps_differences & np.logical_not(blurs_integers)

@@ -130,10 +130,13 @@ def is_branching(table: CutTable) -> Flags:
     return table.records[:, FAMILY] == NUMBER[BRANCHING.name]
 
 
+def is_set_cut(table: CutTable) -> Flags:
+    return table.records[:, FAMILY] < _FIRST_LOAD_FAMILY
+
+
 def is_global_set(table: CutTable) -> Flags:
     """Flags the set cuts that every feasible tree satisfies."""
-    is_set_cut = table.records[:, FAMILY] < _FIRST_LOAD_FAMILY
-    return is_set_cut & ~is_branching(table)
+    return is_set_cut(table) & ~is_branching(table)
 
 
 def weights_of(network: Network, loads: LoadGrid, table: CutTable, index: int) -> Weights:
@@ -150,12 +153,17 @@ def weights_of(network: Network, loads: LoadGrid, table: CutTable, index: int) -
 
 def to_cuts(network: Network, table: CutTable) -> tuple[Cut, ...]:
     """Returns the table's cuts in the caller's numbering. The table must have its kinds in order."""
-    members = tuple(network.original[table.members].tolist())
+    return renumbered_cuts(network.source_numbers, table)
+
+
+def renumbered_cuts(source_numbers: Ints, table: CutTable) -> tuple[Cut, ...]:
+    """Does the same with no network, given the caller's number of each source."""
+    members = tuple(source_numbers[table.members].tolist())
     starts = table.starts.tolist()
     records = table.records.copy()
     # The parameters of an arc cut are sources of arcs, so they too have numbers of the caller's.
     arc_cut_parameters = records[first_arc_cut(table) :, FIRST : SECOND + 1]
-    arc_cut_parameters[:] = network.source_numbers[arc_cut_parameters]
+    arc_cut_parameters[:] = source_numbers[arc_cut_parameters]
 
     columns = records.T.tolist()
     names = [_ORDER[number].name for number in columns[FAMILY]]

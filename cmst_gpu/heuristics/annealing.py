@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .._util.arrays import Ints
+from .._util.arrays import Flags, Floats, Ints
 from .._util.clock import Clock
 from ..backends.base import Backend, Piece, Processor, bind_tasks
-from ..backends.records import ANNEAL_TASK, Access, Buffer, Fields, constant
+from ..backends.records import ANNEAL_TASK, Access, Buffer, Fields, Records, constant
+from ..backends.rows import launch_chosen
 from ..core.network import Network
 from ..core.tree import Tree
 from . import tuning
@@ -53,9 +55,13 @@ def _cost_unit(network: Network, least_cost: float) -> float:
     largest_resolved = excesses[excesses <= resolved_limit].max(initial=0)
     # The arcs that count as equal need only be far costlier than the rest.
     cost_range = min(excesses.max(initial=0), resolved_limit, MAX_NODES * largest_resolved)
-    # The unit is a power of two, so that whole costs stay exact.
-    _, exponent = math.frexp(cost_range)
-    return max(math.ldexp(1 / MAX_COST, exponent), math.ulp(0))
+    return float(cost_unit_for(cost_range))
+
+
+def cost_unit_for(cost_range: Any) -> Any:
+    """Returns the unit for a range of costs, or for an array of them. As a power of two it keeps whole costs exact."""
+    _, exponent = np.frexp(cost_range)
+    return np.maximum(np.ldexp(1 / MAX_COST, exponent), math.ulp(0))
 
 
 @dataclass(frozen=True)
@@ -67,11 +73,6 @@ class Annealing:
     work: float  # in edge reads
     heat: float  # the first temperature, in cost scales
     seed: int
-
-    @property
-    def slices(self) -> int:
-        """The number of launches that the run takes. The clock is read after each."""
-        return max(1, math.ceil(self.work / tuning.SLICE_WORK))
 
 
 def anneal(backend: Backend, runs: Sequence[Annealing], clock: Clock) -> list[Tree]:
@@ -101,18 +102,23 @@ def _cool(processor: Processor, runs: Sequence[Annealing], clock: Clock) -> list
         return [run.start for run in runs]
     tasks = [_task(run, processor) for run in runs]
     [records], binding = bind_tasks(processor, (ANNEAL_TASK, tasks))
-    slices = np.array([run.slices for run in runs])
-    launch_work = tuning.OPERATIONS_PER_WORK * max(run.work / run.slices for run in runs)
-    for slices_done in range(1, slices.max() + 1):
-        processor.launch(KERNEL, records, launch_work)
-        if clock.expired():
-            break
-        # The next slice goes on where this one ended, and a run that has had all its slices stays idle.
-        records["temperature"] *= records["cooling"] ** records["stages"]
-        records["seed"] += records["stages"] * records["proposals"]
-        records["proposals"][slices == slices_done] = 0
+    works = np.array([run.work for run in runs])
+    cool(processor, records, works, np.ones(len(runs), bool), clock)
     binding.fetch()
     return [span(run.annealer.network, task["best_labels"].array) for run, task in zip(runs, tasks, strict=True)]
+
+
+def cool(processor: Processor, records: Records, works: Floats, chosen: Flags, clock: Clock) -> None:
+    """Launches the chosen AnnealTasks for a slice of their work at a time, and reads the clock after each."""
+    slices = np.where(chosen, _slices(works), 0)
+    launch_work = tuning.OPERATIONS_PER_WORK * float((works / _slices(works))[chosen].max())
+    for slices_done in range(slices.max()):
+        launch_chosen(processor, KERNEL, records, slices > slices_done, launch_work)
+        if clock.expired():
+            break
+        # The next slice goes on where this one ended.
+        records["temperature"] *= records["cooling"] ** records["stages"]
+        records["seed"] += records["stages"] * records["proposals"]
 
 
 def _task(run: Annealing, processor: Processor) -> Fields:
@@ -120,11 +126,8 @@ def _task(run: Annealing, processor: Processor) -> Fields:
     annealer = run.annealer
     network = annealer.network
     labels = np.maximum(run.start.gates(), 0).astype(np.int32)
-    stages_per_slice = math.ceil(tuning.STAGES / run.slices)
-    all_stages = run.slices * stages_per_slice
-    proposals_per_stage = math.ceil(run.work / (all_stages * _proposal_work(network)))
-    [random_bits] = np.random.SeedSequence(run.seed).generate_state(1, np.uint64)
-    return {
+    per_proposal = proposal_work(network.size, network.min_branches, network.symmetric)
+    return cooling_fields(run.work, per_proposal, run.heat) | {
         "size": network.size,
         "symmetric": network.symmetric,
         "least_cost": annealer.least_cost,
@@ -132,11 +135,8 @@ def _task(run: Annealing, processor: Processor) -> Fields:
         "capacity": network.capacity,
         "neighbour_count": annealer.neighbours.shape[1],
         "searchers": processor.searchers(network.size),
-        "seed": random_bits // 4,  # so that it can grow with each slice, and still fit a signed field
-        "stages": stages_per_slice,
-        "proposals": max(1, proposals_per_stage),
+        "seed": kernel_seed(run.seed),
         "temperature": run.heat * network.cost_scale / annealer.cost_unit,
-        "cooling": (tuning.COLD / run.heat) ** (1 / (all_stages - 1)),
         "costs": constant(network.padded_costs),
         "demands": constant(network.demands),
         "neighbours": constant(annealer.neighbours),
@@ -146,8 +146,34 @@ def _task(run: Annealing, processor: Processor) -> Fields:
     }
 
 
-def _proposal_work(network: Network) -> float:
+def kernel_seed(seed: int) -> int:
+    """Returns random bits that can grow with each slice, and still fit a signed field."""
+    [random_bits] = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+    return int(random_bits) // 4
+
+
+# Each of these takes the numbers of one run, or arrays with an entry for each.
+
+
+def cooling_fields(work: Any, work_per_proposal: Any, heat: float) -> Fields:
+    """Returns the fields of an AnnealTask that spread the work over the stages, from this heat down."""
+    slices = _slices(work)
+    stages_per_slice = np.ceil(tuning.STAGES / slices)
+    all_stages = slices * stages_per_slice
+    return {
+        "stages": stages_per_slice.astype(np.int64),
+        "proposals": np.maximum(1, np.ceil(work / (all_stages * work_per_proposal))).astype(np.int64),
+        "cooling": (tuning.COLD / heat) ** (1 / (all_stages - 1)),
+    }
+
+
+def _slices(work: Any) -> Any:
+    """Returns the number of launches that a run takes."""
+    return np.maximum(1, np.ceil(work / tuning.SLICE_WORK)).astype(np.int64)
+
+
+def proposal_work(size: Any, min_branches: Any, symmetric: Any) -> Any:
     """Estimates the work of drawing one move and spanning the parts that it changes."""
-    full_branch_nodes = (network.size - 1) / network.min_branches
-    work_per_pair = tuning.EDGE_WORK if network.symmetric else tuning.ARC_WORK
+    full_branch_nodes = (size - 1) / min_branches
+    work_per_pair = np.where(symmetric, tuning.EDGE_WORK, tuning.ARC_WORK)
     return tuning.DRAWING_WORK + full_branch_nodes**2 * work_per_pair

@@ -51,9 +51,39 @@ def _is_thorough(dual: Dual) -> bool:
     return dual.schedule.method != "momentum" and dual.model.network.size <= SMALL_NODES
 
 
+def max_new_cuts(schedule: Schedule, size: Any) -> Any:
+    """Returns how many cuts one round may add. Here and below, each number of a network may be an array of them."""
+    return np.maximum(tuning.MIN_NEW_CUTS, np.int64(schedule.new_cuts * size))
+
+
+def seed_count(new_cuts: Any, *, thorough: bool) -> Any:
+    """Returns how many sets to grow in a round that may add so many cuts."""
+    seeds = np.maximum(tuning.MIN_SEEDS, tuning.SEEDS_PER_NEW_CUT * new_cuts)
+    return np.minimum(seeds, tuning.MAX_THOROUGH_SEEDS) if thorough else seeds
+
+
+def max_pairs(size: Any, layers: Any) -> Any:
+    """Returns the most pairs that a mean solution keeps, if it tells so many loads apart."""
+    return size * (tuning.PAIRS_PER_NODE + layers // 2)
+
+
+def search_limits(size: Any, total_demand: Any, capacity: Any, lightest: Any, *, thorough: bool) -> Fields:
+    """Returns the fields of SeparationSettings that say how far sets grow. `lightest` is the least demand."""
+    short_demand = 1 + (total_demand if thorough else tuning.SHORT_BRANCHES * capacity)
+    long_demand = 1 + (total_demand if thorough else tuning.LONG_BRANCHES * capacity)
+    nodes_by_demand = np.where(lightest > 0, long_demand // np.maximum(lightest, 1) + 1, MAX_MEMBERS)
+    return {
+        "max_nodes": np.minimum(np.minimum(MAX_MEMBERS, size), nodes_by_demand),
+        "short_demand": short_demand,
+        "long_demand": long_demand,
+        "revisit_every": 1 if thorough else tuning.REVISIT_EVERY,
+        "min_violation": MIN_VIOLATION,
+        "size_bias": 0.0 if thorough else 1.0,
+    }
+
+
 def _max_new_cuts(dual: Dual) -> int:
-    """Returns how many cuts one round may add."""
-    return max(tuning.MIN_NEW_CUTS, int(dual.schedule.new_cuts * dual.model.network.size))
+    return int(max_new_cuts(dual.schedule, dual.model.network.size))
 
 
 def _seed(dual: Dual) -> int:
@@ -157,8 +187,7 @@ def _mean_fields(dual: Dual) -> tuple[Fields, Fields]:
     layers = _use_layers(dual, dual.model.families)
     arc_count = size**2 if dual.core is None else len(dual.core)
     cells = layers * arc_count
-    max_pairs = size * (tuning.PAIRS_PER_NODE + layers // 2)
-    spare_pairs = min(cells, max(0, max_pairs - len(primal.keys)))
+    spare_pairs = min(cells, max(0, max_pairs(size, layers) - len(primal.keys)))
     usage = {"counts": Buffer(np.zeros(cells, np.int32), Access.SCRATCH), "layers": 0}
     mean = {
         "solutions": 0,
@@ -176,20 +205,12 @@ def _separation_fields(dual: Dual, processor: Processor) -> Fields:
     model = dual.model
     network = model.network
     thorough = _is_thorough(dual)
-    seeds = max(tuning.MIN_SEEDS, tuning.SEEDS_PER_NEW_CUT * _max_new_cuts(dual))
-    if thorough:
-        short_demand = 1 + network.total_demand
-        long_demand = short_demand
-        seeds = min(seeds, tuning.MAX_THOROUGH_SEEDS)
-    else:
-        short_demand = 1 + tuning.SHORT_BRANCHES * network.capacity
-        long_demand = 1 + tuning.LONG_BRANCHES * network.capacity
-    lightest = int(network.demands[1:].min(initial=long_demand))
-    nodes_by_demand = long_demand // lightest + 1 if lightest else MAX_MEMBERS
+    lightest = network.demands[1:].min()
     # The kernel grows sets for the families that have no search on the host.
     has_set_families = any(family.candidates is None for family in model.families)
     cut_ratios = ratios(model.loads.capacity if EXTENDED in model.families else 1)
-    return {
+    limits = search_limits(network.size, network.total_demand, network.capacity, lightest, thorough=thorough)
+    return limits | {
         "wanted": 0,
         "seed": 0,
         "ratio_count": 0,
@@ -199,13 +220,7 @@ def _separation_fields(dual: Dual, processor: Processor) -> Fields:
         "loads": constant(model.loads.demands),
         "load_capacity": model.loads.capacity,
         "ratios": constant(cut_ratios),
-        "seeds": seeds if has_set_families else 0,
-        "max_nodes": min(MAX_MEMBERS, network.size, nodes_by_demand),
-        "short_demand": short_demand,
-        "long_demand": long_demand,
-        "revisit_every": 1 if thorough else tuning.REVISIT_EVERY,
-        "min_violation": MIN_VIOLATION,
-        "size_bias": 0.0 if thorough else 1.0,
+        "seeds": seed_count(_max_new_cuts(dual), thorough=thorough) if has_set_families else 0,
     }
 
 

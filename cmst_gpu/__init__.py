@@ -12,6 +12,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 if TYPE_CHECKING:
     from .batch.runner import BatchSummary, run_batch
     from .bounding.bound import bound
+    from .bounding.bound_batch import BoundBatch
     from .bounding.certificate import certificate
     from .bounding.elimination import eliminated_arcs, remaining_arcs
     from .checking.check import check
@@ -37,7 +38,8 @@ if TYPE_CHECKING:
     from .search.solve import solve
 
 __all__ = [
-    "BackendError", "BatchSummary", "Bound", "CmstError", "CmstWarning", "Cut", "Evaluation", "FormatError",
+    "BackendError", "BatchSummary", "Bound", "BoundBatch",
+    "CmstError", "CmstWarning", "Cut", "Evaluation", "FormatError",
     "HeuristicBatch", "HeuristicResult", "Instance", "InstanceBatch", "NotApplicableError", "Problem", "Progress",
     "Solution", "SolutionBatch", "Status", "Trees", "Verdict", "__version__", "arborescences", "bound",
     "cable_schedule", "certificate", "chandy_lo", "check", "eliminated_arcs", "evaluate", "export", "from_networkx",
@@ -49,6 +51,7 @@ __all__ = [
 _NAMES_BY_MODULE = {
     "batch.runner": ("BatchSummary", "run_batch"),
     "bounding.bound": ("bound",),
+    "bounding.bound_batch": ("BoundBatch",),
     "bounding.certificate": ("certificate",),
     "bounding.elimination": ("eliminated_arcs", "remaining_arcs"),
     "checking.check": ("check",),

@@ -13,7 +13,7 @@ from ._util.arrays import Ints
 from ._util.notes import gathering, note
 from ._util.validation import real_array, whole_number
 from .amounts import WholeRows, capacity_amount, whole_rows
-from .backends.device_arrays import adopted, device_of, to_host
+from .backends.device_arrays import adopted, device_of, rows_at, to_host
 from .costs.base import MAX_COST
 from .costs.given import check_size
 from .costs.suspicious import MISSING_ZERO_SHARE
@@ -101,6 +101,7 @@ class InstanceBatch(Sequence[Instance]):
         self.ids = ids
         if count:
             self._check()
+            self.ids = self[0].ids  # as strings
 
     def __len__(self) -> int:
         return len(self.stack)
@@ -136,6 +137,13 @@ class InstanceBatch(Sequence[Instance]):
         values = to_host(self.stack[index])
         with naming_instance(index):
             return make(values, self.capacity[index], self.demands[index], int(self.root[index]), ids=self.ids)
+
+    def rows_of_stack(self, indices: Ints) -> Any:
+        """Returns the matrices or the points of these instances, where they are. A masked entry becomes inf."""
+        first = int(indices[0])
+        is_range = np.array_equal(indices, np.arange(first, first + len(indices)))
+        rows = self.stack[first : first + len(indices)] if is_range else rows_at(self.stack, indices)
+        return np.ma.filled(rows.astype(np.float64), np.inf) if isinstance(rows, np.ma.MaskedArray) else rows
 
     def whole(self, indices: Ints) -> WholeRows:
         """Returns the capacities and demands of these instances, in the units of each one's `Instance.whole`."""

@@ -111,3 +111,10 @@ class Ragged(NamedTuple):
         """Returns a copy of these rows."""
         lengths = self.lengths[indices]
         return Ragged(self.values[joined_ranges(self.starts[indices], lengths)], starts_of(lengths))
+
+    def where(self, takes_other: Flags, other: Ragged) -> Ragged:
+        """Returns a copy of these rows, but of those of `other` where they are flagged."""
+        both = Ragged(
+            np.concatenate((self.values, other.values)), np.append(self.starts, self.starts[-1] + other.starts[1:])
+        )
+        return both.rows(np.arange(len(takes_other)) + len(takes_other) * takes_other)

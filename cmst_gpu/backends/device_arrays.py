@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._util.arrays import Ints
 from .._util.validation import real_array
 from ..errors import CmstError
 from . import gpu
@@ -77,3 +78,19 @@ def empty_beside(array: Any, shape: tuple[int, ...], dtype: type) -> Any:
 def to_host(array: Any) -> Any:
     """Returns a device's array as a copy on the host, and any other array as it is."""
     return array if device_of(array) is None else array.get()
+
+
+def rows_at(array: Any, indices: Ints) -> Any:
+    """Returns a copy of these rows, where the array is."""
+    if device_of(array) is None:
+        return array[indices]
+    with array.device:
+        return array[sys.modules["cupy"].asarray(indices)]
+
+
+def put_beside(array: Any, values: Any) -> Any:
+    """Returns an array of the host where `array` is: as it is, or as a copy on the same device."""
+    if device_of(array) is None:
+        return values
+    with array.device:
+        return sys.modules["cupy"].asarray(values)

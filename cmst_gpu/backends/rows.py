@@ -18,6 +18,7 @@ from .device_arrays import device_of, to_host
 from .records import COPY_TASK, Fields, Layout, Records
 
 COPY_KERNEL = "copy_bytes"
+REGROWTH = 1.3  # An array that proved too short is made this much longer than it now needs to be.
 
 
 class Rows:
@@ -30,11 +31,19 @@ class Rows:
         self.addresses: Ints = address + starts * array.itemsize
 
     @staticmethod
-    def empty(processor: Processor, lengths: Ints, dtype: type) -> Rows:
-        """Returns uninitialised rows of these lengths. Each starts on a cache line, which no other row shares."""
+    def empty(processor: Processor, lengths: Ints, dtype: type, *, reusing: Rows | None = None) -> Rows:
+        """Returns uninitialised rows of these lengths. Each starts on a cache line, which no other row shares.
+
+        They take over the array of `reusing`, which must have the same type, if that is long enough.
+        """
         per_line = CACHE_LINE // np.dtype(dtype).itemsize
         starts = starts_of((lengths // per_line + 1) * per_line)
-        return Rows(processor.empty((int(starts[-1]),), dtype), starts[:-1])
+        total = int(starts[-1])
+        if reusing is None:
+            return Rows(processor.empty((total,), dtype), starts[:-1])
+        if reusing.array.size >= total:
+            return Rows(reusing.array, starts[:-1])
+        return Rows(processor.empty((int(REGROWTH * total),), dtype), starts[:-1])
 
     @staticmethod
     def of(processor: Processor, array: Any, starts: Ints | None = None) -> Rows:

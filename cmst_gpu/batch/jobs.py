@@ -14,7 +14,9 @@ from ..amounts import Amount
 from ..backends.base import Backend
 from ..backends.memory import ALONE, Sharing
 from ..backends.stopwatch import host_time
-from ..bounding.bound import BoundSettings, bound_together, groups_in_memory
+from ..bounding.bound import bound_together
+from ..bounding.individual import groups_in_memory
+from ..bounding.settings import BoundSettings
 from ..errors import CmstError
 from ..instance import Instance
 from ..io.readers.options import ReadOptions
@@ -129,10 +131,10 @@ def _results(
 def _bounds(engine: Backend, instances: Sequence[Instance], settings: Settings) -> Iterator[dict[int, Bound]]:
     bounding = BoundSettings(settings.relaxation, iterations=settings.iterations, seed=settings.seed)
     # Each group gets a call of its own, since within one call the groups would share the time limit.
-    for group in groups_in_memory(instances, engine):
-        members = instances[group.start : group.stop]
-        for ended in bound_together(engine, members, Clock(settings.time_limit), bounding):
-            yield {group[index]: result for index, result in ended.items()}
+    for group in groups_in_memory(enumerate(instances), engine):
+        indices = list(group)
+        for ended in bound_together(engine, list(group.values()), Clock(settings.time_limit), bounding):
+            yield {indices[position]: result for position, result in ended.items()}
 
 
 def with_host_seconds(results: Iterable[list[Row]]) -> Iterator[tuple[list[Row], float]]:

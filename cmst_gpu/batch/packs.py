@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Container, Iterable, Iterator
 
 from ..backends.base import Backend
-from ..bounding.bound import working_bytes
+from ..bounding.individual import working_bytes
 from .jobs import Job, Settings
 
 # A pack is worth its launches if it has either of these. A lane is one of the problems that a backend runs at once.

@@ -10,7 +10,7 @@ import numpy as np
 from ..constraints.base import Shortcut
 from ..heuristics.tuning import ANNEAL_RATE
 from ..relaxations import build_model, gavish_step, lg4, qarb
-from ..relaxations.dual import Dual, Schedule
+from ..relaxations.dual import Dual
 from ..relaxations.model import Model
 from ..starts.warm_start import COLD, WarmStart
 from . import tuning
@@ -67,7 +67,7 @@ class Chain:
             if self._catches_up(dual):
                 yield from self._catch_up(dual)
                 step = tuning.CAUGHT_UP_STEP
-            yield from self.run.optimise(dual, self._with_method(tuning.PLAIN), tuning.PLAIN_ITERATIONS, step)
+            yield from self.run.optimise(dual, self.effort.adapted(tuning.PLAIN), tuning.PLAIN_ITERATIONS, step)
 
     def _begin(self, models: Sequence[Model], warm: WarmStart) -> Generator[Request, None, Dual | None]:
         """Takes the start's tree and finds the first bounds. Returns the start's problem, unless it is of no use."""
@@ -191,7 +191,7 @@ class Chain:
         A persistent run goes on for as long as a cycle gains enough. Any other has only one.
         """
         run = self.run
-        schedule = self._with_method(tuning.CUTTING)
+        schedule = self.effort.adapted(tuning.CUTTING)
         step = tuning.FIRST_STEP
         if self._catches_up(dual):
             yield from self._catch_up(dual)
@@ -229,7 +229,7 @@ class Chain:
     def _polish(self, dual: Dual, iterations: int) -> Coroutine:
         """Runs an ascent that adds no cuts, since the last ones to be added have no price yet."""
         step = max(dual.step, tuning.MIN_POLISH_STEP)
-        yield from self.run.optimise(dual, self._with_method(tuning.POLISH), iterations, step)
+        yield from self.run.optimise(dual, self.effort.adapted(tuning.POLISH), iterations, step)
 
     def _gavish_ascent(self, dual: Dual) -> Coroutine:
         """Takes Gavish's steps for LG_3, and certifies each, until none is left that gains."""
@@ -243,13 +243,6 @@ class Chain:
             gavish_step.apply(dual, step)
             run.iterations += 1
             yield from run.certify(dual)
-
-    def _with_method(self, schedule: Schedule) -> Schedule:
-        """Returns a schedule of the volume method, adapted to the subgradient method if the caller asked for that."""
-        if self.effort.method != "subgradient":
-            return schedule
-        patience = tuning.SUBGRADIENT_PATIENCE * schedule.patience
-        return replace(schedule, method="subgradient", patience=patience, min_step=tuning.SUBGRADIENT_MIN_STEP)
 
     # Where the problems start.
 

@@ -39,6 +39,13 @@ class Effort:
     closing: bool = False  # stop once no better tree can exist, rather than at the tree's own cost
     time_share: float = 1.0  # of what is left, for one momentum ascent
 
+    def adapted(self, schedule: Schedule) -> Schedule:
+        """Returns a schedule of the volume method, adapted to the subgradient method if the caller asked for that."""
+        if self.method != "subgradient":
+            return schedule
+        patience = tuning.SUBGRADIENT_PATIENCE * schedule.patience
+        return replace(schedule, method="subgradient", patience=patience, min_step=tuning.SUBGRADIENT_MIN_STEP)
+
 
 class Run:
     """The work on one instance in `bound`, or at the root of a search, with the best that it has found.

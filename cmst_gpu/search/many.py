@@ -13,7 +13,7 @@ from .._util.clock import Clock
 from .._util.notes import note
 from ..backends.base import Backend
 from ..backends.memory import MEMORY_ERRORS
-from ..bounding.bound import working_bytes
+from ..bounding.individual import working_bytes
 from ..errors import naming_instance
 from ..heuristics.tuning import PARTITION_NODES
 from ..instance import Instance

@@ -1,0 +1,136 @@
+"""One relaxation of each network of a stack."""
+
+from __future__ import annotations
+
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._util.arrays import Flags, Floats, Ints
+from ...core.network import Network
+from ...costs.base import MatrixCosts
+from ...cuts.table import CutTable
+from ...instance import Instance
+from ...relaxations import build_model
+from ...relaxations.loads import unit_for
+from ...relaxations.model import Model
+from ...relaxations.tuning import LISTED_PAIRS, MAX_LAYERS
+from ...results import RelaxationName
+from . import tuning
+from .cut_rows import CutRows
+from .members import Members
+
+CACHED_PATTERNS = 1024
+PATTERN_NODES = 3  # the fewest that can have asymmetric costs between terminals
+
+
+class Relaxation(NamedTuple):
+    """The arguments of `build_model`, all but the network."""
+
+    name: RelaxationName
+    cuts: tuple[str, ...] | None = None
+    connected: bool = False
+
+    def pattern(self, *, symmetric: bool = True) -> Model:
+        """Returns its model of a tiny network. That has the kernel, subproblem and families of any member's."""
+        return _pattern(self, symmetric)
+
+
+FLOWS = Relaxation("lg4")
+FLOWS_WITH_CUTS = Relaxation("lg4", ("bin-packing",))
+
+
+@lru_cache(maxsize=CACHED_PATTERNS)
+def _pattern(relaxation: Relaxation, symmetric: bool) -> Model:
+    return _model_of_any_costs(relaxation, PATTERN_NODES, 1, symmetric)
+
+
+@lru_cache(maxsize=CACHED_PATTERNS)
+def _initial_cuts(relaxation: Relaxation, size: int, unit_capacity: int, symmetric: bool) -> CutTable:
+    return _model_of_any_costs(relaxation, size, unit_capacity, symmetric).initial_cuts
+
+
+def _model_of_any_costs(relaxation: Relaxation, size: int, unit_capacity: int, symmetric: bool) -> Model:
+    """Returns the model of a network with unit demands and that capacity, or for 0 of one with other demands."""
+    costs = np.ones((size, size))
+    costs[-1, 1] += not symmetric
+    demand = 1 if unit_capacity else 2
+    instance = Instance(None, unit_capacity or demand, np.full(size, demand), 0, arc_costs=MatrixCosts(costs))
+    return build_model(Network(instance), relaxation.name, connected=relaxation.connected, cuts=relaxation.cuts)
+
+
+class ModelStack:
+    """Has for each member what a `Model` and its `LoadGrid` have for one. It needs no costs."""
+
+    def __init__(self, members: Members, relaxation: Relaxation) -> None:
+        self.members = members
+        self.relaxation = relaxation
+        self.pattern = relaxation.pattern()
+        self.node_rows = (members.sizes - 1) * self.pattern.prices_nodes
+
+        self.units = np.ones(len(members), np.int64)
+        self.loads = members.demands  # [member, node], the demands on the grid of loads
+        self.load_capacities = members.capacities
+        if self.pattern.layered:
+            self._coarsen()
+        if self.pattern.kernel == "qarb":
+            self._lift()
+        self.layers = self.load_capacities + 1 if self.pattern.layered else np.ones(len(members), np.int64)
+
+    def _coarsen(self) -> None:
+        members = self.members
+        self.units = unit_for(members.demands, members.capacities, members.sizes, MAX_LAYERS)
+        self.loads = members.demands // self.units[:, None]
+        self.load_capacities = members.capacities // self.units
+
+    def _lift(self) -> None:
+        """Makes all demands positive, as `LoadGrid.in_unit` does."""
+        is_terminal = self.members.is_terminal
+        zeros = (is_terminal & (self.loads == 0)).sum(axis=1)
+        self.loads = np.maximum(self.loads * (zeros[:, None] + 1), is_terminal)
+        self.load_capacities = self.load_capacities * (zeros + 1) + zeros
+
+    @property
+    def has_too_many_loads(self) -> Flags:
+        """Flags the members for which `qarb.build` falls back on lg4-cuts."""
+        return self.layers > MAX_LAYERS + 1
+
+    @property
+    def fits_a_stack(self) -> Flags:
+        """Flags the members whose list of all arcs is short enough, with all its loads, to certify on."""
+        return self.members.sizes**2 * self.layers <= LISTED_PAIRS
+
+    def subproblems(self, symmetric: Flags) -> Ints:
+        directed = self.relaxation.pattern(symmetric=False)
+        return np.where(symmetric, self.pattern.subproblem.value, directed.subproblem.value)
+
+    def initial_cuts(self, symmetric: Flags) -> CutRows:
+        """Returns each member's own cuts. Without unit demands, the bins of a set cut have yet to be counted."""
+        members = self.members
+        unit_capacities = np.where(members.unit_demands, members.capacities, 0)
+        kinds = (members.sizes * (tuning.MAX_NODES + 1) + unit_capacities) * 2 + symmetric
+        _, examples, kind_of = np.unique(kinds, return_index=True, return_inverse=True)
+        tables = [
+            _initial_cuts(self.relaxation, int(members.sizes[row]), int(unit_capacities[row]), bool(symmetric[row]))
+            for row in examples.tolist()
+        ]
+        return CutRows.of(tables, kind_of)
+
+    @cached_property
+    def works(self) -> Floats:
+        """Roughly the operations of one iteration."""
+        cut_counts = self.initial_cuts(np.ones(len(self.members), bool)).counts
+        return self.pattern.work_at(self.members.sizes, self.layers, cut_counts)
+
+    @property
+    def working_bytes(self) -> Ints:
+        """Roughly the memory of each member's problem."""
+        sizes = self.members.sizes
+        total = tuning.BYTES_PER_NODE * sizes
+        if self.pattern.families:
+            total += tuning.CUTTING_BYTES_PER_NODE * sizes + tuning.CUTTING_BYTES_PER_CELL * sizes**2
+        if self.pattern.layered:
+            usage_cells = self.layers * sizes * np.minimum(sizes, tuning.CORE_ARCS_PER_NODE)
+            total += tuning.LISTING_BYTES_PER_CELL * sizes**2 + np.dtype(np.int32).itemsize * usage_cells
+        return total

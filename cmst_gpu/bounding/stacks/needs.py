@@ -1,0 +1,46 @@
+"""What a stack needs of its backend: kernels, memory and time."""
+
+from __future__ import annotations
+
+from ..._util.arrays import Ints
+from ...backends.base import Backend
+from ...backends.cuda import WAVES
+from ...backends.pace import BLOCK_SLOWDOWN
+from ...backends.rows import COPY_KERNEL
+from ...heuristics import annealing
+from ...relaxations.launching import INDEX_KERNEL, RENEWAL_KERNEL
+from .certifier import SNAPSHOT_KERNEL
+from .lists import LIST_KERNEL
+from .members import Members
+from .models import ModelStack
+from .networks import SURVEY_KERNEL
+from .plans import Plan, opening_of
+from .problems import BIN_KERNEL, START_KERNEL
+from .trees import OFFER_KERNEL
+from .tuning import BYTES_PER_CELL
+
+
+def kernels_for(plan: Plan) -> tuple[str, ...]:
+    """Returns the kernels that nearly every stack with this plan launches. Any other is compiled when it is needed."""
+    kernels = [SURVEY_KERNEL, OFFER_KERNEL, START_KERNEL, SNAPSHOT_KERNEL, COPY_KERNEL]
+    for relaxation in (opening_of(plan), plan[0]):
+        pattern = relaxation.pattern()
+        kernels += [f"evaluate_{pattern.kernel}", f"ascend_{pattern.kernel}_float32"]
+        if pattern.families:
+            kernels += [INDEX_KERNEL, RENEWAL_KERNEL, BIN_KERNEL, annealing.KERNEL]
+        if pattern.layered:
+            kernels += [INDEX_KERNEL, LIST_KERNEL]
+    return tuple(dict.fromkeys(kernels))
+
+
+def working_bytes(members: Members, plan: Plan) -> Ints:
+    """Returns roughly the memory that each member takes on its processor."""
+    total = BYTES_PER_CELL * members.sizes**2
+    for relaxation in {opening_of(plan), plan[0]}:
+        total += ModelStack(members, relaxation).working_bytes
+    return total
+
+
+def cores_worth(backend: Backend) -> float:
+    """Returns the number of cores that would do as much as the backend, if it has enough problems."""
+    return max(backend.threads, backend.lanes() / (WAVES * BLOCK_SLOWDOWN))

@@ -1,0 +1,155 @@
+"""What a stack has found, as arrays on the host. A `Bound` is made of those only when it is asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._util.arrays import Flags, Floats, Ints, Ragged, starts_of
+from ...core.tree import NO_PARENT
+from ...cuts.families import renumbered_cuts
+from ...relaxations.model import Subproblem
+from ...results import Bound, Outline, Progress, relative_gap
+from .certifier import Certifier
+from .chain import StackChain
+from .members import callers_numbers
+from .run import STOP_REASONS, StackRun
+from .starts import Prices, Starts
+
+CACHED_NUMBERINGS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class StackResults:
+    """The fields of each member's Bound and of its Outline. Nodes are numbered with the root first."""
+
+    indices: Ints  # among the caller's instances
+    sizes: Ints
+    roots: Ints
+    capacities: Ints
+    ids: Sequence[tuple[str, ...] | None]
+    lower_bounds: Floats
+    upper_bounds: Floats
+    cutoffs: Floats
+    iterations: Ints
+    stop_reasons: Ints  # as indexes of STOP_REASONS
+    parents: NDArray[np.int16]  # [member, node], with a row of -1 where there is no tree
+    prices: Prices
+    connected: Flags
+    load_units: Ints
+    load_prices: Floats
+    history: Ragged  # with a row of the first fields of a Progress for each entry
+    seconds: float
+    backend: str
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def bound(self, row: int) -> Bound:
+        size = int(self.sizes[row])
+        root = int(self.roots[row])
+        numbers = _numbers(size, root)
+        lower_bound = float(self.lower_bounds[row])
+        upper_bound = float(self.upper_bounds[row])
+        parent = None
+        if upper_bound < np.inf:
+            parent = np.empty(size, np.int64)
+            parent[numbers] = numbers[self.parents[row, :size]]
+            parent[root] = NO_PARENT
+        relaxation = self.prices.relaxations[self.prices.chosen[row]]
+        history = self.history.row(row).tolist()
+        return Bound(
+            lower_bound=lower_bound,
+            upper_bound=upper_bound,
+            gap=relative_gap(lower_bound, upper_bound),
+            relaxation=relaxation.name,
+            iterations=int(self.iterations[row]),
+            stop_reason=STOP_REASONS[self.stop_reasons[row]],
+            seconds=self.seconds,
+            backend=self.backend,
+            multipliers=self.prices.multipliers.row(row).copy(),
+            cuts=renumbered_cuts(numbers, self.prices.cuts.row(row)),
+            parent=parent,
+            history=tuple(Progress(now, lower, upper, int(done)) for now, lower, upper, done in history),
+            connected=bool(self.connected[row]),
+            reduced=relaxation.pattern().reduced,
+            load_unit=int(self.load_units[row]),
+            load_price=float(self.load_prices[row]),
+            cutoff=float(self.cutoffs[row]),
+            outline=Outline(size, (root,), self.ids[row], int(self.capacities[row])),
+        )
+
+    def callers_parents(self) -> Ints:
+        """Returns `parents` in the caller's numbering, for members of one size."""
+        internal = self.parents.astype(np.int64)
+        if not self.roots.any():
+            return internal
+        roots = self.roots[:, None]
+        renumbered = np.where(internal == NO_PARENT, NO_PARENT, callers_numbers(roots, internal))
+        parents = np.empty_like(renumbered)
+        np.put_along_axis(parents, callers_numbers(roots, np.arange(parents.shape[1])), renumbered, axis=1)
+        return parents
+
+    def as_starts(self) -> Starts:
+        """Returns what the same members can go on from."""
+        return Starts(self.prices, self.parents, np.zeros(len(self), bool), self.iterations)
+
+
+@lru_cache(maxsize=CACHED_NUMBERINGS)
+def _numbers(size: int, root: int) -> Ints:
+    return callers_numbers(np.array(root), np.arange(size))
+
+
+def results_of(chain: StackChain) -> StackResults:
+    """Brings each member's best bound and tree to the host."""
+    run = chain.run
+    networks = run.networks
+    members = networks.members
+    certifiers = list(chain.certifiers.values())
+    best_values = np.array([one.best_values for one in certifiers])
+    has_bound = np.array([one.has_best for one in certifiers])
+    winners = np.argmax(has_bound & (best_values == best_values.max(axis=0)), axis=0)  # Of equal ones the first counts.
+    subproblems = [one.problems.fields["subproblem"] for one in certifiers]
+    return StackResults(
+        indices=members.indices,
+        sizes=members.sizes,
+        roots=members.roots,
+        capacities=members.capacities,
+        ids=members.ids,
+        lower_bounds=run.lower_bounds,
+        upper_bounds=run.trees.costs.copy(),
+        cutoffs=run.cutoffs,
+        iterations=run.iterations,
+        stop_reasons=run.stop_reasons(),
+        parents=run.trees.fetch_parents(),
+        prices=_best_prices(certifiers, winners),
+        connected=np.choose(winners, subproblems) == Subproblem.ARBORESCENCE,
+        load_units=np.choose(winners, [one.problems.models.units for one in certifiers]),
+        load_prices=np.choose(winners, [one.best_load_prices for one in certifiers]),
+        history=_history_by_member(run),
+        seconds=run.clock.elapsed(),
+        backend=networks.processor.name,
+    )
+
+
+def _best_prices(certifiers: Sequence[Certifier], winners: Ints) -> Prices:
+    """Fetches each member's multipliers and cuts from the certifier that `winners` names for it."""
+    used, chosen = np.unique(winners, return_inverse=True)
+    fetched = [certifiers[number].fetch_best(winners == number) for number in used.tolist()]
+    relaxations = tuple(certifiers[number].problems.models.relaxation for number in used.tolist())
+    multipliers, cuts = fetched[0]
+    for index, (other_multipliers, other_cuts) in enumerate(fetched[1:], 1):
+        multipliers = multipliers.where(chosen == index, other_multipliers)
+        cuts = cuts.where(chosen == index, other_cuts)
+    return Prices(relaxations, chosen, multipliers, cuts)
+
+
+def _history_by_member(run: StackRun) -> Ragged:
+    rows = np.concatenate([rows for rows, _ in run.history])
+    entries = np.concatenate([entries for _, entries in run.history])
+    lengths = np.bincount(rows, minlength=run.networks.count)
+    return Ragged(entries[np.argsort(rows, kind="stable")], starts_of(lengths))

@@ -1,0 +1,167 @@
+"""Takes a call's instances through stacks that fit in memory, and shares its time out among them."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Generator, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._util.arrays import Flags, Ints
+from ...backends.base import Piece, Processor
+from ...results import Progress
+from ..settings import Call
+from . import tuning
+from .chain import StackChain
+from .members import Members, may_be_stacked
+from .models import ModelStack
+from .needs import cores_worth, kernels_for, working_bytes
+from .networks import NetworkStack
+from .plans import Plan, likeliest_plan, opening_of, plans_for, suits_stacks
+from .results import StackResults, results_of
+from .run import STOP_REASONS, StackRun
+from .starts import Starts, adapted_starts
+
+
+class Sweeps:
+    """Goes through the instances that stacks can take, once or twice.
+
+    Under a time limit, many instances are swept twice: the first sweep gives each a quick bound, and the second goes
+    on from there with the time that is left. In both, each instance has an equal share of that time.
+    """
+
+    def __init__(self, call: Call) -> None:
+        self._call = call
+        self._effort = call.settings.effort(call.clock)
+        is_many = len(call.instances) > tuning.FEW_INSTANCES
+        # An earlier result is a better first bound than a quick one.
+        self.sweeps_twice = call.clock.limited and is_many and call.starts is None
+        self.unstacked: list[int] = []  # the instances that are left without a result
+        # Those whose plan no stack can take, by index, each with the quick results that hold it and its row there.
+        self.unfinished: dict[int, tuple[StackResults, int]] = {}
+        self._waiting = len(call.instances)  # that have yet to have their share of the time in this sweep
+        self._lock = threading.Lock()  # The cores and a device may each be running a stack.
+
+    def results(self) -> Iterator[StackResults]:
+        """Yields results as stacks end. A later result for an instance replaces an earlier one."""
+        if self.sweeps_twice:
+            quick = yield from self._first_sweep()
+            yield from self._second_sweep(quick)
+            return
+        for members in self._windows():
+            left_over = yield from self._whole_runs(members, None)
+            self.unstacked += members.indices[left_over].tolist()
+
+    def _windows(self) -> Iterator[Members]:
+        """Yields the instances that stacks can take, a few thousand at a time, and notes the others."""
+        call = self._call
+        for first in range(0, len(call.instances), tuning.WINDOW):
+            indices = np.arange(first, min(first + tuning.WINDOW, len(call.instances)))
+            is_stacked = may_be_stacked(call.instances, indices) & suits_stacks(call.settings)
+            self.unstacked += indices[~is_stacked].tolist()
+            if is_stacked.any():
+                yield Members.of(call.instances, indices[is_stacked])
+
+    def _first_sweep(self) -> Generator[StackResults, None, list[_Quick]]:
+        clock = self._call.clock
+        plan = (opening_of(likeliest_plan(self._call.settings)),)
+        quick = []
+        for members in self._windows():
+            began = clock.elapsed()
+            for results in self._batches(members, plan, None, is_quick=True):
+                yield results
+                quick.append(_Quick(results, (clock.elapsed() - began) / len(results)))
+                began = clock.elapsed()
+        return quick
+
+    def _second_sweep(self, quick: list[_Quick]) -> Iterator[StackResults]:
+        call = self._call
+        open_rows = [np.flatnonzero(results.stop_reasons == STOP_REASONS.index("time_limit")) for results, _ in quick]
+        self._waiting = len(self.unstacked) + sum(len(rows) for rows in open_rows)
+        for (results, seconds_each), rows in zip(quick, open_rows, strict=True):
+            if call.clock.remaining() <= tuning.MIN_SECOND_SHARE * seconds_each * self._waiting:
+                self._waiting -= len(rows)
+            elif len(rows):
+                members = Members.of(call.instances, results.indices[rows])
+                left_over = yield from self._whole_runs(members, results.as_starts().only(rows))
+                self.unfinished |= {int(results.indices[row]): (results, row) for row in rows[left_over].tolist()}
+
+    def _whole_runs(self, members: Members, starts: Starts | None) -> Generator[StackResults, None, Flags]:
+        """Runs each member's plan, and flags the members whose plan no stack can take."""
+        call = self._call
+        seconds = call.clock.remaining()
+        if call.clock.limited and self._waiting > call.backend.threads:
+            seconds *= min(1.0, cores_worth(call.backend) / self._waiting)
+        is_left_over = np.ones(len(members), bool)
+        for plan, rows in plans_for(members, call.settings, seconds):
+            is_left_over[rows] = False
+            yield from self._batches(members.only(rows), plan, _only(starts, rows), is_quick=False)
+        return is_left_over
+
+    def _batches(
+        self, members: Members, plan: Plan, starts: Starts | None, *, is_quick: bool
+    ) -> Iterator[StackResults]:
+        """Runs the members in equal batches that fit in memory. Small ones go first, and pass spare time on."""
+        member_bytes = working_bytes(members, plan)
+        by_size = np.argsort(members.sizes, kind="stable")
+        total = int(member_bytes.sum())
+        batches = min(len(members), math.ceil(total / self._call.backend.memory_budget()))
+        batch_numbers = (member_bytes[by_size].cumsum() - 1) * batches // total
+        for batch in np.split(by_size, 1 + np.flatnonzero(np.diff(batch_numbers))):
+            # The largest first, so that threads and blocks end together.
+            rows = batch[np.argsort(-members.sizes[batch], kind="stable")]
+            task_bytes = int(member_bytes[rows].sum()) // len(rows)
+            yield from self._share(members.only(rows), plan, _only(starts, rows), task_bytes, is_quick=is_quick)
+
+    def _share(
+        self, members: Members, plan: Plan, starts: Starts | None, task_bytes: int, *, is_quick: bool
+    ) -> list[StackResults]:
+        """Has the backend run one batch, as one stack or as one for each of its processors."""
+        ended = []
+
+        def run(processor: Processor, first: int, end: int) -> None:
+            rows = np.arange(first, end)
+            ended.append(self._run_stack(processor, members.only(rows), plan, _only(starts, rows), is_quick=is_quick))
+            with self._lock:
+                self._waiting -= len(rows)
+
+        iterations = tuning.QUICK_ITERATIONS if is_quick else tuning.TYPICAL_ITERATIONS
+        works = iterations * ModelStack(members, plan[0]).works
+        self._call.backend.share(Piece(kernels_for(plan), works, task_bytes), run)
+        return ended
+
+    def _run_stack(
+        self, processor: Processor, members: Members, plan: Plan, starts: Starts | None, *, is_quick: bool
+    ) -> StackResults:
+        call = self._call
+        clock = call.clock
+        if clock.limited:
+            clock = clock.before(clock.remaining() * (1 - len(members) / self._waiting))
+        anneals = not is_quick and bool(plan[0].pattern().families)
+        networks = NetworkStack(processor, members, anneals=anneals)
+        if call.starts is not None:
+            starts_clock = clock.share(tuning.STARTS_TIME_SHARE)
+            starts = adapted_starts(members, plan, call, self._effort.seed, starts_clock)
+        report = None if call.callback is None else self._report
+        chain = StackChain(StackRun(networks, self._effort, clock, call.cutoffs[members.indices], report), plan, starts)
+        if is_quick:
+            chain.run_quickly()
+        else:
+            chain.run_all(automatic=call.settings.is_automatic)
+        return results_of(chain)
+
+    def _report(self, progress: Progress) -> object:
+        assert self._call.callback is not None
+        with self._lock:
+            return self._call.callback(progress)
+
+
+class _Quick(NamedTuple):
+    results: StackResults
+    seconds_each: float  # that a member took, on average
+
+
+def _only(starts: Starts | None, rows: Ints) -> Starts | None:
+    return None if starts is None else starts.only(rows)

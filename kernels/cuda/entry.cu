@@ -44,6 +44,9 @@ CMST_FN void run_groups(typename Kernel::Task* tasks, int count, char* workspace
 
 // A multiprocessor can hold up to 2,048 threads. Asking that this many fit caps each thread at 96 registers.
 constexpr int RESIDENT_THREADS = 640;
+// Asking that this many full blocks fit caps each thread of a thread group at 128 registers. Its scratch is in global
+// memory, whose latency only more warps can hide.
+constexpr int RESIDENT_WIDE_BLOCKS = 2;
 
 #define CMST_ENTRY(name, Kernel)                                                   \
     extern "C" __global__ void __launch_bounds__(RESIDENT_THREADS, 1)              \
@@ -51,7 +54,7 @@ constexpr int RESIDENT_THREADS = 640;
         run_blocks<Kernel>(tasks, count, workspace, table_bytes);                  \
     }
 #define CMST_WIDE_ENTRY(name, Kernel)                                                                       \
-    extern "C" __global__ void __launch_bounds__(MAX_THREADS, 1)                                            \
+    extern "C" __global__ void __launch_bounds__(MAX_THREADS, RESIDENT_WIDE_BLOCKS)                         \
         name##_wide(Kernel::Task* tasks, int count, char* workspace, int64 table_bytes, int64 vector_bytes, \
                     int groups, GroupState* states) {                                                       \
         run_groups<Kernel>(tasks, count, workspace, table_bytes, vector_bytes, groups, states);             \

@@ -28,9 +28,9 @@ class Team {
     // Returns a team of several blocks, among which this one has the given rank. They must all be on the device at
     // once. A team of more than one block has no `argmin` or `columns`.
     static CMST_FN Team thread_group(int block_rank, int blocks, GroupState* state) {
-        const int block_size = int(blockDim.x);
-        const int thread_rank = block_rank * block_size + int(threadIdx.x);
-        return {SYNCED, thread_rank, blocks * block_size, blocks, state};
+        // The blocks take the warps' ranks in turn, so that a loop with few indices still reaches many multiprocessors.
+        const int warp_rank = int(threadIdx.x) / WARP * blocks + block_rank;
+        return {SYNCED, warp_rank * WARP + lane(), blocks * int(blockDim.x), blocks, state};
     }
 
     // Runs body() on one thread.
@@ -44,6 +44,15 @@ class Team {
     template <class F> CMST_FN void each(int count, F&& body) const {
         await_readers();
         CMST_ROLLED for (int i = rank; i < count; i += size) body(i);
+        sync();
+    }
+
+    // As `each`, for long bodies that branch apart and share no memory. A warp runs such threads one after another, so
+    // every warp gets an index before any gets a second. Only a GPU has this operation.
+    template <class F> CMST_FN void scattered(int count, F&& body) const {
+        await_readers();
+        const int warps = size / WARP;
+        CMST_ROLLED for (int i = lane() * warps + rank / WARP; i < count; i += size) body(i);
         sync();
     }
 

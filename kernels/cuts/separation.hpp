@@ -54,10 +54,16 @@ struct Separation {
     // Runs body(searcher, job) for each job below `jobs`. Each thread has its own searcher, of the class `Kind`.
     template <class Kind, class F>
     CMST_FN void share_out(const Team& team, const RenewalTask& task, int jobs, F&& body) const {
-        team.each(searchers, [&](int thread) {
+        const auto search = [&](int thread) {
             Kind searcher(scratch.of(thread), support, task);
             for (int job = thread; job < jobs; job += searchers) body(searcher, job);
-        });
+        };
+#ifdef __CUDACC__
+        // A large problem has memory for far fewer searchers than a GPU has threads.
+        team.scattered(searchers, search);
+#else
+        team.each(searchers, search);
+#endif
     }
 
     // Returns a rank that exactly the `wanted` best candidates lie below, or UNRANKED if fewer have a rank.
@@ -99,9 +105,10 @@ struct Separation {
 
     // Leaves no node with a slot, no candidate and no rank.
     CMST_FN void clear(const Team& team) const {
-        team.each(searchers, [&](int thread) {
-            short* const slot_of = scratch.of(thread).slot_of;
-            for (int node = 0; node < scratch.node_stride; ++node) slot_of[node] = 0;
+        // The searchers' rows lie one after another, so all threads clear them together in short runs.
+        team.each(searchers * (scratch.node_stride / PADDING), [&](int run) {
+            short* const slot_of = scratch.slot_of + int64(run) * PADDING;
+            for (int i = 0; i < PADDING; ++i) slot_of[i] = 0;
         });
         team.each(candidate_count, [&](int i) {
             candidates[i].discard();

@@ -92,7 +92,10 @@ class Processor(Backend, Protocol):
         """Puts the arrays where this processor's kernels can reach them."""
 
     def launch(self, kernel: str, tasks: Records, work: float) -> None:
-        """Runs the kernel on each record, and updates the records. `work` estimates one task's operations."""
+        """Runs the kernel on each record, and updates the records. `work` estimates one task's operations.
+
+        Both kinds of launch return only when the kernel has ended, so the caller's clock has seen its time.
+        """
 
     def launch_strided(self, kernel: str, tasks: Strided, work: float) -> None:
         """Runs a kernel that changes no record on each task of a stack."""

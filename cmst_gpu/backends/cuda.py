@@ -1,21 +1,27 @@
-"""Runs the kernels on an NVIDIA GPU, through CuPy. Work goes to the device's current stream."""
+"""Runs the kernels on an NVIDIA GPU, through CuPy.
+
+Work goes after whatever the device's current stream holds, and each call returns only when its own work is done.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .. import _native
 from .base import Binding, Processor
-from .cuda_buffers import ALIGNMENT, bind_on_device
+from .cuda_buffers import ALIGNMENT, bind_on_device, large_arrays_in, prepare_for_launch
 from .cuda_shape import choose_shape
 from .cuda_source import WIDE
+from .cuda_stacks import RowPipeline, written_on_device
 from .gpu import Gpu
-from .records import EVALUATION_TASK, Buffer, Records, as_bytes
+from .records import EVALUATION_TASK, Buffer, Records, Strided, as_bytes
 from .stopwatch import kernel_time
+from .transfers import bytes_of
 
 LAUNCH_WORK = 1e8  # operations for one block in one launch: far below what a display's watchdog allows
 BLOCKS_PER_MULTIPROCESSOR = 4  # that the kernels' use of registers allows, at 65 to 128 nodes
@@ -23,18 +29,18 @@ WAVES = 2  # of blocks in a batch, so that little of the device idles while the 
 MAX_BATCH_BYTES = 2 << 30
 FREE_MEMORY_DIVISOR = 3  # A batch takes at most the free memory divided by this.
 
-# The memory of a problem's searchers limits their number. Each has two bytes for every node, and other rows besides,
-# so a small problem counts as one of MIN_COUNTED_NODES.
-MAX_SEARCHED_NODES = 100_000_000  # searchers times nodes
-MIN_COUNTED_NODES = 25_000
 MIN_SEARCHERS = 32
+MAX_SEARCHERS_OF_MANY = 4000  # for a problem that is small enough to share the device with many others
+SEARCHERS_PER_MULTIPROCESSOR = 64  # for a larger one: four in each of the 16 warps that a multiprocessor holds
+# The memory of one searcher, as in kernels/cuts/searcher.hpp.
+SEARCHER_BYTES_PER_NODE = 2
+SEARCHER_ROW_BYTES = 50_000  # at most, for its rows by slot and by ratio
 
 GROUP_STATE_BYTES = 8 + 8 * 4096  # as in kernels/cuda/group_state.hpp
-UPDATING_KERNELS = ("ascend", "renew")  # These prefixes mark the only kernels that change their records.
 
 
 class CudaBackend(Processor):
-    """One GPU as a processor."""
+    """One GPU as a processor. Where the device fails, its methods raise MemoryError or BackendError."""
 
     launch_seconds = 0.1
 
@@ -43,14 +49,14 @@ class CudaBackend(Processor):
         self.cupy = gpu.cupy
         self.threads = threads
         self.reason = reason
-        self.name = f"cuda:{gpu.device.id}"
+        self.name = gpu.name
         self.node_batch = BLOCKS_PER_MULTIPROCESSOR * gpu.multiprocessors
 
     def describe(self) -> dict[str, Any]:
         runtime = self.cupy.cuda.runtime
         return {
-            "device": runtime.getDeviceProperties(self.gpu.device.id)["name"].decode(),
-            "compute_capability": self.gpu.device.compute_capability,
+            "device": self.gpu.properties["name"].decode(),
+            "compute_capability": str(self.gpu.capability),
             "multiprocessors": self.gpu.multiprocessors,
             "cupy": self.cupy.__version__,
             "cuda_driver": runtime.driverGetVersion(),
@@ -61,25 +67,28 @@ class CudaBackend(Processor):
         return WAVES * self.node_batch
 
     def memory_budget(self) -> int:
-        with self.gpu.current():
-            free_on_device, _ = self.gpu.device.mem_info
-            free_in_pool = self.cupy.get_default_memory_pool().free_bytes()
-        return min((free_on_device + free_in_pool) // FREE_MEMORY_DIVISOR, MAX_BATCH_BYTES)
+        return min(self.gpu.free_bytes() // FREE_MEMORY_DIVISOR, MAX_BATCH_BYTES)
 
     def first_launch_length(self, work: float, problems: int) -> int:
         return max(1, int(LAUNCH_WORK / work))
 
     def searchers(self, nodes: int) -> int:
-        max_searchers = MAX_SEARCHED_NODES // max(nodes, MIN_COUNTED_NODES)
-        return int(np.clip(nodes, MIN_SEARCHERS, max_searchers))
+        if nodes <= MAX_SEARCHERS_OF_MANY:
+            return max(nodes, MIN_SEARCHERS)
+        filling = max(SEARCHERS_PER_MULTIPROCESSOR * self.gpu.multiprocessors, MAX_SEARCHERS_OF_MANY)
+        fitting = self.memory_budget() // (SEARCHER_BYTES_PER_NODE * nodes + SEARCHER_ROW_BYTES)
+        return max(min(nodes, filling, fitting), MIN_SEARCHERS)
 
     def empty(self, shape: tuple[int, ...], dtype: type) -> Any:
         with self.gpu.current():
             return self.cupy.empty(shape, dtype)
 
     def put(self, array: Any) -> Any:
-        with self.gpu.current():
-            return self.cupy.asarray(array)
+        if not isinstance(array, np.ndarray):
+            with self.gpu.current():
+                return self.cupy.asarray(array)  # This copies only an array of another device.
+        with self.gpu.working() as transfers:
+            return self.gpu.copy_of(array, transfers)
 
     def bind(self, buffers: Sequence[Buffer]) -> Binding:
         return bind_on_device(self.gpu, buffers)
@@ -88,38 +97,55 @@ class CudaBackend(Processor):
         """Runs the tasks in as many launches as it takes to keep each near LAUNCH_WORK.
 
         Launches divide the tasks. A pass over all arcs is the only task that can itself be divided, into parts.
+        The records of every kernel come back, which costs little beside the wait for its end.
         """
         if not len(tasks):
             return  # CuPy would run one block for a grid of 0.
-        launcher = _Launcher(self, kernel, tasks)
-        launches_per_task = max(work, 1) / (LAUNCH_WORK * launcher.shape.group_blocks)
-        tasks_per_launch = launcher.groups * max(1, int(1 / launches_per_task))
-        parts = math.ceil(launches_per_task) if _is_pricing_pass(tasks) else 1
-        with self.gpu.current(), kernel_time:
+        launcher = _Launcher(self, kernel, tasks, len(tasks), work)
+        parts = math.ceil(launcher.launches_per_task) if _is_pricing_pass(tasks) else 1
+        with kernel_time, self.gpu.working() as transfers:
+            prepare_for_launch(large_arrays_in(tasks), transfers)
             launcher.allocate()
-            records = self.cupy.asarray(as_bytes(tasks))
-            for start in range(0, len(tasks), tasks_per_launch):
-                count = min(tasks_per_launch, len(tasks) - start)
+            records = self.gpu.copy_of(as_bytes(tasks), transfers)
+            for start in range(0, len(tasks), launcher.max_tasks):
+                stop = min(start + launcher.max_tasks, len(tasks))
                 for part in range(parts):
                     if parts > 1:
-                        records.set(as_bytes(_at_part(tasks, part, parts)))
-                    launcher.launch(records[start:], count)
-            if kernel.startswith(UPDATING_KERNELS):
-                records.get(out=as_bytes(tasks))
+                        asked = _at_part(tasks[start:stop], part, parts)
+                        transfers.upload([(records[start:].data.ptr, bytes_of(as_bytes(asked)))])
+                    launcher.launch(records, start, stop)
+            if parts == 1:  # A pass changes no record, and the device's now ask for its last part.
+                transfers.download([(records.data.ptr, bytes_of(as_bytes(tasks)))])
+
+    def launch_strided(self, kernel: str, tasks: Strided, work: float) -> None:
+        if not tasks.tasks:
+            return
+        if _is_pricing_pass(tasks.first):  # Its records change from part to part.
+            self.launch(kernel, tasks.records(), work)
+            return
+        launcher = _Launcher(self, kernel, tasks.first, tasks.tasks, work)
+        with kernel_time, self.gpu.working() as transfers:
+            launcher.allocate()
+            records = written_on_device(self.gpu, tasks, transfers)
+            pipeline = RowPipeline(self.gpu, tasks, transfers)
+            chunk_size = pipeline.chunk_size(launcher.shape.groups, launcher.max_tasks)
+            pipeline.run(partial(launcher.launch, records), chunk_size)
 
 
 class _Launcher:
     """The entry point of kernels/cuda/entry.cu that suits a table of tasks, with its shape and its scratch memory."""
 
-    def __init__(self, backend: CudaBackend, kernel: str, tasks: Records) -> None:
+    def __init__(self, backend: CudaBackend, kernel: str, samples: Records, count: int, work: float) -> None:
+        """Plans for `count` tasks, none of which is larger than the largest of `samples`."""
         gpu = backend.gpu
         self._cupy = backend.cupy
-        self._vector_bytes, self._table_bytes = _native.scratch_bytes(kernel, as_bytes(tasks))
-        nodes = int(tasks["size"].max())
+        self._vector_bytes, self._table_bytes = _native.scratch_bytes(kernel, as_bytes(samples))
+        # Where memory allows only a few tasks at a time, those few get all the blocks.
+        fitting = backend.memory_budget() // max(1, self._vector_bytes + self._table_bytes)
         self.shape = choose_shape(
             kernel,
-            len(tasks),
-            nodes,
+            max(1, min(count, fitting)),
+            int(samples["size"].max()),
             self._vector_bytes,
             gpu.multiprocessors,
             gpu.resident,
@@ -127,26 +153,26 @@ class _Launcher:
         )
         self._function = gpu.kernel(self.shape.entry)
         self._is_wide = self.shape.entry.endswith(WIDE)
-
-        # Each thread group needs global memory for the scratch that is not in shared memory.
-        self._group_bytes = self._vector_bytes + self._table_bytes - self.shape.shared_bytes
-        fitting_groups = backend.memory_budget() // max(1, self._group_bytes)
-        self.groups = max(1, min(self.shape.groups, fitting_groups))
+        self.launches_per_task = max(work, 1) / (LAUNCH_WORK * self.shape.group_blocks)
+        self.max_tasks = self.shape.groups * max(1, int(1 / self.launches_per_task))  # in one launch
         self._workspace: Any = None
         self._group_states: Any = None
 
     def allocate(self) -> None:
         """Takes the scratch memory on the current device, which all the launches then share."""
-        self._workspace = self._cupy.empty(self.groups * self._group_bytes + ALIGNMENT, np.uint8)
+        # Each thread group needs global memory for the scratch that is not in shared memory.
+        group_bytes = self._vector_bytes + self._table_bytes - self.shape.shared_bytes
+        self._workspace = self._cupy.empty(self.shape.groups * group_bytes + ALIGNMENT, np.uint8)
         if self._is_wide:
             # Groups of one block never touch their states, but the entry point still takes a pointer.
-            state_bytes = GROUP_STATE_BYTES * self.groups if self.shape.group_blocks > 1 else 1
+            state_bytes = GROUP_STATE_BYTES * self.shape.groups if self.shape.group_blocks > 1 else 1
             self._group_states = self._cupy.zeros(state_bytes, np.uint8)
 
-    def launch(self, records: Any, count: int) -> None:
-        """Queues one launch on the first `count` of these records, which are on the device."""
-        busy_groups = min(self.groups, count)
-        arguments = [records, np.int32(count), self._workspace, np.int64(self._table_bytes)]
+    def launch(self, records: Any, start: int, stop: int) -> None:
+        """Queues one launch on some of these records, which are on the device."""
+        count = stop - start
+        busy_groups = min(self.shape.groups, count)
+        arguments = [records[start:], np.int32(count), self._workspace, np.int64(self._table_bytes)]
         if self._is_wide:
             arguments += [np.int64(self._vector_bytes), np.int32(busy_groups), self._group_states]
         grid = (busy_groups * self.shape.group_blocks,)

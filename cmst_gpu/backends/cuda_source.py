@@ -18,6 +18,8 @@ WIDE = "_wide"  # ends the name of each kernel's entry point for thread groups, 
 
 ENTRY_FILE = "cuda/entry.cu"
 KERNEL_LIST = "kernel_list.hpp"
+RECORD_WRITER = "write_records"  # the entry point that writes out a stack's records, and has a file to itself
+RECORD_WRITER_FILE = "cuda/write_records.cu"
 _EVERY_ENTRY = "CMST_KERNELS(CMST_ENTRY)\nCMST_KERNELS(CMST_WIDE_ENTRY)"  # in the entry file
 
 _INCLUDE = re.compile(r'^#include "(.+)"\n', re.MULTILINE)
@@ -92,6 +94,7 @@ def spreads(kernel: str) -> bool:
 
 
 def entry_names() -> list[str]:
+    """Returns the entry points of the kernels. The record writer is not among them."""
     return [kernel + suffix for kernel in kernel_names() for suffix in ("", WIDE)]
 
 
@@ -101,6 +104,8 @@ def only(*entries: str) -> str:
     In place of the kernel list it includes the headers that define the types which the list names for these kernels.
     So each header must itself include all that it uses.
     """
+    if entries == (RECORD_WRITER,):
+        return without_comments((KERNEL_DIR / RECORD_WRITER_FILE).read_text(encoding="utf-8"))
     includes = []
     definitions = []
     for entry in entries:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .base import Binding, Processor
-from .records import Buffer, Records
+from .records import Buffer, Records, Strided
 
 
 class DeadlinePassed(Exception):
@@ -27,9 +27,16 @@ class DeviceWithDeadline(Processor):
         self.launch_seconds = device.launch_seconds
 
     def launch(self, kernel: str, tasks: Records, work: float) -> None:
+        self._check_deadline()
+        self._device.launch(kernel, tasks, work)
+
+    def launch_strided(self, kernel: str, tasks: Strided, work: float) -> None:
+        self._check_deadline()
+        self._device.launch_strided(kernel, tasks, work)
+
+    def _check_deadline(self) -> None:
         if time.perf_counter() > self._deadline:
             raise DeadlinePassed
-        self._device.launch(kernel, tasks, work)
 
     def describe(self) -> dict[str, Any]:
         return self._device.describe()

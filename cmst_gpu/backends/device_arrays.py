@@ -10,6 +10,9 @@ import numpy as np
 from .._util.validation import real_array
 from ..errors import CmstError
 from . import gpu
+from .faults import cause_of
+from .stopwatch import kernel_time
+from .transfers import bytes_of
 
 DLPACK_CUDA = (2, 13)  # DLPack's codes for device memory and managed memory
 EXCHANGE_ERRORS = (BufferError, RuntimeError, TypeError)  # what libraries raise when they will not hand an array over
@@ -27,9 +30,9 @@ def adopted(name: str, array: Any) -> Any:
         if hasattr(array, "__dlpack_device__"):
             return _from_dlpack(array)
         if hasattr(array, "__cuda_array_interface__"):
-            return gpu.find(None).cupy.asarray(array)
+            return _from_interface(name, array)
     except EXCHANGE_ERRORS as error:
-        raise CmstError(f"{name} cannot be read from this {type(array).__name__}: {gpu.cause_of(error)}") from None
+        raise CmstError(f"{name} cannot be read from this {type(array).__name__}: {cause_of(error)}") from None
     return array
 
 
@@ -43,6 +46,18 @@ def _from_dlpack(array: Any) -> Any:
         return np.from_dlpack(array)
     except EXCHANGE_ERRORS:  # DLPack refuses some arrays that their library can still copy.
         return np.asarray(array)
+
+
+def _from_interface(name: str, array: Any) -> Any:
+    """Returns an array with a `__cuda_array_interface__` as CuPy's. That interface does not name the device."""
+    cupy = gpu.find(None).cupy
+    address, _ = array.__cuda_array_interface__["data"]
+    # An empty array has no address.
+    device_index = cupy.cuda.runtime.pointerGetAttributes(address).device if address else gpu.current_index()
+    if device_index < 0:
+        raise CmstError(f"{name} has a __cuda_array_interface__, but its memory is on no GPU")
+    with gpu.find(device_index).current():  # CuPy would copy it to any other device that was current.
+        return cupy.asarray(array)
 
 
 def device_of(array: object) -> int | None:
@@ -62,7 +77,7 @@ def contiguous(name: str, array: Any, dtype: type) -> Any:
         return np.require(real_array(name, array, dtype), requirements="A")
     if array.dtype.kind not in "biuf":
         raise CmstError(f"{name} must hold real numbers, not {array.dtype}")
-    with array.device:
+    with gpu.find(array.device.id).current():
         return sys.modules["cupy"].ascontiguousarray(array, dtype=dtype)
 
 
@@ -70,10 +85,20 @@ def empty_beside(array: Any, shape: tuple[int, ...], dtype: type) -> Any:
     """Returns an uninitialised array where `array` is: on the host, or on the same device."""
     if device_of(array) is None:
         return np.empty(shape, dtype)
-    with array.device:
+    with gpu.find(array.device.id).current():
         return sys.modules["cupy"].empty(shape, dtype)
 
 
 def to_host(array: Any) -> Any:
-    """Returns a device's array as a copy on the host, and any other array as it is."""
-    return array if device_of(array) is None else array.get()
+    """Returns a device's array as a copy on the host, and any other array as it is.
+
+    Raises MemoryError or BackendError if the device fails.
+    """
+    if device_of(array) is None:
+        return array
+    on_host = np.empty(array.shape, array.dtype)
+    device = gpu.find(array.device.id)
+    with kernel_time, device.working() as transfers:
+        in_order = device.cupy.ascontiguousarray(array)
+        transfers.download([(in_order.data.ptr, bytes_of(on_host))])
+    return on_host

@@ -1,6 +1,6 @@
 """Finds a GPU through CuPy, compiles each kernel when it is first wanted, and says why either failed.
 
-CuPy's errors have no narrower base than Exception, so that is what this module catches.
+The errors of CuPy's import and of its compiler have no narrower base than Exception, so that is what is caught there.
 """
 
 from __future__ import annotations
@@ -11,17 +11,23 @@ import os
 import sys
 import threading
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ..errors import BackendError
-from . import cuda_source
+from . import cuda_source, kernel_cache
+from .faults import AFTER_FORK, DeviceLostError, cause_of, failed_call, is_sticky, unusable
+from .transfers import Transfers, bytes_of
 
 INSTALL = "pip install 'cupy-cuda13x[ctk]' (or 'cupy-cuda12x[ctk]' for a CUDA 12 driver)"
 NO_CUPY = f"CuPy is not installed; run {INSTALL}"
-AFTER_FORK = "CUDA does not work in a process that was forked after using it; start processes by 'spawn'"
 OLDEST_FOR_CUDA_13 = 75  # compute capability
 NOTICE_SECONDS = 1.0  # A kernel that takes longer to load is not in the cache, so the user is told that it compiles.
-MAX_CAUSE_LENGTH = 300  # characters of another library's message that ours quote
+SHARED_MODE = 0  # the compute mode in which a device takes any number of processes
 
 log = logging.getLogger("cmst_gpu")
 # The devices that have been found, by index. A failure is not kept, since it may pass.
@@ -35,39 +41,20 @@ def cupy_is_installed() -> bool:
     return importlib.util.find_spec("cupy") is not None
 
 
-def cause_of(error: BaseException) -> str:
-    """Returns one short line for an error: the first of its message that says "error", or else the first of all."""
-    lines = [line.strip() for line in str(error).splitlines() if line.strip()]
-    if not lines:
-        lines = [type(error).__name__]
-    error_lines = [line for line in lines if "error" in line.lower()]
-    cause = error_lines[0] if error_lines else lines[0]
-    return cause[:MAX_CAUSE_LENGTH]
-
-
-def _failure(what: str, error: Exception, advice: str) -> BackendError:
-    """Returns our error for one of CuPy's. It gives `advice` unless the cause is one that has advice of its own."""
-    # The driver and the runtime spell one error differently, as in OUT_OF_MEMORY and OutOfMemory.
-    letters = "".join(filter(str.isalpha, str(error).lower()))
-    if isinstance(error, MemoryError) or "outofmemory" in letters:
-        return BackendError(f"the GPU has no free memory ({cause_of(error)}); see what else is using it")
-    if "initializationerror" in letters or "notinitialized" in letters:
-        return BackendError(f"{what} ({cause_of(error)}); {AFTER_FORK}")
-    return BackendError(f"{what} ({cause_of(error)}); {advice}")
-
-
 def count_devices() -> int:
     """Imports CuPy, and returns the number of visible devices. Raises BackendError if CUDA does not work here."""
-    if any(gpu.process != os.getpid() for gpu in _found.values()):
+    if any(gpu.process != os.getpid() for gpu in list(_found.values())):
         raise BackendError(AFTER_FORK)
+    if "cupy" not in sys.modules and cupy_is_installed():
+        kernel_cache.prepare()
     try:
         import cupy
-    except ImportError as error:
+    except Exception as error:
         raise BackendError(f"CuPy cannot be imported ({cause_of(error)}); run {INSTALL}") from None
     try:
         return cupy.cuda.runtime.getDeviceCount()
     except Exception as error:
-        raise _failure("CUDA finds no usable device", error, "install or update the NVIDIA driver") from None
+        raise unusable("CUDA finds no usable device", error, "install or update the NVIDIA driver") from None
 
 
 def current_index() -> int:
@@ -86,25 +73,37 @@ def find(index: int | None) -> Gpu:
     if index >= count:
         raise BackendError(f"there is no CUDA device {index}: {count} visible; check CUDA_VISIBLE_DEVICES")
     if index not in _found:
-        _found[index] = Gpu(sys.modules["cupy"], index)
+        _found.setdefault(index, Gpu(sys.modules["cupy"], index))  # Another thread may have been quicker.
     return _found[index]
 
 
 class Gpu:
-    """One device, with its loaded kernels and its copies of the host's constant arrays."""
+    """One device, with its loaded kernels and its copies of the host's constant arrays.
+
+    Only work on the device opens a context on it. A context takes much memory, and in exclusive mode the whole device,
+    so a process that only plans for others must not open one.
+    """
 
     def __init__(self, cupy: Any, index: int) -> None:
         self.cupy = cupy
+        self.index = index
+        self.name = f"cuda:{index}"
         self.process = os.getpid()  # the only one in which the device works
         try:
             self.device = cupy.cuda.Device(index)
             self._attributes = self.device.attributes
-            self._capability = int(self.device.compute_capability)
+            self.properties = cupy.cuda.runtime.getDeviceProperties(index)
         except Exception as error:
-            raise _failure(f"CUDA device {index} does not answer", error, "check it with nvidia-smi") from None
+            raise unusable(f"CUDA device {index} does not answer", error, "check it with nvidia-smi") from None
+        self.capability = 10 * self._attributes["ComputeCapabilityMajor"] + self._attributes["ComputeCapabilityMinor"]
         self.cooperative = bool(self._attributes.get("CooperativeLaunch"))  # whether blocks may wait for one another
+        self.takes_one_process = self._attributes["ComputeMode"] != SHARED_MODE
+        self._cuda_errors = (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
+        self._has_context = False
+        self._fatal_cause = ""  # of the fault that has ended CUDA for this process, if there was one
         self._kernels: dict[str, Any] = {}  # by entry point
         self._constants: dict[int, Any] = {}  # by the id of the host's array
+        self._idle_transfers: list[Transfers] = []
 
     @property
     def multiprocessors(self) -> int:
@@ -115,9 +114,76 @@ class Gpu:
         """The shared memory that one block may ask for."""
         return self._attributes["MaxSharedMemoryPerBlockOptin"]
 
-    def current(self) -> Any:
-        """Returns a context in which this is the thread's device. Each is new, since threads must not share one."""
-        return self.cupy.cuda.Device(self.device.id)
+    def free_bytes(self) -> int:
+        """Returns the memory that is left. Asking needs a working context, so without one all of it counts as free."""
+        if not self._has_context or self._fatal_cause:
+            return self.properties["totalGlobalMem"]
+        with self.current():
+            free_on_device, _ = self.device.mem_info
+            return free_on_device + self.cupy.get_default_memory_pool().free_bytes()
+
+    @contextmanager
+    def current(self) -> Iterator[None]:
+        """Makes this the thread's device for a while. CUDA's errors in that time become MemoryError or BackendError."""
+        try:
+            with self._selected():
+                yield
+        except self._cuda_errors as error:
+            raise failed_call(self.name, error) from None
+
+    @contextmanager
+    def _selected(self) -> Iterator[None]:
+        """As `current`, but it lets CuPy's errors pass unless they end the use of the device."""
+        if self._fatal_cause:
+            raise self._lost()
+        try:
+            previous = self._select()
+            try:
+                yield
+            finally:
+                if previous is not None:
+                    self.cupy.cuda.runtime.setDevice(previous)
+        except self._cuda_errors as error:
+            if not is_sticky(error):
+                raise
+            self._fatal_cause = cause_of(error)
+            raise self._lost() from None
+
+    def _select(self) -> int | None:
+        """Makes this the thread's device, and returns the one to go back to, if any.
+
+        A thread that has used no device is nominally on device 0. Going back there would open a context on it.
+        """
+        cuda = self.cupy.cuda
+        try:
+            previous = cuda.runtime.getDevice() if cuda.driver.ctxGetCurrent() else None
+            cuda.runtime.setDevice(self.index)
+        except self._cuda_errors as error:
+            if is_sticky(error):
+                raise
+            raise unusable(f"{self.name} cannot be opened", error, "check it with nvidia-smi") from None
+        self._has_context = True
+        return previous
+
+    def _lost(self) -> DeviceLostError:
+        return DeviceLostError(f"{self.name} failed ({self._fatal_cause}), and works again only in a new process")
+
+    @contextmanager
+    def working(self) -> Iterator[Transfers]:
+        """As `current`, and lends the means to copy. On leaving it waits for all that was queued, also after an error.
+
+        So a caller's clock sees the device's time, a fault shows where it arose, and no memory is freed while in use.
+        """
+        with self.current():
+            try:
+                transfers = self._idle_transfers.pop()
+            except IndexError:
+                transfers = Transfers(self.cupy)
+            try:
+                yield transfers
+            finally:
+                transfers.wait()
+                self._idle_transfers.append(transfers)
 
     def kernel(self, name: str, *, quiet: bool = False) -> Any:
         """Returns the function of an entry point. Raises BackendError if that does not compile or load.
@@ -130,22 +196,37 @@ class Gpu:
         if not quiet:
             notice.start()
         try:
-            self._kernels[name] = self._load(name)
+            # Any kernel may get a stack, so the small one that writes a stack's records comes with the first.
+            for entry in (cuda_source.RECORD_WRITER, name):
+                if entry not in self._kernels:
+                    self._kernels[entry] = self._load(entry)
+        except BackendError:
+            raise
         except Exception as error:
-            raise _failure(f"the CUDA kernel {name} did not compile or load", error, self._advice()) from None
+            raise unusable(f"the CUDA kernel {name} did not compile or load", error, self._advice(error)) from None
         finally:
             notice.cancel()
         return self._kernels[name]
 
-    def _advice(self) -> str:
+    def is_cached(self, name: str) -> bool:
+        """Returns whether an entry point can be expected to load without being compiled."""
+        return name in self._kernels or kernel_cache.holds(name, self._toolchain)
+
+    @cached_property
+    def _toolchain(self) -> str:
+        return f"{self.cupy.__version__} {self.cupy.cuda.runtime.runtimeGetVersion()} {self.capability}"
+
+    def _advice(self, error: Exception) -> str:
         """Returns what the user can do about a kernel that does not compile."""
-        if self._capability < OLDEST_FOR_CUDA_13:
+        if isinstance(error, OSError) and error.errno is not None:
+            return f"set {kernel_cache.FOLDER_VARIABLE} to a folder that can be written"
+        if self.capability < OLDEST_FOR_CUDA_13:
             return "CUDA 13 has dropped cards as old as this, so install this package's extra cuda12 instead"
         return f"get a matching NVRTC with {INSTALL}"
 
     def _load(self, name: str) -> Any:
         """Compiles and loads one entry point, and allows it all the shared memory that a block can have."""
-        with self.current():
+        with self._selected():
             module = self.cupy.RawModule(
                 code=cuda_source.only(name),
                 options=cuda_source.OPTIONS,
@@ -153,6 +234,8 @@ class Gpu:
             )
             kernel = module.get_function(name)
             kernel.max_dynamic_shared_size_bytes = self._max_shared_bytes - kernel.shared_size_bytes
+            if kernel_cache.is_on_disk():
+                kernel_cache.record(name, self._toolchain)
         return kernel
 
     def resident(self, name: str, threads: int, shared_bytes: int) -> int:
@@ -166,13 +249,23 @@ class Gpu:
             driver = self.cupy.cuda.driver
             return driver.occupancyMaxActiveBlocksPerMultiprocessor(kernel.kernel.ptr, threads, shared_bytes)
 
-    def constant(self, array: Any) -> Any:
-        """Returns this device's copy of a host array that never changes. The device must be the current one.
+    def copy_of(self, array: Any, transfers: Transfers) -> Any:
+        """Returns a new array on the device, and queues the copying of a host array into it."""
+        on_device = self.cupy.empty(array.shape, array.dtype)
+        transfers.upload([(on_device.data.ptr, bytes_of(np.ascontiguousarray(array)))])
+        return on_device
 
-        The copy is made on first use, and lives as long as the array.
+    def constants(self, arrays: list[Any], transfers: Transfers) -> list[Any]:
+        """Returns this device's copies of host arrays that never change.
+
+        A copy is made on first use, and lives as long as its array.
         """
-        key = id(array)
-        if key not in self._constants:
-            self._constants[key] = self.cupy.asarray(array)
-            weakref.finalize(array, self._constants.pop, key, None)
-        return self._constants[key]
+        missing = [array for array in arrays if id(array) not in self._constants]
+        copies = [self.copy_of(array, transfers) for array in missing]
+        if missing:
+            transfers.wait()  # Other threads have streams of their own, so they may see a copy only once it is whole.
+        for array, copy in zip(missing, copies, strict=True):
+            # If another thread has made a copy meanwhile, its kernels may be reading that, so that one stays.
+            if self._constants.setdefault(id(array), copy) is copy:
+                weakref.finalize(array, self._constants.pop, id(array), None)
+        return [self._constants[id(array)] for array in arrays]

@@ -10,12 +10,14 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Hashable
+from concurrent.futures import ThreadPoolExecutor
 
 from ..errors import BackendError
-from . import gpu
+from . import gpu, kernel_cache
 from .base import Processor
 from .cuda import CudaBackend
 from .cuda_source import WIDE
+from .faults import cause_of
 from .pace import Pace
 
 WAKING_SECONDS = 0.5  # that the cores spend on large batches of a kernel before it is loaded
@@ -50,7 +52,7 @@ class Standby:
 
     def ready(self, kernels: Kernels) -> Processor | None:
         """Returns the device if it can run these kernels now, and None if they are not loaded or it is resting."""
-        if kernels in self._loaded and not self._resting():
+        if kernels in self._loaded and not self.is_resting():
             return self._device
         return None
 
@@ -59,7 +61,7 @@ class Standby:
         self._missed_seconds[kernels] += seconds
         if self._missed_seconds[kernels] < WAKING_SECONDS:
             return
-        if self._loading or kernels in self._loaded or self._resting():
+        if self._loading or kernels in self._loaded or self.is_resting():
             return
         self._loading = True
         self._load_in_background(kernels)
@@ -76,7 +78,7 @@ class Standby:
         self._last_cause = cause
         self._next_rest = min(2 * self._next_rest, LONGEST_REST)
 
-    def _resting(self) -> bool:
+    def is_resting(self) -> bool:
         return time.perf_counter() < self._resting_until
 
     def _load_in_background(self, kernels: Kernels) -> None:
@@ -87,15 +89,25 @@ class Standby:
         try:
             self._device = self._open(kernels)
             self._loaded.add(kernels)
-        except (BackendError, OSError) as error:
+        except BackendError as error:
             self.failed(str(error))
+        except Exception as error:  # No caller would hear of it, and the cores can do without the device.
+            self.failed(cause_of(error))
         finally:
             self._loading = False
 
     def _open(self, kernels: Kernels) -> Processor:
-        """Compiles the kernels into CuPy's cache, loads them from there, and returns the device as a processor."""
-        _compile_apart(self.index, kernels)
-        device = _loaded_on(self.index, kernels)
+        """Loads the kernels, and returns the device as a processor. If it can, another process compiles them."""
+        device = gpu.find(self.index)
+        if all(device.is_cached(entry) for entry in _entries_of(kernels)):
+            _load_onto(device, kernels)
+        elif device.takes_one_process or not kernel_cache.is_on_disk():
+            # The exit waits for a pool's thread. It would otherwise unload the compiler while that runs.
+            with ThreadPoolExecutor(1) as pool:
+                pool.submit(_load_onto, device, kernels).result()
+        else:
+            _compile_apart(self.index, kernels)
+            _load_onto(device, kernels)
         return CudaBackend(device, 1, "it was sooner")
 
 
@@ -114,15 +126,15 @@ def _compile_apart(index: int, kernels: Kernels) -> None:
 def fill_cache(index: str, names: str) -> None:
     """Does the work of the compiling process. On a failure it exits, with the cause as its last line of errors."""
     try:
-        _loaded_on(int(index), tuple(names.split()))
+        _load_onto(gpu.find(int(index)), tuple(names.split()))
     except BackendError as error:
         raise SystemExit(str(error)) from None
 
 
-def _loaded_on(index: int, kernels: Kernels) -> gpu.Gpu:
-    """Loads both entry points of each kernel onto a device, and returns the device."""
-    device = gpu.find(index)
-    for kernel in kernels:
-        device.kernel(kernel, quiet=True)
-        device.kernel(kernel + WIDE, quiet=True)
-    return device
+def _entries_of(kernels: Kernels) -> list[str]:
+    return [entry for kernel in kernels for entry in (kernel, kernel + WIDE)]
+
+
+def _load_onto(device: gpu.Gpu, kernels: Kernels) -> None:
+    for entry in _entries_of(kernels):
+        device.kernel(entry, quiet=True)

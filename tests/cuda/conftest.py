@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+from functools import partial
 
 import pytest
 from emulated import emulation, stand_in
@@ -11,16 +12,23 @@ from cmst_gpu.backends import cuda_source, gpu, standby
 
 
 @pytest.fixture
-def replace_cupy(monkeypatch):
+def replace_cupy(monkeypatch, tmp_path_factory):
     """Gives a function that installs the stand-in as `cupy`, and returns its machine. To load kernels use `emulate`."""
 
     def install(**hardware):
         monkeypatch.setitem(sys.modules, "cupy", stand_in.module(**hardware))
+        monkeypatch.setenv("CUPY_CACHE_DIR", str(tmp_path_factory.mktemp("kernels")))
         monkeypatch.setattr(gpu, "_found", {})
         monkeypatch.setattr(standby, "_standbys", {})
         return stand_in.machine
 
     return install
+
+
+@pytest.fixture
+def quick_gpu(replace_cupy):
+    """As `replace_cupy`, with the CPU's kernels doing the launches' work. It tests all but the CUDA source."""
+    return partial(replace_cupy, emulated=False)
 
 
 @pytest.fixture

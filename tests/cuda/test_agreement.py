@@ -47,7 +47,7 @@ def test_a_large_instance_spreads_over_the_device_in_short_launches(emulate, mon
     assert comparison.agree(case(backends.select("cuda")), case(comparison.reference()))
     passes = [launch for launch in machine.launches if launch.kernel.startswith("evaluate")]
     assert {(launch.blocks, launch.group_blocks) for launch in passes} == {(4, 4)}
-    assert max(launch.part for launch in passes) > 0
+    assert max(launch.record["pass.part"] for launch in passes) > 0
 
 
 @pytest.mark.parametrize("relaxation", NAMES)

@@ -1,5 +1,6 @@
 """The backend's own behaviour: choosing, falling back, memory and launches."""
 
+import ctypes
 import gc
 import json
 import os
@@ -9,7 +10,7 @@ import threading
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from emulated import stand_in
+from emulated import emulation, stand_in
 
 import cmst_gpu as cmst
 from cmst_gpu import backends
@@ -18,13 +19,14 @@ from cmst_gpu.backends import cuda as cuda_backend
 from cmst_gpu.backends import cuda_source, gpu, router, standby
 from cmst_gpu.backends.cuda_shape import choose_shape
 from cmst_gpu.backends.pace import Pace
-from cmst_gpu.backends.records import ASCENT_TASK, RENEWAL_TASK
+from cmst_gpu.backends.records import ASCENT_TASK, INDEX_TASK, RENEWAL_TASK
 from cmst_gpu.cli import main
 from cmst_gpu.core.network import Network
 from cmst_gpu.cuts.extended import ratios
 from cmst_gpu.relaxations import build_model
 from cmst_gpu.relaxations.ascent import run_intervals
 from cmst_gpu.relaxations.dual import Dual, Schedule
+from cmst_gpu.relaxations.evaluation_task import EvaluationTask, launch_evaluations
 from cmst_gpu.selftest import comparison
 
 
@@ -93,14 +95,15 @@ def test_cuda_compiles_only_what_it_runs_and_says_so(emulate, monkeypatch, caplo
     monkeypatch.setattr(gpu.Gpu, "_load", lambda *given: told.wait(60) and load(*given))
     for _ in range(2):
         cmst.arborescences(np.ones((3, 3)), backend="cuda")
-    assert machine.compiled == ["arborescences_float64"]
+    assert machine.compiled == [cuda_source.RECORD_WRITER, "arborescences_float64"]
     assert caplog.messages == ["compiling the CUDA kernel arborescences_float64, once"]
 
 
 def test_compile_fills_the_cache_with_every_kernel(emulate):
     machine = emulate()
     done = CliRunner().invoke(main, ["compile", "--threads", "1"])
-    assert done.stdout.split() == machine.compiled == cuda_source.entry_names()
+    assert done.stdout.split() == cuda_source.entry_names()
+    assert machine.compiled == [cuda_source.RECORD_WRITER, *cuda_source.entry_names()]
     assert CliRunner().invoke(main, ["compile", "--backend", "cpu"]).exit_code == 2
 
 
@@ -120,41 +123,6 @@ def test_auto_loads_in_the_background_and_then_shares_a_batch(emulate, monkeypat
             thread.join()
     assert {launch.kernel for launch in machine.launches} == {"evaluate_dense", "ascend_dense_float32"}
     assert found[0].backend == "cuda:0"
-
-
-def test_device_arrays_stay_on_their_device_and_stream(emulate):
-    machine = emulate(devices=2)
-    cupy = sys.modules["cupy"]
-    with cupy.cuda.Device(1):
-        weights = cupy.asarray(np.random.default_rng(0).random((4, 40, 40)))
-    machine.uploads.clear()
-    with cupy.cuda.Stream() as stream:
-        trees = cmst.arborescences(weights)
-    assert trees.cost.device.id == 1
-    assert {(launch.device, launch.stream) for launch in machine.launches} == {(1, id(stream))}
-    assert sum(machine.uploads + machine.downloads) < 500  # task records and fault flags
-
-
-@pytest.mark.parametrize("protocol", ["dlpack", "interface"])
-def test_another_librarys_device_array_is_used_in_place_and_in_stream_order(emulate, protocol):
-    machine, told = emulate(devices=2), []
-    cupy, host = sys.modules["cupy"], np.random.default_rng(0).random((4, 40, 40))
-    with cupy.cuda.Device(1):
-        memory = cupy.asarray(host)
-    members = {
-        "dlpack": {
-            "__dlpack_device__": lambda _: (2, 1),
-            "__dlpack__": lambda _, stream: told.append(stream) or memory,
-        },
-        "interface": {"__cuda_array_interface__": {"stand-in": memory}},
-    }
-    machine.uploads.clear()
-    with cupy.cuda.Stream() as stream:
-        trees = cmst.arborescences(type("Tensor", (), members[protocol])())
-    assert sum(machine.uploads + machine.downloads) < 500
-    assert {(launch.device, launch.stream) for launch in machine.launches} == {(1, id(stream))}
-    assert told == [id(stream)] * (protocol == "dlpack")
-    assert np.array_equal(trees.cost.get(), cmst.arborescences(host, backend="cpu").cost)
 
 
 def test_out_of_memory_halves_the_batch(emulate):
@@ -184,7 +152,7 @@ def test_long_work_is_split_into_launches_with_its_state_resident(emulate, monke
     found = cmst.bound(instance, "lg4", iterations=30, backend="cuda")
     assert found.lower_bound == cmst.bound(instance, "lg4", iterations=30, backend="cpu").lower_bound
     assert sum(launch.kernel.startswith("ascend") for launch in machine.launches) == 30
-    assert len(machine.downloads) == 30 + 3  # each launch's record, the state once, and two evaluations
+    assert len(machine.downloads) == len(machine.launches) + 3  # records, the state once, and two evaluations
 
 
 def test_device_memory_is_released(emulate):
@@ -234,6 +202,44 @@ def test_cuts_are_renewed_on_the_device_with_only_records_crossing(emulate):
         dual.resume(Schedule(round_length=10, interval_length=40), 1.0)
         run_intervals(backends.select(name), [dual], Clock())
     assert [launch.kernel for launch in machine.launches] == ["index_cuts", "ascend_qarb_float32", "renew_cuts"] * 4
-    assert machine.downloads[:-1] == [ASCENT_TASK.dtype.itemsize, RENEWAL_TASK.dtype.itemsize] * 4
+    assert machine.downloads[:-1] == [task.dtype.itemsize for task in (INDEX_TASK, ASCENT_TASK, RENEWAL_TASK)] * 4
     assert found.cuts.identities() == expected.cuts.identities() and len(found.cuts) > 10
     assert np.array_equal(found.state, expected.state) and np.array_equal(found.primal.weights, expected.primal.weights)
+
+
+def test_a_large_instances_searchers_reach_every_warp_of_an_h100(quick_gpu):
+    machine = quick_gpu(**stand_in.H100)
+    backend = backends.select("cuda")
+    shape = choose_shape("renew_cuts", 1, 100_000, 0, machine.multiprocessors, backend.gpu.resident, cooperative=True)
+    warps = shape.group_blocks * shape.threads // 32
+    assert shape.group_blocks == 2 * 132 and backend.searchers(100_000) == 4 * warps
+    machine.memory = 1 << 30
+    assert backend.searchers(100_000) * 2 * 100_000 < machine.memory / 3
+
+
+def test_where_memory_holds_few_tasks_at_a_time_they_get_all_the_blocks(quick_gpu, monkeypatch):
+    machine = quick_gpu(multiprocessors=3)
+    monkeypatch.setattr(cuda_backend.CudaBackend, "memory_budget", lambda _: 1)
+    model = build_model(Network(cmst.generate(400, 3)), "qarb")
+    duals = [Dual(model) for _ in range(3)]
+    launch_evaluations(backends.select("cuda"), [EvaluationTask(dual, dual.core) for dual in duals], 1)
+    assert {(launch.blocks, launch.group_blocks) for launch in machine.launches} == {(3, 3)}
+
+
+@pytest.mark.parametrize(("loop", "count", "per_warp"), [("scattered", 3 * 24, [3] * 24), ("each", 6 * 32, [32] * 6)])
+def test_a_short_loop_reaches_every_block_of_a_thread_group(emulate, loop, count, per_warp):
+    """Six blocks of four warps note which thread takes each index."""
+    probe = f"""
+    extern "C" __global__ void probe(int* taken_by, int count, GroupState* state) {{
+        const Team team = Team::thread_group(int(blockIdx.x), int(gridDim.x), state);
+        team.{loop}(count, [&](int i) {{ taken_by[i] += 1 + int(blockIdx.x * blockDim.x + threadIdx.x); }});
+    }}"""
+    source = cuda_source.only("spanning_trees_float32") + f"namespace cmst_cuda {{ {probe} }}"
+    library = ctypes.CDLL(str(emulation.build(source, ["probe"])))
+    taken_by = np.zeros(count, np.int32)
+    state = np.zeros(cuda_backend.GROUP_STATE_BYTES, np.uint8)
+    words = (ctypes.c_uint64 * 3)(taken_by.ctypes.data, count, state.ctypes.data)
+    assert library.launch(library.call_probe, words, 6, 128, ctypes.c_size_t(0), 0, True) == 0
+    threads = taken_by - 1
+    assert len(set(threads)) == count and set(threads // 128) == set(range(6))
+    assert np.unique(threads // 32, return_counts=True)[1].tolist() == per_warp

@@ -40,7 +40,8 @@ def test_every_kernel_is_clean(sanitizer, order, wide, hardware):
 
 @pytest.mark.sanitizer
 def test_a_removed_barrier_is_caught():
-    done = sanitized.run("thread", mutation=("i += size) body(i);\n        sync();", "i += size) body(i);"), **TREES)
+    loop = "i = rank; i < count; i += size) body(i);"
+    done = sanitized.run("thread", mutation=(f"{loop}\n        sync();", loop), **TREES)
     assert "ThreadSanitizer: data race" in done.stderr
 
 
@@ -84,9 +85,10 @@ def test_a_wrong_launch_is_caught(emulate, monkeypatch, spoil, message):
     emulate()
     honest = stand_in.RawKernel.__call__
 
-    def spoiled(kernel, grid, block, args, *, shared_mem):
+    def spoiled(kernel, grid, block, args, *, shared_mem=0):
         launch = {"grid": grid, "block": block, "args": list(args), "shared_mem": shared_mem}
-        spoil(launch)
+        if kernel.name != cuda_source.RECORD_WRITER:
+            spoil(launch)
         honest(kernel, **launch)
 
     monkeypatch.setattr(stand_in.RawKernel, "__call__", spoiled)

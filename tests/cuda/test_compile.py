@@ -1,14 +1,17 @@
 """The CUDA source passes NVRTC and suits the hardware, and the stand-in for CuPy matches the real one."""
 
 import inspect
+import os
 import re
+import subprocess
+import sys
 from collections import defaultdict
 from itertools import product
 from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from emulated import emulation, nvrtc, occupancy, stand_in
+from emulated import emulation, hardware, launching, nvrtc, occupancy, stand_in
 
 import cmst_gpu as cmst
 from cmst_gpu import _native, backends
@@ -49,7 +52,7 @@ def test_every_kernel_compiles_cleanly(architecture, entry, record_property):
     assert warnings_in(log) == []
     assert list(resources) == [entry]
     figures = resources[entry]
-    assert 0 < figures["registers"] <= (255 if entry.endswith(cuda_source.WIDE) else 128)
+    assert 0 < figures["registers"] <= 128
     assert figures["spills"] <= MAX_SPILLED
     assert figures["shared"] <= stand_in.STATIC_SHARED
 
@@ -86,6 +89,36 @@ def test_the_dual_loops_reach_30_per_cent_occupancy_at_81_nodes(tmp_path, monkey
         threads = choose_shape(kernel, 1, 81, 0, 1, lambda *_: 1, cooperative=True).threads
         assert calculate(architecture, resources, threads, vector_bytes[kernel]) >= 0.3, (architecture, kernel)
     assert calculate("sm_80", {"registers": 200, "shared": 0}, 96, 0) == 2 * 96 / 2048
+
+
+@pytest.mark.skipif(not emulation.is_available(), reason="the occupancy calculation needs g++ on Linux")
+@pytest.mark.parametrize("entry", ["ascend_qarb_float32", "ascend_qarb_float32_wide"])
+def test_the_stand_in_has_the_occupancy_of_an_h100(tmp_path, entry):
+    calculate = occupancy.calculator(tmp_path)
+    resources = nvrtc.resources(nvrtc.compiled(entry, "sm_90")[1])[entry] | {"shared": stand_in.STATIC_SHARED}
+    machine = stand_in.Machine(**stand_in.H100)
+    for threads, shared_bytes in product((32, 64, 128, 256), (0, 9000, 20_000, 60_000, 200_000)):
+        ours = launching.resident_blocks(machine, entry, threads, shared_bytes) * threads / 2048
+        assert ours == calculate("sm_90", resources, threads, shared_bytes), (threads, shared_bytes)
+    assert calculate("sm_90", resources, 256, 0) == 0.25
+
+
+@pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
+def test_the_record_writer_compiles_cleanly(architecture):
+    ptx, log = nvrtc.compiled(cuda_source.RECORD_WRITER, architecture)
+    assert warnings_in(log) == []
+    assert nvrtc.parameter_bits(ptx) == {cuda_source.RECORD_WRITER: ["u64", "u32", "u64", "u32"]}
+
+
+def test_cupy_imports_where_home_cannot_be_written(tmp_path):
+    (tmp_path / "home").touch()  # Nothing can be made below a file, even by root.
+    environment = {name: value for name, value in os.environ.items() if name != "CUPY_CACHE_DIR"}
+    environment |= {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path)}
+    command = [sys.executable, "-m", "cmst_gpu", "info", "--json"]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "cannot be imported" not in done.stdout and "set CUPY_CACHE_DIR" in done.stderr
+    assert not list(tmp_path.glob("cmst-gpu-kernels-*"))
 
 
 def test_nvrtc_12_compiles_every_header_for_a_card_that_13_has_dropped():
@@ -166,10 +199,13 @@ def _parameters(function):
 
 
 @pytest.mark.parametrize(
-    "name", ["empty", "zeros", "asarray", "from_dlpack", "ascontiguousarray", "ndarray.get", "ndarray.set"]
+    "name",
+    ["empty", "zeros", "asarray", "from_dlpack", "ascontiguousarray", "ndarray.get", "ndarray.set"]
+    + ["cuda.alloc_pinned_memory", "cuda.Stream.record", "cuda.Stream.wait_event", "cuda.Event.record"]
+    + ["cuda.runtime.memcpyAsync", "cuda.runtime.pointerGetAttributes", "cuda.runtime.setDevice"],
 )
 def test_stand_in_signatures_are_cupys(cupy, name):
-    real, ours = cupy, stand_in
+    real, ours = cupy, stand_in.module()
     for part in name.split("."):
         real, ours = getattr(real, part), getattr(ours, part)
     assert [word for word in _parameters(real) if word in _parameters(ours)] == _parameters(ours)
@@ -178,7 +214,11 @@ def test_stand_in_signatures_are_cupys(cupy, name):
 def test_stand_in_offers_nothing_that_cupy_lacks(cupy):
     fake = stand_in.module()
     pairs = [(fake, cupy), (fake.cuda, cupy.cuda), (fake.cuda.runtime, cupy.cuda.runtime)]
-    pairs += [(fake.cuda.driver, cupy.cuda.driver), (stand_in.RawKernel.kernel, cupy.cuda.Function)]
+    pairs += [
+        (fake.cuda.driver, cupy.cuda.driver),
+        (stand_in.Stream, cupy.cuda.Stream),
+        (stand_in.Event, cupy.cuda.Event),
+    ]
     pairs += [
         (stand_in.Device, cupy.cuda.Device),
         (stand_in.RawKernel, cupy.RawKernel),
@@ -187,7 +227,13 @@ def test_stand_in_offers_nothing_that_cupy_lacks(cupy):
     pairs += [(stand_in.empty(1, np.uint8), cupy.ndarray)]
     for ours, real in pairs:
         assert [name for name in dir(ours) if not name.startswith("_") and not hasattr(real, name)] == []
-    assert all(hasattr(cupy.cuda.runtime, f"cudaDevAttr{key}") for key in stand_in.ATTRIBUTES)
+    assert all(hasattr(cupy.cuda.runtime, f"cudaDevAttr{key}") for key in stand_in.Device().attributes)
+    assert hasattr(cupy.cuda.Function, "ptr") and hasattr(cupy.cuda.runtime.PointerAttributes, "device")
+    for name in ("memcpyHostToDevice", "memcpyDeviceToHost"):
+        assert getattr(fake.cuda.runtime, name) == getattr(cupy.cuda.runtime, name)
+    for status, message in hardware.MESSAGES.items():
+        error = cupy.cuda.runtime.CUDARuntimeError(status)
+        assert error.status == status and str(error).startswith(message)
     assert hasattr(cupy.cuda.MemoryPool, "free_bytes")
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
     assert "shared_mem" in cupy.RawKernel.__call__.__doc__ or "shared_mem" in cupy.RawKernel.__doc__

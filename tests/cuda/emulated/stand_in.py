@@ -1,78 +1,43 @@
-"""The few CuPy calls that the backend makes, over the emulator. It refuses what a device would misread."""
+"""The few CuPy calls that the backend makes, over an emulated machine. It refuses what a device would misread.
+
+Install it with `sys.modules["cupy"] = stand_in.module(...)`, whose keywords are the first fields of `hardware.Machine`.
+It follows CuPy 14 on CUDA 12 or later. Launches and copies are asynchronous, the current device and its current stream
+belong to a thread, and each change of device opens a context, also the change back.
+"""
 
 import ctypes
 import weakref
-from dataclasses import dataclass, field
+from contextlib import contextmanager
+from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
-from emulated import emulation
+from emulated import hardware
+from emulated.hardware import CUDADriverError, CUDARuntimeError, LaunchError, Machine, Queue
+from emulated.launching import STATIC_SHARED, RawKernel, build, resident_blocks
 
 from cmst_gpu.backends import cuda_source
-from cmst_gpu.backends.records import ANNEAL_TASK, ASCENT_TASK, EVALUATION_TASK, INDEX_TASK, RENEWAL_TASK, TREE_TASK
 
-ORDERS = ("forward", "backward", "shuffled")
-FAILURES = (None, "threads wait at different barriers", "a shuffle with a partial mask", "shared memory overrun")
-LAYOUTS = {
-    "evaluate": EVALUATION_TASK,
-    "ascend": ASCENT_TASK,
-    "index": INDEX_TASK,
-    "renew": RENEWAL_TASK,
-    "anneal": ANNEAL_TASK,
-}
-STATIC_SHARED, DEFAULT_SHARED_LIMIT = 2688, 48 * 1024
-ATTRIBUTES = {"MultiProcessorCount": 2, "MaxSharedMemoryPerBlockOptin": 227 * 1024, "CooperativeLaunch": 1}
-_libc = ctypes.CDLL(None)
-_libc.malloc.restype, _libc.malloc.argtypes, _libc.free.argtypes = ctypes.c_void_p, [ctypes.c_size_t], [ctypes.c_void_p]
+__all__ = ["H100", "STATIC_SHARED", "CUDARuntimeError", "LaunchError", "RawKernel", "build", "module", "write_module"]
 
-
-class LaunchError(RuntimeError):
-    pass
-
-
-class CUDARuntimeError(RuntimeError):
-    pass
-
-
-class OutOfMemoryError(MemoryError):
-    pass
-
-
-@dataclass
-class Machine:
-    """The emulated hardware: what a test sets, and what the backend did to it."""
-
-    devices: int = 1
-    order: str = "shuffled"
-    sanitizer: str | None = None
-    resident: int = 1  # blocks on a multiprocessor
-    entries: list | None = None  # those to build, or all
-    shared_limit: int = ATTRIBUTES["MaxSharedMemoryPerBlockOptin"]
-    memory: int = 1 << 30
-    largest_allocation: int = 1 << 30  # as if the free memory were fragmented
-    capability: str = "80"
-    compile_error: Exception | None = None
-    compiled: list = field(default_factory=list)
-    device: int = 0
-    stream: int = 0
-    allocations: dict = field(default_factory=dict)
-    launches: list = field(default_factory=list)
-    uploads: list = field(default_factory=list)
-    downloads: list = field(default_factory=list)
-    refusals: int = 0
-
-    def used(self):
-        return sum(size for size, _ in self.allocations.values())
-
-    def holds(self, addresses):
-        starts, sizes = np.array(
-            sorted((start, size) for start, (size, owner) in self.allocations.items() if owner == self.device)
-        ).T
-        place = starts.searchsorted(addresses, "right") - 1
-        return bool(((place >= 0) & (addresses <= starts[place] + sizes[place])).all())
-
+H100 = {"multiprocessors": 132, "resident": None, "capability": "90", "memory": 80 << 30}
+HOST_TO_DEVICE = 1
+DEVICE_TO_HOST = 2
+EXCLUSIVE_PROCESS = 3  # a compute mode
+DLPACK_CUDA = 2
+DLPACK_DEFAULT_STREAM = 1
 
 machine = Machine()
+
+
+@contextmanager
+def _on(device):
+    previous = machine.device
+    machine.set_device(device)
+    try:
+        yield
+    finally:
+        machine.set_device(previous)
 
 
 class Device:
@@ -81,61 +46,175 @@ class Device:
         self._outer = []
 
     def __enter__(self):
-        if not 0 <= self.id < machine.devices:
-            raise CUDARuntimeError("cudaErrorInvalidDevice: invalid device ordinal")
         self._outer.append(machine.device)
-        machine.device = self.id
+        machine.set_device(self.id)
         return self
 
     def __exit__(self, *args):
-        machine.device = self._outer.pop()
+        machine.set_device(self._outer.pop())
 
-    attributes = property(lambda self: ATTRIBUTES | {"MaxSharedMemoryPerBlockOptin": machine.shared_limit})
-    compute_capability = property(lambda self: machine.capability)
-    mem_info = property(lambda self: (machine.memory - machine.used(), machine.memory))
+    def use(self):
+        machine.set_device(self.id)
+
+    def synchronize(self):
+        with self:
+            for queue in machine.queues:
+                if queue.device == self.id:
+                    machine.wait(queue.mark)
+
+    @property
+    def attributes(self):
+        major, minor = divmod(int(machine.capability), 10)
+        return {
+            "MultiProcessorCount": machine.multiprocessors,
+            "MaxSharedMemoryPerBlockOptin": machine.shared_limit,
+            "CooperativeLaunch": 1,
+            "ComputeCapabilityMajor": major,
+            "ComputeCapabilityMinor": minor,
+            "ComputeMode": EXCLUSIVE_PROCESS if machine.exclusive else 0,
+        }
+
+    @property
+    def compute_capability(self):
+        with self:
+            return machine.capability
+
+    @property
+    def mem_info(self):
+        with self:
+            machine.use_context()
+            return machine.memory - machine.used(self.id), machine.memory
+
+
+class Event:
+    def __init__(self, block=False, disable_timing=False, interprocess=False):
+        machine.use_context()
+        self._device = machine.device
+        self._mark = {}
+
+    def record(self, stream=None):
+        queue = _queue_of(stream)
+        if queue.device != self._device:
+            raise CUDARuntimeError(hardware.WRONG_HANDLE)
+        machine.submit(queue, lambda: None)
+        self._mark = dict(queue.mark)
+
+    def synchronize(self):
+        machine.wait(self._mark)
 
 
 class Stream:
+    def __init__(self, null=False, non_blocking=False, ptds=False):
+        self.device_id = machine.device
+        self.ptr = machine.device  # the index of its queue
+        self._outer = []
+        if not null:
+            machine.use_context()
+            with machine.lock:
+                self.ptr = len(machine.queues)
+                machine.queues.append(Queue(machine.device, id(self), blocking=not non_blocking))
+
     def __enter__(self):
-        self._outer, machine.stream = machine.stream, id(self)
+        if self.device_id != machine.device:
+            raise RuntimeError(f"This stream was not created on device {machine.device}")
+        self._outer.append(machine.thread.streams.get(self.device_id))
+        machine.thread.streams[self.device_id] = self
         return self
 
     def __exit__(self, *args):
-        machine.stream = self._outer
+        machine.thread.streams[self.device_id] = self._outer.pop()
+
+    def synchronize(self):
+        machine.wait(_queue_of(self).mark)
+
+    def record(self, event=None):
+        event = event or Event()
+        event.record(self)
+        return event
+
+    def wait_event(self, event):
+        with machine.lock:
+            _queue_of(self).follow(event._mark)
+
+
+def get_current_stream():
+    return machine.thread.streams.get(machine.device) or Stream(null=True)
+
+
+def _queue_of(stream):
+    return machine.current_queue() if stream is None else machine.queues[stream.ptr]
 
 
 class ndarray:
     def __init__(self, view, device):
-        self._view, self.device = view, Device(device)
-        self.shape, self.dtype, self.ndim, self.itemsize = view.shape, view.dtype, view.ndim, view.itemsize
+        self._view = view
+        self.device = Device(device)
         self.data = SimpleNamespace(ptr=view.ctypes.data if view.size else 0)
+        for name in ("shape", "dtype", "ndim", "itemsize", "size", "nbytes", "strides", "flags"):
+            setattr(self, name, getattr(view, name))
 
     def __len__(self):
         return len(self._view)
 
     def __getitem__(self, key):
-        return ndarray(self._view[key], self.device.id)
+        parts = key if isinstance(key, tuple) else (key,)
+        if not all(part is None or isinstance(part, int | np.integer | slice) for part in parts):
+            raise LaunchError("the stand-in takes only indexes that give a view")
+        return ndarray(self._view[(*parts, ...)], self.device.id)
+
+    def __setitem__(self, key, value):
+        self[key]._assign(value._view if isinstance(value, ndarray) else np.array(value))
 
     def __array__(self, *args, **kwargs):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
 
+    @property
+    def __cuda_array_interface__(self):
+        stream = machine.thread.streams.get(self.device.id)
+        handle = self.device.id if stream is None else stream.ptr
+        return self._view.__array_interface__ | {"data": (self.data.ptr, False), "stream": handle}
+
+    def __dlpack_device__(self):
+        return DLPACK_CUDA, self.device.id
+
+    def __dlpack__(self, *, stream=None, **_):
+        """The capsule is the array itself. The stream that asks, by its id, first waits for the current one."""
+        name = 0 if stream == DLPACK_DEFAULT_STREAM else stream
+        asking = [queue for queue in machine.queues if (queue.device, queue.name) == (self.device.id, name)]
+        asking[-1].follow(machine.current_queue().mark)
+        return self
+
+    def _assign(self, values):
+        if self.device.id != machine.device:
+            raise ValueError("the array is not on the current device")
+        view = self._view
+        machine.submit(machine.current_queue(), lambda: np.copyto(view, values, casting="unsafe"))
+
     def fill(self, value):
-        self._view[...] = value
+        self._assign(value)
+
+    def reshape(self, *shape):
+        if not self.flags.c_contiguous:
+            return ascontiguousarray(self).reshape(*shape)
+        return ndarray(self._view.reshape(*shape), self.device.id)
 
     def transpose(self, *axes):
         return ndarray(self._view.transpose(*axes), self.device.id)
 
     def get(self, stream=None, order="C", out=None, blocking=True):
         out = np.empty(self.shape, self.dtype) if out is None else self._matching(out)
-        out[...] = self._view
-        machine.downloads.append(out.nbytes)
+        with _on(self.device.id):
+            source = ascontiguousarray(self)
+            machine.copy(_queue_of(stream), out.ctypes.data, source.data.ptr, out.nbytes, up=False)
+            if blocking:
+                machine.wait(_queue_of(stream).mark)
         return out
 
     def set(self, arr, stream=None):
-        if not self._view.flags.c_contiguous:
+        if not self.flags.c_contiguous:
             raise RuntimeError("Cannot set to non-contiguous array")
-        self._view[...] = self._matching(arr)
-        machine.uploads.append(arr.nbytes)
+        with _on(self.device.id):
+            machine.copy(_queue_of(stream), self._matching(arr).ctypes.data, self.data.ptr, arr.nbytes, up=True)
 
     def _matching(self, host):
         if type(host) is not np.ndarray or host.dtype != self.dtype:
@@ -149,168 +228,144 @@ def empty(shape, dtype=float, order="C"):
     if np.dtype(dtype).kind not in "biuf":
         raise ValueError(f"Unsupported dtype {dtype}")
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    if size > min(machine.memory - machine.used(), machine.largest_allocation):
-        machine.refusals += 1
-        raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
-    address = _libc.malloc(size or 1)  # exactly sized, so that the address sanitizer guards both ends
-    ctypes.memset(address, 0xFB, size)
+    address, free = machine.allocate(size)
     memory = (ctypes.c_char * size).from_address(address)
-    machine.allocations[address] = size, machine.device
-    weakref.finalize(memory, lambda allocations: (allocations.pop(address), _libc.free(address)), machine.allocations)
+    weakref.finalize(memory, free)
     return ndarray(np.frombuffer(memory, dtype).reshape(shape), machine.device)
 
 
 def zeros(shape, dtype=float, order="C"):
     array = empty(shape, dtype)
-    array._view[...] = 0
+    array.fill(0)
     return array
 
 
 def asarray(a, dtype=None, order=None, *, blocking=False):
     if isinstance(a, ndarray):
-        return a
+        return a if a.device.id == machine.device else _copy_of(a, a.dtype)
     if hasattr(a, "__cuda_array_interface__"):
-        return a.__cuda_array_interface__["stand-in"]
+        return asarray(_from_interface(a))
     host = np.asarray(a, dtype)
     if host.flags.f_contiguous and not host.flags.c_contiguous:
         return asarray(host.T).transpose()  # CuPy keeps the order too
     array = empty(host.shape, host.dtype)
     array.set(host.copy())
+    if blocking:
+        get_current_stream().synchronize()
     return array
+
+
+def _from_interface(owner):
+    """Returns an array on the owner's memory, after waiting for the stream that the owner names."""
+    described = dict(owner.__cuda_array_interface__)
+    stream = described.pop("stream", None)
+    if stream is not None:
+        machine.wait(machine.queues[stream].mark)
+    address = described["data"][0]
+    if not address:
+        return empty(described["shape"], described["typestr"])
+    view = np.asarray(SimpleNamespace(__array_interface__=described, owner=owner))
+    return ndarray(view, machine.owner_of(address))
+
+
+def _copy_of(array, dtype):
+    copy = empty(array.shape, dtype)
+    if copy.device.id != array.device.id:
+        machine.current_queue().follow(machine.queues[array.device.id].mark)
+    copy._assign(array._view)
+    return copy
 
 
 def from_dlpack(array, *, device=None, copy=None):
     if array.__dlpack_device__()[1] != machine.device:
         raise RuntimeError("the array is not on the current device")
-    return array.__dlpack__(stream=machine.stream or 1)
+    return array.__dlpack__(stream=machine.current_queue().name or DLPACK_DEFAULT_STREAM)
 
 
 def ascontiguousarray(a, dtype=None):
     if not isinstance(a, ndarray) or a.device.id != machine.device:
         raise TypeError("needs an array on the current device")
-    if a._view.flags.c_contiguous and np.dtype(dtype or a.dtype) == a.dtype:
+    if a.flags.c_contiguous and np.dtype(dtype or a.dtype) == a.dtype:
         return a
-    array = empty(a.shape, dtype or a.dtype)
-    array._view[...] = a._view
-    return array
+    return _copy_of(a, dtype or a.dtype)
 
 
-class RawKernel:
-    shared_size_bytes = STATIC_SHARED
-    kernel = SimpleNamespace(ptr=1)
-
-    def __init__(self, library, name, cooperative):
-        self.name, self._library, self._device, self._cooperative = name, library, machine.device, cooperative
-        describe = getattr(library, f"signature_{name}")
-        describe.restype = ctypes.c_char_p
-        self.parameters = describe().decode().split()
-        self._shared_limit = min(DEFAULT_SHARED_LIMIT, machine.shared_limit) - STATIC_SHARED
-
-    @property
-    def max_dynamic_shared_size_bytes(self):
-        return self._shared_limit
-
-    @max_dynamic_shared_size_bytes.setter
-    def max_dynamic_shared_size_bytes(self, limit):
-        if limit + STATIC_SHARED > machine.shared_limit:
-            raise LaunchError("more shared memory than the device has")
-        self._shared_limit = limit
-
-    def __call__(self, grid, block, args, *, shared_mem=0):
-        (blocks,), (threads,) = grid, block
-        kinds = ["pointer" if isinstance(value, ndarray) else type(value).__name__ for value in args]
-        for broken, cause in (
-            (kinds != self.parameters, f"arguments {kinds} for parameters {self.parameters}"),
-            (machine.device != self._device, "the kernel was loaded on another device"),
-            (not 0 < blocks < 2**31, f"a grid of {blocks}"),
-            (self._cooperative and blocks > machine.resident * ATTRIBUTES["MultiProcessorCount"], "too many to meet"),
-            (not 0 < threads <= 256 or threads % 32, f"a block of {threads}"),
-            (not 0 <= shared_mem <= self._shared_limit, f"{shared_mem} bytes of shared memory"),
-        ):
-            if broken:
-                raise LaunchError(cause)
-        arrays = [value for value in args if isinstance(value, ndarray)]
-        if not all(array._view.flags.c_contiguous and array.device.id == machine.device for array in arrays):
-            raise LaunchError("an array is strided or on another device")
-        records = self._checked_records(args[0], int(args[1]))
-        words = [
-            value.data.ptr if isinstance(value, ndarray) else int.from_bytes(value.tobytes(), "little")
-            for value in args
-        ]
-        machine.launches.append(
-            SimpleNamespace(
-                kernel=self.name,
-                kinds=kinds,
-                tasks=int(args[1]),
-                blocks=blocks,
-                threads=threads,
-                shared=shared_mem,
-                part=int(records["pass.part"][0]) if records.dtype == EVALUATION_TASK.dtype else 0,
-                group_blocks=blocks // int(args[5]) if len(args) > 5 else 1,
-                device=machine.device,
-                stream=machine.stream,
-            )
-        )
-        entry, packed = getattr(self._library, f"call_{self.name}"), (ctypes.c_uint64 * len(words))(*words)
-        interleaved = self._cooperative and cuda_source.spreads(self.name.removesuffix(cuda_source.WIDE))
-        failure = self._library.launch(
-            entry, packed, blocks, threads, ctypes.c_size_t(shared_mem), ORDERS.index(machine.order), interleaved
-        )
-        if failure:
-            raise LaunchError(FAILURES[failure])
-
-    def _checked_records(self, table, count):
-        layout = next((layout for word, layout in LAYOUTS.items() if word in self.name), TREE_TASK).dtype
-        records = table._view.reshape(-1).view(layout)
-        if count > len(records):
-            raise LaunchError("more tasks than records")
-        for name in layout.names:
-            addresses = records[name][:count].astype(np.int64) if layout[name] == np.uint64 else np.zeros(0)
-            if not machine.holds(addresses[addresses != 0]):
-                raise LaunchError(f"`{name}` does not point into this device's memory")
-        return records
+def alloc_pinned_memory(size):
+    machine.use_context()
+    memory = (ctypes.c_char * size)()
+    machine.pinned[ctypes.addressof(memory)] = size
+    machine.pinned_bytes += size
+    weakref.finalize(memory, machine.pinned.pop, ctypes.addressof(memory))
+    return memory
 
 
-def build(entries, sanitizer):
-    entries = entries or cuda_source.entry_names()
-    return emulation.build(cuda_source.only(*entries), entries, sanitizer)
+def memcpyAsync(dst, src, size, kind, stream):
+    assert all(type(number) is int for number in (dst, src, size)) and kind in (HOST_TO_DEVICE, DEVICE_TO_HOST)
+    up = kind == HOST_TO_DEVICE
+    host, on_device = (src, dst) if up else (dst, src)
+    machine.copy(machine.queues[stream], host, on_device, size, up=up)
+
+
+def pointerGetAttributes(ptr):
+    owner = machine.owner_of(ptr)
+    return SimpleNamespace(device=-2 if owner is None else owner)
 
 
 class RawModule:
     def __init__(self, *, code=None, options=(), enable_cooperative_groups=False):
         assert options == cuda_source.OPTIONS, "the emulator's flags mirror these options"
-        self._code, self._cooperative = code, enable_cooperative_groups
+        self._code = code
+        self._cooperative = enable_cooperative_groups
 
     def get_function(self, name):
+        machine.use_context()
         machine.compiled.append(name)
         if machine.compile_error is not None:
             raise machine.compile_error
         assert self._code == cuda_source.only(name)
-        try:  # one build of all kernels is quicker than a build of each
-            library = build(machine.entries, machine.sanitizer)
-            return RawKernel(ctypes.CDLL(str(library)), name, self._cooperative)
+        try:
+            return RawKernel(machine, name, self._cooperative)
         except RuntimeError as error:
             raise Exception(str(error)) from None  # like CuPy's CompileException
 
 
 def getDeviceCount():
     if not machine.devices:
-        raise CUDARuntimeError("cudaErrorInsufficientDriver: CUDA driver version is insufficient")
+        raise CUDARuntimeError(hardware.NO_DRIVER)
     return machine.devices
 
 
-def module(**hardware):
-    """A `cupy` for sys.modules, on a new machine."""
+def module(**options):
+    """Returns a `cupy` for sys.modules, on a new machine."""
     global machine
-    machine = Machine(**hardware)
+    machine = Machine(**options)
     runtime = SimpleNamespace(
+        CUDARuntimeError=CUDARuntimeError,
+        memcpyHostToDevice=HOST_TO_DEVICE,
+        memcpyDeviceToHost=DEVICE_TO_HOST,
         getDeviceCount=getDeviceCount,
         getDevice=lambda: machine.device,
-        getDeviceProperties=lambda device: {"name": b"emulator"},
+        setDevice=lambda device: machine.set_device(device),
+        getDeviceProperties=lambda device: {"name": b"emulator", "totalGlobalMem": machine.memory},
         driverGetVersion=lambda: 0,
         runtimeGetVersion=lambda: 0,
+        memcpyAsync=memcpyAsync,
+        pointerGetAttributes=pointerGetAttributes,
     )
-    driver = SimpleNamespace(occupancyMaxActiveBlocksPerMultiprocessor=lambda *_: machine.resident)
+    driver = SimpleNamespace(
+        CUDADriverError=CUDADriverError,
+        ctxGetCurrent=lambda: machine.device + 1 if machine.thread.has_context else 0,
+        occupancyMaxActiveBlocksPerMultiprocessor=lambda *launch: resident_blocks(machine, *launch),
+    )
+    cuda = SimpleNamespace(
+        Device=Device,
+        Event=Event,
+        Stream=Stream,
+        get_current_stream=get_current_stream,
+        alloc_pinned_memory=alloc_pinned_memory,
+        runtime=runtime,
+        driver=driver,
+    )
     cupy = ModuleType("cupy")
     vars(cupy).update(
         __version__="stand-in",
@@ -322,6 +377,17 @@ def module(**hardware):
         ascontiguousarray=ascontiguousarray,
         RawModule=RawModule,
         get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0),
-        cuda=SimpleNamespace(Device=Device, Stream=Stream, runtime=runtime, driver=driver),
+        cuda=cuda,
     )
     return cupy
+
+
+def write_module(folder, **options):
+    """Writes a `cupy.py`, so that a process with this folder first on its path gets the stand-in."""
+    lines = [
+        "import sys",
+        f"sys.path.append({str(Path(__file__).parents[1])!r})",
+        "from emulated import stand_in",
+        f"sys.modules['cupy'] = stand_in.module(**{options!r})",
+    ]
+    Path(folder, "cupy.py").write_text("\n".join(lines) + "\n")

@@ -68,7 +68,8 @@ def select(name: str = "auto", threads: int | None = None, data: object = None) 
     if not gpu.cupy_is_installed():
         return CpuBackend(request.threads, gpu.NO_CUPY)
     cores = CpuBackend(request.threads, "it takes what a GPU would not do sooner")
-    return Router(cores, request.device_index)
+    machine_share = min(1.0, request.threads / available_cores())
+    return Router(cores, request.device_index, machine_share)
 
 
 def probe(name: str = "auto", threads: int | None = None) -> Processor:

@@ -34,6 +34,10 @@ class Pace:
     def _core_seconds(self) -> float:
         return self._measured_core or CORE_SECONDS
 
+    @property
+    def has_timed_device(self) -> bool:
+        return self._measured_block is not None
+
     def cores_took(self, seconds: float, works: Floats, threads: int) -> None:
         """Learns from tasks that the cores have run."""
         core_seconds = seconds / _busiest_lane(works, threads)
@@ -48,6 +52,10 @@ class Pace:
         previous = self._measured_block if now < self._trusted_until else None
         self._measured_block = _blended(previous, block_seconds)
         self._trusted_until = now + seconds / TRIAL_SHARE
+
+    def cores_tasks_in(self, seconds: float, works: Floats, threads: int) -> int:
+        """Returns how many of the first tasks the cores can run in this time."""
+        return int(works.cumsum().searchsorted(seconds * threads / self._core_seconds))
 
     def patience(self, works: Floats, threads: int) -> float:
         """Returns the seconds that a device is allowed for its share of this batch."""

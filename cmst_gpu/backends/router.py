@@ -13,15 +13,22 @@ from .._util.arrays import Floats
 from ..errors import BackendError
 from . import gpu
 from .base import Piece, Processor, Runner, run_range
-from .cuda import CudaBackend
+from .cuda import MAX_BATCH_BYTES, CudaBackend
 from .cuda_shape import NODES_PER_BLOCK
 from .deadline import DeadlinePassed, DeviceWithDeadline
+from .faults import cause_of
+from .memory import ALONE
 from .pace import BLOCK_SLOWDOWN, CORE_SECONDS, LAUNCH_SECONDS, Pace
 from .standby import Kernels, Standby, standby_for
 
 MIN_LAUNCHES = 4  # A batch that the cores would end in the time of fewer launches stays with them.
 MIN_SPREAD_GAIN = 2  # A device is tried on one large problem if it is guessed to be more than this many times as fast.
+PORTION_SECONDS = 1.0  # of the cores' work, after which a long batch looks again whether the device can help
 SEARCH_NODES_PER_THREAD = 2  # The trials of branching on this many make a batch that is large enough for a device.
+# A device is offered only a batch with more than BLOCK_SLOWDOWN tasks for each thread. So beside the device's own
+# budget, a batch may have this much for each thread, which is enough for so many tasks of 8 MiB.
+BATCH_BYTES_PER_THREAD = BLOCK_SLOWDOWN * (8 << 20)
+HOST_MEMORY_SHARE = 0.25  # that the batches of all cores together may take, since the host may keep each task's state
 
 
 def side_by_side(here: Callable[[], None], beside: Callable[[], None]) -> None:
@@ -87,7 +94,7 @@ class _DeviceShare:
         except DeadlinePassed:
             pass  # The time so far is still measured, and shows the device to be slow.
         except Exception as error:  # Whatever it is, the cores will show whether the device is to blame.
-            self.failure = gpu.cause_of(error)
+            self.failure = cause_of(error)
             return
         pace.device_took(time.perf_counter() - began, tasks.works, self._lanes.blocks)
 
@@ -102,8 +109,10 @@ class Router:
     All processors give the same bits, so the division changes no bound. No kernel is loaded until batches are large.
     """
 
-    def __init__(self, cores: Processor, device_index: int | None) -> None:
+    def __init__(self, cores: Processor, device_index: int | None, machine_share: float = 1.0) -> None:
+        """`machine_share` is the part of the machine's cores that these are. Other processes may have the rest."""
         self._cores = cores
+        self._machine_share = machine_share
         self._device_index = device_index  # or None for the current device
         self.name = cores.name  # until a device has helped
         self.reason = cores.reason
@@ -128,7 +137,19 @@ class Router:
         return self.threads + device.lanes()
 
     def memory_budget(self) -> int:
-        return self._cores.memory_budget()
+        """Returns the bytes of a batch that the device could share. Each side runs its tasks within its own budget.
+
+        It does not look for a device, since small work must not wait for CuPy's import.
+        """
+        cores_budget = self._cores.memory_budget()
+        if self._standby.is_resting():
+            return cores_budget
+        wanted = MAX_BATCH_BYTES + BATCH_BYTES_PER_THREAD * self.threads
+        return max(cores_budget, min(wanted, self._host_allowance))
+
+    @cached_property
+    def _host_allowance(self) -> int:
+        return ALONE.allowance(HOST_MEMORY_SHARE * self._machine_share)
 
     def share(self, piece: Piece, run: Runner) -> None:
         """Routes one table of tasks at a time, so that even one long call can load a kernel and learn its pace."""
@@ -150,13 +171,26 @@ class Router:
             batch.run_on(self._cores)
 
     def _route_many(self, batch: _Tasks) -> None:
-        """Runs tasks that each get one core or one block."""
+        """Runs tasks that each get one core or one block.
+
+        Until the device is ready and timed, the cores get only a portion at a time, and the rest is divided anew. So
+        even a single batch reaches the device.
+        """
         kernels = batch.piece.kernels
         work_magnitude = round(math.log10(batch.works.mean() + 1))
         pace = self._standby.paces[kernels, work_magnitude]
-        device = self._standby.ready(kernels)
-        blocks = 0 if device is None else device.node_batch
-        self._run_by_pace(batch, device, _Lanes(pace, self.threads, blocks))
+        min_tasks = BLOCK_SLOWDOWN * self.threads + 1  # for a device to be of use
+        rest = batch
+        while rest.size:
+            device = self._standby.ready(kernels)
+            blocks = 0 if device is None else device.node_batch
+            is_settled = self._standby.is_resting() if device is None else pace.has_timed_device
+            cores_portion = max(min_tasks, pace.cores_tasks_in(PORTION_SECONDS, rest.works, self.threads))
+            stop = rest.start + cores_portion + blocks
+            if is_settled or rest.stop - stop < min_tasks:
+                stop = rest.stop
+            self._run_by_pace(rest.between(rest.start, stop), device, _Lanes(pace, self.threads, blocks))
+            rest = rest.between(stop, rest.stop)
 
     def _route_large(self, batch: _Tasks, guessed_slowdown: float) -> None:
         """Runs tasks one at a time. Each has all the cores or all of the device, so each side counts as one lane."""

@@ -12,6 +12,7 @@ from .. import backends
 from .._util.clock import Clock
 from ..amounts import Amount
 from ..backends.base import Backend
+from ..backends.faults import DeviceCallError
 from ..backends.memory import ALONE, Sharing
 from ..backends.stopwatch import host_time
 from ..bounding.bound import BoundSettings, bound_together, groups_in_memory
@@ -88,7 +89,7 @@ def run_jobs(
     """Runs one pack, and yields rows as they finish.
 
     After a failure each unfinished job runs alone, so that only the one at fault gets a row with the error. A CmstError
-    is raised instead: it is about a setting or the backend, so every job would fail.
+    is raised instead if it is about a setting or the whole backend, since every job would then fail.
     """
     instances = [job.instance for job in jobs if job.instance is not None]
     unfinished = dict(enumerate(jobs))
@@ -103,6 +104,8 @@ def run_jobs(
                 del unfinished[index]
             yield rows
         return
+    except DeviceCallError as error:
+        cause = error_text(error)
     except CmstError:
         raise
     except Exception as error:

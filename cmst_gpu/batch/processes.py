@@ -7,24 +7,28 @@ import signal
 import subprocess
 import sys
 import threading
+from collections import Counter
 from collections.abc import Sequence
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection, wait
 
+from ..backends.faults import DeviceLostError
 from ..backends.memory import Sharing
-from ..errors import CmstError
+from ..errors import BackendError, CmstError
 from .dispatch import Death
 from .jobs import Job, Pack, Row, Settings, run_jobs, with_host_seconds
 
 # A worker runs this program. Its arguments are the descriptor of its connection, and then the parent's `sys.path`.
 _START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(int(sys.argv[1]))"
+# A GPU that is lost by so many workers in a row, with no row from any of them, is itself at fault.
+MAX_LOSSES_IN_A_ROW = 6
 
 
 def serve(descriptor: int) -> None:
     """Runs packs in a worker process, until the parent kills it or ends.
 
     A request is the arguments of `run_jobs`. A report is a list of rows with its host seconds, or the CmstError that
-    stops the batch. The first report has no rows, and says that the worker has started.
+    stopped the pack. The first report has no rows, and says that the worker has started.
     """
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     connection = Connection(descriptor)
@@ -84,6 +88,7 @@ class Processes:
         self._sharing = Sharing(processes=len(backends))
         self._workers: list[_Worker] = []
         self._any_started = False
+        self._losses: Counter[str] = Counter()  # of the GPU, by backend, since its last rows
 
     def close(self) -> None:
         for worker in self._workers:
@@ -122,6 +127,8 @@ class Processes:
             report = worker.connection.recv()
         except (EOFError, OSError):
             return self._remove_dead(worker)
+        if isinstance(report, DeviceLostError):
+            return self._replace_after_loss(worker, report)
         if isinstance(report, CmstError):
             raise report
         rows, seconds = report
@@ -130,9 +137,22 @@ class Processes:
             worker.started = True
             self._any_started = True
             self._send_pack(worker)
+        if rows:
+            self._losses[worker.backend] = 0
         for row in rows:
             del worker.unfinished[row["key"]]
         return rows
+
+    def _replace_after_loss(self, worker: _Worker, error: DeviceLostError) -> Death:
+        """Treats a worker that has lost its GPU as dead. Raises BackendError if that GPU keeps being lost."""
+        death = self._remove_dead(worker)
+        self._losses[worker.backend] += 1
+        if self._losses[worker.backend] >= MAX_LOSSES_IN_A_ROW:
+            raise BackendError(
+                f"{MAX_LOSSES_IN_A_ROW} workers in a row lost their GPU, the last thus: {error}. "
+                "Finished rows are kept, so run again to resume, perhaps with the backend auto"
+            )
+        return Death(death.jobs, str(error))
 
     def _remove_dead(self, worker: _Worker) -> Death:
         """Frees a dead worker's backend for a new one. Raises CmstError if no worker has ever managed to start."""

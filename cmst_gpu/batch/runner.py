@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +18,7 @@ from .._util.signatures import checked_arguments
 from .._util.validation import checked_path, one_or_more, whole_number
 from ..amounts import Amount, capacity_amount
 from ..backends.base import Backend
+from ..backends.faults import DeviceLostError
 from ..backends.stopwatch import host_time, kernel_time
 from ..errors import CmstError
 from ..instance import Instance
@@ -26,14 +30,16 @@ from ..relaxations import RelaxationChoice
 from .cluster import Cluster
 from .dispatch import Workers, dispatch
 from .inputs import PathLike, files_under, jobs_in
-from .jobs import TASKS, WORKER_DIED, Job, Row, Settings, Task, error_row, run_jobs
-from .packs import packs_of
+from .jobs import TASKS, WORKER_DIED, Job, Pack, Row, Settings, Task, error_row, run_jobs
+from .packs import pack_size, packs_of
 from .processes import Processes
 from .store import Store
 
 MAX_WORKERS = 1024
 MIN_JOBS_PER_DEVICE = 100  # Fewer are not worth starting a process for a further GPU.
 CLEAR_LINE = "\r\x1b[K"  # This wipes a progress bar off a terminal.
+
+log = logging.getLogger("cmst_gpu")
 
 
 @dataclass(frozen=True)
@@ -134,22 +140,20 @@ def run_batch(
             threads //= workers
     if threads is None:
         threads = _default_threads(workers, scheduler)
-    # Packs are sized for this backend. A cluster's own backends are not known here.
+    # A cluster's workers have backends of their own, which this machine may lack.
     engine = backends.select("cpu" if scheduler else backend, threads)
 
     with closing(Store(Path(out))) as store:
         tally.summary = BatchSummary(files=len(files))
         batch = _Batch(settings, store, tally, display)
         jobs = batch.jobs_to_run(files, name, wanted_capacities)
-        packs = packs_of(jobs, settings, engine, workers or 1, store.errors)
         pool = batch.open_pool(scheduler, workers, backend, engine)
+        find_size = pool.pack_size if isinstance(pool, Cluster) else partial(pack_size, settings, engine, workers or 1)
+        packs = packs_of(jobs, find_size, store.errors)
         if pool is None:
-            for pack in packs:
-                batch.record_all(run_jobs(pack, settings, backend, threads))
+            batch.run_here(packs, backend, engine)
         else:
-            tally.pool = pool
-            with closing(pool):
-                batch.record_all(dispatch(packs, pool, settings))
+            batch.run_on(pool, packs)
     return tally.summary
 
 
@@ -217,6 +221,29 @@ class _Batch:
         if workers is not None or self.store.last_run_died or has_killed_worker:
             return Processes(_worker_backends(backend, workers or 1), engine.threads, self.settings)
         return None
+
+    def run_here(self, packs: Iterator[Pack], backend: str, engine: Backend) -> None:
+        """Runs the packs in this process. If that loses its GPU, a worker process takes over what is left."""
+        for pack in packs:
+            unfinished = {job.key: job for job in pack}
+            try:
+                for rows in run_jobs(pack, self.settings, backend, engine.threads):
+                    self.record_all([rows])
+                    for row in rows:
+                        unfinished.pop(row["key"], None)
+            except DeviceLostError as error:
+                log.warning("%s, so a worker takes over", error)
+                worker = Processes([engine.name], engine.threads, self.settings)
+                worker.host_seconds = self.tally.summary.host_seconds
+                left = [list(unfinished.values())] if unfinished else []
+                self.run_on(worker, chain(left, packs))
+                return
+
+    def run_on(self, pool: Workers, packs: Iterable[Pack]) -> None:
+        """Runs the packs on the workers, and then lets those go."""
+        self.tally.pool = pool
+        with closing(pool):
+            self.record_all(dispatch(packs, pool, self.settings))
 
     def record_all(self, results: Iterable[list[Row]]) -> None:
         """Stores and counts each list of rows as soon as it comes."""

@@ -1,22 +1,27 @@
 """`auto` and `batch` with fast, slow, cold and failing devices. All times here are virtual."""
 
 import json
+import math
 import subprocess
 import sys
 import threading
 
 import numpy as np
 import pytest
-from support.simulation import simulate
+from emulated import stand_in
+from support.simulation import CORE_SECONDS, simulate
 from support.sweeps import slow
 
 import cmst_gpu as cmst
 from cmst_gpu import backends
 from cmst_gpu._util.clock import Clock
-from cmst_gpu.backends import standby
+from cmst_gpu.backends import memory, standby
+from cmst_gpu.backends.base import Piece
+from cmst_gpu.backends.cpu import BATCH_BYTES
 from cmst_gpu.batch import jobs, runner
-from cmst_gpu.batch.packs import packs_of
+from cmst_gpu.batch.packs import pack_size, packs_of
 from cmst_gpu.bounding import coroutines
+from cmst_gpu.bounding.bound import working_bytes
 from cmst_gpu.core.network import Network
 from cmst_gpu.io.readers.options import ReadOptions
 from cmst_gpu.relaxations import build_model
@@ -157,10 +162,62 @@ def test_one_long_call_moves_to_the_device_on_the_way(monkeypatch):
     assert np.array_equal(values, np.tile(EXPECTED, 100)) and world.tasks["cuda:0"] > 70_000
 
 
+def with_memory(monkeypatch, gibibytes):
+    monkeypatch.setattr(memory, "machine_limits", lambda: [memory.Limit(gibibytes << 30, 0)])
+
+
+def share_one_slab(world, backend, task_bytes):
+    """Shares as many tasks of a second each as the budget holds. Returns each processor's chunks, by its name."""
+    count = backend.memory_budget() // task_bytes
+    chunks = {"cpu": [], "cuda:0": []}
+
+    def run(processor, start, stop):
+        is_device = processor.name != "cpu"
+        lanes = world.blocks if is_device else processor.threads
+        world.now += math.ceil((stop - start) / lanes) * (world.slowdown if is_device else 1)
+        chunks[processor.name].append(range(start, stop))
+
+    backend.share(Piece(("kernel",), np.full(count, 1 / CORE_SECONDS), task_bytes), run)
+    assert sorted(task for ranges in chunks.values() for chunk in ranges for task in chunk) == list(range(count))
+    return chunks
+
+
+@pytest.mark.parametrize("threads", [2, 16, 48, 256])
+@pytest.mark.parametrize("nodes", [81, 201, 256])
+def test_the_device_is_offered_large_instances_at_any_number_of_threads(monkeypatch, threads, nodes):
+    world = simulate(monkeypatch, blocks=528, slowdown=4)
+    with_memory(monkeypatch, 512)
+    task_bytes = working_bytes(cmst.generate(nodes - 1, 5))
+    for _ in range(2):
+        chunks = share_one_slab(world, backends.select("auto", threads), task_bytes)
+        world.read_clock()  # which ends the loading
+    assert chunks["cuda:0"]
+    assert all(len(chunk) * task_bytes <= BATCH_BYTES for chunk in chunks["cpu"])
+
+
+def test_a_single_slab_moves_to_the_device_on_the_way(monkeypatch):
+    world = simulate(monkeypatch, blocks=528)
+    with_memory(monkeypatch, 512)
+    chunks = share_one_slab(world, backends.select("auto", 2), 100_000)
+    assert sum(map(len, chunks["cuda:0"])) > 10 * sum(map(len, chunks["cpu"]))
+
+
+def test_a_slab_keeps_to_the_hosts_memory_and_shrinks_while_the_device_rests(monkeypatch):
+    simulate(monkeypatch)
+    monkeypatch.setattr(backends, "available_cores", lambda: 16)
+    with_memory(monkeypatch, 8)
+    budgets = [backends.select("auto", threads).memory_budget() for threads in (16, 8, 1)]
+    assert budgets == [2 << 30, 1 << 30, BATCH_BYTES]
+    standby.standby_for(0).failed("there is no driver")
+    assert backends.select("auto", 16).memory_budget() == BATCH_BYTES
+
+
 def test_the_exit_does_not_wait_for_the_compiler(tmp_path):
+    stand_in.write_module(tmp_path, emulated=False)
     waiting = f"import os, time\nwhile os.path.exists({str(tmp_path / 'hold')!r}): time.sleep(0.1)"
     script = f"""
-import pathlib, time
+import os, pathlib, time
+os.environ["CUPY_CACHE_DIR"] = "kernels"
 from cmst_gpu.backends import standby
 standby._COMPILE = "open('hold', 'w').close()\\n" + {waiting!r}
 standby.standby_for(0).missed(("evaluate_dense",), 1)
@@ -206,7 +263,7 @@ def settings(time_limit=None):
 def test_every_device_gets_a_like_share_of_the_jobs(monkeypatch, count):
     simulate(monkeypatch)
     listed = [jobs.Job(str(number), "", "", 4, INSTANCE) for number in range(count)]
-    packs = list(packs_of(listed, settings(), backends.select("auto", 2), 4, ()))
+    packs = list(packs_of(listed, lambda: pack_size(settings(), backends.select("auto", 2), 4), ()))
     assert sorted(int(job.key) for pack in packs for job in pack) == list(range(count))
     loads = [sum(map(len, packs[worker::4])) for worker in range(4)]
     assert max(loads) - min(loads) <= 1 and max(map(len, packs)) == min(866, -(-count // 4))

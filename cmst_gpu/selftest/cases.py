@@ -1,4 +1,7 @@
-"""The cases of the self-test, which between them run every kernel. Each returns arrays for a comparison."""
+"""The cases of the self-test that pick their kernels themselves. Each returns arrays for a comparison.
+
+`calls.py` has those that go through public functions.
+"""
 
 from __future__ import annotations
 
@@ -35,6 +38,7 @@ BLURRING_OFFSET = 1e7  # on every cost, which float32 would blur, so that iterat
 TARGET_SHARE = 0.2  # of the way from the least to the most that a tree can cost, where the steps aim
 NEW_CUTS = 0.1  # in one round, as a share of the nodes
 CUTOFF_ABOVE_BOUND = 100  # for elimination
+MAX_ELIMINATED_NODES = 1000  # Elimination lists every arc, so a larger problem goes without it.
 ANNEALING_WORK = 1e4  # for each iteration of the other cases
 POINTS = 1100  # enough for a k-d tree, and for the blocks of a thread group to share out a sum
 MAX_QUICK_SIZE = 64  # a self-test with no larger size leaves out the cases with so many points
@@ -166,7 +170,8 @@ def _relaxation(
         results.extend(price_all_arcs(backend, duals, None).values())
         results.extend(_core_keys(dual) for dual in duals)
     bounds = certify(backend, duals)
-    if variant.listed and duals[0].model.subproblem is Subproblem.ARBORESCENCE:
+    can_eliminate = variant.listed and duals[0].model.subproblem is Subproblem.ARBORESCENCE
+    if can_eliminate and max(sizes) <= MAX_ELIMINATED_NODES:
         cutoff = max(bound.value for bound in bounds) + CUTOFF_ABOVE_BOUND
         certify(backend, duals, cutoff=cutoff)
         results.extend(dual.listed_arcs().live for dual in duals)

@@ -1,0 +1,69 @@
+"""The cases that call public functions, and so run whichever kernels a user's call would.
+
+To add one, write a function like those below and yield it from `calls`. The self-test then runs it in every form of
+launch and on full grids, for which it passes many equal sizes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, get_args
+
+import numpy as np
+
+from ..backends.base import Backend
+from ..bounding.bound import bound
+from ..core.scales import Precision
+from ..heuristics.annealing import MAX_NODES
+from ..io.generator import generate
+from ..relaxations.evaluation import evaluate
+from ..results import RelaxationName
+from .cases import CAPACITY, Case, cases, needing_float64
+
+BOUNDED = ("lg4", "auto")
+EVALUATED: tuple[RelaxationName, ...] = ("lg2", "lg3", "lg4", "lg4-cuts", "qarb")
+ROUNDS = 10  # `bound` gets this many times the iterations of a round, so that it finds and prices cuts
+VECTORS = 33  # for each problem, which is one more than a warp or any vector register has lanes
+
+
+def every_case(sizes: Sequence[int], iterations: int) -> dict[str, Case]:
+    """Returns the cases of `cases.py` and of this module by name."""
+    return dict(cases(sizes, iterations)) | dict(calls(sizes, iterations))
+
+
+def calls(sizes: Sequence[int], iterations: int) -> Iterator[tuple[str, Case]]:
+    """Yields each case with its name, as `cases` does."""
+    small_sizes = [min(size, MAX_NODES) for size in sizes]
+    for precision in get_args(Precision):
+        for choice in BOUNDED:
+            yield f"bound/{choice} {precision}", partial(_bound, choice, precision, small_sizes, iterations)
+    for relaxation in EVALUATED:
+        yield f"evaluate/{relaxation} float64", partial(_evaluate, relaxation, small_sizes, iterations)
+
+
+def _bound(relaxation: str, precision: Precision, sizes: Sequence[int], iterations: int, backend: Backend) -> list[Any]:
+    """Bounds a list of plain instances."""
+    instances = [generate(size - 1, CAPACITY, layout="corner", seed=seed) for seed, size in enumerate(sizes)]
+    if precision == "float64":
+        instances = [needing_float64(instance) for instance in instances]
+    bounds = bound(instances, relaxation, iterations=ROUNDS * iterations, backend=backend.name, threads=backend.threads)
+    results: list[Any] = []
+    for found in bounds:
+        results += [found.lower_bound, found.multipliers, found.parent]
+    return results
+
+
+def _evaluate(relaxation: RelaxationName, sizes: Sequence[int], iterations: int, backend: Backend) -> list[Any]:
+    """Evaluates many vectors for each size, which lie around those of a short run and have its cuts."""
+    results = []
+    for size in sorted(set(sizes)):
+        instance = generate(size - 1, CAPACITY, layout="corner", seed=size)
+        earlier = bound(instance, relaxation, iterations=ROUNDS * iterations, backend="cpu", threads=1)
+        shape = (VECTORS * sizes.count(size), len(earlier.multipliers))
+        vectors = earlier.multipliers * np.random.default_rng(size).uniform(0.5, 1.5, shape)
+        found = evaluate(
+            instance, earlier.relaxation, vectors, cuts=earlier.cuts, backend=backend.name, threads=backend.threads
+        )
+        results += [found.value, found.subgradient, found.parent, found.load]
+    return results

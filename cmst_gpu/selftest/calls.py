@@ -12,14 +12,18 @@ from typing import Any, get_args
 
 import numpy as np
 
+from .._util.clock import Clock
 from ..backends.base import Backend
+from ..backends.cpu import one_core
 from ..bounding.bound import bound
 from ..core.scales import Precision
+from ..cuts.families import to_cuts
 from ..heuristics.annealing import MAX_NODES
 from ..io.generator import generate
+from ..relaxations.ascent import run_intervals
 from ..relaxations.evaluation import evaluate
 from ..results import RelaxationName
-from .cases import CAPACITY, Case, cases, needing_float64
+from .cases import CAPACITY, VARIANTS, Case, cases, needing_float64, new_problem
 
 BOUNDED = ("lg4", "auto")
 EVALUATED: tuple[RelaxationName, ...] = ("lg2", "lg3", "lg4", "lg4-cuts", "qarb")
@@ -55,15 +59,17 @@ def _bound(relaxation: str, precision: Precision, sizes: Sequence[int], iteratio
 
 
 def _evaluate(relaxation: RelaxationName, sizes: Sequence[int], iterations: int, backend: Backend) -> list[Any]:
-    """Evaluates many vectors for each size, which lie around those of a short run and have its cuts."""
+    """Evaluates many vectors for each size. They lie around those that one round reaches, and have its cuts."""
     results = []
     for size in sorted(set(sizes)):
-        instance = generate(size - 1, CAPACITY, layout="corner", seed=size)
-        earlier = bound(instance, relaxation, iterations=ROUNDS * iterations, backend="cpu", threads=1)
-        shape = (VECTORS * sizes.count(size), len(earlier.multipliers))
-        vectors = earlier.multipliers * np.random.default_rng(size).uniform(0.5, 1.5, shape)
-        found = evaluate(
-            instance, earlier.relaxation, vectors, cuts=earlier.cuts, backend=backend.name, threads=backend.threads
-        )
+        # A short run of `bound` would not do, since its result can come from a weaker relaxation.
+        dual = new_problem(VARIANTS[relaxation], "float32", size, size, iterations)
+        run_intervals(one_core(), [dual], Clock())
+        instance = dual.model.network.instance
+        cuts = to_cuts(dual.model.network, dual.cuts)
+        random = np.random.default_rng(size)
+        shape = (VECTORS * sizes.count(size), len(dual.multipliers))
+        vectors = dual.multipliers + random.random(shape)
+        found = evaluate(instance, relaxation, vectors, cuts=cuts, backend=backend.name, threads=backend.threads)
         results += [found.value, found.subgradient, found.parent, found.load]
     return results

@@ -120,7 +120,7 @@ def step_target(network: Network) -> float:
     return network.floor + TARGET_SHARE * (network.ceiling - network.floor)
 
 
-def _new_problem(variant: Variant, precision: Precision, size: int, seed: int, iterations: int) -> Dual:
+def new_problem(variant: Variant, precision: Precision, size: int, seed: int, iterations: int) -> Dual:
     """Returns a problem that is ready for a round of so many iterations."""
     instance = _plain_instance(size, seed)
     if variant.max_children is not None:
@@ -159,7 +159,7 @@ def _relaxation(
     variant: Variant, precision: Precision, sizes: Sequence[int], iterations: int, backend: Backend
 ) -> list[Any]:
     """Runs two rounds, so that the second prices cuts, and then each kind of evaluation that the variant has."""
-    duals = [_new_problem(variant, precision, size, seed, iterations) for seed, size in enumerate(sizes)]
+    duals = [new_problem(variant, precision, size, seed, iterations) for seed, size in enumerate(sizes)]
     run_intervals(backend, duals, Clock())
     for dual in duals:
         dual.schedule = replace(dual.schedule, separating=False, tracking=True)

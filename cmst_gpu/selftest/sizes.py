@@ -17,6 +17,7 @@ class Sizes:
     timed_nodes: int = 81  # of the problems in the batches that are timed
     trial_problems: int = 128  # in a batch that tries streams, DLPack or a time limit
     trial_seconds: float = 2.0  # the time limit that is tried
+    late_seconds: float = 1.0  # by which a call may overrun it
 
     # The jobs at their full sizes, which shrink until a run takes at most `job_seconds`.
     job_instances: int = 10_000

@@ -31,9 +31,6 @@ from .sizes import Sizes
 BALLAST_BYTES_PER_MULTIPROCESSOR = 1 << 21
 BALLAST_FILLS = 200
 ENDLESS_SLICES = 10_000  # of annealing, which no device does within the limit
-# A call may end late by this share of its limit, and by these seconds besides.
-LATE_SHARE = 0.25
-LATE_SECONDS = 0.5
 
 
 def run_trial(name: str, backend: str, threads: int, sizes: Sizes) -> Findings:
@@ -115,13 +112,14 @@ def _array_functions(sizes: Sizes) -> dict[str, tuple[Callable[..., Any], tuple[
 # Limits on time.
 
 
-def _within_limit(engine: CudaBackend, limit: float, work: Callable[[float], bool]) -> Findings:
+def _within_limit(engine: CudaBackend, sizes: Sizes, work: Callable[[float], bool]) -> Findings:
     """Times work that takes a limit and returns whether its result is usable."""
+    limit = sizes.trial_seconds
     work(limit)  # Loading kernels would use up the limit of the run that counts.
     with watching(engine) as watch:
         is_usable, seconds = timed(engine, partial(work, limit))
     findings: Findings = {"time_limit": limit, "running_seconds": seconds}
-    if seconds > limit * (1 + LATE_SHARE) + LATE_SECONDS:
+    if seconds > limit + sizes.late_seconds:
         findings["failure"] = f"it took {seconds:.2f} s under a limit of {limit:g} s"
     elif not is_usable:
         findings["failure"] = "it returned no usable result"
@@ -137,7 +135,7 @@ def _limited_bound(engine: CudaBackend, sizes: Sizes) -> Findings:
         bounds = bound(instances, time_limit=limit, backend=engine.name, threads=engine.threads)
         return all(0 < found.lower_bound <= found.upper_bound for found in bounds)
 
-    return _within_limit(engine, sizes.trial_seconds, work)
+    return _within_limit(engine, sizes, work)
 
 
 def _limited_solve(engine: CudaBackend, sizes: Sizes) -> Findings:
@@ -147,7 +145,7 @@ def _limited_solve(engine: CudaBackend, sizes: Sizes) -> Findings:
         found = solve(instance, time_limit=limit, backend=engine.name, threads=engine.threads)
         return 0 < found.lower_bound <= found.upper_bound < math.inf
 
-    return _within_limit(engine, sizes.trial_seconds, work)
+    return _within_limit(engine, sizes, work)
 
 
 def _limited_annealing(engine: CudaBackend, sizes: Sizes) -> Findings:
@@ -159,7 +157,7 @@ def _limited_annealing(engine: CudaBackend, sizes: Sizes) -> Findings:
         trees = anneal(engine, [endless] * sizes.trial_problems, Clock(limit))
         return all(network.is_feasible(tree) for tree in trees)
 
-    return _within_limit(engine, sizes.trial_seconds, work)
+    return _within_limit(engine, sizes, work)
 
 
 TRIALS: dict[str, Callable[[CudaBackend, Sizes], Findings]] = {

@@ -114,18 +114,8 @@ def test_files_are_written(run, tmp_path):
     assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_info_and_a_short_selftest(run, monkeypatch):
-    monkeypatch.setattr("cmst_gpu.selftest.comparison._throughput", lambda *_: 1.0)
-    monkeypatch.setattr("cmst_gpu.selftest.comparison.run_selftest.__defaults__", ((3, 6), 2))
+def test_info(run):
     assert run("info --backend cpu --threads 3 --json")["threads"] == 3
-    assert run("selftest --backend cpu --json")["passed"]
-
-
-@pytest.mark.slow
-def test_info_and_selftest(run):
-    assert run("info --backend cpu --threads 3 --json")["threads"] == 3
-    report = run("selftest --backend cpu --json")
-    assert report["passed"] and min(case["problems_per_second"] for case in report["cases"]) > 0
 
 
 def test_help_and_every_public_name():

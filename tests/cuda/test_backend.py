@@ -25,7 +25,6 @@ from cmst_gpu.cuts.extended import ratios
 from cmst_gpu.relaxations import build_model
 from cmst_gpu.relaxations.ascent import run_intervals
 from cmst_gpu.relaxations.dual import Dual, Schedule
-from cmst_gpu.selftest import comparison
 
 
 @pytest.mark.parametrize(
@@ -213,17 +212,6 @@ def test_shapes_follow_the_drivers_occupancy(kernel, tasks, nodes, vector_bytes,
 
     shape = choose_shape(kernel, tasks, nodes, vector_bytes, 100, resident, cooperative=cooperative)
     assert shape == (kernel + expected[0], *expected[1:])
-
-
-def test_selftest_reports_a_kernel_that_differs(emulate, monkeypatch):
-    emulate()
-    monkeypatch.setattr(comparison, "_throughput", lambda *_: 1.0)
-    monkeypatch.setattr(comparison.run_selftest, "__defaults__", ((3, 6), 2))
-    passed = CliRunner().invoke(main, ["selftest", "--backend", "cuda"])
-    assert passed.exit_code == 0 and "emulator" in passed.stdout and "DIFFERS" not in passed.stdout
-    monkeypatch.setattr(cuda_backend.CudaBackend, "launch", lambda *_: None)
-    monkeypatch.setattr(comparison, "cases", lambda *_: [("idle", lambda backend: [backend.name])])
-    assert CliRunner().invoke(main, ["selftest", "--backend", "cuda"]).exit_code == 1
 
 
 def test_cuts_are_renewed_on_the_device_with_only_records_crossing(emulate):

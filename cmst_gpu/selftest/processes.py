@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from .._util.clock import Clock
+from ..errors import CmstError
 
 # What a step's work returns, as JSON can hold it. The step has failed if there is a text under "failure".
 Findings = dict[str, Any]
@@ -61,7 +62,7 @@ class Step:
 def run_steps(steps: Sequence[Step], at_once: int, clock: Clock, on_change: Callable[[Step], None]) -> None:
     """Runs the steps in order, and calls `on_change` when one starts or ends. The clock's end leaves the rest out.
 
-    However this ends, it leaves no process running.
+    It raises CmstError if the system refuses a process. However it ends, it leaves no process running.
     """
     waiting = deque(steps)
     running: list[_Process] = []
@@ -70,7 +71,10 @@ def run_steps(steps: Sequence[Step], at_once: int, clock: Clock, on_change: Call
         while waiting or running:
             while waiting and len(running) < at_once and clock.remaining() >= MIN_SECONDS:
                 step = waiting.popleft()
-                running.append(_Process(step, exits))
+                try:
+                    running.append(_Process(step, exits))
+                except OSError as error:
+                    raise CmstError(f"the self-test cannot start a process for its next step: {error}") from None
                 on_change(step)
             if not running:
                 break

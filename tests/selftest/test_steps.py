@@ -4,6 +4,9 @@ import os
 import time
 from functools import partial
 
+import pytest
+
+from cmst_gpu import CmstError
 from cmst_gpu._util.clock import Clock
 from cmst_gpu.selftest import processes
 from cmst_gpu.selftest.processes import Step, run_steps
@@ -40,3 +43,9 @@ def test_the_limit_stops_a_step_and_leaves_the_rest_out(monkeypatch):
     assert [step.status for step in steps] == ["left out", "left out"]
     [process] = started
     assert process.wait(60) == -9
+
+
+def test_a_process_that_cannot_start_is_an_error_with_its_cause(monkeypatch, tmp_path):
+    monkeypatch.setattr(processes.sys, "executable", str(tmp_path / "python"))
+    with pytest.raises(CmstError, match=r"cannot start a process.*No such file"):
+        run_steps([Step("test", "any", dict)], 1, Clock(), print)

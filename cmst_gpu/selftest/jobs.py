@@ -28,6 +28,7 @@ LARGE_CAPACITY = 10  # of the large instance, and of the one that is searched
 LARGE_ROUNDS = 20  # The large instance gets this many times the iterations of a case's round.
 MIN_SIZE = 3
 FIRST_SHARE = 1 / 512  # of a job's full size, at which the search for a size that fits starts
+LARGE_FIRST_SHARE = 1 / 16  # Below this, the time for one instance hardly depends on its size, and so predicts nothing.
 MAX_GROWTH = 8  # from one size to the next in that search
 TRUSTED_SHARE = 1 / 3  # of the time for a run. A trial that takes this long predicts the size that fits.
 SIZING_RUNS = 2  # The search starts no trial after the time of this many runs.
@@ -87,19 +88,16 @@ class Job:
     unit: str
     full_size: Callable[[Sizes], int]
     prepare: Callable[[int, Sizes], Run]  # makes the data for a size, which is not timed
+    first_share: float = FIRST_SHARE
     shrinks: bool = True  # If not, it has a time limit instead.
 
 
 JOBS = {
     "bound on many instances": Job("instances", lambda sizes: sizes.job_instances, _many_bounds),
     "evaluate on many vectors": Job("vectors", lambda sizes: sizes.job_vectors, _many_vectors),
-    "bound on one large instance": Job("nodes", lambda sizes: sizes.job_large_nodes, _large_bound),
+    "bound on one large instance": Job("nodes", lambda sizes: sizes.job_large_nodes, _large_bound, LARGE_FIRST_SHARE),
     "solve": Job("nodes", lambda sizes: sizes.job_search_nodes, _search, shrinks=False),
 }
-
-
-def _first_size(job: Job, sizes: Sizes) -> int:
-    return max(MIN_SIZE, int(FIRST_SHARE * job.full_size(sizes)))
 
 
 def _time(run: Run, backend: str, threads: int) -> tuple[Findings, float]:
@@ -111,7 +109,7 @@ def find_size(name: str, backend_names: Sequence[str], threads: int, sizes: Size
     job = JOBS[name]
     full_size = job.full_size(sizes)
     clock = Clock(SIZING_RUNS * sizes.job_seconds)
-    size = _first_size(job, sizes)
+    size = max(MIN_SIZE, int(job.first_share * full_size))
     while True:
         run = job.prepare(size, sizes)
         seconds = max(_time(run, backend, threads)[1] for backend in backend_names)

@@ -128,6 +128,9 @@ template <class T, int K> struct Span {
     }
 };
 
+// The entries in the shortest span: whole vectors, and whole bytes of a bit set.
+template <class T> constexpr int SHORTEST_SPAN = Simd<T>::width > 8 ? Simd<T>::width : 8;
+
 // The values of one arc or node at PADDING consecutive loads, which one thread works on together.
 template <class T> struct LoadRun {
     using WholeRun = Span<T, PADDING / Simd<T>::width>;

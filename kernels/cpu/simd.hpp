@@ -140,9 +140,13 @@ template <class T> struct Simd {
 
     // Returns the least of the keys, in every lane.
     static CMST_FN IntVector min_everywhere(IntVector keys) {
-        Int least = keys[0];
-        for (int lane = 1; lane < width; ++lane) least = lesser<Int>(keys[lane], least);
-        return IntVector{} + least;
+        // Each step compares the keys with a copy in which neighbouring pieces of `piece` lanes are swapped.
+        CMST_UNROLLED for (int piece = width / 2; piece > 0; piece >>= 1) {
+            IntVector swapped{};
+            CMST_UNROLLED for (int lane = 0; lane < width; ++lane) swapped[lane] = keys[lane ^ piece];
+            keys = min_keys(keys, swapped);
+        }
+        return keys;
     }
 #else
     // The same operations with a condition for each lane as a bit of a mask register.

@@ -1,5 +1,7 @@
 // The team of the kernels on matrices, on a CPU. cuda/team.hpp documents the operations.
 #pragma once
+#include <algorithm>
+
 #include "dispatch.hpp"
 #include "lanes.hpp"
 #include "transposer.hpp"
@@ -30,32 +32,40 @@ class SingleThread {
 
     template <class T, class F> CMST_FN void across(int stride, F&& body) const { across_range<T>(0, stride, body); }
 
-    // Runs body(span) over a padded row's entries from `first` up to `end`. Both are multiples of PADDING.
-    template <class T, class F> CMST_FN void across_range(int first, int end, F&& body) const {
-        // A span is a whole number of units of PADDING entries, and at least one.
-        constexpr int unit_vectors = PADDING / Simd<T>::width;
-        constexpr int units = unit_vectors > MAX_SPAN_VECTORS ? 1 : MAX_SPAN_VECTORS / unit_vectors;
-        using Widest = Span<T, units * unit_vectors>;
+    // Runs body(span) over a padded row's entries from `first` up to `end`. Both are multiples of UNIT.
+    template <class T, int UNIT = PADDING, class F> CMST_FN void across_range(int first, int end, F&& body) const {
+        using Widest = WidestSpan<T, UNIT>;
         for (; first + Widest::length <= end; first += Widest::length) body(Widest{first});
-        if (first < end) last_span<T, (units - 1) * unit_vectors>(first, end - first, body);
+        if (first < end) one_span<T, UNIT, Widest::length - UNIT>(first, end - first, body);
     }
 
-    template <class T, class F> CMST_FN void grid(int count, int stride, F&& body) const {
+    template <class T, class F> CMST_FN void grid(int count, int length, F&& body) const {
         // Short rows run innermost, so that the choice of span is made once for all of them.
-        const int rows_at_once = stride <= MAX_SHORT_ROW ? count : 1;
+        const int rows_at_once = length <= MAX_SHORT_ROW ? count : 1;
         for (int start = 0; start < count; start += rows_at_once) {
-            across<T>(stride, [&](auto at) CMST_LAMBDA {
+            across_range<T, SHORTEST_SPAN<T>>(0, covered<T>(length), [&](auto at) CMST_LAMBDA {
                 for (int row = start; row < start + rows_at_once; ++row) body(row, at);
             });
         }
     }
 
     template <class T, class F, class Take>
-    CMST_FN void row_minima(int count, int stride, F&& body, Take&& take) const {
-        for (int row = 0; row < count; ++row) {
-            const Minimum<T> minimum = argmin<T>(stride, [&](auto at) CMST_LAMBDA { return body(row, at); });
-            take(row, minimum);
+    CMST_FN void row_minima(int count, int length, F&& body, Take&& take) const {
+        constexpr int UNIT = SHORTEST_SPAN<T>;
+        constexpr int MAX_LENGTH = WidestSpan<T, UNIT>::length;
+        if (length > MAX_LENGTH) {
+            for (int row = 0; row < count; ++row) {
+                take(row, argmin<T, UNIT>(covered<T>(length), [&](auto at) CMST_LAMBDA { return body(row, at); }));
+            }
+            return;
         }
+        // One span covers a row, so it is chosen once for all of them.
+        one_span<T, UNIT, MAX_LENGTH>(0, covered<T>(length), [&](auto at) CMST_LAMBDA {
+            for (int row = 0; row < count; ++row) {
+                const auto least = least_key(body(row, at));
+                take(row, Minimum<T>{Simd<T>::unordered(least.value), least.index});
+            }
+        });
     }
 
     template <class T, class F>
@@ -90,11 +100,11 @@ class SingleThread {
         }
     }
 
-    template <class T, class F> CMST_FN Minimum<T> argmin(int stride, F&& body) const {
+    template <class T, int UNIT = PADDING, class F> CMST_FN Minimum<T> argmin(int stride, F&& body) const {
         using Key = typename Simd<T>::Int;
         Key best_key = Simd<T>::all_but_sign;
         int best_index = 0;
-        across<T>(stride, [&](auto at) CMST_LAMBDA {
+        across_range<T, UNIT>(0, stride, [&](auto at) CMST_LAMBDA {
             const auto values = body(at);
             const Minimum<Key> least = least_key(values);
             // Which span wins cannot be predicted, so the choice is a mask that the compiler cannot turn into a jump.
@@ -106,12 +116,13 @@ class SingleThread {
     }
 
     template <class F> CMST_FN double sum(int count, F&& term) const {
-        double totals[SUM_LANES] = {};
+        double totals[SUM_LANES];
         for (int run = 0;; ++run) {
             const int first = run * SUM_RUN;
             const int end = lesser(first + SUM_RUN, count);
             const double run_total = sum_of_run(first, end, term);
             if (count <= SUM_RUN) return run_total;
+            if (run == 0) clear(totals);
             totals[run % SUM_LANES] += run_total;
             if (end == count) return fold(totals);
         }
@@ -147,12 +158,22 @@ class SingleThread {
     // A sum is added up in the order of a GPU's warp, which makes the two targets agree to the last bit.
     static constexpr int SUM_LANES = 32;
 
-    // Runs the body on one span of `length` entries, which is at most K vectors. A span's size is part of its type,
-    // so this tries the sizes in turn.
-    template <class T, int K, class F> static CMST_FN void last_span(int first, int length, F& body) {
-        if constexpr (K > 0) {
-            if (length == Span<T, K>::length) body(Span<T, K>{first});
-            else last_span<T, K - PADDING / Simd<T>::width>(first, length, body);
+    // The longest span that is a whole number of units of UNIT entries, and at least one.
+    template <class T, int UNIT> static constexpr int MAX_UNITS = std::max(MAX_SPAN_VECTORS * Simd<T>::width / UNIT, 1);
+    template <class T, int UNIT> using WidestSpan = Span<T, MAX_UNITS<T, UNIT> * UNIT / Simd<T>::width>;
+
+    // Returns how many entries of a padded row the shortest spans take in to cover the first `length`.
+    template <class T> static CMST_FN int covered(int length) {
+        return (length + SHORTEST_SPAN<T> - 1) / SHORTEST_SPAN<T> * SHORTEST_SPAN<T>;
+    }
+
+    // Runs the body on one span of `length` entries, which is a multiple of UNIT and at most MAX_LENGTH. A span's size
+    // is part of its type, so this tries the sizes in turn.
+    template <class T, int UNIT, int MAX_LENGTH, class F>
+    static CMST_FN void one_span(int first, int length, F&& body) {
+        if constexpr (MAX_LENGTH > 0) {
+            if (length == MAX_LENGTH) body(Span<T, MAX_LENGTH / Simd<T>::width>{first});
+            else one_span<T, UNIT, MAX_LENGTH - UNIT>(first, length, body);
         }
     }
 
@@ -182,7 +203,8 @@ class SingleThread {
 
     // Returns the sum of the terms from `first` up to `end`, of which each lane takes every SUM_LANES-th.
     template <class F> static CMST_FN double sum_of_run(int first, int end, F& term) {
-        double lanes[SUM_LANES] = {};
+        double lanes[SUM_LANES];
+        clear(lanes);
         int start = first;
         for (; start + SUM_LANES <= end; start += SUM_LANES) {
             for (int lane = 0; lane < SUM_LANES; ++lane) lanes[lane] += term(start + lane);
@@ -190,6 +212,9 @@ class SingleThread {
         for (int lane = 0; lane < end - start; ++lane) lanes[lane] += term(start + lane);
         return fold(lanes);
     }
+
+    // Sets the lanes to 0. For an initialiser, GCC would use a string instruction that takes longer than a short sum.
+    static CMST_FN void clear(double* lanes) { Span<double, SUM_LANES / Simd<double>::width>{0}.store(lanes, 0.0); }
 
     // Returns the sum of the lanes, which it overwrites: the upper half is added to the lower until one is left.
     static CMST_FN double fold(double* lanes) {

@@ -67,17 +67,18 @@ class Team {
         each(stride, [&](int i) { body(Span<T>{i}); });
     }
 
-    // Runs body(row, span) over a table of `count` padded rows.
-    template <class T, class F> CMST_FN void grid(int count, int stride, F&& body) const {
-        for_rows(count, [&](int row) { for_spans<T>(stride, [&](WideSpan<T> at) { body(row, at); }); });
+    // Runs body(row, span) over the first `length` entries of `count` padded rows. The last span may reach into the
+    // padding, and `row_minima` with the same length reads just as far.
+    template <class T, class F> CMST_FN void grid(int count, int length, F&& body) const {
+        for_rows(count, [&](int row) { for_spans<T>(length, [&](WideSpan<T> at) { body(row, at); }); });
     }
 
     // Runs take(row, minimum) on one thread for each row, with the least body(row, span) as `argmin` finds it.
     template <class T, class F, class Take>
-    CMST_FN void row_minima(int count, int stride, F&& body, Take&& take) const {
+    CMST_FN void row_minima(int count, int length, F&& body, Take&& take) const {
         for_rows(count, [&](int row) {
             LeastKey<T> least;
-            for_spans<T>(stride, [&](WideSpan<T> at) {
+            for_spans<T>(length, [&](WideSpan<T> at) {
                 const Lanes<T> values = body(row, at);
                 CMST_EACH_LANE least.offer(ordered(values.entries[k]), at.first + k);
             });
@@ -207,10 +208,10 @@ class Team {
         sync();
     }
 
-    // Runs body(span) for this thread's spans of a padded row that its warp shares.
-    template <class T, class F> static CMST_FN void for_spans(int stride, F&& body) {
+    // Runs body(span) for this thread's spans of the first `length` entries of a row that its warp shares.
+    template <class T, class F> static CMST_FN void for_spans(int length, F&& body) {
         constexpr int width = Lanes<T>::WIDTH;
-        CMST_ROLLED for (int first = lane() * width; first < stride; first += WARP * width) body(WideSpan<T>{first});
+        CMST_ROLLED for (int first = lane() * width; first < length; first += WARP * width) body(WideSpan<T>{first});
     }
 
     // A sum ends with no barrier, so the next operation that writes must first wait for it.

@@ -111,7 +111,7 @@ template <class T> struct DenseRelaxation {
                 head_extra[head] = total;
             });
         }
-        team.grid<T>(size, stride, [&](int head, auto at) CMST_LAMBDA {
+        team.grid<T>(size, size, [&](int head, auto at) CMST_LAMBDA {
             const auto cost = at.load(costs + int64(head) * self.stride);
             auto price = self.cuts.add_arc_prices(at, head, cost);
             if (symmetric) price = price + self.head_extra[head];
@@ -166,7 +166,7 @@ template <class T> struct DenseRelaxation {
     CMST_STAGE double solve_cheapest_arcs(const Team& team, int min_branches) const {
         team.each(stride, [&](int head) { head_extra[head] = not_a_number<T>(); });
         team.row_minima<T>(
-            size - 1, stride, [&](int i, auto at) CMST_LAMBDA { return at.load(arborescence.row(i + 1)); },
+            size - 1, size, [&](int i, auto at) CMST_LAMBDA { return at.load(arborescence.row(i + 1)); },
             [&](int i, Minimum<T> cheapest) CMST_LAMBDA {
                 const int tail = cheapest.index;
                 const int head = i + 1;

@@ -20,7 +20,8 @@ template <class T> struct Arborescence {
     CMST_FN Arborescence(int nodes, Arena& arena)
         : size(nodes), stride(padded(nodes)), contractions(nodes, arena), rows(arena.table<T>(2 * nodes, stride)) {}
 
-    // Before `solve`, callers fill row(head)[tail] for every node, with inf on the diagonal and in the padding.
+    // Before `solve`, callers fill row(head)[tail] for every node, with inf on the diagonal and in as much of the
+    // padding as `Team::grid` covers.
     CMST_FN T* row(int group) const { return rows + int64(group) * stride; }
     CMST_FN int parent(int node) const { return contractions.groups[node].tail; }
 
@@ -38,7 +39,7 @@ template <class T> struct Arborescence {
     // Chooses the cheapest arc into each node but the root.
     CMST_FN void start_nodes(const Team& team, int root) const {
         team.row_minima<T>(
-            size, stride, [&](int node, auto at) CMST_LAMBDA { return at.load(row(node)); },
+            size, size, [&](int node, auto at) CMST_LAMBDA { return at.load(row(node)); },
             [&](int node, Minimum<T> cheapest) CMST_LAMBDA {
                 team.prefetch_row(upcoming, node, size);
                 const Minimum<T> arc = node == root ? Minimum<T>{0, NONE} : arc_or_none(cheapest);
@@ -51,7 +52,7 @@ template <class T> struct Arborescence {
     CMST_FN void contract_cycles(const Team& team) const {
         contractions.run(team, [&](const Team& workers, int first, int count) CMST_LAMBDA {
             workers.row_minima<T>(
-                count, stride, [&](int i, auto at) CMST_LAMBDA { return merge_rows(first + i, at); },
+                count, size, [&](int i, auto at) CMST_LAMBDA { return merge_rows(first + i, at); },
                 [&](int i, Minimum<T> cheapest) CMST_LAMBDA {
                     const Minimum<T> arc = arc_or_none(cheapest);
                     contractions.choose(first + i, arc.value, arc.index);

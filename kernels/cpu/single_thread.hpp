@@ -25,6 +25,8 @@ class SingleThread {
         for (int i = 0; i < count; ++i) body(i);
     }
 
+    template <class F> CMST_FN void together(F&& body) const { body(*this); }
+
     template <class F> CMST_FN void dwindling(F&& step) const {
         while (step(*this)) {
         }

@@ -10,6 +10,13 @@ namespace CMST_TARGET {
 // Prices every arc of a matrix, and solves the problem's subproblem on those prices.
 // drivers/evaluation.hpp says what each public function must do.
 template <class T> struct DenseRelaxation {
+    // By head, what the vectors of these names hold for its parent in the tree.
+    struct ParentValues {
+        T* potential;
+        T* max_load;
+        T* min_priced_load;
+    };
+
     int size;
     int stride;
     DenseCuts<T> cuts;
@@ -17,8 +24,12 @@ template <class T> struct DenseRelaxation {
     SpanningTree<T> spanning_tree;
     ChosenArc* tree;     // the solution, with the arc into terminal i + 1 at i
     T* potential;        // each node's flow multiplier
+    T* demand;           // by node, the problem's in this precision
     T* max_load;         // the largest load out of each node that no load cut prices
+    T* min_priced_load;  // the least that one does price. The root has none, and its NaN loses every comparison.
     T* load_cut_prices;  // by load cut, what an arc with its load pays
+    ParentValues of_parent;
+    T* chosen_load;  // by head
     // By head. For a spanning tree, what is added to its arcs to make the prices symmetric.
     // For the cheapest arcs, what its feeder costs over its cheapest arc, or NaN for a gate.
     T* head_extra;
@@ -31,15 +42,25 @@ template <class T> struct DenseRelaxation {
           spanning_tree(size, arena),
           tree(arena.vector<ChosenArc>(size)),
           potential(arena.vector<T>(stride)),
+          demand(arena.vector<T>(stride)),
           max_load(arena.vector<T>(stride)),
+          min_priced_load(arena.vector<T>(stride)),
           load_cut_prices(arena.vector<T>(cuts.load_count)),
+          of_parent{arena.vector<T>(stride), arena.vector<T>(stride), arena.vector<T>(stride)},
+          chosen_load(arena.vector<T>(stride)),
           head_extra(arena.vector<T>(stride)) {}
 
     CMST_FN void prepare(const Team& team, const Problem& problem) const {
         cuts.prepare(team, problem);
         team.each(stride, [&](int node) {
             const bool is_padding = node >= size;
+            potential[node] = 0;
+            demand[node] = is_padding ? T(0) : T(problem.loads.demands[node]);
             max_load[node] = is_padding ? T(0) : T(max_unpriced_load(problem, cuts, node));
+            min_priced_load[node] = node ? T(cuts.first_priced_load()) : not_a_number<T>();
+            of_parent.potential[node] = 0;
+            of_parent.max_load[node] = 0;
+            of_parent.min_priced_load[node] = 0;
         });
     }
 
@@ -85,12 +106,11 @@ template <class T> struct DenseRelaxation {
     CMST_FN double load_price() const { return 0; }
 
   private:
+    static constexpr double MAX_EXACT_FLOAT = 1 << 24;  // float32 holds every whole number up to this
+
     // Takes the flow multipliers, and returns their constant term.
     CMST_FN double set_potentials(const Team& team, const Problem& problem, const double* multipliers) const {
-        team.each(stride, [&](int node) {
-            const bool is_terminal = node != 0 && node < size;
-            potential[node] = is_terminal ? T(multipliers[node - 1]) : T(0);
-        });
+        team.each(size - 1, [&](int i) { potential[i + 1] = T(multipliers[i]); });
         return team.sum(size, [&](int node) { return double(potential[node]) * problem.loads.demands[node]; });
     }
 
@@ -98,10 +118,8 @@ template <class T> struct DenseRelaxation {
     CMST_STAGE void price_arcs(const Team& team, const Problem& problem) const {
         const DenseRelaxation self = *this;  // a local copy can stay in registers
         const T* costs = static_cast<const T*>(problem.cost_matrix);
-        const double* demands = problem.loads.demands;
         const bool has_flows = problem.node_rows != 0;
         const bool symmetric = problem.subproblem == SPANNING_TREE;
-        const T first_priced_load = T(cuts.first_priced_load());
         team.each(cuts.load_count, [&](int i) { load_cut_prices[i] = -cuts.price[cuts.first_load_cut() + i]; });
         if (symmetric) {
             // With this added, an edge pays for the sets that hold both its ends, whichever way it points.
@@ -112,30 +130,32 @@ template <class T> struct DenseRelaxation {
             });
         }
         team.grid<T>(size, size, [&](int head, auto at) CMST_LAMBDA {
+            // The flow needs the most registers, so it comes before anything else is loaded.
+            auto flow = at.fill(0);
+            if (has_flows) flow = self.flow_prices(at, head);
             const auto cost = at.load(costs + int64(head) * self.stride);
             auto price = self.cuts.add_arc_prices(at, head, cost);
             if (symmetric) price = price + self.head_extra[head];
-            if (has_flows) price = price + self.flow_prices(at, head, T(demands[head]), first_priced_load);
+            if (has_flows) price = price + flow;
             at.store(self.arborescence.row(head), price);
         });
     }
 
     // Returns the price of the best flow, as `best_flow` defines it, on a span of the arcs into the head.
-    template <class At> CMST_FN auto flow_prices(At at, int head, T min_load, T first_priced_load) const {
+    template <class At> CMST_FN auto flow_prices(At at, int head) const {
         const auto slope = at.load(potential) - potential[head];
-        const auto max_loads = at.load(max_load);
-        const auto at_better_end = smaller(slope * min_load, slope * max_loads);
-        auto best = choose(max_loads < min_load, at.fill(infinity<T>()), at_better_end);
+        auto priced = at.fill(infinity<T>());
         if (cuts.load_count) {
             // From the heaviest load down, as in Horner's rule, so that a load costs no multiplication.
-            auto priced = at.fill(load_cut_prices[cuts.load_count - 1]);
+            priced = at.fill(load_cut_prices[cuts.load_count - 1]);
             for (int i = cuts.load_count - 2; i >= 0; --i)
                 priced = smaller(priced + slope, at.fill(load_cut_prices[i]));
-            priced = priced + slope * first_priced_load;
-            const auto from_root = at.index() == T(0);
-            best = choose(from_root, best, smaller(best, priced));
+            priced = priced + slope * at.load(min_priced_load);
         }
-        return best;
+        const T min_load = demand[head];
+        const auto max_loads = at.load(max_load);
+        const auto at_better_end = smaller(slope * min_load, slope * max_loads);
+        return smaller(priced, choose(max_loads < min_load, at.fill(infinity<T>()), at_better_end));
     }
 
     // Fills `tree`, all but its loads. Returns its price, or inf if there is no solution.
@@ -187,11 +207,43 @@ template <class T> struct DenseRelaxation {
 
     // Gives each arc of `tree` the load of its best flow.
     CMST_STAGE void choose_loads(const Team& team, const Problem& problem) const {
+        const bool loads_are_exact = sizeof(T) == sizeof(double) || problem.loads.capacity <= MAX_EXACT_FLOAT;
+        if (loads_are_exact) {
+            team.together([&](const Team& unsynced) CMST_LAMBDA { choose_loads_in_lanes(unsynced); });
+            return;
+        }
         team.each(size - 1, [&](int i) {
             const int tail = tree[i].tail;
             const int head = i + 1;
             const T slope = potential[tail] - potential[head];
             tree[i].load = best_flow(problem, cuts, tail, head, slope).load;
+        });
+    }
+
+    // Makes the choice of `best_flow` for a span of heads at a time, with the loads in T.
+    CMST_FN void choose_loads_in_lanes(const Team& team) const {
+        team.each(size, [&](int head) {
+            const int tail = head ? tree[head - 1].tail : 0;
+            of_parent.potential[head] = potential[tail];
+            of_parent.max_load[head] = max_load[tail];
+            of_parent.min_priced_load[head] = min_priced_load[tail];
+        });
+        team.across<T>(stride, [&](auto at) CMST_LAMBDA {
+            const auto slope = at.load(of_parent.potential) - at.load(potential);
+            const auto min_loads = at.load(demand);
+            const auto max_loads = at.load(of_parent.max_load);
+            auto load = choose(slope < T(0), max_loads, min_loads);
+            auto best = choose(max_loads < min_loads, at.fill(infinity<T>()), slope * load);
+            for (int i = 0; i < cuts.load_count; ++i) {
+                const auto priced_load = at.load(of_parent.min_priced_load) + T(i);
+                const auto price = slope * priced_load + load_cut_prices[i];
+                load = choose(price < best, priced_load, load);
+                best = smaller(price, best);
+            }
+            at.store(chosen_load, load);
+        });
+        team.each(size, [&](int head) {
+            if (head) tree[head - 1].load = chosen_load[head];
         });
     }
 };

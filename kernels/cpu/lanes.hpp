@@ -96,7 +96,7 @@ template <class T, int K> struct Span {
 
     CMST_FN Values load(const T* row) const {
         Values x;
-        const T* entries = opaque(row + first);
+        const T* entries = K > 1 ? opaque(row + first) : row + first;
         CMST_EACH_VECTOR x.vectors[k] = Simd<T>::load(entries + k * width);
         return x;
     }
@@ -131,9 +131,10 @@ template <class T, int K> struct Span {
 // The entries in the shortest span: whole vectors, and whole bytes of a bit set.
 template <class T> constexpr int SHORTEST_SPAN = Simd<T>::width > 8 ? Simd<T>::width : 8;
 
-// The values of one arc or node at PADDING consecutive loads, which one thread works on together.
-template <class T> struct LoadRun {
-    using WholeRun = Span<T, PADDING / Simd<T>::width>;
+// The values of one arc or node at LOADS consecutive loads, which one thread works on together.
+template <class T, int LOADS = PADDING> struct LoadRun {
+    static constexpr int LENGTH = LOADS;
+    using WholeRun = Span<T, LENGTH / Simd<T>::width>;
     typename WholeRun::Values values;
 
     LoadRun() = default;

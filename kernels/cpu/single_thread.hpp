@@ -8,10 +8,6 @@
 
 namespace CMST_TARGET {
 
-// How many short lists one thread walks side by side. That hides the latency of each one's minimum, and most of the
-// mispredicted jumps at their ends.
-constexpr int LISTS_AT_ONCE = 4;
-
 // A team that is the vector lanes of one thread, and so needs no barriers.
 class SingleThread {
   public:

@@ -55,21 +55,12 @@ class ThreadGroup {
     }
 
     // A piece fills consecutive loads, but a row of the table holds one load of consecutive pieces. So PADDING pieces
-    // at a time fill squares, which are then transposed into the table.
+    // at a time fill a block, which is then transposed into the table.
     template <class T, class F> CMST_FN void by_load(int count, int loads, T* table, int64 step, F&& piece_of) const {
-        each(padded(count) / PADDING, [&](int strip) CMST_LAMBDA {
-            const int start = strip * PADDING;
-            const int piece_count = lesser(count - start, PADDING);
-            // The padding repeats the last piece.
-            decltype(piece_of(0)) pieces[PADDING];
-            for (int i = 0; i < PADDING; ++i) pieces[i] = piece_of(start + lesser(i, piece_count - 1));
-
-            int first_load = 0;
-            for (; first_load + PADDING < loads; first_load += 2 * PADDING) {
-                fill_squares<2>(pieces, first_load, loads, table + start, step);
-            }
-            if (first_load < loads) fill_squares<1>(pieces, first_load, loads, table + start, step);
-        });
+        for (int first_load = 0; first_load < loads; first_load += BLOCK_LOADS) {
+            const int block_loads = lesser(loads - first_load, BLOCK_LOADS);
+            fill_blocks(count, first_load, block_loads, table + first_load * step, step, piece_of);
+        }
     }
 
     // Every thread goes through all terms, in the one fixed order.
@@ -97,23 +88,30 @@ class ThreadGroup {
     // With less than this of a step to do, a thread is not worth its barriers.
     static constexpr int MIN_STEP_PER_THREAD = 64;
 
+    static constexpr int BLOCK_LOADS = 32;  // that `by_load` fills at a time, so that a piece's values fit in registers
+
     int rank;
     int size;
     Barrier* barrier;
 
-    // Writes RUNS runs of each of PADDING pieces into the table's rows from `first_load` on, but none from `loads` on.
-    template <int RUNS, class T, class Piece>
-    static CMST_STAGE void fill_squares(const Piece* pieces, int first_load, int loads, T* table, int64 step) {
-        alignas(64) T squares[RUNS][PADDING * PADDING];
-        for (int i = 0; i < PADDING; ++i) {
-            LoadRun<T> runs[RUNS];
-            pieces[i].fill(runs, first_load);
-            for (int run = 0; run < RUNS; ++run) runs[run].store(squares[run] + i * PADDING);
+    // Does the work of `by_load` for `loads` rows from `first_load` on, in the fewest runs from RUNS up that hold them.
+    template <int RUNS = 1, class T, class F>
+    CMST_STAGE void fill_blocks(int count, int first_load, int loads, T* rows, int64 step, F piece_of) const {
+        constexpr int LENGTH = SHORTEST_SPAN<T>;
+        if constexpr (RUNS * LENGTH < BLOCK_LOADS) {
+            if (RUNS * LENGTH < loads) return fill_blocks<RUNS + 1>(count, first_load, loads, rows, step, piece_of);
         }
-        for (int run = 0; run < RUNS; ++run) {
-            const int load = first_load + run * PADDING;
-            Transposer<T>::store_columns(squares[run], loads - load, table + load * step, step);
-        }
+        each(padded(count) / PADDING, [&](int strip) CMST_LAMBDA {
+            const int start = strip * PADDING;
+            alignas(64) T block[PADDING][RUNS * LENGTH];
+            for (int i = 0; i < PADDING; ++i) {
+                // The padding repeats the last piece.
+                LoadRun<T, LENGTH> runs[RUNS];
+                piece_of(lesser(start + i, count - 1)).fill(runs, first_load);
+                for (int run = 0; run < RUNS; ++run) runs[run].store(block[i] + run * LENGTH);
+            }
+            Transposer<T>::store_columns(block[0], loads, rows + start, step, RUNS * LENGTH);
+        });
     }
 
     // Returns the first of `count` items that the thread of this rank takes. The next rank's first item ends its share.

@@ -26,15 +26,15 @@ template <class T> struct Transposer {
         }
     }
 
-    // Writes the first `columns` columns of a square of PADDING by PADDING entries as rows, `step` entries apart.
-    static CMST_FN void store_columns(const T* square, int columns, T* rows, int64 step) {
-        for (int left = 0; left < lesser(columns, PADDING); left += width) {
+    // Writes the first `columns` columns of a block of PADDING rows as rows, `step` entries apart.
+    static CMST_FN void store_columns(const T* block, int columns, T* rows, int64 step, int block_width = PADDING) {
+        for (int left = 0; left < lesser(columns, block_width); left += width) {
             for (int top = 0; top < PADDING; top += width) {
                 const auto store = [&](int i, Vector entries) CMST_LAMBDA {
                     const int column = left + i;
                     if (column < columns) Simd<T>::store(rows + column * step + top, entries);
                 };
-                shuffle_columns(square + top * PADDING + left, PADDING, width, width, store);
+                shuffle_columns(block + top * block_width + left, block_width, width, width, store);
             }
         }
     }

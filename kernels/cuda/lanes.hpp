@@ -157,6 +157,7 @@ template <class T> struct WideSpan {
 // The values of one arc or node at PADDING consecutive loads, which one thread works on together.
 // Each row that it takes has an entry for each of those loads, and is aligned as padded rows are.
 template <class T> struct LoadRun {
+    static constexpr int LENGTH = PADDING;
     T values[PADDING];
 
     LoadRun() = default;

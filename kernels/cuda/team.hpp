@@ -12,7 +12,6 @@
 
 namespace CMST_TARGET {
 
-constexpr int LISTS_AT_ONCE = 1;  // how many short lists one thread walks side by side
 constexpr int MAX_THREADS = 256;  // in a block
 
 // The threads that work on one problem: a block, a thread group of several blocks, or one thread alone.

@@ -1,11 +1,13 @@
-// An arc's own piece of the price of each load, worked out in runs of PADDING loads. load_prices.hpp has the others.
+// An arc's own piece of the price of each load, worked out in runs of loads. load_prices.hpp has the others.
 #pragma once
 #include "../common.hpp"
 
 namespace CMST_TARGET {
 
-// The rows that a list of cuts has in a table by set cut and load. The table has a row of zeros at the index -1.
+// The rows that a list of cuts has in a table by set cut and load.
 template <class T> struct CutRows {
+    static constexpr int ZEROS = -1;  // the index of a row of zeros that the table must have
+
     const T* table;
     int step;  // from one row to the next
     const int* first_cut;
@@ -13,22 +15,20 @@ template <class T> struct CutRows {
 
     // Adds all the rows to consecutive runs, of which the first begins at `first_load`.
     // The rows go in fours, since each addition to a run has to wait for the one before.
-    template <int RUNS> CMST_FN void add_to(LoadRun<T> (&runs)[RUNS], int first_load) const {
+    template <class Run, int RUNS> CMST_FN void add_to(Run (&runs)[RUNS], int first_load) const {
         const auto add_four = [&](int a, int b, int c, int d) CMST_LAMBDA {
             CMST_UNROLLED for (int run = 0; run < RUNS; ++run) {
-                const T* const rows = table + first_load + run * PADDING;
+                const T* const rows = table + first_load + run * Run::LENGTH;
                 runs[run].add(rows + a * int64(step), rows + b * int64(step), rows + c * int64(step),
                               rows + d * int64(step));
             }
         };
         const int* cut = first_cut;
-        if (cut == end) return;
-        CMST_ROLLED for (; end - cut > 4; cut += 4) add_four(cut[0], cut[1], cut[2], cut[3]);
+        CMST_ROLLED for (; end - cut >= 4; cut += 4) add_four(cut[0], cut[1], cut[2], cut[3]);
 
-        // One to four cuts are left. Past the last, a mask of all ones picks the row of zeros with no branch.
-        const int last = int(end - cut) - 1;
-        const auto cut_or_zeros = [&](int i) { return cut[lesser(i, last)] | opaque(-int(i > last)); };
-        add_four(cut[0], cut_or_zeros(1), cut_or_zeros(2), cut_or_zeros(3));
+        // Rows of zeros fill up the last four.
+        const int left = int(end - cut);
+        if (left) add_four(cut[0], left > 1 ? cut[1] : ZEROS, left > 2 ? cut[2] : ZEROS, ZEROS);
     }
 };
 
@@ -41,18 +41,18 @@ template <class T> struct ArcPiece {
     const T* surcharges;  // by load, as a share of the cost; or null
 
     // Fills consecutive runs with the pieces from `first_load` on, and with inf for the eliminated loads.
-    // `first_load` must be a multiple of RUNS · PADDING, so that the live bits lie in one word.
-    template <int RUNS> CMST_FN void fill(LoadRun<T> (&runs)[RUNS], int first_load) const {
-        constexpr Bits ALL_LOADS = (Bits(1) << (RUNS * PADDING)) - 1;
+    // The live bits of those loads must lie in one word.
+    template <class Run, int RUNS> CMST_FN void fill(Run (&runs)[RUNS], int first_load) const {
+        constexpr Bits ALL_LOADS = (Bits(1) << (RUNS * Run::LENGTH)) - 1;
         const Bits live_word = live ? live[first_load >> 6] : ~Bits(0);
         const Bits live_loads = (live_word >> (first_load & 63)) & ALL_LOADS;
-        CMST_UNROLLED for (int run = 0; run < RUNS; ++run) runs[run] = LoadRun<T>(plain);
+        CMST_UNROLLED for (int run = 0; run < RUNS; ++run) runs[run] = Run(plain);
         CMST_UNROLLED for (int run = 0; run < RUNS; ++run) {
-            if (surcharges) runs[run].add_times(surcharges + first_load + run * PADDING, cost);
+            if (surcharges) runs[run].add_times(surcharges + first_load + run * Run::LENGTH, cost);
         }
         if (live_loads) entered.add_to(runs, first_load);
         CMST_UNROLLED for (int run = 0; run < RUNS; ++run) {
-            if (live) runs[run].keep(live_loads >> (run * PADDING));
+            if (live) runs[run].keep(live_loads >> (run * Run::LENGTH));
         }
     }
 };

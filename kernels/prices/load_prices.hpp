@@ -58,16 +58,20 @@ template <class T> struct LoadPrices {
         return constant;
     }
 
+    // Returns what the node's set cuts add to its piece as a tail, and take off its piece as a head.
+    CMST_FN CutRows<T> member_rows(int node) const {
+        return rows_of(member_by_load, cuts.node_cuts, cuts.node_cut_starts, node);
+    }
+
     // Calls store(load, the node's piece as a tail, its piece as a head) for each load below `load_stride`.
     // A load that the node's demand rules out costs inf. `potential` is the node's flow multiplier.
     template <class F> CMST_FN void node_pieces(const Problem& problem, int node, T potential, F&& store) const {
         const int min_load_in = int(problem.loads.demands[node]);
         const int max_load_out = layers - 1 - min_load_in;
-        const CutRows<T> member_rows = rows_of(member_by_load, cuts.node_cuts, cuts.node_cut_starts, node);
         const T* for_load_cuts = load_cut_prices + (node ? load_stride : 0);
         for (int first = 0; first < layers; first += PADDING) {
             LoadRun<T> run[1] = {LoadRun<T>(0)};
-            member_rows.add_to(run, first);
+            member_rows(node).add_to(run, first);
             T for_set_cuts[PADDING];
             run[0].store(for_set_cuts);
             CMST_UNROLLED for (int i = 0; i < PADDING; ++i) {
@@ -78,6 +82,11 @@ template <class T> struct LoadPrices {
                 store(load, as_tail, as_head);
             }
         }
+    }
+
+    // Tells whether any `plain_piece` depends on the multipliers.
+    CMST_FN bool plain_pieces_vary() const {
+        return cuts.weighted_count || cuts.arc_cut_count || (cuts.set_count && !cuts.any_extended());
     }
 
     // Returns the part of a listed arc's own piece that does not depend on the load.
@@ -92,8 +101,13 @@ template <class T> struct LoadPrices {
 
     // Returns a listed arc's own piece, for all loads.
     CMST_FN ArcPiece<T> arc_piece(const Problem& problem, int arc) const {
+        return arc_piece(problem, arc, plain_piece(problem, arc));
+    }
+
+    // Does the same for a caller that has kept the arc's `plain_piece`.
+    CMST_FN ArcPiece<T> arc_piece(const Problem& problem, int arc, T plain) const {
         ArcPiece<T> piece;
-        piece.plain = plain_piece(problem, arc);
+        piece.plain = plain;
         piece.live = problem.arcs.live ? live_bits(problem, arc) : nullptr;
         piece.entered = rows_of(entry_by_load, cuts.incidences, cuts.incidence_starts, 2 * arc);
         piece.cost = T(problem.arcs.costs[arc]);

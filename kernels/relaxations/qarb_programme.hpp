@@ -23,7 +23,9 @@ template <class T> struct QarbProgramme {
     LoadPrices<T> prices;
     GateChoice<T> gates;  // holds the table of branches
     AllArcs all_arcs;
-    T* arc_pieces;  // [load][arc]
+    T* arc_pieces;    // [load][arc]
+    T* plain_pieces;  // by arc, the part that is the same for all loads
+    T* demand;        // by node
     // These are all [load][node].
     T* tail_pieces;
     T* head_pieces;
@@ -42,6 +44,8 @@ template <class T> struct QarbProgramme {
           gates(size, layers, arena),
           all_arcs(evaluation ? &evaluation->space : nullptr, arena),
           arc_pieces(arena.table<T>(arc_stride ? layers : 1, greater(arc_stride, problem.arcs.count))),
+          plain_pieces(arc_stride ? arena.table<T>(1, problem.arcs.count) : arc_pieces),
+          demand(arena.table<T>(1, stride)),
           tail_pieces(arena.table<T>(layers, stride)),
           head_pieces(arena.table<T>(layers, stride)),
           subtree(arena.table<T>(layers, stride)),
@@ -70,6 +74,7 @@ template <class T> struct QarbProgramme {
         team.each(stride, [&](int node) {
             row(gates.branch, 0)[node] = 0;
             row(forest, 0)[node] = 0;
+            demand[node] = node < size ? T(problem.loads.demands[node]) : 0;
             const bool is_terminal = node != 0 && node < size;
             if (is_terminal) return;
             CMST_ROLLED for (int load = 1; load < layers; ++load) {
@@ -82,7 +87,7 @@ template <class T> struct QarbProgramme {
             if (has_feeder(problem.arcs, node)) return;
             CMST_ROLLED for (int load = 1; load < layers; ++load) row(gates.branch, load)[node] = infinity<T>();
         });
-        node_pieces_known = false;
+        pieces_known = false;
     }
 
     // Returns the relaxation's value at these multipliers, or inf if the branches cannot carry the demand.
@@ -123,7 +128,7 @@ template <class T> struct QarbProgramme {
     }
 
   private:
-    bool node_pieces_known = false;
+    bool pieces_known = false;  // whether those that do not depend on the multipliers have been written
 
     static CMST_FN int64 arc_stride_for(const Problem& problem) {
         const bool depends_on_load = problem.cuts.extended_count || problem.arcs.live || problem.loads.surcharges;
@@ -146,26 +151,42 @@ template <class T> struct QarbProgramme {
 
     // Brings the three tables of pieces up to date with the cuts' prices.
     CMST_STAGE void set_pieces(const Team& team, const Problem& problem) {
-        const QarbProgramme self = *this;  // a local copy can stay in registers
         // Only extended cuts and load cuts change the nodes' pieces.
-        if (!node_pieces_known || prices.cuts.any_extended() || prices.cuts.load_count) {
-            team.each(size, [&](int node) {
-                self.prices.node_pieces(problem, node, /*potential=*/0, [&](int load, T as_tail, T as_head) {
-                    if (load >= self.layers) return;
-                    self.row(self.tail_pieces, load)[node] = as_tail;
-                    self.row(self.head_pieces, load)[node] = as_head;
-                });
-            });
+        if (!pieces_known || prices.cuts.any_extended() || prices.cuts.load_count) {
+            team.together([&](const Team& unsynced) CMST_LAMBDA { set_node_pieces(unsynced); });
         }
-        node_pieces_known = true;
-
         const int arc_count = int(problem.arcs.count);
-        if (!arc_stride) {
-            team.each(arc_count, [&](int arc) { self.arc_pieces[arc] = self.prices.plain_piece(problem, arc); });
-            return;
+        if (!pieces_known || prices.plain_pieces_vary()) {
+            const QarbProgramme self = *this;  // a local copy can stay in registers
+            team.each(arc_count, [&](int arc) { self.plain_pieces[arc] = self.prices.plain_piece(problem, arc); });
         }
+        pieces_known = true;
+        if (!arc_stride) return;
         team.by_load(arc_count, layers, arc_pieces, arc_stride,
-                     [&](int arc) CMST_LAMBDA { return self.prices.arc_piece(problem, arc); });
+                     [&](int arc) CMST_LAMBDA { return prices.arc_piece(problem, arc, plain_pieces[arc]); });
+    }
+
+    // Fills `tail_pieces` and `head_pieces` as LoadPrices::node_pieces defines them, for a span of nodes at a time.
+    CMST_FN void set_node_pieces(const Team& team) const {
+        // The set cuts' part goes into `tail_pieces` first.
+        team.by_load(stride, layers, tail_pieces, stride, [&](int node) CMST_LAMBDA {
+            const CutRows<T> rows = prices.member_rows(lesser(node, size - 1));
+            return ArcPiece<T>{/*plain=*/0, /*live=*/nullptr, rows, /*cost=*/0, /*surcharges=*/nullptr};
+        });
+        const T* const root_prices = prices.load_cut_prices;
+        const T* const terminal_prices = root_prices + prices.load_stride;
+        team.across<T>(stride, [&](auto at) CMST_LAMBDA {
+            const auto is_root = at.index() == T(0);
+            const auto ruled_out = at.fill(infinity<T>());
+            for (int load = 0; load < layers; ++load) {
+                const auto for_set_cuts = at.load(row(tail_pieces, load));
+                const auto for_load_cuts = choose(is_root, at.fill(root_prices[load]), at.fill(terminal_prices[load]));
+                const auto too_heavy = at.fill(T(layers - 1 - load)) < at.load(demand);
+                const auto too_light = at.fill(T(load)) < at.load(demand);
+                at.store(row(tail_pieces, load), choose(too_heavy, ruled_out, for_set_cuts + for_load_cuts));
+                at.store(row(head_pieces, load), choose(too_light, ruled_out, for_set_cuts * T(-1)));
+            }
+        });
     }
 
     // Fills one load's row of `subtree`, from the forests of lighter loads.
@@ -201,9 +222,6 @@ template <class T> struct QarbProgramme {
     }
 
     // Fills one load's row of `child_subtree`, from its subtrees and the listed arcs.
-    //
-    // This is the hottest loop. A thread walks the arcs of LISTS_AT_ONCE tails side by side with no branch, so a list
-    // that is shorter than the longest repeats its last arc, and an empty one reads another's.
     CMST_STAGE void grow_child_subtrees(const Team& team, const Problem& problem, int load) const {
         T* const child_subtrees = row(child_subtree, load);
         const T* const subtrees = row(subtree, load);
@@ -211,36 +229,28 @@ template <class T> struct QarbProgramme {
         const T* const tail_piece = row(tail_pieces, load);
         const int* const starts = problem.arcs.tail_starts;
         const int* const heads = problem.arcs.heads;
-        const int terminals = size - 1;
-        team.each(terminals / LISTS_AT_ONCE + 1, [=](int group) {
-            // The nearest terminal stands in for the root, and for the numbers past the last node.
-            const auto tail_at = [&](int i) { return lesser(greater(group * LISTS_AT_ONCE + i, 1), terminals); };
-            int first[LISTS_AT_ONCE];
-            int last[LISTS_AT_ONCE];
-            T best[LISTS_AT_ONCE];
-            int longest = 0;
-            CMST_UNROLLED for (int i = 0; i < LISTS_AT_ONCE; ++i) {
-                const int tail = tail_at(i);
-                first[i] = starts[tail];
-                last[i] = greater(starts[tail + 1] - 1, 0);
-                best[i] = infinity<T>();
-                longest = greater(starts[tail + 1] - starts[tail], longest);
-            }
-            for (int position = 0; position < longest; ++position) {
-                CMST_UNROLLED for (int i = 0; i < LISTS_AT_ONCE; ++i) {
-                    const int arc = lesser(first[i] + position, last[i]);
-                    best[i] = lesser(pieces[arc] + subtrees[heads[arc]], best[i]);
-                }
-            }
-            CMST_UNROLLED for (int i = 0; i < LISTS_AT_ONCE; ++i) {
-                const int tail = tail_at(i);
-                const bool stands_for_root = group + i == 0;
-                if (!stands_for_root) {
-                    const bool has_arcs = starts[tail] < starts[tail + 1];
-                    child_subtrees[tail] = has_arcs ? best[i] + tail_piece[tail] : infinity<T>();
-                }
-            }
+        team.each(size, [=](int tail) {
+            if (tail == 0) return;
+            // If the tail cannot pass this load on, its arcs need not be read.
+            T best = tail_piece[tail];
+            if (best < infinity<T>()) best += least_price(starts[tail], starts[tail + 1], heads, pieces, subtrees);
+            child_subtrees[tail] = best;
         });
+    }
+
+    // Returns the least price of an arc from `first` to before `end`, together with the subtree at its head.
+    static CMST_FN T least_price(int64 first, int64 end, const int* heads, const T* pieces, const T* subtrees) {
+        const auto price_of = [&](int64 arc) { return pieces[arc] + subtrees[heads[arc]]; };
+        // Two minima take the arcs in turn, so that neither waits for the other.
+        T best = infinity<T>();
+        T other_best = infinity<T>();
+        int64 arc = first;
+        for (; arc + 1 < end; arc += 2) {
+            best = lesser(price_of(arc), best);
+            other_best = lesser(price_of(arc + 1), other_best);
+        }
+        if (arc < end) best = lesser(price_of(arc), best);
+        return lesser(other_best, best);
     }
 
     // Lowers one load's row of `child_subtree` by searching all arcs, and records the arcs that do so.

@@ -17,6 +17,17 @@ _Array = NDArray[Any]
 def address(array: _Array, /) -> int: ...
 def vector_levels() -> list[str]: ...
 def run(level: str, kernel: str, tasks: _Array, threads: int, max_group_size: int, memory_limit: int, /) -> None: ...
+def run_strided(
+    level: str,
+    kernel: str,
+    first: bytes,
+    strides: list[tuple[int, int]],
+    count: int,
+    threads: int,
+    max_group_size: int,
+    memory_limit: int,
+    /,
+) -> None: ...
 def scratch_bytes(kernel: str, tasks: _Array, /) -> tuple[int, int]: ...
 
 # geometry.hpp: matrices of costs, lists of arcs, k-d trees and edges that cross.

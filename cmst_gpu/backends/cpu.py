@@ -11,7 +11,7 @@ from .. import _native
 from .._util.arrays import aligned
 from ..errors import BackendError
 from .base import Binding, Processor
-from .records import Buffer, Records, as_bytes
+from .records import Buffer, Records, Strided, as_bytes
 from .stopwatch import kernel_time
 
 LEVEL_VARIABLE = "CMST_GPU_VECTOR_LEVEL"  # the environment variable that overrides the choice of vector level
@@ -65,12 +65,25 @@ class CpuBackend(Processor):
         return Binding(addresses, fetch=lambda: None, memory=buffers)
 
     def launch(self, kernel: str, tasks: Records, work: float) -> None:
-        threads = self.threads if work * len(tasks) > THREAD_WORK else 1
-        max_group_size = 1
-        if 0 < len(tasks) < threads:  # The spare threads can join the tasks.
-            max_group_size = int(tasks["size"].min()) // NODES_PER_THREAD
+        threads, max_group_size = self._threads_for(tasks, len(tasks), work)
         with kernel_time:
             _native.run(self.level, kernel, as_bytes(tasks), threads, max_group_size, SCRATCH_BYTES)
+
+    def launch_strided(self, kernel: str, tasks: Strided, work: float) -> None:
+        first, strides_by_name, count = tasks
+        threads, max_group_size = self._threads_for(first, count, work)
+        fields: Any = first.dtype.fields  # the type and the offset of each
+        strides = [(fields[name][1], stride) for name, stride in strides_by_name.items()]
+        record = first.tobytes()
+        with kernel_time:
+            _native.run_strided(self.level, kernel, record, strides, count, threads, max_group_size, SCRATCH_BYTES)
+
+    def _threads_for(self, records: Records, count: int, work: float) -> tuple[int, int]:
+        """Returns how many threads `count` tasks like these get, and how many of those may share one task."""
+        threads = self.threads if work * count > THREAD_WORK else 1
+        if 0 < count < threads:  # The spare threads can join the tasks.
+            return threads, min(records["size"].tolist()) // NODES_PER_THREAD
+        return threads, 1
 
 
 def one_core() -> CpuBackend:

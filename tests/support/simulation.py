@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from cmst_gpu import BackendError, backends
 from cmst_gpu.backends import gpu, router, standby
+from cmst_gpu.backends.base import Processor
 from cmst_gpu.backends.cpu import CpuBackend
 from cmst_gpu.backends.stopwatch import kernel_time
 
@@ -84,6 +85,7 @@ def simulate(monkeypatch, **conditions):
     for owner, name, value in (
         (time, "perf_counter", world.read_clock),
         (CpuBackend, "launch", lambda self, *given: run(self, *given, self.threads, 1)),
+        (CpuBackend, "launch_strided", Processor.launch_strided),  # which goes through `launch`
         (gpu, "cupy_is_installed", lambda: True),
         (gpu, "count_devices", lambda: 4),
         (gpu, "current_index", lambda: 0),

@@ -11,6 +11,9 @@
 #if defined(__CUDACC__) || !defined(CMST_THREAD_GROUP)
 #include "annealing/annealing.hpp"
 #include "drivers/tree_batches.hpp"
+#include "prepared/cheapest_arcs.hpp"
+#include "prepared/qarb.hpp"
+#include "prepared/trees.hpp"
 #include "relaxations/dense.hpp"
 #include "stacks/arc_lists.hpp"
 #include "stacks/bins.hpp"
@@ -29,7 +32,7 @@
 #include "relaxations/tree.hpp"
 #endif
 
-// The kernels on matrices. One task gets one thread of a CPU, or one block of a GPU.
+// The kernels on matrices and on small problems. One task gets one thread of a CPU, or one block of a GPU.
 #define CMST_MATRIX_KERNELS(X)                                      \
     X(spanning_trees_float32, SpanningTreeKernel<float>)            \
     X(spanning_trees_float64, SpanningTreeKernel<double>)           \
@@ -43,6 +46,9 @@
     X(take_snapshot, SnapshotKernel)                                \
     X(list_arcs, ListKernel)                                        \
     X(copy_bytes, CopyKernel)                                       \
+    X(prepared_cheapest_arcs, PreparedKernel<PreparedCheapestArcs>) \
+    X(prepared_trees, PreparedKernel<PreparedTrees>)                \
+    X(prepared_qarb, PreparedKernel<PreparedQarb<double>>)          \
     X(evaluate_dense, EvaluationKernel<DenseRelaxation<double>>)    \
     X(ascend_dense_float32, DualLoopKernel<DenseRelaxation<float>>) \
     X(ascend_dense_float64, DualLoopKernel<DenseRelaxation<double>>)

@@ -48,6 +48,34 @@ struct EvaluationTask : Problem {
     PricingPass pass;
 };
 
+// How to add up, for each arc, the prices of those among some set cuts that hold both its ends.
+// Each sum has a slot: 0 for that of no cuts, then one for each cut, and then the sums of two earlier slots.
+struct SharedSums {
+    int64 slots;
+    int64 cut_count;
+    const int* cuts;  // those of the slots from 1 on
+    int64 levels;
+    const int* level_starts;  // the slots of one level read only those of earlier levels
+    const int* operands;      // [slot][left or right]
+    const int* arc_slots;     // by arc; on a matrix, [head][tail] and padded
+    const int* node_slots;    // by node, for the cuts that hold it
+};
+
+// An evaluation with what the host has worked out once, for all vectors of multipliers. It has no space of arcs and no
+// elimination. Each kernel of prepared/ reads only some of these fields. The tasks of one launch differ only in their
+// multipliers and their outputs.
+struct PreparedTask : EvaluationTask {
+    const double* costs_by_tail;  // [tail][terminal] padded, with inf where the two ends' demands exceed the capacity
+    const Bits* node_sets;        // [node] the set cuts that hold it
+    int64 ratio_count;
+    const int* cut_ratios;       // by set cut, the index of its ratio a/b
+    const double* coefficients;  // [load][entering or leaving][ratio] in a set cut's left side
+    const int* node_extended_starts;
+    const int* node_extended_cuts;  // by node, the extended cuts that hold it, as indices into `extended_sums.cuts`
+    SharedSums plain_sums;          // of the set cuts that are not extended
+    SharedSums extended_sums;
+};
+
 // Some iterations that improve the problem's multipliers.
 struct AscentTask : Problem {
     int64 iterations;      // to run in this launch

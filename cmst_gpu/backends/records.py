@@ -119,6 +119,7 @@ def _layout(name: str) -> Layout:
 
 TREE_TASK = _layout("TreeTask")
 EVALUATION_TASK = _layout("EvaluationTask")
+PREPARED_TASK = _layout("PreparedTask")
 ASCENT_TASK = _layout("AscentTask")
 INDEX_TASK = _layout("IndexTask")
 RENEWAL_TASK = _layout("RenewalTask")

@@ -32,15 +32,22 @@ inline std::vector<VectorLevel> vector_levels() {
     return levels;
 }
 
-// Returns the kernel of this name at this level. Throws std::invalid_argument if the processor runs no such kernel.
-inline const CpuKernel& find_kernel(const std::string& level_name, const std::string& name) {
-    for (const VectorLevel& level : vector_levels()) {
+// Returns the kernel of this name at this level, or null if the processor runs no such kernel.
+inline const CpuKernel* kernel_named(const std::string& level_name, const std::string& name) {
+    static const std::vector<VectorLevel> levels = vector_levels();
+    for (const VectorLevel& level : levels) {
         if (level.name != level_name) continue;
         for (const CpuKernel* list : level.lists) {
             for (const CpuKernel* kernel = list; kernel->name; ++kernel) {
-                if (name == kernel->name) return *kernel;
+                if (name == kernel->name) return kernel;
             }
         }
     }
+    return nullptr;
+}
+
+// Returns the kernel of this name at this level. Throws std::invalid_argument if the processor runs no such kernel.
+inline const CpuKernel& find_kernel(const std::string& level_name, const std::string& name) {
+    if (const CpuKernel* kernel = kernel_named(level_name, name)) return *kernel;
     throw std::invalid_argument("no kernel " + name + " at vector level " + level_name);
 }

@@ -3,9 +3,12 @@
 #include "../../cpu/runner.hpp"
 #include "../../cpu/task_records.hpp"
 #include "../../cpu/vector_levels.hpp"
+#include "../prices/sum_planner.hpp"
 #include "binding.hpp"
 
 namespace launching_bindings {
+
+constexpr long long MAX_BUNDLE_BYTES = 32 << 20;  // of scratch memory
 
 using AnyArray = nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu>;
 
@@ -32,20 +35,58 @@ inline void run(const std::string& level, const std::string& kernel, RecordBytes
     run_tasks(task_table(level, kernel, tasks), threads, max_group_size, memory_limit);
 }
 
+// Returns the kernel that runs these records in bundles, if there is one, they fill a bundle for each thread, and a
+// bundle takes only moderate memory. Otherwise it returns null.
+inline const CpuKernel* bundle_kernel(const std::string& level, const std::string& name, const StridedRecords& records,
+                                      int threads) {
+    const CpuKernel* const kernel = kernel_named(level, name + StridedTasks::BUNDLES_ENDING);
+    if (!kernel) return nullptr;
+    const StridedTasks bundles(*kernel, records);
+    const bool are_enough = records.count >= bundles.width * threads;
+    return are_enough && TaskScratch::bytes_for(bundles.largest_scratch()) <= MAX_BUNDLE_BYTES ? kernel : nullptr;
+}
+
 // Runs a kernel that changes no record on `count` tasks, which follow from the first one's record by the strides.
-inline void run_strided(const std::string& level, const std::string& kernel, nb::bytes first,
-                        std::vector<StridedTasks::Stride> strides, long long count, int threads, int max_group_size,
-                        long long memory_limit) {
-    const long long record_bytes = static_cast<long long>(first.size());
-    const StridedTasks tasks(find_kernel(level, kernel), first.c_str(), record_bytes, std::move(strides), count);
+// Returns how many of them each thread ran at once.
+inline long long run_strided(const std::string& level, const std::string& name, nb::bytes first,
+                             std::vector<StridedRecords::Stride> strides, long long count, int threads,
+                             int max_group_size, long long memory_limit) {
+    const StridedRecords records(first.c_str(), static_cast<long long>(first.size()), std::move(strides), count);
+    const CpuKernel& kernel = find_kernel(level, name);
+    check_record_bytes(kernel, records.record_bytes);
+    if (count <= 0) return 0;
+
+    const CpuKernel* const bundled = bundle_kernel(level, name, records, threads);
+    const StridedTasks tasks(bundled ? *bundled : kernel, records);
     Unlocked unlocked;
     run_tasks(tasks, threads, max_group_size, memory_limit);
+    return tasks.width;
 }
 
 // Returns the bytes of scratch memory, for vectors and for tables, that are enough for each of the tasks.
 inline auto scratch_bytes(const std::string& kernel, RecordBytes tasks) {
     const ScratchSize size = task_table("baseline", kernel, tasks).largest_scratch();
     return std::pair(size.vector_bytes, size.table_bytes);
+}
+
+// Plans, for each pair of nodes, the sum over the terms that both have in `node_terms`, a bit set for each node.
+// Returns each pair's slot, the operands and the starts of the levels. All three are empty if the plan would take more
+// than `max_additions`.
+inline auto plan_sums(Input<uint64_t, 2> node_terms, int terms, Input<int, 1> tails, Input<int, 1> heads,
+                      int max_additions) {
+    const int words = int(node_terms.shape(1));
+    const auto terms_of = [&](int node) { return node_terms.data() + size_t(node) * size_t(words); };
+    SumPlanner planner(terms);
+    std::vector<int> slots;
+    slots.reserve(tails.size());
+    for (size_t pair = 0; pair < tails.size() && planner.additions() <= max_additions; ++pair) {
+        slots.push_back(planner.common_sum(terms_of(tails(pair)), terms_of(heads(pair)), 0, words));
+    }
+    SumPlanner::Plan plan;
+    if (planner.additions() <= max_additions) plan = planner.finish(slots);
+    else slots.clear();
+    return std::tuple(to_array(std::move(slots)), to_array(std::move(plan.operands)),
+                      to_array(std::move(plan.level_starts)));
 }
 
 }  // namespace launching_bindings
@@ -56,5 +97,6 @@ inline void bind_launching(nb::module_& module) {
     module.def("vector_levels", launching_bindings::vector_level_names);
     module.def("run", launching_bindings::run);
     module.def("run_strided", launching_bindings::run_strided);
+    module.def("plan_sums", launching_bindings::plan_sums);
     module.def("scratch_bytes", launching_bindings::scratch_bytes);
 }

@@ -30,15 +30,15 @@ if TYPE_CHECKING:
     from .io.stored.documents import named_edges
     from .mip.exact import solve_mip
     from .mip.export import export
-    from .relaxations.evaluation import evaluate
+    from .relaxations.evaluation import Evaluator, evaluate
     from .relaxations.tree_batches import arborescences, spanning_trees
     from .results import Bound, Cut, Evaluation, HeuristicResult, Progress, Solution, Status, Trees
     from .search.solve import solve
 
 __all__ = [
-    "BackendError", "BatchSummary", "Bound", "CmstError", "CmstWarning", "Cut", "Evaluation", "FormatError",
-    "HeuristicResult", "Instance", "NotApplicableError", "Problem", "Progress", "Solution", "Status", "Trees",
-    "InstanceBatch",
+    "BackendError", "BatchSummary", "Bound", "CmstError", "CmstWarning", "Cut", "Evaluation", "Evaluator",
+    "FormatError", "HeuristicResult", "Instance", "InstanceBatch", "NotApplicableError", "Problem", "Progress",
+    "Solution", "Status", "Trees",
     "Verdict", "__version__", "arborescences", "bound", "cable_schedule", "certificate", "chandy_lo", "check",
     "eliminated_arcs", "evaluate", "export", "from_networkx", "from_sparse", "generate", "heuristic", "named_edges",
     "plot_history", "plot_tree", "read", "remaining_arcs", "run_batch", "solve", "solve_mip", "spanning_trees",
@@ -67,7 +67,7 @@ _NAMES_BY_MODULE = {
     "io.stored.documents": ("named_edges",),
     "mip.exact": ("solve_mip",),
     "mip.export": ("export",),
-    "relaxations.evaluation": ("evaluate",),
+    "relaxations.evaluation": ("Evaluator", "evaluate"),
     "relaxations.tree_batches": ("arborescences", "spanning_trees"),
     "results": ("Bound", "Cut", "Evaluation", "HeuristicResult", "Progress", "Solution", "Status", "Trees"),
     "search.solve": ("solve",),

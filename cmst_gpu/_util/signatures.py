@@ -113,7 +113,8 @@ def checked_arguments(function: Callable[Parameters, Result]) -> Callable[Parame
     """
     parameters = inspect.signature(function).parameters
     hints = inspect.get_annotations(function, eval_str=True)
-    annotations = {name: _without_literals(parameter.annotation, hints[name]) for name, parameter in parameters.items()}
+    annotated = [name for name in parameters if name in hints]  # which leaves out a method's `self`
+    annotations = {name: _without_literals(parameters[name].annotation, hints[name]) for name in annotated}
     kinds = {name: _kind_of(annotation) for name, annotation in annotations.items()}
     optional = {name for name, annotation in annotations.items() if annotation.endswith(_OR_NONE)}
 

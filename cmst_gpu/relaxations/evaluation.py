@@ -1,36 +1,184 @@
-"""The function `evaluate`, which evaluates one relaxation at many multiplier vectors."""
+"""The class `Evaluator` and the function `evaluate`, which evaluate one relaxation at many multiplier vectors."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from .. import backends
+from .._util.arrays import Flags, Floats
 from .._util.signatures import checked_arguments
-from ..backends.base import MAX_TASKS, Backend, Piece, Processor
-from ..backends.device_arrays import adopted, contiguous, empty_beside, to_host
-from ..backends.records import Access, Buffer, Strided
-from ..core.arcs import Arcs
+from ..backends.base import Backend, Processor
+from ..backends.device_arrays import adopted, contiguous, device_of, to_host
+from ..backends.router import Router
 from ..core.network import Network
+from ..cuts.families import to_cuts
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance
 from ..results import Cut, Evaluation, RelaxationName
-from . import build_model, check_honoured
+from . import build_model, check_honoured, lg4, qarb
 from .certify import price_all_arcs
 from .dual import Dual
-from .evaluation_task import Evaluated
-from .launching import kernel_of, kernels_of, stage_evaluations
-from .staging import evaluation_fields, problem_fields, solution_fields
-from .tuning import EVALUATION_WORK
-from .warm import reject, with_cuts
+from .prepared import prepare
+from .vector_batches import Batch, ResidentProblem
+from .warm import with_cuts
 
-# The memory of one vector's task.
-BYTES_PER_MULTIPLIER = 16  # with its entry of the subgradient
-BYTES_PER_NODE = 12  # for its parent and its load
-BYTES_PER_RECORD = 512
+
+class _Engines(NamedTuple):
+    """What runs the multipliers that lie on the host, or those on one device."""
+
+    for_many: Backend
+    for_one: Processor  # A single vector has nothing to share out, and routing it would take longer than its kernel.
+
+    @staticmethod
+    def selected(backend: str, threads: int | None, multipliers: Any = None) -> _Engines:
+        for_many = backends.select(backend, threads, multipliers)
+        for_one = backends.select("cpu", threads) if isinstance(for_many, Router) else for_many
+        return _Engines(for_many, cast(Processor, for_one))
+
+
+class Evaluator:
+    """One relaxation of one instance, set up once and then called with any number of multiplier vectors.
+
+    A call leaves the results of earlier calls as they are, and several threads may call at once.
+    """
+
+    @checked_arguments
+    def __init__(
+        self,
+        instance: Instance,
+        relaxation: RelaxationName,
+        *,
+        cuts: Sequence[Cut] | None = None,
+        connected: bool = False,
+        backend: str = "auto",
+        threads: int | None = None,
+    ) -> None:
+        """Builds the relaxation. A GPU gets its copy at the first call that runs there, and keeps it.
+
+        Args:
+            instance: The problem.
+            relaxation: A name from docs/relaxations.md, which also gives each vector's layout and signs.
+            cuts: In place of those that the relaxation starts with; usually a Bound's.
+            connected: Makes the subproblem of lg1, lg2 or lg3 an arborescence.
+            backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
+            threads: CPU threads; by default all cores.
+
+        Raises:
+            CmstError: For an unknown relaxation or backend, or a cut that is not valid for the instance.
+            NotApplicableError: If the relaxation does not suit the rules, or roots are separate.
+            BackendError: If the backend that was asked for does not work.
+        """
+        self._relaxation = relaxation
+        self._options: dict[str, Any] = {"connected": connected, "backend": backend, "threads": threads}
+        self._has_given_cuts = cuts is not None
+        # By the device that the multipliers are on, with None for the host.
+        self._engines: dict[int | None, _Engines] = {None: _Engines.selected(backend, threads)}
+
+        check_honoured(instance, relaxation)
+        if isinstance(instance, Instance) and instance.other_roots:
+            raise NotApplicableError("evaluate cannot honour separate roots; use `bound`")
+        model = build_model(Network(instance), relaxation, connected=connected)
+        if model.network.has_matrix:
+            model = model.on_matrix()
+        self._dual = Dual(model) if cuts is None else with_cuts(model, cuts)
+
+        # With too many arcs to list, each vector needs a list of its own.
+        self._problem: ResidentProblem | None = None
+        if self._dual.core is None or model.lists_every_arc:
+            arcs = None if self._dual.core is None else self._dual.listed_arcs()
+            self._problem = ResidentProblem(self._dual, arcs, prepare(self._dual, arcs))
+
+    @property
+    def multiplier_count(self) -> int:
+        """The length m of a vector."""
+        return len(self._dual.multipliers)
+
+    @property
+    def nonnegative(self) -> Flags:
+        """[m], true for the multipliers that must be at least 0. They are those of the cuts, and come last."""
+        return np.arange(self.multiplier_count) >= self._dual.model.node_rows
+
+    @cached_property
+    def cuts(self) -> tuple[Cut, ...]:
+        """The cuts that it prices, in the order of their multipliers."""
+        return to_cuts(self._dual.model.network, self._dual.cuts)
+
+    def initial_multipliers(self) -> Floats:
+        """Returns a new vector to start an ascent from, which prices the terminals by their distance from the root."""
+        model = self._dual.model
+        multipliers = np.zeros(self.multiplier_count)
+        if model.prices_nodes:
+            flow_prices = lg4.radial_prices(model.network, model.network.beyond_any_tree)
+            if model.kernel == "qarb":
+                multipliers[: model.node_rows] = qarb.from_flow_prices(model, flow_prices)
+            else:
+                multipliers[: model.node_rows] = flow_prices * model.loads.unit
+        return multipliers
+
+    def evaluate(self, multipliers: Any = None) -> Evaluation:
+        """Evaluates the relaxation at one vector or at many. Calling the Evaluator itself does the same.
+
+        Args:
+            multipliers: [m] or [B, m], or None for zeros. One vector counts as a batch with B = 1.
+
+        Returns:
+            For each vector a valid bound, a subgradient and the relaxed solution: CuPy arrays if the multipliers are on
+            a GPU.
+
+        Raises:
+            CmstError: For a bad shape, a value that is not finite, or a negative multiplier of a cut.
+            BackendError: If the backend that was asked for does not work.
+        """
+        multipliers = adopted("multipliers", self._dual.multipliers if multipliers is None else multipliers)
+        engines = self._engines_for(multipliers)
+        rows = self._rows_of(multipliers)
+        batch = Batch.of(rows, self._dual.model.network.size)
+        if self._problem is None:
+            for index in range(len(rows)):
+                self._evaluate_on_own_core(engines.for_many, batch, index)
+        elif len(rows) == 1:
+            self._problem.launch(batch, 0, engines.for_one, 0, 1)
+        else:
+            self._problem.evaluate(engines.for_many, batch, 0, len(rows))
+        return Evaluation(batch.values[:, 0], batch.subgradients, batch.parents, batch.loads)
+
+    __call__ = evaluate
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Makes a copy or a pickle build everything anew, since the records hold addresses of this process."""
+        cuts = self.cuts if self._has_given_cuts else None
+        return partial(Evaluator, cuts=cuts, **self._options), (self._dual.model.network.instance, self._relaxation)
+
+    def _engines_for(self, multipliers: Any) -> _Engines:
+        device = device_of(multipliers)
+        if device not in self._engines:
+            self._engines[device] = _Engines.selected(self._options["backend"], self._options["threads"], multipliers)
+        return self._engines[device]
+
+    def _rows_of(self, multipliers: Any) -> Any:
+        """Returns the multipliers as a contiguous array [B, m] of float64. Raises CmstError for another shape."""
+        # For one vector, the general conversion would take as long as some kernels.
+        is_ready = type(multipliers) is np.ndarray and multipliers.dtype == np.float64 and multipliers.flags.carray
+        rows = multipliers if is_ready else contiguous("multipliers", multipliers, np.float64)
+        width = self.multiplier_count
+        if rows.ndim not in (1, 2) or rows.shape[-1] != width:
+            message = f"multipliers for {self._relaxation} must have shape (B, {width}) here, not {rows.shape}"
+            if self._dual.model.families and not self._has_given_cuts:
+                message += "; a Bound's multipliers need its cuts, as cuts="
+            raise CmstError(message)
+        return rows[None] if rows.ndim == 1 else rows
+
+    def _evaluate_on_own_core(self, backend: Backend, batch: Batch, index: int) -> None:
+        """Finds the arcs that one row needs beyond the first core, and evaluates it on those."""
+        dual = self._dual.copy()
+        dual.multipliers = np.array(to_host(batch.multipliers[index]))
+        on_all_arcs = price_all_arcs(backend, [dual], None)[dual]
+        ResidentProblem(dual, dual.core).evaluate(backend, batch, index, 1)
+        batch.values[index, 0] = on_all_arcs.value
 
 
 @checked_arguments
@@ -44,7 +192,7 @@ def evaluate(
     backend: str = "auto",
     threads: int | None = None,
 ) -> Evaluation:
-    """Evaluates a relaxation at many multiplier vectors at once.
+    """Evaluates a relaxation at many multiplier vectors at once. For repeated calls, an Evaluator saves the set-up.
 
     Args:
         instance: The problem.
@@ -64,93 +212,5 @@ def evaluate(
         NotApplicableError: If the relaxation does not suit the rules, or roots are separate.
         BackendError: If the backend that was asked for does not work.
     """
-    multipliers = adopted("multipliers", multipliers)
-    engine = backends.select(backend, threads, multipliers)
-    check_honoured(instance, relaxation)
-    if isinstance(instance, Instance) and instance.other_roots:
-        raise NotApplicableError("evaluate cannot honour separate roots; use `bound`")
-    model = build_model(Network(instance), relaxation, connected=connected)
-    if model.network.has_matrix:
-        model = model.on_matrix()
-    dual = Dual(model) if cuts is None else with_cuts(model, cuts)
-
-    width = len(dual.multipliers)
-    rows = contiguous("multipliers", dual.multipliers if multipliers is None else multipliers, np.float64)
-    if rows.ndim not in (1, 2) or rows.shape[-1] != width:
-        hint = "; a Bound's multipliers need its cuts, as cuts=" if model.families and cuts is None else ""
-        raise CmstError(f"multipliers for {relaxation} must have shape (B, {width}) here, not {rows.shape}{hint}")
-    if rows.ndim == 1:
-        rows = rows[None]
-    return _Batch(engine, dual, rows).evaluate()
-
-
-class _Batch:
-    """Rows of multipliers for one problem, with the outputs for each, which lie on the same device as the rows."""
-
-    def __init__(self, backend: Backend, dual: Dual, rows: Any) -> None:
-        self.backend = backend
-        self.dual = dual
-        self.rows = rows
-        self.work = EVALUATION_WORK * dual.model.work  # of one row
-        count, width = rows.shape
-        size = dual.model.network.size
-        self.row_bytes = BYTES_PER_MULTIPLIER * width + BYTES_PER_NODE * size + BYTES_PER_RECORD
-        self.values = empty_beside(rows, (count, len(Evaluated._fields)), np.float64)
-        self.subgradients = empty_beside(rows, (count, width), np.float64)
-        self.parents = empty_beside(rows, (count, size), np.int32)
-        self.loads = empty_beside(rows, (count, size), np.float64)
-
-    def evaluate(self) -> Evaluation:
-        """Evaluates every row. Raises CmstError for one that has an inadmissible multiplier."""
-        if self.dual.core is None:
-            self._evaluate_rows(None, 0, len(self.rows))
-        elif self.dual.model.lists_every_arc:
-            self._evaluate_rows(self.dual.listed_arcs(), 0, len(self.rows))
-        else:
-            for index in range(len(self.rows)):
-                self._evaluate_on_own_core(index)
-        return Evaluation(self.values[:, 0], self.subgradients, self.parents, self.loads)
-
-    def _evaluate_on_own_core(self, index: int) -> None:
-        """Finds the arcs that one row needs beyond the first core, and evaluates it on those."""
-        dual = self.dual
-        dual.multipliers = np.array(to_host(self.rows[index]))
-        dual.core = dual.model.first_core
-        on_all_arcs = price_all_arcs(self.backend, [dual], None)[dual]
-        self._evaluate_rows(dual.core, index, 1)
-        self.values[index, 0] = on_all_arcs.value
-
-    def _evaluate_rows(self, arcs: Arcs | None, first_row: int, count: int) -> None:
-        """Evaluates consecutive rows on these arcs, or with None on the matrix."""
-        kernels = kernels_of(self.dual, iterating=False)
-        piece = Piece(kernels, np.full(count, self.work), self.row_bytes, MAX_TASKS)
-        self.backend.share(piece, partial(self._launch, arcs, first_row))
-
-    def _launch(self, arcs: Arcs | None, first_row: int, processor: Processor, start: int, stop: int) -> None:
-        """Evaluates the rows from `start` up to `stop`, both counted from `first_row`, in one launch."""
-        dual = self.dual
-        chunk = slice(first_row + start, first_row + stop)
-        faults = np.zeros((stop - start, 1), np.int32)
-        # The arrays that have a row for each task, by the field of the record that points to it.
-        stacks = {
-            "multipliers": self.rows[chunk],
-            "value": self.values[chunk],
-            "fault": faults,
-            "subgradient": self.subgradients[chunk],
-            "solution.parent": self.parents[chunk],
-            "solution.load": self.loads[chunk],
-        }
-        problem = problem_fields(dual, arcs, Buffer(stacks["multipliers"], Access.READ))
-        task = evaluation_fields(dual, problem, stacks["value"], faults)
-        task["subgradient"] = Buffer(stacks["subgradient"], Access.WRITE)
-        root = dual.model.network.instance.root
-        task["solution"] = solution_fields(root, stacks["solution.parent"], stacks["solution.load"])
-
-        first_record, binding = stage_evaluations(processor, [task], dual.model)
-        strides = {name: stack.shape[1] * stack.itemsize for name, stack in stacks.items()}
-        records = Strided(first_record, strides, stop - start)
-        processor.launch_strided(kernel_of(dual, iterating=False), records, self.work)
-        binding.fetch()
-        if faults.any():
-            index = chunk.start + int(faults.argmax())
-            reject(to_host(self.rows[index]), dual.model.node_rows, f"multipliers[{index}, ")
+    evaluator = Evaluator(instance, relaxation, cuts=cuts, connected=connected, backend=backend, threads=threads)
+    return evaluator(multipliers)

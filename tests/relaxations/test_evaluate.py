@@ -73,7 +73,7 @@ def test_batch_position_threads_and_layout_do_not_matter(relaxation, monkeypatch
     instance = cmst.generate(30, 4, layout="corner")
     cuts, multipliers = admissible(instance, relaxation, 0, count=60)
     whole = cmst.evaluate(instance, relaxation, multipliers, cuts=cuts, threads=1)
-    monkeypatch.setattr("cmst_gpu.relaxations.evaluation.MAX_TASKS", 7)
+    monkeypatch.setattr("cmst_gpu.relaxations.vector_batches.MAX_TASKS", 7)
     for rows in (slice(None, None, -1), slice(5, 6), slice(3, None, 4)):
         part = cmst.evaluate(instance, relaxation, np.asfortranarray(multipliers)[rows], cuts=cuts, threads=3)
         for name, values in vars(part).items():

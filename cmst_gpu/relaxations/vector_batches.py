@@ -1,0 +1,134 @@
+"""Evaluates one problem on one list of arcs, or on its matrix, at batches of multiplier vectors."""
+
+from __future__ import annotations
+
+import threading
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._util.arrays import Words
+from ..backends.base import MAX_TASKS, Backend, Binding, Piece, Processor, bind_tasks
+from ..backends.device_arrays import empty_beside, to_host
+from ..backends.records import EVALUATION_TASK, INDEX_TASK, PREPARED_TASK, Access, Buffer, Records, Strided, as_bytes
+from ..core.arcs import Arcs
+from .dual import Dual
+from .evaluation_task import Evaluated
+from .launching import INDEX_KERNEL, index_cuts, kernel_of
+from .prepared import Preparation
+from .staging import evaluation_fields, index_fields, problem_fields
+from .tuning import EVALUATION_WORK
+from .warm import reject
+
+# The memory of one vector's task.
+BYTES_PER_MULTIPLIER = 16  # with its entry of the subgradient
+BYTES_PER_NODE = 12  # for its parent and its load
+BYTES_PER_RECORD = 512
+
+VALUES_PER_VECTOR = len(Evaluated._fields)
+# The pointers that move from one vector to the next: to the arrays of a Batch in their order, and then to the faults.
+ROW_POINTERS = ("multipliers", "value", "subgradient", "solution.parent", "solution.load", "fault")
+ROW_ACCESS = (Access.READ, Access.WRITE, Access.WRITE, Access.WRITE, Access.WRITE, Access.UPDATE)
+
+
+class Batch(NamedTuple):
+    """Vectors of multipliers and their outputs. Each array has a row for each vector, and all lie on one device."""
+
+    multipliers: Any
+    values: Any
+    subgradients: Any
+    parents: Any
+    loads: Any
+
+    @staticmethod
+    def of(multipliers: Any, size: int) -> Batch:
+        """Returns the vectors with new, unwritten outputs for a network of `size` nodes."""
+        count = len(multipliers)
+        empty: Any = np.empty if isinstance(multipliers, np.ndarray) else partial(empty_beside, multipliers)
+        values = empty((count, VALUES_PER_VECTOR), np.float64)
+        subgradients = empty(multipliers.shape, np.float64)
+        parents = empty((count, size), np.int32)
+        loads = empty((count, size), np.float64)
+        return Batch(multipliers, values, subgradients, parents, loads)
+
+
+class _Staged(NamedTuple):
+    """A problem as one processor holds it."""
+
+    # The record of a task that lacks only its ROW_POINTERS. As plain words, since NumPy copies records field by field.
+    words: Words
+    binding: Binding  # keeps alive what the record points to
+
+
+class ResidentProblem:
+    """A problem that stays with each processor that has evaluated it. Several threads may use it at once."""
+
+    def __init__(self, dual: Dual, arcs: Arcs | None, preparation: Preparation | None = None) -> None:
+        """Takes the problem on these arcs, or with None on the matrix. Nothing is copied until it is needed."""
+        self._dual = dual
+        self._arcs = arcs
+        self._preparation = preparation
+        self._kernel = kernel_of(dual, iterating=False) if preparation is None else preparation.kernel
+        self._reads_cut_index = preparation is None or preparation.reads_cut_index
+        self._kernels = (self._kernel, INDEX_KERNEL) if self._reads_cut_index else (self._kernel,)
+        self._layout = EVALUATION_TASK if preparation is None else PREPARED_TASK
+        self._work = EVALUATION_WORK * dual.model.work  # of one vector
+        self._staged: dict[str, _Staged] = {}  # by the processor's name
+        self._staging = threading.Lock()
+
+        width = len(dual.multipliers)
+        size = dual.model.network.size
+        self._task_bytes = BYTES_PER_MULTIPLIER * width + BYTES_PER_NODE * size + BYTES_PER_RECORD
+        double = np.dtype(np.float64).itemsize
+        integer = np.dtype(np.int32).itemsize
+        row_bytes = (double * width, double * VALUES_PER_VECTOR, double * width, integer * size, double * size, integer)
+        self._strides = dict(zip(ROW_POINTERS, row_bytes, strict=True))
+        # Every field of a record is one word.
+        columns = [name for name, _ in self._layout.columns]
+        self._pointer_words = np.array([columns.index(name) for name in ROW_POINTERS])
+
+    def evaluate(self, backend: Backend, batch: Batch, first_row: int, count: int) -> None:
+        """Writes the outputs of consecutive rows. Raises CmstError for a row that has an inadmissible multiplier."""
+        piece = Piece(self._kernels, np.full(count, self._work), self._task_bytes, MAX_TASKS)
+        backend.share(piece, partial(self.launch, batch, first_row))
+
+    def launch(self, batch: Batch, first_row: int, processor: Processor, start: int, stop: int) -> None:
+        """Evaluates the rows from `start` up to `stop`, both counted from `first_row`, in one launch of `evaluate`."""
+        staged = self._staged.get(processor.name) or self._stage(processor)
+        count = stop - start
+        chunk = slice(first_row + start, first_row + stop)
+        stacks = list(batch) if count == len(batch.multipliers) else [stack[chunk] for stack in batch]
+        faults = np.zeros(count, np.int32)
+        stacks.append(faults)
+        binding = processor.bind(list(map(Buffer, stacks, ROW_ACCESS)))
+
+        words = staged.words.copy()
+        words[self._pointer_words] = binding.addresses
+        first_record: Records = np.ndarray(1, self._layout.dtype, words)
+        processor.launch_strided(self._kernel, Strided(first_record, self._strides, count), self._work)
+        binding.fetch()
+        if np.count_nonzero(faults):
+            index = chunk.start + int(faults.argmax())
+            reject(to_host(batch.multipliers[index]), self._dual.model.node_rows, f"multipliers[{index}, ")
+
+    def _stage(self, processor: Processor) -> _Staged:
+        """Puts the problem on the processor and indexes its cuts there, unless another thread has just done so."""
+        with self._staging:
+            if processor.name not in self._staged:
+                self._staged[processor.name] = self._newly_staged(processor)
+            return self._staged[processor.name]
+
+    def _newly_staged(self, processor: Processor) -> _Staged:
+        dual = self._dual
+        problem = problem_fields(dual, self._arcs, Buffer(dual.multipliers, Access.READ))
+        task = evaluation_fields(dual, problem, np.empty(VALUES_PER_VECTOR), np.zeros(1, np.int32))
+        task["solution"] = {"root": dual.model.network.instance.root, "parent": None, "load": None}
+        if self._preparation is not None:
+            task |= self._preparation.fields
+        indexing = [index_fields(task)] if self._reads_cut_index else []
+        (record, index_tasks), binding = bind_tasks(processor, (self._layout, [task]), (INDEX_TASK, indexing))
+        index_cuts(processor, index_tasks, dual.model)
+        # Fetching waits for the device, so later launches find the problem complete, whichever stream they are on.
+        binding.fetch()
+        return _Staged(as_bytes(record).view(np.uint64)[0], binding)

@@ -9,6 +9,7 @@ import cables
 import checker
 import click
 import device_counts
+import evaluation
 import floor
 import host_share
 import large
@@ -27,6 +28,7 @@ from cmst_gpu.selftest.comparison import environment
 SECTIONS = {
     "kernels": kernels.run,
     "threads": kernels.run_threads,
+    "evaluate": evaluation.run,
     "duals": solvers.run_duals,
     "proofs": solvers.run_proofs,
     "bounds": quality.run_bounds,

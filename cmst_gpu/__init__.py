@@ -31,17 +31,16 @@ if TYPE_CHECKING:
     from .io.stored.documents import named_edges
     from .mip.exact import solve_mip
     from .mip.export import export
-    from .relaxations.evaluation import evaluate
+    from .relaxations.evaluation import Evaluator, evaluate
     from .relaxations.tree_batches import arborescences, spanning_trees
     from .result_batches import HeuristicBatch, SolutionBatch
     from .results import Bound, Cut, Evaluation, HeuristicResult, Progress, Solution, Status, Trees
     from .search.solve import solve
 
 __all__ = [
-    "BackendError", "BatchSummary", "Bound", "BoundBatch",
-    "CmstError", "CmstWarning", "Cut", "Evaluation", "FormatError",
-    "HeuristicBatch", "HeuristicResult", "Instance", "InstanceBatch", "NotApplicableError", "Problem", "Progress",
-    "Solution", "SolutionBatch", "Status", "Trees", "Verdict", "__version__", "arborescences", "bound",
+    "BackendError", "BatchSummary", "Bound", "BoundBatch", "CmstError", "CmstWarning", "Cut", "Evaluation", "Evaluator",
+    "FormatError", "HeuristicBatch", "HeuristicResult", "Instance", "InstanceBatch", "NotApplicableError", "Problem",
+    "Progress", "Solution", "SolutionBatch", "Status", "Trees", "Verdict", "__version__", "arborescences", "bound",
     "cable_schedule", "certificate", "chandy_lo", "check", "eliminated_arcs", "evaluate", "export", "from_networkx",
     "from_sparse", "generate", "heuristic", "named_edges", "plot_history", "plot_tree", "read", "remaining_arcs",
     "run_batch", "solve", "solve_mip", "spanning_trees", "to_networkx", "toth_vigo_bound", "write", "write_schedule",
@@ -70,7 +69,7 @@ _NAMES_BY_MODULE = {
     "io.stored.documents": ("named_edges",),
     "mip.exact": ("solve_mip",),
     "mip.export": ("export",),
-    "relaxations.evaluation": ("evaluate",),
+    "relaxations.evaluation": ("Evaluator", "evaluate"),
     "relaxations.tree_batches": ("arborescences", "spanning_trees"),
     "result_batches": ("HeuristicBatch", "SolutionBatch"),
     "results": ("Bound", "Cut", "Evaluation", "HeuristicResult", "Progress", "Solution", "Status", "Trees"),

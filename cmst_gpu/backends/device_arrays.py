@@ -114,10 +114,9 @@ def rows_at(array: Any, indices: Ints) -> Any:
 
 
 def put_beside(array: Any, values: Any) -> Any:
-    """Returns a contiguous array of the host where `array` is: as it is, or as a copy on the same device."""
+    """Returns an array of the host where `array` is: as it is, or as a copy on the same device."""
     if device_of(array) is None:
         return values
-    on_device = empty_beside(array, values.shape, values.dtype.type)
-    with gpu.find(array.device.id).working() as transfers:
-        transfers.upload([(on_device.data.ptr, bytes_of(values))])
-    return on_device
+    device = gpu.find(array.device.id)
+    with device.working() as transfers:
+        return device.copy_of(values, transfers)

@@ -81,7 +81,7 @@ def bound(
     clock = Clock(time_limit)
     engine = backends.select(backend, threads, instances.stack if isinstance(instances, InstanceBatch) else None)
     families = None if cuts is None else tuple(one_or_more(cuts))
-    settings = BoundSettings(relaxation, method, families, connected, iterations, seed)
+    settings = BoundSettings(relaxation, method, families, bool(connected), iterations, seed)
     if isinstance(instances, Instance):
         cutoffs = cutoffs_for(checked_cutoff(cutoff), 1)
         call = Call(engine, [instances], clock, settings, None if start is None else [start], cutoffs, callback)

@@ -33,6 +33,7 @@ class StackChain:
         self._networks = run.networks
         self._opening = opening_of(plan)
         self._everyone = np.ones(run.networks.count, bool)
+        self._is_start_hopeless = ~self._everyone
         if starts is not None:
             run.iterations += starts.iterations
 
@@ -69,7 +70,9 @@ class StackChain:
         return self.certifiers[relaxation]
 
     def _has_start_on(self, relaxation: Relaxation) -> Flags:
-        return ~self._everyone if self.starts is None else self.starts.prices.are_on(relaxation)
+        if self.starts is None:
+            return ~self._everyone
+        return self.starts.prices.are_on(relaxation) & ~self._is_start_hopeless
 
     @staticmethod
     def _has_multipliers(certifier: Certifier) -> bool:
@@ -111,12 +114,18 @@ class StackChain:
         networks = self._networks
         if self.starts is not None:
             self._take_starts(self.starts)
+        at_starts = run.lower_bounds.copy()
         self._first_bounds((run.lower_bounds < networks.floor) | (run.lower_bounds < self._radial_estimates))
         is_undecided = run.lower_bounds < run.cutoffs
         run.trees.construct(is_undecided)
         lacks_tree = is_undecided & (run.trees.costs == np.inf)
         if lacks_tree.any():
             run.trees.search_on_host(lacks_tree, run.clock.share(stack_tuning.FIRST_TREE_TIME_SHARE))
+        if self.starts is not None:
+            # Multipliers that were made for quite other costs would take longer to mend than new ones take to find.
+            gaps = run.optimum_ceilings - networks.floor
+            lowest_useful = networks.floor - stack_tuning.HOPELESS_GAPS * gaps
+            self._is_start_hopeless = self.starts.is_carried & (at_starts < lowest_useful)
 
     def _take_starts(self, starts: Starts) -> None:
         self.run.trees.offer_parents(

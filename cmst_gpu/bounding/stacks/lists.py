@@ -74,9 +74,11 @@ class ArcListStack:
         """The space that the index of each problem's cuts needed on its core, when that was chosen."""
         return self._choices["max_incidences"]
 
-    def list_all_arcs(self, chosen: Flags) -> None:
+    def start(self, chosen: Flags) -> None:
+        """Lists all arcs of the chosen members, and leaves them with no core."""
         networks = self._networks
         launch_chosen(networks.processor, LIST_KERNEL, self._listings, chosen, networks.set_up_work)
+        self.core_counts[chosen] = 0
         self._choices["all_arcs.count"] = self.all_counts
 
     def choose_cores(self, chosen: Flags, renewals: Records) -> Flags:

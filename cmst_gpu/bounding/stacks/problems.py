@@ -49,7 +49,6 @@ class ProblemStack:
         self.processor = networks.processor
         self.work = float(models.works.max())  # of one iteration
         self.first_cuts = first_cuts
-        self.is_started = np.zeros(networks.count, bool)
 
         self.max_cuts = first_cuts.counts
         self.max_members = first_cuts.member_counts
@@ -261,8 +260,7 @@ class ProblemStack:
         self.renewals["ageing.given_sets"][chosen] = 0
         self._count_bins(chosen)
         if self.lists is not None:
-            self.lists.list_all_arcs(chosen & ~self.is_started)
-        self.is_started |= chosen
+            self.lists.start(chosen)
 
     def _count_bins(self, chosen: Flags) -> None:
         """Gives the new bin-packing cuts their true right sides. With unit demands they have those already."""

@@ -20,6 +20,8 @@ LISTING_BYTES_PER_CELL = 200  # for the lists of arcs, and the index of the cuts
 TYPICAL_ITERATIONS = 2000
 SET_UP_WORK_PER_CELL = 30
 
+HOPELESS_GAPS = 20  # An earlier result that starts so many gaps below the cheapest arcs is not gone on from.
+
 # Under a time limit.
 FEW_INSTANCES = 32  # More than these all get a quick bound before any gets more.
 QUICK_ITERATIONS = 400  # of that bound

@@ -63,8 +63,9 @@ def _from_interface(name: str, array: Any) -> Any:
 
 def device_of(array: object) -> int | None:
     """Returns the index of a CuPy array's device, or None for anything else. It never imports CuPy."""
-    cupy = sys.modules.get("cupy")
-    if cupy is not None and isinstance(array, cupy.ndarray):
+    # Another thread may be in the middle of importing CuPy, and then no array can be CuPy's yet.
+    array_type: Any = getattr(sys.modules.get("cupy"), "ndarray", None)
+    if array_type is not None and isinstance(array, array_type):
         return array.device.id
     return None
 

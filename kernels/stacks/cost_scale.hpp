@@ -1,10 +1,38 @@
 // Measures how much a node's cheap arcs differ. cmst_gpu/core/scales.py has the same method, and explains it.
 #pragma once
-#include "../cuts/grouping.hpp"
 #include "least_few.hpp"
 
 namespace CMST_TARGET {
 
+// Returns what would stand at index `rank` if the values were sorted, after Hoare (1961). It reorders them.
+CMST_FN double value_of_rank(double* values, int count, int rank) {
+    // Moves the values that pass the test to the front, with no branch, and returns their number.
+    const auto move_forward = [&](auto&& passes) {
+        int front = 0;
+        for (int i = 0; i < count; ++i) {
+            const double value = values[i];
+            values[i] = values[front];
+            values[front] = value;
+            front += passes(value);
+        }
+        return front;
+    };
+    while (true) {
+        const double pivot = values[count / 2];
+        const int below = move_forward([&](double value) { return value < pivot; });
+        if (rank < below) {
+            count = below;
+            continue;
+        }
+        const int up_to = move_forward([&](double value) { return value <= pivot; });
+        if (rank < up_to) return pivot;
+        values += up_to;
+        count -= up_to;
+        rank -= up_to;
+    }
+}
+
+// Measures the scale of one instance's costs.
 class CostScale {
   public:
     CMST_FN CostScale(int nodes, Arena& arena)
@@ -12,7 +40,7 @@ class CostScale {
           head_step(greater(1, size / SCALE_NODES)),
           heads((size - 2) / head_step + 1),
           steps(arena.table<double>(heads, STEPS)),
-          sorted(arena.table<double>(heads, STEPS)),
+          positive(arena.table<double>(heads, STEPS)),
           result(arena.vector<double>(1)) {}
 
     // Returns the scale of a padded matrix [head][tail], or 0 if the arcs into each node all cost alike.
@@ -37,8 +65,8 @@ class CostScale {
     int size;
     int head_step;  // between the heads of the sample
     int heads;
-    double* steps;  // [sampled head][rank] in cost, from each of its cheapest arcs to the next
-    double* sorted;
+    double* steps;     // [sampled head][rank] in cost, from each of its cheapest arcs to the next
+    double* positive;  // the steps, or the spreads, that are not 0
     double* result;
 
     CMST_FN void write_steps(const double* row, bool integral, double* own_steps) const {
@@ -56,19 +84,17 @@ class CostScale {
     CMST_FN double typical_spread() const {
         int count = 0;
         for (int i = 0; i < heads * STEPS; ++i)
-            if (steps[i] > 0) sorted[count++] = steps[i];
+            if (steps[i] > 0) positive[count++] = steps[i];
         if (!count) return 0;
-        sort_rising(sorted, count);
-        const double max_step = PENALTY_JUMP * sorted[count / 4];
+        const double max_step = PENALTY_JUMP * value_of_rank(positive, count, count / 4);
 
         count = 0;
         for (int i = 0; i < heads; ++i) {
             double spread = 0;
             for (int rank = 0; rank < STEPS; ++rank) spread += lesser(steps[i * STEPS + rank], max_step);
-            if (spread > 0) sorted[count++] = spread;
+            if (spread > 0) positive[count++] = spread;
         }
-        sort_rising(sorted, count);
-        return sorted[count / 2];
+        return value_of_rank(positive, count, count / 2);
     }
 
     // Returns the median step from the least cost into a node to the next higher one, or 0 if there is none.
@@ -86,8 +112,7 @@ class CostScale {
             if (next < infinity<double>()) found[count++] = next - least;
         }
         if (!count) return 0;
-        sort_rising(found, count);
-        return (found[(count - 1) / 2] + found[count / 2]) / 2;
+        return (value_of_rank(found, count, (count - 1) / 2) + value_of_rank(found, count, count / 2)) / 2;
     }
 };
 

@@ -19,6 +19,7 @@ class OfferKernel {
           greedy(Costs{task}, arena),
           arborescence(size, arena),
           weights(arena.vector<double>(size)),
+          loads(arena.vector<double>(size)),
           used_arcs(arena.table<UsedArc>(task.mean_count, 1)),
           required(arena.table<int>(task.mean_count, 2)) {}
 
@@ -26,8 +27,7 @@ class OfferKernel {
         if (task.source == FROM_GREEDY) team.once([&] { label_greedily(task); });
         else team.each(size, [&](int node) { task.labels[node] = given_label(task, node); });
 
-        const double misfits = team.sum(size - 1, [&](int i) { return double(!part_fits(task, i + 1)); });
-        if (misfits > 0) return;
+        if (!parts_fit(team, task)) return;
         team.each(size, [&](int head) { write_arcs_within_part(task, head); });
         if (arborescence.solve(team, 0) < infinity<double>()) team.once([&] { keep_if_better(task); });
     }
@@ -71,6 +71,7 @@ class OfferKernel {
     Greedy<Costs> greedy;
     Arborescence<double> arborescence;
     double* weights;  // by node, for the greedy method
+    double* loads;    // by label
     UsedArc* used_arcs;
     int* required;  // the (tail, head) pairs that the greedy method adds first
 
@@ -121,12 +122,18 @@ class OfferKernel {
         return NO_PART;
     }
 
-    // Whether the terminal has a part, and that is within the capacity.
-    CMST_FN bool part_fits(const Task& task, int terminal) const {
-        const int label = task.labels[terminal];
-        int64 load = 0;
-        for (int node = 1; node < size; ++node) load += task.labels[node] == label ? task.demands[node] : 0;
-        return label != NO_PART && load <= task.capacity;
+    // Whether each terminal has a part, and each part is within the capacity. All sums of demands are exact.
+    CMST_FN bool parts_fit(const Team& team, const Task& task) const {
+        team.each(size, [&](int label) { loads[label] = 0; });
+        team.each(size - 1, [&](int i) {
+            const int label = task.labels[i + 1];
+            if (label != NO_PART) team.add(loads + label, double(task.demands[i + 1]));
+        });
+        const double misfits = team.sum(size - 1, [&](int i) {
+            const int label = task.labels[i + 1];
+            return double(label == NO_PART || loads[label] > double(task.capacity));
+        });
+        return misfits == 0;
     }
 
     // Writes the head's row for the arborescence, with only its feeder and the arcs from its own part.
@@ -135,8 +142,10 @@ class OfferKernel {
         double* const row = arborescence.row(head);
         const int label = task.labels[head];
         row[0] = costs[0];
-        for (int tail = 1; tail < size; ++tail)
-            row[tail] = task.labels[tail] == label ? costs[tail] : infinity<double>();
+        for (int tail = 1; tail < size; ++tail) {
+            const double cost = costs[tail];
+            row[tail] = task.labels[tail] == label ? cost : infinity<double>();
+        }
         for (int tail = size; tail < stride; ++tail) row[tail] = infinity<double>();
     }
 

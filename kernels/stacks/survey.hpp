@@ -25,7 +25,11 @@ class SurveyKernel {
         team.once([&] { task.survey.fault = has_fault; });
         if (has_fault) return;
 
-        team.each(size, [&](int head) { survey_row(task, head); });
+        find_extremes(team, task);
+        team.each(size, [&](int head) {
+            heads[head].integral = is_integral(task, head);
+            heads[head].symmetric = task.given_points || is_symmetric(task, head);
+        });
         team.once([&] { add_up(task); });
         const double cost_scale = scale.measure(team, task.costs, task.survey.integral);
         team.once([&] { task.survey.cost_scale = first_positive_scale(task.survey, cost_scale); });
@@ -70,25 +74,35 @@ class SurveyKernel {
         move_root_to_front(row, int(task.root));
         row[head] = infinity<double>();
 
-        bool has_fault = false;
-        for (int tail = 0; tail < size; ++tail)
-            has_fault |= !(magnitude(row[tail]) <= MAX_COST) & (row[tail] != infinity<double>());
-        if (task.given_points) {
-            // A distance may be a little above the limit on costs, since only the coordinates are held to that.
-            const double* const point = task.given_points + 2 * given_head;
-            has_fault = !(magnitude(point[0]) <= MAX_COST && magnitude(point[1]) <= MAX_COST);
-        }
-        heads[head].has_fault = has_fault;
+        heads[head].has_fault =
+            task.given_points ? is_bad_point(task.given_points + 2 * given_head) : has_bad_cost(row);
 
         for (int tail = head ? size : 0; tail < stride; ++tail) row[tail] = infinity<double>();
         float* const single_row = task.single_costs + head * stride;
         for (int tail = 0; tail < stride; ++tail) single_row[tail] = float(row[tail]);
     }
 
-    CMST_FN void write_distances(const double* points, int head, double* row) const {
+    // A distance may be a little above the limit on costs, since only the coordinates are held to that.
+    static CMST_FN bool is_bad_point(const double* point) {
+        return !(magnitude(point[0]) <= MAX_COST && magnitude(point[1]) <= MAX_COST);
+    }
+
+    // This is branch-free, so that it vectorises.
+    CMST_FN bool has_bad_cost(const double* row) const {
+        int64 bad = 0;
         for (int tail = 0; tail < size; ++tail) {
-            const double along_x = points[2 * tail] - points[2 * head];
-            const double along_y = points[2 * tail + 1] - points[2 * head + 1];
+            const double cost = row[tail];
+            bad += !((cost >= -MAX_COST) & ((cost <= MAX_COST) | (cost == infinity<double>())));
+        }
+        return bad > 0;
+    }
+
+    CMST_FN void write_distances(const double* points, int head, double* row) const {
+        const double x = points[2 * head];
+        const double y = points[2 * head + 1];
+        for (int tail = 0; tail < size; ++tail) {
+            const double along_x = points[2 * tail] - x;
+            const double along_y = points[2 * tail + 1] - y;
             row[tail] = square_root(along_x * along_x + along_y * along_y);
         }
     }
@@ -104,22 +118,33 @@ class SurveyKernel {
         row[0] = from_root;
     }
 
-    CMST_FN void survey_row(const Task& task, int head) const {
-        const double* const row = row_of(task, head);
-        double cheapest = infinity<double>();
-        double costliest = -infinity<double>();
-        bool integral = true;
-        for (int tail = 0; tail < size; ++tail) {
-            cheapest = lesser(row[tail], cheapest);
-            costliest = row[tail] < infinity<double>() ? greater(row[tail], costliest) : costliest;
-            integral &= whole_below(row[tail]) == row[tail];
-        }
-        bool symmetric = true;
-        for (int tail = 1; tail < head; ++tail) symmetric &= row[tail] == row_of(task, tail)[head];
+    // Finds the cheapest and the costliest arc into each node. Both count as 0 for a node that has none.
+    CMST_STAGE void find_extremes(const Team& team, const Task& task) const {
+        const auto or_zero = [](Minimum<double> least) { return least.value < infinity<double>() ? least.value : 0; };
+        team.row_minima<double>(
+            size, stride, [&](int head, auto at) CMST_LAMBDA { return at.load(row_of(task, head)); },
+            [&](int head, Minimum<double> least) CMST_LAMBDA { task.cheapest_arcs[head] = or_zero(least); });
+        team.row_minima<double>(
+            size, stride,
+            [&](int head, auto at) CMST_LAMBDA {
+                const auto costs = at.load(row_of(task, head));
+                return choose(costs < infinity<double>(), at.fill(0) - costs, costs);
+            },
+            [&](int head, Minimum<double> least) CMST_LAMBDA { heads[head].costliest = 0 - or_zero(least); });
+    }
 
-        const bool has_arc = cheapest < infinity<double>();
-        task.cheapest_arcs[head] = has_arc ? cheapest : 0;
-        heads[head] = {has_arc ? costliest : 0, /*has_fault=*/false, integral, symmetric};
+    CMST_FN bool is_integral(const Task& task, int head) const {
+        const double* const row = row_of(task, head);
+        int tail = 0;
+        while (tail < size && whole_below(row[tail]) == row[tail]) ++tail;
+        return tail == size;
+    }
+
+    // Whether the arcs into a node from the terminals before it cost as much as the way back.
+    CMST_FN bool is_symmetric(const Task& task, int head) const {
+        for (int tail = 1; tail < head; ++tail)
+            if (row_of(task, head)[tail] != row_of(task, tail)[head]) return false;
+        return true;
     }
 
     // Fills the fields of the survey that follow from the rows' own.

@@ -117,7 +117,10 @@ class StackChain:
         at_starts = run.lower_bounds.copy()
         self._first_bounds((run.lower_bounds < networks.floor) | (run.lower_bounds < self._radial_estimates))
         is_undecided = run.lower_bounds < run.cutoffs
-        run.trees.construct(is_undecided)
+        if run.clock.expired() and networks.count > stack_tuning.FEW_INSTANCES:
+            run.trees.offer_stars(is_undecided)
+        else:
+            run.trees.construct(is_undecided)
         lacks_tree = is_undecided & (run.trees.costs == np.inf)
         if lacks_tree.any():
             run.trees.search_on_host(lacks_tree, run.clock.share(stack_tuning.FIRST_TREE_TIME_SHARE))

@@ -16,6 +16,7 @@ from ...core.tree import NO_PARENT
 from ...heuristics import annealing, tuning
 from ...heuristics.local_search.repair import first_tree
 from .networks import NetworkStack
+from .tuning import MAX_NODES
 
 OFFER_KERNEL = "offer_tree"
 # PartitionSource in kernels/stacks/tasks.hpp.
@@ -60,6 +61,12 @@ class TreeStack:
     def construct(self, chosen: Flags) -> None:
         """Offers the tree of Esau and Williams."""
         self._offer(chosen, FROM_GREEDY)
+
+    def offer_stars(self, chosen: Flags) -> None:
+        """Offers the tree in which each terminal has its own feeder, which takes a tenth of the time."""
+        count = self._networks.count
+        own_parts = Rows.of(self._processor, np.arange(MAX_NODES, dtype=np.int32), np.zeros(count, np.int64))
+        self._offer(chosen, FROM_LABELS, own_parts)
 
     def search_on_host(self, chosen: Flags, clock: Clock) -> None:
         """Looks for a first tree where the greedy one needs forbidden arcs, for one member after another."""

@@ -20,9 +20,10 @@ class PackedSolution:
     """A Solution whose cuts are held in a few arrays, since as objects they take several times the memory."""
 
     without_cuts: Solution
-    families: tuple[str, ...]
-    numbers: Ints  # by cut: the two parameters, the right side, and the number of nodes
-    members: Indices
+    families: tuple[str, ...] = ()
+    # By cut: the two parameters, the right side, and the number of nodes.
+    numbers: Ints = field(default_factory=lambda: np.empty((0, 4), np.int64))
+    members: Indices = field(default_factory=lambda: np.empty(0, np.int32))
 
     @staticmethod
     def of(solution: Solution) -> PackedSolution:

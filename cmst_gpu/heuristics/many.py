@@ -23,23 +23,30 @@ def for_each_instance(run: RunOne, count: int, method: str, backend: Backend, cl
         backend = CpuBackend(backend.threads // at_once, "the instances share the threads")
     results: dict[int, HeuristicResult] = {}
 
-    def run_with(index: int, own_clock: Clock) -> None:
-        if clock.expired() and index >= at_once:
-            return
-        result = run(index, backend, own_clock)
-        if index in results and results[index].upper_bound < result.upper_bound:
-            result = results[index]
-        results[index] = replace(result, seconds=clock.elapsed())
+    def run_all(clock_for: Callable[[int], Clock]) -> None:
+        """Takes the instances in turn until the time is up. The first gets its turn in any case."""
+        waiting = iter(range(count))
 
-    def run_with_share(index: int) -> None:
+        def work_off(_: int) -> None:
+            for index in waiting:
+                if clock.expired() and index > 0:
+                    return
+                result = run(index, backend, clock_for(index))
+                if index in results and results[index].upper_bound < result.upper_bound:
+                    result = results[index]
+                results[index] = replace(result, seconds=clock.elapsed())
+
+        thread_map(work_off, range(at_once), at_once, clock)
+
+    def share_of_time(index: int) -> Clock:
         turns_left = math.ceil((count - index) / at_once)
         # With no limit the run gets the call's own clock, which Ctrl-C stops.
-        run_with(index, clock.share(1 / turns_left) if clock.limited else clock)
+        return clock.share(1 / turns_left) if clock.limited else clock
 
     if clock.limited:
-        thread_map(lambda index: run_with(index, Clock(0)), range(count), at_once, clock)
+        run_all(lambda _: Clock(0))
     if not clock.expired():
-        thread_map(run_with_share, range(count), at_once, clock)
+        run_all(share_of_time)
     if len(results) < count:
         note(f"the time limit left {count - len(results)} of the {count} instances with no tree")
     nothing = HeuristicResult(math.inf, method, clock.elapsed(), None)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from .._util.arrays import Floats
@@ -70,17 +70,18 @@ class ManySearches:
         unreached = len(self._instances) - len(self._results)
         if unreached and not is_interrupted:
             note(f"the time limit left {unreached} of the {len(self._instances)} instances with no bound and no tree")
-        status = Status.INTERRUPTED if is_interrupted else Status.TIME_LIMIT
-        return [self._final_result(index, status) for index in range(len(self._instances))]
+        return self._final_results(Status.INTERRUPTED if is_interrupted else Status.TIME_LIMIT)
 
     def _run_passes(self) -> None:
         indices = list(range(len(self._instances)))
+        max_count = tuning.GROUP_BATCHES * self._backend.node_batch
         if self._clock.limited:
-            for group in self._groups(indices):
+            for group in self._groups(indices, self._backend.node_batch):
                 self._keep(group.glance())
             indices = self._unfinished()
+            max_count = self._backend.threads  # A timed search sizes its work as if it had a thread to itself.
         for _ in range(tuning.MAX_PASSES):
-            for group in self._groups(indices):
+            for group in self._groups(indices, max_count):
                 for solutions in group.run():
                     self._keep(solutions)
             if self._clock.remaining() < tuning.MIN_PASS_TIME_SHARE * self._clock.limit:
@@ -99,24 +100,24 @@ class ManySearches:
 
     # Groups.
 
-    def _groups(self, indices: list[int]) -> Iterator[SearchGroup]:
+    def _groups(self, indices: list[int], max_count: int) -> Iterator[SearchGroup]:
         """Yields groups of new searches on these instances, each with its share of the time, until that is up."""
         left = len(indices)
-        for members in self._members(indices):
+        for members in self._members(indices, max_count):
             if self._clock.expired() and self._results:
                 return
             self._group_began = self._clock.elapsed()
             self._group = SearchGroup(self._backend, self._clock.share(len(members) / left))
             for index, instance in members.items():
+                if self._clock.expired() and self._group.searches:
+                    break
                 self._group.searches[index] = self._new_search(index, instance)
             left -= len(members)
             yield self._group
 
-    def _members(self, indices: list[int]) -> Iterator[dict[int, Instance]]:
+    def _members(self, indices: list[int], max_count: int) -> Iterator[dict[int, Instance]]:
         """Yields the instances by index, in runs that can be searched together."""
         is_timed = self._clock.limited
-        # Under a time limit a search sizes its work as if it had a thread to itself.
-        max_count = self._backend.threads if is_timed else tuning.GROUP_BATCHES * self._backend.node_batch
         budget = self._backend.memory_budget()
         members: dict[int, Instance] = {}
         used = 0
@@ -173,24 +174,18 @@ class ManySearches:
             whole = replace(solution, nodes=history[-1].nodes, seconds=history[-1].seconds, history=history)
             self._results[index] = PackedSolution.of(whole)
 
-    def _final_result(self, index: int, status: Status) -> PackedSolution:
-        """Returns the instance's result, which gets this status if it is unfinished or was never reached."""
-        packed = self._results.get(index)
-        if packed is None:
-            nothing = Progress(self._clock.elapsed(), -math.inf, math.inf)
-            solution = Solution(
-                status=status,
-                lower_bound=nothing.lower_bound,
-                upper_bound=nothing.upper_bound,
-                gap=nothing.gap,
-                nodes=0,
-                seconds=nothing.seconds,
-                backend=self._backend.name,
-                parent=None,
-                history=(nothing,),
-                cutoff=float(self._cutoffs[index]),
-            )
-            return PackedSolution.of(solution)
-        if packed.without_cuts.status is Status.TIME_LIMIT:
-            return replace(packed, without_cuts=replace(packed.without_cuts, status=status))
-        return packed
+    def _final_results(self, status: Status) -> list[PackedSolution]:
+        """Returns each instance's result, which gets this status if it is unfinished or was never reached."""
+        seconds = self._clock.elapsed()
+        history = (Progress(seconds, -math.inf, math.inf),)
+        backend = self._backend.name
+
+        @cache
+        def nothing(cutoff: float) -> PackedSolution:
+            solution = Solution(status, -math.inf, math.inf, math.inf, 0, seconds, backend, None, history, cutoff)
+            return PackedSolution(solution)
+
+        for index, packed in self._results.items():
+            if packed.without_cuts.status is Status.TIME_LIMIT:
+                self._results[index] = replace(packed, without_cuts=replace(packed.without_cuts, status=status))
+        return [self._results.get(index) or nothing(cutoff) for index, cutoff in enumerate(self._cutoffs.tolist())]

@@ -19,6 +19,7 @@ import scale
 import solvers
 import soundness
 import survey
+import warm_starts
 from common import Setup
 
 import kernels
@@ -51,6 +52,7 @@ SECTIONS = {
     "budget": checker.run_own_proofs,
     "forgeries": checker.run_forgeries,
     "ascent": ascent.run,
+    "warm": warm_starts.run,
     "files": scale.run_files,
     "batch": scale.run_batch,
     "heuristics": survey.run_heuristics,

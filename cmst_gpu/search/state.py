@@ -154,7 +154,9 @@ class Search:
     def _warm_start(self, given: Any) -> WarmStart:
         """Returns what is of use in the caller's start, in the search's own costs."""
         seed = self.root.effort.seed
-        warm = warm_start(self.network, [self.model], given, takes_vector=False, seed=seed, clock=self.clock)
+        warm = warm_start(
+            self.network, [self.model], given, takes_vector=False, seed=seed, clock=self.clock, offset=self.offset
+        )
         if warm.dual is not None:
             dual = warm.dual
             dual.multipliers = shifted_multipliers(dual.model, dual.multipliers, -self._offsets_by_terminal)

@@ -41,6 +41,7 @@ class Earlier:
     outline: Outline
     parent: Ints | None = None
     prices: Prices | None = None
+    cost: float = np.inf  # of the tree, if that is known
 
 
 def from_result(instance: Instance, result: Bound | Solution | HeuristicResult | StoredResult) -> Earlier:
@@ -60,7 +61,7 @@ def from_result(instance: Instance, result: Bound | Solution | HeuristicResult |
         if len(prices.of_terminals) != terminals:
             count = terminals + len(prices.cuts)
             raise CmstError(f"start.multipliers must have shape ({count},), for its own terminals and cuts")
-    return Earlier(outline, parent, prices)
+    return Earlier(outline, parent, prices, result.upper_bound)
 
 
 def from_tree(instance: Instance, tree: Any) -> Earlier:

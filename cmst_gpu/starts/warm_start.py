@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,8 @@ from .given import RESULTS, from_result, from_tree, is_tree
 from .matching import Matching
 from .multipliers import carried_dual
 from .trees import carried_tree
+
+FAR_CHEAPER = 2  # the factor by which a tree's cost must fall for its multipliers to follow
 
 
 @dataclass(frozen=True)
@@ -44,11 +47,13 @@ def warm_start(
     takes_vector: bool = True,
     seed: int = 0,
     clock: Clock | None = None,
+    offset: float = 0.0,
 ) -> WarmStart:
     """Returns what is still of use in a result or a tree, which may be another instance's, or in a multiplier vector.
 
     With no models it returns only the tree. A vector must fit the first model, and without `takes_vector` every bare
-    array is a tree. The seed and the clock are for the tree's repair. Raises CmstError only for a malformed start.
+    array is a tree. The seed and the clock are for the tree's repair. Each tree costs `offset` less in the network
+    than in the caller's instance. Raises CmstError only for a malformed start.
     """
     if given is None:
         return COLD
@@ -66,7 +71,18 @@ def warm_start(
     tree = None
     if earlier.parent is not None:
         tree = carried_tree(matching, earlier.parent, seed, clock or Clock())
+    if dual is not None and tree is not None:
+        _shrink_with_costs(dual, earlier.cost, network.tree_cost(tree) + offset)
     return WarmStart(dual, tree, is_carried=True)
+
+
+def _shrink_with_costs(dual: Dual, earlier_cost: float, cost: float) -> None:
+    """Scales the multipliers down if their tree has become far cheaper, as it does when costs change their unit.
+
+    An ascent soon makes up for multipliers that are far too small, but not for ones that are far too large.
+    """
+    if 0 < FAR_CHEAPER * abs(cost) < abs(earlier_cost) < math.inf:
+        dual.multipliers *= abs(cost / earlier_cost)
 
 
 def _vector_length(model: Model) -> int:

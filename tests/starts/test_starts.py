@@ -47,7 +47,7 @@ def first_bound(instance, relaxation, start):
     return cmst.bound(instance, relaxation, start=start, iterations=1, **ONE_CORE).history[0].lower_bound
 
 
-@pytest.mark.parametrize("seeds", sweep([range(40), range(40, 600)], quick=[range(40)]))
+@pytest.mark.parametrize("seeds", sweep([range(20), range(20, 600)], quick=[range(20)]))
 def test_a_start_from_any_other_instance_leaves_every_claim_true(seeds):
     carried = Counter()
     for seed in seeds:
@@ -69,7 +69,7 @@ def test_a_start_from_any_other_instance_leaves_every_claim_true(seeds):
     assert carried["tree"] >= len(seeds) // 2 and carried["cuts"] >= len(seeds) // 10
 
 
-@pytest.mark.parametrize("seeds", sweep([range(10), range(10, 80)], quick=[range(10)]))
+@pytest.mark.parametrize("seeds", sweep([range(6), range(6, 80)], quick=[range(6)]))
 def test_a_start_under_other_rules_leaves_every_claim_true(seeds):
     families = set()
     for seed in seeds:
@@ -169,8 +169,8 @@ def test_a_near_start_needs_no_annealing_and_far_fewer_iterations(earlier, monke
     assert warm.stop_reason == "cutoff" and warm.iterations < cold.iterations / 3
 
 
-@pytest.mark.parametrize("relaxation", ["auto", "lg4"])
-@pytest.mark.parametrize("factor", [1e-6, 1e30])
+@pytest.mark.parametrize("relaxation", sweep(["auto", "lg4", "qarb"], quick=["auto"]))
+@pytest.mark.parametrize("factor", [1e-6, 1.9, 1e30])
 def test_a_start_of_quite_other_costs_does_no_lasting_harm(relaxation, factor):
     start = cmst.bound(cmst.Instance(BASE.costs * factor, 8, BASE.demands), relaxation, **ONE_CORE)
     cold = cmst.bound(BASE, relaxation, **ONE_CORE)

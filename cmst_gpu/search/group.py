@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from .._util.clock import Clock
 from ..backends.base import Backend
 from ..backends.memory import ALONE, Sharing
-from ..bounding.coroutines import as_they_end, execute
+from ..bounding.coroutines import as_they_end
 from ..results import Solution
 from . import tuning
 from .descent import branch_and_bound
-from .root import first_results, process_root
+from .root import process_root
 from .state import Search
 
 
@@ -31,13 +31,6 @@ class SearchGroup:
     def allowance(self, share: float) -> int:
         """Divides the memory, since each thread may be listing branches for another of the searches."""
         return self.sharing.allowance(share) // min(self.backend.threads, len(self.searches))
-
-    def glance(self) -> dict[int, Solution]:
-        """Ends the searches after their first bounds and trees, as if they were out of time."""
-        execute(self.backend, [first_results(search) for search in self.searches.values()], self.clock)
-        for search in self.searches.values():
-            search.out_of_time = True
-        return self.take_solutions(list(self.searches))
 
     def run(self) -> Iterator[dict[int, Solution]]:
         """Yields the solutions as they come.

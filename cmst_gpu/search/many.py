@@ -13,15 +13,39 @@ from .._util.clock import Clock
 from .._util.notes import note
 from ..backends.base import Backend
 from ..backends.memory import MEMORY_ERRORS
+from ..bounding.bound import bound
 from ..bounding.individual import working_bytes
-from ..errors import naming_instance
+from ..errors import CmstError, naming_instance
 from ..heuristics.tuning import PARTITION_NODES
 from ..instance import Instance
 from ..result_batches import PackedSolution
-from ..results import Progress, Solution, Status
+from ..results import Bound, Progress, Solution, Status
+from ..starts.given import RESULTS, checked_parents
 from . import tuning
 from .group import SearchGroup
 from .state import Search, SearchSettings
+
+
+def _as_solution(first: Bound, seconds: float) -> Solution:
+    """Returns a bound as the result of a search that has had no time."""
+    final_statuses = {"cutoff": Status.CUTOFF, "infeasible": Status.INFEASIBLE}
+    return Solution(
+        status=final_statuses.get(first.stop_reason, Status.TIME_LIMIT),
+        lower_bound=first.lower_bound,
+        upper_bound=first.upper_bound,
+        gap=first.gap,
+        nodes=0,
+        seconds=seconds,
+        backend=first.backend,
+        parent=first.parent,
+        history=(Progress(seconds, first.lower_bound, first.upper_bound),),
+        cutoff=first.cutoff,
+        relaxation=first.relaxation,
+        multipliers=first.multipliers,
+        cuts=first.cuts,
+        load_unit=first.load_unit,
+        outline=first.outline,
+    )
 
 
 class ManySearches:
@@ -76,8 +100,7 @@ class ManySearches:
         indices = list(range(len(self._instances)))
         max_count = tuning.GROUP_BATCHES * self._backend.node_batch
         if self._clock.limited:
-            for group in self._groups(indices, self._backend.node_batch):
-                self._keep(group.glance())
+            self._first_pass(indices)
             indices = self._unfinished()
             max_count = self._backend.threads  # A timed search sizes its work as if it had a thread to itself.
         for _ in range(tuning.MAX_PASSES):
@@ -87,6 +110,33 @@ class ManySearches:
             if self._clock.remaining() < tuning.MIN_PASS_TIME_SHARE * self._clock.limit:
                 return
             indices = self._unfinished()
+
+    def _first_pass(self, indices: list[int]) -> None:
+        """Gives the instances the bound and the tree that `bound` finds in no time, until the time is up."""
+        for members in self._members(indices, tuning.FIRST_PASS_GROUP):
+            bounds = self._first_bounds(members)
+            seconds = self._clock.elapsed()
+            for index, first in zip(members, bounds, strict=True):
+                self._results[index] = PackedSolution.of(_as_solution(first, seconds))
+            if self._clock.expired():
+                return
+
+    def _first_bounds(self, members: dict[int, Instance]) -> list[Bound]:
+        starts = [self._starts[index] for index in members]
+        for index, start in zip(members, starts, strict=True):
+            if start is not None and not isinstance(start, RESULTS):
+                with naming_instance(index):
+                    checked_parents(start, "start")  # `bound` would also take a multiplier vector.
+        cutoffs = self._cutoffs[list(members)]
+        options: dict[str, Any] = {"time_limit": 0, "backend": "cpu", "threads": self._backend.threads}
+        try:
+            return bound(list(members.values()), start=starts, cutoff=cutoffs, **options)
+        except CmstError:
+            # That error counts the instances within the group, so this finds the one at fault.
+            for (index, instance), start in zip(members.items(), starts, strict=True):
+                with naming_instance(index):
+                    bound(instance, start=start, **options)
+            raise
 
     def _unfinished(self) -> list[int]:
         """Returns the indices of the instances for which more time would be of use."""
@@ -104,7 +154,7 @@ class ManySearches:
         """Yields groups of new searches on these instances, each with its share of the time, until that is up."""
         left = len(indices)
         for members in self._members(indices, max_count):
-            if self._clock.expired() and self._results:
+            if self._clock.expired():
                 return
             self._group_began = self._clock.elapsed()
             self._group = SearchGroup(self._backend, self._clock.share(len(members) / left))

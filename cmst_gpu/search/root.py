@@ -9,7 +9,6 @@ import numpy as np
 from ..backends.stopwatch import host_job
 from ..bounding.chain import Chain
 from ..bounding.coroutines import Coroutine, OnHost
-from ..bounding.first_bounds import first_bounds
 from ..bounding.tuning import CUTTING, RESUMED_MOMENTUM_STEP
 from ..cuts.primal import Primal
 from ..heuristics.tuning import ANNEAL_RATE, MAX_COOLING_WORK, STALE_COOLINGS, UNTIMED_COOLING_WORK, WHOLE_NODES
@@ -41,12 +40,6 @@ def process_root(search: Search) -> Coroutine:
     if dual is not None:
         yield from _partition(search, dual)
     search.nodes += 1
-
-
-def first_results(search: Search) -> Coroutine:
-    """Finds only the quick bounds and the first tree that `process_root` begins with."""
-    yield from first_bounds(search.root, search.model, None)
-    yield OnHost(search.root.trees.construct)
 
 
 def until_listable(search: Search, dual: Dual) -> Coroutine:

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from support.oracles import optimum_by_subsets, random_instance
 from support.rule_oracles import optimum_under_rules, ruled_instance
 from support.search_trials import Trial, assert_true_of_cutoff, cutoff_near, in_two_runs, run_with_cutoff, weakened
-from support.sweeps import sweep
+from support.sweeps import slow, sweep
 
 import cmst_gpu as cmst
 from cmst_gpu.bounding.trees import TreeFinder
@@ -29,7 +29,7 @@ def small_optimum():
     return optimum_by_subsets(SMALL)
 
 
-@pytest.mark.parametrize("relaxation", ["auto", "lg2", "lg3", "lg4", "lg4-cuts"])
+@pytest.mark.parametrize("relaxation", sweep(["auto", "lg2", "lg3", "lg4", "lg4-cuts"], quick=["auto", "lg4"]))
 def test_a_bound_stops_at_the_cutoff_exactly_if_it_reaches_it(relaxation):
     instance = cmst.generate(25, 5, layout="corner", seed=1)
     whole = cmst.bound(instance, relaxation, **ONE_CORE)
@@ -66,7 +66,7 @@ def test_weakened_searches_lose_no_tree_below_the_cutoff(seeds):
         assert counts[f"with a cutoff: {path}"] >= len(seeds) / 30, path
 
 
-@pytest.mark.parametrize("seeds", sweep([range(24), range(24, 300)], quick=[range(24)]))
+@pytest.mark.parametrize("seeds", sweep([range(12), range(12, 300)], quick=[range(12)]))
 @pytest.mark.parametrize("has_rules", [False, True])
 def test_whole_searches_and_their_proofs_match_enumeration(has_rules, seeds):
     statuses = Counter()
@@ -81,7 +81,7 @@ def test_whole_searches_and_their_proofs_match_enumeration(has_rules, seeds):
     assert min(statuses["cutoff"], statuses["optimal"]) >= len(seeds) / 8
 
 
-@pytest.mark.parametrize(("unit", "offset"), [(1, 0), (1, 2**45), (1 / 7, 0)])
+@pytest.mark.parametrize(("unit", "offset"), [slow(1, 0), (1, 2**45), slow(1 / 7, 0)])
 def test_below_at_and_above_the_optimum(unit, offset):
     instance = cmst.Instance(SMALL.costs * unit + offset, 3, root=SMALL.root)
     best = small_optimum() * unit + 9 * offset

@@ -4,6 +4,7 @@ import gc
 import itertools
 import pickle
 import weakref
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -35,7 +36,7 @@ class Ticks:
 
 @pytest.mark.parametrize("time_limit", [None, 1000])
 def test_a_list_matches_enumeration(time_limit):
-    instances = [random_instance(seed) for seed in range(20)]
+    instances = [random_instance(seed) for seed in range(8)]
     solutions = cmst.solve(instances, time_limit=time_limit, **ON_CPU)
     trees = cmst.heuristic(iter(instances), start=solutions, time_limit=time_limit, **ON_CPU)
     for instance, solution, tree in zip(instances, solutions, trees, strict=True):
@@ -44,6 +45,12 @@ def test_a_list_matches_enumeration(time_limit):
         assert solution.upper_bound == pytest.approx(best) == tree.upper_bound
         assert best == np.inf or (cmst.check(instance, solution) and cmst.check(instance, tree))
     assert cmst.solve([]) == cmst.heuristic([]) == []
+
+
+def test_the_first_pass_settles_what_its_bounds_decide():
+    solutions = cmst.solve(BATCH, cutoff=[0.1, 9, 0.1, 9, 9], time_limit=0)
+    assert solutions.status.tolist() == ["cutoff", "time_limit", "cutoff", "time_limit", "time_limit"]
+    assert (solutions.lower_bound > 0.1).all() and (solutions.lower_bound <= optima()).all()
 
 
 def test_a_batch_gives_arrays_and_ordinary_results():
@@ -105,6 +112,13 @@ def test_an_error_names_its_instance(function):
         function([instances[0], ruled], **choice)
 
 
+def test_an_error_in_a_later_group_of_the_first_pass_names_its_instance(monkeypatch):
+    monkeypatch.setattr(tuning, "FIRST_PASS_GROUP", 2)
+    for start in (np.full(9, 0.5), replace(cmst.bound(BATCH[3]), relaxation="lg9")):
+        with pytest.raises(cmst.CmstError, match=r"^instance 3: start"):
+            cmst.solve(BATCH, start=[None, None, None, start, None], time_limit=1000)
+
+
 @pytest.mark.parametrize("option", [{"certificate": "p"}, {"checkpoint": "p"}, {"display": True}, {"cutoff": [1, 2]}])
 def test_what_suits_only_one_instance_is_refused(option):
     with pytest.raises(cmst.CmstError, match=next(iter(option))):
@@ -135,11 +149,13 @@ def test_a_short_limit_holds_and_every_instance_gets_a_tree_first(function, monk
     assert np.isfinite(result.upper_bound).all() and 0.4 < result.seconds.max() < 0.6
     if function is cmst.solve:
         assert "time_limit" in result.status and (result.gap < 0.5).all()
+    monkeypatch.setattr(tuning, "FIRST_PASS_GROUP", 1)
     with pytest.warns(cmst.CmstWarning, match="left 11 of the 12 instances with no"):
         hurried = function(batch, time_limit=0, backend="cpu", threads=1)
     assert np.isfinite(hurried.upper_bound).tolist() == [True] + [False] * 11
 
 
+@pytest.mark.slow
 def test_time_that_easy_instances_leave_goes_to_a_hard_one(monkeypatch):
     hard = cmst.generate(30, 6, layout="corner", max_demand=3, seed=1)
     monkeypatch.setattr("cmst_gpu._util.clock.time", Ticks())

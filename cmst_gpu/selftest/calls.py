@@ -19,6 +19,7 @@ from ..bounding.bound import bound
 from ..core.scales import Precision
 from ..cuts.families import to_cuts
 from ..heuristics.annealing import MAX_NODES
+from ..instance_batch import InstanceBatch
 from ..io.generator import generate
 from ..relaxations.ascent import run_intervals
 from ..relaxations.evaluation import evaluate
@@ -42,6 +43,7 @@ def calls(sizes: Sequence[int], iterations: int) -> Iterator[tuple[str, Case]]:
     for precision in get_args(Precision):
         for choice in BOUNDED:
             yield f"bound/{choice} {precision}", partial(_bound, choice, precision, small_sizes, iterations)
+    yield "bound/points float32", partial(_bound_points, small_sizes, iterations)
     for relaxation in EVALUATED:
         yield f"evaluate/{relaxation} float64", partial(_evaluate, relaxation, small_sizes, iterations)
 
@@ -55,6 +57,21 @@ def _bound(relaxation: str, precision: Precision, sizes: Sequence[int], iteratio
     results: list[Any] = []
     for found in bounds:
         results += [found.lower_bound, found.multipliers, found.parent]
+    return results
+
+
+def _bound_points(sizes: Sequence[int], iterations: int, backend: Backend) -> list[Any]:
+    """Bounds a batch of points for each size, with various roots and with demands whose bins have to be counted."""
+    results = []
+    for size in sorted(set(sizes)):
+        count = sizes.count(size)
+        random = np.random.default_rng(size)
+        demands = random.integers(1, CAPACITY + 1, (count, size))
+        batch = InstanceBatch.from_points(
+            random.random((count, size, 2)), 2 * CAPACITY, demands, np.arange(count) % size
+        )
+        found = bound(batch, iterations=ROUNDS * iterations, backend=backend.name, threads=backend.threads)
+        results += [found.lower_bound, np.nan_to_num(found.multipliers), found.parent]
     return results
 
 

@@ -17,6 +17,7 @@ from .. import backends
 from .._util.clock import Clock
 from ..backends import gpu
 from ..bounding.bound import bound
+from ..instance_batch import InstanceBatch
 from ..io.generator import generate
 from ..relaxations.evaluation import evaluate
 from ..search.solve import solve
@@ -50,11 +51,13 @@ def _bounds_of(result: Any) -> Findings:
 
 
 def _many_bounds(count: int, sizes: Sizes) -> Run:
-    instances = [generate(sizes.timed_nodes - 1, TIMED_CAPACITY, seed=seed) for seed in range(count)]
+    points = np.random.default_rng(0).random((count, sizes.timed_nodes, 2))
+    instances = InstanceBatch.from_points(points, TIMED_CAPACITY)
 
     def run(**where: Any) -> Findings:
         bounds = bound(instances, **where)
-        return {"digest": _digest([found.lower_bound for found in bounds]), "ran_on": bounds[-1].backend}
+        # Under auto it names the GPU if that took any of the instances.
+        return {"digest": _digest(bounds.lower_bound), "ran_on": max(bounds.backend.tolist())}
 
     return run
 

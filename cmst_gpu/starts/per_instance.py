@@ -12,6 +12,7 @@ import numpy as np
 
 from .._util.arrays import Floats
 from .._util.validation import items_in, real_array
+from ..backends.device_arrays import adopted, to_host
 from ..errors import CmstError, naming_instance
 from ..instance import Instance, checked_instance
 from ..instance_batch import InstanceBatch
@@ -64,6 +65,7 @@ def cutoffs_for(cutoff: Any, count: int) -> Floats:
         return np.full(count, math.inf)
     if isinstance(cutoff, list | tuple):
         cutoff = [math.inf if value is None else value for value in cutoff]
+    cutoff = to_host(adopted("cutoff", cutoff))
     values = real_array("cutoff", cutoff)
     if np.asarray(cutoff).dtype.kind == "b":
         raise CmstError("cutoff must be a cost, not true or false")

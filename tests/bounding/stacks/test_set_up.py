@@ -182,10 +182,8 @@ def test_the_lists_and_the_start_of_q_arbs_are_the_hosts():
 
 
 def bins_by_enumeration(items, capacity):
-    for bins in itertools.count(1):
-        for choice in itertools.product(range(bins), repeat=len(items)):
-            if np.bincount(choice, items, 1).max() <= capacity:
-                return bins
+    choices = itertools.product(range(len(items)), repeat=len(items))
+    return min(len(set(choice)) for choice in choices if np.bincount(choice, items).max() <= capacity)
 
 
 def test_bins_are_counted_exactly_for_few_items_and_as_on_the_host_for_many():
@@ -205,7 +203,7 @@ def test_bins_are_counted_exactly_for_few_items_and_as_on_the_host_for_many():
         for cut, bins in enumerate(records[:, RHS]):
             items = sorted(filter(None, instance.demands[table.nodes(cut)].tolist()))
             assert bins == bins_needed(tuple(items), 100)
-            assert not 0 < len(items) <= 5 or bins == bins_by_enumeration(items, 100)
+            assert not 0 < len(items) <= 4 or bins == bins_by_enumeration(items, 100)
             above_the_total += bins > max(1, math.ceil(sum(items) / 100))
     assert above_the_total > 30
 

@@ -95,7 +95,7 @@ class Gpu:
             self.properties = cupy.cuda.runtime.getDeviceProperties(index)
         except Exception as error:
             raise unusable(f"CUDA device {index} does not answer", error, "check it with nvidia-smi") from None
-        self.capability = 10 * self._attributes["ComputeCapabilityMajor"] + self._attributes["ComputeCapabilityMinor"]
+        self.capability = 10 * self.properties["major"] + self.properties["minor"]
         self.cooperative = bool(self._attributes.get("CooperativeLaunch"))  # whether blocks may wait for one another
         self.takes_one_process = self._attributes["ComputeMode"] != SHARED_MODE
         self._cuda_errors = (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)

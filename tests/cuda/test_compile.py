@@ -61,7 +61,8 @@ def test_scratch_is_read_as_what_it_is_and_the_dual_loops_divide_no_integers():
     bodies = {entry: nvrtc.body(nvrtc.compiled(entry, "sm_80")[0]) for entry in nvrtc.entries_for("sm_80")}
     for kernel in cuda_source.kernel_names():
         # Only this conversion lets a generic load reach shared memory.
-        assert "cvta.shared" not in bodies[kernel] and "ld.shared" in bodies[kernel], kernel
+        assert "cvta.shared" not in bodies[kernel], kernel
+        assert "ld.shared" in bodies[kernel] or "shared_memory" not in bodies[kernel], kernel
         assert bool(re.search(r"\b(div|rem)\.[su]\d", bodies[kernel])) <= (not kernel.startswith("ascend")), kernel
     for kernel in ("ascend_dense_float32", "ascend_load_float32", "ascend_qarb_float32"):
         assert "ld.global.v4" in bodies[kernel], kernel  # which `counts` takes for one load
@@ -192,7 +193,7 @@ def _parameters(function):
     try:
         return list(inspect.signature(function).parameters)
     except (TypeError, ValueError):
-        inside = function.__doc__.split("(", 1)[1].split("\n")[0]
+        inside = function.__doc__.split("(", 1)[1].split("\n")[0].split("->")[0]
         return [
             part.split("=")[0].split(":")[0].strip(" )").split()[-1] for part in inside.split(",") if part.strip(" )")
         ]

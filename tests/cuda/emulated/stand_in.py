@@ -64,13 +64,10 @@ class Device:
 
     @property
     def attributes(self):
-        major, minor = divmod(int(machine.capability), 10)
         return {
             "MultiProcessorCount": machine.multiprocessors,
             "MaxSharedMemoryPerBlockOptin": machine.shared_limit,
             "CooperativeLaunch": 1,
-            "ComputeCapabilityMajor": major,
-            "ComputeCapabilityMinor": minor,
             "ComputeMode": EXCLUSIVE_PROCESS if machine.exclusive else 0,
         }
 
@@ -335,6 +332,11 @@ def getDeviceCount():
     return machine.devices
 
 
+def getDeviceProperties(device):
+    major, minor = divmod(int(machine.capability), 10)
+    return {"name": b"emulator", "totalGlobalMem": machine.memory, "major": major, "minor": minor}
+
+
 def module(**options):
     """Returns a `cupy` for sys.modules, on a new machine."""
     global machine
@@ -346,7 +348,7 @@ def module(**options):
         getDeviceCount=getDeviceCount,
         getDevice=lambda: machine.device,
         setDevice=lambda device: machine.set_device(device),
-        getDeviceProperties=lambda device: {"name": b"emulator", "totalGlobalMem": machine.memory},
+        getDeviceProperties=getDeviceProperties,
         driverGetVersion=lambda: 0,
         runtimeGetVersion=lambda: 0,
         memcpyAsync=memcpyAsync,

@@ -21,7 +21,7 @@ from cmst_gpu.backends.cpu import BATCH_BYTES
 from cmst_gpu.batch import jobs, runner
 from cmst_gpu.batch.packs import pack_size, packs_of
 from cmst_gpu.bounding import coroutines
-from cmst_gpu.bounding.bound import working_bytes
+from cmst_gpu.bounding.individual import working_bytes
 from cmst_gpu.core.network import Network
 from cmst_gpu.io.readers.options import ReadOptions
 from cmst_gpu.relaxations import build_model

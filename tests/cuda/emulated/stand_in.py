@@ -8,6 +8,7 @@ belong to a thread, and each change of device opens a context, also the change b
 import ctypes
 import weakref
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
@@ -154,10 +155,19 @@ class ndarray:
         return len(self._view)
 
     def __getitem__(self, key):
+        if isinstance(key, ndarray):
+            return self._rows_at(key)
         parts = key if isinstance(key, tuple) else (key,)
         if not all(part is None or isinstance(part, int | np.integer | slice) for part in parts):
-            raise LaunchError("the stand-in takes only indexes that give a view")
+            raise LaunchError("the stand-in takes only an array of rows, or indexes that give a view")
         return ndarray(self._view[(*parts, ...)], self.device.id)
+
+    def _rows_at(self, indices):
+        if not self.device.id == indices.device.id == machine.device:
+            raise ValueError("an array is not on the current device")
+        rows = empty(indices.shape + self.shape[1:], self.dtype)
+        machine.submit(machine.current_queue(), partial(np.take, self._view, indices._view, 0, rows._view))
+        return rows
 
     def __setitem__(self, key, value):
         self[key]._assign(value._view if isinstance(value, ndarray) else np.array(value))

@@ -35,6 +35,12 @@ VECTORS = np.random.default_rng(0).random((2000, 17))
 EXPECTED = cmst.evaluate(INSTANCE, "lg4", VECTORS, backend="cpu").value
 
 
+@pytest.fixture
+def unstacked(monkeypatch):
+    """Makes `bound` run each instance by itself, as it does those that no stack can take."""
+    monkeypatch.setattr("cmst_gpu.bounding.stacks.sweeps.suits_stacks", lambda _: False)
+
+
 def seconds_for(world, calls, backend="auto"):
     start = world.now
     for _ in range(calls):
@@ -147,6 +153,7 @@ def test_many_bounds_are_the_same_through_a_device_that_fails_on_the_way(monkeyp
     expected = cmst.bound(instances, iterations=1200, backend="cpu")
     world = simulate(monkeypatch, launch_seconds=0)
     monkeypatch.setattr(standby, "WAKING_SECONDS", 0)
+    monkeypatch.setattr("cmst_gpu.backends.router.PORTION_SECONDS", 0)
 
     def break_after_some_use(_):
         world.broken = 0, np.inf if world.tasks["cuda:0"] else 0
@@ -232,6 +239,7 @@ while not pathlib.Path("hold").exists():
 
 
 @pytest.mark.parametrize("backend", ["auto", "cuda"])
+@pytest.mark.usefixtures("unstacked")
 def test_under_a_time_limit_each_instance_gets_what_the_cpu_would_give_it(monkeypatch, tmp_path, backend):
     world, collect = simulate(monkeypatch, slowdown=0, launch_seconds=0), cmst.relaxations.renewal.Interval.collect
 
@@ -270,6 +278,7 @@ def test_every_device_gets_a_like_share_of_the_jobs(monkeypatch, count):
     assert runner._worker_backends("auto", 6) == [f"auto:{device}" for device in (0, 1, 2, 3, 0, 1)]
 
 
+@pytest.mark.usefixtures("unstacked")
 def test_rows_come_as_their_runs_end(monkeypatch):
     world = simulate(monkeypatch)
     instances = [cmst.Instance(np.ones((9, 9)), 3), cmst.generate(20, 6, layout="corner")]
@@ -328,6 +337,7 @@ def test_the_device_works_while_the_host_searches_for_trees(monkeypatch):
 
 
 @pytest.mark.parametrize("count", [2, 30])
+@pytest.mark.usefixtures("unstacked")
 def test_many_runs_of_annealing_go_to_the_device_and_a_few_stay_with_the_cores(monkeypatch, count):
     instances = [cmst.generate(14, 4, layout="corner", seed=seed) for seed in range(count)]
     expected, world = cmst.bound(instances, iterations=50, backend="cpu"), simulate(monkeypatch)
@@ -337,6 +347,7 @@ def test_many_runs_of_annealing_go_to_the_device_and_a_few_stay_with_the_cores(m
 
 
 @pytest.mark.parametrize("backend", ["cpu", "cuda"])
+@pytest.mark.usefixtures("unstacked")
 def test_host_seconds_are_those_that_no_launch_took(monkeypatch, tmp_path, backend):
     world = simulate(monkeypatch, slowdown=1e6)
 

@@ -9,7 +9,7 @@ import cmst_gpu as cmst
 from cmst_gpu.batch import cluster
 
 OPTIONS = {"relaxation": "lg4", "iterations": 10, "backend": "cuda", "threads": 1}
-FAULTY_SIZE = 8
+FAULTY_SIZE = 9  # It is odd, since a copy has its bytes as its size.
 
 
 @pytest.fixture

@@ -58,10 +58,10 @@ def resident_blocks(machine, entry, threads, shared_bytes):
 
 @cache
 def record_type(kernel):
-    """Returns the NumPy type of the `Task` that the header of the kernel's class names."""
-    header = cuda_source._headers_defining(cuda_source._type_of(kernel))[0]
-    [name] = set(re.findall(r"using Task = (\w+);", cuda_source.files()[header]))
-    return records._layout(name).dtype
+    """Returns the NumPy type of the first record that the definition of the kernel's class names."""
+    kernel_class = re.match(r"\w+", cuda_source._type_of(kernel))[0]
+    definition = rf"^(?=(?:template <.*> )?(?:struct|class|using) {kernel_class}\b)(?s:.*?)(\w+Task)\b"
+    return records._layout(re.search(definition, cuda_source.source(), re.MULTILINE)[1]).dtype
 
 
 def _words_at(address, count):

@@ -8,6 +8,7 @@ belong to a thread, and each change of device opens a context, also the change b
 import ctypes
 import weakref
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
@@ -64,13 +65,10 @@ class Device:
 
     @property
     def attributes(self):
-        major, minor = divmod(int(machine.capability), 10)
         return {
             "MultiProcessorCount": machine.multiprocessors,
             "MaxSharedMemoryPerBlockOptin": machine.shared_limit,
             "CooperativeLaunch": 1,
-            "ComputeCapabilityMajor": major,
-            "ComputeCapabilityMinor": minor,
             "ComputeMode": EXCLUSIVE_PROCESS if machine.exclusive else 0,
         }
 
@@ -157,10 +155,19 @@ class ndarray:
         return len(self._view)
 
     def __getitem__(self, key):
+        if isinstance(key, ndarray):
+            return self._rows_at(key)
         parts = key if isinstance(key, tuple) else (key,)
         if not all(part is None or isinstance(part, int | np.integer | slice) for part in parts):
-            raise LaunchError("the stand-in takes only indexes that give a view")
+            raise LaunchError("the stand-in takes only an array of rows, or indexes that give a view")
         return ndarray(self._view[(*parts, ...)], self.device.id)
+
+    def _rows_at(self, indices):
+        if not self.device.id == indices.device.id == machine.device:
+            raise ValueError("an array is not on the current device")
+        rows = empty(indices.shape + self.shape[1:], self.dtype)
+        machine.submit(machine.current_queue(), partial(np.take, self._view, indices._view, 0, rows._view))
+        return rows
 
     def __setitem__(self, key, value):
         self[key]._assign(value._view if isinstance(value, ndarray) else np.array(value))
@@ -335,6 +342,11 @@ def getDeviceCount():
     return machine.devices
 
 
+def getDeviceProperties(device):
+    major, minor = divmod(int(machine.capability), 10)
+    return {"name": b"emulator", "totalGlobalMem": machine.memory, "major": major, "minor": minor}
+
+
 def module(**options):
     """Returns a `cupy` for sys.modules, on a new machine."""
     global machine
@@ -346,7 +358,7 @@ def module(**options):
         getDeviceCount=getDeviceCount,
         getDevice=lambda: machine.device,
         setDevice=lambda device: machine.set_device(device),
-        getDeviceProperties=lambda device: {"name": b"emulator", "totalGlobalMem": machine.memory},
+        getDeviceProperties=getDeviceProperties,
         driverGetVersion=lambda: 0,
         runtimeGetVersion=lambda: 0,
         memcpyAsync=memcpyAsync,

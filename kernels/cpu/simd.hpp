@@ -47,6 +47,9 @@ template <class T> struct Simd {
 
     // Transposes a square in place.
     static CMST_FN void transpose(Vector (&rows)[width]) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+        if constexpr (is_float) return transpose_by_halves(rows);
+#endif
         // Each pass of interleaving the two halves moves one bit of the row number into the column number.
         _Pragma("GCC unroll 4") for (int pass = 1; pass < width; pass *= 2) {
             Vector mixed[width];
@@ -57,6 +60,29 @@ template <class T> struct Simd {
             CMST_UNROLLED for (int row = 0; row < width; ++row) rows[row] = mixed[row];
         }
     }
+
+#if defined(__AVX2__) && !defined(__AVX512F__)
+    // AVX2 interleaves only within each half of a vector. So this transposes the four quarters of the square where they
+    // lie, and then swaps two of them, which takes half as many instructions.
+    static CMST_FN void transpose_by_halves(Vector (&rows)[width]) {
+        CMST_UNROLLED for (int top = 0; top < width; top += 4) {
+            Vector* const four = rows + top;
+            const Vector even_low = _mm256_unpacklo_ps(four[0], four[2]);
+            const Vector even_high = _mm256_unpackhi_ps(four[0], four[2]);
+            const Vector odd_low = _mm256_unpacklo_ps(four[1], four[3]);
+            const Vector odd_high = _mm256_unpackhi_ps(four[1], four[3]);
+            four[0] = _mm256_unpacklo_ps(even_low, odd_low);
+            four[1] = _mm256_unpackhi_ps(even_low, odd_low);
+            four[2] = _mm256_unpacklo_ps(even_high, odd_high);
+            four[3] = _mm256_unpackhi_ps(even_high, odd_high);
+        }
+        CMST_UNROLLED for (int row = 0; row < 4; ++row) {
+            const Vector upper = rows[row];
+            rows[row] = _mm256_permute2f128_ps(upper, rows[row + 4], 0x20);
+            rows[row + 4] = _mm256_permute2f128_ps(upper, rows[row + 4], 0x31);
+        }
+    }
+#endif
 
     // Returns a[first], b[first], a[first + 1], b[first + 1] and so on.
     static CMST_FN Vector interleave(Vector a, Vector b, int first) {

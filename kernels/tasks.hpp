@@ -86,6 +86,14 @@ struct AscentTask : Problem {
     AscentProgress progress;
 };
 
+// Some ascents on matrices in float32, which one thread of a CPU runs side by side where it can.
+struct AscentQueue {
+    int64 size;  // of the first problem, which a launch goes by
+    AscentTask* tasks;
+    const int64* indices;  // of those among the tasks that are in this queue
+    int64 count;
+};
+
 // Builds the index of a table of cuts, if that is stale.
 struct IndexTask {
     int64 size;

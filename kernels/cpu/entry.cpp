@@ -5,6 +5,7 @@
 #include "../kernel_list.hpp"
 #ifndef CMST_THREAD_GROUP
 #include "bundles.hpp"
+#include "lane_ascent/queue.hpp"
 #endif
 
 namespace CMST_TARGET {
@@ -40,7 +41,9 @@ template <class Kernel> void run(void* record, char* vectors, char* tables, cons
 #ifdef CMST_THREAD_GROUP
 const CpuKernel kernels[] = {CMST_LIST_KERNELS(CMST_ENTRY) CpuKernel{}};
 #else
-const CpuKernel kernels[] = {CMST_MATRIX_KERNELS(CMST_ENTRY) CMST_BUNDLE_KERNELS(CMST_ENTRY) CpuKernel{}};
+#define CMST_SINGLE_THREAD_KERNELS(X) \
+    CMST_MATRIX_KERNELS(X) CMST_BUNDLE_KERNELS(X) X(ascend_in_lanes, AscentQueueKernel)
+const CpuKernel kernels[] = {CMST_SINGLE_THREAD_KERNELS(CMST_ENTRY) CpuKernel{}};
 #endif
 
 }  // namespace CMST_TARGET

@@ -62,6 +62,7 @@ template <class T, int K> struct Lanes {
     CMST_LANEWISE(Lanes, operator+, vectors, a.vectors[k] + b.vectors[k])
     CMST_LANEWISE(Lanes, operator-, vectors, a.vectors[k] - b.vectors[k])
     CMST_LANEWISE(Lanes, operator*, vectors, a.vectors[k] * b.vectors[k])
+    CMST_LANEWISE(Lanes, operator/, vectors, a.vectors[k] / b.vectors[k])
     CMST_LANEWISE(Lanes, smaller, vectors, Simd<T>::min(a.vectors[k], b.vectors[k]))
     CMST_LANEWISE(Condition, operator<, flags, Simd<T>::less(a.vectors[k], b.vectors[k]))
     CMST_LANEWISE(Condition, operator==, flags, Simd<T>::equal(a.vectors[k], b.vectors[k]))

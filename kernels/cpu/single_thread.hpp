@@ -11,6 +11,9 @@ namespace CMST_TARGET {
 // A team that is the vector lanes of one thread, and so needs no barriers.
 class SingleThread {
   public:
+    // A sum is added up in the order of a GPU's warp, which makes the two targets agree to the last bit.
+    static constexpr int SUM_LANES = 32;
+
     SingleThread() = default;
     explicit SingleThread(const GroupMember&) {}
     static CMST_FN SingleThread alone() { return {}; }
@@ -35,6 +38,11 @@ class SingleThread {
         using Widest = WidestSpan<T, UNIT>;
         for (; first + Widest::length <= end; first += Widest::length) body(Widest{first});
         if (first < end) one_span<T, UNIT, Widest::length - UNIT>(first, end - first, body);
+    }
+
+    // Returns how many entries of a padded row the shortest spans take in to cover the first `length`.
+    template <class T> static CMST_FN int covered(int length) {
+        return (length + SHORTEST_SPAN<T> - 1) / SHORTEST_SPAN<T> * SHORTEST_SPAN<T>;
     }
 
     template <class T, class F> CMST_FN void grid(int count, int length, F&& body) const {
@@ -153,17 +161,10 @@ class SingleThread {
     static constexpr int CACHE_LINE_BYTES = 64;
     // `columns` takes this many rows at a time, which keeps those on both sides of the diagonal within the cache.
     static constexpr int BAND_ROWS = 128;
-    // A sum is added up in the order of a GPU's warp, which makes the two targets agree to the last bit.
-    static constexpr int SUM_LANES = 32;
 
     // The longest span that is a whole number of units of UNIT entries, and at least one.
     template <class T, int UNIT> static constexpr int MAX_UNITS = std::max(MAX_SPAN_VECTORS * Simd<T>::width / UNIT, 1);
     template <class T, int UNIT> using WidestSpan = Span<T, MAX_UNITS<T, UNIT> * UNIT / Simd<T>::width>;
-
-    // Returns how many entries of a padded row the shortest spans take in to cover the first `length`.
-    template <class T> static CMST_FN int covered(int length) {
-        return (length + SHORTEST_SPAN<T> - 1) / SHORTEST_SPAN<T> * SHORTEST_SPAN<T>;
-    }
 
     // Runs the body on one span of `length` entries, which is a multiple of UNIT and at most MAX_LENGTH. A span's size
     // is part of its type, so this tries the sizes in turn.

@@ -9,11 +9,12 @@
 //   spread     a running mean of their squares
 #pragma once
 #include "evaluation.hpp"
+#include "step_rules.hpp"
 
 namespace CMST_TARGET {
 
 // Runs a task's iterations, and updates its multipliers, state and progress.
-template <class Relaxation> struct DualLoopKernel {
+template <class Relaxation> struct DualLoopKernel : StepRules {
     using Task = AscentTask;
     Relaxation relaxation;
     int count;      // of all multipliers
@@ -52,16 +53,6 @@ template <class Relaxation> struct DualLoopKernel {
     }
 
   private:
-    // These are for the volume algorithm and the classical step.
-    static constexpr double SPREAD_FLOOR = 0.05;  // added to each spread before dividing by it
-    static constexpr double SHARED_SPREAD = 0.3;  // the share of the nodes' mean spread that is added to each node's
-    static constexpr double MIN_NORM = 1e-6;
-    static constexpr double VOLUME_PULL = 0.15;  // the share of the way back to the centre that a step starts from
-    static constexpr double VOLUME_GROWTH = 1.1;
-    static constexpr double VOLUME_SHRINKAGE = 0.66;
-    static constexpr double CLASSICAL_SHRINKAGE = 0.5;
-    static constexpr double MAX_STEP = 100;
-
     // These are for steps with momentum. A weight is that of the newest term in a running mean.
     static constexpr double DIRECTION_WEIGHT = 0.1;
     static constexpr double SPREAD_WEIGHT = 0.02;
@@ -92,8 +83,7 @@ template <class Relaxation> struct DualLoopKernel {
 
         // The averaged direction vanishes at the optimum, so Polyak's division by its norm would blow up.
         const double norm = volume ? double(task.size) : team.sum(count, [&](int i) { return move[i] * direction[i]; });
-        const double reached = volume ? task.progress.best : task.progress.current;
-        const double length = task.progress.step * (task.settings.target - reached) / greater(norm, MIN_NORM);
+        const double length = step_length(task, norm);
 
         // Stepping from part of the way back to the best point lets a run cross a kink that one step cannot.
         const double pull = volume ? VOLUME_PULL : 0;
@@ -121,8 +111,7 @@ template <class Relaxation> struct DualLoopKernel {
             still_rising = slope >= 0;
         }
 
-        // The means are plain over the first subgradients, and then exponential.
-        const double spread_weight = greater(task.settings.averaging, 1 / double(task.progress.completed + 1));
+        const double spread_weight = newest_weight(task);
         const double direction_weight = volume ? spread_weight : 1;
         if (improved) team.each(count, [&](int i) { centre[i] = point[i]; });
         team.each(count, [&](int i) {
@@ -130,28 +119,6 @@ template <class Relaxation> struct DualLoopKernel {
             spread[i] += spread_weight * (subgradient[i] * subgradient[i] - spread[i]);
         });
         team.once([&] { update_progress(task, value, improved, still_rising); });
-    }
-
-    // Counts an iteration and adapts the step. `still_rising` says that a longer step would have gained more.
-    static CMST_FN void update_progress(AscentTask& task, double value, bool improved, bool still_rising) {
-        const StepSettings& settings = task.settings;
-        AscentProgress& progress = task.progress;
-        const bool volume = settings.method == VOLUME;
-        if (improved) {
-            progress.best = value;
-            progress.failures = 0;
-        } else {
-            progress.failures += 1;
-            if (progress.failures >= settings.patience) {
-                progress.step *= volume ? VOLUME_SHRINKAGE : CLASSICAL_SHRINKAGE;
-                progress.failures = 0;
-            }
-        }
-        if (volume && still_rising) progress.step = lesser(progress.step * VOLUME_GROWTH, MAX_STEP);
-        progress.current = value;
-        progress.restart = 0;
-        progress.completed += 1;
-        progress.finished = progress.best >= settings.good_enough || progress.step < settings.min_step;
     }
 
     // Takes in the subgradient at the point, and moves the point after Kingma and Ba (2015).

@@ -15,6 +15,9 @@ namespace CMST_TARGET {
 
 // Reads a problem's cuts and holds their prices. DenseCuts and ListedCuts add how the cuts meet the arcs.
 template <class T> struct CutRecords {
+    // A fading multiplier would reach the numbers that a GPU flushes to zero, and that slow a CPU down.
+    static constexpr double MIN_MULTIPLIER = sizeof(T) < sizeof(double) ? 1e-27 : 0;
+
     // The cuts are numbered in the order of these four kinds.
     int set_count;
     int load_count;
@@ -52,8 +55,6 @@ template <class T> struct CutRecords {
     // Sets `price` from the cuts' multipliers, and returns the cuts' constant term.
     CMST_FN double set_multipliers(const Team& team, const double* multipliers) const {
         if (!count()) return 0;
-        // A fading multiplier would reach the numbers that a GPU flushes to zero, and that slow a CPU down.
-        constexpr double MIN_MULTIPLIER = sizeof(T) < sizeof(double) ? 1e-27 : 0;
         team.each(count(), [&](int cut) {
             price[cut] = multipliers[cut] < MIN_MULTIPLIER ? T(0) : T(multipliers[cut] * row_factor(cut));
         });

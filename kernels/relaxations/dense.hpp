@@ -26,7 +26,7 @@ template <class T> struct DenseRelaxation {
     T* potential;        // each node's flow multiplier
     T* demand;           // by node, the problem's in this precision
     T* max_load;         // the largest load out of each node that no load cut prices
-    T* min_priced_load;  // the least that one does price. The root has none, and its NaN loses every comparison.
+    T* min_priced_load;  // the least that one does price. The root has none, and holds NaN.
     T* load_cut_prices;  // by load cut, what an arc with its load pays
     ParentValues of_parent;
     T* chosen_load;  // by head
@@ -106,8 +106,6 @@ template <class T> struct DenseRelaxation {
     CMST_FN double load_price() const { return 0; }
 
   private:
-    static constexpr double MAX_EXACT_FLOAT = 1 << 24;  // float32 holds every whole number up to this
-
     // Takes the flow multipliers, and returns their constant term.
     CMST_FN double set_potentials(const Team& team, const Problem& problem, const double* multipliers) const {
         team.each(size - 1, [&](int i) { potential[i + 1] = T(multipliers[i]); });
@@ -144,18 +142,8 @@ template <class T> struct DenseRelaxation {
     // Returns the price of the best flow, as `best_flow` defines it, on a span of the arcs into the head.
     template <class At> CMST_FN auto flow_prices(At at, int head) const {
         const auto slope = at.load(potential) - potential[head];
-        auto priced = at.fill(infinity<T>());
-        if (cuts.load_count) {
-            // From the heaviest load down, as in Horner's rule, so that a load costs no multiplication.
-            priced = at.fill(load_cut_prices[cuts.load_count - 1]);
-            for (int i = cuts.load_count - 2; i >= 0; --i)
-                priced = smaller(priced + slope, at.fill(load_cut_prices[i]));
-            priced = priced + slope * at.load(min_priced_load);
-        }
-        const T min_load = demand[head];
-        const auto max_loads = at.load(max_load);
-        const auto at_better_end = smaller(slope * min_load, slope * max_loads);
-        return smaller(priced, choose(max_loads < min_load, at.fill(infinity<T>()), at_better_end));
+        return best_flow_prices<T>(at, slope, at.fill(demand[head]), max_load, min_priced_load, load_cut_prices,
+                                   cuts.load_count);
     }
 
     // Fills `tree`, all but its loads. Returns its price, or inf if there is no solution.
@@ -230,17 +218,9 @@ template <class T> struct DenseRelaxation {
         });
         team.across<T>(stride, [&](auto at) CMST_LAMBDA {
             const auto slope = at.load(of_parent.potential) - at.load(potential);
-            const auto min_loads = at.load(demand);
-            const auto max_loads = at.load(of_parent.max_load);
-            auto load = choose(slope < T(0), max_loads, min_loads);
-            auto best = choose(max_loads < min_loads, at.fill(infinity<T>()), slope * load);
-            for (int i = 0; i < cuts.load_count; ++i) {
-                const auto priced_load = at.load(of_parent.min_priced_load) + T(i);
-                const auto price = slope * priced_load + load_cut_prices[i];
-                load = choose(price < best, priced_load, load);
-                best = smaller(price, best);
-            }
-            at.store(chosen_load, load);
+            const auto loads = best_flow_loads<T>(at, slope, at.load(demand), of_parent.max_load,
+                                                  of_parent.min_priced_load, load_cut_prices, cuts.load_count);
+            at.store(chosen_load, loads);
         });
         team.each(size, [&](int head) {
             if (head) tree[head - 1].load = chosen_load[head];

@@ -35,6 +35,19 @@ template <class T> struct Arborescence {
         return contractions.total_dual(team);
     }
 
+    // Does the work of `solve` from the root 0, for a caller that has found the rows' minima as `Team::argmin` does.
+    // cheapest_into(node) returns one. The diagonal must hold -inf by now, and the root's row is not read.
+    template <class F> CMST_STAGE double solve_from_minima(const Team& team, F cheapest_into) const {
+        const Arborescence self = *this;
+        team.each(size, [&](int node) CMST_LAMBDA {
+            const Minimum<T> arc = node == 0 ? Minimum<T>{0, NONE} : arc_or_none(cheapest_into(node));
+            self.contractions.start(node, arc.value, arc.index);
+        });
+        self.contract_cycles(team);
+        self.expand_cycles(team);
+        return contractions.total_dual(team);
+    }
+
   private:
     // Chooses the cheapest arc into each node but the root.
     CMST_FN void start_nodes(const Team& team, int root) const {

@@ -32,6 +32,16 @@ template <class T> struct CutRows {
     }
 };
 
+// Many lists of cuts, and the table that has their rows.
+template <class T> struct CutLists {
+    const T* table;
+    int step;
+    const int* cuts;    // of one list after another
+    const int* starts;  // by list
+
+    CMST_FN CutRows<T> rows(int list) const { return {table, step, cuts + starts[list], cuts + starts[list + 1]}; }
+};
+
 // What it takes to work out one arc's own piece for any load.
 template <class T> struct ArcPiece {
     T plain;             // the part that is the same for all loads
@@ -39,6 +49,9 @@ template <class T> struct ArcPiece {
     CutRows<T> entered;  // what each load pays for the set cuts that the arc enters
     T cost;
     const T* surcharges;  // by load, as a share of the cost; or null
+
+    // Returns a piece with no eliminated loads and no surcharges.
+    static CMST_FN ArcPiece of_cuts(T plain, CutRows<T> rows) { return {plain, nullptr, rows, /*cost=*/0, nullptr}; }
 
     // Fills consecutive runs with the pieces from `first_load` on, and with inf for the eliminated loads.
     // The live bits of those loads must lie in one word.

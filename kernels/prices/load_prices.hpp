@@ -58,9 +58,15 @@ template <class T> struct LoadPrices {
         return constant;
     }
 
+    // Returns the lists of which number 2·arc has what the arc pays for entering set cuts.
+    // They can be read only if some cut is extended.
+    CMST_FN CutLists<T> entry_lists() const {
+        return {entry_by_load + load_stride, load_stride, cuts.incidences, cuts.incidence_starts};
+    }
+
     // Returns what the node's set cuts add to its piece as a tail, and take off its piece as a head.
     CMST_FN CutRows<T> member_rows(int node) const {
-        return rows_of(member_by_load, cuts.node_cuts, cuts.node_cut_starts, node);
+        return rows_of({member_by_load + load_stride, load_stride, cuts.node_cuts, cuts.node_cut_starts}, node);
     }
 
     // Calls store(load, the node's piece as a tail, its piece as a head) for each load below `load_stride`.
@@ -109,7 +115,7 @@ template <class T> struct LoadPrices {
         ArcPiece<T> piece;
         piece.plain = plain;
         piece.live = problem.arcs.live ? live_bits(problem, arc) : nullptr;
-        piece.entered = rows_of(entry_by_load, cuts.incidences, cuts.incidence_starts, 2 * arc);
+        piece.entered = rows_of(entry_lists(), 2 * arc);
         piece.cost = T(problem.arcs.costs[arc]);
         piece.surcharges = problem.loads.surcharges ? surcharges : nullptr;
         return piece;
@@ -163,12 +169,10 @@ template <class T> struct LoadPrices {
         return index < count && heads[index] == head;
     }
 
-    // Returns the table's rows for the cuts of one list, which lie in `lists` from starts[list] to starts[list + 1].
-    // There are no rows unless some cut is extended.
-    CMST_FN CutRows<T> rows_of(const T* table, const int* lists, const int* starts, int list) const {
-        if (!cuts.any_extended()) return {table, 0, nullptr, nullptr};
-        const T* const first_row = table + load_stride;
-        return {first_row, load_stride, lists + starts[list], lists + starts[list + 1]};
+    // Returns one list's rows, of which there are none unless some cut is extended.
+    CMST_FN CutRows<T> rows_of(const CutLists<T>& lists, int list) const {
+        if (!cuts.any_extended()) return {lists.table, 0, nullptr, nullptr};
+        return lists.rows(list);
     }
 };
 

@@ -155,23 +155,35 @@ template <class T> struct QarbProgramme {
         if (!pieces_known || prices.cuts.any_extended() || prices.cuts.load_count) {
             team.together([&](const Team& unsynced) CMST_LAMBDA { set_node_pieces(unsynced); });
         }
-        const int arc_count = int(problem.arcs.count);
         if (!pieces_known || prices.plain_pieces_vary()) {
             const QarbProgramme self = *this;  // a local copy can stay in registers
-            team.each(arc_count, [&](int arc) { self.plain_pieces[arc] = self.prices.plain_piece(problem, arc); });
+            team.each(int(problem.arcs.count),
+                      [&](int arc) { self.plain_pieces[arc] = self.prices.plain_piece(problem, arc); });
         }
         pieces_known = true;
-        if (!arc_stride) return;
+        if (arc_stride) set_arc_pieces(team, problem);
+    }
+
+    // Fills `arc_pieces` by load, from the plain pieces.
+    CMST_FN void set_arc_pieces(const Team& team, const Problem& problem) const {
+        const int arc_count = int(problem.arcs.count);
+        const T* const plain = plain_pieces;
+        if (problem.arcs.live || problem.loads.surcharges) {
+            team.by_load(arc_count, layers, arc_pieces, arc_stride,
+                         [&](int arc) CMST_LAMBDA { return prices.arc_piece(problem, arc, plain[arc]); });
+            return;
+        }
+        // This is the hottest loop, so the usual case, with only extended cuts to tell loads apart, has its own.
+        const CutLists<T> entered = prices.entry_lists();
         team.by_load(arc_count, layers, arc_pieces, arc_stride,
-                     [&](int arc) CMST_LAMBDA { return prices.arc_piece(problem, arc, plain_pieces[arc]); });
+                     [=](int arc) CMST_LAMBDA { return ArcPiece<T>::of_cuts(plain[arc], entered.rows(2 * arc)); });
     }
 
     // Fills `tail_pieces` and `head_pieces` as LoadPrices::node_pieces defines them, for a span of nodes at a time.
     CMST_FN void set_node_pieces(const Team& team) const {
         // The set cuts' part goes into `tail_pieces` first.
         team.by_load(stride, layers, tail_pieces, stride, [&](int node) CMST_LAMBDA {
-            const CutRows<T> rows = prices.member_rows(lesser(node, size - 1));
-            return ArcPiece<T>{/*plain=*/0, /*live=*/nullptr, rows, /*cost=*/0, /*surcharges=*/nullptr};
+            return ArcPiece<T>::of_cuts(0, prices.member_rows(lesser(node, size - 1)));
         });
         const T* const root_prices = prices.load_cut_prices;
         const T* const terminal_prices = root_prices + prices.load_stride;
@@ -211,13 +223,18 @@ template <class T> struct QarbProgramme {
         const T* const pieces = arc_pieces_at(load);
         const T root_piece = row(tail_pieces, load)[0];
         const int feeder_count = problem.arcs.tail_starts[1];
+        const int* const heads = problem.arcs.heads;
+        const auto take_feeder = [&](int arc) {
+            branches[heads[arc]] = pieces[arc] + subtrees[heads[arc]] + root_piece;
+        };
+        if (!problem.arcs.roots) {
+            team.each(feeder_count, take_feeder);
+            return;
+        }
+        // Of several roots' feeders to a node, the first does the work for all.
         team.each(feeder_count, [&](int arc) {
-            const int head = problem.arcs.heads[arc];
-            // Of several roots' feeders to a node, the first does the work for all.
-            const bool repeats_head = problem.arcs.roots && arc > 0 && problem.arcs.heads[arc - 1] == head;
-            if (repeats_head) return;
-            const int feeder = problem.arcs.roots ? cheapest_feeder(problem, arc, load) : arc;
-            branches[head] = pieces[feeder] + subtrees[head] + root_piece;
+            const bool repeats_head = arc > 0 && heads[arc - 1] == heads[arc];
+            if (!repeats_head) take_feeder(cheapest_feeder(problem, arc, load));
         });
     }
 

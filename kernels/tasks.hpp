@@ -92,6 +92,7 @@ struct AscentQueue {
     AscentTask* tasks;
     const int64* indices;  // of those among the tasks that are in this queue
     int64 count;
+    int64 lane_iterations;  // the kernel adds those that ran side by side
 };
 
 // Builds the index of a table of cuts, if that is stale.

@@ -42,7 +42,7 @@ def launch_in_lanes(cpu: Processor, tasks: Records, work: float) -> None:
         shares_lanes = sizes[first] <= MAX_LANE_NODES and min(length, end - first) >= MIN_QUEUE_LENGTH
         starts += range(first, end, length if shares_lanes else 1)
 
-    queues = np.empty(len(starts), ASCENT_QUEUE.dtype)
+    queues = np.zeros(len(starts), ASCENT_QUEUE.dtype)
     queues["size"] = sizes[starts]
     queues["tasks"] = tasks.ctypes.data
     queues["indices"] = indices.ctypes.data + indices.itemsize * np.array(starts, np.uint64)

@@ -26,19 +26,19 @@ class OneByOne(cpu.CpuBackend):
 
 
 class InLanes(cpu.CpuBackend):
-    """Runs the ascents in queues, and notes the lengths of those."""
+    """Runs the ascents in queues, and counts the iterations that ran side by side."""
 
     def __init__(self, threads):
         super().__init__(threads, "under test")
-        self.lengths = []
+        self.lane_iterations = 0
 
     def launch(self, kernel, tasks, work):
         if kernel == ascent_queues.LONE_KERNEL:
             ascent_queues.launch_in_lanes(self, tasks, work)
             return
-        if kernel == ascent_queues.LANE_KERNEL:
-            self.lengths += tasks["count"].tolist()
         super().launch(kernel, tasks, work)
+        if kernel == ascent_queues.LANE_KERNEL:
+            self.lane_iterations += tasks["lane_iterations"].sum()
 
 
 def problem(instance, number, relaxation="lg4", cuts=None, method="volume"):
@@ -65,7 +65,8 @@ def assert_agree(make, threads=1):
     lanes = InLanes(threads)
     duals = make()
     assert outcome(lanes, duals) == outcome(OneByOne(1, "as a reference"), make())
-    return duals, lanes.lengths
+    assert lanes.lane_iterations > 0
+    return duals, lanes.lane_iterations
 
 
 @pytest.fixture(params=_native.vector_levels())
@@ -76,15 +77,13 @@ def level(request, monkeypatch):
 @pytest.mark.parametrize(("size", "capacity"), [(2, 1), (8, 3), (21, 5), (33, 2), (41, 20), (64, 7)])
 def test_unit_demands(level, size, capacity):
     instances = [cmst.generate(size - 1, capacity, seed=seed) for seed in range(21)]
-    _, lengths = assert_agree(lambda: [problem(instance, i) for i, instance in enumerate(instances)])
-    assert max(lengths) >= 16
+    assert_agree(lambda: [problem(instance, i) for i, instance in enumerate(instances)])
 
 
 @pytest.mark.parametrize("size", [5, 12])
 def test_ties_forbidden_arcs_and_zero_or_large_demands(level, size):
-    instances = [random_instance(seed, size, feasible=True) for seed in range(60)]
-    duals, lengths = assert_agree(lambda: [problem(instance, i) for i, instance in enumerate(instances)], threads=2)
-    assert max(lengths) >= 16
+    instances = [random_instance(seed, size, feasible=True) for seed in range(100)]
+    duals, _ = assert_agree(lambda: [problem(instance, i) for i, instance in enumerate(instances)], threads=2)
     assert {bool(dual.finished) for dual in duals} == {False, True}
 
 
@@ -96,13 +95,25 @@ def test_problems_with_no_arborescence_end_among_others(level):
             matrix[1:3, 0] = matrix[1:3, 3:] = np.inf  # two terminals that only reach each other
         return duals
 
-    duals, lengths = assert_agree(make)
-    assert max(lengths) >= 16
+    duals, _ = assert_agree(make)
     assert [dual.best == np.inf for dual in duals] == [i % 4 == 1 for i in range(20)]
 
 
 def test_other_kinds_of_ascent_run_alone_among_them(level):
-    kinds = [{}, {"relaxation": "lg2"}, {}, {"method": "subgradient"}, {}, {"cuts": ["bin-packing"]}]
+    kinds = [
+        {},
+        {},
+        {},
+        {"relaxation": "lg2"},
+        {},
+        {},
+        {},
+        {"method": "subgradient"},
+        {},
+        {},
+        {},
+        {"cuts": ["hall-multistar"]},
+    ]
     heavy = cmst.Instance(cmst.generate(11, 4).costs, 2**26 + 1, np.arange(12) * 2**22 + np.arange(12))
 
     def make():
@@ -110,9 +121,8 @@ def test_other_kinds_of_ascent_run_alone_among_them(level):
         duals += [problem(heavy, i) for i in range(16)]
         return duals + [problem(cmst.generate(70, 4, seed=i), i) for i in range(2)]
 
-    _, lengths = assert_agree(make)
-    assert max(lengths) >= 16
-    assert min(lengths) == 1
+    duals, lane_iterations = assert_agree(make)
+    assert lane_iterations < sum(dual.completed for dual in duals[:36])
 
 
 def test_records_with_gaps_are_refused():

@@ -32,11 +32,12 @@ class AscentQueueKernel {
         }
     }
 
-    CMST_FN void run(const Team& team, const AscentQueue& queue) {
+    CMST_FN void run(const Team& team, AscentQueue& queue) {
         int64 next = 0;
         while (true) {
             for (; next < queue.count && busy_lanes < PROBLEM_LANES; ++next) start(team, task_at(queue, next));
             if (busy_lanes < MIN_BUSY_LANES) break;
+            queue.lane_iterations += busy_lanes;
             iterate(team);
         }
         for (int lane = 0; lane < PROBLEM_LANES; ++lane) {

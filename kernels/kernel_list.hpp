@@ -10,6 +10,7 @@
 // On a CPU the two lists are built apart, each for its own team.
 #if defined(__CUDACC__) || !defined(CMST_THREAD_GROUP)
 #include "annealing/annealing.hpp"
+#include "drivers/prepared_evaluation.hpp"
 #include "drivers/tree_batches.hpp"
 #include "prepared/cheapest_arcs.hpp"
 #include "prepared/qarb.hpp"

@@ -23,13 +23,15 @@ namespace CMST_TARGET {
 CMST_FN int multiplier_count(const Problem& problem) { return int(problem.node_rows) + cut_count(problem.cuts); }
 
 // Writes a valid bound at a task's multipliers, and whatever else the task has arrays for.
-template <class Relaxation, class Record = EvaluationTask> struct EvaluationKernel {
-    using Task = Record;
+template <class Relaxation> struct EvaluationKernel {
+    using Task = EvaluationTask;
     Relaxation relaxation;
 
-    CMST_FN EvaluationKernel(const Task& task, Arena& arena) : relaxation(task, &task, arena) {}
+    // Here and below, `Record` is EvaluationTask or a record that extends it.
+    template <class Record>
+    CMST_FN EvaluationKernel(const Record& task, Arena& arena) : relaxation(task, &task, arena) {}
 
-    CMST_FN void run(const Team& team, const Task& task) {
+    template <class Record> CMST_FN void run(const Team& team, const Record& task) {
         if (!multipliers_are_admissible(team, task)) {
             team.once([&] { Team::raise(task.fault); });
             return;
@@ -69,7 +71,7 @@ template <class Relaxation, class Record = EvaluationTask> struct EvaluationKern
     }
 
     // Writes the task's subgradient, which is all zeros if there is no solution.
-    CMST_FN void write_subgradient(const Team& team, const Task& task, bool solved) const {
+    template <class Record> CMST_FN void write_subgradient(const Team& team, const Record& task, bool solved) const {
         if (solved) relaxation.write_subgradient(team, task, Usage{}, task.subgradient);
         else team.each(multiplier_count(task), [&](int i) { task.subgradient[i] = 0; });
     }
@@ -112,8 +114,5 @@ template <class Relaxation, class Record = EvaluationTask> struct EvaluationKern
         return EPSILON * (roundings * terms + bound.rounded_terms);
     }
 };
-
-// The same for a relaxation of prepared/, which reads more of its task and need not offer `solve`.
-template <class Relaxation> using PreparedKernel = EvaluationKernel<Relaxation, PreparedTask>;
 
 }  // namespace CMST_TARGET

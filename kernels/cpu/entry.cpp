@@ -4,7 +4,7 @@
 
 #include "../kernel_list.hpp"
 #ifndef CMST_THREAD_GROUP
-#include "bundles.hpp"
+#include "packets.hpp"
 #endif
 
 namespace CMST_TARGET {
@@ -40,7 +40,7 @@ template <class Kernel> void run(void* record, char* vectors, char* tables, cons
 #ifdef CMST_THREAD_GROUP
 const CpuKernel kernels[] = {CMST_LIST_KERNELS(CMST_ENTRY) CpuKernel{}};
 #else
-const CpuKernel kernels[] = {CMST_MATRIX_KERNELS(CMST_ENTRY) CMST_BUNDLE_KERNELS(CMST_ENTRY) CpuKernel{}};
+const CpuKernel kernels[] = {CMST_MATRIX_KERNELS(CMST_ENTRY) CMST_PACKET_KERNELS(CMST_ENTRY) CpuKernel{}};
 #endif
 
 }  // namespace CMST_TARGET

@@ -87,10 +87,10 @@ class StridedRecords {
 };
 
 // A kernel with strided records. A thread writes out the record of a task when it takes it, so whatever the kernel
-// changes there is lost. For a kernel of bundles.hpp, one task is a bundle of consecutive records.
+// changes there is lost. For a kernel of packets.hpp, one task is a packet of consecutive records.
 class StridedTasks {
   public:
-    static constexpr const char* BUNDLES_ENDING = "_bundles";  // of such a kernel's name
+    static constexpr const char* PACKETS_ENDING = "_packets";  // of such a kernel's name
 
     const CpuKernel& kernel;
     const long long width;  // the records in one task
@@ -128,7 +128,7 @@ class StridedTasks {
 
     const StridedRecords& records;
 
-    // The last bundle repeats the last record in its spare lanes.
+    // The last packet repeats the last record in its spare lanes.
     void write(long long task, Task& written) const {
         for (long long lane = 0; lane < width; ++lane) {
             const long long record = std::min(task * width + lane, records.count - 1);

@@ -4,7 +4,7 @@
 // For a set that holds both, the arc's own piece takes the two payments back.
 #pragma once
 #include "../prices/cut_records.hpp"
-#include "bundle.hpp"
+#include "packet.hpp"
 #include "shared_sums.hpp"
 
 namespace CMST_TARGET {
@@ -18,7 +18,7 @@ CMST_FN double cut_coefficient(const PreparedTask& task, int cut, CutSide side, 
 }
 
 // Works out the pieces of the prices, one load after another. There is no table by pair: an arc's own piece is its
-// entry of `plain_pieces` plus one of the load's extended sums. bundle.hpp says what `Number` is.
+// entry of `plain_pieces` plus one of the load's extended sums. packet.hpp says what `Number` is.
 template <class Number> struct PairPrices {
     // What an arc pays at the two sides of one extended cut, or of all those that hold one node.
     struct Sides {

@@ -6,11 +6,11 @@
 namespace CMST_TARGET {
 
 // Puts the programme, the choice of branches and their tracing together as a relaxation. Only the programme takes a
-// whole bundle at once, and all else works on one lane. bundle.hpp says what `Number` is.
+// whole packet at once, and all else works on one lane. packet.hpp says what `Number` is.
 // drivers/evaluation.hpp says what each public function must do.
 template <class Number> class PreparedQarb {
   public:
-    PreparedProgramme<Number> programme;  // For a bundle, the caller solves it and then evaluates each lane.
+    PreparedProgramme<Number> programme;  // For a packet, the caller solves it and then evaluates each lane.
     int lane = 0;
 
     CMST_FN PreparedQarb(const PreparedTask& task, const EvaluationTask*, Arena& arena)

@@ -5,7 +5,7 @@
 namespace CMST_TARGET {
 
 // Fills the programme's tables. The list of arcs must have one root and no eliminated loads.
-// bundle.hpp says what `Number` is.
+// packet.hpp says what `Number` is.
 template <class Number> struct PreparedProgramme {
     // The arcs' prices at one load, each with the cheapest subtree at its head but without its tail's piece.
     // `T` is Number, or double for one lane of it, whose entries then lie STEP apart.

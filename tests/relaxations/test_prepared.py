@@ -116,7 +116,7 @@ def test_a_vector_has_the_same_bits_alone_and_in_any_lane(relaxation, level, mon
 
 @pytest.mark.parametrize("row", [0, 5, 10])
 @pytest.mark.parametrize("value", [np.nan, np.inf, -1.0])
-def test_a_bad_multiplier_in_a_bundle_is_named(row, value, monkeypatch):
+def test_a_bad_multiplier_in_a_packet_is_named(row, value, monkeypatch):
     evaluator = cmst.Evaluator(cmst.generate(8, 3), "qarb", **ONE_CORE)
     vectors = random_vectors(evaluator, 11, 0)
     vectors[row, 8] = value

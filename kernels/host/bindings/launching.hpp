@@ -8,7 +8,8 @@
 
 namespace launching_bindings {
 
-constexpr long long MAX_BUNDLE_BYTES = 32 << 20;  // of scratch memory
+// A packet whose scratch memory outgrows the caches is no quicker than its tasks one by one.
+constexpr long long MAX_PACKET_BYTES = 6 << 20;
 
 using AnyArray = nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu>;
 
@@ -35,15 +36,15 @@ inline void run(const std::string& level, const std::string& kernel, RecordBytes
     run_tasks(task_table(level, kernel, tasks), threads, max_group_size, memory_limit);
 }
 
-// Returns the kernel that runs these records in bundles, if there is one, they fill a bundle for each thread, and a
-// bundle takes only moderate memory. Otherwise it returns null.
-inline const CpuKernel* bundle_kernel(const std::string& level, const std::string& name, const StridedRecords& records,
+// Returns the kernel that runs these records in packets, if there is one, they fill a packet for each thread, and a
+// packet takes only moderate memory. Otherwise it returns null.
+inline const CpuKernel* packet_kernel(const std::string& level, const std::string& name, const StridedRecords& records,
                                       int threads) {
-    const CpuKernel* const kernel = kernel_named(level, name + StridedTasks::BUNDLES_ENDING);
+    const CpuKernel* const kernel = kernel_named(level, name + StridedTasks::PACKETS_ENDING);
     if (!kernel) return nullptr;
-    const StridedTasks bundles(*kernel, records);
-    const bool are_enough = records.count >= bundles.width * threads;
-    return are_enough && TaskScratch::bytes_for(bundles.largest_scratch()) <= MAX_BUNDLE_BYTES ? kernel : nullptr;
+    const StridedTasks packets(*kernel, records);
+    const bool are_enough = records.count >= packets.width * threads;
+    return are_enough && TaskScratch::bytes_for(packets.largest_scratch()) <= MAX_PACKET_BYTES ? kernel : nullptr;
 }
 
 // Runs a kernel that changes no record on `count` tasks, which follow from the first one's record by the strides.
@@ -56,8 +57,8 @@ inline long long run_strided(const std::string& level, const std::string& name, 
     check_record_bytes(kernel, records.record_bytes);
     if (count <= 0) return 0;
 
-    const CpuKernel* const bundled = bundle_kernel(level, name, records, threads);
-    const StridedTasks tasks(bundled ? *bundled : kernel, records);
+    const CpuKernel* const for_packets = packet_kernel(level, name, records, threads);
+    const StridedTasks tasks(for_packets ? *for_packets : kernel, records);
     Unlocked unlocked;
     run_tasks(tasks, threads, max_group_size, memory_limit);
     return tasks.width;

@@ -1,15 +1,15 @@
-// The kernels that run a bundle of tasks at once, with one in each vector lane. Only a CPU has them, since a GPU gives
-// each task a block of its own. prepared/bundle.hpp says why they give the same bits as one task at a time.
+// The kernels that run a packet of tasks at once, with one in each vector lane. Only a CPU has them, since a GPU gives
+// each task a block of its own. prepared/packet.hpp says why they give the same bits as one task at a time.
 #pragma once
 #include "team.hpp"
 
-#include "../drivers/evaluation.hpp"
+#include "../drivers/prepared_evaluation.hpp"
 #include "../prepared/qarb.hpp"
 
 namespace CMST_TARGET {
 
 // Solves one q-arb programme for the multipliers of several tasks, and then finishes each task's evaluation.
-class QarbBundleKernel {
+class QarbPacketKernel {
   public:
     using Number = Simd<double>::Vector;
 
@@ -17,14 +17,14 @@ class QarbBundleKernel {
         PreparedTask lanes[LANE_COUNT<Number>];
     };
 
-    CMST_FN QarbBundleKernel(const Task& bundle, Arena& arena) : evaluation(bundle.lanes[0], arena) {}
+    CMST_FN QarbPacketKernel(const Task& packet, Arena& arena) : evaluation(packet.lanes[0], arena) {}
 
-    CMST_FN void run(const Team& team, const Task& bundle) {
+    CMST_FN void run(const Team& team, const Task& packet) {
         // An inadmissible multiplier spoils only its own lane, whose evaluation then refuses it.
-        evaluation.relaxation.programme.solve(team, bundle.lanes);
+        evaluation.relaxation.programme.solve(team, packet.lanes);
         for (int lane = 0; lane < LANE_COUNT<Number>; ++lane) {
             evaluation.relaxation.lane = lane;
-            evaluation.run(team, bundle.lanes[lane]);
+            evaluation.run(team, packet.lanes[lane]);
         }
     }
 
@@ -35,4 +35,4 @@ class QarbBundleKernel {
 }  // namespace CMST_TARGET
 
 // Each has the name of the kernel for one task, with the ending that task_records.hpp looks for.
-#define CMST_BUNDLE_KERNELS(X) X(prepared_qarb_bundles, QarbBundleKernel)
+#define CMST_PACKET_KERNELS(X) X(prepared_qarb_packets, QarbPacketKernel)

@@ -1,4 +1,4 @@
-// Lets one piece of code work on one vector of multipliers, or on a bundle of them with each in a lane of its own.
+// Lets one piece of code work on one vector of multipliers, or on a packet of them with each in a lane of its own.
 //
 // Such code takes a type `Number`: double, or on a CPU a hardware vector of doubles. It applies only +, -, * and
 // `lesser` to that type, and no step depends on a value. So each lane gets the very bits that a double would.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _native
-from .._util.arrays import Floats, Indices, Words, aligned, distinct
+from .._util.arrays import Floats, Indices, Ints, Words, aligned, distinct
 from ..backends.records import Fields, readable
 from ..core.arcs import Arcs
 from ..core.layout import padded
@@ -25,7 +25,7 @@ MAX_NODES = 256
 WORD_BITS = 64
 MIN_TREE_CUTS = 4  # With fewer, pricing each cut on whole rows of the matrix is as quick.
 # Where sets have so little in common that shared sums take more additions than this, the cuts are priced one by one.
-MAX_ADDITIONS_PER_ARC = 4
+MAX_ADDITIONS = 4  # for each arc and each cut
 
 _NOTHING_PREPARED: Fields = {
     "costs_by_tail": None,
@@ -85,7 +85,7 @@ def _for_trees(network: Network, cuts: CutTable) -> Preparation | None:
     tails_of_row[:size] = np.arange(size)
     tails = np.tile(tails_of_row, size)
     heads = tails_of_row[:size].repeat(padded(size))
-    sums = _shared_sums(node_sets, np.arange(len(cuts), dtype=np.int32), tails, heads, for_nodes=True)
+    sums = _shared_sums(node_sets, np.arange(len(cuts)), tails, heads, for_nodes=True)
     if sums is None:
         return None
     return Preparation("prepared_trees", _NOTHING_PREPARED | {"node_sets": readable(node_sets), "plain_sums": sums})
@@ -95,12 +95,12 @@ def _for_qarb(dual: Dual, arcs: Arcs) -> Preparation | None:
     cuts = dual.cuts
     size = arcs.size
     # Sets of like size tend to hold the same arcs, so in this order they share more sums.
-    by_size = np.argsort(cuts.sizes, kind="stable").astype(np.int32)
+    by_size = np.argsort(cuts.sizes, kind="stable")
     is_extended = cuts.records[by_size, FIRST] != 0
     plain = by_size[~is_extended]
     extended = by_size[is_extended]
-    extended_cuts = cuts[extended.astype(np.int64)]
-    plain_sets = _node_sets(cuts[plain.astype(np.int64)], size)
+    extended_cuts = cuts[extended]
+    plain_sets = _node_sets(cuts[plain], size)
     plain_sums = _shared_sums(plain_sets, plain, arcs.tails, arcs.heads, for_nodes=True)
     extended_sums = _shared_sums(_node_sets(extended_cuts, size), extended, arcs.tails, arcs.heads, for_nodes=False)
     if plain_sums is None or extended_sums is None:
@@ -127,7 +127,7 @@ def _node_sets(cuts: CutTable, size: int) -> Words:
     return np.packbits(holds, bitorder="little").view(np.uint64).reshape(size, words)
 
 
-def _shared_sums(node_sets: Words, cuts: Indices, tails: Indices, heads: Indices, *, for_nodes: bool) -> Fields | None:
+def _shared_sums(node_sets: Words, cuts: Ints, tails: Indices, heads: Indices, *, for_nodes: bool) -> Fields | None:
     """Returns the SharedSums for these arcs, and if asked for the nodes, or None if they would take too long.
 
     Bit k of a node's set stands for the cut `cuts[k]` of the problem.
@@ -137,14 +137,14 @@ def _shared_sums(node_sets: Words, cuts: Indices, tails: Indices, heads: Indices
         nodes = np.arange(len(node_sets), dtype=np.int32)
         tails = np.concatenate((tails, nodes))
         heads = np.concatenate((heads, nodes))
-    max_additions = MAX_ADDITIONS_PER_ARC * len(tails)
+    max_additions = MAX_ADDITIONS * (len(tails) + len(cuts))
     slots, operands, level_starts = _native.plan_sums(node_sets, len(cuts), tails, heads, max_additions)
     if not len(level_starts):
         return None
     return {
         "slots": int(level_starts[-1]),
         "cut_count": len(cuts),
-        "cuts": readable(cuts),
+        "cuts": readable(cuts.astype(np.int32)),
         "levels": len(level_starts) - 1,
         "level_starts": readable(level_starts),
         "operands": readable(operands),

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 from support.oracles import random_instance
-from support.vectors import PREPARED_KERNELS, random_cuts, random_vectors, same_bits
+from support.vectors import PREPARED_KERNELS, random_cuts, random_vectors, same_bits, watch_launches
 
 import cmst_gpu as cmst
 
@@ -23,10 +23,12 @@ def evaluators(instance, relaxation):
 
 @pytest.mark.parametrize("relaxation", PREPARED_KERNELS)
 @pytest.mark.parametrize("name", INSTANCES)
-def test_the_prepared_kernels_give_the_cpus_bits(cuda, relaxation, name):
+def test_the_prepared_kernels_give_the_cpus_bits(cuda, relaxation, name, monkeypatch):
     on_device, on_cores = evaluators(INSTANCES[name], relaxation)
     vectors = random_vectors(on_cores, 9, 0, 20)
+    launches = watch_launches(monkeypatch)
     expected = on_cores(vectors)
+    assert launches.kernels == [PREPARED_KERNELS[relaxation]]
     assert same_bits(on_device(vectors), expected)
     assert same_bits(on_device(vectors[4]), expected, slice(4, 5))
 

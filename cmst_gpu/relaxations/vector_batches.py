@@ -129,6 +129,4 @@ class ResidentProblem:
         indexing = [index_fields(task)] if self._reads_cut_index else []
         (record, index_tasks), binding = bind_tasks(processor, (self._layout, [task]), (INDEX_TASK, indexing))
         index_cuts(processor, index_tasks, dual.model)
-        # Fetching waits for the device, so later launches find the problem complete, whichever stream they are on.
-        binding.fetch()
         return _Staged(as_bytes(record).view(np.uint64)[0], binding)

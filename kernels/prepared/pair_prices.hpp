@@ -1,7 +1,9 @@
 // The price of every (arc, load) pair under set cuts, from shared sums.
 //
-// The head pays as if the arc entered every set that holds it, and the tail as if the arc left every set that holds it.
-// For a set that holds both, the arc's own piece takes the two payments back.
+// An arc's price falls at its head as if it entered every set that holds the head, and at its tail as if it left every
+// set that holds the tail. For a set that holds both, the arc's own piece takes the two discounts back. So the terms
+// that a cut brings to one arc add up to at most twice its multiplier, which the margin for rounding covers.
+// A set cut is called plain if it is not extended.
 #pragma once
 #include "../prices/cut_records.hpp"
 #include "packet.hpp"
@@ -20,7 +22,7 @@ CMST_FN double cut_coefficient(const PreparedTask& task, int cut, CutSide side, 
 // Works out the pieces of the prices, one load after another. There is no table by pair: an arc's own piece is its
 // entry of `plain_pieces` plus one of the load's extended sums. packet.hpp says what `Number` is.
 template <class Number> struct PairPrices {
-    // What an arc pays at the two sides of one extended cut, or of all those that hold one node.
+    // What an arc's price falls by if it enters one extended cut and if it leaves it; or the totals for one node.
     struct Sides {
         Number entering;
         Number leaving;

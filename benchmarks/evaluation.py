@@ -10,11 +10,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 from common import Setup, heading, in_turns, require, row, seconds
 
 import cmst_gpu as cmst
+from cmst_gpu.backends.base import Processor
+from cmst_gpu.backends.cpu import CpuBackend
 from cmst_gpu.backends.stopwatch import kernel_time
 
 ONE_CORE: dict[str, Any] = {"threads": 1, "backend": "cpu"}
@@ -22,7 +25,8 @@ RELAXATIONS = ("lg2", "lg3", "lg4", "qarb")
 CAPACITY = 10
 VECTORS = 4096
 SPREAD = 0.01  # of each multiplier around a Bound's, as a share of it
-SINGLE_CALLS = 200  # in one timing
+SINGLE_CALLS = 30  # in one timing
+SINGLE_TURNS = 40
 TURNS = 5
 
 
@@ -93,9 +97,10 @@ def _against_the_peer(setup: Setup, cases: list[Case]) -> None:
 
 
 def _host_share(work: Callable[[], object]) -> float:
-    """Returns the share of the time that passes outside launches."""
+    """Returns the share of the time that passes outside launches. Freeing the result does not count."""
+    results = []
     before = kernel_time.seconds
-    total = seconds(work)
+    total = seconds(lambda: results.append(work()))
     return 1 - (kernel_time.seconds - before) / total
 
 
@@ -109,10 +114,12 @@ def _one_vector(evaluator: cmst.Evaluator, vector: np.ndarray) -> tuple[float, f
 
     def in_a_launch() -> float:
         before = kernel_time.seconds
-        evaluator(copies)
+        # From a table of records the tasks run one by one, as a single vector does, and never side by side in lanes.
+        with patch.object(CpuBackend, "launch_strided", Processor.launch_strided):
+            evaluator(copies)
         return kernel_time.seconds - before
 
-    calls, launch = in_turns(partial(seconds, singly), in_a_launch)
+    calls, launch = in_turns(partial(seconds, singly), in_a_launch, turns=SINGLE_TURNS)
     return calls / SINGLE_CALLS, launch / SINGLE_CALLS
 
 

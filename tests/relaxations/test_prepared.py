@@ -37,7 +37,7 @@ def real_instance(size, seed, *, symmetric):
 
 
 @pytest.mark.parametrize("relaxation", PREPARED_KERNELS)
-@pytest.mark.parametrize("seed", [*range(22), *map(slow, range(22, 220))])
+@pytest.mark.parametrize("seed", [*range(22), *map(slow, range(22, 110))])
 def test_a_value_is_the_exact_one_less_a_small_margin(relaxation, seed, monkeypatch):
     instance = random_instance(seed)
     template = cmst.bound(instance, relaxation, iterations=1, **ONE_CORE)

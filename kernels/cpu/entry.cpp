@@ -4,8 +4,8 @@
 
 #include "../kernel_list.hpp"
 #ifndef CMST_THREAD_GROUP
-#include "bundles.hpp"
 #include "lane_ascent/queue.hpp"
+#include "packets.hpp"
 #endif
 
 namespace CMST_TARGET {
@@ -42,7 +42,7 @@ template <class Kernel> void run(void* record, char* vectors, char* tables, cons
 const CpuKernel kernels[] = {CMST_LIST_KERNELS(CMST_ENTRY) CpuKernel{}};
 #else
 #define CMST_SINGLE_THREAD_KERNELS(X) \
-    CMST_MATRIX_KERNELS(X) CMST_BUNDLE_KERNELS(X) X(ascend_in_lanes, AscentQueueKernel)
+    CMST_MATRIX_KERNELS(X) CMST_PACKET_KERNELS(X) X(ascend_in_lanes, AscentQueueKernel)
 const CpuKernel kernels[] = {CMST_SINGLE_THREAD_KERNELS(CMST_ENTRY) CpuKernel{}};
 #endif
 

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple, cast
+from typing import Any
 
 import numpy as np
 
 from .. import backends
 from .._util.arrays import Flags, Floats
 from .._util.signatures import checked_arguments
-from ..backends.base import Backend, Processor
+from ..backends.base import Backend
+from ..backends.cpu import CpuBackend
 from ..backends.device_arrays import adopted, contiguous, device_of, to_host
 from ..backends.router import Router
 from ..core.network import Network
@@ -25,19 +26,6 @@ from .dual import Dual
 from .prepared import prepare
 from .vector_batches import Batch, ResidentProblem
 from .warm import with_cuts
-
-
-class _Engines(NamedTuple):
-    """What runs the multipliers that lie on the host, or those on one device."""
-
-    for_many: Backend
-    for_one: Processor  # A single vector has nothing to share out, and routing it would take longer than its kernel.
-
-    @staticmethod
-    def selected(backend: str, threads: int | None, multipliers: Any = None) -> _Engines:
-        for_many = backends.select(backend, threads, multipliers)
-        for_one = backends.select("cpu", threads) if isinstance(for_many, Router) else for_many
-        return _Engines(for_many, cast(Processor, for_one))
 
 
 class Evaluator:
@@ -75,8 +63,12 @@ class Evaluator:
         self._relaxation = relaxation
         self._options: dict[str, Any] = {"connected": connected, "backend": backend, "threads": threads}
         self._has_given_cuts = cuts is not None
+        for_host = backends.select(backend, threads)
         # By the device that the multipliers are on, with None for the host.
-        self._engines: dict[int | None, _Engines] = {None: _Engines.selected(backend, threads)}
+        self._backends: dict[int | None, Backend] = {None: for_host}
+        # The router would give a single vector to the cores, but take longer to decide that than many a kernel.
+        for_one = backends.select("cpu", threads) if isinstance(for_host, Router) else for_host
+        self._cores = for_one if isinstance(for_one, CpuBackend) else None
 
         check_honoured(instance, relaxation)
         if isinstance(instance, Instance) and instance.other_roots:
@@ -134,16 +126,17 @@ class Evaluator:
             BackendError: If the backend that was asked for does not work.
         """
         multipliers = adopted("multipliers", self._dual.multipliers if multipliers is None else multipliers)
-        engines = self._engines_for(multipliers)
+        backend = self._backend_for(multipliers)
         rows = self._rows_of(multipliers)
+        if self._problem is not None and self._cores is not None and len(rows) == 1 and isinstance(rows, np.ndarray):
+            return self._problem.evaluate_one(self._cores, rows)
+
         batch = Batch.of(rows, self._dual.model.network.size)
-        if self._problem is None:
-            for index in range(len(rows)):
-                self._evaluate_on_own_core(engines.for_many, batch, index)
-        elif len(rows) == 1:
-            self._problem.launch(batch, 0, engines.for_one, 0, 1)
+        if self._problem is not None:
+            self._problem.evaluate(backend, batch, 0, len(rows))
         else:
-            self._problem.evaluate(engines.for_many, batch, 0, len(rows))
+            for index in range(len(rows)):
+                self._evaluate_on_own_core(backend, batch, index)
         return Evaluation(batch.values[:, 0], batch.subgradients, batch.parents, batch.loads)
 
     __call__ = evaluate
@@ -153,11 +146,11 @@ class Evaluator:
         cuts = self.cuts if self._has_given_cuts else None
         return partial(Evaluator, cuts=cuts, **self._options), (self._dual.model.network.instance, self._relaxation)
 
-    def _engines_for(self, multipliers: Any) -> _Engines:
+    def _backend_for(self, multipliers: Any) -> Backend:
         device = device_of(multipliers)
-        if device not in self._engines:
-            self._engines[device] = _Engines.selected(self._options["backend"], self._options["threads"], multipliers)
-        return self._engines[device]
+        if device not in self._backends:
+            self._backends[device] = backends.select(self._options["backend"], self._options["threads"], multipliers)
+        return self._backends[device]
 
     def _rows_of(self, multipliers: Any) -> Any:
         """Returns the multipliers as a contiguous array [B, m] of float64. Raises CmstError for another shape."""

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import threading
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from .._util.arrays import Words
+from .._util.arrays import Floats, Indices, Words
 from ..backends.base import MAX_TASKS, Backend, Binding, Piece, Processor, bind_tasks
+from ..backends.cpu import CpuBackend
 from ..backends.device_arrays import empty_beside, to_host
 from ..backends.records import EVALUATION_TASK, INDEX_TASK, PREPARED_TASK, Access, Buffer, Records, Strided, as_bytes
 from ..core.arcs import Arcs
+from ..results import Evaluation
 from .dual import Dual
 from .evaluation_task import Evaluated
 from .launching import INDEX_KERNEL, index_cuts, kernel_of
@@ -45,11 +47,10 @@ class Batch(NamedTuple):
     def of(multipliers: Any, size: int) -> Batch:
         """Returns the vectors with new, unwritten outputs for a network of `size` nodes."""
         count = len(multipliers)
-        empty: Any = np.empty if isinstance(multipliers, np.ndarray) else partial(empty_beside, multipliers)
-        values = empty((count, VALUES_PER_VECTOR), np.float64)
-        subgradients = empty(multipliers.shape, np.float64)
-        parents = empty((count, size), np.int32)
-        loads = empty((count, size), np.float64)
+        values = empty_beside(multipliers, (count, VALUES_PER_VECTOR), np.float64)
+        subgradients = empty_beside(multipliers, multipliers.shape, np.float64)
+        parents = empty_beside(multipliers, (count, size), np.int32)
+        loads = empty_beside(multipliers, (count, size), np.float64)
         return Batch(multipliers, values, subgradients, parents, loads)
 
 
@@ -59,6 +60,14 @@ class _Staged(NamedTuple):
     # The record of a task that lacks only its ROW_POINTERS. As plain words, since NumPy copies records field by field.
     words: Words
     binding: Binding  # keeps alive what the record points to
+
+
+class _TasksOfRows(NamedTuple):
+    """The tasks of some vectors, ready to launch."""
+
+    tasks: Strided
+    faults: Indices  # by vector, 1 once the kernel has refused it
+    binding: Binding
 
 
 class ResidentProblem:
@@ -76,6 +85,7 @@ class ResidentProblem:
         self._work = EVALUATION_WORK * dual.model.work  # of one vector
         self._staged: dict[str, _Staged] = {}  # by the processor's name
         self._staging = threading.Lock()
+        self._spare_rows: list[tuple[Batch, _TasksOfRows]] = []  # for single vectors, and in use by no thread
 
         width = len(dual.multipliers)
         size = dual.model.network.size
@@ -91,26 +101,49 @@ class ResidentProblem:
     def evaluate(self, backend: Backend, batch: Batch, first_row: int, count: int) -> None:
         """Writes the outputs of consecutive rows. Raises CmstError for a row that has an inadmissible multiplier."""
         piece = Piece(self._kernels, np.full(count, self._work), self._task_bytes, MAX_TASKS)
-        backend.share(piece, partial(self.launch, batch, first_row))
+        backend.share(piece, partial(self._launch, batch, first_row))
 
-    def launch(self, batch: Batch, first_row: int, processor: Processor, start: int, stop: int) -> None:
-        """Evaluates the rows from `start` up to `stop`, both counted from `first_row`, in one launch of `evaluate`."""
-        staged = self._staged.get(processor.name) or self._stage(processor)
-        count = stop - start
+    def evaluate_one(self, cores: CpuBackend, row: Floats) -> Evaluation:
+        """Evaluates one vector [1, m] on the cores. Raises CmstError if it has an inadmissible multiplier.
+
+        Binding new arrays would take longer than many a kernel. So the vector passes through arrays that stay bound.
+        """
+        try:
+            batch, ready = self._spare_rows.pop()
+        except IndexError:  # It is the first call, or other threads hold all that there are.
+            batch = Batch.of(np.empty_like(row), self._dual.model.network.size)
+            ready = self._tasks_of(cores, batch)
+        batch.multipliers[...] = row
+        cores.launch_strided(self._kernel, ready.tasks, self._work)
+        if ready.faults[0]:
+            self._reject(row, 0)
+        values = batch.values.copy()
+        result = Evaluation(values[:, 0], batch.subgradients.copy(), batch.parents.copy(), batch.loads.copy())
+        self._spare_rows.append((batch, ready))
+        return result
+
+    def _launch(self, batch: Batch, first_row: int, processor: Processor, start: int, stop: int) -> None:
+        """Evaluates the rows from `start` up to `stop`, both counted from `first_row`, in one launch."""
         chunk = slice(first_row + start, first_row + stop)
-        stacks = list(batch) if count == len(batch.multipliers) else [stack[chunk] for stack in batch]
-        faults = np.zeros(count, np.int32)
-        stacks.append(faults)
-        binding = processor.bind(list(map(Buffer, stacks, ROW_ACCESS)))
+        ready = self._tasks_of(processor, Batch(*(stack[chunk] for stack in batch)))
+        processor.launch_strided(self._kernel, ready.tasks, self._work)
+        ready.binding.fetch()
+        if np.count_nonzero(ready.faults):
+            self._reject(batch.multipliers, chunk.start + int(ready.faults.argmax()))
 
+    def _tasks_of(self, processor: Processor, batch: Batch) -> _TasksOfRows:
+        """Binds a batch's arrays, and returns the tasks of all its rows."""
+        staged = self._staged.get(processor.name) or self._stage(processor)
+        count = len(batch.multipliers)
+        faults = np.zeros(count, np.int32)
+        binding = processor.bind(list(map(Buffer, (*batch, faults), ROW_ACCESS)))
         words = staged.words.copy()
         words[self._pointer_words] = binding.addresses
         first_record: Records = np.ndarray(1, self._layout.dtype, words)
-        processor.launch_strided(self._kernel, Strided(first_record, self._strides, count), self._work)
-        binding.fetch()
-        if np.count_nonzero(faults):
-            index = chunk.start + int(faults.argmax())
-            reject(to_host(batch.multipliers[index]), self._dual.model.node_rows, f"multipliers[{index}, ")
+        return _TasksOfRows(Strided(first_record, self._strides, count), faults, binding)
+
+    def _reject(self, multipliers: Any, row: int) -> NoReturn:
+        reject(to_host(multipliers[row]), self._dual.model.node_rows, f"multipliers[{row}, ")
 
     def _stage(self, processor: Processor) -> _Staged:
         """Puts the problem on the processor and indexes its cuts there, unless another thread has just done so."""

@@ -129,6 +129,7 @@ def test_any_layout_of_the_multipliers_is_read():
 )
 def test_a_refused_call_leaves_it_usable(multipliers, message):
     evaluator = cmst.Evaluator(INSTANCE, "qarb")
+    evaluator(np.ones(21))
     with pytest.raises(cmst.CmstError, match=message):
         evaluator(multipliers)
     assert same_bits(evaluator(), cmst.evaluate(INSTANCE, "qarb"))

@@ -8,7 +8,7 @@ import pytest
 from support.exact_values import exact_value
 from support.oracles import optimum, random_instance
 from support.rule_oracles import optimum_under_rules
-from support.sweeps import slow
+from support.sweeps import sweep
 from support.vectors import PREPARED_KERNELS, random_cuts, random_vectors, same_bits, watch_launches
 
 import cmst_gpu as cmst
@@ -17,6 +17,8 @@ from cmst_gpu.backends.cpu import LEVEL_VARIABLE
 from cmst_gpu.relaxations import prepared
 
 ONE_CORE = {"backend": "cpu", "threads": 1}
+# The checker takes long over q-arbs with hundreds of loads.
+QUICK_SEEDS = [seed for seed in range(28) if random_instance(seed).capacity < 100]
 
 
 def general_evaluator(instance, relaxation, cuts, monkeypatch):
@@ -37,7 +39,7 @@ def real_instance(size, seed, *, symmetric):
 
 
 @pytest.mark.parametrize("relaxation", PREPARED_KERNELS)
-@pytest.mark.parametrize("seed", [*range(22), *map(slow, range(22, 110))])
+@pytest.mark.parametrize("seed", sweep(range(110), quick=QUICK_SEEDS))
 def test_a_value_is_the_exact_one_less_a_small_margin(relaxation, seed, monkeypatch):
     instance = random_instance(seed)
     template = cmst.bound(instance, relaxation, iterations=1, **ONE_CORE)

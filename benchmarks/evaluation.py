@@ -25,8 +25,8 @@ RELAXATIONS = ("lg2", "lg3", "lg4", "qarb")
 CAPACITY = 10
 VECTORS = 4096
 SPREAD = 0.01  # of each multiplier around a Bound's, as a share of it
-SINGLE_CALLS = 30  # in one timing
-SINGLE_TURNS = 40
+SINGLE_CALLS = 10  # in one timing, which is then too short for a busy machine to interrupt often
+SINGLE_TURNS = 100
 TURNS = 5
 
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
-from .base import Processor
 from .records import ASCENT_QUEUE, Records
 
 LONE_KERNEL = "ascend_dense_float32"
@@ -18,10 +18,10 @@ MAX_LANES = 16  # A queue of a multiple of so many tasks fills the lanes of ever
 QUEUES_PER_THREAD = 8  # so that the threads end together
 
 
-def launch_in_lanes(cpu: Processor, tasks: Records, work: float) -> None:
-    """Does what `cpu.launch(LONE_KERNEL, tasks, work)` does, with the same results, and sooner for many small LG_4s.
+def launch_in_lanes(launch: Callable[[str, Records, float], None], threads: int, tasks: Records, work: float) -> None:
+    """Does what `launch(LONE_KERNEL, tasks, work)` does, with the same results, and sooner for many small LG_4s.
 
-    The processor must be the host's cores, and the records must be contiguous. The tasks may be of any kinds and sizes.
+    `launch` must run on so many of the host's cores. The records must be contiguous, and may be of any kinds and sizes.
     """
     if not tasks.flags.c_contiguous:
         raise ValueError("the records of ascents that run in lanes must be contiguous")
@@ -36,7 +36,7 @@ def launch_in_lanes(cpu: Processor, tasks: Records, work: float) -> None:
     shape_starts = np.flatnonzero(np.diff(shapes[:, order], prepend=-1).any(axis=0)).tolist()
     sizes = shapes[1, order]
 
-    length = _queue_length(len(indices), cpu.lanes())
+    length = _queue_length(len(indices), threads)
     starts: list[int] = []
     for first, end in pairwise([*shape_starts, len(indices)]):
         shares_lanes = sizes[first] <= MAX_LANE_NODES and min(length, end - first) >= MIN_QUEUE_LENGTH
@@ -47,7 +47,7 @@ def launch_in_lanes(cpu: Processor, tasks: Records, work: float) -> None:
     queues["tasks"] = tasks.ctypes.data
     queues["indices"] = indices.ctypes.data + indices.itemsize * np.array(starts, np.uint64)
     queues["count"] = np.diff(starts, append=len(indices))
-    cpu.launch(LANE_KERNEL, queues, work * len(indices) / len(queues))
+    launch(LANE_KERNEL, queues, work * len(indices) / len(queues))
 
 
 def _queue_length(tasks: int, threads: int) -> int:

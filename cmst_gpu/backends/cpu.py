@@ -10,6 +10,7 @@ from typing import Any
 from .. import _native
 from .._util.arrays import aligned
 from ..errors import BackendError
+from .ascent_queues import LONE_KERNEL, MIN_QUEUE_LENGTH, launch_in_lanes
 from .base import Binding, Processor
 from .records import Buffer, Records, Strided, as_bytes
 from .stopwatch import kernel_time
@@ -65,6 +66,13 @@ class CpuBackend(Processor):
         return Binding(addresses, fetch=lambda: None, memory=buffers)
 
     def launch(self, kernel: str, tasks: Records, work: float) -> None:
+        if kernel == LONE_KERNEL and len(tasks) >= MIN_QUEUE_LENGTH * self.threads:
+            launch_in_lanes(self.launch_as_given, self.threads, tasks, work)
+        else:
+            self.launch_as_given(kernel, tasks, work)
+
+    def launch_as_given(self, kernel: str, tasks: Records, work: float) -> None:
+        """Runs this very kernel, even where another gives the same results sooner."""
         threads, max_group_size = self._threads_for(tasks, len(tasks), work)
         with kernel_time:
             _native.run(self.level, kernel, as_bytes(tasks), threads, max_group_size, SCRATCH_BYTES)

@@ -32,11 +32,8 @@ class InLanes(cpu.CpuBackend):
         super().__init__(threads, "under test")
         self.lane_iterations = 0
 
-    def launch(self, kernel, tasks, work):
-        if kernel == ascent_queues.LONE_KERNEL:
-            ascent_queues.launch_in_lanes(self, tasks, work)
-            return
-        super().launch(kernel, tasks, work)
+    def launch_as_given(self, kernel, tasks, work):
+        super().launch_as_given(kernel, tasks, work)
         if kernel == ascent_queues.LANE_KERNEL:
             self.lane_iterations += tasks["lane_iterations"].sum()
 
@@ -128,4 +125,4 @@ def test_other_kinds_of_ascent_run_alone_among_them(level):
 def test_records_with_gaps_are_refused():
     tasks = np.zeros(4, ASCENT_TASK.dtype)[::2]
     with pytest.raises(ValueError, match="contiguous"):
-        ascent_queues.launch_in_lanes(InLanes(1), tasks, 1.0)
+        ascent_queues.launch_in_lanes(InLanes(1).launch_as_given, 1, tasks, 1.0)

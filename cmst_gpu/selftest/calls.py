@@ -17,7 +17,7 @@ from ..backends.base import Backend
 from ..backends.cpu import one_core
 from ..bounding.bound import bound
 from ..core.scales import Precision
-from ..cuts.families import to_cuts
+from ..cuts.families import is_set_cut, to_cuts
 from ..heuristics.annealing import MAX_NODES
 from ..instance_batch import InstanceBatch
 from ..io.generator import generate
@@ -46,6 +46,7 @@ def calls(sizes: Sequence[int], iterations: int) -> Iterator[tuple[str, Case]]:
     yield "bound/points float32", partial(_bound_points, small_sizes, iterations)
     for relaxation in EVALUATED:
         yield f"evaluate/{relaxation} float64", partial(_evaluate, relaxation, small_sizes, iterations)
+    yield "evaluate/qarb set cuts float64", partial(_evaluate, "qarb", small_sizes, iterations, only_set_cuts=True)
 
 
 def _bound(relaxation: str, precision: Precision, sizes: Sequence[int], iterations: int, backend: Backend) -> list[Any]:
@@ -75,7 +76,9 @@ def _bound_points(sizes: Sequence[int], iterations: int, backend: Backend) -> li
     return results
 
 
-def _evaluate(relaxation: RelaxationName, sizes: Sequence[int], iterations: int, backend: Backend) -> list[Any]:
+def _evaluate(
+    relaxation: RelaxationName, sizes: Sequence[int], iterations: int, backend: Backend, *, only_set_cuts: bool = False
+) -> list[Any]:
     """Evaluates many vectors for each size. They lie around those that one round reaches, and have its cuts."""
     results = []
     for size in sorted(set(sizes)):
@@ -83,6 +86,8 @@ def _evaluate(relaxation: RelaxationName, sizes: Sequence[int], iterations: int,
         dual = new_problem(VARIANTS[relaxation], "float32", size, size, iterations)
         run_intervals(one_core(), [dual], Clock())
         instance = dual.model.network.instance
+        if only_set_cuts:
+            dual.keep_cuts(is_set_cut(dual.cuts))
         cuts = to_cuts(dual.model.network, dual.cuts)
         random = np.random.default_rng(size)
         shape = (VECTORS * sizes.count(size), len(dual.multipliers))

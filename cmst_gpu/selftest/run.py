@@ -9,13 +9,16 @@ import json
 import os
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 from .. import backends
 from .._util.clock import Clock
+from ..backends import gpu, kernel_cache
 from ..backends.cuda_source import WIDE, entry_names, kernel_names
 from ..backends.memory import machine_limits
+from ..errors import BackendError
 from ..io.files.writing import check_writable, write_atomically
 from . import checks
 from .cases import cases
@@ -88,6 +91,10 @@ class SelfTest:
         """Returns the name of the backend to test, or None if a GPU has to be tested and cannot be."""
         if self._asked_backend == "cpu":
             return "cpu"
+        if gpu.cupy_is_installed():
+            # The steps' processes must all share one cache, even a temporary one. The first step reports any error.
+            with suppress(BackendError):
+                kernel_cache.prepare()
         report = self.report
         step = Step(DEVICE, self._asked_backend, partial(find_device, self._asked_backend, self._threads))
         self._run(self._plan([step]))

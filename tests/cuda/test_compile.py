@@ -19,7 +19,7 @@ from cmst_gpu.backends import cuda_source, standby
 from cmst_gpu.backends.cpu import CpuBackend
 from cmst_gpu.backends.cuda_shape import choose_shape
 from cmst_gpu.backends.records import as_bytes
-from cmst_gpu.selftest import comparison
+from cmst_gpu.selftest import calls
 
 pytestmark = pytest.mark.cuda_build
 
@@ -178,7 +178,7 @@ def test_launch_arguments_match_the_ptx(emulate, wide):
         ptx, _ = nvrtc.compiled(entry, "sm_80")
         declared |= nvrtc.parameter_bits(ptx)
     machine = emulate(**{"shared_limit": stand_in.STATIC_SHARED} if wide else {})
-    for _, case in comparison.cases([3], 1):
+    for case in calls.every_case([3, 9], 1).values():
         case(backends.select("cuda"))
     assert {launch.kernel for launch in machine.launches} >= {
         name for name in declared if name.endswith(cuda_source.WIDE) == wide

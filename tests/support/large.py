@@ -8,7 +8,7 @@ from cmst_gpu.costs.base import Costs
 from cmst_gpu.costs.metrics import METRICS
 from cmst_gpu.costs.points import PointCosts
 
-SMALL_USERS = ("core.network", "bounding.first_bounds", "bounding.bound", "io.readers.instance_files", "io.plots")
+SMALL_USERS = ("core.network", "bounding.first_bounds", "bounding.settings", "io.readers.instance_files", "io.plots")
 
 
 def shrink(monkeypatch):
@@ -16,6 +16,7 @@ def shrink(monkeypatch):
     for module in SMALL_USERS:
         monkeypatch.setattr(f"cmst_gpu.{module}.SMALL_NODES", 0)
     for name, value in {
+        "bounding.stacks.members.MAX_NODES": 0,
         "core.network.BOXED_NODES": 0,
         "core.network.NEAR_TAILS": 2,
         "core.all_arcs.LEAF_SIZE": 2,

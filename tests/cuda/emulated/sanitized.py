@@ -11,7 +11,7 @@ from emulated import emulation, stand_in
 
 from cmst_gpu import backends
 from cmst_gpu.backends import cuda_shape, cuda_source
-from cmst_gpu.selftest import comparison
+from cmst_gpu.selftest import calls, comparison
 
 
 def run(sanitizer, *, sizes, case="", mutation=None, most_threads=cuda_shape.MAX_THREADS, **hardware):
@@ -47,7 +47,7 @@ def _main(sizes, wanted, mutation, most_threads, hardware):
     _mutated(mutation).start()
     cuda_shape.MAX_THREADS = cuda_shape.NODES_PER_BLOCK = most_threads  # so that a few nodes need several blocks
     sys.modules["cupy"] = stand_in.module(**hardware)
-    for name, case in comparison.cases(sizes, 2):
+    for name, case in calls.every_case(sizes, 2).items():
         if name.startswith(wanted):
             assert comparison.agree(case(backends.select("cuda", 1)), case(comparison.reference())), f"{name} differs"
     print(json.dumps({launch.kernel: launch.group_blocks for launch in stand_in.machine.launches}))

@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 import subprocess
 import sys
-import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -15,29 +15,30 @@ import numpy as np
 from common import CASES_80, Setup, heading, row, seconds
 
 import cmst_gpu as cmst
-from cmst_gpu.backends.cpu import CpuBackend
+from cmst_gpu import _native
 
 ONE_CORE: dict[str, Any] = {"threads": 1, "backend": "cpu"}
 LARGE_SECONDS = 60
 
 
-def _timed(work: Callable[[], object]) -> tuple[float, float]:
-    """The seconds in all, and those outside launches: on one thread, `BatchSummary.host_seconds`."""
-    launch, launched = CpuBackend.launch, []
+def time_and_host_time(work: Callable[[], object]) -> tuple[float, float]:
+    """Returns the seconds in all, and those outside launches: on one thread, `BatchSummary.host_seconds`."""
+    launched: list[float] = []
 
-    def timed_launch(*given: Any) -> None:
-        start = time.perf_counter()
-        launch(*given)
-        launched.append(time.perf_counter() - start)
+    def timed(launch: Callable[..., None]) -> Callable[..., None]:
+        return lambda *given: launched.append(seconds(lambda: launch(*given)))
 
-    with patch.object(CpuBackend, "launch", timed_launch):
+    with ExitStack() as patches:
+        for name in ("run", "run_strided"):
+            if hasattr(_native, name):  # An earlier release has only the first.
+                patches.enter_context(patch.object(_native, name, timed(getattr(_native, name))))
         total = seconds(work)
     return total, total - sum(launched)
 
 
 def _bound_80(setup: Setup) -> tuple[float, float, float]:
     instances, results = [setup.instance(*case) for case in CASES_80], []
-    times = _timed(lambda: results.extend(cmst.bound(instances, **ONE_CORE)))
+    times = time_and_host_time(lambda: results.extend(cmst.bound(instances, **ONE_CORE)))
     gaps = [1 - result.lower_bound / setup.optimum(*case) for result, case in zip(results, CASES_80, strict=True)]
     return *times, float(np.mean(gaps))
 
@@ -58,7 +59,7 @@ def run(setup: Setup) -> None:
         "`bound` by `lg4`, 30 of 81 nodes": lambda: cmst.bound(cases, "lg4", **ONE_CORE),
         "`bound`, Ghent1": lambda: cmst.bound(large, time_limit=limit, **ONE_CORE),
     }.items():
-        total, host = _timed(work)
+        total, host = time_and_host_time(work)
         row(label, f"{total:.1f}", f"{host / total:.0%}", f"{total / host:.1f}×")
 
 

@@ -18,6 +18,7 @@ import quality
 import scale
 import solvers
 import soundness
+import stacks
 import survey
 import warm_starts
 from common import Setup
@@ -29,6 +30,7 @@ from cmst_gpu.selftest.comparison import environment
 SECTIONS = {
     "kernels": kernels.run,
     "threads": kernels.run_threads,
+    "stacks": stacks.run,
     "evaluate": evaluation.run,
     "duals": solvers.run_duals,
     "proofs": solvers.run_proofs,

@@ -50,6 +50,7 @@ def few_long_arcs(monkeypatch):
     monkeypatch.setitem(families.NUMBER, family.name, len(families.NUMBER))
     monkeypatch.setattr(families, "_ORDER", (*families._ORDER, family))
     monkeypatch.setattr("cmst_gpu.core.network.constraints_for", lambda _, nodes: (FewLongArcs(None, nodes),))
+    monkeypatch.setattr("cmst_gpu.bounding.stacks.members.MAX_NODES", 0)  # No stack takes an instance with a rule.
 
 
 @pytest.mark.usefixtures("few_long_arcs")

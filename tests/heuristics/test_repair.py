@@ -40,7 +40,7 @@ def test_random_parents_become_a_feasible_tree_if_there_is_one(make, optimum):
     ids=["points", "streets", "rules"],
 )
 def test_a_tree_keeps_most_of_its_edges_when_a_few_demands_grow(instance):
-    old = cmst.heuristic(instance, time_limit=0.2).parent
+    old = cmst.bound(instance, iterations=1).parent
     demands = instance.demands.copy()
     demands[[10, 40, 70]] += 3
     changed = replace(instance, demands=demands)

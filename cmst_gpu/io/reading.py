@@ -44,7 +44,7 @@ def read(
 
     Args:
         path: A path, "-" for standard input, an open file, bytes, a DataFrame or an array.
-        name: Picks the instance from a bundle or a workbook.
+        name: Picks the instance from a bundle, a workbook or a stack.
         capacity: Overrides the file's capacity.
         format: Overrides the format that is recognised.
         root: One id or several, in place of the file's root.

@@ -34,16 +34,20 @@ MATRIX_MARKET_MARK = "%%matrixmarket"
 MAX_ARRAY_BYTES = 8 * MAX_MATRIX_NODES**2  # the largest matrix, in doubles
 
 
+def npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """Reads a .npy file up to its data. Returns the shape, whether the order is Fortran's, and the type."""
+    if np.lib.format.read_magic(file) == (1, 0):
+        return np.lib.format.read_array_header_1_0(file)
+    return np.lib.format.read_array_header_2_0(file)
+
+
 def load_npy(opener: Callable[[], IO[bytes]], name: str, size: int) -> Any:
     """Returns the array in a .npy file of `size` bytes, which `opener` opens and messages call `name`.
 
     The header is checked first, so that a false shape cannot claim more memory than the file could fill.
     """
     with opener() as file:
-        if np.lib.format.read_magic(file) == (1, 0):
-            shape, _, dtype = np.lib.format.read_array_header_1_0(file)
-        else:
-            shape, _, dtype = np.lib.format.read_array_header_2_0(file)
+        shape, _, dtype = npy_header(file)
     if dtype.hasobject:
         raise FormatError(f"{name} holds pickled objects, which are not read; save it as numbers")
     has_too_many_nodes = len(shape) == 2 and min(shape) > MAX_MATRIX_NODES

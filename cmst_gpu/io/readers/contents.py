@@ -11,6 +11,7 @@ from typing import Any
 from ..._util.notes import gathering, note
 from ...errors import CmstError, FormatError
 from ...instance import Instance, Reading
+from ...instance_batch import InstanceBatch
 from ..files import sources
 from ..labels.ids import listed
 from .array_files import parse_array
@@ -18,13 +19,15 @@ from .demand_lists import demands_option
 from .options import ReadOptions
 from .parsed import DemandsFor, ParsedInstance
 from .recognition import parse_bytes
+from .stack_files import file_digest, read_stack, stack_on_disk
+from .stacks import Stack, stack_of
 
 MAX_LISTED_COLUMNS = 12  # how many of the ignored columns a summary names
 DEFAULT_NAME = "instance"  # for an instance from a stream or an array
 
 
 class Contents:
-    """What one source holds: a file, a stream, bytes, a DataFrame or an array.
+    """What one source holds: a file, a stream, bytes, a DataFrame, an array or an InstanceBatch.
 
     Call `load` once, then `pick` a parsed instance and make an `instance` of it, as often as needed.
     """
@@ -36,11 +39,11 @@ class Contents:
         self._companions = sources.Companions(source)
         self.stem = Path(self._companions.own_name).stem or DEFAULT_NAME
         self.digest = ""  # It covers the bytes that were read, even if they gave no instance.
-        self._parsed_instances: list[ParsedInstance] = []
+        self._parsed_instances: Sequence[ParsedInstance] = []
         self._notes: list[str] = []  # the notes that apply to every instance of the source
         self._demands_for: DemandsFor | None = None
 
-    def load(self) -> list[ParsedInstance]:
+    def load(self) -> Sequence[ParsedInstance]:
         """Reads the source and any separate demands, and returns all its instances. Notes are kept for `instance`."""
         with gathering() as notes:
             self._parsed_instances = self._parse()
@@ -49,15 +52,29 @@ class Contents:
         self.digest += self._companions.digest
         return self._parsed_instances
 
-    def _parse(self) -> list[ParsedInstance]:
+    def _parse(self) -> Sequence[ParsedInstance]:
         if _is_array(self._source):
             return [parse_array(self._source, self.stem, self.options)]
+        if isinstance(self._source, InstanceBatch):
+            stack = stack_of(self._source, self.options)
+            self.digest = stack.digest()
+            return stack
+        archive = stack_on_disk(self._source, self.options)
+        if archive is not None:
+            self.digest = file_digest(self._source)
+            return read_stack(archive, self.options)
         data = sources.raw_bytes(self._source)
         self.digest = hashlib.sha256(data).hexdigest()
         return parse_bytes(sources.unpacked(data), self.stem, self.options, self._companions)
 
     def named(self, name: str) -> list[ParsedInstance]:
-        """Returns the instances with this alias or this name. A name matches in any case, and with a file suffix."""
+        """Returns the instances with this alias or this name.
+
+        A name matches in any case, and with a file suffix. In a stack it must be exact, or else an index.
+        """
+        if isinstance(self._parsed_instances, Stack):
+            index = self._parsed_instances.index_of(name)
+            return [] if index is None else [self._parsed_instances[index]]
         spellings = (name.casefold(), Path(name).stem.casefold())
         return [
             parsed for parsed in self._parsed_instances if parsed.name.casefold() in spellings or parsed.alias == name
@@ -65,6 +82,8 @@ class Contents:
 
     def pick(self, name: str | None) -> ParsedInstance:
         """Returns the one instance of this name, or with no name the only one. Otherwise it raises a FormatError."""
+        if isinstance(self._parsed_instances, Stack):
+            return self._parsed_instances[self._parsed_instances.pick(name)]
         found = self._parsed_instances if name is None else self.named(str(name))
         if len(found) == 1:
             return found[0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..files.sources import Companions
 from ..files.text import decode
 from ..labels.ids import listed
 from ..stored.versions import parse_json
-from . import array_files, farms, geojson, instance_files, orlib, tsplib, turbines
+from . import array_files, farms, geojson, instance_files, orlib, stack_files, tsplib, turbines
 from .options import TABLE_FORMATS, Format, ReadOptions
 from .parsed import ParsedInstance
 from .tables import kinds, sheets
@@ -45,7 +46,7 @@ _JSON_AFTER_COMMENTS = re.compile(r"((//|#)[^\n]*\n\s*){1,50}\{")
 
 def parse_bytes(
     data: bytes, stem: str, options: ReadOptions, companions: Companions | None = None
-) -> list[ParsedInstance]:
+) -> Sequence[ParsedInstance]:
     """Returns the instances in a file's bytes, which must already be decompressed.
 
     `stem` names an instance that has no name of its own, and `companions` opens the files that this one refers to.
@@ -113,7 +114,7 @@ def _format_of(file_name: str, text: str) -> Format:
     return "csv"
 
 
-def _parse_archive(data: bytes, stem: str, options: ReadOptions) -> list[ParsedInstance]:
+def _parse_archive(data: bytes, stem: str, options: ReadOptions) -> Sequence[ParsedInstance]:
     """Reads a zip archive, which may be an Excel workbook, a SciPy sparse matrix or NumPy's arrays."""
     archive = sources.archive_of(data)
     if sheets.is_workbook(archive) or options.format == "xlsx":
@@ -125,6 +126,8 @@ def _parse_archive(data: bytes, stem: str, options: ReadOptions) -> list[ParsedI
         raise FormatError(f"this is not read, as it seems to be an .ods or .xlsb workbook; {_SAVE_AS_TABLE}")
     if not any(name.endswith(".npy") for name in names):
         raise FormatError(f"this is a zip archive of {listed(names)}; unpack it first")
+    if stack_files.stack_length(archive) is not None:
+        return stack_files.read_stack(archive, options)
     return instance_files.read_npz(archive, stem, options)
 
 

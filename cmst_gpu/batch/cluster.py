@@ -67,10 +67,13 @@ class Cluster:
             size = self._result_of(future)
         except self._distributed.KilledWorker:
             raise CmstError(f"the cluster's workers die on starting the backend {self._backend}") from None
-        if size.lanes <= self._threads:
-            return size
-        # Packs for a GPU are so large that a few could take all jobs, and leave the other workers idle.
-        return size._replace(workers=max(1, len(self._client.nthreads())))
+        # Packs for a GPU or for stacks are so large that a few could take all jobs, and leave the other workers idle.
+        threads_by_worker = self._client.nthreads()
+        if size.lanes > self._threads:
+            return size._replace(workers=max(1, len(threads_by_worker)))
+        if size.stacking is not None:
+            return size._replace(workers=max(1, sum(threads_by_worker.values())))
+        return size
 
     def busy(self) -> bool:
         return bool(self._packs)

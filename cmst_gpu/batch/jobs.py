@@ -16,8 +16,8 @@ from ..backends.faults import DeviceCallError
 from ..backends.memory import ALONE, Sharing
 from ..backends.stopwatch import host_time
 from ..bounding.bound import bound_together
-from ..bounding.individual import groups_in_memory
-from ..bounding.settings import BoundSettings
+from ..bounding.settings import BoundSettings, Call
+from ..bounding.stacks.sweeps import Sweeps
 from ..errors import CmstError
 from ..instance import Instance
 from ..io.readers.options import ReadOptions
@@ -26,6 +26,9 @@ from ..relaxations import RelaxationChoice
 from ..results import Bound, Solution
 from ..search.solve import solve_together
 from ..search.state import SearchSettings
+from ..starts.per_instance import cutoffs_for
+from .clocks import groups_on_one_clock
+from .stack_documents import Document, stack_documents
 
 Row = dict[str, Any]  # a result's document, or an error, with the job's source, settings and key
 Task = Literal["bound", "solve"]
@@ -67,11 +70,12 @@ class Job:
 
     Attributes:
         key: A digest of the input and the settings, by which a later run recognises the row.
-        source: The path of the instance's file.
+        source: The path of the instance's file, or "" if it has none.
         name: The instance's name.
         capacity: The capacity that was asked for, or None for the instance's own.
         instance: The instance, or None if there is an error or the row is already stored.
         error: Why the instance could not be read, if it could not.
+        is_in_stack: Whether its source is a stack, whose instances are too many to announce one by one.
     """
 
     key: str
@@ -80,6 +84,7 @@ class Job:
     capacity: Amount | None
     instance: Instance | None = None
     error: str | None = None
+    is_in_stack: bool = False
 
 
 Pack = Sequence[Job]  # jobs with instances, which one worker runs together
@@ -96,13 +101,10 @@ def run_jobs(
     instances = [job.instance for job in jobs if job.instance is not None]
     unfinished = dict(enumerate(jobs))
     try:
-        for results in _results(instances, settings, backend, threads, sharing):
-            rows = []
-            for index, result in results.items():
-                document = document_of(instances[index], result, history=False)
-                rows.append(_row(unfinished[index], settings, document))
+        for documents in _documents(instances, settings, backend, threads, sharing):
+            rows = [_row(unfinished[index], settings, document) for index, document in documents.items()]
             # They count as finished only once all of their rows exist.
-            for index in results:
+            for index in documents:
                 del unfinished[index]
             yield rows
         return
@@ -120,24 +122,40 @@ def run_jobs(
             yield [error_row(job, settings, cause)]
 
 
-def _results(
+def _documents(
     instances: Sequence[Instance], settings: Settings, backend: str, threads: int | None, sharing: Sharing
-) -> Iterator[Mapping[int, Bound | Solution]]:
-    """Runs the task on the instances, and yields their results by index as they finish."""
+) -> Iterator[dict[int, Document]]:
+    """Runs the task on the instances, and yields their results' documents by index as they finish."""
     engine = backends.select(backend, threads)
     if settings.task == "bound":
-        return _bounds(engine, instances, settings)
+        yield from _bound_documents(engine, instances, settings)
+        return
     search = SearchSettings(settings.relaxation, settings.gap_limit, node_limit=settings.node_limit, seed=settings.seed)
-    return solve_together(engine, instances, Clock(settings.time_limit), search, sharing)
+    for ended in solve_together(engine, instances, Clock(settings.time_limit), search, sharing):
+        yield _documents_of(instances, ended)
 
 
-def _bounds(engine: Backend, instances: Sequence[Instance], settings: Settings) -> Iterator[dict[int, Bound]]:
+def _bound_documents(
+    engine: Backend, instances: Sequence[Instance], settings: Settings
+) -> Iterator[dict[int, Document]]:
     bounding = BoundSettings(settings.relaxation, iterations=settings.iterations, seed=settings.seed)
-    # Each group gets a call of its own, since within one call the groups would share the time limit.
-    for group in groups_in_memory(enumerate(instances), engine):
-        indices = list(group)
-        for ended in bound_together(engine, list(group.values()), Clock(settings.time_limit), bounding):
-            yield {indices[position]: result for position, result in ended.items()}
+    groups: Iterable[list[int]]
+    if settings.time_limit is None:
+        sweeps = Sweeps(Call(engine, instances, Clock(), bounding, None, cutoffs_for(None, len(instances))))
+        for results in sweeps.results():
+            yield stack_documents(instances, results)
+        groups = [sweeps.unstacked] if sweeps.unstacked else []
+    else:
+        # Each group gets a call of its own, since within one call the groups would share the time limit.
+        groups = groups_on_one_clock(instances, engine, bounding, settings.time_limit)
+    for indices in groups:
+        group = [instances[index] for index in indices]
+        for ended in bound_together(engine, group, Clock(settings.time_limit), bounding):
+            yield _documents_of(instances, {indices[position]: result for position, result in ended.items()})
+
+
+def _documents_of(instances: Sequence[Instance], results: Mapping[int, Bound | Solution]) -> dict[int, Document]:
+    return {index: document_of(instances[index], result, history=False) for index, result in results.items()}
 
 
 def with_host_seconds(results: Iterable[list[Row]]) -> Iterator[tuple[list[Row], float]]:

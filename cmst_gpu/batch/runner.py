@@ -14,6 +14,7 @@ from typing import Any
 
 from .. import backends
 from .._util.clock import Clock
+from .._util.notes import note
 from .._util.signatures import checked_arguments
 from .._util.validation import checked_path, one_or_more, whole_number
 from ..amounts import Amount, capacity_amount
@@ -22,6 +23,7 @@ from ..backends.faults import DeviceLostError
 from ..backends.stopwatch import host_time, kernel_time
 from ..errors import CmstError
 from ..instance import Instance
+from ..instance_batch import InstanceBatch
 from ..io.generator import generate
 from ..io.readers.contents import summary as reading_summary
 from ..io.readers.contents import warn_of_notes
@@ -29,7 +31,7 @@ from ..io.readers.options import storable_options
 from ..relaxations import RelaxationChoice
 from .cluster import Cluster
 from .dispatch import Workers, dispatch
-from .inputs import PathLike, files_under, jobs_in
+from .inputs import PathLike, Source, count_instances, files_under, jobs_in
 from .jobs import TASKS, WORKER_DIED, Job, Pack, Row, Settings, Task, error_row, run_jobs
 from .packs import pack_size, packs_of
 from .processes import Processes
@@ -70,7 +72,7 @@ class BatchSummary:
 
 @checked_arguments
 def run_batch(
-    paths: PathLike | Iterable[PathLike],
+    paths: PathLike | Iterable[PathLike] | InstanceBatch,
     out: PathLike,
     *,
     capacities: Sequence[float] = (),
@@ -93,11 +95,11 @@ def run_batch(
     """Appends a row to a file for each instance and capacity that is not yet there, or has only an error.
 
     Args:
-        paths: Files, folders and bundles.
+        paths: Files, folders, bundles and stacks in .npz files; or an InstanceBatch, whose rows are named by index.
         out: JSON lines, or CSV if it ends in .csv.
         capacities: To run each instance at; by default its own.
         task: bound or solve.
-        name: The one instance to take from each bundle.
+        name: The one instance to take from each bundle or stack.
         relaxation: auto, or a name from docs/relaxations.md.
         time_limit: Seconds for each instance.
         iterations: For the task bound, the most steps of the multipliers.
@@ -107,7 +109,7 @@ def run_batch(
         workers: Starts so many processes.
         scheduler: The address of a Dask cluster to join.
         callback: Receives the summary so far, whenever it changes.
-        display: Prints a line on stderr for each instance that is read.
+        display: Prints a line on stderr for each instance or stack that is read.
         backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
         threads: CPU threads; by default all cores.
         reading: The keywords of `read`, where `demands` must be a path.
@@ -132,10 +134,11 @@ def run_batch(
     options = storable_options(reading)
     settings = Settings(task, relaxation, time_limit, iterations, float(gap_limit), node_limit, seed, options)
     _try_settings(settings)
-    files = _input_files(paths, out, options.demands)
+    sources = _sources(paths, out, options.demands)
 
     if workers is None and scheduler is None and time_limit is None:
-        workers = _workers_for_devices(backend, len(files) * len(wanted_capacities), threads)
+        instances = count_instances(sources, options) if name is None else len(sources)
+        workers = _workers_for_devices(backend, instances * len(wanted_capacities), threads)
         if workers and threads:
             threads //= workers
     if threads is None:
@@ -144,9 +147,9 @@ def run_batch(
     engine = backends.select("cpu" if scheduler else backend, threads)
 
     with closing(Store(Path(out))) as store:
-        tally.summary = BatchSummary(files=len(files))
+        tally.summary = BatchSummary(files=len(sources))
         batch = _Batch(settings, store, tally, display)
-        jobs = batch.jobs_to_run(files, name, wanted_capacities)
+        jobs = batch.jobs_to_run(sources, name, wanted_capacities)
         pool = batch.open_pool(scheduler, workers, backend, engine)
         find_size = pool.pack_size if isinstance(pool, Cluster) else partial(pack_size, settings, engine, workers or 1)
         packs = packs_of(jobs, find_size, store.errors)
@@ -193,16 +196,24 @@ class _Batch:
     tally: _Tally
     display: bool
 
-    def jobs_to_run(self, files: list[str], name: str | None, capacities: list[Amount | None]) -> Iterator[Job]:
-        """Reads the files one by one, and yields the jobs that have no result yet. Bad input gets its row at once."""
-        for source in files:
+    def jobs_to_run(self, sources: list[Source], name: str | None, capacities: list[Amount | None]) -> Iterator[Job]:
+        """Reads the sources one by one, and yields the jobs that have no result yet. Bad input gets its row at once."""
+        for source in sources:
+            stack_notes: set[str] = set()
+            is_first = True
             for job in jobs_in(source, name, capacities, self.settings, self.store.done):
                 if job.key in self.store.done:
                     self.tally.add(skipped=1)
                 elif job.error is not None:
                     self._record([error_row(job, self.settings, job.error)])
                 elif job.instance is not None:
-                    self._announce(job.instance)
+                    if is_first or not job.is_in_stack:
+                        self._announce(job.instance)
+                    if job.is_in_stack:
+                        _warn_of_new_notes(job.instance, stack_notes)
+                    else:
+                        warn_of_notes(job.instance)
+                    is_first = False
                     yield job
             self.tally.add(files_read=1)
 
@@ -210,7 +221,6 @@ class _Batch:
         if self.display:
             prefix = CLEAR_LINE if sys.stderr.isatty() else ""
             print(prefix + reading_summary(instance), file=sys.stderr)
-        warn_of_notes(instance)
 
     def open_pool(self, scheduler: str | None, workers: int | None, backend: str, engine: Backend) -> Workers | None:
         """Returns the workers for the packs, or None if this process is to run them itself."""
@@ -257,6 +267,15 @@ class _Batch:
         self.tally.add(written=written, skipped=len(rows) - written, errors=errors)
 
 
+def _warn_of_new_notes(instance: Instance, given: set[str]) -> None:
+    """Warns of those of an instance's notes that no earlier one of its stack has `given`, and adds them to that."""
+    assert instance.reading is not None
+    for message in instance.notes:
+        if message not in given:
+            given.add(message)
+            note(f"{instance.reading.source}, first in instance {instance.name}: {message}")
+
+
 def _checked_capacities(capacities: Sequence[float] | None) -> list[Amount | None]:
     """Returns each capacity once, in the given order. With none it returns [None], for each instance's own."""
     given = [] if capacities is None else one_or_more(capacities)
@@ -278,15 +297,19 @@ def _try_settings(settings: Settings) -> None:
     list(run_jobs([trial], settings, "cpu", 1))
 
 
-def _input_files(paths: PathLike | Iterable[PathLike], out: PathLike, demands: str | None) -> list[str]:
-    """Lists the files to run, without the output and the file of demands. Raises CmstError if there are none."""
+def _sources(paths: PathLike | Iterable[PathLike] | InstanceBatch, out: PathLike, demands: str | None) -> list[Source]:
+    """Lists the sources to run, without the output and the file of demands. Raises CmstError if there are none."""
     skipped: list[PathLike] = [checked_path(out)]
+    if isinstance(paths, InstanceBatch):
+        if not len(paths):
+            raise CmstError("found no instances to run")
+        return [paths]
     if demands:
         skipped.append(demands)
     files = files_under([checked_path(path) for path in one_or_more(paths)], skipped)
     if not files:
         raise CmstError("found no files to run")
-    return files
+    return list(files)
 
 
 def _default_threads(workers: int | None, scheduler: str | None) -> int | None:

@@ -28,6 +28,7 @@ COLUMNS = [*RELEASED_COLUMNS, "notes"]
 
 _CSV_HEADER = (",".join(COLUMNS) + "\n").encode()
 _JSON_START = json.dumps({"format": RESULT}).removesuffix("}").encode()  # Every JSON row begins with this.
+_ENCODER = json.JSONEncoder(check_circular=False)  # No row holds itself, and the check takes time for each cut.
 _MAX_CSV_LINE = 100_000  # A longer line may have a cell beyond the csv module's limit.
 _LONG_CELL = re.compile(r'"(?:[^"]|""){1000,}"|[^,"]{1000,}')  # with quotes, or without
 
@@ -93,7 +94,7 @@ class Store:
 
     def _line_of(self, row: Row) -> str:
         if not self.is_csv:
-            return json.dumps(row) + "\n"
+            return _ENCODER.encode(row) + "\n"
         cells = [as_cell(row.get(column)) for column in self._columns]
         line = io.StringIO()
         csv.writer(line, lineterminator="\n").writerow(cells)

@@ -30,7 +30,7 @@ BAR_STEPS = 1000  # The bar is made before the number of files is known, so it h
 @click.option("--scheduler", metavar="ADDRESS", help="Join a Dask cluster.")
 @options.together(options.as_json, options.quiet)
 def batch_command(capacity: list[str] | None, as_json: bool, quiet: bool, **given: Any) -> None:
-    """Run every instance in files, folders and bundles. Exits with 1 if any row has an error."""
+    """Run every instance in files, folders, bundles and stacks. Exits with 1 if any row has an error."""
     capacities = _parse_capacities(capacity or [])
     reading = take_reading(given)
     hide_bar = quiet or not sys.stderr.isatty()

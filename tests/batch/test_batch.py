@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import pytest
 from click.testing import CliRunner
@@ -15,6 +16,7 @@ import cmst_gpu as cmst
 from cmst_gpu.batch import jobs
 from cmst_gpu.batch.store import Store
 from cmst_gpu.bounding.chain import Chain
+from cmst_gpu.bounding.stacks.chain import StackChain
 from cmst_gpu.cli import main
 from cmst_gpu.io.readers.options import ReadOptions
 
@@ -37,7 +39,7 @@ def folder(tmp_path):
 def long_run(tmp_path_factory):
     """Enough packs that a kill lands between them, and the rows of an undisturbed run."""
     root = tmp_path_factory.mktemp("long")
-    cmst.run_batch(write_instances(root / "in", 160, 30), root / "expected.jsonl", **OPTIONS)
+    cmst.run_batch(write_instances(root / "in", 48, 250), root / "expected.jsonl", **OPTIONS)
     return root / "in", rows_of(root / "expected.jsonl")
 
 
@@ -207,14 +209,14 @@ def test_a_killed_dask_worker_loses_nothing(long_run, tmp_path):
 
 
 def fail_on(monkeypatch, name, error):
-    real = jobs.bound_together
+    real = jobs._bound_documents
 
     def bound(backend, instances, *rest):
         if any(instance.name == name for instance in instances):
             raise error
         return real(backend, instances, *rest)
 
-    monkeypatch.setattr(jobs, "bound_together", bound)
+    monkeypatch.setattr(jobs, "_bound_documents", bound)
 
 
 @pytest.mark.parametrize("name", ["out.jsonl", "out.csv"])
@@ -247,11 +249,11 @@ def test_no_memory_for_reading_is_a_passing_failure(folder, tmp_path, monkeypatc
 KILLER = """
 import os
 from cmst_gpu.batch import jobs
-def bound(backend, instances, *rest, real=jobs.bound_together):
+def bound(backend, instances, *rest, real=jobs._bound_documents):
     if any(instance.name == "center12-2" for instance in instances):
         os.kill(os.getpid(), 9)
     return real(backend, instances, *rest)
-jobs.bound_together = bound
+jobs._bound_documents = bound
 """
 
 
@@ -307,19 +309,40 @@ def test_each_instance_on_a_cluster_has_a_thread_for_its_time(folder, tmp_path, 
     assert calls[1:] == [(together, together, 9)] * (10 // together)  # the first call tries the settings
 
 
-def test_instances_that_do_not_fit_together_each_get_the_whole_time(monkeypatch):
-    limits, real = [], Chain.run_all
+PLAIN = [cmst.generate(6, 3, seed=seed) for seed in range(2)]
+RULED = [replace(instance, max_children=2) for instance in PLAIN]
+FEW_BRANCHES = replace(cmst.generate(6, 60, max_demand=15), demands=[0, 0, 5, 7, 11, 13, 2])  # It has another plan.
 
-    def run_all(chain, *arguments, **keywords):
-        limits.append(chain.clock.limit)
-        return real(chain, *arguments, **keywords)
 
-    monkeypatch.setattr(Chain, "run_all", run_all)
-    monkeypatch.setattr("cmst_gpu.backends.cpu.CpuBackend.memory_budget", lambda _: 1)
-    settings = jobs.Settings("bound", "lg2", 1000.0, None, 0.0, None, 0, ReadOptions())
-    pack = [jobs.Job(str(seed), "", "", 3, cmst.generate(6, 3, seed=seed)) for seed in range(2)]
-    assert sum(map(len, jobs.run_jobs(pack, settings, "cpu", 2))) == 2
-    assert limits == pytest.approx([1000, 1000], rel=0.1)
+@pytest.mark.parametrize(
+    ("instances", "budget", "runs"),
+    [
+        (PLAIN, 1, 2),
+        (RULED, 1, 2),
+        ([PLAIN[0], RULED[0]], 1 << 30, 2),
+        ([PLAIN[0], FEW_BRANCHES], 1 << 30, 2),
+        (PLAIN, 1 << 30, 1),
+    ],
+    ids=["stacks beyond memory", "others beyond memory", "a stack and another", "two plans", "one stack"],
+)
+def test_instances_that_do_not_fit_together_each_get_the_whole_time(monkeypatch, instances, budget, runs):
+    seconds = []
+
+    def watch(kind, clock_of):
+        def run_all(chain, *arguments, real=kind.run_all, **keywords):
+            seconds.append(clock_of(chain).remaining())
+            return real(chain, *arguments, **keywords)
+
+        monkeypatch.setattr(kind, "run_all", run_all)
+
+    watch(Chain, lambda chain: chain.clock)
+    watch(StackChain, lambda chain: chain.run.clock)
+    monkeypatch.setattr("cmst_gpu.backends.cpu.CpuBackend.memory_budget", lambda _: budget)
+    settings = jobs.Settings("bound", "auto", 1000.0, 20, 0.0, None, 0, ReadOptions())
+    pack = [jobs.Job(str(index), "", "", None, instance) for index, instance in enumerate(instances)]
+    rows = [row for rows in jobs.run_jobs(pack, settings, "cpu", 2) for row in rows]
+    assert sorted(row["key"] for row in rows if "error" not in row) == ["0", "1"]
+    assert seconds == pytest.approx([1000] * runs, rel=0.1)
 
 
 def test_workers_need_no_main_guard(folder, tmp_path):

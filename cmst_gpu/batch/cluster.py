@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from typing import Any
 
 from .. import backends
@@ -85,7 +86,11 @@ class Cluster:
         return len(self._packs) > PACKS_PER_THREAD * cluster_threads + 1
 
     def submit(self, pack: Pack) -> None:
-        future = self._client.submit(_on_worker, tuple(pack), self._settings, self._backend, self._threads, pure=False)
+        arguments = (tuple(pack), self._settings, self._backend, self._threads)
+        with warnings.catch_warnings():
+            # Dask advises that workers load the data themselves, but they need not share our files.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            future = self._client.submit(_on_worker, *arguments, pure=False)
         self._packs[future.key] = pack
         self._running.add(future)
 

@@ -274,7 +274,7 @@ def test_every_device_gets_a_like_share_of_the_jobs(monkeypatch, count):
     packs = list(packs_of(listed, lambda: pack_size(settings(), backends.select("auto", 2), 4), ()))
     assert sorted(int(job.key) for pack in packs for job in pack) == list(range(count))
     loads = [sum(map(len, packs[worker::4])) for worker in range(4)]
-    assert max(loads) - min(loads) <= 1 and max(map(len, packs)) == min(866, -(-count // 4))
+    assert max(loads) - min(loads) <= 1 and max(map(len, packs)) == -(-count // 4)
     assert runner._worker_backends("auto", 6) == [f"auto:{device}" for device in (0, 1, 2, 3, 0, 1)]
 
 

@@ -21,6 +21,7 @@ from cmst_gpu.cli import main
 from cmst_gpu.io.readers.options import ReadOptions
 
 OPTIONS = {"capacities": [3, 5], "relaxation": "lg4", "threads": 1}
+SHORT_PACK = 32
 
 
 def write_instances(folder, count, terminals=12):
@@ -37,9 +38,9 @@ def folder(tmp_path):
 
 @pytest.fixture(scope="module")
 def long_run(tmp_path_factory):
-    """Enough packs that a kill lands between them, and the rows of an undisturbed run."""
+    """Enough jobs that a kill lands between packs of SHORT_PACK, and the rows of an undisturbed run."""
     root = tmp_path_factory.mktemp("long")
-    cmst.run_batch(write_instances(root / "in", 48, 250), root / "expected.jsonl", **OPTIONS)
+    cmst.run_batch(write_instances(root / "in", 160, 30), root / "expected.jsonl", **OPTIONS)
     return root / "in", rows_of(root / "expected.jsonl")
 
 
@@ -47,6 +48,14 @@ def rows_of(path):
     with open(path, newline="") as file:
         rows = list(csv.DictReader(file)) if path.suffix == ".csv" else list(map(json.loads, file))
     return sorted((row | {"seconds": None} for row in rows), key=lambda row: row["key"])
+
+
+def starting_with(code, tmp_path):
+    """An environment in which each Python process first runs this code."""
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site" / "sitecustomize.py").write_text(code)
+    paths = [str(tmp_path / "site"), os.environ.get("PYTHONPATH")]
+    return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
 
 
 def command(folder, out):
@@ -110,7 +119,8 @@ def test_a_file_torn_anywhere_is_completed(folder, tmp_path, name):
 @pytest.mark.slow
 def test_kill_9_loses_and_doubles_nothing(long_run, tmp_path):
     (folder, expected), out = long_run, tmp_path / "out.jsonl"
-    process = subprocess.Popen(command(folder, out))
+    short_packs = f"from cmst_gpu.batch import packs; packs.MAX_STACKED_JOBS = {SHORT_PACK}"
+    process = subprocess.Popen(command(folder, out), env=starting_with(short_packs, tmp_path))
     while not (out.exists() and out.stat().st_size) and process.poll() is None:
         time.sleep(0.002)
     process.kill()
@@ -191,7 +201,8 @@ def local_cluster(allowed_failures=3, **options):
 
 
 @pytest.mark.slow
-def test_a_killed_dask_worker_loses_nothing(long_run, tmp_path):
+def test_a_killed_dask_worker_loses_nothing(long_run, tmp_path, monkeypatch):
+    monkeypatch.setattr("cmst_gpu.batch.packs.MAX_STACKED_JOBS", SHORT_PACK)
     (folder, expected), killed = long_run, []
     with local_cluster(n_workers=2) as cluster, Client(cluster) as client:
         workers = list(client.run(os.getpid).values())
@@ -260,9 +271,7 @@ jobs._bound_documents = bound
 @pytest.fixture
 def deadly(tmp_path):
     """An environment in which one instance kills each process that runs it."""
-    (tmp_path / "site").mkdir()
-    (tmp_path / "site" / "sitecustomize.py").write_text(KILLER)
-    return os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    return starting_with(KILLER, tmp_path)
 
 
 def assert_only_the_killer_failed(out):

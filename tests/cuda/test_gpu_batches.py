@@ -85,7 +85,7 @@ def scheduler():
 
 
 @pytest.mark.parametrize(
-    ("backend", "expected"), [("cuda", [36, 36]), pytest.param("cpu", [32, 32, 8], marks=pytest.mark.slow)]
+    ("backend", "expected"), [("cuda", [36, 36]), pytest.param("cpu", [36, 36], marks=pytest.mark.slow)]
 )
 def test_packs_on_dask_fill_the_workers_backends(quick_gpu, scheduler, monkeypatch, tmp_path, backend, expected):
     quick_gpu(**stand_in.H100)

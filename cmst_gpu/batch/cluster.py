@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from typing import Any
 
 from .. import backends
@@ -67,10 +68,13 @@ class Cluster:
             size = self._result_of(future)
         except self._distributed.KilledWorker:
             raise CmstError(f"the cluster's workers die on starting the backend {self._backend}") from None
-        if size.lanes <= self._threads:
-            return size
-        # Packs for a GPU are so large that a few could take all jobs, and leave the other workers idle.
-        return size._replace(workers=max(1, len(self._client.nthreads())))
+        # Packs for a GPU or for stacks are so large that a few could take all jobs, and leave the other workers idle.
+        threads_by_worker = self._client.nthreads()
+        if size.lanes > self._threads:
+            return size._replace(workers=max(1, len(threads_by_worker)))
+        if size.stacking is not None:
+            return size._replace(workers=max(1, sum(threads_by_worker.values())))
+        return size
 
     def busy(self) -> bool:
         return bool(self._packs)
@@ -82,7 +86,11 @@ class Cluster:
         return len(self._packs) > PACKS_PER_THREAD * cluster_threads + 1
 
     def submit(self, pack: Pack) -> None:
-        future = self._client.submit(_on_worker, tuple(pack), self._settings, self._backend, self._threads, pure=False)
+        arguments = (tuple(pack), self._settings, self._backend, self._threads)
+        with warnings.catch_warnings():
+            # Dask advises that workers load the data themselves, but they need not share our files.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            future = self._client.submit(_on_worker, *arguments, pure=False)
         self._packs[future.key] = pack
         self._running.add(future)
 

@@ -57,8 +57,13 @@ class Rows:
 
 def table_of(layout: Layout, count: int, fields: Fields) -> Records:
     """Returns so many records. Each field is one value for all, an array with a value for each, or Rows."""
+    return table_of_columns(layout, count, layout.flatten(fields))
+
+
+def table_of_columns(layout: Layout, count: int, columns: list[Any]) -> Records:
+    """Returns so many records from fields that `Layout.flatten` has put in order."""
     records = np.zeros((count, len(layout.columns)), np.uint64).view(layout.dtype)[:, 0]
-    for (column, _), value in zip(layout.columns, layout.flatten(fields), strict=True):
+    for (column, _), value in zip(layout.columns, columns, strict=True):
         if isinstance(value, Rows):
             records[column] = value.addresses
         elif isinstance(value, np.ndarray) or value:

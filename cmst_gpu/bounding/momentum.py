@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from .._util.clock import Clock
-from ..relaxations.dual import Dual, IntervalProgress, Schedule
+from ..relaxations.dual import Course, IntervalProgress, Schedule
 from ..relaxations.model import Model
 from . import tuning
 
@@ -54,12 +54,13 @@ class MomentumSchedule:
         """Returns the schedule of a launch interval that begins after so many iterations."""
         return replace(tuning.MOMENTUM, steer=partial(self._steer, iterations, reserve))
 
-    def _steer(self, earlier_iterations: int, reserve: float, dual: Dual, progress: IntervalProgress) -> bool:
-        """Sets the problem's step and separation for its next round, and returns whether the ascent goes on."""
-        done = self.share_done(earlier_iterations + progress.iterations, reserve)
+    def _steer(self, earlier_iterations: int, reserve: float, schedule: Schedule, progress: IntervalProgress) -> Course:
+        """Returns whether the ascent's one problem goes on, with the separation and the step of its next round."""
+        done = self.share_done(earlier_iterations + progress.iterations.item(), reserve)
         total_decay = tuning.LAST_MOMENTUM_STEP / self._first_step
-        dual.step = self._first_step * math.pow(total_decay, min(done, 1))
+        step = self._first_step * math.pow(total_decay, min(done, 1))
         separating = done < tuning.SEPARATING_SHARE
         extending = done > self._extending_from
-        dual.schedule = replace(dual.schedule, separating=separating, extending=extending)
-        return done < 1
+        if (separating, extending) != (schedule.separating, schedule.extending):
+            schedule = replace(schedule, separating=separating, extending=extending)
+        return Course(done < 1, schedule, step)

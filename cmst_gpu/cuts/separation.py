@@ -39,13 +39,20 @@ def needs_host(families: Sequence[Family]) -> bool:
     return _plain_family(families) is not BIN_PACKING or any(family.candidates for family in families)
 
 
-def count_bins(network: Network, loads: LoadGrid, families: Sequence[Family], table: CutTable, new: slice) -> None:
+def counts_bins(network: Network, families: Sequence[Family]) -> bool:
+    """Returns whether new plain cuts get a closer count of their bins than the quick one that separation gives them."""
+    if _plain_family(families) is not BIN_PACKING or network.unit_demands:
+        return False
+    return network.size <= PACKING_NODES or HEAVY_DIVISOR * network.demands.max() > network.capacity
+
+
+def assign_family(network: Network, loads: LoadGrid, families: Sequence[Family], table: CutTable, new: slice) -> None:
     """Gives the plain cuts among the table's `new` ones their family's own number and right side, in place.
 
-    The kernel makes them bin-packing cuts, with only a quick lower bound on the bins.
+    The kernel makes them bin-packing cuts, so this changes them only where another family is separated instead.
     """
     family = _plain_family(families)
-    if family is BIN_PACKING and not _is_packing_worthwhile(network):
+    if family is BIN_PACKING:
         return
     plain_cuts = new.start + np.flatnonzero(table.records[new, FIRST] == 0)
     for cut in plain_cuts.tolist():
@@ -53,13 +60,6 @@ def count_bins(network: Network, loads: LoadGrid, families: Sequence[Family], ta
         assert inequality is not None
         table.records[cut, FAMILY] = NUMBER[family.name]
         table.records[cut, RHS] = inequality.rhs
-
-
-def _is_packing_worthwhile(network: Network) -> bool:
-    """Returns whether a closer count of bins than the kernel's is likely to be worth its time."""
-    if network.unit_demands:
-        return False
-    return network.size <= PACKING_NODES or HEAVY_DIVISOR * network.demands.max() > network.capacity
 
 
 def separate(

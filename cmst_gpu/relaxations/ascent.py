@@ -7,15 +7,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._util.arrays import Ints
+from .._util.arrays import Floats, Ints
 from .._util.clock import Clock
-from ..backends.base import Backend, Processor, bind_tasks
+from ..backends.base import Backend, Processor
+from ..backends.host_rows import bind_stack, stacked_by
 from ..backends.records import ASCENT_TASK, INDEX_TASK, RENEWAL_TASK, Fields
 from ..cuts.families import first_arc_cut, kind_counts
 from ..cuts.separation import needs_host
 from . import renewal
 from .dual import STEP_METHODS, Dual, IntervalProgress
 from .launching import for_batches, kernel_of
+from .renewal import Cohort, Interval
 from .rounds import Rounds
 from .staging import index_fields
 
@@ -32,35 +34,41 @@ def run_intervals(backend: Backend, duals: Sequence[Dual], clock: Clock) -> None
     completed_before = [dual.completed for dual in duals]
     for_batches(backend, duals, run, iterating=True)
     for dual, before in zip(duals, completed_before, strict=True):
-        if renewal.separates(dual) and dual.completed > before and dual.best < dual.good_enough:
+        if renewal.separates(dual.model, dual.schedule) and dual.completed > before and dual.best < dual.good_enough:
             renewal.separate_on_host(dual, clock)
 
 
-def _interval_length(dual: Dual) -> int:
+def _interval_length(dual: Dual, cohort: Cohort) -> int:
     """In iterations. An interval ends after one round if the host has cuts to find or to weigh."""
+    schedule = cohort.schedule
+    if not cohort.separates:
+        return schedule.iterations
     sets, loads, _ = kind_counts(dual.cuts)
     has_weighted_cuts = first_arc_cut(dual.cuts) > sets + loads
-    if renewal.separates(dual) and (needs_host(dual.model.families) or has_weighted_cuts):
-        return min(dual.schedule.iterations, dual.schedule.round_length)
-    return dual.schedule.iterations
+    if has_weighted_cuts or needs_host(cohort.model.families):
+        return min(schedule.iterations, schedule.round_length)
+    return schedule.iterations
 
 
-def _ascent_fields(dual: Dual, interval: renewal.Interval) -> Fields:
-    schedule = dual.schedule
+def _step_settings(cohort: Cohort) -> Fields:
+    schedule = cohort.schedule
+    return {
+        "method": STEP_METHODS.index(schedule.method),
+        "patience": schedule.patience,
+        "min_step": schedule.min_step,
+        "averaging": schedule.averaging,
+    }
+
+
+def _ascent_fields(duals: Sequence[Dual], interval: Interval) -> Fields:
+    aims = {"target": [dual.target for dual in duals], "good_enough": [dual.good_enough for dual in duals]}
     return interval.problem | {
         "iterations": 0,  # set for each launch
-        "state": interval.state,
-        "scales": interval.scales,
-        "usage": interval.usage,
-        "settings": {
-            "method": STEP_METHODS.index(schedule.method),
-            "patience": schedule.patience,
-            "target": dual.target,
-            "good_enough": dual.good_enough,
-            "min_step": schedule.min_step,
-            "averaging": schedule.averaging,
-        },
-        "progress": {name: getattr(dual, name) for name in _PROGRESS},
+        "state": interval.renewal["state"],
+        "scales": interval.renewal["scales"],
+        "usage": interval.renewal["usage"],
+        "settings": stacked_by(interval.cohorts, _step_settings) | aims,
+        "progress": {name: [getattr(dual, name) for dual in duals] for name in _PROGRESS},
     }
 
 
@@ -70,15 +78,15 @@ class _Intervals:
     def __init__(self, processor: Processor, duals: Sequence[Dual], clock: Clock) -> None:
         self.duals = duals
         self.clock = clock
-        self.copies = [copy.copy(dual) for dual in duals]
-        self.intervals = [renewal.Interval(dual, processor) for dual in duals]
-        (self.ascents, indexes, self.renewals), self.binding = bind_tasks(
+        self.interval = Interval(duals, processor)
+        cohorts = self.interval.cohorts
+        (self.ascents, indexes, self.renewals), self.binding = bind_stack(
             processor,
-            (ASCENT_TASK, [_ascent_fields(*pair) for pair in zip(duals, self.intervals, strict=True)]),
-            (INDEX_TASK, [index_fields(interval.problem, interval.scales) for interval in self.intervals]),
-            (RENEWAL_TASK, [interval.renewal for interval in self.intervals]),
+            len(duals),
+            (ASCENT_TASK, _ascent_fields(duals, self.interval)),
+            (INDEX_TASK, index_fields(self.interval.problem, self.interval.renewal["scales"])),
+            (RENEWAL_TASK, self.interval.renewal),
         )
-        self.iterations_left = np.array([_interval_length(dual) for dual in duals])
         self.rounds = Rounds(
             processor,
             {kernel_of(duals[0], iterating=True): np.ones(len(duals), bool)},
@@ -87,41 +95,62 @@ class _Intervals:
             seeds=[dual.seed for dual in duals],
             solutions=np.array([dual.primal.solutions for dual in duals]),
         )
+        self.steered = [cohort for cohort in dict.fromkeys(cohorts) if cohort.schedule.steer is not None]
+        self.completed_before = self.ascents["progress.completed"].copy()
+        self.known_bounds = np.array([dual.known_bound for dual in duals])
+        self.iterations_left = np.array([_interval_length(*pair) for pair in zip(duals, cohorts, strict=True)])
+        self.round_lengths = np.array([cohort.schedule.round_length for cohort in cohorts])
+        self.wanted_cuts = np.array([cohort.wanted_cuts for cohort in cohorts])
 
     def run(self) -> None:
         rounds = 0
-        earlier_bests = [dual.best for dual in self.copies]
-        while (lengths := self._next_lengths(rounds, earlier_bests)).any():
-            earlier_bests = [dual.best for dual in self.copies]
-            if not self._run_round(lengths):
+        earlier_best = self.ascents["progress.best"].copy()
+        while (lengths := self._next_lengths(rounds, earlier_best)).any():
+            earlier_best = self.ascents["progress.best"].copy()
+            if not self.rounds.run(lengths, self.wanted_cuts, self.clock):
                 break
             rounds += 1
             self.iterations_left -= lengths
-
+        self.interval.count_bins(self.renewals)
         self.binding.fetch()
-        for index, dual in enumerate(self.copies):
-            self.intervals[index].collect(dual, self.renewals[index], int(self.rounds.solutions[index]))
-        for dual, updated in zip(self.duals, self.copies, strict=True):
-            vars(dual).update(vars(updated))
+        self._update_problems()
 
-    def _next_lengths(self, rounds: int, earlier_bests: list[float]) -> Ints:
+    def _next_lengths(self, rounds: int, earlier_best: Floats) -> Ints:
         """The iterations of each problem in the next round: 0 if it has finished, or if its schedule stops it."""
         self.iterations_left[self.ascents["progress.finished"] != 0] = 0
-        for index in np.flatnonzero(self.iterations_left).tolist():
-            dual = self.copies[index]
-            progress = IntervalProgress(rounds, dual.completed - self.duals[index].completed, earlier_bests[index])
-            if dual.schedule.steer is not None and not dual.schedule.steer(dual, progress):
-                self.iterations_left[index] = 0
-        return np.minimum(self.iterations_left, [dual.schedule.round_length for dual in self.copies])
+        for cohort in self.steered:
+            self._steer(cohort, rounds, earlier_best)
+        return np.minimum(self.iterations_left, self.round_lengths)
 
-    def _run_round(self, lengths: Ints) -> bool:
-        """Runs one round as the problems' schedules now stand, and returns whether there is time left."""
-        self.ascents["progress.step"] = [dual.step for dual in self.copies]
-        self.ascents["usage.layers"] = [renewal.use_layers(dual) for dual in self.copies]
-        self.renewals["usage.layers"] = self.ascents["usage.layers"]
-        self.renewals["separation.ratio_count"] = [renewal.ratio_count(dual) for dual in self.copies]
-        in_time = self.rounds.run(lengths, [renewal.wanted_cuts(dual) for dual in self.copies], self.clock)
+    def _steer(self, cohort: Cohort, rounds: int, earlier_best: Floats) -> None:
+        """Asks a cohort's schedule how its problems go on, and writes the answer into their records."""
+        rows = np.array(cohort.rows)
+        rows = rows[self.iterations_left[rows] > 0]
+        if not len(rows):
+            return
+        ascents = self.ascents
+        iterations = ascents["progress.completed"][rows] - self.completed_before[rows]
+        known_before = np.maximum(earlier_best[rows], self.known_bounds[rows])
+        progress = IntervalProgress(rounds, iterations, ascents["progress.best"][rows], known_before)
+        assert cohort.schedule.steer is not None
+        course = cohort.schedule.steer(cohort.schedule, progress)
+        self.iterations_left[rows] = np.where(course.goes_on, self.iterations_left[rows], 0)
+        if course.step is not None:
+            ascents["progress.step"][rows] = course.step
+        if course.schedule is not cohort.schedule:
+            cohort.schedule = course.schedule
+            ascents["usage.layers"][rows] = cohort.use_layers
+            self.renewals["usage.layers"][rows] = cohort.use_layers
+            self.renewals["separation.ratio_count"][rows] = cohort.ratio_count
+            self.wanted_cuts[rows] = cohort.wanted_cuts
+
+    def _update_problems(self) -> None:
+        """Gives the problems all that the kernels have changed. If memory runs out, it changes none."""
+        copies = [copy.copy(dual) for dual in self.duals]
+        self.interval.collect(copies, self.renewals, self.rounds.solutions.tolist())
         for name in _PROGRESS:
-            for dual, value in zip(self.copies, self.ascents[f"progress.{name}"].tolist(), strict=True):
+            for dual, value in zip(copies, self.ascents[f"progress.{name}"].tolist(), strict=True):
                 setattr(dual, name, value)
-        return in_time
+        for dual, updated, cohort in zip(self.duals, copies, self.interval.cohorts, strict=True):
+            updated.schedule = cohort.schedule
+            vars(dual).update(vars(updated))

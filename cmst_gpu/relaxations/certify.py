@@ -18,7 +18,7 @@ from ..core.tree import Tree
 from ..cuts.families import first_arc_cut
 from ..cuts.table import CutTable
 from .dual import Dual
-from .evaluation_task import Evaluated, EvaluationTask, launch_evaluations
+from .evaluation_task import Evaluated, Evaluations
 from .launching import for_batches
 from .model import Model
 from .tuning import CORE_SHARE, EVALUATION_WORK, MAX_PASSES, PASS_WORK
@@ -66,13 +66,17 @@ def certify(
             results[dual] = _certified(dual, evaluated)
 
     def run(processor: Processor, batch: Sequence[Dual]) -> None:
-        tasks = [_certifying_task(dual, cutoffs[dual]) for dual in batch]
-        launch_evaluations(processor, tasks, EVALUATION_WORK)
-        for dual, task in zip(batch, tasks, strict=True):
-            on_list = task.result()
-            tree = Tree.of(task.parent) if np.isfinite(on_list.value) else None
-            if tree is not None and dual.core is not None:
-                _renew_arcs(dual, task.reduced_costs, task.live, tree)
+        evaluations = Evaluations(batch, [_widest_list(dual) for dual in batch])
+        evaluations.ask_for_solutions()
+        is_on_lists = batch[0].core is not None
+        if is_on_lists:
+            evaluations.ask_for_reduced_costs([cutoffs[dual] for dual in batch])
+        evaluations.launch(processor, EVALUATION_WORK)
+        for index, dual in enumerate(batch):
+            on_list = evaluations.result(index)
+            tree = Tree.of(evaluations.parents.row(index)) if np.isfinite(on_list.value) else None
+            if tree is not None and is_on_lists:
+                _renew_arcs(dual, evaluations.reduced_costs.row(index), evaluations.live[index], tree)
             # Where the list was only a core, the bound is that of the passes over all arcs.
             results[dual] = _certified(dual, on_all_arcs.get(dual, on_list), tree)
 
@@ -83,14 +87,6 @@ def certify(
 def _widest_list(dual: Dual) -> Arcs | None:
     """Returns all allowed arcs if they are listed, or else the core, which is None on a matrix."""
     return dual.core if dual.allowed is None else dual.allowed
-
-
-def _certifying_task(dual: Dual, cutoff: float) -> EvaluationTask:
-    task = EvaluationTask(dual, _widest_list(dual))
-    task.ask_for_solution()
-    if dual.core is not None:
-        task.ask_for_reduced_costs(cutoff)
-    return task
 
 
 def _renew_arcs(dual: Dual, reduced_costs: Floats, live: Words | None, tree: Tree) -> None:
@@ -134,10 +130,10 @@ def price_pairs(dual: Dual, cutoff: float) -> tuple[Certified, Floats, Floats]:
     arcs = dual.listed_arcs()
     prices = np.full((layers, len(arcs)), np.inf)
     budgets = np.full((layers, arcs.size), -np.inf)
-    task = EvaluationTask(dual, arcs)
-    task.ask_for_reduced_costs(cutoff, Buffer(prices, Access.UPDATE), Buffer(budgets, Access.UPDATE))
-    launch_evaluations(one_core(), [task], EVALUATION_WORK)
-    return _certified(dual, task.result()), prices, budgets
+    evaluations = Evaluations([dual], [arcs])
+    evaluations.ask_for_reduced_costs([cutoff], Buffer(prices, Access.UPDATE), Buffer(budgets, Access.UPDATE))
+    evaluations.launch(one_core(), EVALUATION_WORK)
+    return _certified(dual, evaluations.result(0)), prices, budgets
 
 
 def price_all_arcs(backend: Backend, duals: Sequence[Dual], clock: Clock | None) -> dict[Dual, Evaluated]:
@@ -169,24 +165,22 @@ class _Passes:
 
     def _run_batch(self, processor: Processor, batch: Sequence[Dual]) -> None:
         began = time.perf_counter()
-        tasks = [EvaluationTask(dual, dual.core) for dual in batch]
-        for task in tasks:
-            task.ask_for_entering_arcs()
-        launch_evaluations(processor, tasks, PASS_WORK)
+        evaluations = Evaluations(batch, [dual.core for dual in batch])
+        evaluations.ask_for_entering_arcs()
+        evaluations.launch(processor, PASS_WORK)
         is_late = self._clock is not None and self._clock.remaining() < time.perf_counter() - began
-        for task in tasks:
-            self._take_result(task, is_late=is_late)
+        for index, dual in enumerate(batch):
+            self._take_result(dual, evaluations, index, is_late=is_late)
 
-    def _take_result(self, task: EvaluationTask, *, is_late: bool) -> None:
-        """Notes the task's value and extends its core. `is_late` says that another pass would not fit the time."""
-        dual = task.dual
-        evaluated = task.result()
+    def _take_result(self, dual: Dual, evaluations: Evaluations, index: int, *, is_late: bool) -> None:
+        """Notes a problem's value and extends its core. `is_late` says that another pass would not fit the time."""
+        evaluated = evaluations.result(index)
         self.best[dual] = max(evaluated, self.best.get(dual, evaluated))
         # A problem that has no finite bound yet goes on whatever the time.
         has_bound = self.best[dual].value != -np.inf
-        if task.has_failed or evaluated.value == np.inf or (_expired(self._clock) and has_bound):
+        if evaluations.has_failed(index) or evaluated.value == np.inf or (_expired(self._clock) and has_bound):
             return
-        has_grown = _extend_core(dual, task.entering)
+        has_grown = _extend_core(dual, evaluations.entering.row(index))
         if not has_grown or _is_exact_in_one_pass(dual):
             return
         # Multipliers that have strayed can take a hundred passes, to no purpose.
@@ -202,10 +196,11 @@ def _is_exact_in_one_pass(dual: Dual) -> bool:
 
 
 def _extend_core(dual: Dual, entering: Indices) -> bool:
-    """Adds the arcs of an EvaluationTask's `entering` to the core, and returns whether it has grown."""
+    """Adds the arcs in a row of `Evaluations.entering` to the core, and returns whether it has grown."""
     model = dual.model
     core = dual.core
     assert core is not None
+    entering = entering.reshape(-1, core.size)
     rows, columns = np.nonzero(entering[:, 1:])
     terminals = columns + 1
     other_ends = entering[rows, terminals]

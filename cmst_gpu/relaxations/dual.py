@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from .._util.arrays import Flags, Floats
+from .._util.arrays import Flags, Floats, Ints
 from ..core.arcs import Arcs
 from ..cuts.pool import Pool
 from ..cuts.primal import Primal
@@ -29,11 +29,20 @@ STATE_ROWS = 3
 
 
 class IntervalProgress(NamedTuple):
-    """How far a launch interval has got."""
+    """How far a launch interval has got, for each of the problems that follow one schedule and have not stopped."""
 
     rounds: int
-    iterations: int
-    earlier_best: float  # the problem's best value before the last round
+    iterations: Ints
+    best: Floats
+    earlier_best: Floats  # before the last round, and at least the problem's `known_bound`
+
+
+class Course(NamedTuple):
+    """How those problems go on in the next round."""
+
+    goes_on: Flags | bool
+    schedule: Schedule  # which may differ from the last in `separating` and `extending`
+    step: float | None = None  # or None to leave each its own
 
 
 @dataclass(frozen=True)
@@ -46,8 +55,7 @@ class Schedule:
 
     round_length: int = 100  # in iterations
     interval_length: int = 0  # in iterations; or 0 for one round
-    # Called before each round, it returns whether to go on. It may change the step, `separating` and `extending`.
-    steer: Callable[[Dual, IntervalProgress], bool] | None = None
+    steer: Callable[[Schedule, IntervalProgress], Course] | None = None  # called before each round
     patience: int = 20  # failures before the step shrinks
     min_step: float = 1e-3  # below which the problem has finished
     averaging: float = 0.01  # the weight of one iteration in the running means
@@ -97,6 +105,7 @@ class Dual:
         # The caller sets these.
         self.target = np.inf  # the value that the steps aim at
         self.good_enough = np.inf  # a value at which the problem has finished
+        self.known_bound = -np.inf  # Steering counts no gain below it.
         self.schedule = Schedule()
         self.seed = 0
         self.pool: Pool | None = None  # cuts to try in each round

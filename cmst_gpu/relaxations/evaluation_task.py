@@ -1,4 +1,4 @@
-"""The host's side of the kernel that evaluates a problem once, in float64."""
+"""The host's side of the kernel that evaluates problems once, in float64."""
 
 from __future__ import annotations
 
@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._util.arrays import Floats, Indices, Words
+from .._util.arrays import Words
 from ..backends.base import Processor
-from ..backends.records import Access, Buffer, Fields
-from ..core.arcs import Arcs
+from ..backends.host_rows import HostRows, bind_stack, stacked, stacked_by
+from ..backends.records import EVALUATION_TASK, INDEX_TASK, Access, Buffer, readable
 from .dual import Dual
-from .launching import kernel_of, stage_evaluations
-from .staging import evaluation_fields, problem_fields, solution_fields
+from .launching import index_cuts, kernel_of
+from .staging import ArcLists, evaluation_fields, index_fields, problem_fields
 
 
 class Evaluated(NamedTuple):
@@ -23,71 +23,85 @@ class Evaluated(NamedTuple):
     load_price: float  # for q-arbs, the multiplier on the total load of the feeders
 
 
-class EvaluationTask:
-    """One record of that name, with the arrays that the kernel writes. Each `ask_for` adds outputs before a launch."""
+class Evaluations:
+    """The EvaluationTasks of problems that share a kernel. Each `ask_for` adds outputs, with a row for each problem."""
 
-    parent: Indices
-    reduced_costs: Floats
-    entering: Indices
+    parents: HostRows
+    reduced_costs: HostRows
+    entering: HostRows
 
-    def __init__(self, dual: Dual, arcs: Arcs | None) -> None:
-        """Prepares to evaluate the problem on these arcs, or with None on the matrix."""
-        self.dual = dual
-        self._arcs = arcs
-        self._value = np.empty(len(Evaluated._fields))
-        self._fault = np.zeros(1, np.int32)
-        self.live: Words | None = None
-        problem = problem_fields(dual, arcs, Buffer(dual.multipliers, Access.READ))
-        self.fields: Fields = evaluation_fields(dual, problem, self._value, self._fault)
+    def __init__(self, duals: Sequence[Dual], arc_lists: ArcLists) -> None:
+        """Prepares to evaluate the problems on these lists, or on their matrices."""
+        count = len(duals)
+        self._duals = duals
+        self._arc_lists = arc_lists
+        self._sizes = [dual.model.network.size for dual in duals]
+        self._values = HostRows([len(Evaluated._fields)] * count, np.float64, Access.WRITE)
+        self._faults = HostRows([1] * count, np.int32, Access.UPDATE, zeroed=True)
+        self.live: list[Words | None] = [None] * count
+        problem = problem_fields(duals, arc_lists, [readable(dual.multipliers) for dual in duals])
+        self._fields = evaluation_fields(duals, problem, self._values, self._faults)
 
-    def ask_for_solution(self) -> None:
-        """Asks for `parent`, the subproblem's solution."""
-        size = self.dual.model.network.size
-        self.parent = np.empty(size, np.int32)
-        self.fields["solution"] = solution_fields(0, self.parent, np.empty(size))
+    def ask_for_solutions(self) -> None:
+        """Asks for `parents`, the subproblems' solutions."""
+        self.parents = HostRows(self._sizes, np.int32, Access.WRITE)
+        loads = HostRows(self._sizes, np.float64, Access.SCRATCH)
+        self._fields["solution"] = {"root": 0, "parent": self.parents, "load": loads}
 
     def ask_for_reduced_costs(
-        self, cutoff: float, pair_prices: Buffer | None = None, budgets: Buffer | None = None
+        self, cutoffs: list[float], pair_prices: Buffer | None = None, budgets: Buffer | None = None
     ) -> None:
-        """Asks for `reduced_costs`, and with a finite cutoff for `live`, the loads that each arc can still carry."""
-        assert self._arcs is not None
-        self.reduced_costs = np.empty(len(self._arcs))
-        self.fields["elimination"] = {
-            "reduced_costs": Buffer(self.reduced_costs, Access.WRITE),
-            "cutoff": cutoff,
+        """Asks for `reduced_costs`, and where a cutoff is finite for `live`, the loads that each arc can still carry.
+
+        The problems must be on lists. Prices and budgets are for a single problem.
+        """
+        arc_counts = []
+        live_buffers: list[Buffer | None] = []
+        for index, (dual, arcs, cutoff) in enumerate(zip(self._duals, self._arc_lists, cutoffs, strict=True)):
+            assert arcs is not None
+            arc_counts.append(len(arcs))
+            if cutoff < np.inf:
+                self.live[index] = dual.model.live_loads(arcs)
+                live_buffers.append(Buffer(self.live[index], Access.UPDATE))
+            else:
+                live_buffers.append(readable(arcs.live))
+        self.reduced_costs = HostRows(arc_counts, np.float64, Access.WRITE)
+        self._fields["arcs"]["live"] = stacked(live_buffers)
+        self._fields["elimination"] = {
+            "reduced_costs": self.reduced_costs,
+            "cutoff": cutoffs,
             "pair_prices": pair_prices,
             "budgets": budgets,
         }
-        if cutoff < np.inf:
-            self.live = self.dual.model.live_loads(self._arcs)
-            self.fields["arcs"]["live"] = Buffer(self.live, Access.UPDATE)
 
     def ask_for_entering_arcs(self) -> None:
-        """Makes the value hold for the arcs that are not listed too, and asks for the best of those in `entering`.
+        """Makes the values hold for the arcs that are not listed too, and asks for the best of those in `entering`.
 
-        For q-arbs, `entering` has a head for each load and tail. Otherwise it has one row, with a tail for each head.
+        For q-arbs, a row of `entering` has a head for each load and tail. Otherwise it has a tail for each head.
         Where no arc is better than the listed ones, it has 0.
         """
-        model = self.dual.model
-        rows = model.loads.capacity if model.kernel == "qarb" else 1
-        self.entering = np.empty((rows, model.network.size), np.int32)
-        self.fields["space"] = model.all_arcs.fields()
-        self.fields["pass"] = {"entering": Buffer(self.entering, Access.WRITE), "part": 0, "last_part": 0}
+        models = [dual.model for dual in self._duals]
+        lengths = self._sizes
+        if models[0].kernel == "qarb":
+            lengths = [model.loads.capacity * model.network.size for model in models]
+        self.entering = HostRows(lengths, np.int32, Access.WRITE)
+        self._fields["space"] = stacked_by(models, lambda model: model.all_arcs.fields())
+        self._fields["pass"] = {"entering": self.entering, "part": 0, "last_part": 0}
 
-    @property
-    def has_failed(self) -> bool:
-        """Whether the multipliers have overflowed, and so bound nothing."""
-        return bool(self._fault[0])
+    def launch(self, processor: Processor, iterations: int) -> None:
+        """Runs the tasks, each of which is worth about so many iterations, and fetches their outputs."""
+        first = self._duals[0]
+        tables = ((EVALUATION_TASK, self._fields), (INDEX_TASK, index_fields(self._fields)))
+        (tasks, index_tasks), binding = bind_stack(processor, len(self._duals), *tables)
+        index_cuts(processor, index_tasks, first.model)
+        processor.launch(kernel_of(first, iterating=False), tasks, iterations * first.model.work)
+        binding.fetch()
 
-    def result(self) -> Evaluated:
-        if self.has_failed:
+    def has_failed(self, index: int) -> bool:
+        """Returns whether a problem's multipliers have overflowed, and so bound nothing."""
+        return bool(self._faults.row(index)[0])
+
+    def result(self, index: int) -> Evaluated:
+        if self.has_failed(index):
             return Evaluated(-np.inf, 0.0)
-        return Evaluated(*self._value.tolist())
-
-
-def launch_evaluations(processor: Processor, tasks: Sequence[EvaluationTask], iterations: int) -> None:
-    """Runs tasks that share a kernel, each worth about so many iterations, and fetches their outputs."""
-    first = tasks[0].dual
-    records, binding = stage_evaluations(processor, [task.fields for task in tasks], first.model)
-    processor.launch(kernel_of(first, iterating=False), records, iterations * first.model.work)
-    binding.fetch()
+        return Evaluated(*self._values.row(index).tolist())

@@ -8,19 +8,22 @@ from functools import partial
 import numpy as np
 
 from .._util.arrays import Indices
-from ..backends.base import Backend, Binding, Piece, Processor, bind_tasks
+from ..backends.base import Backend, Piece, Processor
 from ..backends.cpu import one_core
-from ..backends.records import EVALUATION_TASK, INDEX_TASK, Access, Buffer, Fields, Records
+from ..backends.host_rows import bind_stack
+from ..backends.records import INDEX_TASK, Records
 from ..core.arcs import Arcs
+from ..cuts.separation import counts_bins
 from .dual import Dual
 from .model import Model
-from .staging import index_fields, problem_fields
+from .staging import index_fields, indexed_fields
 from .tuning import EVALUATION_WORK, INDEX_WORK
 
 BatchRunner = Callable[[Processor, Sequence[Dual]], None]
 
 INDEX_KERNEL = "index_cuts"
 RENEWAL_KERNEL = "renew_cuts"
+BIN_KERNEL = "count_bins"
 BYTES_PER_NODE = 4096  # roughly, for a problem's state
 BYTES_PER_ARC = 512  # roughly, for the cuts that an arc enters or leaves
 BYTES_PER_CELL = 4  # of the matrix, or of the core by load
@@ -33,28 +36,19 @@ def index_cuts(processor: Processor, index_tasks: Records, model: Model) -> None
         index_tasks["stale"] = 0
 
 
-def stage_evaluations(processor: Processor, tasks: Sequence[Fields], model: Model) -> tuple[Records, Binding]:
-    """Binds the EvaluationTasks and indexes their cuts, so that they are ready to launch."""
-    indexing = [index_fields(task) for task in tasks]
-    (records, index_tasks), binding = bind_tasks(processor, (EVALUATION_TASK, tasks), (INDEX_TASK, indexing))
-    index_cuts(processor, index_tasks, model)
-    return records, binding
-
-
 def incidences(dual: Dual, arcs: Arcs) -> tuple[Indices, Indices]:
     """Makes two lists for each arc: the set cuts that it enters, and the extended ones that it leaves.
 
     Returns where each list starts, and all lists in a row.
     """
-    problem = problem_fields(dual, arcs, Buffer(dual.multipliers, Access.READ))
-    task = index_fields(problem)
+    task = index_fields(indexed_fields([dual], [arcs]))
     if not task["stale"] or not len(arcs):
         return np.zeros(2 * len(arcs) + 1, np.int32), np.empty(0, np.int32)
     processor = one_core()
-    [index_tasks], _ = bind_tasks(processor, (INDEX_TASK, [task]))
+    [index_tasks], _ = bind_stack(processor, 1, (INDEX_TASK, task))
     index_cuts(processor, index_tasks, dual.model)
-    starts = task["cut_index"]["incidence_starts"].array
-    return starts, task["cut_index"]["incidences"].array[: starts[-1]]
+    starts = task["cut_index"]["incidence_starts"].row(0)
+    return starts, task["cut_index"]["incidences"].row(0)[: starts[-1]]
 
 
 def kernel_of(dual: Dual, *, iterating: bool) -> str:
@@ -84,6 +78,8 @@ def for_batches(backend: Backend, duals: Sequence[Dual], run: BatchRunner, *, it
         group.sort(key=work_of, reverse=True)
         shortest = group[-1]
         kernels = kernels_of(shortest, iterating=iterating)
+        if iterating and any(counts_bins(model.network, model.families) for model in {dual.model for dual in group}):
+            kernels += (BIN_KERNEL,)
         works = np.array([work_of(dual) for dual in group])
         task_bytes = max(_working_bytes(dual) for dual in group)
         parallel_nodes = shortest.model.network.size if shortest.model.kernel == "qarb" else 0

@@ -9,46 +9,30 @@ from typing import Any
 import numpy as np
 
 from .._util.clock import Clock
-from ..backends.base import Processor, bind_tasks
+from ..backends.base import Processor
 from ..backends.cpu import one_core
-from ..backends.records import RENEWAL_TASK, Access, Buffer, Fields, constant
+from ..backends.host_rows import HostRows, bind_stack, stacked_by
+from ..backends.records import RENEWAL_TASK, Access, Fields, Records, constant
 from ..core.network import Network
 from ..costs.base import SMALL_NODES
 from ..cuts import constraint_cuts
 from ..cuts.extended import EXTENDED, ratios
 from ..cuts.family import MAX_MEMBERS, Family
+from ..cuts.pool import Pool
 from ..cuts.primal import Primal
-from ..cuts.separation import MIN_VIOLATION, count_bins, separate
-from ..cuts.table import CutTable
+from ..cuts.separation import MIN_VIOLATION, assign_family, counts_bins, separate
+from ..cuts.table import COLUMNS, CutTable
 from . import tuning
 from .dual import STATE_ROWS, Dual, Schedule
 from .launching import RENEWAL_KERNEL
 from .model import Model
-from .staging import NO_GROWTH, Growth, growable, problem_fields
+from .rounds import count_bins
+from .staging import NO_GROWTH, Growth, problem_fields
 
 
-def separates(dual: Dual) -> bool:
+def separates(model: Model, schedule: Schedule) -> bool:
     """Returns whether cuts are added and dropped after each round."""
-    return dual.schedule.separating and bool(dual.model.families or dual.model.constraints)
-
-
-def tracks(dual: Dual) -> bool:
-    """Returns whether the mean solution is kept."""
-    return dual.schedule.tracking or separates(dual)
-
-
-def _families(dual: Dual) -> Sequence[Family]:
-    """Returns the families to separate now. Extended cuts wait for the schedule, unless they are the only ones."""
-    plain = [family for family in dual.model.families if family is not EXTENDED]
-    return dual.model.families if dual.schedule.extending or not plain else plain
-
-
-def _is_thorough(dual: Dual) -> bool:
-    """Returns whether the search for cuts is thorough.
-
-    A thorough search grows every set as far as it goes, and looks around every cut. Any other prefers small sets.
-    """
-    return dual.schedule.method != "momentum" and dual.model.network.size <= SMALL_NODES
+    return schedule.separating and bool(model.families or model.constraints)
 
 
 def max_new_cuts(schedule: Schedule, size: Any) -> Any:
@@ -82,129 +66,224 @@ def search_limits(size: Any, total_demand: Any, capacity: Any, lightest: Any, *,
     }
 
 
-def _max_new_cuts(dual: Dual) -> int:
-    return int(max_new_cuts(dual.schedule, dual.model.network.size))
-
-
 def _seed(dual: Dual) -> int:
     """Returns a random seed that differs from round to round, and fits a record's 64-bit field."""
     return ((dual.seed << 32) + dual.completed) % 2**63
 
 
-def _use_layers(dual: Dual, families: Sequence[Family]) -> int:
-    """Returns how many loads the mean solution tells apart while these families are separated."""
-    by_load = dual.schedule.tracking and dual.schedule.method != "momentum"
-    return dual.model.layers if by_load or any(family.needs_loads for family in families) else 1
+class Cohort:
+    """The problems of a batch that have the same model and the same schedule, and so renew their cuts alike."""
+
+    def __init__(self, model: Model, schedule: Schedule) -> None:
+        self.model = model
+        self.schedule = schedule  # which steering may replace between rounds
+        self.rows: list[int] = []  # the problems' indexes in the batch
+        self.max_new_cuts = int(max_new_cuts(schedule, model.network.size))
+        # A thorough search grows every set as far as it goes, and looks around every cut. Others prefer small sets.
+        self.is_thorough = schedule.method != "momentum" and model.network.size <= SMALL_NODES
+
+    @property
+    def separates(self) -> bool:
+        return separates(self.model, self.schedule)
+
+    @property
+    def tracks(self) -> bool:
+        """Whether the mean solution is kept."""
+        return self.schedule.tracking or self.separates
+
+    @property
+    def families(self) -> Sequence[Family]:
+        """The families to separate now. Extended cuts wait for the schedule, unless they are the only ones."""
+        plain = [family for family in self.model.families if family is not EXTENDED]
+        return self.model.families if self.schedule.extending or not plain else plain
+
+    @property
+    def wanted_cuts(self) -> int:
+        """How many cuts the next round may add."""
+        return self.max_new_cuts if self.separates else 0
+
+    @property
+    def ratio_count(self) -> int:
+        """How many ratios the next round's separation tries, the plain cut's included."""
+        return len(ratios(self.model.loads.capacity)) if EXTENDED in self.families else 1
+
+    @property
+    def use_layers(self) -> int:
+        """How many loads the next round's usage tells apart, or 0 if none is kept."""
+        return self.layers_for(self.families)
+
+    def layers_for(self, families: Sequence[Family]) -> int:
+        """Returns how many loads the usage tells apart while these families are separated, or 0 if none is kept."""
+        if not self.tracks:
+            return 0
+        by_load = self.schedule.tracking and self.schedule.method != "momentum"
+        return self.model.layers if by_load or any(family.needs_loads for family in families) else 1
 
 
-def _growth(dual: Dual) -> Growth:
-    """Returns the spare space that the table of cuts gets for one launch interval."""
-    per_round = _max_new_cuts(dual)
-    rounds = math.ceil(dual.schedule.iterations / dual.schedule.round_length)
-    new_cuts = per_round * min(rounds, tuning.GROWING_ROUNDS)
-    if _is_thorough(dual):
+def _cohorts_of(duals: Sequence[Dual]) -> list[Cohort]:
+    """Returns the cohort of each problem."""
+    keys = [(dual.model, dual.schedule) for dual in duals]
+    by_key = {key: Cohort(*key) for key in dict.fromkeys(keys)}
+    cohorts = [by_key[key] for key in keys]
+    for row, cohort in enumerate(cohorts):
+        cohort.rows.append(row)
+    return cohorts
+
+
+def _growth(cuts: CutTable, cohort: Cohort) -> Growth:
+    """Returns the spare space that a table of cuts gets for one launch interval."""
+    if not cohort.separates:
+        return NO_GROWTH
+    rounds = math.ceil(cohort.schedule.iterations / cohort.schedule.round_length)
+    new_cuts = cohort.max_new_cuts * min(rounds, tuning.GROWING_ROUNDS)
+    if cohort.is_thorough:
         members_per_cut = tuning.THOROUGH_MEMBERS
     else:
-        expected = tuning.MEMBERS_MARGIN * len(dual.cuts.members) // (len(dual.cuts) + per_round)
+        expected = tuning.MEMBERS_MARGIN * len(cuts.members) // (len(cuts) + cohort.max_new_cuts)
         members_per_cut = max(tuning.MIN_MEMBERS, expected)
-    return Growth(new_cuts, new_cuts * min(members_per_cut, dual.model.network.size))
+    return Growth(new_cuts, new_cuts * min(members_per_cut, cohort.model.network.size))
 
 
 class Interval:
-    """Copies of all that the kernels change of one problem in a launch interval, and the records that point to them.
+    """Copies of all that the kernels change of a batch in a launch interval, and the records that point to them.
 
-    `problem` is its Problem record, and `renewal` its RenewalTask as before the first round.
+    `problem` has the fields of its Problems, and `renewal` those of its RenewalTasks as before the first round.
     """
 
-    def __init__(self, dual: Dual, processor: Processor) -> None:
-        network = dual.model.network
-        growth = _growth(dual) if separates(dual) else NO_GROWTH
-        multipliers = growable(dual.multipliers, growth.cuts)
-        self.problem = problem_fields(dual, dual.core, multipliers, single=dual.precision == "float32", growth=growth)
-        self.state = growable(dual.state.ravel(), STATE_ROWS * growth.cuts)
-        self.scales = None
-        if dual.schedule.method == "momentum":
-            self.scales = growable(network.local_scales[1:], self.problem["cuts"]["max_count"])
-        self.usage: Fields | None = None
-        mean = None
-        if tracks(dual):
-            self.usage, mean = _mean_fields(dual)
-        self.renewal: Fields = {
-            "size": network.size,
-            "node_rows": dual.model.node_rows,
-            "multipliers": multipliers,
-            "state": self.state,
-            "scales": self.scales,
+    def __init__(self, duals: Sequence[Dual], processor: Processor) -> None:
+        """The problems must have the same kernel and the same precision."""
+        self._processor = processor
+        self.cohorts = _cohorts_of(duals)  # by problem, as are the next two
+        self._tracks = [cohort.tracks for cohort in self.cohorts]
+        self._separates = [cohort.separates for cohort in self.cohorts]
+
+        growths = [_growth(dual.cuts, cohort) for dual, cohort in zip(duals, self.cohorts, strict=True)]
+        more_cuts = [growth.cuts for growth in growths]
+        more_state = [STATE_ROWS * more for more in more_cuts]
+        self.problem = problem_fields(
+            duals,
+            [dual.core for dual in duals],
+            HostRows.copies_of([dual.multipliers for dual in duals], more_cuts, np.float64),
+            single=duals[0].precision == "float32",
+            growths=growths if any(self._separates) else None,
+        )
+        self.renewal: Fields = dict.fromkeys(("usage", "mean", "separation", "pool", "ageing"))
+        self.renewal |= {name: self.problem[name] for name in ("size", "node_rows", "multipliers", "arcs", "cuts")}
+        self.renewal |= {
+            "state": HostRows.copies_of([dual.state for dual in duals], more_state, np.float64),
+            "scales": _scales(duals, more_cuts),
             "max_incidences": self.problem["cut_index"]["max_incidences"],
-            "arcs": self.problem["arcs"],
-            "cuts": self.problem["cuts"],
-            "usage": self.usage,
-            "mean": mean,
-            "separation": _separation_fields(dual, processor) if separates(dual) else None,
-            "pool": _pool_fields(dual) if separates(dual) else None,
-            "ageing": _ageing_fields(dual, self.problem["cuts"], growth) if separates(dual) else None,
+        }
+        if any(self._tracks):
+            self.renewal |= _mean_fields(duals, self.cohorts)
+        if any(self._separates):
+            self.renewal |= self._separating_fields(duals, more_cuts)
+
+    def _separating_fields(self, duals: Sequence[Dual], more_cuts: list[int]) -> Fields:
+        """Returns the parts of the RenewalTasks that add and drop cuts. The idle price is set for each round."""
+        return {
+            "separation": stacked_by(self.cohorts, lambda cohort: _separation_fields(cohort, self._processor)),
+            "pool": stacked_by([dual.pool for dual in duals], _pool_fields),
+            "ageing": {
+                "idle": HostRows.copies_of([dual.idle for dual in duals], more_cuts, np.int64),
+                "idle_rounds": [dual.schedule.idle_rounds for dual in duals],
+                "idle_price": 0.0,
+                "keeps_load_cuts": [not dual.model.layered for dual in duals],  # LG_4's kernel counts on all of them.
+                "given_sets": self.problem["cuts"]["set_count"],
+            },
         }
 
-    def collect(self, dual: Dual, record: Any, solutions: int) -> None:
-        """Takes the fetched buffers into the problem.
+    def count_bins(self, renewals: Records) -> None:
+        """Counts the bins of the cuts that have entered, where that is worth its time. It must precede the fetch."""
+        is_chosen = np.zeros(len(renewals), bool)
+        for cohort in dict.fromkeys(self.cohorts):
+            is_chosen[cohort.rows] = counts_bins(cohort.model.network, cohort.model.families)
+        is_chosen &= self._separates
+        demands = renewals["separation.true_demands"]
+        capacities = renewals["separation.true_capacity"]
+        count_bins(self._processor, renewals, demands, capacities, is_chosen, self.cohorts[0].model.work)
 
-        `record` is its RenewalTask as the kernels left it, and `solutions` are all that its mean now stands for.
+    def collect(self, duals: Sequence[Dual], renewals: Records, solutions: Sequence[int]) -> None:
+        """Takes the fetched arrays into the problems.
+
+        `renewals` are as the kernels left them, and `solutions` are all that each mean now stands for.
         """
-        model = dual.model
-        set_count = int(record["cuts.set_count"])
-        cut_count = set_count + int(record["cuts.load_count"] + record["cuts.weighted_count"])
-        multiplier_count = model.node_rows + cut_count
-        dual.multipliers = _first(self.problem["multipliers"], multiplier_count)
-        dual.state = _first(self.state, STATE_ROWS * multiplier_count).reshape(STATE_ROWS, multiplier_count)
-
-        mean = self.renewal["mean"]
-        if mean is not None:
-            keys = _first(mean["keys"], record["mean.count"])
-            weights = _first(mean["weights"], record["mean.count"])
-            dual.primal = Primal(model.network.size, keys, weights, solutions)
-
-        ageing = self.renewal["ageing"]
-        if ageing is not None:
-            table = self.problem["cuts"]
-            records = _first(table["records"], cut_count)
-            starts = _first(table["member_starts"], cut_count + 1)
-            members = _first(table["members"], starts[-1])
-            dual.cuts = CutTable(records, starts, members)
-            dual.idle = _first(ageing["idle"], cut_count)
-            new_cuts = slice(int(record["ageing.given_sets"]), set_count)
-            count_bins(model.network, model.loads, model.families, dual.cuts, new_cuts)
+        fields = self.renewal
+        set_counts = renewals["cuts.set_count"]
+        cut_counts = (set_counts + renewals["cuts.load_count"] + renewals["cuts.weighted_count"]).tolist()
+        given_sets = renewals["ageing.given_sets"]
+        pair_counts = renewals["mean.count"].tolist()
+        for row, dual in enumerate(duals):
+            model = dual.model
+            count = model.node_rows + cut_counts[row]
+            dual.multipliers = fields["multipliers"].first(row, count)
+            dual.state = fields["state"].first(row, STATE_ROWS * count).reshape(STATE_ROWS, count)
+            if self._tracks[row]:
+                keys = fields["mean"]["keys"].first(row, pair_counts[row])
+                weights = fields["mean"]["weights"].first(row, pair_counts[row])
+                dual.primal = Primal(model.network.size, keys, weights, solutions[row])
+            if self._separates[row]:
+                dual.cuts = _table_in(fields["cuts"], row, cut_counts[row])
+                dual.idle = fields["ageing"]["idle"].first(row, cut_counts[row])
+                new_cuts = slice(given_sets[row], set_counts[row])
+                assign_family(model.network, model.loads, model.families, dual.cuts, new_cuts)
 
 
-def _first(buffer: Buffer, rows: int) -> Any:
-    """Returns a copy of the rows in use, so that the spare ones are freed."""
-    return buffer.array[:rows].copy()
+def _table_in(cuts: Fields, row: int, count: int) -> CutTable:
+    """Returns a copy of one problem's table, which has so many cuts."""
+    records = cuts["records"].first(row, COLUMNS * count).reshape(count, COLUMNS)
+    starts = cuts["member_starts"].first(row, count + 1)
+    return CutTable(records, starts, cuts["members"].first(row, starts[-1]))
 
 
-def _mean_fields(dual: Dual) -> tuple[Fields, Fields]:
-    """Returns the records Usage and MeanPairs. What is 0 here is set for each round."""
-    size = dual.model.network.size
-    primal = dual.primal
-    layers = _use_layers(dual, dual.model.families)
-    arc_count = size**2 if dual.core is None else len(dual.core)
-    cells = layers * arc_count
-    spare_pairs = min(cells, max(0, max_pairs(size, layers) - len(primal.keys)))
-    usage = {"counts": Buffer(np.zeros(cells, np.int32), Access.SCRATCH), "layers": 0}
-    mean = {
-        "solutions": 0,
-        "new_share": 0.0,
-        "keys": growable(primal.keys, spare_pairs),
-        "weights": growable(primal.weights, spare_pairs),
-        "count": len(primal.keys),
-        "max_count": len(primal.keys) + spare_pairs,
+def _scales(duals: Sequence[Dual], more_cuts: list[int]) -> HostRows | None:
+    """Returns the scales of the steps for the problems under momentum, with space for those of their cuts."""
+    has_scales = [dual.schedule.method == "momentum" for dual in duals]
+    if not any(has_scales):
+        return None
+    of_nodes = [
+        dual.model.network.local_scales[1:] if has else np.empty(0) for dual, has in zip(duals, has_scales, strict=True)
+    ]
+    max_cuts = [len(dual.cuts) + more for dual, more in zip(duals, more_cuts, strict=True)]
+    scales = HostRows.copies_of(of_nodes, max_cuts, np.float64)
+    scales.is_given = np.array(has_scales)
+    return scales
+
+
+def _mean_fields(duals: Sequence[Dual], cohorts: Sequence[Cohort]) -> Fields:
+    """Returns the parts `usage` and `mean` of the RenewalTasks. What is 0 here is set for each round."""
+    max_layers = {cohort: cohort.layers_for(cohort.model.families) for cohort in dict.fromkeys(cohorts)}
+    cells = []
+    spare_pairs = []
+    for dual, cohort in zip(duals, cohorts, strict=True):
+        size = dual.model.network.size
+        layers = max_layers[cohort]
+        arc_count = size**2 if dual.core is None else len(dual.core)
+        cells.append(layers * arc_count)
+        spare_pairs.append(min(layers * arc_count, max(0, max_pairs(size, layers) - len(dual.primal.keys))))
+    counts = HostRows(cells, np.int32, Access.SCRATCH, zeroed=True)
+    counts.is_given = np.array([cohort.tracks for cohort in cohorts])
+    keys = HostRows.copies_of([dual.primal.keys for dual in duals], spare_pairs, np.int64)
+    return {
+        "usage": {"counts": counts, "layers": stacked_by(cohorts, lambda cohort: cohort.use_layers)},
+        "mean": {
+            "solutions": 0,
+            "new_share": 0.0,
+            "keys": keys,
+            "weights": HostRows.copies_of([dual.primal.weights for dual in duals], spare_pairs, np.float64),
+            "count": [len(dual.primal.keys) for dual in duals],
+            "max_count": keys.lengths,
+        },
     }
-    return usage, mean
 
 
-def _separation_fields(dual: Dual, processor: Processor) -> Fields:
-    """Returns the record SeparationSettings. Its first three fields are set for each round."""
-    model = dual.model
+def _separation_fields(cohort: Cohort, processor: Processor) -> Fields | None:
+    """Returns the record SeparationSettings, or None if nothing is separated. What is 0 here is set for each round."""
+    if not cohort.separates:
+        return None
+    model = cohort.model
     network = model.network
-    thorough = _is_thorough(dual)
+    thorough = cohort.is_thorough
     lightest = network.demands[1:].min()
     # The kernel grows sets for the families that have no search on the host.
     has_set_families = any(family.candidates is None for family in model.families)
@@ -213,22 +292,22 @@ def _separation_fields(dual: Dual, processor: Processor) -> Fields:
     return limits | {
         "wanted": 0,
         "seed": 0,
-        "ratio_count": 0,
+        "ratio_count": cohort.ratio_count,
         "searchers": processor.searchers(network.size),
         "true_demands": constant(network.demands),
         "true_capacity": network.capacity,
         "loads": constant(model.loads.demands),
         "load_capacity": model.loads.capacity,
         "ratios": constant(cut_ratios),
-        "seeds": seed_count(_max_new_cuts(dual), thorough=thorough) if has_set_families else 0,
+        "seeds": seed_count(cohort.max_new_cuts, thorough=thorough) if has_set_families else 0,
     }
 
 
-def _pool_fields(dual: Dual) -> Fields | None:
+def _pool_fields(pool: Pool | None) -> Fields | None:
     """Returns the record CutPool, or None if there are no cuts to try."""
-    if dual.pool is None or not len(dual.pool.table):
+    if pool is None or not len(pool.table):
         return None
-    table = dual.pool.table
+    table = pool.table
     return {
         "count": len(table),
         "records": constant(table.records),
@@ -237,38 +316,12 @@ def _pool_fields(dual: Dual) -> Fields | None:
     }
 
 
-def _ageing_fields(dual: Dual, cuts: Fields, growth: Growth) -> Fields:
-    """Returns the record CutAgeing. Its idle price is set for each round."""
-    return {
-        "idle": growable(dual.idle, growth.cuts),
-        "idle_rounds": dual.schedule.idle_rounds,
-        "idle_price": 0.0,
-        "keeps_load_cuts": not dual.model.layered,  # LG_4's kernel counts on its full run of them
-        "given_sets": cuts["set_count"],
-    }
-
-
-def use_layers(dual: Dual) -> int:
-    """Returns how many loads the next round's usage tells apart, or 0 if none is kept."""
-    return _use_layers(dual, _families(dual)) if tracks(dual) else 0
-
-
-def ratio_count(dual: Dual) -> int:
-    """Returns how many ratios the next round's separation tries, the plain cut's included."""
-    return len(ratios(dual.model.loads.capacity)) if EXTENDED in _families(dual) else 1
-
-
-def wanted_cuts(dual: Dual) -> int:
-    """Returns how many cuts the next round may add."""
-    return _max_new_cuts(dual) if separates(dual) else 0
-
-
 def separate_on_host(dual: Dual, clock: Clock) -> None:
     """Adds the violated cuts that no kernel looks for: those of the families with a search here, and of constraints."""
     model = dual.model
     for family in model.families:
         if family.candidates:
-            count = _max_new_cuts(dual)
+            count = int(max_new_cuts(dual.schedule, model.network.size))
             added, violations = separate(
                 model.network, model.loads, family, dual.primal, dual.cuts, count, _seed(dual), clock
             )
@@ -302,13 +355,13 @@ def violated_cuts(network: Network, families: tuple[Family, ...], primal: Primal
     dual.schedule = Schedule(new_cuts=1)
 
     processor = one_core()
-    interval = Interval(dual, processor)
-    [records], _ = bind_tasks(processor, (RENEWAL_TASK, [interval.renewal]))
+    interval = Interval([dual], processor)
+    [records], _ = bind_stack(processor, 1, (RENEWAL_TASK, interval.renewal))
     # No round has run, so the mean stays as it was given.
-    records["separation.wanted"] = wanted_cuts(dual)
+    records["separation.wanted"] = interval.cohorts[0].wanted_cuts
     records["separation.seed"] = _seed(dual)
-    records["separation.ratio_count"] = ratio_count(dual)
     processor.launch(RENEWAL_KERNEL, records, tuning.RENEWAL_WORK * model.work)
-    interval.collect(dual, records[0], primal.solutions)
+    interval.count_bins(records)
+    interval.collect([dual], records, [primal.solutions])
     separate_on_host(dual, Clock())
     return dual.cuts

@@ -11,12 +11,31 @@ import numpy as np
 from .._util.arrays import Flags, Ints
 from .._util.clock import Clock
 from ..backends.base import Processor
-from ..backends.records import Records
-from ..backends.rows import launch_chosen, part_of
-from .launching import INDEX_KERNEL, RENEWAL_KERNEL
+from ..backends.records import BIN_TASK, Records
+from ..backends.rows import launch_chosen, part_of, table_of
+from .launching import BIN_KERNEL, INDEX_KERNEL, RENEWAL_KERNEL
 from .tuning import IDLE_STEPS, INDEX_WORK, RENEWAL_WORK
 
 SEED_MASK = np.uint64(2**63 - 1)  # so that a seed fits a signed field
+
+
+def count_bins(
+    processor: Processor, renewals: Records, demands: Any, capacities: Any, chosen: Flags, work: float
+) -> None:
+    """Gives their true right sides to the bin-packing cuts that the chosen problems have got since `given_sets`."""
+    is_due = chosen & (renewals["ageing.given_sets"] < renewals["cuts.set_count"])
+    if not is_due.any():
+        return
+    fields = {
+        "size": renewals["size"],
+        "demands": demands,
+        "capacity": capacities,
+        "first_cut": renewals["ageing.given_sets"],
+        "cuts": None,
+    }
+    tasks = table_of(BIN_TASK, len(renewals), fields)
+    part_of(tasks, "cuts")[:] = part_of(renewals, "cuts")
+    launch_chosen(processor, BIN_KERNEL, tasks, is_due, work)
 
 
 class Rounds:

@@ -1,21 +1,27 @@
-"""Turns a problem into the records that the kernels take. kernels/records.hpp says what each field means."""
+"""Describes a batch of problems as one stack of the kernels' records. kernels/records.hpp says what each field means.
+
+What several problems share is described once. Arrays that the kernels only read are not copied on the host.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._util.arrays import Indices, Ints
+from ..backends.host_rows import HostRows, stacked, stacked_by
 from ..backends.records import Access, Buffer, Fields, constant, readable
 from ..core.arcs import Arcs
 from ..cuts.constraint_cuts import cuts_by_arc
 from ..cuts.families import first_arc_cut, kind_counts, weights_of
-from ..cuts.table import FIRST, CutTable
+from ..cuts.table import COLUMNS, FIRST, CutTable
 from .dual import Dual
+from .model import Model
 
 MAX_INCIDENCES = 2**31 - 1  # the kernels count them in 32 bits
+
+ArcLists = Sequence[Arcs | None]  # one for each problem of a batch; on a matrix, all are None
 
 
 class Growth(NamedTuple):
@@ -28,42 +34,59 @@ class Growth(NamedTuple):
 NO_GROWTH = Growth()
 
 
-def growable(array: NDArray[Any], more: int) -> Buffer:
-    """A copy for a kernel to update, with so many more rows at its end."""
-    longer = np.empty((len(array) + more, *array.shape[1:]), array.dtype)
-    longer[: len(array)] = array
-    return Buffer(longer, Access.UPDATE)
-
-
 def problem_fields(
-    dual: Dual, arcs: Arcs | None, multipliers: Buffer, *, single: bool = False, growth: Growth = NO_GROWTH
+    duals: Sequence[Dual],
+    arc_lists: ArcLists,
+    multipliers: Any,
+    *,
+    single: bool = False,
+    growths: Sequence[Growth] | None = None,
 ) -> Fields:
-    """A Problem on these arcs, or with None on the matrix, which is in float32 if `single`."""
-    network = dual.model.network
-    matrix = None
-    if arcs is None:
-        matrix = network.single_costs if single else network.padded_costs
-    cuts = cut_table_fields(dual.cuts, growth)
-    has_weighted_cuts = cuts["weighted_count"] > 0
-    return dual.model.fields | {
-        "multipliers": multipliers,
-        "cost_matrix": constant(matrix),
-        "arcs": None if arcs is None else arc_list_fields(arcs),
+    """Returns the Problems on these lists, or on their matrices, which are in float32 if `single`.
+
+    With `growths`, the kernels get copies of the cuts that they may change.
+    """
+
+    def model_fields(model: Model) -> Fields:
+        matrix = None
+        if arc_lists[0] is None:
+            matrix = model.network.single_costs if single else model.network.padded_costs
+        return model.fields | {"cost_matrix": constant(matrix)}
+
+    fields: Fields = stacked_by([dual.model for dual in duals], model_fields)
+    fields |= indexed_fields(duals, arc_lists, growths)
+    fields |= {"multipliers": multipliers, "cut_weights": None, "arc_cuts": None}
+    if np.count_nonzero(fields["cuts"]["weighted_count"]):
+        fields["cut_weights"] = stacked([_cut_weights_fields(dual) for dual in duals])
+        fields["arc_cuts"] = stacked([_arc_cuts_fields(*pair) for pair in zip(duals, arc_lists, strict=True)])
+    return fields
+
+
+def indexed_fields(duals: Sequence[Dual], arc_lists: ArcLists, growths: Sequence[Growth] | None = None) -> Fields:
+    """Returns those members of the Problems that `index_fields` needs: the arcs, the cuts and an empty index."""
+    tables = [dual.cuts for dual in duals]
+    cuts = stacked_by(tables, _cut_table_fields)
+    if growths is None:
+        growths = [NO_GROWTH] * len(duals)
+    else:
+        cuts |= _growing_cuts_fields(tables, growths)
+    sizes = [dual.model.network.size for dual in duals]
+    return {
+        "size": sizes,
+        "arcs": stacked_by(arc_lists, _arc_list_fields),
         "cuts": cuts,
-        "cut_index": _cut_index_fields(dual, cuts, arcs, growth),
-        "cut_weights": _cut_weights_fields(dual) if has_weighted_cuts else None,
-        "arc_cuts": _arc_cuts_fields(dual, arcs) if has_weighted_cuts and arcs is not None else None,
+        "cut_index": _cut_index_fields(sizes, tables, arc_lists, growths),
     }
 
 
-def evaluation_fields(dual: Dual, problem: Fields, value: NDArray[Any], fault: Indices) -> Fields:
-    """An EvaluationTask that gives only its value. The caller fills in each further part that it wants."""
-    network = dual.model.network
+def evaluation_fields(duals: Sequence[Dual], problem: Fields, values: Any, faults: Any) -> Fields:
+    """Returns EvaluationTasks that give only their values. The caller fills in each further part that it wants."""
+    networks = [dual.model.network for dual in duals]
     return problem | {
-        "negative_cost": network.negative_cost,
-        "exact_sums": network.exact_sums,
-        "value": Buffer(value, Access.WRITE),
-        "fault": Buffer(fault, Access.UPDATE),
+        "negative_cost": [network.negative_cost for network in networks],
+        "exact_sums": [network.exact_sums for network in networks],
+        "value": values,
+        "fault": faults,
         "subgradient": None,
         "solution": None,
         "elimination": None,
@@ -72,19 +95,18 @@ def evaluation_fields(dual: Dual, problem: Fields, value: NDArray[Any], fault: I
     }
 
 
-def solution_fields(root: int, parent: NDArray[Any], load: NDArray[Any]) -> Fields:
-    return {"root": root, "parent": Buffer(parent, Access.WRITE), "load": Buffer(load, Access.WRITE)}
-
-
-def index_fields(problem: Fields, scales: Buffer | None = None) -> Fields:
-    """The IndexTask that fills the problem's index, and with `scales` also gives each cut the scale of its steps."""
+def index_fields(problem: Fields, scales: HostRows | None = None) -> Fields:
+    """Returns the IndexTasks that fill the problems' indexes. With `scales` they also scale each cut's steps."""
     arcs = problem["arcs"]
     cuts = problem["cuts"]
-    # On a matrix, pricing looks up the weighted cuts in the index too.
-    is_needed = cuts["set_count"] or (arcs is None and cuts["weighted_count"]) or scales is not None
+    is_needed = cuts["set_count"] > 0
+    if arcs is None:  # On a matrix, pricing looks up the weighted cuts in the index too.
+        is_needed = is_needed | (cuts["weighted_count"] > 0)
+    if scales is not None:
+        is_needed = is_needed | scales.is_given
     return {
         "size": problem["size"],
-        "stale": bool(is_needed),
+        "stale": is_needed,
         "arc_count": 0 if arcs is None else arcs["count"],
         "tails": None if arcs is None else arcs["tails"],
         "heads": None if arcs is None else arcs["heads"],
@@ -94,61 +116,83 @@ def index_fields(problem: Fields, scales: Buffer | None = None) -> Fields:
     }
 
 
-def arc_list_fields(arcs: Arcs) -> Fields:
+def _arc_list_fields(arcs: Arcs | None) -> Fields | None:
+    if arcs is None:
+        return None
     head_starts, by_head = arcs.by_head
     return {
         "count": len(arcs),
-        "tails": readable(arcs.tails),
-        "heads": readable(arcs.heads),
-        "costs": readable(arcs.costs),
-        "tail_starts": readable(arcs.tail_starts),
-        "head_starts": readable(head_starts),
-        "by_head": readable(by_head),
+        "tails": Buffer(arcs.tails, Access.READ),
+        "heads": Buffer(arcs.heads, Access.READ),
+        "costs": Buffer(arcs.costs, Access.READ),
+        "tail_starts": Buffer(arcs.tail_starts, Access.READ),
+        "head_starts": Buffer(head_starts, Access.READ),
+        "by_head": Buffer(by_head, Access.READ),
         "roots": readable(arcs.roots),
         "live": readable(arcs.live),
     }
 
 
-def cut_table_fields(cuts: CutTable, growth: Growth) -> Fields:
-    def buffer(array: Ints | Indices, more: int) -> Buffer | None:
-        return growable(array, more) if growth.cuts else readable(array)
-
+def _cut_table_fields(cuts: CutTable) -> Fields:
     sets, loads, weighted = kind_counts(cuts)
     return {
-        "records": buffer(cuts.records, growth.cuts),
-        "member_starts": buffer(cuts.starts, growth.cuts),
-        "members": buffer(cuts.members, growth.members),
+        "records": readable(cuts.records),
+        "member_starts": readable(cuts.starts),
+        "members": readable(cuts.members),
         "set_count": sets,
         "extended_count": int(np.count_nonzero(cuts.records[:sets, FIRST])),
         "load_count": loads,
         "weighted_count": weighted,
-        "max_count": len(cuts) + growth.cuts,
-        "max_members": len(cuts.members) + growth.members,
+        "max_count": len(cuts),
+        "max_members": len(cuts.members),
     }
 
 
-def _scratch(length: int) -> Buffer:
-    return Buffer(np.empty(length, np.int32), Access.SCRATCH)
-
-
-def _cut_index_fields(dual: Dual, table: Fields, arcs: Arcs | None, growth: Growth) -> Fields:
-    """Empty arrays, which the IndexTask fills."""
-    size = dual.model.network.size
-    max_incidences = 0
-    if arcs is not None:
-        members_of_set_cuts = dual.cuts.members[: dual.cuts.starts[table["set_count"]]]
-        needed = int(arcs.degrees[members_of_set_cuts].sum())
-        if needed > MAX_INCIDENCES:
-            raise MemoryError("the arcs cross too many cuts")
-        mean_degree = 1 + 2 * len(arcs) // size
-        max_incidences = min(needed + growth.members * mean_degree, MAX_INCIDENCES)
+def _growing_cuts_fields(tables: Sequence[CutTable], growths: Sequence[Growth]) -> Fields:
+    """Returns the members of the CutTables that change where the kernels may add and drop cuts."""
+    more_cuts = [growth.cuts for growth in growths]
+    more_members = [growth.members for growth in growths]
+    more_cells = [COLUMNS * more for more in more_cuts]
+    members = HostRows.copies_of([table.members for table in tables], more_members, np.int32)
     return {
-        "node_cut_starts": _scratch(size + 2),
-        "node_cuts": _scratch(table["max_members"]),
-        "incidence_starts": None if arcs is None else _scratch(2 * len(arcs) + 1),
-        "incidences": None if arcs is None else _scratch(max_incidences),
+        "records": HostRows.copies_of([table.records for table in tables], more_cells, np.int64),
+        "member_starts": HostRows.copies_of([table.starts for table in tables], more_cuts, np.int64),
+        "members": members,
+        "max_count": [len(table) + more for table, more in zip(tables, more_cuts, strict=True)],
+        "max_members": members.lengths,
+    }
+
+
+def _scratch(lengths: Sequence[int]) -> HostRows:
+    return HostRows(lengths, np.int32, Access.SCRATCH)
+
+
+def _cut_index_fields(
+    sizes: Sequence[int], tables: Sequence[CutTable], arc_lists: ArcLists, growths: Sequence[Growth]
+) -> Fields:
+    """Returns empty arrays, which the IndexTasks fill."""
+    max_members = [len(table.members) + growth.members for table, growth in zip(tables, growths, strict=True)]
+    fields = {"node_cut_starts": _scratch([size + 2 for size in sizes]), "node_cuts": _scratch(max_members)}
+    lists = [arcs for arcs in arc_lists if arcs is not None]
+    if not lists:
+        return fields | {"incidence_starts": None, "incidences": None, "max_incidences": 0}
+    max_incidences = [_max_incidences(*problem) for problem in zip(tables, lists, growths, strict=True)]
+    return fields | {
+        "incidence_starts": _scratch([2 * len(arcs) + 1 for arcs in lists]),
+        "incidences": _scratch(max_incidences),
         "max_incidences": max_incidences,
     }
+
+
+def _max_incidences(cuts: CutTable, arcs: Arcs, growth: Growth) -> int:
+    """Returns the space that the index needs for these cuts, and for those that may enter."""
+    sets, _, _ = kind_counts(cuts)
+    members_of_set_cuts = cuts.members[: cuts.starts[sets]]
+    needed = int(arcs.degrees.take(members_of_set_cuts).sum())
+    if needed > MAX_INCIDENCES:
+        raise MemoryError("the arcs cross too many cuts")
+    mean_degree = 1 + 2 * len(arcs) // arcs.size
+    return min(needed + growth.members * mean_degree, MAX_INCIDENCES)
 
 
 def _cut_weights_fields(dual: Dual) -> Fields | None:
@@ -167,9 +211,9 @@ def _cut_weights_fields(dual: Dual) -> Fields | None:
     }
 
 
-def _arc_cuts_fields(dual: Dual, arcs: Arcs) -> Fields | None:
+def _arc_cuts_fields(dual: Dual, arcs: Arcs | None) -> Fields | None:
     first = first_arc_cut(dual.cuts)
-    if first == len(dual.cuts):
+    if arcs is None or first == len(dual.cuts):
         return None
     starts, cuts = cuts_by_arc(dual.model.constraints, dual.cuts[first:], arcs)
     return {"count": len(dual.cuts) - first, "starts": readable(starts), "cuts": readable(cuts)}

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from .._util.arrays import Floats, Indices, Words
-from ..backends.base import MAX_TASKS, Backend, Binding, Piece, Processor, bind_tasks
+from ..backends.base import MAX_TASKS, Backend, Binding, Piece, Processor
 from ..backends.cpu import CpuBackend
 from ..backends.device_arrays import empty_beside, to_host
+from ..backends.host_rows import bind_stack
 from ..backends.records import EVALUATION_TASK, INDEX_TASK, PREPARED_TASK, Access, Buffer, Records, Strided, as_bytes
 from ..core.arcs import Arcs
 from ..results import Evaluation
@@ -154,12 +155,12 @@ class ResidentProblem:
 
     def _newly_staged(self, processor: Processor) -> _Staged:
         dual = self._dual
-        problem = problem_fields(dual, self._arcs, Buffer(dual.multipliers, Access.READ))
-        task = evaluation_fields(dual, problem, np.empty(VALUES_PER_VECTOR), np.zeros(1, np.int32))
+        task = evaluation_fields([dual], problem_fields([dual], [self._arcs], None), None, None)
         task["solution"] = {"root": dual.model.network.instance.root, "parent": None, "load": None}
         if self._preparation is not None:
             task |= self._preparation.fields
-        indexing = [index_fields(task)] if self._reads_cut_index else []
-        (record, index_tasks), binding = bind_tasks(processor, (self._layout, [task]), (INDEX_TASK, indexing))
-        index_cuts(processor, index_tasks, dual.model)
+        tables = ((self._layout, task), (INDEX_TASK, index_fields(task)))
+        (record, index_tasks), binding = bind_stack(processor, 1, *tables)
+        if self._reads_cut_index:
+            index_cuts(processor, index_tasks, dual.model)
         return _Staged(as_bytes(record).view(np.uint64)[0], binding)

@@ -13,7 +13,7 @@ from ..bounding.run import Run
 from ..bounding.tuning import CLOSING_SLACK
 from ..core.tree import Tree
 from ..cuts.pool import Pool
-from ..relaxations.dual import Dual, IntervalProgress, Schedule
+from ..relaxations.dual import Course, Dual, IntervalProgress, Schedule
 from . import tuning
 from .branching import Branching, candidates
 from .finishing import Finisher
@@ -25,16 +25,14 @@ NodeCoroutine = Generator[Request, None, list[Node]]  # a coroutine that returns
 Trials = dict[NodeSplit, list[Node]]  # the candidate splits of one node, each with its two children
 
 
-def _is_hopeful(bound: float, cutoff: float, rounds: int, dual: Dual, progress: IntervalProgress) -> bool:
-    """Returns whether a node's ascent goes on. After its first rounds, it does only if its pace could close the node.
-
-    `bound` is the node's bound before the ascent, which has at most `rounds` rounds.
-    """
+def _keep_hopeful(cutoff: float, rounds: int, schedule: Schedule, progress: IntervalProgress) -> Course:
+    """Steers ascents of at most so many rounds. After the first few, a node goes on only if its pace may close it."""
     if progress.rounds < tuning.MIN_NODE_ROUNDS:
-        return True
-    last_gain = dual.best - max(bound, progress.earlier_best)
+        return Course(True, schedule)
     rounds_left = rounds - progress.rounds
-    return dual.best + tuning.HOPEFUL_PACE * rounds_left * last_gain > cutoff
+    with np.errstate(invalid="ignore", over="ignore"):  # A node whose value is not finite has no hope.
+        last_gains = progress.best - progress.earlier_best
+        return Course(progress.best + tuning.HOPEFUL_PACE * rounds_left * last_gains > cutoff, schedule)
 
 
 def _children(node: Node, split: NodeSplit) -> list[Node]:
@@ -70,11 +68,13 @@ class Expansion:
     def _ascend(self, nodes: list[Node], schedule: Schedule, step: float, rounds: int) -> Coroutine:
         """Improves the nodes' multipliers as one batch, for up to so many rounds. It does not change their bounds."""
         cutoff = self.incumbent.cutoff
+        steer = partial(_keep_hopeful, cutoff, rounds)
+        schedule = replace(schedule, interval_length=rounds * schedule.round_length, steer=steer)
         for node in nodes:
             dual = node.dual
             raise_precision(dual, node.bound, self.incumbent.to_beat)
-            steer = partial(_is_hopeful, node.bound, cutoff, rounds)
-            dual.resume(replace(schedule, interval_length=rounds * schedule.round_length, steer=steer), step)
+            dual.resume(schedule, step)
+            dual.known_bound = node.bound
             # Steps sized by the root's gap would be far too long for one that float32 could not even resolve.
             is_in_noise = dual.precision != self.network.precision
             dual.target, dual.good_enough = self._aims(cutoff, node.bound if is_in_noise else self.root_bound)

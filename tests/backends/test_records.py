@@ -1,10 +1,9 @@
 """A kernel's record is given whole, or not at all."""
 
-import numpy as np
 import pytest
 
-from cmst_gpu.backends.base import bind_tasks
 from cmst_gpu.backends.cpu import one_core
+from cmst_gpu.backends.host_rows import bind_stack
 from cmst_gpu.backends.records import EVALUATION_TASK, INDEX_TASK, Access, Buffer
 from cmst_gpu.core.network import Network
 from cmst_gpu.io.generator import generate
@@ -16,8 +15,8 @@ from cmst_gpu.relaxations.staging import evaluation_fields, index_fields, proble
 @pytest.fixture
 def task():
     dual = Dual(build_model(Network(generate(9, 3)), "qarb"))
-    problem = problem_fields(dual, dual.core, Buffer(dual.multipliers, Access.READ))
-    return evaluation_fields(dual, problem, np.empty(2), np.zeros(1, np.int32))
+    problem = problem_fields([dual], [dual.core], Buffer(dual.multipliers, Access.READ))
+    return evaluation_fields([dual], problem, None, None)
 
 
 def test_each_missing_field_is_an_error_that_names_it(task):
@@ -35,7 +34,7 @@ def test_a_misspelt_field_is_an_error(task):
 
 
 def test_tasks_share_their_arrays_and_an_absent_part_is_zeros(task):
-    (evaluation, index), binding = bind_tasks(one_core(), (EVALUATION_TASK, [task]), (INDEX_TASK, [index_fields(task)]))
+    (evaluation, index), binding = bind_stack(one_core(), 1, (EVALUATION_TASK, task), (INDEX_TASK, index_fields(task)))
     assert evaluation["arcs.tails"] == index["tails"] == task["arcs"]["tails"].array.ctypes.data
     assert binding.addresses.count(index["tails"][0]) == 1
     assert evaluation["space.kind"] == evaluation["pass.entering"] == 0

@@ -26,7 +26,7 @@ from cmst_gpu.cuts.extended import ratios
 from cmst_gpu.relaxations import build_model
 from cmst_gpu.relaxations.ascent import run_intervals
 from cmst_gpu.relaxations.dual import Dual, Schedule
-from cmst_gpu.relaxations.evaluation_task import EvaluationTask, launch_evaluations
+from cmst_gpu.relaxations.evaluation_task import Evaluations
 
 
 @pytest.mark.parametrize(
@@ -212,7 +212,7 @@ def test_where_memory_holds_few_tasks_at_a_time_they_get_all_the_blocks(quick_gp
     monkeypatch.setattr(cuda_backend.CudaBackend, "memory_budget", lambda _: 1)
     model = build_model(Network(cmst.generate(400, 3)), "qarb")
     duals = [Dual(model) for _ in range(3)]
-    launch_evaluations(backends.select("cuda"), [EvaluationTask(dual, dual.core) for dual in duals], 1)
+    Evaluations(duals, [dual.core for dual in duals]).launch(backends.select("cuda"), 1)
     assert {(launch.blocks, launch.group_blocks) for launch in machine.launches} == {(3, 3)}
 
 

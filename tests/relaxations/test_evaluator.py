@@ -24,8 +24,8 @@ def run(request):
 @pytest.fixture
 def stagings(monkeypatch):
     """Lists the processors that a problem is copied to."""
-    processors, bind_tasks = [], vector_batches.bind_tasks
-    monkeypatch.setattr(vector_batches, "bind_tasks", lambda *given: processors.append(given[0]) or bind_tasks(*given))
+    processors, bind_stack = [], vector_batches.bind_stack
+    monkeypatch.setattr(vector_batches, "bind_stack", lambda *given: processors.append(given[0]) or bind_stack(*given))
     return processors
 
 

@@ -104,7 +104,7 @@ def test_neither_threads_nor_searchers_change_a_result(monkeypatch):
 @pytest.mark.parametrize("growth", [Growth(5, 10_000), Growth(100, 30)])
 def test_fewer_cuts_enter_where_room_is_short(monkeypatch, growth):
     roomy, first = climbed(CORNER, "qarb", 40), climbed(CORNER, "qarb").cuts
-    monkeypatch.setattr(renewal, "_growth", lambda _: growth)
+    monkeypatch.setattr(renewal, "_growth", lambda *_: growth)
     cuts = climbed(CORNER, "qarb", 40).cuts
     assert len(first) < len(cuts) <= len(first) + growth.cuts and len(cuts) < len(roomy.cuts)
     assert len(cuts.members) <= len(first.members) + growth.members

@@ -52,7 +52,7 @@ def certify(
     The cutoff is one for all or one for each. A finite one also drops the arcs and loads that no tree up to that cost
     can use. When the clock runs out, a bound may be weaker and come with no tree.
     """
-    cutoffs = dict(zip(duals, np.broadcast_to(cutoff, len(duals)).tolist(), strict=True))
+    cutoffs = dict(zip(duals, np.full(len(duals), cutoff, np.float64).tolist(), strict=True))
     for dual in duals:
         if dual.core is not None and (cutoffs[dual] < np.inf or dual.model.lists_every_arc):
             dual.listed_arcs()

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._util.arrays import Words
 from ..backends.base import Processor
-from ..backends.host_rows import HostRows, bind_stack, stacked, stacked_by
+from ..backends.host_rows import HostRows, bind_stack, stacked_by
 from ..backends.records import EVALUATION_TASK, INDEX_TASK, Access, Buffer, readable
 from .dual import Dual
 from .launching import index_cuts, kernel_of
@@ -66,7 +66,7 @@ class Evaluations:
             else:
                 live_buffers.append(readable(arcs.live))
         self.reduced_costs = HostRows(arc_counts, np.float64, Access.WRITE)
-        self._fields["arcs"]["live"] = stacked(live_buffers)
+        self._fields["arcs"]["live"] = live_buffers
         self._fields["elimination"] = {
             "reduced_costs": self.reduced_costs,
             "cutoff": cutoffs,

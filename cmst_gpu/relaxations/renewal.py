@@ -195,10 +195,11 @@ class Interval:
 
     def count_bins(self, renewals: Records) -> None:
         """Counts the bins of the cuts that have entered, where that is worth its time. It must precede the fetch."""
-        is_chosen = np.zeros(len(renewals), bool)
-        for cohort in dict.fromkeys(self.cohorts):
-            is_chosen[cohort.rows] = counts_bins(cohort.model.network, cohort.model.families)
-        is_chosen &= self._separates
+        models = {cohort.model for cohort in self.cohorts}
+        counting = {model for model in models if counts_bins(model.network, model.families)}
+        if not counting:
+            return
+        is_chosen = np.array([cohort.model in counting for cohort in self.cohorts]) & self._separates
         demands = renewals["separation.true_demands"]
         capacities = renewals["separation.true_capacity"]
         count_bins(self._processor, renewals, demands, capacities, is_chosen, self.cohorts[0].model.work)
@@ -246,7 +247,7 @@ def _scales(duals: Sequence[Dual], more_cuts: list[int]) -> HostRows | None:
     ]
     max_cuts = [len(dual.cuts) + more for dual, more in zip(duals, more_cuts, strict=True)]
     scales = HostRows.copies_of(of_nodes, max_cuts, np.float64)
-    scales.is_given = np.array(has_scales)
+    scales.absent = [row for row, has in enumerate(has_scales) if not has]
     return scales
 
 
@@ -262,7 +263,7 @@ def _mean_fields(duals: Sequence[Dual], cohorts: Sequence[Cohort]) -> Fields:
         cells.append(layers * arc_count)
         spare_pairs.append(min(layers * arc_count, max(0, max_pairs(size, layers) - len(dual.primal.keys))))
     counts = HostRows(cells, np.int32, Access.SCRATCH, zeroed=True)
-    counts.is_given = np.array([cohort.tracks for cohort in cohorts])
+    counts.absent = [row for row, cohort in enumerate(cohorts) if not cohort.tracks]
     keys = HostRows.copies_of([dual.primal.keys for dual in duals], spare_pairs, np.int64)
     return {
         "usage": {"counts": counts, "layers": stacked_by(cohorts, lambda cohort: cohort.use_layers)},

@@ -102,11 +102,9 @@ def index_fields(problem: Fields, scales: HostRows | None = None) -> Fields:
     is_needed = cuts["set_count"] > 0
     if arcs is None:  # On a matrix, pricing looks up the weighted cuts in the index too.
         is_needed = is_needed | (cuts["weighted_count"] > 0)
-    if scales is not None:
-        is_needed = is_needed | scales.is_given
     return {
         "size": problem["size"],
-        "stale": is_needed,
+        "stale": is_needed if scales is None else True,
         "arc_count": 0 if arcs is None else arcs["count"],
         "tails": None if arcs is None else arcs["tails"],
         "heads": None if arcs is None else arcs["heads"],
@@ -163,7 +161,7 @@ def _growing_cuts_fields(tables: Sequence[CutTable], growths: Sequence[Growth]) 
     }
 
 
-def _scratch(lengths: Sequence[int]) -> HostRows:
+def _scratch(lengths: list[int]) -> HostRows:
     return HostRows(lengths, np.int32, Access.SCRATCH)
 
 

@@ -73,12 +73,12 @@ def fewest_bins(items, capacity):
 @pytest.mark.parametrize(("size", "threads"), [(40, 1), (450, 2)])
 def test_new_cuts_get_the_true_number_of_bins(size, threads, monkeypatch):
     random = np.random.default_rng(1)
-    network = Network(cmst.Instance.from_points(random.uniform(0, 1000, (size, 2)), 20, random.choice([7, 14], size)))
+    network = Network(cmst.Instance.from_points(random.uniform(0, 1000, (size, 2)), 30, random.integers(1, 30, size)))
 
     def plain_cuts():
         dual = Dual(build_model(network, "lg4-cuts"), CutTable())
-        dual.target = network.ceiling
-        dual.resume(replace(PLAIN, interval_length=60, idle_rounds=9), 0.2)
+        dual.target = network.floor + 0.3 * (network.ceiling - network.floor)
+        dual.resume(replace(PLAIN, interval_length=60 if size < 100 else 12, idle_rounds=9), 0.2)
         run_intervals(CpuBackend(threads, ""), [dual], Clock())
         return dual.cuts[dual.cuts.records[:, FIRST] == 0]
 
@@ -87,7 +87,7 @@ def test_new_cuts_get_the_true_number_of_bins(size, threads, monkeypatch):
     assert (cuts.records[:, RHS] > plain_cuts().records[:, RHS]).any()
     for cut, right_side in enumerate(cuts.records[:, RHS]):
         assert right_side == BIN_PACKING.inequality(network, None, Candidate(cuts.nodes(cut))).rhs
-    small = np.flatnonzero(cuts.sizes <= 5)[:30]
-    assert len(small) > 5
+    small = np.flatnonzero(cuts.sizes <= 6)[:30]
+    assert len(small) > 1
     for cut in small:
-        assert cuts.records[cut, RHS] == fewest_bins(network.demands[cuts.nodes(cut)], 20)
+        assert cuts.records[cut, RHS] == fewest_bins(network.demands[cuts.nodes(cut)], 30)

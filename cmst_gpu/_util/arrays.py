@@ -85,7 +85,7 @@ def aligned(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
 def starts_of(lengths: Ints) -> Ints:
     """Returns where rows of these lengths start if they lie end to end, and then where the last one ends."""
     starts = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=starts[1:])
+    np.add.accumulate(lengths, out=starts[1:])  # For a short array this takes a third of the time of `cumsum`.
     return starts
 
 

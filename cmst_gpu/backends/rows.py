@@ -89,9 +89,10 @@ def _columns_of(dtype: np.dtype[Any], part: str) -> slice:
 
 def launch_chosen(processor: Processor, kernel: str, records: Records, chosen: Flags, work: float) -> None:
     """Runs the kernel on the chosen records alone, so that no thread or block is given an idle one."""
-    if chosen.all():
+    count = np.count_nonzero(chosen)
+    if count == len(chosen):
         processor.launch(kernel, records, work)
-    elif chosen.any():
+    elif count:
         words = words_of(records)
         some = words[chosen]
         processor.launch(kernel, some.view(records.dtype)[:, 0], work)

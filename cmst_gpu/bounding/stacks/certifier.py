@@ -156,7 +156,7 @@ class Certifier:
         needed = self._latest["snapshot.max_incidences"] * chosen
         budget = int(CERTIFYING_MEMORY_SHARE * self._processor.memory_budget()) // INCIDENCE_BYTES
         turns = starts_of(needed)[:-1] // max(1, budget)
-        for turn in np.unique(turns[chosen]).tolist():
+        for turn in range(int(turns[-1]) + 1):
             some = chosen & (turns == turn)
             self._incidences = Rows.empty(self._processor, needed * some, np.int32, reusing=self._incidences)
             for table in (self._evaluations, self._indexes):

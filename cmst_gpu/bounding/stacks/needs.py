@@ -8,14 +8,14 @@ from ...backends.cuda import WAVES
 from ...backends.pace import BLOCK_SLOWDOWN
 from ...backends.rows import COPY_KERNEL
 from ...heuristics import annealing
-from ...relaxations.launching import INDEX_KERNEL, RENEWAL_KERNEL
+from ...relaxations.launching import BIN_KERNEL, INDEX_KERNEL, RENEWAL_KERNEL
 from .certifier import SNAPSHOT_KERNEL
 from .lists import LIST_KERNEL
 from .members import Members
 from .models import ModelStack
 from .networks import SURVEY_KERNEL
 from .plans import Plan, opening_of
-from .problems import BIN_KERNEL, START_KERNEL
+from .problems import START_KERNEL
 from .trees import OFFER_KERNEL
 from .tuning import BYTES_PER_CELL
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from ..._util.arrays import Flags, Floats, Ints, Ragged
 from ..._util.clock import Clock
-from ...backends.records import ASCENT_TASK, BIN_TASK, INDEX_TASK, RENEWAL_TASK, START_TASK, Fields, Records
-from ...backends.rows import Rows, launch_chosen, part_of, table_of
+from ...backends.records import ASCENT_TASK, INDEX_TASK, RENEWAL_TASK, START_TASK, Fields, Records
+from ...backends.rows import Rows, launch_chosen, table_of
 from ...cuts.extended import EXTENDED, ratios
 from ...cuts.table import COLUMNS
 from ...relaxations import renewal
 from ...relaxations import tuning as relaxation_tuning
 from ...relaxations.dual import STATE_ROWS, STEP_METHODS, Schedule
-from ...relaxations.rounds import Rounds
+from ...relaxations.rounds import Rounds, count_bins
 from . import tuning
 from .cut_rows import CutRows
 from .lists import ArcListStack
@@ -24,7 +24,6 @@ from .models import ModelStack
 from .networks import NetworkStack
 
 START_KERNEL = "start_problem"
-BIN_KERNEL = "count_bins"
 
 
 class Source(IntEnum):
@@ -264,22 +263,10 @@ class ProblemStack:
 
     def _count_bins(self, chosen: Flags) -> None:
         """Gives the new bin-packing cuts their true right sides. With unit demands they have those already."""
-        renewals = self.renewals
         members = self.networks.members
-        is_due = chosen & ~members.unit_demands & (renewals["ageing.given_sets"] < renewals["cuts.set_count"])
-        if not is_due.any():
-            return
-        fields = {
-            "size": members.sizes,
-            "demands": self.networks.demands,
-            "capacity": members.capacities,
-            "first_cut": renewals["ageing.given_sets"],
-            "cuts": None,
-        }
-        tasks = table_of(BIN_TASK, len(members), fields)
-        part_of(tasks, "cuts")[:] = part_of(renewals, "cuts")
-        launch_chosen(self.processor, BIN_KERNEL, tasks, is_due, self.work)
-        renewals["ageing.given_sets"][is_due] = renewals["cuts.set_count"][is_due]
+        chosen = chosen & ~members.unit_demands
+        count_bins(self.processor, self.renewals, self.networks.demands, members.capacities, chosen, self.work)
+        np.copyto(self.renewals["ageing.given_sets"], self.renewals["cuts.set_count"], where=chosen)
 
     def resume(self, chosen: Flags, steps: Any) -> None:
         """Prepares a new ascent of the chosen problems from their present multipliers."""

@@ -27,6 +27,7 @@ template <class Network> class Greedy {
           component(arena.vector<int>(size)),
           best_tail(arena.vector<int>(size)),
           best_cost(arena.vector<double>(size)),
+          tradeoff(arena.vector<double>(size)),
           inhibited_side(arena.vector<int>(size)),
           has_forbidden_arc(arena.vector<bool>(size)),
           has_parent(arena.vector<bool>(size)),
@@ -53,11 +54,13 @@ template <class Network> class Greedy {
     Network network;
     GreedySettings settings{};
     int size;
+    int64 lightest = 0;  // of the terminals' demands
 
     // By node.
     int* component;
     int* best_tail;  // of the cheapest arc into it that was allowed when last looked at
     double* best_cost;
+    double* tradeoff;     // that cost less its component's weight, or inf once it needs no arc
     int* inhibited_side;  // 1 and -1 in the two components that were inhibited, and else 0
     bool* has_forbidden_arc;
     bool* has_parent;
@@ -77,7 +80,11 @@ template <class Network> class Greedy {
             reaches_root[node] = false;
             weight[node] = settings.weights[node];
             load[node] = network.demands[node];
+            best_tail[node] = 0;
+            best_cost[node] = network.cost(0, node);
         }
+        lightest = load[1];
+        for (int node = 2; node < size; ++node) lightest = lesser(load[node], lightest);
         for (int i = 0; i < 2 * settings.forbidden_count; ++i) {
             const int node = settings.forbidden[i];
             if (node >= 0) has_forbidden_arc[node] = true;
@@ -124,9 +131,18 @@ template <class Network> class Greedy {
     CMST_FN void find_best_arc(int head) {
         best_tail[head] = 0;
         best_cost[head] = network.cost(0, head);
-        // Starting beside the head spreads ties over many tails. Else their arcs would all go stale together.
-        for (int tail = head + 1; tail < size; ++tail) consider(tail, head);
-        for (int tail = head - 1; tail > 0; --tail) consider(tail, head);
+        if (!is_full(component[head])) {
+            // Starting beside the head spreads ties over many tails. Else their arcs would all go stale together.
+            for (int tail = head + 1; tail < size; ++tail) consider(tail, head);
+            for (int tail = head - 1; tail > 0; --tail) consider(tail, head);
+        }
+        update_tradeoff(head);
+    }
+
+    CMST_FN bool is_full(int merged) const { return load[merged] + lightest > network.capacity; }
+
+    CMST_FN void update_tradeoff(int node) {
+        tradeoff[node] = needs_arc(node) ? best_cost[node] - weight[component[node]] : infinity<double>();
     }
 
     // Makes the arc its head's best, if it is cheaper than that and is allowed.
@@ -144,12 +160,10 @@ template <class Network> class Greedy {
         while (true) {
             int best = 0;
             double least_tradeoff = infinity<double>();
+            // Which node leads cannot be predicted, so the choice is a mask that the compiler cannot make a jump.
             for (int node = 1; node < size; ++node) {
-                const double tradeoff = best_cost[node] - weight[component[node]];
-                if (tradeoff < least_tradeoff && needs_arc(node)) {
-                    least_tradeoff = tradeoff;
-                    best = node;
-                }
+                best += opaque(-int(tradeoff[node] < least_tradeoff)) & (node - best);
+                least_tradeoff = lesser(tradeoff[node], least_tradeoff);
             }
             if (!best || allowed(best_tail[best], best)) return best;
             find_best_arc(best);
@@ -176,10 +190,18 @@ template <class Network> class Greedy {
             for (int node = 1; node < size; ++node)
                 component[node] = component[node] == absorbed ? merged : component[node];
         }
+        const int joined = component[head];
+        for (int node = 1; node < size; ++node) {
+            if (component[node] != joined) continue;
+            if (is_full(joined)) find_best_arc(node);
+            else update_tradeoff(node);
+        }
         if (!settings.from_root) return;
         // The arcs out of the head have only now become allowed.
-        for (int node = 1; node < size; ++node)
+        for (int node = 1; node < size; ++node) {
             if (needs_arc(node)) consider(head, node);
+            update_tradeoff(node);
+        }
     }
 };
 

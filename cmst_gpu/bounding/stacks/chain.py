@@ -43,11 +43,13 @@ class StackChain:
         self._begin()
         opening = self._on(self._opening)
         if self._has_multipliers(opening):
-            self._start_cold(opening, run.going(self._everyone))
+            self._start_cold(opening, run.undecided)
             schedule = tuning.CUTTING if opening.problems.pattern.families else tuning.WARM_UP
             iterations = self._share_of_iterations(stack_tuning.QUICK_ITERATIONS)
             run.optimise(opening, self._everyone, run.effort.adapted(schedule), iterations)
             run.run_out_of_time(self._everyone)
+            # Even with no step taken, these multipliers often give far more than the first bounds.
+            run.certify(opening, run.is_out_of_time & run.undecided & (run.iterations == 0))
 
     def run_all(self, *, automatic: bool) -> None:
         """Runs the whole plan. With `automatic` it was our choice and not the caller's, so it may give way to LG_4."""
@@ -116,7 +118,7 @@ class StackChain:
             self._take_starts(self.starts)
         at_starts = run.lower_bounds.copy()
         self._first_bounds((run.lower_bounds < networks.floor) | (run.lower_bounds < self._radial_estimates))
-        is_undecided = run.lower_bounds < run.cutoffs
+        is_undecided = run.undecided
         if run.clock.expired() and networks.count > stack_tuning.FEW_INSTANCES:
             run.trees.offer_stars(is_undecided)
         else:

@@ -43,7 +43,7 @@ class StackRun:
         self.history: list[tuple[Ints, Floats]] = []  # some members, and for each the first fields of a Progress
         self._report = report
         self._is_interrupted = np.zeros(count, bool)
-        self._is_out_of_time = np.zeros(count, bool)
+        self.is_out_of_time = np.zeros(count, bool)
         self._certifying_seconds = 0.0  # for each member, as the last certification took them
         # How far past its cutoff the iterations of each must get, since their values are not exact.
         self._cutoff_margins = tuning.CORE_NOISE * np.abs(cutoffs)
@@ -54,6 +54,11 @@ class StackRun:
     def optimum_ceilings(self) -> Floats:
         """Each best tree's cost, or with no tree yet a cost above every tree's."""
         return np.minimum(self.trees.costs, self.networks.beyond_any_tree)
+
+    @property
+    def undecided(self) -> Flags:
+        """Flags the members whose bounds have neither reached their cutoffs nor shown that there is no tree."""
+        return self.lower_bounds < self.cutoffs
 
     def certify(self, certifier: Certifier, chosen: Flags) -> None:
         """Certifies the chosen problems, takes in their bounds and trees, and reports the progress."""
@@ -178,14 +183,14 @@ class StackRun:
             return chosen
         costs = self.trees.costs
         # `bound` reports its value unrounded, so it goes on past proving a tree optimal, until it meets the cost.
-        is_done = self.lower_bounds >= self.cutoffs  # This holds for a bound of inf too.
+        is_done = ~self.undecided
         meets_tree = self.lower_bounds >= costs * (1 - np.copysign(tuning.MEETING_GAP, costs))
         if meets_tree.any():
             is_done |= meets_tree & self.networks.proves_optimal(self.lower_bounds, costs)
         going = chosen & ~is_done & ~self._is_interrupted & ~self._is_out_of_iterations
         if self.clock.remaining() <= self._reserve(going):
-            self._is_out_of_time |= going
-        return going & ~self._is_out_of_time
+            self.is_out_of_time |= going
+        return going & ~self.is_out_of_time
 
     @property
     def _is_out_of_iterations(self) -> Flags:
@@ -193,7 +198,7 @@ class StackRun:
 
     def run_out_of_time(self, chosen: Flags) -> None:
         """Ends these members' runs for the time limit, unless they have another reason to stop."""
-        self._is_out_of_time |= self.going(chosen)
+        self.is_out_of_time |= self.going(chosen)
 
     def stop_reasons(self) -> Ints:
         """Returns why each run ended, as an index of STOP_REASONS. Of several reasons the first counts."""
@@ -202,7 +207,7 @@ class StackRun:
             "cutoff": self.lower_bounds >= self.cutoffs,
             "optimal": self.networks.proves_optimal(self.lower_bounds, self.trees.costs),
             "interrupted": self._is_interrupted,
-            "time_limit": self._is_out_of_time,
+            "time_limit": self.is_out_of_time,
             "iteration_limit": self._is_out_of_iterations,
         }
         numbers = [STOP_REASONS.index(reason) for reason in reasons]

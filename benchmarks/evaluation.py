@@ -39,6 +39,10 @@ class Case(NamedTuple):
     cuts: tuple[cmst.Cut, ...]
     vectors: np.ndarray
 
+    def evaluate_anew(self) -> cmst.Evaluation:
+        """Gives the cuts as a list, so that nothing of an earlier call's set-up serves."""
+        return cmst.evaluate(self.instance, self.relaxation, self.vectors, cuts=list(self.cuts), **ONE_CORE)
+
     def evaluate(self) -> cmst.Evaluation:
         return cmst.evaluate(self.instance, self.relaxation, self.vectors, cuts=self.cuts, **ONE_CORE)
 
@@ -124,12 +128,18 @@ def _one_vector(evaluator: cmst.Evaluator, vector: np.ndarray) -> tuple[float, f
 
 
 def _hosts_part(cases: list[Case]) -> None:
-    columns = "of `evaluate`", "of an `Evaluator`'s call", "µs for one vector", "µs more than its kernel"
+    columns = (
+        "of a first `evaluate`",
+        "of the next",
+        "of an `Evaluator`'s call",
+        "µs for one vector",
+        "µs more than its kernel",
+    )
     heading(f"The host's part, for {VECTORS:,} vectors and for one", "relaxation", "instance", *columns)
     for case in cases:
         evaluator = cmst.Evaluator(case.instance, case.relaxation, cuts=case.cuts, **ONE_CORE)
         call, kernel = _one_vector(evaluator, case.vectors[0])
-        works = case.evaluate, partial(evaluator, case.vectors)
+        works = case.evaluate_anew, case.evaluate, partial(evaluator, case.vectors)
         shares = [f"{np.median([_host_share(work) for _ in range(TURNS)]):.2%}" for work in works]
         row(case.relaxation, case.label, *shares, f"{call * 1e6:.0f}", f"{(call - kernel) * 1e6:.0f}")
 

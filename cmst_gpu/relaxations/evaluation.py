@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import operator
+import sys
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -24,8 +26,16 @@ from . import build_model, check_honoured, lg4, qarb
 from .certify import price_all_arcs
 from .dual import Dual
 from .prepared import prepare
+from .tuning import DENSE_NODES
 from .vector_batches import Batch, ResidentProblem
 from .warm import with_cuts
+
+
+class _SetUp(NamedTuple):
+    """A relaxation that is ready to evaluate. Nothing changes it."""
+
+    dual: Dual
+    problem: ResidentProblem | None  # or None if there are too many arcs to list, so that each vector needs its own
 
 
 class Evaluator:
@@ -70,19 +80,22 @@ class Evaluator:
         for_one = backends.select("cpu", threads) if isinstance(for_host, Router) else for_host
         self._cores = for_one if isinstance(for_one, CpuBackend) else None
 
+        self._dual, self._problem = self._set_up(instance, relaxation, cuts, connected)
+
+    def _set_up(
+        self, instance: Instance, relaxation: RelaxationName, cuts: Sequence[Cut] | None, connected: bool
+    ) -> _SetUp:
         check_honoured(instance, relaxation)
         if isinstance(instance, Instance) and instance.other_roots:
             raise NotApplicableError("evaluate cannot honour separate roots; use `bound`")
         model = build_model(Network(instance), relaxation, connected=connected)
         if model.network.has_matrix:
             model = model.on_matrix()
-        self._dual = Dual(model) if cuts is None else with_cuts(model, cuts)
-
-        # With too many arcs to list, each vector needs a list of its own.
-        self._problem: ResidentProblem | None = None
-        if self._dual.core is None or model.lists_every_arc:
-            arcs = None if self._dual.core is None else self._dual.listed_arcs()
-            self._problem = ResidentProblem(self._dual, arcs, prepare(self._dual, arcs))
+        dual = Dual(model) if cuts is None else with_cuts(model, cuts)
+        if dual.core is not None and not model.lists_every_arc:
+            return _SetUp(dual, None)
+        arcs = None if dual.core is None else dual.listed_arcs()
+        return _SetUp(dual, ResidentProblem(dual, arcs, prepare(dual, arcs)))
 
     @property
     def multiplier_count(self) -> int:
@@ -174,6 +187,27 @@ class Evaluator:
         batch.values[index, 0] = on_all_arcs.value
 
 
+class _OneCall(Evaluator):
+    """The Evaluator of a call of `evaluate`. A loop of such calls on a small instance sets it up only once."""
+
+    _last: ClassVar[list[tuple[tuple[object, ...], _SetUp]]] = []  # the arguments and the result, if there are any
+
+    def _set_up(
+        self, instance: Instance, relaxation: RelaxationName, cuts: Sequence[Cut] | None, connected: bool
+    ) -> _SetUp:
+        """Returns the last set-up if that was for the very same objects, and else a new one."""
+        arguments = (instance, sys.intern(str(relaxation)), cuts, bool(connected))
+        for earlier_arguments, earlier in self._last[:1]:
+            is_same = all(map(operator.is_, arguments, earlier_arguments))
+            # A device may have failed or been reset since, and would have taken its copy along.
+            if is_same and earlier.problem is not None and earlier.problem.is_only_on_cores:
+                return earlier
+        made = super()._set_up(instance, relaxation, cuts, connected)
+        cannot_change = cuts is None or (type(cuts) is tuple and all(type(cut.nodes) is tuple for cut in cuts))
+        self._last[:] = [(arguments, made)] if cannot_change and instance.size <= DENSE_NODES else []
+        return made
+
+
 @checked_arguments
 def evaluate(
     instance: Instance,
@@ -205,5 +239,5 @@ def evaluate(
         NotApplicableError: If the relaxation does not suit the rules, or roots are separate.
         BackendError: If the backend that was asked for does not work.
     """
-    evaluator = Evaluator(instance, relaxation, cuts=cuts, connected=connected, backend=backend, threads=threads)
+    evaluator = _OneCall(instance, relaxation, cuts=cuts, connected=connected, backend=backend, threads=threads)
     return evaluator(multipliers)

@@ -99,6 +99,10 @@ class ResidentProblem:
         columns = [name for name, _ in self._layout.columns]
         self._pointer_words = np.array([columns.index(name) for name in ROW_POINTERS])
 
+    @property
+    def is_only_on_cores(self) -> bool:
+        return self._staged.keys() <= {CpuBackend.name}
+
     def evaluate(self, backend: Backend, batch: Batch, first_row: int, count: int) -> None:
         """Writes the outputs of consecutive rows. Raises CmstError for a row that has an inadmissible multiplier."""
         piece = Piece(self._kernels, np.full(count, self._work), self._task_bytes, MAX_TASKS)

@@ -4,6 +4,7 @@ import copy
 import pickle
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from support.oracles import optimum, random_instance
 from support.vectors import random_vectors, same_bits
 
 import cmst_gpu as cmst
+from cmst_gpu.core.network import Network
 from cmst_gpu.relaxations import NAMES, model, vector_batches
 
 INSTANCE = cmst.generate(20, 4, layout="corner")
@@ -149,3 +151,16 @@ def test_a_refused_call_leaves_it_usable(multipliers, message):
 def test_bad_arguments_are_refused_at_once(arguments, message):
     with pytest.raises(cmst.CmstError, match=message):
         cmst.Evaluator(**{"instance": INSTANCE, "relaxation": "lg4"} | arguments)
+
+
+def test_a_loop_around_evaluate_sets_up_once_unless_its_cuts_can_change(monkeypatch):
+    instance = cmst.generate(12, 4)
+    found = cmst.bound(instance, "lg3", iterations=200)
+    networks = Mock(wraps=Network)
+    monkeypatch.setattr("cmst_gpu.relaxations.evaluation.Network", networks)
+    for cuts, set_ups in ((found.cuts, 1), (list(found.cuts), 4)):
+        for _ in range(3):
+            assert cmst.evaluate(instance, "lg3", found.multipliers, cuts=cuts).value == pytest.approx(
+                found.lower_bound
+            )
+        assert networks.call_count == set_ups

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Iterator, Sequence
+import copy
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, overload
 
 import numpy as np
@@ -19,12 +19,15 @@ from .costs.given import check_size
 from .costs.suspicious import MISSING_ZERO_SHARE
 from .errors import CmstError, naming_instance
 from .instance import Instance
+from .io.labels.frames import index_of, is_frame
 
 CHECKED_CELLS = 1 << 17  # The arrays are checked in blocks of about this many numbers, which stay in the cache.
 
 
 class InstanceBatch(Sequence[Instance]):
-    """Many problems with the same number of nodes, held as arrays. `batch[i]` is an `Instance`, and a slice a batch.
+    """Many problems with the same number of nodes, held as arrays. `batch[i]` is an `Instance`.
+
+    A slice, a mask or an array of indexes gives another batch. Nodes go by their positions, never by labels.
 
     The costs are read where they are, on the host or on a GPU, and are not copied. So a memory map or a broadcast view
     will do, and they must not change while the batch is in use.
@@ -96,6 +99,7 @@ class InstanceBatch(Sequence[Instance]):
         self.has_points = has_points
         self.size: int = size
         self.capacity = _capacities(capacity, count)
+        _refuse_labels("demands", demands)
         self.demands = _one_row_each("demands", np.ones(size, np.int64) if demands is None else demands, count, size)
         self.root = _roots(root, count, size)
         self.ids = ids
@@ -112,25 +116,19 @@ class InstanceBatch(Sequence[Instance]):
     @overload
     def __getitem__(self, index: int) -> Instance: ...
     @overload
-    def __getitem__(self, index: slice) -> InstanceBatch: ...
+    def __getitem__(self, index: slice | ArrayLike) -> InstanceBatch: ...
 
-    def __getitem__(self, index: int | slice) -> Instance | InstanceBatch:
-        if isinstance(index, slice):
-            return self._sliced(index)
-        index = operator.index(index)
-        if not -len(self) <= index < len(self):
-            raise IndexError(f"there is no instance {index} in a batch of {len(self)}")
-        with gathering():  # The batch has given its note already.
-            return self._instance(index % len(self))
-
-    def _sliced(self, part: slice) -> InstanceBatch:
-        sliced = InstanceBatch.__new__(InstanceBatch)
-        vars(sliced).update(vars(self))
-        sliced.stack = self.stack[part]
-        sliced.capacity = self.capacity[part]
-        sliced.demands = self.demands[part]
-        sliced.root = self.root[part]
-        return sliced
+    def __getitem__(self, index: Any) -> Instance | InstanceBatch:
+        rows = selected_rows(index, len(self))
+        if isinstance(rows, int):
+            with gathering():  # The batch has given its note already.
+                return self._instance(rows)
+        part = copy.copy(self)
+        part.stack = rows_at(self.stack, rows)
+        part.capacity = self.capacity[rows]
+        part.demands = self.demands[rows]
+        part.root = self.root[rows]
+        return part
 
     def _instance(self, index: int) -> Instance:
         make = Instance.from_points if self.has_points else Instance
@@ -197,6 +195,22 @@ class InstanceBatch(Sequence[Instance]):
         return np.empty(0, np.int64)
 
 
+def selected_rows(index: Any, count: int) -> int | slice | Ints:
+    """Returns what an index picks of a batch: one row from 0 on, a slice, or some rows. Else raises IndexError."""
+    if isinstance(index, slice):
+        return index
+    picked = np.asarray(to_host(index))
+    if picked.dtype.kind == "b" and picked.shape == (count,):
+        return np.flatnonzero(picked)
+    if picked.ndim > 1 or (picked.dtype.kind not in "iu" and picked.size):
+        raise IndexError(f"a batch takes a number, a slice, some numbers or a mask of its {count} instances")
+    is_outside = (picked < -count) | (picked >= count)
+    if is_outside.any():
+        raise IndexError(f"there is no instance {picked[is_outside].flat[0]} in a batch of {count}")
+    rows = picked.astype(np.int64) % max(count, 1)
+    return rows if picked.ndim else int(rows)
+
+
 def _with_many_zeros(matrices: NDArray[Any]) -> Ints:
     """Returns the indexes of the matrices with so many zeros that these may stand for missing arcs."""
     size = matrices.shape[1]
@@ -208,9 +222,23 @@ def _with_many_zeros(matrices: NDArray[Any]) -> Ints:
     return np.flatnonzero(is_zero.sum(axis=(1, 2)) > plausible_zeros)
 
 
+def _refuse_labels(name: str, values: Any) -> None:
+    """Raises CmstError for values that an Instance would match to its nodes by their labels, or a list of such."""
+    for given in [values, *values] if isinstance(values, list | tuple) else [values]:
+        if isinstance(given, Mapping) or is_frame(given) or index_of(given) is not None:
+            raise CmstError(
+                f"{name} of a batch go by position, and a {type(given).__name__} has labels; "
+                "give arrays in the order of the nodes, or a list of Instances"
+            )
+
+
 def _as_stack(name: str, values: Any) -> Any:
     """Returns an array of real numbers where it is, with no copy. Anything else is made into one."""
+    _refuse_labels(name, values)
     values = adopted(name, values)
+    if isinstance(values, list | tuple) and any(np.ma.is_masked(member) for member in values):
+        unmasked = real_array(name, [np.ma.getdata(member) for member in values])
+        return np.ma.array(unmasked, mask=[np.ma.getmaskarray(member) for member in values])
     if not isinstance(values, np.ndarray) and device_of(values) is None:
         return real_array(name, values)
     if values.dtype.kind not in "biuf":
@@ -223,6 +251,8 @@ def _one_row_each(name: str, given: Any, count: int, *row_shape: int) -> NDArray
     given = to_host(adopted(name, given))
     keeps_its_type = isinstance(given, np.ndarray | np.number) and given.dtype.kind in "iuf"
     values = np.array(real_array(name, given, given.dtype.type if keeps_its_type else np.float64))
+    if not row_shape and np.asarray(given).dtype.kind == "b":
+        raise CmstError(f"{name} must hold numbers, not true or false")
     if values.shape not in (row_shape, (count, *row_shape)):
         shared = f"have shape {row_shape}" if row_shape else "be one number"
         raise CmstError(

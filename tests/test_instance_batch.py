@@ -73,6 +73,7 @@ def test_whole_units_are_those_of_each_instance(seed, dtype):
         ((changed(COSTS, (4, 1, 2), np.nan), 3), r"instance 4: costs\[1, 2\] is NaN"),
         ((changed(COSTS, (5, 1, 2), -np.inf), 3), r"instance 5: costs\[1, 2\] is -inf"),
         ((COSTS, [3, 3]), "capacity must be one number, or have shape"),
+        ((COSTS, [True] * 6), "not true or false"),
         ((COSTS, None), "capacity must be a number"),
         ((COSTS, [3, 3, 0, 3, 3, 3]), "instance 2: capacity must be above 0"),
         ((COSTS, [3, 3, 3, np.nan, 3, 3]), "instance 3: capacity must be above 0"),
@@ -87,6 +88,20 @@ def test_whole_units_are_those_of_each_instance(seed, dtype):
 def test_an_error_names_its_cause_and_its_instance(arguments, message):
     with pytest.raises(cmst.CmstError, match=message):
         cmst.InstanceBatch(*arguments)
+
+
+def test_labels_are_refused_rather_than_passed_over():
+    pandas = pytest.importorskip("pandas")
+    by_id = dict(zip("edcba", range(5), strict=True))
+    frames = [pandas.DataFrame(matrix) for matrix in COSTS]
+    for arguments in ((frames, 4), (COSTS, 4, by_id), (COSTS, 4, pandas.Series(by_id))):
+        with pytest.raises(cmst.CmstError, match="go by position"):
+            cmst.InstanceBatch(*arguments, ids=list("abcde"))
+
+
+def test_a_list_of_masked_matrices_keeps_its_masks():
+    batch = cmst.InstanceBatch([COSTS[0], np.ma.array(COSTS[1], mask=np.eye(5, k=1))], 3)
+    assert [int(np.isinf(instance.costs).sum()) for instance in batch] == [0, 4]
 
 
 def test_a_bad_point_is_named():

@@ -106,9 +106,9 @@ def to_host(array: Any) -> Any:
     return on_host
 
 
-def rows_at(array: Any, indices: Ints) -> Any:
-    """Returns a copy of these rows, where the array is."""
-    if device_of(array) is None:
+def rows_at(array: Any, indices: Ints | slice) -> Any:
+    """Returns these rows where the array is: a view for a slice, and else a copy."""
+    if device_of(array) is None or isinstance(indices, slice):
         return array[indices]
     with gpu.find(array.device.id).working():
         return array[put_beside(array, indices)]

@@ -30,7 +30,7 @@ def stack_documents(instances: Sequence[Instance], results: StackResults) -> dic
     """Returns each member's document without a history, by its index among the instances."""
     prices = results.prices
     relaxations = [(relaxation.name, relaxation.pattern().reduced) for relaxation in prices.relaxations]
-    chosen = prices.chosen.tolist()
+    chosen = prices.numbers.tolist()
     lower_bounds = results.lower_bounds.tolist()
     upper_bounds = results.upper_bounds.tolist()
     iterations = results.iterations.tolist()

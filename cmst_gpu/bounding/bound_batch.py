@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from .._util.arrays import Floats, Ints
-from ..backends.device_arrays import put_beside
+from .._util.arrays import Flags, Floats, Ints
+from ..backends.device_arrays import put_beside, rows_at
 from ..core.tree import NO_PARENT
-from ..instance_batch import InstanceBatch
+from ..instance_batch import InstanceBatch, selected_rows
 from ..relaxations import NAMES
 from ..results import Bound
+from .stacks.carrying import HeldInStacks
 from .stacks.results import StackResults
 from .stacks.run import STOP_REASONS
 
@@ -26,9 +26,10 @@ BACKEND_NAME = "U16"  # the type of a string that holds any
 
 
 @dataclass(frozen=True, eq=False)
-class BoundBatch(Sequence[Bound]):
-    """The bounds of B instances with n nodes. `batch[i]` is a `Bound`, with its cuts and history, and a slice a batch.
+class BoundBatch(Sequence[Bound], HeldInStacks):
+    """The bounds of B instances with n nodes. `batch[i]` is a `Bound`, with its cuts and history.
 
+    A slice, a mask or an array of indexes gives another batch.
     The arrays of numbers are CuPy's if the instances are on a GPU. Those of strings are always NumPy's.
 
     Attributes:
@@ -63,13 +64,26 @@ class BoundBatch(Sequence[Bound]):
     @overload
     def __getitem__(self, index: int) -> Bound: ...
     @overload
-    def __getitem__(self, index: slice) -> BoundBatch: ...
+    def __getitem__(self, index: slice | ArrayLike) -> BoundBatch: ...
 
-    def __getitem__(self, index: int | slice) -> Bound | BoundBatch:
-        if isinstance(index, slice):
-            return BoundBatch(*(getattr(self, column.name)[index] for column in fields(self)))
-        holder = self._holders[operator.index(index)]
-        return holder if isinstance(holder, Bound) else holder.bound(self._rows[index])
+    def __getitem__(self, index: Any) -> Bound | BoundBatch:
+        rows = selected_rows(index, len(self))
+        if not isinstance(rows, int):
+            return BoundBatch(*(rows_at(getattr(self, column.name), rows) for column in fields(self)))
+        holder = self._holders[rows]
+        return holder if isinstance(holder, Bound) else holder.bound(self._rows[rows])
+
+    def held_in_stacks(self, indices: Ints) -> Iterator[tuple[StackResults, Flags, Ints]]:
+        holders = self._holders[indices]
+        identities = np.array([id(holder) for holder in holders])
+        for first in np.unique(identities, return_index=True)[1].tolist():
+            if isinstance(holders[first], StackResults):
+                is_held = identities == identities[first]
+                yield holders[first], is_held, self._rows[indices] * is_held
+
+    def held_alone(self, index: int) -> Bound | None:
+        holder = self._holders[index]
+        return holder if isinstance(holder, Bound) else None
 
     @cached_property
     def multipliers(self) -> Any:
@@ -122,7 +136,7 @@ def _write_stack(columns: dict[str, NDArray[Any]], results: StackResults) -> Non
     values = {
         "lower_bound": results.lower_bounds,
         "upper_bound": results.upper_bounds,
-        "relaxation": names[results.prices.chosen],
+        "relaxation": names[results.prices.numbers],
         "iterations": results.iterations,
         "stop_reason": np.array(STOP_REASONS)[results.stop_reasons],
         "seconds": results.seconds,

@@ -12,6 +12,7 @@ from .._util.validation import checked_seed, whole_number
 from ..backends.base import Backend
 from ..core.network import Network
 from ..costs.base import SMALL_NODES
+from ..cuts.families import family_named
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance
 from ..relaxations import NAMES, RelaxationChoice, build_model, check_honoured
@@ -45,6 +46,8 @@ class BoundSettings:
             raise CmstError(f"unknown relaxation {self.relaxation!r}; choose from auto, {', '.join(NAMES)}")
         if self.method not in METHODS:
             raise CmstError(f"unknown method {self.method!r}; choose from {', '.join(METHODS)}")
+        for name in self.cuts or ():
+            family_named(name)
         iterations = None if self.iterations is None else whole_number("iterations", self.iterations, 1)
         has_limit = clock.limited or iterations is not None
         return Effort(self.method, iterations, checked_seed(self.seed), persistent=has_limit)

@@ -10,14 +10,16 @@ from typing import Any
 
 from .._util.arrays import Floats
 from .._util.clock import Clock
-from .._util.notes import note
+from .._util.notes import gathering, note
 from ..backends.base import Backend
+from ..backends.device_arrays import device_of
 from ..backends.memory import MEMORY_ERRORS
 from ..bounding.bound import bound
 from ..bounding.individual import working_bytes
 from ..errors import CmstError, naming_instance
 from ..heuristics.tuning import PARTITION_NODES
 from ..instance import Instance
+from ..instance_batch import InstanceBatch
 from ..result_batches import PackedSolution
 from ..results import Bound, Progress, Solution, Status
 from ..starts.given import RESULTS, checked_parents
@@ -113,27 +115,38 @@ class ManySearches:
 
     def _first_pass(self, indices: list[int]) -> None:
         """Gives the instances the bound and the tree that `bound` finds in no time, until the time is up."""
-        for members in self._members(indices, tuning.FIRST_PASS_GROUP):
-            bounds = self._first_bounds(members)
+        for group in self._first_groups(indices):
+            bounds = self._first_bounds(group)
             seconds = self._clock.elapsed()
-            for index, first in zip(members, bounds, strict=True):
+            for index, first in zip(group, bounds, strict=True):
                 self._results[index] = PackedSolution.of(_as_solution(first, seconds))
             if self._clock.expired():
                 return
 
-    def _first_bounds(self, members: dict[int, Instance]) -> list[Bound]:
-        starts = [self._starts[index] for index in members]
-        for index, start in zip(members, starts, strict=True):
+    def _first_groups(self, indices: list[int]) -> Iterator[range]:
+        """Yields runs of consecutive instances. A batch of small ones is spared the making of each."""
+        length = tuning.FIRST_PASS_GROUP
+        if isinstance(self._instances, InstanceBatch) and self._instances.size <= PARTITION_NODES:
+            yield from (range(first, min(first + length, len(indices))) for first in indices[::length])
+        else:
+            yield from (range(min(members), max(members) + 1) for members in self._members(indices, length))
+
+    def _first_bounds(self, group: range) -> Sequence[Bound]:
+        starts = [self._starts[index] for index in group]
+        for index, start in zip(group, starts, strict=True):
             if start is not None and not isinstance(start, RESULTS):
                 with naming_instance(index):
                     checked_parents(start, "start")  # `bound` would also take a multiplier vector.
-        cutoffs = self._cutoffs[list(members)]
-        options: dict[str, Any] = {"time_limit": 0, "backend": "cpu", "threads": self._backend.threads}
+        instances = self._instances[group.start : group.stop]
+        options: dict[str, Any] = {"time_limit": 0, "threads": self._backend.threads}
+        options["backend"] = "auto" if device_of(getattr(instances, "stack", None)) is not None else "cpu"
         try:
-            return bound(list(members.values()), start=starts, cutoff=cutoffs, **options)
+            with gathering():  # The searches take the whole starts, and give their own notes.
+                return bound(instances, start=starts, cutoff=self._cutoffs[group.start : group.stop], **options)
         except CmstError:
             # That error counts the instances within the group, so this finds the one at fault.
-            for (index, instance), start in zip(members.items(), starts, strict=True):
+            for index, start in zip(group, starts, strict=True):
+                instance = self._instances[index]
                 with naming_instance(index):
                     bound(instance, start=start, **options)
             raise

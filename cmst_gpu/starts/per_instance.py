@@ -42,6 +42,7 @@ def starts_for(start: Any, count: int) -> Sequence[Any]:
     """
     if start is None or isinstance(start, RESULTS):
         return [start] * count
+    start = to_host(start)
     is_indexed = hasattr(start, "__len__") and hasattr(start, "__getitem__") and np.iterable(start)
     is_labelled = isinstance(start, str | bytes | Mapping) or hasattr(start, "iloc")
     starts = start if is_indexed and not is_labelled else items_in("start", start)
@@ -49,7 +50,19 @@ def starts_for(start: Any, count: int) -> Sequence[Any]:
         return [starts] * count
     if len(starts) != count:
         raise CmstError(f"start has {len(starts)} entries for {count} instances")
+    if (
+        isinstance(starts, np.ndarray)
+        and starts.dtype.kind == "f"
+        and starts.ndim == 2
+        and np.isnan(starts[:, -1:]).any()
+    ):
+        return [_without_padding(row) for row in starts]
     return starts
+
+
+def _without_padding(row: Floats) -> Floats:
+    """Returns a row of a BoundBatch's multipliers without the NaNs at its end."""
+    return row[: np.flatnonzero(~np.isnan(row)).max(initial=-1) + 1]
 
 
 def checked_cutoff(cutoff: Any) -> float:

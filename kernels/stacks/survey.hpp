@@ -38,7 +38,7 @@ class SurveyKernel {
     }
 
   private:
-    static constexpr double MAX_COST = 1e100;  // as in cmst_gpu/costs/base.py
+    static constexpr double MAX_COORDINATE = 1e100;  // as in cmst_gpu/costs/base.py
     // These are as in cmst_gpu/heuristics/annealing.py.
     static constexpr int MAX_NEIGHBOURS = 16;
     static constexpr double RESOLVED_SCALES = double(1LL << 32);
@@ -75,24 +75,23 @@ class SurveyKernel {
         row[head] = infinity<double>();
 
         heads[head].has_fault =
-            task.given_points ? is_bad_point(task.given_points + 2 * given_head) : has_bad_cost(row);
+            task.given_points ? is_bad_point(task.given_points + 2 * given_head) : has_bad_cost(row, task.cost_limit);
 
         for (int tail = head ? size : 0; tail < stride; ++tail) row[tail] = infinity<double>();
         float* const single_row = task.single_costs + head * stride;
         for (int tail = 0; tail < stride; ++tail) single_row[tail] = float(row[tail]);
     }
 
-    // A distance may be a little above the limit on costs, since only the coordinates are held to that.
     static CMST_FN bool is_bad_point(const double* point) {
-        return !(magnitude(point[0]) <= MAX_COST && magnitude(point[1]) <= MAX_COST);
+        return !(magnitude(point[0]) <= MAX_COORDINATE && magnitude(point[1]) <= MAX_COORDINATE);
     }
 
     // This is branch-free, so that it vectorises.
-    CMST_FN bool has_bad_cost(const double* row) const {
+    CMST_FN bool has_bad_cost(const double* row, double limit) const {
         int64 bad = 0;
         for (int tail = 0; tail < size; ++tail) {
             const double cost = row[tail];
-            bad += !((cost >= -MAX_COST) & ((cost <= MAX_COST) | (cost == infinity<double>())));
+            bad += !((cost >= -limit) & ((cost <= limit) | (cost == infinity<double>())));
         }
         return bad > 0;
     }
@@ -221,7 +220,7 @@ class SurveyKernel {
                 return largest;
             });
         };
-        const double largest_finite = largest_excess(4 * MAX_COST);
+        const double largest_finite = largest_excess(2 * task.cost_limit);
         const double largest_resolved = largest_excess(resolved_limit);
         // The arcs that count as equal need only be far costlier than the rest.
         const double cost_range = lesser(lesser(largest_finite, resolved_limit), MAX_STACKED_NODES * largest_resolved);

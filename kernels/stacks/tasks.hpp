@@ -33,6 +33,7 @@ struct SurveyTask {
     int64 root;                  // in the caller's numbering
     const double* given_costs;   // [tail][head] in the caller's numbering; or null
     const double* given_points;  // [node][x or y] in the caller's numbering; or null
+    double cost_limit;           // on the size of a given cost that is not inf
     const int64* demands;
     double* costs;           // [head][tail], padded with inf
     float* single_costs;     // the same

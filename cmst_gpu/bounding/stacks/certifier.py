@@ -103,6 +103,7 @@ class Certifier:
         np.copyto(self.best_load_prices, load_prices, where=is_better)
         latest = part_of(self._latest, "snapshot")
         best = part_of(self._best, "snapshot")
+        # Indexing by flags makes copies, so the two change places.
         latest[is_better], best[is_better] = best[is_better], latest[is_better]
 
         problems = self.problems

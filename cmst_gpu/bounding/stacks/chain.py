@@ -25,37 +25,38 @@ from .starts import Starts
 class StackChain:
     """Takes all members of a run through one plan. `certifiers` has the problems of each relaxation used."""
 
-    def __init__(self, run: StackRun, plan: Plan, starts: Starts | None) -> None:
+    def __init__(self, run: StackRun, plan: Plan, starts: Starts | None, *, may_take_stars: bool) -> None:
+        """With `may_take_stars`, a stack that is out of time does without greedy trees."""
         self.run = run
         self.plan = plan
         self.starts = starts
         self.certifiers: dict[Relaxation, Certifier] = {}
         self._networks = run.networks
         self._opening = opening_of(plan)
+        self._may_take_stars = may_take_stars
         self._everyone = np.ones(run.networks.count, bool)
         self._is_start_hopeless = ~self._everyone
-        if starts is not None:
-            run.iterations += starts.iterations
+        self._has_carried_tree = ~self._everyone  # a feasible one, from the same earlier result as its multipliers
 
     def run_quickly(self) -> None:
         """Gives each member a tree and a useful bound, in a small part of the time of a whole run."""
         run = self.run
         self._begin()
         opening = self._on(self._opening)
-        if self._has_multipliers(opening):
-            self._start_cold(opening, run.undecided)
-            schedule = tuning.CUTTING if opening.problems.pattern.families else tuning.WARM_UP
-            iterations = self._share_of_iterations(stack_tuning.QUICK_ITERATIONS)
-            run.optimise(opening, self._everyone, run.effort.adapted(schedule), iterations)
-            run.run_out_of_time(self._everyone)
-            # Even with no step taken, these multipliers often give far more than the first bounds.
-            run.certify(opening, run.is_out_of_time & run.undecided & (run.iterations == 0))
+        chosen = run.undecided & self._have_multipliers(opening)
+        self._start_cold(opening, chosen)
+        schedule = tuning.CUTTING if opening.problems.pattern.families else tuning.WARM_UP
+        iterations = self._share_of_iterations(stack_tuning.QUICK_ITERATIONS)
+        run.optimise(opening, chosen, run.effort.adapted(schedule), iterations)
+        run.run_out_of_time(chosen)
+        # Even with no step taken, these multipliers often give far more than the first bounds.
+        run.certify(opening, chosen & run.is_out_of_time & (run.iterations == 0))
 
     def run_all(self, *, automatic: bool) -> None:
         """Runs the whole plan. With `automatic` it was our choice and not the caller's, so it may give way to LG_4."""
         self._begin()
         if self.plan[0].pattern().families:
-            self._with_cuts(has_floor=automatic and self.run.effort.method == "auto")
+            self._with_cuts(may_fall_back=automatic and self.run.effort.method == "auto")
         else:
             self._without_cuts()
 
@@ -77,8 +78,8 @@ class StackChain:
         return self.starts.prices.are_on(relaxation) & ~self._is_start_hopeless
 
     @staticmethod
-    def _has_multipliers(certifier: Certifier) -> bool:
-        return bool(certifier.problems.max_multipliers.any())
+    def _have_multipliers(certifier: Certifier) -> Flags:
+        return certifier.problems.max_multipliers > 0
 
     def _start_as_given(self, relaxation: Relaxation, chosen: Flags) -> None:
         assert self.starts is not None
@@ -113,34 +114,35 @@ class StackChain:
     def _begin(self) -> None:
         """Gives each member a certified bound, and unless that decides its run, a tree."""
         run = self.run
-        networks = self._networks
         if self.starts is not None:
             self._take_starts(self.starts)
         at_starts = run.lower_bounds.copy()
-        self._first_bounds((run.lower_bounds < networks.floor) | (run.lower_bounds < self._radial_estimates))
-        is_undecided = run.undecided
-        if run.clock.expired() and networks.count > stack_tuning.FEW_INSTANCES:
-            run.trees.offer_stars(is_undecided)
-        else:
-            run.trees.construct(is_undecided)
-        lacks_tree = is_undecided & (run.trees.costs == np.inf)
-        if lacks_tree.any():
-            run.trees.search_on_host(lacks_tree, run.clock.share(stack_tuning.FIRST_TREE_TIME_SHARE))
+        self._first_bounds((at_starts < self._networks.floor) | (at_starts < self._radial_estimates))
+        self._first_trees()
         if self.starts is not None:
             # Multipliers that were made for quite other costs would take longer to mend than new ones take to find.
-            gaps = run.optimum_ceilings - networks.floor
-            lowest_useful = networks.floor - stack_tuning.HOPELESS_GAPS * gaps
+            gaps = run.optimum_ceilings - self._networks.floor
+            lowest_useful = self._networks.floor - stack_tuning.HOPELESS_GAPS * gaps
             self._is_start_hopeless = self.starts.is_carried & (at_starts < lowest_useful)
 
     def _take_starts(self, starts: Starts) -> None:
-        self.run.trees.offer_parents(
-            starts.has_tree, Rows.of(self._networks.processor, starts.parents.astype(np.int32))
-        )
+        self.run.go_on_from(starts)
+        self._has_carried_tree = starts.is_carried & (self.run.trees.costs < np.inf)
         for relaxation in starts.prices.relaxations:
             chosen = self._has_start_on(relaxation)
             if chosen.any():
                 self._start_as_given(relaxation, chosen)
                 self.run.certify(self._on(relaxation), chosen)
+
+    def _first_trees(self) -> None:
+        run = self.run
+        if self._may_take_stars and run.clock.expired():
+            run.trees.offer_stars(run.undecided)
+        else:
+            run.trees.construct(run.undecided)
+        lacks_tree = run.undecided & (run.trees.costs == np.inf)
+        if lacks_tree.any():
+            run.trees.search_on_host(lacks_tree, run.clock.share(stack_tuning.FIRST_TREE_TIME_SHARE))
 
     @property
     def _radial_estimates(self) -> Floats:
@@ -169,38 +171,35 @@ class StackChain:
 
     def _without_cuts(self) -> None:
         run = self.run
-        [relaxation] = self.plan
+        relaxation = self.plan[0]
         certifier = self._on(relaxation)
-        if not self._has_multipliers(certifier):
-            return
-        is_cold = ~self._has_start_on(relaxation)
+        chosen = run.going(self._have_multipliers(certifier))
+        is_cold = chosen & ~self._has_start_on(relaxation)
         if relaxation.pattern().layered:
-            self._start_from_flows(certifier, run.going(is_cold))
+            self._start_from_flows(certifier, is_cold)
         else:
-            self._start_cold(certifier, run.going(is_cold))
-        steps = self._catch_up(certifier, self._everyone)
-        run.optimise(certifier, self._everyone, run.effort.adapted(tuning.PLAIN), tuning.PLAIN_ITERATIONS, steps)
+            self._start_cold(certifier, is_cold)
+        steps = self._catch_up(certifier, chosen)
+        run.optimise(certifier, chosen, run.effort.adapted(tuning.PLAIN), tuning.PLAIN_ITERATIONS, steps)
 
-    def _with_cuts(self, *, has_floor: bool) -> None:
+    def _with_cuts(self, *, may_fall_back: bool) -> None:
         run = self.run
         first, *others = self.plan
         is_warm = {relaxation: self._has_start_on(relaxation) for relaxation in self.plan}
         is_cold = ~np.any(list(is_warm.values()), axis=0)
         # An earlier result's tree is good enough to aim at, and the cycles anneal it later.
-        self._first_anneal(
-            is_cold if self.starts is None else is_cold | ~self.starts.has_tree | ~self.starts.is_carried
-        )
+        self._first_anneal(is_cold | ~self._has_carried_tree)
         if first.pattern().prices_nodes:
             self._warm_up(is_cold)
 
-        has_floor = has_floor and first != FLOWS_WITH_CUTS
-        rivals = np.where(is_cold, run.lower_bounds, -np.inf) if has_floor else None
+        may_fall_back = may_fall_back and first != FLOWS_WITH_CUTS
+        rivals = np.where(is_cold, run.lower_bounds, -np.inf) if may_fall_back else None
         # A member begins with the relaxation of its start. Only a persistent run goes on to another.
         for relaxation in others:
             self._cycles(relaxation, is_warm[relaxation])
         self._cycles(first, is_cold | is_warm[first] | run.effort.persistent, rivals)
         if rivals is not None:
-            self._floor(rivals)
+            self._fall_back_on_flows(rivals)
         if run.effort.persistent:
             for relaxation in others:
                 self._cycles(relaxation, ~is_warm[relaxation])
@@ -217,7 +216,7 @@ class StackChain:
         iterations = self._share_of_iterations(np.minimum(tuning.WARM_UP_ITERATIONS, affordable))
         run.optimise(flows, chosen & (run.iterations == 0), tuning.WARM_UP, iterations)
 
-    def _floor(self, warm_up_values: Floats) -> None:
+    def _fall_back_on_flows(self, warm_up_values: Floats) -> None:
         """Lets LG_4 run to its end wherever it might yet be ahead, and gives it cuts where it is."""
         run = self.run
         has_warmed_up = np.isfinite(warm_up_values)
@@ -318,5 +317,4 @@ class StackChain:
 
     def _share_of_iterations(self, wanted: Any) -> Any:
         """Returns the iterations that a preliminary stage may take, so that a limit leaves most to the main stage."""
-        limit = self.run.effort.iterations
-        return wanted if limit is None else np.minimum(wanted, int(tuning.STAGE_ITERATION_SHARE * limit))
+        return np.minimum(wanted, int(tuning.STAGE_ITERATION_SHARE * self.run.iteration_limit))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._util.arrays import Flags, Ints, starts_of
+from ..._util.arrays import Flags, Ints, joined_ranges, starts_of
 from ...backends.base import Processor
 from ...backends.records import Fields
 from ...backends.rows import Rows
@@ -24,16 +24,21 @@ class CutRows:
     counts: Ints
 
     @staticmethod
-    def of(tables: Sequence[CutTable], chosen: Ints) -> CutRows:
-        """Gives each problem the one of the tables that `chosen` names for it."""
+    def of(tables: Sequence[CutTable], numbers: Ints) -> CutRows:
+        """Gives each problem the one of the tables that has its number."""
         starts = starts_of(np.array([len(table) for table in tables], np.int64))
         records = np.concatenate([table.records for table in tables])
         member_starts = starts_of(np.concatenate([table.sizes for table in tables]))
         members = np.concatenate([table.members for table in tables])
-        return CutRows(CutTable(records, member_starts, members), starts[chosen], np.diff(starts)[chosen])
+        return CutRows(CutTable(records, member_starts, members), starts[numbers], np.diff(starts)[numbers])
 
     def only(self, rows: Ints | Flags | slice) -> CutRows:
         return CutRows(self.table, self.firsts[rows], self.counts[rows])
+
+    def copied(self, chosen: Flags) -> CutRows:
+        """Returns the chosen problems' cuts in a new table, one problem after another. The others get none."""
+        counts = self.counts * chosen
+        return CutRows(self.table[joined_ranges(self.firsts, counts)], starts_of(counts)[:-1], counts)
 
     def where(self, takes_other: Flags, other: CutRows) -> CutRows:
         """Returns these cuts, but for the flagged problems those of `other`."""

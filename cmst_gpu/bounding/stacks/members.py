@@ -10,11 +10,15 @@ import numpy as np
 
 from ..._util.arrays import Flags, Ints, Ragged
 from ...backends.base import Processor
-from ...backends.device_arrays import contiguous
+from ...backends.device_arrays import contiguous, to_host
 from ...backends.rows import Rows
+from ...costs.base import MAX_COST
+from ...costs.metrics import METRICS
 from ...instance import Instance
 from ...instance_batch import InstanceBatch
 from .tuning import MAX_NODES
+
+MAX_DISTANCE = 8 * MAX_COST
 
 
 def may_be_stacked(instances: Sequence[Instance], indices: Ints) -> Flags:
@@ -92,13 +96,25 @@ class Members:
     def put_costs(self, processor: Processor) -> tuple[Rows | None, Rows | None]:
         """Returns the members' matrices or their points in the plane, as the caller numbers them, on the processor."""
         batch = self.instances
-        if not isinstance(batch, InstanceBatch) or (batch.has_points and batch.stack.shape[2] != 2):
-            # The kernel's distances have the bits of an Instance's only in the plane.
+        if not isinstance(batch, InstanceBatch):
             matrices = [self.instance(row).arc_costs.matrix().ravel() for row in range(len(self))]
             values, starts = Ragged.of(matrices, np.float64)
             return Rows.of(processor, values, starts[:-1]), None
-        rows = Rows.of(processor, contiguous("costs", batch.rows_of_stack(self.indices), np.float64))
-        return (None, rows) if batch.has_points else (rows, None)
+        given = contiguous("costs", batch.rows_of_stack(self.indices), np.float64)
+        if not batch.has_points:
+            return Rows.of(processor, given), None
+        if given.shape[2] == 2:
+            return None, Rows.of(processor, given)
+        # The kernel's distances have the bits of an Instance's only in the plane.
+        points = to_host(given)
+        matrices = [METRICS["euclidean"].length(own[:, None], own[None]) for own in points]
+        return Rows.of(processor, np.array(matrices)), None
+
+    @property
+    def cost_limit(self) -> float:
+        """The most that a cost may be in size. A distance can be a few times the limit on coordinates."""
+        is_given_matrix = isinstance(self.instances, InstanceBatch) and not self.instances.has_points
+        return MAX_COST if is_given_matrix else MAX_DISTANCE
 
 
 def callers_numbers(roots: Ints, nodes: Ints) -> Ints:

@@ -22,6 +22,7 @@ from .cut_rows import CutRows
 from .members import Members
 
 CACHED_PATTERNS = 1024
+OTHER_DEMAND = 2
 PATTERN_NODES = 3  # the fewest that can have asymmetric costs between terminals
 
 
@@ -43,20 +44,20 @@ FLOWS_WITH_CUTS = Relaxation("lg4", ("bin-packing",))
 
 @lru_cache(maxsize=CACHED_PATTERNS)
 def _pattern(relaxation: Relaxation, symmetric: bool) -> Model:
-    return _model_of_any_costs(relaxation, PATTERN_NODES, 1, symmetric)
+    return _model_of_any_costs(relaxation, PATTERN_NODES, capacity=1, demand=1, symmetric=symmetric)
 
 
 @lru_cache(maxsize=CACHED_PATTERNS)
-def _initial_cuts(relaxation: Relaxation, size: int, unit_capacity: int, symmetric: bool) -> CutTable:
-    return _model_of_any_costs(relaxation, size, unit_capacity, symmetric).initial_cuts
+def _initial_cuts(relaxation: Relaxation, size: int, capacity: int, demand: int, symmetric: bool) -> CutTable:
+    return _model_of_any_costs(relaxation, size, capacity, demand, symmetric).initial_cuts
 
 
-def _model_of_any_costs(relaxation: Relaxation, size: int, unit_capacity: int, symmetric: bool) -> Model:
-    """Returns the model of a network with unit demands and that capacity, or for 0 of one with other demands."""
+def _model_of_any_costs(relaxation: Relaxation, size: int, capacity: int, demand: int, symmetric: bool) -> Model:
+    """Returns the model of a network in which all terminals have this demand, and the costs do not matter."""
     costs = np.ones((size, size))
-    costs[-1, 1] += not symmetric
-    demand = 1 if unit_capacity else 2
-    instance = Instance(None, unit_capacity or demand, np.full(size, demand), 0, arc_costs=MatrixCosts(costs))
+    if not symmetric:
+        costs[-1, 1] = 2
+    instance = Instance(None, capacity, np.full(size, demand), 0, arc_costs=MatrixCosts(costs))
     return build_model(Network(instance), relaxation.name, connected=relaxation.connected, cuts=relaxation.cuts)
 
 
@@ -108,13 +109,13 @@ class ModelStack:
     def initial_cuts(self, symmetric: Flags) -> CutRows:
         """Returns each member's own cuts. Without unit demands, the bins of a set cut have yet to be counted."""
         members = self.members
-        unit_capacities = np.where(members.unit_demands, members.capacities, 0)
-        kinds = (members.sizes * (tuning.MAX_NODES + 1) + unit_capacities) * 2 + symmetric
-        _, examples, kind_of = np.unique(kinds, return_index=True, return_inverse=True)
-        tables = [
-            _initial_cuts(self.relaxation, int(members.sizes[row]), int(unit_capacities[row]), bool(symmetric[row]))
-            for row in examples.tolist()
-        ]
+        # Any demands other than 1 give the same cuts, so one network stands for all of those.
+        demands = np.where(members.unit_demands, 1, OTHER_DEMAND)
+        capacities = np.where(members.unit_demands, members.capacities, OTHER_DEMAND)
+        traits = np.stack((members.sizes, capacities, demands, symmetric))
+        keys = np.ravel_multi_index(tuple(traits), tuple(traits.max(axis=1) + 1))  # equal only for equal traits
+        _, examples, kind_of = np.unique(keys, return_index=True, return_inverse=True)
+        tables = [_initial_cuts(self.relaxation, *kind) for kind in traits.T[examples].tolist()]
         return CutRows.of(tables, kind_of)
 
     @cached_property

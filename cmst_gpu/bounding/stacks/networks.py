@@ -53,6 +53,7 @@ class NetworkStack:
             "root": self.members.roots,
             "given_costs": matrices,
             "given_points": points,
+            "cost_limit": self.members.cost_limit,
             "demands": self.demands,
             "costs": self.costs,
             "single_costs": self.single_costs,
@@ -113,7 +114,7 @@ class NetworkStack:
     def _is_exact(self, costs: Floats) -> Flags:
         return self.integral & (np.abs(costs) < optimality.EXACT_INTEGERS)
 
-    def cutoff(self, costs: Floats) -> Floats:
+    def _better_below(self, costs: Floats) -> Floats:
         """Returns the most that a tree can cost and still count as better than one of these finite costs."""
         relevant_costs = np.minimum(np.abs(costs), costs - self.floor)
         noise = optimality.NOISE_PER_NODE * self.sizes * np.abs(costs)
@@ -124,11 +125,11 @@ class NetworkStack:
         """Flags the bounds that prove a tree of that cost optimal. A cost of inf stands for no tree."""
         has_tree = costs < np.inf
         costs = np.where(has_tree, costs, 0)
-        cutoff = self.cutoff(costs)
-        return has_tree & np.where(self._is_exact(costs), lower_bounds > cutoff, lower_bounds >= cutoff)
+        limit = self._better_below(costs)
+        return has_tree & np.where(self._is_exact(costs), lower_bounds > limit, lower_bounds >= limit)
 
     def overshoot(self, lower: Floats, upper: Floats) -> Floats:
         """Returns how far past `upper` the steps aim, so that they do not die away where the bound is tight."""
-        tolerance = upper - self.cutoff(upper)
+        tolerance = upper - self._better_below(upper)
         gap = np.maximum(0, upper - lower)
         return np.minimum(OVERSHOOT_SCALES * self.cost_scale, gap + OVERSHOOT_TOLERANCES * tolerance)

@@ -196,7 +196,7 @@ class ProblemStack:
         kernels = {"float32": is_single, "float64": ~is_single}
         return {f"ascend_{self.pattern.kernel}_{name}": flags for name, flags in kernels.items() if flags.any()}
 
-    # What the host reads of the problems. Each is a view of a field.
+    # What the host reads of the problems.
 
     @property
     def completed(self) -> Ints:
@@ -262,9 +262,8 @@ class ProblemStack:
             self.lists.start(chosen)
 
     def _count_bins(self, chosen: Flags) -> None:
-        """Gives the new bin-packing cuts their true right sides. With unit demands they have those already."""
+        """Gives the bin-packing cuts that are new their true right sides."""
         members = self.networks.members
-        chosen = chosen & ~members.unit_demands
         count_bins(self.processor, self.renewals, self.networks.demands, members.capacities, chosen, self.work)
         np.copyto(self.renewals["ageing.given_sets"], self.renewals["cuts.set_count"], where=chosen)
 
@@ -292,7 +291,8 @@ class ProblemStack:
             if not self._rounds.run(round_lengths, max_new_cuts, clock):
                 break
             left = np.where(self.finished, 0, left - round_lengths)
-        self._count_bins(lengths > 0)
+        # With unit demands, separation has counted the bins exactly.
+        self._count_bins((lengths > 0) & ~self.networks.members.unit_demands)
         return self.completed - completed_before
 
     def _follow(self, schedule: Schedule) -> Any:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +16,9 @@ from ...cuts.families import renumbered_cuts
 from ...relaxations.model import Subproblem
 from ...results import Bound, Outline, Progress, relative_gap
 from .certifier import Certifier
-from .chain import StackChain
 from .members import callers_numbers
 from .run import STOP_REASONS, StackRun
-from .starts import Prices, Starts
+from .starts import NO_RELAXATION, StackPrices, Starts
 
 CACHED_NUMBERINGS = 256
 
@@ -38,7 +38,7 @@ class StackResults:
     iterations: Ints
     stop_reasons: Ints  # as indexes of STOP_REASONS
     parents: NDArray[np.int16]  # [member, node], with a row of -1 where there is no tree
-    prices: Prices
+    prices: StackPrices
     connected: Flags
     load_units: Ints
     load_prices: Floats
@@ -60,7 +60,7 @@ class StackResults:
             parent = np.empty(size, np.int64)
             parent[numbers] = numbers[self.parents[row, :size]]
             parent[root] = NO_PARENT
-        relaxation = self.prices.relaxations[self.prices.chosen[row]]
+        relaxation = self.prices.relaxations[self.prices.numbers[row]]
         history = self.history.row(row).tolist()
         return Bound(
             lower_bound=lower_bound,
@@ -96,7 +96,14 @@ class StackResults:
 
     def as_starts(self) -> Starts:
         """Returns what the same members can go on from."""
-        return Starts(self.prices, self.parents, np.zeros(len(self), bool), self.iterations)
+        return Starts(self.prices, self.parents, np.zeros(len(self), bool), self.iterations, self.history)
+
+    def only(self, rows: Ints) -> StackResults:
+        arrays: dict[str, Any] = {
+            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        ids = [self.ids[row] for row in rows]
+        return replace(self, **arrays, ids=ids, prices=self.prices.only(rows), history=self.history.rows(rows))
 
 
 @lru_cache(maxsize=CACHED_NUMBERINGS)
@@ -104,15 +111,15 @@ def _numbers(size: int, root: int) -> Ints:
     return callers_numbers(np.array(root), np.arange(size))
 
 
-def results_of(chain: StackChain) -> StackResults:
+def results_of(run: StackRun, certifiers: Iterable[Certifier]) -> StackResults:
     """Brings each member's best bound and tree to the host."""
-    run = chain.run
     networks = run.networks
     members = networks.members
-    certifiers = list(chain.certifiers.values())
+    # Of equal bounds the first counts, so their order must not be one that other members had a say in.
+    certifiers = sorted(certifiers, key=lambda one: repr(one.problems.models.relaxation))
     best_values = np.array([one.best_values for one in certifiers])
     has_bound = np.array([one.has_best for one in certifiers])
-    winners = np.argmax(has_bound & (best_values == best_values.max(axis=0)), axis=0)  # Of equal ones the first counts.
+    winners = np.argmax(has_bound & (best_values == best_values.max(axis=0)), axis=0)
     subproblems = [one.problems.fields["subproblem"] for one in certifiers]
     return StackResults(
         indices=members.indices,
@@ -136,16 +143,16 @@ def results_of(chain: StackChain) -> StackResults:
     )
 
 
-def _best_prices(certifiers: Sequence[Certifier], winners: Ints) -> Prices:
+def _best_prices(certifiers: Sequence[Certifier], winners: Ints) -> StackPrices:
     """Fetches each member's multipliers and cuts from the certifier that `winners` names for it."""
-    used, chosen = np.unique(winners, return_inverse=True)
-    fetched = [certifiers[number].fetch_best(winners == number) for number in used.tolist()]
-    relaxations = tuple(certifiers[number].problems.models.relaxation for number in used.tolist())
-    multipliers, cuts = fetched[0]
-    for index, (other_multipliers, other_cuts) in enumerate(fetched[1:], 1):
-        multipliers = multipliers.where(chosen == index, other_multipliers)
-        cuts = cuts.where(chosen == index, other_cuts)
-    return Prices(relaxations, chosen, multipliers, cuts)
+    prices = StackPrices.none(len(winners))
+    for number, certifier in enumerate(certifiers):
+        has_won = winners == number
+        if has_won.any():
+            numbers = np.where(has_won, 0, NO_RELAXATION)
+            relaxations = (certifier.problems.models.relaxation,)
+            prices = prices.overlaid(StackPrices(relaxations, numbers, *certifier.fetch_best(has_won)))
+    return prices
 
 
 def _history_by_member(run: StackRun) -> Ragged:

@@ -9,17 +9,21 @@ import numpy as np
 
 from ..._util.arrays import Flags, Floats, Ints
 from ..._util.clock import Clock
+from ...backends.rows import Rows
+from ...core.tree import NO_PARENT
 from ...relaxations.dual import Schedule
 from ...results import Progress, StopReason
 from .. import tuning
 from ..run import Effort
 from .certifier import Certifier
 from .networks import NetworkStack
+from .starts import Starts
 from .trees import TreeStack
 
 Report = Callable[[Progress], object]  # hears of a member's progress, and interrupts that member by returning true
 
 STOP_REASONS: tuple[StopReason, ...] = get_args(StopReason)
+MAX_ITERATIONS = np.iinfo(np.int64).max
 
 
 class StackRun:
@@ -41,12 +45,20 @@ class StackRun:
         self.iterations = np.zeros(count, np.int64)
         self.is_stalled = np.zeros(count, bool)  # whether its last ascent fell behind its rival
         self.history: list[tuple[Ints, Floats]] = []  # some members, and for each the first fields of a Progress
+        self.iteration_limit = min(effort.iterations or MAX_ITERATIONS, MAX_ITERATIONS)
         self._report = report
         self._is_interrupted = np.zeros(count, bool)
         self.is_out_of_time = np.zeros(count, bool)
         self._certifying_seconds = 0.0  # for each member, as the last certification took them
         # How far past its cutoff the iterations of each must get, since their values are not exact.
         self._cutoff_margins = tuning.CORE_NOISE * np.abs(cutoffs)
+
+    def go_on_from(self, starts: Starts) -> None:
+        """Takes over the iterations and the history that this call has had already, and offers the starts' trees."""
+        self.iterations += starts.iterations
+        self.history.append((np.arange(self.networks.count).repeat(starts.history.lengths), starts.history.values))
+        has_parents = starts.parents[:, 1] != NO_PARENT
+        self.trees.offer_parents(has_parents, Rows.of(self.networks.processor, starts.parents.astype(np.int32)))
 
     # The bounds.
 
@@ -103,7 +115,7 @@ class StackRun:
         if not chosen.any():
             return
         problems.resume(chosen, steps)
-        stops = np.minimum(self.iterations + iterations, self.effort.iterations or np.iinfo(np.int64).max)
+        stops = np.minimum(self.iterations + iterations, self.iteration_limit)
         if problems.lists is not None:
             self.certify(certifier, chosen & (problems.lists.core_counts == 0))  # for a first core
             chosen = chosen & (problems.lists.core_counts > 0)
@@ -133,12 +145,12 @@ class StackRun:
 
     def _stretch_lengths(self, certifier: Certifier, schedule: Schedule, ages: Ints) -> Any:
         """Returns the iterations until the next certification, in whole rounds. A young core gets fewer."""
-        lengths: Any = tuning.MAX_STRETCH
-        if certifier.problems.lists is not None:
-            lengths = np.clip(ages // 2, tuning.MIN_STRETCH, tuning.MAX_STRETCH)
-            if lengths.max() < schedule.round_length:
-                return lengths
-        return -(-lengths // schedule.round_length) * schedule.round_length
+        round_length = schedule.round_length
+        if certifier.problems.lists is None:
+            return -(-tuning.MAX_STRETCH // round_length) * round_length
+        lengths = np.clip(ages // 2, tuning.MIN_STRETCH, tuning.MAX_STRETCH)
+        # A core goes stale, so it does not wait for the end of a long round.
+        return np.where(lengths < round_length, lengths, -(-lengths // round_length) * round_length)
 
     def _press_on_to_cutoffs(self, certifier: Certifier, schedule: Schedule, chosen: Flags) -> None:
         """Takes the ascents up again that stopped for their cutoffs, in case all arcs give less than that."""
@@ -194,7 +206,7 @@ class StackRun:
 
     @property
     def _is_out_of_iterations(self) -> Flags:
-        return self.iterations >= (self.effort.iterations or np.inf)
+        return self.iterations >= self.iteration_limit
 
     def run_out_of_time(self, chosen: Flags) -> None:
         """Ends these members' runs for the time limit, unless they have another reason to stop."""

@@ -10,11 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._util.arrays import Flags, Ints
+from ..._util.clock import Clock
+from ..._util.notes import note
 from ...backends.base import Piece, Processor
 from ...results import Progress
 from ..settings import Call
 from . import tuning
+from .carrying import HeldInStacks
 from .chain import StackChain
+from .given_starts import are_on_strong_relaxations, have_weighted_cuts, trees_as_given, with_given_starts
 from .members import Members, may_be_stacked
 from .models import ModelStack
 from .needs import cores_worth, kernels_for, working_bytes
@@ -22,7 +26,7 @@ from .networks import NetworkStack
 from .plans import Plan, likeliest_plan, opening_of, plans_for, suits_stacks
 from .results import StackResults, results_of
 from .run import STOP_REASONS, StackRun
-from .starts import Starts, adapted_starts
+from .starts import Starts
 
 
 class Sweeps:
@@ -30,18 +34,21 @@ class Sweeps:
 
     Under a time limit, many instances are swept twice: the first sweep gives each a quick bound, and the second goes
     on from there with the time that is left. In both, each instance has an equal share of that time.
+
+    `unstacked` and `unfinished` are complete once `results` has ended.
     """
 
     def __init__(self, call: Call) -> None:
         self._call = call
         self._effort = call.settings.effort(call.clock)
         is_many = len(call.instances) > tuning.FEW_INSTANCES
-        # An earlier result is a better first bound than a quick one.
-        self.sweeps_twice = call.clock.limited and is_many and call.starts is None
+        # The results of earlier stacks are better first bounds than quick ones, and take less time.
+        self.sweeps_twice = call.clock.limited and is_many and not isinstance(call.starts, HeldInStacks)
         self.unstacked: list[int] = []  # the instances that are left without a result
         # Those whose plan no stack can take, by index, each with the quick results that hold it and its row there.
         self.unfinished: dict[int, tuple[StackResults, int]] = {}
         self._waiting = len(call.instances)  # that have yet to have their share of the time in this sweep
+        self._lacks_start = np.zeros(len(call.instances), bool)  # for want of time, as does its result
         self._lock = threading.Lock()  # The cores and a device may each be running a stack.
 
     def results(self) -> Iterator[StackResults]:
@@ -49,10 +56,12 @@ class Sweeps:
         if self.sweeps_twice:
             quick = yield from self._first_sweep()
             yield from self._second_sweep(quick)
-            return
-        for members in self._windows():
-            left_over = yield from self._whole_runs(members, None)
-            self.unstacked += members.indices[left_over].tolist()
+        else:
+            for members in self._windows():
+                left_over = yield from self._whole_runs(members, None)
+                self.unstacked += members.indices[left_over].tolist()
+        if self._lacks_start.any():
+            note(f"the time limit left no time to adapt the starts of {self._lacks_start.sum()} instances")
 
     def _windows(self) -> Iterator[Members]:
         """Yields the instances that stacks can take, a few thousand at a time, and notes the others."""
@@ -60,6 +69,7 @@ class Sweeps:
         for first in range(0, len(call.instances), tuning.WINDOW):
             indices = np.arange(first, min(first + tuning.WINDOW, len(call.instances)))
             is_stacked = may_be_stacked(call.instances, indices) & suits_stacks(call.settings)
+            is_stacked &= ~have_weighted_cuts(call.starts, indices)
             self.unstacked += indices[~is_stacked].tolist()
             if is_stacked.any():
                 yield Members.of(call.instances, indices[is_stacked])
@@ -94,8 +104,10 @@ class Sweeps:
         seconds = call.clock.remaining()
         if call.clock.limited and self._waiting > call.backend.threads:
             seconds *= min(1.0, cores_worth(call.backend) / self._waiting)
+        # From its own multipliers a strong relaxation is ahead at once, however short the time.
+        seconds_each = np.where(are_on_strong_relaxations(call.starts, members.indices), np.inf, seconds)
         is_left_over = np.ones(len(members), bool)
-        for plan, rows in plans_for(members, call.settings, seconds):
+        for plan, rows in plans_for(members, call.settings, seconds_each):
             is_left_over[rows] = False
             yield from self._batches(members.only(rows), plan, _only(starts, rows), is_quick=False)
         return is_left_over
@@ -141,16 +153,33 @@ class Sweeps:
             clock = clock.before(clock.remaining() * (1 - len(members) / self._waiting))
         anneals = not is_quick and bool(plan[0].pattern().families)
         networks = NetworkStack(processor, members, anneals=anneals)
+        lacks_start = np.zeros(len(members), bool)
+        own_starts = starts
         if call.starts is not None:
-            starts_clock = clock.share(tuning.STARTS_TIME_SHARE)
-            starts = adapted_starts(members, plan, call, self._effort.seed, starts_clock)
+            own_starts, lacks_start = self._with_given_starts(members, plan, starts, clock, is_quick=is_quick)
         report = None if call.callback is None else self._report
-        chain = StackChain(StackRun(networks, self._effort, clock, call.cutoffs[members.indices], report), plan, starts)
+        run = StackRun(networks, self._effort, clock, call.cutoffs[members.indices], report)
+        cells_left = self._waiting * int(members.sizes.max()) ** 2
+        chain = StackChain(run, plan, own_starts, may_take_stars=cells_left > tuning.MAX_LATE_GREEDY_CELLS)
         if is_quick:
             chain.run_quickly()
         else:
             chain.run_all(automatic=call.settings.is_automatic)
-        return results_of(chain)
+        self._lacks_start[members.indices] = lacks_start & run.is_out_of_time
+        results = results_of(run, chain.certifiers.values())
+        return results if starts is None else _no_worse_than(starts, results)
+
+    def _with_given_starts(
+        self, members: Members, plan: Plan, quick: Starts | None, clock: Clock, *, is_quick: bool
+    ) -> tuple[Starts, Flags]:
+        """Returns what the members begin with, and flags those whose multipliers from the caller are left out."""
+        call = self._call
+        assert call.starts is not None
+        starts = quick or trees_as_given(members, call.starts)
+        if is_quick:
+            return starts, np.ones(len(members), bool)
+        starts_clock = clock.share(tuning.STARTS_TIME_SHARE)
+        return with_given_starts(starts, members, plan, call, self._effort.seed, starts_clock)
 
     def _report(self, progress: Progress) -> object:
         assert self._call.callback is not None
@@ -161,6 +190,13 @@ class Sweeps:
 class _Quick(NamedTuple):
     results: StackResults
     seconds_each: float  # that a member took, on average
+
+
+def _no_worse_than(quick: Starts, results: StackResults) -> StackResults:
+    """Leaves out the members that a caller's start has left below their quick bounds, which then stand."""
+    _, quick_bounds, _, _ = quick.history.values[quick.history.starts[1:] - 1].T
+    is_no_worse = results.lower_bounds >= quick_bounds
+    return results if is_no_worse.all() else results.only(np.flatnonzero(is_no_worse))
 
 
 def _only(starts: Starts | None, rows: Ints) -> Starts | None:

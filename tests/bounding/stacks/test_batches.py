@@ -4,6 +4,7 @@ import pickle
 import time
 import tracemalloc
 from collections import Counter
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -13,9 +14,10 @@ from support.sweeps import slow
 import cmst_gpu as cmst
 from cmst_gpu.backends.cpu import CpuBackend
 from cmst_gpu.bounding import individual, tuning
-from cmst_gpu.bounding.stacks import sweeps
+from cmst_gpu.bounding.stacks import given_starts, sweeps
 from cmst_gpu.bounding.stacks import tuning as stack_tuning
 from cmst_gpu.bounding.stacks.certifier import Certifier
+from cmst_gpu.bounding.stacks.run import StackRun
 from cmst_gpu.core.network import Network
 from cmst_gpu.relaxations import NAMES
 
@@ -187,6 +189,80 @@ def test_a_batch_of_results_starts_a_related_batch():
     assert all(cmst.check(instance, result) for instance, result in zip(moved, warm, strict=True))
 
 
+@pytest.mark.parametrize("relaxation", ["auto", "lg3", "lg4", "lg4-cuts"])
+def test_a_batch_of_results_is_carried_to_other_demands_in_arrays(relaxation, monkeypatch):
+    """The last two members have another capacity and another root, and so take the general way."""
+    random = np.random.default_rng(3)
+    demands = np.where(np.arange(8)[:, None] < 4, 1, random.integers(1, 5, (8, 20)))
+    earlier = sites(8, 20, 8, demands=demands, root=2)
+    start = cmst.bound(earlier, relaxation, **CPU)
+    changed = demands.copy()
+    changed[4:6] = random.integers(1, 4, (2, 20))
+    batch = cmst.InstanceBatch.from_points(earlier.stack * 1.01, [8] * 6 + [7, 8], changed, [2] * 7 + [0])
+
+    one_at_a_time = []
+    warm_start = given_starts.warm_start
+    monkeypatch.setattr(given_starts, "warm_start", lambda *a, **k: one_at_a_time.append(1) or warm_start(*a, **k))
+    in_arrays = cmst.bound(batch, relaxation, start=start, iterations=1, **CPU)
+    assert len(one_at_a_time) == 2
+    listed = cmst.bound(batch, relaxation, start=list(start), iterations=1, **CPU)
+    for index, instance in enumerate(batch):
+        assert in_arrays[index].history[0].lower_bound == pytest.approx(listed[index].history[0].lower_bound, rel=1e-9)
+        assert cmst.check(instance, in_arrays[index])
+    assert (in_arrays.upper_bound[:4] <= 1.0101 * start.upper_bound[:4]).all()
+
+
+def test_padded_multipliers_are_a_start():
+    batch = sites(3, 12, [3, 5, 8])
+    first = cmst.bound(batch, "lg4")
+    assert np.isnan(first.multipliers).any()
+    assert (cmst.bound(batch, "lg4", start=first.multipliers, iterations=1).lower_bound >= first.lower_bound).all()
+
+
+def test_a_start_keeps_cuts_that_only_the_host_can_weigh():
+    instance = cmst.generate(14, 4, seed=3)
+    batch = cmst.InstanceBatch([instance.costs], 4)
+    first = cmst.bound(batch, "lg3", cuts=["hall-multistar"], iterations=200)
+    assert first[0].cuts[-1].family == "hall-multistar"
+    for start in (first, list(first)):
+        assert cmst.bound(batch, "lg3", start=start, iterations=1).lower_bound >= first.lower_bound * (1 - 1e-9)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"cuts": []}, {"relaxation": "lg3", "cuts": [], "iterations": 3}, {"relaxation": "lg4", "iterations": 10**20}],
+    ids=["no cuts", "no multipliers", "endless iterations"],
+)
+def test_odd_settings_give_what_they_give_alone(options):
+    instances = [cmst.generate(12, 4, seed=1), cmst.Instance(np.random.default_rng(0).random((30, 30)), 7)]
+    assert list(map(essence, cmst.bound(instances, **options))) == [
+        essence(cmst.bound(i, **options)) for i in instances
+    ]
+
+
+def test_a_young_core_gets_short_stretches_beside_an_old_one():
+    lengths = StackRun._stretch_lengths(None, Mock(), tuning.POLISH, np.array([300, 5000]))
+    assert lengths.tolist() == [150, 500]
+
+
+@pytest.mark.parametrize("dimensions", [2, 3])
+def test_distances_may_be_above_the_limit_on_costs(dimensions):
+    points = np.array([[-1e100, 0, 0], [1e100, 0, 0], [0, 1, 0]])[:, :dimensions]
+    batch = cmst.InstanceBatch.from_points([points], 2)
+    assert cmst.bound(batch).upper_bound[0] == cmst.bound(batch[0]).upper_bound == 2e100
+
+
+def test_masks_and_indexes_pick_from_a_batch_and_from_its_results():
+    batch = sites(6, 8, [2, 3, 4, 5, 6, 7])
+    results = cmst.bound(batch, "lg4")
+    for index in (results.lower_bound > np.median(results.lower_bound), [4, -6], []):
+        assert np.array_equal(cmst.bound(batch[index], "lg4").lower_bound, results[index].lower_bound)
+        assert [one.lower_bound for one in results[index]] == results.lower_bound[index].tolist()
+    for index in (6, [0, 7], [True], 1.5):
+        with pytest.raises(IndexError):
+            results[index]
+
+
 def test_multipliers_for_quite_other_costs_are_not_gone_on_from():
     instance = sites(1, 20)[0]
     huge = cmst.bound(cmst.Instance(instance.costs * 1e20, 4), cutoff=1e20 * cmst.bound(instance).lower_bound * 0.99)
@@ -269,6 +345,7 @@ def test_every_instance_has_a_useful_bound_before_any_has_a_tight_one(now):
     first_long_run = next(at for at, one in enumerate(heard) if one.iterations > stack_tuning.QUICK_ITERATIONS)
     earlier = {one.index: one.lower_bound for one in heard[:first_long_run]}
     assert all(earlier[index] > 0.9 * results.lower_bound[index] for index in range(60))
+    assert all(one.history[0].iterations == 0 for one in results)
     assert all(earlier[index] <= results.lower_bound[index] for index in range(60))
 
 
@@ -278,8 +355,39 @@ def test_instances_with_too_many_loads_for_a_stack_go_on_from_their_quick_bounds
     assert "qarb" in results.relaxation and results.gap.max() < 0.05
 
 
-def test_with_no_time_at_all_each_instance_still_gets_a_bound_and_a_tree():
+def test_a_start_leaves_no_instance_worse_off_however_short_the_time(now):
+    batch = sites(50, 16)
+    earlier = cmst.bound(batch, threads=1, **CPU)
+    cold = cmst.bound(batch, time_limit=0.01, threads=1, **CPU)
+    with pytest.warns(cmst.CmstWarning, match="no time to adapt the starts of 50 instances"):
+        from_a_list = cmst.bound(batch, start=list(earlier), time_limit=0.01, threads=1, **CPU)
+    assert from_a_list.lower_bound.mean() >= 0.99 * cold.lower_bound.mean()
+    assert np.array_equal(from_a_list.upper_bound, earlier.upper_bound)
+    from_a_batch = cmst.bound(batch, start=earlier, time_limit=0, threads=1, **CPU)
+    assert (from_a_batch.lower_bound >= earlier.lower_bound * (1 - 1e-12)).all()
+    assert np.array_equal(from_a_batch.upper_bound, earlier.upper_bound)
+
+
+def test_a_quick_bound_stands_where_a_start_leads_to_less(now):
+    batch = sites(40, 16)
+    quick = {}
+
+    def stop_after_the_start(progress):
+        is_second_sweep = progress.lower_bound < quick.get(progress.index, -np.inf)
+        quick[progress.index] = max(progress.lower_bound, quick.get(progress.index, -np.inf))
+        return is_second_sweep
+
+    results = cmst.bound(batch, "lg4", start=np.zeros(17), time_limit=9, callback=stop_after_the_start, **CPU)
+    assert results.lower_bound.tolist() == [quick[index] for index in range(40)]
+    assert "time_limit" in results.stop_reason
+
+
+@pytest.mark.parametrize("takes_stars", [False, True])
+def test_with_no_time_at_all_each_instance_still_gets_a_bound_and_a_tree(takes_stars, monkeypatch):
+    if takes_stars:
+        monkeypatch.setattr(stack_tuning, "MAX_LATE_GREEDY_CELLS", 0)
     batch = sites(40, 12)
     results = cmst.bound(batch, time_limit=0)
     assert (results.lower_bound >= (1 - 1e-12) * cmst.spanning_trees([one.costs for one in batch]).cost).all()
     assert (results.parent[:, 1:] >= 0).all() and cmst.check(batch[39], results[39])
+    assert ((results.parent[:, 1:] == 0).mean() > 0.8) == takes_stars

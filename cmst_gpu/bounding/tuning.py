@@ -37,7 +37,7 @@ POLISH_ITERATION_SHARE = 0.25  # of a cycle's
 
 # The multipliers of an earlier result first catch up with what has changed, in an ascent whose running means soon
 # forget and whose step soon adapts. That takes half the iterations of the usual one, also from a very low first value.
-CATCH_UP = Schedule(round_length=50, patience=8, min_step=0.02, averaging=0.1, new_cuts=0.35, idle_rounds=1)
+CATCH_UP = Schedule(round_length=100, patience=8, min_step=0.02, averaging=0.1, new_cuts=0.35, idle_rounds=1)
 CATCH_UP_STEP = 0.2
 CATCH_UP_ITERATIONS = 600
 CAUGHT_UP_STEP = 0.5  # the first step of the usual ascent after that

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from .._util.clock import Clock
@@ -15,13 +15,18 @@ from ..results import HeuristicResult
 RunOne = Callable[[int, Backend, Clock], HeuristicResult]  # It takes the index of an instance.
 
 
-def for_each_instance(run: RunOne, count: int, method: str, backend: Backend, clock: Clock) -> list[HeuristicResult]:
-    """Returns each instance's result. Under a time limit, all get a first tree before any gets its share of time."""
+def for_each_instance(
+    run: RunOne, count: int, method: str, backend: Backend, clock: Clock, first: Sequence[HeuristicResult] = ()
+) -> list[HeuristicResult]:
+    """Returns each instance's result. Under a time limit, all get a first tree before any gets its share of time.
+
+    `first` has those trees, if the caller has a quicker way to them.
+    """
     at_once = 1
     if backend.name == "cpu" and count > 1:
         at_once = min(backend.threads, count)
         backend = CpuBackend(backend.threads // at_once, "the instances share the threads")
-    results: dict[int, HeuristicResult] = {}
+    results = dict(enumerate(first))
 
     def run_all(clock_for: Callable[[int], Clock]) -> None:
         """Takes the instances in turn until the time is up. The first gets its turn in any case."""
@@ -43,7 +48,7 @@ def for_each_instance(run: RunOne, count: int, method: str, backend: Backend, cl
         # With no limit the run gets the call's own clock, which Ctrl-C stops.
         return clock.share(1 / turns_left) if clock.limited else clock
 
-    if clock.limited:
+    if clock.limited and not first:
         run_all(lambda _: Clock(0))
     if not clock.expired():
         run_all(share_of_time)

@@ -13,6 +13,9 @@ from .._util.clock import Clock
 from .._util.signatures import checked_arguments
 from .._util.validation import checked_seed
 from ..backends.base import Backend
+from ..backends.device_arrays import device_of, to_host
+from ..bounding.bound import bound
+from ..bounding.stacks.tuning import FEW_INSTANCES, MAX_NODES
 from ..core.network import Network
 from ..errors import CmstError, naming_instance
 from ..instance import Instance, refuse_rules
@@ -126,8 +129,28 @@ def heuristic(
         with naming_instance(index):
             return run(member, starts[index], own_backend, own_clock)
 
-    results = for_each_instance(run_one, len(instances), method, selected_backend, clock)
+    first = []
+    if clock.limited and method == "auto" and isinstance(instances, InstanceBatch):
+        first = _first_trees(instances, starts, selected_backend, clock)
+    results = for_each_instance(run_one, len(instances), method, selected_backend, clock, first)
     return HeuristicBatch.of(results, method, instances.size) if isinstance(instances, InstanceBatch) else results
+
+
+def _first_trees(batch: InstanceBatch, starts: Sequence[Any], backend: Backend, clock: Clock) -> list[HeuristicResult]:
+    """Returns the better of each start's tree and the greedy one, found by stacks. Few or large instances get none."""
+    if len(batch) <= FEW_INSTANCES or batch.size > MAX_NODES:
+        return []
+    trees = to_host(getattr(starts, "parent", starts))
+    where = "cpu" if device_of(batch.stack) is None else "cuda"
+    found = bound(batch, "mst", start=trees, time_limit=clock.remaining(), backend=where, threads=backend.threads)
+    seconds = clock.elapsed()
+    costs = to_host(found.upper_bound).tolist()
+    return [
+        HeuristicResult(
+            cost, "auto", seconds, parent if cost < np.inf else None, Outline(batch.size, (root,), batch.ids)
+        )
+        for cost, parent, root in zip(costs, to_host(found.parent), batch.root.tolist(), strict=True)
+    ]
 
 
 def _run(

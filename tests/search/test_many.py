@@ -175,3 +175,14 @@ def test_ctrl_c_keeps_what_has_been_found():
     solutions = cmst.solve(BATCH, callback=interrupt, time_limit=1000, backend="cpu", threads=1)
     assert solutions.status.tolist() == ["optimal"] * 2 + ["interrupted"] * 3
     assert (solutions.lower_bound > 0).all() and (solutions.lower_bound <= optima() * (1 + 1e-12)).all()
+
+
+def test_with_no_time_each_instance_of_a_large_batch_gets_its_start_or_a_greedy_tree():
+    batch = cmst.InstanceBatch.from_points(np.random.default_rng(0).random((40, 14, 2)), 4, root=np.arange(40) % 14)
+    greedy = [cmst.heuristic(instance, "esau-williams").upper_bound for instance in batch]
+    best = cmst.bound(batch)
+    assert (best.upper_bound < greedy).any()
+    for function in (cmst.heuristic, cmst.solve):
+        assert function(batch, time_limit=0).upper_bound.tolist() == pytest.approx(greedy)
+        found = function(batch, start=best, time_limit=0)
+        assert np.array_equal(found.upper_bound, best.upper_bound) and cmst.check(batch[39], found[39])

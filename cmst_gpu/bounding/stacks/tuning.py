@@ -30,4 +30,4 @@ STARTS_TIME_SHARE = 0.5  # of a stack's time, for adapting the caller's starts
 MIN_STARTS = 16  # that are adapted whatever the time
 GUIDED_ANNEAL_TIME_SHARE = 0.5  # of what is left
 FIRST_TREE_TIME_SHARE = 0.5  # of what is left, for the members whose greedy tree needs forbidden arcs
-MAX_LATE_GREEDY_CELLS = 5_000_000  # of the matrices still to come. With more, a stack that is late takes stars.
+MAX_LATE_GREEDY_CELLS = 10_000_000  # of the matrices still to come. With more, a stack that is late takes stars.

@@ -86,8 +86,13 @@ def _have_fitting_cuts(models: ModelStack, cuts: CutRows, owners: Ints) -> Flags
     has_ratio = is_extended & (records[:, SECOND] <= models.load_capacities[owners]) & models.pattern.layered
     is_valid_load_cut = ~is_set_cut(cuts.table) & models.members.unit_demands[owners]
     misfits = np.bincount(owners, ~(is_plain | has_ratio | is_valid_load_cut), len(cuts.counts))
-    if models.pattern.layered:
-        return misfits == 0
-    # The kernel on a matrix counts on its full run of load cuts.
-    own_cuts = models.initial_cuts(np.ones(len(cuts.counts), bool))
-    return (misfits == 0) & (cuts.counts_by_kind()["load_count"] == own_cuts.counts_by_kind()["load_count"])
+    fits = misfits == 0
+    counts = cuts.counts_by_kind()
+    # Whether the costs are symmetric may have changed, and with that the model's own cuts.
+    for symmetric in (True, False):
+        own_counts = models.initial_cuts(np.full(len(fits), symmetric)).counts_by_kind()
+        if not models.pattern.layered:  # The kernel on a matrix counts on its full run of load cuts.
+            fits &= counts["load_count"] == own_counts["load_count"]
+        if not models.pattern.families:  # Nothing would find a missing set cut.
+            fits &= counts["set_count"] == own_counts["set_count"]
+    return fits

@@ -212,6 +212,15 @@ def test_a_batch_of_results_is_carried_to_other_demands_in_arrays(relaxation, mo
     assert (in_arrays.upper_bound[:4] <= 1.0101 * start.upper_bound[:4]).all()
 
 
+@pytest.mark.parametrize(("relaxation", "cuts"), [("lg1", None), ("lg3", ())])
+def test_a_carried_start_gets_the_cuts_that_its_new_model_cannot_find(relaxation, cuts):
+    batch = sites(8, 7, 2)
+    start = cmst.bound(batch, relaxation, cuts=cuts)
+    cold, warm = (cmst.bound(batch, relaxation, cuts=cuts, connected=True, start=given) for given in (None, start))
+    assert [one.cuts for one in warm] == [one.cuts for one in cold]
+    assert warm.lower_bound == pytest.approx(cold.lower_bound, rel=5e-3)
+
+
 def test_padded_multipliers_are_a_start():
     batch = sites(3, 12, [3, 5, 8])
     first = cmst.bound(batch, "lg4")

@@ -199,13 +199,21 @@ class _OneCall(Evaluator):
         arguments = (instance, sys.intern(str(relaxation)), cuts, bool(connected))
         for earlier_arguments, earlier in self._last[:1]:
             is_same = all(map(operator.is_, arguments, earlier_arguments))
-            # A device may have failed or been reset since, and would have taken its copy along.
-            if is_same and earlier.problem is not None and earlier.problem.is_only_on_cores:
+            if is_same:
                 return earlier
         made = super()._set_up(instance, relaxation, cuts, connected)
-        cannot_change = cuts is None or (type(cuts) is tuple and all(type(cut.nodes) is tuple for cut in cuts))
+        cannot_change = cuts is None or (type(cuts) is tuple and all(map(_is_frozen, cuts)))
         self._last[:] = [(arguments, made)] if cannot_change and instance.size <= DENSE_NODES else []
         return made
+
+    def forget_devices(self) -> None:
+        """Lets a set-up go that holds memory on a GPU, which may also fail or be reset before the next call."""
+        if self._problem is None or not self._problem.is_only_on_cores:
+            self._last.clear()
+
+
+def _is_frozen(cut: Cut) -> bool:
+    return type(cut.nodes) is tuple and type(cut.parameters) is tuple
 
 
 @checked_arguments
@@ -240,4 +248,7 @@ def evaluate(
         BackendError: If the backend that was asked for does not work.
     """
     evaluator = _OneCall(instance, relaxation, cuts=cuts, connected=connected, backend=backend, threads=threads)
-    return evaluator(multipliers)
+    try:
+        return evaluator(multipliers)
+    finally:
+        evaluator.forget_devices()

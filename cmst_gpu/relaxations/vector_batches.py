@@ -27,7 +27,6 @@ from .warm import reject
 # The memory of one vector's task.
 BYTES_PER_MULTIPLIER = 16  # with its entry of the subgradient
 BYTES_PER_NODE = 12  # for its parent and its load
-BYTES_PER_RECORD = 512
 
 VALUES_PER_VECTOR = len(Evaluated._fields)
 # The pointers that move from one vector to the next: to the arrays of a Batch in their order, and then to the faults.
@@ -90,7 +89,7 @@ class ResidentProblem:
 
         width = len(dual.multipliers)
         size = dual.model.network.size
-        self._task_bytes = BYTES_PER_MULTIPLIER * width + BYTES_PER_NODE * size + BYTES_PER_RECORD
+        self._task_bytes = BYTES_PER_MULTIPLIER * width + BYTES_PER_NODE * size + self._layout.dtype.itemsize
         double = np.dtype(np.float64).itemsize
         integer = np.dtype(np.int32).itemsize
         row_bytes = (double * width, double * VALUES_PER_VECTOR, double * width, integer * size, double * size, integer)

@@ -158,7 +158,8 @@ def test_a_loop_around_evaluate_sets_up_once_unless_its_cuts_can_change(monkeypa
     found = cmst.bound(instance, "lg3", iterations=200)
     networks = Mock(wraps=Network)
     monkeypatch.setattr("cmst_gpu.relaxations.evaluation.Network", networks)
-    for cuts, set_ups in ((found.cuts, 1), (list(found.cuts), 4)):
+    changeable = tuple(cmst.Cut(cut.family, cut.nodes, list(cut.parameters)) for cut in found.cuts)
+    for cuts, set_ups in ((found.cuts, 1), (list(found.cuts), 4), (changeable, 7)):
         for _ in range(3):
             assert cmst.evaluate(instance, "lg3", found.multipliers, cuts=cuts).value == pytest.approx(
                 found.lower_bound

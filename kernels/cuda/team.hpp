@@ -55,8 +55,8 @@ class Team {
         sync();
     }
 
-    // Runs body(team), whose calls of `each` and `across` have no barrier between them. So of what those calls write,
-    // an index may read only what the same index has written.
+    // Runs body(team), whose calls of `each`, `across` and `by_load` have no barrier between them. So of what those
+    // calls write, an index may read only what the same index has written.
     template <class F> CMST_FN void together(F&& body) const {
         await_readers();
         body(Team{UNSYNCED, rank, size, blocks, group_state});

@@ -34,6 +34,12 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: rank.get(item.path.name, len(rank)))
 
 
+@pytest.fixture(autouse=True)
+def _fresh_set_ups(monkeypatch):
+    """Makes each `evaluate` set up anew. Else a test that patches the engine between two calls would see no change."""
+    monkeypatch.setattr("cmst_gpu.relaxations.evaluation.MAX_KEPT_NODES", 0)
+
+
 @pytest.fixture(scope="session")
 def data():
     if not DATA.is_dir():

@@ -26,9 +26,10 @@ from . import build_model, check_honoured, lg4, qarb
 from .certify import price_all_arcs
 from .dual import Dual
 from .prepared import prepare
-from .tuning import DENSE_NODES
 from .vector_batches import Batch, ResidentProblem
 from .warm import with_cuts
+
+MAX_KEPT_NODES = 256  # of an instance whose set-up `evaluate` keeps for its next call
 
 
 class _SetUp(NamedTuple):
@@ -203,7 +204,7 @@ class _OneCall(Evaluator):
                 return earlier
         made = super()._set_up(instance, relaxation, cuts, connected)
         cannot_change = cuts is None or (type(cuts) is tuple and all(map(_is_frozen, cuts)))
-        self._last[:] = [(arguments, made)] if cannot_change and instance.size <= DENSE_NODES else []
+        self._last[:] = [(arguments, made)] if cannot_change and instance.size <= MAX_KEPT_NODES else []
         return made
 
     def forget_devices(self) -> None:

@@ -156,6 +156,7 @@ def test_bad_arguments_are_refused_at_once(arguments, message):
 def test_a_loop_around_evaluate_sets_up_once_unless_its_cuts_can_change(monkeypatch):
     instance = cmst.generate(12, 4)
     found = cmst.bound(instance, "lg3", iterations=200)
+    monkeypatch.setattr("cmst_gpu.relaxations.evaluation.MAX_KEPT_NODES", instance.size)
     networks = Mock(wraps=Network)
     monkeypatch.setattr("cmst_gpu.relaxations.evaluation.Network", networks)
     changeable = tuple(cmst.Cut(cut.family, cut.nodes, list(cut.parameters)) for cut in found.cuts)

@@ -93,10 +93,11 @@ class Job:
     prepare: Callable[[int, Sizes], Run]  # makes the data for a size, which is not timed
     first_share: float = FIRST_SHARE
     shrinks: bool = True  # If not, it has a time limit instead.
+    fills_device: bool = False  # Each unit is one block's work, so with fewer than a device holds its time says little.
 
 
 JOBS = {
-    "bound on many instances": Job("instances", lambda sizes: sizes.job_instances, _many_bounds),
+    "bound on many instances": Job("instances", lambda sizes: sizes.job_instances, _many_bounds, fills_device=True),
     "evaluate on many vectors": Job("vectors", lambda sizes: sizes.job_vectors, _many_vectors),
     "bound on one large instance": Job("nodes", lambda sizes: sizes.job_large_nodes, _large_bound, LARGE_FIRST_SHARE),
     "solve": Job("nodes", lambda sizes: sizes.job_search_nodes, _search, shrinks=False),
@@ -112,14 +113,18 @@ def find_size(name: str, backend_names: Sequence[str], threads: int, sizes: Size
     job = JOBS[name]
     full_size = job.full_size(sizes)
     clock = Clock(SIZING_RUNS * sizes.job_seconds)
-    size = max(MIN_SIZE, int(job.first_share * full_size))
+    min_size = MIN_SIZE
+    if job.fills_device:
+        blocks = max(backends.select(backend, threads).node_batch for backend in backend_names)
+        min_size = max(MIN_SIZE, min(blocks, full_size))
+    size = max(min_size, int(job.first_share * full_size))
     while True:
         run = job.prepare(size, sizes)
         seconds = max(_time(run, backend, threads)[1] for backend in backend_names)
         share = seconds / sizes.job_seconds
         if size == full_size or share >= TRUSTED_SHARE or clock.expired():
             growth = min(MAX_GROWTH, 1 / share)
-            return {"size": int(np.clip(size * growth, MIN_SIZE, full_size))}
+            return {"size": int(np.clip(size * growth, min_size, full_size))}
         growth = min(MAX_GROWTH, 2 * TRUSTED_SHARE / share)
         size = min(full_size, int(size * growth))
 

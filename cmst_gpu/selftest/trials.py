@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..core.network import Network
 from ..core.tree import Tree
 from ..heuristics.annealing import Annealer, Annealing, anneal
 from ..heuristics.tuning import HOT, SLICE_WORK
+from ..instance_batch import InstanceBatch
 from ..io.generator import generate
 from ..relaxations.evaluation import evaluate
 from ..relaxations.tree_batches import arborescences
@@ -30,6 +32,7 @@ from .sizes import Sizes
 # A stream is kept busy by filling an array many times, so that work on any other stream would overtake it.
 BALLAST_BYTES_PER_MULTIPROCESSOR = 1 << 21
 BALLAST_FILLS = 200
+STACK_ITERATIONS = 20
 ENDLESS_SLICES = 10_000  # of annealing, which no device does within the limit
 
 
@@ -106,7 +109,15 @@ def _array_functions(sizes: Sizes) -> dict[str, tuple[Callable[..., Any], tuple[
     return {
         "arborescences": (arborescences, (sizes.trial_problems, nodes, nodes)),
         "evaluate": (partial(evaluate, instance, "lg4"), (sizes.trial_problems, width)),
+        "bound": (_bound_stack, (sizes.trial_problems, nodes, 2)),
     }
+
+
+def _bound_stack(points: Any, **options: Any) -> SimpleNamespace:
+    """Bounds a batch in reverse order, which its device has to arrange, and returns the arrays of numbers."""
+    batch = InstanceBatch.from_points(points, TIMED_CAPACITY)
+    found = bound(batch[np.arange(len(batch))[::-1]], "lg4", iterations=STACK_ITERATIONS, **options)
+    return SimpleNamespace(lower_bound=found.lower_bound, parent=found.parent, multipliers=found.multipliers)
 
 
 # Limits on time.

@@ -135,7 +135,7 @@ def test_a_call_that_overruns_its_limit_fails(card, small, monkeypatch):
 
 @pytest.mark.parametrize(("seconds_each", "size"), [(1e-6, 10_000), (0.01, 1000), (1.0, 10), (100.0, 3)])
 def test_a_job_is_sized_for_the_slower_backend(small, monkeypatch, seconds_each, size):
-    job = replace(jobs.JOBS["bound on many instances"], prepare=lambda count, _: count)
+    job = replace(jobs.JOBS["bound on many instances"], prepare=lambda count, _: count, fills_device=False)
     monkeypatch.setitem(jobs.JOBS, "job", job)
     speeds = {"cpu": 50, "cuda": 1}
     monkeypatch.setattr(jobs, "_time", lambda count, backend, _: ({}, count * seconds_each / speeds[backend]))
@@ -171,3 +171,10 @@ def test_the_cuda_source_agrees_in_every_form_of_launch(card, small):
     for name in checks.full_grid_names(small):
         assert not checks.check_mixed(name, "cuda:0", 1, small)["failure"], name
     assert {launch.kernel for launch in machine.launches} == set(cuda_source.entry_names())
+
+
+def test_the_job_on_many_instances_fills_the_device_however_slow_the_cores(card, small, monkeypatch):
+    card(**stand_in.H100)
+    monkeypatch.setattr(jobs, "_time", lambda *_: ({}, 100.0))
+    sizes = replace(small, job_instances=10_000, job_seconds=10)
+    assert jobs.find_size("bound on many instances", ["cpu", "cuda"], 1, sizes) == {"size": 4 * 132}

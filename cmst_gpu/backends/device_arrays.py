@@ -121,3 +121,12 @@ def put_beside(array: Any, values: Any) -> Any:
     device = gpu.find(array.device.id)
     with device.working() as transfers:
         return device.copy_of(values, transfers)
+
+
+def write_entry(array: Any, index: tuple[int, ...], value: float) -> None:
+    """Sets one entry of an array, on the array's own device if it has one."""
+    if device_of(array) is None:
+        array[index] = value
+        return
+    with gpu.find(array.device.id).working():
+        array[index] = value

@@ -15,7 +15,7 @@ from .._util.arrays import Flags, Floats
 from .._util.signatures import checked_arguments
 from ..backends.base import Backend
 from ..backends.cpu import CpuBackend
-from ..backends.device_arrays import adopted, contiguous, device_of, to_host
+from ..backends.device_arrays import adopted, contiguous, device_of, to_host, write_entry
 from ..backends.router import Router
 from ..core.network import Network
 from ..cuts.families import to_cuts
@@ -185,7 +185,7 @@ class Evaluator:
         dual.multipliers = np.array(to_host(batch.multipliers[index]))
         on_all_arcs = price_all_arcs(backend, [dual], None)[dual]
         ResidentProblem(dual, dual.core).evaluate(backend, batch, index, 1)
-        batch.values[index, 0] = on_all_arcs.value
+        write_entry(batch.values, (index, 0), on_all_arcs.value)
 
 
 class _OneCall(Evaluator):

@@ -195,6 +195,11 @@ class InstanceBatch(Sequence[Instance]):
         return np.empty(0, np.int64)
 
 
+def stack_of(instances: object) -> Any:
+    """Returns a batch's matrices or points, whose device decides the backend, and None for any other instances."""
+    return instances.stack if isinstance(instances, InstanceBatch) else None
+
+
 def selected_rows(index: Any, count: int) -> int | slice | Ints:
     """Returns what an index picks of a batch: one row from 0 on, a slice, or some rows. Else raises IndexError."""
     if isinstance(index, slice):

@@ -13,7 +13,7 @@ from .._util.signatures import checked_arguments
 from .._util.validation import one_or_more
 from ..backends.base import Backend
 from ..instance import Instance
-from ..instance_batch import InstanceBatch
+from ..instance_batch import InstanceBatch, stack_of
 from ..relaxations import RelaxationChoice
 from ..results import Bound
 from ..starts.per_instance import as_sequence, checked_cutoff, cutoffs_for, starts_for
@@ -79,7 +79,7 @@ def bound(
         BackendError: If the backend that was asked for does not work.
     """
     clock = Clock(time_limit)
-    engine = backends.select(backend, threads, instances.stack if isinstance(instances, InstanceBatch) else None)
+    engine = backends.select(backend, threads, stack_of(instances))
     families = None if cuts is None else tuple(one_or_more(cuts))
     settings = BoundSettings(relaxation, method, families, bool(connected), iterations, seed)
     if isinstance(instances, Instance):

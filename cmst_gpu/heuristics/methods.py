@@ -19,7 +19,7 @@ from ..bounding.stacks.tuning import FEW_INSTANCES, MAX_NODES
 from ..core.network import Network
 from ..errors import CmstError, naming_instance
 from ..instance import Instance, refuse_rules
-from ..instance_batch import InstanceBatch
+from ..instance_batch import InstanceBatch, stack_of
 from ..relaxations import NAMES, build_model
 from ..relaxations.model import Model
 from ..result_batches import HeuristicBatch
@@ -115,7 +115,7 @@ def heuristic(
         BackendError: If the backend that was asked for does not work.
     """
     clock = Clock(time_limit)
-    selected_backend = backends.select(backend, threads)
+    selected_backend = backends.select(backend, threads, stack_of(instance))
     _check_method(method, alpha, beta)
     run = partial(_run, method=method, alpha=alpha, beta=beta, seed=checked_seed(seed))
     if isinstance(instance, Instance):

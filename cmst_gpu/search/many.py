@@ -19,7 +19,7 @@ from ..bounding.individual import working_bytes
 from ..errors import CmstError, naming_instance
 from ..heuristics.tuning import PARTITION_NODES
 from ..instance import Instance
-from ..instance_batch import InstanceBatch
+from ..instance_batch import InstanceBatch, stack_of
 from ..result_batches import PackedSolution
 from ..results import Bound, Progress, Solution, Status
 from ..starts.given import RESULTS, checked_parents
@@ -139,7 +139,7 @@ class ManySearches:
                     checked_parents(start, "start")  # `bound` would also take a multiplier vector.
         instances = self._instances[group.start : group.stop]
         options: dict[str, Any] = {"time_limit": 0, "threads": self._backend.threads}
-        options["backend"] = "auto" if device_of(getattr(instances, "stack", None)) is not None else "cpu"
+        options["backend"] = "auto" if device_of(stack_of(instances)) is not None else "cpu"
         try:
             with gathering():  # The searches take the whole starts, and give their own notes.
                 return bound(instances, start=starts, cutoff=self._cutoffs[group.start : group.stop], **options)

@@ -18,7 +18,7 @@ from ..backends.memory import ALONE, MEMORY_ERRORS, Sharing
 from ..bounding.coroutines import execute
 from ..errors import CmstError
 from ..instance import Instance
-from ..instance_batch import InstanceBatch
+from ..instance_batch import InstanceBatch, stack_of
 from ..io.files.writing import check_writable
 from ..io.progress import ProgressTable
 from ..io.stored.documents import PROOF, document_of, header
@@ -96,7 +96,7 @@ def solve(
     branchings = (cast(Branching, branching),) if isinstance(branching, str) else tuple(branching)
     settings = SearchSettings(relaxation, gap_limit, absolute_gap_limit, node_limit, branchings, seed)
     clock = Clock(time_limit)
-    chosen_backend = backends.select(backend, threads)
+    chosen_backend = backends.select(backend, threads, stack_of(instance))
     if not isinstance(instance, Instance):
         instances = as_sequence(instance)
         _refuse_for_many(display=display or None, certificate=certificate, checkpoint=checkpoint)

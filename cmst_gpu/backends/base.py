@@ -39,6 +39,9 @@ class Piece(NamedTuple):
     task_bytes: int  # the most memory that one task takes
     most: int = sys.maxsize  # the limit on the tasks in one table of records
     parallel_nodes: int = 0  # the nodes of each task, or 0 if some step of it is left to a single thread
+    # For tasks that a time limit ends, whose times therefore say nothing of a processor's speed. It is told the two
+    # ranges of tasks that are about to run side by side.
+    timed_sides: Callable[[range, range], None] | None = None
 
 
 # Runs a piece's tasks from a start up to a stop on a processor. If it fails, it must have changed nothing that it

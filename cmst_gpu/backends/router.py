@@ -96,7 +96,8 @@ class _DeviceShare:
         except Exception as error:  # Whatever it is, the cores will show whether the device is to blame.
             self.failure = cause_of(error)
             return
-        pace.device_took(time.perf_counter() - began, tasks.works, self._lanes.blocks)
+        if tasks.piece.timed_sides is None:
+            pace.device_took(time.perf_counter() - began, tasks.works, self._lanes.blocks)
 
     def _run_chunk(self, processor: Processor, start: int, stop: int) -> None:
         self._tasks.run(processor, start, stop)
@@ -222,7 +223,8 @@ class Router:
         began = time.perf_counter()
         tasks.run_on(self._cores)
         seconds = time.perf_counter() - began
-        if tasks.size >= lanes.threads:  # Fewer tasks say little about a full batch.
+        # Fewer tasks say little about a full batch.
+        if tasks.size >= lanes.threads and tasks.piece.timed_sides is None:
             lanes.pace.cores_took(seconds, tasks.works, lanes.threads)
         return seconds
 
@@ -230,6 +232,8 @@ class Router:
         """Runs the first tasks on the cores and the rest on the device. The cores then run what it has left undone."""
         boundary = batch.start + cores_count
         share = _DeviceShare(device, batch.between(boundary, batch.stop), batch, lanes)
+        if batch.piece.timed_sides is not None:
+            batch.piece.timed_sides(range(batch.start, boundary), range(boundary, batch.stop))
 
         def run_cores_share() -> None:
             self._run_on_cores(batch.between(batch.start, boundary), lanes)

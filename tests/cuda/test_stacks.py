@@ -1,6 +1,8 @@
 """Stacks on a GPU: the same bits as on the cores, and arrays that stay on their device."""
 
 import sys
+import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,8 +10,10 @@ from support.oracles import random_instance
 
 import cmst_gpu as cmst
 from cmst_gpu import backends
+from cmst_gpu._util.clock import Clock
 from cmst_gpu.bounding.stacks.models import Relaxation
 from cmst_gpu.bounding.stacks.needs import kernels_for
+from cmst_gpu.bounding.stacks.time_shares import TimeShares
 from cmst_gpu.selftest import calls, comparison
 
 POINTS = np.random.default_rng(0).random((5, 14, 2))
@@ -98,3 +102,36 @@ def test_a_stack_too_large_for_the_device_is_halved(quick_gpu, monkeypatch):
     batch = cmst.InstanceBatch(COSTS, 4)
     found, expected = (cmst.bound(batch, "lg4", backend=name) for name in ("cuda", "cpu"))
     assert refused and list(map(essence, found)) == list(map(essence, expected))
+
+
+@pytest.mark.parametrize("function", [cmst.solve, partial(cmst.heuristic, method="lagrangian")])
+def test_searches_and_heuristics_run_on_the_device_of_their_batch(quick_gpu, function):
+    machine = quick_gpu(devices=2)
+    with sys.modules["cupy"].cuda.Device(1):
+        batch = cmst.InstanceBatch.from_points(sys.modules["cupy"].asarray(POINTS[:2]), 4)
+    assert np.isfinite(function(batch, backend="cuda").upper_bound).all()
+    assert {launch.device for launch in machine.launches} == {1}
+    with pytest.raises(cmst.CmstError, match="the array is on cuda:1"):
+        function(batch, backend="cpu")
+
+
+def test_a_large_instance_is_evaluated_on_the_device_of_its_vector(quick_gpu):
+    quick_gpu(devices=2)
+    instance = cmst.generate(1100, 5)
+    with sys.modules["cupy"].cuda.Device(1):
+        vector = sys.modules["cupy"].asarray(np.ones(1100))
+    assert cmst.evaluate(instance, "lg2", vector).value.get() == cmst.evaluate(instance, "lg2", np.ones(1100)).value
+
+
+def test_a_short_timed_call_under_auto_does_not_look_for_a_gpu(monkeypatch):
+    monkeypatch.setattr(backends.gpu, "cupy_is_installed", lambda: True)
+    monkeypatch.setattr(backends.gpu, "find", None)
+    assert cmst.bound(cmst.InstanceBatch(COSTS, 4), "lg4", time_limit=60, threads=1).iterations.all()
+
+
+def test_stacks_side_by_side_have_their_time_together(monkeypatch):
+    monkeypatch.setattr(time, "perf_counter", lambda: 0.0)
+    shares = TimeShares(Clock(100), waiting=50)
+    shares.run_side_by_side(range(10), range(10, 25))
+    limits = [shares.clock_for(members).limit for members in (range(5), range(5, 10), range(10, 25), range(25, 30))]
+    assert limits == pytest.approx([25, 50, 50, 10])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from ..._util.arrays import Ints
 from ...backends.base import Backend
-from ...backends.cuda import WAVES
 from ...backends.pace import BLOCK_SLOWDOWN
 from ...backends.rows import COPY_KERNEL
 from ...heuristics import annealing
@@ -21,9 +20,9 @@ from .tuning import BYTES_PER_CELL
 
 
 def kernels_for(plan: Plan) -> tuple[str, ...]:
-    """Returns the kernels that nearly every stack with this plan launches. Any other is compiled when it is needed."""
+    """Returns the kernels that a stack with this plan may launch, but for the rare iterations in float64."""
     kernels = [SURVEY_KERNEL, OFFER_KERNEL, START_KERNEL, SNAPSHOT_KERNEL, COPY_KERNEL]
-    for relaxation in (opening_of(plan), plan[0]):
+    for relaxation in (opening_of(plan), *plan):
         pattern = relaxation.pattern()
         kernels += [f"evaluate_{pattern.kernel}", f"ascend_{pattern.kernel}_float32"]
         if pattern.families:
@@ -42,5 +41,8 @@ def working_bytes(members: Members, plan: Plan) -> Ints:
 
 
 def cores_worth(backend: Backend) -> float:
-    """Returns the number of cores that would do as much as the backend, if it has enough problems."""
-    return max(backend.threads, backend.lanes() / (WAVES * BLOCK_SLOWDOWN))
+    """Returns the number of cores that would do as much as the backend, if it has enough problems.
+
+    Under `auto` a device counts only while it takes most of the work, so asking loads nothing.
+    """
+    return max(backend.threads, backend.node_batch / BLOCK_SLOWDOWN)

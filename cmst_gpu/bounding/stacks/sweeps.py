@@ -27,6 +27,7 @@ from .plans import Plan, likeliest_plan, opening_of, plans_for, suits_stacks
 from .results import StackResults, results_of
 from .run import STOP_REASONS, StackRun
 from .starts import Starts
+from .time_shares import TimeShares
 
 
 class Sweeps:
@@ -47,9 +48,9 @@ class Sweeps:
         self.unstacked: list[int] = []  # the instances that are left without a result
         # Those whose plan no stack can take, by index, each with the quick results that hold it and its row there.
         self.unfinished: dict[int, tuple[StackResults, int]] = {}
-        self._waiting = len(call.instances)  # that have yet to have their share of the time in this sweep
+        self._time = TimeShares(call.clock, len(call.instances))
         self._lacks_start = np.zeros(len(call.instances), bool)  # for want of time, as does its result
-        self._lock = threading.Lock()  # The cores and a device may each be running a stack.
+        self._reporting = threading.Lock()  # The cores and a device may each be running a stack.
 
     def results(self) -> Iterator[StackResults]:
         """Yields results as stacks end. A later result for an instance replaces an earlier one."""
@@ -89,10 +90,10 @@ class Sweeps:
     def _second_sweep(self, quick: list[_Quick]) -> Iterator[StackResults]:
         call = self._call
         open_rows = [np.flatnonzero(results.stop_reasons == STOP_REASONS.index("time_limit")) for results, _ in quick]
-        self._waiting = len(self.unstacked) + sum(len(rows) for rows in open_rows)
+        self._time.waiting = len(self.unstacked) + sum(len(rows) for rows in open_rows)
         for (results, seconds_each), rows in zip(quick, open_rows, strict=True):
-            if call.clock.remaining() <= tuning.MIN_SECOND_SHARE * seconds_each * self._waiting:
-                self._waiting -= len(rows)
+            if call.clock.remaining() <= tuning.MIN_SECOND_SHARE * seconds_each * self._time.waiting:
+                self._time.have_had(len(rows))
             elif len(rows):
                 members = Members.of(call.instances, results.indices[rows])
                 left_over = yield from self._whole_runs(members, results.as_starts().only(rows))
@@ -101,9 +102,7 @@ class Sweeps:
     def _whole_runs(self, members: Members, starts: Starts | None) -> Generator[StackResults, None, Flags]:
         """Runs each member's plan, and flags the members whose plan no stack can take."""
         call = self._call
-        seconds = call.clock.remaining()
-        if call.clock.limited and self._waiting > call.backend.threads:
-            seconds *= min(1.0, cores_worth(call.backend) / self._waiting)
+        seconds = call.clock.remaining() * min(1.0, cores_worth(call.backend) / self._time.waiting)
         # From its own multipliers a strong relaxation is ahead at once, however short the time.
         seconds_each = np.where(are_on_strong_relaxations(call.starts, members.indices), np.inf, seconds)
         is_left_over = np.ones(len(members), bool)
@@ -135,22 +134,22 @@ class Sweeps:
 
         def run(processor: Processor, first: int, end: int) -> None:
             rows = np.arange(first, end)
-            ended.append(self._run_stack(processor, members.only(rows), plan, _only(starts, rows), is_quick=is_quick))
-            with self._lock:
-                self._waiting -= len(rows)
+            clock = self._time.clock_for(range(first, end))
+            own_starts = _only(starts, rows)
+            ended.append(self._run_stack(processor, members.only(rows), plan, own_starts, clock, is_quick=is_quick))
+            self._time.have_had(len(rows))
 
         iterations = tuning.QUICK_ITERATIONS if is_quick else tuning.TYPICAL_ITERATIONS
         works = iterations * ModelStack(members, plan[0]).works
-        self._call.backend.share(Piece(kernels_for(plan), works, task_bytes), run)
+        timed_sides = self._time.run_side_by_side if self._call.clock.limited else None
+        self._time.begin_batch()
+        self._call.backend.share(Piece(kernels_for(plan), works, task_bytes, timed_sides=timed_sides), run)
         return ended
 
     def _run_stack(
-        self, processor: Processor, members: Members, plan: Plan, starts: Starts | None, *, is_quick: bool
+        self, processor: Processor, members: Members, plan: Plan, starts: Starts | None, clock: Clock, *, is_quick: bool
     ) -> StackResults:
         call = self._call
-        clock = call.clock
-        if clock.limited:
-            clock = clock.before(clock.remaining() * (1 - len(members) / self._waiting))
         anneals = not is_quick and bool(plan[0].pattern().families)
         networks = NetworkStack(processor, members, anneals=anneals)
         lacks_start = np.zeros(len(members), bool)
@@ -159,7 +158,7 @@ class Sweeps:
             own_starts, lacks_start = self._with_given_starts(members, plan, starts, clock, is_quick=is_quick)
         report = None if call.callback is None else self._report
         run = StackRun(networks, self._effort, clock, call.cutoffs[members.indices], report)
-        cells_left = self._waiting * int(members.sizes.max()) ** 2
+        cells_left = self._time.waiting * int(members.sizes.max()) ** 2
         chain = StackChain(run, plan, own_starts, may_take_stars=cells_left > tuning.MAX_LATE_GREEDY_CELLS)
         if is_quick:
             chain.run_quickly()
@@ -183,7 +182,7 @@ class Sweeps:
 
     def _report(self, progress: Progress) -> object:
         assert self._call.callback is not None
-        with self._lock:
+        with self._reporting:
             return self._call.callback(progress)
 
 

@@ -56,7 +56,7 @@ def test_a_start_from_any_other_instance_leaves_every_claim_true(seeds):
         second = first if seed % 2 else second
         old = random_instance(seed + 10_000, size=int(random.integers(5, 11)), feasible=True)
         instance = random_instance(seed)
-        start = cmst.bound(old, first, iterations=150, **ONE_CORE)
+        start = cmst.bound(old, first, iterations=300, **ONE_CORE)
         best = optimum_by_subsets(instance)
 
         result = cmst.bound(instance, second, start=start, iterations=int(random.choice([1, 60])), **ONE_CORE)

@@ -6,12 +6,13 @@ import re
 import subprocess
 import sys
 from collections import defaultdict
+from contextlib import nullcontext
 from itertools import product
 from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from emulated import emulation, hardware, launching, nvrtc, occupancy, stand_in
+from emulated import emulation, hardware, launching, nvrtc, occupancy, stand_in, wide_entries
 
 import cmst_gpu as cmst
 from cmst_gpu import _native, backends
@@ -178,8 +179,9 @@ def test_launch_arguments_match_the_ptx(emulate, wide):
         ptx, _ = nvrtc.compiled(entry, "sm_80")
         declared |= nvrtc.parameter_bits(ptx)
     machine = emulate(**{"shared_limit": stand_in.STATIC_SHARED} if wide else {})
-    for case in calls.every_case([3, 9], 1).values():
-        case(backends.select("cuda"))
+    with wide_entries.forced() if wide else nullcontext():
+        for case in calls.every_case([3, 9], 1).values():
+            case(backends.select("cuda"))
     assert {launch.kernel for launch in machine.launches} >= {
         name for name in declared if name.endswith(cuda_source.WIDE) == wide
     }

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from unittest.mock import patch
 
-from emulated import emulation, stand_in
+from emulated import emulation, stand_in, wide_entries
 
 from cmst_gpu import backends
 from cmst_gpu.backends import cuda_shape, cuda_source
@@ -47,10 +47,13 @@ def _main(sizes, wanted, mutation, most_threads, hardware):
     _mutated(mutation).start()
     cuda_shape.MAX_THREADS = cuda_shape.NODES_PER_BLOCK = most_threads  # so that a few nodes need several blocks
     sys.modules["cupy"] = stand_in.module(**hardware)
+    if hardware.get("shared_limit") == stand_in.STATIC_SHARED:
+        wide_entries.forced().start()
     for name, case in calls.every_case(sizes, 2).items():
         if name.startswith(wanted):
             assert comparison.agree(case(backends.select("cuda", 1)), case(comparison.reference())), f"{name} differs"
-    print(json.dumps({launch.kernel: launch.group_blocks for launch in stand_in.machine.launches}))
+    largest_last = sorted(stand_in.machine.launches, key=lambda launch: launch.group_blocks)
+    print(json.dumps({launch.kernel: launch.group_blocks for launch in largest_last}))
 
 
 if __name__ == "__main__":

@@ -96,4 +96,12 @@ def right_sides(network: Network, sets: CutTable, wanted: Ints) -> Ints:
     return sides
 
 
+def max_branches(network: Network, sets: CutTable) -> Ints:
+    """Returns for each set a number of branches that can surely hold its demands, so that no right side is larger."""
+    # When branches are filled one after another, each but the last is left only with less room than some demand needs.
+    least_fill = max(1, network.capacity - int(network.demands.max()) + 1)
+    overflow = np.maximum(sets.sums(network.demands) - network.capacity, 0)
+    return 1 - (-overflow // least_fill)  # rounded up
+
+
 BIN_PACKING = Family("bin-packing", Kind.SET, _inequality)

@@ -1,4 +1,4 @@
-"""Numbers the families of cuts, builds tables of their cuts, and turns those into the caller's terms and back."""
+"""Numbers the families of cuts, builds tables of their cuts, and turns those into the caller's terms."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from itertools import pairwise
 import numpy as np
 
 from .._util.arrays import Flags, Ints
-from .._util.validation import items_in, whole_number
 from ..core.loads import LoadGrid
 from ..core.network import Network
 from ..errors import CmstError
@@ -21,8 +20,6 @@ from .gouveia import GOUVEIA_24, GOUVEIA_25, GOUVEIA_26, GOUVEIA_27
 from .hall import HALL_MULTISTAR, HALL_ROOT_CUTSET, HALL_STAR
 from .malik_yu import MALIK_YU_1, MALIK_YU_2, MALIK_YU_3
 from .table import FAMILY, FIRST, INNER_ARCS, LISTED_ARCS, RHS, ROOT_ARCS, SECOND, CutTable
-
-MAX_PARAMETER = 2**31  # of a cut that a caller gives
 
 # The search's limits on the arcs into a set. Each holds at one search node only, so no candidate gives a valid row.
 BRANCHING = Family("branching", Kind.SET, lambda *_: None)
@@ -170,52 +167,3 @@ def renumbered_cuts(source_numbers: Ints, table: CutTable) -> tuple[Cut, ...]:
     node_lists = [members[start:end] for start, end in pairwise(starts)]
     parameters = zip(columns[FIRST], columns[SECOND], strict=True)
     return tuple(map(Cut, names, node_lists, parameters, columns[RHS]))
-
-
-def from_cuts(network: Network, loads: LoadGrid, cuts: Iterable[Cut]) -> CutTable:
-    """Returns a table of a caller's cuts, in their order. Raises CmstError for one that is not valid for the network.
-
-    It derives each right side anew, so that a cut from elsewhere cannot make a bound wrong.
-    """
-    source_of = network.to_internal(np.arange(network.instance.size))
-    rows = []
-    for index, cut in enumerate(items_in("cuts", cuts)):
-        name = f"cuts[{index}]"
-        if not isinstance(cut, Cut):
-            raise CmstError(f"{name} must be a Cut, not {cut!r}")
-        family = ARC_FAMILIES.get(cut.family) or family_named(cut.family)
-        candidate = _candidate_for(cut, name, family.kind, source_of)
-        inequality = None
-        if _has_suitable_nodes(network, family.kind, candidate):
-            inequality = family.inequality(network, loads, candidate)
-        if inequality is None:
-            raise CmstError(f"{name} is not a valid {cut.family} cut for this instance")
-        rows.append((family, candidate, inequality))
-    return table_of(rows)
-
-
-def _candidate_for(cut: Cut, name: str, kind: Kind, source_of: Ints) -> Candidate:
-    """Renumbers a caller's cut by `source_of`. Raises CmstError, with this name for it, if a number is out of range."""
-
-    def checked_node(node: object) -> int:
-        return whole_number(f"a node of {name}", node, 0, len(source_of) - 1)
-
-    if len(items_in(f"the parameters of {name}", cut.parameters)) > 2:
-        raise CmstError(f"{name} has more than two parameters")
-    given_nodes = {checked_node(node) for node in items_in(f"the nodes of {name}", cut.nodes)}
-    nodes = np.sort(source_of[np.fromiter(given_nodes, np.int64, len(given_nodes))])
-    if kind is Kind.ARC:
-        parameters = [int(source_of[checked_node(value)]) for value in cut.parameters]
-    else:
-        parameters = [whole_number(f"a parameter of {name}", value, 0, MAX_PARAMETER) for value in cut.parameters]
-    return Candidate(nodes, *parameters)
-
-
-def _has_suitable_nodes(network: Network, kind: Kind, candidate: Candidate) -> bool:
-    """Returns whether all its nodes are terminals, and it has some or none as its kind requires."""
-    nodes = candidate.nodes
-    if len(nodes) == 0:
-        return kind in (Kind.LOAD, Kind.ARC)
-    # The nodes are sorted, and the roots are the source 0 and those from the network's size on.
-    are_terminals = nodes[0] > 0 and nodes[-1] < network.size
-    return kind is not Kind.LOAD and are_terminals

@@ -19,7 +19,8 @@ from ..bounding.elimination import eliminated_arcs
 from ..classical.chandy_lo import chandy_lo
 from ..constraints.base import Shortcut
 from ..core.network import Network
-from ..cuts.families import FAMILIES, from_cuts
+from ..cuts.families import FAMILIES
+from ..cuts.given import from_cuts
 from ..errors import CmstError, NotApplicableError
 from ..heuristics.greedy import esau_williams
 from ..heuristics.incumbent import Incumbent

@@ -10,7 +10,8 @@ import numpy as np
 
 from .._util.arrays import Flags, Floats
 from .._util.validation import real_array
-from ..cuts.families import first_arc_cut, from_cuts, kind_counts, kinds_in_order
+from ..cuts.families import first_arc_cut, kind_counts, kinds_in_order
+from ..cuts.given import from_cuts
 from ..cuts.table import CutTable
 from ..errors import CmstError
 from ..results import Bound, Cut

@@ -16,8 +16,9 @@ from ..columns.residues import ColumnPrices, Residues
 from ..columns.search import Outcome, PartitionSearch
 from ..core.arcs import Arcs
 from ..core.network import Network
-from ..cuts.families import BRANCHING, from_cuts, is_branching, table_of, to_cuts
+from ..cuts.families import BRANCHING, is_branching, table_of, to_cuts
 from ..cuts.family import Candidate, Inequality
+from ..cuts.given import from_cuts
 from ..cuts.table import SENSE, CutTable
 from ..errors import FormatError
 from ..io.stored.documents import plain

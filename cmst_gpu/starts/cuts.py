@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._util.arrays import Flags, Floats, Ints, arc_keys, distinct, joined_ranges
+from .._util.arrays import Flags, Floats, Ints, joined_ranges
 from ..cuts import bin_packing, extended
-from ..cuts.families import MAX_PARAMETER, NUMBER, family_of, kinds_in_order, kinds_of, table_of
-from ..cuts.family import AT_LEAST, Candidate, Kind
-from ..cuts.table import COLUMNS, FAMILY, FIRST, RHS, SCALE, SECOND, SENSE, CutTable
+from ..cuts.families import NUMBER, family_of, kinds_in_order, kinds_of, table_of
+from ..cuts.family import Candidate, Kind
+from ..cuts.given import MAX_PARAMETER, derived_capacity_cuts, table_from_pairs
+from ..cuts.table import COLUMNS, FAMILY, FIRST, RHS, SECOND, CutTable
 from ..errors import CmstError
 from ..relaxations.model import Model
 from ..results import Cut
@@ -81,14 +82,7 @@ def _as_table(cuts: Sequence[Cut], size: int) -> CutTable:
         raise CmstError("start.cuts has a negative node, or a parameter out of its range")
     cut_of_member = np.arange(len(cuts)).repeat(sizes)
     is_kept = members < size
-    return _from_pairs(records, cut_of_member[is_kept], members[is_kept], size)
-
-
-def _from_pairs(records: Ints, cuts: Ints, members: Ints, size: int) -> CutTable:
-    """Returns a table from pairs of a cut's index and one of its members, which may come in any order or twice."""
-    cuts, members = np.divmod(distinct(arc_keys(size, cuts, members)), size)
-    starts = cuts.searchsorted(np.arange(len(records) + 1))
-    return CutTable(records, starts, members.astype(np.int32))
+    return table_from_pairs(records, cut_of_member[is_kept], members[is_kept], size)
 
 
 def _on_present_terminals(matching: Matching, table: CutTable) -> CutTable:
@@ -103,27 +97,16 @@ def _on_present_terminals(matching: Matching, table: CutTable) -> CutTable:
     copies = counts[table.members]
     members = terminals[joined_ranges(starts[table.members], copies)]
     cuts = np.arange(len(table)).repeat(table.sizes).repeat(copies)
-    return _from_pairs(table.records, cuts, members, matching.network.size)
+    return table_from_pairs(table.records, cuts, members, matching.network.size)
 
 
 def _capacity_cuts(matching: Matching, model: Model, earlier: PricedCuts) -> PricedCuts:
     """Derives bin-packing and extended cuts again, all at once, since a bound has hundreds of them."""
     table = _on_present_terminals(matching, earlier.table)
-    records = table.records
-    a = records[:, FIRST]
-    b = records[:, SECOND]
-    is_extended = records[:, FAMILY] == EXTENDED
-    is_plain = ~is_extended & (a == 0) & (b == 1)
-    is_extended &= extended.is_valid_ratio(a, b, model.loads.capacity) & model.layered
-
-    derived = records.copy()
-    derived[:, SENSE] = AT_LEAST
-    derived[:, SCALE] = b
-    derived[:, RHS] = bin_packing.right_sides(model.network, table, np.where(is_plain, records[:, RHS], 0))
-    demands = table.sums(model.loads.demands)
-    derived[is_extended, RHS] = extended.right_side(a[is_extended], b[is_extended], demands[is_extended])
-    cuts = PricedCuts(CutTable(derived, table.starts, table.members), earlier.prices)
-    is_valid = (is_plain | is_extended) & (table.sizes > 0)
+    table, is_valid = derived_capacity_cuts(model.network, model.loads, table, wanted=table.records[:, RHS])
+    if not model.layered:
+        is_valid &= table.records[:, FAMILY] != EXTENDED
+    cuts = PricedCuts(table, earlier.prices)
     return cuts if is_valid.all() else cuts.only(is_valid)
 
 

@@ -15,7 +15,8 @@ from support.sweeps import sweep
 import cmst_gpu as cmst
 from cmst_gpu.bounding.trees import TreeFinder
 from cmst_gpu.core.network import Network
-from cmst_gpu.cuts.families import FAMILIES, from_cuts
+from cmst_gpu.cuts.families import FAMILIES
+from cmst_gpu.cuts.given import from_cuts
 from cmst_gpu.relaxations import NAMES, build_model
 from cmst_gpu.starts.warm_start import warm_start
 

@@ -26,7 +26,7 @@ CAPACITY = 10
 VECTORS = 4096
 SPREAD = 0.01  # of each multiplier around a Bound's, as a share of it
 SINGLE_CALLS = 10  # in one timing, which is then too short for a busy machine to interrupt often
-SINGLE_TURNS = 100
+SINGLE_TURNS = 1500  # which last some seconds, and so outlast a slow spell of the machine
 TURNS = 5
 
 

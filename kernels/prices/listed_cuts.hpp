@@ -1,5 +1,6 @@
 // Cuts on an arc list. Each arc comes with the set cuts that it enters and the extended ones that it leaves.
 #pragma once
+#include "../cuts/cut_access.hpp"
 #include "../relaxations/chosen_arc.hpp"
 #include "cut_records.hpp"
 
@@ -101,7 +102,12 @@ template <class T> struct ListedCuts : CutRecords<T> {
     // for weighted cuts. Of the weights, only LIGHT can be negative.
     CMST_FN T min_entry_price(const Problem& problem, int node) const {
         T total = 0;
-        for_set_cuts_of(node, [&](int cut) { total += lesser(entry_price[cut], T(0)); });
+        for_set_cuts_of(node, [&](int cut) {
+            // Only feeders enter the set of all terminals. Its price can be as large as theirs, and would let a search
+            // rule out no arc.
+            const bool holds_every_terminal = cut_size(problem.cuts, cut) == problem.size - 1;
+            if (!holds_every_terminal) total += lesser(entry_price[cut], T(0));
+        });
         if (!weighted_count) return total;
         const CutWeights& weights = problem.cut_weights;
         CMST_ROLLED for (int i = weights.node_cut_starts[node]; i < weights.node_cut_starts[node + 1]; ++i) {

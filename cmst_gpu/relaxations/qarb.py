@@ -4,6 +4,7 @@ import numpy as np
 
 from .._util.arrays import Floats
 from ..constraints.base import Shortcut
+from ..core.arcs import Arcs
 from ..core.network import Network
 from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.extended import EXTENDED
@@ -32,8 +33,18 @@ def build(network: Network) -> Model:
 def from_flow_prices(model: Model, flow_prices: Floats) -> Floats:
     """Returns in-degree multipliers from LG_4's: the price of each terminal's demand, plus its cheapest priced arc."""
     network = model.network
-    unit = model.loads.unit
     arcs = network.every_arc() if model.lists_every_arc else network.near_arcs
+    arc_prices, demand_prices = priced_by_flow(model, arcs, flow_prices)
+    cheapest = np.full(network.size, np.inf)
+    np.minimum.at(cheapest, arcs.heads, arc_prices)
+    multipliers = np.where(cheapest < np.inf, cheapest, 0) + demand_prices
+    return multipliers[1:]
+
+
+def priced_by_flow(model: Model, arcs: Arcs, flow_prices: Floats) -> tuple[Floats, Floats]:
+    """Returns what each arc costs at its best load under LG_4's multipliers, and what each node's demand earns."""
+    network = model.network
+    unit = model.loads.unit
     potentials = np.concatenate(([0.0], flow_prices * unit))  # by node, for one unit of load
     demands = network.demands / unit
 
@@ -42,8 +53,4 @@ def from_flow_prices(model: Model, flow_prices: Floats) -> Floats:
     min_loads = demands[arcs.heads]
     max_loads = np.maximum(network.capacity / unit - demands[arcs.tails], min_loads)
     best_loads = np.where(slopes < 0, max_loads, min_loads)
-
-    cheapest = np.full(network.size, np.inf)
-    np.minimum.at(cheapest, arcs.heads, arcs.costs + slopes * best_loads)
-    multipliers = np.where(cheapest < np.inf, cheapest, 0) + potentials * demands
-    return multipliers[1:]
+    return arcs.costs + slopes * best_loads, potentials * demands

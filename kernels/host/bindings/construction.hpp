@@ -3,6 +3,7 @@
 #include "../construction/listed_greedy.hpp"
 #include "../construction/network.hpp"
 #include "../construction/shortest_paths.hpp"
+#include "../prices/arborescence_duals.hpp"
 #include "binding.hpp"
 
 #include "../../construction/greedy.hpp"
@@ -102,6 +103,19 @@ inline auto root_distances(Input<int, 1> tail_starts, Input<int, 1> heads, Input
     return to_array(::root_distances(size, tail_starts.data(), heads.data(), costs.data()));
 }
 
+// Returns the three arrays of ArborescenceDuals for arcs at these prices.
+inline auto arborescence_duals(Input<int, 1> tails, Input<int, 1> heads, Input<int, 1> head_starts,
+                               Input<int, 1> by_head, Input<double, 1> prices) {
+    CMST_TARGET::Problem problem{};
+    problem.size = int(head_starts.size()) - 1;
+    problem.arcs.tails = tails.data();
+    problem.arcs.heads = heads.data();
+    problem.arcs.head_starts = head_starts.data();
+    problem.arcs.by_head = by_head.data();
+    auto [duals, firsts, counts] = ::arborescence_duals(problem, prices.data());
+    return std::make_tuple(to_array(std::move(duals)), to_array(std::move(firsts)), to_array(std::move(counts)));
+}
+
 }  // namespace construction_bindings
 
 inline void bind_construction(nb::module_& module) {
@@ -115,4 +129,5 @@ inline void bind_construction(nb::module_& module) {
     module.def("listed_greedy", construction_bindings::listed_greedy);
     module.def("listed_prim", construction_bindings::listed_prim);
     module.def("root_distances", construction_bindings::root_distances);
+    module.def("arborescence_duals", construction_bindings::arborescence_duals);
 }

@@ -14,7 +14,16 @@ from common import CASES_80, Setup, heading, in_new_process, peak_megabytes, req
 
 import cmst_gpu as cmst
 
-LIMITS = {"1000": 15, "X-n1001-k43": 60, "Leuven1": 60, "Ghent1": 120, "Flanders1": 300, "100000": 600}
+LIMITS = {
+    "1000": 15,
+    "X-n1001-k43": 60,
+    "Leuven1": 60,
+    "Leuven2": 120,
+    "Ghent1": 120,
+    "Ghent2": 300,
+    "Flanders1": 300,
+    "100000": 600,
+}
 PEER_SECONDS = 60
 TURNS = 3  # of which the best time counts, since a machine's speed drifts
 CHECKED_ITERATIONS = 1000

@@ -12,11 +12,13 @@ from ..heuristics.tuning import ANNEAL_RATE
 from ..relaxations import build_model, gavish_step, lg4, qarb
 from ..relaxations.dual import Dual
 from ..relaxations.model import Model
+from ..relaxations.subtour_start import subtour_start
 from ..starts.warm_start import COLD, WarmStart
 from . import tuning
 from .coroutines import Coroutine, OnHost, Request
 from .first_bounds import first_bounds, tree_bound
 from .floor import Floor
+from .momentum import stable_step
 from .run import Run
 from .stalls import Levelling
 
@@ -105,25 +107,33 @@ class Chain:
     def _without_floor(self, models: Sequence[Model], start: Dual | None) -> Coroutine:
         """Runs the models whatever their progress, after a warm-up with LG_4 if they need one."""
         flows = None
+        step_factor = 1.0
         if self._needs_warm_up(models, start):
             flows = self._flows(start)
             yield from self.run.optimise(flows, tuning.WARM_UP, self._warm_up_iterations(flows))
-        yield from self._climb(models, start, flows)
+        elif self._gains_from_a_probe(models, start):
+            floor = self._floor(start)
+            yield from floor.probe(as_start=True)
+            flows = floor.dual if floor.is_good_start else None
+            step_factor = floor.step_factor
+        yield from self._climb(models, start, flows, step_factor)
 
     def _with_floor(self, models: Sequence[Model], start: Dual | None) -> Coroutine:
         """Puts the strong relaxation on trial against LG_4. If it stalls, LG_4 gets its time."""
         run = self.run
-        floor = Floor(run, self._flows(start))
+        floor = self._floor(start)
         needs_warm_up = self._needs_warm_up(models, start)
+        gains_from_a_probe = self._gains_from_a_probe(models, start)
         is_floor_cheap = models[0].work >= tuning.PROBE_WORK_RATIO * floor.dual.model.work
         if self.network.size > tuning.MOMENTUM_NODES or is_floor_cheap:
-            yield from floor.probe()
+            yield from floor.probe(as_start=gains_from_a_probe)
         if needs_warm_up and not floor.dual.completed:
             yield from floor.warm_up(self._warm_up_iterations(floor.dual))
 
         trial = floor.trial(must_climb=not _is_for(start, models))
-        flows = floor.dual if needs_warm_up else None
-        yield from run.watched(trial, self._climb(models, start, flows))
+        goes_on_from_floor = needs_warm_up or (gains_from_a_probe and floor.is_good_start)
+        flows = floor.dual if goes_on_from_floor else None
+        yield from run.watched(trial, self._climb(models, start, flows, floor.step_factor))
         if trial.is_passed or run.reason_to_stop():
             return
 
@@ -141,7 +151,7 @@ class Chain:
         """Tries the models again from LG_4's best multipliers. If they fail, LG_4 gets cuts, which add a little."""
         run = self.run
         trial = floor.trial(must_climb=False)
-        yield from run.watched(trial, self._climb(models, None, floor.dual, cautious=True))
+        yield from run.watched(trial, self._climb(models, None, floor.dual, tuning.CAUTIOUS_STEP_FACTOR))
         if trial.is_passed or run.reason_to_stop():
             return
 
@@ -152,25 +162,20 @@ class Chain:
         yield from run.watched(Levelling(clock, min_gain_share=0.0), cycles)
 
     def _climb(
-        self, models: Sequence[Model], start: Dual | None, flows: Dual | None, *, cautious: bool = False
+        self, models: Sequence[Model], start: Dual | None, flows: Dual | None, step_factor: float = 1.0
     ) -> Coroutine:
         """Optimises the models that get a turn, each from `start` if that fits it, or else from `flows`.
 
-        With `cautious` a momentum ascent begins with shorter steps.
+        `step_factor` is for a momentum ascent from `flows`, as in `stable_step`.
         """
-        first_step = tuning.CAUTIOUS_MOMENTUM_STEP if cautious else tuning.FIRST_MOMENTUM_STEP
         iterations = self._cycle_iterations(models[0])
         for model in self._turns(models, start):
-            if start is not None and _is_for(start, [model]):
-                dual = start
-                momentum_step = tuning.RESUMED_MOMENTUM_STEP
-            else:
-                dual = self._start_from_flows(flows, model)
-                momentum_step = first_step
+            own_start = start if _is_for(start, [model]) else None
             if self.run.uses_momentum(model):
-                yield from self.run.momentum_ascent(dual, momentum_step)
+                dual, step = self._momentum_start(model, own_start, flows, step_factor)
+                yield from self.run.momentum_ascent(dual, step)
             else:
-                yield from self._cycles(dual, iterations)
+                yield from self._cycles(own_start or self._start_from_flows(flows, model), iterations)
             if self.run.reason_to_stop():
                 return
 
@@ -247,8 +252,26 @@ class Chain:
     # Where the problems start.
 
     def _needs_warm_up(self, models: Sequence[Model], start: Dual | None) -> bool:
-        """Returns whether LG_4 should run first. A momentum ascent does as well from the radial prices."""
+        """Returns whether LG_4 should run briefly first. A momentum ascent gains only from a longer probe."""
         return models[0].prices_nodes and not self.run.uses_momentum(models[0]) and not _is_for(start, models)
+
+    def _gains_from_a_probe(self, models: Sequence[Model], start: Dual | None) -> bool:
+        """Returns whether a momentum ascent is to run that could start at LG_4's value, and has no start of its own."""
+        is_large = self.network.size > tuning.MOMENTUM_NODES
+        is_plain = self.network.allows(Shortcut.FLOW_MODELS)
+        return is_large and is_plain and self.run.uses_momentum(models[0]) and not _is_for(start, models)
+
+    def _momentum_start(
+        self, model: Model, start: Dual | None, flows: Dual | None, step_factor: float
+    ) -> tuple[Dual, float]:
+        """Returns the problem for a momentum ascent, and its first step."""
+        if start is not None:
+            return start, stable_step(model, tuning.RESUMED_MOMENTUM_STEP)
+        if flows is None:
+            # The radial prices lie so far below that short steps would never catch up.
+            return self._start_from_flows(None, model), tuning.FIRST_MOMENTUM_STEP
+        dual = subtour_start(model, flows) or self._start_from_flows(flows, model)
+        return dual, stable_step(model, tuning.FIRST_MOMENTUM_STEP, step_factor)
 
     def _cold_start(self, model: Model) -> Dual:
         """Returns a new problem of a model that prices flows or only cuts. Any flows get the radial prices."""
@@ -266,6 +289,10 @@ class Chain:
             rows = flows.model.node_rows
             flows.multipliers[:rows] = start.multipliers[:rows]
         return flows
+
+    def _floor(self, start: Dual | None) -> Floor:
+        flows = self._flows(start)
+        return Floor(self.run, flows, is_warm=flows is start)
 
     def _start_from_flows(self, flows: Dual | None, model: Model) -> Dual:
         """Returns a new problem of the model, with multipliers that follow from LG_4's, or from the radial prices."""

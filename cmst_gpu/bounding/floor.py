@@ -14,21 +14,28 @@ from .stalls import Levelling, Trial
 class Floor:
     """The ascent of LG_4 in one run, which can be paused for a stronger relaxation and taken up again."""
 
-    def __init__(self, run: Run, dual: Dual) -> None:
+    def __init__(self, run: Run, dual: Dual, *, is_warm: bool) -> None:
+        """`is_warm` says that the multipliers are those of an earlier result."""
         self.run = run
         self.dual = dual
         self.is_level = False  # whether its last ascent stopped gaining, rather than ran out of time or iterations
+        self._is_warm = is_warm
         self._best = -math.inf
         self._recent_gain = math.inf
 
-    def probe(self) -> Coroutine:
-        """Runs a short ascent, which shows what a stronger relaxation has to beat. It is skipped if time is short."""
+    def probe(self, *, as_start: bool) -> Coroutine:
+        """Runs a short ascent, which shows what a stronger relaxation has to beat. It is skipped if time is short.
+
+        With `as_start` a momentum ascent is to go on from it.
+        """
         run = self.run
+        is_essential = as_start and self._has_long_branches
+        time_share = tuning.LONG_PROBE_TIME_SHARE if is_essential else tuning.PROBE_TIME_SHARE
         # Each value takes a pass over all arcs, and a few values tell nothing.
         seconds_needed = tuning.PROBE_PASSES * tuning.PASS_SECONDS_PER_NODE * run.network.size
-        if seconds_needed <= tuning.PROBE_TIME_SHARE * run.clock.remaining():
+        if seconds_needed <= time_share * run.clock.remaining():
             iterations = run.share_of_iterations(tuning.PROBE_ITERATIONS)
-            yield from self._ascend(tuning.PROBE_TIME_SHARE, tuning.PROBE_MIN_GAIN, iterations, tuning.FIRST_STEP)
+            yield from self._ascend(time_share, tuning.PROBE_MIN_GAIN, iterations, tuning.FIRST_STEP)
 
     def warm_up(self, iterations: int) -> Coroutine:
         """Runs a very short ascent, which only gives a stronger relaxation its start."""
@@ -49,6 +56,26 @@ class Floor:
         gap = self.run.optimum_ceiling - self._best
         gain_to_come = min(tuning.GAINS_TO_COME * self._recent_gain, tuning.MAX_GAIN_TO_COME * gap)
         return self._best + gain_to_come
+
+    @property
+    def _has_long_branches(self) -> bool:
+        """Whether a momentum ascent from the radial prices is likely to diverge, so that it depends on LG_4."""
+        return self.run.network.terminals_per_branch > tuning.LONG_BRANCH_TERMINALS
+
+    @property
+    def _is_settled(self) -> bool:
+        """Whether the multipliers are near their best. An earlier result's stay so, even if the probe has to stop."""
+        return self.is_level or (self._is_warm and self.dual.completed > 0)
+
+    @property
+    def is_good_start(self) -> bool:
+        """Whether a momentum ascent should go on from here. Early on, LG_4 gives it less than the radial prices do."""
+        return self._is_settled or (self._has_long_branches and self.dual.completed > 0)
+
+    @property
+    def step_factor(self) -> float:
+        """The factor on that ascent's stable step. The more LG_4 has yet to gain, the further its steps must go."""
+        return 1.0 if self._is_settled else tuning.UNFINISHED_STEP_FACTOR
 
     def trial(self, *, must_climb: bool) -> Trial:
         """Returns a trial that begins now, in which the relaxation that runs next has to pass `expected_value`."""

@@ -17,6 +17,15 @@ def iteration_seconds(model: Model) -> float:
     return model.work / tuning.KERNEL_RATE
 
 
+def stable_step(model: Model, wanted: float, factor: float = 1.0) -> float:
+    """Returns the wanted first step, but at most `factor` times the one that suits the length of the branches.
+
+    A branch can repeat its most profitable cycle until it is full. So an error in a few multipliers costs the bound in
+    proportion to the terminals of a branch, and beyond some length of step the errors feed one another.
+    """
+    return min(wanted, factor * tuning.STABLE_MOMENTUM_STEP / model.network.terminals_per_branch)
+
+
 def momentum_clock(model: Model, run_clock: Clock, time_share: float) -> Clock:
     """Returns the clock for one ascent: this share of the time left, or a larger one if iterations are slow."""
     seconds = iteration_seconds(model)
@@ -35,6 +44,7 @@ class MomentumSchedule:
         self, model: Model, first_step: float, clock: Clock, first_iteration: int, iteration_limit: int | None
     ) -> None:
         self._first_step = first_step
+        self._last_step = min(tuning.LAST_MOMENTUM_STEP, first_step / tuning.MIN_MOMENTUM_DECAY)
         self._clock = clock
         self._first_iteration = first_iteration
         usual_iterations = tuning.TIMED_MOMENTUM_ITERATIONS if clock.limited else tuning.MOMENTUM_ITERATIONS
@@ -57,7 +67,7 @@ class MomentumSchedule:
     def _steer(self, earlier_iterations: int, reserve: float, schedule: Schedule, progress: IntervalProgress) -> Course:
         """Returns whether the ascent's one problem goes on, with the separation and the step of its next round."""
         done = self.share_done(earlier_iterations + progress.iterations.item(), reserve)
-        total_decay = tuning.LAST_MOMENTUM_STEP / self._first_step
+        total_decay = self._last_step / self._first_step
         step = self._first_step * math.pow(total_decay, min(done, 1))
         separating = done < tuning.SEPARATING_SHARE
         extending = done > self._extending_from

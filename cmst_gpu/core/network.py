@@ -86,6 +86,11 @@ class Network:
         return prices
 
     @property
+    def terminals_per_branch(self) -> float:
+        """The mean length of a branch, in a tree that has as few branches as the capacity allows."""
+        return (self.size - 1) / self.min_branches
+
+    @property
     def exact_loads(self) -> LoadGrid:
         return LoadGrid(self.demands, self.capacity)
 

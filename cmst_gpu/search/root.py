@@ -9,6 +9,7 @@ import numpy as np
 from ..backends.stopwatch import host_job
 from ..bounding.chain import Chain
 from ..bounding.coroutines import Coroutine, OnHost
+from ..bounding.momentum import stable_step
 from ..bounding.tuning import CUTTING, RESUMED_MOMENTUM_STEP
 from ..cuts.primal import Primal
 from ..heuristics.tuning import ANNEAL_RATE, MAX_COOLING_WORK, STALE_COOLINGS, UNTIMED_COOLING_WORK, WHOLE_NODES
@@ -50,7 +51,7 @@ def until_listable(search: Search, dual: Dual) -> Coroutine:
     root = search.root
     while not _can_list_arcs(search) and not search.status():
         if root.uses_momentum(search.model):
-            yield from root.momentum_ascent(dual, RESUMED_MOMENTUM_STEP)
+            yield from root.momentum_ascent(dual, stable_step(search.model, RESUMED_MOMENTUM_STEP))
         else:
             yield from root.optimise(dual, CUTTING, tuning.ROOT_ITERATIONS, tuning.ROOT_STEP)
         _rewire(search)

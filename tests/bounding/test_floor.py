@@ -31,9 +31,11 @@ def finished(monkeypatch):
 
 @pytest.fixture
 def diverging(monkeypatch):
-    """Steps that are too long even on the second trial, as they are on thousands of nodes."""
-    for step in ("FIRST_MOMENTUM_STEP", "CAUTIOUS_MOMENTUM_STEP", "LAST_MOMENTUM_STEP"):
+    """Steps that are too long even on the second trial."""
+    for step in ("FIRST_MOMENTUM_STEP", "LAST_MOMENTUM_STEP"):
         monkeypatch.setattr(tuning, step, 0.3)
+    monkeypatch.setattr(tuning, "STABLE_MOMENTUM_STEP", math.inf)
+    monkeypatch.setattr(tuning, "MIN_MOMENTUM_DECAY", 1)
     monkeypatch.setattr(tuning, "TRIAL_ITERATIONS", 100)
 
 
@@ -75,6 +77,8 @@ def test_a_search_still_closes_its_root_after_a_failed_trial(finished, monkeypat
 @pytest.mark.slow
 def test_a_second_trial_with_shorter_steps_can_pass_lg4(plain, finished, monkeypatch):
     monkeypatch.setattr(tuning, "FIRST_MOMENTUM_STEP", 3.0)
+    monkeypatch.setattr(tuning, "STABLE_MOMENTUM_STEP", 100.0)
+    monkeypatch.setattr(tuning, "CAUTIOUS_STEP_FACTOR", 0.001)
     monkeypatch.setattr(tuning, "TRIAL_ITERATIONS", 400)
     result = cmst.bound(FAR_ROOT)
     assert finished and result.relaxation == "qarb" and result.lower_bound > plain

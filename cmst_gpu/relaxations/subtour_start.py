@@ -58,7 +58,8 @@ def _worthwhile_cycles(network: Network, duals: Floats, counts: Indices) -> Ints
     """Returns the groups that become cuts: as many cycles as fit, of the largest duals for their size."""
     cycles = np.arange(network.size, len(duals))
     has_price = duals[cycles] > MIN_DUAL * network.cost_scale
-    cycles = cycles[has_price & (counts[cycles] <= MAX_MEMBERS)]
+    max_members = min(MAX_MEMBERS, network.size - 2)  # The set of all terminals has its own cut.
+    cycles = cycles[has_price & (counts[cycles] <= max_members)]
     best_first = cycles[np.argsort(-duals[cycles] / counts[cycles], kind="stable")]
     fits = counts[best_first].cumsum() <= MAX_MEMBERS_PER_NODE * network.size
     return np.sort(best_first[fits])

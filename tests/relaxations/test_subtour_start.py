@@ -88,6 +88,15 @@ def test_the_start_pays_for_all_of_the_last_feeder_from_a_far_root():
     assert certify(one_core(), [start])[0].value > value + 0.9 * missing_branches * network.feeder_costs[1:].min()
 
 
+def test_the_feeders_are_not_priced_twice_where_all_terminals_form_a_cycle():
+    network = Network(long_branches("far"))
+    flows = Dual(build_model(network, "lg4"))
+    spanning_tree = certify(one_core(), [flows])[0].value
+    start = subtour_start.subtour_start(build_model(network, "qarb"), flows)
+    assert np.count_nonzero(start.cuts.sizes == TERMINALS) == 1
+    assert certify(one_core(), [start])[0].value > spanning_tree
+
+
 def test_the_cuts_keep_to_their_room_and_to_the_families_that_were_asked_for(monkeypatch):
     flows, _ = lg4_problem(long_branches("central"))
     network = flows.model.network

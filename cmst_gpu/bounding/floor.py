@@ -29,7 +29,7 @@ class Floor:
         With `as_start` a momentum ascent is to go on from it.
         """
         run = self.run
-        is_essential = as_start and self._has_long_branches
+        is_essential = as_start and self._cold_start_may_diverge
         time_share = tuning.LONG_PROBE_TIME_SHARE if is_essential else tuning.PROBE_TIME_SHARE
         # Each value takes a pass over all arcs, and a few values tell nothing.
         seconds_needed = tuning.PROBE_PASSES * tuning.PASS_SECONDS_PER_NODE * run.network.size
@@ -58,23 +58,23 @@ class Floor:
         return self._best + gain_to_come
 
     @property
-    def _has_long_branches(self) -> bool:
-        """Whether a momentum ascent from the radial prices is likely to diverge, so that it depends on LG_4."""
-        return self.run.network.terminals_per_branch > tuning.LONG_BRANCH_TERMINALS
+    def _cold_start_may_diverge(self) -> bool:
+        """Whether the branches are too long for a momentum ascent from the radial prices."""
+        return self.run.network.terminals_per_branch > tuning.MAX_COLD_START_TERMINALS
 
     @property
     def _is_settled(self) -> bool:
-        """Whether the multipliers are near their best. An earlier result's stay so, even if the probe has to stop."""
+        """Whether the multipliers are near their best: they have levelled off, or go on from an earlier result."""
         return self.is_level or (self._is_warm and self.dual.completed > 0)
 
     @property
     def is_good_start(self) -> bool:
         """Whether a momentum ascent should go on from here. Early on, LG_4 gives it less than the radial prices do."""
-        return self._is_settled or (self._has_long_branches and self.dual.completed > 0)
+        return self._is_settled or (self._cold_start_may_diverge and self.dual.completed > 0)
 
     @property
     def step_factor(self) -> float:
-        """The factor on that ascent's stable step. The more LG_4 has yet to gain, the further its steps must go."""
+        """The factor on the first step of a momentum ascent from here. Unsettled multipliers have further to go."""
         return 1.0 if self._is_settled else tuning.UNFINISHED_STEP_FACTOR
 
     def trial(self, *, must_climb: bool) -> Trial:

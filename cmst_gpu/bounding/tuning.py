@@ -47,8 +47,7 @@ LEVELLING_ITERATIONS = 500
 DIP_ITERATIONS = 2000  # after which an ascent that has not passed its first value counts as level
 PROBE_WORK_RATIO = 20  # a small network is probed only if a strong iteration takes so many of LG_4's
 PROBE_TIME_SHARE = 0.1
-LONG_PROBE_TIME_SHARE = 0.4  # where a momentum ascent on long branches is to go on from the probe
-LONG_BRANCH_TERMINALS = 25  # Branches are long if they have more terminals than this.
+LONG_PROBE_TIME_SHARE = 0.4  # where a momentum ascent needs the probe as its start
 PROBE_ITERATIONS = 2500
 PROBE_PASSES = 6  # over all arcs, which the probe's time must allow
 PROBE_MIN_GAIN = 0.03  # of the gap
@@ -78,9 +77,11 @@ MOMENTUM_NODES = 256  # above this `auto` takes it for q-arbs
 MOMENTUM = Schedule(round_length=50, averaging=0.02, method="momentum", tracking=True, new_cuts=0.25, idle_rounds=1)
 FIRST_MOMENTUM_STEP = 0.03
 RESUMED_MOMENTUM_STEP = 0.008  # the first step from the multipliers of an earlier ascent
-STABLE_MOMENTUM_STEP = 0.1  # divided by the terminals of a branch, the longest first step from a good start
-UNFINISHED_STEP_FACTOR = 3.0  # on that step, where LG_4 had no time to level off
-CAUTIOUS_STEP_FACTOR = 0.3  # on that step, in a second trial
+MAX_COLD_START_TERMINALS = 25  # to a branch. With more, an ascent from the radial prices tends to diverge.
+# From LG_4 or an earlier ascent, the first step is at most this divided by the terminals of a branch.
+STABLE_MOMENTUM_STEP = 0.1
+UNFINISHED_STEP_FACTOR = 3.0  # on that limit, where LG_4 had no time to level off
+CAUTIOUS_STEP_FACTOR = 0.3  # on that limit, in a second trial
 LAST_MOMENTUM_STEP = 0.001
 MIN_MOMENTUM_DECAY = 8  # the first step is at least so many times the last
 MOMENTUM_ITERATIONS = 2000  # of one ascent, when there is no limit of any kind

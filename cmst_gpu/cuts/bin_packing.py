@@ -98,10 +98,12 @@ def right_sides(network: Network, sets: CutTable, wanted: Ints) -> Ints:
 
 def max_branches(network: Network, sets: CutTable) -> Ints:
     """Returns for each set a number of branches that can surely hold its demands, so that no right side is larger."""
-    # When branches are filled one after another, each but the last is left only with less room than some demand needs.
+    # Fill branches one after another. A branch is closed only when the next demand does not fit, so it then holds at
+    # least `least_fill`. The last branch can hold a whole capacity.
     least_fill = max(1, network.capacity - int(network.demands.max()) + 1)
-    overflow = np.maximum(sets.sums(network.demands) - network.capacity, 0)
-    return 1 - (-overflow // least_fill)  # rounded up
+    beyond_last_branch = np.maximum(sets.sums(network.demands) - network.capacity, 0)
+    closed_branches = -(-beyond_last_branch // least_fill)  # rounded up
+    return closed_branches + 1
 
 
 BIN_PACKING = Family("bin-packing", Kind.SET, _inequality)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._util.arrays import Flags, Ints, arc_keys, distinct
+from .._util.arrays import Flags, Ints
 from .._util.validation import items_in, whole_number
 from ..core.loads import LoadGrid
 from ..core.network import Network
@@ -53,17 +53,10 @@ def derived_capacity_cuts(network: Network, loads: LoadGrid, table: CutTable, wa
     return CutTable(records, table.starts, table.members), is_valid
 
 
-def table_from_pairs(records: Ints, cuts: Ints, members: Ints, size: int) -> CutTable:
-    """Returns a table from pairs of a cut's index and one of its members, which may come in any order or twice."""
-    cuts, members = np.divmod(distinct(arc_keys(size, cuts, members)), size)
-    starts = cuts.searchsorted(np.arange(len(records) + 1))
-    return CutTable(records, starts, members.astype(np.int32))
-
-
 def _capacity_cuts_at_once(network: Network, loads: LoadGrid, cuts: list[Any], source_of: Ints) -> CutTable | None:
     """Reads valid bin-packing and extended cuts that are written as a Bound's are. Returns None if any cut is not.
 
-    A bound has hundreds of them, which take longer to read one by one than to evaluate for hundreds of vectors.
+    A bound has hundreds of them, and reading those one by one would take most of the set-up of `evaluate`.
     """
     if not cuts or not all(map(_is_usual_capacity_cut, cuts)):
         return None
@@ -80,8 +73,8 @@ def _capacity_cuts_at_once(network: Network, loads: LoadGrid, cuts: list[Any], s
     records = np.zeros((len(cuts), COLUMNS), np.int64)
     records[:, FAMILY] = [NUMBER[cut.family] for cut in cuts]
     records[:, FIRST : SECOND + 1] = parameters.reshape(-1, 2)
-    cut_of_member = np.arange(len(cuts)).repeat([len(nodes) for nodes in node_lists])
-    stated = table_from_pairs(records, cut_of_member, members, network.size)
+    cut_of_member = np.arange(len(cuts)).repeat([len(node_list) for node_list in node_lists])
+    stated = CutTable.from_pairs(records, cut_of_member, members, network.size)
     table, is_valid = derived_capacity_cuts(network, loads, stated, bin_packing.max_branches(network, stated))
     return table if is_valid.all() else None
 
@@ -97,8 +90,10 @@ def _as_whole_numbers(rows: list[tuple[int, ...]], most: int) -> Ints | None:
     entries = list(chain.from_iterable(rows))
     if set(map(type, entries)) != {int}:
         return None
-    values = set(entries)
-    return np.array(entries, np.int64) if min(values) >= 0 and max(values) <= most else None
+    distinct_entries = set(entries)  # of which there are far fewer
+    if min(distinct_entries) < 0 or max(distinct_entries) > most:
+        return None
+    return np.array(entries, np.int64)
 
 
 def _one_by_one(network: Network, loads: LoadGrid, cuts: list[Any], source_of: Ints) -> CutTable:

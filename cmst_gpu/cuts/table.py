@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import _native
-from .._util.arrays import Flags, Indices, Ints, joined_ranges
+from .._util.arrays import Flags, Indices, Ints, arc_keys, distinct, joined_ranges
 
 # The columns of a record, as in CutColumn in kernels/records.hpp. family.py says what their values mean.
 FAMILY = 0  # its number in families.py
@@ -41,6 +41,13 @@ class CutTable:
         starts = np.cumsum([0, *map(len, sets)])
         members = np.concatenate([np.empty(0, np.int32), *sets]).astype(np.int32)
         return CutTable(record_array, starts, members)
+
+    @staticmethod
+    def from_pairs(records: Ints, cuts: Ints, members: Ints, size: int) -> CutTable:
+        """Builds a table from pairs of a cut's index and a member below `size`. They may come in any order or twice."""
+        cuts, members = np.divmod(distinct(arc_keys(size, cuts, members)), size)
+        starts = cuts.searchsorted(np.arange(len(records) + 1))
+        return CutTable(records, starts, members.astype(np.int32))
 
     def __len__(self) -> int:
         return len(self.records)

@@ -15,7 +15,7 @@ from ..core.network import Network
 from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.families import NUMBER
 from ..cuts.family import MAX_MEMBERS
-from ..cuts.given import derived_capacity_cuts, table_from_pairs
+from ..cuts.given import derived_capacity_cuts
 from ..cuts.table import COLUMNS, FAMILY, SECOND, CutTable
 from .dual import Dual
 from .lg3 import root_degree_cut
@@ -37,18 +37,20 @@ def subtour_start(model: Model, flows: Dual) -> Dual | None:
     if arcs is None or BIN_PACKING not in model.families:
         return None
     arc_prices, demand_prices = priced_by_flow(model, arcs, flows.multipliers[: model.node_rows])
-    duals, firsts, counts = _native.arborescence_duals(arcs.tails, arcs.heads, *arcs.by_head, arc_prices)
+    duals, first_positions, counts = _native.arborescence_duals(arcs.tails, arcs.heads, *arcs.by_head, arc_prices)
     if not len(duals):
         return None
 
+    # The arrays are by group: first the nodes, and then the cycles. In one order of the terminals, each group's are
+    # consecutive.
     cycles = _worthwhile_cycles(network, duals, counts)
-    terminals_in_order = 1 + np.argsort(firsts[1 : network.size])
-    members = terminals_in_order[joined_ranges(firsts[cycles], counts[cycles])]
+    terminals_in_order = 1 + np.argsort(first_positions[1 : network.size])
+    members = terminals_in_order[joined_ranges(first_positions[cycles], counts[cycles])]
     dual = Dual(model, _cuts_on(model, members, counts[cycles]) + root_degree_cut(network))
     dual.multipliers[: model.node_rows] = (duals[: network.size] + demand_prices)[1:]
     dual.cut_multipliers[: len(cycles)] = duals[cycles]
-    # Flows pay for a fraction of the last branch, and a tree for all of it. That is worth about the cheapest feeder,
-    # which from a far root is more than short steps could add up to.
+    # LG_4 pays for only a fraction of the last feeder, and the cut on the root's degree charges the rest. Its best
+    # price is near the cheapest feeder's cost, which short steps would not reach if the root is far.
     dual.cut_multipliers[len(cycles) :] = max(0.0, network.feeder_costs[1:].min())
     dual.core = model.useful(arcs)
     return dual
@@ -71,6 +73,6 @@ def _cuts_on(model: Model, members: Ints, sizes: Indices) -> CutTable:
     records = np.zeros((len(sizes), COLUMNS), np.int64)
     records[:, FAMILY] = NUMBER[BIN_PACKING.name]
     records[:, SECOND] = 1
-    sets = table_from_pairs(records, np.arange(len(sizes)).repeat(sizes), members, network.size)
+    sets = CutTable.from_pairs(records, np.arange(len(sizes)).repeat(sizes), members, network.size)
     cuts, _ = derived_capacity_cuts(network, model.loads, sets, wanted=np.zeros(len(sizes), np.int64))
     return cuts

@@ -12,7 +12,7 @@ from .._util.arrays import Flags, Floats, Ints, joined_ranges
 from ..cuts import bin_packing, extended
 from ..cuts.families import NUMBER, family_of, kinds_in_order, kinds_of, table_of
 from ..cuts.family import Candidate, Kind
-from ..cuts.given import MAX_PARAMETER, derived_capacity_cuts, table_from_pairs
+from ..cuts.given import MAX_PARAMETER, derived_capacity_cuts
 from ..cuts.table import COLUMNS, FAMILY, FIRST, RHS, SECOND, CutTable
 from ..errors import CmstError
 from ..relaxations.model import Model
@@ -82,7 +82,7 @@ def _as_table(cuts: Sequence[Cut], size: int) -> CutTable:
         raise CmstError("start.cuts has a negative node, or a parameter out of its range")
     cut_of_member = np.arange(len(cuts)).repeat(sizes)
     is_kept = members < size
-    return table_from_pairs(records, cut_of_member[is_kept], members[is_kept], size)
+    return CutTable.from_pairs(records, cut_of_member[is_kept], members[is_kept], size)
 
 
 def _on_present_terminals(matching: Matching, table: CutTable) -> CutTable:
@@ -97,7 +97,7 @@ def _on_present_terminals(matching: Matching, table: CutTable) -> CutTable:
     copies = counts[table.members]
     members = terminals[joined_ranges(starts[table.members], copies)]
     cuts = np.arange(len(table)).repeat(table.sizes).repeat(copies)
-    return table_from_pairs(table.records, cuts, members, matching.network.size)
+    return CutTable.from_pairs(table.records, cuts, members, matching.network.size)
 
 
 def _capacity_cuts(matching: Matching, model: Model, earlier: PricedCuts) -> PricedCuts:

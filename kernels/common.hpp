@@ -25,6 +25,9 @@ constexpr int SUM_RUN = 1024;
 // Returns the length of a padded row of `count` entries.
 CMST_FN int padded(int count) { return (count + PADDING - 1) / PADDING * PADDING; }
 
+// Returns the length of a row of floats that only one thread reads, padded to what a GPU's thread reads at once.
+CMST_FN int short_padded(int count) { return (count + 3) / 4 * 4; }
+
 // Returns the number of words in a bit set of this many bits.
 CMST_FN int words_for(int bits) { return (bits + 63) / 64; }
 

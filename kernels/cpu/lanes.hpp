@@ -9,10 +9,19 @@
 #define CMST_CALLED CMST_STAGE
 #define CMST_ROLLED
 
+// Tells the compiler that no turn of the loop that follows reads what another writes.
+#ifdef __clang__
+#define CMST_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#else
+#define CMST_INDEPENDENT _Pragma("GCC ivdep")
+#endif
+
 // Repeats the statement that follows for each k below the K that is in scope.
 #define CMST_EACH_VECTOR CMST_UNROLLED for (int k = 0; k < K; ++k)
 
 namespace CMST_TARGET {
+
+constexpr int READ_AHEAD = 1;
 
 template <class T> CMST_FN T infinity() { return T(__builtin_inf()); }
 template <class T> CMST_FN T not_a_number() { return T(__builtin_nan("")); }
@@ -128,6 +137,22 @@ template <class T, int K> struct Span {
         return mask;
     }
 };
+
+// A span of one entry, for rows that are not padded to whole vectors. The compiler vectorises the loop over them.
+template <class T> struct OneEntry {
+    int first;
+
+    CMST_FN T fill(T x) const { return x; }
+    CMST_FN T load(const T* row) const { return row[first]; }
+    CMST_FN void store(T* row, T x) const { row[first] = x; }
+};
+
+template <class T, class F> CMST_FN void along(int length, F&& body) {
+    CMST_INDEPENDENT for (int first = 0; first < length; ++first) body(OneEntry<T>{first});
+}
+
+CMST_FN float choose(bool condition, float yes, float no) { return condition ? yes : no; }
+CMST_FN int in_any_lane(bool condition) { return condition; }
 
 // The entries in the shortest span: whole vectors, and whole bytes of a bit set.
 template <class T> constexpr int SHORTEST_SPAN = Simd<T>::width > 8 ? Simd<T>::width : 8;

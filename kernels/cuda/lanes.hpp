@@ -25,6 +25,9 @@
 
 namespace CMST_TARGET {
 
+// How many entries of a list a loop should read before it writes. A GPU's thread waits for reads that follow a write.
+constexpr int READ_AHEAD = 4;
+
 template <class T> CMST_FN T infinity() { return T(__int_as_float(0x7f800000)); }
 template <class T> CMST_FN T not_a_number();
 template <> CMST_FN float not_a_number<float>() { return __int_as_float(0x7fc00000); }
@@ -154,14 +157,27 @@ template <class T> struct WideSpan {
     }
 };
 
-// The values of one arc or node at PADDING consecutive loads, which one thread works on together.
+// Runs body(span) on this thread alone, over the first `length` entries of a row that `short_padded` has padded.
+// The spans must not depend on one another, and the last may reach into the padding.
+template <class T, class F> CMST_FN void along(int length, F&& body) {
+    CMST_ROLLED for (int first = 0; first < length; first += Lanes<T>::WIDTH) body(WideSpan<T>{first});
+}
+
+// Returns 1 if a condition on such a span holds in any of its lanes, and else 0.
+template <class Mask> CMST_FN int in_any_lane(const Mask& mask) {
+    int holds = 0;
+    CMST_UNROLLED for (const bool flag : mask.flags) holds |= flag;
+    return holds;
+}
+
+// The values of one arc or node at LOADS consecutive loads, which one thread works on together.
 // Each row that it takes has an entry for each of those loads, and is aligned as padded rows are.
-template <class T> struct LoadRun {
-    static constexpr int LENGTH = PADDING;
-    T values[PADDING];
+template <class T, int LOADS = PADDING> struct LoadRun {
+    static constexpr int LENGTH = LOADS;
+    T values[LENGTH];
 
     LoadRun() = default;
-    CMST_FN explicit LoadRun(T value) { CMST_UNROLLED for (int i = 0; i < PADDING; ++i) values[i] = value; }
+    CMST_FN explicit LoadRun(T value) { CMST_UNROLLED for (int i = 0; i < LENGTH; ++i) values[i] = value; }
 
     CMST_FN void add(const T* row) {
         add_spans([&](WideSpan<T> at) { return at.load(row); });
@@ -178,20 +194,20 @@ template <class T> struct LoadRun {
 
     // Keeps the lesser value at each load.
     CMST_FN void lower(const LoadRun& other) {
-        CMST_UNROLLED for (int i = 0; i < PADDING; ++i) values[i] = lesser(other.values[i], values[i]);
+        CMST_UNROLLED for (int i = 0; i < LENGTH; ++i) values[i] = lesser(other.values[i], values[i]);
     }
 
     // Sets the value to inf at each load whose bit is not set in `live`.
     CMST_FN void keep(Bits live) {
-        CMST_UNROLLED for (int i = 0; i < PADDING; ++i) values[i] = (live >> i) & 1 ? values[i] : infinity<T>();
+        CMST_UNROLLED for (int i = 0; i < LENGTH; ++i) values[i] = (live >> i) & 1 ? values[i] : infinity<T>();
     }
 
-    CMST_FN void store(T* row) const { CMST_UNROLLED for (int i = 0; i < PADDING; ++i) row[i] = values[i]; }
+    CMST_FN void store(T* row) const { CMST_UNROLLED for (int i = 0; i < LENGTH; ++i) row[i] = values[i]; }
 
   private:
     // Adds terms_at(span) to each span of the values.
     template <class F> CMST_FN void add_spans(F&& terms_at) {
-        CMST_UNROLLED for (int first = 0; first < PADDING; first += Lanes<T>::WIDTH) {
+        CMST_UNROLLED for (int first = 0; first < LENGTH; first += Lanes<T>::WIDTH) {
             const Lanes<T> terms = terms_at(WideSpan<T>{first});
             CMST_EACH_LANE values[first + k] += terms.entries[k];
         }

@@ -78,20 +78,23 @@ class Team {
     // Runs body(row, span) over the first `length` entries of `count` padded rows. The last span may reach into the
     // padding, and `row_minima` with the same length reads just as far.
     template <class T, class F> CMST_FN void grid(int count, int length, F&& body) const {
-        for_rows(count, [&](int row) { for_spans<T>(length, [&](WideSpan<T> at) { body(row, at); }); });
+        const auto run_share = [&](RowShare share) {
+            share.for_spans<T>(length, [&](WideSpan<T> at) { body(share.row, at); });
+        };
+        for_rows(count, length, run_share);
     }
 
     // Runs take(row, minimum) on one thread for each row, with the least body(row, span) as `argmin` finds it.
     template <class T, class F, class Take>
     CMST_FN void row_minima(int count, int length, F&& body, Take&& take) const {
-        for_rows(count, [&](int row) {
+        for_rows(count, length, [&](RowShare share) {
             LeastKey<T> least;
-            for_spans<T>(length, [&](WideSpan<T> at) {
-                const Lanes<T> values = body(row, at);
-                CMST_EACH_LANE least.offer(ordered(values.entries[k]), at.first + k);
+            share.for_spans<T>(length, [&](WideSpan<T> at) {
+                const Lanes<T> values = body(share.row, at);
+                CMST_EACH_LANE least.offer_next(ordered(values.entries[k]), at.first + k);
             });
-            least.fold();
-            if (lane() == 0) take(row, least.minimum());
+            least.fold(share.lanes);
+            if (share.exists && share.rank == 0) take(share.row, least.minimum());
         });
     }
 
@@ -126,10 +129,10 @@ class Team {
     template <class T, class F> CMST_FN void by_load(int count, int loads, T* table, int64 step, F&& piece_of) const {
         each(count, [&](int i) {
             const auto piece = piece_of(i);
-            CMST_ROLLED for (int first = 0; first < loads; first += PADDING) {
-                LoadRun<T> runs[1];
+            CMST_ROLLED for (int first = 0; first < loads; first += RUN_LOADS) {
+                LoadRun<T, RUN_LOADS> runs[1];
                 piece.fill(runs, first);
-                CMST_UNROLLED for (int offset = 0; offset < PADDING; ++offset) {
+                CMST_UNROLLED for (int offset = 0; offset < RUN_LOADS; ++offset) {
                     const int load = first + offset;
                     if (load < loads) table[load * step + i] = runs[0].values[offset];
                 }
@@ -149,17 +152,23 @@ class Team {
         sync();
         CMST_ROLLED for (int i = rank; i < stride; i += size) {
             const T value = T(body(Span<T>{i}));
-            least.offer(ordered(value), i);
+            least.offer_next(ordered(value), i);
         }
-        least.fold();
+        least.fold(WARP);
+        if (size == WARP) {
+            sync();
+            return least.minimum();
+        }
         if (lane() == 0) {
             warp_keys[rank / WARP] = least.key;
             warp_indices[rank / WARP] = least.index;
         }
         sync();
-        CMST_ROLLED for (int warp = 0; warp < size / WARP; ++warp) {
-            least.offer(typename LeastKey<T>::Key(warp_keys[warp]), warp_indices[warp]);
+        if (lane() < size / WARP) {
+            least.key = typename LeastKey<T>::Key(warp_keys[lane()]);
+            least.index = warp_indices[lane()];
         }
+        least.fold(WARP);
         return least.minimum();
     }
 
@@ -196,6 +205,26 @@ class Team {
     // Whether the operations hold their barriers.
     enum Mode { SYNCED, UNSYNCED };
 
+    static constexpr int RUN_LOADS = 8;      // that `by_load` fills at a time. Small capacities would waste more.
+    static constexpr int MIN_ROW_SHIFT = 2;  // At least 1 << this many threads share a row, so that reads coalesce.
+    static constexpr int WARP_SHIFT = 5;
+    static constexpr int MAX_ENTRIES_PER_LANE = 16;  // A longer row gets more threads, up to a warp.
+
+    // One thread's part in a row that neighbouring threads of its warp share.
+    struct RowShare {
+        int row;
+        bool exists;  // If not, the thread only takes part in its warp's shuffles.
+        int rank;     // among those threads
+        int lanes;    // how many they are
+
+        // Runs body(span) for this thread's spans of the row's first `length` entries.
+        template <class T, class F> CMST_FN void for_spans(int length, F&& body) const {
+            constexpr int width = Lanes<T>::WIDTH;
+            const int end = exists ? length : 0;
+            CMST_ROLLED for (int first = rank * width; first < end; first += lanes * width) body(WideSpan<T>{first});
+        }
+    };
+
     Mode mode;
     int rank;  // of this thread in the team
     int size;  // in threads
@@ -209,17 +238,19 @@ class Team {
     // Returns this thread's index in its warp.
     static CMST_FN int lane() { return int(threadIdx.x) % WARP; }
 
-    // Runs body(row) on one whole warp for each row.
-    template <class F> CMST_FN void for_rows(int count, F&& body) const {
+    // Runs body(RowShare) for each row, on whole warps. A row gets as many threads as leave enough for the other rows.
+    template <class F> CMST_FN void for_rows(int count, int length, F&& body) const {
         await_readers();
-        CMST_ROLLED for (int row = rank / WARP; row < count; row += size / WARP) body(row);
+        int shift = WARP_SHIFT;
+        const auto may_halve = [&] { return shift > MIN_ROW_SHIFT && length <= MAX_ENTRIES_PER_LANE << (shift - 1); };
+        while (count > size >> shift && may_halve()) --shift;
+        const int lanes = 1 << shift;
+        const int first_of_warp = (rank - lane()) >> shift;
+        CMST_ROLLED for (int first = first_of_warp; first < count; first += size >> shift) {
+            const int row = first + (lane() >> shift);
+            body(RowShare{row, row < count, lane() & (lanes - 1), lanes});
+        }
         sync();
-    }
-
-    // Runs body(span) for this thread's spans of the first `length` entries of a row that its warp shares.
-    template <class T, class F> static CMST_FN void for_spans(int length, F&& body) {
-        constexpr int width = Lanes<T>::WIDTH;
-        CMST_ROLLED for (int first = lane() * width; first < length; first += WARP * width) body(WideSpan<T>{first});
     }
 
     // A sum ends with no barrier, so the next operation that writes must first wait for it.

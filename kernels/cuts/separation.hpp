@@ -33,6 +33,7 @@ struct Separation {
           ranks(arena.table<int64>(candidate_count, 1)),
           scratch(task, searchers, arena),
           orders(arena.table<int>(candidate_count ? seeds : 0, task.separation.max_nodes)),
+          existing(arena.table<int>(candidate_count + 1, 1)),
           set_cut_hashes(arena.table<Bits>(candidate_count ? set_cuts : 0, 1)),
           group_starts(arena.table<int>(greater(set_cuts + candidate_count, int(task.size)) + 2, 1)),
           grouped(arena.table<int64>(set_cuts + candidate_count, 1)) {}
@@ -46,7 +47,8 @@ struct Separation {
         team.each(set_cuts + pool_cuts, [&](int i) { start_from_known_cut(task, i); });
         share_out<SetGrower>(team, task, seeds, [&](SetGrower& grower, int seed) { grow(task, grower, seed); });
         drop_repeats(team, grouping, Phase::UNMEASURED);
-        share_out<TabuSearch>(team, task, candidate_count, [&](TabuSearch& tabu, int i) { measure(task, tabu, i); });
+        share_out<TabuSearch>(team, task, list_existing(team),
+                              [&](TabuSearch& tabu, int job) { measure(task, tabu, existing[job]); });
         drop_repeats(team, grouping, Phase::MEASURED);
         rank_distinct(team, grouping, task);
     }
@@ -89,7 +91,8 @@ struct Separation {
     static constexpr double MAX_SCORE = 1e9;        // which keeps every rank above 0
 
     SearchScratch scratch;
-    int* orders;  // by seed, the nodes of its set in the order in which they joined
+    int* orders;    // by seed, the nodes of its set in the order in which they joined
+    int* existing;  // the indices of the candidates that exist, in any order; and at the end their number
     Bits* set_cut_hashes;
     // The results of Grouping::group, for `drop_repeats` and then for `rank_distinct`.
     int* group_starts;
@@ -165,10 +168,19 @@ struct Separation {
         grower.grow(node, int(settings.max_nodes), max_demand, random, order, best_by_class);
     }
 
+    // Fills `existing`, and returns their number. Most candidates do not exist, and would leave their threads idle.
+    CMST_FN int list_existing(const Team& team) const {
+        int* const count = existing + candidate_count;
+        team.once([&] { *count = 0; });
+        team.each(candidate_count, [&](int i) {
+            if (candidates[i].exists()) existing[team.next(count)] = i;
+        });
+        return *count;
+    }
+
     // Measures candidate i, improves it unless it is from the pool, and discards it unless it is violated enough.
     CMST_FN void measure(const RenewalTask& task, TabuSearch& tabu, int i) const {
         Candidate& set = candidates[i];
-        if (!set.exists()) return;
         tabu.measure(set, !is_from_pool(i));
         const bool violated = set.violation >= task.separation.min_violation;
         if (!violated) set.discard();

@@ -24,11 +24,10 @@ class SetGrower : public Searcher {
     // as they join. best_by_class[c] becomes the most violated cut that it met in class c, if any was promising.
     CMST_STAGE void grow(int node, int max_nodes, int64 max_demand, Random random, int* order,
                          Candidate* best_by_class) {
-        const int ratios = support.ratio_count;
-        for (int r = 0; r < ratios; ++r) {
-            left_sides[r] = 0;
-            right_sides[r] = 0;
-        }
+        along<float>(support.ratio_count, [&](auto at) CMST_LAMBDA {
+            at.store(left_sides, at.fill(0));
+            at.store(right_sides, at.fill(0));
+        });
         Packing packing{capacity};
         Bits hash = 0;
         int64 demand = 0;
@@ -73,9 +72,9 @@ class SetGrower : public Searcher {
     // Adds the node to the set and to each left side, and its links to the values of its neighbours outside.
     CMST_FN void join(int node, Random& random) {
         const int ratios = support.ratio_count;
-        float* __restrict__ const lefts = left_sides;
+        float* const lefts = left_sides;
         const float* const node_terms = support.terms_of(node);
-        for (int r = 0; r < ratios; ++r) lefts[r] += node_terms[r];
+        along<float>(ratios, [&](auto at) CMST_LAMBDA { at.store(lefts, at.load(lefts) + at.load(node_terms)); });
         slot_of[node] = IN_SET;
 
         const int end = support.link_ends[node];
@@ -83,7 +82,8 @@ class SetGrower : public Searcher {
             const Support::Link link = support.links[i];
             const float* const link_terms = support.terms_of(link);
             if (slot_of[link.node] == IN_SET) {
-                for (int r = 0; r < ratios; ++r) lefts[r] -= link_terms[r];
+                along<float>(ratios,
+                             [&](auto at) CMST_LAMBDA { at.store(lefts, at.load(lefts) - at.load(link_terms)); });
                 continue;
             }
             if (!slot_of[link.node] && has_free_slot()) take_slot(link.node, 0);
@@ -113,16 +113,18 @@ class SetGrower : public Searcher {
         const float* const modulus = support.modulus;
         const float* const inverse = support.inverse;
         const float* const lefts = left_sides;
-        float* __restrict__ const rights = right_sides;
-        float* __restrict__ const amounts = violations;
+        float* const rights = right_sides;
+        float* const amounts = violations;
         // This loop is branch-free, so that it vectorises.
         int any_exceeds = 0;
-        for (int r = 0; r < ratios; ++r) {
-            const float sum = rights[r] + node_residues[r];
-            rights[r] = sum - (sum >= modulus[r] ? modulus[r] : 0);
-            amounts[r] = rights[r] * inverse[r] - lefts[r];
-            any_exceeds |= amounts[r] > threshold;
-        }
+        along<float>(ratios, [&](auto at) CMST_LAMBDA {
+            const auto sum = at.load(rights) + at.load(node_residues);
+            const auto right = sum - choose(sum < at.load(modulus), at.fill(0), at.load(modulus));
+            const auto amount = right * at.load(inverse) - at.load(lefts);
+            at.store(rights, right);
+            at.store(amounts, amount);
+            any_exceeds |= in_any_lane(at.fill(threshold) < amount);
+        });
         // The right side of the plain cut comes from the packing instead.
         amounts[0] = float(packing.min_branches()) - lefts[0];
         if (any_exceeds || amounts[0] > threshold) {

@@ -17,6 +17,7 @@ struct Support {
 
     int size;
     int ratio_count;
+    int ratio_stride;   // of the rows by ratio, whose padding repeats the last ratio
     float* modulus;     // by ratio, b
     float* inverse;     // by ratio, 1 / b
     float* node_terms;  // [node][ratio]
@@ -28,31 +29,32 @@ struct Support {
     CMST_FN Support(const RenewalTask& task, Arena& arena)
         : size(task.separation.wanted ? int(task.size) : 0),
           ratio_count(int(task.separation.ratio_count)),
-          modulus(arena.vector<float>(ratio_count)),
-          inverse(arena.vector<float>(ratio_count)),
-          node_terms(arena.table<float>(size, ratio_count)),
-          link_terms(arena.table<float>(int64(MAX_MEAN_DEGREE) * size / 2, ratio_count)),
+          ratio_stride(short_padded(ratio_count)),
+          modulus(arena.vector<float>(ratio_stride)),
+          inverse(arena.vector<float>(ratio_stride)),
+          node_terms(arena.table<float>(size, ratio_stride)),
+          link_terms(arena.table<float>(int64(MAX_MEAN_DEGREE) * size / 2, ratio_stride)),
           link_starts(arena.table<int>(size + 2, 1)),
           link_ends(arena.table<int>(size, 1)),
           links(arena.table<Link>(size ? task.mean.max_count : 0, 2)),
           layers(size && ratio_count > 1 ? int(task.separation.load_capacity) + 1 : 1),
-          load_residues(arena.table<float>(layers, ratio_count)),
-          entering(arena.table<float>(layers, ratio_count)),
-          leaving(arena.table<float>(layers, ratio_count)),
+          load_residues(arena.table<float>(layers, ratio_stride)),
+          entering(arena.table<float>(layers, ratio_stride)),
+          leaving(arena.table<float>(layers, ratio_stride)),
           incidences(arena.table<int64>(size ? task.mean.max_count : 0, 2)),
           rows_taken(arena.vector<int>(1)),
           loads(task.separation.loads) {}
 
     // These three return a row that is indexed by ratio.
-    CMST_FN const float* terms_of(int node) const { return node_terms + int64(node) * ratio_count; }
-    CMST_FN const float* terms_of(Link link) const { return link_terms + int64(link.row) * ratio_count; }
+    CMST_FN const float* terms_of(int node) const { return node_terms + int64(node) * ratio_stride; }
+    CMST_FN const float* terms_of(Link link) const { return link_terms + int64(link.row) * ratio_stride; }
     // A residue is the node's part of a right side: -a times its demand on the grid of loads, mod b.
-    CMST_FN const float* residues_of(int node) const { return load_residues + layer_of(loads[node]) * ratio_count; }
+    CMST_FN const float* residues_of(int node) const { return load_residues + layer_of(loads[node]) * ratio_stride; }
 
     // Fills all tables from the mean solution. If that has too many links, its lightest pairs are left out.
     CMST_STAGE void build(const Team& team, const Grouping& grouping, const RenewalTask& task,
                           const MeanSolution& mean) const {
-        team.each(ratio_count, [&](int ratio) { tabulate(task, ratio); });
+        team.each(ratio_stride, [&](int column) { tabulate(task, column); });
         double min_weight = MIN_WEIGHT;
         while (list_links(team, grouping, task, mean, min_weight) > double(MAX_MEAN_DEGREE) * size) min_weight *= 2;
         team.once([&] { *rows_taken = 0; });
@@ -79,17 +81,18 @@ struct Support {
 
     CMST_FN int layer_of(int64 load) const { return int(lesser<int64>(load, layers - 1)); }
 
-    // Fills the ratio's entries of the tables that do not depend on the solution.
-    CMST_FN void tabulate(const RenewalTask& task, int ratio) const {
+    // Fills one column of the tables that do not depend on the solution.
+    CMST_FN void tabulate(const RenewalTask& task, int column) const {
+        const int ratio = lesser(column, ratio_count - 1);
         const int a = int(task.separation.ratios[2 * ratio]);
         const int b = int(task.separation.ratios[2 * ratio + 1]);
-        modulus[ratio] = float(b);
-        inverse[ratio] = 1 / float(b);
+        modulus[column] = float(b);
+        inverse[column] = 1 / float(b);
         for_remainders(a, b, layers, [&](int load, int rest) CMST_LAMBDA {
-            const int cell = load * ratio_count + ratio;
+            const int cell = load * ratio_stride + column;
             load_residues[cell] = float(rest ? b - rest : 0);
-            entering[cell] = ratio ? load_residues[cell] * inverse[ratio] : 1;
-            leaving[cell] = float(rest) * inverse[ratio];
+            entering[cell] = ratio ? load_residues[cell] * inverse[column] : 1;
+            leaving[cell] = float(rest) * inverse[column];
         });
     }
 
@@ -125,31 +128,33 @@ struct Support {
     // Writes the node's terms. Each link of which it is the lower end gets a row, and its terms too.
     CMST_STAGE void add_up_terms(const Team& team, const RenewalTask& task, const MeanSolution& mean, int node) const {
         const int ratios = ratio_count;
-        float* __restrict__ const node_row = node_terms + int64(node) * ratios;
-        for (int r = 0; r < ratios; ++r) node_row[r] = 0;
+        float* const node_row = node_terms + int64(node) * ratio_stride;
+        along<float>(ratios, [&](auto at) CMST_LAMBDA { at.store(node_row, at.fill(0)); });
         int link = link_starts[node] - 1;
         int previous = 0;
         for (int i = link_starts[node]; i < link_starts[node + 1]; ++i) {
             const int other = other_end_of(incidences[i]);
             const int pair = pair_of(incidences[i]);
-            const int first_cell = layer_of(MeanSolution::load_of(task.mean.keys[pair])) * ratios;
+            const int first_cell = layer_of(MeanSolution::load_of(task.mean.keys[pair])) * ratio_stride;
             const float weight = float(task.mean.weights[pair]);
             const float* const at_head = entering + first_cell;
             const float* const at_tail = leaving + first_cell;
             const bool is_tail = mean.starts[node] <= pair && pair < mean.starts[node + 1];
             const float* const at_node = is_tail ? at_tail : at_head;
-            for (int r = 0; r < ratios; ++r) node_row[r] += weight * at_node[r];
+            along<float>(ratios, [&](auto at) CMST_LAMBDA {
+                at.store(node_row, at.load(node_row) + at.load(at_node) * weight);
+            });
 
             const bool starts_link = other != previous;
             link += starts_link;  // branch-free
             previous = other;
             if (other < node) continue;
             if (starts_link) links[link].row = team.next(rows_taken);
-            float* __restrict__ const link_row = link_terms + int64(links[link].row) * ratios;
-            if (starts_link) {
-                for (int r = 0; r < ratios; ++r) link_row[r] = 0;
-            }
-            for (int r = 0; r < ratios; ++r) link_row[r] += weight * (at_head[r] + at_tail[r]);
+            float* const link_row = link_terms + int64(links[link].row) * ratio_stride;
+            if (starts_link) along<float>(ratios, [&](auto at) CMST_LAMBDA { at.store(link_row, at.fill(0)); });
+            along<float>(ratios, [&](auto at) CMST_LAMBDA {
+                at.store(link_row, at.load(link_row) + (at.load(at_head) + at.load(at_tail)) * weight);
+            });
         }
     }
 

@@ -54,6 +54,14 @@ class ThreadGroup {
         sync();
     }
 
+    template <class T, class F> CMST_FN void grid(int count, int length, F&& body) const {
+        sync();
+        const int first = share_start(count, rank);
+        const int end = share_start(count, rank + 1);
+        SingleThread{}.grid<T>(end - first, length, [&](int i, auto at) CMST_LAMBDA { body(first + i, at); });
+        sync();
+    }
+
     // A piece fills consecutive loads, but a row of the table holds one load of consecutive pieces. So PADDING pieces
     // at a time fill a block, which is then transposed into the table.
     template <class T, class F> CMST_FN void by_load(int count, int loads, T* table, int64 step, F&& piece_of) const {

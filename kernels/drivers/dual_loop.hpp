@@ -17,16 +17,16 @@ namespace CMST_TARGET {
 template <class Relaxation> struct DualLoopKernel : StepRules {
     using Task = AscentTask;
     Relaxation relaxation;
-    int count;      // of all multipliers
-    int node_rows;  // the multipliers that may have any sign. Those of the cuts follow, and are at least 0.
-    double* subgradient;
-    double* move;  // the direction of the last step, scaled by the spreads
+    int count;            // of all multipliers
+    int node_rows;        // the multipliers that may have any sign. Those of the cuts follow, and are at least 0.
+    double* subgradient;  // a table, since a GPU adds doubles atomically in one step only in global memory
+    double* move;         // the direction of the last step, scaled by the spreads
 
     CMST_FN DualLoopKernel(const AscentTask& task, Arena& arena)
         : relaxation(task, nullptr, arena),
           count(multiplier_count(task)),
           node_rows(int(task.node_rows)),
-          subgradient(arena.vector<double>(count)),
+          subgradient(arena.table<double>(1, count)),
           move(arena.vector<double>(count)) {}
 
     CMST_FN void run(const Team& team, AscentTask& task) {

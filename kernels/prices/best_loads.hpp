@@ -24,8 +24,8 @@ template <class T> struct BestLoads : LoadPrices<T> {
     CMST_STAGE double update(const Team& team, const Problem& problem, const double* multipliers) const {
         const double cut_constant = Pieces::update(team, multipliers + size - 1);
         team.each(size, [&](int node) {
-            T* __restrict__ tail_row = row(tail_pieces, node);
-            T* __restrict__ head_row = row(head_pieces, node);
+            T* const tail_row = row(tail_pieces, node);
+            T* const head_row = row(head_pieces, node);
             const T potential = node ? T(multipliers[node - 1]) : T(0);
             this->node_pieces(problem, node, potential, [&](int load, T as_tail, T as_head) {
                 tail_row[load] = as_tail;

@@ -149,18 +149,25 @@ template <class T> struct ListedCuts : CutRecords<T> {
   private:
     // With no extended cut there is no table of coefficients, and each entering arc counts once.
     CMST_FN void count_in_set_cuts(const Team& team, const ChosenArc& arc, double* left_sides) const {
-        const int64 row = any_extended() ? 2 * int64(arc.load) : 0;
-        const T* const entering = coefficients + row * set_count;
-        for_entered(arc.index, [&](int cut) {
-            const double term = any_extended() ? arc.share * double(entering[cut]) : arc.share;
-            team.add(left_sides + cut, term);
-        });
-        if (!any_extended()) return;
+        if (!any_extended()) {
+            for_entered(arc.index, [&](int cut) { team.add(left_sides + cut, arc.share); });
+            return;
+        }
+        const T* const entering = coefficients + 2 * int64(arc.load) * set_count;
         const T* const leaving = entering + set_count;
-        const int list = 2 * arc.index + 1;
-        for (int i = incidence_starts[list]; i < incidence_starts[list + 1]; ++i) {
-            const int cut = incidences[i];
-            team.add(left_sides + cut, arc.share * double(leaving[cut]));
+        const int first_left = incidence_starts[2 * arc.index + 1];
+        const int end = incidence_starts[2 * arc.index + 2];
+        CMST_ROLLED for (int first = incidence_starts[2 * arc.index]; first < end; first += READ_AHEAD) {
+            int cuts[READ_AHEAD];
+            T counted[READ_AHEAD];
+            CMST_UNROLLED for (int k = 0; k < READ_AHEAD; ++k) {
+                const int i = lesser(first + k, end - 1);
+                cuts[k] = incidences[i];
+                counted[k] = (i < first_left ? entering : leaving)[cuts[k]];
+            }
+            CMST_UNROLLED for (int k = 0; k < READ_AHEAD; ++k) {
+                if (first + k < end) team.add(left_sides + cuts[k], arc.share * double(counted[k]));
+            }
         }
     }
 };

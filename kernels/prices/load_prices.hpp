@@ -46,7 +46,7 @@ template <class T> struct LoadPrices {
     // Takes the cuts' multipliers, and returns the cuts' constant term.
     CMST_STAGE double update(const Team& team, const double* multipliers) const {
         const double constant = cuts.update(team, multipliers);
-        if (cuts.any_extended()) team.each(cuts.set_count, [&](int cut) { write_rows_of_cut(cut); });
+        if (cuts.any_extended()) write_rows_of_cuts(team);
         team.each(2 * load_stride, [&](int i) {
             const bool from_terminal = i >= load_stride;
             const int load = from_terminal ? i - load_stride : i;
@@ -146,20 +146,19 @@ template <class T> struct LoadPrices {
         return problem.arcs.live + int64(arc) * words_for(layers);
     }
 
-    // Writes a set cut's rows of `entry_by_load` and `member_by_load`.
-    CMST_FN void write_rows_of_cut(int cut) const {
-        T* __restrict__ entering = entry_by_load + int64(cut + 1) * load_stride;
-        T* __restrict__ member = member_by_load + int64(cut + 1) * load_stride;
-        const T* __restrict__ residues = cuts.residues_of(cut);
-        const T entry_price = cuts.entry_price[cut];
-        const bool is_extended = cuts.field(cut, FIRST) != 0;
-        const T price_without_residue = is_extended ? T(0) : entry_price;
-        const T price = cuts.price[cut];
-        const int end = load_stride;
-        for (int load = 0; load < end; ++load) {
-            entering[load] = residues[load] == 0 ? price_without_residue : entry_price;
-            member[load] = -price * residues[load];
-        }
+    // Writes each set cut's rows of `entry_by_load` and `member_by_load`.
+    CMST_FN void write_rows_of_cuts(const Team& team) const {
+        const LoadPrices self = *this;  // a local copy can stay in registers
+        team.grid<T>(cuts.set_count, load_stride, [&](int cut, auto at) CMST_LAMBDA {
+            const int64 row = int64(cut + 1) * self.load_stride;
+            const T entry_price = self.cuts.entry_price[cut];
+            const bool is_extended = self.cuts.field(cut, FIRST) != 0;
+            const T price_without_residue = is_extended ? T(0) : entry_price;
+            const auto residues = at.load(self.cuts.residues_of(cut));
+            const auto entering = choose(residues == T(0), at.fill(price_without_residue), at.fill(entry_price));
+            at.store(self.entry_by_load + row, entering);
+            at.store(self.member_by_load + row, residues * -self.cuts.price[cut]);
+        });
     }
 
     static CMST_FN bool is_listed(const ArcList& arcs, int tail, int head) {

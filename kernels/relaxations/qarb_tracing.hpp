@@ -17,32 +17,56 @@ template <class T> struct QarbTracing {
     };
 
     PendingForest* stacks;  // [gate][depth]
+    // On a GPU the arcs wait in a queue, so that all threads visit them and not only the few that trace a branch.
+    int queue_length;
+    ChosenArc* queue;
+    int* traced_count;
 
     CMST_FN QarbTracing(const Programme& programme, Arena& arena)
-        : stacks(arena.table<PendingForest>(programme.size, programme.layers)) {}
+        : stacks(arena.table<PendingForest>(programme.size, programme.layers)),
+          queue_length(QUEUED_ARCS_PER_NODE * programme.size),
+          queue(arena.table<ChosenArc>(queue_length, 1)),
+          traced_count(arena.vector<int>(1)) {}
 
-    // Calls visit(ChosenArc) for each arc of the solution, inside one team operation.
+    // Calls visit(ChosenArc) for each arc of the solution, in any order and inside the team's operations.
     // The solution mixes a light and a heavy choice of branches. A branch that is in both is visited once.
     template <class F>
     CMST_FN void for_chosen_arcs(const Team& team, const Programme& programme, const Problem& problem,
                                  F&& visit) const {
-        const GateChoice<T>& gates = programme.gates;
-        team.each(programme.size, [&](int gate) {
-            const bool in_both = gates.light[gate] == gates.heavy[gate];
-            for (int choice = in_both ? HEAVY_CHOICE : LIGHT_CHOICE; choice <= HEAVY_CHOICE; ++choice) {
-                const bool heavy = choice == HEAVY_CHOICE;
-                const double share_of_choice = heavy ? gates.heavy_share : 1 - gates.heavy_share;
-                const double share = in_both ? 1 : share_of_choice;
-                if (share > 0) {
-                    const int load = int(heavy ? gates.heavy[gate] : gates.light[gate]);
-                    trace_branch(programme, problem, gate, load, share, visit);
-                }
-            }
-        });
+#ifdef __CUDACC__
+        const auto enqueue = [&](const ChosenArc& arc) {
+            const int position = team.next(traced_count);
+            if (position < queue_length) queue[position] = arc;
+            else visit(arc);
+        };
+        team.once([&] { *traced_count = 0; });
+        team.scattered(programme.size, [&](int gate) { trace_gate(programme, problem, gate, enqueue); });
+        team.each(lesser(*traced_count, queue_length), [&](int position) { visit(ChosenArc(queue[position])); });
+#else
+        team.each(programme.size, [&](int gate) { trace_gate(programme, problem, gate, visit); });
+#endif
     }
 
   private:
     enum Choice { LIGHT_CHOICE, HEAVY_CHOICE };
+
+    static constexpr int QUEUED_ARCS_PER_NODE = 2;  // The two choices seldom have more between them.
+
+    // Visits the arcs of the gate's branches in both choices.
+    template <class F>
+    CMST_FN void trace_gate(const Programme& programme, const Problem& problem, int gate, F& visit) const {
+        const GateChoice<T>& gates = programme.gates;
+        const bool in_both = gates.light[gate] == gates.heavy[gate];
+        for (int choice = in_both ? HEAVY_CHOICE : LIGHT_CHOICE; choice <= HEAVY_CHOICE; ++choice) {
+            const bool heavy = choice == HEAVY_CHOICE;
+            const double share_of_choice = heavy ? gates.heavy_share : 1 - gates.heavy_share;
+            const double share = in_both ? 1 : share_of_choice;
+            if (share > 0) {
+                const int load = int(heavy ? gates.heavy[gate] : gates.light[gate]);
+                trace_branch(programme, problem, gate, load, share, visit);
+            }
+        }
+    }
 
     // Visits the arcs of the gate's cheapest branch with this load, depth first. A load of 0 has none.
     template <class F>

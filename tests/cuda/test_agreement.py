@@ -10,6 +10,7 @@ from support.rule_oracles import optimum_under_rules, ruled_instance
 
 import cmst_gpu as cmst
 from cmst_gpu import backends
+from cmst_gpu.backends import cuda_source
 from cmst_gpu.core.network import Network
 from cmst_gpu.relaxations import NAMES, build_model, certify
 from cmst_gpu.relaxations.dual import Dual
@@ -48,6 +49,16 @@ def test_a_large_instance_spreads_over_the_device_in_short_launches(emulate, mon
     passes = [launch for launch in machine.launches if launch.kernel.startswith("evaluate")]
     assert {(launch.blocks, launch.group_blocks) for launch in passes} == {(4, 4)}
     assert max(launch.record["pass.part"] for launch in passes) > 0
+
+
+def test_the_arcs_of_a_q_arb_that_overflow_their_queue_still_count(emulate, edit_kernels):
+    edit_kernels(
+        "relaxations/qarb_tracing.hpp", lambda text: text.replace("QUEUED_ARCS_PER_NODE * programme.size", "5")
+    )
+    assert "queue_length(5)" in cuda_source.only("ascend_qarb_float32")
+    emulate(entries=["ascend_qarb_float32", "evaluate_qarb", "index_cuts", "renew_cuts"])
+    case = dict(comparison.cases([20], 3))["qarb float32"]
+    assert comparison.agree(case(backends.select("cuda")), case(comparison.reference()))
 
 
 @pytest.mark.parametrize("relaxation", NAMES)

@@ -26,7 +26,8 @@ from ..relaxations.evaluation import evaluate
 from ..results import RelaxationName
 from .cases import CAPACITY, VARIANTS, Case, cases, needing_float64, new_problem
 
-BOUNDED = ("lg4", "auto")
+# The default `bound` anneals for a time that grows with the cube of the nodes. At 256 that is 5 s of an H100.
+MAX_ANNEALED_NODES = 129
 EVALUATED: tuple[RelaxationName, ...] = ("lg2", "lg3", "lg4", "lg4-cuts", "qarb")
 ROUNDS = 10  # `bound` gets this many times the iterations of a round, so that it finds and prices cuts
 VECTORS = 33  # for each problem, which is one more than a warp or any vector register has lanes
@@ -40,10 +41,11 @@ def every_case(sizes: Sequence[int], iterations: int) -> dict[str, Case]:
 def calls(sizes: Sequence[int], iterations: int) -> Iterator[tuple[str, Case]]:
     """Yields each case with its name, as `cases` does."""
     small_sizes = [min(size, MAX_NODES) for size in sizes]
+    annealed_sizes = [min(size, MAX_ANNEALED_NODES) for size in sizes]
     for precision in get_args(Precision):
-        for choice in BOUNDED:
-            yield f"bound/{choice} {precision}", partial(_bound, choice, precision, small_sizes, iterations)
-    yield "bound/points float32", partial(_bound_points, small_sizes, iterations)
+        yield f"bound/lg4 {precision}", partial(_bound, "lg4", precision, small_sizes, iterations)
+        yield f"bound/auto {precision}", partial(_bound, "auto", precision, annealed_sizes, iterations)
+    yield "bound/points float32", partial(_bound_points, annealed_sizes, iterations)
     for relaxation in EVALUATED:
         yield f"evaluate/{relaxation} float64", partial(_evaluate, relaxation, small_sizes, iterations)
     yield "evaluate/qarb set cuts float64", partial(_evaluate, "qarb", small_sizes, iterations, only_set_cuts=True)

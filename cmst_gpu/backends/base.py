@@ -5,15 +5,16 @@ Work is counted in operations: a caller's rough estimate of the innermost steps 
 
 from __future__ import annotations
 
+import math
 import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from .._util.arrays import Floats
+from .._util.arrays import Floats, Ints
 from .._util.clock import Clock
 from .records import Buffer, Fields, Layout, Records, Strided
 
@@ -42,11 +43,21 @@ class Piece(NamedTuple):
     # For tasks that a time limit ends, whose times therefore say nothing of a processor's speed. It is told the two
     # ranges of tasks that are about to run side by side.
     timed_sides: Callable[[range, range], None] | None = None
+    # For the members of stacks, the bytes of each. These stay with its processor, so the host holds none of them.
+    member_bytes: Ints | None = None
+
+    @property
+    def has_time_limit(self) -> bool:
+        return self.timed_sides is not None
+
+    @property
+    def is_stacked(self) -> bool:
+        return self.member_bytes is not None
 
 
 # Runs a piece's tasks from a start up to a stop on a processor. If it fails, it must have changed nothing that it
 # reads, since those tasks are then run again.
-Runner = Callable[["Processor", int, int], None]
+Runner = Callable[["Processor", int, int], object]
 
 
 class Backend(Protocol):
@@ -55,6 +66,8 @@ class Backend(Protocol):
     name: str
     reason: str  # why it was chosen, for the user
     threads: int  # that work on the host may use
+    lane_speed: float = 1.0  # at which one problem by itself advances, where a core has 1
+    stacks_at_once: int = 1  # that keep it busy, since the host works on each between its launches
 
     @property
     def node_batch(self) -> int:
@@ -66,6 +79,10 @@ class Backend(Protocol):
     def memory_budget(self) -> int:
         """Returns the bytes that one batch may take."""
 
+    def stack_budget(self) -> int:
+        """Returns the bytes that one batch may take if they all stay with the processor that runs it."""
+        return self.memory_budget()
+
     def share(self, piece: Piece, run: Runner) -> None:
         """Calls `run` on ranges of tasks that fit in memory and together cover the piece, perhaps on two threads."""
 
@@ -74,6 +91,7 @@ class Processor(Backend, Protocol):
     """A backend that binds arrays and launches kernels itself: the cores, or one GPU."""
 
     node_batch: int = 1
+    proposals_at_once: int = 1  # that a run of annealing tries
     launch_seconds: float  # how long one launch of the dual loop should take
 
     def describe(self) -> dict[str, Any]:
@@ -83,7 +101,7 @@ class Processor(Backend, Protocol):
         """Returns how many iterations of `work` operations are safe to launch before any has been timed."""
 
     def searchers(self, nodes: int) -> int:
-        """Returns how many threads should search one problem of this size for cuts, or for moves of annealing."""
+        """Returns how many threads should search one problem of this size for cuts."""
 
     def empty(self, shape: tuple[int, ...], dtype: type) -> Any:
         """Returns an uninitialised array that stays with this processor, so that `bind` never copies it."""
@@ -103,6 +121,13 @@ class Processor(Backend, Protocol):
     def launch_strided(self, kernel: str, tasks: Strided, work: float) -> None:
         """Runs a kernel that changes no record on each task of a stack."""
         self.launch(kernel, tasks.records(), work)
+
+    def wait(self) -> None:
+        """Waits for the work that the caller has queued, which may be writing the caller's arrays."""
+
+    def own_stream(self) -> AbstractContextManager[None]:
+        """Returns a context in which this thread's launches and copies neither wait for nor hold up any others."""
+        return nullcontext()
 
     def share(self, piece: Piece, run: Runner) -> None:
         run_range(self, piece, run, 0, len(piece.works))
@@ -131,18 +156,27 @@ def run_range(processor: Processor, piece: Piece, run: Runner, start: int, end: 
 
     A chunk that runs out of memory all the same is halved. MemoryError is raised only if a single task does not fit.
     """
-    fitting = processor.memory_budget() // piece.task_bytes
-    chunk_size = max(1, min(piece.most, fitting))
+    max_chunk_size = piece.most
     while start < end:
-        stop = min(end, start + chunk_size)
+        stop = start + max(1, min(max_chunk_size, _fitting(processor, piece, start, end)))
         try:
             run(processor, start, stop)
         except MemoryError:
             if stop - start == 1:
                 raise
-            chunk_size = (stop - start) // 2
+            max_chunk_size = (stop - start) // 2
         else:
             start = stop
+
+
+def _fitting(processor: Processor, piece: Piece, start: int, end: int) -> int:
+    """Returns how many of these tasks, from the first on, the next chunk should have for their memory."""
+    if piece.member_bytes is None:
+        return min(end - start, processor.memory_budget() // piece.task_bytes)
+    # A short stack takes nearly as long as a full one, so all get equal shares, and may overrun by one member.
+    bytes_up_to = piece.member_bytes[start:end].cumsum()
+    chunks = max(1, math.ceil((bytes_up_to[-1] - piece.task_bytes) / max(1, processor.stack_budget())))
+    return 1 + int(bytes_up_to.searchsorted(bytes_up_to[-1] / chunks))
 
 
 def thread_map(

@@ -65,6 +65,9 @@ class CpuBackend(Processor):
         addresses = [_native.address(array) for array, _ in buffers]
         return Binding(addresses, fetch=lambda: None, memory=buffers)
 
+    def wait(self) -> None:
+        return  # The cores have no queue.
+
     def launch(self, kernel: str, tasks: Records, work: float) -> None:
         if kernel == LONE_KERNEL and len(tasks) >= MIN_QUEUE_LENGTH * self.threads:
             launch_in_lanes(self.launch_as_given, self.threads, tasks, work)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any
 
@@ -15,10 +16,11 @@ import numpy as np
 from .. import _native
 from .base import Binding, Processor
 from .cuda_buffers import ALIGNMENT, bind_on_device, large_arrays_in, prepare_for_launch
-from .cuda_shape import choose_shape
+from .cuda_shape import SEPARATING_KERNEL, block_threads, choose_shape
 from .cuda_source import WIDE
 from .cuda_stacks import RowPipeline, written_on_device
 from .gpu import Gpu
+from .pace import BLOCK_SLOWDOWN
 from .records import EVALUATION_TASK, Buffer, Records, Strided, as_bytes
 from .stopwatch import kernel_time
 from .transfers import bytes_of
@@ -27,6 +29,10 @@ LAUNCH_WORK = 1e8  # operations for one block in one launch: far below what a di
 BLOCKS_PER_MULTIPROCESSOR = 4  # that the kernels' use of registers allows, at 65 to 128 nodes
 WAVES = 2  # of blocks in a batch, so that little of the device idles while the last ones end
 MAX_BATCH_BYTES = 2 << 30
+# A stack's slowest members end alone on a nearly idle device, which costs less the more members it has.
+MAX_STACK_BYTES = 16 << 30  # of all that run at once
+STACK_MEMORY_DIVISOR = 6  # With their scratch and what CuPy's pool keeps, stacks take over twice their own bytes.
+STACKS_AT_ONCE = 4
 FREE_MEMORY_DIVISOR = 3  # A batch takes at most the free memory divided by this.
 
 MIN_SEARCHERS = 32
@@ -37,12 +43,16 @@ SEARCHER_BYTES_PER_NODE = 2
 SEARCHER_ROW_BYTES = 50_000  # at most, for its rows by slot and by ratio
 
 GROUP_STATE_BYTES = 8 + 8 * 4096  # as in kernels/cuda/group_state.hpp
+COUNTER_BYTES = 4  # of `ended` in kernels/cuda/entry.cu
 
 
 class CudaBackend(Processor):
     """One GPU as a processor. Where the device fails, its methods raise MemoryError or BackendError."""
 
     launch_seconds = 0.1
+    lane_speed = 1 / BLOCK_SLOWDOWN
+    stacks_at_once = STACKS_AT_ONCE
+    proposals_at_once = 16  # One of the first few is mostly accepted, and more would only hold that one up.
 
     def __init__(self, gpu: Gpu, threads: int, reason: str) -> None:
         self.gpu = gpu
@@ -69,12 +79,16 @@ class CudaBackend(Processor):
     def memory_budget(self) -> int:
         return min(self.gpu.free_bytes() // FREE_MEMORY_DIVISOR, MAX_BATCH_BYTES)
 
+    def stack_budget(self) -> int:
+        return min(self.gpu.free_bytes() // STACK_MEMORY_DIVISOR, MAX_STACK_BYTES)
+
     def first_launch_length(self, work: float, problems: int) -> int:
-        return max(1, int(LAUNCH_WORK / work))
+        problems_per_block = math.ceil(problems / self.node_batch)
+        return max(1, int(LAUNCH_WORK / work / problems_per_block))
 
     def searchers(self, nodes: int) -> int:
         if nodes <= MAX_SEARCHERS_OF_MANY:
-            return max(nodes, MIN_SEARCHERS)
+            return max(nodes, block_threads(SEPARATING_KERNEL, nodes))
         filling = max(SEARCHERS_PER_MULTIPROCESSOR * self.gpu.multiprocessors, MAX_SEARCHERS_OF_MANY)
         fitting = self.memory_budget() // (SEARCHER_BYTES_PER_NODE * nodes + SEARCHER_ROW_BYTES)
         return max(min(nodes, filling, fitting), MIN_SEARCHERS)
@@ -93,8 +107,15 @@ class CudaBackend(Processor):
     def bind(self, buffers: Sequence[Buffer]) -> Binding:
         return bind_on_device(self.gpu, buffers)
 
+    def wait(self) -> None:
+        with self.gpu.working():
+            pass
+
+    def own_stream(self) -> AbstractContextManager[None]:
+        return self.gpu.own_stream()
+
     def launch(self, kernel: str, tasks: Records, work: float) -> None:
-        """Runs the tasks in as many launches as it takes to keep each near LAUNCH_WORK.
+        """Runs the tasks, under a watchdog in as many launches as it takes to keep each near LAUNCH_WORK.
 
         Launches divide the tasks. A pass over all arcs is the only task that can itself be divided, into parts.
         The records of every kernel come back, which costs little beside the wait for its end.
@@ -102,7 +123,7 @@ class CudaBackend(Processor):
         if not len(tasks):
             return  # CuPy would run one block for a grid of 0.
         launcher = _Launcher(self, kernel, tasks, len(tasks), work)
-        parts = math.ceil(launcher.launches_per_task) if _is_pricing_pass(tasks) else 1
+        parts = launcher.parts if _is_pricing_pass(tasks) else 1
         with kernel_time, self.gpu.working() as transfers:
             prepare_for_launch(large_arrays_in(tasks), transfers)
             launcher.allocate()
@@ -141,7 +162,7 @@ class _Launcher:
         self._cupy = backend.cupy
         self._vector_bytes, self._table_bytes = _native.scratch_bytes(kernel, as_bytes(samples))
         # Where memory allows only a few tasks at a time, those few get all the blocks.
-        fitting = backend.memory_budget() // max(1, self._vector_bytes + self._table_bytes)
+        fitting = gpu.free_bytes() // FREE_MEMORY_DIVISOR // max(1, self._vector_bytes + self._table_bytes)
         self.shape = choose_shape(
             kernel,
             max(1, min(count, fitting)),
@@ -153,20 +174,24 @@ class _Launcher:
         )
         self._function = gpu.kernel(self.shape.entry)
         self._is_wide = self.shape.entry.endswith(WIDE)
-        self.launches_per_task = max(work, 1) / (LAUNCH_WORK * self.shape.group_blocks)
-        self.max_tasks = self.shape.groups * max(1, int(1 / self.launches_per_task))  # in one launch
+        self.max_tasks = count  # in one launch
+        self.parts = 1  # into which a task is divided, if it can be
+        # Each launch ends with blocks that wait for the last, so tasks are divided only where they must be.
+        if gpu.has_watchdog:
+            launches_per_task = max(work, 1) / (LAUNCH_WORK * self.shape.group_blocks)
+            self.max_tasks = self.shape.groups * max(1, int(1 / launches_per_task))
+            self.parts = math.ceil(launches_per_task)
         self._workspace: Any = None
-        self._group_states: Any = None
+        self._shared_state: Any = None  # that the blocks of a launch share, and leave ready for the next
 
     def allocate(self) -> None:
         """Takes the scratch memory on the current device, which all the launches then share."""
         # Each thread group needs global memory for the scratch that is not in shared memory.
         group_bytes = self._vector_bytes + self._table_bytes - self.shape.shared_bytes
         self._workspace = self._cupy.empty(self.shape.groups * group_bytes + ALIGNMENT, np.uint8)
-        if self._is_wide:
-            # Groups of one block never touch their states, but the entry point still takes a pointer.
-            state_bytes = GROUP_STATE_BYTES * self.shape.groups if self.shape.group_blocks > 1 else 1
-            self._group_states = self._cupy.zeros(state_bytes, np.uint8)
+        # Blocks that each work alone share only a count of tasks.
+        state_bytes = GROUP_STATE_BYTES * self.shape.groups if self.shape.group_blocks > 1 else COUNTER_BYTES
+        self._shared_state = self._cupy.zeros(state_bytes, np.uint8)
 
     def launch(self, records: Any, start: int, stop: int) -> None:
         """Queues one launch on some of these records, which are on the device."""
@@ -174,7 +199,8 @@ class _Launcher:
         busy_groups = min(self.shape.groups, count)
         arguments = [records[start:], np.int32(count), self._workspace, np.int64(self._table_bytes)]
         if self._is_wide:
-            arguments += [np.int64(self._vector_bytes), np.int32(busy_groups), self._group_states]
+            arguments += [np.int64(self._vector_bytes), np.int32(busy_groups)]
+        arguments.append(self._shared_state)
         grid = (busy_groups * self.shape.group_blocks,)
         block = (self.shape.threads,)
         self._function(grid, block, tuple(arguments), shared_mem=self.shape.shared_bytes)

@@ -11,6 +11,12 @@ from .cuda_source import WIDE, spreads
 WARP = 32  # threads, as in kernels/cuda/warp.hpp
 MAX_THREADS = 256  # in a block, as in kernels/cuda/team.hpp
 NODES_PER_BLOCK = 128  # of a thread group, whose threads also go over the arcs, which are ten times as many
+ANNEALING_KERNEL = "anneal"
+SEPARATING_KERNEL = "renew_cuts"
+# A block of this many threads mostly waits for one or two of its warps. So a larger one only keeps other blocks out,
+# unless each thread has several nodes. Searches for cuts branch apart, and gain from this many even at fewer nodes.
+USUAL_THREADS = 128
+MAX_THREADS_PER_NODE = 4  # that still make a problem faster, where the device has threads to spare
 MIN_SHARED_BLOCKS = 2  # that must still fit on a multiprocessor, for the vectors to go into shared memory
 
 
@@ -22,6 +28,25 @@ class Shape(NamedTuple):
     group_blocks: int  # the blocks of each group, which only a wide entry point can have more than one of
     threads: int  # of each block
     shared_bytes: int  # of each block
+
+
+def block_threads(kernel: str, nodes: int) -> int:
+    """Returns the threads of a block with which a full device ends the most tasks of this size."""
+    if kernel == ANNEALING_KERNEL:
+        return WARP  # which has a thread for each proposal that is tried at once
+    if nodes > MAX_THREADS:
+        return MAX_THREADS
+    if nodes <= WARP:
+        return WARP
+    power_of_two = 1 << (nodes - 1).bit_length()  # the first that is not below the nodes
+    if kernel == SEPARATING_KERNEL:
+        return max(power_of_two, USUAL_THREADS)
+    return min(power_of_two, USUAL_THREADS)
+
+
+def _can_use(threads: int, kernel: str, nodes: int) -> bool:
+    """Returns whether one task would end sooner with so many threads than with half as many."""
+    return kernel != ANNEALING_KERNEL and threads <= min(MAX_THREADS, MAX_THREADS_PER_NODE * nodes)
 
 
 def choose_shape(
@@ -39,8 +64,7 @@ def choose_shape(
     resident(entry, threads, shared_bytes) gives the blocks that one multiprocessor holds at once. `cooperative` says
     whether the device lets blocks wait for one another.
     """
-    power_of_two = 1 << (nodes - 1).bit_length()  # the first that is not below the nodes
-    threads = min(max(WARP, power_of_two), MAX_THREADS)
+    threads = block_threads(kernel, nodes)
     may_spread = cooperative and spreads(kernel) and nodes > MAX_THREADS
     should_spread = may_spread and 2 * tasks <= multiprocessors  # A block for each task would leave most of them idle.
 
@@ -52,6 +76,10 @@ def choose_shape(
             without_shared = resident(kernel, threads, 0)
             if with_shared >= min(MIN_SHARED_BLOCKS, tasks_per_multiprocessor, without_shared):
                 groups = min(tasks, with_shared * multiprocessors)
+                # Twice the threads cost nothing if as many blocks still fit.
+                blocks = min(tasks_per_multiprocessor, with_shared)
+                if _can_use(2 * threads, kernel, nodes) and resident(kernel, 2 * threads, vector_bytes) >= blocks:
+                    threads *= 2
                 return Shape(kernel, groups, group_blocks=1, threads=threads, shared_bytes=vector_bytes)
 
     entry = kernel + WIDE

@@ -63,7 +63,7 @@ class RowPipeline:
         prepare_for_launch([array for array in arrays if array not in self._inputs], transfers)
 
     def chunk_size(self, wave: int, max_tasks: int) -> int:
-        """Returns the tasks of a launch. `wave` of them fill the device, and `max_tasks` is a multiple of that."""
+        """Returns the tasks of a launch. `wave` of them fill the device."""
         row_bytes = sum(self._inputs.values()) + sum(self._outputs.values())
         if not row_bytes:
             return max_tasks

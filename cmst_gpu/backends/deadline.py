@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
+from .._util.clock import Clock
 from .base import Binding, Processor
 from .records import Buffer, Records, Strided
 
@@ -15,15 +16,18 @@ class DeadlinePassed(Exception):
 
 
 class DeviceWithDeadline(Processor):
-    """Acts as the device does, but raises DeadlinePassed rather than start a launch after the deadline."""
+    """Acts as the device does, but raises DeadlinePassed rather than start a launch once the clock has expired."""
 
-    def __init__(self, device: Processor, deadline: float) -> None:
+    def __init__(self, device: Processor, clock: Clock) -> None:
         self._device = device
-        self._deadline = deadline  # a reading of time.perf_counter
+        self._clock = clock
         self.name = device.name
         self.reason = device.reason
         self.threads = device.threads
         self.node_batch = device.node_batch
+        self.lane_speed = device.lane_speed
+        self.stacks_at_once = device.stacks_at_once
+        self.proposals_at_once = device.proposals_at_once
         self.launch_seconds = device.launch_seconds
 
     def launch(self, kernel: str, tasks: Records, work: float) -> None:
@@ -35,8 +39,14 @@ class DeviceWithDeadline(Processor):
         self._device.launch_strided(kernel, tasks, work)
 
     def _check_deadline(self) -> None:
-        if time.perf_counter() > self._deadline:
+        if self._clock.expired():
             raise DeadlinePassed
+
+    def wait(self) -> None:
+        self._device.wait()
+
+    def own_stream(self) -> AbstractContextManager[None]:
+        return self._device.own_stream()
 
     def describe(self) -> dict[str, Any]:
         return self._device.describe()
@@ -46,6 +56,9 @@ class DeviceWithDeadline(Processor):
 
     def memory_budget(self) -> int:
         return self._device.memory_budget()
+
+    def stack_budget(self) -> int:
+        return self._device.stack_budget()
 
     def first_launch_length(self, work: float, problems: int) -> int:
         return self._device.first_launch_length(work, problems)

@@ -97,6 +97,7 @@ class Gpu:
             raise unusable(f"CUDA device {index} does not answer", error, "check it with nvidia-smi") from None
         self.capability = 10 * self.properties["major"] + self.properties["minor"]
         self.cooperative = bool(self._attributes.get("CooperativeLaunch"))  # whether blocks may wait for one another
+        self.has_watchdog = bool(self._attributes["KernelExecTimeout"])  # which ends long launches, for a display
         self.takes_one_process = self._attributes["ComputeMode"] != SHARED_MODE
         self._cuda_errors = (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
         self._has_context = False
@@ -104,6 +105,8 @@ class Gpu:
         self._kernels: dict[str, Any] = {}  # by entry point
         self._constants: dict[int, Any] = {}  # by the id of the host's array
         self._idle_transfers: list[Transfers] = []
+        self._idle_streams: list[Any] = []
+        self._loading: dict[str, threading.Lock] = {}  # by entry point
 
     @property
     def multiprocessors(self) -> int:
@@ -185,6 +188,23 @@ class Gpu:
                 transfers.wait()
                 self._idle_transfers.append(transfers)
 
+    @contextmanager
+    def own_stream(self) -> Iterator[None]:
+        """As `current`, and gives the thread a stream that no other is using.
+
+        The streams are kept, since CuPy's pool hands freed memory only to the stream that had it.
+        """
+        with self.current():
+            try:
+                stream = self._idle_streams.pop()
+            except IndexError:
+                stream = self.cupy.cuda.Stream(non_blocking=True)
+            try:
+                with stream:
+                    yield
+            finally:
+                self._idle_streams.append(stream)
+
     def kernel(self, name: str, *, quiet: bool = False) -> Any:
         """Returns the function of an entry point. Raises BackendError if that does not compile or load.
 
@@ -193,12 +213,15 @@ class Gpu:
         if name in self._kernels:
             return self._kernels[name]
         notice = threading.Timer(NOTICE_SECONDS, log.warning, ("compiling the CUDA kernel %s, once", name))
-        if not quiet:
-            notice.start()
         try:
             # Any kernel may get a stack, so the small one that writes a stack's records comes with the first.
             for entry in (cuda_source.RECORD_WRITER, name):
-                if entry not in self._kernels:
+                # Of several threads that want an entry point, one loads it and the others wait.
+                with self._loading.setdefault(entry, threading.Lock()):
+                    if entry in self._kernels:
+                        continue
+                    if entry == name and not quiet:
+                        notice.start()
                     self._kernels[entry] = self._load(entry)
         except BackendError:
             raise

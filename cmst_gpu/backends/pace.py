@@ -26,6 +26,8 @@ class Pace:
 
     def __init__(self) -> None:
         self.slowdown: float = BLOCK_SLOWDOWN  # the guess for an untried device
+        # How often the time of the longest task adds to the device's. The last members of a stack end nearly alone.
+        self.tails = 0
         self._measured_core: float | None = None
         self._measured_block: float | None = None
         self._trusted_until = -math.inf  # when the measurement of the block expires
@@ -47,7 +49,7 @@ class Pace:
         """Learns from tasks that the device has run."""
         now = time.perf_counter()
         working_seconds = max(seconds - LAUNCH_SECONDS, seconds / 2)
-        block_seconds = working_seconds / _busiest_lane(works, blocks)
+        block_seconds = working_seconds / (_busiest_lane(works, blocks) + self.tails * works.max())
         # The first launch pays for allocations, and a busy device may become free, so no measurement holds for ever.
         previous = self._measured_block if now < self._trusted_until else None
         self._measured_block = _blended(previous, block_seconds)
@@ -57,21 +59,26 @@ class Pace:
         """Returns how many of the first tasks the cores can run in this time."""
         return int(works.cumsum().searchsorted(seconds * threads / self._core_seconds))
 
+    def cores_seconds(self, works: Floats, threads: int) -> float:
+        """Returns the time that the cores alone would need for these tasks."""
+        return self._core_seconds * _busiest_lane(works, threads)
+
     def patience(self, works: Floats, threads: int) -> float:
         """Returns the seconds that a device is allowed for its share of this batch."""
-        return PATIENCE * self._core_seconds * _busiest_lane(works, threads)
+        return PATIENCE * self.cores_seconds(works, threads)
 
-    def cores_share(self, works: Floats, threads: int, blocks: int) -> int:
+    def cores_share(self, works: Floats, threads: int, blocks: int, *, has_time_limit: bool) -> int:
         """Returns how many of the first tasks the cores should take. The device takes the rest."""
         count = len(works)
         if self._measured_block is not None:
             count = self._best_share(works, threads, blocks, self._measured_block)
         if count < len(works) or time.perf_counter() < self._trusted_until:
             return count
-        # The device is untried, or was too slow a while ago. It gets a trial, with at most one task for each block.
+        # The device is untried, or was too slow a while ago. It gets a trial, with at most one task for each block
+        # unless a time limit keeps it from holding the batch up.
         guessed_block_seconds = self.slowdown * self._core_seconds
         count = self._best_share(works, threads, blocks, guessed_block_seconds)
-        return max(count, len(works) - blocks)
+        return count if has_time_limit else max(count, len(works) - blocks)
 
     def _best_share(self, works: Floats, threads: int, blocks: int, block_seconds: float) -> int:
         """Returns the cores' number of tasks with which the batch ends soonest, or all if that gains too little."""
@@ -82,7 +89,8 @@ class Pace:
         cores_seconds = self._core_seconds * np.maximum(cores_work / threads, longest_on_cores)
 
         device_work = cores_work[-1] - cores_work[:-1]
-        device_seconds = LAUNCH_SECONDS + block_seconds * np.maximum(device_work / blocks, works)
+        busiest_block = np.maximum(device_work / blocks, works) + self.tails * works
+        device_seconds = LAUNCH_SECONDS + block_seconds * busiest_block
 
         batch_seconds = np.maximum(cores_seconds[:-1], device_seconds)
         best = int(batch_seconds.argmin())

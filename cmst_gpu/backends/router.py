@@ -10,10 +10,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 from .._util.arrays import Floats
+from .._util.clock import Clock
 from ..errors import BackendError
 from . import gpu
 from .base import Piece, Processor, Runner, run_range
-from .cuda import MAX_BATCH_BYTES, CudaBackend
+from .cpu import CpuBackend
+from .cuda import MAX_BATCH_BYTES, MAX_STACK_BYTES, STACKS_AT_ONCE, CudaBackend
 from .cuda_shape import NODES_PER_BLOCK
 from .deadline import DeadlinePassed, DeviceWithDeadline
 from .faults import cause_of
@@ -24,6 +26,8 @@ from .standby import Kernels, Standby, standby_for
 MIN_LAUNCHES = 4  # A batch that the cores would end in the time of fewer launches stays with them.
 MIN_SPREAD_GAIN = 2  # A device is tried on one large problem if it is guessed to be more than this many times as fast.
 PORTION_SECONDS = 1.0  # of the cores' work, after which a long batch looks again whether the device can help
+BESIDE_PORTION_SECONDS = 0.4  # of their work on stacks, after which they look whether the device has ended its own
+MIN_STACK_PER_THREAD = 4  # members, of such a portion
 SEARCH_NODES_PER_THREAD = 2  # The trials of branching on this many make a batch that is large enough for a device.
 # A device is offered only a batch with more than BLOCK_SLOWDOWN tasks for each thread. So beside the device's own
 # budget, a batch may have this much for each thread, which is enough for so many tasks of 8 MiB.
@@ -77,27 +81,26 @@ class _DeviceShare:
     def __init__(self, device: Processor, tasks: _Tasks, batch: _Tasks, lanes: _Lanes) -> None:
         self._device = device
         self._tasks = tasks
-        self._batch = batch
         self._lanes = lanes
         self.first_undone = tasks.start
         self.failure = ""  # the cause, if the device raised an error
+        self.has_ended = False
+        patience = None if batch.piece.has_time_limit else lanes.pace.patience(batch.works, lanes.threads)
+        self.clock = Clock(patience)
 
     def run(self) -> None:
         """Runs the tasks until they are done, the deadline passes or an error stops them. It does not raise that."""
         tasks = self._tasks
-        pace = self._lanes.pace
-        began = time.perf_counter()
-        deadline = began + pace.patience(self._batch.works, self._lanes.threads)
         try:
-            device = DeviceWithDeadline(self._device, deadline)
+            device = DeviceWithDeadline(self._device, self.clock)
             run_range(device, tasks.piece, self._run_chunk, tasks.start, tasks.stop)
         except DeadlinePassed:
             pass  # The time so far is still measured, and shows the device to be slow.
         except Exception as error:  # Whatever it is, the cores will show whether the device is to blame.
             self.failure = cause_of(error)
-            return
-        if tasks.piece.timed_sides is None:
-            pace.device_took(time.perf_counter() - began, tasks.works, self._lanes.blocks)
+        self.has_ended = True
+        if not self.failure and not tasks.piece.has_time_limit:
+            self._lanes.pace.device_took(self.clock.elapsed(), tasks.works, self._lanes.blocks)
 
     def _run_chunk(self, processor: Processor, start: int, stop: int) -> None:
         self._tasks.run(processor, start, stop)
@@ -109,6 +112,9 @@ class Router:
 
     All processors give the same bits, so the division changes no bound. No kernel is loaded until batches are large.
     """
+
+    lane_speed = 1.0  # A few problems stay with the cores.
+    stacks_at_once = STACKS_AT_ONCE
 
     def __init__(self, cores: Processor, device_index: int | None, machine_share: float = 1.0) -> None:
         """`machine_share` is the part of the machine's cores that these are. Other processes may have the rest."""
@@ -148,6 +154,10 @@ class Router:
         wanted = MAX_BATCH_BYTES + BATCH_BYTES_PER_THREAD * self.threads
         return max(cores_budget, min(wanted, self._host_allowance))
 
+    def stack_budget(self) -> int:
+        device_budget = 0 if self._standby.is_resting() else MAX_STACK_BYTES
+        return self._cores.stack_budget() + device_budget
+
     @cached_property
     def _host_allowance(self) -> int:
         return ALONE.allowance(HOST_MEMORY_SHARE * self._machine_share)
@@ -180,12 +190,18 @@ class Router:
         kernels = batch.piece.kernels
         work_magnitude = round(math.log10(batch.works.mean() + 1))
         pace = self._standby.paces[kernels, work_magnitude]
+        pace.tails = int(batch.piece.is_stacked)
+        # Loading takes about a second even from the cache, so it starts as soon as the work is known to be long.
+        if batch.piece.is_stacked:
+            self._standby.missed(kernels, pace.cores_seconds(batch.works, self.threads))
         min_tasks = BLOCK_SLOWDOWN * self.threads + 1  # for a device to be of use
         rest = batch
         while rest.size:
             device = self._standby.ready(kernels)
             blocks = 0 if device is None else device.node_batch
-            is_settled = self._standby.is_resting() if device is None else pace.has_timed_device
+            is_settled = pace.has_timed_device or batch.piece.has_time_limit
+            if device is None:
+                is_settled = self._standby.is_resting()
             cores_portion = max(min_tasks, pace.cores_tasks_in(PORTION_SECONDS, rest.works, self.threads))
             stop = rest.start + cores_portion + blocks
             if is_settled or rest.stop - stop < min_tasks:
@@ -209,22 +225,26 @@ class Router:
         kernels = batch.piece.kernels
         cores_count = batch.size
         if device is not None:
-            cores_count = lanes.pace.cores_share(batch.works, lanes.threads, lanes.blocks)
+            has_time_limit = batch.piece.has_time_limit
+            cores_count = lanes.pace.cores_share(
+                batch.works, lanes.threads, lanes.blocks, has_time_limit=has_time_limit
+            )
         device_takes_most = 2 * cores_count < batch.size
         self._tasks_to_fill[kernels] = lanes.blocks if device_takes_most else 0
         if device is not None and cores_count < batch.size:
             self._run_on_both(batch, cores_count, device, lanes)
         else:
-            seconds = self._run_on_cores(batch, lanes)
+            seconds = self._run_on_cores(self._cores, batch, lanes)
             self._standby.missed(kernels, seconds)
 
-    def _run_on_cores(self, tasks: _Tasks, lanes: _Lanes) -> float:
+    @staticmethod
+    def _run_on_cores(cores: Processor, tasks: _Tasks, lanes: _Lanes) -> float:
         """Runs the tasks on the cores, learns their pace, and returns the seconds that they took."""
         began = time.perf_counter()
-        tasks.run_on(self._cores)
+        tasks.run_on(cores)
         seconds = time.perf_counter() - began
         # Fewer tasks say little about a full batch.
-        if tasks.size >= lanes.threads and tasks.piece.timed_sides is None:
+        if tasks.size >= lanes.threads and not tasks.piece.has_time_limit:
             lanes.pace.cores_took(seconds, tasks.works, lanes.threads)
         return seconds
 
@@ -235,16 +255,46 @@ class Router:
         if batch.piece.timed_sides is not None:
             batch.piece.timed_sides(range(batch.start, boundary), range(boundary, batch.stop))
 
+        cores_left = batch.between(batch.start, boundary)
+
         def run_cores_share() -> None:
-            self._run_on_cores(batch.between(batch.start, boundary), lanes)
+            nonlocal cores_left
+            try:
+                cores_left = self._run_beside(share, cores_left, lanes)
+            except BaseException:
+                share.clock.stop()  # so that an error, or Ctrl-C, does not wait for the device's whole share
+                raise
 
         side_by_side(run_cores_share, share.run)
         if share.first_undone > boundary:
             self.name = device.name
         if share.first_undone < batch.stop:
-            self._run_on_cores(batch.between(share.first_undone, batch.stop), lanes)
+            self._run_on_cores(self._cores, batch.between(share.first_undone, batch.stop), lanes)
             self._tasks_to_fill.clear()
         if share.failure:
             self._standby.failed(f"{device.name} failed ({share.failure})")
         else:
             self._standby.worked()
+        if cores_left.size:
+            self._run_by_pace(cores_left, self._standby.ready(batch.piece.kernels), lanes)
+
+    def _run_beside(self, share: _DeviceShare, tasks: _Tasks, lanes: _Lanes) -> _Tasks:
+        """Runs tasks on the cores while the device runs its share, and returns those that are left.
+
+        Stacks take seconds, so a wrong guess would cost much. Their cores go a portion at a time, and stop when the
+        device has ended. They also leave some cores to the threads that drive the device, which else wait their turn.
+        """
+        cores = self._cores
+        if tasks.piece.is_stacked:
+            cores = CpuBackend(max(1, self.threads - STACKS_AT_ONCE), self.reason)
+        portion = tasks.size
+        if tasks.piece.is_stacked and not tasks.piece.has_time_limit:
+            in_time = lanes.pace.cores_tasks_in(BESIDE_PORTION_SECONDS, tasks.works, cores.threads)
+            portion = max(in_time, MIN_STACK_PER_THREAD * cores.threads)
+        while tasks.size:
+            stop = min(tasks.start + portion, tasks.stop)
+            self._run_on_cores(cores, tasks.between(tasks.start, stop), lanes)
+            tasks = tasks.between(stop, tasks.stop)
+            if share.has_ended:
+                break
+        return tasks

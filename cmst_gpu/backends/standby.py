@@ -57,7 +57,7 @@ class Standby:
         return None
 
     def missed(self, kernels: Kernels, seconds: float) -> None:
-        """Records the cores' time on a batch that the device might have shared. Enough of it loads the kernels."""
+        """Records the cores' time for a batch that the device might have shared. Enough of it loads the kernels."""
         self._missed_seconds[kernels] += seconds
         if self._missed_seconds[kernels] < WAKING_SECONDS:
             return

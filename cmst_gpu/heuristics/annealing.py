@@ -134,7 +134,7 @@ def _task(run: Annealing, processor: Processor) -> Fields:
         "cost_unit": annealer.cost_unit,
         "capacity": network.capacity,
         "neighbour_count": annealer.neighbours.shape[1],
-        "searchers": processor.searchers(network.size),
+        "searchers": processor.proposals_at_once,
         "seed": kernel_seed(run.seed),
         "temperature": run.heat * network.cost_scale / annealer.cost_unit,
         "costs": constant(network.padded_costs),

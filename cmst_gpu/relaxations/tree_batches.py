@@ -11,6 +11,7 @@ from .._util.signatures import checked_arguments
 from .._util.validation import whole_number
 from ..backends.base import MAX_TASKS, Backend, Piece, Processor, bind_tasks
 from ..backends.device_arrays import adopted, contiguous, device_of, empty_beside, to_host
+from ..backends.overlapping import copying_in_parallel
 from ..backends.records import TREE_TASK, Access, Buffer, Strided
 from ..costs.given import check_size
 from ..errors import CmstError
@@ -119,7 +120,7 @@ def solve_trees(
             _reject(to_host(matrices[index]), start + index)
 
     piece = Piece((kernel_name,), np.full(count, work), matrix_bytes, MAX_TASKS)
-    backend.share(piece, run)
+    backend.share(piece, copying_in_parallel(run, backend, weights))
     return Trees(cost, parent)
 
 

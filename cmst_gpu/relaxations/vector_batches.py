@@ -13,6 +13,7 @@ from ..backends.base import MAX_TASKS, Backend, Binding, Piece, Processor
 from ..backends.cpu import CpuBackend
 from ..backends.device_arrays import empty_beside, to_host
 from ..backends.host_rows import bind_stack
+from ..backends.overlapping import copying_in_parallel
 from ..backends.records import EVALUATION_TASK, INDEX_TASK, PREPARED_TASK, Access, Buffer, Records, Strided, as_bytes
 from ..core.arcs import Arcs
 from ..results import Evaluation
@@ -105,7 +106,8 @@ class ResidentProblem:
     def evaluate(self, backend: Backend, batch: Batch, first_row: int, count: int) -> None:
         """Writes the outputs of consecutive rows. Raises CmstError for a row that has an inadmissible multiplier."""
         piece = Piece(self._kernels, np.full(count, self._work), self._task_bytes, MAX_TASKS)
-        backend.share(piece, partial(self._launch, batch, first_row))
+        run = partial(self._launch, batch, first_row)
+        backend.share(piece, copying_in_parallel(run, backend, batch.multipliers))
 
     def evaluate_one(self, cores: CpuBackend, row: Floats) -> Evaluation:
         """Evaluates one vector [1, m] on the cores. Raises CmstError if it has an inadmissible multiplier.

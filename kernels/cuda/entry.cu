@@ -6,24 +6,28 @@
 
 namespace CMST_TARGET {
 
-// Runs the tasks of team number `team_index` out of `teams`, which take the tasks in turn.
+// Runs one task. All the team's threads are done when it returns, so the next can lay the scratch memory out anew.
 template <class Kernel>
-CMST_FN void run_tasks(const Team& team, int team_index, int teams, typename Kernel::Task* tasks, int count,
-                       char* vectors, char* tables) {
-    for (int task = team_index; task < count; task += teams) {
-        Arena arena{vectors, tables};
-        Kernel kernel(tasks[task], arena);
-        kernel.run(team, tasks[task]);
-        team.once([] {});  // All threads must be done before the next task lays the scratch memory out anew.
-    }
+CMST_FN void run_task(const Team& team, typename Kernel::Task& task, char* vectors, char* tables) {
+    Arena arena{vectors, tables};
+    Kernel kernel(task, arena);
+    kernel.run(team, task);
+    team.once([] {});
 }
 
 // Gives each task to one block, with the vectors in shared memory. The workspace holds each block's tables.
+// Tasks differ in length, so a block that has ended one takes the next that waits. `ended` counts those that have
+// ended. It must start as 0, and the last task wraps it round to 0.
 template <class Kernel>
-CMST_FN void run_blocks(typename Kernel::Task* tasks, int count, char* workspace, int64 table_bytes) {
+CMST_FN void run_blocks(typename Kernel::Task* tasks, int count, char* workspace, int64 table_bytes, unsigned* ended) {
     extern __shared__ __align__(16) char shared_memory[];
+    __shared__ int next_task;
     char* const tables = workspace + blockIdx.x * table_bytes;
-    run_tasks<Kernel>(Team::block(), int(blockIdx.x), int(gridDim.x), tasks, count, shared_memory, tables);
+    const Team team = Team::block();
+    for (int task = int(blockIdx.x); task < count; task = next_task) {
+        run_task<Kernel>(team, tasks[task], shared_memory, tables);
+        team.once([&] { next_task = int(gridDim.x + atomicInc(ended, unsigned(count - 1))); });
+    }
 }
 
 // Divides the grid into thread groups, and gives each task to one. The workspace holds each group's vectors and tables.
@@ -39,7 +43,7 @@ CMST_FN void run_groups(typename Kernel::Task* tasks, int count, char* workspace
 
     char* const vectors = workspace + group * (vector_bytes + table_bytes);
     char* const tables = vectors + vector_bytes;
-    run_tasks<Kernel>(team, group, groups, tasks, count, vectors, tables);
+    for (int task = group; task < count; task += groups) run_task<Kernel>(team, tasks[task], vectors, tables);
 }
 
 // A multiprocessor can hold up to 2,048 threads. Asking that this many fit caps each thread at 96 registers.
@@ -48,10 +52,10 @@ constexpr int RESIDENT_THREADS = 640;
 // memory, whose latency only more warps can hide.
 constexpr int RESIDENT_WIDE_BLOCKS = 2;
 
-#define CMST_ENTRY(name, Kernel)                                                   \
-    extern "C" __global__ void __launch_bounds__(RESIDENT_THREADS, 1)              \
-        name(Kernel::Task* tasks, int count, char* workspace, int64 table_bytes) { \
-        run_blocks<Kernel>(tasks, count, workspace, table_bytes);                  \
+#define CMST_ENTRY(name, Kernel)                                                                    \
+    extern "C" __global__ void __launch_bounds__(RESIDENT_THREADS, 1)                               \
+        name(Kernel::Task* tasks, int count, char* workspace, int64 table_bytes, unsigned* ended) { \
+        run_blocks<Kernel>(tasks, count, workspace, table_bytes, ended);                            \
     }
 #define CMST_WIDE_ENTRY(name, Kernel)                                                                       \
     extern "C" __global__ void __launch_bounds__(MAX_THREADS, RESIDENT_WIDE_BLOCKS)                         \

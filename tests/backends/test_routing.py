@@ -15,9 +15,10 @@ from support.sweeps import slow
 import cmst_gpu as cmst
 from cmst_gpu import backends
 from cmst_gpu._util.clock import Clock
-from cmst_gpu.backends import memory, standby
+from cmst_gpu.backends import memory, router, standby
 from cmst_gpu.backends.base import Piece
 from cmst_gpu.backends.cpu import BATCH_BYTES
+from cmst_gpu.backends.records import COPY_TASK
 from cmst_gpu.batch import jobs, runner
 from cmst_gpu.batch.packs import pack_size, packs_of
 from cmst_gpu.bounding import coroutines
@@ -217,6 +218,77 @@ def test_a_slab_keeps_to_the_hosts_memory_and_shrinks_while_the_device_rests(mon
     assert budgets == [2 << 30, 1 << 30, BATCH_BYTES]
     standby.standby_for(0).failed("there is no driver")
     assert backends.select("auto", 16).memory_budget() == BATCH_BYTES
+
+
+def share_members(world, count, *, timed_sides=None):
+    """Shares a stack whose members take a core 0.1 s each. Returns each run's processor, threads and size."""
+    runs = []
+
+    def run(processor, start, stop):
+        is_device = processor.name != "cpu"
+        waves = math.ceil((stop - start) / (world.blocks if is_device else processor.threads))
+        world.now += 0.1 * (world.slowdown * (waves + 1) if is_device else waves)
+        processor.launch("copy_bytes", np.zeros(0, COPY_TASK.dtype), 0)  # which a device that is late refuses
+        runs.append((processor.name, processor.threads, range(start, stop)))
+
+    works = np.full(count, 0.1 / CORE_SECONDS)
+    piece = Piece(("kernel",), works, 1, timed_sides=timed_sides, member_bytes=np.ones(count, np.int64))
+    backends.select("auto", 16).share(piece, run)
+    assert sorted(member for _, _, members in runs for member in members) == list(range(count))
+    return [(name, threads, len(members)) for name, threads, members in runs]
+
+
+def test_a_long_stack_moves_to_the_device_and_leaves_it_cores_to_drive_it(monkeypatch):
+    world = simulate(monkeypatch, blocks=528, slowdown=4)
+    runs = share_members(world, 16_000)
+    assert [threads for name, threads, _ in runs if name == "cpu"][:3] == [16, 12, 12]
+    assert world.now < 1.25 * 0.1 * 4 * 16_000 / 528
+
+
+def test_the_cores_hand_the_rest_of_a_stack_to_a_device_that_has_ended_early(monkeypatch):
+    world = simulate(monkeypatch, blocks=528, slowdown=400)
+    share_members(world, 3000)
+    monkeypatch.setattr("cmst_gpu.backends.router.side_by_side", lambda here, beside: (beside(), here()))
+    world.slowdown = 1
+    world.now += 10_000
+    runs = share_members(world, 3000)
+    assert sum(size for name, _, size in runs if name != "cpu") > 2700
+
+
+def test_under_a_time_limit_a_device_gets_its_whole_share_of_a_stack_and_no_deadline(monkeypatch):
+    world = simulate(monkeypatch, blocks=528, slowdown=1000)
+    runs = share_members(world, 16_000, timed_sides=lambda *_: None)
+    [on_device] = [size for name, _, size in runs if name != "cpu"]
+    assert on_device > 12_000
+
+
+def test_ctrl_c_on_the_cores_ends_the_devices_share(monkeypatch):
+    real_side_by_side = router.side_by_side
+    simulate(monkeypatch)
+    monkeypatch.setattr(router, "side_by_side", real_side_by_side)
+    standby.standby_for(0)._load(("kernel",))
+    device_has_begun = threading.Event()
+
+    def run(processor, *_):
+        if processor.name == "cpu":
+            assert device_has_begun.wait(60)
+            raise KeyboardInterrupt
+        while True:
+            device_has_begun.set()
+            processor.launch("copy_bytes", np.zeros(0, COPY_TASK.dtype), 0)
+
+    piece = Piece(("kernel",), np.full(999, 1e9), 1, timed_sides=lambda *_: None, member_bytes=np.ones(999, np.int64))
+    with pytest.raises(KeyboardInterrupt):
+        backends.select("auto", 2).share(piece, run)
+
+
+def test_stacks_are_cut_by_their_own_members_bytes():
+    cores = backends.select("cpu", 1)
+    member_bytes = np.repeat([BATCH_BYTES // 10, BATCH_BYTES // 1000], [25, 500])
+    chunks = []
+    piece = Piece(("kernel",), np.ones(525), int(member_bytes.max()), member_bytes=member_bytes)
+    cores.share(piece, lambda _, start, stop: chunks.append(member_bytes[start:stop].sum()))
+    assert len(chunks) == 3 and sum(chunks) == member_bytes.sum() and max(chunks) <= 1.1 * BATCH_BYTES
 
 
 def test_the_exit_does_not_wait_for_the_compiler(tmp_path):

@@ -18,8 +18,9 @@ from cmst_gpu._util.clock import Clock
 from cmst_gpu.backends import cuda as cuda_backend
 from cmst_gpu.backends import cuda_source, gpu, router, standby
 from cmst_gpu.backends.cuda_shape import choose_shape
-from cmst_gpu.backends.pace import Pace
+from cmst_gpu.backends.pace import BLOCK_SLOWDOWN, Pace
 from cmst_gpu.backends.records import ASCENT_TASK, INDEX_TASK, RENEWAL_TASK
+from cmst_gpu.bounding.stacks.trees import TreeStack
 from cmst_gpu.cli import main
 from cmst_gpu.core.network import Network
 from cmst_gpu.cuts.extended import ratios
@@ -91,7 +92,11 @@ def test_cuda_compiles_only_what_it_runs_and_says_so(emulate, monkeypatch, caplo
     machine, load, told = emulate(), gpu.Gpu._load, threading.Event()
     monkeypatch.setattr(gpu, "NOTICE_SECONDS", 0)
     monkeypatch.setattr(gpu.log, "filters", [lambda record: told.set() or True])
-    monkeypatch.setattr(gpu.Gpu, "_load", lambda *given: told.wait(60) and load(*given))
+    monkeypatch.setattr(
+        gpu.Gpu,
+        "_load",
+        lambda device, entry: (entry == cuda_source.RECORD_WRITER or told.wait(60)) and load(device, entry),
+    )
     for _ in range(2):
         cmst.arborescences(np.ones((3, 3)), backend="cuda")
     assert machine.compiled == [cuda_source.RECORD_WRITER, "arborescences_float64"]
@@ -112,7 +117,7 @@ def test_auto_loads_in_the_background_and_then_shares_a_batch(emulate, monkeypat
     monkeypatch.setattr(standby, "_compile_apart", lambda *_: None)
     monkeypatch.setattr(router, "MIN_LAUNCHES", 0)
     monkeypatch.setattr("cmst_gpu.bounding.coroutines.GATHERING_SECONDS", None)
-    monkeypatch.setattr(Pace, "cores_share", lambda _, works, *rest: len(works) - 3)
+    monkeypatch.setattr(Pace, "cores_share", lambda _, works, *rest, **options: len(works) - 3)
     monkeypatch.setattr(Pace, "patience", lambda *_: np.inf)  # The emulator would miss any deadline.
     instances = [cmst.generate(8, 3, seed=seed) for seed in range(12)]
     before = set(threading.enumerate())
@@ -156,6 +161,25 @@ def test_long_work_is_split_into_launches_with_its_state_resident(emulate, monke
     assert len(machine.downloads) < len(machine.launches) + 10  # each launch's records, and the results once
 
 
+def test_without_a_watchdog_one_launch_takes_all_tasks(emulate, monkeypatch):
+    machine = emulate(watchdog=False)
+    monkeypatch.setattr(cuda_backend, "LAUNCH_WORK", 1.0)
+    weights = np.random.default_rng(0).random((7, 5, 5))
+    found, expected = (cmst.arborescences(weights, backend=name) for name in ("cuda", "cpu"))
+    assert np.array_equal(found.cost, expected.cost)
+    assert [(launch.tasks, launch.blocks) for launch in machine.launches] == [(7, 2)]
+
+
+def test_a_few_instances_under_a_time_limit_anneal_as_little_as_a_block_is_slow(quick_gpu, monkeypatch):
+    quick_gpu(**stand_in.H100)
+    monkeypatch.setattr(Clock, "elapsed", lambda _: 0.0)
+    works = []
+    monkeypatch.setattr(TreeStack, "anneal_best", lambda _, chosen, own_works, clock: works.append(own_works[0]))
+    for name in ("cpu", "cuda"):
+        cmst.bound(cmst.generate(40, 5), "qarb", iterations=1, time_limit=0.1, backend=name)
+    assert works[0] == pytest.approx(BLOCK_SLOWDOWN * works[1])
+
+
 def test_device_memory_is_released(emulate):
     machine = emulate()
     cmst.bound(cmst.generate(8, 3), iterations=20, backend="cuda")
@@ -168,6 +192,13 @@ def test_device_memory_is_released(emulate):
     ("kernel", "tasks", "nodes", "vector_bytes", "cooperative", "expected"),
     [
         ("ascend_qarb_float32", 5000, 81, 20_000, True, ("", 500, 1, 128, 20_000)),
+        ("ascend_qarb_float32", 5000, 200, 20_000, True, ("", 500, 1, 128, 20_000)),
+        ("ascend_qarb_float32", 5000, 200, 50_000, True, ("", 200, 1, 256, 50_000)),
+        ("ascend_qarb_float32", 200, 81, 20_000, True, ("", 200, 1, 256, 20_000)),
+        ("ascend_qarb_float32", 5000, 41, 10_000, True, ("", 1000, 1, 64, 10_000)),
+        ("renew_cuts", 5000, 41, 10_000, True, ("", 500, 1, 128, 10_000)),
+        ("anneal", 5000, 200, 5000, True, ("", 2000, 1, 32, 5000)),
+        ("anneal", 10, 200, 5000, True, ("", 10, 1, 32, 5000)),
         ("ascend_qarb_float32", 5000, 81, 60_000, True, ("_wide", 300, 1, 128, 0)),
         ("ascend_qarb_float32", 70, 2, 60_000, True, ("", 70, 1, 32, 60_000)),
         ("ascend_qarb_float32", 1, 1000, 60_000, True, ("_wide", 1, 8, 256, 0)),
@@ -178,7 +209,7 @@ def test_device_memory_is_released(emulate):
 )
 def test_shapes_follow_the_drivers_occupancy(kernel, tasks, nodes, vector_bytes, cooperative, expected):
     def resident(entry, threads, shared_bytes):
-        return 100_000 // shared_bytes if shared_bytes else 3
+        return min(100_000 // shared_bytes, 640 // threads) if shared_bytes else 3
 
     shape = choose_shape(kernel, tasks, nodes, vector_bytes, 100, resident, cooperative=cooperative)
     assert shape == (kernel + expected[0], *expected[1:])
@@ -209,7 +240,7 @@ def test_a_large_instances_searchers_reach_every_warp_of_an_h100(quick_gpu):
 
 def test_where_memory_holds_few_tasks_at_a_time_they_get_all_the_blocks(quick_gpu, monkeypatch):
     machine = quick_gpu(multiprocessors=3)
-    monkeypatch.setattr(cuda_backend.CudaBackend, "memory_budget", lambda _: 1)
+    monkeypatch.setattr(backends.gpu.Gpu, "free_bytes", lambda _: 1)
     model = build_model(Network(cmst.generate(400, 3)), "qarb")
     duals = [Dual(model) for _ in range(3)]
     Evaluations(duals, [dual.core for dual in duals]).launch(backends.select("cuda"), 1)

@@ -64,7 +64,7 @@ def test_an_index_out_of_range_is_caught(hardware):
 @pytest.mark.sanitizer
 def test_a_divergent_barrier_is_caught():
     mutation = ("if (rank == 0) body();", "if (rank == 0) body(), sync();")
-    assert "different barriers" in sanitized.run("address", mutation=mutation, **TREES).stderr
+    assert "different barriers" in sanitized.run("address", mutation=mutation, **TREES, **GLOBAL).stderr
 
 
 @pytest.mark.parametrize(

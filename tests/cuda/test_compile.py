@@ -18,7 +18,7 @@ import cmst_gpu as cmst
 from cmst_gpu import _native, backends
 from cmst_gpu.backends import cuda_source, standby
 from cmst_gpu.backends.cpu import CpuBackend
-from cmst_gpu.backends.cuda_shape import choose_shape
+from cmst_gpu.backends.cuda_shape import block_threads
 from cmst_gpu.backends.records import as_bytes
 from cmst_gpu.selftest import calls
 
@@ -66,7 +66,7 @@ def test_scratch_is_read_as_what_it_is_and_the_dual_loops_divide_no_integers():
         assert "ld.shared" in bodies[kernel] or "shared_memory" not in bodies[kernel], kernel
         assert bool(re.search(r"\b(div|rem)\.[su]\d", bodies[kernel])) <= (not kernel.startswith("ascend")), kernel
     for kernel in ("ascend_dense_float32", "ascend_load_float32", "ascend_qarb_float32"):
-        assert "ld.global.v4" in bodies[kernel], kernel  # which `counts` takes for one load
+        assert "ld.global.v4" in bodies[kernel], kernel
     # Blocks that meet must not read one another's writes through the read-only cache.
     for entry in (entry for entry in bodies if entry.endswith(cuda_source.WIDE)):
         if cuda_source.spreads(entry.removesuffix(cuda_source.WIDE)):
@@ -88,7 +88,7 @@ def test_the_dual_loops_reach_30_per_cent_occupancy_at_81_nodes(tmp_path, monkey
     assert len(loops) == 3
     for architecture, kernel in product(nvrtc.ARCHITECTURES, loops):
         resources = nvrtc.resources(nvrtc.compiled(kernel, architecture)[1])[kernel]
-        threads = choose_shape(kernel, 1, 81, 0, 1, lambda *_: 1, cooperative=True).threads
+        threads = block_threads(kernel, 81)
         assert calculate(architecture, resources, threads, vector_bytes[kernel]) >= 0.3, (architecture, kernel)
     assert calculate("sm_80", {"registers": 200, "shared": 0}, 96, 0) == 2 * 96 / 2048
 

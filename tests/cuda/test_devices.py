@@ -54,7 +54,7 @@ def test_auto_shares_a_batch_with_a_device_in_exclusive_mode(quick_gpu, monkeypa
     machine = quick_gpu(devices=2, exclusive=True, taken=(0,))
     monkeypatch.setattr(standby, "_compile_apart", lambda *_: pytest.fail("a second process cannot have the device"))
     monkeypatch.setattr(router, "MIN_LAUNCHES", 0)
-    monkeypatch.setattr(Pace, "cores_share", lambda *_: 10)
+    monkeypatch.setattr(Pace, "cores_share", lambda *_, **__: 10)
     monkeypatch.setattr(Pace, "patience", lambda *_: np.inf)
     standby.standby_for(1)._load(KERNELS)
     assert np.array_equal(cmst.arborescences(WEIGHTS, backend="auto:1", threads=1).cost, COSTS)

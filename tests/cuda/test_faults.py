@@ -47,8 +47,8 @@ def test_annealing_keeps_its_deadline(quick_gpu, monkeypatch):
 
 def test_a_deadline_stops_the_launches_of_a_stack(quick_gpu, monkeypatch):
     machine = quick_gpu()
-    device = DeviceWithDeadline(backends.select("cuda"), 1.5)
     with_a_second_for_each_launch(monkeypatch, machine)
+    device = DeviceWithDeadline(backends.select("cuda"), Clock(1.5))
     with pytest.raises(DeadlinePassed):
         for _ in range(5):
             solve_trees(device, "arborescences", WEIGHTS, 0)

@@ -55,7 +55,7 @@ def test_evaluate_sends_only_the_vectors_and_copies_beside_its_launches(quick_gp
     width = cmst.evaluate(instance, relaxation, backend="cpu").subgradient.shape[1]
     distinct = np.random.default_rng(0).random((101, width))
     rows = np.arange(count) % len(distinct)
-    found = cmst.evaluate(instance, relaxation, distinct[rows], backend="cuda")
+    found = cmst.evaluate(instance, relaxation, distinct[rows], backend="cuda", threads=1)
     expected = cmst.evaluate(instance, relaxation, distinct, backend="cpu")
     assert agree(fields_of(found), [array[rows] for array in fields_of(expected)])
     outputs = sum(array.nbytes for array in fields_of(found))
@@ -67,7 +67,7 @@ def test_a_large_stack_of_matrices_goes_up_beside_the_launches(quick_gpu):
     machine = quick_gpu(**stand_in.H100)
     halves = np.random.default_rng(0).random((9000, 33, 33), np.float32)
     weights = halves + halves.transpose(0, 2, 1)
-    found = cmst.spanning_trees(weights, backend="cuda")
+    found = cmst.spanning_trees(weights, backend="cuda", threads=1)
     assert agree(fields_of(found), fields_of(cmst.spanning_trees(weights, backend="cpu")))
     outputs = found.cost.nbytes + found.parent.nbytes + 4 * len(weights)  # with the fault flags
     inner_launches = assert_lean_and_overlapped(machine, weights.nbytes, outputs, len(weights))
@@ -85,7 +85,7 @@ def test_rows_cross_in_order_whatever_the_callers_stream(quick_gpu, own_stream, 
     vectors = np.random.default_rng(count).random((count, width))
     stream = sys.modules["cupy"].cuda.Stream(null=not own_stream, non_blocking=own_stream == "non-blocking")
     with stream:
-        found = cmst.evaluate(instance, "qarb", vectors, backend="cuda")
+        found = cmst.evaluate(instance, "qarb", vectors, backend="cuda", threads=1)
     assert agree(fields_of(found), fields_of(cmst.evaluate(instance, "qarb", vectors, backend="cpu")))
     assert {launch.stream for launch in machine.launches} == {id(stream) if own_stream else 0}
 

@@ -155,7 +155,7 @@ class Certifier:
             yield chosen
             return
         needed = self._latest["snapshot.max_incidences"] * chosen
-        budget = int(CERTIFYING_MEMORY_SHARE * self._processor.memory_budget()) // INCIDENCE_BYTES
+        budget = int(CERTIFYING_MEMORY_SHARE * self._processor.stack_budget()) // INCIDENCE_BYTES
         turns = starts_of(needed)[:-1] // max(1, budget)
         for turn in range(int(turns[-1]) + 1):
             some = chosen & (turns == turn)

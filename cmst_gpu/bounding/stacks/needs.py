@@ -46,3 +46,8 @@ def cores_worth(backend: Backend) -> float:
     Under `auto` a device counts only while it takes most of the work, so asking loads nothing.
     """
     return max(backend.threads, backend.node_batch / BLOCK_SLOWDOWN)
+
+
+def core_share(backend: Backend, problems: int) -> float:
+    """Returns how much of a core's speed each of so many problems gets, if they share the backend."""
+    return min(backend.lane_speed, cores_worth(backend) / problems)

@@ -13,6 +13,7 @@ from ..._util.arrays import Flags, Ints
 from ..._util.clock import Clock
 from ..._util.notes import note
 from ...backends.base import Piece, Processor
+from ...backends.overlapping import run_overlapped
 from ...results import Progress
 from ..settings import Call
 from . import tuning
@@ -21,13 +22,13 @@ from .chain import StackChain
 from .given_starts import are_on_strong_relaxations, have_weighted_cuts, trees_as_given, with_given_starts
 from .members import Members, may_be_stacked
 from .models import ModelStack
-from .needs import cores_worth, kernels_for, working_bytes
+from .needs import core_share, kernels_for, working_bytes
 from .networks import NetworkStack
 from .plans import Plan, likeliest_plan, opening_of, plans_for, suits_stacks
 from .results import StackResults, results_of
 from .run import STOP_REASONS, StackRun
 from .starts import Starts
-from .time_shares import TimeShares
+from .time_shares import TimeShare, TimeShares
 
 
 class Sweeps:
@@ -50,7 +51,7 @@ class Sweeps:
         self.unfinished: dict[int, tuple[StackResults, int]] = {}
         self._time = TimeShares(call.clock, len(call.instances))
         self._lacks_start = np.zeros(len(call.instances), bool)  # for want of time, as does its result
-        self._reporting = threading.Lock()  # The cores and a device may each be running a stack.
+        self._reporting = threading.Lock()  # Several stacks may be running at once.
 
     def results(self) -> Iterator[StackResults]:
         """Yields results as stacks end. A later result for an instance replaces an earlier one."""
@@ -67,8 +68,9 @@ class Sweeps:
     def _windows(self) -> Iterator[Members]:
         """Yields the instances that stacks can take, a few thousand at a time, and notes the others."""
         call = self._call
-        for first in range(0, len(call.instances), tuning.WINDOW):
-            indices = np.arange(first, min(first + tuning.WINDOW, len(call.instances)))
+        window = tuning.WINDOW * call.backend.stacks_at_once
+        for first in range(0, len(call.instances), window):
+            indices = np.arange(first, min(first + window, len(call.instances)))
             is_stacked = may_be_stacked(call.instances, indices) & suits_stacks(call.settings)
             is_stacked &= ~have_weighted_cuts(call.starts, indices)
             self.unstacked += indices[~is_stacked].tolist()
@@ -102,7 +104,7 @@ class Sweeps:
     def _whole_runs(self, members: Members, starts: Starts | None) -> Generator[StackResults, None, Flags]:
         """Runs each member's plan, and flags the members whose plan no stack can take."""
         call = self._call
-        seconds = call.clock.remaining() * min(1.0, cores_worth(call.backend) / self._time.waiting)
+        seconds = call.clock.remaining() * core_share(call.backend, self._time.waiting)
         # From its own multipliers a strong relaxation is ahead at once, however short the time.
         seconds_each = np.where(are_on_strong_relaxations(call.starts, members.indices), np.inf, seconds)
         is_left_over = np.ones(len(members), bool)
@@ -118,38 +120,52 @@ class Sweeps:
         member_bytes = working_bytes(members, plan)
         by_size = np.argsort(members.sizes, kind="stable")
         total = int(member_bytes.sum())
-        batches = min(len(members), math.ceil(total / self._call.backend.memory_budget()))
+        batches = min(len(members), math.ceil(total / self._call.backend.stack_budget()))
         batch_numbers = (member_bytes[by_size].cumsum() - 1) * batches // total
         for batch in np.split(by_size, 1 + np.flatnonzero(np.diff(batch_numbers))):
             # The largest first, so that threads and blocks end together.
             rows = batch[np.argsort(-members.sizes[batch], kind="stable")]
-            task_bytes = int(member_bytes[rows].sum()) // len(rows)
-            yield from self._share(members.only(rows), plan, _only(starts, rows), task_bytes, is_quick=is_quick)
+            yield from self._share(members.only(rows), plan, _only(starts, rows), member_bytes[rows], is_quick=is_quick)
 
     def _share(
-        self, members: Members, plan: Plan, starts: Starts | None, task_bytes: int, *, is_quick: bool
+        self, members: Members, plan: Plan, starts: Starts | None, member_bytes: Ints, *, is_quick: bool
     ) -> list[StackResults]:
-        """Has the backend run one batch, as one stack or as one for each of its processors."""
+        """Has the backend run one batch, as one stack or as a few on each of its processors."""
         ended = []
 
         def run(processor: Processor, first: int, end: int) -> None:
-            rows = np.arange(first, end)
-            clock = self._time.clock_for(range(first, end))
-            own_starts = _only(starts, rows)
-            ended.append(self._run_stack(processor, members.only(rows), plan, own_starts, clock, is_quick=is_quick))
-            self._time.have_had(len(rows))
+            time_share = TimeShare(self._time.clock_for(range(first, end)), core_share(processor, end - first))
+
+            def run_stack(processor: Processor, start: int, stop: int) -> StackResults:
+                rows = np.arange(start, stop)
+                own_starts = _only(starts, rows)
+                return self._run_stack(processor, members.only(rows), plan, own_starts, time_share, is_quick=is_quick)
+
+            ended.extend(run_overlapped(run_stack, self._call.backend.threads, processor, first, end))
+            self._time.have_had(end - first)
 
         iterations = tuning.QUICK_ITERATIONS if is_quick else tuning.TYPICAL_ITERATIONS
         works = iterations * ModelStack(members, plan[0]).works
         timed_sides = self._time.run_side_by_side if self._call.clock.limited else None
         self._time.begin_batch()
-        self._call.backend.share(Piece(kernels_for(plan), works, task_bytes, timed_sides=timed_sides), run)
+        piece = Piece(
+            kernels_for(plan), works, int(member_bytes.max()), timed_sides=timed_sides, member_bytes=member_bytes
+        )
+        self._call.backend.share(piece, run)
         return ended
 
     def _run_stack(
-        self, processor: Processor, members: Members, plan: Plan, starts: Starts | None, clock: Clock, *, is_quick: bool
+        self,
+        processor: Processor,
+        members: Members,
+        plan: Plan,
+        starts: Starts | None,
+        time_share: TimeShare,
+        *,
+        is_quick: bool,
     ) -> StackResults:
         call = self._call
+        clock = time_share.clock
         anneals = not is_quick and bool(plan[0].pattern().families)
         networks = NetworkStack(processor, members, anneals=anneals)
         lacks_start = np.zeros(len(members), bool)
@@ -159,7 +175,8 @@ class Sweeps:
         report = None if call.callback is None else self._report
         run = StackRun(networks, self._effort, clock, call.cutoffs[members.indices], report)
         cells_left = self._time.waiting * int(members.sizes.max()) ** 2
-        chain = StackChain(run, plan, own_starts, may_take_stars=cells_left > tuning.MAX_LATE_GREEDY_CELLS)
+        may_take_stars = cells_left > tuning.MAX_LATE_GREEDY_CELLS
+        chain = StackChain(run, plan, own_starts, time_share.core_share, may_take_stars=may_take_stars)
         if is_quick:
             chain.run_quickly()
         else:

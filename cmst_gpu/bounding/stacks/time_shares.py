@@ -3,8 +3,16 @@
 from __future__ import annotations
 
 import threading
+from typing import NamedTuple
 
 from ..._util.clock import Clock
+
+
+class TimeShare(NamedTuple):
+    """What the members of one stack get."""
+
+    clock: Clock
+    core_share: float  # of a core's speed, at which each member advances
 
 
 class TimeShares:

@@ -111,7 +111,7 @@ class TreeStack:
             "capacity": networks.members.capacities,
             "neighbours": networks.neighbours,
             "neighbour_count": networks.neighbour_counts,
-            "searchers": self._processor.searchers(int(networks.sizes.max())),
+            "searchers": self._processor.proposals_at_once,
             "seed": self._next_seeds(chosen),
             "temperature": heat * networks.cost_scale / cost_units,
             "labels": self._labels,

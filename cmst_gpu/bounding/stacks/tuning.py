@@ -1,7 +1,8 @@
 """The limits and the tuning values of stacks. Schedules and steps are those of bounding/tuning.py."""
 
 MAX_NODES = 256  # of an instance in a stack, as in kernels/stacks/tasks.hpp
-WINDOW = 4096  # instances that are sorted into stacks at a time, which bounds the memory of any batch
+# The instances that are sorted into stacks at a time, for each stack that runs at once. It bounds any batch's memory.
+WINDOW = 4096
 
 # The space of a problem. Where it runs short, fewer cuts enter and the core lacks some arcs of the mean solution.
 MAX_CUTS_PER_NODE = 10

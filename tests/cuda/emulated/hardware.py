@@ -99,6 +99,7 @@ class Machine:
     memory: int = 1 << 30  # of each device
     largest_allocation: int = 1 << 62  # as if the free memory were fragmented
     capability: str = "80"
+    watchdog: bool = True  # whether it says that it limits the time of a launch
     exclusive: bool = False  # whether a device takes only one process
     taken: tuple = ()  # the devices that other processes hold in that mode
     emulated: bool = True  # If not, the CPU's kernels do each launch's work, which is quick and needs no compiler.

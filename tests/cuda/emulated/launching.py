@@ -21,8 +21,8 @@ STATIC_SHARED = 2688
 DEFAULT_SHARED_LIMIT = 48 * 1024
 
 # The parameters of the entry points, for a machine that does not build them. The emulator's tests check them.
-PLAIN_PARAMETERS = ["pointer", "int32", "pointer", "int64"]
-WIDE_PARAMETERS = [*PLAIN_PARAMETERS, "int64", "int32", "pointer"]
+PLAIN_PARAMETERS = ["pointer", "int32", "pointer", "int64", "pointer"]
+WIDE_PARAMETERS = ["pointer", "int32", "pointer", "int64", "int64", "int32", "pointer"]
 WRITER_PARAMETERS = ["pointer", "int32", "pointer", "int32"]
 
 # What limits the blocks on a multiprocessor of compute capability 9.0, with the caps that entry.cu sets on registers.

@@ -21,7 +21,7 @@ from cmst_gpu.backends import cuda_source
 
 __all__ = ["H100", "STATIC_SHARED", "CUDARuntimeError", "LaunchError", "RawKernel", "build", "module", "write_module"]
 
-H100 = {"multiprocessors": 132, "resident": None, "capability": "90", "memory": 80 << 30}
+H100 = {"multiprocessors": 132, "resident": None, "capability": "90", "memory": 80 << 30, "watchdog": False}
 HOST_TO_DEVICE = 1
 DEVICE_TO_HOST = 2
 EXCLUSIVE_PROCESS = 3  # a compute mode
@@ -69,6 +69,7 @@ class Device:
             "MultiProcessorCount": machine.multiprocessors,
             "MaxSharedMemoryPerBlockOptin": machine.shared_limit,
             "CooperativeLaunch": 1,
+            "KernelExecTimeout": int(machine.watchdog),
             "ComputeMode": EXCLUSIVE_PROCESS if machine.exclusive else 0,
         }
 

@@ -8,9 +8,9 @@ import ascent
 import cables
 import checker
 import click
-import device_counts
 import evaluation
 import floor
+import gpu
 import host_share
 import large
 import literature
@@ -48,7 +48,7 @@ SECTIONS = {
     "large": large.run,
     "floor": floor.run,
     "release": large.run_release,
-    "counts": device_counts.run,
+    "gpu": gpu.run,
     "host": host_share.run,
     "checks": large.run_checks,
     "budget": checker.run_own_proofs,

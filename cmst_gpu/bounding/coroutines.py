@@ -26,15 +26,17 @@ from ..heuristics.annealing import Annealing, anneal
 from ..relaxations.ascent import run_intervals
 from ..relaxations.certify import Certified, certify
 from ..relaxations.dual import Dual
+from ..relaxations.siblings import Siblings, run_siblings
 
 GATHERING_SECONDS = 0.05  # to wait for new jobs of the host, since short ones are not worth splitting a batch
 
 
 class Iterate(NamedTuple):
-    """Asks for one launch interval of each problem's own schedule."""
+    """Asks for one launch interval of each problem's own schedule, and for one round of each of the siblings."""
 
     duals: Sequence[Dual]
     reserve: float = 0.0  # seconds of the time limit to leave for certifying
+    families: Sequence[Siblings] = ()
 
 
 @dataclass
@@ -160,7 +162,9 @@ class _Lockstep:
         requests = self._waiting.values()
         duals = [dual for request in requests for dual in request.duals]
         reserve = max(request.reserve for request in requests)
-        run_intervals(self._backend, duals, self._clock.before(reserve))
+        clock = self._clock.before(reserve)
+        run_intervals(self._backend, duals, clock)
+        run_siblings(self._backend, [family for request in requests for family in request.families], clock)
         self.ready.extend(self._waiting)
         self._waiting = {}
 

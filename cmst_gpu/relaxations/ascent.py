@@ -15,14 +15,14 @@ from ..backends.records import ASCENT_TASK, INDEX_TASK, RENEWAL_TASK, Fields
 from ..cuts.families import first_arc_cut, kind_counts
 from ..cuts.separation import needs_host
 from . import renewal
-from .dual import STEP_METHODS, Dual, IntervalProgress
+from .dual import STEP_METHODS, Dual, IntervalProgress, Schedule
 from .launching import for_batches, kernel_of
 from .renewal import Cohort, Interval
 from .rounds import Rounds
 from .staging import index_fields
 
 # The members of the record AscentProgress, which `Dual` has under the same names.
-_PROGRESS = ("completed", "restart", "finished", "failures", "best", "current", "step")
+PROGRESS_FIELDS = ("completed", "restart", "finished", "failures", "best", "current", "step")
 
 
 def run_intervals(backend: Backend, duals: Sequence[Dual], clock: Clock) -> None:
@@ -50,8 +50,13 @@ def _interval_length(dual: Dual, cohort: Cohort) -> int:
     return schedule.iterations
 
 
-def _step_settings(cohort: Cohort) -> Fields:
-    schedule = cohort.schedule
+def step_settings(duals: Sequence[Dual]) -> Fields:
+    """Returns the record StepSettings of each problem."""
+    aims = {"target": [dual.target for dual in duals], "good_enough": [dual.good_enough for dual in duals]}
+    return stacked_by([dual.schedule for dual in duals], _schedule_fields) | aims
+
+
+def _schedule_fields(schedule: Schedule) -> Fields:
     return {
         "method": STEP_METHODS.index(schedule.method),
         "patience": schedule.patience,
@@ -61,14 +66,13 @@ def _step_settings(cohort: Cohort) -> Fields:
 
 
 def _ascent_fields(duals: Sequence[Dual], interval: Interval) -> Fields:
-    aims = {"target": [dual.target for dual in duals], "good_enough": [dual.good_enough for dual in duals]}
     return interval.problem | {
         "iterations": 0,  # set for each launch
         "state": interval.renewal["state"],
         "scales": interval.renewal["scales"],
         "usage": interval.renewal["usage"],
-        "settings": stacked_by(interval.cohorts, _step_settings) | aims,
-        "progress": {name: [getattr(dual, name) for dual in duals] for name in _PROGRESS},
+        "settings": step_settings(duals),
+        "progress": {name: [getattr(dual, name) for dual in duals] for name in PROGRESS_FIELDS},
     }
 
 
@@ -148,7 +152,7 @@ class _Intervals:
         """Gives the problems all that the kernels have changed. If memory runs out, it changes none."""
         copies = [copy.copy(dual) for dual in self.duals]
         self.interval.collect(copies, self.renewals, self.rounds.solutions.tolist())
-        for name in _PROGRESS:
+        for name in PROGRESS_FIELDS:
             for dual, value in zip(copies, self.ascents[f"progress.{name}"].tolist(), strict=True):
                 setattr(dual, name, value)
         for dual, updated, cohort in zip(self.duals, copies, self.interval.cohorts, strict=True):

@@ -68,35 +68,40 @@ def kernels_of(dual: Dual, *, iterating: bool) -> tuple[str, ...]:
 
 def for_batches(backend: Backend, duals: Sequence[Dual], run: BatchRunner, *, iterating: bool = False) -> None:
     """Calls `run` on batches of the problems that share a kernel and fit in memory, perhaps on two threads."""
-
-    def work_of(dual: Dual) -> float:
-        iterations = dual.schedule.iterations if iterating else EVALUATION_WORK
-        return dual.model.work * iterations
-
-    for group in _by_kernel(duals):
-        # The longest first, so that threads and blocks end together.
-        group.sort(key=work_of, reverse=True)
-        shortest = group[-1]
-        kernels = kernels_of(shortest, iterating=iterating)
-        if iterating and any(counts_bins(model.network, model.families) for model in {dual.model for dual in group}):
-            kernels += (BIN_KERNEL,)
-        works = np.array([work_of(dual) for dual in group])
-        task_bytes = max(_working_bytes(dual) for dual in group)
-        parallel_nodes = shortest.model.network.size if shortest.model.kernel == "qarb" else 0
-        piece = Piece(kernels, works, task_bytes, parallel_nodes=parallel_nodes)
-        backend.share(piece, partial(_run_chunk, run, group))
+    for group in by_kernel(duals, iterating=iterating):
+        backend.share(piece_for(group, iterating=iterating), partial(_run_chunk, run, group))
 
 
 def _run_chunk(run: BatchRunner, group: Sequence[Dual], processor: Processor, start: int, stop: int) -> None:
     run(processor, group[start:stop])
 
 
-def _by_kernel(duals: Sequence[Dual]) -> Iterable[list[Dual]]:
-    """Groups the problems that have the same kernel and the same precision."""
+def by_kernel(duals: Sequence[Dual], *, iterating: bool) -> Iterable[list[Dual]]:
+    """Groups the problems that have the same kernel and the same precision.
+
+    In each group the longest comes first, so that threads and blocks end together.
+    """
     groups: dict[tuple[str, str], list[Dual]] = {}
     for dual in duals:
         groups.setdefault((dual.model.kernel, dual.precision), []).append(dual)
-    return groups.values()
+    return [sorted(group, key=partial(_work_of, iterating=iterating), reverse=True) for group in groups.values()]
+
+
+def piece_for(group: Sequence[Dual], *, iterating: bool) -> Piece:
+    """Describes the work on one of the groups of `by_kernel`."""
+    shortest = group[-1]
+    kernels = kernels_of(shortest, iterating=iterating)
+    if iterating and any(counts_bins(model.network, model.families) for model in {dual.model for dual in group}):
+        kernels += (BIN_KERNEL,)
+    works = np.array([_work_of(dual, iterating=iterating) for dual in group])
+    task_bytes = max(_working_bytes(dual) for dual in group)
+    parallel_nodes = shortest.model.network.size if shortest.model.kernel == "qarb" else 0
+    return Piece(kernels, works, task_bytes, parallel_nodes=parallel_nodes)
+
+
+def _work_of(dual: Dual, *, iterating: bool) -> float:
+    iterations = dual.schedule.iterations if iterating else EVALUATION_WORK
+    return dual.model.work * iterations
 
 
 def _working_bytes(dual: Dual) -> int:

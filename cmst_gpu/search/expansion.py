@@ -8,21 +8,22 @@ from functools import partial
 
 import numpy as np
 
+from .._util.arrays import Floats
 from ..bounding.coroutines import Certify, Coroutine, Iterate, OnHost, Request
 from ..bounding.run import Run
 from ..bounding.tuning import CLOSING_SLACK
 from ..core.tree import Tree
 from ..cuts.pool import Pool
 from ..relaxations.dual import Course, Dual, IntervalProgress, Schedule
+from ..relaxations.siblings import Siblings
 from . import tuning
 from .branching import Branching, candidates
 from .finishing import Finisher
 from .frontier import Node
 from .precision import raise_precision
-from .splits import NodeSplit
+from .splits import NodeSplit, children_of
 
 NodeCoroutine = Generator[Request, None, list[Node]]  # a coroutine that returns some nodes
-Trials = dict[NodeSplit, list[Node]]  # the candidate splits of one node, each with its two children
 
 
 def _keep_hopeful(cutoff: float, rounds: int, schedule: Schedule, progress: IntervalProgress) -> Course:
@@ -33,10 +34,6 @@ def _keep_hopeful(cutoff: float, rounds: int, schedule: Schedule, progress: Inte
     with np.errstate(invalid="ignore", over="ignore"):  # A node whose value is not finite has no hope.
         last_gains = progress.best - progress.earlier_best
         return Course(progress.best + tuning.HOPEFUL_PACE * rounds_left * last_gains > cutoff, schedule)
-
-
-def _children(node: Node, split: NodeSplit) -> list[Node]:
-    return [Node(dual, node.bound, node.depth + 1, parent_bound=node.bound) for dual in split.children(node.dual)]
 
 
 class Expansion:
@@ -56,7 +53,7 @@ class Expansion:
 
     def expand(self, nodes: list[Node]) -> NodeCoroutine:
         """Returns the open nodes that replace these. Each has a certified bound."""
-        yield from self._ascend(nodes, tuning.NODE, tuning.NODE_STEP, tuning.NODE_ROUNDS)
+        yield from self._ascend(nodes)
         priced_cuts = [node.dual.cuts[node.dual.cut_multipliers > 0] for node in nodes]
         self.pool.remember(priced_cuts)
         yield from self._look_for_trees(nodes)
@@ -65,22 +62,30 @@ class Expansion:
         still_open = yield from self._unfinished(still_open)
         return (yield from self._branch(still_open))
 
-    def _ascend(self, nodes: list[Node], schedule: Schedule, step: float, rounds: int) -> Coroutine:
-        """Improves the nodes' multipliers as one batch, for up to so many rounds. It does not change their bounds."""
-        cutoff = self.incumbent.cutoff
-        steer = partial(_keep_hopeful, cutoff, rounds)
-        schedule = replace(schedule, interval_length=rounds * schedule.round_length, steer=steer)
+    def _ascend(self, nodes: list[Node]) -> Coroutine:
+        """Improves the nodes' multipliers as one batch. It does not change their bounds."""
+        rounds = tuning.NODE_ROUNDS
+        steer = partial(_keep_hopeful, self.incumbent.cutoff, rounds)
+        schedule = replace(tuning.NODE, interval_length=rounds * tuning.NODE.round_length, steer=steer)
         for node in nodes:
-            dual = node.dual
-            raise_precision(dual, node.bound, self.incumbent.to_beat)
-            dual.resume(schedule, step)
-            dual.known_bound = node.bound
-            # Steps sized by the root's gap would be far too long for one that float32 could not even resolve.
-            is_in_noise = dual.precision != self.network.precision
-            dual.target, dual.good_enough = self._aims(cutoff, node.bound if is_in_noise else self.root_bound)
-            dual.pool = self.pool
+            self._prepare(node, schedule, tuning.NODE_STEP)
         if nodes and not self.clock.expired():
-            yield from self._iterate([node.dual for node in nodes])
+            duals = [node.dual for node in nodes]
+            completed_before = sum(dual.completed for dual in duals)
+            yield Iterate(duals)
+            self._count_work(duals[0], sum(dual.completed for dual in duals) - completed_before)
+
+    def _prepare(self, node: Node, schedule: Schedule, step: float) -> None:
+        """Readies a node's problem for a new ascent."""
+        dual = node.dual
+        raise_precision(dual, node.bound, self.incumbent.to_beat)
+        dual.resume(schedule, step)
+        dual.known_bound = node.bound
+        # Steps sized by the root's gap would be far too long for one that float32 could not even resolve.
+        is_in_noise = dual.precision != self.network.precision
+        aimed_from = node.bound if is_in_noise else self.root_bound
+        dual.target, dual.good_enough = self._aims(self.incumbent.cutoff, aimed_from)
+        dual.pool = self.pool
 
     def _aims(self, cutoff: float, bound: float) -> tuple[float, float]:
         """Returns the value that the steps of an ascent from this bound aim at, and the value at which it may stop."""
@@ -92,12 +97,9 @@ class Expansion:
             slack = tuning.REAL_CLOSING_SLACK * (target - cutoff)
         return target, cutoff + slack
 
-    def _iterate(self, duals: list[Dual]) -> Coroutine:
-        """Runs one launch interval of each problem, and counts the kernels' work."""
-        completed_before = sum(dual.completed for dual in duals)
-        yield Iterate(duals)
-        iterations = sum(dual.completed for dual in duals) - completed_before
-        work = iterations * duals[0].model.work
+    def _count_work(self, dual: Dual, iterations: int) -> None:
+        """Counts the kernels' work on so many iterations of problems like this one."""
+        work = iterations * dual.model.work
         self.work_since_anneal += work
         self.root.kernel_work += work
 
@@ -136,7 +138,7 @@ class Expansion:
             nodes = [node for node in nodes if node in may_retry]
             for node in nodes:
                 node.dual.widen_core()
-            yield from self._ascend(nodes, tuning.NODE, tuning.NODE_STEP, tuning.NODE_ROUNDS)
+            yield from self._ascend(nodes)
         return still_open
 
     def _seems_closed_on_core(self, node: Node) -> bool:
@@ -182,15 +184,18 @@ class Expansion:
 
         If the time runs out while the splits are being proposed, it returns the nodes themselves.
         """
-        trials: dict[Node, Trials] = {}
+        splits: dict[Node, list[NodeSplit]] = {}
         for node in nodes:
             if self.clock.expired():
                 return nodes
-            trials[node] = {split: _children(node, split) for split in self._candidate_splits(node)}
-        yield from self._try_out(trials)
+            splits[node] = self._candidate_splits(node)
+        trials = {node: self._trial(node, own_splits) for node, own_splits in splits.items() if len(own_splits) > 1}
+        if trials and not self.clock.expired():
+            yield Iterate([], families=list(trials.values()))
+            self._count_work(nodes[0].dual, sum(trial.iterations for trial in trials.values()))
         children = []
-        for node, own_trials in trials.items():
-            children += self._best_pair(node, own_trials)
+        for node, own_splits in splits.items():
+            children += self._best_pair(node, own_splits, trials.get(node))
         if self.clock.expired():
             return children
         still_open = yield from self._certified(children, eliminate=False)
@@ -212,32 +217,35 @@ class Expansion:
         count = tuning.CANDIDATES if node.dual.model.layered else tuning.UNLAYERED_CANDIDATES
         return candidates(node.dual, branchings, count)
 
-    def _try_out(self, trials: dict[Node, Trials]) -> Coroutine:
-        """Gives one short round of ascent to all children of the nodes that have a choice of splits."""
-        children = []
-        for own_trials in trials.values():
-            if len(own_trials) > 1:
-                for pair in own_trials.values():
-                    children += pair
-        yield from self._ascend(children, tuning.TRIAL, tuning.TRIAL_STEP, rounds=1)
+    def _trial(self, node: Node, splits: list[NodeSplit]) -> Siblings:
+        """Returns the two children of each split, ready for a short round of ascent."""
+        self._prepare(node, tuning.TRIAL, tuning.TRIAL_STEP)
+        model = node.dual.model
+        return Siblings(node.dual, [restriction for split in splits for restriction in split.restrictions(model)])
 
-    def _best_pair(self, node: Node, trials: Trials) -> list[Node]:
+    def _best_pair(self, node: Node, splits: list[NodeSplit], trial: Siblings | None) -> list[Node]:
         """Records the node's best split and returns its children. With no split, it records the node as exhausted."""
-        if not trials:
+        if not splits:
             self.recorder.exhausted(node.number)
             return []
-        split = max(trials, key=lambda split: self._score(trials[split]))
-        first, second = trials[split]
-        first.number, second.number = self.recorder.split(node.number, split)
-        return [first, second]
+        if trial is None:
+            [split] = splits
+            duals = children_of(node.dual, split)
+        else:
+            best = int(self._scores(node, trial).argmax())
+            split = splits[best]
+            duals = [trial.child(2 * best), trial.child(2 * best + 1)]
+        numbers = self.recorder.split(node.number, split)
+        return [
+            Node(dual, node.bound, node.depth + 1, number, parent_bound=node.bound)
+            for dual, number in zip(duals, numbers, strict=True)
+        ]
 
-    def _score(self, pair: list[Node]) -> float:
-        """Returns the product of the two children's gains, which favours a split that raises both bounds."""
-        first, second = pair
-        return self._trial_gain(first) * self._trial_gain(second)
+    def _scores(self, node: Node, trial: Siblings) -> Floats:
+        """Returns for each split the product of its children's gains, which favours one that raises both bounds.
 
-    def _trial_gain(self, child: Node) -> float:
-        """Returns what a child's iterations have gained over its parent's bound, kept within shares of the gap."""
-        gap = self.incumbent.cutoff - child.bound
-        gain = max(child.dual.best - child.bound, 0) + tuning.MIN_GAIN * gap
-        return min(gain, tuning.MAX_GAIN * gap)
+        A gain is over the parent's bound, and is kept within shares of the gap.
+        """
+        gap = self.incumbent.cutoff - node.bound
+        gains = np.minimum(np.maximum(trial.best - node.bound, 0) + tuning.MIN_GAIN * gap, tuning.MAX_GAIN * gap)
+        return gains[0::2] * gains[1::2]

@@ -21,6 +21,7 @@ from ..results import Cut
 from . import steps
 from .frontier import Node
 from .recording import ROOT
+from .splits import children_of
 
 PricedStep = CertificateStep | BoundStep | PartitioningStep
 
@@ -136,7 +137,7 @@ class Replay:
         self.root = Node(priced, self.root_bound)
 
     def _children(self, parent: Node, step: Split, first_number: int) -> list[Node]:
-        duals = steps.split_of(self._model, step).children(parent.dual)
+        duals = children_of(parent.dual, steps.split_of(self._model, step))
         return [
             Node(dual, self._bounds[number], parent.depth + 1, number)
             for number, dual in enumerate(duals, first_number)

@@ -6,26 +6,27 @@ These act on a node's problem, in the network's numbering. io/stored/proof_steps
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from .._util.arrays import Flags, Words
+from .._util.arrays import Flags
 from ..core.arcs import Arcs
-from ..cuts.families import BRANCHING, table_of
-from ..cuts.family import Candidate, Inequality
 from ..relaxations.dual import Dual
+from ..relaxations.model import Model
+from ..relaxations.restrictions import BranchingRow, LoadLimit, Restriction
 
 ARCS_INTO_UNJOINED_PAIR = 2  # Two arcs enter a pair of terminals, unless the tree has the edge between them.
 
 
-def _is_arc(arcs: Arcs, source: int, head: int) -> Flags:
+def _is_arc(source: int, head: int, arcs: Arcs) -> Flags:
     return (arcs.sources == source) & (arcs.heads == head)
 
 
-def _conflicts(dual: Dual, arcs: Arcs, source: int, head: int) -> Flags:
+def _conflicts(model: Model, source: int, head: int, arcs: Arcs) -> Flags:
     """Flags the arcs that the constraints forbid to a tree with the edge between `source` and `head`."""
     conflicts = np.zeros(len(arcs), bool)
-    for constraint in dual.model.constraints:
+    for constraint in model.constraints:
         conflicts |= constraint.conflicts(source, head, arcs)
     return conflicts
 
@@ -37,17 +38,13 @@ class SplitOnArc:
     source: int
     head: int
 
-    def children(self, dual: Dual) -> tuple[Dual, Dual]:
-        def without_arc(arcs: Arcs) -> Arcs:
-            return arcs.only(~_is_arc(arcs, self.source, self.head))
-
-        def with_arc(arcs: Arcs) -> Arcs:
+    def restrictions(self, model: Model) -> tuple[Restriction, Restriction]:
+        def is_ruled_out_by_arc(arcs: Arcs) -> Flags:
             is_other_parent = (arcs.heads == self.head) & (arcs.sources != self.source)
-            is_reverse = _is_arc(arcs, self.head, self.source)
-            conflicts = _conflicts(dual, arcs, self.source, self.head)
-            return arcs.only(~(is_other_parent | is_reverse | conflicts))
+            is_reverse = _is_arc(self.head, self.source, arcs)
+            return is_other_parent | is_reverse | _conflicts(model, self.source, self.head, arcs)
 
-        return dual.narrowed(without_arc), dual.narrowed(with_arc)
+        return Restriction(partial(_is_arc, self.source, self.head)), Restriction(is_ruled_out_by_arc)
 
 
 @dataclass(frozen=True)
@@ -57,19 +54,11 @@ class SplitOnLoad:
     head: int
     load: int
 
-    def children(self, dual: Dual) -> tuple[Dual, Dual]:
-        light_loads = dual.model.loads.sets_below()[self.load + 1]
-        return self._keeping(dual, light_loads), self._keeping(dual, ~light_loads)
-
-    def _keeping(self, dual: Dual, loads: Words) -> Dual:
-        """Returns a copy in which the arcs into the head have only this set of loads left."""
-
-        def restricted(arcs: Arcs) -> Arcs:
-            live = dual.model.live_loads(arcs)
-            live[arcs.heads == self.head] &= loads
-            return arcs.with_live(live)
-
-        return dual.narrowed(restricted)
+    def restrictions(self, model: Model) -> tuple[Restriction, Restriction]:
+        light_loads = model.loads.sets_below()[self.load + 1]
+        light = LoadLimit(self.head, light_loads)
+        heavy = LoadLimit(self.head, ~light_loads)
+        return Restriction(load_limit=light), Restriction(load_limit=heavy)
 
 
 @dataclass(frozen=True)
@@ -87,31 +76,25 @@ class SplitOnSet:
     def is_edge(self) -> bool:
         return len(self.nodes) == 2
 
-    def children(self, dual: Dual) -> tuple[Dual, Dual]:
-        with_fewer = self._with_row(dual, Inequality(sense=-1, rhs=self.entering - 1))
-        if self.is_edge:
-            return self._without_conflicts(with_fewer), dual.narrowed(self._without_edge)
-        return with_fewer, self._with_row(dual, Inequality(sense=1, rhs=self.entering))
-
-    def _with_row(self, dual: Dual, inequality: Inequality) -> Dual:
-        """Returns a copy with a branching row, which is a cut that limits the number of arcs into the set."""
-        row = table_of([(BRANCHING, Candidate(np.array(self.nodes)), inequality)])
-        violation = inequality.sense * (inequality.rhs - self.mean_entering)
-        child = dual.copy()
-        child.add_cuts(row, np.array([violation]))
-        return child
-
-    def _without_conflicts(self, dual: Dual) -> Dual:
-        """Returns the problem without the arcs that the constraints forbid to a tree with the edge."""
-        if not dual.model.constraints:
-            return dual
+    def restrictions(self, model: Model) -> tuple[Restriction, Restriction]:
+        fewer = self._row(sense=-1, rhs=self.entering - 1)
+        if not self.is_edge:
+            return Restriction(row=fewer), Restriction(row=self._row(sense=1, rhs=self.entering))
         first, second = self.nodes
-        return dual.narrowed(lambda arcs: arcs.only(~_conflicts(dual, arcs, first, second)))
+        conflicts = partial(_conflicts, model, first, second) if model.constraints else None
+        return Restriction(conflicts, row=fewer), Restriction(self._is_edge)
 
-    def _without_edge(self, arcs: Arcs) -> Arcs:
+    def _row(self, sense: int, rhs: int) -> BranchingRow:
+        return BranchingRow(self.nodes, sense, rhs, violation=sense * (rhs - self.mean_entering))
+
+    def _is_edge(self, arcs: Arcs) -> Flags:
         first, second = self.nodes
-        is_edge = _is_arc(arcs, first, second) | _is_arc(arcs, second, first)
-        return arcs.only(~is_edge)
+        return _is_arc(first, second, arcs) | _is_arc(second, first, arcs)
 
 
 NodeSplit = SplitOnArc | SplitOnLoad | SplitOnSet
+
+
+def children_of(dual: Dual, split: NodeSplit) -> list[Dual]:
+    """Returns the problems of the split's two children."""
+    return [restriction.applied_to(dual) for restriction in split.restrictions(dual.model)]

@@ -50,7 +50,7 @@ GUIDED_ANNEAL_EFFORT = 3  # multiplies the first two where rounding seldom gives
 # Branching.
 CANDIDATES = 4  # the splits that are tried at a node
 UNLAYERED_CANDIDATES = 12  # the same where loads are not priced, so that a trial costs little
-TRIAL = Schedule(round_length=30, patience=12, averaging=0.04, separating=False, tracking=True)
+TRIAL = Schedule(round_length=30, patience=12, averaging=0.04, separating=False)
 TRIAL_STEP = 1.0
 MIN_GAIN = 0.01  # In a trial's score, each child's gain is raised by this share of its parent's gap,
 MAX_GAIN = 1.5  # and capped at this share.

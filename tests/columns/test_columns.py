@@ -30,7 +30,7 @@ from cmst_gpu.heuristics.recombination import Recombination, can_recombine
 from cmst_gpu.relaxations import build_model
 from cmst_gpu.relaxations.dual import Dual
 from cmst_gpu.search.listing import Limits, Lister
-from cmst_gpu.search.splits import SplitOnSet
+from cmst_gpu.search.splits import SplitOnSet, children_of
 
 SIZE, SCALES = 19, Scales(10.0, 0.0)
 NETWORK = Network(cmst.generate(SIZE - 1, 4))  # for its scales alone
@@ -120,7 +120,7 @@ def test_a_listing_has_every_branch_of_every_tree_within_the_cutoff():
         instance = cmst.Instance(costs, int(random.integers(4, 9)), random.integers(seed % 2, 4, 7))
         dual, (parents, _, totals) = optimised(instance, 120), feasible_trees(instance)
         if seed % 3 == 0:  # at a node, with a price on its row
-            dual = SplitOnSet((1, 2, 3), 2, 1.5).children(dual)[seed % 2]
+            dual = children_of(dual, SplitOnSet((1, 2, 3), 2, 1.5))[seed % 2]
             dual.cut_multipliers[0] = 3.0
             entering = np.isin(parents[:, 1:4], (1, 2, 3), invert=True).sum(axis=1)
             parents, totals = (array[(entering >= 2) == seed % 2] for array in (parents, totals))

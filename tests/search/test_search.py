@@ -19,6 +19,7 @@ from cmst_gpu.relaxations.certify import certify
 from cmst_gpu.relaxations.dual import Dual, Schedule
 from cmst_gpu.search.branching import BRANCHINGS, candidates
 from cmst_gpu.search.frontier import Frontier, Node
+from cmst_gpu.search.splits import children_of
 
 HARD = cmst.generate(60, 12, layout="corner", seed=1)
 
@@ -85,7 +86,7 @@ def iterated(seed, relaxation, iterations):
 def test_each_tree_lies_in_exactly_one_child(branching, seed):
     dual, parents, loads, _ = iterated(seed, "lg4-cuts", 8)
     for split in candidates(dual, [branching], 5):
-        first, second = (allows(child, parents, loads) for child in split.children(dual))
+        first, second = (allows(child, parents, loads) for child in children_of(dual, split))
         assert (first != second).all()
 
 

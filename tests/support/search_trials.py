@@ -201,14 +201,14 @@ class Audit:
             stack.enter_context(patch.object(Frontier, "push", counted_push))
             stack.enter_context(patch.object(PartitionSearch, "run", counted_run))
             for kind in (splits.SplitOnArc, splits.SplitOnLoad, splits.SplitOnSet):
-                stack.enter_context(patch.object(kind, "children", self._counted(kind.children)))
+                stack.enter_context(patch.object(kind, "restrictions", self._counted(kind.restrictions)))
             yield
 
-    def _counted(self, children):
-        def counted(split, node):
+    def _counted(self, restrictions):
+        def counted(split, model):
             names = {splits.SplitOnArc: "arcs", splits.SplitOnLoad: "loads"}
             self.counts[names.get(type(split)) or ("edges" if split.is_edge else "sets")] += 1
-            return children(split, node)
+            return restrictions(split, model)
 
         return counted
 

@@ -40,6 +40,12 @@ def _fresh_set_ups(monkeypatch):
     monkeypatch.setattr("cmst_gpu.relaxations.evaluation.MAX_KEPT_NODES", 0)
 
 
+@pytest.fixture
+def unstacked(monkeypatch):
+    """Makes `bound` and `solve` run each instance by itself, as they do those that no stack can take."""
+    monkeypatch.setattr("cmst_gpu.bounding.stacks.sweeps.suits_stacks", lambda _: False)
+
+
 @pytest.fixture(scope="session")
 def data():
     if not DATA.is_dir():

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from .._util.arrays import Floats
+import numpy as np
+
+from .._util.arrays import Flags, Floats
 from .._util.clock import Clock
 from .._util.validation import checked_seed, whole_number
 from ..backends.base import Backend
@@ -73,6 +75,20 @@ class BoundSettings:
         return models
 
 
+class Goal(NamedTuple):
+    """What a search wants of stacks: no more than a proof of optimality or one of these gaps, and in a single cycle."""
+
+    gap: float
+    absolute_gap: float
+    max_capacity: int  # in whole units, of the instances to take
+
+    def is_met(self, lower_bounds: Floats, costs: Floats) -> Flags:
+        """Flags the bounds that are within a gap of their trees. A cost of inf stands for no tree."""
+        has_tree = costs < np.inf
+        costs = np.where(has_tree, costs, 0)
+        return has_tree & (costs - lower_bounds <= np.maximum(self.gap * np.abs(costs), self.absolute_gap))
+
+
 @dataclass(frozen=True)
 class Call:
     """One call of `bound`, with a start and a cutoff for each of its instances."""
@@ -85,3 +101,4 @@ class Call:
     cutoffs: Floats
     callback: Callback | None = None
     is_named: bool = False  # whether an error says which instance it is about
+    goal: Goal | None = None  # if the bounds are those of searches' roots

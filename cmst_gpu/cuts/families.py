@@ -41,6 +41,7 @@ _ORDER = (
     HALL_ROOT_CUTSET,
     *ARC_FAMILIES.values(),
 )
+_NAMES = np.array([family.name for family in _ORDER], object)
 NUMBER = {family.name: number for number, family in enumerate(_ORDER)}
 # The families that a caller can ask for.
 FAMILIES = {family.name: family for family in _ORDER if family is not BRANCHING and family.kind is not Kind.ARC}
@@ -148,6 +149,10 @@ def weights_of(network: Network, loads: LoadGrid, table: CutTable, index: int) -
 # The caller's terms.
 
 
+def family_names(table: CutTable) -> tuple[str, ...]:
+    return tuple(_NAMES[table.records[:, FAMILY]])
+
+
 def to_cuts(network: Network, table: CutTable) -> tuple[Cut, ...]:
     """Returns the table's cuts in the caller's numbering. The table must have its kinds in order."""
     return renumbered_cuts(network.source_numbers, table)
@@ -163,7 +168,6 @@ def renumbered_cuts(source_numbers: Ints, table: CutTable) -> tuple[Cut, ...]:
     arc_cut_parameters[:] = source_numbers[arc_cut_parameters]
 
     columns = records.T.tolist()
-    names = [_ORDER[number].name for number in columns[FAMILY]]
     node_lists = [members[start:end] for start, end in pairwise(starts)]
     parameters = zip(columns[FIRST], columns[SECOND], strict=True)
-    return tuple(map(Cut, names, node_lists, parameters, columns[RHS]))
+    return tuple(map(Cut, family_names(table), node_lists, parameters, columns[RHS]))

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
+
+import numpy as np
 
 from .._util.arrays import Floats
 from .._util.clock import Clock
@@ -16,6 +18,7 @@ from ..backends.device_arrays import device_of
 from ..backends.memory import MEMORY_ERRORS
 from ..bounding.bound import bound
 from ..bounding.individual import working_bytes
+from ..bounding.stacks.carrying import HeldInStacks
 from ..errors import CmstError, naming_instance
 from ..heuristics.tuning import PARTITION_NODES
 from ..instance import Instance
@@ -25,6 +28,7 @@ from ..results import Bound, Progress, Solution, Status
 from ..starts.given import RESULTS, checked_parents
 from . import tuning
 from .group import SearchGroup
+from .stacked_roots import stacked_roots
 from .state import Search, SearchSettings
 
 
@@ -53,8 +57,10 @@ def _as_solution(first: Bound, seconds: float) -> Solution:
 class ManySearches:
     """Searches the instances in groups. Under a time limit it goes through them in *passes*.
 
-    The first pass gives each instance a quick bound and tree. In the next, each group gets its share of the time that
-    is left. What the easy instances leave over goes to further passes, which go on from the unfinished ones' results.
+    Stacks first bound the roots that they can take, and only what that leaves open is searched. Under a time limit, a
+    first pass before those gives each instance a quick bound and tree. In the next pass each group gets its share of
+    the time that is left. What the easy instances leave over goes to further passes, which go on from the unfinished
+    ones' results.
     """
 
     def __init__(
@@ -75,6 +81,7 @@ class ManySearches:
         self._cutoffs = cutoffs
         self._callback = callback
         self._results: dict[int, PackedSolution] = {}
+        self._has_stacked_root: set[int] = set()  # the instances whose results are better starts than the caller's
         self._group = SearchGroup(backend, clock)  # the one at work
         self._group_began = 0.0
 
@@ -105,6 +112,9 @@ class ManySearches:
             self._first_pass(indices)
             indices = self._unfinished()
             max_count = self._backend.threads  # A timed search sizes its work as if it had a thread to itself.
+        if not self._clock.expired():
+            self._bound_roots_in_stacks(indices)
+            indices = [index for index in indices if self._is_open(index)]
         for _ in range(tuning.MAX_PASSES):
             for group in self._groups(indices, max_count):
                 for solutions in group.run():
@@ -123,6 +133,40 @@ class ManySearches:
             if self._clock.expired():
                 return
 
+    def _bound_roots_in_stacks(self, indices: list[int]) -> None:
+        chosen = np.zeros(len(self._instances), bool)
+        chosen[indices] = True
+        starts: Sequence[Any] | None = self._starts
+        if not isinstance(starts, HeldInStacks):
+            self._check_starts(indices)
+        if isinstance(starts, list) and all(start is None for start in starts):
+            starts = None
+        arguments = self._backend, self._instances, self._clock, self._settings, self._cutoffs
+        for solutions in stacked_roots(*arguments, chosen=chosen, starts=starts, callback=self._callback):
+            for index, packed in solutions.items():
+                self._keep_root(index, packed)
+            if self._clock.expired():
+                return
+
+    def _keep_root(self, index: int, packed: PackedSolution) -> None:
+        """Keeps a stack's result, unless the time was too short for it to match the first pass."""
+        root = packed.without_cuts
+        if index in self._results:
+            first = self._results[index].without_cuts
+            is_worse = root.lower_bound < first.lower_bound or root.upper_bound > first.upper_bound
+            if is_worse and root.status is Status.TIME_LIMIT:
+                return
+        self._results[index] = packed
+        self._has_stacked_root.add(index)
+
+    def _check_starts(self, indices: Iterable[int]) -> None:
+        """Raises CmstError for a start that is neither a result nor a tree. `bound` would also take multipliers."""
+        for index in indices:
+            start = self._starts[index]
+            if start is not None and not isinstance(start, RESULTS):
+                with naming_instance(index):
+                    checked_parents(start, "start")
+
     def _first_groups(self, indices: list[int]) -> Iterator[range]:
         """Yields runs of consecutive instances. A batch of small ones is spared the making of each."""
         length = tuning.FIRST_PASS_GROUP
@@ -133,10 +177,7 @@ class ManySearches:
 
     def _first_bounds(self, group: range) -> Sequence[Bound]:
         starts = [self._starts[index] for index in group]
-        for index, start in zip(group, starts, strict=True):
-            if start is not None and not isinstance(start, RESULTS):
-                with naming_instance(index):
-                    checked_parents(start, "start")  # `bound` would also take a multiplier vector.
+        self._check_starts(group)
         instances = self._instances[group.start : group.stop]
         options: dict[str, Any] = {"time_limit": 0, "threads": self._backend.threads}
         options["backend"] = "auto" if device_of(stack_of(instances)) is not None else "cpu"
@@ -153,13 +194,13 @@ class ManySearches:
 
     def _unfinished(self) -> list[int]:
         """Returns the indices of the instances for which more time would be of use."""
-        node_limit = self._settings.node_limit or math.inf
-        solutions = {index: packed.without_cuts for index, packed in sorted(self._results.items())}
-        return [
-            index
-            for index, solution in solutions.items()
-            if solution.status is Status.TIME_LIMIT and solution.nodes < node_limit
-        ]
+        return [index for index in sorted(self._results) if self._is_open(index)]
+
+    def _is_open(self, index: int) -> bool:
+        if index not in self._results:
+            return True
+        solution = self._results[index].without_cuts
+        return solution.status is Status.TIME_LIMIT and solution.nodes < (self._settings.node_limit or math.inf)
 
     # Groups.
 
@@ -202,7 +243,7 @@ class ManySearches:
         earlier = self._results[index].unpacked() if index in self._results else None
         settings = self._settings
         start = self._starts[index]
-        if earlier is not None and earlier.nodes:
+        if earlier is not None and (earlier.nodes or index in self._has_stacked_root):
             start = earlier
             if settings.node_limit is not None:
                 settings = replace(settings, node_limit=settings.node_limit - earlier.nodes)

@@ -17,7 +17,7 @@ from ..bounding.reporting import reported_prices
 from ..bounding.run import Effort, Run
 from ..checking.tree import feasible_tree
 from ..core.network import Network
-from ..core.optimality import add_rounding_down
+from ..core.optimality import Optimality, add_rounding_down
 from ..errors import CmstError
 from ..instance import Instance
 from ..io.files.sources import naming
@@ -59,10 +59,25 @@ class SearchSettings:
             given = ", ".join(map(str, self.branchings))
             raise CmstError(f"branching must name some of {', '.join(BRANCHINGS)}, not {given}")
 
+    def is_within_gap_limit(self, lower: float, upper: float) -> bool:
+        if upper == np.inf:
+            return False
+        return relative_gap(lower, upper) <= self.gap_limit or upper - lower <= self.absolute_gap_limit
+
 
 def _check_gap_limit(name: str, value: object) -> None:
     if not (isinstance(value, numbers.Real) and float(value) >= 0):
         raise CmstError(f"{name} must be a number, at least 0, not {value!r}")
+
+
+def proven_status(optimality: Optimality, lower: float, upper: float, cutoff: float) -> Status | None:
+    """Returns what these bounds on the optimum prove, or None if they leave it open."""
+    if lower == np.inf:
+        return Status.INFEASIBLE
+    is_optimal = optimality.holds(lower, upper)
+    if lower >= cutoff or (is_optimal and upper >= cutoff):
+        return Status.CUTOFF
+    return Status.OPTIMAL if is_optimal else None
 
 
 class Search:
@@ -268,16 +283,12 @@ class Search:
     def status(self) -> Status | None:
         """Returns why the search should stop, or None if it should go on."""
         lower, upper = self._bounds()
-        if lower == np.inf:
-            return Status.INFEASIBLE
-        is_optimal = self.optimality.holds(lower, upper)
-        if lower >= self.cutoff or (is_optimal and upper >= self.cutoff):
-            return Status.CUTOFF
-        if is_optimal:
-            return Status.OPTIMAL
+        proven = proven_status(self.optimality, lower, upper, self.cutoff)
+        if proven is not None:
+            return proven
         if self.interrupted:
             return Status.INTERRUPTED
-        if self._is_within_gap_limit(lower, upper):
+        if self.settings.is_within_gap_limit(lower, upper):
             return Status.GAP_LIMIT
         if self.clock.expired() or self.out_of_time:
             return Status.TIME_LIMIT
@@ -286,12 +297,6 @@ class Search:
         if self.nodes >= self.node_limit:
             return Status.NODE_LIMIT
         return None
-
-    def _is_within_gap_limit(self, lower: float, upper: float) -> bool:
-        if upper == np.inf:
-            return False
-        settings = self.settings
-        return relative_gap(lower, upper) <= settings.gap_limit or upper - lower <= settings.absolute_gap_limit
 
     def _is_stuck_in_noise(self) -> bool:
         """Returns whether a search that no limit would end has spent too long on a gap that rounding hides."""

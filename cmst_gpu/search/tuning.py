@@ -67,6 +67,7 @@ MAX_HISTORY = 4096  # A history with more entries is thinned by half.
 
 # A list or a batch of instances.
 GROUP_BATCHES = 8  # With no time limit, a group has this many searches for each node of a batch.
+MAX_STACKED_CAPACITY = 64  # in whole units. With more loads a search closes sooner than a stack converges.
 FIRST_PASS_GROUP = 128  # the instances that get their first bounds together, under a time limit
 MAX_PASSES = 4  # over the instances that are unfinished, under a time limit
 MIN_PASS_TIME_SHARE = 0.05  # of that limit, which must be left for another pass

@@ -36,12 +36,6 @@ VECTORS = np.random.default_rng(0).random((2000, 17))
 EXPECTED = cmst.evaluate(INSTANCE, "lg4", VECTORS, backend="cpu").value
 
 
-@pytest.fixture
-def unstacked(monkeypatch):
-    """Makes `bound` run each instance by itself, as it does those that no stack can take."""
-    monkeypatch.setattr("cmst_gpu.bounding.stacks.sweeps.suits_stacks", lambda _: False)
-
-
 def seconds_for(world, calls, backend="auto"):
     start = world.now
     for _ in range(calls):

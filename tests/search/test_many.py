@@ -53,6 +53,7 @@ def test_the_first_pass_settles_what_its_bounds_decide():
     assert (solutions.lower_bound > 0.1).all() and (solutions.lower_bound <= optima()).all()
 
 
+@pytest.mark.usefixtures("unstacked")
 def test_a_batch_gives_arrays_and_ordinary_results():
     cutoffs = optima() * [0.9, 1.1, 0.99, 1.01, np.inf]
     heard = []
@@ -125,6 +126,7 @@ def test_what_suits_only_one_instance_is_refused(option):
         cmst.solve(BATCH, **option)
 
 
+@pytest.mark.usefixtures("unstacked")
 def test_only_a_group_of_instances_is_held_at_once(monkeypatch):
     batch = cmst.InstanceBatch.from_points(np.random.default_rng(1).random((30, 4, 2)), 2)
     alive, counts, real = weakref.WeakSet(), [], many.ManySearches._new_search
@@ -142,6 +144,7 @@ def test_only_a_group_of_instances_is_held_at_once(monkeypatch):
 
 
 @pytest.mark.parametrize("function", [cmst.solve, cmst.heuristic])
+@pytest.mark.usefixtures("unstacked")
 def test_a_short_limit_holds_and_every_instance_gets_a_tree_first(function, monkeypatch):
     batch = cmst.InstanceBatch.from_points(np.random.default_rng(2).random((12, 30, 2)), 5)
     monkeypatch.setattr("cmst_gpu._util.clock.time", Ticks())
@@ -156,6 +159,7 @@ def test_a_short_limit_holds_and_every_instance_gets_a_tree_first(function, monk
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unstacked")
 def test_time_that_easy_instances_leave_goes_to_a_hard_one(monkeypatch):
     hard = cmst.generate(30, 6, layout="corner", max_demand=3, seed=1)
     monkeypatch.setattr("cmst_gpu._util.clock.time", Ticks())
@@ -167,6 +171,7 @@ def test_time_that_easy_instances_leave_goes_to_a_hard_one(monkeypatch):
     assert lower_bounds == sorted(lower_bounds) and first.history[-1].nodes == first.nodes
 
 
+@pytest.mark.usefixtures("unstacked")
 def test_ctrl_c_keeps_what_has_been_found():
     def interrupt(progress):
         if progress.index == 2 and progress.iterations:

@@ -226,6 +226,7 @@ def folder(tmp_path):
     return tmp_path / "in"
 
 
+@pytest.mark.usefixtures("unstacked")
 def test_searches_that_run_together_share_the_allowance(folder, machine, forests, monkeypatch, tmp_path):
     machine(V2 | {"fs/memory.max": 80 * MIB})
     monkeypatch.setattr("cmst_gpu.search.state.Effort", partial(Effort, iterations=8))

@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._util.arrays import Flags, Floats, Ints, Ragged, starts_of
+from ...core.optimality import Optimality
 from ...core.tree import NO_PARENT
 from ...cuts.families import renumbered_cuts
+from ...cuts.table import CutTable
 from ...relaxations.model import Subproblem
 from ...results import Bound, Outline, Progress, relative_gap
 from .certifier import Certifier
@@ -32,6 +34,8 @@ class StackResults:
     roots: Ints
     capacities: Ints
     ids: Sequence[tuple[str, ...] | None]
+    integral: Flags
+    floors: Floats
     lower_bounds: Floats
     upper_bounds: Floats
     cutoffs: Floats
@@ -49,7 +53,8 @@ class StackResults:
     def __len__(self) -> int:
         return len(self.indices)
 
-    def bound(self, row: int) -> Bound:
+    def bound(self, row: int, *, with_cuts: bool = True) -> Bound:
+        """Returns a member's result. Making its cuts takes most of the time."""
         size = int(self.sizes[row])
         root = int(self.roots[row])
         numbers = _numbers(size, root)
@@ -72,7 +77,7 @@ class StackResults:
             seconds=self.seconds,
             backend=self.backend,
             multipliers=self.prices.multipliers.row(row).copy(),
-            cuts=renumbered_cuts(numbers, self.prices.cuts.row(row)),
+            cuts=renumbered_cuts(numbers, self.prices.cuts.row(row)) if with_cuts else (),
             parent=parent,
             history=tuple(Progress(now, lower, upper, int(done)) for now, lower, upper, done in history),
             connected=bool(self.connected[row]),
@@ -82,6 +87,15 @@ class StackResults:
             cutoff=float(self.cutoffs[row]),
             outline=Outline(size, (root,), self.ids[row], int(self.capacities[row])),
         )
+
+    def optimality(self, row: int) -> Optimality:
+        return Optimality(bool(self.integral[row]), int(self.sizes[row]), float(self.floors[row]))
+
+    def callers_cuts(self, row: int) -> CutTable:
+        """Returns a member's cuts, with their members in the caller's numbering."""
+        cuts = self.prices.cuts.row(row)
+        numbers = _numbers(int(self.sizes[row]), int(self.roots[row]))
+        return replace(cuts, members=numbers[cuts.members].astype(np.int32))
 
     def callers_parents(self) -> Ints:
         """Returns `parents` in the caller's numbering, for members of one size."""
@@ -127,6 +141,8 @@ def results_of(run: StackRun, certifiers: Iterable[Certifier]) -> StackResults:
         roots=members.roots,
         capacities=members.capacities,
         ids=members.ids,
+        integral=networks.integral,
+        floors=networks.floor,
         lower_bounds=run.lower_bounds,
         upper_bounds=run.trees.costs.copy(),
         cutoffs=run.cutoffs,

@@ -15,6 +15,7 @@ from ...relaxations.dual import Schedule
 from ...results import Progress, StopReason
 from .. import tuning
 from ..run import Effort
+from ..settings import Goal
 from .certifier import Certifier
 from .networks import NetworkStack
 from .starts import Starts
@@ -33,7 +34,13 @@ class StackRun:
     """
 
     def __init__(
-        self, networks: NetworkStack, effort: Effort, clock: Clock, cutoffs: Floats, report: Report | None
+        self,
+        networks: NetworkStack,
+        effort: Effort,
+        clock: Clock,
+        cutoffs: Floats,
+        report: Report | None,
+        goal: Goal | None = None,
     ) -> None:
         count = networks.count
         self.networks = networks
@@ -47,6 +54,7 @@ class StackRun:
         self.history: list[tuple[Ints, Floats]] = []  # some members, and for each the first fields of a Progress
         self.iteration_limit = min(effort.iterations or MAX_ITERATIONS, MAX_ITERATIONS)
         self._report = report
+        self._goal = goal
         self._is_interrupted = np.zeros(count, bool)
         self.is_out_of_time = np.zeros(count, bool)
         self._certifying_seconds = 0.0  # for each member, as the last certification took them
@@ -199,10 +207,18 @@ class StackRun:
         meets_tree = self.lower_bounds >= costs * (1 - np.copysign(tuning.MEETING_GAP, costs))
         if meets_tree.any():
             is_done |= meets_tree & self.networks.proves_optimal(self.lower_bounds, costs)
+        if self._goal is not None:
+            is_done |= self._has_met(self._goal)
         going = chosen & ~is_done & ~self._is_interrupted & ~self._is_out_of_iterations
         if self.clock.remaining() <= self._reserve(going):
             self.is_out_of_time |= going
         return going & ~self.is_out_of_time
+
+    def _has_met(self, goal: Goal) -> Flags:
+        """Flags the members on which a search would end. It rounds a bound up where all costs are whole."""
+        costs = self.trees.costs
+        bounds = np.where(self.networks.integral, np.ceil(self.lower_bounds), self.lower_bounds)
+        return (bounds >= self.cutoffs) | self.networks.proves_optimal(bounds, costs) | goal.is_met(bounds, costs)
 
     @property
     def _is_out_of_iterations(self) -> Flags:

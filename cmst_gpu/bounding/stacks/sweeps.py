@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,16 +41,21 @@ class Sweeps:
     `unstacked` and `unfinished` are complete once `results` has ended.
     """
 
-    def __init__(self, call: Call) -> None:
+    def __init__(self, call: Call, chosen: Flags | None = None) -> None:
+        """Takes the chosen instances of the call, by default all."""
         self._call = call
+        self._indices = np.arange(len(call.instances)) if chosen is None else np.flatnonzero(chosen)
         self._effort = call.settings.effort(call.clock)
-        is_many = len(call.instances) > tuning.FEW_INSTANCES
-        # The results of earlier stacks are better first bounds than quick ones, and take less time.
-        self.sweeps_twice = call.clock.limited and is_many and not isinstance(call.starts, HeldInStacks)
+        if call.goal is not None:
+            self._effort = replace(self._effort, persistent=False)
+        is_many = len(self._indices) > tuning.FEW_INSTANCES
+        # Searches have their first bounds already. The results of earlier stacks are better ones than quick bounds.
+        has_first_bounds = call.goal is not None or isinstance(call.starts, HeldInStacks)
+        self.sweeps_twice = call.clock.limited and is_many and not has_first_bounds
         self.unstacked: list[int] = []  # the instances that are left without a result
         # Those whose plan no stack can take, by index, each with the quick results that hold it and its row there.
         self.unfinished: dict[int, tuple[StackResults, int]] = {}
-        self._time = TimeShares(call.clock, len(call.instances))
+        self._time = TimeShares(call.clock, len(self._indices))
         self._lacks_start = np.zeros(len(call.instances), bool)  # for want of time, as does its result
         self._reporting = threading.Lock()  # Several stacks may be running at once.
 
@@ -62,15 +68,15 @@ class Sweeps:
             for members in self._windows():
                 left_over = yield from self._whole_runs(members, None)
                 self.unstacked += members.indices[left_over].tolist()
-        if self._lacks_start.any():
+        if self._lacks_start.any() and self._call.goal is None:  # A search adapts them itself.
             note(f"the time limit left no time to adapt the starts of {self._lacks_start.sum()} instances")
 
     def _windows(self) -> Iterator[Members]:
         """Yields the instances that stacks can take, a few thousand at a time, and notes the others."""
         call = self._call
         window = tuning.WINDOW * call.backend.stacks_at_once
-        for first in range(0, len(call.instances), window):
-            indices = np.arange(first, min(first + window, len(call.instances)))
+        for first in range(0, len(self._indices), window):
+            indices = self._indices[first : first + window]
             is_stacked = may_be_stacked(call.instances, indices) & suits_stacks(call.settings)
             is_stacked &= ~have_weighted_cuts(call.starts, indices)
             self.unstacked += indices[~is_stacked].tolist()
@@ -109,8 +115,11 @@ class Sweeps:
         seconds_each = np.where(are_on_strong_relaxations(call.starts, members.indices), np.inf, seconds)
         is_left_over = np.ones(len(members), bool)
         for plan, rows in plans_for(members, call.settings, seconds_each):
+            if call.goal is not None:
+                rows = rows[members.capacities[rows] <= call.goal.max_capacity]
             is_left_over[rows] = False
-            yield from self._batches(members.only(rows), plan, _only(starts, rows), is_quick=False)
+            if len(rows):
+                yield from self._batches(members.only(rows), plan, _only(starts, rows), is_quick=False)
         return is_left_over
 
     def _batches(
@@ -173,7 +182,7 @@ class Sweeps:
         if call.starts is not None:
             own_starts, lacks_start = self._with_given_starts(members, plan, starts, clock, is_quick=is_quick)
         report = None if call.callback is None else self._report
-        run = StackRun(networks, self._effort, clock, call.cutoffs[members.indices], report)
+        run = StackRun(networks, self._effort, clock, call.cutoffs[members.indices], report, call.goal)
         cells_left = self._time.waiting * int(members.sizes.max()) ** 2
         may_take_stars = cells_left > tuning.MAX_LATE_GREEDY_CELLS
         chain = StackChain(run, plan, own_starts, time_share.core_share, may_take_stars=may_take_stars)

@@ -20,11 +20,12 @@ class OfferKernel {
           arborescence(size, arena),
           weights(arena.vector<double>(size)),
           loads(arena.vector<double>(size)),
-          used_arcs(arena.table<UsedArc>(task.mean_count, 1)),
-          required(arena.table<int>(task.mean_count, 2)) {}
+          ranked_arcs(arena.table<RankedArc>(greater(task.mean_count, task.size), 1)),
+          required(arena.table<int>(greater(task.mean_count, task.size), 2)) {}
 
     CMST_FN void run(const Team& team, Task& task) {
-        if (task.source == FROM_GREEDY) team.once([&] { label_greedily(task); });
+        const bool is_greedy = task.source == FROM_GREEDY || task.source == FROM_REPAIR;
+        if (is_greedy) team.once([&] { label_greedily(task); });
         else team.each(size, [&](int node) { task.labels[node] = given_label(task, node); });
 
         if (!parts_fit(team, task)) return;
@@ -55,15 +56,15 @@ class OfferKernel {
         CMST_FN double cost(int tail, int head) const { return lesser(costs[head * padded(size) + tail], penalty); }
     };
 
-    // An arc of the mean solution. These sort by falling use, and then by their ends.
-    struct UsedArc {
-        double use;
+    // An arc that the greedy method is to add first. These sort by falling priority, and then by their ends.
+    struct RankedArc {
+        double priority;
         int ends;  // tail * size + head
 
-        CMST_FN bool operator<(const UsedArc& other) const {
-            return use > other.use || (use == other.use && ends < other.ends);
+        CMST_FN bool operator<(const RankedArc& other) const {
+            return priority > other.priority || (priority == other.priority && ends < other.ends);
         }
-        CMST_FN bool operator<=(const UsedArc& other) const { return !(other < *this); }
+        CMST_FN bool operator<=(const RankedArc& other) const { return !(other < *this); }
     };
 
     int size;
@@ -72,10 +73,10 @@ class OfferKernel {
     Arborescence<double> arborescence;
     double* weights;  // by node, for the greedy method
     double* loads;    // by label
-    UsedArc* used_arcs;
+    RankedArc* ranked_arcs;
     int* required;  // the (tail, head) pairs that the greedy method adds first
 
-    // Runs the method of Esau and Williams, after the arcs that the mean solution uses most.
+    // Runs the method of Esau and Williams, after the required arcs.
     CMST_FN void label_greedily(const Task& task) {
         for (int node = 0; node < size; ++node) weights[node] = Costs(task).cost(0, node);
         GreedySettings settings{};
@@ -87,8 +88,32 @@ class OfferKernel {
         for (int node = 0; node < size; ++node) task.labels[node] = components[node];
     }
 
-    // Fills `required` and returns its length. Where costs are symmetric, an arc and its reverse count as one.
+    // Fills `required` and returns its length.
     CMST_FN int list_required_arcs(const Task& task) const {
+        const int count = task.source == FROM_REPAIR ? rank_given_arcs(task) : rank_used_arcs(task);
+        sort_rising(ranked_arcs, count);
+        for (int i = 0; i < count; ++i) {
+            required[2 * i] = ranked_arcs[i].ends / size;
+            required[2 * i + 1] = ranked_arcs[i].ends % size;
+        }
+        return count;
+    }
+
+    // Lists the allowed arcs between terminals that the given parents have, the cheaper the higher. Returns how many.
+    CMST_FN int rank_given_arcs(const Task& task) const {
+        int count = 0;
+        for (int head = 1; head < size; ++head) {
+            const int tail = task.given[head];
+            if (tail <= 0) continue;
+            const double cost = task.costs[head * stride + tail];
+            if (cost < infinity<double>()) ranked_arcs[count++] = {-cost, tail * size + head};
+        }
+        return count;
+    }
+
+    // Lists the arcs that the mean solution uses enough, the more the higher, and returns how many.
+    // Where costs are symmetric, an arc and its reverse count as one.
+    CMST_FN int rank_used_arcs(const Task& task) const {
         if (!task.mean_count) return 0;
         double* const use = arborescence.rows;  // [tail][head], which are free until the partition is spanned
         for (int ends = 0; ends < size * size; ++ends) use[ends] = 0;
@@ -102,12 +127,7 @@ class OfferKernel {
 
         int count = 0;
         for (int ends = 0; ends < size * size; ++ends)
-            if (use[ends] > task.rounding_use) used_arcs[count++] = {use[ends], ends};
-        sort_rising(used_arcs, count);
-        for (int i = 0; i < count; ++i) {
-            required[2 * i] = used_arcs[i].ends / size;
-            required[2 * i + 1] = used_arcs[i].ends % size;
-        }
+            if (use[ends] > task.rounding_use) ranked_arcs[count++] = {use[ends], ends};
         return count;
     }
 

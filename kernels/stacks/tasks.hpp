@@ -134,7 +134,8 @@ struct ListTask : StackedNetwork {
     int64 max_incidences;  // of the cuts on the list
 };
 
-enum PartitionSource { FROM_GREEDY, FROM_LABELS, FROM_PARENTS };
+// FROM_REPAIR is the greedy partition that begins with as many of the given parents' arcs as fit.
+enum PartitionSource { FROM_GREEDY, FROM_LABELS, FROM_PARENTS, FROM_REPAIR };
 enum MultiplierSource { FROM_GIVEN, FROM_DISTANCES, FROM_DETOURS, FROM_FLOW_PRICES };
 
 // The most nodes of an instance in a stack, as in cmst_gpu/bounding/stacks/tuning.py.

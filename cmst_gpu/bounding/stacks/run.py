@@ -62,11 +62,13 @@ class StackRun:
         self._cutoff_margins = tuning.CORE_NOISE * np.abs(cutoffs)
 
     def go_on_from(self, starts: Starts) -> None:
-        """Takes over the iterations and the history that this call has had already, and offers the starts' trees."""
+        """Takes over the iterations and the history that this call has had already, and offers or repairs the trees."""
         self.iterations += starts.iterations
         self.history.append((np.arange(self.networks.count).repeat(starts.history.lengths), starts.history.values))
         has_parents = starts.parents[:, 1] != NO_PARENT
-        self.trees.offer_parents(has_parents, Rows.of(self.networks.processor, starts.parents.astype(np.int32)))
+        parents = Rows.of(self.networks.processor, starts.parents.astype(np.int32))
+        self.trees.offer_parents(has_parents, parents)
+        self.trees.repair(has_parents & (self.trees.costs == np.inf), parents)
 
     # The bounds.
 

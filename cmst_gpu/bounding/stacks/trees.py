@@ -23,6 +23,7 @@ OFFER_KERNEL = "offer_tree"
 FROM_GREEDY = 0
 FROM_LABELS = 1
 FROM_PARENTS = 2
+FROM_REPAIR = 3
 
 
 class TreeStack:
@@ -57,6 +58,10 @@ class TreeStack:
     def offer_parents(self, chosen: Flags, parents: Rows) -> None:
         """Offers what may be no trees at all, such as the solutions of a relaxation. A node with no arc has -1."""
         self._offer(chosen, FROM_PARENTS, parents)
+
+    def repair(self, chosen: Flags, parents: Rows) -> None:
+        """Offers the greedy tree that begins with as many of these arcs as fit, the cheapest first."""
+        self._offer(chosen, FROM_REPAIR, parents)
 
     def construct(self, chosen: Flags) -> None:
         """Offers the tree of Esau and Williams."""

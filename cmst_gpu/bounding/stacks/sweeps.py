@@ -43,8 +43,12 @@ class Sweeps:
 
     def __init__(self, call: Call, chosen: Flags | None = None) -> None:
         """Takes the chosen instances of the call, by default all."""
-        self._call = call
-        self._indices = np.arange(len(call.instances)) if chosen is None else np.flatnonzero(chosen)
+        indices = np.arange(len(call.instances)) if chosen is None else np.flatnonzero(chosen)
+        is_stacked = may_be_stacked(call.instances, indices) & suits_stacks(call.settings)
+        is_stacked &= ~have_weighted_cuts(call.starts, indices)
+        self._indices = indices[is_stacked]
+        self.unstacked: list[int] = indices[~is_stacked].tolist()  # the instances that are left without a result
+        self._call = replace(call, clock=_stacks_clock(call, self._indices.tolist(), self.unstacked))
         self._effort = call.settings.effort(call.clock)
         if call.goal is not None:
             self._effort = replace(self._effort, persistent=False)
@@ -52,10 +56,9 @@ class Sweeps:
         # Searches have their first bounds already. The results of earlier stacks are better ones than quick bounds.
         has_first_bounds = call.goal is not None or isinstance(call.starts, HeldInStacks)
         self.sweeps_twice = call.clock.limited and is_many and not has_first_bounds
-        self.unstacked: list[int] = []  # the instances that are left without a result
         # Those whose plan no stack can take, by index, each with the quick results that hold it and its row there.
         self.unfinished: dict[int, tuple[StackResults, int]] = {}
-        self._time = TimeShares(call.clock, len(self._indices))
+        self._time = TimeShares(self._call.clock, len(self._indices))
         self._lacks_start = np.zeros(len(call.instances), bool)  # for want of time, as does its result
         self._reporting = threading.Lock()  # Several stacks may be running at once.
 
@@ -72,16 +75,10 @@ class Sweeps:
             note(f"the time limit left no time to adapt the starts of {self._lacks_start.sum()} instances")
 
     def _windows(self) -> Iterator[Members]:
-        """Yields the instances that stacks can take, a few thousand at a time, and notes the others."""
-        call = self._call
-        window = tuning.WINDOW * call.backend.stacks_at_once
+        """Yields the instances that stacks can take, a few thousand at a time."""
+        window = tuning.WINDOW * self._call.backend.stacks_at_once
         for first in range(0, len(self._indices), window):
-            indices = self._indices[first : first + window]
-            is_stacked = may_be_stacked(call.instances, indices) & suits_stacks(call.settings)
-            is_stacked &= ~have_weighted_cuts(call.starts, indices)
-            self.unstacked += indices[~is_stacked].tolist()
-            if is_stacked.any():
-                yield Members.of(call.instances, indices[is_stacked])
+            yield Members.of(self._call.instances, self._indices[first : first + window])
 
     def _first_sweep(self) -> Generator[StackResults, None, list[_Quick]]:
         clock = self._call.clock
@@ -98,7 +95,7 @@ class Sweeps:
     def _second_sweep(self, quick: list[_Quick]) -> Iterator[StackResults]:
         call = self._call
         open_rows = [np.flatnonzero(results.stop_reasons == STOP_REASONS.index("time_limit")) for results, _ in quick]
-        self._time.waiting = len(self.unstacked) + sum(len(rows) for rows in open_rows)
+        self._time.waiting = sum(len(rows) for rows in open_rows)
         for (results, seconds_each), rows in zip(quick, open_rows, strict=True):
             if call.clock.remaining() <= tuning.MIN_SECOND_SHARE * seconds_each * self._time.waiting:
                 self._time.have_had(len(rows))
@@ -215,6 +212,14 @@ class Sweeps:
 class _Quick(NamedTuple):
     results: StackResults
     seconds_each: float  # that a member took, on average
+
+
+def _stacks_clock(call: Call, stacked: list[int], unstacked: list[int]) -> Clock:
+    """Returns a clock that leaves the unstacked instances their nodes' share of the time, since some may be large."""
+    if not (call.clock.limited and stacked and unstacked):
+        return call.clock
+    own_nodes, other_nodes = (sum(call.instances[index].size for index in part) for part in (stacked, unstacked))
+    return call.clock.before(call.clock.remaining() * other_nodes / (own_nodes + other_nodes))
 
 
 def _no_worse_than(quick: Starts, results: StackResults) -> StackResults:

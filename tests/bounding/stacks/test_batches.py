@@ -400,3 +400,38 @@ def test_with_no_time_at_all_each_instance_still_gets_a_bound_and_a_tree(takes_s
     assert (results.lower_bound >= (1 - 1e-12) * cmst.spanning_trees([one.costs for one in batch]).cost).all()
     assert (results.parent[:, 1:] >= 0).all() and cmst.check(batch[39], results[39])
     assert ((results.parent[:, 1:] == 0).mean() > 0.8) == takes_stars
+
+
+@pytest.mark.parametrize("symmetric", [True, False])
+def test_a_carried_tree_that_no_longer_fits_is_repaired_in_the_stack(symmetric, monkeypatch):
+    random = np.random.default_rng(0)
+    points = random.random((24, 40, 2))
+    costs = np.linalg.norm(points[:, None] - points[:, :, None], axis=-1)
+    if not symmetric:
+        costs *= random.uniform(1, 1.3, costs.shape)
+    earlier = cmst.bound(cmst.InstanceBatch(costs, 5), **CPU)
+    demands = np.ones(40, int)
+    demands[[7, 8]] = 2
+    costs[np.arange(24), earlier.parent[:, 20], 20] = np.inf
+    changed = cmst.InstanceBatch(costs, 5, demands)
+    assert not any(cmst.check(instance, parent) for instance, parent in zip(changed, earlier.parent, strict=True))
+
+    monkeypatch.setattr(given_starts, "warm_start", None)  # which would repair on the host
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("cmst_gpu.bounding.stacks.chain.StackChain._first_trees", lambda _: None)
+        repaired = cmst.bound(changed, start=earlier, iterations=1, cutoff=-1, **CPU)
+    greedy = cmst.bound(changed, "mst", **CPU)
+    assert all(cmst.check(instance, parent) for instance, parent in zip(changed, repaired.parent, strict=True))
+    assert np.mean(repaired.parent == earlier.parent) > np.mean(greedy.parent == earlier.parent) + 0.1
+
+
+def test_a_large_instance_beside_many_small_ones_gets_its_nodes_share_of_the_time(now, monkeypatch):
+    instances = [cmst.generate(11, 3, seed=seed) for seed in range(50)] + [cmst.generate(599, 10)]
+    began = []
+    monkeypatch.setattr(
+        individual,
+        "as_they_end",
+        lambda *given, run=individual.as_they_end: began.append(given[2].limit) or run(*given),
+    )
+    cmst.bound(instances, time_limit=0.02, threads=1, **CPU)
+    assert began[0] > 0.009

@@ -1,4 +1,4 @@
-"""A GPU beside all the cores of its machine: stacks of bounds, a time limit, vectors, trees and single instances."""
+"""A GPU beside all the cores of its machine: stacks of bounds and searches, a time limit, vectors and trees."""
 
 from __future__ import annotations
 
@@ -25,6 +25,7 @@ CORES_DIVISOR = 16  # The cores get only the first of a stack's instances, which
 QUICK_DIVISOR = 8
 SHORT_STACKS = (1, 16, 128, 1024)
 SHORT_STACK_NODES = 41
+SEARCHES = [(21, 2048), (41, 1024)]  # the nodes and the instances of each stack to solve
 FRESH_STACK = ("auto", 81, 5, 10_000)
 LIMITED_INSTANCES = 10_000
 TIME_LIMIT = 2.0
@@ -71,6 +72,16 @@ def _report_short_stacks() -> None:
         batch = _batch(SHORT_STACK_NODES, 5, count)
         times = [seconds(partial(cmst.bound, batch, backend=backend)) for backend in ("cpu", "cuda")]
         row(f"{count:,}", *(f"{spent:.2f}" for spent in times))
+
+
+def _report_searches(setup: Setup) -> None:
+    heading("`solve` on a stack, s", "nodes", "instances", "cores", "GPU")
+    for nodes, full_count in SEARCHES:
+        batch = _batch(nodes, 5, _count(setup, full_count))
+        on_cores, cores_seconds = _timed(partial(cmst.solve, batch, backend="cpu"))
+        on_gpu, gpu_seconds = _timed(partial(cmst.solve, batch, backend="cuda"))
+        require(np.allclose(on_cores.upper_bound, on_gpu.upper_bound), "the optima differ")
+        row(nodes, f"{len(batch):,}", f"{cores_seconds:.1f}", f"{gpu_seconds:.1f}")
 
 
 def _first_call(backend: str, count: int) -> tuple[float, float]:
@@ -152,6 +163,7 @@ def run(setup: Setup) -> None:
         return
     _report_stacks(setup)
     _report_short_stacks()
+    _report_searches(setup)
     _report_first_calls(setup)
     _report_limit(setup)
     _report_rows(setup)

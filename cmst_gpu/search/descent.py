@@ -28,12 +28,15 @@ def branch_and_bound(search: Search, all_searches: Collection[Search] = (), shar
         search.frontier.push(Node(dual, search.root_bound))
     expansion = Expansion(search.root, search.root_bound, search.settings.branchings, search.finisher)
     shared_bytes = min(tuning.FRONTIER_BYTES, sharing.allowance(tuning.FRONTIER_MEMORY_SHARE))
+    node_seconds = 0.0  # what each node of the last batch took
     while not search.status():
         others = [other.frontier for other in all_searches if other is not search and len(other.frontier)]
         search.frontier.max_bytes = shared_bytes - sum(frontier.used_bytes for frontier in others)
-        batch = search.frontier.pop(_batch_size(search, len(others)), search.incumbent.cutoff)
+        batch = search.frontier.pop(_batch_size(search, len(others), node_seconds), search.incumbent.cutoff)
         if batch:
+            began = search.clock.elapsed()
             children = yield from expansion.expand(batch)
+            node_seconds = (search.clock.elapsed() - began) / len(batch)
             for child in children:
                 search.frontier.push(child)
         search.nodes += len(batch)
@@ -42,12 +45,18 @@ def branch_and_bound(search: Search, all_searches: Collection[Search] = (), shar
         search.advance(search.frontier.least_bound())
 
 
-def _batch_size(search: Search, other_count: int) -> int:
-    """Returns how many nodes the search takes next, while so many others have open nodes too."""
+def _batch_size(search: Search, other_count: int, node_seconds: float) -> int:
+    """Returns how many nodes the search takes next, while so many others have open nodes too.
+
+    A GPU's batch can take seconds, and one that the time limit cuts short gains little and is slow to wind up. So it
+    takes no more nodes than the time that is left allows, at `node_seconds` each.
+    """
     whole_batch = search.backend.node_batch
+    share: float = whole_batch // (1 + other_count)
+    if node_seconds > 0:
+        share = min(share, search.clock.remaining() / node_seconds)
     min_share = min(whole_batch, tuning.SHARED_BATCH)
-    share = max(min_share, whole_batch // (1 + other_count))
-    return int(min(share, search.node_limit - search.nodes))
+    return int(min(max(min_share, share), search.node_limit - search.nodes))
 
 
 def _is_gap_in_noise(search: Search) -> bool:

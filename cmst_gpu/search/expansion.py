@@ -182,20 +182,24 @@ class Expansion:
     def _branch(self, nodes: list[Node]) -> NodeCoroutine:
         """Tries several splits of each node as one batch, and returns the open children of each node's best split.
 
-        If the time runs out while the splits are being proposed, it returns the nodes themselves.
+        If the time runs out, the nodes that are not yet split stay open as they are.
         """
         splits: dict[Node, list[NodeSplit]] = {}
+        trials: dict[Node, Siblings] = {}
         for node in nodes:
             if self.clock.expired():
                 return nodes
             splits[node] = self._candidate_splits(node)
-        trials = {node: self._trial(node, own_splits) for node, own_splits in splits.items() if len(own_splits) > 1}
+            if len(splits[node]) > 1:
+                trials[node] = self._trial(node, splits[node])
         if trials and not self.clock.expired():
             yield Iterate([], families=list(trials.values()))
             self._count_work(nodes[0].dual, sum(trial.iterations for trial in trials.values()))
-        children = []
-        for node, own_splits in splits.items():
-            children += self._best_pair(node, own_splits, trials.get(node))
+        children: list[Node] = []
+        for position, node in enumerate(nodes):
+            if self.clock.expired():
+                return children + nodes[position:]
+            children += self._best_pair(node, splits[node], trials.get(node))
         if self.clock.expired():
             return children
         still_open = yield from self._certified(children, eliminate=False)

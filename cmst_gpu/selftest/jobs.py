@@ -130,15 +130,21 @@ def find_size(name: str, backend_names: Sequence[str], threads: int, sizes: Size
 
 
 def time_job(name: str, size: int, backend: str, threads: int, sizes: Sizes) -> Findings:
-    """Runs a job once on one backend. Under `auto` it fails if a fault of the GPU left the work to the cores."""
+    """Runs a job once on one backend.
+
+    It fails if it overruns its time limit, or if under `auto` a fault of the GPU left the work to the cores.
+    """
     job = JOBS[name]
     warnings = BufferingHandler(MAX_WARNINGS)
     warnings.setLevel(logging.WARNING)
     gpu.log.addHandler(warnings)
     _time(job.prepare(MIN_SIZE, sizes), backend, threads)  # The first call pays for imports, and for a GPU's context.
     findings, seconds = _time(job.prepare(size, sizes), backend, threads)
-    failure = "; ".join(record.getMessage() for record in warnings.buffer)
-    return findings | {"running_seconds": seconds, "failure": failure}
+    failures = [record.getMessage() for record in warnings.buffer]
+    limit = findings.get("time_limit", math.inf)
+    if seconds > limit + sizes.late_seconds:
+        failures.append(f"it took {seconds:.2f} s under a limit of {limit:g} s")
+    return findings | {"running_seconds": seconds, "failure": "; ".join(failures)}
 
 
 def contradiction(results: dict[str, Findings]) -> str | None:

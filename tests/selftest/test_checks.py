@@ -156,6 +156,15 @@ def test_a_job_fails_if_auto_gives_the_gpu_up(small, monkeypatch):
     assert "an illegal address" in jobs.time_job("evaluate on many vectors", 5, "cpu", 1, small)["failure"]
 
 
+def test_a_job_fails_if_it_overruns_its_time_limit(small, monkeypatch):
+    monkeypatch.setattr(gpu.log, "handlers", [])
+    monkeypatch.setattr(jobs, "timed", lambda _, run: (run(), 18.5))
+    sizes = replace(small, job_seconds=15.0, late_seconds=1.0)
+    assert jobs.time_job("solve", 6, "cpu", 1, sizes)["failure"] == "it took 18.50 s under a limit of 15 s"
+    assert not jobs.time_job("solve", 6, "cpu", 1, replace(sizes, job_seconds=18.0))["failure"]
+    assert not jobs.time_job("evaluate on many vectors", 5, "cpu", 1, sizes)["failure"]
+
+
 def test_results_of_a_job_that_contradict_one_another():
     assert jobs.contradiction({"cpu": {"digest": "a"}, "cuda": {"digest": "a"}}) is None
     assert "b on cuda" in jobs.contradiction({"cpu": {"digest": "a"}, "cuda": {"digest": "b"}})

@@ -1,12 +1,14 @@
 """Writes the documents of a stack's bounds straight from its arrays.
 
 They equal those of `document_of`, which would first need a `Bound` with an object for each cut and each moment of
-its history. That takes several times as long as all of the engine's work on the host.
+its history. That takes several times as long as all of the engine's work on the host. The cuts are most of a document,
+so they are written as JSON text at once.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from ..bounding.stacks.cut_rows import CutRows
 from ..bounding.stacks.members import callers_numbers
 from ..bounding.stacks.results import StackResults
 from ..bounding.stacks.run import STOP_REASONS
+from ..bounding.stacks.tuning import MAX_NODES
 from ..cuts.families import NUMBER
 from ..cuts.table import FAMILY, FIRST, RHS, SECOND
 from ..instance import Instance
@@ -24,6 +27,14 @@ from ..results import relative_gap
 Document = dict[str, Any]
 
 _FAMILY_NAMES = {number: name for name, number in NUMBER.items()}
+_NODE_TEXTS = np.array([str(node) for node in range(MAX_NODES)], object)
+
+
+@dataclass(frozen=True)
+class JsonText:
+    """A field's value that is already encoded."""
+
+    text: str
 
 
 def stack_documents(instances: Sequence[Instance], results: StackResults) -> dict[int, Document]:
@@ -80,7 +91,7 @@ def stack_documents(instances: Sequence[Instance], results: StackResults) -> dic
     return documents
 
 
-def _stored_cuts(cuts: CutRows, roots: list[int], sizes: list[int]) -> list[list[Document]]:
+def _stored_cuts(cuts: CutRows, roots: list[int], sizes: list[int]) -> list[JsonText]:
     """Returns each member's cuts in the caller's numbering. A stack has no cuts whose parameters are nodes."""
     table = cuts.table
     members = table.members.copy()
@@ -90,12 +101,12 @@ def _stored_cuts(cuts: CutRows, roots: list[int], sizes: list[int]) -> list[list
         if root:
             own = slice(starts[first], starts[end])
             members[own] = callers_numbers(np.array(root), np.arange(size))[table.members[own]]
-    # Tuples of numbers, unlike lists, cost the garbage collector nothing, and JSON writes them alike.
-    nodes = tuple(members.tolist())
+    nodes = _NODE_TEXTS[members].tolist()
     columns = table.records.T.tolist()
     records = zip(columns[FAMILY], starts, starts[1:], columns[FIRST], columns[SECOND], columns[RHS], strict=False)
-    stored = [
-        {"family": _FAMILY_NAMES[family], "nodes": nodes[start:end], "parameters": (first, second), "rhs": rhs}
+    texts = [
+        f'{{"family": "{_FAMILY_NAMES[family]}", "nodes": [{", ".join(nodes[start:end])}], '
+        f'"parameters": [{first}, {second}], "rhs": {rhs}}}'
         for family, start, end, first, second, rhs in records
     ]
-    return [stored[first:end] for first, end in ranges]
+    return [JsonText(f"[{', '.join(texts[first:end])}]") for first, end in ranges]

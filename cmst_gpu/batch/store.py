@@ -17,6 +17,7 @@ from ..io.files.text import as_cell
 from ..io.stored.documents import RESULT, VERSION
 from ..io.stored.fields import Field
 from .jobs import KEY_LENGTH, Row
+from .stack_documents import JsonText
 
 # A CSV file that was begun with only these columns keeps to them.
 RELEASED_COLUMNS = [
@@ -31,6 +32,17 @@ _JSON_START = json.dumps({"format": RESULT}).removesuffix("}").encode()  # Every
 _ENCODER = json.JSONEncoder(check_circular=False)  # No row holds itself, and the check takes time for each cut.
 _MAX_CSV_LINE = 100_000  # A longer line may have a cell beyond the csv module's limit.
 _LONG_CELL = re.compile(r'"(?:[^"]|""){1000,}"|[^,"]{1000,}')  # with quotes, or without
+
+
+def _json_of(row: Row) -> str:
+    """Returns the row as a JSON object. Cuts that are text already become its last field."""
+    cuts = row.get("cuts")
+    if not isinstance(cuts, JsonText):
+        return _ENCODER.encode(row)
+    others = dict(row)
+    del others["cuts"]
+    open_object = _ENCODER.encode(others).removesuffix("}")
+    return f'{open_object}, "cuts": {cuts.text}}}'
 
 
 class Store:
@@ -94,7 +106,7 @@ class Store:
 
     def _line_of(self, row: Row) -> str:
         if not self.is_csv:
-            return _ENCODER.encode(row) + "\n"
+            return _json_of(row) + "\n"
         cells = [as_cell(row.get(column)) for column in self._columns]
         line = io.StringIO()
         csv.writer(line, lineterminator="\n").writerow(cells)

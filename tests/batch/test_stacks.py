@@ -12,7 +12,7 @@ from support import oracles
 
 import cmst_gpu as cmst
 from cmst_gpu import backends
-from cmst_gpu.batch import inputs, jobs, packs
+from cmst_gpu.batch import inputs, jobs, packs, store
 from cmst_gpu.cli import main
 from cmst_gpu.io.readers.contents import Contents
 from cmst_gpu.io.readers.options import ReadOptions
@@ -153,7 +153,9 @@ def test_a_stacks_rows_are_the_documents_of_its_bounds(relaxation):
     assert relaxation in ("lg1", "lg4") or any(bound.cuts for bound in bounds[1:3])
     for job, bound in zip(pack, bounds, strict=True):
         expected = jobs._row(job, settings(relaxation), document_of(job.instance, bound, history=False))
-        assert json.dumps(rows[job.key] | {"seconds": 0}) == json.dumps(expected | {"seconds": 0})
+        written = json.loads(store._json_of(rows[job.key] | {"seconds": 0}))
+        # As text, a float that stands for an integer differs from it.
+        assert json.dumps(written, sort_keys=True) == json.dumps(expected | {"seconds": 0}, sort_keys=True)
 
 
 def test_a_bad_instance_loses_no_other(tmp_path):

@@ -6,11 +6,14 @@ import json
 import resource
 import subprocess
 import sys
+import tempfile
 import time
+import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import Setup, heading, row, seconds
+from common import Setup, heading, require, row, seconds
 from host_share import time_and_host_time
 
 import cmst_gpu as cmst
@@ -55,6 +58,25 @@ def measure_pace(relaxation: str, nodes: int, count: int) -> dict[str, Any]:
     }
 
 
+def measure_batch(relaxation: str, nodes: int, count: int) -> dict[str, Any]:
+    """Returns `run_batch`'s seconds for each instance, and the host's part. A release without stacks gets files."""
+    instances = [cmst.generate(nodes - 1, CAPACITY, seed=seed) for seed in range(count)]
+    warnings.simplefilter("ignore", cmst.CmstWarning)  # Some have two nodes in one place.
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name, "instances")
+        folder.mkdir()
+        if hasattr(cmst, "InstanceBatch"):
+            np.savez(folder / "stack.npz", costs=[instance.costs for instance in instances], capacity=CAPACITY)
+        else:
+            for number, instance in enumerate(instances):
+                np.savez(folder / f"{number}.npz", costs=instance.costs, capacity=CAPACITY)
+        options = {"relaxation": relaxation, "backend": "cpu", "threads": 2}
+        cmst.bound(instances[0], **options)  # This imports the modules.
+        summary = cmst.run_batch(folder, Path(name, "rows.jsonl"), **options)
+    require(summary.written == count and not summary.errors, "some instances have no result")
+    return {"total": summary.seconds / count, "host": summary.host_seconds / count}
+
+
 def measure_limit(nodes: int, count: int) -> dict[str, Any]:
     instances = _random_instances(nodes, count)
     cmst.bound(instances[:2], iterations=1, backend="cpu")
@@ -79,9 +101,25 @@ def _measured(python: str, measure: str, *arguments: Any) -> Any:
     return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 
-def _compared(ours: float, peers: float | None, unit: float, digits: int) -> str:
+def _workloads(setup: Setup) -> list[tuple[str, int, int]]:
+    divisor = QUICK_DIVISOR if setup.quick else 1
+    return [(relaxation, nodes, count // divisor) for relaxation, nodes, count in WORKLOADS]
+
+
+def _take_turns(setup: Setup, measure: str, *arguments: Any) -> list[list[Any]]:
+    """Returns the measurements of our turns, and then those of the peer's if there is one."""
+    turns: dict[str, list[Any]] = {python: [] for python in (sys.executable, setup.peer) if python}
+    for _ in range(1 if setup.quick else TURNS):
+        for python, measured in turns.items():
+            measured.append(_measured(python, measure, *arguments))
+    return list(turns.values())
+
+
+def _best(turns: list[list[Any]], name: str, unit: float, digits: int) -> str:
+    """Returns our least time of this name, and in brackets the peer's divided by that."""
+    ours, *peers = (min(turn[name] for turn in measured) for measured in turns)
     text = f"{ours / unit:.{digits}f}"
-    return text if peers is None else f"{text} ({peers / ours:.1f}×)"
+    return f"{text} ({peers[0] / ours:.1f}×)" if peers else text
 
 
 def _report_pace(setup: Setup) -> None:
@@ -89,20 +127,20 @@ def _report_pace(setup: Setup) -> None:
     heading(
         title, "relaxation", "nodes", "instances", "ms", "on the host, µs", "one alone, ms", "mean bound to the peer's"
     )
-    for relaxation, nodes, full_count in WORKLOADS:
-        count = full_count // QUICK_DIVISOR if setup.quick else full_count
-        turns: dict[str, list[Any]] = {python: [] for python in (sys.executable, setup.peer) if python}
-        for _ in range(1 if setup.quick else TURNS):
-            for python, measured in turns.items():
-                measured.append(_measured(python, "measure_pace", relaxation, nodes, count))
-
-        cells = []
-        for name, unit, digits in (("total", 1e-3, 2), ("host", 1e-6, 0), ("alone", 1e-3, 1)):
-            ours, *peers = (min(turn[name] for turn in measured) for measured in turns.values())
-            cells.append(_compared(ours, peers[0] if peers else None, unit, digits))
-        our_bounds, *peer_bounds = (np.array(measured[0]["bounds"]) for measured in turns.values())
+    for relaxation, nodes, count in _workloads(setup):
+        turns = _take_turns(setup, "measure_pace", relaxation, nodes, count)
+        times = _best(turns, "total", 1e-3, 2), _best(turns, "host", 1e-6, 0), _best(turns, "alone", 1e-3, 1)
+        our_bounds, *peer_bounds = (np.array(measured[0]["bounds"]) for measured in turns)
         tightness = f"{np.mean(our_bounds / peer_bounds[0]):.5f}" if peer_bounds else ""
-        row(f"`{relaxation}`", nodes, count, *cells, tightness)
+        row(f"`{relaxation}`", nodes, count, *times, tightness)
+
+
+def _report_batch(setup: Setup) -> None:
+    title = "`batch` from an .npz file to JSON lines, for each instance. The peer reads a file for each"
+    heading(title, "relaxation", "nodes", "instances", "ms", "`host_seconds`, µs")
+    for relaxation, nodes, count in _workloads(setup):
+        turns = _take_turns(setup, "measure_batch", relaxation, nodes, count)
+        row(f"`{relaxation}`", nodes, count, _best(turns, "total", 1e-3, 2), _best(turns, "host", 1e-6, 0))
 
 
 def _report_limit(setup: Setup) -> None:
@@ -126,6 +164,7 @@ def _report_limit(setup: Setup) -> None:
 
 def run(setup: Setup) -> None:
     _report_pace(setup)
+    _report_batch(setup)
     _report_limit(setup)
     heading(f"The memory of `lg4` on points of {MEMORY_NODES} nodes, with its results", "instances", "MB")
     for count in MEMORY_COUNTS[:1] if setup.quick else MEMORY_COUNTS:

@@ -173,10 +173,14 @@ def _fitting(processor: Processor, piece: Piece, start: int, end: int) -> int:
     """Returns how many of these tasks, from the first on, the next chunk should have for their memory."""
     if piece.member_bytes is None:
         return min(end - start, processor.memory_budget() // piece.task_bytes)
-    # A short stack takes nearly as long as a full one, so all get equal shares, and may overrun by one member.
+    # A short stack takes nearly as long as a full one, so all get equal shares. A share may overrun the budget by the
+    # largest member, which is `task_bytes`.
     bytes_up_to = piece.member_bytes[start:end].cumsum()
-    chunks = max(1, math.ceil((bytes_up_to[-1] - piece.task_bytes) / max(1, processor.stack_budget())))
-    return 1 + int(bytes_up_to.searchsorted(bytes_up_to[-1] / chunks))
+    total_bytes = bytes_up_to[-1]
+    budget = max(1, processor.stack_budget())
+    chunks = max(1, math.ceil((total_bytes - piece.task_bytes) / budget))
+    members_within_share = int(bytes_up_to.searchsorted(total_bytes / chunks))
+    return members_within_share + 1
 
 
 def thread_map(

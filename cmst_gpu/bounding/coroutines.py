@@ -36,7 +36,7 @@ class Iterate(NamedTuple):
 
     duals: Sequence[Dual]
     reserve: float = 0.0  # seconds of the time limit to leave for certifying
-    families: Sequence[Siblings] = ()
+    trials: Sequence[Siblings] = ()
 
 
 @dataclass
@@ -164,7 +164,7 @@ class _Lockstep:
         reserve = max(request.reserve for request in requests)
         clock = self._clock.before(reserve)
         run_intervals(self._backend, duals, clock)
-        run_siblings(self._backend, [family for request in requests for family in request.families], clock)
+        run_siblings(self._backend, [trial for request in requests for trial in request.trials], clock)
         self.ready.extend(self._waiting)
         self._waiting = {}
 

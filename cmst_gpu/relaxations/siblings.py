@@ -55,6 +55,7 @@ class Siblings:
         sets = list(dict.fromkeys(one.row.nodes for one in restrictions if one.row is not None))
         self.shared = self._parent.copy()
         self.shared.add_cuts(table_of_rows([BranchingRow(nodes, 1, 0) for nodes in sets]), np.zeros(len(sets)))
+        # A sorted table begins with its branching rows, and the new ones follow the parent's.
         first_new_cut = int(np.count_nonzero(is_branching(parent.cuts)))
         self._cuts_by_set = {nodes: first_new_cut + index for index, nodes in enumerate(sets)}
 
@@ -101,44 +102,44 @@ class Siblings:
         return child
 
 
-def run_siblings(backend: Backend, families: Sequence[Siblings], clock: Clock) -> None:
+def run_siblings(backend: Backend, trials: Sequence[Siblings], clock: Clock) -> None:
     """Runs one round of each child."""
-    by_shared = {family.shared: family for family in families}
+    by_shared = {trial.shared: trial for trial in trials}
     for shared in by_kernel(list(by_shared), iterating=True):
         group = [by_shared[dual] for dual in shared]
-        counts = np.array([len(family) for family in group])
+        counts = np.array([len(trial) for trial in group])
         piece = piece_for(shared, iterating=True)
         backend.share(piece._replace(works=piece.works.repeat(counts)), partial(_run_children, group, counts, clock))
 
 
 def _run_children(
-    families: Sequence[Siblings], counts: Ints, clock: Clock, processor: Processor, start: int, stop: int
+    trials: Sequence[Siblings], counts: Ints, clock: Clock, processor: Processor, start: int, stop: int
 ) -> None:
-    """Runs the children from `start` up to `stop`, which are numbered through all the families."""
+    """Runs the children from `start` up to `stop`, which are numbered through all the trials."""
     firsts = starts_of(counts)
     parts = [
-        (family, slice(max(0, start - first), min(len(family), stop - first)))
-        for family, first in zip(families, firsts.tolist(), strict=False)
-        if start < first + len(family) and first < stop
+        (trial, slice(max(0, start - first), min(len(trial), stop - first)))
+        for trial, first in zip(trials, firsts.tolist(), strict=False)
+        if start < first + len(trial) and first < stop
     ]
     _Round(processor, parts).run(clock)
 
 
 class _Round:
-    """One round of some children of some families. It works on copies, so a processor that fails changes none."""
+    """One round of some children of some trials. It works on copies, so a processor that fails changes none."""
 
     def __init__(self, processor: Processor, parts: Sequence[tuple[Siblings, slice]]) -> None:
         self._processor = processor
         self._parts = parts
-        self._shared = [family.shared for family, _ in parts]
-        self._multipliers = [family.multipliers[children].copy() for family, children in parts]
-        self._states = [family.states[children].copy() for family, children in parts]
+        self._shared = [trial.shared for trial, _ in parts]
+        self._multipliers = [trial.multipliers[children].copy() for trial, children in parts]
+        self._states = [trial.states[children].copy() for trial, children in parts]
         # The arrays that have a row for each child, by the field that points to that row.
         self._by_child: dict[str, Sequence[NDArray[Any]]] = {
             "multipliers": self._multipliers,
             "state": self._states,
-            "cuts.records": [family.cut_records[children] for family, children in parts],
-            "arcs.live": [family.live[children] for family, children in parts],
+            "cuts.records": [trial.cut_records[children] for trial, children in parts],
+            "arcs.live": [trial.live[children] for trial, children in parts],
         }
         self._counts = np.array([len(multipliers) for multipliers in self._multipliers])
 
@@ -155,13 +156,16 @@ class _Round:
         kernels = {kernel_of(first, iterating=True): np.ones(count, bool)}
         # The indexes are made, and nothing is renewed.
         idle_tables = np.zeros(count, INDEX_TASK.dtype), np.zeros(count, RENEWAL_TASK.dtype)
-        rounds = Rounds(processor, kernels, first.model.work, (ascents, *idle_tables), 0, np.zeros(count, np.int64))
-        rounds.run(np.repeat([dual.schedule.round_length for dual in self._shared], self._counts), 0, clock)
+        tables_of_rounds = (ascents, *idle_tables)
+        no_solutions = np.zeros(count, np.int64)
+        rounds = Rounds(processor, kernels, first.model.work, tables_of_rounds, seeds=0, solutions=no_solutions)
+        lengths = np.repeat([dual.schedule.round_length for dual in self._shared], self._counts)
+        rounds.run(lengths, max_new_cuts=0, clock=clock)
         binding.fetch()
-        self._update_families(ascents)
+        self._update_trials(ascents)
 
     def _fields_of_first_children(self) -> Fields:
-        """Returns the AscentTask of each family's first child, but for its progress."""
+        """Returns the AscentTask of each trial's first child, but for its progress."""
         shared = self._shared
         multipliers = [Buffer(array, Access.UPDATE) for array in self._multipliers]
         single = shared[0].precision == "float32"
@@ -185,17 +189,17 @@ class _Round:
         for field, arrays in self._by_child.items():
             row_bytes = np.repeat([array[0].nbytes for array in arrays], counts)
             ascents[field] += (ranks * row_bytes).astype(np.uint64)
-        progress = np.concatenate([family.progress[children] for family, children in self._parts])
+        progress = np.concatenate([trial.progress[children] for trial, children in self._parts])
         for name in PROGRESS_FIELDS:
             ascents[f"progress.{name}"] = progress[name]
         return ascents
 
-    def _update_families(self, ascents: Records) -> None:
+    def _update_trials(self, ascents: Records) -> None:
         progress = np.empty(len(ascents), _PROGRESS_TYPE)
         for name in PROGRESS_FIELDS:
             progress[name] = ascents[f"progress.{name}"]
-        progress_by_family = np.split(progress, self._counts.cumsum()[:-1])
-        for index, (family, children) in enumerate(self._parts):
-            family.multipliers[children] = self._multipliers[index]
-            family.states[children] = self._states[index]
-            family.progress[children] = progress_by_family[index]
+        progress_by_trial = np.split(progress, self._counts.cumsum()[:-1])
+        for index, (trial, children) in enumerate(self._parts):
+            trial.multipliers[children] = self._multipliers[index]
+            trial.states[children] = self._states[index]
+            trial.progress[children] = progress_by_trial[index]

@@ -193,7 +193,7 @@ class Expansion:
             if len(splits[node]) > 1:
                 trials[node] = self._trial(node, splits[node])
         if trials and not self.clock.expired():
-            yield Iterate([], families=list(trials.values()))
+            yield Iterate([], trials=list(trials.values()))
             self._count_work(nodes[0].dual, sum(trial.iterations for trial in trials.values()))
         children: list[Node] = []
         for position, node in enumerate(nodes):

@@ -71,7 +71,10 @@ def _check_gap_limit(name: str, value: object) -> None:
 
 
 def proven_status(optimality: Optimality, lower: float, upper: float, cutoff: float) -> Status | None:
-    """Returns what these bounds on the optimum prove, or None if they leave it open."""
+    """Returns what these bounds on the optimum prove, or None if they leave it open.
+
+    `StackRun._has_met` has this rule and the gap limits for arrays, but only to stop early.
+    """
     if lower == np.inf:
         return Status.INFEASIBLE
     is_optimal = optimality.holds(lower, upper)

@@ -52,16 +52,16 @@ def test_each_child_takes_the_steps_that_it_would_alone(instance, relaxation):
         assert any(one.load_limit for one in restrictions)
     if (instance, relaxation) == (PLAIN, "qarb"):
         assert (np.diff(parent.cuts.records[:, FAMILY]) < 0).any()  # so a child's cuts can be in another order
-    family = Siblings(parent, restrictions)
-    run_siblings(CORES, [family], Clock())
+    trial = Siblings(parent, restrictions)
+    run_siblings(CORES, [trial], Clock())
     alone = [restriction.applied_to(parent) for restriction in restrictions]
     run_intervals(CORES, alone, Clock())
 
-    assert family.best == pytest.approx([dual.best for dual in alone])
-    assert len(set(family.best.round(3))) > 3
-    assert family.iterations == sum(dual.completed - parent.completed for dual in alone)
+    assert trial.best == pytest.approx([dual.best for dual in alone])
+    assert len(set(trial.best.round(3))) > 3
+    assert trial.iterations == sum(dual.completed - parent.completed for dual in alone)
     for index, expected in enumerate(alone):
-        child = family.child(index)
+        child = trial.child(index)
         assert by_cut(child) == pytest.approx(by_cut(expected), abs=1e-6)
         assert np.array_equal(child.core.keys, expected.core.keys)
         assert (child.completed, child.step) == pytest.approx((expected.completed, expected.step))
@@ -71,9 +71,9 @@ def test_each_child_takes_the_steps_that_it_would_alone(instance, relaxation):
 def test_a_child_that_no_tree_is_left_to_has_no_bound_and_spoils_no_other():
     parent, restrictions = parent_and_restrictions(PLAIN, "lg4-cuts")
     cut_off = replace(restrictions[0], drops=lambda arcs: arcs.heads == 5)
-    families = Siblings(parent, [cut_off, restrictions[1]]), Siblings(parent, restrictions[1:2])
-    run_siblings(CORES, families, Clock())
-    assert families[0].best.tolist() == pytest.approx([np.inf, families[1].best[0]])
+    trials = Siblings(parent, [cut_off, restrictions[1]]), Siblings(parent, restrictions[1:2])
+    run_siblings(CORES, trials, Clock())
+    assert trials[0].best.tolist() == pytest.approx([np.inf, trials[1].best[0]])
 
 
 def test_the_children_may_be_divided_anywhere_and_a_failed_launch_changes_none(monkeypatch):
@@ -97,7 +97,7 @@ def test_the_children_may_be_divided_anywhere_and_a_failed_launch_changes_none(m
         assert np.array_equal(ours.multipliers, theirs.multipliers) and np.array_equal(ours.progress, theirs.progress)
 
 
-def test_the_cuts_of_a_family_are_indexed_once(monkeypatch):
+def test_the_cuts_of_a_trial_are_indexed_once(monkeypatch):
     parent, restrictions = parent_and_restrictions(PLAIN, "qarb")
     launches = []
     launch = CpuBackend.launch

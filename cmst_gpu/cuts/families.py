@@ -41,7 +41,6 @@ _ORDER = (
     HALL_ROOT_CUTSET,
     *ARC_FAMILIES.values(),
 )
-_NAMES = np.array([family.name for family in _ORDER], object)
 NUMBER = {family.name: number for number, family in enumerate(_ORDER)}
 # The families that a caller can ask for.
 FAMILIES = {family.name: family for family in _ORDER if family is not BRANCHING and family.kind is not Kind.ARC}
@@ -150,7 +149,7 @@ def weights_of(network: Network, loads: LoadGrid, table: CutTable, index: int) -
 
 
 def family_names(table: CutTable) -> tuple[str, ...]:
-    return tuple(_NAMES[table.records[:, FAMILY]])
+    return tuple(_ORDER[number].name for number in table.records[:, FAMILY].tolist())
 
 
 def to_cuts(network: Network, table: CutTable) -> tuple[Cut, ...]:

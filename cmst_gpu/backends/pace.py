@@ -26,8 +26,8 @@ class Pace:
 
     def __init__(self) -> None:
         self.slowdown: float = BLOCK_SLOWDOWN  # the guess for an untried device
-        # How often the time of the longest task adds to the device's. The last members of a stack end nearly alone.
-        self.tails = 0
+        # Whether the longest task's time adds to the device's, as in a stack, whose last members end nearly alone.
+        self.has_tail = False
         self._measured_core: float | None = None
         self._measured_block: float | None = None
         self._trusted_until = -math.inf  # when the measurement of the block expires
@@ -49,7 +49,8 @@ class Pace:
         """Learns from tasks that the device has run."""
         now = time.perf_counter()
         working_seconds = max(seconds - LAUNCH_SECONDS, seconds / 2)
-        block_seconds = working_seconds / (_busiest_lane(works, blocks) + self.tails * works.max())
+        tail = works.max() if self.has_tail else 0
+        block_seconds = working_seconds / (_busiest_lane(works, blocks) + tail)
         # The first launch pays for allocations, and a busy device may become free, so no measurement holds for ever.
         previous = self._measured_block if now < self._trusted_until else None
         self._measured_block = _blended(previous, block_seconds)
@@ -89,7 +90,9 @@ class Pace:
         cores_seconds = self._core_seconds * np.maximum(cores_work / threads, longest_on_cores)
 
         device_work = cores_work[-1] - cores_work[:-1]
-        busiest_block = np.maximum(device_work / blocks, works) + self.tails * works
+        busiest_block = np.maximum(device_work / blocks, works)
+        if self.has_tail:
+            busiest_block += works
         device_seconds = LAUNCH_SECONDS + block_seconds * busiest_block
 
         batch_seconds = np.maximum(cores_seconds[:-1], device_seconds)

@@ -28,6 +28,7 @@ MIN_SPREAD_GAIN = 2  # A device is tried on one large problem if it is guessed t
 PORTION_SECONDS = 1.0  # of the cores' work, after which a long batch looks again whether the device can help
 BESIDE_PORTION_SECONDS = 0.4  # of their work on stacks, after which they look whether the device has ended its own
 MIN_STACK_PER_THREAD = 4  # members, of such a portion
+THREADS_PER_SPARED_CORE = 4  # At most one core in so many is left to the threads that drive the device.
 SEARCH_NODES_PER_THREAD = 2  # The trials of branching on this many make a batch that is large enough for a device.
 # A device is offered only a batch with more than BLOCK_SLOWDOWN tasks for each thread. So beside the device's own
 # budget, a batch may have this much for each thread, which is enough for so many tasks of 8 MiB.
@@ -35,12 +36,19 @@ BATCH_BYTES_PER_THREAD = BLOCK_SLOWDOWN * (8 << 20)
 HOST_MEMORY_SHARE = 0.25  # that the batches of all cores together may take, since the host may keep each task's state
 
 
-def side_by_side(here: Callable[[], None], beside: Callable[[], None]) -> None:
-    """Calls `here` on this thread and `beside` on another, and waits for both."""
+def side_by_side(here: Callable[[], None], beside: Callable[[], None], clock: Clock) -> None:
+    """Calls `here` on this thread and `beside` on another, and waits for both.
+
+    On Ctrl-C or an error it stops `clock`, so that `beside` ends too.
+    """
     with ThreadPoolExecutor(1) as pool:
-        other = pool.submit(beside)
-        here()
-        other.result()
+        try:
+            other = pool.submit(beside)
+            here()
+            other.result()
+        except BaseException:
+            clock.stop()
+            raise
 
 
 class _Tasks(NamedTuple):
@@ -190,7 +198,7 @@ class Router:
         kernels = batch.piece.kernels
         work_magnitude = round(math.log10(batch.works.mean() + 1))
         pace = self._standby.paces[kernels, work_magnitude]
-        pace.tails = int(batch.piece.is_stacked)
+        pace.has_tail = batch.piece.is_stacked
         # Loading takes about a second even from the cache, so it starts as soon as the work is known to be long.
         if batch.piece.is_stacked:
             self._standby.missed(kernels, pace.cores_seconds(batch.works, self.threads))
@@ -259,13 +267,9 @@ class Router:
 
         def run_cores_share() -> None:
             nonlocal cores_left
-            try:
-                cores_left = self._run_beside(share, cores_left, lanes)
-            except BaseException:
-                share.clock.stop()  # so that an error, or Ctrl-C, does not wait for the device's whole share
-                raise
+            cores_left = self._run_beside(share, cores_left, lanes)
 
-        side_by_side(run_cores_share, share.run)
+        side_by_side(run_cores_share, share.run, share.clock)
         if share.first_undone > boundary:
             self.name = device.name
         if share.first_undone < batch.stop:
@@ -283,10 +287,12 @@ class Router:
 
         Stacks take seconds, so a wrong guess would cost much. Their cores go a portion at a time, and stop when the
         device has ended. They also leave some cores to the threads that drive the device, which else wait their turn.
+        The pace that is learnt here is thus that of the cores beside a device.
         """
         cores = self._cores
         if tasks.piece.is_stacked:
-            cores = CpuBackend(max(1, self.threads - STACKS_AT_ONCE), self.reason)
+            spared = min(STACKS_AT_ONCE, self.threads // THREADS_PER_SPARED_CORE)
+            cores = CpuBackend(self.threads - spared, self.reason)
         portion = tasks.size
         if tasks.piece.is_stacked and not tasks.piece.has_time_limit:
             in_time = lanes.pace.cores_tasks_in(BESIDE_PORTION_SECONDS, tasks.works, cores.threads)

@@ -5,6 +5,7 @@ import math
 import subprocess
 import sys
 import threading
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -242,7 +243,7 @@ def test_a_long_stack_moves_to_the_device_and_leaves_it_cores_to_drive_it(monkey
 def test_the_cores_hand_the_rest_of_a_stack_to_a_device_that_has_ended_early(monkeypatch):
     world = simulate(monkeypatch, blocks=528, slowdown=400)
     share_members(world, 3000)
-    monkeypatch.setattr("cmst_gpu.backends.router.side_by_side", lambda here, beside: (beside(), here()))
+    monkeypatch.setattr("cmst_gpu.backends.router.side_by_side", lambda here, beside, _: (beside(), here()))
     world.slowdown = 1
     world.now += 10_000
     runs = share_members(world, 3000)
@@ -274,6 +275,33 @@ def test_ctrl_c_on_the_cores_ends_the_devices_share(monkeypatch):
     piece = Piece(("kernel",), np.full(999, 1e9), 1, timed_sides=lambda *_: None, member_bytes=np.ones(999, np.int64))
     with pytest.raises(KeyboardInterrupt):
         backends.select("auto", 2).share(piece, run)
+
+
+def test_ctrl_c_after_the_cores_have_ended_ends_the_devices_share(monkeypatch):
+    clock = Clock()
+    stopped = threading.Event()
+    monkeypatch.setattr(clock, "stop", stopped.set)
+    monkeypatch.setattr("concurrent.futures.Future.result", Mock(side_effect=KeyboardInterrupt))
+    with pytest.raises(KeyboardInterrupt):
+        router.side_by_side(lambda: None, lambda: stopped.wait(60), clock)
+    assert stopped.is_set()
+
+
+def test_a_callbacks_error_on_the_devices_side_reaches_the_caller(monkeypatch):
+    world = simulate(monkeypatch, slowdown=1)
+    batch = cmst.InstanceBatch.from_points(np.random.default_rng(0).random((600, 12, 2)), 3)
+    monkeypatch.setattr(standby, "WAKING_SECONDS", 0)
+    cmst.bound(batch, "lg4", threads=1)
+    world.tasks.clear()
+    errors = [KeyError("only once")]
+
+    def fail_once(_):
+        if world.tasks["cuda:0"] and errors:
+            raise errors.pop()
+
+    with pytest.raises(KeyError, match="only once"):
+        cmst.bound(batch, "lg4", threads=1, callback=fail_once)
+    assert not standby.standby_for(0).is_resting()
 
 
 def test_stacks_are_cut_by_their_own_members_bytes():

@@ -58,25 +58,29 @@ def test_the_stacks_wait_for_the_work_that_writes_their_points(quick_gpu):
     assert sum(launch.kernel == "survey_costs" for launch in machine.launches) == 4
 
 
-def test_an_error_in_one_stack_ends_the_others(quick_gpu):
+@pytest.mark.parametrize(
+    ("failing", "kind"), [(0, cmst.CmstError), (0, MemoryError), (32, MemoryError), (32, KeyError)]
+)
+def test_an_error_in_one_stack_ends_the_others(quick_gpu, failing, kind):
     quick_gpu()
-    second_has_begun = threading.Event()
+    other_has_begun = threading.Event()
     stopped = []
 
     def run(processor, start, _):
-        if start == 0:
-            second_has_begun.wait(60)
-            raise cmst.CmstError("the first stack's own")
-        second_has_begun.set()
+        if start == failing:
+            other_has_begun.wait(60)
+            raise kind("its own")
+        other_has_begun.set()
         try:
             while True:
                 processor.launch("copy_bytes", np.zeros(0, COPY_TASK.dtype), 1)
         except DeadlinePassed:
             stopped.append(start)
+            raise
 
-    with pytest.raises(cmst.CmstError, match="the first stack's own"):
+    with pytest.raises(kind, match="its own"):
         run_overlapped(run, 2, backends.select("cuda"), 0, 64)
-    assert stopped == [32]
+    assert stopped == [32 - failing]
 
 
 def test_only_rows_of_the_host_are_copied_by_several_threads(quick_gpu):

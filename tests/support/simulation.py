@@ -66,7 +66,7 @@ def simulate(monkeypatch, **conditions):
             world.widest = max(world.widest, len(tasks))
             run(self, kernel, tasks, work, world.blocks, world.slowdown)
 
-    def side_by_side(here, beside):
+    def side_by_side(here, beside, _):
         start = world.now
         here()
         first_end, world.now = world.now, start

@@ -28,7 +28,7 @@ from ..results import Bound, Progress, Solution, Status
 from ..starts.given import RESULTS, checked_parents
 from . import tuning
 from .group import SearchGroup
-from .stacked_roots import stacked_roots
+from .stacked_roots import StackedRoots, is_open
 from .state import Search, SearchSettings
 
 
@@ -82,6 +82,7 @@ class ManySearches:
         self._callback = callback
         self._results: dict[int, PackedSolution] = {}
         self._has_stacked_root: set[int] = set()  # the instances whose results are better starts than the caller's
+        self._stacks: StackedRoots | None = None  # while they are at work
         self._group = SearchGroup(backend, clock)  # the one at work
         self._group_began = 0.0
 
@@ -99,6 +100,9 @@ class ManySearches:
         # The rest waits until here, where the traceback no longer holds the memory of the failed step.
         if out_of_memory:
             note("the searches ran out of memory, and return what they had found")
+        if self._stacks is not None:
+            for solutions in self._stacks.interim_solutions():
+                self._keep_roots(self._stacks, solutions)
         self._keep(self._group.take_solutions(list(self._group.searches)))
         unreached = len(self._instances) - len(self._results)
         if unreached and not is_interrupted:
@@ -114,7 +118,7 @@ class ManySearches:
             max_count = self._backend.threads  # A timed search sizes its work as if it had a thread to itself.
         if not self._clock.expired():
             self._bound_roots_in_stacks(indices)
-            indices = [index for index in indices if self._is_open(index)]
+            indices = [index for index in indices if self._needs_search(index)]
         for _ in range(tuning.MAX_PASSES):
             for group in self._groups(indices, max_count):
                 for solutions in group.run():
@@ -141,23 +145,33 @@ class ManySearches:
             self._check_starts(indices)
         if isinstance(starts, list) and all(start is None for start in starts):
             starts = None
-        arguments = self._backend, self._instances, self._clock, self._settings, self._cutoffs
-        for solutions in stacked_roots(*arguments, chosen=chosen, starts=starts, callback=self._callback):
-            for index, packed in solutions.items():
-                self._keep_root(index, packed)
+        self._stacks = StackedRoots(
+            self._backend,
+            self._instances,
+            self._clock,
+            self._settings,
+            self._cutoffs,
+            chosen=chosen,
+            starts=starts,
+            callback=self._callback,
+        )
+        for solutions in self._stacks.solutions():
+            self._keep_roots(self._stacks, solutions)
             if self._clock.expired():
-                return
+                break
+        self._stacks = None
 
-    def _keep_root(self, index: int, packed: PackedSolution) -> None:
-        """Keeps a stack's result, unless the time was too short for it to match the first pass."""
-        root = packed.without_cuts
-        if index in self._results:
-            first = self._results[index].without_cuts
-            is_worse = root.lower_bound < first.lower_bound or root.upper_bound > first.upper_bound
-            if is_worse and root.status is Status.TIME_LIMIT:
-                return
-        self._results[index] = packed
-        self._has_stacked_root.add(index)
+    def _keep_roots(self, stacks: StackedRoots, solutions: dict[int, PackedSolution]) -> None:
+        """Keeps a stack's results, but for the open ones that the time was too short to match an earlier result."""
+        for index, packed in solutions.items():
+            root = packed.without_cuts
+            if index in self._results and is_open(root):
+                earlier = self._results[index].without_cuts
+                if root.lower_bound < earlier.lower_bound or root.upper_bound > earlier.upper_bound:
+                    continue
+            self._results[index] = packed
+            if stacks.has_taken_start(index):
+                self._has_stacked_root.add(index)
 
     def _check_starts(self, indices: Iterable[int]) -> None:
         """Raises CmstError for a start that is neither a result nor a tree. `bound` would also take multipliers."""
@@ -194,9 +208,9 @@ class ManySearches:
 
     def _unfinished(self) -> list[int]:
         """Returns the indices of the instances for which more time would be of use."""
-        return [index for index in sorted(self._results) if self._is_open(index)]
+        return [index for index in sorted(self._results) if self._needs_search(index)]
 
-    def _is_open(self, index: int) -> bool:
+    def _needs_search(self, index: int) -> bool:
         if index not in self._results:
             return True
         solution = self._results[index].without_cuts

@@ -25,14 +25,14 @@ from ..io.stored.documents import PROOF, document_of, header
 from ..io.stored.journal import Journal, open_journal
 from ..io.stored.proofs import write_proof
 from ..result_batches import SolutionBatch
-from ..results import Progress, Solution, Status
+from ..results import Progress, Solution
 from ..starts.per_instance import as_sequence, checked_cutoff, cutoffs_for, starts_for
 from .branching import DEFAULT_BRANCHINGS, Branching
 from .descent import branch_and_bound
 from .group import SearchGroup
 from .many import ManySearches
 from .root import process_root
-from .stacked_roots import stacked_roots
+from .stacked_roots import StackedRoots, is_open
 from .state import Search, SearchSettings
 from .steps import relaxation_fields
 
@@ -186,14 +186,15 @@ def solve_together(
     """Searches several instances at once, and yields the solutions as they come, by the indices of their instances."""
     roots: dict[int, Solution] = {}
     if not clock.limited:  # A timed search has a pack to itself, and so nothing to share a stack with.
-        for packed in stacked_roots(backend, instances, clock, settings, cutoffs_for(None, len(instances))):
+        stacks = StackedRoots(backend, instances, clock, settings, cutoffs_for(None, len(instances)))
+        for packed in stacks.solutions():
             solutions = {index: one.unpacked() for index, one in packed.items()}
             roots |= solutions
-            yield {index: root for index, root in solutions.items() if root.status is not Status.TIME_LIMIT}
+            yield {index: root for index, root in solutions.items() if not is_open(root)}
     group = SearchGroup(backend, clock, sharing)
     for index, instance in enumerate(instances):
         root = roots.get(index)
-        if root is None or root.status is Status.TIME_LIMIT:
+        if root is None or is_open(root):
             search = Search(backend, instance, clock, settings, allowance=group.allowance, start=root)
             if root is not None:
                 search.go_on_from(root)

@@ -23,27 +23,47 @@ from . import tuning
 from .state import SearchSettings, proven_status
 
 
-def stacked_roots(
-    backend: Backend,
-    instances: Sequence[Instance],
-    clock: Clock,
-    settings: SearchSettings,
-    cutoffs: Floats,
-    *,
-    chosen: Flags | None = None,
-    starts: Sequence[Any] | None = None,
-    callback: Callable[[Progress], object] | None = None,
-) -> Iterator[dict[int, PackedSolution]]:
-    """Yields solutions by index, as stacks end, for those of the chosen instances that stacks take.
+def is_open(root: Solution) -> bool:
+    """Returns whether a search has to go on from a root. Its status is then that of a search with no more time."""
+    return root.status is Status.TIME_LIMIT
 
-    One that a search has to go on from has the status `time_limit`.
-    """
-    relaxation = cast(RelaxationChoice, settings.relaxation)
-    bounding = BoundSettings(relaxation, connected=relaxation != "auto", seed=settings.seed)
-    goal = Goal(settings.gap_limit, settings.absolute_gap_limit, tuning.MAX_STACKED_CAPACITY)
-    call = Call(backend, instances, clock, bounding, starts, cutoffs, callback, is_named=True, goal=goal)
-    for results in Sweeps(call, chosen).results():
-        yield {index: _solution(results, row, settings) for row, index in enumerate(results.indices.tolist())}
+
+class StackedRoots:
+    """The roots of those of the chosen instances that stacks take. By default all are chosen."""
+
+    def __init__(
+        self,
+        backend: Backend,
+        instances: Sequence[Instance],
+        clock: Clock,
+        settings: SearchSettings,
+        cutoffs: Floats,
+        *,
+        chosen: Flags | None = None,
+        starts: Sequence[Any] | None = None,
+        callback: Callable[[Progress], object] | None = None,
+    ) -> None:
+        relaxation = cast(RelaxationChoice, settings.relaxation)
+        bounding = BoundSettings(relaxation, connected=relaxation != "auto", seed=settings.seed)
+        goal = Goal(settings.gap_limit, settings.absolute_gap_limit, tuning.MAX_STACKED_CAPACITY)
+        call = Call(backend, instances, clock, bounding, starts, cutoffs, callback, is_named=True, goal=goal)
+        self._settings = settings
+        self._sweeps = Sweeps(call, chosen)
+
+    def solutions(self) -> Iterator[dict[int, PackedSolution]]:
+        """Runs the stacks, and yields solutions by index as they end."""
+        return map(self._solutions_of, self._sweeps.results())
+
+    def interim_solutions(self) -> Iterator[dict[int, PackedSolution]]:
+        """Yields what the last stacks had reached when an exception ended `solutions`."""
+        return map(self._solutions_of, self._sweeps.interim.latest())
+
+    def has_taken_start(self, index: int) -> bool:
+        """Returns whether there was time to adapt the caller's start for an instance that has its solution."""
+        return not self._sweeps.lacks_start[index]
+
+    def _solutions_of(self, results: StackResults) -> dict[int, PackedSolution]:
+        return {index: _solution(results, row, self._settings) for row, index in enumerate(results.indices.tolist())}
 
 
 def _solution(results: StackResults, row: int, settings: SearchSettings) -> PackedSolution:

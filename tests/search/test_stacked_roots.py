@@ -91,6 +91,56 @@ def test_a_callback_hears_of_a_stack_and_can_interrupt_one_member():
     assert solutions.status.tolist() == ["optimal", "optimal", "interrupted", "optimal"]
 
 
+@pytest.mark.filterwarnings("ignore:the searches ran out of memory")
+@pytest.mark.parametrize("error", [KeyboardInterrupt, MemoryError])
+def test_ctrl_c_or_a_lack_of_memory_keeps_what_a_stack_has_reached(monkeypatch, searched, error):
+    monkeypatch.setattr("cmst_gpu.bounding.stacks.interim.INTERIM_TIME_SHARE", np.inf)
+    batch = BATCH[:1] if error is MemoryError else BATCH  # A larger stack would be halved, and run again.
+    whole = cmst.solve(batch, **ON_CPU)
+    last_iteration = whole[0].history[0].iterations if error is MemoryError else 700
+    searched.clear()
+
+    def interrupt(progress):
+        if progress.iterations >= last_iteration:
+            raise error
+
+    stopped = cmst.solve(batch, callback=interrupt, **ON_CPU)
+    assert not searched and "interrupted" in stopped.status
+    assert (stopped.lower_bound > cmst.solve(batch, time_limit=0, **ON_CPU).lower_bound).all()
+    assert (stopped.lower_bound <= whole.upper_bound).all() and (stopped.upper_bound < np.inf).all()
+    assert all(cmst.check(instance, solution) for instance, solution in zip(batch, stopped, strict=True))
+
+
+def test_ctrl_c_keeps_the_stacks_that_have_ended(monkeypatch):
+    monkeypatch.setattr(
+        "cmst_gpu.backends.cpu.CpuBackend.share", lambda cores, _, run: (run(cores, 0, 3), run(cores, 3, 4))
+    )
+
+    def interrupt(progress):
+        if progress.index == 3:
+            raise KeyboardInterrupt
+
+    solutions = cmst.solve(BATCH[:4], callback=interrupt, **ON_CPU)
+    assert solutions.status.tolist() == ["optimal"] * 3 + ["interrupted"]
+
+
+def test_starts_for_instances_that_the_first_pass_settles():
+    starts = cmst.solve(list(BATCH[:2]), **ON_CPU)
+    solutions = cmst.solve(list(BATCH[:2]), time_limit=1000, start=starts, cutoff=0.01, **ON_CPU)
+    assert [solution.status for solution in solutions] == ["cutoff"] * 2
+    assert cmst.bound([], start=[], **ON_CPU) == []
+
+
+def test_a_start_that_its_stack_had_no_time_for_goes_to_the_search(monkeypatch, searched):
+    instances = list(BATCH[:4])
+    trees = [solution.parent.tolist() for solution in cmst.solve(instances, **ON_CPU)]
+    monkeypatch.setattr("cmst_gpu.bounding.stacks.tuning.STARTS_TIME_SHARE", 0)
+    monkeypatch.setattr("cmst_gpu.bounding.stacks.given_starts.MIN_STARTS", 1)
+    searched.clear()
+    cmst.solve(instances, relaxation="lg2", start=trees, time_limit=1000, node_limit=1, **ON_CPU)
+    assert isinstance(searched[0], cmst.Solution) and searched[1:] == trees[1:]
+
+
 def test_under_a_time_limit_every_root_is_bounded_before_any_is_searched(monkeypatch, searched):
     readings = itertools.count()
     monkeypatch.setattr("cmst_gpu._util.clock.time", type("Ticks", (), {"perf_counter": lambda: next(readings) / 1000}))

@@ -38,9 +38,9 @@ WEIGHTED_FAMILIES = frozenset(name for name, family in FAMILIES.items() if famil
 def have_weighted_cuts(starts: Sequence[Any] | None, indices: Ints) -> Flags:
     """Flags those of these starts that have cuts whose weights only the host can derive, which rules a stack out."""
     if isinstance(starts, HeldInStacks):
-        return np.array([_has_weighted_cuts(starts.held_alone(index)) for index in indices.tolist()])
+        return np.array([_has_weighted_cuts(starts.held_alone(index)) for index in indices.tolist()], bool)
     if isinstance(starts, list | tuple):
-        return np.array([_has_weighted_cuts(starts[index]) for index in indices.tolist()])
+        return np.array([_has_weighted_cuts(starts[index]) for index in indices.tolist()], bool)
     return np.zeros(len(indices), bool)
 
 

@@ -53,6 +53,7 @@ class StackRun:
         self.is_stalled = np.zeros(count, bool)  # whether its last ascent fell behind its rival
         self.history: list[tuple[Ints, Floats]] = []  # some members, and for each the first fields of a Progress
         self.iteration_limit = min(effort.iterations or MAX_ITERATIONS, MAX_ITERATIONS)
+        self.before_stretch: Callable[[StackRun], None] | None = None  # called where results can be taken
         self._report = report
         self._goal = goal
         self._is_interrupted = np.zeros(count, bool)
@@ -132,6 +133,8 @@ class StackRun:
         ages = problems.completed.copy()  # the iterations since each began, or last went back to its best
 
         while (active := self.going(chosen & ~problems.finished & (self.iterations < stops))).any():
+            if self.before_stretch is not None:
+                self.before_stretch(self)
             self._aim(certifier)
             lengths = np.minimum(self._stretch_lengths(certifier, schedule, ages), stops - self.iterations)
             completed = problems.iterate(lengths * active, schedule, self.clock.before(self._reserve(active)))

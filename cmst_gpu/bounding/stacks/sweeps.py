@@ -21,6 +21,7 @@ from . import tuning
 from .carrying import HeldInStacks
 from .chain import StackChain
 from .given_starts import are_on_strong_relaxations, have_weighted_cuts, trees_as_given, with_given_starts
+from .interim import InterimResults
 from .members import Members, may_be_stacked
 from .models import ModelStack
 from .needs import core_share, kernels_for, working_bytes
@@ -59,7 +60,9 @@ class Sweeps:
         # Those whose plan no stack can take, by index, each with the quick results that hold it and its row there.
         self.unfinished: dict[int, tuple[StackResults, int]] = {}
         self._time = TimeShares(self._call.clock, len(self._indices))
-        self._lacks_start = np.zeros(len(call.instances), bool)  # for want of time, as does its result
+        self.lacks_start = np.zeros(len(call.instances), bool)  # for want of time, as does its result
+        self.interim = InterimResults()  # of the last batch, which are kept only for searches
+        self._callback_error: Exception | None = None
         self._reporting = threading.Lock()  # Several stacks may be running at once.
 
     def results(self) -> Iterator[StackResults]:
@@ -71,8 +74,8 @@ class Sweeps:
             for members in self._windows():
                 left_over = yield from self._whole_runs(members, None)
                 self.unstacked += members.indices[left_over].tolist()
-        if self._lacks_start.any() and self._call.goal is None:  # A search adapts them itself.
-            note(f"the time limit left no time to adapt the starts of {self._lacks_start.sum()} instances")
+        if self.lacks_start.any() and self._call.goal is None:  # A search adapts them itself.
+            note(f"the time limit left no time to adapt the starts of {self.lacks_start.sum()} instances")
 
     def _windows(self) -> Iterator[Members]:
         """Yields the instances that stacks can take, a few thousand at a time."""
@@ -138,6 +141,7 @@ class Sweeps:
     ) -> list[StackResults]:
         """Has the backend run one batch, as one stack or as a few on each of its processors."""
         ended = []
+        self.interim = InterimResults()
 
         def run(processor: Processor, first: int, end: int) -> None:
             time_share = TimeShare(self._time.clock_for(range(first, end)), core_share(processor, end - first))
@@ -183,12 +187,18 @@ class Sweeps:
         cells_left = self._time.waiting * int(members.sizes.max()) ** 2
         may_take_stars = cells_left > tuning.MAX_LATE_GREEDY_CELLS
         chain = StackChain(run, plan, own_starts, time_share.core_share, may_take_stars=may_take_stars)
+        if call.goal is not None:
+            run.before_stretch = self.interim.keeper(chain.certifiers)
         if is_quick:
             chain.run_quickly()
         else:
             chain.run_all(automatic=call.settings.is_automatic)
-        self._lacks_start[members.indices] = lacks_start & run.is_out_of_time
         results = results_of(run, chain.certifiers.values())
+        if call.goal is None:
+            lacks_start &= run.is_out_of_time  # A bound that has converged has lost nothing.
+        else:
+            self.interim.keep(results)
+        self.lacks_start[members.indices] = lacks_start
         return results if starts is None else _no_worse_than(starts, results)
 
     def _with_given_starts(
@@ -206,7 +216,14 @@ class Sweeps:
     def _report(self, progress: Progress) -> object:
         assert self._call.callback is not None
         with self._reporting:
-            return self._call.callback(progress)
+            # The router takes any error on a device's thread for the device's, and has the cores run that stack again.
+            if self._callback_error is not None:
+                raise self._callback_error
+            try:
+                return self._call.callback(progress)
+            except Exception as error:
+                self._callback_error = error
+                raise
 
 
 class _Quick(NamedTuple):

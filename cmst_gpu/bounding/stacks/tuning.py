@@ -22,6 +22,7 @@ TYPICAL_ITERATIONS = 2000
 SET_UP_WORK_PER_CELL = 30
 
 HOPELESS_GAPS = 20  # An earlier result that starts so many gaps below the cheapest arcs is not gone on from.
+INTERIM_TIME_SHARE = 0.01  # of the time for searches' roots, which goes into keeping their results for a Ctrl-C
 
 # Under a time limit.
 FEW_INSTANCES = 32  # More than these all get a quick bound before any gets more.

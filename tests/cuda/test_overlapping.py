@@ -32,6 +32,15 @@ def test_each_stack_takes_a_thread_and_gives_the_cores_bounds(quick_gpu, threads
     assert len(machine.compiled) == len(set(machine.compiled))
 
 
+def test_the_roots_of_many_searches_run_as_stacks_and_give_the_cores_optima(quick_gpu):
+    machine = quick_gpu()
+    batch = cmst.InstanceBatch.from_points(POINTS, 3)
+    found = cmst.solve(batch, backend="cuda", threads=4)
+    assert sum(launch.kernel == "survey_costs" for launch in machine.launches) == 4
+    assert set(found.status) == {"optimal"}
+    assert found.upper_bound == pytest.approx(cmst.solve(batch, backend="cpu").upper_bound)
+
+
 def test_stacks_that_run_at_once_have_different_streams(quick_gpu):
     quick_gpu()
     all_have_begun = threading.Barrier(4)

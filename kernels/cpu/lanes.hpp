@@ -21,6 +21,7 @@
 
 namespace CMST_TARGET {
 
+// How many entries of a list a loop should read before it writes. A core reads ahead by itself.
 constexpr int READ_AHEAD = 1;
 
 template <class T> CMST_FN T infinity() { return T(__builtin_inf()); }

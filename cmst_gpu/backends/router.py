@@ -286,8 +286,8 @@ class Router:
         """Runs tasks on the cores while the device runs its share, and returns those that are left.
 
         Stacks take seconds, so a wrong guess would cost much. Their cores go a portion at a time, and stop when the
-        device has ended. They also leave some cores to the threads that drive the device, which else wait their turn.
-        The pace that is learnt here is thus that of the cores beside a device.
+        device has ended. They also leave some cores to the threads that drive the device, which would otherwise wait.
+        So the pace that is measured here is that of the remaining cores.
         """
         cores = self._cores
         if tasks.piece.is_stacked:

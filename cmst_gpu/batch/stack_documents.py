@@ -18,15 +18,14 @@ from ..bounding.stacks.members import callers_numbers
 from ..bounding.stacks.results import StackResults
 from ..bounding.stacks.run import STOP_REASONS
 from ..bounding.stacks.tuning import MAX_NODES
-from ..cuts.families import NUMBER
-from ..cuts.table import FAMILY, FIRST, RHS, SECOND
+from ..cuts.families import family_names
+from ..cuts.table import FIRST, RHS, SECOND
 from ..instance import Instance
 from ..io.stored.documents import RESULT, header, named_edges, plain
 from ..results import relative_gap
 
 Document = dict[str, Any]
 
-_FAMILY_NAMES = {number: name for name, number in NUMBER.items()}
 _NODE_TEXTS = np.array([str(node) for node in range(MAX_NODES)], object)
 
 
@@ -103,9 +102,9 @@ def _stored_cuts(cuts: CutRows, roots: list[int], sizes: list[int]) -> list[Json
             members[own] = callers_numbers(np.array(root), np.arange(size))[table.members[own]]
     nodes = _NODE_TEXTS[members].tolist()
     columns = table.records.T.tolist()
-    records = zip(columns[FAMILY], starts, starts[1:], columns[FIRST], columns[SECOND], columns[RHS], strict=False)
+    records = zip(family_names(table), starts, starts[1:], columns[FIRST], columns[SECOND], columns[RHS], strict=False)
     texts = [
-        f'{{"family": "{_FAMILY_NAMES[family]}", "nodes": [{", ".join(nodes[start:end])}], '
+        f'{{"family": "{family}", "nodes": [{", ".join(nodes[start:end])}], '
         f'"parameters": [{first}, {second}], "rhs": {rhs}}}'
         for family, start, end, first, second, rhs in records
     ]

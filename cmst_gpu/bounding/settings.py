@@ -76,7 +76,7 @@ class BoundSettings:
 
 
 class Goal(NamedTuple):
-    """What a search wants of stacks: no more than a proof of optimality or one of these gaps, and in a single cycle."""
+    """Where a stack stops on a search's root node: at a proof of optimality, at either gap, or after one cycle."""
 
     gap: float
     absolute_gap: float

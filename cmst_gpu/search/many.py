@@ -28,30 +28,8 @@ from ..results import Bound, Progress, Solution, Status
 from ..starts.given import RESULTS, checked_parents
 from . import tuning
 from .group import SearchGroup
-from .stacked_roots import StackedRoots, is_open
+from .stacked_roots import StackedRoots, as_solution, is_open
 from .state import Search, SearchSettings
-
-
-def _as_solution(first: Bound, seconds: float) -> Solution:
-    """Returns a bound as the result of a search that has had no time."""
-    final_statuses = {"cutoff": Status.CUTOFF, "infeasible": Status.INFEASIBLE}
-    return Solution(
-        status=final_statuses.get(first.stop_reason, Status.TIME_LIMIT),
-        lower_bound=first.lower_bound,
-        upper_bound=first.upper_bound,
-        gap=first.gap,
-        nodes=0,
-        seconds=seconds,
-        backend=first.backend,
-        parent=first.parent,
-        history=(Progress(seconds, first.lower_bound, first.upper_bound),),
-        cutoff=first.cutoff,
-        relaxation=first.relaxation,
-        multipliers=first.multipliers,
-        cuts=first.cuts,
-        load_unit=first.load_unit,
-        outline=first.outline,
-    )
 
 
 class ManySearches:
@@ -133,7 +111,7 @@ class ManySearches:
             bounds = self._first_bounds(group)
             seconds = self._clock.elapsed()
             for index, first in zip(group, bounds, strict=True):
-                self._results[index] = PackedSolution.of(_as_solution(first, seconds))
+                self._results[index] = PackedSolution.of(as_solution(first, seconds))
             if self._clock.expired():
                 return
 
@@ -154,6 +132,7 @@ class ManySearches:
             chosen=chosen,
             starts=starts,
             callback=self._callback,
+            keeps_interim=True,
         )
         for solutions in self._stacks.solutions():
             self._keep_roots(self._stacks, solutions)
@@ -162,7 +141,7 @@ class ManySearches:
         self._stacks = None
 
     def _keep_roots(self, stacks: StackedRoots, solutions: dict[int, PackedSolution]) -> None:
-        """Keeps a stack's results, but for the open ones that the time was too short to match an earlier result."""
+        """Keeps a stack's results. An open one is dropped if its bound or its tree is worse than an earlier one."""
         for index, packed in solutions.items():
             root = packed.without_cuts
             if index in self._results and is_open(root):

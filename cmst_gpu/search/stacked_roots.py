@@ -1,8 +1,9 @@
-"""Bounds the roots of many searches as stacks, which settles most small instances with no Python for each."""
+"""Bounds the root nodes of many searches as stacks. That settles most small instances, which then need no search."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._util.arrays import Flags, Floats
 from .._util.clock import Clock
 from ..backends.base import Backend
 from ..bounding.settings import BoundSettings, Call, Goal
+from ..bounding.stacks.interim import InterimResults
 from ..bounding.stacks.results import StackResults
 from ..bounding.stacks.sweeps import Sweeps
 from ..cuts.families import family_names
@@ -18,18 +20,43 @@ from ..cuts.table import FIRST, RHS, SECOND
 from ..instance import Instance
 from ..relaxations import RelaxationChoice
 from ..result_batches import PackedSolution
-from ..results import Progress, Solution, Status, relative_gap
+from ..results import Bound, Progress, Solution, Status, relative_gap
 from . import tuning
 from .state import SearchSettings, proven_status
 
 
+def as_solution(bound: Bound, seconds: float) -> Solution:
+    """Returns a bound as the result of a search that has had no time."""
+    final_statuses = {"cutoff": Status.CUTOFF, "infeasible": Status.INFEASIBLE}
+    return Solution(
+        status=final_statuses.get(bound.stop_reason, Status.TIME_LIMIT),
+        lower_bound=bound.lower_bound,
+        upper_bound=bound.upper_bound,
+        gap=bound.gap,
+        nodes=0,
+        seconds=seconds,
+        backend=bound.backend,
+        parent=bound.parent,
+        history=(Progress(seconds, bound.lower_bound, bound.upper_bound),),
+        cutoff=bound.cutoff,
+        relaxation=bound.relaxation,
+        multipliers=bound.multipliers,
+        cuts=bound.cuts,
+        load_unit=bound.load_unit,
+        outline=bound.outline,
+    )
+
+
 def is_open(root: Solution) -> bool:
-    """Returns whether a search has to go on from a root. Its status is then that of a search with no more time."""
+    """Returns whether a root node still needs a search. Until it gets one, its status is `time_limit`."""
     return root.status is Status.TIME_LIMIT
 
 
 class StackedRoots:
-    """The roots of those of the chosen instances that stacks take. By default all are chosen."""
+    """Bounds the root node of each chosen instance that a stack can take. By default all instances are chosen.
+
+    With `keeps_interim`, the stacks save their results as they go, so that Ctrl-C does not lose them.
+    """
 
     def __init__(
         self,
@@ -42,13 +69,15 @@ class StackedRoots:
         chosen: Flags | None = None,
         starts: Sequence[Any] | None = None,
         callback: Callable[[Progress], object] | None = None,
+        keeps_interim: bool = False,
     ) -> None:
         relaxation = cast(RelaxationChoice, settings.relaxation)
         bounding = BoundSettings(relaxation, connected=relaxation != "auto", seed=settings.seed)
         goal = Goal(settings.gap_limit, settings.absolute_gap_limit, tuning.MAX_STACKED_CAPACITY)
         call = Call(backend, instances, clock, bounding, starts, cutoffs, callback, is_named=True, goal=goal)
         self._settings = settings
-        self._sweeps = Sweeps(call, chosen)
+        self._interim = InterimResults()
+        self._sweeps = Sweeps(call, chosen, self._interim if keeps_interim else None)
 
     def solutions(self) -> Iterator[dict[int, PackedSolution]]:
         """Runs the stacks, and yields solutions by index as they end."""
@@ -56,7 +85,7 @@ class StackedRoots:
 
     def interim_solutions(self) -> Iterator[dict[int, PackedSolution]]:
         """Yields what the last stacks had reached when an exception ended `solutions`."""
-        return map(self._solutions_of, self._sweeps.interim.latest())
+        return map(self._solutions_of, self._interim.latest())
 
     def has_taken_start(self, index: int) -> bool:
         """Returns whether there was time to adapt the caller's start for an instance that has its solution."""
@@ -79,21 +108,13 @@ def _solution(results: StackResults, row: int, settings: SearchSettings) -> Pack
     if status is None and settings.is_within_gap_limit(lower, upper):
         status = Status.GAP_LIMIT
     nodes = 0 if status is None else 1  # A search that goes on counts the root itself.
-    solution = Solution(
+    solution = replace(
+        as_solution(bound, bound.seconds),
         status=status or Status.TIME_LIMIT,
         lower_bound=lower,
-        upper_bound=upper,
         gap=relative_gap(lower, upper),
         nodes=nodes,
-        seconds=bound.seconds,
-        backend=bound.backend,
-        parent=bound.parent,
         history=(Progress(bound.seconds, lower, upper, bound.iterations, nodes),),
-        cutoff=bound.cutoff,
-        relaxation=bound.relaxation,
-        multipliers=bound.multipliers,
-        load_unit=bound.load_unit,
-        outline=bound.outline,
     )
     cuts = results.callers_cuts(row)
     numbers = np.column_stack((cuts.records[:, [FIRST, SECOND, RHS]], cuts.sizes))

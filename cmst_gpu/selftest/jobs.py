@@ -141,9 +141,9 @@ def time_job(name: str, size: int, backend: str, threads: int, sizes: Sizes) -> 
     _time(job.prepare(MIN_SIZE, sizes), backend, threads)  # The first call pays for imports, and for a GPU's context.
     findings, seconds = _time(job.prepare(size, sizes), backend, threads)
     failures = [record.getMessage() for record in warnings.buffer]
-    limit = findings.get("time_limit", math.inf)
-    if seconds > limit + sizes.late_seconds:
-        failures.append(f"it took {seconds:.2f} s under a limit of {limit:g} s")
+    overrun = sizes.overrun(seconds, findings.get("time_limit", math.inf))
+    if overrun:
+        failures.append(overrun)
     return findings | {"running_seconds": seconds, "failure": "; ".join(failures)}
 
 

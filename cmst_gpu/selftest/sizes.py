@@ -25,3 +25,9 @@ class Sizes:
     job_large_nodes: int = 100_000
     job_search_nodes: int = 160
     job_seconds: float = 15.0
+
+    def overrun(self, seconds: float, limit: float) -> str | None:
+        """Returns the failure of a call that took so long under this time limit, or None if it was in time."""
+        if seconds > limit + self.late_seconds:
+            return f"it took {seconds:.2f} s under a limit of {limit:g} s"
+        return None

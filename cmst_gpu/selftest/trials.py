@@ -130,8 +130,9 @@ def _within_limit(engine: CudaBackend, sizes: Sizes, work: Callable[[float], boo
     with watching(engine) as watch:
         is_usable, seconds = timed(engine, partial(work, limit))
     findings: Findings = {"time_limit": limit, "running_seconds": seconds}
-    if seconds > limit + sizes.late_seconds:
-        findings["failure"] = f"it took {seconds:.2f} s under a limit of {limit:g} s"
+    overrun = sizes.overrun(seconds, limit)
+    if overrun:
+        findings["failure"] = overrun
     elif not is_usable:
         findings["failure"] = "it returned no usable result"
     elif not watch.uses:

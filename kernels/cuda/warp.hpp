@@ -22,7 +22,8 @@ template <class N> CMST_FN N least_by_shuffles(N value, int lanes) {
     return value;
 }
 
-// These do the same. Since compute capability 8.0, a whole warp's least `int` takes one instruction.
+// Both return what `least_by_shuffles` does. Since compute capability 8.0, a whole warp's least `int` takes one
+// instruction.
 CMST_FN int64 least_among(int64 value, int lanes) { return least_by_shuffles(value, lanes); }
 CMST_FN int least_among(int value, int lanes) {
 #if defined(__CUDA_ARCH__) && __CUDA_ARCH__ >= 800

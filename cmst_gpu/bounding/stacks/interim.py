@@ -21,6 +21,9 @@ class InterimResults:
     def latest(self) -> list[StackResults]:
         return list(self._by_stack.values())
 
+    def clear(self) -> None:
+        self._by_stack.clear()
+
     def keep(self, results: StackResults) -> None:
         self._by_stack[int(results.indices[0])] = results
 

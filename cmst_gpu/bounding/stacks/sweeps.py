@@ -42,8 +42,8 @@ class Sweeps:
     `unstacked` and `unfinished` are complete once `results` has ended.
     """
 
-    def __init__(self, call: Call, chosen: Flags | None = None) -> None:
-        """Takes the chosen instances of the call, by default all."""
+    def __init__(self, call: Call, chosen: Flags | None = None, interim: InterimResults | None = None) -> None:
+        """Takes the chosen instances of the call, by default all. Stacks at work save their results in `interim`."""
         indices = np.arange(len(call.instances)) if chosen is None else np.flatnonzero(chosen)
         is_stacked = may_be_stacked(call.instances, indices) & suits_stacks(call.settings)
         is_stacked &= ~have_weighted_cuts(call.starts, indices)
@@ -54,14 +54,15 @@ class Sweeps:
         if call.goal is not None:
             self._effort = replace(self._effort, persistent=False)
         is_many = len(self._indices) > tuning.FEW_INSTANCES
-        # Searches have their first bounds already. The results of earlier stacks are better ones than quick bounds.
+        # A quick bound adds nothing to a search's first pass, or to a start from an earlier stack.
         has_first_bounds = call.goal is not None or isinstance(call.starts, HeldInStacks)
         self.sweeps_twice = call.clock.limited and is_many and not has_first_bounds
         # Those whose plan no stack can take, by index, each with the quick results that hold it and its row there.
         self.unfinished: dict[int, tuple[StackResults, int]] = {}
         self._time = TimeShares(self._call.clock, len(self._indices))
-        self.lacks_start = np.zeros(len(call.instances), bool)  # for want of time, as does its result
-        self.interim = InterimResults()  # of the last batch, which are kept only for searches
+        # By instance, whether there was no time to adapt the caller's start.
+        self.lacks_start = np.zeros(len(call.instances), bool)
+        self._interim = interim
         self._callback_error: Exception | None = None
         self._reporting = threading.Lock()  # Several stacks may be running at once.
 
@@ -141,7 +142,8 @@ class Sweeps:
     ) -> list[StackResults]:
         """Has the backend run one batch, as one stack or as a few on each of its processors."""
         ended = []
-        self.interim = InterimResults()
+        if self._interim is not None:
+            self._interim.clear()  # The caller has had the results of the batch before.
 
         def run(processor: Processor, first: int, end: int) -> None:
             time_share = TimeShare(self._time.clock_for(range(first, end)), core_share(processor, end - first))
@@ -187,17 +189,17 @@ class Sweeps:
         cells_left = self._time.waiting * int(members.sizes.max()) ** 2
         may_take_stars = cells_left > tuning.MAX_LATE_GREEDY_CELLS
         chain = StackChain(run, plan, own_starts, time_share.core_share, may_take_stars=may_take_stars)
-        if call.goal is not None:
-            run.before_stretch = self.interim.keeper(chain.certifiers)
+        if self._interim is not None:
+            run.before_stretch = self._interim.keeper(chain.certifiers)
         if is_quick:
             chain.run_quickly()
         else:
             chain.run_all(automatic=call.settings.is_automatic)
         results = results_of(run, chain.certifiers.values())
+        if self._interim is not None:
+            self._interim.keep(results)
         if call.goal is None:
             lacks_start &= run.is_out_of_time  # A bound that has converged has lost nothing.
-        else:
-            self.interim.keep(results)
         self.lacks_start[members.indices] = lacks_start
         return results if starts is None else _no_worse_than(starts, results)
 
@@ -216,7 +218,8 @@ class Sweeps:
     def _report(self, progress: Progress) -> object:
         assert self._call.callback is not None
         with self._reporting:
-            # The router takes any error on a device's thread for the device's, and has the cores run that stack again.
+            # After any error on a GPU's thread, the router runs that stack again on the cores. So a callback's error
+            # is raised again there, or it would be lost and the GPU blamed.
             if self._callback_error is not None:
                 raise self._callback_error
             try:

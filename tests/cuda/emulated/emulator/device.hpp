@@ -22,7 +22,6 @@ Index thread_index();
 #define threadIdx thread_index()
 
 void __syncthreads();
-void __syncwarp();
 void __nanosleep(unsigned);
 unsigned long long shuffle_bits(unsigned mask, unsigned long long bits, int lane_mask);
 

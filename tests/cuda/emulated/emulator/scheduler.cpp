@@ -52,7 +52,7 @@ struct Fiber {
 struct Block {
     unsigned index;
     std::vector<Fiber> threads;
-    std::vector<Barrier> warp_syncs, warp_shuffles;
+    std::vector<Barrier> warp_shuffles;
     Barrier all;
     int current = 0, running = 0;
 };
@@ -168,8 +168,7 @@ void run_together(unsigned first, unsigned count, size_t shared_bytes, Order ord
     for (Block& one : blocks) {
         one.index = first++, one.running = int(blockDim.x);
         one.threads.resize(blockDim.x);
-        one.warp_syncs.resize((blockDim.x + WARP - 1) / WARP);
-        one.warp_shuffles = one.warp_syncs;
+        one.warp_shuffles.assign((blockDim.x + WARP - 1) / WARP, Barrier{});
         for (Fiber& fiber : one.threads) fiber.stack = slot->stack.get(), fiber.sanitizer = slot++->sanitizer;
     }
     poison_shared_memory();
@@ -196,7 +195,6 @@ void run_together(unsigned first, unsigned count, size_t shared_bytes, Order ord
 
 Index thread_index() { return {unsigned(block->current)}; }
 void __syncthreads() { wait_at(block->all, int(blockDim.x), true); }
-void __syncwarp() { wait_at(block->warp_syncs[block->current / WARP], WARP, true); }
 
 void __nanosleep(unsigned) {
     Fiber& self = block->threads[block->current];

@@ -72,13 +72,15 @@ SECTIONS = {
 @click.option("--cap", type=float, help="Seconds for a peer's proof.  [default: 60, or 5 with --quick]")
 @click.option(
     "--data",
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    type=click.Path(file_okay=False, path_type=Path),
     default=Path(__file__).resolve().parents[2] / "shared" / "data",
-    help="The public instances; docs/benchmarks.md gives the layout.",
+    help="The public instances, for the sections that read them; docs/benchmarks.md gives the layout.",
 )
 @click.option("--peer", metavar="PYTHON", help="One with an earlier release installed, to compare with.")
 def main(sections: tuple[str, ...], quick: bool, cap: float | None, data: Path, peer: str | None) -> None:
     """Runs the named sections, or all."""
+    if not data.exists():
+        click.echo(f"There is no folder {data}, so only sections that generate their instances can run.", err=True)
     engine = backends.probe()
     print(", ".join(f"{key} {value}" for key, value in environment(engine).items() if key != "reason"))
     setup = Setup(data, quick, tuple(dict.fromkeys(("cpu", engine.name))), cap or (5 if quick else 60), peer)

@@ -201,5 +201,6 @@ enum CountedArcs { ROOT_ARCS = 1, INNER_ARCS = 2, LISTED_ARCS = 4 };
 // The fields of `Weights` in cmst_gpu/cuts/family.py.
 enum WeightColumn { INSIDE, FROM_ROOT, LIGHT, HEAVY, HEAVY_ABOVE, LIFTED, PER_DEMAND, BOTH_WAYS, WEIGHT_COLUMNS };
 constexpr int USE_UNIT = 256;
+constexpr double NEW_CUT_SPREAD = 0.5;  // what a new cut starts with in the state's row SPREAD
 
 }  // namespace CMST_TARGET

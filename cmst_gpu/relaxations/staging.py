@@ -187,10 +187,18 @@ def _max_incidences(cuts: CutTable, arcs: Arcs, growth: Growth) -> int:
     sets, _, _ = kind_counts(cuts)
     members_of_set_cuts = cuts.members[: cuts.starts[sets]]
     needed = int(arcs.degrees.take(members_of_set_cuts).sum())
-    if needed > MAX_INCIDENCES:
+    return int(limited_incidences(needed, growth.members, len(arcs), arcs.size))
+
+
+def limited_incidences(needed: Any, new_members: Any = 0, arc_count: Any = 0, size: Any = 1) -> Any:
+    """Returns the space for an index that needs so many incidences now, and may get so many new members of cuts.
+
+    Each number may be an array of them. Raises MemoryError if the kernels cannot count what is needed now.
+    """
+    if np.any(needed > MAX_INCIDENCES):
         raise MemoryError("the arcs cross too many cuts")
-    mean_degree = 1 + 2 * len(arcs) // arcs.size
-    return min(needed + growth.members * mean_degree, MAX_INCIDENCES)
+    mean_degree = 1 + 2 * arc_count // size
+    return np.minimum(needed + new_members * mean_degree, MAX_INCIDENCES)
 
 
 def _cut_weights_fields(dual: Dual) -> Fields | None:

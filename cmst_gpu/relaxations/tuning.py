@@ -38,7 +38,7 @@ INDEX_WORK = 2
 RENEWAL_WORK = 20
 
 # Steps.
-NEW_CUT_SPREAD = 0.5  # as in kernels/cuts/cut_renewal.hpp
+NEW_CUT_SPREAD = 0.5  # as in kernels/records.hpp
 IDLE_STEPS = 0.5  # under momentum, a cut whose price is less than this many steps is idle
 RADIAL_SHARE = 0.75  # of a feeder's cost, spread over a full branch, in the first flow multipliers
 

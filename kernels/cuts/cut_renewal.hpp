@@ -34,8 +34,6 @@ class CutRenewalKernel {
     }
 
   private:
-    static constexpr double NEW_CUT_SPREAD = 0.5;  // what a new cut starts with in the state's row SPREAD
-
     // A copy of the cuts and the multipliers, from which the task's own are rewritten.
     struct OldCuts {
         int count;

@@ -1,8 +1,8 @@
 // The lists of arcs of one problem of a stack: all that its relaxation keeps, and the core that it iterates on.
 #pragma once
 #include "../cuts/mean_solution.hpp"
+#include "core_arcs.hpp"
 #include "incidences.hpp"
-#include "least_few.hpp"
 #include "tasks.hpp"
 
 namespace CMST_TARGET {
@@ -35,8 +35,6 @@ class ListKernel {
     }
 
   private:
-    static constexpr int MAX_CORE_TAILS = 50;  // as in cmst_gpu/relaxations/tuning.py
-
     int size;
     Grouping grouping;
     int* chosen;  // [tail][head] 0 for an arc that is left out. `write_list` puts the others' indexes here, plus 1.
@@ -72,18 +70,11 @@ class ListKernel {
         return count_chosen(team);
     }
 
-    // Chooses a head's feeder, its arc in the relaxed solution, and its arcs of least reduced cost.
     CMST_FN void choose_promising_arcs(const Task& task, int head) const {
-        const ArcList& arcs = task.all_arcs;
+        const auto is_allowed = [](int) { return true; };
+        const auto choose = [&](int arc) { cell(task.all_arcs.tails[arc], head) = 1; };
         for (int tail = 0; tail < size; ++tail) cell(tail, head) = 0;
-        LeastFew<MAX_CORE_TAILS> promising(int(task.core_tails));
-        for (int i = arcs.head_starts[head]; i < arcs.head_starts[head + 1]; ++i) {
-            const int arc = arcs.by_head[i];
-            const int tail = arcs.tails[arc];
-            promising.offer(task.reduced_costs[arc], tail);
-            if (tail == 0 || tail == task.parent[head]) cell(tail, head) = 1;
-        }
-        for (int rank = 0; rank < promising.count; ++rank) cell(promising.indices[rank], head) = 1;
+        for_core_arcs(task, task.all_arcs, head, is_allowed, choose);
     }
 
     CMST_FN int count_chosen(const Team& team) const {
@@ -94,9 +85,6 @@ class ListKernel {
         });
         return grouping.to_starts(team, counts, size);
     }
-
-    // Only this kernel writes a list, so the record's pointers are constant for all others.
-    template <class T> static CMST_FN T* writable(const T* array) { return const_cast<T*>(array); }
 
     CMST_STAGE void write_list(const Team& team, const Task& task) const {
         const ArcList& list = task.listed;

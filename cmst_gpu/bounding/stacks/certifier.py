@@ -2,31 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from ..._util.arrays import Flags, Floats, Ints, Ragged, starts_of
-from ...backends.device_arrays import to_host
-from ...backends.records import EVALUATION_TASK, INDEX_TASK, SNAPSHOT_TASK, Fields, Records
-from ...backends.rows import Rows, fetched, launch_chosen, part_of, table_of
+from ..._util.arrays import Flags, Floats, Ints, Ragged
+from ...backends.records import Fields
+from ...backends.rows import fetched, launch_chosen, part_of
 from ...cuts.table import COLUMNS, CutTable
-from ...relaxations.evaluation_task import Evaluated
-from ...relaxations.launching import INDEX_KERNEL
-from ...relaxations.tuning import EVALUATION_WORK, INDEX_WORK
 from .cut_rows import CutRows
-from .problems import ProblemStack, index_fields_of
-from .tuning import CERTIFYING_MEMORY_SHARE
-
-SNAPSHOT_KERNEL = "take_snapshot"
-INCIDENCE_BYTES = np.dtype(np.int32).itemsize
+from .evaluations import SNAPSHOT_KERNEL, EvaluationStack, Snapshots
+from .problems import ProblemStack
 
 
 class Certifier:
-    """What is evaluated is a *snapshot*: a copy of a problem's multipliers, with only the cuts that a result reports.
-
-    Each problem has two snapshots, its latest and its best, which change places when the latest is the better one.
-    """
+    """Each problem has two snapshots, its latest and its best, which change places when the latest is the better."""
 
     def __init__(self, problems: ProblemStack) -> None:
         self.problems = problems
@@ -37,54 +25,22 @@ class Certifier:
         self.best_load_prices = np.zeros(networks.count)
         self.has_best = np.zeros(networks.count, bool)
 
-        lists = problems.lists
-        self.parents = networks.rows(networks.sizes, np.int32) if lists is None else lists.parents
-        self._loads = networks.rows(networks.sizes, np.float64)
-        self._snapshots = self._empty_snapshot(), self._empty_snapshot()
-        self._latest = self._snapshot_tasks(self._snapshots[0], restores=False)
-        self._best = self._snapshot_tasks(self._snapshots[1], restores=True)
-        evaluation = self._evaluation_fields()
-        self._evaluations = table_of(EVALUATION_TASK, networks.count, evaluation)
-        self._indexes = table_of(INDEX_TASK, networks.count, index_fields_of(evaluation))
-        self._incidences: Rows | None = None
-
-    def _empty_snapshot(self) -> Fields:
-        problems = self.problems
-        return {
-            "multipliers": problems.networks.rows(problems.max_multipliers, np.float64),
-            "cuts": problems.empty_cuts(),
-            "member_count": 0,
-            "max_incidences": 0,
-        }
-
-    def _snapshot_tasks(self, snapshot: Fields, *, restores: bool) -> Records:
-        problems = self.problems
-        fields = {name: problems.fields[name] for name in ("size", "node_rows", "multipliers", "cuts")} | {
-            "restores": restores,
-            # A model takes a result as its start only with all the cuts that it cannot find again.
-            "keeps_all_cuts": not problems.pattern.families,
-            "keeps_load_cuts": not problems.pattern.layered,
-            "all_arcs": None if problems.lists is None else problems.lists.all_arcs,
-            "snapshot": snapshot,
-        }
-        return table_of(SNAPSHOT_TASK, problems.networks.count, fields)
+        pattern = problems.pattern
+        fields = self._evaluation_fields()
+        self.parents = networks.rows(networks.sizes, np.int32) if problems.lists is None else problems.lists.parents
+        kernel = f"evaluate_{pattern.kernel}"
+        self._evaluations = EvaluationStack(self._processor, kernel, problems.work, fields, self.parents)
+        # A model takes a result as its start only with all the cuts that it cannot find again.
+        kept = {"keeps_all_cuts": not pattern.families, "keeps_load_cuts": not pattern.layered}
+        self._snapshots = [Snapshots(self._processor, fields, restores=restores, **kept) for restores in (False, True)]
+        self._latest, self._best = (snapshots.tasks for snapshots in self._snapshots)
 
     def _evaluation_fields(self) -> Fields:
         networks = self.problems.networks
         lists = self.problems.lists
-        fields = self.problems.fields | {
-            "negative_cost": networks.negative_cost,
-            "exact_sums": networks.exact_sums,
-            "value": None,  # These two are set for each launch.
-            "fault": None,
-            "subgradient": None,
-            "solution": {"root": 0, "parent": self.parents, "load": self._loads},
-            "elimination": None,
-            "space": None,
-            "pass": None,
-        }
+        fields = self.problems.fields | {"negative_cost": networks.negative_cost, "exact_sums": networks.exact_sums}
         if lists is None:
-            return fields | {"cost_matrix": networks.costs}
+            return fields | {"cost_matrix": networks.costs, "elimination": None}
         elimination = {"reduced_costs": lists.reduced_costs, "cutoff": np.inf, "pair_prices": None, "budgets": None}
         return fields | {"arcs": lists.all_arcs, "elimination": elimination}
 
@@ -93,8 +49,11 @@ class Certifier:
 
         Where a bound is finite, `parents` has the relaxed solution.
         """
-        self._take_snapshots(chosen)
-        values, load_prices = self._evaluate(chosen)
+        problems = self.problems
+        part_of(self._latest, "cuts")[:] = part_of(problems.ascents, "cuts")
+        if problems.lists is not None:
+            self._latest["all_arcs.count"] = problems.lists.all_counts
+        values, load_prices = self._evaluations.evaluate(self._latest, chosen)
         np.copyto(self.latest_values, values, where=chosen)
 
         is_better = chosen & ((values > self.best_values) | ~self.has_best)
@@ -106,7 +65,6 @@ class Certifier:
         # Indexing by flags makes copies, so the two change places.
         latest[is_better], best[is_better] = best[is_better], latest[is_better]
 
-        problems = self.problems
         if problems.lists is not None:
             # A problem that has overflowed has the reduced costs of its last evaluation, if there was one.
             has_reduced_costs = np.isfinite(values) | (chosen & (problems.lists.core_counts > 0))
@@ -114,56 +72,6 @@ class Certifier:
             # On other arcs the best value so far no longer holds.
             problems.ascents["progress.restart"][has_changed] = 1
         return values
-
-    def _take_snapshots(self, chosen: Flags) -> None:
-        problems = self.problems
-        part_of(self._latest, "cuts")[:] = part_of(problems.ascents, "cuts")
-        if problems.lists is not None:
-            self._latest["all_arcs.count"] = problems.lists.all_counts
-        launch_chosen(self._processor, SNAPSHOT_KERNEL, self._latest, chosen, problems.work)
-
-    def _evaluate(self, chosen: Flags) -> tuple[Floats, Floats]:
-        """Returns the values and the load prices of the latest snapshots."""
-        problems = self.problems
-        evaluations = self._evaluations
-        indexes = self._indexes
-        count = len(chosen)
-        # A task whose multipliers have overflowed raises its fault and writes nothing, and so bounds nothing.
-        results = Rows.of(self._processor, np.tile(Evaluated(-np.inf, 0.0), (count, 1)))
-        faults = Rows.of(self._processor, np.zeros(count, np.int32))
-        evaluations["value"] = results.addresses
-        evaluations["fault"] = faults.addresses
-        evaluations["multipliers"] = self._latest["snapshot.multipliers"]
-        evaluations["arcs.count"] = self._latest["all_arcs.count"]
-        indexes["arc_count"] = self._latest["all_arcs.count"]
-        indexes["stale"] = self._latest["snapshot.cuts.set_count"] > 0
-        part_of(evaluations, "cuts")[:] = part_of(self._latest, "snapshot.cuts")
-        part_of(indexes, "cuts")[:] = part_of(self._latest, "snapshot.cuts")
-
-        kernel = f"evaluate_{problems.pattern.kernel}"
-        for some in self._with_space_for_indexes(chosen):
-            launch_chosen(
-                self._processor, INDEX_KERNEL, indexes, some & (indexes["stale"] != 0), INDEX_WORK * problems.work
-            )
-            launch_chosen(self._processor, kernel, evaluations, some, EVALUATION_WORK * problems.work)
-        values, load_prices = to_host(results.array).T
-        return values, load_prices
-
-    def _with_space_for_indexes(self, chosen: Flags) -> Iterator[Flags]:
-        """Yields the chosen problems some at a time, since the indexes of all on all their arcs would be too large."""
-        if self.problems.lists is None:
-            yield chosen
-            return
-        needed = self._latest["snapshot.max_incidences"] * chosen
-        budget = int(CERTIFYING_MEMORY_SHARE * self._processor.stack_budget()) // INCIDENCE_BYTES
-        turns = starts_of(needed)[:-1] // max(1, budget)
-        for turn in range(int(turns[-1]) + 1):
-            some = chosen & (turns == turn)
-            self._incidences = Rows.empty(self._processor, needed * some, np.int32, reusing=self._incidences)
-            for table in (self._evaluations, self._indexes):
-                table["cut_index.incidences"] = self._incidences.addresses
-                table["cut_index.max_incidences"] = needed
-            yield some
 
     def return_to_best(self, chosen: Flags) -> None:
         """Gives the chosen problems the multipliers of their best bounds back."""

@@ -8,14 +8,14 @@ from ...backends.pace import BLOCK_SLOWDOWN
 from ...backends.rows import COPY_KERNEL
 from ...heuristics import annealing
 from ...relaxations.launching import BIN_KERNEL, INDEX_KERNEL, RENEWAL_KERNEL
-from .certifier import SNAPSHOT_KERNEL
+from .evaluations import SNAPSHOT_KERNEL
 from .lists import LIST_KERNEL
 from .members import Members
 from .models import ModelStack
 from .networks import SURVEY_KERNEL
+from .offers import OFFER_KERNEL
 from .plans import Plan, opening_of
 from .problems import START_KERNEL
-from .trees import OFFER_KERNEL
 from .tuning import BYTES_PER_CELL
 
 

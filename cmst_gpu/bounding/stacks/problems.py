@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..._util.arrays import Flags, Floats, Ints, Ragged
+from ..._util.arrays import Flags, Ints, Ragged
 from ..._util.clock import Clock
-from ...backends.records import ASCENT_TASK, INDEX_TASK, RENEWAL_TASK, START_TASK, Fields, Records
+from ...backends.records import START_TASK, Fields
 from ...backends.rows import Rows, launch_chosen, table_of
 from ...cuts.extended import EXTENDED, ratios
-from ...cuts.table import COLUMNS
 from ...relaxations import renewal
 from ...relaxations import tuning as relaxation_tuning
-from ...relaxations.dual import STATE_ROWS, STEP_METHODS, Schedule
-from ...relaxations.rounds import Rounds, count_bins
+from ...relaxations.dual import STATE_ROWS, Schedule
 from . import tuning
+from .ascents import AscentStack, empty_cuts
 from .cut_rows import CutRows
 from .lists import ArcListStack
 from .models import ModelStack
@@ -35,7 +34,7 @@ class Source(IntEnum):
     FLOW_PRICES = 3  # as in `qarb.from_flow_prices`
 
 
-class ProblemStack:
+class ProblemStack(AscentStack):
     """A problem for each member. It takes part in nothing until `start` has been called for it.
 
     Each problem's space follows from that problem alone, so that its bound does not depend on its stack.
@@ -46,7 +45,6 @@ class ProblemStack:
         self.models = models
         self.pattern = models.pattern
         self.processor = networks.processor
-        self.work = float(models.works.max())  # of one iteration
         self.first_cuts = first_cuts
 
         self.max_cuts = first_cuts.counts
@@ -60,35 +58,16 @@ class ProblemStack:
         self._state = networks.rows(STATE_ROWS * self.max_multipliers, np.float64)
         self._idle = networks.rows(self.max_cuts, np.int64)
         self._loads = Rows.of(self.processor, models.loads.astype(np.float64))
-        self._incidences: Rows | None = None
         self.lists = ArcListStack(networks, reduced=self.pattern.reduced) if self.pattern.layered else None
-
-        self.fields = self._problem_fields()  # of the record Problem, which also keep its arrays alive
         self._usage_cells = self._usage_layers() * (networks.sizes**2 if self.lists is None else self.lists.core_space)
         self._usage = networks.rows(self._usage_cells, np.int32) if self.pattern.families else None
-        self._renewal_fields = self._renewal_task()
-        tables = (
-            self._ascent_tasks(),
-            self._index_tasks(),
-            table_of(RENEWAL_TASK, networks.count, self._renewal_fields),
-        )
-        self._rounds = Rounds(
-            self.processor, self._kernels(), self.work, tables, seed, np.zeros(networks.count, np.int64)
-        )
-        self.ascents, self._indexes, self.renewals = tables
+
+        work = float(models.works.max())
+        no_solutions = np.zeros(networks.count, np.int64)
+        problem = self._problem_fields()
+        super().__init__(self.processor, problem, self._renewal_parts(), self._kernels(), work, seed, no_solutions)
 
     # The records.
-
-    def empty_cuts(self) -> Fields:
-        """Returns a record CutTable with new arrays, which have space for all that a problem may get."""
-        networks = self.networks
-        return self.first_cuts.counts_by_kind() | {
-            "records": networks.rows(COLUMNS * self.max_cuts, np.int64),
-            "member_starts": networks.rows(self.max_cuts + 1, np.int64),
-            "members": networks.rows(self.max_members, np.int32),
-            "max_count": self.max_cuts,
-            "max_members": self.max_members,
-        }
 
     def _problem_fields(self) -> Fields:
         networks = self.networks
@@ -110,7 +89,7 @@ class ProblemStack:
                 "surcharges": None,
             },
             "arcs": None if self.lists is None else self.lists.core,
-            "cuts": self.empty_cuts(),
+            "cuts": empty_cuts(self.processor, self.max_cuts, self.max_members) | self.first_cuts.counts_by_kind(),
             "cut_index": {
                 "node_cut_starts": networks.rows(networks.sizes + 2, np.int32),
                 "node_cuts": networks.rows(self.max_members, np.int32),
@@ -126,30 +105,13 @@ class ProblemStack:
         """Returns how many loads the mean solutions tell apart."""
         return self.models.layers if EXTENDED in self.pattern.families else 1
 
-    def _ascent_tasks(self) -> Records:
-        fields = {
-            "iterations": 0,
-            "state": self._state,
-            "scales": None,
-            "usage": {"counts": None, "layers": self._usage_layers()},
-            "settings": None,
-            "progress": None,
-        }
-        return table_of(ASCENT_TASK, self.networks.count, self.fields | fields)
-
-    def _index_tasks(self) -> Records:
-        return table_of(INDEX_TASK, self.networks.count, index_fields_of(self.fields))
-
-    def _renewal_task(self) -> Fields:
+    def _renewal_parts(self) -> Fields:
         networks = self.networks
-        fields: Fields = dict.fromkeys(("scales", "usage", "mean", "separation", "pool", "ageing"))
-        fields |= {name: self.fields[name] for name in ("size", "node_rows", "multipliers", "arcs", "cuts")}
-        fields |= {"state": self._state, "max_incidences": 0}
+        fields = {"state": self._state, "usage": {"counts": self._usage, "layers": self._usage_layers()}}
         if not self.pattern.families:
             return fields
         max_pairs = renewal.max_pairs(networks.sizes, self._usage_layers())
         return fields | {
-            "usage": {"counts": self._usage, "layers": self._usage_layers()},
             "mean": {
                 "solutions": 0,
                 "new_share": 0.0,
@@ -196,30 +158,11 @@ class ProblemStack:
         kernels = {"float32": is_single, "float64": ~is_single}
         return {f"ascend_{self.pattern.kernel}_{name}": flags for name, flags in kernels.items() if flags.any()}
 
-    # What the host reads of the problems.
-
-    @property
-    def completed(self) -> Ints:
-        return self.ascents["progress.completed"]
-
-    @property
-    def finished(self) -> Flags:
-        return self.ascents["progress.finished"] != 0
-
-    @property
-    def steps(self) -> Floats:
-        return self.ascents["progress.step"]
-
-    @property
-    def core_values(self) -> Floats:
-        """The best values that the iterations saw, which are no bounds."""
-        return self.ascents["progress.best"]
-
     @property
     def multiplier_counts(self) -> Ints:
         return self.models.node_rows + self.ascents["cuts.set_count"] + self.ascents["cuts.load_count"]
 
-    # What the host does to them.
+    # What the host does to the problems.
 
     def start(
         self,
@@ -262,88 +205,35 @@ class ProblemStack:
             self.lists.start(chosen)
 
     def _count_bins(self, chosen: Flags) -> None:
-        """Gives the bin-packing cuts that are new their true right sides."""
-        members = self.networks.members
-        count_bins(self.processor, self.renewals, self.networks.demands, members.capacities, chosen, self.work)
-        np.copyto(self.renewals["ageing.given_sets"], self.renewals["cuts.set_count"], where=chosen)
-
-    def resume(self, chosen: Flags, steps: Any) -> None:
-        """Prepares a new ascent of the chosen problems from their present multipliers."""
-        ascents = self.ascents
-        np.copyto(ascents["progress.step"], steps, where=chosen)
-        ascents["progress.finished"][chosen] = 0
-        ascents["progress.failures"][chosen] = 0
-        ascents["progress.restart"][chosen] = 1
-
-    def aim(self, targets: Floats, good_enough: Floats) -> None:
-        """Sets the values that the steps aim at, and those at which they may stop."""
-        self.ascents["settings.target"] = targets
-        self.ascents["settings.good_enough"] = good_enough
+        self.count_bins(chosen, self.networks.demands, self.networks.members.capacities)
 
     def iterate(self, lengths: Ints, schedule: Schedule, clock: Clock) -> Ints:
         """Runs rounds of up to so many iterations in all for each problem, and returns how many each has completed."""
-        max_new_cuts = self._follow(schedule)
+        max_new_cuts = self._set_separation(schedule)
         self._take_up_cores(lengths > 0, max_new_cuts)
-        completed_before = self.completed.copy()
-        left = lengths.copy()
-        while left.any():
-            round_lengths = np.minimum(left, schedule.round_length)
-            if not self._rounds.run(round_lengths, max_new_cuts, clock):
-                break
-            left = np.where(self.finished, 0, left - round_lengths)
+        completed = self.run_rounds(lengths, schedule, max_new_cuts, clock)
         # With unit demands, separation has counted the bins exactly.
         self._count_bins((lengths > 0) & ~self.networks.members.unit_demands)
-        return self.completed - completed_before
+        return completed
 
-    def _follow(self, schedule: Schedule) -> Any:
-        """Writes the schedule into the records, and returns how many cuts a round may add to each problem."""
-        ascents = self.ascents
-        ascents["settings.method"] = STEP_METHODS.index(schedule.method)
-        ascents["settings.patience"] = schedule.patience
-        ascents["settings.min_step"] = schedule.min_step
-        ascents["settings.averaging"] = schedule.averaging
+    def _set_separation(self, schedule: Schedule) -> Any:
+        """Turns separation on or off, and returns how many cuts a round may add to each problem."""
         if not schedule.separating or self._usage is None:
-            ascents["usage.counts"] = 0
+            self.ascents["usage.counts"] = 0
             return 0
         max_new_cuts = renewal.max_new_cuts(schedule, self.networks.sizes)
-        ascents["usage.counts"] = self._usage.addresses
-        self.renewals["ageing.idle_rounds"] = schedule.idle_rounds
+        self.ascents["usage.counts"] = self._usage.addresses
         self.renewals["separation.seeds"] = renewal.seed_count(max_new_cuts, thorough=True)
         return max_new_cuts
 
     def _take_up_cores(self, chosen: Flags, max_new_cuts: Any) -> None:
         """Marks the indexes of the cuts as stale, and on lists makes space for them on the present cores."""
-        ascents = self.ascents
-        indexes = self._indexes
-        indexes["stale"] = chosen & ((ascents["cuts.set_count"] > 0) | (self.lists is not None))
+        self.indexes["stale"] = chosen & ((self.ascents["cuts.set_count"] > 0) | (self.lists is not None))
         if self.lists is None:
             return
         arc_counts = self.lists.core_counts
-        ascents["arcs.count"] = arc_counts
+        self.ascents["arcs.count"] = arc_counts
         self.renewals["arcs.count"] = arc_counts
-        indexes["arc_count"] = arc_counts
-
-        sizes = self.networks.sizes
-        new_members = relaxation_tuning.GROWING_ROUNDS * max_new_cuts * (sizes // 2)
-        mean_degrees = 1 + 2 * arc_counts // sizes
-        max_incidences = (self.lists.core_incidences + new_members * mean_degrees) * chosen
-        self._incidences = Rows.empty(self.processor, max_incidences, np.int32, reusing=self._incidences)
-        for table in (ascents, indexes):
-            table["cut_index.incidences"] = self._incidences.addresses
-            table["cut_index.max_incidences"] = max_incidences
-        self.renewals["max_incidences"] = max_incidences
-
-
-def index_fields_of(problem: Fields) -> Fields:
-    """Returns the IndexTask of a problem, with nothing yet to do."""
-    arcs = problem["arcs"]
-    return {
-        "size": problem["size"],
-        "stale": False,
-        "arc_count": 0,
-        "tails": None if arcs is None else arcs["tails"],
-        "heads": None if arcs is None else arcs["heads"],
-        "scales": None,
-        "cuts": problem["cuts"],
-        "cut_index": problem["cut_index"],
-    }
+        self.indexes["arc_count"] = arc_counts
+        new_members = relaxation_tuning.GROWING_ROUNDS * max_new_cuts * (self.networks.sizes // 2)
+        self.make_space_for_indexes(self.lists.core_incidences * chosen, new_members * chosen)

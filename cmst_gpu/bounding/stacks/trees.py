@@ -2,62 +2,30 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._util.arrays import Flags, Floats, Ints
 from ..._util.clock import Clock
-from ...backends.records import ANNEAL_TASK, OFFER_TASK, Records
-from ...backends.rows import Rows, fetched, launch_chosen, table_of
+from ...backends.records import ANNEAL_TASK, Records
+from ...backends.rows import Rows, table_of
 from ...core.network import Network
 from ...core.tree import NO_PARENT
 from ...heuristics import annealing, tuning
 from ...heuristics.local_search.repair import first_tree
 from .networks import NetworkStack
+from .offers import FROM_GREEDY, FROM_LABELS, FROM_PARENTS, FROM_REPAIR, OfferStack
 from .tuning import MAX_NODES
 
-OFFER_KERNEL = "offer_tree"
-# PartitionSource in kernels/stacks/tasks.hpp.
-FROM_GREEDY = 0
-FROM_LABELS = 1
-FROM_PARENTS = 2
-FROM_REPAIR = 3
 
-
-class TreeStack:
-    """The best feasible tree of each member. The kernel checks everything that is offered, whatever made it."""
+class TreeStack(OfferStack):
+    """The best feasible tree of each member, with the heuristics that offer them."""
 
     def __init__(self, networks: NetworkStack, seed: int) -> None:
+        super().__init__(networks.processor, networks.fields, networks.set_up_work)
         self._networks = networks
-        self._processor = networks.processor
         self._seed = seed
         self._annealings = np.zeros(networks.count, np.int64)  # that each member has had
-        self._parents = networks.rows(networks.sizes, np.int32)
-        self._labels = networks.rows(networks.sizes, np.int32)  # of the partition that was offered last
-        fields = {
-            "source": FROM_GREEDY,
-            "given": None,
-            "mean_keys": None,
-            "mean_weights": None,
-            "mean_count": 0,
-            "rounding_use": tuning.ROUNDING_USE,
-            "labels": self._labels,
-            "best_parent": self._parents,
-            "best_cost": np.inf,
-        }
-        self._offers = table_of(OFFER_TASK, networks.count, networks.fields | fields)
-        self.costs: Floats = self._offers["best_cost"]  # a view, which is inf where there is no tree
-
-    def _offer(self, chosen: Flags, source: Any, given: Rows | None = None) -> None:
-        self._offers["source"] = source
-        self._offers["given"] = 0 if given is None else given.addresses
-        launch_chosen(self._processor, OFFER_KERNEL, self._offers, chosen, self._networks.set_up_work)
-
-    def offer_parents(self, chosen: Flags, parents: Rows) -> None:
-        """Offers what may be no trees at all, such as the solutions of a relaxation. A node with no arc has -1."""
-        self._offer(chosen, FROM_PARENTS, parents)
 
     def repair(self, chosen: Flags, parents: Rows) -> None:
         """Offers the greedy tree that begins with as many of these arcs as fit, the cheapest first."""
@@ -91,10 +59,7 @@ class TreeStack:
 
     def anneal_guided(self, chosen: Flags, works: Floats, renewals: Records, clock: Clock) -> None:
         """Anneals from the rounding of the mean solutions that these RenewalTasks hold."""
-        for name in ("keys", "weights", "count"):
-            self._offers[f"mean_{name}"] = renewals[f"mean.{name}"]
-        self._offer(chosen, FROM_GREEDY)
-        self._offers["mean_count"] = 0
+        self.round_means(chosen, renewals)
         self._anneal(chosen, works, tuning.WARM, clock)
 
     def _anneal(self, chosen: Flags, works: Floats, heat: float, clock: Clock) -> None:
@@ -137,8 +102,7 @@ class TreeStack:
     def fetch_parents(self) -> NDArray[np.int16]:
         """Brings the trees to the host by [member, node], with -1 for the root and wherever there is no tree."""
         members = self._networks.members
-        lengths = members.sizes * (self.costs < np.inf)
-        found = fetched(self._processor, self._parents.addresses, lengths, np.int32)
+        found = self.fetch_trees(self.costs < np.inf)
         parents = np.full(members.demands.shape, NO_PARENT, np.int16)
-        parents[np.arange(members.demands.shape[1]) < lengths[:, None]] = found.values
+        parents[np.arange(members.demands.shape[1]) < found.lengths[:, None]] = found.values
         return parents

@@ -93,7 +93,7 @@ def test_a_batch_a_list_and_single_instances_have_the_same_bits(relaxation, monk
     mixed = [cmst.generate(9, 3), *batch, cmst.generate(28, 3)]
     assert list(map(essence, cmst.bound(mixed, relaxation, **CPU)))[1:-1] == expected
     monkeypatch.setattr(stack_tuning, "WINDOW", 2)
-    monkeypatch.setattr("cmst_gpu.bounding.stacks.certifier.CERTIFYING_MEMORY_SHARE", 0)
+    monkeypatch.setattr("cmst_gpu.bounding.stacks.evaluations.CERTIFYING_MEMORY_SHARE", 0)
     matrices = cmst.InstanceBatch([one.costs for one in batch], batch.capacity, demands, batch.root)
     assert list(map(essence, cmst.bound(matrices, relaxation, **CPU))) == expected
 

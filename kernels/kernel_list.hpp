@@ -12,6 +12,10 @@
 #include "annealing/annealing.hpp"
 #include "drivers/prepared_evaluation.hpp"
 #include "drivers/tree_batches.hpp"
+#include "nodes/copy_node.hpp"
+#include "nodes/pack.hpp"
+#include "nodes/proposals.hpp"
+#include "nodes/restriction.hpp"
 #include "prepared/cheapest_arcs.hpp"
 #include "prepared/qarb.hpp"
 #include "prepared/trees.hpp"
@@ -33,7 +37,8 @@
 #include "relaxations/tree.hpp"
 #endif
 
-// The kernels on matrices and on small problems. One task gets one thread of a CPU, or one block of a GPU.
+// The kernels on matrices, on small problems and for search nodes. One task gets one thread of a CPU, or one block of a
+// GPU.
 #define CMST_MATRIX_KERNELS(X)                                      \
     X(spanning_trees_float32, SpanningTreeKernel<float>)            \
     X(spanning_trees_float64, SpanningTreeKernel<double>)           \
@@ -47,6 +52,10 @@
     X(take_snapshot, SnapshotKernel)                                \
     X(list_arcs, ListKernel)                                        \
     X(copy_bytes, CopyKernel)                                       \
+    X(propose_splits, ProposalKernel)                               \
+    X(copy_node, CopyNodeKernel)                                    \
+    X(restrict_arcs, RestrictionKernel)                             \
+    X(pack_node, PackKernel)                                        \
     X(prepared_cheapest_arcs, PreparedKernel<PreparedCheapestArcs>) \
     X(prepared_trees, PreparedKernel<PreparedTrees>)                \
     X(prepared_qarb, PreparedKernel<PreparedQarb<double>>)          \

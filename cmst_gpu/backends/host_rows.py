@@ -6,13 +6,13 @@ Buffer or None. HostRows also give each task a pointer.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._util.arrays import CACHE_LINE
+from .._util.arrays import CACHE_LINE, Ints
 from .base import Binding, Processor
 from .records import Access, Buffer, Fields, Layout, Records
 from .rows import table_of_columns
@@ -111,6 +111,37 @@ def bind_stack(processor: Processor, count: int, *tables: tuple[Layout, Fields])
     for columns, index in pointers:
         columns[index] = _addresses_of(columns[index], addresses)
     return [_records_of(layout, count, columns) for layout, columns in flat_tables], binding
+
+
+def bound_by_owner(processor: Processor, described: Sequence[Fields], owners: Ints) -> tuple[Fields, Binding]:
+    """Puts the arrays of some owners where the processor finds them, and returns Fields for `table_of`.
+
+    `described` has the Fields of each owner, and `owners` says which is each task's. Each result is an array with an
+    entry for each task, in which addresses stand for Buffers; or it is None, if it is that for every owner.
+    """
+    buffers = {id(buffer.array): buffer for fields in described for buffer in _buffers_in(fields)}
+    binding = processor.bind(list(buffers.values()))
+    addresses = dict(zip(buffers, binding.addresses, strict=True))
+
+    def by_task(values: Sequence[Any]) -> Any:
+        example = next((value for value in values if value is not None), None)
+        if example is None:
+            return None
+        if isinstance(example, dict):
+            return {name: by_task([None if part is None else part[name] for part in values]) for name in example}
+        if isinstance(example, Buffer):
+            values = [None if buffer is None else addresses[id(buffer.array)] for buffer in values]
+        return np.array([0 if value is None else value for value in values])[owners]
+
+    return by_task(described), binding
+
+
+def _buffers_in(fields: Fields) -> Iterator[Buffer]:
+    for value in fields.values():
+        if isinstance(value, Buffer):
+            yield value
+        elif isinstance(value, dict):
+            yield from _buffers_in(value)
 
 
 def _note_buffers(pointer: Any, buffers: dict[int, Buffer]) -> None:

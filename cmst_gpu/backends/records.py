@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 _PACKAGE = Path(__file__).resolve().parent.parent
 # Inside the package once installed, beside it in a checkout.
 KERNEL_DIR = next(path for path in (_PACKAGE / "kernels", _PACKAGE.parent / "kernels") if (path / "tasks.hpp").exists())
-_RECORD_FILES = ("records.hpp", "tasks.hpp", "stacks/tasks.hpp")
+_RECORD_FILES = ("records.hpp", "tasks.hpp", "stacks/tasks.hpp", "nodes/tasks.hpp")
 _NUMBER_TYPES = {"int64": "i8", "double": "f8"}
 _POINTER_TYPE = "u8"  # which no other field has
 
@@ -133,6 +133,13 @@ START_TASK = _layout("StartTask")
 BIN_TASK = _layout("BinTask")
 SNAPSHOT_TASK = _layout("SnapshotTask")
 LIST_TASK = _layout("ListTask")
+CUT_TABLE = _layout("CutTable")
+NODE_PROBLEM = _layout("NodeProblem")
+SPLIT = _layout("Split")
+PROPOSAL_TASK = _layout("ProposalTask")
+COPY_NODE_TASK = _layout("CopyNodeTask")
+PACK_TASK = _layout("PackTask")
+RESTRICTION_TASK = _layout("RestrictionTask")
 
 
 class Strided(NamedTuple):

@@ -71,6 +71,24 @@ def table_of_columns(layout: Layout, count: int, columns: list[Any]) -> Records:
     return records
 
 
+def fields_in(layout: Layout, records: Records, part: str = "") -> Fields:
+    """Returns views of the records' columns as Fields. With `part`, the layout is that of this part of each record."""
+    fields: Fields = {}
+    for member, kind in layout.members.items():
+        name = f"{part}.{member}" if part else member
+        fields[member] = fields_in(kind, records, name) if isinstance(kind, Layout) else records[name]
+    return fields
+
+
+def fields_at(fields: Any, tasks: Ints) -> Any:
+    """Returns the Fields of these tasks alone. Rows become bare addresses."""
+    if isinstance(fields, dict):
+        return {name: fields_at(value, tasks) for name, value in fields.items()}
+    if isinstance(fields, Rows):
+        return fields.addresses[tasks]
+    return fields[tasks] if isinstance(fields, np.ndarray) else fields
+
+
 def words_of(records: Records) -> Words:
     """Returns a view of the records by [task, field]. NumPy copies these far sooner than it does records."""
     return np.ndarray((len(records), records.itemsize // 8), np.uint64, records)

@@ -6,13 +6,14 @@ A coroutine is a generator that yields a request for the work that it needs next
 from __future__ import annotations
 
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,17 +27,24 @@ from ..heuristics.annealing import Annealing, anneal
 from ..relaxations.ascent import run_intervals
 from ..relaxations.certify import Certified, certify
 from ..relaxations.dual import Dual
-from ..relaxations.siblings import Siblings, run_siblings
 
 GATHERING_SECONDS = 0.05  # to wait for new jobs of the host, since short ones are not worth splitting a batch
 
 
 class Iterate(NamedTuple):
-    """Asks for one launch interval of each problem's own schedule, and for one round of each of the siblings."""
+    """Asks for one launch interval of each problem's own schedule."""
 
     duals: Sequence[Dual]
     reserve: float = 0.0  # seconds of the time limit to leave for certifying
-    trials: Sequence[Siblings] = ()
+
+
+class Batched(ABC):
+    """Asks for work that waits as iterations do, and is then done for all requests of its class as one batch."""
+
+    @classmethod
+    @abstractmethod
+    def serve(cls, backend: Backend, requests: Sequence[Any], clock: Clock) -> None:
+        """Does the work of these requests, which are all of this class."""
 
 
 @dataclass
@@ -66,7 +74,7 @@ class OnHost(NamedTuple):
             self.work()
 
 
-Request = Iterate | Certify | Anneal | OnHost
+Request = Iterate | Batched | Certify | Anneal | OnHost
 Coroutine = Generator[Request, None, None]
 
 
@@ -106,7 +114,7 @@ class _Lockstep:
         self._clock = clock
         self._host_jobs = host_jobs
         self._unstarted = iter(range(len(coroutines)))
-        self._waiting: dict[int, Iterate] = {}  # for the next launch interval
+        self._waiting: dict[int, Iterate | Batched] = {}  # for the next launch interval
         self.ready: list[int] = []  # to be resumed
         self.ended: list[int] = []  # since the last `take_ended`
 
@@ -124,7 +132,7 @@ class _Lockstep:
             request = next(self._coroutines[index], None)
             if request is None:
                 self.ended.append(index)
-            elif isinstance(request, Iterate):
+            elif isinstance(request, Iterate | Batched):
                 self._waiting[index] = request
             elif isinstance(request, OnHost):
                 for_host[index] = request.run
@@ -156,15 +164,19 @@ class _Lockstep:
         return ended
 
     def iterate_waiting(self) -> None:
-        """Runs one launch interval for all waiting coroutines, which are then ready."""
-        if not self._waiting:
-            return
+        """Runs one launch interval, or one batch of other work, for all waiting coroutines, which are then ready."""
         requests = self._waiting.values()
-        duals = [dual for request in requests for dual in request.duals]
-        reserve = max(request.reserve for request in requests)
-        clock = self._clock.before(reserve)
-        run_intervals(self._backend, duals, clock)
-        run_siblings(self._backend, [trial for request in requests for trial in request.trials], clock)
+        ascents = [request for request in requests if isinstance(request, Iterate)]
+        if ascents:
+            duals = [dual for request in ascents for dual in request.duals]
+            reserve = max(request.reserve for request in ascents)
+            run_intervals(self._backend, duals, self._clock.before(reserve))
+        by_class: dict[type[Batched], list[Batched]] = {}
+        for request in requests:
+            if isinstance(request, Batched):
+                by_class.setdefault(type(request), []).append(request)
+        for request_class, alike in by_class.items():
+            request_class.serve(self._backend, alike, self._clock)
         self.ready.extend(self._waiting)
         self._waiting = {}
 

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import cache
+
 import numpy as np
 
+from .._util.arrays import Floats, Ints
 from .families import is_global_set
-from .table import CutTable
+from .table import COLUMNS, CutTable
 
 MAX_POOLED_CUTS = 1500
 
@@ -13,20 +17,29 @@ MAX_POOLED_CUTS = 1500
 class Pool:
     """The set cuts that most recently had a price at some search node, each once and with the latest last."""
 
-    def __init__(self, limit: int = MAX_POOLED_CUTS) -> None:
+    def __init__(self, size: int, limit: int = MAX_POOLED_CUTS) -> None:
+        """`size` is that of the network."""
         self.table = CutTable()
-        self._identities: list[bytes] = []  # of the table's cuts
+        self._hashes = np.empty(0, np.int64)  # of the table's cuts
+        self._size = size
         self._limit = limit
 
-    def remember(self, tables: list[CutTable]) -> None:
-        """Adds those set cuts of the tables that hold for every tree, and drops the oldest cuts beyond the limit."""
-        joined = self.table
-        identities = self._identities.copy()
-        for table in tables:
-            shared = table[is_global_set(table)]
-            joined += shared
-            identities += shared.identities()
-        last_indices = {identity: index for index, identity in enumerate(identities)}
-        kept = sorted(last_indices.values())[-self._limit :]
-        self.table = joined[np.array(kept, np.int64)]
-        self._identities = [identities[index] for index in kept]
+    def remember(self, tables: Sequence[CutTable], prices: Sequence[Floats]) -> None:
+        """Adds the tables' priced set cuts that hold for every tree, and drops the oldest cuts beyond the limit."""
+        given = CutTable.joined(tables)
+        added = given[is_global_set(given) & (np.concatenate(prices) > 0)]
+        # Two cuts with one hash count as the same, which at worst keeps one of them out.
+        hashes = np.concatenate((self._hashes, self._hashes_of(added)))
+        _, places_from_end = np.unique(hashes[::-1], return_index=True)
+        kept = np.sort(len(hashes) - 1 - places_from_end)[-self._limit :]
+        self.table = (self.table + added)[kept]
+        self._hashes = hashes[kept]
+
+    def _hashes_of(self, table: CutTable) -> Ints:
+        factors = _random_words(COLUMNS + self._size)
+        return table.records @ factors[:COLUMNS] + table.sums(factors[COLUMNS:])
+
+
+@cache
+def _random_words(count: int) -> Ints:
+    return np.random.default_rng(0).integers(np.iinfo(np.int64).max, size=count)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import _native
-from .._util.arrays import Flags, Indices, Ints, arc_keys, distinct, joined_ranges
+from .._util.arrays import Flags, Indices, Ints, arc_keys, distinct, joined_ranges, starts_of
 
 # The columns of a record, as in CutColumn in kernels/records.hpp. family.py says what their values mean.
 FAMILY = 0  # its number in families.py
@@ -48,6 +48,13 @@ class CutTable:
         cuts, members = np.divmod(distinct(arc_keys(size, cuts, members)), size)
         starts = cuts.searchsorted(np.arange(len(records) + 1))
         return CutTable(records, starts, members.astype(np.int32))
+
+    @staticmethod
+    def joined(tables: Sequence[CutTable]) -> CutTable:
+        """Returns the cuts of one or more tables, in their order."""
+        records = np.concatenate([table.records for table in tables])
+        starts = starts_of(np.concatenate([table.sizes for table in tables]))
+        return CutTable(records, starts, np.concatenate([table.members for table in tables]))
 
     def __len__(self) -> int:
         return len(self.records)

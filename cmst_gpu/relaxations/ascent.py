@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._util.arrays import Floats, Ints
+from .._util.arrays import Ints
 from .._util.clock import Clock
 from ..backends.base import Backend, Processor
 from ..backends.host_rows import bind_stack, stacked_by
@@ -50,7 +50,7 @@ def _interval_length(dual: Dual, cohort: Cohort) -> int:
     return schedule.iterations
 
 
-def step_settings(duals: Sequence[Dual]) -> Fields:
+def _step_settings(duals: Sequence[Dual]) -> Fields:
     """Returns the record StepSettings of each problem."""
     aims = {"target": [dual.target for dual in duals], "good_enough": [dual.good_enough for dual in duals]}
     return stacked_by([dual.schedule for dual in duals], _schedule_fields) | aims
@@ -71,7 +71,7 @@ def _ascent_fields(duals: Sequence[Dual], interval: Interval) -> Fields:
         "state": interval.renewal["state"],
         "scales": interval.renewal["scales"],
         "usage": interval.renewal["usage"],
-        "settings": step_settings(duals),
+        "settings": _step_settings(duals),
         "progress": {name: [getattr(dual, name) for dual in duals] for name in PROGRESS_FIELDS},
     }
 
@@ -101,16 +101,13 @@ class _Intervals:
         )
         self.steered = [cohort for cohort in dict.fromkeys(cohorts) if cohort.schedule.steer is not None]
         self.completed_before = self.ascents["progress.completed"].copy()
-        self.known_bounds = np.array([dual.known_bound for dual in duals])
         self.iterations_left = np.array([_interval_length(*pair) for pair in zip(duals, cohorts, strict=True)])
         self.round_lengths = np.array([cohort.schedule.round_length for cohort in cohorts])
         self.wanted_cuts = np.array([cohort.wanted_cuts for cohort in cohorts])
 
     def run(self) -> None:
         rounds = 0
-        earlier_best = self.ascents["progress.best"].copy()
-        while (lengths := self._next_lengths(rounds, earlier_best)).any():
-            earlier_best = self.ascents["progress.best"].copy()
+        while (lengths := self._next_lengths(rounds)).any():
             if not self.rounds.run(lengths, self.wanted_cuts, self.clock):
                 break
             rounds += 1
@@ -119,14 +116,14 @@ class _Intervals:
         self.binding.fetch()
         self._update_problems()
 
-    def _next_lengths(self, rounds: int, earlier_best: Floats) -> Ints:
+    def _next_lengths(self, rounds: int) -> Ints:
         """The iterations of each problem in the next round: 0 if it has finished, or if its schedule stops it."""
         self.iterations_left[self.ascents["progress.finished"] != 0] = 0
         for cohort in self.steered:
-            self._steer(cohort, rounds, earlier_best)
+            self._steer(cohort, rounds)
         return np.minimum(self.iterations_left, self.round_lengths)
 
-    def _steer(self, cohort: Cohort, rounds: int, earlier_best: Floats) -> None:
+    def _steer(self, cohort: Cohort, rounds: int) -> None:
         """Asks a cohort's schedule how its problems go on, and writes the answer into their records."""
         rows = np.array(cohort.rows)
         rows = rows[self.iterations_left[rows] > 0]
@@ -134,8 +131,7 @@ class _Intervals:
             return
         ascents = self.ascents
         iterations = ascents["progress.completed"][rows] - self.completed_before[rows]
-        known_before = np.maximum(earlier_best[rows], self.known_bounds[rows])
-        progress = IntervalProgress(rounds, iterations, ascents["progress.best"][rows], known_before)
+        progress = IntervalProgress(rounds, iterations, ascents["progress.best"][rows])
         assert cohort.schedule.steer is not None
         course = cohort.schedule.steer(cohort.schedule, progress)
         self.iterations_left[rows] = np.where(course.goes_on, self.iterations_left[rows], 0)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, Protocol, get_args
 
 import numpy as np
 
 from .._util.arrays import Flags, Floats, Ints
 from ..core.arcs import Arcs
-from ..cuts.pool import Pool
+from ..core.scales import Precision
 from ..cuts.primal import Primal
 from ..cuts.table import FAMILY, CutTable
 from .model import Model
@@ -34,7 +35,6 @@ class IntervalProgress(NamedTuple):
     rounds: int
     iterations: Ints
     best: Floats
-    earlier_best: Floats  # before the last round, and at least the problem's `known_bound`
 
 
 class Course(NamedTuple):
@@ -71,6 +71,23 @@ class Schedule:
         """The length of a launch interval."""
         return self.interval_length or self.round_length
 
+    @property
+    def rounds(self) -> int:
+        """Those of a launch interval."""
+        return math.ceil(self.iterations / self.round_length)
+
+
+class Iterated(Protocol):
+    """A problem in any form, as far as that decides which kernels run on it."""
+
+    model: Model
+    precision: Precision
+
+
+def widened(core_tails: Any) -> Any:
+    """Returns the arcs into each terminal for a core half as wide again. Many ties, or far partners, need more."""
+    return np.minimum(core_tails + (core_tails + 1) // 2, MAX_CORE_TAILS)
+
 
 class Dual:
     """One problem, with all that changes as it is optimised. Nothing here is a bound; `certify` makes one."""
@@ -105,10 +122,8 @@ class Dual:
         # The caller sets these.
         self.target = np.inf  # the value that the steps aim at
         self.good_enough = np.inf  # a value at which the problem has finished
-        self.known_bound = -np.inf  # Steering counts no gain below it.
         self.schedule = Schedule()
         self.seed = 0
-        self.pool: Pool | None = None  # cuts to try in each round
 
     def copy(self) -> Dual:
         """Returns a copy with its own multipliers. Cuts and arcs are shared, as they are never changed in place."""
@@ -143,9 +158,8 @@ class Dual:
         return self.allowed
 
     def widen_core(self) -> None:
-        """Makes the core half as wide again from its next renewal on. Many ties, or far partners, need more arcs."""
-        more = (self.core_tails + 1) // 2
-        self.core_tails = min(self.core_tails + more, MAX_CORE_TAILS)
+        """Makes the core wider from its next renewal on."""
+        self.core_tails = int(widened(self.core_tails))
 
     def narrowed(self, change: Callable[[Arcs], Arcs]) -> Dual:
         """Returns a copy in which `change` has taken arcs or loads away, both from those allowed and from the core."""

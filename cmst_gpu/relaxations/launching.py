@@ -7,16 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from .._util.arrays import Indices
 from ..backends.base import Backend, Piece, Processor
-from ..backends.cpu import one_core
-from ..backends.host_rows import bind_stack
-from ..backends.records import INDEX_TASK, Records
-from ..core.arcs import Arcs
+from ..backends.records import Records
 from ..cuts.separation import counts_bins
-from .dual import Dual
+from .dual import Dual, Iterated
 from .model import Model
-from .staging import index_fields, indexed_fields
 from .tuning import EVALUATION_WORK, INDEX_WORK
 
 BatchRunner = Callable[[Processor, Sequence[Dual]], None]
@@ -36,29 +31,14 @@ def index_cuts(processor: Processor, index_tasks: Records, model: Model) -> None
         index_tasks["stale"] = 0
 
 
-def incidences(dual: Dual, arcs: Arcs) -> tuple[Indices, Indices]:
-    """Makes two lists for each arc: the set cuts that it enters, and the extended ones that it leaves.
-
-    Returns where each list starts, and all lists in a row.
-    """
-    task = index_fields(indexed_fields([dual], [arcs]))
-    if not task["stale"] or not len(arcs):
-        return np.zeros(2 * len(arcs) + 1, np.int32), np.empty(0, np.int32)
-    processor = one_core()
-    [index_tasks], _ = bind_stack(processor, 1, (INDEX_TASK, task))
-    index_cuts(processor, index_tasks, dual.model)
-    starts = task["cut_index"]["incidence_starts"].row(0)
-    return starts, task["cut_index"]["incidences"].row(0)[: starts[-1]]
-
-
-def kernel_of(dual: Dual, *, iterating: bool) -> str:
+def kernel_of(dual: Iterated, *, iterating: bool) -> str:
     """Returns the name of the kernel that iterates on the problem, or of the one that evaluates it."""
     if iterating:
         return f"ascend_{dual.model.kernel}_{dual.precision}"
     return f"evaluate_{dual.model.kernel}"
 
 
-def kernels_of(dual: Dual, *, iterating: bool) -> tuple[str, ...]:
+def kernels_of(dual: Iterated, *, iterating: bool) -> tuple[str, ...]:
     """Returns the names of all kernels that a processor needs to iterate on the problem, or to evaluate it."""
     main_kernel = kernel_of(dual, iterating=iterating)
     if iterating:
@@ -68,15 +48,15 @@ def kernels_of(dual: Dual, *, iterating: bool) -> tuple[str, ...]:
 
 def for_batches(backend: Backend, duals: Sequence[Dual], run: BatchRunner, *, iterating: bool = False) -> None:
     """Calls `run` on batches of the problems that share a kernel and fit in memory, perhaps on two threads."""
-    for group in by_kernel(duals, iterating=iterating):
-        backend.share(piece_for(group, iterating=iterating), partial(_run_chunk, run, group))
+    for group in _by_kernel(duals, iterating=iterating):
+        backend.share(_piece_for(group, iterating=iterating), partial(_run_chunk, run, group))
 
 
 def _run_chunk(run: BatchRunner, group: Sequence[Dual], processor: Processor, start: int, stop: int) -> None:
     run(processor, group[start:stop])
 
 
-def by_kernel(duals: Sequence[Dual], *, iterating: bool) -> Iterable[list[Dual]]:
+def _by_kernel(duals: Sequence[Dual], *, iterating: bool) -> Iterable[list[Dual]]:
     """Groups the problems that have the same kernel and the same precision.
 
     In each group the longest comes first, so that threads and blocks end together.
@@ -87,8 +67,8 @@ def by_kernel(duals: Sequence[Dual], *, iterating: bool) -> Iterable[list[Dual]]
     return [sorted(group, key=partial(_work_of, iterating=iterating), reverse=True) for group in groups.values()]
 
 
-def piece_for(group: Sequence[Dual], *, iterating: bool) -> Piece:
-    """Describes the work on one of the groups of `by_kernel`."""
+def _piece_for(group: Sequence[Dual], *, iterating: bool) -> Piece:
+    """Describes the work on one of the groups of `_by_kernel`."""
     shortest = group[-1]
     kernels = kernels_of(shortest, iterating=iterating)
     if iterating and any(counts_bins(model.network, model.families) for model in {dual.model for dual in group}):

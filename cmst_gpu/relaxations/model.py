@@ -15,7 +15,7 @@ from ..constraints.base import Constraint, Shortcut
 from ..core.all_arcs import NO_PAIR_LIMIT, ArcSpace, SpaceKind
 from ..core.arcs import Arcs
 from ..core.layout import padded
-from ..core.loads import LoadGrid
+from ..core.loads import WORD_BITS, LoadGrid
 from ..core.network import Network
 from ..cuts.family import Family
 from ..cuts.table import CutTable
@@ -155,6 +155,11 @@ class Model:
         if self.kernel == "qarb" and space.kind is SpaceKind.MATRIX:
             space = replace(space, matrix=self.network.costs_by_tail)
         return space
+
+    @property
+    def live_words(self) -> int:
+        """The words in the set of loads of one arc."""
+        return -(-self.layers // WORD_BITS)
 
     def live_loads(self, arcs: Arcs) -> Words:
         """Returns a new array with the set of loads that each arc may carry: its own, or all that its ends allow."""

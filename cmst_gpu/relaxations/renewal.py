@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,7 +17,6 @@ from ..costs.base import SMALL_NODES
 from ..cuts import constraint_cuts
 from ..cuts.extended import EXTENDED, ratios
 from ..cuts.family import MAX_MEMBERS, Family
-from ..cuts.pool import Pool
 from ..cuts.primal import Primal
 from ..cuts.separation import MIN_VIOLATION, assign_family, counts_bins, separate
 from ..cuts.table import COLUMNS, CutTable
@@ -64,6 +62,16 @@ def search_limits(size: Any, total_demand: Any, capacity: Any, lightest: Any, *,
         "min_violation": MIN_VIOLATION,
         "size_bias": 0.0 if thorough else 1.0,
     }
+
+
+def spare_space(
+    max_new_cuts: Any, rounds: int, size: Any, cut_count: Any, member_count: Any, *, thorough: Any
+) -> tuple[Any, Any]:
+    """Returns how many more cuts and members a table of these counts gets space for, before so many rounds."""
+    new_cuts = max_new_cuts * min(rounds, tuning.GROWING_ROUNDS)
+    expected = tuning.MEMBERS_MARGIN * member_count // np.maximum(1, cut_count + max_new_cuts)
+    members_per_cut = np.where(thorough, tuning.THOROUGH_MEMBERS, np.maximum(tuning.MIN_MEMBERS, expected))
+    return new_cuts, new_cuts * np.minimum(members_per_cut, size)
 
 
 def _seed(dual: Dual) -> int:
@@ -134,14 +142,10 @@ def _growth(cuts: CutTable, cohort: Cohort) -> Growth:
     """Returns the spare space that a table of cuts gets for one launch interval."""
     if not cohort.separates:
         return NO_GROWTH
-    rounds = math.ceil(cohort.schedule.iterations / cohort.schedule.round_length)
-    new_cuts = cohort.max_new_cuts * min(rounds, tuning.GROWING_ROUNDS)
-    if cohort.is_thorough:
-        members_per_cut = tuning.THOROUGH_MEMBERS
-    else:
-        expected = tuning.MEMBERS_MARGIN * len(cuts.members) // (len(cuts) + cohort.max_new_cuts)
-        members_per_cut = max(tuning.MIN_MEMBERS, expected)
-    return Growth(new_cuts, new_cuts * min(members_per_cut, cohort.model.network.size))
+    rounds = cohort.schedule.rounds
+    size = cohort.model.network.size
+    space = spare_space(cohort.max_new_cuts, rounds, size, len(cuts), len(cuts.members), thorough=cohort.is_thorough)
+    return Growth(*map(int, space))
 
 
 class Interval:
@@ -182,8 +186,7 @@ class Interval:
     def _separating_fields(self, duals: Sequence[Dual], more_cuts: list[int]) -> Fields:
         """Returns the parts of the RenewalTasks that add and drop cuts. The idle price is set for each round."""
         return {
-            "separation": stacked_by(self.cohorts, lambda cohort: _separation_fields(cohort, self._processor)),
-            "pool": stacked_by([dual.pool for dual in duals], _pool_fields),
+            "separation": stacked_by(self.cohorts, lambda cohort: separation_fields(cohort, self._processor)),
             "ageing": {
                 "idle": HostRows.copies_of([dual.idle for dual in duals], more_cuts, np.int64),
                 "idle_rounds": [dual.schedule.idle_rounds for dual in duals],
@@ -278,7 +281,7 @@ def _mean_fields(duals: Sequence[Dual], cohorts: Sequence[Cohort]) -> Fields:
     }
 
 
-def _separation_fields(cohort: Cohort, processor: Processor) -> Fields | None:
+def separation_fields(cohort: Cohort, processor: Processor) -> Fields | None:
     """Returns the record SeparationSettings, or None if nothing is separated. What is 0 here is set for each round."""
     if not cohort.separates:
         return None
@@ -304,19 +307,6 @@ def _separation_fields(cohort: Cohort, processor: Processor) -> Fields | None:
     }
 
 
-def _pool_fields(pool: Pool | None) -> Fields | None:
-    """Returns the record CutPool, or None if there are no cuts to try."""
-    if pool is None or not len(pool.table):
-        return None
-    table = pool.table
-    return {
-        "count": len(table),
-        "records": constant(table.records),
-        "member_starts": constant(table.starts),
-        "members": constant(table.members),
-    }
-
-
 def separate_on_host(dual: Dual, clock: Clock) -> None:
     """Adds the violated cuts that no kernel looks for: those of the families with a search here, and of constraints."""
     model = dual.model
@@ -328,10 +318,10 @@ def separate_on_host(dual: Dual, clock: Clock) -> None:
             )
             dual.add_cuts(added, violations)
     if model.constraints:
-        _renew_constraint_cuts(dual)
+        renew_constraint_cuts(dual)
 
 
-def _renew_constraint_cuts(dual: Dual) -> None:
+def renew_constraint_cuts(dual: Dual) -> None:
     """Drops the constraints' cuts that have long been idle, and adds those that the mean solution violates."""
     constraints = dual.model.constraints
     is_idle = dual.idle > tuning.IDLE_RULE_ROUNDS

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..backends.host_rows import HostRows, stacked, stacked_by
 from ..backends.records import Access, Buffer, Fields, constant, readable
+from ..constraints.base import Constraint
 from ..core.arcs import Arcs
 from ..cuts.constraint_cuts import cuts_by_arc
 from ..cuts.families import first_arc_cut, kind_counts, weights_of
@@ -54,15 +55,16 @@ def problem_fields(
         return model.fields | {"cost_matrix": constant(matrix)}
 
     fields: Fields = stacked_by([dual.model for dual in duals], model_fields)
-    fields |= indexed_fields(duals, arc_lists, growths)
+    fields |= _indexed_fields(duals, arc_lists, growths)
     fields |= {"multipliers": multipliers, "cut_weights": None, "arc_cuts": None}
     if np.count_nonzero(fields["cuts"]["weighted_count"]):
         fields["cut_weights"] = stacked([_cut_weights_fields(dual) for dual in duals])
-        fields["arc_cuts"] = stacked([_arc_cuts_fields(*pair) for pair in zip(duals, arc_lists, strict=True)])
+        pairs = zip(duals, arc_lists, strict=True)
+        fields["arc_cuts"] = stacked([arc_cuts_fields(dual.model.constraints, dual.cuts, arcs) for dual, arcs in pairs])
     return fields
 
 
-def indexed_fields(duals: Sequence[Dual], arc_lists: ArcLists, growths: Sequence[Growth] | None = None) -> Fields:
+def _indexed_fields(duals: Sequence[Dual], arc_lists: ArcLists, growths: Sequence[Growth] | None) -> Fields:
     """Returns those members of the Problems that `index_fields` needs: the arcs, the cuts and an empty index."""
     tables = [dual.cuts for dual in duals]
     cuts = stacked_by(tables, _cut_table_fields)
@@ -217,9 +219,10 @@ def _cut_weights_fields(dual: Dual) -> Fields | None:
     }
 
 
-def _arc_cuts_fields(dual: Dual, arcs: Arcs | None) -> Fields | None:
-    first = first_arc_cut(dual.cuts)
-    if arcs is None or first == len(dual.cuts):
+def arc_cuts_fields(constraints: Sequence[Constraint], table: CutTable, arcs: Arcs | None) -> Fields | None:
+    """Returns the record ArcCuts for the table's arc cuts on a list, or None if there are none or there is no list."""
+    first = first_arc_cut(table)
+    if arcs is None or first == len(table):
         return None
-    starts, cuts = cuts_by_arc(dual.model.constraints, dual.cuts[first:], arcs)
-    return {"count": len(dual.cuts) - first, "starts": readable(starts), "cuts": readable(cuts)}
+    starts, cuts = cuts_by_arc(constraints, table[first:], arcs)
+    return {"count": len(table) - first, "starts": readable(starts), "cuts": readable(cuts)}

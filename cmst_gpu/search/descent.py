@@ -10,6 +10,8 @@ from ..relaxations.dual import Dual
 from . import tuning
 from .expansion import Expansion
 from .frontier import Node
+from .nodes.jobs import SearchContext
+from .nodes.packing import pack
 from .root import until_listable
 from .state import Search
 
@@ -25,8 +27,9 @@ def branch_and_bound(search: Search, all_searches: Collection[Search] = (), shar
         if search.status():
             return
         search.root_bound = search.root.lower_bound
-        search.frontier.push(Node(dual, search.root_bound))
-    expansion = Expansion(search.root, search.root_bound, search.settings.branchings, search.finisher)
+        search.frontier.push(Node(pack(dual), search.root_bound))
+    context = SearchContext(search.model, search.incumbent, search.settings.branchings, search.root.effort.seed)
+    expansion = Expansion(search.root, search.root_bound, context, search.finisher)
     shared_bytes = min(tuning.FRONTIER_BYTES, sharing.allowance(tuning.FRONTIER_MEMORY_SHARE))
     node_seconds = 0.0  # what each node of the last batch took
     while not search.status():

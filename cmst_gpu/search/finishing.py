@@ -123,7 +123,7 @@ class Finisher:
         attempt = self._new_attempt(root)
         steps = self._in_time(budget.steps)
         limits = Limits(self._max_forests(), self.run.effort.threads, self.run.clock)
-        lister = Lister(root.dual, self.incumbent.cutoff, attempt.search.unit, limits)
+        lister = Lister(root.problem.unpacked(), self.incumbent.cutoff, attempt.search.unit, limits)
         listed = self._list_root(lister, steps, budget)
         if listed is None or listed.cutoff < self.root_bound:
             return
@@ -184,10 +184,10 @@ class Finisher:
         """
         node = attempt.node
         subtree_size = self.gains.subtree_size(self.incumbent.cutoff - node.bound)
-        branching_steps = tuning.STEPS_PER_NODE_WORK * node.dual.model.work * subtree_size
+        branching_steps = tuning.STEPS_PER_NODE_WORK * node.problem.model.work * subtree_size
         steps = self._in_time(min(budget.steps, branching_steps))
         try:
-            lister = Lister(node.dual, self.incumbent.cutoff, attempt.search.unit, limits)
+            lister = Lister(node.problem.unpacked(), self.incumbent.cutoff, attempt.search.unit, limits)
             listed = lister.whole_gap(steps)
             if listed is not None:
                 self._start(attempt, lister.certified, listed)
@@ -211,11 +211,11 @@ class Finisher:
         is_open = node.bound <= cutoff
         if self.incumbent.to_beat == np.inf or not is_open or self.run.clock.expired():
             return False
-        return can_list_branches(node.dual.model, node.bound, cutoff)
+        return can_list_branches(node.problem.model, node.bound, cutoff)
 
     def _new_attempt(self, node: Node) -> Attempt:
-        loads = node.dual.model.loads
-        cuts = self._known_cuts + inherited_cuts(node.dual)
+        loads = node.problem.model.loads
+        cuts = self._known_cuts + inherited_cuts(node.problem.cuts, loads)
         separator = Separator(loads.demands, loads.capacity, cuts, self.run.effort.seed)
         return Attempt(node, PartitionSearch(self.network, self.incumbent.to_beat, separator, self.run.clock))
 

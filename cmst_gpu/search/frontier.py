@@ -9,18 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arcs import Arcs
-from ..relaxations.dual import Dual
+from .nodes.packing import PackedProblem
 
-NODE_BYTES = 2048  # what a node takes beside its arrays
-ARC_BYTES = 32  # what a listed arc takes with its indices, beside its set of loads
+NODE_BYTES = 1024  # what a node takes beside its block
 
 
 @dataclass(eq=False)
 class Node:
-    """A search node, which stands for the trees that keep to `dual`'s arcs and branching rows."""
+    """A search node, which stands for the trees that keep to its problem's arcs and branching rows."""
 
-    dual: Dual
+    problem: PackedProblem
     bound: float  # None of its trees that beats the incumbent costs less.
     depth: int = 0
     number: int = 0  # by which a proof names it
@@ -28,18 +26,7 @@ class Node:
 
     @property
     def nbytes(self) -> int:
-        """An estimate of the memory that the node takes."""
-        dual = self.dual
-        arrays = (dual.cuts, dual.state, dual.multipliers, dual.primal.keys, dual.primal.weights)
-        arc_lists = {arcs for arcs in (dual.allowed, dual.core) if arcs is not None}  # The two may be one list.
-        array_bytes = sum(array.nbytes for array in arrays)
-        list_bytes = sum(_list_bytes(arcs) for arcs in arc_lists)
-        return NODE_BYTES + list_bytes + array_bytes
-
-
-def _list_bytes(arcs: Arcs) -> int:
-    load_bytes = 0 if arcs.live is None else arcs.live.nbytes
-    return ARC_BYTES * len(arcs) + load_bytes
+        return NODE_BYTES + self.problem.block.nbytes
 
 
 class _Entry(NamedTuple):

@@ -16,6 +16,7 @@ from .._util.clock import Clock
 from ..columns.residues import Residues
 from ..columns.sets import MAX_NODES, WORDS, Columns, in_units, packed, unit_for
 from ..constraints.base import Shortcut
+from ..core.loads import LoadGrid
 from ..cuts.families import is_branching, is_global_set
 from ..cuts.table import FIRST, SECOND, SENSE, CutTable
 from ..relaxations.certify import price_pairs
@@ -218,10 +219,9 @@ def _priced_sets(dual: Dual) -> tuple[Flags, Floats]:
     return inside[first_cut_of_set], earnings
 
 
-def inherited_cuts(dual: Dual) -> Residues:
+def inherited_cuts(table: CutTable, loads: LoadGrid) -> Residues:
     """Returns the node's capacity cuts, plain and extended, each in the stronger form that it takes on branches."""
-    cuts = dual.cuts[is_global_set(dual.cuts)]
-    loads = dual.model.loads
+    cuts = table[is_global_set(table)]
     # An extended cut has its own ratio, and a plain one counts as having the ratio 1 / capacity.
     is_extended = cuts.records[:, FIRST] > 0
     numerators = np.where(is_extended, cuts.records[:, FIRST], 1)

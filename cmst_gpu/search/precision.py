@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..relaxations.dual import Dual
+from ..relaxations.dual import Iterated
 from . import tuning
 
 
-def raise_precision(dual: Dual, bound: float, best_cost: float) -> None:
+def raise_precision(problem: Iterated, bound: float, best_cost: float) -> None:
     """Changes to float64 if both the node's gap and the tolerance of `optimal` are below what float32 resolves.
 
     That happens where many trees tie, as on a grid. No split removes them all, so a bound must come within the
@@ -16,10 +16,10 @@ def raise_precision(dual: Dual, bound: float, best_cost: float) -> None:
     """
     if best_cost == np.inf:
         return
-    network = dual.model.network
+    network = problem.model.network
     # Costs of both signs cancel in a tree's cost, but their rounding errors do not.
     magnitude = abs(best_cost) + network.size * network.negative_cost
     resolution = tuning.FLOAT32_NOISE * magnitude
     cutoff = network.cutoff(best_cost)
     if best_cost - cutoff < resolution and cutoff - bound < resolution:
-        dual.precision = "float64"
+        problem.precision = "float64"

@@ -17,6 +17,8 @@ from ..io.stored.proofs import StoredStep
 from ..relaxations.certify import Certified
 from ..relaxations.model import Model
 from . import steps
+from .nodes.certifying import CertifiedNode
+from .nodes.packing import PackedProblem
 from .splits import NodeSplit
 
 ROOT = 0  # the number of the root node
@@ -30,6 +32,9 @@ class Recorder:
 
     def bounded(self, node: int, result: Certified, arcs: tuple[Arcs, Arcs] | None = None) -> None:
         """Records a node's bound. If the bound was used to eliminate, `arcs` has the node's arcs before and after."""
+
+    def node_bounded(self, node: int, result: CertifiedNode, before_elimination: PackedProblem | None) -> None:
+        """Does the same for a packed node, which is opened only if the step is kept."""
 
     def exhausted(self, node: int) -> None:
         """Records that a node has at most one tree left."""
@@ -75,6 +80,10 @@ class JournalRecorder(Recorder):
             elimination = {} if arcs is None else steps.elimination_fields(self.model, *arcs)
             prices = self._price_fields(result)
             self._add("bound", node=node, value=plain(result.value), **prices, **elimination)
+
+    def node_bounded(self, node: int, result: CertifiedNode, before_elimination: PackedProblem | None) -> None:
+        arcs = None if before_elimination is None else (before_elimination.arcs(), result.problem.arcs())
+        self.bounded(node, result.as_certified(), arcs)
 
     def exhausted(self, node: int) -> None:
         self._add("exhausted", node=node)

@@ -6,6 +6,7 @@ Every field is checked, but a step's value is believed. `check` on the proof of 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
@@ -20,10 +21,20 @@ from ..relaxations.warm import MAX_MULTIPLIER
 from ..results import Cut
 from . import steps
 from .frontier import Node
+from .nodes.packing import pack
 from .recording import ROOT
 from .splits import children_of
 
 PricedStep = CertificateStep | BoundStep | PartitioningStep
+
+
+@dataclass
+class _Rebuilt:
+    """A search node as far as the journal has been read. Its problem gets prices only when it is packed."""
+
+    dual: Dual
+    depth: int
+    last_prices: PricedStep | None  # its own, or its nearest ancestor's
 
 
 class Replay:
@@ -93,30 +104,24 @@ class Replay:
     def open_nodes(self) -> list[Node]:
         """Makes the second pass, and returns each open node with its arcs, its branching rows and its last prices."""
         wanted = self._open_and_ancestors()
-        # These two hold the wanted nodes that have been made and not yet split.
-        nodes = {ROOT: Node(Dual(self._model), self.root_bound)}
-        last_prices = {ROOT: self._last_at_root}
+        # This holds the wanted nodes that have been made and not yet split.
+        nodes = {ROOT: _Rebuilt(Dual(self._model), 0, self._last_at_root)}
         node_count = 1
         for step in self._journal.resumed_steps():
             if isinstance(step, Split):
                 node_count += 2
             if isinstance(step, BoundStep) and step.node in nodes:
-                last_prices[step.node] = step
+                nodes[step.node].last_prices = step
                 self._eliminate(nodes[step.node].dual, step)
             elif isinstance(step, Split) and step.node in nodes:
                 parent = nodes.pop(step.node)
-                prices = last_prices.pop(step.node)
-                if step.node == ROOT and prices is not None:
-                    self._keep_root(parent.dual, prices)
-                for child in self._children(parent, step, first_number=node_count - 2):
-                    if child.number in wanted:
-                        nodes[child.number] = child
-                        last_prices[child.number] = prices
-        for number, node in nodes.items():
-            prices = last_prices[number]
-            if prices is not None:
-                self._set_prices(node.dual, prices)
-        return [node for number, node in nodes.items() if number in self._open]
+                if step.node == ROOT and parent.last_prices is not None:
+                    self.root = self._packed(ROOT, parent)
+                duals = children_of(parent.dual, steps.split_of(self._model, step))
+                for number, dual in enumerate(duals, node_count - 2):
+                    if number in wanted:
+                        nodes[number] = _Rebuilt(dual, parent.depth + 1, parent.last_prices)
+        return [self._packed(number, node) for number, node in nodes.items() if number in self._open]
 
     def _open_and_ancestors(self) -> set[int]:
         nodes = set(self._open)
@@ -131,17 +136,11 @@ class Replay:
             dual.allowed = steps.after_elimination(self._model, dual.listed_arcs(), step.elimination)
             dual.core = dual.allowed
 
-    def _keep_root(self, dual: Dual, prices: PricedStep) -> None:
-        priced = dual.copy()
-        self._set_prices(priced, prices)
-        self.root = Node(priced, self.root_bound)
-
-    def _children(self, parent: Node, step: Split, first_number: int) -> list[Node]:
-        duals = children_of(parent.dual, steps.split_of(self._model, step))
-        return [
-            Node(dual, self._bounds[number], parent.depth + 1, number)
-            for number, dual in enumerate(duals, first_number)
-        ]
+    def _packed(self, number: int, node: _Rebuilt) -> Node:
+        dual = node.dual.copy()
+        if node.last_prices is not None:
+            self._set_prices(dual, node.last_prices)
+        return Node(pack(dual), self._bounds[number], node.depth, number)
 
     def _set_prices(self, dual: Dual, step: PricedStep) -> None:
         """Gives the problem the step's cuts and multipliers. Its other cuts stay, at a price of 0.

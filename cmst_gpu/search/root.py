@@ -16,6 +16,7 @@ from ..heuristics.tuning import ANNEAL_RATE, MAX_COOLING_WORK, STALE_COOLINGS, U
 from ..relaxations.dual import Dual
 from . import tuning
 from .frontier import Node
+from .nodes.packing import pack
 from .recording import ROOT
 from .state import Search
 
@@ -123,7 +124,7 @@ def _partition(search: Search, dual: Dual) -> Coroutine:
     """Hands a root that has q-arbs on listed arcs to the finisher, which makes its first attempts at once."""
     if dual.allowed is None or search.model.kernel != "qarb" or search.status():
         return
-    search.finisher.root = Node(dual.copy(), search.open_bound)
+    search.finisher.root = Node(pack(dual), search.open_bound)
     yield OnHost(partial(search.finisher.finish, [], search.root.kernel_work))
     search.advance()
 

@@ -29,11 +29,20 @@ CLOSABLE_GAP = 0.01
 PROBING_TIME_SHARE = 0.15
 
 # The bounding of a search node.
-NODE = Schedule(round_length=80, patience=12, min_step=0.02, averaging=0.02, tracking=True, new_cuts=0.3, idle_rounds=1)
-NODE_ROUNDS = 5
+NODE = Schedule(
+    round_length=80,
+    interval_length=400,
+    patience=12,
+    min_step=0.02,
+    averaging=0.02,
+    tracking=True,
+    new_cuts=0.3,
+    idle_rounds=1,
+)
 NODE_STEP = 1.0
-MIN_NODE_ROUNDS = 2  # Beyond these, a node goes on only if it may yet close.
+MIN_NODE_ROUNDS = 2  # Beyond so many rounds, a node goes on only if it may yet close.
 HOPEFUL_PACE = 2  # To judge that, each round left is credited with this multiple of the last round's gain.
+POOLED_NODES = 32  # The last so many of a batch give their cuts to the pool, which they all but fill.
 CORE_RETRIES = 2  # how often a node that seemed closed on its core ascends again on a wider one
 # The steps aim past the cutoff by this share of the root's gap, so that those of a nearly closed node do not die away.
 PAST_CUTOFF = 0.5

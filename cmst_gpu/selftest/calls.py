@@ -25,6 +25,7 @@ from ..relaxations.ascent import run_intervals
 from ..relaxations.evaluation import evaluate
 from ..results import RelaxationName
 from .cases import CAPACITY, VARIANTS, Case, cases, needing_float64, new_problem
+from .nodes import node_cases
 
 # The default `bound` anneals for a time that grows with the cube of the nodes. At 256 that is 5 s of an H100.
 MAX_ANNEALED_NODES = 129
@@ -34,8 +35,8 @@ VECTORS = 33  # for each problem, which is one more than a warp or any vector re
 
 
 def every_case(sizes: Sequence[int], iterations: int) -> dict[str, Case]:
-    """Returns the cases of `cases.py` and of this module by name."""
-    return dict(cases(sizes, iterations)) | dict(calls(sizes, iterations))
+    """Returns the cases of `cases.py`, of `nodes.py` and of this module by name."""
+    return dict(cases(sizes, iterations)) | dict(node_cases(sizes, iterations)) | dict(calls(sizes, iterations))
 
 
 def calls(sizes: Sequence[int], iterations: int) -> Iterator[tuple[str, Case]]:

@@ -29,6 +29,7 @@ from cmst_gpu.io.readers.options import ReadOptions
 from cmst_gpu.relaxations import build_model
 from cmst_gpu.relaxations.ascent import run_intervals
 from cmst_gpu.relaxations.dual import Dual, Schedule
+from cmst_gpu.search.nodes.stack import NodeStack
 from cmst_gpu.search.solve import solve_together
 from cmst_gpu.search.state import SearchSettings
 
@@ -397,11 +398,11 @@ def test_the_nodes_of_many_searches_share_their_launches(monkeypatch):
     instances = [cmst.generate(11, 3, layout="corner", seed=seed) for seed in range(12)]
     optima, world, mixed = [cmst.solve(one, backend="cpu").upper_bound for one in instances], simulate(monkeypatch), []
 
-    def noting(backend, duals, clock, run=coroutines.run_intervals):
-        mixed.append(len({dual.model for dual in duals if dual.pool is not None}))
-        run(backend, duals, clock)
+    def noting(processor, jobs, stack_of=NodeStack.of):
+        mixed.append(len({job.search for job in jobs}))
+        return stack_of(processor, jobs)
 
-    monkeypatch.setattr(coroutines, "run_intervals", noting)
+    monkeypatch.setattr(NodeStack, "of", noting)
     ended = solve_together(backends.select("cuda", 1), instances, Clock(), SearchSettings("lg2"))
     found = {place: solution for solutions in ended for place, solution in solutions.items()}
     assert [(found[place].status, found[place].upper_bound) for place in range(12)] == [

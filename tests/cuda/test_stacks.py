@@ -47,6 +47,14 @@ def test_points_and_bins_agree(cuda):
     assert comparison.agree(case(cuda), case(comparison.reference()))
 
 
+@pytest.mark.parametrize("name", ["nodes/plain float32", "nodes/rules float32"])
+def test_search_nodes_agree(cuda, name):
+    case = calls.every_case([2, 9, 33, 40], 4)[name]
+    found = case(cuda)
+    assert comparison.agree(found, case(comparison.reference()))
+    assert sum(isinstance(one, str) and one.startswith("SplitOn") for one in found) == 3
+
+
 @pytest.mark.parametrize("kind", ["points", "float32 costs"])
 def test_a_batch_on_a_gpu_stays_there(quick_gpu, kind):
     machine = quick_gpu(devices=2)

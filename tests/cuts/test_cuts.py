@@ -135,12 +135,14 @@ def test_bin_packing_numbers(seed):
     assert -(-sum(many) // 30) <= bins_needed(many, 30) == min_bins(many, 30, budget) <= 13 * fewest
 
 
-def test_the_pool_keeps_the_most_recent_cuts():
+def test_the_pool_keeps_the_cuts_that_most_recently_had_a_price():
     network = Network(cmst.generate(5, 2))
     sets = [Candidate(np.array([node])) for node in range(1, 6)]
-    table, pool = valid_cuts(network, network.exact_loads, FAMILIES["bin-packing"], sets), Pool(limit=3)
-    pool.remember([table, table[:1]])
+    table, pool = valid_cuts(network, network.exact_loads, FAMILIES["bin-packing"], sets), Pool(6, limit=3)
+    pool.remember([table, table[:1]], [np.ones(5), np.ones(1)])
     assert pool.table.identities() == table[[3, 4, 0]].identities()
+    pool.remember([table], [np.array([0, 1, 0, 1, 0])])
+    assert pool.table.identities() == table[[0, 1, 3]].identities()
 
 
 def test_a_return_gives_each_cut_its_former_price_and_new_cuts_none():

@@ -50,11 +50,9 @@ def test_a_schedule_steers_all_its_problems_in_one_call_for_each_round():
 
     def stop_the_first(schedule, progress):
         seen.append(progress.iterations.tolist())
-        assert (progress.earlier_best >= 7).all()
         return Course(np.arange(len(progress.best)) > 0, schedule)
 
     first.schedule = replace(PLAIN, steer=stop_the_first)
-    first.known_bound = 7
     duals = [first.copy() for _ in range(3)]
     run_intervals(one_core(), duals, Clock())
     assert seen == [[0, 0, 0], [6, 6], [12]]

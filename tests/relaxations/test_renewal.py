@@ -10,15 +10,17 @@ from support.search_trials import loads_of, obeys
 import cmst_gpu as cmst
 from cmst_gpu import backends
 from cmst_gpu._util.clock import Clock
-from cmst_gpu.backends.cpu import CpuBackend
+from cmst_gpu.backends.cpu import CpuBackend, one_core
+from cmst_gpu.backends.host_rows import bind_stack
+from cmst_gpu.backends.records import INDEX_TASK
 from cmst_gpu.core.network import Network
 from cmst_gpu.cuts.families import kind_counts
 from cmst_gpu.cuts.table import FIRST, RHS, SCALE, SECOND, CutTable
 from cmst_gpu.relaxations import build_model, renewal
 from cmst_gpu.relaxations.ascent import run_intervals
 from cmst_gpu.relaxations.dual import DIRECTION, Dual, Schedule
-from cmst_gpu.relaxations.launching import incidences
-from cmst_gpu.relaxations.staging import Growth
+from cmst_gpu.relaxations.launching import index_cuts
+from cmst_gpu.relaxations.staging import Growth, index_fields, problem_fields
 
 CORNER = cmst.generate(45, 6, layout="corner")
 
@@ -47,7 +49,11 @@ def same(first, second):
 def test_the_index_lists_the_cuts_that_each_arc_crosses():
     dual = climbed(CORNER, "qarb", 200, idle_rounds=20)
     inside, extended, arcs = membership(dual), dual.cuts.records[:, FIRST] != 0, dual.model.every_arc
-    starts, crossed = incidences(dual, arcs)
+    task = index_fields(problem_fields([dual], [arcs], None))
+    [records], _ = bind_stack(one_core(), 1, (INDEX_TASK, task))
+    index_cuts(one_core(), records, dual.model)
+    starts = task["cut_index"]["incidence_starts"].row(0)
+    crossed = task["cut_index"]["incidences"].row(0)[: starts[-1]]
     assert len(inside) > 64 and 0 < extended.sum() < len(inside)
     lists = np.split(crossed, starts[1:-1])
     for tail, head, entered, left in zip(arcs.tails, arcs.heads, lists[::2], lists[1::2], strict=True):

@@ -188,7 +188,7 @@ def test_recombination_that_runs_out_leaves_the_clock_running_and_is_not_tried_a
 
 
 def test_running_out_anywhere_else_keeps_the_tree_the_bound_and_the_proof(monkeypatch, tmp_path):
-    run_out(monkeypatch, expansion.Expansion, "_best_pair")
+    run_out(monkeypatch, expansion.Expansion, "_take_split")
     monkeypatch.setattr(finishing, "can_list_branches", lambda *_: False)
     with weakened(FEW_ITERATIONS), pytest.warns(cmst.CmstWarning, match="ran out of memory"):
         result = cmst.solve(SMALL, start=cmst.heuristic(SMALL), certificate=tmp_path / "proof.json")

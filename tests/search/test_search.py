@@ -17,9 +17,9 @@ from cmst_gpu.relaxations import NAMES, build_model
 from cmst_gpu.relaxations.ascent import run_intervals
 from cmst_gpu.relaxations.certify import certify
 from cmst_gpu.relaxations.dual import Dual, Schedule
-from cmst_gpu.search.branching import BRANCHINGS, candidates
+from cmst_gpu.search.branching import BRANCHINGS
 from cmst_gpu.search.frontier import Frontier, Node
-from cmst_gpu.search.splits import children_of
+from cmst_gpu.search.nodes.packing import pack
 
 HARD = cmst.generate(60, 12, layout="corner", seed=1)
 
@@ -41,6 +41,7 @@ def no_heuristics(monkeypatch):
     monkeypatch.setattr("cmst_gpu.bounding.trees.TreeFinder.construct", lambda *_: None)
     monkeypatch.setattr("cmst_gpu.bounding.trees.TreeFinder.anneal", lambda *_: ())
     monkeypatch.setattr("cmst_gpu.search.expansion.Expansion._look_for_trees", lambda *_: ())
+    monkeypatch.setattr("cmst_gpu.bounding.stacks.offers.OfferStack.round_means", lambda *_: None)
 
 
 @pytest.mark.parametrize("seed", sweep(range(440), quick=range(110)))
@@ -79,15 +80,6 @@ def iterated(seed, relaxation, iterations):
     for _ in range(2):
         run_intervals(backends.select("cpu"), [dual], Clock())
     return dual, *feasible_trees(instance)
-
-
-@pytest.mark.parametrize("branching", BRANCHINGS)
-@pytest.mark.parametrize("seed", range(6))
-def test_each_tree_lies_in_exactly_one_child(branching, seed):
-    dual, parents, loads, _ = iterated(seed, "lg4-cuts", 8)
-    for split in candidates(dual, [branching], 5):
-        first, second = (allows(child, parents, loads) for child in children_of(dual, split))
-        assert (first != second).all()
 
 
 @pytest.mark.parametrize("relaxation", ["lg2", "lg3", "lg4", "lg4-cuts", "qarb"])
@@ -174,10 +166,10 @@ def test_a_full_frontier_goes_depth_first(monkeypatch):
     assert (result.status, result.upper_bound) == ("optimal", expected)
     assert max(sizes) == expected
 
-    dual = Dual(build_model(Network(instance), "mst"))
-    frontier = Frontier(2 * Node(dual, 0).nbytes)
+    problem = pack(Dual(build_model(Network(instance), "mst").on_lists(reduced=False)))
+    frontier = Frontier(2 * Node(problem, 0).nbytes)
     for bound in (3, 1, 2, 9, 5):
-        frontier.push(Node(dual, bound))
+        frontier.push(Node(problem, bound))
     assert frontier.least_bound() == 1
     assert [node.bound for node in frontier.pop(9, cutoff=8)] == [5, 2, 1, 3]
 

@@ -7,7 +7,6 @@ import numpy as np
 import cmst_gpu as cmst
 from cmst_gpu._util.clock import Clock
 from cmst_gpu.core.network import Network
-from cmst_gpu.cuts.pool import Pool
 from cmst_gpu.relaxations import build_model
 from cmst_gpu.relaxations.ascent import run_intervals
 from cmst_gpu.relaxations.certify import certify
@@ -47,9 +46,6 @@ def mixed_problems(relaxation):
             dual.seed = seed
             dual.target = network.floor + 0.3 * (network.ceiling - network.floor) + 1
             dual.resume(schedule, 0.05 if schedule.method == "momentum" else 1.0)
-            if seed == 2:
-                dual.pool = Pool()
-                dual.pool.remember([model.initial_cuts])
             duals.append(dual)
     return duals
 

@@ -89,9 +89,11 @@ def weakened(trial):
         "cmst_gpu.bounding.trees.TreeFinder.construct": lambda *_: None,
         "cmst_gpu.bounding.trees.TreeFinder.anneal": lambda *_: (),
         "cmst_gpu.search.expansion.Expansion._look_for_trees": lambda *_: (),
+        "cmst_gpu.bounding.stacks.offers.OfferStack.round_means": lambda *_: None,
         "cmst_gpu.search.state.Effort": partial(Effort, iterations=trial.iterations),
-        "cmst_gpu.search.tuning.NODE": replace(tuning.NODE, round_length=trial.iterations),
-        "cmst_gpu.search.tuning.NODE_ROUNDS": 2,
+        "cmst_gpu.search.tuning.NODE": replace(
+            tuning.NODE, round_length=trial.iterations, interval_length=2 * trial.iterations
+        ),
         "cmst_gpu.search.tuning.TRIAL": replace(tuning.TRIAL, round_length=2),
         "cmst_gpu.backends.cpu.CpuBackend.node_batch": trial.batch,
     }
@@ -177,15 +179,20 @@ class Audit:
 
     @contextmanager
     def watching(self):
-        expand, certify, push = Expansion.expand, Expansion._certified, Frontier.push
+        expand, take_certified, take_split = Expansion.expand, Expansion._take_certified, Expansion._take_split
+        push = Frontier.push
 
-        def counted_certify(search, nodes, *, eliminate):
-            duals = [node.dual for node in nodes]
-            before = [len(dual.listed_arcs()) for dual in duals]
-            results = yield from certify(search, nodes, eliminate=eliminate)
-            self.counts["elimination"] += sum(len(dual.allowed) < old for old, dual in zip(before, duals, strict=True))
-            self.counts["arcs outside the core"] += sum(len(dual.core) < len(dual.allowed) for dual in duals)
-            return results
+        def counted_certified(search, node, result, before_elimination):
+            if before_elimination is not None:
+                self.counts["elimination"] += len(result.problem.arcs()) < len(before_elimination.arcs())
+            self.counts["arcs outside the core"] += not result.problem.has_whole_core
+            take_certified(search, node, result, before_elimination)
+
+        def counted_split(search, node, result):
+            if result.split is not None:
+                names = {splits.SplitOnArc: "arcs", splits.SplitOnLoad: "loads"}
+                self.counts[names.get(type(result.split)) or ("edges" if result.split.is_edge else "sets")] += 1
+            return take_split(search, node, result)
 
         def counted_push(frontier, node):
             push(frontier, node)
@@ -197,20 +204,11 @@ class Audit:
 
         with ExitStack() as stack:
             stack.enter_context(patch.object(Expansion, "expand", lambda *given: self._expand(expand, *given)))
-            stack.enter_context(patch.object(Expansion, "_certified", counted_certify))
+            stack.enter_context(patch.object(Expansion, "_take_certified", counted_certified))
+            stack.enter_context(patch.object(Expansion, "_take_split", counted_split))
             stack.enter_context(patch.object(Frontier, "push", counted_push))
             stack.enter_context(patch.object(PartitionSearch, "run", counted_run))
-            for kind in (splits.SplitOnArc, splits.SplitOnLoad, splits.SplitOnSet):
-                stack.enter_context(patch.object(kind, "restrictions", self._counted(kind.restrictions)))
             yield
-
-    def _counted(self, restrictions):
-        def counted(split, model):
-            names = {splits.SplitOnArc: "arcs", splits.SplitOnLoad: "loads"}
-            self.counts[names.get(type(split)) or ("edges" if split.is_edge else "sets")] += 1
-            return restrictions(split, model)
-
-        return counted
 
     def _cheapest_trees(self, model):
         if self.trees is None:
@@ -226,23 +224,24 @@ class Audit:
     def _expand(self, expand, search, nodes):
         if search.network.size > MAX_ENUMERATED:
             return (yield from expand(search, nodes))
-        parents, loads, costs, arcs, integral = self._cheapest_trees(nodes[0].dual.model)
-        held = np.any([allows(node.dual, parents, loads) for node in nodes], axis=0)
+        parents, loads, costs, arcs, integral = self._cheapest_trees(search.context.model)
+        held = np.any([allows(node.problem.unpacked(), parents, loads) for node in nodes], axis=0)
         children = yield from expand(search, nodes)
         best = search.incumbent.to_beat
         exact = best == np.inf or (integral and abs(best) < 2**53)
         wanted = held & (costs < (best if exact else best - 1.01e-7 * abs(best)))
         for child in children:
-            inside = allows(child.dual, parents, loads)
+            inside = allows(child.problem.unpacked(), parents, loads)
             wanted &= ~inside
             for tree in np.flatnonzero(inside & (costs < best))[:1]:
                 assert child.bound <= sum(map(Fraction, arcs[tree].tolist())), "a node's bound exceeds one of its trees"
         assert not wanted.any(), "a better tree is in no open node"
-        for cut, identity in enumerate(search.pool.table.identities()):
+        pooled = search.context.pool.table
+        for cut, identity in enumerate(pooled.identities()):
             if identity not in self.pooled:
                 self.pooled.add(identity)
-                assert obeys(search.pool.table, cut, parents, loads).all(), "the pool holds a cut that some tree breaks"
-        self.counts.update({"audited batches": 1, "pooled cuts": len(search.pool.table)})
+                assert obeys(pooled, cut, parents, loads).all(), "the pool holds a cut that some tree breaks"
+        self.counts.update({"audited batches": 1, "pooled cuts": len(pooled)})
         return children
 
 

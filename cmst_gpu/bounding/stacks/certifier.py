@@ -32,8 +32,9 @@ class Certifier:
         self._evaluations = EvaluationStack(self._processor, kernel, problems.work, fields, self.parents)
         # A model takes a result as its start only with all the cuts that it cannot find again.
         kept = {"keeps_all_cuts": not pattern.families, "keeps_load_cuts": not pattern.layered}
-        self._snapshots = [Snapshots(self._processor, fields, restores=restores, **kept) for restores in (False, True)]
+        self._snapshots = [Snapshots(self._processor, fields, **kept) for _ in range(2)]
         self._latest, self._best = (snapshots.tasks for snapshots in self._snapshots)
+        self._best["restores"] = True
 
     def _evaluation_fields(self) -> Fields:
         networks = self.problems.networks

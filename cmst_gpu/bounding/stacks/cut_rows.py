@@ -27,10 +27,7 @@ class CutRows:
     def of(tables: Sequence[CutTable], numbers: Ints) -> CutRows:
         """Gives each problem the one of the tables that has its number."""
         starts = starts_of(np.array([len(table) for table in tables], np.int64))
-        records = np.concatenate([table.records for table in tables])
-        member_starts = starts_of(np.concatenate([table.sizes for table in tables]))
-        members = np.concatenate([table.members for table in tables])
-        return CutRows(CutTable(records, member_starts, members), starts[numbers], np.diff(starts)[numbers])
+        return CutRows(CutTable.joined(tables), starts[numbers], np.diff(starts)[numbers])
 
     def only(self, rows: Ints | Flags | slice) -> CutRows:
         return CutRows(self.table, self.firsts[rows], self.counts[rows])

@@ -27,17 +27,9 @@ INCIDENCE_BYTES = np.dtype(np.int32).itemsize
 
 
 class Snapshots:
-    """Space for one snapshot of each problem. `tasks` are the SnapshotTasks that take or restore them."""
+    """Space for one snapshot of each problem. `tasks` are the SnapshotTasks that take them."""
 
-    def __init__(
-        self,
-        processor: Processor,
-        problem: Fields,
-        *,
-        keeps_all_cuts: Any,
-        keeps_load_cuts: Any,
-        restores: bool = False,
-    ) -> None:
+    def __init__(self, processor: Processor, problem: Fields, *, keeps_all_cuts: Any, keeps_load_cuts: Any) -> None:
         """`problem` has the fields of the Problems on all their arcs."""
         cuts = problem["cuts"]
         self._arrays = {
@@ -47,7 +39,7 @@ class Snapshots:
             "max_incidences": 0,
         }
         fields = {name: problem[name] for name in ("size", "node_rows", "multipliers", "cuts")} | {
-            "restores": restores,
+            "restores": False,
             "keeps_all_cuts": keeps_all_cuts,
             "keeps_load_cuts": keeps_load_cuts,
             "all_arcs": problem["arcs"],

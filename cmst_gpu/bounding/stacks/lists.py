@@ -7,7 +7,8 @@ import numpy as np
 from ..._util.arrays import Flags, Ints
 from ...backends.records import LIST_TASK, Fields, Records
 from ...backends.rows import launch_chosen, part_of, table_of
-from ...relaxations.tuning import MAX_CORE_TAILS, SMALL_CORE_TAILS
+from ...relaxations.dual import widened
+from ...relaxations.tuning import SMALL_CORE_TAILS
 from .networks import NetworkStack
 from .tuning import CORE_ARCS_PER_NODE
 
@@ -91,6 +92,6 @@ class ArcListStack:
         return chosen & (choices["has_changed"] != 0)
 
     def widen_cores(self, chosen: Flags) -> None:
-        """Makes the cores half as wide again from their next choice on. Many ties, or far partners, need more arcs."""
+        """Makes the cores wider from their next choice on."""
         tails = self._choices["core_tails"]
-        tails[chosen] = np.minimum(tails + (tails + 1) // 2, MAX_CORE_TAILS)[chosen]
+        tails[chosen] = widened(tails[chosen])

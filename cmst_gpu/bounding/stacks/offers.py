@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._util.arrays import Flags, Floats, Ragged
+from ..._util.arrays import Flags, Floats
 from ...backends.base import Processor
 from ...backends.records import OFFER_TASK, Fields, Records
-from ...backends.rows import Rows, fetched, launch_chosen, table_of
+from ...backends.rows import Rows, launch_chosen, table_of
 from ...heuristics.tuning import ROUNDING_USE
 
 OFFER_KERNEL = "offer_tree"
@@ -28,7 +28,7 @@ class OfferStack:
         self._processor = processor
         self._sizes = network["size"]
         self._offer_work = work
-        self._parents = Rows.empty(processor, self._sizes, np.int32)
+        self.parents = Rows.empty(processor, self._sizes, np.int32)
         self._labels = Rows.empty(processor, self._sizes, np.int32)  # of the partition that was offered last
         fields = {
             "source": FROM_GREEDY,
@@ -38,7 +38,7 @@ class OfferStack:
             "mean_count": 0,
             "rounding_use": ROUNDING_USE,
             "labels": self._labels,
-            "best_parent": self._parents,
+            "best_parent": self.parents,
             "best_cost": costs_to_beat,
         }
         self._offers = table_of(OFFER_TASK, len(self._sizes), network | fields)
@@ -59,7 +59,3 @@ class OfferStack:
             self._offers[f"mean_{name}"] = renewals[f"mean.{name}"]
         self._offer(chosen, FROM_GREEDY)
         self._offers["mean_count"] = 0
-
-    def fetch_trees(self, chosen: Flags) -> Ragged:
-        """Brings the parents of the chosen problems' trees to the host. The others get empty rows."""
-        return fetched(self._processor, self._parents.addresses, self._sizes * chosen, np.int32)

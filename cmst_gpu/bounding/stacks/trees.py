@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..._util.arrays import Flags, Floats, Ints
 from ..._util.clock import Clock
 from ...backends.records import ANNEAL_TASK, Records
-from ...backends.rows import Rows, table_of
+from ...backends.rows import Rows, fetched, table_of
 from ...core.network import Network
 from ...core.tree import NO_PARENT
 from ...heuristics import annealing, tuning
@@ -54,7 +54,7 @@ class TreeStack(OfferStack):
 
     def anneal_best(self, chosen: Flags, works: Floats, clock: Clock) -> None:
         """Anneals from each member's best tree, or from its greedy partition if it has none."""
-        self._offer(chosen, np.where(self.costs < np.inf, FROM_PARENTS, FROM_GREEDY), self._parents)
+        self._offer(chosen, np.where(self.costs < np.inf, FROM_PARENTS, FROM_GREEDY), self.parents)
         self._anneal(chosen, works, tuning.HOT, clock)
 
     def anneal_guided(self, chosen: Flags, works: Floats, renewals: Records, clock: Clock) -> None:
@@ -102,7 +102,8 @@ class TreeStack(OfferStack):
     def fetch_parents(self) -> NDArray[np.int16]:
         """Brings the trees to the host by [member, node], with -1 for the root and wherever there is no tree."""
         members = self._networks.members
-        found = self.fetch_trees(self.costs < np.inf)
+        lengths = members.sizes * (self.costs < np.inf)
+        found = fetched(self._processor, self.parents.addresses, lengths, np.int32)
         parents = np.full(members.demands.shape, NO_PARENT, np.int16)
-        parents[np.arange(members.demands.shape[1]) < found.lengths[:, None]] = found.values
+        parents[np.arange(members.demands.shape[1]) < lengths[:, None]] = found.values
         return parents

@@ -26,6 +26,12 @@ QUICK_DIVISOR = 8
 SHORT_STACKS = (1, 16, 128, 1024)
 SHORT_STACK_NODES = 41
 SEARCHES = [(21, 2048), (41, 1024)]  # the nodes and the instances of each stack to solve
+# Instances with long branches and many loads, whose searches have thousands of nodes.
+BRANCHING_TERMINALS = 99
+BRANCHING_CAPACITY = 800
+BRANCHING_MAX_DEMAND = 100
+BRANCHING_SEEDS = (1, 2, 3)
+BRANCHING_SECONDS = 16
 FRESH_STACK = ("auto", 81, 5, 10_000)
 LIMITED_INSTANCES = 10_000
 TIME_LIMIT = 2.0
@@ -82,6 +88,17 @@ def _report_searches(setup: Setup) -> None:
         on_gpu, gpu_seconds = _timed(partial(cmst.solve, batch, backend="cuda"))
         require(np.allclose(on_cores.upper_bound, on_gpu.upper_bound), "the optima differ")
         row(nodes, f"{len(batch):,}", f"{cores_seconds:.1f}", f"{gpu_seconds:.1f}")
+
+
+def _report_branching(setup: Setup) -> None:
+    title = f"`solve` on one instance of {BRANCHING_TERMINALS} terminals at C = {BRANCHING_CAPACITY}"
+    heading(title, "seed", "backend", "search nodes", "s", "gap")
+    for seed in BRANCHING_SEEDS:
+        instance = cmst.generate(BRANCHING_TERMINALS, BRANCHING_CAPACITY, max_demand=BRANCHING_MAX_DEMAND, seed=seed)
+        cmst.solve(instance, node_limit=2, backend="cuda")  # This loads the kernels.
+        for backend in ("cpu", "cuda"):
+            found = cmst.solve(instance, time_limit=_count(setup, BRANCHING_SECONDS), backend=backend)
+            row(seed, f"`{backend}`", f"{found.nodes:,}", f"{found.seconds:.1f}", f"{found.gap:.2%}")
 
 
 def _first_call(backend: str, count: int) -> tuple[float, float]:
@@ -164,6 +181,7 @@ def run(setup: Setup) -> None:
     _report_stacks(setup)
     _report_short_stacks()
     _report_searches(setup)
+    _report_branching(setup)
     _report_first_calls(setup)
     _report_limit(setup)
     _report_rows(setup)

@@ -50,12 +50,14 @@ def run(setup: Setup) -> None:
         row(label, f"{total:.1f}", f"{host:.2f}", f"{gap:.3%}")
     cases, small = [setup.instance(*case) for case in CASES_80], [cmst.generate(40, 5, seed=seed) for seed in range(64)]
     hard, large = setup.instance("te80-1", 10), cmst.read(setup.data / "vrplib" / "Ghent1.vrp")
+    branching = setup.instance("cm100r5", 800)
     limit = LARGE_SECONDS / (6 if setup.quick else 1)
     heading("The host's share", "work", "s", "on the host", "most that a GPU gains")
     for label, work in {
         "`bound`, 12 instances of 81 nodes": lambda: cmst.bound(cases[:24:2], **ONE_CORE),
         "`bound`, 64 of 41 nodes": lambda: cmst.bound(small, **ONE_CORE),
         "`solve`, te80-1 at 10": lambda: cmst.solve(hard, time_limit=limit, **ONE_CORE),
+        "`solve`, cm100r5 at 800, which branches": lambda: cmst.solve(branching, time_limit=limit, **ONE_CORE),
         "`bound` by `lg4`, 30 of 81 nodes": lambda: cmst.bound(cases, "lg4", **ONE_CORE),
         "`bound`, Ghent1": lambda: cmst.bound(large, time_limit=limit, **ONE_CORE),
     }.items():

@@ -45,6 +45,11 @@ class Piece(NamedTuple):
     timed_sides: Callable[[range, range], None] | None = None
     # For the members of stacks, the bytes of each. These stay with its processor, so the host holds none of them.
     member_bytes: Ints | None = None
+    grain: int = 1  # So many tasks in a row belong together, and no range divides them.
+
+    def whole_grains(self, tasks: int) -> int:
+        """Returns this number of tasks, rounded up to one at which a range may end."""
+        return math.ceil(tasks / self.grain) * self.grain
 
     @property
     def has_time_limit(self) -> bool:
@@ -154,15 +159,15 @@ def bind_tasks(processor: Processor, *tables: tuple[Layout, Sequence[Fields]]) -
 def run_range(processor: Processor, piece: Piece, run: Runner, start: int, end: int) -> None:
     """Runs the piece's tasks from `start` up to `end` on one processor, in chunks that fit its memory budget.
 
-    A chunk that runs out of memory all the same is halved. MemoryError is raised only if a single task does not fit.
+    A chunk that runs out of memory all the same is halved. MemoryError is raised only if a single grain does not fit.
     """
     max_chunk_size = piece.most
     while start < end:
-        stop = start + max(1, min(max_chunk_size, _fitting(processor, piece, start, end)))
+        stop = start + piece.whole_grains(max(1, min(max_chunk_size, _fitting(processor, piece, start, end))))
         try:
             run(processor, start, stop)
         except MemoryError:
-            if stop - start == 1:
+            if stop - start == piece.grain:
                 raise
             max_chunk_size = (stop - start) // 2
         else:

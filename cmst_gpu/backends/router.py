@@ -211,7 +211,7 @@ class Router:
             if device is None:
                 is_settled = self._standby.is_resting()
             cores_portion = max(min_tasks, pace.cores_tasks_in(PORTION_SECONDS, rest.works, self.threads))
-            stop = rest.start + cores_portion + blocks
+            stop = rest.start + batch.piece.whole_grains(cores_portion + blocks)
             if is_settled or rest.stop - stop < min_tasks:
                 stop = rest.stop
             self._run_by_pace(rest.between(rest.start, stop), device, _Lanes(pace, self.threads, blocks))
@@ -237,6 +237,7 @@ class Router:
             cores_count = lanes.pace.cores_share(
                 batch.works, lanes.threads, lanes.blocks, has_time_limit=has_time_limit
             )
+            cores_count = batch.piece.whole_grains(cores_count)
         device_takes_most = 2 * cores_count < batch.size
         self._tasks_to_fill[kernels] = lanes.blocks if device_takes_most else 0
         if device is not None and cores_count < batch.size:

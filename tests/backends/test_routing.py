@@ -394,6 +394,25 @@ def test_a_search_widens_its_batches_only_for_a_device_that_pays(monkeypatch, fa
     assert world.widest >= 100 if fast else 0 < world.widest <= 64
 
 
+def test_no_range_divides_a_grain(monkeypatch):
+    simulate(monkeypatch, blocks=50, slowdown=30)
+    monkeypatch.setattr(standby, "WAKING_SECONDS", 0)
+    piece = Piece(("copy_bytes",), np.full(2400, 1e7), task_bytes=BATCH_BYTES // 100, grain=24)
+    ranges = []
+
+    def run(processor, start, stop):
+        if stop - start > 72:
+            raise MemoryError
+        processor.launch("copy_bytes", np.zeros(stop - start, COPY_TASK.dtype), 1e7)
+        ranges.append((processor.name, start, stop))
+
+    for _ in range(3):
+        backends.select("auto", 1).share(piece, run)
+    assert {name for name, _, _ in ranges} == {"cpu", "cuda:0"}
+    assert all(start % 24 == stop % 24 == 0 for _, start, stop in ranges)
+    assert sum(stop - start for _, start, stop in ranges) == 3 * 2400
+
+
 def test_the_nodes_of_many_searches_share_their_launches(monkeypatch):
     instances = [cmst.generate(11, 3, layout="corner", seed=seed) for seed in range(12)]
     optima, world, mixed = [cmst.solve(one, backend="cpu").upper_bound for one in instances], simulate(monkeypatch), []

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -30,7 +29,10 @@ BLOCK_COPIES = 3  # A node's block lies with the processor as it came, as it is 
 
 @dataclass(eq=False)
 class SearchContext:
-    """What all nodes of one search share."""
+    """What all nodes of one search share.
+
+    Of the model's families, they separate only those that the kernels find. No search's model has any others.
+    """
 
     model: Model
     incumbent: Incumbent
@@ -90,26 +92,26 @@ class NodeRequest(Batched, Generic[Result]):
                 groups.setdefault((kernel, job.schedule), []).append(job)
         for group in groups.values():
             group.sort(key=lambda job: job.search.model.work, reverse=True)
-            tasks_per_job = cls.tasks_per_job(group[0])
-            piece = cls._piece(group, tasks_per_job)
-            backend.share(piece, partial(cls._run_tasks, group, tasks_per_job, clock))
+            piece = cls._piece(group)
+            backend.share(piece, partial(cls._run_tasks, group, piece.grain, clock))
 
     @classmethod
-    def _piece(cls, group: list[NodeJob[Result]], tasks_per_job: int) -> Piece:
+    def _piece(cls, group: list[NodeJob[Result]]) -> Piece:
+        """Describes the work on a group, in which the tasks of each job are one grain."""
+        grain = cls.tasks_per_job(group[0])
         works = np.array([job.search.model.work for job in group]) * group[0].schedule.iterations
-        task_bytes = max(map(cls.bytes_of, group)) // tasks_per_job
+        task_bytes = max(map(cls.bytes_of, group)) // grain
         shortest = group[-1].search.model
-        parallel_nodes = shortest.network.size if shortest.kernel == "qarb" and tasks_per_job == 1 else 0
-        return Piece(cls.kernels(group), works.repeat(tasks_per_job), task_bytes, parallel_nodes=parallel_nodes)
+        parallel_nodes = shortest.network.size if shortest.kernel == "qarb" and grain == 1 else 0
+        return Piece(cls.kernels(group), works.repeat(grain), task_bytes, parallel_nodes=parallel_nodes, grain=grain)
 
     @classmethod
     def _run_tasks(
-        cls, group: list[NodeJob[Result]], tasks_per_job: int, clock: Clock, processor: Processor, start: int, stop: int
+        cls, group: list[NodeJob[Result]], grain: int, clock: Clock, processor: Processor, start: int, stop: int
     ) -> None:
-        """Runs the jobs whose first tasks are in the range."""
-        jobs = group[math.ceil(start / tasks_per_job) : math.ceil(stop / tasks_per_job)]
-        if not jobs or clock.expired():
+        if clock.expired():
             return
+        jobs = group[start // grain : stop // grain]
         for job, result in zip(jobs, cls.run(processor, jobs, clock), strict=True):
             job.result = result
 

@@ -6,8 +6,9 @@ import math
 from dataclasses import replace
 from functools import partial
 
+from .._util.arrays import Ints
 from .._util.clock import Clock
-from ..relaxations.dual import Course, IntervalProgress, Schedule
+from ..relaxations.dual import Course, Schedule
 from ..relaxations.model import Model
 from . import tuning
 
@@ -64,9 +65,9 @@ class MomentumSchedule:
         """Returns the schedule of a launch interval that begins after so many iterations."""
         return replace(tuning.MOMENTUM, steer=partial(self._steer, iterations, reserve))
 
-    def _steer(self, earlier_iterations: int, reserve: float, schedule: Schedule, progress: IntervalProgress) -> Course:
+    def _steer(self, earlier_iterations: int, reserve: float, schedule: Schedule, iterations: Ints) -> Course:
         """Returns whether the ascent's one problem goes on, with the separation and the step of its next round."""
-        done = self.share_done(earlier_iterations + progress.iterations.item(), reserve)
+        done = self.share_done(earlier_iterations + iterations.item(), reserve)
         total_decay = self._last_step / self._first_step
         step = self._first_step * math.pow(total_decay, min(done, 1))
         separating = done < tuning.SEPARATING_SHARE

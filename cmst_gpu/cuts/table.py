@@ -77,10 +77,6 @@ class CutTable:
         """The number of members of each cut."""
         return self.starts[1:] - self.starts[:-1]
 
-    @property
-    def nbytes(self) -> int:
-        return self.records.nbytes + self.starts.nbytes + self.members.nbytes
-
     def nodes(self, cut: int) -> Indices:
         """Returns the members of the cut with this index."""
         return self.members[self.starts[cut] : self.starts[cut + 1]]

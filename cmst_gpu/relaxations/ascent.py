@@ -15,7 +15,7 @@ from ..backends.records import ASCENT_TASK, INDEX_TASK, RENEWAL_TASK, Fields
 from ..cuts.families import first_arc_cut, kind_counts
 from ..cuts.separation import needs_host
 from . import renewal
-from .dual import STEP_METHODS, Dual, IntervalProgress, Schedule
+from .dual import STEP_METHODS, Dual, Schedule
 from .launching import for_batches, kernel_of
 from .renewal import Cohort, Interval
 from .rounds import Rounds
@@ -106,24 +106,22 @@ class _Intervals:
         self.wanted_cuts = np.array([cohort.wanted_cuts for cohort in cohorts])
 
     def run(self) -> None:
-        rounds = 0
-        while (lengths := self._next_lengths(rounds)).any():
+        while (lengths := self._next_lengths()).any():
             if not self.rounds.run(lengths, self.wanted_cuts, self.clock):
                 break
-            rounds += 1
             self.iterations_left -= lengths
         self.interval.count_bins(self.renewals)
         self.binding.fetch()
         self._update_problems()
 
-    def _next_lengths(self, rounds: int) -> Ints:
+    def _next_lengths(self) -> Ints:
         """The iterations of each problem in the next round: 0 if it has finished, or if its schedule stops it."""
         self.iterations_left[self.ascents["progress.finished"] != 0] = 0
         for cohort in self.steered:
-            self._steer(cohort, rounds)
+            self._steer(cohort)
         return np.minimum(self.iterations_left, self.round_lengths)
 
-    def _steer(self, cohort: Cohort, rounds: int) -> None:
+    def _steer(self, cohort: Cohort) -> None:
         """Asks a cohort's schedule how its problems go on, and writes the answer into their records."""
         rows = np.array(cohort.rows)
         rows = rows[self.iterations_left[rows] > 0]
@@ -131,9 +129,8 @@ class _Intervals:
             return
         ascents = self.ascents
         iterations = ascents["progress.completed"][rows] - self.completed_before[rows]
-        progress = IntervalProgress(rounds, iterations, ascents["progress.best"][rows])
         assert cohort.schedule.steer is not None
-        course = cohort.schedule.steer(cohort.schedule, progress)
+        course = cohort.schedule.steer(cohort.schedule, iterations)
         self.iterations_left[rows] = np.where(course.goes_on, self.iterations_left[rows], 0)
         if course.step is not None:
             ascents["progress.step"][rows] = course.step

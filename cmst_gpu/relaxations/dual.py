@@ -29,16 +29,8 @@ SPREAD = 2  # a running mean of their squares
 STATE_ROWS = 3
 
 
-class IntervalProgress(NamedTuple):
-    """How far a launch interval has got, for each of the problems that follow one schedule and have not stopped."""
-
-    rounds: int
-    iterations: Ints
-    best: Floats
-
-
 class Course(NamedTuple):
-    """How those problems go on in the next round."""
+    """How the problems that follow one schedule, and have not stopped, go on in the next round."""
 
     goes_on: Flags | bool
     schedule: Schedule  # which may differ from the last in `separating` and `extending`
@@ -55,7 +47,8 @@ class Schedule:
 
     round_length: int = 100  # in iterations
     interval_length: int = 0  # in iterations; or 0 for one round
-    steer: Callable[[Schedule, IntervalProgress], Course] | None = None  # called before each round
+    # Called before each round, with the iterations that each problem has had in this launch interval.
+    steer: Callable[[Schedule, Ints], Course] | None = None
     patience: int = 20  # failures before the step shrinks
     min_step: float = 1e-3  # below which the problem has finished
     averaging: float = 0.01  # the weight of one iteration in the running means

@@ -134,11 +134,17 @@ def _arc_list_fields(arcs: Arcs | None) -> Fields | None:
 
 
 def _cut_table_fields(cuts: CutTable) -> Fields:
-    sets, loads, weighted = kind_counts(cuts)
-    return {
+    return cut_counts(cuts) | {
         "records": readable(cuts.records),
         "member_starts": readable(cuts.starts),
         "members": readable(cuts.members),
+    }
+
+
+def cut_counts(cuts: CutTable) -> Fields:
+    """Returns the numbers in the record CutTable, for a table that does not grow."""
+    sets, loads, weighted = kind_counts(cuts)
+    return {
         "set_count": sets,
         "extended_count": int(np.count_nonzero(cuts.records[:sets, FIRST])),
         "load_count": loads,

@@ -24,6 +24,14 @@ from .precision import raise_precision
 NodeCoroutine = Generator[Request, None, list[Node]]  # a coroutine that returns some nodes
 
 
+def _renew_constraint_cuts(node: Node) -> None:
+    dual = node.problem.unpacked()
+    cuts_before = dual.cuts
+    renew_constraint_cuts(dual)
+    if dual.cuts is not cuts_before:
+        node.problem = pack(dual)
+
+
 class Expansion:
     """Expands the nodes of one search. `nodes/` does the work on them, and this takes in what that finds."""
 
@@ -40,6 +48,7 @@ class Expansion:
 
     def expand(self, nodes: list[Node]) -> NodeCoroutine:
         """Returns the open nodes that replace these. Each has a certified bound."""
+        # A stack stays with its processor until it has eliminated, so the trees below help only the next one.
         results = yield from self._bound(nodes)
         self._pool_cuts(nodes)
         yield from self._look_for_trees(results)
@@ -102,12 +111,11 @@ class Expansion:
     def _take_bounded(self, node: Node, result: BoundedNode, cutoff: float) -> None:
         """Takes in a node that has been bounded, with elimination against this cutoff."""
         self._count_work(result.iterations)
-        has_eliminated = result.certified.value <= cutoff
-        self._take_certified(node, result.certified, node.problem if has_eliminated else None)
-        if has_eliminated and self.context.model.constraints:
-            dual = node.problem.unpacked()
-            renew_constraint_cuts(dual)
-            node.problem = pack(dual)
+        # A node that this closes needs none of its arcs, so a proof leaves out what it has lost.
+        stays_open = result.certified.value <= cutoff
+        self._take_certified(node, result.certified, node.problem if stays_open else None)
+        if stays_open and self.context.model.constraints and not self.clock.expired():
+            _renew_constraint_cuts(node)
 
     def _take_certified(self, node: Node, result: CertifiedNode, before_elimination: PackedProblem | None) -> None:
         """Gives the node its new problem, raises its bound to what that proves, and records it."""
@@ -123,8 +131,7 @@ class Expansion:
 
     def _pool_cuts(self, nodes: Sequence[Node]) -> None:
         problems = [node.problem for node in nodes[-tuning.POOLED_NODES :]]
-        node_rows = self.context.model.node_rows
-        self.context.pool.remember([one.cuts for one in problems], [one.multipliers[node_rows:] for one in problems])
+        self.context.pool.remember([one.cuts for one in problems], [one.cut_multipliers for one in problems])
 
     def _note_gains(self, nodes: Sequence[Node]) -> None:
         """Tells the finisher what the nodes have gained over their parents. No gain counts beyond the root's gap."""
@@ -140,8 +147,9 @@ class Expansion:
         trees = self.root.trees
         if not self.context.has_trees_in_kernel:
             for node in results:
-                if not self.clock.expired():
-                    trees.round(node.problem.primal)
+                mean = node.problem.primal
+                if mean.solutions and not self.clock.expired():
+                    trees.round(mean)
         yield from self._anneal_if_due(results)
         earned_work = tuning.RECOMBINING_PER_KERNEL_WORK * self.root.kernel_work
         if trees.recombines and trees.recombination.work < earned_work:

@@ -49,7 +49,7 @@ def _two_generations(variant: Variant, sizes: Sequence[int], iterations: int, ba
     for job, bounded in _served(BoundNodes, roots, bounding, backend):
         results += _arrays_of(bounded.certified)
         problem = bounded.certified.problem
-        job.search.pool.remember([problem.cuts], [problem.multipliers[problem.model.node_rows :]])
+        job.search.pool.remember([problem.cuts], [problem.cut_multipliers])
         parents.append((job.search, Node(problem, bounded.certified.value)))
 
     children = []

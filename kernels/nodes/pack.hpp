@@ -6,7 +6,7 @@
 
 namespace CMST_TARGET {
 
-// The kernel that selects what stays of a node's arcs and cuts, and writes that with no spare space.
+// The kernel that selects what stays of a node's arcs and cuts, and writes that with no space to grow.
 class PackKernel {
   public:
     using Task = PackTask;

@@ -116,7 +116,7 @@ class Strategies {
         split.cut = candidate < task.node.cuts.set_count ? candidate : ALL_TERMINALS;
         const SplitSet set(task, split);
         const double price = price_of(task, int(split.cut));
-        // A split on a pair would be one on its edge.
+        // A set with no price is not worth a pass over its arcs. A split on a pair would be one on its edge.
         if (price <= 0 || set.size() <= 2) return none();
 
         const double entering = use_entering(task, int(split.cut));

@@ -48,9 +48,9 @@ def test_a_processor_that_fails_changes_no_problem(failing, monkeypatch):
 def test_a_schedule_steers_all_its_problems_in_one_call_for_each_round():
     first, seen = mixed_problems("qarb")[1], []
 
-    def stop_the_first(schedule, progress):
-        seen.append(progress.iterations.tolist())
-        return Course(np.arange(len(progress.best)) > 0, schedule)
+    def stop_the_first(schedule, iterations):
+        seen.append(iterations.tolist())
+        return Course(np.arange(len(iterations)) > 0, schedule)
 
     first.schedule = replace(PLAIN, steer=stop_the_first)
     duals = [first.copy() for _ in range(3)]

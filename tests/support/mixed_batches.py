@@ -13,9 +13,9 @@ from cmst_gpu.relaxations.certify import certify
 from cmst_gpu.relaxations.dual import Course, Dual, Schedule
 
 
-def _winding_down(schedule, progress):
-    quieter = replace(schedule, separating=progress.rounds < 1)
-    return Course(progress.iterations < 12, quieter, 0.5 / (1 + progress.rounds))
+def _winding_down(schedule, iterations):
+    is_first_round = not iterations.any()
+    return Course(iterations < 12, replace(schedule, separating=is_first_round), 0.5 if is_first_round else 0.25)
 
 
 PLAIN = Schedule(round_length=6, interval_length=24, min_step=0)

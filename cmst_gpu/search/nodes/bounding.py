@@ -67,7 +67,6 @@ def _cutting_fields(processor: Processor, schedule: Schedule, search: SearchCont
         "pool": _pool_fields(search.pool),
         "max_new_cuts": cohort.wanted_cuts,
         "is_thorough": cohort.is_thorough,
-        "keeps_load_cuts": not model.layered,  # LG_4's kernel counts on all of them.
         "counts_bins": cohort.separates and counts_bins(model.network, model.families),
     }
 
@@ -113,7 +112,7 @@ def _started(stack: NodeStack, cutting: Fields) -> NodeAscents:
         "idle": copies.node["idle"],
         "idle_rounds": 0,  # These two follow from the schedule.
         "idle_price": 0.0,
-        "keeps_load_cuts": cutting["keeps_load_cuts"],
+        "keeps_load_cuts": stack.shared["keeps_load_cuts"],
         "given_sets": node["cuts"]["set_count"],
     }
     parts = {"usage": usage, "mean": mean, "ageing": ageing, "separation": cutting["separation"]}

@@ -49,7 +49,7 @@ def certified(stack: NodeStack, cutoffs: Any = np.inf, means: Records | None = N
         "exact_sums": stack.shared["exact_sums"],
         "elimination": {"reduced_costs": reduced_costs, "cutoff": cutoffs, "pair_prices": None, "budgets": None},
     }
-    snapshots = Snapshots(processor, fields, keeps_all_cuts=False, keeps_load_cuts=True)
+    snapshots = Snapshots(processor, fields, keeps_all_cuts=False, keeps_load_cuts=stack.shared["keeps_load_cuts"])
     evaluations = EvaluationStack(processor, stack.kernel(iterating=False), stack.work, fields, parents)
     values, load_prices = evaluations.evaluate(snapshots.tasks, np.ones(len(stack), bool))
 

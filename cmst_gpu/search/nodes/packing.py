@@ -15,12 +15,13 @@ from ...backends.records import NODE_PROBLEM, Fields
 from ...backends.rows import Rows, fields_in
 from ...core.arcs import Arcs
 from ...core.scales import Precision
-from ...cuts.families import kind_counts, kinds_of
+from ...cuts.families import kinds_of
 from ...cuts.family import Kind
 from ...cuts.primal import Primal
-from ...cuts.table import COLUMNS, FIRST, CutTable
+from ...cuts.table import COLUMNS, CutTable
 from ...relaxations.dual import STATE_ROWS, Dual
 from ...relaxations.model import Model
+from ...relaxations.staging import cut_counts
 
 WORD_BYTES = 8
 RECORD_WORDS = len(NODE_PROBLEM.columns)
@@ -33,7 +34,8 @@ class PackedProblem:
 
     Attributes:
         block: The record NodeProblem and then its arrays. For a pointer, the record has an offset in bytes, or 0 for
-            null. The block never changes, and the arrays that the methods return are views of it.
+            null. The block never changes, and the arrays that the methods return are views of it. The padding between
+            arrays is arbitrary, so equal problems need not have equal blocks.
         precision: That of its next iterations.
         core_tails: For its next core.
     """
@@ -52,7 +54,7 @@ class PackedProblem:
 
     @property
     def cuts(self) -> CutTable:
-        count = self.number("cuts.max_count")  # A block has no spare space.
+        count = self.number("cuts.max_count")  # A packed table cannot grow.
         records = self._array("cuts.records", COLUMNS * count, np.int64).reshape(count, COLUMNS)
         starts = self._array("cuts.member_starts", count + 1, np.int64)
         return CutTable(records, starts, self._array("cuts.members", self.number("cuts.max_members"), np.int32))
@@ -60,6 +62,10 @@ class PackedProblem:
     @property
     def multipliers(self) -> Floats:
         return self._array("multipliers", self.model.node_rows + self.number("cuts.max_count"), np.float64)
+
+    @property
+    def cut_multipliers(self) -> Floats:
+        return self.multipliers[self.model.node_rows :]
 
     @property
     def primal(self) -> Primal:
@@ -168,17 +174,10 @@ def _add_list(writer: _BlockWriter, model: Model, arcs: Arcs) -> Fields:
 
 
 def _add_cuts(writer: _BlockWriter, cuts: CutTable) -> Fields:
-    sets, loads, weighted = kind_counts(cuts)
-    return {
+    return cut_counts(cuts) | {
         "records": writer.add(cuts.records, np.int64),
         "member_starts": writer.add(cuts.starts, np.int64),
         "members": writer.add(cuts.members, np.int32),
-        "set_count": sets,
-        "extended_count": np.count_nonzero(cuts.records[:sets, FIRST]),
-        "load_count": loads,
-        "weighted_count": weighted,
-        "max_count": len(cuts),
-        "max_members": len(cuts.members),
     }
 
 

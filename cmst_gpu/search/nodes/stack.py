@@ -138,6 +138,7 @@ def _search_fields(search: SearchContext) -> Fields:
         "live_words": model.live_words,
         "negative_cost": network.negative_cost,
         "exact_sums": network.exact_sums,
+        "keeps_load_cuts": not model.layered,  # LG_4's kernel counts on all of them.
         "has_constraints": bool(model.constraints),
         "seed": search.seed,
         "has_trees_in_kernel": search.has_trees_in_kernel,

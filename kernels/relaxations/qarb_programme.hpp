@@ -128,6 +128,10 @@ template <class T> struct QarbProgramme {
     }
 
   private:
+    // Heavy forests are grown in blocks of loads.
+    static constexpr int BLOCK_LOADS = 16;
+    static constexpr int MIN_BLOCKED_LOAD = 4 * BLOCK_LOADS;
+
     bool pieces_known = false;  // whether those that do not depend on the multipliers have been written
 
     static CMST_FN int64 arc_stride_for(const Problem& problem) {
@@ -297,20 +301,53 @@ template <class T> struct QarbProgramme {
     }
 
     // Fills one load's row of `forest`, from the child subtrees up to that load and the lighter forests.
+    // Of several child subtrees, the lightest carries at most half the load.
     CMST_STAGE void grow_forests(const Team& team, int load) const {
-        const T* const child_subtrees = child_subtree;
-        T* const forests = forest;
-        const int64 step = stride;
+        const int max_child_load = strings ? 0 : load / 2;
+        if (max_child_load < MIN_BLOCKED_LOAD / 2) {
+            team.across<T>(stride, [&](auto at) CMST_LAMBDA {
+                const auto alone = at.load(row(child_subtree, load));
+                at.store(row(forest, load), with_siblings(at, alone, load, 1, max_child_load + 1));
+            });
+            return;
+        }
+        const int first_of_block = load - load % BLOCK_LOADS;
+        if (load == first_of_block) start_block(team, load);
         team.across<T>(stride, [&](auto at) CMST_LAMBDA {
-            auto best = at.load(child_subtrees + load * step);
-            // Of several child subtrees, the lightest carries at most half the load.
-            for (int child_load = 1; !strings && 2 * child_load <= load; ++child_load) {
-                const auto child = at.load(child_subtrees + child_load * step);
-                const auto siblings = at.load(forests + (load - child_load) * step);
-                best = smaller(best, child + siblings);
-            }
-            at.store(forests + load * step, best);
+            auto best = smaller(at.load(row(forest, load)), at.load(row(child_subtree, load)));
+            best = with_siblings(at, best, load, 1, BLOCK_LOADS);
+            best = with_siblings(at, best, load, first_of_block / 2, max_child_load + 1);
+            at.store(row(forest, load), best);
         });
+    }
+
+    // Gives each load of a block its best forest among those that need no forest of that block.
+    // Each load by itself would read the whole tables, which then outgrow the caches. A block reads them once.
+    CMST_STAGE void start_block(const Team& team, int first_load) const {
+        const int end_load = lesser(first_load + BLOCK_LOADS, layers);
+        const int end_child_load = first_load / 2;
+        team.across<T>(stride, [&](auto at) CMST_LAMBDA {
+            for (int load = first_load; load < end_load; ++load) at.store(row(forest, load), at.fill(infinity<T>()));
+            for (int first = BLOCK_LOADS; first < end_child_load; first += BLOCK_LOADS) {
+                const int end = lesser(first + BLOCK_LOADS, end_child_load);
+                for (int load = first_load; load < end_load; ++load)
+                    at.store(row(forest, load), with_siblings(at, at.load(row(forest, load)), load, first, end));
+            }
+        });
+    }
+
+    // Lowers `best` by the forests of this load that have a child subtree with a load from `first` to before `end`.
+    template <class Span, class Values>
+    CMST_FN Values with_siblings(const Span& at, Values best, int load, int first, int end) const {
+        const int64 step = stride;
+        const T* children = row(child_subtree, first);
+        const T* siblings = row(forest, load - first);
+        for (int child_load = first; child_load < end; ++child_load) {
+            best = smaller(best, at.load(children) + at.load(siblings));
+            children += step;
+            siblings -= step;
+        }
+        return best;
     }
 };
 

@@ -50,8 +50,8 @@ class MomentumSchedule:
         self._first_iteration = first_iteration
         usual_iterations = tuning.TIMED_MOMENTUM_ITERATIONS if clock.limited else tuning.MOMENTUM_ITERATIONS
         self.last_iteration = iteration_limit or first_iteration + usual_iterations
-        # With many loads, extended cuts wait until the end, and so never join.
-        self._extending_from = tuning.EXTENDING_FROM if model.layers <= tuning.EXTENDED_LAYERS else 1
+        self._has_few_loads = model.layers <= tuning.EXTENDED_LAYERS
+        self._is_extending = False
 
     def share_done(self, iterations: int, reserve: float) -> float:
         """Returns how far the ascent has got, from 0 at its start to 1 or more at its end."""
@@ -65,13 +65,23 @@ class MomentumSchedule:
         """Returns the schedule of a launch interval that begins after so many iterations."""
         return replace(tuning.MOMENTUM, steer=partial(self._steer, iterations, reserve))
 
+    def _extends(self, done: float, iterations: int) -> bool:
+        """Returns whether extended cuts are separated, after this share of the ascent and so many of its iterations.
+
+        With many loads they slow each iteration, so they join only an ascent whose pace leaves it enough of those.
+        """
+        if done > tuning.EXTENDING_FROM and not self._is_extending:
+            self._is_extending = self._has_few_loads or iterations >= done * tuning.EXTENDED_ITERATIONS
+        return self._is_extending
+
     def _steer(self, earlier_iterations: int, reserve: float, schedule: Schedule, iterations: Ints) -> Course:
         """Returns whether the ascent's one problem goes on, with the separation and the step of its next round."""
-        done = self.share_done(earlier_iterations + iterations.item(), reserve)
+        run_iterations = earlier_iterations + iterations.item()
+        done = self.share_done(run_iterations, reserve)
         total_decay = self._last_step / self._first_step
         step = self._first_step * math.pow(total_decay, min(done, 1))
         separating = done < tuning.SEPARATING_SHARE
-        extending = done > self._extending_from
+        extending = self._extends(done, run_iterations - self._first_iteration)
         if (separating, extending) != (schedule.separating, schedule.extending):
             schedule = replace(schedule, separating=separating, extending=extending)
         return Course(done < 1, schedule, step)

@@ -25,11 +25,11 @@ def choose_models(
     """Returns the relaxations that are worth running in that time, the most promising first. There is at least one."""
     tree_model = build_model(network, "lg4-cuts", cuts=cuts, connected=connected)
     qarb_model = build_model(network, "qarb", cuts=cuts, connected=connected)
-    ranked = [qarb_model, tree_model] if _suits_qarbs(tree_model) else [tree_model, qarb_model]
+    ranked = [qarb_model, tree_model] if _suits_qarbs(qarb_model) else [tree_model, qarb_model]
     models = [model for model in ranked if _is_affordable(model, seconds)]
 
     may_use_flows = cuts is None and network.allows(Shortcut.FLOW_MODELS)
-    if may_use_flows and (not models or _rounding_loss(tree_model) > tuning.MAX_ROUNDING_LOSS):
+    if may_use_flows and (not models or _rounding_loss(ranked[0]) > tuning.MAX_ROUNDING_LOSS):
         return [build_model(network, "lg4", cuts=["bin-packing"])]
     if not models:
         return ranked[:1]
@@ -38,13 +38,13 @@ def choose_models(
     return list(by_name.values())
 
 
-def _suits_qarbs(tree_model: Model) -> bool:
+def _suits_qarbs(model: Model) -> bool:
     """Returns false for a few long branches, or for terminals with no load. Both let q-arbs cycle, and slow them."""
-    loads = tree_model.loads
-    has_few_branches = tree_model.network.min_branches < tuning.FEW_BRANCHES
+    loads = model.loads
+    has_few_branches = model.network.min_branches < tuning.FEW_BRANCHES
     if has_few_branches and loads.capacity > tuning.LONG_BRANCH:
         return False
-    return bool(loads.demands[1:].all())
+    return model.kernel == "qarb" and loads.lift == 1
 
 
 def _rounding_loss(model: Model) -> float:

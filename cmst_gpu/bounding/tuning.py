@@ -90,9 +90,10 @@ WANTED_MOMENTUM_ITERATIONS = 3000  # to reach these, a search gives an ascent mo
 MAX_MOMENTUM_TIME_SHARE = 0.55  # but no more than this
 SEPARATING_SHARE = 0.95  # of an ascent, after which it adds no more cuts
 CERTIFYING_ITERATIONS = 40  # what a certification is taken to cost until one has been timed
-# Extended cuts double the time of an iteration. They pay once the plain ones are in place, on short branches.
+# Extended cuts up to double the time of an iteration. They pay once the plain ones are in place.
 EXTENDING_FROM = 0.25  # the share of an ascent after which they join
-EXTENDED_LAYERS = 40  # the most loads for which they join at all
+EXTENDED_LAYERS = 40  # With more loads than this,
+EXTENDED_ITERATIONS = 3000  # they join only if the ascent is on course for so many iterations.
 
 # Annealing, for the tree that the steps aim at.
 ANNEAL_WORK_PER_CUBE = 14.0  # times the cube of the nodes, the most work of one annealing

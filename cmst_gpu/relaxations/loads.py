@@ -7,7 +7,18 @@ import numpy as np
 from .._util.arrays import Ints
 from ..constraints.base import Shortcut
 from ..core.network import Network
-from .tuning import LISTABLE_PAIRS, MAX_CELLS, MAX_LAYERS, MAX_STEPS, MIN_LAYERS, PAIRS_PER_ARC, STEPS_PER_DEMAND
+from ..cuts.primal import LOADS
+from .tuning import (
+    DENSE_NODES,
+    LISTABLE_PAIRS,
+    MAX_CELLS,
+    MAX_LAYERS,
+    MAX_STEPS,
+    MIN_LAYERS,
+    PAIRS_PER_ARC,
+    STEPS_PER_DEMAND,
+    STRETCHED_LAYERS_FACTOR,
+)
 
 
 def max_layers(network: Network) -> int:
@@ -30,6 +41,18 @@ def exact_unit(network: Network) -> int:
 def affordable_unit(network: Network) -> int:
     """Returns the exact unit if that leaves few enough loads, and a coarser one otherwise."""
     return int(unit_for(network.demands, network.capacity, network.size, max_layers(network)))
+
+
+def lightest_unit(network: Network) -> int | None:
+    """Returns the lightest demand, if a large network can just afford that as its unit. It rounds no demand to 0.
+
+    That is worth more loads than usual, since such a network has no good substitute for q-arbs.
+    """
+    lightest = int(network.demands[1:].min())
+    if not lightest or network.size <= DENSE_NODES or not network.allows(Shortcut.FLOW_MODELS):
+        return None
+    limit = min(STRETCHED_LAYERS_FACTOR * max_layers(network), LOADS - 1)
+    return lightest if network.capacity // lightest <= limit else None
 
 
 def unit_for(demands: Ints, capacity: Any, size: Any, limit: Any) -> Any:

@@ -195,7 +195,9 @@ class Model:
         if self.families:
             per_node = per_node + tuning.SEPARATING_WORK_PER_NODE
         if self.kernel == "qarb":
-            per_node = per_node + layers**2 / tuning.LAYER_PAIRS_PER_OPERATION
+            light_pairs = np.minimum(layers, tuning.MIN_BLOCKED_LOAD) ** 2
+            per_node = per_node + light_pairs / tuning.LAYER_PAIRS_PER_OPERATION
+            per_node = per_node + (layers**2 - light_pairs) / tuning.BLOCKED_PAIRS_PER_OPERATION
         return size * per_node
 
     @cached_property

@@ -10,15 +10,21 @@ from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.extended import EXTENDED
 from . import lg4_cuts
 from .lg3 import root_degree_cut
-from .loads import affordable_unit, max_layers
+from .loads import affordable_unit, lightest_unit, max_layers
 from .model import Model
+
+
+def fits_usual_unit(network: Network) -> bool:
+    """Returns whether making all loads positive leaves few enough of them, in the unit that lg4-cuts has too."""
+    return network.exact_loads.in_unit(affordable_unit(network), lifted=True).capacity <= max_layers(network)
 
 
 def build(network: Network) -> Model:
     """Returns the model, or that of lg4-cuts where positive loads would need too many layers."""
-    loads = network.exact_loads.in_unit(affordable_unit(network), lifted=True)
-    if loads.capacity > max_layers(network):
+    unit = affordable_unit(network) if fits_usual_unit(network) else lightest_unit(network)
+    if unit is None:
         return lg4_cuts.build(network)
+    loads = network.exact_loads.in_unit(unit, lifted=True)
     return Model(
         "qarb",
         network,

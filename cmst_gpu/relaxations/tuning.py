@@ -17,6 +17,7 @@ MIN_LAYERS = 4  # that any network can afford
 MAX_LAYERS = 1024
 MAX_CELLS = 25_000_000  # of (node, load)
 MAX_STEPS = 400_000_000  # of (node, load, load), in a q-arb's programme
+STRETCHED_LAYERS_FACTOR = 2  # on those limits, where the usual unit would leave q-arbs a terminal with no load
 STEPS_PER_DEMAND = 48  # a unit that goes into the mean demand more often than this gains too little
 
 # The operations of one iteration, roughly. On a matrix they are counted for each cell.
@@ -30,6 +31,8 @@ SEPARATING_WORK_PER_NODE = 1000
 WORK_PER_ARC_AND_LAYER = 10
 WORK_PER_ARC_AND_CUT = 5  # for each initial cut, where loads are not priced one by one
 LAYER_PAIRS_PER_OPERATION = 3  # at each node of a q-arb's programme
+MIN_BLOCKED_LOAD = 64  # from which the programme grows its forests in blocks, as in qarb_programme.hpp
+BLOCKED_PAIRS_PER_OPERATION = 12
 
 # The work of the other kernels, in iterations.
 EVALUATION_WORK = 3  # on a list or a matrix

@@ -8,7 +8,7 @@ from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..errors import CmstError
 from ..io.stored.journal import Journal
-from ..relaxations import build_model, check_honoured
+from ..relaxations import build_model, check_honoured, qarb
 from ..relaxations.model import Model
 from ..relaxations.tuning import DENSE_NODES
 from . import tuning
@@ -26,7 +26,9 @@ def model_for(network: Network, relaxation: str, clock: Clock, journal: Journal 
         return requested or _automatic_model(network, clock)
     stored = journal.resumed.relaxation
     model = build_model(network, stored.name, connected=True, cuts=journal.resumed.families)
-    is_another_requested = requested is not None and requested.name != model.name
+    # Where the usual unit does not fit, a checkpoint for qarb may have been begun with lg4-cuts in its place.
+    is_stand_in = relaxation == "qarb" and model.name == "lg4-cuts" and not qarb.fits_usual_unit(network)
+    is_another_requested = requested is not None and requested.name != model.name and not is_stand_in
     if is_another_requested or model.loads.unit != stored.load_unit:
         raise CmstError(f"{journal.path} was begun with {model.name} in units of {stored.load_unit}, and needs that")
     return model

@@ -34,6 +34,8 @@ Case = Callable[[Backend], list[Any]]
 
 CAPACITY = 4  # of most instances
 CABLES = ((2, 1.0), (CAPACITY, 1.4))  # of those with rules
+MANY_LOADS = 90  # a capacity at which q-arbs grow their forests in blocks, of which the last is not full
+MANY_LOADS_NODES = 40  # the most that an instance with that capacity has
 BLURRING_OFFSET = 1e7  # on every cost, which float32 would blur, so that iterations run in float64
 TARGET_SHARE = 0.2  # of the way from the least to the most that a tree can cost, where the steps aim
 NEW_CUTS = 0.1  # in one round, as a share of the nodes
@@ -55,6 +57,7 @@ class Variant:
     method: StepMethod = "volume"
     step: float = 1.0
     max_children: int | None = None  # with this, the instance has every rule
+    has_many_loads: bool = False
 
 
 VARIANTS = {
@@ -69,6 +72,7 @@ VARIANTS = {
     "qarb": Variant("qarb", cuts=["bin-packing", "hall-multistar", "extended", "gouveia-27"], listed=True),
     "lg4-cuts/rules": Variant("lg4-cuts", listed=True, max_children=2),
     "qarb/rules": Variant("qarb", listed=True, max_children=1),
+    "qarb/loads": Variant("qarb", listed=True, has_many_loads=True),
     "qarb/momentum": Variant("qarb", listed=True, method="momentum", step=0.05),
 }
 
@@ -82,7 +86,7 @@ def cases(sizes: Sequence[int], iterations: int) -> Iterator[tuple[str, Case]]:
         for kernel in get_args(TreeKernel):
             yield f"{kernel} {precision}", partial(_trees, kernel, precision, sizes)
         for name, variant in VARIANTS.items():
-            if precision == "float32" or variant.max_children is None:
+            if precision == "float32" or (variant.max_children is None and not variant.has_many_loads):
                 yield f"{name} {precision}", partial(_relaxation, variant, precision, sizes, iterations)
     yield "annealing int64", partial(_annealing, sizes, iterations)
     if max(sizes) > MAX_QUICK_SIZE:
@@ -123,7 +127,9 @@ def step_target(network: Network) -> float:
 def new_problem(variant: Variant, precision: Precision, size: int, seed: int, iterations: int) -> Dual:
     """Returns a problem that is ready for a round of so many iterations."""
     instance = _plain_instance(size, seed)
-    if variant.max_children is not None:
+    if variant.has_many_loads:
+        instance = generate(min(size, MANY_LOADS_NODES) - 1, MANY_LOADS, max_demand=MANY_LOADS // 2, seed=seed)
+    elif variant.max_children is not None:
         instance = _with_every_rule(instance, variant.max_children)
     elif precision == "float64":
         instance = needing_float64(instance)

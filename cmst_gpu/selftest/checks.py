@@ -18,7 +18,18 @@ from .rates import rate_of
 from .sizes import Sizes
 
 # These kinds of cases launch no kernel that another does not, so the costly full grids leave them out.
-REPEATING_KINDS = ("mst", "lg1", "lg3", "lg4", "lg4/listed", "lg4-cuts/rules", "qarb", "qarb/rules", "nodes/rules")
+REPEATING_KINDS = (
+    "mst",
+    "lg1",
+    "lg3",
+    "lg4",
+    "lg4/listed",
+    "lg4-cuts/rules",
+    "qarb",
+    "qarb/rules",
+    "qarb/loads",
+    "nodes/rules",
+)
 # Between them these launch each kernel on arc lists.
 LARGE_KINDS = ("lg2/listed", "lg4-cuts", "qarb/momentum")
 FIRST_BATCH = 1.25  # problems for each multiprocessor, which doubles until the grids are full

@@ -71,6 +71,10 @@ class Chain:
                 step = tuning.CAUGHT_UP_STEP
             yield from self.run.optimise(dual, self.effort.adapted(tuning.PLAIN), tuning.PLAIN_ITERATIONS, step)
 
+    def go_on_with(self, model: Model, flows: Dual) -> Coroutine:
+        """Optimises a stronger model, from the multipliers that this run has found for one that prices flows."""
+        yield from self._climb([model], None, flows)
+
     def _begin(self, models: Sequence[Model], warm: WarmStart) -> Generator[Request, None, Dual | None]:
         """Takes the start's tree and finds the first bounds. Returns the start's problem, unless it is of no use."""
         run = self.run

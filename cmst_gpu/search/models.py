@@ -34,6 +34,14 @@ def model_for(network: Network, relaxation: str, clock: Clock, journal: Journal 
     return model
 
 
+def stronger_model(model: Model, clock: Clock) -> Model | None:
+    """Returns the model that `auto` has passed over for this quicker one, if the time that is left still allows it."""
+    if model.layered:
+        return None
+    stronger = choose_models(model.network, clock.remaining())[0]
+    return stronger.on_lists(reduced=True) if stronger.kernel == "qarb" else None
+
+
 def _automatic_model(network: Network, clock: Clock) -> Model:
     """Returns the most promising model, or lg4 with cuts where many loads would make that one slow."""
     model = choose_models(network, clock.limit)[0]

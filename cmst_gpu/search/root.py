@@ -16,6 +16,7 @@ from ..heuristics.tuning import ANNEAL_RATE, MAX_COOLING_WORK, STALE_COOLINGS, U
 from ..relaxations.dual import Dual
 from . import tuning
 from .frontier import Node
+from .models import stronger_model
 from .nodes.packing import pack
 from .recording import ROOT
 from .state import Search
@@ -27,14 +28,15 @@ def process_root(search: Search) -> Coroutine:
     Ascent, elimination and local search feed one another, and a narrow gap is then closed by partitioning.
     """
     root = search.root
-    model = search.model
     if search.root_bound is not None or (search.is_resumed and search.status()):
         return
-    yield from Chain(root).run_all([model], search.root_start, automatic=search.settings.relaxation == "auto")
+    yield from Chain(root).run_all([search.model], search.root_start, automatic=search.settings.relaxation == "auto")
     if root.trees.rewires:
         _rewire(search)
     else:
         yield from _recombine(search)
+    yield from _strengthen(search)
+    model = search.model
     dual = root.last_duals.get(model)  # This one goes on below the root, even if LG_4 gave the better bound.
     if dual is not None and model.families:
         yield from _eliminate(search, dual)
@@ -74,6 +76,26 @@ def _recombine(search: Search) -> Coroutine:
         patience = tuning.LARGE_ROOT_PATIENCE if is_large else tuning.SMALL_ROOT_PATIENCE
         yield from trees.recombine(patience, tuning.RECOMBINING_TIME_SHARE)
         search.advance()
+
+
+def _strengthen(search: Search) -> Coroutine:
+    """Tries q-arbs where `auto` began with flows, if those leave a gap that branching on them will not close.
+
+    The search goes on with the q-arbs if they narrow it enough to be worth their slower iterations.
+    """
+    root = search.root
+    gap = search.gap_to_close
+    is_wide = gap > tuning.FLOW_GAP and gap * search.network.size > tuning.FLOW_GAP_ARCS
+    flows = root.last_duals.get(search.model)
+    if not is_wide or flows is None or search.settings.relaxation != "auto" or search.status():
+        return
+    model = stronger_model(search.model, search.clock)
+    # A journal's eliminations and bounds on fewer arcs hold only for the model that made them.
+    if model is None or search.is_resumed:
+        return
+    yield from Chain(root).go_on_with(model, flows)
+    if search.gap_to_close < tuning.STRENGTHENED_GAP_SHARE * gap:
+        search.change_model(model)
 
 
 def _eliminate(search: Search, dual: Dual) -> Coroutine:

@@ -24,6 +24,7 @@ from ..io.files.sources import naming
 from ..io.stored.documents import plain
 from ..io.stored.journal import Journal, SavedState
 from ..relaxations.certify import Certified
+from ..relaxations.model import Model
 from ..results import Outline, Progress, Solution, Status, relative_gap
 from ..starts.warm_start import WarmStart, warm_start
 from . import tuning
@@ -202,6 +203,13 @@ class Search:
         self.root_bound = replay.root_bound
         self.finisher.root = replay.root
         self.open_bound = max(self.open_bound, self.frontier.least_bound())
+
+    def change_model(self, model: Model) -> None:
+        """Goes on with another model. Nothing may have been eliminated yet."""
+        assert not self.has_eliminated
+        self.model = model
+        if isinstance(self.recorder, JournalRecorder):
+            self.recorder.model = model
 
     def go_on_from(self, earlier: Solution) -> None:
         """Takes the bound and the tree of a search that this process has run on the same instance."""

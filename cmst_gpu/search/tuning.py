@@ -5,6 +5,9 @@ from ..relaxations.dual import Schedule
 # The choice of a relaxation. Many loads make a q-arb slow, and on long branches they add little.
 FLOW_LAYERS = 256  # A search runs on lg4 if it has more loads than this,
 FLOW_BRANCH_NODES = 12  # and more nodes than this for each branch that a tree needs.
+FLOW_GAP = 0.05  # It tries qarb after all if the root's gap is then wider than this,
+FLOW_GAP_ARCS = 5  # and than the cost of so many of a tree's arcs.
+STRENGTHENED_GAP_SHARE = 0.8  # It goes on with qarb if that leaves less than this share of the gap.
 
 # The root node.
 MOMENTUM_TIME_SHARE = 0.3  # for one momentum ascent

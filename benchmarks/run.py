@@ -15,6 +15,7 @@ import host_share
 import large
 import literature
 import quality
+import real_demands
 import scale
 import solvers
 import soundness
@@ -46,6 +47,7 @@ SECTIONS = {
     "farms": cables.run_farms,
     "scale": scale.run_scale,
     "large": large.run,
+    "demands": real_demands.run,
     "floor": floor.run,
     "release": large.run_release,
     "gpu": gpu.run,

@@ -40,21 +40,32 @@ class QarbDuals(NamedTuple):
     gain: Exact
 
 
-def _promising_splits(child_subtree: Floats, forest: Floats, load: int) -> tuple[Ints, Ints]:
+class _Brackets:
+    """For each entry of a table [load, node], a float that is surely not above it and one that is surely not below."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.low = np.zeros(shape)
+        self.high = np.zeros(shape)
+
+    def fill(self, load: int, nearest: Floats) -> None:
+        self.low[load] = lowered(nearest)
+        self.high[load] = raised(nearest)
+
+
+def _promising_splits(child_subtree: _Brackets, forest: _Brackets, load: int) -> tuple[Ints, Ints]:
     """Returns the splits that might give a forest of several child subtrees its least cost.
 
     A split is a load for the lightest child subtree, and a node. This is a screen. It drops a split whose cost is
     certainly above that of another split or of the single child subtree, so the cheapest stays. It also drops one that
     needs a missing arc, which no tree has.
     """
-    parts = np.arange(1, load // 2 + 1)
-    first = child_subtree[parts]
-    rest = forest[load - parts]
-    at_least = lowered(first) + lowered(rest)
-    best_split_at_most = (raised(first) + raised(rest)).min(axis=0, initial=np.inf)
-    best_at_most = np.minimum(best_split_at_most, raised(child_subtree[load]))
+    first = slice(1, load // 2 + 1)
+    rest = slice(load - 1, load - 1 - load // 2, -1)
+    at_least = child_subtree.low[first] + forest.low[rest]
+    best_split_at_most = (child_subtree.high[first] + forest.high[rest]).min(axis=0, initial=np.inf)
+    best_at_most = np.minimum(best_split_at_most, child_subtree.high[load])
     indices, nodes = np.nonzero((at_least <= best_at_most) & (at_least < np.inf))
-    return parts[indices], nodes
+    return indices + 1, nodes
 
 
 class _Tables:
@@ -66,23 +77,23 @@ class _Tables:
         self._prices = prices
         self.child_subtree = np.zeros(shape, prices.dtype)
         self.forest = np.zeros(shape, prices.dtype)
-        # The screen of splits reads these copies in floats.
-        self._float_child_subtree = np.zeros(shape)
-        self._float_forest = np.zeros(shape)
+        # The screen of splits reads these.
+        self._float_child_subtree = _Brackets(shape)
+        self._float_forest = _Brackets(shape)
 
     def fill(self, load: int, through: Exact) -> None:
         """Fills in one load, after all lighter ones. `through` is each arc's price with the best forest below it."""
         prices = self._prices
         self.child_subtree[load] = prices.min_by_node(prices.tails, through)
         self.forest[load] = self.child_subtree[load]
-        self._float_child_subtree[load] = prices.as_floats(self.child_subtree[load])
+        self._float_child_subtree.fill(load, prices.as_floats(self.child_subtree[load]))
         if not prices.makes_strings:
             prices.budget.spend(10 * FLOAT_WORK * load * prices.size)
             parts, nodes = _promising_splits(self._float_child_subtree, self._float_forest, load)
             prices.spend(3 * len(parts), calls=30)
             joined = self.child_subtree[parts, nodes] + self.forest[load - parts, nodes]
             np.minimum.at(self.forest[load], nodes, joined)
-        self._float_forest[load] = prices.as_floats(self.forest[load])
+        self._float_forest.fill(load, prices.as_floats(self.forest[load]))
 
 
 def _forests_below(prices: Prices, forest: Exact, load: int) -> Exact:

@@ -68,7 +68,7 @@ def test_only_an_exact_zero_is_taken_for_zero():
 @pytest.mark.parametrize("size", EXTREMES)
 def test_the_screen_of_splits_never_changes_a_qarb(size, monkeypatch):
     def every_split(child_subtree, _, load):
-        parts, nodes = np.indices((load // 2, child_subtree.shape[1])).reshape(2, -1)
+        parts, nodes = np.indices((load // 2, child_subtree.low.shape[1])).reshape(2, -1)
         return parts + 1, nodes
 
     instance, draws = cmst.Instance(np.zeros((6, 6)), 5), random.Random(0)

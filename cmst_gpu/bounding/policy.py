@@ -39,7 +39,10 @@ def choose_models(
 
 
 def _suits_qarbs(model: Model) -> bool:
-    """Returns false for a few long branches, or for terminals with no load. Both let q-arbs cycle, and slow them."""
+    """Takes the model that `qarb` gets, and returns false for a few long branches or for terminals with no load.
+
+    Both let q-arbs cycle, and slow them.
+    """
     loads = model.loads
     has_few_branches = model.network.min_branches < tuning.FEW_BRANCHES
     if has_few_branches and loads.capacity > tuning.LONG_BRANCH:

@@ -90,7 +90,7 @@ def _strengthen(search: Search) -> Coroutine:
     if not is_wide or flows is None or search.settings.relaxation != "auto" or search.status():
         return
     model = stronger_model(search.model, search.clock)
-    # A journal's eliminations and bounds on fewer arcs hold only for the model that made them.
+    # An earlier run may have recorded eliminations, which hold only for the model that made them.
     if model is None or search.is_resumed:
         return
     yield from Chain(root).go_on_with(model, flows)

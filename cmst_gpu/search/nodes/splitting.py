@@ -78,7 +78,7 @@ class SplitNodes(NodeRequest[SplitNode]):
             return results
         kept = trial.best_pairs()
         children = certified(trial.on_allowed_arcs(kept))
-        for pair, first_child in enumerate(kept[::2].tolist()):
+        for pair, first_child in enumerate(kept[::2].tolist()):  # Each node's two children lie side by side.
             row = trial.parents[first_child]
             split = as_split(jobs[row].node.problem, trial.splits[first_child])
             results[row] = SplitNode(split, children[2 * pair : 2 * pair + 2], int(iterations[row]))

@@ -53,7 +53,7 @@ class NodeStack:
 
     @property
     def work(self) -> float:
-        """That of one iteration on the first node, which is the longest."""
+        """That of one iteration on the first node. The jobs come with the most work first."""
         return self.jobs[0].search.model.work
 
     @property

@@ -51,6 +51,7 @@ class MomentumSchedule:
         usual_iterations = tuning.TIMED_MOMENTUM_ITERATIONS if clock.limited else tuning.MOMENTUM_ITERATIONS
         self.last_iteration = iteration_limit or first_iteration + usual_iterations
         self._has_few_loads = model.layers <= tuning.EXTENDED_LAYERS
+        self._has_short_branches = model.network.terminals_per_branch <= tuning.EXTENDED_BRANCH_TERMINALS
         self._is_extending = False
 
     def share_done(self, iterations: int, reserve: float) -> float:
@@ -69,9 +70,11 @@ class MomentumSchedule:
         """Returns whether extended cuts are separated, after this share of the ascent and so many of its iterations.
 
         With many loads they slow each iteration, so they join only an ascent whose pace leaves it enough of those.
+        On long branches they also take several times the memory, and end at a lower bound.
         """
         if done > tuning.EXTENDING_FROM and not self._is_extending:
-            self._is_extending = self._has_few_loads or iterations >= done * tuning.EXTENDED_ITERATIONS
+            is_quick_enough = iterations >= done * tuning.EXTENDED_ITERATIONS
+            self._is_extending = self._has_few_loads or (self._has_short_branches and is_quick_enough)
         return self._is_extending
 
     def _steer(self, earlier_iterations: int, reserve: float, schedule: Schedule, iterations: Ints) -> Course:

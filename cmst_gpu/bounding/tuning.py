@@ -93,7 +93,8 @@ CERTIFYING_ITERATIONS = 40  # what a certification is taken to cost until one ha
 # Extended cuts up to double the time of an iteration. They pay once the plain ones are in place.
 EXTENDING_FROM = 0.25  # the share of an ascent after which they join
 EXTENDED_LAYERS = 40  # With more loads than this,
-EXTENDED_ITERATIONS = 3000  # they join only if the ascent is on course for so many iterations.
+EXTENDED_ITERATIONS = 3000  # they join only if the ascent is on course for so many iterations,
+EXTENDED_BRANCH_TERMINALS = 25  # and a branch has at most so many terminals.
 
 # Annealing, for the tree that the steps aim at.
 ANNEAL_WORK_PER_CUBE = 14.0  # times the cube of the nodes, the most work of one annealing

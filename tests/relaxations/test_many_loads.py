@@ -16,6 +16,9 @@ from cmst_gpu.core.network import Network
 from cmst_gpu.relaxations import build_model
 from cmst_gpu.relaxations.tuning import MIN_BLOCKED_LOAD
 
+SHORT_ASCENT = tuning.EXTENDED_ITERATIONS - 100
+LONG_ASCENT = tuning.EXTENDED_ITERATIONS + 100
+
 
 @pytest.mark.parametrize("capacity", [64, 65, 79, 80, 81, 130])
 def test_forests_that_are_grown_in_blocks_have_their_exact_prices(capacity):
@@ -74,10 +77,10 @@ def test_a_checkpoint_for_qarb_that_was_begun_with_lg4_cuts_resumes(monkeypatch,
 
 @pytest.mark.parametrize(
     ("capacity", "iterations", "joins"),
-    [(10, 400, True), (100, tuning.EXTENDED_ITERATIONS - 100, False), (100, tuning.EXTENDED_ITERATIONS + 100, True)],
+    [(10, SHORT_ASCENT, True), (100, SHORT_ASCENT, False), (100, LONG_ASCENT, True), (200, LONG_ASCENT, False)],
 )
-def test_extended_cuts_join_an_ascent_on_many_loads_only_if_it_is_long(capacity, iterations, joins):
-    model = build_model(Network(cmst.generate(30, capacity, max_demand=10)), "qarb")
+def test_extended_cuts_on_many_loads_need_a_long_ascent_and_short_branches(capacity, iterations, joins):
+    model = build_model(Network(cmst.generate(120, capacity, max_demand=10)), "qarb")
     schedule = MomentumSchedule(model, 0.03, Clock(), 0, iterations).for_interval(0, 0.0)
     courses = [schedule.steer(schedule, np.array([int(share * iterations)])) for share in (0.2, 0.3, 0.9)]
     assert [course.schedule.extending for course in courses] == [False, joins, joins]

@@ -27,11 +27,15 @@ def copied(
     mean: Fields | None = None,
     usage: Fields | None = None,
 ) -> tuple[NodeStack, Ints]:
-    """Returns the stack on copies of its cuts and multipliers, which have so much spare space.
+    """Copies the nodes' cuts and multipliers, with space for so many more cuts and members.
 
-    It also returns the incidences that the index of each copy's cuts needs on its core. With the fields `splits` of a
-    CopyNodeTask the copies are children. With the records `mean` and `usage`, the mean is copied into the first, and
-    the second is cleared.
+    Args:
+        splits: The fields of a CopyNodeTask that make each copy a child of its node.
+        mean: The records MeanPairs to copy the mean solutions into, if those are to change.
+        usage: The records Usage to clear for the first round.
+
+    Returns:
+        The stack on the copies, and the incidences that the index of each copy's cuts needs on its core.
     """
     processor = stack.processor
     max_cuts = stack.node["cuts"]["max_count"] + more_cuts
@@ -75,7 +79,8 @@ class NodeAscents(AscentStack):
         self.indexes["stale"] = owns_index & (stack.node["cuts"]["set_count"] > 0)
         self.completed[:] = stack.node["completed"]
         self.core_values[:] = -np.inf
-        _, targets, good_enough = np.array([job.aims for job in stack.jobs]).T
+        targets = np.array([job.aims.target for job in stack.jobs])
+        good_enough = np.array([job.aims.good_enough for job in stack.jobs])
         self.aim(targets, good_enough)
         self.resume(everyone, step)
 
@@ -87,6 +92,7 @@ class NodeAscents(AscentStack):
     def nodes(self) -> NodeStack:
         """Returns the stack as the rounds so far have left it."""
         stack = self._stack.changed(cuts=fields_in(CUT_TABLE, self.ascents, "cuts"), completed=self.completed)
+        # A trial keeps no mean, so its children go on with their parent's.
         keeps_mean = self.renewals["mean.keys"] != 0
         mean_counts = np.where(keeps_mean, self.renewals["mean.count"], stack.node["mean_count"])
         return stack.changed(mean_count=mean_counts, solutions=self.rounds.solutions)

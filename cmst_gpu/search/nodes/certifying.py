@@ -55,7 +55,8 @@ def certified(stack: NodeStack, cutoffs: Any = np.inf, means: Records | None = N
 
     is_solved = np.isfinite(values)
     trees = _trees(stack, parents, is_solved, means)
-    problems = _packed(stack, reduced_costs.addresses * is_solved, parents)
+    # An evaluation with no finite value writes no reduced costs.
+    problems = _packed(stack, np.where(is_solved, reduced_costs.addresses, 0), parents)
     return list(map(CertifiedNode, problems, values.tolist(), load_prices.tolist(), trees))
 
 

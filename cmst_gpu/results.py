@@ -12,7 +12,9 @@ import numpy as np
 from ._util.arrays import Floats, Ints
 from .instance import Instance
 
-RelaxationName = Literal["mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb"]
+RelaxationName = Literal["mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb", "qarb-coarse"]
+QARB_RELAXATIONS = ("qarb", "qarb-coarse")
+LAYERED_RELAXATIONS = ("lg4-cuts", *QARB_RELAXATIONS)  # those that price each load of an arc by itself
 StopReason = Literal["converged", "optimal", "infeasible", "cutoff", "time_limit", "iteration_limit", "interrupted"]
 
 

@@ -52,15 +52,6 @@ template <class F> CMST_FN int first_not(int count, F&& before) {
     return low;
 }
 
-// Calls visit(load, a·load mod b) for each load below `loads`. It needs 0 <= a <= b, and so can do without division.
-template <class F> CMST_FN void for_remainders(int a, int b, int loads, F&& visit) {
-    int remainder = 0;
-    for (int load = 0; load < loads; ++load) {
-        visit(load, remainder);
-        remainder += remainder + a < b ? a : a - b;
-    }
-}
-
 // The least value of a row, and where it is.
 template <class T> struct Minimum {
     T value;

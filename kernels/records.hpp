@@ -14,6 +14,10 @@ struct LoadGrid {
     double total_demand;
     const double* demands;     // by node
     const double* surcharges;  // by load, padded: the share of its cost that an arc pays on top; or null
+    // These are for coarse loads, which prices/remainders.hpp describes.
+    const double* remainders;  // by node, or null if the loads are not coarse
+    double full_load;
+    double max_excess;  // of all branches together
 };
 
 // Arcs sorted by tail and then by head. Several roots each have their own arc to a node, all with the tail 0.
@@ -157,6 +161,7 @@ struct SeparationSettings {
     int64 true_capacity;
     const int64* loads;  // the demands on the relaxation's grid
     int64 load_capacity;
+    const int64* parts;   // on coarse loads, the demands in LOAD_PARTS; or null
     const int64* ratios;  // [ratio][a or b], led by (0, 1)
     int64 ratio_count;
     int64 seeds;  // sets to grow; with 0, cuts are only dropped
@@ -186,6 +191,7 @@ struct CutAgeing {
 };
 
 CMST_FN int cut_count(const CutTable& cuts) { return int(cuts.set_count + cuts.load_count + cuts.weighted_count); }
+CMST_FN bool is_coarse(const LoadGrid& loads) { return loads.remainders != nullptr; }
 CMST_FN int layer_count(const LoadGrid& loads) { return int(loads.capacity) + 1; }
 
 enum Subproblem { ARBORESCENCE, SPANNING_TREE, CHEAPEST_ARCS };

@@ -21,7 +21,8 @@ struct Problem {
     int64 size;
     int64 subproblem;
     int64 min_branches;  // least number of arcs out of the root
-    int64 node_rows;     // multipliers that come before those of the cuts: 0, or one per terminal
+    int64 node_rows;     // multipliers that come before those of the cuts: 0, one per terminal, or on coarse loads one
+                         // more per node
     int64 strings;       // no node of a q-arb has two arcs out
     const int64* true_demands;
     double* multipliers;
@@ -98,6 +99,7 @@ struct AscentQueue {
 // Builds the index of a table of cuts, if that is stale.
 struct IndexTask {
     int64 size;
+    int64 node_rows;
     int64 stale;
     int64 arc_count;  // 0 on a matrix
     const int* tails;

@@ -25,8 +25,8 @@ MAX_STACKED_JOBS = 4096  # unless the backend has more lanes
 WORK_PER_INSTANCE = 500
 CUTTING_WORK_PER_CELL = 15
 LAYERED_WORK_PER_CELL_AND_LOAD = 2
-CUTTING_RELAXATIONS = ("auto", "qarb", "lg4-cuts", "lg3")
-LAYERED_RELAXATIONS = ("auto", "qarb")
+CUTTING_RELAXATIONS = ("auto", "qarb", "qarb-coarse", "lg4-cuts", "lg3")
+LAYERED_RELAXATIONS = ("auto", "qarb", "qarb-coarse")
 
 SHARE_TOLERANCE = 1e-9  # for the rounding in a sum of shares
 

@@ -22,7 +22,7 @@ from .qarbs import QarbDuals, solve_qarbs
 from .tree_subproblems import TreeDuals, arborescence, cheapest_arcs, spanning_tree
 
 MAX_UNSCREENED_NODES = 64  # Up to this size every arc is priced exactly, and none is screened.
-MAX_FLOAT_ROUNDS = 20  # The list of arcs grows in up to so many rounds in floats, before the exact ones.
+MAX_FLOAT_ROUNDS = 60  # The list of arcs grows in up to so many rounds in floats, before the exact ones.
 
 
 def numbers_in_cuts(cuts: Sequence[Cut]) -> int:
@@ -56,7 +56,7 @@ def exact_bound(instance: Instance, certificate: Certificate, budget: Budget) ->
     listed, is_complete = _first_list(multipliers)
     # With a price for each load, exact numbers are slow enough for rounds in floats to pay. Those only lengthen the
     # list: the value comes from an exact solution that a pass has then confirmed.
-    if not is_complete and (multipliers.name == "qarb" or multipliers.by_load):
+    if not is_complete and (multipliers.is_qarb or multipliers.by_load):
         listed = _grown_in_floats(multipliers, certificate.connected, listed)
     while True:
         with np.errstate(over="ignore", invalid="ignore"), budget.scope():
@@ -114,7 +114,7 @@ def graph_keys(instance: Instance, graph: GraphCosts) -> Ints:
 def _solve(prices: Prices, connected: bool) -> TreeDuals | QarbDuals:
     """Solves the relaxation's subproblem. With `connected`, that of lg1, lg2 and lg3 is an arborescence too."""
     name = prices.multipliers.name
-    if name == "qarb":
+    if prices.multipliers.is_qarb:
         return solve_qarbs(prices)
     costs = prices.cheapest()
     if connected or name not in ("lg1", "lg2", "lg3"):

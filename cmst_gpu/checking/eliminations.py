@@ -25,7 +25,7 @@ class Relaxed:
     def __init__(self, prices: Prices, claim: Claim) -> None:
         self.prices = prices
         self.duals: QarbDuals | TreeDuals
-        if prices.multipliers.name == "qarb":
+        if prices.multipliers.is_qarb:
             self.duals = solve_qarbs(prices)
         else:
             self._cheapest = prices.cheapest()
@@ -38,14 +38,21 @@ class Relaxed:
         Raises RefusedError unless the claim holds for all trees with a dropped pair.
         """
         left = np.zeros_like(live)
+        loses_a_load = np.zeros(len(live), bool)  # by arc, as is the next
+        has_open_load = np.zeros(len(live), bool)
         for load, reduced_costs in self._reduced_costs(live.shape[1]):
-            self.prices.spend(4 * len(reduced_costs), calls=10)
-            is_ruled_out = (reduced_costs >= self.shortfall).astype(bool)
-            in_doubt = dropped[:, load] & live[:, load] & ~is_ruled_out
-            for arc in np.flatnonzero(in_doubt).tolist():
+            self.prices.spend(4 * len(reduced_costs), calls=15)
+            is_possible = live[:, load] & self.prices.is_real(reduced_costs)
+            is_open = live[:, load] & ~(reduced_costs >= self.shortfall).astype(bool)
+            for arc in np.flatnonzero(dropped[:, load] & is_open).tolist():
                 gain = self._gain_by_forcing(arc, load)
                 need(gain >= self.shortfall, "it eliminates an arc that its bound does not rule out")
-            left[:, load] = live[:, load] & ~dropped[:, load] & self.prices.is_real(reduced_costs)
+            left[:, load] = is_possible & ~dropped[:, load]
+            loses_a_load |= is_possible & dropped[:, load]
+            has_open_load |= is_open
+        if self.prices.packing.coarse is not None:
+            # A tree has several roundings to coarse loads, and needs them all. So an arc can only go as a whole.
+            need(not (loses_a_load & has_open_load).any(), "it eliminates a coarse load of an arc that stays")
         return left
 
     def _reduced_costs(self, layers: int) -> Iterator[tuple[int, Exact]]:

@@ -8,14 +8,22 @@ from fractions import Fraction
 from ..costs.base import MAX_COST
 from ..instance import Instance
 from ..io.stored.records import DECISIONS, RULE_FAMILIES, Certificate
-from ..results import Cut
+from ..results import LAYERED_RELAXATIONS, QARB_RELAXATIONS, Cut
 from .budget import FRACTION_WORK, PYTHON_WORK, Budget
 from .constraints import length_price, restated
-from .packing import LAYERED, Packing
+from .packing import LOAD_PARTS, Packing
 from .priced_cut import PricedCut
 from .refusal import need
 
 UNPRICED_NODES = ("mst", "lg3")  # the relaxations that have no multiplier for each terminal
+
+
+def count_for_nodes(instance: Instance, relaxation: str) -> int:
+    """Returns how many of a relaxation's multipliers come before those of the cuts."""
+    terminals = instance.size - len(instance.all_roots)
+    if relaxation == "qarb-coarse":
+        return 2 * terminals + 1
+    return 0 if relaxation in UNPRICED_NODES else terminals
 
 
 class Multipliers:
@@ -25,6 +33,8 @@ class Multipliers:
         name: The relaxation's name.
         reduced: Whether the relaxation leaves out each arc that costs no less than the feeder into its head.
         by_node: Each node's multiplier. It is 0 for a root, and for all nodes where the relaxation has none.
+        by_remainder: Likewise the multiplier of each node's remainder, which only coarse loads have.
+        excess_price: What a branch pays for each coarse load above a full one.
         cuts: The cuts that do not depend on a rule. Each has been shown valid.
         arc_cuts: The cuts of the instance's constraints, each with its multiplier. `Prices` shows them valid.
         load_price: The multiplier of the total load, which only a q-arb uses.
@@ -40,18 +50,23 @@ class Multipliers:
         self.instance = instance
         self.budget = budget
         self.name = certificate.relaxation.name
+        self.is_qarb = self.name in QARB_RELAXATIONS
         self.reduced = certificate.relaxation.reduced
         cuts = certificate.cuts
         need(decided or not any(cut.family in DECISIONS for cut in cuts), "a cut is a decision")
         need(not (instance.is_ruled and self.name == "lg3"), "lg3 cannot honour rules")
         need(not (instance.is_ruled and self.reduced), "under rules an optimum may need every arc")
-        priced_nodes = 0 if self.name in UNPRICED_NODES else instance.size - len(instance.all_roots)
+        priced_nodes = count_for_nodes(instance, self.name)
         need(len(certificate.multipliers) == priced_nodes + len(cuts), "the number of multipliers is wrong")
-        budget.spend(FRACTION_WORK * (instance.size + len(cuts)))
+        budget.spend(FRACTION_WORK * (instance.size + priced_nodes + len(cuts)))
 
         self.constraints = restated(instance)
         self.packing = Packing.of(instance, certificate.relaxation)
-        self.by_node = self._node_multipliers(certificate.multipliers[:priced_nodes])
+        of_nodes = certificate.multipliers[:priced_nodes]
+        terminals = len(self.packing.terminals)
+        self.by_node = self._node_multipliers(of_nodes[:terminals])
+        self.excess_price = Fraction(0 if self.packing.coarse is None else of_nodes[terminals])
+        self.by_remainder = self._node_multipliers(of_nodes[terminals + 1 :])
         self.cuts: list[PricedCut] = []
         self.arc_cuts: list[tuple[Cut, Fraction]] = []
         for cut, multiplier in zip(cuts, certificate.multipliers[priced_nodes:], strict=True):
@@ -59,7 +74,7 @@ class Multipliers:
         self.load_price = Fraction(certificate.load_price)
         self.largest = max(map(abs, (certificate.load_price, *certificate.multipliers)))
 
-        is_layered = self.name in LAYERED
+        is_layered = self.name in LAYERED_RELAXATIONS
         need(is_layered or all(cut.family != "extended" for cut in cuts), f"{self.name} has no extended cuts")
         has_cuts_by_load = self._has_cuts_by_load()
         has_few_loads = is_layered or self.packing.max_load <= instance.size
@@ -115,8 +130,10 @@ class Multipliers:
     @property
     def rates(self) -> list[Fraction]:
         """The numbers of which every arc's price is a sum of whole multiples, beside the arc's cost."""
+        coarse_rates = [] if self.packing.coarse is None else [self.load_price, self.excess_price, *self.by_remainder]
         return [
             *self.by_node,
+            *(rate / LOAD_PARTS for rate in coarse_rates),
             self.load_price,
             *(cut.price for cut in self.cuts),
             *(price for _, price in self.arc_cuts),

@@ -2,19 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
+from itertools import accumulate
 
 from ..instance import Instance
 from ..io.stored.proof_steps import MAX_LOADS
 from ..io.stored.records import Relaxation
+from ..results import LAYERED_RELAXATIONS
 from .refusal import need
 
-LAYERED = ("lg4-cuts", "qarb")  # the relaxations that price each load by itself
+LOAD_PARTS = 256  # A demand on coarse loads is rounded down to so many parts of a load.
 
 
 def divide_rounding_up(numerator: int, denominator: int) -> int:
     return -(-numerator // denominator)
+
+
+@dataclass(frozen=True)
+class Coarse:
+    """What coarse loads have beside the whole ones. "Coarse loads" in docs/relaxations.md says why they are valid.
+
+    Attributes:
+        parts: Each node's demand in LOAD_PARTS of a load, rounded down, but raised to at least one load for a terminal.
+        full_load: The load that stands for the capacity.
+        raised_parts: What that raising has added in all, and so the most by which all branches exceed a full load.
+    """
+
+    parts: list[int]
+    full_load: int
+    raised_parts: int
 
 
 @dataclass(frozen=True)
@@ -29,6 +48,8 @@ class Packing:
         max_load: The capacity as the relaxation counts it.
         unit: The relaxation's `load_unit`, to whose multiples it rounds the demands and the capacity down.
         lift: How many loads one such unit counts for, so that a demand of 0 can count for 1.
+        coarse: None unless the loads are coarse. Then `loads` are the whole ones of each demand, and a visit to a node
+            with a remainder may count one more.
     """
 
     roots: tuple[int, ...]
@@ -38,6 +59,7 @@ class Packing:
     max_load: int
     unit: int = 1
     lift: int = 1
+    coarse: Coarse | None = None
 
     @staticmethod
     def of(instance: Instance, relaxation: Relaxation) -> Packing:
@@ -45,6 +67,8 @@ class Packing:
         unit = relaxation.load_unit
         demands = instance.whole.demands.tolist()
         capacity = max(1, min(instance.whole.capacity, sum(demands)))
+        if relaxation.name == "qarb-coarse":
+            return _coarse_packing(instance.all_roots, demands, capacity, unit)
         loads = [demand // unit for demand in demands]
         max_load = capacity // unit
         lift = 1
@@ -56,7 +80,7 @@ class Packing:
             for root in instance.all_roots:
                 loads[root] = 0
             max_load = max_load * lift + weightless_terminals
-        need(relaxation.name not in LAYERED or max_load <= MAX_LOADS, "load_unit leaves too many loads")
+        need(relaxation.name not in LAYERED_RELAXATIONS or max_load <= MAX_LOADS, "load_unit leaves too many loads")
         return Packing(instance.all_roots, demands, capacity, loads, max_load, unit, lift)
 
     @property
@@ -80,4 +104,39 @@ class Packing:
 
     def min_demand(self, load: int) -> int:
         """Returns the least true demand that an arc with this load carries."""
-        return load // self.lift * self.unit
+        if self.coarse is None:
+            return load // self.lift * self.unit
+        # Rounding adds less than one load, and raising no more than it adds to a whole branch.
+        exceeded = load - 1 - (self.max_load - self.coarse.full_load)
+        return 0 if exceeded < 0 else exceeded * self.capacity // self.coarse.full_load + 1
+
+    def total_load(self, nodes: Iterable[int]) -> Fraction:
+        """Returns the load of these nodes together, with their remainders."""
+        if self.coarse is None:
+            return Fraction(sum(self.loads[node] for node in nodes))
+        return Fraction(sum(self.coarse.parts[node] for node in nodes), LOAD_PARTS)
+
+    def extended_terms(self, numerator: int, denominator: int, load: int) -> tuple[int, int]:
+        """Returns what an arc with this load counts in an extended cut, if it enters the set and if it leaves it.
+
+        The cut rounds its ratio times the load, up on the way in and down on the way out. A term is what that changes,
+        times the denominator. A coarse load first moves by 1 the same way, since the true one may be almost so far off.
+        """
+        slack = 0 if self.coarse is None else 1
+        rounded_up = divide_rounding_up(numerator * min(load + slack, self.max_load), denominator)
+        rounded_down = numerator * (load - slack) // denominator
+        return denominator * rounded_up - numerator * load, numerator * load - denominator * rounded_down
+
+
+def _coarse_packing(roots: tuple[int, ...], demands: list[int], capacity: int, unit: int) -> Packing:
+    full_load = divide_rounding_up(capacity, unit)
+    full_parts = LOAD_PARTS * full_load
+    parts = [0 if node in roots else demand * full_parts // capacity for node, demand in enumerate(demands)]
+    light = sorted(own for node, own in enumerate(parts) if own < LOAD_PARTS and node not in roots)
+    # No branch holds more light terminals than one with the lightest, and none has them raised by more.
+    in_one_branch = [own for own, total in zip(light, accumulate(light), strict=True) if total <= full_parts]
+    max_load = full_load + divide_rounding_up(sum(LOAD_PARTS - own for own in in_one_branch), LOAD_PARTS)
+    need(max_load <= MAX_LOADS, "load_unit leaves too many loads")
+    parts = [0 if node in roots else max(own, LOAD_PARTS) for node, own in enumerate(parts)]
+    coarse = Coarse(parts, full_load, raised_parts=sum(LOAD_PARTS - own for own in light))
+    return Packing(roots, demands, capacity, [own // LOAD_PARTS for own in parts], max_load, unit, coarse=coarse)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -19,7 +20,7 @@ SET_FAMILIES = ("bin-packing", "malik-yu-1", "extended", *DECISIONS)  # the fami
 class PricedCut:
     """The row `left side >= rhs` at a price of at least 0, or `<=` at a price of at most 0.
 
-    In every family, the price times any arc's coefficient is at most twice the multiplier in size.
+    In every family, the price times any arc's coefficient is at most three times the multiplier in size.
 
     Attributes:
         first, second: The cut's parameters, whose meaning depends on the family.
@@ -52,13 +53,13 @@ class PricedCut:
             self.price = multiplier
         elif self.family == "extended":
             need(0 < self.first < self.second, "an extended cut's ratio is not between 0 and 1")
-            set_load = sum(packing.loads[node] for node in nodes)
-            self.rhs = (-self.first * set_load) % self.second
+            self.rhs = math.floor((-self.first * packing.total_load(nodes)) % self.second)
             self.price = multiplier / self.second
         elif self.family in DECISIONS:
             self.rhs = cut.rhs
             self.price = multiplier if self.family == "at-least" else -multiplier
         elif self.on_loads:
+            need(packing.coarse is None, f"{self.family} cuts do not hold on coarse loads")
             budget.spend(len(packing.demands))
             self.load_row = load_row(packing, self.family, self.first, self.second)
             self.rhs = self.load_row.rhs

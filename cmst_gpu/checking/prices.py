@@ -52,7 +52,7 @@ def stand_in_for_infinity(multipliers: Multipliers, scale: int) -> int:
     cut and each unit of its load: fewer than 2^53 terms, each below `largest_term`. A tree has under 2^20 arcs, and a
     dual value or a reduced cost combines at most four trees. That makes under 2^75 terms, and 2^95 would fit.
     """
-    largest_term = ABOVE_ANY_COST + 4 * math.ceil(multipliers.largest)
+    largest_term = ABOVE_ANY_COST + 8 * math.ceil(multipliers.largest)
     return (largest_term * scale) << HEADROOM_BITS
 
 
@@ -67,8 +67,8 @@ class Prices:
     """What each arc of a list pays under a certificate's multipliers.
 
     An arc with some load pays its entry in `arcs`, the surcharge for the cable that the load needs, and the
-    `node_terms` of its tail and its head. It gives back what it gained from the extended cuts that its load is exempt
-    from. A bound is `constant` plus the least that the arcs of a solution to the subproblem pay.
+    `node_terms` of its tail and its head. Its load decides how often it gains by entering an extended cut.
+    A bound is `constant` plus the least that the arcs of a solution to the subproblem pay.
 
     Attributes:
         dtype: The type of the arrays of prices.
@@ -84,7 +84,8 @@ class Prices:
         arcs: The part of each arc's price that does not depend on its load.
         by_node: Each node's multiplier.
         constant: The part of the bound that does not depend on the arcs chosen.
-        entry_gain: For each node, the most that an arc into it gains from cuts that are no decisions.
+        entry_gain: For each node, the most that an arc into it gains from cuts that are no decisions, unless the
+            loads are coarse.
     """
 
     dtype: Any = object
@@ -111,14 +112,14 @@ class Prices:
         self.usable = usable(multipliers, tails, heads, lengths)
         self.arcs, self._surcharges = self._exact_costs(np.where(self.usable, lengths, 0))
         self.by_node: Exact = np.array([self.whole(multiplier) for multiplier in multipliers.by_node], self.dtype)
-        if multipliers.name == "qarb":
+        if multipliers.is_qarb:
             self.constant = sum(self.by_node)
         else:
             self.constant = sum(self.by_node * self.loads.astype(self.dtype))
 
         self.entry_gain: Exact = self._zero_by_node()
-        # By a period: the arcs into each extended cut, and what they give back if their load is a multiple of it.
-        self._exemptions: defaultdict[int, list[tuple[Ints, int]]] = defaultdict(list)
+        # By a ratio: the arcs into each extended cut, and what they gain each time that they count as entering.
+        self._extended_entries: defaultdict[tuple[int, int], list[tuple[Ints, int]]] = defaultdict(list)
         # By a ratio: for each node, the total price of the extended cuts that hold it.
         self._extended_prices: dict[tuple[int, int], Exact] = {}
         self._indexed = IndexedArcs(self.size, tails, heads)
@@ -184,8 +185,8 @@ class Prices:
     def _charge_extended_cut(self, cut: PricedCut, price: int, entering: Ints) -> None:
         """Charges the part of an extended cut that does not depend on the load, and records the rest.
 
-        With r = a * load % b, a cut of ratio a / b counts r on a leaving arc. On an entering one it counts b - r, but
-        0 if r is 0. The b is charged here, the r in `node_terms`, and the exemption where r is 0 in `at_load`.
+        A cut of ratio a / b counts some r on a leaving arc, and on an entering one a multiple of b less that r. One b
+        is charged here, the r in `node_terms`, and any difference from one b in `at_load`.
         """
         ratio = (cut.first, cut.second)
         gain = price * cut.second
@@ -196,8 +197,22 @@ class Prices:
             self.hold(self.size)
             self._extended_prices[ratio] = self._zero_by_node()
         self._extended_prices[ratio][cut.nodes] += price
-        period = cut.second // math.gcd(cut.first, cut.second)
-        self._exemptions[period].append((entering, gain))
+        self._extended_entries[ratio].append((entering, gain))
+
+    def _further_entries(self, ratio: tuple[int, int], load: int) -> int:
+        """Returns how many times more than once an entering arc with this load gains an extended cut's b."""
+        numerator, denominator = ratio
+        return sum(self.packing.extended_terms(numerator, denominator, load)) // denominator - 1
+
+    def entry_gain_at(self, load: int) -> Exact:
+        """Returns `entry_gain` for the arcs with one load. On coarse loads only this holds."""
+        gain = self.entry_gain.copy()
+        self.spend(self.size + PYTHON_WORK * len(self._extended_prices))
+        for ratio, prices in self._extended_prices.items():
+            if further_entries := self._further_entries(ratio, load):
+                self.spend(2 * self.size, calls=2)
+                gain += prices * (further_entries * ratio[1])
+        return gain
 
     def _charge_weighted_cut(self, cut: PricedCut, price: int, into: Ints, entering: Ints) -> None:
         """`into` are the arcs with their head in the cut's set, and `entering` those of them that start outside it."""
@@ -257,7 +272,7 @@ class Prices:
 
     def node_terms(self, load: int) -> NodeTerms:
         """Returns what each node adds to an arc with this load, as its tail and as its head."""
-        is_qarb = self.multipliers.name == "qarb"
+        is_qarb = self.multipliers.is_qarb
         ratio_count = len(self._extended_prices)
         self.spend(self.size * (4 + ratio_count) + len(self.multipliers.cuts), calls=5 * (1 + ratio_count))
 
@@ -265,7 +280,8 @@ class Prices:
         potential = self._zero_by_node() if is_qarb else self.by_node * load
         for (numerator, denominator), prices in self._extended_prices.items():
             members = np.flatnonzero(prices)
-            potential[members] -= prices[members] * (numerator * load % denominator)
+            _, leaving_term = self.packing.extended_terms(numerator, denominator, load)
+            potential[members] -= prices[members] * leaving_term
 
         as_head = -potential
         if is_qarb:
@@ -285,13 +301,13 @@ class Prices:
 
     def at_load(self, load: int, terms: NodeTerms) -> Exact:
         """Returns each arc's price with this load, or `missing` if it cannot have it. `terms` must be the load's."""
-        self.spend(4 * len(self.arcs) + len(self._exemptions), calls=10)
+        self.spend(4 * len(self.arcs) + PYTHON_WORK * len(self._extended_entries), calls=10)
         priced = self._with_surcharges(load) + terms.as_tail[self.tails] + terms.as_head[self.heads]
-        for period, exemptions in self._exemptions.items():
-            if load % period == 0:
-                for entering, gain in exemptions:
+        for ratio, cuts in self._extended_entries.items():
+            if further_entries := self._further_entries(ratio, load):
+                for entering, gain in cuts:
                     self.spend(len(entering))
-                    priced[entering] += gain
+                    priced[entering] -= further_entries * gain
         can_be_tail, can_be_head = self.fitting(load)
         fits = can_be_tail[self.tails] & can_be_head[self.heads]
         if self.live is not None:

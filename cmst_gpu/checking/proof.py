@@ -20,6 +20,7 @@ from ..io.stored.proof_steps import (
     CertificateStep,
     CutsStep,
     ExhaustedStep,
+    LoadSplit,
     PartitioningStep,
     Split,
     Step,
@@ -204,6 +205,8 @@ class _Search:
         return {step.node: region.with_live(live)}
 
     def _left_by_split(self, step: Split) -> OpenNodes:
+        is_coarse = self.relaxation.name == "qarb-coarse"
+        need(not (is_coarse and isinstance(step, LoadSplit)), "there is no splitting on a coarse load")
         region = self._region_of(step.node)
         if step.node == 0:
             self._root_before_split = region

@@ -7,6 +7,7 @@ of its child subtrees, or at most one where the rules make strings.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._util.arrays import Floats, Ints
 from .budget import FLOAT_WORK
 from .floats import lowered, raised
 from .prices import Exact, Prices
+from .remainders import RemainderPrices
 
 QARB_TABLES = 5  # The programme and its backward run hold so many tables [load, node].
 
@@ -96,10 +98,53 @@ class _Tables:
         self._float_forest.fill(load, prices.as_floats(self.forest[load]))
 
 
-def _forests_below(prices: Prices, forest: Exact, load: int) -> Exact:
-    """Returns for each node the price of the cheapest forest that brings it to this load, with its own demand."""
-    # An arc whose load is below its head's demand is priced as missing, whatever this reads.
-    return forest[np.maximum(load - prices.loads, 0), np.arange(prices.size)]
+class _Visits:
+    """How a visit to a node adds its demand to the forest below it, and what a whole branch then pays for its load."""
+
+    def __init__(self, prices: Prices) -> None:
+        coarse = prices.packing.coarse
+        self._prices = prices
+        self._remainders = None if coarse is None else RemainderPrices(prices, coarse)
+        self._load_price = prices.whole(prices.multipliers.load_price)
+
+    def forests_below(self, forest: Exact, load: int) -> Exact:
+        """Returns for each node the price of the cheapest forest that brings it to this load, with its own demand."""
+        prices = self._prices
+        nodes = np.arange(prices.size)
+        # An arc whose load is below its head's demand is priced as missing, whatever this reads.
+        forest_loads = np.maximum(load - prices.loads, 0)
+        if self._remainders is None:
+            return forest[forest_loads, nodes]
+        prices.spend(4 * prices.size, calls=10)
+        down = forest[forest_loads, nodes] + self._remainders.rounded_down
+        up = forest[np.maximum(forest_loads - 1, 0), nodes] + self._remainders.rounded_up
+        return np.where(forest_loads > 0, np.minimum(down, up), down)
+
+    def complete_forests(self, above: Exact, outside: Exact, load: int) -> None:
+        """Lowers the completions [load, node] of the forests that bring each node to this load.
+
+        `outside` is by node the cheapest completion of its subtree with that load.
+        """
+        prices = self._prices
+        nodes = np.arange(prices.size)
+        roundings: list[tuple[int, Exact]] = [(0, np.zeros(prices.size, prices.dtype))]
+        if self._remainders is not None:
+            roundings = [(0, self._remainders.rounded_down), (1, self._remainders.rounded_up)]
+        for added, for_rounding in roundings:
+            prices.spend(2 * prices.size, calls=10)
+            heads = nodes[(prices.loads + added <= load) & (nodes != prices.packing.root)]
+            cells = load - added - prices.loads[heads], heads
+            above[cells] = np.minimum(above[cells], outside[heads] + for_rounding[heads])
+
+    def for_branch(self, load: int) -> int:
+        """Returns what a branch pays for having this load."""
+        for_excess = 0 if self._remainders is None else self._remainders.for_excess(load)
+        return for_excess - self._load_price * load
+
+    def constant(self, total_load: Fraction) -> int:
+        """Returns the part of the value that the prices of the branches' loads bring."""
+        for_total = self._prices.whole(self._prices.multipliers.load_price * total_load)
+        return for_total + (0 if self._remainders is None else self._remainders.constant)
 
 
 def solve_qarbs(prices: Prices) -> QarbDuals:
@@ -107,20 +152,20 @@ def solve_qarbs(prices: Prices) -> QarbDuals:
     is_feeder = prices.tails == prices.packing.root
     gates = prices.heads[is_feeder]
     missing = np.array(prices.missing, prices.dtype)
-    load_price = prices.whole(prices.multipliers.load_price)
+    visits = _Visits(prices)
     tables = _Tables(prices)
     gain = np.zeros(prices.size, prices.dtype)
     max_branch_loads = np.zeros(prices.size, np.int64)  # by gate
     by_tail = []
     by_head = []
     for load in range(1, prices.packing.max_load + 1):
-        below = _forests_below(prices, tables.forest, load)
+        below = visits.forests_below(tables.forest, load)
         terms = prices.node_terms(load)
         prices.spend(3 * len(prices.heads) + 10 * prices.size, calls=30)
         through = prices.at_load(load, terms) + below[prices.heads]
 
         branch_prices = through[is_feeder]
-        np.minimum.at(gain, gates, branch_prices - load_price * load)
+        np.minimum.at(gain, gates, branch_prices + visits.for_branch(load))
         max_branch_loads[gates[prices.is_real(branch_prices)]] = load
         tables.fill(load, through)
 
@@ -129,9 +174,9 @@ def solve_qarbs(prices: Prices) -> QarbDuals:
         by_head.append(np.where(can_be_head, below + terms.as_head, missing))
 
     # If the branches cannot carry the total there is no tree, and then any value is a bound.
-    total_load = sum(prices.packing.loads)
-    can_carry_all = max_branch_loads.sum() >= total_load
-    value = load_price * total_load + sum(gain) if can_carry_all else prices.missing
+    total_load = prices.packing.total_load(range(prices.size))
+    can_carry_all = int(max_branch_loads.sum()) >= total_load
+    value = visits.constant(total_load) + sum(gain) if can_carry_all else prices.missing
     return QarbDuals(value, by_tail, by_head, tables.forest, gain)
 
 
@@ -155,9 +200,8 @@ def qarb_layers(prices: Prices, duals: QarbDuals) -> Iterator[QarbLayer]:
     """Runs the programme backwards, and yields a layer for each load from the heaviest down to 1."""
     max_load = prices.packing.max_load
     root = prices.packing.root
-    nodes = np.arange(prices.size)
     is_feeder = prices.tails == root
-    load_price = prices.whole(prices.multipliers.load_price)
+    visits = _Visits(prices)
     above = np.full(duals.forest.shape, prices.missing, object)  # [load, node], the cheapest completion of a forest
     for load in range(max_load, 0, -1):
         # The other child subtrees on the same tail carry one of so many loads, from 0 on.
@@ -167,9 +211,8 @@ def qarb_layers(prices: Prices, duals: QarbDuals) -> Iterator[QarbLayer]:
         around[root] = 0
 
         arcs = prices.at_load(load, prices.node_terms(load))
-        arcs[is_feeder] -= load_price * load + duals.gain[prices.heads[is_feeder]]
+        arcs[is_feeder] += visits.for_branch(load) - duals.gain[prices.heads[is_feeder]]
 
-        heads = nodes[(prices.loads <= load) & (nodes != root)]
         outside = prices.min_by_node(prices.heads, arcs + around[prices.tails])
-        above[load - prices.loads[heads], heads] = outside[heads]
-        yield QarbLayer(load, arcs, around, _forests_below(prices, duals.forest, load))
+        visits.complete_forests(above, outside, load)
+        yield QarbLayer(load, arcs, around, visits.forests_below(duals.forest, load))

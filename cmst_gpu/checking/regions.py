@@ -14,11 +14,11 @@ from ..costs.graph import GraphCosts
 from ..instance import Instance
 from ..io.stored.proof_steps import ArcSplit, EdgeSplit, Elimination, LoadSplit, SetSplit, Split
 from ..io.stored.records import DECISIONS, Certificate, Decision, Relaxation
+from ..results import LAYERED_RELAXATIONS
 from .budget import CALL_WORK, FLOAT_WORK, Budget
 from .certificate import graph_keys
 from .constraints import restated
-from .multipliers import UNPRICED_NODES, Multipliers
-from .packing import LAYERED
+from .multipliers import Multipliers, count_for_nodes
 from .prices import Prices
 from .refusal import need
 
@@ -56,7 +56,7 @@ class Region:
         # Pricing a single arc shows whether the relaxation is admissible, and which loads it has.
         one_arc = Region(instance, budget, tails[:1], heads[:1], layers=1, bits=np.ones((1, 1), np.uint8))
         packing = one_arc.unpriced(relaxation).packing
-        layers = packing.max_load + 1 if relaxation.name in LAYERED else 1
+        layers = packing.max_load + 1 if relaxation.name in LAYERED_RELAXATIONS else 1
         budget.fit(len(tails) * (BYTES_PER_ARC + BYTES_PER_PAIR * layers))
         every_load = np.packbits(np.ones(layers, bool), bitorder="little")
         return Region(instance, budget, tails, heads, layers, np.tile(every_load, (len(tails), 1)))
@@ -100,8 +100,7 @@ class Region:
 
     def unpriced(self, relaxation: Relaxation) -> Prices:
         """Prices the region's arcs with no cuts, and with all multipliers at 0."""
-        terminal_count = self.instance.size - len(self.instance.all_roots)
-        multipliers = () if relaxation.name in UNPRICED_NODES else (0.0,) * terminal_count
+        multipliers = (0.0,) * count_for_nodes(self.instance, relaxation.name)
         return self.prices(Certificate(relaxation, multipliers))
 
     def dropped_by(self, elimination: Elimination) -> Flags:

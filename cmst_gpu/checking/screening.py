@@ -25,6 +25,7 @@ from .multipliers import Multipliers
 from .packing import divide_rounding_up
 from .prices import Prices, usable
 from .qarbs import QarbDuals
+from .shared_cuts import SharedCuts
 from .tree_subproblems import TreeDuals
 
 BLOCK_CELLS = 1 << 15  # A pass takes about so many arcs at a time.
@@ -104,15 +105,16 @@ def _qarb_slack(prices: Prices, duals: QarbDuals) -> Slack:
     """Returns the slack of arcs against the tables of the q-arbs' programme."""
     by_head = {}
     for load, below in enumerate(duals.below, start=1):
-        by_head[load] = lowered(prices.as_floats(below - prices.entry_gain))
+        by_head[load] = lowered(prices.as_floats(below - prices.entry_gain_at(load)))
     by_tail = {}
     for load, child_subtree in enumerate(duals.child_subtree, start=1):
         by_tail[load] = lowered(prices.as_floats(-child_subtree))
     at_best_load = _at_best_load(prices, by_head, by_tail)
+    shared_cuts = SharedCuts(prices.multipliers)
     for_ties = _allowance_for_ties(prices)
 
     def slack(heads: Ints, lengths: Floats) -> Floats:
-        return at_best_load(heads, lengths) + for_ties
+        return at_best_load(heads, lengths) + lowered(shared_cuts.into(heads)) + for_ties
 
     return slack
 

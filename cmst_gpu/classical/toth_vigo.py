@@ -23,7 +23,7 @@ from ..instance import Instance, checked_instance, refuse_rules
 from ..io.stored.documents import certificate_of
 from ..io.stored.fields import Field
 from ..io.stored.records import Certificate, Relaxation, certificate_in
-from ..results import Bound
+from ..results import QARB_RELAXATIONS, Bound
 
 # networkx compares weights with float infinity, so they go in as whole multiples of a coarser unit. In that unit a
 # missing arc costs about 2 to this power at most, which a float holds.
@@ -51,7 +51,7 @@ def toth_vigo_bound(instance: Instance, on: Bound | None = None) -> float:
     if on is None:
         return _with_flow(instance, _NO_PRICES, on_tree=False)
     document = certificate_of(instance, on)
-    if on.relaxation == "qarb":
+    if on.relaxation in QARB_RELAXATIONS:
         raise NotApplicableError("the flow bound needs the reduced costs of a tree; use a relaxation other than qarb")
     try:
         certificate = certificate_in(Field(document))

@@ -7,9 +7,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._util.arrays import Flags, Indices, Ints, Words
+from .._util.arrays import Flags, Floats, Indices, Ints, Words
 
 WORD_BITS = 64
+LOAD_PARTS = 256  # of a coarse load, as in kernels/cuts/extended_terms.hpp. Stored bounds depend on this number.
+
+
+@dataclass(frozen=True, eq=False)
+class Coarsening:
+    """What a grid of coarse loads knows beside the whole loads. "Coarse loads" in docs/relaxations.md has the model."""
+
+    parts: Ints  # by node, its demand in LOAD_PARTS of a load; at least one load for a terminal
+    full_load: int  # the load that stands for the true capacity
+    true_capacity: int
+    raises: Floats  # by node, the share of a load that was added to a light demand
+
+    @property
+    def remainders(self) -> Floats:
+        """By node, the share of a load that its demand has beyond whole ones."""
+        return self.parts % LOAD_PARTS / LOAD_PARTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +40,7 @@ class LoadGrid:
     capacity: int
     unit: int = 1  # of the instance's whole demands
     lift: int = 1  # the loads to a unit
+    coarsening: Coarsening | None = None  # or None unless the loads are coarse
 
     def in_unit(self, unit: int, *, lifted: bool = False) -> LoadGrid:
         """The exact grid made coarser. Rounding the demands and the capacity down keeps every feasible branch feasible.
@@ -41,14 +58,61 @@ class LoadGrid:
         demands[0] = 0
         return LoadGrid(demands, capacity * lift + zeros, unit, lift)
 
+    def coarse(self, unit: int) -> LoadGrid:
+        """The exact grid made coarser with next to no loss: each demand becomes some loads and a remainder.
+
+        A load is at most `unit`, such that a whole number of them make the capacity. A demand below one load is raised
+        to it, and the grid's capacity by the most that this can add to one branch.
+        """
+        full_load = -(-self.capacity // unit)
+        full_parts = full_load * LOAD_PARTS
+        # Python's integers cannot overflow.
+        given_parts = (self.demands.astype(object) * full_parts // self.capacity).astype(np.int64)
+        parts = np.maximum(given_parts, LOAD_PARTS)
+        parts[0] = 0
+        coarsening = Coarsening(parts, full_load, self.capacity, (parts - given_parts) / LOAD_PARTS)
+
+        # The lightest terminals are raised the most, and the most of them fit in a branch.
+        light = np.sort(given_parts[given_parts < parts])
+        in_one_branch = light[light.cumsum() <= full_parts]
+        max_raise = math.ceil((LOAD_PARTS - in_one_branch).sum() / LOAD_PARTS)
+        return LoadGrid(parts // LOAD_PARTS, full_load + max_raise, unit, coarsening=coarsening)
+
     @property
     def layers(self) -> int:
         """The number of loads."""
         return self.capacity + 1
 
+    @property
+    def counts_one_by_one(self) -> bool:
+        """Whether nothing is rounded, and a load is one unit of the demands."""
+        return self.unit == 1 and self.coarsening is None
+
     def least_demands(self, loads: Ints) -> Ints:
         """The least true demand that an arc with each of these loads carries."""
-        return loads // self.lift * self.unit
+        coarsening = self.coarsening
+        if coarsening is None:
+            return loads // self.lift * self.unit
+        # Rounding adds less than one load, and raising at most what it has added to the capacity.
+        exceeded = loads - 1 - (self.capacity - coarsening.full_load)
+        below = exceeded.astype(object) * coarsening.true_capacity // coarsening.full_load
+        return np.where(exceeded < 0, 0, below + 1).astype(np.int64)
+
+    @property
+    def parts(self) -> Ints:
+        """The demands with their remainders, as whole numbers of which `parts_per_load` make a load."""
+        return self.demands if self.coarsening is None else self.coarsening.parts
+
+    @property
+    def parts_per_load(self) -> int:
+        return 1 if self.coarsening is None else LOAD_PARTS
+
+    @property
+    def raised_share(self) -> float:
+        """The share of all demand that coarse loads have added by raising the light ones."""
+        if self.coarsening is None:
+            return 0.0
+        return float(self.coarsening.raises.sum() * LOAD_PARTS / self.parts.sum())
 
     def sets_below(self) -> Words:
         """Row q is the set of the loads below q, for q up to `layers`."""

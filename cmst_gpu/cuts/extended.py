@@ -31,6 +31,13 @@ def ratios(capacity: int) -> Ints:
     return np.array(sorted(pairs, key=lambda pair: (pair[1], pair[0])), dtype=np.int64)
 
 
+def ratios_for(loads: LoadGrid) -> Ints:
+    """Returns the ratios to try on a grid. A cut raises a full coarse load by 1, unless that is the last."""
+    if loads.coarsening is None:
+        return ratios(loads.capacity)
+    return ratios(min(loads.coarsening.full_load + 1, loads.capacity))
+
+
 def _every_ratio(capacity: int) -> set[tuple[int, int]]:
     return {(a, b) for b in range(2, capacity + 1) for a in range(1, b) if math.gcd(a, b) == 1}
 
@@ -52,17 +59,19 @@ def is_valid_ratio(a: Any, b: Any, capacity: int) -> Any:
     return (a > 0) & (a < b) & (b <= capacity)
 
 
-def right_side(a: Any, b: Any, demand: Any) -> Any:
-    return (-a * (demand % b)) % b
+def right_side(a: Any, b: Any, parts: Any, parts_per_load: int = 1) -> Any:
+    """Takes the demand of a cut's set, in parts of a load. Where a load has several, the result is rounded down."""
+    modulus = b * parts_per_load
+    return (-a * (parts % modulus)) % modulus // parts_per_load
 
 
 def _inequality(_: Network, loads: LoadGrid, cut: Candidate) -> Inequality | None:
-    """Returns the cut in the form of remainders modulo b, which docs/relaxations.md gives."""
+    """Returns the cut in the form of residues modulo b, which docs/relaxations.md gives."""
     a, b = cut.first, cut.second
     if not is_valid_ratio(a, b, loads.capacity):
         return None
-    demand = int(loads.demands[cut.nodes].sum())
-    return Inequality(AT_LEAST, right_side(a, b, demand), scale=b)
+    parts = int(loads.parts[cut.nodes].sum())
+    return Inequality(AT_LEAST, right_side(a, b, parts, loads.parts_per_load), scale=b)
 
 
 EXTENDED = Family("extended", Kind.SET, _inequality, needs_loads=True)

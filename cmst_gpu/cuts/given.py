@@ -47,8 +47,8 @@ def derived_capacity_cuts(network: Network, loads: LoadGrid, table: CutTable, wa
     records[:, SENSE] = AT_LEAST
     records[:, SCALE] = b
     records[:, RHS] = bin_packing.right_sides(network, table, np.where(is_plain, wanted, 0))
-    demands = table.sums(loads.demands)
-    records[is_extended, RHS] = extended.right_side(a[is_extended], b[is_extended], demands[is_extended])
+    parts = table.sums(loads.parts)[is_extended]
+    records[is_extended, RHS] = extended.right_side(a[is_extended], b[is_extended], parts, loads.parts_per_load)
     is_valid = (is_plain | is_extended) & (table.sizes > 0)
     return CutTable(records, table.starts, table.members), is_valid
 

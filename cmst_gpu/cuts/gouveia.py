@@ -28,7 +28,7 @@ def _family(number: int, ranges: Callable[[int], list[LoadRange]], *, root_arcs:
         return frozenset(ranges(capacity))
 
     def inequality(network: Network, loads: LoadGrid, cut: Candidate) -> Inequality | None:
-        if not network.unit_demands or loads.unit != 1:
+        if not network.unit_demands or not loads.counts_one_by_one:
             return None
         if (cut.first, cut.second) not in valid_ranges(network.capacity):
             return None

@@ -207,7 +207,7 @@ def _add_priced_cuts(programme: ArcProgramme, resources: _Resources) -> None:
     # Only the model with loads can hold the cuts on loads, and only in its own unit. Among the relaxations, only
     # qarb lifts zero demands as the model does.
     has_same_loads = result.load_unit == loads.unit and (result.relaxation == "qarb" or network.demands[1:].all())
-    takes_cuts_on_loads = has_loads and bool(has_same_loads)
+    takes_cuts_on_loads = has_loads and bool(has_same_loads) and result.relaxation != "qarb-coarse"
 
     def fits(cut: Cut) -> bool:
         return cut.family in FAMILIES and (takes_cuts_on_loads or not FAMILIES[cut.family].needs_loads)

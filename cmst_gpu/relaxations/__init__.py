@@ -12,8 +12,8 @@ from ..cuts.families import family_named
 from ..cuts.family import Family, Kind
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance, refuse_rules
-from ..results import RelaxationName
-from . import lg2, lg3, lg4, lg4_cuts, mst, qarb
+from ..results import LAYERED_RELAXATIONS, RelaxationName
+from . import lg2, lg3, lg4, lg4_cuts, mst, qarb, qarb_coarse
 from .model import Model
 from .tuning import DENSE_NODES
 
@@ -23,19 +23,22 @@ NAMES: tuple[RelaxationName, ...] = get_args(RelaxationName)
 
 def check_honoured(instance: Instance, name: str) -> None:
     """Raises NotApplicableError if the instance has rules that this relaxation ignores. An unknown name passes."""
-    if name in NAMES and name not in ("lg4-cuts", "qarb"):
+    if name in NAMES and name not in LAYERED_RELAXATIONS:
         refuse_rules(instance, f"the relaxation {name}", "use auto, lg4-cuts or qarb")
 
 
-def build_model(network: Network, name: str, *, connected: bool = False, cuts: Iterable[str] | None = None) -> Model:
+def build_model(
+    network: Network, name: str, *, connected: bool = False, cuts: Iterable[str] | None = None, unit: int | None = None
+) -> Model:
     """Returns the model of the named relaxation. Raises CmstError for an unknown name, or cuts that do not suit it.
 
-    `connected` asks for an arborescence as the subproblem. `cuts` replaces the families to separate.
+    `connected` asks for an arborescence as the subproblem. `cuts` replaces the families to separate. `unit` replaces
+    the unit of load that q-arbs would choose.
     """
     if name not in NAMES:
         raise CmstError(f"unknown relaxation {name!r}; choose from {', '.join(NAMES)}")
     families = None if cuts is None else _families_named(cuts)
-    model = _basic_model(network, name, connected, families or ())
+    model = _basic_model(network, name, connected, families or (), unit)
     if model.constraints:
         initial_cuts = model.initial_cuts + constraint_cuts.first_cuts(model.constraints)
         model = replace(model, initial_cuts=initial_cuts)
@@ -53,7 +56,7 @@ def _families_named(cuts: Iterable[str]) -> tuple[Family, ...]:
     return tuple(family_named(name) for name in names)
 
 
-def _basic_model(network: Network, name: str, connected: bool, families: tuple[Family, ...]) -> Model:
+def _basic_model(network: Network, name: str, connected: bool, families: tuple[Family, ...], unit: int | None) -> Model:
     """Returns the model as its own module builds it. `name` must be one of NAMES."""
     if name == "lg1":
         return lg2.build(network, "lg1", connected=connected)
@@ -63,12 +66,16 @@ def _basic_model(network: Network, name: str, connected: bool, families: tuple[F
         # Weighted cuts can tell an arc from its reverse, which a spanning tree cannot.
         has_weighted_cuts = any(family.kind is Kind.WEIGHTED for family in families)
         return lg3.build(network, directed=connected or has_weighted_cuts)
-    builders = {"mst": mst.build, "lg4": lg4.build, "lg4-cuts": lg4_cuts.build, "qarb": qarb.build}
+    if name == "qarb":
+        return qarb.build(network, unit)
+    if name == "qarb-coarse":
+        return qarb_coarse.build(network, unit)
+    builders = {"mst": mst.build, "lg4": lg4.build, "lg4-cuts": lg4_cuts.build}
     return builders[name](network)
 
 
 def _check_family_suits(model: Model, family: Family) -> None:
     if family.needs_loads and not model.layered:
         raise CmstError(f"{family.name} cuts depend on loads, so they need the relaxation lg4-cuts or qarb")
-    if family.needs_unit_demands and not (model.network.unit_demands and model.loads.unit == 1):
+    if family.needs_unit_demands and not (model.network.unit_demands and model.loads.counts_one_by_one):
         raise NotApplicableError(f"{family.name} cuts need unit demands, counted one by one")

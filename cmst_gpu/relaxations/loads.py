@@ -1,36 +1,29 @@
 """Chooses the unit in which a relaxation counts loads, so that no capacity makes its tables large."""
 
+import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from .._util.arrays import Ints
 from ..constraints.base import Shortcut
+from ..core.loads import LoadGrid
 from ..core.network import Network
 from ..cuts.primal import LOADS
-from .tuning import (
-    DENSE_NODES,
-    LISTABLE_PAIRS,
-    MAX_CELLS,
-    MAX_LAYERS,
-    MAX_STEPS,
-    MIN_LAYERS,
-    PAIRS_PER_ARC,
-    STEPS_PER_DEMAND,
-    STRETCHED_LAYERS_FACTOR,
-)
+from . import tuning
 
 
 def max_layers(network: Network) -> int:
     """Returns the largest capacity, in units of load, that a relaxation of this network can afford."""
-    by_memory = MAX_CELLS / network.size
-    by_time = (MAX_STEPS / network.size) ** 0.5
+    by_memory = tuning.MAX_CELLS / network.size
+    by_time = (tuning.MAX_STEPS / network.size) ** 0.5
     limit = min(by_memory, by_time)
     if not network.allows(Shortcut.FLOW_MODELS):
         # With no cheaper relaxation to fall back on, this one must stay small enough to branch on.
-        by_listing = LISTABLE_PAIRS / network.arc_count - PAIRS_PER_ARC - 1
+        by_listing = tuning.LISTABLE_PAIRS / network.arc_count - tuning.PAIRS_PER_ARC - 1
         limit = min(limit, by_listing)
-    return int(np.clip(limit, MIN_LAYERS, MAX_LAYERS))
+    return int(np.clip(limit, tuning.MIN_LAYERS, tuning.MAX_LAYERS))
 
 
 def exact_unit(network: Network) -> int:
@@ -43,16 +36,86 @@ def affordable_unit(network: Network) -> int:
     return int(unit_for(network.demands, network.capacity, network.size, max_layers(network)))
 
 
-def lightest_unit(network: Network) -> int | None:
-    """Returns the lightest demand, if a large network can just afford that as its unit. It rounds no demand to 0.
+def _stretched_layers(network: Network) -> int:
+    """Returns the most loads that q-arbs may have. A large network has no good substitute for them, and gets more."""
+    if network.size <= tuning.DENSE_NODES or not network.allows(Shortcut.FLOW_MODELS):
+        return max_layers(network)
+    return min(tuning.STRETCHED_LAYERS_FACTOR * max_layers(network), LOADS - 1)
 
-    That is worth more loads than usual, since such a network has no good substitute for q-arbs.
-    """
+
+def lightest_unit(network: Network) -> int | None:
+    """Returns the lightest demand, if a large network can just afford that as its unit. It rounds no demand to 0."""
     lightest = int(network.demands[1:].min())
-    if not lightest or network.size <= DENSE_NODES or not network.allows(Shortcut.FLOW_MODELS):
+    if not lightest or network.size <= tuning.DENSE_NODES or not network.allows(Shortcut.FLOW_MODELS):
         return None
-    limit = min(STRETCHED_LAYERS_FACTOR * max_layers(network), LOADS - 1)
-    return lightest if network.capacity // lightest <= limit else None
+    return lightest if network.capacity // lightest <= _stretched_layers(network) else None
+
+
+def near_divisor(network: Network) -> int | None:
+    """Returns the network's entry of `near_divisors`, or None if it has none."""
+    demands = np.unique(network.demands[1:])
+    if not demands[0]:
+        return None
+    [unit] = near_divisors(demands[None], np.array([network.capacity]), _stretched_layers(network))
+    return int(unit) or None
+
+
+def near_divisors(demands: Ints, capacities: Ints, limit: int) -> Ints:
+    """Takes a row of demands for each capacity. Returns units in which rounding down loses next to nothing, or 0.
+
+    There is one where the demands lie close to the multiples of some amount, as measured ratings do. It is the coarsest
+    that leaves at most `limit` loads, and it is sought only where the exact unit leaves more. Zeros are passed over.
+    """
+    found = np.zeros(len(demands), np.int64)
+    inexact = np.flatnonzero(capacities // np.maximum(1, np.gcd.reduce(demands, axis=1)) > limit)
+    for first in range(0, len(inexact), tuning.DIVISOR_SEARCH_ROWS):
+        rows = inexact[first : first + tuning.DIVISOR_SEARCH_ROWS]
+        found[rows] = _coarsest_near_divisors(demands[rows], capacities[rows], limit)
+    return found
+
+
+def _coarsest_near_divisors(demands: Ints, capacities: Ints, limit: int) -> Ints:
+    # A candidate is a row with the finest unit that leaves its capacity a given number of loads.
+    rows = np.arange(len(demands)).repeat(limit)
+    units = capacities[rows] // np.tile(np.arange(2, limit + 2), len(demands)) + 1
+    # One load must stand for about the same amount in every demand, and for no less in the capacity.
+    least_amounts = capacities[rows] / (capacities[rows] // units)
+    most_amounts = np.zeros(len(rows))
+    for column in demands.T:
+        if not len(rows):
+            break
+        with np.errstate(divide="ignore", invalid="ignore"):
+            amounts = column[rows] / (column[rows] // units)  # NaN for a demand of 0, which fmin and fmax pass over
+        least_amounts = np.fmin(least_amounts, amounts)
+        most_amounts = np.fmax(most_amounts, amounts)
+        stays = most_amounts <= least_amounts * (1 + tuning.NEAR_DIVISOR_SPREAD)
+        rows, units, least_amounts, most_amounts = (one[stays] for one in (rows, units, least_amounts, most_amounts))
+    coarsest = np.zeros(len(demands), np.int64)
+    np.maximum.at(coarsest, rows, units)
+    return coarsest
+
+
+def coarse_loads_for(terminals_per_branch: Any) -> Any:
+    """Returns the coarse loads that suit branches of this length, or of an array of lengths."""
+    return np.maximum(np.ceil(tuning.COARSE_LOADS_PER_TERMINAL * terminals_per_branch), tuning.MIN_COARSE_LOADS)
+
+
+def coarse_grid(network: Network) -> LoadGrid | None:
+    """Returns coarse loads that suit the length of the branches, or None if light terminals need too many layers."""
+
+    def grid_of(loads: int) -> LoadGrid:
+        unit = math.ceil(Fraction(network.capacity, loads))
+        return network.exact_loads.coarse(max(unit, exact_unit(network)))
+
+    limit = max_layers(network)
+    loads = min(int(coarse_loads_for(network.terminals_per_branch)), limit)
+    while 2 * loads <= limit and grid_of(loads).raised_share > tuning.WANTED_RAISED_SHARE:
+        loads *= 2
+    while grid_of(loads).capacity > _stretched_layers(network):
+        loads //= 2
+        if loads < tuning.MIN_LAYERS:
+            return None
+    return grid_of(loads)
 
 
 def unit_for(demands: Ints, capacity: Any, size: Any, limit: Any) -> Any:
@@ -60,5 +123,5 @@ def unit_for(demands: Ints, capacity: Any, size: Any, limit: Any) -> Any:
     exact = np.maximum(1, np.gcd.reduce(demands, axis=-1))
     coarsening = (capacity // exact + limit - 1) // limit
     # Once demands are rounded at all, a unit far below their mean gains too little.
-    finest_useful = demands.sum(axis=-1) // (STEPS_PER_DEMAND * size)
+    finest_useful = demands.sum(axis=-1) // (tuning.STEPS_PER_DEMAND * size)
     return np.where(coarsening > 1, np.maximum(exact * coarsening, finest_useful), exact)

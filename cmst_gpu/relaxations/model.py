@@ -68,7 +68,17 @@ class Model:
     @property
     def node_rows(self) -> int:
         """The number of multipliers that belong to nodes. They come before those of the cuts."""
+        return self.terminal_rows + (self.network.size if self.is_coarse else 0)
+
+    @property
+    def terminal_rows(self) -> int:
+        """The number of those that price in-degrees or flows. On coarse loads, those of the remainders follow."""
         return self.network.size - 1 if self.prices_nodes else 0
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether its loads are coarse, with priced remainders."""
+        return self.loads.coarsening is not None
 
     @property
     def layered(self) -> bool:
@@ -211,10 +221,20 @@ class Model:
             "node_rows": self.node_rows,
             "strings": any(constraint.makes_strings for constraint in self.constraints),
             "true_demands": constant(network.demands),
-            "loads": {
-                "capacity": self.loads.capacity,
-                "total_demand": int(self.loads.demands.sum()),
-                "demands": constant(self.demands),
-                "surcharges": constant(self.surcharges),
-            },
+            "loads": self._load_fields,
+        }
+
+    @property
+    def _load_fields(self) -> Fields:
+        """The record LoadGrid."""
+        loads = self.loads
+        coarsening = loads.coarsening
+        return {
+            "capacity": loads.capacity,
+            "total_demand": int(loads.parts.sum()) / loads.parts_per_load,
+            "demands": constant(self.demands),
+            "surcharges": constant(self.surcharges),
+            "remainders": constant(coarsening.remainders) if coarsening else None,
+            "full_load": coarsening.full_load if coarsening else 0,
+            "max_excess": coarsening.raises.sum() if coarsening else 0,
         }

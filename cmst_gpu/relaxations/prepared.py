@@ -55,7 +55,7 @@ def prepare(dual: Dual, arcs: Arcs | None) -> Preparation | None:
     if model.network.size > MAX_NODES or set_count < len(dual.cuts):
         return None
     if arcs is not None:
-        is_plain = model.surcharges is None and arcs.roots is None and arcs.live is None
+        is_plain = model.surcharges is None and arcs.roots is None and arcs.live is None and not model.is_coarse
         return _for_qarb(dual, arcs) if model.kernel == "qarb" and is_plain else None
     if model.subproblem is Subproblem.CHEAPEST_ARCS:
         return None if set_count else _for_cheapest_arcs(dual)

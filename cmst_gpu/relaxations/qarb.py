@@ -10,8 +10,9 @@ from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.extended import EXTENDED
 from . import lg4_cuts
 from .lg3 import root_degree_cut
-from .loads import affordable_unit, lightest_unit, max_layers
+from .loads import affordable_unit, lightest_unit, max_layers, near_divisor
 from .model import Model
+from .qarb_coarse import with_remainder_prices
 
 
 def fits_usual_unit(network: Network) -> bool:
@@ -19,9 +20,14 @@ def fits_usual_unit(network: Network) -> bool:
     return network.exact_loads.in_unit(affordable_unit(network), lifted=True).capacity <= max_layers(network)
 
 
-def build(network: Network) -> Model:
+def plain_unit(network: Network) -> int | None:
+    """Returns the unit that follows from the network's size alone, or None if positive loads need too many layers."""
+    return affordable_unit(network) if fits_usual_unit(network) else lightest_unit(network)
+
+
+def build(network: Network, unit: int | None = None) -> Model:
     """Returns the model, or that of lg4-cuts where positive loads would need too many layers."""
-    unit = affordable_unit(network) if fits_usual_unit(network) else lightest_unit(network)
+    unit = unit or near_divisor(network) or plain_unit(network)
     if unit is None:
         return lg4_cuts.build(network)
     loads = network.exact_loads.in_unit(unit, lifted=True)
@@ -37,14 +43,14 @@ def build(network: Network) -> Model:
 
 
 def from_flow_prices(model: Model, flow_prices: Floats) -> Floats:
-    """Returns in-degree multipliers from LG_4's: the price of each terminal's demand, plus its cheapest priced arc."""
+    """Returns the nodes' multipliers from LG_4's. An in-degree's is the price of the demand and of the cheapest arc."""
     network = model.network
     arcs = network.every_arc() if model.lists_every_arc else network.near_arcs
     arc_prices, demand_prices = priced_by_flow(model, arcs, flow_prices)
     cheapest = np.full(network.size, np.inf)
     np.minimum.at(cheapest, arcs.heads, arc_prices)
     multipliers = np.where(cheapest < np.inf, cheapest, 0) + demand_prices
-    return multipliers[1:]
+    return with_remainder_prices(model, multipliers[1:], flow_prices)
 
 
 def priced_by_flow(model: Model, arcs: Arcs, flow_prices: Floats) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ from ..backends.records import RENEWAL_TASK, Access, Fields, Records, constant
 from ..core.network import Network
 from ..costs.base import SMALL_NODES
 from ..cuts import constraint_cuts
-from ..cuts.extended import EXTENDED, ratios
+from ..cuts.extended import EXTENDED, ratios, ratios_for
 from ..cuts.family import MAX_MEMBERS, Family
 from ..cuts.primal import Primal
 from ..cuts.separation import MIN_VIOLATION, assign_family, counts_bins, separate
@@ -24,6 +24,7 @@ from . import tuning
 from .dual import STATE_ROWS, Dual, Schedule
 from .launching import RENEWAL_KERNEL
 from .model import Model
+from .qarb_coarse import step_scales
 from .rounds import count_bins
 from .staging import NO_GROWTH, Growth, problem_fields
 
@@ -113,7 +114,7 @@ class Cohort:
     @property
     def ratio_count(self) -> int:
         """How many ratios the next round's separation tries, the plain cut's included."""
-        return len(ratios(self.model.loads.capacity)) if EXTENDED in self.families else 1
+        return len(ratios_for(self.model.loads)) if EXTENDED in self.families else 1
 
     @property
     def use_layers(self) -> int:
@@ -245,9 +246,7 @@ def _scales(duals: Sequence[Dual], more_cuts: list[int]) -> HostRows | None:
     has_scales = [dual.schedule.method == "momentum" for dual in duals]
     if not any(has_scales):
         return None
-    of_nodes = [
-        dual.model.network.local_scales[1:] if has else np.empty(0) for dual, has in zip(duals, has_scales, strict=True)
-    ]
+    of_nodes = [step_scales(dual.model) if has else np.empty(0) for dual, has in zip(duals, has_scales, strict=True)]
     max_cuts = [len(dual.cuts) + more for dual, more in zip(duals, more_cuts, strict=True)]
     scales = HostRows.copies_of(of_nodes, max_cuts, np.float64)
     scales.absent = [row for row, has in enumerate(has_scales) if not has]
@@ -291,7 +290,7 @@ def separation_fields(cohort: Cohort, processor: Processor) -> Fields | None:
     lightest = network.demands[1:].min()
     # The kernel grows sets for the families that have no search on the host.
     has_set_families = any(family.candidates is None for family in model.families)
-    cut_ratios = ratios(model.loads.capacity if EXTENDED in model.families else 1)
+    cut_ratios = ratios_for(model.loads) if EXTENDED in model.families else ratios(1)
     limits = search_limits(network.size, network.total_demand, network.capacity, lightest, thorough=thorough)
     return limits | {
         "wanted": 0,
@@ -302,6 +301,7 @@ def separation_fields(cohort: Cohort, processor: Processor) -> Fields | None:
         "true_capacity": network.capacity,
         "loads": constant(model.loads.demands),
         "load_capacity": model.loads.capacity,
+        "parts": constant(model.loads.parts) if model.is_coarse else None,
         "ratios": constant(cut_ratios),
         "seeds": seed_count(cohort.max_new_cuts, thorough=thorough) if has_set_families else 0,
     }

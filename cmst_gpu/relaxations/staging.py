@@ -106,6 +106,7 @@ def index_fields(problem: Fields, scales: HostRows | None = None) -> Fields:
         is_needed = is_needed | (cuts["weighted_count"] > 0)
     return {
         "size": problem["size"],
+        "node_rows": problem["node_rows"],
         "stale": is_needed if scales is None else True,
         "arc_count": 0 if arcs is None else arcs["count"],
         "tails": None if arcs is None else arcs["tails"],

@@ -21,6 +21,7 @@ from .dual import Dual
 from .lg3 import root_degree_cut
 from .model import Model
 from .qarb import priced_by_flow
+from .qarb_coarse import with_remainder_prices
 
 # Leaving a cycle out lowers the start by its dual, and saves each iteration the work of its members.
 MIN_DUAL = 0.01  # as a share of the cost scale
@@ -36,7 +37,8 @@ def subtour_start(model: Model, flows: Dual) -> Dual | None:
     arcs = flows.core
     if arcs is None or BIN_PACKING not in model.families:
         return None
-    arc_prices, demand_prices = priced_by_flow(model, arcs, flows.multipliers[: model.node_rows])
+    flow_prices = flows.multipliers[: model.terminal_rows]
+    arc_prices, demand_prices = priced_by_flow(model, arcs, flow_prices)
     duals, first_positions, counts = _native.arborescence_duals(arcs.tails, arcs.heads, *arcs.by_head, arc_prices)
     if not len(duals):
         return None
@@ -47,7 +49,8 @@ def subtour_start(model: Model, flows: Dual) -> Dual | None:
     terminals_in_order = 1 + np.argsort(first_positions[1 : network.size])
     members = terminals_in_order[joined_ranges(first_positions[cycles], counts[cycles])]
     dual = Dual(model, _cuts_on(model, members, counts[cycles]) + root_degree_cut(network))
-    dual.multipliers[: model.node_rows] = (duals[: network.size] + demand_prices)[1:]
+    of_in_degrees = (duals[: network.size] + demand_prices)[1:]
+    dual.multipliers[: model.node_rows] = with_remainder_prices(model, of_in_degrees, flow_prices)
     dual.cut_multipliers[: len(cycles)] = duals[cycles]
     # LG_4 pays for only a fraction of the last feeder, and the cut on the root's degree charges the rest. Its best
     # price is near the cheapest feeder's cost, which short steps would not reach if the root is far.

@@ -19,6 +19,13 @@ MAX_CELLS = 25_000_000  # of (node, load)
 MAX_STEPS = 400_000_000  # of (node, load, load), in a q-arb's programme
 STRETCHED_LAYERS_FACTOR = 2  # on those limits, where the usual unit would leave q-arbs a terminal with no load
 STEPS_PER_DEMAND = 48  # a unit that goes into the mean demand more often than this gains too little
+NEAR_DIVISOR_SPREAD = 0.004  # the share by which the amounts that one load stands for may differ, in a near divisor
+DIVISOR_SEARCH_ROWS = 64  # the instances whose near divisors are sought together
+
+# Coarse loads. What they lose of a bound grows with the terminals of a branch, and falls with the loads.
+COARSE_LOADS_PER_TERMINAL = 8  # of a mean branch
+MIN_COARSE_LOADS = 128  # where the network can afford them. Short branches lose about one load each.
+WANTED_RAISED_SHARE = 0.005  # of the demand. If raising light demands adds more, the loads are doubled.
 
 # The operations of one iteration, roughly. On a matrix they are counted for each cell.
 ROW_OVERHEAD_CELLS = 40.0  # that each row counts for, beside its own
@@ -43,6 +50,8 @@ RENEWAL_WORK = 20
 # Steps.
 NEW_CUT_SPREAD = 0.5  # as in kernels/records.hpp
 IDLE_STEPS = 0.5  # under momentum, a cut whose price is less than this many steps is idle
+REMAINDER_STEP_SCALE = 0.5  # under momentum, as a share of the scale of the terminal's in-degree
+EXCESS_STEP_SCALE = 0.1  # likewise for the price of excess load, of the terminals' mean scale
 RADIAL_SHARE = 0.75  # of a feeder's cost, spread over a full branch, in the first flow multipliers
 
 # Renewing the cuts.

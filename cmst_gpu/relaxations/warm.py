@@ -9,12 +9,14 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._util.arrays import Flags, Floats
-from .._util.validation import real_array
+from .._util.validation import items_in, real_array
+from ..cuts.extended import EXTENDED
 from ..cuts.families import first_arc_cut, kind_counts, kinds_in_order
 from ..cuts.given import from_cuts
-from ..cuts.table import CutTable
+from ..cuts.table import RHS, CutTable
 from ..errors import CmstError
 from ..results import Bound, Cut
+from . import qarb
 from .dual import Dual
 from .model import Model, Subproblem
 
@@ -24,6 +26,7 @@ FLOW_RELAXATIONS = ("lg1", "lg2", "lg4", "lg4-cuts")  # whose terminals' multipl
 
 def with_cuts(model: Model, cuts: Sequence[Cut]) -> Dual:
     """Returns a problem that prices the caller's cuts, in the caller's order. Raises CmstError if the model cannot."""
+    model = _in_unit_of(model, cuts)
     table = from_cuts(model.network, model.loads, cuts)
     if not kinds_in_order(table):
         raise CmstError("cuts must keep the order of a Bound's: set cuts, then Gouveia's, then the others")
@@ -36,6 +39,24 @@ def with_cuts(model: Model, cuts: Sequence[Cut]) -> Dual:
         if has_extended_cuts or has_other_load_cuts:
             raise CmstError(f"{model.name} cannot price these cuts on loads; use lg4-cuts or qarb")
     return dual_with(model, table)
+
+
+def _in_unit_of(model: Model, cuts: Sequence[Cut]) -> Model:
+    """Returns q-arbs in their plain unit if the extended cuts were made for that, and else the model as it is.
+
+    A bound of version 0.2.0 has that unit also where the demands have a near divisor.
+    """
+    network = model.network
+    unit = qarb.plain_unit(network) if model.name == "qarb" else None
+    if unit is None or unit == model.loads.unit:
+        return model
+    extended = [cut for cut in items_in("cuts", cuts) if isinstance(cut, Cut) and cut.family == EXTENDED.name]
+    loads = network.exact_loads.in_unit(unit, lifted=True)
+    try:
+        right_sides = from_cuts(network, loads, extended).records[:, RHS].tolist()
+    except CmstError:
+        return model
+    return replace(model, loads=loads) if extended and right_sides == [cut.rhs for cut in extended] else model
 
 
 def dual_with(model: Model, table: CutTable) -> Dual:

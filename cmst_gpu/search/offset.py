@@ -35,7 +35,7 @@ def shifted_multipliers(model: Model, multipliers: Floats, shifts: Floats) -> Fl
     if model.kernel != "qarb":
         return multipliers
     shifted = multipliers.copy()
-    shifted[: model.node_rows] += shifts
+    shifted[: model.terminal_rows] += shifts
     return shifted
 
 

@@ -100,7 +100,7 @@ def split_of(model: Model, step: Split) -> NodeSplit:
         source, head = _to_internal(network, [step.tail, step.head]).tolist()
         return SplitOnArc(source, head)
     if isinstance(step, LoadSplit):
-        if not model.layered or step.load >= model.layers:
+        if not model.layered or model.is_coarse or step.load >= model.layers:
             raise FormatError(f"{model.name} has no load {step.load} to split on")
         [head] = _to_internal(network, [step.head]).tolist()
         return SplitOnLoad(head, step.load)

@@ -37,6 +37,7 @@ CABLES = ((2, 1.0), (CAPACITY, 1.4))  # of those with rules
 MANY_LOADS = 90  # a capacity at which q-arbs grow their forests in blocks, of which the last is not full
 MANY_LOADS_NODES = 40  # the most that an instance with that capacity has
 BLURRING_OFFSET = 1e7  # on every cost, which float32 would blur, so that iterations run in float64
+COARSE_UNIT = 4  # which leaves remainders, and raises the lightest demands
 TARGET_SHARE = 0.2  # of the way from the least to the most that a tree can cost, where the steps aim
 NEW_CUTS = 0.1  # in one round, as a share of the nodes
 CUTOFF_ABOVE_BOUND = 100  # for elimination
@@ -58,6 +59,7 @@ class Variant:
     step: float = 1.0
     max_children: int | None = None  # with this, the instance has every rule
     has_many_loads: bool = False
+    unit: int | None = None  # of load
 
 
 VARIANTS = {
@@ -74,6 +76,7 @@ VARIANTS = {
     "qarb/rules": Variant("qarb", listed=True, max_children=1),
     "qarb/loads": Variant("qarb", listed=True, has_many_loads=True),
     "qarb/momentum": Variant("qarb", listed=True, method="momentum", step=0.05),
+    "qarb-coarse": Variant("qarb-coarse", listed=True, has_many_loads=True, unit=COARSE_UNIT),
 }
 
 
@@ -134,7 +137,7 @@ def new_problem(variant: Variant, precision: Precision, size: int, seed: int, it
     elif precision == "float64":
         instance = needing_float64(instance)
     network = Network(instance)
-    model = build_model(network, variant.relaxation, connected=variant.connected, cuts=variant.cuts)
+    model = build_model(network, variant.relaxation, connected=variant.connected, cuts=variant.cuts, unit=variant.unit)
     dual = Dual(model.on_lists(reduced=model.reduced) if variant.listed else model.on_matrix())
     dual.target = step_target(network) + 1  # above the first value, even where all trees cost the same
     dual.resume(Schedule(round_length=iterations, new_cuts=NEW_CUTS, method=variant.method), variant.step)

@@ -28,6 +28,7 @@ REPEATING_KINDS = (
     "qarb",
     "qarb/rules",
     "qarb/loads",
+    "qarb-coarse",
     "nodes/rules",
 )
 # Between them these launch each kernel on arc lists.

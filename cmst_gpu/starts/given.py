@@ -32,6 +32,9 @@ class Prices:
     of_terminals: Floats  # empty if the relaxation has none
     of_cuts: Floats
     cuts: Sequence[Cut]
+    # These two are for coarse loads.
+    of_excess: float = 0.0
+    of_remainders: Floats | None = None  # by terminal
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,8 @@ def from_result(instance: Instance, result: Bound | Solution | HeuristicResult |
     if prices is not None and prices.relaxation not in WITHOUT_NODE_MULTIPLIERS:
         terminals = outline.size - len(outline.roots)
         if len(prices.of_terminals) != terminals:
-            count = terminals + len(prices.cuts)
+            for_remainders = 0 if prices.of_remainders is None else terminals + 1
+            count = terminals + for_remainders + len(prices.cuts)
             raise CmstError(f"start.multipliers must have shape ({count},), for its own terminals and cuts")
     return Earlier(outline, parent, prices, result.upper_bound)
 
@@ -90,7 +94,17 @@ def _checked_prices(relaxation: RelaxationName, load_unit: int, multipliers: Any
         raise CmstError(f"start.multipliers has shape {multipliers.shape}, which does not suit its {len(cuts)} cuts")
     check_admissible(multipliers, node_rows, "start.multipliers[")
     load_unit = whole_number("start.load_unit", load_unit, 1)
-    return Prices(relaxation, load_unit, multipliers[:node_rows], multipliers[node_rows:], cuts)
+    of_nodes, of_cuts = np.split(multipliers, [node_rows])
+    if relaxation != "qarb-coarse":
+        return Prices(relaxation, load_unit, of_nodes, of_cuts, cuts)
+    if node_rows % 2 == 0:
+        raise CmstError(
+            "start.multipliers for qarb-coarse must have two for each terminal and one more, beside the cuts'"
+        )
+    terminals = node_rows // 2
+    return Prices(
+        relaxation, load_unit, of_nodes[:terminals], of_cuts, cuts, of_nodes[terminals], of_nodes[terminals + 1 :]
+    )
 
 
 def _guessed_outline(instance: Instance, parent: Ints | None, prices: Prices | None) -> Outline:

@@ -24,7 +24,7 @@ def carried_dual(matching: Matching, prices: Prices, models: Sequence[Model]) ->
     cuts = carried_cuts(matching, prices, model)
     dual = dual_with(model, cuts.table)
     if model.prices_nodes:
-        dual.multipliers[: model.node_rows] = _terminal_multipliers(matching, prices, model)
+        dual.multipliers[: model.node_rows] = _node_multipliers(matching, prices, model)
     dual.multipliers[model.node_rows :] = cuts.prices
     np.clip(dual.multipliers, -MAX_MULTIPLIER, MAX_MULTIPLIER, out=dual.multipliers)
     return dual
@@ -44,13 +44,20 @@ def _model_for(prices: Prices, models: Sequence[Model]) -> Model | None:
     return build_model(first.network, "lg4" if prices.relaxation == "lg4-cuts" else prices.relaxation)
 
 
-def _terminal_multipliers(matching: Matching, prices: Prices, model: Model) -> Floats:
-    """Returns each terminal's multiplier, or its stand-in's, corrected for another capacity or unit."""
+def _by_stand_in(matching: Matching, by_earlier_terminal: Floats) -> Floats:
+    """Returns each terminal's own earlier value, or its stand-in's."""
+    by_earlier_node = np.zeros(matching.outline.size)
+    by_earlier_node[matching.was_terminal] = by_earlier_terminal
+    return by_earlier_node[matching.stand_ins]
+
+
+def _node_multipliers(matching: Matching, prices: Prices, model: Model) -> Floats:
+    """Returns the multipliers that come before those of the cuts, corrected for another capacity or unit."""
     network = model.network
     outline = matching.outline
-    by_earlier_node = np.zeros(outline.size)
-    by_earlier_node[matching.was_terminal] = prices.of_terminals
-    multipliers = by_earlier_node[matching.stand_ins]
+    multipliers = _by_stand_in(matching, prices.of_terminals)
+    if prices.of_remainders is not None:
+        return np.concatenate((multipliers, [prices.of_excess], _by_stand_in(matching, prices.of_remainders)))
     if model.name not in FLOW_RELAXATIONS:
         return multipliers
     # A full load pays about the same for its way from the root, however many units it has.

@@ -124,7 +124,7 @@ class CutIndexKernel {
             double total = 0;
             for (int i = 0; i < size; ++i) total += task.scales[members[i] - 1];
             const double mean = size > 0 ? total / size : mean_of_all;
-            task.scales[terminals + cut] = CUT_SCALE_SHARE * mean;
+            task.scales[task.node_rows + cut] = CUT_SCALE_SHARE * mean;
         });
     }
 };

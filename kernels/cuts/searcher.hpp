@@ -28,7 +28,7 @@ struct SearchScratch {
 
     // By ratio, for the cuts of a growing set.
     float* left_sides;
-    float* right_sides;  // times the ratio's denominator
+    float* right_sides;  // times the ratio's modulus
     float* violations;
 
     // Takes the memory of all searchers.

@@ -1,5 +1,6 @@
 // The support graph of the mean solution, in the form in which separation reads it.
 #pragma once
+#include "extended_terms.hpp"
 #include "mean_solution.hpp"
 
 namespace CMST_TARGET {
@@ -18,8 +19,8 @@ struct Support {
     int size;
     int ratio_count;
     int ratio_stride;   // of the rows by ratio, whose padding repeats the last ratio
-    float* modulus;     // by ratio, b
-    float* inverse;     // by ratio, 1 / b
+    float* modulus;     // by ratio, b in the unit of the right sides, which on coarse loads is one of LOAD_PARTS
+    float* inverse;     // by ratio, 1 / modulus
     float* node_terms;  // [node][ratio]
     float* link_terms;  // [row][ratio]
     int* link_starts;   // by node, into `links`
@@ -38,7 +39,8 @@ struct Support {
           link_ends(arena.table<int>(size, 1)),
           links(arena.table<Link>(size ? task.mean.max_count : 0, 2)),
           layers(size && ratio_count > 1 ? int(task.separation.load_capacity) + 1 : 1),
-          load_residues(arena.table<float>(layers, ratio_stride)),
+          has_parts(task.separation.parts && ratio_count > 1),
+          residues(arena.table<float>(has_parts ? size : layers, ratio_stride)),
           entering(arena.table<float>(layers, ratio_stride)),
           leaving(arena.table<float>(layers, ratio_stride)),
           incidences(arena.table<int64>(size ? task.mean.max_count : 0, 2)),
@@ -49,12 +51,21 @@ struct Support {
     CMST_FN const float* terms_of(int node) const { return node_terms + int64(node) * ratio_stride; }
     CMST_FN const float* terms_of(Link link) const { return link_terms + int64(link.row) * ratio_stride; }
     // A residue is the node's part of a right side: -a times its demand on the grid of loads, mod b.
-    CMST_FN const float* residues_of(int node) const { return load_residues + layer_of(loads[node]) * ratio_stride; }
+    CMST_FN const float* residues_of(int node) const {
+        const int64 row = has_parts ? node : layer_of(loads[node]);
+        return residues + row * ratio_stride;
+    }
+
+    // Returns the right side that a cut's record gets for this sum of residues. Rounding it down keeps the cut valid.
+    CMST_FN int whole_right_side(int ratio, float right) const {
+        return has_parts && ratio ? int(right) / LOAD_PARTS : int(right);
+    }
 
     // Fills all tables from the mean solution. If that has too many links, its lightest pairs are left out.
     CMST_STAGE void build(const Team& team, const Grouping& grouping, const RenewalTask& task,
                           const MeanSolution& mean) const {
         team.each(ratio_stride, [&](int column) { tabulate(task, column); });
+        if (has_parts) team.each(size, [&](int node) { tabulate_residues(task, node); });
         double min_weight = MIN_WEIGHT;
         while (list_links(team, grouping, task, mean, min_weight) > double(MAX_MEAN_DEGREE) * size) min_weight *= 2;
         team.once([&] { *rows_taken = 0; });
@@ -67,11 +78,12 @@ struct Support {
     static constexpr int MAX_MEAN_DEGREE = 16;   // links at a node, on average
 
     int layers;
-    float* load_residues;  // [load][ratio] -a * load mod b
-    float* entering;       // [load][ratio] the coefficient of an arc that enters the set
-    float* leaving;        // [load][ratio] the coefficient of an arc that leaves it
-    int64* incidences;     // by node, the mean solution's pairs at it; `link_starts` divides these too
-    int* rows_taken;       // of `link_terms`
+    bool has_parts;     // whether there are extended cuts on coarse loads
+    float* residues;    // [load][ratio], or with parts [node][ratio]
+    float* entering;    // [load][ratio] the coefficient of an arc that enters the set
+    float* leaving;     // [load][ratio] the coefficient of an arc that leaves it
+    int64* incidences;  // by node, the mean solution's pairs at it; `link_starts` divides these too
+    int* rows_taken;    // of `link_terms`
     const int64* loads;
 
     // An incidence is one word, so that it sorts by the arc's other end, and then by the index of its pair.
@@ -86,14 +98,27 @@ struct Support {
         const int ratio = lesser(column, ratio_count - 1);
         const int a = int(task.separation.ratios[2 * ratio]);
         const int b = int(task.separation.ratios[2 * ratio + 1]);
-        modulus[column] = float(b);
-        inverse[column] = 1 / float(b);
-        for_remainders(a, b, layers, [&](int load, int rest) CMST_LAMBDA {
+        modulus[column] = float(has_parts && ratio ? b * LOAD_PARTS : b);
+        inverse[column] = 1 / modulus[column];
+        const float per_b = 1 / float(b);
+        for_extended_terms(a, b, layers, layers - 1, has_parts, [&](int load, ExtendedTerms terms) CMST_LAMBDA {
             const int cell = load * ratio_stride + column;
-            load_residues[cell] = float(rest ? b - rest : 0);
-            entering[cell] = ratio ? load_residues[cell] * inverse[column] : 1;
-            leaving[cell] = float(rest) * inverse[column];
+            // On exact loads a demand's residue is the term of an arc that brings it.
+            if (!has_parts) residues[cell] = ratio ? float(terms.entering) : 0;
+            entering[cell] = float(terms.entering) * per_b;
+            leaving[cell] = float(terms.leaving) * per_b;
         });
+    }
+
+    // Fills a node's row of the residues, on coarse loads.
+    CMST_FN void tabulate_residues(const RenewalTask& task, int node) const {
+        for (int column = 0; column < ratio_stride; ++column) {
+            const int ratio = lesser(column, ratio_count - 1);
+            const int64 a = task.separation.ratios[2 * ratio];
+            const int64 parts_of_b = task.separation.ratios[2 * ratio + 1] * LOAD_PARTS;
+            const int64 rest = a * task.separation.parts[node] % parts_of_b;
+            residues[int64(node) * ratio_stride + column] = float(rest ? parts_of_b - rest : 0);
+        }
     }
 
     // Lists each node's incidences and links, from the pairs of at least `min_weight`. Returns the sum of the degrees.

@@ -33,7 +33,7 @@ class TabuSearch : public Searcher {
     struct Sides {
         Packing packing;
         float left;
-        float right;  // times the ratio's denominator
+        float right;  // times the ratio's modulus
     };
 
     static constexpr int PATIENCE = 4;               // flips with no gain, after which the search ends
@@ -48,7 +48,7 @@ class TabuSearch : public Searcher {
     // Records the current set, which the first `flip_count` flips have led to, as the best.
     CMST_FN void keep_as_best(Candidate& set, const Sides& sides, int flip_count) const {
         set.violation = violation_of(sides);
-        set.rhs = int(sides.right);
+        set.rhs = support.whole_right_side(ratio, sides.right);
         set.flip_count = flip_count;
     }
 

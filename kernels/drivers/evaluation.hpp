@@ -58,6 +58,7 @@ template <class Relaxation> struct EvaluationKernel {
     static constexpr double EPSILON = 1.0 / double(1LL << 52);
     // The terms that a cut brings to one arc's price add up to at most this many times its multiplier.
     static constexpr double CUT_PRICE_FACTOR = 4;
+    static constexpr double COARSE_CUT_PRICE_FACTOR = 8;
 
     // Tells whether every multiplier is a number of at most MAX_MULTIPLIER in size, and no cut's is negative.
     static CMST_FN bool multipliers_are_admissible(const Team& team, const EvaluationTask& task) {
@@ -98,11 +99,12 @@ template <class Relaxation> struct EvaluationKernel {
         const int cuts = cut_count(task.cuts);
         const double size = double(task.size);
         const double max_node_price = team.largest(node_rows, [&](int i) { return magnitude(task.multipliers[i]); });
+        const double cut_price_factor = is_coarse(task.loads) ? COARSE_CUT_PRICE_FACTOR : CUT_PRICE_FACTOR;
         const double from_cuts = team.sum(cuts, [&](int cut) {
             // The cut's constant term is shared out among the arcs.
             const int64* record = task.cuts.records + int64(cut) * CUT_COLUMNS;
             const double rhs = magnitude(double(record[RHS])) / double(record[SCALE]);
-            return task.multipliers[node_rows + cut] * (CUT_PRICE_FACTOR + rhs / size);
+            return task.multipliers[node_rows + cut] * (cut_price_factor + rhs / size);
         });
         const double from_nodes = max_node_price * Relaxation::node_price_factor(task);
         const double from_load = magnitude(relaxation.load_price()) * task.loads.capacity;

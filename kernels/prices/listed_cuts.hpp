@@ -1,6 +1,7 @@
 // Cuts on an arc list. Each arc comes with the set cuts that it enters and the extended ones that it leaves.
 #pragma once
 #include "../cuts/cut_access.hpp"
+#include "../cuts/extended_terms.hpp"
 #include "../relaxations/chosen_arc.hpp"
 #include "cut_records.hpp"
 
@@ -13,7 +14,7 @@ template <class T> struct ListedCuts : CutRecords<T> {
     using Records::set_count;
     using Records::weighted_count;
 
-    int load_stride;  // of `residues`, or 0 if no cut is extended
+    int load_stride;  // of the tables by set cut and load, or 0 if no cut is extended
     // These four are the problem's CutIndex. List 2·arc of the incidences has the set cuts that the arc enters, and
     // the next list the extended ones that it leaves.
     const int* node_cut_starts;
@@ -21,7 +22,8 @@ template <class T> struct ListedCuts : CutRecords<T> {
     const int* incidence_starts;
     const int* incidences;
     T* entry_price;   // by set cut: what an entering arc pays, before the part that its load decides
-    T* residues;      // [set cut][load] a·q mod b
+    T* entries;       // [set cut][load] how many times an entering arc pays that
+    T* leaving;       // [set cut][load] a leaving arc's term
     T* coefficients;  // [load][entering or leaving][set cut] in the left side; laid out for counting one arc
 
     CMST_FN ListedCuts(const Problem& problem, Arena& arena)
@@ -32,24 +34,30 @@ template <class T> struct ListedCuts : CutRecords<T> {
           incidence_starts(problem.cut_index.incidence_starts),
           incidences(problem.cut_index.incidences),
           entry_price(arena.vector<T>(set_count)),
-          residues(arena.table<T>(set_count, load_stride)),
+          entries(arena.table<T>(set_count, load_stride)),
+          leaving(arena.table<T>(set_count, load_stride)),
           coefficients(arena.table<T>(2 * load_stride, set_count)) {}
 
     CMST_FN bool any_extended() const { return load_stride != 0; }
-    CMST_FN const T* residues_of(int cut) const { return residues + int64(cut) * load_stride; }
+    CMST_FN const T* entries_of(int cut) const { return entries + int64(cut) * load_stride; }
+    CMST_FN const T* leaving_terms_of(int cut) const { return leaving + int64(cut) * load_stride; }
 
-    // Fills `residues` and `coefficients`, which are empty unless some cut is extended.
-    CMST_FN void prepare(const Team& team) const {
+    // Fills the tables by load, which are empty unless some cut is extended.
+    CMST_FN void prepare(const Team& team, const LoadGrid& loads) const {
         if (!any_extended()) return;
+        const int capacity = int(loads.capacity);
         team.each(set_count, [&](int cut) {
             const int a = int(this->field(cut, FIRST));
             const int b = int(this->field(cut, SECOND));
-            for_remainders(a, b, load_stride, [&](int load, int residue) CMST_LAMBDA {
-                const bool counts_entering = residue != 0 || a == 0;
-                coefficients[int64(2 * load) * set_count + cut] = T(counts_entering ? b - residue : 0);
-                residues[int64(cut) * load_stride + load] = T(residue);
-                coefficients[int64(2 * load + 1) * set_count + cut] = T(residue);
-            });
+            for_extended_terms(a, b, load_stride, capacity, is_coarse(loads),
+                               [&](int load, ExtendedTerms terms) CMST_LAMBDA {
+                                   const int64 cell = int64(cut) * load_stride + load;
+                                   const int both = terms.entering + terms.leaving;
+                                   entries[cell] = T(int(both >= b) + int(both >= 2 * b) + int(both >= 3 * b));
+                                   leaving[cell] = T(terms.leaving);
+                                   coefficients[int64(2 * load) * set_count + cut] = T(terms.entering);
+                                   coefficients[int64(2 * load + 1) * set_count + cut] = T(terms.leaving);
+                               });
         });
     }
 
@@ -93,30 +101,28 @@ template <class T> struct ListedCuts : CutRecords<T> {
             visit(this->first_arc_cut() + problem.arc_cuts.cuts[i]);
     }
 
-    // Tells whether the cut is extended and its ratio times the load is whole. An arc with that load does not count.
-    CMST_FN bool exempts(int cut, int load) const {
-        return any_extended() && residues_of(cut)[load] == 0 && this->field(cut, FIRST) != 0;
+    // Returns what an arc with this load pays in its own piece for entering a set cut.
+    CMST_FN T entry_price_at(int cut, int load) const {
+        return any_extended() ? entries_of(cut)[load] * entry_price[cut] : entry_price[cut];
+    }
+
+    // Returns a lower bound on that for all loads.
+    CMST_FN T min_entry_price_of(const Problem& problem, int cut) const {
+        const int a = int(this->field(cut, FIRST));
+        const int b = int(this->field(cut, SECOND));
+        const T times_most = T(max_entries(a, b, is_coarse(problem.loads))) * entry_price[cut];
+        return lesser(times_most, T(0));
     }
 
     // Returns a lower bound, at most 0, on what an arc from a terminal into the node pays for entering set cuts and
-    // for weighted cuts. Of the weights, only LIGHT can be negative.
+    // for weighted cuts. It holds for every load, unless those are coarse.
     CMST_FN T min_entry_price(const Problem& problem, int node) const {
-        T total = 0;
-        for_set_cuts_of(node, [&](int cut) {
-            // Only feeders enter the set of all terminals. Its price can be as large as theirs, and would let a search
-            // rule out no arc.
-            const bool holds_every_terminal = cut_size(problem.cuts, cut) == problem.size - 1;
-            if (!holds_every_terminal) total += lesser(entry_price[cut], T(0));
-        });
-        if (!weighted_count) return total;
-        const CutWeights& weights = problem.cut_weights;
-        CMST_ROLLED for (int i = weights.node_cut_starts[node]; i < weights.node_cut_starts[node + 1]; ++i) {
-            const int index = weights.node_cuts[i];
-            const T light_weight = T(this->weight(problem, index, LIGHT));
-            const T light_price = -price[this->first_weighted_cut() + index] * light_weight;
-            total += lesser(light_price, T(0));
-        }
-        return total;
+        return min_price_into(problem, node, [&](int cut) { return entry_price[cut]; });
+    }
+
+    // Does the same for one load, which may be coarse.
+    CMST_FN T min_entry_price(const Problem& problem, int node, int load) const {
+        return min_price_into(problem, node, [&](int cut) { return entry_price_at(cut, load); });
     }
 
     // Returns what an arc pays for the weighted cuts.
@@ -147,6 +153,26 @@ template <class T> struct ListedCuts : CutRecords<T> {
     }
 
   private:
+    // Does the work of `min_entry_price`. Of the weights, only LIGHT can be negative.
+    template <class F> CMST_FN T min_price_into(const Problem& problem, int node, F&& price_of_entering) const {
+        T total = 0;
+        for_set_cuts_of(node, [&](int cut) {
+            // Only feeders enter the set of all terminals. Its price can be as large as theirs, and would let a search
+            // rule out no arc.
+            const bool holds_every_terminal = cut_size(problem.cuts, cut) == problem.size - 1;
+            if (!holds_every_terminal) total += lesser(price_of_entering(cut), T(0));
+        });
+        if (!weighted_count) return total;
+        const CutWeights& weights = problem.cut_weights;
+        CMST_ROLLED for (int i = weights.node_cut_starts[node]; i < weights.node_cut_starts[node + 1]; ++i) {
+            const int index = weights.node_cuts[i];
+            const T light_weight = T(this->weight(problem, index, LIGHT));
+            const T light_price = -price[this->first_weighted_cut() + index] * light_weight;
+            total += lesser(light_price, T(0));
+        }
+        return total;
+    }
+
     // With no extended cut there is no table of coefficients, and each entering arc counts once.
     CMST_FN void count_in_set_cuts(const Team& team, const ChosenArc& arc, double* left_sides) const {
         if (!any_extended()) {
@@ -154,7 +180,7 @@ template <class T> struct ListedCuts : CutRecords<T> {
             return;
         }
         const T* const entering = coefficients + 2 * int64(arc.load) * set_count;
-        const T* const leaving = entering + set_count;
+        const T* const left = entering + set_count;
         const int first_left = incidence_starts[2 * arc.index + 1];
         const int end = incidence_starts[2 * arc.index + 2];
         CMST_ROLLED for (int first = incidence_starts[2 * arc.index]; first < end; first += READ_AHEAD) {
@@ -163,7 +189,7 @@ template <class T> struct ListedCuts : CutRecords<T> {
             CMST_UNROLLED for (int k = 0; k < READ_AHEAD; ++k) {
                 const int i = lesser(first + k, end - 1);
                 cuts[k] = incidences[i];
-                counted[k] = (i < first_left ? entering : leaving)[cuts[k]];
+                counted[k] = (i < first_left ? entering : left)[cuts[k]];
             }
             CMST_UNROLLED for (int k = 0; k < READ_AHEAD; ++k) {
                 if (first + k < end) team.add(left_sides + cuts[k], arc.share * double(counted[k]));

@@ -1,9 +1,9 @@
 // The price of every (arc, load) pair, in three pieces: the arc's own, the tail's and the head's.
 // Loads are worked on in runs of PADDING, which a CPU holds in a few vectors.
 //
-// An extended cut counts the residue r = a·q mod b on an arc out of its set, and b - r or 0 on an arc into it.
+// An extended cut has one term r for an arc out of its set, and a multiple of b less r for an arc into it.
 // So each member counts r in its piece as a tail and -r in its piece as a head, which cancel on an arc inside the set.
-// That leaves b or 0 for an entering arc's own piece.
+// That leaves the multiple of b for an entering arc's own piece.
 #pragma once
 #include "arc_piece.hpp"
 #include "listed_cuts.hpp"
@@ -36,7 +36,7 @@ template <class T> struct LoadPrices {
     CMST_FN void prepare(const Team& team, const Problem& problem) const {
         if (problem.loads.surcharges)
             team.each(load_stride, [&](int load) { surcharges[load] = T(problem.loads.surcharges[load]); });
-        cuts.prepare(team);
+        cuts.prepare(team, problem.loads);
         team.each(cuts.load_stride, [&](int load) {
             member_by_load[load] = 0;
             entry_by_load[load] = 0;
@@ -132,7 +132,7 @@ template <class T> struct LoadPrices {
     CMST_FN T unlisted_piece(const Problem& problem, int tail, int head, int load, T cost) const {
         if (cuts.arc_cut_count && is_listed(problem.arcs, tail, head)) return infinity<T>();
         T price = surcharged(problem, load, cost) + cuts.weighted_price(problem, tail, head);
-        cuts.for_entered(tail, head, [&](int cut) { price += cuts.exempts(cut, load) ? T(0) : cuts.entry_price[cut]; });
+        cuts.for_entered(tail, head, [&](int cut) { price += cuts.entry_price_at(cut, load); });
         return price;
     }
 
@@ -151,13 +151,8 @@ template <class T> struct LoadPrices {
         const LoadPrices self = *this;  // a local copy can stay in registers
         team.grid<T>(cuts.set_count, load_stride, [&](int cut, auto at) CMST_LAMBDA {
             const int64 row = int64(cut + 1) * self.load_stride;
-            const T entry_price = self.cuts.entry_price[cut];
-            const bool is_extended = self.cuts.field(cut, FIRST) != 0;
-            const T price_without_residue = is_extended ? T(0) : entry_price;
-            const auto residues = at.load(self.cuts.residues_of(cut));
-            const auto entering = choose(residues == T(0), at.fill(price_without_residue), at.fill(entry_price));
-            at.store(self.entry_by_load + row, entering);
-            at.store(self.member_by_load + row, residues * -self.cuts.price[cut]);
+            at.store(self.entry_by_load + row, at.load(self.cuts.entries_of(cut)) * self.cuts.entry_price[cut]);
+            at.store(self.member_by_load + row, at.load(self.cuts.leaving_terms_of(cut)) * -self.cuts.price[cut]);
         });
     }
 

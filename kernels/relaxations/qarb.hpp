@@ -36,14 +36,20 @@ template <class T> struct QarbRelaxation {
                                       double* subgradient) const {
         const ListedCuts<T>& cuts = programme.prices.cuts;
         const int terminals = programme.size - 1;
-        double* const left_sides = subgradient + terminals;
+        const Remainders<T>& remainders = programme.remainders;
+        double* const left_sides = subgradient + problem.node_rows;
         team.each(terminals, [&](int i) { subgradient[i] = 1; });
+        if (is_coarse(problem.loads)) remainders.clear(team, subgradient);
         cuts.clear_left_sides(team, left_sides);
         tracing.for_chosen_arcs(team, programme, problem, [&](const ChosenArc& arc) {
             team.add(subgradient + arc.head - 1, -arc.share);
             cuts.count_arc(team, problem, arc, left_sides);
             record_use(team, usage, arc);
+            if (!is_coarse(problem.loads)) return;
+            const bool rounds_up = programme.rounds_up(problem, arc.head, int(arc.load));
+            remainders.count_arc(team, problem, arc, rounds_up, subgradient);
         });
+        if (is_coarse(problem.loads)) remainders.finish(team, problem, subgradient);
         cuts.turn_into_violations(team, left_sides);
     }
 
@@ -69,7 +75,12 @@ template <class T> struct QarbRelaxation {
         elimination.run(team, programme, task, slack);
     }
 
-    static CMST_FN double node_price_factor(const Problem&) { return 1; }
+    // On coarse loads a visit has three terms, and a feeder one more for each load of its excess.
+    static CMST_FN double node_price_factor(const Problem& problem) {
+        const LoadGrid& loads = problem.loads;
+        return is_coarse(loads) ? 3 + loads.capacity - loads.full_load : 1;
+    }
+
     CMST_FN double load_price() const { return double(programme.gates.price); }
 
   private:

@@ -32,11 +32,22 @@ template <class T> struct QarbElimination {
             team.each(programme.size - 1,
                       [&](int i) { price_pairs_into(programme, task, i + 1, load, child_completion, slack); });
         }
+        if (is_coarse(task.loads)) eliminate_whole_arcs(team, programme, task, slack);
     }
 
   private:
     static CMST_FN bool is_wanted(const EvaluationTask* evaluation) {
         return evaluation && evaluation->elimination.reduced_costs;
+    }
+
+    // A tree has several roundings to coarse loads, and the next multipliers may favour another. So there an arc keeps
+    // all its loads until the last is ruled out.
+    static CMST_FN void eliminate_whole_arcs(const Team& team, const Programme& programme, const EvaluationTask& task,
+                                             double slack) {
+        team.each(int(task.arcs.count), [&](int arc) {
+            if (!(task.elimination.reduced_costs[arc] > slack)) return;
+            for (int load = 0; load < programme.layers; ++load) programme.prices.eliminate_pair(task, arc, load);
+        });
     }
 
     // Sets the reduced costs and the completions to inf, and writes the pair prices of load 0 if those are wanted.
@@ -92,9 +103,23 @@ template <class T> struct QarbElimination {
             const T reduced = way_in + programme.row(programme.subtree, load)[head];
             cheapest_way_in = lesser(way_in, cheapest_way_in);
             elimination.reduced_costs[arc] = lesser<double>(reduced, elimination.reduced_costs[arc]);
-            if (reduced > slack) programme.prices.eliminate_pair(task, arc, load);
+            if (reduced > slack && !is_coarse(task.loads)) programme.prices.eliminate_pair(task, arc, load);
         }
-        if (forest_load >= 0) programme.row(forest_completion, forest_load)[head] = cheapest_way_in + at_head;
+        if (forest_load < 0) return;
+        if (is_coarse(task.loads)) complete_coarse_forests(programme, head, load, forest_load, cheapest_way_in);
+        else programme.row(forest_completion, forest_load)[head] = cheapest_way_in + at_head;
+    }
+
+    // Completes the two forests that bring the head to a coarse load: one of `forest_load`, and a lighter one if its
+    // demand is rounded up. The heavier has been completed in that way already, from the next load.
+    CMST_FN void complete_coarse_forests(const Programme& programme, int head, int load, int forest_load,
+                                         T cheapest_way_in) const {
+        const T head_piece = programme.row(programme.head_pieces, load)[head];
+        const T if_down = head_piece + programme.remainders.rounded_down[head];
+        const T if_up = head_piece + programme.remainders.rounded_up[head];
+        T& of_heavier = programme.row(forest_completion, forest_load)[head];
+        of_heavier = lesser(cheapest_way_in + if_down, of_heavier);
+        if (forest_load) programme.row(forest_completion, forest_load - 1)[head] = cheapest_way_in + if_up;
     }
 };
 

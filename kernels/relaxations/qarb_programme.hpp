@@ -8,7 +8,9 @@
 // Every demand is positive, so a subtree needs only the forests of lighter loads.
 #pragma once
 #include "../prices/all_arcs.hpp"
+#include "../prices/entry_price_cache.hpp"
 #include "../prices/load_prices.hpp"
+#include "../prices/remainders.hpp"
 #include "../subproblems/gate_choice.hpp"
 
 namespace CMST_TARGET {
@@ -21,8 +23,10 @@ template <class T> struct QarbProgramme {
     bool strings;
     int64 arc_stride;  // between the loads of `arc_pieces`, or 0 if all loads pay alike
     LoadPrices<T> prices;
+    Remainders<T> remainders;
     GateChoice<T> gates;  // holds the table of branches
     AllArcs all_arcs;
+    EntryPriceCache<T> entry_prices;
     T* arc_pieces;    // [load][arc]
     T* plain_pieces;  // by arc, the part that is the same for all loads
     T* demand;        // by node
@@ -41,8 +45,10 @@ template <class T> struct QarbProgramme {
           strings(problem.strings),
           arc_stride(arc_stride_for(problem)),
           prices(problem, arena),
+          remainders(problem, arena),
           gates(size, layers, arena),
           all_arcs(evaluation ? &evaluation->space : nullptr, arena),
+          entry_prices(evaluation ? task_with_space(*evaluation) : nullptr, arena),
           arc_pieces(arena.table<T>(arc_stride ? layers : 1, greater(arc_stride, problem.arcs.count))),
           plain_pieces(arc_stride ? arena.table<T>(1, problem.arcs.count) : arc_pieces),
           demand(arena.table<T>(1, stride)),
@@ -66,6 +72,13 @@ template <class T> struct QarbProgramme {
         for (int arc = first + 1; arc < arcs.tail_starts[1] && arcs.heads[arc] == arcs.heads[first]; ++arc)
             if (arc_pieces_at(load)[arc] < arc_pieces_at(load)[chosen]) chosen = arc;
         return chosen;
+    }
+
+    // Tells whether the node's cheapest subtree with this load rounds its demand up. Only coarse loads ever do.
+    CMST_FN bool rounds_up(const Problem& problem, int node, int load) const {
+        if (!is_coarse(problem.loads)) return false;
+        const Roundings subtrees = coarse_subtrees(problem, node, load);
+        return subtrees.up < subtrees.down;
     }
 
     // Fills the entries that do not depend on the multipliers.
@@ -94,9 +107,10 @@ template <class T> struct QarbProgramme {
     // If the task is an evaluation with a space of arcs, those that are not listed are searched too. Such a pass may
     // share the loads among several launches, of which all but the last return -inf.
     template <class Task> CMST_FN double solve(const Team& team, const Task& problem, const double* multipliers) {
-        double constant = prices.update(team, multipliers + size - 1);
+        double constant = prices.update(team, multipliers + problem.node_rows);
         constant += team.sum(size - 1, [&](int i) { return double(T(multipliers[i])); });
         set_pieces(team, problem);
+        if (is_coarse(problem.loads)) constant += price_remainders(team, problem, multipliers);
         grow_subtrees(team, problem, multipliers, 1);
 
         const EvaluationTask* const searching = task_with_space(problem);
@@ -106,6 +120,7 @@ template <class T> struct QarbProgramme {
             const PassRange loads(searching->pass, layers - 1);
             first_load += loads.first;
             end_load = first_load + loads.count;
+            if (searching->pass.part == 0) entry_prices.clear(team);
         }
         for (int load = first_load; load < end_load; ++load) {
             const auto finish_load = [&](const Team& unsynced) CMST_LAMBDA {
@@ -131,6 +146,12 @@ template <class T> struct QarbProgramme {
     // Heavy forests are grown in blocks of loads.
     static constexpr int BLOCK_LOADS = 16;
     static constexpr int MIN_BLOCKED_LOAD = 4 * BLOCK_LOADS;
+
+    // The prices of a subtree whose top node has its demand rounded down, and rounded up.
+    struct Roundings {
+        T down;
+        T up;
+    };
 
     bool pieces_known = false;  // whether those that do not depend on the multipliers have been written
 
@@ -205,8 +226,40 @@ template <class T> struct QarbProgramme {
         });
     }
 
+    // Brings `remainders` and the root's pieces up to date with the multipliers, and returns their constant term.
+    CMST_STAGE double price_remainders(const Team& team, const Problem& problem, const double* multipliers) {
+        const double constant = remainders.update(team, problem, multipliers);
+        team.each(layers, [&](int load) {
+            row(tail_pieces, load)[0] = prices.load_cut_prices[load] + remainders.for_excess(problem, load);
+        });
+        return constant;
+    }
+
+    // Returns the least prices of a node's subtree with this coarse load, for both roundings of its own demand.
+    CMST_FN Roundings coarse_subtrees(const Problem& problem, int node, int load) const {
+        const T head_piece = row(head_pieces, load)[node];
+        const T if_down = head_piece + remainders.rounded_down[node];
+        const T if_up = head_piece + remainders.rounded_up[node];
+        // The head's piece is inf where the load is below its demand, whichever forest is read then.
+        const int forest_load = greater(load - int(problem.loads.demands[node]), 0);
+        const T down = row(forest, forest_load)[node] + if_down;
+        const T up = forest_load ? row(forest, forest_load - 1)[node] + if_up : infinity<T>();
+        return {down, up};
+    }
+
+    // Does the work of `grow_subtrees` on coarse loads.
+    CMST_STAGE void grow_coarse_subtrees(const Team& team, const Problem& problem, int load) const {
+        T* const subtrees = row(subtree, load);
+        team.each(size, [&](int node) {
+            if (node == 0) return;
+            const Roundings choices = coarse_subtrees(problem, node, load);
+            subtrees[node] = lesser(choices.up, choices.down);
+        });
+    }
+
     // Fills one load's row of `subtree`, from the forests of lighter loads.
     CMST_STAGE void grow_subtrees(const Team& team, const Problem& problem, const double* multipliers, int load) const {
+        if (is_coarse(problem.loads)) return grow_coarse_subtrees(team, problem, load);
         T* const subtrees = row(subtree, load);
         const T* const head_piece = row(head_pieces, load);
         const T* const forests = forest;
@@ -277,7 +330,7 @@ template <class T> struct QarbProgramme {
     // Lowers one load's row of `child_subtree` by searching all arcs, and records the arcs that do so.
     CMST_STAGE void price_unlisted(const Team& team, const EvaluationTask& task, int load) const {
         const T* const subtrees = row(subtree, load);
-        const auto key_of = [&](int head) { return subtrees[head] + prices.cuts.min_entry_price(task, head); };
+        const auto key_of = [&](int head) { return subtrees[head] + prices.cuts.min_entry_price(task, head, load); };
         all_arcs.set_keys(team, task.space, key_of);
         team.each(size - 1, [&](int slot) {
             const int tail = AllArcs::node_at(task.space, slot);
@@ -288,6 +341,10 @@ template <class T> struct QarbProgramme {
                 return prices.surcharged(task, load, cost) + key + tail_piece < best;
             };
             const auto try_arc = [&](int head, double cost) {
+                if (entry_prices.is_used()) {
+                    const T for_cuts = entry_prices.min_price(task, prices.cuts, tail, head);
+                    if (!promising(cost, subtrees[head] + for_cuts)) return;
+                }
                 const T price = prices.unlisted_piece(task, tail, head, load, cost) + subtrees[head] + tail_piece;
                 if (price < best) {
                     best = price;

@@ -79,7 +79,8 @@ template <class T> struct QarbTracing {
         while (load) {
             const int arc = tail ? child_arc(programme, problem, tail, load) : feeder(programme, problem, gate, load);
             const int head = problem.arcs.heads[arc];
-            const int forest_load = load - int(problem.loads.demands[head]);
+            const int own_load = int(problem.loads.demands[head]) + programme.rounds_up(problem, head, load);
+            const int forest_load = load - own_load;
             visit(ChosenArc{tail, head, arc, double(load), share});
             if (forest_load) {
                 stack[depth] = {head, forest_load};

@@ -19,6 +19,7 @@ from cmst_gpu.checking.forest_prices import FAR, ForestPrices
 from cmst_gpu.checking.multipliers import Multipliers
 from cmst_gpu.checking.prices import Prices
 from cmst_gpu.checking.regions import Region
+from cmst_gpu.checking.shared_cuts import SharedCuts
 from cmst_gpu.io.stored.records import MAX_MULTIPLIER, MAX_PARAMETER, Certificate, Relaxation
 
 EXTREMES = [*SIZES, MAX_MULTIPLIER / 3]
@@ -129,3 +130,16 @@ def test_a_forests_rounded_prices_stay_far_from_overflow(size, claimed):
     listed = rounded.arc_prices[rounded.arc_prices < FAR]
     assert len(listed) and max(np.abs(listed).max(), np.abs(rounded.charges).max()) <= 2**48
     assert np.abs(rounded.max_prices).max() <= FAR
+
+
+@pytest.mark.parametrize("size", EXTREMES)
+def test_shared_cuts_never_give_back_more_than_an_arc_was_credited(size):
+    instance, draws = cmst.generate(9, 3), random.Random(1)
+    sets = [tuple(sorted(draws.sample(range(1, 10), draws.randint(1, 9)))) for _ in range(12)]
+    cuts = tuple(cmst.Cut("bin-packing", nodes, (0, 1), 1) for nodes in sets)
+    prices = [size * draws.random() / draws.choice([1, 1e6]) for _ in sets]
+    priced = Certificate(Relaxation("qarb", False, 1), (0.0,) * 9 + tuple(prices), cuts)
+    shared = SharedCuts(Multipliers(instance, priced, Budget(instance))).into(np.arange(10))
+    for head, tail in np.ndindex(shared.shape):
+        exact = sum(Fraction(price) for price, nodes in zip(prices, sets, strict=True) if {head, tail} <= set(nodes))
+        assert 0 <= exact - Fraction(shared[head, tail]) <= 1e-7 * max(prices) + 1e-290

@@ -91,7 +91,7 @@ def test_every_tree_obeys_every_cut_that_the_kernel_finds():
         parents, _, _ = feasible_trees(cmst.Instance(network.costs.T, network.capacity, network.demands))
         loads = loads_of(parents, dual.model.loads.demands)
         for cut in range(kind_counts(dual.cuts)[0]):
-            assert obeys(dual.cuts, cut, parents, loads).all(), seed
+            assert obeys(dual.model.loads, dual.cuts, cut, parents, loads).all(), seed
             checked += 1
     assert checked > 100
 

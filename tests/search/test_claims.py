@@ -78,8 +78,8 @@ SMALLER = cmst.generate(7, 2)
 @pytest.mark.parametrize(
     ("other", "evaluable", "addable"),
     [
-        # Every multiplier and every cut still fits. The flow bound is never added to qarb.
-        pytest.param(CHEAPER, set(NAMES), set(NAMES) - {"qarb"}, id="other costs"),
+        # Every multiplier and every cut still fits. The flow bound is never added to q-arbs.
+        pytest.param(CHEAPER, set(NAMES), set(NAMES) - {"qarb", "qarb-coarse"}, id="other costs"),
         # Gouveia's cuts do not hold here. A set cut gets a new right side, but not for the flow bound.
         pytest.param(LOOSE, set(NAMES) - {"lg4", "lg4-cuts"}, {"mst", "lg1", "lg2"}, id="another capacity"),
         # Only mst has no multipliers and no cuts on nodes that are gone.

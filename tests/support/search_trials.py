@@ -97,6 +97,9 @@ def weakened(trial):
         "cmst_gpu.search.tuning.TRIAL": replace(tuning.TRIAL, round_length=2),
         "cmst_gpu.backends.cpu.CpuBackend.node_batch": trial.batch,
     }
+    if trial.relaxation == "qarb-coarse":  # so that even these small capacities leave remainders
+        changes["cmst_gpu.relaxations.loads.coarse_loads_for"] = lambda _: 2 + trial.instance.capacity // 2 % 7
+        changes["cmst_gpu.relaxations.tuning.WANTED_RAISED_SHARE"] = 1
     if trial.narrow_core:  # so that even these few nodes need arcs from outside it
         changes["cmst_gpu.core.network.NEAR_TAILS"] = changes["cmst_gpu.relaxations.dual.SMALL_CORE_TAILS"] = 1
         changes["cmst_gpu.relaxations.model.LISTED_NODES"] = 0
@@ -148,14 +151,24 @@ def loads_of(parents, demands):
     return loads
 
 
-def obeys(table, cut, parents, loads):
+def mean_extended_terms(grid, a, b, loads):
+    """For entering and leaving arcs. A coarse load with a fraction is a mix of the two whole ones around it."""
+    if grid.coarsening is None:
+        return -a * loads % b, a * loads % b
+    share_up, lower = np.modf(loads)
+    into = [b * np.ceil(a * np.minimum(load + 1, grid.capacity) / b) - a * load for load in (lower, lower + 1)]
+    out_of = [a * load - b * np.floor(a * (load - 1) / b) for load in (lower, lower + 1)]
+    return [(1 - share_up) * down + share_up * up for down, up in (into, out_of)]
+
+
+def obeys(grid, table, cut, parents, loads):
     """Whether each tree satisfies a cut on a set."""
     row, members = table.records[cut], np.bincount(table.nodes(cut), minlength=parents.shape[1]) > 0
     entering, leaving = members[1:] & ~members[parents[:, 1:]], ~members[1:] & members[parents[:, 1:]]
     left = entering
     if row[FIRST]:
-        weights = row[FIRST] * loads[:, 1:]
-        left = entering * (-weights % row[SECOND]) + leaving * (weights % row[SECOND])
+        into, out_of = mean_extended_terms(grid, row[FIRST], row[SECOND], loads[:, 1:])
+        left = entering * into + leaving * out_of
     return row[SENSE] * (left.sum(axis=1) - row[RHS]) >= 0
 
 
@@ -165,9 +178,12 @@ def allows(dual, parents, loads):
     bits = np.unpackbits(dual.model.live_loads(arcs).view(np.uint8), axis=1, bitorder="little")
     live = np.zeros((size, size, bits.shape[1]), bool)
     live[arcs.tails, arcs.heads] = bits
-    allowed = live[parents[:, 1:], np.arange(1, size), loads[:, 1:] * dual.model.layered].all(axis=1)
+    allowed = np.ones(len(parents), bool)
+    for rounded in (np.floor(loads), np.ceil(loads)):
+        layers = rounded[:, 1:].astype(int) * dual.model.layered
+        allowed &= live[parents[:, 1:], np.arange(1, size), layers].all(axis=1)
     for cut in np.flatnonzero(dual.cuts.records[:, FAMILY] == 0):
-        allowed &= obeys(dual.cuts, cut, parents, loads)
+        allowed &= obeys(dual.model.loads, dual.cuts, cut, parents, loads)
     return allowed
 
 
@@ -218,7 +234,8 @@ class Audit:
             parents = parents[np.argsort(costs, kind="stable")[:MAX_AUDITED]]
             arcs = internal.costs[parents[:, 1:], np.arange(1, network.size)]
             costs = np.array([math.fsum(row) for row in arcs.tolist()])
-            self.trees = parents, loads_of(parents, model.loads.demands), costs, arcs, is_integral(internal)
+            loads = loads_of(parents, model.loads.parts) / model.loads.parts_per_load
+            self.trees = parents, loads, costs, arcs, is_integral(internal)
         return self.trees
 
     def _expand(self, expand, search, nodes):
@@ -240,7 +257,9 @@ class Audit:
         for cut, identity in enumerate(pooled.identities()):
             if identity not in self.pooled:
                 self.pooled.add(identity)
-                assert obeys(pooled, cut, parents, loads).all(), "the pool holds a cut that some tree breaks"
+                assert obeys(search.context.model.loads, pooled, cut, parents, loads).all(), (
+                    "the pool holds a cut that some tree breaks"
+                )
         self.counts.update({"audited batches": 1, "pooled cuts": len(pooled)})
         return children
 

@@ -37,6 +37,7 @@ def index_fields_of(problem: Fields) -> Fields:
     arcs = problem["arcs"]
     return {
         "size": problem["size"],
+        "node_rows": problem["node_rows"],
         "stale": False,
         "arc_count": 0 if arcs is None else arcs["count"],
         "tails": None if arcs is None else arcs["tails"],

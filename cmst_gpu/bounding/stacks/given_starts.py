@@ -20,7 +20,7 @@ from ...cuts.table import CutTable
 from ...errors import naming_instance
 from ...relaxations import build_model
 from ...relaxations.dual import Dual
-from ...results import Bound, Cut
+from ...results import LAYERED_RELAXATIONS, Bound, Cut
 from ...starts.warm_start import WarmStart, warm_start
 from ..settings import Call
 from .carrying import HeldInStacks, carried_prices
@@ -31,7 +31,6 @@ from .plans import Plan
 from .starts import NO_RELAXATION, StackPrices, Starts
 from .tuning import MIN_STARTS
 
-STRONG_RELAXATIONS = ("lg4-cuts", "qarb")
 WEIGHTED_FAMILIES = frozenset(name for name, family in FAMILIES.items() if family.kind is Kind.WEIGHTED)
 
 
@@ -55,10 +54,10 @@ def are_on_strong_relaxations(starts: Sequence[Any] | None, indices: Ints) -> Fl
     """Flags those of these starts whose relaxation prices loads one by one."""
     if isinstance(starts, list | tuple):
         return np.array(
-            [getattr(starts[index], "relaxation", None) in STRONG_RELAXATIONS for index in indices.tolist()]
+            [getattr(starts[index], "relaxation", None) in LAYERED_RELAXATIONS for index in indices.tolist()]
         )
     names = getattr(starts, "relaxation", None)
-    return np.zeros(len(indices), bool) if names is None else np.isin(names[indices], STRONG_RELAXATIONS)
+    return np.zeros(len(indices), bool) if names is None else np.isin(names[indices], LAYERED_RELAXATIONS)
 
 
 def trees_as_given(members: Members, given: Sequence[Any]) -> Starts:

@@ -93,6 +93,10 @@ class Members:
     def unit_demands(self) -> Flags:
         return (self.demands == self.is_terminal).all(axis=1)
 
+    @cached_property
+    def has_no_zero_demand(self) -> Flags:
+        return ((self.demands > 0) == self.is_terminal).all(axis=1)
+
     def put_costs(self, processor: Processor) -> tuple[Rows | None, Rows | None]:
         """Returns the members' matrices or their points in the plane, as the caller numbers them, on the processor."""
         batch = self.instances

@@ -13,7 +13,7 @@ from ...costs.base import MatrixCosts
 from ...cuts.table import CutTable
 from ...instance import Instance
 from ...relaxations import build_model
-from ...relaxations.loads import unit_for
+from ...relaxations.loads import near_divisors, unit_for
 from ...relaxations.model import Model
 from ...relaxations.tuning import LISTED_PAIRS, MAX_LAYERS
 from ...results import RelaxationName
@@ -82,6 +82,9 @@ class ModelStack:
     def _coarsen(self) -> None:
         members = self.members
         self.units = unit_for(members.demands, members.capacities, members.sizes, MAX_LAYERS)
+        if self.pattern.kernel == "qarb":
+            divisors = near_divisors(members.demands, members.capacities, MAX_LAYERS)
+            self.units = np.where(members.has_no_zero_demand & (divisors > 0), divisors, self.units)
         self.loads = members.demands // self.units[:, None]
         self.load_capacities = members.capacities // self.units
 

@@ -87,6 +87,9 @@ class ProblemStack(AscentStack):
                 "total_demand": models.loads.sum(axis=1),
                 "demands": self._loads,
                 "surcharges": None,
+                "remainders": None,
+                "full_load": 0,
+                "max_excess": 0,
             },
             "arcs": None if self.lists is None else self.lists.core,
             "cuts": empty_cuts(self.processor, self.max_cuts, self.max_members) | self.first_cuts.counts_by_kind(),
@@ -149,6 +152,7 @@ class ProblemStack(AscentStack):
             "true_capacity": members.capacities,
             "loads": Rows.of(self.processor, np.ascontiguousarray(models.loads)),
             "load_capacity": models.load_capacities,
+            "parts": None,
             "ratios": Rows.of(self.processor, tables.values, tables.starts[which]),
             "ratio_count": tables.lengths[which] // 2,
         }

@@ -64,7 +64,9 @@ class Proposals:
 
 def _strategy_fields(search: SearchContext) -> Fields:
     network = search.model.network
-    strategies = _numbers_of(tuple(search.branchings))
+    # A tree has no one coarse load on an arc, so it would lie in neither child of a split on that.
+    branchings = [name for name in search.branchings if name != "loads" or not search.model.is_coarse]
+    strategies = _numbers_of(tuple(branchings))
     return {
         "strategies": constant(strategies) if len(strategies) else None,
         "strategy_count": len(strategies),

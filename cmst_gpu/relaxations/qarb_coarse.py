@@ -1,0 +1,75 @@
+"""Q-arbs on coarse loads with priced remainders, whose time does not grow with the capacity.
+
+The multipliers are those of the in-degrees, then the price of excess load, then one for each terminal's remainder.
+"Coarse loads" in docs/relaxations.md has the model.
+"""
+
+import numpy as np
+
+from .._util.arrays import Floats
+from ..constraints.base import Shortcut
+from ..core.network import Network
+from ..cuts.bin_packing import BIN_PACKING
+from ..cuts.extended import EXTENDED
+from ..cuts.families import NUMBER
+from ..cuts.table import FAMILY
+from . import lg4_cuts, tuning
+from .dual import Dual
+from .lg3 import root_degree_cut
+from .loads import coarse_grid
+from .model import Model
+
+
+def build(network: Network, unit: int | None = None) -> Model:
+    """Returns the model, or that of lg4-cuts where one branch can hold too many light terminals."""
+    loads = coarse_grid(network) if unit is None else network.exact_loads.coarse(unit)
+    if loads is None:
+        return lg4_cuts.build(network)
+    return Model(
+        "qarb-coarse",
+        network,
+        loads,
+        kernel="qarb",
+        initial_cuts=root_degree_cut(network),
+        families=(BIN_PACKING, EXTENDED),
+        reduced=network.allows(Shortcut.FEEDER_DOMINANCE),
+    )
+
+
+def with_remainder_prices(model: Model, of_in_degrees: Floats, flow_prices: Floats) -> Floats:
+    """Returns all of a q-arb model's multipliers for nodes, from LG_4's and those that they give the in-degrees."""
+    coarsening = model.loads.coarsening
+    if coarsening is None:
+        return of_in_degrees
+    per_load = flow_prices * model.network.capacity / coarsening.full_load
+    for_raises = per_load * coarsening.raises[1:]
+    # At this price no branch gains by an excess, however far it takes it.
+    of_excess = max(0.0, per_load.max())
+    return np.concatenate((of_in_degrees + for_raises, [of_excess], per_load))
+
+
+def step_scales(model: Model) -> Floats:
+    """Returns the scale of a momentum step for each of a q-arb model's multipliers for nodes."""
+    of_in_degrees = model.network.local_scales[1:]
+    if not model.is_coarse:
+        return of_in_degrees
+    of_excess = tuning.EXCESS_STEP_SCALE * of_in_degrees.mean()
+    return np.concatenate((of_in_degrees, [of_excess], tuning.REMAINDER_STEP_SCALE * of_in_degrees))
+
+
+def refined(coarse: Dual, model: Model) -> Dual:
+    """Returns a problem of a q-arb model with finer loads, which goes on from one on coarse loads.
+
+    An exact branch costs the mean of its roundings. So on exact loads it starts no lower than the coarse one ended, but
+    for the extended cuts, which are left behind.
+    """
+    coarsening = coarse.model.loads.coarsening
+    assert coarsening is not None
+    terminals = model.terminal_rows
+    is_kept = coarse.cuts.records[:, FAMILY] != NUMBER[EXTENDED.name]
+    dual = Dual(model, coarse.cuts[is_kept])
+    excess_price = max(0.0, coarse.multipliers[terminals])
+    dual.multipliers[:terminals] = coarse.multipliers[:terminals] - excess_price * coarsening.raises[1:]
+    dual.cut_multipliers[:] = coarse.cut_multipliers[is_kept]
+    dual.core = coarse.core
+    return dual

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from .._util.clock import Clock
 from ..constraints.base import Shortcut
 from ..heuristics.tuning import ANNEAL_RATE
-from ..relaxations import build_model, gavish_step, lg4, qarb
+from ..relaxations import build_model, gavish_step, lg4, qarb, qarb_coarse
 from ..relaxations.dual import Dual
 from ..relaxations.model import Model
 from ..relaxations.subtour_start import subtour_start
@@ -19,8 +20,12 @@ from .coroutines import Coroutine, OnHost, Request
 from .first_bounds import first_bounds, tree_bound
 from .floor import Floor
 from .momentum import stable_step
+from .policy import is_worth_refining
 from .run import Run
 from .stalls import Levelling
+
+# Takes the seconds that are left and the work that a second allows. Returns the models to run, as `choose_models` does.
+Chooser = Callable[[float, float], Sequence[Model]]
 
 
 def _is_for(start: Dual | None, models: Sequence[Model]) -> bool:
@@ -40,13 +45,17 @@ class Chain:
         self.network = run.network
         self.effort = run.effort
         self.clock = run.clock
+        self.model: Model | None = None  # the last of the chosen models that it has optimised
+        self._choose: Chooser | None = None
         self._carried: Dual | None = None  # the problem from an earlier result, until it has caught up
 
-    def run_all(self, models: Sequence[Model], warm: WarmStart = COLD, *, automatic: bool = False) -> Coroutine:
+    def run_all(self, models: Sequence[Model], warm: WarmStart = COLD, *, choose: Chooser | None = None) -> Coroutine:
         """Bounds the network with the models, of which the first is the most promising. The run holds the results.
 
-        With `automatic` the models were our choice and not the caller's, so they may give way to LG_4.
+        With `choose` the models were our choice and not the caller's. So they may give way to LG_4, and are chosen
+        again once the rate of work has been measured.
         """
+        self._choose = choose
         model = models[0]
         start = yield from self._begin(models, warm)
         if self.run.has_reached_cutoff:
@@ -59,7 +68,7 @@ class Chain:
             if warm.tree is None or not (_is_for(start, models) and self._catches_up(start)):
                 yield from self._first_anneal()
             # Where LG_4 leaves part of the problem out, it is no floor worth having.
-            if automatic and self.effort.method == "auto" and self.network.allows(Shortcut.FLOW_MODELS):
+            if choose and self.effort.method == "auto" and self.network.allows(Shortcut.FLOW_MODELS):
                 yield from self._with_floor(models, start)
             else:
                 yield from self._without_floor(models, start)
@@ -71,9 +80,9 @@ class Chain:
                 step = tuning.CAUGHT_UP_STEP
             yield from self.run.optimise(dual, self.effort.adapted(tuning.PLAIN), tuning.PLAIN_ITERATIONS, step)
 
-    def go_on_with(self, model: Model, flows: Dual) -> Coroutine:
-        """Optimises a stronger model, from the multipliers that this run has found for one that prices flows."""
-        yield from self._climb([model], None, flows)
+    def go_on_with(self, models: Sequence[Model], flows: Dual) -> Coroutine:
+        """Optimises stronger models, from the multipliers that this run has found for one that prices flows."""
+        yield from self._climb(models, None, flows)
 
     def _begin(self, models: Sequence[Model], warm: WarmStart) -> Generator[Request, None, Dual | None]:
         """Takes the start's tree and finds the first bounds. Returns the start's problem, unless it is of no use."""
@@ -131,6 +140,9 @@ class Chain:
         is_floor_cheap = models[0].work >= tuning.PROBE_WORK_RATIO * floor.dual.model.work
         if self.network.size > tuning.MOMENTUM_NODES or is_floor_cheap:
             yield from floor.probe(as_start=gains_from_a_probe)
+            models = self._chosen_again(models, start)
+            needs_warm_up = self._needs_warm_up(models, start)
+            gains_from_a_probe = self._gains_from_a_probe(models, start)
         if needs_warm_up and not floor.dual.completed:
             yield from floor.warm_up(self._warm_up_iterations(floor.dual))
 
@@ -150,6 +162,13 @@ class Chain:
             yield from self._climb(models, paused, floor.dual)
         else:
             yield from self._second_trial(models, floor)
+
+    def _chosen_again(self, models: Sequence[Model], start: Dual | None) -> Sequence[Model]:
+        """Returns the models that suit the measured rate of work. They stay if there is none, or one has a start."""
+        rate = self.run.rates.latest
+        if self._choose is None or rate is None or _is_for(start, models):
+            return models
+        return self._choose(self.clock.remaining(), rate)
 
     def _second_trial(self, models: Sequence[Model], floor: Floor) -> Coroutine:
         """Tries the models again from LG_4's best multipliers. If they fail, LG_4 gets cuts, which add a little."""
@@ -174,34 +193,75 @@ class Chain:
         """
         iterations = self._cycle_iterations(models[0])
         for model in self._turns(models, start):
+            self.model = model
             own_start = start if _is_for(start, [model]) else None
+            finer = models[1] if model.is_coarse and len(models) > 1 else None
             if self.run.uses_momentum(model):
                 dual, step = self._momentum_start(model, own_start, flows, step_factor)
-                yield from self.run.momentum_ascent(dual, step)
+                yield from self._momentum_ascents(dual, step, finer)
             else:
-                yield from self._cycles(own_start or self._start_from_flows(flows, model), iterations)
+                yield from self._volume_ascents(own_start or self._start_from_flows(flows, model), iterations, finer)
             if self.run.reason_to_stop():
                 return
 
     def _turns(self, models: Sequence[Model], start: Dual | None) -> Sequence[Model]:
         """Returns the models to optimise, in order. There is more than one only in a persistent run."""
+        started = [model for model in models if _is_for(start, [model])]
+        if models[0].is_coarse:
+            return started or models[:1]  # Finer loads get no turn of their own, since they go on from the coarse ones.
         if self.run.uses_momentum(models[0]):
             return models[:1]  # A momentum ascent spreads its steps over all the time that there is.
-        started = [model for model in models if _is_for(start, [model])]
         others = [model for model in models if not _is_for(start, [model])]
         ranked = started + others
         return ranked if self.effort.persistent else ranked[:1]
 
+    # From coarse loads to finer ones.
+
+    def _momentum_ascents(self, dual: Dual, step: float, finer: Model | None) -> Coroutine:
+        """Runs one ascent, or where the time allows a short one and then a second on the finer loads."""
+        run = self.run
+        clock = run.ascent_clock(dual.model)
+        if finer is not None and self._can_refine(finer, run.ascent_clock(finer)):
+            yield from run.momentum_ascent(
+                dual, step, clock, run.share_of_iterations(tuning.COARSE_MOMENTUM_ITERATIONS)
+            )
+            step = stable_step(dual.model, tuning.RESUMED_MOMENTUM_STEP)
+            # By now the rate is that of q-arbs.
+            if self._can_refine(finer, run.ascent_clock(finer)):
+                dual = self._refined(dual, finer)
+                clock = run.ascent_clock(finer)
+        yield from run.momentum_ascent(dual, step, clock)
+
+    def _volume_ascents(self, dual: Dual, iterations: int, finer: Model | None) -> Coroutine:
+        """Runs cycles, which where the time allows are on the finer loads and follow a short ascent on these."""
+        run = self.run
+        step = tuning.FIRST_STEP
+        if finer is not None and self._can_refine(finer, self.clock):
+            opening = replace(self.effort.adapted(tuning.CUTTING), extending=False)
+            yield from run.optimise(dual, opening, run.share_of_iterations(tuning.COARSE_ITERATIONS))
+            step = tuning.REFINING_STEP
+            if self._can_refine(finer, self.clock):
+                dual = self._refined(dual, finer)
+                iterations = self._cycle_iterations(finer)
+        yield from self._cycles(dual, iterations, step)
+
+    def _can_refine(self, finer: Model, clock: Clock) -> bool:
+        rate = self.run.rates.of(finer)
+        return not self.run.reason_to_stop() and is_worth_refining(finer, clock.remaining(), rate)
+
+    def _refined(self, coarse: Dual, finer: Model) -> Dual:
+        self.model = finer
+        return qarb_coarse.refined(coarse, finer)
+
     # The ascent of one problem.
 
-    def _cycles(self, dual: Dual, iterations: int) -> Coroutine:
+    def _cycles(self, dual: Dual, iterations: int, step: float = tuning.FIRST_STEP) -> Coroutine:
         """Runs cycles of an ascent with cuts, of at most so many iterations, and an annealing that it guides.
 
         A persistent run goes on for as long as a cycle gains enough. Any other has only one.
         """
         run = self.run
         schedule = self.effort.adapted(tuning.CUTTING)
-        step = tuning.FIRST_STEP
         if self._catches_up(dual):
             yield from self._catch_up(dual)
             step = tuning.CAUGHT_UP_STEP
@@ -307,7 +367,7 @@ class Chain:
         if flows is None:
             flow_prices = lg4.radial_prices(self.network, self.run.incumbent.cost)
         else:
-            flow_prices = flows.multipliers[:rows]
+            flow_prices = flows.multipliers[: model.terminal_rows]
 
         if model.kernel == "qarb":
             dual.multipliers[:rows] = qarb.from_flow_prices(model, flow_prices)
@@ -341,5 +401,5 @@ class Chain:
         return self.run.share_of_iterations(min(tuning.WARM_UP_ITERATIONS, affordable))
 
     def _cycle_iterations(self, model: Model) -> int:
-        affordable = int(self._seconds * tuning.KERNEL_RATE / model.work)
+        affordable = int(self._seconds / self.run.rates.iteration_seconds(model))
         return int(np.clip(affordable, tuning.MIN_CYCLE_ITERATIONS, tuning.MAX_CYCLE_ITERATIONS))

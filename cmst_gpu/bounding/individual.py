@@ -14,11 +14,12 @@ from ..backends.base import Backend
 from ..core.network import Network, needs_matrix
 from ..errors import naming_instance
 from ..instance import Instance
-from ..relaxations.model import Subproblem
+from ..relaxations.model import Model, Subproblem
 from ..results import Bound, Outline, Progress, relative_gap
 from ..starts.warm_start import warm_start
 from .chain import Chain
 from .coroutines import as_they_end
+from .policy import choose_models
 from .reporting import reported_prices
 from .run import Run
 from .settings import Call, Callback
@@ -58,11 +59,16 @@ def individual_results(
             report = partial(_report, call.callback, index)
             run = Run(network, run_effort, group_clock, report, float(call.cutoffs[index]))
             runs.append(run)
-            coroutines.append(Chain(run).run_all(models, start, automatic=settings.is_automatic))
+            choose = partial(_automatic_models, network, settings.connected) if settings.is_automatic else None
+            coroutines.append(Chain(run).run_all(models, start, choose=choose))
 
         group_indices = list(group)
         for ended in as_they_end(backend, coroutines, group_clock):
             yield {group_indices[position]: _result(runs[position], backend, call.clock) for position in ended}
+
+
+def _automatic_models(network: Network, connected: bool, seconds: float, rate: float) -> list[Model]:
+    return choose_models(network, seconds, connected=connected, rate=rate)
 
 
 def working_bytes(instance: Instance) -> int:

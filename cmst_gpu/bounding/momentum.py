@@ -13,11 +13,6 @@ from ..relaxations.model import Model
 from . import tuning
 
 
-def iteration_seconds(model: Model) -> float:
-    """Estimates the time of one iteration on one core."""
-    return model.work / tuning.KERNEL_RATE
-
-
 def stable_step(model: Model, wanted: float, factor: float = 1.0) -> float:
     """Returns the wanted first step, but at most `factor` times the one that suits the length of the branches.
 
@@ -27,10 +22,10 @@ def stable_step(model: Model, wanted: float, factor: float = 1.0) -> float:
     return min(wanted, factor * tuning.STABLE_MOMENTUM_STEP / model.network.terminals_per_branch)
 
 
-def momentum_clock(model: Model, run_clock: Clock, time_share: float) -> Clock:
+def momentum_clock(iteration_seconds: float, run_clock: Clock, time_share: float) -> Clock:
     """Returns the clock for one ascent: this share of the time left, or a larger one if iterations are slow."""
-    seconds = iteration_seconds(model)
-    wanted_share = tuning.WANTED_MOMENTUM_ITERATIONS * seconds / max(run_clock.remaining(), seconds)
+    wanted_seconds = tuning.WANTED_MOMENTUM_ITERATIONS * iteration_seconds
+    wanted_share = wanted_seconds / max(run_clock.remaining(), iteration_seconds)
     granted_share = min(wanted_share, tuning.MAX_MOMENTUM_TIME_SHARE)
     return run_clock.share(max(time_share, granted_share))
 
@@ -42,8 +37,16 @@ class MomentumSchedule:
     """
 
     def __init__(
-        self, model: Model, first_step: float, clock: Clock, first_iteration: int, iteration_limit: int | None
+        self,
+        model: Model,
+        first_step: float,
+        clock: Clock,
+        first_iteration: int,
+        iteration_limit: int | None,
+        *,
+        may_extend: bool = True,
     ) -> None:
+        self._may_extend = may_extend
         self._first_step = first_step
         self._last_step = min(tuning.LAST_MOMENTUM_STEP, first_step / tuning.MIN_MOMENTUM_DECAY)
         self._clock = clock
@@ -72,7 +75,7 @@ class MomentumSchedule:
         With many loads they slow each iteration, so they join only an ascent whose pace leaves it enough of those.
         On long branches they also take several times the memory, and end at a lower bound.
         """
-        if done > tuning.EXTENDING_FROM and not self._is_extending:
+        if self._may_extend and done > tuning.EXTENDING_FROM and not self._is_extending:
             is_quick_enough = iterations >= done * tuning.EXTENDED_ITERATIONS
             self._is_extending = self._has_few_loads or (self._has_short_branches and is_quick_enough)
         return self._is_extending

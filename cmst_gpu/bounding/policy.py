@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..costs.base import SMALL_NODES
 from ..relaxations import build_model
+from ..relaxations.loads import coarse_loads_for, exact_unit, max_layers
 from ..relaxations.model import Model
 from . import tuning
 
@@ -20,14 +23,27 @@ def uses_momentum(model: Model) -> bool:
 
 
 def choose_models(
-    network: Network, seconds: float, cuts: Sequence[str] | None = None, connected: bool = False
+    network: Network,
+    seconds: float,
+    cuts: Sequence[str] | None = None,
+    connected: bool = False,
+    rate: float = tuning.KERNEL_RATE,
 ) -> list[Model]:
-    """Returns the relaxations that are worth running in that time, the most promising first. There is at least one."""
-    tree_model = build_model(network, "lg4-cuts", cuts=cuts, connected=connected)
-    qarb_model = build_model(network, "qarb", cuts=cuts, connected=connected)
-    ranked = [qarb_model, tree_model] if _suits_qarbs(qarb_model) else [tree_model, qarb_model]
-    models = [model for model in ranked if _is_affordable(model, seconds)]
+    """Returns the relaxations that are worth running in that time, the most promising first. There is at least one.
 
+    Q-arbs on coarse loads are followed by those on finer ones if that could gain, whatever the time. `rate` is the work
+    that a second allows.
+    """
+    build = partial(build_model, network, cuts=cuts, connected=connected)
+    tree_model = build("lg4-cuts")
+    qarb_model = build("qarb")
+    ranked = [qarb_model, tree_model] if _suits_qarbs(qarb_model) else [tree_model, qarb_model]
+
+    coarse_model = build("qarb-coarse") if _has_many_loads(network) else None
+    if coarse_model is not None and _gains_on(coarse_model, qarb_model) and _is_affordable(coarse_model, seconds, rate):
+        return [coarse_model, qarb_model] if _is_fine(qarb_model) else [coarse_model]
+
+    models = [model for model in ranked if _is_affordable(model, seconds, rate)]
     may_use_flows = cuts is None and network.allows(Shortcut.FLOW_MODELS)
     if may_use_flows and (not models or _rounding_loss(ranked[0]) > tuning.MAX_ROUNDING_LOSS):
         return [build_model(network, "lg4", cuts=["bin-packing"])]
@@ -36,6 +52,34 @@ def choose_models(
     # Where qarb has fallen back on lg4-cuts, the two are the same.
     by_name = {model.name: model for model in models}
     return list(by_name.values())
+
+
+def is_worth_refining(model: Model, seconds: float, rate: float) -> bool:
+    """Returns whether q-arbs on these finer loads get enough iterations to pass what coarse ones would still gain."""
+    iterations = tuning.REFINING_MOMENTUM_ITERATIONS if uses_momentum(model) else tuning.REFINING_ITERATIONS
+    return model.work * iterations <= rate * (tuning.DEFAULT_SECONDS if seconds == np.inf else seconds)
+
+
+def _has_many_loads(network: Network) -> bool:
+    """Returns whether the exact loads are far more than the coarse ones would be."""
+    coarse_loads = min(coarse_loads_for(network.terminals_per_branch), max_layers(network))
+    return bool(network.capacity // exact_unit(network) >= tuning.MIN_COARSENING * coarse_loads)
+
+
+def _is_fine(model: Model) -> bool:
+    """Takes the model that `qarb` gets, and returns whether it is tighter than one on coarse loads."""
+    return model.kernel == "qarb" and _rounding_loss(model) <= tuning.MAX_FINE_ROUNDING_LOSS
+
+
+def _gains_on(coarse_model: Model, qarb_model: Model) -> bool:
+    """Returns whether q-arbs should begin on coarse loads: they suit those, and the others are slow or lose more."""
+    if not _suits_qarbs(coarse_model) or coarse_model.loads.raised_share > tuning.MAX_RAISED_SHARE:
+        return False
+    # Q-arbs cycle through terminals with no demand, which stalls a search that lg4-cuts would finish.
+    if not uses_momentum(coarse_model) and not coarse_model.network.demands[1:].all():
+        return False
+    is_rival = _suits_qarbs(qarb_model) and _is_fine(qarb_model)
+    return not is_rival or qarb_model.work >= tuning.MIN_COARSENING * coarse_model.work
 
 
 def _suits_qarbs(model: Model) -> bool:
@@ -51,13 +95,20 @@ def _suits_qarbs(model: Model) -> bool:
 
 
 def _rounding_loss(model: Model) -> float:
-    """Returns the share of the total demand that is lost by rounding each demand down to the model's unit."""
     network = model.network
-    lost_demand = int((network.demands % model.loads.unit).sum())
-    return lost_demand / max(1, network.total_demand)
+    unit = model.loads.unit
+    total_load = int((network.demands // unit).sum())
+    return float(rounding_loss(total_load, network.capacity // unit, network.total_demand, network.capacity))
 
 
-def _is_affordable(model: Model, seconds: float) -> bool:
+def rounding_loss(total_load: Any, load_capacity: Any, total_demand: Any, capacity: Any) -> Any:
+    """Returns the share by which rounded demands fill fewer branches than the true ones. It also takes arrays."""
+    true_branches = total_demand / capacity
+    rounded_branches = total_load / np.maximum(load_capacity, 1)
+    return (true_branches - rounded_branches) / np.maximum(true_branches, 1)
+
+
+def _is_affordable(model: Model, seconds: float, rate: float) -> bool:
     """Returns whether enough iterations fit in that time for the model to pass a cheap one."""
     if not uses_momentum(model):
         iterations = tuning.USEFUL_ITERATIONS
@@ -68,4 +119,4 @@ def _is_affordable(model: Model, seconds: float) -> bool:
         iterations = tuning.USEFUL_LARGE_MOMENTUM_ITERATIONS
     else:
         iterations = tuning.USEFUL_SMALL_MOMENTUM_ITERATIONS
-    return model.work * iterations <= seconds * tuning.KERNEL_RATE
+    return model.work * iterations <= seconds * rate

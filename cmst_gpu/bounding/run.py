@@ -17,8 +17,9 @@ from ..relaxations.model import Model
 from ..results import Progress, StopReason
 from . import tuning
 from .coroutines import Certify, Coroutine, Iterate
-from .momentum import MomentumSchedule, iteration_seconds, momentum_clock
+from .momentum import MomentumSchedule, momentum_clock
 from .policy import uses_momentum
+from .rates import Rates
 from .stalls import Watch
 from .trees import TreeFinder
 
@@ -79,6 +80,7 @@ class Run:
         self.last_duals: dict[Model, Dual] = {}  # the last problem of each model that it has optimised
         self.iterations = 0
         self.kernel_work = 0.0  # in operations. A search adds those of its nodes
+        self.rates = Rates(clock)
         self.history: list[Progress] = []
         self.interrupted = False
         self._certifying_seconds = 0.0  # what the next certification is expected to take
@@ -106,8 +108,9 @@ class Run:
         request = Certify([dual], cutoff)
         began = self.clock.elapsed()
         yield request
-        # A small network is certified too quickly to keep time back for it.
-        seconds = self.clock.elapsed() - began if self.network.size > tuning.MOMENTUM_NODES else 0
+        # A small network with few loads is certified too quickly to keep time back for it.
+        is_quick = self.network.size <= tuning.MOMENTUM_NODES and dual.model.lists_every_arc
+        seconds = 0 if is_quick else self.clock.elapsed() - began
         self.accept(request.results[0], seconds)
 
     def accept(self, result: Certified, certifying_seconds: float) -> None:
@@ -208,13 +211,22 @@ class Run:
             return uses_momentum(model)
         return self.effort.method == "momentum"
 
-    def momentum_ascent(self, dual: Dual, first_step: float) -> Coroutine:
-        """Runs the momentum method until its schedule ends, or the run has to stop."""
+    def ascent_clock(self, model: Model) -> Clock:
+        """Returns a clock with the time that a momentum ascent of the model gets, if it begins now."""
+        return momentum_clock(self.rates.iteration_seconds(model), self.clock, self.effort.time_share)
+
+    def momentum_ascent(self, dual: Dual, first_step: float, clock: Clock, opening: int | None = None) -> Coroutine:
+        """Runs the momentum method until its schedule ends, or the run has to stop.
+
+        With `opening` it takes at most so many iterations, and no extended cuts, since another ascent is to follow.
+        """
         self._take_up(dual)
         dual.resume(tuning.MOMENTUM, first_step)
-        clock = momentum_clock(dual.model, self.clock, self.effort.time_share)
-        schedule = MomentumSchedule(dual.model, first_step, clock, self.iterations, self.effort.iterations)
-        estimated_seconds = tuning.CERTIFYING_ITERATIONS * iteration_seconds(dual.model)
+        limit = self.effort.iterations if opening is None else self.iterations + opening
+        schedule = MomentumSchedule(
+            dual.model, first_step, clock.share(1), self.iterations, limit, may_extend=opening is None
+        )
+        estimated_seconds = tuning.CERTIFYING_ITERATIONS * self.rates.iteration_seconds(dual.model)
         self._certifying_seconds = max(self._certifying_seconds, estimated_seconds)
 
         if not dual.completed and not self.reason_to_stop():
@@ -249,9 +261,17 @@ class Run:
         """Returns the iterations until the next certification. They are fewer while a core is young and changes."""
         if dual.core is dual.allowed:
             return tuning.MAX_STRETCH
-        min_length = tuning.MOMENTUM.round_length if dual.schedule.method == "momentum" else tuning.MIN_STRETCH
+        has_momentum = dual.schedule.method == "momentum"
+        min_length = tuning.MOMENTUM.round_length if has_momentum else tuning.MIN_STRETCH
         age = min(dual.completed, self.iterations - self._rolled_back_at)
-        return min(max(age // 2, min_length), tuning.MAX_STRETCH)
+        usual_length = min(max(age // 2, min_length), tuning.MAX_STRETCH)
+        if not has_momentum or not self.clock.limited:
+            return usual_length
+        certifying_iterations = self._certifying_seconds / self.rates.iteration_seconds(dual.model)
+        thrifty_length = min(
+            tuning.ITERATING_PER_CERTIFYING * certifying_iterations, tuning.COSTLY_STRETCH_GROWTH * age
+        )
+        return max(usual_length, int(thrifty_length))
 
     def _iterate(self, dual: Dual, schedule: Schedule, due: float, stop: float) -> Coroutine:
         """Runs one launch interval, of whole rounds until the iteration `due`, but not past the iteration `stop`."""
@@ -259,8 +279,10 @@ class Run:
         length = int(min(rounds * schedule.round_length, stop - self.iterations))
         dual.schedule = replace(schedule, interval_length=length)
         completed_before = dual.completed
+        began = self.clock.elapsed()
         yield Iterate([dual], self._reserve)
         completed = dual.completed - completed_before
+        self.rates.record(dual.model, completed, self.clock.elapsed() - began)
         self.iterations += completed
         self.kernel_work += completed * dual.model.work
 

@@ -3,14 +3,25 @@
 from ..relaxations.dual import Schedule
 
 # Choosing a relaxation.
-KERNEL_RATE = 3e9  # of Model.work in a second, on one core
+KERNEL_RATE = 3e9  # of Model.work in a second, with no time limit or until the rate has been measured
+MIN_MEASURED_SECONDS = 0.1  # A shorter time says more about the host than about the kernels.
 DEFAULT_SECONDS = 20.0  # the time to reckon with when there is no limit
 USEFUL_ITERATIONS = 600  # fewer than this leave a strong relaxation behind a cheap one
 USEFUL_SMALL_MOMENTUM_ITERATIONS = 300  # the same for a momentum ascent, up to SMALL_NODES
 USEFUL_LARGE_MOMENTUM_ITERATIONS = 60  # and on a larger network, where the cheap relaxation is less cheap
 FEW_BRANCHES = 5  # q-arbs come second with fewer branches than this, if those are long
 LONG_BRANCH = 32  # the capacity, in loads, above which a branch is long
-MAX_ROUNDING_LOSS = 0.03  # of the demand, through a coarse unit
+MAX_ROUNDING_LOSS = 0.03  # of the demand, through a large unit
+
+# Q-arbs on coarse loads, and then on finer ones.
+MIN_COARSENING = 2  # Coarse loads come first only if they divide the loads and the work by this.
+MAX_RAISED_SHARE = 0.1  # of the demand, that raising the light ones may add
+MAX_FINE_ROUNDING_LOSS = 0.012  # If rounding down loses more of the demand, coarse loads are as tight.
+COARSE_ITERATIONS = 1000  # where finer loads are to follow
+COARSE_MOMENTUM_ITERATIONS = 2000
+REFINING_ITERATIONS = 800  # that the time must allow on the finer loads
+REFINING_MOMENTUM_ITERATIONS = 400
+REFINING_STEP = 0.5  # the first step there, under the volume method
 
 # The volume and subgradient methods.
 PLAIN = Schedule(round_length=1000)  # for a relaxation that separates no cuts
@@ -65,6 +76,9 @@ STAGE_ITERATION_SHARE = 0.25  # of a limit on iterations, for the warm-up or the
 # Certifying, which also renews the core. A stretch is the iterations between two certifications, and grows with a run.
 MIN_STRETCH = 100
 MAX_STRETCH = 500
+# Where certifying takes long under a time limit, a momentum ascent's stretches grow faster, and further.
+ITERATING_PER_CERTIFYING = 4  # the ratio of their times that is aimed at
+COSTLY_STRETCH_GROWTH = 2  # Such a stretch is at most this times the iterations so far.
 CORE_DRIFT = 0.05  # of the gap: a core that claims this much more than all arcs give has not settled
 CORE_NOISE = 1e-5  # of the value, which float32 alone can account for
 RESETTLING_STEP = 0.3  # the shortest step with which an ascent goes on once its core has been widened

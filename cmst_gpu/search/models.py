@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from .._util.clock import Clock
 from ..bounding.policy import choose_models
+from ..bounding.tuning import KERNEL_RATE
 from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..errors import CmstError
@@ -14,40 +17,52 @@ from ..relaxations.tuning import DENSE_NODES
 from . import tuning
 
 
-def model_for(network: Network, relaxation: str, clock: Clock, journal: Journal | None) -> Model:
-    """Returns the model of the named relaxation, or for "auto" one that suits the network and the time limit.
+def models_for(network: Network, relaxation: str, clock: Clock, journal: Journal | None) -> list[Model]:
+    """Returns the model that a search begins with, and after one on coarse loads perhaps the one to go on with.
 
-    A resumed search keeps the model that it began with, whatever the time limit is now. Raises CmstError if another
-    is asked for.
+    That is the named relaxation's, or for "auto" one that suits the network and the time limit. A resumed search
+    begins with the model that it had, whatever the time limit is now. Raises CmstError if another is asked for.
     """
     check_honoured(network.instance, relaxation)
     requested = None if relaxation == "auto" else build_model(network, relaxation, connected=True)
     if journal is None or journal.resumed is None:
-        return requested or _automatic_model(network, clock)
+        return _on_lists([requested]) if requested else automatic_models(network, clock.limit)
     stored = journal.resumed.relaxation
-    model = build_model(network, stored.name, connected=True, cuts=journal.resumed.families)
+    # Only these two units were ever those of qarb, so that no file can ask for tables of any size.
+    unit = stored.load_unit if stored.name == "qarb" and stored.load_unit == qarb.plain_unit(network) else None
+    model = build_model(network, stored.name, connected=True, cuts=journal.resumed.families, unit=unit)
     # Where the usual unit does not fit, a checkpoint for qarb may have been begun with lg4-cuts in its place.
     is_stand_in = relaxation == "qarb" and model.name == "lg4-cuts" and not qarb.fits_usual_unit(network)
     is_another_requested = requested is not None and requested.name != model.name and not is_stand_in
     if is_another_requested or model.loads.unit != stored.load_unit:
         raise CmstError(f"{journal.path} was begun with {model.name} in units of {stored.load_unit}, and needs that")
-    return model
+    finer = choose_models(network, np.inf, rate=np.inf)[1:] if model.is_coarse and requested is None else []
+    return _on_lists([model, *finer])
 
 
-def stronger_model(model: Model, clock: Clock) -> Model | None:
-    """Returns the model that `auto` has passed over for this quicker one, if the time that is left still allows it."""
-    if model.layered:
-        return None
-    stronger = choose_models(model.network, clock.remaining())[0]
-    return stronger.on_lists(reduced=True) if stronger.kernel == "qarb" else None
-
-
-def _automatic_model(network: Network, clock: Clock) -> Model:
-    """Returns the most promising model, or lg4 with cuts where many loads would make that one slow."""
-    model = choose_models(network, clock.limit)[0]
-    has_many_loads = model.layers > tuning.FLOW_LAYERS
+def automatic_models(network: Network, seconds: float, rate: float = KERNEL_RATE) -> list[Model]:
+    """Returns the most promising models, or lg4 with cuts where many loads would make those slow to branch on."""
+    models = _first_choice(network, seconds, rate)
+    has_many_loads = max(model.layers for model in models) > tuning.FLOW_LAYERS
     has_long_branches = network.size > tuning.FLOW_BRANCH_NODES * network.min_branches
     can_use_flow = network.allows(Shortcut.FLOW_MODELS) and network.size <= DENSE_NODES
     if has_many_loads and has_long_branches and can_use_flow:
-        return build_model(network, "lg4", cuts=["bin-packing"])
-    return model
+        models = [build_model(network, "lg4", cuts=["bin-packing"])]
+    return _on_lists(models)
+
+
+def stronger_models(model: Model, seconds: float, rate: float) -> list[Model]:
+    """Returns the q-arbs that `auto` has passed over for this quicker model, if the time still allows them."""
+    if model.layered:
+        return []
+    models = _first_choice(model.network, seconds, rate)
+    return _on_lists(models) if models[0].kernel == "qarb" else []
+
+
+def _first_choice(network: Network, seconds: float, rate: float) -> list[Model]:
+    models = choose_models(network, seconds, rate=rate)
+    return models if models[0].is_coarse else models[:1]
+
+
+def _on_lists(models: list[Model]) -> list[Model]:
+    return [model.on_lists(reduced=True) for model in models]

@@ -44,6 +44,7 @@ class Replay:
         root_bound: The root's bound from its relaxation.
         partitioned_bound: The root's bound from set partitioning.
         has_branched: Whether the journal has a split.
+        depends_on_model: Whether the journal has any step but certificates, which name their own relaxation.
         root: The root node as it was when it was split. `open_nodes` sets it.
     """
 
@@ -58,6 +59,7 @@ class Replay:
         self._last_at_root: PricedStep | None = None  # the last step with multipliers of this model for the root
         self.partitioned_bound = -math.inf
         self.root: Node | None = None
+        self.depends_on_model = False
         split_nodes = self._read_bounds()
         self.root_bound = self._bounds[ROOT]
         self.has_branched = bool(split_nodes)
@@ -71,6 +73,7 @@ class Replay:
         """Takes in the cuts, and each node's parent and bound. Returns the nodes that have been split."""
         split_nodes = set()
         for step in self._journal.resumed_steps():
+            self.depends_on_model |= not isinstance(step, CertificateStep)
             if isinstance(step, CutsStep):
                 self._cuts += step.cuts
             elif isinstance(step, ExhaustedStep):

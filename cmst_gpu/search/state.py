@@ -32,7 +32,7 @@ from .branching import BRANCHINGS, DEFAULT_BRANCHINGS, Branching
 from .finishing import Finisher
 from .frontier import Frontier
 from .limits import cost_limit
-from .models import model_for
+from .models import models_for
 from .offset import shifted_multipliers, without_offset
 from .precision import raise_precision
 from .recording import JournalRecorder, Recorder
@@ -91,6 +91,8 @@ class Search:
 
     Attributes:
         cutoff: The caller's, in the caller's costs. The search ends once it is known that no tree is cheaper.
+        first_models: The model that it begins with, and perhaps one on finer loads that may take its place.
+        keeps_model: Whether earlier runs have recorded steps that hold only for the present model.
         root: The run that bounds the root node. It also has the heuristics, the incumbent and the count of work.
         root_start: What the root begins with: the caller's start, or the multipliers of a run that had not branched.
         root_prices: The root's best bound on all arcs, whose multipliers go into the result.
@@ -129,7 +131,8 @@ class Search:
         self.optimality = given_network.optimality  # in the caller's costs
         self.network, self.offset = without_offset(given_network)
         self._offsets_by_terminal = given_network.cheapest_arcs - self.network.cheapest_arcs
-        self.model = model_for(self.network, settings.relaxation, clock, journal).on_lists(reduced=True)
+        self.first_models = models_for(self.network, settings.relaxation, clock, journal)
+        self.model = self.first_models[0]
         self.recorder = Recorder() if journal is None else JournalRecorder(journal, self.model)
 
         effort = Effort(
@@ -160,6 +163,7 @@ class Search:
         self.listeners: list[Callable[[Progress], object]] = []
 
         self.is_resumed = False
+        self.keeps_model = False
         if journal is not None and journal.resumed is not None:
             with naming(str(journal.path)):
                 self._resume(journal, journal.resumed)
@@ -174,7 +178,7 @@ class Search:
         """Returns what is of use in the caller's start, in the search's own costs."""
         seed = self.root.effort.seed
         warm = warm_start(
-            self.network, [self.model], given, takes_vector=False, seed=seed, clock=self.clock, offset=self.offset
+            self.network, self.first_models, given, takes_vector=False, seed=seed, clock=self.clock, offset=self.offset
         )
         if warm.dual is not None:
             dual = warm.dual
@@ -188,6 +192,7 @@ class Search:
             parent = feasible_tree(self.network.instance, state.parent, "its tree")
             self.incumbent.offer(self.network.tree_to_internal(parent))
         replay = Replay(journal, self.model, self.incumbent.cutoff)
+        self.keeps_model = replay.depends_on_model
         self.nodes = state.nodes
         self.root.kernel_work = state.kernel_work
         self.finisher.root_bound = replay.partitioned_bound
@@ -206,7 +211,7 @@ class Search:
 
     def change_model(self, model: Model) -> None:
         """Goes on with another model. Nothing may have been eliminated yet."""
-        assert not self.has_eliminated
+        assert not self.has_eliminated and not self.keeps_model
         self.model = model
         if isinstance(self.recorder, JournalRecorder):
             self.recorder.model = model

@@ -53,7 +53,8 @@ def test_a_large_instance_takes_a_finer_unit_rather_than_give_q_arbs_up(instance
     network = Network(instance)
     model = build_model(network, "qarb")
     assert (model.name, model.loads.unit) == (name, unit)
-    assert choose_models(network, 1e4)[0].name == name
+    refines = [model.name for model in choose_models(network, 1e4)] == ["qarb-coarse", "qarb"]
+    assert refines == (name == "qarb")
 
 
 @pytest.mark.slow

@@ -21,9 +21,9 @@ def tried(monkeypatch):
     monkeypatch.setattr(tuning, "FLOW_GAP_ARCS", 0)
     names, go_on_with = [], Chain.go_on_with
 
-    def noted(chain, model, flows):
-        names.append(model.name)
-        return go_on_with(chain, model, flows)
+    def noted(chain, models, flows):
+        names.append(models[0].name)
+        return go_on_with(chain, models, flows)
 
     monkeypatch.setattr(Chain, "go_on_with", noted)
     return names
@@ -65,3 +65,10 @@ def test_a_search_resumes_from_any_step_around_the_change(tried, tmp_path):
         cmst.solve(INSTANCE, checkpoint=checkpoint, callback=lambda _, left=answers: next(left, True), backend="cpu")
         relaxations.add(proven_by(tmp_path, checkpoint=checkpoint))
     assert relaxations == {"lg4", "qarb"}
+
+
+def test_a_search_that_was_stopped_before_it_eliminated_still_changes(tried, tmp_path):
+    checkpoint = tmp_path / "checkpoint"
+    cmst.solve(INSTANCE, checkpoint=checkpoint, callback=lambda _: True, backend="cpu")
+    assert not tried
+    assert (proven_by(tmp_path, checkpoint=checkpoint), tried) == ("qarb", ["qarb"])

@@ -9,7 +9,9 @@ import numpy as np
 from ..._util.arrays import Flags, Floats, Ints
 from ...cuts.bin_packing import BIN_PACKING
 from ...cuts.extended import EXTENDED
+from ...relaxations.loads import coarse_loads_for
 from .. import tuning
+from ..policy import rounding_loss
 from ..settings import BoundSettings
 from .members import Members
 from .models import FLOWS, FLOWS_WITH_CUTS, ModelStack, Relaxation
@@ -23,7 +25,8 @@ STACKED_METHODS = ("auto", "volume", "subgradient")
 
 def suits_stacks(settings: BoundSettings) -> bool:
     """Returns whether the kernels can do all that the settings ask for."""
-    return settings.method in STACKED_METHODS and all(name in STACKED_FAMILIES for name in settings.cuts or ())
+    has_stacked_cuts = all(name in STACKED_FAMILIES for name in settings.cuts or ())
+    return settings.method in STACKED_METHODS and has_stacked_cuts and settings.relaxation != "qarb-coarse"
 
 
 def likeliest_plan(settings: BoundSettings) -> Plan:
@@ -62,23 +65,29 @@ def _named(members: Members, settings: BoundSettings) -> list[tuple[Plan, Flags]
 
 
 def _choose(members: Members, settings: BoundSettings, seconds: Floats | float) -> list[tuple[Plan, Flags]]:
-    """Returns the plans of `auto`, each with flags for its members. Every member has one."""
+    """Returns the plans of `auto`, each with flags for its members. A member has none if it needs coarse loads."""
     trees = ModelStack(members, Relaxation("lg4-cuts", settings.cuts, settings.connected))
     qarbs = ModelStack(members, trees.relaxation._replace(name="qarb"))
     affordable_work = np.where(seconds == np.inf, tuning.DEFAULT_SECONDS, seconds) * tuning.KERNEL_RATE
     runs_trees = trees.works * tuning.USEFUL_ITERATIONS <= affordable_work
     runs_qarbs = (qarbs.works * tuning.USEFUL_ITERATIONS <= affordable_work) & ~qarbs.has_too_many_loads
-    prefers_qarbs = _suits_qarbs(trees) & ~qarbs.has_too_many_loads
+    prefers_qarbs = _suits_qarbs(qarbs) & ~qarbs.has_too_many_loads
 
     runs_neither = ~runs_trees & ~runs_qarbs
     if settings.cuts is None:
-        runs_flows = runs_neither | (_rounding_losses(trees) > tuning.MAX_ROUNDING_LOSS)
+        runs_flows = runs_neither | (
+            np.minimum(_rounding_losses(trees), _rounding_losses(qarbs)) > tuning.MAX_ROUNDING_LOSS
+        )
     else:
         runs_flows = np.zeros(len(members), bool)
         runs_qarbs |= runs_neither & prefers_qarbs
         runs_trees |= runs_neither & ~prefers_qarbs
     runs_trees &= ~runs_flows
     runs_qarbs &= ~runs_flows
+    needs_coarse_loads = ~(runs_qarbs & prefers_qarbs) & _gains_from_coarse_loads(qarbs, affordable_work)
+    runs_trees &= ~needs_coarse_loads
+    runs_qarbs &= ~needs_coarse_loads
+    runs_flows &= ~needs_coarse_loads
     runs_both = runs_trees & runs_qarbs
     return [
         ((qarbs.relaxation, trees.relaxation), runs_both & prefers_qarbs),
@@ -89,15 +98,31 @@ def _choose(members: Members, settings: BoundSettings, seconds: Floats | float) 
     ]
 
 
-def _suits_qarbs(trees: ModelStack) -> Flags:
+def _suits_qarbs(qarbs: ModelStack) -> Flags:
     """Is false for a few long branches, or for terminals with no load. Both let q-arbs cycle, and slow them."""
-    members = trees.members
-    has_few_long_branches = (members.min_branches < tuning.FEW_BRANCHES) & (trees.load_capacities > tuning.LONG_BRANCH)
-    return ~has_few_long_branches & ((trees.loads > 0) == members.is_terminal).all(axis=1)
+    members = qarbs.members
+    has_few_long_branches = (members.min_branches < tuning.FEW_BRANCHES) & (qarbs.load_capacities > tuning.LONG_BRANCH)
+    return ~has_few_long_branches & ((members.demands >= qarbs.units[:, None]) == members.is_terminal).all(axis=1)
 
 
-def _rounding_losses(trees: ModelStack) -> Floats:
-    """Returns the share of each total demand that is lost by rounding each demand down to the unit."""
-    members = trees.members
-    lost_demands = members.total_demands - trees.loads.sum(axis=1) * trees.units
-    return lost_demands / np.maximum(1, members.total_demands)
+def _gains_from_coarse_loads(qarbs: ModelStack, affordable_work: Floats) -> Flags:
+    """Flags the members that suit q-arbs, and have far more loads than coarse ones and time for those."""
+    members = qarbs.members
+    layers = coarse_loads_for((members.sizes - 1) / members.min_branches)
+    exact_layers = members.capacities // np.maximum(1, np.gcd.reduce(members.demands, axis=1))
+    has_many_loads = exact_layers >= tuning.MIN_COARSENING * layers
+    is_affordable = qarbs.pattern.work_at(members.sizes, layers, 1) * tuning.USEFUL_ITERATIONS <= affordable_work
+    suits_qarbs = (members.min_branches >= tuning.FEW_BRANCHES) & members.has_no_zero_demand
+    return suits_qarbs & has_many_loads & is_affordable
+
+
+def _rounding_losses(models: ModelStack) -> Floats:
+    """Returns the share of each total demand that rounding to the unit loses, beyond what it takes off the capacity."""
+    members = models.members
+    units = models.units
+    return rounding_loss(
+        (members.demands // units[:, None]).sum(axis=1),
+        members.capacities // units,
+        members.total_demands,
+        members.capacities,
+    )

@@ -130,7 +130,7 @@ def cuts_of(problems):
     return [row.reshape(-1, COLUMNS) for row in records]
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "qarb-coarse"])
 def test_the_models_are_those_of_each_network(name):
     chosen = [network for network in NETWORKS if build_model(network, name).name == name]
     stack = NetworkStack(one_core(), members_of([network.instance for network in chosen]), anneals=False)
@@ -155,7 +155,7 @@ def test_auto_chooses_as_it_does_for_one_network(seconds, cuts):
         names |= dict.fromkeys(rows.tolist(), [relaxation.name for relaxation in plan])
     for row, network in enumerate(NETWORKS):
         models = choose_models(network, seconds, cuts)
-        is_stacked = all(model.lists_every_arc for model in models)
+        is_stacked = all(model.lists_every_arc and not model.is_coarse for model in models)
         assert names.get(row) == ([model.name for model in models] if is_stacked else None)
     assert len(set(map(tuple, names.values()))) > 1 or seconds < 0.01
 

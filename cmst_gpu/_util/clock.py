@@ -42,6 +42,10 @@ class Clock:
         """Returns a clock that starts now, and runs out after this fraction of the time that is left."""
         return Clock(self.remaining() * fraction if self.limited else None)
 
+    def after(self, seconds: float) -> Clock:
+        """Returns a clock that starts now, and runs out after so many seconds or with this one."""
+        return Clock(min(seconds, self.remaining()))
+
     def stop(self) -> None:
         """Makes this clock expire at once. The clocks that were made from it run on."""
         self.limit = 0.0

@@ -50,6 +50,21 @@ class Primal:
     def loads(self) -> Ints:
         return self.keys % LOADS
 
+    def among(self, nodes: Ints) -> Primal:
+        """Returns the pairs between these sorted nodes, which begin with the root and are numbered from 0."""
+        leaving = joined_ranges(*self._ranges_from(nodes))
+        keys = self.keys[leaving]
+        tails, _ = indices_in(nodes, keys // (ARC_KEYS * self.size))
+        heads, is_inside = indices_in(nodes, keys // ARC_KEYS % self.size)
+        own_keys = (tails * len(nodes) + heads) * ARC_KEYS + keys % ARC_KEYS
+        return Primal(len(nodes), own_keys[is_inside], self.weights[leaving][is_inside], self.solutions)
+
+    def _ranges_from(self, tails: Ints) -> tuple[Ints, Ints]:
+        """Returns where the pairs of each of these tails start, and how many they are."""
+        starts = self.keys.searchsorted(tails * self.size * ARC_KEYS)
+        ends = self.keys.searchsorted((tails + 1) * self.size * ARC_KEYS)
+        return starts, ends - starts
+
     def on(self, arcs: Arcs) -> Floats:
         """Returns the use of each of these arcs, summed over its loads."""
         keys_with_roots = arcs.keys * MAX_ROOTS

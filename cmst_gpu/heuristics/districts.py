@@ -46,8 +46,7 @@ def _improve_districts(method: Method, endless: bool, context: Context) -> Tree:
         if clock.expired():
             break
         nodes = np.append(0, terminals)  # A node's index here is its number in the district.
-        district = network.part(nodes, network.cost_of(nodes[:, None], nodes))
-        start = Tree(np.append(NO_PARENT, nodes.searchsorted(parent[terminals])))
+        district, start = as_district(network, parent, nodes)
         own_clock = clock.share(len(terminals) / terminals_left) if endless else clock
         found = method(replace(context, network=district, clock=own_clock, start=start))
         if district.is_feasible(found) and penalised_cost(district, found) < penalised_cost(district, start):
@@ -56,10 +55,16 @@ def _improve_districts(method: Method, endless: bool, context: Context) -> Tree:
     return Tree(parent)
 
 
+def as_district(network: Network, parent: Ints, nodes: Ints) -> tuple[Network, Tree]:
+    """Takes the root and some whole branches of a tree, sorted. Returns them as a network, and the tree on that."""
+    district = network.part(nodes, network.cost_of(nodes[:, None], nodes))
+    return district, Tree(np.append(NO_PARENT, nodes.searchsorted(parent[nodes[1:]])))
+
+
 def _districts(network: Network, tree: Tree) -> Iterator[Ints]:
     """Yields the sorted terminals of each district. A branch that is too large for a matrix is in none."""
     gates = tree.gates()
-    free_branches = {gate: nodes for gate, nodes in _branches_by_gate(gates).items() if len(nodes) < SMALL_NODES}
+    free_branches = {gate: nodes for gate, nodes in branches_by_gate(gates).items() if len(nodes) < SMALL_NODES}
     contacts = _contacts(network, gates)
     for gate in list(free_branches):
         if gate in free_branches:
@@ -67,7 +72,7 @@ def _districts(network: Network, tree: Tree) -> Iterator[Ints]:
             yield np.sort(np.concatenate(branches))
 
 
-def _branches_by_gate(gates: Ints) -> dict[int, Ints]:
+def branches_by_gate(gates: Ints) -> dict[int, Ints]:
     """Returns the terminals of each branch, given each node's gate."""
     by_gate = 1 + np.argsort(gates[1:], kind="stable")
     distinct_gates, starts = np.unique(gates[by_gate], return_index=True)

@@ -16,14 +16,18 @@ from .incumbent import Incumbent
 from .recombiner import Recombiner
 
 
-def can_recombine(network: Network, clock: Clock) -> bool:
-    """Returns whether recombination applies to the network, and is likely to pay in the time that is left."""
+def suits_recombination(network: Network) -> bool:
+    """Returns whether recombination applies to the network."""
     if not network.allows(Shortcut.SET_PARTITIONING) or network.negative_cost or network.precision != "float32":
         return False
     # On long branches the programme is slow and far from whole, and annealing does well alone.
-    max_nodes = min(MAX_NODES, tuning.RECOMBINED_BRANCH_NODES * network.min_branches)
+    return network.size <= min(MAX_NODES, tuning.RECOMBINED_BRANCH_NODES * network.min_branches)
+
+
+def can_recombine(network: Network, clock: Clock) -> bool:
+    """Returns whether recombination of the whole network is likely to pay in the time that is left."""
     min_seconds = tuning.RECOMBINING_SECONDS_PER_CUBE * network.size**3
-    return tuning.UNDIVED_NODES < network.size <= max_nodes and min_seconds <= clock.remaining()
+    return suits_recombination(network) and network.size > tuning.UNDIVED_NODES and min_seconds <= clock.remaining()
 
 
 class Recombination:

@@ -94,6 +94,16 @@ ROW_REACH = 4  # A node in a row may hang on those up to this many positions awa
 DISTRICT_NODES = 200  # A district grows until it has both this many nodes and MIN_DISTRICT_BRANCHES.
 MIN_DISTRICT_BRANCHES = 2
 
+# The search of a large tree by districts. The nodes of each are drawn from a range.
+COOLED_DISTRICT_NODES = 40, 200
+RECOMBINED_DISTRICT_NODES = 30, 100
+MAX_DISTRICT_BRANCHES = 4  # On long branches, the range for a cooling reaches so many of them.
+DISTRICT_WORK = 1e5  # of that cooling, for each node
+NEAR_LINK_WEIGHT = 0.01  # of an arc between near nodes, against one that a relaxed solution always uses
+MIN_LINK_NOISE = 0.3  # A district grows by its strongest links, each times a random factor from this to 1.
+MIN_METHOD_SHARE = 0.15  # of the time, for a method that gains little
+DISTRICT_MEMORY = 0.7  # the weight that the methods' gains and times keep from one turn to the next
+
 # Recombination, whose work is in nanoseconds of one core.
 RECOMBINED_BRANCH_NODES = 12  # It is not tried where a mean branch has more nodes than this.
 RECOMBINING_SECONDS_PER_CUBE = 1e-6  # Nor is it with less time than this times the cube of the number of nodes.

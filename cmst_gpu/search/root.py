@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from functools import partial
 
-import numpy as np
-
-from ..backends.stopwatch import host_job
 from ..bounding.chain import Chain
 from ..bounding.coroutines import Coroutine, OnHost
-from ..bounding.momentum import stable_step
-from ..bounding.tuning import CUTTING, RESUMED_MOMENTUM_STEP
+from ..bounding.tuning import CUTTING
 from ..cuts.primal import Primal
-from ..heuristics.tuning import ANNEAL_RATE, MAX_COOLING_WORK, STALE_COOLINGS, UNTIMED_COOLING_WORK, WHOLE_NODES
+from ..heuristics.tuning import ANNEAL_RATE, WHOLE_NODES
 from ..relaxations.dual import Dual
+from ..relaxations.model import Model
 from . import tuning
 from .frontier import Node
-from .models import stronger_model
+from .large_root import ascend_again, improve_large_root
+from .models import automatic_models, stronger_models
 from .nodes.packing import pack
 from .recording import ROOT
 from .state import Search
@@ -30,9 +28,9 @@ def process_root(search: Search) -> Coroutine:
     root = search.root
     if search.root_bound is not None or (search.is_resumed and search.status()):
         return
-    yield from Chain(root).run_all([search.model], search.root_start, automatic=search.settings.relaxation == "auto")
+    yield from _first_ascents(search)
     if root.trees.rewires:
-        _rewire(search)
+        yield from improve_large_root(search)
     else:
         yield from _recombine(search)
     yield from _strengthen(search)
@@ -46,20 +44,29 @@ def process_root(search: Search) -> Coroutine:
     search.nodes += 1
 
 
+def _first_ascents(search: Search) -> Coroutine:
+    """Bounds the root as `bound` would, and takes over the model that this ends with."""
+    models = [search.model] if search.keeps_model else search.first_models
+
+    def choose(seconds: float, rate: float) -> list[Model]:
+        return models if search.keeps_model else automatic_models(search.network, seconds, rate)
+
+    chain = Chain(search.root)
+    yield from chain.run_all(models, search.root_start, choose=choose if search.settings.relaxation == "auto" else None)
+    if chain.model is not None and not search.keeps_model:
+        search.change_model(chain.model)
+
+
 def until_listable(search: Search, dual: Dual) -> Coroutine:
     """Improves both bounds of the root for as long as its arcs are too many to list, which rules out branching.
 
     Each turn counts as a search node, so that a node limit ends it too.
     """
-    root = search.root
     while not _can_list_arcs(search) and not search.status():
-        if root.uses_momentum(search.model):
-            yield from root.momentum_ascent(dual, stable_step(search.model, RESUMED_MOMENTUM_STEP))
-        else:
-            yield from root.optimise(dual, CUTTING, tuning.ROOT_ITERATIONS, tuning.ROOT_STEP)
-        _rewire(search)
+        yield from ascend_again(search, dual)
+        yield from improve_large_root(search)
         search.nodes += 1
-        search.out_of_time = root.reason_to_stop() == "time_limit"
+        search.out_of_time = search.root.reason_to_stop() == "time_limit"
 
 
 def _can_list_arcs(search: Search) -> bool:
@@ -89,13 +96,13 @@ def _strengthen(search: Search) -> Coroutine:
     flows = root.last_duals.get(search.model)
     if not is_wide or flows is None or search.settings.relaxation != "auto" or search.status():
         return
-    model = stronger_model(search.model, search.clock)
-    # An earlier run may have recorded eliminations, which hold only for the model that made them.
-    if model is None or search.is_resumed:
+    models = stronger_models(search.model, search.clock.remaining(), root.rates.of(search.model))
+    if not models or search.keeps_model:
         return
-    yield from Chain(root).go_on_with(model, flows)
-    if search.gap_to_close < tuning.STRENGTHENED_GAP_SHARE * gap:
-        search.change_model(model)
+    chain = Chain(root)
+    yield from chain.go_on_with(models, flows)
+    if chain.model is not None and search.gap_to_close < tuning.STRENGTHENED_GAP_SHARE * gap:
+        search.change_model(chain.model)
 
 
 def _eliminate(search: Search, dual: Dual) -> Coroutine:
@@ -144,40 +151,8 @@ def _anneal(search: Search, work: float, time_share: float, guide: Primal | None
 
 def _partition(search: Search, dual: Dual) -> Coroutine:
     """Hands a root that has q-arbs on listed arcs to the finisher, which makes its first attempts at once."""
-    if dual.allowed is None or search.model.kernel != "qarb" or search.status():
+    if dual.allowed is None or search.model.name != "qarb" or search.status():
         return
     search.finisher.root = Node(pack(dual), search.open_bound)
     yield OnHost(partial(search.finisher.finish, [], search.root.kernel_work))
     search.advance()
-
-
-def _rewire(search: Search) -> None:
-    """Runs coolings until the time is up or the tree stops improving.
-
-    It stops sooner if branching has a chance to close the gap, and after one cooling if there is no time limit.
-    """
-    is_closable = search.model.listable and search.network.size <= tuning.CLOSABLE_NODES
-    time_share = tuning.PROBING_TIME_SHARE if is_closable else 1.0
-    stale_coolings = 0
-    while not search.status() and stale_coolings < STALE_COOLINGS:
-        cost_before = search.incumbent.cost
-        has_stopped = _cool(search, time_share)
-        if has_stopped or not search.clock.limited:
-            return
-        if is_closable and search.gap_to_close < tuning.CLOSABLE_GAP:
-            return
-        stale_coolings = 0 if search.incumbent.cost < cost_before else stale_coolings + 1
-        time_share = 1.0
-
-
-def _cool(search: Search, time_share: float) -> bool:
-    """Runs one cooling in a share of the time that is left. Returns whether the search got a status on the way."""
-    root = search.root
-    guide = None if root.dual is None else root.dual.primal
-    work = np.inf if search.clock.limited else UNTIMED_COOLING_WORK * (1 + search.nodes)
-    with host_job():
-        for _ in root.trees.cooling(min(MAX_COOLING_WORK, work), guide, search.clock.share(time_share)):
-            search.advance()
-            if search.status():
-                return True
-    return False

@@ -48,6 +48,8 @@ SECTIONS = {
     "scale": scale.run_scale,
     "large": large.run,
     "demands": real_demands.run,
+    "loads": real_demands.run_loads,
+    "disturbed": real_demands.run_disturbed,
     "floor": floor.run,
     "release": large.run_release,
     "gpu": gpu.run,

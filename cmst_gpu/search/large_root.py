@@ -21,7 +21,7 @@ from .state import Search
 
 
 def improve_large_root(search: Search) -> Coroutine:
-    """Works on a root whose trees are rewired, until the time is up or the gap stands still.
+    """Works on a root that is too large to anneal or to list, until the time is up or the gap stands still.
 
     It stops sooner if branching has a chance to close the gap, and after one cooling if there is no time limit.
     """
@@ -49,10 +49,10 @@ def ascend_again(search: Search, dual: Dual) -> Coroutine:
 
 
 def _share_before_districts(search: Search) -> float:
-    """Returns the share of the time for the first cooling. Districts cannot make up for one that is too short."""
+    """Returns the share of the time for a cooling. Districts cannot make up for one that is too short."""
     affordable = work_in_time(search.network, math.inf, search.clock, search.backend.threads)
-    needed_share = tuning.FIRST_COOLING_WORK / max(affordable, tuning.FIRST_COOLING_WORK)
-    return max(needed_share, tuning.FIRST_COOLING_TIME_SHARE)
+    needed_share = tuning.COOLING_WORK / max(affordable, tuning.COOLING_WORK)
+    return max(needed_share, tuning.COOLING_TIME_SHARE)
 
 
 def _is_small(search: Search) -> bool:
@@ -85,20 +85,27 @@ def _cool(search: Search, time_share: float) -> bool:
 
 
 def _take_turns(search: Search) -> Coroutine:
-    """Gives each turn to the districts or to the ascent, whichever narrows the gap faster, until both are slow."""
+    """Gives each turn to the districts, a new cooling or an ascent, whichever is expected to narrow the gap fastest."""
     root = search.root
     districts = DistrictSearch(search.network, _guide(search), root.effort.seed + search.nodes, search.backend.threads)
     dual = root.last_duals.get(search.model)
+    district_pace = math.inf
+    cooling_pace = tuning.UNTRIED_COOLING_PACE
     ascent_pace = 0.0 if dual is None else tuning.UNTRIED_ASCENT_PACE
-    tree_pace = math.inf
-    while not _is_done(search) and max(tree_pace, ascent_pace) > tuning.MIN_TURN_PACE:
-        if dual is not None and ascent_pace > tree_pace:
-            pace = yield from _pace_of(search, ascend_again(search, dual))
-            ascent_pace = tuning.NEXT_ASCENT_PACE * pace
-        else:
+    while not _is_done(search) and max(district_pace, cooling_pace, ascent_pace) > tuning.MIN_TURN_PACE:
+        if district_pace >= max(cooling_pace, ascent_pace):
             pace = yield from _pace_of(search, _search_districts(search, districts))
             # Gains come at random, so one turn says little.
-            tree_pace = pace if tree_pace == math.inf else tree_pace + tuning.TREE_PACE_WEIGHT * (pace - tree_pace)
+            is_first_turn = district_pace == math.inf
+            district_pace = pace if is_first_turn else (district_pace + pace) / 2
+        elif dual is None or cooling_pace >= ascent_pace:
+            cooling_pace *= tuning.NEXT_COOLING_PACE
+            time_share = _share_before_districts(search)
+            if time_share <= tuning.MAX_LATER_COOLING_TIME_SHARE and _cool(search, time_share):
+                district_pace = math.inf  # They have a new tree to work on.
+        else:
+            pace = yield from _pace_of(search, ascend_again(search, dual))
+            ascent_pace = tuning.NEXT_ASCENT_PACE * pace
 
 
 def _pace_of(search: Search, turn: Coroutine) -> Generator[Request, None, float]:

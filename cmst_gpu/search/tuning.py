@@ -30,16 +30,18 @@ GUIDED_ANNEAL_TIME_SHARE = 0.15  # takes its place where the local search follow
 CLOSABLE_NODES = 600
 CLOSABLE_GAP = 0.01
 PROBING_TIME_SHARE = 0.15
-# Then its districts and further ascents take turns. A pace is the share of the gap that one of them would close, if
-# it went on as lately for as long again as the whole search has run.
-FIRST_COOLING_TIME_SHARE = 0.3  # where districts follow, or more if that gives each node less than this work:
-FIRST_COOLING_WORK = 1.5e6
+# Then its districts, further coolings and further ascents take turns. A pace is the share of the gap that one of them
+# would close, if it went on as lately for as long again as the whole search has run.
+COOLING_TIME_SHARE = 0.3  # where districts follow, or more if that gives each node less than COOLING_WORK
+COOLING_WORK = 1.5e6
+MAX_LATER_COOLING_TIME_SHARE = 0.5  # A later cooling that would need more is left out.
 DISTRICT_TURN_SHARE = 0.15  # of the time so far
 DISTRICT_REPORT_SECONDS = 1.0
-TREE_PACE_WEIGHT = 0.4  # of the last turn, in the districts' pace
-UNTRIED_ASCENT_PACE = 0.02  # that is expected of a second ascent
+UNTRIED_COOLING_PACE = 0.08  # that is expected of a second cooling
+NEXT_COOLING_PACE = 0.7  # the factor on that for each later one, whose tree has more to beat
+UNTRIED_ASCENT_PACE = 0.03  # that is expected of a second ascent
 NEXT_ASCENT_PACE = 0.5  # that is expected of a later one, as a share of the last one's
-MIN_TURN_PACE = 0.002  # Once both are slower, the search goes on to elimination and branching.
+MIN_TURN_PACE = 0.01  # Once all are slower, the search goes on to elimination and branching.
 
 # The bounding of a search node.
 NODE = Schedule(

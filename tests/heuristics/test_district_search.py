@@ -91,7 +91,14 @@ def test_few_or_huge_branches_have_no_districts():
     assert not has_districts(Network(cmst.generate(3000, 400)))
 
 
-def test_an_ascent_gets_a_turn_once_the_districts_stand_still(monkeypatch):
+@pytest.mark.parametrize("rules", [{"root": [0, 1]}, {"max_children": 2}, {"cables": [(5, 1), (10, 2)]}])
+def test_rules_and_separate_roots_have_no_districts(rules):
+    points = np.random.default_rng(0).random((300, 2))
+    assert has_districts(Network(cmst.Instance.from_points(points, 10)))
+    assert not has_districts(Network(cmst.Instance.from_points(points, 10, **rules)))
+
+
+def test_coolings_and_an_ascent_get_turns_once_the_districts_stand_still(monkeypatch):
     turns = Counter()
     ascend_again = large_root.ascend_again
 
@@ -99,6 +106,7 @@ def test_an_ascent_gets_a_turn_once_the_districts_stand_still(monkeypatch):
         return lambda *given: turns.update([name]) or function(*given)
 
     monkeypatch.setattr(large_root, "ascend_again", counted("ascent", ascend_again))
+    monkeypatch.setattr(large_root, "_cool", counted("cooling", large_root._cool))
     monkeypatch.setattr(district_search, "_cooled", counted("district", lambda *_: None))
     monkeypatch.setattr(district_search, "_recombined", lambda *_: None)
     monkeypatch.setattr(large_root, "MAX_COOLING_WORK", 1e4)
@@ -107,5 +115,5 @@ def test_an_ascent_gets_a_turn_once_the_districts_stand_still(monkeypatch):
     instance = shaped("plain")
     found = cmst.solve(instance, time_limit=1000, callback=lambda _: turns["ascent"], backend="cpu", threads=1)
     assert (found.status, turns["ascent"]) == ("interrupted", 1)
-    assert turns["district"] > 0
+    assert turns["district"] > 0 and turns["cooling"] > 1
     assert cmst.check(instance, found)

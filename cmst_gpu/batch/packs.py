@@ -26,7 +26,7 @@ WORK_PER_INSTANCE = 500
 CUTTING_WORK_PER_CELL = 15
 LAYERED_WORK_PER_CELL_AND_LOAD = 2
 CUTTING_RELAXATIONS = ("auto", "qarb", "qarb-coarse", "lg4-cuts", "lg3")
-LAYERED_RELAXATIONS = ("auto", "qarb", "qarb-coarse")
+RELAXATIONS_WITH_QARBS = ("auto", "qarb", "qarb-coarse")
 
 SHARE_TOLERANCE = 1e-9  # for the rounding in a sum of shares
 
@@ -40,7 +40,7 @@ class Stacking(NamedTuple):
     def work_of(self, instance: Instance) -> float:
         """Estimates the work of one bound."""
         per_cell = CUTTING_WORK_PER_CELL if self.settings.relaxation in CUTTING_RELAXATIONS else 1
-        if self.settings.relaxation in LAYERED_RELAXATIONS:
+        if self.settings.relaxation in RELAXATIONS_WITH_QARBS:
             per_cell += LAYERED_WORK_PER_CELL_AND_LOAD * min(instance.whole.capacity, MAX_LAYERS)
         length = max(1.0, (self.settings.iterations or 0) / TYPICAL_ITERATIONS)
         return length * (WORK_PER_INSTANCE + per_cell * instance.size**2)

@@ -222,9 +222,8 @@ class Chain:
         run = self.run
         clock = run.ascent_clock(dual.model)
         if finer is not None and self._can_refine(finer, run.ascent_clock(finer)):
-            yield from run.momentum_ascent(
-                dual, step, clock, run.share_of_iterations(tuning.COARSE_MOMENTUM_ITERATIONS)
-            )
+            iterations = run.share_of_iterations(tuning.COARSE_MOMENTUM_ITERATIONS)
+            yield from run.momentum_ascent(dual, step, clock.share(tuning.COARSE_TIME_SHARE), opening=iterations)
             step = stable_step(dual.model, tuning.RESUMED_MOMENTUM_STEP)
             # By now the rate is that of q-arbs.
             if self._can_refine(finer, run.ascent_clock(finer)):

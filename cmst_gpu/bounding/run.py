@@ -222,7 +222,9 @@ class Run:
         """
         self._take_up(dual)
         dual.resume(tuning.MOMENTUM, first_step)
-        limit = self.effort.iterations if opening is None else self.iterations + opening
+        limit = self.effort.iterations
+        if opening is not None:
+            limit = int(min(self.iterations + opening, self._iteration_limit))
         schedule = MomentumSchedule(
             dual.model, first_step, clock.share(1), self.iterations, limit, may_extend=opening is None
         )

@@ -19,6 +19,7 @@ MAX_RAISED_SHARE = 0.1  # of the demand, that raising the light ones may add
 MAX_FINE_ROUNDING_LOSS = 0.012  # If rounding down loses more of the demand, coarse loads are as tight.
 COARSE_ITERATIONS = 1000  # where finer loads are to follow
 COARSE_MOMENTUM_ITERATIONS = 2000
+COARSE_TIME_SHARE = 0.35  # of a momentum ascent's time, the most for those
 REFINING_ITERATIONS = 800  # that the time must allow on the finer loads
 REFINING_MOMENTUM_ITERATIONS = 400
 REFINING_STEP = 0.5  # the first step there, under the volume method

@@ -46,7 +46,8 @@ class Packing:
         capacity: The capacity in those units. It is at least 1, and otherwise no more than the total demand.
         loads: Each node's demand as the relaxation counts it.
         max_load: The capacity as the relaxation counts it.
-        unit: The relaxation's `load_unit`, to whose multiples it rounds the demands and the capacity down.
+        unit: The relaxation's `load_unit`, to whose multiples it rounds the demands and the capacity down. A coarse
+            load is instead the largest share of the capacity that is at most this and divides it evenly.
         lift: How many loads one such unit counts for, so that a demand of 0 can count for 1.
         coarse: None unless the loads are coarse. Then `loads` are the whole ones of each demand, and a visit to a node
             with a remainder may count one more.

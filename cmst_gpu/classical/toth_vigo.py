@@ -45,14 +45,16 @@ def toth_vigo_bound(instance: Instance, on: Bound | None = None) -> float:
 
     Raises:
         CmstError: If `on` does not fit the instance.
-        NotApplicableError: Without networkx, under rules, or on a Bound of qarb.
+        NotApplicableError: Without networkx, under rules, or on a Bound of q-arbs.
     """
     refuse_rules(checked_instance(instance), "the Toth-Vigo bound", "use `bound` by itself")
     if on is None:
         return _with_flow(instance, _NO_PRICES, on_tree=False)
     document = certificate_of(instance, on)
     if on.relaxation in QARB_RELAXATIONS:
-        raise NotApplicableError("the flow bound needs the reduced costs of a tree; use a relaxation other than qarb")
+        raise NotApplicableError(
+            "the flow bound needs the reduced costs of a tree; use a relaxation other than qarb and qarb-coarse"
+        )
     try:
         certificate = certificate_in(Field(document))
         supported = supported_bound(instance, certificate, Budget(instance))

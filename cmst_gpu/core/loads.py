@@ -43,7 +43,7 @@ class LoadGrid:
     coarsening: Coarsening | None = None  # or None unless the loads are coarse
 
     def in_unit(self, unit: int, *, lifted: bool = False) -> LoadGrid:
-        """The exact grid made coarser. Rounding the demands and the capacity down keeps every feasible branch feasible.
+        """The exact grid in a larger unit. Rounding the demands and the capacity down keeps every branch feasible.
 
         Lifting makes all demands positive: each zero becomes 1, and the unit splits finely enough for all of those
         together to weigh less than it.
@@ -59,7 +59,7 @@ class LoadGrid:
         return LoadGrid(demands, capacity * lift + zeros, unit, lift)
 
     def coarse(self, unit: int) -> LoadGrid:
-        """The exact grid made coarser with next to no loss: each demand becomes some loads and a remainder.
+        """The exact grid on coarse loads, where each demand becomes some loads and a remainder.
 
         A load is at most `unit`, such that a whole number of them make the capacity. A demand below one load is raised
         to it, and the grid's capacity by the most that this can add to one branch.

@@ -32,7 +32,7 @@ def exact_unit(network: Network) -> int:
 
 
 def affordable_unit(network: Network) -> int:
-    """Returns the exact unit if that leaves few enough loads, and a coarser one otherwise."""
+    """Returns the exact unit if that leaves few enough loads, and a larger one otherwise."""
     return int(unit_for(network.demands, network.capacity, network.size, max_layers(network)))
 
 
@@ -81,13 +81,16 @@ def _coarsest_near_divisors(demands: Ints, capacities: Ints, limit: int) -> Ints
     # One load must stand for about the same amount in every demand, and for no less in the capacity.
     least_amounts = capacities[rows] / (capacities[rows] // units)
     most_amounts = np.zeros(len(rows))
-    for column in demands.T:
-        if not len(rows):
-            break
+    # Few candidates survive the first demands, so the later ones are taken in ever longer runs.
+    first = 0
+    while len(rows) and first < demands.shape[1]:
+        length = max(1, min(first, tuning.DIVISOR_SEARCH_CELLS // len(rows)))
+        some = demands[rows, first : first + length]
+        first += length
         with np.errstate(divide="ignore", invalid="ignore"):
-            amounts = column[rows] / (column[rows] // units)  # NaN for a demand of 0, which fmin and fmax pass over
-        least_amounts = np.fmin(least_amounts, amounts)
-        most_amounts = np.fmax(most_amounts, amounts)
+            amounts = some / (some // units[:, None])  # NaN for a demand of 0, which fmin and fmax pass over
+        least_amounts = np.fmin(least_amounts, np.fmin.reduce(amounts, axis=1))
+        most_amounts = np.fmax(most_amounts, np.fmax.reduce(amounts, axis=1))
         stays = most_amounts <= least_amounts * (1 + tuning.NEAR_DIVISOR_SPREAD)
         rows, units, least_amounts, most_amounts = (one[stays] for one in (rows, units, least_amounts, most_amounts))
     coarsest = np.zeros(len(demands), np.int64)
@@ -121,7 +124,7 @@ def coarse_grid(network: Network) -> LoadGrid | None:
 def unit_for(demands: Ints, capacity: Any, size: Any, limit: Any) -> Any:
     """Returns the unit in which the capacity is at most `limit`. For a row of demands each, all others are arrays."""
     exact = np.maximum(1, np.gcd.reduce(demands, axis=-1))
-    coarsening = (capacity // exact + limit - 1) // limit
+    factor = (capacity // exact + limit - 1) // limit
     # Once demands are rounded at all, a unit far below their mean gains too little.
     finest_useful = demands.sum(axis=-1) // (tuning.STEPS_PER_DEMAND * size)
-    return np.where(coarsening > 1, np.maximum(exact * coarsening, finest_useful), exact)
+    return np.where(factor > 1, np.maximum(exact * factor, finest_useful), exact)

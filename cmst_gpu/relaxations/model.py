@@ -129,7 +129,7 @@ class Model:
     def surcharges(self) -> Floats | None:
         """The share of its cost that an arc pays on top, by load and padded; or None if no load pays more.
 
-        A share is never above the true one, so a load in a coarse unit pays for the least that it can stand for.
+        A share is never above the true one, so a rounded load pays for the least that it can stand for.
         """
         network = self.network
         if not self.layered or network.min_price == network.max_price:

@@ -21,6 +21,7 @@ STRETCHED_LAYERS_FACTOR = 2  # on those limits, where the usual unit would leave
 STEPS_PER_DEMAND = 48  # a unit that goes into the mean demand more often than this gains too little
 NEAR_DIVISOR_SPREAD = 0.004  # the share by which the amounts that one load stands for may differ, in a near divisor
 DIVISOR_SEARCH_ROWS = 64  # the instances whose near divisors are sought together
+DIVISOR_SEARCH_CELLS = 1 << 18  # the most pairs of a candidate and a demand that are tested at once
 
 # Coarse loads. What they lose of a bound grows with the terminals of a branch, and falls with the loads.
 COARSE_LOADS_PER_TERMINAL = 8  # of a mean branch

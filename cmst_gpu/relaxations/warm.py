@@ -26,6 +26,7 @@ FLOW_RELAXATIONS = ("lg1", "lg2", "lg4", "lg4-cuts")  # whose terminals' multipl
 
 def with_cuts(model: Model, cuts: Sequence[Cut]) -> Dual:
     """Returns a problem that prices the caller's cuts, in the caller's order. Raises CmstError if the model cannot."""
+    cuts = items_in("cuts", cuts)
     model = _in_unit_of(model, cuts)
     table = from_cuts(model.network, model.loads, cuts)
     if not kinds_in_order(table):
@@ -50,13 +51,18 @@ def _in_unit_of(model: Model, cuts: Sequence[Cut]) -> Model:
     unit = qarb.plain_unit(network) if model.name == "qarb" else None
     if unit is None or unit == model.loads.unit:
         return model
-    extended = [cut for cut in items_in("cuts", cuts) if isinstance(cut, Cut) and cut.family == EXTENDED.name]
-    loads = network.exact_loads.in_unit(unit, lifted=True)
+    extended = [cut for cut in cuts if isinstance(cut, Cut) and cut.family == EXTENDED.name]
+    plain = replace(model, loads=network.exact_loads.in_unit(unit, lifted=True))
+    return plain if not _were_made_for(model, extended) and _were_made_for(plain, extended) else model
+
+
+def _were_made_for(model: Model, cuts: Sequence[Cut]) -> bool:
+    """Returns whether the model's loads give these cuts the right sides that they state."""
     try:
-        right_sides = from_cuts(network, loads, extended).records[:, RHS].tolist()
+        right_sides = from_cuts(model.network, model.loads, cuts).records[:, RHS]
     except CmstError:
-        return model
-    return replace(model, loads=loads) if extended and right_sides == [cut.rhs for cut in extended] else model
+        return False
+    return bool(right_sides.tolist() == [cut.rhs for cut in cuts])
 
 
 def dual_with(model: Model, table: CutTable) -> Dual:

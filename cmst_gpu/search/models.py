@@ -36,7 +36,9 @@ def models_for(network: Network, relaxation: str, clock: Clock, journal: Journal
     is_another_requested = requested is not None and requested.name != model.name and not is_stand_in
     if is_another_requested or model.loads.unit != stored.load_unit:
         raise CmstError(f"{journal.path} was begun with {model.name} in units of {stored.load_unit}, and needs that")
-    finer = choose_models(network, np.inf, rate=np.inf)[1:] if model.is_coarse and requested is None else []
+    if not model.is_coarse or requested is not None:
+        return _on_lists([model])
+    finer = [one for one in choose_models(network, np.inf, rate=np.inf) if one.name == "qarb"]
     return _on_lists([model, *finer])
 
 

@@ -36,6 +36,10 @@ def _model_for(prices: Prices, models: Sequence[Model]) -> Model | None:
         if model.name == prices.relaxation:
             return model
     first = models[0]
+    if first.is_coarse and prices.relaxation == "qarb":
+        # Coarse loads cannot go on from these, but the run is then at least as tight as its start.
+        fine = build_model(first.network, "qarb")
+        return fine if fine.name == "qarb" else None
     if prices.relaxation not in FLOW_RELAXATIONS or not first.prices_nodes:
         return None
     if not first.families and first.name in FLOW_RELAXATIONS:

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._util.clock import Clock
+from .._util.validation import real_array
 from ..core.network import Network
 from ..core.tree import Tree
+from ..relaxations import build_model
 from ..relaxations.dual import Dual
 from ..relaxations.model import Model
 from ..relaxations.warm import started_from
@@ -59,10 +61,11 @@ def warm_start(
         return COLD
     if isinstance(given, RESULTS):
         earlier = from_result(network.instance, given)
-    elif not (takes_vector and models) or is_tree(given, network.instance.size, _vector_length(models[0])):
-        earlier = from_tree(network.instance, given)
     else:
-        return WarmStart(started_from(models[0], given))
+        model = _model_for_vector(models[0], given) if takes_vector and models else None
+        if model is not None and not is_tree(given, network.instance.size, _vector_length(model)):
+            return WarmStart(started_from(model, given))
+        earlier = from_tree(network.instance, given)
 
     matching = Matching(network, earlier.outline)
     dual = None
@@ -83,6 +86,15 @@ def _shrink_with_costs(dual: Dual, earlier_cost: float, cost: float) -> None:
     """
     if 0 < FAR_CHEAPER * abs(cost) < abs(earlier_cost) < math.inf:
         dual.multipliers *= abs(cost / earlier_cost)
+
+
+def _model_for_vector(first: Model, given: Any) -> Model:
+    """Returns the first model, or in place of one on coarse loads that of qarb or lg4 if the array has its length."""
+    if not first.is_coarse:
+        return first
+    others = [build_model(first.network, name) for name in ("qarb", "lg4")]
+    shape = real_array("start", given).shape
+    return next((model for model in others if shape == (_vector_length(model),)), first)
 
 
 def _vector_length(model: Model) -> int:

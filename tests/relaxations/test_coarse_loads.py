@@ -240,6 +240,27 @@ def test_a_result_starts_another_run_and_survives_a_file():
         cmst.bound(MANY_LOADS, start=replace(found, multipliers=found.multipliers[1:]))
 
 
+def test_a_named_search_on_few_loads_resumes_under_auto(tmp_path):
+    instance, checkpoint = cmst.generate(12, 9, max_demand=6, layout="corner"), tmp_path / "checkpoint"
+    cmst.solve(instance, relaxation="qarb-coarse", checkpoint=checkpoint, callback=lambda _: True, **CPU)
+    found = cmst.solve(instance, checkpoint=checkpoint, **CPU)
+    assert (found.status, found.upper_bound) == ("optimal", optimum_by_subsets(instance))
+    assert found.relaxation.startswith("qarb")
+
+
+@pytest.mark.parametrize("limit", [0.012, -1])
+@pytest.mark.parametrize("relaxation", ["qarb", "lg4"])
+def test_auto_takes_the_starts_that_it_took_before_it_had_coarse_loads(monkeypatch, relaxation, limit):
+    monkeypatch.setattr(bounding_tuning, "MAX_FINE_ROUNDING_LOSS", limit)
+    instance = cmst.generate(70, 500, max_demand=100, layout="corner", seed=4)
+    earlier = cmst.bound(instance, relaxation, iterations=900, **CPU)
+    assert earlier.relaxation == relaxation
+    assert cmst.bound(instance, start=earlier, iterations=1, **CPU).lower_bound >= earlier.lower_bound - 1e-6
+    evaluator = cmst.Evaluator(instance, relaxation, **CPU)
+    vector = np.where(evaluator.nonnegative, 0, earlier.multipliers[: evaluator.multiplier_count])
+    assert cmst.bound(instance, start=vector, iterations=1, **CPU).lower_bound >= evaluator(vector).value[0] - 1e-6
+
+
 # Demands near the multiples of one amount.
 
 
@@ -264,7 +285,7 @@ def test_what_was_stored_in_the_plain_unit_still_fits(monkeypatch, tmp_path):
         stored = cmst.bound(instance, "qarb", cuts=["extended", "hall-star"], iterations=200, **CPU)
         first = cmst.solve(instance, relaxation="qarb", checkpoint=checkpoint, callback=lambda _: True, **CPU)
     assert stored.load_unit != build_model(Network(instance), "qarb").loads.unit
-    again = cmst.evaluate(instance, "qarb", stored.multipliers, cuts=stored.cuts, **CPU)
+    again = cmst.evaluate(instance, "qarb", stored.multipliers, cuts=iter(stored.cuts), **CPU)
     assert again.value[0] == pytest.approx(stored.lower_bound)
     resumed = cmst.solve(instance, relaxation="qarb", checkpoint=checkpoint, callback=lambda _: True, **CPU)
     assert resumed.lower_bound >= first.lower_bound

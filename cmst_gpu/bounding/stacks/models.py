@@ -74,12 +74,12 @@ class ModelStack:
         self.loads = members.demands  # [member, node], the demands on the grid of loads
         self.load_capacities = members.capacities
         if self.pattern.layered:
-            self._coarsen()
+            self._round_down()
         if self.pattern.kernel == "qarb":
             self._lift()
         self.layers = self.load_capacities + 1 if self.pattern.layered else np.ones(len(members), np.int64)
 
-    def _coarsen(self) -> None:
+    def _round_down(self) -> None:
         members = self.members
         self.units = unit_for(members.demands, members.capacities, members.sizes, MAX_LAYERS)
         if self.pattern.kernel == "qarb":

@@ -64,7 +64,7 @@ class Proposals:
 
 def _strategy_fields(search: SearchContext) -> Fields:
     network = search.model.network
-    # A tree has no one coarse load on an arc, so it would lie in neither child of a split on that.
+    # A split on a coarse load could part the roundings of one tree, and a bound needs them all in one child.
     branchings = [name for name in search.branchings if name != "loads" or not search.model.is_coarse]
     strategies = _numbers_of(tuple(branchings))
     return {

@@ -16,7 +16,8 @@ QUICK_SECONDS = 5
 QUICK_STRIDE = 8  # between the files that a quick run takes
 
 MANY_LOADS = ["X-n186-k15", "X-n261-k13", "X-n401-k29", "X-n819-k171", "X-n895-k37", "X-n979-k58"]
-WAYS = ("rounded down", "coarse", "fine", "refined")
+# The relaxation of each way to count loads. Demands that are rounded down to 0 may rule q-arbs out.
+WAYS = {"rounded down": "auto", "coarse": "qarb-coarse", "fine": "qarb", "refined": "auto"}
 LOADS_SECONDS = {False: 5, True: 1}  # by whether the run is a quick one
 
 DISTURBED = ["X-n129-k18", "X-n186-k15", "X-n317-k53", "X-n480-k70", "X-n627-k43", "X-n749-k98", "X-n895-k37"]
@@ -49,9 +50,8 @@ def _read(setup: Setup, name: str) -> cmst.Instance:
 def _bound_with(setup: Setup, name: str, way: str) -> str:
     """Returns the bound of one way to count the loads, as a cell."""
     instance = _read(setup, name)
-    relaxation = {"coarse": "qarb-coarse", "refined": "auto"}.get(way, "qarb")
+    relaxation = WAYS[way]
     if way == "rounded down":
-        relaxation = "auto"  # Demands that are rounded to 0 may rule q-arbs out.
         unit = build_model(Network(instance), "qarb-coarse").loads.unit
         instance = cmst.Instance(instance.costs, instance.capacity // unit, instance.demands // unit, instance.root)
     found = cmst.bound(instance, relaxation, time_limit=LOADS_SECONDS[setup.quick], threads=1, backend="cpu")

@@ -116,8 +116,8 @@ struct RelaxedSolution {
 struct Elimination {
     double* reduced_costs;
     double cutoff;  // if finite, clear the live bit of whatever lifts the bound above it
-    // Both or neither, for q-arbs with a cutoff and no coarse loads. Any branch of a tree within it has forests that fit
-    // their budgets.
+    // Both or neither, for q-arbs with a cutoff and no coarse loads. Any branch of a tree within it has forests that
+    // fit their budgets.
     double* pair_prices;  // [load][arc]. At load 0, what a feeder pays for taking its gate
     double* budgets;      // [load][node] the most that the arcs below the node may add up to
 };

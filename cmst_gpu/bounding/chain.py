@@ -10,10 +10,9 @@ import numpy as np
 from .._util.clock import Clock
 from ..constraints.base import Shortcut
 from ..heuristics.tuning import ANNEAL_RATE
-from ..relaxations import build_model, gavish_step, lg4, qarb, qarb_coarse
+from ..relaxations import build_model, gavish_step, qarb_coarse
 from ..relaxations.dual import Dual
 from ..relaxations.model import Model
-from ..relaxations.subtour_start import subtour_start
 from ..starts.warm_start import COLD, WarmStart
 from . import tuning
 from .coroutines import Coroutine, OnHost, Request
@@ -21,6 +20,7 @@ from .first_bounds import first_bounds, tree_bound
 from .floor import Floor
 from .momentum import stable_step
 from .policy import is_worth_refining
+from .problem_starts import cold_start, flow_problem, momentum_start, start_from_flows
 from .run import Run
 from .stalls import Levelling
 
@@ -73,7 +73,7 @@ class Chain:
             else:
                 yield from self._without_floor(models, start)
         elif model.node_rows or len(model.initial_cuts):
-            dual = start if start is not None and _is_for(start, [model]) else self._cold_start(model)
+            dual = start if start is not None and _is_for(start, [model]) else cold_start(self.run, model)
             step = tuning.FIRST_STEP
             if self._catches_up(dual):
                 yield from self._catch_up(dual)
@@ -122,7 +122,7 @@ class Chain:
         flows = None
         step_factor = 1.0
         if self._needs_warm_up(models, start):
-            flows = self._flows(start)
+            flows = flow_problem(self.run, start)
             yield from self.run.optimise(flows, tuning.WARM_UP, self._warm_up_iterations(flows))
         elif self._gains_from_a_probe(models, start):
             floor = self._floor(start)
@@ -179,7 +179,7 @@ class Chain:
             return
 
         model = build_model(self.network, "lg4", cuts=["bin-packing"])
-        dual = self._start_from_flows(floor.dual, model)
+        dual = start_from_flows(self.run, floor.dual, model)
         clock = self.clock.share(self._share_in_a_search(tuning.SEARCH_FLOOR_CUTS_TIME_SHARE))
         cycles = self._cycles(dual, self._cycle_iterations(model))
         yield from run.watched(Levelling(clock, min_gain_share=0.0), cycles)
@@ -197,10 +197,11 @@ class Chain:
             own_start = start if _is_for(start, [model]) else None
             finer = models[1] if model.is_coarse and len(models) > 1 else None
             if self.run.uses_momentum(model):
-                dual, step = self._momentum_start(model, own_start, flows, step_factor)
+                dual, step = momentum_start(self.run, model, own_start, flows, step_factor)
                 yield from self._momentum_ascents(dual, step, finer)
             else:
-                yield from self._volume_ascents(own_start or self._start_from_flows(flows, model), iterations, finer)
+                dual = own_start or start_from_flows(self.run, flows, model)
+                yield from self._volume_ascents(dual, iterations, finer)
             if self.run.reason_to_stop():
                 return
 
@@ -324,61 +325,9 @@ class Chain:
         is_plain = self.network.allows(Shortcut.FLOW_MODELS)
         return is_large and is_plain and self.run.uses_momentum(models[0]) and not _is_for(start, models)
 
-    def _momentum_start(
-        self, model: Model, start: Dual | None, flows: Dual | None, step_factor: float
-    ) -> tuple[Dual, float]:
-        """Returns the problem for a momentum ascent, and its first step."""
-        if start is not None:
-            return start, stable_step(model, tuning.RESUMED_MOMENTUM_STEP)
-        if flows is None:
-            # The radial prices lie so far below that short steps would never catch up.
-            return self._start_from_flows(None, model), tuning.FIRST_MOMENTUM_STEP
-        dual = subtour_start(model, flows) or self._start_from_flows(flows, model)
-        return dual, stable_step(model, tuning.FIRST_MOMENTUM_STEP, step_factor)
-
-    def _cold_start(self, model: Model) -> Dual:
-        """Returns a new problem of a model that prices flows or only cuts. Any flows get the radial prices."""
-        dual = Dual(model)
-        if model.prices_nodes:
-            dual.multipliers[: model.node_rows] = lg4.radial_prices(self.network, self.run.incumbent.cost)
-        return dual
-
-    def _flows(self, start: Dual | None) -> Dual:
-        """Returns a problem of plain LG_4, which is the start itself if that is one."""
-        if start is not None and start.model.name == "lg4" and not start.model.families:
-            return start
-        flows = self._cold_start(build_model(self.network, "lg4"))
-        if start is not None and start.model.name in ("lg1", "lg2"):
-            rows = flows.model.node_rows
-            flows.multipliers[:rows] = start.multipliers[:rows]
-        return flows
-
     def _floor(self, start: Dual | None) -> Floor:
-        flows = self._flows(start)
+        flows = flow_problem(self.run, start)
         return Floor(self.run, flows, is_warm=flows is start)
-
-    def _start_from_flows(self, flows: Dual | None, model: Model) -> Dual:
-        """Returns a new problem of the model, with multipliers that follow from LG_4's, or from the radial prices."""
-        dual = Dual(model)
-        rows = model.node_rows
-        if not rows:
-            return dual
-        if flows is None:
-            flow_prices = lg4.radial_prices(self.network, self.run.incumbent.cost)
-        else:
-            flow_prices = flows.multipliers[: model.terminal_rows]
-
-        if model.kernel == "qarb":
-            dual.multipliers[:rows] = qarb.from_flow_prices(model, flow_prices)
-        elif flows is not None and len(flows.multipliers) == len(dual.multipliers):
-            # With as many cuts in both, the prices of those carry over too.
-            dual.multipliers[:] = flows.multipliers * model.loads.unit
-        else:
-            dual.multipliers[:rows] = flow_prices * model.loads.unit
-
-        if flows is not None and flows.core is not None:
-            dual.core = model.useful(flows.core)
-        return dual
 
     # How much each stage gets.
 

@@ -63,18 +63,18 @@ def near_divisor(network: Network) -> int | None:
 def near_divisors(demands: Ints, capacities: Ints, limit: int) -> Ints:
     """Takes a row of demands for each capacity. Returns units in which rounding down loses next to nothing, or 0.
 
-    There is one where the demands lie close to the multiples of some amount, as measured ratings do. It is the coarsest
+    There is one where the demands lie close to the multiples of some amount, as measured ratings do. It is the largest
     that leaves at most `limit` loads, and it is sought only where the exact unit leaves more. Zeros are passed over.
     """
     found = np.zeros(len(demands), np.int64)
     inexact = np.flatnonzero(capacities // np.maximum(1, np.gcd.reduce(demands, axis=1)) > limit)
     for first in range(0, len(inexact), tuning.DIVISOR_SEARCH_ROWS):
         rows = inexact[first : first + tuning.DIVISOR_SEARCH_ROWS]
-        found[rows] = _coarsest_near_divisors(demands[rows], capacities[rows], limit)
+        found[rows] = _largest_near_divisors(demands[rows], capacities[rows], limit)
     return found
 
 
-def _coarsest_near_divisors(demands: Ints, capacities: Ints, limit: int) -> Ints:
+def _largest_near_divisors(demands: Ints, capacities: Ints, limit: int) -> Ints:
     # A candidate is a row with the finest unit that leaves its capacity a given number of loads.
     rows = np.arange(len(demands)).repeat(limit)
     units = capacities[rows] // np.tile(np.arange(2, limit + 2), len(demands)) + 1
@@ -92,10 +92,13 @@ def _coarsest_near_divisors(demands: Ints, capacities: Ints, limit: int) -> Ints
         least_amounts = np.fmin(least_amounts, np.fmin.reduce(amounts, axis=1))
         most_amounts = np.fmax(most_amounts, np.fmax.reduce(amounts, axis=1))
         stays = most_amounts <= least_amounts * (1 + tuning.NEAR_DIVISOR_SPREAD)
-        rows, units, least_amounts, most_amounts = (one[stays] for one in (rows, units, least_amounts, most_amounts))
-    coarsest = np.zeros(len(demands), np.int64)
-    np.maximum.at(coarsest, rows, units)
-    return coarsest
+        rows = rows[stays]
+        units = units[stays]
+        least_amounts = least_amounts[stays]
+        most_amounts = most_amounts[stays]
+    largest = np.zeros(len(demands), np.int64)
+    np.maximum.at(largest, rows, units)
+    return largest
 
 
 def coarse_loads_for(terminals_per_branch: Any) -> Any:

@@ -75,9 +75,8 @@ def _choose(members: Members, settings: BoundSettings, seconds: Floats | float) 
 
     runs_neither = ~runs_trees & ~runs_qarbs
     if settings.cuts is None:
-        runs_flows = runs_neither | (
-            np.minimum(_rounding_losses(trees), _rounding_losses(qarbs)) > tuning.MAX_ROUNDING_LOSS
-        )
+        rounding_losses = np.where(prefers_qarbs, _rounding_losses(qarbs), _rounding_losses(trees))
+        runs_flows = runs_neither | (rounding_losses > tuning.MAX_ROUNDING_LOSS)
     else:
         runs_flows = np.zeros(len(members), bool)
         runs_qarbs |= runs_neither & prefers_qarbs
@@ -106,7 +105,10 @@ def _suits_qarbs(qarbs: ModelStack) -> Flags:
 
 
 def _gains_from_coarse_loads(qarbs: ModelStack, affordable_work: Floats) -> Flags:
-    """Flags the members that suit q-arbs, and have far more loads than coarse ones and time for those."""
+    """Flags the members that suit q-arbs, and have far more loads than coarse ones and time for those.
+
+    It is an estimate that needs no grids. `choose_models` has the last word on each member that it flags.
+    """
     members = qarbs.members
     layers = coarse_loads_for((members.sizes - 1) / members.min_branches)
     exact_layers = members.capacities // np.maximum(1, np.gcd.reduce(members.demands, axis=1))
@@ -119,10 +121,6 @@ def _gains_from_coarse_loads(qarbs: ModelStack, affordable_work: Floats) -> Flag
 def _rounding_losses(models: ModelStack) -> Floats:
     """Returns the share of each total demand that rounding to the unit loses, beyond what it takes off the capacity."""
     members = models.members
-    units = models.units
-    return rounding_loss(
-        (members.demands // units[:, None]).sum(axis=1),
-        members.capacities // units,
-        members.total_demands,
-        members.capacities,
-    )
+    total_loads = (members.demands // models.units[:, None]).sum(axis=1)
+    load_capacities = members.capacities // models.units
+    return rounding_loss(total_loads, load_capacities, members.total_demands, members.capacities)

@@ -20,6 +20,7 @@ class Floor:
         self.dual = dual
         self.is_level = False  # whether its last ascent stopped gaining, rather than ran out of time or iterations
         self._is_warm = is_warm
+        self._first_bound = run.lower_bound
         self._best = -math.inf
         self._recent_gain = math.inf
 
@@ -65,7 +66,9 @@ class Floor:
     @property
     def _is_settled(self) -> bool:
         """Whether the multipliers are near their best: they have levelled off, or go on from an earlier result."""
-        return self.is_level or (self._is_warm and self.dual.completed > 0)
+        # An ascent that stands still below the bound that the run began with is only in a long dip.
+        has_converged = self.is_level and self._best >= self._first_bound
+        return has_converged or (self._is_warm and self.dual.completed > 0)
 
     @property
     def is_good_start(self) -> bool:

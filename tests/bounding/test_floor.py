@@ -1,6 +1,7 @@
 """`auto` notices when its strong relaxation stalls, and does not end below plain LG_4."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +10,12 @@ import cmst_gpu as cmst
 from cmst_gpu._util.clock import Clock
 from cmst_gpu.bounding import tuning
 from cmst_gpu.bounding.floor import Floor
+from cmst_gpu.bounding.run import Effort, Run
 from cmst_gpu.bounding.stalls import Levelling, Trial
+from cmst_gpu.core.network import Network
+from cmst_gpu.relaxations import build_model
+from cmst_gpu.relaxations.certify import Certified
+from cmst_gpu.relaxations.dual import Dual
 
 
 def long_branches(terminals, capacity, root):
@@ -127,3 +133,23 @@ def test_an_ascent_is_level_when_it_has_risen_and_stopped_rising():
     assert stalls_at(Levelling(Clock(), 0.01), dip_and_rise) == 1500
     assert stalls_at(Levelling(Clock(), 0.01), [0] + [-math.inf] * 30) == tuning.DIP_ITERATIONS
     assert stalls_at(Levelling(Clock(), 0.01), range(30)) is None
+
+
+@pytest.mark.parametrize(("above_first_bound", "is_good_start"), [(1, True), (-1, False)])
+def test_flows_that_stand_still_below_the_first_bound_are_no_start(monkeypatch, above_first_bound, is_good_start):
+    network = Network(cmst.generate(30, 5))
+    run = Run(network, Effort(), Clock(), lambda _: False)
+    dual = Dual(build_model(network, "lg4"))
+    first = Certified(1000.0, dual.model, dual.multipliers, dual.cuts, 0.0, None)
+    run.accept(first, 0)
+
+    def stand_still(*_):
+        for value in (500, 1000 + above_first_bound, 800):
+            run.iterations += tuning.LEVELLING_ITERATIONS
+            run.accept(replace(first, value=value), 0)
+        return ()
+
+    monkeypatch.setattr(run, "optimise", stand_still)
+    floor = Floor(run, dual, is_warm=False)
+    list(floor.probe(as_start=True))
+    assert (floor.is_level, floor.is_good_start) == (True, is_good_start)

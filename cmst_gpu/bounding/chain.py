@@ -222,7 +222,8 @@ class Chain:
         """Runs one ascent, or where the time allows a short one and then a second on the finer loads."""
         run = self.run
         clock = run.ascent_clock(dual.model)
-        if finer is not None and self._can_refine(finer, run.ascent_clock(finer)):
+        speed_up = tuning.QARB_RATE_FACTOR if self.clock.limited else 1.0
+        if finer is not None and self._can_refine(finer, run.ascent_clock(finer), speed_up):
             iterations = run.share_of_iterations(tuning.COARSE_MOMENTUM_ITERATIONS)
             yield from run.momentum_ascent(dual, step, clock.share(tuning.COARSE_TIME_SHARE), opening=iterations)
             step = stable_step(dual.model, tuning.RESUMED_MOMENTUM_STEP)
@@ -245,8 +246,8 @@ class Chain:
                 iterations = self._cycle_iterations(finer)
         yield from self._cycles(dual, iterations, step)
 
-    def _can_refine(self, finer: Model, clock: Clock) -> bool:
-        rate = self.run.rates.of(finer)
+    def _can_refine(self, finer: Model, clock: Clock, speed_up: float = 1.0) -> bool:
+        rate = speed_up * self.run.rates.of(finer)
         return not self.run.reason_to_stop() and is_worth_refining(finer, clock.remaining(), rate)
 
     def _refined(self, coarse: Dual, finer: Model) -> Dual:

@@ -22,6 +22,7 @@ COARSE_MOMENTUM_ITERATIONS = 2000
 COARSE_TIME_SHARE = 0.35  # of a momentum ascent's time, the most for those
 REFINING_ITERATIONS = 800  # that the time must allow on the finer loads
 REFINING_MOMENTUM_ITERATIONS = 400
+QARB_RATE_FACTOR = 3.0  # Until their own rate is measured, q-arbs are hoped to work so many times as fast as LG_4.
 REFINING_STEP = 0.5  # the first step there, under the volume method
 
 # The volume and subgradient methods.

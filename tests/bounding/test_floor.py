@@ -146,8 +146,7 @@ def test_flows_that_stand_still_below_the_first_bound_are_no_start(monkeypatch, 
     def stand_still(*_):
         for value in (500, 1000 + above_first_bound, 800):
             run.iterations += tuning.LEVELLING_ITERATIONS
-            run.accept(replace(first, value=value), 0)
-        return ()
+            yield run.accept(replace(first, value=value), 0)
 
     monkeypatch.setattr(run, "optimise", stand_still)
     floor = Floor(run, dual, is_warm=False)

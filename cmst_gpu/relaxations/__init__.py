@@ -13,7 +13,7 @@ from ..cuts.family import Family, Kind
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance, refuse_rules
 from ..results import LAYERED_RELAXATIONS, RelaxationName
-from . import lg2, lg3, lg4, lg4_cuts, mst, qarb, qarb_coarse
+from . import lg2, lg3, lg4, lg4_cuts, mst, qarb
 from .model import Model
 from .tuning import DENSE_NODES
 
@@ -69,7 +69,7 @@ def _basic_model(network: Network, name: str, connected: bool, families: tuple[F
     if name == "qarb":
         return qarb.build(network, unit)
     if name == "qarb-coarse":
-        return qarb_coarse.build(network, unit)
+        return qarb.build_coarse(network, unit)
     builders = {"mst": mst.build, "lg4": lg4.build, "lg4-cuts": lg4_cuts.build}
     return builders[name](network)
 

@@ -5,12 +5,14 @@ import numpy as np
 from .._util.arrays import Floats
 from ..constraints.base import Shortcut
 from ..core.arcs import Arcs
+from ..core.loads import LoadGrid
 from ..core.network import Network
 from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.extended import EXTENDED
+from ..results import RelaxationName
 from . import lg4_cuts
 from .lg3 import root_degree_cut
-from .loads import affordable_unit, lightest_unit, max_layers, near_divisor
+from .loads import affordable_unit, coarse_grid, lightest_unit, max_layers, near_divisor
 from .model import Model
 from .qarb_coarse import with_remainder_prices
 
@@ -30,9 +32,20 @@ def build(network: Network, unit: int | None = None) -> Model:
     unit = unit or near_divisor(network) or plain_unit(network)
     if unit is None:
         return lg4_cuts.build(network)
-    loads = network.exact_loads.in_unit(unit, lifted=True)
+    return _model_on(network, network.exact_loads.in_unit(unit, lifted=True), "qarb")
+
+
+def build_coarse(network: Network, unit: int | None = None) -> Model:
+    """Returns the model on coarse loads, or that of lg4-cuts where one branch can hold too many light terminals."""
+    loads = coarse_grid(network) if unit is None else network.exact_loads.coarse(unit)
+    if loads is None:
+        return lg4_cuts.build(network)
+    return _model_on(network, loads, "qarb-coarse")
+
+
+def _model_on(network: Network, loads: LoadGrid, name: RelaxationName) -> Model:
     return Model(
-        "qarb",
+        name,
         network,
         loads,
         kernel="qarb",

@@ -1,39 +1,18 @@
-"""Q-arbs on coarse loads with priced remainders, whose time does not grow with the capacity.
+"""The multipliers of q-arbs on coarse loads: how they start, how far they step, and how finer loads take them over.
 
-The multipliers are those of the in-degrees, then the price of excess load, then one for each terminal's remainder.
+They are those of the in-degrees, then the price of excess load, then one for each terminal's remainder.
 "Coarse loads" in docs/relaxations.md has the model.
 """
 
 import numpy as np
 
 from .._util.arrays import Floats
-from ..constraints.base import Shortcut
-from ..core.network import Network
-from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.extended import EXTENDED
 from ..cuts.families import NUMBER
 from ..cuts.table import FAMILY
-from . import lg4_cuts, tuning
+from . import tuning
 from .dual import Dual
-from .lg3 import root_degree_cut
-from .loads import coarse_grid
 from .model import Model
-
-
-def build(network: Network, unit: int | None = None) -> Model:
-    """Returns the model, or that of lg4-cuts where one branch can hold too many light terminals."""
-    loads = coarse_grid(network) if unit is None else network.exact_loads.coarse(unit)
-    if loads is None:
-        return lg4_cuts.build(network)
-    return Model(
-        "qarb-coarse",
-        network,
-        loads,
-        kernel="qarb",
-        initial_cuts=root_degree_cut(network),
-        families=(BIN_PACKING, EXTENDED),
-        reduced=network.allows(Shortcut.FEEDER_DOMINANCE),
-    )
 
 
 def with_remainder_prices(model: Model, of_in_degrees: Floats, flow_prices: Floats) -> Floats:

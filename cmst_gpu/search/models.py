@@ -28,7 +28,8 @@ def models_for(network: Network, relaxation: str, clock: Clock, journal: Journal
     if journal is None or journal.resumed is None:
         return _on_lists([requested]) if requested else automatic_models(network, clock.limit)
     stored = journal.resumed.relaxation
-    # Only these two units were ever those of qarb, so that no file can ask for tables of any size.
+    # Version 0.2.0 took the plain unit even where there is a near divisor. No other stored unit is taken over, since a
+    # file could then ask for tables of any size.
     unit = stored.load_unit if stored.name == "qarb" and stored.load_unit == qarb.plain_unit(network) else None
     model = build_model(network, stored.name, connected=True, cuts=journal.resumed.families, unit=unit)
     # Where the usual unit does not fit, a checkpoint for qarb may have been begun with lg4-cuts in its place.

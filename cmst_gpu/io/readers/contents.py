@@ -17,7 +17,7 @@ from ..labels.ids import listed
 from .array_files import parse_array
 from .demand_lists import demands_option
 from .options import ReadOptions
-from .parsed import DemandsFor, ParsedInstance
+from .parsed import NodeData, ParsedInstance
 from .recognition import parse_bytes
 from .stack_files import file_digest, read_stack, stack_on_disk
 from .stacks import Stack, stack_of
@@ -41,13 +41,13 @@ class Contents:
         self.digest = ""  # It covers the bytes that were read, even if they gave no instance.
         self._parsed_instances: Sequence[ParsedInstance] = []
         self._notes: list[str] = []  # the notes that apply to every instance of the source
-        self._demands_for: DemandsFor | None = None
+        self._node_data: NodeData | None = None
 
     def load(self) -> Sequence[ParsedInstance]:
         """Reads the source and any separate demands, and returns all its instances. Notes are kept for `instance`."""
         with gathering() as notes:
             self._parsed_instances = self._parse()
-            self._demands_for = demands_option(self.options, self._companions)
+            self._node_data = demands_option(self.options, self._companions)
         self._notes = notes
         self.digest += self._companions.digest
         return self._parsed_instances
@@ -102,7 +102,7 @@ class Contents:
         if needs_demand_column and (parsed.demands is None or not parsed.used):
             raise CmstError(f"--demand-column needs a table of points, and this is {parsed.layout}; use --demands FILE")
         with gathering() as notes:
-            fields = parsed.fields(capacity, options, self._demands_for)
+            fields = parsed.fields(capacity, options, self._node_data)
         all_notes = (*self._notes, *parsed.notes, *notes)
         reading = Reading(self.label, parsed.layout, tuple(parsed.used), tuple(parsed.ignored), all_notes)
         return Instance(**fields, reading=reading)

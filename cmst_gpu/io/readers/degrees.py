@@ -81,11 +81,16 @@ def in_degrees(
     """
     if (np.abs(angles) > (MAX_LONGITUDE, MAX_LATITUDE)).any():
         raise FormatError("a longitude or a latitude is out of range")
-    origin = (float(angles[0, 0]), float(angles[0, 1]))
-    offsets = _wrapped(angles - angles[0])
-    points = EARTH_RADIUS * np.radians(offsets) * _map_scales(origin)
+    points, origin = on_flat_map(angles)
     costs = partial(PointCosts, angles, "great-circle")
     return ParsedInstance(name, costs, roots, demands=demands, points=points, ids=ids, origin=origin)
+
+
+def on_flat_map(angles: Floats) -> tuple[Floats, tuple[float, float]]:
+    """Returns longitudes and latitudes as points in metres on a flat map, and the first pair, which is its origin."""
+    origin = (float(angles[0, 0]), float(angles[0, 1]))
+    offsets = _wrapped(angles - angles[0])
+    return EARTH_RADIUS * np.radians(offsets) * _map_scales(origin), origin
 
 
 def to_degrees(points: Floats, origin: tuple[float, float]) -> Floats:

@@ -1,11 +1,11 @@
-"""Reads demands that are given apart from their instance, as bare numbers or as a table with ids."""
+"""Reads demands that are given apart from their instance, as bare numbers or as a table of nodes."""
 
 from __future__ import annotations
 
 import os
 from collections import Counter
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,25 +13,27 @@ import numpy as np
 from ..._util.arrays import Floats
 from ..._util.notes import note
 from ..._util.validation import real_array
-from ...errors import FormatError
+from ...errors import CmstError, FormatError
 from ..files import sources
 from ..files.text import decode
 from ..labels.frames import aligned_demands, headings_of, is_frame
-from ..labels.headings import column_named, usual_roles
-from ..labels.ids import listed
+from ..labels.headings import all_roles, column_named, has_pair, usual_roles
+from ..labels.ids import listed, positions_among
 from .array_files import NPY_MARK, npy_array
 from .options import ReadOptions
-from .parsed import DemandsFor
+from .parsed import NodeData, Positions
 from .tables.cells import BLANKS, Record, Sheet, column_in, trimmed
 from .tables.csv_text import sheet_of
 from .tables.numerals import looks_numeric, numbers_of
+from .tables.points import positions_in
 from .tables.sheets import frame_sheet, workbook_sheets
+from .tables.table import Table
 
 MAX_LISTED_HEADINGS = 20  # in an error message
 
 
-def demands_option(options: ReadOptions, companions: sources.Companions) -> DemandsFor | None:
-    """Reads the option `demands` once, and returns a function that fits them to any instance's nodes.
+def demands_option(options: ReadOptions, companions: sources.Companions) -> NodeData | None:
+    """Reads the option `demands` once, and returns what fits it to any instance's nodes.
 
     Returns None if the option is not given.
     """
@@ -45,7 +47,48 @@ def demands_option(options: ReadOptions, companions: sources.Companions) -> Dema
             given = _parse_file(data, options)
         elif is_frame(given) and len(headings_of(given)) > 1:
             given = frame_sheet(given, options.decimal)
-    return partial(_demands_for, given, label, options)
+    return _GivenDemands(given, label, options)
+
+
+@dataclass(frozen=True)
+class _GivenDemands:
+    """A Sheet, an array or a mapping of demands. `label` is what messages call it."""
+
+    given: Any
+    label: str
+    options: ReadOptions
+
+    def demands_for(self, labels: Sequence[str], roots: Sequence[int]) -> Floats:
+        return _demands_for(self.given, self.label, self.options, labels, roots)
+
+    def positions_for(self, labels: Sequence[str]) -> Positions | None:
+        """The problem does not depend on them. So coordinates that cannot be used get a note, and no error."""
+        if not isinstance(self.given, Sheet):
+            return None
+        try:
+            return _positions_in_sheet(self.given, labels, self.options)
+        except CmstError as error:
+            note(f"the coordinates in {self.label} are not used: {error}")
+            return None
+
+
+def _positions_in_sheet(sheet: Sheet, labels: Sequence[str], options: ReadOptions) -> Positions | None:
+    """Returns the nodes' positions, or None if the sheet has no coordinates. Raises CmstError if they do not fit."""
+    header, rows = _header_and_rows(sheet)
+    roles = all_roles(header, options.demand_column)
+    if not has_pair(roles, "x") and not has_pair(roles, "longitude"):
+        return None
+    points, origin = positions_in(Table(header, rows, roles, sheet.delimiter, options))
+    id_column, _ = _columns(header, options)
+    if id_column is None:
+        if len(rows) != len(labels):
+            raise FormatError(f"it has {len(rows):,} rows and no ids, for {len(labels):,} nodes")
+        return Positions(points, origin)
+    row_of_node = positions_among(labels, column_in(rows, id_column))
+    missing = [label for label, row in zip(labels, row_of_node, strict=True) if row < 0]
+    if missing:
+        raise FormatError(f"it has no row for {listed(missing)}")
+    return Positions(points[row_of_node], origin)
 
 
 def _parse_file(data: bytes, options: ReadOptions) -> Any:

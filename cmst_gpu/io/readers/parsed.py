@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,11 +21,23 @@ from ..labels.ids import listed, node_named
 from ..labels.nodes import note_root_demand
 from .options import ReadOptions
 
-# Takes the nodes' labels and the roots, and returns a demand for each node.
-DemandsFor = Callable[[Sequence[str], Sequence[int]], Floats]
-
 # Where all demands are 1, a capacity above this many times the number of nodes was meant for other demands.
 MAX_PLAUSIBLE_CAPACITY_PER_NODE = 2
+
+
+class Positions(NamedTuple):
+    """Where some nodes lie."""
+
+    points: Floats
+    origin: tuple[float, float] | None  # the longitude and latitude of the point (0, 0), if they were given in degrees
+
+
+class NodeData(Protocol):
+    """What is given about the nodes apart from their instance. `labels` are that instance's ids."""
+
+    def demands_for(self, labels: Sequence[str], roots: Sequence[int]) -> Floats: ...
+
+    def positions_for(self, labels: Sequence[str]) -> Positions | None: ...
 
 
 @dataclass(frozen=True)
@@ -52,11 +64,11 @@ class ParsedInstance:
     originals: Mapping[str, Hashable] | None = None  # the caller's own object for each id
     demands_hint: str | None = None  # a hint on where the demands may be, for the note if it gets none
 
-    def fields(self, capacity: Any, options: ReadOptions, demands_for: DemandsFor | None = None) -> dict[str, Any]:
+    def fields(self, capacity: Any, options: ReadOptions, node_data: NodeData | None = None) -> dict[str, Any]:
         """Returns the keyword arguments of its `Instance`, and notes whatever looks unintended.
 
-        The capacity, the options and the demands of `demands_for` each override what the source states. Several roots
-        are merged into one, unless the source or a rule keeps them apart.
+        The capacity, the options and the demands of `node_data` each override what the source states. Its positions
+        serve if the source has none. Several roots are merged into one, unless the source or a rule keeps them apart.
         """
         rules = {**self.rules, **options.rules}
         if capacity is None and options.cables is None:
@@ -67,22 +79,25 @@ class ParsedInstance:
         costs = self._built_costs()
         labels = self.ids or _index_labels(costs.size)
         roots = self._roots(options.root, labels)
-        demands = self.demands if demands_for is None else demands_for(labels, roots)
+        demands = self.demands if node_data is None else node_data.demands_for(labels, roots)
         if options.root is None and demands is not None:
             note_root_demand(roots, self.ids, demands, "--root")
 
+        positions = node_data.positions_for(labels) if node_data is not None and self.points is None else None
+        placed = self if positions is None else replace(self, points=positions.points, origin=positions.origin)
+
         separate = self.separate_roots or needs_separate_roots(rules)
         if len(roots) > 1 and not separate:
-            node_fields = self._merged_node_fields(costs, demands, sorted(roots), labels)
+            node_fields = placed._merged_node_fields(costs, demands, sorted(roots), labels)
         else:
-            node_fields = self._node_fields(costs, demands, roots)
+            node_fields = placed._node_fields(costs, demands, roots)
         if demands is None:
             capacity_without_cables = None if rules.get("cables") else capacity
             self._note_unit_demands(capacity_without_cables, costs.size)
         return {
             "capacity": capacity,
             "name": self.name,
-            "origin": self.origin,
+            "origin": placed.origin,
             "originals": self.originals,
             **node_fields,
             **rules,

@@ -16,8 +16,8 @@ from ....errors import FormatError
 from ...labels.headings import axis_scales, bare, column_named, has_pair, unit_of
 from ...labels.ids import counts_from, listed
 from ...labels.roots import UNKNOWN_KIND, marked_roots, unclear_kinds
-from ..degrees import MAX_LATITUDE, MAX_LONGITUDE, Hemispheres, angle_in, in_degrees, look_like_degrees
-from ..parsed import ParsedInstance
+from ..degrees import MAX_LATITUDE, MAX_LONGITUDE, Hemispheres, angle_in, in_degrees, look_like_degrees, on_flat_map
+from ..parsed import ParsedInstance, Positions
 from .cells import BLANKS
 from .numerals import looks_numeric
 from .table import MAX_STUDIED_COLUMNS, Table
@@ -59,6 +59,15 @@ def parse_points(table: Table, name: str) -> ParsedInstance:
         guessed_ids=not has_id_heading,
         demands_hint=_hint_on_demands(table),
     )
+
+
+def positions_in(table: Table) -> Positions:
+    """Returns only where the rows lie, for a table of nodes whose costs come from elsewhere."""
+    axes = _axes(table)
+    coordinates = table.numbers(*(_coordinate_words(table, axis) for axis in axes))
+    degrees = _are_degrees(table, axes)
+    points = _points(table, axes, coordinates, degrees=degrees)
+    return Positions(*on_flat_map(points)) if degrees else Positions(points, None)
 
 
 def _with_demand_column(table: Table) -> Table:

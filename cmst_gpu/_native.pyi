@@ -171,6 +171,7 @@ class Stage:
         quadratic_weight: float = ...,
         linear_weight: float = ...,
         multiplier_step: float = ...,
+        min_excess: float = ...,
         first_passing_rank: int = ...,
         trials: int = ...,
         violation_share: float = ...,

@@ -35,6 +35,7 @@ FIRST_MULTIPLIER_STEP = 0.05, 0.05, 0.05, 0.01
 LAST_MULTIPLIER_STEP = 0.3, 0.3, 0.3, 0.1
 LINEAR_WEIGHT_FROM = 0.2, 0.3, 0.7, 0.82  # in progress
 STRICT_FROM = 0.7, 0.8, 0.93, 0.97  # the progress from which no branch is overloaded
+MAX_COUNTED_EXCESS = 0.3  # in mean demands, the most that a slight overload counts as
 REWIRING_COLD = 0.035
 QUENCH = 0.1  # the share of the temperature that is left at the very end
 FIRST_LINEAR_WEIGHT = 0.3

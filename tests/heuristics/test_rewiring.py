@@ -76,6 +76,16 @@ def test_overloading_pays_and_the_threads_do_not_change_the_tree(monkeypatch):
     assert penalised_cost(network, one) < penalised_cost(network, cooled(network, 2e5))
 
 
+def test_counting_a_slight_overload_as_more_pays_where_demands_are_nearly_equal(monkeypatch):
+    equal = cmst.generate(300, 6, layout="corner")
+    demands = np.random.default_rng(0).integers(999, 1002, equal.size)
+    network = Network(cmst.Instance(equal.costs, 6000, demands))
+    counted = penalised_cost(network, cooled(network, 5e5))
+    assert rewiring._min_excess(Network(equal)) == 0
+    monkeypatch.setattr("cmst_gpu.heuristics.tuning.MAX_COUNTED_EXCESS", 0)
+    assert counted < 0.995 * penalised_cost(network, cooled(network, 5e5))
+
+
 def test_a_cooling_whose_time_runs_out_at_once_leaves_no_overload(monkeypatch):
     network = Network(uniform(300))
     monkeypatch.setattr(rewiring, "work_in_time", lambda *_: 1e6)

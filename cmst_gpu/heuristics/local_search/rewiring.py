@@ -13,6 +13,7 @@ from ...backends.base import thread_map
 from ...core.network import Network
 from ...core.tree import Tree
 from ...cuts.primal import Primal
+from ...relaxations.loads import near_divisor
 from .. import tuning
 from ..parts import cheapest
 from . import partners
@@ -37,6 +38,7 @@ class RewiringSchedule:
         # The last excess goes to new feeders, so those must exist.
         self._overloads = work >= tuning.MIN_OVERLOADING_WORK and network.feeder_costs[1:].max() < np.inf
         self._next_renewal = 0.0
+        self._min_excess = _min_excess(network)
         self._hot = self._fitted(tuning.REWIRING_HOT)
         self._quadratic_weights = (
             self._fitted(tuning.FIRST_QUADRATIC_WEIGHT),
@@ -63,6 +65,7 @@ class RewiringSchedule:
             quadratic_weight=_between(*self._quadratic_weights, _share(progress, 0, 1)),
             linear_weight=self._linear_weight(progress),
             multiplier_step=_between(*self._multiplier_steps, _share(progress, 0, 1)),
+            min_excess=self._min_excess,
             first_passing_rank=tuning.PARTNERS - tuning.PASSING_PARTNERS if renews_partners else 0,
         )
 
@@ -77,6 +80,19 @@ class RewiringSchedule:
     def _fitted(self, by_length: tuple[float, ...]) -> float:
         """A setting for this cooling, from its values at the lengths that it was tuned for."""
         return float(np.interp(np.log(max(self._work, 1)), np.log(tuning.TUNED_WORKS), by_length))
+
+
+def _min_excess(network: Network) -> float:
+    """Returns the least that an overload counts as, in mean demands.
+
+    Where the demands lie close to the multiples of some amount, a full branch can be over by a tiny share of that. It
+    is as hard to mend as one that is over by the whole amount, and a charge by its size would leave it until the end.
+    """
+    unit = near_divisor(network)
+    if unit is None:
+        return 0.0
+    mean_demand = network.total_demand / (network.size - 1)
+    return min(unit / mean_demand, tuning.MAX_COUNTED_EXCESS)
 
 
 def _share(progress: float, since: float, until: float) -> float:

@@ -46,9 +46,9 @@ void bind_local_search(nb::module_& module) {
         .value("EJECTION_CHAINS", Neighbourhood::EJECTION_CHAINS)
         .value("LOAD_SHIFTS", Neighbourhood::LOAD_SHIFTS);
     nb::class_<Stage>(module, "Stage")
-        .def(nb::init<double, int, double, double, double, int, int64_t, double>(), "temperature"_a, "turns"_a,
-             "quadratic_weight"_a = 1.0, "linear_weight"_a = 0.0, "multiplier_step"_a = 0.0, "first_passing_rank"_a = 0,
-             "trials"_a = 0, "violation_share"_a = 0.0);
+        .def(nb::init<double, int, double, double, double, double, int, int64_t, double>(), "temperature"_a, "turns"_a,
+             "quadratic_weight"_a = 1.0, "linear_weight"_a = 0.0, "multiplier_step"_a = 0.0, "min_excess"_a = 0.0,
+             "first_passing_rank"_a = 0, "trials"_a = 0, "violation_share"_a = 0.0);
     nb::class_<ArcCosts>(module, "ArcCosts")
         .def("__init__", make_arc_costs, nb::arg(), nb::arg().noconvert(), nb::arg().noconvert(), nb::arg().noconvert(),
              nb::arg().noconvert(), nb::arg(), nb::arg(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(),

@@ -22,9 +22,10 @@ struct Branch {
 // Prices the branches of one region.
 class BranchPenalty {
   public:
-    // Both weights are for the excess of one branch. An infinite `linear_weight` forbids any.
+    // Both weights are for the excess of one branch. An infinite `linear_weight` forbids any. A smaller excess than
+    // `counted_excess` counts as that much.
     BranchPenalty(Tree& tree, std::vector<BranchPrice>& prices_by_gate, TreeEditor& own_editor, double quadratic_weight,
-                  double linear_weight, double multiplier_step)
+                  double linear_weight, double multiplier_step, double counted_excess)
         : nodes(tree.nodes.data()),
           prices(prices_by_gate.data()),
           editor(own_editor),
@@ -33,7 +34,8 @@ class BranchPenalty {
           quadratic(quadratic_weight),
           quarter_inverse(1 / (4 * quadratic_weight)),
           linear(linear_weight),
-          step(multiplier_step) {}
+          step(multiplier_step),
+          min_excess(counted_excess) {}
 
     bool forbids_overloads() const { return linear == __builtin_inf(); }
 
@@ -59,7 +61,7 @@ class BranchPenalty {
     void update_multipliers(const std::vector<int>& members) {
         for (int node : members) {
             if (nodes[node].parent != 0) continue;
-            const double stepped = prices[node].multiplier + step * double(nodes[node].load - capacity);
+            const double stepped = prices[node].multiplier + step * excess_of(nodes[node].load);
             set_multiplier(node, forbids_overloads() ? 0 : std::max(0.0, stepped));
         }
     }
@@ -80,11 +82,18 @@ class BranchPenalty {
     double quarter_inverse;
     double linear;
     double step;
+    double min_excess;
+
+    // It is negative where capacity is left.
+    double excess_of(int64_t load) const {
+        const double excess = double(load - capacity);
+        return excess > 0 ? std::max(excess, min_excess) : excess;
+    }
 
     // multiplier * excess + quadratic * excess², held level where more spare capacity would raise it again.
     double charge(double multiplier, int64_t load) const {
         if (load == 0) return 0;
-        const double excess = double(load - capacity);
+        const double excess = excess_of(load);
         const double slope = std::max(0.0, multiplier + 2 * quadratic * excess);
         return (slope * slope - multiplier * multiplier) * quarter_inverse + (excess > 0 ? linear * excess : 0);
     }

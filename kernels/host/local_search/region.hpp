@@ -11,6 +11,7 @@ struct Stage {
     double quadratic_weight;
     double linear_weight;
     double multiplier_step;
+    double min_excess;
     int first_passing_rank;  // from which partners are chosen anew, or 0 to keep them
     // For trials; see Objective.
     int64_t trials;  // in one sweep
@@ -74,7 +75,8 @@ struct Region {
         const double demand = state.mean_demand;
         const double quadratic = stage.quadratic_weight * scale / (demand * demand);
         const double linear = stage.linear_weight * scale / demand;
-        return {state.tree, state.prices, editor, quadratic, linear, stage.multiplier_step * quadratic};
+        const double step = stage.multiplier_step * quadratic;
+        return {state.tree, state.prices, editor, quadratic, linear, step, stage.min_excess * demand};
     }
 };
 

@@ -71,6 +71,13 @@ def arborescence_duals(
     tails: _Array, heads: _Array, head_starts: _Array, by_head: _Array, prices: _Array, /
 ) -> tuple[_Array, _Array, _Array]: ...
 
+# graphs.hpp: dominators and flows, for presolve.
+
+def outermost_dominators(tail_starts: _Array, heads: _Array, head_starts: _Array, tails: _Array, /) -> _Array: ...
+def overloaded_nodes(
+    supplies: _Array, tails: _Array, heads: _Array, capacities: _Array, max_rounds: int, /
+) -> _Array: ...
+
 # columns.cpp: set partitioning over branches.
 
 def list_branches(

@@ -5,12 +5,14 @@
 #include "binding.hpp"
 #include "construction.hpp"
 #include "geometry.hpp"
+#include "graphs.hpp"
 #include "launching.hpp"
 
 NB_MODULE(_native, module) {
     bind_launching(module);
     bind_geometry(module);
     bind_construction(module);
+    bind_graphs(module);
     bind_columns(module);
     bind_local_search(module);
 }

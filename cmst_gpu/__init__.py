@@ -34,16 +34,17 @@ if TYPE_CHECKING:
     from .relaxations.evaluation import Evaluator, evaluate
     from .relaxations.tree_batches import arborescences, spanning_trees
     from .result_batches import HeuristicBatch, SolutionBatch
-    from .results import Bound, Cut, Evaluation, HeuristicResult, Progress, Solution, Status, Trees
+    from .results import Bound, Cut, Evaluation, HeuristicResult, Obstruction, Progress, Solution, Status, Trees
     from .search.solve import solve
 
 __all__ = [
     "BackendError", "BatchSummary", "Bound", "BoundBatch", "CmstError", "CmstWarning", "Cut", "Evaluation", "Evaluator",
-    "FormatError", "HeuristicBatch", "HeuristicResult", "Instance", "InstanceBatch", "NotApplicableError", "Problem",
-    "Progress", "Solution", "SolutionBatch", "Status", "Trees", "Verdict", "__version__", "arborescences", "bound",
-    "cable_schedule", "certificate", "chandy_lo", "check", "eliminated_arcs", "evaluate", "export", "from_networkx",
-    "from_sparse", "generate", "heuristic", "named_edges", "plot_history", "plot_tree", "read", "remaining_arcs",
-    "run_batch", "solve", "solve_mip", "spanning_trees", "to_networkx", "toth_vigo_bound", "write", "write_schedule",
+    "FormatError", "HeuristicBatch", "HeuristicResult", "Instance", "InstanceBatch", "NotApplicableError",
+    "Obstruction", "Problem", "Progress", "Solution", "SolutionBatch", "Status", "Trees", "Verdict", "__version__",
+    "arborescences", "bound", "cable_schedule", "certificate", "chandy_lo", "check", "eliminated_arcs", "evaluate",
+    "export", "from_networkx", "from_sparse", "generate", "heuristic", "named_edges", "plot_history", "plot_tree",
+    "read", "remaining_arcs", "run_batch", "solve", "solve_mip", "spanning_trees", "to_networkx", "toth_vigo_bound",
+    "write", "write_schedule",
 ]  # fmt: skip
 
 # Each module is imported when one of its names is first used, so that `cmst-gpu --help` does not wait for NumPy.
@@ -72,7 +73,17 @@ _NAMES_BY_MODULE = {
     "relaxations.evaluation": ("Evaluator", "evaluate"),
     "relaxations.tree_batches": ("arborescences", "spanning_trees"),
     "result_batches": ("HeuristicBatch", "SolutionBatch"),
-    "results": ("Bound", "Cut", "Evaluation", "HeuristicResult", "Progress", "Solution", "Status", "Trees"),
+    "results": (
+        "Bound",
+        "Cut",
+        "Evaluation",
+        "HeuristicResult",
+        "Obstruction",
+        "Progress",
+        "Solution",
+        "Status",
+        "Trees",
+    ),
     "search.solve": ("solve",),
 }
 

@@ -15,6 +15,11 @@ from .instance import Instance
 RelaxationName = Literal["mst", "lg1", "lg2", "lg3", "lg4", "lg4-cuts", "qarb", "qarb-coarse"]
 QARB_RELAXATIONS = ("qarb", "qarb-coarse")
 LAYERED_RELAXATIONS = ("lg4-cuts", *QARB_RELAXATIONS)  # those that price each load of an arc by itself
+# The families of the entries in `cuts` that are no inequalities, and name the nodes that presolve took out.
+FOLDED = "folded"
+BYPASSED = "bypassed"
+REDUCTIONS = (FOLDED, BYPASSED)
+ObstructionKind = Literal["entrances", "routes"]
 StopReason = Literal["converged", "optimal", "infeasible", "cutoff", "time_limit", "iteration_limit", "interrupted"]
 
 
@@ -77,6 +82,8 @@ class Evaluation:
 class Cut:
     """An inequality that has a multiplier in a bound. docs/relaxations.md gives its form in each family.
 
+    A bound on a reduced graph also has entries of the families folded and bypassed, which docs/presolve.md describes.
+
     Attributes:
         family: The name of its family, such as bin-packing or extended.
         nodes: The nodes that define it. In most families they are a set of terminals.
@@ -88,6 +95,29 @@ class Cut:
     nodes: tuple[int, ...]
     parameters: tuple[int, int] = (0, 1)
     rhs: int = 0
+
+
+def is_reduction(cut: object) -> bool:
+    """Returns whether an entry of a result's `cuts` records a reduction. The entry may be anything at all."""
+    return isinstance(cut, Cut) and cut.family in REDUCTIONS
+
+
+@dataclass(frozen=True)
+class Obstruction:
+    """A short argument that there is no tree, which `check` verifies. docs/presolve.md states both kinds.
+
+    Attributes:
+        kind: entrances, if the demands of `nodes` do not fit into the branches that can reach them. routes, if every
+            path from a root to one of `nodes` overloads its branch.
+        nodes: The terminals that cannot be served.
+        entrances: For the first kind, the terminals and roots of which every path to `nodes` passes one.
+        folded: Terminals whose demands count as that of the node behind which they lie.
+    """
+
+    kind: ObstructionKind
+    nodes: tuple[int, ...]
+    entrances: tuple[int, ...] = ()
+    folded: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -167,6 +197,8 @@ class Bound:
         load_price: For qarb, the multiplier on the total load of the feeders.
         cutoff: The bound at which the run was to stop, or inf.
         outline: What `start=` needs to know of the instance. Without it, nodes are matched by their numbers.
+        reason: Why there is no tree, in words, if `lower_bound` is inf.
+        obstruction: What shows that there is no tree, if the multipliers do not.
     """
 
     lower_bound: float
@@ -187,6 +219,8 @@ class Bound:
     load_price: float = field(default=0.0, repr=False)
     cutoff: float = field(default=math.inf, repr=False)
     outline: Outline | None = field(default=None, repr=False, compare=False)
+    reason: str | None = field(default=None, repr=False)
+    obstruction: Obstruction | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -228,6 +262,8 @@ class Solution:
         cuts: The cuts that have multipliers, in the same order.
         load_unit: The unit in which that relaxation counted loads.
         outline: What `start=` needs to know of the instance. Without it, nodes are matched by their numbers.
+        reason: Why there is no tree, in words, if the status is infeasible.
+        obstruction: What shows that there is no tree, if that took no search.
     """
 
     status: Status
@@ -245,6 +281,8 @@ class Solution:
     cuts: tuple[Cut, ...] = field(default=(), repr=False, compare=False)
     load_unit: int = field(default=1, repr=False, compare=False)
     outline: Outline | None = field(default=None, repr=False, compare=False)
+    reason: str | None = field(default=None, repr=False)
+    obstruction: Obstruction | None = field(default=None, repr=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Unpickles. A Solution of an earlier release has no multipliers, and the class has no default for them."""

@@ -9,9 +9,9 @@ import numpy as np
 from ..backends.base import Backend
 from ..bounding.individual import groups_in_memory
 from ..bounding.settings import BoundSettings
-from ..bounding.stacks.members import Members, may_be_stacked
+from ..bounding.stacks.members import Members
 from ..bounding.stacks.needs import working_bytes
-from ..bounding.stacks.plans import plans_for
+from ..bounding.stacks.plans import plans_for, stackable
 from ..instance import Instance
 
 
@@ -24,7 +24,7 @@ def groups_on_one_clock(
     """
     indices = np.arange(len(instances))
     is_left_over = np.ones(len(instances), bool)
-    stacked = indices[may_be_stacked(instances, indices)]
+    stacked = indices[stackable(instances, indices, settings)]
     if len(stacked):
         members = Members.of(instances, stacked)
         for plan, rows in plans_for(members, settings, time_limit):

@@ -16,6 +16,7 @@ from ..backends.faults import DeviceCallError
 from ..backends.memory import ALONE, Sharing
 from ..backends.stopwatch import host_time
 from ..bounding.bound import bound_together
+from ..bounding.infeasibility import with_reasons
 from ..bounding.settings import BoundSettings, Call
 from ..bounding.stacks.sweeps import Sweeps
 from ..errors import CmstError
@@ -51,11 +52,14 @@ class Settings:
     node_limit: int | None
     seed: int
     reading: ReadOptions
+    presolve: bool | None = None
 
     @cached_property
     def stored(self) -> dict[str, Any]:
         """The settings as each row holds them, with the options for reading among the others."""
         own = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "reading"}
+        if self.presolve is None:
+            del own["presolve"]  # The keys of a batch that version 0.2.0 began must stay the same.
         return own | self.reading.stored
 
     @cached_property
@@ -130,7 +134,13 @@ def _documents(
     if settings.task == "bound":
         yield from _bound_documents(engine, instances, settings)
         return
-    search = SearchSettings(settings.relaxation, settings.gap_limit, node_limit=settings.node_limit, seed=settings.seed)
+    search = SearchSettings(
+        settings.relaxation,
+        settings.gap_limit,
+        node_limit=settings.node_limit,
+        seed=settings.seed,
+        presolve=settings.presolve,
+    )
     for ended in solve_together(engine, instances, Clock(settings.time_limit), search, sharing):
         yield _documents_of(instances, ended)
 
@@ -138,12 +148,15 @@ def _documents(
 def _bound_documents(
     engine: Backend, instances: Sequence[Instance], settings: Settings
 ) -> Iterator[dict[int, Document]]:
-    bounding = BoundSettings(settings.relaxation, iterations=settings.iterations, seed=settings.seed)
+    bounding = BoundSettings(
+        settings.relaxation, iterations=settings.iterations, seed=settings.seed, presolve=settings.presolve
+    )
     groups: Iterable[list[int]]
     if settings.time_limit is None:
-        sweeps = Sweeps(Call(engine, instances, Clock(), bounding, None, cutoffs_for(None, len(instances))))
-        for results in sweeps.results():
-            yield stack_documents(instances, results)
+        call = Call(engine, instances, Clock(), bounding, None, cutoffs_for(None, len(instances)))
+        sweeps = Sweeps(call)
+        for ended in with_reasons(call, sweeps.results()):
+            yield _documents_of(instances, ended) if isinstance(ended, dict) else stack_documents(instances, ended)
         groups = [sweeps.unstacked] if sweeps.unstacked else []
     else:
         # Each group gets a call of its own, since within one call the groups would share the time limit.

@@ -83,6 +83,7 @@ def run_batch(
     iterations: int | None = None,
     gap_limit: float = 0.0,
     node_limit: int | None = None,
+    presolve: bool | None = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -105,6 +106,7 @@ def run_batch(
         iterations: For the task bound, the most steps of the multipliers.
         gap_limit: For the task solve, stops at this gap, as a fraction of the tree's cost.
         node_limit: For the task solve, stops after so many search nodes.
+        presolve: Whether to test and reduce sparse graphs first; by default as `bound` and `solve` do.
         seed: For the randomised parts.
         workers: Starts so many processes.
         scheduler: The address of a Dask cluster to join.
@@ -132,7 +134,7 @@ def run_batch(
     wanted_capacities = _checked_capacities(capacities)
     time_limit = _checked_time_limit(time_limit)
     options = storable_options(reading)
-    settings = Settings(task, relaxation, time_limit, iterations, float(gap_limit), node_limit, seed, options)
+    settings = Settings(task, relaxation, time_limit, iterations, float(gap_limit), node_limit, seed, options, presolve)
     _try_settings(settings)
     sources = _sources(paths, out, options.demands)
 

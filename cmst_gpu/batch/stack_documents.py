@@ -81,6 +81,8 @@ def stack_documents(instances: Sequence[Instance], results: StackResults) -> dic
             "load_unit": load_units[row],
             "load_price": plain(load_prices[row]),
             "cutoff": plain(cutoffs[row]),
+            "reason": None,  # An infeasible member leaves its stack's results.
+            "obstruction": None,
         }
         if instance.ids is not None:
             document["ids"] = list(instance.ids)

@@ -19,13 +19,13 @@ from ..io.stored.fields import Field
 from .jobs import KEY_LENGTH, Row
 from .stack_documents import JsonText
 
-# A CSV file that was begun with only these columns keeps to them.
 RELEASED_COLUMNS = [
     "instance", "capacity", "status", "lower_bound", "upper_bound", "gap", "nodes", "relaxation", "iterations",
     "stop_reason", "seconds", "backend", "parent", "edges", "error", "source", "settings", "fingerprint",
     "cmst_gpu", "format", "version", "key",
 ]  # fmt: skip
-COLUMNS = [*RELEASED_COLUMNS, "notes"]
+COLUMNS = [*RELEASED_COLUMNS, "reason", "notes"]  # The notes come last, since their end shows that a row is whole.
+_EARLIER_COLUMNS = (RELEASED_COLUMNS, [*RELEASED_COLUMNS, "notes"])  # A CSV file that was begun with these keeps them.
 
 _CSV_HEADER = (",".join(COLUMNS) + "\n").encode()
 _JSON_START = json.dumps({"format": RESULT}).removesuffix("}").encode()  # Every JSON row begins with this.
@@ -177,10 +177,12 @@ class Store:
         return True
 
     def _read_header(self, line: bytes) -> bool:
-        """Says whether a CSV file's first line is one of our two headers, and adopts its columns."""
-        # Without its newline, the shorter header may be a torn copy of the longer one.
-        if line.endswith(b"\n") and line.rstrip() == ",".join(RELEASED_COLUMNS).encode():
-            self._columns = RELEASED_COLUMNS
+        """Says whether a CSV file's first line is one of our headers, and adopts its columns."""
+        for columns in _EARLIER_COLUMNS:
+            # Without its newline, the shortest header may be a torn copy of a longer one.
+            is_whole = line.endswith(b"\n") or columns is not RELEASED_COLUMNS
+            if is_whole and line.rstrip() == ",".join(columns).encode():
+                self._columns = columns
         return line.rstrip() == ",".join(self._columns).encode()
 
     def _csv_row(self, line: bytes) -> Row:

@@ -19,6 +19,7 @@ from ..results import Bound
 from ..starts.per_instance import as_sequence, checked_cutoff, cutoffs_for, starts_for
 from .bound_batch import BoundBatch, Ended, gathered_batch
 from .individual import individual_results
+from .infeasibility import with_reasons
 from .run import METHODS as METHODS
 from .run import Method
 from .settings import BoundSettings, Call, Callback
@@ -46,6 +47,7 @@ def bound(
     cutoff: ArrayLike | None = None,
     iterations: int | None = None,
     time_limit: float | None = None,
+    presolve: bool | None = None,
     seed: int = 0,
     callback: Callback | None = None,
     backend: str = "auto",
@@ -65,6 +67,8 @@ def bound(
         cutoff: Stops as soon as the bound is at least this. Many instances take one for all or one for each.
         iterations: The most steps of the multipliers.
         time_limit: Seconds, set-up included.
+        presolve: Whether to test a sparse graph for infeasibility and reduce it, as docs/presolve.md describes. By
+            default that is done where the relaxation, the method and the cuts are all left to us.
         seed: For the randomised parts.
         callback: Receives each Progress. Returning true ends that instance's run.
         backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
@@ -81,7 +85,7 @@ def bound(
     clock = Clock(time_limit)
     engine = backends.select(backend, threads, stack_of(instances))
     families = None if cuts is None else tuple(one_or_more(cuts))
-    settings = BoundSettings(relaxation, method, families, bool(connected), iterations, seed)
+    settings = BoundSettings(relaxation, method, families, bool(connected), iterations, seed, presolve)
     if isinstance(instances, Instance):
         cutoffs = cutoffs_for(checked_cutoff(cutoff), 1)
         call = Call(engine, [instances], clock, settings, None if start is None else [start], cutoffs, callback)
@@ -123,7 +127,7 @@ def _bounds_of(ended: Ended) -> dict[int, Bound]:
 def _as_they_end(call: Call) -> Iterator[Ended]:
     """Yields results as their runs end. A later one for an instance replaces an earlier one."""
     sweeps = Sweeps(call)
-    yield from sweeps.results()
+    yield from with_reasons(call, sweeps.results())
 
     def start_of(index: int) -> Any:
         if index in sweeps.unfinished:

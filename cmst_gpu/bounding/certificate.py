@@ -6,6 +6,8 @@ import math
 import sys
 from typing import Any
 
+import numpy as np
+
 from .. import backends
 from ..checking.check import check
 from ..core.network import Network
@@ -15,7 +17,7 @@ from ..io.stored.documents import certificate_of
 from ..relaxations import build_model
 from ..relaxations.certify import certify
 from ..relaxations.warm import started_from
-from ..results import Bound
+from ..results import Bound, is_reduction
 
 
 def certificate(instance: Instance, bound: Bound) -> dict[str, Any]:
@@ -46,6 +48,9 @@ def certificate(instance: Instance, bound: Bound) -> dict[str, Any]:
 
 def _is_confirmed_by_kernels(network: Network, bound: Bound) -> bool:
     """Returns whether one evaluation at the bound's multipliers reaches its value, or shows that no tree exists."""
+    # Presolve has no part in the kernels.
+    if bound.obstruction is not None or (np.iterable(bound.cuts) and any(map(is_reduction, bound.cuts))):
+        return False
     try:
         model = build_model(network, bound.relaxation, connected=bound.connected)
         dual = started_from(model, bound)

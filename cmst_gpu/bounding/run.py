@@ -81,7 +81,6 @@ class Run:
         self.iterations = 0
         self.kernel_work = 0.0  # in operations. A search adds those of its nodes
         self.rates = Rates(clock)
-        self.history: list[Progress] = []
         self.interrupted = False
         self._certifying_seconds = 0.0  # what the next certification is expected to take
         self._rolled_back_at = 0  # the iteration at which a problem last went back to its best multipliers
@@ -124,7 +123,6 @@ class Run:
             gap = self.optimum_ceiling - self.lower_bound
             self._watch.record(self.iterations, result.value, gap)
         progress = Progress(self.clock.elapsed(), self.lower_bound, self.incumbent.cost, self.iterations)
-        self.history.append(progress)
         if self.report(progress):
             self.interrupted = True
 

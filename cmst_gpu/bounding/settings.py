@@ -36,11 +36,17 @@ class BoundSettings:
     connected: bool = False
     iterations: int | None = None
     seed: int = 0
+    presolve: bool | None = None
 
     @property
     def is_automatic(self) -> bool:
         """Whether the caller left the relaxation and its cuts to us."""
         return self.relaxation == "auto" and self.cuts is None
+
+    @property
+    def presolves(self) -> bool:
+        """Whether a sparse graph is tested and reduced first. What the caller names keeps its definition by default."""
+        return self.is_automatic and self.method == "auto" if self.presolve is None else bool(self.presolve)
 
     def effort(self, clock: Clock) -> Effort:
         """Returns the effort for a run on this clock. Raises CmstError for a bad setting."""

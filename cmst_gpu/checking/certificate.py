@@ -35,10 +35,15 @@ def numbers_in_certificate(certificate: Certificate) -> int:
     return len(certificate.multipliers) + numbers_in_cuts(certificate.cuts)
 
 
-def supported_bound(instance: Instance, certificate: Certificate, budget: Budget) -> float:
-    """Returns the largest float that the multipliers prove, which is inf if they show that there is no tree."""
+def supported_bound(
+    instance: Instance, certificate: Certificate, budget: Budget, offset: Fraction = Fraction(0)
+) -> float:
+    """Returns the largest float that the multipliers prove, which is inf if they show that there is no tree.
+
+    The offset is added before the rounding.
+    """
     exact = exact_bound(instance, certificate, budget)
-    return math.inf if _shows_infeasibility(instance, exact) else round_down(exact)
+    return math.inf if _shows_infeasibility(instance, exact) else round_down(exact + offset)
 
 
 def round_down(number: Fraction) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
@@ -16,16 +17,19 @@ from ..io.stored.documents import document_of
 from ..io.stored.fields import BadValueError
 from ..io.stored.proofs import read_document
 from ..io.stored.records import Certificate, Proof, StoredResult, result_in
-from ..results import Bound, HeuristicResult, Solution
+from ..results import Bound, HeuristicResult, Obstruction, Solution
 from .budget import Budget
 from .certificate import numbers_in_certificate, supported_bound
+from .obstructions import check_obstruction
 from .proof import follow_proof
+from .reductions import on_smaller_instance, smaller_instance
 from .refusal import RefusedError
 from .result_fields import claims_in, contradictions, optimality_of, tree_faults
 from .tree import tree_violations
 from .verdict import Problem, Verdict
 
 OUT_OF_MEMORY = "the machine ran out of memory"
+EVIDENCE_NAMES = {Certificate: "certificate", Proof: "proof", Obstruction: "obstruction"}
 
 
 @checked_arguments
@@ -105,7 +109,7 @@ def _check_stored(instance: Instance, stored: StoredResult, budget: Budget, disp
     # This takes a pass over all costs, so it is computed only if it is needed, and then only once.
     optimality = cache(partial(optimality_of, instance))
     violations = tree_faults(instance, stored) + contradictions(stored, optimality)
-    evidence = stored.evidence
+    evidence = stored.obstruction or stored.evidence
     lower = stored.lower_bound
     if evidence is None or lower is None:
         if stored.parent is None:
@@ -113,15 +117,20 @@ def _check_stored(instance: Instance, stored: StoredResult, budget: Budget, disp
         return verdict(violations)
 
     try:
+        if isinstance(evidence, Obstruction):
+            check_obstruction(instance, evidence, budget)
+            return verdict(violations, math.inf)
         if isinstance(evidence, Proof):
             report = _progress_report(evidence, display)
-            follow_proof(instance, evidence, lower, optimality().integral, budget, report)
+            smaller = smaller_instance(instance, evidence.reductions, budget)
+            integral = (optimality_of(smaller.instance) if evidence.reductions else optimality()).integral
+            follow_proof(smaller, evidence, lower, integral, budget, report)
             return verdict(violations, lower)
         budget.allow_for(numbers_in_certificate(evidence))
-        supported = supported_bound(instance, evidence, budget)
+        smaller, certificate = on_smaller_instance(instance, evidence, budget)
+        supported = supported_bound(smaller.instance, certificate, budget, smaller.offset)
     except RefusedError as refusal:
-        kind = "certificate" if isinstance(evidence, Certificate) else "proof"
-        return verdict([*violations, f"the {kind} is not valid: {refusal}"])
+        return verdict([*violations, f"the {EVIDENCE_NAMES[type(evidence)]} is not valid: {refusal}"])
     except (OverBudgetError, MemoryError) as error:
         return verdict(violations, unchecked=cause_of(error))
     if lower > supported:

@@ -33,6 +33,7 @@ from .certificate import cost_range, exact_bound, exact_sum, numbers_in_certific
 from .claim import Claim
 from .eliminations import Relaxed
 from .partitions import follow_partitioning
+from .reductions import Smaller
 from .refusal import RefusedError, need
 from .regions import Region
 from .tree import arc_costs_of, tree_violations
@@ -44,7 +45,7 @@ OpenNodes = dict[int, Region | None]
 
 
 def follow_proof(
-    instance: Instance,
+    smaller: Smaller,
     proof: Proof,
     lower_bound: Number,
     integral: bool,
@@ -53,11 +54,14 @@ def follow_proof(
 ) -> None:
     """Raises RefusedError unless the proof shows that no tree is below the lower bound.
 
-    `integral` says that every tree costs a whole number. `report` is called with the number of steps done.
+    `smaller` is what the proof's reductions leave, and `integral` says that each tree of that costs a whole number.
+    `report` is called with the number of steps done.
     """
-    offset = Fraction(0)
+    instance = smaller.instance
+    offset = smaller.offset
     if proof.shifted:
-        instance, offset = _shifted(instance, integral, budget)
+        instance, shift = _shifted(instance, integral, budget)
+        offset += shift
     min_cost, max_cost = cost_range(instance)
     if lower_bound == math.inf:
         # There is no tree if none costs as little as the costliest conceivable one.

@@ -28,7 +28,7 @@ def claims_in(instance: Instance, stored: StoredResult) -> dict[str, bool]:
         claims["upper_bound"] = True
     if stored.edges is not None and not _uses_the_instances_ids(instance, stored):
         claims["edges"] = False
-    has_evidence = stored.evidence is not None
+    has_evidence = stored.evidence is not None or stored.obstruction is not None
     if stored.lower_bound == math.inf:
         claims["infeasibility"] = has_evidence
     elif stored.lower_bound is not None:

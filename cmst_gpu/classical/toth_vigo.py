@@ -13,10 +13,13 @@ from .._util.optional import require
 from ..checking.budget import Budget
 from ..checking.certificate import round_down, supported_bound
 from ..checking.multipliers import Multipliers
+from ..checking.obstructions import check_obstruction
 from ..checking.packing import Packing
 from ..checking.prices import Exact, Prices
+from ..checking.reductions import on_smaller_instance
 from ..checking.refusal import RefusedError
 from ..checking.tree_subproblems import TreeDuals, arborescence
+from ..core.optimality import add_rounding_down
 from ..cuts.bin_packing import bins_needed
 from ..errors import CmstError, FormatError, NotApplicableError
 from ..instance import Instance, checked_instance, refuse_rules
@@ -56,9 +59,14 @@ def toth_vigo_bound(instance: Instance, on: Bound | None = None) -> float:
             "the flow bound needs the reduced costs of a tree; use a relaxation other than qarb and qarb-coarse"
         )
     try:
-        certificate = certificate_in(Field(document))
-        supported = supported_bound(instance, certificate, Budget(instance))
-        return max(supported, _with_flow(instance, certificate, on_tree=True))
+        budget = Budget(instance)
+        if on.obstruction is not None:
+            check_obstruction(instance, on.obstruction, budget)
+            return math.inf
+        smaller, certificate = on_smaller_instance(instance, certificate_in(Field(document)), budget)
+        supported = supported_bound(smaller.instance, certificate, budget, smaller.offset)
+        with_flow = _with_flow(smaller.instance, certificate, on_tree=True)
+        return max(supported, add_rounding_down(with_flow, round_down(smaller.offset)))
     except (FormatError, RefusedError) as refusal:
         raise CmstError(f"the Bound given as `on` does not fit this instance: {refusal}") from None
 

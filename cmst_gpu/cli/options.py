@@ -127,6 +127,9 @@ RUNNING_KEYWORDS = ("time_limit", "seed", "backend", "threads")  # under which a
 relaxation = click.option(
     "--relaxation", type=click.Choice(["auto", *NAMES]), default="auto", help="The easier problem that gives bounds."
 )
+presolve = click.option(
+    "--presolve/--no-presolve", default=None, help="Test a sparse graph for infeasibility, and reduce it first."
+)
 start = click.option("--start", metavar="FILE", help="A JSON result to start from, also of a related instance.")
 iterations = click.option("--iterations", type=int, help="The most dual iterations.")
 search_limits = together(

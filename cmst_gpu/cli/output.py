@@ -15,7 +15,7 @@ from ..io.stored.documents import document_of
 # A person sees those of these fields that a result has, in this order.
 _SHOWN_FIELDS = (
     "instance", "capacity", "status", "method", "relaxation", "lower_bound", "toth_vigo_bound", "upper_bound",
-    "gap", "iterations", "nodes", "stop_reason", "seconds", "backend",
+    "gap", "iterations", "nodes", "stop_reason", "reason", "seconds", "backend",
 )  # fmt: skip
 
 
@@ -55,7 +55,10 @@ def print_result(document: Mapping[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(document)
     else:
-        print_fields({key: document[key] for key in _SHOWN_FIELDS if key in document})
+        shown = {key: document[key] for key in _SHOWN_FIELDS if key in document}
+        if shown.get("reason") is None:
+            shown.pop("reason", None)
+        print_fields(shown)
 
 
 def print_table(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> None:

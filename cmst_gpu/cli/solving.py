@@ -43,6 +43,7 @@ from .reading import take_instance
 @click.option("--cuts", callback=options.comma_list, metavar="FAMILY,...", help="The families of cuts to separate.")
 @click.option("--connected", is_flag=True, help="Make the subproblem of lg1, lg2 or lg3 an arborescence.")
 @options.iterations
+@options.presolve
 @options.start
 @click.option("--cutoff", type=float, metavar="COST", help="Stop as soon as the bound is at least this.")
 @click.option("--certificate", "certificate_path", metavar="FILE", help="Store what the bound rests on, for `check`.")
@@ -100,6 +101,7 @@ def _allowed_but(instance: Instance, arcs: Ints) -> list[list[int]]:
     callback=options.comma_list,
     help="Of edges, sets, loads, arcs.",
 )
+@options.presolve
 @options.start
 @click.option("--certificate", metavar="FILE", help="Store the whole proof, for `check`. A name in .gz is compressed.")
 @click.option("--checkpoint", metavar="FILE", help="Save the search as it goes. Running again resumes.")
@@ -164,6 +166,7 @@ def _stored_start(path: str | None) -> StoredResult | None:
 @click.option("--method", type=click.Choice([*HEURISTICS, "all"]), default="auto", help="`all` compares them.")
 @click.option("--alpha", type=float, default=1.0, help="For the method unified.")
 @click.option("--beta", type=float, default=0.8, help="For the method unified.")
+@options.presolve
 @options.start
 @options.running
 @options.together(options.schedule, options.as_json, options.quiet)

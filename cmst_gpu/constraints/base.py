@@ -34,7 +34,21 @@ class Shortcut(Flag):
     REWIRING = auto()
     # A good partition, with each part spanned, often gives a feasible tree. This one is only a hint.
     PARTITION_SEARCH = auto()
-    ALL = FEEDER_DOMINANCE | FLOW_MODELS | SET_PARTITIONING | COST_OFFSETS | REWIRING | PARTITION_SEARCH
+    # Nodes that can only hang below one terminal matter to the rest of the tree by their demand alone.
+    FOLDING = auto()
+    # A path through a node with no demand is as good as one arc, and that node may hang on either neighbour.
+    BYPASSING = auto()
+    ALL = (
+        FEEDER_DOMINANCE
+        | FLOW_MODELS
+        | SET_PARTITIONING
+        | COST_OFFSETS
+        | REWIRING
+        | PARTITION_SEARCH
+        | FOLDING
+        | BYPASSING
+    )
+    WITH_SEPARATE_ROOTS = PARTITION_SEARCH | FOLDING | BYPASSING
 
 
 class ArcCuts(NamedTuple):

@@ -60,6 +60,7 @@ class Cables(Constraint):
     """It rules no tree out, and only changes what a load costs."""
 
     keyword = "cables"
+    shortcuts = Shortcut.FOLDING
 
     @staticmethod
     def checked(value: Any, root_count: int, points: Floats | None) -> tuple[Cable, ...] | None:
@@ -89,7 +90,7 @@ class Cables(Constraint):
         prices = self.length_prices(self._capacities)
         self._surcharges = prices / prices[0] - 1
         if not self._surcharges.any():
-            self.shortcuts = Shortcut.PARTITION_SEARCH
+            self.shortcuts |= Shortcut.PARTITION_SEARCH
 
     def length_prices(self, loads: Ints) -> Floats:
         return prices_for(self._cables, loads)

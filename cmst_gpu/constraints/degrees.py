@@ -77,6 +77,7 @@ class MaxFeeders(_DegreeLimits):
     """The most arcs out of each root: one number for all, or one for each."""
 
     keyword = "max_feeders"
+    shortcuts = Shortcut.PARTITION_SEARCH | Shortcut.FOLDING
 
     @staticmethod
     def checked(value: Any, root_count: int, points: Floats | None) -> int | tuple[int, ...] | None:

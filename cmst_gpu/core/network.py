@@ -64,7 +64,7 @@ class Network:
         self.min_branches = max(1, -(-self.total_demand // self.capacity))
 
         self.constraints = constraints_for(instance.whole_rules, self.nodes)
-        self._shortcuts = Shortcut.PARTITION_SEARCH if self.has_several_roots else Shortcut.ALL
+        self._shortcuts = Shortcut.WITH_SEPARATE_ROOTS if self.has_several_roots else Shortcut.ALL
         for constraint in self.constraints:
             self._shortcuts &= constraint.shortcuts
         self.min_price, self.max_price = self.length_prices(np.array([0, instance.whole.capacity])).tolist()

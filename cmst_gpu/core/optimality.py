@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 EXACT_INTEGERS = 2**53  # A float64 holds every integer up to this.
 REAL_TOLERANCE = 1e-7  # the relative gap that counts as none, where costs are not whole
@@ -18,6 +19,7 @@ class Optimality:
     integral: bool  # whether every allowed arc costs a whole number
     size: int  # the number of nodes
     floor: float  # the sum of each terminal's cheapest arc
+    tolerance_share: float = 1.0  # less than 1 where this is only a part of the caller's problem
 
     def is_exact(self, cost: float) -> bool:
         """Returns whether `optimal` at this cost means that no tree at all is cheaper."""
@@ -34,7 +36,7 @@ class Optimality:
         # What every tree pays alike does not widen the tolerance.
         relevant_cost = min(abs(cost), cost - self.floor)
         tolerance = max(REAL_TOLERANCE * relevant_cost, self.noise(cost), MIN_TOLERANCE)
-        return cost - tolerance
+        return cost - self.tolerance_share * tolerance
 
     def holds(self, lower_bound: float, cost: float) -> bool:
         """Returns whether the bound proves a tree of this cost optimal."""
@@ -53,6 +55,12 @@ class Optimality:
         safe_floor = self.floor if self.is_exact(self.floor) else math.nextafter(self.floor, -math.inf)
         bound = max(lower_bound, safe_floor)
         return float(math.ceil(bound)) if self.integral else bound
+
+
+def round_down(number: Fraction) -> float:
+    """Returns the largest float that is at most this number."""
+    nearest = float(number)
+    return nearest if nearest <= number else math.nextafter(nearest, -math.inf)
 
 
 def add_rounding_down(first: float, second: float) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._util.arrays import Indices, Ints, subtree_sums
+from .._util.arrays import Flags, Indices, Ints, subtree_sums
 from .nodes import tails_of
 
 NO_PARENT = -1
@@ -85,3 +85,13 @@ class Tree:
         for node in reversed(order):
             subtree_sizes[above[node]] += subtree_sizes[node]
         return np.array(order), np.arange(len(order)) + np.array(subtree_sizes)[order]
+
+
+def without_nodes(parent: Ints, is_gone: Flags) -> Ints:
+    """Returns each node's nearest ancestor that is not gone. `is_gone` has a flag for everything that is a parent."""
+    above = parent.copy()
+    # Each step doubles how many nodes the pointers can have passed over.
+    for _ in range(len(parent).bit_length()):
+        hangs_on_gone = np.flatnonzero((above != NO_PARENT) & is_gone[above])
+        above[hangs_on_gone] = above[above[hangs_on_gone]]
+    return above

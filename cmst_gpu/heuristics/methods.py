@@ -20,6 +20,8 @@ from ..core.network import Network
 from ..errors import CmstError, naming_instance
 from ..instance import Instance, refuse_rules
 from ..instance_batch import InstanceBatch, stack_of
+from ..presolve.obstructions import early_cause
+from ..presolve.presolved import Presolved, presolved
 from ..relaxations import NAMES, build_model
 from ..relaxations.model import Model
 from ..result_batches import HeuristicBatch
@@ -87,6 +89,7 @@ def heuristic(
     beta: float = 0.8,
     start: Any = None,
     time_limit: float | None = None,
+    presolve: bool | None = None,
     seed: int = 0,
     backend: str = "auto",
     threads: int | None = None,
@@ -101,6 +104,7 @@ def heuristic(
         start: An earlier result or tree, also of a related instance. The result is never worse than a tree that is
             still feasible. Multipliers also guide auto. Many instances take one for all or one for each.
         time_limit: Seconds, set-up included.
+        presolve: Whether to reduce a sparse graph first, as docs/presolve.md describes. By default only auto does.
         seed: For the randomised parts.
         backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
         threads: CPU threads; by default all cores.
@@ -117,7 +121,8 @@ def heuristic(
     clock = Clock(time_limit)
     selected_backend = backends.select(backend, threads, stack_of(instance))
     _check_method(method, alpha, beta)
-    run = partial(_run, method=method, alpha=alpha, beta=beta, seed=checked_seed(seed))
+    presolves = method == "auto" if presolve is None else bool(presolve)
+    run = partial(_run, method=method, alpha=alpha, beta=beta, presolves=presolves, seed=checked_seed(seed))
     if isinstance(instance, Instance):
         return run(instance, start, selected_backend, clock)
 
@@ -162,21 +167,36 @@ def _run(
     method: HeuristicName,
     alpha: float,
     beta: float,
+    presolves: bool,
     seed: int,
 ) -> HeuristicResult:
     """Runs the method on one instance. Raises NotApplicableError if it cannot honour the instance's rules."""
     if method != "auto":
         refuse_rules(instance, f"the method {method}", "use the method auto")
-    network = Network(instance)
+    given_network = Network(instance)
+    if presolves and early_cause(given_network) is not None:
+        return HeuristicResult(np.inf, method, clock.elapsed(), None, Outline.of(instance))
+    reduced = presolved(given_network) if presolves else Presolved(given_network)
+    network = reduced.network
     guiding_models = _guiding_models(network, start) if method == "auto" else []
-    warm = warm_start(network, guiding_models, start, takes_vector=False, seed=seed, clock=clock)
+    warm = warm_start(
+        network,
+        guiding_models,
+        start,
+        takes_vector=False,
+        seed=seed,
+        clock=clock,
+        offset=reduced.offset,
+        presolved=reduced,
+    )
     incumbent = Incumbent(network)
     incumbent.offer(warm.tree)
 
     context = Context(network, backend, clock, seed, alpha, beta, incumbent.tree, warm.dual)
     found = METHODS[method](context)
     incumbent.offer(found)
-    return HeuristicResult(incumbent.cost, method, clock.elapsed(), incumbent.original_parent(), Outline.of(instance))
+    cost = reduced.given_cost(incumbent.tree, incumbent.cost)
+    return HeuristicResult(cost, method, clock.elapsed(), reduced.given_parent(incumbent.tree), Outline.of(instance))
 
 
 def _guiding_models(network: Network, start: Any) -> list[Model]:

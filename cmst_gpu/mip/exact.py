@@ -17,6 +17,7 @@ from ..errors import BackendError, CmstError, NotApplicableError
 from ..heuristics.greedy import esau_williams
 from ..heuristics.incumbent import Incumbent
 from ..instance import Instance, refuse_rules
+from ..presolve.obstructions import reason_for
 from ..results import Outline, Progress, Solution, Status, relative_gap
 from .formulations import (
     MODEL_BUILDERS,
@@ -98,6 +99,7 @@ def _solution(status: Status, reached: _Reached, incumbent: Incumbent, clock: Cl
         nodes=reached.nodes,
         seconds=clock.elapsed(),
         backend="highs",
+        reason=reason_for(incumbent.network) if status is Status.INFEASIBLE else None,
         parent=incumbent.original_parent(),
         history=(progress,),
         outline=Outline.of(incumbent.network.instance),

@@ -200,6 +200,7 @@ def _add_priced_cuts(programme: ArcProgramme, resources: _Resources) -> None:
         network.instance,
         "lg4" if uses_flow_model else "auto",
         cuts=None if has_loads else ["bin-packing"],
+        presolve=False,
         time_limit=resources.time_limit(1),
         backend=resources.backend,
         threads=resources.threads,

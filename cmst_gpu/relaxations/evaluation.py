@@ -13,21 +13,24 @@ import numpy as np
 from .. import backends
 from .._util.arrays import Flags, Floats
 from .._util.signatures import checked_arguments
+from .._util.validation import items_in
 from ..backends.base import Backend
 from ..backends.cpu import CpuBackend
-from ..backends.device_arrays import adopted, contiguous, device_of, to_host, write_entry
+from ..backends.device_arrays import adopted, contiguous, device_of, put_beside, to_host, write_entry
 from ..backends.router import Router
 from ..core.network import Network
 from ..cuts.families import to_cuts
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance
-from ..results import Cut, Evaluation, RelaxationName
+from ..presolve.presolved import Reduced, presolved_as
+from ..presolve.prices import Layout, given_cuts, reduced_cuts
+from ..results import Cut, Evaluation, RelaxationName, is_reduction
 from . import build_model, check_honoured, lg4, qarb
 from .certify import price_all_arcs
 from .dual import Dual
 from .prepared import prepare
 from .vector_batches import Batch, ResidentProblem
-from .warm import with_cuts
+from .warm import check_admissible, with_cuts
 
 MAX_KEPT_NODES = 256  # of an instance whose set-up `evaluate` keeps for its next call
 
@@ -37,6 +40,7 @@ class _SetUp(NamedTuple):
 
     dual: Dual
     problem: ResidentProblem | None  # or None if there are too many arcs to list, so that each vector needs its own
+    layout: Layout | None = None  # of the caller's vectors, if the cuts have brought reductions along
 
 
 class Evaluator:
@@ -81,7 +85,8 @@ class Evaluator:
         for_one = backends.select("cpu", threads) if isinstance(for_host, Router) else for_host
         self._cores = for_one if isinstance(for_one, CpuBackend) else None
 
-        self._dual, self._problem = self._set_up(instance, relaxation, cuts, connected)
+        self._instance = instance
+        self._dual, self._problem, self._layout = self._set_up(instance, relaxation, cuts, connected)
 
     def _set_up(
         self, instance: Instance, relaxation: RelaxationName, cuts: Sequence[Cut] | None, connected: bool
@@ -89,41 +94,51 @@ class Evaluator:
         check_honoured(instance, relaxation)
         if isinstance(instance, Instance) and instance.other_roots:
             raise NotApplicableError("evaluate cannot honour separate roots; use `bound`")
-        model = build_model(Network(instance), relaxation, connected=connected)
+        entries = [] if cuts is None else items_in("cuts", cuts)
+        reduced = presolved_as(Network(instance), [cut for cut in entries if is_reduction(cut)])
+        inequalities = [cut for cut in entries if not is_reduction(cut)]
+        model = build_model(reduced.network, relaxation, connected=connected)
+        layout = None
+        if isinstance(reduced, Reduced):
+            if any(map(is_reduction, entries[: len(inequalities)])):
+                raise CmstError("cuts must keep the order of a Bound's, in which the reductions come last")
+            inequalities = reduced_cuts(reduced, inequalities)
+            layout = Layout(reduced, model.node_rows, len(inequalities))
         if model.network.has_matrix:
             model = model.on_matrix()
-        dual = Dual(model) if cuts is None else with_cuts(model, cuts)
+        dual = Dual(model) if cuts is None else with_cuts(model, inequalities)
         if dual.core is not None and not model.lists_every_arc:
-            return _SetUp(dual, None)
+            return _SetUp(dual, None, layout)
         arcs = None if dual.core is None else dual.listed_arcs()
-        return _SetUp(dual, ResidentProblem(dual, arcs, prepare(dual, arcs)))
+        return _SetUp(dual, ResidentProblem(dual, arcs, prepare(dual, arcs)), layout)
 
     @property
     def multiplier_count(self) -> int:
         """The length m of a vector."""
-        return len(self._dual.multipliers)
+        return len(self._dual.multipliers) if self._layout is None else self._layout.length
 
     @property
     def nonnegative(self) -> Flags:
         """[m], true for the multipliers that must be at least 0. They are those of the cuts, and come last."""
-        return np.arange(self.multiplier_count) >= self._dual.model.node_rows
+        return np.arange(self.multiplier_count) >= (self._layout or self._dual.model).node_rows
 
     @cached_property
     def cuts(self) -> tuple[Cut, ...]:
         """The cuts that it prices, in the order of their multipliers."""
-        return to_cuts(self._dual.model.network, self._dual.cuts)
+        cuts = to_cuts(self._dual.model.network, self._dual.cuts)
+        return cuts if self._layout is None else given_cuts(self._layout.reduced, cuts)
 
     def initial_multipliers(self) -> Floats:
         """Returns a new vector to start an ascent from, which prices the terminals by their distance from the root."""
         model = self._dual.model
-        multipliers = np.zeros(self.multiplier_count)
+        multipliers = np.zeros(len(self._dual.multipliers))
         if model.prices_nodes:
             flow_prices = lg4.radial_prices(model.network, model.network.beyond_any_tree)
             if model.kernel == "qarb":
                 multipliers[: model.node_rows] = qarb.from_flow_prices(model, flow_prices)
             else:
                 multipliers[: model.node_rows] = flow_prices * model.loads.unit
-        return multipliers
+        return multipliers if self._layout is None else self._layout.spread(multipliers)
 
     def evaluate(self, multipliers: Any = None) -> Evaluation:
         """Evaluates the relaxation at one vector or at many. Calling the Evaluator itself does the same.
@@ -139,9 +154,22 @@ class Evaluator:
             CmstError: For a bad shape, a value that is not finite, or a negative multiplier of a cut.
             BackendError: If the backend that was asked for does not work.
         """
-        multipliers = adopted("multipliers", self._dual.multipliers if multipliers is None else multipliers)
+        multipliers = adopted("multipliers", np.zeros(self.multiplier_count) if multipliers is None else multipliers)
         backend = self._backend_for(multipliers)
         rows = self._rows_of(multipliers)
+        if self._layout is None:
+            return self._evaluate_rows(backend, rows)
+        # The vectors pass through the host, which picks out the entries of the nodes that are left.
+        on_host = to_host(rows)
+        for index, vector in enumerate(on_host):
+            check_admissible(vector, self._layout.node_rows, f"multipliers[{index}, ")
+        own_rows = np.ascontiguousarray(on_host[:, self._layout.columns])
+        evaluation = self._layout.given_evaluation(self._evaluate_rows(self._backends[None], own_rows))
+        return Evaluation(*(put_beside(rows, array) for array in vars(evaluation).values()))
+
+    __call__ = evaluate
+
+    def _evaluate_rows(self, backend: Backend, rows: Any) -> Evaluation:
         if self._problem is not None and self._cores is not None and len(rows) == 1 and isinstance(rows, np.ndarray):
             return self._problem.evaluate_one(self._cores, rows)
 
@@ -153,12 +181,10 @@ class Evaluator:
                 self._evaluate_on_own_core(backend, batch, index)
         return Evaluation(batch.values[:, 0], batch.subgradients, batch.parents, batch.loads)
 
-    __call__ = evaluate
-
     def __reduce__(self) -> tuple[Any, ...]:
         """Makes a copy or a pickle build everything anew, since the records hold addresses of this process."""
         cuts = self.cuts if self._has_given_cuts else None
-        return partial(Evaluator, cuts=cuts, **self._options), (self._dual.model.network.instance, self._relaxation)
+        return partial(Evaluator, cuts=cuts, **self._options), (self._instance, self._relaxation)
 
     def _backend_for(self, multipliers: Any) -> Backend:
         device = device_of(multipliers)

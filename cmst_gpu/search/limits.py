@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 
 from ..core.network import Network
+from ..core.optimality import round_down
 
 
 def cost_limit(network: Network, offset: float, cutoff: float) -> float:
@@ -14,7 +16,8 @@ def cost_limit(network: Network, offset: float, cutoff: float) -> float:
     """
     if cutoff - offset > network.beyond_any_tree:
         return math.inf
-    cost = float(math.ceil(cutoff) - int(offset)) if network.integral else cutoff
+    reduced_cutoff = Fraction(cutoff) - Fraction(offset)
+    cost = float(math.ceil(reduced_cutoff)) if network.integral else -round_down(-reduced_cutoff)
     if network.optimality.is_exact(cost):
         return cost
     # Here a tree counts as better only if it is cheaper by a tolerance, so the limit lies at least that much higher.

@@ -173,6 +173,7 @@ class ManySearches:
         self._check_starts(group)
         instances = self._instances[group.start : group.stop]
         options: dict[str, Any] = {"time_limit": 0, "threads": self._backend.threads}
+        options["presolve"] = self._settings.presolve
         options["backend"] = "auto" if device_of(stack_of(instances)) is not None else "cpu"
         try:
             with gathering():  # The searches take the whole starts, and give their own notes.

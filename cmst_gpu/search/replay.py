@@ -72,7 +72,7 @@ class Replay:
     def _read_bounds(self) -> set[int]:
         """Takes in the cuts, and each node's parent and bound. Returns the nodes that have been split."""
         split_nodes = set()
-        for step in self._journal.resumed_steps():
+        for step in self._journal.resumed_steps(self._model.network.instance):
             self.depends_on_model |= not isinstance(step, CertificateStep)
             if isinstance(step, CutsStep):
                 self._cuts += step.cuts
@@ -110,7 +110,7 @@ class Replay:
         # This holds the wanted nodes that have been made and not yet split.
         nodes = {ROOT: _Rebuilt(Dual(self._model), 0, self._last_at_root)}
         node_count = 1
-        for step in self._journal.resumed_steps():
+        for step in self._journal.resumed_steps(self._model.network.instance):
             if isinstance(step, Split):
                 node_count += 2
             if isinstance(step, BoundStep) and step.node in nodes:

@@ -26,7 +26,7 @@ def process_root(search: Search) -> Coroutine:
     Ascent, elimination and local search feed one another, and a narrow gap is then closed by partitioning.
     """
     root = search.root
-    if search.root_bound is not None or (search.is_resumed and search.status()):
+    if search.cause is not None or search.root_bound is not None or (search.is_resumed and search.status()):
         return
     yield from _first_ascents(search)
     if root.trees.rewires:

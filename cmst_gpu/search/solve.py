@@ -21,9 +21,10 @@ from ..instance import Instance
 from ..instance_batch import InstanceBatch, stack_of
 from ..io.files.writing import check_writable
 from ..io.progress import ProgressTable
-from ..io.stored.documents import PROOF, document_of, header
+from ..io.stored.documents import PRESOLVE_VERSION, PROOF, document_of, header, plain
 from ..io.stored.journal import Journal, open_journal
 from ..io.stored.proofs import write_proof
+from ..presolve.presolved import reductions_for
 from ..result_batches import SolutionBatch
 from ..results import Progress, Solution
 from ..starts.per_instance import as_sequence, checked_cutoff, cutoffs_for, starts_for
@@ -57,6 +58,7 @@ def solve(
     cutoff: ArrayLike | None = None,
     relaxation: str = "auto",
     branching: Sequence[Branching] = DEFAULT_BRANCHINGS,
+    presolve: bool | None = None,
     seed: int = 0,
     callback: Callable[[Progress], object] | None = None,
     display: bool = False,
@@ -77,6 +79,7 @@ def solve(
         cutoff: Seeks only trees that are cheaper than this. Many instances take one for all or one for each.
         relaxation: What bounds the nodes: auto, or a name from docs/relaxations.md.
         branching: What to split on: some of edges, sets, loads and arcs.
+        presolve: False leaves out the tests for infeasibility and the reductions of docs/presolve.md.
         seed: For the randomised parts.
         callback: Receives each Progress. Returning true interrupts that instance's search.
         display: Prints a table of progress on stderr. This and the two files are for a single instance.
@@ -95,7 +98,7 @@ def solve(
     """
     # A single name is taken too, though the annotation does not say so.
     branchings = (cast(Branching, branching),) if isinstance(branching, str) else tuple(branching)
-    settings = SearchSettings(relaxation, gap_limit, absolute_gap_limit, node_limit, branchings, seed)
+    settings = SearchSettings(relaxation, gap_limit, absolute_gap_limit, node_limit, branchings, seed, presolve)
     clock = Clock(time_limit)
     chosen_backend = backends.select(backend, threads, stack_of(instance))
     if not isinstance(instance, Instance):
@@ -111,7 +114,8 @@ def solve(
     cutoff = checked_cutoff(cutoff)
     _check_files(certificate, checkpoint)
     needs_journal = certificate is not None or checkpoint is not None
-    journal_context = open_journal(instance, checkpoint, cutoff) if needs_journal else nullcontext()
+    reductions = reductions_for(instance) if needs_journal and settings.presolves else ()
+    journal_context = open_journal(instance, checkpoint, cutoff, reductions) if needs_journal else nullcontext()
     with journal_context as journal:
         search = Search(chosen_backend, instance, clock, settings, journal, start=start, cutoff=cutoff)
         solution = _run(search, callback, display)
@@ -177,7 +181,11 @@ def _save_final_state(search: Search, journal: Journal) -> None:
 def _proof_head(instance: Instance, search: Search, solution: Solution, journal: Journal) -> dict[str, Any]:
     """Returns all fields of the proof but its steps."""
     fields = document_of(instance, solution, history=False) | header(PROOF) | relaxation_fields(search.model)
-    return fields | {"shifted": search.offset != 0, "step_count": journal.state.get("step_count", 0)}
+    if journal.reductions:
+        fields["reductions"] = plain(journal.reductions)
+    if journal.reductions or solution.obstruction is not None:
+        fields |= header(PROOF, PRESOLVE_VERSION)
+    return fields | {"shifted": search.shift != 0, "step_count": journal.state.get("step_count", 0)}
 
 
 def solve_together(

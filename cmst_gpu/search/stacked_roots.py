@@ -15,9 +15,11 @@ from ..bounding.settings import BoundSettings, Call, Goal
 from ..bounding.stacks.interim import InterimResults
 from ..bounding.stacks.results import StackResults
 from ..bounding.stacks.sweeps import Sweeps
+from ..core.network import Network
 from ..cuts.families import family_names
 from ..cuts.table import FIRST, RHS, SECOND
 from ..instance import Instance
+from ..presolve.obstructions import reason_for
 from ..relaxations import RelaxationChoice
 from ..result_batches import PackedSolution
 from ..results import Bound, Progress, Solution, Status, relative_gap
@@ -44,6 +46,8 @@ def as_solution(bound: Bound, seconds: float) -> Solution:
         cuts=bound.cuts,
         load_unit=bound.load_unit,
         outline=bound.outline,
+        reason=bound.reason,
+        obstruction=bound.obstruction,
     )
 
 
@@ -72,9 +76,11 @@ class StackedRoots:
         keeps_interim: bool = False,
     ) -> None:
         relaxation = cast(RelaxationChoice, settings.relaxation)
-        bounding = BoundSettings(relaxation, connected=relaxation != "auto", seed=settings.seed)
+        # What stays open is presolved by its search.
+        bounding = BoundSettings(relaxation, connected=relaxation != "auto", seed=settings.seed, presolve=False)
         goal = Goal(settings.gap_limit, settings.absolute_gap_limit, tuning.MAX_STACKED_CAPACITY)
         call = Call(backend, instances, clock, bounding, starts, cutoffs, callback, is_named=True, goal=goal)
+        self._instances = instances
         self._settings = settings
         self._interim = InterimResults()
         self._sweeps = Sweeps(call, chosen, self._interim if keeps_interim else None)
@@ -92,11 +98,20 @@ class StackedRoots:
         return not self._sweeps.lacks_start[index]
 
     def _solutions_of(self, results: StackResults) -> dict[int, PackedSolution]:
-        return {index: _solution(results, row, self._settings) for row, index in enumerate(results.indices.tolist())}
+        indices = results.indices.tolist()
+        return {
+            index: _solution(self._bound(results, row), results, row, self._settings)
+            for row, index in enumerate(indices)
+        }
+
+    def _bound(self, results: StackResults, row: int) -> Bound:
+        bound = results.bound(row, with_cuts=False)
+        if bound.lower_bound < np.inf:
+            return bound
+        return replace(bound, reason=reason_for(Network(self._instances[int(results.indices[row])])))
 
 
-def _solution(results: StackResults, row: int, settings: SearchSettings) -> PackedSolution:
-    bound = results.bound(row, with_cuts=False)
+def _solution(bound: Bound, results: StackResults, row: int, settings: SearchSettings) -> PackedSolution:
     optimality = results.optimality(row)
     upper = bound.upper_bound
     lower = bound.lower_bound

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._util.arrays import Ints
 from .._util.clock import Clock
 from .._util.validation import checked_seed, whole_number
 from ..backends.base import Backend
@@ -23,6 +24,9 @@ from ..instance import Instance
 from ..io.files.sources import naming
 from ..io.stored.documents import plain
 from ..io.stored.journal import Journal, SavedState
+from ..presolve.obstructions import early_cause, reason_for
+from ..presolve.presolved import Presolved, presolved, presolved_as
+from ..presolve.prices import given_prices
 from ..relaxations.certify import Certified
 from ..relaxations.model import Model
 from ..results import Outline, Progress, Solution, Status, relative_gap
@@ -49,6 +53,7 @@ class SearchSettings:
     node_limit: int | None = None
     branchings: tuple[Branching, ...] = DEFAULT_BRANCHINGS
     seed: int = 0
+    presolve: bool | None = None
 
     def __post_init__(self) -> None:
         _check_gap_limit("gap_limit", self.gap_limit)
@@ -59,6 +64,10 @@ class SearchSettings:
         if not set(self.branchings) <= set(BRANCHINGS):
             given = ", ".join(map(str, self.branchings))
             raise CmstError(f"branching must name some of {', '.join(BRANCHINGS)}, not {given}")
+
+    @property
+    def presolves(self) -> bool:
+        return self.presolve is None or bool(self.presolve)
 
     def is_within_gap_limit(self, lower: float, upper: float) -> bool:
         if upper == np.inf:
@@ -87,9 +96,11 @@ def proven_status(optimality: Optimality, lower: float, upper: float, cutoff: fl
 class Search:
     """Holds all that the search on one instance has found. root.py and descent.py have the work that drives it.
 
-    Its costs and bounds are those of `network`, which lie `offset` below the caller's.
+    Its costs and bounds are those of `network`, which lie `offset` below the caller's. That network is what presolve
+    has left, with a `shift` taken off its costs.
 
     Attributes:
+        cause: Why there is no tree, if the tests of presolve have shown that.
         cutoff: The caller's, in the caller's costs. The search ends once it is known that no tree is cheaper.
         first_models: The model that it begins with, and perhaps one on finer loads that may take its place.
         keeps_model: Whether earlier runs have recorded steps that hold only for the present model.
@@ -129,8 +140,11 @@ class Search:
         self.cutoff = cutoff
         given_network = Network(instance)
         self.optimality = given_network.optimality  # in the caller's costs
-        self.network, self.offset = without_offset(given_network)
-        self._offsets_by_terminal = given_network.cheapest_arcs - self.network.cheapest_arcs
+        self.cause = early_cause(given_network) if settings.presolves else None
+        self.presolved = self._presolve(given_network, journal)
+        self.network, self.shift = without_offset(self.presolved.network)
+        self.offset = add_rounding_down(self.presolved.offset, self.shift)
+        self._shifts_by_terminal = self.presolved.network.cheapest_arcs - self.network.cheapest_arcs
         self.first_models = models_for(self.network, settings.relaxation, clock, journal)
         self.model = self.first_models[0]
         self.recorder = Recorder() if journal is None else JournalRecorder(journal, self.model)
@@ -153,7 +167,7 @@ class Search:
         self.finisher = Finisher(self.root, self.recorder, allowance)
         self.frontier = Frontier(tuning.FRONTIER_BYTES)
 
-        self.open_bound = -np.inf if self.network.reachable else np.inf
+        self.open_bound = -np.inf if self.network.reachable and self.cause is None else np.inf
         self.nodes = 0
         self.nodes_in_noise = 0
         self.has_eliminated = False
@@ -174,23 +188,36 @@ class Search:
             )
         self.node_limit = self.nodes + (settings.node_limit or np.inf)
 
+    def _presolve(self, network: Network, journal: Journal | None) -> Presolved:
+        """A journal's steps hold only under the reductions that it was begun with."""
+        if journal is not None:
+            with naming(str(journal.path)):
+                return presolved_as(network, journal.reductions)
+        return presolved(network) if self.settings.presolves and self.cause is None else Presolved(network)
+
     def _warm_start(self, given: Any) -> WarmStart:
         """Returns what is of use in the caller's start, in the search's own costs."""
         seed = self.root.effort.seed
         warm = warm_start(
-            self.network, self.first_models, given, takes_vector=False, seed=seed, clock=self.clock, offset=self.offset
+            self.network,
+            self.first_models,
+            given,
+            takes_vector=False,
+            seed=seed,
+            clock=self.clock,
+            offset=self.offset,
+            presolved=self.presolved,
         )
         if warm.dual is not None:
             dual = warm.dual
-            dual.multipliers = shifted_multipliers(dual.model, dual.multipliers, -self._offsets_by_terminal)
+            dual.multipliers = shifted_multipliers(dual.model, dual.multipliers, -self._shifts_by_terminal)
         return warm
 
     def _resume(self, journal: Journal, state: SavedState) -> None:
         """Takes up the tree, the counts, the bounds and the open nodes that earlier runs have left in the journal."""
         self.is_resumed = True
         if state.parent is not None:
-            parent = feasible_tree(self.network.instance, state.parent, "its tree")
-            self.incumbent.offer(self.network.tree_to_internal(parent))
+            self._offer(feasible_tree(self.presolved.given.instance, state.parent, "its tree"))
         replay = Replay(journal, self.model, self.incumbent.cutoff)
         self.keeps_model = replay.depends_on_model
         self.nodes = state.nodes
@@ -218,16 +245,21 @@ class Search:
 
     def go_on_from(self, earlier: Solution) -> None:
         """Takes the bound and the tree of a search that this process has run on the same instance."""
-        self.open_bound = max(self.open_bound, add_rounding_down(earlier.lower_bound, -self.offset))
+        on_presolved = add_rounding_down(earlier.lower_bound, -self.presolved.max_offset)
+        self.open_bound = max(self.open_bound, add_rounding_down(on_presolved, -self.shift))
         if earlier.parent is not None:
-            self.incumbent.offer(self.network.tree_to_internal(earlier.parent))
+            self._offer(earlier.parent)
+
+    def _offer(self, parent: Ints) -> None:
+        """Offers the incumbent a feasible tree in the caller's numbering."""
+        self.incumbent.offer(self.presolved.reduced_tree(self.presolved.given.tree_to_internal(parent)))
 
     def saved_state(self) -> dict[str, Any]:
         """Returns the search's own part of what a journal keeps beside the steps."""
         return {
             "nodes": self.nodes,
             "kernel_work": self.root.kernel_work,
-            "parent": plain(self.incumbent.original_parent()),
+            "parent": plain(self.presolved.given_parent(self.incumbent.tree)),
         }
 
     def advance(self, bound: float = -np.inf) -> None:
@@ -269,7 +301,7 @@ class Search:
         """Returns the lower and the upper bound on the optimum, in the caller's costs."""
         optimality = self.network.optimality
         cutoff = self.incumbent.cutoff
-        cost = self.incumbent.cost
+        cost, tree = self.incumbent.best
         to_beat = self.incumbent.to_beat
         is_closed = self.open_bound > cutoff
         if not is_closed or (to_beat < cost and self._has_kept_all_trees):
@@ -278,7 +310,8 @@ class Search:
             lower = to_beat
         else:
             lower = cutoff  # The search has not ruled out a tree between the cutoff and the cost to beat.
-        return add_rounding_down(lower, self.offset), cost + self.offset
+        upper = self.presolved.given_cost(tree, cost + self.shift)
+        return min(add_rounding_down(lower, self.offset), upper), upper
 
     @property
     def _has_kept_all_trees(self) -> bool:
@@ -330,14 +363,19 @@ class Search:
             nodes=self.nodes,
             seconds=progress.seconds,
             backend=self.backend.name,
-            parent=self.incumbent.original_parent(),
+            parent=self.presolved.given_parent(self.incumbent.tree),
             history=(*self.history, progress),
             cutoff=self.cutoff,
-            outline=Outline.of(self.network.instance),
+            outline=Outline.of(self.presolved.given.instance),
         )
+        if self.cause is not None:
+            return replace(solution, reason=self.cause.reason, obstruction=self.cause.obstruction)
+        if solution.status is Status.INFEASIBLE:
+            solution = replace(solution, reason=reason_for(self.presolved.given))
         if self.root_prices is None:
             return solution
         model = self.root_prices.model
         multipliers, cuts = reported_prices(self.root_prices)
-        multipliers = shifted_multipliers(model, multipliers, self._offsets_by_terminal)
+        multipliers = shifted_multipliers(model, multipliers, self._shifts_by_terminal)
+        multipliers, cuts = given_prices(self.presolved, multipliers, cuts)
         return replace(solution, relaxation=model.name, multipliers=multipliers, cuts=cuts, load_unit=model.loads.unit)

@@ -17,7 +17,7 @@ from ..instance import Instance
 from ..io.stored.records import Certificate, StoredResult
 from ..relaxations import NAMES
 from ..relaxations.warm import check_admissible
-from ..results import Bound, Cut, HeuristicResult, Outline, RelaxationName, Solution
+from ..results import Bound, Cut, HeuristicResult, Outline, RelaxationName, Solution, is_reduction
 
 RESULTS = (Bound, Solution, HeuristicResult, StoredResult)
 WITHOUT_NODE_MULTIPLIERS = ("mst", "lg3")
@@ -95,6 +95,9 @@ def _checked_prices(relaxation: RelaxationName, load_unit: int, multipliers: Any
     check_admissible(multipliers, node_rows, "start.multipliers[")
     load_unit = whole_number("start.load_unit", load_unit, 1)
     of_nodes, of_cuts = np.split(multipliers, [node_rows])
+    # The present instance gets its own reductions.
+    of_cuts = of_cuts[np.array([not is_reduction(cut) for cut in cuts], bool)]
+    cuts = [cut for cut in cuts if not is_reduction(cut)]
     if relaxation != "qarb-coarse":
         return Prices(relaxation, load_unit, of_nodes, of_cuts, cuts)
     if node_rows % 2 == 0:
@@ -150,6 +153,14 @@ def _fault_as_tree(values: Floats) -> str | None:
     if not reaches_root.all():
         return f"node {int(reaches_root.argmin())} is not connected to a root, whose parent is -1"
     return None
+
+
+def may_be_multipliers(given: Any) -> bool:
+    """Returns whether a start is a bare array that spells no tree with an arc."""
+    if given is None or isinstance(given, RESULTS):
+        return False
+    values = real_array("start", given)
+    return _fault_as_tree(values) is not None or bool((values == NO_PARENT).all())
 
 
 def is_tree(given: Any, size: int, vector_length: int) -> bool:

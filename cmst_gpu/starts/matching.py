@@ -11,6 +11,7 @@ from .._util.notes import note
 from ..core.network import Network
 from ..instance import Instance
 from ..io.labels.ids import positions_among
+from ..presolve.presolved import Presolved
 from ..results import Outline
 
 NO_NODE = -1
@@ -23,12 +24,17 @@ class Matching:
         earlier_nodes: By source, the earlier node that it is, or NO_NODE.
         sources: By earlier node, the source that it is now, or NO_NODE.
         was_terminal: By earlier node, whether it was no root.
+        is_reduced_away: By earlier node, whether it is still the caller's, but presolve has taken it out.
     """
 
-    def __init__(self, network: Network, outline: Outline) -> None:
+    def __init__(self, network: Network, outline: Outline, presolved: Presolved | None = None) -> None:
+        """With `presolved`, the network has only the nodes that it has kept of the caller's."""
+        presolved = presolved or Presolved(network)
         self.network = network
         self.outline = outline
-        self.earlier_nodes = _earlier_numbers(network.instance, outline)[network.source_numbers]
+        by_given_source = _earlier_numbers(presolved.given.instance, outline)[presolved.given.source_numbers]
+        self.earlier_nodes = by_given_source[presolved.kept]
+        self.is_reduced_away = np.isin(np.arange(outline.size), np.delete(by_given_source, presolved.kept))
         matched = np.flatnonzero(self.earlier_nodes != NO_NODE)
         self.sources = np.full(outline.size, NO_NODE)
         self.sources[self.earlier_nodes[matched]] = matched

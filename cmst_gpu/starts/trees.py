@@ -8,7 +8,7 @@ from .._util.arrays import Ints, arc_keys
 from .._util.clock import Clock
 from ..constraints.base import Shortcut
 from ..core.network import Network
-from ..core.tree import NO_PARENT, Tree
+from ..core.tree import NO_PARENT, Tree, without_nodes
 from ..heuristics.greedy import completed
 from ..heuristics.local_search.repair import repair
 from .matching import NO_NODE, Matching
@@ -35,6 +35,8 @@ def carried_tree(matching: Matching, parent: Ints, seed: int, clock: Clock) -> T
 def _surviving_arcs(matching: Matching, parent: Ints) -> Tree:
     """Returns the arcs into terminals whose ends both remain. A feeder whose root is none now moves to the nearest."""
     network = matching.network
+    if matching.is_reduced_away.any():
+        parent = without_nodes(parent, matching.is_reduced_away & matching.was_terminal)
     earlier_heads = matching.earlier_nodes[: network.size]
     earlier_tails = np.where(earlier_heads == NO_NODE, NO_PARENT, parent[earlier_heads])
     earlier_tails[0] = NO_PARENT

@@ -11,6 +11,7 @@ from .._util.clock import Clock
 from .._util.validation import real_array
 from ..core.network import Network
 from ..core.tree import Tree
+from ..presolve.presolved import Presolved
 from ..relaxations import build_model
 from ..relaxations.dual import Dual
 from ..relaxations.model import Model
@@ -50,24 +51,27 @@ def warm_start(
     seed: int = 0,
     clock: Clock | None = None,
     offset: float = 0.0,
+    presolved: Presolved | None = None,
 ) -> WarmStart:
     """Returns what is still of use in a result or a tree, which may be another instance's, or in a multiplier vector.
 
     With no models it returns only the tree. A vector must fit the first model, and without `takes_vector` every bare
     array is a tree. The seed and the clock are for the tree's repair. Each tree costs `offset` less in the network
-    than in the caller's instance. Raises CmstError only for a malformed start.
+    than in the caller's instance, and has only the nodes that `presolved` has kept. Raises CmstError only for a
+    malformed start.
     """
     if given is None:
         return COLD
+    instance = network.instance if presolved is None else presolved.given.instance
     if isinstance(given, RESULTS):
-        earlier = from_result(network.instance, given)
+        earlier = from_result(instance, given)
     else:
         model = _model_for_vector(models[0], given) if takes_vector and models else None
-        if model is not None and not is_tree(given, network.instance.size, _vector_length(model)):
+        if model is not None and not is_tree(given, instance.size, _vector_length(model)):
             return WarmStart(started_from(model, given))
-        earlier = from_tree(network.instance, given)
+        earlier = from_tree(instance, given)
 
-    matching = Matching(network, earlier.outline)
+    matching = Matching(network, earlier.outline, presolved)
     dual = None
     if earlier.prices is not None and models:
         dual = carried_dual(matching, earlier.prices, models)

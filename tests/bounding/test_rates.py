@@ -41,7 +41,7 @@ def test_the_measured_rate_overrules_the_nominal_one(monkeypatch, call, nominal,
         return names
 
     choices = []
-    for module in ("bounding.settings", "bounding.individual", "search.models"):
+    for module in ("bounding.settings", "bounding.instance_run", "search.models"):
         monkeypatch.setattr(f"cmst_gpu.{module}.choose_models", choose)
     monkeypatch.setattr(tuning, "MIN_MEASURED_SECONDS", 1e-9)
     last_iteration = tuning.PROBE_ITERATIONS + 600

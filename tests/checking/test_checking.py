@@ -79,7 +79,7 @@ def test_no_certificate_supports_more_than_the_optimum(seed):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"), [({"version": 2}, "upgrade"), ({"format": "x"}, "format"), ({"cuts": 3}, "wrong type")]
+    ("change", "message"), [({"version": 3}, "upgrade"), ({"format": "x"}, "format"), ({"cuts": 3}, "wrong type")]
 )
 def test_a_malformed_certificate_is_an_error(stored, change, message):
     with pytest.raises(cmst.FormatError, match=message):

@@ -462,13 +462,16 @@ def test_a_batch_row_holds_its_notes_and_knows_its_demands(run, out):
         assert (len(rows()), float(rows()[-1]["upper_bound"])) == (count, cost)
 
 
-def test_a_csv_batch_without_the_column_of_notes_resumes(run):
+@pytest.mark.parametrize("columns", [RELEASED_COLUMNS, [*RELEASED_COLUMNS, "notes"]])
+def test_a_csv_batch_with_the_columns_of_an_earlier_release_resumes(run, columns):
     run("batch power_column.csv --capacity 2 --out new.csv")
     with open("new.csv") as new, open("old.csv", "w") as old:
-        csv.writer(old, lineterminator="\n").writerows(row[:-1] for row in csv.reader(new))
+        writer = csv.DictWriter(old, columns, extrasaction="ignore", lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(csv.DictReader(new))
     run("batch power_column.csv --capacity 2,3 --out old.csv")
     with open("old.csv") as file:
-        assert [len(row) for row in csv.reader(file)] == [len(RELEASED_COLUMNS)] * 3
+        assert [len(row) for row in csv.reader(file)] == [len(columns)] * 3
     whole = Path("new.csv").read_bytes()
     for cut in (2, 3, 4, 20, len(whole) - whole.rindex(b',"[') - 1):
         Path("new.csv").write_bytes(whole[:-cut])

@@ -66,13 +66,13 @@ def test_a_damaged_save_is_not_trusted(tmp_path):
 def test_another_file_is_left_alone(tmp_path):
     resumed(path := tmp_path / "saved")
     cmst.write(INSTANCE, tmp_path / "instance.json")
-    (tmp_path / "newer").write_bytes(path.read_bytes().replace(b'"version": 1', b'"version": 3'))
+    (tmp_path / "newer").write_bytes(path.read_bytes().replace(b'"version": 1', b'"version": 4'))
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
     for instance, file, relaxation, cause in (
         (cmst.generate(9, 4, layout="corner", seed=4), "saved", "auto", "another instance"),
         (INSTANCE, "saved", "lg4", "was begun with qarb"),
         (INSTANCE, "instance.json", "auto", "is no checkpoint"),
-        (INSTANCE, "newer", "auto", "version 3 is unknown"),
+        (INSTANCE, "newer", "auto", "version 4 is unknown"),
     ):
         with pytest.raises(cmst.CmstError, match=cause):
             cmst.solve(instance, relaxation=relaxation, checkpoint=tmp_path / file)

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..._util.arrays import Flags, Floats, Ints
 from ...cuts.bin_packing import BIN_PACKING
 from ...cuts.extended import EXTENDED
+from ...instance import Instance
+from ...instance_batch import InstanceBatch
+from ...presolve.graph import is_sparse
 from ...relaxations.loads import coarse_loads_for
 from .. import tuning
 from ..policy import rounding_loss
 from ..settings import BoundSettings
-from .members import Members
+from .members import Members, may_be_stacked
 from .models import FLOWS, FLOWS_WITH_CUTS, ModelStack, Relaxation
 
 Plan = tuple[Relaxation, ...]  # the most promising first
@@ -27,6 +30,20 @@ def suits_stacks(settings: BoundSettings) -> bool:
     """Returns whether the kernels can do all that the settings ask for."""
     has_stacked_cuts = all(name in STACKED_FAMILIES for name in settings.cuts or ())
     return settings.method in STACKED_METHODS and has_stacked_cuts and settings.relaxation != "qarb-coarse"
+
+
+def stackable(instances: Sequence[Instance], indices: Ints, settings: BoundSettings) -> Flags:
+    """Flags those of these instances that are plain and small, and that do better in a stack than with presolve."""
+    flags = may_be_stacked(instances, indices)
+    if settings.presolve or (settings.presolves and not isinstance(instances, InstanceBatch)):
+        flags[flags] = [not _needs_presolve(instances[index], settings) for index in indices[flags].tolist()]
+    return flags
+
+
+def _needs_presolve(instance: Instance, settings: BoundSettings) -> bool:
+    """A stack is quicker. But terminals with no demand weaken its bounds, and presolve takes many of those out."""
+    has_weightless_terminals = np.count_nonzero(instance.demands) < instance.size - 1
+    return bool(settings.presolve or has_weightless_terminals) and is_sparse(instance)
 
 
 def likeliest_plan(settings: BoundSettings) -> Plan:

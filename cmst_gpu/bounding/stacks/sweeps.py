@@ -22,11 +22,11 @@ from .carrying import HeldInStacks
 from .chain import StackChain
 from .given_starts import are_on_strong_relaxations, have_weighted_cuts, trees_as_given, with_given_starts
 from .interim import InterimResults
-from .members import Members, may_be_stacked
+from .members import Members
 from .models import ModelStack
 from .needs import core_share, kernels_for, working_bytes
 from .networks import NetworkStack
-from .plans import Plan, likeliest_plan, opening_of, plans_for, suits_stacks
+from .plans import Plan, likeliest_plan, opening_of, plans_for, stackable, suits_stacks
 from .results import StackResults, results_of
 from .run import STOP_REASONS, StackRun
 from .starts import Starts
@@ -45,7 +45,7 @@ class Sweeps:
     def __init__(self, call: Call, chosen: Flags | None = None, interim: InterimResults | None = None) -> None:
         """Takes the chosen instances of the call, by default all. Stacks at work save their results in `interim`."""
         indices = np.arange(len(call.instances)) if chosen is None else np.flatnonzero(chosen)
-        is_stacked = may_be_stacked(call.instances, indices) & suits_stacks(call.settings)
+        is_stacked = stackable(call.instances, indices, call.settings) & suits_stacks(call.settings)
         is_stacked &= ~have_weighted_cuts(call.starts, indices)
         self._indices = indices[is_stacked]
         self.unstacked: list[int] = indices[~is_stacked].tolist()  # the instances that are left without a result

@@ -12,14 +12,17 @@ from ..._util.validation import real_array
 from ..._version import __version__
 from ...errors import CmstError
 from ...instance import Instance, checked_instance
-from ...results import Bound, Cut, HeuristicResult, Progress, Solution
+from ...results import Bound, Cut, HeuristicResult, Obstruction, Progress, Solution, is_reduction
 from .versions import check_header
 
 # The values of a file's `format`.
 RESULT = "cmst-gpu/result"
 CERTIFICATE = "cmst-gpu/certificate"
 PROOF = "cmst-gpu/proof"
-VERSION = 1  # of these three formats, and of checkpoints
+FIRST_VERSION = 1  # of these three formats, and of checkpoints
+# A file has this version if its bound rests on presolve. A release that knows none would call that bound false.
+PRESOLVE_VERSION = 2
+VERSION = PRESOLVE_VERSION  # the newest of the three formats
 
 _CERTIFICATE_FIELDS = (
     "lower_bound",
@@ -48,7 +51,7 @@ def plain(value: Any) -> Any:
             "parameters": list(value.parameters),
             "rhs": value.rhs,
         }
-    if isinstance(value, Progress):
+    if isinstance(value, Progress | Obstruction):
         return {key: plain(field) for key, field in vars(value).items()}
     if isinstance(value, tuple):
         return [plain(item) for item in value]
@@ -57,9 +60,19 @@ def plain(value: Any) -> Any:
     return value
 
 
-def header(kind: str) -> dict[str, Any]:
+def header(kind: str, version: int = FIRST_VERSION) -> dict[str, Any]:
     """Returns the first fields of a file: its format, that format's version, and the release that writes it."""
-    return {"format": kind, "version": VERSION, "cmst_gpu": __version__}
+    return {"format": kind, "version": version, "cmst_gpu": __version__}
+
+
+def _version_for(result: Bound | Solution | HeuristicResult) -> int:
+    """Returns the oldest version that can hold the result. A Solution's document does not depend on its evidence."""
+    if not isinstance(result, Bound):
+        return FIRST_VERSION
+    rests_on_presolve = result.obstruction is not None or (
+        np.iterable(result.cuts) and any(map(is_reduction, result.cuts))
+    )
+    return PRESOLVE_VERSION if rests_on_presolve else FIRST_VERSION
 
 
 def check_kind(document: Any) -> None:
@@ -98,16 +111,19 @@ def document_of(
     if instance.ids is not None and (parent is None or len(parent) == instance.size):
         fields["ids"] = list(instance.ids)
         fields["edges"] = None if parent is None else [list(edge) for edge in named_edges(instance, parent)]
-    return header(RESULT) | about(instance, fingerprint) | fields | {"notes": list(instance.notes)}
+    start = header(RESULT, _version_for(result))
+    return start | about(instance, fingerprint) | fields | {"notes": list(instance.notes)}
 
 
 def certificate_of(instance: Instance, bound: Bound) -> dict[str, Any]:
     """Returns a bound's certificate as a JSON object. It copies the bound's fields, and checks none of them."""
     if not isinstance(bound, Bound):
         raise CmstError(f"expected a Bound, not {type(bound).__name__}")
-    document = header(CERTIFICATE) | about(instance)
+    document = header(CERTIFICATE, _version_for(bound)) | about(instance)
     for key in _CERTIFICATE_FIELDS:
         document[key] = plain(getattr(bound, key))
+    if bound.obstruction is not None:
+        document["obstruction"] = plain(bound.obstruction)
     return document
 
 

@@ -21,17 +21,19 @@ from typing import IO, Any
 from ..._util.notes import note
 from ...errors import CmstError, FormatError
 from ...instance import Instance
+from ...results import Cut
 from ..files.appending import lock, write_all
 from ..files.sources import naming
-from .documents import about, header
+from .documents import about, header, plain
 from .fields import Field
 from .proof_steps import Step, StepParser
-from .records import FAMILIES, MAX_WHOLE, FamilyName, Relaxation, cutoff_in, relaxation_in
+from .records import FAMILIES, MAX_WHOLE, FamilyName, Relaxation, cutoff_in, reductions_in, relaxation_in
 from .versions import check_header, parse_json
 
 CHECKPOINT = "cmst-gpu/checkpoint"
 # A checkpoint with a cutoff has this version, since a release that knows none would believe that it covers all trees.
 CUTOFF_VERSION = 2
+PRESOLVE_VERSION = 3  # for one with reductions, whose steps are about a smaller instance
 SYNC_SECONDS = 5.0  # between flushes to the disk. A kill loses no save, but a power cut those since the last flush
 
 _FILE_START = f'{{"format": "{CHECKPOINT}"'.encode()
@@ -87,16 +89,16 @@ def _checksum_prefix(checksum: int) -> bytes:
 
 @contextmanager
 def open_journal(
-    instance: Instance, path: str | os.PathLike[str] | None, cutoff: float = math.inf
+    instance: Instance, path: str | os.PathLike[str] | None, cutoff: float = math.inf, reductions: tuple[Cut, ...] = ()
 ) -> Iterator[Journal]:
     """Opens or creates the checkpoint at `path`. Without a path, the journal is a temporary file.
 
-    A new journal keeps the cutoff, and one that is resumed has its own.
+    A new journal keeps the cutoff and the reductions, and one that is resumed has its own.
     """
     if path is not None and os.path.exists(path) and not os.path.isfile(path):
         raise CmstError(f"{path} is not a regular file, so a search could not resume from it")
     with _open_unbuffered(path) as file:
-        yield Journal(file, instance, path, cutoff)
+        yield Journal(file, instance, path, cutoff, reductions)
 
 
 def _open_unbuffered(path: str | os.PathLike[str] | None) -> IO[bytes]:
@@ -114,22 +116,30 @@ class Journal:
     Attributes:
         path: The checkpoint's path, or None for a temporary file.
         cutoff: The cutoff that the search was begun with, or inf. Its steps say nothing about costlier trees.
+        reductions: Those that the search was begun with. Its steps are about the instance that they leave.
         state: Each field of the search's state as it was last saved, in JSON's types.
         resumed: The state that an earlier run left in the file, or None if the search is new.
     """
 
     def __init__(
-        self, file: IO[bytes], instance: Instance, path: str | os.PathLike[str] | None, cutoff: float = math.inf
+        self,
+        file: IO[bytes],
+        instance: Instance,
+        path: str | os.PathLike[str] | None,
+        cutoff: float = math.inf,
+        reductions: tuple[Cut, ...] = (),
     ) -> None:
         self.path = path
         self.cutoff = cutoff
+        self.reductions = reductions
         self.state: dict[str, Any] = {}
         self.resumed: SavedState | None = None
         self._file = file
-        self._instance = instance
         self._header = header(CHECKPOINT) | about(instance)
         if cutoff < math.inf:
             self._header |= {"version": CUTOFF_VERSION, "cutoff": cutoff}
+        if reductions:
+            self._header |= {"version": PRESOLVE_VERSION, "reductions": plain(reductions)}
         self._saves_start = 0  # the offset just after the header
         self._saves_end = 0  # the offset just after the last whole save
         self._last_sync = time.monotonic()
@@ -161,12 +171,12 @@ class Journal:
                 if not line.startswith(_CLOSING_LINE_START):
                     yield line[:-1]
 
-    def resumed_steps(self) -> Iterator[Step]:
-        """Yields the steps of earlier runs as records. Call it before the first new save.
+    def resumed_steps(self, searched: Instance) -> Iterator[Step]:
+        """Yields the steps of earlier runs on the reduced instance, as records. Call it before the first new save.
 
         Raises FormatError for a malformed step, and at the end if the steps do not match the counts in `resumed`.
         """
-        parser = StepParser(self._instance.size, self._instance.all_roots)
+        parser = StepParser(searched.size, searched.all_roots)
         step_count = 0
         for line in self.steps():
             with naming(f"step {step_count}"):
@@ -219,8 +229,9 @@ class Journal:
     def _check_header(self, line: bytes) -> None:
         try:
             stored = _parse_line(line)
-            check_header(stored, CHECKPOINT, CUTOFF_VERSION)
+            check_header(stored, CHECKPOINT, PRESOLVE_VERSION)
             self.cutoff = cutoff_in(Field(stored))
+            self.reductions = reductions_in(Field(stored))
         except FormatError as error:
             raise FormatError(f"{self.path}: {error}") from None
         if stored.get("fingerprint") != self._header["fingerprint"]:

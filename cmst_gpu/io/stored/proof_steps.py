@@ -12,7 +12,7 @@ from typing import Any, Literal, get_args
 
 from ...results import Cut
 from .fields import Field, Number
-from .records import MAX_WHOLE, Certificate, certificate_in, cuts_in, load_price_in, multipliers_in
+from .records import FAMILIES, MAX_WHOLE, Certificate, certificate_in, cuts_in, load_price_in, multipliers_in
 
 StepKind = Literal["cuts", "certificate", "bound", "split", "exhausted", "partitioning"]
 WayToSplit = Literal["arc", "edge", "set", "load"]
@@ -187,7 +187,7 @@ class StepParser:
             return self._split(node, stored)
         bound = stored["value"].bound()
         if kind == "certificate":
-            certificate = certificate_in(stored)
+            certificate = certificate_in(stored, FAMILIES)
             self._check_within_instance(certificate.cuts, stored)
             return CertificateStep(node, bound, certificate)
         if kind == "bound":

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
@@ -14,7 +14,7 @@ from ...constraints.rules import RULES
 from ...core.nodes import MAX_ROOTS
 from ...costs.base import MAX_NODES
 from ...errors import FormatError
-from ...results import Cut, Progress, RelaxationName, Status
+from ...results import REDUCTIONS, Cut, Obstruction, ObstructionKind, Progress, RelaxationName, Status
 from .documents import CERTIFICATE, PROOF, check_kind
 from .fields import Field, Number
 
@@ -43,6 +43,7 @@ FamilyName = Literal[
     Decision,
 ]
 RELAXATIONS: tuple[RelaxationName, ...] = get_args(RelaxationName)
+OBSTRUCTION_KINDS: tuple[ObstructionKind, ...] = get_args(ObstructionKind)
 DECISIONS: tuple[Decision, ...] = get_args(Decision)
 RULE_FAMILIES: tuple[RuleFamily, ...] = get_args(RuleFamily)
 FAMILIES: tuple[FamilyName, ...] = get_args(FamilyName)
@@ -94,6 +95,7 @@ class Proof:
     shifted: bool  # whether steps count each arc's cost less that of the cheapest arc into its head
     step_count: int | None
     steps: Iterable[Any]
+    reductions: tuple[Cut, ...] = ()  # The steps are about the instance that these leave.
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,7 @@ class StoredResult:
     history: tuple[Progress, ...]
     uncertified_fields: tuple[str, ...]
     evidence: Certificate | Proof | None  # the evidence for the lower bound
+    obstruction: Obstruction | None = None  # It takes the place of that evidence, and shows that there is no tree.
 
 
 def subject_in(document: Mapping[str, Any]) -> Subject:
@@ -161,7 +164,8 @@ def result_in(document: Mapping[str, Any]) -> StoredResult:
     check_kind(dict(document))
     stored = Field(document)
     evidence = _evidence(stored, document)
-    states_a_bound = evidence is not None or "lower_bound" in stored
+    obstruction = stored.get("obstruction")
+    states_a_bound = evidence is not None or obstruction is not None or "lower_bound" in stored
     parent = stored.get("parent")
     ids = stored.get("ids")
     edges = stored.get("edges")
@@ -179,6 +183,16 @@ def result_in(document: Mapping[str, Any]) -> StoredResult:
         history=() if history is None else tuple(map(_progress, history.entries())),
         uncertified_fields=tuple(name for name in UNCERTIFIED_FIELDS if name in stored),
         evidence=evidence,
+        obstruction=None if obstruction is None else _obstruction(obstruction),
+    )
+
+
+def _obstruction(stored: Field) -> Obstruction:
+    return Obstruction(
+        kind=stored["kind"].choice(OBSTRUCTION_KINDS, "kind of obstruction"),
+        nodes=stored["nodes"].wholes(0, MAX_NODES - 1),
+        entrances=stored["entrances"].wholes(0, MAX_NODES - 1),
+        folded=stored["folded"].wholes(0, MAX_NODES - 1),
     )
 
 
@@ -224,7 +238,16 @@ def _proof(stored: Field, steps: Any) -> Proof:
         shifted=stored["shifted"].flag(),
         step_count=None if step_count is None else step_count.whole(0, MAX_WHOLE),
         steps=steps,
+        reductions=reductions_in(stored),
     )
+
+
+def reductions_in(stored: Field) -> tuple[Cut, ...]:
+    """Parses the field `reductions` of an object. One that is null or missing has none."""
+    reductions = stored.get("reductions")
+    if reductions is None:
+        return ()
+    return tuple(_cut(entry, REDUCTIONS) for entry in reductions.with_max_length(len(REDUCTIONS)).entries())
 
 
 def relaxation_in(stored: Field) -> Relaxation:
@@ -236,12 +259,12 @@ def relaxation_in(stored: Field) -> Relaxation:
     )
 
 
-def certificate_in(stored: Field) -> Certificate:
+def certificate_in(stored: Field, families: Collection[str] = (*FAMILIES, *REDUCTIONS)) -> Certificate:
     """Parses a certificate's fields, from a whole document or from one step of a proof."""
     return Certificate(
         relaxation=relaxation_in(stored),
         multipliers=multipliers_in(stored),
-        cuts=cuts_in(stored["cuts"]),
+        cuts=cuts_in(stored["cuts"], families),
         load_price=load_price_in(stored),
         connected=stored["connected"].flag(),
     )
@@ -257,18 +280,18 @@ def load_price_in(stored: Field) -> float:
     return float(stored["load_price"].number(-MAX_MULTIPLIER, MAX_MULTIPLIER))
 
 
-def cuts_in(stored: Field) -> tuple[Cut, ...]:
+def cuts_in(stored: Field, families: Collection[str] = FAMILIES) -> tuple[Cut, ...]:
     """Parses a list of cuts. Whether they are valid, or even fit the instance, is left to the caller."""
-    return tuple(map(_cut, stored.entries()))
+    return tuple(_cut(entry, families) for entry in stored.entries())
 
 
-def _cut(stored: Field) -> Cut:
+def _cut(stored: Field, families: Collection[str]) -> Cut:
     first, second = stored["parameters"].wholes(-MAX_PARAMETER, MAX_PARAMETER, length=2)
     nodes = stored["nodes"].wholes(0, MAX_NODES - 1)
     if len(set(nodes)) < len(nodes):
         stored["nodes"].refuse("names a node twice")
     return Cut(
-        family=stored["family"].choice(FAMILIES, "family of cuts"),
+        family=stored["family"].choice(families, "family of cuts"),
         nodes=nodes,
         parameters=(first, second),
         rhs=stored["rhs"].whole(-MAX_WHOLE, MAX_WHOLE),

@@ -1,0 +1,231 @@
+"""A network beside its reduced form, and the ways between their trees and costs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from .._util.arrays import Floats, Ints
+from .._util.validation import items_in, whole_number
+from ..constraints.base import Shortcut
+from ..core.network import Network
+from ..core.optimality import EXACT_INTEGERS, add_rounding_down, round_down
+from ..core.tree import NO_PARENT, Tree, without_nodes
+from ..costs.graph import GraphCosts
+from ..errors import CmstError
+from ..instance import Instance
+from ..results import BYPASSED, FOLDED, Cut
+from .chains import Bypass, Chains, put_back
+from .folding import Folding, foldable
+from .graph import UNREACHED, Graph, Groups, is_sparse
+
+# The reduced network gets this share of the tolerance of `optimal`. The rest is for the rounding of the offset.
+TOLERANCE_SHARE = 0.5
+
+
+class Presolved:
+    """A network that presolve has left as it is. `Reduced` has the same methods for one that it has changed.
+
+    Attributes:
+        given: The caller's network.
+        network: The one to solve.
+        reductions: What was done, as results and stored files record it.
+        offset: Every tree of `given` costs at least this much more than some tree of `network`.
+        max_offset: Every tree of `network` gives one of `given` that costs at most this much more.
+    """
+
+    def __init__(self, given: Network) -> None:
+        self.given = given
+        self.network = given
+        self.reductions: tuple[Cut, ...] = ()
+        self.offset = 0.0
+        self.max_offset = 0.0
+
+    @property
+    def kept(self) -> Ints:
+        """For each source of `network`, the source of `given` that it is. They keep their order."""
+        return np.arange(self.given.nodes.source_count)
+
+    def given_bound(self, lower_bound: float) -> float:
+        """Returns the bound on `given` that follows from one on `network`."""
+        return add_rounding_down(lower_bound, self.offset)
+
+    def reduced_cutoff(self, cutoff: float) -> float:
+        """Returns a bound on `network` from which a bound of `cutoff` on `given` follows."""
+        return -add_rounding_down(self.offset, -cutoff)
+
+    def given_cost(self, tree: Tree | None, cost: float) -> float:
+        """Takes a feasible tree of `network` or None, with its cost. Returns the cost of `given_parent`."""
+        return cost
+
+    def given_parent(self, tree: Tree | None) -> Ints | None:
+        """Takes a feasible tree of `network` or None. Returns the whole tree, in the caller's numbering."""
+        return None if tree is None else self.given.to_original(tree)
+
+    def reduced_tree(self, tree: Tree) -> Tree:
+        """Takes a feasible tree of `given`. Returns one of `network` that is at least as good."""
+        return tree
+
+
+class Reduced(Presolved):
+    """A network that has lost nodes, first by folding and then by bypassing."""
+
+    def __init__(self, given: Network, folding: Folding, bypasses: list[Bypass], graph: Graph) -> None:
+        super().__init__(given)
+        self._folding = folding
+        self._bypasses = bypasses
+        self._bypassed = np.array([bypass.node for bypass in bypasses], np.int64)
+        numbers = given.source_numbers
+        gone = {FOLDED: numbers[folding.folded].tolist(), BYPASSED: numbers[self._bypassed].tolist()}
+        self.reductions = tuple(Cut(family, tuple(nodes)) for family, nodes in gone.items() if nodes)
+
+        self.network = Network(self._instance_on(graph))
+        self.network.optimality = replace(self.network.optimality, tolerance_share=TOLERANCE_SHARE)
+
+        bypass_lengths = [bypass.length for bypass in bypasses]
+        self._fixed_costs = folding.costs.tolist() + bypass_lengths
+        self.offset = round_down(folding.lower_bound + sum(map(Fraction, bypass_lengths)))
+        fixed_cost = math.fsum(self._fixed_costs)
+        self.max_offset = fixed_cost if given.integral else math.nextafter(fixed_cost, math.inf)
+        self._last_priced: tuple[Tree | None, float] = (None, math.inf)
+
+    @cached_property
+    def kept(self) -> Ints:
+        return np.delete(super().kept, np.concatenate((self._folding.folded, self._bypassed)))
+
+    @cached_property
+    def kept_numbers(self) -> Ints:
+        """For each node of the reduced instance, the caller's number. They keep their order too."""
+        return np.sort(self.given.source_numbers[self.kept])
+
+    @cached_property
+    def target_numbers(self) -> Ints:
+        """For each of the caller's nodes, the number of the one that it is folded into, or its own."""
+        sources = self.given.to_internal(np.arange(self.given.instance.size))
+        return self.given.source_numbers[self._folding.targets[sources]]
+
+    def _instance_on(self, graph: Graph) -> Instance:
+        """Returns the reduced instance. Its amounts are in the whole units of the given one."""
+        given = self.given.instance
+        numbers = self.kept_numbers
+        tails = numbers.searchsorted(self.given.source_numbers[graph.sources])
+        heads = numbers.searchsorted(self.given.source_numbers[graph.heads])
+        return Instance(
+            None,
+            given.whole.capacity,
+            self._folding.demands[self.given.to_internal(numbers)],
+            numbers.searchsorted(given.all_roots).tolist(),
+            name=given.name,
+            points=None if given.points is None else given.points[numbers],
+            arc_costs=GraphCosts(len(numbers), tails, heads, graph.lengths),
+            **given.whole_rules,
+        )
+
+    def given_cost(self, tree: Tree | None, cost: float) -> float:
+        # A search asks after every step, and its tree seldom changes.
+        last_tree, total = self._last_priced
+        if tree is not last_tree:
+            costs: Floats = np.array([np.inf]) if tree is None else self.network.tree_costs(tree)
+            total = math.fsum(costs.tolist() + self._fixed_costs)
+            self._last_priced = (tree, total)
+        return total
+
+    def given_parent(self, tree: Tree | None) -> Ints | None:
+        if tree is None:
+            return None
+        sources, heads = tree.arcs()
+        parent = Tree.of_arcs(self.given.size, self.kept[sources], self.kept[heads]).parent
+        put_back(self._bypasses, parent)
+        self._folding.unfold(parent)
+        return self.given.to_original(Tree(parent))
+
+    def reduced_tree(self, tree: Tree) -> Tree:
+        is_gone = ~np.isin(np.arange(self.given.nodes.source_count), self.kept)
+        above = without_nodes(tree.parent, is_gone)[self.kept[: self.network.size]]
+        return Tree(np.where(above == NO_PARENT, NO_PARENT, self.kept.searchsorted(above)))
+
+    @cached_property
+    def stand_ins(self) -> Ints:
+        """For each source of `given`, a source of `network` that is itself, its anchor, or an end of its chain."""
+        near = np.arange(self.given.nodes.source_count)
+        for bypass in reversed(self._bypasses):
+            near[bypass.node] = near[bypass.nearest]
+        return self.kept.searchsorted(near[self._folding.targets])
+
+
+def _groups_to_reduce(network: Network) -> Groups | None:
+    """Returns None for a network that presolve leaves alone.
+
+    Negative costs, and whole ones that a float cannot add up, would let the offset's rounding hide a proof.
+    """
+    has_exact_sums = not network.integral or 2 * network.largest_cost * network.size < EXACT_INTEGERS
+    is_suitable = network.allows(Shortcut.FOLDING) and not network.negative_cost and has_exact_sums
+    if not is_suitable or not is_sparse(network.instance):
+        return None
+    groups = Groups(network)
+    return None if (groups.anchors == UNREACHED).any() else groups
+
+
+def _weightless_terminals(network: Network, folding: Folding) -> Ints:
+    """Returns the terminals that may be bypassed where they have few neighbours."""
+    if not network.allows(Shortcut.BYPASSING):
+        return np.empty(0, np.int64)
+    terminals = np.arange(1, network.size)
+    return terminals[(folding.targets[terminals] == terminals) & (folding.demands[terminals] == 0)]
+
+
+def presolved(network: Network) -> Presolved:
+    """Reduces a sparse graph as far as the rules allow."""
+    groups = _groups_to_reduce(network)
+    if groups is None:
+        return Presolved(network)
+    folding = Folding(groups, foldable(groups))
+    candidates = _weightless_terminals(network, folding)
+    bypasses = []
+    graph = folding.graph
+    if len(candidates):
+        chains = Chains(graph)
+        chains.bypass_all(candidates.tolist())
+        bypasses = chains.bypasses
+        graph = chains.graph()
+    return Reduced(network, folding, bypasses, graph) if len(folding.folded) or bypasses else Presolved(network)
+
+
+def reductions_for(instance: Instance) -> tuple[Cut, ...]:
+    """Returns the record of what presolve does to the instance."""
+    return presolved(Network(instance)).reductions if is_sparse(instance) else ()
+
+
+def presolved_as(network: Network, reductions: Sequence[Cut]) -> Presolved:
+    """Makes exactly the recorded reductions. None is believed: one that does not hold raises CmstError."""
+    if not reductions:
+        return Presolved(network)
+    by_family = {cut.family: _sources_in(network, cut) for cut in reductions}
+    groups = _groups_to_reduce(network)
+    refusal = CmstError("the reductions of presolve do not hold for this instance")
+    if groups is None or len(by_family) < len(reductions):
+        raise refusal
+
+    is_folded = np.isin(np.arange(network.nodes.source_count), by_family.get(FOLDED, []))
+    is_in_folded_group = foldable(groups) & np.isin(groups.anchors, groups.anchors[is_folded])
+    if not np.array_equal(is_folded, is_in_folded_group):
+        raise refusal
+    folding = Folding(groups, is_folded)
+
+    chains = Chains(folding.graph)
+    candidates = set(_weightless_terminals(network, folding).tolist())
+    for node in by_family.get(BYPASSED, []):
+        if node not in candidates or not chains.bypass(node):
+            raise refusal
+    return Reduced(network, folding, chains.bypasses, chains.graph())
+
+
+def _sources_in(network: Network, cut: Cut) -> list[int]:
+    name = f"the {cut.family} nodes"
+    numbers = [whole_number(f"one of {name}", node, 0, network.instance.size - 1) for node in items_in(name, cut.nodes)]
+    return list(network.to_internal(np.array(numbers, np.int64)).tolist())

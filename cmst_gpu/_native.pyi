@@ -165,8 +165,9 @@ class Neighbourhood(Enum):
     """A set of operators that work together."""
 
     REWIRING = 0
-    EJECTION_CHAINS = 1
-    LOAD_SHIFTS = 2
+    EDGE_EXCHANGES = 1
+    EJECTION_CHAINS = 2
+    LOAD_SHIFTS = 3
 
 class Stage:
     """The settings of one round of a search."""
@@ -219,6 +220,7 @@ class TreeSearch:
         /,
     ) -> None: ...
     def run_round(self, stage: Stage, regions: int, threads: int, /) -> float: ...
+    def cool_regions(self, stages: list[Stage], regions: int, cooled: int, threads: int, /) -> None: ...
     def result(self) -> _Array: ...
     def parents(self) -> _Array: ...
     def amounts(self) -> list[float]: ...

@@ -16,6 +16,7 @@ from ..heuristics import tuning
 from ..heuristics.annealing import Annealer, Annealing
 from ..heuristics.improvers import Improver, improver_for, suggested_by, wedge_strings
 from ..heuristics.incumbent import Incumbent
+from ..heuristics.local_search.edge_exchanges import exchange_edges
 from ..heuristics.local_search.ejection_chains import EjectionChains
 from ..heuristics.local_search.repair import first_tree
 from ..heuristics.local_search.rewiring import rewire, work_in_time
@@ -40,7 +41,8 @@ class TreeFinder:
 
     @property
     def rewires(self) -> bool:
-        return self.improver is Improver.REWIRING
+        """Whether its search cools the tree itself, at any size and with moves that are priced beforehand."""
+        return self.improver in (Improver.REWIRING, Improver.EDGE_EXCHANGES)
 
     @property
     def needs_guide(self) -> bool:
@@ -86,7 +88,7 @@ class TreeFinder:
 
     def anneal(self, work: float, guide: Primal | None = None, runs: int = 1) -> Coroutine:
         """Starts from the relaxed solution if there is one, or else from the best tree. `work` is for each run."""
-        if self.improver is Improver.REWIRING:
+        if self.rewires:
             yield OnHost(lambda: list(self.cooling(runs * work / self.network.size, guide, self.clock)))
             return
         start = self._start(guide)
@@ -103,19 +105,30 @@ class TreeFinder:
 
     def cooling(self, work: float, guide: Primal | None, clock: Clock) -> Iterator[None]:
         """Rewires the tree, with `work` for each node, and pauses now and then."""
+        is_sparse = self.improver is Improver.EDGE_EXCHANGES
+        for tree in (self._exchanged if is_sparse else self._rewired)(work, guide, clock):
+            self.incumbent.offer(tree)
+            yield
+
+    def _exchanged(self, work: float, guide: Primal | None, clock: Clock) -> Iterator[Tree]:
+        """Every other search starts from the relaxed solution. A large tree would lose too much of its work by that."""
+        [seed] = self._seeds(1)
+        is_guided = self.network.size <= tuning.GUIDED_EXCHANGE_NODES and seed % 2 == 1
+        start = self._start(guide if is_guided else None)
+        if start is not None:
+            yield from exchange_edges(self.network, start, work, seed, self.threads, clock)
+
+    def _rewired(self, work: float, guide: Primal | None, clock: Clock) -> Iterator[Tree]:
         expected_work = work_in_time(self.network, work, clock, self.threads)
         # Rounding leaves fragments, which only a long cooling turns to advantage.
         start = self._start(guide if expected_work >= tuning.GUIDED_START_WORK else None)
-        if start is None or expected_work < tuning.MIN_COOLING_WORK:
-            return
-        for tree in rewire(self.network, start, guide, work, self._seeds(1)[0], self.threads, clock):
-            self.incumbent.offer(tree)
-            yield
+        if start is not None and expected_work >= tuning.MIN_COOLING_WORK:
+            yield from rewire(self.network, start, guide, work, self._seeds(1)[0], self.threads, clock)
 
     def _start(self, guide: Primal | None) -> Tree | None:
         if guide is not None and guide.solutions:
             guided = self.round(guide)
-            if not self.rewires or self.network.tree_cost(guided) < np.inf:
+            if self.improver is not Improver.REWIRING or self.network.tree_cost(guided) < np.inf:
                 return guided
         return self.incumbent.tree or self._first
 

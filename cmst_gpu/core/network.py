@@ -28,6 +28,10 @@ from .tree import NO_PARENT, Tree
 
 NEAR_TAILS = 12  # of each terminal, for the first core and for the heuristics
 BOXED_NODES = 256  # above this a k-d tree finds arcs sooner than a scan of the matrix
+# A graph is like a street map if it has at least so many nodes, and at most so many feeders and arcs for each.
+STREET_NODES = 20
+STREET_FEEDER_SHARE = 0.5
+STREET_DEGREE = 6
 OVERSHOOT_SCALES = 0.05  # the most that steps aim past the best tree, in cost scales
 OVERSHOOT_TOLERANCES = 10  # the least, in tolerances of optimality
 BEYOND_CEILING_SHARE = 1e-3
@@ -286,6 +290,14 @@ class Network:
         if self._boxed_points is not None:  # whose search passes over a head with a required arc
             keys.append(self._keys_of(*self._boxed_points.required.T))
         return self.listed(np.concatenate(keys))
+
+    @cached_property
+    def is_street_like(self) -> bool:
+        """Whether it is a graph of few arcs, in which most terminals have no feeder."""
+        feeder_count = np.count_nonzero(self.feeder_costs < np.inf)
+        if self.size < STREET_NODES or feeder_count > STREET_FEEDER_SHARE * self.size:
+            return False
+        return len(self.near_arcs) <= STREET_DEGREE * self.size
 
     @cached_property
     def root_distances(self) -> Floats:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from ..backends.base import thread_map
 from ..backends.cpu import CpuBackend
 from ..core.tree import Tree
@@ -18,6 +20,7 @@ from .context import Context
 from .greedy import rounded
 from .improvers import Improver, improver_for, suggested_by, wedge_strings
 from .incumbent import Incumbent
+from .local_search.edge_exchanges import exchange_edges
 from .local_search.ejection_chains import EjectionChains
 from .local_search.repair import first_tree
 from .local_search.rewiring import rewire
@@ -34,6 +37,8 @@ def auto(context: Context) -> Tree:
     improver = improver_for(network)
     if improver is Improver.EJECTION_CHAINS:
         return _with_ejection_chains(context, greedy, guide)
+    if improver is Improver.EDGE_EXCHANGES:
+        return _with_edge_exchanges(context, greedy, guide)
 
     guided = None if guide is None else rounded(network, guide)
     starts = [tree for tree in (context.start, guided, greedy) if tree is not None]
@@ -113,6 +118,22 @@ def _recombined(context: Context, tree: Tree) -> Tree:
     patience = tuning.PATIENCE if context.clock.limited else tuning.UNTIMED_PATIENCE
     Recombination(incumbent, context.seed, threads).run(patience, context.clock)
     return incumbent.tree or tree
+
+
+def _with_edge_exchanges(context: Context, greedy: Tree, guide: Primal | None) -> Tree:
+    """Runs searches by edge exchanges, which start from the best tree and afresh in turn."""
+    network = context.network
+    clock = context.clock
+    incumbent = Incumbent(network)
+    for tree in (context.start, greedy):
+        incumbent.offer(tree)
+    fresh = suggested_by(network, guide) if guide is not None and guide.solutions else greedy
+    work = np.inf if clock.limited else tuning.UNTIMED_COOLING_WORK
+    for turn, seeds in enumerate(_rounds(context, lambda: incumbent.cost)):
+        start = fresh if turn % 2 or incumbent.tree is None else incumbent.tree
+        for tree in exchange_edges(network, start, work, seeds[0], context.backend.threads, clock):
+            incumbent.offer(tree)
+    return incumbent.tree or greedy
 
 
 def _with_ejection_chains(context: Context, greedy: Tree, guide: Primal | None) -> Tree:

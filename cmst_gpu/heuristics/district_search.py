@@ -18,21 +18,21 @@ from .._util.arrays import Ints, joined_ranges
 from .._util.clock import Clock
 from ..backends.base import thread_map
 from ..backends.memory import MEMORY_ERRORS
-from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..core.tree import Tree
 from ..costs.base import SMALL_NODES
 from ..cuts.primal import Primal
 from . import tuning
 from .districts import as_district, branches_by_gate
+from .improvers import Improver, improver_for
 from .local_search.rewiring import one_cooling
 from .recombination import suits_recombination
 from .recombiner import SEED_LIMIT, Recombiner
 
 
 def has_districts(network: Network) -> bool:
-    """Returns whether the network is plain, has more branches than a district, and a matrix can hold a few of them."""
-    if not network.allows(Shortcut.REWIRING):
+    """Returns whether the network is rewired, has more branches than a district, and a matrix can hold a few."""
+    if improver_for(network) is not Improver.REWIRING:
         return False
     fits_matrix = tuning.MAX_DISTRICT_BRANCHES * network.terminals_per_branch < SMALL_NODES
     return fits_matrix and network.min_branches > tuning.MAX_DISTRICT_BRANCHES

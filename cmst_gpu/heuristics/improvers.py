@@ -13,6 +13,7 @@ from ..core.tree import Tree
 from ..cuts.primal import Primal
 from . import tuning
 from .greedy import rounded
+from .local_search.edge_exchanges import suits_edge_exchanges
 
 
 class Improver(Enum):
@@ -20,18 +21,21 @@ class Improver(Enum):
 
     PARTITIONS = auto()  # annealing.py, which a GPU can run
     REWIRING = auto()  # local_search/rewiring.py
+    EDGE_EXCHANGES = auto()  # local_search/edge_exchanges.py
     EJECTION_CHAINS = auto()  # local_search/ejection_chains.py
 
 
 def improver_for(network: Network) -> Improver:
     if not network.allows(Shortcut.REWIRING):
         return Improver.EJECTION_CHAINS
+    if suits_edge_exchanges(network):
+        return Improver.EDGE_EXCHANGES
     return Improver.REWIRING if network.size > tuning.PARTITION_NODES else Improver.PARTITIONS
 
 
 def suggested_by(network: Network, guide: Primal) -> Tree:
-    """The start that a relaxed solution suggests. Ejection chains take any choice of parents, and mend it."""
-    if improver_for(network) is not Improver.EJECTION_CHAINS:
+    """The start that a relaxed solution suggests. Ejection chains and edge exchanges mend any choice of parents."""
+    if improver_for(network) in (Improver.PARTITIONS, Improver.REWIRING):
         return rounded(network, guide)
     sources, heads, use = guide.by_arc()
     order = np.argsort(use, kind="stable")

@@ -49,6 +49,23 @@ STALE_COOLINGS = 2  # in a row with no better tree, after which there are no mor
 INDEPENDENT_WORK = 2.5e6  # the least for each of several coolings at once
 INDEPENDENT_SEED_STEP = 1 << 24
 
+# Edge exchanges, on sparse graphs. A pair is the range from which each cooling draws a setting.
+PARTITIONED_BRANCH_NODES = 8  # A small network with shorter branches is left to the annealing over partitions.
+GUIDED_EXCHANGE_NODES = 1000  # the most for which a search starts from a relaxed solution
+EXCHANGE_MOVE_WORK = 3.0
+EXCHANGE_PATIENCE = 2e4  # the work for each node without a better tree that ends it, or as much as that tree took
+EXCHANGE_REGION_NODES = 300  # A region has at least so many nodes,
+EXCHANGE_REGION_BRANCHES = 6  # and those of so many full branches.
+EXCHANGE_REGIONS_AT_ONCE = 64
+EXCHANGE_STAGES = 32
+EXCHANGE_TURNS = 128, 768  # in a cooling
+EXCHANGE_HOT = 0.15, 1.0
+EXCHANGE_COLD = 0.02
+EXCHANGE_FIRST_WEIGHT = 0.004, 0.8  # of the square of an overload
+EXCHANGE_LAST_WEIGHT = 1.0, 6.0
+EXCHANGE_MULTIPLIER_STEP = 0.05, 0.5
+EXCHANGE_MIN_EXCESS = 1.0  # in mean demands, as which any smaller overload counts
+
 # Ejection chains.
 CHAIN_MOVE_WORK = 65.0
 CHAIN_TURNS = 64  # in each round. The weights of the violations are adapted after each.

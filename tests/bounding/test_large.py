@@ -106,7 +106,10 @@ def test_an_optimum_far_outside_the_first_core_is_found_and_never_cut_off(monkey
 
 
 @pytest.mark.parametrize("root", [(10, 10), (2, 3)])
-def test_a_street_grid_with_four_gates_gets_a_tree(root):
+@pytest.mark.parametrize("left_out", ["exchange_edges", "_balanced"])
+def test_a_street_grid_with_four_gates_gets_a_tree_in_either_way(root, left_out, monkeypatch):
+    nothing = {"exchange_edges": iter(()), "_balanced": None}[left_out]
+    monkeypatch.setattr(f"cmst_gpu.heuristics.local_search.repair.{left_out}", lambda *_: nothing)
     instance = street_grid(20, 120, root)
     assert cmst.heuristic(instance, "esau-williams").parent is None
     result = cmst.bound(instance, "mst")  # which only constructs

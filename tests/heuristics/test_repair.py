@@ -36,7 +36,7 @@ def test_random_parents_become_a_feasible_tree_if_there_is_one(make, optimum):
 
 @pytest.mark.parametrize(
     "instance",
-    [uniform(400), street_grid(14, 56, (7, 7)), replace(uniform(80), max_feeders=11, max_children=2, crossings="none")],
+    [uniform(400), street_grid(14, 53, (7, 7)), replace(uniform(80), max_feeders=11, max_children=2, crossings="none")],
     ids=["points", "streets", "rules"],
 )
 def test_a_tree_keeps_most_of_its_edges_when_a_few_demands_grow(instance):

@@ -52,6 +52,7 @@ def test_points_with_fixed_arcs_get_a_tree_close_to_the_bound(seed, monkeypatch)
 
 def test_a_graph_with_few_feeders_is_improved_along_its_own_edges(monkeypatch):
     shrink(monkeypatch)
+    monkeypatch.setattr("cmst_gpu.core.network.STREET_DEGREE", 0)  # or edge exchanges would find the start
     network = Network(street_grid(12, 40, (5, 5)))
     start = first_tree(network, 0, Clock())
     tree = cooled(network, 1e5, start)

@@ -7,18 +7,18 @@ import math
 import numpy as np
 
 from ... import _native
-from ..._util.arrays import joined_ranges
 from ..._util.clock import Clock
 from ...constraints.base import Shortcut
-from ...core.arcs import Arcs
 from ...core.network import Network
 from ...core.tree import NO_PARENT, Tree
 from .. import tuning
 from ..greedy import esau_williams
 from . import partners
+from .edge_exchanges import exchange_edges, suits_edge_exchanges
 from .ejection_chains import EjectionChains
 from .native import Neighbourhood, tree_search
 from .rewiring import one_cooling
+from .spanning import on_allowed_arcs, reconnected
 
 
 def first_tree(network: Network, seed: int, clock: Clock) -> Tree:
@@ -38,6 +38,10 @@ def repair(network: Network, tree: Tree, seed: int, clock: Clock) -> Tree | None
     """
     if network.is_feasible(tree):
         return tree
+    if suits_edge_exchanges(network):
+        exchanged = next(exchange_edges(network, tree, math.inf, seed, 1, clock), None)
+        if exchanged is not None:
+            return exchanged
     if network.feeder_costs[1:].max() == np.inf:
         balanced = _balanced(network, tree, seed, clock)
         if balanced is None or network.is_feasible(balanced):
@@ -45,7 +49,7 @@ def repair(network: Network, tree: Tree, seed: int, clock: Clock) -> Tree | None
         tree = balanced
     if network.allows(Shortcut.REWIRING):
         *_, rewired = one_cooling(
-            network, _on_allowed_arcs(network, tree), None, tuning.REWIRING_REPAIR_WORK, seed, 1, clock
+            network, on_allowed_arcs(network, tree), None, tuning.REWIRING_REPAIR_WORK, seed, 1, clock
         )
         return rewired if rewired is not None and network.is_feasible(rewired) else None
     return _with_ejection_chains(network, tree, seed, clock)
@@ -64,32 +68,10 @@ def _with_ejection_chains(network: Network, tree: Tree, seed: int, clock: Clock)
     return None
 
 
-def _on_allowed_arcs(network: Network, tree: Tree) -> Tree:
-    """The tree without its forbidden arcs."""
-    sources, heads = tree.arcs()
-    is_allowed = network.length_of(sources, heads) < np.inf
-    return Tree.of_arcs(tree.size, sources[is_allowed], heads[is_allowed])
-
-
-def _reconnected(arcs: Arcs, tree: Tree) -> Tree | None:
-    """Keeps what reaches the root, and joins the other terminals to that breadth first. None if some cannot be."""
-    is_joined = tree.gates() >= 0
-    parent = np.where(is_joined, tree.parent, NO_PARENT)
-    starts = arcs.tail_starts.astype(np.int64)
-    front = np.append(0, np.flatnonzero(is_joined))
-    while len(front):
-        leaving = joined_ranges(starts[front], starts[front + 1] - starts[front])
-        leaving = leaving[parent[arcs.heads[leaving]] == NO_PARENT]
-        front, first = np.unique(arcs.heads[leaving].astype(np.int64), return_index=True)
-        parent[front] = arcs.tails[leaving[first]]
-    joined = Tree(parent)
-    return joined if joined.is_spanning else None
-
-
 def _balanced(network: Network, tree: Tree, seed: int, clock: Clock) -> Tree | None:
     """For a root with few arcs: shares the demand among them at any cost, and with no regard to constraints."""
     arcs = network.near_arcs if network.graph is None else network.every_arc()
-    start = _reconnected(arcs, _on_allowed_arcs(network, tree).with_merged_roots())
+    start = reconnected(arcs, on_allowed_arcs(network, tree).with_merged_roots())
     if start is None or arcs.tail_starts[1] < network.min_branches:
         return None
     search = tree_search(network, Neighbourhood.LOAD_SHIFTS, start, partners.along_arcs(arcs), np.ones(arcs.size), seed)

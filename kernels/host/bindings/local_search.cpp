@@ -43,6 +43,7 @@ void bind_local_search(nb::module_& module) {
     bind_terms(module);
     nb::enum_<Neighbourhood>(module, "Neighbourhood")
         .value("REWIRING", Neighbourhood::REWIRING)
+        .value("EDGE_EXCHANGES", Neighbourhood::EDGE_EXCHANGES)
         .value("EJECTION_CHAINS", Neighbourhood::EJECTION_CHAINS)
         .value("LOAD_SHIFTS", Neighbourhood::LOAD_SHIFTS);
     nb::class_<Stage>(module, "Stage")
@@ -56,6 +57,7 @@ void bind_local_search(nb::module_& module) {
     nb::class_<TreeSearch>(module, "TreeSearch")
         .def("__init__", make_search, nb::keep_alive<1, 3>())
         .def("run_round", &TreeSearch::run_round, nb::call_guard<Unlocked>())
+        .def("cool_regions", &TreeSearch::cool_regions, nb::call_guard<Unlocked>())
         .def("result", [](const TreeSearch& search) { return to_array(search.result()); })
         .def("parents", [](const TreeSearch& search) { return to_array(search.parents()); })
         .def("amounts", &TreeSearch::amounts);

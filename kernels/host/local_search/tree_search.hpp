@@ -8,13 +8,20 @@
 #include <stdexcept>
 
 #include "../../cpu/runner.hpp"
+#include "best_form.hpp"
+#include "operators/edge_exchange.hpp"
 #include "operators/ejection_chain.hpp"
 #include "operators/load_shift.hpp"
 #include "operators/passing_arcs.hpp"
 #include "terms/plain.hpp"
 
 // Sets of operators that work together.
-enum class Neighbourhood { REWIRING, EJECTION_CHAINS, LOAD_SHIFTS };
+enum class Neighbourhood { REWIRING, EDGE_EXCHANGES, EJECTION_CHAINS, LOAD_SHIFTS };
+
+// The other neighbourhoods price their moves beforehand.
+constexpr bool makes_trials(Neighbourhood neighbourhood) {
+    return neighbourhood == Neighbourhood::EJECTION_CHAINS || neighbourhood == Neighbourhood::LOAD_SHIFTS;
+}
 
 class TreeSearch {
   public:
@@ -32,18 +39,18 @@ class TreeSearch {
     TreeSearch(Neighbourhood neighbourhood, ArcCosts costs, const Start& start, Partners partners,
                const PenaltyTerms& constraints, uint64_t seed)
         : operators(operators_of(neighbourhood)),
-          state(first_state(std::move(costs), start, std::move(partners), neighbourhood != Neighbourhood::REWIRING)),
+          state(first_state(std::move(costs), start, std::move(partners), makes_trials(neighbourhood))),
           random{seed} {
         for (const Operator& one : operators)
             if (!constraints.empty() && !one.supports_constraints)
                 throw std::invalid_argument("an operator does not support constraints");
-        if (neighbourhood == Neighbourhood::REWIRING && state.tree.cost.root_count() > 1)
-            throw std::invalid_argument("rewiring supports only one root");
+        if (!makes_trials(neighbourhood) && state.tree.cost.root_count() > 1)
+            throw std::invalid_argument("moves that are priced beforehand support only one root");
         const bool has_full_table = state.partners.sources.size() == size_t(start.size) * RewiringMoves::PARTNERS;
         if (neighbourhood == Neighbourhood::REWIRING && !has_full_table)
             throw std::invalid_argument("rewiring needs the same number of partners for every node");
         build_tree(start);
-        if (neighbourhood == Neighbourhood::REWIRING) return;
+        if (!makes_trials(neighbourhood)) return;
         const double scale = std::accumulate(start.scales + 1, start.scales + start.size, 0.0) / (start.size - 1);
         objective.emplace(state.tree, all_terms(neighbourhood, constraints), scale, state.mean_demand);
     }
@@ -59,11 +66,27 @@ class TreeSearch {
         share_out(int(regions.size()), threads, [&](int number) {
             const uint64_t own_seed = CMST_TARGET::Random{seed + number}.bits();
             Region region(state, objective ? &*objective : nullptr, stage, std::move(regions[number]), own_seed);
-            anneal(region);
+            anneal(region, [] {});
             moves += region.moves;
             visits += region.editor.visits;
         });
         return double(moves) / (state.tree.size - 1) + MOVES_PER_VISIT * double(visits) / state.tree.size;
+    }
+
+    // Takes some regions through all stages, and leaves each in the best form without overloads that it had after any
+    // turn, or else as it ends. That needs no feeder to shed an overload. It is for moves that are priced beforehand.
+    void cool_regions(const std::vector<Stage>& stages, int region_count, int cooled_count, int threads) {
+        const std::vector<std::vector<int>> regions = split(region_count);
+        const uint64_t seed = random.bits();
+        share_out(std::min(cooled_count, int(regions.size())), threads, [&](int number) {
+            CMST_TARGET::Random seeds{CMST_TARGET::Random{seed + number}.bits()};
+            BestForm best(state, regions[number]);
+            for (const Stage& stage : stages) {
+                Region region(state, nullptr, stage, regions[number], seeds.bits());
+                anneal(region, [&] { best.offer(); });
+            }
+            best.restore();
+        });
     }
 
     // After trials, the best feasible tree so far, or nothing. After rewiring, the present tree, which has no overload
@@ -85,6 +108,7 @@ class TreeSearch {
 
     static std::vector<Operator> operators_of(Neighbourhood neighbourhood) {
         if (neighbourhood == Neighbourhood::REWIRING) return {RELOCATE_NODE, MOVE_SUBTREE, SWAP_PARTS, EXCHANGE_NODES};
+        if (neighbourhood == Neighbourhood::EDGE_EXCHANGES) return {EXCHANGE_EDGES};
         if (neighbourhood == Neighbourhood::EJECTION_CHAINS) return {EJECTION_CHAIN};
         return {LOAD_SHIFT};
     }
@@ -123,7 +147,7 @@ class TreeSearch {
             if (tree.is_root(start.parents[node])) editor.label(node, NO_NODE);
     }
 
-    void anneal(Region& region) {
+    template <class F> void anneal(Region& region, F&& after_turn) {
         const Stage& stage = region.stage;
         if (!objective) {
             if (region.penalty.forbids_overloads()) region.penalty.shed_excess(region.members);
@@ -134,6 +158,7 @@ class TreeSearch {
             for (const Operator& one : operators) one.sweep(region, turn);
             if (objective) objective->adapt_weights(stage.violation_share);
             else region.penalty.update_multipliers(region.members);
+            after_turn();
         }
     }
 

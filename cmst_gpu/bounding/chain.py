@@ -67,11 +67,7 @@ class Chain:
             # An earlier result's tree is good enough to aim at, and the cycles anneal it later.
             if warm.tree is None or not (_is_for(start, models) and self._catches_up(start)):
                 yield from self._first_anneal()
-            # Where LG_4 leaves part of the problem out, it is no floor worth having.
-            if choose and self.effort.method == "auto" and self.network.allows(Shortcut.FLOW_MODELS):
-                yield from self._with_floor(models, start)
-            else:
-                yield from self._without_floor(models, start)
+            yield from self._with_cuts(models, start)
         elif model.node_rows or len(model.initial_cuts):
             dual = start if start is not None and _is_for(start, [model]) else cold_start(self.run, model)
             step = tuning.FIRST_STEP
@@ -80,8 +76,8 @@ class Chain:
                 step = tuning.CAUGHT_UP_STEP
             yield from self.run.optimise(dual, self.effort.adapted(tuning.PLAIN), tuning.PLAIN_ITERATIONS, step)
 
-    def go_on_with(self, models: Sequence[Model], flows: Dual) -> Coroutine:
-        """Optimises stronger models, from the multipliers that this run has found for one that prices flows."""
+    def go_on_with(self, models: Sequence[Model], flows: Dual | None) -> Coroutine:
+        """Optimises stronger models, from any multipliers that this run has found for one that prices flows."""
         yield from self._climb(models, None, flows)
 
     def _begin(self, models: Sequence[Model], warm: WarmStart) -> Generator[Request, None, Dual | None]:
@@ -116,6 +112,21 @@ class Chain:
             yield from self.run.trees.anneal(work)
 
     # The order of the relaxations.
+
+    def _with_cuts(self, models: Sequence[Model], start: Dual | None) -> Coroutine:
+        """Runs models that separate cuts. LG_3 may lead them, and passes nothing on: at its prices the others stall."""
+        if not models[0].prices_nodes:
+            if not _is_for(start, models[1:]):
+                yield from self._climb(models[:1], start, None)
+                start = None
+            models = models[1:]
+            if not models or self.run.reason_to_stop():
+                return
+        # Where LG_4 leaves part of the problem out, it is no floor worth having.
+        if self._choose and self.effort.method == "auto" and self.network.allows(Shortcut.FLOW_MODELS):
+            yield from self._with_floor(models, start)
+        else:
+            yield from self._without_floor(models, start)
 
     def _without_floor(self, models: Sequence[Model], start: Dual | None) -> Coroutine:
         """Runs the models whatever their progress, after a warm-up with LG_4 if they need one."""

@@ -22,6 +22,20 @@ def uses_momentum(model: Model) -> bool:
     return model.kernel == "qarb" and model.network.size > tuning.MOMENTUM_NODES
 
 
+def cut_model_for(network: Network) -> Model | None:
+    """Returns the model of LG_3 if `auto` should run that before all others, and search on it.
+
+    On a graph like a street map a tree is nearly a spanning tree, and a few cuts on large sets say where it must
+    differ. Prices of flows add little there, and their steps keep the cuts' prices from rising. Q-arbs cycle on its
+    chains, and win only where branches are short.
+    """
+    if not network.allows(Shortcut.FLOW_MODELS) or not network.is_street_like:
+        return None
+    if network.terminals_per_branch <= tuning.SHORT_SPARSE_BRANCH and _suits_qarbs(build_model(network, "qarb")):
+        return None
+    return build_model(network, "lg3", connected=True)
+
+
 def choose_models(
     network: Network,
     seconds: float,

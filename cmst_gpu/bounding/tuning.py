@@ -11,6 +11,7 @@ USEFUL_SMALL_MOMENTUM_ITERATIONS = 300  # the same for a momentum ascent, up to 
 USEFUL_LARGE_MOMENTUM_ITERATIONS = 60  # and on a larger network, where the cheap relaxation is less cheap
 FEW_BRANCHES = 5  # q-arbs come second with fewer branches than this, if those are long
 LONG_BRANCH = 32  # the capacity, in loads, above which a branch is long
+SHORT_SPARSE_BRANCH = 16  # the terminals of a branch, up to which q-arbs beat LG_3 on a graph like a street map
 MAX_ROUNDING_LOSS = 0.03  # of the demand, through a large unit
 
 # Q-arbs on coarse loads, and then on finer ones.

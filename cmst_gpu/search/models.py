@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._util.clock import Clock
-from ..bounding.policy import choose_models
+from ..bounding.policy import choose_models, cut_model_for
 from ..bounding.tuning import KERNEL_RATE
 from ..constraints.base import Shortcut
 from ..core.network import Network
@@ -44,7 +44,10 @@ def models_for(network: Network, relaxation: str, clock: Clock, journal: Journal
 
 
 def automatic_models(network: Network, seconds: float, rate: float = KERNEL_RATE) -> list[Model]:
-    """Returns the most promising models, or lg4 with cuts where many loads would make those slow to branch on."""
+    """Returns the most promising models, or a quicker one with cuts where those would be slow to branch on."""
+    cut_model = cut_model_for(network)
+    if cut_model is not None:
+        return _on_lists([cut_model])
     models = _first_choice(network, seconds, rate)
     has_many_loads = max(model.layers for model in models) > tuning.FLOW_LAYERS
     has_long_branches = network.size > tuning.FLOW_BRANCH_NODES * network.min_branches

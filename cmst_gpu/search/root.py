@@ -86,7 +86,7 @@ def _recombine(search: Search) -> Coroutine:
 
 
 def _strengthen(search: Search) -> Coroutine:
-    """Tries q-arbs where `auto` began with flows, if those leave a gap that branching on them will not close.
+    """Tries q-arbs where `auto` began with a quicker model, if those leave a gap that branching on them will not close.
 
     The search goes on with the q-arbs if they narrow it enough to be worth their slower iterations.
     """
@@ -100,7 +100,7 @@ def _strengthen(search: Search) -> Coroutine:
     if not models or search.keeps_model:
         return
     chain = Chain(root)
-    yield from chain.go_on_with(models, flows)
+    yield from chain.go_on_with(models, flows if flows.model.prices_nodes else None)
     if chain.model is not None and search.gap_to_close < tuning.STRENGTHENED_GAP_SHARE * gap:
         search.change_model(chain.model)
 

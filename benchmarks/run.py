@@ -20,6 +20,7 @@ import scale
 import solvers
 import soundness
 import stacks
+import streets
 import survey
 import warm_starts
 from common import Setup
@@ -45,6 +46,8 @@ SECTIONS = {
     "trees": quality.run_trees,
     "cables": cables.run_cables,
     "farms": cables.run_farms,
+    "streets": streets.run,
+    "city": streets.run_city,
     "scale": scale.run_scale,
     "large": large.run,
     "demands": real_demands.run,

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core.optimality import EXACT_INTEGERS
 from ..costs.base import MAX_MATRIX_NODES, MatrixCosts
+from ..costs.graph import GraphCosts
 from ..errors import FormatError
 from ..instance import Instance
 from ..io.stored.fields import Number
@@ -30,7 +31,7 @@ from ..io.stored.records import Certificate, Proof, Relaxation
 from ..results import Cut
 from .budget import PYTHON_WORK, Budget
 from .certificate import cost_range, exact_bound, exact_sum, numbers_in_certificate, numbers_in_cuts
-from .claim import Claim
+from .claim import Claim, decimal_step
 from .eliminations import Relaxed
 from .partitions import follow_partitioning
 from .reductions import Smaller
@@ -67,7 +68,7 @@ def follow_proof(
         # There is no tree if none costs as little as the costliest conceivable one.
         claim = Claim(max_cost, inclusive=True)
     else:
-        claim = Claim.of(Fraction(lower_bound) - offset, integral)
+        claim = Claim.of(Fraction(lower_bound) - offset, integral, _cost_step(instance))
 
     parser = StepParser(instance.size, instance.all_roots)
     search = _Search(instance, proof.relaxation, claim, budget)
@@ -83,6 +84,12 @@ def follow_proof(
         report(number + 1)
     if search.open:
         raise RefusedError(f"no step shows that the lower bound holds at node {min(search.open)}")
+
+
+def _cost_step(instance: Instance) -> Fraction | None:
+    """Only a graph is looked at, as what presolve leaves is one. With cables a cost is no longer a length."""
+    costs = instance.arc_costs
+    return decimal_step(costs.costs) if isinstance(costs, GraphCosts) and not instance.cables else None
 
 
 def _shifted(instance: Instance, integral: bool, budget: Budget) -> tuple[Instance, Fraction]:

@@ -10,6 +10,8 @@ EXACT_INTEGERS = 2**53  # A float64 holds every integer up to this.
 REAL_TOLERANCE = 1e-7  # the relative gap that counts as none, where costs are not whole
 NOISE_PER_NODE = 1e-13  # as a share of a tree's cost; a finer tolerance would drown in the margin for rounding
 MIN_TOLERANCE = 1e-300  # so that even a tree of cost 0 has a cutoff below its cost
+# A tree's cost may lie this share away from a multiple of the step. checking/claim.py allows for half as much.
+STEP_ERROR = 2.0**-42
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Optimality:
     size: int  # the number of nodes
     floor: float  # the sum of each terminal's cheapest arc
     tolerance_share: float = 1.0  # less than 1 where this is only a part of the caller's problem
+    step: float = 0.0  # of which every cost is a multiple but for rounding, such as 0.1; or 0 if none is known
 
     def is_exact(self, cost: float) -> bool:
         """Returns whether `optimal` at this cost means that no tree at all is cheaper."""
@@ -33,6 +36,17 @@ class Optimality:
         """Returns the most that a tree can cost and still count as better than one of this finite cost."""
         if self.is_exact(cost):
             return cost - 1
+        limit = self.proven_bound(cost)
+        if not self.step:
+            return limit
+        error = STEP_ERROR * abs(cost)
+        last_multiple = (math.ceil((limit + error) / self.step) - 1) * self.step
+        return min(limit, last_multiple + error)
+
+    def proven_bound(self, cost: float) -> float:
+        """Returns the lower bound that holds once no tree is known to be better than one of this finite cost."""
+        if self.is_exact(cost):
+            return cost
         # What every tree pays alike does not widen the tolerance.
         relevant_cost = min(abs(cost), cost - self.floor)
         tolerance = max(REAL_TOLERANCE * relevant_cost, self.noise(cost), MIN_TOLERANCE)

@@ -26,6 +26,9 @@ from .graph import UNREACHED, Graph, Groups, is_sparse
 
 # The reduced network gets this share of the tolerance of `optimal`. The rest is for the rounding of the offset.
 TOLERANCE_SHARE = 0.5
+# Lengths with so few decimals are recognised, if they are within this share of such a number. The checker allows more.
+MAX_DECIMALS = 4
+MAX_LENGTH_ERROR = 2.0**-46
 
 
 class Presolved:
@@ -84,8 +87,7 @@ class Reduced(Presolved):
         gone = {FOLDED: numbers[folding.folded].tolist(), BYPASSED: numbers[self._bypassed].tolist()}
         self.reductions = tuple(Cut(family, tuple(nodes)) for family, nodes in gone.items() if nodes)
 
-        self.network = Network(self._instance_on(graph))
-        self.network.optimality = replace(self.network.optimality, tolerance_share=TOLERANCE_SHARE)
+        self.network = reduced_network(self._instance_on(graph), graph.lengths)
 
         bypass_lengths = [bypass.length for bypass in bypasses]
         self._fixed_costs = folding.costs.tolist() + bypass_lengths
@@ -156,6 +158,22 @@ class Reduced(Presolved):
         for bypass in reversed(self._bypasses):
             near[bypass.node] = near[bypass.nearest]
         return self.kept.searchsorted(near[self._folding.targets])
+
+
+def reduced_network(instance: Instance, lengths: Floats) -> Network:
+    """Returns the network of a reduced instance, which has these lengths and no negative one.
+
+    Where they have few decimals, a search can close a node that is less than one last digit below the best tree. It
+    could hardly close it otherwise if its bound only tends to that tree's cost.
+    """
+    network = Network(instance)
+    step = 0.0
+    for decimals in reversed(range(0 if instance.cables else MAX_DECIMALS + 1)):
+        scaled = lengths * 10**decimals
+        if (np.abs(scaled - scaled.round()) <= MAX_LENGTH_ERROR * scaled).all():
+            step = 10.0**-decimals
+    network.optimality = replace(network.optimality, tolerance_share=TOLERANCE_SHARE, step=step)
+    return network
 
 
 def _groups_to_reduce(network: Network) -> Groups | None:

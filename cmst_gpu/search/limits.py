@@ -21,7 +21,7 @@ def cost_limit(network: Network, offset: float, cutoff: float) -> float:
     if network.optimality.is_exact(cost):
         return cost
     # Here a tree counts as better only if it is cheaper by a tolerance, so the limit lies at least that much higher.
-    margin = cost - network.cutoff(cost)
-    while network.cutoff(cost + margin) < cost:
+    margin = cost - network.optimality.proven_bound(cost)
+    while network.optimality.proven_bound(cost + margin) < cost:
         margin *= 2
     return cost + margin

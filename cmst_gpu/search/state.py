@@ -306,10 +306,8 @@ class Search:
         is_closed = self.open_bound > cutoff
         if not is_closed or (to_beat < cost and self._has_kept_all_trees):
             lower = min(cost, optimality.rounded_up(self.open_bound) if self.open_bound < np.inf else np.inf)
-        elif optimality.is_exact(to_beat) or to_beat == np.inf:
-            lower = to_beat
         else:
-            lower = cutoff  # The search has not ruled out a tree between the cutoff and the cost to beat.
+            lower = optimality.proven_bound(to_beat) if to_beat < np.inf else np.inf
         upper = self.presolved.given_cost(tree, cost + self.shift)
         return min(add_rounding_down(lower, self.offset), upper), upper
 

@@ -8,12 +8,16 @@ import pytest
 from support.sparse_graphs import cost_if_feasible, feasible_trees, sparse_instance, town
 
 import cmst_gpu as cmst
+from cmst_gpu import _native
 from cmst_gpu._util.clock import Clock
 from cmst_gpu.core.network import Network
 from cmst_gpu.core.tree import NO_PARENT, Tree
 from cmst_gpu.heuristics import tuning
 from cmst_gpu.heuristics.improvers import Improver, improver_for
 from cmst_gpu.heuristics.local_search.edge_exchanges import exchange_edges
+from cmst_gpu.heuristics.local_search.native import Neighbourhood, tree_search
+from cmst_gpu.heuristics.local_search.partners import along_arcs
+from cmst_gpu.heuristics.local_search.spanning import reconnected
 
 WORK = 1e4
 
@@ -60,6 +64,16 @@ def test_regions_give_the_same_tree_on_any_number_of_threads(monkeypatch):
     alone, together = (trees_from_nothing(network, threads) for threads in (1, 3))
     assert len(alone) > 1 and np.array_equal(alone[-1].parent, together[-1].parent)
     assert all(map(network.is_feasible, alone))
+
+
+def test_a_cooling_takes_no_stage_once_its_time_is_up():
+    network = Network(town(12, 60))
+    arcs = network.every_arc()
+    start = reconnected(arcs, Tree(np.full(network.size, NO_PARENT)))
+    search = tree_search(network, Neighbourhood.EDGE_EXCHANGES, start, along_arcs(arcs), network.local_scales, 0)
+    for seconds, has_moved in ((-1.0, False), (math.inf, True)):
+        search.cool_regions([_native.Stage(0.3, 20)], 1, 1, 1, seconds)
+        assert (search.result() != start.parent).any() == has_moved
 
 
 def test_rules_and_denser_graphs_keep_their_searches():

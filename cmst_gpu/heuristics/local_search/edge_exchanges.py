@@ -59,7 +59,7 @@ def exchange_edges(network: Network, start: Tree, work: float, seed: int, thread
         patience = max(tuning.EXCHANGE_PATIENCE, work_at_best)
         if work_done >= min(work, work_at_best + patience) or clock.expired():
             return
-        work_done += _cool_some_regions(network, search, random, threads)
+        work_done += _cool_some_regions(network, search, random, threads, clock)
 
 
 def _overload(network: Network, tree: Tree) -> int:
@@ -68,7 +68,7 @@ def _overload(network: Network, tree: Tree) -> int:
 
 
 def _cool_some_regions(
-    network: Network, search: _native.TreeSearch, random: np.random.Generator, threads: int
+    network: Network, search: _native.TreeSearch, random: np.random.Generator, threads: int, clock: Clock
 ) -> float:
     """Returns the work that this has taken for each node.
 
@@ -92,5 +92,5 @@ def _cool_some_regions(
     region_nodes = max(tuning.EXCHANGE_REGION_NODES, tuning.EXCHANGE_REGION_BRANCHES * network.terminals_per_branch)
     regions = max(1, int(network.size / region_nodes))
     cooled = min(regions, tuning.EXCHANGE_REGIONS_AT_ONCE)
-    search.cool_regions(stages, regions, cooled, threads)
+    search.cool_regions(stages, regions, cooled, threads, clock.remaining())
     return tuning.EXCHANGE_MOVE_WORK * turns * len(stages) * cooled / regions

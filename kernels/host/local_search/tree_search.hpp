@@ -3,6 +3,7 @@
 // For each round the tree falls anew into regions of neighbouring branches. They share no node, so the number of
 // threads does not change the tree.
 #pragma once
+#include <chrono>
 #include <numeric>
 #include <optional>
 #include <stdexcept>
@@ -75,13 +76,20 @@ class TreeSearch {
 
     // Takes some regions through all stages, and leaves each in the best form without overloads that it had after any
     // turn, or else as it ends. That needs no feeder to shed an overload. It is for moves that are priced beforehand.
-    void cool_regions(const std::vector<Stage>& stages, int region_count, int cooled_count, int threads) {
+    // No stage begins after `max_seconds`, which may be inf.
+    void cool_regions(const std::vector<Stage>& stages, int region_count, int cooled_count, int threads,
+                      double max_seconds) {
+        const auto began = std::chrono::steady_clock::now();
+        const auto is_late = [&] {
+            return std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count() > max_seconds;
+        };
         const std::vector<std::vector<int>> regions = split(region_count);
         const uint64_t seed = random.bits();
         share_out(std::min(cooled_count, int(regions.size())), threads, [&](int number) {
             CMST_TARGET::Random seeds{CMST_TARGET::Random{seed + number}.bits()};
             BestForm best(state, regions[number]);
             for (const Stage& stage : stages) {
+                if (is_late()) break;
                 Region region(state, nullptr, stage, regions[number], seeds.bits());
                 anneal(region, [&] { best.offer(); });
             }

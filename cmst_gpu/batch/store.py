@@ -24,7 +24,7 @@ RELEASED_COLUMNS = [
     "stop_reason", "seconds", "backend", "parent", "edges", "error", "source", "settings", "fingerprint",
     "cmst_gpu", "format", "version", "key",
 ]  # fmt: skip
-COLUMNS = [*RELEASED_COLUMNS, "reason", "notes"]  # The notes come last, since their end shows that a row is whole.
+COLUMNS = [*RELEASED_COLUMNS, "notes", "reason"]
 _EARLIER_COLUMNS = (RELEASED_COLUMNS, [*RELEASED_COLUMNS, "notes"])  # A CSV file that was begun with these keeps them.
 
 _CSV_HEADER = (",".join(COLUMNS) + "\n").encode()
@@ -179,19 +179,18 @@ class Store:
     def _read_header(self, line: bytes) -> bool:
         """Says whether a CSV file's first line is one of our headers, and adopts its columns."""
         for columns in _EARLIER_COLUMNS:
-            # Without its newline, the shortest header may be a torn copy of a longer one.
-            is_whole = line.endswith(b"\n") or columns is not RELEASED_COLUMNS
-            if is_whole and line.rstrip() == ",".join(columns).encode():
+            # Without its newline, a shorter header may be a torn copy of the longest.
+            if line.endswith(b"\n") and line.rstrip() == ",".join(columns).encode():
                 self._columns = columns
         return line.rstrip() == ",".join(self._columns).encode()
 
     def _csv_row(self, line: bytes) -> Row:
-        """Returns a line's cells by column, or none if the line stops within its notes, which are a JSON list."""
+        """Returns a line's cells by column, or none if it may stop within its reason or its notes, a JSON list."""
         text = line.decode()
         if len(text) > _MAX_CSV_LINE:
             text = _LONG_CELL.sub("long", text)  # Such cells hold a large tree, which resuming does not need.
         cells = next(csv.reader([text], strict=True))
         row = dict(zip(self._columns, cells, strict=True))
-        if not line.endswith(b"\n") and "notes" in row and not row["notes"].endswith("]"):
-            return {}
-        return row
+        has_whole_notes = row.get("notes", "[]").endswith("]")
+        may_have_reason = "reason" in row and "infeasible" in (row["status"], row["stop_reason"])
+        return row if line.endswith(b"\n") or (has_whole_notes and not may_have_reason) else {}

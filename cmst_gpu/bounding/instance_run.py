@@ -19,7 +19,7 @@ from ..starts.given import may_be_multipliers
 from ..starts.warm_start import COLD, warm_start
 from .chain import Chain
 from .coroutines import Coroutine
-from .policy import choose_models
+from .policy import choose_models, cut_model_for
 from .reporting import reported_prices
 from .run import Effort, Run
 from .settings import Call
@@ -45,7 +45,13 @@ class InstanceRun:
     def prepare(self, seconds: float, repair_clock: Clock) -> None:
         """Chooses the models for that time, and adapts the start."""
         presolved = self._presolved
-        self._models = self._call.settings.models(presolved.network, seconds)
+        settings = self._call.settings
+        self._models = settings.models(presolved.network, seconds)
+        # A bare vector of multipliers is meant for the first of those models.
+        is_free = settings.is_automatic and settings.method == "auto" and not may_be_multipliers(self._start)
+        cut_model = cut_model_for(presolved.network) if is_free else None
+        if cut_model is not None:
+            self._models.insert(0, cut_model)
         self._warm = warm_start(
             presolved.network,
             self._models,

@@ -20,7 +20,7 @@ from ..instance import Instance
 from ..relaxations import NAMES, RelaxationChoice, build_model, check_honoured
 from ..relaxations.model import Model, Subproblem
 from ..results import Progress
-from .policy import choose_models, cut_model_for
+from .policy import choose_models
 from .run import METHODS, Effort, Method
 
 Callback = Callable[[Progress], object]
@@ -68,9 +68,6 @@ class BoundSettings:
         check_honoured(network.instance, self.relaxation)
         if self.relaxation == "auto":
             models = choose_models(network, seconds, self.cuts, self.connected)
-            cut_model = cut_model_for(network) if self.cuts is None and self.method == "auto" else None
-            if cut_model is not None:
-                models = [cut_model, *models]
         else:
             # The kernel for spanning trees needs a matrix. With an arborescence, LG_3 converges to the same bound.
             directed = self.relaxation == "lg3" and self.method != "ascent" and network.size > SMALL_NODES

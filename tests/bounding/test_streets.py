@@ -1,6 +1,7 @@
 """On a graph like a street map, `auto` begins with cuts alone."""
 
 import networkx as nx
+import numpy as np
 import pytest
 from support.sparse_graphs import town
 
@@ -31,6 +32,12 @@ def test_the_default_bound_is_that_of_lg3_or_better():
         assert cmst.check(instance, default)
         relaxations.add(default.relaxation)
     assert "lg3" in relaxations
+
+
+def test_a_bare_vector_still_fits_the_relaxation_that_prices_flows():
+    instance = town(12, 60)
+    start = np.full(instance.size - 1, 0.5)
+    assert cmst.check(instance, cmst.bound(instance, start=start, iterations=5))
 
 
 def test_short_branches_with_no_zero_demand_keep_their_qarbs():

@@ -105,7 +105,7 @@ class Chain:
         """Improves the first tree, since the steps aim at its cost."""
         affordable_work = tuning.ANNEAL_TIME_SHARE * self._seconds * ANNEAL_RATE
         work = min(self._max_anneal_work, affordable_work)
-        if self.effort.closing and self.run.trees.rewires:
+        if self.effort.closing and self.run.trees.cools_the_tree:
             # A search cools at length once it has a bound.
             work = min(work, tuning.FIRST_REWIRING_WORK * self.network.size)
         if not self.run.reason_to_stop():

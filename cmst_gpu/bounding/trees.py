@@ -40,7 +40,7 @@ class TreeFinder:
         self._retries = 0
 
     @property
-    def rewires(self) -> bool:
+    def cools_the_tree(self) -> bool:
         """Whether its search cools the tree itself, at any size and with moves that are priced beforehand."""
         return self.improver in (Improver.REWIRING, Improver.EDGE_EXCHANGES)
 
@@ -88,7 +88,7 @@ class TreeFinder:
 
     def anneal(self, work: float, guide: Primal | None = None, runs: int = 1) -> Coroutine:
         """Starts from the relaxed solution if there is one, or else from the best tree. `work` is for each run."""
-        if self.rewires:
+        if self.cools_the_tree:
             yield OnHost(lambda: list(self.cooling(runs * work / self.network.size, guide, self.clock)))
             return
         start = self._start(guide)

@@ -29,7 +29,7 @@ def process_root(search: Search) -> Coroutine:
     if search.cause is not None or search.root_bound is not None or (search.is_resumed and search.status()):
         return
     yield from _first_ascents(search)
-    if root.trees.rewires:
+    if root.trees.cools_the_tree:
         yield from improve_large_root(search)
     else:
         yield from _recombine(search)
@@ -71,7 +71,7 @@ def until_listable(search: Search, dual: Dual) -> Coroutine:
 
 def _can_list_arcs(search: Search) -> bool:
     """Returns whether there is memory and time to put every arc on a list, as elimination and branching need."""
-    seconds = search.model.listed_pairs / tuning.LISTED_PAIRS_PER_SECOND if search.root.trees.rewires else 0
+    seconds = search.model.listed_pairs / tuning.LISTED_PAIRS_PER_SECOND if search.root.trees.cools_the_tree else 0
     return search.model.listable and seconds <= search.clock.remaining()
 
 

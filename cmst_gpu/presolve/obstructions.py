@@ -38,10 +38,15 @@ def early_cause(network: Network) -> Cause | None:
     return _cause_in_graph(Groups(network)) if is_sparse(network.instance) else _cause_at_roots(network, None)
 
 
-def reason_for(network: Network) -> str:
-    """Explains why a network is infeasible, once a bound or a search has shown that it is."""
+def late_cause(network: Network) -> Cause | None:
+    """Runs all tests that the memory allows, for a network that a bound or a search has shown to be infeasible."""
     is_listed = network.graph is not None or network.size <= SMALL_NODES
-    cause = _cause_in_graph(Groups(network)) if is_listed else early_cause(network)
+    return _cause_in_graph(Groups(network)) if is_listed else early_cause(network)
+
+
+def reason_for(network: Network) -> str:
+    """Explains why such a network is infeasible."""
+    cause = late_cause(network)
     return NO_SIMPLE_CAUSE if cause is None else cause.reason
 
 

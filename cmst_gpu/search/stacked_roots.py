@@ -19,7 +19,8 @@ from ..core.network import Network
 from ..cuts.families import family_names
 from ..cuts.table import FIRST, RHS, SECOND
 from ..instance import Instance
-from ..presolve.obstructions import reason_for
+from ..presolve.obstructions import late_cause
+from ..presolve.reasons import NO_SIMPLE_CAUSE
 from ..relaxations import RelaxationChoice
 from ..result_batches import PackedSolution
 from ..results import Bound, Progress, Solution, Status, relative_gap
@@ -108,7 +109,10 @@ class StackedRoots:
         bound = results.bound(row, with_cuts=False)
         if bound.lower_bound < np.inf:
             return bound
-        return replace(bound, reason=reason_for(Network(self._instances[int(results.indices[row])])))
+        cause = late_cause(Network(self._instances[int(results.indices[row])]))
+        if cause is None:
+            return replace(bound, reason=NO_SIMPLE_CAUSE)
+        return replace(bound, reason=cause.reason, obstruction=cause.obstruction)
 
 
 def _solution(bound: Bound, results: StackResults, row: int, settings: SearchSettings) -> PackedSolution:

@@ -93,7 +93,7 @@ def test_a_member_of_a_batch_gets_its_reason():
     batch = cmst.InstanceBatch(costs, capacity=2)
     for results in (cmst.bound(batch), cmst.solve(batch)):
         assert [one.reason for one in results] == [None, "no path leads from the root to node 3", None]
-        assert results.lower_bound[1] == math.inf
+        assert results.lower_bound[1] == math.inf and cmst.check(batch[1], results[1]).verified == ("infeasibility",)
 
 
 def test_the_commands_show_and_store_the_reason(tmp_path):

@@ -47,7 +47,7 @@ def test_settled_and_searched_instances_both_match_enumeration(optima, searched,
         assert solution.upper_bound == pytest.approx(best) and solution.lower_bound <= best + 1e-12 * abs(best)
         assert best == np.inf or cmst.check(instance, solution)
         assert solution.history[-1].nodes == solution.nodes
-        assert (solution.nodes > 0) == (solution.obstruction is None)
+        assert solution.nodes > 0 or solution.obstruction is not None
 
 
 @pytest.mark.parametrize("shift", [-1, -0.5, 0, 0.5, 1])

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._util.arrays import Floats, Ints, joined_ranges, starts_of
 from .._util.validation import items_in, whole_number
-from ..core.tree import NO_PARENT
+from ..core.tree import NO_PARENT, Tree
 from ..io.stored.records import RULE_FAMILIES
 from ..results import Cut, Evaluation
 from .presolved import Presolved, Reduced
@@ -101,15 +101,20 @@ class Layout:
         return vector
 
     def given_evaluation(self, evaluation: Evaluation) -> Evaluation:
-        """Takes an evaluation on the host. In the caller's, a node that is gone has the parent -1 and the load 0."""
+        """Takes an evaluation on the host. In the caller's, the nodes that are gone have their parents, but no load."""
         reduced = self.reduced
         numbers = reduced.kept_numbers
         count = len(evaluation.value)
         shape = (count, reduced.given.instance.size)
         subgradient = np.zeros((count, self.length), evaluation.subgradient.dtype)
         subgradient[:, self.columns] = evaluation.subgradient
-        parent = np.full(shape, NO_PARENT, evaluation.parent.dtype)
-        parent[:, numbers] = np.where(evaluation.parent < 0, NO_PARENT, numbers[evaluation.parent])
+        parent = np.empty(shape, evaluation.parent.dtype)
+        for row, own_parent in zip(parent, evaluation.parent, strict=True):
+            # A q-arb may leave terminals without a parent.
+            heads = np.flatnonzero(own_parent != NO_PARENT)
+            network = reduced.network
+            tree = Tree.of_arcs(network.size, network.to_internal(own_parent[heads]), network.to_internal(heads))
+            row[:] = reduced.given_parent(tree)
         load = np.zeros(shape, evaluation.load.dtype)
         load[:, numbers] = evaluation.load
         value = np.array([reduced.given_bound(value) for value in evaluation.value.tolist()])

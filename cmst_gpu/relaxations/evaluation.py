@@ -22,6 +22,7 @@ from ..core.network import Network
 from ..cuts.families import to_cuts
 from ..errors import CmstError, NotApplicableError
 from ..instance import Instance
+from ..presolve.graph import is_sparse
 from ..presolve.presolved import Reduced, presolved_as
 from ..presolve.prices import Layout, given_cuts, reduced_cuts
 from ..results import Cut, Evaluation, RelaxationName, is_reduction
@@ -200,7 +201,7 @@ class Evaluator:
         width = self.multiplier_count
         if rows.ndim not in (1, 2) or rows.shape[-1] != width:
             message = f"multipliers for {self._relaxation} must have shape (B, {width}) here, not {rows.shape}"
-            if self._dual.model.families and not self._has_given_cuts:
+            if not self._has_given_cuts and (self._dual.model.families or is_sparse(self._instance)):
                 message += "; a Bound's multipliers need its cuts, as cuts="
             raise CmstError(message)
         return rows[None] if rows.ndim == 1 else rows

@@ -170,7 +170,9 @@ def test_a_bound_on_a_reduced_graph_is_certified_and_evaluated_in_the_callers(re
     evaluation = pickle.loads(pickle.dumps(evaluator))(bound.multipliers)
     assert evaluation.value[0] == pytest.approx(bound.lower_bound, rel=1e-9)
     assert evaluation.parent.shape == (1, STREETS.size) and evaluation.subgradient.shape == (1, len(bound.multipliers))
-    assert (evaluation.parent[0, list(reductions_in(bound)[FOLDED])] == -1).all()
+    [heads] = np.nonzero(evaluation.parent[0] >= 0)
+    assert (STREETS.costs[evaluation.parent[0, heads], heads] < math.inf).all()
+    assert len(heads) == STREETS.size - 1 or "qarb" in bound.relaxation
 
 
 def test_evaluate_names_a_bad_multiplier_by_its_place_and_refuses_another_graphs_reductions():

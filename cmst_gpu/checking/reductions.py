@@ -44,7 +44,7 @@ def smaller_instance(instance: Instance, reductions: Sequence[Cut], budget: Budg
     if not reductions:
         return Smaller(instance, Fraction(0), np.arange(instance.size))
     nodes_by_family = {reduction.family: reduction.nodes for reduction in reductions}
-    need(len(nodes_by_family) == len(reductions) and set(nodes_by_family) <= set(REDUCTIONS), "its reductions are odd")
+    need(len(nodes_by_family) == len(reductions), "two reductions have the same family")
     folded = nodes_by_family.get(FOLDED, ())
     bypassed = nodes_by_family.get(BYPASSED, ())
     need(set(instance.rules) <= RULES_FOR_FOLDING, "the rules allow no folding")

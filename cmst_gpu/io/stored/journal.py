@@ -33,7 +33,7 @@ from .versions import check_header, parse_json
 CHECKPOINT = "cmst-gpu/checkpoint"
 # A checkpoint with a cutoff has this version, since a release that knows none would believe that it covers all trees.
 CUTOFF_VERSION = 2
-PRESOLVE_VERSION = 3  # for one with reductions, whose steps are about a smaller instance
+REDUCTIONS_VERSION = 3  # for one with reductions, whose steps are about a smaller instance
 SYNC_SECONDS = 5.0  # between flushes to the disk. A kill loses no save, but a power cut those since the last flush
 
 _FILE_START = f'{{"format": "{CHECKPOINT}"'.encode()
@@ -139,7 +139,7 @@ class Journal:
         if cutoff < math.inf:
             self._header |= {"version": CUTOFF_VERSION, "cutoff": cutoff}
         if reductions:
-            self._header |= {"version": PRESOLVE_VERSION, "reductions": plain(reductions)}
+            self._header |= {"version": REDUCTIONS_VERSION, "reductions": plain(reductions)}
         self._saves_start = 0  # the offset just after the header
         self._saves_end = 0  # the offset just after the last whole save
         self._last_sync = time.monotonic()
@@ -229,7 +229,7 @@ class Journal:
     def _check_header(self, line: bytes) -> None:
         try:
             stored = _parse_line(line)
-            check_header(stored, CHECKPOINT, PRESOLVE_VERSION)
+            check_header(stored, CHECKPOINT, REDUCTIONS_VERSION)
             self.cutoff = cutoff_in(Field(stored))
             self.reductions = reductions_in(Field(stored))
         except FormatError as error:

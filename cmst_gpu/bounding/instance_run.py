@@ -10,8 +10,9 @@ import numpy as np
 
 from .._util.clock import Clock
 from ..core.network import Network
+from ..presolve.base import Presolved
 from ..presolve.obstructions import reason_for
-from ..presolve.presolved import Presolved, presolved
+from ..presolve.presolved import presolved
 from ..presolve.prices import given_prices
 from ..relaxations.model import Model, Subproblem
 from ..results import Bound, Outline, Progress, StopReason, relative_gap

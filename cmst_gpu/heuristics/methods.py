@@ -20,8 +20,9 @@ from ..core.network import Network
 from ..errors import CmstError, naming_instance
 from ..instance import Instance, refuse_rules
 from ..instance_batch import InstanceBatch, stack_of
+from ..presolve.base import Presolved
 from ..presolve.obstructions import early_cause
-from ..presolve.presolved import Presolved, presolved
+from ..presolve.presolved import presolved
 from ..relaxations import NAMES, build_model
 from ..relaxations.model import Model
 from ..result_batches import HeuristicBatch

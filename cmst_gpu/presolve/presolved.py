@@ -1,10 +1,9 @@
-"""A network beside its reduced form, and the ways between their trees and costs."""
+"""Reduces a graph whose nodes must all be spanned, and chooses what is done to any network."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -14,71 +13,23 @@ from .._util.arrays import Floats, Ints
 from .._util.validation import items_in, whole_number
 from ..constraints.base import Shortcut
 from ..core.network import Network
-from ..core.optimality import EXACT_INTEGERS, add_rounding_down, round_down
+from ..core.optimality import round_down
 from ..core.tree import NO_PARENT, Tree, without_nodes
 from ..costs.graph import GraphCosts
 from ..errors import CmstError
 from ..instance import Instance
 from ..results import BYPASSED, FOLDED, Cut
-from .chains import Bypass, Chains, put_back
+from .base import Presolved, has_safe_offset, reduced_network
+from .chains import Chains
+from .editing import Removal, put_back
 from .folding import Folding, foldable
 from .graph import UNREACHED, Graph, Groups, is_sparse
-
-# The reduced network gets this share of the tolerance of `optimal`. The rest is for the rounding of the offset.
-TOLERANCE_SHARE = 0.5
-# Lengths with so few decimals are recognised, if they are within this share of such a number. The checker allows more.
-MAX_DECIMALS = 4
-MAX_LENGTH_ERROR = 2.0**-46
-
-
-class Presolved:
-    """A network that presolve has left as it is. `Reduced` has the same methods for one that it has changed.
-
-    Attributes:
-        given: The caller's network.
-        network: The one to solve.
-        reductions: What was done, as results and stored files record it.
-        offset: Every tree of `given` costs at least this much more than some tree of `network`.
-        max_offset: Every tree of `network` gives one of `given` that costs at most this much more.
-    """
-
-    def __init__(self, given: Network) -> None:
-        self.given = given
-        self.network = given
-        self.reductions: tuple[Cut, ...] = ()
-        self.offset = 0.0
-        self.max_offset = 0.0
-
-    @property
-    def kept(self) -> Ints:
-        """For each source of `network`, the source of `given` that it is. They keep their order."""
-        return np.arange(self.given.nodes.source_count)
-
-    def given_bound(self, lower_bound: float) -> float:
-        """Returns the bound on `given` that follows from one on `network`."""
-        return add_rounding_down(lower_bound, self.offset)
-
-    def reduced_cutoff(self, cutoff: float) -> float:
-        """Returns a bound on `network` from which a bound of `cutoff` on `given` follows."""
-        return -add_rounding_down(self.offset, -cutoff)
-
-    def given_cost(self, tree: Tree | None, cost: float) -> float:
-        """Takes a feasible tree of `network` or None, with its cost. Returns the cost of `given_parent`."""
-        return cost
-
-    def given_parent(self, tree: Tree | None) -> Ints | None:
-        """Takes a feasible tree of `network` or None. Returns the whole tree, in the caller's numbering."""
-        return None if tree is None else self.given.to_original(tree)
-
-    def reduced_tree(self, tree: Tree) -> Tree:
-        """Takes a feasible tree of `given`. Returns one of `network` that is at least as good."""
-        return tree
 
 
 class Reduced(Presolved):
     """A network that has lost nodes, first by folding and then by bypassing."""
 
-    def __init__(self, given: Network, folding: Folding, bypasses: list[Bypass], graph: Graph) -> None:
+    def __init__(self, given: Network, folding: Folding, bypasses: list[Removal], graph: Graph) -> None:
         super().__init__(given)
         self._folding = folding
         self._bypasses = bypasses
@@ -87,9 +38,9 @@ class Reduced(Presolved):
         gone = {FOLDED: numbers[folding.folded].tolist(), BYPASSED: numbers[self._bypassed].tolist()}
         self.reductions = tuple(Cut(family, tuple(nodes)) for family, nodes in gone.items() if nodes)
 
-        self.network = reduced_network(self._instance_on(graph), graph.lengths)
+        self.network = reduced_network(self._instance_on(graph))
 
-        bypass_lengths = [bypass.length for bypass in bypasses]
+        bypass_lengths = [bypass.cost for bypass in bypasses]
         self._fixed_costs = folding.costs.tolist() + bypass_lengths
         self.offset = round_down(folding.lower_bound + sum(map(Fraction, bypass_lengths)))
         fixed_cost = math.fsum(self._fixed_costs)
@@ -156,33 +107,13 @@ class Reduced(Presolved):
         """For each source of `given`, a source of `network` that is itself, its anchor, or an end of its chain."""
         near = np.arange(self.given.nodes.source_count)
         for bypass in reversed(self._bypasses):
-            near[bypass.node] = near[bypass.nearest]
+            near[bypass.node] = near[bypass.parent]
         return self.kept.searchsorted(near[self._folding.targets])
 
 
-def reduced_network(instance: Instance, lengths: Floats) -> Network:
-    """Returns the network of a reduced instance, which has these lengths and no negative one.
-
-    Where they have few decimals, a search can close a node that is less than one last digit below the best tree. It
-    could hardly close it otherwise if its bound only tends to that tree's cost.
-    """
-    network = Network(instance)
-    step = 0.0
-    for decimals in reversed(range(0 if instance.cables else MAX_DECIMALS + 1)):
-        scaled = lengths * 10**decimals
-        if (np.abs(scaled - scaled.round()) <= MAX_LENGTH_ERROR * scaled).all():
-            step = 10.0**-decimals
-    network.optimality = replace(network.optimality, tolerance_share=TOLERANCE_SHARE, step=step)
-    return network
-
-
 def _groups_to_reduce(network: Network) -> Groups | None:
-    """Returns None for a network that presolve leaves alone.
-
-    Negative costs, and whole ones that a float cannot add up, would let the offset's rounding hide a proof.
-    """
-    has_exact_sums = not network.integral or 2 * network.largest_cost * network.size < EXACT_INTEGERS
-    is_suitable = network.allows(Shortcut.FOLDING) and not network.negative_cost and has_exact_sums
+    """Returns None for a network that presolve leaves alone."""
+    is_suitable = network.allows(Shortcut.FOLDING) and has_safe_offset(network)
     if not is_suitable or not is_sparse(network.instance):
         return None
     groups = Groups(network)
@@ -208,8 +139,8 @@ def presolved(network: Network) -> Presolved:
     graph = folding.graph
     if len(candidates):
         chains = Chains(graph)
-        chains.bypass_all(candidates.tolist())
-        bypasses = chains.bypasses
+        chains.take_out_all(candidates.tolist(), chains.bypass)
+        bypasses = chains.removals
         graph = chains.graph()
     return Reduced(network, folding, bypasses, graph) if len(folding.folded) or bypasses else Presolved(network)
 
@@ -240,7 +171,7 @@ def presolved_as(network: Network, reductions: Sequence[Cut]) -> Presolved:
     for node in by_family.get(BYPASSED, []):
         if node not in candidates or not chains.bypass(node):
             raise refusal
-    return Reduced(network, folding, chains.bypasses, chains.graph())
+    return Reduced(network, folding, chains.removals, chains.graph())
 
 
 def _sources_in(network: Network, cut: Cut) -> list[int]:

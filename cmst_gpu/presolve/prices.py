@@ -17,7 +17,8 @@ from .._util.validation import items_in, whole_number
 from ..core.tree import NO_PARENT, Tree
 from ..io.stored.records import RULE_FAMILIES
 from ..results import Cut, Evaluation
-from .presolved import Presolved, Reduced
+from .base import Presolved
+from .presolved import Reduced
 
 
 def given_prices(presolved: Presolved, multipliers: Floats, cuts: Sequence[Cut]) -> tuple[Floats, tuple[Cut, ...]]:

@@ -24,8 +24,9 @@ from ..instance import Instance
 from ..io.files.sources import naming
 from ..io.stored.documents import plain
 from ..io.stored.journal import Journal, SavedState
+from ..presolve.base import Presolved
 from ..presolve.obstructions import early_cause, reason_for
-from ..presolve.presolved import Presolved, presolved, presolved_as
+from ..presolve.presolved import presolved, presolved_as
 from ..presolve.prices import given_prices
 from ..relaxations.certify import Certified
 from ..relaxations.model import Model

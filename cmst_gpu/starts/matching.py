@@ -11,7 +11,7 @@ from .._util.notes import note
 from ..core.network import Network
 from ..instance import Instance
 from ..io.labels.ids import positions_among
-from ..presolve.presolved import Presolved
+from ..presolve.base import Presolved
 from ..results import Outline
 
 NO_NODE = -1

@@ -11,7 +11,7 @@ from .._util.clock import Clock
 from .._util.validation import real_array
 from ..core.network import Network
 from ..core.tree import Tree
-from ..presolve.presolved import Presolved
+from ..presolve.base import Presolved
 from ..relaxations import build_model
 from ..relaxations.dual import Dual
 from ..relaxations.model import Model

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._util.arrays import Floats, Ints
+from ._util.arrays import Flags, Floats, Ints
 from ._util.validation import items_in, whole_number
 from .amounts import Amount, Cable, Whole, checked_demands, in_whole_units
 from .constraints import rules
@@ -26,8 +26,10 @@ from .costs.suspicious import note_suspicious_matrix
 from .errors import CmstError, NotApplicableError
 from .io.labels.frames import column_or, is_frame, labelled_matrix, labelled_points
 from .io.labels.nodes import given_nodes
+from .io.labels.optional import ZERO_DEMAND, optional_terminals
 
 Root = int | str | Sequence[int | str] | None  # a node's number or id, a list of those, or None for the default
+MAX_SHOWN_OPTIONAL = 6  # ids in a description of the rules
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +76,7 @@ class Instance:
         max_feeders: The most arcs out of each root, or one number for each.
         max_children: The most arcs out of each terminal.
         crossings: Which edges may cross: all if allowed, only feeders, or none.
+        optional: The nodes that a tree may leave out: numbers, ids as strings, a boolean mask, or "zero-demand".
         reading: How `read` took its source.
         originals: The caller's own object for each id that was no string.
 
@@ -97,6 +100,7 @@ class Instance:
     max_feeders: int | tuple[int, ...] | None = None
     max_children: int | None = None
     crossings: Crossings = "allowed"
+    optional: tuple[int, ...] = ()
     reading: Reading | None = None
     originals: Mapping[str, Hashable] | None = None
 
@@ -118,6 +122,7 @@ class Instance:
         max_feeders: int | Sequence[int] | None = None,
         max_children: int | None = None,
         crossings: Crossings = "allowed",
+        optional: Any = None,
         reading: Reading | None = None,
         originals: Mapping[str, Hashable] | None = None,
     ) -> None:
@@ -163,7 +168,10 @@ class Instance:
         }
         self.__setstate__(values)
         self.whole.demands.flags.writeable = False
-        if self.is_ruled:
+        self.__setstate__({"optional": optional_terminals(optional, self.ids, self.whole.demands, all_roots)})
+        if self.optional:
+            rules.check_optional(self._stated_rules)
+        if self._stated_rules or self.other_roots:
             rules.check_costs(self._stated_rules, arc_costs)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -181,7 +189,7 @@ class Instance:
 
     def __repr__(self) -> str:
         root = list(self.all_roots) if self.other_roots else self.root
-        stated = "".join(f", {rule}={value!r}" for rule, value in self.rules.items())
+        stated = "".join(f", {rule}={value!r}" for rule, value in abridged_rules(self.rules).items())
         return f"Instance(name={self.name!r}, nodes={self.size}, capacity={self.capacity}, root={root}{stated})"
 
     @classmethod
@@ -198,6 +206,7 @@ class Instance:
         max_feeders: int | Sequence[int] | None = None,
         max_children: int | None = None,
         crossings: Crossings = "allowed",
+        optional: Any = None,
     ) -> Instance:
         """Makes an instance whose costs are the Euclidean distances, unrounded.
 
@@ -214,6 +223,7 @@ class Instance:
             max_feeders: The most arcs out of each root, or one number for each.
             max_children: The most arcs out of each terminal.
             crossings: Which edges may cross: all if allowed, only feeders, or none.
+            optional: The nodes that a tree may leave out: numbers, ids as strings, a boolean mask, or "zero-demand".
 
         Returns:
             An instance that holds no matrix.
@@ -241,6 +251,7 @@ class Instance:
             max_feeders=max_feeders,
             max_children=max_children,
             crossings=crossings,
+            optional=optional,
         )
 
     @cached_property
@@ -265,8 +276,24 @@ class Instance:
 
     @property
     def rules(self) -> dict[str, Any]:
-        """The rules that apply, by keyword and as JSON holds them, with lists in place of tuples."""
-        return json.loads(json.dumps(self._stated_rules))
+        """The rules that apply and any optional nodes, by keyword and as JSON holds them, with lists for tuples."""
+        stated = json.loads(json.dumps(self._stated_rules))
+        if self.optional:
+            stated["optional"] = self._optional_in_words()
+        return stated
+
+    def _optional_in_words(self) -> str | list[str]:
+        if self.optional == optional_terminals(ZERO_DEMAND, self.ids, self.whole.demands, self.all_roots):
+            return ZERO_DEMAND
+        names = self.node_names
+        return [names[node] for node in self.optional]
+
+    @property
+    def is_optional(self) -> Flags:
+        """For each node, whether a tree may leave it out."""
+        flags = np.zeros(self.size, bool)
+        flags[list(self.optional)] = True
+        return flags
 
     @property
     def _stated_rules(self) -> dict[str, Any]:
@@ -284,8 +311,8 @@ class Instance:
 
     @cached_property
     def is_ruled(self) -> bool:
-        """Whether it has a rule or separate roots."""
-        return bool(self._stated_rules or self.other_roots)
+        """Whether it has a rule, separate roots or optional nodes."""
+        return bool(self._stated_rules or self.other_roots or self.optional)
 
     @property
     def size(self) -> int:
@@ -311,6 +338,8 @@ class Instance:
             digest.update(chunk)
         if self.is_ruled:
             digest.update(json.dumps([self.other_roots, self.whole_rules]).encode())
+        if self.optional:
+            digest.update(json.dumps({"optional": self.optional}).encode())
         if self.crossings != "allowed" and self.points is not None:
             digest.update(_bytes_of_floats(self.points[:, :2]))
         return digest.hexdigest()
@@ -397,17 +426,31 @@ def _bytes_of_floats(values: NDArray[Any]) -> bytes:
     return (values + 0.0).astype("<f8").tobytes()
 
 
+def abridged_rules(stated: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns `Instance.rules` for a person to read, with a long list of optional nodes cut short."""
+    optional = stated.get("optional")
+    if not isinstance(optional, list) or len(optional) <= MAX_SHOWN_OPTIONAL:
+        return dict(stated)
+    return {**stated, "optional": [*optional[:MAX_SHOWN_OPTIONAL], f"{len(optional) - MAX_SHOWN_OPTIONAL:,} more"]}
+
+
 def refuse_rules(instance: object, method: str, advice: str) -> None:
-    """Raises NotApplicableError for an instance with rules or separate roots, on behalf of a method that knows neither.
+    """Raises NotApplicableError for an instance that `is_ruled`, on behalf of a method for the plain problem.
 
     The message names the method and ends with the advice. Anything that is not an Instance passes.
     """
     if not isinstance(instance, Instance) or not instance.is_ruled:
         return
-    names = list(instance.rules)
+    names = ["optional nodes" if rule == "optional" else rule for rule in instance.rules]
     if instance.other_roots:
         names.append("separate roots")
     raise NotApplicableError(f"{method} cannot honour {', '.join(names)}; {advice}")
+
+
+def refuse_optional(instance: object, method: str, advice: str) -> None:
+    """Does the same on behalf of a method that honours all but optional nodes."""
+    if isinstance(instance, Instance) and instance.optional:
+        raise NotApplicableError(f"{method} cannot honour optional nodes; {advice}")
 
 
 def checked_instance(instance: object) -> Instance:

@@ -1,4 +1,7 @@
-"""What the public functions return. Nodes are in the caller's numbering, and `parent[root]` is -1."""
+"""What the public functions return. Nodes are in the caller's numbering, and `parent[root]` is -1.
+
+So is the parent of an optional node that a tree leaves out.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +21,8 @@ LAYERED_RELAXATIONS = ("lg4-cuts", *QARB_RELAXATIONS)  # those that price each l
 # The families of the entries in `cuts` that are no inequalities, and name the nodes that presolve took out.
 FOLDED = "folded"
 BYPASSED = "bypassed"
-REDUCTIONS = (FOLDED, BYPASSED)
+PRUNED = "pruned"
+REDUCTIONS = (FOLDED, BYPASSED, PRUNED)
 ObstructionKind = Literal["entrances", "routes"]
 StopReason = Literal["converged", "optimal", "infeasible", "cutoff", "time_limit", "iteration_limit", "interrupted"]
 
@@ -83,6 +87,7 @@ class Cut:
     """An inequality that has a multiplier in a bound. docs/relaxations.md gives its form in each family.
 
     A bound on a reduced graph also has entries of the families folded and bypassed, which docs/presolve.md describes.
+    One with optional nodes ends with an entry of the family pruned, which is in docs/streets.md.
 
     Attributes:
         family: The name of its family, such as bin-packing or extended.

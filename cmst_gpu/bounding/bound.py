@@ -14,6 +14,7 @@ from .._util.validation import one_or_more
 from ..backends.base import Backend
 from ..instance import Instance
 from ..instance_batch import InstanceBatch, stack_of
+from ..presolve.idle_arcs import note_idle_arcs
 from ..relaxations import RelaxationChoice
 from ..results import Bound
 from ..starts.per_instance import as_sequence, checked_cutoff, cutoffs_for, starts_for
@@ -89,7 +90,9 @@ def bound(
     if isinstance(instances, Instance):
         cutoffs = cutoffs_for(checked_cutoff(cutoff), 1)
         call = Call(engine, [instances], clock, settings, None if start is None else [start], cutoffs, callback)
-        return _listed(call)[0]
+        [result] = _listed(call)
+        note_idle_arcs(instances, result.parent)
+        return result
 
     many = as_sequence(instances)
     starts = None if start is None else starts_for(start, len(many))

@@ -33,7 +33,7 @@ def certificate(instance: Instance, bound: Bound) -> dict[str, Any]:
     Raises:
         CmstError: If the bound's multipliers do not give its value on this instance.
     """
-    network = Network(instance)
+    network = Network(instance, for_presolve=True)
     document = certificate_of(instance, bound)
     # The kernels confirm nearly every true bound at once. The exact check is slow, and settles the rest.
     if _is_confirmed_by_kernels(network, bound):
@@ -49,7 +49,8 @@ def certificate(instance: Instance, bound: Bound) -> dict[str, Any]:
 def _is_confirmed_by_kernels(network: Network, bound: Bound) -> bool:
     """Returns whether one evaluation at the bound's multipliers reaches its value, or shows that no tree exists."""
     # Presolve has no part in the kernels.
-    if bound.obstruction is not None or (np.iterable(bound.cuts) and any(map(is_reduction, bound.cuts))):
+    has_reductions = np.iterable(bound.cuts) and any(map(is_reduction, bound.cuts))
+    if has_reductions or bound.obstruction is not None or network.instance.optional:
         return False
     try:
         model = build_model(network, bound.relaxation, connected=bound.connected)

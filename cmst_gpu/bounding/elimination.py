@@ -15,7 +15,7 @@ from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..costs.base import MAX_MATRIX_NODES
 from ..errors import CmstError, NotApplicableError
-from ..instance import Instance
+from ..instance import Instance, refuse_optional
 from ..relaxations import build_model
 from ..relaxations.dual import Dual
 from ..relaxations.model import Model
@@ -97,6 +97,7 @@ def remaining_arcs(
     """
     clock = Clock(time_limit)
     engine = backends.select(backend, threads)
+    refuse_optional(instance, "arc elimination", "use `solve`, which eliminates arcs as it goes")
     network = Network(instance)
     if not isinstance(cheaper_than, int | float | np.number) or math.isnan(cheaper_than):
         raise CmstError(f"cheaper_than must be a cost, not {cheaper_than!r}")

@@ -46,7 +46,7 @@ def individual_results(
         runs = {}
         for index, instance in group.items():
             with naming_instance(index) if call.is_named else nullcontext():
-                network = Network(instance)
+                network = Network(instance, for_presolve=True)
                 cause = early_cause(network) if settings.presolves else None
                 if cause is None:
                     runs[index] = InstanceRun(call, index, network, start_of(index), run_effort, group_clock)

@@ -10,7 +10,6 @@ import numpy as np
 
 from .._util.clock import Clock
 from ..core.network import Network
-from ..presolve.base import Presolved
 from ..presolve.obstructions import reason_for
 from ..presolve.presolved import presolved
 from ..presolve.prices import given_prices
@@ -35,7 +34,7 @@ class InstanceRun:
         self._start = start
         # A bare vector of multipliers has an entry for each of the caller's terminals.
         reduces = call.settings.presolves and not may_be_multipliers(start)
-        self._presolved = presolved(network) if reduces else Presolved(network)
+        self._presolved = presolved(network, reduces=reduces)
         self._cutoff = float(call.cutoffs[index])
         self._history: list[Progress] = []
         self._models: list[Model] = []

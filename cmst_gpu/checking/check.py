@@ -123,7 +123,7 @@ def _check_stored(instance: Instance, stored: StoredResult, budget: Budget, disp
         if isinstance(evidence, Proof):
             report = _progress_report(evidence, display)
             smaller = smaller_instance(instance, evidence.reductions, budget)
-            integral = (optimality_of(smaller.instance) if evidence.reductions else optimality()).integral
+            integral = (optimality() if smaller.instance is instance else optimality_of(smaller.instance)).integral
             follow_proof(smaller, evidence, lower, integral, budget, report)
             return verdict(violations, lower)
         budget.allow_for(numbers_in_certificate(evidence))

@@ -18,6 +18,9 @@ from .refusal import need
 BYTES_PER_ARC = 300  # in the arrays here, and in the lists and dicts that are made of them
 
 
+Lengths = dict[tuple[int, int], float]  # by tail and head
+
+
 class ArcList(NamedTuple):
     """Arcs into terminals, in the instance's own numbering."""
 
@@ -27,6 +30,23 @@ class ArcList(NamedTuple):
 
     def only(self, keep: Flags) -> ArcList:
         return ArcList(self.tails[keep], self.heads[keep], self.lengths[keep])
+
+    @staticmethod
+    def of(lengths: Lengths) -> ArcList:
+        tails, heads = np.array(list(lengths), np.int64).reshape(-1, 2).T
+        return ArcList(tails, heads, np.array(list(lengths.values()), np.float64))
+
+    def by_ends(self) -> Lengths:
+        ends = zip(self.tails.tolist(), self.heads.tolist(), strict=True)
+        return dict(zip(ends, self.lengths.tolist(), strict=True))
+
+
+def neighbours_in(lengths: Lengths) -> dict[int, set[int]]:
+    neighbours = defaultdict(set)
+    for tail, head in lengths:
+        neighbours[tail].add(head)
+        neighbours[head].add(tail)
+    return neighbours
 
 
 def terminal_flags(instance: Instance, nodes: Sequence[int], role: str) -> Flags:
@@ -97,7 +117,7 @@ def anchors_of(instance: Instance, folded: Sequence[int], budget: Budget) -> Int
 
 
 def group_demands(instance: Instance, anchors: Ints, is_counted: Flags | bool = True) -> Ints:
-    """Returns for each anchor the demand of the counted nodes in its group, and 0 for a folded node."""
+    """Returns for each anchor the demand of the counted, required nodes in its group, and 0 for a folded node."""
     demands = np.zeros(instance.size, np.int64)
-    np.add.at(demands, anchors, instance.whole.demands * is_counted)
+    np.add.at(demands, anchors, instance.whole.demands * (is_counted & ~instance.is_optional))
     return demands

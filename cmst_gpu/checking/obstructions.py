@@ -18,6 +18,7 @@ MAX_TABLE_STEPS = 500_000  # of the exact packing: its entries times the differe
 def check_obstruction(instance: Instance, obstruction: Obstruction, budget: Budget) -> None:
     """Raises RefusedError unless the obstruction rules out every tree."""
     need(obstruction.nodes, "it has no nodes")
+    need(not set(obstruction.nodes) <= set(instance.optional), "all its nodes are optional")
     if obstruction.kind == "routes":
         _check_routes(instance, obstruction, budget)
     else:

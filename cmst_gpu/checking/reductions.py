@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -16,19 +15,19 @@ from ..costs.graph import GraphCosts
 from ..errors import CmstError
 from ..instance import Instance
 from ..io.stored.records import RULE_FAMILIES, Certificate, Relaxation
-from ..results import BYPASSED, FOLDED, REDUCTIONS, Cut
+from ..results import BYPASSED, FOLDED, PRUNED, REDUCTIONS, Cut
 from .budget import Budget
 from .certificate import exact_bound, exact_sum
 from .constraints import length_price, restated
-from .graphs import ArcList, all_arcs, anchors_of, group_demands, terminal_flags
+from .graphs import ArcList, Lengths, all_arcs, anchors_of, group_demands, neighbours_in, terminal_flags
 from .multipliers import count_for_nodes
+from .optional import spanning_instance
 from .refusal import RefusedError, need
 
 # The rules that nothing behind an anchor can break, or be affected by otherwise than through its own load.
 RULES_FOR_FOLDING = {"cables", "max_feeders"}
 
 _SPANNING_TREE = Certificate(Relaxation("mst", reduced=False, load_unit=1))
-Lengths = dict[tuple[int, int], float]  # by tail and head
 
 
 class Smaller(NamedTuple):
@@ -36,15 +35,22 @@ class Smaller(NamedTuple):
 
     instance: Instance
     offset: Fraction
-    kept: Ints  # for each of its nodes, the number that it had
+    kept: Ints | None = None  # the number that each of its nodes had, if a certificate's cuts go by those
 
 
 def smaller_instance(instance: Instance, reductions: Sequence[Cut], budget: Budget) -> Smaller:
-    """Follows the reductions, which are first folding and then bypassing. Raises RefusedError if one does not hold."""
-    if not reductions:
-        return Smaller(instance, Fraction(0), np.arange(instance.size))
+    """Follows the reductions: pruning where nodes are optional, and else first folding and then bypassing.
+
+    Raises RefusedError if one does not hold.
+    """
     nodes_by_family = {reduction.family: reduction.nodes for reduction in reductions}
     need(len(nodes_by_family) == len(reductions), "two reductions have the same family")
+    families = {PRUNED} if instance.optional else {FOLDED, BYPASSED}
+    need(nodes_by_family.keys() <= families, "only optional nodes allow pruning, and they allow no other reduction")
+    if instance.optional:
+        return Smaller(*spanning_instance(instance, nodes_by_family.get(PRUNED, ()), budget))
+    if not reductions:
+        return Smaller(instance, Fraction(0))
     folded = nodes_by_family.get(FOLDED, ())
     bypassed = nodes_by_family.get(BYPASSED, ())
     need(set(instance.rules) <= RULES_FOR_FOLDING, "the rules allow no folding")
@@ -79,8 +85,8 @@ def _cost_of_dead_ends(instance: Instance, arcs: ArcList, is_folded: Flags) -> F
 
     `arcs` are all that have a folded end.
     """
-    lengths = dict(zip(zip(arcs.tails.tolist(), arcs.heads.tolist(), strict=True), arcs.lengths.tolist(), strict=True))
-    neighbours = _neighbours_in(lengths)
+    lengths = arcs.by_ends()
+    neighbours = neighbours_in(lengths)
     constraints = restated(instance)
     loads = instance.whole.demands.tolist()
     costs = []
@@ -99,14 +105,6 @@ def _cost_of_dead_ends(instance: Instance, arcs: ArcList, is_folded: Flags) -> F
     return exact_sum(np.array(costs))
 
 
-def _neighbours_in(lengths: Lengths) -> dict[int, set[int]]:
-    neighbours = defaultdict(set)
-    for tail, head in lengths:
-        neighbours[tail].add(head)
-        neighbours[head].add(tail)
-    return neighbours
-
-
 def _between_anchors(arcs: ArcList, anchors: Ints) -> Lengths:
     """Returns the shortest arc from each group to each other. It ends at that group's anchor."""
     outer = arcs.only(anchors[arcs.tails] != anchors[arcs.heads])
@@ -123,7 +121,7 @@ def _bypass(lengths: Lengths, nodes: Sequence[int]) -> Fraction:
     With two neighbours a node has at most one child. A path through it becomes an arc, for what the path costs beyond
     that shortest arc. To need no rounding, that must be the length of one of the path's own two arcs.
     """
-    neighbours = _neighbours_in(lengths)
+    neighbours = neighbours_in(lengths)
     total = Fraction(0)
     for node in nodes:
         around = neighbours.pop(node, set())
@@ -147,10 +145,10 @@ def _bypass(lengths: Lengths, nodes: Sequence[int]) -> Fraction:
 
 def _instance_on(instance: Instance, kept: Ints, demands: Ints, lengths: Lengths) -> Instance:
     """Returns the instance on the kept nodes, which keep their order, with its amounts in whole units."""
-    tails, heads = kept.searchsorted(np.array(list(lengths), np.int64).reshape(-1, 2)).T
+    arcs = ArcList.of(lengths)
     roots = kept.searchsorted(instance.all_roots).tolist()
     try:
-        graph = GraphCosts(len(kept), tails, heads, np.array(list(lengths.values()), np.float64))
+        graph = GraphCosts(len(kept), kept.searchsorted(arcs.tails), kept.searchsorted(arcs.heads), arcs.lengths)
         return Instance(None, instance.whole.capacity, demands[kept], roots, arc_costs=graph, **instance.whole_rules)
     except CmstError as error:
         raise RefusedError(f"its reductions leave no instance: {error}") from None
@@ -163,8 +161,8 @@ def on_smaller_instance(instance: Instance, certificate: Certificate, budget: Bu
     """
     reductions = [cut for cut in certificate.cuts if cut.family in REDUCTIONS]
     smaller = smaller_instance(instance, reductions, budget)
-    if not reductions:
-        return smaller, certificate
+    if smaller.kept is None:
+        return smaller, _without_last_cuts(certificate, len(reductions))
     node_rows = count_for_nodes(instance, certificate.relaxation.name)
     need(len(certificate.multipliers) == node_rows + len(certificate.cuts), "the number of multipliers is wrong")
 
@@ -176,6 +174,13 @@ def on_smaller_instance(instance: Instance, certificate: Certificate, budget: Bu
     multipliers = tuple(value for value, is_kept in zip(certificate.multipliers, stays, strict=True) if is_kept)
     cuts = tuple(_renumbered(cut, new_numbers) for cut in certificate.cuts if cut.family not in REDUCTIONS)
     return smaller, replace(certificate, multipliers=multipliers, cuts=cuts)
+
+
+def _without_last_cuts(certificate: Certificate, count: int) -> Certificate:
+    cuts = certificate.cuts[: len(certificate.cuts) - count]
+    need(not any(cut.family in REDUCTIONS for cut in cuts), "its reductions do not come last")
+    multipliers = certificate.multipliers[: len(certificate.multipliers) - count]
+    return replace(certificate, multipliers=multipliers, cuts=cuts)
 
 
 def _renumbered(cut: Cut, new_numbers: dict[int, int]) -> Cut:

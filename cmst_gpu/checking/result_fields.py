@@ -95,6 +95,7 @@ def _reaches_cutoff(cutoff: float, lower: float, upper: float, optimality: Calla
 def optimality_of(instance: Instance) -> Optimality:
     """Returns what `optimal` means on this instance. That takes a pass over all costs."""
     min_lengths, _ = instance.arc_costs.extremes(instance.root)
+    min_lengths = np.where(instance.is_optional, np.minimum(min_lengths, 0), min_lengths)
     min_costs = np.delete(min_lengths, instance.all_roots) * length_price(restated(instance), 0)
     return Optimality(
         integral=_has_whole_costs(instance),

@@ -43,7 +43,7 @@ def tree_violations(
     parents = _whole_numbers(parent, instance.size)
     if parents is None:
         return [f"parent must list a whole number for each of the {instance.size} nodes"]
-    terminals = _terminals(instance)
+    terminals = _terminals(instance, parents)
     violations = _parents_out_of_range(instance, parents, terminals)
     if violations:
         return violations
@@ -60,10 +60,10 @@ def tree_violations(
 
 
 def arc_costs_of(instance: Instance, parents: list[int]) -> list[float]:
-    """Returns the cost of the arc into each terminal, with the cable that its load needs."""
-    terminals = _terminals(instance)
+    """Returns the cost of the arc into each terminal of the tree, with the cable that its load needs."""
+    terminals = _terminals(instance, parents)
     tails = np.array(parents)[terminals]
-    lengths = instance.arc_costs.between(tails, np.array(terminals)).tolist()
+    lengths = instance.arc_costs.between(tails, np.array(terminals, np.int64)).tolist()
     constraints = restated(instance)
     min_price = length_price(constraints, 0)
     if min_price == length_price(constraints, instance.whole.capacity):
@@ -74,9 +74,10 @@ def arc_costs_of(instance: Instance, parents: list[int]) -> list[float]:
     return [length * length_price(constraints, loads[node]) for node, length in zip(terminals, lengths, strict=True)]
 
 
-def _terminals(instance: Instance) -> list[int]:
-    roots = instance.all_roots
-    return [node for node in range(instance.size) if node not in roots]
+def _terminals(instance: Instance, parents: list[int]) -> list[int]:
+    """Returns all terminals but the optional ones that have no parent."""
+    others = {*instance.all_roots, *(node for node in instance.optional if parents[node] == -1)}
+    return [node for node in range(instance.size) if node not in others]
 
 
 def _whole_numbers(values: Any, length: int) -> list[int] | None:
@@ -157,12 +158,12 @@ def _loads(instance: Instance, parents: list[int], connected: list[int]) -> Coun
 
 
 def _gates(parents: list[int], roots: tuple[int, ...]) -> dict[int, int | None]:
-    """Returns for each terminal the one that heads its branch, or None if its parents lead into a cycle."""
+    """Returns for each terminal the one that heads its branch, or None if its parents lead to no root."""
     gates: dict[int, int | None] = {node: node for node, above in enumerate(parents) if above in roots}
     for start in range(len(parents)):
         path = []
         node = start
-        while node not in roots and node not in gates:
+        while node >= 0 and node not in roots and node not in gates:
             gates[node] = None  # It stays so if the path runs into itself.
             path.append(node)
             node = parents[node]

@@ -6,7 +6,7 @@ import json
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from ..instance import Instance
+from ..instance import Instance, abridged_rules
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Problem:
         return ", ".join([name, capacity, *self._described_rules(), *self._described_fixed_arcs()])
 
     def _described_rules(self) -> list[str]:
-        rules = self.rules
+        rules = abridged_rules(self.rules)
         # A rule that the checked file switched off is no longer among the rules, and must be named all the same.
         if "crossings" in self.from_checked_file:
             rules = {"crossings": "allowed"} | rules

@@ -12,7 +12,7 @@ import click
 from ..checking.check import OUT_OF_MEMORY, cause_of, check, verdict_on_unread_file
 from ..checking.verdict import Problem, Verdict
 from ..errors import CmstError, OverBudgetError
-from ..instance import Instance
+from ..instance import Instance, abridged_rules
 from ..io.files.sources import label_of, naming
 from ..io.stored.documents import PROOF, plain
 from ..io.stored.proofs import read_document
@@ -97,7 +97,7 @@ def _findings(verdict: Verdict, document: dict[str, Any]) -> list[str]:
 def _verified_claims(verdict: Verdict, document: dict[str, Any]) -> list[str]:
     """Puts the main claims that were verified into words."""
     assert verdict.problem is not None
-    under_rules = f" under {json.dumps(verdict.problem.rules)}" if verdict.problem.rules else ""
+    under_rules = f" under {json.dumps(abridged_rules(verdict.problem.rules))}" if verdict.problem.rules else ""
     evidence = "the proof gives" if document["format"] == PROOF else "the multipliers give"
     bound_phrase = f"{evidence} {verdict.lower_bound!r}"
     if "tree" not in verdict.verified:  # Otherwise the tree's phrase names the rules.

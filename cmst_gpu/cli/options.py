@@ -9,6 +9,7 @@ import click
 
 from ..constraints.crossings import CROSSINGS
 from ..errors import CmstError
+from ..io.labels.optional import ZERO_DEMAND
 from ..io.readers.options import FORMATS
 from ..relaxations import NAMES
 
@@ -71,6 +72,10 @@ def _parse_feeders(_: click.Context, __: click.Parameter, given: tuple[str, ...]
     return limits or None
 
 
+def _parse_optional(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> str | list[str] | None:
+    return ZERO_DEMAND if given == (ZERO_DEMAND,) else list(given) or None
+
+
 rules = together(
     click.option(
         "--cable",
@@ -106,6 +111,13 @@ reading = together(
     click.option("--zero-is-missing/--zero-is-cost", default=None, help="Whether a cost of 0 means no edge."),
     click.option("--labels/--no-labels", default=None, help="Whether a matrix's first row and column are labels."),
     rules,
+    click.option(
+        "--optional",
+        multiple=True,
+        callback=_parse_optional,
+        metavar="ID",
+        help=f"A node that the tree may leave out. Repeat it for each, or give {ZERO_DEMAND} for all with no demand.",
+    ),
 )
 instance = together(
     click.argument("path", metavar="INSTANCE"),

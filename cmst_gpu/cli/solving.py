@@ -19,7 +19,7 @@ from ..core.network import Network
 from ..errors import CmstError, NotApplicableError
 from ..heuristics.methods import METHODS as HEURISTICS
 from ..heuristics.methods import HeuristicName, heuristic
-from ..instance import Instance, refuse_rules
+from ..instance import Instance, refuse_optional, refuse_rules
 from ..io.files.writing import check_writable, write_atomically
 from ..io.progress import ProgressTable
 from ..io.schedules import check_schedule_path, write_schedule
@@ -59,6 +59,8 @@ def bound_command(
     given["start"] = _stored_start(given["start"])
     if certificate_path:
         check_writable(certificate_path)
+    if cheaper_than is not None:
+        refuse_optional(instance, "arc elimination", "leave out --cheaper-than")
     if toth_vigo:
         refuse_rules(instance, "the Toth-Vigo bound", "leave out --toth-vigo")
         if given["relaxation"] == "auto":

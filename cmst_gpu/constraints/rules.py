@@ -17,6 +17,7 @@ from .degrees import MaxChildren, MaxFeeders
 # A new one goes at the end, since fingerprints follow this order.
 CONSTRAINTS: tuple[type[Constraint], ...] = (Cables, MaxFeeders, MaxChildren, NoCrossings)
 RULES = tuple(kind.keyword for kind in CONSTRAINTS)
+STORED_RULES = (*RULES, "optional")  # Files and options hold the optional nodes among the rules.
 MAX_RULED_NODES = 1024  # with a rule or separate roots; the search for trees is not tuned for more
 
 
@@ -37,6 +38,14 @@ def check_costs(stated: Mapping[str, Any], costs: Costs) -> None:
     for kind in CONSTRAINTS:
         if kind.keyword in stated:
             kind.check_costs(stated[kind.keyword], costs)
+
+
+def check_optional(stated: Mapping[str, Any]) -> None:
+    """Raises NotApplicableError if these rules leave no way to park the nodes that a tree leaves out."""
+    if "crossings" in stated:
+        raise NotApplicableError("optional nodes cannot be combined with a rule on crossings")
+    if stated.get("max_children") == 0:
+        raise NotApplicableError("with max_children=0 no tree has a use for an optional node; take those nodes out")
 
 
 def needs_separate_roots(given: Mapping[str, Any]) -> bool:

@@ -16,7 +16,7 @@ from ..constraints.rules import constraints_for
 from ..costs.base import SMALL_NODES, MatrixCosts
 from ..costs.graph import GraphCosts
 from ..costs.points import PointCosts
-from ..instance import Instance, checked_instance
+from ..instance import Instance, checked_instance, refuse_optional
 from . import scales
 from .all_arcs import ArcSpace, between_points, in_matrix
 from .arcs import Arcs
@@ -55,9 +55,15 @@ class Network:
     the price of the lightest load, and for a feeder from the nearest root. Only a tree's own cost is the true one.
     """
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, *, for_presolve: bool = False) -> None:
+        """The algorithms span every node, so only presolve may have a network with optional ones.
+
+        Those have no demand in it, and add nothing to its floor but a negative cost.
+        """
         self.instance = checked_instance(instance)
-        self.nodes = Nodes(instance.all_roots, instance.whole.demands, instance.points)
+        if not for_presolve:
+            refuse_optional(instance, "this function", "use `bound`, `solve` or `heuristic`")
+        self.nodes = Nodes(instance.all_roots, instance.whole.demands * ~instance.is_optional, instance.points)
         self.size = self.nodes.size
         self.original = self.nodes.original
         self.source_numbers = self.nodes.source_numbers
@@ -150,7 +156,8 @@ class Network:
         has_small_sums = 2 * self.largest_cost * self.size < EXACT_INTEGERS
         self.exact_sums = self.integral and self.min_price == self.max_price and has_small_sums
         # Every tree costs something between these two.
-        self.floor = math.fsum(cheapest)
+        is_avoidable = self.instance.is_optional[self.original[1:]] & (self.cheapest_arcs > 0)
+        self.floor = math.fsum(self.cheapest_arcs[~is_avoidable].tolist())
         self.ceiling = math.fsum(costliest)
         self.optimality = Optimality(self.integral, self.size, self.floor)
 
@@ -405,10 +412,9 @@ class Network:
         return self.nodes.to_sources(numbers)
 
     def tree_to_internal(self, parent: Ints) -> Tree:
-        """From the caller's parents of a spanning tree."""
-        sources = self.to_internal(parent[self.original])
-        sources[0] = NO_PARENT
-        return Tree(sources)
+        """From the caller's parents of a feasible tree."""
+        above = parent[self.original]
+        return Tree(np.where(above < 0, NO_PARENT, self.to_internal(above)))
 
     def to_original(self, tree: Tree) -> Ints:
         """The parents in the caller's numbering, with -1 for each root."""

@@ -20,7 +20,7 @@ from ..core.network import Network
 from ..errors import CmstError, naming_instance
 from ..instance import Instance, refuse_rules
 from ..instance_batch import InstanceBatch, stack_of
-from ..presolve.base import Presolved
+from ..presolve.idle_arcs import note_idle_arcs
 from ..presolve.obstructions import early_cause
 from ..presolve.presolved import presolved
 from ..relaxations import NAMES, build_model
@@ -125,7 +125,9 @@ def heuristic(
     presolves = method == "auto" if presolve is None else bool(presolve)
     run = partial(_run, method=method, alpha=alpha, beta=beta, presolves=presolves, seed=checked_seed(seed))
     if isinstance(instance, Instance):
-        return run(instance, start, selected_backend, clock)
+        result = run(instance, start, selected_backend, clock)
+        note_idle_arcs(instance, result.parent)
+        return result
 
     instances = as_sequence(instance)
     starts = starts_for(start, len(instances))
@@ -174,10 +176,10 @@ def _run(
     """Runs the method on one instance. Raises NotApplicableError if it cannot honour the instance's rules."""
     if method != "auto":
         refuse_rules(instance, f"the method {method}", "use the method auto")
-    given_network = Network(instance)
+    given_network = Network(instance, for_presolve=True)
     if presolves and early_cause(given_network) is not None:
         return HeuristicResult(np.inf, method, clock.elapsed(), None, Outline.of(instance))
-    reduced = presolved(given_network) if presolves else Presolved(given_network)
+    reduced = presolved(given_network, reduces=presolves)
     network = reduced.network
     guiding_models = _guiding_models(network, start) if method == "auto" else []
     warm = warm_start(

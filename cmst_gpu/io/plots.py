@@ -189,7 +189,7 @@ def _branches(parents: Ints, is_gate: Flags) -> list[Ints]:
     _, branch_numbers = np.unique(gates[terminals], return_inverse=True)
     by_branch = terminals[np.argsort(branch_numbers, kind="stable")]
     branch_ends = np.bincount(branch_numbers).cumsum()
-    return np.split(by_branch, branch_ends[:-1])
+    return np.split(by_branch, branch_ends)[:-1]
 
 
 def _bearing(points: Floats, origin: Floats) -> float:
@@ -228,7 +228,8 @@ def _draw_cable_legend(ax: Any, cables: Sequence[Cable], groups: dict[int, _ArcG
         cable = cables[cable_type]
         label = f"up to {cable.capacity} at {cable.price:,.6g}"
         ax.plot([], [], color=group.colour, linewidth=ARC_WIDTH * group.weight, label=label)
-    ax.legend(title="cable", fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    if groups:
+        ax.legend(title="cable", fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _draw_arcs(ax: Any, instance: Instance, geometry: _Geometry, groups: list[_ArcGroup]) -> None:

@@ -36,6 +36,7 @@ def read(
     demands: Any = None,
     zero_is_missing: bool | None = None,
     labels: bool | None = None,
+    optional: Any = None,
 ) -> Instance:
     """Reads one instance; docs/formats.md has the formats.
 
@@ -60,6 +61,7 @@ def read(
         demands: A file of demands, or an array, or a Series or dict by id.
         zero_is_missing: Whether a cost of 0 means no edge. By default it does not, with a note.
         labels: Whether a matrix has labels. By default its cells decide.
+        optional: The nodes that a tree may leave out: ids, a boolean mask, or "zero-demand". It overrides the file's.
 
     Returns:
         The instance, which keeps the warnings' texts in `notes`.
@@ -84,6 +86,7 @@ def read(
         demands=demands,
         zero_is_missing=zero_is_missing,
         labels=labels,
+        optional=optional,
     )
     contents = Contents(path, options)
     with naming(contents.label):

@@ -50,7 +50,7 @@ def cable_schedule(instance: Instance, parent: ArrayLike) -> list[Span]:
         parent: Each node's parent, with -1 for a root; or a result that holds a tree.
 
     Returns:
-        A Span for each terminal, in their order.
+        A Span for each terminal of the tree, in their order.
 
     Raises:
         CmstError: If the tree is not feasible.
@@ -87,7 +87,7 @@ def to_networkx(instance: Instance, parent: ArrayLike) -> Any:
     parents = feasible_tree(instance, parent)
     graph = require("networkx", "graphs").DiGraph(name=instance.name)
     whole_loads = subtree_sums(parents, instance.whole.demands)
-    _add_nodes(graph, instance, whole_loads)
+    _add_nodes(graph, instance, parents, whole_loads)
     if instance.roots is not None:
         _add_merged_roots(graph, instance, instance.roots, parents, whole_loads)
     for span in spans:
@@ -108,10 +108,11 @@ def _graph_node(instance: Instance, name: str) -> Hashable:
     return name
 
 
-def _add_nodes(graph: Any, instance: Instance, whole_loads: Ints) -> None:
-    """Adds the instance's nodes to the graph, but for a root that only stands for several merged ones."""
+def _add_nodes(graph: Any, instance: Instance, parents: Ints, whole_loads: Ints) -> None:
+    """Adds the tree's nodes to the graph, but for a root that only stands for several merged ones."""
+    is_left_out = instance.is_optional & (parents < 0)
     for node, name in enumerate(instance.node_names):
-        if instance.roots is not None and node == instance.root:
+        if is_left_out[node] or (instance.roots is not None and node == instance.root):
             continue
         load = instance.whole.in_own_unit(whole_loads[node].item())
         attributes = {"demand": instance.demands[node].item(), "load": load}

@@ -25,8 +25,9 @@ from ..errors import CmstError, NotApplicableError
 from ..heuristics.greedy import esau_williams
 from ..heuristics.incumbent import Incumbent
 from ..heuristics.methods import heuristic
-from ..instance import Instance
+from ..instance import Instance, checked_instance
 from ..io.files.writing import check_writable, write_atomically
+from ..presolve.parked import Parked
 from ..relaxations import build_model
 from ..results import Cut
 from .constraint_rows import add_constraints
@@ -94,6 +95,8 @@ def export(
     """
     suffix = checked_path(path).suffix.lower()
     resources = _Resources(Clock(time_limit), backend, threads)
+    if checked_instance(instance).optional:
+        instance = Parked(Network(instance, for_presolve=True)).network.instance
     network = Network(instance)
     if formulation not in FORMULATIONS:
         raise CmstError(f"{formulation!r} cannot be written out; choose from {', '.join(FORMULATIONS)}")

@@ -14,6 +14,7 @@ from ..costs.graph import GraphCosts
 from ..instance import Instance
 from ..results import Cut
 
+FALSE_REDUCTIONS = "the reductions of presolve do not hold for this instance"
 # The reduced network gets this share of the tolerance of `optimal`. The rest is for the rounding of the offset.
 TOLERANCE_SHARE = 0.5
 # Lengths with so few decimals are recognised, if they are within this share of such a number. The checker allows more.

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _native
 from .._util.arrays import Flags, Floats, Ints, arc_keys, first_of_each_run
+from ..core.arcs import Arcs
 from ..core.network import Network
 from ..core.nodes import tails_of
 from ..costs.base import MatrixCosts
@@ -50,6 +51,16 @@ class Graph:
         return Graph(self.sources[keep], self.heads[keep], self.lengths[keep])
 
 
+def graph_of(network: Network) -> Graph:
+    arcs = network.with_each_root(network.every_arc())
+    return _with_lengths(network, arcs)
+
+
+def _with_lengths(network: Network, arcs: Arcs) -> Graph:
+    heads = arcs.heads.astype(np.int64)
+    return Graph(arcs.sources, heads, network.length_of(arcs.sources, heads))
+
+
 class Groups:
     """Sorts a network's terminals by the first terminal that all their paths from the roots pass, their *anchor*.
 
@@ -64,8 +75,7 @@ class Groups:
     def __init__(self, network: Network) -> None:
         self.network = network
         arcs = network.with_each_root(network.every_arc())
-        heads = arcs.heads.astype(np.int64)
-        self.graph = Graph(arcs.sources, heads, network.length_of(arcs.sources, heads))
+        self.graph = _with_lengths(network, arcs)
         head_starts, by_head = arcs.by_head
         dominators = _native.outermost_dominators(arcs.tail_starts, arcs.heads, head_starts, arcs.tails[by_head])
         self.anchors: Ints = np.concatenate((dominators, network.nodes.roots[1:]))

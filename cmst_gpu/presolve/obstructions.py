@@ -52,9 +52,10 @@ def reason_for(network: Network) -> str:
 
 def _cause_in_graph(groups: Groups) -> Cause | None:
     """Tries the causes from the plainest to the hardest to see."""
+    if (groups.anchors == UNREACHED).any():
+        return _island(groups)
     return (
-        _island(groups)
-        or _overloaded_anchor(groups)
+        _overloaded_anchor(groups)
         or _cause_at_roots(groups.network, groups)
         or _overloaded_route(groups)
         or _bottleneck(groups)
@@ -65,15 +66,23 @@ def _numbers(network: Network, sources: Ints) -> tuple[int, ...]:
     return tuple(np.sort(network.source_numbers[sources]).tolist())
 
 
+def _is_required(network: Network) -> Flags:
+    """By source, whether it is not optional. An optional node has no demand in the network."""
+    return ~network.instance.is_optional[network.source_numbers]
+
+
 def _folded_numbers(groups: Groups | None, is_concerned: Flags | bool = True) -> tuple[int, ...]:
     return () if groups is None else _numbers(groups.network, np.flatnonzero(groups.is_behind & is_concerned))
 
 
 def _island(groups: Groups) -> Cause | None:
-    nodes = _numbers(groups.network, np.flatnonzero(groups.anchors == UNREACHED))
-    if not nodes:
+    network = groups.network
+    is_unreached = groups.anchors == UNREACHED
+    required = _numbers(network, np.flatnonzero(is_unreached & _is_required(network)))
+    if not required:
         return None
-    return Cause(Obstruction("entrances", nodes), Wording(groups.network.instance).island(nodes))
+    obstruction = Obstruction("entrances", _numbers(network, np.flatnonzero(is_unreached)))
+    return Cause(obstruction, Wording(network.instance).island(required))
 
 
 def _overloaded_anchor(groups: Groups) -> Cause | None:
@@ -90,10 +99,13 @@ def _overloaded_anchor(groups: Groups) -> Cause | None:
 
 def _overloaded_route(groups: Groups) -> Cause | None:
     network = groups.network
-    farthest = int(groups.anchors[groups.route_demands.argmax()])
+    is_required = _is_required(network)
+    farthest = int((groups.route_demands * is_required[: network.size]).argmax())
     load = int(groups.route_demands[farthest])
     if load <= network.capacity:
         return None
+    if is_required[groups.anchors[farthest]]:
+        farthest = int(groups.anchors[farthest])
     end = int(network.source_numbers[farthest])
     obstruction = Obstruction("routes", (end,), folded=_folded_numbers(groups))
     return Cause(obstruction, Wording(network.instance).overloaded_route(end, load))
@@ -121,6 +133,8 @@ def _too_few_entrances(network: Network, groups: Groups | None, is_inside: Flags
 
     Every path to them passes one of the entrances. A terminal lets one branch in, and a root one for each feeder.
     """
+    if not _is_required(network)[is_inside].any():
+        return None
     branches_through = np.ones(network.nodes.source_count, np.int64)
     branches_through[network.nodes.roots] = _feeder_limits(network)
     branches = int(branches_through[entrances].sum())

@@ -18,12 +18,13 @@ from ..core.tree import NO_PARENT, Tree, without_nodes
 from ..costs.graph import GraphCosts
 from ..errors import CmstError
 from ..instance import Instance
-from ..results import BYPASSED, FOLDED, Cut
-from .base import Presolved, has_safe_offset, reduced_network
+from ..results import BYPASSED, FOLDED, PRUNED, Cut
+from .base import FALSE_REDUCTIONS, Presolved, has_safe_offset, reduced_network
 from .chains import Chains
 from .editing import Removal, put_back
 from .folding import Folding, foldable
 from .graph import UNREACHED, Graph, Groups, is_sparse
+from .parked import Parked, parked_after, pruned_and_parked
 
 
 class Reduced(Presolved):
@@ -128,9 +129,11 @@ def _weightless_terminals(network: Network, folding: Folding) -> Ints:
     return terminals[(folding.targets[terminals] == terminals) & (folding.demands[terminals] == 0)]
 
 
-def presolved(network: Network) -> Presolved:
-    """Reduces a sparse graph as far as the rules allow."""
-    groups = _groups_to_reduce(network)
+def presolved(network: Network, *, reduces: bool = True) -> Presolved:
+    """Parks any optional nodes. With `reduces`, it also reduces a sparse graph as far as the rules allow."""
+    if network.instance.optional:
+        return pruned_and_parked(network) if reduces else Parked(network)
+    groups = _groups_to_reduce(network) if reduces else None
     if groups is None:
         return Presolved(network)
     folding = Folding(groups, foldable(groups))
@@ -145,19 +148,26 @@ def presolved(network: Network) -> Presolved:
     return Reduced(network, folding, bypasses, graph) if len(folding.folded) or bypasses else Presolved(network)
 
 
-def reductions_for(instance: Instance) -> tuple[Cut, ...]:
+def reductions_for(instance: Instance, *, reduces: bool) -> tuple[Cut, ...]:
     """Returns the record of what presolve does to the instance."""
-    return presolved(Network(instance)).reductions if is_sparse(instance) else ()
+    if not instance.optional and not (reduces and is_sparse(instance)):
+        return ()
+    return presolved(Network(instance, for_presolve=True), reduces=reduces).reductions
 
 
 def presolved_as(network: Network, reductions: Sequence[Cut]) -> Presolved:
     """Makes exactly the recorded reductions. None is believed: one that does not hold raises CmstError."""
+    refusal = CmstError(FALSE_REDUCTIONS)
+    by_family = {cut.family: _sources_in(network, cut) for cut in reductions}
+    families = {PRUNED} if network.instance.optional else {FOLDED, BYPASSED}
+    if len(by_family) < len(reductions) or not by_family.keys() <= families:
+        raise refusal
+    if network.instance.optional:
+        return parked_after(network, by_family.get(PRUNED, []))
     if not reductions:
         return Presolved(network)
-    by_family = {cut.family: _sources_in(network, cut) for cut in reductions}
     groups = _groups_to_reduce(network)
-    refusal = CmstError("the reductions of presolve do not hold for this instance")
-    if groups is None or len(by_family) < len(reductions):
+    if groups is None:
         raise refusal
 
     is_folded = np.isin(np.arange(network.nodes.source_count), by_family.get(FOLDED, []))

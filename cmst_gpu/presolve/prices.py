@@ -24,7 +24,7 @@ from .presolved import Reduced
 def given_prices(presolved: Presolved, multipliers: Floats, cuts: Sequence[Cut]) -> tuple[Floats, tuple[Cut, ...]]:
     """Takes the multipliers and cuts of a bound on the presolved network, and returns them for a result."""
     if not isinstance(presolved, Reduced):
-        return multipliers, tuple(cuts)
+        return np.append(multipliers, np.zeros(len(presolved.reductions))), (*cuts, *presolved.reductions)
     layout = Layout(presolved, len(multipliers) - len(cuts), len(cuts))
     return layout.spread(multipliers), given_cuts(presolved, cuts)
 

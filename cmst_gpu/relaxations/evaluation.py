@@ -21,7 +21,7 @@ from ..backends.router import Router
 from ..core.network import Network
 from ..cuts.families import to_cuts
 from ..errors import CmstError, NotApplicableError
-from ..instance import Instance
+from ..instance import Instance, refuse_optional
 from ..presolve.graph import is_sparse
 from ..presolve.presolved import Reduced, presolved_as
 from ..presolve.prices import Layout, given_cuts, reduced_cuts
@@ -92,6 +92,7 @@ class Evaluator:
     def _set_up(
         self, instance: Instance, relaxation: RelaxationName, cuts: Sequence[Cut] | None, connected: bool
     ) -> _SetUp:
+        refuse_optional(instance, "evaluate", "use `bound`")
         check_honoured(instance, relaxation)
         if isinstance(instance, Instance) and instance.other_roots:
             raise NotApplicableError("evaluate cannot honour separate roots; use `bound`")

@@ -24,6 +24,7 @@ from ..io.progress import ProgressTable
 from ..io.stored.documents import PRESOLVE_VERSION, PROOF, document_of, header, plain
 from ..io.stored.journal import Journal, open_journal
 from ..io.stored.proofs import write_proof
+from ..presolve.idle_arcs import note_idle_arcs
 from ..presolve.presolved import reductions_for
 from ..result_batches import SolutionBatch
 from ..results import Progress, Solution
@@ -114,7 +115,7 @@ def solve(
     cutoff = checked_cutoff(cutoff)
     _check_files(certificate, checkpoint)
     needs_journal = certificate is not None or checkpoint is not None
-    reductions = reductions_for(instance) if needs_journal and settings.presolves else ()
+    reductions = reductions_for(instance, reduces=settings.presolves) if needs_journal else ()
     journal_context = open_journal(instance, checkpoint, cutoff, reductions) if needs_journal else nullcontext()
     with journal_context as journal:
         search = Search(chosen_backend, instance, clock, settings, journal, start=start, cutoff=cutoff)
@@ -123,6 +124,7 @@ def solve(
             _save_final_state(search, journal)
             if certificate is not None:
                 write_proof(certificate, _proof_head(instance, search, solution, journal), journal.steps())
+    note_idle_arcs(instance, solution.parent)
     return solution
 
 

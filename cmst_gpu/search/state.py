@@ -139,7 +139,7 @@ class Search:
         self.clock = clock
         self.settings = settings
         self.cutoff = cutoff
-        given_network = Network(instance)
+        given_network = Network(instance, for_presolve=True)
         self.optimality = given_network.optimality  # in the caller's costs
         self.cause = early_cause(given_network) if settings.presolves else None
         self.presolved = self._presolve(given_network, journal)
@@ -194,7 +194,7 @@ class Search:
         if journal is not None:
             with naming(str(journal.path)):
                 return presolved_as(network, journal.reductions)
-        return presolved(network) if self.settings.presolves and self.cause is None else Presolved(network)
+        return presolved(network, reduces=self.settings.presolves and self.cause is None)
 
     def _warm_start(self, given: Any) -> WarmStart:
         """Returns what is of use in the caller's start, in the search's own costs."""

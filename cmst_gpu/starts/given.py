@@ -17,7 +17,7 @@ from ..instance import Instance
 from ..io.stored.records import Certificate, StoredResult
 from ..relaxations import NAMES
 from ..relaxations.warm import check_admissible
-from ..results import Bound, Cut, HeuristicResult, Outline, RelaxationName, Solution, is_reduction
+from ..results import PRUNED, Bound, Cut, HeuristicResult, Outline, RelaxationName, Solution, is_reduction
 
 RESULTS = (Bound, Solution, HeuristicResult, StoredResult)
 WITHOUT_NODE_MULTIPLIERS = ("mst", "lg3")
@@ -83,10 +83,13 @@ def _prices_in(result: Bound | Solution | HeuristicResult | StoredResult) -> Pri
     return None
 
 
-def _checked_prices(relaxation: RelaxationName, load_unit: int, multipliers: Any, cuts: Any) -> Prices:
+def _checked_prices(relaxation: RelaxationName, load_unit: int, multipliers: Any, cuts: Any) -> Prices | None:
+    """Returns None for those of an instance with optional nodes, which go by the nodes of its parked form."""
     if relaxation not in NAMES:
         raise CmstError(f"start has the unknown relaxation {relaxation!r}")
     cuts = items_in("start.cuts", cuts)
+    if any(is_reduction(cut) and cut.family == PRUNED for cut in cuts):
+        return None
     multipliers = real_array("start.multipliers", multipliers)
     node_rows = multipliers.size - len(cuts)
     has_surplus = node_rows > 0 and relaxation in WITHOUT_NODE_MULTIPLIERS

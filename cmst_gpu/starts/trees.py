@@ -16,10 +16,8 @@ from .matching import NO_NODE, Matching
 REPAIR_TIME_SHARE = 0.25  # of the time that is left
 
 
-def carried_tree(matching: Matching, parent: Ints, seed: int, clock: Clock) -> Tree | None:
-    """Returns the earlier tree if it is still feasible, or else a feasible one near it, or None if it finds none."""
-    network = matching.network
-    tree = _surviving_arcs(matching, parent)
+def feasible_near(network: Network, tree: Tree, seed: int, clock: Clock) -> Tree | None:
+    """Returns the tree if it is feasible, or else a feasible one near it, or None if it finds none."""
     if (tree.parent == NO_PARENT).all():
         return None
     if tree.is_spanning and network.is_feasible(tree):
@@ -32,7 +30,7 @@ def carried_tree(matching: Matching, parent: Ints, seed: int, clock: Clock) -> T
     return repair(network, tree, seed, clock.share(REPAIR_TIME_SHARE))
 
 
-def _surviving_arcs(matching: Matching, parent: Ints) -> Tree:
+def surviving_arcs(matching: Matching, parent: Ints) -> Tree:
     """Returns the arcs into terminals whose ends both remain. A feeder whose root is none now moves to the nearest."""
     network = matching.network
     if matching.is_reduced_away.any():

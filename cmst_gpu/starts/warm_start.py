@@ -16,10 +16,10 @@ from ..relaxations import build_model
 from ..relaxations.dual import Dual
 from ..relaxations.model import Model
 from ..relaxations.warm import started_from
-from .given import RESULTS, from_result, from_tree, is_tree
+from .given import RESULTS, Earlier, from_result, from_tree, is_tree
 from .matching import Matching
 from .multipliers import carried_dual
-from .trees import carried_tree
+from .trees import feasible_near, surviving_arcs
 
 FAR_CHEAPER = 2  # the factor by which a tree's cost must fall for its multipliers to follow
 
@@ -71,16 +71,27 @@ def warm_start(
             return WarmStart(started_from(model, given))
         earlier = from_tree(instance, given)
 
+    clock = clock or Clock()
+    if presolved is not None and instance.optional:
+        return WarmStart(tree=_parked_tree(presolved, network, earlier, seed, clock), is_carried=True)
     matching = Matching(network, earlier.outline, presolved)
     dual = None
     if earlier.prices is not None and models:
         dual = carried_dual(matching, earlier.prices, models)
     tree = None
     if earlier.parent is not None:
-        tree = carried_tree(matching, earlier.parent, seed, clock or Clock())
+        tree = feasible_near(network, surviving_arcs(matching, earlier.parent), seed, clock)
     if dual is not None and tree is not None:
         _shrink_with_costs(dual, earlier.cost, network.tree_cost(tree) + offset)
     return WarmStart(dual, tree, is_carried=True)
+
+
+def _parked_tree(parked: Presolved, network: Network, earlier: Earlier, seed: int, clock: Clock) -> Tree | None:
+    """Where nodes are optional only the tree is carried, since parking nodes have no match in a start."""
+    if earlier.parent is None:
+        return None
+    arcs = surviving_arcs(Matching(parked.given, earlier.outline), earlier.parent)
+    return feasible_near(network, parked.reduced_tree(arcs), seed, clock)
 
 
 def _shrink_with_costs(dual: Dual, earlier_cost: float, cost: float) -> None:

@@ -128,7 +128,7 @@ def test_files_as_people_save_them(read, saved):
         ("0,1,5\n1,2,3\n0,2,9\n", {}, "need a header"),
         (",,\n1,,\n2,3,", {}, "needs its diagonal"),
         ("0,1,2,3\n1,0,3,3\n", {}, "no square matrix"),
-        ('{"format": "cmst-gpu/instance", "version": 5}', {}, "upgrade"),
+        ('{"format": "cmst-gpu/instance", "version": 6}', {}, "upgrade"),
         ('{"format": "cmst-gpu/instance", "ver', {}, "line 1: not valid JSON"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 
 import networkx as nx
 import numpy as np
@@ -100,6 +101,7 @@ def test_doubts_are_warnings_at_the_callers_line(make, note, cost):
     with pytest.warns(cmst.CmstWarning, match=note) as given:
         instance = make()
     assert [one.filename for one in given] == [__file__]
+    warnings.filterwarnings("ignore", "the tree spans every node")
     assert cmst.solve(instance).upper_bound == pytest.approx(cost, abs=0.01)
 
 

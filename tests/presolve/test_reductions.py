@@ -8,7 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.sparse_graphs import cost_if_feasible, feasible_trees, from_edges, optimum, sparse_instance, town
+from support.sparse_graphs import (
+    assert_is_optimal,
+    cost_if_feasible,
+    feasible_trees,
+    from_edges,
+    optimum,
+    sparse_instance,
+    town,
+)
 from support.sweeps import sweep
 
 import cmst_gpu as cmst
@@ -25,15 +33,6 @@ SEEDS_PER_CASE = 60
 
 def reductions_in(result):
     return {cut.family: cut.nodes for cut in result.cuts if is_reduction(cut)}
-
-
-def assert_is_optimal(instance, solution):
-    best = optimum(instance)
-    assert solution.status == ("optimal" if best < math.inf else "infeasible")
-    assert solution.lower_bound <= best
-    if best < math.inf:
-        assert solution.upper_bound == cost_if_feasible(instance, solution.parent.tolist())
-        assert solution.upper_bound == pytest.approx(best, rel=0 if instance.name == "large" else 1e-7, abs=0.01)
 
 
 @pytest.mark.parametrize("case", sweep(range(10), quick=[0]))

@@ -2,10 +2,12 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from functools import cache
 
 import networkx as nx
 import numpy as np
+import pytest
 
 import cmst_gpu as cmst
 
@@ -65,10 +67,26 @@ def sparse_instance(seed):
     return cmst.Instance(costs, capacity / scale, demands / scale, roots, name=kind, ids=ids, **rules)
 
 
+@cache
+def optional_instance(seed):
+    """Mostly the nodes with no demand are optional. Some seeds choose others, or have negative costs."""
+    instance = sparse_instance(seed)
+    random = np.random.default_rng([seed, 31])
+    is_optional = instance.demands == 0
+    if random.random() < 0.5:
+        is_optional ^= random.random(instance.size) < 0.3
+    is_optional[random.choice(np.delete(np.arange(instance.size), instance.all_roots))] = True
+    costs = instance.costs
+    if random.random() < 0.15 and not instance.cables:
+        costs = np.where((random.random(costs.shape) < 0.25) & (costs < np.inf), -costs, costs)
+    return replace(instance, costs=costs, optional=is_optional)
+
+
 def cost_if_feasible(instance, parent):
     """Returns a tree's cost, or inf if the parents are no feasible tree."""
     roots = instance.all_roots
-    terminals = [node for node in range(instance.size) if node not in roots]
+    left_out = [node for node in instance.optional if parent[node] == -1]
+    terminals = [node for node in range(instance.size) if node not in (*roots, *left_out)]
     whole = instance.whole
     loads = Counter()
     for start in terminals:
@@ -76,11 +94,13 @@ def cost_if_feasible(instance, parent):
         for _ in range(instance.size):
             if node in roots:
                 break
+            if node in left_out:
+                return math.inf
             loads[node] += int(whole.demands[start])
             node = parent[node]
         else:
             return math.inf
-    if max(loads.values()) > whole.capacity:
+    if max(loads.values(), default=0) > whole.capacity:
         return math.inf
     for node, children in Counter(parent[node] for node in terminals).items():
         limit = instance.max_feeders if node in roots else instance.max_children
@@ -116,6 +136,8 @@ def feasible_trees(instance):
             if not closes_cycle(node):
                 choose(index + 1)
         parent[node] = -1
+        if node in instance.optional:
+            choose(index + 1)
 
     choose(0)
     return sorted(tree for tree in found if tree[0] < math.inf)
@@ -124,6 +146,20 @@ def feasible_trees(instance):
 def optimum(instance):
     trees = feasible_trees(instance)
     return trees[0][0] if trees else math.inf
+
+
+def assert_is_optimal(instance, solution):
+    best = optimum(instance)
+    assert solution.lower_bound <= best
+    if best == math.inf:
+        assert solution.status == "infeasible"
+        return
+    # docs/api.md has this limit: with rules, rounding can hide the last units of a cost of 1e13.
+    is_hidden_by_rounding = instance.name == "large" and instance.is_ruled and solution.gap < 1e-11
+    assert solution.status == "optimal" or (solution.status == "gap_limit" and is_hidden_by_rounding)
+    assert solution.upper_bound == cost_if_feasible(instance, solution.parent.tolist())
+    is_whole = instance.name == "large" and not instance.cables
+    assert solution.upper_bound == pytest.approx(best, rel=0 if is_whole else 1e-7, abs=1e-9)
 
 
 def from_edges(edges, capacity, demands, root="root", **rules):

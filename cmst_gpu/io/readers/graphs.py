@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._util.arrays import Floats
+from ..._util.arrays import Flags, Floats
 from ..._util.notes import gathering, note
 from ..._util.signatures import checked_arguments
 from ..._util.validation import one_or_more, real_array
@@ -20,6 +20,7 @@ from ...instance import Instance, Root
 from ..labels.frames import labelled_matrix
 from ..labels.ids import listed
 from ..labels.nodes import given_nodes, ids_for
+from ..labels.optional import means_zero_demand, optional_flags
 from ..labels.roots import roots_by_name
 from .arc_lists import check_square, summed_entries
 from .options import ReadOptions
@@ -29,7 +30,13 @@ MAX_LISTED_ATTRIBUTES = 20  # in an error message
 
 
 def from_networkx(
-    graph: Any, capacity: float, root: Any = None, *, weight: str = "weight", demand: str = "demand"
+    graph: Any,
+    capacity: float,
+    root: Any = None,
+    *,
+    weight: str = "weight",
+    demand: str = "demand",
+    optional: Any = None,
 ) -> Instance:
     """Makes an instance from a networkx graph. Nodes keep its order, and `to_networkx` gives them back.
 
@@ -39,6 +46,7 @@ def from_networkx(
         root: A node, or a list of them, which are merged into one. By default the first.
         weight: The attribute of an edge's cost.
         demand: The attribute of a node's demand, which is 1 where a node lacks it.
+        optional: The nodes that a tree may leave out, a boolean mask in the graph's order, or "zero-demand".
 
     Returns:
         An instance whose ids are the nodes as strings.
@@ -59,8 +67,10 @@ def from_networkx(
     demands = _demands(graph, demand, roots)
     originals = dict(zip(ids, nodes, strict=True))
     parsed = ParsedInstance(str(graph.name), lambda: costs, roots, demands=demands, ids=ids, originals=originals)
+    if optional is not None and not means_zero_demand(optional):
+        optional = _optional_nodes(graph, optional, index_of)
     with gathering():  # These notes are dropped, because they name the options of `read`.
-        fields = parsed.fields(capacity, ReadOptions())
+        fields = parsed.fields(capacity, ReadOptions(optional=optional))
     return Instance(**fields)
 
 
@@ -78,6 +88,16 @@ def _given_roots(graph: Any, given: Any, index_of: Mapping[Hashable, int]) -> li
     if not nodes or not all(node in graph for node in nodes):
         raise CmstError(f"the root {given!r} is not a node of the graph, which has {listed(index_of)}")
     return list(dict.fromkeys(index_of[node] for node in nodes))
+
+
+def _optional_nodes(graph: Any, given: Any, index_of: Mapping[Hashable, int]) -> Flags:
+    def node_of(node: Any) -> int:
+        if node not in graph:
+            raise CmstError(f"the optional node {node!r} is not a node of the graph, which has {listed(index_of)}")
+        return index_of[node]
+
+    is_one_node = isinstance(given, tuple) and given in graph
+    return optional_flags([given] if is_one_node else given, len(index_of), node_of)
 
 
 def _edge_costs(graph: Any, index_of: Mapping[Hashable, int], weight: str) -> GraphCosts:
@@ -130,7 +150,13 @@ def _attribute_names(records: Iterable[Mapping[Hashable, Any]], kind: type = obj
 
 @checked_arguments
 def from_sparse(
-    matrix: Any, capacity: float, demands: Any = None, root: Root = None, *, directed: bool | None = None
+    matrix: Any,
+    capacity: float,
+    demands: Any = None,
+    root: Root = None,
+    *,
+    directed: bool | None = None,
+    optional: Any = None,
 ) -> Instance:
     """Makes an instance from a SciPy sparse matrix.
 
@@ -141,6 +167,7 @@ def from_sparse(
         root: A node's number, or a list of them. By default node 0.
         directed: False lets each entry be used either way. By default they are arcs, with a warning if none has its
             mirror.
+        optional: The nodes that a tree may leave out: numbers, a boolean mask, or "zero-demand".
 
     Returns:
         An instance that holds no matrix.
@@ -156,7 +183,14 @@ def from_sparse(
     if directed is not None and not directed:
         costs = costs.both_ways()
     return Instance(
-        None, capacity, nodes.demands, nodes.roots, ids=nodes.ids, originals=nodes.originals, arc_costs=costs
+        None,
+        capacity,
+        nodes.demands,
+        nodes.roots,
+        ids=nodes.ids,
+        originals=nodes.originals,
+        arc_costs=costs,
+        optional=optional,
     )
 
 

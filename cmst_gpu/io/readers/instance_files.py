@@ -16,7 +16,7 @@ import numpy as np
 from ..._util.arrays import Floats
 from ..._util.notes import note
 from ..._util.validation import real_array
-from ...constraints.rules import RULES
+from ...constraints.rules import STORED_RULES
 from ...costs.base import SMALL_NODES, Costs, MatrixCosts
 from ...costs.given import checked_matrix, checked_origin
 from ...costs.suspicious import filled_triangle
@@ -33,7 +33,7 @@ from .options import ReadOptions
 from .parsed import ParsedInstance
 
 FORMAT = "cmst-gpu/instance"
-VERSION = 4  # the newest; `_version_for` says what each adds
+VERSION = 5  # the newest; `_version_for` says what each adds
 EXACT_INTEGER_LIMIT = 2**53  # below it, a float holds every whole number
 _KNOWN_ARRAYS = {"header", "costs", "demands", "points", "capacity", "root", *ARRAYS}  # in an .npz archive
 
@@ -93,8 +93,11 @@ def _header_and_arrays(instance: Instance) -> tuple[dict[str, Any], dict[str, An
 def _version_for(instance: Instance, *, has_matrix: bool) -> int:
     """Returns the oldest version of the format that can hold the instance.
 
-    Version 1 holds a matrix. Version 2 adds points and graphs, 3 rules and separate roots, and 4 decimal amounts.
+    Version 1 holds a matrix. Version 2 adds points and graphs, 3 rules and separate roots, 4 decimal amounts, and 5
+    optional nodes.
     """
+    if instance.optional:
+        return 5
     capacities = [instance.capacity]
     capacities += [cable.capacity for cable in instance.cables or ()]
     if instance.whole.decimals or any(capacity % 1 for capacity in capacities):
@@ -219,8 +222,8 @@ def _node_arrays_in(document: Mapping[str, Any], size: int) -> dict[str, Floats]
 def _rules_in(document: Mapping[str, Any]) -> dict[str, Any]:
     """Returns a stored instance's rules. Only their names are checked here, and their values by `Instance`."""
     rules = document.get("rules") or {}
-    if not isinstance(rules, dict) or not rules.keys() <= set(RULES):
-        raise FormatError(f"`rules` must be an object with some of {', '.join(RULES)}")
+    if not isinstance(rules, dict) or not rules.keys() <= set(STORED_RULES):
+        raise FormatError(f"`rules` must be an object with some of {', '.join(STORED_RULES)}")
     return rules
 
 

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
 
 from ..._util.validation import one_or_more
-from ...constraints.rules import CONSTRAINTS, RULES
+from ...constraints.rules import CONSTRAINTS, STORED_RULES
 from ...errors import CmstError, FormatError
 from ..labels.ids import listed
+from ..labels.optional import ZERO_DEMAND
 
 TableFormat = Literal["points", "edges", "matrix"]
 Format = Literal["orlib", "tsplib", "json", "csv", TableFormat, "npz", "yaml", "turb", "xlsx", "npy", "mtx", "geojson"]
@@ -43,6 +44,7 @@ class ReadOptions:
     demands: Any = None
     zero_is_missing: bool | None = None
     labels: bool | None = None
+    optional: Any = None
 
     def __post_init__(self) -> None:
         for name in ("format", "encoding", "decimal", "demand_column"):
@@ -57,7 +59,7 @@ class ReadOptions:
     @property
     def rules(self) -> dict[str, Any]:
         """The rules that are given, by their keywords in `Instance`."""
-        return {rule: getattr(self, rule) for rule in RULES if getattr(self, rule) is not None}
+        return {rule: getattr(self, rule) for rule in STORED_RULES if getattr(self, rule) is not None}
 
     @property
     def stored(self) -> dict[str, Any]:
@@ -89,9 +91,20 @@ def storable_options(given: dict[str, Any]) -> ReadOptions:
     return replace(
         options,
         root=_storable_root(options.root),
+        optional=_storable_optional(options.optional),
         **rules,
         demands=os.fsdecode(options.demands) if options.demands else options.demands,
     )
+
+
+def _storable_optional(optional: Any) -> str | list[str] | None:
+    """Returns a string or None as it is, and a list of ids as strings. A mask would suit only one size."""
+    if isinstance(optional, str | None):
+        return optional
+    names = one_or_more(optional)
+    if isinstance(optional, Mapping) or any(isinstance(name, bool | np.bool_) for name in names):
+        raise CmstError(f"in a batch, optional must list ids or be {ZERO_DEMAND!r}")
+    return sorted(map(str, names))
 
 
 def _storable_root(root: Any) -> str | int | list[str | int] | None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..._util.arrays import Floats
+from ..._util.arrays import Flags, Floats
 from ..._util.notes import note
 from ..._util.validation import one_or_more
 from ...amounts import capacity_amount
@@ -19,6 +19,7 @@ from ...errors import CmstError, FormatError
 from ...instance import MergedRoots
 from ..labels.ids import listed, node_named
 from ..labels.nodes import note_root_demand
+from ..labels.optional import ZERO_DEMAND, means_zero_demand, optional_flags
 from .options import ReadOptions
 
 # Where all demands are 1, a capacity above this many times the number of nodes was meant for other demands.
@@ -87,7 +88,11 @@ class ParsedInstance:
         placed = self if positions is None else replace(self, points=positions.points, origin=positions.origin)
 
         separate = self.separate_roots or needs_separate_roots(rules)
-        if len(roots) > 1 and not separate:
+        is_merged = len(roots) > 1 and not separate
+        if rules.get("optional") is not None:
+            gone = sorted(roots)[1:] if is_merged else []
+            rules["optional"] = self._optional(rules["optional"], labels, gone)
+        if is_merged:
             node_fields = placed._merged_node_fields(costs, demands, sorted(roots), labels)
         else:
             node_fields = placed._node_fields(costs, demands, roots)
@@ -130,6 +135,17 @@ class ParsedInstance:
             marking = "" if self.points is None else "mark it in a column `kind`, or "
             raise FormatError(f"no node is marked as the root; {marking}name one of {listed(labels)} with --root")
         return list(self.roots)
+
+    def _optional(self, given: Any, labels: Sequence[str], gone: Sequence[int]) -> Flags | str:
+        """Returns the argument `optional` for the instance, which lacks the nodes that are `gone`."""
+        if means_zero_demand(given):
+            return ZERO_DEMAND
+        by_label = {label: node for node, label in enumerate(labels)}
+
+        def node_of(name: Any) -> int:
+            return by_label[str(name)] if str(name) in by_label else self.node(name, labels, "the optional node ")
+
+        return np.delete(optional_flags(given, len(labels), node_of), list(gone))
 
     def _note_unit_demands(self, capacity: Any, size: int) -> None:
         """Notes that all demands are 1, if the source or the capacity suggests that others were meant."""

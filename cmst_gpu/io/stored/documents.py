@@ -20,7 +20,7 @@ RESULT = "cmst-gpu/result"
 CERTIFICATE = "cmst-gpu/certificate"
 PROOF = "cmst-gpu/proof"
 FIRST_VERSION = 1  # of these three formats, and of checkpoints
-# A file has this version if its bound rests on presolve. A release that knows none would call that bound false.
+# A file has this version if it rests on presolve or on optional nodes, which an earlier release would call false.
 PRESOLVE_VERSION = 2
 VERSION = PRESOLVE_VERSION  # the newest of the three formats
 
@@ -65,8 +65,10 @@ def header(kind: str, version: int = FIRST_VERSION) -> dict[str, Any]:
     return {"format": kind, "version": version, "cmst_gpu": __version__}
 
 
-def _version_for(result: Bound | Solution | HeuristicResult) -> int:
+def _version_for(instance: Instance, result: Bound | Solution | HeuristicResult) -> int:
     """Returns the oldest version that can hold the result. A Solution's document does not depend on its evidence."""
+    if instance.optional:
+        return PRESOLVE_VERSION
     if not isinstance(result, Bound):
         return FIRST_VERSION
     rests_on_presolve = result.obstruction is not None or (
@@ -111,7 +113,7 @@ def document_of(
     if instance.ids is not None and (parent is None or len(parent) == instance.size):
         fields["ids"] = list(instance.ids)
         fields["edges"] = None if parent is None else [list(edge) for edge in named_edges(instance, parent)]
-    start = header(RESULT, _version_for(result))
+    start = header(RESULT, _version_for(instance, result))
     return start | about(instance, fingerprint) | fields | {"notes": list(instance.notes)}
 
 
@@ -119,7 +121,7 @@ def certificate_of(instance: Instance, bound: Bound) -> dict[str, Any]:
     """Returns a bound's certificate as a JSON object. It copies the bound's fields, and checks none of them."""
     if not isinstance(bound, Bound):
         raise CmstError(f"expected a Bound, not {type(bound).__name__}")
-    document = header(CERTIFICATE, _version_for(bound)) | about(instance)
+    document = header(CERTIFICATE, _version_for(instance, bound)) | about(instance)
     for key in _CERTIFICATE_FIELDS:
         document[key] = plain(getattr(bound, key))
     if bound.obstruction is not None:
@@ -143,7 +145,7 @@ def named_edges(instance: Instance, parent: Any) -> list[tuple[str, str]]:
         parent: Each node's parent, with -1 for a root; or a result that holds a tree.
 
     Returns:
-        A (parent, child) pair for each terminal.
+        A (parent, child) pair for each terminal of the tree.
 
     Raises:
         CmstError: If the parents do not fit the instance's nodes.

@@ -10,11 +10,12 @@ from typing import Any, Literal, get_args
 
 from ...amounts import MAX_CAPACITY
 from ...constraints.crossings import CROSSINGS
-from ...constraints.rules import RULES
+from ...constraints.rules import STORED_RULES
 from ...core.nodes import MAX_ROOTS
 from ...costs.base import MAX_NODES
 from ...errors import FormatError
 from ...results import REDUCTIONS, Cut, Obstruction, ObstructionKind, Progress, RelaxationName, Status
+from ..labels.optional import ZERO_DEMAND
 from .documents import CERTIFICATE, PROOF, check_kind
 from .fields import Field, Number
 
@@ -135,8 +136,8 @@ def subject_in(document: Mapping[str, Any]) -> Subject:
 def _rules(stored: Field) -> tuple[tuple[str, Any], ...]:
     """Returns the name and the value of each rule that is not null."""
     names = stored.names()
-    if not set(names) <= set(RULES):
-        raise FormatError(f"`rules` must be an object with some of {', '.join(RULES)}")
+    if not set(names) <= set(STORED_RULES):
+        raise FormatError(f"`rules` must be an object with some of {', '.join(STORED_RULES)}")
     return tuple((name, _rule(name, stored[name])) for name in names if not stored[name].is_null)
 
 
@@ -144,6 +145,8 @@ def _rule(name: str, stored: Field) -> Any:
     """Returns one rule's value, in the form that `Instance` takes."""
     if name == "cables":
         return [_cable(cable) for cable in stored.with_max_length(MAX_CABLES).entries()]
+    if name == "optional":
+        return list(stored.texts()) if stored.is_list else stored.choice((ZERO_DEMAND,), "set of optional nodes")
     if name == "crossings":
         return stored.choice(CROSSINGS, "rule on crossings")
     if name == "max_feeders" and stored.is_list:

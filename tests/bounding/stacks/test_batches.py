@@ -156,7 +156,7 @@ def test_memory_does_not_grow_with_the_batch_beyond_its_results(monkeypatch):
 def test_instances_that_no_stack_takes_are_bounded_all_the_same(monkeypatch):
     heard = []
     networks = individual.Network
-    monkeypatch.setattr(individual, "Network", lambda instance: heard.append(instance.size) or networks(instance))
+    monkeypatch.setattr(individual, "Network", lambda one, **how: heard.append(one.size) or networks(one, **how))
     demands = np.random.default_rng(0).integers(1, [[3], [200], [3]], (3, 60))
     for batch in (sites(3, 60, [6, 700, 6], demands=demands), sites(1, 260)):
         results = cmst.bound(batch, iterations=40, **CPU)

@@ -22,7 +22,10 @@ class PeerResult(NamedTuple):
 
 
 def _folded(instance: cmst.Instance) -> tuple[nx.Graph, float]:
-    """Returns the graph without its dead ends, and what those cost. Their demands move to where they hang."""
+    """Returns the graph without its dead ends, and what those cost. Their demands move to where they hang.
+
+    Where nodes are optional, they must be those with no demand. A dead end that has none is then free.
+    """
     costs = instance.arc_costs
     graph = nx.Graph()
     graph.add_weighted_edges_from(zip(costs.tails.tolist(), costs.heads.tolist(), costs.costs.tolist(), strict=True))
@@ -33,7 +36,8 @@ def _folded(instance: cmst.Instance) -> tuple[nx.Graph, float]:
         if leaf == instance.root:
             continue
         [(_, neighbour, length)] = graph.edges(leaf, data="weight")
-        offset += length
+        if graph.nodes[leaf]["demand"] or not instance.optional:
+            offset += length
         if neighbour != instance.root:
             graph.nodes[neighbour]["demand"] += graph.nodes[leaf]["demand"]
         graph.remove_node(leaf)
@@ -61,7 +65,13 @@ def solve_by_flows(instance: cmst.Instance, time_limit: float) -> PeerResult:
         if tail < head and (head, tail) in chosen:
             highs.addConstr(is_chosen + chosen[head, tail] <= 1)
     for node in arcs.nodes - {root}:
-        highs.addConstr(highs.qsum(chosen[arc] for arc in arcs.in_edges(node)) == 1)
+        parents = highs.qsum(chosen[arc] for arc in arcs.in_edges(node))
+        if instance.optional and not demands[node]:
+            highs.addConstr(parents <= 1)
+            for arc in arcs.out_edges(node):
+                highs.addConstr(chosen[arc] <= parents)
+        else:
+            highs.addConstr(parents == 1)
         inflow = highs.qsum(flows[arc] for arc in arcs.in_edges(node))
         highs.addConstr(inflow - highs.qsum(flows[arc] for arc in arcs.out_edges(node)) == demands[node])
 

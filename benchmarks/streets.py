@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -43,10 +44,19 @@ def real_cases(setup: Setup) -> dict[str, cmst.Instance]:
 
 
 def run(setup: Setup) -> None:
+    cases = real_cases(setup)
+    _compare(setup, "every node spanned", cases)
+    _compare(setup, "junctions optional", {name: replace(one, optional="zero-demand") for name, one in cases.items()})
+    heading("Infeasible street graphs", "file", "`solve`, s", "`check`, s", "reason")
+    for name in INFEASIBLE_FILES:
+        row(name, *_decide(cmst.read(setup.data / "streets" / name)))
+
+
+def _compare(setup: Setup, problem: str, cases: dict[str, cmst.Instance]) -> None:
     columns = "nodes", "after presolve", "first tree, s", "bound", "tree", "gap", "s", "peer's gap", "peer's s"
-    heading(f"Street graphs, one thread for at most {setup.cap:g} s", "case", *columns)
+    heading(f"Street graphs with {problem}, one thread for at most {setup.cap:g} s", "case", *columns)
     ratios = []
-    for name, instance in real_cases(setup).items():
+    for name, instance in cases.items():
         ours = cmst.solve(instance, time_limit=setup.cap, threads=1, backend="cpu")
         peer = in_new_process(solve_by_flows, instance, setup.cap)
         require(ours.parent is None or cmst.check(instance, ours), f"the tree of {name}")
@@ -54,16 +64,12 @@ def run(setup: Setup) -> None:
         require(max(ours.lower_bound, peer.lower_bound) <= best_tree * (1 + AGREEMENT), f"the bounds of {name}")
         ratios.append(peer.seconds / ours.seconds)
         first_tree = next((f"{now.seconds:.2f}" for now in ours.history if now.upper_bound < np.inf), "none")
-        sizes = f"{instance.size:,}", presolved(Network(instance)).network.size
+        sizes = f"{instance.size:,}", presolved(Network(instance, for_presolve=True)).network.size
         figures = f"{ours.lower_bound:,.1f}", f"{ours.upper_bound:,.1f}"
         gap = "proven" if ours.status == "optimal" else f"{ours.gap:.2%}"
         peer_gap = "proven" if peer.is_proven else f"{1 - peer.lower_bound / peer.upper_bound:.2%}"
         row(name, *sizes, first_tree, *figures, gap, f"{ours.seconds:.1f}", peer_gap, f"{peer.seconds:.1f}")
     print(f"\nIn the geometric mean the peer takes {geometric_mean(ratios):.2f} times our time.")
-
-    heading("Infeasible street graphs", "file", "`solve`, s", "`check`, s", "reason")
-    for name in INFEASIBLE_FILES:
-        row(name, *_decide(cmst.read(setup.data / "streets" / name)))
 
 
 def _decide(instance: cmst.Instance) -> tuple[str, str, str | None]:

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import networkx as nx
 import numpy as np
 from common import Setup, geometric_mean, heading, in_new_process, peak_megabytes, require, row
-from flow_peer import solve_by_flows
+from flow_peer import PeerResult, solve_by_flows
 
 import cmst_gpu as cmst
 from cmst_gpu.core.network import Network
@@ -44,6 +44,7 @@ def real_cases(setup: Setup) -> dict[str, cmst.Instance]:
 
 
 def run(setup: Setup) -> None:
+    warnings.filterwarnings("ignore", "the tree spans every node")
     cases = real_cases(setup)
     _compare(setup, "every node spanned", cases)
     _compare(setup, "junctions optional", {name: replace(one, optional="zero-demand") for name, one in cases.items()})
@@ -67,9 +68,14 @@ def _compare(setup: Setup, problem: str, cases: dict[str, cmst.Instance]) -> Non
         sizes = f"{instance.size:,}", presolved(Network(instance, for_presolve=True)).network.size
         figures = f"{ours.lower_bound:,.1f}", f"{ours.upper_bound:,.1f}"
         gap = "proven" if ours.status == "optimal" else f"{ours.gap:.2%}"
-        peer_gap = "proven" if peer.is_proven else f"{1 - peer.lower_bound / peer.upper_bound:.2%}"
-        row(name, *sizes, first_tree, *figures, gap, f"{ours.seconds:.1f}", peer_gap, f"{peer.seconds:.1f}")
+        row(name, *sizes, first_tree, *figures, gap, f"{ours.seconds:.2f}", _gap_of(peer), f"{peer.seconds:.1f}")
     print(f"\nIn the geometric mean the peer takes {geometric_mean(ratios):.2f} times our time.")
+
+
+def _gap_of(peer: PeerResult) -> str:
+    if peer.upper_bound == np.inf:
+        return "no tree"
+    return "proven" if peer.is_proven else f"{1 - peer.lower_bound / peer.upper_bound:.2%}"
 
 
 def _decide(instance: cmst.Instance) -> tuple[str, str, str | None]:
@@ -109,6 +115,7 @@ def city(nodes: int, seed: int = 0) -> cmst.Instance:
 
 
 def _solve_city(nodes: int, time_limit: float) -> list[object]:
+    warnings.filterwarnings("ignore", "the tree spans every node")
     instance = city(nodes)
     found = cmst.solve(instance, time_limit=time_limit, threads=2, backend="cpu")
     require(found.parent is None or cmst.check(instance, found), "the tree of the city")

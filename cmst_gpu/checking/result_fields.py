@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.optimality import Optimality
 from ..costs.base import all_whole
+from ..costs.graph import GraphCosts
 from ..instance import Instance
 from ..io.stored.documents import named_edges
 from ..io.stored.records import StoredResult
@@ -106,11 +107,16 @@ def optimality_of(instance: Instance) -> Optimality:
 
 def _has_whole_costs(instance: Instance) -> bool:
     """Says whether every arc into a terminal costs a whole number, with any of the cables."""
+    return _has_whole_lengths(instance) and all(price.is_integer() for _, price in instance.cables or ())
+
+
+def _has_whole_lengths(instance: Instance) -> bool:
     costs = instance.arc_costs
-    if instance.other_roots:
-        # Arcs into any of the roots mean nothing, and `integral` leaves out only those into one.
-        into_terminals = (np.delete(block, instance.all_roots, axis=1) for _, block in costs.blocks())
-        has_whole_lengths = all(all_whole(block) for block in into_terminals)
-    else:
-        has_whole_lengths = bool(costs.integral(instance.root))
-    return has_whole_lengths and all(price.is_integer() for _, price in instance.cables or ())
+    if costs.integral(instance.root):
+        return True
+    if not instance.other_roots:
+        return False
+    # Arcs into any of the roots mean nothing, and `integral` leaves out only those into one.
+    if isinstance(costs, GraphCosts):
+        return all_whole(costs.costs[~np.isin(costs.heads, instance.all_roots)])
+    return all(all_whole(np.delete(block, instance.all_roots, axis=1)) for _, block in costs.blocks())

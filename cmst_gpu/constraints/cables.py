@@ -69,16 +69,11 @@ class Cables(Constraint):
     @staticmethod
     def check_costs(value: Sequence[Cable], costs: Costs) -> None:
         """The costs are lengths, and their products with the prices must neither overflow nor underflow."""
-        shortest = 1.0
-        longest = 0.0
-        for tails, lengths in costs.blocks():
-            if lengths.min() < 0:
-                row, head = np.unravel_index(lengths.argmin(), lengths.shape)
-                place = f"costs[{tails[row]}, {head}]"
-                raise CmstError(f"{place} is {lengths.min():g}; with cables it is a length, at least 0")
-            positive = lengths[(lengths > 0) & (lengths < np.inf)]
-            shortest = positive.min(initial=shortest)
-            longest = positive.max(initial=longest)
+        negative_arc = costs.negative_arc()
+        if negative_arc is not None:
+            tail, head, length = negative_arc
+            raise CmstError(f"costs[{tail}, {head}] is {length:g}; with cables it is a length, at least 0")
+        shortest, longest = costs.positive_range()
         prices = [cable.price for cable in value]
         if longest * max(prices) > MAX_COST or shortest * min(prices) < 1 / MAX_COST:
             raise CmstError(f"a length times a cable's price must be 0, or between {1 / MAX_COST:g} and {MAX_COST:g}")

@@ -82,6 +82,19 @@ class Costs(ABC):
             max_costs = np.maximum(max_costs, block.max(axis=0, where=block < np.inf, initial=-np.inf))
         return min_costs, max_costs
 
+    def negative_arc(self) -> tuple[int, int, float] | None:
+        """Returns the tail, the head and the cost of an arc that costs less than 0, or None if there is none."""
+        for tails, block in self.blocks():
+            if block.min() < 0:
+                row, head = np.unravel_index(block.argmin(), block.shape)
+                return int(tails[row]), int(head), float(block.min())
+        return None
+
+    def positive_range(self) -> tuple[float, float]:
+        """Returns about the least and the most that an allowed arc costs if it is above 0. The first is at most 1."""
+        ranges = [range_of_positive(block) for _, block in self.blocks()]
+        return min(low for low, _ in ranges), max(high for _, high in ranges)
+
     def integral(self, root: int) -> bool:
         """Says whether every allowed arc that does not enter the root costs a whole number."""
         return all(all_whole(block) for block in self._allowed_blocks(root))
@@ -134,6 +147,11 @@ class MatrixCosts(Costs):
         matrix[:, required_heads] = np.inf
         matrix[required_tails, required_heads] = self._matrix[required_tails, required_heads]
         return MatrixCosts(matrix)
+
+
+def range_of_positive(costs: Floats) -> tuple[float, float]:
+    positive = costs[(costs > 0) & (costs < np.inf)]
+    return float(positive.min(initial=1)), float(positive.max(initial=0))
 
 
 def all_whole(values: Floats) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._util.arrays import Floats, Ints, arc_keys, first_of_each_run, indices_in
-from .base import MAX_COST, Costs, all_whole
+from .base import MAX_COST, Costs, all_whole, range_of_positive
 from .given import bad_cost_error
 
 
@@ -54,6 +54,15 @@ class GraphCosts(Costs):
         np.maximum.at(max_costs, self.heads, self.costs)
         max_costs[root] = -np.inf
         return min_costs, max_costs
+
+    def negative_arc(self) -> tuple[int, int, float] | None:
+        if self.costs.min(initial=0) >= 0:
+            return None
+        arc = self.costs.argmin()
+        return int(self.tails[arc]), int(self.heads[arc]), float(self.costs[arc])
+
+    def positive_range(self) -> tuple[float, float]:
+        return range_of_positive(self.costs)
 
     def integral(self, root: int) -> bool:
         return all_whole(self.costs[self.heads != root])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._util.arrays import Floats, Ints, arc_keys, indices_in
-from .base import Costs, all_whole
+from .base import SMALL_NODES, Costs, all_whole, range_of_positive
 from .metrics import METRICS
 
 
@@ -76,6 +76,18 @@ class PointCosts(Costs):
 
     def definition(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "size" and value is not None}
+
+    def negative_arc(self) -> tuple[int, int, float] | None:
+        has_negative_hub_cost = self.hub_costs is not None and self.hub_costs.min() < 0
+        return super().negative_arc() if has_negative_hub_cost else None
+
+    def positive_range(self) -> tuple[float, float]:
+        if self.size <= SMALL_NODES:
+            return super().positive_range()
+        # Two different points are at least as far apart as two different values on one axis.
+        gaps = np.diff(np.sort(self.coordinates, axis=0), axis=0).ravel()
+        hub_costs = np.empty(0) if self.hub_costs is None else self.hub_costs
+        return range_of_positive(np.concatenate((gaps, hub_costs, [self.longest()])))
 
     def integral(self, root: int) -> bool:
         # The Manhattan and the maximum norm of whole coordinates are whole.

@@ -171,8 +171,7 @@ class Instance:
         self.__setstate__({"optional": optional_terminals(optional, self.ids, self.whole.demands, all_roots)})
         if self.optional:
             rules.check_optional(self._stated_rules)
-        if self._stated_rules or self.other_roots:
-            rules.check_costs(self._stated_rules, arc_costs)
+        rules.check_costs(self._stated_rules, arc_costs)
 
     def __getstate__(self) -> dict[str, Any]:
         """Returns the attributes to pickle. The cached matrix is left out, since `arc_costs` can give it again."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._util.clock import Clock
 from ..backends.base import thread_map
+from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..core.tree import Tree
 from ..cuts.primal import Primal
@@ -21,6 +22,7 @@ from ..heuristics.local_search.ejection_chains import EjectionChains
 from ..heuristics.local_search.repair import first_tree
 from ..heuristics.local_search.rewiring import rewire, work_in_time
 from ..heuristics.recombination import Recombination, can_recombine
+from ..heuristics.ruled_districts import RuledSearch
 from .coroutines import Anneal, Coroutine, OnHost
 from .tuning import LATE_MATRIX_NODES, LATE_NODES
 
@@ -41,8 +43,8 @@ class TreeFinder:
 
     @property
     def cools_the_tree(self) -> bool:
-        """Whether its search cools the tree itself, at any size and with moves that are priced beforehand."""
-        return self.improver in (Improver.REWIRING, Improver.EDGE_EXCHANGES)
+        """Whether its search cools the tree itself, in a way that suits any size."""
+        return self.improver in (Improver.REWIRING, Improver.EDGE_EXCHANGES, Improver.RULED_DISTRICTS)
 
     @property
     def needs_guide(self) -> bool:
@@ -56,6 +58,10 @@ class TreeFinder:
     @cached_property
     def _chains(self) -> EjectionChains:
         return EjectionChains(self.network)
+
+    @cached_property
+    def _ruled_search(self) -> RuledSearch:
+        return RuledSearch(self.network, self.seed, self.threads)
 
     @cached_property
     def recombination(self) -> Recombination:
@@ -105,8 +111,13 @@ class TreeFinder:
 
     def cooling(self, work: float, guide: Primal | None, clock: Clock) -> Iterator[None]:
         """Rewires the tree, with `work` for each node, and pauses now and then."""
-        is_sparse = self.improver is Improver.EDGE_EXCHANGES
-        for tree in (self._exchanged if is_sparse else self._rewired)(work, guide, clock):
+        if self.improver is Improver.EDGE_EXCHANGES:
+            trees = self._exchanged(work, guide, clock)
+        elif self.network.allows(Shortcut.REWIRING):
+            trees = self._rewired(work, guide, clock)
+        else:
+            trees = self._by_districts(work, guide, clock)
+        for tree in trees:
             self.incumbent.offer(tree)
             yield
 
@@ -124,6 +135,11 @@ class TreeFinder:
         start = self._start(guide if expected_work >= tuning.GUIDED_START_WORK else None)
         if start is not None and expected_work >= tuning.MIN_COOLING_WORK:
             yield from rewire(self.network, start, guide, work, self._seeds(1)[0], self.threads, clock)
+
+    def _by_districts(self, work: float, guide: Primal | None, clock: Clock) -> Iterator[Tree]:
+        start = self._start(None)
+        if start is not None:
+            yield from self._ruled_search.cooling(start, guide, work, clock)
 
     def _start(self, guide: Primal | None) -> Tree | None:
         if guide is not None and guide.solutions:

@@ -38,6 +38,8 @@ class Shortcut(Flag):
     FOLDING = auto()
     # A path through a node with no demand is as good as one arc, and that node may hang on either neighbour.
     BYPASSING = auto()
+    # A good tree of the plain problem can be mended a few branches at a time. This one is only a hint too.
+    PLAIN_LAYOUT = auto()
     ALL = (
         FEEDER_DOMINANCE
         | FLOW_MODELS
@@ -47,8 +49,9 @@ class Shortcut(Flag):
         | PARTITION_SEARCH
         | FOLDING
         | BYPASSING
+        | PLAIN_LAYOUT
     )
-    WITH_SEPARATE_ROOTS = PARTITION_SEARCH | FOLDING | BYPASSING
+    WITH_SEPARATE_ROOTS = PARTITION_SEARCH | FOLDING | BYPASSING | PLAIN_LAYOUT
 
 
 class ArcCuts(NamedTuple):
@@ -127,6 +130,16 @@ class Constraint:
     def penalty_term(self) -> _native.PenaltyTerm | None:
         """A new term for one local search. Without one the search is blind to it, and `allows` sifts the trees."""
         return None
+
+    # What the rest of a large tree leaves to a few of its branches. The rest is a Tree that leaves those out.
+
+    def left_by(self, rest: Tree, value: Any) -> Any:
+        """The rule's value for those branches alone, given that for the whole."""
+        return value
+
+    def blocked_by(self, rest: Tree, sources: Ints, heads: Ints) -> Flags:
+        """Those of the arcs that the branches may not have."""
+        return np.zeros(len(heads), bool)
 
     # Its cuts, which relaxations price and exported models hold as rows.
 

@@ -60,7 +60,7 @@ class Cables(Constraint):
     """It rules no tree out, and only changes what a load costs."""
 
     keyword = "cables"
-    shortcuts = Shortcut.FOLDING
+    shortcuts = Shortcut.FOLDING | Shortcut.PLAIN_LAYOUT
 
     @staticmethod
     def checked(value: Any, root_count: int, points: Floats | None) -> tuple[Cable, ...] | None:

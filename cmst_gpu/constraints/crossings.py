@@ -16,12 +16,14 @@ from .._util.arrays import Flags, Floats, Indices, Ints, distinct, joined_ranges
 from ..core.arcs import Arcs
 from ..core.nodes import Nodes, tails_of
 from ..core.tree import Tree
+from ..costs.base import Costs
 from ..errors import CmstError, NotApplicableError
 from .base import NOT_VALID, ArcCuts, ArcUse, Constraint, Shortcut
 
 Crossings = Literal["allowed", "feeders", "none"]  # which edges may cross
 CROSSINGS: tuple[Crossings, ...] = get_args(Crossings)
 MIN_COORDINATE = 1e-100  # but for 0, so that no product of two underflows
+MAX_CROSSING_NODES = 6000  # Separation and the check of a tree compare every two edges.
 MIN_USE = 0.02  # of an arc that separation looks at
 
 
@@ -47,6 +49,11 @@ class NoCrossings(Constraint):
         return value
 
     @staticmethod
+    def check_costs(value: Any, costs: Costs) -> None:
+        if costs.size > MAX_CROSSING_NODES:
+            raise NotApplicableError(f"a rule on crossings allows {MAX_CROSSING_NODES:,} nodes, not {costs.size:,}")
+
+    @staticmethod
     def needs_separate_roots(value: Any) -> bool:
         return bool(value == "none")
 
@@ -62,6 +69,29 @@ class NoCrossings(Constraint):
 
     def conflicts(self, source: int, head: int, arcs: Arcs) -> Flags:
         return self._cross(source, head, arcs.sources, arcs.heads)
+
+    def blocked_by(self, rest: Tree, sources: Ints, heads: Ints) -> Flags:
+        is_blocked = np.zeros(len(heads), bool)
+        banned = np.flatnonzero(self._must_not_cross(sources))
+        rest_sources, rest_heads = rest.arcs()
+        low, high = self._boxes(sources[banned], heads[banned])
+        rest_low, rest_high = self._boxes(rest_sources, rest_heads)
+        # Edges whose boxes are apart cannot cross. The first test takes all these arcs as one box.
+        is_near = (rest_low <= high.max(axis=0, initial=-np.inf)) & (rest_high >= low.min(axis=0, initial=np.inf))
+        near = np.flatnonzero(is_near.all(axis=1))
+        boxes_meet = np.ones((len(banned), len(near)), bool)
+        for axis in range(2):
+            boxes_meet &= low[:, axis, None] <= rest_high[near, axis]
+            boxes_meet &= high[:, axis, None] >= rest_low[near, axis]
+        rows, columns = np.nonzero(boxes_meet)
+        own, other = banned[rows], near[columns]
+        is_blocked[own[self._cross(sources[own], heads[own], rest_sources[other], rest_heads[other])]] = True
+        return is_blocked
+
+    def _boxes(self, sources: Ints, heads: Ints) -> tuple[Floats, Floats]:
+        """The lower and the upper corner of each edge's box, as [edge, x or y]."""
+        ends = self._positions[sources], self._positions[heads]
+        return np.minimum(*ends), np.maximum(*ends)
 
     def penalty_term(self) -> _native.PenaltyTerm:
         return _native.CrossingTerm(self._positions.ravel().tolist(), self._feeders_may_cross)

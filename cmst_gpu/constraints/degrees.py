@@ -32,7 +32,7 @@ class _DegreeLimits(Constraint):
     """At most so many arcs leave each of some sources."""
 
     cut_family = "degree"
-    shortcuts = Shortcut.PARTITION_SEARCH
+    shortcuts = Shortcut.PARTITION_SEARCH | Shortcut.PLAIN_LAYOUT
 
     def _set_limits(self, sources: Ints, limit: int | tuple[int, ...]) -> None:
         """The number of nodes stands for no limit."""
@@ -77,7 +77,7 @@ class MaxFeeders(_DegreeLimits):
     """The most arcs out of each root: one number for all, or one for each."""
 
     keyword = "max_feeders"
-    shortcuts = Shortcut.PARTITION_SEARCH | Shortcut.FOLDING
+    shortcuts = Shortcut.PARTITION_SEARCH | Shortcut.FOLDING | Shortcut.PLAIN_LAYOUT
 
     @staticmethod
     def checked(value: Any, root_count: int, points: Floats | None) -> int | tuple[int, ...] | None:
@@ -99,6 +99,12 @@ class MaxFeeders(_DegreeLimits):
         super().__init__(value, nodes)
         self._set_limits(nodes.roots, value)
 
+    def left_by(self, rest: Tree, value: int | tuple[int, ...]) -> list[int]:
+        sources, _ = rest.arcs()
+        roots = self.nodes.roots
+        used = np.bincount(sources, minlength=len(self._limits))[roots]
+        return list(np.maximum(self._limits[roots] - used, 0).tolist())
+
     def first_cuts(self) -> ArcCuts:
         return _cuts_at(self._limited)
 
@@ -117,4 +123,4 @@ class MaxChildren(_DegreeLimits):
         self._set_limits(np.arange(1, nodes.size), value)
         self.makes_strings = value <= 1
         if self.makes_strings:  # which a part's spanning tree seldom is
-            self.shortcuts = Shortcut.NONE
+            self.shortcuts = Shortcut.PLAIN_LAYOUT

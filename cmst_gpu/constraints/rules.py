@@ -18,7 +18,6 @@ from .degrees import MaxChildren, MaxFeeders
 CONSTRAINTS: tuple[type[Constraint], ...] = (Cables, MaxFeeders, MaxChildren, NoCrossings)
 RULES = tuple(kind.keyword for kind in CONSTRAINTS)
 STORED_RULES = (*RULES, "optional")  # Files and options hold the optional nodes among the rules.
-MAX_RULED_NODES = 1024  # with a rule or separate roots; the search for trees is not tuned for more
 
 
 def checked_rules(given: Mapping[str, Any], root_count: int, points: Floats | None) -> dict[str, Any]:
@@ -32,9 +31,7 @@ def stated_rules(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def check_costs(stated: Mapping[str, Any], costs: Costs) -> None:
-    """Raises CmstError if the costs do not suit an instance with these rules, or with separate roots."""
-    if costs.size > MAX_RULED_NODES:
-        raise NotApplicableError(f"cable rules and separate roots allow {MAX_RULED_NODES:,} nodes, not {costs.size:,}")
+    """Raises CmstError if the costs do not suit an instance with these rules."""
     for kind in CONSTRAINTS:
         if kind.keyword in stated:
             kind.check_costs(stated[kind.keyword], costs)

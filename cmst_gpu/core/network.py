@@ -108,6 +108,16 @@ class Network:
         """The plain problem on some of the nodes, led by the root, at the costs [tail, head] given for them."""
         return Network(Instance(None, self.capacity, self.demands[nodes], 0, arc_costs=MatrixCosts(costs + 0.0)))
 
+    def without_constraints(self) -> Network:
+        """The plain problem on the same nodes, with each feeder from the nearest root. Its costs are the lengths."""
+        instance = self.instance
+        roots = sorted(instance.all_roots)
+        costs = instance.arc_costs
+        kept = np.delete(np.arange(instance.size), roots[1:])
+        if self.has_several_roots:
+            costs = costs.merged(roots, kept)
+        return Network(Instance(None, instance.whole.capacity, instance.whole.demands[kept], roots[0], arc_costs=costs))
+
     # What all arcs are like.
 
     def _survey(self) -> Survey:

@@ -26,6 +26,7 @@ from .local_search.repair import first_tree
 from .local_search.rewiring import rewire
 from .parts import cheapest, penalised_cost
 from .recombination import Recombination, can_recombine
+from .ruled_districts import RuledSearch
 
 
 def auto(context: Context) -> Tree:
@@ -37,6 +38,8 @@ def auto(context: Context) -> Tree:
     improver = improver_for(network)
     if improver is Improver.EJECTION_CHAINS:
         return _with_ejection_chains(context, greedy, guide)
+    if improver is Improver.RULED_DISTRICTS:
+        return _by_ruled_districts(context, greedy, guide)
     if improver is Improver.EDGE_EXCHANGES:
         return _with_edge_exchanges(context, greedy, guide)
 
@@ -157,6 +160,19 @@ def _with_ejection_chains(context: Context, greedy: Tree, guide: Primal | None) 
     for seeds in _rounds(context, lambda: incumbent.cost):
         for tree in thread_map(run, seeds, context.backend.threads):
             incumbent.offer(tree)
+    return incumbent.tree or greedy
+
+
+def _by_ruled_districts(context: Context, greedy: Tree, guide: Primal | None) -> Tree:
+    """Runs one cooling, which takes all the time if there is a limit."""
+    network = context.network
+    incumbent = Incumbent(network)
+    for tree in (context.start, greedy, wedge_strings(network)):
+        incumbent.offer(tree)
+    work = tuning.MAX_COOLING_WORK if context.clock.limited else tuning.UNTIMED_COOLING_WORK
+    search = RuledSearch(network, context.seed, context.backend.threads)
+    for tree in search.cooling(incumbent.tree or greedy, guide, work, context.clock):
+        incumbent.offer(tree)
     return incumbent.tree or greedy
 
 

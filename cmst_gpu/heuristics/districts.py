@@ -42,7 +42,7 @@ def _improve_districts(method: Method, endless: bool, context: Context) -> Tree:
     first = context.start or first_tree(network, context.seed, clock)
     parent = first.parent.copy()
     terminals_left = network.size - 1
-    for terminals in _districts(network, first):
+    for terminals in districts_of(network, first, DISTRICT_NODES):
         if clock.expired():
             break
         nodes = np.append(0, terminals)  # A node's index here is its number in the district.
@@ -61,14 +61,20 @@ def as_district(network: Network, parent: Ints, nodes: Ints) -> tuple[Network, T
     return district, Tree(np.append(NO_PARENT, nodes.searchsorted(parent[nodes[1:]])))
 
 
-def _districts(network: Network, tree: Tree) -> Iterator[Ints]:
-    """Yields the sorted terminals of each district. A branch that is too large for a matrix is in none."""
+def districts_of(
+    network: Network, tree: Tree, min_nodes: int, random: np.random.Generator | None = None
+) -> Iterator[Ints]:
+    """Yields the sorted terminals of each district. A branch that is too large for a matrix is in none.
+
+    With `random`, the districts grow from other branches each time.
+    """
     gates = tree.gates()
     free_branches = {gate: nodes for gate, nodes in branches_by_gate(gates).items() if len(nodes) < SMALL_NODES}
     contacts = _contacts(network, gates)
-    for gate in list(free_branches):
+    first_gates = list(free_branches) if random is None else random.permutation(list(free_branches)).tolist()
+    for gate in first_gates:
         if gate in free_branches:
-            branches = _take_district(gate, free_branches, contacts)
+            branches = _take_district(gate, min_nodes, free_branches, contacts)
             yield np.sort(np.concatenate(branches))
 
 
@@ -79,7 +85,9 @@ def branches_by_gate(gates: Ints) -> dict[int, Ints]:
     return dict(zip(distinct_gates.tolist(), np.split(by_gate, starts[1:]), strict=True))
 
 
-def _take_district(first_gate: int, free_branches: dict[int, Ints], contacts: dict[int, Counter[int]]) -> list[Ints]:
+def _take_district(
+    first_gate: int, min_nodes: int, free_branches: dict[int, Ints], contacts: dict[int, Counter[int]]
+) -> list[Ints]:
     """Removes a district's branches from `free_branches`, and returns them.
 
     The district starts as one branch, and grows by the free branch that has the most near arcs to it.
@@ -87,7 +95,7 @@ def _take_district(first_gate: int, free_branches: dict[int, Ints], contacts: di
     taken: list[Ints] = []
     size = 0
     arcs_to_district = Counter({first_gate: 1})
-    while arcs_to_district and (size < DISTRICT_NODES or len(taken) < MIN_DISTRICT_BRANCHES):
+    while arcs_to_district and (size < min_nodes or len(taken) < MIN_DISTRICT_BRANCHES):
         [(gate, _)] = arcs_to_district.most_common(1)
         del arcs_to_district[gate]
         if gate not in free_branches or size + len(free_branches[gate]) >= SMALL_NODES:

@@ -23,11 +23,12 @@ class Improver(Enum):
     REWIRING = auto()  # local_search/rewiring.py
     EDGE_EXCHANGES = auto()  # local_search/edge_exchanges.py
     EJECTION_CHAINS = auto()  # local_search/ejection_chains.py
+    RULED_DISTRICTS = auto()  # ruled_districts.py
 
 
 def improver_for(network: Network) -> Improver:
     if not network.allows(Shortcut.REWIRING):
-        return Improver.EJECTION_CHAINS
+        return Improver.RULED_DISTRICTS if network.size > tuning.CHAINED_NODES else Improver.EJECTION_CHAINS
     if suits_edge_exchanges(network):
         return Improver.EDGE_EXCHANGES
     return Improver.REWIRING if network.size > tuning.PARTITION_NODES else Improver.PARTITIONS
@@ -50,7 +51,7 @@ def wedge_strings(network: Network) -> Tree | None:
     None for a network with no points, and for one whose search does not need such a start.
     """
     positions = network.nodes.positions
-    if positions is None or improver_for(network) is not Improver.EJECTION_CHAINS:
+    if positions is None or network.allows(Shortcut.REWIRING):
         return None
     parent = network.on_nearest_roots(Tree.star(network.size)).parent
     x, y = (positions[: network.size] - positions[parent]).T

@@ -163,3 +163,14 @@ WEIGHED_COLUMNS_PER_NODE = 60
 BALANCING_ROUNDS = 30  # at each temperature
 BALANCING_STEP = 1.5
 BALANCING_WORK = 8.0  # in a round, for each terminal of each column
+
+# A large tree under constraints. Work is for each node.
+CHAINED_NODES = 1024  # Up to this size ejection chains take the whole tree.
+LAYOUT_SHARE = 0.3  # of a cooling's work and time, for the plain problem
+PLANNED_SWEEPS = 3  # over all districts, among which the rest is divided
+MIN_SWEEP_WORK = 5e3
+MAX_SWEEP_WORK = 5e5
+MENDING_SWEEPS = 3  # A layout that still breaks a constraint after so many is given up.
+SWEEP_HOT = 0.15
+MENDING_HOT = 0.02  # The first attempt at a district that breaks a constraint keeps most of its layout.
+SWEPT_NODES = 50  # the least in a district. On larger ones, chains lose more of the layout than they find again.

@@ -10,6 +10,7 @@ from .._util.arrays import Ints
 from ..constraints.base import Shortcut
 from ..core.loads import LoadGrid
 from ..core.network import Network
+from ..costs.base import SMALL_NODES
 from ..cuts.primal import LOADS
 from . import tuning
 
@@ -19,7 +20,7 @@ def max_layers(network: Network) -> int:
     by_memory = tuning.MAX_CELLS / network.size
     by_time = (tuning.MAX_STEPS / network.size) ** 0.5
     limit = min(by_memory, by_time)
-    if not network.allows(Shortcut.FLOW_MODELS):
+    if not network.allows(Shortcut.FLOW_MODELS) and network.size <= SMALL_NODES:
         # With no cheaper relaxation to fall back on, this one must stay small enough to branch on.
         by_listing = tuning.LISTABLE_PAIRS / network.arc_count - tuning.PAIRS_PER_ARC - 1
         limit = min(limit, by_listing)

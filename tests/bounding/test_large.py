@@ -294,8 +294,7 @@ def test_the_instant_bound_is_at_most_the_exact_value_of_its_multipliers(seed, m
 
 @pytest.mark.parametrize("size", [200, 300, 1100], ids=["a matrix", "a matrix and a k-d tree", "a k-d tree"])
 @pytest.mark.parametrize("rules", [{}, {"max_children": 3}], ids=["plain", "rules"])
-def test_a_required_arc_between_terminals_is_on_every_list(size, rules, monkeypatch):
-    monkeypatch.setattr("cmst_gpu.constraints.rules.MAX_RULED_NODES", size)
+def test_a_required_arc_between_terminals_is_on_every_list(size, rules):
     instance = replace(uniform(size), **rules).restrict(required=[(3, 5)], forbidden=[(0, 7)])
     bound = cmst.bound(instance, iterations=20, time_limit=0.3)
     assert 0.5 * bound.upper_bound < bound.lower_bound < bound.upper_bound < np.inf

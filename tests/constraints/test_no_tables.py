@@ -59,7 +59,6 @@ def test_on_the_paths_of_large_instances_results_match_enumeration(seeds, monkey
 
 @pytest.mark.parametrize("kind", ["points", "graph"])
 def test_no_matrix_is_built_from_stating_the_rules_to_checking(kind, monkeypatch):
-    monkeypatch.setattr("cmst_gpu.constraints.rules.MAX_RULED_NODES", 2000)
     refuse_matrices(monkeypatch, 1024)
     if kind == "points":
         monkeypatch.setattr(Network, "every_arc", None)

@@ -221,7 +221,6 @@ def test_what_cannot_honour_a_rule_refuses_by_name(rule, tmp_path):
         ({"root": [0, 1, 2]}, "leave a terminal"),
         ({"costs": -np.ones((3, 3)), "cables": [(4, 1)]}, "it is a length"),
         ({"costs": np.full((3, 3), 1e-300), "cables": [(4, 1e-20)]}, "length times a cable's price"),
-        ({"costs": np.ones((1025, 1025)), "max_children": 1}, "allow 1,024 nodes"),
     ],
 )
 def test_a_bad_rule_is_named(given, message):

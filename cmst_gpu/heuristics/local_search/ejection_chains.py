@@ -34,16 +34,17 @@ class ChainSchedule:
         rounds = max(tuning.STAGES, int(total_work / tuning.SLICE_WORK))
         self._trials = math.ceil(total_work / (self.move_work * rounds * tuning.CHAIN_TURNS))
         self._hot = hot
+        self._cold = min(hot, tuning.CHAIN_COLD)
 
     def may_end_after(self, progress: float) -> bool:
         return progress >= 1
 
     def stage(self, progress: float, work_done: float) -> _native.Stage:
         if self.may_end_after(progress):
-            temperature = tuning.QUENCH * tuning.CHAIN_COLD
+            temperature = tuning.QUENCH * self._cold
             violation_share = 0.0
         else:
-            temperature = self._hot * (tuning.CHAIN_COLD / self._hot) ** progress
+            temperature = self._hot * (self._cold / self._hot) ** progress
             violation_share = float(np.interp(progress, (0, 1), tuning.VIOLATION_SHARES))
         return _native.Stage(temperature, tuning.CHAIN_TURNS, trials=self._trials, violation_share=violation_share)
 

@@ -23,6 +23,9 @@ from .spanning import on_allowed_arcs, reconnected
 
 def first_tree(network: Network, seed: int, clock: Clock) -> Tree:
     """The greedy tree, or a repaired one if that needs forbidden arcs. It has those only if the repair fails."""
+    if not network.allows(Shortcut.REWIRING) and network.size > tuning.CHAINED_NODES:
+        # Chains on all of it would take too long to repair it. The districts see to the constraints later.
+        return network.on_nearest_roots(first_tree(network.without_constraints(), seed, clock))
     greedy = network.on_nearest_roots(esau_williams(network))
     if network.tree_cost(greedy) < np.inf:
         return greedy

@@ -94,9 +94,9 @@ def _version_for(instance: Instance, *, has_matrix: bool) -> int:
     """Returns the oldest version of the format that can hold the instance.
 
     Version 1 holds a matrix. Version 2 adds points and graphs, 3 rules and separate roots, 4 decimal amounts, and 5
-    optional nodes.
+    optional nodes, and rules on points and graphs.
     """
-    if instance.optional:
+    if instance.optional or (instance.is_ruled and not has_matrix):
         return 5
     capacities = [instance.capacity]
     capacities += [cable.capacity for cable in instance.cables or ()]

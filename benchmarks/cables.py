@@ -5,15 +5,18 @@ from __future__ import annotations
 import csv
 import importlib.util
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from common import Setup, heading, in_new_process, require, row
+from common import Setup, heading, in_new_process, require, row, uniform
 
 import cmst_gpu as cmst
 
 SMALL_NODES, SMALL_SECONDS, LARGE_SECONDS, FARM_SECONDS = 31, 10, 120, 30
 QUICK_STEP, QUICK_SHARE = 5, 0.1
+SECONDS_BY_TERMINALS = {5000: 20, 20_000: 45}
+MAX_CROSSING_TERMINALS = 5000
 
 
 def _rows(setup: Setup, path: Path) -> list[dict[str, str]]:
@@ -75,3 +78,21 @@ def run_farms(setup: Setup) -> None:
                 peer = [f"{length:,.0f}", f"{gap:.2%}", f"{seconds:.0f}", f"{result.upper_bound / length:.4f}"]
             ours = "proven" if result.status == "optimal" else f"{result.gap:.2%}"
             row(farm.name, capacity, f"{result.upper_bound:,.0f}", ours, f"{result.seconds:.1f}", *peer)
+
+
+def run_large(setup: Setup) -> None:
+    heading("Rules on uniform points at C = 10, two threads", "terminals", "rule", "bound", "tree", "gap", "plain gap")
+    for terminals, seconds in SECONDS_BY_TERMINALS.items():
+        plain = uniform(terminals)
+        plain_gap = _solved(setup, plain, seconds, 2).gap
+        rules = {
+            "three cable types": {"cables": [(3, 1.0), (6, 1.4), (10, 2.0)]},
+            "strings": {"max_children": 1},
+            "no spare feeder": {"max_feeders": terminals // plain.capacity},
+        }
+        if terminals <= MAX_CROSSING_TERMINALS:
+            rules["no crossings"] = {"crossings": "none"}
+        for name, rule in rules.items():
+            result = _solved(setup, replace(plain, **rule), seconds, 2)
+            bounds = f"{result.lower_bound:,.0f}", f"{result.upper_bound:,.0f}"
+            row(f"{terminals:,}", name, *bounds, f"{result.gap:.2%}", f"{plain_gap:.2%}")

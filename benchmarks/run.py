@@ -46,6 +46,7 @@ SECTIONS = {
     "trees": quality.run_trees,
     "cables": cables.run_cables,
     "farms": cables.run_farms,
+    "ruled": cables.run_large,
     "streets": streets.run,
     "city": streets.run_city,
     "scale": scale.run_scale,

@@ -6,9 +6,9 @@ So a cooling of the plain problem lays the branches out, and chains then mend an
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -110,35 +110,45 @@ class RuledSearch:
         tree = start
         if network.allows(Shortcut.PLAIN_LAYOUT):
             share = tuning.LAYOUT_SHARE if network.constraints else 1
-            tree = self._laid_out(guide, share * work, clock.share(share)) or start
+            for tree in self._layouts(guide, share * work, clock.share(share)):
+                yield tree
             work *= 1 - share
-            yield tree
         elif not network.is_feasible(start):
             # These break a ban on crossings in few places, if any.
             tree = wedge_strings(network) or start
-        sweep_work = work_in_time(network, work, clock, self._threads) / tuning.PLANNED_SWEEPS
-        sweep_work = float(np.clip(sweep_work, tuning.MIN_SWEEP_WORK, tuning.MAX_SWEEP_WORK))
+        yield from self._sweeps(tree, start, work, clock)
+
+    def _layouts(self, guide: Primal | None, work: float, clock: Clock) -> Iterator[Tree]:
+        """Yields ever better trees of the plain problem."""
+        plain = self._plain
+        seed = self._seed()
+        first = first_tree(plain, seed, clock)
+        cooled: Iterable[Tree] = ()
+        if suits_edge_exchanges(plain):
+            cooled = exchange_edges(plain, first, work, seed, self._threads, clock)
+        elif work_in_time(plain, work, clock, self._threads) >= tuning.MIN_COOLING_WORK:
+            cooled = rewire(plain, first, guide, work, seed, self._threads, clock)
+        for tree in chain([first], cooled):
+            if plain.is_feasible(tree):
+                yield self._network.on_nearest_roots(tree)
+
+    def _sweeps(self, tree: Tree, fallback: Tree, work: float, clock: Clock) -> Iterator[Tree]:
+        """Yields the tree after each sweep. It turns to a feasible fallback if they do not soon mend the tree."""
+        network = self._network
+        planned_work = work_in_time(network, work, clock, self._threads) / tuning.PLANNED_SWEEPS
+        sweep_work = float(np.clip(planned_work, tuning.MIN_SWEEP_WORK, tuning.MAX_SWEEP_WORK))
         sweeps = 0
         while sweeps * sweep_work < work and not clock.expired():
             before = tree
             tree = self._sweep(tree, sweep_work, clock)
             sweeps += 1
             yield tree
-            if sweeps == tuning.MENDING_SWEEPS and not network.is_feasible(tree) and network.is_feasible(start):
-                tree = start
-            elif np.array_equal(tree.parent, before.parent):
+            is_stuck = np.array_equal(tree.parent, before.parent)
+            has_had_its_turns = is_stuck or sweeps >= tuning.MENDING_SWEEPS
+            if has_had_its_turns and not network.is_feasible(tree) and network.is_feasible(fallback):
+                tree = fallback
+            elif is_stuck:
                 return
-
-    def _laid_out(self, guide: Primal | None, work: float, clock: Clock) -> Tree | None:
-        """Returns a good tree of the plain problem, or None if it finds none."""
-        plain = self._plain
-        seed = self._seed()
-        tree = first_tree(plain, seed, clock)
-        if suits_edge_exchanges(plain):
-            *_, tree = tree, *exchange_edges(plain, tree, work, seed, self._threads, clock)
-        elif work_in_time(plain, work, clock, self._threads) >= tuning.MIN_COOLING_WORK:
-            *_, tree = tree, *rewire(plain, tree, guide, work, seed, self._threads, clock)
-        return self._network.on_nearest_roots(tree) if plain.is_feasible(tree) else None
 
     def _seed(self) -> int:
         return int(self._random.integers(SEED_LIMIT))

@@ -124,6 +124,19 @@ def test_two_searches_cannot_share_a_checkpoint(tmp_path):
         )
 
 
+@pytest.mark.parametrize("problem", ["spanning", "optional"])
+def test_released_files_of_presolved_graphs_still_open(problem, tmp_path):
+    """They are never to be regenerated."""
+    instance = cmst.read(RELEASED / "instance-5.json", optional=[] if problem == "spanning" else None)
+    for name in (f"certificate-2-{problem}.json", f"result-2-{problem}.json"):
+        assert "lower_bound" in cmst.check(instance, RELEASED / name).verified
+    proven = cmst.check(instance, RELEASED / f"proof-2-{problem}.json.gz")
+    assert "optimality" in proven.verified
+    (tmp_path / "saved").write_bytes(gzip.decompress((RELEASED / f"checkpoint-3-{problem}.gz").read_bytes()))
+    result = cmst.solve(instance, checkpoint=tmp_path / "saved", certificate=tmp_path / "proof.json")
+    assert result.nodes > 1 and cmst.check(instance, tmp_path / "proof.json").lower_bound == proven.lower_bound
+
+
 def test_released_proofs_and_checkpoints_still_open(tmp_path):
     """They are never to be regenerated."""
     folder = RELEASED

@@ -11,16 +11,18 @@ from .._util.clock import Clock
 from .._util.validation import real_array
 from ..core.network import Network
 from ..core.tree import Tree
+from ..heuristics.local_search.repair import first_tree
 from ..presolve.base import Presolved
 from ..relaxations import build_model
 from ..relaxations.dual import Dual
 from ..relaxations.model import Model
 from ..relaxations.warm import started_from
-from .given import RESULTS, Earlier, from_result, from_tree, is_tree
+from .given import RESULTS, from_result, from_tree, is_tree
 from .matching import Matching
 from .multipliers import carried_dual
 from .trees import feasible_near, surviving_arcs
 
+SPANNING_TIME_SHARE = 0.25  # of the time that is left, for a first tree that spans the optional nodes too
 FAR_CHEAPER = 2  # the factor by which a tree's cost must fall for its multipliers to follow
 
 
@@ -60,9 +62,12 @@ def warm_start(
     than in the caller's instance, and has only the nodes that `presolved` has kept. Raises CmstError only for a
     malformed start.
     """
+    instance = network.instance if presolved is None else presolved.given.instance
+    clock = clock or Clock()
+    if presolved is not None and instance.optional:
+        return _parked_start(presolved, network, given, seed, clock)
     if given is None:
         return COLD
-    instance = network.instance if presolved is None else presolved.given.instance
     if isinstance(given, RESULTS):
         earlier = from_result(instance, given)
     else:
@@ -71,9 +76,6 @@ def warm_start(
             return WarmStart(started_from(model, given))
         earlier = from_tree(instance, given)
 
-    clock = clock or Clock()
-    if presolved is not None and instance.optional:
-        return WarmStart(tree=_parked_tree(presolved, network, earlier, seed, clock), is_carried=True)
     matching = Matching(network, earlier.outline, presolved)
     dual = None
     if earlier.prices is not None and models:
@@ -86,12 +88,24 @@ def warm_start(
     return WarmStart(dual, tree, is_carried=True)
 
 
-def _parked_tree(parked: Presolved, network: Network, earlier: Earlier, seed: int, clock: Clock) -> Tree | None:
-    """Where nodes are optional only the tree is carried, since parking nodes have no match in a start."""
-    if earlier.parent is None:
-        return None
-    arcs = surviving_arcs(Matching(parked.given, earlier.outline), earlier.parent)
-    return feasible_near(network, parked.reduced_tree(arcs), seed, clock)
+def _parked_start(parked: Presolved, network: Network, given: Any, seed: int, clock: Clock) -> WarmStart:
+    """Where nodes are optional only a tree is carried, since parking nodes have no match in a start.
+
+    Without one, a tree that spans them all stands in. The greedy one would park the nodes that join the others.
+    """
+    whole = parked.given
+    earlier = None
+    if given is not None:
+        earlier = (from_result if isinstance(given, RESULTS) else from_tree)(whole.instance, given)
+    if earlier is not None and earlier.parent is not None:
+        arcs = surviving_arcs(Matching(whole, earlier.outline), earlier.parent)
+    else:
+        arcs = first_tree(whole, seed, clock.share(SPANNING_TIME_SHARE))
+    tree = feasible_near(network, parked.reduced_tree(arcs), seed, clock)
+    # On the way to the caller's nodes it loses the optional ones that serve no other.
+    parent = parked.given_parent(tree)
+    trimmed = None if parent is None else parked.reduced_tree(whole.tree_to_internal(parent))
+    return WarmStart(tree=trimmed, is_carried=given is not None)
 
 
 def _shrink_with_costs(dual: Dual, earlier_cost: float, cost: float) -> None:

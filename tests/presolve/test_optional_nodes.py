@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.large import street_grid
 from support.sparse_graphs import (
     assert_is_optimal,
     cost_if_feasible,
@@ -153,6 +154,15 @@ def test_a_large_dense_instance_is_parked_in_a_matrix_and_checked():
     assert parked(instance).network.has_matrix
     bound = cmst.bound(instance, "lg4", iterations=30, **ONE_THREAD)
     assert cmst.check(instance, bound).verified == ("tree", "upper_bound", "lower_bound")
+
+
+@pytest.mark.parametrize(("side", "rules"), [(20, {"max_children": 4}), (34, {})])
+def test_a_grid_with_few_buildings_has_a_tree_from_the_outset(side, rules):
+    grid = street_grid(side, 100, (side // 2, side // 2))
+    demands = np.random.default_rng(0).random(grid.size) < 0.2
+    instance = replace(grid, demands=demands.astype(int), optional="zero-demand", **rules)
+    bound = cmst.bound(instance, callback=lambda now: now.upper_bound < math.inf, iterations=1, **ONE_THREAD)
+    assert bound.parent is not None and (bound.parent < 0).sum() > grid.size / 4
 
 
 def test_a_start_gives_its_tree_with_optional_nodes_or_without():

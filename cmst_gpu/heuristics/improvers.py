@@ -10,6 +10,7 @@ from .._util.arrays import first_of_each_run
 from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..core.tree import Tree
+from ..costs.base import SMALL_NODES
 from ..cuts.primal import Primal
 from . import tuning
 from .greedy import rounded
@@ -28,7 +29,9 @@ class Improver(Enum):
 
 def improver_for(network: Network) -> Improver:
     if not network.allows(Shortcut.REWIRING):
-        return Improver.RULED_DISTRICTS if network.size > tuning.CHAINED_NODES else Improver.EJECTION_CHAINS
+        fits_districts = tuning.MIN_DISTRICT_BRANCHES * network.terminals_per_branch < SMALL_NODES
+        is_large = network.size > tuning.CHAINED_NODES
+        return Improver.RULED_DISTRICTS if is_large and fits_districts else Improver.EJECTION_CHAINS
     if suits_edge_exchanges(network):
         return Improver.EDGE_EXCHANGES
     return Improver.REWIRING if network.size > tuning.PARTITION_NODES else Improver.PARTITIONS

@@ -20,9 +20,11 @@ def max_layers(network: Network) -> int:
     by_memory = tuning.MAX_CELLS / network.size
     by_time = (tuning.MAX_STEPS / network.size) ** 0.5
     limit = min(by_memory, by_time)
-    if not network.allows(Shortcut.FLOW_MODELS) and network.size <= SMALL_NODES:
+    if not network.allows(Shortcut.FLOW_MODELS):
         # With no cheaper relaxation to fall back on, this one must stay small enough to branch on.
         by_listing = tuning.LISTABLE_PAIRS / network.arc_count - tuning.PAIRS_PER_ARC - 1
+        if network.size > SMALL_NODES:  # Branching on it is out of reach anyway.
+            by_listing = max(by_listing, tuning.LARGE_RULED_LAYERS)
         limit = min(limit, by_listing)
     return int(np.clip(limit, tuning.MIN_LAYERS, tuning.MAX_LAYERS))
 

@@ -14,6 +14,7 @@ PAIRS_PER_ARC = 10  # that an arc on a list counts for by itself, beside its loa
 
 # The unit of load. A layer is one load in a relaxation's tables.
 MIN_LAYERS = 4  # that any network can afford
+LARGE_RULED_LAYERS = 48  # that a large one under rules may have. With many more, a pass over all arcs takes too long.
 MAX_LAYERS = 1024
 MAX_CELLS = 25_000_000  # of (node, load)
 MAX_STEPS = 400_000_000  # of (node, load, load), in a q-arb's programme

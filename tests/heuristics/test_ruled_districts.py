@@ -18,6 +18,7 @@ from cmst_gpu.heuristics.districts import districts_of
 from cmst_gpu.heuristics.improvers import Improver, improver_for, wedge_strings
 from cmst_gpu.heuristics.local_search.repair import first_tree
 from cmst_gpu.heuristics.ruled_districts import RuledDistrict, RuledSearch
+from cmst_gpu.relaxations.loads import max_layers
 
 RULES = {
     "cables": {"cables": [(2, 1.0), (5, 1.5), (10, 2.5)]},
@@ -54,6 +55,12 @@ def test_a_changed_district_is_feasible_just_if_the_whole_tree_is(rules):
             assert district.network.is_feasible(district.tree) == network.is_feasible(Tree(parent))
             outcomes.add(network.is_feasible(Tree(parent)))
     assert outcomes == {True, False}
+
+
+def test_one_long_branch_is_annealed_whole_and_bounded_on_few_loads():
+    network = Network(replace(uniform(1100, 2000), max_feeders=1))
+    assert improver_for(network) is Improver.EJECTION_CHAINS
+    assert 20 <= max_layers(Network(replace(uniform(5000), max_feeders=500))) <= max_layers(network) <= 50
 
 
 def test_on_this_path_results_match_enumeration(monkeypatch):

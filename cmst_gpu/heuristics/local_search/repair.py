@@ -13,6 +13,7 @@ from ...core.network import Network
 from ...core.tree import NO_PARENT, Tree
 from .. import tuning
 from ..greedy import esau_williams
+from ..improvers import Improver, improver_for
 from . import partners
 from .edge_exchanges import exchange_edges, suits_edge_exchanges
 from .ejection_chains import EjectionChains
@@ -23,7 +24,7 @@ from .spanning import on_allowed_arcs, reconnected
 
 def first_tree(network: Network, seed: int, clock: Clock) -> Tree:
     """The greedy tree, or a repaired one if that needs forbidden arcs. It has those only if the repair fails."""
-    if not network.allows(Shortcut.REWIRING) and network.size > tuning.CHAINED_NODES:
+    if improver_for(network) is Improver.RULED_DISTRICTS:
         # Chains on all of it would take too long to repair it. The districts see to the constraints later.
         return network.on_nearest_roots(first_tree(network.without_constraints(), seed, clock))
     greedy = network.on_nearest_roots(esau_williams(network))

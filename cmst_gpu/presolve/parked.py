@@ -27,7 +27,9 @@ MAX_ARCS = 4_000_000  # All are listed on the way to the network that is solved.
 class Parked(Presolved):
     """A network whose leaves and chains may have been pruned, and whose optional nodes have got parking nodes.
 
-    Its `network` has nodes that the caller's lacks, so multipliers and cuts are not carried between the two.
+    Its `network` has nodes that the caller's lacks, so multipliers and cuts are not carried between the two. A Tree
+    goes by its network's sources. Arrays here go by numbers: the caller's, or the parked instance's, in which node i
+    is the caller's `_kept_numbers[i]` and the parking nodes come last.
     """
 
     def __init__(self, given: Network, pruning: Pruning | None = None) -> None:
@@ -90,9 +92,9 @@ class Parked(Presolved):
             return None
         given = self.given
         kept_sources = given.to_internal(self._kept_numbers)
-        own_parent = self.network.to_original(tree)[: len(kept_sources)]
-        heads = np.flatnonzero((own_parent != NO_PARENT) & (own_parent < len(kept_sources)))
-        whole = Tree.of_arcs(given.size, kept_sources[own_parent[heads]], kept_sources[heads]).parent
+        parked_parent = self.network.to_original(tree)[: len(kept_sources)]
+        heads = np.flatnonzero((parked_parent != NO_PARENT) & (parked_parent < len(kept_sources)))
+        whole = Tree.of_arcs(given.size, kept_sources[parked_parent[heads]], kept_sources[heads]).parent
         put_back(self._removals, whole)
         parent = given.to_original(Tree(whole))
         # This also leaves out what hangs on a parked node.

@@ -43,7 +43,8 @@ class Parking:
 
         # The first parking node is shared. One that takes a load, or must have few children, serves a single node.
         has_own_place = is_optional & ((demands > 0) | (given.max_children is not None))
-        self.places = costs.size + has_own_place * has_own_place.cumsum()
+        shared_place = costs.size
+        self.places = np.where(has_own_place, shared_place + has_own_place.cumsum(), shared_place)
         parking_demands = capacity - np.append(0, demands[has_own_place])
         self.instance = Instance(
             None,

@@ -347,7 +347,7 @@ class Instance:
         """Requires some arcs and forbids others.
 
         Args:
-            required: The (parent, child) arcs that every tree must have.
+            required: The (parent, child) arcs that every tree must have. Their children are optional no longer.
             forbidden: Those that no tree may have. Forbidding an edge takes both directions.
 
         Returns:
@@ -359,7 +359,10 @@ class Instance:
         forbidden_arcs = self._checked_arcs("forbidden", forbidden)
         required_arcs = self._checked_arcs("required", required)
         self._check_required(required_arcs, forbidden_arcs)
-        return replace(self, arc_costs=self.arc_costs.restricted(required_arcs, forbidden_arcs))
+        still_optional = tuple(np.setdiff1d(np.array(self.optional, np.int64), required_arcs[:, 1]).tolist())
+        return replace(
+            self, arc_costs=self.arc_costs.restricted(required_arcs, forbidden_arcs), optional=still_optional
+        )
 
     def _checked_arcs(self, role: str, arcs: Iterable[Sequence[int]]) -> Ints:
         """Returns the arcs by [arc, parent or child]. Raises CmstError, which names their role, for a bad one."""

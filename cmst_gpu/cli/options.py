@@ -73,6 +73,8 @@ def _parse_feeders(_: click.Context, __: click.Parameter, given: tuple[str, ...]
 
 
 def _parse_optional(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> str | list[str] | None:
+    if ZERO_DEMAND in given and len(given) > 1:
+        raise CmstError(f"--optional takes either {ZERO_DEMAND} or ids, not both")
     return ZERO_DEMAND if given == (ZERO_DEMAND,) else list(given) or None
 
 

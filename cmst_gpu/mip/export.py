@@ -25,7 +25,7 @@ from ..errors import CmstError, NotApplicableError
 from ..heuristics.greedy import esau_williams
 from ..heuristics.incumbent import Incumbent
 from ..heuristics.methods import heuristic
-from ..instance import Instance, checked_instance
+from ..instance import Instance, checked_instance, refuse_optional
 from ..io.files.writing import check_writable, write_atomically
 from ..presolve.parked import Parked
 from ..relaxations import build_model
@@ -95,6 +95,8 @@ def export(
     """
     suffix = checked_path(path).suffix.lower()
     resources = _Resources(Clock(time_limit), backend, threads)
+    if reductions:
+        refuse_optional(instance, "Chandy and Lo's reduction", "export without it")
     if checked_instance(instance).optional:
         instance = Parked(Network(instance, for_presolve=True)).network.instance
     network = Network(instance)

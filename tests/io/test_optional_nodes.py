@@ -45,6 +45,20 @@ def test_each_way_to_name_them_gives_the_same_problem(optional):
     assert instance.fingerprint() == JUNCTIONS.fingerprint() != SPANNING.fingerprint()
 
 
+def test_the_labels_of_a_mask_are_ids_even_if_they_are_numbers():
+    frame = pd.DataFrame({"x": [0, 1, 0, 3], "y": [0, 0, 5, 3], "demand": [0, 0, 1, 1]}, index=[1, 2, 3, 4])
+    mask = frame.demand == 0
+    for optional in (mask, dict(mask)):
+        assert cmst.Instance.from_points(frame, 2, ids=frame.index, optional=optional).optional == (1,)
+    with pytest.raises(cmst.CmstError, match="4 is not a node"):
+        cmst.Instance.from_points(frame[["x", "y"]].to_numpy(), 2, optional=mask)
+
+
+def test_every_tree_has_a_required_arc_into_a_node_that_was_optional():
+    solution = cmst.solve(JUNCTIONS.restrict(required=[(IDS.index("a"), IDS.index("x"))]))
+    assert solution.upper_bound == 6 and solution.parent[IDS.index("x")] == IDS.index("a")
+
+
 def test_with_none_the_problem_is_the_plain_one():
     assert replace(SPANNING, optional=[]).fingerprint() == SPANNING.fingerprint()
     assert not replace(cmst.generate(5, 2), optional="zero-demand").is_ruled
@@ -57,6 +71,7 @@ def test_with_none_the_problem_is_the_plain_one():
         ([6], "an optional node"),
         ([True, False], "2 booleans for 6 nodes"),
         ([0, 1, 0, 0, 1, 1], "give a mask as booleans"),
+        (False, "not False"),
         ({"j": 0}, "booleans as its values"),
     ],
 )
@@ -145,6 +160,7 @@ def test_an_exported_model_has_the_optimum(formulation, tmp_path):
         (lambda: cmst.evaluate(JUNCTIONS, "qarb", np.zeros(5)), "evaluate"),
         (lambda: cmst.eliminated_arcs(JUNCTIONS, 5), "arc elimination"),
         (lambda: cmst.solve_mip(JUNCTIONS), "the method"),
+        (lambda: cmst.export(JUNCTIONS, "model.lp", reductions=True), "Chandy and Lo"),
         (lambda: cmst.chandy_lo(JUNCTIONS), "Chandy and Lo"),
         (lambda: cmst.toth_vigo_bound(JUNCTIONS, cmst.bound(JUNCTIONS)), "Toth-Vigo"),
     ],

@@ -26,7 +26,9 @@ def optional_flags(given: Any, size: int, node_of: Callable[[Any], int]) -> Flag
 
     `node_of` returns the number of the node that a name stands for.
     """
-    entries = list(given.values()) if isinstance(given, Mapping) else list(one_or_more(given))
+    if isinstance(given, bool | np.bool_):
+        raise CmstError(f"optional must be nodes, a mask or {ZERO_DEMAND!r}, not {given}")
+    entries = list(given.values()) if isinstance(given, Mapping) else one_or_more(given)
     is_boolean = [isinstance(entry, bool | np.bool_) for entry in entries]
     if not any(is_boolean) and not isinstance(given, Mapping):
         _refuse_mask_of_numbers(entries, size)
@@ -34,12 +36,24 @@ def optional_flags(given: Any, size: int, node_of: Callable[[Any], int]) -> Flag
     if not all(is_boolean):
         raise CmstError("optional must be nodes or booleans, and a dict must have booleans as its values")
 
-    names = list(given) if isinstance(given, Mapping) else index_of(given)
-    if names is not None and (isinstance(given, Mapping) or not only_counts(names)):
-        return _flags_at([node_of(name) for name, is_set in zip(names, entries, strict=True) if is_set], size)
+    labels = _labels_of_mask(given)
+    if labels is not None:
+        # The false ones are looked up too, since a label that is no node shows that all may be meant otherwise.
+        nodes = [node_of(label) for label in labels]
+        return _flags_at([node for node, is_set in zip(nodes, entries, strict=True) if is_set], size)
     if len(entries) != size:
         raise CmstError(f"optional has {len(entries)} booleans for {size} nodes")
     return np.array(entries, bool)
+
+
+def _labels_of_mask(given: Any) -> list[Any] | None:
+    """Returns a dict's keys, or the index of a Series of booleans unless that only counts its rows."""
+    if isinstance(given, Mapping):
+        return list(given)
+    index = index_of(given)
+    if index is None or only_counts(index) or not all(isinstance(entry, bool | np.bool_) for entry in given):
+        return None
+    return index
 
 
 def _flags_at(nodes: list[int], size: int) -> Flags:
@@ -59,18 +73,21 @@ def optional_terminals(given: Any, ids: Sequence[str] | None, demands: Ints, roo
     if given is None:
         return ()
     size = len(demands)
-    flags = demands == 0 if means_zero_demand(given) else optional_flags(given, size, _node_finder(ids, size))
+    if means_zero_demand(given):
+        flags = demands == 0
+    else:
+        flags = optional_flags(given, size, _node_finder(ids, size, by_id_only=_labels_of_mask(given) is not None))
     flags[list(roots)] = False
     return tuple(np.flatnonzero(flags).tolist())
 
 
-def _node_finder(ids: Sequence[str] | None, size: int) -> Callable[[Any], int]:
-    """Returns a function that takes a whole number for a node's number, and anything else for its id."""
+def _node_finder(ids: Sequence[str] | None, size: int, *, by_id_only: bool) -> Callable[[Any], int]:
+    """Returns a function that takes a whole number for a node's number unless `by_id_only`, and all else for an id."""
     names = ids or [str(node) for node in range(size)]
     by_name = {name: node for node, name in enumerate(names)}
 
     def node_of(name: Any) -> int:
-        if isinstance(name, numbers.Real):
+        if isinstance(name, numbers.Real) and not by_id_only:
             return whole_number("an optional node", name, 0, size - 1)
         node = by_name[str(name)] if str(name) in by_name else node_named(name, names)
         if node is None:

@@ -134,6 +134,7 @@ def run_batch(
     wanted_capacities = _checked_capacities(capacities)
     time_limit = _checked_time_limit(time_limit)
     options = storable_options(reading)
+    presolve = None if presolve is None else bool(presolve)  # The rows store it as JSON.
     settings = Settings(task, relaxation, time_limit, iterations, float(gap_limit), node_limit, seed, options, presolve)
     _try_settings(settings)
     sources = _sources(paths, out, options.demands)

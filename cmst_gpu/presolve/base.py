@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from abc import ABC, abstractmethod
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +15,7 @@ from ..core.tree import Tree
 from ..costs.graph import GraphCosts
 from ..instance import Instance
 from ..results import Cut
+from .graph import Graph
 
 FALSE_REDUCTIONS = "the reductions of presolve do not hold for this instance"
 # The reduced network gets this share of the tolerance of `optimal`. The rest is for the rounding of the offset.
@@ -23,7 +26,7 @@ MAX_LENGTH_ERROR = 2.0**-46
 
 
 class Presolved:
-    """A network that presolve has left as it is. Its subclasses have the same methods for one that it has changed.
+    """A network that presolve has left as it is. `Restated` has the same methods for one that it has changed.
 
     Attributes:
         given: The caller's network.
@@ -64,6 +67,32 @@ class Presolved:
     def reduced_tree(self, tree: Tree) -> Tree:
         """Takes a feasible tree of `given`. Returns one of `network` that is at least as good."""
         return tree
+
+
+class Restated(Presolved, ABC):
+    """A network that presolve has replaced by another, whose trees must be priced again for the caller."""
+
+    def __init__(self, given: Network) -> None:
+        super().__init__(given)
+        self._last_priced: tuple[Tree | None, float] = (None, math.inf)
+
+    def given_cost(self, tree: Tree | None, cost: float) -> float:
+        # A search asks after every step, and its tree seldom changes.
+        last_tree, total = self._last_priced
+        if tree is not last_tree:
+            total = math.inf if tree is None else self._price(tree)
+            self._last_priced = (tree, total)
+        return total
+
+    @abstractmethod
+    def _price(self, tree: Tree) -> float:
+        """Takes a feasible tree of `network`, and returns the cost of `given_parent`."""
+
+    def _costs_on(self, kept_numbers: Ints, graph: Graph) -> GraphCosts:
+        """Takes arcs of `given` between the nodes with these sorted numbers, and numbers those nodes from 0."""
+        tails = kept_numbers.searchsorted(self.given.source_numbers[graph.sources])
+        heads = kept_numbers.searchsorted(self.given.source_numbers[graph.heads])
+        return GraphCosts(len(kept_numbers), tails, heads, graph.lengths)
 
 
 def reduced_network(instance: Instance) -> Network:

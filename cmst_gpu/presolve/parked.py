@@ -12,10 +12,9 @@ from .._util.arrays import Floats, Ints, subtree_sums
 from ..core.network import Network
 from ..core.optimality import round_down
 from ..core.tree import NO_PARENT, Tree, without_nodes
-from ..costs.graph import GraphCosts
 from ..errors import CmstError, NotApplicableError
 from ..results import PRUNED, Cut
-from .base import FALSE_REDUCTIONS, Presolved, has_safe_offset, reduced_network
+from .base import FALSE_REDUCTIONS, Restated, has_safe_offset, reduced_network
 from .editing import Removal, put_back
 from .graph import graph_of, is_sparse
 from .parking import Parking
@@ -24,7 +23,7 @@ from .pruning import Pruning
 MAX_ARCS = 4_000_000  # All are listed on the way to the network that is solved.
 
 
-class Parked(Presolved):
+class Parked(Restated):
     """A network whose leaves and chains may have been pruned, and whose optional nodes have got parking nodes.
 
     Its `network` has nodes that the caller's lacks, so multipliers and cuts are not carried between the two. A Tree
@@ -49,16 +48,14 @@ class Parked(Presolved):
 
         fixed_cost = sum((Fraction(removal.cost) for removal in self._removals), Fraction(0))
         self.offset = round_down(fixed_cost)
-        self.max_offset = 0.0 if pruning is None else -round_down(-fixed_cost - pruning.rounding)
-        self._last_priced: tuple[Tree | None, float] = (None, math.inf)
+        if pruning is not None:
+            self.max_offset = -round_down(-fixed_cost - pruning.rounding)  # The two signs make it round up.
 
     def _parked(self, pruning: Pruning | None) -> Parking:
         instance = self.given.instance
         kept = self._kept_numbers
         graph = graph_of(self.given) if pruning is None else pruning.graph()
-        tails = kept.searchsorted(self.given.source_numbers[graph.sources])
-        heads = kept.searchsorted(self.given.source_numbers[graph.heads])
-        costs = GraphCosts(len(kept), tails, heads, graph.lengths)
+        costs = self._costs_on(kept, graph)
         roots = kept.searchsorted(instance.all_roots).tolist()
         if pruning is None:
             return Parking(instance, roots, costs, instance.whole.demands, instance.is_optional)
@@ -66,16 +63,9 @@ class Parked(Presolved):
         demands = np.array(pruning.demands)[sources]
         return Parking(instance, roots, costs, demands, np.array(pruning.is_optional)[sources])
 
-    def given_cost(self, tree: Tree | None, cost: float) -> float:
-        # A search asks after every step, and its tree seldom changes.
-        last_tree, total = self._last_priced
-        if tree is not last_tree:
-            parent = self.given_parent(tree)
-            total = math.inf if parent is None else self._cost_of(parent)
-            self._last_priced = (tree, total)
-        return total
-
-    def _cost_of(self, parent: Ints) -> float:
+    def _price(self, tree: Tree) -> float:
+        parent = self.given_parent(tree)
+        assert parent is not None
         loads = subtree_sums(parent, self.given.instance.whole.demands)
         return math.fsum((self._lengths_into(parent) * self.given.length_prices(loads)).tolist())
 
@@ -109,8 +99,7 @@ class Parked(Presolved):
         is_joined = np.isin(above, kept)
         parking = self._parking
         parent = np.full(parking.instance.size, parking.instance.root)
-        may_park = parking.instance.arc_costs.between(parking.places, np.arange(len(kept))) < np.inf
-        parent[: len(kept)] = np.where(may_park, parking.places, NO_PARENT)
+        parent[: len(kept)] = parking.places
         parent[np.flatnonzero(is_joined)] = kept.searchsorted(above[is_joined])
         heads = np.flatnonzero(parent != NO_PARENT)
         network = self.network

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._util.arrays import Flags, Ints
 from ..amounts import MAX_DEMAND
+from ..core.tree import NO_PARENT
 from ..costs.base import SMALL_NODES, Costs, MatrixCosts
 from ..costs.graph import GraphCosts
 from ..errors import NotApplicableError
@@ -23,7 +24,7 @@ class Parking:
 
     Attributes:
         instance: The problem with no optional node. It has the same optimum.
-        places: For each of the caller's nodes, its parking node if it is optional.
+        places: For each of the caller's nodes, its parking node if it is optional, and else NO_PARENT.
     """
 
     def __init__(self, given: Instance, roots: list[int], costs: GraphCosts, demands: Ints, is_optional: Flags) -> None:
@@ -44,7 +45,8 @@ class Parking:
         # The first parking node is shared. One that takes a load, or must have few children, serves a single node.
         has_own_place = is_optional & ((demands > 0) | (given.max_children is not None))
         shared_place = costs.size
-        self.places = np.where(has_own_place, shared_place + has_own_place.cumsum(), shared_place)
+        places = np.where(has_own_place, shared_place + has_own_place.cumsum(), shared_place)
+        self.places = np.where(is_optional, places, NO_PARENT)
         parking_demands = capacity - np.append(0, demands[has_own_place])
         self.instance = Instance(
             None,
@@ -52,7 +54,7 @@ class Parking:
             np.append(demands, parking_demands),
             roots,
             name=given.name,
-            arc_costs=self._with_free_arcs(costs, roots[0], is_optional),
+            arc_costs=self._with_free_arcs(costs, roots[0], len(parking_demands)),
             **self._rules(capacity, len(parking_demands)),
         )
 
@@ -60,8 +62,9 @@ class Parking:
         """Leaves room for the weights of the nodes with no demand, which together are less than the scale."""
         return self._scale * (capacity + 1) - 1
 
-    def _with_free_arcs(self, costs: GraphCosts, root: int, is_optional: Flags) -> Costs:
-        size = int(self.places.max()) + 1
+    def _with_free_arcs(self, costs: GraphCosts, root: int, parking_count: int) -> Costs:
+        is_optional = self.places != NO_PARENT
+        size = costs.size + parking_count
         parking_nodes = np.arange(costs.size, size)
         tails = np.concatenate((costs.tails, np.full_like(parking_nodes, root), self.places[is_optional]))
         heads = np.concatenate((costs.heads, parking_nodes, np.flatnonzero(is_optional)))

@@ -9,17 +9,16 @@ from functools import cached_property
 
 import numpy as np
 
-from .._util.arrays import Floats, Ints
+from .._util.arrays import Ints
 from .._util.validation import items_in, whole_number
 from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..core.optimality import round_down
 from ..core.tree import NO_PARENT, Tree, without_nodes
-from ..costs.graph import GraphCosts
 from ..errors import CmstError
 from ..instance import Instance
 from ..results import BYPASSED, FOLDED, PRUNED, Cut
-from .base import FALSE_REDUCTIONS, Presolved, has_safe_offset, reduced_network
+from .base import FALSE_REDUCTIONS, Presolved, Restated, has_safe_offset, reduced_network
 from .chains import Chains
 from .editing import Removal, put_back
 from .folding import Folding, foldable
@@ -27,7 +26,7 @@ from .graph import UNREACHED, Graph, Groups, is_sparse
 from .parked import Parked, parked_after, pruned_and_parked
 
 
-class Reduced(Presolved):
+class Reduced(Restated):
     """A network that has lost nodes, first by folding and then by bypassing."""
 
     def __init__(self, given: Network, folding: Folding, bypasses: list[Removal], graph: Graph) -> None:
@@ -46,7 +45,6 @@ class Reduced(Presolved):
         self.offset = round_down(folding.lower_bound + sum(map(Fraction, bypass_lengths)))
         fixed_cost = math.fsum(self._fixed_costs)
         self.max_offset = fixed_cost if given.integral else math.nextafter(fixed_cost, math.inf)
-        self._last_priced: tuple[Tree | None, float] = (None, math.inf)
 
     @cached_property
     def kept(self) -> Ints:
@@ -67,8 +65,6 @@ class Reduced(Presolved):
         """Returns the reduced instance. Its amounts are in the whole units of the given one."""
         given = self.given.instance
         numbers = self.kept_numbers
-        tails = numbers.searchsorted(self.given.source_numbers[graph.sources])
-        heads = numbers.searchsorted(self.given.source_numbers[graph.heads])
         return Instance(
             None,
             given.whole.capacity,
@@ -76,18 +72,12 @@ class Reduced(Presolved):
             numbers.searchsorted(given.all_roots).tolist(),
             name=given.name,
             points=None if given.points is None else given.points[numbers],
-            arc_costs=GraphCosts(len(numbers), tails, heads, graph.lengths),
+            arc_costs=self._costs_on(numbers, graph),
             **given.whole_rules,
         )
 
-    def given_cost(self, tree: Tree | None, cost: float) -> float:
-        # A search asks after every step, and its tree seldom changes.
-        last_tree, total = self._last_priced
-        if tree is not last_tree:
-            costs: Floats = np.array([np.inf]) if tree is None else self.network.tree_costs(tree)
-            total = math.fsum(costs.tolist() + self._fixed_costs)
-            self._last_priced = (tree, total)
-        return total
+    def _price(self, tree: Tree) -> float:
+        return math.fsum(self.network.tree_costs(tree).tolist() + self._fixed_costs)
 
     def given_parent(self, tree: Tree | None) -> Ints | None:
         if tree is None:

@@ -33,7 +33,8 @@ class InstanceRun:
         self._index = index
         self._start = start
         # A bare vector of multipliers has an entry for each of the caller's terminals.
-        reduces = call.settings.presolves and not may_be_multipliers(start)
+        self._starts_from_vector = may_be_multipliers(start)
+        reduces = call.settings.presolves and not self._starts_from_vector
         self._presolved = presolved(network, reduces=reduces)
         self._cutoff = float(call.cutoffs[index])
         self._history: list[Progress] = []
@@ -48,8 +49,8 @@ class InstanceRun:
         settings = self._call.settings
         self._models = settings.models(presolved.network, seconds)
         # A bare vector of multipliers is meant for the first of those models.
-        is_free = settings.is_automatic and settings.method == "auto" and not may_be_multipliers(self._start)
-        cut_model = cut_model_for(presolved.network) if is_free else None
+        may_lead_with_cuts = settings.leaves_all_to_us and not self._starts_from_vector
+        cut_model = cut_model_for(presolved.network) if may_lead_with_cuts else None
         if cut_model is not None:
             self._models.insert(0, cut_model)
         self._warm = warm_start(

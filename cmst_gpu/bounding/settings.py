@@ -44,9 +44,14 @@ class BoundSettings:
         return self.relaxation == "auto" and self.cuts is None
 
     @property
+    def leaves_all_to_us(self) -> bool:
+        """Whether the caller left the method to us as well."""
+        return self.is_automatic and self.method == "auto"
+
+    @property
     def presolves(self) -> bool:
         """Whether a sparse graph is tested and reduced first. What the caller names keeps its definition by default."""
-        return self.is_automatic and self.method == "auto" if self.presolve is None else bool(self.presolve)
+        return self.leaves_all_to_us if self.presolve is None else bool(self.presolve)
 
     def effort(self, clock: Clock) -> Effort:
         """Returns the effort for a run on this clock. Raises CmstError for a bad setting."""

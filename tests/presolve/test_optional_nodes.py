@@ -15,6 +15,7 @@ from support.sparse_graphs import (
     from_edges,
     optimum,
     optional_instance,
+    results_checked_by_enumeration,
     town,
 )
 from support.sweeps import sweep
@@ -41,16 +42,8 @@ def test_results_agree_with_enumeration_with_presolve_and_without(case, tmp_path
     reached = Counter()
     for seed in range(case * SEEDS_PER_CASE, (case + 1) * SEEDS_PER_CASE):
         instance = optional_instance(seed)
-        for presolve in (True, False):
-            solution = cmst.solve(instance, presolve=presolve, certificate=tmp_path / "proof.json", **ONE_THREAD)
-            assert_is_optimal(instance, solution)
-            verdict = cmst.check(instance, tmp_path / "proof.json")
-            assert verdict and not verdict.unverified, (seed, verdict)
-            reached["obstruction"] += solution.obstruction is not None
-        bound = cmst.bound(instance, iterations=200, **ONE_THREAD)
-        assert bound.lower_bound <= optimum(instance) and cmst.check(instance, cmst.certificate(instance, bound)), seed
-        tree = cmst.heuristic(instance, **ONE_THREAD)
-        assert tree.parent is None or tree.upper_bound == cost_if_feasible(instance, tree.parent.tolist())
+        presolved_solution, solution, bound = results_checked_by_enumeration(instance, tmp_path)
+        reached["obstruction"] += presolved_solution.obstruction is not None
         reached["pruned"] += any(cut.family == PRUNED and cut.nodes for cut in bound.cuts)
         reached["rules"] += len(instance.rules) > 1
         reached["negative"] += instance.costs.min() < 0

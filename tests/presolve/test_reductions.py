@@ -14,6 +14,7 @@ from support.sparse_graphs import (
     feasible_trees,
     from_edges,
     optimum,
+    results_checked_by_enumeration,
     sparse_instance,
     town,
 )
@@ -40,16 +41,8 @@ def test_results_agree_with_enumeration_with_presolve_and_without(case, tmp_path
     reached = Counter()
     for seed in range(case * SEEDS_PER_CASE, (case + 1) * SEEDS_PER_CASE):
         instance = sparse_instance(seed)
-        for presolve in (True, False):
-            solution = cmst.solve(instance, presolve=presolve, certificate=tmp_path / "proof.json", **ONE_THREAD)
-            assert_is_optimal(instance, solution)
-            verdict = cmst.check(instance, tmp_path / "proof.json")
-            assert verdict and not verdict.unverified, (seed, verdict)
-            assert presolve or not reductions_in(solution)
-        bound = cmst.bound(instance, presolve=True, iterations=200, **ONE_THREAD)
-        assert bound.lower_bound <= optimum(instance) and cmst.check(instance, bound), seed
-        tree = cmst.heuristic(instance, **ONE_THREAD)
-        assert tree.parent is None or tree.upper_bound == cost_if_feasible(instance, tree.parent.tolist())
+        _, solution, bound = results_checked_by_enumeration(instance, tmp_path)
+        assert not reductions_in(solution)
         reached.update([*reductions_in(bound), solution.status.value])
         reached["folded under rules"] += bool(instance.rules and reductions_in(bound))
     assert min(reached[name] for name in (FOLDED, BYPASSED, "optimal", "infeasible", "folded under rules")) > 0

@@ -162,6 +162,23 @@ def assert_is_optimal(instance, solution):
     assert solution.upper_bound == pytest.approx(best, rel=0 if is_whole else 1e-7, abs=1e-9)
 
 
+def results_checked_by_enumeration(instance, folder):
+    """Returns the solutions with presolve and without, and a bound. It checks those, their proofs and a heuristic."""
+    one_thread = {"backend": "cpu", "threads": 1}
+    solutions = []
+    for presolve in (True, False):
+        solutions.append(cmst.solve(instance, presolve=presolve, certificate=folder / "proof.json", **one_thread))
+        assert_is_optimal(instance, solutions[-1])
+        verdict = cmst.check(instance, folder / "proof.json")
+        assert verdict and not verdict.unverified, (instance, verdict)
+    bound = cmst.bound(instance, presolve=True, iterations=200, **one_thread)
+    assert bound.lower_bound <= optimum(instance), instance
+    assert cmst.check(instance, bound) and cmst.check(instance, cmst.certificate(instance, bound)), instance
+    tree = cmst.heuristic(instance, **one_thread)
+    assert tree.parent is None or tree.upper_bound == cost_if_feasible(instance, tree.parent.tolist())
+    return *solutions, bound
+
+
 def from_edges(edges, capacity, demands, root="root", **rules):
     """Takes edges as "a-b" or "a-b:7", whose length is by default 1. A node's demand is by default 0."""
     graph = nx.Graph()

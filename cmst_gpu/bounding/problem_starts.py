@@ -65,6 +65,6 @@ def start_from_flows(run: Run, flows: Dual | None, model: Model) -> Dual:
     else:
         dual.multipliers[:rows] = flow_prices * model.loads.unit
 
-    if flows is not None and flows.core is not None:
-        dual.core = model.useful(flows.core)
+    if flows is not None and flows.portable_core is not None:
+        dual.core = model.useful(flows.portable_core)
     return dual

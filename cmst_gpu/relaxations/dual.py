@@ -150,6 +150,15 @@ class Dual:
             self.allowed = self.model.every_arc
         return self.allowed
 
+    @property
+    def portable_core(self) -> Arcs | None:
+        """Its core, if a problem on all arcs may take that over.
+
+        A pass over all arcs relies on the feeders being in the core, and elimination may have dropped some.
+        """
+        has_all_arcs = self.allowed is None or self.allowed is self.model.every_arc
+        return self.core if has_all_arcs else None
+
     def widen_core(self) -> None:
         """Makes the core wider from its next renewal on."""
         self.core_tails = int(widened(self.core_tails))

@@ -31,10 +31,10 @@ MAX_MEMBERS_PER_NODE = 16  # in all cuts together
 def subtour_start(model: Model, flows: Dual) -> Dual | None:
     """Returns a problem of a q-arb model with no constraints, which goes on from a problem of LG_4 on a core.
 
-    Returns None if the model takes no bin-packing cuts, or the core holds no arborescence.
+    Returns None if the model takes no bin-packing cuts, or there is no core to take over that holds an arborescence.
     """
     network = model.network
-    arcs = flows.core
+    arcs = flows.portable_core
     if arcs is None or BIN_PACKING not in model.families:
         return None
     flow_prices = flows.multipliers[: model.terminal_rows]

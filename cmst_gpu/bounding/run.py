@@ -86,6 +86,18 @@ class Run:
         self._rolled_back_at = 0  # the iteration at which a problem last went back to its best multipliers
         self._watch: Watch | None = None
 
+    def beside(self, report: Callable[[Progress], object]) -> Run:
+        """Returns a run that shares this one's trees and rates, and has bounds and counts of its own."""
+        other = Run(self.network, self.effort, self.clock, report, self.cutoff)
+        other.trees = self.trees
+        other.incumbent = self.incumbent
+        other.rates = self.rates
+        return other
+
+    def count_work_of(self, other: Run) -> None:
+        self.iterations += other.iterations
+        self.kernel_work += other.kernel_work
+
     # The bounds.
 
     @property
@@ -130,7 +142,7 @@ class Run:
 
     def optimise(self, dual: Dual, schedule: Schedule, iterations: int, step: float = tuning.FIRST_STEP) -> Coroutine:
         """Runs an ascent until its step has shrunk to nothing, the iterations are spent, or the run has to stop."""
-        self._take_up(dual)
+        self.take_up(dual)
         dual.resume(schedule, step)
         stop = min(self.iterations + iterations, self._iteration_limit)
         best_so_far = None
@@ -218,7 +230,7 @@ class Run:
 
         With `opening` it takes at most so many iterations, and no extended cuts, since another ascent is to follow.
         """
-        self._take_up(dual)
+        self.take_up(dual)
         dual.resume(tuning.MOMENTUM, first_step)
         limit = self.effort.iterations
         if opening is not None:
@@ -252,7 +264,8 @@ class Run:
 
     # What all methods share.
 
-    def _take_up(self, dual: Dual) -> None:
+    def take_up(self, dual: Dual) -> None:
+        """Makes this the problem at hand."""
         self.dual = dual
         self.last_duals[dual.model] = dual
         dual.seed = self.effort.seed

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 
 from ..backends.memory import ALONE, Sharing
@@ -12,8 +13,9 @@ from .expansion import Expansion
 from .frontier import Node
 from .nodes.jobs import SearchContext
 from .nodes.packing import pack
-from .root import until_listable
+from .root import narrow_root, until_listable
 from .state import Search
+from .strengthening import restart_if_stronger, work_until_trial
 
 
 def branch_and_bound(search: Search, all_searches: Collection[Search] = (), sharing: Sharing = ALONE) -> Coroutine:
@@ -21,6 +23,19 @@ def branch_and_bound(search: Search, all_searches: Collection[Search] = (), shar
 
     The searches in `all_searches`, which may include this one, share their batches and the memory for open nodes.
     """
+    if search.status():
+        return
+    yield from _descend(search, all_searches, sharing, work_until_trial(search))
+    if search.status():
+        return
+    has_restarted = yield from restart_if_stronger(search)
+    if has_restarted:
+        yield from narrow_root(search)
+    yield from _descend(search, all_searches, sharing, math.inf)
+
+
+def _descend(search: Search, all_searches: Collection[Search], sharing: Sharing, max_work: float) -> Coroutine:
+    """Expands open nodes until the search has a status, or the kernels have done this much work for it in all."""
     if search.root_bound is None:
         dual = search.root.last_duals.get(search.model) or Dual(search.model)
         yield from until_listable(search, dual)
@@ -32,7 +47,7 @@ def branch_and_bound(search: Search, all_searches: Collection[Search] = (), shar
     expansion = Expansion(search.root, search.root_bound, context, search.finisher)
     shared_bytes = min(tuning.FRONTIER_BYTES, sharing.allowance(tuning.FRONTIER_MEMORY_SHARE))
     node_seconds = 0.0  # what each node of the last batch took
-    while not search.status():
+    while not search.status() and search.root.kernel_work < max_work:
         others = [other.frontier for other in all_searches if other is not search and len(other.frontier)]
         search.frontier.max_bytes = shared_bytes - sum(frontier.used_bytes for frontier in others)
         batch = search.frontier.pop(_batch_size(search, len(others), node_seconds), search.incumbent.cutoff)

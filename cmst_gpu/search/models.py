@@ -44,25 +44,26 @@ def models_for(network: Network, relaxation: str, clock: Clock, journal: Journal
 
 
 def automatic_models(network: Network, seconds: float, rate: float = KERNEL_RATE) -> list[Model]:
-    """Returns the most promising models, or a quicker one with cuts where those would be slow to branch on."""
+    """Returns the most promising models, or one with cuts that is so much quicker that it is worth trying first."""
     cut_model = cut_model_for(network)
     if cut_model is not None:
         return _on_lists([cut_model])
     models = _first_choice(network, seconds, rate)
-    has_many_loads = max(model.layers for model in models) > tuning.FLOW_LAYERS
-    has_long_branches = network.size > tuning.FLOW_BRANCH_NODES * network.min_branches
-    can_use_flow = network.allows(Shortcut.FLOW_MODELS) and network.size <= DENSE_NODES
-    if has_many_loads and has_long_branches and can_use_flow:
-        models = [build_model(network, "lg4", cuts=["bin-packing"])]
+    if network.allows(Shortcut.FLOW_MODELS) and network.size <= DENSE_NODES:
+        flow_model = build_model(network, "lg4", cuts=["bin-packing"])
+        if models[-1].work >= tuning.FLOW_WORK_RATIO * flow_model.work:
+            models = [flow_model]
     return _on_lists(models)
 
 
 def stronger_models(model: Model, seconds: float, rate: float) -> list[Model]:
-    """Returns the q-arbs that `auto` has passed over for this quicker model, if the time still allows them."""
+    """Returns the models that `auto` has passed over for this quicker one, if the time still allows them."""
     if model.layered:
         return []
     models = _first_choice(model.network, seconds, rate)
-    return _on_lists(models) if models[0].kernel == "qarb" else []
+    # Where LG_3 suits a graph, prices of flows add little, so only q-arbs are stronger.
+    is_stronger = models[0].layered if model.prices_nodes else models[0].kernel == "qarb"
+    return _on_lists(models) if is_stronger else []
 
 
 def _first_choice(network: Network, seconds: float, rate: float) -> list[Model]:

@@ -46,6 +46,9 @@ class Recorder:
         """Records a split, and returns the numbers of the two children."""
         return ROOT, ROOT
 
+    def drop_steps(self) -> None:
+        """Forgets all steps so far, since the search begins again at its root."""
+
     def save(self, state: Callable[[], dict[str, Any]]) -> None:
         """Saves all steps so far, with the fields that `state` returns. The steps must leave no node half done."""
 
@@ -56,6 +59,11 @@ class JournalRecorder(Recorder):
     def __init__(self, journal: Journal, model: Model) -> None:
         self.journal = journal
         self.model = model
+        self._follow_journal()
+
+    def _follow_journal(self) -> None:
+        """Readies the recorder to add to what the journal holds now."""
+        journal = self.journal
         self._unsaved: list[StoredStep] = []
         self._cut_numbers: dict[bytes, int] = {}  # by identity, for the cuts that this run has written
         self._step_count: int = journal.state.get("step_count", 0)
@@ -97,6 +105,10 @@ class JournalRecorder(Recorder):
         self._add("split", node=node, **steps.split_fields(self.model.network, split))
         self._split_count += 1
         return 2 * self._split_count - 1, 2 * self._split_count
+
+    def drop_steps(self) -> None:
+        self.journal.rewind()
+        self._follow_journal()
 
     def save(self, state: Callable[[], dict[str, Any]]) -> None:
         families = [family.name for family in self.model.families]

@@ -14,10 +14,11 @@ from ..relaxations.model import Model
 from . import tuning
 from .frontier import Node
 from .large_root import ascend_again, improve_large_root
-from .models import automatic_models, stronger_models
+from .models import automatic_models
 from .nodes.packing import pack
 from .recording import ROOT
 from .state import Search
+from .strengthening import needs_stronger_root, strengthen_root
 
 
 def process_root(search: Search) -> Coroutine:
@@ -33,7 +34,16 @@ def process_root(search: Search) -> Coroutine:
         yield from improve_large_root(search)
     else:
         yield from _recombine(search)
-    yield from _strengthen(search)
+        if needs_stronger_root(search):
+            # The wide gap may be the tree's, which is far cheaper to find out.
+            yield from _anneal_briefly(search, None if root.dual is None else root.dual.primal)
+    yield from strengthen_root(search)
+    yield from narrow_root(search)
+
+
+def narrow_root(search: Search) -> Coroutine:
+    """Eliminates, anneals and partitions at a root whose model is settled, and has had its first ascents."""
+    root = search.root
     model = search.model
     dual = root.last_duals.get(model)  # This one goes on below the root, even if LG_4 gave the better bound.
     if dual is not None and model.families:
@@ -85,30 +95,9 @@ def _recombine(search: Search) -> Coroutine:
         search.advance()
 
 
-def _strengthen(search: Search) -> Coroutine:
-    """Tries q-arbs where `auto` began with a quicker model, if those leave a gap that branching on them will not close.
-
-    The search goes on with the q-arbs if they narrow it enough to be worth their slower iterations.
-    """
-    root = search.root
-    gap = search.gap_to_close
-    is_wide = gap > tuning.FLOW_GAP and gap * search.network.size > tuning.FLOW_GAP_ARCS
-    flows = root.last_duals.get(search.model)
-    if not is_wide or flows is None or search.settings.relaxation != "auto" or search.status():
-        return
-    models = stronger_models(search.model, search.clock.remaining(), root.rates.of(search.model))
-    if not models or search.keeps_model:
-        return
-    chain = Chain(root)
-    yield from chain.go_on_with(models, flows if flows.model.prices_nodes else None)
-    if chain.model is not None and search.gap_to_close < tuning.STRENGTHENED_GAP_SHARE * gap:
-        search.change_model(chain.model)
-
-
 def _eliminate(search: Search, dual: Dual) -> Coroutine:
     """Alternates elimination, ascent and annealing, for as long as the gap shrinks quickly."""
     root = search.root
-    anneal_work = min(tuning.ROOT_ANNEAL_WORK_PER_CUBE * search.network.size**3, tuning.MAX_ROOT_ANNEAL_WORK)
     while _can_list_arcs(search) and not search.status():
         gap_before = search.incumbent.cutoff - search.open_bound
         arcs_before = dual.listed_arcs()
@@ -117,10 +106,15 @@ def _eliminate(search: Search, dual: Dual) -> Coroutine:
         if root.latest is not None and root.latest.value <= search.incumbent.cutoff:
             search.recorder.bounded(ROOT, root.latest, (arcs_before, dual.listed_arcs()))
         yield from root.optimise(dual, CUTTING, tuning.ROOT_ITERATIONS, tuning.ROOT_STEP)
-        yield from _anneal(search, anneal_work, tuning.ROOT_ANNEAL_TIME_SHARE, dual.primal, runs=1)
+        yield from _anneal_briefly(search, dual.primal)
         gap = search.incumbent.cutoff - search.open_bound
         if gap >= tuning.ROOT_PROGRESS * gap_before:
             break
+
+
+def _anneal_briefly(search: Search, guide: Primal | None) -> Coroutine:
+    work = min(tuning.ROOT_ANNEAL_WORK_PER_CUBE * search.network.size**3, tuning.MAX_ROOT_ANNEAL_WORK)
+    yield from _anneal(search, work, tuning.ROOT_ANNEAL_TIME_SHARE, guide, runs=1)
 
 
 def _anneal_on_wide_gap(search: Search) -> Coroutine:

@@ -29,6 +29,7 @@ from ..presolve.obstructions import early_cause, reason_for
 from ..presolve.presolved import presolved, presolved_as
 from ..presolve.prices import given_prices
 from ..relaxations.certify import Certified
+from ..relaxations.dual import Dual
 from ..relaxations.model import Model
 from ..results import Outline, Progress, Solution, Status, relative_gap
 from ..starts.warm_start import WarmStart, warm_start
@@ -36,6 +37,7 @@ from . import tuning
 from .branching import BRANCHINGS, DEFAULT_BRANCHINGS, Branching
 from .finishing import Finisher
 from .frontier import Frontier
+from .gains import Gains
 from .limits import cost_limit
 from .models import models_for
 from .offset import shifted_multipliers, without_offset
@@ -115,6 +117,7 @@ class Search:
         node_limit: The value of `nodes` at which this run stops.
         nodes_in_noise: The nodes that were spent on a gap which rounding errors may hide.
         has_eliminated: Whether the root's run has begun to drop arcs.
+        has_tried_stronger: Whether this run has tried the strong relaxation that `auto` passed over at first.
         out_of_time: Whether the time is too short for one more certification, though the clock has some left.
         listeners: Functions that are told of each advance. One that returns true interrupts the search.
     """
@@ -172,6 +175,7 @@ class Search:
         self.nodes = 0
         self.nodes_in_noise = 0
         self.has_eliminated = False
+        self.has_tried_stronger = False
         self.interrupted = False
         self.out_of_time = False
         self.history: list[Progress] = []
@@ -243,6 +247,25 @@ class Search:
         self.model = model
         if isinstance(self.recorder, JournalRecorder):
             self.recorder.model = model
+
+    def restart(self, dual: Dual, best: Certified) -> None:
+        """Drops all steps and open nodes, for a new root with this problem. `best` must be above `open_bound`."""
+        # The bound goes first, so that Ctrl-C cannot leave it with no steps behind it.
+        self.open_bound = -np.inf
+        self.recorder.drop_steps()
+        self.frontier = Frontier(tuning.FRONTIER_BYTES)
+        self.finisher.gains = Gains()
+        self.root_bound = None
+        self.has_eliminated = False
+        self.keeps_model = False
+        self.change_model(dual.model)
+        self.root.take_up(dual)
+        self.root.accept(best, 0.0)
+
+    def pause(self) -> bool:
+        """Reports the progress in the midst of other work, and returns whether that should stop."""
+        self.advance()
+        return self.status() is not None
 
     def go_on_from(self, earlier: Solution) -> None:
         """Takes the bound and the tree of a search that this process has run on the same instance."""

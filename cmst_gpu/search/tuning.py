@@ -2,12 +2,13 @@
 
 from ..relaxations.dual import Schedule
 
-# The choice of a relaxation. Many loads make a q-arb slow, and on long branches they add little.
-FLOW_LAYERS = 256  # A search runs on lg4 if it has more loads than this,
-FLOW_BRANCH_NODES = 12  # and more nodes than this for each branch that a tree needs.
-FLOW_GAP = 0.05  # It tries qarb after all if the root's gap is then wider than this,
-FLOW_GAP_ARCS = 5  # and than the cost of so many of a tree's arcs.
-STRENGTHENED_GAP_SHARE = 0.8  # It goes on with qarb if that leaves less than this share of the gap.
+# The choice between a quick relaxation and a strong one, whose iterations take far longer where the loads are many.
+FLOW_WORK_RATIO = 40  # A search begins on lg4 if a strong iteration takes so many of its own.
+QUICK_GAP_ARCS = 2  # It tries the strong one at once if the root's gap exceeds the cost of so many of a tree's arcs,
+STREET_GAP = 0.05  # and on a street-like graph this too.
+QUICK_SEARCH_ITERATIONS = 5000  # Otherwise it first branches for the work of so many strong iterations,
+NEARLY_CLOSED_GAP_SHARE = 0.5  # and needs no trial if that leaves less than this share of the root's gap.
+STRENGTHENED_GAP_SHARE = 0.8  # It goes on with the strong one if that leaves less than this share of the root's gap.
 
 # The root node.
 MOMENTUM_TIME_SHARE = 0.3  # for one momentum ascent

@@ -23,6 +23,13 @@ def test_a_few_searches_branch_and_lose_no_tree():
     assert counts["branched"] >= 10
 
 
+def test_searches_that_restart_on_a_stronger_relaxation_lose_no_tree():
+    trials = map(trial_of, range(1000))
+    seeds = [seed for seed, trial in enumerate(trials) if trial.restarting and trial.relaxation == "auto"]
+    counts = sum(map(run_trial, seeds), Counter())
+    assert counts["restart"] >= 10
+
+
 @pytest.mark.slow
 def test_hundreds_of_searches_branch_and_lose_no_tree():
     counts = sum(map(run_trial, range(400)), Counter())

@@ -21,6 +21,7 @@ from cmst_gpu.search import splits, tuning
 from cmst_gpu.search.branching import BRANCHINGS
 from cmst_gpu.search.expansion import Expansion
 from cmst_gpu.search.frontier import Frontier
+from cmst_gpu.search.state import Search
 from support.oracles import COSTS, feasible_trees, optimum_by_subsets, tree_cost
 
 MAX_ENUMERATED = 7  # nodes
@@ -50,6 +51,7 @@ class Trial:
     from_runner_up: bool  # start from the best tree that is not optimal
     narrow_core: bool
     finishing: bool = False  # by set partitioning, where it can
+    restarting: bool = False  # begin on flows under `auto`, and soon try the strong relaxation
 
 
 def trial_of(seed):
@@ -79,6 +81,7 @@ def trial_of(seed):
         bool((random.random() < 0.4 or kind == "unused penalty") and size <= MAX_ENUMERATED),
         bool(random.random() < 0.4),
         bool(random.random() < 0.5),
+        bool(random.random() < 0.5),
     )
 
 
@@ -105,6 +108,12 @@ def weakened(trial):
         changes["cmst_gpu.relaxations.model.LISTED_NODES"] = 0
     if not trial.finishing:
         changes["cmst_gpu.search.finishing.can_list_branches"] = lambda *_: False
+    if trial.restarting:
+        changes["cmst_gpu.search.tuning.FLOW_WORK_RATIO"] = 0
+        changes["cmst_gpu.search.tuning.QUICK_GAP_ARCS"] = math.inf
+        changes["cmst_gpu.search.tuning.QUICK_SEARCH_ITERATIONS"] = 3 * trial.iterations
+        changes["cmst_gpu.search.tuning.NEARLY_CLOSED_GAP_SHARE"] = -math.inf
+        changes["cmst_gpu.search.tuning.STRENGTHENED_GAP_SHARE"] = math.inf
     if trial.depth_first:
         changes["cmst_gpu.search.tuning.FRONTIER_BYTES"] = 0
     with ExitStack() as stack:
@@ -218,7 +227,13 @@ class Audit:
             self.counts["partitioning"] += 1
             return run(search, *given)
 
+        def counted_restart(search, *given, restart=Search.restart):
+            self.counts["restart"] += 1
+            self.trees = None  # Their loads are those of the old model.
+            restart(search, *given)
+
         with ExitStack() as stack:
+            stack.enter_context(patch.object(Search, "restart", counted_restart))
             stack.enter_context(patch.object(Expansion, "expand", lambda *given: self._expand(expand, *given)))
             stack.enter_context(patch.object(Expansion, "_take_certified", counted_certified))
             stack.enter_context(patch.object(Expansion, "_take_split", counted_split))

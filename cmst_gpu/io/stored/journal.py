@@ -1,8 +1,8 @@
 """The journal, a file in which a search keeps its steps as it goes. If the user names the file, it is a checkpoint.
 
-It holds JSON lines, and only grows. After the header come the saves. A save has a line for each new step, and then a
-closing line with a checksum and the fields of the state that have changed. The checksum covers the save's steps and the
-rest of that line, so a save counts whole or not at all.
+It holds JSON lines, and only grows, unless the search restarts. After the header come the saves. A save has a line for
+each new step, and then a closing line with a checksum and the fields of the state that have changed. The checksum
+covers the save's steps and the rest of that line, so a save counts whole or not at all.
 """
 
 from __future__ import annotations
@@ -161,6 +161,10 @@ class Journal:
         self._append(step_lines + _checksum_prefix(checksum) + closing_rest)
         self.state |= changed
 
+    def rewind(self) -> None:
+        """Forgets all saves. They stay in the file until the next one takes their place."""
+        self._saves_end, self.state = self._saves_start, {}
+
     def steps(self) -> Iterator[bytes]:
         """Yields each saved step as JSON text, with no line ending."""
         with self._reader() as file:
@@ -199,6 +203,7 @@ class Journal:
         """Writes after the last whole save, in place of what a kill or Ctrl-C may have left of another."""
         try:
             self._file.truncate(self._saves_end)
+            self._file.seek(self._saves_end)  # A temporary file does not append by itself.
             write_all(self._file, data)
             self._saves_end += len(data)
             if self.path is not None and time.monotonic() > self._last_sync + SYNC_SECONDS:

@@ -295,9 +295,10 @@ class Run:
         began = self.clock.elapsed()
         yield Iterate([dual], self._reserve)
         completed = dual.completed - completed_before
-        self.rates.record(dual.model, completed, self.clock.elapsed() - began)
+        work = completed * dual.model.work
+        self.rates.record(dual.model, work, self.clock.elapsed() - began)
         self.iterations += completed
-        self.kernel_work += completed * dual.model.work
+        self.kernel_work += work
 
     # Limits, and reasons to stop.
 

@@ -15,6 +15,7 @@ from .. import tuning
 from . import tuning as stack_tuning
 from .certifier import Certifier
 from .models import FLOWS, FLOWS_WITH_CUTS, ModelStack, Relaxation
+from .needs import planning_rate
 from .plans import Plan, opening_of
 from .problems import ProblemStack, Source
 from .run import StackRun
@@ -24,20 +25,14 @@ from .starts import Starts
 class StackChain:
     """Takes all members of a run through one plan. `certifiers` has the problems of each relaxation used."""
 
-    def __init__(
-        self, run: StackRun, plan: Plan, starts: Starts | None, core_share: float, *, may_take_stars: bool
-    ) -> None:
-        """Each member advances at `core_share` of a core's speed.
-
-        With `may_take_stars`, a stack that is out of time does without greedy trees.
-        """
+    def __init__(self, run: StackRun, plan: Plan, starts: Starts | None, *, may_take_stars: bool) -> None:
+        """With `may_take_stars`, a stack that is out of time does without greedy trees."""
         self.run = run
         self.plan = plan
         self.starts = starts
         self.certifiers: dict[Relaxation, Certifier] = {}
         self._networks = run.networks
         self._opening = opening_of(plan)
-        self._core_share = core_share
         self._may_take_stars = may_take_stars
         self._everyone = np.ones(run.networks.count, bool)
         self._is_start_hopeless = ~self._everyone
@@ -310,14 +305,14 @@ class StackChain:
         clock = self.run.clock
         if not clock.limited:
             return tuning.DEFAULT_SECONDS
-        return clock.remaining() * self._core_share
+        return clock.remaining() * self.run.core_share
 
     @property
     def _max_anneal_works(self) -> Floats:
         return tuning.ANNEAL_WORK_PER_CUBE * self._networks.sizes.astype(np.float64) ** 3
 
     def _affordable_iterations(self, certifier: Certifier, time_share: float = 1.0) -> Ints:
-        iterations = time_share * self._seconds * tuning.KERNEL_RATE / certifier.problems.models.works
+        iterations = time_share * self._seconds * planning_rate(self.run.rates) / certifier.problems.models.works
         return np.minimum(iterations, tuning.PLAIN_ITERATIONS).astype(np.int64)
 
     def _share_of_iterations(self, wanted: Any) -> Any:

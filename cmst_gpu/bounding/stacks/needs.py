@@ -8,15 +8,17 @@ from ...backends.pace import BLOCK_SLOWDOWN
 from ...backends.rows import COPY_KERNEL
 from ...heuristics import annealing
 from ...relaxations.launching import BIN_KERNEL, INDEX_KERNEL, RENEWAL_KERNEL
+from ..rates import Rates
+from ..tuning import KERNEL_RATE
 from .evaluations import SNAPSHOT_KERNEL
 from .lists import LIST_KERNEL
 from .members import Members
-from .models import ModelStack
+from .models import FLOWS, ModelStack
 from .networks import SURVEY_KERNEL
 from .offers import OFFER_KERNEL
 from .plans import Plan, opening_of
 from .problems import START_KERNEL
-from .tuning import BYTES_PER_CELL
+from .tuning import BYTES_PER_CELL, PLANNING_RATE_SHARE
 
 
 def kernels_for(plan: Plan) -> tuple[str, ...]:
@@ -51,3 +53,9 @@ def cores_worth(backend: Backend) -> float:
 def core_share(backend: Backend, problems: int) -> float:
     """Returns how much of a core's speed each of so many problems gets, if they share the backend."""
     return min(backend.lane_speed, cores_worth(backend) / problems)
+
+
+def planning_rate(rates: Rates) -> float:
+    """Returns the work in a core's second that a stack's stages may count on, which follows the rate of LG_4 so far."""
+    flow_rate = rates.measured(FLOWS.pattern())
+    return KERNEL_RATE if flow_rate is None else PLANNING_RATE_SHARE * flow_rate

@@ -58,12 +58,17 @@ def opening_of(plan: Plan) -> Relaxation:
     return FLOWS if pattern.prices_nodes and (pattern.families or pattern.layered) else plan[0]
 
 
-def plans_for(members: Members, settings: BoundSettings, seconds: Floats | float) -> Iterator[tuple[Plan, Ints]]:
+def plans_for(
+    members: Members, settings: BoundSettings, seconds: Floats | float, rate: float = tuning.KERNEL_RATE
+) -> Iterator[tuple[Plan, Ints]]:
     """Yields each plan with the rows of the members that follow it, but for those that have too many loads for a stack.
 
-    `seconds` is the time that each member has on one core.
+    `seconds` is the time that each member has on one core, and `rate` the work that a core does in a second.
     """
-    candidates = _choose(members, settings, seconds) if settings.relaxation == "auto" else _named(members, settings)
+    affordable_work = rate * np.where(seconds == np.inf, tuning.DEFAULT_SECONDS, seconds)
+    candidates = (
+        _choose(members, settings, affordable_work) if settings.relaxation == "auto" else _named(members, settings)
+    )
     for plan, follows in candidates:
         rows = np.flatnonzero(follows)
         for relaxation in plan:
@@ -81,11 +86,10 @@ def _named(members: Members, settings: BoundSettings) -> list[tuple[Plan, Flags]
     return [((named,), ~falls_back), ((named._replace(name="lg4-cuts"),), falls_back)]
 
 
-def _choose(members: Members, settings: BoundSettings, seconds: Floats | float) -> list[tuple[Plan, Flags]]:
+def _choose(members: Members, settings: BoundSettings, affordable_work: Floats) -> list[tuple[Plan, Flags]]:
     """Returns the plans of `auto`, each with flags for its members. A member has none if it needs coarse loads."""
     trees = ModelStack(members, Relaxation("lg4-cuts", settings.cuts, settings.connected))
     qarbs = ModelStack(members, trees.relaxation._replace(name="qarb"))
-    affordable_work = np.where(seconds == np.inf, tuning.DEFAULT_SECONDS, seconds) * tuning.KERNEL_RATE
     runs_trees = trees.works * tuning.USEFUL_ITERATIONS <= affordable_work
     runs_qarbs = (qarbs.works * tuning.USEFUL_ITERATIONS <= affordable_work) & ~qarbs.has_too_many_loads
     prefers_qarbs = _suits_qarbs(qarbs) & ~qarbs.has_too_many_loads

@@ -8,17 +8,19 @@ from typing import Any, get_args
 import numpy as np
 
 from ..._util.arrays import Flags, Floats, Ints
-from ..._util.clock import Clock
 from ...backends.rows import Rows
 from ...core.tree import NO_PARENT
 from ...relaxations.dual import Schedule
 from ...results import Progress, StopReason
 from .. import tuning
+from ..rates import Rates
 from ..run import Effort
 from ..settings import Goal
 from .certifier import Certifier
 from .networks import NetworkStack
+from .problems import ProblemStack
 from .starts import Starts
+from .time_shares import TimeShare
 from .trees import TreeStack
 
 Report = Callable[[Progress], object]  # hears of a member's progress, and interrupts that member by returning true
@@ -37,7 +39,8 @@ class StackRun:
         self,
         networks: NetworkStack,
         effort: Effort,
-        clock: Clock,
+        time_share: TimeShare,
+        rates: Rates,
         cutoffs: Floats,
         report: Report | None,
         goal: Goal | None = None,
@@ -45,7 +48,9 @@ class StackRun:
         count = networks.count
         self.networks = networks
         self.effort = effort
-        self.clock = clock
+        self.clock = time_share.clock
+        self.core_share = time_share.core_share
+        self.rates = rates
         self.cutoffs = cutoffs
         self.trees = TreeStack(networks, effort.seed)
         self.lower_bounds = np.full(count, -np.inf)  # inf shows that no tree exists
@@ -137,8 +142,7 @@ class StackRun:
                 self.before_stretch(self)
             self._aim(certifier)
             lengths = np.minimum(self._stretch_lengths(certifier, schedule, ages), stops - self.iterations)
-            completed = problems.iterate(lengths * active, schedule, self.clock.before(self._reserve(active)))
-            self.iterations += completed
+            completed = self._iterate(problems, active, lengths, schedule)
             ages += completed
 
             earlier_values = certifier.latest_values.copy()
@@ -150,6 +154,15 @@ class StackRun:
             if rivals is not None:
                 self.is_stalled |= has_moved & _falls_behind(certifier, rivals, earlier_values, completed)
                 chosen = chosen & ~self.is_stalled
+
+    def _iterate(self, problems: ProblemStack, chosen: Flags, lengths: Ints, schedule: Schedule) -> Ints:
+        """Runs a stretch of each chosen problem, and measures the rate. Returns the iterations that each completed."""
+        began = self.clock.elapsed()
+        completed = problems.iterate(lengths * chosen, schedule, self.clock.before(self._reserve(chosen)))
+        core_seconds = (self.clock.elapsed() - began) * self.core_share * self.networks.count
+        self.rates.record(problems.pattern, float(completed @ problems.models.works), core_seconds)
+        self.iterations += completed
+        return completed
 
     def _aim(self, certifier: Certifier) -> None:
         costs = self.optimum_ceilings

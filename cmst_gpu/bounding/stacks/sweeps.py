@@ -16,6 +16,7 @@ from ..._util.notes import note
 from ...backends.base import Piece, Processor
 from ...backends.overlapping import run_overlapped
 from ...results import Progress
+from ..rates import Rates
 from ..settings import Call
 from . import tuning
 from .carrying import HeldInStacks
@@ -24,7 +25,7 @@ from .given_starts import are_on_strong_relaxations, have_weighted_cuts, trees_a
 from .interim import InterimResults
 from .members import Members
 from .models import ModelStack
-from .needs import core_share, kernels_for, working_bytes
+from .needs import core_share, kernels_for, planning_rate, working_bytes
 from .networks import NetworkStack
 from .plans import Plan, likeliest_plan, opening_of, plans_for, stackable, suits_stacks
 from .results import StackResults, results_of
@@ -60,6 +61,7 @@ class Sweeps:
         # Those whose plan no stack can take, by index, each with the quick results that hold it and its row there.
         self.unfinished: dict[int, tuple[StackResults, int]] = {}
         self._time = TimeShares(self._call.clock, len(self._indices))
+        self._rates = Rates(call.clock)
         # By instance, whether there was no time to adapt the caller's start.
         self.lacks_start = np.zeros(len(call.instances), bool)
         self._interim = interim
@@ -115,7 +117,7 @@ class Sweeps:
         # From its own multipliers a strong relaxation is ahead at once, however short the time.
         seconds_each = np.where(are_on_strong_relaxations(call.starts, members.indices), np.inf, seconds)
         is_left_over = np.ones(len(members), bool)
-        for plan, rows in plans_for(members, call.settings, seconds_each):
+        for plan, rows in plans_for(members, call.settings, seconds_each, planning_rate(self._rates)):
             if call.goal is not None:
                 rows = rows[members.capacities[rows] <= call.goal.max_capacity]
             is_left_over[rows] = False
@@ -185,10 +187,12 @@ class Sweeps:
         if call.starts is not None:
             own_starts, lacks_start = self._with_given_starts(members, plan, starts, clock, is_quick=is_quick)
         report = None if call.callback is None else self._report
-        run = StackRun(networks, self._effort, clock, call.cutoffs[members.indices], report, call.goal)
+        run = StackRun(
+            networks, self._effort, time_share, self._rates, call.cutoffs[members.indices], report, call.goal
+        )
         cells_left = self._time.waiting * int(members.sizes.max()) ** 2
         may_take_stars = cells_left > tuning.MAX_LATE_GREEDY_CELLS
-        chain = StackChain(run, plan, own_starts, time_share.core_share, may_take_stars=may_take_stars)
+        chain = StackChain(run, plan, own_starts, may_take_stars=may_take_stars)
         if self._interim is not None:
             run.before_stretch = self._interim.keeper(chain.certifiers)
         if is_quick:

@@ -28,6 +28,9 @@ INTERIM_TIME_SHARE = 0.01  # of the time for searches' roots, which goes into ke
 FEW_INSTANCES = 32  # More than these all get a quick bound before any gets more.
 QUICK_ITERATIONS = 400  # of that bound
 MIN_SECOND_SHARE = 0.5  # of the time of the quick bounds. With less, a stack is not set up again.
+# Of LG_4's measured rate. Other relaxations are slower, and set-up, certifying and trees take time too. Q-arbs that get
+# USEFUL_ITERATIONS at this share end about level with LG_4.
+PLANNING_RATE_SHARE = 0.16
 STARTS_TIME_SHARE = 0.5  # of a stack's time, for adapting the caller's starts
 MIN_STARTS = 16  # that are adapted whatever the time
 GUIDED_ANNEAL_TIME_SHARE = 0.5  # of what is left

@@ -40,15 +40,17 @@ def refined(coarse: Dual, model: Model) -> Dual:
     """Returns a problem of a q-arb model with finer loads, which goes on from one on coarse loads.
 
     An exact branch costs the mean of its roundings. So on exact loads it starts no lower than the coarse one ended, but
-    for the extended cuts, which are left behind.
+    for the extended cuts, which are left behind, and for the terminals whose demands were raised.
     """
     coarsening = coarse.model.loads.coarsening
     assert coarsening is not None
     terminals = model.terminal_rows
     is_kept = coarse.cuts.records[:, FAMILY] != NUMBER[EXTENDED.name]
     dual = Dual(model, coarse.cuts[is_kept])
-    excess_price = max(0.0, coarse.multipliers[terminals])
-    dual.multipliers[:terminals] = coarse.multipliers[:terminals] - excess_price * coarsening.raises[1:]
+    # A raised terminal was paid for load that it no longer has. On finer loads a branch can visit it more often, so
+    # any pay that is left would be earned many times over. The dearest price of a load leaves none.
+    load_price = max(0.0, coarse.multipliers[terminals : coarse.model.node_rows].max())
+    dual.multipliers[:terminals] = coarse.multipliers[:terminals] - load_price * coarsening.raises[1:]
     dual.cut_multipliers[:] = coarse.cut_multipliers[is_kept]
     dual.core = coarse.core
     return dual

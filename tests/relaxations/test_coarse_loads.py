@@ -203,6 +203,20 @@ def test_exact_loads_start_no_lower_than_coarse_ones_ended(monkeypatch):
     assert exact.value >= found.lower_bound - 1e-6
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_exact_loads_earn_nothing_by_cycling_through_terminals_that_were_raised(seed):
+    given = cmst.generate(60, 400, max_demand=100, layout="corner", seed=seed)
+    demands = given.demands.copy()
+    demands[1:12] = 1
+    instance = cmst.Instance(given.costs, 400, demands)
+    network = Network(instance)
+    found = cmst.bound(instance, "qarb-coarse", cuts=["bin-packing"], iterations=1400, **CPU)
+    coarse = started_from(build_model(network, "qarb-coarse"), found)
+    assert coarse.model.loads.raised_share > 0
+    [exact] = certify(cmst.backends.select("cpu"), [refined(coarse, build_model(network, "qarb"))])
+    assert exact.value >= 0.98 * found.lower_bound
+
+
 @pytest.mark.parametrize("terminals", [70, 260])
 def test_auto_refines_only_where_the_work_allows_it(monkeypatch, terminals):
     instance = cmst.generate(terminals, 500, max_demand=100, layout="corner", seed=4)

@@ -76,9 +76,10 @@ class Chain:
                 step = tuning.CAUGHT_UP_STEP
             yield from self.run.optimise(dual, self.effort.adapted(tuning.PLAIN), tuning.PLAIN_ITERATIONS, step)
 
-    def go_on_with(self, models: Sequence[Model], flows: Dual | None) -> Coroutine:
-        """Optimises stronger models, from any multipliers that this run has found for one that prices flows."""
-        yield from self._climb(models, None, flows)
+    def go_on_with(self, models: Sequence[Model], start: Dual | None, flows: Dual | None) -> Coroutine:
+        """Optimises stronger models than the run has had, from an earlier result's problem or else from `flows`."""
+        self._carried = start
+        yield from self._climb(models, start, flows)
 
     def _begin(self, models: Sequence[Model], warm: WarmStart) -> Generator[Request, None, Dual | None]:
         """Takes the start's tree and finds the first bounds. Returns the start's problem, unless it is of no use."""
@@ -281,6 +282,8 @@ class Chain:
         while not run.reason_to_stop():
             yield from run.optimise(dual, schedule, iterations, step)
             yield from self._guided_anneal(dual)
+            if run.reason_to_stop():
+                break
             assert run.latest is not None
             value = run.latest.value
             gap = run.optimum_ceiling - value

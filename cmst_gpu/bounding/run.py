@@ -86,7 +86,7 @@ class Run:
         self._rolled_back_at = 0  # the iteration at which a problem last went back to its best multipliers
         self._watch: Watch | None = None
 
-    def beside(self, report: Callable[[Progress], object]) -> Run:
+    def side_run(self, report: Callable[[Progress], object]) -> Run:
         """Returns a run that shares this one's trees and rates, and has bounds and counts of its own."""
         other = Run(self.network, self.effort, self.clock, report, self.cutoff)
         other.trees = self.trees

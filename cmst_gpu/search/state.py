@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from .._util.arrays import Ints
 from .._util.clock import Clock
+from .._util.notes import gathering
 from .._util.validation import checked_seed, whole_number
 from ..backends.base import Backend
 from ..backends.memory import ALONE
@@ -166,7 +167,8 @@ class Search:
         # All runs of a checkpoint prune against the cutoff that it began with. A lower one only ends a run sooner.
         pruning_cutoff = cutoff if journal is None else journal.cutoff
         self.incumbent.cost_limit = cost_limit(self.network, self.offset, pruning_cutoff)
-        self.root_start = self._warm_start(start)
+        self._given_start = start
+        self.root_start = self._warm_start(self.first_models)
         self.incumbent.offer(self.root_start.tree)
         self.finisher = Finisher(self.root, self.recorder, allowance)
         self.frontier = Frontier(tuning.FRONTIER_BYTES)
@@ -200,13 +202,18 @@ class Search:
                 return presolved_as(network, journal.reductions)
         return presolved(network, reduces=self.settings.presolves and self.cause is None)
 
-    def _warm_start(self, given: Any) -> WarmStart:
-        """Returns what is of use in the caller's start, in the search's own costs."""
+    def start_for(self, models: Sequence[Model]) -> Dual | None:
+        """Returns the caller's multipliers as a start for models that come after the first ones, if they suit those."""
+        with gathering():  # The first models' start has given the notes.
+            return None if self._given_start is None else self._warm_start(models).dual
+
+    def _warm_start(self, models: Sequence[Model]) -> WarmStart:
+        """Returns what is of use to these models in the caller's start, in the search's own costs."""
         seed = self.root.effort.seed
         warm = warm_start(
             self.network,
-            self.first_models,
-            given,
+            models,
+            self._given_start,
             takes_vector=False,
             seed=seed,
             clock=self.clock,
@@ -254,6 +261,7 @@ class Search:
         self.open_bound = -np.inf
         self.recorder.drop_steps()
         self.frontier = Frontier(tuning.FRONTIER_BYTES)
+        self.finisher.root = None
         self.finisher.gains = Gains()
         self.root_bound = None
         self.has_eliminated = False
@@ -261,11 +269,6 @@ class Search:
         self.change_model(dual.model)
         self.root.take_up(dual)
         self.root.accept(best, 0.0)
-
-    def pause(self) -> bool:
-        """Reports the progress in the midst of other work, and returns whether that should stop."""
-        self.advance()
-        return self.status() is not None
 
     def go_on_from(self, earlier: Solution) -> None:
         """Takes the bound and the tree of a search that this process has run on the same instance."""

@@ -7,11 +7,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator
+from functools import partial
 
 from ..bounding.chain import Chain
 from ..bounding.coroutines import Coroutine, Request
 from ..relaxations.dual import Dual
 from ..relaxations.model import Model
+from ..results import Progress
 from . import tuning
 from .models import stronger_models
 from .state import Search
@@ -29,18 +31,24 @@ def strengthen_root(search: Search) -> Coroutine:
     if not models:
         return
     search.has_tried_stronger = True
-    quick_bound = search.open_bound
+    # This is not `open_bound`, which may have come from an earlier run of the strong relaxation.
+    quick_bound = search.root.lower_bound
     chain = Chain(search.root)
-    yield from chain.go_on_with(models, _flows(search))
-    if chain.model is not None and _narrows_enough(search, quick_bound, search.open_bound):
+    yield from chain.go_on_with(models, search.start_for(models), _flows(search))
+    if chain.model is None or not _narrows_enough(search, quick_bound, search.root.lower_bound):
+        return
+    # A model with too many arcs and loads to list cannot branch. It can only use up a time limit on the root.
+    if chain.model.listable or search.clock.limited:
         search.change_model(chain.model)
 
 
 def work_until_trial(search: Search) -> float:
     """Returns the kernels' work at which the branching should pause for `restart_if_stronger`, or inf for never."""
-    models = _untried_models(search) if search.model.prices_nodes else []
-    work = tuning.QUICK_SEARCH_ITERATIONS * models[-1].work if models else math.inf
-    # A search that was resumed past this point has had its trial.
+    models = _untried_models(search) if _is_on_flows(search) else []
+    if not models or not models[-1].listable:
+        return math.inf
+    work = tuning.QUICK_SEARCH_ITERATIONS * models[-1].work
+    # A checkpoint does not say whether there was a trial, and one in each of many short runs would take all their time.
     return work if search.root.kernel_work < work else math.inf
 
 
@@ -56,17 +64,21 @@ def restart_if_stronger(search: Search) -> Generator[Request, None, bool]:
         return False
     search.has_tried_stronger = True
     # The root has been split, so a proof has no place for this run's bounds unless the search restarts.
-    trial = search.root.beside(lambda _: search.pause())
-    chain = Chain(trial)
-    yield from chain.go_on_with(models, _flows(search))
+    trial = search.root.side_run(partial(_report, search))
+    yield from Chain(trial).go_on_with(models, search.start_for(models), _flows(search))
     search.root.count_work_of(trial)
-    if chain.model is None or trial.best is None or trial.lower_bound <= search.open_bound:
+    if trial.dual is None or trial.best is None or trial.lower_bound <= search.open_bound:
         return False
-    # A search that is about to stop takes any better bound.
-    if not search.status() and not _narrows_enough(search, search.root_bound, trial.lower_bound):
+    if not _narrows_enough(search, search.root_bound, trial.lower_bound):
         return False
-    search.restart(trial.last_duals[chain.model], trial.best)
+    search.restart(trial.dual, trial.best)
     return True
+
+
+def _report(search: Search, _: Progress) -> bool:
+    """Reports the search's own progress in the midst of a trial, and returns whether that should stop."""
+    search.advance()
+    return search.status() is not None
 
 
 def _untried_models(search: Search) -> list[Model]:
@@ -75,18 +87,23 @@ def _untried_models(search: Search) -> list[Model]:
     return stronger_models(search.model, search.clock.remaining(), search.root.rates.of(search.model))
 
 
+def _is_on_flows(search: Search) -> bool:
+    """Tells the two quick relaxations apart: LG_4 prices flows, and LG_3 on a street-like graph does not."""
+    return search.model.prices_nodes
+
+
 def _flows(search: Search) -> Dual | None:
     """Returns the root's problem if it prices flows, and so can give the strong relaxation its start."""
-    return search.root.last_duals.get(search.model) if search.model.prices_nodes else None
+    return search.root.last_duals.get(search.model) if _is_on_flows(search) else None
 
 
 def _is_gap_wide(search: Search) -> bool:
-    """Returns whether the gap is worth several of a tree's arcs, since the nodes of a search grow with that count."""
+    """Returns whether the gap is wide in units of a tree's mean arc, since the nodes of a search grow with that."""
     cutoff = search.incumbent.cutoff
     mean_arc_cost = abs(cutoff) / search.network.size
-    is_wide = cutoff - search.open_bound > tuning.QUICK_GAP_ARCS * mean_arc_cost
+    is_wide = cutoff - search.root.lower_bound > tuning.QUICK_GAP_ARCS * mean_arc_cost
     # On a street-like graph LG_3 closes the gap of many arcs, and q-arbs seldom help.
-    return is_wide and (search.model.prices_nodes or search.gap_to_close > tuning.STREET_GAP)
+    return is_wide and (_is_on_flows(search) or search.gap_to_close > tuning.STREET_GAP)
 
 
 def _narrows_enough(search: Search, quick_bound: float, strong_bound: float) -> bool:

@@ -3,10 +3,10 @@
 from ..relaxations.dual import Schedule
 
 # The choice between a quick relaxation and a strong one, whose iterations take far longer where the loads are many.
-FLOW_WORK_RATIO = 40  # A search begins on lg4 if a strong iteration takes so many of its own.
-QUICK_GAP_ARCS = 1  # It tries the strong one at once if the root's gap exceeds the cost of so many of a tree's arcs,
+FLOW_WORK_RATIO = 40  # A search begins on lg4 if a strong iteration costs at least so many of lg4's.
+QUICK_GAP_ARCS = 1  # It tries the strong one at once if the root's gap exceeds this times a tree's mean arc,
 STREET_GAP = 0.05  # and on a street-like graph this too.
-QUICK_SEARCH_ITERATIONS = 5000  # Otherwise it first branches for the work of so many strong iterations,
+QUICK_SEARCH_ITERATIONS = 5000  # Otherwise it branches until it has done the work of so many strong iterations,
 NEARLY_CLOSED_GAP_SHARE = 0.4  # and needs no trial if that leaves less than this share of the root's gap.
 STRENGTHENED_GAP_SHARE = 0.8  # It goes on with the strong one if that leaves less than this share of the root's gap.
 

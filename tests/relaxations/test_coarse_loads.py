@@ -229,6 +229,7 @@ def test_auto_refines_only_where_the_work_allows_it(monkeypatch, terminals):
 
 def test_a_search_that_is_stopped_on_coarse_loads_resumes_on_finer_ones(monkeypatch, tmp_path):
     monkeypatch.setattr(bounding_tuning, "COARSE_ITERATIONS", 50)  # More would close the gap.
+    monkeypatch.setattr("cmst_gpu.search.tuning.FLOW_WORK_RATIO", np.inf)
     instance = cmst.generate(14, 500, max_demand=400, layout="corner", seed=5)
     assert [model.name for model in choose_models(Network(instance), np.inf)] == ["qarb-coarse", "qarb"]
     files = {"checkpoint": tmp_path / "checkpoint", "certificate": tmp_path / "proof.json"}

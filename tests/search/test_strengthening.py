@@ -9,6 +9,8 @@ from support.search_trials import FakeTime, assert_true_claims
 
 import cmst_gpu as cmst
 from cmst_gpu.bounding.chain import Chain
+from cmst_gpu.bounding.run import Run
+from cmst_gpu.relaxations.model import Model
 from cmst_gpu.search import tuning
 from cmst_gpu.search.state import Search
 
@@ -23,9 +25,9 @@ def tried(monkeypatch):
     monkeypatch.setattr(tuning, "QUICK_GAP_ARCS", 0)
     names, go_on_with = [], Chain.go_on_with
 
-    def noted(chain, models, flows):
+    def noted(chain, models, *starts):
         names.append(models[0].name)
-        return go_on_with(chain, models, flows)
+        return go_on_with(chain, models, *starts)
 
     monkeypatch.setattr(Chain, "go_on_with", noted)
     return names
@@ -81,6 +83,20 @@ def test_flows_are_not_tried_where_they_are_hardly_quicker(tried, tmp_path, monk
 
 def test_a_relaxation_that_was_asked_for_stays(tried, tmp_path):
     assert (proven_by(tmp_path, relaxation="lg4"), tried) == ("lg4", [])
+
+
+def test_the_q_arbs_of_a_start_wait_for_their_turn(tried, monkeypatch):
+    earlier = cmst.bound(INSTANCE, "qarb", backend="cpu")
+    first_values, accept = {}, Run.accept
+
+    def noted(run, result, seconds):
+        first_values.setdefault(result.model.name, result.value)
+        accept(run, result, seconds)
+
+    monkeypatch.setattr(Run, "accept", noted)
+    cmst.solve(INSTANCE, start=earlier, backend="cpu")
+    assert tried == ["qarb"]
+    assert first_values["qarb"] >= 0.999 * earlier.lower_bound
 
 
 def stopped_at_each_report(tmp_path):
@@ -140,18 +156,27 @@ def test_a_search_resumes_from_any_step_around_a_restart(restarts, tmp_path):
 def test_a_search_that_is_stopped_around_a_restart_claims_only_what_it_proves(restarts, tmp_path, monkeypatch, event):
     proof = tmp_path / "proof.json"
     run = partial(cmst.solve, INSTANCE, time_limit=1000, certificate=proof, backend="cpu", threads=1)
-    readings, restart = [], Search.restart
+    readings, side_run, restart = [], Run.side_run, Search.restart
 
-    def timed(*given):
+    def timed(function, *given):
         readings.append(undisturbed.readings)
-        restart(*given)
+        return function(*given)
 
     monkeypatch.setattr("cmst_gpu._util.clock.time", undisturbed := FakeTime())
-    monkeypatch.setattr(Search, "restart", timed)
+    monkeypatch.setattr(Run, "side_run", lambda *given: timed(side_run, *given))
+    monkeypatch.setattr(Search, "restart", lambda *given: timed(restart, *given))
     run()
-    [at_restart] = readings
-    for reading in range(at_restart - 12, at_restart + 4):
+    at_trial, at_restart = readings
+    best = optimum_by_subsets(INSTANCE)
+    for reading in (*range(at_trial, at_trial + 12), *range(at_restart - 6, at_restart + 4)):
         monkeypatch.setattr("cmst_gpu._util.clock.time", FakeTime(event, reading))
         stopped = run()
-        assert_true_claims(INSTANCE, stopped, optimum_by_subsets(INSTANCE))
+        assert_true_claims(INSTANCE, stopped, best)
         assert cmst.check(INSTANCE, proof).lower_bound >= stopped.lower_bound
+
+
+@pytest.mark.parametrize("gap_arcs", [0, NEVER])
+def test_a_search_with_no_limit_never_changes_to_a_model_that_cannot_branch(restarts, tmp_path, monkeypatch, gap_arcs):
+    monkeypatch.setattr(tuning, "QUICK_GAP_ARCS", gap_arcs)
+    monkeypatch.setattr(Model, "listable", property(lambda model: not model.layered))
+    assert (proven_by(tmp_path), restarts) == ("lg4", [])

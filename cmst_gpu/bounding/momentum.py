@@ -19,7 +19,9 @@ def stable_step(model: Model, wanted: float, factor: float = 1.0) -> float:
     A branch can repeat its most profitable cycle until it is full. So an error in a few multipliers costs the bound in
     proportion to the terminals of a branch, and beyond some length of step the errors feed one another.
     """
-    return min(wanted, factor * tuning.STABLE_MOMENTUM_STEP / model.network.terminals_per_branch)
+    terminals = model.network.terminals_per_branch
+    damping = min(1.0, tuning.DAMPED_BRANCH_TERMINALS / terminals) ** 2
+    return min(wanted, factor * damping * tuning.STABLE_MOMENTUM_STEP / terminals)
 
 
 def momentum_clock(iteration_seconds: float, run_clock: Clock, time_share: float) -> Clock:

@@ -97,6 +97,7 @@ RESUMED_MOMENTUM_STEP = 0.008  # the first step from the multipliers of an earli
 MAX_COLD_START_TERMINALS = 25  # to a branch. With more, an ascent from the radial prices tends to diverge.
 # From LG_4 or an earlier ascent, the first step is at most this divided by the terminals of a branch.
 STABLE_MOMENTUM_STEP = 0.1
+DAMPED_BRANCH_TERMINALS = 100  # On longer branches that limit falls with the cube of their length.
 UNFINISHED_STEP_FACTOR = 3.0  # on that limit, where LG_4 had no time to level off
 CAUTIOUS_STEP_FACTOR = 0.3  # on that limit, in a second trial
 LAST_MOMENTUM_STEP = 0.001

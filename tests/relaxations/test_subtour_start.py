@@ -18,9 +18,9 @@ TERMINALS = 270  # more than LG_4 takes on a matrix
 ROOTS = {"far": (-3000, 500), "central": (500, 500), "clusters": (0, 0)}
 
 
-def long_branches(shape, capacity=100):
+def long_branches(shape, capacity=100, terminals=TERMINALS):
     random = np.random.default_rng(0)
-    points = random.random((TERMINALS + 1, 2)) * 1000
+    points = random.random((terminals + 1, 2)) * 1000
     if shape == "clusters":
         points = points[random.integers(0, 6, len(points))] + random.normal(0, 40, points.shape)
     points[0] = ROOTS[shape]
@@ -123,3 +123,12 @@ def test_qarbs_climb_past_lg4_on_long_branches(shape, relaxation):
     result = cmst.bound(instance, relaxation, start=floor, iterations=600, **ONE_CORE)
     assert result.relaxation == "qarb" and result.lower_bound > 1.005 * floor.lower_bound
     assert cmst.check(instance, result)
+
+
+@pytest.mark.slow
+def test_qarbs_climb_past_lg4_with_hundreds_of_terminals_to_a_branch():
+    points = long_branches("clusters", terminals=1000).points
+    instance = cmst.Instance.from_points(points, 200)
+    floor = cmst.bound(instance, "lg4", iterations=2000, **ONE_CORE)
+    result = cmst.bound(instance, "qarb", start=floor, iterations=1000, **ONE_CORE)
+    assert result.relaxation == "qarb" and result.lower_bound > 1.008 * floor.lower_bound

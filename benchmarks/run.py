@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 import ascent
+import branch_lengths
 import cables
 import checker
 import click
@@ -55,6 +56,7 @@ SECTIONS = {
     "loads": real_demands.run_loads,
     "disturbed": real_demands.run_disturbed,
     "floor": floor.run,
+    "lengths": branch_lengths.run,
     "release": large.run_release,
     "gpu": gpu.run,
     "host": host_share.run,

@@ -7,6 +7,7 @@ import pytest
 from emulated import stand_in
 from support.oracles import random_instance
 from support.rule_oracles import optimum_under_rules, ruled_instance
+from support.sparse_graphs import assert_is_optimal, optional_instance, town
 
 import cmst_gpu as cmst
 from cmst_gpu import backends
@@ -96,6 +97,16 @@ def test_rules_hold_alike(cuda):
     assert "degree" in {cut.family for one in found for cut in one.cuts}
     for instance in instances[:4]:
         assert cmst.solve(instance, backend="cuda").upper_bound == pytest.approx(optimum_under_rules(instance))
+
+
+def test_optional_nodes_are_left_out_alike(cuda):
+    instances = [town(5, 12, optional="zero-demand"), *map(optional_instance, range(8))]
+    found, expected = (cmst.bound(instances, iterations=300, backend=name) for name in ("cuda", "cpu"))
+    assert [(one.lower_bound, one.cuts) for one in found] == [(one.lower_bound, one.cuts) for one in expected]
+    assert found[0].backend == cuda.name and found[0].iterations > 0
+    assert (found[0].parent[list(instances[0].optional)] == -1).any()
+    for instance in instances[1:]:
+        assert_is_optimal(instance, cmst.solve(instance, presolve=False, backend="cuda"))
 
 
 def test_device_arrays_give_device_arrays(cuda):

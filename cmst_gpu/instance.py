@@ -308,6 +308,17 @@ class Instance:
             stated["cables"] = self.whole.cables
         return stated
 
+    @property
+    def has_zero_demands(self) -> bool:
+        """Whether some terminal has no demand."""
+        return int(np.count_nonzero(self.demands)) < self.size - len(self.all_roots)
+
+    @cached_property
+    def lacks_feeders(self) -> bool:
+        """Whether some terminal has an arc from no root."""
+        lengths = self.arc_costs.between(np.array(self.all_roots)[:, None], np.arange(self.size))
+        return bool((lengths.min(axis=0) == np.inf).any())
+
     @cached_property
     def is_ruled(self) -> bool:
         """Whether it has a rule, separate roots or optional nodes."""

@@ -21,17 +21,13 @@ SAMPLED_ROWS = 32  # from which that is judged
 UNREACHED = -1  # as in kernels/host/graphs/dominators.hpp
 
 
-def lacks_feeders(instance: Instance) -> bool:
-    """Returns whether some terminal has an arc from no root. Otherwise no node lies behind another."""
-    roots = np.array(instance.all_roots)
-    lengths = instance.arc_costs.between(roots[:, None], np.arange(instance.size))
-    return bool((lengths.min(axis=0) == np.inf).any())
-
-
 def is_sparse(instance: Instance) -> bool:
-    """Returns whether the instance is a graph, or a matrix of few arcs, in which some terminal lacks a feeder."""
+    """Returns whether the instance is a graph, or a matrix of few arcs, in which some terminal lacks a feeder.
+
+    If none does, no node lies behind another.
+    """
     costs = instance.arc_costs
-    if not isinstance(costs, GraphCosts | MatrixCosts) or not lacks_feeders(instance):
+    if not isinstance(costs, GraphCosts | MatrixCosts) or not instance.lacks_feeders:
         return False
     if isinstance(costs, GraphCosts):
         return True
@@ -68,8 +64,8 @@ class Groups:
 
     Attributes:
         graph: All of the network's arcs.
-        anchors: By source. A root has itself, and so has a terminal that lies behind no other. One that no path
-            reaches has UNREACHED, and then nothing else here may be asked for.
+        anchors: By source. A root has itself, and so has a terminal that lies behind no other or is unreached.
+        is_unreached: By source, whether no path from a root leads to it.
     """
 
     def __init__(self, network: Network) -> None:
@@ -78,7 +74,9 @@ class Groups:
         self.graph = _with_lengths(network, arcs)
         head_starts, by_head = arcs.by_head
         dominators = _native.outermost_dominators(arcs.tail_starts, arcs.heads, head_starts, arcs.tails[by_head])
-        self.anchors: Ints = np.concatenate((dominators, network.nodes.roots[1:]))
+        anchors = np.concatenate((dominators, network.nodes.roots[1:]))
+        self.is_unreached: Flags = anchors == UNREACHED
+        self.anchors: Ints = np.where(self.is_unreached, np.arange(len(anchors)), anchors)
 
     @cached_property
     def is_behind(self) -> Flags:

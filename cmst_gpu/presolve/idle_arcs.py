@@ -11,11 +11,9 @@ from ..instance import Instance
 
 def note_idle_arcs(instance: Instance, parent: Ints | None) -> None:
     """Takes a feasible tree or None. A caller who has made some nodes optional knows of the option."""
-    demands = instance.whole.demands
-    has_weightless_terminals = np.count_nonzero(demands) < instance.size - len(instance.all_roots)
-    if parent is None or instance.optional or not has_weightless_terminals:
+    if parent is None or instance.optional or not instance.has_zero_demands:
         return
-    idle = np.flatnonzero((parent >= 0) & (subtree_sums(parent, demands) == 0))
+    idle = np.flatnonzero((parent >= 0) & (subtree_sums(parent, instance.whole.demands) == 0))
     length = instance.arc_costs.between(parent[idle], idle).sum()
     if length > 0:
         note(

@@ -13,7 +13,7 @@ from ..costs.base import SMALL_NODES
 from ..instance import Instance
 from ..results import Obstruction
 from . import packing
-from .graph import UNREACHED, Groups, is_sparse, lacks_feeders
+from .graph import Groups, is_sparse
 from .reasons import NO_SIMPLE_CAUSE, Wording
 
 MAX_FLOW_STEPS = 100_000_000  # arcs that the search for a bottleneck may look at, over all its rounds
@@ -28,7 +28,7 @@ class Cause(NamedTuple):
 
 def may_be_infeasible(instance: Instance) -> bool:
     """Returns false where none of the tests can succeed, since every terminal may have a feeder of its own."""
-    return instance.max_feeders is not None or lacks_feeders(instance)
+    return instance.max_feeders is not None or instance.lacks_feeders
 
 
 def early_cause(network: Network) -> Cause | None:
@@ -52,8 +52,12 @@ def reason_for(network: Network) -> str:
 
 def _cause_in_graph(groups: Groups) -> Cause | None:
     """Tries the causes from the plainest to the hardest to see."""
-    if (groups.anchors == UNREACHED).any():
+    if (groups.is_unreached & _is_required(groups.network)).any():
         return _island(groups)
+    graph = groups.graph
+    if (groups.is_unreached[graph.sources] & ~groups.is_unreached[graph.heads]).any():
+        # Groups pass over an arc from an unreached node, and `check` would take it for a way into them.
+        return _cause_at_roots(groups.network, None)
     return (
         _overloaded_anchor(groups)
         or _cause_at_roots(groups.network, groups)
@@ -75,12 +79,10 @@ def _folded_numbers(groups: Groups | None, is_concerned: Flags | bool = True) ->
     return () if groups is None else _numbers(groups.network, np.flatnonzero(groups.is_behind & is_concerned))
 
 
-def _island(groups: Groups) -> Cause | None:
+def _island(groups: Groups) -> Cause:
     network = groups.network
-    is_unreached = groups.anchors == UNREACHED
+    is_unreached = groups.is_unreached
     required = _numbers(network, np.flatnonzero(is_unreached & _is_required(network)))
-    if not required:
-        return None
     obstruction = Obstruction("entrances", _numbers(network, np.flatnonzero(is_unreached)))
     return Cause(obstruction, Wording(network.instance).island(required))
 
@@ -100,7 +102,7 @@ def _overloaded_anchor(groups: Groups) -> Cause | None:
 def _overloaded_route(groups: Groups) -> Cause | None:
     network = groups.network
     is_required = _is_required(network)
-    farthest = int((groups.route_demands * is_required[: network.size]).argmax())
+    farthest = int(np.where(is_required[: network.size], groups.route_demands, 0).argmax())
     load = int(groups.route_demands[farthest])
     if load <= network.capacity:
         return None
@@ -185,7 +187,8 @@ def _bottleneck(groups: Groups) -> Cause | None:
         return None
 
     is_overloaded = np.isin(np.arange(len(supplies)), overloaded)
-    entrances = np.flatnonzero(is_overloaded[collecting] & ~is_overloaded[passing])
-    is_inside = is_overloaded[collecting][groups.anchors]
+    is_collecting = is_overloaded[collecting] & ~groups.is_unreached
+    entrances = np.flatnonzero(is_collecting & ~is_overloaded[passing])
+    is_inside = is_collecting[groups.anchors]
     is_inside[roots] = False
     return _too_few_entrances(network, groups, is_inside, entrances)

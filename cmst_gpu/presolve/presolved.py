@@ -22,7 +22,7 @@ from .base import FALSE_REDUCTIONS, Presolved, Restated, has_safe_offset, reduce
 from .chains import Chains
 from .editing import Removal, put_back
 from .folding import Folding, foldable
-from .graph import UNREACHED, Graph, Groups, is_sparse
+from .graph import Graph, Groups, is_sparse
 from .parked import Parked, parked_after, pruned_and_parked
 
 
@@ -108,7 +108,7 @@ def _groups_to_reduce(network: Network) -> Groups | None:
     if not is_suitable or not is_sparse(network.instance):
         return None
     groups = Groups(network)
-    return None if (groups.anchors == UNREACHED).any() else groups
+    return None if groups.is_unreached.any() else groups
 
 
 def _weightless_terminals(network: Network, folding: Folding) -> Ints:

@@ -68,6 +68,30 @@ def test_each_cause_is_named_and_proven(reason, tmp_path):
     assert [one.reason for one in cmst.solve([instance] * 2) + cmst.bound([instance] * 2)] == [reason] * 4
 
 
+def with_optional_island(instance, *, leads_out):
+    """Adds two optional nodes that no path reaches. With `leads_out`, they have arcs to all other terminals."""
+    size = instance.size
+    costs = np.pad(instance.costs, (0, 2), constant_values=np.inf)
+    costs[size:, 0 if leads_out else size :] = 1
+    ids = [*instance.ids, "far", "farther"]
+    return cmst.Instance(costs, instance.capacity, [*instance.demands, 0, 1], ids=ids, optional=ids[size:])
+
+
+@pytest.mark.parametrize("reason", list(CASES)[:5])
+def test_optional_nodes_that_no_path_reaches_hide_no_cause(reason):
+    instance = with_optional_island(CASES[reason], leads_out=False)
+    solution = cmst.solve(instance)
+    assert (solution.reason, solution.nodes) == (reason, 0)
+    assert cmst.check(instance, solution).verified == ("infeasibility",)
+
+
+@pytest.mark.parametrize("reason", list(CASES)[:5])
+def test_arcs_from_such_nodes_spoil_no_proof(reason, tmp_path):
+    instance = with_optional_island(CASES[reason], leads_out=True)
+    cmst.solve(instance, certificate=tmp_path / "proof.json")
+    assert cmst.check(instance, tmp_path / "proof.json").verified == ("infeasibility",)
+
+
 def test_where_only_the_search_shows_it_the_reason_says_so(tmp_path):
     instance = from_edges("root-a a-b a-c a-d", 9, {"b": 1}, max_children=2)
     solution = cmst.solve(instance, certificate=tmp_path / "proof.json")
@@ -181,7 +205,8 @@ def test_anchors_are_the_outermost_dominators_of_networkx():
                 anchor = immediate[anchor]
             expected.append(anchor)
             behind += anchor not in (node, UNREACHED)
-        assert Groups(Network(cmst.from_networkx(graph, 40, 0))).anchors.tolist() == expected
+        groups = Groups(Network(cmst.from_networkx(graph, 40, 0)))
+        assert np.where(groups.is_unreached, UNREACHED, groups.anchors).tolist() == expected
     assert behind > 500
 
 

@@ -168,6 +168,7 @@ class Neighbourhood(Enum):
     EDGE_EXCHANGES = 1
     EJECTION_CHAINS = 2
     LOAD_SHIFTS = 3
+    TRIED_EXCHANGES = 4
 
 class Stage:
     """The settings of one round of a search."""

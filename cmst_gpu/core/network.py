@@ -256,8 +256,10 @@ class Network:
 
     @property
     def arc_count(self) -> int:
-        """An upper limit on the number of arcs."""
-        return self.size**2 if self.graph is None else len(self.graph.costs)
+        """The number of arcs that a list of them all may have, to within a factor of 2."""
+        if self.graph is not None:
+            return len(self.graph.costs)
+        return self.size * max(self.size, len(self.nodes.roots))
 
     def every_arc(self) -> Arcs:
         if self.graph is not None:
@@ -296,6 +298,10 @@ class Network:
         """The short list that most methods start from."""
         return self.nearest_arcs(NEAR_TAILS)
 
+    def sparse_arcs(self) -> Arcs:
+        """All arcs of a graph that has no matrix, and else the near ones."""
+        return self.near_arcs if self.graph is None else self.every_arc()
+
     def nearest_arcs(self, count: int) -> Arcs:
         """The feeders, and about so many of the cheapest other arcs into each terminal."""
         if self.graph is not None:
@@ -321,7 +327,7 @@ class Network:
         """By node, the cheapest path from the root, or a little more. Carrying a unit of demand costs a share of it."""
         if _is_geometric(self.instance) and self.feeder_costs[1:].max() < np.inf:
             return self.feeder_costs
-        arcs = self.near_arcs if self.graph is None else self.every_arc()
+        arcs = self.sparse_arcs()
         distances = _native.root_distances(arcs.tail_starts, arcs.heads, arcs.costs + self.negative_cost)
         return distances - self.negative_cost
 

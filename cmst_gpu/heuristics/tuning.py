@@ -78,6 +78,7 @@ RETRY_TIME_SHARE = 0.4
 CHAIN_NEIGHBOURS = 20
 NEAR_PARTNERS = 28  # of a node, drawn from those neighbours
 ROOT_PARTNERS = 3  # that are its nearest root
+NEAR_ROOTS = 8  # the most roots that are among its partners, and that a district gets beside its own
 
 # Repairs.
 REWIRING_REPAIR_WORK = 2e3  # for each node

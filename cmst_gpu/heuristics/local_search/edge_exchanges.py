@@ -22,12 +22,17 @@ from .native import Neighbourhood, tree_search
 from .spanning import on_allowed_arcs, reconnected
 
 
-def suits_edge_exchanges(network: Network) -> bool:
-    """They honour no constraint. On a denser graph rewiring does better, and on a few short branches partitions do."""
+def has_long_sparse_branches(network: Network) -> bool:
+    """Edges are exchanged only then. On a denser graph rewiring does better, and on a few short branches partitions."""
     is_short = (
         network.size <= tuning.PARTITION_NODES and network.terminals_per_branch <= tuning.PARTITIONED_BRANCH_NODES
     )
-    return network.allows(Shortcut.REWIRING) and network.is_street_like and not is_short
+    return network.is_street_like and not is_short
+
+
+def suits_edge_exchanges(network: Network) -> bool:
+    """These are priced beforehand, and so honour no constraint."""
+    return network.allows(Shortcut.REWIRING) and has_long_sparse_branches(network)
 
 
 def exchange_edges(network: Network, start: Tree, work: float, seed: int, threads: int, clock: Clock) -> Iterator[Tree]:
@@ -35,7 +40,7 @@ def exchange_edges(network: Network, start: Tree, work: float, seed: int, thread
 
     It ends after `work` for each node, when the time is up, or once it has long stood still.
     """
-    arcs = network.near_arcs if network.graph is None else network.every_arc()
+    arcs = network.sparse_arcs()
     spanning = reconnected(arcs, on_allowed_arcs(network, start))
     if spanning is None:
         return

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from ... import _native
+from ..._util.arrays import Indices
 from ..._util.clock import Clock
 from ...backends.cpu import one_core
 from ...constraints.base import Shortcut
@@ -18,6 +20,7 @@ from ..annealing import Annealer, Annealing, anneal
 from ..greedy import rounded
 from . import partners
 from .cooling import cool
+from .edge_exchanges import has_long_sparse_branches
 from .native import Neighbourhood, tree_search
 
 PRICE_SAMPLES = 256  # loads, at which the prices for the cost scale are looked up
@@ -50,18 +53,31 @@ class ChainSchedule:
 
 
 class EjectionChains:
-    """What all such searches on one network share."""
+    """What all such searches on one network share.
+
+    On a graph like a street map nearly every chain would need a forbidden arc, so edge exchanges are tried instead.
+    """
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self._near = partners.near_sources(network)
+        self._exchanges_edges = network.reachable and has_long_sparse_branches(network)
         loads = np.linspace(0, network.capacity, PRICE_SAMPLES).astype(np.int64)
         mean_price = np.unique(network.length_prices(loads)).mean()
         self._scales = np.full(network.size, network.cost_scale * mean_price / network.min_price)
         tries_partitions = network.allows(Shortcut.PARTITION_SEARCH) and network.size <= tuning.PARTITION_NODES
-        self._annealer = Annealer(network) if tries_partitions else None
+        self._annealer = Annealer(network) if tries_partitions and not self._exchanges_edges else None
+
+    @cached_property
+    def _near(self) -> Indices:
+        return partners.near_sources(self.network)
+
+    @cached_property
+    def _along_arcs(self) -> partners.Partners:
+        return partners.along_arcs(self.network.with_each_root(self.network.sparse_arcs()))
 
     def search(self, start: Tree, guide: Primal | None, seed: int) -> _native.TreeSearch:
+        if self._exchanges_edges:
+            return tree_search(self.network, Neighbourhood.TRIED_EXCHANGES, start, self._along_arcs, self._scales, seed)
         table = partners.for_ejection_chains(self._near, guide, np.random.default_rng(seed))
         return tree_search(self.network, Neighbourhood.EJECTION_CHAINS, start, table, self._scales, seed)
 

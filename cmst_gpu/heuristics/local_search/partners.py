@@ -35,12 +35,12 @@ def for_rewiring(network: Network, guide: Primal | None, random: np.random.Gener
 
 
 def near_sources(network: Network) -> Indices:
-    """[node, rank] for ejection chains: terminals, the nearer the more often, and then the roots."""
+    """[node, rank] for ejection chains: terminals, the nearer the more often, and then the nearest roots."""
     shares = np.linspace(0, 1, tuning.NEAR_PARTNERS, endpoint=False) ** 2
     terminals = _cheapest_tails(network.nearest_arcs(tuning.CHAIN_NEIGHBOURS), shares)
     roots = network.nodes.roots
     by_distance = roots[np.argsort(network.feeder_lengths.T, axis=1, kind="stable")]
-    root_ranks = np.append(np.zeros(tuning.ROOT_PARTNERS, np.int64), np.arange(1, len(roots)))
+    root_ranks = np.append(np.zeros(tuning.ROOT_PARTNERS, np.int64), np.arange(1, min(len(roots), tuning.NEAR_ROOTS)))
     return np.hstack((terminals, by_distance[:, root_ranks])).astype(np.int32)
 
 
@@ -54,9 +54,9 @@ def for_ejection_chains(near: Indices, guide: Primal | None, random: np.random.G
 
 
 def along_arcs(arcs: Arcs) -> Partners:
-    """The tail of every arc into the node."""
+    """The source of every arc into the node."""
     starts, by_head = arcs.by_head
-    return Partners(starts, arcs.tails[by_head])
+    return Partners(starts, arcs.sources[by_head].astype(np.int32))
 
 
 def _cheapest_tails(arcs: Arcs, shares: Floats) -> Indices:

@@ -74,7 +74,7 @@ def _with_ejection_chains(network: Network, tree: Tree, seed: int, clock: Clock)
 
 def _balanced(network: Network, tree: Tree, seed: int, clock: Clock) -> Tree | None:
     """For a root with few arcs: shares the demand among them at any cost, and with no regard to constraints."""
-    arcs = network.near_arcs if network.graph is None else network.every_arc()
+    arcs = network.sparse_arcs()
     start = reconnected(arcs, on_allowed_arcs(network, tree).with_merged_roots())
     if start is None or arcs.tail_starts[1] < network.min_branches:
         return None

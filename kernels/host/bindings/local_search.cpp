@@ -45,7 +45,8 @@ void bind_local_search(nb::module_& module) {
         .value("REWIRING", Neighbourhood::REWIRING)
         .value("EDGE_EXCHANGES", Neighbourhood::EDGE_EXCHANGES)
         .value("EJECTION_CHAINS", Neighbourhood::EJECTION_CHAINS)
-        .value("LOAD_SHIFTS", Neighbourhood::LOAD_SHIFTS);
+        .value("LOAD_SHIFTS", Neighbourhood::LOAD_SHIFTS)
+        .value("TRIED_EXCHANGES", Neighbourhood::TRIED_EXCHANGES);
     nb::class_<Stage>(module, "Stage")
         .def(nb::init<double, int, double, double, double, double, int, int64_t, double>(), "temperature"_a, "turns"_a,
              "quadratic_weight"_a = 1.0, "linear_weight"_a = 0.0, "multiplier_step"_a = 0.0, "min_excess"_a = 0.0,

@@ -50,6 +50,13 @@ class Objective {
         return NO_NODE;
     }
 
+    // Returns what a unit of demand above the capacity is charged at present.
+    double overload_weight() const {
+        for (const Weighted& one : terms)
+            if (one.term->kind == PenaltyTerm::VIOLATED_DEMAND) return one.weight;
+        return 0;
+    }
+
     std::vector<double> amounts() const {
         std::vector<double> result;
         for (const Weighted& one : terms) result.push_back(one.amount);

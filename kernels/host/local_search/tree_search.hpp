@@ -14,14 +14,15 @@
 #include "operators/ejection_chain.hpp"
 #include "operators/load_shift.hpp"
 #include "operators/passing_arcs.hpp"
+#include "operators/tried_exchange.hpp"
 #include "terms/plain.hpp"
 
 // Sets of operators that work together.
-enum class Neighbourhood { REWIRING, EDGE_EXCHANGES, EJECTION_CHAINS, LOAD_SHIFTS };
+enum class Neighbourhood { REWIRING, EDGE_EXCHANGES, EJECTION_CHAINS, LOAD_SHIFTS, TRIED_EXCHANGES };
 
 // The other neighbourhoods price their moves beforehand.
 constexpr bool makes_trials(Neighbourhood neighbourhood) {
-    return neighbourhood == Neighbourhood::EJECTION_CHAINS || neighbourhood == Neighbourhood::LOAD_SHIFTS;
+    return neighbourhood != Neighbourhood::REWIRING && neighbourhood != Neighbourhood::EDGE_EXCHANGES;
 }
 
 class TreeSearch {
@@ -118,6 +119,7 @@ class TreeSearch {
         if (neighbourhood == Neighbourhood::REWIRING) return {RELOCATE_NODE, MOVE_SUBTREE, SWAP_PARTS, EXCHANGE_NODES};
         if (neighbourhood == Neighbourhood::EDGE_EXCHANGES) return {EXCHANGE_EDGES};
         if (neighbourhood == Neighbourhood::EJECTION_CHAINS) return {EJECTION_CHAIN};
+        if (neighbourhood == Neighbourhood::TRIED_EXCHANGES) return {TRY_EXCHANGES};
         return {LOAD_SHIFT};
     }
 

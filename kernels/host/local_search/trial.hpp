@@ -23,6 +23,27 @@ class Trial {
         return true;
     }
 
+    // Turns the path from `node` up to `top` around, so that all below `top` hangs on the source by `node`. The source
+    // must not lie below `top`.
+    void rehang_reversed(int node, int top, int source) {
+        const int64_t moved_load = tree.nodes[top].load;
+        carry(tree.nodes[top].parent, -moved_load);
+        save(source);
+        carry(source, moved_load);
+        int64_t load_left_behind = 0;  // what hung below the node on the path, and now lies above it
+        while (source != top) {
+            const int above = tree.nodes[node].parent;
+            const int64_t old_load = tree.nodes[node].load;
+            save(node);
+            tree.detach(node, [&](int written) { save(written); });
+            tree.attach(node, source);
+            tree.nodes[node].load = moved_load - load_left_behind;
+            load_left_behind = old_load;
+            source = node;
+            node = above;
+        }
+    }
+
     // Calls visit(source, its entry before the move, its entry now) for each that may have changed.
     template <class F> void for_changes(F&& visit) const {
         for (size_t i = 0; i < saved.size(); ++i) visit(saved[i], originals[i], tree.nodes[saved[i]]);

@@ -92,7 +92,7 @@ def _grown_in_floats(multipliers: Multipliers, connected: bool, listed: Ints) ->
 
 
 def _first_list(multipliers: Multipliers) -> tuple[Ints, bool]:
-    """Returns the sorted arcs to begin with, which include all feeders, and whether they are all that there are."""
+    """Returns the sorted arcs to begin with, with every feeder, and whether they are all that there are."""
     instance = multipliers.instance
     size = instance.size
     if isinstance(instance.arc_costs, GraphCosts):
@@ -111,9 +111,10 @@ def _feeder_keys(instance: Instance) -> Ints:
 
 
 def graph_keys(instance: Instance, graph: GraphCosts) -> Ints:
-    """Returns the sorted keys of the graph's arcs and of all feeders, whether those exist or not."""
+    """Returns the sorted keys of the graph's arcs, and of all the first root's feeders whether they exist or not."""
     keys = graph.tails * instance.size + graph.heads
-    return distinct(np.concatenate((_feeder_keys(instance), keys)))
+    feeders = instance.root * instance.size + np.arange(instance.size)
+    return distinct(np.concatenate((feeders, keys)))
 
 
 def _solve(prices: Prices, connected: bool) -> TreeDuals | QarbDuals:

@@ -167,7 +167,8 @@ def on_smaller_instance(instance: Instance, certificate: Certificate, budget: Bu
     need(len(certificate.multipliers) == node_rows + len(certificate.cuts), "the number of multipliers is wrong")
 
     new_numbers = {number: new for new, number in enumerate(smaller.kept.tolist())}
-    terminal_stays = [node in new_numbers for node in range(instance.size) if node not in instance.all_roots]
+    roots = set(instance.all_roots)
+    terminal_stays = [node in new_numbers for node in range(instance.size) if node not in roots]
     # Coarse loads have all three of these parts, and a relaxation with no prices for terminals has none.
     stays = [*terminal_stays, True, *terminal_stays][:node_rows]
     stays += [cut.family not in REDUCTIONS for cut in certificate.cuts]

@@ -175,7 +175,7 @@ class Region:
 
 
 def _all_arcs(instance: Instance, budget: Budget) -> tuple[Ints, Ints]:
-    """Returns sorted tails and heads: of a graph's arcs and all feeders, or else of every pair of nodes."""
+    """Returns sorted tails and heads: of a graph's arcs and the first root's feeders, or else of all pairs."""
     size = instance.size
     if isinstance(instance.arc_costs, GraphCosts):
         return np.divmod(graph_keys(instance, instance.arc_costs), size)

@@ -68,7 +68,7 @@ def arc_costs_of(instance: Instance, parents: list[int]) -> list[float]:
     min_price = length_price(constraints, 0)
     if min_price == length_price(constraints, instance.whole.capacity):
         return [length * min_price for length in lengths]
-    gates = _gates(parents, instance.all_roots)
+    gates = _gates(parents, set(instance.all_roots))
     connected = [node for node in terminals if gates[node] is not None]
     loads = _loads(instance, parents, connected)
     return [length * length_price(constraints, loads[node]) for node, length in zip(terminals, lengths, strict=True)]
@@ -107,7 +107,7 @@ def _parents_out_of_range(instance: Instance, parents: list[int], terminals: lis
 def _branch_violations(instance: Instance, parents: list[int], terminals: list[int]) -> list[str]:
     """Describes each terminal that is on no branch, and each branch that is over the capacity."""
     whole = instance.whole
-    gates = _gates(parents, instance.all_roots)
+    gates = _gates(parents, set(instance.all_roots))
     violations = []
     branch_loads: Counter[int] = Counter()
     for node in terminals:
@@ -157,7 +157,7 @@ def _loads(instance: Instance, parents: list[int], connected: list[int]) -> Coun
     return loads
 
 
-def _gates(parents: list[int], roots: tuple[int, ...]) -> dict[int, int | None]:
+def _gates(parents: list[int], roots: set[int]) -> dict[int, int | None]:
     """Returns for each terminal the one that heads its branch, or None if its parents lead to no root."""
     gates: dict[int, int | None] = {node: node for node, above in enumerate(parents) if above in roots}
     for start in range(len(parents)):

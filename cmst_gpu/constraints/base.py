@@ -133,8 +133,8 @@ class Constraint:
 
     # What the rest of a large tree leaves to a few of its branches. The rest is a Tree that leaves those out.
 
-    def left_by(self, rest: Tree, value: Any) -> Any:
-        """The rule's value for those branches alone, given that for the whole."""
+    def left_by(self, rest: Tree, value: Any, roots: Ints) -> Any:
+        """The rule's value for those branches alone on some of the roots, given that for the whole."""
         return value
 
     def blocked_by(self, rest: Tree, sources: Ints, heads: Ints) -> Flags:

@@ -99,9 +99,8 @@ class MaxFeeders(_DegreeLimits):
         super().__init__(value, nodes)
         self._set_limits(nodes.roots, value)
 
-    def left_by(self, rest: Tree, value: int | tuple[int, ...]) -> list[int]:
+    def left_by(self, rest: Tree, value: int | tuple[int, ...], roots: Ints) -> list[int]:
         sources, _ = rest.arcs()
-        roots = self.nodes.roots
         used = np.bincount(sources, minlength=len(self._limits))[roots]
         return list(np.maximum(self._limits[roots] - used, 0).tolist())
 

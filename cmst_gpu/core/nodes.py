@@ -14,7 +14,8 @@ import numpy as np
 
 from .._util.arrays import Floats, Indices, Ints
 
-MAX_ROOTS = 64  # as in kernels/cuts/mean_solution.hpp
+MAX_ROOTS = 1024  # as in kernels/cuts/mean_solution.hpp
+MAX_FEEDER_CELLS = 64_000_000  # of the table [root, node] of the feeders' lengths
 
 
 class Nodes:

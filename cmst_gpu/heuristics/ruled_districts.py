@@ -22,6 +22,7 @@ from ..core.tree import NO_PARENT, Tree
 from ..costs.base import MatrixCosts
 from ..cuts.primal import Primal
 from ..instance import Instance
+from ..presolve.graph import Groups
 from . import tuning
 from .districts import districts_of
 from .improvers import wedge_strings
@@ -32,8 +33,16 @@ from .local_search.rewiring import rewire, work_in_time
 from .recombiner import SEED_LIMIT
 
 
+def _nearby_roots(whole: Network, parent: Ints, terminals: Ints) -> Ints:
+    """Returns the sorted sources of the first root, of those that feed the terminals, and of the nearest to them."""
+    roots = whole.nodes.roots
+    distances = whole.feeder_lengths[:, terminals].min(axis=1)
+    nearest = roots[np.argsort(distances, kind="stable")[: tuning.NEAR_ROOTS]]
+    return np.union1d(np.append(0, nearest), np.intersect1d(parent[terminals], roots))
+
+
 class RuledDistrict:
-    """Some whole branches of a tree and all roots, as a network whose constraints allow for the rest of that tree.
+    """Some whole branches of a tree and the nearby roots, as a network whose constraints allow for the rest.
 
     Attributes:
         sources: For each of its sources, that of the whole network.
@@ -42,7 +51,8 @@ class RuledDistrict:
 
     def __init__(self, whole: Network, parent: Ints, terminals: Ints) -> None:
         """`parent` is the whole tree's, and `terminals` are sorted."""
-        self.sources = np.concatenate(([0], terminals, whole.nodes.roots[1:]))
+        roots = _nearby_roots(whole, parent, terminals)
+        self.sources = np.concatenate(([0], terminals, roots[1:]))
         self.tree = Tree(np.append(NO_PARENT, self.sources.searchsorted(parent[terminals])))
         other_parents = parent.copy()
         other_parents[terminals] = NO_PARENT
@@ -56,12 +66,12 @@ class RuledDistrict:
         for constraint in whole.constraints:
             is_blocked = constraint.blocked_by(rest, self.sources[tails], self.sources[heads])
             lengths[tails[is_blocked], heads[is_blocked]] = np.inf
-            rules[constraint.keyword] = constraint.left_by(rest, rules[constraint.keyword])
+            rules[constraint.keyword] = constraint.left_by(rest, rules[constraint.keyword], roots)
         own_instance = Instance(
             None,
             instance.whole.capacity,
             instance.whole.demands[numbers],
-            self.sources.searchsorted(whole.nodes.roots).tolist(),
+            self.sources.searchsorted(roots).tolist(),
             arc_costs=MatrixCosts(lengths),
             points=None if instance.points is None else instance.points[numbers],
             **rules,
@@ -125,12 +135,34 @@ class RuledSearch:
         first = first_tree(plain, seed, clock)
         cooled: Iterable[Tree] = ()
         if suits_edge_exchanges(plain):
+            plain = self._without_surplus_feeders(first)
             cooled = exchange_edges(plain, first, work, seed, self._threads, clock)
         elif work_in_time(plain, work, clock, self._threads) >= tuning.MIN_COOLING_WORK:
             cooled = rewire(plain, first, guide, work, seed, self._threads, clock)
         for tree in chain([first], cooled):
             if plain.is_feasible(tree):
                 yield self._network.on_nearest_roots(tree)
+
+    def _without_surplus_feeders(self, tree: Tree) -> Network:
+        """Returns the plain problem with no more arcs at each root than it may use.
+
+        The only way into a dead end stays, and then the tree's heaviest feeders do.
+        On a sparse graph a district could seldom close a feeder, whose load has to be shared among many branches.
+        """
+        network = self._network
+        plain = self._plain
+        if network.instance.max_feeders is None:
+            return plain
+        limits = np.broadcast_to(network.instance.max_feeders, len(network.nodes.roots))
+        loads = np.where(tree.parent == 0, tree.loads(network.demands), 0)
+        ways_in = Groups(plain).between_anchors
+        gates = np.flatnonzero(network.feeder_costs < np.inf)
+        has_other_way_in = np.isin(gates, ways_in.heads[ways_in.sources > 0])
+        gates = gates[np.lexsort((-loads[gates], has_other_way_in))]
+        roots = network.feeder_lengths[:, gates].argmin(axis=0)
+        surplus = np.concatenate([gates[roots == root][limit:] for root, limit in enumerate(limits)])
+        forbidden = [(plain.instance.root, gate) for gate in plain.original[surplus].tolist()]
+        return Network(plain.instance.restrict(forbidden=forbidden)) if forbidden else plain
 
     def _sweeps(self, tree: Tree, fallback: Tree, work: float, clock: Clock) -> Iterator[Tree]:
         """Yields the tree after each sweep. It turns to a feasible fallback if they do not soon mend the tree."""

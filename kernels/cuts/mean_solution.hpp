@@ -9,7 +9,7 @@ namespace CMST_TARGET {
 struct MeanSolution {
     // A pair's key is (tail * size + head) * ARC_KEYS + root * LOADS + load.
     static constexpr int LOADS = 2048;
-    static constexpr int MAX_ROOTS = 64;
+    static constexpr int MAX_ROOTS = 1024;
     static constexpr int ARC_KEYS = MAX_ROOTS * LOADS;
 
     int size;

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._util.notes import note
 from ..._util.validation import items_in, one_or_more, real_array, whole_number
-from ...core.nodes import MAX_ROOTS
+from ...core.nodes import MAX_FEEDER_CELLS, MAX_ROOTS
 from ...errors import CmstError
 from .frames import Labelled, aligned_demands, index_of, only_counts
 from .ids import listed, node_named
@@ -127,6 +127,9 @@ def _note_ambiguous_root_numbers(roots: Sequence[Any], labels: Sequence[str]) ->
 def checked_roots(root: Any, others: Iterable[int], size: int) -> tuple[int, ...]:
     """Returns the numbers of all roots, or raises CmstError unless they are different nodes and leave a terminal."""
     roots = tuple(whole_number("root", node, 0, size - 1) for node in (*one_or_more(root), *others))
-    if not 1 <= len(set(roots)) == len(roots) <= min(size - 1, MAX_ROOTS):
-        raise CmstError(f"root must name 1 to {MAX_ROOTS} different nodes and leave a terminal, not {roots}")
+    max_roots = min(MAX_ROOTS, MAX_FEEDER_CELLS // size)
+    if len(roots) > max_roots:
+        raise CmstError(f"{size:,} nodes may have {max_roots:,} separate roots, not {len(roots):,}")
+    if not 1 <= len(set(roots)) == len(roots) < size:
+        raise CmstError(f"root must name one or more different nodes and leave a terminal, not {roots}")
     return roots

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from enum import Enum
 from typing import Any
 
@@ -36,6 +36,9 @@ def from_networkx(
     *,
     weight: str = "weight",
     demand: str = "demand",
+    cables: Sequence[tuple[float, float]] | None = None,
+    max_feeders: int | Sequence[int] | None = None,
+    max_children: int | None = None,
     optional: Any = None,
 ) -> Instance:
     """Makes an instance from a networkx graph. Nodes keep its order, and `to_networkx` gives them back.
@@ -43,9 +46,12 @@ def from_networkx(
     Args:
         graph: Directed or not. Of parallel edges the cheapest counts.
         capacity: The most demand that a branch may carry.
-        root: A node, or a list of them, which are merged into one. By default the first.
+        root: A node, or a list of them, which are merged into one unless there is `max_feeders`. By default the first.
         weight: The attribute of an edge's cost.
         demand: The attribute of a node's demand, which is 1 where a node lacks it.
+        cables: Pairs of a capacity and a price for a unit of length. Costs are then lengths.
+        max_feeders: The most arcs out of each root, or one number for each.
+        max_children: The most arcs out of each terminal.
         optional: The nodes that a tree may leave out, a boolean mask in the graph's order, or "zero-demand".
 
     Returns:
@@ -69,8 +75,9 @@ def from_networkx(
     parsed = ParsedInstance(str(graph.name), lambda: costs, roots, demands=demands, ids=ids, originals=originals)
     if optional is not None and not means_zero_demand(optional):
         optional = _optional_nodes(graph, optional, index_of)
+    options = ReadOptions(cables=cables, max_feeders=max_feeders, max_children=max_children, optional=optional)
     with gathering():  # These notes are dropped, because they name the options of `read`.
-        fields = parsed.fields(capacity, ReadOptions(optional=optional))
+        fields = parsed.fields(capacity, options)
     return Instance(**fields)
 
 
@@ -156,6 +163,9 @@ def from_sparse(
     root: Root = None,
     *,
     directed: bool | None = None,
+    cables: Iterable[tuple[float, float]] | None = None,
+    max_feeders: int | Sequence[int] | None = None,
+    max_children: int | None = None,
     optional: Any = None,
 ) -> Instance:
     """Makes an instance from a SciPy sparse matrix.
@@ -167,6 +177,9 @@ def from_sparse(
         root: A node's number, or a list of them. By default node 0.
         directed: False lets each entry be used either way. By default they are arcs, with a warning if none has its
             mirror.
+        cables: Pairs of a capacity and a price for a unit of length. Costs are then lengths.
+        max_feeders: The most arcs out of each root, or one number for each.
+        max_children: The most arcs out of each terminal.
         optional: The nodes that a tree may leave out: numbers, a boolean mask, or "zero-demand".
 
     Returns:
@@ -190,6 +203,9 @@ def from_sparse(
         ids=nodes.ids,
         originals=nodes.originals,
         arc_costs=costs,
+        cables=cables,
+        max_feeders=max_feeders,
+        max_children=max_children,
         optional=optional,
     )
 

@@ -204,6 +204,7 @@ class Bound:
         outline: What `start=` needs to know of the instance. Without it, nodes are matched by their numbers.
         reason: Why there is no tree, in words, if `lower_bound` is inf.
         obstruction: What shows that there is no tree, if the multipliers do not.
+        zero_loads: Whether the relaxation was one of q-arbs in which some terminals had no load.
     """
 
     lower_bound: float
@@ -226,6 +227,7 @@ class Bound:
     outline: Outline | None = field(default=None, repr=False, compare=False)
     reason: str | None = field(default=None, repr=False)
     obstruction: Obstruction | None = field(default=None, repr=False)
+    zero_loads: bool = field(default=False, repr=False)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ struct LoadGrid {
     double capacity;
     double total_demand;
     const double* demands;     // by node
+    int64 weightless_count;    // for q-arbs, the terminals whose demand counts for no load
     const double* surcharges;  // by load, padded: the share of its cost that an arc pays on top; or null
     // These are for coarse loads, which prices/remainders.hpp describes.
     const double* remainders;  // by node, or null if the loads are not coarse
@@ -100,7 +101,9 @@ struct ArcSpace {
 
 // A pass over the arcs that are not listed. It may take several launches, which share their scratch.
 struct PricingPass {
-    int* entering;  // by head the tail, or for q-arbs by load and tail the head, of a better arc; or 0
+    // By head the tail of a better arc, or 0. Q-arbs have by load from 1 on and by tail the head instead, and then, if
+    // any terminal is weightless, by head the tail of an arc with a better rebate.
+    int* entering;
     int64 part;
     int64 last_part;  // only this one writes the value
 };

@@ -21,7 +21,7 @@ from ..bounding.stacks.tuning import MAX_NODES
 from ..cuts.families import family_names
 from ..cuts.table import FIRST, RHS, SECOND
 from ..instance import Instance
-from ..io.stored.documents import RESULT, header, named_edges, plain
+from ..io.stored.documents import FIRST_VERSION, RESULT, SECOND_VERSION, header, named_edges, plain
 from ..results import relative_gap
 
 Document = dict[str, Any]
@@ -48,12 +48,12 @@ def stack_documents(instances: Sequence[Instance], results: StackResults) -> dic
     connected = results.connected.tolist()
     load_units = results.load_units.tolist()
     load_prices = results.load_prices.tolist()
+    zero_loads = results.zero_loads.tolist()
     cutoffs = results.cutoffs.tolist()
     sizes = results.sizes.tolist()
     # A smaller member's row is padded at its end, where the renumbering moves nothing.
     parents = results.callers_parents().tolist()
     cuts = _stored_cuts(prices.cuts, results.roots.tolist(), sizes)
-    start = header(RESULT)
 
     documents = {}
     for row, index in enumerate(results.indices.tolist()):
@@ -61,7 +61,7 @@ def stack_documents(instances: Sequence[Instance], results: StackResults) -> dic
         relaxation, reduced = relaxations[chosen[row]]
         parent = parents[row][: sizes[row]] if upper_bounds[row] < np.inf else None
         document = {
-            **start,
+            **header(RESULT, SECOND_VERSION if zero_loads[row] else FIRST_VERSION),
             "instance": instance.name,
             "capacity": instance.capacity,
             "fingerprint": instance.fingerprint(),
@@ -83,6 +83,7 @@ def stack_documents(instances: Sequence[Instance], results: StackResults) -> dic
             "cutoff": plain(cutoffs[row]),
             "reason": None,  # An infeasible member leaves its stack's results.
             "obstruction": None,
+            "zero_loads": zero_loads[row],
         }
         if instance.ids is not None:
             document["ids"] = list(instance.ids)

@@ -108,6 +108,7 @@ class InstanceRun:
             cutoff=self._cutoff,
             outline=Outline.of(presolved.given.instance),
             reason=reason_for(presolved.given) if lower == np.inf else None,
+            zero_loads=model.has_zero_loads,
         )
 
     def _stop_reason(self) -> StopReason:

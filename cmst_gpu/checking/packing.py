@@ -27,6 +27,7 @@ class Coarse:
 
     Attributes:
         parts: Each node's demand in LOAD_PARTS of a load, rounded down, but raised to at least one load for a terminal.
+            With `zero_loads`, a demand of 0 is not raised.
         full_load: The load that stands for the capacity.
         raised_parts: What that raising has added in all, and so the most by which all branches exceed a full load.
     """
@@ -69,12 +70,12 @@ class Packing:
         demands = instance.whole.demands.tolist()
         capacity = max(1, min(instance.whole.capacity, sum(demands)))
         if relaxation.name == "qarb-coarse":
-            return _coarse_packing(instance.all_roots, demands, capacity, unit)
+            return _coarse_packing(instance.all_roots, demands, capacity, relaxation)
         loads = [demand // unit for demand in demands]
         max_load = capacity // unit
         lift = 1
-        if relaxation.name == "qarb":
-            # A q-arb needs positive loads. Each 0 becomes 1, and all of those together weigh less than one unit.
+        if relaxation.name == "qarb" and not relaxation.zero_loads:
+            # Each 0 becomes 1, and all of those together weigh less than one unit.
             weightless_terminals = loads.count(0) - len(instance.all_roots)
             lift = weightless_terminals + 1
             loads = [max(1, load * lift) for load in loads]
@@ -95,8 +96,20 @@ class Packing:
         return max(1, divide_rounding_up(sum(self.demands), self.capacity))
 
     @cached_property
+    def _root_set(self) -> frozenset[int]:
+        return frozenset(self.roots)
+
+    def is_terminal(self, node: int) -> bool:
+        return 0 <= node < len(self.demands) and node not in self._root_set
+
+    @cached_property
     def terminals(self) -> list[int]:
-        return [node for node in range(len(self.demands)) if node not in self.roots]
+        return [node for node in range(len(self.demands)) if self.is_terminal(node)]
+
+    @cached_property
+    def has_weightless_terminals(self) -> bool:
+        """Whether some terminal's demand counts for no load."""
+        return self.loads.count(0) > len(self.roots)
 
     @cached_property
     def heaviest_first(self) -> list[int]:
@@ -129,15 +142,19 @@ class Packing:
         return denominator * rounded_up - numerator * load, numerator * load - denominator * rounded_down
 
 
-def _coarse_packing(roots: tuple[int, ...], demands: list[int], capacity: int, unit: int) -> Packing:
+def _coarse_packing(roots: tuple[int, ...], demands: list[int], capacity: int, relaxation: Relaxation) -> Packing:
+    unit = relaxation.load_unit
     full_load = divide_rounding_up(capacity, unit)
     full_parts = LOAD_PARTS * full_load
-    parts = [0 if node in roots else demand * full_parts // capacity for node, demand in enumerate(demands)]
-    light = sorted(own for node, own in enumerate(parts) if own < LOAD_PARTS and node not in roots)
+    parts = [demand * full_parts // capacity for demand in demands]
+    unraised = set(roots)
+    if relaxation.zero_loads:
+        unraised |= {node for node, demand in enumerate(demands) if not demand}
+    light = sorted(own for node, own in enumerate(parts) if own < LOAD_PARTS and node not in unraised)
     # No branch holds more light terminals than one with the lightest, and none has them raised by more.
     in_one_branch = [own for own, total in zip(light, accumulate(light), strict=True) if total <= full_parts]
     max_load = full_load + divide_rounding_up(sum(LOAD_PARTS - own for own in in_one_branch), LOAD_PARTS)
     need(max_load <= MAX_LOADS, "load_unit leaves too many loads")
-    parts = [0 if node in roots else max(own, LOAD_PARTS) for node, own in enumerate(parts)]
+    parts = [0 if node in unraised else max(own, LOAD_PARTS) for node, own in enumerate(parts)]
     coarse = Coarse(parts, full_load, raised_parts=sum(LOAD_PARTS - own for own in light))
     return Packing(roots, demands, capacity, [own // LOAD_PARTS for own in parts], max_load, unit, coarse=coarse)

@@ -35,6 +35,7 @@ def follow_partitioning(instance: Instance, relaxed: Relaxed, claim: Claim, step
     prices = relaxed.prices
     budget = prices.budget
     need(prices.multipliers.name == "qarb" and not instance.is_ruled, "only plain q-arbs give branches")
+    need(not prices.packing.has_weightless_terminals, "q-arbs with zero loads give no branches")
     need(instance.size <= MAX_NODES, "there are too many nodes")
     _check_shape(step.outcomes)
     costs = np.where(prices.usable, instance.arc_costs.between(prices.tails, prices.heads), 0)

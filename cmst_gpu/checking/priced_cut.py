@@ -41,7 +41,7 @@ class PricedCut:
         self.on_loads = cut.family.startswith("gouveia")
         self.on_set = cut.family in SET_FAMILIES
         need(multiplier >= 0, "a cut has a negative multiplier")
-        are_terminals = all(0 <= node < len(packing.demands) and node not in packing.roots for node in nodes)
+        are_terminals = all(map(packing.is_terminal, nodes))
         need(are_terminals and (nodes or self.on_loads), "a cut's nodes are no terminals")
         self.nodes = np.array(sorted(nodes), np.int64)
 

@@ -17,6 +17,7 @@ from .budget import FLOAT_WORK
 from .floats import lowered, raised
 from .prices import Exact, Prices
 from .remainders import RemainderPrices
+from .weightless import Weightless
 
 QARB_TABLES = 5  # The programme and its backward run hold so many tables [load, node].
 
@@ -33,6 +34,7 @@ class QarbDuals(NamedTuple):
         below: For each load from 1 on, by head: the cheapest forest that brings it to the load, with the head's term.
         forest: [load, node], the price of the cheapest forest with that load on the node.
         gain: By gate, the price of its best branch, or 0 if no branch at all is better.
+        rebates: By node, what a weightless terminal earns outside the branches; or None if there is no such terminal.
     """
 
     value: int
@@ -40,6 +42,7 @@ class QarbDuals(NamedTuple):
     below: list[Exact]
     forest: Exact
     gain: Exact
+    rebates: Exact | None
 
 
 class _Brackets:
@@ -78,7 +81,8 @@ class _Tables:
         prices.hold(QARB_TABLES * shape[0] * shape[1])
         self._prices = prices
         self.child_subtree = np.zeros(shape, prices.dtype)
-        self.forest = np.zeros(shape, prices.dtype)
+        self.forest = np.full(shape, prices.missing, prices.dtype)
+        self.forest[0] = 0
         # The screen of splits reads these.
         self._float_child_subtree = _Brackets(shape)
         self._float_forest = _Brackets(shape)
@@ -95,6 +99,15 @@ class _Tables:
             prices.spend(3 * len(parts), calls=30)
             joined = self.child_subtree[parts, nodes] + self.forest[load - parts, nodes]
             np.minimum.at(self.forest[load], nodes, joined)
+        self._float_forest.fill(load, prices.as_floats(self.forest[load]))
+
+    def lower(self, load: int, through: Exact) -> None:
+        """Takes lower prices than `fill` has had for this load. They change no forest of several child subtrees."""
+        prices = self._prices
+        prices.spend(len(through) + prices.size, calls=5)
+        self.child_subtree[load] = prices.min_by_node(prices.tails, through)
+        self.forest[load] = np.minimum(self.forest[load], self.child_subtree[load])
+        self._float_child_subtree.fill(load, prices.as_floats(self.child_subtree[load]))
         self._float_forest.fill(load, prices.as_floats(self.forest[load]))
 
 
@@ -158,16 +171,27 @@ def solve_qarbs(prices: Prices) -> QarbDuals:
     max_branch_loads = np.zeros(prices.size, np.int64)  # by gate
     by_tail = []
     by_head = []
+    weightless = Weightless(prices) if prices.packing.has_weightless_terminals else None
+    rebates = None if weightless is None else weightless.first_rebates()
     for load in range(1, prices.packing.max_load + 1):
         below = visits.forests_below(tables.forest, load)
         terms = prices.node_terms(load)
         prices.spend(3 * len(prices.heads) + 10 * prices.size, calls=30)
-        through = prices.at_load(load, terms) + below[prices.heads]
+        arc_prices = prices.at_load(load, terms)
+        through = arc_prices + below[prices.heads]
+        tables.fill(load, through)
+        if weightless is not None and rebates is not None:
+            # The arcs into weightless terminals have counted as missing so far, since they need forests of this load.
+            weightless.lower_rebates(rebates, arc_prices)
+            paid = weightless.in_branches(arc_prices)
+            weightless.lower_forests(tables.forest[load], paid)
+            below = visits.forests_below(tables.forest, load)
+            through = paid + below[prices.heads]
+            tables.lower(load, through)
 
         branch_prices = through[is_feeder]
         np.minimum.at(gain, gates, branch_prices + visits.for_branch(load))
         max_branch_loads[gates[prices.is_real(branch_prices)]] = load
-        tables.fill(load, through)
 
         can_be_tail, can_be_head = prices.fitting(load)
         by_tail.append(np.where(can_be_tail, tables.child_subtree[load] - terms.as_tail, -missing))
@@ -176,8 +200,9 @@ def solve_qarbs(prices: Prices) -> QarbDuals:
     # If the branches cannot carry the total there is no tree, and then any value is a bound.
     total_load = prices.packing.total_load(range(prices.size))
     can_carry_all = int(max_branch_loads.sum()) >= total_load
-    value = visits.constant(total_load) + sum(gain) if can_carry_all else prices.missing
-    return QarbDuals(value, by_tail, by_head, tables.forest, gain)
+    earned = sum(gain) + (0 if rebates is None else sum(rebates))
+    value = visits.constant(total_load) + earned if can_carry_all else prices.missing
+    return QarbDuals(value, by_tail, by_head, tables.forest, gain, rebates)
 
 
 class QarbLayer(NamedTuple):
@@ -187,7 +212,7 @@ class QarbLayer(NamedTuple):
         load: The arc's load.
         arcs: Each arc's price. A feeder's includes what its branch loses against the best one at its gate.
         around: By tail, the cheapest completion of a child subtree on it, above the bound.
-        below: By head, the cheapest forest that brings it to this load.
+        below: By head, the cheapest forest that brings it to this load, less the rebate that it then forgoes.
     """
 
     load: int
@@ -197,11 +222,15 @@ class QarbLayer(NamedTuple):
 
 
 def qarb_layers(prices: Prices, duals: QarbDuals) -> Iterator[QarbLayer]:
-    """Runs the programme backwards, and yields a layer for each load from the heaviest down to 1."""
+    """Runs the programme backwards, and yields a layer for each load from the heaviest down.
+
+    The last has the load 1, or 0 if some terminal is weightless.
+    """
     max_load = prices.packing.max_load
     root = prices.packing.root
     is_feeder = prices.tails == root
     visits = _Visits(prices)
+    weightless = None if duals.rebates is None else Weightless(prices)
     above = np.full(duals.forest.shape, prices.missing, object)  # [load, node], the cheapest completion of a forest
     for load in range(max_load, 0, -1):
         # The other child subtrees on the same tail carry one of so many loads, from 0 on.
@@ -213,6 +242,20 @@ def qarb_layers(prices: Prices, duals: QarbDuals) -> Iterator[QarbLayer]:
         arcs = prices.at_load(load, prices.node_terms(load))
         arcs[is_feeder] += visits.for_branch(load) - duals.gain[prices.heads[is_feeder]]
 
-        outside = prices.min_by_node(prices.heads, arcs + around[prices.tails])
+        paid = arcs
+        below = visits.forests_below(duals.forest, load)
+        if weightless is not None:
+            # A weightless terminal's child subtree may be its whole forest, with the load of the arc into it.
+            prices.spend(2 * len(arcs) + 2 * prices.size, calls=10)
+            paid = weightless.in_branches(arcs)
+            as_only_child = prices.min_by_node(prices.heads, paid + around[prices.tails])
+            around = np.where(weightless.nodes, np.minimum(around, as_only_child), around)
+            weightless.lower_completions(around, paid)
+            below = below - duals.rebates
+
+        outside = prices.min_by_node(prices.heads, paid + around[prices.tails])
         visits.complete_forests(above, outside, load)
-        yield QarbLayer(load, arcs, around, visits.forests_below(duals.forest, load))
+        yield QarbLayer(load, arcs, around, below)
+
+    if duals.rebates is not None:
+        yield QarbLayer(0, prices.at_load(0, prices.node_terms(0)), np.zeros(prices.size, object), -duals.rebates)

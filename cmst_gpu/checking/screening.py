@@ -6,7 +6,8 @@ argument. A term of -inf keeps the arc, and so does a slack that is NaN.
 
 Within one load a term of +inf wins even over -inf. It says that an end cannot take the load, or that the listed arcs
 give no forest below the head. The loads are taken from the lightest up, so if no arc lowers a lighter load's value,
-then all arcs together give no such forest either, and no tree has this arc at this load.
+then all arcs together give no such forest either, and no tree has this arc at this load. The forest below a weightless
+head has the arc's own load. But it has fewer nodes than the subtree, so there the induction goes by their number.
 
 Arcs are named by their keys, tail * size + head.
 """
@@ -23,7 +24,7 @@ from .budget import FLOAT_WORK, PYTHON_WORK
 from .floats import lowered
 from .multipliers import Multipliers
 from .packing import divide_rounding_up
-from .prices import Prices, usable
+from .prices import Exact, Prices, usable
 from .qarbs import QarbDuals
 from .shared_cuts import SharedCuts
 from .tree_subproblems import TreeDuals
@@ -110,13 +111,34 @@ def _qarb_slack(prices: Prices, duals: QarbDuals) -> Slack:
     for load, child_subtree in enumerate(duals.child_subtree, start=1):
         by_tail[load] = lowered(prices.as_floats(-child_subtree))
     at_best_load = _at_best_load(prices, by_head, by_tail)
+    against_rebates = None if duals.rebates is None else _against_rebates(prices, duals.rebates)
     shared_cuts = SharedCuts(prices.multipliers)
     for_ties = _allowance_for_ties(prices)
 
     def slack(heads: Ints, lengths: Floats) -> Floats:
-        return at_best_load(heads, lengths) + lowered(shared_cuts.into(heads)) + for_ties
+        least = at_best_load(heads, lengths)
+        if against_rebates is not None:
+            least = np.minimum(least, against_rebates(heads, lengths))
+        return least + lowered(shared_cuts.into(heads)) + for_ties
 
     return slack
+
+
+def _against_rebates(prices: Prices, rebates: Exact) -> Slack:
+    """Returns a lower bound on what an arc that could give its head a rebate pays above the one that it has."""
+    is_weightless = prices.loads == 0
+    # Where all loads pay alike, the load 0 stands for the others.
+    load_count = prices.packing.max_load + 1 if prices.multipliers.by_load else 1
+    prices.budget.fit(4 * np.dtype(float).itemsize * load_count * prices.size)
+    prices.budget.spend(2 * FLOAT_WORK * load_count * prices.size**2)
+    by_head = {}
+    by_tail = {}
+    for load in range(load_count):
+        terms = prices.node_terms(load)
+        at_head = terms.as_head - prices.entry_gain_at(load) - rebates
+        by_head[load] = np.where(is_weightless, lowered(prices.as_floats(at_head)), np.inf)
+        by_tail[load] = np.where(is_weightless | (load == 0), lowered(prices.as_floats(terms.as_tail)), np.inf)
+    return _at_best_load(prices, by_head, by_tail)
 
 
 def _tree_slack(prices: Prices, duals: TreeDuals) -> Slack:
@@ -172,7 +194,8 @@ def _at_best_load(prices: Prices, by_head: dict[int, Floats], by_tail: dict[int,
     loads_by_length_price = defaultdict(list)
     for load in by_head:
         loads_by_length_price[prices.multipliers.length_price(load)].append(load)
-    prices.budget.spend(FLOAT_WORK * FLOATS_PER_ARC * (len(loads_by_length_price) - 1) * prices.size**2)
+    further_prices = max(0, len(loads_by_length_price) - 1)
+    prices.budget.spend(FLOAT_WORK * FLOATS_PER_ARC * further_prices * prices.size**2)
 
     def min_price(heads: Ints, lengths: Floats) -> Floats:
         best = np.full(lengths.shape, np.inf)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ LOAD_PARTS = 256  # of a coarse load, as in kernels/cuts/extended_terms.hpp. Sto
 class Coarsening:
     """What a grid of coarse loads knows beside the whole loads. "Coarse loads" in docs/relaxations.md has the model."""
 
-    parts: Ints  # by node, its demand in LOAD_PARTS of a load; at least one load for a terminal
+    parts: Ints  # by node, its demand in LOAD_PARTS of a load; at least one load if it has any demand
     full_load: int  # the load that stands for the true capacity
     true_capacity: int
     raises: Floats  # by node, the share of a load that was added to a light demand
@@ -61,15 +62,14 @@ class LoadGrid:
     def coarse(self, unit: int) -> LoadGrid:
         """The exact grid on coarse loads, where each demand becomes some loads and a remainder.
 
-        A load is at most `unit`, such that a whole number of them make the capacity. A demand below one load is raised
-        to it, and the grid's capacity by the most that this can add to one branch.
+        A load is at most `unit`, such that a whole number of them make the capacity. A positive demand below one load
+        is raised to it, and the grid's capacity by the most that this can add to one branch.
         """
         full_load = -(-self.capacity // unit)
         full_parts = full_load * LOAD_PARTS
         # Python's integers cannot overflow.
         given_parts = (self.demands.astype(object) * full_parts // self.capacity).astype(np.int64)
-        parts = np.maximum(given_parts, LOAD_PARTS)
-        parts[0] = 0
+        parts = np.where(self.demands > 0, np.maximum(given_parts, LOAD_PARTS), 0)
         coarsening = Coarsening(parts, full_load, self.capacity, (parts - given_parts) / LOAD_PARTS)
 
         # The lightest terminals are raised the most, and the most of them fit in a branch.
@@ -82,6 +82,11 @@ class LoadGrid:
     def layers(self) -> int:
         """The number of loads."""
         return self.capacity + 1
+
+    @cached_property
+    def weightless_count(self) -> int:
+        """The number of terminals whose demands count for no load."""
+        return int((self.demands[1:] == 0).sum())
 
     @property
     def counts_one_by_one(self) -> bool:
@@ -110,7 +115,7 @@ class LoadGrid:
     @property
     def raised_share(self) -> float:
         """The share of all demand that coarse loads have added by raising the light ones."""
-        if self.coarsening is None:
+        if self.coarsening is None or not self.parts.any():
             return 0.0
         return float(self.coarsening.raises.sum() * LOAD_PARTS / self.parts.sum())
 

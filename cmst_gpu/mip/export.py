@@ -210,9 +210,9 @@ def _add_priced_cuts(programme: ArcProgramme, resources: _Resources) -> None:
         backend=resources.backend,
         threads=resources.threads,
     )
-    # Only the model with loads can hold the cuts on loads, and only in its own unit. Among the relaxations, only
-    # qarb lifts zero demands as the model does.
-    has_same_loads = result.load_unit == loads.unit and (result.relaxation == "qarb" or network.demands[1:].all())
+    # Only the model with loads can hold the cuts on loads, and only in its own unit. It lifts zero demands, which no
+    # relaxation does.
+    has_same_loads = result.load_unit == loads.unit and network.demands[1:].all()
     takes_cuts_on_loads = has_loads and bool(has_same_loads) and result.relaxation != "qarb-coarse"
 
     def fits(cut: Cut) -> bool:

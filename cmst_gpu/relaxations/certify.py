@@ -204,10 +204,10 @@ def _extend_core(dual: Dual, entering: Indices) -> bool:
     rows, columns = np.nonzero(entering[:, 1:])
     terminals = columns + 1
     other_ends = entering[rows, terminals]
-    if model.kernel == "qarb":
-        keys = arc_keys(core.size, terminals, other_ends)
-    else:
-        keys = arc_keys(core.size, other_ends, terminals)
+    is_by_tail = rows < (model.loads.capacity if model.kernel == "qarb" else 0)
+    tails = np.where(is_by_tail, terminals, other_ends)
+    heads = np.where(is_by_tail, other_ends, terminals)
+    keys = arc_keys(core.size, tails, heads)
     if not len(keys):
         return False
     extended = model.network.listed(np.concatenate((core.keys, keys)))

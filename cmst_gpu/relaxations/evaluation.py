@@ -29,6 +29,7 @@ from ..results import Cut, Evaluation, RelaxationName, is_reduction
 from . import build_model, check_honoured, lg4, qarb
 from .certify import price_all_arcs
 from .dual import Dual
+from .model import Model
 from .prepared import prepare
 from .vector_batches import Batch, ResidentProblem
 from .warm import check_admissible, with_cuts
@@ -42,6 +43,12 @@ class _SetUp(NamedTuple):
     dual: Dual
     problem: ResidentProblem | None  # or None if there are too many arcs to list, so that each vector needs its own
     layout: Layout | None = None  # of the caller's vectors, if the cuts have brought reductions along
+
+
+def _with_lifted_loads(network: Network) -> Model:
+    """Returns qarb with its zero demands lifted, or lg4-cuts if that needs too many loads."""
+    unit = qarb.plain_unit(network)
+    return build_model(network, "lg4-cuts" if unit is None else "qarb", unit=unit)
 
 
 class Evaluator:
@@ -58,6 +65,7 @@ class Evaluator:
         *,
         cuts: Sequence[Cut] | None = None,
         connected: bool = False,
+        zero_loads: bool | None = None,
         backend: str = "auto",
         threads: int | None = None,
     ) -> None:
@@ -68,6 +76,8 @@ class Evaluator:
             relaxation: A name from docs/relaxations.md, which also gives each vector's layout and signs.
             cuts: In place of those that the relaxation starts with; usually a Bound's.
             connected: Makes the subproblem of lg1, lg2 or lg3 an arborescence.
+            zero_loads: Whether qarb keeps the loads of 0, as in a Bound, or lifts them. Only lifted loads give a true
+                subgradient at every vector. By default it keeps them if `cuts` are given.
             backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
             threads: CPU threads; by default all cores.
 
@@ -77,7 +87,12 @@ class Evaluator:
             BackendError: If the backend that was asked for does not work.
         """
         self._relaxation = relaxation
-        self._options: dict[str, Any] = {"connected": connected, "backend": backend, "threads": threads}
+        self._options: dict[str, Any] = {
+            "connected": connected,
+            "zero_loads": zero_loads,
+            "backend": backend,
+            "threads": threads,
+        }
         self._has_given_cuts = cuts is not None
         for_host = backends.select(backend, threads)
         # By the device that the multipliers are on, with None for the host.
@@ -87,10 +102,11 @@ class Evaluator:
         self._cores = for_one if isinstance(for_one, CpuBackend) else None
 
         self._instance = instance
-        self._dual, self._problem, self._layout = self._set_up(instance, relaxation, cuts, connected)
+        lifts = cuts is None if zero_loads is None else not zero_loads
+        self._dual, self._problem, self._layout = self._set_up(instance, relaxation, cuts, connected, lifts)
 
     def _set_up(
-        self, instance: Instance, relaxation: RelaxationName, cuts: Sequence[Cut] | None, connected: bool
+        self, instance: Instance, relaxation: RelaxationName, cuts: Sequence[Cut] | None, connected: bool, lifts: bool
     ) -> _SetUp:
         refuse_optional(instance, "evaluate", "use `bound`")
         check_honoured(instance, relaxation)
@@ -100,6 +116,8 @@ class Evaluator:
         reduced = presolved_as(Network(instance), [cut for cut in entries if is_reduction(cut)])
         inequalities = [cut for cut in entries if not is_reduction(cut)]
         model = build_model(reduced.network, relaxation, connected=connected)
+        if lifts and model.name == "qarb" and model.has_zero_loads:
+            model = _with_lifted_loads(reduced.network)
         layout = None
         if isinstance(reduced, Reduced):
             if any(map(is_reduction, entries[: len(inequalities)])):
@@ -222,15 +240,15 @@ class _OneCall(Evaluator):
     _last: ClassVar[list[tuple[tuple[object, ...], _SetUp]]] = []  # the arguments and the result, if there are any
 
     def _set_up(
-        self, instance: Instance, relaxation: RelaxationName, cuts: Sequence[Cut] | None, connected: bool
+        self, instance: Instance, relaxation: RelaxationName, cuts: Sequence[Cut] | None, connected: bool, lifts: bool
     ) -> _SetUp:
         """Returns the last set-up if that was for the very same objects, and else a new one."""
-        arguments = (instance, sys.intern(str(relaxation)), cuts, bool(connected))
+        arguments = (instance, sys.intern(str(relaxation)), cuts, bool(connected), lifts)
         for earlier_arguments, earlier in self._last[:1]:
             is_same = all(map(operator.is_, arguments, earlier_arguments))
             if is_same:
                 return earlier
-        made = super()._set_up(instance, relaxation, cuts, connected)
+        made = super()._set_up(instance, relaxation, cuts, connected, lifts)
         cannot_change = cuts is None or (type(cuts) is tuple and all(map(_is_frozen, cuts)))
         self._last[:] = [(arguments, made)] if cannot_change and instance.size <= MAX_KEPT_NODES else []
         return made
@@ -253,6 +271,7 @@ def evaluate(
     *,
     cuts: Sequence[Cut] | None = None,
     connected: bool = False,
+    zero_loads: bool | None = None,
     backend: str = "auto",
     threads: int | None = None,
 ) -> Evaluation:
@@ -264,6 +283,8 @@ def evaluate(
         multipliers: [B, m], or None for one row of zeros.
         cuts: In place of those that the relaxation starts with; usually a Bound's.
         connected: Makes the subproblem of lg1, lg2 or lg3 an arborescence.
+        zero_loads: Whether qarb keeps the loads of 0, as in a Bound, or lifts them. Only lifted loads give a true
+            subgradient at every vector. By default it keeps them if `cuts` are given.
         backend: auto, cpu or cuda; auto:N and cuda:N name a GPU.
         threads: CPU threads; by default all cores.
 
@@ -276,7 +297,9 @@ def evaluate(
         NotApplicableError: If the relaxation does not suit the rules, or roots are separate.
         BackendError: If the backend that was asked for does not work.
     """
-    evaluator = _OneCall(instance, relaxation, cuts=cuts, connected=connected, backend=backend, threads=threads)
+    evaluator = _OneCall(
+        instance, relaxation, cuts=cuts, connected=connected, zero_loads=zero_loads, backend=backend, threads=threads
+    )
     try:
         return evaluator(multipliers)
     finally:

@@ -77,13 +77,13 @@ class Evaluations:
     def ask_for_entering_arcs(self) -> None:
         """Makes the values hold for the arcs that are not listed too, and asks for the best of those in `entering`.
 
-        For q-arbs, a row of `entering` has a head for each load and tail. Otherwise it has a tail for each head.
-        Where no arc is better than the listed ones, it has 0.
+        For q-arbs, a row of `entering` has a head for each load and tail. Otherwise it has a tail for each head, and
+        so has its end for q-arbs with zero loads. Where no arc is better than the listed ones, it has 0.
         """
         models = [dual.model for dual in self._duals]
         lengths = self._sizes
         if models[0].kernel == "qarb":
-            lengths = [model.loads.capacity * model.network.size for model in models]
+            lengths = [(model.loads.capacity + model.has_zero_loads) * model.network.size for model in models]
         self.entering = HostRows(lengths, np.int32, Access.WRITE)
         self._fields["space"] = stacked_by(models, lambda model: model.all_arcs.fields())
         self._fields["pass"] = {"entering": self.entering, "part": 0, "last_part": 0}

@@ -46,19 +46,22 @@ def _stretched_layers(network: Network) -> int:
     return min(tuning.STRETCHED_LAYERS_FACTOR * max_layers(network), LOADS - 1)
 
 
+def lightest_demand(network: Network) -> int:
+    """Returns the least of the positive demands, of which there must be one."""
+    return int(network.demands[network.demands > 0].min())
+
+
 def lightest_unit(network: Network) -> int | None:
-    """Returns the lightest demand, if a large network can just afford that as its unit. It rounds no demand to 0."""
-    lightest = int(network.demands[1:].min())
-    if not lightest or network.size <= tuning.DENSE_NODES or not network.allows(Shortcut.FLOW_MODELS):
+    """Returns `lightest_demand`, if a large network can just afford that as its unit. It rounds no demand to 0."""
+    if network.size <= tuning.DENSE_NODES or not network.allows(Shortcut.FLOW_MODELS):
         return None
+    lightest = lightest_demand(network)
     return lightest if network.capacity // lightest <= _stretched_layers(network) else None
 
 
 def near_divisor(network: Network) -> int | None:
     """Returns the network's entry of `near_divisors`, or None if it has none."""
     demands = np.unique(network.demands[1:])
-    if not demands[0]:
-        return None
     [unit] = near_divisors(demands[None], np.array([network.capacity]), _stretched_layers(network))
     return int(unit) or None
 

@@ -50,10 +50,11 @@ class Model:
     families: tuple[Family, ...] = ()  # what a run may add
     # Whether it drops the arcs that cost no less than the feeder into their head; see Shortcut.FEEDER_DOMINANCE.
     reduced: bool = False
+    takes_arc_cuts: bool = False  # of the constraints, though it does not price loads one by one
 
     def on_matrix(self) -> Model:
         """Returns the model with the kernel that runs on the whole matrix, or as it is if that cannot price it."""
-        if self.kernel == "flow" and not self.reduced:
+        if self.kernel == "flow" and not self.reduced and not self.takes_arc_cuts:
             return replace(self, kernel="dense")
         return self
 
@@ -81,14 +82,24 @@ class Model:
         return self.loads.coarsening is not None
 
     @property
+    def has_zero_loads(self) -> bool:
+        """Whether it is one of q-arbs, in which some terminals are weightless."""
+        return self.kernel == "qarb" and self.loads.weightless_count > 0
+
+    @property
     def layered(self) -> bool:
         """Whether it prices each load of an arc separately."""
         return self.kernel in ("load", "qarb")
 
     @property
+    def honours_rules(self) -> bool:
+        """Whether it tells the roots apart and prices the constraints' cuts. Otherwise it relaxes them all."""
+        return self.layered or self.takes_arc_cuts
+
+    @property
     def constraints(self) -> tuple[Constraint, ...]:
-        """The constraints that it honours. A model that does not price loads one by one relaxes them all."""
-        return self.network.constraints if self.layered else ()
+        """The constraints that it honours."""
+        return self.network.constraints if self.honours_rules else ()
 
     @property
     def layers(self) -> int:
@@ -106,9 +117,9 @@ class Model:
         return self.network.capacity if self.prices_nodes else NO_PAIR_LIMIT
 
     def useful(self, arcs: Arcs) -> Arcs:
-        """Returns those of the network's arcs that it keeps. Only a layered model tells the roots apart."""
+        """Returns those of the network's arcs that it keeps."""
         network = self.network
-        if self.layered:
+        if self.honours_rules:
             arcs = network.with_each_root(arcs)
         keep = network.demands[arcs.tails] + network.demands[arcs.heads] <= self._pair_limit
         if self.reduced:
@@ -233,6 +244,7 @@ class Model:
             "capacity": loads.capacity,
             "total_demand": int(loads.parts.sum()) / loads.parts_per_load,
             "demands": constant(self.demands),
+            "weightless_count": loads.weightless_count if self.has_zero_loads else 0,
             "surcharges": constant(self.surcharges),
             "remainders": constant(coarsening.remainders) if coarsening else None,
             "full_load": coarsening.full_load if coarsening else 0,

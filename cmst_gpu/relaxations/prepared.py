@@ -56,7 +56,8 @@ def prepare(dual: Dual, arcs: Arcs | None) -> Preparation | None:
         return None
     if arcs is not None:
         is_plain = model.surcharges is None and arcs.roots is None and arcs.live is None and not model.is_coarse
-        return _for_qarb(dual, arcs) if model.kernel == "qarb" and is_plain else None
+        suits_kernel = model.kernel == "qarb" and is_plain and not model.has_zero_loads
+        return _for_qarb(dual, arcs) if suits_kernel else None
     if model.subproblem is Subproblem.CHEAPEST_ARCS:
         return None if set_count else _for_cheapest_arcs(dual)
     if not model.prices_nodes and set_count >= MIN_TREE_CUTS:

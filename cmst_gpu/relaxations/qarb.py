@@ -12,7 +12,7 @@ from ..cuts.extended import EXTENDED
 from ..results import RelaxationName
 from . import lg4_cuts
 from .lg3 import root_degree_cut
-from .loads import affordable_unit, coarse_grid, lightest_unit, max_layers, near_divisor
+from .loads import affordable_unit, coarse_grid, lightest_demand, lightest_unit, max_layers, near_divisor
 from .model import Model
 from .qarb_coarse import with_remainder_prices
 
@@ -24,26 +24,43 @@ def fits_usual_unit(network: Network) -> bool:
 
 def plain_unit(network: Network) -> int | None:
     """Returns the unit that follows from the network's size alone, or None if positive loads need too many layers."""
-    return affordable_unit(network) if fits_usual_unit(network) else lightest_unit(network)
+    if fits_usual_unit(network):
+        return affordable_unit(network)
+    return lightest_unit(network) if network.demands[1:].all() else None
 
 
 def build(network: Network, unit: int | None = None) -> Model:
-    """Returns the model, or that of lg4-cuts where positive loads would need too many layers."""
+    """Returns the model, or that of lg4-cuts where no grid of loads suits q-arbs.
+
+    Terminals with no demand are weightless, unless a unit is given. That is for the results of version 0.2.0, in which
+    all loads were lifted.
+    """
+    if unit is None and not network.demands[1:].all():
+        return _model_or_stand_in(network, _grid_with_zeros(network), "qarb")
     unit = unit or near_divisor(network) or plain_unit(network)
-    if unit is None:
-        return lg4_cuts.build(network)
-    return _model_on(network, network.exact_loads.in_unit(unit, lifted=True), "qarb")
+    loads = None if unit is None else network.exact_loads.in_unit(unit, lifted=True)
+    return _model_or_stand_in(network, loads, "qarb")
+
+
+def _grid_with_zeros(network: Network) -> LoadGrid:
+    """Returns the loads of a network with zero demands. Their unit is chosen for the other demands alone."""
+    unit = affordable_unit(network)
+    if network.total_demand:
+        finer_unit = lightest_unit(network) if lightest_demand(network) < unit else None
+        unit = near_divisor(network) or finer_unit or unit
+    return network.exact_loads.in_unit(unit)
 
 
 def build_coarse(network: Network, unit: int | None = None) -> Model:
     """Returns the model on coarse loads, or that of lg4-cuts where one branch can hold too many light terminals."""
     loads = coarse_grid(network) if unit is None else network.exact_loads.coarse(unit)
-    if loads is None:
+    return _model_or_stand_in(network, loads, "qarb-coarse")
+
+
+def _model_or_stand_in(network: Network, loads: LoadGrid | None, name: RelaxationName) -> Model:
+    """Returns q-arbs on this grid. With no grid, or no load for a branch to carry, lg4-cuts stands in for them."""
+    if loads is None or not loads.demands.any():
         return lg4_cuts.build(network)
-    return _model_on(network, loads, "qarb-coarse")
-
-
-def _model_on(network: Network, loads: LoadGrid, name: RelaxationName) -> Model:
     return Model(
         name,
         network,

@@ -31,9 +31,9 @@ def with_cuts(model: Model, cuts: Sequence[Cut]) -> Dual:
     table = from_cuts(model.network, model.loads, cuts)
     if not kinds_in_order(table):
         raise CmstError("cuts must keep the order of a Bound's: set cuts, then Gouveia's, then the others")
+    if not model.honours_rules and first_arc_cut(table) < len(table):
+        raise CmstError(f"{model.name} cannot price the cuts of rules; use lg4-cuts or qarb")
     if not model.layered:
-        if first_arc_cut(table) < len(table):
-            raise CmstError(f"{model.name} cannot price the cuts of rules; use lg4-cuts or qarb")
         has_extended_cuts = any(cut.family == "extended" for cut in cuts)
         # Such a model's kernel takes its own run of load cuts, or none.
         has_other_load_cuts = _load_cuts(table) not in ([], _load_cuts(model.initial_cuts))
@@ -43,13 +43,13 @@ def with_cuts(model: Model, cuts: Sequence[Cut]) -> Dual:
 
 
 def _in_unit_of(model: Model, cuts: Sequence[Cut]) -> Model:
-    """Returns q-arbs in their plain unit if the extended cuts were made for that, and else the model as it is.
+    """Returns q-arbs on lifted loads in their plain unit if the extended cuts were made for those, and else the model.
 
-    A bound of version 0.2.0 has that unit also where the demands have a near divisor.
+    A bound of version 0.2.0 has such loads also where the demands have a near divisor, and where some are 0.
     """
     network = model.network
     unit = qarb.plain_unit(network) if model.name == "qarb" else None
-    if unit is None or unit == model.loads.unit:
+    if unit is None or (unit == model.loads.unit and not model.has_zero_loads):
         return model
     extended = [cut for cut in cuts if isinstance(cut, Cut) and cut.family == EXTENDED.name]
     plain = replace(model, loads=network.exact_loads.in_unit(unit, lifted=True))

@@ -55,7 +55,7 @@ def can_list_branches(model: Model, bound: float, cutoff: float) -> bool:
     than the least that a better tree gains.
     """
     network = model.network
-    if model.name != "qarb" or not network.allows(Shortcut.SET_PARTITIONING):
+    if model.name != "qarb" or model.has_zero_loads or not network.allows(Shortcut.SET_PARTITIONING):
         return False
     if network.size > MAX_NODES or network.negative_cost:
         return False

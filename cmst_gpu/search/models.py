@@ -28,14 +28,16 @@ def models_for(network: Network, relaxation: str, clock: Clock, journal: Journal
     if journal is None or journal.resumed is None:
         return _on_lists([requested]) if requested else automatic_models(network, clock.limit)
     stored = journal.resumed.relaxation
-    # Version 0.2.0 took the plain unit even where there is a near divisor. No other stored unit is taken over, since a
-    # file could then ask for tables of any size.
-    unit = stored.load_unit if stored.name == "qarb" and stored.load_unit == qarb.plain_unit(network) else None
+    # Version 0.2.0 took lifted loads in the plain unit, even with a near divisor or zero demands. No other stored unit
+    # is taken over, since a file could then ask for tables of any size.
+    is_lifted = stored.name == "qarb" and not stored.zero_loads
+    unit = stored.load_unit if is_lifted and stored.load_unit == qarb.plain_unit(network) else None
     model = build_model(network, stored.name, connected=True, cuts=journal.resumed.families, unit=unit)
     # Where the usual unit does not fit, a checkpoint for qarb may have been begun with lg4-cuts in its place.
     is_stand_in = relaxation == "qarb" and model.name == "lg4-cuts" and not qarb.fits_usual_unit(network)
-    is_another_requested = requested is not None and requested.name != model.name and not is_stand_in
-    if is_another_requested or model.loads.unit != stored.load_unit:
+    is_another_requested = requested is not None and model.name not in (relaxation, requested.name) and not is_stand_in
+    has_other_loads = (model.loads.unit, model.has_zero_loads) != (stored.load_unit, stored.zero_loads)
+    if is_another_requested or has_other_loads:
         raise CmstError(f"{journal.path} was begun with {model.name} in units of {stored.load_unit}, and needs that")
     if not model.is_coarse or requested is not None:
         return _on_lists([model])

@@ -21,7 +21,7 @@ from ..instance import Instance
 from ..instance_batch import InstanceBatch, stack_of
 from ..io.files.writing import check_writable
 from ..io.progress import ProgressTable
-from ..io.stored.documents import PRESOLVE_VERSION, PROOF, document_of, header, plain
+from ..io.stored.documents import PROOF, SECOND_VERSION, document_of, header, may_need_new_relaxations, plain
 from ..io.stored.journal import Journal, open_journal
 from ..io.stored.proofs import write_proof
 from ..presolve.idle_arcs import note_idle_arcs
@@ -185,8 +185,8 @@ def _proof_head(instance: Instance, search: Search, solution: Solution, journal:
     fields = document_of(instance, solution, history=False) | header(PROOF) | relaxation_fields(search.model)
     if journal.reductions:
         fields["reductions"] = plain(journal.reductions)
-    if journal.reductions or solution.obstruction is not None:
-        fields |= header(PROOF, PRESOLVE_VERSION)
+    if journal.reductions or solution.obstruction is not None or may_need_new_relaxations(instance):
+        fields |= header(PROOF, SECOND_VERSION)
     return fields | {"shifted": search.shift != 0, "step_count": journal.state.get("step_count", 0)}
 
 

@@ -107,7 +107,8 @@ class Search:
         cause: Why there is no tree, if the tests of presolve have shown that.
         cutoff: The caller's, in the caller's costs. The search ends once it is known that no tree is cheaper.
         first_models: The model that it begins with, and perhaps one on finer loads that may take its place.
-        keeps_model: Whether earlier runs have recorded steps that hold only for the present model.
+        keeps_model: Whether earlier runs have recorded steps that hold only for the present model, or a header that
+            does.
         root: The run that bounds the root node. It also has the heuristics, the incumbent and the count of work.
         root_start: What the root begins with: the caller's start, or the multipliers of a run that had not branched.
         root_prices: The root's best bound on all arcs, whose multipliers go into the result.
@@ -231,7 +232,7 @@ class Search:
         if state.parent is not None:
             self._offer(feasible_tree(self.presolved.given.instance, state.parent, "its tree"))
         replay = Replay(journal, self.model, self.incumbent.cutoff)
-        self.keeps_model = replay.depends_on_model
+        self.keeps_model = replay.depends_on_model or journal.is_outdated
         self.nodes = state.nodes
         self.root.kernel_work = state.kernel_work
         self.finisher.root_bound = replay.partitioned_bound

@@ -42,7 +42,8 @@ def _to_internal(network: Network, numbers: Sequence[int]) -> Ints:
 
 
 def relaxation_fields(model: Model) -> dict[str, Any]:
-    return {"relaxation": model.name, "reduced": model.reduced, "load_unit": model.loads.unit}
+    fields = {"relaxation": model.name, "reduced": model.reduced, "load_unit": model.loads.unit}
+    return fields | {"zero_loads": True} if model.has_zero_loads else fields
 
 
 def certificate_fields(result: Certified) -> StoredStep:

@@ -59,6 +59,7 @@ class Variant:
     step: float = 1.0
     max_children: int | None = None  # with this, the instance has every rule
     has_many_loads: bool = False
+    has_zero_demands: bool = False
     unit: int | None = None  # of load
 
 
@@ -75,6 +76,7 @@ VARIANTS = {
     "lg4-cuts/rules": Variant("lg4-cuts", listed=True, max_children=2),
     "qarb/rules": Variant("qarb", listed=True, max_children=1),
     "qarb/loads": Variant("qarb", listed=True, has_many_loads=True),
+    "qarb/zeros": Variant("qarb", listed=True, has_zero_demands=True),
     "qarb/momentum": Variant("qarb", listed=True, method="momentum", step=0.05),
     "qarb-coarse": Variant("qarb-coarse", listed=True, has_many_loads=True, unit=COARSE_UNIT),
 }
@@ -95,6 +97,7 @@ def cases(sizes: Sequence[int], iterations: int) -> Iterator[tuple[str, Case]]:
     if max(sizes) > MAX_QUICK_SIZE:
         yield "lg2 points", partial(_points, "lg2")
         yield "qarb points", partial(_points, "qarb")
+        yield "qarb/zeros points", partial(_points, "qarb", has_zero_demands=True)
 
 
 # The instances.
@@ -107,6 +110,11 @@ def _plain_instance(size: int, seed: int) -> Instance:
 def needing_float64(instance: Instance) -> Instance:
     """Returns the instance with costs so large that its iterations run in float64."""
     return Instance(instance.costs + BLURRING_OFFSET, instance.capacity)
+
+
+def _with_zero_demands(instance: Instance) -> Instance:
+    """Returns the instance with no demand at every other terminal, from the second on."""
+    return replace(instance, demands=instance.demands * (np.arange(instance.size) % 2))
 
 
 def _with_every_rule(instance: Instance, max_children: int) -> Instance:
@@ -136,7 +144,7 @@ def new_problem(variant: Variant, precision: Precision, size: int, seed: int, it
         instance = _with_every_rule(instance, variant.max_children)
     elif precision == "float64":
         instance = needing_float64(instance)
-    network = Network(instance)
+    network = Network(_with_zero_demands(instance) if variant.has_zero_demands else instance)
     model = build_model(network, variant.relaxation, connected=variant.connected, cuts=variant.cuts, unit=variant.unit)
     dual = Dual(model.on_lists(reduced=model.reduced) if variant.listed else model.on_matrix())
     dual.target = step_target(network) + 1  # above the first value, even where all trees cost the same
@@ -204,9 +212,10 @@ def _annealing(sizes: Sequence[int], iterations: int, backend: Backend) -> list[
     return [tree.parent for tree in anneal(backend, runs, Clock())]
 
 
-def _points(relaxation: RelaxationName, backend: Backend) -> list[Any]:
+def _points(relaxation: RelaxationName, backend: Backend, *, has_zero_demands: bool = False) -> list[Any]:
     """Makes one pass over all arcs between many points, which searches a k-d tree."""
-    network = Network(generate(POINTS, 2))
+    instance = generate(POINTS, 2)
+    network = Network(_with_zero_demands(instance) if has_zero_demands else instance)
     dual = Dual(build_model(network, relaxation))
     dual.multipliers[: dual.model.node_rows] = network.feeder_costs[1:] / network.capacity
     evaluated = price_all_arcs(backend, [dual], Clock(0))[dual]

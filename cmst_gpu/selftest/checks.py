@@ -28,6 +28,7 @@ REPEATING_KINDS = (
     "qarb",
     "qarb/rules",
     "qarb/loads",
+    "qarb/zeros",
     "qarb-coarse",
     "nodes/rules",
 )

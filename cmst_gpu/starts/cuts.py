@@ -119,7 +119,7 @@ def _other_cuts(matching: Matching, model: Model, earlier: PricedCuts) -> Priced
         family = family_of(number)
         candidate: Candidate | None = Candidate(sets.nodes(index), first, second)
         if family.kind is Kind.ARC:
-            candidate = _arc_candidate(matching, earlier.table, index) if model.layered else None
+            candidate = _arc_candidate(matching, earlier.table, index) if model.honours_rules else None
         elif (family.kind is Kind.LOAD) != (len(sets.nodes(index)) == 0):
             continue  # A load cut has no nodes, and every other needs some.
         inequality = None if candidate is None else family.inequality(model.network, model.loads, candidate)

@@ -82,29 +82,52 @@ struct AllArcs {
 
     // Calls visit(other end, cost) for each allowed arc at the node in `own_slot` for which promising(cost, other's
     // key) holds. That test may only get harder as either rises, and as the search goes on.
-    // The arcs leave the node if `as_tail` is set, and else they enter it.
+    // The arcs leave the node if `as_tail` is set, and else they enter it. A matrix must have them in the node's row.
     template <class Test, class Visit>
     CMST_FN void search(const ArcSpace& space, int own_slot, bool as_tail, Test&& promising, Visit&& visit) const {
-        const int node = node_at(space, own_slot);
         const auto offer = [&](int slot, double cost) {
-            if (!promising(cost, key[slot]) || slot == own_slot) return;
-            const int other = node_at(space, slot);
-            const int tail = as_tail ? node : other;
-            const int head = as_tail ? other : node;
-            if (allowed(space, tail, head, cost)) visit(other, cost);
+            offer_arc(space, own_slot, slot, cost, as_tail, promising, visit);
         };
-        if (space.kind == MATRIX) scan_row(space, node, offer);
+        if (space.kind == MATRIX) scan_row(space, node_at(space, own_slot), offer);
+        else walk_boxes(space, own_slot, promising, offer);
+    }
+
+    // Does the same for the arcs into the node, which a matrix must have in the node's column.
+    template <class Test, class Visit>
+    CMST_FN void search_into(const ArcSpace& space, int own_slot, Test&& promising, Visit&& visit) const {
+        const auto offer = [&](int slot, double cost) {
+            offer_arc(space, own_slot, slot, cost, /*as_tail=*/false, promising, visit);
+        };
+        if (space.kind == MATRIX) scan_column(space, node_at(space, own_slot), offer);
         else walk_boxes(space, own_slot, promising, offer);
     }
 
   private:
     static constexpr int AXES = 3;
 
+    // Visits the arc between two slots, if it is promising and allowed.
+    template <class Test, class Visit>
+    CMST_FN void offer_arc(const ArcSpace& space, int own_slot, int slot, double cost, bool as_tail, Test& promising,
+                           Visit& visit) const {
+        if (!promising(cost, key[slot]) || slot == own_slot) return;
+        const int node = node_at(space, own_slot);
+        const int other = node_at(space, slot);
+        const int tail = as_tail ? node : other;
+        const int head = as_tail ? other : node;
+        if (allowed(space, tail, head, cost)) visit(other, cost);
+    }
+
     // Calls offer(slot, cost) for every terminal in the node's row of the matrix.
     template <class Offer> CMST_FN void scan_row(const ArcSpace& space, int node, const Offer& offer) const {
         const double* row = space.matrix + int64(node) * padded(terminals + 1);
         const double* by_slot = row + 1;
         for (int slot = 0; slot < terminals; ++slot) offer(slot, by_slot[slot]);
+    }
+
+    // Does the same for the node's column.
+    template <class Offer> CMST_FN void scan_column(const ArcSpace& space, int node, const Offer& offer) const {
+        const int64 step = padded(terminals + 1);
+        for (int slot = 0; slot < terminals; ++slot) offer(slot, space.matrix[(slot + 1) * step + node]);
     }
 
     // Calls offer(slot, cost) for every terminal in the promising leaves of the k-d tree.

@@ -101,6 +101,18 @@ template <class T> struct ListedCuts : CutRecords<T> {
             visit(this->first_arc_cut() + problem.arc_cuts.cuts[i]);
     }
 
+    // Tells whether a search of all arcs must pass over this one. Only a listed arc knows its arc cuts, which never
+    // lower a price. So where there are any, a listed arc is left to the list, and any other goes without them until it
+    // is listed too.
+    CMST_FN bool leaves_to_list(const Problem& problem, int tail, int head) const {
+        if (!this->arc_cut_count) return false;
+        const ArcList& arcs = problem.arcs;
+        const int* const heads = arcs.heads + arcs.tail_starts[tail];
+        const int count = arcs.tail_starts[tail + 1] - arcs.tail_starts[tail];
+        const int index = first_not(count, [&](int i) { return heads[i] < head; });
+        return index < count && heads[index] == head;
+    }
+
     // Returns what an arc with this load pays in its own piece for entering a set cut.
     CMST_FN T entry_price_at(int cut, int load) const {
         return any_extended() ? entries_of(cut)[load] * entry_price[cut] : entry_price[cut];

@@ -127,10 +127,8 @@ template <class T> struct LoadPrices {
     }
 
     // Returns a lower bound on the own piece of an arc that a search of all arcs has met.
-    // Only a listed arc knows its arc cuts, which never lower a price. So where there are any, a listed arc gets inf
-    // here and is left to the list, and any other goes without them until it is listed too.
     CMST_FN T unlisted_piece(const Problem& problem, int tail, int head, int load, T cost) const {
-        if (cuts.arc_cut_count && is_listed(problem.arcs, tail, head)) return infinity<T>();
+        if (cuts.leaves_to_list(problem, tail, head)) return infinity<T>();
         T price = surcharged(problem, load, cost) + cuts.weighted_price(problem, tail, head);
         cuts.for_entered(tail, head, [&](int cut) { price += cuts.entry_price_at(cut, load); });
         return price;
@@ -154,13 +152,6 @@ template <class T> struct LoadPrices {
             at.store(self.entry_by_load + row, at.load(self.cuts.entries_of(cut)) * self.cuts.entry_price[cut]);
             at.store(self.member_by_load + row, at.load(self.cuts.leaving_terms_of(cut)) * -self.cuts.price[cut]);
         });
-    }
-
-    static CMST_FN bool is_listed(const ArcList& arcs, int tail, int head) {
-        const int* const heads = arcs.heads + arcs.tail_starts[tail];
-        const int count = arcs.tail_starts[tail + 1] - arcs.tail_starts[tail];
-        const int index = first_not(count, [&](int i) { return heads[i] < head; });
-        return index < count && heads[index] == head;
     }
 
     // Returns one list's rows, of which there are none unless some cut is extended.

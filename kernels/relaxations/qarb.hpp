@@ -1,5 +1,5 @@
 // The q-arb relaxation of Uchoa et al. (2008): in-degrees are priced, and branches of each load are
-// built by dynamic programming, with nodes free to repeat. Every demand must be positive.
+// built by dynamic programming, with nodes free to repeat.
 #pragma once
 #include "qarb_elimination.hpp"
 #include "qarb_programme.hpp"

@@ -24,6 +24,7 @@ template <class T> struct QarbElimination {
         reset(team, programme, task);
         for (int load = programme.layers - 1; load > 0; --load) {
             complete_child_subtrees(team, programme, load, child_completion);
+            if (programme.has_weightless_terminals()) complete_relays(team, programme, task, load, child_completion);
             const int budget_count = task.elimination.budgets ? programme.size : 0;
             team.each(budget_count, [&](int node) {
                 const T completion = node ? child_completion[node] : 0;
@@ -32,6 +33,8 @@ template <class T> struct QarbElimination {
             team.each(programme.size - 1,
                       [&](int i) { price_pairs_into(programme, task, i + 1, load, child_completion, slack); });
         }
+        if (programme.has_weightless_terminals())
+            programme.relays.each(team, [&](int head) { price_idle_pairs_into(programme, task, head, slack); });
         if (is_coarse(task.loads)) eliminate_whole_arcs(team, programme, task, slack);
     }
 
@@ -80,19 +83,75 @@ template <class T> struct QarbElimination {
         });
     }
 
+    // Returns the completion of a child subtree or a branch with this load, which begins with an arc between these
+    // ends.
+    static CMST_FN T completion_above(const Programme& programme, int tail, int head, int load,
+                                      const T* child_completion) {
+        return tail ? child_completion[tail] : -programme.gates.price * T(load) - programme.gates.gain[head];
+    }
+
+    // Completes the weightless terminals' forests of this load, which may consist of one child subtree with all of it.
+    // So those completions depend on each other, and are found in rounds.
+    CMST_FN void complete_relays(const Team& team, const Programme& programme, const EvaluationTask& task, int load,
+                                 T* child_completion) const {
+        const QarbRows<T> rows = programme.rows_at(load, task.multipliers);
+        T* const completions = programme.row(forest_completion, load);
+        const auto complete_forest = [&](int head) {
+            for (int index = task.arcs.head_starts[head]; index < task.arcs.head_starts[head + 1]; ++index) {
+                const int arc = task.arcs.by_head[index];
+                const int tail = task.arcs.tails[arc];
+                const T piece = rows.arc_pieces[arc];
+                const bool is_relay = is_weightless(task.loads, tail);
+                const T price = is_relay ? rows.relay_price(tail, head, piece) : rows.price(tail, head, piece);
+                const T above = completion_above(programme, tail, head, load, child_completion);
+                completions[head] = lesser(above + price, completions[head]);
+            }
+        };
+        const auto complete_only_child = [&](int node) {
+            if (!(completions[node] < child_completion[node])) return false;
+            child_completion[node] = completions[node];
+            return true;
+        };
+        do {
+            programme.relays.each(team, complete_forest);
+        } while (programme.relays.any(team, complete_only_child));
+    }
+
+    // Lowers an arc's reduced cost to that of one load, and eliminates that pair if it exceeds the slack.
+    static CMST_FN void judge_pair(const Programme& programme, const EvaluationTask& task, int arc, int load, T reduced,
+                                   double slack) {
+        double& of_arc = task.elimination.reduced_costs[arc];
+        of_arc = lesser<double>(reduced, of_arc);
+        if (reduced > slack && !is_coarse(task.loads)) programme.prices.eliminate_pair(task, arc, load);
+    }
+
+    // Judges the arcs into a weightless terminal at the load 0. Such an arc takes the place of the rebate's.
+    static CMST_FN void price_idle_pairs_into(const Programme& programme, const EvaluationTask& task, int head,
+                                              double slack) {
+        const QarbRows<T> rows = programme.rows_at(0, task.multipliers);
+        for (int index = task.arcs.head_starts[head]; index < task.arcs.head_starts[head + 1]; ++index) {
+            const int arc = task.arcs.by_head[index];
+            const T price = rows.price(task.arcs.tails[arc], head, rows.arc_pieces[arc]);
+            judge_pair(programme, task, arc, /*load=*/0, price - programme.rebates.price[head], slack);
+        }
+    }
+
     // Finds the reduced cost of each arc into the head at this load, and eliminates those pairs that exceed the slack.
     // The cheapest way into the head then gives the completion of the forest below it.
     CMST_FN void price_pairs_into(const Programme& programme, const EvaluationTask& task, int head, int load,
                                   const T* child_completion, double slack) const {
-        const GateChoice<T>& gates = programme.gates;
         const Elimination& elimination = task.elimination;
         const int forest_load = load - int(task.loads.demands[head]);
         const T at_head = programme.row(programme.head_pieces, load)[head] - T(task.multipliers[head - 1]);
+        // A tree that enters a weightless terminal by one of these pairs forgoes its rebate.
+        const bool is_head_weightless = is_weightless(task.loads, head);
+        const T rebate = is_head_weightless ? programme.rebates.price[head] : 0;
+        const T below = programme.row(programme.subtree, load)[head] - rebate;
         T cheapest_way_in = infinity<T>();
         for (int index = task.arcs.head_starts[head]; index < task.arcs.head_starts[head + 1]; ++index) {
             const int arc = task.arcs.by_head[index];
             const int tail = task.arcs.tails[arc];
-            const T completion = tail ? child_completion[tail] : -gates.price * T(load) - gates.gain[head];
+            const T completion = completion_above(programme, tail, head, load, child_completion);
             const T tail_piece = programme.row(programme.tail_pieces, load)[tail];
             const T arc_piece = programme.arc_pieces_at(load)[arc];
             if (elimination.budgets) {
@@ -100,12 +159,10 @@ template <class T> struct QarbElimination {
                 elimination.pair_prices[load * task.arcs.count + arc] = at_root + tail_piece + arc_piece + at_head;
             }
             const T way_in = completion + tail_piece + arc_piece;
-            const T reduced = way_in + programme.row(programme.subtree, load)[head];
             cheapest_way_in = lesser(way_in, cheapest_way_in);
-            elimination.reduced_costs[arc] = lesser<double>(reduced, elimination.reduced_costs[arc]);
-            if (reduced > slack && !is_coarse(task.loads)) programme.prices.eliminate_pair(task, arc, load);
+            judge_pair(programme, task, arc, load, way_in + below, slack);
         }
-        if (forest_load < 0) return;
+        if (forest_load < 0 || is_head_weightless) return;
         if (is_coarse(task.loads)) complete_coarse_forests(programme, head, load, forest_load, cheapest_way_in);
         else programme.row(forest_completion, forest_load)[head] = cheapest_way_in + at_head;
     }

@@ -5,13 +5,16 @@
 //   a child subtree:  one arc out of the node, with a subtree at its head;
 //   a forest:         any number of the node's child subtrees, or at most one if the problem asks for strings;
 //   a branch:         a feeder to the node, with the node's subtree.
-// Every demand is positive, so a subtree needs only the forests of lighter loads.
+// A subtree needs only the forests of lighter loads, unless its top node is weightless. qarb_relays.hpp and
+// qarb_rebates.hpp have what such terminals add.
 #pragma once
 #include "../prices/all_arcs.hpp"
 #include "../prices/entry_price_cache.hpp"
 #include "../prices/load_prices.hpp"
 #include "../prices/remainders.hpp"
 #include "../subproblems/gate_choice.hpp"
+#include "qarb_rebates.hpp"
+#include "qarb_relays.hpp"
 
 namespace CMST_TARGET {
 
@@ -27,6 +30,8 @@ template <class T> struct QarbProgramme {
     GateChoice<T> gates;  // holds the table of branches
     AllArcs all_arcs;
     EntryPriceCache<T> entry_prices;
+    Relays<T> relays;
+    Rebates<T> rebates;
     T* arc_pieces;    // [load][arc]
     T* plain_pieces;  // by arc, the part that is the same for all loads
     T* demand;        // by node
@@ -49,6 +54,8 @@ template <class T> struct QarbProgramme {
           gates(size, layers, arena),
           all_arcs(evaluation ? &evaluation->space : nullptr, arena),
           entry_prices(evaluation ? task_with_space(*evaluation) : nullptr, arena),
+          relays(problem, arena),
+          rebates(problem, arena),
           arc_pieces(arena.table<T>(arc_stride ? layers : 1, greater(arc_stride, problem.arcs.count))),
           plain_pieces(arc_stride ? arena.table<T>(1, problem.arcs.count) : arc_pieces),
           demand(arena.table<T>(1, stride)),
@@ -63,6 +70,19 @@ template <class T> struct QarbProgramme {
 
     // Returns the arcs' own pieces at one load.
     CMST_FN const T* arc_pieces_at(int load) const { return arc_pieces + load * arc_stride; }
+
+    CMST_FN QarbRows<T> rows_at(int load, const double* multipliers) const {
+        return {load,
+                multipliers,
+                arc_pieces_at(load),
+                row(tail_pieces, load),
+                row(head_pieces, load),
+                row(subtree, load),
+                row(child_subtree, load),
+                row(forest, load)};
+    }
+
+    CMST_FN bool has_weightless_terminals() const { return relays.count != 0; }
 
     // Returns the cheapest feeder to a node at this load. With several roots a node has several feeders, which stand
     // side by side on the list from the arc `first`.
@@ -100,6 +120,7 @@ template <class T> struct QarbProgramme {
             if (has_feeder(problem.arcs, node)) return;
             CMST_ROLLED for (int load = 1; load < layers; ++load) row(gates.branch, load)[node] = infinity<T>();
         });
+        if (has_weightless_terminals()) relays.prepare(team, problem);
         pieces_known = false;
     }
 
@@ -120,29 +141,25 @@ template <class T> struct QarbProgramme {
             const PassRange loads(searching->pass, layers - 1);
             first_load += loads.first;
             end_load = first_load + loads.count;
-            if (searching->pass.part == 0) entry_prices.clear(team);
+            if (searching->pass.part == 0) begin_pass(team, *searching);
+        }
+        if (has_weightless_terminals() && (!searching || searching->pass.part == 0)) {
+            rebates.clear(team);
+            lower_rebates(team, problem, rows_at(0, multipliers));
         }
         for (int load = first_load; load < end_load; ++load) {
-            const auto finish_load = [&](const Team& unsynced) CMST_LAMBDA {
-                grow_forests(unsynced, load);
-                if (load + 1 < layers) grow_subtrees(unsynced, problem, multipliers, load + 1);
-            };
-            // Given the subtrees of this load, each node needs only its own results.
-            team.together([&](const Team& unsynced) CMST_LAMBDA {
-                grow_branches(unsynced, problem, load);
-                grow_child_subtrees(unsynced, problem, load);
-                if (!searching) finish_load(unsynced);
-            });
-            if (searching) {
-                price_unlisted(team, *searching, load);
-                team.together(finish_load);
-            }
+            if (has_weightless_terminals()) fill_load_with_relays(team, problem, rows_at(load, multipliers));
+            else fill_load(team, problem, multipliers, load);
         }
         if (end_load < layers) return -infinity<double>();
+        if (has_weightless_terminals()) constant += rebates.total(team);
         return constant + gates.solve(team, problem.loads.total_demand);
     }
 
   private:
+    // The tails that a step works on.
+    enum Tails { ALL_TAILS, WEIGHTLESS_TAILS, OTHER_TAILS };
+
     // Heavy forests are grown in blocks of loads.
     static constexpr int BLOCK_LOADS = 16;
     static constexpr int MIN_BLOCKED_LOAD = 4 * BLOCK_LOADS;
@@ -172,6 +189,81 @@ template <class T> struct QarbProgramme {
     static CMST_FN const EvaluationTask* task_with_space(const Problem&) { return nullptr; }
     static CMST_FN const EvaluationTask* task_with_space(const EvaluationTask& task) {
         return task.space.kind != NO_SPACE ? &task : nullptr;
+    }
+
+    CMST_FN bool is_among(Tails tails, int tail) const {
+        return tails == ALL_TAILS || (tails == WEIGHTLESS_TAILS) == (demand[tail] == 0);
+    }
+
+    // Returns a row of the pass's entering arcs. The one that follows those of the loads is for the rebates.
+    CMST_FN int* entering_at(const EvaluationTask& task, int load) const {
+        return task.pass.entering + int64(load - 1) * size;
+    }
+
+    CMST_FN void begin_pass(const Team& team, const EvaluationTask& task) const {
+        entry_prices.clear(team);
+        const int last_row = has_weightless_terminals() ? layers : layers - 1;
+        team.each(size, [&](int node) {
+            for (int load = 1; load <= last_row; ++load) entering_at(task, load)[node] = 0;
+        });
+    }
+
+    // Fills one load's branches, child subtrees and forests, and then the next load's subtrees.
+    template <class Task>
+    CMST_FN void fill_load(const Team& team, const Task& problem, const double* multipliers, int load) const {
+        const EvaluationTask* const searching = task_with_space(problem);
+        const auto finish_load = [&](const Team& unsynced) CMST_LAMBDA {
+            grow_forests(unsynced, load);
+            if (load + 1 < layers) grow_subtrees(unsynced, problem, multipliers, load + 1);
+        };
+        // Given the subtrees of this load, each node needs only its own results.
+        team.together([&](const Team& unsynced) CMST_LAMBDA {
+            grow_branches(unsynced, problem, load);
+            grow_child_subtrees<ALL_TAILS>(unsynced, problem, load);
+            if (!searching) finish_load(unsynced);
+        });
+        if (searching) {
+            price_unlisted(team, *searching, load, ALL_TAILS);
+            team.together(finish_load);
+        }
+    }
+
+    // Does the same if some terminals are weightless. They go first, since the others need their subtrees of this load.
+    template <class Task>
+    CMST_STAGE void fill_load_with_relays(const Team& team, const Task& problem, const QarbRows<T>& rows) const {
+        const EvaluationTask* const searching = task_with_space(problem);
+        const int load = rows.load;
+        relays.begin_load(team, rows);
+        team.together([&](const Team& unsynced) CMST_LAMBDA {
+            grow_child_subtrees<WEIGHTLESS_TAILS>(unsynced, problem, load);
+            grow_forests(unsynced, load);
+        });
+        do {
+            relays.settle(team, problem, rows);
+            if (searching) price_unlisted(team, *searching, load, WEIGHTLESS_TAILS);
+        } while (searching && relays.lower_forests(team, problem, rows));
+
+        team.together([&](const Team& unsynced) CMST_LAMBDA {
+            grow_branches(unsynced, problem, load);
+            grow_child_subtrees<OTHER_TAILS>(unsynced, problem, load);
+        });
+        if (searching) price_unlisted(team, *searching, load, OTHER_TAILS);
+        team.together([&](const Team& unsynced) CMST_LAMBDA {
+            unsynced.across<T>(stride, [&](auto at) CMST_LAMBDA {
+                at.store(rows.forest, smaller(at.load(rows.child_subtree), at.load(rows.forest)));
+            });
+            if (load + 1 < layers) grow_subtrees(unsynced, problem, rows.multipliers, load + 1);
+        });
+
+        // Where all loads pay alike, the load 0 has given the rebates already.
+        if (arc_stride || prices.cuts.load_count) lower_rebates(team, problem, rows);
+    }
+
+    template <class Task>
+    CMST_FN void lower_rebates(const Team& team, const Task& problem, const QarbRows<T>& rows) const {
+        rebates.take_listed(team, problem, relays, rows);
+        const EvaluationTask* const searching = task_with_space(problem);
+        if (searching) rebates.take_unlisted(team, *searching, all_arcs, prices, rows, entering_at(*searching, layers));
     }
 
     // Brings the three tables of pieces up to date with the cuts' prices.
@@ -295,7 +387,9 @@ template <class T> struct QarbProgramme {
         });
     }
 
-    // Fills one load's row of `child_subtree`, from its subtrees and the listed arcs.
+    // Fills one load's row of `child_subtree` for some tails, from its subtrees and the listed arcs. While the
+    // weightless tails have their turn, the others have no child subtree.
+    template <Tails tails>
     CMST_STAGE void grow_child_subtrees(const Team& team, const Problem& problem, int load) const {
         T* const child_subtrees = row(child_subtree, load);
         const T* const subtrees = row(subtree, load);
@@ -305,6 +399,10 @@ template <class T> struct QarbProgramme {
         const int* const heads = problem.arcs.heads;
         team.each(size, [=](int tail) {
             if (tail == 0) return;
+            if (!is_among(tails, tail)) {
+                if (tails == WEIGHTLESS_TAILS) child_subtrees[tail] = infinity<T>();
+                return;
+            }
             // If the tail cannot pass this load on, its arcs need not be read.
             T best = tail_piece[tail];
             if (best < infinity<T>()) best += least_price(starts[tail], starts[tail + 1], heads, pieces, subtrees);
@@ -327,16 +425,17 @@ template <class T> struct QarbProgramme {
         return lesser(other_best, best);
     }
 
-    // Lowers one load's row of `child_subtree` by searching all arcs, and records the arcs that do so.
-    CMST_STAGE void price_unlisted(const Team& team, const EvaluationTask& task, int load) const {
-        const T* const subtrees = row(subtree, load);
+    // Lowers one load's row of `child_subtree` for some tails by searching all arcs, and records the arcs that do so.
+    CMST_STAGE void price_unlisted(const Team& team, const EvaluationTask& task, int load, Tails tails) const {
+        const QarbRows<T> rows = rows_at(load, task.multipliers);
+        const T* const subtrees = rows.subtree;
         const auto key_of = [&](int head) { return subtrees[head] + prices.cuts.min_entry_price(task, head, load); };
         all_arcs.set_keys(team, task.space, key_of);
         team.each(size - 1, [&](int slot) {
             const int tail = AllArcs::node_at(task.space, slot);
-            const T tail_piece = row(tail_pieces, load)[tail];
-            T best = row(child_subtree, load)[tail];
-            int best_head = 0;
+            const T tail_piece = rows.tail_pieces[tail];
+            if (!is_among(tails, tail) || !(tail_piece < infinity<T>())) return;
+            T best = rows.child_subtree[tail];
             const auto promising = [&](double cost, double key) {
                 return prices.surcharged(task, load, cost) + key + tail_piece < best;
             };
@@ -345,15 +444,17 @@ template <class T> struct QarbProgramme {
                     const T for_cuts = entry_prices.min_price(task, prices.cuts, tail, head);
                     if (!promising(cost, subtrees[head] + for_cuts)) return;
                 }
-                const T price = prices.unlisted_piece(task, tail, head, load, cost) + subtrees[head] + tail_piece;
+                const T piece = prices.unlisted_piece(task, tail, head, load, cost);
+                const bool is_relay = tails == WEIGHTLESS_TAILS && is_weightless(task.loads, head);
+                const T price = is_relay ? rows.relay_price(tail, head, piece) + rows.forest[head]
+                                         : piece + subtrees[head] + tail_piece;
                 if (price < best) {
                     best = price;
-                    best_head = head;
+                    entering_at(task, load)[tail] = head;
                 }
             };
-            if (tail_piece < infinity<T>()) all_arcs.search(task.space, slot, /*as_tail=*/true, promising, try_arc);
-            row(child_subtree, load)[tail] = best;
-            task.pass.entering[int64(load - 1) * size + tail] = best_head;
+            all_arcs.search(task.space, slot, /*as_tail=*/true, promising, try_arc);
+            rows.child_subtree[tail] = best;
         });
     }
 

@@ -45,6 +45,8 @@ template <class T> struct QarbTracing {
 #else
         team.each(programme.size, [&](int gate) { trace_gate(programme, problem, gate, visit); });
 #endif
+        if (!programme.has_weightless_terminals()) return;
+        programme.relays.each(team, [&](int node) { programme.rebates.for_arc_into(problem, node, visit); });
     }
 
   private:
@@ -90,7 +92,7 @@ template <class T> struct QarbTracing {
 
             PendingForest& top = stack[depth - 1];
             tail = top.node;
-            load = next_child_load(programme, top.node, top.load);
+            load = next_child_load(programme, problem, top.node, top.load);
             top.load -= load;
             depth -= top.load == 0;  // pops a finished forest, with no branch
         }
@@ -104,11 +106,17 @@ template <class T> struct QarbTracing {
 
     // Returns the first arc of the tail's cheapest child subtree with this load.
     static CMST_FN int child_arc(const Programme& programme, const Problem& problem, int tail, int load) {
+        const bool has_relays = is_weightless(problem.loads, tail);
+        if (has_relays) {
+            const int relay = programme.relays.choice(load, tail).relay;
+            if (relay != Relays<T>::NONE) return relay;
+        }
         const int first = problem.arcs.tail_starts[tail];
         int chosen = first;
         T best = infinity<T>();
         for (int arc = first; arc < problem.arcs.tail_starts[tail + 1]; ++arc) {
             const int head = problem.arcs.heads[arc];
+            if (has_relays && is_weightless(problem.loads, head)) continue;
             const T price = programme.arc_pieces_at(load)[arc] + programme.row(programme.subtree, load)[head];
             chosen = choose_without_branch(price < best, arc, chosen);
             best = lesser(price, best);
@@ -118,9 +126,10 @@ template <class T> struct QarbTracing {
 
     // Returns the load of the lightest child subtree in the node's cheapest forest with this load.
     // It repeats the programme's own sums, so the one that gave the minimum is exactly equal to it.
-    static CMST_FN int next_child_load(const Programme& programme, int node, int load) {
+    static CMST_FN int next_child_load(const Programme& programme, const Problem& problem, int node, int load) {
         const T price = programme.row(programme.forest, load)[node];
-        if (price == programme.row(programme.child_subtree, load)[node]) return load;
+        const bool is_one_child = price == programme.row(programme.child_subtree, load)[node];
+        if (is_one_child && !may_lead_back(programme, problem, node, load)) return load;
         // The last candidate needs no test.
         int child_load = 1;
         for (; 2 * child_load + 2 <= load; ++child_load) {
@@ -129,6 +138,14 @@ template <class T> struct QarbTracing {
             if (child + siblings == price) break;
         }
         return child_load;
+    }
+
+    // Tells whether the node's child subtree begins with a relay that has not made its forest cheaper. Free relays may
+    // then lead back to that same forest.
+    static CMST_FN bool may_lead_back(const Programme& programme, const Problem& problem, int node, int load) {
+        if (!is_weightless(problem.loads, node)) return false;
+        const auto choice = programme.relays.choice(load, node);
+        return choice.relay != Relays<T>::NONE && !choice.gives_forest;
     }
 };
 

@@ -29,6 +29,7 @@ from cmst_gpu.heuristics.incumbent import Incumbent
 from cmst_gpu.heuristics.recombination import Recombination, can_recombine
 from cmst_gpu.relaxations import build_model
 from cmst_gpu.relaxations.dual import Dual
+from cmst_gpu.relaxations.qarb import plain_unit
 from cmst_gpu.search.listing import Limits, Lister
 from cmst_gpu.search.splits import SplitOnSet, children_of
 
@@ -103,7 +104,8 @@ def test_the_cuts_found_are_violated():
 
 def optimised(instance, iterations):
     run = Run(network := Network(instance), Effort(iterations=iterations), Clock(), lambda _: False)
-    dual = Dual(build_model(network, "qarb").on_lists(reduced=False))
+    # With a unit, zero demands are lifted. Q-arbs with zero loads have no listing.
+    dual = Dual(build_model(network, "qarb", unit=plain_unit(network)).on_lists(reduced=False))
     execute(backends.select("cpu", 1), [Chain(run).run_all([dual.model])], Clock())
     return run.dual if run.dual is not None and run.dual.model is dual.model else dual
 

@@ -226,11 +226,11 @@ def test_a_checkpoint_keeps_the_reductions_that_it_began_with(first, second, tmp
     stopped = cmst.solve(STREETS, presolve=first, node_limit=3, **options)
     assert stopped.status == "node_limit"
     header = json.loads(files["checkpoint"].read_text().splitlines()[0])
-    assert (header["version"], "reductions" in header) == ((3, True) if first else (1, False))
+    assert (header["version"], "reductions" in header) == (3, first)
     resumed = cmst.solve(STREETS, presolve=second, node_limit=3, **options)
     assert resumed.nodes > stopped.nodes and resumed.upper_bound <= stopped.upper_bound
     assert cmst.check(STREETS, files["certificate"]).lower_bound == resumed.lower_bound
-    assert json.loads(files["certificate"].read_text())["version"] == (2 if first else 1)
+    assert json.loads(files["certificate"].read_text())["version"] == 2
 
 
 def test_a_list_agrees_with_its_instances_alone():

@@ -23,9 +23,12 @@ def admissible(instance, relaxation, seed, count=12):
 def test_any_multipliers_give_a_bound_and_a_subgradient(relaxation, seed):
     instance = random_instance(seed)
     cuts, multipliers = admissible(instance, relaxation, seed)
-    result = cmst.evaluate(instance, relaxation, multipliers, cuts=cuts)
+    assert (cmst.evaluate(instance, relaxation, multipliers, cuts=cuts).value <= optimum(instance)).all()
+    result = cmst.evaluate(instance, relaxation, multipliers, cuts=cuts, zero_loads=False)
     assert (result.value <= optimum(instance)).all()
-    if np.isfinite(result.value).all():
+    # test_zero_loads.py has what holds of the subgradients with weightless terminals.
+    has_weightless_terminals = relaxation == "qarb-coarse" and instance.has_zero_demands
+    if np.isfinite(result.value).all() and not has_weightless_terminals:
         for value, point, slope in zip(result.value, multipliers, result.subgradient, strict=True):
             size = (
                 np.abs(result.value)

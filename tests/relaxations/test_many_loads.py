@@ -45,7 +45,7 @@ def with_lightest(lightest, capacity, terminals=260):
         (with_lightest(1, 2048), "lg4-cuts", 2),
         (with_lightest(2, 1100), "qarb", 2),
         (with_lightest(2, 4000, terminals=380), "qarb", 2),
-        (with_lightest(0, 1100), "lg4-cuts", 2),
+        (with_lightest(0, 1100), "qarb", 1),
         (with_lightest(1, 1100, terminals=200), "lg4-cuts", 2),
     ],
 )

@@ -50,7 +50,8 @@ def test_a_value_is_the_exact_one_less_a_small_margin(relaxation, seed, monkeypa
     launches = watch_launches(monkeypatch)
     result = evaluator(vectors)
     model = evaluator._dual.model
-    assert launches.kernels == [PREPARED_KERNELS[relaxation]] or model.name != relaxation
+    kernel = "evaluate_qarb" if model.has_zero_loads else PREPARED_KERNELS[relaxation]
+    assert launches.kernels == [kernel] or model.name != relaxation
     assert (result.value <= optimum(instance)).all()
 
     largest_cost = np.abs(instance.costs[instance.costs < np.inf]).max(initial=0)
@@ -59,6 +60,7 @@ def test_a_value_is_the_exact_one_less_a_small_margin(relaxation, seed, monkeypa
             continue
         claim = replace(template, multipliers=vector, cuts=evaluator.cuts, load_price=load_price, lower_bound=value)
         claim = replace(claim, relaxation=model.name, reduced=model.reduced, load_unit=model.loads.unit)
+        claim = replace(claim, zero_loads=model.has_zero_loads)
         margin = exact_value(instance, claim) - Fraction(value)
         assert 0 <= margin <= 1e-10 * (np.abs(vector).sum() * instance.capacity + largest_cost)
 

@@ -186,13 +186,14 @@ def climbs(draw, kinds, sizes):
     size = draw(st.sampled_from(sizes))
     moves = random.Random(draw(st.integers(0, 2**32)))
     terminals = target.terminals
+    zero_loads = draw(st.booleans())
 
     def new_cut(node):
         return extended_cut(target, [node], moves.randint(1, 4), 5)
 
     def certificate(cuts, multiples):
         *multipliers, load_price = (size * multiple for multiple in multiples)
-        fields = {"relaxation": "qarb", "reduced": False, "connected": True, "load_unit": 1}
+        fields = {"relaxation": "qarb", "reduced": False, "connected": True, "load_unit": 1, "zero_loads": zero_loads}
         return fields | {"cuts": cuts, "multipliers": multipliers, "load_price": load_price}
 
     def value(cuts, multiples):
@@ -237,6 +238,7 @@ def certificates(draw):
         "reduced": draw(st.booleans()) and not target.instance.is_ruled,
         "connected": draw(st.booleans()),
         "load_unit": draw(st.sampled_from([1, 1, 1, 2, 2**62])),
+        "zero_loads": draw(st.booleans()),
         "load_price": draw(st.just(0.0) | numbers()),
         "multipliers": (by_node or node_prices(target, relaxation, 0.0)) + [draw(numbers(least=1))],
         "cuts": [cut],
@@ -300,11 +302,12 @@ def tampered_proofs(draw, true_proofs):
     target, proof = draw(st.sampled_from(true_proofs))
     forged = target.proof(proof["relaxation"], list(proof["steps"]), draw(false_bounds(target)))
     forged |= {name: proof[name] for name in ("reduced", "load_unit", "shifted")}
+    forged["zero_loads"] = proof.get("zero_loads", False)
     for _ in range(draw(st.integers(1, 3))):
         number = draw(st.integers(-1, len(forged["steps"]) - 1))
         change = draw(changes(target))
         if number < 0:
-            name = draw(st.sampled_from(["relaxation", "reduced", "load_unit", "shifted"]))
+            name = draw(st.sampled_from(["relaxation", "reduced", "load_unit", "zero_loads", "shifted"]))
             forged[name] = forged[name] if change is None else change(forged[name])
         else:
             place = draw(st.sampled_from(list(places_in(forged["steps"][number], (0,)))))

@@ -73,6 +73,7 @@ class ModelStack:
         self.units = np.ones(len(members), np.int64)
         self.loads = members.demands  # [member, node], the demands on the grid of loads
         self.load_capacities = members.capacities
+        self.weightless_counts = np.zeros(len(members), np.int64)
         if self.pattern.layered:
             self._round_down()
         if self.pattern.kernel == "qarb":
@@ -84,21 +85,24 @@ class ModelStack:
         self.units = unit_for(members.demands, members.capacities, members.sizes, MAX_LAYERS)
         if self.pattern.kernel == "qarb":
             divisors = near_divisors(members.demands, members.capacities, MAX_LAYERS)
-            self.units = np.where(members.has_no_zero_demand & (divisors > 0), divisors, self.units)
+            self.units = np.where(divisors > 0, divisors, self.units)
         self.loads = members.demands // self.units[:, None]
         self.load_capacities = members.capacities // self.units
 
     def _lift(self) -> None:
-        """Makes all demands positive, as `LoadGrid.in_unit` does."""
-        is_terminal = self.members.is_terminal
-        zeros = (is_terminal & (self.loads == 0)).sum(axis=1)
-        self.loads = np.maximum(self.loads * (zeros[:, None] + 1), is_terminal)
-        self.load_capacities = self.load_capacities * (zeros + 1) + zeros
+        """Makes all loads positive, as `LoadGrid.in_unit` does. A member with a zero demand keeps its loads of 0."""
+        members = self.members
+        zeros = (members.is_terminal & (self.loads == 0)).sum(axis=1)
+        is_lifted = members.has_no_zero_demand
+        self.weightless_counts = np.where(is_lifted, 0, zeros)
+        lifted_zeros = np.where(is_lifted, zeros, 0)
+        self.loads = np.maximum(self.loads * (lifted_zeros[:, None] + 1), members.is_terminal & is_lifted[:, None])
+        self.load_capacities = self.load_capacities * (lifted_zeros + 1) + lifted_zeros
 
     @property
-    def has_too_many_loads(self) -> Flags:
+    def needs_stand_in(self) -> Flags:
         """Flags the members for which `qarb.build` falls back on lg4-cuts."""
-        return self.layers > MAX_LAYERS + 1
+        return (self.layers > MAX_LAYERS + 1) | (self.members.total_demands == 0)
 
     @property
     def fits_a_stack(self) -> Flags:

@@ -42,8 +42,7 @@ def stackable(instances: Sequence[Instance], indices: Ints, settings: BoundSetti
 
 def _needs_presolve(instance: Instance, settings: BoundSettings) -> bool:
     """A stack is quicker. But terminals with no demand weaken its bounds, and presolve takes many of those out."""
-    has_weightless_terminals = np.count_nonzero(instance.demands) < instance.size - 1
-    return bool(settings.presolve or has_weightless_terminals) and is_sparse(instance)
+    return bool(settings.presolve or instance.has_zero_demands) and is_sparse(instance)
 
 
 def likeliest_plan(settings: BoundSettings) -> Plan:
@@ -82,7 +81,7 @@ def _named(members: Members, settings: BoundSettings) -> list[tuple[Plan, Flags]
     [named] = likeliest_plan(settings)
     falls_back = np.zeros(len(members), bool)
     if named.name == "qarb":
-        falls_back = ModelStack(members, named).has_too_many_loads
+        falls_back = ModelStack(members, named).needs_stand_in
     return [((named,), ~falls_back), ((named._replace(name="lg4-cuts"),), falls_back)]
 
 
@@ -91,8 +90,8 @@ def _choose(members: Members, settings: BoundSettings, affordable_work: Floats) 
     trees = ModelStack(members, Relaxation("lg4-cuts", settings.cuts, settings.connected))
     qarbs = ModelStack(members, trees.relaxation._replace(name="qarb"))
     runs_trees = trees.works * tuning.USEFUL_ITERATIONS <= affordable_work
-    runs_qarbs = (qarbs.works * tuning.USEFUL_ITERATIONS <= affordable_work) & ~qarbs.has_too_many_loads
-    prefers_qarbs = _suits_qarbs(qarbs) & ~qarbs.has_too_many_loads
+    runs_qarbs = (qarbs.works * tuning.USEFUL_ITERATIONS <= affordable_work) & ~qarbs.needs_stand_in
+    prefers_qarbs = _suits_qarbs(qarbs) & ~qarbs.needs_stand_in
 
     runs_neither = ~runs_trees & ~runs_qarbs
     if settings.cuts is None:
@@ -119,10 +118,11 @@ def _choose(members: Members, settings: BoundSettings, affordable_work: Floats) 
 
 
 def _suits_qarbs(qarbs: ModelStack) -> Flags:
-    """Is false for a few long branches, or for terminals with no load. Both let q-arbs cycle, and slow them."""
+    """Is false for a few long branches, or for lifted loads. Both let q-arbs cycle, and slow them."""
     members = qarbs.members
     has_few_long_branches = (members.min_branches < tuning.FEW_BRANCHES) & (qarbs.load_capacities > tuning.LONG_BRANCH)
-    return ~has_few_long_branches & ((members.demands >= qarbs.units[:, None]) == members.is_terminal).all(axis=1)
+    is_lifted = qarbs.load_capacities > members.capacities // qarbs.units
+    return ~has_few_long_branches & ~is_lifted
 
 
 def _gains_from_coarse_loads(qarbs: ModelStack, affordable_work: Floats) -> Flags:
@@ -135,8 +135,8 @@ def _gains_from_coarse_loads(qarbs: ModelStack, affordable_work: Floats) -> Flag
     exact_layers = members.capacities // np.maximum(1, np.gcd.reduce(members.demands, axis=1))
     has_many_loads = exact_layers >= tuning.MIN_COARSENING * layers
     is_affordable = qarbs.pattern.work_at(members.sizes, layers, 1) * tuning.USEFUL_ITERATIONS <= affordable_work
-    suits_qarbs = (members.min_branches >= tuning.FEW_BRANCHES) & members.has_no_zero_demand
-    return suits_qarbs & has_many_loads & is_affordable
+    has_many_branches = members.min_branches >= tuning.FEW_BRANCHES
+    return has_many_branches & has_many_loads & is_affordable
 
 
 def _rounding_losses(models: ModelStack) -> Floats:

@@ -86,6 +86,7 @@ class ProblemStack(AscentStack):
                 "capacity": models.load_capacities,
                 "total_demand": models.loads.sum(axis=1),
                 "demands": self._loads,
+                "weightless_count": models.weightless_counts,
                 "surcharges": None,
                 "remainders": None,
                 "full_load": 0,

@@ -46,6 +46,7 @@ class StackResults:
     connected: Flags
     load_units: Ints
     load_prices: Floats
+    zero_loads: Flags
     history: Ragged  # with a row of the first fields of a Progress for each entry
     seconds: float
     backend: str
@@ -86,6 +87,7 @@ class StackResults:
             load_price=float(self.load_prices[row]),
             cutoff=float(self.cutoffs[row]),
             outline=Outline(size, (root,), self.ids[row], int(self.capacities[row])),
+            zero_loads=bool(self.zero_loads[row]),
         )
 
     def optimality(self, row: int) -> Optimality:
@@ -153,6 +155,7 @@ def results_of(run: StackRun, certifiers: Iterable[Certifier]) -> StackResults:
         connected=np.choose(winners, subproblems) == Subproblem.ARBORESCENCE,
         load_units=np.choose(winners, [one.problems.models.units for one in certifiers]),
         load_prices=np.choose(winners, [one.best_load_prices for one in certifiers]),
+        zero_loads=np.choose(winners, [one.problems.models.weightless_counts for one in certifiers]) > 0,
         history=_history_by_member(run),
         seconds=run.clock.elapsed(),
         backend=networks.processor.name,

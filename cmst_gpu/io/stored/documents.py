@@ -20,9 +20,9 @@ RESULT = "cmst-gpu/result"
 CERTIFICATE = "cmst-gpu/certificate"
 PROOF = "cmst-gpu/proof"
 FIRST_VERSION = 1  # of these three formats, and of checkpoints
-# A file has this version if it rests on presolve or on optional nodes, which an earlier release would call false.
-PRESOLVE_VERSION = 2
-VERSION = PRESOLVE_VERSION  # the newest of the three formats
+# An earlier release would call a file false that rests on presolve, optional nodes, zero loads or LG_3 under rules.
+SECOND_VERSION = 2
+VERSION = SECOND_VERSION  # the newest of the three formats
 
 _CERTIFICATE_FIELDS = (
     "lower_bound",
@@ -68,13 +68,19 @@ def header(kind: str, version: int = FIRST_VERSION) -> dict[str, Any]:
 def _version_for(instance: Instance, result: Bound | Solution | HeuristicResult) -> int:
     """Returns the oldest version that can hold the result. A Solution's document does not depend on its evidence."""
     if instance.optional:
-        return PRESOLVE_VERSION
+        return SECOND_VERSION
     if not isinstance(result, Bound):
         return FIRST_VERSION
     rests_on_presolve = result.obstruction is not None or (
         np.iterable(result.cuts) and any(map(is_reduction, result.cuts))
     )
-    return PRESOLVE_VERSION if rests_on_presolve else FIRST_VERSION
+    has_new_relaxation = result.zero_loads or (instance.is_ruled and result.relaxation == "lg3")
+    return SECOND_VERSION if rests_on_presolve or has_new_relaxation else FIRST_VERSION
+
+
+def may_need_new_relaxations(instance: Instance) -> bool:
+    """Returns whether a search could come to q-arbs with zero loads or to LG_3 under rules, at any of its steps."""
+    return instance.has_zero_demands or (instance.is_ruled and instance.lacks_feeders)
 
 
 def check_kind(document: Any) -> None:
@@ -126,6 +132,8 @@ def certificate_of(instance: Instance, bound: Bound) -> dict[str, Any]:
         document[key] = plain(getattr(bound, key))
     if bound.obstruction is not None:
         document["obstruction"] = plain(bound.obstruction)
+    if bound.zero_loads:
+        document["zero_loads"] = bound.zero_loads
     return document
 
 

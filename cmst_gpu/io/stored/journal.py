@@ -24,7 +24,7 @@ from ...instance import Instance
 from ...results import Cut
 from ..files.appending import lock, write_all
 from ..files.sources import naming
-from .documents import about, header, plain
+from .documents import about, header, may_need_new_relaxations, plain
 from .fields import Field
 from .proof_steps import Step, StepParser
 from .records import FAMILIES, MAX_WHOLE, FamilyName, Relaxation, cutoff_in, reductions_in, relaxation_in
@@ -33,7 +33,8 @@ from .versions import check_header, parse_json
 CHECKPOINT = "cmst-gpu/checkpoint"
 # A checkpoint with a cutoff has this version, since a release that knows none would believe that it covers all trees.
 CUTOFF_VERSION = 2
-REDUCTIONS_VERSION = 3  # for one with reductions, whose steps are about a smaller instance
+# This one is for reductions, since the steps are then about a smaller instance, and for `may_need_new_relaxations`.
+THIRD_VERSION = 3
 SYNC_SECONDS = 5.0  # between flushes to the disk. A kill loses no save, but a power cut those since the last flush
 
 _FILE_START = f'{{"format": "{CHECKPOINT}"'.encode()
@@ -117,6 +118,7 @@ class Journal:
         path: The checkpoint's path, or None for a temporary file.
         cutoff: The cutoff that the search was begun with, or inf. Its steps say nothing about costlier trees.
         reductions: Those that the search was begun with. Its steps are about the instance that they leave.
+        is_outdated: Whether an earlier release began it, and could misread a relaxation that the search now may choose.
         state: Each field of the search's state as it was last saved, in JSON's types.
         resumed: The state that an earlier run left in the file, or None if the search is new.
     """
@@ -132,14 +134,18 @@ class Journal:
         self.path = path
         self.cutoff = cutoff
         self.reductions = reductions
+        self.is_outdated = False
         self.state: dict[str, Any] = {}
         self.resumed: SavedState | None = None
         self._file = file
         self._header = header(CHECKPOINT) | about(instance)
         if cutoff < math.inf:
             self._header |= {"version": CUTOFF_VERSION, "cutoff": cutoff}
+        self._needs_third_version = may_need_new_relaxations(instance)
+        if self._needs_third_version:
+            self._header |= {"version": THIRD_VERSION}
         if reductions:
-            self._header |= {"version": REDUCTIONS_VERSION, "reductions": plain(reductions)}
+            self._header |= {"version": THIRD_VERSION, "reductions": plain(reductions)}
         self._saves_start = 0  # the offset just after the header
         self._saves_end = 0  # the offset just after the last whole save
         self._last_sync = time.monotonic()
@@ -234,7 +240,8 @@ class Journal:
     def _check_header(self, line: bytes) -> None:
         try:
             stored = _parse_line(line)
-            check_header(stored, CHECKPOINT, REDUCTIONS_VERSION)
+            check_header(stored, CHECKPOINT, THIRD_VERSION)
+            self.is_outdated = self._needs_third_version and stored["version"] < THIRD_VERSION
             self.cutoff = cutoff_in(Field(stored))
             self.reductions = reductions_in(Field(stored))
         except FormatError as error:

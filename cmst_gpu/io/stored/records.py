@@ -72,6 +72,7 @@ class Relaxation:
     name: RelaxationName
     reduced: bool
     load_unit: int
+    zero_loads: bool = False  # whether q-arbs keep loads of 0, and do not make them positive
 
 
 @dataclass(frozen=True)
@@ -254,11 +255,13 @@ def reductions_in(stored: Field) -> tuple[Cut, ...]:
 
 
 def relaxation_in(stored: Field) -> Relaxation:
-    """Parses the fields `relaxation`, `reduced` and `load_unit` of an object."""
+    """Parses the fields `relaxation`, `reduced`, `load_unit` and, if it has that, `zero_loads` of an object."""
+    zero_loads = stored.get("zero_loads")
     return Relaxation(
         name=stored["relaxation"].choice(RELAXATIONS, "relaxation"),
         reduced=stored["reduced"].flag(),
         load_unit=stored["load_unit"].whole(1, MAX_CAPACITY),
+        zero_loads=zero_loads is not None and zero_loads.flag(),
     )
 
 

@@ -155,6 +155,9 @@ def test_auto_chooses_as_it_does_for_one_network(seconds, cuts):
         names |= dict.fromkeys(rows.tolist(), [relaxation.name for relaxation in plan])
     for row, network in enumerate(NETWORKS):
         models = choose_models(network, seconds, cuts)
+        if models[0].is_coarse and row in names:  # A stack goes straight to the finer loads if it can afford them.
+            assert names[row][0] == models[-1].name == "qarb"
+            continue
         is_stacked = all(model.lists_every_arc and not model.is_coarse for model in models)
         assert names.get(row) == ([model.name for model in models] if is_stacked else None)
     assert len(set(map(tuple, names.values()))) > 1 or seconds < 0.01

@@ -337,8 +337,9 @@ class Chain:
     def _gains_from_a_probe(self, models: Sequence[Model], start: Dual | None) -> bool:
         """Returns whether a momentum ascent is to run that could start at LG_4's value, and has no start of its own."""
         is_large = self.network.size > tuning.MOMENTUM_NODES
-        is_plain = self.network.allows(Shortcut.FLOW_MODELS)
-        return is_large and is_plain and self.run.uses_momentum(models[0]) and not _is_for(start, models)
+        # Under rules LG_4 is far off. But on a graph like a street map, the radial prices are farther still.
+        is_near = self.network.allows(Shortcut.FLOW_MODELS) or self.network.is_street_like
+        return is_large and is_near and self.run.uses_momentum(models[0]) and not _is_for(start, models)
 
     def _floor(self, start: Dual | None) -> Floor:
         flows = flow_problem(self.run, start)

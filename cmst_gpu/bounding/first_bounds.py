@@ -37,7 +37,7 @@ def first_bounds(run: Run, model: Model, start: Dual | None) -> Generator[Reques
         yield from run.certify(start)
         assert run.latest is not None
         at_start = run.latest.value
-    elif run.best is None or not (run.reason_to_stop() or run.uses_momentum(model)):
+    elif run.best is None or not (run.reason_to_stop() or _goes_without_tree_bound(run, model)):
         yield from tree_bound(run, model)
 
     if radial is not None and not is_large and not run.has_reached_cutoff:
@@ -45,6 +45,11 @@ def first_bounds(run: Run, model: Model, start: Dual | None) -> Generator[Reques
         if estimate > run.lower_bound:
             yield from run.certify(radial)
     return at_start
+
+
+def _goes_without_tree_bound(run: Run, model: Model) -> bool:
+    """A momentum ascent soon passes a spanning tree's cost. On a graph it does not, and that tree is cheap to find."""
+    return run.uses_momentum(model) and run.network.graph is None
 
 
 def tree_bound(run: Run, model: Model) -> Coroutine:

@@ -27,11 +27,12 @@ def cut_model_for(network: Network) -> Model | None:
 
     On a graph like a street map a tree is nearly a spanning tree, and a few cuts on large sets say where it must
     differ. Prices of flows add little there, and their steps keep the cuts' prices from rising. Q-arbs cycle on its
-    chains, and win only where branches are short.
+    chains, and win only where branches are short. LG_3 honours every rule but the prices of cables.
     """
-    if not network.allows(Shortcut.FLOW_MODELS) or not network.is_street_like:
+    if network.min_price < network.max_price or not network.is_street_like:
         return None
-    if network.terminals_per_branch <= tuning.SHORT_SPARSE_BRANCH and _suits_qarbs(build_model(network, "qarb")):
+    has_short_branches = network.terminals_per_branch <= tuning.SHORT_SPARSE_BRANCH
+    if has_short_branches and network.demands[1:].all() and _suits_qarbs(build_model(network, "qarb")):
         return None
     return build_model(network, "lg3", connected=True)
 
@@ -89,20 +90,20 @@ def _gains_on(coarse_model: Model, qarb_model: Model) -> bool:
     """Returns whether q-arbs should begin on coarse loads: they suit those, and the others are slow or lose more."""
     if not _suits_qarbs(coarse_model) or coarse_model.loads.raised_share > tuning.MAX_RAISED_SHARE:
         return False
-    # Q-arbs cycle through terminals with no demand, which stalls a search that lg4-cuts would finish.
-    if not uses_momentum(coarse_model) and not coarse_model.network.demands[1:].all():
-        return False
     is_rival = _suits_qarbs(qarb_model) and _is_fine(qarb_model)
     return not is_rival or qarb_model.work >= tuning.MIN_COARSENING * coarse_model.work
 
 
 def _suits_qarbs(model: Model) -> bool:
-    """Takes the model that `qarb` gets, and returns false for a few long branches or for terminals with no load.
+    """Takes the model that `qarb` gets, and returns false for a few long branches or for lifted loads.
 
-    Both let q-arbs cycle, and slow them.
+    Both let q-arbs cycle, and slow them. So do a street map's long paths of relays.
     """
     loads = model.loads
-    has_few_branches = model.network.min_branches < tuning.FEW_BRANCHES
+    network = model.network
+    if model.has_zero_loads and network.is_street_like and network.terminals_per_branch > tuning.SHORT_SPARSE_BRANCH:
+        return False
+    has_few_branches = network.min_branches < tuning.FEW_BRANCHES
     if has_few_branches and loads.capacity > tuning.LONG_BRANCH:
         return False
     return model.kernel == "qarb" and loads.lift == 1

@@ -54,7 +54,8 @@ class Multipliers:
         self.reduced = certificate.relaxation.reduced
         cuts = certificate.cuts
         need(decided or not any(cut.family in DECISIONS for cut in cuts), "a cut is a decision")
-        need(not (instance.is_ruled and self.name == "lg3"), "lg3 cannot honour rules")
+        is_undirected = self.name == "lg3" and not certificate.connected
+        need(not (instance.is_ruled and is_undirected), "only a connected lg3 can honour rules")
         need(not (instance.is_ruled and self.reduced), "under rules an optimum may need every arc")
         priced_nodes = count_for_nodes(instance, self.name)
         need(len(certificate.multipliers) == priced_nodes + len(cuts), "the number of multipliers is wrong")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..cuts.bin_packing import BIN_PACKING
 from ..cuts.families import valid_cuts
@@ -17,8 +18,9 @@ def root_degree_cut(network: Network) -> CutTable:
 
 
 def build(network: Network, *, directed: bool = False) -> Model:
-    """Returns the model. With `directed`, or for asymmetric costs, its subproblem is an arborescence."""
-    undirected = network.symmetric and not directed
+    """Returns the model. With `directed`, for asymmetric costs or under rules, its subproblem is an arborescence."""
+    is_ruled = not network.allows(Shortcut.FLOW_MODELS)
+    undirected = network.symmetric and not directed and not is_ruled
     return Model(
         "lg3",
         network,
@@ -28,4 +30,5 @@ def build(network: Network, *, directed: bool = False) -> Model:
         prices_nodes=False,
         initial_cuts=CutTable() if undirected else root_degree_cut(network),
         families=(BIN_PACKING,),
+        takes_arc_cuts=is_ruled,
     )

@@ -18,7 +18,6 @@ from ..cuts.family import MAX_MEMBERS
 from ..cuts.given import derived_capacity_cuts
 from ..cuts.table import COLUMNS, FAMILY, SECOND, CutTable
 from .dual import Dual
-from .lg3 import root_degree_cut
 from .model import Model
 from .qarb import priced_by_flow
 from .qarb_coarse import with_remainder_prices
@@ -29,7 +28,7 @@ MAX_MEMBERS_PER_NODE = 16  # in all cuts together
 
 
 def subtour_start(model: Model, flows: Dual) -> Dual | None:
-    """Returns a problem of a q-arb model with no constraints, which goes on from a problem of LG_4 on a core.
+    """Returns a problem of a q-arb model, which goes on from a problem of LG_4 on a core.
 
     Returns None if the model takes no bin-packing cuts, or there is no core to take over that holds an arborescence.
     """
@@ -48,13 +47,14 @@ def subtour_start(model: Model, flows: Dual) -> Dual | None:
     cycles = _worthwhile_cycles(network, duals, counts)
     terminals_in_order = 1 + np.argsort(first_positions[1 : network.size])
     members = terminals_in_order[joined_ranges(first_positions[cycles], counts[cycles])]
-    dual = Dual(model, _cuts_on(model, members, counts[cycles]) + root_degree_cut(network))
+    dual = Dual(model, _cuts_on(model, members, counts[cycles]) + model.initial_cuts)
     of_in_degrees = (duals[: network.size] + demand_prices)[1:]
     dual.multipliers[: model.node_rows] = with_remainder_prices(model, of_in_degrees, flow_prices)
     dual.cut_multipliers[: len(cycles)] = duals[cycles]
     # LG_4 pays for only a fraction of the last feeder, and the cut on the root's degree charges the rest. Its best
-    # price is near the cheapest feeder's cost, which short steps would not reach if the root is far.
-    dual.cut_multipliers[len(cycles) :] = max(0.0, network.feeder_costs[1:].min())
+    # price is near the cheapest feeder's cost, which short steps would not reach if the root is far. That cut leads the
+    # model's own.
+    dual.cut_multipliers[len(cycles)] = max(0.0, network.feeder_costs[1:].min())
     dual.core = model.useful(arcs)
     return dual
 

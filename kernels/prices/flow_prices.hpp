@@ -35,6 +35,7 @@ template <class T> struct FlowPrices {
         const int tail = problem.arcs.tails[arc];
         const int head = problem.arcs.heads[arc];
         T price = T(problem.arcs.costs[arc]) + cuts.weighted_price(problem, tail, head);
+        cuts.for_arc_cuts(problem, arc, [&](int cut) { price -= cuts.price[cut]; });
         cuts.for_entered(arc, [&](int cut) { price += cuts.entry_price[cut]; });
         return price + flow(problem, tail, head).price;
     }
@@ -61,6 +62,7 @@ template <class T> struct FlowPrices {
     }
 
     CMST_FN T unlisted_price(const Problem& problem, int, int tail, int head, T cost) const {
+        if (cuts.leaves_to_list(problem, tail, head)) return infinity<T>();
         T price = cost + cuts.weighted_price(problem, tail, head);
         cuts.for_entered(tail, head, [&](int cut) { price += cuts.entry_price[cut]; });
         return price + flow(problem, tail, head).price;

@@ -52,6 +52,7 @@ def _bound_with(setup: Setup, name: str, way: str) -> str:
     instance = _read(setup, name)
     relaxation = WAYS[way]
     if way == "rounded down":
+        warnings.filterwarnings("ignore", "the tree spans every node")  # Light demands become 0.
         unit = build_model(Network(instance), "qarb-coarse").loads.unit
         instance = cmst.Instance(instance.costs, instance.capacity // unit, instance.demands // unit, instance.root)
     found = cmst.bound(instance, relaxation, time_limit=LOADS_SECONDS[setup.quick], threads=1, backend="cpu")

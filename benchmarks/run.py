@@ -24,6 +24,7 @@ import stacks
 import streets
 import survey
 import warm_starts
+import zero_demands
 from common import Setup
 
 import kernels
@@ -49,6 +50,8 @@ SECTIONS = {
     "farms": cables.run_farms,
     "ruled": cables.run_large,
     "streets": streets.run,
+    "ruled-streets": streets.run_ruled,
+    "zeros": zero_demands.run,
     "city": streets.run_city,
     "scale": scale.run_scale,
     "large": large.run,

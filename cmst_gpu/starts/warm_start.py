@@ -118,8 +118,11 @@ def _shrink_with_costs(dual: Dual, earlier_cost: float, cost: float) -> None:
 
 
 def _model_for_vector(first: Model, given: Any) -> Model:
-    """Returns the first model, or in place of one on coarse loads that of qarb or lg4 if the array has its length."""
-    if not first.is_coarse:
+    """Returns the first model, or that of qarb or lg4 if the array has its length and version 0.2.0 could have run it.
+
+    That is so where the first has coarse loads or zero loads.
+    """
+    if not first.is_coarse and not first.has_zero_loads:
         return first
     others = [build_model(first.network, name) for name in ("qarb", "lg4")]
     shape = real_array("start", given).shape

@@ -164,6 +164,13 @@ def test_evaluate_lifts_zero_demands_unless_it_gets_cuts():
     assert again.load.max() <= instance.capacity < min(lifted.load.max(), cmst.evaluate(instance, "qarb").load.max())
 
 
+@pytest.mark.parametrize("name", ["auto", "qarb"])
+def test_a_bare_vector_of_flow_prices_is_still_a_start(name):
+    instance = junctions(30, 200, max_demand=80)
+    flows = cmst.bound(instance, "lg4", **CPU)
+    assert cmst.bound(instance, name, start=flows.multipliers, iterations=5, **CPU).lower_bound >= flows.lower_bound
+
+
 def test_free_relays_are_traced_to_an_end():
     instance = with_zeros(cmst.Instance(np.zeros((12, 12)), 4), share=0.6)
     found = cmst.evaluate(instance, "qarb", cuts=[], **CPU)

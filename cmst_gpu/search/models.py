@@ -10,6 +10,7 @@ from ..bounding.tuning import KERNEL_RATE
 from ..constraints.base import Shortcut
 from ..core.network import Network
 from ..errors import CmstError
+from ..instance import Instance
 from ..io.stored.journal import Journal
 from ..relaxations import build_model, check_honoured, qarb
 from ..relaxations.model import Model
@@ -43,6 +44,14 @@ def models_for(network: Network, relaxation: str, clock: Clock, journal: Journal
         return _on_lists([model])
     finer = [one for one in choose_models(network, np.inf, rate=np.inf) if one.name == "qarb"]
     return _on_lists([model, *finer])
+
+
+def may_need_new_relaxations(instance: Instance, relaxation: str) -> bool:
+    """Returns whether any step of a search could have q-arbs with zero loads, or LG_3 under rules.
+
+    Version 0.2.0 would misread those, so the search's files need a later version.
+    """
+    return instance.has_zero_demands or (instance.is_ruled and (relaxation == "lg3" or instance.lacks_feeders))
 
 
 def automatic_models(network: Network, seconds: float, rate: float = KERNEL_RATE) -> list[Model]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
+from functools import partial
 from typing import Any, cast, overload
 
 from numpy.typing import ArrayLike
@@ -21,7 +22,7 @@ from ..instance import Instance
 from ..instance_batch import InstanceBatch, stack_of
 from ..io.files.writing import check_writable
 from ..io.progress import ProgressTable
-from ..io.stored.documents import PROOF, SECOND_VERSION, document_of, header, may_need_new_relaxations, plain
+from ..io.stored.documents import PROOF, SECOND_VERSION, document_of, header, plain
 from ..io.stored.journal import Journal, open_journal
 from ..io.stored.proofs import write_proof
 from ..presolve.idle_arcs import note_idle_arcs
@@ -33,6 +34,7 @@ from .branching import DEFAULT_BRANCHINGS, Branching
 from .descent import branch_and_bound
 from .group import SearchGroup
 from .many import ManySearches
+from .models import may_need_new_relaxations
 from .root import process_root
 from .stacked_roots import StackedRoots, is_open
 from .state import Search, SearchSettings
@@ -116,8 +118,9 @@ def solve(
     _check_files(certificate, checkpoint)
     needs_journal = certificate is not None or checkpoint is not None
     reductions = reductions_for(instance, reduces=settings.presolves) if needs_journal else ()
-    journal_context = open_journal(instance, checkpoint, cutoff, reductions) if needs_journal else nullcontext()
-    with journal_context as journal:
+    has_new_relaxations = needs_journal and may_need_new_relaxations(instance, relaxation)
+    opening = partial(open_journal, instance, checkpoint, cutoff, reductions, has_new_relaxations=has_new_relaxations)
+    with opening() if needs_journal else nullcontext() as journal:
         search = Search(chosen_backend, instance, clock, settings, journal, start=start, cutoff=cutoff)
         solution = _run(search, callback, display)
         if journal is not None:
@@ -185,7 +188,7 @@ def _proof_head(instance: Instance, search: Search, solution: Solution, journal:
     fields = document_of(instance, solution, history=False) | header(PROOF) | relaxation_fields(search.model)
     if journal.reductions:
         fields["reductions"] = plain(journal.reductions)
-    if journal.reductions or solution.obstruction is not None or may_need_new_relaxations(instance):
+    if journal.reductions or solution.obstruction is not None or journal.has_new_relaxations:
         fields |= header(PROOF, SECOND_VERSION)
     return fields | {"shifted": search.shift != 0, "step_count": journal.state.get("step_count", 0)}
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from support import sparse_graphs
 from support.exact_values import exact_value
+from support.rule_oracles import optimum_under_rules, ruled_instance
 from support.sparse_graphs import cost_if_feasible, optimum, sparse_instance
 from support.sweeps import sweep
 
@@ -108,6 +109,27 @@ def test_a_search_of_all_arcs_gives_lg3_its_value_on_the_list(monkeypatch):
     assert (
         stored["version"] == 2 and "connected lg3" in cmst.check(instance, stored | {"connected": False}).violations[0]
     )
+
+
+@pytest.mark.parametrize("seed", sweep(range(60), quick=range(8)))
+def test_lg3_by_name_honours_all_rules_but_the_prices_of_cables(seed, tmp_path):
+    instance = replace(ruled_instance(seed, terminals=4), cables=None, max_children=2)
+    solution = cmst.solve(instance, relaxation="lg3", certificate=tmp_path / "proof.json", **CPU)
+    assert solution.upper_bound == pytest.approx(optimum_under_rules(instance))
+    assert (
+        cmst.check(instance, tmp_path / "proof.json")
+        and json.loads((tmp_path / "proof.json").read_text())["version"] == 2
+    )
+    with pytest.raises(cmst.NotApplicableError, match="lg3 cannot honour cables"):
+        cmst.bound(replace(instance, cables=[(1, 1.0), (instance.capacity + 1, 2.0)]), "lg3")
+
+
+def test_evaluate_gives_the_value_of_a_bound_by_lg3():
+    instance = grid(7, 40, (3, 3), max_children=2)
+    bound = cmst.bound(instance, "lg3", **CPU)
+    assert "degree" in {cut.family for cut in bound.cuts}
+    again = cmst.evaluate(instance, "lg3", bound.multipliers, cuts=bound.cuts, **CPU)
+    assert again.value[0] == pytest.approx(bound.lower_bound)
 
 
 def test_a_hundred_separate_roots():

@@ -109,6 +109,13 @@ def test_optional_nodes_are_left_out_alike(cuda):
         assert_is_optimal(instance, cmst.solve(instance, presolve=False, backend="cuda"))
 
 
+def test_lg3_prices_the_cuts_of_rules_alike(cuda):
+    instance = town(5, 30, seed=1, max_children=2)
+    found, expected = (cmst.bound(instance, "lg3", iterations=300, backend=name) for name in ("cuda", "cpu"))
+    assert (found.lower_bound, found.cuts) == (expected.lower_bound, expected.cuts)
+    assert found.backend == cuda.name and "degree" in {cut.family for cut in found.cuts}
+
+
 def test_device_arrays_give_device_arrays(cuda):
     cupy = sys.modules["cupy"]
     weights = np.asfortranarray(np.random.default_rng(0).random((3, 9, 9)))

@@ -78,11 +78,6 @@ def _version_for(instance: Instance, result: Bound | Solution | HeuristicResult)
     return SECOND_VERSION if rests_on_presolve or has_new_relaxation else FIRST_VERSION
 
 
-def may_need_new_relaxations(instance: Instance) -> bool:
-    """Returns whether a search could come to q-arbs with zero loads or to LG_3 under rules, at any of its steps."""
-    return instance.has_zero_demands or (instance.is_ruled and instance.lacks_feeders)
-
-
 def check_kind(document: Any) -> None:
     """Raises FormatError unless the document is a result, a certificate or a proof, in a version that we read."""
     kind = document.get("format") if isinstance(document, dict) else None

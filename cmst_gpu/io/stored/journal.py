@@ -24,7 +24,7 @@ from ...instance import Instance
 from ...results import Cut
 from ..files.appending import lock, write_all
 from ..files.sources import naming
-from .documents import about, header, may_need_new_relaxations, plain
+from .documents import about, header, plain
 from .fields import Field
 from .proof_steps import Step, StepParser
 from .records import FAMILIES, MAX_WHOLE, FamilyName, Relaxation, cutoff_in, reductions_in, relaxation_in
@@ -33,7 +33,7 @@ from .versions import check_header, parse_json
 CHECKPOINT = "cmst-gpu/checkpoint"
 # A checkpoint with a cutoff has this version, since a release that knows none would believe that it covers all trees.
 CUTOFF_VERSION = 2
-# This one is for reductions, since the steps are then about a smaller instance, and for `may_need_new_relaxations`.
+# This one is for reductions, since the steps are then about a smaller instance, and for `has_new_relaxations`.
 THIRD_VERSION = 3
 SYNC_SECONDS = 5.0  # between flushes to the disk. A kill loses no save, but a power cut those since the last flush
 
@@ -90,7 +90,12 @@ def _checksum_prefix(checksum: int) -> bytes:
 
 @contextmanager
 def open_journal(
-    instance: Instance, path: str | os.PathLike[str] | None, cutoff: float = math.inf, reductions: tuple[Cut, ...] = ()
+    instance: Instance,
+    path: str | os.PathLike[str] | None,
+    cutoff: float = math.inf,
+    reductions: tuple[Cut, ...] = (),
+    *,
+    has_new_relaxations: bool = False,
 ) -> Iterator[Journal]:
     """Opens or creates the checkpoint at `path`. Without a path, the journal is a temporary file.
 
@@ -99,7 +104,7 @@ def open_journal(
     if path is not None and os.path.exists(path) and not os.path.isfile(path):
         raise CmstError(f"{path} is not a regular file, so a search could not resume from it")
     with _open_unbuffered(path) as file:
-        yield Journal(file, instance, path, cutoff, reductions)
+        yield Journal(file, instance, path, cutoff, reductions, has_new_relaxations=has_new_relaxations)
 
 
 def _open_unbuffered(path: str | os.PathLike[str] | None) -> IO[bytes]:
@@ -118,7 +123,8 @@ class Journal:
         path: The checkpoint's path, or None for a temporary file.
         cutoff: The cutoff that the search was begun with, or inf. Its steps say nothing about costlier trees.
         reductions: Those that the search was begun with. Its steps are about the instance that they leave.
-        is_outdated: Whether an earlier release began it, and could misread a relaxation that the search now may choose.
+        has_new_relaxations: Whether the search may choose a relaxation that version 0.2.0 would misread.
+        is_outdated: Whether it may, though that version began the file.
         state: Each field of the search's state as it was last saved, in JSON's types.
         resumed: The state that an earlier run left in the file, or None if the search is new.
     """
@@ -130,10 +136,13 @@ class Journal:
         path: str | os.PathLike[str] | None,
         cutoff: float = math.inf,
         reductions: tuple[Cut, ...] = (),
+        *,
+        has_new_relaxations: bool = False,
     ) -> None:
         self.path = path
         self.cutoff = cutoff
         self.reductions = reductions
+        self.has_new_relaxations = has_new_relaxations
         self.is_outdated = False
         self.state: dict[str, Any] = {}
         self.resumed: SavedState | None = None
@@ -141,8 +150,7 @@ class Journal:
         self._header = header(CHECKPOINT) | about(instance)
         if cutoff < math.inf:
             self._header |= {"version": CUTOFF_VERSION, "cutoff": cutoff}
-        self._needs_third_version = may_need_new_relaxations(instance)
-        if self._needs_third_version:
+        if has_new_relaxations:
             self._header |= {"version": THIRD_VERSION}
         if reductions:
             self._header |= {"version": THIRD_VERSION, "reductions": plain(reductions)}
@@ -241,7 +249,7 @@ class Journal:
         try:
             stored = _parse_line(line)
             check_header(stored, CHECKPOINT, THIRD_VERSION)
-            self.is_outdated = self._needs_third_version and stored["version"] < THIRD_VERSION
+            self.is_outdated = self.has_new_relaxations and stored["version"] < THIRD_VERSION
             self.cutoff = cutoff_in(Field(stored))
             self.reductions = reductions_in(Field(stored))
         except FormatError as error:

@@ -23,8 +23,10 @@ NAMES: tuple[RelaxationName, ...] = get_args(RelaxationName)
 
 def check_honoured(instance: Instance, name: str) -> None:
     """Raises NotApplicableError if the instance has rules that this relaxation ignores. An unknown name passes."""
-    if name == "lg3" and isinstance(instance, Instance) and len({price for _, price in instance.cables or ()}) <= 1:
-        return
+    if name == "lg3" and isinstance(instance, Instance):
+        prices = {price for _, price in instance.cables or ()}
+        if len(prices) <= 1:  # LG_3 honours all else.
+            return
     if name in NAMES and name not in LAYERED_RELAXATIONS:
         refuse_rules(instance, f"the relaxation {name}", "use auto, lg4-cuts or qarb")
 
@@ -35,7 +37,7 @@ def build_model(
     """Returns the model of the named relaxation. Raises CmstError for an unknown name, or cuts that do not suit it.
 
     `connected` asks for an arborescence as the subproblem. `cuts` replaces the families to separate. `unit` replaces
-    the unit of load that q-arbs would choose, and `qarb.build` says what else it does.
+    the unit of load that q-arbs would choose, and makes qarb lift any zero demand.
     """
     if name not in NAMES:
         raise CmstError(f"unknown relaxation {name!r}; choose from {', '.join(NAMES)}")

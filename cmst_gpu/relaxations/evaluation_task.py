@@ -77,8 +77,8 @@ class Evaluations:
     def ask_for_entering_arcs(self) -> None:
         """Makes the values hold for the arcs that are not listed too, and asks for the best of those in `entering`.
 
-        For q-arbs, a row of `entering` has a head for each load and tail. Otherwise it has a tail for each head, and
-        so has its end for q-arbs with zero loads. Where no arc is better than the listed ones, it has 0.
+        For q-arbs, a row of `entering` has a head for each load and tail, and with zero loads then a tail for each
+        head. Otherwise it has only the latter. Where no arc is better than the listed ones, it has 0.
         """
         models = [dual.model for dual in self._duals]
         lengths = self._sizes

@@ -32,8 +32,8 @@ def plain_unit(network: Network) -> int | None:
 def build(network: Network, unit: int | None = None) -> Model:
     """Returns the model, or that of lg4-cuts where no grid of loads suits q-arbs.
 
-    Terminals with no demand are weightless, unless a unit is given. That is for the results of version 0.2.0, in which
-    all loads were lifted.
+    Terminals with no demand are weightless, unless a unit is given. They are then lifted, as `evaluate`
+    and the results of version 0.2.0 need.
     """
     if unit is None and not network.demands[1:].all():
         return _model_or_stand_in(network, _grid_with_zeros(network), "qarb")

@@ -32,7 +32,7 @@ def cut_model_for(network: Network) -> Model | None:
     if network.min_price < network.max_price or not network.is_street_like:
         return None
     has_short_branches = network.terminals_per_branch <= tuning.SHORT_SPARSE_BRANCH
-    if has_short_branches and network.demands[1:].all() and _suits_qarbs(build_model(network, "qarb")):
+    if has_short_branches and not network.instance.has_zero_demands and _suits_qarbs(build_model(network, "qarb")):
         return None
     return build_model(network, "lg3", connected=True)
 

@@ -92,7 +92,7 @@ def _grown_in_floats(multipliers: Multipliers, connected: bool, listed: Ints) ->
 
 
 def _first_list(multipliers: Multipliers) -> tuple[Ints, bool]:
-    """Returns the sorted arcs to begin with, with every feeder, and whether they are all that there are."""
+    """Returns the sorted arcs to begin with, and whether they are all that there are. They include every feeder."""
     instance = multipliers.instance
     size = instance.size
     if isinstance(instance.arc_costs, GraphCosts):

@@ -75,13 +75,13 @@ class Packing:
         max_load = capacity // unit
         lift = 1
         if relaxation.name == "qarb" and not relaxation.zero_loads:
-            # Each 0 becomes 1, and all of those together weigh less than one unit.
-            weightless_terminals = loads.count(0) - len(instance.all_roots)
-            lift = weightless_terminals + 1
+            # The loads are lifted: each 0 becomes 1, and all of those together weigh less than one unit.
+            lifted_terminals = loads.count(0) - len(instance.all_roots)
+            lift = lifted_terminals + 1
             loads = [max(1, load * lift) for load in loads]
             for root in instance.all_roots:
                 loads[root] = 0
-            max_load = max_load * lift + weightless_terminals
+            max_load = max_load * lift + lifted_terminals
         need(relaxation.name not in LAYERED_RELAXATIONS or max_load <= MAX_LOADS, "load_unit leaves too many loads")
         return Packing(instance.all_roots, demands, capacity, loads, max_load, unit, lift)
 

@@ -211,9 +211,9 @@ def _add_priced_cuts(programme: ArcProgramme, resources: _Resources) -> None:
         threads=resources.threads,
     )
     # Only the model with loads can hold the cuts on loads, and only in its own unit. It lifts zero demands, which no
-    # relaxation does.
-    has_same_loads = result.load_unit == loads.unit and network.demands[1:].all()
-    takes_cuts_on_loads = has_loads and bool(has_same_loads) and result.relaxation != "qarb-coarse"
+    # run of `bound` does.
+    has_same_loads = result.load_unit == loads.unit and not network.instance.has_zero_demands
+    takes_cuts_on_loads = has_loads and has_same_loads and result.relaxation != "qarb-coarse"
 
     def fits(cut: Cut) -> bool:
         return cut.family in FAMILIES and (takes_cuts_on_loads or not FAMILIES[cut.family].needs_loads)

@@ -56,7 +56,7 @@ def _cause_in_graph(groups: Groups) -> Cause | None:
         return _island(groups)
     graph = groups.graph
     if (groups.is_unreached[graph.sources] & ~groups.is_unreached[graph.heads]).any():
-        # Groups pass over an arc from an unreached node, and `check` would take it for a way into them.
+        # The groups ignore arcs out of unreached nodes, but `check` counts them, and would refuse such an obstruction.
         return _cause_at_roots(groups.network, None)
     return (
         _overloaded_anchor(groups)
@@ -187,8 +187,8 @@ def _bottleneck(groups: Groups) -> Cause | None:
         return None
 
     is_overloaded = np.isin(np.arange(len(supplies)), overloaded)
-    is_collecting = is_overloaded[collecting] & ~groups.is_unreached
-    entrances = np.flatnonzero(is_collecting & ~is_overloaded[passing])
-    is_inside = is_collecting[groups.anchors]
+    cannot_drain = is_overloaded[collecting] & ~groups.is_unreached
+    entrances = np.flatnonzero(cannot_drain & ~is_overloaded[passing])
+    is_inside = cannot_drain[groups.anchors]
     is_inside[roots] = False
     return _too_few_entrances(network, groups, is_inside, entrances)

@@ -26,7 +26,7 @@ def plain_unit(network: Network) -> int | None:
     """Returns the unit that follows from the network's size alone, or None if positive loads need too many layers."""
     if fits_usual_unit(network):
         return affordable_unit(network)
-    return lightest_unit(network) if network.demands[1:].all() else None
+    return None if network.instance.has_zero_demands else lightest_unit(network)
 
 
 def build(network: Network, unit: int | None = None) -> Model:
@@ -35,7 +35,7 @@ def build(network: Network, unit: int | None = None) -> Model:
     Terminals with no demand are weightless, unless a unit is given. They are then lifted, as `evaluate`
     and the results of version 0.2.0 need.
     """
-    if unit is None and not network.demands[1:].all():
+    if unit is None and network.instance.has_zero_demands:
         return _model_or_stand_in(network, _grid_with_zeros(network), "qarb")
     unit = unit or near_divisor(network) or plain_unit(network)
     loads = None if unit is None else network.exact_loads.in_unit(unit, lifted=True)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext
-from functools import partial
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, cast, overload
 
 from numpy.typing import ArrayLike
@@ -117,10 +116,8 @@ def solve(
     cutoff = checked_cutoff(cutoff)
     _check_files(certificate, checkpoint)
     needs_journal = certificate is not None or checkpoint is not None
-    reductions = reductions_for(instance, reduces=settings.presolves) if needs_journal else ()
-    has_new_relaxations = needs_journal and may_need_new_relaxations(instance, relaxation)
-    opening = partial(open_journal, instance, checkpoint, cutoff, reductions, has_new_relaxations=has_new_relaxations)
-    with opening() if needs_journal else nullcontext() as journal:
+    journal_context = _journal_for(instance, settings, checkpoint, cutoff) if needs_journal else nullcontext()
+    with journal_context as journal:
         search = Search(chosen_backend, instance, clock, settings, journal, start=start, cutoff=cutoff)
         solution = _run(search, callback, display)
         if journal is not None:
@@ -129,6 +126,15 @@ def solve(
                 write_proof(certificate, _proof_head(instance, search, solution, journal), journal.steps())
     note_idle_arcs(instance, solution.parent)
     return solution
+
+
+def _journal_for(
+    instance: Instance, settings: SearchSettings, checkpoint: str | os.PathLike[str] | None, cutoff: float
+) -> AbstractContextManager[Journal]:
+    """Opens the checkpoint, or with None a temporary journal."""
+    reductions = reductions_for(instance, reduces=settings.presolves)
+    has_new_relaxations = may_need_new_relaxations(instance, settings.relaxation)
+    return open_journal(instance, checkpoint, cutoff, reductions, has_new_relaxations=has_new_relaxations)
 
 
 def _refuse_for_many(**options: object) -> None:

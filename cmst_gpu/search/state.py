@@ -107,8 +107,8 @@ class Search:
         cause: Why there is no tree, if the tests of presolve have shown that.
         cutoff: The caller's, in the caller's costs. The search ends once it is known that no tree is cheaper.
         first_models: The model that it begins with, and perhaps one on finer loads that may take its place.
-        keeps_model: Whether earlier runs have recorded steps that hold only for the present model, or a header that
-            does.
+        keeps_model: Whether the model must not change. Earlier runs may have recorded steps that hold only for it, or
+            their checkpoint's version may be too old for another.
         root: The run that bounds the root node. It also has the heuristics, the incumbent and the count of work.
         root_start: What the root begins with: the caller's start, or the multipliers of a run that had not branched.
         root_prices: The root's best bound on all arcs, whose multipliers go into the result.

@@ -118,9 +118,10 @@ def _shrink_with_costs(dual: Dual, earlier_cost: float, cost: float) -> None:
 
 
 def _model_for_vector(first: Model, given: Any) -> Model:
-    """Returns the first model, or that of qarb or lg4 if the array has its length and version 0.2.0 could have run it.
+    """Returns the model that a bare vector is meant for, which is usually the first.
 
-    That is so where the first has coarse loads or zero loads.
+    Version 0.2.0 ran qarb or prices of flows where the first now has coarse loads or zero loads. So there a vector with
+    the length of qarb's or of lg4's is taken for that relaxation.
     """
     if not first.is_coarse and not first.has_zero_loads:
         return first
